@@ -1,0 +1,1 @@
+"""From per-trial scores to curves, rates and their errors."""

@@ -1,0 +1,1 @@
+"""Q(x|s): exact and learned channels."""

@@ -1,0 +1,1 @@
+"""Trials for training, validation and testing: simulated, or read from files."""

@@ -1,0 +1,1 @@
+"""The estimators of information, and the callback that runs one after training."""

@@ -1,0 +1,1 @@
+"""P(s): the laws of the input."""

@@ -1,0 +1,46 @@
+"""What the filter needs of an input process P(s)."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+
+
+class NextValue(Protocol):
+    """P(s_t | s_1:t-1) for every particle. Values are `[trial, particle, feature]`."""
+
+    def draw(self, noise: Floats) -> Floats:
+        """Map standard normal noise to new values, so that the caller owns all randomness."""
+
+    def log_prob(self, values: Floats) -> Floats:
+        """The log density or log mass, `[trial, particle]`."""
+
+
+class InputState(Protocol):
+    """All that the process remembers: a function of the values it was shown, and of nothing else."""
+
+    def next_value(self) -> NextValue: ...
+
+    def advance(self, values: Floats) -> None: ...
+
+    def select(self, ancestors: Integers) -> None:
+        """Replace each trial's particles by copies of `ancestors`; their number may change."""
+
+
+class InputProcess(Protocol):
+    @property
+    def dimension(self) -> int: ...
+
+    def start(self, past: Floats) -> InputState:
+        """One particle a trial, continued from `past`: `[trial, time, feature]`, perhaps of no steps."""
+
+
+def sample_paths(process: InputProcess, trials: int, length: int, rng: np.random.Generator) -> Floats:
+    """Draw `[trial, time, feature]` inputs."""
+    paths = rng.standard_normal((trials, length, process.dimension))
+    state = process.start(paths[:, :0])
+    for t in range(length):
+        paths[:, t : t + 1] = state.next_value().draw(paths[:, t : t + 1])
+        state.advance(paths[:, t : t + 1])
+    return paths

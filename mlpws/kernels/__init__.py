@@ -1,0 +1,1 @@
+"""Numba steps: arrays in, arrays out."""

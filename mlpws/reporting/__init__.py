@@ -1,0 +1,1 @@
+"""Result files, plots, W&B and the closing summary."""

@@ -1,0 +1,1 @@
+"""Validated settings. Nothing here imports a numerical library, so mistakes are answered at once."""

@@ -1,0 +1,1 @@
+"""The particle filter that marginalises a channel over its input."""

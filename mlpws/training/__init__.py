@@ -1,0 +1,1 @@
+"""LightningModules, and the loop that fits them."""
