@@ -1,0 +1,80 @@
+"""Open a file by what it holds, whatever its extension says."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from mlpws.data.readers.contents import Contents, reporting_damage
+from mlpws.data.readers.formats.hints import Hints
+from mlpws.data.readers.wording import quoted
+from mlpws.errors import MlpwsError
+
+SUPPORTED = "save it as CSV, xlsx, NPZ, HDF5 or MATLAB"
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's, may come first
+_BINARY_SUFFIXES = {".npz", ".npy", ".xlsx", ".h5", ".hdf5", ".nwb"}
+
+
+@contextmanager
+def open_contents(path: Path, hints: Hints) -> Iterator[Contents]:
+    file = quoted(path, longest=200)
+    with ExitStack() as stack:
+        path, head = _read_head(path, file, f"dataset.{hints.key_prefix}path")
+        with reporting_damage(file):
+            contents = _open(path, file, head, hints, stack)
+        if not contents.variables:
+            raise MlpwsError(f"{file} holds no data; check dataset.{hints.key_prefix}path.")
+        yield contents
+
+
+def _read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
+    try:
+        path = path.expanduser()
+        if not path.exists():
+            raise MlpwsError(f"{file} does not exist; check {key}.")
+        if not path.is_file():
+            kind = "a directory" if path.is_dir() else "not a regular file"
+            raise MlpwsError(f"{file} is {kind}; point {key} at a file.")
+        with path.open("rb") as stream:
+            head = stream.read(8192)
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or "no such home directory"
+        raise MlpwsError(f"{file} cannot be opened ({cause}); check {key} and its permissions.") from error
+    if not head:
+        raise MlpwsError(f"{file} is empty; save or copy it again.")
+    return path, head
+
+
+def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) -> Contents:
+    # Each parser is imported when it is needed: together they take seconds to load.
+    if head.startswith(b"PK\x03\x04"):
+        archive = stack.enter_context(zipfile.ZipFile(path))
+        if "xl/workbook.xml" in archive.namelist():
+            from mlpws.data.readers.formats.excel import read_workbook
+
+            return read_workbook(path, archive, file, hints)
+        from mlpws.data.readers.formats.npz import open_npz
+
+        return open_npz(archive, file)
+    if head.startswith(b"\x93NUMPY"):
+        from mlpws.data.readers.formats.npz import open_npy
+
+        return open_npy(path, file)
+    if any(head.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
+        from mlpws.data.readers.formats.hdf5 import open_hdf5
+
+        return open_hdf5(path, file, stack)
+    is_matlab_4 = path.suffix.lower() == ".mat" and 0 in head[:4]
+    if is_matlab_4 or (head.startswith(b"MATLAB ") and b"MAT-file" in head[:30]):
+        from mlpws.data.readers.formats.matlab import read_matlab
+
+        return read_matlab(path, file)
+    if path.suffix.lower() in _BINARY_SUFFIXES:
+        raise MlpwsError(
+            f"{file} is damaged, or is not the {path.suffix} file that its name says; {SUPPORTED}."
+        )
+    from mlpws.data.readers.formats.text import read_text
+
+    return read_text(path, file, hints)

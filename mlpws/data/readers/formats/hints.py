@@ -1,0 +1,12 @@
+"""What the user's settings tell a parser."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hints:
+    names: tuple[str, ...]  # asked for, so they mark the header and its code page
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    key_prefix: str = ""  # of `dataset.path` and `dataset.sheet` for this file

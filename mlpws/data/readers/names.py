@@ -1,0 +1,43 @@
+"""How names are compared, and the units of time that they state."""
+
+import re
+import unicodedata
+
+SECONDS_IN = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+_SPELLINGS = {
+    "h": "h|hrs?|hours?",
+    "min": "mins?|minutes?",
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msecs?|milliseconds?",
+    "us": "[u\N{GREEK SMALL LETTER MU}](s|secs?)|microseconds?",
+    "ns": "ns|nsecs?|nanoseconds?",
+}
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
+_SUFFIXED = re.compile(r"(.+?)[\s_/.,-]+(?:in[\s_])?(\w+)\s*")
+
+
+def folded(name: str) -> str:
+    """Drop what people vary freely: letter case, spaces and underscores."""
+    return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def time_unit(spelling: str) -> str | None:
+    word = folded(spelling).strip("()[]")
+    return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), None)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """`Time (ms)` and `time_ms` are both a time in ms; `x [mV]` is an x in no unit of time."""
+    if match := _BRACKETED.fullmatch(name):
+        return match[1], time_unit(match[2])
+    if (match := _SUFFIXED.fullmatch(name)) and (unit := time_unit(match[2])):
+        return match[1], unit
+    return name, None
+
+
+def spellings(name: str) -> set[str]:
+    """The folded forms by which a user may ask for a column."""
+    stem, unit = split_unit(name)
+    # `x_s` may be a different quantity from `x`, so only a unit in brackets can be left out.
+    return {folded(name), folded(stem)} if unit is None or _BRACKETED.fullmatch(name) else {folded(name)}

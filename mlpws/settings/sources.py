@@ -1,0 +1,70 @@
+"""Where a user's recording is, and how to read it. Each field is a config key `dataset.<field>`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
+
+from mlpws.settings.base import Settings
+
+Axis = Literal["trial", "time", "feature"]
+TimeUnit = Literal["h", "min", "s", "ms", "us", "ns"]
+
+
+def _as_text(value: Any) -> Any:
+    """The command line turns a name such as `2` into a number."""
+    return str(value) if type(value) is int else value
+
+
+def _as_several(value: Any) -> Any:
+    return tuple(value) if isinstance(value, Sequence) and not isinstance(value, str) else (value,)
+
+
+def _check_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
+    if "time" not in axes or len(set(axes)) < len(axes):
+        raise ValueError("name the time axis, and no axis twice, as in [time,trial]")
+    return axes
+
+
+Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_several)]
+Layout = Annotated[tuple[Axis, ...], BeforeValidator(_as_several), AfterValidator(_check_axes)]
+# None takes the column that is plainly called so, if there is one. False takes none.
+Detected = Name | Literal[False] | None
+
+
+class Source(Settings):
+    """What all files of recordings have in common."""
+
+    path: Path
+    trial: Detected = None
+    time: Detected = None
+    time_unit: TimeUnit | None = None
+    transform: Literal["log"] | None = None  # of the stimulus
+    layout: Layout | None = None  # the axes of arrays, in order
+    sheet: Name | None = None
+    encoding: Name | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+
+class FileSource(Source):
+    """A stimulus and a response sampled on one clock."""
+
+    stimulus: Names = ("s",)
+    response: Names = ("x",)
+    dt: PositiveFloat | None = None  # seconds
+
+
+class SpikesSource(Source):
+    """Event times in `path`, and a stimulus on its own clock, which `time` and `layout` describe."""
+
+    dt: PositiveFloat  # the width of a bin, in seconds
+    response: Names | None = None  # the event times
+    cell: Detected = None  # the column that says which cell fired
+    cells: Names | None = None  # the cells to take; all by default
+    stimulus: Names | None = None
+    stimulus_path: Path | None = None
+    stimulus_sheet: Name | None = None
+    stimulus_dt: PositiveFloat | None = None  # seconds between samples, the first at time 0
+    stimulus_time_unit: TimeUnit | None = None  # where it differs from `time_unit`
