@@ -67,7 +67,7 @@ def load_columns(
         return Columns(signals, times, unit, warnings)
 
     labels = None if trial is None else load_labels(contents, trial, "trial", len(signals[0].values))
-    rows = _rows_in_use(signals, times, labels, contents.kind != "arrays")
+    rows = _rows_in_use(signals, times, labels, contents.is_table)
     trials = Trials(np.array([len(rows)]))
     if trial is not None and labels is not None:
         rows, trials = _group_trials(rows, *labels, trial.label, is_timed=times is not None)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from mlpws.arrays import Floats
 from mlpws.data.readers import limits
 from mlpws.data.readers.names import folded, spellings, split_unit
 from mlpws.data.readers.wording import listed, quoted
@@ -41,6 +42,10 @@ class Variable:
     size: int  # values, as the file claims
     load: Callable[[], Values]
     unit: str | None = None  # of time, where the file states it apart from the name
+    # Only NWB states the rest.
+    clock: "Variable | None" = None
+    cell_names: Sequence[str] = ()
+    unobserved: Callable[[Sequence[int]], Floats] | None = None  # [span, (start, stop)] for the given cells
 
     @property
     def label(self) -> str:
@@ -51,7 +56,11 @@ class Variable:
 class Contents:
     file: str  # as shown in messages
     variables: Sequence[Variable]
-    kind: Literal["table", "headerless table", "arrays"] = "arrays"
+    kind: Literal["table", "headerless table", "arrays", "nwb"] = "arrays"
+
+    @property
+    def is_table(self) -> bool:
+        return self.kind in ("table", "headerless table")
 
     def load(self, variable: Variable) -> Values:
         limits.check_size(f"{variable.label} in {self.file}", variable.size, limits.MAX_VALUES, "values")
@@ -84,17 +93,19 @@ class Contents:
         key: str,
         plain_names: Sequence[str],
         beside: Sequence[Variable] = (),
+        ignored: Sequence[Variable] = (),
     ) -> Variable | None:
         """The variable that the user named, or else one with a plain name in the group of `beside`."""
         if setting is not None:
             return self.find(setting, key) if setting else None
         groups = {"", *(self._split(variable)[0] for variable in beside[:1])}
+        excluded = {*beside, *ignored}
         stems = [
             (folded(split_unit(self._split(variable)[1])[0]), variable)
             for variable in self.variables
-            if variable not in beside
+            if variable not in excluded
             and (not beside or self._split(variable)[0] in groups)
-            and (variable.size != 1 or self.kind != "arrays")  # a scalar `T` or `trials` is a parameter
+            and (variable.size != 1 or self.is_table)  # a scalar `T` or `trials` is a parameter
         ]
         for plain in plain_names:
             matches = [variable for stem, variable in stems if stem == plain]
@@ -115,7 +126,7 @@ class Contents:
     def _split(self, variable: Variable) -> tuple[str, str]:
         """The group, and the name within it."""
         group, _, leaf = variable.name.rpartition("/")
-        return (group, leaf) if self.kind == "arrays" else ("", variable.name)
+        return ("", variable.name) if self.is_table else (group, leaf)
 
     def _expand(self, name: str, key: str) -> list[Variable]:
         if "*" not in name or self._matches(name):

@@ -20,6 +20,10 @@ from mlpws.settings.sources import FileSource
 def read_file(source: FileSource) -> Recording:
     hints = Hints((*source.stimulus, *source.response), source.sheet, source.encoding, source.decimal)
     with open_contents(source.path, hints) as contents:
+        if contents.kind == "nwb":
+            raise MlpwsError(
+                f"{contents.file} is an NWB file, whose series have their own clocks; use dataset=spikes."
+            )
         stimulus = contents.select(source.stimulus, "stimulus")
         response = contents.select(source.response, "response")
         time = contents.detect(source.time, "time", TIME_NAMES, stimulus + response)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents, Values, Variable
 from mlpws.data.readers.formats.cells import cell_vector, not_numbers
+from mlpws.data.readers.formats.links import is_stored_elsewhere, links_of, outside_data
 from mlpws.data.readers.names import time_unit
 from mlpws.data.readers.wording import quoted
-from mlpws.errors import MlpwsError
 
 _MATLAB_NUMBERS = {
     "double",
@@ -32,23 +32,6 @@ def open_hdf5(path: Path, file: str, stack: ExitStack) -> Contents:
 
         return open_nwb(root, file, stack)
     return Contents(file, list(_variables(root, file)))
-
-
-def links_of(root: h5py.File) -> dict[str, Any]:
-    """Every link by its path, found without following a soft or external one."""
-    links: dict[str, Any] = {}
-    root.visititems_links(links.__setitem__)
-    return links
-
-
-def is_stored_elsewhere(node: Any) -> bool:
-    return isinstance(node, h5py.Dataset) and bool(node.is_virtual or node.external)
-
-
-def outside_data(name: str, file: str) -> MlpwsError:
-    return MlpwsError(
-        f"{quoted(name)} in {file} links to another file, which is never followed; copy the data into this one."
-    )
 
 
 def _variables(root: h5py.File, file: str) -> Iterator[Variable]:

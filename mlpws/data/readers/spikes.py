@@ -1,0 +1,168 @@
+"""Read event times and a stimulus on its own clock, and bin them together."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.arrays import Floats, Integers
+from mlpws.data.binning import bin_index, bin_stimulus, count_events
+from mlpws.data.readers import limits
+from mlpws.data.readers.events import Cell, Events, find_events, read_events
+from mlpws.data.readers.formats import open_contents
+from mlpws.data.readers.formats.hints import Hints
+from mlpws.data.readers.segments import split_at_gaps
+from mlpws.data.readers.stimulus import Run, Stimulus, read_stimulus
+from mlpws.data.readers.trials import Signal, Trials
+from mlpws.data.readers.wording import counted, quoted
+from mlpws.data.recording import Recording
+from mlpws.errors import MlpwsError
+from mlpws.settings.sources import SpikesSource
+
+_UNIT_REMEDY = "check dataset.time_unit, and that events and stimulus count time from the same moment"
+_FEW_EVENTS = 20  # too few for their spread or their repeats to mean anything
+
+
+@dataclass(frozen=True)
+class _Bins:
+    """The whole bins of a run, which are rows `first` onward of the recording."""
+
+    run: Run
+    first: int
+    count: int
+
+    @property
+    def start(self) -> float:
+        return float(self.run.times[0])
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.count)
+
+
+def read_spikes(source: SpikesSource) -> Recording:
+    stimulus, events = _read(source)
+    dt = source.dt
+    spans = _lay_out(stimulus, len(events.cells), dt)
+    lengths = np.bincount([b.run.trial for b in spans], [b.count for b in spans]).astype(np.int64)
+    trials = Trials(lengths, stimulus.signal.trials.names)
+
+    s = np.concatenate([bin_stimulus(b.run.times, b.run.values, b.start, dt, b.count) for b in spans])
+    x = np.zeros((len(s), len(events.cells)))
+    for column, cell in enumerate(events.cells):
+        x[:, column] = _count(cell, spans, dt, len(s))
+    warnings = [*stimulus.warnings, *events.warnings, *_check_events(events.cells, x)]
+    if (unobserved := _unobserved(events.unobserved, spans, dt, len(s))).any():
+        warnings.append(
+            f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some cell, "
+            "and they became gaps; choose cells that were recorded throughout with dataset.cells."
+        )
+        x[unobserved] = np.nan
+    jumps = np.zeros(len(s), dtype=bool)
+    jumps[[b.first for b in spans]] = True
+    segments, gaps = split_at_gaps(
+        Signal(s, stimulus.signal.labels, trials),
+        Signal(x, [f"cell {quoted(cell.name)}" for cell in events.cells], trials),
+        jumps & ~trials.first_steps(),
+    )
+    return Recording(segments, dt, (*warnings, *gaps))
+
+
+def _read(source: SpikesSource) -> tuple[Stimulus, Events]:
+    same_file = source.stimulus_path in (None, source.path)
+    together = same_file and source.stimulus_sheet in (None, source.sheet)
+    event_names, stimulus_names = source.response or (), source.stimulus or ()
+    with ExitStack() as stack:
+        names = event_names + stimulus_names if together else event_names
+        hints = Hints(names, source.sheet, source.encoding, source.decimal)
+        contents = stimulus_contents = stack.enter_context(open_contents(source.path, hints))
+        if not together:
+            hints = Hints(stimulus_names, source.stimulus_sheet, source.encoding, source.decimal, "stimulus_")
+            stimulus_contents = stack.enter_context(open_contents(source.stimulus_path or source.path, hints))
+        found = find_events(contents, source, together)
+        if together and found.trial:
+            raise MlpwsError(
+                f"{found.trial.label} could label the events or the stimulus; put them in separate files, "
+                "or set dataset.trial=false if all times are on one clock."
+            )
+        taken = [*found.times, *filter(None, [found.cell])] if together else []
+        stimulus = read_stimulus(stimulus_contents, taken, source)
+        return stimulus, read_events(contents, found, stimulus.signal.trials, source)
+
+
+def _lay_out(stimulus: Stimulus, cells: int, dt: float) -> list[_Bins]:
+    remedy = "check that dataset.dt is in seconds, and check dataset.time_unit"
+    steps = sum(run.stop - float(run.times[0]) for run in stimulus.runs) / dt
+    limits.check_size("The binned recording", steps, limits.MAX_STEPS, "bins", remedy)
+    values = steps * (cells + len(stimulus.signal.labels))
+    limits.check_size(
+        "The binned recording", values, limits.MAX_VALUES, "values", "use wider bins or fewer cells"
+    )
+    spans, first = [], 0
+    for run in stimulus.runs:
+        if count := int(bin_index(run.stop, float(run.times[0]), dt)):
+            spans.append(_Bins(run, first, count))
+            first += count
+    if first < 2:
+        raise MlpwsError(f"The stimulus lasts less than two bins of {dt:g} s; {remedy}.")
+    return spans
+
+
+def _count(cell: Cell, spans: list[_Bins], dt: float, bins: int) -> Integers:
+    times, trials = cell.times, cell.trials
+    counts = np.zeros(bins, dtype=np.int64)
+    for span in spans:
+        first, last = np.searchsorted(trials, [span.run.trial, span.run.trial + 1])
+        # Hand over only the events nearby, so that many gaps do not make the work quadratic.
+        low, high = first + np.searchsorted(times[first:last], [span.start - dt, span.run.stop + dt])
+        counts[span.rows] = count_events(times[low:high], span.start, dt, span.count)
+    return counts
+
+
+def _unobserved(intervals: Floats, spans: list[_Bins], dt: float, bins: int) -> NDArray[np.bool_]:
+    """The bins that overlap any interval."""
+    touched = np.zeros(bins, dtype=bool)
+    for span in spans if len(intervals) else ():
+        firsts = bin_index(intervals[:, 0], span.start, dt).clip(0, span.count)
+        lasts = (-bin_index(-intervals[:, 1], -span.start, dt)).clip(0, span.count)
+        for first, last in np.unique(np.column_stack([firsts, lasts])[firsts < lasts], axis=0).astype(int):
+            touched[span.first + first : span.first + last] = True
+    return touched
+
+
+def _check_events(cells: list[Cell], counts: Floats) -> list[str]:
+    """Refuse what cannot be event times on the stimulus's clock, and warn of what is doubtful."""
+    total, kept = sum(len(cell.times) for cell in cells), counts.sum(axis=0)
+    if total == 0:
+        raise MlpwsError("There are no events; check dataset.path and dataset.response.")
+    if not kept.any():
+        raise MlpwsError(f"No event of {total:,} falls within the stimulus; {_UNIT_REMEDY}.")
+    if not kept.all():
+        silent = quoted(cells[int(kept.argmin())].name)
+        raise MlpwsError(
+            f"Cell {silent} has no events during the stimulus; list the others in dataset.cells."
+        )
+    warnings = []
+    repeats = sum(_repeats(cell) for cell in cells)
+    if repeats > max(_FEW_EVENTS, 0.9 * total):
+        raise MlpwsError(
+            "The event times take only a few values, as counts or labels do; check dataset.response, or use dataset=file for counts."
+        )
+    if repeats:
+        warnings.append(
+            f"A cell fires twice at the very same time in {counted(repeats, 'case')}, and both were counted; "
+            "remove duplicate rows or padding, or tell cells apart with dataset.cell."
+        )
+    if dropped := total - int(kept.sum()):
+        warnings.append(
+            f"Dropped {dropped:,} of {counted(total, 'event')} outside the stimulus's whole bins; if that is unexpected, {_UNIT_REMEDY}."
+        )
+    active = np.flatnonzero(counts.any(axis=1))
+    if total >= _FEW_EVENTS and (share := (active[-1] - active[0] + 1) / len(counts)) < 0.5:
+        warnings.append(f"The events span only {share:.1%} of the stimulus; {_UNIT_REMEDY}.")
+    return warnings
+
+
+def _repeats(cell: Cell) -> int:
+    return int(((np.diff(cell.times) == 0) & (np.diff(cell.trials) == 0)).sum())
