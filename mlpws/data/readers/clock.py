@@ -64,14 +64,15 @@ def measure_clock(times: Floats, trials: Trials, label: str, remedy: str) -> Clo
         or (jump_rows[reach:] - jump_rows[:-reach] == reach).any()
     ):
         raise MlpwsError(
-            f"Sampling is uneven: {label} mostly advances by {usual:g} but by far more {len(jump_rows)} times, "
+            f"Sampling is uneven: {label} mostly advances by {usual:g} but by far more {len(jump_rows)} "
+            "times, "
             f"first at {trials.place(jump_rows[0])}; resample the recording evenly."
         )
     rows = np.flatnonzero(~np.isnan(times))
     step, residuals, longest = _fit_grid(times[rows], (jumps | np.isnan(intervals))[rows])
     worst = int(np.abs(residuals).argmax())
     deviation = abs(float(residuals[worst]))
-    error = 2 * deviation / (longest - 1) + 1e-12 * step
+    error = 2 * max(deviation, float(np.spacing(np.abs(times[rows]).max()))) / (longest - 1) + 1e-12 * step
     shortest = next(
         r for r in (float(f"{step:.{digits}e}") for digits in range(17)) if abs(r - step) <= error
     )

@@ -123,7 +123,8 @@ def _choose_layout(
                     f"{label} has shape {values.shape}, so time could be any axis; {LAYOUT_REMEDY}."
                 )
             warnings = warnings or [
-                f"{label} was read as {len(values)} trials of {values.shape[1]} steps, though time is then not "
+                f"{label} was read as {len(values)} trials of {values.shape[1]} steps, "
+                "though time is then not "
                 f"its longest axis; confirm this with dataset.layout=[{','.join(AXES[: values.ndim])}], "
                 "or name the axes in their true order."
             ]
@@ -183,5 +184,5 @@ def counter_warnings(signal: Signal) -> list[str]:
     return [
         f"The value of {signal.labels[feature]} rises evenly, as a time or row number does; "
         "check dataset.stimulus and dataset.response, whose column numbers count from 1."
-        for feature in np.flatnonzero(np.ptp(steps, axis=0) < 0.1 * steps.min(axis=0))
+        for feature in np.flatnonzero(np.ptp(steps, axis=0) < 0.1 * steps.min(axis=0)).tolist()
     ]

@@ -12,7 +12,7 @@ from mlpws.data.readers.layout import flatten_vector
 from mlpws.data.readers.names import SECONDS_IN
 from mlpws.data.readers.times import agreed_unit, read_times
 from mlpws.data.readers.trials import Trials
-from mlpws.data.readers.wording import listed, quoted
+from mlpws.data.readers.wording import counted, listed, quoted
 from mlpws.errors import MlpwsError
 from mlpws.settings.sources import SpikesSource
 
@@ -52,13 +52,14 @@ def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) 
     if named:
         return EventVariables(named, cell, trial)
     others = [variable for variable in contents.variables if variable not in (cell, trial)]
-    if len(others) > 1 and (holds_stimulus or not contents.is_table):
-        # In a table of events alone, another column may well tell cells apart, so it needs a word from the user.
+    # In a table of events alone, an unknown column may be what tells cells apart, so the user must choose.
+    if len(others) > 1 and (holds_stimulus or cell or not contents.is_table):
         plain = contents.detect(None, "response", EVENT_NAMES + (() if holds_stimulus else TIME_NAMES))
         others = [plain] if plain else others
     if len(others) != 1 or others[0].clock is not None:
         raise MlpwsError(
-            f"{contents.file} does not show which data are the event times; {contents.naming_remedy('response')}, "
+            f"{contents.file} does not show which data are the event times; "
+            f"{contents.naming_remedy('response')}, "
             "and dataset.cell if another tells cells apart."
         )
     return EventVariables(others, cell, trial)
@@ -83,12 +84,17 @@ def read_events(contents: Contents, found: EventVariables, trials: Trials, sourc
             cells += [Cell(n, t, np.zeros(len(t), dtype=np.intp)) for n, t in zip(names, times, strict=True)]
             if len(times) > 1 and not variable.cell_names and not source.cells:
                 warnings.append(
-                    f"The {len(times)} arrays in {variable.label} were read as cells recorded together, not as "
+                    f"The {len(times)} arrays in {variable.label} were read as cells recorded together, "
+                    "not as "
                     "repeats of one cell; confirm this by listing them in dataset.cells."
                 )
     rows = _chosen_rows([cell.name for cell in cells], source.cells, contents.file)
     chosen = [_in_order(cells[row]) for row in rows]
     unobserved = found.times[0].unobserved
+    if untimed := sum(_inner_blanks(cells[row].times) for row in rows):
+        warnings.append(
+            f"The time is missing for {counted(untimed, 'event')}, which could not be counted; fill it in."
+        )
     return Events(chosen, unobserved(rows) if unobserved else np.empty((0, 2)), warnings)
 
 
@@ -108,7 +114,8 @@ def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) 
     unit = agreed_unit(stated, source.time_unit, variable.label)
     if unit is None:
         raise MlpwsError(
-            f"{contents.file} does not state the unit of its event times; set dataset.time_unit to s, ms or us."
+            f"{contents.file} does not state the unit of its event times; "
+            "set dataset.time_unit to s, ms or us."
         )
     seconds = [part * SECONDS_IN[unit] for part in times]
     return seconds if isinstance(loaded, list) else seconds[0]
@@ -123,6 +130,7 @@ def _labelled_cells(
         return [Cell(variable.name, times, trial_of)]
     codes, names = load_labels(contents, found.cell, "cell", len(times))
     require_labelled(codes, rows, found.cell.label)
+    rows = np.flatnonzero(codes >= 0)
     limits.check_size(found.cell.label, len(names), limits.MAX_COLUMNS, "cells", "check dataset.cell")
     by_cell = rows[np.argsort(codes[rows], kind="stable")]
     groups = np.split(by_cell, np.cumsum(np.bincount(codes[rows], minlength=len(names)))[:-1])
@@ -146,7 +154,8 @@ def _trial_of_events(
     if trials.names is None:
         if len(names) > 1 or len(trials.lengths) > 1:
             raise MlpwsError(
-                f"The events have trials in {trial.label} but the stimulus has no such column; give each trial "
+                f"The events have trials in {trial.label} but the stimulus has no such column; "
+                "give each trial "
                 "its own stimulus, or set dataset.trial=false if all times are on one clock."
             )
         return np.zeros(size, dtype=np.intp)
@@ -161,7 +170,8 @@ def _trial_of_events(
 def _cell_by_trial(variable: Variable, parts: list[Floats], trials: Trials) -> Cell:
     if len(parts) != len(trials.lengths) or variable.cell_names:
         raise MlpwsError(
-            f"The stimulus has {len(trials.lengths)} trials, which the {len(parts)} arrays in {variable.label} "
+            f"The stimulus has {len(trials.lengths)} trials, "
+            f"which the {len(parts)} arrays in {variable.label} "
             "do not match; give one array of events for each trial, or check dataset.layout."
         )
     return Cell(variable.name, np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts))))
@@ -175,9 +185,16 @@ def _chosen_rows(names: list[str], wanted: tuple[str, ...] | None, file: str) ->
     for name in wanted:
         if names.count(name) != 1 or wanted.count(name) > 1:
             raise MlpwsError(
-                f"Cell {quoted(name)} is not in {file}, or is named twice; choose dataset.cells from {listed(names)}."
+                f"Cell {quoted(name)} is not in {file}, or is named twice; "
+                f"choose dataset.cells from {listed(names)}."
             )
     return [names.index(name) for name in wanted]
+
+
+def _inner_blanks(times: Floats) -> int:
+    """NaN after the last time is only padding."""
+    known = np.flatnonzero(~np.isnan(times))
+    return int(known[-1]) + 1 - len(known) if len(known) else 0
 
 
 def _in_order(cell: Cell) -> Cell:

@@ -26,7 +26,7 @@ def is_one_recording(values: Values) -> bool:
 
 
 def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequence[str], list[str]]:
-    """The standard axes, except that a matrix as long as a single recording beside it is `[time, feature]`."""
+    """The standard axes, but a matrix as long as a single recording beside it is `[time, feature]`."""
     lengths = {len(v[0] if isinstance(v, list) else v) for _, v in named if is_one_recording(v)}
     matrices = [(label, v) for label, v in named if not isinstance(v, list) and v.ndim == 2]
     if not matrices or any({len(matrix)} != lengths for _, matrix in matrices):

@@ -115,7 +115,9 @@ def _shared_index(s: Any, x: Any) -> NDArray[Any] | None:
         raise MlpwsError("s and x have different indexes; align them, or pass their values with to_numpy().")
     if any(index.nlevels > 1 for index in indexes[0]):
         raise MlpwsError(f"The index has several levels, which may mark trials; {_INDEX_REMEDY}.")
-    stamps = [np.asarray(index.values) for index in indexes[0]]
+    stamps = [
+        np.asarray(index.tz_convert(None) if getattr(index, "tz", None) else index) for index in indexes[0]
+    ]
     kinds = {stamp.dtype.kind for stamp in stamps}
     is_clock = kinds <= set("iuf") or kinds in ({"m"}, {"M"})
     return np.concatenate(stamps) if is_clock and max(map(len, stamps)) > 1 else None

@@ -14,7 +14,7 @@ _SPELLINGS = {
     "ns": "ns|nsecs?|nanoseconds?",
 }
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
-_SUFFIXED = re.compile(r"(.+?)[\s_/.,-]+(?:in[\s_])?(\w+)\s*")
+_SUFFIXED = re.compile(r"(.+?)[\s_/.,-]+(?:in[\s_])?([^\W_]+)\s*")
 
 
 def folded(name: str) -> str:
@@ -29,6 +29,7 @@ def time_unit(spelling: str) -> str | None:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """`Time (ms)` and `time_ms` are both a time in ms; `x [mV]` is an x in no unit of time."""
+    name = unicodedata.normalize("NFKC", name)
     if match := _BRACKETED.fullmatch(name):
         return match[1], time_unit(match[2])
     if (match := _SUFFIXED.fullmatch(name)) and (unit := time_unit(match[2])):
@@ -38,6 +39,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def spellings(name: str) -> set[str]:
     """The folded forms by which a user may ask for a column."""
+    name = unicodedata.normalize("NFKC", name)
     stem, unit = split_unit(name)
     # `x_s` may be a different quantity from `x`, so only a unit in brackets can be left out.
     return {folded(name), folded(stem)} if unit is None or _BRACKETED.fullmatch(name) else {folded(name)}

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,10 @@ MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "nat", "nul
 TRUTH = {"true": 1.0, "false": 0.0}
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands
-_TYPOGRAPHY = str.maketrans(
-    {"\N{MINUS SIGN}": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-)
+_TYPOGRAPHY = {
+    **str.maketrans("\N{MINUS SIGN}\u00a0\u202f\u2009\u2019", "-   '"),
+    **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # full-width forms
+}
 _NUMBERS = {
     style: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
@@ -101,8 +101,8 @@ def as_cells(values: NDArray[Any]) -> list[Any]:
 def _parse(cell: object, style: str) -> float | None:
     if cell is None:
         return np.nan
-    if isinstance(cell, Real | np.bool_):
-        return float(cell) if abs(cell) < 1e308 or cell != cell else np.inf
+    if isinstance(cell, float | int | np.floating | np.integer | np.bool_):
+        return np.inf if isinstance(cell, int) and abs(cell) > 1e308 else float(cell)
     text = cell if isinstance(cell, str) else tidied(str(cell))
     if text in MISSING:
         return np.nan

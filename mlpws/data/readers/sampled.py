@@ -63,6 +63,7 @@ def _unitless_warnings(clock: Clock, dt: float | None, label: str) -> list[str]:
     ):
         return []
     return [
-        f"dataset.dt is {dt:g} s but {label} advances by {clock.step:g}, which is not that in any usual unit; "
+        f"dataset.dt is {dt:g} s but {label} advances by {clock.step:g}, "
+        "which is not that in any usual unit; "
         "check dataset.dt, or set dataset.time_unit in its place."
     ]

@@ -28,7 +28,7 @@ def split_at_gaps(
     """The segments, and warnings. A gap lies before each step in `jumps`; steps in `untimed` are missing."""
     require_no_infinity(s)
     require_no_infinity(x)
-    missing = np.isnan(s.values).any(axis=1) | np.isnan(x.values).any(axis=1)
+    missing = np.asarray(np.isnan(s.values).any(axis=1) | np.isnan(x.values).any(axis=1))
     if untimed is not None:
         missing |= untimed
     breaks = s.trials.first_steps() if jumps is None else s.trials.first_steps() | jumps
@@ -38,8 +38,10 @@ def split_at_gaps(
     if missing.any() and not (stops - starts > 1).any():
         counts = np.concatenate([np.isnan(signal.values).sum(axis=0) for signal in (s, x)])
         raise MlpwsError(
-            f"Nothing usable is left between the gaps, as {[*s.labels, *x.labels][counts.argmax()]} is NaN or "
-            f"empty at {counts.max():,} of {counted(len(missing), 'step')}; supply its values or leave it out."
+            "Nothing usable is left between the gaps, "
+            f"as {[*s.labels, *x.labels][counts.argmax()]} is NaN or "
+            f"empty at {counts.max():,} of {counted(len(missing), 'step')}; "
+            "supply its values or leave it out."
         )
     for signal in (s, x):
         _require_variation(signal, ~missing)

@@ -55,7 +55,8 @@ def read_spikes(source: SpikesSource) -> Recording:
     warnings = [*stimulus.warnings, *events.warnings, *_check_events(events.cells, x)]
     if (unobserved := _unobserved(events.unobserved, spans, dt, len(s))).any():
         warnings.append(
-            f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some cell, "
+            f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some "
+            "cell, "
             "and they became gaps; choose cells that were recorded throughout with dataset.cells."
         )
         x[unobserved] = np.nan
@@ -147,7 +148,8 @@ def _check_events(cells: list[Cell], counts: Floats) -> list[str]:
     repeats = sum(_repeats(cell) for cell in cells)
     if repeats > max(_FEW_EVENTS, 0.9 * total):
         raise MlpwsError(
-            "The event times take only a few values, as counts or labels do; check dataset.response, or use dataset=file for counts."
+            "The event times take only a few values, as counts or labels do; "
+            "check dataset.response, or use dataset=file for counts."
         )
     if repeats:
         warnings.append(
@@ -156,7 +158,8 @@ def _check_events(cells: list[Cell], counts: Floats) -> list[str]:
         )
     if dropped := total - int(kept.sum()):
         warnings.append(
-            f"Dropped {dropped:,} of {counted(total, 'event')} outside the stimulus's whole bins; if that is unexpected, {_UNIT_REMEDY}."
+            f"Dropped {dropped:,} of {counted(total, 'event')} outside the stimulus's whole bins; "
+            f"if that is unexpected, {_UNIT_REMEDY}."
         )
     active = np.flatnonzero(counts.any(axis=1))
     if total >= _FEW_EVENTS and (share := (active[-1] - active[0] + 1) / len(counts)) < 0.5:

@@ -76,7 +76,8 @@ def _find_stimulus(
         variables = variables or [v for v in contents.variables if v.name.startswith("stimulus/")]
         if len(variables) != 1 or variables[0].clock is None:
             raise MlpwsError(
-                f"The stimulus must be one time series of {contents.file}; {contents.naming_remedy('stimulus')}."
+                f"The stimulus must be one time series of {contents.file}; "
+                f"{contents.naming_remedy('stimulus')}."
             )
         return variables, variables[0].clock, None
     time = contents.detect(source.time, "time", CLOCK_NAMES, variables, ignored=taken)
@@ -93,7 +94,8 @@ def _find_stimulus(
         raise MlpwsError(f"{contents.file} holds no stimulus; give its file with dataset.stimulus_path.")
     if not variables and len(others) > 1:
         raise MlpwsError(
-            f"{contents.file} does not show which data are the stimulus; {contents.naming_remedy('stimulus')}."
+            f"{contents.file} does not show which data are the stimulus; "
+            f"{contents.naming_remedy('stimulus')}."
         )
     return variables or others, time, trial
 

@@ -40,7 +40,8 @@ def read_times(variable: Variable, values: Values, decimal: str | None) -> tuple
 def agreed_unit(stated: str | None, setting: str | None, label: str, key: str = "time_unit") -> str | None:
     if stated and setting and stated != setting:
         raise MlpwsError(
-            f"The file gives {label} in {stated} but dataset.{key} is {setting}; correct one or leave the key out."
+            f"The file gives {label} in {stated} but dataset.{key} is {setting}; "
+            "correct one or leave the key out."
         )
     return stated or setting
 
@@ -53,7 +54,7 @@ def to_times(values: NDArray[Any], label: str, decimal: str | None = None) -> tu
     if values.dtype.kind in "OUS":
         cells = [_as_text(cell) for cell in as_cells(values)]
         first = next((cell for cell in cells if cell not in MISSING), "")
-        if is_time(first) and not re.fullmatch(r"\d+(\.\d{3})+(,\d*)?", first):
+        if is_time(first):
             parse = _clock_seconds if CLOCK_TIME.fullmatch(first) else _date_seconds
             return parse(cells, label).reshape(values.shape), True
     times = to_floats(values, label, decimal)
@@ -107,9 +108,10 @@ def _date_seconds(cells: list[str], label: str) -> Floats:
         attempts = [(texts, "ISO8601")]
     elif match := re.match(r"\d+([-/.])\d+\1(\d+)", first):
         # Try the day first and the month first, each for the whole column, never row by row.
+        # Nobody who writes dates with points puts the month first.
         year = r"20\3" if len(match[2]) == 2 else r"\3"
         parts = r"^(\d+)[-/.](\d+)[-/.](\d+),?"
-        orders = (rf"{year}-\2-\1", rf"{year}-\1-\2")
+        orders = [rf"{year}-\2-\1", rf"{year}-\1-\2"][: 1 if match[1] == "." else 2]
         form = "%Y-%m-%d %I:%M:%S.%f %p" if first.endswith("m") else "ISO8601"
         if first.endswith("m"):
             texts = texts.str.replace(r"(\s\d+:\d\d) ?([AP]M)", r"\1:00 \2", regex=True)

@@ -40,8 +40,8 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, file: str, hints: Hints)
         for row in rows[header.first_data_row :]
         if not (row and isinstance(row[0], str) and is_comment(row[0]))
     ]
-    frame = pd.DataFrame(data, dtype=object)
-    frame = frame.reindex(columns=range(max(frame.shape[1], len(header.names))))
+    width = max([len(header.names), *map(len, data)])
+    frame = pd.DataFrame([row + (None,) * (width - len(row)) for row in data], dtype=object)
     return table_contents(frame, header.names, file)
 
 

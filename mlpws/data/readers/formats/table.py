@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mlpws.data.readers.contents import Contents, Variable
-from mlpws.data.readers.names import folded, spellings, time_unit
+from mlpws.data.readers.names import folded, spellings, split_unit, time_unit
 from mlpws.data.readers.numbers import MISSING, TRUTH, is_number, tidied
 from mlpws.data.readers.times import is_time
 from mlpws.errors import MlpwsError
@@ -54,18 +54,26 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
         raise MlpwsError(
             f"{file} has no rows of numbers near its top; check that it is the right, complete file."
         )
+    elif _numbers_the_columns(rows[first]):
+        header = first
     elif above and _may_be_header(rows[above[-1]], rows[first]):
-        header = above[-2] if len(above) > 1 and _is_unit_row(rows[above[-1]]) else above[-1]
+        header = above[-1]
+        if len(above) > 1 and _heads(rows[above[-2]], rows[header], rows[first]):
+            header = above[-2]
+    elif len(above) > 1 and _heads(rows[above[-2]], rows[above[-1]], rows[first]):
+        header = above[-2]
     else:
         faulty = [index for index in above if _looks_like_data(rows[index], rows[first])]
         return Header(_commented_names(rows[:first], rows[first]), min(faulty, default=first))
 
     headings = [cell.strip() for cell in rows[header]]
     below = next((index for index in plain if index > header), None)
-    if below is not None and _is_unit_row(rows[below]):
-        units = [cell.strip(" ()[]") for cell in rows[below]]
-        pairs = zip_longest(headings, units, fillvalue="")
-        return Header([f"{name} ({unit})" if unit else name for name, unit in pairs], below + 1)
+    if below is not None and _is_unit_row(rows[below], headings):
+        pairs = zip_longest(headings, map(time_unit, rows[below]), fillvalue="")
+        names_with_units = [
+            f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
+        ]
+        return Header(names_with_units, below + 1)
     return Header(headings, header + 1)
 
 
@@ -82,7 +90,9 @@ def table_contents(frame: pd.DataFrame, names: Sequence[str], file: str) -> Cont
 
 
 def _cells(column: "pd.Series[Any]") -> Any:
-    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(object, na_value=None)
+    return (
+        column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(object, na_value=np.nan)
+    )
 
 
 def _filled(row: Row) -> int:
@@ -111,25 +121,39 @@ def _first_row_of_values(rows: Sequence[Row], plain: Sequence[int]) -> int:
     return len(rows)
 
 
+def _numbers_the_columns(row: Row) -> bool:
+    """pandas heads unnamed columns 0, 1, ... and leaves the heading of its index empty."""
+    return len(row) > 1 and list(row) == ["", *map(str, range(len(row) - 1))]
+
+
 def _may_be_header(row: Row, data: Row) -> bool:
-    """Headings may be whole numbers, as of cells, but not fractions."""
-    fractions = any(is_value(cell) and not cell.strip().isdecimal() for cell in row)
-    return (
-        not fractions
-        and 2 * _filled(row) >= _filled(data)
-        and (_filled(row) > 1 or _filled(data) == 1 or not row[0].strip())
-    )
+    """Headings may be whole numbers, as of cells, but do not start as a fraction or a clock time does."""
+    if any(re.match(r"[-+]?\d*[.,:]\d", cell.strip()) for cell in row) or 2 * _filled(row) < _filled(data):
+        return False
+    is_title = _filled(row) == 1 and _filled(data) > 1 and bool(row[0].strip())
+    return not is_title
+
+
+def _heads(upper: Row, row: Row, data: Row) -> bool:
+    """Whether `upper` is the header, and `row` between it and the data is its units or a faulty first row."""
+    if len(upper) != len(data) or any(map(is_value, upper)) or 2 * _filled(upper) <= _filled(data):
+        return False
+    return _is_unit_row(row, upper) or _looks_like_data(row, data) or not _may_be_header(row, data)
 
 
 def _looks_like_data(row: Row, data: Row) -> bool:
-    return len(row) == len(data) and is_value(row[0]) == is_value(data[0]) and any(map(is_value, row))
+    starts_alike = bool(re.match(r"\s*[-+.]?\d", row[0])) == is_value(data[0])
+    return len(row) == len(data) and starts_alike and (len(row) == 1 or any(map(is_value, row)))
 
 
-def _is_unit_row(row: Row) -> bool:
-    cells = [cell.strip() for cell in row if cell.strip()]
-    if any(map(is_value, cells)):
+def _is_unit_row(row: Row, headings: Row) -> bool:
+    if any(map(is_value, row)):
         return False
-    return all(cell[0] in "([" for cell in cells) or any(map(time_unit, cells))
+    # The heading `s` also spells a unit, so a unit counts only under the name of a time.
+    return all(cell.strip()[:1] in "([-" for cell in row) or any(
+        time_unit(cell) and re.search(r"time|^t$|^spikes?$|^events?$", folded(heading))
+        for heading, cell in zip(headings, row, strict=False)
+    )
 
 
 def _commented_names(above: Sequence[Row], data: Row) -> list[str]:
@@ -138,8 +162,9 @@ def _commented_names(above: Sequence[Row], data: Row) -> list[str]:
     if last is None or not is_comment(last[0]):
         return []
     names = [last[0].strip().lstrip("#%/ "), *(cell.strip() for cell in last[1:])]
-    names = names if names[0] else names[1:]
+    if not names[0] and len(names) > len(data):
+        del names[0]
     is_header = (
-        len(names) == len(data) and all(map(_is_text, names)) and not any(":" in name for name in names)
+        len(names) == len(data) and not any(map(is_value, names)) and not any(":" in name for name in names)
     )
     return names if is_header else []

@@ -84,32 +84,27 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None, file: str) -> str
     tail = [_QUOTED.sub('""', line) for line in plain[len(plain) // 2 :]]
 
     def usual(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in tail) > len(tail)
+        return 2 * sum(bool(re.search(pattern, line)) for line in tail) >= max(len(tail), 1)
 
     for delimiter in ";\t|":
-        # Tabs may only pad another delimiter, or share the work with spaces.
-        if usual(re.escape(delimiter)) and not (
-            delimiter == "\t" and usual(r",\t|\d +[-+]?\d+(?![\d:])\S*\t|\t\S*\d +[-+]?\d+(?![\d:])")
-        ):
+        if usual(re.escape(delimiter)) and not (delimiter == "\t" and usual(",\t")):  # tabs may pad commas
             return delimiter
     if usual(r"^\s*[-+\d:]+(,\S+)?(\s+[-+\d:]+(,\S+)?)+\s*$") and not usual(r",\S*,|:"):
         return WHITESPACE
     if usual(",") and all(re.fullmatch(_COMMA_NUMBER, line.strip()) for line in tail):
-        return _delimiter_of_number_pairs(plain, tail, decimal, file)
+        return _delimiter_of_number_pairs(plain, decimal, file)
     if usual(","):
         return ","
     # A single column has no delimiter, and its heading may hold spaces.
     return WHITESPACE if usual(r"\S\s+\S") else ";"
 
 
-def _delimiter_of_number_pairs(
-    plain: Sequence[str], tail: Sequence[str], decimal: str | None, file: str
-) -> str:
+def _delimiter_of_number_pairs(plain: Sequence[str], decimal: str | None, file: str) -> str:
     """Lines such as `12,5` are two whole numbers, or one with a decimal comma."""
     words = [line for line in plain[: len(plain) // 2 + 1] if not is_value(line)]
     if decimal == "point" or (words and "," in words[-1]):
         return ","
-    if decimal == "comma" or any(re.search(r",0\d", line) for line in tail):
+    if decimal == "comma" or any(re.search(r",0\d", line) for line in plain):
         return ";"
     raise MlpwsError(
         f"The lines of {file} could be one number with a decimal comma or two whole numbers; "
@@ -149,11 +144,12 @@ def _parse(body: bytes, delimiter: str, width: int, decimal: str, file: str) -> 
         "decimal": "," if decimal == "comma" and delimiter != "," else ".",
         "names": range(width + 1),  # the spare column catches rows that are too long
         "skipinitialspace": True,
-        "float_precision": "round_trip",
         # Words for a missing value stay words here, so that they can be told from a row that is too short.
         "keep_default_na": delimiter != WHITESPACE,
         "na_values": [""],
     }
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"  # the older default drops digits of small numbers
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(io.BytesIO(body), header=None, index_col=False, **options)
@@ -180,6 +176,7 @@ def _check_no_short_rows(frame: pd.DataFrame, width: int, file: str) -> None:
     too_short = frame.iloc[:, width - 1].isna().to_numpy()
     if too_short.any():
         raise MlpwsError(
-            f"Data row {too_short.argmax() + 1} of {file} has fewer than {width} cells, and spaces cannot show "
+            f"Data row {too_short.argmax() + 1} of {file} has fewer than {width} cells, "
+            "and spaces cannot show "
             "which is missing; write NaN in empty cells and keep spaces out of headings."
         )
