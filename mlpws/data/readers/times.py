@@ -16,6 +16,7 @@ from mlpws.data.readers.wording import quoted
 from mlpws.errors import MlpwsError
 
 DAY = 86_400.0
+_LARGEST_TIME = 1e30  # in any unit; keeps sums over times finite
 CLOCK_TIME = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?")
 DATE = re.compile(
     r"(\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\2\d{1,4}|\d{1,2} [a-z]{3,9} \d{4}|[a-z]{3,9} \d{1,2}, \d{4})\b.*"
@@ -58,8 +59,8 @@ def to_times(values: NDArray[Any], label: str, decimal: str | None = None) -> tu
             parse = _clock_seconds if CLOCK_TIME.fullmatch(first) else _date_seconds
             return parse(cells, label).reshape(values.shape), True
     times = to_floats(values, label, decimal)
-    if np.isinf(times).any():
-        raise MlpwsError(f"{label} holds an infinite time; correct or remove it.")
+    if (np.abs(times) > _LARGEST_TIME).any():
+        raise MlpwsError(f"{label} holds an infinite or absurd time; correct or remove it.")
     return times, False
 
 
@@ -121,7 +122,7 @@ def _date_seconds(cells: list[str], label: str) -> Floats:
         attempts = [(texts, "mixed")]  # the month is a word
     with warnings.catch_warnings(action="ignore"):
         dates = [pd.to_datetime(text, format=form, errors="coerce", utc=True) for text, form in attempts]
-    readings = [(date - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy() for date in dates]
+    readings = [to_times(date.dt.tz_convert(None).to_numpy(), label)[0] for date in dates]
     complete = [seconds for seconds in readings if not np.isnan(seconds[~missing]).any()]
     if not complete:
         raise _not_a_time(label, cells, max(int((np.isnan(each) & ~missing).argmax()) for each in readings))
