@@ -1,5 +1,6 @@
 """What the filter needs of an input process P(s)."""
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,12 @@ class NextValue(Protocol):
 
     def draw(self, noise: Floats) -> Floats:
         """Map standard normal noise to new values, so that the caller owns all randomness."""
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        """The inverse of `draw` for one `particle` of each trial, so with `[trial, feature]` arrays.
+
+        Where a range of noise gives the same value, `uniform` picks from it with the right probability.
+        """
 
     def log_prob(self, values: Floats) -> Floats:
         """The log density or log mass, `[trial, particle]`."""
@@ -41,6 +48,19 @@ def sample_paths(process: InputProcess, trials: int, length: int, rng: np.random
     paths = rng.standard_normal((trials, length, process.dimension))
     state = process.start(paths[:, :0])
     for t in range(length):
-        paths[:, t : t + 1] = state.next_value().draw(paths[:, t : t + 1])
-        state.advance(paths[:, t : t + 1])
+        paths[:, t : t + 1] = values = state.next_value().draw(paths[:, t : t + 1])
+        state.advance(values)
     return paths
+
+
+def predictions(process: InputProcess, paths: Floats) -> Iterator[tuple[NextValue, Floats]]:
+    """At each step of recorded paths, the next value's distribution and the value that came."""
+    state = process.start(paths[:, :0])
+    for t in range(paths.shape[1]):
+        yield state.next_value(), paths[:, t : t + 1]
+        state.advance(paths[:, t : t + 1])
+
+
+def path_log_prob(process: InputProcess, paths: Floats) -> Floats:
+    """ln P(s_t | s_1:t-1), `[trial, time]`."""
+    return np.hstack([expected.log_prob(values) for expected, values in predictions(process, paths)])

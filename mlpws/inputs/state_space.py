@@ -1,0 +1,161 @@
+"""Linear Gaussian inputs in Kalman innovations form.
+
+The Kalman prediction of the hidden state depends only on the values seen. That makes it the right
+particle state: a path can be pinned to recorded values, or continued from a recorded past.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.errors import MlpwsError
+from mlpws.inputs.gaussian import NormalValue
+from mlpws.kernels.affine import affine
+
+_MOST_KALMAN_STEPS = 10_000
+
+
+class KalmanSteps(NamedTuple):
+    """Given the past, s has covariance root root^T; then z' = A z + gain (s - E s). Indexed by step."""
+
+    root: Floats
+    inverse_root: Floats
+    gain: Floats
+
+
+class StateSpaceProcess:
+    """z_(t+1) = A z_t + w_t with w_t ~ N(0, Q), seen as s_t = mean + C z_t.
+
+    z_1 has the stationary law, unless `initial_covariance` gives another.
+    """
+
+    def __init__(
+        self,
+        transition: Floats,
+        noise_covariance: Floats,
+        observation: Floats,
+        mean: Floats | float = 0.0,
+        initial_covariance: Floats | None = None,
+    ) -> None:
+        radius = spectral_radius(transition)
+        if radius >= 1 - 1e-12:
+            raise MlpwsError(
+                f"The input process is not stationary: it has a pole of modulus {radius:.4g}, "
+                "and all must lie below 1."
+            )
+        self.transition = transition
+        self.noise_covariance = noise_covariance
+        self.observation = observation
+        self.mean = np.broadcast_to(mean, len(observation))
+        self.stationary_covariance = _stationary_covariance(transition, noise_covariance)
+        self.initial_covariance = (
+            self.stationary_covariance if initial_covariance is None else initial_covariance
+        )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.observation)
+
+    @property
+    def variance(self) -> Floats:
+        """The stationary variance of each feature."""
+        return np.diag(self.observation @ self.stationary_covariance @ self.observation.T)
+
+    def rescaled(self, factor: Floats | float, offset: Floats | float = 0.0) -> "StateSpaceProcess":
+        """The law of `factor * s + offset`."""
+        return StateSpaceProcess(
+            self.transition,
+            self.noise_covariance,
+            np.reshape(factor, (-1, 1)) * self.observation,
+            factor * self.mean + offset,
+            self.initial_covariance,
+        )
+
+    def copies(self, count: int) -> "StateSpaceProcess":
+        """Independent copies side by side, as features."""
+        transition, noise, observation, initial = (
+            np.kron(np.eye(count), matrix)
+            for matrix in (self.transition, self.noise_covariance, self.observation, self.initial_covariance)
+        )
+        return StateSpaceProcess(transition, noise, observation, np.tile(self.mean, count), initial)
+
+    def path_covariance(self, length: int) -> Floats:
+        """The covariance of s_1:length, flattened in `[time, feature]` order."""
+        blocks = np.empty((length, self.dimension, length, self.dimension))
+        covariance = self.initial_covariance
+        for early in range(length):
+            cross = covariance @ self.observation.T
+            for late in range(early, length):
+                blocks[late, :, early] = self.observation @ cross
+                blocks[early, :, late] = blocks[late, :, early].T
+                cross = self.transition @ cross
+            covariance = self.transition @ covariance @ self.transition.T + self.noise_covariance
+        return blocks.reshape(length * self.dimension, -1)
+
+    def start(self, past: Floats) -> "StateSpaceState":
+        state = StateSpaceState(self, len(past))
+        for t in range(past.shape[1]):
+            state.advance(past[:, t : t + 1])
+        return state
+
+    @cached_property
+    def kalman_steps(self) -> KalmanSteps:
+        """The Kalman recursion until it settles; the last entry serves for all later steps."""
+        roots, gains = [], []
+        covariance = self.initial_covariance
+        for _ in range(_MOST_KALMAN_STEPS):
+            innovation = self.observation @ covariance @ self.observation.T
+            roots.append(np.linalg.cholesky(innovation))
+            gains.append(self.transition @ np.linalg.solve(innovation, self.observation @ covariance).T)
+            carry = self.transition - gains[-1] @ self.observation
+            previous, covariance = covariance, carry @ covariance @ carry.T + self.noise_covariance
+            if np.abs(covariance - previous).max() <= 1e-13 * np.abs(covariance).max():
+                break
+        return KalmanSteps(np.array(roots), np.linalg.inv(roots), np.array(gains))
+
+
+class StateSpaceState:
+    def __init__(self, process: StateSpaceProcess, trials: int) -> None:
+        self._process, self._steps = process, process.kalman_steps
+        self._step = np.zeros(trials, np.int64)  # trials on different frame clocks drift apart
+        self._prediction: Floats = np.zeros((trials, 1, len(process.transition)))
+
+    def next_value(self) -> NormalValue:
+        process = self._process
+        mean: Floats = np.empty((*self._prediction.shape[:2], process.dimension))
+        mean[:] = process.mean
+        mean = affine(np.tile(process.observation, (len(mean), 1, 1)), self._prediction, mean)
+        return NormalValue(mean, self._steps.root[self._step], self._steps.inverse_root[self._step])
+
+    def advance(self, values: Floats, where: Flags | None = None) -> None:
+        """Only the trials that are marked in `where` move on."""
+        process, gain = self._process, self._steps.gain[self._step]
+        carry = process.transition - gain @ process.observation
+        if where is not None:
+            gain[~where], carry[~where] = 0, np.eye(len(process.transition))
+        entering = affine(gain, values - process.mean, np.zeros_like(self._prediction))
+        self._prediction = affine(carry, self._prediction, entering)
+        self._step = np.minimum(self._step + (1 if where is None else where), len(self._steps.root) - 1)
+
+    def select(self, ancestors: Integers) -> None:
+        self._prediction = take_particles(self._prediction, ancestors)
+
+
+def spectral_radius(transition: Floats) -> float:
+    return float(np.abs(scipy.linalg.eigvals(transition)).max())
+
+
+def _stationary_covariance(transition: Floats, noise_covariance: Floats) -> Floats:
+    """Sum A^n Q (A^n)^T by doubling.
+
+    A Lyapunov solver loses positive definiteness on the high-order AR fits of smooth stimuli; a sum of
+    positive terms does not.
+    """
+    covariance, power = noise_covariance, transition
+    while np.abs(power).max() > 1e-12:
+        covariance = covariance + power @ covariance @ power.T
+        power = power @ power
+    return (covariance + covariance.T) / 2

@@ -1,0 +1,35 @@
+"""One sentence for the first thing that is wrong with some settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+
+def explain_problem(
+    error: ValidationError, given: Mapping[str, Any], spellings: Mapping[str, str] = {}
+) -> str:
+    """`spellings` maps a dotted key to the way that users type it."""
+    problem = error.errors()[0]
+    parts: list[str] = []
+    node: Any = given
+    option = None
+    for part in problem["loc"]:
+        if not isinstance(node, Mapping):
+            break
+        if part not in node and part == node.get("name"):
+            continue  # the tag of a union
+        option = f"{parts[-1]}={node['name']}" if parts and "name" in node else None
+        parts.append(str(part))
+        node = node.get(str(part))
+    key = ".".join(parts)
+    key = spellings.get(key, key)
+    if problem["type"] == "extra_forbidden":
+        return f"{option} has no option {key}." if option else f"There is no option {key}."
+    if problem["type"] == "missing":
+        return f"{key} must be given."
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+    reason = reason.partition(", unable to parse")[0]
+    if isinstance(problem["input"], Mapping):
+        return f"{key} is not valid: {reason}." if key else f"{reason[0].upper()}{reason[1:]}."
+    return f"{key}={node} is not possible: {reason}."

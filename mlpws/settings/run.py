@@ -1,0 +1,40 @@
+"""Everything that decides a run."""
+
+from typing import Literal
+
+from pydantic import NonNegativeInt
+
+from mlpws.settings.base import Settings
+from mlpws.settings.datasets import DatasetSettings
+from mlpws.settings.inputs import InputSettings
+from mlpws.settings.models import NetworkSettings, TrainerSettings
+from mlpws.settings.smc import SmcSettings
+
+
+class EstimatorSettings(Settings):
+    name: Literal["mlpws", "pws"]
+
+
+class Method(Settings):
+    """How information is estimated, whatever the data."""
+
+    seed: NonNegativeInt
+    rate_start: NonNegativeInt | None
+    estimator: EstimatorSettings
+    model: NetworkSettings
+    trainer: TrainerSettings
+    smc: SmcSettings
+
+
+class LoggerSettings(Settings):
+    name: Literal["wandb", "csv"]
+    mode: Literal["offline", "online", "disabled"] = "disabled"
+    project: str | None = None
+    entity: str | None = None
+    group: str | None = None
+
+
+class RunSettings(Method):
+    dataset: DatasetSettings
+    input: InputSettings
+    logger: LoggerSettings
