@@ -29,3 +29,9 @@ class Channel(Protocol):
 
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         """Draw a response to each `[trial, time, feature]` input."""
+
+
+def stepwise_log_likelihood(channel: Channel, s: Floats, x: Floats) -> Floats:
+    """`log_likelihood` by way of the filter's step."""
+    state = channel.start(len(s))
+    return np.hstack([state.step(s[:, t : t + 1], x[:, t]) for t in range(s.shape[1])])

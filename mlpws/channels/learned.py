@@ -1,0 +1,157 @@
+"""A channel made of a network and an output distribution, which works in the data's own units."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mlpws.arrays import Floats, Integers
+from mlpws.channels.network import Network
+from mlpws.channels.outputs import Output
+from mlpws.errors import MlpwsError
+from mlpws.trials import Trials
+
+_MOST_REGRESSOR_VALUES = 20_000_000
+# Relative to the response's spread. Single precision cannot resolve less noise than this.
+_LEAST_RESIDUAL = 1e-5
+
+
+class Encoded(NamedTuple):
+    """Trials as the network sees them, each part `[trial, time, feature]`."""
+
+    s: Tensor
+    context: Tensor  # the previous output, and a flag on the first step, which has none
+    target: Tensor
+
+
+class Scaling:
+    """(values - shift) / scale, in double precision so that a large offset costs no digits."""
+
+    def __init__(self, shift: Floats, scale: Floats) -> None:
+        self.shift, self.scale = shift, scale
+
+    @classmethod
+    def identity(cls, size: int) -> "Scaling":
+        return cls(np.zeros(size), np.ones(size))
+
+    @classmethod
+    def standardising(cls, values: Floats) -> "Scaling":
+        std = values.std(axis=(0, 1))
+        return cls(values.mean(axis=(0, 1)), np.where(std > 0, std, 1.0))
+
+    def __call__(self, values: Floats) -> Tensor:
+        return torch.from_numpy(((values - self.shift) / self.scale).astype(np.float32))
+
+
+class LearnedChannel(nn.Module):
+    def __init__(self, network: Network, output: Output, stimulus_size: int) -> None:
+        super().__init__()
+        self.network = network
+        self.output = output
+        self.stimulus_scaling = Scaling.identity(stimulus_size)
+        self.context_scaling = Scaling.identity(output.dimension)
+        self.target_scaling = Scaling.identity(output.dimension)
+
+    @property
+    def device(self) -> torch.device:
+        return self.network.linear.weight.device
+
+    @torch.no_grad()
+    def calibrate(self, trials: Trials) -> None:
+        """Fit the scalings, and start the network at the best linear or constant prediction."""
+        self.stimulus_scaling = Scaling.standardising(trials.s)
+        self.context_scaling = Scaling.standardising(trials.x)
+        linear = self.network.linear
+        linear.bias.zero_()
+        if self.output.continuous:
+            values = self._regress(trials)
+        else:
+            values = torch.from_numpy(trials.x[:, trials.warmup :]).flatten(0, 1)
+        linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
+
+    def encode(self, s: Floats, x: Floats) -> Encoded:
+        context = functional.pad(self.context_scaling(x[:, :-1]), (0, 1, 1, 0))
+        context[:, 0, -1] = 1
+        return Encoded(self.stimulus_scaling(s), context, self.target_scaling(x))
+
+    def forward(self, s: Tensor, context: Tensor, target: Tensor) -> Tensor:
+        """ln Q of encoded trials at each step, `[trial, time]`."""
+        return self.log_prob(self.network(s, context), target)
+
+    def log_prob(self, raw: Tensor, target: Tensor) -> Tensor:
+        return self.output.log_prob(raw, target) - float(np.log(self.target_scaling.scale).sum())
+
+    @torch.no_grad()
+    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
+        batches = zip(*(part.split(256) for part in self.encode(s, x)), strict=True)
+        log_probs = [self(*(part.to(self.device) for part in batch)) for batch in batches]
+        return torch.cat(log_probs).cpu().double().numpy()
+
+    def start(self, trials: int) -> "LearnedState":
+        return LearnedState(self, trials)
+
+    @torch.no_grad()
+    def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
+        generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
+        state, scaling = self.start(len(s)), self.target_scaling
+        x = np.empty((*s.shape[:2], self.output.dimension))
+        for t in range(s.shape[1]):
+            raw = state.predict(s[:, t : t + 1]).squeeze(1).cpu()
+            x[:, t] = scaling.shift + scaling.scale * self.output.sample(raw, generator).numpy()
+            state.observe(x[:, t])
+        return x
+
+    def _regress(self, trials: Trials) -> Tensor:
+        """Put least squares into the network's linear part, in units of the residuals that it returns."""
+        linear, size = self.network.linear, self.output.dimension
+        trials = trials[: 1 + _MOST_REGRESSOR_VALUES // (trials.s.shape[1] * linear.in_features)]
+        s, context, _ = self.encode(trials.s, trials.x)
+        regressors = self.network.regressors(s, context)[:, trials.warmup :].flatten(0, 1)
+        design = functional.pad(regressors, (0, 1), value=1.0).double().numpy()
+        values = self.context_scaling(trials.x[:, trials.warmup :]).flatten(0, 1).double().numpy()
+        if len(design) <= design.shape[1]:
+            raise MlpwsError(
+                f"There is too little training data: {len(design)} samples for {design.shape[1]} linear "
+                "coefficients; add data or use a smaller model."
+            )
+        weights = np.linalg.lstsq(design, values, rcond=1e-6)[0]
+        residuals = values - design @ weights
+        spread = residuals.std(axis=0)
+        if spread.min() < _LEAST_RESIDUAL:
+            raise MlpwsError(
+                "The response is a noiseless linear function of the stimulus and its own past, so the "
+                "information is unbounded or zero; check that the response is not a copy of the stimulus."
+            )
+        self.target_scaling = Scaling(self.context_scaling.shift, self.context_scaling.scale * spread)
+        linear.weight[:size] = torch.from_numpy(weights[:-1] / spread).T
+        linear.bias[:size] = torch.from_numpy(weights[-1] / spread)
+        return torch.from_numpy(residuals / spread)
+
+
+class LearnedState:
+    def __init__(self, channel: LearnedChannel, trials: int) -> None:
+        self._channel = channel
+        self._network = channel.network.start(trials)
+        self._context = torch.zeros(trials, channel.output.dimension + 1)
+        self._context[:, -1] = 1
+
+    @torch.no_grad()
+    def step(self, s: Floats, x: Floats) -> Floats:
+        channel = self._channel
+        target = channel.target_scaling(x).unsqueeze(1).to(channel.device)
+        log_prob = channel.log_prob(self.predict(s), target)
+        self.observe(x)
+        return log_prob.cpu().double().numpy()
+
+    def predict(self, s: Floats) -> Tensor:
+        """The raw parameters of x_t's distribution."""
+        device = self._channel.device
+        return self._network.step(self._channel.stimulus_scaling(s).to(device), self._context.to(device))
+
+    def observe(self, x: Floats) -> None:
+        self._context = functional.pad(self._channel.context_scaling(x), (0, 1))
+
+    def select(self, ancestors: Integers) -> None:
+        self._network.select(ancestors)

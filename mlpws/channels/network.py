@@ -1,0 +1,56 @@
+"""What a learned channel needs of its network."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import torch
+from torch import Tensor, nn
+
+from mlpws.arrays import Integers, flat_rows
+
+
+class NetworkState(Protocol):
+    def step(self, s: Tensor, context: Tensor) -> Tensor:
+        """Raw parameters, `[trial, particle, parameter]`.
+
+        `s` is `[trial, particle, feature]`; `context` is `[trial, feature]`, the same for all particles.
+        """
+
+    def select(self, ancestors: Integers) -> None: ...
+
+
+class Network(nn.Module, ABC):
+    """A causal map from the input and the context (what is known of past outputs) to raw parameters.
+
+    It starts as `linear(regressors(s, context))`, so that least squares can give it a head start.
+    """
+
+    linear: nn.Linear
+
+    @abstractmethod
+    def forward(self, s: Tensor, context: Tensor) -> Tensor:
+        """`[trial, time, feature]` twice, to `[trial, time, parameter]`."""
+
+    @abstractmethod
+    def regressors(self, s: Tensor, context: Tensor) -> Tensor: ...
+
+    @abstractmethod
+    def start(self, trials: int) -> NetworkState: ...
+
+
+def zero_linear(inputs: int, outputs: int, bias: bool = True) -> nn.Linear:
+    layer = nn.Linear(inputs, outputs, bias=bias)
+    for parameter in layer.parameters():
+        nn.init.zeros_(parameter)
+    return layer
+
+
+def join_features(s: Tensor, context: Tensor) -> Tensor:
+    """Give each particle's input its trial's context."""
+    return torch.cat([s, context.unsqueeze(1).expand(-1, s.shape[1], -1)], dim=-1)
+
+
+def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:
+    """Resample a state whose axis `dim` runs over trials, and within each over particles."""
+    rows = flat_rows(ancestors, state.shape[dim] // len(ancestors))
+    return state.index_select(dim, torch.from_numpy(rows).to(state.device))

@@ -1,0 +1,145 @@
+"""RR-PWS: the one particle filter, plain or pinned, for any input process and channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from mlpws.arrays import Flags, Floats, Integers
+from mlpws.channels.protocol import Channel
+from mlpws.errors import MlpwsError
+from mlpws.inputs.held import on_clock
+from mlpws.inputs.protocol import InputProcess
+from mlpws.settings.smc import Scheme
+from mlpws.smc.draws import DRAWS
+from mlpws.smc.proposal import Proposal, Widened, standard_log_prob
+from mlpws.smc.resampling import RESAMPLERS
+from mlpws.smc.streams import Streams
+from mlpws.trials import Trials
+
+
+@dataclass(frozen=True)
+class FilterTrace:
+    """What a pass records at each scored step, all `[trial, time]`."""
+
+    log_marginal: Floats  # the estimate of ln Q(x_t | x_1:t-1)
+    log_conditional: Floats  # ln Q(x_t | s_1:t, x_1:t-1) of the recorded input
+    ess: Floats  # the effective sample size, as a fraction of the particles
+    resampled: Floats  # 1 where the particles were resampled
+
+    @classmethod
+    def joined(cls, traces: Sequence["FilterTrace"]) -> "FilterTrace":
+        return cls(*(np.concatenate([getattr(trace, part.name) for trace in traces]) for part in fields(cls)))
+
+    @property
+    def information(self) -> Floats:
+        """Each trial's estimate of I(S_1:t; X_1:t)."""
+        return np.cumsum(self.log_conditional - self.log_marginal, axis=1)
+
+
+@dataclass(frozen=True)
+class ParticleFilter:
+    process: InputProcess
+    channel: Channel
+    particles: int
+    scheme: Scheme = field(default_factory=Scheme)
+    proposal: Proposal | None = None
+
+    def run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
+        """Marginalise one block of trials. If `pinned`, one particle follows each recorded input."""
+        swarm = _Swarm(self, trials, streams, pinned)
+        trace = FilterTrace(*np.zeros((4, len(trials), trials.length)))
+        for t in range(trials.length):
+            values = swarm.move(trials.s[:, trials.warmup + t])
+            log_likelihood = swarm.outputs.step(values, trials.x[:, trials.warmup + t])
+            if swarm.slot is not None:
+                # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
+                trace.log_conditional[:, t] = log_likelihood[swarm.rows, swarm.slot]
+            trace.log_marginal[:, t], trace.ess[:, t] = swarm.reweight(log_likelihood)
+            if (t + 1) % self.scheme.segment_length == 0:
+                # The allowance makes a threshold of 1 mean every step, whatever the rounding.
+                trace.resampled[:, t] = due = trace.ess[:, t] < self.scheme.ess_threshold * (1 + 1e-9)
+                swarm.resample(due, values)
+        if not pinned:
+            trace.log_conditional[:] = self.channel.log_likelihood(trials.s, trials.x)[:, trials.warmup :]
+        return trace
+
+
+class _Swarm:
+    """The weighted particles of a block of trials, all continued from their trial's true past."""
+
+    def __init__(self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool) -> None:
+        count, particles = len(trials), settings.particles
+        self._settings, self._streams = settings, streams
+        self.rows = np.arange(count)
+        self.slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
+        self._log_weights = np.full((count, particles), -np.log(particles))
+        self._weights = np.exp(self._log_weights)
+        self._inputs = on_clock(settings.process, trials.frames).start(trials.s[:, : trials.warmup])
+        widening = settings.scheme.widening
+        proposal = settings.proposal or (Widened(widening) if widening > 1 else None)
+        self._guide = proposal.start(trials) if proposal else None
+        self.outputs = settings.channel.start(count)
+        for t in range(trials.warmup):
+            self.outputs.step(trials.s[:, t : t + 1], trials.x[:, t])
+        self._select(np.zeros((count, particles), np.int64))
+
+    def move(self, recorded: Floats) -> Floats:
+        """Extend every path by one value, the pinned one by `recorded`."""
+        settings, streams, slot = self._settings, self._streams, self.slot
+        dimension = settings.process.dimension
+        prior = self._inputs.next_value()
+        guide = self._guide.next_noise(prior) if self._guide else None
+        anchor = None
+        if slot is not None:
+            own_noise = prior.noise_of(recorded, slot, streams.uniform(dimension))
+            anchor = slot, guide.noise_of(own_noise, slot, streams.uniform(dimension)) if guide else own_noise
+
+        noise = DRAWS[settings.scheme.draws](settings.particles, dimension, anchor, streams)
+        if guide:
+            noise = guide.draw(noise)
+            if slot is not None:
+                noise[self.rows, slot] = own_noise
+            self._log_weights += standard_log_prob(noise) - guide.log_prob(noise)
+        values = prior.draw(noise)
+        if slot is not None:
+            values[self.rows, slot] = recorded
+
+        self._inputs.advance(values)
+        if self._guide:
+            self._guide.advance(values)
+        return values
+
+    def reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
+        """Return each trial's log mean weight, and its effective sample size as a fraction."""
+        self._log_weights += log_likelihood
+        peak = self._log_weights.max(axis=1, keepdims=True)
+        if not np.isfinite(peak).all():
+            raise MlpwsError(
+                "The channel gave a recorded response no finite likelihood; "
+                "look for extreme values in the data, or choose another model."
+            )
+        weights = np.exp(self._log_weights - peak)
+        total = weights.sum(axis=1, keepdims=True)
+        log_total = peak + np.log(total)
+        self._log_weights -= log_total
+        self._weights = weights = weights / total
+        return log_total[:, 0], 1 / (weights.shape[1] * np.einsum("ij,ij->i", weights, weights))
+
+    def resample(self, due: Flags, values: Floats) -> None:
+        particles = self._settings.particles
+        # Drawn for all, so that no trial's random numbers depend on whether another was due.
+        ancestors, slot = RESAMPLERS[self._settings.scheme.resampling](
+            self._weights, values, self.slot, self._streams
+        )
+        if due.any():
+            ancestors[~due] = np.arange(particles)
+            self._log_weights[due] = -np.log(particles)
+            if self.slot is not None and slot is not None:
+                self.slot = np.where(due, slot, self.slot)
+            self._select(ancestors)
+
+    def _select(self, ancestors: Integers) -> None:
+        for state in (self._inputs, self.outputs, self._guide):
+            if state:
+                state.select(ancestors)

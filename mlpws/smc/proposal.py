@@ -1,0 +1,60 @@
+"""Proposals: other laws for the noise that drives the input process, whose own is standard normal.
+
+Acting on the noise, a proposal serves any input process, discrete ones too.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+from mlpws.inputs.protocol import NextValue
+from mlpws.trials import Trials
+
+
+class ProposalState(Protocol):
+    def next_noise(self, prior: NextValue) -> NextValue:
+        """The law from which to draw the noise that `prior` will turn into the next value."""
+
+    def advance(self, values: Floats) -> None: ...
+
+    def select(self, ancestors: Integers) -> None: ...
+
+
+class Proposal(Protocol):
+    def start(self, trials: Trials) -> ProposalState:
+        """One particle a trial, after the warm-up. It may read all of x, but of s the warm-up only."""
+
+
+def standard_log_prob(noise: Floats) -> Floats:
+    return -0.5 * (np.square(noise).sum(axis=-1) + noise.shape[-1] * math.log(2 * math.pi))
+
+
+@dataclass(frozen=True)
+class Widened:
+    """The prior with its noise scaled up, which reaches the rare large steps that a sharp channel reveals."""
+
+    factor: float
+
+    def start(self, trials: Trials) -> "Widened":
+        return self
+
+    def next_noise(self, prior: NextValue) -> "Widened":
+        return self
+
+    def advance(self, values: Floats) -> None:
+        """It has no memory."""
+
+    def select(self, ancestors: Integers) -> None:
+        """It has no memory."""
+
+    def draw(self, noise: Floats) -> Floats:
+        return self.factor * noise
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        return values / self.factor
+
+    def log_prob(self, values: Floats) -> Floats:
+        return standard_log_prob(values / self.factor) - values.shape[-1] * math.log(self.factor)

@@ -1,0 +1,57 @@
+"""Choosing the filter's scheme and its number of particles, on validation trials."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.settings.smc import Scheme
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.passes import Passes
+from mlpws.trials import Trials
+
+# The first is by far the best where x_t says much about s_t; the last, where the channel answers late.
+# A lattice repeats its pattern from step to step, so it pays only if every step reorders the particles.
+CANDIDATES = (
+    Scheme(resampling="sorted", draws="lattice", ess_threshold=1.0, widening=1.3),
+    Scheme(resampling="sorted", draws="lattice", ess_threshold=1.0),
+    Scheme(),
+)
+FEWEST_PARTICLES = 32
+_LARGEST_JUMP = 4
+# The gap is measured on few trials, so aim a little below the target.
+_MARGIN = 0.8
+
+
+def tune(
+    candidates: Sequence[ParticleFilter], passes: Passes, validation: Trials, gap_per_std: float, most: int
+) -> ParticleFilter:
+    """Take the candidate with the least plain-to-pinned gap, and give it particles, up to `most`, until
+    that gap is under `gap_per_std` standard deviations of one trial's information."""
+    if len(candidates) == 1 and candidates[0].particles >= most:
+        return candidates[0]
+    measured = [_measure(candidate, passes, validation) for candidate in candidates]
+    best, (gap, std) = min(zip(candidates, measured, strict=True), key=lambda pair: pair[1][0])
+    while (excess := gap / max(_MARGIN * gap_per_std * std, 1e-6)) > 1:
+        best = replace(
+            best, particles=min(best.particles * min(2 ** math.ceil(math.log2(excess)), _LARGEST_JUMP), most)
+        )
+        if best.particles == most:
+            break
+        gap, std = _measure(best, passes, validation)
+    return best
+
+
+def _measure(particle_filter: ParticleFilter, passes: Passes, trials: Trials) -> tuple[float, float]:
+    pinned, plain = (passes.run(particle_filter, trials, pin).information[:, -1] for pin in (True, False))
+    return expected_gap(plain - pinned), float(pinned.std(ddof=1))
+
+
+def expected_gap(differences: Floats) -> float:
+    """The mean of d = ln Z_pinned - ln Z_plain, with far less noise than the average of d.
+
+    Where the model fits, d is e^d times likelier than -d, so its sign can be averaged out exactly.
+    """
+    return float(np.mean(differences * np.tanh(differences / 2)))
