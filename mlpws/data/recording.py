@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,10 @@ class Segment:
 
     s: Floats  # [time, feature]
     x: Floats  # [time, feature]
+    frames: Flags | None = None  # [time]; where a new frame begins, if the stimulus is held in between
+
+    def __getitem__(self, steps: slice) -> "Segment":
+        return Segment(self.s[steps], self.x[steps], None if self.frames is None else self.frames[steps])
 
     def __len__(self) -> int:
         return len(self.s)

@@ -1,0 +1,38 @@
+defaults:
+  - _self_
+  - input: fitted
+  - model: lstm
+  - dataset: example2
+  - estimator: mlpws
+  - smc: auto
+  - logger: wandb
+  # What a dataset changes in one model or scheme, without touching the others.
+  - optional tuned@_global_.model: ${dataset}_${model}
+  - optional tuned@_global_.smc: ${dataset}_${smc}
+  - override hydra/job_logging: disabled
+  - override hydra/hydra_logging: disabled
+
+seed: 0
+rate_start: null  # steps left out of the rate as onset; null: a quarter of the length, an eighth after a warm-up
+
+trainer:
+  max_epochs: 100
+  patience: 20  # epochs without a better validation loss before training stops
+  learning_rate: 0.01  # the peak of the one-cycle schedule
+  weight_decay: 0.05
+  batch_size: 64
+  gradient_clip: 1.0
+  accelerator: auto  # auto, cpu or gpu
+
+hydra:
+  job:
+    name: mlpws
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/sweep-${now:%H-%M-%S.%f}
+  help:
+    app_name: mlpws
+    header: "mlpws: a lower bound on the information that a time-varying input carries into an output.\n"
+    footer: "Sweep with -m, as in `-m alpha=1,5,10`. --hydra-help lists Hydra's own flags.\n"

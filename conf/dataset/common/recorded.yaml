@@ -1,0 +1,18 @@
+# @package _global_
+n_train: null
+n_val: null
+n_test: null
+length: null  # scored steps of a trial or window
+
+dataset:
+  path: ???
+  warmup: null  # steps of true past before each window
+  cross_fit: null  # score every stretch, each by a model that never saw it
+  transform: null  # log: take the stimulus's logarithm
+  trial: null
+  time: null
+  time_unit: null
+  layout: null
+  sheet: null
+  encoding: null
+  decimal: null

@@ -1,0 +1,11 @@
+# @package _global_
+# A stimulus and a response sampled on one clock. null is chosen from the file or the data.
+defaults:
+  - common/recorded
+  - _self_
+
+dataset:
+  name: file
+  stimulus: s  # a column or array, or a list of them
+  response: x
+  dt: null  # seconds a step

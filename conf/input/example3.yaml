@@ -1,0 +1,4 @@
+defaults:
+  - ou
+
+tau: 50.0

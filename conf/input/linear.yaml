@@ -1,0 +1,4 @@
+defaults:
+  - ou
+
+tau: 5.0

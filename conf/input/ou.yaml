@@ -1,0 +1,6 @@
+name: ou
+tau: ???  # seconds where the dataset has a dt, otherwise steps
+std: 1.0
+mean: 0.0
+features: 1  # independent copies of the process
+hold: 1.0  # steps a frame

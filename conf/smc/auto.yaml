@@ -1,0 +1,13 @@
+# The pinned filter: a strict bound at any number of particles.
+name: auto
+particles: null  # null: chosen on validation trials
+max_particles: 16384
+gap_fraction: 0.5  # the plain-to-pinned gap to stay under, in standard errors
+plain_trials: 256  # test trials on which the plain filter measures that gap
+
+# With all five null, validation trials choose them. Set one, and the others take the first value named.
+resampling: null  # systematic, sorted or multinomial
+ess_threshold: null  # 0.5; resample below this share of the particles
+segment_length: null  # 1; steps between chances to resample
+draws: null  # independent or lattice
+widening: null  # 1; scales the input's noise in the proposal

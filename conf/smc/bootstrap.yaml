@@ -1,0 +1,6 @@
+# The paper's filter, but pinned as well as plain.
+defaults:
+  - auto
+
+name: bootstrap
+resampling: multinomial

@@ -1,0 +1,6 @@
+# Whole paths from the prior, never resampled. The cost grows exponentially with the information.
+defaults:
+  - auto
+
+name: brute_force
+ess_threshold: 0.0

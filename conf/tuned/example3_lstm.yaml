@@ -1,0 +1,2 @@
+hidden_size: 64
+rank: 1

@@ -1,0 +1,1 @@
+particles: 1024

@@ -1,0 +1,54 @@
+"""The DataModule through which every dataset reaches Lightning."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import torch
+from pytorch_lightning import LightningDataModule
+from torch import Tensor
+
+from mlpws.data.dataset import Split
+from mlpws.trials import Trials
+
+_VALIDATION_BATCH_STEPS = 16_384
+
+
+class Batches:
+    """Slices of tensors that are already in memory, at a fraction of a DataLoader's cost a batch."""
+
+    def __init__(self, tensors: Sequence[Tensor], size: int, shuffler: torch.Generator | None = None) -> None:
+        self._tensors, self._size, self._shuffler = tensors, size, shuffler
+
+    def __len__(self) -> int:
+        return math.ceil(len(self._tensors[0]) / self._size)
+
+    def __iter__(self) -> Iterator[tuple[Tensor, ...]]:
+        count = len(self._tensors[0])
+        order = (
+            torch.arange(count) if self._shuffler is None else torch.randperm(count, generator=self._shuffler)
+        )
+        # Batches of even size: a last batch of one or two trials would give a wild gradient.
+        for rows in order.tensor_split(len(self)):
+            yield tuple(tensor[rows] for tensor in self._tensors)
+
+
+class TrialsDataModule(LightningDataModule):
+    """Serves a split's training and validation trials. Its test trials are out of training's reach."""
+
+    def __init__(
+        self, split: Split, encode: Callable[[Trials], Sequence[Tensor]], batch_size: int, seed: int
+    ) -> None:
+        super().__init__()
+        self._train, self._validation = split.train, split.validation
+        self._encode, self._batch_size, self._seed = encode, batch_size, seed
+
+    @property
+    def steps_per_epoch(self) -> int:
+        return math.ceil(len(self._train) / self._batch_size)
+
+    def train_dataloader(self) -> Batches:
+        return Batches(self._encode(self._train), self._batch_size, torch.Generator().manual_seed(self._seed))
+
+    def val_dataloader(self) -> Batches:
+        size = max(self._batch_size, _VALIDATION_BATCH_STEPS // self._validation.s.shape[1])
+        return Batches(self._encode(self._validation), size)

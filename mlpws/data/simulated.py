@@ -1,0 +1,68 @@
+"""The benchmarks, whose channels are known exactly."""
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.channels import additive
+from mlpws.channels.latent_factor import LatentFactorChannel
+from mlpws.channels.protocol import Channel
+from mlpws.data.dataset import Dataset, Split
+from mlpws.errors import MlpwsError
+from mlpws.inputs.declared import declared_process
+from mlpws.inputs.held import on_clock, regular_clock
+from mlpws.inputs.protocol import InputProcess, sample_paths
+from mlpws.settings.datasets import Example1, Example2, Example3, Linear
+from mlpws.settings.inputs import DeclaredInput, FittedInput
+from mlpws.trials import Trials
+
+Benchmark = Example1 | Example2 | Example3 | Linear
+_MOST_STEPS = 100_000_000
+
+
+def simulated_dataset(settings: Benchmark, law: FittedInput | DeclaredInput, seed: int) -> Dataset:
+    if isinstance(law, FittedInput):
+        raise MlpwsError(
+            f"dataset={settings.name} draws its inputs from a declared law, so input=fitted cannot apply."
+        )
+    counts = {"train": settings.n_train, "validation": settings.n_val, "test": settings.n_test}
+    if sum(counts.values()) * settings.length > _MOST_STEPS:
+        raise MlpwsError(f"That is more than {_MOST_STEPS:,} steps to simulate; use fewer or shorter trials.")
+    process, channel = declared_process(law, None), exact_channel(settings)
+    # Each part has its own stream, so the test trials stay the same when n_train changes.
+    parts = [
+        simulate(process, channel, count, settings.length, seeds.generator(seed, f"{part} trials"), law.hold)
+        for part, count in counts.items()
+    ]
+    return Dataset(settings.name, (Split(*parts),), process, exact_channel=channel, simulated=True)
+
+
+def simulate(
+    process: InputProcess,
+    channel: Channel,
+    count: int,
+    length: int,
+    rng: np.random.Generator,
+    hold: float = 1.0,
+) -> Trials:
+    frames = regular_clock(count, length, hold)
+    s = sample_paths(on_clock(process, frames), count, length, rng)
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = channel.sample(s, rng)
+    if not (np.abs(x) < 1e100).all():
+        raise MlpwsError("The simulated response overflows; lower the gain or the input's amplitude.")
+    return Trials(s, x, np.arange(count), frames=frames)
+
+
+def exact_channel(settings: Benchmark) -> Channel:
+    match settings:
+        case Example3():
+            return LatentFactorChannel(
+                settings.alpha, settings.loading, settings.noise_std, settings.factor_tau, settings.outputs
+            )
+        case Example1():
+            response = additive.logistic_response(settings.gamma)
+        case Example2():
+            response = additive.saturating_response(settings.alpha, settings.beta)
+        case Linear():
+            response = additive.linear_response(settings.alpha)
+    return additive.AdditiveChannel(response, settings.rho, additive.GaussianNoise(settings.noise_std))

@@ -1,0 +1,95 @@
+"""Cutting a recording into trials of equal length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.data.recording import Segment
+from mlpws.errors import MlpwsError
+from mlpws.trials import Trials
+
+_FEWEST_TRIALS = 10
+_LONGEST_TRIAL = 1000
+_WINDOWS_WANTED = 50
+_WINDOW_LENGTHS = (16, 400)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows in order of time, grouped by stretch. Stretches share no sample, not even for warm-up."""
+
+    trials: Trials
+    warnings: tuple[str, ...] = ()
+
+
+def cut_windows(segments: Sequence[Segment], length: int | None, warmup: int | None) -> Windows:
+    """Keep many short segments of like length as trials; cut anything else into windows."""
+    sizes = np.array([len(segment) for segment in segments])
+    # Nine samples in ten lie in a segment at least this long.
+    typical = int(np.quantile(sizes, 0.1, weights=sizes, method="inverted_cdf"))
+    alike = len(sizes) >= _FEWEST_TRIALS and typical >= 0.8 * sizes.max()
+    if alike and (typical <= _LONGEST_TRIAL or (length or 0) + (warmup or 0) == typical):
+        return _as_trials(segments, length or typical - (warmup or 0), warmup or 0)
+    if length is None:
+        room = typical * 4 // 5 if warmup is None else typical - warmup
+        length = max(1, min(int(np.clip(sizes.sum() // _WINDOWS_WANTED, *_WINDOW_LENGTHS)), room))
+    warmup = length // 4 if warmup is None else warmup
+    # Two windows to a stretch lose half as much to warm-up, where there are stretches to spare.
+    per_stretch = 2 if sizes.sum() >= 4 * _FEWEST_TRIALS * length else 1
+    return tile_stretches(segments, length, warmup, length, per_stretch)
+
+
+def tile_stretches(
+    segments: Sequence[Segment], length: int, warmup: int, stride: int, per_stretch: int
+) -> Windows:
+    """Cut segments into stretches, and each into at most `per_stretch` windows, `stride` apart."""
+    span = warmup + length
+    stretch_size = span + (per_stretch - 1) * stride
+    pieces = [
+        (segment, range(first, min(first + stretch_size, len(segment)) - span + 1, stride))
+        for segment in _long_enough(segments, length, warmup)
+        for first in range(0, len(segment) - span + 1, stretch_size)
+    ]
+    cuts = [segment[start : start + span] for segment, starts in pieces for start in starts]
+    frames = [cut.frames for cut in cuts if cut.frames is not None]
+    trials = Trials(
+        np.stack([cut.s for cut in cuts]),
+        np.stack([cut.x for cut in cuts]),
+        np.repeat(np.arange(len(pieces)), [len(starts) for _, starts in pieces]),
+        warmup,
+        np.stack(frames) if frames else None,
+    )
+    return Windows(trials, _short_segment_warning(segments, span))
+
+
+def _as_trials(segments: Sequence[Segment], length: int, warmup: int) -> Windows:
+    span = warmup + length
+    kept = _long_enough(segments, length, warmup)
+    warnings = _short_segment_warning(segments, span)
+    if len({len(segment) for segment in kept}) > 1:
+        warnings += (
+            f"The trials differ in length, so each was cut to {span} steps; set length to change that.",
+        )
+    heads = [segment[:span] for segment in kept]
+    return Windows(tile_stretches(heads, length, warmup, length, 1).trials, warnings)
+
+
+def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[Segment]:
+    kept = [segment for segment in segments if len(segment) >= warmup + length]
+    if length < 1 or not kept:
+        raise MlpwsError(
+            f"The longest unbroken stretch has {max(map(len, segments))} steps, too few for a warm-up of "
+            f"{warmup} and {max(length, 1)} more; lower length or dataset.warmup."
+        )
+    return kept
+
+
+def _short_segment_warning(segments: Sequence[Segment], span: int) -> tuple[str, ...]:
+    short = sum(len(segment) < span for segment in segments)
+    if not short:
+        return ()
+    return (
+        f"{short} of {len(segments)} trials or stretches are shorter than {span} steps and were left out; "
+        "lower length to use them.",
+    )

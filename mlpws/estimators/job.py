@@ -1,0 +1,115 @@
+"""What every estimator works with, and the result that it builds."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from pytorch_lightning import Callback
+
+from mlpws import seeds
+from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.rate import secant_rates, secant_start
+from mlpws.arrays import Floats
+from mlpws.data.dataset import Dataset
+from mlpws.errors import MlpwsError
+from mlpws.reporting.observer import Observer
+from mlpws.result import Bound, Curve, Result
+from mlpws.settings.run import Method
+from mlpws.smc.passes import Passes
+from mlpws.training.fitting import fit
+from mlpws.training.learner import Learner
+
+_FEWEST_GROUPS = 10
+
+
+class Estimator(Protocol):
+    @property
+    def learners(self) -> Sequence[Learner]:
+        """What has to be trained before `estimate`."""
+
+    def estimate(self) -> Result: ...
+
+
+@dataclass
+class Job:
+    data: Dataset
+    method: Method
+    observers: Sequence[Observer] = ()
+    progress: bool = False
+    train_seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.rate_start = secant_start(self.data.folds[0].test, self.method.rate_start)
+        if len(np.unique(self.data.test.groups)) < 2:
+            raise MlpwsError(
+                "The test trials all lie in one stretch of time, which gives no error; raise n_test."
+            )
+
+    def fold_name(self, name: str, fold: int) -> str:
+        return f"{name}_fold{fold + 1}" if len(self.data.folds) > 1 else name
+
+    def torch_seed(self, purpose: str) -> int:
+        return seeds.torch_seed(self.method.seed, purpose)
+
+    def passes(self, label: str, fold: int, transient: bool = False) -> Passes:
+        label += f" (fold {fold + 1})" if len(self.data.folds) > 1 else ""
+        return Passes(seeds.stream_key(self.method.seed, label), label if self.progress else None, transient)
+
+    def fit(self, learner: Learner, then: Sequence[Callback] = ()) -> None:
+        def report(*epoch: Any) -> None:
+            for observer in self.observers:
+                observer.on_epoch(*epoch)
+
+        fit(learner, self.torch_seed(learner.name), report, self.progress, [_Stopwatch(self), *then])
+
+    def result(self, curve: Curve, bound: Bound, warnings: Sequence[str], **fields: Any) -> Result:
+        """A result whose headline is the end of `curve`."""
+        if not np.isfinite(curve.mi).all():
+            raise MlpwsError(
+                "The estimate is not finite; look for extreme values in the data, or try another model."
+            )
+        test = self.data.test
+        return Result(
+            estimator=self.method.estimator.name,
+            dataset=self.data.name,
+            simulated=self.data.simulated,
+            mi=float(curve.mi[-1]),
+            mi_stderr=float(curve.mi_stderr[-1]),
+            mi_plain=None if curve.mi_plain is None else float(curve.mi_plain[-1]),
+            bound=bound,
+            time_unit="s" if self.data.dt else "step",
+            length=test.length,
+            warmup=test.warmup,
+            n_trials=len(test),
+            seed=self.method.seed,
+            warnings=[*self.data.warnings, *warnings],
+            curve=curve,
+            **fields,
+        )
+
+    def result_of_trials(
+        self, information: Floats, bound: Bound, warnings: Sequence[str], **fields: Any
+    ) -> Result:
+        """A result, with its curve and rate, from each test trial's `[trial, time]` information."""
+        groups, dt = self.data.test.groups, self.data.dt or 1.0
+        steps = np.arange(1, information.shape[1] + 1)
+        curve = Curve(steps, steps * dt, *mean_and_stderr(information, groups))
+        rate, rate_stderr = mean_and_stderr(secant_rates(information, self.rate_start, dt), groups)
+        if (independent := len(np.unique(groups))) < _FEWEST_GROUPS:
+            warnings = [
+                *warnings,
+                f"The errors rest on only {independent} independent trials or stretches, and are themselves "
+                "uncertain; score more data.",
+            ]
+        result = self.result(curve, bound, warnings, rate_start=self.rate_start, **fields)
+        return replace(result, rate_bits=float(rate), rate_bits_stderr=float(rate_stderr))
+
+
+class _Stopwatch(Callback):
+    def __init__(self, job: Job) -> None:
+        self._job, self._started = job, time.perf_counter()
+
+    def on_fit_end(self, *_: object) -> None:
+        self._job.train_seconds += time.perf_counter() - self._started

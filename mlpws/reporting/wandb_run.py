@@ -1,0 +1,72 @@
+"""One W&B run for each job."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import wandb
+
+from mlpws.errors import MlpwsError
+from mlpws.reporting.observer import Observer
+from mlpws.reporting.result_files import curve_columns, result_fields
+from mlpws.result import Result
+from mlpws.settings.run import LoggerSettings
+
+
+class WandbObserver(Observer):
+    def __init__(self, run: wandb.Run) -> None:
+        self._run = run
+        run.define_metric("training/*", step_metric="training/epoch")
+        run.define_metric("curve/*", step_metric="curve/time")
+
+    def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
+        self._run.log(
+            {
+                "training/epoch": epoch,
+                f"training/{model}_loss": train_loss,
+                f"training/{model}_val_loss": val_loss,
+            }
+        )
+
+    def on_result(self, result: Result) -> None:
+        columns = curve_columns(result.curve)
+        for row in zip(*columns.values(), strict=True):
+            self._run.log({f"curve/{name}": value for name, value in zip(columns, row, strict=True)})
+        self._run.summary.update(result_fields(result))
+
+
+@contextmanager
+def wandb_run(
+    settings: LoggerSettings, directory: Path, name: str, config: Mapping[str, Any]
+) -> Iterator[wandb.Run]:
+    """Open a run, and close it whatever happens: as failed, if the block raises."""
+    offline = settings.mode != "online"
+    if offline:
+        # The client's crash reports ignore the mode, and only the environment reaches them.
+        os.environ["WANDB_ERROR_REPORTING"] = "false"
+    try:
+        run = wandb.init(
+            project=settings.project,
+            entity=settings.entity,
+            group=settings.group,
+            name=name,
+            dir=directory,
+            mode=settings.mode,
+            config=dict(config),
+            reinit="create_new",
+            # The machine probes would query cloud metadata services, which nobody asked for.
+            settings=wandb.Settings(silent=offline, console="off", x_disable_stats=True, x_disable_meta=True),
+        )
+    except wandb.Error as error:
+        cause = str(error).strip().splitlines()[0].rstrip(".")
+        raise MlpwsError(
+            f"W&B could not start ({cause}); run `wandb login`, or use logger.mode=offline."
+        ) from error
+    try:
+        yield run
+    except BaseException:
+        run.finish(exit_code=1)
+        raise
+    run.finish()

@@ -1,0 +1,56 @@
+"""The one result type of all estimators."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from mlpws.arrays import Floats, Integers
+
+# From strongest to weakest.
+Bound = Literal["strict", "asymptotic", "fitted-input", "none"]
+BITS_PER_NAT = 1 / math.log(2)
+
+
+def weakest(*bounds: Bound) -> Bound:
+    return max(bounds, key=get_args(Bound).index)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """I(S_1:n; X_1:n) in nats against the length n, with the filter's diagnostics where it ran."""
+
+    step: Integers
+    time: Floats  # in the result's `time_unit`
+    mi: Floats
+    mi_stderr: Floats
+    mi_plain: Floats | None = None
+    ess: Floats | None = None  # the mean effective sample size, as a fraction of the particles
+    resampled: Floats | None = None  # the share of trials that resampled
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The fields of result.json, and the curve. docs/results.md explains each."""
+
+    format: int = 1
+    estimator: str
+    dataset: str
+    simulated: bool
+    mi: float
+    mi_stderr: float
+    mi_plain: float | None = None
+    gap_stderr: float | None = None
+    bound: Bound
+    rate_bits: float | None = None
+    rate_bits_stderr: float | None = None
+    rate_start: int | None = None
+    time_unit: Literal["s", "step"]
+    length: int
+    warmup: int
+    n_trials: int
+    particles: int | None = None
+    scheme: dict[str, str | float] | None = None
+    seed: int
+    seconds: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    curve: Curve = field(repr=False, compare=False)

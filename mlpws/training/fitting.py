@@ -1,0 +1,143 @@
+"""Running Lightning on a learner: quietly, repeatably, and keeping the best weights."""
+
+import copy
+import logging
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import torch
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import EarlyStopping
+from pytorch_lightning.plugins.environments import LightningEnvironment
+
+from mlpws.errors import MlpwsError
+from mlpws.progress import progress_bar
+from mlpws.settings.models import TrainerSettings
+from mlpws.training.learner import Learner
+
+# A training loss that ends this far above the untrained model's, in nats a step, has diverged.
+_DIVERGED_RISE = 1.0
+
+EpochReport = Callable[[str, int, float, float], None]
+
+
+def device_for(settings: TrainerSettings) -> torch.device:
+    if settings.accelerator == "gpu" and not torch.cuda.is_available():
+        raise MlpwsError("trainer.accelerator=gpu needs a CUDA device, and torch finds none.")
+    return torch.device("cuda" if settings.accelerator != "cpu" and torch.cuda.is_available() else "cpu")
+
+
+def fit(
+    learner: Learner, seed: int, report: EpochReport, progress: bool, then: Sequence[Callback] = ()
+) -> None:
+    """Train `learner`. The callbacks in `then` find its best weights in place when their `on_fit_end` runs."""
+    settings = learner.settings
+    with _quiet_lightning(), ExitStack() as training_only:
+        training_only.enter_context(_repeatable(seed))
+        label = f"Training {learner.name}" if progress else None
+        bar = training_only.enter_context(progress_bar(label, settings.max_epochs, "epoch"))
+
+        def on_epoch(epoch: int, train_loss: float, val_loss: float) -> None:
+            bar.set_postfix(val_loss=f"{val_loss:.4f}", refresh=False)
+            bar.update()
+            report(learner.name, epoch, train_loss, val_loss)
+
+        trainer = Trainer(
+            accelerator=device_for(settings).type,
+            devices=1,
+            max_epochs=settings.max_epochs,
+            gradient_clip_val=settings.gradient_clip,
+            callbacks=[
+                _KeepBest(learner, on_epoch),
+                EarlyStopping("val_loss", patience=settings.patience, check_finite=False),
+                _AtFitEnd(training_only.close),
+                *then,
+            ],
+            # One process, also inside a SLURM or MPI job.
+            plugins=[LightningEnvironment()],
+            logger=False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            num_sanity_val_steps=0,
+        )
+        trainer.fit(learner, datamodule=learner.data)
+
+
+class _KeepBest(Callback):
+    """Holds the best checkpoint in memory, the untrained one included, and restores it in the end."""
+
+    def __init__(self, learner: Learner, on_epoch: Callable[[int, float, float], None]) -> None:
+        self._learner, self._on_epoch = learner, on_epoch
+        self._best_weights = copy.deepcopy(learner.module.state_dict())
+        self._untrained_loss = learner.best_loss = _validation_loss(learner)
+        self._train_loss = -math.inf
+
+    def on_train_epoch_end(self, trainer: Trainer, _: object) -> None:
+        learner = self._learner
+        self._train_loss, val_loss = learner.take_train_loss(), float(trainer.callback_metrics["val_loss"])
+        if not math.isfinite(self._train_loss):
+            raise self._diverged()
+        if val_loss < learner.best_loss:
+            learner.best_loss = val_loss
+            self._best_weights = copy.deepcopy(learner.average.module.state_dict())
+        self._on_epoch(trainer.current_epoch + 1, self._train_loss, val_loss)
+
+    def on_fit_end(self, *_: object) -> None:
+        if self._train_loss > self._untrained_loss + _DIVERGED_RISE:
+            raise self._diverged()
+        self._learner.module.load_state_dict(self._best_weights)
+        self._learner.module.eval()
+
+    def _diverged(self) -> MlpwsError:
+        return MlpwsError(
+            f"Training of {self._learner.name} diverged, its loss going from {self._untrained_loss:.3g} to "
+            f"{self._train_loss:.3g}; lower trainer.learning_rate, or look for extreme values in the data."
+        )
+
+
+@dataclass
+class _AtFitEnd(Callback):
+    action: Callable[[], None]
+
+    def on_fit_end(self, *_: object) -> None:
+        self.action()
+
+
+@torch.no_grad()
+def _validation_loss(learner: Learner) -> float:
+    module = learner.module.eval()
+    sums = [(float(learner.loss(module, batch)), len(batch[0])) for batch in learner.data.val_dataloader()]
+    module.train()
+    return sum(loss * count for loss, count in sums) / sum(count for _, count in sums)
+
+
+@contextmanager
+def _repeatable(seed: int) -> Iterator[None]:
+    """A private random state, and one thread: more gain little here, and would change the rounding."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,73 @@
+"""The LightningModule that all trained parts share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from pytorch_lightning import LightningModule
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
+from torch import Tensor, nn
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+from mlpws.data.module import TrialsDataModule
+from mlpws.settings.models import TrainerSettings
+
+# The running average of the weights looks back over this share of the planned steps.
+_AVERAGING_SHARE = 0.03
+
+
+class Learner(LightningModule):
+    """Minimises `loss` by Adam on a one-cycle schedule.
+
+    What is validated, and kept in the end, is a running average of the weights. It is free of the jitter
+    that a high learning rate leaves, so stopping early costs no accuracy.
+    """
+
+    def __init__(
+        self, name: str, module: nn.Module, data: TrialsDataModule, settings: TrainerSettings
+    ) -> None:
+        super().__init__()
+        self.name = name
+        self.module = module
+        self.data = data
+        self.settings = settings
+        self.planned_steps = max(settings.max_epochs * data.steps_per_epoch, 2)
+        decay = 1 - 1 / max(_AVERAGING_SHARE * self.planned_steps, 1)
+        self.average = AveragedModel(module, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True)
+        self.best_loss = math.inf
+        self._train_losses: list[Tensor] = []
+
+    def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
+        """A mean over the batch's trials."""
+        raise NotImplementedError
+
+    def training_step(self, batch: Sequence[Tensor]) -> Tensor:
+        loss = self.loss(self.module, batch)
+        self._train_losses.append(loss.detach())
+        return loss
+
+    def on_train_batch_end(self, *_: object) -> None:
+        self.average.update_parameters(self.module)
+
+    def validation_step(self, batch: Sequence[Tensor]) -> None:
+        self.log("val_loss", self.loss(self.average.module, batch), batch_size=len(batch[0]))
+
+    def take_train_loss(self) -> float:
+        """The mean training loss since the last call."""
+        losses, self._train_losses = self._train_losses, []
+        return float(torch.stack(losses).mean())
+
+    def configure_optimizers(self) -> OptimizerLRScheduler:
+        rate = self.settings.learning_rate
+        # Decay would pull the linear part away from its least-squares start, and biases need none.
+        exempt = {
+            name for name, value in self.module.named_parameters() if value.ndim < 2 or ".linear." in name
+        }
+        groups: list[dict[str, Any]] = [
+            {"params": [value for name, value in self.module.named_parameters() if name not in exempt]},
+            {"params": [self.module.get_parameter(name) for name in sorted(exempt)], "weight_decay": 0.0},
+        ]
+        optimizer = torch.optim.AdamW(groups, rate, weight_decay=self.settings.weight_decay, fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=self.planned_steps)
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}

@@ -1,0 +1,79 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mlpws.cli import main
+
+
+@pytest.fixture(autouse=True)
+def private_environment(monkeypatch, tmp_path_factory):
+    """No W&B setting of the developer's reaches a test, and nothing a test sets outlives it."""
+    before = dict(os.environ)
+    for name in [name for name in before if name.startswith("WANDB_")]:
+        del os.environ[name]
+    home = str(tmp_path_factory.getbasetemp() / "wandb-home")
+    os.environ.update(WANDB_CONFIG_DIR=home, WANDB_CACHE_DIR=home, WANDB_DATA_DIR=home)
+    yield
+    os.environ.clear()
+    os.environ.update(before)
+
+
+class Program:
+    """The command line, run in this process, in a scratch directory."""
+
+    def __init__(self, monkeypatch, capsys, directory):
+        self._monkeypatch, self._capsys, self._root, self._runs = monkeypatch, capsys, directory, 0
+        monkeypatch.chdir(directory)
+
+    def call(self, *arguments):
+        """Return the exit code, and keep what was printed in `out` and `err`."""
+        words = [word for argument in arguments for word in argument.split()]
+        self._runs += 1
+        self.directory = self._root / f"run{self._runs}"
+        place = "hydra.sweep.dir" if "-m" in words else "hydra.run.dir"
+        defaults = {"logger": "csv", place: str(self.directory)}
+        given = {word.partition("=")[0] for word in words}
+        extra = [f"{key}={value}" for key, value in defaults.items() if key not in given]
+        self._monkeypatch.setattr(sys, "argv", ["mlpws", *words, *extra])
+        try:
+            main()
+            code = 0
+        except SystemExit as stop:
+            code = stop.code
+        self.out, self.err = self._capsys.readouterr()
+        if isinstance(code, str):
+            self.err, code = self.err + code + "\n", 1
+        return code
+
+    def __call__(self, *arguments):
+        """The result.json of a run that must succeed."""
+        assert self.call(*arguments) == 0, self.err
+        return json.loads((self.directory / "result.json").read_text())
+
+    def error(self, *arguments):
+        """The one sentence of a run that must fail."""
+        assert self.call(*arguments) != 0
+        assert not list(self.directory.rglob("result.json"))
+        (line,) = [line for line in self.err.splitlines() if line and "%|" not in line]
+        assert line.startswith("Error: ")
+        return line
+
+
+@pytest.fixture
+def program(monkeypatch, capsys, tmp_path):
+    return Program(monkeypatch, capsys, tmp_path)
+
+
+@pytest.fixture
+def run_script(tmp_path):
+    """run.py in a process of its own."""
+
+    def run(options, *python_flags):
+        command = [sys.executable, *python_flags, Path(__file__).parents[1] / "run.py", *options.split()]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=240)
+
+    return run

@@ -1,0 +1,107 @@
+import http.server
+import json
+import struct
+import threading
+
+import pytest
+from wandb.proto.wandb_internal_pb2 import Record
+
+from mlpws.reporting.result_files import load_result
+from tests.systems import SMALL
+
+
+def offline_records(directory):
+    """The client's log is in LevelDB's format: checksummed fragments in blocks of 32 KiB."""
+    (path,) = directory.glob("wandb/offline-run-*/run-*.wandb")
+    data, position, pending = path.read_bytes(), 7, b""
+    while position + 7 <= len(data):
+        if (left := 32768 - position % 32768) < 7:
+            position += left
+            continue
+        _, size, kind = struct.unpack_from("<IHB", data, position)
+        pending += data[position + 7 : position + 7 + size]
+        position += 7 + size
+        if kind in (1, 4):
+            yield Record.FromString(pending)
+            pending = b""
+
+
+def values(items):
+    return {item.key or ".".join(item.nested_key): json.loads(item.value_json) for item in items}
+
+
+class OfflineRun:
+    def __init__(self, directory):
+        records = list(offline_records(directory))
+
+        def of(kind):
+            return [getattr(record, kind) for record in records if record.HasField(kind)]
+
+        self.info, self.exit_code = of("run")[0], of("exit")[0].exit_code
+        self.config = values(self.info.config.update)
+        self.history = [values(row.item) for row in of("history")]
+        self.summary = {key: value for row in of("summary") for key, value in values(row.update).items()}
+        self.axes = {metric.glob_name: metric.step_metric for metric in of("metric")}
+
+
+@pytest.fixture
+def requests_seen(monkeypatch):
+    """A server on loopback that stands for W&B and for every proxy, and turns everyone away."""
+    seen = []
+
+    class Refuser(http.server.BaseHTTPRequestHandler):
+        def refuse(self):
+            seen.append(self.path)
+            self.send_error(401)
+
+        do_GET = do_POST = do_CONNECT = refuse
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Refuser) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        for name in ("WANDB_BASE_URL", "HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"):
+            monkeypatch.setenv(name, f"http://127.0.0.1:{server.server_port}")
+        yield seen
+        server.shutdown()
+
+
+def test_the_offline_run_holds_the_curve_the_diagnostics_the_summary_and_the_config(program, requests_seen):
+    stored = program(SMALL, "logger=wandb alpha=4")
+    run, curve = OfflineRun(program.directory), load_result(program.directory).curve
+    rows = [row for row in run.history if "curve/time" in row]
+    for name in ("time", "mi", "mi_stderr", "mi_plain", "ess", "resampled"):
+        assert [row[f"curve/{name}"] for row in rows] == list(getattr(curve, name))
+    assert [row["training/epoch"] for row in run.history if "training/model_val_loss" in row] == [1, 2]
+    assert run.axes["curve/*"] == "curve/time"
+    assert {key: run.summary[key] for key in ("mi", "rate_bits", "bound")}.items() <= stored.items()
+    assert (run.config["alpha"], run.config["model"]["name"], run.exit_code) == (4, "lstm", 0)
+    assert requests_seen == []
+
+
+def test_each_job_of_a_sweep_is_its_own_run_and_a_failed_one_is_closed(program):
+    assert program.call("-m logger=wandb estimator=pws dataset=linear n_test=20 rate_start=1,99,2") == 1
+    runs = [OfflineRun(program.directory / str(job)) for job in range(3)]
+    assert [run.exit_code for run in runs] == [0, 1, 0]
+    assert len({run.info.run_id for run in runs}) == 3
+    (group,) = {run.info.run_group for run in runs}
+    assert group.endswith(program.directory.name)
+
+
+def test_the_environment_sets_the_mode_and_the_command_line_wins(program, monkeypatch):
+    monkeypatch.setenv("WANDB_MODE", "online")
+    assert program.call("logger=wandb --cfg job --resolve") == 0
+    assert "mode: online" in program.out
+    program("logger=wandb logger.mode=offline estimator=pws dataset=linear n_test=20")
+    assert OfflineRun(program.directory).exit_code == 0
+
+
+def test_online_mode_reaches_the_server_and_reports_a_refusal(run_script, requests_seen, monkeypatch):
+    monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
+    monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
+    done = run_script("logger.mode=online estimator=pws dataset=linear n_test=20")
+    assert done.returncode == 1
+    assert "Error: W&B could not start" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert any("graphql" in path for path in requests_seen)

@@ -1,0 +1,92 @@
+"""The two identities on which the bound rests: E[Z_plain / Z] = 1, and E[Z / Z_pinned] = 1 under the model."""
+
+import itertools
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from mlpws.inputs.families import ornstein_uhlenbeck_sum
+from mlpws.settings.smc import Scheme
+from mlpws.smc import resampling
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.streams import Streams
+from mlpws.smc.tuning import CANDIDATES
+from tests.systems import LinearSystem, SpikingSystem
+
+SYSTEMS = {
+    # A weak gain, because the ratios have no finite variance once the posterior is much narrower than the prior.
+    "gaussian": (LinearSystem(gain=0.55, process=ornstein_uhlenbeck_sum([1.0, 8.0], [0.5, 0.8])), 1, 3),
+    "markov": (SpikingSystem(), 0, 2),
+    "held": (SpikingSystem(hold=1.7), 0, 4),
+}
+SCHEMES = [
+    *(
+        Scheme(resampling=name, draws=draws, ess_threshold=0.95)
+        for name, draws in itertools.product(resampling.RESAMPLERS, ["independent", "lattice"])
+    ),
+    *CANDIDATES,
+    Scheme(ess_threshold=0),
+    Scheme(ess_threshold=1, segment_length=2, widening=1.2),
+]
+
+
+class SharedStreams(Streams):
+    """One generator for all trials, which is far quicker to set up than one each."""
+
+    def __init__(self, count):
+        rng = np.random.default_rng(7)
+        self.normal = lambda *shape: rng.standard_normal((count, *shape))
+        self.uniform = lambda *shape: rng.random((count, *shape))
+
+
+@cache
+def trials_and_truth(name):
+    system, warmup, _ = SYSTEMS[name]
+    trials = replace(system.trials(100_000, 5), warmup=warmup)
+    return trials, system.log_marginal(trials)
+
+
+def sigmas_from_one(name, scheme, pinned):
+    (system, _, particles), (trials, truth) = SYSTEMS[name], trials_and_truth(name)
+    particle_filter = ParticleFilter(system.process, system.channel, particles, scheme)
+    log_ratio = (
+        particle_filter.run(trials, SharedStreams(len(trials)), pinned).log_marginal.sum(axis=1) - truth
+    )
+    ratio = np.exp(-log_ratio if pinned else log_ratio)
+    assert scipy.stats.sem(ratio) < 0.01, "too noisy to tell anything"
+    return abs(ratio.mean() - 1) / scipy.stats.sem(ratio)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES, ids=str)
+@pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.parametrize("pinned", [False, True])
+def test_identity(name, scheme, pinned):
+    assert sigmas_from_one(name, scheme, pinned) < 4
+
+
+def test_the_identity_catches_naive_conditional_resampling(monkeypatch):
+    def overwrite_first(weights, values, pinned, streams):
+        ancestors, _ = resampling.systematic(weights, values, None, streams)
+        ancestors[:, 0] = pinned
+        return ancestors, np.zeros_like(pinned)
+
+    monkeypatch.setitem(resampling.RESAMPLERS, "systematic", overwrite_first)
+    scheme = Scheme(ess_threshold=1)
+    assert sigmas_from_one("held", scheme, pinned=True) > 4
+
+
+@pytest.mark.parametrize("name", resampling.RESAMPLERS)
+def test_conditional_offspring_are_the_plain_ones_weighted_by_the_pinned_count(name):
+    count, weights = 100_000, np.array([0.1, 0.45, 0.05, 0.4])
+    arguments = np.tile(weights, (count, 1)), np.tile([[0.3], [-1.0], [2.0], [0.0]], (count, 1, 1))
+    streams, resample = SharedStreams(count), resampling.RESAMPLERS[name]
+    plain, _ = resample(*arguments, None, streams)
+    pinned, slot = resample(*arguments, np.full(count, 3), streams)
+    assert (pinned[np.arange(count), slot] == 3).all()
+    plain_counts, pinned_counts = ((each[..., None] == np.arange(4)).sum(axis=1) for each in (plain, pinned))
+    np.testing.assert_allclose(plain_counts.mean(axis=0), 4 * weights, atol=4 / np.sqrt(count))
+    difference = pinned_counts - plain_counts * plain_counts[:, 3:] / (4 * weights[3])
+    assert (np.abs(difference.mean(axis=0)) < 4 * scipy.stats.sem(difference)).all()
