@@ -67,14 +67,14 @@ def test_identity(name, scheme, pinned):
     assert sigmas_from_one(name, scheme, pinned) < 4
 
 
-def test_the_identity_catches_naive_conditional_resampling(monkeypatch):
-    def overwrite_first(weights, values, pinned, streams):
-        ancestors, _ = resampling.systematic(weights, values, None, streams)
-        ancestors[:, 0] = pinned
-        return ancestors, np.zeros_like(pinned)
+def test_the_identity_catches_a_pinned_particle_that_always_keeps_the_first_slot(monkeypatch):
+    def pinned_first(weights, values, pinned, streams):
+        ancestors, slot = resampling.multinomial(weights, values, pinned, streams)
+        others = ancestors[np.arange(ancestors.shape[1]) != slot[:, None]].reshape(len(slot), -1)
+        return np.column_stack([pinned, others]), np.zeros_like(pinned)
 
-    monkeypatch.setitem(resampling.RESAMPLERS, "systematic", overwrite_first)
-    scheme = Scheme(ess_threshold=1)
+    monkeypatch.setitem(resampling.RESAMPLERS, "multinomial", pinned_first)
+    scheme = Scheme(resampling="multinomial", ess_threshold=0.95, draws="lattice")
     assert sigmas_from_one("held", scheme, pinned=True) > 4
 
 
