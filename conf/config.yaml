@@ -18,7 +18,8 @@ rate_start: null  # steps left out of the rate as onset; null: a quarter of the 
 trainer:
   max_epochs: 100
   patience: 20  # epochs without a better validation loss before training stops
-  learning_rate: 0.01  # the peak of the one-cycle schedule
+  learning_rate: 0.01
+  schedule: one_cycle  # which peaks at the learning rate; or constant
   weight_decay: 0.05
   batch_size: 64
   gradient_clip: 1.0

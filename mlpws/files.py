@@ -1,9 +1,12 @@
-"""Writing a file so that a crash never leaves half of it."""
+"""Writing files so that a crash never leaves half of one."""
 
+import csv
+import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 
 @contextmanager
@@ -16,3 +19,24 @@ def written_atomically(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with written_atomically(path) as scratch:
+        scratch.write_text(text, "utf-8")
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def write_columns(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
+    with written_atomically(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        rows = [columns, *zip(*columns.values(), strict=True)]
+        csv.writer(file, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet would run text that begins like a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell

@@ -5,11 +5,22 @@ from collections.abc import Callable
 from threadpoolctl import threadpool_limits
 
 from mlpws.estimators.callback import EstimateAfterTraining
+from mlpws.estimators.contrastive import Contrastive
+from mlpws.estimators.doe import DifferenceOfEntropies
+from mlpws.estimators.gaussian import GaussianApproximation
 from mlpws.estimators.job import Estimator, Job
 from mlpws.estimators.pws import MlPws, Pws
 from mlpws.result import Result
 
-ESTIMATORS: dict[str, Callable[[Job], Estimator]] = {"mlpws": MlPws, "pws": Pws}
+ESTIMATORS: dict[str, Callable[[Job], Estimator]] = {
+    "mlpws": MlPws,
+    "pws": Pws,
+    "doe": DifferenceOfEntropies,
+    "gaussian": GaussianApproximation,
+    "mine": Contrastive,
+    "smile": Contrastive,
+    "infonce": Contrastive,
+}
 
 
 def run_job(job: Job) -> Result:

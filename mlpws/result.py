@@ -26,6 +26,22 @@ class Curve:
     mi_plain: Floats | None = None
     ess: Floats | None = None  # the mean effective sample size, as a fraction of the particles
     resampled: Floats | None = None  # the share of trials that resampled
+    bias: Floats | None = None  # how much of a Gaussian estimate is due to the finite sample
+    slope: Floats | None = None  # c(n) of an extrapolation in 1/M
+    slope_stderr: Floats | None = None
+    fit_p_value: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The estimates behind an extrapolation, one row for each number of particles and length."""
+
+    particles: Integers
+    step: Integers
+    plain: Floats
+    plain_stderr: Floats
+    pinned: Floats
+    pinned_stderr: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,9 +64,11 @@ class Result:
     length: int
     warmup: int
     n_trials: int
+    model: str | None = None
     particles: int | None = None
     scheme: dict[str, str | float] | None = None
     seed: int
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     curve: Curve = field(repr=False, compare=False)
+    ladder: Ladder | None = field(default=None, repr=False, compare=False)

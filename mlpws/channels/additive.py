@@ -3,49 +3,63 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import scipy.signal
-import scipy.special
+import torch
+from torch import Tensor
+from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers
+from mlpws.channels.protocol import TensorChannel
 
-Response = Callable[[Floats], Floats]
-
-
-class Noise(Protocol):
-    def log_prob(self, values: Floats) -> Floats: ...
-
-    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats: ...
+Response = Callable[[Tensor], Tensor]
 
 
 @dataclass(frozen=True)
 class GaussianNoise:
     std: float
 
-    def log_prob(self, values: Floats) -> Floats:
-        return -0.5 / self.std**2 * np.square(values) - math.log(self.std * math.sqrt(2 * math.pi))
+    def log_prob(self, values: Tensor) -> Tensor:
+        return -0.5 / self.std**2 * values.square() - math.log(self.std * math.sqrt(2 * math.pi))
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return self.std * rng.standard_normal(shape)
 
 
 @dataclass(frozen=True)
-class AdditiveChannel:
+class BimodalNoise:
+    """Gaussian noise, plus a jump that comes with some probability."""
+
+    narrow: GaussianNoise
+    jump: float
+    jump_probability: float
+
+    def log_prob(self, values: Tensor) -> Tensor:
+        return torch.logaddexp(
+            self.narrow.log_prob(values) + math.log1p(-self.jump_probability),
+            self.narrow.log_prob(values - self.jump) + math.log(self.jump_probability),
+        )
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return self.narrow.sample(shape, rng) + self.jump * (rng.random(shape) < self.jump_probability)
+
+
+@dataclass(frozen=True)
+class AdditiveChannel(TensorChannel):
     response: Response
     rho: float
-    noise: Noise
+    noise: GaussianNoise | BimodalNoise
 
-    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
-        drive = scipy.signal.lfilter([1, -self.rho], [1], x, axis=1)
-        return self.noise.log_prob(drive - self.response(s)).sum(axis=-1)
+    def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
+        drive = x - self.rho * functional.pad(x[:, :-1], (0, 0, 1, 0))
+        return self.noise.log_prob(drive - self.response(s)).sum(-1)
 
     def start(self, trials: int) -> "AdditiveState":
         return AdditiveState(self)
 
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
-        drive = self.response(s) + self.noise.sample(s.shape, rng)
+        drive = self.response(torch.from_numpy(s)).numpy() + self.noise.sample(s.shape, rng)
         return scipy.signal.lfilter([1], [1, -self.rho], drive, axis=1)
 
 
@@ -56,8 +70,8 @@ class AdditiveState:
 
     def step(self, s: Floats, x: Floats) -> Floats:
         channel = self._channel
-        drive, self._previous = x - channel.rho * self._previous, x
-        return channel.noise.log_prob(drive[:, None] - channel.response(s)).sum(axis=-1)
+        drive, self._previous = torch.from_numpy((x - channel.rho * self._previous)[:, None]), x
+        return channel.noise.log_prob(drive - channel.response(torch.from_numpy(s))).sum(-1).numpy()
 
     def select(self, ancestors: Integers) -> None:
         """The channel remembers x alone, which all particles share."""
@@ -65,14 +79,14 @@ class AdditiveState:
 
 def logistic_response(gamma: float) -> Response:
     """Example I."""
-    return lambda s: scipy.special.expit(gamma * s)
+    return lambda s: torch.sigmoid(gamma * s)
 
 
 def saturating_response(alpha: float, beta: float) -> Response:
     """Example II: alpha f_beta(s), which tends to alpha s as beta tends to 0."""
     if beta == 0:
         return linear_response(alpha)
-    return lambda s: alpha / kappa(beta) * scipy.special.erf(math.sqrt(math.pi) / 2 * beta * s)
+    return lambda s: alpha / kappa(beta) * torch.erf(math.sqrt(math.pi) / 2 * beta * s)
 
 
 def linear_response(alpha: float) -> Response:

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from mlpws.arrays import Floats
+from mlpws.channels.flexible_outputs import Flow, Mixture
 from mlpws.channels.glm import Glm
 from mlpws.channels.learned import LearnedChannel
 from mlpws.channels.lstm import Lstm
@@ -24,6 +25,15 @@ class Architecture(Settings):
     stimulus_size: NonNegativeInt
     response_size: PositiveInt
 
+    @property
+    def description(self) -> str:
+        model = self.model
+        if isinstance(model, GlmModel):
+            network = f"GLM with {model.stimulus_lags} stimulus and {model.history_lags} history lags"
+        else:
+            network = f"{model.name.upper()} {model.num_layers}x{model.hidden_size}"
+        return f"{network}, {model.output} output" + (f" of rank {model.rank}" if model.rank else "")
+
     def build(self) -> LearnedChannel:
         output = self._output()
         return LearnedChannel(self._network(output.n_parameters), output, self.stimulus_size)
@@ -37,6 +47,10 @@ class Architecture(Settings):
             )
         if model.output == "gaussian":
             return Gaussian(size, model.rank)
+        if model.output == "mixture":
+            return Mixture(size, model.components)
+        if model.output == "flow":
+            return Flow(size)
         return {"poisson": Poisson, "bernoulli": Bernoulli}[model.output](size)
 
     def _network(self, parameters: int) -> Network:

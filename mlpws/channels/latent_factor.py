@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from mlpws.arrays import Floats, Integers, take_particles
-from mlpws.channels.protocol import stepwise_log_likelihood
+from mlpws.arrays import Floats, Integers
+from mlpws.channels.protocol import TensorChannel
 
 
 @dataclass(frozen=True)
-class LatentFactorChannel:
+class LatentFactorChannel(TensorChannel):
     """X^i_t = loading exp(alpha S_t) Z_t + noise_std eps^i_t, where Z is a stationary unit OU process."""
 
     alpha: float
@@ -23,11 +25,12 @@ class LatentFactorChannel:
     def decay(self) -> float:
         return math.exp(-1 / self.factor_tau)
 
-    def amplitude(self, s: Floats) -> Floats:
-        return self.loading * np.exp(self.alpha * s[..., 0])
+    def amplitude(self, s: Tensor) -> Tensor:
+        return self.loading * torch.exp(self.alpha * s[..., 0])
 
-    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
-        return stepwise_log_likelihood(self, s, x)
+    def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
+        state = self.start(len(s))
+        return torch.cat([state.update(s[:, t : t + 1], x[:, t]) for t in range(s.shape[1])], dim=1)
 
     def start(self, trials: int) -> "FactorKalmanFilter":
         return FactorKalmanFilter(self, trials)
@@ -37,7 +40,7 @@ class LatentFactorChannel:
         for t in range(1, s.shape[1]):
             factor[:, t] = self.decay * factor[:, t - 1] + math.sqrt(1 - self.decay**2) * factor[:, t]
         noise = self.noise_std * rng.standard_normal((*s.shape[:2], self.outputs))
-        return (self.amplitude(s) * factor)[..., None] + noise
+        return (self.amplitude(torch.from_numpy(s)).numpy() * factor)[..., None] + noise
 
 
 class FactorKalmanFilter:
@@ -45,14 +48,17 @@ class FactorKalmanFilter:
 
     def __init__(self, channel: LatentFactorChannel, trials: int) -> None:
         self._channel = channel
-        self._mean: Floats = np.zeros((trials, 1))
-        self._variance: Floats = np.ones((trials, 1))
+        self._mean, self._variance = torch.zeros(trials, 1).double(), torch.ones(trials, 1).double()
 
     def step(self, s: Floats, x: Floats) -> Floats:
+        return self.update(torch.from_numpy(s), torch.from_numpy(x)).numpy()
+
+    def update(self, s: Tensor, x: Tensor) -> Tensor:
         channel = self._channel
+        self._mean, self._variance = self._mean.to(s.device), self._variance.to(s.device)
         outputs, noise = channel.outputs, channel.noise_std**2
-        average = x.mean(axis=-1, keepdims=True)
-        scatter = np.square(x - average).sum(axis=-1, keepdims=True)
+        average = x.mean(-1, keepdim=True)
+        scatter = (x - average).square().sum(-1, keepdim=True)
         shared = -0.5 * (scatter / noise + (outputs - 1) * math.log(noise) + outputs * math.log(2 * math.pi))
 
         amplitude = channel.amplitude(s)
@@ -61,8 +67,8 @@ class FactorKalmanFilter:
         posterior_mean = self._mean + outputs * amplitude * self._variance * surprise / spread
         self._mean = channel.decay * posterior_mean
         self._variance = channel.decay**2 * (self._variance * noise / spread - 1) + 1
-        return shared - 0.5 * (outputs * surprise**2 / spread + np.log(spread))
+        return shared - 0.5 * (outputs * surprise**2 / spread + spread.log())
 
     def select(self, ancestors: Integers) -> None:
-        self._mean = take_particles(self._mean, ancestors)
-        self._variance = take_particles(self._variance, ancestors)
+        index = torch.from_numpy(ancestors)
+        self._mean, self._variance = self._mean.gather(1, index), self._variance.gather(1, index)

@@ -10,6 +10,8 @@ from torch.nn import functional
 from mlpws.arrays import Floats, Integers
 from mlpws.channels.network import Network
 from mlpws.channels.outputs import Output
+from mlpws.channels.protocol import TensorChannel
+from mlpws.channels.scaling import Scaling
 from mlpws.errors import MlpwsError
 from mlpws.trials import Trials
 
@@ -26,26 +28,7 @@ class Encoded(NamedTuple):
     target: Tensor
 
 
-class Scaling:
-    """(values - shift) / scale, in double precision so that a large offset costs no digits."""
-
-    def __init__(self, shift: Floats, scale: Floats) -> None:
-        self.shift, self.scale = shift, scale
-
-    @classmethod
-    def identity(cls, size: int) -> "Scaling":
-        return cls(np.zeros(size), np.ones(size))
-
-    @classmethod
-    def standardising(cls, values: Floats) -> "Scaling":
-        std = values.std(axis=(0, 1))
-        return cls(values.mean(axis=(0, 1)), np.where(std > 0, std, 1.0))
-
-    def __call__(self, values: Floats) -> Tensor:
-        return torch.from_numpy(((values - self.shift) / self.scale).astype(np.float32))
-
-
-class LearnedChannel(nn.Module):
+class LearnedChannel(nn.Module, TensorChannel):
     def __init__(self, network: Network, output: Output, stimulus_size: int) -> None:
         super().__init__()
         self.network = network
@@ -53,10 +36,6 @@ class LearnedChannel(nn.Module):
         self.stimulus_scaling = Scaling.identity(stimulus_size)
         self.context_scaling = Scaling.identity(output.dimension)
         self.target_scaling = Scaling.identity(output.dimension)
-
-    @property
-    def device(self) -> torch.device:
-        return self.network.linear.weight.device
 
     @torch.no_grad()
     def calibrate(self, trials: Trials) -> None:
@@ -71,7 +50,7 @@ class LearnedChannel(nn.Module):
             values = torch.from_numpy(trials.x[:, trials.warmup :]).flatten(0, 1)
         linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
 
-    def encode(self, s: Floats, x: Floats) -> Encoded:
+    def encode(self, s: Floats | Tensor, x: Floats | Tensor) -> Encoded:
         context = functional.pad(self.context_scaling(x[:, :-1]), (0, 1, 1, 0))
         context[:, 0, -1] = 1
         return Encoded(self.stimulus_scaling(s), context, self.target_scaling(x))
@@ -81,13 +60,10 @@ class LearnedChannel(nn.Module):
         return self.log_prob(self.network(s, context), target)
 
     def log_prob(self, raw: Tensor, target: Tensor) -> Tensor:
-        return self.output.log_prob(raw, target) - float(np.log(self.target_scaling.scale).sum())
+        return self.output.log_prob(raw, target) - self.target_scaling.scale.log().sum().float()
 
-    @torch.no_grad()
-    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
-        batches = zip(*(part.split(256) for part in self.encode(s, x)), strict=True)
-        log_probs = [self(*(part.to(self.device) for part in batch)) for batch in batches]
-        return torch.cat(log_probs).cpu().double().numpy()
+    def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
+        return self(*self.encode(s, x))
 
     def start(self, trials: int) -> "LearnedState":
         return LearnedState(self, trials)
@@ -95,11 +71,11 @@ class LearnedChannel(nn.Module):
     @torch.no_grad()
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-        state, scaling = self.start(len(s)), self.target_scaling
+        state = self.start(len(s))
         x = np.empty((*s.shape[:2], self.output.dimension))
         for t in range(s.shape[1]):
             raw = state.predict(s[:, t : t + 1]).squeeze(1).cpu()
-            x[:, t] = scaling.shift + scaling.scale * self.output.sample(raw, generator).numpy()
+            x[:, t] = self.target_scaling.restore(self.output.sample(raw, generator))
             state.observe(x[:, t])
         return x
 
@@ -124,7 +100,9 @@ class LearnedChannel(nn.Module):
                 "The response is a noiseless linear function of the stimulus and its own past, so the "
                 "information is unbounded or zero; check that the response is not a copy of the stimulus."
             )
-        self.target_scaling = Scaling(self.context_scaling.shift, self.context_scaling.scale * spread)
+        self.target_scaling = Scaling(
+            self.context_scaling.shift.numpy(), self.context_scaling.scale.numpy() * spread
+        )
         linear.weight[:size] = torch.from_numpy(weights[:-1] / spread).T
         linear.bias[:size] = torch.from_numpy(weights[-1] / spread)
         return torch.from_numpy(residuals / spread)
@@ -134,21 +112,18 @@ class LearnedState:
     def __init__(self, channel: LearnedChannel, trials: int) -> None:
         self._channel = channel
         self._network = channel.network.start(trials)
-        self._context = torch.zeros(trials, channel.output.dimension + 1)
+        self._context = channel.network.linear.weight.new_zeros(trials, channel.output.dimension + 1)
         self._context[:, -1] = 1
 
     @torch.no_grad()
     def step(self, s: Floats, x: Floats) -> Floats:
-        channel = self._channel
-        target = channel.target_scaling(x).unsqueeze(1).to(channel.device)
-        log_prob = channel.log_prob(self.predict(s), target)
+        log_prob = self._channel.log_prob(self.predict(s), self._channel.target_scaling(x).unsqueeze(1))
         self.observe(x)
         return log_prob.cpu().double().numpy()
 
     def predict(self, s: Floats) -> Tensor:
         """The raw parameters of x_t's distribution."""
-        device = self._channel.device
-        return self._network.step(self._channel.stimulus_scaling(s).to(device), self._context.to(device))
+        return self._network.step(self._channel.stimulus_scaling(s), self._context)
 
     def observe(self, x: Floats) -> None:
         self._context = functional.pad(self._channel.context_scaling(x), (0, 1))

@@ -60,6 +60,15 @@ class Gaussian(Output):
         latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator)
         return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
 
+    def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
+        """At rank 0: the value that standard normal `noise` becomes."""
+        mean, log_scale, _ = self._unpack(raw)
+        return mean + log_scale.exp() * noise
+
+    def to_noise(self, raw: Tensor, values: Tensor) -> Tensor:
+        mean, log_scale, _ = self._unpack(raw)
+        return (values - mean) * torch.exp(-log_scale)
+
     def initial_parameters(self, values: Tensor) -> Tensor:
         """Probabilistic PCA. U must not start at zero, where its gradient vanishes."""
         variances, directions = torch.linalg.eigh(values.T @ values / len(values))

@@ -1,10 +1,15 @@
 """What training and the filter need of a channel Q(x|s), exact or learned."""
 
+from abc import ABC, abstractmethod
 from typing import Protocol
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from mlpws.arrays import Floats, Integers
+
+_BATCH_STEPS = 32_768
 
 
 class ChannelState(Protocol):
@@ -31,7 +36,15 @@ class Channel(Protocol):
         """Draw a response to each `[trial, time, feature]` input."""
 
 
-def stepwise_log_likelihood(channel: Channel, s: Floats, x: Floats) -> Floats:
-    """`log_likelihood` by way of the filter's step."""
-    state = channel.start(len(s))
-    return np.hstack([state.step(s[:, t : t + 1], x[:, t]) for t in range(s.shape[1])])
+class TensorChannel(ABC):
+    """A channel whose likelihood is written in torch, so that a proposal can be trained through it."""
+
+    @abstractmethod
+    def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
+        """`log_likelihood`, differentiable in s."""
+
+    @torch.no_grad()
+    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
+        size = 1 + _BATCH_STEPS // s.shape[1]
+        batches = zip(torch.from_numpy(s).split(size), torch.from_numpy(x).split(size), strict=True)
+        return torch.cat([self.tensor_log_likelihood(*batch).cpu() for batch in batches]).double().numpy()

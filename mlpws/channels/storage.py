@@ -1,6 +1,8 @@
 """Saved channels: a safetensors file, which holds arrays and text and never code."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -8,34 +10,66 @@ import safetensors
 import safetensors.numpy
 import torch
 
+from mlpws.arrays import Floats, Integers
 from mlpws.channels.architecture import Architecture
-from mlpws.channels.learned import LearnedChannel, Scaling
+from mlpws.channels.learned import LearnedChannel
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
+from mlpws.trials import Trials
 
 FORMAT = 1
-_SCALINGS = ("stimulus_scaling", "context_scaling", "target_scaling")
+
+
+def fingerprints(trials: Trials) -> Integers:
+    """Eight bytes for each trial, by which a saved model knows it again."""
+    pairs = zip(trials.s, trials.x, strict=True)
+    digests = [hashlib.blake2b(s.tobytes() + x.tobytes(), digest_size=8).digest() for s, x in pairs]
+    return np.frombuffer(b"".join(digests), np.int64)
 
 
 @dataclass(frozen=True)
 class TrainedChannel:
-    """A learned channel, with what it takes to save it and load it again."""
+    """A learned Q(x|s). Arrays are `[trial, time, feature]`, in the units of the training data."""
 
     architecture: Architecture
-    channel: LearnedChannel
+    channel: LearnedChannel = field(repr=False)
+    seen: Integers = field(repr=False)  # fingerprints of the training and validation trials
+    held_out: Integers = field(repr=False)
+    dt: float | None = None
+
+    @classmethod
+    def of_split(
+        cls, architecture: Architecture, channel: LearnedChannel, parts: Sequence[Trials], dt: float | None
+    ) -> "TrainedChannel":
+        train, validation, test = map(fingerprints, parts)
+        return cls(architecture, channel, np.concatenate([train, validation]), test, dt)
+
+    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
+        """ln Q(x_t | s_1:t, x_1:t-1), `[trial, time]`."""
+        sizes = self.architecture
+        return self.channel.log_likelihood(
+            _checked(s, "s", sizes.stimulus_size), _checked(x, "x", sizes.response_size)
+        )
+
+    def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
+        """Draw a response to each input."""
+        return self.channel.sample(_checked(s, "s", self.architecture.stimulus_size), rng)
 
     def save(self, path: str | Path) -> None:
-        arrays = {name: value.cpu().numpy() for name, value in self.channel.state_dict().items()}
-        for name in _SCALINGS:
-            scaling = getattr(self.channel, name)
-            arrays[name] = np.stack([scaling.shift, scaling.scale])
-        metadata = {"mlpws_format": str(FORMAT), "architecture": self.architecture.model_dump_json()}
+        arrays = {name: value.cpu().contiguous().numpy() for name, value in self.channel.state_dict().items()}
+        metadata = {
+            "mlpws_format": str(FORMAT),
+            "architecture": self.architecture.model_dump_json(),
+            "dt": repr(self.dt or 0.0),
+        }
         with written_atomically(Path(path)) as scratch:
-            scratch.write_bytes(safetensors.numpy.save(arrays, metadata))
+            scratch.write_bytes(
+                safetensors.numpy.save(arrays | {"seen": self.seen, "held_out": self.held_out}, metadata)
+            )
 
 
 def load_channel(path: str | Path) -> TrainedChannel:
-    """Read a channel that a run saved."""
+    """Read a channel that a run, or `TrainedChannel.save`, wrote."""
     if not Path(path).is_file():
         raise MlpwsError(f"There is no saved model at {path}.")
     try:
@@ -44,14 +78,23 @@ def load_channel(path: str | Path) -> TrainedChannel:
             if int(metadata["mlpws_format"]) > FORMAT:
                 raise MlpwsError(f"{path} was saved by a newer mlpws; upgrade to read it.")
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
         architecture = Architecture.model_validate_json(metadata["architecture"])
         with torch.random.fork_rng(devices=[]):
             channel = architecture.build()
-        for name in _SCALINGS:
-            setattr(channel, name, Scaling(*arrays.pop(name)))
         channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
+        return TrainedChannel(architecture, channel.eval(), seen, held_out, float(metadata["dt"]) or None)
     except MlpwsError:
         raise
     except (safetensors.SafetensorError, KeyError, ValueError, RuntimeError, TypeError) as error:
         raise MlpwsError(f"{path} is damaged, or is not a model that mlpws saved.") from error
-    return TrainedChannel(architecture, channel.eval())
+
+
+def _checked(values: Floats, name: str, features: int) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    array = array[..., None] if array.ndim == 2 else array
+    if array.ndim != 3 or array.shape[2] != features:
+        raise MlpwsError(
+            f"{name} has shape {np.shape(values)}, and this channel needs [trial, time, {features}]."
+        )
+    return array

@@ -3,7 +3,7 @@
 import itertools
 from pathlib import Path
 
-_RUN_FILES = ("result.json", "config.yaml", "mi_curve.*", "training.csv", "model*.safetensors")
+_RUN_FILES = ("result.json", "config.yaml", "mi_curve.*", "training.csv", "extrapolation.*", "*.safetensors")
 
 
 def set_aside_earlier_run(directory: Path) -> None:

@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 
 from mlpws.data.loading import load_dataset
 from mlpws.estimators.job import Job
-from mlpws.files import written_atomically
+from mlpws.files import write_text
 from mlpws.pipeline import run_job
 from mlpws.reporting.observer import Observer
 from mlpws.reporting.run_directory import RunDirectory
@@ -19,8 +19,7 @@ from mlpws.settings.run import RunSettings
 def execute(
     settings: RunSettings, config: dict[str, Any], directory: Path, name: str, sweep: str | None
 ) -> None:
-    with written_atomically(directory / "config.yaml") as scratch:
-        scratch.write_text(OmegaConf.to_yaml(config), "utf-8")
+    write_text(directory / "config.yaml", OmegaConf.to_yaml(config))
     observers: list[Observer] = [RunDirectory(directory)]
     with ExitStack() as stack:
         if settings.logger.name == "wandb":

@@ -36,11 +36,18 @@ class TrialsDataModule(LightningDataModule):
     """Serves a split's training and validation trials. Its test trials are out of training's reach."""
 
     def __init__(
-        self, split: Split, encode: Callable[[Trials], Sequence[Tensor]], batch_size: int, seed: int
+        self,
+        split: Split,
+        encode: Callable[[Trials], Sequence[Tensor]],
+        batch_size: int,
+        seed: int,
+        validate_in_bulk: bool = True,
     ) -> None:
         super().__init__()
         self._train, self._validation = split.train, split.validation
         self._encode, self._batch_size, self._seed = encode, batch_size, seed
+        bulk = _VALIDATION_BATCH_STEPS // split.validation.s.shape[1] if validate_in_bulk else 0
+        self._validation_batch_size = max(batch_size, bulk)
 
     @property
     def steps_per_epoch(self) -> int:
@@ -50,5 +57,4 @@ class TrialsDataModule(LightningDataModule):
         return Batches(self._encode(self._train), self._batch_size, torch.Generator().manual_seed(self._seed))
 
     def val_dataloader(self) -> Batches:
-        size = max(self._batch_size, _VALIDATION_BATCH_STEPS // self._validation.s.shape[1])
-        return Batches(self._encode(self._validation), size)
+        return Batches(self._encode(self._validation), self._validation_batch_size)

@@ -11,11 +11,11 @@ from mlpws.errors import MlpwsError
 from mlpws.inputs.declared import declared_process
 from mlpws.inputs.held import on_clock, regular_clock
 from mlpws.inputs.protocol import InputProcess, sample_paths
-from mlpws.settings.datasets import Example1, Example2, Example3, Linear
+from mlpws.settings.datasets import Bimodal, Example1, Example2, Example3, Linear
 from mlpws.settings.inputs import DeclaredInput, FittedInput
 from mlpws.trials import Trials
 
-Benchmark = Example1 | Example2 | Example3 | Linear
+Benchmark = Example1 | Example2 | Example3 | Linear | Bimodal
 _MOST_STEPS = 100_000_000
 
 
@@ -63,6 +63,10 @@ def exact_channel(settings: Benchmark) -> Channel:
             response = additive.logistic_response(settings.gamma)
         case Example2():
             response = additive.saturating_response(settings.alpha, settings.beta)
-        case Linear():
+        case Linear() | Bimodal():
             response = additive.linear_response(settings.alpha)
-    return additive.AdditiveChannel(response, settings.rho, additive.GaussianNoise(settings.noise_std))
+    noise = additive.GaussianNoise(settings.noise_std)
+    if isinstance(settings, Bimodal):
+        bimodal = additive.BimodalNoise(noise, settings.jump, settings.jump_probability)
+        return additive.AdditiveChannel(response, settings.rho, bimodal)
+    return additive.AdditiveChannel(response, settings.rho, noise)

@@ -7,7 +7,7 @@ import numpy as np
 from mlpws import seeds
 from mlpws.arrays import Floats
 from mlpws.data.dataset import Dataset, Split
-from mlpws.inputs.checks import departures, innovations, looks_log_normal
+from mlpws.inputs.checks import departures, innovations, looks_log_normal, without_outliers
 from mlpws.inputs.fitting import few_levels, fit_autoregressive, fit_markov
 from mlpws.inputs.held import on_clock
 from mlpws.inputs.independence import feedback_share, is_repeated
@@ -41,7 +41,7 @@ def input_law(data: Dataset, seed: int) -> InputLaw:
     paths = trials.frame_values
     # Frames that a window shares with the one before would count twice.
     shared = paths.shape[1] * (trials.warmup + data.overlap) // trials.s.shape[1]
-    noise = innovations(processes[0], paths, rng).clip(-1e6, 1e6)[:, shared:]
+    noise = innovations(processes[0], paths, rng)[:, shared:]
     mismatch = _mismatch(processes[0], paths, noise, "fitted" if fitted else "declared")
     broken = _broken_assumptions(processes[0], trials, trials.warmup + data.overlap, noise, rng)
     trusted = data.input_is_exact and not fitted and not mismatch
@@ -79,12 +79,12 @@ def _mismatch(process: InputProcess, paths: Floats, noise: Floats, kind: str) ->
 def _broken_assumptions(
     process: InputProcess, trials: Trials, shared: int, noise: Floats, rng: np.random.Generator
 ) -> list[str]:
-    if is_repeated(noise, trials.frame_values):
+    if is_repeated(without_outliers(noise), trials.frame_values):
         return [
             "The same stimulus is repeated, so the model can learn it by heart and the result is no bound; "
             "use only trials or stretches with a fresh stimulus."
         ]
-    each_step = innovations(on_clock(process, trials.frames), trials.s, rng).clip(-1e6, 1e6)
+    each_step = without_outliers(innovations(on_clock(process, trials.frames), trials.s, rng))
     if share := feedback_share(*(part[:, shared:] for part in (each_step, trials.s, trials.x))):
         return [
             f"Past responses predict the next stimulus ({share:.1%} of its innovations' variance), which means "

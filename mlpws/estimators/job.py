@@ -12,6 +12,7 @@ from mlpws import seeds
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates, secant_start
 from mlpws.arrays import Floats
+from mlpws.channels.storage import TrainedChannel
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.reporting.observer import Observer
@@ -63,6 +64,10 @@ class Job:
                 observer.on_epoch(*epoch)
 
         fit(learner, self.torch_seed(learner.name), report, self.progress, [_Stopwatch(self), *then])
+
+    def keep(self, name: str, trained: TrainedChannel) -> None:
+        for observer in self.observers:
+            observer.on_channel(name, trained)
 
     def result(self, curve: Curve, bound: Bound, warnings: Sequence[str], **fields: Any) -> Result:
         """A result whose headline is the end of `curve`."""

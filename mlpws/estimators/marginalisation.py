@@ -6,31 +6,109 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlpws.analysis.extrapolation import fit_inverse_line
 from mlpws.analysis.means import mean_and_stderr
-from mlpws.arrays import Integers
-from mlpws.channels.protocol import Channel
+from mlpws.arrays import Floats, Integers
+from mlpws.channels.protocol import Channel, TensorChannel
+from mlpws.errors import MlpwsError
 from mlpws.estimators.input_law import InputLaw
 from mlpws.estimators.job import Job
-from mlpws.result import Bound, Result, weakest
-from mlpws.settings.smc import PaperSmc, PinnedSmc, Scheme
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.result import Bound, Ladder, Result, weakest
+from mlpws.settings.smc import Bracketing, ExtrapolateSmc, GuidedSmc, PaperSmc, PinnedSmc, Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.smc.learned_proposal import LearnedProposal
 from mlpws.smc.tuning import CANDIDATES, FEWEST_PARTICLES, tune
+from mlpws.training.proposal import ProposalLearner
 
 _FEWEST_TUNING_TRIALS = 16
+_POOR_FIT = 0.01
+
+
+def check_scheme(job: Job, law: InputLaw) -> None:
+    """Refuse an impossible scheme before any time goes into training."""
+    smc = job.method.smc
+    gaussian = isinstance(law.processes[0], StateSpaceProcess) and job.data.folds[0].test.frames is None
+    if isinstance(smc, GuidedSmc) and not gaussian:
+        raise MlpwsError(
+            f"smc={smc.name} trains its proposal by gradients through the input, which must be Gaussian and "
+            "not held across frames; use smc=auto."
+        )
 
 
 def marginalise(job: Job, law: InputLaw, channels: Sequence[Channel]) -> Result:
     smc = job.method.smc
     filters = [
-        ParticleFilter(process, channel, smc.particles or FEWEST_PARTICLES, smc.scheme or Scheme())
+        ParticleFilter(process, channel, FEWEST_PARTICLES, smc.scheme or Scheme())
         for process, channel in zip(law.processes, channels, strict=True)
     ]
     match smc:
         case PaperSmc():
-            result = _plain_only(job, filters)
+            result = _plain_only(job, _resized(filters, smc.particles))
+        case ExtrapolateSmc():
+            result = _extrapolated(job, filters, smc.particles)
+        case GuidedSmc():
+            guided = [
+                replace(each, proposal=_proposal(job, fold, each, smc)) for fold, each in enumerate(filters)
+            ]
+            result = _pinned_and_plain(job, guided, smc)
         case PinnedSmc():
             result = _pinned_and_plain(job, filters, smc)
     return replace(result, bound=weakest(result.bound, law.bound), warnings=law.warnings + result.warnings)
+
+
+def _resized(filters: Sequence[ParticleFilter], particles: int) -> list[ParticleFilter]:
+    return [replace(each, particles=particles) for each in filters]
+
+
+def _proposal(job: Job, fold: int, particle_filter: ParticleFilter, smc: GuidedSmc) -> LearnedProposal:
+    process, channel = particle_filter.process, particle_filter.channel
+    if not (isinstance(process, StateSpaceProcess) and isinstance(channel, TensorChannel)):
+        raise MlpwsError(
+            f"smc={smc.name} needs the gradient of the channel, which this one lacks; use smc=auto."
+        )
+    name, split = job.fold_name("proposal", fold), job.data.folds[fold]
+    trainer = job.method.trainer
+    trainer = trainer.model_copy(update={"max_epochs": min(trainer.max_epochs, smc.max_epochs)})
+    learner = ProposalLearner(name, process, channel, split, smc, trainer, job.torch_seed(name))
+    job.fit(learner)
+    # Without resampling, every step drawn from the prior spoils a whole path.
+    return LearnedProposal(learner.network.cpu(), process, smc.prior_share or 0.5 / split.train.length)
+
+
+def _extrapolated(job: Job, filters: Sequence[ParticleFilter], counts: Sequence[int]) -> Result:
+    plain, pinned = (
+        [_test_pass(job, _resized(filters, count), pin) for count in counts] for pin in (False, True)
+    )
+    groups = job.data.test.groups
+    line = fit_inverse_line(np.array(counts), np.stack([trace.information for trace in plain], axis=1))
+    result = _result_of_trace(job, _resized(filters, counts[-1]), plain[-1], "asymptotic", line.intercepts)
+    (plain_mean, plain_stderr), (pinned_mean, pinned_stderr) = (
+        mean_and_stderr(np.hstack([trace.information for trace in traces]), groups)
+        for traces in (plain, pinned)
+    )
+    rungs, steps = np.repeat(counts, result.length), np.tile(result.curve.step, len(counts))
+    slope, slope_stderr = mean_and_stderr(line.slopes, groups)
+    warnings = []
+    if line.p_values[-1] < _POOR_FIT:
+        warnings.append(
+            f"The estimates are not linear in 1/M (p = {line.p_values[-1]:.1g}), so the intercept is biased; "
+            "raise smc.particles, or use smc=auto."
+        )
+    curve = replace(
+        result.curve,
+        mi_plain=plain_mean[-result.length :],
+        slope=slope,
+        slope_stderr=slope_stderr,
+        fit_p_value=line.p_values,
+    )
+    return replace(
+        result,
+        mi_plain=float(plain_mean[-1]),
+        curve=curve,
+        ladder=Ladder(rungs, steps, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
+        warnings=result.warnings + warnings,
+    )
 
 
 def _plain_only(job: Job, filters: Sequence[ParticleFilter]) -> Result:
@@ -38,7 +116,7 @@ def _plain_only(job: Job, filters: Sequence[ParticleFilter]) -> Result:
     return replace(result, mi_plain=result.mi, curve=replace(result.curve, mi_plain=result.curve.mi))
 
 
-def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: PinnedSmc) -> Result:
+def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: Bracketing) -> Result:
     filters = [_tuned(job, fold, each, smc) for fold, each in enumerate(filters)]
     pinned = _test_pass(job, filters, pinned=True)
     result = _result_of_trace(job, filters, pinned, "strict")
@@ -61,13 +139,14 @@ def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: PinnedSm
     )
 
 
-def _tuned(job: Job, fold: int, particle_filter: ParticleFilter, smc: PinnedSmc) -> ParticleFilter:
+def _tuned(job: Job, fold: int, particle_filter: ParticleFilter, smc: Bracketing) -> ParticleFilter:
     """Each fold chooses for itself: another fold's validation trials are among its test trials."""
     split, scored = job.data.folds[fold], sum(len(split.test) for split in job.data.folds)
     # A quarter of the test trials keeps the choice cheaper than the estimate that it serves.
     count = min(max(len(split.test) // 4, _FEWEST_TUNING_TRIALS), smc.plain_trials)
     first = min(FEWEST_PARTICLES, smc.particles or smc.max_particles)
-    schemes = [smc.scheme] if smc.scheme else CANDIDATES
+    # The first candidate widens the prior, which a learned proposal replaces.
+    schemes = [smc.scheme] if smc.scheme else CANDIDATES[particle_filter.proposal is not None :]
     best = tune(
         [replace(particle_filter, particles=first, scheme=scheme) for scheme in schemes],
         job.passes("Tuning", fold, transient=True),
@@ -92,10 +171,20 @@ def _test_pass(
     return FilterTrace.joined(traces)
 
 
-def _result_of_trace(job: Job, filters: Sequence[ParticleFilter], trace: FilterTrace, bound: Bound) -> Result:
+def _result_of_trace(
+    job: Job,
+    filters: Sequence[ParticleFilter],
+    trace: FilterTrace,
+    bound: Bound,
+    information: Floats | None = None,
+) -> Result:
     largest = max(filters, key=lambda each: each.particles)
     result = job.result_of_trials(
-        trace.information, bound, [], particles=largest.particles, scheme=largest.scheme.model_dump()
+        trace.information if information is None else information,
+        bound,
+        [],
+        particles=largest.particles,
+        scheme=largest.scheme.model_dump(),
     )
     curve = replace(result.curve, ess=trace.ess.mean(axis=0), resampled=trace.resampled.mean(axis=0))
     return replace(result, curve=curve)

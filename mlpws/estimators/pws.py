@@ -4,7 +4,7 @@ from mlpws.errors import MlpwsError
 from mlpws.estimators.conditional import LearnedConditional
 from mlpws.estimators.input_law import input_law
 from mlpws.estimators.job import Job
-from mlpws.estimators.marginalisation import marginalise
+from mlpws.estimators.marginalisation import check_scheme, marginalise
 from mlpws.result import Result
 
 
@@ -19,6 +19,7 @@ class Pws:
             )
         self._job, self._channel = job, job.data.exact_channel
         self._law = input_law(job.data, job.method.seed)
+        check_scheme(job, self._law)
 
     def estimate(self) -> Result:
         return marginalise(self._job, self._law, [self._channel] * len(self._job.data.folds))
@@ -28,8 +29,9 @@ class MlPws:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._law = input_law(job.data, job.method.seed)
+        check_scheme(job, self._law)
         self._conditional = LearnedConditional(job)
         self.learners = self._conditional.learners
 
     def estimate(self) -> Result:
-        return marginalise(self._job, self._law, self._conditional.channels())
+        return self._conditional.described(marginalise(self._job, self._law, self._conditional.channels()))

@@ -28,6 +28,9 @@ def innovations(process: InputProcess, paths: Floats, rng: np.random.Generator) 
 def departures(noise: Floats) -> list[str]:
     """The ways in which `[trial, time, feature]` innovations are not independent and standard normal."""
     found: dict[str, str] = {}
+    if outliers := int((np.abs(noise) > scipy.stats.norm.isf(_CHANCE / 2 / noise.size)).sum()):
+        found["outliers"] = f"include {outliers} outlier(s) of up to {np.abs(noise).max():.3g} standard deviations"
+    noise = without_outliers(noise)
     # Many features are tested together, or one of them would fail by chance.
     features = np.moveaxis(noise, 2, 0)
     for feature in features if len(features) <= 8 else [features.reshape(-1, noise.shape[1])]:
@@ -37,6 +40,12 @@ def departures(noise: Floats) -> list[str]:
     if finding := _features_correlated(noise):
         found["features"] = finding
     return list(found.values())
+
+
+def without_outliers(noise: Floats) -> Floats:
+    """A few glitches would otherwise decide every test."""
+    limit = 5 * max(float(np.median(np.abs(noise))) / 0.674, 1e-3)
+    return noise.clip(-limit, limit)
 
 
 def looks_log_normal(paths: Floats) -> bool:

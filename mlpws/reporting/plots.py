@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlpws.files import written_atomically
-from mlpws.result import Result
+from mlpws.result import Ladder, Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
@@ -46,7 +48,34 @@ def curve_figure(result: Result) -> Figure:
         axes.plot(
             curve.time, curve.mi_plain, color=ORANGE, ls="--", label=f"plain filter, M = {result.particles}"
         )
+    if curve.bias is not None:
+        axes.plot(curve.time, curve.bias, color=GREY, ls=":", label="of which finite-sample bias")
     axes.set(xlabel=duration_label(result), ylabel="information I(T) (nats)", xlim=(0, None))
     axes.set_title(f"{result.dataset}{' (simulated)' if result.simulated else ''}")
     axes.legend(frameon=False)
+    return figure
+
+
+def extrapolation_figure(result: Result, ladder: Ladder) -> Figure:
+    curve, counts = result.curve, np.unique(ladder.particles)
+    assert curve.slope is not None
+    plain, pinned = (values.reshape(len(counts), -1) for values in (ladder.plain, ladder.pinned))
+    figure, (by_time, by_count) = panels(1, 2, size=(10, 3.8))
+    for row, colour in enumerate(colormaps["viridis"](np.linspace(0.85, 0.1, len(counts)))):
+        by_time.plot(curve.time, plain[row], color=colour, lw=1, label=f"M = {counts[row]}")
+    by_time.errorbar(curve.time, curve.mi, curve.mi_stderr, color=VERMILION, lw=1, label="1/M → 0")
+    by_time.set(xlabel=duration_label(result), ylabel="information I(T) (nats)")
+    by_time.legend(frameon=False)
+
+    shown = np.unique(np.linspace(0, len(curve.time) - 1, 5).round().astype(int))[-4:]
+    inverse = np.array([0, 1 / counts[0]])
+    for t, colour in zip(shown, (SKY, GREEN, ORANGE, BLUE), strict=False):
+        by_count.plot(
+            1 / counts, plain[:, t] - curve.mi[t], "o", color=colour, label=f"T = {curve.time[t]:g}"
+        )
+        by_count.plot(1 / counts, pinned[:, t] - curve.mi[t], "v", color=colour, mfc="none")
+        by_count.plot(inverse, curve.slope[t] * inverse, "--", color=colour, lw=1)
+    by_count.axhline(0, color=GREY, lw=0.5)
+    by_count.set(xlabel="1/M", ylabel="estimate minus intercept (nats)", xlim=(0, None))
+    by_count.legend(frameon=False, title="● plain   ▽ pinned", ncols=2)
     return figure

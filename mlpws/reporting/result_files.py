@@ -1,37 +1,39 @@
-"""result.json and mi_curve.csv."""
+"""result.json and the tables beside it."""
 
 import csv
 import json
-from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mlpws.errors import MlpwsError
-from mlpws.files import written_atomically
-from mlpws.result import Curve, Result
+from mlpws.files import write_columns, write_json
+from mlpws.result import Curve, Ladder, Result
 
 RESULT_FILE = "result.json"
 CURVE_FILE = "mi_curve.csv"
+LADDER_FILE = "extrapolation.csv"
+
+Table = TypeVar("Table", Curve, Ladder)
 
 
 def result_fields(result: Result) -> dict[str, Any]:
-    return {field.name: getattr(result, field.name) for field in fields(result) if field.name != "curve"}
+    return {field.name: getattr(result, field.name) for field in fields(result) if field.compare}
 
 
-def curve_columns(curve: Curve) -> dict[str, list[float]]:
-    columns = {field.name: getattr(curve, field.name) for field in fields(curve)}
+def table_columns(table: Curve | Ladder) -> dict[str, list[float]]:
+    columns = {field.name: getattr(table, field.name) for field in fields(table)}
     return {name: values.tolist() for name, values in columns.items() if values is not None}
 
 
 def save_result(result: Result, directory: Path) -> None:
     """result.json comes last: where it exists, the run is complete."""
-    columns = curve_columns(result.curve)
-    write_table(directory / CURVE_FILE, list(columns), zip(*columns.values(), strict=True))
-    with written_atomically(directory / RESULT_FILE) as scratch:
-        scratch.write_text(json.dumps(result_fields(result), indent=2, allow_nan=False) + "\n", "utf-8")
+    for name, table in ((CURVE_FILE, result.curve), (LADDER_FILE, result.ladder)):
+        if table is not None:
+            write_columns(directory / name, table_columns(table))
+    write_json(directory / RESULT_FILE, result_fields(result))
 
 
 def load_result(directory: str | Path) -> Result:
@@ -41,10 +43,9 @@ def load_result(directory: str | Path) -> Result:
         stored = json.loads((directory / RESULT_FILE).read_text("utf-8"))
         if stored["format"] > Result.format:
             raise MlpwsError(f"The result in {directory} was written by a newer mlpws; upgrade to read it.")
-        with (directory / CURVE_FILE).open(newline="", encoding="utf-8") as file:
-            names, *rows = csv.reader(file)
-        columns = dict(zip(names, np.array(rows, dtype=float).T, strict=True))
-        return Result(**stored, curve=Curve(**{**columns, "step": columns["step"].astype(int)}))
+        curve = _read_table(directory / CURVE_FILE, Curve)
+        ladder = None if curve.slope is None else _read_table(directory / LADDER_FILE, Ladder)
+        return Result(**stored, curve=curve, ladder=ladder)
     except FileNotFoundError as error:
         raise MlpwsError(
             f"{directory} holds no finished run: {Path(error.filename).name} is missing."
@@ -55,6 +56,10 @@ def load_result(directory: str | Path) -> Result:
         raise MlpwsError(f"The result in {directory} is damaged, or was not written by mlpws.") from error
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with written_atomically(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+def _read_table(path: Path, kind: type[Table]) -> Table:
+    with path.open(newline="", encoding="utf-8") as file:
+        names, *rows = csv.reader(file)
+    columns = zip(names, np.array(rows, dtype=float).T, strict=True)
+    return kind(
+        **{name: values.astype(int) if name in ("step", "particles") else values for name, values in columns}
+    )

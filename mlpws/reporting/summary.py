@@ -6,7 +6,7 @@ from mlpws.result import BITS_PER_NAT, Bound, Result
 
 BOUND_MEANINGS: dict[Bound, str] = {
     "strict": "a lower bound on the true information at any number of particles, up to its standard error",
-    "asymptotic": "a lower bound only in the limit of many particles or trials; it can lie above the truth",
+    "asymptotic": "a lower bound only in the limit of many particles; it can lie above the truth",
     "fitted-input": "a lower bound only as far as the assumed law of the input is the true one",
     "none": "an estimate, which can lie above or below the true information",
 }
@@ -34,6 +34,12 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     if result.mi_plain is not None and result.gap_stderr is not None:
         scored += f"; plain minus pinned: {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats"
     rows.append(("Scored", scored))
+    if result.model:
+        rows.append(("Model", result.model))
+    curve = result.curve
+    if curve.slope is not None and curve.slope_stderr is not None and curve.fit_p_value is not None:
+        slope = with_error(curve.slope[-1], curve.slope_stderr[-1])
+        rows.append(("Fit in 1/M", f"slope {slope} nats, goodness of fit p = {curve.fit_p_value[-1]:.2g}"))
     if result.mi < 0:
         note = (
             "True information is never negative, but a lower bound can be: the model's errors outweigh what it "

@@ -10,7 +10,7 @@ import wandb
 
 from mlpws.errors import MlpwsError
 from mlpws.reporting.observer import Observer
-from mlpws.reporting.result_files import curve_columns, result_fields
+from mlpws.reporting.result_files import result_fields, table_columns
 from mlpws.result import Result
 from mlpws.settings.run import LoggerSettings
 
@@ -31,7 +31,7 @@ class WandbObserver(Observer):
         )
 
     def on_result(self, result: Result) -> None:
-        columns = curve_columns(result.curve)
+        columns = table_columns(result.curve)
         for row in zip(*columns.values(), strict=True):
             self._run.log({f"curve/{name}": value for name, value in zip(columns, row, strict=True)})
         self._run.summary.update(result_fields(result))

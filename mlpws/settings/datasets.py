@@ -40,6 +40,13 @@ class Linear(Additive):
     alpha: float
 
 
+class Bimodal(Additive):
+    name: Literal["bimodal"]
+    alpha: float
+    jump: float
+    jump_probability: Annotated[float, Field(gt=0, lt=1)]
+
+
 class Example3(Simulated):
     name: Literal["example3"]
     alpha: float
@@ -69,5 +76,5 @@ class Spikes(Partition, SpikesSource):
 
 
 DatasetSettings = Annotated[
-    Example1 | Example2 | Example3 | Linear | File | Spikes, Field(discriminator="name")
+    Example1 | Example2 | Example3 | Linear | Bimodal | File | Spikes, Field(discriminator="name")
 ]

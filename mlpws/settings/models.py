@@ -1,17 +1,19 @@
 """Learned channels and their training."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings
 
-OutputName = Literal["auto", "gaussian", "poisson", "bernoulli"]
+OutputName = Literal["auto", "gaussian", "mixture", "flow", "poisson", "bernoulli"]
 
 
 class Model(Settings):
     output: OutputName = "auto"
     rank: NonNegativeInt = 0
+    components: PositiveInt = 3
 
 
 class LstmModel(Model):
@@ -27,13 +29,27 @@ class GlmModel(Model):
     history_lags: PositiveInt = 20
 
 
+class AutoModel(Settings):
+    """The best of a few channels, by validation likelihood."""
+
+    name: Literal["auto"] = "auto"
+    output: OutputName = "auto"
+
+
+class SavedModel(Settings):
+    name: Literal["saved"]
+    path: Path  # a model file, or the directory of the run that saved it
+
+
 NetworkSettings = Annotated[LstmModel | GlmModel, Field(discriminator="name")]
+ModelSettings = Annotated[LstmModel | GlmModel | AutoModel | SavedModel, Field(discriminator="name")]
 
 
 class TrainerSettings(Settings):
     max_epochs: NonNegativeInt = 100
     patience: PositiveInt = 20
     learning_rate: PositiveFloat = 0.01
+    schedule: Literal["one_cycle", "constant"] = "one_cycle"
     weight_decay: NonNegativeFloat = 0.05
     batch_size: PositiveInt = 64
     gradient_clip: PositiveFloat = 1.0

@@ -6,13 +6,10 @@ from pydantic import NonNegativeInt
 
 from mlpws.settings.base import Settings
 from mlpws.settings.datasets import DatasetSettings
+from mlpws.settings.estimators import EstimatorSettings
 from mlpws.settings.inputs import InputSettings
-from mlpws.settings.models import NetworkSettings, TrainerSettings
+from mlpws.settings.models import ModelSettings, TrainerSettings
 from mlpws.settings.smc import SmcSettings
-
-
-class EstimatorSettings(Settings):
-    name: Literal["mlpws", "pws"]
 
 
 class Method(Settings):
@@ -21,7 +18,7 @@ class Method(Settings):
     seed: NonNegativeInt
     rate_start: NonNegativeInt | None
     estimator: EstimatorSettings
-    model: NetworkSettings
+    model: ModelSettings
     trainer: TrainerSettings
     smc: SmcSettings
 

@@ -1,8 +1,8 @@
 """How the channel is marginalised."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from mlpws.settings.base import Settings
 
@@ -38,14 +38,28 @@ class Smc(Settings):
         return Scheme(**given) if given else None
 
 
-class PinnedSmc(Smc):
+class Bracketing(Smc):
     """The pinned filter, with the plain one beside it on `plain_trials` trials."""
 
-    name: Literal["auto", "bootstrap", "brute_force"] = "auto"
     particles: ParticleCount | None = None
     max_particles: ParticleCount = 16_384
     gap_fraction: PositiveFloat = 0.5
     plain_trials: Annotated[int, Field(ge=2)] = 256
+
+
+class PinnedSmc(Bracketing):
+    name: Literal["auto", "bootstrap", "brute_force"] = "auto"
+
+
+class GuidedSmc(Bracketing):
+    """With a learned proposal."""
+
+    name: Literal["guided", "importance"]
+    conditional: Literal["gaussian", "flow"]
+    hidden_size: PositiveInt
+    max_epochs: PositiveInt
+    prior_share: Annotated[float, Field(gt=0, lt=1)] | None
+    widening: None = None
 
 
 class PaperSmc(Smc):
@@ -55,4 +69,22 @@ class PaperSmc(Smc):
     particles: ParticleCount
 
 
-SmcSettings = Annotated[PinnedSmc | PaperSmc, Field(discriminator="name")]
+class ExtrapolateSmc(Smc):
+    name: Literal["extrapolate"]
+    particles: tuple[ParticleCount, ...]
+
+    @field_validator("particles", mode="before")
+    @classmethod
+    def _ladder(cls, value: Any) -> Any:
+        """One number is the top of a ladder of halvings."""
+        return [value >> halvings for halvings in range(4)] if isinstance(value, int) else value
+
+    @field_validator("particles")
+    @classmethod
+    def _enough_to_test_a_line(cls, particles: tuple[int, ...]) -> tuple[int, ...]:
+        if len(set(particles)) < 3:
+            raise ValueError("a line needs three different numbers of particles to be tested")
+        return tuple(sorted(set(particles)))
+
+
+SmcSettings = Annotated[PinnedSmc | GuidedSmc | PaperSmc | ExtrapolateSmc, Field(discriminator="name")]

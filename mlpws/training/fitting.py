@@ -2,7 +2,6 @@
 
 import copy
 import logging
-import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -16,10 +15,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from mlpws.errors import MlpwsError
 from mlpws.progress import progress_bar
 from mlpws.settings.models import TrainerSettings
-from mlpws.training.learner import Learner
-
-# A training loss that ends this far above the untrained model's, in nats a step, has diverged.
-_DIVERGED_RISE = 1.0
+from mlpws.training.learner import Learner, seeded_torch
 
 EpochReport = Callable[[str, int, float, float], None]
 
@@ -73,30 +69,23 @@ class _KeepBest(Callback):
     def __init__(self, learner: Learner, on_epoch: Callable[[int, float, float], None]) -> None:
         self._learner, self._on_epoch = learner, on_epoch
         self._best_weights = copy.deepcopy(learner.module.state_dict())
-        self._untrained_loss = learner.best_loss = _validation_loss(learner)
-        self._train_loss = -math.inf
+        learner.untrained_loss = learner.best_loss = _validation_loss(learner)
+        self._train_loss = learner.untrained_loss
 
     def on_train_epoch_end(self, trainer: Trainer, _: object) -> None:
         learner = self._learner
         self._train_loss, val_loss = learner.take_train_loss(), float(trainer.callback_metrics["val_loss"])
-        if not math.isfinite(self._train_loss):
-            raise self._diverged()
+        if not learner.check_progress(self._train_loss, final=False):
+            trainer.should_stop = True
         if val_loss < learner.best_loss:
             learner.best_loss = val_loss
             self._best_weights = copy.deepcopy(learner.average.module.state_dict())
         self._on_epoch(trainer.current_epoch + 1, self._train_loss, val_loss)
 
     def on_fit_end(self, *_: object) -> None:
-        if self._train_loss > self._untrained_loss + _DIVERGED_RISE:
-            raise self._diverged()
+        self._learner.check_progress(self._train_loss, final=True)
         self._learner.module.load_state_dict(self._best_weights)
         self._learner.module.eval()
-
-    def _diverged(self) -> MlpwsError:
-        return MlpwsError(
-            f"Training of {self._learner.name} diverged, its loss going from {self._untrained_loss:.3g} to "
-            f"{self._train_loss:.3g}; lower trainer.learning_rate, or look for extreme values in the data."
-        )
 
 
 @dataclass
@@ -121,8 +110,7 @@ def _repeatable(seed: int) -> Iterator[None]:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
+        with seeded_torch(seed):
             yield
     finally:
         torch.set_num_threads(threads)

@@ -1,7 +1,8 @@
 """The LightningModule that all trained parts share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -10,15 +11,20 @@ from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
+from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
+from mlpws.errors import MlpwsError
 from mlpws.settings.models import TrainerSettings
 
 # The running average of the weights looks back over this share of the planned steps.
 _AVERAGING_SHARE = 0.03
+# A training loss that ends this far above the untrained model's, in nats a step, has diverged.
+_DIVERGED_RISE = 1.0
+_FEWEST_BATCHES = 16
 
 
 class Learner(LightningModule):
-    """Minimises `loss` by Adam on a one-cycle schedule.
+    """Minimises `loss` by AdamW.
 
     What is validated, and kept in the end, is a running average of the weights. It is free of the jitter
     that a high learning rate leaves, so stopping early costs no accuracy.
@@ -36,11 +42,21 @@ class Learner(LightningModule):
         decay = 1 - 1 / max(_AVERAGING_SHARE * self.planned_steps, 1)
         self.average = AveragedModel(module, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True)
         self.best_loss = math.inf
+        self.untrained_loss = math.inf
         self._train_losses: list[Tensor] = []
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """A mean over the batch's trials."""
         raise NotImplementedError
+
+    def check_progress(self, train_loss: float, final: bool) -> bool:
+        """Whether training may go on, given the last epoch's mean loss."""
+        if not math.isfinite(train_loss) or (final and train_loss > self.untrained_loss + _DIVERGED_RISE):
+            raise MlpwsError(
+                f"Training of the {self.name} diverged, its loss going from {self.untrained_loss:.3g} to "
+                f"{train_loss:.3g}; lower trainer.learning_rate, or look for extreme values in the data."
+            )
+        return True
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         loss = self.loss(self.module, batch)
@@ -69,5 +85,20 @@ class Learner(LightningModule):
             {"params": [self.module.get_parameter(name) for name in sorted(exempt)], "weight_decay": 0.0},
         ]
         optimizer = torch.optim.AdamW(groups, rate, weight_decay=self.settings.weight_decay, fused=True)
+        if self.settings.schedule == "constant":
+            return optimizer
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=self.planned_steps)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+def small_batch(split: Split, settings: TrainerSettings) -> int:
+    """Few trials get smaller batches, or they would see too few updates to learn anything."""
+    return min(settings.batch_size, math.ceil(len(split.train) / _FEWEST_BATCHES))
+
+
+@contextmanager
+def seeded_torch(seed: int) -> Iterator[None]:
+    """A private random state for torch."""
+    with torch.random.fork_rng():
+        torch.manual_seed(seed)
+        yield

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 import scipy.stats
+import torch
 
 from mlpws.channels import additive
 from mlpws.channels.latent_factor import LatentFactorChannel
-from mlpws.channels.learned import Scaling
-from mlpws.channels.protocol import stepwise_log_likelihood
+from mlpws.channels.scaling import Scaling
 from mlpws.settings.models import GlmModel, LstmModel
 from tests.systems import random_channel
 
@@ -40,6 +40,10 @@ CHANNELS = {
     "lstm": (learned(LstmModel(output="gaussian", hidden_size=7), 1), real(1)),
     "lstm torch": (learned(LstmModel(output="gaussian", backend="torch", hidden_size=7), 1), real(1)),
     "lstm rank 1": (learned(LstmModel(output="gaussian", rank=1, hidden_size=5, num_layers=1), 2), real(2)),
+    "bimodal": (additive.AdditiveChannel(lambda s: s, 0.5, additive.BimodalNoise(NOISE, 3.0, 0.3)), real(1)),
+    "lstm mixture": (learned(LstmModel(output="mixture", hidden_size=4), 2), real(2)),
+    "lstm flow": (learned(LstmModel(output="flow", hidden_size=4), 1), real(1)),
+    "glm flow": (learned(GlmModel(output="flow", stimulus_lags=1, history_lags=1), 2), real(2)),
     "lstm poisson": (learned(LstmModel(output="poisson", hidden_size=6), 2), whole(25, 2)),
     "glm": (learned(GlmModel(output="gaussian", stimulus_lags=3, history_lags=2), 1), real(1)),
     "glm bernoulli": (learned(GlmModel(output="bernoulli", stimulus_lags=1, history_lags=4), 2), whole(1, 2)),
@@ -55,9 +59,9 @@ def draw(channel, trials=6, length=9, seed=0):
 
 @every_channel
 def test_steps_equal_the_whole_trial_pass(channel, support):
-    s, x = draw(channel)
+    (s, x), state = draw(channel), channel.start(6)
     np.testing.assert_allclose(
-        stepwise_log_likelihood(channel, s, x), channel.log_likelihood(s, x), atol=1e-4
+        np.hstack([state.step(s[:, t : t + 1], x[:, t]) for t in range(9)]), channel.log_likelihood(s, x), atol=1e-4
     )
 
 
@@ -115,6 +119,6 @@ def test_example3_kalman_filter_equals_the_joint_normal():
 
 
 def test_example2_becomes_linear_as_beta_vanishes():
-    s = np.linspace(-2, 2, 9)
+    s = torch.linspace(-2, 2, 9).double()
     for beta in (0, 1e-5):
         np.testing.assert_allclose(additive.saturating_response(3.0, beta)(s), 3 * s, atol=1e-8)

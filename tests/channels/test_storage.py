@@ -11,10 +11,10 @@ from tests.systems import LinearSystem, random_channel
 
 
 @pytest.fixture(
-    params=[LstmModel(output="gaussian", hidden_size=5), GlmModel(output="gaussian", stimulus_lags=2)]
+    params=[LstmModel(output="gaussian", hidden_size=5), GlmModel(output="gaussian", stimulus_lags=2), LstmModel(output="flow")]
 )
 def saved(request, tmp_path):
-    trained = TrainedChannel(*random_channel(request.param))
+    trained = TrainedChannel.of_split(*random_channel(request.param), [LinearSystem().trials(2, 3)] * 3, 0.01)
     trained.channel.calibrate(LinearSystem().trials(50, 10))
     trained.save(tmp_path / "model.safetensors")
     return trained, tmp_path / "model.safetensors"

@@ -1,0 +1,2 @@
+# Uses the test trials; n_test sets the sample size.
+name: gaussian

@@ -1,0 +1,4 @@
+defaults:
+  - common/critic
+
+name: infonce

@@ -1,0 +1,5 @@
+defaults:
+  - common/critic
+
+name: smile
+clip: 5.0

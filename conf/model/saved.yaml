@@ -1,0 +1,2 @@
+name: saved
+path: ???  # a model file, or the directory of the run that saved it

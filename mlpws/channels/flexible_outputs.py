@@ -1,0 +1,83 @@
+"""Output distributions for noise that is not Gaussian."""
+
+import torch
+import zuko
+from torch import Tensor, nn
+
+from mlpws.channels.outputs import LOG_LIMIT, LOG_ROOT_TWO_PI, Output
+
+_FLOW_CONTEXT = 8
+
+
+class Mixture(Output):
+    """Gaussians with diagonal covariance, placed relative to one shared location."""
+
+    continuous = True
+
+    def __init__(self, dimension: int, components: int) -> None:
+        super().__init__(dimension, dimension + components * (1 + 2 * dimension))
+        self.components = components
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        log_weights, means, log_scales = self._unpack(raw)
+        residuals = (values.unsqueeze(-2) - means) * torch.exp(-log_scales)
+        return (log_weights - (0.5 * residuals.square() + log_scales + LOG_ROOT_TWO_PI).sum(-1)).logsumexp(-1)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        log_weights, means, log_scales = self._unpack(raw)
+        chosen = torch.multinomial(log_weights.exp().reshape(-1, self.components), 1, generator=generator)
+        draws = means + log_scales.exp() * torch.randn(means.shape, generator=generator)
+        return draws.take_along_dim(chosen.view(*raw.shape[:-1], 1, 1), dim=-2).squeeze(-2)
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        """One component for each slice of the residuals; identical ones would never part."""
+        slices = values[values.sum(-1).argsort()].tensor_split(self.components)
+        log_scale = torch.full((self.dimension,), -0.5)
+        parts = [torch.cat([torch.zeros(1), each.mean(0).nan_to_num(), log_scale]) for each in slices]
+        return torch.cat([torch.zeros(self.dimension), *parts])
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        size = self.dimension
+        logits, offsets, log_scales = (
+            raw[..., size:].unflatten(-1, (self.components, -1)).split([1, size, size], -1)
+        )
+        means = raw[..., None, :size] + offsets
+        return logits.squeeze(-1).log_softmax(-1), means, log_scales.clamp(-LOG_LIMIT, LOG_LIMIT)
+
+
+class Flow(Output):
+    """location + scale u, where u follows an autoregressive spline flow conditioned on the other parameters."""
+
+    continuous = True
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, 2 * dimension + _FLOW_CONTEXT)
+        self.flow = zuko.flows.NSF(dimension, _FLOW_CONTEXT, bins=12, transforms=1, hidden_features=[32])
+        # Even bins and unit slopes: the flow starts as the Gaussian.
+        last = [layer for layer in self.flow.modules() if hasattr(layer, "out_features")][-1]
+        for parameter in last.parameters():
+            nn.init.zeros_(parameter)
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, context = self._unpack(raw)
+        return self.flow(context).log_prob((values - location) * torch.exp(-log_scale)) - log_scale.sum(-1)
+
+    def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
+        location, log_scale, context = self._unpack(raw)
+        return location + log_scale.exp() * self.flow(context).transform.inv(noise)
+
+    def to_noise(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, context = self._unpack(raw)
+        return self.flow(context).transform((values - location) * torch.exp(-log_scale))
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        noise = torch.randn((*raw.shape[:-1], self.dimension), generator=generator)
+        device = next(self.flow.parameters()).device
+        return self.from_noise(raw.to(device), noise.to(device)).cpu()
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        return torch.zeros(self.n_parameters)
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        location, log_scale, context = raw.split([self.dimension, self.dimension, _FLOW_CONTEXT], -1)
+        return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), context

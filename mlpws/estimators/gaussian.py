@@ -1,0 +1,85 @@
+"""The information of the normal distribution that has the trials' covariance."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
+from mlpws.estimators.job import Job
+from mlpws.result import Result
+
+_LEAST_PIVOT = 1e-6
+
+
+class GaussianApproximation:
+    learners = ()
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def estimate(self) -> Result:
+        test = self._job.data.test
+        s, x = test.s[:, test.warmup :], test.x[:, test.warmup :]
+        information = pointwise_information(s, x)
+        bias = sampling_bias(s, x, information.mean(axis=0))
+        result = self._job.result_of_trials(information, "none", [])
+        warnings = []
+        if bias[-1] > result.mi_stderr:
+            warnings.append(
+                f"About {bias[-1]:.3g} of these {result.mi:.3g} nats are bias, from estimating a covariance with "
+                f"only {len(s)} trials; raise n_test or lower length."
+            )
+        return replace(result, curve=replace(result.curve, bias=bias), warnings=result.warnings + warnings)
+
+
+def pointwise_information(s: Floats, x: Floats) -> Floats:
+    """ln P(s, x) / P(s) P(x) of each trial and length, under the normal laws fitted to these same trials.
+
+    Its mean over trials is half of ln(det C_s det C_x / det C_sx).
+    """
+    count, variables = len(s), s.shape[1] * (s.shape[2] + x.shape[2])
+    if count <= variables:
+        raise MlpwsError(
+            f"The covariance of {variables} variables is singular with only {count} trials; "
+            "raise n_test or lower length."
+        )
+    return _log_density(np.concatenate([s, x], axis=2)) - _log_density(s) - _log_density(x)
+
+
+def sampling_bias(s: Floats, x: Floats, estimate: Floats) -> Floats:
+    """How far the estimate exceeds its limit for many trials.
+
+    Normal theory gives the way that the bias grows as trials get fewer. Its size, which heavy tails raise,
+    is measured by halving the trials, where there are enough.
+    """
+    count, (length, inputs), outputs = len(s), s.shape[1:], x.shape[2]
+
+    def normal_bias(trials: int) -> Floats:
+        terms = np.cumsum(scipy.special.digamma((trials - np.arange(1, length * (inputs + outputs) + 1)) / 2))
+        of_s, of_x, joint = (terms[size - 1 :: size][:length] for size in (inputs, outputs, inputs + outputs))
+        return (of_s + of_x - joint) / 2
+
+    half = count // 2
+    try:
+        halves = [pointwise_information(s[part], x[part]) for part in (slice(half), slice(half, 2 * half))]
+    except MlpwsError:
+        return normal_bias(count)
+    measured = (np.mean(halves, axis=(0, 1)) - estimate) / (normal_bias(half) - normal_bias(count))
+    return measured.clip(min=0) * normal_bias(count)
+
+
+def _log_density(values: Floats) -> Floats:
+    """The log density of the first 1, 2, ... steps, up to constants that cancel in the information."""
+    flat = values.reshape(len(values), -1)
+    flat = (flat - flat.mean(axis=0)) / np.where(flat.std(axis=0) > 0, flat.std(axis=0), 1)
+    root, failed = scipy.linalg.lapack.dpotrf(flat.T @ flat / len(flat), lower=True)
+    if failed or np.diag(root).min() < _LEAST_PIVOT:
+        raise MlpwsError(
+            "The covariance is singular, because some values are constant or follow from others, as in a held "
+            "stimulus or a bin without spikes; use wider bins, or another estimator."
+        )
+    noise = scipy.linalg.solve_triangular(root, flat.T, lower=True).T
+    return -(0.5 * noise**2 + np.log(np.diag(root))).reshape(values.shape).sum(axis=2).cumsum(axis=1)

@@ -1,0 +1,80 @@
+"""Training the inference network on the evidence lower bound."""
+
+import copy
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from mlpws.channels.outputs import LOG_ROOT_TWO_PI
+from mlpws.channels.protocol import TensorChannel
+from mlpws.data.dataset import Split
+from mlpws.data.module import TrialsDataModule
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.settings.models import TrainerSettings
+from mlpws.settings.smc import GuidedSmc
+from mlpws.smc.inference_network import InferenceNetwork
+from mlpws.training.learner import Learner, seeded_torch, small_batch
+from mlpws.trials import Trials
+
+
+class ProposalLearner(Learner):
+    def __init__(
+        self,
+        name: str,
+        process: StateSpaceProcess,
+        channel: TensorChannel,
+        split: Split,
+        smc: GuidedSmc,
+        settings: TrainerSettings,
+        seed: int,
+    ) -> None:
+        with seeded_torch(seed):
+            network = InferenceNetwork(split.train, smc.hidden_size, smc.conditional == "flow")
+        super().__init__(
+            name, network, TrialsDataModule(split, _encode, small_batch(split, settings), seed), settings
+        )
+        self._process = process
+        # A frozen copy, and a submodule if it has weights, so that it follows the trainer's device.
+        self._channel = (
+            copy.deepcopy(channel).requires_grad_(False) if isinstance(channel, nn.Module) else channel
+        )
+
+    @property
+    def network(self) -> InferenceNetwork:
+        assert isinstance(self.module, InferenceNetwork)
+        return self.module
+
+    def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
+        """Minus the ELBO of one reparametrised path a trial, in nats a step."""
+        assert isinstance(module, InferenceNetwork)
+        past, x = batch
+        process, warmup = self._process, past.shape[1]
+        transition, observation, offset = map(
+            x.new_tensor, (process.transition, process.observation, process.mean.copy())
+        )
+        roots, _, gains = map(x.new_tensor, process.kalman_steps)
+        state, last = x.new_zeros(len(x), len(transition)), module.stimulus_scaling.shift.expand(len(x), -1)
+        memory = torch.zeros(len(x), module.memory.hidden_size, device=x.device)
+        path, raws, noises = [], [], []
+        for t, context in enumerate(module.read(x).unbind(1)):
+            step, mean = min(t, len(roots) - 1), torch.addmm(offset, state, observation.T)
+            raw, memory = module.step(context, mean, roots[step].diagonal().expand_as(mean), last, memory)
+            if t < warmup:
+                last = past[:, t]
+            else:
+                raws.append(raw)
+                noises.append(module.conditional.from_noise(raw, torch.randn_like(mean, dtype=raw.dtype)))
+                last = torch.addmm(mean, noises[-1].double(), roots[step].T)
+            path.append(last)
+            state = torch.addmm(state @ transition.T, last - mean, gains[step].T)
+        noise = torch.stack(noises, dim=1)
+        log_prior = -(0.5 * noise.square() + LOG_ROOT_TWO_PI).sum(-1)
+        log_likelihood = self._channel.tensor_log_likelihood(torch.stack(path, dim=1), x)[:, warmup:]
+        return (
+            module.conditional.log_prob(torch.stack(raws, dim=1), noise) - log_prior - log_likelihood
+        ).mean()
+
+
+def _encode(trials: Trials) -> list[Tensor]:
+    return [torch.from_numpy(trials.s[:, : trials.warmup]), torch.from_numpy(trials.x)]
