@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
 from mlpws.arrays import Floats
+from mlpws.channels.cnn import Cnn
 from mlpws.channels.flexible_outputs import Flow, Mixture
 from mlpws.channels.glm import Glm
 from mlpws.channels.learned import LearnedChannel
@@ -12,7 +13,7 @@ from mlpws.channels.network import Network
 from mlpws.channels.outputs import Bernoulli, Gaussian, Output, Poisson
 from mlpws.errors import MlpwsError
 from mlpws.settings.base import Settings
-from mlpws.settings.models import GlmModel, LstmModel, NetworkSettings, OutputName
+from mlpws.settings.models import CnnModel, GlmModel, LstmModel, NetworkSettings, OutputName
 
 # Above this mean, whole numbers are more likely readings of a converter than counts of events.
 _LARGEST_MEAN_COUNT = 10
@@ -59,6 +60,9 @@ class Architecture(Settings):
             case LstmModel():
                 inputs = self.stimulus_size + context_size
                 return Lstm(inputs, parameters, model.hidden_size, model.num_layers, model.backend == "numba")
+            case CnnModel():
+                shape = model.hidden_size, model.num_layers, model.kernel_size
+                return Cnn(self.stimulus_size, context_size, parameters, *shape, model.backend == "numba")
             case GlmModel():
                 return Glm(
                     self.stimulus_size, context_size, parameters, model.stimulus_lags, model.history_lags

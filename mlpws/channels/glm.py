@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from mlpws.arrays import Integers
-from mlpws.channels.network import Network, take_rows, zero_linear
+from mlpws.channels.network import Network, split_linear, take_rows, zero_linear
 
 
 class Glm(Network):
@@ -45,10 +45,7 @@ class GlmState:
     def step(self, s: Tensor, context: Tensor) -> Tensor:
         self._inputs = torch.cat([self._inputs[..., 1:], s.flatten(0, 1).unsqueeze(-1)], dim=-1)
         self._context = torch.cat([self._context[..., 1:], context.unsqueeze(-1)], dim=-1)
-        inputs, weight = self._inputs.flatten(1), self._linear.weight
-        own = functional.linear(inputs, weight[:, : inputs.shape[1]])
-        shared = functional.linear(self._context.flatten(1), weight[:, inputs.shape[1] :], self._linear.bias)
-        return own.view(*s.shape[:2], -1) + shared.unsqueeze(1)
+        return split_linear(self._linear, self._inputs.view(*s.shape[:2], -1), self._context.flatten(1))
 
     def select(self, ancestors: Integers) -> None:
         self._inputs = take_rows(self._inputs, ancestors)

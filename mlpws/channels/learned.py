@@ -11,6 +11,7 @@ from mlpws.arrays import Floats, Integers
 from mlpws.channels.network import Network
 from mlpws.channels.outputs import Output
 from mlpws.channels.protocol import TensorChannel
+from mlpws.channels.runaway import Envelope
 from mlpws.channels.scaling import Scaling
 from mlpws.errors import MlpwsError
 from mlpws.trials import Trials
@@ -36,12 +37,14 @@ class LearnedChannel(nn.Module, TensorChannel):
         self.stimulus_scaling = Scaling.identity(stimulus_size)
         self.context_scaling = Scaling.identity(output.dimension)
         self.target_scaling = Scaling.identity(output.dimension)
+        self.envelope = Envelope(output.dimension)
 
     @torch.no_grad()
     def calibrate(self, trials: Trials) -> None:
         """Fit the scalings, and start the network at the best linear or constant prediction."""
         self.stimulus_scaling = Scaling.standardising(trials.s)
         self.context_scaling = Scaling.standardising(trials.x)
+        self.envelope.fit(trials.x, counts=not self.output.continuous)
         linear = self.network.linear
         linear.bias.zero_()
         if self.output.continuous:
@@ -74,9 +77,10 @@ class LearnedChannel(nn.Module, TensorChannel):
         state = self.start(len(s))
         x = np.empty((*s.shape[:2], self.output.dimension))
         for t in range(s.shape[1]):
-            raw = state.predict(s[:, t : t + 1]).squeeze(1).cpu()
+            raw = state.predict(s[:, t : t + 1]).squeeze(1).cpu().nan_to_num()
             x[:, t] = self.target_scaling.restore(self.output.sample(raw, generator))
             state.observe(x[:, t])
+        self.envelope.check(x)
         return x
 
     def _regress(self, trials: Trials) -> Tensor:

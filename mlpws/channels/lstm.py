@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Floats, Integers, flat_rows
-from mlpws.channels.network import Network, NetworkState, join_features, take_rows, zero_linear
+from mlpws.channels.network import Network, NetworkState, join_features, split_linear, take_rows, zero_linear
 from mlpws.kernels.lstm import lstm_step
 
 
@@ -22,9 +22,6 @@ class Lstm(Network):
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
         features = self.regressors(s, context)
         return self.head(self.lstm(features)[0]) + self.linear(features)
-
-    def regressors(self, s: Tensor, context: Tensor) -> Tensor:
-        return torch.cat([s, context], dim=-1)
 
     def start(self, trials: int) -> NetworkState:
         on_cpu = self.head.weight.device.type == "cpu"
@@ -72,7 +69,7 @@ class KernelLstmState:
             features.flatten(0, 1).numpy(), self._layers, self._head, self._memory, self._rows, self._spare
         )
         self._memory, self._spare, self._rows = self._spare, self._memory, np.arange(count)
-        return torch.from_numpy(raw).view(*s.shape[:2], -1) + self._network.linear(features)
+        return split_linear(self._network.linear, s, context, onto=torch.from_numpy(raw))
 
     def select(self, ancestors: Integers) -> None:
         self._rows = self._rows[flat_rows(ancestors, len(self._rows) // len(ancestors))]

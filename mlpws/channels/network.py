@@ -5,6 +5,7 @@ from typing import Protocol
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from mlpws.arrays import Integers, flat_rows
 
@@ -31,8 +32,8 @@ class Network(nn.Module, ABC):
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
         """`[trial, time, feature]` twice, to `[trial, time, parameter]`."""
 
-    @abstractmethod
-    def regressors(self, s: Tensor, context: Tensor) -> Tensor: ...
+    def regressors(self, s: Tensor, context: Tensor) -> Tensor:
+        return torch.cat([s, context], dim=-1)
 
     @abstractmethod
     def start(self, trials: int) -> NetworkState: ...
@@ -48,6 +49,14 @@ def zero_linear(inputs: int, outputs: int, bias: bool = True) -> nn.Linear:
 def join_features(s: Tensor, context: Tensor) -> Tensor:
     """Give each particle's input its trial's context."""
     return torch.cat([s, context.unsqueeze(1).expand(-1, s.shape[1], -1)], dim=-1)
+
+
+def split_linear(linear: nn.Linear, s: Tensor, context: Tensor, onto: Tensor | None = None) -> Tensor:
+    """`linear` of the joined features, with the context's part computed once a trial. Adds to flat `onto`."""
+    own, weight = s.flatten(0, 1), linear.weight[:, : s.shape[2]].T
+    raw = own @ weight if onto is None else onto.addmm_(own, weight)
+    shared = functional.linear(context, linear.weight[:, s.shape[2] :], linear.bias)
+    return raw.view(*s.shape[:2], -1).add_(shared.unsqueeze(1))
 
 
 def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:

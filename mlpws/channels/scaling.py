@@ -25,8 +25,8 @@ class Scaling(nn.Module):
     @classmethod
     def standardising(cls, values: Floats) -> "Scaling":
         """Zero mean and unit variance for each feature of `[trial, time, feature]` values."""
-        std = values.std(axis=(0, 1))
-        return cls(values.mean(axis=(0, 1)), np.where(std > 0, std, 1.0))
+        std = values.std(axis=(0, 1), dtype=np.float64)
+        return cls(values.mean(axis=(0, 1), dtype=np.float64), np.where(std > 0, std, 1.0))
 
     def forward(self, values: Floats | Tensor) -> Tensor:
         return ((torch.as_tensor(values, device=self.shift.device) - self.shift) / self.scale).float()

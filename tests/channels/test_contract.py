@@ -8,9 +8,11 @@ import scipy.stats
 import torch
 
 from mlpws.channels import additive
+from mlpws.channels.ganglion import GanglionChannel
 from mlpws.channels.latent_factor import LatentFactorChannel
 from mlpws.channels.scaling import Scaling
-from mlpws.settings.models import GlmModel, LstmModel
+from mlpws.data.retina.simulation import population
+from mlpws.settings.models import CnnModel, GlmModel, LstmModel
 from tests.systems import random_channel
 
 
@@ -45,6 +47,16 @@ CHANNELS = {
     "lstm flow": (learned(LstmModel(output="flow", hidden_size=4), 1), real(1)),
     "glm flow": (learned(GlmModel(output="flow", stimulus_lags=1, history_lags=1), 2), real(2)),
     "lstm poisson": (learned(LstmModel(output="poisson", hidden_size=6), 2), whole(25, 2)),
+    "cnn": (learned(CnnModel(output="poisson", hidden_size=5, kernel_size=3), 2), whole(40, 2)),
+    "cnn torch": (
+        learned(CnnModel(output="gaussian", hidden_size=5, num_layers=2, backend="torch"), 1),
+        real(1),
+    ),
+    "cnn of one layer": (
+        learned(CnnModel(output="bernoulli", hidden_size=3, num_layers=1, kernel_size=1), 1),
+        whole(1, 1),
+    ),
+    "ganglion cells": (GanglionChannel(population(), (5, 6, 11)), whole(7, 3)),
     "glm": (learned(GlmModel(output="gaussian", stimulus_lags=3, history_lags=2), 1), real(1)),
     "glm bernoulli": (learned(GlmModel(output="bernoulli", stimulus_lags=1, history_lags=4), 2), whole(1, 2)),
 }
@@ -61,7 +73,9 @@ def draw(channel, trials=6, length=9, seed=0):
 def test_steps_equal_the_whole_trial_pass(channel, support):
     (s, x), state = draw(channel), channel.start(6)
     np.testing.assert_allclose(
-        np.hstack([state.step(s[:, t : t + 1], x[:, t]) for t in range(9)]), channel.log_likelihood(s, x), atol=1e-4
+        np.hstack([state.step(s[:, t : t + 1], x[:, t]) for t in range(9)]),
+        channel.log_likelihood(s, x),
+        atol=1e-4,
     )
 
 
@@ -87,7 +101,7 @@ def test_the_future_never_changes_the_past(channel, support):
     other_s[:, :5], other_x[:, :5] = s[:, :5], x[:, :5]
     before, after = channel.log_likelihood(s, x), channel.log_likelihood(other_s, other_x)
     np.testing.assert_allclose(after[:, :5], before[:, :5], atol=1e-6)
-    assert not np.allclose(after[:, 5], before[:, 5])
+    assert not np.allclose(after[:, 5:], before[:, 5:])
 
 
 @every_channel

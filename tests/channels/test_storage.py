@@ -11,7 +11,11 @@ from tests.systems import LinearSystem, random_channel
 
 
 @pytest.fixture(
-    params=[LstmModel(output="gaussian", hidden_size=5), GlmModel(output="gaussian", stimulus_lags=2), LstmModel(output="flow")]
+    params=[
+        LstmModel(output="gaussian", hidden_size=5),
+        GlmModel(output="gaussian", stimulus_lags=2),
+        LstmModel(output="flow"),
+    ]
 )
 def saved(request, tmp_path):
     trained = TrainedChannel.of_split(*random_channel(request.param), [LinearSystem().trials(2, 3)] * 3, 0.01)

@@ -1,0 +1,57 @@
+"""Noticing when a channel, fed its own outputs, leaves everything that it was trained on."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
+
+_SPAN = 25  # steps; long enough to tell sustained activity from a burst
+_ALLOWANCE = 2.0
+
+
+class RunawayError(MlpwsError):
+    """Sampled responses ran away."""
+
+
+class Envelope(nn.Module):
+    """Limits on each feature's sustained distance from its mean."""
+
+    centre: Tensor
+    limit: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("centre", torch.zeros(size, dtype=torch.float64))
+        self.register_buffer("limit", torch.full((size,), 1e100, dtype=torch.float64))
+
+    def fit(self, x: Floats, counts: bool) -> None:
+        centre = x.mean(axis=(0, 1), dtype=np.float64)
+        self.centre.copy_(torch.from_numpy(centre))
+        largest = self._excursions(x).max(axis=0)
+        limit = _ALLOWANCE * largest
+        if counts:
+            # A sparse cell may by chance add a few spikes to its record. One that is 0 or 1 cannot double it.
+            limit = np.maximum(limit, largest + 8 / _SPAN)
+            limit = np.minimum(limit, (largest + 1 - centre) / 2 + 1e-9) if x.max() <= 1 else limit
+            limit = np.maximum(limit, largest)
+        self.limit.copy_(torch.from_numpy(limit))
+
+    def check(self, x: Floats) -> None:
+        runaways = int((~(self._excursions(x) <= self.limit.cpu().numpy())).any(axis=1).sum())
+        if runaways:
+            raise RunawayError(
+                f"Fed its own responses, the model ran away in {runaways} of {len(x)} trials, far beyond anything "
+                "in its training data, so they tell nothing of the real system; use an input closer to the "
+                "recorded one, or train on more data."
+            )
+
+    def _excursions(self, x: Floats) -> Floats:
+        """The largest mean distance over `_SPAN` steps, `[trial, feature]`. Shorter trials count as padded."""
+        centre, largest = self.centre.cpu().numpy(), []
+        for block in np.array_split(x, 1 + x.size // 1_000_000):
+            sums = np.cumsum(np.abs(block - centre), axis=1)
+            sums[:, _SPAN:] -= sums[:, :-_SPAN].copy()
+            largest.append(sums.max(axis=1) / _SPAN)
+        return np.concatenate(largest)
