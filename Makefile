@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run install test test-slow lint
+.PHONY: run install test test-slow lint retina-data
 
 run: $(INSTALLED)
 	$(BIN)/python run.py $(ARGS)
@@ -21,6 +21,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+retina-data: $(INSTALLED)
+	$(BIN)/python -m mlpws.data.retina.download $(ARGS)
 
 # torch goes in first and alone, so that no other package pulls in another build of it.
 $(INSTALLED): pyproject.toml constraints.txt

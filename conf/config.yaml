@@ -5,10 +5,12 @@ defaults:
   - dataset: example2
   - estimator: mlpws
   - smc: auto
+  - task: estimate
   - logger: wandb
-  # What a dataset changes in one model or scheme, without touching the others.
-  - optional tuned@_global_.model: ${dataset}_${model}
-  - optional tuned@_global_.smc: ${dataset}_${smc}
+  # What a dataset changes in one model, scheme or task, without touching the others.
+  - optional tuned/model: ${dataset}_${model}
+  - optional tuned/smc: ${dataset}_${smc}
+  - optional tuned/task: ${dataset}_${task}
   - override hydra/job_logging: disabled
   - override hydra/hydra_logging: disabled
 
@@ -23,6 +25,7 @@ trainer:
   weight_decay: 0.05
   batch_size: 64
   gradient_clip: 1.0
+  threads: 1  # of training; part of the config because it changes the rounding
   accelerator: auto  # auto, cpu or gpu
 
 hydra:

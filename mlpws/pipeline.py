@@ -23,11 +23,11 @@ ESTIMATORS: dict[str, Callable[[Job], Estimator]] = {
 }
 
 
-def run_job(job: Job) -> Result:
+def run_job(job: Job, announce: bool = True) -> Result:
     # The filter spreads trials over the cores itself, and threaded BLAS would round differently on each machine.
     with threadpool_limits(1, user_api="blas"):
         estimator = ESTIMATORS[job.method.estimator.name](job)
-        callback = EstimateAfterTraining(estimator, job)
+        callback = EstimateAfterTraining(estimator, job, announce)
         for learner in estimator.learners:
             job.fit(learner, then=[callback] if learner is estimator.learners[-1] else [])
         if not estimator.learners:

@@ -44,6 +44,17 @@ class Ladder:
     pinned_stderr: Floats
 
 
+@dataclass(frozen=True)
+class Checks:
+    """What the report shows of the input's law and the model's fit. Arrays are `[trial, time, feature]`."""
+
+    input_law: str | None = None
+    innovations: Floats | None = None
+    log_likelihoods: dict[str, float] = field(default_factory=dict)
+    recorded: Floats | None = None
+    generated: Floats | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """The fields of result.json, and the curve. docs/results.md explains each."""
@@ -52,6 +63,7 @@ class Result:
     estimator: str
     dataset: str
     simulated: bool
+    generative: bool = False
     mi: float
     mi_stderr: float
     mi_plain: float | None = None
@@ -65,10 +77,13 @@ class Result:
     warmup: int
     n_trials: int
     model: str | None = None
+    folds: int = 1
     particles: int | None = None
     scheme: dict[str, str | float] | None = None
     seed: int
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     curve: Curve = field(repr=False, compare=False)
+    checks: Checks = field(default_factory=Checks, repr=False, compare=False)  # not saved
+    trial_rates: Floats | None = field(default=None, repr=False, compare=False)  # not saved
     ladder: Ladder | None = field(default=None, repr=False, compare=False)

@@ -20,6 +20,8 @@ class Trials:
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        if len(parts) == 1:
+            return parts[0]
         frames = [part.frames for part in parts if part.frames is not None]
         s, x, groups = (
             np.concatenate([getattr(part, name) for part in parts]) for name in ("s", "x", "groups")

@@ -3,6 +3,7 @@
 defaults:
   - common/recorded
   - _self_
+  - override /model: auto
 
 dataset:
   name: spikes

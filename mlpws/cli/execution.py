@@ -1,5 +1,7 @@
 """One job of the command line, with its files, its W&B run and its closing summary."""
 
+import shlex
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -9,18 +11,23 @@ from omegaconf import OmegaConf
 from mlpws.data.loading import load_dataset
 from mlpws.estimators.job import Job
 from mlpws.files import write_text
-from mlpws.pipeline import run_job
 from mlpws.reporting.observer import Observer
 from mlpws.reporting.run_directory import RunDirectory
-from mlpws.reporting.summary import format_rows, summary_rows
+from mlpws.reporting.summary import format_rows
 from mlpws.settings.run import RunSettings
+from mlpws.tasks.dispatch import run_task
 
 
 def execute(
-    settings: RunSettings, config: dict[str, Any], directory: Path, name: str, sweep: str | None
+    settings: RunSettings, config: dict[str, Any], directory: Path, overrides: list[str], sweep: str | None
 ) -> None:
-    write_text(directory / "config.yaml", OmegaConf.to_yaml(config))
-    observers: list[Observer] = [RunDirectory(directory)]
+    name, files, config_text = (
+        " ".join(overrides) or "default",
+        RunDirectory(directory),
+        OmegaConf.to_yaml(config),
+    )
+    write_text(directory / "config.yaml", config_text)
+    observers: list[Observer] = [files]
     with ExitStack() as stack:
         if settings.logger.name == "wandb":
             from mlpws.reporting.wandb_run import WandbObserver, wandb_run
@@ -28,6 +35,8 @@ def execute(
             logger = settings.logger.model_copy(update={"group": settings.logger.group or sweep})
             observers.append(WandbObserver(stack.enter_context(wandb_run(logger, directory, name, config))))
         data = load_dataset(settings.dataset, settings.input, settings.seed)
-        result = run_job(Job(data, settings, observers, progress=True))
-    title = f"{result.estimator} on {result.dataset}" + (f" ({name})" if sweep else "")
-    print(format_rows(title, [*summary_rows(result), ("Files", str(directory))]), flush=True)
+        rows = run_task(Job(data, settings, observers, progress=True, directory=directory), settings)
+    title = f"{settings.estimator.name} on {data.label}" + (f" ({name})" if sweep else "")
+    program = ["python", "run.py"] if sys.argv[0].endswith("run.py") else ["mlpws"]
+    files.write_report(title, rows, shlex.join([*program, *overrides]), config_text)
+    print(format_rows(title, [*rows, ("Files", f"{directory} (open report.html)")]), flush=True)

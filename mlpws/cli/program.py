@@ -12,10 +12,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mlpws.cli.earlier_run import set_aside_earlier_run
 from mlpws.cli.messages import explain_hydra_error
 from mlpws.cli.validation import validated
 from mlpws.errors import MlpwsError
+from mlpws.reporting.earlier_run import set_aside_earlier_run
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the wheel, or beside the package in a checkout.
@@ -60,7 +60,7 @@ def _job(config: DictConfig) -> None:
     runtime = HydraConfig.get()
     in_sweep = runtime.mode == RunMode.MULTIRUN
     directory = Path(runtime.runtime.output_dir)
-    name = " ".join(runtime.overrides.task) or "default"
+    overrides = list(runtime.overrides.task)
     try:
         set_aside_earlier_run(directory)
         resolved = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
@@ -71,9 +71,9 @@ def _job(config: DictConfig) -> None:
         from mlpws.cli.execution import execute
 
         sweep = "/".join(Path(runtime.sweep.dir).resolve().parts[-2:]) if in_sweep else None
-        execute(settings, plain, directory, name, sweep)
+        execute(settings, plain, directory, overrides, sweep)
     except (MlpwsError, OmegaConfBaseException, OSError, MemoryError) as error:
-        where = f" in job {runtime.job.num} ({name})" if in_sweep else ""
+        where = f" in job {runtime.job.num} ({' '.join(overrides)})" if in_sweep else ""
         print(f"Error{where}: {_explain(error)}", file=sys.stderr)
         # A sweep goes on with its other jobs after an exception, but not after an exit.
         raise (JobFailedError() if in_sweep else SystemExit(1)) from None

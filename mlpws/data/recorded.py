@@ -41,7 +41,7 @@ def recorded_dataset(
             f"The changes of the stimulus do not fix a clock of {hold:.4g} steps a frame, so some frames were placed "
             "by guess; check input.hold, or use bins that divide a frame.",
         )
-    return Dataset(name, folds, law, exact_clock, dt=recording.dt, warnings=warnings)
+    return Dataset(name, folds, law, exact_clock, dt=recording.dt, hold=hold, warnings=warnings)
 
 
 def _refuse_copies(trials: Trials) -> None:

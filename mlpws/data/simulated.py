@@ -33,7 +33,15 @@ def simulated_dataset(settings: Benchmark, law: FittedInput | DeclaredInput, see
         simulate(process, channel, count, settings.length, seeds.generator(seed, f"{part} trials"), law.hold)
         for part, count in counts.items()
     ]
-    return Dataset(settings.name, (Split(*parts),), process, exact_channel=channel, simulated=True)
+    return Dataset(
+        settings.name,
+        (Split(*parts),),
+        process,
+        exact_channel=channel,
+        simulated=True,
+        drawn_from_input=True,
+        hold=law.hold,
+    )
 
 
 def simulate(

@@ -14,14 +14,15 @@ class EstimateAfterTraining(Callback):
 
     result: Result
 
-    def __init__(self, estimator: Estimator, job: Job) -> None:
-        self._estimator, self._job = estimator, job
+    def __init__(self, estimator: Estimator, job: Job, announce: bool = True) -> None:
+        self._estimator, self._job, self._announce = estimator, job, announce
+        self._started, self._trained_before = time.perf_counter(), job.stopwatch.seconds
 
     def on_fit_end(self, *_: object) -> None:
-        job = self._job
-        started, trained_before = time.perf_counter(), job.train_seconds
         result = self._estimator.estimate()
-        elapsed = time.perf_counter() - started - (job.train_seconds - trained_before)
-        self.result = replace(result, seconds={"train": job.train_seconds, "estimate": elapsed})
-        for observer in job.observers:
-            observer.on_result(self.result)
+        train = self._job.stopwatch.seconds - self._trained_before
+        self.result = replace(
+            result, seconds={"train": train, "estimate": time.perf_counter() - self._started - train}
+        )
+        if self._announce:
+            self._job.announce(self.result)

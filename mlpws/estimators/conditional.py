@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mlpws import seeds
+from mlpws.analysis.model_checks import with_model_checks
 from mlpws.channels.architecture import Architecture, output_for
 from mlpws.channels.learned import LearnedChannel
 from mlpws.channels.storage import TrainedChannel, fingerprints, load_channel
@@ -18,19 +20,25 @@ from mlpws.training.fitting import device_for
 
 
 class LearnedConditional:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, scoring: bool = True) -> None:
+        """Unless it is `scoring` the test trials, a saved model may have seen them."""
         self._job, self._warnings = job, list[str]()
         model, folds = job.method.model, job.data.folds
         self._candidates: list[list[ChannelLearner]] = []
-        self._saved: list[TrainedChannel] = []
+        self._saved = list(job.given_channels) * (len(folds) if len(job.given_channels) == 1 else 1)
         if isinstance(model, SavedModel):
             self._saved = [
-                load_channel(saved_path(model.path, job.fold_name("model", k))) for k in range(len(folds))
+                load_channel(_saved_path(model.path, job.fold_name("model", k))) for k in range(len(folds))
             ]
-            for trained, split in zip(self._saved, folds, strict=True):
-                self._warnings = check_reuse(trained, split, job.data) or self._warnings
-        else:
+        elif not self._saved:
             self._candidates = [self._learners(model, fold) for fold in range(len(folds))]
+        if len(self._saved) not in (0, len(folds)):
+            raise MlpwsError(
+                f"{len(self._saved)} channels were given for {len(folds)} fold(s); give one, or one for each."
+            )
+        for trained, split in zip(self._saved, folds, strict=False):
+            _check_fits(trained, job.data)
+            self._warnings = (scoring and _check_reuse(trained, split, job.data)) or self._warnings
         self.learners = [learner for fold in self._candidates for learner in fold]
 
     @property
@@ -48,7 +56,11 @@ class LearnedConditional:
 
     def described(self, result: Result) -> Result:
         names = dict.fromkeys(trained.architecture.description for trained in self.trained)
-        return replace(result, model="; ".join(names), warnings=self._warnings + result.warnings)
+        rng = seeds.generator(self._job.method.seed, "model check")
+        checks = with_model_checks(result.checks, self.trained[0].channel, self._job.data.folds[0], rng)
+        return replace(
+            result, checks=checks, model="; ".join(names), warnings=self._warnings + result.warnings
+        )
 
     def _learners(self, model: NetworkSettings | AutoModel, fold: int) -> list[ChannelLearner]:
         job, split = self._job, self._job.data.folds[fold]
@@ -92,11 +104,15 @@ def _auto_candidates(split: Split, gaussian: bool) -> dict[str, NetworkSettings]
     return candidates | {"lstm": LstmModel(rank=rank)}
 
 
-def saved_path(path: Path, name: str = "model") -> Path:
-    return path / f"{name}.safetensors" if path.is_dir() else path
+def _saved_path(path: Path, name: str) -> Path:
+    if not path.is_dir():
+        return path
+    # A task that needs one model takes a cross-fitted run's first.
+    first = path / "model_fold1.safetensors"
+    return first if name == "model" and first.exists() else path / f"{name}.safetensors"
 
 
-def check_fits(trained: TrainedChannel, data: Dataset) -> None:
+def _check_fits(trained: TrainedChannel, data: Dataset) -> None:
     architecture, test = trained.architecture, data.folds[0].test
     saved, given = (
         (architecture.stimulus_size, architecture.response_size),
@@ -113,14 +129,13 @@ def check_fits(trained: TrainedChannel, data: Dataset) -> None:
         )
 
 
-def check_reuse(trained: TrainedChannel, split: Split, data: Dataset) -> list[str]:
+def _check_reuse(trained: TrainedChannel, split: Split, data: Dataset) -> list[str]:
     """Refuse to score trials that a saved model was trained on, and warn where that cannot be told."""
-    check_fits(trained, data)
     scored = fingerprints(split.test)
     if np.isin(scored, trained.held_out).all():
         return []
     # Short discrete trials also recur by chance.
-    if np.isin(scored, trained.seen).mean() > 0.2 and not data.simulated:
+    if np.isin(scored, trained.seen).mean() > 0.2 and not data.drawn_from_input:
         raise MlpwsError(
             "The saved model was trained on some of these test trials, which would inflate the estimate; "
             "give the directory of its run with the same split, or new data."
@@ -129,4 +144,4 @@ def check_reuse(trained: TrainedChannel, split: Split, data: Dataset) -> list[st
         "These are not the trials that the saved model held out; the bound holds only if it was trained on "
         "none of their samples, so use it on new data, or with its own split."
     )
-    return [] if data.simulated else [unknown]
+    return [] if data.drawn_from_input else [unknown]

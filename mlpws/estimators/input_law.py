@@ -1,6 +1,6 @@
 """The P(s) that each fold is marginalised over, and how far it can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,10 +11,14 @@ from mlpws.inputs.checks import departures, innovations, looks_log_normal, witho
 from mlpws.inputs.fitting import few_levels, fit_autoregressive, fit_markov
 from mlpws.inputs.held import on_clock
 from mlpws.inputs.independence import feedback_share, is_repeated
+from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.protocol import InputProcess, path_log_prob
-from mlpws.result import Bound, weakest
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.result import Bound, Checks, weakest
 from mlpws.settings.inputs import FittedInput
 from mlpws.trials import Trials
+
+_MOST_SHOWN = 200_000
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,12 @@ class InputLaw:
     processes: list[InputProcess]  # one for each fold
     bound: Bound
     warnings: list[str]
-    innovations: Floats | None = None  # of a recorded stimulus, `[trial, frame, feature]`
+    checks: Checks = field(default_factory=lambda: Checks("known, since the trials were drawn from it"))
 
 
 def input_law(data: Dataset, seed: int) -> InputLaw:
     given = data.input
-    if data.simulated and not isinstance(given, FittedInput):
+    if data.drawn_from_input and not isinstance(given, FittedInput):
         return InputLaw([given] * len(data.folds), "strict", [])
     trials, rng = Trials.joined(data.folds[0].parts), seeds.generator(seed, "input check")
     trials = trials[np.argsort(trials.groups, kind="stable")]
@@ -46,7 +50,24 @@ def input_law(data: Dataset, seed: int) -> InputLaw:
     broken = _broken_assumptions(processes[0], trials, trials.warmup + data.overlap, noise, rng)
     trusted = data.input_is_exact and not fitted and not mismatch
     bound = weakest("strict" if trusted else "fitted-input", "none" if broken else "strict")
-    return InputLaw(processes, bound, mismatch + broken, noise)
+    return InputLaw(
+        processes,
+        bound,
+        mismatch + broken,
+        Checks(_describe(processes[0], fitted, data.hold), noise[: 1 + _MOST_SHOWN // noise[0].size]),
+    )
+
+
+def _describe(process: InputProcess, fitted: bool, hold: float) -> str:
+    kind = "as declared"
+    if fitted and isinstance(process, MarkovProcess):
+        independent = (process.probabilities[:-1] == process.probabilities[0]).all()
+        kind = f"fitted, with {len(process.levels)} levels and {'independent steps' if independent else 'Markov steps'}"
+    elif fitted and isinstance(process, StateSpaceProcess):
+        kind = (
+            f"fitted, AR({len(process.transition) // process.dimension if process.transition.any() else 0})"
+        )
+    return kind + (f", held for {hold:.4g} steps a frame" if hold > 1 else "")
 
 
 def _fit(split: Split, levels: Floats | None, order: int | None) -> InputProcess:

@@ -1,11 +1,13 @@
 """What every estimator works with, and the result that it builds."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+from matplotlib.figure import Figure
 from pytorch_lightning import Callback
 
 from mlpws import seeds
@@ -33,13 +35,27 @@ class Estimator(Protocol):
     def estimate(self) -> Result: ...
 
 
+class Stopwatch(Callback):
+    """Adds up the time spent in training."""
+
+    seconds = 0.0
+
+    def setup(self, *_: object, **__: object) -> None:
+        self._started = time.perf_counter()
+
+    def on_fit_end(self, *_: object) -> None:
+        self.seconds += time.perf_counter() - self._started
+
+
 @dataclass
 class Job:
     data: Dataset
     method: Method
     observers: Sequence[Observer] = ()
     progress: bool = False
-    train_seconds: float = 0.0
+    directory: Path | None = None  # for what a later run may resume from
+    given_channels: Sequence[TrainedChannel] = ()  # used instead of `method.model`
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
 
     def __post_init__(self) -> None:
         self.rate_start = secant_start(self.data.folds[0].test, self.method.rate_start)
@@ -47,6 +63,18 @@ class Job:
             raise MlpwsError(
                 "The test trials all lie in one stretch of time, which gives no error; raise n_test."
             )
+
+    def on(
+        self, data: Dataset, observers: Sequence[Observer] | None = None, progress: bool = True, **method: Any
+    ) -> "Job":
+        """A job like this one on other data, perhaps with some of the method changed."""
+        return replace(
+            self,
+            data=data,
+            method=self.method.model_copy(update=method),
+            observers=self.observers if observers is None else observers,
+            progress=self.progress and progress,
+        )
 
     def fold_name(self, name: str, fold: int) -> str:
         return f"{name}_fold{fold + 1}" if len(self.data.folds) > 1 else name
@@ -63,11 +91,30 @@ class Job:
             for observer in self.observers:
                 observer.on_epoch(*epoch)
 
-        fit(learner, self.torch_seed(learner.name), report, self.progress, [_Stopwatch(self), *then])
+        fit(learner, self.torch_seed(learner.name), report, self.progress, [self.stopwatch, *then])
 
     def keep(self, name: str, trained: TrainedChannel) -> None:
         for observer in self.observers:
             observer.on_channel(name, trained)
+
+    def announce(self, result: Result) -> None:
+        for observer in self.observers:
+            observer.on_result(result)
+
+    def table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
+        """Every row of simulated data says so."""
+        rows = len(list(next(iter(columns.values()))))
+        label = {"simulated": [True] * rows} if self.data.simulated and name != "stimulus" else {}
+        for observer in self.observers:
+            observer.on_table(name, {**columns, **label})
+
+    def figure(self, name: str, figure: Figure) -> None:
+        for observer in self.observers:
+            observer.on_figure(name, figure)
+
+    def summary(self, name: str, numbers: Mapping[str, Any]) -> None:
+        for observer in self.observers:
+            observer.on_summary(name, {"simulated": self.data.simulated, **numbers})
 
     def result(self, curve: Curve, bound: Bound, warnings: Sequence[str], **fields: Any) -> Result:
         """A result whose headline is the end of `curve`."""
@@ -88,6 +135,7 @@ class Job:
             length=test.length,
             warmup=test.warmup,
             n_trials=len(test),
+            folds=len(self.data.folds),
             seed=self.method.seed,
             warnings=[*self.data.warnings, *warnings],
             curve=curve,
@@ -101,7 +149,8 @@ class Job:
         groups, dt = self.data.test.groups, self.data.dt or 1.0
         steps = np.arange(1, information.shape[1] + 1)
         curve = Curve(steps, steps * dt, *mean_and_stderr(information, groups))
-        rate, rate_stderr = mean_and_stderr(secant_rates(information, self.rate_start, dt), groups)
+        rates = secant_rates(information, self.rate_start, dt)
+        rate, rate_stderr = mean_and_stderr(rates, groups)
         if (independent := len(np.unique(groups))) < _FEWEST_GROUPS:
             warnings = [
                 *warnings,
@@ -109,12 +158,4 @@ class Job:
                 "uncertain; score more data.",
             ]
         result = self.result(curve, bound, warnings, rate_start=self.rate_start, **fields)
-        return replace(result, rate_bits=float(rate), rate_bits_stderr=float(rate_stderr))
-
-
-class _Stopwatch(Callback):
-    def __init__(self, job: Job) -> None:
-        self._job, self._started = job, time.perf_counter()
-
-    def on_fit_end(self, *_: object) -> None:
-        self._job.train_seconds += time.perf_counter() - self._started
+        return replace(result, rate_bits=float(rate), rate_bits_stderr=float(rate_stderr), trial_rates=rates)

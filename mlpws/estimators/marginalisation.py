@@ -54,7 +54,12 @@ def marginalise(job: Job, law: InputLaw, channels: Sequence[Channel]) -> Result:
             result = _pinned_and_plain(job, guided, smc)
         case PinnedSmc():
             result = _pinned_and_plain(job, filters, smc)
-    return replace(result, bound=weakest(result.bound, law.bound), warnings=law.warnings + result.warnings)
+    return replace(
+        result,
+        bound=weakest(result.bound, law.bound),
+        warnings=law.warnings + result.warnings,
+        checks=law.checks,
+    )
 
 
 def _resized(filters: Sequence[ParticleFilter], particles: int) -> list[ParticleFilter]:

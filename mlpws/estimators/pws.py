@@ -1,5 +1,7 @@
 """Path weight sampling, with the exact channel or a learned one."""
 
+from mlpws.channels.protocol import Channel
+from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.estimators.conditional import LearnedConditional
 from mlpws.estimators.input_law import input_law
@@ -8,16 +10,19 @@ from mlpws.estimators.marginalisation import check_scheme, marginalise
 from mlpws.result import Result
 
 
+def exact_channel(data: Dataset) -> Channel:
+    if data.exact_channel is None:
+        raise MlpwsError(
+            f"estimator=pws needs the exact channel, which dataset={data.name} does not have; use estimator=mlpws."
+        )
+    return data.exact_channel
+
+
 class Pws:
     learners = ()
 
     def __init__(self, job: Job) -> None:
-        if job.data.exact_channel is None:
-            raise MlpwsError(
-                f"estimator=pws needs the exact channel, which dataset={job.data.name} does not have; "
-                "use estimator=mlpws."
-            )
-        self._job, self._channel = job, job.data.exact_channel
+        self._job, self._channel = job, exact_channel(job.data)
         self._law = input_law(job.data, job.method.seed)
         check_scheme(job, self._law)
 

@@ -29,7 +29,9 @@ def departures(noise: Floats) -> list[str]:
     """The ways in which `[trial, time, feature]` innovations are not independent and standard normal."""
     found: dict[str, str] = {}
     if outliers := int((np.abs(noise) > scipy.stats.norm.isf(_CHANCE / 2 / noise.size)).sum()):
-        found["outliers"] = f"include {outliers} outlier(s) of up to {np.abs(noise).max():.3g} standard deviations"
+        found["outliers"] = (
+            f"include {outliers} outlier(s) of up to {np.abs(noise).max():.3g} standard deviations"
+        )
     noise = without_outliers(noise)
     # Many features are tested together, or one of them would fail by chance.
     features = np.moveaxis(noise, 2, 0)

@@ -18,6 +18,10 @@ from mlpws.kernels.affine import affine
 _MOST_KALMAN_STEPS = 10_000
 
 
+class NotStationaryError(MlpwsError):
+    """The process has no stationary law."""
+
+
 class KalmanSteps(NamedTuple):
     """Given the past, s has covariance root root^T; then z' = A z + gain (s - E s). Indexed by step."""
 
@@ -42,7 +46,7 @@ class StateSpaceProcess:
     ) -> None:
         radius = spectral_radius(transition)
         if radius >= 1 - 1e-12:
-            raise MlpwsError(
+            raise NotStationaryError(
                 f"The input process is not stationary: it has a pole of modulus {radius:.4g}, "
                 "and all must lie below 1."
             )
@@ -94,6 +98,12 @@ class StateSpaceProcess:
                 cross = self.transition @ cross
             covariance = self.transition @ covariance @ self.transition.T + self.noise_covariance
         return blocks.reshape(length * self.dimension, -1)
+
+    def spectrum(self, cycles: Floats) -> Floats:
+        """The first feature's two-sided power density, at frequencies in cycles a step."""
+        shifted = np.exp(2j * np.pi * cycles)[:, None, None] * np.eye(len(self.transition)) - self.transition
+        response = self.observation[0] @ np.linalg.inv(shifted)
+        return np.einsum("fi,ij,fj->f", response, self.noise_covariance, response.conj()).real
 
     def start(self, past: Floats) -> "StateSpaceState":
         state = StateSpaceState(self, len(past))

@@ -1,5 +1,10 @@
 """Who is told of a run as it goes."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
 from mlpws.channels.storage import TrainedChannel
 from mlpws.result import Result
 
@@ -15,3 +20,16 @@ class Observer:
 
     def on_result(self, result: Result) -> None:
         """The estimate is complete."""
+
+    def on_table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
+        """A task has made a table."""
+
+    def on_figure(self, name: str, figure: Figure) -> None:
+        """A task has drawn a picture."""
+
+    def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
+        """A task has its headline numbers."""
+
+    def within(self, name: str) -> "Observer":
+        """The observer of one part of a task."""
+        return Observer()

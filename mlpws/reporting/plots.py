@@ -17,11 +17,14 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
 
 
 def panels(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.0, 3.8)
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (6.0, 3.8),
+    widths: tuple[float, ...] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, and its axes in reading order."""
     figure = Figure(figsize=size, layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    axes = list(figure.subplots(rows, columns, squeeze=False, width_ratios=widths).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
     return figure, axes

@@ -1,19 +1,28 @@
 """The files of one run."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
 
 from mlpws.channels.storage import TrainedChannel
-from mlpws.files import write_columns
+from mlpws.files import write_columns, write_json, write_text
+from mlpws.reporting.check_plots import Epoch
 from mlpws.reporting.observer import Observer
 from mlpws.reporting.plots import curve_figure, extrapolation_figure, save_figure
+from mlpws.reporting.report import report_page
 from mlpws.reporting.result_files import save_result
+from mlpws.reporting.summary import Rows
 from mlpws.result import Result
 
 
 class RunDirectory(Observer):
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._epochs: list[tuple[str, int, float, float]] = []
+        self._epochs: list[Epoch] = []
+        self._figures: dict[str, Figure] = {}
+        self._result: Result | None = None
 
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
         self._epochs.append((model, epoch, train_loss, val_loss))
@@ -28,5 +37,23 @@ class RunDirectory(Observer):
     def on_result(self, result: Result) -> None:
         save_figure(curve_figure(result), self.path / "mi_curve.png")
         if result.ladder is not None:
-            save_figure(extrapolation_figure(result, result.ladder), self.path / "extrapolation.png")
+            self.on_figure("extrapolation", extrapolation_figure(result, result.ladder))
         save_result(result, self.path)
+        self._result = result
+
+    def on_table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
+        write_columns(self.path / f"{name}.csv", columns)
+
+    def on_figure(self, name: str, figure: Figure) -> None:
+        save_figure(figure, self.path / f"{name}.png")
+        self._figures[name] = figure
+
+    def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
+        write_json(self.path / f"{name}.json", {"format": 1, **numbers})
+
+    def within(self, name: str) -> "RunDirectory":
+        return RunDirectory(self.path / name)
+
+    def write_report(self, title: str, rows: Rows, command: str, config: str | None = None) -> None:
+        page = report_page(title, rows, self._result, self._epochs, self._figures, command, config)
+        write_text(self.path / "report.html", page)

@@ -4,6 +4,7 @@ import math
 
 from mlpws.result import BITS_PER_NAT, Bound, Result
 
+Rows = list[tuple[str, str]]
 BOUND_MEANINGS: dict[Bound, str] = {
     "strict": "a lower bound on the true information at any number of particles, up to its standard error",
     "asymptotic": "a lower bound only in the limit of many particles; it can lie above the truth",
@@ -18,7 +19,7 @@ def with_error(value: float, stderr: float) -> str:
     return f"{value:.{digits}f} ± {stderr:.{digits}f}"
 
 
-def summary_rows(result: Result) -> list[tuple[str, str]]:
+def summary_rows(result: Result) -> Rows:
     duration = f"{result.length} steps" + (
         f" ({result.curve.time[-1]:g} s)" if result.time_unit == "s" else ""
     )
@@ -29,6 +30,10 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
         rows.append(("Rate", f"{rate} bit/{result.time_unit} (a secant, so an estimate and not a bound)"))
     rows.append(("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"))
     scored = f"{result.n_trials} {'simulated' if result.simulated else 'recorded'} trials"
+    if result.generative:
+        scored += " that the channel itself generated"
+    if result.folds > 1:
+        scored += f", cross-fitted in {result.folds} folds"
     if result.particles:
         scored += f", {result.particles} particles"
     if result.mi_plain is not None and result.gap_stderr is not None:
@@ -49,5 +54,5 @@ def summary_rows(result: Result) -> list[tuple[str, str]]:
     return rows + [("Warning", warning) for warning in result.warnings]
 
 
-def format_rows(title: str, rows: list[tuple[str, str]]) -> str:
+def format_rows(title: str, rows: Rows) -> str:
     return "\n".join([title, *(f"  {name:<12} {text}" for name, text in rows)])

@@ -36,6 +36,9 @@ class WandbObserver(Observer):
             self._run.log({f"curve/{name}": value for name, value in zip(columns, row, strict=True)})
         self._run.summary.update(result_fields(result))
 
+    def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
+        self._run.summary.update({f"{name}/{key}": value for key, value in numbers.items()})
+
 
 @contextmanager
 def wandb_run(

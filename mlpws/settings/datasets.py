@@ -1,8 +1,9 @@
 """Where the trials come from."""
 
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings
 from mlpws.settings.sources import FileSource, SpikesSource
@@ -75,6 +76,39 @@ class Spikes(Partition, SpikesSource):
     name: Literal["spikes"]
 
 
+def _as_cells(value: Any) -> Any:
+    if value in ("all", "paper"):
+        return value
+    cells = [value] if isinstance(value, int) else value
+    if not (isinstance(cells, list | tuple) and cells and all(type(cell) is int for cell in cells)):
+        raise ValueError("it should be all, paper, a cell's number, or a list such as [4,20]")
+    return cells
+
+
+Neurons = Annotated[Literal["all", "paper"] | tuple[int, ...], BeforeValidator(_as_cells)]
+
+
+class RetinaWindows(Partition):
+    length: PositiveInt
+    warmup: NonNegativeInt
+    overlap: Annotated[float, Field(ge=0, le=0.9)]
+    dt: PositiveFloat
+    frame_clock: bool
+    neurons: Neurons
+
+
+class Retina(RetinaWindows):
+    name: Literal["retina"]
+    path: Path
+
+
+class RetinaSim(RetinaWindows):
+    name: Literal["retina_sim"]
+    dt: Annotated[float, Field(ge=0.01, le=0.01)] = 0.01  # the simulated cells are defined on these bins
+    repeats: Annotated[int, Field(ge=2, le=2000)]
+
+
 DatasetSettings = Annotated[
-    Example1 | Example2 | Example3 | Linear | Bimodal | File | Spikes, Field(discriminator="name")
+    Example1 | Example2 | Example3 | Linear | Bimodal | File | Spikes | Retina | RetinaSim,
+    Field(discriminator="name"),
 ]

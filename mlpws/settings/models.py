@@ -23,6 +23,14 @@ class LstmModel(Model):
     backend: Literal["numba", "torch"] = "numba"
 
 
+class CnnModel(Model):
+    name: Literal["cnn"] = "cnn"
+    hidden_size: PositiveInt = 32
+    num_layers: PositiveInt = 4
+    kernel_size: PositiveInt = 8
+    backend: Literal["numba", "torch"] = "numba"
+
+
 class GlmModel(Model):
     name: Literal["glm"] = "glm"
     stimulus_lags: PositiveInt = 20
@@ -41,8 +49,10 @@ class SavedModel(Settings):
     path: Path  # a model file, or the directory of the run that saved it
 
 
-NetworkSettings = Annotated[LstmModel | GlmModel, Field(discriminator="name")]
-ModelSettings = Annotated[LstmModel | GlmModel | AutoModel | SavedModel, Field(discriminator="name")]
+NetworkSettings = Annotated[LstmModel | CnnModel | GlmModel, Field(discriminator="name")]
+ModelSettings = Annotated[
+    LstmModel | CnnModel | GlmModel | AutoModel | SavedModel, Field(discriminator="name")
+]
 
 
 class TrainerSettings(Settings):
@@ -53,4 +63,5 @@ class TrainerSettings(Settings):
     weight_decay: NonNegativeFloat = 0.05
     batch_size: PositiveInt = 64
     gradient_clip: PositiveFloat = 1.0
+    threads: PositiveInt = 1
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"

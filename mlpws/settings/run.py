@@ -10,6 +10,7 @@ from mlpws.settings.estimators import EstimatorSettings
 from mlpws.settings.inputs import InputSettings
 from mlpws.settings.models import ModelSettings, TrainerSettings
 from mlpws.settings.smc import SmcSettings
+from mlpws.settings.tasks import TaskSettings
 
 
 class Method(Settings):
@@ -34,4 +35,5 @@ class LoggerSettings(Settings):
 class RunSettings(Method):
     dataset: DatasetSettings
     input: InputSettings
+    task: TaskSettings
     logger: LoggerSettings

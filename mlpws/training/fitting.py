@@ -32,7 +32,7 @@ def fit(
     """Train `learner`. The callbacks in `then` find its best weights in place when their `on_fit_end` runs."""
     settings = learner.settings
     with _quiet_lightning(), ExitStack() as training_only:
-        training_only.enter_context(_repeatable(seed))
+        training_only.enter_context(_repeatable(seed, settings.threads))
         label = f"Training {learner.name}" if progress else None
         bar = training_only.enter_context(progress_bar(label, settings.max_epochs, "epoch"))
 
@@ -105,15 +105,15 @@ def _validation_loss(learner: Learner) -> float:
 
 
 @contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """A private random state, and one thread: more gain little here, and would change the rounding."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
+def _repeatable(seed: int, threads: int) -> Iterator[None]:
+    """A private random state, and a number of threads that does not depend on the machine: it sets the rounding."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
     try:
         with seeded_torch(seed):
             yield
     finally:
-        torch.set_num_threads(threads)
+        torch.set_num_threads(before)
 
 
 @contextmanager

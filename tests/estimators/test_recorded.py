@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from experiments.grasshopper.bin_recording import write_bins
+from experiments.grasshopper.bin_recording import raw_files, write_bins
 from tests.systems import LinearSystem, linear_truth, sigmas_off
 
 QUICK = (
@@ -61,6 +61,41 @@ def test_the_grasshopper_recording_is_binned_whole(tmp_path):
 def test_the_grasshopper_receptor_carries_over_100_bits_a_second(program, tmp_path):
     write_bins(tmp_path / "bins.csv")
     result = program(
-        "dataset=file dataset.path=bins.csv dataset.stimulus=log_amplitude dataset.response=spikes dataset.dt=0.001"
+        "model=glm",
+        "dataset=file dataset.path=bins.csv dataset.stimulus=log_amplitude dataset.response=spikes dataset.dt=0.001",
     )
     assert result["rate_bits"] > 100
+
+
+def raw_grasshopper():
+    spikes, stimulus = raw_files()
+    files = f"dataset.path={spikes} dataset.stimulus_path={stimulus}"
+    return f"dataset=spikes {files} dataset.time_unit=us dataset.dt=0.001"
+
+
+def test_the_raw_amplitude_draws_a_warning_that_suggests_the_transform(program):
+    result = program(
+        raw_grasshopper(), "model=glm trainer.max_epochs=0 smc.particles=2 dataset.cross_fit=false"
+    )
+    assert "dataset.transform=log" in result["warnings"][0]
+    assert result["bound"] == "fitted-input"
+
+
+@pytest.mark.slow
+def test_the_raw_files_give_120_bits_a_second_with_no_model_options(program):
+    assert program(raw_grasshopper(), "dataset.transform=log")["rate_bits"] >= 120
+
+
+def test_a_saved_model_is_reused_on_its_own_split_only(program, trials_file):
+    first = program(QUICK, trials_file)
+    saved = f"dataset=file smc.particles=64 model=saved model.path={program.directory}"
+    again = program(saved, trials_file)
+    assert (again["mi"], again["seconds"]["train"], again["warnings"]) == (first["mi"], 0, [])
+    assert "trained on some of these test trials" in program.error(
+        f"{saved}/model_fold1.safetensors", trials_file
+    )
+    assert (
+        "not the trials that the saved model held out"
+        in program(saved, trials_file, "length=15")["warnings"][0]
+    )
+    assert "feature(s)" in program.error(saved.replace("=file", "=example3"), "n_train=2 n_val=2 n_test=2")

@@ -7,11 +7,14 @@ from functools import cache
 import numpy as np
 import pytest
 import scipy.stats
+import torch
 
 from mlpws.inputs.families import ornstein_uhlenbeck_sum
 from mlpws.settings.smc import Scheme
 from mlpws.smc import resampling
 from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.inference_network import InferenceNetwork
+from mlpws.smc.learned_proposal import LearnedProposal
 from mlpws.smc.streams import Streams
 from mlpws.smc.tuning import CANDIDATES
 from tests.systems import LinearSystem, SpikingSystem
@@ -49,9 +52,10 @@ def trials_and_truth(name):
     return trials, system.log_marginal(trials)
 
 
-def sigmas_from_one(name, scheme, pinned):
+def sigmas_from_one(name, scheme, pinned, proposal=None, count=None):
     (system, _, particles), (trials, truth) = SYSTEMS[name], trials_and_truth(name)
-    particle_filter = ParticleFilter(system.process, system.channel, particles, scheme)
+    trials, truth = trials[:count], truth[:count]
+    particle_filter = ParticleFilter(system.process, system.channel, particles, scheme, proposal)
     log_ratio = (
         particle_filter.run(trials, SharedStreams(len(trials)), pinned).log_marginal.sum(axis=1) - truth
     )
@@ -90,3 +94,16 @@ def test_conditional_offspring_are_the_plain_ones_weighted_by_the_pinned_count(n
     np.testing.assert_allclose(plain_counts.mean(axis=0), 4 * weights, atol=4 / np.sqrt(count))
     difference = pinned_counts - plain_counts * plain_counts[:, 3:] / (4 * weights[3])
     assert (np.abs(difference.mean(axis=0)) < 4 * scipy.stats.sem(difference)).all()
+
+
+@pytest.mark.parametrize("flow", [False, True])
+@pytest.mark.parametrize("scheme", [Scheme(ess_threshold=0), CANDIDATES[1]], ids=["importance", "guided"])
+@pytest.mark.parametrize("pinned", [False, True])
+def test_identity_with_a_learned_proposal(flow, scheme, pinned):
+    torch.manual_seed(0)
+    network = InferenceNetwork(trials_and_truth("gaussian")[0], 4, flow)
+    with torch.no_grad():
+        for parameter in network.parameters():
+            parameter += 0.08 * torch.randn_like(parameter)
+    proposal = LearnedProposal(network, SYSTEMS["gaussian"][0].process, prior_share=0.3)
+    assert sigmas_from_one("gaussian", scheme, pinned, proposal, count=30_000) < 4

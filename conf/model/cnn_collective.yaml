@@ -1,0 +1,6 @@
+# The paper's network for the population.
+defaults:
+  - cnn
+
+output: poisson
+hidden_size: 256

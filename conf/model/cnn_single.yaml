@@ -1,0 +1,6 @@
+# The paper's network for one cell.
+defaults:
+  - cnn
+
+output: poisson
+hidden_size: 20

@@ -1,0 +1,10 @@
+# The input of the experiment's power that the channel transmits best.
+name: capacity
+search: adaptive  # or grid
+axes: null  # one or two of {key: tau, low: 1, high: 50, log: true}; null: by the input's family
+grid_size: 8
+evaluations: 16  # at most, in an adaptive search
+trials: 200  # for each input tried
+final_trials: 1000  # fresh ones, for the winner
+length: null  # null: the dataset's
+stimulus_length: 30000  # steps written to stimulus.csv

@@ -1,0 +1,4 @@
+# The rate of each response feature alone, of all together, and their redundancy.
+name: cells
+hidden_size: 20  # of each single-cell network
+max_epochs: 100  # for each of those, unless trainer.max_epochs is lower

@@ -1,2 +1,0 @@
-hidden_size: 64
-rank: 1

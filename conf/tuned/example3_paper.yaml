@@ -1,1 +1,0 @@
-particles: 1024

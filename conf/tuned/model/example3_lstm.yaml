@@ -1,0 +1,4 @@
+# @package _global_
+model:
+  hidden_size: 64
+  rank: 1

@@ -1,0 +1,3 @@
+# @package _global_
+smc:
+  particles: 1024

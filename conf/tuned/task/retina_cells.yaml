@@ -1,0 +1,3 @@
+# @package _global_
+task:
+  max_epochs: 8

@@ -1,0 +1,108 @@
+"""Checking a learned channel against the responses to a repeated stimulus, cell by cell."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import torch
+
+from mlpws import seeds
+from mlpws.analysis.spike_validation import CellMetrics, cell_metrics
+from mlpws.arrays import Floats
+from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.outputs import Poisson
+from mlpws.errors import MlpwsError
+from mlpws.estimators.job import Job
+from mlpws.reporting.spike_plots import raster_figure, training_size_figure, validation_figure
+from mlpws.reporting.summary import Rows
+from mlpws.settings.models import SavedModel
+from mlpws.settings.run import RunSettings
+from mlpws.settings.tasks import ValidateTask
+from mlpws.tasks.channel_source import obtain_channel
+from mlpws.trials import Trials
+
+
+def validate(job: Job, settings: RunSettings, task: ValidateTask) -> Rows:
+    data, available = job.data, len(job.data.folds[0].train)
+    if data.repeats is None or job.method.estimator.name != "mlpws":
+        raise MlpwsError(
+            "task=validate needs estimator=mlpws and a dataset with repeats: retina or retina_sim."
+        )
+    if task.train_sizes and (isinstance(settings.model, SavedModel) or max(task.train_sizes) > available):
+        raise MlpwsError(
+            f"task.train_sizes needs a model to train, and sizes up to the {available} training windows."
+        )
+    repeats = data.repeats()
+    metrics, generated = _assess(job, repeats)
+    cells = list(data.response_names)
+    job.table("validation", {"cell": cells, **asdict(metrics)})
+    job.figure("validation", validation_figure(metrics, data.label))
+    recorded = repeats.x[:, repeats.warmup :]
+    job.figure("rasters", raster_figure(recorded, generated, metrics, cells, data.dt or 1.0, data.label))
+
+    if task.train_sizes:
+        study = {
+            size: _assess(_with_fewer_trials(job, size), repeats)[0]
+            for size in task.train_sizes
+            if size < available
+        }
+        study = dict(sorted((study | {available: metrics}).items()))
+        columns: dict[str, list[float]] = {
+            "n_train": list(study),
+            "mean_r_ratio": [each.mean_ratio or np.nan for each in study.values()],
+            "mean_bits_per_spike": [_mean_bits(each) for each in study.values()],
+        }
+        job.table("training_size", columns)
+        job.figure("training_size", training_size_figure(columns, data.label))
+
+    reliable = int(np.isfinite(metrics.r_ratio).sum())
+    job.summary(
+        "validation",
+        {
+            "mean_r_ratio": metrics.mean_ratio,
+            "reliable_cells": reliable,
+            "mean_bits_per_spike": _mean_bits(metrics),
+        },
+    )
+    ratio = "undefined" if metrics.mean_ratio is None else f"{metrics.mean_ratio:.3f}"
+    return [
+        (
+            "Correlation",
+            f"model-data over split-half: {ratio}, the mean of {reliable} cell(s) that follow the stimulus",
+        ),
+        (
+            "Likelihood",
+            f"{_mean_bits(metrics):.3f} bits a spike above a constant rate, the mean of the cells",
+        ),
+        (
+            "Scored",
+            f"{len(repeats)} {'simulated' if data.simulated else 'recorded'} repeats of {len(cells)} cell(s)",
+        ),
+        *(("Warning", warning) for warning in data.warnings),
+    ]
+
+
+def _assess(job: Job, repeats: Trials) -> tuple[CellMetrics, Floats]:
+    channel, _ = obtain_channel(job)
+    if not (isinstance(channel, LearnedChannel) and isinstance(channel.output, Poisson)):
+        raise MlpwsError(
+            "task=validate compares spike counts with a Poisson baseline; use model.output=poisson."
+        )
+    generated = channel.sample(repeats.s, seeds.generator(job.method.seed, "repeats"))[:, repeats.warmup :]
+    total = np.zeros(repeats.x.shape[2])
+    with torch.no_grad():
+        for repeat in range(len(repeats)):
+            s, context, counts = channel.encode(repeats.s[repeat, None], repeats.x[repeat, None])
+            # A last axis of one makes every cell a distribution of its own.
+            log_probs = channel.output.log_prob(channel.network(s, context)[..., None], counts[..., None])
+            total += log_probs[0, repeats.warmup :].double().sum(0).cpu().numpy()
+    return cell_metrics(repeats.x[:, repeats.warmup :], generated, total, job.data.dt or 1.0), generated
+
+
+def _with_fewer_trials(job: Job, size: int) -> Job:
+    split = job.data.folds[0]
+    return job.on(job.data.with_folds([replace(split, train=split.train[:size])]), observers=())
+
+
+def _mean_bits(metrics: CellMetrics) -> float:
+    defined = metrics.bits_per_spike[np.isfinite(metrics.bits_per_spike)]
+    return float(defined.mean()) if len(defined) else 0.0

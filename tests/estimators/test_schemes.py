@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from mlpws.reporting.result_files import load_result
+from tests.systems import SMALL, linear_truth, sigmas_off
+
+LINEAR = "dataset=linear estimator=pws length=6 n_train=128 n_val=64 n_test=600"
+PROPOSAL = "smc.max_epochs=4 smc.hidden_size=8 smc.particles=64"
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "smc=brute_force",
+        "smc=bootstrap smc.segment_length=3 smc.ess_threshold=0.8",
+        "smc=paper smc.particles=512",
+        "smc=extrapolate smc.particles=256",
+        f"smc=importance {PROPOSAL}",
+        f"smc=importance smc.conditional=flow {PROPOSAL}",
+        f"smc=guided {PROPOSAL}",
+    ],
+)
+def test_every_scheme_agrees_with_the_closed_form(program, scheme):
+    result = program(LINEAR, scheme)
+    assert abs(sigmas_off(result, linear_truth(6)[-1])) < 3
+    # On the same trials, the far smaller error of the filter alone shows.
+    assert result["mi"] == pytest.approx(program(LINEAR, "smc.particles=256")["mi"], abs=0.05)
+    assert result["warnings"] == []
+
+
+def test_brute_force_never_resamples(program):
+    program(LINEAR, "smc=brute_force smc.particles=16")
+    assert not load_result(program.directory).curve.resampled.any()
+
+
+def test_training_the_proposal_shrinks_the_gap(program):
+    options = LINEAR, "alpha=3 smc.particles=16 smc.plain_trials=600"
+    prior, learned = (
+        program(*options, "smc=brute_force"),
+        program(*options, "smc=importance smc.max_epochs=10"),
+    )
+    assert learned["mi_plain"] - learned["mi"] < (prior["mi_plain"] - prior["mi"]) / 10
+
+
+@pytest.mark.parametrize(
+    "options", ["dataset=example3 model.hidden_size=4", "model=cnn model.hidden_size=4 input.hold=1"]
+)
+def test_a_proposal_trains_through_a_learned_channel(program, options):
+    assert program(SMALL, options, "smc=guided smc.particles=8")["bound"] == "strict"
+    assert "proposal,2," in (program.directory / "training.csv").read_text()
+
+
+def test_a_proposal_is_refused_for_a_discrete_input(program):
+    assert "must be Gaussian" in program.error("dataset=linear input=levels smc=guided")
+
+
+def test_extrapolation_keeps_its_points_and_warns_outside_the_linear_regime(program):
+    stored = program("estimator=pws smc=extrapolate smc.particles=[4,8,16,32] n_test=300")
+    result = load_result(program.directory)
+    final = result.ladder.step == 30
+    assert "not linear in 1/M" in stored["warnings"][0]
+    assert (np.diff(result.ladder.plain[final]) < 0).all()
+    assert (np.diff(result.ladder.pinned[final]) > 0).all()
+    assert (stored["mi_plain"], stored["bound"]) == (result.ladder.plain[-1], "asymptotic")
+    assert (program.directory / "extrapolation.png").exists()
