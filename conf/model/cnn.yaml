@@ -6,3 +6,4 @@ hidden_size: 32  # channels
 num_layers: 4
 kernel_size: 8
 backend: numba  # of the filter's step on a CPU: numba or torch
+bfloat16: false  # for the hidden layers of the Numba step, where the processor has it

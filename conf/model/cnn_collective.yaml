@@ -4,3 +4,4 @@ defaults:
 
 output: poisson
 hidden_size: 256
+bfloat16: true

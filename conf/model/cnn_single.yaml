@@ -4,3 +4,4 @@ defaults:
 
 output: poisson
 hidden_size: 20
+bfloat16: true

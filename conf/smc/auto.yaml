@@ -3,7 +3,7 @@ name: auto
 particles: null  # null: chosen on validation trials
 max_particles: 16384
 gap_fraction: 0.5  # the plain-to-pinned gap to stay under, in standard errors
-plain_trials: 256  # test trials on which the plain filter measures that gap
+plain_trials: null  # test trials on which the plain filter measures that gap; null: a quarter, 32 to 256
 
 # With all five null, validation trials choose them. Set one, and the others take the first value named.
 resampling: null  # systematic, sorted or multinomial

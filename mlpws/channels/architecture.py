@@ -58,11 +58,24 @@ class Architecture(Settings):
         model, context_size = self.model, self.response_size + 1
         match model:
             case LstmModel():
-                inputs = self.stimulus_size + context_size
-                return Lstm(inputs, parameters, model.hidden_size, model.num_layers, model.backend == "numba")
+                return Lstm(
+                    self.stimulus_size,
+                    context_size,
+                    parameters,
+                    model.hidden_size,
+                    model.num_layers,
+                    model.backend == "numba",
+                )
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size
-                return Cnn(self.stimulus_size, context_size, parameters, *shape, model.backend == "numba")
+                return Cnn(
+                    self.stimulus_size,
+                    context_size,
+                    parameters,
+                    *shape,
+                    model.backend == "numba",
+                    model.bfloat16,
+                )
             case GlmModel():
                 return Glm(
                     self.stimulus_size, context_size, parameters, model.stimulus_lags, model.history_lags

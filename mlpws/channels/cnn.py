@@ -7,7 +7,10 @@ from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers, flat_rows
 from mlpws.channels.network import Network, NetworkState, join_features, split_linear, take_rows, zero_linear
-from mlpws.kernels.cnn import cnn_step
+from mlpws.channels.readout import Readout
+from mlpws.kernels.cnn import convolve_step, pack_convolution
+from mlpws.kernels.products import ROWS, aligned_zeros, round_up
+from mlpws.kernels.vectors import HAS_BFLOAT16, lanes
 
 
 class Cnn(Network):
@@ -20,9 +23,11 @@ class Cnn(Network):
         num_layers: int,
         kernel_size: int,
         use_kernel: bool = True,
+        bfloat16: bool = False,
     ) -> None:
         super().__init__()
         self.stimulus_size, self.kernel_size, self.use_kernel = stimulus_size, kernel_size, use_kernel
+        self.bfloat16 = bfloat16
         widths = [stimulus_size + context_size, *[channels] * (num_layers - 1)]
         convolutions = [nn.Conv1d(width, channels, kernel_size, bias=False) for width in widths]
         with torch.no_grad():
@@ -83,42 +88,65 @@ class KernelCnnState:
     """The Numba step. Resampling copies a particle's lineage, a few integers, and none of its activations."""
 
     def __init__(self, network: Cnn, trials: int) -> None:
-        (first, self._first_bias), *later = (
-            (weight.numpy(), bias.numpy()) for weight, bias in network.folded_layers()
+        weights, biases = (
+            [part.numpy() for part in parts] for parts in zip(*network.folded_layers(), strict=True)
         )
-        taps, channels, inputs = network.kernel_size, first.shape[2], network.stimulus_size
-        self._linear, self._time = network.linear, 0
-        self._first, self._on_context = (
-            np.ascontiguousarray(part.reshape(-1, channels)) for part in np.split(first, [inputs], axis=1)
-        )
-        self._later = np.array([weight for weight, _ in later], np.float32).reshape(
-            -1, taps * channels, channels
-        )
-        self._biases = np.array([bias for _, bias in later], np.float32).reshape(-1, channels)
-        self._head = np.ascontiguousarray(network.head.weight.detach().numpy().T)
+        taps, inputs = network.kernel_size, network.stimulus_size
+        halved = network.bfloat16 and HAS_BFLOAT16
+        # What the first layer takes from past responses is the same for all of a trial's particles.
+        weights[0], on_context = np.split(weights[0], [inputs], axis=1)
+        self._layers = [
+            pack_convolution(weight, halved and layer > 0) for layer, weight in enumerate(weights)
+        ]
+        panels, *_, width = self._layers[0].shape
+        padding = (0, 0), (0, panels * width - len(biases[0]))
+        self._biases = np.pad(biases, padding)[:, None]
+        self._on_context = np.pad(on_context.reshape(-1, on_context.shape[2]), padding)
+        self._readout = Readout(network.head, network.linear, inputs)
         self._context = np.zeros((trials, len(self._on_context)), np.float32)
-        self._inputs: Floats = np.zeros((taps, trials, inputs), np.float32)
-        self._hidden: Floats = np.zeros((len(later), taps, trials, channels), np.float32)
-        self._lineage = np.repeat(np.arange(trials, dtype=np.int32)[:, None], taps, axis=1)
+        # The stimulus, each hidden layer, and the top layer, of which no past is needed.
+        shapes = [
+            (taps, inputs),
+            *[(taps, panels * width // (1 + halved))] * (len(weights) - 1),
+            (1, panels * width),
+        ]
+        self._rings = [aligned_zeros((slots, round_up(trials, ROWS), size)) for slots, size in shapes]
+        if halved:
+            self._rings[1:-1] = [ring.view(np.uint32) for ring in self._rings[1:-1]]
+        self._lineage = np.tile(np.arange(trials, dtype=np.int32), (taps, 1))
+        self._width, self._time = lanes(width), 0
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
-        count, newest = len(self._lineage), self._time % len(self._inputs)
-        if count > self._inputs.shape[1]:
-            self._inputs, self._hidden = _grown(self._inputs, count), _grown(self._hidden, count)
-        self._time += 1
-        self._inputs[newest, :count] = s.flatten(0, 1).numpy()
-        self._lineage[:, newest] = np.arange(count)
+        (taps, count), rings = self._lineage.shape, self._rings
+        if count > rings[0].shape[1]:
+            rings[:] = [_grown(ring, count) for ring in rings]
+        newest, self._time = self._time % taps, self._time + 1
+        rings[0][newest, :count] = s.flatten(0, 1).numpy()
+        self._lineage[newest] = np.arange(count)
         self._context = np.hstack([self._context[:, context.shape[1] :], context.numpy()])
-        shared = self._context @ self._on_context + self._first_bias
-        weights = self._first, shared, self._later, self._biases, self._head
-        raw = cnn_step(self._inputs, self._hidden, self._lineage, newest, *weights)
-        return split_linear(self._linear, s, context, onto=torch.from_numpy(raw))
+        biases = [self._context @ self._on_context + self._biases[0], *self._biases[1:]]
+        for panels, bias, ring, above in zip(self._layers, biases, rings, rings[1:], strict=False):
+            bias_rows = np.arange(len(bias), dtype=np.int32).repeat(count // len(bias))
+            convolve_step(
+                ring,
+                self._lineage,
+                newest,
+                panels,
+                self._width,
+                bias,
+                bias_rows,
+                0.0,
+                above[newest % len(above)],
+            )
+        return self._readout(rings[-1][0], s, context)
 
     def select(self, ancestors: Integers) -> None:
-        self._lineage = self._lineage.take(flat_rows(ancestors, len(self._lineage) // len(ancestors)), axis=0)
+        self._lineage = self._lineage.take(
+            flat_rows(ancestors, self._lineage.shape[1] // len(ancestors)), axis=1
+        )
 
 
 def _grown(ring: Floats, rows: int) -> Floats:
-    grown = np.zeros((*ring.shape[:-2], rows, ring.shape[-1]), np.float32)
-    grown[..., : ring.shape[-2], :] = ring
+    grown = aligned_zeros((len(ring), round_up(rows, ROWS), ring.shape[2])).view(ring.dtype)
+    grown[:, : ring.shape[1]] = ring
     return grown

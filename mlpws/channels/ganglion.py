@@ -64,6 +64,10 @@ class GanglionChannel:
     tuning: Tuning  # of the whole population
     cells: tuple[int, ...]  # those that are recorded
 
+    @property
+    def block_particles(self) -> int:
+        return max(32_768 // len(self.cells), 4096)
+
     def subset(self, columns: Sequence[int]) -> "GanglionChannel":
         return GanglionChannel(self.tuning, tuple(self.cells[column] for column in columns))
 

@@ -30,6 +30,8 @@ class Encoded(NamedTuple):
 
 
 class LearnedChannel(nn.Module, TensorChannel):
+    block_particles = 4096
+
     def __init__(self, network: Network, output: Output, stimulus_size: int) -> None:
         super().__init__()
         self.network = network

@@ -5,16 +5,25 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Floats, Integers, flat_rows
-from mlpws.channels.network import Network, NetworkState, join_features, split_linear, take_rows, zero_linear
-from mlpws.kernels.lstm import lstm_step
+from mlpws.channels.network import Network, NetworkState, join_features, take_rows, zero_linear
+from mlpws.channels.readout import Readout
+from mlpws.kernels.lstm import UNITS, lstm_layer, new_scratch, pack_layer
+from mlpws.kernels.products import aligned_zeros, round_up
 
 
 class Lstm(Network):
     def __init__(
-        self, inputs: int, parameters: int, hidden_size: int, num_layers: int, use_kernel: bool = True
+        self,
+        stimulus_size: int,
+        context_size: int,
+        parameters: int,
+        hidden_size: int,
+        num_layers: int,
+        use_kernel: bool = True,
     ) -> None:
         super().__init__()
-        self.use_kernel = use_kernel
+        self.stimulus_size, self.use_kernel = stimulus_size, use_kernel
+        inputs = stimulus_size + context_size
         self.lstm = nn.LSTM(inputs, hidden_size, num_layers, batch_first=True)
         self.head = zero_linear(hidden_size, parameters, bias=False)
         self.linear = zero_linear(inputs, parameters)
@@ -52,32 +61,34 @@ class KernelLstmState:
     """The Numba step. Resampling only notes the ancestors: the kernel reads from them as it goes."""
 
     def __init__(self, network: Lstm, trials: int) -> None:
-        lstm = network.lstm
-        self._network = network
-        self._layers = tuple(_pack_layer(*weights) for weights in lstm.all_weights)
-        self._head = np.ascontiguousarray(network.head.weight.detach().numpy().T)
-        self._memory = np.zeros((trials, lstm.num_layers, 2, lstm.hidden_size), np.float32)
-        self._spare = np.empty_like(self._memory)
-        self._rows: Integers = np.arange(trials)
+        self._units = network.lstm.hidden_size
+        self._layers = [
+            pack_layer(torch.column_stack([input_bias + hidden_bias, hidden, entering]).detach().numpy())
+            for entering, hidden, input_bias, hidden_bias in network.lstm.all_weights
+        ]
+        self._readout = Readout(network.head, network.linear, network.stimulus_size)
+        self._memory = aligned_zeros((len(self._layers), 2, trials, round_up(self._units, UNITS)))
+        self._spare, self._scratch = aligned_zeros(self._memory.shape), new_scratch()
+        self._rows: Integers | None = None
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
-        features = join_features(s, context)
-        count = len(self._rows)
-        if len(self._spare) != count:
-            self._spare = np.empty((count, *self._memory.shape[1:]), np.float32)
-        raw = lstm_step(
-            features.flatten(0, 1).numpy(), self._layers, self._head, self._memory, self._rows, self._spare
+        old, count = self._memory, s.shape[0] * s.shape[1]
+        new = (
+            self._spare
+            if self._spare.shape[2] == count
+            else aligned_zeros((len(old), 2, count, old.shape[3]))
         )
-        self._memory, self._spare, self._rows = self._spare, self._memory, np.arange(count)
-        return split_linear(self._network.linear, s, context, onto=torch.from_numpy(raw))
+        rows = np.arange(count) if self._rows is None else self._rows
+        below: Floats = np.empty((count, s.shape[2] + context.shape[1]), np.float32)
+        for feature, column in enumerate([*s.numpy().transpose(2, 0, 1), *context.numpy().T[..., None]]):
+            below.reshape(*s.shape[:2], -1)[..., feature] = column
+        for layer, panels in enumerate(self._layers):
+            lstm_layer(below, panels, self._units, old[layer], rows, new[layer], self._scratch)
+            below = new[layer, 0]
+        self._memory, self._spare, self._rows = new, old, None
+        return self._readout(below, s, context)
 
     def select(self, ancestors: Integers) -> None:
-        self._rows = self._rows[flat_rows(ancestors, len(self._rows) // len(ancestors))]
-
-
-def _pack_layer(
-    input_weight: Tensor, hidden_weight: Tensor, input_bias: Tensor, hidden_bias: Tensor
-) -> Floats:
-    """One `[gate, input + hidden + 1, hidden]` array, as `lstm_step` wants it."""
-    joined = torch.cat([input_weight, hidden_weight, (input_bias + hidden_bias).unsqueeze(1)], dim=1)
-    return np.ascontiguousarray(joined.detach().unflatten(0, (4, -1)).mT.numpy())
+        count = self._memory.shape[2] if self._rows is None else len(self._rows)
+        rows = flat_rows(ancestors, count // len(ancestors))
+        self._rows = rows if self._rows is None else self._rows[rows]

@@ -51,12 +51,10 @@ def join_features(s: Tensor, context: Tensor) -> Tensor:
     return torch.cat([s, context.unsqueeze(1).expand(-1, s.shape[1], -1)], dim=-1)
 
 
-def split_linear(linear: nn.Linear, s: Tensor, context: Tensor, onto: Tensor | None = None) -> Tensor:
-    """`linear` of the joined features, with the context's part computed once a trial. Adds to flat `onto`."""
-    own, weight = s.flatten(0, 1), linear.weight[:, : s.shape[2]].T
-    raw = own @ weight if onto is None else onto.addmm_(own, weight)
+def split_linear(linear: nn.Linear, s: Tensor, context: Tensor) -> Tensor:
+    """`linear` of the joined features, with the context's part computed once a trial."""
     shared = functional.linear(context, linear.weight[:, s.shape[2] :], linear.bias)
-    return raw.view(*s.shape[:2], -1).add_(shared.unsqueeze(1))
+    return functional.linear(s, linear.weight[:, : s.shape[2]]) + shared.unsqueeze(1)
 
 
 def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:

@@ -21,7 +21,8 @@ from mlpws.smc.learned_proposal import LearnedProposal
 from mlpws.smc.tuning import CANDIDATES, FEWEST_PARTICLES, tune
 from mlpws.training.proposal import ProposalLearner
 
-_FEWEST_TUNING_TRIALS = 16
+# For measuring a gap.
+_FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS = 32, 256, 4000
 _POOR_FIT = 0.01
 
 
@@ -126,7 +127,9 @@ def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: Bracketi
     pinned = _test_pass(job, filters, pinned=True)
     result = _result_of_trace(job, filters, pinned, "strict")
 
-    subset = _spread(result.n_trials, smc.plain_trials)
+    subset = _spread(
+        result.n_trials, smc.plain_trials or min(max(result.n_trials // 4, _FEWEST_TRIALS), _MOST_TRIALS)
+    )
     gaps = _test_pass(job, filters, pinned=False, subset=subset).information - pinned.information[subset]
     gap, gap_stderr = mean_and_stderr(gaps, np.arange(len(subset)))
     warnings = []
@@ -146,9 +149,12 @@ def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: Bracketi
 
 def _tuned(job: Job, fold: int, particle_filter: ParticleFilter, smc: Bracketing) -> ParticleFilter:
     """Each fold chooses for itself: another fold's validation trials are among its test trials."""
-    split, scored = job.data.folds[fold], sum(len(split.test) for split in job.data.folds)
-    # A quarter of the test trials keeps the choice cheaper than the estimate that it serves.
-    count = min(max(len(split.test) // 4, _FEWEST_TUNING_TRIALS), smc.plain_trials)
+    split = job.data.folds[fold]
+    scored = len(job.data.test) * (1 - job.data.overlap / split.test.length)
+    # An eighth of the test trials keeps the choice far cheaper than the estimate that it serves.
+    count = min(
+        max(len(split.test) // 8, _FEWEST_TRIALS // 2, _FEWEST_STEPS // split.test.length), _MOST_TRIALS
+    )
     first = min(FEWEST_PARTICLES, smc.particles or smc.max_particles)
     # The first candidate widens the prior, which a learned proposal replaces.
     schemes = [smc.scheme] if smc.scheme else CANDIDATES[particle_filter.proposal is not None :]

@@ -2,30 +2,50 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.affine import affine
+from mlpws.kernels.state_space import shifted
+
+
+class KalmanSteps(NamedTuple):
+    """Given the past, s has covariance root root^T; then z' = A z + gain (s - E s). Indexed by step."""
+
+    root: Floats
+    inverse_root: Floats
+    gain: Floats
+
+
+def particles_last(values: Floats) -> Floats:
+    return np.ascontiguousarray(values.swapaxes(1, 2))
 
 
 @dataclass(frozen=True)
 class NormalValue:
     """N(mean, root root^T), with a mean for each particle and a covariance for each trial."""
 
-    mean: Floats  # [trial, particle, feature]
-    root: Floats  # [trial, feature, feature], lower triangular
-    inverse_root: Floats
+    expected: Floats  # [trial, feature, particle]
+    steps: KalmanSteps
+    step: Integers  # [trial]
+
+    @property
+    def mean(self) -> Floats:
+        return self.expected.swapaxes(1, 2)
+
+    @property
+    def root(self) -> Floats:
+        return self.steps.root[self.step]
 
     def draw(self, noise: Floats) -> Floats:
-        return affine(self.root, noise, self.mean)
+        return shifted(self.expected, self.steps.root, self.step, particles_last(noise)).swapaxes(1, 2)
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
-        return np.einsum(
-            "tij,tj->ti", self.inverse_root, values - self.mean[np.arange(len(values)), particle]
-        )
+        deviations = values - self.expected[np.arange(len(values)), :, particle]
+        return (self.steps.inverse_root[self.step] * deviations[:, None]).sum(axis=2)
 
     def log_prob(self, values: Floats) -> Floats:
-        noise = np.einsum("tij,tpj->tpi", self.inverse_root, values - self.mean)
+        noise = np.einsum("tij,tpj->tpi", self.steps.inverse_root[self.step], values - self.mean)
         normaliser = np.log(self.root.diagonal(axis1=1, axis2=2) * math.sqrt(2 * math.pi)).sum(axis=1)
         return -0.5 * np.square(noise).sum(axis=-1) - normaliser[:, None]

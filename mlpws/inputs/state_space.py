@@ -5,29 +5,20 @@ particle state: a path can be pinned to recorded values, or continued from a rec
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.arrays import Flags, Floats, Integers
 from mlpws.errors import MlpwsError
-from mlpws.inputs.gaussian import NormalValue
-from mlpws.kernels.affine import affine
+from mlpws.inputs.gaussian import KalmanSteps, NormalValue, particles_last
+from mlpws.kernels import state_space as kernels
 
 _MOST_KALMAN_STEPS = 10_000
 
 
 class NotStationaryError(MlpwsError):
     """The process has no stationary law."""
-
-
-class KalmanSteps(NamedTuple):
-    """Given the past, s has covariance root root^T; then z' = A z + gain (s - E s). Indexed by step."""
-
-    root: Floats
-    inverse_root: Floats
-    gain: Floats
 
 
 class StateSpaceProcess:
@@ -50,10 +41,10 @@ class StateSpaceProcess:
                 f"The input process is not stationary: it has a pole of modulus {radius:.4g}, "
                 "and all must lie below 1."
             )
-        self.transition = transition
+        self.transition = np.ascontiguousarray(transition)
         self.noise_covariance = noise_covariance
-        self.observation = observation
-        self.mean = np.broadcast_to(mean, len(observation))
+        self.observation = np.ascontiguousarray(observation)
+        self.mean = np.zeros(len(observation)) + mean
         self.stationary_covariance = _stationary_covariance(transition, noise_covariance)
         self.initial_covariance = (
             self.stationary_covariance if initial_covariance is None else initial_covariance
@@ -131,27 +122,29 @@ class StateSpaceState:
     def __init__(self, process: StateSpaceProcess, trials: int) -> None:
         self._process, self._steps = process, process.kalman_steps
         self._step = np.zeros(trials, np.int64)  # trials on different frame clocks drift apart
-        self._prediction: Floats = np.zeros((trials, 1, len(process.transition)))
+        self._everyone = np.ones(trials, bool)
+        self._prediction: Floats = np.zeros((trials, len(process.transition), 1))
+        self._next: NormalValue | None = None
 
     def next_value(self) -> NormalValue:
-        process = self._process
-        mean: Floats = np.empty((*self._prediction.shape[:2], process.dimension))
-        mean[:] = process.mean
-        mean = affine(np.tile(process.observation, (len(mean), 1, 1)), self._prediction, mean)
-        return NormalValue(mean, self._steps.root[self._step], self._steps.inverse_root[self._step])
+        if self._next is None:
+            expected = kernels.expected_values(
+                self._prediction, self._process.observation, self._process.mean
+            )
+            self._next = NormalValue(expected, self._steps, self._step)
+        return self._next
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         """Only the trials that are marked in `where` move on."""
-        process, gain = self._process, self._steps.gain[self._step]
-        carry = process.transition - gain @ process.observation
-        if where is not None:
-            gain[~where], carry[~where] = 0, np.eye(len(process.transition))
-        entering = affine(gain, values - process.mean, np.zeros_like(self._prediction))
-        self._prediction = affine(carry, self._prediction, entering)
-        self._step = np.minimum(self._step + (1 if where is None else where), len(self._steps.root) - 1)
+        where = self._everyone if where is None else where
+        surprise = particles_last(values) - self.next_value().expected
+        self._prediction = kernels.advanced(
+            self._prediction, self._process.transition, self._steps.gain, self._step, surprise, where
+        )
+        self._step, self._next = np.minimum(self._step + where, len(self._steps.gain) - 1), None
 
     def select(self, ancestors: Integers) -> None:
-        self._prediction = take_particles(self._prediction, ancestors)
+        self._prediction, self._next = kernels.selected(self._prediction, ancestors), None
 
 
 def spectral_radius(transition: Floats) -> float:

@@ -1,70 +1,80 @@
-"""One streaming step of a causal CNN for many particles."""
+"""One streaming step of a causal convolution for many particles."""
 
 import numpy as np
-from numba import njit
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels.products import (
+    ROWS,
+    add_products,
+    aligned,
+    kernel,
+    prefetch_six,
+    round_up,
+    six_loads,
+    six_offsets,
+    store_six,
+)
+from mlpws.kernels.vectors import WIDEST, Lanes, at_least
 
-_TILE = 96
-_F = np.float32
-
-
-@njit(inline="always")
-def _gather(slabs: Floats, lineage: Integers, newest: int, joined: Floats) -> None:
-    """Lay each particle's last values side by side, oldest first."""
-    taps, width = slabs.shape[0], slabs.shape[2]
-    for tap in range(taps):
-        slot = (newest + 1 + tap) % taps
-        for p in range(len(lineage)):
-            source, target = slabs[slot, lineage[p, slot]], joined[p, tap * width :]
-            for k in range(width):
-                target[k] = source[k]
-
-
-@njit(inline="always")
-def _rectify(values: Floats, bias: Floats, target: Floats) -> None:
-    for k in range(len(values)):
-        target[k] = max(values[k] + bias[k], _F(0))
+# Particles advanced together, so that their past stays in the cache for every panel of weights.
+_TILE = 40 * ROWS
 
 
-@njit(nogil=True, cache=True)
-def cnn_step(
-    inputs: Floats,
-    hidden: Floats,
+def pack_convolution(weights: Floats, bfloat16: bool = False) -> Floats:
+    """From `[tap, input, channel]` to `[panel, tap, input, width]`, with as little padding as vectors allow.
+
+    In bfloat16, two inputs share a word.
+    """
+    taps, inputs, channels = weights.shape
+    width = min(16 if channels <= 16 else round_up(channels, 32), WIDEST)
+    padded = np.pad(weights, ((0, 0), (0, inputs % 2 * bfloat16), (0, round_up(channels, width) - channels)))
+    if bfloat16:
+        halves = (padded.astype(np.float32).view(np.uint32) + 0x8000) >> 16
+        padded = (halves[:, 0::2] | halves[:, 1::2] << 16).view(np.float32)
+    return aligned(
+        padded.reshape(taps, padded.shape[1], padded.shape[2] // width, width).transpose(2, 0, 1, 3)
+    )
+
+
+@kernel
+def convolve_step(
+    ring: Floats,
     lineage: Integers,
     newest: int,
-    first: Floats,
-    shared: Floats,
-    later: Floats,
+    panels: Floats,
+    width: Lanes,
     biases: Floats,
-    head: Floats,
-) -> Floats:
-    """Compute the newest activations of every layer, and return `head` applied to the top one.
+    bias_rows: Integers,
+    floor: float,
+    out: Floats,
+) -> None:
+    """out[p] = max(floor, biases[bias_rows[p]] + the convolution of particle p's last values).
 
-    Past values never move. `inputs`, `[slot, row, feature]`, and `hidden`, `[layer, slot, row, channel]`, are
-    rings over time, and `lineage[p, slot]` is the row of particle p's ancestor then. Slot `newest` of `inputs`
-    is filled already; that of `hidden` is filled here. `first` is the first layer's weight on the inputs and
-    `shared`, `[trial, channel]`, all else that it sums; `later` and `biases` belong to the other layers.
+    Past values never move. `ring` is `[slot, row, feature]`, with `newest` the slot of the present step, and
+    `lineage[slot, p]` is the row of particle p's ancestor then. `out` has rows up to a multiple of six.
+    Where `ring` or `out` is uint32, it holds pairs of bfloat16.
     """
-    count, taps, channels = len(lineage), len(inputs), len(head)
-    particles = count // len(shared)
-    raw = np.empty((count, head.shape[1]), _F)
-    recent, joined = np.empty((_TILE, len(first)), _F), np.empty((_TILE, taps * channels), _F)
-    sums, top = np.empty((_TILE, channels), _F), np.empty((_TILE, channels), _F)
-    for begin in range(0, count, _TILE):
-        end = min(begin + _TILE, count)
-        size, rows = end - begin, lineage[begin:end]
-        for layer in range(len(later) + 1):
-            target = hidden[layer, newest, begin:end] if layer < len(later) else top[:size]
-            if layer == 0:
-                _gather(inputs, rows, newest, recent)
-                np.dot(recent[:size], first, sums[:size])
-                for p in range(size):
-                    _rectify(sums[p], shared[(begin + p) // particles], target[p])
-            else:
-                _gather(hidden[layer - 1], rows, newest, joined)
-                np.dot(joined[:size], later[layer - 1], sums[:size])
-                for p in range(size):
-                    _rectify(sums[p], biases[layer - 1], target[p])
-        np.dot(top[:size], head, raw[begin:end])
-    return raw
+    count, (_, taps, inputs, size), stride = lineage.shape[1], panels.shape, ring.shape[2]
+    out_words = out.shape[1] // len(panels)
+    for first in range(0, count, _TILE):
+        for panel in range(len(panels)):
+            for p in range(first, min(first + _TILE, count), ROWS):
+                six = six_loads(biases, six_offsets(bias_rows, p, biases.shape[1], panel * size), width)
+                for tap in range(taps):
+                    slot = newest + 1 + tap - (taps if newest + 1 + tap >= taps else 0)
+                    rows, base = lineage[slot], slot * ring.shape[1] * stride
+                    prefetch_six(ring, six_offsets(rows, p + 2 * ROWS, stride, base), inputs)
+                    offsets = six_offsets(rows, p, stride, base)
+                    six = add_products(
+                        six, ring, offsets, inputs, panels, (panel * taps + tap) * inputs * size, width
+                    )
+                a, b, c, d, e, f = six
+                six = (
+                    at_least(a, floor),
+                    at_least(b, floor),
+                    at_least(c, floor),
+                    at_least(d, floor),
+                    at_least(e, floor),
+                    at_least(f, floor),
+                )
+                store_six(out, p * out.shape[1] + panel * out_words, out.shape[1], six)

@@ -28,6 +28,7 @@ class CnnModel(Model):
     hidden_size: PositiveInt = 32
     num_layers: PositiveInt = 4
     kernel_size: PositiveInt = 8
+    bfloat16: bool = False
     backend: Literal["numba", "torch"] = "numba"
 
 

@@ -44,7 +44,7 @@ class Bracketing(Smc):
     particles: ParticleCount | None = None
     max_particles: ParticleCount = 16_384
     gap_fraction: PositiveFloat = 0.5
-    plain_trials: Annotated[int, Field(ge=2)] = 256
+    plain_trials: Annotated[int, Field(ge=2)] | None = None
 
 
 class PinnedSmc(Bracketing):

@@ -8,6 +8,7 @@ import scipy.optimize
 import scipy.special
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels.quantiles import normal_quantiles, shifted_quantiles
 from mlpws.smc.streams import Streams
 
 # Each trial's pinned slot, and the `[trial, feature]` noise that has to appear there.
@@ -16,7 +17,7 @@ Draws = Callable[[int, int, Anchor | None, Streams], Floats]
 
 
 def independent(particles: int, dimension: int, anchor: Anchor | None, streams: Streams) -> Floats:
-    return streams.normal(particles, dimension)
+    return normal_quantiles(streams.uniform(particles * dimension)).reshape(-1, particles, dimension)
 
 
 def lattice(particles: int, dimension: int, anchor: Anchor | None, streams: Streams) -> Floats:
@@ -28,9 +29,7 @@ def lattice(particles: int, dimension: int, anchor: Anchor | None, streams: Stre
     shift = (
         streams.uniform(dimension) if anchor is None else scipy.special.ndtr(anchor[1]) - points[anchor[0]]
     )
-    uniform = points + shift[:, None]
-    uniform -= np.floor(uniform)
-    return scipy.special.ndtri(uniform.clip(1e-16, 1 - 1e-16, out=uniform))
+    return shifted_quantiles(points, shift)
 
 
 @cache

@@ -10,9 +10,10 @@ from mlpws.channels.protocol import Channel
 from mlpws.errors import MlpwsError
 from mlpws.inputs.held import on_clock
 from mlpws.inputs.protocol import InputProcess
+from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
-from mlpws.smc.proposal import Proposal, Widened, standard_log_prob
+from mlpws.smc.proposal import Proposal, Widened
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
 from mlpws.trials import Trials
@@ -73,8 +74,8 @@ class _Swarm:
         self._settings, self._streams = settings, streams
         self.rows = np.arange(count)
         self.slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
-        self._log_weights = np.full((count, particles), -np.log(particles))
-        self._weights = np.exp(self._log_weights)
+        self._log_weights = np.zeros((count, particles))
+        self._weights, self._totals = np.ones((count, particles)), np.full(count, float(particles))
         self._inputs = on_clock(settings.process, trials.frames).start(trials.s[:, : trials.warmup])
         widening = settings.scheme.widening
         proposal = settings.proposal or (Widened(widening) if widening > 1 else None)
@@ -100,7 +101,7 @@ class _Swarm:
             noise = guide.draw(noise)
             if slot is not None:
                 noise[self.rows, slot] = own_noise
-            self._log_weights += standard_log_prob(noise) - guide.log_prob(noise)
+            self._log_weights += guide.log_ratio(noise)
         values = prior.draw(noise)
         if slot is not None:
             values[self.rows, slot] = recorded
@@ -112,19 +113,15 @@ class _Swarm:
 
     def reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
         """Return each trial's log mean weight, and its effective sample size as a fraction."""
-        self._log_weights += log_likelihood
-        peak = self._log_weights.max(axis=1, keepdims=True)
-        if not np.isfinite(peak).all():
+        peaks = add_and_centre(self._log_weights, log_likelihood)
+        np.exp(self._log_weights, out=self._weights)
+        before, (self._totals, ess) = self._totals, totals_and_ess(self._weights)
+        if not np.isfinite(self._totals).all():
             raise MlpwsError(
                 "The channel gave a recorded response no finite likelihood; "
                 "look for extreme values in the data, or choose another model."
             )
-        weights = np.exp(self._log_weights - peak)
-        total = weights.sum(axis=1, keepdims=True)
-        log_total = peak + np.log(total)
-        self._log_weights -= log_total
-        self._weights = weights = weights / total
-        return log_total[:, 0], 1 / (weights.shape[1] * np.einsum("ij,ij->i", weights, weights))
+        return peaks + np.log(self._totals / before), ess
 
     def resample(self, due: Flags, values: Floats) -> None:
         particles = self._settings.particles
@@ -134,7 +131,7 @@ class _Swarm:
         )
         if due.any():
             ancestors[~due] = np.arange(particles)
-            self._log_weights[due] = -np.log(particles)
+            self._log_weights[due], self._totals[due] = 0, particles
             if self.slot is not None and slot is not None:
                 self.slot = np.where(due, slot, self.slot)
             self._select(ancestors)

@@ -11,12 +11,11 @@ from torch import Tensor
 from mlpws.arrays import Floats, Integers
 from mlpws.channels.flexible_outputs import Flow
 from mlpws.channels.network import take_rows
-from mlpws.channels.outputs import Gaussian
+from mlpws.channels.outputs import LOG_ROOT_TWO_PI, Gaussian
 from mlpws.inputs.gaussian import NormalValue
 from mlpws.inputs.protocol import NextValue, predictions
 from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.smc.inference_network import InferenceNetwork
-from mlpws.smc.proposal import standard_log_prob
 from mlpws.trials import Trials
 
 
@@ -92,12 +91,14 @@ class DefensiveMixture:
         return noise
 
     @torch.no_grad()
-    def log_prob(self, values: Floats) -> Floats:
-        return np.logaddexp(*self._weighted_log_probs(self.raw, values))
+    def log_ratio(self, values: Floats) -> Floats:
+        prior, learned = self._weighted_log_probs(self.raw, values)
+        return -np.logaddexp(0, learned - prior) - math.log(self.prior_share)
 
     def _weighted_log_probs(self, raw: Tensor, values: Floats) -> tuple[Floats, Floats]:
         learned = self.learned.log_prob(raw, _single(values)).double().numpy()
-        return standard_log_prob(values) + math.log(self.prior_share), learned + math.log1p(-self.prior_share)
+        standard = -(0.5 * values**2 + LOG_ROOT_TWO_PI).sum(axis=-1)
+        return standard + math.log(self.prior_share), learned + math.log1p(-self.prior_share)
 
 
 def _single(values: Floats) -> Tensor:

@@ -14,7 +14,8 @@ from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.streams import Streams
 from mlpws.trials import Trials
 
-_BLOCK_PARTICLES = 16_384
+# Enough to hide the cost of Python. A channel with a large state asks for fewer, as `block_particles`.
+_BLOCK_PARTICLES = 32_768
 _MOST_BLOCK_TRIALS = 128
 
 
@@ -28,7 +29,8 @@ class Passes:
 
     def run(self, particle_filter: ParticleFilter, trials: Trials, pinned: bool) -> FilterTrace:
         particles = particle_filter.particles
-        size = int(np.clip(_BLOCK_PARTICLES // particles, 1, _MOST_BLOCK_TRIALS))
+        block_particles = getattr(particle_filter.channel, "block_particles", _BLOCK_PARTICLES)
+        size = int(np.clip(block_particles // particles, 1, _MOST_BLOCK_TRIALS))
         label = self.label and f"{self.label}, M={particles} {'pinned' if pinned else 'plain'}"
 
         def run_block(first: int) -> FilterTrace:

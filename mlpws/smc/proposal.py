@@ -14,8 +14,19 @@ from mlpws.inputs.protocol import NextValue
 from mlpws.trials import Trials
 
 
+class NoiseLaw(Protocol):
+    """`draw` and `noise_of` are those of `NextValue`, with the input's noise as the values."""
+
+    def draw(self, noise: Floats) -> Floats: ...
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats: ...
+
+    def log_ratio(self, values: Floats) -> Floats:
+        """ln of the standard normal density over this law's, `[trial, particle]`."""
+
+
 class ProposalState(Protocol):
-    def next_noise(self, prior: NextValue) -> NextValue:
+    def next_noise(self, prior: NextValue) -> NoiseLaw:
         """The law from which to draw the noise that `prior` will turn into the next value."""
 
     def advance(self, values: Floats) -> None: ...
@@ -26,10 +37,6 @@ class ProposalState(Protocol):
 class Proposal(Protocol):
     def start(self, trials: Trials) -> ProposalState:
         """One particle a trial, after the warm-up. It may read all of x, but of s the warm-up only."""
-
-
-def standard_log_prob(noise: Floats) -> Floats:
-    return -0.5 * (np.square(noise).sum(axis=-1) + noise.shape[-1] * math.log(2 * math.pi))
 
 
 @dataclass(frozen=True)
@@ -56,5 +63,8 @@ class Widened:
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         return values / self.factor
 
-    def log_prob(self, values: Floats) -> Floats:
-        return standard_log_prob(values / self.factor) - values.shape[-1] * math.log(self.factor)
+    def log_ratio(self, values: Floats) -> Floats:
+        ratio = np.einsum("tpf,tpf->tp", values, values)
+        ratio *= 0.5 / self.factor**2 - 0.5
+        ratio += values.shape[-1] * math.log(self.factor)
+        return ratio

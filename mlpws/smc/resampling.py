@@ -1,6 +1,6 @@
 """Resampling schemes, plain and conditional.
 
-A scheme maps normalised `[trial, particle]` weights, and the latest values, to ancestors. Given the slot
+A scheme maps `[trial, particle]` weights, and the latest values, to ancestors. Given the slot
 of each trial's pinned particle, it also says in which slot that particle lives on.
 
 The conditional law must be the plain law
@@ -9,11 +9,12 @@ only then is 1/Z_pinned unbiased for 1/Z.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers, take_particles
-from mlpws.kernels.resampling import locate
+from mlpws.arrays import Floats, Integers
+from mlpws.kernels.resampling import comb, locate
 from mlpws.smc.streams import Streams
 
 Resampled = tuple[Integers, Integers | None]
@@ -26,7 +27,7 @@ def multinomial(weights: Floats, values: Floats, pinned: Integers | None, stream
     cumulative = np.cumsum(weights, axis=1)
     # Sums of exponential gaps are sorted uniforms, without the sort.
     sums = np.cumsum(-np.log1p(-streams.uniform(particles + (pinned is None))), axis=1)
-    points = sums[:, :-1] / sums[:, -1:]
+    points = sums[:, :-1] * (cumulative[:, -1:] / sums[:, -1:])
     if pinned is None:
         return locate(cumulative, points), None
     rows = np.arange(trials)
@@ -37,28 +38,27 @@ def multinomial(weights: Floats, values: Floats, pinned: Integers | None, stream
 
 
 def systematic(weights: Floats, values: Floats, pinned: Integers | None, streams: Streams) -> Resampled:
-    """An evenly spaced comb. When pinned, one tooth falls uniformly within the pinned particle's weight."""
-    trials, particles = weights.shape
-    cumulative = np.cumsum(weights, axis=1) * particles
-    teeth, uniform = np.arange(particles), streams.uniform()
-    if pinned is None:
-        return locate(cumulative, teeth + uniform[:, None]), None
-    rows = np.arange(trials)
-    tooth = np.maximum(cumulative[rows, pinned] - uniform * particles * weights[rows, pinned], 0)
-    slot = np.minimum(tooth.astype(np.int64), particles - 1)
-    ancestors = locate(cumulative, teeth + (tooth - slot)[:, None])
-    ancestors[rows, slot] = pinned  # rounding can miss a weight near zero
-    return ancestors, slot
+    """An evenly spaced comb."""
+    return _comb(weights, _unsorted(*weights.shape), pinned, streams)
 
 
 def sorted_systematic(
     weights: Floats, values: Floats, pinned: Integers | None, streams: Streams
 ) -> Resampled:
     """The comb run over the particles in order of their latest value, so that neighbours are alike."""
-    order = np.argsort(values[..., 0], axis=1)
-    rank = None if pinned is None else np.argmax(order == pinned[:, None], axis=1)
-    ancestors, slot = systematic(take_particles(weights, order), values, rank, streams)
-    return take_particles(order, ancestors), slot
+    return _comb(weights, np.argsort(values[..., 0], axis=1), pinned, streams)
+
+
+def _comb(weights: Floats, order: Integers, pinned: Integers | None, streams: Streams) -> Resampled:
+    ancestors, slot = comb(
+        weights, order, streams.uniform(), np.full(len(weights), -1) if pinned is None else pinned
+    )
+    return ancestors, None if pinned is None else slot
+
+
+@lru_cache(maxsize=4)
+def _unsorted(trials: int, particles: int) -> Integers:
+    return np.tile(np.arange(particles), (trials, 1))
 
 
 RESAMPLERS: dict[str, Resampler] = {

@@ -1,7 +1,7 @@
 """Random numbers for a block of trials, from one stream a trial."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,24 +14,16 @@ class Streams:
     """What a trial draws depends on `key` and its own index, never on its block or thread."""
 
     def __init__(self, key: Sequence[int], indices: Sequence[int]) -> None:
-        generators = [np.random.Generator(np.random.SFC64([*key, index])) for index in indices]
-        self.normal = _Buffer([generator.standard_normal for generator in generators])
-        self.uniform = _Buffer([generator.random for generator in generators])
+        self._generators = [np.random.Generator(np.random.SFC64([*key, index])) for index in indices]
+        self._drawn: Floats = np.empty((len(indices), 0))
 
-
-class _Buffer:
-    """Draws ahead, since a call for each trial and step would cost more than the numbers."""
-
-    def __init__(self, sources: Sequence[Callable[..., object]]) -> None:
-        self._sources = sources
-        self._values: Floats = np.empty((len(sources), 0))
-
-    def __call__(self, *shape: int) -> Floats:
+    def uniform(self, *shape: int) -> Floats:
         """`[trial, *shape]` fresh numbers."""
         count = math.prod(shape)
-        if count > self._values.shape[1]:
-            self._values = np.empty((len(self._sources), max(count, _LEAST_REFILL)))
-            for source, row in zip(self._sources, self._values, strict=True):
-                source(out=row)
-        drawn, self._values = self._values[:, :count], self._values[:, count:]
-        return drawn.reshape(len(drawn), *shape)
+        # Drawn ahead, since a call for each trial and step would cost more than the numbers.
+        if count > self._drawn.shape[1]:
+            self._drawn = np.empty((len(self._generators), max(2 * count + 16, _LEAST_REFILL)))
+            for generator, row in zip(self._generators, self._drawn, strict=True):
+                generator.random(out=row)
+        fresh, self._drawn = self._drawn[:, :count], self._drawn[:, count:]
+        return np.ascontiguousarray(fresh).reshape(len(fresh), *shape)

@@ -34,14 +34,14 @@ def tune(
         return candidates[0]
     measured = [_measure(candidate, passes, validation) for candidate in candidates]
     best, (gap, std) = min(zip(candidates, measured, strict=True), key=lambda pair: pair[1][0])
-    while (excess := gap / max(_MARGIN * gap_per_std * std, 1e-6)) > 1:
-        best = replace(
-            best, particles=min(best.particles * min(2 ** math.ceil(math.log2(excess)), _LARGEST_JUMP), most)
-        )
-        if best.particles == most:
-            break
+    while True:
+        excess = gap / max(_MARGIN * gap_per_std * std, 1e-6)
+        # The gap falls at least like 1/M once it is small, so a short last step needs no check.
+        wanted = best.particles * min(max(excess, 1), _LARGEST_JUMP)
+        best = replace(best, particles=min(math.ceil(wanted / FEWEST_PARTICLES) * FEWEST_PARTICLES, most))
+        if excess <= _LARGEST_JUMP or best.particles == most:
+            return best
         gap, std = _measure(best, passes, validation)
-    return best
 
 
 def _measure(particle_filter: ParticleFilter, passes: Passes, trials: Trials) -> tuple[float, float]:

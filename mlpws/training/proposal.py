@@ -51,7 +51,7 @@ class ProposalLearner(Learner):
         past, x = batch
         process, warmup = self._process, past.shape[1]
         transition, observation, offset = map(
-            x.new_tensor, (process.transition, process.observation, process.mean.copy())
+            x.new_tensor, (process.transition, process.observation, process.mean)
         )
         roots, _, gains = map(x.new_tensor, process.kalman_steps)
         state, last = x.new_zeros(len(x), len(transition)), module.stimulus_scaling.shift.expand(len(x), -1)

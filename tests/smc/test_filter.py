@@ -78,8 +78,6 @@ def test_an_impossible_response_is_an_error():
     trials = SYSTEM.trials(2, 3)
     trials.x[1, 1] = 1e200
     with (
-        np.errstate(over="ignore"),
-        pytest.warns(RuntimeWarning),
         pytest.raises(MlpwsError, match="no finite"),
     ):
         PASSES.run(exact_filter(4), trials, pinned=True)

@@ -41,7 +41,6 @@ class SharedStreams(Streams):
 
     def __init__(self, count):
         rng = np.random.default_rng(7)
-        self.normal = lambda *shape: rng.standard_normal((count, *shape))
         self.uniform = lambda *shape: rng.random((count, *shape))
 
 

@@ -13,7 +13,7 @@ dataset:
   cross_fit: false
 
 trainer:
-  max_epochs: 16
+  max_epochs: 8
   patience: 5
   batch_size: 16
   threads: 2

@@ -1,3 +1,4 @@
 # @package _global_
 model:
   output: poisson
+  bfloat16: true

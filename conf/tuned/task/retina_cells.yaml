@@ -1,3 +1,3 @@
 # @package _global_
 task:
-  max_epochs: 8
+  max_epochs: 6

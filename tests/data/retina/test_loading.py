@@ -51,7 +51,9 @@ def test_windows_match_a_plain_count_and_avoid_the_repeats_and_each_other(tmp_pa
     spikes = np.random.default_rng(0).integers(frames[-1], size=30_000).astype(float)
     begins = np.array([1_000_050.0, 3_000_000])
     # The bar's position is the frame's number, so each bin tells where it came from.
-    ramp = RetinaRecording({0: spikes}, frames, np.arange(40_000.0), begins, np.add(begins, [300_000, 300_170]))
+    ramp = RetinaRecording(
+        {0: spikes}, frames, np.arange(40_000.0), begins, np.add(begins, [300_000, 300_170])
+    )
     data = load(ramp, tmp_path)
     fresh = np.flatnonzero(~((frames[:, None] >= begins) & (frames[:, None] < ramp.repeat_ends)).any(axis=1))
     shown = [

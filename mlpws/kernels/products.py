@@ -1,0 +1,97 @@
+"""The matrix product at the heart of the network kernels, six rows at a time.
+
+Unlike BLAS, it reads each row from wherever that lies, so resampled particles are never copied.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from mlpws.arrays import Floats, Integers
+from mlpws.kernels.vectors import Lanes, load, multiply_add, prefetch, store
+
+ROWS = 6
+# Without reference counting, which would cost a third of the time. Such a kernel cannot allocate.
+kernel = njit(nogil=True, cache=True, _nrt=False)  # type: ignore[call-overload]
+_CACHE_LINE = 64
+
+
+def aligned(values: Floats) -> Floats:
+    """A float32 copy that starts on a cache line, so that no vector straddles two."""
+    result = aligned_zeros(values.shape)
+    result[...] = values
+    return result
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    size = int(np.prod(shape))
+    # Unlike np.zeros, this asks the system for huge pages.
+    buffer = np.full(size + _CACHE_LINE // 4, 0, np.float32)
+    return buffer[-buffer.ctypes.data % _CACHE_LINE // 4 :][:size].reshape(shape)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+@njit(inline="always")
+def six_offsets(rows: Integers, first: int, stride: int, base: int) -> Any:
+    """base + stride * rows[first + k] for six k. Past the end, the last row stands in."""
+    last = len(rows) - 1
+    return (
+        base + stride * rows[min(first, last)],
+        base + stride * rows[min(first + 1, last)],
+        base + stride * rows[min(first + 2, last)],
+        base + stride * rows[min(first + 3, last)],
+        base + stride * rows[min(first + 4, last)],
+        base + stride * rows[min(first + 5, last)],
+    )
+
+
+@njit(inline="always")
+def prefetch_six(array: Floats, offsets: Any, size: int) -> None:
+    """Resampled rows lie where the processor cannot guess. It follows a long row by itself."""
+    for line in range(0, min(size, 64), _CACHE_LINE // 4):
+        for k in range(ROWS):
+            prefetch(array, offsets[k] + line)
+
+
+@njit(inline="always")
+def six_loads(array: Floats, offsets: Any, width: Lanes) -> Any:
+    a, b, c, d, e, f = offsets
+    return (
+        load(array, a, width),
+        load(array, b, width),
+        load(array, c, width),
+        load(array, d, width),
+        load(array, e, width),
+        load(array, f, width),
+    )
+
+
+@njit(inline="always")
+def add_products(
+    sums: Any, values: Floats, offsets: Any, depth: int, weights: Floats, start: int, width: Lanes
+) -> Any:
+    """Add to six vectors the products of six rows of `depth` values with `[depth, width]` weights."""
+    a, b, c, d, e, f = sums
+    for k in range(depth):
+        weight = load(weights, start + k * 4 * len(width), width)
+        a = multiply_add(values, offsets[0] + k, weight, a)
+        b = multiply_add(values, offsets[1] + k, weight, b)
+        c = multiply_add(values, offsets[2] + k, weight, c)
+        d = multiply_add(values, offsets[3] + k, weight, d)
+        e = multiply_add(values, offsets[4] + k, weight, e)
+        f = multiply_add(values, offsets[5] + k, weight, f)
+    return a, b, c, d, e, f
+
+
+@njit(inline="always")
+def store_six(array: Floats, offset: int, stride: int, six: Any) -> None:
+    store(array, offset, six[0])
+    store(array, offset + stride, six[1])
+    store(array, offset + 2 * stride, six[2])
+    store(array, offset + 3 * stride, six[3])
+    store(array, offset + 4 * stride, six[4])
+    store(array, offset + 5 * stride, six[5])

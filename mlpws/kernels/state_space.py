@@ -1,0 +1,69 @@
+"""Kalman predictions for many particles, which lie on the last axis.
+
+A state is `[trial, component, particle]`. Each trial takes its matrices from row `step[trial]` of the tables.
+"""
+
+import numpy as np
+from numba import njit
+
+from mlpws.arrays import Flags, Floats, Integers
+
+_compiled = njit(nogil=True, cache=True, fastmath={"contract"})
+
+
+@njit(inline="always")
+def _add_product(matrix: Floats, source: Floats, target: Floats) -> None:
+    """target += matrix @ source. Companion and diagonal matrices are mostly zero."""
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            weight = matrix[row, column]
+            if weight != 0:
+                for particle in range(source.shape[1]):
+                    target[row, particle] += weight * source[column, particle]
+
+
+@_compiled
+def expected_values(state: Floats, observation: Floats, mean: Floats) -> Floats:
+    """`[trial, feature, particle]`."""
+    expected = np.empty((len(state), len(mean), state.shape[2]))
+    for trial in range(len(state)):
+        for feature in range(len(mean)):
+            expected[trial, feature] = mean[feature]
+        _add_product(observation, state[trial], expected[trial])
+    return expected
+
+
+@_compiled
+def shifted(expected: Floats, roots: Floats, step: Integers, noise: Floats) -> Floats:
+    """expected + root @ noise, all three `[trial, feature, particle]`."""
+    values = expected.copy()
+    for trial in range(len(values)):
+        _add_product(roots[step[trial]], noise[trial], values[trial])
+    return values
+
+
+@_compiled
+def advanced(
+    state: Floats, transition: Floats, gains: Floats, step: Integers, surprise: Floats, where: Flags
+) -> Floats:
+    """transition @ state + gain @ surprise for the trials marked in `where`; the others stay."""
+    new = np.zeros_like(state)
+    for trial in range(len(state)):
+        if where[trial]:
+            _add_product(transition, state[trial], new[trial])
+            _add_product(gains[step[trial]], surprise[trial], new[trial])
+        else:
+            new[trial] = state[trial]
+    return new
+
+
+@_compiled
+def selected(state: Floats, ancestors: Integers) -> Floats:
+    new = np.empty((len(state), state.shape[1], ancestors.shape[1]))
+    for trial in range(len(state)):
+        for component in range(state.shape[1]):
+            for particle in range(ancestors.shape[1]):
+                new[trial, component, particle] = state[
+                    trial, component, np.uint64(ancestors[trial, particle])
+                ]
+    return new
