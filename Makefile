@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run install test test-slow lint retina-data
+.PHONY: run install test test-slow lint bench retina-data
 
 run: $(INSTALLED)
 	$(BIN)/python run.py $(ARGS)
@@ -21,6 +21,15 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(INSTALLED) benchmarks/.venv/.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# The `particles` package pins an older NumPy.
+benchmarks/.venv/.installed:
+	$(PYTHON) -m venv benchmarks/.venv
+	benchmarks/.venv/bin/pip install --quiet particles==0.4
+	touch $@
 
 retina-data: $(INSTALLED)
 	$(BIN)/python -m mlpws.data.retina.download $(ARGS)

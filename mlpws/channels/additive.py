@@ -21,7 +21,8 @@ class GaussianNoise:
     std: float
 
     def log_prob(self, values: Tensor) -> Tensor:
-        return -0.5 / self.std**2 * values.square() - math.log(self.std * math.sqrt(2 * math.pi))
+        peak = values.new_tensor(-math.log(self.std * math.sqrt(2 * math.pi)))
+        return torch.addcmul(peak, values, values, value=-0.5 / self.std**2)
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return self.std * rng.standard_normal(shape)
@@ -71,7 +72,8 @@ class AdditiveState:
     def step(self, s: Floats, x: Floats) -> Floats:
         channel = self._channel
         drive, self._previous = torch.from_numpy((x - channel.rho * self._previous)[:, None]), x
-        return channel.noise.log_prob(drive - channel.response(torch.from_numpy(s))).sum(-1).numpy()
+        log_probs = channel.noise.log_prob(drive - channel.response(torch.from_numpy(s))).numpy()
+        return log_probs[..., 0] if log_probs.shape[2] == 1 else log_probs.sum(axis=2)
 
     def select(self, ancestors: Integers) -> None:
         """The channel remembers x alone, which all particles share."""

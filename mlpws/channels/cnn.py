@@ -6,10 +6,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers, flat_rows
-from mlpws.channels.network import Network, NetworkState, join_features, split_linear, take_rows, zero_linear
-from mlpws.channels.readout import Readout
+from mlpws.channels.network import (
+    Network,
+    NetworkState,
+    join_features,
+    readout_of,
+    split_linear,
+    take_rows,
+    zero_linear,
+)
 from mlpws.kernels.cnn import convolve_step, pack_convolution
 from mlpws.kernels.products import ROWS, aligned_zeros, round_up
+from mlpws.kernels.readout import prepare_readout, read_out
 from mlpws.kernels.vectors import HAS_BFLOAT16, lanes
 
 
@@ -27,7 +35,7 @@ class Cnn(Network):
     ) -> None:
         super().__init__()
         self.stimulus_size, self.kernel_size, self.use_kernel = stimulus_size, kernel_size, use_kernel
-        self.bfloat16 = bfloat16
+        self.halved = bfloat16
         widths = [stimulus_size + context_size, *[channels] * (num_layers - 1)]
         convolutions = [nn.Conv1d(width, channels, kernel_size, bias=False) for width in widths]
         with torch.no_grad():
@@ -92,7 +100,7 @@ class KernelCnnState:
             [part.numpy() for part in parts] for parts in zip(*network.folded_layers(), strict=True)
         )
         taps, inputs = network.kernel_size, network.stimulus_size
-        halved = network.bfloat16 and HAS_BFLOAT16
+        halved = network.halved and HAS_BFLOAT16
         # What the first layer takes from past responses is the same for all of a trial's particles.
         weights[0], on_context = np.split(weights[0], [inputs], axis=1)
         self._layers = [
@@ -102,7 +110,7 @@ class KernelCnnState:
         padding = (0, 0), (0, panels * width - len(biases[0]))
         self._biases = np.pad(biases, padding)[:, None]
         self._on_context = np.pad(on_context.reshape(-1, on_context.shape[2]), padding)
-        self._readout = Readout(network.head, network.linear, inputs)
+        self._readout = readout_of(network.head, network.linear, inputs)
         self._context = np.zeros((trials, len(self._on_context)), np.float32)
         # The stimulus, each hidden layer, and the top layer, of which no past is needed.
         shapes = [
@@ -135,10 +143,11 @@ class KernelCnnState:
                 self._width,
                 bias,
                 bias_rows,
-                0.0,
                 above[newest % len(above)],
             )
-        return self._readout(rings[-1][0], s, context)
+        shared, raw = prepare_readout(self._readout, context.numpy(), s.shape[1])
+        read_out(self._readout, rings[-1][0], rings[0][newest, :count], shared, 0, count, raw)
+        return torch.from_numpy(raw.reshape(*s.shape[:2], -1))
 
     def select(self, ancestors: Integers) -> None:
         self._lineage = self._lineage.take(

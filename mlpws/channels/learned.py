@@ -30,12 +30,11 @@ class Encoded(NamedTuple):
 
 
 class LearnedChannel(nn.Module, TensorChannel):
-    block_particles = 4096
-
     def __init__(self, network: Network, output: Output, stimulus_size: int) -> None:
         super().__init__()
         self.network = network
         self.output = output
+        self.block_particles = network.block_particles
         self.stimulus_scaling = Scaling.identity(stimulus_size)
         self.context_scaling = Scaling.identity(output.dimension)
         self.target_scaling = Scaling.identity(output.dimension)

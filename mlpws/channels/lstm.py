@@ -4,14 +4,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Floats, Integers, flat_rows
-from mlpws.channels.network import Network, NetworkState, join_features, take_rows, zero_linear
-from mlpws.channels.readout import Readout
-from mlpws.kernels.lstm import UNITS, lstm_layer, new_scratch, pack_layer
+from mlpws.arrays import Integers, flat_rows
+from mlpws.channels.network import Network, NetworkState, join_features, readout_of, take_rows, zero_linear
+from mlpws.kernels.lstm import UNITS, lstm_step, new_scratch, pack_layer
 from mlpws.kernels.products import aligned_zeros, round_up
+from mlpws.kernels.readout import prepare_readout
 
 
 class Lstm(Network):
+    block_particles = 16_384
+
     def __init__(
         self,
         stimulus_size: int,
@@ -61,32 +63,36 @@ class KernelLstmState:
     """The Numba step. Resampling only notes the ancestors: the kernel reads from them as it goes."""
 
     def __init__(self, network: Lstm, trials: int) -> None:
-        self._units = network.lstm.hidden_size
-        self._layers = [
+        self._layers = tuple(
             pack_layer(torch.column_stack([input_bias + hidden_bias, hidden, entering]).detach().numpy())
             for entering, hidden, input_bias, hidden_bias in network.lstm.all_weights
-        ]
-        self._readout = Readout(network.head, network.linear, network.stimulus_size)
-        self._memory = aligned_zeros((len(self._layers), 2, trials, round_up(self._units, UNITS)))
-        self._spare, self._scratch = aligned_zeros(self._memory.shape), new_scratch()
+        )
+        self._readout, self._scratch = (
+            readout_of(network.head, network.linear, network.stimulus_size),
+            new_scratch(network.lstm.input_size),
+        )
+        self._memory = aligned_zeros(
+            (len(self._layers), 2, trials, round_up(network.lstm.hidden_size, UNITS))
+        )
+        self._spare = aligned_zeros(self._memory.shape)
         self._rows: Integers | None = None
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
-        old, count = self._memory, s.shape[0] * s.shape[1]
+        old, (trials, particles, _) = self._memory, s.shape
+        count = trials * particles
         new = (
             self._spare
             if self._spare.shape[2] == count
             else aligned_zeros((len(old), 2, count, old.shape[3]))
         )
         rows = np.arange(count) if self._rows is None else self._rows
-        below: Floats = np.empty((count, s.shape[2] + context.shape[1]), np.float32)
-        for feature, column in enumerate([*s.numpy().transpose(2, 0, 1), *context.numpy().T[..., None]]):
-            below.reshape(*s.shape[:2], -1)[..., feature] = column
-        for layer, panels in enumerate(self._layers):
-            lstm_layer(below, panels, self._units, old[layer], rows, new[layer], self._scratch)
-            below = new[layer, 0]
+        flat, shared_context = np.ascontiguousarray(s.numpy()).reshape(count, -1), context.numpy()
+        shared, raw = prepare_readout(self._readout, shared_context, particles)
+        lstm_step(
+            flat, shared_context, self._layers, old, rows, new, self._scratch, self._readout, shared, raw
+        )
         self._memory, self._spare, self._rows = new, old, None
-        return self._readout(below, s, context)
+        return torch.from_numpy(raw.reshape(trials, particles, -1))
 
     def select(self, ancestors: Integers) -> None:
         count = self._memory.shape[2] if self._rows is None else len(self._rows)

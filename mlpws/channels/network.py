@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws.arrays import Integers, flat_rows
+from mlpws.kernels.readout import Readout, pack_readout
 
 
 class NetworkState(Protocol):
@@ -27,6 +28,7 @@ class Network(nn.Module, ABC):
     """
 
     linear: nn.Linear
+    block_particles = 4096  # how many the filter should advance together
 
     @abstractmethod
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
@@ -55,6 +57,11 @@ def split_linear(linear: nn.Linear, s: Tensor, context: Tensor) -> Tensor:
     """`linear` of the joined features, with the context's part computed once a trial."""
     shared = functional.linear(context, linear.weight[:, s.shape[2] :], linear.bias)
     return functional.linear(s, linear.weight[:, : s.shape[2]]) + shared.unsqueeze(1)
+
+
+def readout_of(head: nn.Linear, linear: nn.Linear, stimulus_size: int) -> Readout:
+    head_weight, skip, bias = (each.detach().numpy() for each in (head.weight, linear.weight, linear.bias))
+    return pack_readout(head_weight, skip, bias, stimulus_size)
 
 
 def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:

@@ -45,10 +45,9 @@ def convolve_step(
     width: Lanes,
     biases: Floats,
     bias_rows: Integers,
-    floor: float,
     out: Floats,
 ) -> None:
-    """out[p] = max(floor, biases[bias_rows[p]] + the convolution of particle p's last values).
+    """out[p] = relu(biases[bias_rows[p]] + the convolution of particle p's last values).
 
     Past values never move. `ring` is `[slot, row, feature]`, with `newest` the slot of the present step, and
     `lineage[slot, p]` is the row of particle p's ancestor then. `out` has rows up to a multiple of six.
@@ -70,11 +69,11 @@ def convolve_step(
                     )
                 a, b, c, d, e, f = six
                 six = (
-                    at_least(a, floor),
-                    at_least(b, floor),
-                    at_least(c, floor),
-                    at_least(d, floor),
-                    at_least(e, floor),
-                    at_least(f, floor),
+                    at_least(a, 0),
+                    at_least(b, 0),
+                    at_least(c, 0),
+                    at_least(d, 0),
+                    at_least(e, 0),
+                    at_least(f, 0),
                 )
                 store_six(out, p * out.shape[1] + panel * out_words, out.shape[1], six)

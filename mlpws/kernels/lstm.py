@@ -1,6 +1,6 @@
-"""One step of an LSTM layer for many particles."""
+"""One step of a stacked LSTM for many particles."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -18,6 +18,7 @@ from mlpws.kernels.products import (
     six_offsets,
     store_six,
 )
+from mlpws.kernels.readout import Readout, read_out
 from mlpws.kernels.vectors import WIDEST, at_least, at_most, lanes, load, quarters, store
 
 # One vector holds the four gates of this many units.
@@ -25,11 +26,22 @@ UNITS = WIDEST // 4
 _GATES, _CELLS = lanes(WIDEST), lanes(UNITS)
 # Particles advanced together, so that their sums and one panel of weights share the first-level cache.
 _TILE = 8 * ROWS
-Scratch = tuple[Floats, Floats, Integers]
 
 
-def new_scratch() -> Scratch:
-    return aligned_zeros((_TILE, WIDEST)), aligned_zeros((_TILE, WIDEST)), np.tile(np.arange(_TILE), (3, 1))
+class Scratch(NamedTuple):
+    """Room for one tile."""
+
+    features: Floats
+    sums: Floats
+    gates: Floats
+    own: Integers
+    parents: Integers
+    parent_of: Integers
+
+
+def new_scratch(features: int) -> Scratch:
+    floats = (aligned_zeros((_TILE, size)) for size in (features, WIDEST, WIDEST))
+    return Scratch._make([*floats, *np.tile(np.arange(_TILE), (3, 1))])
 
 
 def pack_layer(weights: Floats) -> Floats:
@@ -54,51 +66,87 @@ def _tanh(x: Any) -> Any:
 
 
 @kernel
-def lstm_layer(
-    below: Floats, panels: Floats, units: int, old: Floats, rows: Integers, new: Floats, scratch: Scratch
+def lstm_step(
+    s: Floats,
+    context: Floats,
+    layers: tuple[Floats, ...],
+    old: Floats,
+    rows: Integers,
+    new: Floats,
+    scratch: Scratch,
+    readout: Readout,
+    shared: Floats,
+    raw: Floats,
 ) -> None:
-    """Advance particle p from `old[:, rows[p]]` to `new[:, p]`, given its input `below[p]`.
+    """Advance particle p from `old[:, :, rows[p]]` to `new[:, :, p]`, and write its raw parameters.
 
-    `old` and `new` are `[(hidden, cell), particle, unit]`, with the units padded to whole panels.
+    `s` is `[particle, feature]` and `context` is `[trial, feature]`. `old` and `new` are
+    `[layer, (hidden, cell), particle, unit]`, with the units padded to whole panels.
     """
-    count, stride, inputs = len(rows), old.shape[2], panels.shape[1] - 1 - units
-    sums, gates, indices = scratch
-    own, parents, parent_of = indices[0], indices[1], indices[2]
-    for first in range(0, count, _TILE):
-        size, distinct = min(_TILE, count - first), 0
-        # Resampling puts siblings side by side, and their recurrent sums are the same.
+    features, inputs, particles = scratch.features, s.shape[1], len(s) // len(context)
+    for first in range(0, len(rows), _TILE):
+        end, trial = min(first + _TILE, len(rows)), first // particles
+        for p in range(first, end):
+            trial += p == (trial + 1) * particles
+            for k in range(features.shape[1]):
+                features[p - first, k] = s[p, k] if k < inputs else context[trial, k - inputs]
+        for layer in range(len(layers)):
+            below = new[layer - 1, 0, first:end] if layer else features[: end - first]
+            _layer(below, layers[layer], readout.head.shape[2], old[layer], rows, first, new[layer], scratch)
+        read_out(readout, new[-1, 0], s, shared, first, end, raw)
+
+
+@kernel
+def _layer(
+    below: Floats,
+    panels: Floats,
+    units: int,
+    old: Floats,
+    rows: Integers,
+    first: int,
+    new: Floats,
+    scratch: Scratch,
+) -> None:
+    """One layer, for the tile that starts at particle `first` and whose inputs are `below`."""
+    size, stride, inputs = len(below), old.shape[2], panels.shape[1] - 1 - units
+    old_cells, new_cells, sums, gates = (
+        old.shape[1] * stride,
+        new.shape[1] * stride,
+        scratch.sums,
+        scratch.gates,
+    )
+    # Resampling puts siblings side by side, and their recurrent sums are the same.
+    distinct = 0
+    for p in range(size):
+        distinct += p == 0 or rows[first + p] != rows[first + p - 1]
+        scratch.parents[distinct - 1], scratch.parent_of[p] = rows[first + p], distinct - 1
+    for panel in range(len(panels)):
+        start = panel * panels.shape[1] * WIDEST
+        bias = load(panels, start, _GATES)
+        for p in range(0, distinct, ROWS):
+            six, offsets = (
+                (bias, bias, bias, bias, bias, bias),
+                six_offsets(scratch.parents[:distinct], p, stride, 0),
+            )
+            store_six(
+                sums,
+                p * WIDEST,
+                WIDEST,
+                add_products(six, old, offsets, units, panels, start + WIDEST, _GATES),
+            )
+        for p in range(0, size, ROWS):
+            if panel < 2:
+                prefetch_six(old, six_offsets(rows, first + _TILE + p, stride, panel * old_cells), stride)
+            six = six_loads(sums, six_offsets(scratch.parent_of[:size], p, WIDEST, 0), _GATES)
+            offsets = six_offsets(scratch.own[:size], p, below.shape[1], 0)
+            six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _GATES)
+            store_six(gates, p * WIDEST, WIDEST, six)
         for p in range(size):
-            distinct += p == 0 or rows[first + p] != rows[first + p - 1]
-            parents[distinct - 1], parent_of[p] = rows[first + p], distinct - 1
-        parent_rows, places = parents[:distinct], parent_of[:size]
-        for panel in range(len(panels)):
-            start = panel * panels.shape[1] * WIDEST
-            bias = load(panels, start, _GATES)
-            for p in range(0, distinct, ROWS):
-                offsets = six_offsets(parent_rows, p, stride, 0)
-                six = add_products(
-                    (bias, bias, bias, bias, bias, bias), old, offsets, units, panels, start + WIDEST, _GATES
-                )
-                store_six(sums, p * WIDEST, WIDEST, six)
-            for p in range(0, size, ROWS):
-                if panel == 0:
-                    for part in range(2):
-                        ahead = six_offsets(rows, first + _TILE + p, stride, part * old.shape[1] * stride)
-                        prefetch_six(old, ahead, stride)
-                six = six_loads(sums, six_offsets(places, p, WIDEST, 0), _GATES)
-                offsets = six_offsets(own[:size], p, below.shape[1], first * below.shape[1])
-                six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _GATES)
-                store_six(gates, p * WIDEST, WIDEST, six)
-            for p in range(size):
-                enter, forget, candidate, leave = quarters(_tanh(load(gates, p * WIDEST, _GATES)))
-                cell = load(old, (old.shape[1] + rows[first + p]) * stride + panel * UNITS, _CELLS)
-                cell = (cell * forget + cell + (candidate * enter + candidate)) * 0.5
-                store(new, (count + first + p) * stride + panel * UNITS, cell)
-                store(gates, p * WIDEST, leave * 0.5 + 0.5)
-            for p in range(size):
-                place = (first + p) * stride + panel * UNITS
-                store(
-                    new,
-                    place,
-                    load(gates, p * WIDEST, _CELLS) * _tanh(load(new, count * stride + place, _CELLS)),
-                )
+            enter, forget, candidate, leave = quarters(_tanh(load(gates, p * WIDEST, _GATES)))
+            cell = load(old, old_cells + rows[first + p] * stride + panel * UNITS, _CELLS)
+            store(gates, p * WIDEST, (cell * forget + cell + (candidate * enter + candidate)) * 0.5)
+            store(gates, p * WIDEST + UNITS, leave * 0.5 + 0.5)
+        for p in range(size):
+            cell, place = load(gates, p * WIDEST, _CELLS), (first + p) * stride + panel * UNITS
+            store(new, new_cells + place, cell)
+            store(new, place, load(gates, p * WIDEST + UNITS, _CELLS) * _tanh(cell))

@@ -8,19 +8,20 @@ from numba import njit
 
 from mlpws.arrays import Floats
 
-_CELLS = 1024
-_TAIL_CELLS = 8  # at each end, where a cubic is not good enough
+_CELLS = 512
+_TAIL_CELLS = 8  # where a cubic is not good enough, and a table of the tail alone takes over
+_SPANS = 0.5, 0.5 * _TAIL_CELLS / _CELLS, 0.5 * (_TAIL_CELLS / _CELLS) ** 2
 
 
-def _cubics() -> Floats:
-    """Hermite interpolation of the quantile function in each cell, good to 2e-6."""
-    value = scipy.special.ndtri(np.arange(_CELLS + 1).clip(1, _CELLS - 1) / _CELLS)
-    slope = math.sqrt(2 * math.pi) * np.exp(value**2 / 2) / _CELLS
+def _cubics(span: float) -> Floats:
+    """Hermite interpolation of the quantile function in cells from 0 to `span`, good to 2e-6."""
+    value = scipy.special.ndtri(np.arange(_CELLS + 2).clip(min=1) * span / _CELLS)
+    slope = math.sqrt(2 * math.pi) * np.exp(value**2 / 2) * span / _CELLS
     rise, left, right = np.diff(value), slope[:-1], slope[1:]
     return np.column_stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
 
 
-_CUBICS = _cubics()
+_CUBICS = np.vstack([_cubics(span) for span in _SPANS[:2]])
 
 
 @njit(cache=True)
@@ -36,13 +37,14 @@ def _lower_tail(probability: float) -> float:
 
 @njit(inline="always", fastmath={"contract"})
 def _quantile(uniform: float) -> float:
-    cell = np.uint64(uniform * _CELLS)
-    if cell < _TAIL_CELLS:
-        return _lower_tail(uniform)
-    if cell >= _CELLS - _TAIL_CELLS:
-        return -_lower_tail(1 - uniform)
-    t = uniform * _CELLS - cell
-    return _CUBICS[cell, 0] + t * (_CUBICS[cell, 1] + t * (_CUBICS[cell, 2] + t * _CUBICS[cell, 3]))
+    tail = min(uniform, 1 - uniform)
+    if tail < _SPANS[2]:
+        return math.copysign(_lower_tail(tail), uniform - 0.5)
+    place = tail * (_CELLS / _SPANS[0]) if tail >= _SPANS[1] else tail * (_CELLS / _SPANS[1]) + _CELLS + 1
+    cell = np.uint32(place)
+    t = place - cell
+    value = _CUBICS[cell, 0] + t * (_CUBICS[cell, 1] + t * (_CUBICS[cell, 2] + t * _CUBICS[cell, 3]))
+    return math.copysign(value, uniform - 0.5)
 
 
 @njit(nogil=True, cache=True, fastmath={"contract"})

@@ -124,16 +124,21 @@ class _Swarm:
         return peaks + np.log(self._totals / before), ess
 
     def resample(self, due: Flags, values: Floats) -> None:
-        particles = self._settings.particles
-        # Drawn for all, so that no trial's random numbers depend on whether another was due.
-        ancestors, slot = RESAMPLERS[self._settings.scheme.resampling](
-            self._weights, values, self.slot, self._streams
+        particles, rows = self._settings.particles, slice(None) if due.all() else np.flatnonzero(due)
+
+        def uniform(*shape: int) -> Floats:
+            """Drawn for all, so that no trial's random numbers depend on whether another was due."""
+            return self._streams.uniform(*shape)[rows]
+
+        resampler = RESAMPLERS[self._settings.scheme.resampling]
+        drawn, slot = resampler(
+            self._weights[rows], values[rows], None if self.slot is None else self.slot[rows], uniform
         )
         if due.any():
-            ancestors[~due] = np.arange(particles)
-            self._log_weights[due], self._totals[due] = 0, particles
+            ancestors = np.tile(np.arange(particles), (len(due), 1))
+            ancestors[rows], self._log_weights[rows], self._totals[rows] = drawn, 0, particles
             if self.slot is not None and slot is not None:
-                self.slot = np.where(due, slot, self.slot)
+                self.slot[rows] = slot
             self._select(ancestors)
 
     def _select(self, ancestors: Integers) -> None:

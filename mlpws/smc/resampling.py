@@ -9,56 +9,48 @@ only then is 1/Z_pinned unbiased for 1/Z.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.resampling import comb, locate
-from mlpws.smc.streams import Streams
 
+Uniform = Callable[..., Floats]  # from a shape to `[trial, *shape]` numbers
 Resampled = tuple[Integers, Integers | None]
-Resampler = Callable[[Floats, Floats, Integers | None, Streams], Resampled]
+Resampler = Callable[[Floats, Floats, Integers | None, Uniform], Resampled]
 
 
-def multinomial(weights: Floats, values: Floats, pinned: Integers | None, streams: Streams) -> Resampled:
+def multinomial(weights: Floats, values: Floats, pinned: Integers | None, uniform: Uniform) -> Resampled:
     """Independent draws in rising order. When pinned, one falls within the pinned particle's weight."""
     trials, particles = weights.shape
     cumulative = np.cumsum(weights, axis=1)
     # Sums of exponential gaps are sorted uniforms, without the sort.
-    sums = np.cumsum(-np.log1p(-streams.uniform(particles + (pinned is None))), axis=1)
+    sums = np.cumsum(-np.log1p(-uniform(particles + (pinned is None))), axis=1)
     points = sums[:, :-1] * (cumulative[:, -1:] / sums[:, -1:])
     if pinned is None:
         return locate(cumulative, points), None
     rows = np.arange(trials)
-    own = cumulative[rows, pinned] - streams.uniform() * weights[rows, pinned]
+    own = cumulative[rows, pinned] - uniform() * weights[rows, pinned]
     slot = (points < own[:, None]).sum(axis=1)
     ancestors = np.insert(locate(cumulative, points), rows * (particles - 1) + slot, pinned)
     return ancestors.reshape(trials, particles), slot
 
 
-def systematic(weights: Floats, values: Floats, pinned: Integers | None, streams: Streams) -> Resampled:
+def systematic(weights: Floats, values: Floats, pinned: Integers | None, uniform: Uniform) -> Resampled:
     """An evenly spaced comb."""
-    return _comb(weights, _unsorted(*weights.shape), pinned, streams)
+    return _comb(weights, np.broadcast_to(np.arange(weights.shape[1]), weights.shape), pinned, uniform)
 
 
 def sorted_systematic(
-    weights: Floats, values: Floats, pinned: Integers | None, streams: Streams
+    weights: Floats, values: Floats, pinned: Integers | None, uniform: Uniform
 ) -> Resampled:
     """The comb run over the particles in order of their latest value, so that neighbours are alike."""
-    return _comb(weights, np.argsort(values[..., 0], axis=1), pinned, streams)
+    return _comb(weights, np.argsort(values[..., 0], axis=1), pinned, uniform)
 
 
-def _comb(weights: Floats, order: Integers, pinned: Integers | None, streams: Streams) -> Resampled:
-    ancestors, slot = comb(
-        weights, order, streams.uniform(), np.full(len(weights), -1) if pinned is None else pinned
-    )
+def _comb(weights: Floats, order: Integers, pinned: Integers | None, uniform: Uniform) -> Resampled:
+    ancestors, slot = comb(weights, order, uniform(), np.full(len(weights), -1) if pinned is None else pinned)
     return ancestors, None if pinned is None else slot
-
-
-@lru_cache(maxsize=4)
-def _unsorted(trials: int, particles: int) -> Integers:
-    return np.tile(np.arange(particles), (trials, 1))
 
 
 RESAMPLERS: dict[str, Resampler] = {

@@ -36,14 +36,6 @@ SCHEMES = [
 ]
 
 
-class SharedStreams(Streams):
-    """One generator for all trials, which is far quicker to set up than one each."""
-
-    def __init__(self, count):
-        rng = np.random.default_rng(7)
-        self.uniform = lambda *shape: rng.random((count, *shape))
-
-
 @cache
 def trials_and_truth(name):
     system, warmup, _ = SYSTEMS[name]
@@ -56,7 +48,7 @@ def sigmas_from_one(name, scheme, pinned, proposal=None, count=None):
     trials, truth = trials[:count], truth[:count]
     particle_filter = ParticleFilter(system.process, system.channel, particles, scheme, proposal)
     log_ratio = (
-        particle_filter.run(trials, SharedStreams(len(trials)), pinned).log_marginal.sum(axis=1) - truth
+        particle_filter.run(trials, Streams([7], range(len(trials))), pinned).log_marginal.sum(axis=1) - truth
     )
     ratio = np.exp(-log_ratio if pinned else log_ratio)
     assert scipy.stats.sem(ratio) < 0.01, "too noisy to tell anything"
@@ -71,8 +63,8 @@ def test_identity(name, scheme, pinned):
 
 
 def test_the_identity_catches_a_pinned_particle_that_always_keeps_the_first_slot(monkeypatch):
-    def pinned_first(weights, values, pinned, streams):
-        ancestors, slot = resampling.multinomial(weights, values, pinned, streams)
+    def pinned_first(weights, values, pinned, uniform):
+        ancestors, slot = resampling.multinomial(weights, values, pinned, uniform)
         others = ancestors[np.arange(ancestors.shape[1]) != slot[:, None]].reshape(len(slot), -1)
         return np.column_stack([pinned, others]), np.zeros_like(pinned)
 
@@ -85,9 +77,9 @@ def test_the_identity_catches_a_pinned_particle_that_always_keeps_the_first_slot
 def test_conditional_offspring_are_the_plain_ones_weighted_by_the_pinned_count(name):
     count, weights = 100_000, np.array([0.1, 0.45, 0.05, 0.4])
     arguments = np.tile(weights, (count, 1)), np.tile([[0.3], [-1.0], [2.0], [0.0]], (count, 1, 1))
-    streams, resample = SharedStreams(count), resampling.RESAMPLERS[name]
-    plain, _ = resample(*arguments, None, streams)
-    pinned, slot = resample(*arguments, np.full(count, 3), streams)
+    uniform, resample = Streams([7], range(count)).uniform, resampling.RESAMPLERS[name]
+    plain, _ = resample(*arguments, None, uniform)
+    pinned, slot = resample(*arguments, np.full(count, 3), uniform)
     assert (pinned[np.arange(count), slot] == 3).all()
     plain_counts, pinned_counts = ((each[..., None] == np.arange(4)).sum(axis=1) for each in (plain, pinned))
     np.testing.assert_allclose(plain_counts.mean(axis=0), 4 * weights, atol=4 / np.sqrt(count))

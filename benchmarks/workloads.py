@@ -1,0 +1,74 @@
+"""The systems to time, with channels trained far enough that resampling is as in a real run."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from mlpws.channels.cnn import Cnn
+from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.protocol import Channel
+from mlpws.cli.program import CONF
+from mlpws.cli.validation import validated
+from mlpws.data.loading import load_dataset
+from mlpws.estimators.job import Job
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.settings.smc import Scheme
+from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.smc.passes import Passes
+from mlpws.tasks.channel_source import obtain_channel
+from mlpws.trials import Trials
+
+_RETINA = "dataset=retina_sim dataset.repeats=12 dataset.frame_clock=false trainer.max_epochs=2"
+OPTIONS = {
+    "exact": "dataset=example1 estimator=pws",
+    "LSTM 2x32": "dataset=example2",
+    "LSTM 2x64": "dataset=example3 trainer.max_epochs=8",
+    "CNN 4x256": f"{_RETINA} model=cnn_collective",
+    "CNN 4x256 float32": f"{_RETINA} model=cnn_collective model.bfloat16=false",
+    "CNN 4x20": f"{_RETINA} model=cnn_single dataset.neurons=220",
+    "CNN 4x20 float32": f"{_RETINA} model=cnn_single dataset.neurons=220 model.bfloat16=false",
+}
+
+
+def job_for(options: str) -> Job:
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        settings = validated(OmegaConf.to_container(compose("config", options.split()), resolve=True))
+    return Job(load_dataset(settings.dataset, settings.input, settings.seed), settings)
+
+
+@dataclass(frozen=True)
+class Workload:
+    job: Job
+    process: StateSpaceProcess
+    channel: Channel
+
+    def trials(self, count: int, length: int | None = None) -> Trials:
+        test = self.job.data.test[:count]
+        return replace(test, s=test.s[:, :length], x=test.x[:, :length], warmup=0)
+
+    def run(
+        self, trials: Trials, particles: int, scheme: Scheme | None = None, pinned: bool = True
+    ) -> FilterTrace:
+        particle_filter = ParticleFilter(self.process, self.channel, particles, scheme or Scheme())
+        return Passes((0,)).run(particle_filter, trials, pinned)
+
+    @property
+    def flops(self) -> int:
+        """Of one particle-step. What depends on the responses alone is needed once a trial, and not counted."""
+        assert isinstance(self.channel, LearnedChannel)
+        network, shared = self.channel.network, self.channel.output.dimension + 1
+        total = sum(weight.numel() for weight in network.parameters() if weight.ndim > 1)
+        first = (
+            network.convolutions[0].weight[:, 0]
+            if isinstance(network, Cnn)
+            else network.lstm.weight_ih_l0[:, 0]
+        )
+        return 2 * (total - shared * (first.numel() + network.linear.out_features))
+
+
+@cache
+def workload(name: str) -> Workload:
+    job = job_for(OPTIONS[name])
+    return Workload(job, job.data.input, obtain_channel(job)[0])

@@ -1,0 +1,36 @@
+"""SplitMix64 (Steele, Lea and Flood, 2014), one stream a row.
+
+NumPy's generators would take a call for each trial and step, and three times as long a number.
+"""
+
+import numpy as np
+from numba import njit
+
+from mlpws.arrays import Floats, Integers
+
+_STRIDE, _FIRST, _SECOND = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
+
+
+@njit(cache=True)
+def mixed(state: Integers) -> Integers:
+    state = (state ^ (state >> np.uint64(30))) * _FIRST
+    state = (state ^ (state >> np.uint64(27))) * _SECOND
+    return state ^ (state >> np.uint64(31))
+
+
+def first_states(seed: int, indices: Integers) -> Integers:
+    """Unrelated starting points: the outputs of the stream `seed` at these `indices`."""
+    return mixed(np.uint64(seed) + indices.astype(np.uint64) * _STRIDE)
+
+
+@njit(nogil=True, cache=True)
+def uniform_numbers(states: Integers, count: int) -> Floats:
+    """`count` numbers in [0, 1) from each stream, which then moves on."""
+    numbers = np.empty((len(states), count))
+    for row in range(len(states)):
+        state = states[row]
+        for k in range(count):
+            state += _STRIDE
+            numbers[row, k] = (mixed(state) >> np.uint64(11)) * 2.0**-53
+        states[row] = state
+    return numbers
