@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run install test test-slow lint bench retina-data
+.PHONY: run install test test-slow lint bench grasshopper retina-data
 
 run: $(INSTALLED)
 	$(BIN)/python run.py $(ARGS)
@@ -30,6 +30,11 @@ benchmarks/.venv/.installed:
 	$(PYTHON) -m venv benchmarks/.venv
 	benchmarks/.venv/bin/pip install --quiet particles==0.4
 	touch $@
+
+grasshopper: $(INSTALLED)
+	$(BIN)/python experiments/grasshopper/bin_recording.py outputs/grasshopper.csv
+	$(BIN)/python run.py dataset=file dataset.path=outputs/grasshopper.csv dataset.dt=0.001 \
+		dataset.stimulus=log_amplitude dataset.response=spikes $(ARGS)
 
 retina-data: $(INSTALLED)
 	$(BIN)/python -m mlpws.data.retina.download $(ARGS)

@@ -68,7 +68,8 @@ def recordings() -> Iterator[Row]:
             _in_new_process(f"_estimate_cost{size}") for size in (usual, large)
         )
         ratios = more_seconds / seconds, more_megabytes / megabytes
-        text = f"{ratios[0]:.1f}x the time ({more_seconds:.0f} s), {ratios[1]:.1f}x the memory ({more_megabytes:.0f} MB)"
+        text = f"{ratios[0]:.1f}x the time ({more_seconds:.0f} s), "
+        text += f"{ratios[1]:.1f}x the memory ({more_megabytes:.0f} MB)"
         yield Row(
             f"A recording of {name}",
             text,

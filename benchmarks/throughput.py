@@ -15,7 +15,7 @@ from benchmarks.workloads import workload
 from mlpws.estimators.input_law import input_law
 from mlpws.estimators.marginalisation import marginalise
 from mlpws.settings.smc import Scheme
-from mlpws.smc.tuning import CANDIDATES, expected_gap
+from mlpws.smc.tuning import CANDIDATES, quiet_gaps
 
 PARTICLES_PYTHON = Path(__file__).with_name(".venv") / "bin" / "python"
 # Ours: trials, steps and M. The plain filter: steps and M. Targets: share of SGEMM, and times the plain filter.
@@ -129,9 +129,8 @@ def schemes() -> Iterator[Row]:
             traces.append(load.run(trials, 128, scheme))
 
         (seconds,) = median_seconds(run, repeats=3)
-        gap = expected_gap(
-            (load.run(trials, 128, scheme, pinned=False).information - traces[0].information)[:, -1]
-        )
+        plain = load.run(trials, 128, scheme, pinned=False)
+        gap = quiet_gaps((plain.information - traces[0].information)[:, -1]).mean()
         baseline = baseline or gap * seconds
         text = f"gap {gap:.2f} nats; gap x seconds {gap * seconds / baseline:.2f} of the first"
         yield Row(f"Example II, M=128: {name}", text)

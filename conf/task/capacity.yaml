@@ -5,6 +5,7 @@ axes: null  # one or two of {key: tau, low: 1, high: 50, log: true}; null: by th
 grid_size: 8
 evaluations: 16  # at most, in an adaptive search
 trials: 200  # for each input tried
+particles: 256  # for each input tried, unless smc.particles is set
 final_trials: 1000  # fresh ones, for the winner
 length: null  # null: the dataset's
 stimulus_length: 30000  # steps written to stimulus.csv

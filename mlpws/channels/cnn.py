@@ -20,6 +20,8 @@ from mlpws.kernels.products import ROWS, aligned_zeros, round_up
 from mlpws.kernels.readout import prepare_readout, read_out
 from mlpws.kernels.vectors import HAS_BFLOAT16, lanes
 
+_BLOCK_ACTIVATIONS = 2**24
+
 
 class Cnn(Network):
     def __init__(
@@ -36,6 +38,7 @@ class Cnn(Network):
         super().__init__()
         self.stimulus_size, self.kernel_size, self.use_kernel = stimulus_size, kernel_size, use_kernel
         self.halved = bfloat16
+        self.block_particles = min(_BLOCK_ACTIVATIONS // (channels * kernel_size * num_layers), 16_384)
         widths = [stimulus_size + context_size, *[channels] * (num_layers - 1)]
         convolutions = [nn.Conv1d(width, channels, kernel_size, bias=False) for width in widths]
         with torch.no_grad():

@@ -9,6 +9,8 @@ from mlpws.channels.network import Network, split_linear, take_rows, zero_linear
 
 
 class Glm(Network):
+    block_particles = 8192
+
     def __init__(
         self, stimulus_size: int, context_size: int, parameters: int, stimulus_lags: int, history_lags: int
     ) -> None:

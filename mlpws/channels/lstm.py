@@ -12,8 +12,6 @@ from mlpws.kernels.readout import prepare_readout
 
 
 class Lstm(Network):
-    block_particles = 16_384
-
     def __init__(
         self,
         stimulus_size: int,

@@ -28,7 +28,7 @@ class Network(nn.Module, ABC):
     """
 
     linear: nn.Linear
-    block_particles = 4096  # how many the filter should advance together
+    block_particles = 16_384  # how many the filter should advance together
 
     @abstractmethod
     def forward(self, s: Tensor, context: Tensor) -> Tensor:

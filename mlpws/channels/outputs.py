@@ -110,7 +110,9 @@ class Poisson(Output):
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
         log_mean = raw.clamp(max=LOG_LIMIT)
-        return (values * log_mean - log_mean.exp()).sum(-1) - torch.lgamma(values + 1).sum(-1)
+        return -torch.addcmul(log_mean.exp(), values, log_mean, value=-1).sum(-1) - torch.lgamma(
+            values + 1
+        ).sum(-1)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         return torch.poisson(raw.clamp(max=LOG_LIMIT).exp(), generator)

@@ -2,10 +2,12 @@
 
 import shlex
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import torch
 from omegaconf import OmegaConf
 
 from mlpws.data.loading import load_dataset
@@ -34,8 +36,15 @@ def execute(
 
             logger = settings.logger.model_copy(update={"group": settings.logger.group or sweep})
             observers.append(WandbObserver(stack.enter_context(wandb_run(logger, directory, name, config))))
+        started = time.perf_counter()
         data = load_dataset(settings.dataset, settings.input, settings.seed)
         rows = run_task(Job(data, settings, observers, progress=True, directory=directory), settings)
+    rows.append(
+        (
+            "Time",
+            f"{time.perf_counter() - started:.0f} s, with the filter on {torch.get_num_threads()} thread(s)",
+        )
+    )
     title = f"{settings.estimator.name} on {data.label}" + (f" ({name})" if sweep else "")
     program = ["python", "run.py"] if sys.argv[0].endswith("run.py") else ["mlpws"]
     files.write_report(title, rows, shlex.join([*program, *overrides]), config_text)

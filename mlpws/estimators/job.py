@@ -101,10 +101,10 @@ class Job:
         for observer in self.observers:
             observer.on_result(result)
 
-    def table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
-        """Every row of simulated data says so."""
+    def table(self, name: str, columns: Mapping[str, Iterable[Any]], is_finding: bool = True) -> None:
+        """Every row found from simulated data says so."""
         rows = len(list(next(iter(columns.values()))))
-        label = {"simulated": [True] * rows} if self.data.simulated and name != "stimulus" else {}
+        label = {"simulated": [True] * rows} if self.data.simulated and is_finding else {}
         for observer in self.observers:
             observer.on_table(name, {**columns, **label})
 

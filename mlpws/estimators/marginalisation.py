@@ -22,7 +22,7 @@ from mlpws.smc.tuning import CANDIDATES, FEWEST_PARTICLES, tune
 from mlpws.training.proposal import ProposalLearner
 
 # For measuring a gap.
-_FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS = 32, 256, 4000
+_FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS = 32, 256, 8000
 _POOR_FIT = 0.01
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from numba import njit
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels.compiling import compiled
 from mlpws.kernels.vectors import Lanes, load, multiply_add, prefetch, store
 
 ROWS = 6
 # Without reference counting, which would cost a third of the time. Such a kernel cannot allocate.
-kernel = njit(nogil=True, cache=True, _nrt=False)  # type: ignore[call-overload]
+kernel = compiled(_nrt=False)
 _CACHE_LINE = 64
 
 

@@ -7,6 +7,7 @@ import scipy.special
 from numba import njit
 
 from mlpws.arrays import Floats
+from mlpws.kernels.compiling import compiled
 
 _CELLS = 512
 _TAIL_CELLS = 8  # where a cubic is not good enough, and a table of the tail alone takes over
@@ -24,7 +25,7 @@ def _cubics(span: float) -> Floats:
 _CUBICS = np.vstack([_cubics(span) for span in _SPANS[:2]])
 
 
-@njit(cache=True)
+@compiled()
 def _lower_tail(probability: float) -> float:
     """An asymptotic guess, and Newton's method on the logarithm of the distribution function."""
     log_probability = math.log(max(probability, 1e-16))
@@ -47,7 +48,7 @@ def _quantile(uniform: float) -> float:
     return math.copysign(value, uniform - 0.5)
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def normal_quantiles(uniform: Floats) -> Floats:
     """Of a two-dimensional array."""
     noise = np.empty(uniform.shape)
@@ -57,7 +58,7 @@ def normal_quantiles(uniform: Floats) -> Floats:
     return noise
 
 
-@njit(nogil=True, cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def shifted_quantiles(points: Floats, shifts: Floats) -> Floats:
     """Of `[particle, feature]` points moved round the unit torus by each trial's `[trial, feature]` shift."""
     noise = np.empty((len(shifts), *points.shape))

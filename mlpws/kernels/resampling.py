@@ -1,12 +1,12 @@
 """Inverting each trial's cumulative weights."""
 
 import numpy as np
-from numba import njit
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels.compiling import compiled
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def locate(cumulative: Floats, points: Floats) -> Integers:
     """For each of a row's ascending `points`, the first entry of `cumulative` that exceeds it."""
     found = np.empty(points.shape, np.int64)
@@ -20,7 +20,7 @@ def locate(cumulative: Floats, points: Floats) -> Integers:
     return found
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def comb(weights: Floats, order: Integers, uniform: Floats, pinned: Integers) -> tuple[Integers, Integers]:
     """Systematic resampling of each row's particles, taken in `order`.
 

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels.compiling import compiled
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def refractory_counts(rates: Floats, recovery: Floats, uniform: Floats) -> tuple[Integers, Integers]:
     """Poisson counts with mean `rates * recovery[age]`, and each bin's age, all `[trial, time]`.
 

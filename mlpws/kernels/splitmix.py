@@ -4,14 +4,14 @@ NumPy's generators would take a call for each trial and step, and three times as
 """
 
 import numpy as np
-from numba import njit
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels.compiling import compiled
 
 _STRIDE, _FIRST, _SECOND = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
 
 
-@njit(cache=True)
+@compiled()
 def mixed(state: Integers) -> Integers:
     state = (state ^ (state >> np.uint64(30))) * _FIRST
     state = (state ^ (state >> np.uint64(27))) * _SECOND
@@ -23,7 +23,7 @@ def first_states(seed: int, indices: Integers) -> Integers:
     return mixed(np.uint64(seed) + indices.astype(np.uint64) * _STRIDE)
 
 
-@njit(nogil=True, cache=True)
+@compiled()
 def uniform_numbers(states: Integers, count: int) -> Floats:
     """`count` numbers in [0, 1) from each stream, which then moves on."""
     numbers = np.empty((len(states), count))

@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from mlpws.arrays import Flags, Floats, Integers
+from mlpws.kernels.compiling import compiled
 
-_compiled = njit(nogil=True, cache=True, fastmath={"contract"})
+_compiled = compiled(fastmath={"contract"})
 
 
 @njit(inline="always")

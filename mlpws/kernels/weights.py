@@ -1,12 +1,12 @@
 """Updating `[trial, particle]` weights in few passes."""
 
 import numpy as np
-from numba import njit
 
 from mlpws.arrays import Floats
+from mlpws.kernels.compiling import compiled
 
 # Reordered sums vectorise.
-_compiled = njit(nogil=True, cache=True, fastmath={"contract", "reassoc"})
+_compiled = compiled(fastmath={"contract", "reassoc"})
 
 
 @_compiled

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from mlpws.settings.base import Settings
 from mlpws.settings.datasets import TrialCount
+from mlpws.settings.smc import ParticleCount
 
 
 class EstimateTask(Settings):
@@ -53,6 +54,7 @@ class CapacityTask(Sampling):
     axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=2)] | None
     grid_size: Annotated[int, Field(ge=2)]
     evaluations: Annotated[int, Field(ge=5)]
+    particles: ParticleCount
     final_trials: TrialCount
     stimulus_length: PositiveInt
 

@@ -1,11 +1,11 @@
 """Running the filter over many trials: in blocks that fit the cache, on one thread a core."""
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +16,7 @@ from mlpws.trials import Trials
 
 # Enough to hide the cost of Python. A channel with a large state asks for fewer, as `block_particles`.
 _BLOCK_PARTICLES = 32_768
-_MOST_BLOCK_TRIALS = 128
+_MOST_BLOCK_TRIALS = 512
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ class Passes:
     def run(self, particle_filter: ParticleFilter, trials: Trials, pinned: bool) -> FilterTrace:
         particles = particle_filter.particles
         block_particles = getattr(particle_filter.channel, "block_particles", _BLOCK_PARTICLES)
-        size = int(np.clip(block_particles // particles, 1, _MOST_BLOCK_TRIALS))
+        largest = min(max(block_particles // particles, 1), _MOST_BLOCK_TRIALS)
+        # An even number of even blocks, so that two cores finish together.
+        size = math.ceil(len(trials) / (2 * math.ceil(len(trials) / (2 * largest))))
         label = self.label and f"{self.label}, M={particles} {'pinned' if pinned else 'plain'}"
 
         def run_block(first: int) -> FilterTrace:

@@ -21,8 +21,8 @@ CANDIDATES = (
 )
 FEWEST_PARTICLES = 32
 _LARGEST_JUMP = 4
-# The gap is measured on few trials, so aim a little below the target.
-_MARGIN = 0.8
+# The gap is measured on few trials, so it is taken this many standard errors larger.
+_CAUTION = 1.5
 
 
 def tune(
@@ -35,7 +35,7 @@ def tune(
     measured = [_measure(candidate, passes, validation) for candidate in candidates]
     best, (gap, std) = min(zip(candidates, measured, strict=True), key=lambda pair: pair[1][0])
     while True:
-        excess = gap / max(_MARGIN * gap_per_std * std, 1e-6)
+        excess = gap / max(gap_per_std * std, 1e-6)
         # The gap falls at least like 1/M once it is small, so a short last step needs no check.
         wanted = best.particles * min(max(excess, 1), _LARGEST_JUMP)
         best = replace(best, particles=min(math.ceil(wanted / FEWEST_PARTICLES) * FEWEST_PARTICLES, most))
@@ -46,12 +46,13 @@ def tune(
 
 def _measure(particle_filter: ParticleFilter, passes: Passes, trials: Trials) -> tuple[float, float]:
     pinned, plain = (passes.run(particle_filter, trials, pin).information[:, -1] for pin in (True, False))
-    return expected_gap(plain - pinned), float(pinned.std(ddof=1))
+    gaps = quiet_gaps(plain - pinned)
+    return float(gaps.mean() + _CAUTION * gaps.std() / math.sqrt(len(gaps))), float(pinned.std(ddof=1))
 
 
-def expected_gap(differences: Floats) -> float:
-    """The mean of d = ln Z_pinned - ln Z_plain, with far less noise than the average of d.
+def quiet_gaps(differences: Floats) -> Floats:
+    """Numbers with the mean of d = ln Z_pinned - ln Z_plain, and far less noise.
 
     Where the model fits, d is e^d times likelier than -d, so its sign can be averaged out exactly.
     """
-    return float(np.mean(differences * np.tanh(differences / 2)))
+    return differences * np.tanh(differences / 2)

@@ -10,6 +10,7 @@ import numpy as np
 from torch import nn
 
 from mlpws import seeds
+from mlpws.analysis.rate import secant_rates
 from mlpws.analysis.search import adaptive_search, grid_search
 from mlpws.arrays import Floats
 from mlpws.channels.protocol import Channel
@@ -26,6 +27,7 @@ from mlpws.reporting.capacity_plots import capacity_figure
 from mlpws.reporting.summary import Rows, summary_rows, with_error
 from mlpws.result import Result
 from mlpws.settings.run import RunSettings
+from mlpws.settings.smc import Bracketing, SmcSettings
 from mlpws.settings.tasks import CapacityTask
 from mlpws.tasks.channel_source import obtain_channel
 from mlpws.tasks.generate import Generator, Stimulus, experiment_stimulus
@@ -36,12 +38,8 @@ def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
     family = InputFamily.around(settings.input, experiment.process, task.axes, data.dt)
     channel, model = obtain_channel(job)
     generator = Generator(job, channel, model, task.length)
-    evaluations = _search(
-        replace(generator, job=job.on(data, progress=False)), family, settings, task, job.progress
-    )
-    job.table(
-        "capacity", {name: [row[name] for row in evaluations] for name in evaluations[0] if name != "point"}
-    )
+    scout = replace(generator, job=job.on(data, progress=False, smc=_search_smc(settings.smc, task)))
+    evaluations = _search(scout, family, settings, task, job.progress)
 
     # The largest of many noisy rates is too large, so the winner is measured again on fresh trials.
     best, result = _confirmed(generator, family, evaluations, task.final_trials)
@@ -55,6 +53,9 @@ def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
         for name, stimulus in (("exact", proposed), ("exact_experiment", experiment)):
             rates[name] = exact.information(stimulus, task.final_trials, "final")
 
+    job.table(
+        "capacity", {name: [row[name] for row in evaluations] for name in evaluations[0] if name != "point"}
+    )
     values = family.values_at(best)
     numbers = {
         f"{name}_{field}": getattr(each, field)
@@ -68,7 +69,7 @@ def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
             family, evaluations, best, experiment.hold, task.search == "grid", result, data.label
         ),
     )
-    job.table("stimulus", _playable(proposed, task.stimulus_length, data.dt, settings.seed))
+    job.table("stimulus", _playable(proposed, task.stimulus_length, data.dt, settings.seed), is_finding=False)
     result = replace(
         result, warnings=[*data.warnings, *result.warnings, *_search_warnings(family, best, evaluations)]
     )
@@ -91,6 +92,13 @@ def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
     if "exact" in rates:
         rows.append(("Exact", f"{rate('exact')}, against {rate('exact_experiment')}"))
     return rows + summary_rows(result)
+
+
+def _search_smc(smc: SmcSettings, task: CapacityTask) -> SmcSettings:
+    """Ranking inputs takes far fewer particles than a tight bound does."""
+    if not isinstance(smc, Bracketing):
+        return smc
+    return smc.model_copy(update={"particles": smc.particles or task.particles, "plain_trials": task.trials})
 
 
 def _search(
@@ -128,7 +136,12 @@ def _evaluate(generator: Generator, family: InputFamily, point: Floats, trials: 
         result = generator.information(Stimulus(family.process_at(point), family.base.hold), trials, "search")
     except (RunawayError, NotStationaryError) as error:
         return row | {"status": "runaway" if isinstance(error, RunawayError) else "not stationary"}
-    return row | {"rate_bits": result.rate_bits, "rate_bits_stderr": result.rate_bits_stderr, "status": "ok"}
+    # The plain and the pinned filter err by about as much, in opposite directions.
+    curve, job = result.curve, generator.job
+    assert curve.mi_plain is not None
+    middle = curve.mi if curve.slope is not None else (curve.mi + curve.mi_plain) / 2
+    (rate,) = secant_rates(middle[None], result.rate_start or 0, job.data.dt or 1.0)
+    return row | {"rate_bits": float(rate), "rate_bits_stderr": result.rate_bits_stderr, "status": "ok"}
 
 
 def _confirmed(

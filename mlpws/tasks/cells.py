@@ -31,8 +31,6 @@ def cell_rates(job: Job, settings: RunSettings, task: CellsTask) -> Rows:
     )
     model = _single_cell_model(settings.model, task.hidden_size)
 
-    # The population's result is announced last, so that result.json marks a finished run.
-    population = run_job(job, announce=False)
     singles = []
     with progress_bar("Cells" if job.progress else None, len(names), "cell") as bar:
         for column, name in enumerate(names):
@@ -42,6 +40,9 @@ def cell_rates(job: Job, settings: RunSettings, task: CellsTask) -> Rows:
             )
             singles.append(run_job(single))
             bar.update()
+
+    # Its result is announced last, so that result.json marks a finished run.
+    population = run_job(job, announce=False)
 
     fields = ("rate_bits", "rate_bits_stderr", "mi", "mi_stderr", "particles")
     columns = {field: [getattr(single, field) for single in singles] for field in fields}

@@ -1,4 +1,6 @@
 import json
+import os
+import re
 
 import pytest
 from omegaconf import OmegaConf
@@ -107,3 +109,18 @@ def test_example3_changes_only_the_lstms_defaults(program):
     )
     assert program.call("dataset=example3 model=glm --cfg job") == 0
     assert "hidden_size" not in OmegaConf.create(program.out).model
+
+
+def test_parallel_jobs_share_the_cores_and_give_the_serial_results(
+    program, run_script, tmp_path, monkeypatch
+):
+    options = f"{SMALL} logger=csv -m alpha=1,5"
+    assert program.call(options) == 0
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    done = run_script(f"{options} hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=parallel")
+    assert done.returncode == 0, done.stderr
+    threads = [int(count) for count in re.findall(r"on (\d+) thread", done.stdout)]
+    assert len(threads) == 2
+    assert max(threads) <= max(os.cpu_count() // 2, 1)
+    for job in "01":
+        assert load_result(tmp_path / "parallel" / job).mi == load_result(program.directory / job).mi

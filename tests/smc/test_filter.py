@@ -10,7 +10,7 @@ from mlpws.settings.models import LstmModel
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.passes import Passes
-from mlpws.smc.tuning import CANDIDATES, expected_gap, tune
+from mlpws.smc.tuning import CANDIDATES, quiet_gaps, tune
 from tests.systems import LinearSystem, linear_truth, random_channel
 
 SYSTEM = LinearSystem(gain=2.0)
@@ -88,7 +88,7 @@ def test_the_quiet_gap_estimate_agrees_with_the_mean_gap():
     pinned, plain = (
         PASSES.run(exact_filter(32, Scheme()), trials, pin).information[:, -1] for pin in (True, False)
     )
-    assert expected_gap(plain - pinned) == pytest.approx(
+    assert quiet_gaps(plain - pinned).mean() == pytest.approx(
         (plain - pinned).mean(), abs=3 * scipy.stats.sem(plain - pinned)
     )
 

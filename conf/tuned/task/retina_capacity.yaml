@@ -1,3 +1,4 @@
 # @package _global_
 task:
   length: 100
+  final_trials: 300
