@@ -1,6 +1,7 @@
 """From settings and the data's shape to an untrained channel."""
 
 import numpy as np
+import torch
 from pydantic import NonNegativeInt, PositiveInt
 
 from mlpws.arrays import Floats
@@ -38,6 +39,11 @@ class Architecture(Settings):
     def build(self) -> LearnedChannel:
         output = self._output()
         return LearnedChannel(self._network(output.n_parameters), output, self.stimulus_size)
+
+    def least_weights(self) -> int:
+        """How many weights the network has at least, found without allocating them."""
+        with torch.device("meta"):
+            return sum(weight.numel() for weight in self._network(self.response_size).parameters())
 
     def _output(self) -> Output:
         model, size = self.model, self.response_size

@@ -80,6 +80,8 @@ def load_channel(path: str | Path) -> TrainedChannel:
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
         architecture = Architecture.model_validate_json(metadata["architecture"])
+        if architecture.least_weights() > sum(array.size for array in arrays.values()):
+            raise ValueError("the file claims a larger network than it holds")
         with torch.random.fork_rng(devices=[]):
             channel = architecture.build()
         channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})

@@ -68,7 +68,8 @@ class LearnedConditional:
         sizes = {"stimulus_size": split.train.s.shape[2], "response_size": split.train.x.shape[2]}
         if isinstance(model, AutoModel):
             named = {
-                f"model_{name}": each for name, each in _auto_candidates(split, output == "gaussian").items()
+                f"model_{name}": each
+                for name, each in _auto_candidates(model, split, output == "gaussian").items()
             }
         else:
             named = {"model": model}
@@ -91,17 +92,19 @@ def channel_learner(
     return ChannelLearner(name, architecture, split, job.method.trainer, job.torch_seed(name), job.data.dt)
 
 
-def _auto_candidates(split: Split, gaussian: bool) -> dict[str, NetworkSettings]:
+def _auto_candidates(model: AutoModel, split: Split, gaussian: bool) -> dict[str, NetworkSettings]:
     """From few parameters to many. A GLM has to have ten samples for each weight."""
     trials, length = len(split.train), split.train.length
     inputs, outputs = split.train.s.shape[2], split.train.x.shape[2]
-    rank = min(outputs - 1, 2) if gaussian else 0
+    rank = min(outputs - 1, 2) * gaussian if model.rank is None else model.rank
     candidates: dict[str, NetworkSettings] = {
         f"glm{lags}": GlmModel(stimulus_lags=lags, history_lags=lags, rank=rank)
         for lags in (4, 20)
         if lags < split.train.s.shape[1] and 10 * lags * (inputs + outputs + 1) <= trials * length
     }
-    return candidates | {"lstm": LstmModel(rank=rank)}
+    return candidates | {
+        "lstm": LstmModel(rank=rank, hidden_size=model.hidden_size, num_layers=model.num_layers)
+    }
 
 
 def _saved_path(path: Path, name: str) -> Path:

@@ -87,7 +87,7 @@ def _result_sections(result: Result) -> Iterator[str]:
         yield _section("Does the stimulus follow its law?", text, figure)
     if checks.log_likelihoods:
         scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
-        text = f"The log likelihood in nats a step is {scores}. A poor model lowers the bound, and never breaks it. "
+        text = f"The log likelihood in nats a step is {scores}. "
         if checks.recorded is None or checks.generated is None:
             yield _section("Does the model fit?", text + "Fed its own responses, this one runs away.", None)
         else:

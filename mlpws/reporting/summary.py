@@ -6,7 +6,7 @@ from mlpws.result import BITS_PER_NAT, Bound, Result
 
 Rows = list[tuple[str, str]]
 BOUND_MEANINGS: dict[Bound, str] = {
-    "strict": "a lower bound on the true information at any number of particles, up to its standard error",
+    "strict": "a lower bound on the true information, up to its standard error",
     "asymptotic": "a lower bound only in the limit of many particles; it can lie above the truth",
     "fitted-input": "a lower bound only as far as the assumed law of the input is the true one",
     "none": "an estimate, which can lie above or below the true information",

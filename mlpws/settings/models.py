@@ -9,33 +9,36 @@ from mlpws.settings.base import Settings
 
 OutputName = Literal["auto", "gaussian", "mixture", "flow", "poisson", "bernoulli"]
 
+Width = Annotated[int, Field(ge=1, le=4096)]
+Depth = Annotated[int, Field(ge=1, le=64)]
+
 
 class Model(Settings):
     output: OutputName = "auto"
     rank: NonNegativeInt = 0
-    components: PositiveInt = 3
+    components: Depth = 3
 
 
 class LstmModel(Model):
     name: Literal["lstm"] = "lstm"
-    hidden_size: PositiveInt = 32
-    num_layers: PositiveInt = 2
+    hidden_size: Width = 32
+    num_layers: Depth = 2
     backend: Literal["numba", "torch"] = "numba"
 
 
 class CnnModel(Model):
     name: Literal["cnn"] = "cnn"
-    hidden_size: PositiveInt = 32
-    num_layers: PositiveInt = 4
-    kernel_size: PositiveInt = 8
+    hidden_size: Width = 32
+    num_layers: Depth = 4
+    kernel_size: Width = 8
     bfloat16: bool = False
     backend: Literal["numba", "torch"] = "numba"
 
 
 class GlmModel(Model):
     name: Literal["glm"] = "glm"
-    stimulus_lags: PositiveInt = 20
-    history_lags: PositiveInt = 20
+    stimulus_lags: Width = 20
+    history_lags: Width = 20
 
 
 class AutoModel(Settings):
@@ -43,6 +46,9 @@ class AutoModel(Settings):
 
     name: Literal["auto"] = "auto"
     output: OutputName = "auto"
+    rank: NonNegativeInt | None = None
+    hidden_size: Width = 32
+    num_layers: Depth = 2
 
 
 class SavedModel(Settings):

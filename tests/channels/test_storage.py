@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,3 +44,11 @@ def test_a_newer_format_is_refused(saved, monkeypatch):
     monkeypatch.setattr(storage, "FORMAT", 0)
     with pytest.raises(MlpwsError, match="newer mlpws"):
         load_channel(saved[1])
+
+
+def test_a_file_that_claims_a_huge_network_is_refused_before_building_it(saved):
+    trained, path = saved
+    huge = LstmModel(output="gaussian", hidden_size=4096, num_layers=64)
+    replace(trained, architecture=trained.architecture.model_copy(update={"model": huge})).save(path)
+    with pytest.raises(MlpwsError, match="damaged"):
+        load_channel(path)
