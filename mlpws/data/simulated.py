@@ -56,7 +56,7 @@ def simulate(
     s = sample_paths(on_clock(process, frames), count, length, rng)
     with np.errstate(over="ignore", invalid="ignore"):
         x = channel.sample(s, rng)
-    if not (np.abs(x) < 1e100).all():
+    if not (np.abs(x) < 1e30).all():
         raise MlpwsError("The simulated response overflows; lower the gain or the input's amplitude.")
     return Trials(s, x, np.arange(count), frames=frames)
 

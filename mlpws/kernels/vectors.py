@@ -19,7 +19,9 @@ intrinsic: Callable[..., Any] = extending.intrinsic
 
 _FEATURES = getattr(config, "CPU_FEATURES", None)
 if _FEATURES is None:
-    _FEATURES = llvmlite.binding.get_host_cpu_features().flatten()
+    _FEATURES = (
+        llvmlite.binding.get_host_cpu_features().flatten() if getattr(config, "ENABLE_AVX", True) else ""
+    )
 # Six vectors of this many floats fill three quarters of the registers.
 WIDEST = 64 if "+avx512f" in _FEATURES else 16
 HAS_BFLOAT16 = "+avx512bf16" in _FEATURES
