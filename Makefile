@@ -2,7 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run install test test-slow lint bench grasshopper retina-data
+# The paper's figures. RETINA names the real recording, and INTO another place for the tables and pictures.
+BENCHMARK_FIGURES := nonlinearity example1 example2_alpha example2_beta example3
+RETINA_FIGURES := retina bias retina_training
+FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
+SWEEPS ?= outputs/paper
+INTO ?= experiments
+
+.PHONY: run install test test-slow test-install lint bench grasshopper retina-data figures paper $(FIGURES)
+.NOTPARALLEL:
 
 run: $(INSTALLED)
 	$(BIN)/python run.py $(ARGS)
@@ -15,6 +23,9 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -m slow $(ARGS)
+
+test-install: $(INSTALLED)
+	$(BIN)/pytest -m install $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -30,6 +41,19 @@ benchmarks/.venv/.installed:
 	$(PYTHON) -m venv benchmarks/.venv
 	benchmarks/.venv/bin/pip install --quiet particles==0.4
 	touch $@
+
+figures: $(INSTALLED)
+	$(BIN)/python -m experiments --into $(INTO)
+
+paper: $(FIGURES)
+
+# Many short jobs run side by side; the few long ones spread their filter over the cores instead.
+$(filter-out retina bias,$(FIGURES)): LAUNCHER := launcher=joblib
+$(RETINA_FIGURES): RECORDING := $(if $(RETINA),dataset.path=$(RETINA))
+
+$(FIGURES): $(INSTALLED)
+	$(BIN)/python run.py experiment=$@ $(LAUNCHER) $(RECORDING) logger=csv hydra.sweep.dir=$(SWEEPS)/$@ $(ARGS)
+	$(BIN)/python -m experiments $@ --sweep $(SWEEPS)/$@ --into $(INTO)
 
 grasshopper: $(INSTALLED)
 	$(BIN)/python experiments/grasshopper/bin_recording.py outputs/grasshopper.csv

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 from mlpws.channels.cnn import Cnn
 from mlpws.channels.learned import LearnedChannel
 from mlpws.channels.protocol import Channel
-from mlpws.cli.program import CONF
+from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
 from mlpws.data.loading import load_dataset
 from mlpws.estimators.job import Job

@@ -11,11 +11,15 @@ defaults:
   - optional tuned/model: ${dataset}_${model}
   - optional tuned/smc: ${dataset}_${smc}
   - optional tuned/task: ${dataset}_${task}
+  - experiment: null
+  - search: null
+  - launcher: null
   - override hydra/job_logging: disabled
   - override hydra/hydra_logging: disabled
 
 seed: 0
 rate_start: null  # steps left out of the rate as onset; null: a quarter of the length, an eighth after a warm-up
+checkpoint_seconds: 5.0  # between saves of unfinished work
 
 trainer:
   max_epochs: 100
@@ -36,6 +40,9 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}
   sweep:
     dir: outputs/${now:%Y-%m-%d}/sweep-${now:%H-%M-%S.%f}
+  callbacks:
+    launch:
+      _target_: mlpws.cli.launch.TellLaunch
   help:
     app_name: mlpws
     header: "mlpws: a lower bound on the information that a time-varying input carries into an output.\n"

@@ -16,7 +16,7 @@ from mlpws.estimators.job import Job
 from mlpws.inputs.protocol import InputProcess
 from mlpws.pipeline import run_job
 from mlpws.reporting.earlier_run import set_aside_earlier_run
-from mlpws.reporting.observer import Observer
+from mlpws.reporting.recorder import Recorder
 from mlpws.reporting.run_directory import RunDirectory
 from mlpws.reporting.summary import format_rows, summary_rows
 from mlpws.result import Result
@@ -32,23 +32,11 @@ class _Request(Method, Partition):
     input_model: InputSettings
 
 
-class _Recorder(Observer):
-    def __init__(self) -> None:
-        self.epochs: list[tuple[str, int, float, float]] = []
-        self.channels: dict[str, TrainedChannel] = {}
-
-    def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
-        self.epochs.append((model, epoch, train_loss, val_loss))
-
-    def on_channel(self, name: str, trained: TrainedChannel) -> None:
-        self.channels[name] = trained
-
-
 @dataclass(frozen=True, kw_only=True)
 class Estimate(Result):
     """A `Result` that still holds its trained channels. `print` gives it in words."""
 
-    _recorder: _Recorder = field(repr=False, compare=False)
+    _recorder: Recorder = field(repr=False, compare=False)
     _call: str = field(repr=False, compare=False)
 
     @property
@@ -137,7 +125,7 @@ def estimate(
     data = recorded_dataset("arrays", from_arrays(s, x, dt), request, law)
     if own_channel:
         data = replace(data, exact_channel=cast(Channel, channel))
-    recorder = _Recorder()
+    recorder = Recorder()
     result = run_job(Job(data, request, [recorder], progress, given_channels=trained))
     shown = {"dt": dt, "input_model": input_model, "seed": seed, "model": model, "channel": channel}
     shown |= {"particles": particles, "trainer": trainer}

@@ -20,3 +20,9 @@ def take_particles(state: NDArray[Any], ancestors: Integers) -> NDArray[Any]:
     trials, particles, *rest = state.shape
     rows = state.reshape(trials * particles, *rest).take(flat_rows(ancestors, particles), axis=0)
     return rows.reshape(*ancestors.shape, *rest)
+
+
+def spread_indices(total: int, wanted: int) -> Integers:
+    """At most `wanted` indices, evenly over `total`."""
+    count = min(total, wanted)
+    return np.arange(count) * total // count

@@ -2,7 +2,7 @@
 
 import csv
 import json
-import os
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +13,8 @@ from typing import Any
 def written_atomically(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.{path.name}")
+    # Random, since jobs on two machines of a cluster can have one process number.
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.{path.name}")
     try:
         yield scratch
         scratch.replace(path)

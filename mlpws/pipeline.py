@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-from threadpoolctl import threadpool_limits
-
 from mlpws.estimators.callback import EstimateAfterTraining
 from mlpws.estimators.contrastive import Contrastive
 from mlpws.estimators.doe import DifferenceOfEntropies
@@ -11,6 +9,7 @@ from mlpws.estimators.gaussian import GaussianApproximation
 from mlpws.estimators.job import Estimator, Job
 from mlpws.estimators.pws import MlPws, Pws
 from mlpws.result import Result
+from mlpws.smc.passes import single_threaded_blas
 
 ESTIMATORS: dict[str, Callable[[Job], Estimator]] = {
     "mlpws": MlPws,
@@ -24,8 +23,7 @@ ESTIMATORS: dict[str, Callable[[Job], Estimator]] = {
 
 
 def run_job(job: Job, announce: bool = True) -> Result:
-    # The filter spreads trials over the cores itself, and threaded BLAS would round differently on each machine.
-    with threadpool_limits(1, user_api="blas"):
+    with single_threaded_blas():
         estimator = ESTIMATORS[job.method.estimator.name](job)
         callback = EstimateAfterTraining(estimator, job, announce)
         for learner in estimator.learners:

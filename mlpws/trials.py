@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
+from mlpws.digests import digest
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ class Trials:
     def length(self) -> int:
         """The number of scored steps."""
         return self.s.shape[1] - self.warmup
+
+    @property
+    def digest(self) -> str:
+        return digest(self.s, self.x, self.groups, self.warmup, self.frames)
 
     @property
     def frame_values(self) -> Floats:

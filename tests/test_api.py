@@ -10,7 +10,7 @@ import torch
 from omegaconf import OmegaConf
 
 import mlpws
-from mlpws.cli.program import CONF
+from mlpws.cli.packaged_config import CONF
 from mlpws.inputs.families import ornstein_uhlenbeck
 from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.protocol import sample_paths

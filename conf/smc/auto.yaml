@@ -5,9 +5,10 @@ max_particles: 16384
 gap_fraction: 0.5  # the plain-to-pinned gap to stay under, in standard errors
 plain_trials: null  # test trials on which the plain filter measures that gap; null: a quarter, 32 to 256
 
-# With all five null, validation trials choose them. Set one, and the others take the first value named.
+# With all six null, validation trials choose them. Set one, and the others take the first value named.
 resampling: null  # systematic, sorted or multinomial
 ess_threshold: null  # 0.5; resample below this share of the particles
 segment_length: null  # 1; steps between chances to resample
 draws: null  # independent or lattice
-widening: null  # 1; scales the input's noise in the proposal
+proposal: null  # prior, or regression: centred by the present response
+widening: null  # 1; scales the proposal's spread

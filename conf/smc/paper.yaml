@@ -5,4 +5,5 @@ resampling: multinomial
 ess_threshold: 0.5
 segment_length: 1
 draws: independent
+proposal: prior
 widening: 1.0

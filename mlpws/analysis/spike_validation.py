@@ -23,6 +23,10 @@ class CellMetrics:
     bits_per_spike: Floats
 
     @property
+    def reliable_cells(self) -> int:
+        return int(np.isfinite(self.r_ratio).sum())
+
+    @property
     def mean_ratio(self) -> float | None:
         return float(np.nanmean(self.r_ratio)) if np.isfinite(self.r_ratio).any() else None
 

@@ -3,46 +3,43 @@
 import os
 import re
 import sys
-from pathlib import Path
 
 import hydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mlpws.cli.messages import explain_hydra_error
-from mlpws.cli.validation import validated
+from mlpws.cli.job import JobFailedError, run_hydra_job
+from mlpws.cli.launch import Launch
+from mlpws.cli.messages import explain_hydra_error, explain_job_error
+from mlpws.cli.packaged_config import CONF, help_header
 from mlpws.errors import MlpwsError
-from mlpws.reporting.earlier_run import set_aside_earlier_run
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-# Inside the wheel, or beside the package in a checkout.
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 _OVERRIDE = re.compile(r"~|[+\w][^=\s]*=")
 _FLAGS_WITH_ANY_VALUE = {"--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd"}
-
-
-class JobFailedError(Exception):
-    """A job has failed, and has already said why."""
+_RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "experiment=bias"}
 
 
 def main() -> None:
-    sys.argv[1:] = overrides_first(sys.argv[1:])
-    # Hydra then raises its errors instead of printing them at length.
-    os.environ["HYDRA_FULL_ERROR"] = "1"
+    arguments = sys.argv[1:]
     try:
-        hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(_job)()
+        if arguments[:1] == ["gather"]:
+            from mlpws.cli.gather import gather_command
+
+            gather_command(arguments[1:])
+        elif arguments in (["--help"], ["-h"]):
+            # Hydra's own help copies every installed plugin's config for each group, which takes seconds.
+            print(help_header())
+            _call_hydra(["--cfg", "job"])
+        else:
+            _launch(_with_recording(overrides_first(arguments)))
     except JobFailedError:
         sys.exit(1)
     except (HydraException, OmegaConfBaseException) as error:
-        sys.exit(f"Error: {explain_hydra_error(error, CONF, sys.argv[1:])}")
-    except OSError as error:
-        sys.exit(f"Error: {_explain_os_error(error)}")
+        sys.exit(f"Error: {explain_hydra_error(error, arguments)}")
+    except (MlpwsError, OSError) as error:
+        sys.exit(f"Error: {explain_job_error(error)}")
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
         sys.exit(130)
 
 
@@ -56,39 +53,36 @@ def overrides_first(arguments: list[str]) -> list[str]:
     return overrides + flags
 
 
-def _job(config: DictConfig) -> None:
-    runtime = HydraConfig.get()
-    in_sweep = runtime.mode == RunMode.MULTIRUN
-    directory = Path(runtime.runtime.output_dir)
-    overrides = list(runtime.overrides.task)
+def _with_recording(arguments: list[str]) -> list[str]:
+    """The retina's experiments are simulated unless they are given a file."""
+    keys = {argument.partition("=")[0] for argument in arguments}
+    has_file = "dataset.path" in keys and "dataset" not in keys
+    return ["dataset=retina", *arguments] if has_file and _RETINA_EXPERIMENTS & set(arguments) else arguments
+
+
+def _launch(arguments: list[str]) -> None:
+    Launch.current = launch = Launch(arguments)
+    if left_off := launch.bookmark.left_off():
+        print(f"Going on in {left_off[1]}, where this command was cut short.", file=sys.stderr)
+        arguments = ["{}='{}'".format(*left_off), *arguments]
+    succeeded = False
     try:
-        set_aside_earlier_run(directory)
-        resolved = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        assert isinstance(resolved, dict)
-        plain = {str(key): value for key, value in resolved.items()}
-        settings = validated(plain)
-        # Only now, so that a mistake in the options is answered without the wait for torch.
-        from mlpws.cli.execution import execute
-
-        sweep = "/".join(Path(runtime.sweep.dir).resolve().parts[-2:]) if in_sweep else None
-        execute(settings, plain, directory, overrides, sweep)
-    except (MlpwsError, OmegaConfBaseException, OSError, MemoryError) as error:
-        where = f" in job {runtime.job.num} ({' '.join(overrides)})" if in_sweep else ""
-        print(f"Error{where}: {_explain(error)}", file=sys.stderr)
-        # A sweep goes on with its other jobs after an exception, but not after an exit.
-        raise (JobFailedError() if in_sweep else SystemExit(1)) from None
+        _call_hydra(arguments)
+        succeeded = True
+    except Exception as error:
+        # With no job finished, all that a search can add is that it has no best.
+        if launch.end() == 0 and isinstance(error, ValueError) and "No trials" in str(error):
+            raise JobFailedError from None
+        raise
+    else:
+        launch.end()
+    finally:
+        launch.bookmark.close(succeeded)
+        Launch.current = None
 
 
-def _explain(error: Exception) -> str:
-    match error:
-        case OmegaConfBaseException():
-            return explain_hydra_error(error, CONF, [])
-        case OSError():
-            return _explain_os_error(error)
-        case MemoryError():
-            return "The run ran out of memory; use fewer particles, or fewer or shorter trials."
-    return str(error)
-
-
-def _explain_os_error(error: OSError) -> str:
-    return f"Cannot use {error.filename}: {error.strerror}." if error.filename else f"{error}."
+def _call_hydra(arguments: list[str]) -> None:
+    sys.argv[1:] = arguments
+    # Hydra then raises its errors instead of printing them at length.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(run_hydra_job)()

@@ -45,7 +45,8 @@ class TrialsDataModule(LightningDataModule):
     ) -> None:
         super().__init__()
         self._train, self._validation = split.train, split.validation
-        self._encode, self._batch_size, self._seed = encode, batch_size, seed
+        self._encode, self._batch_size = encode, batch_size
+        self.shuffler = torch.Generator().manual_seed(seed)
         bulk = _VALIDATION_BATCH_STEPS // split.validation.s.shape[1] if validate_in_bulk else 0
         self._validation_batch_size = max(batch_size, bulk)
 
@@ -53,8 +54,12 @@ class TrialsDataModule(LightningDataModule):
     def steps_per_epoch(self) -> int:
         return math.ceil(len(self._train) / self._batch_size)
 
+    @property
+    def digests(self) -> tuple[str, str]:
+        return self._train.digest, self._validation.digest
+
     def train_dataloader(self) -> Batches:
-        return Batches(self._encode(self._train), self._batch_size, torch.Generator().manual_seed(self._seed))
+        return Batches(self._encode(self._train), self._batch_size, self.shuffler)
 
     def val_dataloader(self) -> Batches:
         return Batches(self._encode(self._validation), self._validation_batch_size)

@@ -48,18 +48,28 @@ class LearnedConditional:
             min(fold, key=lambda each: each.best_loss).trained for fold in self._candidates
         ]
 
+    @property
+    def validation_loss(self) -> float:
+        """Of the channels trained here, in nats a step."""
+        return float(np.mean([min(each.best_loss for each in fold) for fold in self._candidates]))
+
+    @property
+    def description(self) -> str:
+        return "; ".join(dict.fromkeys(trained.architecture.description for trained in self.trained))
+
     def channels(self) -> list[LearnedChannel]:
         """The trained channels. Observers get them first, so that a failed estimate loses no training."""
         for fold, trained in enumerate(self.trained):
             self._job.keep(self._job.fold_name("model", fold), trained)
+        if self._candidates:
+            self._job.summary("fit", {"val_loss": self.validation_loss})
         return [trained.channel.to(device_for(self._job.method.trainer)) for trained in self.trained]
 
     def described(self, result: Result) -> Result:
-        names = dict.fromkeys(trained.architecture.description for trained in self.trained)
         rng = seeds.generator(self._job.method.seed, "model check")
         checks = with_model_checks(result.checks, self.trained[0].channel, self._job.data.folds[0], rng)
         return replace(
-            result, checks=checks, model="; ".join(names), warnings=self._warnings + result.warnings
+            result, checks=checks, model=self.description, warnings=self._warnings + result.warnings
         )
 
     def _learners(self, model: NetworkSettings | AutoModel, fold: int) -> list[ChannelLearner]:

@@ -15,6 +15,7 @@ from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates, secant_start
 from mlpws.arrays import Floats
 from mlpws.channels.storage import TrainedChannel
+from mlpws.checkpoints import Checkpoints
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.reporting.observer import Observer
@@ -54,6 +55,8 @@ class Job:
     observers: Sequence[Observer] = ()
     progress: bool = False
     directory: Path | None = None  # for what a later run may resume from
+    checkpoints: Checkpoints | None = None  # of this job alone
+    shared_checkpoints: Checkpoints | None = None  # of its whole sweep
     given_channels: Sequence[TrainedChannel] = ()  # used instead of `method.model`
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
 
@@ -76,6 +79,10 @@ class Job:
             progress=self.progress and progress,
         )
 
+    def apart(self, part: str) -> "Job":
+        """With checkpoints of its own, for a part of a task whose channel may meet another part's trials."""
+        return replace(self, checkpoints=self.checkpoints and self.checkpoints.within(part))
+
     def fold_name(self, name: str, fold: int) -> str:
         return f"{name}_fold{fold + 1}" if len(self.data.folds) > 1 else name
 
@@ -84,14 +91,23 @@ class Job:
 
     def passes(self, label: str, fold: int, transient: bool = False) -> Passes:
         label += f" (fold {fold + 1})" if len(self.data.folds) > 1 else ""
-        return Passes(seeds.stream_key(self.method.seed, label), label if self.progress else None, transient)
+        key = seeds.stream_key(self.method.seed, label)
+        return Passes(key, label if self.progress else None, transient, self.checkpoints)
 
     def fit(self, learner: Learner, then: Sequence[Callback] = ()) -> None:
         def report(*epoch: Any) -> None:
             for observer in self.observers:
                 observer.on_epoch(*epoch)
 
-        fit(learner, self.torch_seed(learner.name), report, self.progress, [self.stopwatch, *then])
+        checkpoints = (self.shared_checkpoints if learner.is_shareable else None) or self.checkpoints
+        fit(
+            learner,
+            self.torch_seed(learner.name),
+            report,
+            self.progress,
+            [self.stopwatch, *then],
+            checkpoints,
+        )
 
     def keep(self, name: str, trained: TrainedChannel) -> None:
         for observer in self.observers:

@@ -1,6 +1,5 @@
 """Marginalising each fold's channel over its input, as the `smc` settings say."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,52 +7,32 @@ import numpy as np
 
 from mlpws.analysis.extrapolation import fit_inverse_line
 from mlpws.analysis.means import mean_and_stderr
-from mlpws.arrays import Floats, Integers
-from mlpws.channels.protocol import Channel, TensorChannel
-from mlpws.errors import MlpwsError
+from mlpws.arrays import Floats, Integers, spread_indices
+from mlpws.channels.protocol import Channel
+from mlpws.estimators.filter_choice import first_filter, tuned_filter
 from mlpws.estimators.input_law import InputLaw
 from mlpws.estimators.job import Job
-from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.result import Bound, Ladder, Result, weakest
-from mlpws.settings.smc import Bracketing, ExtrapolateSmc, GuidedSmc, PaperSmc, PinnedSmc, Scheme
+from mlpws.settings.smc import Bracketing, ExtrapolateSmc, PaperSmc
 from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.smc.learned_proposal import LearnedProposal
-from mlpws.smc.tuning import CANDIDATES, FEWEST_PARTICLES, tune
-from mlpws.training.proposal import ProposalLearner
 
 # For measuring a gap.
-_FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS = 32, 256, 8000
+_FEWEST_TRIALS, _MOST_TRIALS = 32, 256
 _POOR_FIT = 0.01
-
-
-def check_scheme(job: Job, law: InputLaw) -> None:
-    """Refuse an impossible scheme before any time goes into training."""
-    smc = job.method.smc
-    gaussian = isinstance(law.processes[0], StateSpaceProcess) and job.data.folds[0].test.frames is None
-    if isinstance(smc, GuidedSmc) and not gaussian:
-        raise MlpwsError(
-            f"smc={smc.name} trains its proposal by gradients through the input, which must be Gaussian and "
-            "not held across frames; use smc=auto."
-        )
 
 
 def marginalise(job: Job, law: InputLaw, channels: Sequence[Channel]) -> Result:
     smc = job.method.smc
     filters = [
-        ParticleFilter(process, channel, FEWEST_PARTICLES, smc.scheme or Scheme())
-        for process, channel in zip(law.processes, channels, strict=True)
+        first_filter(job, fold, process, channel)
+        for fold, (process, channel) in enumerate(zip(law.processes, channels, strict=True))
     ]
     match smc:
         case PaperSmc():
             result = _plain_only(job, _resized(filters, smc.particles))
         case ExtrapolateSmc():
             result = _extrapolated(job, filters, smc.particles)
-        case GuidedSmc():
-            guided = [
-                replace(each, proposal=_proposal(job, fold, each, smc)) for fold, each in enumerate(filters)
-            ]
-            result = _pinned_and_plain(job, guided, smc)
-        case PinnedSmc():
+        case Bracketing():
             result = _pinned_and_plain(job, filters, smc)
     return replace(
         result,
@@ -65,21 +44,6 @@ def marginalise(job: Job, law: InputLaw, channels: Sequence[Channel]) -> Result:
 
 def _resized(filters: Sequence[ParticleFilter], particles: int) -> list[ParticleFilter]:
     return [replace(each, particles=particles) for each in filters]
-
-
-def _proposal(job: Job, fold: int, particle_filter: ParticleFilter, smc: GuidedSmc) -> LearnedProposal:
-    process, channel = particle_filter.process, particle_filter.channel
-    if not (isinstance(process, StateSpaceProcess) and isinstance(channel, TensorChannel)):
-        raise MlpwsError(
-            f"smc={smc.name} needs the gradient of the channel, which this one lacks; use smc=auto."
-        )
-    name, split = job.fold_name("proposal", fold), job.data.folds[fold]
-    trainer = job.method.trainer
-    trainer = trainer.model_copy(update={"max_epochs": min(trainer.max_epochs, smc.max_epochs)})
-    learner = ProposalLearner(name, process, channel, split, smc, trainer, job.torch_seed(name))
-    job.fit(learner)
-    # Without resampling, every step drawn from the prior spoils a whole path.
-    return LearnedProposal(learner.network.cpu(), process, smc.prior_share or 0.5 / split.train.length)
 
 
 def _extrapolated(job: Job, filters: Sequence[ParticleFilter], counts: Sequence[int]) -> Result:
@@ -123,11 +87,11 @@ def _plain_only(job: Job, filters: Sequence[ParticleFilter]) -> Result:
 
 
 def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: Bracketing) -> Result:
-    filters = [_tuned(job, fold, each, smc) for fold, each in enumerate(filters)]
+    filters = [tuned_filter(job, fold, each, smc) for fold, each in enumerate(filters)]
     pinned = _test_pass(job, filters, pinned=True)
     result = _result_of_trace(job, filters, pinned, "strict")
 
-    subset = _spread(
+    subset = spread_indices(
         result.n_trials, smc.plain_trials or min(max(result.n_trials // 4, _FEWEST_TRIALS), _MOST_TRIALS)
     )
     gaps = _test_pass(job, filters, pinned=False, subset=subset).information - pinned.information[subset]
@@ -145,27 +109,6 @@ def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: Bracketi
         curve=replace(result.curve, mi_plain=result.curve.mi + gap),
         warnings=result.warnings + warnings,
     )
-
-
-def _tuned(job: Job, fold: int, particle_filter: ParticleFilter, smc: Bracketing) -> ParticleFilter:
-    """Each fold chooses for itself: another fold's validation trials are among its test trials."""
-    split = job.data.folds[fold]
-    scored = len(job.data.test) * (1 - job.data.overlap / split.test.length)
-    # An eighth of the test trials keeps the choice far cheaper than the estimate that it serves.
-    count = min(
-        max(len(split.test) // 8, _FEWEST_TRIALS // 2, _FEWEST_STEPS // split.test.length), _MOST_TRIALS
-    )
-    first = min(FEWEST_PARTICLES, smc.particles or smc.max_particles)
-    # The first candidate widens the prior, which a learned proposal replaces.
-    schemes = [smc.scheme] if smc.scheme else CANDIDATES[particle_filter.proposal is not None :]
-    best = tune(
-        [replace(particle_filter, particles=first, scheme=scheme) for scheme in schemes],
-        job.passes("Tuning", fold, transient=True),
-        split.validation[_spread(len(split.validation), count)],
-        smc.gap_fraction / math.sqrt(scored),
-        most=first if smc.particles else smc.max_particles,
-    )
-    return replace(best, particles=smc.particles or best.particles)
 
 
 def _test_pass(
@@ -199,9 +142,3 @@ def _result_of_trace(
     )
     curve = replace(result.curve, ess=trace.ess.mean(axis=0), resampled=trace.resampled.mean(axis=0))
     return replace(result, curve=curve)
-
-
-def _spread(total: int, wanted: int) -> Integers:
-    """At most `wanted` indices, evenly over `total`."""
-    count = min(total, wanted)
-    return np.arange(count) * total // count

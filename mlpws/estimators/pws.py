@@ -4,9 +4,10 @@ from mlpws.channels.protocol import Channel
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.estimators.conditional import LearnedConditional
+from mlpws.estimators.filter_choice import check_scheme
 from mlpws.estimators.input_law import input_law
 from mlpws.estimators.job import Job
-from mlpws.estimators.marginalisation import check_scheme, marginalise
+from mlpws.estimators.marginalisation import marginalise
 from mlpws.result import Result
 
 

@@ -99,6 +99,19 @@ class InputFamily:
         factor = np.sqrt(self.experiment.variance / process.variance)
         return process.rescaled(factor, self.experiment.mean - factor * process.mean)
 
+    def spectra(self, best: Floats, experiment_hold: float) -> dict[str, Floats]:
+        """One-sided power densities of the experiment's input and of the one at `best`."""
+        dt, cycles = self.dt or 1.0, np.geomspace(1e-3, 0.5, 400)
+        spectra: dict[str, Floats] = {"frequency": cycles / dt}
+        for name, process, hold in (
+            ("experiment", self.experiment, experiment_hold),
+            ("best", self.process_at(best), self.base.hold),
+        ):
+            # Holding each frame multiplies the spectrum by a squared sinc.
+            held = np.sinc(cycles * hold) ** 2 / np.sinc(cycles) ** 2
+            spectra[name] = 2 * dt * hold * held * process.spectrum(cycles * hold)
+        return spectra
+
 
 def _default_axes(base: inputs.GaussianInput, frame: float) -> tuple[Axis, ...]:
     match base:

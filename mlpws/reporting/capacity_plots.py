@@ -1,6 +1,6 @@
 """The landscape of a capacity search, and the spectrum of its winner."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,32 +17,34 @@ def capacity_figure(
     family: InputFamily,
     evaluations: Sequence[Mapping[str, Any]],
     best: Floats,
-    experiment_hold: float,
+    spectra: Mapping[str, Floats],
     on_grid: bool,
     result: Result,
     title: str,
 ) -> Figure:
-    figure, (landscape, spectra) = panels(1, 2, size=(10.5, 4.2))
+    figure, (landscape, right) = panels(1, 2, size=(10.5, 4.2))
     _draw_landscape(
         landscape, family, evaluations, best, on_grid, f"information rate (bit/{result.time_unit})"
     )
-    dt = family.dt or 1.0
-    cycles = np.geomspace(1e-3, 0.5, 400)
-    for name, process, hold, colour in (
-        ("experiment", family.experiment, experiment_hold, "black"),
-        ("best input", family.process_at(best), family.base.hold, GREEN),
-    ):
-        # Holding each frame multiplies the spectrum by a squared sinc.
-        held = np.sinc(cycles * hold) ** 2 / np.sinc(cycles) ** 2
-        spectra.loglog(
-            cycles / dt, 2 * dt * hold * held * process.spectrum(cycles * hold), color=colour, label=name
-        )
-    unit = "Hz" if family.dt else "cycles/step"
-    spectra.set(xlabel=f"frequency ({unit})", ylabel=f"power density (per {unit})")
-    spectra.set_ylim(bottom=max(spectra.get_ylim()[0], 1e-7 * spectra.get_ylim()[1]))
-    spectra.legend(frameon=False)
+    draw_spectra(right, spectra, "Hz" if family.dt else "cycles/step")
     figure.suptitle(title)
     return figure
+
+
+def draw_spectra(axes: Axes, spectra: Mapping[str, Any], unit: str) -> None:
+    axes.loglog(spectra["frequency"], spectra["experiment"], color="black", label="experiment")
+    axes.loglog(spectra["frequency"], spectra["best"], color=GREEN, ls="--", label="best input")
+    axes.set(xlabel=f"frequency ({unit})", ylabel=f"power density (per {unit})")
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-7 * axes.get_ylim()[1]))
+    axes.legend(frameon=False)
+
+
+def mark_inputs(axes: Axes, left_out: Floats, best: Iterable[Any], experiment: Iterable[Any] | None) -> None:
+    if len(left_out):
+        axes.plot(*left_out.T, "x", color=GREY, label="left out")
+    axes.plot(*best, "*", color="white", mec="black", ms=15, label="best input")
+    if experiment is not None:
+        axes.plot(*experiment, "o", color=VERMILION, mec="white", ms=8, label="experiment")
 
 
 def _draw_landscape(
@@ -78,9 +80,5 @@ def _draw_landscape(
         else:
             colours = axes.scatter(places[:, 0], places[:, 1], c=rates, s=110, edgecolors=GREY)
         axes.figure.colorbar(colours, ax=axes, label=label)
-        if np.isnan(rates).any():
-            axes.plot(*places[np.isnan(rates)].T, "x", color=GREY, label="left out")
-        axes.plot(*winner, "*", color="white", mec="black", ms=15, label="best input")
-        if family.holds_experiment:
-            axes.plot(*own, "o", color=VERMILION, mec="white", ms=8, label="experiment")
+        mark_inputs(axes, places[np.isnan(rates)], winner, own if family.holds_experiment else None)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)

@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlpws.arrays import Floats
-from mlpws.reporting.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, duration_label, panels
+from mlpws.reporting.plots import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    VERMILION,
+    duration_label,
+    panels,
+)
 from mlpws.result import Result
 
 Epoch = tuple[str, int, float, float]
@@ -37,11 +45,10 @@ def training_figure(epochs: Sequence[Epoch]) -> Figure:
     kinds = list(dict.fromkeys(name.partition("_")[0] for name in runs))
     models = list(dict.fromkeys(name.partition("_fold")[0] for name in runs))
     figure, axes = panels(1, len(kinds), size=(1.5 + 4.5 * len(kinds), 3.4))
-    palette = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
     for name, rows in runs.items():
         each, model = axes[kinds.index(name.partition("_")[0])], name.partition("_fold")[0]
         _, numbers, train, validation = zip(*rows, strict=True)
-        colour, is_first = palette[models.index(model) % len(palette)], name in (model, f"{model}_fold1")
+        colour, is_first = PALETTE[models.index(model) % len(PALETTE)], name in (model, f"{model}_fold1")
         each.plot(numbers, validation, color=colour, lw=1.2, label=model if is_first else None)
         each.plot(numbers, train, color=colour, lw=0.8, ls=":")
     for kind, each in zip(kinds, axes, strict=True):

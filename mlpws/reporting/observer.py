@@ -1,12 +1,14 @@
 """Who is told of a run as it goes."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from mlpws.channels.storage import TrainedChannel
 from mlpws.result import Result
+
+if TYPE_CHECKING:  # gathering a sweep needs no torch
+    from mlpws.channels.storage import TrainedChannel
 
 
 class Observer:
@@ -15,7 +17,7 @@ class Observer:
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
         """An epoch of training has ended."""
 
-    def on_channel(self, name: str, trained: TrainedChannel) -> None:
+    def on_channel(self, name: str, trained: "TrainedChannel") -> None:
         """A channel is trained, and about to be used."""
 
     def on_result(self, result: Result) -> None:

@@ -1,6 +1,7 @@
 """Pictures of one run. They use no pyplot, so they need no display and touch no global state."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,6 +15,17 @@ from mlpws.result import Ladder, Result
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
 )  # fmt: skip
+PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
+# A colour and a marker, so that no curve is told by its colour alone.
+ESTIMATOR_STYLES = {
+    "pws": ("#000000", "."),
+    "mlpws": (BLUE, "o"),
+    "doe": (VERMILION, "s"),
+    "gaussian": (GREEN, "D"),
+    "infonce": (ORANGE, "^"),
+    "mine": (PURPLE, "v"),
+    "smile": (SKY, "P"),
+}
 
 
 def panels(
@@ -30,9 +42,17 @@ def panels(
     return figure, axes
 
 
+def draw_band(axes: Axes, places: Any, values: Any, errors: Any, **style: Any) -> None:
+    """A line, with a band of one standard error about it."""
+    style = {"ms": 4, "lw": 1.4} | style
+    (line,) = axes.plot(places, values, **style)
+    axes.fill_between(places, values - errors, values + errors, color=line.get_color(), alpha=0.22, lw=0)
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     with written_atomically(path) as scratch:
-        figure.savefig(scratch, dpi=150)
+        # Without a date, the same figure gives the same file.
+        figure.savefig(scratch, dpi=150, metadata={"CreationDate": None} if path.suffix == ".pdf" else None)
 
 
 def duration_label(result: Result) -> str:
@@ -43,10 +63,8 @@ def curve_figure(result: Result) -> Figure:
     curve = result.curve
     figure, (axes,) = panels()
     marker = "o" if len(curve.time) < 12 else ""
-    axes.fill_between(
-        curve.time, curve.mi - curve.mi_stderr, curve.mi + curve.mi_stderr, color=BLUE, alpha=0.25, lw=0
-    )
-    axes.plot(curve.time, curve.mi, color=BLUE, marker=marker, label=f"{result.estimator} ± standard error")
+    label = f"{result.estimator} ± standard error"
+    draw_band(axes, curve.time, curve.mi, curve.mi_stderr, color=BLUE, marker=marker, label=label)
     if curve.mi_plain is not None and result.mi_plain != result.mi:
         axes.plot(
             curve.time, curve.mi_plain, color=ORANGE, ls="--", label=f"plain filter, M = {result.particles}"

@@ -8,27 +8,26 @@ from matplotlib.figure import Figure
 
 from mlpws.channels.storage import TrainedChannel
 from mlpws.files import write_columns, write_json, write_text
-from mlpws.reporting.check_plots import Epoch
-from mlpws.reporting.observer import Observer
 from mlpws.reporting.plots import curve_figure, extrapolation_figure, save_figure
+from mlpws.reporting.recorder import Recorder
 from mlpws.reporting.report import report_page
 from mlpws.reporting.result_files import save_result
 from mlpws.reporting.summary import Rows
 from mlpws.result import Result
 
 
-class RunDirectory(Observer):
+class RunDirectory(Recorder):
     def __init__(self, path: Path) -> None:
+        super().__init__()
         self.path = path
-        self._epochs: list[Epoch] = []
         self._figures: dict[str, Figure] = {}
         self._result: Result | None = None
 
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
-        self._epochs.append((model, epoch, train_loss, val_loss))
+        super().on_epoch(model, epoch, train_loss, val_loss)
         names = ("model", "epoch", "train_loss", "val_loss")
         write_columns(
-            self.path / "training.csv", dict(zip(names, zip(*self._epochs, strict=True), strict=True))
+            self.path / "training.csv", dict(zip(names, zip(*self.epochs, strict=True), strict=True))
         )
 
     def on_channel(self, name: str, trained: TrainedChannel) -> None:
@@ -55,5 +54,5 @@ class RunDirectory(Observer):
         return RunDirectory(self.path / name)
 
     def write_report(self, title: str, rows: Rows, command: str, config: str | None = None) -> None:
-        page = report_page(title, rows, self._result, self._epochs, self._figures, command, config)
+        page = report_page(title, rows, self._result, self.epochs, self._figures, command, config)
         write_text(self.path / "report.html", page)

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from mlpws.analysis.spike_validation import CellMetrics
-from mlpws.arrays import Floats
 from mlpws.reporting.plots import BLUE, GREY, ORANGE, VERMILION, panels
 from mlpws.result import Result
-
-_RASTER_REPEATS, _RASTER_BINS = 40, 1000
 
 
 def validation_figure(metrics: CellMetrics, title: str) -> Figure:
@@ -20,40 +20,40 @@ def validation_figure(metrics: CellMetrics, title: str) -> Figure:
     likelihood.plot(metrics.firing_rate, metrics.bits_per_spike, "o", color=BLUE, ms=4)
     likelihood.axhline(0, color=GREY, lw=0.8, ls="--")
     likelihood.set(xlabel="firing rate (spikes/s)", ylabel="gain over a constant rate (bits/spike)")
-    poisson.plot(metrics.mean_count, metrics.noise_variance, "o", color=BLUE, ms=4)
-    poisson.set(xlabel="mean count (spikes/bin)", ylabel="variance across repeats")
-    for axes in (correlations, poisson):
-        axes.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--")
+    correlations.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--")
+    draw_poisson_check(poisson, metrics.mean_count, metrics.noise_variance)
     figure.suptitle(title)
     return figure
 
 
-def raster_figure(
-    recorded: Floats, generated: Floats, metrics: CellMetrics, cells: Sequence[str], dt: float, title: str
-) -> Figure:
-    """The most reliable cell, the median one, and the one at the lower quartile."""
-    order = np.argsort(-np.nan_to_num(metrics.split_half_r, nan=-1))
-    shown = list(dict.fromkeys(order[[0, len(order) // 2, 3 * len(order) // 4]]))
-    figure, axes = panels(2, len(shown), size=(1 + 4 * len(shown), 5))
-    for column, cell in enumerate(shown):
-        raster, psth = axes[column], axes[len(shown) + column]
-        rows = min(_RASTER_REPEATS, len(recorded))
-        for counts, name, colour, lift in (
-            (recorded, "data", "black", rows + 2),
-            (generated, "model", VERMILION, 0),
-        ):
-            part = counts[:, :_RASTER_BINS, cell]
-            repeat, step = np.nonzero(part[:rows])
-            raster.plot(step * dt, repeat + lift, "|", color=colour, ms=1.5)
-            psth.plot(np.arange(part.shape[1]) * dt, part.mean(axis=0) / dt, color=colour, lw=0.7, label=name)
-        raster.set(
-            title=f"cell {cells[cell]}", yticks=[rows / 2, 1.5 * rows + 2], yticklabels=["model", "data"]
-        )
-        raster.sharex(psth)
-        psth.set(xlabel="time (s)", ylabel="rate (spikes/s)")
+def draw_poisson_check(axes: Axes, means: ArrayLike, variances: ArrayLike) -> None:
+    axes.plot(means, variances, "o", color=BLUE, ms=3)
+    axes.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--", label="Poisson")
+    axes.set(xlabel="mean count (spikes/bin)", ylabel="variance across repeats (spikes²)")
+    axes.legend(frameon=False)
+
+
+def raster_figure(rasters: pd.DataFrame, psths: pd.DataFrame, title: str) -> Figure:
+    cells = psths["cell"].unique()
+    figure, axes = panels(2, len(cells), size=(1 + 4 * len(cells), 5))
+    for cell, above, below in zip(cells, axes, axes[len(cells) :], strict=False):
+        draw_responses(above, below, rasters[rasters["cell"] == cell], psths[psths["cell"] == cell])
+        above.set_title(f"cell {cell}")
     axes[-1].legend(frameon=False)
     figure.suptitle(title)
     return figure
+
+
+def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.DataFrame) -> None:
+    """One cell's spikes in each repeat, over its mean rate."""
+    rows = max(raster["repeat"], default=0) + 1
+    for source, colour, lift, dashes in (("data", "black", rows + 2, "-"), ("model", VERMILION, 0, "--")):
+        spikes, rates = (table[table["source"] == source] for table in (raster, psth))
+        above.plot(spikes["time"], spikes["repeat"] + lift, "|", color=colour, ms=1.5)
+        below.plot(rates["time"], rates["rate"], color=colour, ls=dashes, lw=0.8, label=source)
+    above.set(yticks=[rows / 2, 1.5 * rows + 2], yticklabels=["model", "data"])
+    above.sharex(below)
+    below.set(xlabel="time (s)", ylabel="rate (spikes/s)")
 
 
 def training_size_figure(columns: Mapping[str, Sequence[float]], title: str) -> Figure:

@@ -40,9 +40,21 @@ class WandbObserver(Observer):
         self._run.summary.update({f"{name}/{key}": value for key, value in numbers.items()})
 
 
+def log_sweep(run: wandb.Run, columns: Mapping[str, list[Any]], picture: Path | None) -> None:
+    # A column of a W&B table has one type.
+    cells = [
+        [None if cell is None else str(cell) for cell in column]
+        if any(isinstance(cell, str) for cell in column)
+        else column
+        for column in columns.values()
+    ]
+    table = wandb.Table(list(columns), [list(row) for row in zip(*cells, strict=True)])
+    run.log({"sweep/table": table} | ({"sweep/plot": wandb.Image(str(picture))} if picture else {}))
+
+
 @contextmanager
 def wandb_run(
-    settings: LoggerSettings, directory: Path, name: str, config: Mapping[str, Any]
+    settings: LoggerSettings, directory: Path, name: str, config: Mapping[str, Any], sweep: str | None = None
 ) -> Iterator[wandb.Run]:
     """Open a run, and close it whatever happens: as failed, if the block raises."""
     offline = settings.mode != "online"
@@ -53,7 +65,7 @@ def wandb_run(
         run = wandb.init(
             project=settings.project,
             entity=settings.entity,
-            group=settings.group,
+            group=settings.group or sweep,
             name=name,
             dir=directory,
             mode=settings.mode,

@@ -10,26 +10,26 @@ from mlpws.settings.base import Settings
 OutputName = Literal["auto", "gaussian", "mixture", "flow", "poisson", "bernoulli"]
 
 Width = Annotated[int, Field(ge=1, le=4096)]
-Depth = Annotated[int, Field(ge=1, le=64)]
+SmallCount = Annotated[int, Field(ge=1, le=64)]
 
 
 class Model(Settings):
     output: OutputName = "auto"
     rank: NonNegativeInt = 0
-    components: Depth = 3
+    components: SmallCount = 3
 
 
 class LstmModel(Model):
     name: Literal["lstm"] = "lstm"
     hidden_size: Width = 32
-    num_layers: Depth = 2
+    num_layers: SmallCount = 2
     backend: Literal["numba", "torch"] = "numba"
 
 
 class CnnModel(Model):
     name: Literal["cnn"] = "cnn"
     hidden_size: Width = 32
-    num_layers: Depth = 4
+    num_layers: SmallCount = 4
     kernel_size: Width = 8
     bfloat16: bool = False
     backend: Literal["numba", "torch"] = "numba"
@@ -48,7 +48,7 @@ class AutoModel(Settings):
     output: OutputName = "auto"
     rank: NonNegativeInt | None = None
     hidden_size: Width = 32
-    num_layers: Depth = 2
+    num_layers: SmallCount = 2
 
 
 class SavedModel(Settings):

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import NonNegativeInt
+from pydantic import NonNegativeFloat, NonNegativeInt
 
 from mlpws.settings.base import Settings
 from mlpws.settings.datasets import DatasetSettings
@@ -37,3 +37,4 @@ class RunSettings(Method):
     input: InputSettings
     task: TaskSettings
     logger: LoggerSettings
+    checkpoint_seconds: NonNegativeFloat = 5.0

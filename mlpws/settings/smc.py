@@ -9,6 +9,7 @@ from mlpws.settings.base import Settings
 ParticleCount = Annotated[int, Field(ge=1, le=2**20)]
 Resampling = Literal["systematic", "sorted", "multinomial"]
 Draws = Literal["independent", "lattice"]
+Centring = Literal["prior", "regression"]
 Threshold = Annotated[float, Field(ge=0, le=1)]
 Widening = Annotated[float, Field(ge=1, le=10)]
 
@@ -20,6 +21,7 @@ class Scheme(Settings):
     ess_threshold: Threshold = 0.5
     segment_length: PositiveInt = 1
     draws: Draws = "independent"
+    proposal: Centring = "prior"
     widening: Widening = 1.0
 
 
@@ -30,6 +32,7 @@ class Smc(Settings):
     ess_threshold: Threshold | None = None
     segment_length: PositiveInt | None = None
     draws: Draws | None = None
+    proposal: Centring | None = None
     widening: Widening | None = None
 
     @property
@@ -59,6 +62,7 @@ class GuidedSmc(Bracketing):
     hidden_size: PositiveInt
     max_epochs: PositiveInt
     prior_share: Annotated[float, Field(gt=0, lt=1)] | None
+    proposal: None = None
     widening: None = None
 
 

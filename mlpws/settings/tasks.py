@@ -9,11 +9,21 @@ from mlpws.settings.datasets import TrialCount
 from mlpws.settings.smc import ParticleCount
 
 
-class EstimateTask(Settings):
+class Task(Settings):
+    @property
+    def uses_repeats(self) -> bool:
+        return False
+
+
+class EstimateTask(Task):
     name: Literal["estimate"]
 
 
-class Sampling(Settings):
+class FitTask(Task):
+    name: Literal["fit"]
+
+
+class Sampling(Task):
     """How much to draw from the channel. None takes the dataset's."""
 
     trials: TrialCount | None
@@ -24,15 +34,24 @@ class GenerateTask(Sampling):
     name: Literal["generate"]
 
 
-class ValidateTask(Settings):
+class ValidateTask(Task):
     name: Literal["validate"]
     train_sizes: tuple[PositiveInt, ...]
 
+    @property
+    def uses_repeats(self) -> bool:
+        return True
 
-class CellsTask(Settings):
+
+class CellsTask(Task):
     name: Literal["cells"]
     hidden_size: PositiveInt
     max_epochs: NonNegativeInt
+    validation: bool = False
+
+    @property
+    def uses_repeats(self) -> bool:
+        return self.validation
 
 
 class Axis(Settings):
@@ -60,5 +79,6 @@ class CapacityTask(Sampling):
 
 
 TaskSettings = Annotated[
-    EstimateTask | GenerateTask | ValidateTask | CellsTask | CapacityTask, Field(discriminator="name")
+    EstimateTask | FitTask | GenerateTask | ValidateTask | CellsTask | CapacityTask,
+    Field(discriminator="name"),
 ]

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 import torch
 from threadpoolctl import threadpool_limits
 
+from mlpws.checkpoints import Checkpoints
+from mlpws.digests import digest
 from mlpws.progress import progress_bar
 from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.smc.journal import Journal
 from mlpws.smc.streams import Streams
 from mlpws.trials import Trials
 
@@ -26,6 +29,9 @@ class Passes:
     key: Sequence[int]
     label: str | None = None  # of the progress bar, if there is to be one
     transient: bool = False
+    checkpoints: Checkpoints | None = (
+        None  # within which the key and the trials tell one channel from another
+    )
 
     def run(self, particle_filter: ParticleFilter, trials: Trials, pinned: bool) -> FilterTrace:
         particles = particle_filter.particles
@@ -41,12 +47,19 @@ class Passes:
             streams = Streams((*self.key, particles, pinned), range(first, first + len(block)))
             return particle_filter.run(block, streams, pinned)
 
-        traces = []
+        parts = self.key, particles, pinned, particle_filter.scheme
+        journal = Journal(self.checkpoints, digest(*parts, trials.digest) if self.checkpoints else "")
         with _worker_pool() as pool, progress_bar(label, len(trials), "trial", self.transient) as bar:
-            for trace in pool.map(run_block, range(0, len(trials), size)):
-                traces.append(trace)
+            bar.update(len(journal))
+            for trace in pool.map(run_block, range(len(journal), len(trials), size)):
+                journal.add(trace)
                 bar.update(len(trace.ess))
-        return FilterTrace.joined(traces)
+        return journal.closed()
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """The filter spreads trials over the cores itself, and threaded BLAS would round differently on each machine."""
+    return threadpool_limits(1, user_api="blas")
 
 
 @contextmanager
@@ -55,7 +68,7 @@ def _worker_pool() -> Iterator[ThreadPoolExecutor]:
     threads = torch.get_num_threads()
     pool = ThreadPoolExecutor(threads)
     try:
-        with threadpool_limits(1, user_api="blas"):
+        with single_threaded_blas():
             yield pool
     finally:
         pool.shutdown(cancel_futures=True)

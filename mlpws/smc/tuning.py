@@ -19,6 +19,12 @@ CANDIDATES = (
     Scheme(resampling="sorted", draws="lattice", ess_threshold=1.0),
     Scheme(),
 )
+# For a Gaussian input, and better still where x_t is roughly linear in s_t.
+REGRESSED = Scheme(
+    resampling="sorted", draws="lattice", ess_threshold=1.0, proposal="regression", widening=1.4
+)
+# A regression that leaves more of the noise's spread than this is not worth trying.
+USEFUL_SPREAD = 0.9
 FEWEST_PARTICLES = 32
 _LARGEST_JUMP = 4
 # The gap is measured on few trials, so it is taken this many standard errors larger.

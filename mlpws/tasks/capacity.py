@@ -63,11 +63,11 @@ def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
         for field in ("rate_bits", "rate_bits_stderr")
     }
     job.summary("capacity", {"best": values, "evaluations": len(evaluations), **numbers})
+    spectra = family.spectra(best, experiment.hold)
+    job.table("spectra", spectra)
     job.figure(
         "capacity",
-        capacity_figure(
-            family, evaluations, best, experiment.hold, task.search == "grid", result, data.label
-        ),
+        capacity_figure(family, evaluations, best, spectra, task.search == "grid", result, data.label),
     )
     job.table("stimulus", _playable(proposed, task.stimulus_length, data.dt, settings.seed), is_finding=False)
     result = replace(
@@ -180,7 +180,11 @@ def _search_warnings(family: InputFamily, best: Floats, evaluations: list[dict[s
 def _identity(channel: Channel, settings: RunSettings) -> str:
     """All that an evaluation depends on."""
     extent = {"search", "grid_size", "evaluations", "final_trials", "stimulus_length"}
-    digest = hashlib.sha256(settings.model_dump_json(exclude={"logger": True, "task": extent}).encode())
+    digest = hashlib.sha256(
+        settings.model_dump_json(
+            exclude={"logger": True, "checkpoint_seconds": True, "task": extent}
+        ).encode()
+    )
     for value in channel.state_dict().values() if isinstance(channel, nn.Module) else ():
         digest.update(value.cpu().numpy().tobytes())
     return digest.hexdigest()

@@ -11,12 +11,15 @@ from mlpws.errors import MlpwsError
 from mlpws.estimators.job import Job
 from mlpws.pipeline import run_job
 from mlpws.progress import progress_bar
+from mlpws.reporting.recorder import Recorder
 from mlpws.reporting.spike_plots import cell_rates_figure
 from mlpws.reporting.summary import Rows, summary_rows, with_error
 from mlpws.result import Result
 from mlpws.settings.models import CnnModel, GlmModel, LstmModel, ModelSettings, SavedModel
 from mlpws.settings.run import RunSettings
 from mlpws.settings.tasks import CellsTask
+from mlpws.tasks.validate import repeats_of, report_validation
+from mlpws.trials import Trials
 
 
 def cell_rates(job: Job, settings: RunSettings, task: CellsTask) -> Rows:
@@ -31,18 +34,25 @@ def cell_rates(job: Job, settings: RunSettings, task: CellsTask) -> Rows:
     )
     model = _single_cell_model(settings.model, task.hidden_size)
 
+    repeats = repeats_of(job, "task.validation") if task.validation else None
+
     singles = []
     with progress_bar("Cells" if job.progress else None, len(names), "cell") as bar:
         for column, name in enumerate(names):
             observers = [observer.within(f"cells/{name}") for observer in job.observers]
             single = job.on(
-                _one_cell(data, column), observers=observers, progress=False, model=model, trainer=trainer
+                _one_cell(data, column, name),
+                observers=observers,
+                progress=False,
+                model=model,
+                trainer=trainer,
             )
-            singles.append(run_job(single))
+            own_repeats = repeats and replace(repeats, x=repeats.x[..., [column]])
+            singles.append(_estimate(single.apart(f"cell{column}"), own_repeats, announce=True))
             bar.update()
 
     # Its result is announced last, so that result.json marks a finished run.
-    population = run_job(job, announce=False)
+    population = _estimate(job, repeats, announce=False)
 
     fields = ("rate_bits", "rate_bits_stderr", "mi", "mi_stderr", "particles")
     columns = {field: [getattr(single, field) for single in singles] for field in fields}
@@ -75,6 +85,14 @@ def cell_rates(job: Job, settings: RunSettings, task: CellsTask) -> Rows:
     return rows + summary_rows(population)
 
 
+def _estimate(job: Job, repeats: Trials | None, announce: bool) -> Result:
+    recorder = Recorder()
+    result = run_job(replace(job, observers=[*job.observers, recorder]), announce)
+    if repeats:
+        report_validation(replace(job, given_channels=list(recorder.channels.values())[:1]), repeats)
+    return result
+
+
 def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
     match model:
         case SavedModel():
@@ -86,10 +104,10 @@ def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
     return model
 
 
-def _one_cell(data: Dataset, column: int) -> Dataset:
+def _one_cell(data: Dataset, column: int, name: str) -> Dataset:
     folds = [Split(*(replace(part, x=part.x[..., [column]]) for part in split.parts)) for split in data.folds]
     exact = data.exact_channel.subset([column]) if isinstance(data.exact_channel, GanglionChannel) else None
-    return replace(data.with_folds(folds), exact_channel=exact)
+    return replace(data.with_folds(folds), exact_channel=exact, response_names=(name,))
 
 
 def _totals(population: Result, singles: list[Result], data: Dataset) -> dict[str, float]:

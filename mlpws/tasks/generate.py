@@ -8,9 +8,10 @@ from mlpws.channels.protocol import Channel
 from mlpws.data.dataset import Dataset, Split
 from mlpws.data.simulated import simulate
 from mlpws.errors import MlpwsError
+from mlpws.estimators.filter_choice import check_scheme
 from mlpws.estimators.input_law import InputLaw, input_law
 from mlpws.estimators.job import Job
-from mlpws.estimators.marginalisation import check_scheme, marginalise
+from mlpws.estimators.marginalisation import marginalise
 from mlpws.inputs.protocol import InputProcess
 from mlpws.reporting.summary import Rows, summary_rows
 from mlpws.result import Result
@@ -55,7 +56,7 @@ class Generator:
         split = Split(*(replace(part, warmup=template.warmup) for part in parts))
         job = self.job.on(
             Dataset(source.name, (split,), stimulus.process, simulated=True, dt=source.dt), seed=seed
-        )
+        ).apart("learned" if self.model else "exact")
         law = InputLaw([stimulus.process], "none" if self.model else "strict", [])
         check_scheme(job, law)
         result = marginalise(job, law, [self.channel])

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from mlpws import seeds
+from mlpws.analysis.responses import response_tables
 from mlpws.analysis.spike_validation import CellMetrics, cell_metrics
 from mlpws.arrays import Floats
 from mlpws.channels.learned import LearnedChannel
@@ -22,23 +23,12 @@ from mlpws.trials import Trials
 
 
 def validate(job: Job, settings: RunSettings, task: ValidateTask) -> Rows:
-    data, available = job.data, len(job.data.folds[0].train)
-    if data.repeats is None or job.method.estimator.name != "mlpws":
-        raise MlpwsError(
-            "task=validate needs estimator=mlpws and a dataset with repeats: retina or retina_sim."
-        )
+    data, available, repeats = job.data, len(job.data.folds[0].train), repeats_of(job, "task=validate")
     if task.train_sizes and (isinstance(settings.model, SavedModel) or max(task.train_sizes) > available):
         raise MlpwsError(
             f"task.train_sizes needs a model to train, and sizes up to the {available} training windows."
         )
-    repeats = data.repeats()
-    metrics, generated = _assess(job, repeats)
-    cells = list(data.response_names)
-    job.table("validation", {"cell": cells, **asdict(metrics)})
-    job.figure("validation", validation_figure(metrics, data.label))
-    recorded = repeats.x[:, repeats.warmup :]
-    job.figure("rasters", raster_figure(recorded, generated, metrics, cells, data.dt or 1.0, data.label))
-
+    metrics = report_validation(job, repeats)
     if task.train_sizes:
         study = {
             size: _assess(_with_fewer_trials(job, size), repeats)[0]
@@ -54,20 +44,12 @@ def validate(job: Job, settings: RunSettings, task: ValidateTask) -> Rows:
         job.table("training_size", columns)
         job.figure("training_size", training_size_figure(columns, data.label))
 
-    reliable = int(np.isfinite(metrics.r_ratio).sum())
-    job.summary(
-        "validation",
-        {
-            "mean_r_ratio": metrics.mean_ratio,
-            "reliable_cells": reliable,
-            "mean_bits_per_spike": _mean_bits(metrics),
-        },
-    )
     ratio = "undefined" if metrics.mean_ratio is None else f"{metrics.mean_ratio:.3f}"
     return [
         (
             "Correlation",
-            f"model-data over split-half: {ratio}, the mean of {reliable} cell(s) that follow the stimulus",
+            f"model-data over split-half: {ratio}, "
+            f"the mean of {metrics.reliable_cells} cell(s) that follow the stimulus",
         ),
         (
             "Likelihood",
@@ -75,10 +57,34 @@ def validate(job: Job, settings: RunSettings, task: ValidateTask) -> Rows:
         ),
         (
             "Scored",
-            f"{len(repeats)} {'simulated' if data.simulated else 'recorded'} repeats of {len(cells)} cell(s)",
+            f"{len(repeats)} {'simulated' if data.simulated else 'recorded'} repeats "
+            f"of {len(data.response_names)} cell(s)",
         ),
         *(("Warning", warning) for warning in data.warnings),
     ]
+
+
+def repeats_of(job: Job, option: str) -> Trials:
+    if job.data.repeats is None or job.method.estimator.name != "mlpws":
+        raise MlpwsError(f"{option} needs estimator=mlpws and a dataset with repeats: retina or retina_sim.")
+    return job.data.repeats()
+
+
+def report_validation(job: Job, repeats: Trials) -> CellMetrics:
+    """Assess the job's channel, and hand the tables and pictures to its observers."""
+    data, (metrics, generated) = job.data, _assess(job, repeats)
+    job.table("validation", {"cell": data.response_names, **asdict(metrics)})
+    job.figure("validation", validation_figure(metrics, data.label))
+    recorded = repeats.x[:, repeats.warmup :]
+    rasters, psths = response_tables(
+        recorded, generated, metrics.split_half_r, data.response_names, data.dt or 1.0
+    )
+    for name, table in (("rasters", rasters), ("psth", psths)):
+        job.table(name, {column: table[column] for column in table.columns})
+    job.figure("rasters", raster_figure(rasters, psths, data.label))
+    numbers = {"mean_r_ratio": metrics.mean_ratio, "reliable_cells": metrics.reliable_cells}
+    job.summary("validation", numbers | {"mean_bits_per_spike": _mean_bits(metrics)})
+    return metrics
 
 
 def _assess(job: Job, repeats: Trials) -> tuple[CellMetrics, Floats]:

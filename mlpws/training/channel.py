@@ -8,11 +8,14 @@ from mlpws.channels.architecture import Architecture
 from mlpws.channels.storage import TrainedChannel
 from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
+from mlpws.digests import digest
 from mlpws.settings.models import TrainerSettings
 from mlpws.training.learner import Learner, seeded_torch, small_batch
 
 
 class ChannelLearner(Learner):
+    is_shareable = True
+
     def __init__(
         self,
         name: str,
@@ -29,7 +32,11 @@ class ChannelLearner(Learner):
         data = TrialsDataModule(split, lambda trials: channel.encode(trials.s, trials.x), batch_size, seed)
         super().__init__(name, channel, data, settings)
         self.trained = TrainedChannel.of_split(architecture, channel, split.parts, dt)
-        self._warmup = split.train.warmup
+        self._warmup, self._seed = split.train.warmup, seed
+
+    @property
+    def identity(self) -> str:
+        return digest(super().identity, self.trained.architecture, self._seed)
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """-ln Q(x|s), in nats a step."""

@@ -52,6 +52,12 @@ class CriticLearner(Learner):
         self._batch = min(settings.batch_size, len(train))
         self._log_average: Tensor | None = None
 
+    def get_extra_state(self) -> tuple[Tensor | None, bool]:
+        return self._log_average, self.diverged
+
+    def set_extra_state(self, state: tuple[Tensor | None, bool]) -> None:
+        self._log_average, self.diverged = state
+
     def encode(self, trials: Trials) -> list[Tensor]:
         pairs = zip(self._scalings, (trials.s, trials.x), strict=True)
         return [scaling(values[:, self._steps]).flatten(1) for scaling, values in pairs]

@@ -1,6 +1,5 @@
-"""Running Lightning on a learner: quietly, repeatably, and keeping the best weights."""
+"""Running Lightning on a learner: quietly and repeatably."""
 
-import copy
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -9,12 +8,13 @@ from dataclasses import dataclass
 
 import torch
 from pytorch_lightning import Callback, Trainer
-from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
+from mlpws.checkpoints import Checkpoints
 from mlpws.errors import MlpwsError
 from mlpws.progress import progress_bar
 from mlpws.settings.models import TrainerSettings
+from mlpws.training.history import History
 from mlpws.training.learner import Learner, seeded_torch
 
 EpochReport = Callable[[str, int, float, float], None]
@@ -27,7 +27,12 @@ def device_for(settings: TrainerSettings) -> torch.device:
 
 
 def fit(
-    learner: Learner, seed: int, report: EpochReport, progress: bool, then: Sequence[Callback] = ()
+    learner: Learner,
+    seed: int,
+    report: EpochReport,
+    progress: bool,
+    then: Sequence[Callback] = (),
+    checkpoints: Checkpoints | None = None,
 ) -> None:
     """Train `learner`. The callbacks in `then` find its best weights in place when their `on_fit_end` runs."""
     settings = learner.settings
@@ -41,51 +46,22 @@ def fit(
             bar.update()
             report(learner.name, epoch, train_loss, val_loss)
 
+        history = History(learner, on_epoch, checkpoints)
         trainer = Trainer(
             accelerator=device_for(settings).type,
             devices=1,
-            max_epochs=settings.max_epochs,
+            max_epochs=history.epochs_left,
             gradient_clip_val=settings.gradient_clip,
-            callbacks=[
-                _KeepBest(learner, on_epoch),
-                EarlyStopping("val_loss", patience=settings.patience, check_finite=False),
-                _AtFitEnd(training_only.close),
-                *then,
-            ],
+            callbacks=[history, _AtFitEnd(training_only.close), *then],
             # One process, also inside a SLURM or MPI job.
             plugins=[LightningEnvironment()],
             logger=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
-            num_sanity_val_steps=0,
+            limit_val_batches=0,
         )
         trainer.fit(learner, datamodule=learner.data)
-
-
-class _KeepBest(Callback):
-    """Holds the best checkpoint in memory, the untrained one included, and restores it in the end."""
-
-    def __init__(self, learner: Learner, on_epoch: Callable[[int, float, float], None]) -> None:
-        self._learner, self._on_epoch = learner, on_epoch
-        self._best_weights = copy.deepcopy(learner.module.state_dict())
-        learner.untrained_loss = learner.best_loss = _validation_loss(learner)
-        self._train_loss = learner.untrained_loss
-
-    def on_train_epoch_end(self, trainer: Trainer, _: object) -> None:
-        learner = self._learner
-        self._train_loss, val_loss = learner.take_train_loss(), float(trainer.callback_metrics["val_loss"])
-        if not learner.check_progress(self._train_loss, final=False):
-            trainer.should_stop = True
-        if val_loss < learner.best_loss:
-            learner.best_loss = val_loss
-            self._best_weights = copy.deepcopy(learner.average.module.state_dict())
-        self._on_epoch(trainer.current_epoch + 1, self._train_loss, val_loss)
-
-    def on_fit_end(self, *_: object) -> None:
-        self._learner.check_progress(self._train_loss, final=True)
-        self._learner.module.load_state_dict(self._best_weights)
-        self._learner.module.eval()
 
 
 @dataclass
@@ -94,14 +70,6 @@ class _AtFitEnd(Callback):
 
     def on_fit_end(self, *_: object) -> None:
         self.action()
-
-
-@torch.no_grad()
-def _validation_loss(learner: Learner) -> float:
-    module = learner.module.eval()
-    sums = [(float(learner.loss(module, batch)), len(batch[0])) for batch in learner.data.val_dataloader()]
-    module.train()
-    return sum(loss * count for loss, count in sums) / sum(count for _, count in sums)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
+from mlpws.digests import code_digest, digest
 from mlpws.errors import MlpwsError
 from mlpws.settings.models import TrainerSettings
 
@@ -30,6 +31,9 @@ class Learner(LightningModule):
     that a high learning rate leaves, so stopping early costs no accuracy.
     """
 
+    # Whether `identity` covers all that the training depends on, so that other jobs may take its outcome.
+    is_shareable = False
+
     def __init__(
         self, name: str, module: nn.Module, data: TrialsDataModule, settings: TrainerSettings
     ) -> None:
@@ -40,10 +44,17 @@ class Learner(LightningModule):
         self.settings = settings
         self.planned_steps = max(settings.max_epochs * data.steps_per_epoch, 2)
         decay = 1 - 1 / max(_AVERAGING_SHARE * self.planned_steps, 1)
-        self.average = AveragedModel(module, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True)
+        self.average = AveragedModel(
+            module, multi_avg_fn=get_ema_multi_avg_fn(decay), use_buffers=True
+        ).eval()
         self.best_loss = math.inf
         self.untrained_loss = math.inf
         self._train_losses: list[Tensor] = []
+        self._validation: list[tuple[Tensor, ...]] = []
+
+    @property
+    def identity(self) -> str:
+        return digest(code_digest(), self.name, self.settings, self.data.digests)
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """A mean over the batch's trials."""
@@ -66,8 +77,18 @@ class Learner(LightningModule):
     def on_train_batch_end(self, *_: object) -> None:
         self.average.update_parameters(self.module)
 
-    def validation_step(self, batch: Sequence[Tensor]) -> None:
-        self.log("val_loss", self.loss(self.average.module, batch), batch_size=len(batch[0]))
+    @torch.no_grad()
+    def validation_loss(self) -> float:
+        """Of the averaged weights. Lightning's own validation loop costs more than a small network's pass."""
+        self._validation = self._validation or list(self.data.val_dataloader())
+        total = sum(
+            float(self.loss(self.average.module, [part.to(self.device) for part in batch])) * len(batch[0])
+            for batch in self._validation
+        )
+        return total / sum(len(batch[0]) for batch in self._validation)
+
+    def on_fit_end(self) -> None:
+        self._validation = []
 
     def take_train_loss(self) -> float:
         """The mean training loss since the last call."""

@@ -15,8 +15,9 @@ from mlpws.smc import resampling
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.inference_network import InferenceNetwork
 from mlpws.smc.learned_proposal import LearnedProposal
+from mlpws.smc.regressed_proposal import RegressedProposal
 from mlpws.smc.streams import Streams
-from mlpws.smc.tuning import CANDIDATES
+from mlpws.smc.tuning import CANDIDATES, REGRESSED
 from tests.systems import LinearSystem, SpikingSystem
 
 SYSTEMS = {
@@ -98,3 +99,12 @@ def test_identity_with_a_learned_proposal(flow, scheme, pinned):
             parameter += 0.08 * torch.randn_like(parameter)
     proposal = LearnedProposal(network, SYSTEMS["gaussian"][0].process, prior_share=0.3)
     assert sigmas_from_one("gaussian", scheme, pinned, proposal, count=30_000) < 4
+
+
+@pytest.mark.parametrize("scheme", [REGRESSED, Scheme(proposal="regression", widening=1.2)], ids=str)
+@pytest.mark.parametrize("pinned", [False, True])
+def test_identity_with_the_regressed_proposal(scheme, pinned):
+    system = SYSTEMS["gaussian"][0]
+    proposal = RegressedProposal.fitted(system.process, system.trials(500, 5, seed=1), scheme.widening)
+    assert np.abs(proposal.later.on_response).max() > 0.1
+    assert sigmas_from_one("gaussian", scheme, pinned, proposal) < 4

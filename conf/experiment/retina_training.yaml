@@ -1,0 +1,23 @@
+# @package _global_
+# The retina's models against the number of training windows. dataset.path takes the real recording.
+defaults:
+  - override /dataset: retina_sim
+  - override /task: validate
+  - override /hydra/sweeper: grids
+
+n_train: 521
+
+task:
+  train_sizes: [25, 50, 100, 250]
+
+trainer:
+  threads: 1
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    grids:
+      - seed: &seeds range(10)
+      - seed: *seeds
+        model: cnn_single
+        dataset.neurons: 220

@@ -1,0 +1,2 @@
+# Train the channel, and score no test trial.
+name: fit

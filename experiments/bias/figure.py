@@ -1,0 +1,31 @@
+"""The plain filter's bias against 1/M, and the pinned filter's beside it."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.drawing import title_retina
+from experiments.tables import finished_jobs, one_job, write_table
+from mlpws.files import write_text
+from mlpws.reporting.plots import extrapolation_figure
+from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE, RESULT_FILE, load_result
+
+_LENGTHS_KEPT = 40
+
+
+def gather(sweep: Path, folder: Path) -> None:
+    job = one_job(finished_jobs(sweep, "smc.name"), "smc.name", "extrapolate")
+    length = load_result(job).length
+    for name in (CURVE_FILE, LADDER_FILE):
+        table = pd.read_csv(job / name)
+        write_table(table[(length - table["step"]) % max(length // _LENGTHS_KEPT, 1) == 0], folder / name)
+    write_text(folder / RESULT_FILE, (job / RESULT_FILE).read_text("utf-8"))
+
+
+def draw(folder: Path) -> dict[str, Figure]:
+    result = load_result(folder)
+    assert result.ladder
+    figure = extrapolation_figure(result, result.ladder)
+    title_retina(figure, result.simulated)
+    return {"figure": figure}

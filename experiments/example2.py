@@ -1,0 +1,25 @@
+"""Example II against one of its two parameters."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.drawing import draw_estimators
+from experiments.tables import ESTIMATE, finished_jobs, write_table
+from mlpws.reporting.plots import panels
+
+
+def gather(sweep: Path, folder: Path) -> None:
+    keys = ["alpha", "beta", "length"]
+    write_table(finished_jobs(sweep, *keys)[["estimator", *keys, *ESTIMATE]], folder / "table.csv")
+
+
+def draw_against(folder: Path, key: str, label: str, fixed: str) -> dict[str, Figure]:
+    table = pd.read_csv(folder / "table.csv")
+    figure, (axes,) = panels(size=(7.5, 4.2))
+    draw_estimators(axes, table, key)
+    axes.set(xlabel=label, ylabel=f"information in {table['length'][0]} steps (nats)", xlim=(0, None))
+    axes.set_title(rf"Example II, $\{fixed}$ = {table[fixed][0]:g}")
+    figure.legend(loc="outside right center", frameon=False)
+    return {"figure": figure}

@@ -1,0 +1,62 @@
+"""A Hydra sweeper that runs several grids as one sweep, for curves that do not share their options.
+
+Hydra loads sweepers from this namespace only.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException
+from hydra.plugins.sweeper import Sweeper
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig
+
+Grid = dict[str, list[str]]
+
+
+class GridsSweeper(Sweeper):
+    """Each grid is like `hydra.sweeper.params`."""
+
+    def __init__(self, grids: Sequence[Mapping[str, Any]]) -> None:
+        self._grids = [parsed([f"{key}={values}" for key, values in grid.items()]) for grid in grids]
+
+    def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
+        self.hydra_context, self.config = hydra_context, config
+        self.launcher = Plugins.instance().instantiate_launcher(hydra_context, task_function, config)
+
+    def sweep(self, arguments: list[str]) -> list[Any]:
+        assert self.launcher is not None
+        jobs = expanded(self._grids, parsed(arguments))
+        self.validate_batch_is_legal(jobs)
+        return [job.return_value for job in self.launcher.launch(jobs, initial_job_idx=0)]
+
+
+def parsed(arguments: list[str]) -> Grid:
+    grid = {}
+    for override in OverridesParser.create().parse_overrides(arguments):
+        if override.is_interval_sweep():
+            raise HydraException(f"{override.input_line} is a continuous range; list its values")
+        is_sweep = override.is_sweep_override()
+        values = override.sweep_string_iterator() if is_sweep else [override.get_value_element_as_str()]
+        grid[override.get_key_element()] = list(values)
+    return grid
+
+
+def expanded(grids: Sequence[Grid], given: Grid) -> list[list[str]]:
+    """Given values that the grids have select among their jobs. Other values replace the grids' own."""
+    selecting = [key for key in given if set(given[key]) <= {v for grid in grids for v in grid.get(key, ())}]
+    jobs = {}
+    for grid in grids:
+        merged = grid | given
+        merged |= {key: [v for v in grid[key] if v in given[key]] for key in selecting if key in grid}
+        for values in itertools.product(*merged.values()):
+            job = [f"{key}={value}" for key, value in zip(merged, values, strict=True)]
+            jobs[frozenset(job)] = job
+    if not jobs:
+        raise HydraException(
+            f"No job of this experiment has those values of {' and '.join(selecting)} together"
+        )
+    return list(jobs.values())

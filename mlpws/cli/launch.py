@@ -1,0 +1,78 @@
+"""One call of the program, as the process that starts the jobs sees it."""
+
+import shlex
+import sys
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from pydantic import ValidationError
+
+from mlpws.cli.bookmark import Bookmark
+from mlpws.cli.quiet_ray import prepare_ray
+from mlpws.settings.run import LoggerSettings
+from mlpws.sweeps.directory import SweepDirectory
+
+
+def command_line(arguments: list[str]) -> str:
+    return shlex.join([*(["python", "run.py"] if sys.argv[0].endswith("run.py") else ["mlpws"]), *arguments])
+
+
+class Launch:
+    current: ClassVar["Launch | None"] = None
+
+    def __init__(self, arguments: list[str]) -> None:
+        self._arguments, self._token = arguments, uuid.uuid4().hex
+        self.bookmark = Bookmark(arguments)
+        self._sweep: SweepDirectory | None = None
+        self._logger: LoggerSettings | None = None
+
+    def begin(self, config: DictConfig, kind: str) -> None:
+        """`kind` is Hydra's: run or sweep."""
+        directory, written = Path(config.hydra[kind].dir), OmegaConf.to_container(config.hydra[kind])
+        assert isinstance(written, dict)
+        if "${now:" in written["dir"]:
+            self.bookmark.place(f"hydra.{kind}.dir", directory)
+        if kind == "sweep":
+            sweep = SweepDirectory(directory)
+            self._note(sweep, ended=False)
+            self._sweep = sweep
+            if config.hydra.launcher["_target_"].endswith(".RayLauncher"):
+                prepare_ray(config.hydra.launcher.ray.init)
+            # Each job explains a mistake in these.
+            with suppress(ValidationError, OmegaConfBaseException):
+                self._logger = LoggerSettings.model_validate(
+                    OmegaConf.to_container(config.logger, resolve=True)
+                )
+
+    def end(self) -> int | None:
+        """Gather a sweep's jobs, and say how many of them finished. None if there were none."""
+        if not (self._sweep and any(self._sweep.path.rglob("run.json"))):
+            return None
+        from mlpws.sweeps.gathering import gather
+
+        self._note(self._sweep, ended=True)
+        return len(gather(self._sweep, self._logger).finished)
+
+    def _note(self, sweep: SweepDirectory, ended: bool) -> None:
+        sweep.write_manifest(self._token, command_line(self._arguments), ended)
+
+
+class TellLaunch(Callback):
+    """Hydra shows its composed config to callbacks alone, and sends them to every job, so this has no state."""
+
+    def on_run_start(self, config: DictConfig, **_: Any) -> None:
+        self._tell(config, "run")
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        self._tell(config, "sweep")
+
+    def _tell(self, config: DictConfig, kind: str) -> None:
+        # Hydra meets an unusable directory next, and that error is explained.
+        with suppress(OSError):
+            if Launch.current:
+                Launch.current.begin(config, kind)

@@ -1,0 +1,31 @@
+"""Short names for content, by which stored work is known again."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+# Packages that change how a result is shown or filed, but never its numbers.
+_WITHOUT_NUMERICS = ("cli", "reporting", "sweeps")
+
+
+def digest(*parts: object) -> str:
+    """Of arrays and bytes by their content, and of all else by its `repr`."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            total.update(repr((part.shape, part.dtype.str)).encode())
+            part = part.tobytes()
+        total.update(hashlib.sha256(part if isinstance(part, bytes) else repr(part).encode()).digest())
+    return total.hexdigest()[:32]
+
+
+@cache
+def code_digest() -> str:
+    """Changes with the code that computes, so that a correction is never masked by an old result."""
+    package = Path(__file__).parent
+    sources = sorted(path.relative_to(package) for path in package.rglob("*.py"))
+    return digest(
+        *((package / path).read_bytes() for path in sources if path.parts[0] not in _WITHOUT_NUMERICS)
+    )
