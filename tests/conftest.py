@@ -38,7 +38,12 @@ class Program:
         defaults = {"logger": "csv", place: str(self.directory)}
         given = {word.partition("=")[0] for word in words}
         extra = [f"{key}={value}" for key, value in defaults.items() if key not in given]
-        self._monkeypatch.setattr(sys, "argv", ["mlpws", *words, *extra])
+        return self.call_as_typed([*words, *extra])
+
+    def call_as_typed(self, words):
+        self._monkeypatch.setattr(
+            sys, "argv", ["mlpws", *(words.split() if isinstance(words, str) else words)]
+        )
         try:
             main()
             code = 0

@@ -2,6 +2,7 @@
 # The filter's bias against 1/M, for the retina's population. dataset.path takes the real recording.
 defaults:
   - override /dataset: retina_sim
+  - override /smc: extrapolate
   - override /hydra/sweeper: grids
 
 dataset:
@@ -16,4 +17,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     grids:
-      - smc: extrapolate
+      - seed: 0

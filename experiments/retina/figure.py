@@ -26,7 +26,7 @@ def draw(folder: Path) -> dict[str, Figure]:
         "poisson": _poisson(tables["poisson"]),
     }
     for figure in figures.values():
-        title_retina(figure, rates["simulated"].any())
+        title_retina(figure, bool(rates["simulated"].any()))
     return figures
 
 

@@ -30,7 +30,7 @@ def gather(sweep: Path, folder: Path) -> None:
         ],
     }
     for name, table in tables.items():
-        write_table(table.assign(simulated=jobs["simulated"].any()), folder / f"{name}.csv")
+        write_table(table.assign(simulated=bool(jobs["simulated"].any())), folder / f"{name}.csv")
 
 
 def _cells(job: Path) -> pd.DataFrame:

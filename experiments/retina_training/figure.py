@@ -46,5 +46,5 @@ def draw(folder: Path) -> dict[str, Figure]:
         axes.axhline(level, color=GREY, lw=0.8, ls="--")
     training.set(xlabel="epoch, on all training windows")
     training.legend(frameon=False)
-    title_retina(figure, sizes["simulated"].any())
+    title_retina(figure, bool(sizes["simulated"].any()))
     return {"figure": figure}

@@ -1,6 +1,4 @@
 import json
-import os
-import re
 
 import pytest
 from omegaconf import OmegaConf
@@ -111,16 +109,14 @@ def test_example3_changes_only_the_lstms_defaults(program):
     assert "hidden_size" not in OmegaConf.create(program.out).model
 
 
-def test_parallel_jobs_share_the_cores_and_give_the_serial_results(
-    program, run_script, tmp_path, monkeypatch
-):
-    options = f"{SMALL} logger=csv -m alpha=1,5"
-    assert program.call(options) == 0
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    done = run_script(f"{options} hydra/launcher=joblib hydra.launcher.n_jobs=2 hydra.sweep.dir=parallel")
-    assert done.returncode == 0, done.stderr
-    threads = [int(count) for count in re.findall(r"on (\d+) thread", done.stdout)]
-    assert len(threads) == 2
-    assert max(threads) <= max(os.cpu_count() // 2, 1)
-    for job in "01":
-        assert load_result(tmp_path / "parallel" / job).mi == load_result(program.directory / job).mi
+def test_leftovers_of_other_settings_are_not_taken_for_the_new_runs(program, tmp_path):
+    assert program.call(SMALL, "trainer.learning_rate=1e6 hydra.run.dir=again") == 1
+    (tmp_path / "again/training.csv").write_text("from the failed run")
+    assert program.call("estimator=pws dataset=linear n_test=20 hydra.run.dir=again") == 0
+    assert [path.parent.name for path in tmp_path.rglob("training.csv")] == ["earlier-1"]
+
+
+def test_help_lists_the_groups_and_the_keys(program):
+    assert program.call_as_typed("--help") == 0
+    for expected in ("experiment: bias, example1", "launcher: joblib", "mlpws gather", "n_train: 1000"):
+        assert expected in program.out

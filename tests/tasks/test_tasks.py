@@ -165,3 +165,18 @@ def test_the_retinas_capacity_search_uses_the_papers_ranges(program):
 )
 def test_a_task_that_cannot_run_says_why(program, options, cause):
     assert cause in program.error(options)
+
+
+def test_cells_can_validate_every_model_as_task_validate_would(program):
+    assert program.call(RETINA, "task=validate dataset.overlap=0 trainer.patience=10 dataset.neurons=6") == 0
+    alone = read(program, "validation.csv")
+    program(
+        RETINA, "task=cells task.hidden_size=8 task.validation=true dataset.neurons=[5,6] smc.particles=4"
+    )
+    assert list(read(program, "validation.csv")["cell"]) == [5, 6]
+    pd.testing.assert_frame_equal(read(program, "cells/6/validation.csv"), alone)
+
+
+def test_a_lone_cell_and_its_population_do_not_share_checkpoints(program):
+    options = f"{RETINA} dataset.overlap=0 dataset.neurons=6 smc.particles=4"
+    assert program(options, "task=cells")["mi"] == program(options)["mi"]

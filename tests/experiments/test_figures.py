@@ -1,0 +1,67 @@
+"""Each preset from its sweep to its pictures, at small sizes."""
+
+import pandas as pd
+import pytest
+from omegaconf import OmegaConf
+
+from experiments.__main__ import HERE, NAMES, redraw
+from hydra_plugins.mlpws_grids import expanded, parsed
+from mlpws.cli.packaged_config import CONF
+from mlpws.data.retina.layout import write_retina
+from mlpws.data.retina.simulation import simulate_retina
+from mlpws.errors import MlpwsError
+from mlpws.reporting.result_files import load_result
+
+TINY = "n_train=8 n_val=8 n_test=20 length=4 trainer.max_epochs=1"
+RETINA = "length=40 dataset.neurons=[4,220] trainer.max_epochs=1 model.hidden_size=4"
+SEARCH = "task.search:grid,task.grid_size:2,task.trials:4,task.final_trials:4,task.length:20"
+RETINA_JOBS = (
+    f"hydra.sweeper.grids=[{{task:cells,task.validation:true}},{{task:capacity,{SEARCH}}},{{task:validate}}]"
+)
+SMALL_SIZES = {
+    "nonlinearity": f"{TINY} beta=1,5",
+    "example1": f"{TINY} length=40 n_test=90 gamma=1",
+    "example2_alpha": f"{TINY} alpha=1",
+    "example2_beta": f"{TINY} estimator=pws,gaussian beta=1,5",
+    "example3": f"{TINY} seed=0 estimator=pws,mlpws,smile",
+    "bias": f"{RETINA} dataset.repeats=4 smc.particles=16",
+    "retina": f"{RETINA} dataset.repeats=4 smc.particles=4 {RETINA_JOBS}",
+    "retina_training": f"{RETINA} dataset.repeats=4 seed=0 n_train=20 task.train_sizes=[8]",
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
+    assert program.call(f"-m experiment={name}", SMALL_SIZES[name]) == 0, program.err
+    redraw(name, program.directory, tmp_path / "made")
+    made, kept = (
+        {path.name: path for path in folder.glob("*") if path.suffix in (".csv", ".json", ".png", ".pdf")}
+        for folder in (tmp_path / "made" / name, HERE / name)
+    )
+    assert made.keys() == kept.keys()
+    for table in [file for file in made if file.endswith(".csv")]:
+        assert list(pd.read_csv(made[table])) == list(pd.read_csv(kept[table]))
+
+
+@pytest.mark.parametrize(
+    ("name", "jobs"), [("example2_alpha", 21 * 7), ("example2_beta", 21 * 7), ("example3", 1 + 8 * (4 + 9))]
+)
+def test_the_kept_table_has_every_job_of_the_preset(name, jobs):
+    grids = OmegaConf.load(CONF / "experiment" / f"{name}.yaml").hydra.sweeper.grids
+    planned = expanded([parsed([f"{key}={values}" for key, values in grid.items()]) for grid in grids], {})
+    assert len(planned) == len(pd.read_csv(HERE / name / "table.csv").dropna(subset="mi")) == jobs
+
+
+def test_a_path_takes_the_recording(program, tmp_path):
+    write_retina(simulate_retina(range(5), 4, 0), tmp_path / "retina.data")
+    assert program.call("-m experiment=bias dataset.path=retina.data smc.particles=16", RETINA, "dataset.neurons=[0,4]") == 0
+    redraw("bias", program.directory, tmp_path)
+    result = load_result(tmp_path / "bias")
+    assert (result.dataset, result.simulated) == ("retina", False)
+
+
+def test_an_unfinished_sweep_overwrites_no_table(program, tmp_path):
+    assert program.call("-m experiment=nonlinearity", TINY, "beta=1,-1") == 1
+    with pytest.raises(MlpwsError, match="not finished"):
+        redraw("nonlinearity", program.directory, tmp_path)
+    assert not (tmp_path / "nonlinearity").exists()

@@ -1,0 +1,5 @@
+- estimator=pws
+- dataset=linear
+- length=4
+- n_test=30
+- logger=csv

@@ -1,0 +1,90 @@
+import pytest
+import torch
+
+from mlpws.channels.architecture import Architecture
+from mlpws.checkpoints import Checkpoints
+from mlpws.data.dataset import Split
+from mlpws.settings.estimators import Mine
+from mlpws.settings.models import CnnModel, LstmModel, TrainerSettings
+from mlpws.settings.smc import GuidedSmc
+from mlpws.training.channel import ChannelLearner
+from mlpws.training.critic import CriticLearner
+from mlpws.training.fitting import fit
+from mlpws.training.proposal import ProposalLearner
+from tests.systems import LinearSystem
+
+SYSTEM = LinearSystem()
+SPLIT = Split(*(SYSTEM.trials(12, 6, seed) for seed in range(3)))
+SETTINGS = TrainerSettings(max_epochs=4, batch_size=4)
+GUIDED = GuidedSmc(name="guided", conditional="gaussian", hidden_size=4, max_epochs=4, prior_share=0.1)
+
+
+def channel(model=None, split=SPLIT, settings=SETTINGS, seed=0):
+    model = model or LstmModel(output="gaussian", hidden_size=4)
+    return ChannelLearner(
+        "model", Architecture(model=model, stimulus_size=1, response_size=1), split, settings, seed
+    )
+
+
+LEARNERS = {
+    "lstm": channel,
+    "batch norm": lambda: channel(CnnModel(output="gaussian", hidden_size=4, num_layers=1)),
+    "moving average": lambda: CriticLearner(
+        "critic", Mine(name="mine", width=4, lengths=(), average_decay=0.1), 6, SPLIT, SETTINGS, 0
+    ),
+    "random loss": lambda: ProposalLearner(
+        "proposal", SYSTEM.process, SYSTEM.channel, SPLIT, GUIDED, SETTINGS, 0
+    ),
+}
+
+
+class KilledError(Exception):
+    pass
+
+
+def train(learner, checkpoints, killed_after=None):
+    """The reported epochs, and the number of steps that were really taken."""
+    epochs, steps = [], []
+    learner.module.register_forward_hook(lambda *_: steps.append(1))
+
+    def report(*epoch):
+        epochs.append(epoch)
+        if len(epochs) == killed_after:
+            raise KilledError
+
+    fit(learner, 0, report, False, checkpoints=checkpoints)
+    return epochs, len(steps)
+
+
+@pytest.mark.parametrize("kind", LEARNERS)
+def test_a_resumed_training_ends_as_an_unbroken_one(kind, tmp_path):
+    whole, resumed, reloaded = (LEARNERS[kind]() for _ in range(3))
+    checkpoints = Checkpoints(tmp_path, interval=0)
+    epochs, steps = train(whole, None)
+    with pytest.raises(KilledError):
+        train(LEARNERS[kind](), checkpoints, killed_after=2)
+    assert train(resumed, checkpoints) == (epochs, steps / 2)
+    assert train(reloaded, checkpoints) == (epochs, 0)
+    for learner in (resumed, reloaded):
+        torch.testing.assert_close(learner.module.state_dict(), whole.module.state_dict(), rtol=0, atol=0)
+        assert learner.best_loss == whole.best_loss
+
+
+def test_a_channel_is_known_by_all_that_its_training_depends_on():
+    others = [
+        channel(seed=1),
+        channel(LstmModel(output="gaussian", hidden_size=5)),
+        channel(settings=SETTINGS.model_copy(update={"patience": 3})),
+        channel(split=Split(SPLIT.test, SPLIT.validation, SPLIT.test)),
+        channel(split=Split(SPLIT.train, SPLIT.test, SPLIT.test)),
+    ]
+    assert len({each.identity for each in [channel(), *others]}) == 6
+    assert channel(split=Split(SPLIT.train, SPLIT.validation, SPLIT.train)).identity == channel().identity
+
+
+@pytest.mark.parametrize("keep", [0, 0.5])
+def test_a_damaged_checkpoint_is_trained_again(keep, tmp_path):
+    first = train(channel(), Checkpoints(tmp_path, 0))
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(path.read_bytes()[: int(keep * path.stat().st_size)])
+    assert train(channel(), Checkpoints(tmp_path, 0)) == first
