@@ -15,12 +15,13 @@ from benchmarks.workloads import workload
 from mlpws.estimators.input_law import input_law
 from mlpws.estimators.marginalisation import marginalise
 from mlpws.settings.smc import Scheme
-from mlpws.smc.tuning import CANDIDATES, quiet_gaps
+from mlpws.smc.tuning import CANDIDATES, REGRESSED, quiet_gaps
 
 PARTICLES_PYTHON = Path(__file__).with_name(".venv") / "bin" / "python"
 # Ours: trials, steps and M. The plain filter: steps and M. Targets: share of SGEMM, and times the plain filter.
 NETWORKS = {
     "LSTM 2x32": ((32, 30, 8192), (4, 8192), (0.7, 6)),
+    "LSTM 2x32 bfloat16": ((32, 30, 8192), (4, 8192), (0.7, 6)),
     "LSTM 2x64": ((32, 100, 1024), (8, 1024), (0.7, None)),
     "CNN 4x256": ((16, 60, 256), (3, 32), (0.7, 6)),
     "CNN 4x256 float32": ((16, 40, 256), (3, 32), (0.7, 6)),
@@ -86,8 +87,15 @@ def time_to_answer() -> Iterator[Row]:
     result = results[0]
     # The plain filter's cost is the same at every step and for every batch, so a part stands for the whole.
     plain *= load.job.data.test.s.size / few.s.size
-    gap = (result.mi_plain - result.mi) / result.mi_stderr
-    text = f"{plain / ours:.0f}x faster ({ours:.1f} against {plain:.0f} s; M={result.particles}, gap {gap:.2f} errors)"
+    # The run's own gap rests on a quarter of the trials, which is too noisy to set against the target.
+    trials, scheme = load.job.data.test, Scheme(**result.scheme)
+    pinned, free = (
+        load.run(trials, result.particles, scheme, pin).information[:, -1] for pin in (True, False)
+    )
+    gaps = (free - pinned) / result.mi_stderr
+    gap, error = gaps.mean(), gaps.std() / len(gaps) ** 0.5
+    text = f"{plain / ours:.0f}x faster ({ours:.1f} against {plain:.0f} s; M={result.particles}, "
+    text += f"gap {gap:.2f} ± {error:.2f} errors)"
     yield Row("Time to an answer, Example II", text, "20x, gap under 0.5", plain / ours >= 20 and gap < 0.5)
 
 
@@ -121,6 +129,7 @@ def schemes() -> Iterator[Row]:
         "sorted, every step": Scheme(resampling="sorted", ess_threshold=1),
         "sorted, lattice": CANDIDATES[1],
         "sorted, lattice, widened": CANDIDATES[0],
+        "sorted, lattice, regressed": REGRESSED,
     }
     for name, scheme in named.items():
         traces = []

@@ -17,6 +17,7 @@ from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.passes import Passes
+from mlpws.smc.regressed_proposal import RegressedProposal
 from mlpws.tasks.channel_source import obtain_channel
 from mlpws.trials import Trials
 
@@ -24,6 +25,7 @@ _RETINA = "dataset=retina_sim dataset.repeats=12 dataset.frame_clock=false train
 OPTIONS = {
     "exact": "dataset=example1 estimator=pws",
     "LSTM 2x32": "dataset=example2",
+    "LSTM 2x32 bfloat16": "dataset=example2 model.bfloat16=true",
     "LSTM 2x64": "dataset=example3 trainer.max_epochs=8",
     "CNN 4x256": f"{_RETINA} model=cnn_collective",
     "CNN 4x256 float32": f"{_RETINA} model=cnn_collective model.bfloat16=false",
@@ -51,7 +53,10 @@ class Workload:
     def run(
         self, trials: Trials, particles: int, scheme: Scheme | None = None, pinned: bool = True
     ) -> FilterTrace:
-        particle_filter = ParticleFilter(self.process, self.channel, particles, scheme or Scheme())
+        scheme, proposal = scheme or Scheme(), None
+        if scheme.proposal == "regression":
+            proposal = RegressedProposal.fitted(self.process, self.job.data.folds[0].train, scheme.widening)
+        particle_filter = ParticleFilter(self.process, self.channel, particles, scheme, proposal)
         return Passes((0,)).run(particle_filter, trials, pinned)
 
     @property

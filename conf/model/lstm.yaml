@@ -5,3 +5,4 @@ components: 3  # of the mixture
 hidden_size: 32
 num_layers: 2
 backend: numba  # of the filter's step on a CPU: numba or torch
+bfloat16: false  # for the hidden state of the Numba step, where the processor has it

@@ -71,6 +71,7 @@ class Architecture(Settings):
                     model.hidden_size,
                     model.num_layers,
                     model.backend == "numba",
+                    model.bfloat16,
                 )
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size

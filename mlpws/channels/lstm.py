@@ -1,14 +1,16 @@
 """A stacked LSTM beside a linear skip."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Integers, flat_rows
 from mlpws.channels.network import Network, NetworkState, join_features, readout_of, take_rows, zero_linear
-from mlpws.kernels.lstm import UNITS, lstm_step, new_scratch, pack_layer
-from mlpws.kernels.products import aligned_zeros, round_up
+from mlpws.kernels.lstm import lstm_step, new_memory, new_scratch, pack_layer
 from mlpws.kernels.readout import prepare_readout
+from mlpws.kernels.vectors import HAS_BFLOAT16
 
 
 class Lstm(Network):
@@ -20,9 +22,10 @@ class Lstm(Network):
         hidden_size: int,
         num_layers: int,
         use_kernel: bool = True,
+        halved: bool = False,
     ) -> None:
         super().__init__()
-        self.stimulus_size, self.use_kernel = stimulus_size, use_kernel
+        self.stimulus_size, self.use_kernel, self.halved = stimulus_size, use_kernel, halved
         inputs = stimulus_size + context_size
         self.lstm = nn.LSTM(inputs, hidden_size, num_layers, batch_first=True)
         self.head = zero_linear(hidden_size, parameters, bias=False)
@@ -61,28 +64,22 @@ class KernelLstmState:
     """The Numba step. Resampling only notes the ancestors: the kernel reads from them as it goes."""
 
     def __init__(self, network: Lstm, trials: int) -> None:
+        halved, lstm = network.halved and HAS_BFLOAT16, network.lstm
+        weights = [[part.detach().numpy() for part in layer] for layer in lstm.all_weights]
         self._layers = tuple(
-            pack_layer(torch.column_stack([input_bias + hidden_bias, hidden, entering]).detach().numpy())
-            for entering, hidden, input_bias, hidden_bias in network.lstm.all_weights
+            pack_layer(input_bias + hidden_bias, hidden, entering, halved, is_first=layer == 0)
+            for layer, (entering, hidden, input_bias, hidden_bias) in enumerate(weights)
         )
-        self._readout, self._scratch = (
-            readout_of(network.head, network.linear, network.stimulus_size),
-            new_scratch(network.lstm.input_size),
-        )
-        self._memory = aligned_zeros(
-            (len(self._layers), 2, trials, round_up(network.lstm.hidden_size, UNITS))
-        )
-        self._spare = aligned_zeros(self._memory.shape)
+        self._readout = readout_of(network.head, network.linear, network.stimulus_size, halved)
+        self._scratch = new_scratch(lstm.input_size)
+        self._new_memory = partial(new_memory, lstm.num_layers, units=lstm.hidden_size, halved=halved)
+        self._memory, self._spare = self._new_memory(trials), self._new_memory(trials)
         self._rows: Integers | None = None
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
         old, (trials, particles, _) = self._memory, s.shape
         count = trials * particles
-        new = (
-            self._spare
-            if self._spare.shape[2] == count
-            else aligned_zeros((len(old), 2, count, old.shape[3]))
-        )
+        new = self._spare if self._spare.cells.shape[1] == count else self._new_memory(count)
         rows = np.arange(count) if self._rows is None else self._rows
         flat, shared_context = np.ascontiguousarray(s.numpy()).reshape(count, -1), context.numpy()
         shared, raw = prepare_readout(self._readout, shared_context, particles)
@@ -93,6 +90,6 @@ class KernelLstmState:
         return torch.from_numpy(raw.reshape(trials, particles, -1))
 
     def select(self, ancestors: Integers) -> None:
-        count = self._memory.shape[2] if self._rows is None else len(self._rows)
+        count = self._memory.cells.shape[1] if self._rows is None else len(self._rows)
         rows = flat_rows(ancestors, count // len(ancestors))
         self._rows = rows if self._rows is None else self._rows[rows]

@@ -59,9 +59,9 @@ def split_linear(linear: nn.Linear, s: Tensor, context: Tensor) -> Tensor:
     return functional.linear(s, linear.weight[:, : s.shape[2]]) + shared.unsqueeze(1)
 
 
-def readout_of(head: nn.Linear, linear: nn.Linear, stimulus_size: int) -> Readout:
+def readout_of(head: nn.Linear, linear: nn.Linear, stimulus_size: int, halved: bool = False) -> Readout:
     head_weight, skip, bias = (each.detach().numpy() for each in (head.weight, linear.weight, linear.bias))
-    return pack_readout(head_weight, skip, bias, stimulus_size)
+    return pack_readout(head_weight, skip, bias, stimulus_size, halved)
 
 
 def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:

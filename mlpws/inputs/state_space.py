@@ -137,9 +137,9 @@ class StateSpaceState:
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         """Only the trials that are marked in `where` move on."""
         where = self._everyone if where is None else where
-        surprise = particles_last(values) - self.next_value().expected
+        seen, expected = particles_last(values), self.next_value().expected
         self._prediction = kernels.advanced(
-            self._prediction, self._process.transition, self._steps.gain, self._step, surprise, where
+            self._prediction, self._process.transition, self._steps.gain, self._step, seen, expected, where
         )
         self._step, self._next = np.minimum(self._step + where, len(self._steps.gain) - 1), None
 

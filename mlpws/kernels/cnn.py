@@ -7,6 +7,7 @@ from mlpws.kernels.products import (
     ROWS,
     add_products,
     aligned,
+    bfloat16_pairs,
     kernel,
     prefetch_six,
     round_up,
@@ -21,16 +22,11 @@ _TILE = 40 * ROWS
 
 
 def pack_convolution(weights: Floats, bfloat16: bool = False) -> Floats:
-    """From `[tap, input, channel]` to `[panel, tap, input, width]`, with as little padding as vectors allow.
-
-    In bfloat16, two inputs share a word.
-    """
-    taps, inputs, channels = weights.shape
+    """From `[tap, input, channel]` to `[panel, tap, input, width]`, with as little padding as vectors allow."""
+    taps, _, channels = weights.shape
     width = min(16 if channels <= 16 else round_up(channels, 32), WIDEST)
-    padded = np.pad(weights, ((0, 0), (0, inputs % 2 * bfloat16), (0, round_up(channels, width) - channels)))
-    if bfloat16:
-        halves = (padded.astype(np.float32).view(np.uint32) + 0x8000) >> 16
-        padded = (halves[:, 0::2] | halves[:, 1::2] << 16).view(np.float32)
+    padded = np.pad(weights, ((0, 0), (0, 0), (0, round_up(channels, width) - channels)))
+    padded = bfloat16_pairs(padded) if bfloat16 else padded
     return aligned(
         padded.reshape(taps, padded.shape[1], padded.shape[2] // width, width).transpose(2, 0, 1, 3)
     )

@@ -11,6 +11,7 @@ from mlpws.kernels.products import (
     add_products,
     aligned,
     aligned_zeros,
+    bfloat16_pairs,
     kernel,
     prefetch_six,
     round_up,
@@ -44,15 +45,33 @@ def new_scratch(features: int) -> Scratch:
     return Scratch._make([*floats, *np.tile(np.arange(_TILE), (3, 1))])
 
 
-def pack_layer(weights: Floats) -> Floats:
+class Memory(NamedTuple):
+    """`[layer, particle, unit]`, with the units padded to whole panels."""
+
+    hidden: Floats  # or, as uint32, pairs of bfloat16
+    cells: Floats
+
+
+def new_memory(layers: int, particles: int, units: int, halved: bool) -> Memory:
+    padded = round_up(units, UNITS)
+    hidden = aligned_zeros((layers, particles, padded // (1 + halved)))
+    return Memory(hidden.view(np.uint32) if halved else hidden, aligned_zeros((layers, particles, padded)))
+
+
+def pack_layer(bias: Floats, hidden: Floats, entering: Floats, halved: bool, is_first: bool) -> Floats:
     """From torch's `[gate * unit, row]` to `[panel, row, gate * UNITS]`. The rows: bias, hidden, input."""
-    gates = weights.reshape(4, -1, weights.shape[1])
-    # sigmoid(z) = (1 + tanh(z / 2)) / 2, so that one tanh serves all gates.
-    gates = gates * np.array([0.5, 0.5, 1, 0.5])[:, None, None]
-    gates = np.pad(gates, ((0, 0), (0, round_up(gates.shape[1], UNITS) - gates.shape[1]), (0, 0)))
-    return aligned(
-        gates.reshape(4, -1, UNITS, gates.shape[2]).transpose(1, 3, 0, 2).reshape(-1, gates.shape[2], WIDEST)
-    )
+    parts = []
+    for weights, in_pairs in ((bias[:, None], False), (hidden, halved), (entering, halved and not is_first)):
+        # sigmoid(z) = (1 + tanh(z / 2)) / 2, so that one tanh serves all gates.
+        gates = weights.reshape(4, -1, weights.shape[1]) * np.array([0.5, 0.5, 1, 0.5])[:, None, None]
+        gates = np.pad(gates, ((0, 0), (0, round_up(gates.shape[1], UNITS) - gates.shape[1]), (0, 0)))
+        panels = (
+            gates.reshape(4, -1, UNITS, gates.shape[2])
+            .transpose(1, 3, 0, 2)
+            .reshape(-1, gates.shape[2], WIDEST)
+        )
+        parts.append(bfloat16_pairs(panels) if in_pairs else panels.astype(np.float32))
+    return aligned(np.concatenate(parts, axis=1))
 
 
 @njit(inline="always")
@@ -70,18 +89,17 @@ def lstm_step(
     s: Floats,
     context: Floats,
     layers: tuple[Floats, ...],
-    old: Floats,
+    old: Memory,
     rows: Integers,
-    new: Floats,
+    new: Memory,
     scratch: Scratch,
     readout: Readout,
     shared: Floats,
     raw: Floats,
 ) -> None:
-    """Advance particle p from `old[:, :, rows[p]]` to `new[:, :, p]`, and write its raw parameters.
+    """Advance particle p from row `rows[p]` of `old` to row p of `new`, and write its raw parameters.
 
-    `s` is `[particle, feature]` and `context` is `[trial, feature]`. `old` and `new` are
-    `[layer, (hidden, cell), particle, unit]`, with the units padded to whole panels.
+    `s` is `[particle, feature]` and `context` is `[trial, feature]`.
     """
     features, inputs, particles = scratch.features, s.shape[1], len(s) // len(context)
     for first in range(0, len(rows), _TILE):
@@ -90,10 +108,13 @@ def lstm_step(
             trial += p == (trial + 1) * particles
             for k in range(features.shape[1]):
                 features[p - first, k] = s[p, k] if k < inputs else context[trial, k - inputs]
-        for layer in range(len(layers)):
-            below = new[layer - 1, 0, first:end] if layer else features[: end - first]
-            _layer(below, layers[layer], readout.head.shape[2], old[layer], rows, first, new[layer], scratch)
-        read_out(readout, new[-1, 0], s, shared, first, end, raw)
+        units = readout.head.shape[2]
+        _layer(features[: end - first], layers[0], units, 0, old, rows, first, new, scratch)
+        for layer in range(1, len(layers)):
+            _layer(
+                new.hidden[layer - 1, first:end], layers[layer], units, layer, old, rows, first, new, scratch
+            )
+        read_out(readout, new.hidden[-1], s, shared, first, end, raw)
 
 
 @kernel
@@ -101,20 +122,23 @@ def _layer(
     below: Floats,
     panels: Floats,
     units: int,
-    old: Floats,
+    layer: int,
+    old: Memory,
     rows: Integers,
     first: int,
-    new: Floats,
+    new: Memory,
     scratch: Scratch,
 ) -> None:
     """One layer, for the tile that starts at particle `first` and whose inputs are `below`."""
-    size, stride, inputs = len(below), old.shape[2], panels.shape[1] - 1 - units
-    old_cells, new_cells, sums, gates = (
-        old.shape[1] * stride,
-        new.shape[1] * stride,
-        scratch.sums,
-        scratch.gates,
+    old_hidden, old_cells, new_hidden, new_cells = (
+        old.hidden[layer],
+        old.cells[layer],
+        new.hidden[layer],
+        new.cells[layer],
     )
+    size, inputs, sums, gates = len(below), panels.shape[1] - 1 - units, scratch.sums, scratch.gates
+    words, stride = old_hidden.shape[1], old_cells.shape[1]
+    panel_words = words // len(panels)
     # Resampling puts siblings side by side, and their recurrent sums are the same.
     distinct = 0
     for p in range(size):
@@ -126,27 +150,33 @@ def _layer(
         for p in range(0, distinct, ROWS):
             six, offsets = (
                 (bias, bias, bias, bias, bias, bias),
-                six_offsets(scratch.parents[:distinct], p, stride, 0),
+                six_offsets(scratch.parents[:distinct], p, words, 0),
             )
             store_six(
                 sums,
                 p * WIDEST,
                 WIDEST,
-                add_products(six, old, offsets, units, panels, start + WIDEST, _GATES),
+                add_products(six, old_hidden, offsets, units, panels, start + WIDEST, _GATES),
             )
         for p in range(0, size, ROWS):
-            if panel < 2:
-                prefetch_six(old, six_offsets(rows, first + _TILE + p, stride, panel * old_cells), stride)
+            if panel == 0:
+                prefetch_six(old_hidden, six_offsets(rows, first + _TILE + p, words, 0), words)
+            elif panel == 1:
+                prefetch_six(old_cells, six_offsets(rows, first + _TILE + p, stride, 0), stride)
             six = six_loads(sums, six_offsets(scratch.parent_of[:size], p, WIDEST, 0), _GATES)
             offsets = six_offsets(scratch.own[:size], p, below.shape[1], 0)
             six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _GATES)
             store_six(gates, p * WIDEST, WIDEST, six)
         for p in range(size):
             enter, forget, candidate, leave = quarters(_tanh(load(gates, p * WIDEST, _GATES)))
-            cell = load(old, old_cells + rows[first + p] * stride + panel * UNITS, _CELLS)
+            cell = load(old_cells, rows[first + p] * stride + panel * UNITS, _CELLS)
             store(gates, p * WIDEST, (cell * forget + cell + (candidate * enter + candidate)) * 0.5)
             store(gates, p * WIDEST + UNITS, leave * 0.5 + 0.5)
         for p in range(size):
-            cell, place = load(gates, p * WIDEST, _CELLS), (first + p) * stride + panel * UNITS
-            store(new, new_cells + place, cell)
-            store(new, place, load(gates, p * WIDEST + UNITS, _CELLS) * _tanh(cell))
+            cell = load(gates, p * WIDEST, _CELLS)
+            store(new_cells, (first + p) * stride + panel * UNITS, cell)
+            store(
+                new_hidden,
+                (first + p) * words + panel * panel_words,
+                load(gates, p * WIDEST + UNITS, _CELLS) * _tanh(cell),
+            )

@@ -32,6 +32,13 @@ def aligned_zeros(shape: tuple[int, ...]) -> Floats:
     return buffer[-buffer.ctypes.data % _CACHE_LINE // 4 :][:size].reshape(shape)
 
 
+def bfloat16_pairs(weights: Floats) -> Floats:
+    """Round `[block, input, output]` weights to bfloat16, and put two inputs into each word."""
+    padded = np.pad(weights, ((0, 0), (0, weights.shape[1] % 2), (0, 0)))
+    halves = (padded.astype(np.float32).view(np.uint32) + 0x8000) >> 16
+    return (halves[:, 0::2] | halves[:, 1::2] << 16).view(np.float32)
+
+
 def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 

@@ -1,4 +1,4 @@
-"""Normal noise from uniform numbers, several times faster than SciPy's quantile function."""
+"""Normal noise from uniform numbers, many times faster than SciPy's quantile function."""
 
 import math
 
@@ -9,20 +9,24 @@ from numba import njit
 from mlpws.arrays import Floats
 from mlpws.kernels.compiling import compiled
 
-_CELLS = 512
-_TAIL_CELLS = 8  # where a cubic is not good enough, and a table of the tail alone takes over
-_SPANS = 0.5, 0.5 * _TAIL_CELLS / _CELLS, 0.5 * (_TAIL_CELLS / _CELLS) ** 2
+_TAIL = 2e-3  # beyond which the polynomial is not good enough
+_DEGREE = 14
+_compiled = compiled(fastmath={"contract"}, error_model="numpy")
 
 
-def _cubics(span: float) -> Floats:
-    """Hermite interpolation of the quantile function in cells from 0 to `span`, good to 2e-6."""
-    value = scipy.special.ndtri(np.arange(_CELLS + 2).clip(min=1) * span / _CELLS)
-    slope = math.sqrt(2 * math.pi) * np.exp(value**2 / 2) * span / _CELLS
-    rise, left, right = np.diff(value), slope[:-1], slope[1:]
-    return np.column_stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
+def _fitted_polynomial() -> tuple[float, ...]:
+    """The quantile over u - 1/2, in powers of (4u(1 - u))^(1/4), which tames its ends. Good to 1e-6."""
+    least = (4 * _TAIL * (1 - _TAIL)) ** 0.25
+
+    def ratio(root: Floats) -> Floats:
+        centred = np.sqrt(1 - root**4) / 2
+        return scipy.special.ndtri(0.5 + centred) / centred
+
+    series = np.polynomial.Chebyshev.interpolate(ratio, _DEGREE, domain=(least, 1))
+    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
 
-_CUBICS = np.vstack([_cubics(span) for span in _SPANS[:2]])
+_POLYNOMIAL = _fitted_polynomial()
 
 
 @compiled()
@@ -36,35 +40,36 @@ def _lower_tail(probability: float) -> float:
     return x
 
 
-@njit(inline="always", fastmath={"contract"})
-def _quantile(uniform: float) -> float:
-    tail = min(uniform, 1 - uniform)
-    if tail < _SPANS[2]:
-        return math.copysign(_lower_tail(tail), uniform - 0.5)
-    place = tail * (_CELLS / _SPANS[0]) if tail >= _SPANS[1] else tail * (_CELLS / _SPANS[1]) + _CELLS + 1
-    cell = np.uint32(place)
-    t = place - cell
-    value = _CUBICS[cell, 0] + t * (_CUBICS[cell, 1] + t * (_CUBICS[cell, 2] + t * _CUBICS[cell, 3]))
-    return math.copysign(value, uniform - 0.5)
+@njit(inline="always")
+def _fill(uniform: Floats, noise: Floats) -> None:
+    """Two passes over one-dimensional arrays, so that the first has no branch and vectorises."""
+    for k in range(len(uniform)):
+        root, ratio = math.sqrt(math.sqrt(4 * uniform[k] * (1 - uniform[k]))), 0.0
+        for power in range(_DEGREE + 1):
+            ratio = ratio * root + _POLYNOMIAL[power]
+        noise[k] = ratio * (uniform[k] - 0.5)
+    for k in range(len(uniform)):
+        if abs(uniform[k] - 0.5) > 0.5 - _TAIL:
+            noise[k] = math.copysign(_lower_tail(min(uniform[k], 1 - uniform[k])), uniform[k] - 0.5)
 
 
-@compiled(fastmath={"contract"})
+@_compiled
 def normal_quantiles(uniform: Floats) -> Floats:
     """Of a two-dimensional array."""
     noise = np.empty(uniform.shape)
-    for row in range(uniform.shape[0]):
-        for column in range(uniform.shape[1]):
-            noise[row, column] = _quantile(uniform[row, column])
+    for row in range(len(uniform)):
+        _fill(uniform[row], noise[row])
     return noise
 
 
-@compiled(fastmath={"contract"})
+@_compiled
 def shifted_quantiles(points: Floats, shifts: Floats) -> Floats:
     """Of `[particle, feature]` points moved round the unit torus by each trial's `[trial, feature]` shift."""
-    noise = np.empty((len(shifts), *points.shape))
+    noise, uniform = np.empty((len(shifts), points.size)), np.empty(points.shape)
     for trial in range(len(shifts)):
         for feature in range(points.shape[1]):
             for particle in range(len(points)):
-                uniform = points[particle, feature] + shifts[trial, feature]
-                noise[trial, particle, feature] = _quantile(uniform - np.floor(uniform))
-    return noise
+                moved = points[particle, feature] + shifts[trial, feature]
+                uniform[particle, feature] = moved - np.floor(moved)
+        _fill(uniform.reshape(-1), noise[trial])
+    return noise.reshape(len(shifts), *points.shape)

@@ -1,8 +1,9 @@
 """From a network's top activations to raw parameters: its head, and the linear skip."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import njit
 
 from mlpws.arrays import Floats
 from mlpws.kernels.cnn import pack_convolution
@@ -22,10 +23,10 @@ class Readout(NamedTuple):
     parameters: int
 
 
-def pack_readout(head: Floats, skip: Floats, bias: Floats, stimulus_size: int) -> Readout:
-    """The weights are `[parameter, input]`, as torch keeps them."""
+def pack_readout(head: Floats, skip: Floats, bias: Floats, stimulus_size: int, halved: bool) -> Readout:
+    """The weights are `[parameter, input]`, as torch keeps them. If `halved`, the head reads bfloat16."""
     on_stimulus, on_context = np.split(np.vstack([skip.T, bias]), [stimulus_size])
-    packed = pack_convolution(head.T[None])
+    packed = pack_convolution(head.T[None], halved)
     panels, *_, width = packed.shape
     on_context = np.pad(on_context, ((0, 0), (0, panels * width - len(head))))
     scratch = aligned_zeros((ROWS, width))
@@ -39,6 +40,18 @@ def prepare_readout(readout: Readout, context: Floats, particles: int) -> tuple[
     return np.ascontiguousarray(context @ readout.on_context[:-1] + readout.on_context[-1]), raw
 
 
+@njit(inline="always")
+def _next_six(first: int, last: int, stride: int) -> Any:
+    return (
+        stride * first,
+        stride * min(first + 1, last),
+        stride * min(first + 2, last),
+        stride * min(first + 3, last),
+        stride * min(first + 4, last),
+        stride * min(first + 5, last),
+    )
+
+
 @kernel
 def read_out(
     readout: Readout, top: Floats, s: Floats, shared: Floats, first: int, end: int, raw: Floats
@@ -50,18 +63,11 @@ def read_out(
         zero, columns = load(shared, 0, width) * 0, min(size, raw.shape[1] - panel * size)
         trial = first // particles
         for p in range(first, end, ROWS):
-            a, b, c, d, e = (
-                min(p + 1, last),
-                min(p + 2, last),
-                min(p + 3, last),
-                min(p + 4, last),
-                min(p + 5, last),
-            )
             six = zero, zero, zero, zero, zero, zero
-            for values, weights, depth in ((top, readout.head, units), (s, readout.on_stimulus, inputs)):
-                step = values.shape[1]
-                offsets = p * step, a * step, b * step, c * step, d * step, e * step
-                six = add_products(six, values, offsets, depth, weights, panel * depth * size, width)
+            offsets = _next_six(p, last, top.shape[1])
+            six = add_products(six, top, offsets, units, readout.head, panel * units * size, width)
+            offsets = _next_six(p, last, inputs)
+            six = add_products(six, s, offsets, inputs, readout.on_stimulus, panel * inputs * size, width)
             store_six(readout.scratch, 0, size, six)
             for row in range(p, min(p + ROWS, end)):
                 trial += row == (trial + 1) * particles

@@ -45,16 +45,25 @@ def shifted(expected: Floats, roots: Floats, step: Integers, noise: Floats) -> F
 
 @_compiled
 def advanced(
-    state: Floats, transition: Floats, gains: Floats, step: Integers, surprise: Floats, where: Flags
+    state: Floats,
+    transition: Floats,
+    gains: Floats,
+    step: Integers,
+    values: Floats,
+    expected: Floats,
+    where: Flags,
 ) -> Floats:
-    """transition @ state + gain @ surprise for the trials marked in `where`; the others stay."""
-    new = np.zeros_like(state)
+    """transition @ state + gain @ (values - expected) for the trials marked in `where`; the others stay."""
+    new, surprise = np.empty_like(state), np.empty(values.shape[1:])
     for trial in range(len(state)):
+        target = new[trial]
         if where[trial]:
-            _add_product(transition, state[trial], new[trial])
-            _add_product(gains[step[trial]], surprise[trial], new[trial])
+            np.subtract(values[trial], expected[trial], surprise)
+            target.fill(0)
+            _add_product(transition, state[trial], target)
+            _add_product(gains[step[trial]], surprise, target)
         else:
-            new[trial] = state[trial]
+            target[:] = state[trial]
     return new
 
 
@@ -63,8 +72,7 @@ def selected(state: Floats, ancestors: Integers) -> Floats:
     new = np.empty((len(state), state.shape[1], ancestors.shape[1]))
     for trial in range(len(state)):
         for component in range(state.shape[1]):
-            for particle in range(ancestors.shape[1]):
-                new[trial, component, particle] = state[
-                    trial, component, np.uint64(ancestors[trial, particle])
-                ]
+            source, target, picks = state[trial, component], new[trial, component], ancestors[trial]
+            for particle in range(len(picks)):
+                target[particle] = source[np.uint64(picks[particle])]
     return new

@@ -23,6 +23,7 @@ class LstmModel(Model):
     name: Literal["lstm"] = "lstm"
     hidden_size: Width = 32
     num_layers: SmallCount = 2
+    bfloat16: bool = False
     backend: Literal["numba", "torch"] = "numba"
 
 

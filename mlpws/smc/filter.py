@@ -135,8 +135,11 @@ class _Swarm:
             self._weights[rows], values[rows], None if self.slot is None else self.slot[rows], uniform
         )
         if due.any():
-            ancestors = np.tile(np.arange(particles), (len(due), 1))
-            ancestors[rows], self._log_weights[rows], self._totals[rows] = drawn, 0, particles
+            ancestors = drawn
+            if not due.all():
+                ancestors = np.empty((len(due), particles), np.int64)
+                ancestors[rows], ancestors[~due] = drawn, np.arange(particles)
+            self._log_weights[rows], self._totals[rows] = 0, particles
             if self.slot is not None and slot is not None:
                 self.slot[rows] = slot
             self._select(ancestors)

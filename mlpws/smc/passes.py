@@ -18,7 +18,7 @@ from mlpws.smc.streams import Streams
 from mlpws.trials import Trials
 
 # Enough to hide the cost of Python. A channel with a large state asks for fewer, as `block_particles`.
-_BLOCK_PARTICLES = 32_768
+_BLOCK_PARTICLES = 65_536
 _MOST_BLOCK_TRIALS = 512
 
 

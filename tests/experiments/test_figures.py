@@ -54,7 +54,12 @@ def test_the_kept_table_has_every_job_of_the_preset(name, jobs):
 
 def test_a_path_takes_the_recording(program, tmp_path):
     write_retina(simulate_retina(range(5), 4, 0), tmp_path / "retina.data")
-    assert program.call("-m experiment=bias dataset.path=retina.data smc.particles=16", RETINA, "dataset.neurons=[0,4]") == 0
+    assert (
+        program.call(
+            "-m experiment=bias dataset.path=retina.data smc.particles=16", RETINA, "dataset.neurons=[0,4]"
+        )
+        == 0
+    )
     redraw("bias", program.directory, tmp_path)
     result = load_result(tmp_path / "bias")
     assert (result.dataset, result.simulated) == ("retina", False)

@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from mlpws.channels.lstm import KernelLstmState, Lstm, TorchLstmState
+from mlpws.kernels.vectors import HAS_BFLOAT16
 
 
 @pytest.mark.parametrize(
@@ -29,3 +30,21 @@ def test_the_kernel_follows_the_torch_step(hidden, layers, particles, amplitude)
 
 def test_the_kernel_is_the_default_on_a_cpu():
     assert isinstance(Lstm(1, 2, 2, 4, 1).start(1), KernelLstmState)
+
+
+@pytest.mark.skipif(not HAS_BFLOAT16, reason="needs a processor with bfloat16")
+@pytest.mark.parametrize(("hidden", "layers"), [(32, 2), (7, 3)])
+@torch.no_grad()
+def test_in_bfloat16_it_errs_by_that_rounding_alone(hidden, layers):
+    torch.manual_seed(0)
+    network, rng = Lstm(2, 3, 3, hidden, layers, halved=True), np.random.default_rng(0)
+    torch.nn.init.normal_(network.head.weight)
+    states = KernelLstmState(network, 3), TorchLstmState(network, 3)
+    for t in range(12):
+        ancestors = rng.integers(65 if t else 1, size=(3, 65))
+        s, context = 3 * torch.randn(3, 65, 2), torch.randn(3, 3)
+        for state in states:
+            state.select(ancestors)
+        halved, full = (state.step(s, context) for state in states)
+        # bfloat16 keeps 8 bits.
+        assert 1e-5 < (halved - full).norm() / full.norm() < 2 * 2**-8

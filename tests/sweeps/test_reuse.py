@@ -61,7 +61,9 @@ def test_changed_data_under_the_same_name_are_computed(sweep, tmp_path):
     trials = LinearSystem().trials(1, 800)
     options = f"-m dataset=file dataset.path=data.npz dataset.cross_fit=false {GLM} hydra.sweep.dir=sweep"
     for nudge, jobs in ((0, 1), (0, 0), (1e-9, 1)):
-        np.savez(tmp_path / "data.npz", s=trials.s.ravel(), x=trials.x.ravel() + nudge * (np.arange(800) == 20))
+        np.savez(
+            tmp_path / "data.npz", s=trials.s.ravel(), x=trials.x.ravel() + nudge * (np.arange(800) == 20)
+        )
         assert len(sweep(options)) == jobs
 
 
