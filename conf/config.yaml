@@ -12,6 +12,7 @@ defaults:
   - optional tuned/smc: ${dataset}_${smc}
   - optional tuned/task: ${dataset}_${task}
   - experiment: null
+  - optional tuned/experiment: ${experiment}_${smc}
   - search: null
   - launcher: null
   - override hydra/job_logging: disabled

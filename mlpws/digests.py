@@ -3,18 +3,19 @@
 import hashlib
 from functools import cache
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 # Packages that change how a result is shown or filed, but never its numbers.
 _WITHOUT_NUMERICS = ("cli", "reporting", "sweeps")
 
 
-def digest(*parts: object) -> str:
+def digest(*parts: Any) -> str:
     """Of arrays and bytes by their content, and of all else by its `repr`."""
     total = hashlib.sha256()
     for part in parts:
-        if isinstance(part, np.ndarray):
+        if hasattr(
+            part, "tobytes"
+        ):  # not isinstance: mistakes in the options are answered before NumPy loads
             total.update(repr((part.shape, part.dtype.str)).encode())
             part = part.tobytes()
         total.update(hashlib.sha256(part if isinstance(part, bytes) else repr(part).encode()).digest())

@@ -41,7 +41,7 @@ def _overview(tables: dict[str, pd.DataFrame], rates: pd.DataFrame) -> Figure:
     cells, shown = tables["cells"], tables["psth"]["cell"][0]
     draw_responses(axes["a"], axes["A"], tables["raster"], tables["psth"])
     axes["A"].legend(frameon=False, ncols=2, loc="upper right")
-    axes["A"].margins(y=0.2)
+    axes["A"].margins(y=0.35)
     axes["A"].set_ylim(bottom=0)
     _draw_correlations(axes["b"], cells, shown)
     _draw_rates(axes["c"], cells, rates)

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Flags, Floats
 from mlpws.errors import MlpwsError
 
 _SPAN = 25  # steps; long enough to tell sustained activity from a burst
@@ -12,7 +12,10 @@ _ALLOWANCE = 2.0
 
 
 class RunawayError(MlpwsError):
-    """Sampled responses ran away."""
+    """Sampled responses ran away. `responses` holds all trials, and `tame` marks those that did not."""
+
+    responses: Floats
+    tame: Flags
 
 
 class Envelope(nn.Module):
@@ -39,13 +42,15 @@ class Envelope(nn.Module):
         self.limit.copy_(torch.from_numpy(limit))
 
     def check(self, x: Floats) -> None:
-        runaways = int((~(self._excursions(x) <= self.limit.cpu().numpy())).any(axis=1).sum())
-        if runaways:
-            raise RunawayError(
+        tame = np.asarray((self._excursions(x) <= self.limit.cpu().numpy()).all(axis=1))
+        if runaways := int((~tame).sum()):
+            error = RunawayError(
                 f"Fed its own responses, the model ran away in {runaways} of {len(x)} trials, far beyond anything "
                 "in its training data, so they tell nothing of the real system; use an input closer to the "
                 "recorded one, or train on more data."
             )
+            error.responses, error.tame = x, tame
+            raise error
 
     def _excursions(self, x: Floats) -> Floats:
         """The largest mean distance over `_SPAN` steps, `[trial, feature]`. Shorter trials count as padded."""

@@ -24,10 +24,7 @@ class Bookmark:
         with suppress(OSError, ValueError, KeyError, TypeError):
             stored = json.loads(self._path.read_text("utf-8"))
             key, directory = stored["key"], Path(stored["directory"])
-            if (
-                any((directory / name).exists() for name in ("checkpoints", ".index", ".trained"))
-                and self._claim()
-            ):
+            if _holds_work(directory) and self._claim():
                 return key, directory.as_posix()
         return None
 
@@ -39,11 +36,12 @@ class Bookmark:
 
     def close(self, finished: bool) -> None:
         if self._lock.is_locked:
-            if finished:
+            if finished or not self.left_off():
                 self._path.unlink(missing_ok=True)
             self._lock.release(force=True)
             with suppress(OSError):
-                Path(self._lock.lock_file).unlink()
+                Path(self._lock.lock_file).unlink(missing_ok=True)
+                self._path.parent.rmdir()
 
     def _claim(self) -> bool:
         try:
@@ -51,3 +49,7 @@ class Bookmark:
         except (OSError, NotImplementedError):  # taken, or the file system has no locks
             return False
         return True
+
+
+def _holds_work(directory: Path) -> bool:
+    return any((directory / name).exists() for name in ("checkpoints", ".index"))

@@ -2,8 +2,8 @@
 
 import shlex
 import sys
-import uuid
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -26,7 +26,7 @@ class Launch:
     current: ClassVar["Launch | None"] = None
 
     def __init__(self, arguments: list[str]) -> None:
-        self._arguments, self._token = arguments, uuid.uuid4().hex
+        self._arguments, self._token = arguments, datetime.now(UTC).isoformat()
         self.bookmark = Bookmark(arguments)
         self._sweep: SweepDirectory | None = None
         self._logger: LoggerSettings | None = None
@@ -51,11 +51,14 @@ class Launch:
 
     def end(self) -> int | None:
         """Gather a sweep's jobs, and say how many of them finished. None if there were none."""
-        if not (self._sweep and any(self._sweep.path.rglob("run.json"))):
+        if self._sweep is None:
             return None
         from mlpws.sweeps.gathering import gather
+        from mlpws.sweeps.table import has_jobs_of
 
         self._note(self._sweep, ended=True)
+        if not has_jobs_of(self._sweep, self._token):
+            return None
         return len(gather(self._sweep, self._logger).finished)
 
     def _note(self, sweep: SweepDirectory, ended: bool) -> None:

@@ -48,7 +48,12 @@ def explain_hydra_error(error: Exception, arguments: list[str]) -> str:
 def _explain_unknown_key(key: str, arguments: list[str]) -> str:
     owners: dict[str, list[str]] = {}
     for path in sorted(CONF.rglob("*.yaml")):
-        if path.parent.name in ("experiment", "launcher", "search"):  # these only set keys of other groups
+        if path.parent.name in (
+            "experiment",
+            "launcher",
+            "search",
+            "sweeper",
+        ):  # these only set keys of other groups
             continue
         group = path.parent.name if path.parent != CONF else None
         is_global = group is None or "@package _global_" in path.read_text("utf-8")

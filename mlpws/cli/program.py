@@ -30,6 +30,8 @@ def main() -> None:
             # Hydra's own help copies every installed plugin's config for each group, which takes seconds.
             print(help_header())
             _call_hydra(["--cfg", "job"])
+        elif {"-m", "--multirun"} & set(arguments) and {"--cfg", "-c"} & set(arguments):
+            raise MlpwsError("--cfg shows the config of one job; leave out -m, and give single values.")
         else:
             _launch(_with_recording(overrides_first(arguments)))
     except JobFailedError:

@@ -6,6 +6,7 @@ from mlpws import seeds
 from mlpws.channels import additive
 from mlpws.channels.latent_factor import LatentFactorChannel
 from mlpws.channels.protocol import Channel
+from mlpws.channels.runaway import RunawayError
 from mlpws.data.dataset import Dataset, Split
 from mlpws.errors import MlpwsError
 from mlpws.inputs.declared import declared_process
@@ -51,14 +52,20 @@ def simulate(
     length: int,
     rng: np.random.Generator,
     hold: float = 1.0,
+    spare: int = 0,
 ) -> Trials:
-    frames = regular_clock(count, length, hold)
-    s = sample_paths(on_clock(process, frames), count, length, rng)
-    with np.errstate(over="ignore", invalid="ignore"):
-        x = channel.sample(s, rng)
+    """Up to `spare` trials in which a learned channel runs away are left out."""
+    s = sample_paths(on_clock(process, regular_clock(count, length, hold)), count, length, rng)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            x = channel.sample(s, rng)
+    except RunawayError as error:
+        if (~error.tame).sum() > spare:
+            raise
+        s, x = s[error.tame], error.responses[error.tame]
     if not (np.abs(x) < 1e30).all():
         raise MlpwsError("The simulated response overflows; lower the gain or the input's amplitude.")
-    return Trials(s, x, np.arange(count), frames=frames)
+    return Trials(s, x, np.arange(len(s)), frames=regular_clock(len(s), length, hold))
 
 
 def exact_channel(settings: Benchmark) -> Channel:

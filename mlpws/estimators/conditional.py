@@ -61,7 +61,7 @@ class LearnedConditional:
         """The trained channels. Observers get them first, so that a failed estimate loses no training."""
         for fold, trained in enumerate(self.trained):
             self._job.keep(self._job.fold_name("model", fold), trained)
-        if self._candidates:
+        if self._candidates and np.isfinite(self.validation_loss):
             self._job.summary("fit", {"val_loss": self.validation_loss})
         return [trained.channel.to(device_for(self._job.method.trainer)) for trained in self.trained]
 

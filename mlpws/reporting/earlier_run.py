@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Collection
 from pathlib import Path
 
-from mlpws.reporting.record import RECORD_FILE, read_record
+from mlpws.reporting.record import RECORD_FILE, RESULT_FILE, read_record
 
 _PREAMBLE = ("config.yaml", RECORD_FILE)
 _OUTCOMES = (
     *(
-        "result.json",
+        RESULT_FILE,
         "mi_curve.*",
         "extrapolation.*",
         "report.html",
@@ -31,7 +31,7 @@ def set_aside_earlier_run(directory: Path) -> None:
     """Move the files of a finished run to `earlier-1/`, `earlier-2/` and so on."""
     record = read_record(directory)
     is_finished = record.status == "finished" if record else (directory / "validation.json").exists()
-    if is_finished or (directory / "result.json").exists():
+    if is_finished or (directory / RESULT_FILE).exists():
         _move_aside(directory, run_files(directory))
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from mlpws.files import write_json
 
-RECORD_FILE = "run.json"
+RECORD_FILE, RESULT_FILE = "run.json", "result.json"
 
 
 @dataclass(frozen=True, kw_only=True)

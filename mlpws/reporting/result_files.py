@@ -10,9 +10,9 @@ import numpy as np
 
 from mlpws.errors import MlpwsError
 from mlpws.files import write_columns, write_json
+from mlpws.reporting.record import RESULT_FILE
 from mlpws.result import Curve, Ladder, Result
 
-RESULT_FILE = "result.json"
 CURVE_FILE = "mi_curve.csv"
 LADDER_FILE = "extrapolation.csv"
 
@@ -28,12 +28,12 @@ def table_columns(table: Curve | Ladder) -> dict[str, list[float]]:
     return {name: values.tolist() for name, values in columns.items() if values is not None}
 
 
-def save_result(result: Result, directory: Path) -> None:
+def save_result(result: Result, directory: Path, result_file: str = RESULT_FILE) -> None:
     """result.json comes last: where it exists, the run is complete."""
     for name, table in ((CURVE_FILE, result.curve), (LADDER_FILE, result.ladder)):
         if table is not None:
             write_columns(directory / name, table_columns(table))
-    write_json(directory / RESULT_FILE, result_fields(result))
+    write_json(directory / result_file, result_fields(result))
 
 
 def load_result(directory: str | Path) -> Result:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from mlpws.channels.storage import TrainedChannel
 from mlpws.files import write_columns, write_json, write_text
 from mlpws.reporting.plots import curve_figure, extrapolation_figure, save_figure
+from mlpws.reporting.record import RESULT_FILE
 from mlpws.reporting.recorder import Recorder
 from mlpws.reporting.report import report_page
 from mlpws.reporting.result_files import save_result
@@ -17,9 +18,9 @@ from mlpws.result import Result
 
 
 class RunDirectory(Recorder):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, result_file: str = RESULT_FILE) -> None:
         super().__init__()
-        self.path = path
+        self.path, self._result_file = path, result_file
         self._figures: dict[str, Figure] = {}
         self._result: Result | None = None
 
@@ -37,7 +38,7 @@ class RunDirectory(Recorder):
         save_figure(curve_figure(result), self.path / "mi_curve.png")
         if result.ladder is not None:
             self.on_figure("extrapolation", extrapolation_figure(result, result.ladder))
-        save_result(result, self.path)
+        save_result(result, self.path, self._result_file)
         self._result = result
 
     def on_table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:

@@ -1,17 +1,13 @@
-"""A sweep's directory: its manifest, and the finished jobs that a later launch may reuse."""
+"""A sweep's directory: its manifest, and what its jobs share."""
 
 import json
 import os
-import shutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mlpws.digests import digest
 from mlpws.errors import MlpwsError
-from mlpws.files import write_json, write_text, written_atomically
-from mlpws.reporting.earlier_run import run_files, set_aside_earlier_run, set_aside_leftovers
-from mlpws.reporting.record import RECORD_FILE, Record, read_record
+from mlpws.files import write_json, write_text
 
 _MANIFEST = "sweep.json"
 
@@ -50,50 +46,6 @@ class SweepDirectory:
         """Note where a job is, since its number changes when the swept values do."""
         write_text(self.path / ".index" / identity, os.path.relpath(directory, self.path))
 
-    def recall(self, wanted: Record, directory: Path) -> bool:
-        """Whether this sweep has finished that very job already. If so, its files are now in `directory`."""
-        assert wanted.identity
-        index = self.path / ".index" / wanted.identity
-        homes = [directory, *([self.path / index.read_text("utf-8")] if index.exists() else [])]
-        for source in (path for home in homes for path in (home, *sorted(home.glob("earlier-*")))):
-            found = read_record(source)
-            if not (found and found.identity == wanted.identity and _is_whole(found, source)):
-                continue
-            if source != directory:
-                set_aside_earlier_run(directory)
-                set_aside_leftovers(directory, ())
-                wanted.save(directory)
-                if not _copied(found, source, directory):
-                    continue
-            replace(wanted, status="finished", files=found.files).save(directory)
-            return True
-        return False
-
-
-def file_digests(directory: Path) -> dict[str, str]:
-    paths = [inner for path in run_files(directory) for inner in (path, *path.rglob("*")) if inner.is_file()]
-    return {
-        path.relative_to(directory).as_posix(): digest(path.read_bytes())
-        for path in paths
-        if path.name != RECORD_FILE
-    }
-
-
-def _is_whole(record: Record, directory: Path) -> bool:
-    try:
-        return record.status == "finished" and record.files.items() <= file_digests(directory).items()
-    except FileNotFoundError:  # its own job is moving it aside
-        return False
-
-
-def _copied(record: Record, source: Path, target: Path) -> bool:
-    """A parallel job may replace the source meanwhile, so each file is checked before it takes its name."""
-    try:
-        for name, expected in reversed(record.files.items()):
-            with written_atomically(target / name) as scratch:
-                shutil.copyfile(source / name, scratch)
-                if digest(scratch.read_bytes()) != expected:
-                    raise FileNotFoundError(name)
-    except FileNotFoundError:
-        return False
-    return True
+    def homes_of(self, identity: str) -> list[Path]:
+        index = self.path / ".index" / identity
+        return [self.path / index.read_text("utf-8")] if index.exists() else []

@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from mlpws.errors import MlpwsError
-from mlpws.reporting.record import RECORD_FILE, Record, read_record
-from mlpws.reporting.result_files import RESULT_FILE, load_result
+from mlpws.reporting.record import RECORD_FILE, RESULT_FILE, Record, read_record
+from mlpws.reporting.result_files import load_result
 from mlpws.sweeps.directory import SweepDirectory
 
 _RESULT_FIELDS = (
@@ -51,10 +51,15 @@ def read_sweep(sweep: SweepDirectory) -> SweepTable:
     """Of the latest launch alone: an earlier one may have had other data under the same options."""
     manifest = sweep.manifest()
     found = dict(sorted(_jobs(sweep.path), key=lambda job: _natural_order(job[0])))
-    jobs = {path: job for path, job in found.items() if not manifest or job.launch == manifest["launch"]}
-    if not jobs:
-        cause = "its latest launch reached no job" if found else "it is not the directory of a sweep"
-        raise MlpwsError(f"There is nothing to gather in {sweep.path}: {cause}.")
+    if not found:
+        raise MlpwsError(f"There is nothing to gather in {sweep.path}: it is not the directory of a sweep.")
+    launches = {job.launch for job in found.values()}
+    latest = (
+        manifest["launch"]
+        if manifest.get("launch", "") in launches
+        else max(launches, key=lambda name: name or "")
+    )
+    jobs = {path: job for path, job in found.items() if not manifest or job.launch == latest}
     options = {path: _options(job) for path, job in jobs.items()}
     keys = dict.fromkeys(key for each in options.values() for key in each)
     swept = [key for key in keys if len({each.get(key) for each in options.values()}) > 1]
@@ -73,6 +78,10 @@ def read_sweep(sweep: SweepDirectory) -> SweepTable:
     if not has_ended:
         notes.append(f"The sweep has not run to its end; go on with: {manifest['command']}")
     return SweepTable(rows, swept, notes, has_ended)
+
+
+def has_jobs_of(sweep: SweepDirectory, launch: str) -> bool:
+    return any(job.launch == launch for _, job in _jobs(sweep.path))
 
 
 def _jobs(root: Path) -> Iterator[tuple[Path, Record]]:

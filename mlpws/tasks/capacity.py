@@ -32,12 +32,16 @@ from mlpws.settings.tasks import CapacityTask
 from mlpws.tasks.channel_source import obtain_channel
 from mlpws.tasks.generate import Generator, Stimulus, experiment_stimulus
 
+# Or one extreme trial, which all inputs share, would blank much of the landscape.
+_RUNAWAY_SHARE = 0.02
+_MEASURED = "rate_bits", "rate_bits_stderr", "status", "n_trials"
+
 
 def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
     data, experiment = job.data, experiment_stimulus(job)
     family = InputFamily.around(settings.input, experiment.process, task.axes, data.dt)
     channel, model = obtain_channel(job)
-    generator = Generator(job, channel, model, task.length)
+    generator = Generator(job, channel, model, task.length, _RUNAWAY_SHARE)
     scout = replace(generator, job=job.on(data, progress=False, smc=_search_smc(settings.smc, task)))
     evaluations = _search(scout, family, settings, task, job.progress)
 
@@ -54,7 +58,8 @@ def capacity(job: Job, settings: RunSettings, task: CapacityTask) -> Rows:
             rates[name] = exact.information(stimulus, task.final_trials, "final")
 
     job.table(
-        "capacity", {name: [row[name] for row in evaluations] for name in evaluations[0] if name != "point"}
+        "capacity",
+        {name: [row.get(name) for row in evaluations] for name in evaluations[0] if name != "point"},
     )
     values = family.values_at(best)
     numbers = {
@@ -131,7 +136,7 @@ def _search(
 
 
 def _evaluate(generator: Generator, family: InputFamily, point: Floats, trials: int) -> dict[str, Any]:
-    row = {"point": point.tolist(), **family.values_at(point), "rate_bits": None, "rate_bits_stderr": None}
+    row = {"point": point.tolist(), **family.values_at(point), **dict.fromkeys(_MEASURED)}
     try:
         result = generator.information(Stimulus(family.process_at(point), family.base.hold), trials, "search")
     except (RunawayError, NotStationaryError) as error:
@@ -141,7 +146,9 @@ def _evaluate(generator: Generator, family: InputFamily, point: Floats, trials: 
     assert curve.mi_plain is not None
     middle = curve.mi if curve.slope is not None else (curve.mi + curve.mi_plain) / 2
     (rate,) = secant_rates(middle[None], result.rate_start or 0, job.data.dt or 1.0)
-    return row | {"rate_bits": float(rate), "rate_bits_stderr": result.rate_bits_stderr, "status": "ok"}
+    return row | dict(
+        zip(_MEASURED, (float(rate), result.rate_bits_stderr, "ok", result.n_trials), strict=True)
+    )
 
 
 def _confirmed(

@@ -20,6 +20,7 @@ from mlpws.settings.run import RunSettings
 from mlpws.settings.smc import GuidedSmc
 from mlpws.settings.tasks import GenerateTask
 from mlpws.tasks.channel_source import obtain_channel
+from mlpws.trials import Trials
 
 _VALIDATION_TRIALS = 256
 
@@ -38,26 +39,40 @@ class Generator:
     channel: Channel
     model: str | None  # None for an exact channel
     length: int | None
+    runaway_share: float = 0.0  # of the trials, which may be left out for running away
 
     def information(self, stimulus: Stimulus, count: int, purpose: str) -> Result:
         """Runs with the same `purpose` share their random numbers, which makes their differences precise."""
         started, source = time.perf_counter(), self.job.data
         template, seed = source.folds[0].test, seeds.torch_seed(self.job.method.seed, purpose)
         steps = template.warmup + (self.length or template.length)
-        sizes = {
-            "train": count if isinstance(self.job.method.smc, GuidedSmc) else 1,
-            "validation": min(max(count // 4, 16), _VALIDATION_TRIALS),
-            "test": count,
-        }
-        parts = [
-            simulate(stimulus.process, self.channel, size, steps, seeds.generator(seed, part), stimulus.hold)
-            for part, size in sizes.items()
-        ]
+        spare = int(self.runaway_share * count)
+
+        def draw(part: str, size: int) -> Trials:
+            rng = seeds.generator(seed, part)
+            return simulate(
+                stimulus.process, self.channel, size, steps, rng, stimulus.hold, min(spare, size // 4)
+            )
+
+        test = draw("test", count)
+        validation = draw("validation", min(max(count // 4, 16), _VALIDATION_TRIALS))
+        # Only a learned proposal needs training trials.
+        parts = (
+            draw("train", count) if isinstance(self.job.method.smc, GuidedSmc) else validation,
+            validation,
+            test,
+        )
         split = Split(*(replace(part, warmup=template.warmup) for part in parts))
         job = self.job.on(
             Dataset(source.name, (split,), stimulus.process, simulated=True, dt=source.dt), seed=seed
         ).apart("learned" if self.model else "exact")
-        law = InputLaw([stimulus.process], "none" if self.model else "strict", [])
+        warning = (
+            f"The model ran away in {count - len(test)} of {count} trials, which were left out; "
+            "train it on a broader stimulus to be sure of this input."
+        )
+        law = InputLaw(
+            [stimulus.process], "none" if self.model else "strict", [warning] * (len(test) < count)
+        )
         check_scheme(job, law)
         result = marginalise(job, law, [self.channel])
         seconds = {"train": self.job.stopwatch.seconds, "estimate": time.perf_counter() - started}

@@ -3,9 +3,10 @@ import pytest
 import torch
 
 from mlpws.channels.runaway import RunawayError
+from mlpws.data.simulated import simulate
 from mlpws.settings.models import GlmModel
 from mlpws.trials import Trials
-from tests.systems import random_channel
+from tests.systems import LinearSystem, random_channel
 
 
 @pytest.mark.parametrize(
@@ -22,3 +23,19 @@ def test_self_excitation_is_caught_and_a_tame_model_passes(output, self_excitati
         channel.network.linear.weight[0, 1] = self_excitation
     with np.errstate(all="ignore"), pytest.raises(RunawayError, match="ran away"):
         channel.sample(s, rng)
+
+
+def test_only_as_many_runaway_trials_as_are_spare_are_left_out():
+    _, channel = random_channel(GlmModel(output="gaussian", stimulus_lags=1, history_lags=1), spread=0)
+    channel.calibrate(LinearSystem().trials(200, 30))
+
+    def draw(spare=0):
+        return simulate(LinearSystem().process, channel, 100, 30, np.random.default_rng(0), spare=spare)
+
+    everyone = draw()
+    excursions = channel.envelope._excursions(everyone.x)[:, 0]
+    channel.envelope.limit.fill_(np.sort(excursions)[-3])
+    kept = everyone[np.sort(np.argsort(excursions)[:-2])]
+    np.testing.assert_array_equal(np.dstack([draw(2).s, draw(2).x]), np.dstack([kept.s, kept.x]))
+    with pytest.raises(RunawayError, match="in 2 of 100"):
+        draw(1)

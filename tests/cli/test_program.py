@@ -60,6 +60,7 @@ def test_a_run_leaves_its_files_and_a_summary(program):
         ("+dataset.alpha=3", "did you mean alpha?"),
         ("+colour=red", "no option colour"),
         ("alpha=1,2", "add -m"),
+        ("-m alpha=1,2 --cfg job", "leave out -m"),
         ("alpha=nan", "finite number"),
         ("n_train=-5", "n_train=-5 is not possible"),
         ("smc.particles=0", "smc.particles=0 is not possible"),

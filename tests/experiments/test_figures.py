@@ -7,13 +7,14 @@ from omegaconf import OmegaConf
 from experiments.__main__ import HERE, NAMES, redraw
 from hydra_plugins.mlpws_grids import expanded, parsed
 from mlpws.cli.packaged_config import CONF
+from mlpws.cli.validation import validated
 from mlpws.data.retina.layout import write_retina
 from mlpws.data.retina.simulation import simulate_retina
 from mlpws.errors import MlpwsError
 from mlpws.reporting.result_files import load_result
 
 TINY = "n_train=8 n_val=8 n_test=20 length=4 trainer.max_epochs=1"
-RETINA = "length=40 dataset.neurons=[4,220] trainer.max_epochs=1 model.hidden_size=4"
+RETINA = "length=60 dataset.neurons=[4,220] trainer.max_epochs=1 model.hidden_size=4"
 SEARCH = "task.search:grid,task.grid_size:2,task.trials:4,task.final_trials:4,task.length:20"
 RETINA_JOBS = (
     f"hydra.sweeper.grids=[{{task:cells,task.validation:true}},{{task:capacity,{SEARCH}}},{{task:validate}}]"
@@ -70,3 +71,9 @@ def test_an_unfinished_sweep_overwrites_no_table(program, tmp_path):
     with pytest.raises(MlpwsError, match="not finished"):
         redraw("nonlinearity", program.directory, tmp_path)
     assert not (tmp_path / "nonlinearity").exists()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_preset_takes_the_papers_filter(program, name):
+    assert program.call_as_typed(f"experiment={name} smc=paper --cfg job --resolve") == 0
+    assert validated(OmegaConf.to_container(OmegaConf.create(program.out))).smc.name == "paper"

@@ -38,7 +38,7 @@ def count_calls(monkeypatch, kind, method):
 
 def test_a_killed_sweep_keeps_its_finished_jobs(program, tmp_path):
     options = "estimator=pws dataset=linear n_test=20 logger=csv -m alpha=1,2,3,4"
-    kill_when(tmp_path, options, "outputs/*/*/1/run.json")
+    kill_when(tmp_path, options, "outputs/*/*/0/result.json")
     (sweep,) = tmp_path.glob("outputs/*/sweep-*")
     stamp = (sweep / "0/result.json").stat().st_mtime_ns
     assert program.call_as_typed(f"gather {sweep}") == 0
@@ -50,7 +50,7 @@ def test_a_killed_sweep_keeps_its_finished_jobs(program, tmp_path):
     assert program.call(options) == 0
     resumed, whole = (pd.read_csv(path / "sweep.csv")["mi"] for path in (sweep, program.directory))
     assert list(resumed) == list(whole)
-    assert not any((tmp_path / "outputs/.unfinished").iterdir())
+    assert not (tmp_path / "outputs/.unfinished").exists()
 
 
 @pytest.mark.parametrize(

@@ -99,3 +99,11 @@ def test_doe_takes_the_conditional_that_mlpws_trained(sweep, program, monkeypatc
     sweep(SMALL, "-m estimator=mlpws,doe hydra.sweep.dir=sweep")
     assert trained.count("model") == trained.count("marginal") > 0
     assert sweep.table["mi"][1] == pytest.approx(alone["mi"], rel=1e-12)
+
+
+def test_a_launch_that_reaches_no_job_hides_none(sweep, program):
+    sweep(QUICK, "alpha=1,2")
+    sweep(QUICK, "alpha=3 dataset=linear,example1", code=1)
+    assert "has no option alpha" in program.err
+    assert program.call_as_typed("gather sweep") == 0
+    assert "2 of 2 jobs finished" in program.out
