@@ -17,7 +17,7 @@ hydra:
   mode: MULTIRUN
   sweeper:
     grids:
-      - seed: &seeds range(10)
+      - seed: &seeds range(3)
       - seed: *seeds
         model: cnn_single
         dataset.neurons: 220

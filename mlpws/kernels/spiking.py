@@ -19,7 +19,8 @@ def refractory_counts(rates: Floats, recovery: Floats, uniform: Floats) -> tuple
     for trial in range(len(rates)):
         age = oldest
         for t in range(rates.shape[1]):
-            mean, count = rates[trial, t] * recovery[age], 0
+            # In single precision the terms sum to less than one, and the loop could run to its end.
+            mean, count = np.float64(rates[trial, t] * recovery[age]), 0
             term = math.exp(-mean)
             left = uniform[trial, t] - term
             while left > 0 and count < 255:

@@ -37,7 +37,7 @@ def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
     width = max((len(options(row)) for row in shown), default=0)
     lines = [f"Sweep: {len(table.finished)} of {len(table.rows)} jobs finished"]
     lines += [f"  {row['job']:>3}  {options(row):<{width}}  {_outcome(row)}" for row in shown]
-    if table.finished and all("val_loss" in row and "mi" not in row for row in table.finished):
+    if len(table.finished) > 1 and all("val_loss" in row and "mi" not in row for row in table.finished):
         best = min(table.finished, key=lambda row: row["val_loss"])
         lines.append(f"  Lowest validation loss: job {best['job']}, {options(best)}")
     if warned := sum(bool(row.get("warnings")) for row in table.rows):
