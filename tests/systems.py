@@ -8,7 +8,6 @@ import scipy.special
 import scipy.stats
 import torch
 
-from mlpws.analysis.closed_form import linear_information
 from mlpws.channels.additive import AdditiveChannel, GaussianNoise, linear_response
 from mlpws.channels.architecture import Architecture
 from mlpws.data.simulated import simulate
@@ -16,6 +15,7 @@ from mlpws.inputs.families import ornstein_uhlenbeck
 from mlpws.inputs.held import on_clock, regular_clock
 from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.protocol import path_log_prob
+from tests.closed_form import linear_information, path_covariance
 
 SMALL = "n_train=64 n_val=32 n_test=40 length=8 trainer.max_epochs=2"
 
@@ -55,7 +55,7 @@ class LinearSystem:
     def log_marginal(self, trials):
         """ln P(x after the warm-up | s and x of the warm-up), from the joint normal law."""
         past, total = trials.warmup, trials.s.shape[1]
-        full = self.process.path_covariance(total)
+        full = path_covariance(self.process, total)
         regression = np.linalg.solve(full[:past, :past], full[:past, past:])
         covariance = self.gain**2 * (full[past:, past:] - full[past:, :past] @ regression) + np.eye(
             total - past

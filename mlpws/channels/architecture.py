@@ -99,7 +99,6 @@ def output_for(requested: OutputName, responses: list[Floats]) -> OutputName:
     if (requested == "bernoulli" and not binary) or (requested == "poisson" and not counts):
         needed = "0 or 1" if requested == "bernoulli" else "whole numbers from 0 up"
         raise MlpwsError(
-            f"model.output={requested} needs responses that are {needed}, and these are not; "
-            "use model.output=auto."
+            f"model.output={requested} needs responses that are {needed}, and these are not; use model.output=auto."
         )
     return requested

@@ -38,8 +38,7 @@ class StateSpaceProcess:
         radius = spectral_radius(transition)
         if radius >= 1 - 1e-12:
             raise NotStationaryError(
-                f"The input process is not stationary: it has a pole of modulus {radius:.4g}, "
-                "and all must lie below 1."
+                f"The input process is not stationary: it has a pole of modulus {radius:.4g}, and all must lie below 1."
             )
         self.transition = np.ascontiguousarray(transition)
         self.noise_covariance = noise_covariance
@@ -76,19 +75,6 @@ class StateSpaceProcess:
             for matrix in (self.transition, self.noise_covariance, self.observation, self.initial_covariance)
         )
         return StateSpaceProcess(transition, noise, observation, np.tile(self.mean, count), initial)
-
-    def path_covariance(self, length: int) -> Floats:
-        """The covariance of s_1:length, flattened in `[time, feature]` order."""
-        blocks = np.empty((length, self.dimension, length, self.dimension))
-        covariance = self.initial_covariance
-        for early in range(length):
-            cross = covariance @ self.observation.T
-            for late in range(early, length):
-                blocks[late, :, early] = self.observation @ cross
-                blocks[early, :, late] = blocks[late, :, early].T
-                cross = self.transition @ cross
-            covariance = self.transition @ covariance @ self.transition.T + self.noise_covariance
-        return blocks.reshape(length * self.dimension, -1)
 
     def spectrum(self, cycles: Floats) -> Floats:
         """The first feature's two-sided power density, at frequencies in cycles a step."""

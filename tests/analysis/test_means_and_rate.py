@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from mlpws.analysis.closed_form import linear_information
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates
 from mlpws.inputs.families import autoregressive
+from tests.closed_form import linear_information
 
 
 def test_independent_trials_get_the_usual_error():

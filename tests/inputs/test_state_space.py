@@ -9,6 +9,7 @@ from mlpws.inputs import families
 from mlpws.inputs.declared import declared_process
 from mlpws.inputs.protocol import path_log_prob, sample_paths
 from mlpws.settings.inputs import OuInput, OuSumInput
+from tests.closed_form import path_covariance
 
 EXAMPLE2 = OuSumInput(tau=(0.5, 2.5), sigma=(0.44, 0.20), dt=0.1)
 PROCESSES = {
@@ -29,13 +30,13 @@ PROCESSES = {
 @pytest.mark.parametrize("process", PROCESSES.values(), ids=PROCESSES)
 def test_path_density_is_the_joint_normal(process):
     paths = sample_paths(process, 5, 12, np.random.default_rng(0))
-    joint = scipy.stats.multivariate_normal(np.tile(process.mean, 12), process.path_covariance(12))
+    joint = scipy.stats.multivariate_normal(np.tile(process.mean, 12), path_covariance(process, 12))
     np.testing.assert_allclose(path_log_prob(process, paths).sum(axis=1), joint.logpdf(paths.reshape(5, -1)))
 
 
 @pytest.mark.parametrize("process", PROCESSES.values(), ids=PROCESSES)
 def test_samples_have_the_stated_covariance(process):
-    count, truth = 20_000, process.path_covariance(4)
+    count, truth = 20_000, path_covariance(process, 4)
     paths = sample_paths(process, count, 4, np.random.default_rng(1)).reshape(count, -1)
     stderr = np.sqrt((np.outer(np.diag(truth), np.diag(truth)) + truth**2) / count)
     assert (np.abs(np.cov(paths.T) - truth) < 4.5 * stderr).all()
@@ -43,7 +44,7 @@ def test_samples_have_the_stated_covariance(process):
 
 def test_continuing_from_a_past_conditions_on_it():
     process = PROCESSES["ou sum"]
-    past, full = sample_paths(process, 3, 6, np.random.default_rng(2)), process.path_covariance(7)
+    past, full = sample_paths(process, 3, 6, np.random.default_rng(2)), path_covariance(process, 7)
     regression = np.linalg.solve(full[:6, :6], full[:6, 6])
     expected = process.start(past).next_value()
     np.testing.assert_allclose(expected.mean[:, 0, 0], past[..., 0] @ regression)
@@ -59,7 +60,7 @@ def test_ar_from_rest_is_the_plain_recurrence():
 def test_ou_has_exponential_correlations_in_the_datasets_time():
     process = declared_process(OuInput(tau=0.02, std=3.0), dt=0.005)
     np.testing.assert_allclose(
-        process.path_covariance(5), 9 * scipy.linalg.toeplitz(np.exp(-np.arange(5) / 4))
+        path_covariance(process, 5), 9 * scipy.linalg.toeplitz(np.exp(-np.arange(5) / 4))
     )
 
 
@@ -73,7 +74,7 @@ def test_ou_sum_is_the_papers_arma():
     process = PROCESSES["ou sum"]
     impulse = scipy.signal.lfilter(moving, recursive, np.eye(1, 2000)[0])
     autocovariance = [impulse[: 2000 - lag] @ impulse[lag:] for lag in range(10)]
-    np.testing.assert_allclose(process.path_covariance(10)[0], autocovariance)
+    np.testing.assert_allclose(path_covariance(process, 10)[0], autocovariance)
     assert process.kalman_steps.root[-1, 0, 0] == pytest.approx(moving[0])
     assert process.variance[0] == pytest.approx(0.0984)
 
@@ -100,7 +101,7 @@ def test_the_oscillator_has_the_continuous_correlation_function(damping):
     phase, shift = 2 * np.pi * 0.03 * np.arange(30), np.emath.sqrt(1 - damping**2)
     expected = np.exp(-damping * phase) * (np.cos(shift * phase) + damping / shift * np.sin(shift * phase))
     np.testing.assert_allclose(
-        families.oscillator(0.03, damping).path_covariance(30)[0], expected.real, atol=1e-9
+        path_covariance(families.oscillator(0.03, damping), 30)[0], expected.real, atol=1e-9
     )
 
 

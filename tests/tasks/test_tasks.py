@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 import torch
 
-from mlpws.analysis.closed_form import linear_information
 from mlpws.channels.runaway import RunawayError
 from mlpws.channels.storage import load_channel
 from mlpws.inputs.families import ornstein_uhlenbeck
 from mlpws.tasks import capacity
+from tests.closed_form import linear_information
 from tests.systems import sigmas_off
 
 GLM = "dataset=linear model=glm model.stimulus_lags=1 model.history_lags=1 trainer.max_epochs=1 n_val=100"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpws.arrays import Floats
-from mlpws.data.readers.trials import Trials
+from mlpws.data.readers.trials import TrialSpans
 from mlpws.errors import MlpwsError
 
 JUMP = 1.5  # steps; a longer interval is a gap
@@ -29,7 +29,7 @@ class Clock:
     worst_row: int
     resolution: float  # to which the times were rounded
 
-    def require_even(self, label: str, trials: Trials) -> None:
+    def require_even(self, label: str, trials: TrialSpans) -> None:
         if self.deviation > max(JITTER * self.step, min(self.resolution, COARSEST_ROUNDING * self.step)):
             raise MlpwsError(
                 f"Sampling is uneven: {label} is {self.deviation / self.step:.0%} of a step off an even grid "
@@ -46,7 +46,7 @@ class Clock:
         return dt or step
 
 
-def measure_clock(times: Floats, trials: Trials, label: str, remedy: str) -> Clock:
+def measure_clock(times: Floats, trials: TrialSpans, label: str, remedy: str) -> Clock:
     """`times` may hold NaN, which breaks a run as the start of a trial does."""
     intervals = np.diff(times, prepend=np.nan)
     first_steps = trials.first_steps()
@@ -64,8 +64,7 @@ def measure_clock(times: Floats, trials: Trials, label: str, remedy: str) -> Clo
         or (jump_rows[reach:] - jump_rows[:-reach] == reach).any()
     ):
         raise MlpwsError(
-            f"Sampling is uneven: {label} mostly advances by {usual:g} but by far more {len(jump_rows)} "
-            "times, "
+            f"Sampling is uneven: {label} mostly advances by {usual:g} but by far more {len(jump_rows)} times, "
             f"first at {trials.place(jump_rows[0])}; resample the recording evenly."
         )
     rows = np.flatnonzero(~np.isnan(times))
@@ -80,7 +79,7 @@ def measure_clock(times: Floats, trials: Trials, label: str, remedy: str) -> Clo
 
 
 def _require_increasing(
-    times: Floats, first_steps: NDArray[np.bool_], trials: Trials, label: str, remedy: str
+    times: Floats, first_steps: NDArray[np.bool_], trials: TrialSpans, label: str, remedy: str
 ) -> None:
     rows = np.flatnonzero(~np.isnan(times))
     wrong = (np.diff(times[rows]) <= 0) & (np.diff(np.cumsum(first_steps)[rows]) == 0)

@@ -20,7 +20,7 @@ from mlpws.data.readers.layout import (
 )
 from mlpws.data.readers.numbers import to_floats
 from mlpws.data.readers.times import read_times
-from mlpws.data.readers.trials import Signal, Trials, encode_labels
+from mlpws.data.readers.trials import Signal, TrialSpans, encode_labels
 from mlpws.data.readers.wording import quoted
 from mlpws.errors import MlpwsError
 from mlpws.settings.sources import Source
@@ -68,7 +68,7 @@ def load_columns(
 
     labels = None if trial is None else load_labels(contents, trial, "trial", len(signals[0].values))
     rows = _rows_in_use(signals, times, labels, contents.is_table)
-    trials = Trials(np.array([len(rows)]))
+    trials = TrialSpans(np.array([len(rows)]))
     if trial is not None and labels is not None:
         rows, trials = _group_trials(rows, *labels, trial.label, is_timed=times is not None)
     unchanged = len(rows) == len(signals[0].values) and (np.diff(rows) > 0).all()
@@ -123,8 +123,7 @@ def _choose_layout(
                     f"{label} has shape {values.shape}, so time could be any axis; {LAYOUT_REMEDY}."
                 )
             warnings = warnings or [
-                f"{label} was read as {len(values)} trials of {values.shape[1]} steps, "
-                "though time is then not "
+                f"{label} was read as {len(values)} trials of {values.shape[1]} steps, though time is then not "
                 f"its longest axis; confirm this with dataset.layout=[{','.join(AXES[: values.ndim])}], "
                 "or name the axes in their true order."
             ]
@@ -160,7 +159,7 @@ def _rows_in_use(
 
 def _group_trials(
     rows: Integers, codes: Integers, names: list[str], label: str, is_timed: bool
-) -> tuple[Integers, Trials]:
+) -> tuple[Integers, TrialSpans]:
     require_labelled(codes, rows, label)
     limits.check_size(label, len(names), limits.MAX_TRIALS, "trials", CLOCK_REMEDY)
     returns = np.diff(codes[rows]) < 0
@@ -172,7 +171,7 @@ def _group_trials(
         )
     if len(names) == len(rows) > 1:
         raise MlpwsError(f"{label} differs on every row, so no trial has two steps; {CLOCK_REMEDY}.")
-    return rows[np.argsort(codes[rows], kind="stable")], Trials(np.bincount(codes[rows]), names)
+    return rows[np.argsort(codes[rows], kind="stable")], TrialSpans(np.bincount(codes[rows]), names)
 
 
 def counter_warnings(signal: Signal) -> list[str]:

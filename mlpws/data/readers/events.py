@@ -11,7 +11,7 @@ from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Varia
 from mlpws.data.readers.layout import flatten_vector
 from mlpws.data.readers.names import SECONDS_IN
 from mlpws.data.readers.times import agreed_unit, read_times
-from mlpws.data.readers.trials import Trials
+from mlpws.data.readers.trials import TrialSpans
 from mlpws.data.readers.wording import counted, listed, quoted
 from mlpws.errors import MlpwsError
 from mlpws.settings.sources import SpikesSource
@@ -65,7 +65,9 @@ def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) 
     return EventVariables(others, cell, trial)
 
 
-def read_events(contents: Contents, found: EventVariables, trials: Trials, source: SpikesSource) -> Events:
+def read_events(
+    contents: Contents, found: EventVariables, trials: TrialSpans, source: SpikesSource
+) -> Events:
     if found.cell and len(found.times) > 1:
         raise MlpwsError(
             f"{found.cell.label} cannot label several columns of events; name one in dataset.response, "
@@ -84,8 +86,7 @@ def read_events(contents: Contents, found: EventVariables, trials: Trials, sourc
             cells += [Cell(n, t, np.zeros(len(t), dtype=np.intp)) for n, t in zip(names, times, strict=True)]
             if len(times) > 1 and not variable.cell_names and not source.cells:
                 warnings.append(
-                    f"The {len(times)} arrays in {variable.label} were read as cells recorded together, "
-                    "not as "
+                    f"The {len(times)} arrays in {variable.label} were read as cells recorded together, not as "
                     "repeats of one cell; confirm this by listing them in dataset.cells."
                 )
     rows = _chosen_rows([cell.name for cell in cells], source.cells, contents.file)
@@ -122,7 +123,7 @@ def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) 
 
 
 def _labelled_cells(
-    contents: Contents, variable: Variable, times: Floats, found: EventVariables, trials: Trials
+    contents: Contents, variable: Variable, times: Floats, found: EventVariables, trials: TrialSpans
 ) -> list[Cell]:
     rows = np.flatnonzero(~np.isnan(times))
     trial_of = _trial_of_events(contents, found.trial, rows, len(times), trials)
@@ -140,7 +141,7 @@ def _labelled_cells(
 
 
 def _trial_of_events(
-    contents: Contents, trial: Variable | None, rows: Integers, size: int, trials: Trials
+    contents: Contents, trial: Variable | None, rows: Integers, size: int, trials: TrialSpans
 ) -> Integers:
     if trial is None:
         if len(trials.lengths) > 1:
@@ -154,8 +155,7 @@ def _trial_of_events(
     if trials.names is None:
         if len(names) > 1 or len(trials.lengths) > 1:
             raise MlpwsError(
-                f"The events have trials in {trial.label} but the stimulus has no such column; "
-                "give each trial "
+                f"The events have trials in {trial.label} but the stimulus has no such column; give each trial "
                 "its own stimulus, or set dataset.trial=false if all times are on one clock."
             )
         return np.zeros(size, dtype=np.intp)
@@ -167,7 +167,7 @@ def _trial_of_events(
     return np.array([*(index[name] for name in names), -1])[codes]
 
 
-def _cell_by_trial(variable: Variable, parts: list[Floats], trials: Trials) -> Cell:
+def _cell_by_trial(variable: Variable, parts: list[Floats], trials: TrialSpans) -> Cell:
     if len(parts) != len(trials.lengths) or variable.cell_names:
         raise MlpwsError(
             f"The stimulus has {len(trials.lengths)} trials, "

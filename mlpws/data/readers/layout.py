@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Values
-from mlpws.data.readers.trials import Signal, Trials
+from mlpws.data.readers.trials import Signal, TrialSpans
 from mlpws.errors import MlpwsError
 
 AXES = ("trial", "time", "feature")
@@ -59,7 +59,7 @@ def to_signal(label: str, values: Values, layout: Sequence[str], remedy: str) ->
     features = steps.shape[1]
     limits.check_size(label, features, limits.MAX_COLUMNS, "features", remedy)
     labels = [label] if features == 1 else [f"feature {k + 1} of {label}" for k in range(features)]
-    return Signal(steps, labels, Trials(lengths))
+    return Signal(steps, labels, TrialSpans(lengths))
 
 
 def check_aligned(first: Signal, other: Signal, remedy: str) -> None:

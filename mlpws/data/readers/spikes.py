@@ -14,7 +14,7 @@ from mlpws.data.readers.formats import open_contents
 from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.readers.segments import split_at_gaps
 from mlpws.data.readers.stimulus import Run, Stimulus, read_stimulus
-from mlpws.data.readers.trials import Signal, Trials
+from mlpws.data.readers.trials import Signal, TrialSpans
 from mlpws.data.readers.wording import counted, quoted
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
@@ -46,7 +46,7 @@ def read_spikes(source: SpikesSource) -> Recording:
     dt = source.dt
     spans = _lay_out(stimulus, len(events.cells), dt)
     lengths = np.bincount([b.run.trial for b in spans], [b.count for b in spans]).astype(np.int64)
-    trials = Trials(lengths, stimulus.signal.trials.names)
+    trials = TrialSpans(lengths, stimulus.signal.trials.names)
 
     s = np.concatenate([bin_stimulus(b.run.times, b.run.values, b.start, dt, b.count) for b in spans])
     x = np.zeros((len(s), len(events.cells)))
@@ -55,8 +55,7 @@ def read_spikes(source: SpikesSource) -> Recording:
     warnings = [*stimulus.warnings, *events.warnings, *_check_events(events.cells, x)]
     if (unobserved := _unobserved(events.unobserved, spans, dt, len(s))).any():
         warnings.append(
-            f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some "
-            "cell, "
+            f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some cell, "
             "and they became gaps; choose cells that were recorded throughout with dataset.cells."
         )
         x[unobserved] = np.nan

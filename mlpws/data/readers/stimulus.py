@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from mlpws.arrays import Floats
-from mlpws.data.readers.clock import Clock, measure_clock
+from mlpws.data.readers.clock import COARSEST_ROUNDING, Clock, measure_clock
 from mlpws.data.readers.columns import CLOCK_REMEDY, counter_warnings, load_columns
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.data.readers.names import SECONDS_IN
@@ -118,7 +118,7 @@ def _timed_runs(signal: Signal, times: Floats, clock: Clock, seconds: float, dt:
     begins = signal.trials.first_steps() | clock.jumps | np.diff(untimed, prepend=False)
     step = _commensurate(clock.step * seconds, clock.step_error * seconds, dt)
     # An even clock that was printed with few digits is restored; the times of a jittering one are real.
-    is_rounded = clock.deviation <= min(0.55 * clock.resolution, 0.35 * clock.step)
+    is_rounded = clock.deviation <= min(0.55 * clock.resolution, COARSEST_ROUNDING * clock.step)
     trial_ends = np.cumsum(signal.trials.lengths)
     runs = []
     for first, last in pairwise([*np.flatnonzero(begins), len(times)]):

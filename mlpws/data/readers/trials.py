@@ -13,7 +13,7 @@ from mlpws.data.readers.wording import quoted
 
 
 @dataclass(frozen=True)
-class Trials:
+class TrialSpans:
     lengths: Integers
     names: Sequence[str] | None = None  # counted from 1 where the file names none
 
@@ -38,7 +38,7 @@ class Trials:
 class Signal:
     values: Floats  # [step, feature]
     labels: Sequence[str]  # of the features, as shown in messages
-    trials: Trials
+    trials: TrialSpans
 
 
 def label_of(cell: Any) -> str:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+SUPPORTED = "save it as CSV, xlsx, NPZ, HDF5 or MATLAB"
+
 
 def quoted(value: object, longest: int = 80) -> str:
     text = str(value)

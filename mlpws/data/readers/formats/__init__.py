@@ -7,10 +7,8 @@ from pathlib import Path
 
 from mlpws.data.readers.contents import Contents, reporting_damage
 from mlpws.data.readers.formats.hints import Hints
-from mlpws.data.readers.wording import quoted
+from mlpws.data.readers.wording import SUPPORTED, quoted
 from mlpws.errors import MlpwsError
-
-SUPPORTED = "save it as CSV, xlsx, NPZ, HDF5 or MATLAB"
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's, may come first

@@ -5,7 +5,7 @@ import re
 
 from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.readers.names import folded
-from mlpws.data.readers.wording import quoted
+from mlpws.data.readers.wording import SUPPORTED, quoted
 from mlpws.errors import MlpwsError
 
 _HEAD_BYTES = 100_000
@@ -34,10 +34,7 @@ def to_utf8(raw: bytes, file: str, hints: Hints) -> bytes:
                 "set dataset.encoding to the right one, or save it again as UTF-8."
             ) from error
     if b"\0" in raw or _CONTROL.search(raw, 0, _HEAD_BYTES):
-        raise MlpwsError(
-            f"{file} is damaged, or in a binary format that is not supported; "
-            "save it as CSV, xlsx, NPZ, HDF5 or MATLAB."
-        )
+        raise MlpwsError(f"{file} is damaged, or in a binary format that is not supported; {SUPPORTED}.")
     if not raw.isascii():
         try:
             raw.decode()

@@ -21,6 +21,5 @@ def is_stored_elsewhere(node: Any) -> bool:
 
 def outside_data(name: str, file: str) -> MlpwsError:
     return MlpwsError(
-        f"{quoted(name)} in {file} links to another file, which is never followed; "
-        "copy the data into this one."
+        f"{quoted(name)} in {file} links to another file, which is never followed; copy the data into this one."
     )

@@ -176,7 +176,6 @@ def _check_no_short_rows(frame: pd.DataFrame, width: int, file: str) -> None:
     too_short = frame.iloc[:, width - 1].isna().to_numpy()
     if too_short.any():
         raise MlpwsError(
-            f"Data row {too_short.argmax() + 1} of {file} has fewer than {width} cells, "
-            "and spaces cannot show "
+            f"Data row {too_short.argmax() + 1} of {file} has fewer than {width} cells, and spaces cannot show "
             "which is missing; write NaN in empty cells and keep spaces out of headings."
         )
