@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mlpws.cli import main
 
@@ -20,6 +21,12 @@ def private_environment(monkeypatch, tmp_path_factory):
     yield
     os.environ.clear()
     os.environ.update(before)
+
+
+@pytest.fixture(autouse=True)
+def unarranged_figures(monkeypatch):
+    """Every picture is drawn, but not laid out, which would take a quarter of the suite's time."""
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
 
 
 class Program:

@@ -22,7 +22,7 @@ SMALL = {
     "(dataset|experiment)=retina": "dataset.neurons=4 length=60 trainer.threads=1 smc.particles=2",
 }
 EXTRA = {
-    "task=capacity": "task.evaluations=5 task.trials=2 task.final_trials=2 task.length=8",
+    "task=capacity": "task.evaluations=5 task.trials=2 task.final_trials=2",
     "search=optuna": "hydra.sweeper.n_trials=2",
 }
 
@@ -55,6 +55,8 @@ def made_small(words):
         return words
     if "launcher=" in line:  # they have tests of their own
         return [*(word for word in words if "launcher" in word), "--cfg", "hydra"]
+    # Two values make a sweep.
+    words = [re.sub(r"^((?:alpha|beta)=[^,]+,[^,]+),.*", r"\1", word) for word in words]
     sizes = [options for pattern, options in SMALL.items() if re.search(pattern, line)][-1]
     extras = [options for pattern, options in EXTRA.items() if pattern in line]
     return [*words, *" ".join([sizes, "trainer.max_epochs=1 logger=csv", *extras]).split()]

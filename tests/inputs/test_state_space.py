@@ -93,7 +93,7 @@ def test_non_stationary_coefficients_are_refused(coefficients):
 def test_arma_has_the_covariance_of_its_impulse_response():
     impulse = scipy.signal.lfilter([1.0, 0.5, -2.0], [1, -0.6], np.eye(1, 200)[0])
     expected = [impulse[: 200 - lag] @ impulse[lag:] for lag in range(6)]
-    np.testing.assert_allclose(PROCESSES["arma"].path_covariance(6)[0], expected)
+    np.testing.assert_allclose(path_covariance(PROCESSES["arma"], 6)[0], expected)
 
 
 @pytest.mark.parametrize("damping", [0.1, 1.06, 10.0])

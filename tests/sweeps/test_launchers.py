@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 
 from tests.systems import SMALL
 
-SWEEP = f"{SMALL} logger=csv -m alpha=1,5,nan"
+SWEEP = f"{SMALL} logger=csv -m alpha=nan,5"
 # A head node as `launcher=ray_local` would start it, which lives until its input closes.
 HEAD = """
 from mlpws.cli.quiet_ray import prepare_ray
@@ -28,7 +28,7 @@ def check_against_serial(program, run_script, tmp_path, launcher):
         pd.read_csv(path / "sweep.csv").drop(columns=["train_seconds", "estimate_seconds"])
         for path in (tmp_path / "parallel", program.directory)
     )
-    assert list(serial["status"]) == ["finished", "finished", "failed"]
+    assert list(serial["status"]) == ["failed", "finished"]
     pd.testing.assert_frame_equal(parallel, serial, check_exact=True)
     for report in tmp_path.glob("parallel/*/report.html"):
         assert int(re.search(r"on (\d+) thread", report.read_text())[1]) <= max(os.cpu_count() // 2, 1)
