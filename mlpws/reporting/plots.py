@@ -56,7 +56,11 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def duration_label(result: Result) -> str:
-    return f"duration T ({'s' if result.time_unit == 's' else 'steps'})"
+    return f"duration T ({_duration_unit(result)})"
+
+
+def _duration_unit(result: Result) -> str:
+    return "s" if result.time_unit == "s" else "steps"
 
 
 def curve_figure(result: Result) -> Figure:
@@ -92,7 +96,11 @@ def extrapolation_figure(result: Result, ladder: Ladder) -> Figure:
     inverse = np.array([0, 1 / counts[0]])
     for t, colour in zip(shown, (SKY, GREEN, ORANGE, BLUE), strict=False):
         by_count.plot(
-            1 / counts, plain[:, t] - curve.mi[t], "o", color=colour, label=f"T = {curve.time[t]:g}"
+            1 / counts,
+            plain[:, t] - curve.mi[t],
+            "o",
+            color=colour,
+            label=f"T = {curve.time[t]:g} {_duration_unit(result)}",
         )
         by_count.plot(1 / counts, pinned[:, t] - curve.mi[t], "v", color=colour, mfc="none")
         by_count.plot(inverse, curve.slope[t] * inverse, "--", color=colour, lw=1)

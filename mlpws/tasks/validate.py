@@ -11,6 +11,7 @@ from mlpws.analysis.spike_validation import CellMetrics, cell_metrics
 from mlpws.arrays import Floats
 from mlpws.channels.learned import LearnedChannel
 from mlpws.channels.outputs import Poisson
+from mlpws.channels.runaway import RunawayError
 from mlpws.errors import MlpwsError
 from mlpws.estimators.job import Job
 from mlpws.reporting.spike_plots import raster_figure, training_size_figure, validation_figure
@@ -28,22 +29,25 @@ def validate(job: Job, settings: RunSettings, task: ValidateTask) -> Rows:
         raise MlpwsError(
             f"task.train_sizes needs a model to train, and sizes up to the {available} training windows."
         )
-    metrics = report_validation(job, repeats)
+    metrics, runaways = report_validation(job, repeats)
     if task.train_sizes:
         study = {
-            size: _assess(_with_fewer_trials(job, size), repeats)[0]
+            size: _assess(_with_fewer_trials(job, size), repeats)[::2]
             for size in task.train_sizes
             if size < available
         }
-        study = dict(sorted((study | {available: metrics}).items()))
+        study = dict(sorted((study | {available: (metrics, runaways)}).items()))
         columns: dict[str, list[float]] = {
             "n_train": list(study),
-            "mean_r_ratio": [each.mean_ratio or np.nan for each in study.values()],
-            "mean_bits_per_spike": [_mean_bits(each) for each in study.values()],
+            "mean_r_ratio": [each.mean_ratio or np.nan for each, _ in study.values()],
+            "mean_bits_per_spike": [_mean_bits(each) for each, _ in study.values()],
         }
-        job.table("training_size", columns)
+        job.table("training_size", columns | {"runaway_repeats": [count for _, count in study.values()]})
         job.figure("training_size", training_size_figure(columns, data.label))
 
+    warning = (
+        f"The model ran away in {runaways} of {len(repeats)} repeats, spoiling the correlation; add data."
+    )
     ratio = "undefined" if metrics.mean_ratio is None else f"{metrics.mean_ratio:.3f}"
     return [
         (
@@ -60,7 +64,7 @@ def validate(job: Job, settings: RunSettings, task: ValidateTask) -> Rows:
             f"{len(repeats)} {'simulated' if data.simulated else 'recorded'} repeats "
             f"of {len(data.response_names)} cell(s)",
         ),
-        *(("Warning", warning) for warning in data.warnings),
+        *(("Warning", text) for text in (*data.warnings, *[warning] * bool(runaways))),
     ]
 
 
@@ -70,9 +74,9 @@ def repeats_of(job: Job, option: str) -> Trials:
     return job.data.repeats()
 
 
-def report_validation(job: Job, repeats: Trials) -> CellMetrics:
+def report_validation(job: Job, repeats: Trials) -> tuple[CellMetrics, int]:
     """Assess the job's channel, and hand the tables and pictures to its observers."""
-    data, (metrics, generated) = job.data, _assess(job, repeats)
+    data, (metrics, generated, runaways) = job.data, _assess(job, repeats)
     job.table("validation", {"cell": data.response_names, **asdict(metrics)})
     job.figure("validation", validation_figure(metrics, data.label))
     recorded = repeats.x[:, repeats.warmup :]
@@ -83,17 +87,25 @@ def report_validation(job: Job, repeats: Trials) -> CellMetrics:
         job.table(name, {column: table[column] for column in table.columns})
     job.figure("rasters", raster_figure(rasters, psths, data.label))
     numbers = {"mean_r_ratio": metrics.mean_ratio, "reliable_cells": metrics.reliable_cells}
-    job.summary("validation", numbers | {"mean_bits_per_spike": _mean_bits(metrics)})
-    return metrics
+    job.summary(
+        "validation", numbers | {"mean_bits_per_spike": _mean_bits(metrics), "runaway_repeats": runaways}
+    )
+    return metrics, runaways
 
 
-def _assess(job: Job, repeats: Trials) -> tuple[CellMetrics, Floats]:
+def _assess(job: Job, repeats: Trials) -> tuple[CellMetrics, Floats, int]:
+    """The metrics, the generated responses, and how many of those ran away."""
     channel, _ = obtain_channel(job)
     if not (isinstance(channel, LearnedChannel) and isinstance(channel.output, Poisson)):
         raise MlpwsError(
             "task=validate compares spike counts with a Poisson baseline; use model.output=poisson."
         )
-    generated = channel.sample(repeats.s, seeds.generator(job.method.seed, "repeats"))[:, repeats.warmup :]
+    try:
+        generated, runaways = channel.sample(repeats.s, seeds.generator(job.method.seed, "repeats")), 0
+    except RunawayError as error:
+        # No information is claimed here, and such responses lower the correlation as they should.
+        generated, runaways = error.responses, int((~error.tame).sum())
+    generated = generated[:, repeats.warmup :]
     total = np.zeros(repeats.x.shape[2])
     with torch.no_grad():
         for repeat in range(len(repeats)):
@@ -101,7 +113,11 @@ def _assess(job: Job, repeats: Trials) -> tuple[CellMetrics, Floats]:
             # A last axis of one makes every cell a distribution of its own.
             log_probs = channel.output.log_prob(channel.network(s, context)[..., None], counts[..., None])
             total += log_probs[0, repeats.warmup :].double().sum(0).cpu().numpy()
-    return cell_metrics(repeats.x[:, repeats.warmup :], generated, total, job.data.dt or 1.0), generated
+    return (
+        cell_metrics(repeats.x[:, repeats.warmup :], generated, total, job.data.dt or 1.0),
+        generated,
+        runaways,
+    )
 
 
 def _with_fewer_trials(job: Job, size: int) -> Job:

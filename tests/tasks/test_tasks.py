@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import torch
 
-from mlpws.channels.runaway import RunawayError
+from mlpws.channels.runaway import Envelope, RunawayError
 from mlpws.channels.storage import load_channel
 from mlpws.inputs.families import ornstein_uhlenbeck
 from mlpws.tasks import capacity
@@ -180,3 +180,10 @@ def test_cells_can_validate_every_model_as_task_validate_would(program):
 def test_a_lone_cell_and_its_population_do_not_share_checkpoints(program):
     options = f"{RETINA} dataset.overlap=0 dataset.neurons=6 smc.particles=4"
     assert program(options, "task=cells")["mi"] == program(options)["mi"]
+
+
+def test_validation_counts_runaway_repeats_instead_of_failing(program, monkeypatch):
+    monkeypatch.setattr(Envelope, "fit", lambda self, *_, **__: self.limit.zero_())
+    assert program.call(RETINA, "task=validate dataset.neurons=6 task.train_sizes=[8]") == 0
+    assert list(read(program, "training_size.csv")["runaway_repeats"]) == [8, 8]
+    assert "ran away in 8 of 8 repeats" in program.out
