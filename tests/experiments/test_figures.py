@@ -15,7 +15,7 @@ from mlpws.reporting.result_files import load_result
 
 TINY = "n_train=8 n_val=8 n_test=20 length=4 trainer.max_epochs=1"
 RETINA = "length=60 dataset.neurons=[4,220] trainer.max_epochs=1 model.hidden_size=4"
-SEARCH = "task.search:grid,task.grid_size:2,task.trials:4,task.final_trials:4,task.length:20"
+SEARCH = "task.search:grid,task.grid_size:2,task.trials:4,task.final_trials:4"
 RETINA_JOBS = (
     f"hydra.sweeper.grids=[{{task:cells,task.validation:true}},{{task:capacity,{SEARCH}}},{{task:validate}}]"
 )
