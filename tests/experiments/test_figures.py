@@ -31,7 +31,13 @@ SMALL_SIZES = {
 }
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name in ("nonlinearity", "example2_beta") else pytest.param(name, marks=pytest.mark.slow)
+        for name in NAMES
+    ],
+)
 def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
     assert program.call(f"-m experiment={name}", SMALL_SIZES[name]) == 0, program.err
     redraw(name, program.directory, tmp_path / "made")

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import time
 
 from wandb.proto.wandb_internal_pb2 import Record
 
@@ -15,6 +16,8 @@ def offline_records(directory):
             position += left
             continue
         _, size, kind = struct.unpack_from("<IHB", data, position)
+        if position + 7 + size > len(data):  # still being written
+            return
         pending += data[position + 7 : position + 7 + size]
         position += 7 + size
         if kind in (1, 4):
@@ -28,6 +31,11 @@ def values(items):
 
 class OfflineRun:
     def __init__(self, directory):
+        # The client's service process may write its log a moment after the run has returned.
+        deadline = time.monotonic() + 30
+        while not any(each.HasField("exit") for each in offline_records(directory)):
+            assert time.monotonic() < deadline, "the run was never closed"
+            time.sleep(0.1)
         records = list(offline_records(directory))
 
         def of(kind):

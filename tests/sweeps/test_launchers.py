@@ -36,7 +36,11 @@ def check_against_serial(program, run_script, tmp_path, launcher):
 
 @pytest.mark.parametrize(
     "launcher",
-    ["joblib hydra.launcher.n_jobs=2", "submitit_local", "ray_local +hydra.launcher.ray.init.num_cpus=2"],
+    [
+        "joblib hydra.launcher.n_jobs=2",
+        pytest.param("submitit_local", marks=pytest.mark.slow),
+        pytest.param("ray_local +hydra.launcher.ray.init.num_cpus=2", marks=pytest.mark.slow),
+    ],
     ids=["joblib", "submitit", "ray"],
 )
 def test_parallel_jobs_share_the_cores_and_give_the_serial_results(
