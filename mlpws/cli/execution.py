@@ -76,7 +76,7 @@ def _run(
 
 
 def _check_searchable(settings: RunSettings, data: Dataset) -> None:
-    if settings.estimator.name not in ("mlpws", "doe") or settings.model.name == "saved":
+    if not settings.trains_channel:
         raise MlpwsError(
             "A search minimises a channel's validation loss, so it needs estimator=mlpws and a model to train."
         )

@@ -23,7 +23,7 @@ _OUTCOMES = (
 
 
 def run_files(directory: Path) -> list[Path]:
-    """The files and folders that a run wrote, and none of the user's. result.json is the first."""
+    """The files and folders with the names that a run writes. result.json is the first."""
     return [path for pattern in (*_OUTCOMES, *_PREAMBLE) for path in directory.glob(pattern)]
 
 

@@ -23,6 +23,10 @@ class Method(Settings):
     trainer: TrainerSettings
     smc: SmcSettings
 
+    @property
+    def trains_channel(self) -> bool:
+        return self.estimator.name in ("mlpws", "doe") and self.model.name != "saved"
+
 
 class LoggerSettings(Settings):
     name: Literal["wandb", "csv"]

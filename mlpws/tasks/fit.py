@@ -7,7 +7,7 @@ from mlpws.reporting.summary import Rows
 
 
 def fit_channel(job: Job) -> Rows:
-    if job.method.estimator.name not in ("mlpws", "doe") or job.method.model.name == "saved":
+    if not job.method.trains_channel:
         raise MlpwsError("task=fit trains a channel, so it needs estimator=mlpws and a model to train.")
     conditional = LearnedConditional(job)
     for learner in conditional.learners:
