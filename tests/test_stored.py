@@ -1,6 +1,7 @@
 """Files that earlier releases wrote. They are never regenerated: each must go on opening, with these values."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -24,3 +25,16 @@ def test_a_stored_result_opens_whole():
     result, stored = mlpws.load_result(directory), json.loads((directory / "result.json").read_text())
     assert stored.items() <= result_fields(result).items()
     assert (result.curve.mi[-1], result.ladder.plain[-1]) == (stored["mi"], stored["mi_plain"])
+
+
+def test_a_stored_search_is_taken_up(program, tmp_path):
+    stored = shutil.copytree(STORED / "format1" / "search", tmp_path / "search") / "search.json"
+    before = stored.read_text()
+    options = (
+        "dataset=linear estimator=pws task=capacity task.search=grid task.grid_size=2 task.trials=4 "
+        "task.final_trials=4 task.stimulus_length=10 smc.particles=2 length=4 hydra.run.dir=search"
+    )
+    assert program.call(options) == 0, program.err
+    assert stored.read_text() == before
+    assert program.call(options, "smc.proposal=regression") == 0
+    assert json.loads(stored.read_text())["identity"] != json.loads(before)["identity"]

@@ -26,6 +26,7 @@ from mlpws.progress import progress_bar
 from mlpws.reporting.capacity_plots import capacity_figure
 from mlpws.reporting.summary import Rows, summary_rows, with_error
 from mlpws.result import Result
+from mlpws.settings.models import LstmModel
 from mlpws.settings.run import RunSettings
 from mlpws.settings.smc import Bracketing, SmcSettings
 from mlpws.settings.tasks import CapacityTask
@@ -187,11 +188,13 @@ def _search_warnings(family: InputFamily, best: Floats, evaluations: list[dict[s
 def _identity(channel: Channel, settings: RunSettings) -> str:
     """All that an evaluation depends on."""
     extent = {"search", "grid_size", "evaluations", "final_trials", "stimulus_length"}
-    digest = hashlib.sha256(
-        settings.model_dump_json(
-            exclude={"logger": True, "checkpoint_seconds": True, "task": extent}
-        ).encode()
-    )
+    left_out: dict[str, Any] = {"logger": True, "checkpoint_seconds": True, "task": extent}
+    # Keys that are younger than the file's format count only where they change something.
+    if settings.smc.proposal != "regression":
+        left_out["smc"] = {"proposal"}
+    if isinstance(settings.model, LstmModel) and not settings.model.bfloat16:
+        left_out["model"] = {"bfloat16"}
+    digest = hashlib.sha256(settings.model_dump_json(exclude=left_out).encode())
     for value in channel.state_dict().values() if isinstance(channel, nn.Module) else ():
         digest.update(value.cpu().numpy().tobytes())
     return digest.hexdigest()
