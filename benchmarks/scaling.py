@@ -14,8 +14,9 @@ import scipy.signal
 import mlpws
 from benchmarks.timing import Row, median_seconds
 from benchmarks.workloads import OPTIONS, Workload, job_for, workload
+from mlpws.context import Context
 from mlpws.data.simulated import simulate
-from mlpws.estimators.conditional import LearnedConditional
+from mlpws.tasks.channel_source import obtain_channel
 
 _ROOT = Path(__file__).parents[1]
 # Timing noise, on top of a factor of ten.
@@ -43,7 +44,7 @@ def growth() -> Iterator[Row]:
         "length": (1000, 300, 128),
         "M": (1000, 30, 1280),
     }
-    exact = load.job.data.exact_channel
+    exact = load.data.exact_channel
     runs = [
         partial(load.run, simulate(load.process, exact, count, length, rng), particles)
         for count, length, particles in sizes.values()
@@ -111,8 +112,8 @@ class _Cost:
 
 
 def _filter_cost(name: str, count: int) -> None:
-    job = job_for(OPTIONS[name])
-    load = Workload(job, job.data.input, LearnedConditional(job).trained[0].channel.eval())
+    data, settings = job_for(f"{OPTIONS[name]} trainer.max_epochs=0")
+    load = Workload(data, settings, obtain_channel(data, settings, Context())[0])
     load.run(load.trials(1, 2), 2)
     with _Cost():
         load.run(load.trials(count, 12), 8192)

@@ -2,6 +2,7 @@
 
 import subprocess
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
@@ -12,8 +13,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.plain_filter import BATCH, plain_log_marginal
 from benchmarks.timing import Rest, Row, Sgemm, median_seconds
 from benchmarks.workloads import workload
-from mlpws.estimators.input_law import input_law
-from mlpws.estimators.marginalisation import marginalise
+from mlpws import pipeline
+from mlpws.context import Context
+from mlpws.settings.estimators import Pws
 from mlpws.settings.smc import Scheme
 from mlpws.smc.tuning import CANDIDATES, REGRESSED, quiet_gaps
 
@@ -78,17 +80,18 @@ def exact_channel() -> Iterator[Row]:
 
 def time_to_answer() -> Iterator[Row]:
     load, results = workload("LSTM 2x32"), []
-    law, few = input_law(load.job.data, 0), load.trials(BATCH, 4)
+    data, few = replace(load.data, exact_channel=load.channel), load.trials(BATCH, 4)
+    method = load.settings.changed(estimator=Pws())
     ours, plain = median_seconds(
-        lambda: results.append(marginalise(load.job, law, [load.channel])),
+        lambda: results.append(pipeline.estimate(data, method, Context())),
         lambda: plain_log_marginal(load.process, load.channel, few, 8192),
         repeats=3,
     )
     result = results[0]
     # The plain filter's cost is the same at every step and for every batch, so a part stands for the whole.
-    plain *= load.job.data.test.s.size / few.s.size
+    plain *= load.data.test.s.size / few.s.size
     # The run's own gap rests on a quarter of the trials, which is too noisy to set against the target.
-    trials, scheme = load.job.data.test, Scheme(**result.scheme)
+    trials, scheme = load.data.test, Scheme(**result.scheme)
     pinned, free = (
         load.run(trials, result.particles, scheme, pin).information[:, -1] for pin in (True, False)
     )

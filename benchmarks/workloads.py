@@ -11,9 +11,11 @@ from mlpws.channels.learned import LearnedChannel
 from mlpws.channels.protocol import Channel
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
 from mlpws.data.loading import load_dataset
-from mlpws.estimators.job import Job
 from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.passes import Passes
@@ -34,20 +36,25 @@ OPTIONS = {
 }
 
 
-def job_for(options: str) -> Job:
+def job_for(options: str) -> tuple[Dataset, JobSettings]:
     with initialize_config_dir(str(CONF), version_base="1.3"):
         settings = validated(OmegaConf.to_container(compose("config", options.split()), resolve=True))
-    return Job(load_dataset(settings.dataset, settings.input, settings.seed), settings)
+    return load_dataset(settings.dataset, settings.input, settings.seed), settings
 
 
 @dataclass(frozen=True)
 class Workload:
-    job: Job
-    process: StateSpaceProcess
+    data: Dataset
+    settings: JobSettings
     channel: Channel
 
+    @property
+    def process(self) -> StateSpaceProcess:
+        assert isinstance(self.data.input, StateSpaceProcess)
+        return self.data.input
+
     def trials(self, count: int, length: int | None = None) -> Trials:
-        test = self.job.data.test[:count]
+        test = self.data.test[:count]
         return replace(test, s=test.s[:, :length], x=test.x[:, :length], warmup=0)
 
     def run(
@@ -55,7 +62,7 @@ class Workload:
     ) -> FilterTrace:
         scheme, proposal = scheme or Scheme(), None
         if scheme.proposal == "regression":
-            proposal = RegressedProposal.fitted(self.process, self.job.data.folds[0].train, scheme.widening)
+            proposal = RegressedProposal.fitted(self.process, self.data.folds[0].train, scheme.widening)
         particle_filter = ParticleFilter(self.process, self.channel, particles, scheme, proposal)
         return Passes((0,)).run(particle_filter, trials, pinned)
 
@@ -75,5 +82,5 @@ class Workload:
 
 @cache
 def workload(name: str) -> Workload:
-    job = job_for(OPTIONS[name])
-    return Workload(job, job.data.input, obtain_channel(job)[0])
+    data, settings = job_for(OPTIONS[name])
+    return Workload(data, settings, obtain_channel(data, settings, Context())[0])

@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlpws.reporting.plots import ESTIMATOR_STYLES, draw_band
+from mlpws.reporting.plots import draw_band
+from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.plot import mean_curve
 
 NAMES = {
@@ -25,7 +26,7 @@ def draw_estimator(axes: Axes, rows: pd.DataFrame, key: str, note: str = "", **s
     if rows.empty:
         return
     estimator, curve = rows["estimator"].iloc[0], mean_curve(rows, key, "mi", "mi_stderr")
-    colour, marker = ESTIMATOR_STYLES[estimator]
+    colour, marker = ESTIMATORS[estimator].style
     truth = {"marker": "", "lw": 1.0, "zorder": 3} if estimator == "pws" else {}
     style = {"color": colour, "marker": marker, "label": NAMES[estimator] + note} | truth | style
     draw_band(axes, curve.index, curve["value"], curve["error"], **style)

@@ -1,43 +1,79 @@
 """Lower bounds on the information that a time-varying input carries into an output.
 
-The names in `__all__` are the public interface. Everything else may change.
+Start with `estimate`. The names in `__all__` are the public interface, and everything else may change.
+Their examples assume `import mlpws` and `import numpy as np`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mlpws.api import Estimate, estimate
+    from mlpws.api.callback import EstimateAfterTraining
+    from mlpws.api.data import Data, read, simulate
+    from mlpws.api.tasks import capacity, cell_rates, estimate, fit, generate, validate
     from mlpws.channels.protocol import Channel
     from mlpws.channels.storage import TrainedChannel, load_channel
     from mlpws.errors import MlpwsError
+    from mlpws.findings import Finding
     from mlpws.inputs.protocol import InputProcess
-    from mlpws.reporting.result_files import load_result
-    from mlpws.result import Result
+    from mlpws.results.capacity import CapacityResult
+    from mlpws.results.cell_rates import CellRates
+    from mlpws.results.estimate import Estimate, Result
+    from mlpws.results.fit import FitResult
+    from mlpws.results.loading import load_result
+    from mlpws.results.validation import ValidationResult
 
 __all__ = [
+    "CapacityResult",
+    "CellRates",
     "Channel",
+    "Data",
     "Estimate",
+    "EstimateAfterTraining",
+    "Finding",
+    "FitResult",
     "InputProcess",
     "MlpwsError",
     "Result",
     "TrainedChannel",
+    "ValidationResult",
+    "capacity",
+    "cell_rates",
     "estimate",
+    "fit",
+    "generate",
     "load_channel",
     "load_result",
+    "read",
+    "simulate",
+    "validate",
 ]
 
 # Each name is imported at its first use, since torch alone takes seconds.
 _HOMES = {
+    "CapacityResult": "results.capacity",
+    "CellRates": "results.cell_rates",
     "Channel": "channels.protocol",
-    "Estimate": "api",
+    "Data": "api.data",
+    "Estimate": "results.estimate",
+    "EstimateAfterTraining": "api.callback",
+    "Finding": "findings",
+    "FitResult": "results.fit",
     "InputProcess": "inputs.protocol",
     "MlpwsError": "errors",
-    "Result": "result",
+    "Result": "results.estimate",
     "TrainedChannel": "channels.storage",
-    "estimate": "api",
+    "ValidationResult": "results.validation",
+    "capacity": "api.tasks",
+    "cell_rates": "api.tasks",
+    "estimate": "api.tasks",
+    "fit": "api.tasks",
+    "generate": "api.tasks",
     "load_channel": "channels.storage",
-    "load_result": "reporting.result_files",
+    "load_result": "results.loading",
+    "read": "api.data",
+    "simulate": "api.data",
+    "validate": "api.tasks",
 }
 
 

@@ -1,33 +1,29 @@
-"""One job from start to end: train what the estimator needs, then estimate."""
+"""An estimate, from top to bottom:
 
-from collections.abc import Callable
+    recording -> plan -> fit -> marginalise -> result
 
-from mlpws.estimators.callback import EstimateAfterTraining
-from mlpws.estimators.contrastive import Contrastive
-from mlpws.estimators.doe import DifferenceOfEntropies
-from mlpws.estimators.gaussian import GaussianApproximation
-from mlpws.estimators.job import Estimator, Job
-from mlpws.estimators.pws import MlPws, Pws
-from mlpws.result import Result
-from mlpws.smc.passes import single_threaded_blas
+`data.loading` reads a recording and plans its trials and folds. Every task starts from that `Dataset`,
+and the other three stages follow here.
+"""
 
-ESTIMATORS: dict[str, Callable[[Job], Estimator]] = {
-    "mlpws": MlPws,
-    "pws": Pws,
-    "doe": DifferenceOfEntropies,
-    "gaussian": GaussianApproximation,
-    "mine": Contrastive,
-    "smile": Contrastive,
-    "infonce": Contrastive,
-}
+import time
+from dataclasses import replace
+from importlib import import_module
+from typing import cast
+
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.scores import Stages
+from mlpws.estimators.summarising import summarise
+from mlpws.results.estimate import Estimate
+from mlpws.settings.run import Method
 
 
-def run_job(job: Job, announce: bool = True) -> Result:
-    with single_threaded_blas():
-        estimator = ESTIMATORS[job.method.estimator.name](job)
-        callback = EstimateAfterTraining(estimator, job, announce)
-        for learner in estimator.learners:
-            job.fit(learner, then=[callback] if learner is estimator.learners[-1] else [])
-        if not estimator.learners:
-            callback.on_fit_end()
-    return callback.result
+def estimate(data: Dataset, method: Method, context: Context) -> Estimate:
+    stages = cast(Stages, import_module(f"mlpws.estimators.{method.estimator.module}"))
+    started = time.perf_counter()
+    fitted = stages.fit(data, method, context)
+    fitting = time.perf_counter() - started if method.trains_anything else 0.0
+    scores = stages.score(data, method, fitted, context)
+    result = summarise(data, method, scores, context)
+    return replace(result, seconds={"train": fitting, "estimate": time.perf_counter() - started - fitting})

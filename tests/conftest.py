@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mlpws.cli import main
@@ -24,9 +26,11 @@ def private_environment(monkeypatch, tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def unarranged_figures(monkeypatch):
-    """Every picture is drawn, but not laid out, which would take a quarter of the suite's time."""
+def unrendered_figures(monkeypatch, request):
+    """Every picture is built, but rendered only in tests marked `rendered`: it would take half the suite's time."""
     monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
+    if not request.node.get_closest_marker("rendered"):
+        monkeypatch.setattr(Figure, "savefig", lambda _, target, **__: imsave(target, [[0]], format="png"))
 
 
 class Program:

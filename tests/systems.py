@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 import scipy.signal
 import scipy.special
 import scipy.stats
@@ -15,8 +16,10 @@ from mlpws.inputs.families import ornstein_uhlenbeck
 from mlpws.inputs.held import on_clock, regular_clock
 from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.protocol import path_log_prob
+from mlpws.kernels.vectors import HAS_BFLOAT16
 from tests.closed_form import linear_information, path_covariance
 
+NEEDS_BFLOAT16 = pytest.mark.skipif(not HAS_BFLOAT16, reason="this processor would run float32 again")
 SMALL = "n_train=64 n_val=32 n_test=40 length=8 trainer.max_epochs=2"
 
 # From an independent NumPy implementation: (options, information in nats, its standard error).

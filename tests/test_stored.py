@@ -1,14 +1,13 @@
 """Files that earlier releases wrote. They are never regenerated: each must go on opening, with these values."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mlpws
-from mlpws.reporting.result_files import result_fields
+from mlpws.resuming.evaluations import read_search
 
 STORED = Path(__file__).with_name("stored")
 
@@ -20,21 +19,24 @@ def test_a_stored_model_gives_the_likelihood_that_it_gave(path):
     np.testing.assert_allclose(log_likelihood, case["log_likelihood"], atol=1e-4)
 
 
-def test_a_stored_result_opens_whole():
-    directory = STORED / "format1" / "run"
+@pytest.mark.parametrize("directory", sorted(STORED.glob("*/run")), ids=lambda path: path.parent.name)
+def test_a_stored_result_opens_whole(directory):
     result, stored = mlpws.load_result(directory), json.loads((directory / "result.json").read_text())
-    assert stored.items() <= result_fields(result).items()
+    assert stored.items() <= result.stored_fields().items()
     assert (result.curve.mi[-1], result.ladder.plain[-1]) == (stored["mi"], stored["mi_plain"])
+    assert [str(finding) for finding in result.findings] == stored["warnings"]
 
 
-def test_a_stored_search_is_taken_up(program, tmp_path):
-    stored = shutil.copytree(STORED / "format1" / "search", tmp_path / "search") / "search.json"
-    before = stored.read_text()
+def test_a_stored_search_opens_but_is_not_passed_off_as_fresh(program, tmp_path):
+    stored = STORED / "format1" / "search" / "search.json"
+    _, evaluations = read_search(stored)
+    assert [row["tau"] for row in evaluations.values()] == [0.1, 100]
+    (tmp_path / "search").mkdir()
+    (tmp_path / "search/search.json").write_text(stale := stored.read_text().replace("0.1213", "7.1213"))
     options = (
         "dataset=linear estimator=pws task=capacity task.search=grid task.grid_size=2 task.trials=4 "
         "task.final_trials=4 task.stimulus_length=10 smc.particles=2 length=4 hydra.run.dir=search"
     )
     assert program.call(options) == 0, program.err
-    assert stored.read_text() == before
-    assert program.call(options, "smc.proposal=regression") == 0
-    assert json.loads(stored.read_text())["identity"] != json.loads(before)["identity"]
+    assert (tmp_path / "search/earlier-1/search.json").read_text() == stale
+    assert max(row["rate_bits"] for row in read_search(tmp_path / "search/search.json")[1].values()) < 1

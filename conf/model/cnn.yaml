@@ -2,7 +2,8 @@ name: cnn
 output: auto  # gaussian, mixture, flow, poisson or bernoulli; auto: by the kind of values
 rank: 0  # of the Gaussian's correlations between features
 components: 3  # of the mixture
-hidden_size: 32  # channels
+hidden_size: 32
+channels: null  # another name for hidden_size, which wins if it is set
 num_layers: 4
 kernel_size: 8
 backend: numba  # of the filter's step on a CPU: numba or torch

@@ -2,5 +2,4 @@
 defaults:
   - auto
 
-name: bootstrap
-resampling: multinomial
+name: bootstrap  # resampling is multinomial unless you set it

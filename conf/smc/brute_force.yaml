@@ -2,5 +2,4 @@
 defaults:
   - auto
 
-name: brute_force
-ess_threshold: 0.0
+name: brute_force  # ess_threshold is 0 unless you set it

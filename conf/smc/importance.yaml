@@ -2,6 +2,5 @@
 defaults:
   - guided
 
-name: importance
-ess_threshold: 0.0
+name: importance  # ess_threshold is 0 unless you set it
 prior_share: null  # null: half a step in each path

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlpws.analysis.curves import Checks
 from mlpws.channels.protocol import Channel
 from mlpws.channels.runaway import RunawayError
 from mlpws.data.dataset import Split
-from mlpws.result import Checks
 from mlpws.trials import Trials
 
 _MOST_STEPS = 30_000

@@ -1,8 +1,8 @@
 """The information rate, as a secant of the information curve."""
 
+from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
-from mlpws.result import BITS_PER_NAT
 from mlpws.trials import Trials
 
 

@@ -26,7 +26,7 @@ class Mixture(Output):
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         log_weights, means, log_scales = self._unpack(raw)
         chosen = torch.multinomial(log_weights.exp().reshape(-1, self.components), 1, generator=generator)
-        draws = means + log_scales.exp() * torch.randn(means.shape, generator=generator)
+        draws = means + log_scales.exp() * torch.randn(means.shape, generator=generator, dtype=raw.dtype)
         return draws.take_along_dim(chosen.view(*raw.shape[:-1], 1, 1), dim=-2).squeeze(-2)
 
     def initial_parameters(self, values: Tensor) -> Tensor:
@@ -71,7 +71,7 @@ class Flow(Output):
         return self.flow(context).transform((values - location) * torch.exp(-log_scale))
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        noise = torch.randn((*raw.shape[:-1], self.dimension), generator=generator)
+        noise = torch.randn((*raw.shape[:-1], self.dimension), generator=generator, dtype=raw.dtype)
         device = next(self.flow.parameters()).device
         return self.from_noise(raw.to(device), noise.to(device)).cpu()
 

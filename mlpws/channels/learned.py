@@ -1,6 +1,6 @@
 """A channel made of a network and an output distribution, which works in the data's own units."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import torch
@@ -16,6 +16,9 @@ from mlpws.channels.scaling import Scaling
 from mlpws.errors import MlpwsError
 from mlpws.trials import Trials
 
+if TYPE_CHECKING:
+    from mlpws.channels.storage import TrainedChannel
+
 _MOST_REGRESSOR_VALUES = 20_000_000
 # Relative to the response's spread. Single precision cannot resolve less noise than this.
 _LEAST_RESIDUAL = 1e-5
@@ -30,6 +33,8 @@ class Encoded(NamedTuple):
 
 
 class LearnedChannel(nn.Module, TensorChannel):
+    owner: "TrainedChannel | None" = None  # which knows the trials that it was trained on
+
     def __init__(self, network: Network, output: Output, stimulus_size: int) -> None:
         super().__init__()
         self.network = network

@@ -56,8 +56,8 @@ class Gaussian(Output):
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         mean, log_scale, factors = self._unpack(raw)
-        own = torch.randn(mean.shape, generator=generator)
-        latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator)
+        own = torch.randn(mean.shape, generator=generator, dtype=raw.dtype)
+        latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator, dtype=raw.dtype)
         return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
 
     def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:

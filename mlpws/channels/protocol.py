@@ -1,7 +1,7 @@
 """What training and the filter need of a channel Q(x|s), exact or learned."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -25,7 +25,27 @@ class ChannelState(Protocol):
         """Replace each trial's particles by copies of `ancestors`; their number may change."""
 
 
+@runtime_checkable
 class Channel(Protocol):
+    """A model Q(x|s) of the response. Pass your own as `channel`; docs/architecture.md has the details.
+
+    Example:
+        The response is the stimulus plus standard normal noise, which conveys half a bit a step.
+
+        >>> class Noisy:
+        ...     def log_likelihood(self, s, x):
+        ...         return -0.5 * ((x - s) ** 2 + np.log(2 * np.pi)).sum(axis=-1)
+        ...     def start(self, trials):
+        ...         return self  # it remembers nothing, so it can be its own state
+        ...     def step(self, s, x):
+        ...         return self.log_likelihood(s, x[:, None])
+        ...     def select(self, ancestors):
+        ...         pass
+        >>> s, noise = np.random.default_rng(0).normal(size=(2, 400, 20))
+        >>> round(mlpws.estimate(s, s + noise, input_model="white", channel=Noisy()).rate_bits, 1)
+        0.5
+    """
+
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
         """ln Q(x_t | s_1:t, x_1:t-1) at every step of whole trials, `[trial, time]`."""
 

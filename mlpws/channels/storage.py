@@ -13,8 +13,10 @@ import torch
 from mlpws.arrays import Floats, Integers
 from mlpws.channels.architecture import Architecture
 from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.protocol import ChannelState
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
+from mlpws.torch_state import plain_modes, single_precision
 from mlpws.trials import Trials
 
 FORMAT = 1
@@ -29,13 +31,26 @@ def fingerprints(trials: Trials) -> Integers:
 
 @dataclass(frozen=True)
 class TrainedChannel:
-    """A learned Q(x|s). Arrays are `[trial, time, feature]`, in the units of the training data."""
+    """A learned Q(x|s), and a `Channel`. Arrays are `[trial, time, feature]`, in the training data's units.
+
+    It remembers its training trials, and `estimate` refuses to score them with it.
+
+    Example:
+        >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=50)
+        >>> (channel,) = mlpws.fit(data, model="glm", trainer={"max_epochs": 2}).channels
+        >>> responses = channel.sample(data.s[:3], np.random.default_rng(0))
+        >>> responses.shape, channel.log_likelihood(data.s[:3], responses).shape
+        ((3, 20, 1), (3, 20))
+    """
 
     architecture: Architecture
     channel: LearnedChannel = field(repr=False)
     seen: Integers = field(repr=False)  # fingerprints of the training and validation trials
     held_out: Integers = field(repr=False)
     dt: float | None = None
+
+    def __post_init__(self) -> None:
+        self.channel.owner = self
 
     @classmethod
     def of_split(
@@ -44,6 +59,7 @@ class TrainedChannel:
         train, validation, test = map(fingerprints, parts)
         return cls(architecture, channel, np.concatenate([train, validation]), test, dt)
 
+    @plain_modes()
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
         """ln Q(x_t | s_1:t, x_1:t-1), `[trial, time]`."""
         sizes = self.architecture
@@ -51,11 +67,17 @@ class TrainedChannel:
             _checked(s, "s", sizes.stimulus_size), _checked(x, "x", sizes.response_size)
         )
 
+    def start(self, trials: int) -> ChannelState:
+        """The state before the first step, with one particle a trial."""
+        return self.channel.start(trials)
+
+    @plain_modes()
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         """Draw a response to each input."""
         return self.channel.sample(_checked(s, "s", self.architecture.stimulus_size), rng)
 
     def save(self, path: str | Path) -> None:
+        """Write a safetensors file, which `load_channel` reads."""
         arrays = {name: value.cpu().contiguous().numpy() for name, value in self.channel.state_dict().items()}
         metadata = {
             "mlpws_format": str(FORMAT),
@@ -68,8 +90,20 @@ class TrainedChannel:
             )
 
 
+@plain_modes()
 def load_channel(path: str | Path) -> TrainedChannel:
-    """Read a channel that a run, or `TrainedChannel.save`, wrote."""
+    """Read a channel that a run, or `TrainedChannel.save`, wrote. The file holds no code.
+
+    Raises:
+        MlpwsError: If the file is missing, damaged, or from a newer release.
+
+    Example:
+        >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=50)
+        >>> mlpws.fit(data, trainer={"max_epochs": 1}).save("fitted")
+        >>> channel = mlpws.load_channel("fitted/model.safetensors")
+        >>> mlpws.estimate(data, channel=channel).model
+        'LSTM 2x32, gaussian output'
+    """
     if not Path(path).is_file():
         raise MlpwsError(f"There is no saved model at {path}.")
     try:
@@ -82,7 +116,7 @@ def load_channel(path: str | Path) -> TrainedChannel:
         architecture = Architecture.model_validate_json(metadata["architecture"])
         if architecture.least_weights() > sum(array.size for array in arrays.values()):
             raise ValueError("the file claims a larger network than it holds")
-        with torch.random.fork_rng(devices=[]):
+        with single_precision(), torch.random.fork_rng(devices=[]):
             channel = architecture.build()
         channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
         return TrainedChannel(architecture, channel.eval(), seen, held_out, float(metadata["dt"]) or None)

@@ -1,6 +1,5 @@
 """One job of the command line, with its files, its W&B run and its closing summary."""
 
-import json
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,20 +8,22 @@ from typing import Any
 import torch
 from omegaconf import OmegaConf
 
-from mlpws.checkpoints import Checkpoints
 from mlpws.cli.launch import command_line
+from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.data.loading import load_dataset
 from mlpws.errors import MlpwsError
-from mlpws.estimators.job import Job
-from mlpws.files import write_text
-from mlpws.reporting.observer import Observer
+from mlpws.reporting.observer import Observer, Observers
+from mlpws.reporting.plots import data_label
 from mlpws.reporting.run_directory import RunDirectory
 from mlpws.reporting.summary import format_rows
+from mlpws.resuming.attempt import Attempt
+from mlpws.resuming.checkpoints import Checkpoints
+from mlpws.resuming.evaluations import SavedEvaluations
+from mlpws.resuming.identity import job_identity
 from mlpws.settings.run import RunSettings
-from mlpws.sweeps.attempt import PENDING_RESULT, Attempt
+from mlpws.sweeps.directory import SweepDirectory
 from mlpws.tasks.dispatch import run_task
-from mlpws.tasks.identity import job_identity, saved_model_files
 
 
 def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:
@@ -31,47 +32,51 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
     data = load_dataset(settings.dataset, settings.input, settings.seed)
     if in_search:
         _check_searchable(settings, data)
-    attempt = attempt.identified(job_identity(settings, data))
+    attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))
     if attempt.recall():
-        print(f"Finished already: {' '.join(attempt.record.overrides)} ({attempt.directory})", flush=True)
+        print(f"Finished already: {' '.join(attempt.status.overrides)} ({attempt.directory})", flush=True)
     else:
-        attempt.begin(needed=saved_model_files(settings))
+        attempt.begin(needed=settings.files_read)
         _run(settings, config, data, attempt, started)
-    fit = attempt.directory / "fit.json"
-    return json.loads(fit.read_text("utf-8"))["val_loss"] if fit.exists() else None
+    return attempt.status.val_loss
 
 
 def _run(
     settings: RunSettings, config: dict[str, Any], data: Dataset, attempt: Attempt, started: float
 ) -> None:
-    directory, sweep, overrides = attempt.directory, attempt.sweep, attempt.record.overrides
+    directory, overrides = attempt.directory, attempt.status.overrides
     name, config_text = " ".join(overrides) or "default", OmegaConf.to_yaml(config)
-    write_text(directory / "config.yaml", config_text)
-    files = RunDirectory(directory, PENDING_RESULT)
+    files = RunDirectory(attempt, settings.saved_model_files)
+    files.write_config(config_text)
     observers: list[Observer] = [files]
-    own = Checkpoints(attempt.checkpoints, settings.checkpoint_seconds)
-    shared = replace(own, directory=sweep.trained) if sweep else None
     with ExitStack() as stack:
         if settings.logger.name == "wandb":
             from mlpws.reporting.wandb_run import WandbObserver, wandb_run
 
-            run = wandb_run(settings.logger, directory, name, config, sweep.name if sweep else None)
-            observers.append(WandbObserver(stack.enter_context(run)))
-        job = Job(
-            data,
-            settings,
-            observers,
+            group = SweepDirectory(attempt.sweep).name if attempt.sweep else None
+            observers.append(
+                WandbObserver(stack.enter_context(wandb_run(settings.logger, directory, name, config, group)))
+            )
+        own = Checkpoints(attempt.checkpoints, settings.checkpoint_seconds)
+        shared = attempt.shared_checkpoints
+        context = Context(
+            Observers(*observers),
             progress=True,
-            directory=directory,
             checkpoints=own,
-            shared_checkpoints=shared,
+            shared_checkpoints=replace(own, directory=shared) if shared else None,
+            evaluations=SavedEvaluations(attempt),
         )
-        rows = run_task(job, settings)
+        outcome = run_task(data, settings, context)
+        outcome.publish(context.observer)
         seconds = time.perf_counter() - started
-        rows.append(("Time", f"{seconds:.0f} s, with the filter on {torch.get_num_threads()} thread(s)"))
-        title = f"{settings.estimator.name} on {data.label}" + (f" ({name})" if sweep else "")
+        rows = [
+            *outcome.rows(),
+            ("Time", f"{seconds:.0f} s, with the filter on {torch.get_num_threads()} thread(s)"),
+        ]
+        title = f"{settings.estimator.name} on {data_label(data.name, data.simulated)}"
+        title += f" ({name})" if attempt.sweep else ""
         files.write_report(title, rows, command_line(overrides), config_text)
-        attempt.finish()
+        attempt.finish(outcome.val_loss)
     print(format_rows(title, [*rows, ("Files", f"{directory} (open report.html)")]), flush=True)
 
 

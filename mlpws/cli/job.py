@@ -1,6 +1,7 @@
 """What Hydra calls for each job, wherever its launcher runs it."""
 
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -11,8 +12,8 @@ from omegaconf.errors import OmegaConfBaseException
 from mlpws.cli.messages import explain_job_error
 from mlpws.cli.validation import validated
 from mlpws.errors import MlpwsError
-from mlpws.reporting.record import Record
-from mlpws.sweeps.attempt import Attempt
+from mlpws.resuming.attempt import Attempt
+from mlpws.resuming.status import RunStatus
 from mlpws.sweeps.directory import SweepDirectory
 
 _GRID_SWEEPERS = ("BasicSweeper", "GridsSweeper")
@@ -31,9 +32,9 @@ def run_hydra_job(config: DictConfig) -> float | None:
         else None
     )
     launch = sweep.manifest().get("launch") if sweep else None
-    record = Record(status="unfinished", overrides=list(runtime.overrides.task), launch=launch)
+    status = RunStatus(overrides=list(runtime.overrides.task), launch=launch)
     in_search = bool(sweep) and not runtime.sweeper["_target_"].endswith(_GRID_SWEEPERS)
-    attempt = Attempt(Path(runtime.runtime.output_dir), record, sweep)
+    attempt = Attempt(Path(runtime.runtime.output_dir), status, sweep.path if sweep else None)
     try:
         resolved = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         assert isinstance(resolved, dict)
@@ -42,10 +43,12 @@ def run_hydra_job(config: DictConfig) -> float | None:
         # Only now, so that a mistake in the options is answered without the wait for torch.
         from mlpws.cli.execution import execute
 
-        return execute(settings, plain, attempt, in_search)
+        # Relative paths mean the place where the command was typed, wherever Hydra or a launcher runs the job.
+        with chdir(runtime.runtime.cwd if Path(runtime.runtime.cwd).is_dir() else "."):
+            return execute(settings, plain, attempt, in_search)
     except (MlpwsError, OmegaConfBaseException, OSError, MemoryError) as error:
         attempt.fail(sentence := explain_job_error(error))
-        where = f" in job {runtime.job.num} ({' '.join(record.overrides)})" if sweep else ""
+        where = f" in job {runtime.job.num} ({' '.join(status.overrides)})" if sweep else ""
         print(f"Error{where}: {sentence}", file=sys.stderr)
         # A sweep goes on with its other jobs after an exception, but not after an exit.
         raise (JobFailedError() if sweep else SystemExit(1)) from None

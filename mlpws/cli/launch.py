@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
 
-from mlpws.cli.bookmark import Bookmark
 from mlpws.cli.quiet_ray import prepare_ray
+from mlpws.resuming.unfinished_command import UnfinishedCommand
 from mlpws.settings.run import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
 
@@ -27,16 +27,24 @@ class Launch:
 
     def __init__(self, arguments: list[str]) -> None:
         self._arguments, self._token = arguments, datetime.now(UTC).isoformat()
-        self.bookmark = Bookmark(arguments)
+        self.command = UnfinishedCommand(arguments)
+        self.forced: list[str] = []  # overrides of keys that only the swept choices have
+        self.has_begun = False
         self._sweep: SweepDirectory | None = None
         self._logger: LoggerSettings | None = None
 
     def begin(self, config: DictConfig, kind: str) -> None:
         """`kind` is Hydra's: run or sweep."""
+        self.has_begun = True
+        with read_write(config):
+            typed = {f"++{override}": override for override in self.forced}
+            config.hydra.overrides.task = [
+                typed.get(word, word) for word in _words(config.hydra.overrides.task)
+            ]
         directory, written = Path(config.hydra[kind].dir), OmegaConf.to_container(config.hydra[kind])
         assert isinstance(written, dict)
         if "${now:" in written["dir"]:
-            self.bookmark.place(f"hydra.{kind}.dir", directory)
+            self.command.place(f"hydra.{kind}.dir", directory)
         if kind == "sweep":
             sweep = SweepDirectory(directory)
             self._note(sweep, ended=False)
@@ -63,6 +71,11 @@ class Launch:
 
     def _note(self, sweep: SweepDirectory, ended: bool) -> None:
         sweep.write_manifest(self._token, command_line(self._arguments), ended)
+
+
+def _words(overrides: ListConfig) -> list[str]:
+    """As they were typed, with no interpolation resolved."""
+    return [str(word) for word in OmegaConf.to_container(overrides) or ()]
 
 
 class TellLaunch(Callback):

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from hydra.errors import MissingConfigException, OverrideParseException
@@ -11,6 +12,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from mlpws.cli.packaged_config import CONF
 
+_SETTING_OTHERS_KEYS = ("experiment", "launcher", "search")
 _PLUGIN = re.compile(r"hydra/(?:launcher|sweeper)/(joblib|submitit|ray|optuna)(?:_local|_slurm)?")
 
 
@@ -38,38 +40,45 @@ def explain_hydra_error(error: Exception, arguments: list[str]) -> str:
         return f"There is no {group}={name}; the choices are {', '.join(error.options)}."
     if isinstance(error, OverrideParseException):
         return f"Cannot read '{error.override}'; write key=value, and quote odd values as key=\"'a b'\"."
-    if match := re.match(r"Could not override '([^']+)'", text):
-        return _explain_unknown_key(match[1], arguments)
+    if key := missing_key(error):
+        return _explain_unknown_key(key, arguments)
     if match := re.match(r"Ambiguous value for argument '([^']+)'", text):
         return f"{match[1]} gives several values; add -m to sweep over them, or write a list as [a,b]."
     return text.splitlines()[0].rstrip(".:") + "."
 
 
+def missing_key(error: Exception) -> str | None:
+    match = re.match(r"Could not override '([^']+)'", str(error).strip())
+    return match[1] if match else None
+
+
 def _explain_unknown_key(key: str, arguments: list[str]) -> str:
     owners: dict[str, list[str]] = {}
-    for path in sorted(CONF.rglob("*.yaml")):
-        if path.parent.name in (
-            "experiment",
-            "launcher",
-            "search",
-            "sweeper",
-        ):  # these only set keys of other groups
-            continue
-        group = path.parent.name if path.parent != CONF else None
-        is_global = group is None or "@package _global_" in path.read_text("utf-8")
-        for known in _dotted_keys(
-            OmegaConf.to_container(OmegaConf.load(path)), "" if is_global else f"{group}."
-        ):
-            owners.setdefault(known, []).append(f"{group}={path.stem}")
-    groups = [path.name for path in CONF.iterdir() if path.is_dir()]
-    if key in owners:
-        group = owners[key][0].partition("=")[0]
-        chosen = next(
-            (word for word in reversed(arguments) if word.startswith(f"{group}=")), f"The chosen {group}"
-        )
-        choices = [owner for owner in owners[key] if owner.startswith(f"{group}=")]
-        return f"{chosen} has no option {key}, which belongs to {', '.join(choices)}."
-    return f"There is no option {key}{_suggestion(key, [*owners, *groups])}"
+    for path in [CONF / "config.yaml", *sorted(CONF.glob("*/*.yaml"))]:
+        if (group := path.parent.name) not in _SETTING_OTHERS_KEYS:
+            for known in _keys_of(path, group):
+                owners.setdefault(known, []).append(f"{group}={path.stem}")
+    if key not in owners:
+        groups = [path.name for path in CONF.iterdir() if path.is_dir()]
+        return f"There is no option {key}{_suggestion(key, [*owners, *groups])}"
+    group = owners[key][0].partition("=")[0]
+    choices = [owner for owner in dict.fromkeys(owners[key]) if owner.startswith(f"{group}=")]
+    typed = [word.partition("=")[2].split(",") for word in arguments if word.startswith(f"{group}=")]
+    lacking = [
+        f"{group}={name}" for names in typed[-1:] for name in names if f"{group}={name}" not in choices
+    ]
+    return f"{next(iter(lacking), f'The chosen {group}')} has no option {key}, which belongs to {', '.join(choices)}."
+
+
+def _keys_of(path: Path, group: str) -> Iterator[str]:
+    """With those of the files in its group that it builds on."""
+    node = OmegaConf.to_container(OmegaConf.load(path))
+    assert isinstance(node, dict)
+    is_global = path.parent == CONF or "@package _global_" in path.read_text("utf-8")
+    yield from _dotted_keys(node, "" if is_global else f"{group}.")
+    for base in node.get("defaults", ()):
+        if isinstance(base, str) and base != "_self_":
+            yield from _keys_of(path.parent / f"{base}.yaml", group)
 
 
 def _suggestion(key: str, known: Iterable[str]) -> str:

@@ -1,21 +1,19 @@
 """The Hydra program."""
 
 import os
-import re
 import sys
 
 import hydra
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
+from mlpws.cli.arguments import override_of, overrides_first, sweeps_a_group, without_dashes
 from mlpws.cli.job import JobFailedError, run_hydra_job
 from mlpws.cli.launch import Launch
-from mlpws.cli.messages import explain_hydra_error, explain_job_error
+from mlpws.cli.messages import explain_hydra_error, explain_job_error, missing_key
 from mlpws.cli.packaged_config import CONF, help_header
 from mlpws.errors import MlpwsError
 
-_OVERRIDE = re.compile(r"~|[+\w][^=\s]*=")
-_FLAGS_WITH_ANY_VALUE = {"--config-path", "-cp", "--config-name", "-cn", "--config-dir", "-cd"}
 _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "experiment=bias"}
 
 
@@ -33,26 +31,16 @@ def main() -> None:
         elif {"-m", "--multirun"} & set(arguments) and {"--cfg", "-c"} & set(arguments):
             raise MlpwsError("--cfg shows the config of one job; leave out -m, and give single values.")
         else:
-            _launch(_with_recording(overrides_first(arguments)))
+            _launch(_with_recording(overrides_first(without_dashes(arguments))))
     except JobFailedError:
         sys.exit(1)
     except (HydraException, OmegaConfBaseException) as error:
-        sys.exit(f"Error: {explain_hydra_error(error, arguments)}")
+        sys.exit(f"Error: {explain_hydra_error(error, without_dashes(arguments))}")
     except (MlpwsError, OSError) as error:
         sys.exit(f"Error: {explain_job_error(error)}")
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         sys.exit(130)
-
-
-def overrides_first(arguments: list[str]) -> list[str]:
-    """Hydra takes its overrides in one run only, so a flag such as -m may not stand between them."""
-    overrides: list[str] = []
-    flags: list[str] = []
-    for previous, argument in zip(["", *arguments], arguments, strict=False):
-        is_override = _OVERRIDE.match(argument) and previous not in _FLAGS_WITH_ANY_VALUE
-        (overrides if is_override else flags).append(argument)
-    return overrides + flags
 
 
 def _with_recording(arguments: list[str]) -> list[str]:
@@ -64,12 +52,12 @@ def _with_recording(arguments: list[str]) -> list[str]:
 
 def _launch(arguments: list[str]) -> None:
     Launch.current = launch = Launch(arguments)
-    if left_off := launch.bookmark.left_off():
+    if left_off := launch.command.left_off():
         print(f"Going on in {left_off[1]}, where this command was cut short.", file=sys.stderr)
         arguments = ["{}='{}'".format(*left_off), *arguments]
     succeeded = False
     try:
-        _call_hydra(arguments)
+        _call_hydra_for(launch, arguments)
         succeeded = True
     except Exception as error:
         # With no job finished, all that a search can add is that it has no best.
@@ -79,8 +67,23 @@ def _launch(arguments: list[str]) -> None:
     else:
         launch.end()
     finally:
-        launch.bookmark.close(succeeded)
+        launch.command.close(succeeded)
         Launch.current = None
+
+
+def _call_hydra_for(launch: Launch, arguments: list[str]) -> None:
+    """Hydra first composes a sweep without its swept groups, where keys that only those have are missing.
+
+    Such keys are forced on that first config alone. Each job gets them as they were typed.
+    """
+    while True:
+        try:
+            return _call_hydra([f"++{word}" if word in launch.forced else word for word in arguments])
+        except HydraException as error:
+            words = [word for word in override_of(missing_key(error), arguments) if word not in launch.forced]
+            if launch.has_begun or not words or not sweeps_a_group(arguments):
+                raise
+            launch.forced += words
 
 
 def _call_hydra(arguments: list[str]) -> None:

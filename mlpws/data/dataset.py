@@ -1,10 +1,12 @@
-"""What an estimator is given."""
+"""What an estimator is given: trials in folds, and what is known of their source."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mlpws.channels.protocol import Channel
+from mlpws.digests import digest
+from mlpws.findings import Finding
 from mlpws.inputs.protocol import InputProcess
 from mlpws.settings.inputs import FittedInput
 from mlpws.trials import Trials
@@ -35,13 +37,24 @@ class Dataset:
     dt: float | None = None  # seconds a step
     hold: float = 1.0  # steps a frame
     overlap: int = 0  # scored steps that a window shares with the next
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     response_names: tuple[str, ...] = ()
     repeats: Callable[[], Trials] | None = None  # loads trials that all share one stimulus
 
     @property
-    def label(self) -> str:
-        return f"{self.name} (simulated)" if self.simulated else self.name
+    def cells(self) -> tuple[str, ...]:
+        """A name for each feature of the response."""
+        return self.response_names or tuple(str(column + 1) for column in range(self.test.x.shape[2]))
+
+    def fold_name(self, name: str, fold: int) -> str:
+        return f"{name}_fold{fold + 1}" if len(self.folds) > 1 else name
+
+    def digest(self, with_repeats: bool) -> str:
+        trials = [part for split in self.folds for part in split.parts]
+        if self.repeats and with_repeats:
+            trials.append(self.repeats())
+        facts = self.dt, self.hold, self.input_is_exact, self.response_names, self.findings
+        return digest([part.digest for part in trials], facts)
 
     def with_folds(self, folds: Sequence[Split]) -> "Dataset":
         return replace(self, folds=tuple(folds))

@@ -1,35 +1,57 @@
-"""From settings to a dataset."""
+"""The first two stages: reading or simulating a recording, and planning its trials and folds."""
 
 from dataclasses import replace
 
 from mlpws.channels.ganglion import GanglionChannel
 from mlpws.data import readers
 from mlpws.data.dataset import Dataset
-from mlpws.data.recorded import recorded_dataset
-from mlpws.data.retina.cells import chosen_cells
+from mlpws.data.planning import planned_dataset
+from mlpws.data.recording import Recording
 from mlpws.data.retina.dataset import retina_dataset
 from mlpws.data.retina.layout import read_retina
+from mlpws.data.retina.neuron_choice import chosen_cells
 from mlpws.data.retina.simulation import CELLS, population, simulate_retina
 from mlpws.data.simulated import simulated_dataset
-from mlpws.settings.datasets import DatasetSettings, File, Retina, RetinaSim, Spikes
+from mlpws.errors import MlpwsError
+from mlpws.inputs.protocol import InputProcess
+from mlpws.settings.datasets import Arrays, DatasetSettings, File, Retina, RetinaSim, Spikes
 from mlpws.settings.inputs import InputSettings
 
 
-def load_dataset(settings: DatasetSettings, input_settings: InputSettings, seed: int) -> Dataset:
+def read_recording(settings: DatasetSettings) -> Recording | None:
+    """None for the benchmarks and the retina, which lay out their own trials."""
     match settings:
         case File():
-            recording = readers.read_file(settings)
+            return readers.read_file(settings)
         case Spikes():
-            recording = readers.read_spikes(settings)
+            return readers.read_spikes(settings)
+    return None
+
+
+def load_dataset(
+    settings: DatasetSettings,
+    law: InputSettings,
+    seed: int,
+    recording: Recording | None = None,
+    process: InputProcess | None = None,
+) -> Dataset:
+    """A `recording` that was read already is not read again. A user's own `process` stands in for `law`."""
+    if isinstance(settings, Arrays | File | Spikes):
+        if not (recording := recording or read_recording(settings)):
+            raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
+        return planned_dataset(settings.name, recording, settings, law if process is None else process)
+    if process is not None:
+        raise MlpwsError(
+            f"The dataset {settings.name} takes only the built-in input laws; pass its arrays instead."
+        )
+    match settings:
         case Retina():
             retina = read_retina(settings.path)
             cells = chosen_cells(settings.neurons, retina.spike_times)
-            return retina_dataset(settings.name, retina, cells, settings, input_settings)
+            return retina_dataset(settings.name, retina, cells, settings, law)
         case RetinaSim():
             cells = chosen_cells(settings.neurons, range(CELLS))
             retina = simulate_retina(cells, settings.repeats, seed)
-            data = retina_dataset(settings.name, retina, cells, settings, input_settings)
+            data = retina_dataset(settings.name, retina, cells, settings, law)
             return replace(data, exact_channel=GanglionChannel(population(), cells), simulated=True)
-        case _:
-            return simulated_dataset(settings, input_settings, seed)
-    return recorded_dataset(settings.name, recording, settings, input_settings)
+    return simulated_dataset(settings, law, seed)

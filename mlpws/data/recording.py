@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mlpws.arrays import Flags, Floats
+from mlpws.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -24,4 +25,4 @@ class Segment:
 class Recording:
     segments: tuple[Segment, ...]
     dt: float | None  # seconds a step, where known
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()

@@ -23,7 +23,7 @@ _MOST_STEPS = 100_000_000
 def simulated_dataset(settings: Benchmark, law: FittedInput | DeclaredInput, seed: int) -> Dataset:
     if isinstance(law, FittedInput):
         raise MlpwsError(
-            f"dataset={settings.name} draws its inputs from a declared law, so input=fitted cannot apply."
+            f"The benchmark {settings.name} draws its inputs from a declared law, so input=fitted cannot apply."
         )
     counts = {"train": settings.n_train, "validation": settings.n_val, "test": settings.n_test}
     if sum(counts.values()) * settings.length > _MOST_STEPS:

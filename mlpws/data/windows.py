@@ -7,6 +7,7 @@ import numpy as np
 
 from mlpws.data.recording import Segment
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.trials import Trials
 
 _FEWEST_TRIALS = 10
@@ -20,7 +21,7 @@ class Windows:
     """Windows in order of time, grouped by stretch. Stretches share no sample, not even for warm-up."""
 
     trials: Trials
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 def cut_windows(segments: Sequence[Segment], length: int | None, warmup: int | None) -> Windows:
@@ -60,19 +61,18 @@ def tile_stretches(
         warmup,
         np.stack(frames) if frames else None,
     )
-    return Windows(trials, _short_segment_warning(segments, span))
+    return Windows(trials, _short_segments(segments, span))
 
 
 def _as_trials(segments: Sequence[Segment], length: int, warmup: int) -> Windows:
     span = warmup + length
     kept = _long_enough(segments, length, warmup)
-    warnings = _short_segment_warning(segments, span)
+    findings = _short_segments(segments, span)
     if len({len(segment) for segment in kept}) > 1:
-        warnings += (
-            f"The trials differ in length, so each was cut to {span} steps; set length to change that.",
-        )
+        cause = f"The trials differ in length, so each was cut to {span} steps"
+        findings += (Finding("unequal_trials", cause, "set length to change that", {"steps": span}),)
     heads = [segment[:span] for segment in kept]
-    return Windows(tile_stretches(heads, length, warmup, length, 1).trials, warnings)
+    return Windows(tile_stretches(heads, length, warmup, length, 1).trials, findings)
 
 
 def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[Segment]:
@@ -85,11 +85,10 @@ def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[
     return kept
 
 
-def _short_segment_warning(segments: Sequence[Segment], span: int) -> tuple[str, ...]:
+def _short_segments(segments: Sequence[Segment], span: int) -> tuple[Finding, ...]:
     short = sum(len(segment) < span for segment in segments)
     if not short:
         return ()
-    return (
-        f"{short} of {len(segments)} trials or stretches are shorter than {span} steps and were left out; "
-        "lower length to use them.",
-    )
+    cause = f"{short} of {len(segments)} trials or stretches are shorter than {span} steps and were left out"
+    numbers: dict[str, float] = {"short": short, "segments": len(segments), "steps": span}
+    return (Finding("short_segments", cause, "lower length to use them", numbers),)

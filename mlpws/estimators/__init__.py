@@ -1,1 +1,1 @@
-"""The estimators of information, and the callback that runs one after training."""
+"""The estimators. Each is a module with two stages, `fit` and `score`, which the pipeline runs in turn."""

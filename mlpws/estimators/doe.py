@@ -1,42 +1,49 @@
 """The difference of entropies: a learned conditional against a separately learned marginal."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.channels.architecture import Architecture
-from mlpws.data.dataset import Split
-from mlpws.estimators.conditional import LearnedConditional, channel_learner
-from mlpws.estimators.job import Job
-from mlpws.result import Result
-from mlpws.trials import Trials
+from mlpws.channels.storage import TrainedChannel
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset, Split
+from mlpws.estimators.learned_channels import LearnedChannels, channel_learner, learn_channels
+from mlpws.estimators.scores import Scores
+from mlpws.settings.run import Method
+from mlpws.training.fitting import train
 
 
-class DifferenceOfEntropies:
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        self._conditional = LearnedConditional(job)
-        self.learners = self._conditional.learners
-
-    def estimate(self) -> Result:
-        job, ratios = self._job, []
-        for fold, channel in enumerate(self._conditional.channels()):
-            split = job.data.folds[fold]
-            blind = Split(*map(_without_stimulus, split.parts))
-            # Only now, since the marginal copies whichever architecture the conditional turned out to have.
-            architecture: Architecture = self._conditional.trained[fold].architecture
-            marginal = channel_learner(
-                job, "marginal", fold, architecture.model_copy(update={"stimulus_size": 0}), blind
-            )
-            job.fit(marginal)
-            job.keep(marginal.name, marginal.trained)
-            test = split.test
-            ratio = channel.log_likelihood(test.s, test.x) - marginal.trained.log_likelihood(
-                blind.test.s, test.x
-            )
-            ratios.append(ratio[:, test.warmup :])
-        return self._conditional.described(job.result_of_trials(np.vstack(ratios).cumsum(axis=1), "none", []))
+@dataclass(frozen=True)
+class Fitted:
+    conditionals: LearnedChannels
+    marginals: list[TrainedChannel]
 
 
-def _without_stimulus(trials: Trials) -> Trials:
-    return replace(trials, s=trials.s[..., :0])
+def fit(data: Dataset, method: Method, context: Context) -> Fitted:
+    """Each marginal copies whichever architecture its fold's conditional turned out to have."""
+    conditionals = learn_channels(data, method, context)
+    learners = [
+        channel_learner(
+            data.fold_name("marginal", fold),
+            conditional.architecture.model_copy(update={"stimulus_size": 0}),
+            Split(*(replace(part, s=part.s[..., :0]) for part in split.parts)),
+            method,
+            data.dt,
+        )
+        for fold, (split, conditional) in enumerate(zip(data.folds, conditionals.trained, strict=True))
+    ]
+    train(learners, context)
+    for learner in learners:
+        context.observer.on_channel(learner.name, learner.trained)
+    return Fitted(conditionals, [learner.trained for learner in learners])
+
+
+def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:
+    ratios = []
+    for split, conditional, marginal in zip(
+        data.folds, fitted.conditionals.trained, fitted.marginals, strict=True
+    ):
+        s, x = split.test.s, split.test.x
+        ratio = conditional.channel.log_likelihood(s, x) - marginal.log_likelihood(s[..., :0], x)
+        ratios.append(ratio[:, split.test.warmup :])
+    return Scores(np.vstack(ratios).cumsum(axis=1), "none", learned=fitted.conditionals)

@@ -1,38 +1,38 @@
 """The information of the normal distribution that has the trials' covariance."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.linalg
 import scipy.special
 
+from mlpws.analysis.means import mean_and_stderr
 from mlpws.arrays import Floats
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
-from mlpws.estimators.job import Job
-from mlpws.result import Result
+from mlpws.estimators.scores import Scores
+from mlpws.findings import Finding
+from mlpws.settings.run import Method
 
 _LEAST_PIVOT = 1e-6
 
 
-class GaussianApproximation:
-    learners = ()
+def fit(data: Dataset, method: Method, context: Context) -> None:
+    """There is nothing to learn: the covariance is that of the test trials themselves."""
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
 
-    def estimate(self) -> Result:
-        test = self._job.data.test
-        s, x = test.s[:, test.warmup :], test.x[:, test.warmup :]
-        information = pointwise_information(s, x)
-        bias = sampling_bias(s, x, information.mean(axis=0))
-        result = self._job.result_of_trials(information, "none", [])
-        warnings = []
-        if bias[-1] > result.mi_stderr:
-            warnings.append(
-                f"About {bias[-1]:.3g} of these {result.mi:.3g} nats are bias, from estimating a covariance with "
-                f"only {len(s)} trials; raise n_test or lower length."
-            )
-        return replace(result, curve=replace(result.curve, bias=bias), warnings=result.warnings + warnings)
+def score(data: Dataset, method: Method, fitted: None, context: Context) -> Scores:
+    test = data.test
+    s, x = test.s[:, test.warmup :], test.x[:, test.warmup :]
+    information = pointwise_information(s, x)
+    bias = sampling_bias(s, x, information.mean(axis=0))
+    mi, stderr = map(float, mean_and_stderr(information[:, -1], test.groups))
+    finding = Finding(
+        "sampling_bias",
+        f"About {bias[-1]:.3g} of these {mi:.3g} nats are bias, from estimating a covariance with only {len(s)} trials",
+        "raise n_test or lower length",
+        {"bias": float(bias[-1]), "trials": len(s)},
+    )
+    return Scores(information, "none", [finding] if bias[-1] > stderr else [], columns={"bias": bias})
 
 
 def pointwise_information(s: Floats, x: Floats) -> Floats:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlpws import seeds
+from mlpws.analysis.curves import Bound, Checks, weakest
 from mlpws.arrays import Floats
 from mlpws.data.dataset import Dataset, Split
+from mlpws.findings import Finding
 from mlpws.inputs.checks import departures, innovations, looks_log_normal, without_outliers
 from mlpws.inputs.fitting import few_levels, fit_autoregressive, fit_markov
 from mlpws.inputs.held import on_clock
@@ -14,7 +16,6 @@ from mlpws.inputs.independence import feedback_share, is_repeated
 from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.protocol import InputProcess, path_log_prob
 from mlpws.inputs.state_space import StateSpaceProcess
-from mlpws.result import Bound, Checks, weakest
 from mlpws.settings.inputs import FittedInput
 from mlpws.trials import Trials
 
@@ -25,7 +26,7 @@ _MOST_SHOWN = 200_000
 class InputLaw:
     processes: list[InputProcess]  # one for each fold
     bound: Bound
-    warnings: list[str]
+    findings: list[Finding]
     checks: Checks = field(default_factory=lambda: Checks("known, since the trials were drawn from it"))
 
 
@@ -79,7 +80,7 @@ def _fit(split: Split, levels: Floats | None, order: int | None) -> InputProcess
     )
 
 
-def _mismatch(process: InputProcess, paths: Floats, noise: Floats, kind: str) -> list[str]:
+def _mismatch(process: InputProcess, paths: Floats, noise: Floats, kind: str) -> list[Finding]:
     if not np.isfinite(path_log_prob(process, paths)).all():
         cause = "it takes values or steps that this law never produces"
     elif found := departures(noise):
@@ -91,24 +92,25 @@ def _mismatch(process: InputProcess, paths: Floats, noise: Floats, kind: str) ->
         if looks_log_normal(paths) and few_levels(paths) is None
         else "declare the law that generated it (input=...)"
     )
-    return [
-        f"The stimulus does not follow the {kind} input law, as {cause}, so the estimate may exceed the "
-        f"true information; {remedy}."
-    ]
+    cause = (
+        f"The stimulus does not follow the {kind} input law, as {cause}, so the estimate may exceed the true "
+        "information"
+    )
+    numbers = {"innovation_mean": float(noise.mean()), "innovation_std": float(noise.std())}
+    return [Finding("input_mismatch", cause, remedy, numbers)]
 
 
 def _broken_assumptions(
     process: InputProcess, trials: Trials, shared: int, noise: Floats, rng: np.random.Generator
-) -> list[str]:
+) -> list[Finding]:
     if is_repeated(without_outliers(noise), trials.frame_values):
-        return [
-            "The same stimulus is repeated, so the model can learn it by heart and the result is no bound; "
-            "use only trials or stretches with a fresh stimulus."
-        ]
+        cause = "The same stimulus is repeated, so the model can learn it by heart and the result is no bound"
+        return [Finding("repeated_stimulus", cause, "use only trials or stretches with a fresh stimulus")]
     each_step = without_outliers(innovations(on_clock(process, trials.frames), trials.s, rng))
     if share := feedback_share(*(part[:, shared:] for part in (each_step, trials.s, trials.x))):
-        return [
+        cause = (
             f"Past responses predict the next stimulus ({share:.1%} of its innovations' variance), which means "
-            "feedback or misaligned clocks, so the result is no bound; check the alignment, or use open-loop data."
-        ]
+            "feedback or misaligned clocks, so the result is no bound"
+        )
+        return [Finding("feedback", cause, "check the alignment, or use open-loop data", {"share": share})]
     return []

@@ -1,144 +1,154 @@
 """Marginalising each fold's channel over its input, as the `smc` settings say."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 
+from mlpws import seeds
+from mlpws.analysis.curves import Bound, Ladder, weakest
 from mlpws.analysis.extrapolation import fit_inverse_line
 from mlpws.analysis.means import mean_and_stderr
-from mlpws.arrays import Floats, Integers, spread_indices
-from mlpws.channels.protocol import Channel
-from mlpws.estimators.filter_choice import first_filter, tuned_filter
+from mlpws.arrays import Integers, spread_indices
+from mlpws.channels.learned import LearnedChannel
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.filter_choice import tuned_filter
 from mlpws.estimators.input_law import InputLaw
-from mlpws.estimators.job import Job
-from mlpws.result import Bound, Ladder, Result, weakest
+from mlpws.estimators.scores import Scores
+from mlpws.findings import Finding
+from mlpws.settings.run import Method
 from mlpws.settings.smc import Bracketing, ExtrapolateSmc, PaperSmc
 from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.smc.passes import Passes
+from mlpws.training.fitting import device_for
 
 # For measuring a gap.
 _FEWEST_TRIALS, _MOST_TRIALS = 32, 256
 _POOR_FIT = 0.01
 
 
-def marginalise(job: Job, law: InputLaw, channels: Sequence[Channel]) -> Result:
-    smc = job.method.smc
-    filters = [
-        first_filter(job, fold, process, channel)
-        for fold, (process, channel) in enumerate(zip(law.processes, channels, strict=True))
-    ]
-    match smc:
+def marginalise(
+    data: Dataset, method: Method, law: InputLaw, filters: Sequence[ParticleFilter], context: Context
+) -> Scores:
+    folds = _Folds(data, method.seed, context)
+    filters = [_on_device(each, device_for(method.trainer)) for each in filters]
+    match smc := method.smc:
         case PaperSmc():
-            result = _plain_only(job, _resized(filters, smc.particles))
+            scores = _plain_only(folds, _resized(filters, smc.particles))
         case ExtrapolateSmc():
-            result = _extrapolated(job, filters, smc.particles)
+            scores = _extrapolated(folds, filters, smc.particles)
         case Bracketing():
-            result = _pinned_and_plain(job, filters, smc)
-    return replace(
-        result,
-        bound=weakest(result.bound, law.bound),
-        warnings=law.warnings + result.warnings,
-        checks=law.checks,
-    )
+            scores = _pinned_and_plain(folds, filters, smc)
+    findings = [*law.findings, *scores.findings]
+    return replace(scores, bound=weakest(scores.bound, law.bound), findings=findings, checks=law.checks)
+
+
+@dataclass(frozen=True)
+class _Folds:
+    data: Dataset
+    seed: int
+    context: Context
+
+    def passes(self, purpose: str, fold: int, transient: bool = False) -> Passes:
+        purpose += f" (fold {fold + 1})" if len(self.data.folds) > 1 else ""
+        label = purpose if self.context.progress else None
+        return Passes(seeds.stream_key(self.seed, purpose), label, transient, self.context.checkpoints)
+
+    def test_pass(
+        self, filters: Sequence[ParticleFilter], pinned: bool, subset: Integers | None = None
+    ) -> FilterTrace:
+        """Filter the test trials of all folds, or those that `subset` picks from them."""
+        traces, first = [], 0
+        for fold, (split, particle_filter) in enumerate(zip(self.data.folds, filters, strict=True)):
+            rows = np.arange(len(split.test))
+            trials = split.test if subset is None else split.test[rows[np.isin(first + rows, subset)]]
+            first += len(rows)
+            if len(trials):
+                traces.append(self.passes("Estimating", fold).run(particle_filter, trials, pinned))
+        return FilterTrace.joined(traces)
+
+
+def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:
+    """With a copy of the channel, so that everything outside the filter and the Trainer stays on the CPU."""
+    if device.type == "cpu" or not isinstance(particle_filter.channel, LearnedChannel):
+        return particle_filter
+    return replace(particle_filter, channel=copy.deepcopy(particle_filter.channel).to(device))
 
 
 def _resized(filters: Sequence[ParticleFilter], particles: int) -> list[ParticleFilter]:
     return [replace(each, particles=particles) for each in filters]
 
 
-def _extrapolated(job: Job, filters: Sequence[ParticleFilter], counts: Sequence[int]) -> Result:
+def _extrapolated(folds: _Folds, filters: Sequence[ParticleFilter], counts: Sequence[int]) -> Scores:
     plain, pinned = (
-        [_test_pass(job, _resized(filters, count), pin) for count in counts] for pin in (False, True)
+        [folds.test_pass(_resized(filters, count), pin) for count in counts] for pin in (False, True)
     )
-    groups = job.data.test.groups
+    groups, length = folds.data.test.groups, folds.data.test.length
     line = fit_inverse_line(np.array(counts), np.stack([trace.information for trace in plain], axis=1))
-    result = _result_of_trace(job, _resized(filters, counts[-1]), plain[-1], "asymptotic", line.intercepts)
     (plain_mean, plain_stderr), (pinned_mean, pinned_stderr) = (
         mean_and_stderr(np.hstack([trace.information for trace in traces]), groups)
         for traces in (plain, pinned)
     )
-    rungs, steps = np.repeat(counts, result.length), np.tile(result.curve.step, len(counts))
+    rungs, steps = np.repeat(counts, length), np.tile(np.arange(1, length + 1), len(counts))
     slope, slope_stderr = mean_and_stderr(line.slopes, groups)
-    warnings = []
-    if line.p_values[-1] < _POOR_FIT:
-        warnings.append(
-            f"The estimates are not linear in 1/M (p = {line.p_values[-1]:.1g}), so the intercept is biased; "
-            "raise smc.particles, or use smc=auto."
-        )
-    curve = replace(
-        result.curve,
-        mi_plain=plain_mean[-result.length :],
-        slope=slope,
-        slope_stderr=slope_stderr,
-        fit_p_value=line.p_values,
+    p_value = float(line.p_values[-1])
+    finding = Finding(
+        "poor_extrapolation",
+        f"The estimates are not linear in 1/M (p = {p_value:.1g}), so the intercept is biased",
+        "raise smc.particles, or use smc=auto",
+        {"p_value": p_value},
     )
+    scores = _scores(_resized(filters, counts[-1]), plain[-1], "asymptotic")
+    fit = {"slope": slope, "slope_stderr": slope_stderr, "fit_p_value": line.p_values}
     return replace(
-        result,
-        mi_plain=float(plain_mean[-1]),
-        curve=curve,
+        scores,
+        information=line.intercepts,
+        columns={**scores.columns, "mi_plain": plain_mean[-length:], **fit},
         ladder=Ladder(rungs, steps, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
-        warnings=result.warnings + warnings,
+        findings=[finding] if p_value < _POOR_FIT else [],
     )
 
 
-def _plain_only(job: Job, filters: Sequence[ParticleFilter]) -> Result:
-    result = _result_of_trace(job, filters, _test_pass(job, filters, pinned=False), "asymptotic")
-    return replace(result, mi_plain=result.mi, curve=replace(result.curve, mi_plain=result.curve.mi))
+def _plain_only(folds: _Folds, filters: Sequence[ParticleFilter]) -> Scores:
+    scores = _scores(filters, folds.test_pass(filters, pinned=False), "asymptotic")
+    return replace(scores, columns={**scores.columns, "mi_plain": scores.information.mean(axis=0)})
 
 
-def _pinned_and_plain(job: Job, filters: Sequence[ParticleFilter], smc: Bracketing) -> Result:
-    filters = [tuned_filter(job, fold, each, smc) for fold, each in enumerate(filters)]
-    pinned = _test_pass(job, filters, pinned=True)
-    result = _result_of_trace(job, filters, pinned, "strict")
+def _pinned_and_plain(folds: _Folds, filters: Sequence[ParticleFilter], smc: Bracketing) -> Scores:
+    data = folds.data
+    filters = [
+        tuned_filter(data, data.folds[fold], each, smc, folds.passes("Tuning", fold, transient=True))
+        for fold, each in enumerate(filters)
+    ]
+    scores = _scores(filters, folds.test_pass(filters, pinned=True), "strict")
+    mi, stderr = mean_and_stderr(scores.information, data.test.groups)
 
-    subset = spread_indices(
-        result.n_trials, smc.plain_trials or min(max(result.n_trials // 4, _FEWEST_TRIALS), _MOST_TRIALS)
-    )
-    gaps = _test_pass(job, filters, pinned=False, subset=subset).information - pinned.information[subset]
+    count = len(data.test)
+    subset = spread_indices(count, smc.plain_trials or min(max(count // 4, _FEWEST_TRIALS), _MOST_TRIALS))
+    gaps = folds.test_pass(filters, pinned=False, subset=subset).information - scores.information[subset]
     gap, gap_stderr = mean_and_stderr(gaps, np.arange(len(subset)))
-    warnings = []
-    if gap[-1] - 2 * gap_stderr[-1] > max(smc.gap_fraction * result.mi_stderr, 1e-4):
-        warnings.append(
-            f"With {result.particles} particles the plain estimate lies {gap[-1]:.3g} nats above the pinned one, "
-            f"so the bound is loose; raise smc.{'particles' if smc.particles else 'max_particles'}."
-        )
+    finding = Finding(
+        "loose_bound",
+        f"With {scores.particles} particles the plain estimate lies {gap[-1]:.3g} nats above the pinned one, "
+        "so the bound is loose",
+        f"raise smc.{'particles' if smc.particles else 'max_particles'}",
+        {"gap": float(gap[-1]), "gap_stderr": float(gap_stderr[-1]), "particles": scores.particles or 0},
+    )
+    is_loose = gap[-1] - 2 * gap_stderr[-1] > max(smc.gap_fraction * stderr[-1], 1e-4)
     return replace(
-        result,
-        mi_plain=result.mi + float(gap[-1]),
+        scores,
         gap_stderr=float(gap_stderr[-1]),
-        curve=replace(result.curve, mi_plain=result.curve.mi + gap),
-        warnings=result.warnings + warnings,
+        columns={**scores.columns, "mi_plain": mi + gap},
+        findings=[finding] if is_loose else [],
     )
 
 
-def _test_pass(
-    job: Job, filters: Sequence[ParticleFilter], pinned: bool, subset: Integers | None = None
-) -> FilterTrace:
-    """Filter the test trials of all folds, or those that `subset` picks from them."""
-    traces, first = [], 0
-    for fold, (split, particle_filter) in enumerate(zip(job.data.folds, filters, strict=True)):
-        rows = np.arange(len(split.test))
-        trials = split.test if subset is None else split.test[rows[np.isin(first + rows, subset)]]
-        first += len(rows)
-        if len(trials):
-            traces.append(job.passes("Estimating", fold).run(particle_filter, trials, pinned))
-    return FilterTrace.joined(traces)
-
-
-def _result_of_trace(
-    job: Job,
-    filters: Sequence[ParticleFilter],
-    trace: FilterTrace,
-    bound: Bound,
-    information: Floats | None = None,
-) -> Result:
+def _scores(filters: Sequence[ParticleFilter], trace: FilterTrace, bound: Bound) -> Scores:
     largest = max(filters, key=lambda each: each.particles)
-    result = job.result_of_trials(
-        trace.information if information is None else information,
-        bound,
-        [],
-        particles=largest.particles,
-        scheme=largest.scheme.model_dump(),
+    columns = {"ess": trace.ess.mean(axis=0), "resampled": trace.resampled.mean(axis=0)}
+    return Scores(
+        trace.information, bound, columns=columns, particles=largest.particles, scheme=largest.scheme
     )
-    curve = replace(result.curve, ess=trace.ess.mean(axis=0), resampled=trace.resampled.mean(axis=0))
-    return replace(result, curve=curve)

@@ -36,6 +36,34 @@ class InputState(Protocol):
 
 
 class InputProcess(Protocol):
+    """The law P(s) of a stimulus. Pass your own as `input_model`; docs/architecture.md has the details.
+
+    Example:
+        Independent values whose logarithm is standard normal.
+
+        >>> class LogNormal:
+        ...     dimension = 1
+        ...     def start(self, past):
+        ...         return self  # it remembers nothing, so it can be its own state
+        ...     def advance(self, values):
+        ...         pass
+        ...     def select(self, ancestors):
+        ...         pass
+        ...     def next_value(self):
+        ...         return self  # and its own distribution
+        ...     def draw(self, noise):
+        ...         return np.exp(noise)
+        ...     def noise_of(self, values, particle, uniform):
+        ...         return np.log(values)
+        ...     def log_prob(self, values):
+        ...         return -(0.5 * np.log(values) ** 2 + np.log(values * np.sqrt(2 * np.pi))).sum(axis=-1)
+        >>> drive, noise = np.random.default_rng(0).normal(size=(2, 100, 20))
+        >>> s = np.exp(drive)
+        >>> options = {"model": "glm", "trainer": {"max_epochs": 1}, "cross_fit": False}
+        >>> mlpws.estimate(s, s + noise, input_model=LogNormal(), **options).bound
+        'strict'
+    """
+
     @property
     def dimension(self) -> int: ...
 

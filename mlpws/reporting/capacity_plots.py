@@ -1,37 +1,41 @@
 """The landscape of a capacity search, and the spectrum of its winner."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlpws.arrays import Floats
 from mlpws.inputs.search_family import InputFamily
-from mlpws.reporting.plots import BLUE, GREEN, GREY, VERMILION, panels
-from mlpws.result import Result
+from mlpws.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, panels
+
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
 
 
 def capacity_figure(
     family: InputFamily,
     evaluations: Sequence[Mapping[str, Any]],
-    best: Floats,
-    spectra: Mapping[str, Floats],
+    best: Mapping[str, float],
+    spectra: pd.DataFrame,
     on_grid: bool,
     result: Result,
-    title: str,
 ) -> Figure:
     figure, (landscape, right) = panels(1, 2, size=(10.5, 4.2))
     _draw_landscape(
         landscape, family, evaluations, best, on_grid, f"information rate (bit/{result.time_unit})"
     )
     draw_spectra(right, spectra, "Hz" if family.dt else "cycles/step")
-    figure.suptitle(title)
+    figure.suptitle(data_label(result.dataset, result.simulated))
     return figure
 
 
-def draw_spectra(axes: Axes, spectra: Mapping[str, Any], unit: str) -> None:
+def draw_spectra(axes: Axes, spectra: pd.DataFrame | Mapping[str, Any], unit: str) -> None:
     axes.loglog(spectra["frequency"], spectra["experiment"], color="black", label="experiment")
     axes.loglog(spectra["frequency"], spectra["best"], color=GREEN, ls="--", label="best input")
     axes.set(xlabel=f"frequency ({unit})", ylabel=f"power density (per {unit})")
@@ -51,7 +55,7 @@ def _draw_landscape(
     axes: Axes,
     family: InputFamily,
     evaluations: Sequence[Mapping[str, Any]],
-    best: Floats,
+    best: Mapping[str, float],
     on_grid: bool,
     label: str,
 ) -> None:
@@ -59,7 +63,7 @@ def _draw_landscape(
     rates, errors = np.array([[row["rate_bits"], row["rate_bits_stderr"]] for row in evaluations], float).T
     names = [axis.key + (" (Hz)" if axis.key == "frequency" and family.dt else "") for axis in family.axes]
     scales = ["log" if axis.log else "linear" for axis in family.axes]
-    winner, own = list(family.values_at(best).values()), family.own_values
+    winner, own = list(best.values()), family.own_values
     axes.set(xlabel=names[0], xscale=scales[0])
     if len(family.axes) == 1:
         order = np.argsort(places[:, 0])

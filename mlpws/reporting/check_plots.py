@@ -1,6 +1,9 @@
 """Pictures that show whether a result can be trusted."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.stats
@@ -8,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlpws.arrays import Floats
+from mlpws.reporting.observer import Epoch
 from mlpws.reporting.plots import (
     BLUE,
     GREY,
@@ -17,9 +21,10 @@ from mlpws.reporting.plots import (
     duration_label,
     panels,
 )
-from mlpws.result import Result
 
-Epoch = tuple[str, int, float, float]
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
+
 _MOST_LAGS = 30
 
 
@@ -44,14 +49,14 @@ def training_figure(epochs: Sequence[Epoch]) -> Figure:
         runs.setdefault(epoch[0], []).append(epoch)
     kinds = list(dict.fromkeys(name.partition("_")[0] for name in runs))
     models = list(dict.fromkeys(name.partition("_fold")[0] for name in runs))
-    figure, axes = panels(1, len(kinds), size=(1.5 + 4.5 * len(kinds), 3.4))
+    figure, axes = panels(1, len(kinds) or 1, size=(1.5 + 4.5 * (len(kinds) or 1), 3.4))
     for name, rows in runs.items():
         each, model = axes[kinds.index(name.partition("_")[0])], name.partition("_fold")[0]
         _, numbers, train, validation = zip(*rows, strict=True)
         colour, is_first = PALETTE[models.index(model) % len(PALETTE)], name in (model, f"{model}_fold1")
         each.plot(numbers, validation, color=colour, lw=1.2, label=model if is_first else None)
         each.plot(numbers, train, color=colour, lw=0.8, ls=":")
-    for kind, each in zip(kinds, axes, strict=True):
+    for kind, each in zip(kinds, axes, strict=False):
         losses = np.array([row[2:] for row in epochs if row[0].startswith(kind)])
         low, high = (
             np.quantile(losses[np.isfinite(losses)], [0, 0.9]) if np.isfinite(losses).any() else (0, 1)

@@ -1,31 +1,44 @@
 """Pictures of one run. They use no pyplot, so they need no display and touch no global state."""
 
+from __future__ import annotations
+
+import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlpws.analysis.curves import Ladder
 from mlpws.files import written_atomically
-from mlpws.result import Ladder, Result
+
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
 )  # fmt: skip
 PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
-# A colour and a marker, so that no curve is told by its colour alone.
-ESTIMATOR_STYLES = {
-    "pws": ("#000000", "."),
-    "mlpws": (BLUE, "o"),
-    "doe": (VERMILION, "s"),
-    "gaussian": (GREEN, "D"),
-    "infonce": (ORANGE, "^"),
-    "mine": (PURPLE, "v"),
-    "smile": (SKY, "P"),
-}
+
+
+class Picture(Figure):
+    """A figure that a notebook shows whether or not pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return png_bytes(self)
+
+
+def png_bytes(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
+
+
+def data_label(dataset: str, simulated: bool) -> str:
+    return f"{dataset} (simulated)" if simulated else dataset
 
 
 def panels(
@@ -35,7 +48,7 @@ def panels(
     widths: tuple[float, ...] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, and its axes in reading order."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Picture(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, width_ratios=widths).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
@@ -76,7 +89,7 @@ def curve_figure(result: Result) -> Figure:
     if curve.bias is not None:
         axes.plot(curve.time, curve.bias, color=GREY, ls=":", label="of which finite-sample bias")
     axes.set(xlabel=duration_label(result), ylabel="information I(T) (nats)", xlim=(0, None))
-    axes.set_title(f"{result.dataset}{' (simulated)' if result.simulated else ''}")
+    axes.set_title(data_label(result.dataset, result.simulated))
     axes.legend(frameon=False)
     return figure
 

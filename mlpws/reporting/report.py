@@ -1,16 +1,21 @@
 """report.html: one page that needs no other file, no network and no script."""
 
+from __future__ import annotations
+
 import base64
-import io
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from mlpws.reporting.check_plots import Epoch, gap_figure, input_figure, model_figure, training_figure
-from mlpws.reporting.plots import curve_figure
+from mlpws.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
+from mlpws.reporting.observer import Epoch
+from mlpws.reporting.plots import curve_figure, png_bytes
 from mlpws.reporting.summary import Rows
-from mlpws.result import Result
+
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; color: #1a1a1a;
@@ -35,12 +40,10 @@ def report_page(
     config: str | None,
 ) -> str:
     """All text passes through `escape`, since file and column names are the user's."""
-    facts = "".join(
-        f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in rows if name != "Warning"
-    )
+    facts = _table([(name, text) for name, text in rows if name != "Warning"])
     warnings = "".join(f"<li>{escape(text)}</li>" for name, text in rows if name == "Warning")
     parts = [
-        f"<h1>{escape(title)}</h1><table>{facts}</table>",
+        f"<h1>{escape(title)}</h1>{facts}",
         "<h2>Warnings</h2>" + (f"<ul>{warnings}</ul>" if warnings else "<p>None.</p>"),
         *(_section(name.replace("_", " ").capitalize(), "", figure) for name, figure in figures.items()),
         *(_result_sections(result) if result else ()),
@@ -63,6 +66,16 @@ def report_page(
         + "\n".join(parts)
         + "\n</body></html>\n"
     )
+
+
+def notebook_view(title: str, rows: Rows, figure: Figure) -> str:
+    return f"<div><strong>{escape(title)}</strong>{_table(rows)}{_image(title, figure)}</div>"
+
+
+def _table(rows: Rows) -> str:
+    left = 'style="text-align: left"'  # notebooks align right
+    cells = (f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>" for name, text in rows)
+    return f"<table>{''.join(cells)}</table>"
 
 
 def _result_sections(result: Result) -> Iterator[str]:
@@ -97,9 +110,9 @@ def _result_sections(result: Result) -> Iterator[str]:
 
 def _section(heading: str, text: str, figure: Figure | None) -> str:
     html = f"<h2>{escape(heading)}</h2>" + (f"<p>{escape(text)}</p>" if text else "")
-    if figure is None:
-        return html
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
-    picture = base64.b64encode(buffer.getvalue()).decode()
-    return f'{html}<img alt="{escape(heading)}" src="data:image/png;base64,{picture}">'
+    return html if figure is None else html + _image(heading, figure)
+
+
+def _image(description: str, figure: Figure) -> str:
+    picture = base64.b64encode(png_bytes(figure)).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{picture}">'

@@ -1,59 +1,76 @@
 """The files of one run."""
 
-from collections.abc import Iterable, Mapping
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from mlpws.channels.storage import TrainedChannel
 from mlpws.files import write_columns, write_json, write_text
+from mlpws.reporting.observer import EPOCH_COLUMNS, Epoch, Observer
 from mlpws.reporting.plots import curve_figure, extrapolation_figure, save_figure
-from mlpws.reporting.record import RESULT_FILE
-from mlpws.reporting.recorder import Recorder
 from mlpws.reporting.report import report_page
-from mlpws.reporting.result_files import save_result
+from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE, table_columns
 from mlpws.reporting.summary import Rows
-from mlpws.result import Result
+from mlpws.resuming.attempt import Attempt
+from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE
+
+if TYPE_CHECKING:
+    from mlpws.channels.storage import TrainedChannel
+    from mlpws.results.estimate import Result
 
 
-class RunDirectory(Recorder):
-    def __init__(self, path: Path, result_file: str = RESULT_FILE) -> None:
-        super().__init__()
-        self.path, self._result_file = path, result_file
+class RunDirectory(Observer):
+    """Every file is claimed from the attempt, which lists it in run.json."""
+
+    def __init__(self, attempt: Attempt, loaded_models: Collection[Path] = (), folder: str = "") -> None:
+        self._attempt, self._folder = attempt, folder
+        self._loaded = {path.resolve() for path in loaded_models}
+        self._epochs: list[Epoch] = []
         self._figures: dict[str, Figure] = {}
         self._result: Result | None = None
 
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
-        super().on_epoch(model, epoch, train_loss, val_loss)
-        names = ("model", "epoch", "train_loss", "val_loss")
-        write_columns(
-            self.path / "training.csv", dict(zip(names, zip(*self.epochs, strict=True), strict=True))
-        )
+        self._epochs.append((model, epoch, train_loss, val_loss))
+        self.on_table("training", dict(zip(EPOCH_COLUMNS, zip(*self._epochs, strict=True), strict=True)))
 
     def on_channel(self, name: str, trained: TrainedChannel) -> None:
-        trained.save(self.path / f"{name}.safetensors")
+        file = f"{name}.safetensors"
+        if (self._attempt.directory / self._folder / file).resolve() not in self._loaded:
+            trained.save(self._claim(file))
 
     def on_result(self, result: Result) -> None:
-        save_figure(curve_figure(result), self.path / "mi_curve.png")
+        save_figure(curve_figure(result), self._claim("mi_curve.png"))
+        write_columns(self._claim(CURVE_FILE), table_columns(result.curve))
         if result.ladder is not None:
             self.on_figure("extrapolation", extrapolation_figure(result, result.ladder))
-        save_result(result, self.path, self._result_file)
+            write_columns(self._claim(LADDER_FILE), table_columns(result.ladder))
+        write_json(self._claim(RESULT_FILE), result.stored_fields())
         self._result = result
 
     def on_table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
-        write_columns(self.path / f"{name}.csv", columns)
+        write_columns(self._claim(f"{name}.csv"), columns)
 
     def on_figure(self, name: str, figure: Figure) -> None:
-        save_figure(figure, self.path / f"{name}.png")
+        save_figure(figure, self._claim(f"{name}.png"))
         self._figures[name] = figure
 
     def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
-        write_json(self.path / f"{name}.json", {"format": 1, **numbers})
+        write_json(self._claim(f"{name}.json"), {"format": 1, **numbers})
 
-    def within(self, name: str) -> "RunDirectory":
-        return RunDirectory(self.path / name)
+    def within(self, name: str) -> RunDirectory:
+        return RunDirectory(self._attempt, folder=f"{self._folder}{name}/")
 
-    def write_report(self, title: str, rows: Rows, command: str, config: str | None = None) -> None:
-        page = report_page(title, rows, self._result, self.epochs, self._figures, command, config)
-        write_text(self.path / "report.html", page)
+    def write_config(self, config: str) -> None:
+        """Many a project has a config.yaml of its own. The report holds ours too, so that is no reason to stop."""
+        if self._attempt.is_free(CONFIG_FILE):
+            write_text(self._claim(CONFIG_FILE), config)
+
+    def write_report(self, title: str, rows: Rows, command: str, config: str) -> None:
+        page = report_page(title, rows, self._result, self._epochs, self._figures, command, config)
+        write_text(self._claim("report.html"), page)
+
+    def _claim(self, name: str) -> Path:
+        return self._attempt.claim(self._folder + name)

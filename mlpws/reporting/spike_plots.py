@@ -1,6 +1,8 @@
 """Pictures of a population of cells."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,20 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from mlpws.analysis.spike_validation import CellMetrics
-from mlpws.reporting.plots import BLUE, GREY, ORANGE, VERMILION, panels
-from mlpws.result import Result
+from mlpws.reporting.plots import BLUE, GREY, ORANGE, VERMILION, data_label, panels
+
+if TYPE_CHECKING:
+    from mlpws.results.cell_rates import CellRates
 
 
-def validation_figure(metrics: CellMetrics, title: str) -> Figure:
+def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
     figure, (correlations, likelihood, poisson) = panels(1, 3, size=(11, 3.7))
-    correlations.plot(metrics.split_half_r, metrics.model_data_r, "o", color=BLUE, ms=4)
+    correlations.plot(cells["split_half_r"], cells["model_data_r"], "o", color=BLUE, ms=4)
     correlations.set(xlabel="split-half correlation", ylabel="model-data correlation")
-    likelihood.plot(metrics.firing_rate, metrics.bits_per_spike, "o", color=BLUE, ms=4)
+    likelihood.plot(cells["firing_rate"], cells["bits_per_spike"], "o", color=BLUE, ms=4)
     likelihood.axhline(0, color=GREY, lw=0.8, ls="--")
     likelihood.set(xlabel="firing rate (spikes/s)", ylabel="gain over a constant rate (bits/spike)")
     correlations.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--")
-    draw_poisson_check(poisson, metrics.mean_count, metrics.noise_variance)
+    draw_poisson_check(poisson, cells["mean_count"], cells["noise_variance"])
     figure.suptitle(title)
     return figure
 
@@ -56,8 +59,8 @@ def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.Data
     below.set(xlabel="time (s)", ylabel="rate (spikes/s)")
 
 
-def training_size_figure(columns: Mapping[str, Sequence[float]], title: str) -> Figure:
-    sizes, ratios, bits = columns.values()
+def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
+    sizes, ratios, bits = study["n_train"], study["mean_r_ratio"], study["mean_bits_per_spike"]
     figure, axes = panels(1, 2, size=(8, 3.5))
     labels = "model-data / split-half correlation", "gain over a constant rate (bits/spike)"
     for each, values, label in zip(axes, (ratios, bits), labels, strict=True):
@@ -67,24 +70,18 @@ def training_size_figure(columns: Mapping[str, Sequence[float]], title: str) -> 
     return figure
 
 
-def cell_rates_figure(
-    cells: Sequence[str],
-    singles: Sequence[Result],
-    totals: Mapping[str, float],
-    population: Result,
-    title: str,
-) -> Figure:
+def cell_rates_figure(population: CellRates) -> Figure:
     figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
+    cells, singles = list(population.cells), population.cells.values()
     rates, errors = np.array([(single.rate_bits, single.rate_bits_stderr) for single in singles]).T
     order, label = np.argsort(-rates), f"information rate (bit/{population.time_unit})"
     each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
     each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
     each.axhline(0, color=GREY, lw=0.8, ls="--")
     each.set(xlabel="cell", ylabel=label)
-    heights, bars = (
-        [totals[f"{name}_bits{part}"] for name in ("sum", "population")] for part in ("", "_stderr")
-    )
+    heights = np.array([population.sum_bits, population.rate_bits])
+    bars = np.array([population.sum_bits_stderr, population.rate_bits_stderr])
     both.bar(["sum of\ncells", "population"], heights, yerr=bars, color=[BLUE, ORANGE])
     both.set(ylabel=label)
-    figure.suptitle(title)
+    figure.suptitle(data_label(population.dataset, population.simulated))
     return figure

@@ -1,8 +1,15 @@
 """A result in words."""
 
-import math
+from __future__ import annotations
 
-from mlpws.result import BITS_PER_NAT, Bound, Result
+import math
+from typing import TYPE_CHECKING
+
+from mlpws.analysis.curves import BITS_PER_NAT, Bound
+from mlpws.findings import Finding
+
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
 
 Rows = list[tuple[str, str]]
 BOUND_MEANINGS: dict[Bound, str] = {
@@ -52,6 +59,10 @@ def summary_rows(result: Result) -> Rows:
         )
         rows.append(("Note", note))
     return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def finding_rows(findings: list[Finding]) -> Rows:
+    return [("Warning", str(finding)) for finding in findings]
 
 
 def format_rows(title: str, rows: Rows) -> str:

@@ -1,18 +1,26 @@
 """One W&B run for each job."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import wandb
 
+from mlpws.digests import digest
 from mlpws.errors import MlpwsError
 from mlpws.reporting.observer import Observer
-from mlpws.reporting.result_files import result_fields, table_columns
-from mlpws.result import Result
+from mlpws.reporting.result_files import table_columns
 from mlpws.settings.run import LoggerSettings
+
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
+
+
+_LONGEST_NAME = 128  # that W&B's server takes
 
 
 class WandbObserver(Observer):
@@ -34,7 +42,7 @@ class WandbObserver(Observer):
         columns = table_columns(result.curve)
         for row in zip(*columns.values(), strict=True):
             self._run.log({f"curve/{name}": value for name, value in zip(columns, row, strict=True)})
-        self._run.summary.update(result_fields(result))
+        self._run.summary.update(result.stored_fields())
 
     def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
         self._run.summary.update({f"{name}/{key}": value for key, value in numbers.items()})
@@ -65,8 +73,9 @@ def wandb_run(
         run = wandb.init(
             project=settings.project,
             entity=settings.entity,
-            group=settings.group or sweep,
-            name=name,
+            group=_capped(settings.group or sweep),
+            name=_capped(name),
+            id=_run_id(directory, in_sweep=sweep is not None),
             dir=directory,
             mode=settings.mode,
             config=dict(config),
@@ -76,12 +85,31 @@ def wandb_run(
         )
     except wandb.Error as error:
         cause = str(error).strip().splitlines()[0].rstrip(".")
-        raise MlpwsError(
-            f"W&B could not start ({cause}); run `wandb login`, or use logger.mode=offline."
-        ) from error
+        is_about_access = not offline and not cause.startswith(("Invalid", "Run ID"))
+        remedy = (
+            "run `wandb login`, or use logger.mode=offline"
+            if is_about_access
+            else "check the logger's keys and the WANDB_ variables, or use logger=csv"
+        )
+        raise MlpwsError(f"W&B could not start ({cause}); {remedy}.") from error
     try:
         yield run
     except BaseException:
         run.finish(exit_code=1)
         raise
     run.finish()
+
+
+def _capped(name: str | None) -> str | None:
+    """A digest keeps long names apart that begin alike."""
+    return (
+        name
+        if name is None or len(name) <= _LONGEST_NAME
+        else f"{name[: _LONGEST_NAME - 9]}-{digest(name)[:8]}"
+    )
+
+
+def _run_id(directory: Path, in_sweep: bool) -> str | None:
+    """WANDB_RUN_ID names one run, and a sweep makes many. Each keeps its id if the sweep is resumed."""
+    shared = os.environ.get("WANDB_RUN_ID")
+    return f"{shared[:48]}-{digest(str(directory.resolve()))[:12]}" if shared and in_sweep else shared or None

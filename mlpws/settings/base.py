@@ -1,5 +1,7 @@
 """The base of all settings."""
 
+from typing import Any, get_args
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -7,3 +9,8 @@ class Settings(BaseModel):
     """Immutable, and closed: an unknown key is an error, never ignored."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def by_name(union: Any) -> dict[str, Any]:
+    """The classes of an annotated union of settings, by the name that chooses each."""
+    return {kind.model_fields["name"].default: kind for kind in get_args(get_args(union)[0])}

@@ -1,11 +1,11 @@
 """Where the trials come from."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from mlpws.settings.base import Settings
+from mlpws.settings.base import Settings, by_name
 from mlpws.settings.sources import FileSource, SpikesSource
 
 # A standard error needs two trials.
@@ -13,51 +13,84 @@ TrialCount = Annotated[int, Field(ge=2)]
 Decay = Annotated[float, Field(gt=-1, lt=1)]
 
 
-class Simulated(Settings):
-    n_train: PositiveInt
-    n_val: TrialCount
-    n_test: TrialCount
+class DatasetChoice(Settings):
+    """Beside its own options, a dataset has a say in the rest of the job."""
+
+    usual: ClassVar[dict[str, str]] = {"input": "fitted", "model": "auto"}  # unless others are chosen
+    # Defaults that it changes: always, under "", and with one choice, as under "model=lstm".
+    adjusts: ClassVar[dict[str, dict[str, Any]]] = {}
+    is_simulated: ClassVar[bool] = False
+
+
+class Simulated(DatasetChoice):
+    n_train: PositiveInt = 1000
+    n_val: TrialCount = 1000
+    n_test: TrialCount = 1000
     length: PositiveInt
 
-
-class Additive(Simulated):
-    rho: Decay
-    noise_std: PositiveFloat
+    is_simulated = True
 
 
-class Example1(Additive):
-    name: Literal["example1"]
-    gamma: float
+class Example1(Simulated):
+    name: Literal["example1"] = "example1"
+    length: PositiveInt = 50
+    gamma: float = 1.0
+    rho: Decay = 0.2
+    noise_std: PositiveFloat = 0.2
+
+    usual: ClassVar[dict[str, str]] = {"input": "example1", "model": "lstm"}
 
 
-class Example2(Additive):
-    name: Literal["example2"]
-    alpha: float
-    beta: NonNegativeFloat
+class Example2(Simulated):
+    name: Literal["example2"] = "example2"
+    length: PositiveInt = 30
+    alpha: float = 10.0
+    beta: NonNegativeFloat = 5.0
+    rho: Decay = 0.9048374180359595  # exp(-0.1)
+    noise_std: PositiveFloat = 1.0
+
+    usual: ClassVar[dict[str, str]] = {"input": "example2", "model": "lstm"}
 
 
-class Linear(Additive):
-    name: Literal["linear"]
-    alpha: float
+class Linear(Simulated):
+    name: Literal["linear"] = "linear"
+    length: PositiveInt = 20
+    alpha: float = 1.0
+    rho: Decay = 0.5
+    noise_std: PositiveFloat = 1.0
+
+    usual: ClassVar[dict[str, str]] = {"input": "linear", "model": "lstm"}
 
 
-class Bimodal(Additive):
-    name: Literal["bimodal"]
-    alpha: float
-    jump: float
-    jump_probability: Annotated[float, Field(gt=0, lt=1)]
+class Bimodal(Simulated):
+    name: Literal["bimodal"] = "bimodal"
+    length: PositiveInt = 20
+    alpha: float = 1.0
+    rho: Decay = 0.5
+    noise_std: PositiveFloat = 0.3
+    jump: float = 3.0
+    jump_probability: Annotated[float, Field(gt=0, lt=1)] = 0.3
+
+    usual = Linear.usual
 
 
 class Example3(Simulated):
-    name: Literal["example3"]
-    alpha: float
-    loading: float
-    noise_std: PositiveFloat
-    factor_tau: PositiveFloat
-    outputs: PositiveInt
+    name: Literal["example3"] = "example3"
+    length: PositiveInt = 100
+    alpha: float = 1.0
+    loading: float = 1.0
+    noise_std: PositiveFloat = 0.5
+    factor_tau: PositiveFloat = 3.0
+    outputs: PositiveInt = 2
+
+    usual: ClassVar[dict[str, str]] = {"input": "example3", "model": "lstm"}
+    adjusts: ClassVar[dict[str, dict[str, Any]]] = {
+        "model=lstm": {"model": {"hidden_size": 64, "rank": 1}},
+        "smc=paper": {"smc": {"particles": 1024}},
+    }
 
 
-class Partition(Settings):
+class Partition(DatasetChoice):
     """How a recording becomes trials. What is None is chosen from the data."""
 
     n_train: PositiveInt | None = None
@@ -68,12 +101,20 @@ class Partition(Settings):
     cross_fit: bool | None = None
 
 
+class Arrays(Partition):
+    """What a Python caller holds in memory."""
+
+    name: Literal["arrays"] = "arrays"
+    dt: PositiveFloat | None = None
+    transform: Literal["log"] | None = None  # of the stimulus
+
+
 class File(Partition, FileSource):
-    name: Literal["file"]
+    name: Literal["file"] = "file"
 
 
 class Spikes(Partition, SpikesSource):
-    name: Literal["spikes"]
+    name: Literal["spikes"] = "spikes"
 
 
 def _as_cells(value: Any) -> Any:
@@ -89,26 +130,42 @@ Neurons = Annotated[Literal["all", "paper"] | tuple[int, ...], BeforeValidator(_
 
 
 class RetinaWindows(Partition):
-    length: PositiveInt
-    warmup: NonNegativeInt
-    overlap: Annotated[float, Field(ge=0, le=0.9)]
-    dt: PositiveFloat
-    frame_clock: bool
-    neurons: Neurons
+    length: PositiveInt = 400
+    warmup: NonNegativeInt = 50
+    cross_fit: bool | None = False
+    overlap: Annotated[float, Field(ge=0, le=0.9)] = 0.5
+    dt: PositiveFloat = 0.01
+    frame_clock: bool = True
+    neurons: Neurons = "paper"
+
+    usual: ClassVar[dict[str, str]] = {"input": "retina", "model": "cnn"}
+    adjusts: ClassVar[dict[str, dict[str, Any]]] = {
+        "": {"rate_start": 50, "trainer": {"max_epochs": 8, "patience": 5, "batch_size": 16, "threads": 2}},
+        "model=cnn": {"model": {"output": "poisson", "bfloat16": True}},
+        "task=capacity": {"task": {"length": 100, "final_trials": 300}},
+        "task=cells": {
+            "dataset": {"overlap": 0.0},
+            "trainer": {"max_epochs": 16, "patience": 10},
+            "task": {"max_epochs": 10},
+        },
+    }
 
 
 class Retina(RetinaWindows):
-    name: Literal["retina"]
-    path: Path
+    name: Literal["retina"] = "retina"
+    path: Path = Path("data/barmovie0113extended.data")
 
 
 class RetinaSim(RetinaWindows):
-    name: Literal["retina_sim"]
+    name: Literal["retina_sim"] = "retina_sim"
     dt: Annotated[float, Field(ge=0.01, le=0.01)] = 0.01  # the simulated cells are defined on these bins
-    repeats: Annotated[int, Field(ge=2, le=2000)]
+    repeats: Annotated[int, Field(ge=2, le=2000)] = 136
+
+    is_simulated = True
 
 
 DatasetSettings = Annotated[
-    Example1 | Example2 | Example3 | Linear | Bimodal | File | Spikes | Retina | RetinaSim,
+    Example1 | Example2 | Example3 | Linear | Bimodal | Arrays | File | Spikes | Retina | RetinaSim,
     Field(discriminator="name"),
 ]
+DATASETS: dict[str, type[DatasetChoice]] = by_name(DatasetSettings)

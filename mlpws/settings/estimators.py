@@ -1,34 +1,87 @@
-"""The estimators."""
+"""Each estimator, declared once: its options, what it can do, and the module that runs it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from mlpws.settings.base import Settings
+from mlpws.settings.base import Settings, by_name
 
 
-class PlainEstimator(Settings):
-    name: Literal["mlpws", "pws", "doe", "gaussian"]
+class Estimator(Settings):
+    module: ClassVar[str]  # in `mlpws.estimators`, with the stages `fit` and `score`
+    style: ClassVar[tuple[str, str]]  # a colour and a marker, so that no curve is told by its colour alone
+    channel: ClassVar[Literal["learned", "exact"] | None] = None  # the Q(x|s) that it scores with
+    marginalises: ClassVar[bool] = False  # over the input's law, so it can score generated trials too
+    gives_rate: ClassVar[bool] = True
+    trains_own_networks: ClassVar[bool] = False  # besides any channel
+    trainer: ClassVar[dict[str, Any]] = {}  # where its defaults differ
 
 
-class Critic(Settings):
-    width: PositiveInt
-    lengths: tuple[PositiveInt, ...]  # further lengths, each with a critic of its own
+class MlPws(Estimator):
+    name: Literal["mlpws"] = "mlpws"
+
+    module, style = "pws", ("#0072B2", "o")
+    channel, marginalises = "learned", True
+
+
+class Pws(Estimator):
+    name: Literal["pws"] = "pws"
+
+    module, style = "pws", ("#000000", ".")
+    channel, marginalises = "exact", True
+
+
+class DifferenceOfEntropies(Estimator):
+    name: Literal["doe"] = "doe"
+
+    module, style = "doe", ("#D55E00", "s")
+    channel, trains_own_networks = "learned", True
+
+
+class GaussianApproximation(Estimator):
+    name: Literal["gaussian"] = "gaussian"
+
+    module, style = "gaussian", ("#009E73", "D")
+
+
+class Critic(Estimator):
+    width: PositiveInt = 256
+    lengths: tuple[PositiveInt, ...] = ()  # further lengths, each with a critic of its own
+
+    module, gives_rate, trains_own_networks = "contrastive", False, True
+    trainer: ClassVar[dict[str, Any]] = {
+        "max_epochs": 500,
+        "patience": 100,
+        "learning_rate": 0.001,
+        "schedule": "constant",
+        "weight_decay": 0.0001,
+        "batch_size": 256,
+    }
 
 
 class InfoNce(Critic):
-    name: Literal["infonce"]
+    name: Literal["infonce"] = "infonce"
+
+    style = "#E69F00", "^"
 
 
 class Mine(Critic):
-    name: Literal["mine"]
-    average_decay: Annotated[float, Field(gt=0, le=1)]
+    name: Literal["mine"] = "mine"
+    average_decay: Annotated[float, Field(gt=0, le=1)] = 0.1
+
+    style = "#CC79A7", "v"
 
 
 class Smile(Critic):
-    name: Literal["smile"]
-    clip: PositiveFloat
+    name: Literal["smile"] = "smile"
+    clip: PositiveFloat = 5.0
+
+    style = "#56B4E9", "P"
 
 
 ContrastiveSettings = InfoNce | Mine | Smile
-EstimatorSettings = Annotated[PlainEstimator | ContrastiveSettings, Field(discriminator="name")]
+EstimatorSettings = Annotated[
+    MlPws | Pws | DifferenceOfEntropies | GaussianApproximation | ContrastiveSettings,
+    Field(discriminator="name"),
+]
+ESTIMATORS: dict[str, type[Estimator]] = by_name(EstimatorSettings)

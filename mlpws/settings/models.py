@@ -1,9 +1,9 @@
 """Learned channels and their training."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from mlpws.settings.base import Settings
 
@@ -35,6 +35,15 @@ class CnnModel(Model):
     bfloat16: bool = False
     backend: Literal["numba", "torch"] = "numba"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _channels_are_the_width(cls, given: Any) -> Any:
+        """A convolution's width is usually called its channels."""
+        if not isinstance(given, dict) or "channels" not in given:
+            return given
+        rest = {key: value for key, value in given.items() if key != "channels"}
+        return rest if given["channels"] is None else rest | {"hidden_size": given["channels"]}
+
 
 class GlmModel(Model):
     name: Literal["glm"] = "glm"
@@ -53,13 +62,20 @@ class AutoModel(Settings):
 
 
 class SavedModel(Settings):
-    name: Literal["saved"]
+    name: Literal["saved"] = "saved"
     path: Path  # a model file, or the directory of the run that saved it
+
+
+class GivenModel(Settings):
+    """Trained channels that a Python caller handed over: one, or one for each fold."""
+
+    name: Literal["given"] = "given"
+    channels: tuple[Any, ...] = Field(exclude=True)
 
 
 NetworkSettings = Annotated[LstmModel | CnnModel | GlmModel, Field(discriminator="name")]
 ModelSettings = Annotated[
-    LstmModel | CnnModel | GlmModel | AutoModel | SavedModel, Field(discriminator="name")
+    LstmModel | CnnModel | GlmModel | AutoModel | SavedModel | GivenModel, Field(discriminator="name")
 ]
 
 
@@ -73,3 +89,6 @@ class TrainerSettings(Settings):
     gradient_clip: PositiveFloat = 1.0
     threads: PositiveInt = 1
     accelerator: Literal["auto", "cpu", "gpu"] = "auto"
+
+    def with_epochs_at_most(self, epochs: int) -> "TrainerSettings":
+        return self.model_copy(update={"max_epochs": min(self.max_epochs, epochs)})

@@ -1,15 +1,13 @@
 """One sentence for the first thing that is wrong with some settings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 
-def explain_problem(
-    error: ValidationError, given: Mapping[str, Any], spellings: Mapping[str, str] = {}
-) -> str:
-    """`spellings` maps a dotted key to the way that users type it."""
+def explain_problem(error: ValidationError, given: Mapping[str, Any], spell: Callable[[str], str]) -> str:
+    """`spell` turns a dotted key into the way that users type it."""
     problem = error.errors()[0]
     parts: list[str] = []
     node: Any = given
@@ -19,11 +17,10 @@ def explain_problem(
             break
         if part not in node and part == node.get("name"):
             continue  # the tag of a union
-        option = f"{parts[-1]}={node['name']}" if parts and "name" in node else None
+        option = f"{spell(parts[-1])}={node['name']}" if parts and "name" in node else None
         parts.append(str(part))
         node = node.get(str(part))
-    key = ".".join(parts)
-    key = spellings.get(key, key)
+    key = spell(".".join(parts))
     if problem["type"] == "extra_forbidden":
         return f"{option} has no option {key}." if option else f"There is no option {key}."
     if problem["type"] == "missing":

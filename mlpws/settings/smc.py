@@ -1,6 +1,6 @@
-"""How the channel is marginalised."""
+"""How the channel is marginalised. Each preset is declared once, here."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
@@ -35,9 +35,11 @@ class Smc(Settings):
     proposal: Centring | None = None
     widening: Widening | None = None
 
+    fixes: ClassVar[dict[str, Any]] = {}  # the preset's own values for keys that are left None
+
     @property
     def scheme(self) -> Scheme | None:
-        given = self.model_dump(include=set(Scheme.model_fields), exclude_none=True)
+        given = self.fixes | self.model_dump(include=set(Scheme.model_fields), exclude_none=True)
         return Scheme(**given) if given else None
 
 
@@ -50,32 +52,69 @@ class Bracketing(Smc):
     plain_trials: Annotated[int, Field(ge=2)] | None = None
 
 
-class PinnedSmc(Bracketing):
-    name: Literal["auto", "bootstrap", "brute_force"] = "auto"
+class AutoSmc(Bracketing):
+    name: Literal["auto"] = "auto"
 
 
-class GuidedSmc(Bracketing):
+class BootstrapSmc(Bracketing):
+    """The paper's filter, but pinned as well as plain."""
+
+    name: Literal["bootstrap"] = "bootstrap"
+
+    fixes: ClassVar[dict[str, Any]] = {"resampling": "multinomial"}
+
+
+class BruteForceSmc(Bracketing):
+    """Whole paths from the prior, never resampled."""
+
+    name: Literal["brute_force"] = "brute_force"
+
+    fixes: ClassVar[dict[str, Any]] = {"ess_threshold": 0.0}
+
+
+class LearnedSmc(Bracketing):
     """With a learned proposal."""
 
-    name: Literal["guided", "importance"]
-    conditional: Literal["gaussian", "flow"]
-    hidden_size: PositiveInt
-    max_epochs: PositiveInt
-    prior_share: Annotated[float, Field(gt=0, lt=1)] | None
+    conditional: Literal["gaussian", "flow"] = "gaussian"
+    hidden_size: PositiveInt = 32
+    max_epochs: PositiveInt = 40
+    prior_share: Annotated[float, Field(gt=0, lt=1)] | None = None
     proposal: None = None
     widening: None = None
 
 
-class PaperSmc(Smc):
-    """The plain filter alone."""
-
-    name: Literal["paper"]
-    particles: ParticleCount
+class GuidedSmc(LearnedSmc):
+    name: Literal["guided"] = "guided"
+    prior_share: Annotated[float, Field(gt=0, lt=1)] | None = 0.1
 
 
-class ExtrapolateSmc(Smc):
-    name: Literal["extrapolate"]
-    particles: tuple[ParticleCount, ...]
+class ImportanceSmc(LearnedSmc):
+    """Whole paths from the learned proposal, never resampled."""
+
+    name: Literal["importance"] = "importance"
+
+    fixes: ClassVar[dict[str, Any]] = {"ess_threshold": 0.0}
+
+
+class PlainSmc(Smc):
+    """The plain filter alone, with the paper's scheme."""
+
+    resampling: Resampling | None = "multinomial"
+    ess_threshold: Threshold | None = 0.5
+    segment_length: PositiveInt | None = 1
+    draws: Draws | None = "independent"
+    proposal: Centring | None = "prior"
+    widening: Widening | None = 1.0
+
+
+class PaperSmc(PlainSmc):
+    name: Literal["paper"] = "paper"
+    particles: ParticleCount = 8192
+
+
+class ExtrapolateSmc(PlainSmc):
+    name: Literal["extrapolate"] = "extrapolate"
+    particles: tuple[ParticleCount, ...] = (128, 256, 512, 1024)
 
     @field_validator("particles", mode="before")
     @classmethod
@@ -91,4 +130,7 @@ class ExtrapolateSmc(Smc):
         return tuple(sorted(set(particles)))
 
 
-SmcSettings = Annotated[PinnedSmc | GuidedSmc | PaperSmc | ExtrapolateSmc, Field(discriminator="name")]
+SmcSettings = Annotated[
+    AutoSmc | BootstrapSmc | BruteForceSmc | GuidedSmc | ImportanceSmc | PaperSmc | ExtrapolateSmc,
+    Field(discriminator="name"),
+]

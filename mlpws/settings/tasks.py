@@ -1,57 +1,86 @@
-"""What a run does with its dataset."""
+"""Each task, declared once: its options, the estimators that can serve it, and the module that runs it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from mlpws.settings.base import Settings
+from mlpws.settings.base import Settings, by_name
 from mlpws.settings.datasets import TrialCount
+from mlpws.settings.estimators import Estimator
 from mlpws.settings.smc import ParticleCount
 
 
 class Task(Settings):
+    function: ClassVar[str]  # its name in the Python API, and that of its module in `mlpws.tasks`
+    trains: ClassVar[bool] = False  # whether it makes no sense with a saved model
+
     @property
     def uses_repeats(self) -> bool:
         return False
 
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return True
+
 
 class EstimateTask(Task):
-    name: Literal["estimate"]
+    name: Literal["estimate"] = "estimate"
+
+    function = "estimate"
 
 
 class FitTask(Task):
-    name: Literal["fit"]
+    name: Literal["fit"] = "fit"
+
+    function, trains = "fit", True
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.channel == "learned"
 
 
 class Sampling(Task):
     """How much to draw from the channel. None takes the dataset's."""
 
-    trials: TrialCount | None
-    length: PositiveInt | None
+    trials: TrialCount | None = None
+    length: PositiveInt | None = None
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.marginalises
 
 
 class GenerateTask(Sampling):
-    name: Literal["generate"]
+    name: Literal["generate"] = "generate"
+
+    function = "generate"
 
 
 class ValidateTask(Task):
-    name: Literal["validate"]
-    train_sizes: tuple[PositiveInt, ...]
+    name: Literal["validate"] = "validate"
+    train_sizes: tuple[PositiveInt, ...] = ()
+
+    function = "validate"
 
     @property
     def uses_repeats(self) -> bool:
         return True
 
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.channel == "learned" and estimator.marginalises
+
 
 class CellsTask(Task):
-    name: Literal["cells"]
-    hidden_size: PositiveInt
-    max_epochs: NonNegativeInt
+    name: Literal["cells"] = "cells"
+    hidden_size: PositiveInt = 20
+    max_epochs: NonNegativeInt = 100
     validation: bool = False
+
+    function, trains = "cell_rates", True
 
     @property
     def uses_repeats(self) -> bool:
         return self.validation
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return ValidateTask().works_with(estimator) if self.validation else estimator.channel is not None
 
 
 class Axis(Settings):
@@ -68,17 +97,21 @@ class Axis(Settings):
 
 
 class CapacityTask(Sampling):
-    name: Literal["capacity"]
-    search: Literal["adaptive", "grid"]
-    axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=2)] | None
-    grid_size: Annotated[int, Field(ge=2)]
-    evaluations: Annotated[int, Field(ge=5)]
-    particles: ParticleCount
-    final_trials: TrialCount
-    stimulus_length: PositiveInt
+    name: Literal["capacity"] = "capacity"
+    search: Literal["adaptive", "grid"] = "adaptive"
+    axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=2)] | None = None
+    grid_size: Annotated[int, Field(ge=2)] = 8
+    evaluations: Annotated[int, Field(ge=5)] = 16
+    trials: TrialCount | None = 200
+    particles: ParticleCount = 256
+    final_trials: TrialCount = 1000
+    stimulus_length: PositiveInt = 30_000
+
+    function = "capacity"
 
 
 TaskSettings = Annotated[
     EstimateTask | FitTask | GenerateTask | ValidateTask | CellsTask | CapacityTask,
     Field(discriminator="name"),
 ]
+TASKS: dict[str, type[Task]] = by_name(TaskSettings)

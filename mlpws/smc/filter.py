@@ -16,6 +16,7 @@ from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, Widened
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
+from mlpws.threads import stop_if_abandoned
 from mlpws.trials import Trials
 
 
@@ -48,25 +49,26 @@ class ParticleFilter:
 
     def run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
         """Marginalise one block of trials. If `pinned`, one particle follows each recorded input."""
-        swarm = _Swarm(self, trials, streams, pinned)
+        system = _ParticleSystem(self, trials, streams, pinned)
         trace = FilterTrace(*np.zeros((4, len(trials), trials.length)))
         for t in range(trials.length):
-            values = swarm.move(trials.s[:, trials.warmup + t])
-            log_likelihood = swarm.outputs.step(values, trials.x[:, trials.warmup + t])
-            if swarm.slot is not None:
+            stop_if_abandoned()
+            values = system.move(trials.s[:, trials.warmup + t])
+            log_likelihood = system.outputs.step(values, trials.x[:, trials.warmup + t])
+            if system.slot is not None:
                 # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
-                trace.log_conditional[:, t] = log_likelihood[swarm.rows, swarm.slot]
-            trace.log_marginal[:, t], trace.ess[:, t] = swarm.reweight(log_likelihood)
+                trace.log_conditional[:, t] = log_likelihood[system.rows, system.slot]
+            trace.log_marginal[:, t], trace.ess[:, t] = system.reweight(log_likelihood)
             if (t + 1) % self.scheme.segment_length == 0:
                 # The allowance makes a threshold of 1 mean every step, whatever the rounding.
                 trace.resampled[:, t] = due = trace.ess[:, t] < self.scheme.ess_threshold * (1 + 1e-9)
-                swarm.resample(due, values)
+                system.resample(due, values)
         if not pinned:
             trace.log_conditional[:] = self.channel.log_likelihood(trials.s, trials.x)[:, trials.warmup :]
         return trace
 
 
-class _Swarm:
+class _ParticleSystem:
     """The weighted particles of a block of trials, all continued from their trial's true past."""
 
     def __init__(self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool) -> None:

@@ -39,7 +39,7 @@ class LearnedProposalState:
         self._network, self._prior_share = proposal.network, proposal.prior_share
         self._contexts = iter(self._network.read(x).unbind(1))
         self._last = self._network.stimulus_scaling.shift.expand(len(x), -1)
-        self._memory = torch.zeros(len(x), self._network.memory.hidden_size)
+        self._memory = self._network.head.weight.new_zeros(len(x), self._network.memory.hidden_size)
 
     @torch.no_grad()
     def next_noise(self, prior: NextValue) -> "DefensiveMixture":

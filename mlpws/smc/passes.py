@@ -1,20 +1,18 @@
 """Running the filter over many trials: in blocks that fit the cache, on one thread a core."""
 
 import math
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
-from threadpoolctl import threadpool_limits
 
-from mlpws.checkpoints import Checkpoints
-from mlpws.digests import digest
 from mlpws.progress import progress_bar
+from mlpws.resuming.blocks import FinishedBlocks
+from mlpws.resuming.checkpoints import Checkpoints
+from mlpws.resuming.identity import identity_of
 from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.smc.journal import Journal
 from mlpws.smc.streams import Streams
+from mlpws.threads import in_workers
 from mlpws.trials import Trials
 
 # Enough to hide the cost of Python. A channel with a large state asks for fewer, as `block_particles`.
@@ -42,34 +40,20 @@ class Passes:
         label = self.label and f"{self.label}, M={particles} {'pinned' if pinned else 'plain'}"
 
         def run_block(first: int) -> FilterTrace:
-            torch.set_num_threads(1)
             block = trials[first : first + size]
             streams = Streams((*self.key, particles, pinned), range(first, first + len(block)))
             return particle_filter.run(block, streams, pinned)
 
         parts = self.key, particles, pinned, particle_filter.scheme
-        journal = Journal(self.checkpoints, digest(*parts, trials.digest) if self.checkpoints else "")
-        with _worker_pool() as pool, progress_bar(label, len(trials), "trial", self.transient) as bar:
-            bar.update(len(journal))
-            for trace in pool.map(run_block, range(len(journal), len(trials), size)):
-                journal.add(trace)
+        done = FinishedBlocks(
+            self.checkpoints, identity_of(*parts, trials.digest) if self.checkpoints else ""
+        )
+        with (
+            in_workers(run_block, range(len(done), len(trials), size), torch.get_num_threads()) as traces,
+            progress_bar(label, len(trials), "trial", self.transient) as bar,
+        ):
+            bar.update(len(done))
+            for trace in traces:
+                done.add(list(vars(trace).values()))
                 bar.update(len(trace.ess))
-        return journal.closed()
-
-
-def single_threaded_blas() -> AbstractContextManager[object]:
-    """The filter spreads trials over the cores itself, and threaded BLAS would round differently on each machine."""
-    return threadpool_limits(1, user_api="blas")
-
-
-@contextmanager
-def _worker_pool() -> Iterator[ThreadPoolExecutor]:
-    """As many threads as torch would use, each with single-threaded linear algebra."""
-    threads = torch.get_num_threads()
-    pool = ThreadPoolExecutor(threads)
-    try:
-        with single_threaded_blas():
-            yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)
+        return FilterTrace(*done.closed())

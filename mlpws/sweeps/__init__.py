@@ -1,1 +1,1 @@
-"""Sweeps: reusing their finished jobs, and gathering all into one table and one plot."""
+"""Gathering a sweep's jobs into one table and one plot."""

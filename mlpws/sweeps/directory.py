@@ -1,13 +1,12 @@
-"""A sweep's directory: its manifest, and what its jobs share."""
+"""A sweep's directory, and the manifest of its latest launch."""
 
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mlpws.errors import MlpwsError
-from mlpws.files import write_json, write_text
+from mlpws.files import write_json
 
 _MANIFEST = "sweep.json"
 
@@ -19,11 +18,6 @@ class SweepDirectory:
     @property
     def name(self) -> str:
         return "/".join(self.path.resolve().parts[-2:])
-
-    @property
-    def trained(self) -> Path:
-        """Where the jobs share their trained channels."""
-        return self.path / ".trained"
 
     def manifest(self) -> dict[str, Any]:
         """Empty for a sweep from before there were manifests."""
@@ -41,11 +35,3 @@ class SweepDirectory:
 
     def write_manifest(self, launch: str, command: str, ended: bool) -> None:
         write_json(self.path / _MANIFEST, {"format": 1, "launch": launch, "command": command, "ended": ended})
-
-    def remember(self, identity: str, directory: Path) -> None:
-        """Note where a job is, since its number changes when the swept values do."""
-        write_text(self.path / ".index" / identity, os.path.relpath(directory, self.path))
-
-    def homes_of(self, identity: str) -> list[Path]:
-        index = self.path / ".index" / identity
-        return [self.path / index.read_text("utf-8")] if index.exists() else []

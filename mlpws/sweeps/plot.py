@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlpws.reporting.plots import BLUE, ESTIMATOR_STYLES, PALETTE, draw_band, panels
+from mlpws.reporting.plots import BLUE, PALETTE, draw_band, panels
+from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.table import SweepTable
 
 _MEASURES = {
@@ -70,7 +71,7 @@ def _draw_curves(axes: Axes, jobs: pd.DataFrame, key: str) -> None:
     colours, used = itertools.cycle(PALETTE), list[str]()
     places = _places(jobs[key].dropna())
     for name, rows in jobs.assign(place=places).groupby("curve", sort=False):
-        colour, marker = ESTIMATOR_STYLES[rows["estimator"].iloc[0]] if several else (next(colours), "o")
+        colour, marker = ESTIMATORS[rows["estimator"].iloc[0]].style if several else (next(colours), "o")
         style: dict[str, Any] = {
             "color": colour,
             "ls": _DASHES[used.count(colour) % len(_DASHES)],

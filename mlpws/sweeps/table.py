@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from mlpws.errors import MlpwsError
-from mlpws.reporting.record import RECORD_FILE, RESULT_FILE, Record, read_record
-from mlpws.reporting.result_files import load_result
+from mlpws.results.loading import load_result
+from mlpws.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_status
 from mlpws.sweeps.directory import SweepDirectory
 
 _RESULT_FIELDS = (
@@ -84,31 +84,31 @@ def has_jobs_of(sweep: SweepDirectory, launch: str) -> bool:
     return any(job.launch == launch for _, job in _jobs(sweep.path))
 
 
-def _jobs(root: Path) -> Iterator[tuple[Path, Record]]:
+def _jobs(root: Path) -> Iterator[tuple[Path, RunStatus]]:
     for place, folders, files in os.walk(root):
         path = Path(place)
-        if path != root and (RECORD_FILE in files or ".hydra" in folders):
+        if path != root and (STATUS_FILE in files or ".hydra" in folders):
             folders.clear()
-            yield path, read_record(path) or _record_from_hydra(path)
+            yield path, read_status(path) or _status_from_hydra(path)
         else:
             folders[:] = [name for name in folders if not name.startswith((".", "earlier-", "wandb"))]
 
 
-def _record_from_hydra(path: Path) -> Record:
+def _status_from_hydra(path: Path) -> RunStatus:
     """For a job without a run.json, as in the first release."""
     try:
-        record = Record(status="unfinished", overrides=_read_yaml(path / ".hydra" / "overrides.yaml"))
+        status = RunStatus(status="unfinished", overrides=_read_yaml(path / ".hydra" / "overrides.yaml"))
     except (OSError, yaml.YAMLError):
-        return Record(status="failed", overrides=[], error=f"The job's {RECORD_FILE} is damaged.")
+        return RunStatus(status="failed", overrides=[], error=f"The job's {STATUS_FILE} is damaged.")
     is_finished = any((path / name).exists() for name in (RESULT_FILE, "validation.json"))
-    return replace(record, status="finished") if is_finished else record
+    return replace(status, status="finished") if is_finished else status
 
 
 def _read_yaml(path: Path) -> list[str]:
     return [str(line) for line in yaml.safe_load(path.read_text("utf-8")) or ()]
 
 
-def _options(job: Record) -> dict[str, str | float]:
+def _options(job: RunStatus) -> dict[str, str | float]:
     pairs = (override.partition("=") for override in job.overrides)
     return {key.lstrip("+"): _number_or_text(value) for key, _, value in pairs}
 
@@ -119,7 +119,7 @@ def _number_or_text(text: str) -> str | float:
     return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) else text
 
 
-def _outcome(path: Path, job: Record) -> Row:
+def _outcome(path: Path, job: RunStatus) -> Row:
     if job.status != "finished":
         return {"status": job.status, "error": job.error}
     row: Row = {"status": "finished"}

@@ -1,31 +1,20 @@
-"""Running the chosen task."""
+"""The one function that the command line and the Python API both call."""
 
-from mlpws.estimators.job import Job
-from mlpws.pipeline import run_job
-from mlpws.reporting.summary import Rows, summary_rows
-from mlpws.settings import tasks
-from mlpws.settings.run import RunSettings
-from mlpws.smc.passes import single_threaded_blas
-from mlpws.tasks.capacity import capacity
-from mlpws.tasks.cells import cell_rates
-from mlpws.tasks.fit import fit_channel
-from mlpws.tasks.generate import generate
-from mlpws.tasks.validate import validate
+from importlib import import_module
+
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.summarising import check_scorable
+from mlpws.results.outcome import Outcome
+from mlpws.settings.run import JobSettings
+from mlpws.threads import single_threaded_blas
+from mlpws.torch_state import plain_modes
 
 
-def run_task(job: Job, settings: RunSettings) -> Rows:
-    """The rows of the closing summary. All else goes to the job's observers."""
-    with single_threaded_blas():
-        match task := settings.task:
-            case tasks.EstimateTask():
-                return summary_rows(run_job(job))
-            case tasks.FitTask():
-                return fit_channel(job)
-            case tasks.GenerateTask():
-                return generate(job, settings, task)
-            case tasks.ValidateTask():
-                return validate(job, settings, task)
-            case tasks.CellsTask():
-                return cell_rates(job, settings, task)
-            case tasks.CapacityTask():
-                return capacity(job, settings, task)
+def run_task(data: Dataset, settings: JobSettings, context: Context) -> Outcome:
+    settings.check_combination()
+    check_scorable(data, settings)
+    task = import_module(f"mlpws.tasks.{settings.task.function}")
+    with plain_modes(), single_threaded_blas():
+        outcome: Outcome = task.run(data, settings, settings.task, context)
+    return outcome

@@ -1,20 +1,20 @@
 """Training a channel, and scoring no test trial."""
 
-from mlpws.errors import MlpwsError
-from mlpws.estimators.conditional import LearnedConditional
-from mlpws.estimators.job import Job
-from mlpws.reporting.summary import Rows
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.learned_channels import learn_channels
+from mlpws.results.fit import FitResult
+from mlpws.settings.run import JobSettings
+from mlpws.settings.tasks import FitTask
 
 
-def fit_channel(job: Job) -> Rows:
-    if not job.method.trains_channel:
-        raise MlpwsError("task=fit trains a channel, so it needs estimator=mlpws and a model to train.")
-    conditional = LearnedConditional(job)
-    for learner in conditional.learners:
-        job.fit(learner)
-    conditional.channels()
-    return [
-        ("Validation", f"a loss of {conditional.validation_loss:.5g} nats a step"),
-        ("Model", conditional.description),
-        *(("Warning", warning) for warning in job.data.warnings),
-    ]
+def run(data: Dataset, settings: JobSettings, task: FitTask, context: Context) -> FitResult:
+    learned = learn_channels(data, settings, context)
+    return FitResult(
+        dataset=data.name,
+        model=learned.description,
+        val_loss=learned.val_loss,
+        findings=context.spelt(data.findings),
+        channels=tuple(learned.trained),
+        epochs=learned.epochs,
+    )

@@ -5,24 +5,32 @@ from dataclasses import dataclass, replace
 
 from mlpws import seeds
 from mlpws.channels.protocol import Channel
+from mlpws.context import Context
 from mlpws.data.dataset import Dataset, Split
 from mlpws.data.simulated import simulate
 from mlpws.errors import MlpwsError
-from mlpws.estimators.filter_choice import check_scheme
+from mlpws.estimators.filter_choice import check_scheme, first_filters
 from mlpws.estimators.input_law import InputLaw, input_law
-from mlpws.estimators.job import Job
+from mlpws.estimators.learned_channels import LearnedChannels
 from mlpws.estimators.marginalisation import marginalise
+from mlpws.estimators.summarising import check_scorable, summarise
+from mlpws.findings import Finding
 from mlpws.inputs.protocol import InputProcess
-from mlpws.reporting.summary import Rows, summary_rows
-from mlpws.result import Result
+from mlpws.results.estimate import Estimate
 from mlpws.settings.inputs import FittedInput
-from mlpws.settings.run import RunSettings
-from mlpws.settings.smc import GuidedSmc
-from mlpws.settings.tasks import GenerateTask
+from mlpws.settings.run import JobSettings, Method
+from mlpws.settings.smc import LearnedSmc
+from mlpws.settings.tasks import GenerateTask, Sampling
 from mlpws.tasks.channel_source import obtain_channel
 from mlpws.trials import Trials
 
 _VALIDATION_TRIALS = 256
+
+
+def run(data: Dataset, settings: JobSettings, task: GenerateTask, context: Context) -> Estimate:
+    stimulus = experiment_stimulus(data, settings.seed)
+    generator = Generator.of(data, settings, task, context)
+    return generator.information(stimulus, task.trials or len(data.test), "generated")
 
 
 @dataclass(frozen=True)
@@ -35,66 +43,70 @@ class Stimulus:
 class Generator:
     """Draws trials from a channel, and scores them with that same channel."""
 
-    job: Job
-    channel: Channel
-    model: str | None  # None for an exact channel
+    source: Dataset  # whose windows the generated trials resemble
+    method: Method
+    context: Context
     length: int | None
+    channel: Channel
+    learned: LearnedChannels | None  # None for an exact channel
+    training_seconds: float = 0.0
     runaway_share: float = 0.0  # of the trials, which may be left out for running away
 
-    def information(self, stimulus: Stimulus, count: int, purpose: str) -> Result:
+    @classmethod
+    def of(cls, data: Dataset, method: Method, task: Sampling, context: Context) -> "Generator":
+        started = time.perf_counter()
+        channel, learned = obtain_channel(data, method, context)
+        seconds = time.perf_counter() - started if method.trains_channel else 0.0
+        return cls(data, method, context, task.length, channel, learned, seconds)
+
+    def information(self, stimulus: Stimulus, count: int, purpose: str) -> Estimate:
         """Runs with the same `purpose` share their random numbers, which makes their differences precise."""
-        started, source = time.perf_counter(), self.job.data
-        template, seed = source.folds[0].test, seeds.torch_seed(self.job.method.seed, purpose)
+        started, learned = time.perf_counter(), self.learned
+        method = self.method.changed(seed=seeds.torch_seed(self.method.seed, purpose))
+        data = self._generated(stimulus, count, method.seed)
+        findings = _left_out(count - len(data.test), count)
+        law = InputLaw([stimulus.process], "none" if learned else "strict", findings)
+        context = self.context.apart("learned" if learned else "exact")
+        check_scorable(data, method)
+        check_scheme(data, method, law)
+        filters = first_filters(data, method, law, [self.channel], context)
+        result = summarise(data, method, marginalise(data, method, law, filters, context), context)
+        seconds = {"train": self.training_seconds, "estimate": time.perf_counter() - started}
+        result = replace(result, seed=self.method.seed, seconds=seconds, generative=True)
+        if learned is None:
+            return result
+        return replace(
+            result, model=learned.description, channels=tuple(learned.trained), val_loss=learned.val_loss
+        )
+
+    def _generated(self, stimulus: Stimulus, count: int, seed: int) -> Dataset:
+        template, spare = self.source.folds[0].test, int(self.runaway_share * count)
         steps = template.warmup + (self.length or template.length)
-        spare = int(self.runaway_share * count)
 
         def draw(part: str, size: int) -> Trials:
             rng = seeds.generator(seed, part)
-            return simulate(
+            trials = simulate(
                 stimulus.process, self.channel, size, steps, rng, stimulus.hold, min(spare, size // 4)
             )
+            return replace(trials, warmup=template.warmup)
 
         test = draw("test", count)
         validation = draw("validation", min(max(count // 4, 16), _VALIDATION_TRIALS))
         # Only a learned proposal needs training trials.
-        parts = (
-            draw("train", count) if isinstance(self.job.method.smc, GuidedSmc) else validation,
-            validation,
-            test,
-        )
-        split = Split(*(replace(part, warmup=template.warmup) for part in parts))
-        job = self.job.on(
-            Dataset(source.name, (split,), stimulus.process, simulated=True, dt=source.dt), seed=seed
-        ).apart("learned" if self.model else "exact")
-        warning = (
-            f"The model ran away in {count - len(test)} of {count} trials, which were left out; "
-            "train it on a broader stimulus to be sure of this input."
-        )
-        law = InputLaw(
-            [stimulus.process], "none" if self.model else "strict", [warning] * (len(test) < count)
-        )
-        check_scheme(job, law)
-        result = marginalise(job, law, [self.channel])
-        seconds = {"train": self.job.stopwatch.seconds, "estimate": time.perf_counter() - started}
-        return replace(result, model=self.model, seed=self.job.method.seed, seconds=seconds, generative=True)
+        train = draw("train", count) if isinstance(self.method.smc, LearnedSmc) else validation
+        split = Split(train, validation, test)
+        return Dataset(self.source.name, (split,), stimulus.process, simulated=True, dt=self.source.dt)
 
 
-def experiment_stimulus(job: Job) -> Stimulus:
+def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:
     """The dataset's input: as declared, whatever was recorded, or else as fitted."""
-    data, test = job.data, job.data.folds[0].test
-    process = (
-        input_law(data, job.method.seed).processes[0] if isinstance(data.input, FittedInput) else data.input
-    )
-    if process.dimension != test.s.shape[2]:
-        raise MlpwsError(
-            f"The input has {process.dimension} feature(s), and the channel takes {test.s.shape[2]}."
-        )
+    process = input_law(data, seed).processes[0] if isinstance(data.input, FittedInput) else data.input
+    if process.dimension != (features := data.test.s.shape[2]):
+        raise MlpwsError(f"The input has {process.dimension} feature(s), and the channel takes {features}.")
     return Stimulus(process, data.hold)
 
 
-def generate(job: Job, settings: RunSettings, task: GenerateTask) -> Rows:
-    stimulus = experiment_stimulus(job)
-    generator = Generator(job, *obtain_channel(job), task.length)
-    result = generator.information(stimulus, task.trials or len(job.data.test), "generated")
-    job.announce(result)
-    return summary_rows(result)
+def _left_out(runaways: int, trials: int) -> list[Finding]:
+    cause = f"The model ran away in {runaways} of {trials} trials, which were left out"
+    remedy = "train it on a broader stimulus to be sure of this input"
+    return [Finding("runaway", cause, remedy, {"runaways": runaways, "of": trials})] if runaways else []

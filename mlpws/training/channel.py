@@ -8,9 +8,10 @@ from mlpws.channels.architecture import Architecture
 from mlpws.channels.storage import TrainedChannel
 from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
-from mlpws.digests import digest
+from mlpws.resuming.identity import identity_of
 from mlpws.settings.models import TrainerSettings
-from mlpws.training.learner import Learner, seeded_torch, small_batch
+from mlpws.torch_state import seeded_torch
+from mlpws.training.learner import Learner, small_batch
 
 
 class ChannelLearner(Learner):
@@ -27,16 +28,16 @@ class ChannelLearner(Learner):
     ) -> None:
         with seeded_torch(seed):
             channel = architecture.build()
-        channel.calibrate(split.train)
+            channel.calibrate(split.train)
         batch_size = small_batch(split, settings)
         data = TrialsDataModule(split, lambda trials: channel.encode(trials.s, trials.x), batch_size, seed)
-        super().__init__(name, channel, data, settings)
+        super().__init__(name, channel, data, settings, seed)
         self.trained = TrainedChannel.of_split(architecture, channel, split.parts, dt)
-        self._warmup, self._seed = split.train.warmup, seed
+        self._warmup = split.train.warmup
 
     @property
     def identity(self) -> str:
-        return digest(super().identity, self.trained.architecture, self._seed)
+        return identity_of(super().identity, self.trained.architecture)
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """-ln Q(x|s), in nats a step."""

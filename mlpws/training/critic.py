@@ -11,7 +11,8 @@ from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
 from mlpws.settings.estimators import ContrastiveSettings, InfoNce, Mine, Smile
 from mlpws.settings.models import TrainerSettings
-from mlpws.training.learner import Learner, seeded_torch
+from mlpws.torch_state import seeded_torch
+from mlpws.training.learner import Learner
 from mlpws.trials import Trials
 
 
@@ -45,7 +46,7 @@ class CriticLearner(Learner):
         with seeded_torch(seed):
             critic = BilinearCritic(length * train.s.shape[2], length * train.x.shape[2], objective.width)
         data = TrialsDataModule(split, self.encode, settings.batch_size, seed, validate_in_bulk=False)
-        super().__init__(name, critic, data, settings)
+        super().__init__(name, critic, data, settings, seed)
         self.objective, self.diverged = objective, False
         self._steps = slice(train.warmup, train.warmup + length)
         self._scalings = Scaling.standardising(train.s), Scaling.standardising(train.x)

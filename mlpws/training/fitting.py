@@ -1,23 +1,25 @@
-"""Running Lightning on a learner: quietly and repeatably."""
+"""Running Lightning on learners: quietly, repeatably, and with no say for the surroundings."""
 
 import logging
+import os
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import torch
-from pytorch_lightning import Callback, Trainer
+from pytorch_lightning import Trainer
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
-from mlpws.checkpoints import Checkpoints
+from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.progress import progress_bar
 from mlpws.settings.models import TrainerSettings
+from mlpws.threads import in_workers
+from mlpws.torch_state import seeded_torch
 from mlpws.training.history import History
-from mlpws.training.learner import Learner, seeded_torch
-
-EpochReport = Callable[[str, int, float, float], None]
+from mlpws.training.learner import Learner
 
 
 def device_for(settings: TrainerSettings) -> torch.device:
@@ -26,25 +28,32 @@ def device_for(settings: TrainerSettings) -> torch.device:
     return torch.device("cuda" if settings.accelerator != "cpu" and torch.cuda.is_available() else "cpu")
 
 
-def fit(
-    learner: Learner,
-    seed: int,
-    report: EpochReport,
-    progress: bool,
-    then: Sequence[Callback] = (),
-    checkpoints: Checkpoints | None = None,
-) -> None:
-    """Train `learner`. The callbacks in `then` find its best weights in place when their `on_fit_end` runs."""
-    settings = learner.settings
-    with _quiet_lightning(), ExitStack() as training_only:
-        training_only.enter_context(_repeatable(seed, settings.threads))
-        label = f"Training {learner.name}" if progress else None
-        bar = training_only.enter_context(progress_bar(label, settings.max_epochs, "epoch"))
+def train(learners: Sequence[Learner], context: Context) -> None:
+    """Leave each learner with its best weights, on the CPU.
+
+    Lightning runs on a worker thread, where it cannot take over signals: it would turn SIGTERM into a
+    successful exit and Ctrl-C into a failed one.
+    """
+    with _quiet_lightning(), _without_lightning_variables():
+        for learner in learners:
+            with (
+                seeded_torch(learner.seed),
+                in_workers(partial(_train, context=context), [learner], 1) as done,
+            ):
+                list(done)
+
+
+def _train(learner: Learner, context: Context) -> None:
+    settings, label = learner.settings, f"Training {learner.name}" if context.progress else None
+    # Not the machine's number, since it sets the rounding.
+    torch.set_num_threads(settings.threads)
+    checkpoints = (context.shared_checkpoints if learner.is_shareable else None) or context.checkpoints
+    with progress_bar(label, settings.max_epochs, "epoch") as bar, tempfile.TemporaryDirectory() as empty:
 
         def on_epoch(epoch: int, train_loss: float, val_loss: float) -> None:
             bar.set_postfix(val_loss=f"{val_loss:.4f}", refresh=False)
             bar.update()
-            report(learner.name, epoch, train_loss, val_loss)
+            context.observer.on_epoch(learner.name, epoch, train_loss, val_loss)
 
         history = History(learner, on_epoch, checkpoints)
         trainer = Trainer(
@@ -52,9 +61,11 @@ def fit(
             devices=1,
             max_epochs=history.epochs_left,
             gradient_clip_val=settings.gradient_clip,
-            callbacks=[history, _AtFitEnd(training_only.close), *then],
+            callbacks=[history],
             # One process, also inside a SLURM or MPI job.
             plugins=[LightningEnvironment()],
+            # Under SLURM, Lightning resumes from any hpc_ckpt file that it finds there.
+            default_root_dir=empty,
             logger=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
@@ -64,24 +75,14 @@ def fit(
         trainer.fit(learner, datamodule=learner.data)
 
 
-@dataclass
-class _AtFitEnd(Callback):
-    action: Callable[[], None]
-
-    def on_fit_end(self, *_: object) -> None:
-        self.action()
-
-
 @contextmanager
-def _repeatable(seed: int, threads: int) -> Iterator[None]:
-    """A private random state, and a number of threads that does not depend on the machine: it sets the rounding."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
+def _without_lightning_variables() -> Iterator[None]:
+    """They are meant for the caller's own Trainers: `seed_everything` sets one that would reseed ours."""
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PL_")}
     try:
-        with seeded_torch(seed):
-            yield
+        yield
     finally:
-        torch.set_num_threads(before)
+        os.environ.update(hidden)
 
 
 @contextmanager

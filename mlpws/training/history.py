@@ -9,7 +9,8 @@ from typing import Any
 import torch
 from pytorch_lightning import Callback, Trainer
 
-from mlpws.checkpoints import Checkpoints
+from mlpws.resuming.checkpoints import Checkpoints
+from mlpws.threads import stop_if_abandoned
 from mlpws.training.learner import Learner
 
 
@@ -24,7 +25,6 @@ class History(Callback):
     ) -> None:
         self._learner, self._on_epoch, self._checkpoints = learner, on_epoch, checkpoints
         self._key = learner.identity if checkpoints else ""
-        self._losses: list[tuple[float, float]] = []  # training and validation, for each epoch
         self._best_weights = copy.deepcopy(learner.module.state_dict())
         self._optimisation: dict[str, Any] | None = None
         self._saved_at, self.epochs_left = time.monotonic(), learner.settings.max_epochs
@@ -40,10 +40,13 @@ class History(Callback):
             torch.set_rng_state(saved["random"])
             self._learner.data.shuffler.set_state(saved["shuffler"])
 
+    def on_train_batch_end(self, *_: object) -> None:
+        stop_if_abandoned()
+
     def on_train_epoch_end(self, trainer: Trainer, _: object) -> None:
         learner = self._learner
         train_loss, val_loss = learner.take_train_loss(), learner.validation_loss()
-        self._losses.append((train_loss, val_loss))
+        learner.losses.append((train_loss, val_loss))
         if val_loss < learner.best_loss:
             learner.best_loss = val_loss
             self._best_weights = copy.deepcopy(learner.average.module.state_dict())
@@ -57,18 +60,20 @@ class History(Callback):
                     "shuffler": learner.data.shuffler.get_state(),
                 }
             )
-        self._on_epoch(len(self._losses), train_loss, val_loss)
+        self._on_epoch(len(learner.losses), train_loss, val_loss)
 
     def on_fit_end(self, *_: object) -> None:
         learner = self._learner
-        learner.check_progress(self._losses[-1][0] if self._losses else learner.untrained_loss, final=True)
+        learner.check_progress(
+            learner.losses[-1][0] if learner.losses else learner.untrained_loss, final=True
+        )
         learner.module.load_state_dict(self._best_weights)
         learner.module.eval()
         if self.epochs_left:
             self._save(None)
 
     def _is_stale(self) -> bool:
-        losses = [math.inf if math.isnan(loss) else loss for _, loss in self._losses]
+        losses = [math.inf if math.isnan(loss) else loss for _, loss in self._learner.losses]
         return len(losses) - 1 - losses.index(min(losses)) >= self._learner.settings.patience
 
     def _save(self, optimisation: dict[str, Any] | None) -> None:
@@ -79,7 +84,7 @@ class History(Callback):
                 "learner": learner.state_dict(),
                 "best_weights": self._best_weights if optimisation else learner.module.state_dict(),
                 "marks": (learner.untrained_loss, learner.best_loss),
-                "losses": self._losses,
+                "losses": learner.losses,
                 "optimisation": optimisation,
             }
             self._checkpoints.save(self._key, state)
@@ -89,10 +94,10 @@ class History(Callback):
         learner = self._learner
         learner.load_state_dict(saved["learner"])
         learner.untrained_loss, learner.best_loss = saved["marks"]
-        self._best_weights, self._losses = saved["best_weights"], saved["losses"]
+        self._best_weights, learner.losses = saved["best_weights"], saved["losses"]
         self._optimisation = saved["optimisation"]
-        self.epochs_left = self.epochs_left - len(self._losses) if self._optimisation else 0
-        for epoch, losses in enumerate(self._losses, 1):
+        self.epochs_left = self.epochs_left - len(learner.losses) if self._optimisation else 0
+        for epoch, losses in enumerate(learner.losses, 1):
             self._on_epoch(epoch, *losses)
 
 

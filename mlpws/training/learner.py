@@ -1,8 +1,7 @@
 """The LightningModule that all trained parts share."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -13,8 +12,9 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
-from mlpws.digests import code_digest, digest
 from mlpws.errors import MlpwsError
+from mlpws.reporting.observer import Epoch
+from mlpws.resuming.identity import identity_of
 from mlpws.settings.models import TrainerSettings
 
 # The running average of the weights looks back over this share of the planned steps.
@@ -35,13 +35,15 @@ class Learner(LightningModule):
     is_shareable = False
 
     def __init__(
-        self, name: str, module: nn.Module, data: TrialsDataModule, settings: TrainerSettings
+        self, name: str, module: nn.Module, data: TrialsDataModule, settings: TrainerSettings, seed: int
     ) -> None:
         super().__init__()
         self.name = name
         self.module = module
         self.data = data
         self.settings = settings
+        self.seed = seed
+        self.losses: list[tuple[float, float]] = []  # training and validation, for each epoch
         self.planned_steps = max(settings.max_epochs * data.steps_per_epoch, 2)
         decay = 1 - 1 / max(_AVERAGING_SHARE * self.planned_steps, 1)
         self.average = AveragedModel(
@@ -54,7 +56,11 @@ class Learner(LightningModule):
 
     @property
     def identity(self) -> str:
-        return digest(code_digest(), self.name, self.settings, self.data.digests)
+        return identity_of(self.name, self.settings, self.seed, self.data.digests)
+
+    @property
+    def epochs(self) -> list[Epoch]:
+        return [(self.name, epoch, *losses) for epoch, losses in enumerate(self.losses, 1)]
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """A mean over the batch's trials."""
@@ -115,11 +121,3 @@ class Learner(LightningModule):
 def small_batch(split: Split, settings: TrainerSettings) -> int:
     """Few trials get smaller batches, or they would see too few updates to learn anything."""
     return min(settings.batch_size, math.ceil(len(split.train) / _FEWEST_BATCHES))
-
-
-@contextmanager
-def seeded_torch(seed: int) -> Iterator[None]:
-    """A private random state for torch."""
-    with torch.random.fork_rng():
-        torch.manual_seed(seed)
-        yield

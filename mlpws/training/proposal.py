@@ -12,9 +12,10 @@ from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
 from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.settings.models import TrainerSettings
-from mlpws.settings.smc import GuidedSmc
+from mlpws.settings.smc import LearnedSmc
 from mlpws.smc.inference_network import InferenceNetwork
-from mlpws.training.learner import Learner, seeded_torch, small_batch
+from mlpws.torch_state import seeded_torch
+from mlpws.training.learner import Learner, small_batch
 from mlpws.trials import Trials
 
 
@@ -25,20 +26,22 @@ class ProposalLearner(Learner):
         process: StateSpaceProcess,
         channel: TensorChannel,
         split: Split,
-        smc: GuidedSmc,
+        smc: LearnedSmc,
         settings: TrainerSettings,
         seed: int,
     ) -> None:
         with seeded_torch(seed):
             network = InferenceNetwork(split.train, smc.hidden_size, smc.conditional == "flow")
         super().__init__(
-            name, network, TrialsDataModule(split, _encode, small_batch(split, settings), seed), settings
+            name,
+            network,
+            TrialsDataModule(split, _encode, small_batch(split, settings), seed),
+            settings,
+            seed,
         )
         self._process = process
-        # A frozen copy, and a submodule if it has weights, so that it follows the trainer's device.
-        self._channel = (
-            copy.deepcopy(channel).requires_grad_(False) if isinstance(channel, nn.Module) else channel
-        )
+        # A submodule if it has weights, so that it follows the trainer's device.
+        self._channel = _frozen(channel)
 
     @property
     def network(self) -> InferenceNetwork:
@@ -74,6 +77,18 @@ class ProposalLearner(Learner):
         return (
             module.conditional.log_prob(torch.stack(raws, dim=1), noise) - log_prior - log_likelihood
         ).mean()
+
+
+def _frozen(channel: TensorChannel) -> TensorChannel:
+    """A copy that passes gradients to its input, and learns nothing."""
+    if not isinstance(channel, nn.Module):
+        return channel
+    frozen = copy.deepcopy(channel).requires_grad_(False).eval()
+    for module in frozen.modules():
+        # cuDNN has no backward pass in eval mode. Without dropout, both modes compute the same.
+        if isinstance(module, nn.RNNBase):
+            module.train()
+    return frozen
 
 
 def _encode(trials: Trials) -> list[Tensor]:

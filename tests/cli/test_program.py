@@ -1,12 +1,15 @@
 import json
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
+from mlpws import load_result
 from mlpws.channels.storage import load_channel
-from mlpws.cli.program import overrides_first
-from mlpws.reporting.result_files import load_result, result_fields
-from tests.systems import SMALL
+from mlpws.cli.arguments import overrides_first
+from mlpws.estimators import pws
+from tests.systems import SMALL, LinearSystem
 
 
 def test_a_sweep_with_the_flag_between_its_overrides(run_script, tmp_path):
@@ -39,7 +42,7 @@ def test_flags_keep_their_values():
 def test_a_run_leaves_its_files_and_a_summary(program):
     stored = program(SMALL, "alpha=3")
     result = load_result(program.directory)
-    assert result_fields(result) == stored
+    assert result.stored_fields() == stored
     assert (result.curve.mi[-1], list(result.curve.step)) == (stored["mi"], list(range(1, 9)))
     assert (program.directory / "mi_curve.png").read_bytes().startswith(b"\x89PNG")
     assert load_channel(program.directory / "model.safetensors").architecture.model.hidden_size == 32
@@ -67,6 +70,7 @@ def test_a_run_leaves_its_files_and_a_summary(program):
         ("rate_start=30", "leaves nothing"),
         ("model.rank=1", "lower model.rank"),
         ("dataset=example1 input.coefficients=[1.5]", "not stationary"),
+        ("logger=wandb logger.project=a/b", "W&B takes a project name"),
         ("dataset=file", "dataset.path must be given"),
         ("dataset=file dataset.path=absent.csv", "absent.csv"),
         (f"{SMALL} trainer.learning_rate=1e6", "diverged"),
@@ -94,7 +98,7 @@ def test_a_reused_directory_keeps_the_earlier_result_out_of_the_way(program):
     directory = program.directory
     assert program.call(f"n_train=-1 hydra.run.dir={directory}") == 1
     assert not (directory / "result.json").exists()
-    assert result_fields(load_result(directory / "earlier-1")) == earlier
+    assert load_result(directory / "earlier-1").stored_fields() == earlier
 
 
 def test_example3_changes_only_the_lstms_defaults(program):
@@ -110,9 +114,10 @@ def test_example3_changes_only_the_lstms_defaults(program):
     assert "hidden_size" not in OmegaConf.create(program.out).model
 
 
-def test_leftovers_of_other_settings_are_not_taken_for_the_new_runs(program, tmp_path):
-    assert program.call(SMALL, "trainer.learning_rate=1e6 hydra.run.dir=again") == 1
-    (tmp_path / "again/training.csv").write_text("from the failed run")
+def test_leftovers_of_other_settings_are_not_taken_for_the_new_runs(program, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(pws, "score", Mock(side_effect=MemoryError))
+        assert program.call(SMALL, "hydra.run.dir=again") == 1
     assert program.call("estimator=pws dataset=linear n_test=20 hydra.run.dir=again") == 0
     assert [path.parent.name for path in tmp_path.rglob("training.csv")] == ["earlier-1"]
 
@@ -121,3 +126,44 @@ def test_help_lists_the_groups_and_the_keys(program):
     assert program.call_as_typed("--help") == 0
     for expected in ("experiment: bias, example1", "launcher: joblib", "mlpws gather", "n_train: 1000"):
         assert expected in program.out
+
+
+@pytest.mark.parametrize(
+    ("options", "key", "value"),
+    [
+        ("model=cnn,cnn_single model.channels=8 model.output=gaussian", "model.channels", 8),
+        ("estimator=mine,smile estimator.width=16", "estimator.width", 16),
+        ("smc=guided,importance smc.max_epochs=1 smc.particles=2", "smc.max_epochs", 1),
+    ],
+)
+def test_a_sweep_may_set_keys_that_only_its_swept_choices_have(program, options, key, value):
+    assert program.call("-m", SMALL, "task=estimate trainer.max_epochs=1", options) == 0, program.err
+    for job in (program.directory / "0", program.directory / "1"):
+        assert OmegaConf.select(OmegaConf.load(job / "config.yaml"), key) == value
+        assert f"{key}={value}" in json.loads((job / "run.json").read_text())["overrides"]
+        if key == "model.channels":
+            assert load_result(job).model.startswith("CNN 4x8")
+
+
+def test_a_sweep_names_the_choice_that_lacks_a_key(program):
+    message = program.error("-m estimator=mine,gaussian estimator.width=16")
+    assert "estimator=gaussian has no option estimator.width" in message
+    assert "belongs to estimator=infonce, estimator=mine, estimator=smile" in message
+
+
+@pytest.mark.parametrize("mode", ["hydra.run.dir=out/0", "-m hydra.sweep.dir=out"])
+def test_relative_paths_survive_hydras_change_of_directory(program, tmp_path, mode):
+    trials = LinearSystem().trials(1, 800)
+    np.savez("cell.npz", s=trials.s.ravel(), x=trials.x.ravel())
+    data = "dataset=file dataset.path=cell.npz dataset.cross_fit=false smc.particles=2"
+    first = program(data, "model=glm trainer.max_epochs=0")
+    assert program.call(data, "model=saved model.path=run1 hydra.job.chdir=true", mode) == 0, program.err
+    assert load_result(tmp_path / "out/0").mi == first["mi"]
+
+
+def test_the_arguments_of_a_wandb_agent_are_understood(program):
+    words = ["--alpha=5", "--estimator=pws", "--smc.particles=None", "--input.tau=[1, 2.5]"]
+    assert program.call_as_typed([*words, "--input.unit_variance=True", "--cfg=job"]) == 0, program.err
+    config = OmegaConf.create(program.out)
+    assert (config.alpha, config.estimator.name, config.smc.particles) == (5, "pws", None)
+    assert (config.input.tau, config.input.unit_variance) == ([1, 2.5], True)

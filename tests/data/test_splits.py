@@ -63,8 +63,8 @@ def test_counts_are_met_exactly(counts):
 def test_unequal_trials_are_cut_and_short_ones_reported():
     windows = cut_windows(numbered([100] * 20 + [95] * 20 + [3]), None, None)
     assert windows.trials.s.shape == (40, 95, 1)
-    assert "1 of 41" in windows.warnings[0]
-    assert "cut to 95" in windows.warnings[1]
+    assert "1 of 41" in str(windows.findings[0])
+    assert "cut to 95" in str(windows.findings[1])
 
 
 @pytest.mark.parametrize(

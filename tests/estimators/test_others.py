@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import torch
 
+import mlpws
+from mlpws import load_result
 from mlpws.channels.storage import load_channel
 from mlpws.estimators.gaussian import pointwise_information, sampling_bias
-from mlpws.reporting.result_files import load_result
-from mlpws.settings.estimators import InfoNce, Mine, Smile
+from mlpws.settings.estimators import ESTIMATORS, InfoNce, Mine, Smile
 from mlpws.training.critic import trial_values
 from tests.systems import SMALL, LinearSystem, linear_truth, sigmas_off
 
@@ -104,11 +105,19 @@ def test_a_diverged_critic_is_a_warning(program):
 
 
 @pytest.mark.parametrize("name", ["doe", "gaussian", "mine", "smile", "infonce"])
-def test_each_works_on_a_cross_fitted_recording(program, tmp_path, name):
-    trial = LinearSystem().trials(1, 3000)
-    np.savez(tmp_path / "long.npz", s=trial.s.ravel(), x=trial.x.ravel())
-    result = program(
-        f"dataset=file dataset.path=long.npz length=8 model=glm trainer.max_epochs=1 estimator={name}"
+def test_each_finds_the_closed_form_in_a_cross_fitted_recording(name):
+    """White noise through noise, so that a window's information does not depend on its past."""
+    s, noise = np.random.default_rng(0).normal(size=(2, 8000))
+    critic = {"width": 32} if ESTIMATORS[name].channel is None and name != "gaussian" else {}
+    result = mlpws.estimate(
+        s,
+        s + noise,
+        length=2,
+        warmup=0,
+        estimator={"name": name, **critic},
+        model={"name": "glm", "stimulus_lags": 1, "history_lags": 1},
+        trainer={"max_epochs": 16 if critic else 0, "learning_rate": 0.02},
     )
-    assert (result["folds"], result["n_trials"]) == (5, 333)
-    assert sigmas_off(result, 2 * linear_truth(8)[-1]) < 0
+    assert (result.folds, result.n_trials) == (5, 4000)
+    assert result.mi == pytest.approx(np.log(2), abs=3 * result.mi_stderr)
+    assert result.mi_stderr < 0.03

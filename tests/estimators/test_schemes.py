@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mlpws.reporting.result_files import load_result
+from mlpws import load_result
 from tests.systems import SMALL, linear_truth, sigmas_off
 
 LINEAR = "dataset=linear estimator=pws length=6 n_train=128 n_val=64 n_test=600"

@@ -6,12 +6,14 @@ from omegaconf import OmegaConf
 
 from experiments.__main__ import HERE, NAMES, redraw
 from hydra_plugins.mlpws_grids import expanded, parsed
+from mlpws import load_result
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
 from mlpws.data.retina.layout import write_retina
 from mlpws.data.retina.simulation import simulate_retina
 from mlpws.errors import MlpwsError
-from mlpws.reporting.result_files import load_result
+
+pytestmark = pytest.mark.rendered
 
 TINY = "n_train=8 n_val=8 n_test=20 length=4 trainer.max_epochs=1"
 RETINA = "length=60 dataset.neurons=[4,220] trainer.max_epochs=1 model.hidden_size=4"

@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from mlpws.channels.cnn import Cnn, KernelCnnState, TorchCnnState
+from tests.systems import NEEDS_BFLOAT16
 
 
 @pytest.mark.parametrize(
@@ -10,7 +11,9 @@ from mlpws.channels.cnn import Cnn, KernelCnnState, TorchCnnState
     [(20, 4, 8, 64), (1, 1, 1, 1), (7, 3, 2, 101), (33, 2, 5, 3), (70, 3, 2, 7)],
 )
 @pytest.mark.parametrize("amplitude", [1.0, 1e6])
-@pytest.mark.parametrize(("bfloat16", "tolerance"), [(False, 2e-5), (True, 5 * 2**-8)])
+@pytest.mark.parametrize(
+    ("bfloat16", "tolerance"), [(False, 2e-5), pytest.param(True, 5 * 2**-8, marks=NEEDS_BFLOAT16)]
+)
 @torch.no_grad()
 def test_the_kernel_follows_the_torch_step(channels, layers, taps, particles, amplitude, bfloat16, tolerance):
     torch.manual_seed(0)

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from mlpws.channels.lstm import KernelLstmState, Lstm, TorchLstmState
-from mlpws.kernels.vectors import HAS_BFLOAT16
+from tests.systems import NEEDS_BFLOAT16
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ def test_the_kernel_is_the_default_on_a_cpu():
     assert isinstance(Lstm(1, 2, 2, 4, 1).start(1), KernelLstmState)
 
 
-@pytest.mark.skipif(not HAS_BFLOAT16, reason="needs a processor with bfloat16")
+@NEEDS_BFLOAT16
 @pytest.mark.parametrize(("hidden", "layers"), [(32, 2), (7, 3)])
 @torch.no_grad()
 def test_in_bfloat16_it_errs_by_that_rounding_alone(hidden, layers):

@@ -2,6 +2,7 @@ import csv
 from html.parser import HTMLParser
 
 import numpy as np
+import pytest
 
 from mlpws.files import write_columns
 from tests.systems import LinearSystem
@@ -21,6 +22,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.rendered
 def test_the_report_is_whole_self_contained_and_keeps_users_text_as_text(program, tmp_path):
     name, trial = "<script>alert</script>", LinearSystem().trials(1, 2000)
     table = np.hstack([trial.s[0], trial.x[0]])

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from mlpws.reporting.result_files import load_result
+from mlpws import load_result
 from tests.reporting.offline_runs import OfflineRun
 from tests.systems import SMALL
 
@@ -44,13 +44,27 @@ def test_the_offline_run_holds_the_curve_the_diagnostics_the_summary_and_the_con
     assert requests_seen == []
 
 
-def test_each_job_of_a_sweep_is_its_own_run_and_a_failed_one_is_closed(program):
+def test_each_job_of_a_sweep_is_its_own_run_and_a_failed_one_is_closed(program, monkeypatch):
+    monkeypatch.setenv("WANDB_RUN_ID", "agents")
     assert program.call("-m logger=wandb estimator=pws dataset=linear n_test=20 rate_start=1,99,2") == 1
     runs = [OfflineRun(program.directory / str(job)) for job in range(3)]
     assert [run.exit_code for run in runs] == [0, 1, 0]
     assert len({run.info.run_id for run in runs}) == 3
     (group,) = {run.info.run_group for run in runs}
     assert group.endswith(program.directory.name)
+
+
+def test_a_single_run_keeps_the_given_id_and_long_names_are_capped(program, monkeypatch):
+    monkeypatch.setenv("WANDB_RUN_ID", "agents")
+    program(f"logger=wandb logger.group={'g' * 200} estimator=pws dataset=linear n_test=20")
+    info = OfflineRun(program.directory).info
+    assert (info.run_id, len(info.run_group), len(info.display_name)) == ("agents", 128, 128)
+
+
+def test_an_offline_run_that_cannot_start_is_not_told_to_go_offline(program, monkeypatch):
+    monkeypatch.setenv("WANDB_RUN_ID", "a/b")
+    message = program.error("logger=wandb estimator=pws dataset=linear n_test=20")
+    assert ("Run ID" in message, "offline" in message) == (True, False)
 
 
 def test_the_environment_sets_the_mode_and_the_command_line_wins(program, monkeypatch):

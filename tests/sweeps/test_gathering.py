@@ -4,8 +4,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mlpws.reporting.plots import ESTIMATOR_STYLES
-from mlpws.reporting.result_files import load_result
+from mlpws import load_result
+from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.plot import sweep_figure
 from mlpws.sweeps.table import SweepTable
 from tests.reporting.offline_runs import OfflineRun
@@ -13,6 +13,7 @@ from tests.reporting.offline_runs import OfflineRun
 STORED = Path(__file__).parents[1] / "stored"
 
 
+@pytest.mark.rendered
 def test_a_sweep_ends_with_a_table_and_a_plot_here_and_in_wandb(program):
     assert (
         program.call("-m logger=wandb dataset=linear n_test=30 length=4 estimator=pws,gaussian alpha=2,1")
@@ -81,7 +82,7 @@ def test_curves_run_along_the_option_with_most_values_and_average_over_seeds():
     assert (axes.get_xlabel(), axes.get_xscale()) == ("n_train", "log")
     assert axes.lines[0].get_xydata().tolist() == [[10, 12], [100, 102], [1000, 1002]]
     assert [line.get_color() for line in axes.lines] == [
-        ESTIMATOR_STYLES[name][0] for name in ("doe", "mlpws", "pws")
+        ESTIMATORS[name].style[0] for name in ("doe", "mlpws", "pws")
     ]
 
 

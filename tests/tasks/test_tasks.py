@@ -8,9 +8,10 @@ import torch
 from mlpws.channels.runaway import Envelope, RunawayError
 from mlpws.channels.storage import load_channel
 from mlpws.inputs.families import ornstein_uhlenbeck
+from mlpws.resuming import identity
 from mlpws.tasks import capacity
 from tests.closed_form import linear_information
-from tests.systems import sigmas_off
+from tests.systems import LinearSystem, sigmas_off
 
 GLM = "dataset=linear model=glm model.stimulus_lags=1 model.history_lags=1 trainer.max_epochs=1 n_val=100"
 RETINA = "dataset=retina_sim dataset.repeats=8 length=100 trainer.threads=1 model.hidden_size=8 trainer.max_epochs=1"
@@ -81,11 +82,33 @@ def test_an_interrupted_grid_resumes_where_it_stopped(program, saved, monkeypatc
     monkeypatch.setattr(capacity, "_evaluate", interrupted_once)
     place = f"hydra.run.dir={tmp_path}/grid"
     assert program.call(options, place) == 130
-    assert program.call(options, place, "seed=1") == 1
-    assert "another model or other settings" in program.err
     assert program.call(options, place) == 0
     assert calls == [0, 0.25, 0.5, 0.5, 0.75, 1]
     assert json.loads((tmp_path / "grid/result.json").read_text())["mi"] == whole["mi"]
+
+
+@pytest.mark.parametrize("change", ["code", "data"])
+def test_a_search_takes_up_no_evaluation_of_other_code_or_data(program, monkeypatch, change):
+    trials, evaluate, calls = LinearSystem().trials(40, 8), capacity._evaluate, []
+
+    def second_is_interrupted(*arguments):
+        calls.append(arguments[2][0])
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+        return evaluate(*arguments)
+
+    monkeypatch.setattr(capacity, "_evaluate", second_is_interrupted)
+    np.savez("cell.npz", s=trials.s, x=trials.x)
+    data = "dataset=file dataset.path=cell.npz dataset.layout=[trial,time,feature] input=ou input.tau=5"
+    assert program.call(data, "task=fit dataset.cross_fit=false model=lstm trainer.max_epochs=0") == 0
+    options = f"{data} model=saved model.path={program.directory} {SEARCH} task.search=grid task.grid_size=2"
+    assert program.call(options, "hydra.run.dir=grid") == 130
+    if change == "code":
+        monkeypatch.setattr(identity, "code_digest", lambda: "corrected")
+    else:
+        np.savez("cell.npz", s=2 * trials.s, x=trials.x)
+    assert program.call(options, "hydra.run.dir=grid") == 0
+    assert calls == [0, 1, 0, 1]
 
 
 def test_inputs_at_which_the_model_runs_away_are_left_out(program, monkeypatch):
@@ -126,6 +149,7 @@ def test_each_cell_gets_its_own_small_network(program):
     assert [(each.response_size, each.model.hidden_size) for each in sizes] == [(2, 8), (1, 3)]
 
 
+@pytest.mark.rendered
 def test_validation_tables_every_cell_and_the_training_sizes(program):
     assert (
         program.call(
@@ -156,7 +180,7 @@ def test_the_retinas_capacity_search_uses_the_papers_ranges(program):
     ("options", "cause"),
     [
         ("task=validate", "dataset with repeats"),
-        ("task=generate estimator=mine", "estimator=mlpws or pws"),
+        ("task=generate estimator=mine", "estimator=mlpws or estimator=pws"),
         ("task=capacity input=levels", "discrete"),
         ("task=capacity task.axes=[{key:colour,low:1,high:2}]", "cannot take colour"),
         ("dataset=retina", "make retina-data"),

@@ -5,11 +5,12 @@ import pytest
 import torch
 
 from mlpws.channels.architecture import Architecture
+from mlpws.context import Context
 from mlpws.data.dataset import Split
 from mlpws.errors import MlpwsError
 from mlpws.settings.models import GlmModel, LstmModel, TrainerSettings
 from mlpws.training.channel import ChannelLearner
-from mlpws.training.fitting import fit
+from mlpws.training.fitting import train
 from tests.systems import LinearSystem
 
 SPLIT = Split(*(LinearSystem().trials(count, 10, seed) for seed, count in enumerate([16, 200, 200])))
@@ -18,9 +19,9 @@ LSTM = LstmModel(output="gaussian", hidden_size=16, num_layers=1)
 
 def trained(split=SPLIT, model=LSTM, **settings):
     architecture = Architecture(model=model, stimulus_size=1, response_size=1)
-    learner, epochs = ChannelLearner("model", architecture, split, TrainerSettings(**settings), 0), []
-    fit(learner, 0, lambda *epoch: epochs.append(epoch), progress=False)
-    return learner.trained.channel, [val_loss for *_, val_loss in epochs]
+    learner = ChannelLearner("model", architecture, split, TrainerSettings(**settings), 0)
+    train([learner], Context())
+    return learner.trained.channel, [val_loss for *_, val_loss in learner.epochs]
 
 
 def test_overfitting_stops_early_and_the_best_checkpoint_returns():

@@ -2,14 +2,16 @@ import pytest
 import torch
 
 from mlpws.channels.architecture import Architecture
-from mlpws.checkpoints import Checkpoints
+from mlpws.context import Context
 from mlpws.data.dataset import Split
+from mlpws.reporting.observer import Observer
+from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.settings.estimators import Mine
 from mlpws.settings.models import CnnModel, LstmModel, TrainerSettings
 from mlpws.settings.smc import GuidedSmc
+from mlpws.training import fitting
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.critic import CriticLearner
-from mlpws.training.fitting import fit
 from mlpws.training.proposal import ProposalLearner
 from tests.systems import LinearSystem
 
@@ -47,12 +49,13 @@ def train(learner, checkpoints, killed_after=None):
     epochs, steps = [], []
     learner.module.register_forward_hook(lambda *_: steps.append(1))
 
-    def report(*epoch):
-        epochs.append(epoch)
-        if len(epochs) == killed_after:
-            raise KilledError
+    class Killer(Observer):
+        def on_epoch(self, *epoch):
+            epochs.append(epoch)
+            if len(epochs) == killed_after:
+                raise KilledError
 
-    fit(learner, 0, report, False, checkpoints=checkpoints)
+    fitting.train([learner], Context(Killer(), checkpoints=checkpoints))
     return epochs, len(steps)
 
 

@@ -23,6 +23,7 @@ from mlpws.data.readers.times import read_times
 from mlpws.data.readers.trials import Signal, TrialSpans, encode_labels
 from mlpws.data.readers.wording import quoted
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.settings.sources import Source
 
 LAYOUT_REMEDY = "name the axes with dataset.layout, such as [time,feature] or [time,trial]"
@@ -34,7 +35,7 @@ class Columns:
     signals: list[Signal]  # one for each group of variables
     times: Floats | None  # [step]
     time_unit: str | None  # as the file states it
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def load_columns(
@@ -47,7 +48,7 @@ def load_columns(
     variables = [variable for group in groups for variable in group]
     limits.check_size(contents.file, sum(v.size for v in variables), limits.MAX_VALUES, "values")
     arrays = {v: _load_numbers(contents, v, source.decimal) for v in variables}
-    layout, warnings = _choose_layout([(v.label, values) for v, values in arrays.items()], source.layout)
+    layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], source.layout)
     signals = [
         side_by_side([to_signal(v.label, arrays[v], layout, LAYOUT_REMEDY) for v in group], LAYOUT_REMEDY)
         for group in groups
@@ -64,7 +65,7 @@ def load_columns(
             raise MlpwsError(
                 f"The arrays are split into trials already; leave out dataset.trial, or {LAYOUT_REMEDY}."
             )
-        return Columns(signals, times, unit, warnings)
+        return Columns(signals, times, unit, findings)
 
     labels = None if trial is None else load_labels(contents, trial, "trial", len(signals[0].values))
     rows = _rows_in_use(signals, times, labels, contents.is_table)
@@ -74,7 +75,7 @@ def load_columns(
     unchanged = len(rows) == len(signals[0].values) and (np.diff(rows) > 0).all()
     order = slice(None) if unchanged else rows
     signals = [Signal(signal.values[order], signal.labels, trials) for signal in signals]
-    return Columns(signals, None if times is None else times[order], unit, warnings)
+    return Columns(signals, None if times is None else times[order], unit, findings)
 
 
 def load_labels(contents: Contents, variable: Variable, key: str, rows: int) -> tuple[Integers, list[str]]:
@@ -107,12 +108,12 @@ def _load_numbers(contents: Contents, variable: Variable, decimal: str | None) -
 
 def _choose_layout(
     named: Sequence[tuple[str, Values]], setting: Sequence[str] | None
-) -> tuple[Sequence[str], list[str]]:
+) -> tuple[Sequence[str], list[Finding]]:
     if setting is not None:
         return setting, []
-    layout, warnings = infer_layout(named, "confirm this with dataset.layout=[time,feature]")
+    layout, findings = infer_layout(named, "confirm this with dataset.layout=[time,feature]")
     if layout != AXES:
-        return layout, warnings
+        return layout, findings
     for label, values in named:
         if isinstance(values, list):
             if all(part.ndim == 2 and len(part) < part.shape[1] for part in values) and values:
@@ -122,12 +123,17 @@ def _choose_layout(
                 raise MlpwsError(
                     f"{label} has shape {values.shape}, so time could be any axis; {LAYOUT_REMEDY}."
                 )
-            warnings = warnings or [
-                f"{label} was read as {len(values)} trials of {values.shape[1]} steps, though time is then not "
-                f"its longest axis; confirm this with dataset.layout=[{','.join(AXES[: values.ndim])}], "
-                "or name the axes in their true order."
+            findings = findings or [
+                Finding(
+                    "assumed_layout",
+                    f"{label} was read as {len(values)} trials of {values.shape[1]} steps, though time is then not "
+                    "its longest axis",
+                    f"confirm this with dataset.layout=[{','.join(AXES[: values.ndim])}], "
+                    "or name the axes in their true order",
+                    {"trials": len(values), "steps": values.shape[1]},
+                )
             ]
-    return layout, warnings
+    return layout, findings
 
 
 def _align_times(times: Signal, signal: Signal) -> Floats:
@@ -174,14 +180,17 @@ def _group_trials(
     return rows[np.argsort(codes[rows], kind="stable")], TrialSpans(np.bincount(codes[rows]), names)
 
 
-def counter_warnings(signal: Signal) -> list[str]:
+def counter_findings(signal: Signal) -> list[Finding]:
     """A column that only counts upward is the usual sign of a column number that is off by one."""
     head = signal.values[: min(signal.trials.lengths[0], 1000)]
     if len(head) < FEW_STEPS or not np.isfinite(head).all():
         return []
     steps = np.diff(head, axis=0)
     return [
-        f"The value of {signal.labels[feature]} rises evenly, as a time or row number does; "
-        "check dataset.stimulus and dataset.response, whose column numbers count from 1."
+        Finding(
+            "counter_column",
+            f"The value of {signal.labels[feature]} rises evenly, as a time or row number does",
+            "check dataset.stimulus and dataset.response, whose column numbers count from 1",
+        )
         for feature in np.flatnonzero(np.ptp(steps, axis=0) < 0.1 * steps.min(axis=0)).tolist()
     ]

@@ -14,6 +14,7 @@ from mlpws.data.readers.times import agreed_unit, read_times
 from mlpws.data.readers.trials import TrialSpans
 from mlpws.data.readers.wording import counted, listed, quoted
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.settings.sources import SpikesSource
 
 EVENT_NAMES = ("spiketimes", "spiketime", "spikes", "spike", "eventtimes", "eventtime", "events")
@@ -35,7 +36,7 @@ class Cell:
 class Events:
     cells: list[Cell]  # each with its events sorted by trial and then time
     unobserved: Floats  # [span, (start, stop)], seconds
-    warnings: list[str]
+    findings: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def read_events(
             f"{found.cell.label} cannot label several columns of events; name one in dataset.response, "
             "or set dataset.cell=false."
         )
-    cells, warnings = [], []
+    cells, findings = [], []
     for variable in found.times:
         times = _load_seconds(contents, variable, source)
         if not isinstance(times, list):
@@ -85,18 +86,22 @@ def read_events(
             names = variable.cell_names or [f"{prefix}{k + 1}" for k in range(len(times))]
             cells += [Cell(n, t, np.zeros(len(t), dtype=np.intp)) for n, t in zip(names, times, strict=True)]
             if len(times) > 1 and not variable.cell_names and not source.cells:
-                warnings.append(
-                    f"The {len(times)} arrays in {variable.label} were read as cells recorded together, not as "
-                    "repeats of one cell; confirm this by listing them in dataset.cells."
+                findings.append(
+                    Finding(
+                        "assumed_cells",
+                        f"The {len(times)} arrays in {variable.label} were read as cells recorded together, "
+                        "not as repeats of one cell",
+                        "confirm this by listing them in dataset.cells",
+                        {"cells": len(times)},
+                    )
                 )
     rows = _chosen_rows([cell.name for cell in cells], source.cells, contents.file)
     chosen = [_in_order(cells[row]) for row in rows]
     unobserved = found.times[0].unobserved
     if untimed := sum(_inner_blanks(cells[row].times) for row in rows):
-        warnings.append(
-            f"The time is missing for {counted(untimed, 'event')}, which could not be counted; fill it in."
-        )
-    return Events(chosen, unobserved(rows) if unobserved else np.empty((0, 2)), warnings)
+        cause = f"The time is missing for {counted(untimed, 'event')}, which could not be counted"
+        findings.append(Finding("missing_times", cause, "fill it in", {"rows": untimed}))
+    return Events(chosen, unobserved(rows) if unobserved else np.empty((0, 2)), findings)
 
 
 def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) -> Floats | list[Floats]:

@@ -10,6 +10,7 @@ from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Values
 from mlpws.data.readers.trials import Signal, TrialSpans
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 
 AXES = ("trial", "time", "feature")
 # Many rows of fewer values than this are more likely features than very short trials.
@@ -25,15 +26,19 @@ def is_one_recording(values: Values) -> bool:
     return len(values) == 1 if isinstance(values, list) else values.ndim == 1
 
 
-def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequence[str], list[str]]:
+def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequence[str], list[Finding]]:
     """The standard axes, but a matrix as long as a single recording beside it is `[time, feature]`."""
     lengths = {len(v[0] if isinstance(v, list) else v) for _, v in named if is_one_recording(v)}
     matrices = [(label, v) for label, v in named if not isinstance(v, list) and v.ndim == 2]
     if not matrices or any({len(matrix)} != lengths for _, matrix in matrices):
         return AXES, []
     return ("time", "feature"), [
-        f"{label} was read as one recording of {len(matrix)} steps and {matrix.shape[1]} features; "
-        f"if its columns are trials, give each its own stimulus, and otherwise {remedy}."
+        Finding(
+            "assumed_layout",
+            f"{label} was read as one recording of {len(matrix)} steps and {matrix.shape[1]} features",
+            f"if its columns are trials, give each its own stimulus, and otherwise {remedy}",
+            {"trials": 1, "steps": len(matrix)},
+        )
         for label, matrix in matrices
         if matrix.shape[1] > 1
     ]

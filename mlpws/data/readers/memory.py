@@ -12,27 +12,26 @@ from mlpws.data.readers.clock import measure_clock
 from mlpws.data.readers.contents import Values
 from mlpws.data.readers.layout import FEW_STEPS, check_aligned, infer_layout, side_by_side, to_signal
 from mlpws.data.readers.numbers import to_floats
-from mlpws.data.readers.segments import split_at_gaps
+from mlpws.data.readers.segments import split_at_gaps, transformed
 from mlpws.data.readers.times import to_times
 from mlpws.data.readers.trials import Signal
 from mlpws.data.readers.wording import quoted
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 
 _SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], with a first axis of length 1 for one recording"
 _INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 
 
-def from_arrays(s: Any, x: Any, dt: float | None) -> Recording:
+def from_arrays(s: Any, x: Any, dt: float | None, transform: str | None = None) -> Recording:
     """Each of `s` and `x` is `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of trials.
 
     A trial in a list, like a pandas Series or DataFrame, is `[time]` or `[time, feature]`.
     """
-    if dt is not None and (isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf):
-        raise MlpwsError(f"dt is {quoted(dt)}; give the step as a positive number of seconds, or None.")
-    dt = None if dt is None else float(dt)
+    dt = checked_dt(dt)
     named = [("s", _as_values(s, "s")), ("x", _as_values(x, "x"))]
-    layout, warnings = infer_layout(named, _SHAPE_REMEDY)
+    layout, findings = infer_layout(named, _SHAPE_REMEDY)
     stimulus, response = (
         _with_column_names(
             side_by_side([to_signal(label, values, layout, _SHAPE_REMEDY)], _SHAPE_REMEDY), data
@@ -45,7 +44,14 @@ def from_arrays(s: Any, x: Any, dt: float | None) -> Recording:
         doubt = f"s and x have {trials} rows of length {longest}, which could be trials or steps"
         if longest == 1:
             raise MlpwsError(f"{doubt}; {_SHAPE_REMEDY}.")
-        warnings.append(f"{doubt}, and were read as trials; to settle it, {_SHAPE_REMEDY}.")
+        findings.append(
+            Finding(
+                "assumed_layout",
+                f"{doubt}, and were read as trials",
+                f"to settle it, {_SHAPE_REMEDY}",
+                {"trials": trials, "steps": longest},
+            )
+        )
 
     jumps = untimed = None
     if (index := _shared_index(s, x)) is not None and len(index) == len(stimulus.values):
@@ -54,8 +60,14 @@ def from_arrays(s: Any, x: Any, dt: float | None) -> Recording:
         clock.require_even("the index", stimulus.trials)
         jumps, untimed = clock.jumps, np.isnan(times)
         dt = clock.agreed_dt(1.0, dt, "the index", "dt") if in_seconds else dt
-    segments, gaps = split_at_gaps(stimulus, response, jumps, untimed)
-    return Recording(segments, dt, (*warnings, *gaps))
+    segments, gaps = split_at_gaps(transformed(stimulus, transform), response, jumps, untimed)
+    return Recording(segments, dt, (*findings, *gaps))
+
+
+def checked_dt(dt: Any) -> float | None:
+    if dt is not None and (isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf):
+        raise MlpwsError(f"dt is {quoted(dt)}; give the step as a positive number of seconds, or None.")
+    return None if dt is None else float(dt)
 
 
 def _is_pandas(data: Any) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mlpws.data.readers.clock import DT_TOLERANCE, Clock, measure_clock
-from mlpws.data.readers.columns import CLOCK_REMEDY, counter_warnings, load_columns
+from mlpws.data.readers.columns import CLOCK_REMEDY, counter_findings, load_columns
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES
 from mlpws.data.readers.formats import open_contents
 from mlpws.data.readers.formats.hints import Hints
@@ -14,6 +14,7 @@ from mlpws.data.readers.segments import split_at_gaps, transformed
 from mlpws.data.readers.times import agreed_unit
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.settings.sources import FileSource
 
 
@@ -30,7 +31,7 @@ def read_file(source: FileSource) -> Recording:
         trial = contents.detect(source.trial, "trial", TRIAL_NAMES, stimulus + response)
         columns = load_columns(contents, [stimulus, response], time, trial, source)
     s, x = columns.signals
-    warnings = columns.warnings + counter_warnings(s) + counter_warnings(x)
+    findings = columns.findings + counter_findings(s) + counter_findings(x)
     s = transformed(s, source.transform)
     if time is None or columns.times is None:
         if source.time_unit:
@@ -39,7 +40,7 @@ def read_file(source: FileSource) -> Recording:
                 "name it with dataset.time, or give the step in seconds with dataset.dt instead."
             )
         segments, gaps = split_at_gaps(s, x)
-        return Recording(segments, source.dt, (*warnings, *gaps))
+        return Recording(segments, source.dt, (*findings, *gaps))
 
     clock = measure_clock(columns.times, s.trials, time.label, CLOCK_REMEDY)
     clock.require_even(time.label, s.trials)
@@ -47,23 +48,22 @@ def read_file(source: FileSource) -> Recording:
     if unit := agreed_unit(columns.time_unit, source.time_unit, time.label):
         dt = clock.agreed_dt(SECONDS_IN[unit], dt, time.label, "dataset.dt")
     else:
-        warnings += _unitless_warnings(clock, dt, time.label)
+        findings += _unitless_findings(clock, dt, time.label)
     segments, gaps = split_at_gaps(s, x, clock.jumps, np.isnan(columns.times))
-    return Recording(segments, dt, (*warnings, *gaps))
+    return Recording(segments, dt, (*findings, *gaps))
 
 
-def _unitless_warnings(clock: Clock, dt: float | None, label: str) -> list[str]:
+def _unitless_findings(clock: Clock, dt: float | None, label: str) -> list[Finding]:
     if dt is None:
-        return [
-            f"{label} states no unit, so rates are per step; set dataset.time_unit or dataset.dt for seconds."
-        ]
+        cause = f"{label} states no unit, so rates are per step"
+        return [Finding("no_time_unit", cause, "set dataset.time_unit or dataset.dt for seconds")]
     counts_steps = clock.step == 1
     if counts_steps or any(
         math.isclose(clock.step * s, dt, rel_tol=DT_TOLERANCE) for s in SECONDS_IN.values()
     ):
         return []
-    return [
-        f"dataset.dt is {dt:g} s but {label} advances by {clock.step:g}, "
-        "which is not that in any usual unit; "
-        "check dataset.dt, or set dataset.time_unit in its place."
-    ]
+    cause = (
+        f"dataset.dt is {dt:g} s but {label} advances by {clock.step:g}, which is not that in any usual unit"
+    )
+    remedy = "check dataset.dt, or set dataset.time_unit in its place"
+    return [Finding("step_disagrees", cause, remedy, {"dt": dt, "step": float(clock.step)})]

@@ -9,6 +9,7 @@ from mlpws.data.readers.trials import Signal
 from mlpws.data.readers.wording import counted
 from mlpws.data.recording import Segment
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 
 
 def require_no_infinity(signal: Signal) -> None:
@@ -24,8 +25,8 @@ def transformed(stimulus: Signal, transform: str | None) -> Signal:
 
 def split_at_gaps(
     s: Signal, x: Signal, jumps: NDArray[np.bool_] | None = None, untimed: NDArray[np.bool_] | None = None
-) -> tuple[tuple[Segment, ...], list[str]]:
-    """The segments, and warnings. A gap lies before each step in `jumps`; steps in `untimed` are missing."""
+) -> tuple[tuple[Segment, ...], list[Finding]]:
+    """The segments, and findings. A gap lies before each step in `jumps`; steps in `untimed` are missing."""
     require_no_infinity(s)
     require_no_infinity(x)
     missing = np.asarray(np.isnan(s.values).any(axis=1) | np.isnan(x.values).any(axis=1))
@@ -45,22 +46,33 @@ def split_at_gaps(
         )
     for signal in (s, x):
         _require_variation(signal, ~missing)
-    warnings = []
+    findings = []
     if missing.any():
-        warnings.append(
-            f"NaN or empty values at {counted(int(missing.sum()), 'step')}, the first at "
-            f"{s.trials.place(int(missing.argmax()))}, were left out as gaps that split the recording; "
-            "supply the values if they exist."
+        findings.append(
+            Finding(
+                "missing_values",
+                f"NaN or empty values at {counted(int(missing.sum()), 'step')}, the first at "
+                f"{s.trials.place(int(missing.argmax()))}, were left out as gaps that split the recording",
+                "supply the values if they exist",
+                {"steps": int(missing.sum())},
+            )
         )
     if jumps is not None and jumps.any():
-        warnings.append(
-            f"The times jump over {counted(int(jumps.sum()), 'gap')}, the first before "
-            f"{s.trials.place(int(jumps.argmax()))}, and the recording was split there; "
-            "supply the missing samples if they exist."
+        findings.append(
+            Finding(
+                "time_jumps",
+                f"The times jump over {counted(int(jumps.sum()), 'gap')}, the first before "
+                f"{s.trials.place(int(jumps.argmax()))}, and the recording was split there",
+                "supply the missing samples if they exist",
+                {"gaps": int(jumps.sum())},
+            )
         )
     if empty := int((s.trials.lengths == 0).sum()):
-        warnings.append(f"{counted(empty, 'trial')} had no steps; check that the recording is complete.")
-    return tuple(Segment(s.values[a:b], x.values[a:b]) for a, b in zip(starts, stops, strict=True)), warnings
+        cause = f"{counted(empty, 'trial')} had no steps"
+        findings.append(
+            Finding("empty_trials", cause, "check that the recording is complete", {"trials": empty})
+        )
+    return tuple(Segment(s.values[a:b], x.values[a:b]) for a, b in zip(starts, stops, strict=True)), findings
 
 
 def _refuse(signal: Signal, wrong: NDArray[np.bool_], fault: str, remedy: str) -> None:

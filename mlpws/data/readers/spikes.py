@@ -18,6 +18,7 @@ from mlpws.data.readers.trials import Signal, TrialSpans
 from mlpws.data.readers.wording import counted, quoted
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.settings.sources import SpikesSource
 
 _UNIT_REMEDY = "check dataset.time_unit, and that events and stimulus count time from the same moment"
@@ -52,11 +53,16 @@ def read_spikes(source: SpikesSource) -> Recording:
     x = np.zeros((len(s), len(events.cells)))
     for column, cell in enumerate(events.cells):
         x[:, column] = _count(cell, spans, dt, len(s))
-    warnings = [*stimulus.warnings, *events.warnings, *_check_events(events.cells, x)]
+    findings = [*stimulus.findings, *events.findings, *_check_events(events.cells, x)]
     if (unobserved := _unobserved(events.unobserved, spans, dt, len(s))).any():
-        warnings.append(
-            f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some cell, "
-            "and they became gaps; choose cells that were recorded throughout with dataset.cells."
+        findings.append(
+            Finding(
+                "unobserved_bins",
+                f"The file marks {counted(int(unobserved.sum()), 'bin')} as invalid or not observed for some "
+                "cell, and they became gaps",
+                "choose cells that were recorded throughout with dataset.cells",
+                {"bins": int(unobserved.sum())},
+            )
         )
         x[unobserved] = np.nan
     jumps = np.zeros(len(s), dtype=bool)
@@ -66,7 +72,7 @@ def read_spikes(source: SpikesSource) -> Recording:
         Signal(x, [f"cell {quoted(cell.name)}" for cell in events.cells], trials),
         jumps & ~trials.first_steps(),
     )
-    return Recording(segments, dt, (*warnings, *gaps))
+    return Recording(segments, dt, (*findings, *gaps))
 
 
 def _read(source: SpikesSource) -> tuple[Stimulus, Events]:
@@ -131,7 +137,7 @@ def _unobserved(intervals: Floats, spans: list[_Bins], dt: float, bins: int) -> 
     return touched
 
 
-def _check_events(cells: list[Cell], counts: Floats) -> list[str]:
+def _check_events(cells: list[Cell], counts: Floats) -> list[Finding]:
     """Refuse what cannot be event times on the stimulus's clock, and warn of what is doubtful."""
     total, kept = sum(len(cell.times) for cell in cells), counts.sum(axis=0)
     if total == 0:
@@ -143,7 +149,7 @@ def _check_events(cells: list[Cell], counts: Floats) -> list[str]:
         raise MlpwsError(
             f"Cell {silent} has no events during the stimulus; list the others in dataset.cells."
         )
-    warnings = []
+    findings = []
     repeats = sum(_repeats(cell) for cell in cells)
     if repeats > max(_FEW_EVENTS, 0.9 * total):
         raise MlpwsError(
@@ -151,19 +157,28 @@ def _check_events(cells: list[Cell], counts: Floats) -> list[str]:
             "check dataset.response, or use dataset=file for counts."
         )
     if repeats:
-        warnings.append(
-            f"A cell fires twice at the very same time in {counted(repeats, 'case')}, and both were counted; "
-            "remove duplicate rows or padding, or tell cells apart with dataset.cell."
+        findings.append(
+            Finding(
+                "duplicate_events",
+                f"A cell fires twice at the very same time in {counted(repeats, 'case')}, and both were counted",
+                "remove duplicate rows or padding, or tell cells apart with dataset.cell",
+                {"events": repeats},
+            )
         )
     if dropped := total - int(kept.sum()):
-        warnings.append(
-            f"Dropped {dropped:,} of {counted(total, 'event')} outside the stimulus's whole bins; "
-            f"if that is unexpected, {_UNIT_REMEDY}."
+        findings.append(
+            Finding(
+                "events_outside",
+                f"Dropped {dropped:,} of {counted(total, 'event')} outside the stimulus's whole bins",
+                f"if that is unexpected, {_UNIT_REMEDY}",
+                {"dropped": dropped, "events": total},
+            )
         )
     active = np.flatnonzero(counts.any(axis=1))
     if total >= _FEW_EVENTS and (share := (active[-1] - active[0] + 1) / len(counts)) < 0.5:
-        warnings.append(f"The events span only {share:.1%} of the stimulus; {_UNIT_REMEDY}.")
-    return warnings
+        cause = f"The events span only {share:.1%} of the stimulus"
+        findings.append(Finding("events_clustered", cause, _UNIT_REMEDY, {"share": float(share)}))
+    return findings
 
 
 def _repeats(cell: Cell) -> int:

@@ -7,13 +7,14 @@ import numpy as np
 
 from mlpws.arrays import Floats
 from mlpws.data.readers.clock import COARSEST_ROUNDING, Clock, measure_clock
-from mlpws.data.readers.columns import CLOCK_REMEDY, counter_warnings, load_columns
+from mlpws.data.readers.columns import CLOCK_REMEDY, counter_findings, load_columns
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.data.readers.names import SECONDS_IN
 from mlpws.data.readers.segments import require_no_infinity, transformed
 from mlpws.data.readers.times import agreed_unit
 from mlpws.data.readers.trials import Signal
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.settings.sources import SpikesSource
 
 STIMULUS_NAMES = ("stimulus", "stim", "s")
@@ -37,7 +38,7 @@ class Run:
 class Stimulus:
     signal: Signal
     runs: list[Run]
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSource) -> Stimulus:
@@ -48,9 +49,9 @@ def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSourc
     columns = load_columns(contents, [variables], time, trial, source)
     require_no_infinity(columns.signals[0])
     signal = transformed(columns.signals[0], source.transform)
-    warnings = columns.warnings + counter_warnings(signal)
+    findings = columns.findings + counter_findings(signal)
     if time is None or columns.times is None:
-        return Stimulus(signal, _runs_from_zero(signal, source.stimulus_dt, contents.file), warnings)
+        return Stimulus(signal, _runs_from_zero(signal, source.stimulus_dt, contents.file), findings)
 
     unit = agreed_unit(columns.time_unit, source.stimulus_time_unit, time.label, "stimulus_time_unit")
     unit = unit or source.time_unit
@@ -62,10 +63,9 @@ def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSourc
     clock = measure_clock(columns.times, signal.trials, time.label, CLOCK_REMEDY)
     clock.agreed_dt(SECONDS_IN[unit], source.stimulus_dt, time.label, "dataset.stimulus_dt")
     if untimed := int(np.isnan(columns.times).sum()):
-        warnings.append(
-            f"The stimulus has no time in {untimed:,} of its rows, which were left out; fill them in."
-        )
-    return Stimulus(signal, _timed_runs(signal, columns.times, clock, SECONDS_IN[unit], source.dt), warnings)
+        cause = f"The stimulus has no time in {untimed:,} of its rows, which were left out"
+        findings.append(Finding("missing_times", cause, "fill them in", {"rows": untimed}))
+    return Stimulus(signal, _timed_runs(signal, columns.times, clock, SECONDS_IN[unit], source.dt), findings)
 
 
 def _find_stimulus(

@@ -13,6 +13,7 @@ from mlpws.data.retina.layout import TICKS_PER_SECOND, RetinaRecording
 from mlpws.data.splits import split_windows
 from mlpws.data.windows import tile_stretches
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.inputs.declared import declared_process
 from mlpws.settings.datasets import RetinaWindows
 from mlpws.settings.inputs import DeclaredInput, FittedInput
@@ -43,13 +44,17 @@ def retina_dataset(
     if not segments:
         raise MlpwsError("The retina recording has no non-repeating stretch to cut windows from.")
     windows = tile_stretches(segments, settings.length, settings.warmup, stride, _WINDOWS_A_STRETCH)
-    warnings = windows.warnings
+    findings = windows.findings
     if silent := [
         str(cell) for cell, count in zip(cells, windows.trials.x.sum(axis=(0, 1)), strict=True) if not count
     ]:
-        warnings += (
-            f"Cell(s) {', '.join(silent)} never fired in these windows and carry no information; "
-            "leave them out of dataset.neurons.",
+        findings += (
+            Finding(
+                "silent_cells",
+                f"Cell(s) {', '.join(silent)} never fired in these windows and carry no information",
+                "leave them out of dataset.neurons",
+                {"cells": len(silent)},
+            ),
         )
     if isinstance(law, DeclaredInput) and settings.frame_clock:
         law = law.model_copy(update={"hold": binner.hold})
@@ -60,7 +65,7 @@ def retina_dataset(
         dt=settings.dt,
         hold=binner.hold if settings.frame_clock else 1.0,
         overlap=settings.length - stride,
-        warnings=warnings,
+        findings=findings,
         response_names=tuple(map(str, cells)),
         repeats=binner.repeats,
     )

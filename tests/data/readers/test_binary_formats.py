@@ -78,7 +78,7 @@ def test_trials_by_time_with_a_shared_clock(save, path, assert_segments):
     save(path, s=S, x=X, time_ms=np.arange(12.0) * 4, T=np.array(48.0))
     recording = read(path)
     assert_segments(recording, S, X)
-    assert (recording.dt, recording.warnings) == (0.004, ())
+    assert (recording.dt, recording.findings) == (0.004, ())
 
 
 @every_format
@@ -108,10 +108,10 @@ def test_a_tall_matrix_needs_a_layout(path, refused, assert_segments):
 def test_doubtful_readings_are_reported(path, assert_segments):
     s, x = np.tile(S, (5, 1)), np.tile(X, (5, 1))
     save_npz(path, s=s, x=x)
-    assert "15 trials of 12 steps" in read(path).warnings[0]
+    assert "15 trials of 12 steps" in str(read(path).findings[0])
     save_npz(path, s=S[0], x=X.T)
     assert_segments(read(path), [S[0]], [X.T])
-    assert "12 steps and 3 features" in read(path).warnings[0]
+    assert "12 steps and 3 features" in str(read(path).findings[0])
 
 
 @pytest.mark.parametrize(
@@ -214,7 +214,7 @@ def test_workbook_with_a_title_dates_and_notes(path, assert_segments):
     )
     recording = read(path)
     assert_segments(recording, S[:1], X[:1])
-    assert (recording.dt, recording.warnings) == (0.5, ())
+    assert (recording.dt, recording.findings) == (0.5, ())
 
 
 def test_two_likely_sheets_need_a_choice(path, refused, assert_segments, monkeypatch):

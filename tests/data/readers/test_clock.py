@@ -32,7 +32,7 @@ def read(write):
 )
 def test_forms_of_time(times, dt, read):
     recording = read(times)
-    assert (recording.dt, len(recording.segments), recording.warnings) == (dt, 1, ())
+    assert (recording.dt, len(recording.segments), recording.findings) == (dt, 1, ())
 
 
 @pytest.mark.parametrize(("heading", "dt"), [("t_us", 5e-6), ("Time [µs]", 5e-6), ("time/min", 300)])
@@ -43,17 +43,17 @@ def test_unit_in_the_heading(heading, dt, read):
 def test_an_unknown_unit_is_not_guessed(read):
     recording = read([0, 5, 10], "time")
     assert recording.dt is None
-    assert "dataset.time_unit" in recording.warnings[0]
+    assert "dataset.time_unit" in str(recording.findings[0])
     assert read([0, 5, 10], "time", time_unit="ms").dt == 0.005
-    assert read([0, 5, 10], "time", dt=0.005).warnings == ()
-    assert "not that in any usual unit" in read([0, 5, 10], "time", dt=0.002).warnings[0]
+    assert read([0, 5, 10], "time", dt=0.005).findings == ()
+    assert "not that in any usual unit" in str(read([0, 5, 10], "time", dt=0.002).findings[0])
 
 
 def test_a_jump_splits_the_recording(read):
     recording = read([0, 1, 2, 7.5, 8.5])
     assert [len(segment) for segment in recording.segments] == [3, 2]
     assert recording.dt == 1
-    assert "before step 4" in recording.warnings[0]
+    assert "before step 4" in str(recording.findings[0])
 
 
 def test_a_missing_time_is_a_gap(read):

@@ -38,7 +38,7 @@ class Tensor:
 def test_forms_of_trials(convert, assert_segments):
     recording = from_arrays(convert(S), convert(X), 0.5)
     assert_segments(recording, S, X)
-    assert (recording.dt, recording.warnings) == (0.5, ())
+    assert (recording.dt, recording.findings) == (0.5, ())
 
 
 @pytest.mark.parametrize("convert", [np.asarray, np.ndarray.tolist, Tensor, pd.Series])
@@ -71,7 +71,7 @@ def test_an_index_gives_the_step_and_shows_dropped_rows(assert_segments, refused
 def test_many_short_rows_are_reported():
     recording = from_arrays(S.T, X.T, None)
     assert len(recording.segments) == 12
-    assert "read as trials" in recording.warnings[0]
+    assert "read as trials" in str(recording.findings[0])
 
 
 @pytest.mark.parametrize(
@@ -117,4 +117,4 @@ def test_segments_are_the_runs_between_gaps(seed, assert_segments):
     expected = [np.array(run) for run in runs if run]
     recording = from_arrays([trial[:, 0] for trial in trials], [trial[:, 1:] for trial in trials], None)
     assert_segments(recording, [run[:, 0] for run in expected], [run[:, 1:] for run in expected])
-    assert "gaps" in recording.warnings[0]
+    assert "gaps" in str(recording.findings[0])

@@ -42,7 +42,7 @@ def read(write):
 def test_forms_of_events(events, settings, counts, read, assert_segments):
     recording = read(events, **settings)
     assert_segments(recording, [MEANS], [counts])
-    assert (recording.dt, recording.warnings) == (0.1, ())
+    assert (recording.dt, recording.findings) == (0.1, ())
 
 
 def test_log_comes_before_the_mean(read, assert_segments):
@@ -52,11 +52,11 @@ def test_log_comes_before_the_mean(read, assert_segments):
 def test_events_outside_are_dropped_and_reported(read, assert_segments):
     recording = read("-1\n20\n300\n399\n400\n")
     assert_segments(recording, [MEANS], [FIRST])
-    assert "Dropped 2 of 5 events" in recording.warnings[0]
+    assert "Dropped 2 of 5 events" in str(recording.findings[0])
 
 
 def test_an_event_with_no_time_is_reported(read):
-    assert "missing for 1 event" in read("unit,time\n1,20\n1,\n1,300\n").warnings[0]
+    assert "missing for 1 event" in str(read("unit,time\n1,20\n1,\n1,300\n").findings[0])
 
 
 def test_slow_frames_without_times_are_held(read, assert_segments):
@@ -74,7 +74,7 @@ def test_rounded_frame_times_keep_one_frame_a_bin(read):
 def test_gaps_in_the_stimulus_split_the_bins(read, assert_segments):
     recording = read("20\n500\n1160\n", "t,s\n0,1\n100,2\n200,\n300,4\n400,5\n1050,6\n1150,7\n")
     assert_segments(recording, [[1, 2], [4, 5], [6, 7]], [[1, 0], [0, 0], [0, 1]])
-    assert len(recording.warnings) == 3
+    assert len(recording.findings) == 3
 
 
 def test_trials_are_matched_by_label(read, assert_segments):
@@ -111,7 +111,7 @@ def test_bad_events_are_refused(events, settings, fragment, read, refused):
 
 
 def test_events_in_too_small_a_unit_are_reported(read):
-    assert "span only" in read("".join(f"{k / 100}\n" for k in range(40))).warnings[0]
+    assert "span only" in str(read("".join(f"{k / 100}\n" for k in range(40))).findings[0])
 
 
 def test_one_file_holds_both(tmp_path, assert_segments):
@@ -119,7 +119,7 @@ def test_one_file_holds_both(tmp_path, assert_segments):
     io.savemat(tmp_path / "a.mat", {"spike_times": cells, "stim": MEANS, "stim_times": np.arange(4) / 10})
     recording = read_spikes(SpikesSource(path=tmp_path / "a.mat", dt=0.1, time_unit="s"))
     assert_segments(recording, [MEANS], [BOTH])
-    assert "read as cells" in recording.warnings[0]
+    assert "read as cells" in str(recording.findings[0])
 
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         pd.DataFrame({"time (ms)": [20, 300, 399]}).to_excel(book, sheet_name="spikes", index=False)
@@ -138,7 +138,7 @@ def test_grasshopper_files_work_as_they_are():
     source = SpikesSource(path=events, stimulus_path=stimulus, dt=0.001, time_unit="us", transform="log")
     recording = read_spikes(source)
     (segment,) = recording.segments
-    assert (segment.x.sum(), recording.warnings) == (929, ())
+    assert (segment.x.sum(), recording.findings) == (929, ())
     np.testing.assert_array_equal(segment.x[:, 0], np.bincount(np.loadtxt(events, int) // 1000))
     np.testing.assert_allclose(
         segment.s[:, 0], np.log(np.loadtxt(stimulus)[:, 1]).reshape(-1, 20).mean(axis=1)
@@ -159,7 +159,7 @@ def test_nwb(tmp_path, assert_segments, refused):
 
     recording = read_spikes(SpikesSource(path=path, dt=0.1))
     assert_segments(recording, [MEANS[:3]], [BOTH[:3]])
-    assert "1 bin as invalid or not observed" in recording.warnings[0]
+    assert "1 bin as invalid or not observed" in str(recording.findings[0])
     assert_segments(
         read_spikes(SpikesSource(path=path, dt=0.1, cells=4, stimulus="speed")), [[1, 1, 2, 2]], [FIRST]
     )

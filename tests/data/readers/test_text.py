@@ -50,7 +50,7 @@ SAVED_FORMS = {
 def test_saved_forms_read_alike(form, write, assert_segments):
     recording = read(write(SAVED_FORMS[form]))
     assert_segments(recording, [S], [X])
-    assert (recording.dt, recording.warnings) == (0.002, ())
+    assert (recording.dt, recording.findings) == (0.002, ())
 
 
 def test_names_choose_the_code_page(write, assert_segments):
@@ -72,7 +72,7 @@ def test_the_default_headings_of_pandas_are_not_data(write, assert_segments):
 
 def test_a_time_column_taken_for_the_stimulus_is_reported(write):
     path = write("".join(f"{k / 10} {k % 3} {k % 2}\n" for k in range(30)))
-    assert "count from 1" in read(path, stimulus=1, response=2).warnings[0]
+    assert "count from 1" in str(read(path, stimulus=1, response=2).findings[0])
 
 
 def test_several_columns_keep_the_order_asked_for(write, assert_segments):
@@ -89,7 +89,7 @@ def test_interleaved_trials_are_gathered_in_file_order(write, assert_segments):
 def test_missing_cells_split_and_are_reported(gap, write, assert_segments):
     recording = read(write(f"s,x\n1,5\n2,6\n{gap}\n4,8\n5,9\n"))
     assert_segments(recording, [[1, 2], [4, 5]], [[5, 6], [8, 9]])
-    assert "the first at step 3" in recording.warnings[0]
+    assert "the first at step 3" in str(recording.findings[0])
 
 
 @pytest.mark.parametrize(
@@ -170,4 +170,4 @@ def test_random_tables_round_trip(seed, tmp_path, assert_segments):
     del pieces[3], pieces[1]
     assert_segments(recording, [piece[:, 0] for piece in pieces], [piece[:, 1:] for piece in pieces])
     assert recording.dt == pytest.approx(1 / 30, rel=2e-3)
-    assert len(recording.warnings) == 2
+    assert len(recording.findings) == 2

@@ -5,8 +5,8 @@ import pytest
 import scipy.io
 
 from mlpws.data.loading import load_dataset
-from mlpws.data.retina.cells import PAPER_CELLS
 from mlpws.data.retina.layout import RetinaRecording, write_retina
+from mlpws.data.retina.neuron_choice import PAPER_CELLS
 from mlpws.data.retina.simulation import CELLS, simulate_retina
 from mlpws.errors import MlpwsError
 from mlpws.estimators.input_law import input_law
@@ -76,7 +76,7 @@ def test_windows_match_a_plain_count_and_avoid_the_repeats_and_each_other(tmp_pa
 def test_the_frame_clock_makes_the_law_exact_and_bins_alone_do_not(tmp_path):
     # At full length: a short recording does not pin down the variance that it is scaled by.
     law = input_law(load(simulate_retina([0], repeats=136, seed=0), tmp_path), seed=0)
-    assert (law.bound, law.warnings) == ("strict", [])
+    assert (law.bound, law.findings) == ("strict", [])
     assert input_law(reload(tmp_path, frame_clock=False), seed=0).bound == "fitted-input"
 
 
@@ -97,8 +97,8 @@ def test_a_silent_cell_and_a_short_stretch_are_reported(recording, tmp_path):
     data = load(
         replace(recording, spike_times={**recording.spike_times, 3: np.empty(0)}, repeat_ends=ends), tmp_path
     )
-    assert "1 of 13 trials or stretches are shorter than 450" in data.warnings[0]
-    assert "Cell(s) 3 never fired" in data.warnings[1]
+    assert "1 of 13 trials or stretches are shorter than 450" in str(data.findings[0])
+    assert "Cell(s) 3 never fired" in str(data.findings[1])
     assert not Trials.joined(data.folds[0].parts).x[..., 3].any()
 
 

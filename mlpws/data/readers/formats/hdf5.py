@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents, Values, Variable
-from mlpws.data.readers.formats.cells import cell_vector, not_numbers
 from mlpws.data.readers.formats.links import is_stored_elsewhere, links_of, outside_data
+from mlpws.data.readers.formats.nested_arrays import cell_vector, not_numbers
 from mlpws.data.readers.names import time_unit
 from mlpws.data.readers.wording import quoted
 

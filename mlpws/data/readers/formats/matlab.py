@@ -15,7 +15,7 @@ from scipy import io, sparse
 
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents, Values, Variable
-from mlpws.data.readers.formats.cells import cell_vector, not_numbers
+from mlpws.data.readers.formats.nested_arrays import cell_vector, not_numbers
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of a data element

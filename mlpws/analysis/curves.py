@@ -1,0 +1,55 @@
+"""The parts of a result: its kind of bound, its curve, and the evidence for its checks."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from mlpws.arrays import Floats, Integers
+
+# From strongest to weakest.
+Bound = Literal["strict", "asymptotic", "fitted-input", "none"]
+BITS_PER_NAT = 1 / math.log(2)
+
+
+def weakest(*bounds: Bound) -> Bound:
+    return max(bounds, key=get_args(Bound).index)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """I(S_1:n; X_1:n) in nats against the length n, with the filter's diagnostics where it ran."""
+
+    step: Integers
+    time: Floats  # in the result's `time_unit`
+    mi: Floats
+    mi_stderr: Floats
+    mi_plain: Floats | None = None
+    ess: Floats | None = None  # the mean effective sample size, as a fraction of the particles
+    resampled: Floats | None = None  # the share of trials that resampled
+    bias: Floats | None = None  # how much of a Gaussian estimate is due to the finite sample
+    slope: Floats | None = None  # c(n) of an extrapolation in 1/M
+    slope_stderr: Floats | None = None
+    fit_p_value: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The estimates behind an extrapolation, one row for each number of particles and length."""
+
+    particles: Integers
+    step: Integers
+    plain: Floats
+    plain_stderr: Floats
+    pinned: Floats
+    pinned_stderr: Floats
+
+
+@dataclass(frozen=True)
+class Checks:
+    """What the report shows of the input's law and the model's fit. Arrays are `[trial, time, feature]`."""
+
+    input_law: str | None = None
+    innovations: Floats | None = None
+    log_likelihoods: dict[str, float] = field(default_factory=dict)
+    recorded: Floats | None = None
+    generated: Floats | None = None

@@ -1,0 +1,1 @@
+"""The Python front end. It needs neither Hydra nor W&B."""

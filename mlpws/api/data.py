@@ -1,0 +1,164 @@
+"""Data that come from a file or a simulation, and know more of themselves than arrays do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlpws.api.wording import argument_for, errors_in_python, in_python
+from mlpws.arrays import Floats
+from mlpws.channels.protocol import Channel
+from mlpws.data.dataset import Dataset
+from mlpws.data.loading import load_dataset, read_recording
+from mlpws.data.recording import Recording
+from mlpws.errors import MlpwsError
+from mlpws.settings.datasets import DATASETS
+from mlpws.settings.presets import composed
+from mlpws.settings.run import JobSettings
+from mlpws.settings.sources import FileSource, SpikesSource
+from mlpws.trials import Trials
+
+
+@dataclass(frozen=True, repr=False)
+class Data:
+    """A recording from `read`, or a simulation from `simulate`. Every task takes it in place of `s` and `x`.
+
+    Attributes:
+        name: The dataset, as the command line calls it.
+        s, x: The stimulus and the response, `[trial, time, feature]`. Where the trials differ in length,
+            as when gaps split a recording, each is a list of `[time, feature]` arrays.
+        dt: Seconds a step, where that is known.
+        warnings: What was noticed in reading or simulating.
+        exact_channel: The true `Channel` of a simulation, and otherwise None.
+
+    Example:
+        >>> data = mlpws.simulate("example3", n_train=10, n_val=5, n_test=5)
+        >>> data.name, data.s.shape, data.x.shape
+        ('example3', (20, 100, 1), (20, 100, 2))
+    """
+
+    name: str
+    _keys: Mapping[str, Any]  # only those that the user gave, since a task may adjust the others
+    _call: str
+    _input: Any = None
+    _seed: int | None = None
+    _recording: Recording | None = field(default=None, compare=False)
+
+    @property
+    def s(self) -> Floats | list[Floats]:
+        return self._arrays("s")
+
+    @property
+    def x(self) -> Floats | list[Floats]:
+        return self._arrays("x")
+
+    @property
+    def dt(self) -> float | None:
+        return (self._recording or self._dataset).dt
+
+    @property
+    def warnings(self) -> list[str]:
+        return [in_python(str(finding)) for finding in (self._recording or self._dataset).findings]
+
+    @property
+    def exact_channel(self) -> Channel | None:
+        return None if self._recording else self._dataset.exact_channel
+
+    def __repr__(self) -> str:
+        return self._call
+
+    @cached_property
+    def _settings(self) -> JobSettings:
+        given = {"dataset": {**self._keys, "name": self.name}, "seed": self._seed or 0}
+        return JobSettings.checked(composed(given | {"input": self._input or {}}), argument_for)
+
+    @cached_property
+    def _dataset(self) -> Dataset:
+        settings = self._settings
+        with errors_in_python():
+            return load_dataset(settings.dataset, settings.input, settings.seed)
+
+    def _arrays(self, name: str) -> Floats | list[Floats]:
+        if self._recording is None:
+            return getattr(Trials.joined(self._dataset.folds[0].parts), name)
+        parts = [getattr(segment, name) for segment in self._recording.segments]
+        return np.stack(parts) if len(set(map(len, parts))) == 1 else parts
+
+
+def read(path: str | Path, **keys: Any) -> Data:
+    """Read a recording from a file: a table, NPZ, HDF5, MATLAB or NWB.
+
+    Args:
+        path: The file.
+        keys: The `dataset.` keys of the command line, which docs/file-formats.md explains: `stimulus` and
+            `response` name columns or arrays, `dt` is the seconds a step, and so on.
+
+    The response is taken as sampled with the stimulus (`name="file"`). It is taken as spike times
+    (`name="spikes"`) in an NWB file, or with a key that only spike times have, such as `stimulus_path`.
+    `name="retina"` reads the retina study's file.
+
+    Raises:
+        MlpwsError: With one sentence on what is wrong with the keys or the file.
+
+    Example:
+        >>> light, noise = np.random.default_rng(0).normal(size=(2, 2000))
+        >>> np.savez("cell.npz", light=light, voltage=light + noise)
+        >>> recording = mlpws.read("cell.npz", stimulus="light", response="voltage", dt=0.001)
+        >>> recording.s.shape, recording.dt
+        ((1, 2000, 1), 0.001)
+        >>> mlpws.estimate(recording, model="glm", trainer={"max_epochs": 1}).time_unit
+        's'
+    """
+    call = f"mlpws.read({str(path)!r}{listed_arguments(keys)})"
+    has_spike_keys = keys.keys() & (SpikesSource.model_fields.keys() - FileSource.model_fields.keys())
+    name = keys.pop("name", "spikes" if has_spike_keys or str(path).lower().endswith(".nwb") else "file")
+    _require_among(name, [each for each, kind in DATASETS.items() if "path" in kind.model_fields])
+    keys["path"] = path
+    settings = Data(name, keys, call)._settings
+    with errors_in_python():
+        recording = read_recording(settings.dataset)
+    return _loaded(Data(name, keys, call, _recording=recording))
+
+
+def simulate(
+    name: str, *, seed: int | None = None, input_model: str | Mapping[str, Any] | None = None, **keys: Any
+) -> Data:
+    """Simulate one of the benchmarks, whose input law and exact channel are known.
+
+    Args:
+        name: `example1`, `example2`, `example3`, `linear`, `bimodal` or `retina_sim`.
+        seed: Fixes the trials. Without it they follow the seed of the task that is given them, as on the
+            command line, and `s` and `x` show those of seed 0.
+        input_model: Another law to draw the stimulus from, such as `{"name": "ou", "tau": 2}`.
+        keys: The dataset's keys, such as `alpha`, `n_train` and `length`. docs/configuration.md has them.
+
+    Raises:
+        MlpwsError: With one sentence on what is wrong with the name or the keys.
+
+    Example:
+        >>> data = mlpws.simulate("example2", alpha=5, n_test=300)
+        >>> truth = mlpws.estimate(data, estimator="pws")
+        >>> abs(truth.mi - 24.8) < 3 * truth.mi_stderr
+        True
+    """
+    _require_among(name, [each for each, kind in DATASETS.items() if kind.is_simulated])
+    call = f"mlpws.simulate({name!r}{listed_arguments({'seed': seed, 'input_model': input_model, **keys})})"
+    return _loaded(Data(name, keys, call, input_model, seed))
+
+
+def listed_arguments(arguments: Mapping[str, Any]) -> str:
+    return "".join(f", {key}={value!r}" for key, value in arguments.items() if value is not None)
+
+
+def _loaded(data: Data) -> Data:
+    """Now, so that a mistake is met in the call that made it."""
+    _ = data._recording or data._dataset
+    return data
+
+
+def _require_among(name: Any, names: list[str]) -> None:
+    if name not in names:
+        raise MlpwsError(f"name={name!r} is not possible here; the choices are {', '.join(names)}.")

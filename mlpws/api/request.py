@@ -1,0 +1,152 @@
+"""From a call's arguments to the settings and the dataset that the command line would have, and back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import yaml
+
+from mlpws.api.data import Data, listed_arguments
+from mlpws.api.wording import argument_for, errors_in_python, in_python
+from mlpws.channels.protocol import Channel
+from mlpws.channels.storage import TrainedChannel
+from mlpws.context import Context
+from mlpws.data.loading import load_dataset
+from mlpws.data.readers import from_arrays
+from mlpws.data.readers.memory import checked_dt
+from mlpws.data.repeats import repeats_from_arrays
+from mlpws.errors import MlpwsError
+from mlpws.inputs.protocol import InputProcess
+from mlpws.progress import is_watched
+from mlpws.reporting.run_log import RunLog
+from mlpws.results.outcome import Origin
+from mlpws.settings.datasets import DATASETS, Arrays, Simulated
+from mlpws.settings.presets import composed
+from mlpws.settings.run import JobSettings
+from mlpws.settings.tasks import TASKS
+from mlpws.tasks.dispatch import run_task
+
+Choice = str | Mapping[str, Any]
+
+
+class Options(TypedDict, total=False):
+    """The arguments that every task shares with `estimate`, which explains them."""
+
+    input_model: Choice | InputProcess | None
+    seed: int | None
+    estimator: Choice | None
+    model: Choice | None
+    channel: Channel | Sequence[Channel] | None
+    smc: Choice | None
+    particles: int | None
+    trainer: Mapping[str, Any] | None
+    transform: str | None
+    length: int | None
+    warmup: int | None
+    rate_start: int | None
+    cross_fit: bool | None
+    n_train: int | None
+    n_val: int | None
+    n_test: int | None
+    progress: bool | None
+
+
+_DATASET_KEYS = "dt", "transform", "length", "warmup", "cross_fit", "n_train", "n_val", "n_test"
+
+
+def run(
+    task: Mapping[str, Any],
+    s: Any,
+    x: Any,
+    dt: float | None,
+    options: Options,
+    repeats: tuple[Any, Any] | None = None,
+) -> Any:
+    """`task` holds the task's name and its keys. Whatever is None takes its default."""
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise MlpwsError(f"There is no option {min(unknown)}.")
+    if isinstance(s, Data) != (x is None):
+        raise MlpwsError("Give the arrays s and x, or just what mlpws.read or mlpws.simulate returned.")
+    task, given = _without_none(task), _without_none({"dt": checked_dt(dt), **options})
+    source = s if isinstance(s, Data) else Data("arrays", {}, "s, x")
+    process, exact = _own_process(given), _own_channel(given)
+    settings = JobSettings.checked(composed(_keys(task, source, given)), argument_for)
+    if "channel" in given and settings.estimator.channel != ("learned" if exact is None else "exact"):
+        kind = "trained by mlpws" if exact is None else "your own, and so taken as exact"
+        raise MlpwsError(f'This channel is {kind}, which estimator="{settings.estimator.name}" cannot use.')
+
+    log = RunLog()
+    with errors_in_python():
+        # These two change what a file is read as.
+        recording = None if given.keys() & {"dt", "transform"} else source._recording
+        if isinstance(settings.dataset, Arrays):
+            recording = from_arrays(s, x, settings.dataset.dt, settings.dataset.transform)
+        seed = settings.seed if source._seed is None else source._seed
+        data = load_dataset(settings.dataset, settings.input, seed, recording, process)
+        if exact is not None:
+            data = replace(data, exact_channel=exact)
+        if repeats is not None:
+            trials = repeats_from_arrays(*repeats, data, getattr(settings.dataset, "transform", None))
+            data = replace(data, repeats=lambda: trials)
+        outcome = run_task(data, settings, Context(log, given.get("progress", is_watched()), in_python))
+
+    arguments = {argument_for(f"task.{key}"): value for key, value in task.items() if key != "name"} | given
+    call = f"mlpws.{TASKS[task['name']].function}({source!r}{listed_arguments(arguments)})"
+    config = settings.as_config() | ({} if process is None else {"input": {"own": type(process).__name__}})
+    return replace(outcome, _origin=Origin(log, call, yaml.safe_dump(config, sort_keys=False)))
+
+
+def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments as the command line's keys."""
+    if "input_model" in given and issubclass(DATASETS[source.name], Simulated):
+        raise MlpwsError(
+            "A benchmark knows the law that it was drawn from; give input_model to mlpws.simulate to draw "
+            "from another, or pass its s and x to assume another."
+        )
+    keys = {key: given[key] for key in ("estimator", "model", "smc", "trainer", "rate_start") if key in given}
+    keys["dataset"] = {**source._keys, **{key: given[key] for key in _DATASET_KEYS if key in given}}
+    keys["dataset"]["name"] = source.name
+    keys |= {"task": task, "seed": given.get("seed", source._seed or 0)}
+    if isinstance(law := given.get("input_model", source._input), str | Mapping):
+        keys["input"] = law
+    if "particles" in given:
+        smc = keys.get("smc", {})
+        keys["smc"] = {
+            **(smc if isinstance(smc, Mapping) else {"name": smc}),
+            "particles": given["particles"],
+        }
+    if trained := _trained_channels(given.get("channel")):
+        keys["model"] = {"name": "given", "channels": trained}
+    elif "channel" in given:
+        keys.setdefault("estimator", "pws")
+    return keys
+
+
+def _trained_channels(channel: Any) -> tuple[TrainedChannel, ...]:
+    """Empty unless mlpws trained them all. A bare network still knows its owner, and so its training trials."""
+    channels = channel if isinstance(channel, Sequence) else [channel]
+    owners: tuple[Any, ...] = tuple(getattr(each, "owner", each) for each in channels)
+    return owners if all(isinstance(each, TrainedChannel) for each in owners) else ()
+
+
+def _own_channel(given: Mapping[str, Any]) -> Channel | None:
+    if "channel" not in given or _trained_channels(given["channel"]):
+        return None
+    _require_members("channel", given["channel"], "log_likelihood", "start")
+    return given["channel"]
+
+
+def _own_process(given: Mapping[str, Any]) -> InputProcess | None:
+    if isinstance(given.get("input_model", ""), str | Mapping):
+        return None
+    _require_members("input_model", given["input_model"], "dimension", "start")
+    return given["input_model"]
+
+
+def _require_members(argument: str, value: object, *members: str) -> None:
+    if missing := [member for member in members if not hasattr(value, member)]:
+        raise MlpwsError(f"{argument} is a {type(value).__name__}, which lacks {' and '.join(missing)}.")
+
+
+def _without_none(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if value is not None}

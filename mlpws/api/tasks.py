@@ -1,0 +1,265 @@
+"""One function for each task of the command line."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
+
+from mlpws.api.request import Choice, Options, run
+from mlpws.channels.protocol import Channel
+from mlpws.inputs.protocol import InputProcess
+from mlpws.results.capacity import CapacityResult
+from mlpws.results.cell_rates import CellRates
+from mlpws.results.estimate import Estimate
+from mlpws.results.fit import FitResult
+from mlpws.results.validation import ValidationResult
+
+
+def estimate(
+    s: Any,
+    x: Any = None,
+    dt: float | None = None,
+    input_model: Choice | InputProcess | None = None,
+    seed: int | None = None,
+    *,
+    estimator: Choice | None = None,
+    model: Choice | None = None,
+    channel: Channel | Sequence[Channel] | None = None,
+    smc: Choice | None = None,
+    particles: int | None = None,
+    trainer: Mapping[str, Any] | None = None,
+    transform: str | None = None,
+    length: int | None = None,
+    warmup: int | None = None,
+    rate_start: int | None = None,
+    cross_fit: bool | None = None,
+    n_train: int | None = None,
+    n_val: int | None = None,
+    n_test: int | None = None,
+    progress: bool | None = None,
+) -> Estimate:
+    """A lower bound on the information that the stimulus `s` carries into the response `x`, and its rate.
+
+    Whatever is left as None is chosen as on the command line. A choice is a name, such as `"lstm"`, or a
+    mapping with its options, such as `{"name": "lstm", "hidden_size": 64}`.
+
+    Args:
+        s, x: NumPy, torch or pandas data: `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of
+            trials. Or `s` alone, as `read` or `simulate` returned it.
+        dt: Seconds a step. Without it, the rate is per step.
+        input_model: The law of `s`: a choice such as `{"name": "ou", "tau": 0.05}`, or your own
+            `InputProcess`. Without it one is fitted, and the bound is no longer strict.
+        seed: The same seed and data give the same result. By default 0, or that of the simulation.
+        estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `infonce`, `mine` or `smile`.
+        model: The channel to learn: `auto`, `glm`, `lstm` or `cnn`.
+        channel: A channel to use instead of learning one: a trained one, one for each fold, or your own.
+        smc: The particle filter: `auto`, `bootstrap`, `brute_force`, `guided`, `importance`, `paper` or
+            `extrapolate`.
+        particles: The filter's number of particles.
+        trainer: Options of the training, such as `{"max_epochs": 20}`.
+        transform: `"log"` takes the stimulus's logarithm first.
+        length, warmup: The scored steps of a trial or window, and the steps of true past before it.
+        rate_start: The steps at the start of a trial that the rate leaves out.
+        cross_fit: Whether to score all of a recording, each part by a model that never saw it.
+        n_train, n_val, n_test: The numbers of trials that train the model, make every choice, and are scored.
+        progress: Whether to show progress bars. By default they show in a terminal or a notebook.
+
+    Returns:
+        An `Estimate`. `print` gives it in words.
+
+    Raises:
+        MlpwsError: With one sentence on what is wrong with the arguments or the data.
+
+    Example:
+        White noise, seen through noise of the same size, conveys half a bit a step.
+
+        >>> s, noise = np.random.default_rng(0).normal(size=(2, 20_000))
+        >>> result = mlpws.estimate(s, s + noise, dt=0.01, model="glm", trainer={"max_epochs": 1})
+        >>> round(result.rate_bits, -1), result.time_unit
+        (50.0, 's')
+    """
+    arguments = locals()
+    options: Any = {name: arguments[name] for name in Options.__annotations__}
+    return run({"name": "estimate"}, s, x, dt, options)
+
+
+def fit(s: Any, x: Any = None, dt: float | None = None, **options: Unpack[Options]) -> FitResult:
+    """Train a channel and score no test trial, as when comparing models by their validation loss.
+
+    Args:
+        s, x, dt, options: As in `estimate`.
+
+    Returns:
+        A `FitResult`. Pass its `channels` as `channel` to another task.
+
+    Raises:
+        MlpwsError: With one sentence on what is wrong with the arguments or the data.
+
+    Example:
+        >>> data = mlpws.simulate("example2", n_train=200, n_val=100, n_test=100)
+        >>> fits = [mlpws.fit(data, model=name, trainer={"max_epochs": 5}) for name in ("glm", "lstm")]
+        >>> best = min(fits, key=lambda each: each.val_loss)
+        >>> mlpws.estimate(data, channel=best.channels).bound
+        'strict'
+    """
+    return run({"name": "fit"}, s, x, dt, options)
+
+
+def generate(
+    s: Any,
+    x: Any = None,
+    dt: float | None = None,
+    *,
+    trials: int | None = None,
+    trial_length: int | None = None,
+    **options: Unpack[Options],
+) -> Estimate:
+    """The information of the channel itself, on responses that it generates to draws from `input_model`.
+
+    That predicts what another stimulus would convey. It is no bound on the real system's information.
+
+    Args:
+        s, x, dt, options: As in `estimate`.
+        trials, trial_length: How much to generate. By default, as much as the test trials.
+
+    Returns:
+        An `Estimate` whose `generative` is True.
+
+    Raises:
+        MlpwsError: For bad arguments or data, or if the model runs away when fed its own responses.
+
+    Example:
+        >>> data = mlpws.simulate("linear")
+        >>> options = {"model": "glm", "trainer": {"max_epochs": 1}}
+        >>> white = mlpws.generate(data.s, data.x, input_model="white", trials=400, **options)
+        >>> round(white.rate_bits, 1), white.bound
+        (0.5, 'none')
+    """
+    return run({"name": "generate", "trials": trials, "length": trial_length}, s, x, dt, options)
+
+
+def capacity(
+    s: Any,
+    x: Any = None,
+    dt: float | None = None,
+    *,
+    search: str | None = None,
+    axes: Sequence[Mapping[str, Any]] | None = None,
+    grid_size: int | None = None,
+    evaluations: int | None = None,
+    trials: int | None = None,
+    trial_length: int | None = None,
+    search_particles: int | None = None,
+    final_trials: int | None = None,
+    stimulus_length: int | None = None,
+    **options: Unpack[Options],
+) -> CapacityResult:
+    """Search for the Gaussian input, of the experiment's mean and power, that the channel transmits best.
+
+    Each input is judged as in `generate`, so its rate is a prediction and no bound.
+
+    Args:
+        s, x, dt, options: As in `estimate`.
+        search: `adaptive` climbs to one peak in at most `evaluations` (16) inputs. `grid` tries
+            `grid_size` (8) values on each axis.
+        axes: One or two of the input's keys to vary, as `{"key": "tau", "low": 1, "high": 50, "log": True}`.
+        trials, trial_length, search_particles: The effort for each input tried.
+        final_trials: Fresh trials on which the best input is measured again.
+        stimulus_length: Steps of the best input to draw, for playing in an experiment.
+
+    Returns:
+        A `CapacityResult`.
+
+    Raises:
+        MlpwsError: For bad arguments or data, a discrete input, or a model that runs away at every input.
+
+    Example:
+        >>> axis = {"key": "tau", "low": 1, "high": 10}
+        >>> data = mlpws.simulate("linear", length=8)
+        >>> found = mlpws.capacity(data, estimator="pws", axes=[axis], evaluations=5, stimulus_length=100)
+        >>> found.best, [finding.code for finding in found.findings]
+        ({'tau': 1.0}, ['best_at_edge'])
+    """
+    task = {
+        "name": "capacity",
+        "search": search,
+        "axes": axes,
+        "grid_size": grid_size,
+        "evaluations": evaluations,
+        "trials": trials,
+        "length": trial_length,
+        "particles": search_particles,
+        "final_trials": final_trials,
+        "stimulus_length": stimulus_length,
+    }
+    return run(task, s, x, dt, options)
+
+
+def cell_rates(
+    s: Any,
+    x: Any = None,
+    dt: float | None = None,
+    *,
+    hidden_size: int | None = None,
+    max_epochs: int | None = None,
+    validation: bool | None = None,
+    repeats: tuple[Any, Any] | None = None,
+    **options: Unpack[Options],
+) -> CellRates:
+    """The rate of each cell (each feature of `x`) alone, of all together, and their redundancy.
+
+    Args:
+        s, x, dt, options: As in `estimate`.
+        hidden_size, max_epochs: Of each single cell's network.
+        validation: Whether to check every model on the `repeats` too, as `validate` does.
+
+    Returns:
+        A `CellRates`.
+
+    Raises:
+        MlpwsError: With one sentence on what is wrong with the arguments or the data.
+
+    Example:
+        Two cells that see the same stimulus convey less together than the sum of their rates.
+
+        >>> rng = np.random.default_rng(0)
+        >>> s = rng.normal(size=(400, 20, 1))
+        >>> x = s + 0.3 * rng.normal(size=(400, 20, 2))
+        >>> rates = mlpws.cell_rates(s, x, model="glm", trainer={"max_epochs": 1}, cross_fit=False)
+        >>> list(rates.cells), round(rates.redundancy, 1)
+        (['1', '2'], 0.4)
+    """
+    task = {"name": "cells", "hidden_size": hidden_size, "max_epochs": max_epochs, "validation": validation}
+    return run(task, s, x, dt, options, repeats)
+
+
+def validate(
+    s: Any,
+    x: Any = None,
+    dt: float | None = None,
+    *,
+    repeats: tuple[Any, Any] | None = None,
+    train_sizes: Sequence[int] | None = None,
+    **options: Unpack[Options],
+) -> ValidationResult:
+    """Check a model of spike counts against the responses to a repeated stimulus, cell by cell.
+
+    Args:
+        s, x, dt, options: As in `estimate`. The model is trained on these, and needs a Poisson output.
+        repeats: The stimulus and the counts of trials that all had the same stimulus, shaped like `s` and
+            `x`. The retina's data bring their own.
+        train_sizes: Smaller numbers of training trials to try as well.
+
+    Returns:
+        A `ValidationResult`.
+
+    Raises:
+        MlpwsError: For bad arguments or data, or if there are no repeats.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> s, frozen = rng.normal(size=(300, 50)), np.tile(rng.normal(size=200), (30, 1))
+        >>> x, repeated = rng.poisson(np.exp(s - 1)), rng.poisson(np.exp(frozen - 1))
+        >>> checked = mlpws.validate(s, x, repeats=(frozen, repeated), model="glm", trainer={"max_epochs": 20})
+        >>> checked.mean_r_ratio > 0.9
+        True
+    """
+    return run({"name": "validate", "train_sizes": train_sizes}, s, x, dt, options, repeats)

@@ -1,0 +1,41 @@
+"""What an estimator's stages hand on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from mlpws.analysis.curves import Bound, Checks, Ladder
+from mlpws.arrays import Floats, Integers
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.learned_channels import LearnedChannels
+from mlpws.findings import Finding
+from mlpws.settings.run import Method
+from mlpws.settings.smc import Scheme
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each test trial's information, and how it was obtained."""
+
+    information: Floats  # [trial, duration], in nats
+    bound: Bound
+    findings: Sequence[Finding] = ()
+    steps: Integers | None = None  # the durations, unless they are 1, 2, 3 and so on
+    columns: Mapping[str, Floats] = field(default_factory=dict)  # further fields of the `Curve`
+    particles: int | None = None
+    scheme: Scheme | None = None
+    gap_stderr: float | None = None
+    ladder: Ladder | None = None
+    checks: Checks = field(default_factory=Checks)
+    learned: LearnedChannels | None = None
+
+
+class Stages(Protocol):
+    """The module of an estimator."""
+
+    def fit(self, data: Dataset, method: Method, context: Context) -> Any:
+        """Learn all that `score` needs. Test trials must not influence it."""
+
+    def score(self, data: Dataset, method: Method, fitted: Any, context: Context) -> Scores:
+        """Score the test trials, without any training."""

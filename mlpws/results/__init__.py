@@ -1,0 +1,1 @@
+"""What each task returns: typed values that can show, tabulate and save themselves."""

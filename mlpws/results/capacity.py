@@ -1,0 +1,91 @@
+"""The result of a search for the input that a channel transmits best."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mlpws.inputs.search_family import InputFamily
+from mlpws.reporting.capacity_plots import capacity_figure
+from mlpws.reporting.observer import Observer, labelled
+from mlpws.reporting.summary import Rows, with_error
+from mlpws.results.estimate import Estimate, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityResult(Estimate):
+    """What `capacity` returns. As an `Estimate`, it is that of the best input, on fresh generated trials.
+
+    Attributes:
+        best: The parameters of the best input.
+        experiment: The same estimate for the experiment's own input.
+        exact, exact_experiment: Both again by the exact channel, where a learned one has one to compare.
+        spectra: The power spectra of the two inputs.
+        stimulus: A sample of the best input to play, with one row a step.
+
+    Example:
+        >>> data = mlpws.simulate("linear")
+        >>> found = mlpws.capacity(data, estimator="pws", search="grid", grid_size=3, stimulus_length=100)
+        >>> found.best, found.rate_bits > found.experiment.rate_bits
+        ({'tau': 0.1}, True)
+        >>> len(found.to_frame()), len(found.stimulus)
+        (3, 100)
+    """
+
+    best: dict[str, float]
+    experiment: Result = field(repr=False)
+    exact: Result | None = field(default=None, repr=False)
+    exact_experiment: Result | None = field(default=None, repr=False)
+    spectra: pd.DataFrame = field(repr=False, compare=False)
+    stimulus: pd.DataFrame = field(repr=False, compare=False)
+    _evaluations: list[dict[str, Any]] = field(repr=False)
+    _family: InputFamily = field(repr=False, compare=False)
+    _on_grid: bool = field(repr=False)
+
+    def plot(self) -> Figure:
+        """The rate of every input tried, and the best input's spectrum beside the experiment's."""
+        return capacity_figure(self._family, self._evaluations, self.best, self.spectra, self._on_grid, self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each input tried, as in capacity.csv."""
+        return pd.DataFrame(self._columns())
+
+    def rows(self) -> Rows:
+        best = ", ".join(f"{key} = {value:.3g}" for key, value in self.best.items())
+        rows = [
+            ("Best input", f"{best} ({len(self._evaluations)} tried)"),
+            ("Capacity", f"{_rate(self)}, against {_rate(self.experiment)} for the experiment's input"),
+        ]
+        if self.exact and self.exact_experiment:
+            rows.append(("Exact", f"{_rate(self.exact)}, against {_rate(self.exact_experiment)}"))
+        return rows + super().rows()
+
+    def publish(self, observer: Observer) -> None:
+        rates = {
+            "predicted": self,
+            "predicted_experiment": self.experiment,
+            "exact": self.exact,
+            "exact_experiment": self.exact_experiment,
+        }
+        numbers = {
+            f"{name}_{part}": getattr(result, part)
+            for name, result in rates.items()
+            if result
+            for part in ("rate_bits", "rate_bits_stderr")
+        }
+        headline = {"simulated": self.simulated, "best": self.best, "evaluations": len(self._evaluations)}
+        observer.on_table("capacity", labelled(self._columns(), self.simulated))
+        observer.on_summary("capacity", headline | numbers)
+        observer.on_table("spectra", labelled(self.spectra, self.simulated))
+        observer.on_figure("capacity", self.plot())
+        observer.on_table("stimulus", labelled(self.stimulus, simulated=False))  # it is meant to be played
+        super().publish(observer)
+
+    def _columns(self) -> dict[str, list[Any]]:
+        names = [name for name in self._evaluations[0] if name != "point"]
+        return {name: [row.get(name) for row in self._evaluations] for name in names}
+
+
+def _rate(result: Result) -> str:
+    return f"{with_error(result.rate_bits or 0, result.rate_bits_stderr or 0)} bit/{result.time_unit}"

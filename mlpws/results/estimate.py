@@ -1,0 +1,125 @@
+"""The one result type of all estimators."""
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mlpws.analysis.curves import Bound, Checks, Curve, Ladder
+from mlpws.arrays import Floats
+from mlpws.findings import Finding
+from mlpws.reporting.observer import Observer
+from mlpws.reporting.plots import curve_figure
+from mlpws.reporting.result_files import table_columns
+from mlpws.reporting.summary import Rows, summary_rows
+from mlpws.results.outcome import Outcome, Shown
+
+if TYPE_CHECKING:  # gathering a sweep needs no torch
+    from mlpws.channels.storage import TrainedChannel
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Shown):
+    """The numbers of an estimate, as `load_result` reads them. docs/results.md explains every field.
+
+    Attributes:
+        mi, mi_stderr: The information in a trial of `length` steps, in nats, and its standard error.
+        rate_bits, rate_bits_stderr: The information rate, in bits per `time_unit`.
+        bound: In what sense `mi` is a lower bound: `strict`, `asymptotic`, `fitted-input` or `none`.
+        findings: What the run noticed, as `Finding` objects.
+        warnings: The same as sentences. Read them before you quote a number.
+        curve: The information against the duration.
+
+    Example:
+        >>> result = mlpws.estimate(mlpws.simulate("linear", n_test=200), estimator="pws")
+        >>> isinstance(result, mlpws.Result), result.bound, result.warnings
+        (True, 'strict', [])
+        >>> list(result.to_frame().columns[:4])
+        ['step', 'time', 'mi', 'mi_stderr']
+        >>> result.plot().savefig("curve.png")
+    """
+
+    format: int = 2
+    estimator: str
+    dataset: str
+    simulated: bool
+    generative: bool = False
+    mi: float
+    mi_stderr: float
+    mi_plain: float | None = None
+    gap_stderr: float | None = None
+    bound: Bound
+    rate_bits: float | None = None
+    rate_bits_stderr: float | None = None
+    rate_start: int | None = None
+    time_unit: Literal["s", "step"]
+    length: int
+    warmup: int
+    n_trials: int
+    model: str | None = None
+    folds: int = 1
+    particles: int | None = None
+    scheme: dict[str, str | float] | None = None
+    seed: int
+    seconds: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list, repr=False)
+    curve: Curve = field(repr=False, compare=False)
+    checks: Checks = field(default_factory=Checks, repr=False, compare=False)  # not saved
+    trial_rates: Floats | None = field(default=None, repr=False, compare=False)  # not saved
+    ladder: Ladder | None = field(default=None, repr=False, compare=False)
+
+    def plot(self) -> Figure:
+        """The information against the duration, as a Matplotlib figure to show in a notebook or `savefig`."""
+        return curve_figure(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The curve, with a row for each duration, as in mi_curve.csv."""
+        return pd.DataFrame(table_columns(self.curve))
+
+    def title(self) -> str:
+        return f"{self.estimator} on {self.dataset}"
+
+    def rows(self) -> Rows:
+        return summary_rows(self)
+
+    def stored_fields(self) -> dict[str, Any]:
+        """The content of result.json."""
+        stored = {part.name: getattr(self, part.name) for part in fields(Result) if part.compare}
+        return stored | {"findings": [vars(finding) for finding in self.findings]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Result, Outcome):
+    """A `Result` that was just computed, and so still holds its trained channels and can be saved.
+
+    Attributes:
+        channels: The learned channel of each fold of the cross-fitting, or just one. Pass them as
+            `channel` to skip the training next time.
+        val_loss: Their loss on validation trials, in nats a step. None if none was trained.
+
+    Example:
+        >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=200)
+        >>> result = mlpws.estimate(data, model="glm", trainer={"max_epochs": 2})
+        >>> mlpws.estimate(data, channel=result.channels).mi == result.mi
+        True
+        >>> result.save("linear")
+    """
+
+    channels: "tuple[TrainedChannel, ...]" = field(default=(), repr=False, compare=False)
+
+    def publish(self, observer: Observer) -> None:
+        observer.on_result(self)
+
+    @classmethod
+    def extending(cls, estimate: "Estimate", findings: list[Finding], **more: Any) -> Self:
+        """`estimate` as the headline of a task that has more to tell."""
+        parts = {part.name: getattr(estimate, part.name) for part in fields(estimate)}
+        findings = [*estimate.findings, *findings]
+        parts.update(findings=findings, warnings=sentences(findings), **more)
+        return cls(**parts)
+
+
+def sentences(findings: list[Finding]) -> list[str]:
+    return [str(finding) for finding in findings]

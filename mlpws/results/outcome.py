@@ -1,0 +1,76 @@
+"""What all results can do."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mlpws.reporting.observer import Observer
+from mlpws.reporting.report import notebook_view
+from mlpws.reporting.run_directory import RunDirectory
+from mlpws.reporting.run_log import RunLog
+from mlpws.reporting.summary import Rows, format_rows
+from mlpws.resuming.attempt import Attempt
+from mlpws.resuming.status import RunStatus
+
+
+class Shown(ABC):
+    """`print` gives a result in words, and a notebook adds its picture."""
+
+    @abstractmethod
+    def plot(self) -> Figure: ...
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def title(self) -> str: ...
+
+    @abstractmethod
+    def rows(self) -> Rows: ...
+
+    def __str__(self) -> str:
+        return format_rows(self.title(), self.rows())
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self.title(), self.rows(), self.plot())
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a Python call came to its result, kept for `save`."""
+
+    log: RunLog = field(default_factory=RunLog)
+    call: str = ""
+    config: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Shown):
+    """The result of a task that has just run."""
+
+    val_loss: float | None = None
+    _origin: Origin = field(default_factory=Origin, repr=False, compare=False)
+
+    @abstractmethod
+    def publish(self, observer: Observer) -> None:
+        """Hand over the tables, pictures and numbers that a run keeps."""
+
+    def save(self, directory: str | Path) -> None:
+        """Write the files that the same run leaves on the command line, report.html among them.
+
+        An earlier run in the directory moves to `earlier-1/`. No other file is moved or overwritten.
+
+        Raises:
+            MlpwsError: If a file that no run wrote has the name of one of these.
+        """
+        attempt, origin = Attempt(Path(directory), RunStatus(overrides=[])), self._origin
+        attempt.begin()
+        files = RunDirectory(attempt)
+        files.write_config(origin.config)
+        origin.log.replay(files)
+        self.publish(files)
+        files.write_report(self.title(), self.rows(), origin.call, origin.config)
+        attempt.finish(self.val_loss)

@@ -1,0 +1,10 @@
+"""Going on after a kill, and reusing finished work.
+
+| Module | Answers |
+|---|---|
+| `identity` | Is this the same work? |
+| `status`, `attempt` | How far did the run in this directory get, and which files did it write? |
+| `earlier_run` | Where do those files go when the directory is used again? |
+| `unfinished_command` | In which directory was this command cut short? |
+| `checkpoints`, `blocks`, `evaluations` | What is kept of a training, a pass of the filter, a search? |
+"""

@@ -1,0 +1,93 @@
+"""The information rate of each cell, of all together, and their redundancy."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws import pipeline
+from mlpws.analysis.means import mean_and_stderr
+from mlpws.channels.ganglion import GanglionChannel
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset, Split
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+from mlpws.progress import progress_bar
+from mlpws.results.cell_rates import CellRates
+from mlpws.results.estimate import Estimate
+from mlpws.settings.models import CnnModel, GlmModel, LstmModel, ModelSettings
+from mlpws.settings.run import JobSettings
+from mlpws.settings.tasks import CellsTask
+from mlpws.tasks.validate import repeats_of, validated
+
+
+def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
+    if settings.estimator.channel == "exact" and not isinstance(data.exact_channel, GanglionChannel):
+        raise MlpwsError("Only the simulated retina has an exact channel for each cell; use estimator=mlpws.")
+    method = settings.changed(
+        model=_single_cell_model(settings.model, task.hidden_size),
+        trainer=settings.trainer.with_epochs_at_most(task.max_epochs),
+    )
+    repeats = repeats_of(data) if task.validation else None
+
+    singles = {}
+    with progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar:
+        for column, name in enumerate(data.cells):
+            cell, observer = _one_cell(data, column, name), context.observer.within(f"cells/{name}")
+            own = replace(context.quiet().apart(f"cell{column}"), observer=observer)
+            singles[name] = single = pipeline.estimate(cell, method, own)
+            if repeats:
+                own_repeats = replace(repeats, x=repeats.x[..., [column]])
+                validated(cell, single.channels[0].channel, own_repeats, method.seed, own).publish(observer)
+            single.publish(observer)
+            bar.update()
+
+    population = pipeline.estimate(data, settings, context)
+    validation = (
+        validated(data, population.channels[0].channel, repeats, method.seed, context) if repeats else None
+    )
+    return CellRates.extending(
+        population,
+        _troubled_cells(population, singles),
+        cells=singles,
+        validation=validation,
+        **_totals(population, list(singles.values()), data),
+    )
+
+
+def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
+    match model:
+        case CnnModel() | LstmModel():
+            return model.model_copy(update={"hidden_size": hidden_size, "rank": 0})
+        case GlmModel():
+            return model.model_copy(update={"rank": 0})
+    return model
+
+
+def _one_cell(data: Dataset, column: int, name: str) -> Dataset:
+    folds = [Split(*(replace(part, x=part.x[..., [column]]) for part in split.parts)) for split in data.folds]
+    exact = data.exact_channel.subset([column]) if isinstance(data.exact_channel, GanglionChannel) else None
+    return replace(data.with_folds(folds), exact_channel=exact, response_names=(name,))
+
+
+def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[Finding]:
+    names = [name for name, single in singles.items() if set(single.warnings) - set(population.warnings)]
+    cause = f"Cell(s) {', '.join(names)} drew warnings of their own"
+    return (
+        [Finding("cell_findings", cause, "read them in each cell's result", {"cells": len(names)})]
+        if names
+        else []
+    )
+
+
+def _totals(population: Estimate, singles: list[Estimate], data: Dataset) -> dict[str, float]:
+    """All cells saw the same windows, so sums and ratios are formed window by window before any error."""
+    together = np.asarray(population.trial_rates)
+    apart = np.sum([np.asarray(single.trial_rates) for single in singles], axis=0)
+    total, total_stderr = map(float, mean_and_stderr(apart, data.test.groups))
+    totals = {"sum_bits": total, "sum_bits_stderr": total_stderr}
+    # A ratio means nothing unless its denominator is clearly positive.
+    if total > 3 * total_stderr:
+        ratio = together.mean() / total
+        _, stderr = mean_and_stderr((together - ratio * apart) / total, data.test.groups)
+        totals |= {"redundancy": float(1 - ratio), "redundancy_stderr": float(stderr)}
+    return totals

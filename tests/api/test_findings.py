@@ -1,0 +1,60 @@
+import re
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pytest
+
+import mlpws
+from mlpws.api.wording import in_python
+from mlpws.findings import Code
+
+QUICK = {"model": "glm", "trainer": {"max_epochs": 0}, "particles": 2, "cross_fit": False}
+
+
+def test_a_remedy_is_spelt_for_the_front_end_and_works_there(program, tmp_path):
+    drive, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    s, x = np.exp(drive), drive + 10 * noise
+    np.savez("cell.npz", s=s, x=x)
+    stored = program(
+        "dataset=file dataset.path=cell.npz model=glm trainer.max_epochs=0 dataset.cross_fit=false"
+    )
+    result = mlpws.estimate(s, x, **QUICK)
+    ours, theirs = result.findings[0], mlpws.Finding(**stored["findings"][0])
+    assert (ours.code, ours.numbers) == ("input_mismatch", theirs.numbers)
+    assert ("dataset.transform=log" in theirs.remedy, '(transform="log")' in ours.remedy) == (True, True)
+    assert (result.warnings[0], stored["warnings"][0]) == (str(ours), str(theirs))
+    assert "input_mismatch" not in [
+        each.code for each in mlpws.estimate(s, x, transform="log", **QUICK).findings
+    ]
+    result.save(tmp_path / "saved")
+    assert mlpws.load_result(tmp_path / "saved").findings == result.findings
+
+
+def test_an_error_is_spelt_for_python_too():
+    s, x = np.random.default_rng(0).normal(size=(2, 300))
+    with pytest.raises(mlpws.MlpwsError, match=r"lower length or warmup\.$"):
+        mlpws.estimate(s, x, length=400)
+
+
+@pytest.mark.parametrize(
+    ("text", "spelt"),
+    [
+        ("raise smc.max_particles.", 'raise smc={"max_particles": ...}.'),
+        ("use model.output=auto.", 'use model={"output": "auto"}.'),
+        ("its law (input=...)", "its law (input_model=...)"),
+        ("check input.hold, or", 'check input_model={"hold": ...}, or'),
+        ("with dataset.layout=[time,feature], or", 'with layout=["time", "feature"], or'),
+        ("set dataset.time=false.", "set time=False."),
+        ("use dataset=spikes.", 'use name="spikes".'),
+        ("widen task.axes", "widen axes"),
+        ("The model. The input, dataset.csv, 'dataset.dt' and runs/model.path", None),
+    ],
+)
+def test_options_are_respelt_and_nothing_else(text, spelt):
+    assert in_python(text) == (spelt or text)
+
+
+def test_the_manual_explains_every_code():
+    page = (Path(__file__).parents[2] / "docs/findings.md").read_text()
+    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(get_args(Code))

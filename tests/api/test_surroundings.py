@@ -1,0 +1,173 @@
+"""A call neither depends on the state of the caller's process, nor changes it."""
+
+import os
+import signal
+import sys
+import threading
+from contextlib import contextmanager
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import pytorch_lightning
+import torch
+
+import mlpws
+from mlpws.smc.filter import _ParticleSystem
+from mlpws.training.learner import Learner
+
+SIZES = {"n_train": 16, "n_val": 8, "n_test": 12, "length": 4}
+JOBS = {
+    "guided": ("example3", {"smc": {"name": "guided", "conditional": "flow"}, "model": {"hidden_size": 4}}),
+    "mixture": (
+        "bimodal",
+        {"estimator": "doe", "model": {"name": "cnn", "channels": 4, "output": "mixture"}},
+    ),
+    "critic": ("linear", {"estimator": "mine"}),
+}
+
+
+def outcome(job):
+    name, options = JOBS[job]
+    result = mlpws.estimate(mlpws.simulate(name, **SIZES), trainer={"max_epochs": 1}, particles=4, **options)
+    return result.mi, None if result.checks.generated is None else result.checks.generated.sum()
+
+
+undisturbed = cache(outcome)
+
+
+@contextmanager
+def setting(get, put, value):
+    before = get()
+    put(value)
+    try:
+        yield
+        assert get() == value
+    finally:
+        put(before)
+
+
+def handling(number, handler):
+    return setting(lambda: signal.getsignal(number), lambda new: signal.signal(number, new), handler)
+
+
+def torch_state():
+    modes = torch.is_grad_enabled(), torch.is_inference_mode_enabled(), torch.is_autocast_enabled("cpu")
+    return *modes, torch.get_default_device(), torch.get_num_threads(), np.geterr()
+
+
+STATES = {
+    "float64": lambda: setting(torch.get_default_dtype, torch.set_default_dtype, torch.float64),
+    "matmul": lambda: setting(
+        torch.get_float32_matmul_precision, torch.set_float32_matmul_precision, "medium"
+    ),
+    "inference_mode": torch.inference_mode,
+    "no_grad": torch.no_grad,
+    "autocast": lambda: torch.autocast("cpu"),
+    "device": lambda: torch.device("meta"),
+    "errstate": lambda: np.errstate(all="raise"),
+}
+
+
+@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("job", JOBS)
+def test_the_callers_torch_state_changes_nothing_and_survives(job, state):
+    expected = undisturbed(job)
+    with STATES[state]():
+        before = torch_state()
+        assert outcome(job) == expected
+        assert torch_state() == before
+
+
+def test_lightning_takes_nothing_from_the_environment(tmp_path, monkeypatch):
+    expected = undisturbed("guided")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hpc_ckpt_1.ckpt").write_text("someone else's")
+    variables = {"SLURM_NTASKS": "1", "PL_GLOBAL_SEED": "7", "PL_TRAINER_MAX_STEPS": "1"}
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert outcome("guided") == expected
+    assert variables.items() <= os.environ.items()
+
+
+def after_first(monkeypatch, kind, method, action):
+    """Act once the work is under way. Returns the list that counts its steps."""
+    original, calls = getattr(kind, method), []
+
+    def step(*given):
+        calls.append(1)
+        if len(calls) == 1:
+            action()
+        return original(*given)
+
+    monkeypatch.setattr(kind, method, step)
+    return calls
+
+
+@pytest.mark.parametrize(
+    ("work", "options"),
+    [
+        ((Learner, "on_train_batch_end"), {"trainer": {"max_epochs": 1000, "patience": 1000}}),
+        ((_ParticleSystem, "reweight"), {"trainer": {"max_epochs": 1}, "length": 2000, "smc": "paper"}),
+    ],
+    ids=["in training", "in the filter"],
+)
+def test_ctrl_c_is_a_keyboard_interrupt_that_stops_the_work(monkeypatch, work, options):
+    calls, threads = (
+        after_first(monkeypatch, *work, lambda: os.kill(os.getpid(), signal.SIGINT)),
+        threading.enumerate(),
+    )
+    with handling(signal.SIGINT, signal.default_int_handler), pytest.raises(KeyboardInterrupt):
+        mlpws.estimate(mlpws.simulate("linear", **SIZES | {"n_train": 2}), **options)
+    assert len(calls) < 2000
+    assert not [each for each in threading.enumerate() if each not in threads and not each.daemon]
+
+
+def test_ctrl_c_ends_the_command_line_with_130(program, monkeypatch):
+    after_first(monkeypatch, _ParticleSystem, "reweight", lambda: os.kill(os.getpid(), signal.SIGINT))
+    with handling(signal.SIGINT, signal.default_int_handler):
+        assert program.call("n_train=2 n_val=2 trainer.max_epochs=1 smc=paper") == 130
+
+
+def test_the_callers_sigterm_handler_alone_decides(monkeypatch):
+    """submitit lets SIGTERM pass, and requeues the job on the signal that follows."""
+    expected, received = undisturbed("critic"), []
+    after_first(monkeypatch, Learner, "on_train_batch_end", lambda: os.kill(os.getpid(), signal.SIGTERM))
+    with handling(signal.SIGTERM, lambda number, _: received.append(number)):
+        assert outcome("critic") == expected
+    assert received == [signal.SIGTERM]
+
+
+@pytest.mark.parametrize("job", ["guided", "mixture"])
+def test_no_trainer_starts_inside_another_and_no_filter_either(monkeypatch, job):
+    fit, run, running, depths = pytorch_lightning.Trainer.fit, _ParticleSystem.reweight, [], []
+
+    def counted(*given, **named):
+        depths.append(len(running))
+        running.append(1)
+        fit(*given, **named)
+        running.pop()
+
+    monkeypatch.setattr(pytorch_lightning.Trainer, "fit", counted)
+    monkeypatch.setattr(
+        _ParticleSystem, "reweight", lambda *given: depths.append(len(running)) or run(*given)
+    )
+    outcome(job)
+    assert (len(depths) >= 2, set(depths)) == (True, {0})
+
+
+@pytest.mark.parametrize("place", ["terminal", "notebook"])
+def test_progress_shows_where_someone_is_watching(monkeypatch, capsys, place):
+    if place == "terminal":
+        monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    else:
+        monkeypatch.setitem(
+            sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=1))
+        )
+    data = mlpws.simulate("linear", **SIZES)
+    mlpws.estimate(data, trainer={"max_epochs": 1})
+    shown = capsys.readouterr().err
+    assert ("Training" in shown, "Estimating" in shown) == (True, True)
+    mlpws.estimate(data, trainer={"max_epochs": 1}, progress=False)
+    assert capsys.readouterr().err == ""

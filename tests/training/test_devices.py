@@ -1,0 +1,65 @@
+"""As far as a CPU can tell: torch's `meta` device refuses to meet a CPU tensor, as CUDA does."""
+
+import pytest
+import torch
+
+import mlpws
+from mlpws.estimators import marginalisation
+from mlpws.settings.models import CnnModel, LstmModel
+from mlpws.training.proposal import ProposalLearner
+from tests.systems import random_channel
+from tests.training.test_history import GUIDED, LEARNERS, SETTINGS, SPLIT, SYSTEM
+
+
+def proposal_through(model):
+    return ProposalLearner("proposal", SYSTEM.process, random_channel(model)[1], SPLIT, GUIDED, SETTINGS, 0)
+
+
+THROUGH = {
+    "through an lstm": lambda: proposal_through(LstmModel(output="gaussian", hidden_size=4)),
+    "through a cnn": lambda: proposal_through(CnnModel(output="gaussian", hidden_size=4)),
+}
+
+
+@pytest.mark.parametrize("kind", LEARNERS | THROUGH)
+def test_a_training_step_stays_on_the_learners_device(kind):
+    learner = (LEARNERS | THROUGH)[kind]().to("meta")
+    batch = next(iter(learner.data.train_dataloader()))
+    learner.training_step([part.to("meta") for part in batch]).backward()
+    assert {weight.grad.device.type for weight in learner.module.parameters()} == {"meta"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "layer", "training"),
+    [("through an lstm", torch.nn.LSTM, True), ("through a cnn", torch.nn.BatchNorm1d, False)],
+)
+def test_the_frozen_channel_can_run_backward_under_cudnn_and_learns_nothing(kind, layer, training):
+    learner, modes = THROUGH[kind](), set()
+    for module in learner._channel.modules():
+        if isinstance(module, layer):
+            module.register_forward_hook(lambda module, *_: modes.add(module.training))
+    learner.training_step(next(iter(learner.data.train_dataloader())))
+    assert modes == {training}
+
+
+@pytest.mark.parametrize("smc", ["guided", "importance"])
+def test_only_the_filters_copy_of_the_channel_goes_to_the_device(monkeypatch, smc):
+    class ReachedError(Exception):
+        pass
+
+    def reached(self, particle_filter, *_):
+        raise ReachedError(particle_filter)
+
+    monkeypatch.setattr(marginalisation, "device_for", lambda _: torch.device("meta"))
+    monkeypatch.setattr(marginalisation.Passes, "run", reached)
+    data = mlpws.simulate("linear", n_train=8, n_val=8, n_test=8, length=4)
+    (trained,) = mlpws.fit(data, trainer={"max_epochs": 0}).channels
+    with pytest.raises(ReachedError) as stop:
+        mlpws.estimate(data, channel=trained, smc={"name": smc, "max_epochs": 1})
+    (particle_filter,) = stop.value.args
+    modules = particle_filter.channel, particle_filter.proposal.network, trained.channel
+    assert [{weight.device.type for weight in each.parameters()} for each in modules] == [
+        {"meta"},
+        {"cpu"},
+        {"cpu"},
+    ]
