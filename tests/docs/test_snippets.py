@@ -82,7 +82,7 @@ def test_commands(program, page, block):
 def test_python(page, block, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     trials = LinearSystem().trials(12, 20)
-    small = re.sub(r"(estimate\(.*)\)", r'\1, trainer={"max_epochs": 1}, cross_fit=False)', block)
+    small = re.sub(r"(estimate\(s, x.*)\)", r'\1, trainer={"max_epochs": 1}, cross_fit=False)', block)
     exec(small, names := {"s": trials.s, "x": trials.x})
     assert np.isfinite(names["result"].mi)
     assert "nats" in capsys.readouterr().out
