@@ -1,15 +1,21 @@
 """Print the benchmarks as a Markdown table: all of them, or those that are named."""
 
 import argparse
+from pathlib import Path
 
-from benchmarks import scaling, throughput
+from benchmarks import answers, retina, scaling, throughput
 
 GROUPS = {
+    "release": lambda: answers.against_release(given.compare),
+    "answers": lambda: answers.with_no_options(given.files),
+    "gaps": lambda: answers.gaps(given.compare),
+    "retina": retina.population,
     "networks": throughput.networks,
     "exact": throughput.exact_channel,
-    "answer": throughput.time_to_answer,
-    "threads": throughput.threads,
+    "plain": throughput.against_plain_filter,
+    "cores": throughput.cores,
     "schemes": throughput.schemes,
+    "training": throughput.training,
     "memory": scaling.memory,
     "growth": scaling.growth,
     "recordings": scaling.recordings,
@@ -18,7 +24,12 @@ GROUPS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("groups", nargs="*", metavar="group", help=", ".join(GROUPS))
-chosen = parser.parse_args().groups or list(GROUPS)
+parser.add_argument(
+    "--files", nargs="+", type=Path, default=[], help="NPZ files with s, x and dt, for `answers`"
+)
+parser.add_argument("--compare", nargs="+", type=Path, default=[], help="the same, for `release` and `gaps`")
+given = parser.parse_args()
+chosen = given.groups or list(GROUPS)
 if unknown := set(chosen) - set(GROUPS):
     parser.error(f"there is no group {unknown.pop()}")
 print("| Work | Measured | Target | |\n|---|---|---|---|")

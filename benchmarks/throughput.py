@@ -1,8 +1,9 @@
 """The whole filter, with its sampling, weighting and resampling, against the baselines."""
 
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -14,10 +15,12 @@ from benchmarks.plain_filter import BATCH, plain_log_marginal
 from benchmarks.timing import Rest, Row, Sgemm, median_seconds
 from benchmarks.workloads import workload
 from mlpws import pipeline
+from mlpws.channels.fused_lstm import fused_lstm
 from mlpws.context import Context
+from mlpws.estimators.filter_choice import EVEN, REGRESSED, WIDENED
 from mlpws.settings.estimators import Pws
 from mlpws.settings.smc import Scheme
-from mlpws.smc.tuning import CANDIDATES, REGRESSED, quiet_gaps
+from mlpws.smc.tuning import quiet_gaps
 
 PARTICLES_PYTHON = Path(__file__).with_name(".venv") / "bin" / "python"
 # Ours: trials, steps and M. The plain filter: steps and M. Targets: share of SGEMM, and times the plain filter.
@@ -78,7 +81,7 @@ def exact_channel() -> Iterator[Row]:
     yield Row(f"Exact channel, Example I, M={particles}", text, "3x", ratio >= 3)
 
 
-def time_to_answer() -> Iterator[Row]:
+def against_plain_filter() -> Iterator[Row]:
     load, results = workload("LSTM 2x32"), []
     data, few = replace(load.data, exact_channel=load.channel), load.trials(BATCH, 4)
     method = load.settings.changed(estimator=Pws())
@@ -99,10 +102,15 @@ def time_to_answer() -> Iterator[Row]:
     gap, error = gaps.mean(), gaps.std() / len(gaps) ** 0.5
     text = f"{plain / ours:.0f}x faster ({ours:.1f} against {plain:.0f} s; M={result.particles}, "
     text += f"gap {gap:.2f} ± {error:.2f} errors)"
-    yield Row("Time to an answer, Example II", text, "20x, gap under 0.5", plain / ours >= 20 and gap < 0.5)
+    yield Row(
+        "Example II's estimate, against the plain filter at M=8192",
+        text,
+        "20x, gap under 0.5",
+        plain / ours >= 20 and gap < 0.5,
+    )
 
 
-def threads() -> Iterator[Row]:
+def cores() -> Iterator[Row]:
     load, sgemm, before, results = workload("LSTM 2x32"), Sgemm(), torch.get_num_threads(), {}
 
     def run(count: int) -> None:
@@ -119,7 +127,7 @@ def threads() -> Iterator[Row]:
     torch.set_num_threads(before)
     same = np.array_equal(results[1], results[2])
     text = f"{one / two:.2f}x, results {'identical' if same else 'DIFFERENT'} (SGEMM itself: {blas[0] / blas[1]:.2f}x)"
-    yield Row("Two threads against one, LSTM 2x32", text, "1.8x", same and one / two >= 1.8)
+    yield Row("Two cores against one, LSTM 2x32", text, "1.8x", same and one / two >= 1.8)
 
 
 def schemes() -> Iterator[Row]:
@@ -130,8 +138,8 @@ def schemes() -> Iterator[Row]:
         "multinomial, adaptive": Scheme(resampling="multinomial"),
         "systematic, adaptive": Scheme(),
         "sorted, every step": Scheme(resampling="sorted", ess_threshold=1),
-        "sorted, lattice": CANDIDATES[1],
-        "sorted, lattice, widened": CANDIDATES[0],
+        "sorted, lattice": EVEN,
+        "sorted, lattice, widened": WIDENED,
         "sorted, lattice, regressed": REGRESSED,
     }
     for name, scheme in named.items():
@@ -146,3 +154,22 @@ def schemes() -> Iterator[Row]:
         baseline = baseline or gap * seconds
         text = f"gap {gap:.2f} nats; gap x seconds {gap * seconds / baseline:.2f} of the first"
         yield Row(f"Example II, M=128: {name}", text)
+
+
+def training() -> Iterator[Row]:
+    """The LSTM's forward and backward pass alone, on one core."""
+    lstm, before = torch.nn.LSTM(3, 32, 2, batch_first=True), torch.get_num_threads()
+    torch.set_num_threads(1)
+    for shape in ((64, 30), (5, 500)):
+
+        def passes(forward: Callable[[torch.Tensor], torch.Tensor], shape: tuple[int, int] = shape) -> None:
+            for features in torch.ones(50, *shape, 3):
+                forward(features).square().sum().backward()
+
+        with threadpool_limits(1, user_api="blas"):
+            ours, theirs = median_seconds(
+                partial(passes, partial(fused_lstm, lstm)), partial(passes, lambda each: lstm(each)[0])
+            )
+        text = f"{theirs / ours:.1f}x torch's ({20 * ours:.1f} against {20 * theirs:.1f} ms)"
+        yield Row("Training an LSTM 2x32 on {} trials of {} steps".format(*shape), text)
+    torch.set_num_threads(before)

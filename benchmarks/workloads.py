@@ -18,8 +18,9 @@ from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.smc.passes import Passes
-from mlpws.smc.regressed_proposal import RegressedProposal
+from mlpws.smc.forecast import Forecast
+from mlpws.smc.passes import Pass, run_passes
+from mlpws.smc.twist import Twist
 from mlpws.tasks.channel_source import obtain_channel
 from mlpws.trials import Trials
 
@@ -62,9 +63,10 @@ class Workload:
     ) -> FilterTrace:
         scheme, proposal = scheme or Scheme(), None
         if scheme.proposal == "regression":
-            proposal = RegressedProposal.fitted(self.process, self.data.folds[0].train, scheme.widening)
+            train = self.data.folds[0].train
+            proposal = Twist(Forecast(train.s, train.x, 4, 0), 0, scheme.widening)
         particle_filter = ParticleFilter(self.process, self.channel, particles, scheme, proposal)
-        return Passes((0,)).run(particle_filter, trials, pinned)
+        return run_passes([Pass((0,), particle_filter, trials, pinned)])[0]
 
     @property
     def flops(self) -> int:

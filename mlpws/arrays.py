@@ -1,4 +1,4 @@
-"""Array types, and the gather that every particle state uses."""
+"""Array types, and the few operations on them that several packages share."""
 
 from typing import Any
 
@@ -26,3 +26,19 @@ def spread_indices(total: int, wanted: int) -> Integers:
     """At most `wanted` indices, evenly over `total`."""
     count = min(total, wanted)
     return np.arange(count) * total // count
+
+
+def gram(rows: Floats, importance: Floats | float = 1.0) -> Floats:
+    """The sum of the rows' outer products, in double precision, without a double copy of them all."""
+    roots = np.broadcast_to(np.sqrt(importance, dtype=float), (len(rows), 1))
+    total, used = np.zeros((rows.shape[1],) * 2), np.flatnonzero(rows.any(axis=0))
+    for first in range(0, len(rows), 2048):
+        part = rows[first : first + 2048].take(used, axis=1) * roots[first : first + 2048]
+        total[np.ix_(used, used)] += part.T @ part
+    return total
+
+
+def triangular_root(root: Floats) -> Floats:
+    """The lower triangular root of root @ root^T that has no negative diagonal."""
+    lower = np.asarray(np.linalg.qr(root.T, "r")).T
+    return lower * np.where(lower.diagonal() < 0, -1, 1)

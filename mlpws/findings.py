@@ -27,6 +27,7 @@ Code = Literal[
     "feedback",
     "unfamiliar_trials",
     "loose_bound",
+    "small_gap",
     "poor_extrapolation",
     "few_groups",
     "sampling_bias",
@@ -48,6 +49,7 @@ class Finding:
         cause: What was noticed.
         remedy: What to do about it, in the options of the front end that was used.
         numbers: The figures behind it, by name.
+        is_note: True if it is only for your information. Notes are left out of `warnings`.
 
     Example:
         >>> data = mlpws.simulate("example2", n_test=200)
@@ -61,6 +63,7 @@ class Finding:
     cause: str
     remedy: str = ""
     numbers: dict[str, float] = field(default_factory=dict, hash=False)
+    is_note: bool = False
 
     def __str__(self) -> str:
         return f"{self.cause}; {self.remedy}." if self.remedy else f"{self.cause}."

@@ -1,6 +1,7 @@
 """Progress bars."""
 
 import sys
+from typing import Any
 
 from tqdm import tqdm
 
@@ -11,14 +12,31 @@ def is_watched() -> bool:
     return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
 
 
-def progress_bar(label: str | None, total: int, unit: str, transient: bool = False) -> tqdm:
-    """A bar on stderr, or a silent one without a `label`. A log file gets few updates and no transient bar."""
-    return tqdm(
+def with_duration(label: str, seconds: float, limit: str = "about") -> str:
+    """A bar guesses its own time only once it moves, so a long wait is announced in its label."""
+    if seconds < 5:
+        return label
+    return (
+        f"{label} ({limit} {f'{seconds / 60:.0f} min' if seconds > 120 else f'{5 * round(seconds / 5)} s'})"
+    )
+
+
+class _Silent(tqdm):
+    """Without tqdm's lock, which a forked worker may have inherited in a locked state."""
+
+    def __new__(cls, **_: Any) -> "_Silent":
+        return object.__new__(cls)
+
+    def __init__(self, **_: Any) -> None:
+        self.disable = True
+
+
+def progress_bar(label: str | None, total: int, unit: str) -> tqdm:
+    """A bar on stderr, or a silent one without a `label`. A log file gets few updates."""
+    return (tqdm if label else _Silent)(
         desc=label,
         total=total,
         unit=unit,
-        disable=label is None or (transient and not is_watched()),
-        leave=not transient,
         dynamic_ncols=True,
         mininterval=0.2 if is_watched() else 30,
         maxinterval=60,

@@ -17,7 +17,7 @@ def plain_modes() -> Iterator[None]:
         for device in ("cpu", "cuda"):
             if torch.is_autocast_enabled(device):
                 stack.enter_context(torch.autocast(device, enabled=False))
-        if torch.get_default_device().type != "cpu":
+        if torch.empty(0).device.type != "cpu":
             stack.enter_context(torch.device("cpu"))
         with suppress(RuntimeError):  # set for each backend, which has no single name
             if (precision := torch.get_float32_matmul_precision()) != "highest":

@@ -36,6 +36,17 @@ class Trials:
         frames = None if self.frames is None else self.frames[index]
         return Trials(self.s[index], self.x[index], self.groups[index], self.warmup, frames)
 
+    def window(self, first: int, steps: int) -> "Trials":
+        """Part of every trial, whose first steps are again the warm-up."""
+        part = np.s_[:, first : first + steps]
+        return Trials(
+            self.s[part],
+            self.x[part],
+            self.groups,
+            self.warmup,
+            None if self.frames is None else self.frames[part],
+        )
+
     @property
     def length(self) -> int:
         """The number of scored steps."""

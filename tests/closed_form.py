@@ -19,7 +19,7 @@ def linear_information(process: StateSpaceProcess, gain: float, noise_std: float
 def path_covariance(process: StateSpaceProcess, length: int) -> Floats:
     """The covariance of s_1:length, flattened in `[time, feature]` order."""
     blocks = np.empty((length, process.dimension, length, process.dimension))
-    covariance = process.initial_covariance
+    covariance = process.initial_root @ process.initial_root.T
     for early in range(length):
         cross = covariance @ process.observation.T
         for late in range(early, length):

@@ -9,6 +9,7 @@ import scipy.special
 import scipy.stats
 import torch
 
+from mlpws.arrays import take_particles
 from mlpws.channels.additive import AdditiveChannel, GaussianNoise, linear_response
 from mlpws.channels.architecture import Architecture
 from mlpws.data.simulated import simulate
@@ -17,6 +18,8 @@ from mlpws.inputs.held import on_clock, regular_clock
 from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.protocol import path_log_prob
 from mlpws.kernels.vectors import HAS_BFLOAT16
+from mlpws.smc.passes import Pass, run_passes
+from mlpws.smc.tuning import quiet_gaps
 from tests.closed_form import linear_information, path_covariance
 
 NEEDS_BFLOAT16 = pytest.mark.skipif(not HAS_BFLOAT16, reason="this processor would run float32 again")
@@ -55,10 +58,13 @@ class LinearSystem:
     def trials(self, count, length, seed=0):
         return simulate(self.process, self.channel, count, length, np.random.default_rng(seed))
 
+    def covariance(self, length):
+        return path_covariance(self.process, length)
+
     def log_marginal(self, trials):
         """ln P(x after the warm-up | s and x of the warm-up), from the joint normal law."""
         past, total = trials.warmup, trials.s.shape[1]
-        full = path_covariance(self.process, total)
+        full = self.covariance(total)
         regression = np.linalg.solve(full[:past, :past], full[:past, past:])
         covariance = self.gain**2 * (full[past:, past:] - full[past:, :past] @ regression) + np.eye(
             total - past
@@ -67,6 +73,20 @@ class LinearSystem:
         return scipy.stats.multivariate_normal(cov=covariance).logpdf(
             drive - self.gain * trials.s[:, :past, 0] @ regression
         )
+
+
+class HeldLinearSystem(LinearSystem):
+    """Each value of the input shows for two steps."""
+
+    def __init__(self):
+        super().__init__(gain=0.5, rho=0.0)
+
+    def trials(self, count, length, seed=0):
+        return simulate(self.process, self.channel, count, length, np.random.default_rng(seed), hold=2)
+
+    def covariance(self, length):
+        frame = np.arange(length) // 2
+        return super().covariance(length)[np.ix_(frame, frame)]
 
 
 def random_channel(model, stimulus_size=1, response_size=1, spread=0.15):
@@ -138,3 +158,53 @@ class SpikingSystem:
             self.channel.log_likelihood(paths, np.broadcast_to(x, paths.shape)).sum(axis=1) for x in responses
         ]
         return scipy.special.logsumexp(priors + np.array(likelihoods), axis=1)[which.ravel()]
+
+
+class Delayed:
+    """Each feature of the response shows that of the stimulus some steps ago: in noise, or as spikes."""
+
+    def __init__(self, delay, noise_std=0.5, spikes=False, response=lambda s: s):
+        self.delay, self.noise_std, self.spikes, self.response = delay, noise_std, spikes, response
+
+    def score(self, then, x):
+        if self.spikes:
+            return scipy.special.log_expit((2 * x - 1) * (2 * self.response(then) - 1)).sum(axis=-1)
+        return -0.5 * (((x - then) / self.noise_std) ** 2 + np.log(2 * np.pi * self.noise_std**2)).sum(
+            axis=-1
+        )
+
+    def delayed(self, s):
+        return np.pad(s, ((0, 0), (self.delay, 0), (0, 0)))[:, : s.shape[1]]
+
+    def log_likelihood(self, s, x):
+        return self.score(self.delayed(s), x)
+
+    def sample(self, s, rng):
+        if self.spikes:
+            return 1.0 * (rng.logistic(size=s.shape) < 2 * self.response(self.delayed(s)) - 1)
+        return rng.normal(self.delayed(s), self.noise_std)
+
+    def start(self, trials):
+        return DelayedState(self)
+
+
+class DelayedState:
+    def __init__(self, channel):
+        self.channel, self.queue = channel, []
+
+    def step(self, s, x):
+        self.queue.append(s)
+        then = self.queue.pop(0) if len(self.queue) > self.channel.delay else np.zeros_like(s)
+        return self.channel.score(then, x[:, None])
+
+    def select(self, ancestors):
+        self.queue = [take_particles(each, ancestors) for each in self.queue]
+
+
+def filtered(particle_filter, trials, pinned):
+    return run_passes([Pass((0,), particle_filter, trials, pinned)])[0]
+
+
+def mean_gap(particle_filter, trials):
+    pinned, plain = (filtered(particle_filter, trials, pin).information[:, -1] for pin in (True, False))
+    return quiet_gaps(plain - pinned).mean()

@@ -3,3 +3,4 @@ defaults:
   - auto
 
 name: bootstrap  # resampling is multinomial unless you set it
+budget: null

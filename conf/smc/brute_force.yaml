@@ -3,3 +3,4 @@ defaults:
   - auto
 
 name: brute_force  # ess_threshold is 0 unless you set it
+budget: null

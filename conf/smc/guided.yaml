@@ -7,3 +7,4 @@ conditional: gaussian  # or flow
 hidden_size: 32
 max_epochs: 40  # for the proposal, unless trainer.max_epochs is lower
 prior_share: 0.1  # of the proposal at each step, which keeps its tails heavy
+budget: null

@@ -1,7 +1,7 @@
 """The information rate, as a secant of the information curve."""
 
 from mlpws.analysis.curves import BITS_PER_NAT
-from mlpws.arrays import Floats
+from mlpws.arrays import Floats, Integers
 from mlpws.errors import MlpwsError
 from mlpws.trials import Trials
 
@@ -17,7 +17,10 @@ def secant_start(trials: Trials, requested: int | None) -> int:
     return requested
 
 
-def secant_rates(information: Floats, start: int, dt: float) -> Floats:
-    """Each trial's (I(T) - I(start)) / (T - start), in bits per unit of time, from `[trial, time]` nats."""
-    gained = information[:, -1] - (information[:, start - 1] if start else 0)
-    return gained * BITS_PER_NAT / ((information.shape[1] - start) * dt)
+def secant_rates(information: Floats, steps: Integers, start: int, dt: float) -> Floats:
+    """Each trial's (I(T) - I(start)) / (T - start), in bits per unit of time.
+
+    `information` is in nats, with a column for each duration in `steps`.
+    """
+    gained = information[:, -1] - (information[:, list(steps).index(start)] if start else 0)
+    return gained * BITS_PER_NAT / ((steps[-1] - start) * dt)

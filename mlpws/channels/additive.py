@@ -11,9 +11,18 @@ from torch import Tensor
 from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers
+from mlpws.channels.linear_form import LinearForm
 from mlpws.channels.protocol import TensorChannel
 
 Response = Callable[[Tensor], Tensor]
+
+
+@dataclass(frozen=True)
+class Gain:
+    factor: float
+
+    def __call__(self, s: Tensor) -> Tensor:
+        return self.factor * s
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,16 @@ class AdditiveChannel(TensorChannel):
         drive = x - self.rho * functional.pad(x[:, :-1], (0, 0, 1, 0))
         return self.noise.log_prob(drive - self.response(s)).sum(-1)
 
+    def linear_form(self, inputs: int) -> LinearForm | None:
+        if not (isinstance(self.response, Gain) and isinstance(self.noise, GaussianNoise)):
+            return None
+        gain = self.response.factor
+        return LinearForm(
+            gain * np.eye(inputs)[None],
+            self.noise.std * np.eye(inputs),
+            lambda s, x: scipy.signal.lfilter([1, -self.rho], [1], x, axis=1) - gain * s,
+        )
+
     def start(self, trials: int) -> "AdditiveState":
         return AdditiveState(self)
 
@@ -92,7 +111,7 @@ def saturating_response(alpha: float, beta: float) -> Response:
 
 
 def linear_response(alpha: float) -> Response:
-    return lambda s: alpha * s
+    return Gain(alpha)
 
 
 def kappa(beta: float) -> float:

@@ -1,11 +1,15 @@
 """A generalised linear model: every raw parameter is linear in recent inputs and outputs."""
 
+import math
+
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from mlpws.arrays import Integers
-from mlpws.channels.network import Network, split_linear, take_rows, zero_linear
+from mlpws.channels.network import Network, zero_linear
+from mlpws.kernels.recent import RecentValues
 
 
 class Glm(Network):
@@ -16,6 +20,7 @@ class Glm(Network):
     ) -> None:
         super().__init__()
         self.stimulus_shape = (stimulus_size, stimulus_lags)
+        self.memory = stimulus_lags
         self.context_shape = (context_size, history_lags)
         self.linear = zero_linear(stimulus_size * stimulus_lags + context_size * history_lags, parameters)
 
@@ -37,17 +42,24 @@ def _lagged(values: Tensor, lags: int) -> Tensor:
 
 
 class GlmState:
-    """Recent inputs for each particle; recent outputs once for each trial."""
+    """Recent inputs for each particle; recent outputs once for each trial. It computes on the CPU."""
 
     def __init__(self, network: Glm, trials: int) -> None:
-        self._linear = network.linear
-        self._inputs = network.linear.weight.new_zeros(trials, *network.stimulus_shape)
-        self._context = network.linear.weight.new_zeros(trials, *network.context_shape)
+        weights, bias = (each.detach().cpu().double().numpy() for each in network.linear.parameters())
+        shapes = network.stimulus_shape, network.context_shape
+        self._on_inputs, self._on_context = (
+            np.ascontiguousarray(part.reshape(len(part), *shape).swapaxes(1, 2)).reshape(len(part), -1)
+            for part, shape in zip(np.split(weights, [math.prod(shapes[0])], axis=1), shapes, strict=True)
+        )
+        self._inputs, self._context = (RecentValues(trials, lags, features) for features, lags in shapes)
+        self._bias = np.tile(bias, (trials, 1))
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
-        self._inputs = torch.cat([self._inputs[..., 1:], s.flatten(0, 1).unsqueeze(-1)], dim=-1)
-        self._context = torch.cat([self._context[..., 1:], context.unsqueeze(-1)], dim=-1)
-        return split_linear(self._linear, self._inputs.view(*s.shape[:2], -1), self._context.flatten(1))
+        self._inputs.push(s.cpu().numpy())
+        self._context.push(context.cpu().numpy()[:, None])
+        shared = self._context.products(self._on_context, self._bias)[..., 0]
+        raw = self._inputs.products(self._on_inputs, shared).astype(np.float32)
+        return torch.from_numpy(raw.swapaxes(1, 2)).to(s.device)
 
     def select(self, ancestors: Integers) -> None:
-        self._inputs = take_rows(self._inputs, ancestors)
+        self._inputs.select(ancestors)

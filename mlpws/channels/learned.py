@@ -7,9 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats, Integers
+from mlpws.arrays import Floats, Integers, spread_indices
+from mlpws.channels.glm import Glm
+from mlpws.channels.linear_form import LinearForm
 from mlpws.channels.network import Network
-from mlpws.channels.outputs import Output
+from mlpws.channels.outputs import Gaussian, Output
 from mlpws.channels.protocol import TensorChannel
 from mlpws.channels.runaway import Envelope
 from mlpws.channels.scaling import Scaling
@@ -74,6 +76,28 @@ class LearnedChannel(nn.Module, TensorChannel):
     def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
         return self(*self.encode(s, x))
 
+    @torch.no_grad()
+    def linear_form(self, inputs: int) -> LinearForm | None:
+        """A GLM has one if its noise is normal and never changes."""
+        network, output, size = self.network, self.output, self.output.dimension
+        if (
+            not (isinstance(network, Glm) and isinstance(output, Gaussian))
+            or network.linear.weight[size:].any()
+        ):
+            return None
+        units, lags = self.target_scaling.scale.numpy(), network.stimulus_shape[1]
+        weights = network.linear.weight[:size, : inputs * lags].double().numpy().reshape(size, inputs, lags)
+        kernel = weights.transpose(2, 0, 1)[::-1] * units[:, None] / self.stimulus_scaling.scale.numpy()
+        root = units[:, None] * np.linalg.cholesky(output.covariance(network.linear.bias.double()).numpy())
+
+        @torch.no_grad()
+        def noise(s: Floats, x: Floats) -> Floats:
+            batches = zip(*(part.split(1 + 32_768 // s.shape[1]) for part in self.encode(s, x)), strict=True)
+            parts = [target - network(inputs, context)[..., :size] for inputs, context, target in batches]
+            return torch.cat(parts).double().numpy() * units
+
+        return LinearForm(kernel, root, noise)
+
     def start(self, trials: int) -> "LearnedState":
         return LearnedState(self, trials)
 
@@ -89,20 +113,25 @@ class LearnedChannel(nn.Module, TensorChannel):
         self.envelope.check(x)
         return x
 
+    def design(self, trials: Trials, most_values: int) -> tuple[Floats, Floats]:
+        """For each scored step, the regressors of the linear part with a constant after them, and the target."""
+        most = 1 + most_values // (trials.s.shape[1] * self.network.linear.in_features)
+        trials = trials[spread_indices(len(trials), most)]
+        s, context, target = self.encode(trials.s, trials.x)
+        design = functional.pad(self.network.regressors(s, context)[:, trials.warmup :], (0, 1), value=1.0)
+        return design.flatten(0, 1).numpy(), target[:, trials.warmup :].flatten(0, 1).numpy()
+
     def _regress(self, trials: Trials) -> Tensor:
         """Put least squares into the network's linear part, in units of the residuals that it returns."""
         linear, size = self.network.linear, self.output.dimension
-        trials = trials[: 1 + _MOST_REGRESSOR_VALUES // (trials.s.shape[1] * linear.in_features)]
-        s, context, _ = self.encode(trials.s, trials.x)
-        regressors = self.network.regressors(s, context)[:, trials.warmup :].flatten(0, 1)
-        design = functional.pad(regressors, (0, 1), value=1.0).double().numpy()
-        values = self.context_scaling(trials.x[:, trials.warmup :]).flatten(0, 1).double().numpy()
+        self.target_scaling = self.context_scaling
+        design, values = (part.astype(float) for part in self.design(trials, _MOST_REGRESSOR_VALUES))
         if len(design) <= design.shape[1]:
             raise MlpwsError(
                 f"There is too little training data: {len(design)} samples for {design.shape[1]} linear "
                 "coefficients; add data or use a smaller model."
             )
-        weights = np.linalg.lstsq(design, values, rcond=1e-6)[0]
+        weights = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-12)[0]
         residuals = values - design @ weights
         spread = residuals.std(axis=0)
         if spread.min() < _LEAST_RESIDUAL:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Integers, flat_rows
+from mlpws.channels.fused_lstm import fused_lstm
 from mlpws.channels.network import Network, NetworkState, join_features, readout_of, take_rows, zero_linear
 from mlpws.kernels.lstm import lstm_step, new_memory, new_scratch, pack_layer
 from mlpws.kernels.readout import prepare_readout
@@ -33,11 +34,15 @@ class Lstm(Network):
 
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
         features = self.regressors(s, context)
-        return self.head(self.lstm(features)[0]) + self.linear(features)
+        top = fused_lstm(self.lstm, features) if self._is_compiled else self.lstm(features)[0]
+        return self.head(top) + self.linear(features)
 
     def start(self, trials: int) -> NetworkState:
-        on_cpu = self.head.weight.device.type == "cpu"
-        return KernelLstmState(self, trials) if self.use_kernel and on_cpu else TorchLstmState(self, trials)
+        return KernelLstmState(self, trials) if self._is_compiled else TorchLstmState(self, trials)
+
+    @property
+    def _is_compiled(self) -> bool:
+        return self.use_kernel and self.head.weight.device.type == "cpu"
 
 
 class TorchLstmState:

@@ -28,6 +28,7 @@ class Network(nn.Module, ABC):
     """
 
     linear: nn.Linear
+    memory = 0  # steps of input that it reads, where that is fixed
     block_particles = 16_384  # how many the filter should advance together
 
     @abstractmethod

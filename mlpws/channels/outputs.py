@@ -60,6 +60,10 @@ class Gaussian(Output):
         latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator, dtype=raw.dtype)
         return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
 
+    def covariance(self, raw: Tensor) -> Tensor:
+        _, log_scale, factors = self._unpack(raw)
+        return (factors @ factors.T + torch.eye(self.dimension)) * (log_scale[:, None] + log_scale).exp()
+
     def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
         """At rank 0: the value that standard normal `noise` becomes."""
         mean, log_scale, _ = self._unpack(raw)

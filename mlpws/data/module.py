@@ -55,6 +55,10 @@ class TrialsDataModule(LightningDataModule):
         return math.ceil(len(self._train) / self._batch_size)
 
     @property
+    def parts(self) -> tuple[Trials, Trials]:
+        return self._train, self._validation
+
+    @property
     def digests(self) -> tuple[str, str]:
         return self._train.digest, self._validation.digest
 

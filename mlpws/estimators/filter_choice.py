@@ -1,121 +1,89 @@
-"""Each fold's particle filter: its proposal, its scheme and its number of particles."""
+"""How each fold is marginalised: exactly, or by the particle filter that does best on its validation trials."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-from mlpws import seeds
-from mlpws.arrays import spread_indices
-from mlpws.channels.protocol import Channel, TensorChannel
-from mlpws.context import Context
-from mlpws.data.dataset import Dataset, Split
-from mlpws.errors import MlpwsError
-from mlpws.estimators.input_law import InputLaw
-from mlpws.inputs.protocol import InputProcess
-from mlpws.inputs.state_space import StateSpaceProcess
-from mlpws.settings.run import Method
-from mlpws.settings.smc import Bracketing, LearnedSmc, Scheme
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.twists import TwistFitter
+from mlpws.settings.smc import Bracketing, Scheme
 from mlpws.smc.filter import ParticleFilter
-from mlpws.smc.learned_proposal import LearnedProposal
-from mlpws.smc.passes import Passes
-from mlpws.smc.proposal import Proposal
-from mlpws.smc.regressed_proposal import RegressedProposal
-from mlpws.smc.tuning import CANDIDATES, FEWEST_PARTICLES, REGRESSED, USEFUL_SPREAD, tune
-from mlpws.training.fitting import train
-from mlpws.training.proposal import ProposalLearner
+from mlpws.smc.forecast import Forecast
+from mlpws.smc.tuning import FEWEST_PARTICLES, Measured, Tuner, tuning_trials
+from mlpws.smc.twist import Twist
 
-# For measuring a gap on validation trials.
-_FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS = 16, 256, 8000
+# A lattice repeats its pattern from step to step, so it pays only if every step reorders the particles.
+EVEN = Scheme(resampling="sorted", draws="lattice", ess_threshold=1.0)
+# By far the best prior where x_t says much about s_t.
+WIDENED = EVEN.model_copy(update={"widening": 1.3})
+REGRESSED = EVEN.model_copy(update={"proposal": "regression", "widening": 1.4})
+TWISTED = EVEN.model_copy(update={"proposal": "twisted", "widening": 1.2})
+LEARNED = TWISTED.model_copy(update={"proposal": "learned_twist"})
 
-
-def check_scheme(data: Dataset, method: Method, law: InputLaw) -> None:
-    """Refuse an impossible scheme before any time goes into training."""
-    smc = method.smc
-    if _is_gaussian(law.processes[0], data.folds[0]):
-        return
-    if isinstance(smc, LearnedSmc):
-        raise MlpwsError(
-            f"smc={smc.name} trains its proposal by gradients through the input, which must be Gaussian and "
-            "not held across frames; use smc=auto."
-        )
-    if smc.proposal == "regression":
-        raise MlpwsError(
-            "smc.proposal=regression needs a Gaussian input that is not held across frames; use smc.proposal=prior."
-        )
+# Where later responses hold this many nats about the path, no filter that ignores them can compete.
+_MUCH_AHEAD = 0.3
+# A twist is learned only for a fold whose filter takes this many nominal seconds, and for about half as long.
+_WORTH_LEARNING, _UPDATES_A_SECOND, _FEWEST_UPDATES, _MOST_UPDATES = 1.5, 150, 600, 6000
+# Beyond this many nats of predictable future, telling true futures from false is too easy to teach anything.
+_TOO_PREDICTABLE = 3.0
 
 
-def first_filters(
-    data: Dataset, method: Method, law: InputLaw, channels: Sequence[Channel], context: Context
-) -> list[ParticleFilter]:
-    """As the settings have them, with the fewest particles. Any proposal is fitted here."""
-    smc, filters = method.smc, []
-    scheme = smc.scheme or Scheme()
-    for fold, (process, channel) in enumerate(zip(law.processes, channels, strict=True)):
-        proposal: Proposal | None = None
-        if isinstance(smc, LearnedSmc):
-            name = data.fold_name("proposal", fold)
-            proposal = _learned_proposal(name, process, channel, data.folds[fold], method, smc, context)
-        elif smc.proposal == "regression":
-            proposal = _regressed(process, data.folds[fold], scheme)
-        filters.append(ParticleFilter(process, channel, FEWEST_PARTICLES, scheme, proposal))
-    return filters
-
-
-def tuned_filter(
-    data: Dataset, split: Split, particle_filter: ParticleFilter, smc: Bracketing, passes: Passes
-) -> ParticleFilter:
+def tuner_for(data: Dataset, fold: int, smc: Bracketing, key: tuple[int, int]) -> Tuner:
     """Each fold chooses for itself: another fold's validation trials are among its test trials."""
-    scored = len(data.test) * (1 - data.overlap / split.test.length)
-    # An eighth of the test trials keeps the choice far cheaper than the estimate that it serves.
-    count = min(max(len(split.test) // 8, _FEWEST_TRIALS, _FEWEST_STEPS // split.test.length), _MOST_TRIALS)
-    first = replace(particle_filter, particles=min(FEWEST_PARTICLES, smc.particles or smc.max_particles))
-    best = tune(
-        [first] if smc.scheme else _candidates(first, split),
-        passes,
-        split.validation[spread_indices(len(split.validation), count)],
+    split, test = data.folds[fold], data.test
+    scored = len(test) * (1 - data.overlap / test.length)
+    most = smc.particles or smc.max_particles
+    return Tuner(
+        key,
+        tuning_trials(split.validation, len(split.test)),
+        test.length,
         smc.gap_fraction / math.sqrt(scored),
-        most=first.particles if smc.particles else smc.max_particles,
+        (len(test) + smc.plain_count(len(test))) * test.length,
+        smc.particles or min(FEWEST_PARTICLES, most),
+        most,
+        smc.budget,
     )
-    return replace(best, particles=smc.particles or best.particles)
 
 
-def _candidates(first: ParticleFilter, split: Split) -> list[ParticleFilter]:
-    candidates = [replace(first, scheme=scheme) for scheme in CANDIDATES]
-    if first.proposal:
-        return candidates[1:]  # the first widens the prior, which a learned proposal replaces
-    if _is_gaussian(first.process, split):
-        proposal = _regressed(first.process, split, REGRESSED)
-        if proposal.later.spread.min() < USEFUL_SPREAD * REGRESSED.widening:
-            candidates.append(replace(first, scheme=REGRESSED, proposal=proposal))
-    return candidates
+def chosen_filter(
+    first: ParticleFilter, smc: Bracketing, tuner: Tuner, twists: TwistFitter, folds: int
+) -> ParticleFilter:
+    first = replace(first, particles=min(FEWEST_PARTICLES, tuner.most))
+    if smc.scheme and tuner.fewest == tuner.most:
+        return replace(first, particles=tuner.most)
+    if smc.scheme or first.proposal:
+        schemes = [smc.scheme] if smc.scheme else [EVEN, Scheme()]
+        return tuner.sized(tuner.best(tuner.measure([replace(first, scheme=each) for each in schemes])))
+    forecast = twists.forecast()
+    best = tuner.best(tuner.measure(_candidates(first, forecast)))
+    seconds = tuner.affordable(best) * tuner.seconds(best.particle_filter) / folds
+    if forecast and _could_learn(forecast, best, tuner) and seconds >= _WORTH_LEARNING:
+        updates = min(max(round(seconds * _UPDATES_A_SECOND), _FEWEST_UPDATES), _MOST_UPDATES)
+        twist = twists.learned(Twist(forecast, forecast.horizon, LEARNED.widening), updates)
+        best = tuner.best([best, *tuner.measure([replace(first, scheme=LEARNED, proposal=twist)])])
+    return tuner.sized(best)
 
 
-def _is_gaussian(process: InputProcess, split: Split) -> bool:
-    return isinstance(process, StateSpaceProcess) and split.test.frames is None
+def _candidates(first: ParticleFilter, forecast: Forecast | None) -> list[ParticleFilter]:
+    schemes = [WIDENED, EVEN, Scheme()]
+    if forecast is None:
+        return [replace(first, scheme=scheme) for scheme in schemes]
+    twists = {TWISTED: forecast.horizon} if forecast.horizon else {}
+    if forecast.ahead > _MUCH_AHEAD:
+        schemes = [WIDENED]
+    elif forecast.terms(forecast.lags, 0).present_rows:
+        twists[REGRESSED] = 0
+    return [
+        *(replace(first, scheme=scheme) for scheme in schemes),
+        *(
+            replace(first, scheme=each, proposal=Twist(forecast, twists[each], each.widening))
+            for each in twists
+        ),
+    ]
 
 
-def _regressed(process: InputProcess, split: Split, scheme: Scheme) -> RegressedProposal:
-    assert isinstance(process, StateSpaceProcess)
-    return RegressedProposal.fitted(process, max(split.train, split.validation, key=len), scheme.widening)
-
-
-def _learned_proposal(
-    name: str,
-    process: InputProcess,
-    channel: Channel,
-    split: Split,
-    method: Method,
-    smc: LearnedSmc,
-    context: Context,
-) -> LearnedProposal:
-    if not (isinstance(process, StateSpaceProcess) and isinstance(channel, TensorChannel)):
-        raise MlpwsError(
-            f"smc={method.smc.name} needs the gradient of the channel, which this one lacks; use smc=auto."
-        )
-    trainer = method.trainer.with_epochs_at_most(smc.max_epochs)
-    learner = ProposalLearner(
-        name, process, channel, split, smc, trainer, seeds.torch_seed(method.seed, name)
+def _could_learn(forecast: Forecast, best: Measured, tuner: Tuner) -> bool:
+    return (
+        tuner.trials.length > 1
+        and tuner.wanted(best) > tuner.fewest
+        and forecast.predictable < _TOO_PREDICTABLE
     )
-    train([learner], context)
-    # Without resampling, every step drawn from the prior spoils a whole path.
-    return LearnedProposal(learner.network, process, smc.prior_share or 0.5 / split.train.length)

@@ -1,5 +1,6 @@
 """The learned Q(x|s) of each fold: trained, chosen from several, or handed over."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -13,10 +14,21 @@ from mlpws.data.dataset import Dataset, Split
 from mlpws.estimators.reuse import reused_channels
 from mlpws.findings import Finding
 from mlpws.reporting.observer import Epoch
-from mlpws.settings.models import AutoModel, GivenModel, GlmModel, LstmModel, NetworkSettings, SavedModel
+from mlpws.settings.models import (
+    AutoModel,
+    GivenModel,
+    GlmModel,
+    LstmModel,
+    NetworkSettings,
+    SavedModel,
+    TrainerSettings,
+)
 from mlpws.settings.run import Method
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.fitting import train
+from mlpws.training.glm import GlmLearner, is_solvable
+
+_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 150_000, 0.4
 
 
 @dataclass(frozen=True)
@@ -48,13 +60,16 @@ def learn_channels(data: Dataset, method: Method, context: Context, scoring: boo
 def channel_learner(
     name: str, architecture: Architecture, split: Split, method: Method, dt: float | None
 ) -> ChannelLearner:
-    return ChannelLearner(name, architecture, split, method.trainer, seeds.torch_seed(method.seed, name), dt)
+    kind = GlmLearner if is_solvable(architecture) else ChannelLearner
+    return kind(name, architecture, split, method.trainer, seeds.torch_seed(method.seed, name), dt)
 
 
 def _trained(
     data: Dataset, method: Method, model: NetworkSettings | AutoModel, context: Context
 ) -> LearnedChannels:
     """Each fold's best candidate, by its own validation trials."""
+    if isinstance(model, AutoModel):
+        method = method.changed(trainer=_within_time(method.trainer, data))
     folds = [
         [
             channel_learner(data.fold_name(name, fold), architecture, split, method, data.dt)
@@ -63,13 +78,25 @@ def _trained(
         for fold, split in enumerate(data.folds)
     ]
     learners = [learner for fold in folds for learner in fold]
-    train(learners, context)
+    # The solved ones first, so that a network knows from its first epoch what it has to beat.
+    train([learner for learner in learners if isinstance(learner, GlmLearner)], context)
+    for fold in folds:
+        for learner in fold:
+            learner.rival_loss = min(rival.best_loss for rival in fold)
+    train([learner for learner in learners if not isinstance(learner, GlmLearner)], context)
     best = [min(fold, key=lambda learner: learner.best_loss) for fold in folds]
     return LearnedChannels(
         [learner.trained for learner in best],
         val_loss=float(np.mean([learner.best_loss for learner in best])),
-        epochs=[epoch for learner in learners for epoch in learner.epochs],
+        epochs=sorted(epoch for learner in learners for epoch in learner.epochs),
     )
+
+
+def _within_time(trainer: TrainerSettings, data: Dataset) -> TrainerSettings:
+    """More data need fewer passes over them, so `auto` plans only a share of the epochs."""
+    steps = sum(len(split.train) * split.train.s.shape[1] for split in data.folds)
+    share = min(max(_STEPS_FOR_ALL_EPOCHS / steps, _LEAST_SHARE), 1)
+    return trainer.with_epochs_at_most(math.ceil(share * trainer.max_epochs))
 
 
 def _candidates(model: NetworkSettings | AutoModel, split: Split) -> dict[str, Architecture]:
@@ -91,7 +118,7 @@ def _auto_models(model: AutoModel, split: Split, gaussian: bool) -> dict[str, Ne
     rank = min(outputs - 1, 2) * gaussian if model.rank is None else model.rank
     models: dict[str, NetworkSettings] = {
         f"model_glm{lags}": GlmModel(stimulus_lags=lags, history_lags=lags, rank=rank)
-        for lags in (4, 20)
+        for lags in (4, 20, 64)
         if lags < split.train.s.shape[1] and 10 * lags * (inputs + outputs + 1) <= trials * length
     }
     return models | {

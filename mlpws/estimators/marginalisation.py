@@ -1,8 +1,10 @@
 """Marginalising each fold's channel over its input, as the `smc` settings say."""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,64 +13,73 @@ from mlpws import seeds
 from mlpws.analysis.curves import Bound, Ladder, weakest
 from mlpws.analysis.extrapolation import fit_inverse_line
 from mlpws.analysis.means import mean_and_stderr
-from mlpws.arrays import Integers, spread_indices
+from mlpws.arrays import spread_indices
 from mlpws.channels.learned import LearnedChannel
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
-from mlpws.estimators.filter_choice import tuned_filter
+from mlpws.errors import MlpwsError
+from mlpws.estimators.filter_choice import chosen_filter, tuner_for
+from mlpws.estimators.gaps import gap_findings
 from mlpws.estimators.input_law import InputLaw
 from mlpws.estimators.scores import Scores
+from mlpws.estimators.scoring_passes import Marginaliser, ScoringPasses, TrialCurves
+from mlpws.estimators.twists import TwistFitter
 from mlpws.findings import Finding
+from mlpws.progress import progress_bar
 from mlpws.settings.run import Method
 from mlpws.settings.smc import Bracketing, ExtrapolateSmc, PaperSmc
-from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.smc.passes import Passes
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.kalman import KalmanFilter
 from mlpws.training.fitting import device_for
+from mlpws.workers import in_workers
 
-# For measuring a gap.
-_FEWEST_TRIALS, _MOST_TRIALS = 32, 256
 _POOR_FIT = 0.01
 
 
 def marginalise(
     data: Dataset, method: Method, law: InputLaw, filters: Sequence[ParticleFilter], context: Context
 ) -> Scores:
-    folds = _Folds(data, method.seed, context)
-    filters = [_on_device(each, device_for(method.trainer)) for each in filters]
+    passes, device = ScoringPasses(data, method, context), device_for(method.trainer)
     match smc := method.smc:
         case PaperSmc():
-            scores = _plain_only(folds, _resized(filters, smc.particles))
+            scores = _plain_only(passes, _resized(filters, smc.particles, device))
         case ExtrapolateSmc():
-            scores = _extrapolated(folds, filters, smc.particles)
+            scores = _extrapolated(passes, [_resized(filters, count, device) for count in smc.particles])
         case Bracketing():
-            scores = _pinned_and_plain(folds, filters, smc)
+            scores = _pinned_and_plain(passes, _chosen(data, method, smc, filters, context), smc)
     findings = [*law.findings, *scores.findings]
     return replace(scores, bound=weakest(scores.bound, law.bound), findings=findings, checks=law.checks)
 
 
-@dataclass(frozen=True)
-class _Folds:
-    data: Dataset
-    seed: int
-    context: Context
+def _chosen(
+    data: Dataset, method: Method, smc: Bracketing, filters: Sequence[ParticleFilter], context: Context
+) -> list[Marginaliser]:
+    chosen: list[Marginaliser] = []
+    for split, first in zip(data.folds, filters, strict=True):
+        exact = KalmanFilter.instead_of(first, split.test) if smc.allows_exact else None
+        chosen.append(exact or _on_device(first, device_for(method.trainer)))
+    open_folds = {fold: each for fold, each in enumerate(chosen) if isinstance(each, ParticleFilter)}
 
-    def passes(self, purpose: str, fold: int, transient: bool = False) -> Passes:
-        purpose += f" (fold {fold + 1})" if len(self.data.folds) > 1 else ""
-        label = purpose if self.context.progress else None
-        return Passes(seeds.stream_key(self.seed, purpose), label, transient, self.context.checkpoints)
+    def choose(fold: int) -> dict[str, Any]:
+        name, first = data.fold_name("tuning", fold), open_folds[fold]
+        tuner = tuner_for(data, fold, smc, seeds.stream_key(method.seed, name))
+        twists = TwistFitter(
+            first, data.folds[fold], data.hold, seeds.generator(method.seed, f"twist for {name}")
+        )
+        best = chosen_filter(first, smc, tuner, twists, len(filters))
+        return {"particles": best.particles, "scheme": best.scheme, "proposal": best.proposal}
 
-    def test_pass(
-        self, filters: Sequence[ParticleFilter], pinned: bool, subset: Integers | None = None
-    ) -> FilterTrace:
-        """Filter the test trials of all folds, or those that `subset` picks from them."""
-        traces, first = [], 0
-        for fold, (split, particle_filter) in enumerate(zip(self.data.folds, filters, strict=True)):
-            rows = np.arange(len(split.test))
-            trials = split.test if subset is None else split.test[rows[np.isin(first + rows, subset)]]
-            first += len(rows)
-            if len(trials):
-                traces.append(self.passes("Estimating", fold).run(particle_filter, trials, pinned))
-        return FilterTrace.joined(traces)
+    with ExitStack() as stack:
+        choices: Iterator[dict[str, Any]] = map(choose, open_folds)
+        if len(open_folds) > 1:  # or else the passes of the one share the cores
+            seconds = len(open_folds) * all(each.is_built_in for each in filters)
+            choices = stack.enter_context(in_workers(choose, list(open_folds), forkable_seconds=seconds))
+        label = "Choosing the filter" if context.progress and open_folds else None
+        bar = stack.enter_context(progress_bar(label, len(open_folds), "fold"))
+        for fold, choice in zip(open_folds, choices, strict=True):
+            chosen[fold] = replace(open_folds[fold], **choice)
+            bar.update()
+    return chosen
 
 
 def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:
@@ -78,21 +89,19 @@ def _on_device(particle_filter: ParticleFilter, device: torch.device) -> Particl
     return replace(particle_filter, channel=copy.deepcopy(particle_filter.channel).to(device))
 
 
-def _resized(filters: Sequence[ParticleFilter], particles: int) -> list[ParticleFilter]:
-    return [replace(each, particles=particles) for each in filters]
+def _resized(filters: Sequence[ParticleFilter], particles: int, device: torch.device) -> list[ParticleFilter]:
+    return [replace(_on_device(each, device), particles=particles) for each in filters]
 
 
-def _extrapolated(folds: _Folds, filters: Sequence[ParticleFilter], counts: Sequence[int]) -> Scores:
-    plain, pinned = (
-        [folds.test_pass(_resized(filters, count), pin) for count in counts] for pin in (False, True)
-    )
-    groups, length = folds.data.test.groups, folds.data.test.length
-    line = fit_inverse_line(np.array(counts), np.stack([trace.information for trace in plain], axis=1))
+def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter]]) -> Scores:
+    plain, pinned = ([passes.run(filters, pin) for filters in rungs] for pin in (False, True))
+    groups, steps = passes.data.test.groups, plain[0].steps
+    counts = np.array([filters[0].particles for filters in rungs])
+    line = fit_inverse_line(counts, np.stack([curves.information for curves in plain], axis=1))
     (plain_mean, plain_stderr), (pinned_mean, pinned_stderr) = (
-        mean_and_stderr(np.hstack([trace.information for trace in traces]), groups)
-        for traces in (plain, pinned)
+        mean_and_stderr(np.hstack([curves.information for curves in each]), groups)
+        for each in (plain, pinned)
     )
-    rungs, steps = np.repeat(counts, length), np.tile(np.arange(1, length + 1), len(counts))
     slope, slope_stderr = mean_and_stderr(line.slopes, groups)
     p_value = float(line.p_values[-1])
     finding = Finding(
@@ -101,54 +110,48 @@ def _extrapolated(folds: _Folds, filters: Sequence[ParticleFilter], counts: Sequ
         "raise smc.particles, or use smc=auto",
         {"p_value": p_value},
     )
-    scores = _scores(_resized(filters, counts[-1]), plain[-1], "asymptotic")
+    scores = _scores(rungs[-1], plain[-1], "asymptotic")
     fit = {"slope": slope, "slope_stderr": slope_stderr, "fit_p_value": line.p_values}
+    places = counts.repeat(len(steps)), np.tile(steps, len(counts))
     return replace(
         scores,
         information=line.intercepts,
-        columns={**scores.columns, "mi_plain": plain_mean[-length:], **fit},
-        ladder=Ladder(rungs, steps, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
+        columns={**scores.columns, "mi_plain": plain_mean[-len(steps) :], **fit},
+        ladder=Ladder(*places, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
         findings=[finding] if p_value < _POOR_FIT else [],
     )
 
 
-def _plain_only(folds: _Folds, filters: Sequence[ParticleFilter]) -> Scores:
-    scores = _scores(filters, folds.test_pass(filters, pinned=False), "asymptotic")
+def _plain_only(passes: ScoringPasses, filters: Sequence[ParticleFilter]) -> Scores:
+    scores = _scores(filters, passes.run(filters, pinned=False), "asymptotic")
     return replace(scores, columns={**scores.columns, "mi_plain": scores.information.mean(axis=0)})
 
 
-def _pinned_and_plain(folds: _Folds, filters: Sequence[ParticleFilter], smc: Bracketing) -> Scores:
-    data = folds.data
-    filters = [
-        tuned_filter(data, data.folds[fold], each, smc, folds.passes("Tuning", fold, transient=True))
-        for fold, each in enumerate(filters)
-    ]
-    scores = _scores(filters, folds.test_pass(filters, pinned=True), "strict")
-    mi, stderr = mean_and_stderr(scores.information, data.test.groups)
-
-    count = len(data.test)
-    subset = spread_indices(count, smc.plain_trials or min(max(count // 4, _FEWEST_TRIALS), _MOST_TRIALS))
-    gaps = folds.test_pass(filters, pinned=False, subset=subset).information - scores.information[subset]
+def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], smc: Bracketing) -> Scores:
+    test = passes.data.test
+    scores = _scores(filters, passes.run(filters, pinned=True), "strict")
+    mi, stderr = mean_and_stderr(scores.information, test.groups)
+    if not scores.particles:
+        return replace(scores, gap_stderr=0.0, columns={**scores.columns, "mi_plain": mi})
+    subset = spread_indices(len(test), smc.plain_count(len(test)))
+    gaps = passes.run(filters, pinned=False, subset=subset).information - scores.information[subset]
+    scores = replace(scores, findings=gap_findings(gaps[:, -1], mi[-1], stderr[-1], scores.particles, smc))
+    if not np.isfinite(gaps).all():
+        return scores
     gap, gap_stderr = mean_and_stderr(gaps, np.arange(len(subset)))
-    finding = Finding(
-        "loose_bound",
-        f"With {scores.particles} particles the plain estimate lies {gap[-1]:.3g} nats above the pinned one, "
-        "so the bound is loose",
-        f"raise smc.{'particles' if smc.particles else 'max_particles'}",
-        {"gap": float(gap[-1]), "gap_stderr": float(gap_stderr[-1]), "particles": scores.particles or 0},
-    )
-    is_loose = gap[-1] - 2 * gap_stderr[-1] > max(smc.gap_fraction * stderr[-1], 1e-4)
-    return replace(
-        scores,
-        gap_stderr=float(gap_stderr[-1]),
-        columns={**scores.columns, "mi_plain": mi + gap},
-        findings=[finding] if is_loose else [],
-    )
+    return replace(scores, gap_stderr=float(gap_stderr[-1]), columns={**scores.columns, "mi_plain": mi + gap})
 
 
-def _scores(filters: Sequence[ParticleFilter], trace: FilterTrace, bound: Bound) -> Scores:
-    largest = max(filters, key=lambda each: each.particles)
-    columns = {"ess": trace.ess.mean(axis=0), "resampled": trace.resampled.mean(axis=0)}
-    return Scores(
-        trace.information, bound, columns=columns, particles=largest.particles, scheme=largest.scheme
-    )
+def _scores(filters: Sequence[Marginaliser], curves: TrialCurves, bound: Bound) -> Scores:
+    if not np.isfinite(curves.information).all():
+        raise MlpwsError(
+            "The channel gave a recorded response no finite likelihood; "
+            "look for extreme values in the data, or choose another model."
+        )
+    with_particles = [each for each in filters if isinstance(each, ParticleFilter)]
+    if not with_particles:
+        return Scores(curves.information, bound, particles=0, scheme={"exact": "kalman"})
+    largest = max(with_particles, key=lambda each: each.particles)
+    columns = {"ess": curves.ess.mean(axis=0), "resampled": curves.resampled.mean(axis=0)}
+    scheme = largest.scheme.model_dump()
+    return Scores(curves.information, bound, (), curves.steps, columns, largest.particles, scheme)

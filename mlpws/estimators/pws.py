@@ -6,7 +6,7 @@ from mlpws.channels.protocol import Channel
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
-from mlpws.estimators.filter_choice import check_scheme, first_filters
+from mlpws.estimators.first_filters import check_scheme, first_filters
 from mlpws.estimators.input_law import InputLaw, input_law
 from mlpws.estimators.learned_channels import LearnedChannels, learn_channels
 from mlpws.estimators.marginalisation import marginalise

@@ -11,7 +11,6 @@ from mlpws.data.dataset import Dataset
 from mlpws.estimators.learned_channels import LearnedChannels
 from mlpws.findings import Finding
 from mlpws.settings.run import Method
-from mlpws.settings.smc import Scheme
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Scores:
     steps: Integers | None = None  # the durations, unless they are 1, 2, 3 and so on
     columns: Mapping[str, Floats] = field(default_factory=dict)  # further fields of the `Curve`
     particles: int | None = None
-    scheme: Scheme | None = None
+    scheme: dict[str, str | float] | None = None
     gap_stderr: float | None = None
     ladder: Ladder | None = None
     checks: Checks = field(default_factory=Checks)

@@ -39,7 +39,7 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
     rate_start = rates = rate = rate_stderr = None
     if method.estimator.gives_rate:
         rate_start = secant_start(test, method.rate_start)
-        rates = secant_rates(scores.information, rate_start, dt)
+        rates = secant_rates(scores.information, steps, rate_start, dt)
         rate, rate_stderr = map(float, mean_and_stderr(rates, test.groups))
 
     checks = scores.checks
@@ -68,7 +68,7 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         model=learned.description if learned else None,
         folds=len(data.folds),
         particles=scores.particles,
-        scheme=scores.scheme.model_dump() if scores.scheme else None,
+        scheme=scores.scheme,
         seed=method.seed,
         warnings=sentences(findings),
         findings=findings,

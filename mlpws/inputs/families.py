@@ -24,9 +24,8 @@ def vector_autoregressive(
     transition = companion_matrix(lags)
     observation = np.eye(lags.shape[1], len(transition))
     state_noise = observation.T @ noise_covariance @ observation
-    return StateSpaceProcess(
-        transition, state_noise, observation, initial_covariance=state_noise if zero_history else None
-    )
+    initial = observation.T @ np.linalg.cholesky(noise_covariance) if zero_history else None
+    return StateSpaceProcess(transition, state_noise, observation, initial_root=initial)
 
 
 def companion_matrix(lags: Floats) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.arrays import Flags, Floats, Integers, triangular_root
 from mlpws.errors import MlpwsError
 from mlpws.inputs.gaussian import KalmanSteps, NormalValue, particles_last
 from mlpws.kernels import state_space as kernels
@@ -24,7 +24,7 @@ class NotStationaryError(MlpwsError):
 class StateSpaceProcess:
     """z_(t+1) = A z_t + w_t with w_t ~ N(0, Q), seen as s_t = mean + C z_t.
 
-    z_1 has the stationary law, unless `initial_covariance` gives another.
+    z_1 has the stationary law, unless `initial_root` gives a square root of another covariance.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class StateSpaceProcess:
         noise_covariance: Floats,
         observation: Floats,
         mean: Floats | float = 0.0,
-        initial_covariance: Floats | None = None,
+        initial_root: Floats | None = None,
     ) -> None:
         radius = spectral_radius(transition)
         if radius >= 1 - 1e-12:
@@ -44,10 +44,15 @@ class StateSpaceProcess:
         self.noise_covariance = noise_covariance
         self.observation = np.ascontiguousarray(observation)
         self.mean = np.zeros(len(observation)) + mean
-        self.stationary_covariance = _stationary_covariance(transition, noise_covariance)
-        self.initial_covariance = (
-            self.stationary_covariance if initial_covariance is None else initial_covariance
-        )
+        self.initial_root = self.stationary_root if initial_root is None else initial_root
+
+    @cached_property
+    def stationary_root(self) -> Floats:
+        """Of the sum of A^n Q (A^n)^T, by doubling. A Lyapunov solver fails on smooth stimuli."""
+        root, power = _root_of(self.noise_covariance), self.transition
+        while np.abs(power).max() > 1e-12:
+            root, power = triangular_root(np.hstack([root, power @ root])), power @ power
+        return root
 
     @property
     def dimension(self) -> int:
@@ -56,7 +61,7 @@ class StateSpaceProcess:
     @property
     def variance(self) -> Floats:
         """The stationary variance of each feature."""
-        return np.diag(self.observation @ self.stationary_covariance @ self.observation.T)
+        return np.square(self.observation @ self.stationary_root).sum(axis=1)
 
     def rescaled(self, factor: Floats | float, offset: Floats | float = 0.0) -> "StateSpaceProcess":
         """The law of `factor * s + offset`."""
@@ -65,14 +70,14 @@ class StateSpaceProcess:
             self.noise_covariance,
             np.reshape(factor, (-1, 1)) * self.observation,
             factor * self.mean + offset,
-            self.initial_covariance,
+            self.initial_root,
         )
 
     def copies(self, count: int) -> "StateSpaceProcess":
         """Independent copies side by side, as features."""
         transition, noise, observation, initial = (
             np.kron(np.eye(count), matrix)
-            for matrix in (self.transition, self.noise_covariance, self.observation, self.initial_covariance)
+            for matrix in (self.transition, self.noise_covariance, self.observation, self.initial_root)
         )
         return StateSpaceProcess(transition, noise, observation, np.tile(self.mean, count), initial)
 
@@ -91,15 +96,17 @@ class StateSpaceProcess:
     @cached_property
     def kalman_steps(self) -> KalmanSteps:
         """The Kalman recursion until it settles; the last entry serves for all later steps."""
-        roots, gains = [], []
-        covariance = self.initial_covariance
+        size, roots, gains = self.dimension, [], []
+        # In square roots, since the covariance of a smooth input spans more digits than a float has.
+        noise, spread = _root_of(self.noise_covariance), self.initial_root
+        noise = np.pad(noise[:, noise.any(axis=0)], ((size, 0), (0, 0)))
+        both = np.vstack([self.observation, self.transition])
         for _ in range(_MOST_KALMAN_STEPS):
-            innovation = self.observation @ covariance @ self.observation.T
-            roots.append(np.linalg.cholesky(innovation))
-            gains.append(self.transition @ np.linalg.solve(innovation, self.observation @ covariance).T)
-            carry = self.transition - gains[-1] @ self.observation
-            previous, covariance = covariance, carry @ covariance @ carry.T + self.noise_covariance
-            if np.abs(covariance - previous).max() <= 1e-13 * np.abs(covariance).max():
+            joint = triangular_root(np.hstack([both @ spread, noise]))
+            roots.append(joint[:size, :size])
+            gains.append(np.linalg.solve(roots[-1].T, joint[size:, :size].T).T)
+            previous, spread = spread @ spread.T, joint[size:, size:]
+            if np.abs(spread @ spread.T - previous).max() <= 1e-13 * np.abs(previous).max():
                 break
         return KalmanSteps(np.array(roots), np.linalg.inv(roots), np.array(gains))
 
@@ -111,6 +118,11 @@ class StateSpaceState:
         self._everyone = np.ones(trials, bool)
         self._prediction: Floats = np.zeros((trials, len(process.transition), 1))
         self._next: NormalValue | None = None
+
+    @property
+    def prediction(self) -> Floats:
+        """Of the hidden state, for each trial's first particle."""
+        return self._prediction[..., 0]
 
     def next_value(self) -> NormalValue:
         if self._next is None:
@@ -137,14 +149,6 @@ def spectral_radius(transition: Floats) -> float:
     return float(np.abs(scipy.linalg.eigvals(transition)).max())
 
 
-def _stationary_covariance(transition: Floats, noise_covariance: Floats) -> Floats:
-    """Sum A^n Q (A^n)^T by doubling.
-
-    A Lyapunov solver loses positive definiteness on the high-order AR fits of smooth stimuli; a sum of
-    positive terms does not.
-    """
-    covariance, power = noise_covariance, transition
-    while np.abs(power).max() > 1e-12:
-        covariance = covariance + power @ covariance @ power.T
-        power = power @ power
-    return (covariance + covariance.T) / 2
+def _root_of(covariance: Floats) -> Floats:
+    variances, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(variances.clip(min=0))

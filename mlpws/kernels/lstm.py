@@ -75,7 +75,7 @@ def pack_layer(bias: Floats, hidden: Floats, entering: Floats, halved: bool, is_
 
 
 @njit(inline="always")
-def _tanh(x: Any) -> Any:
+def tanh(x: Any) -> Any:
     """A minimax rational fit on [-8, 8], good to 3e-6."""
     x = at_least(at_most(x, 8.0), -8.0)
     z = x * x
@@ -168,7 +168,7 @@ def _layer(
             six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _GATES)
             store_six(gates, p * WIDEST, WIDEST, six)
         for p in range(size):
-            enter, forget, candidate, leave = quarters(_tanh(load(gates, p * WIDEST, _GATES)))
+            enter, forget, candidate, leave = quarters(tanh(load(gates, p * WIDEST, _GATES)))
             cell = load(old_cells, rows[first + p] * stride + panel * UNITS, _CELLS)
             store(gates, p * WIDEST, (cell * forget + cell + (candidate * enter + candidate)) * 0.5)
             store(gates, p * WIDEST + UNITS, leave * 0.5 + 0.5)
@@ -178,5 +178,5 @@ def _layer(
             store(
                 new_hidden,
                 (first + p) * words + panel * panel_words,
-                load(gates, p * WIDEST + UNITS, _CELLS) * _tanh(cell),
+                load(gates, p * WIDEST + UNITS, _CELLS) * tanh(cell),
             )

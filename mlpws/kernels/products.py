@@ -3,6 +3,7 @@
 Unlike BLAS, it reads each row from wherever that lies, so resampled particles are never copied.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,19 @@ _CACHE_LINE = 64
 
 def aligned(values: Floats) -> Floats:
     """A float32 copy that starts on a cache line, so that no vector straddles two."""
-    result = aligned_zeros(values.shape)
+    result = aligned_empty(values.shape)
     result[...] = values
     return result
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Floats:
-    size = int(np.prod(shape))
     # Unlike np.zeros, this asks the system for huge pages.
-    buffer = np.full(size + _CACHE_LINE // 4, 0, np.float32)
+    return aligned(np.broadcast_to(np.float32(0), shape))
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Floats:
+    size = math.prod(shape)
+    buffer = np.empty(size + _CACHE_LINE // 4, np.float32)
     return buffer[-buffer.ctypes.data % _CACHE_LINE // 4 :][:size].reshape(shape)
 
 
@@ -54,6 +59,19 @@ def six_offsets(rows: Integers, first: int, stride: int, base: int) -> Any:
         base + stride * rows[min(first + 3, last)],
         base + stride * rows[min(first + 4, last)],
         base + stride * rows[min(first + 5, last)],
+    )
+
+
+@njit(inline="always")
+def next_six(first: int, last: int, stride: int, base: int) -> Any:
+    """The same for the rows from `first` on."""
+    return (
+        base + stride * first,
+        base + stride * min(first + 1, last),
+        base + stride * min(first + 2, last),
+        base + stride * min(first + 3, last),
+        base + stride * min(first + 4, last),
+        base + stride * min(first + 5, last),
     )
 
 

@@ -1,13 +1,12 @@
 """From a network's top activations to raw parameters: its head, and the linear skip."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mlpws.arrays import Floats
 from mlpws.kernels.cnn import pack_convolution
-from mlpws.kernels.products import ROWS, add_products, aligned_zeros, kernel, store_six
+from mlpws.kernels.products import ROWS, add_products, aligned_zeros, kernel, next_six, store_six
 from mlpws.kernels.vectors import Lanes, lanes, load
 
 # With fewer parameters than this, torch vectorises only if particles are the innermost axis.
@@ -40,18 +39,6 @@ def prepare_readout(readout: Readout, context: Floats, particles: int) -> tuple[
     return np.ascontiguousarray(context @ readout.on_context[:-1] + readout.on_context[-1]), raw
 
 
-@njit(inline="always")
-def _next_six(first: int, last: int, stride: int) -> Any:
-    return (
-        stride * first,
-        stride * min(first + 1, last),
-        stride * min(first + 2, last),
-        stride * min(first + 3, last),
-        stride * min(first + 4, last),
-        stride * min(first + 5, last),
-    )
-
-
 @kernel
 def read_out(
     readout: Readout, top: Floats, s: Floats, shared: Floats, first: int, end: int, raw: Floats
@@ -64,9 +51,9 @@ def read_out(
         trial = first // particles
         for p in range(first, end, ROWS):
             six = zero, zero, zero, zero, zero, zero
-            offsets = _next_six(p, last, top.shape[1])
+            offsets = next_six(p, last, top.shape[1], 0)
             six = add_products(six, top, offsets, units, readout.head, panel * units * size, width)
-            offsets = _next_six(p, last, inputs)
+            offsets = next_six(p, last, inputs, 0)
             six = add_products(six, s, offsets, inputs, readout.on_stimulus, panel * inputs * size, width)
             store_six(readout.scratch, 0, size, six)
             for row in range(p, min(p + ROWS, end)):

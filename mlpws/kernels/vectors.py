@@ -175,6 +175,7 @@ def at_least(vector: Any, limit: Any) -> Any:
 
 # `contract` fuses a product and a sum. The comparisons let NaN through.
 _lanewise(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
+_lanewise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
 _lanewise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
 _lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _lanewise(at_most, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))

@@ -11,12 +11,16 @@ _compiled = compiled(fastmath={"contract", "reassoc"})
 
 @_compiled
 def add_and_centre(log_weights: Floats, increments: Floats) -> Floats:
-    """Add `increments`, and then take out each trial's largest log weight, which is returned."""
+    """Add `increments`, and then take out each trial's largest log weight, which is returned.
+
+    A particle that has overflowed gets no weight.
+    """
     peaks = np.empty(len(log_weights))
     for trial in range(len(log_weights)):
         row, peak = log_weights[trial], -np.inf
         for particle in range(len(row)):
-            row[particle] += increments[trial, particle]
+            total = row[particle] + increments[trial, particle]
+            row[particle] = total if total < np.inf else -np.inf
             peak = row[particle] if row[particle] > peak else peak
         for particle in range(len(row)):
             row[particle] -= peak

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,7 +34,8 @@ class RunDirectory(Observer):
         self._result: Result | None = None
 
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
-        self._epochs.append((model, epoch, train_loss, val_loss))
+        # Models that train side by side report in any order.
+        bisect.insort(self._epochs, (model, epoch, train_loss, val_loss))
         self.on_table("training", dict(zip(EPOCH_COLUMNS, zip(*self._epochs, strict=True), strict=True)))
 
     def on_channel(self, name: str, trained: TrainedChannel) -> None:

@@ -43,7 +43,9 @@ def summary_rows(result: Result) -> Rows:
         scored += f", cross-fitted in {result.folds} folds"
     if result.particles:
         scored += f", {result.particles} particles"
-    if result.mi_plain is not None and result.gap_stderr is not None:
+    if result.particles == 0:
+        scored += ", marginalised exactly by a Kalman filter"
+    elif result.mi_plain is not None and result.gap_stderr is not None:
         scored += f"; plain minus pinned: {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats"
     rows.append(("Scored", scored))
     if result.model:
@@ -58,11 +60,12 @@ def summary_rows(result: Result) -> Rows:
             "found, so these data show no information."
         )
         rows.append(("Note", note))
+    rows += finding_rows([finding for finding in result.findings if finding.is_note])
     return rows + [("Warning", warning) for warning in result.warnings]
 
 
 def finding_rows(findings: list[Finding]) -> Rows:
-    return [("Warning", str(finding)) for finding in findings]
+    return [("Note" if finding.is_note else "Warning", str(finding)) for finding in findings]
 
 
 def format_rows(title: str, rows: Rows) -> str:

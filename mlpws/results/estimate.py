@@ -28,7 +28,7 @@ class Result(Shown):
         rate_bits, rate_bits_stderr: The information rate, in bits per `time_unit`.
         bound: In what sense `mi` is a lower bound: `strict`, `asymptotic`, `fitted-input` or `none`.
         findings: What the run noticed, as `Finding` objects.
-        warnings: The same as sentences. Read them before you quote a number.
+        warnings: Those that are more than notes, as sentences. Read them before you quote a number.
         curve: The information against the duration.
 
     Example:
@@ -122,4 +122,4 @@ class Estimate(Result, Outcome):
 
 
 def sentences(findings: list[Finding]) -> list[str]:
-    return [str(finding) for finding in findings]
+    return [str(finding) for finding in findings if not finding.is_note]

@@ -30,13 +30,12 @@ class FinishedBlocks:
     def add(self, block: Block) -> None:
         self._fresh.append(block)
         if self._checkpoints and time.monotonic() - self._saved_at >= self._checkpoints.interval:
-            self._save()
+            self.save()
 
-    def closed(self) -> Block:
-        self._save()
+    def joined(self) -> Block:
         return _joined(self._saved + self._fresh)
 
-    def _save(self) -> None:
+    def save(self) -> None:
         if self._checkpoints and self._fresh:
             chunk = _joined(self._fresh)
             self._checkpoints.save(

@@ -86,6 +86,7 @@ class Example3(Simulated):
     usual: ClassVar[dict[str, str]] = {"input": "example3", "model": "lstm"}
     adjusts: ClassVar[dict[str, dict[str, Any]]] = {
         "model=lstm": {"model": {"hidden_size": 64, "rank": 1}},
+        "smc=auto": {"smc": {"budget": 600.0}},
         "smc=paper": {"smc": {"particles": 1024}},
     }
 
@@ -142,6 +143,7 @@ class RetinaWindows(Partition):
     adjusts: ClassVar[dict[str, dict[str, Any]]] = {
         "": {"rate_start": 50, "trainer": {"max_epochs": 8, "patience": 5, "batch_size": 16, "threads": 2}},
         "model=cnn": {"model": {"output": "poisson", "bfloat16": True}},
+        "smc=auto": {"smc": {"budget": 600.0}},
         "task=capacity": {"task": {"length": 100, "final_trials": 300}},
         "task=cells": {
             "dataset": {"overlap": 0.0},

@@ -9,7 +9,7 @@ from mlpws.settings.base import Settings
 ParticleCount = Annotated[int, Field(ge=1, le=2**20)]
 Resampling = Literal["systematic", "sorted", "multinomial"]
 Draws = Literal["independent", "lattice"]
-Centring = Literal["prior", "regression"]
+Centring = Literal["prior", "regression", "twisted", "learned_twist"]
 Threshold = Annotated[float, Field(ge=0, le=1)]
 Widening = Annotated[float, Field(ge=1, le=10)]
 
@@ -48,12 +48,26 @@ class Bracketing(Smc):
 
     particles: ParticleCount | None = None
     max_particles: ParticleCount = 16_384
+    budget: PositiveFloat | None = None  # nominal seconds of one core
     gap_fraction: PositiveFloat = 0.5
     plain_trials: Annotated[int, Field(ge=2)] | None = None
+
+    @property
+    def allows_exact(self) -> bool:
+        """Whether a Kalman filter may stand in, since nothing about the particles was asked for."""
+        return False
+
+    def plain_count(self, test_trials: int) -> int:
+        return min(self.plain_trials or min(max(test_trials // 4, 32), 256), test_trials)
 
 
 class AutoSmc(Bracketing):
     name: Literal["auto"] = "auto"
+    budget: PositiveFloat | None = 20.0
+
+    @property
+    def allows_exact(self) -> bool:
+        return self.particles is None and self.scheme is None
 
 
 class BootstrapSmc(Bracketing):

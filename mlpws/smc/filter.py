@@ -7,7 +7,6 @@ import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.channels.protocol import Channel
-from mlpws.errors import MlpwsError
 from mlpws.inputs.held import on_clock
 from mlpws.inputs.protocol import InputProcess
 from mlpws.kernels.weights import add_and_centre, totals_and_ess
@@ -16,15 +15,15 @@ from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, Widened
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
-from mlpws.threads import stop_if_abandoned
 from mlpws.trials import Trials
+from mlpws.workers import stop_if_abandoned
 
 
 @dataclass(frozen=True)
 class FilterTrace:
     """What a pass records at each scored step, all `[trial, time]`."""
 
-    log_marginal: Floats  # the estimate of ln Q(x_t | x_1:t-1)
+    log_marginal: Floats  # the estimate of ln Q(x_t | x_1:t-1); under a twist, only the sum is
     log_conditional: Floats  # ln Q(x_t | s_1:t, x_1:t-1) of the recorded input
     ess: Floats  # the effective sample size, as a fraction of the particles
     resampled: Floats  # 1 where the particles were resampled
@@ -47,8 +46,24 @@ class ParticleFilter:
     scheme: Scheme = field(default_factory=Scheme)
     proposal: Proposal | None = None
 
+    @property
+    def is_twisted(self) -> bool:
+        return bool(self.proposal and self.proposal.horizon)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it runs no code of the user's."""
+        return all(type(part).__module__.startswith("mlpws.") for part in (self.process, self.channel))
+
     def run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
-        """Marginalise one block of trials. If `pinned`, one particle follows each recorded input."""
+        """Marginalise one block of trials. If `pinned`, one particle follows each recorded input.
+
+        A trial in which no particle keeps a finite weight comes out as NaN.
+        """
+        with np.errstate(all="ignore"):
+            return self._run(trials, streams, pinned)
+
+    def _run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
         system = _ParticleSystem(self, trials, streams, pinned)
         trace = FilterTrace(*np.zeros((4, len(trials), trials.length)))
         for t in range(trials.length):
@@ -109,8 +124,8 @@ class _ParticleSystem:
             values[self.rows, slot] = recorded
 
         self._inputs.advance(values)
-        if self._guide:
-            self._guide.advance(values)
+        if self._guide and (twist := self._guide.advance(values)) is not None:
+            self._log_weights += twist
         return values
 
     def reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
@@ -118,12 +133,12 @@ class _ParticleSystem:
         peaks = add_and_centre(self._log_weights, log_likelihood)
         np.exp(self._log_weights, out=self._weights)
         before, (self._totals, ess) = self._totals, totals_and_ess(self._weights)
-        if not np.isfinite(self._totals).all():
-            raise MlpwsError(
-                "The channel gave a recorded response no finite likelihood; "
-                "look for extreme values in the data, or choose another model."
-            )
-        return peaks + np.log(self._totals / before), ess
+        increments = peaks + np.log(self._totals / before)
+        if (lost := ~np.isfinite(increments)).any():
+            # Even weights let the others of the block go on.
+            increments[lost], ess[lost], self._totals[lost] = np.nan, 1, self._weights.shape[1]
+            self._log_weights[lost], self._weights[lost] = 0, 1
+        return increments, ess
 
     def resample(self, due: Flags, values: Floats) -> None:
         particles, rows = self._settings.particles, slice(None) if due.all() else np.flatnonzero(due)

@@ -24,6 +24,7 @@ class LearnedProposal:
     network: InferenceNetwork
     process: StateSpaceProcess
     prior_share: float
+    horizon = 0
 
     def start(self, trials: Trials) -> "LearnedProposalState":
         state = LearnedProposalState(self, trials.x)

@@ -29,12 +29,17 @@ class ProposalState(Protocol):
     def next_noise(self, prior: NextValue) -> NoiseLaw:
         """The law from which to draw the noise that `prior` will turn into the next value."""
 
-    def advance(self, values: Floats) -> None: ...
+    def advance(self, values: Floats) -> Floats | None:
+        """A twist returns what it adds to each particle's log weight."""
 
     def select(self, ancestors: Integers) -> None: ...
 
 
 class Proposal(Protocol):
+    @property
+    def horizon(self) -> int:
+        """By how many steps its twist looks ahead. Unless that is 0, only a whole pass estimates a marginal."""
+
     def start(self, trials: Trials) -> ProposalState:
         """One particle a trial, after the warm-up. It may read all of x, but of s the warm-up only."""
 
@@ -44,6 +49,7 @@ class Widened:
     """The prior with its noise scaled up, which reaches the rare large steps that a sharp channel reveals."""
 
     factor: float
+    horizon = 0
 
     def start(self, trials: Trials) -> "Widened":
         return self
@@ -65,6 +71,6 @@ class Widened:
 
     def log_ratio(self, values: Floats) -> Floats:
         ratio = np.einsum("tpf,tpf->tp", values, values)
-        ratio *= 0.5 / self.factor**2 - 0.5
+        ratio *= 0.5 * self.factor**-2 - 0.5
         ratio += values.shape[-1] * math.log(self.factor)
         return ratio

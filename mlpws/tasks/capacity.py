@@ -105,9 +105,10 @@ def _evaluate(generator: Generator, family: InputFamily, point: Floats, trials: 
         return row | {"status": "runaway" if isinstance(error, RunawayError) else "not stationary"}
     # The plain and the pinned filter err by about as much, in opposite directions.
     curve = result.curve
-    assert curve.mi_plain is not None
-    middle = curve.mi if curve.slope is not None else (curve.mi + curve.mi_plain) / 2
-    (rate,) = secant_rates(middle[None], result.rate_start or 0, generator.source.dt or 1.0)
+    middle = (
+        curve.mi if curve.mi_plain is None or curve.slope is not None else (curve.mi + curve.mi_plain) / 2
+    )
+    (rate,) = secant_rates(middle[None], curve.step, result.rate_start or 0, generator.source.dt or 1.0)
     return row | dict(
         zip(_MEASURED, (float(rate), result.rate_bits_stderr, "ok", result.n_trials), strict=True)
     )

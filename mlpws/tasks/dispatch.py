@@ -7,8 +7,8 @@ from mlpws.data.dataset import Dataset
 from mlpws.estimators.summarising import check_scorable
 from mlpws.results.outcome import Outcome
 from mlpws.settings.run import JobSettings
-from mlpws.threads import single_threaded_blas
 from mlpws.torch_state import plain_modes
+from mlpws.workers import single_threaded_blas
 
 
 def run_task(data: Dataset, settings: JobSettings, context: Context) -> Outcome:

@@ -9,7 +9,7 @@ from mlpws.context import Context
 from mlpws.data.dataset import Dataset, Split
 from mlpws.data.simulated import simulate
 from mlpws.errors import MlpwsError
-from mlpws.estimators.filter_choice import check_scheme, first_filters
+from mlpws.estimators.first_filters import check_scheme, first_filters
 from mlpws.estimators.input_law import InputLaw, input_law
 from mlpws.estimators.learned_channels import LearnedChannels
 from mlpws.estimators.marginalisation import marginalise
@@ -95,7 +95,14 @@ class Generator:
         # Only a learned proposal needs training trials.
         train = draw("train", count) if isinstance(self.method.smc, LearnedSmc) else validation
         split = Split(train, validation, test)
-        return Dataset(self.source.name, (split,), stimulus.process, simulated=True, dt=self.source.dt)
+        return Dataset(
+            self.source.name,
+            (split,),
+            stimulus.process,
+            simulated=True,
+            dt=self.source.dt,
+            hold=stimulus.hold,
+        )
 
 
 def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:

@@ -53,6 +53,11 @@ class CriticLearner(Learner):
         self._batch = min(settings.batch_size, len(train))
         self._log_average: Tensor | None = None
 
+    @property
+    def most_seconds(self) -> float:
+        """A critic takes in a whole trial at once."""
+        return self.most_epochs * self.data.steps_per_epoch * 8e-3
+
     def get_extra_state(self) -> tuple[Tensor | None, bool]:
         return self._log_average, self.diverged
 

@@ -1,25 +1,31 @@
-"""Running Lightning on learners: quietly, repeatably, and with no say for the surroundings."""
+"""Training learners side by side: quietly, repeatably, and with no say for the surroundings."""
 
 import logging
 import os
 import tempfile
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import torch
 from pytorch_lightning import Trainer
+from pytorch_lightning.callbacks import LambdaCallback
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
-from mlpws.progress import progress_bar
+from mlpws.progress import progress_bar, with_duration
 from mlpws.settings.models import TrainerSettings
-from mlpws.threads import in_workers
-from mlpws.torch_state import seeded_torch
+from mlpws.torch_state import single_precision
+from mlpws.training.glm import GlmLearner
 from mlpws.training.history import History
-from mlpws.training.learner import Learner
+from mlpws.training.learner import Learner, Trained
+from mlpws.workers import in_workers, report
+
+# A Trainer patches torch's classes while it sets itself up, which two must not do at once.
+_SETTING_UP = threading.Lock()
 
 
 def device_for(settings: TrainerSettings) -> torch.device:
@@ -31,37 +37,58 @@ def device_for(settings: TrainerSettings) -> torch.device:
 def train(learners: Sequence[Learner], context: Context) -> None:
     """Leave each learner with its best weights, on the CPU.
 
-    Lightning runs on a worker thread, where it cannot take over signals: it would turn SIGTERM into a
-    successful exit and Ctrl-C into a failed one.
+    They share no state, so the number of cores changes nothing. Lightning runs on worker threads, where it
+    cannot take over signals: it would turn SIGTERM into a successful exit and Ctrl-C into a failed one.
     """
-    with _quiet_lightning(), _without_lightning_variables():
-        for learner in learners:
-            with (
-                seeded_torch(learner.seed),
-                in_workers(partial(_train, context=context), [learner], 1) as done,
-            ):
-                list(done)
+    if not learners:
+        return
+    threads, seconds = learners[0].settings.threads, sum(each.most_seconds for each in learners)
+    label = f"Training {learners[0].name if len(learners) == 1 else f'{len(learners)} models'}"
+    label = with_duration(
+        label, seconds / min(max(torch.get_num_threads() // threads, 1), len(learners)), "up to about"
+    )
+    bar = progress_bar(
+        label if context.progress else None, sum(each.most_epochs for each in learners), "epoch"
+    )
+
+    def on_epoch(index: int, epoch: int, train_loss: float, val_loss: float) -> None:
+        bar.set_postfix(val_loss=f"{val_loss:.4f}", refresh=False)
+        bar.update(epoch <= learners[index].most_epochs)
+        context.observer.on_epoch(learners[index].name, epoch, train_loss, val_loss)
+
+    def train_one(index: int) -> Trained:
+        if isinstance(learner := learners[index], GlmLearner):
+            learner.solve(partial(report, index))
+        else:
+            _descend(learner, partial(report, index), context)
+        return learner.outcome()
+
+    with (
+        bar,
+        _quiet_lightning(),
+        _without_lightning_variables(),
+        single_precision(),
+        in_workers(train_one, range(len(learners)), threads, seconds, on_epoch) as outcomes,
+    ):
+        for learner, outcome in zip(learners, outcomes, strict=True):
+            learner.take_up(outcome)
+            learner.module.eval()
+            bar.update(max(learner.most_epochs - len(learner.losses), 0))
 
 
-def _train(learner: Learner, context: Context) -> None:
-    settings, label = learner.settings, f"Training {learner.name}" if context.progress else None
+def _descend(learner: Learner, on_epoch: Callable[[int, float, float], None], context: Context) -> None:
+    settings = learner.settings
     # Not the machine's number, since it sets the rounding.
     torch.set_num_threads(settings.threads)
     checkpoints = (context.shared_checkpoints if learner.is_shareable else None) or context.checkpoints
-    with progress_bar(label, settings.max_epochs, "epoch") as bar, tempfile.TemporaryDirectory() as empty:
-
-        def on_epoch(epoch: int, train_loss: float, val_loss: float) -> None:
-            bar.set_postfix(val_loss=f"{val_loss:.4f}", refresh=False)
-            bar.update()
-            context.observer.on_epoch(learner.name, epoch, train_loss, val_loss)
-
-        history = History(learner, on_epoch, checkpoints)
+    history = History(learner, on_epoch, checkpoints)
+    with tempfile.TemporaryDirectory() as empty, ExitStack() as setting_up:
+        setting_up.enter_context(_SETTING_UP)
         trainer = Trainer(
             accelerator=device_for(settings).type,
             devices=1,
             max_epochs=history.epochs_left,
-            gradient_clip_val=settings.gradient_clip,
-            callbacks=[history],
+            callbacks=[history, LambdaCallback(on_train_start=lambda *_: setting_up.close())],
             # One process, also inside a SLURM or MPI job.
             plugins=[LightningEnvironment()],
             # Under SLURM, Lightning resumes from any hpc_ckpt file that it finds there.

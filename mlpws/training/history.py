@@ -6,12 +6,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import torch
+import numpy as np
 from pytorch_lightning import Callback, Trainer
 
 from mlpws.resuming.checkpoints import Checkpoints
-from mlpws.threads import stop_if_abandoned
 from mlpws.training.learner import Learner
+from mlpws.workers import stop_if_abandoned
+
+# The share of a one-cycle schedule in which the learning rate rises, and the epochs that make a trend.
+_RISING_SHARE, _TREND = 0.3, 5
 
 
 class History(Callback):
@@ -37,7 +40,6 @@ class History(Callback):
         if saved := self._optimisation:
             for part, state in zip(_optimising_parts(trainer), saved["parts"], strict=True):
                 part.load_state_dict(state)
-            torch.set_rng_state(saved["random"])
             self._learner.data.shuffler.set_state(saved["shuffler"])
 
     def on_train_batch_end(self, *_: object) -> None:
@@ -49,14 +51,13 @@ class History(Callback):
         learner.losses.append((train_loss, val_loss))
         if val_loss < learner.best_loss:
             learner.best_loss = val_loss
-            self._best_weights = copy.deepcopy(learner.average.module.state_dict())
-        if not learner.check_progress(train_loss, final=False) or self._is_stale():
+            self._best_weights = copy.deepcopy(learner.average.state_dict())
+        if not learner.check_progress(train_loss, final=False) or self._is_stale() or _has_lost(learner):
             trainer.should_stop = True
         elif self._checkpoints and time.monotonic() - self._saved_at >= self._checkpoints.interval:
             self._save(
                 {
                     "parts": [part.state_dict() for part in _optimising_parts(trainer)],
-                    "random": torch.get_rng_state(),
                     "shuffler": learner.data.shuffler.get_state(),
                 }
             )
@@ -68,7 +69,6 @@ class History(Callback):
             learner.losses[-1][0] if learner.losses else learner.untrained_loss, final=True
         )
         learner.module.load_state_dict(self._best_weights)
-        learner.module.eval()
         if self.epochs_left:
             self._save(None)
 
@@ -81,10 +81,8 @@ class History(Callback):
         if self._checkpoints:
             learner = self._learner
             state = {
-                "learner": learner.state_dict(),
+                "learner": learner.outcome(),
                 "best_weights": self._best_weights if optimisation else learner.module.state_dict(),
-                "marks": (learner.untrained_loss, learner.best_loss),
-                "losses": learner.losses,
                 "optimisation": optimisation,
             }
             self._checkpoints.save(self._key, state)
@@ -92,13 +90,26 @@ class History(Callback):
 
     def _restore(self, saved: dict[str, Any]) -> None:
         learner = self._learner
-        learner.load_state_dict(saved["learner"])
-        learner.untrained_loss, learner.best_loss = saved["marks"]
-        self._best_weights, learner.losses = saved["best_weights"], saved["losses"]
-        self._optimisation = saved["optimisation"]
+        learner.take_up(saved["learner"])
+        self._best_weights, self._optimisation = saved["best_weights"], saved["optimisation"]
         self.epochs_left = self.epochs_left - len(learner.losses) if self._optimisation else 0
         for epoch, losses in enumerate(learner.losses, 1):
             self._on_epoch(epoch, *losses)
+
+
+def _has_lost(learner: Learner) -> bool:
+    """For one of several candidates: whether further epochs clearly cannot change which weights are used.
+
+    That is so once it overfits, or once it could not catch its rival even at its present pace. Neither is
+    judged while the learning rate still rises, since a network may then seem to learn nothing.
+    """
+    done, planned = len(learner.losses), learner.settings.max_epochs
+    if learner.rival_loss == math.inf or done <= max(_RISING_SHARE * planned, _TREND):
+        return False
+    train, validation = np.array(learner.losses[-1 - _TREND :]).T
+    overfits = (np.diff(validation) > 0).all() and train[-1] < train[0]
+    reachable = validation[-1] - max(validation[0] - validation[-1], 0) / _TREND * (planned - done)
+    return bool(overfits or min(reachable, learner.best_loss) > learner.rival_loss)
 
 
 def _optimising_parts(trainer: Trainer) -> list[Any]:

@@ -39,9 +39,15 @@ class ProposalLearner(Learner):
             settings,
             seed,
         )
-        self._process = process
+        self._process, self._generator = process, torch.Generator().manual_seed(seed + 1)
         # A submodule if it has weights, so that it follows the trainer's device.
         self._channel = _frozen(channel)
+
+    def get_extra_state(self) -> Tensor:
+        return self._generator.get_state()
+
+    def set_extra_state(self, state: Tensor) -> None:
+        self._generator.set_state(state)
 
     @property
     def network(self) -> InferenceNetwork:
@@ -67,7 +73,11 @@ class ProposalLearner(Learner):
                 last = past[:, t]
             else:
                 raws.append(raw)
-                noises.append(module.conditional.from_noise(raw, torch.randn_like(mean, dtype=raw.dtype)))
+                noises.append(
+                    module.conditional.from_noise(
+                        raw, torch.randn(mean.shape, generator=self._generator).to(raw)
+                    )
+                )
                 last = torch.addmm(mean, noises[-1].double(), roots[step].T)
             path.append(last)
             state = torch.addmm(state @ transition.T, last - mean, gains[step].T)

@@ -22,8 +22,8 @@ def test_copies_within_a_group_do_not_shrink_the_error():
 
 def test_the_secant_drops_the_onset_and_gives_bits_per_second():
     line = np.log(2) * np.arange(1.0, 11)[None]
-    assert secant_rates(5 + line, start=3, dt=0.01) == pytest.approx(100)
-    assert secant_rates(line, start=0, dt=1) == pytest.approx(1)
+    assert secant_rates(5 + line, np.arange(1, line.shape[1] + 1), start=3, dt=0.01) == pytest.approx(100)
+    assert secant_rates(line, np.arange(1, line.shape[1] + 1), start=0, dt=1) == pytest.approx(1)
 
 
 def test_the_closed_form_for_white_input_is_shannons():

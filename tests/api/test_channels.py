@@ -12,9 +12,8 @@ import mlpws
 from mlpws.reporting.wandb_run import wandb_run
 from mlpws.settings.run import LoggerSettings
 from mlpws.smc.filter import ParticleFilter
-from mlpws.smc.passes import Passes
 from tests.reporting.offline_runs import OfflineRun
-from tests.systems import LinearSystem
+from tests.systems import LinearSystem, filtered
 
 TRIALS = LinearSystem().trials(100, 10)
 QUICK = {"model": "glm", "trainer": {"max_epochs": 1}}
@@ -29,7 +28,7 @@ def trained():
 
 def test_a_trained_channel_is_a_channel(trained):
     assert isinstance(trained, mlpws.Channel)
-    trace = Passes((0,)).run(ParticleFilter(LinearSystem().process, trained, 2), TRIALS, pinned=True)
+    trace = filtered(ParticleFilter(LinearSystem().process, trained, 2), TRIALS, pinned=True)
     np.testing.assert_allclose(trace.log_conditional, trained.log_likelihood(TRIALS.s, TRIALS.x), atol=1e-4)
 
 

@@ -17,7 +17,16 @@ def test_a_kernel_runs_where_it_cannot_be_cached():
 def test_the_network_kernels_hold_on_a_processor_without_wide_vectors(tmp_path):
     here = Path(__file__).parent
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", here / "test_lstm.py", here / "test_cnn.py", "-k", "7-3"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        here / "test_lstm.py",
+        here / "test_lstm_sequence.py",
+        here / "test_cnn.py",
+        "-k",
+        "7-3",
+    ]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

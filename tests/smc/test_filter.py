@@ -5,16 +5,16 @@ import pytest
 import scipy.stats
 import torch
 
+import mlpws
 from mlpws.errors import MlpwsError
+from mlpws.estimators.filter_choice import WIDENED
 from mlpws.settings.models import LstmModel
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import ParticleFilter
-from mlpws.smc.passes import Passes
-from mlpws.smc.tuning import CANDIDATES, quiet_gaps, tune
-from tests.systems import LinearSystem, linear_truth, random_channel
+from mlpws.smc.tuning import quiet_gaps
+from tests.systems import LinearSystem, filtered, linear_truth, random_channel
 
 SYSTEM = LinearSystem(gain=2.0)
-PASSES = Passes((0,))
 CHANNELS = {
     "exact": SYSTEM.channel,
     "wrong": LinearSystem(gain=4.0, rho=0.3).channel,
@@ -22,30 +22,28 @@ CHANNELS = {
 }
 
 
-def exact_filter(particles, scheme=CANDIDATES[0]):
+def exact_filter(particles, scheme=WIDENED):
     return ParticleFilter(SYSTEM.process, SYSTEM.channel, particles, scheme)
 
 
 @pytest.mark.parametrize("name", CHANNELS)
 @pytest.mark.parametrize("particles", [2, 8, 32])
-@pytest.mark.parametrize(
-    "scheme", [CANDIDATES[0], Scheme(resampling="multinomial")], ids=["lattice", "bootstrap"]
-)
+@pytest.mark.parametrize("scheme", [WIDENED, Scheme(resampling="multinomial")], ids=["lattice", "bootstrap"])
 def test_the_pinned_estimate_is_a_bound_at_every_length(name, particles, scheme):
     particle_filter = ParticleFilter(SYSTEM.process, CHANNELS[name], particles, scheme)
-    information = PASSES.run(particle_filter, SYSTEM.trials(1000, 10), pinned=True).information
+    information = filtered(particle_filter, SYSTEM.trials(1000, 10), pinned=True).information
     assert (information.mean(axis=0) < linear_truth(10, 2.0) + 3 * scipy.stats.sem(information)).all()
 
 
 def test_the_plain_estimate_is_no_bound():
-    information = PASSES.run(exact_filter(2), SYSTEM.trials(1000, 10), pinned=False).information[:, -1]
+    information = filtered(exact_filter(2), SYSTEM.trials(1000, 10), pinned=False).information[:, -1]
     assert information.mean() > linear_truth(10, 2.0)[-1] + 10 * scipy.stats.sem(information)
 
 
 @pytest.mark.parametrize("pinned", [False, True])
 def test_many_particles_give_each_trials_marginal_after_a_warm_up(pinned):
     trials = replace(SYSTEM.trials(8, 12), warmup=4)
-    trace = PASSES.run(exact_filter(4096), trials, pinned)
+    trace = filtered(exact_filter(4096), trials, pinned)
     np.testing.assert_allclose(trace.log_marginal.sum(axis=1), SYSTEM.log_marginal(trials), atol=0.02)
     np.testing.assert_allclose(
         trace.log_conditional, SYSTEM.channel.log_likelihood(trials.s, trials.x)[:, 4:]
@@ -53,7 +51,7 @@ def test_many_particles_give_each_trials_marginal_after_a_warm_up(pinned):
 
 
 def test_resampling_waits_for_a_low_ess_at_a_segments_end():
-    trace = PASSES.run(
+    trace = filtered(
         exact_filter(64, Scheme(ess_threshold=0.3, segment_length=3)), SYSTEM.trials(50, 12), True
     )
     np.testing.assert_array_equal(trace.resampled, (trace.ess < 0.3) & (np.arange(12) % 3 == 2))
@@ -65,36 +63,29 @@ def test_neither_threads_nor_neighbours_change_a_trials_result():
     trials, threads, results = SYSTEM.trials(100, 5), torch.get_num_threads(), []
     for count in (1, 3):
         torch.set_num_threads(count)
-        results.append(PASSES.run(particle_filter, trials, pinned=True).information)
+        results.append(filtered(particle_filter, trials, pinned=True).information)
     torch.set_num_threads(threads)
     np.testing.assert_array_equal(*results)
-    alone, among_others = (
-        PASSES.run(exact_filter(16, Scheme()), part, True) for part in (trials[:3], trials)
-    )
+    alone, among_others = (filtered(exact_filter(16, Scheme()), part, True) for part in (trials[:3], trials))
     np.testing.assert_allclose(alone.information, among_others.information[:3], rtol=1e-12)
 
 
-def test_an_impossible_response_is_an_error():
-    trials = SYSTEM.trials(2, 3)
+def test_an_impossible_response_spoils_its_own_trial_alone_and_is_an_error_in_the_end():
+    trials = SYSTEM.trials(100, 3)
     trials.x[1, 1] = 1e200
-    with (
-        pytest.raises(MlpwsError, match="no finite"),
-    ):
-        PASSES.run(exact_filter(4), trials, pinned=True)
+    information = filtered(exact_filter(4), trials, pinned=True).information[:, -1]
+    assert list(np.flatnonzero(~np.isfinite(information))) == [1]
+    with pytest.raises(MlpwsError, match="no finite"):
+        mlpws.estimate(
+            trials.s, trials.x, input_model="white", channel=SYSTEM.channel, smc="paper", particles=2
+        )
 
 
 def test_the_quiet_gap_estimate_agrees_with_the_mean_gap():
     trials = SYSTEM.trials(4000, 10)
     pinned, plain = (
-        PASSES.run(exact_filter(32, Scheme()), trials, pin).information[:, -1] for pin in (True, False)
+        filtered(exact_filter(32, Scheme()), trials, pin).information[:, -1] for pin in (True, False)
     )
     assert quiet_gaps(plain - pinned).mean() == pytest.approx(
         (plain - pinned).mean(), abs=3 * scipy.stats.sem(plain - pinned)
     )
-
-
-def test_tuning_takes_the_better_scheme_and_more_particles_for_a_tighter_target():
-    candidates, trials = [exact_filter(32, Scheme(ess_threshold=0)), exact_filter(32)], SYSTEM.trials(100, 10)
-    loose, tight, capped = (tune(candidates, PASSES, trials, target, 512) for target in (1, 0.005, 1e-9))
-    assert loose.scheme == CANDIDATES[0]
-    assert loose.particles == 32 < tight.particles < capped.particles == 512

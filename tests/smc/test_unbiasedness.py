@@ -3,26 +3,30 @@
 import itertools
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
 import scipy.stats
 import torch
 
+from mlpws.estimators.filter_choice import EVEN, LEARNED, REGRESSED, TWISTED, WIDENED
 from mlpws.inputs.families import ornstein_uhlenbeck_sum
 from mlpws.settings.smc import Scheme
 from mlpws.smc import resampling
 from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.forecast import Forecast
 from mlpws.smc.inference_network import InferenceNetwork
 from mlpws.smc.learned_proposal import LearnedProposal
-from mlpws.smc.regressed_proposal import RegressedProposal
+from mlpws.smc.learned_twist import LearnedTwist
 from mlpws.smc.streams import Streams
-from mlpws.smc.tuning import CANDIDATES, REGRESSED
-from tests.systems import LinearSystem, SpikingSystem
+from mlpws.smc.twist import Twist, TwistState
+from tests.systems import HeldLinearSystem, LinearSystem, SpikingSystem
 
 SYSTEMS = {
     # A weak gain, because the ratios have no finite variance once the posterior is much narrower than the prior.
     "gaussian": (LinearSystem(gain=0.55, process=ornstein_uhlenbeck_sum([1.0, 8.0], [0.5, 0.8])), 1, 3),
+    "held gaussian": (HeldLinearSystem(), 1, 3),
     "markov": (SpikingSystem(), 0, 2),
     "held": (SpikingSystem(hold=1.7), 0, 4),
 }
@@ -31,7 +35,9 @@ SCHEMES = [
         Scheme(resampling=name, draws=draws, ess_threshold=0.95)
         for name, draws in itertools.product(resampling.RESAMPLERS, ["independent", "lattice"])
     ),
-    *CANDIDATES,
+    WIDENED,
+    EVEN,
+    Scheme(),
     Scheme(ess_threshold=0),
     Scheme(ess_threshold=1, segment_length=2, widening=1.2),
 ]
@@ -89,7 +95,7 @@ def test_conditional_offspring_are_the_plain_ones_weighted_by_the_pinned_count(n
 
 
 @pytest.mark.parametrize("flow", [False, True])
-@pytest.mark.parametrize("scheme", [Scheme(ess_threshold=0), CANDIDATES[1]], ids=["importance", "guided"])
+@pytest.mark.parametrize("scheme", [Scheme(ess_threshold=0), EVEN], ids=["importance", "guided"])
 @pytest.mark.parametrize("pinned", [False, True])
 def test_identity_with_a_learned_proposal(flow, scheme, pinned):
     torch.manual_seed(0)
@@ -101,10 +107,33 @@ def test_identity_with_a_learned_proposal(flow, scheme, pinned):
     assert sigmas_from_one("gaussian", scheme, pinned, proposal, count=30_000) < 4
 
 
-@pytest.mark.parametrize("scheme", [REGRESSED, Scheme(proposal="regression", widening=1.2)], ids=str)
+@cache
+def twist_for(name, kind):
+    fitting = SYSTEMS[name][0].trials(3000, 12, seed=1)
+    # Later spikes tell so little here that a forecast would not bother with them.
+    with mock.patch.multiple("mlpws.smc.forecast", _NEGLIGIBLE=0, _WEAKEST_DIRECTION=0):
+        forecast = Forecast(fitting.s, fitting.x, 3, 3)
+    assert forecast.horizon
+    if kind != "learned_twist":
+        return Twist(forecast, forecast.horizon * (kind == "twisted"), 1.4)
+    s, x = forecast.stimulus_units.standard(fitting.s), forecast.response_units.standard(fitting.x)
+    return Twist(
+        forecast, forecast.horizon, 1.4, LearnedTwist.trained(s, x, 3, 2, 2, 60, np.random.default_rng(0))
+    )
+
+
+@pytest.mark.parametrize("scheme", [REGRESSED, TWISTED, Scheme(proposal="twisted"), LEARNED], ids=str)
+@pytest.mark.parametrize("name", SYSTEMS)
 @pytest.mark.parametrize("pinned", [False, True])
-def test_identity_with_the_regressed_proposal(scheme, pinned):
-    system = SYSTEMS["gaussian"][0]
-    proposal = RegressedProposal.fitted(system.process, system.trials(500, 5, seed=1), scheme.widening)
-    assert np.abs(proposal.later.on_response).max() > 0.1
-    assert sigmas_from_one("gaussian", scheme, pinned, proposal) < 4
+def test_identity_with_a_twist(name, scheme, pinned):
+    assert sigmas_from_one(name, scheme, pinned, twist_for(name, scheme.proposal)) < 4
+
+
+def test_the_identity_catches_a_twist_that_does_not_end_with_the_trial(monkeypatch):
+    advance = TwistState.advance
+
+    def never_undone(self, values):
+        return None if self._time + 1 == self._end else advance(self, values)
+
+    monkeypatch.setattr(TwistState, "advance", never_undone)
+    assert sigmas_from_one("markov", TWISTED, False, twist_for("markov", "twisted")) > 4

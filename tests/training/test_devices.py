@@ -6,6 +6,7 @@ import torch
 import mlpws
 from mlpws.estimators import marginalisation
 from mlpws.settings.models import CnnModel, LstmModel
+from mlpws.smc.passes import Pass
 from mlpws.training.proposal import ProposalLearner
 from tests.systems import random_channel
 from tests.training.test_history import GUIDED, LEARNERS, SETTINGS, SPLIT, SYSTEM
@@ -16,7 +17,7 @@ def proposal_through(model):
 
 
 THROUGH = {
-    "through an lstm": lambda: proposal_through(LstmModel(output="gaussian", hidden_size=4)),
+    "through an lstm": lambda: proposal_through(LstmModel(output="gaussian", hidden_size=4, backend="torch")),
     "through a cnn": lambda: proposal_through(CnnModel(output="gaussian", hidden_size=4)),
 }
 
@@ -47,11 +48,11 @@ def test_only_the_filters_copy_of_the_channel_goes_to_the_device(monkeypatch, sm
     class ReachedError(Exception):
         pass
 
-    def reached(self, particle_filter, *_):
-        raise ReachedError(particle_filter)
+    def reached(self, _):
+        raise ReachedError(self.particle_filter)
 
     monkeypatch.setattr(marginalisation, "device_for", lambda _: torch.device("meta"))
-    monkeypatch.setattr(marginalisation.Passes, "run", reached)
+    monkeypatch.setattr(Pass, "run_block", reached)
     data = mlpws.simulate("linear", n_train=8, n_val=8, n_test=8, length=4)
     (trained,) = mlpws.fit(data, trainer={"max_epochs": 0}).channels
     with pytest.raises(ReachedError) as stop:

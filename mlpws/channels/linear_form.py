@@ -1,0 +1,19 @@
+"""Channels that are linear in their input, with normal noise. For these no particles are needed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mlpws.arrays import Floats
+
+
+@dataclass(frozen=True)
+class LinearForm:
+    """x_t = the sum of kernel[k] @ s_(t-k), plus any function of the earlier x, plus noise_root @ xi_t."""
+
+    kernel: Floats  # [lag, output, input]
+    noise_root: Floats  # lower triangular
+    noise: Callable[[Floats, Floats], Floats]  # what the last term was, for each step of recorded s and x
+
+
+def linear_form_of(channel: object, inputs: int) -> LinearForm | None:
+    return channel.linear_form(inputs) if hasattr(channel, "linear_form") else None

@@ -1,0 +1,103 @@
+"""Running every fold's filter over its test trials, for each duration that is reported."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.analysis.rate import secant_start
+from mlpws.arrays import Floats, Integers
+from mlpws.context import Context
+from mlpws.data.dataset import Dataset
+from mlpws.settings.run import Method
+from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.smc.kalman import KalmanFilter
+from mlpws.smc.passes import Pass, run_passes
+from mlpws.trials import Trials
+
+Marginaliser = ParticleFilter | KalmanFilter
+
+
+class TrialCurves(NamedTuple):
+    """All but the first are `[trial, duration]`."""
+
+    steps: Integers
+    information: Floats
+    ess: Floats
+    resampled: Floats
+
+
+@dataclass(frozen=True)
+class ScoringPasses:
+    data: Dataset
+    method: Method
+    context: Context
+
+    def run(
+        self, filters: Sequence[Marginaliser], pinned: bool, subset: Integers | None = None
+    ) -> TrialCurves:
+        """Over the test trials of all folds, or those that `subset` picks from them."""
+        steps, folds = self._durations(filters), self._test_trials(subset)
+        # A twist has to end where a duration does, so each needs a pass of its own. The longest go first.
+        passes = {
+            (fold, end): Pass(self._key(fold), each, trials.window(0, trials.warmup + end), pinned)
+            for end in steps[::-1]
+            for fold, trials in folds.items()
+            if isinstance(each := filters[fold], ParticleFilter) and (each.is_twisted or end == steps[-1])
+        }
+        ordered = list(passes.values())
+        traces = dict(
+            zip(
+                passes,
+                run_passes(ordered, self._label(ordered, pinned), self.context.checkpoints),
+                strict=True,
+            )
+        )
+        rows = []
+        for fold, trials in folds.items():
+            exact = filters[fold]
+            whole = exact.run(trials) if isinstance(exact, KalmanFilter) else traces[fold, steps[-1]]
+            rows.append(
+                _at_durations(steps, whole, {end: traces[each, end] for each, end in traces if each == fold})
+            )
+        return TrialCurves(steps, *map(np.vstack, zip(*rows, strict=True)))
+
+    def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
+        """Under a twist, the two that the rate needs, and one on either side to show the curve's shape."""
+        length = self.data.test.length
+        if not any(isinstance(each, ParticleFilter) and each.is_twisted for each in filters):
+            return np.arange(1, length + 1)
+        start = secant_start(self.data.test, self.method.rate_start)
+        return np.array(sorted({start // 2, start, (start + length) // 2, length} - {0}))
+
+    def _test_trials(self, subset: Integers | None) -> dict[int, Trials]:
+        folds, first = {}, 0
+        for fold, split in enumerate(self.data.folds):
+            rows = np.arange(len(split.test))
+            folds[fold] = split.test if subset is None else split.test[rows[np.isin(first + rows, subset)]]
+            first += len(rows)
+        return {fold: trials for fold, trials in folds.items() if len(trials)}
+
+    def _key(self, fold: int) -> tuple[int, int]:
+        return seeds.stream_key(self.method.seed, self.data.fold_name("estimating", fold))
+
+    def _label(self, passes: Sequence[Pass], pinned: bool) -> str | None:
+        particles = max((each.particle_filter.particles for each in passes), default=0)
+        return (
+            f"Estimating, M={particles} {'pinned' if pinned else 'plain'}" if self.context.progress else None
+        )
+
+
+def _at_durations(steps: Integers, whole: FilterTrace, own: dict[int, FilterTrace]) -> list[Floats]:
+    """`own` has the passes that end at some of the `steps`."""
+    information = whole.information[:, steps - 1]
+    for end, trace in own.items():
+        information[:, np.searchsorted(steps, end)] = trace.information[:, -1]
+    # The diagnostics are means since the duration before.
+    firsts, counts = np.r_[0, steps[:-1]], np.diff(steps, prepend=0)
+    return [
+        information,
+        *(np.add.reduceat(each, firsts, axis=1) / counts for each in (whole.ess, whole.resampled)),
+    ]

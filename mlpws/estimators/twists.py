@@ -1,0 +1,73 @@
+"""Fitting a fold's twists. They have to foresee its channel, so they learn from what that channel generates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlpws.channels.learned import LearnedChannel
+from mlpws.data.dataset import Split
+from mlpws.data.simulated import simulate
+from mlpws.errors import MlpwsError
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.forecast import Forecast
+from mlpws.smc.learned_twist import LearnedTwist
+from mlpws.smc.twist import Twist
+from mlpws.trials import Trials
+
+_USUAL_REACH = 64  # steps, back and ahead
+_MOST_INPUT_VALUES, _MOST_RESPONSE_VALUES = 256, 1000  # in one sample of the regression
+_FEWEST_STEPS, _MOST_STEPS, _MOST_VALUES = 8000, 128_000, 24_000_000  # to generate
+_STEPS_AN_UPDATE = 150
+
+
+@dataclass(frozen=True)
+class TwistFitter:
+    particle_filter: ParticleFilter
+    split: Split
+    hold: float
+    rng: np.random.Generator
+
+    def forecast(self) -> Forecast | None:
+        """None if the responses admit none, as when too few are known."""
+        train, channel = self.split.train, self.particle_filter.channel
+        span, (inputs, outputs) = train.s.shape[1], (train.s.shape[2], train.x.shape[2])
+        remembered = channel.network.memory if isinstance(channel, LearnedChannel) else 0
+        reach = min(max(_USUAL_REACH, remembered + 16), span)
+        lags = min(reach, max(_MOST_INPUT_VALUES // inputs, 1))
+        horizon = min(reach - 1, _MOST_RESPONSE_VALUES // outputs)
+        steps = int(np.clip(16 * len(train) * train.length, _FEWEST_STEPS, _MOST_STEPS))
+        trials = self._trials(steps, 2 * lags + horizon + reach)
+        room = trials.s.shape[1]
+        lags, horizon = min(lags, max(room // 3, 1)), min(horizon, room // 2)
+        try:
+            return Forecast(trials.s, trials.x, lags, horizon, train.warmup)
+        except np.linalg.LinAlgError:
+            return None
+
+    def learned(self, twist: Twist, updates: int) -> Twist:
+        """It is shown more of the path than the forecast, since it can use what a regression cannot."""
+        forecast, train = twist.forecast, self.split.train
+        span, outputs = train.x.shape[1:]
+        lags = min(max(forecast.lags, 16), 48, span, max(_MOST_INPUT_VALUES // train.s.shape[2], 1))
+        trials = self._trials(updates * _STEPS_AN_UPDATE, 300)
+        horizon = min(
+            max(forecast.horizon, 12),
+            max(_MOST_RESPONSE_VALUES // outputs, 1),
+            max(trials.s.shape[1] // 2, 1),
+        )
+        s, x = forecast.stimulus_units.standard(trials.s), forecast.response_units.standard(trials.x)
+        history = min(lags, max(200 // outputs, 1))
+        return replace(twist, learned=LearnedTwist.trained(s, x, lags, history, horizon, updates, self.rng))
+
+    def _trials(self, steps: int, length: int) -> Trials:
+        """An exact channel has generated the recorded trials already. They also stand in if a model runs away."""
+        process, channel, split = self.particle_filter.process, self.particle_filter.channel, self.split
+        steps = min(steps, _MOST_VALUES // (split.train.s.shape[2] + split.train.x.shape[2]))
+        if isinstance(channel, LearnedChannel):
+            count = max(steps // length, 8)
+            try:
+                return simulate(process, channel, count, length, self.rng, self.hold, spare=count // 2)
+            except MlpwsError:
+                pass
+        recorded = max(split.train, split.validation, key=len)
+        return recorded[: 1 + steps // recorded.s.shape[1]]

@@ -1,0 +1,52 @@
+"""Each particle's last few inputs, and linear functions of them."""
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+from mlpws.kernels.compiling import compiled
+from mlpws.kernels.state_space import selected
+
+
+class RecentValues:
+    """A ring of `[trial, lag * feature, particle]`, which starts with one particle a trial and zeros."""
+
+    def __init__(self, trials: int, lags: int, features: int) -> None:
+        self._ring: Floats = np.zeros((trials, lags * features, 1))
+        self._oldest = 0
+
+    @classmethod
+    def after(cls, past: Floats, lags: int) -> "RecentValues":
+        """Of `[trial, time, feature]` values, which may have no steps."""
+        recent = cls(len(past), lags, past.shape[2])
+        for t in range(max(past.shape[1] - lags, 0), past.shape[1]):
+            recent.push(past[:, t : t + 1])
+        return recent
+
+    def push(self, values: Floats) -> None:
+        """`[trial, particle, feature]` values take the place of the oldest."""
+        if not self._ring.shape[1]:
+            return
+        end = self._oldest + values.shape[2]
+        self._ring[:, self._oldest : end] = values.swapaxes(1, 2)
+        self._oldest = 0 if end == self._ring.shape[1] else end
+
+    def products(self, weights: Floats, offsets: Floats) -> Floats:
+        """`[trial, row, particle]`, from `[row, lag * feature]` weights, oldest first, and `[trial, row]` offsets."""
+        return _products(self._ring, self._oldest, weights, offsets)
+
+    def select(self, ancestors: Integers) -> None:
+        self._ring = selected(self._ring, ancestors)
+
+
+@compiled()
+def _products(ring: Floats, oldest: int, weights: Floats, offsets: Floats) -> Floats:
+    trials, size, particles = ring.shape
+    turned, products = np.empty_like(weights), np.zeros((trials, len(weights), particles))
+    turned[:, oldest:], turned[:, :oldest] = weights[:, : size - oldest], weights[:, size - oldest :]
+    for trial in range(trials):
+        if turned.size:
+            np.dot(turned, ring[trial], products[trial])
+        for row in range(len(weights)):
+            for particle in range(particles):
+                products[trial, row, particle] += offsets[trial, row]
+    return products

@@ -1,0 +1,79 @@
+"""The exact marginal of a linear Gaussian channel over a linear Gaussian input."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from mlpws.arrays import Floats, triangular_root
+from mlpws.channels.linear_form import LinearForm, linear_form_of
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.trials import Trials
+from mlpws.workers import stop_if_abandoned
+
+# A step costs the cube of this.
+_MOST_STATE_SIZE = 600
+
+
+@dataclass(frozen=True)
+class KalmanFilter:
+    """Its state is the input process's own, and the inputs that the channel still remembers.
+
+    It carries a square root of the covariance, which stays accurate for smooth inputs and faint noise.
+    """
+
+    process: StateSpaceProcess
+    form: LinearForm
+
+    @classmethod
+    def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "KalmanFilter | None":
+        """None where it does not apply. Held frames would give every trial a covariance of its own."""
+        process, form = particle_filter.process, linear_form_of(particle_filter.channel, trials.s.shape[2])
+        if form is None or not isinstance(process, StateSpaceProcess) or trials.frames is not None:
+            return None
+        size = len(process.transition) + (len(form.kernel) - 1) * process.dimension
+        return cls(process, form) if size <= _MOST_STATE_SIZE else None
+
+    def run(self, trials: Trials) -> FilterTrace:
+        process, form, warmup, steps = self.process, self.form, trials.warmup, self.process.kalman_steps
+        (lags, outputs, inputs), hidden = form.kernel.shape, len(process.transition)
+        kernel, noise = np.hstack(list(form.kernel)), form.noise(trials.s, trials.x)[:, warmup:]
+
+        def moved(state: Floats, innovation: Floats, gain: Floats) -> Floats:
+            """The response and the next state. Each column is one trial's mean, or one column of the root."""
+            recent = np.vstack([process.observation @ state[:hidden] + innovation, state[hidden:]])
+            return np.vstack(
+                [kernel @ recent, process.transition @ state[:hidden] + gain @ innovation, recent[:-inputs]]
+            )
+
+        # The warm-up is known, so only the scored steps' inputs count, as deviations from the process's mean.
+        recorded: Floats = np.zeros((lags * inputs, len(trials)))
+        mean = np.vstack([process.start(trials.s[:, :warmup]).prediction.T, recorded[inputs:]])
+        root: Floats = np.zeros((len(mean), 0))
+        log_marginal = np.empty((len(trials), trials.length))
+        for t in range(trials.length):
+            stop_if_abandoned()
+            step = min(warmup + t, len(steps.gain) - 1)
+            innovation = np.pad(steps.root[step], ((0, 0), (root.shape[1], 0)))
+            spread = moved(np.pad(root, ((0, 0), (0, inputs))), innovation, steps.gain[step])
+            joint = triangular_root(np.hstack([np.pad(form.noise_root, ((0, len(mean)), (0, 0))), spread]))
+            expected = moved(mean, np.zeros((inputs, len(trials))), steps.gain[step])
+            recorded = np.vstack([(trials.s[:, warmup + t] - process.mean).T, recorded[:-inputs]])
+            residual = kernel @ recorded + noise[:, t].T - expected[:outputs]
+            surprise, log_marginal[:, t] = _scored(residual, joint[:outputs, :outputs])
+            mean, root = expected[outputs:] + joint[outputs:, :outputs] @ surprise, joint[outputs:, outputs:]
+        log_conditional = _scored(noise.reshape(-1, outputs).T, form.noise_root)[1].reshape(
+            log_marginal.shape
+        )
+        return FilterTrace(
+            log_marginal, log_conditional, np.ones_like(log_marginal), np.zeros_like(log_marginal)
+        )
+
+
+def _scored(residuals: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """Each column in standard units, and its log density under N(0, root root^T)."""
+    standard = scipy.linalg.solve_triangular(root, residuals, lower=True, check_finite=False)
+    normaliser = np.log(np.abs(root.diagonal()) * math.sqrt(2 * math.pi)).sum()
+    return standard, -0.5 * np.square(standard).sum(axis=0) - normaliser

@@ -1,0 +1,117 @@
+"""The prior times exp(pull . v - |slopes @ v|^2 / 2), as a law for the noise that drives the input.
+
+v is the next value in standard units. A process of the user's own is left to its prior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from mlpws.arrays import Flags, Floats, Integers
+from mlpws.inputs.gaussian import NormalValue
+from mlpws.inputs.held import HeldValue
+from mlpws.inputs.markov import LevelValue
+from mlpws.inputs.protocol import NextValue
+from mlpws.kernels.twisting import affine
+from mlpws.smc.proposal import NoiseLaw, Widened
+
+# Of a discrete proposal, so that a forecast that is sure and wrong cannot starve the right level.
+_PRIOR_SHARE = 0.05
+
+
+class Tilting:
+    def __init__(self, mean: Floats, std: Floats, widening: float) -> None:
+        self._mean, self._std, self._widening = mean, std, widening
+        self._key: tuple[int, bytes, bytes] | None = None
+
+    def of(self, prior: NextValue, pull: Floats, slopes: Floats) -> NoiseLaw:
+        moves = np.ones(len(pull), bool)
+        if isinstance(prior, HeldValue):
+            moves, prior = prior.begins, prior.fresh
+        if isinstance(prior, NormalValue):
+            return self._normal(prior, pull, slopes, moves)
+        if isinstance(prior, LevelValue):
+            return self._levels(prior, pull, slopes, moves)
+        return Widened(1.0)
+
+    def _normal(self, prior: NormalValue, pull: Floats, slopes: Floats, moves: Flags) -> "ShiftedNoise":
+        if (key := (id(slopes), prior.step.tobytes(), moves.tobytes())) != self._key:
+            self._key, self._matrices = key, self._normal_matrices(prior, slopes, moves)
+        on_both, *shape = self._matrices
+        both = np.concatenate([pull, prior.mean - self._mean], axis=2)
+        return ShiftedNoise(affine(on_both, both, np.zeros(pull.shape)), *shape)
+
+    def _normal_matrices(self, prior: NormalValue, slopes: Floats, moves: Flags) -> tuple[Floats, ...]:
+        curvature, root = slopes.T @ slopes, prior.root / self._std[:, None] * moves[:, None, None]
+        strengths, axes = np.linalg.eigh(root.mT @ curvature @ root)
+        variances = 1 / (1 + strengths.clip(min=0))
+        # The forecast's errors are not normal, so the law is widened by as much as the forecast narrowed it.
+        spreads = np.sqrt(variances * (1 + (self._widening**2 - 1) * (1 - variances)))
+        covariance, spread, inverse = (
+            axes * each[:, None] @ axes.mT for each in (variances, spreads, 1 / spreads)
+        )
+        on_pull = covariance @ root.mT
+        on_both = np.concatenate([on_pull, -on_pull @ curvature / self._std], axis=2)
+        return on_both, spread, inverse, np.log(spreads).sum(axis=1, keepdims=True)
+
+    def _levels(self, prior: LevelValue, pull: Floats, slopes: Floats, moves: Flags) -> "TiltedLevels":
+        """Feature by feature, with the other features at their prior means."""
+        process, curvature = prior.process, slopes.T @ slopes
+        levels = (process.levels - self._mean[:, None]) / self._std[:, None]
+        chances, own = process.probabilities[prior.previous], curvature.diagonal()
+        pull = pull - np.einsum(
+            "tpgl,gl,gf->tpf", chances, levels, curvature - np.diag(own), optimize=len(own) > 4
+        )
+        tilt = (pull[..., None] * levels - 0.5 * own[:, None] * levels**2) * moves[:, None, None, None]
+        tilted = scipy.special.softmax(np.log(chances.clip(min=1e-300)) + tilt, axis=-1)
+        mixed = (_PRIOR_SHARE * chances + (1 - _PRIOR_SHARE) * tilted) * (chances > 0)
+        return TiltedLevels(chances, mixed / mixed.sum(axis=-1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class ShiftedNoise:
+    centre: Floats  # [trial, particle, feature]
+    spread: Floats  # [trial, feature, feature], and its inverse
+    inverse: Floats
+    log_determinant: Floats
+
+    def draw(self, noise: Floats) -> Floats:
+        return affine(self.spread, noise, self.centre)
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        return np.einsum("tij,tj->ti", self.inverse, values - self.centre[np.arange(len(values)), particle])
+
+    def log_ratio(self, values: Floats) -> Floats:
+        noise = affine(self.inverse, values - self.centre, np.zeros(values.shape))
+        return 0.5 * np.einsum("tpf,tpf->tp", noise - values, noise + values) + self.log_determinant
+
+
+@dataclass(frozen=True)
+class TiltedLevels:
+    """Each level owns an interval of the noise's quantiles. This stretches those intervals to other widths."""
+
+    prior: Floats  # [trial, particle, feature, level]
+    tilted: Floats
+
+    def draw(self, noise: Floats) -> Floats:
+        return _stretched(noise, self.tilted, self.prior)[0]
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        own = np.arange(len(values)), particle
+        return _stretched(values, self.prior[own], self.tilted[own])[0]
+
+    def log_ratio(self, values: Floats) -> Floats:
+        return -np.log(_stretched(values, self.prior, self.tilted)[1]).sum(axis=-1)
+
+
+def _stretched(noise: Floats, old: Floats, new: Floats) -> tuple[Floats, Floats]:
+    """The noise at the same place within its level, and the factor by which that level was stretched."""
+    quantile, old_ends, new_ends = scipy.special.ndtr(noise), old.cumsum(axis=-1), new.cumsum(axis=-1)
+    level = (quantile[..., None] > old_ends[..., :-1]).sum(axis=-1, keepdims=True)
+    old_end, new_end, old_width, new_width = (
+        np.take_along_axis(each, level, axis=-1)[..., 0] for each in (old_ends, new_ends, old, new)
+    )
+    # Only a recorded value can lie at a level that the prior never takes.
+    factor = np.divide(new_width, old_width, out=np.ones(noise.shape), where=old_width > 0)
+    return scipy.special.ndtri((new_end - (old_end - quantile) * factor).clip(1e-16, 1 - 1e-16)), factor

@@ -1,0 +1,90 @@
+"""A filter that looks ahead.
+
+Where s_t shows in x only later, resampling would discard particles before their evidence arrives. So each
+particle carries psi_t, a forecast's likelihood of the coming responses given its path. It is proposed from
+the prior times the forecast's likelihood of x_t and those responses, and weighted by
+
+    Q(x_t | s, x_<t) * psi_t / psi_(t-1) * prior / proposal.
+
+psi is 1 at the last step, so the product of the mean weights estimates the same Z, however poor the forecast.
+Before the last step it does not. See Guarniero, Johansen and Lee, "The iterated auxiliary particle filter" (2017).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+from mlpws.inputs.protocol import NextValue
+from mlpws.kernels.recent import RecentValues
+from mlpws.kernels.twisting import log_twists, pulls, window_products
+from mlpws.smc.forecast import Forecast
+from mlpws.smc.learned_twist import LearnedTwist
+from mlpws.smc.proposal import NoiseLaw
+from mlpws.smc.tilting import Tilting
+from mlpws.trials import Trials
+
+
+@dataclass(frozen=True)
+class Twist:
+    forecast: Forecast
+    ahead: int  # steps of the forecast; at 0 it only proposes, from the present response
+    widening: float = 1.0
+    learned: LearnedTwist | None = None  # psi, in place of the forecast's, which then only proposes
+
+    @property
+    def horizon(self) -> int:
+        return self.learned.horizon if self.learned else self.ahead
+
+    @property
+    def products(self) -> int:
+        """For each particle and step, counted twice as they are in double precision."""
+        size = self.forecast.terms(self.forecast.lags, self.ahead).on_past.size
+        return 2 * (size + (self.learned.on_inputs.size if self.learned else 0))
+
+    def start(self, trials: Trials) -> "TwistState":
+        return TwistState(self, trials)
+
+
+class TwistState:
+    def __init__(self, twist: Twist, trials: Trials) -> None:
+        self._twist, self._forecast = twist, twist.forecast
+        self._time, self._end, self._outputs = trials.warmup, trials.x.shape[1], trials.x.shape[2]
+        self._units = self._forecast.stimulus_units
+        s, x = (
+            self._units.standard(trials.s[:, : trials.warmup]),
+            self._forecast.response_units.standard(trials.x),
+        )
+        self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, self._forecast.lags - 1)
+        self._learned = twist.learned.start(s, x) if twist.learned else None
+        self._log_twist: Floats = np.zeros((len(trials), 1))
+        self._tilting = Tilting(*self._units, twist.widening)
+
+    def next_noise(self, prior: NextValue) -> NoiseLaw:
+        time = self._time
+        self._terms = terms = self._forecast.terms(time, min(self._twist.ahead, self._end - 1 - time))
+        first = (time - terms.history) * self._outputs
+        offsets = window_products(self._responses, first, terms.on_responses, terms.constant)
+        self._misfits = self._recent.products(terms.on_past, offsets)
+        return self._tilting.of(prior, pulls(self._misfits, terms.on_present), terms.on_present)
+
+    def advance(self, values: Floats) -> Floats | None:
+        standard, terms = self._units.standard(values), self._terms
+        self._recent.push(standard)
+        self._time += 1
+        if not self._twist.horizon:
+            return None
+        before = self._log_twist
+        if self._learned:
+            self._log_twist = self._learned.advance(standard)
+        else:
+            by_feature = np.ascontiguousarray(standard.swapaxes(1, 2))
+            self._log_twist = log_twists(self._misfits, terms.on_present, by_feature, terms.present_rows)
+        return self._log_twist - before
+
+    def select(self, ancestors: Integers) -> None:
+        self._recent.select(ancestors)
+        if self._learned:
+            self._learned.select(ancestors)
+        if self._twist.horizon:
+            self._log_twist = np.take_along_axis(self._log_twist, ancestors, axis=1)

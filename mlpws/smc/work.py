@@ -1,0 +1,32 @@
+"""What a filter costs, in nominal seconds of one core.
+
+These are counts of arithmetic at the speed of a present-day processor, and never measured times, so that
+a choice that rests on them is the same on every machine.
+"""
+
+from torch import nn
+
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.twist import Twist
+from mlpws.trials import Trials
+
+_STEP, _PRODUCT, _STORED_VALUE = 1.5e-7, 3.5e-11, 3e-9
+_BLOCK_STEP = 3e-4  # Python's share
+
+
+def pass_seconds(particle_filter: ParticleFilter, trials: Trials, blocks: int) -> float:
+    steps = len(trials) * trials.length * particle_filter.particles
+    return steps * step_seconds(particle_filter) + blocks * trials.s.shape[1] * _BLOCK_STEP
+
+
+def step_seconds(particle_filter: ParticleFilter) -> float:
+    """For one step of one particle."""
+    channel, process, proposal = particle_filter.channel, particle_filter.process, particle_filter.proposal
+    products = sum(weight.numel() for weight in channel.parameters()) if isinstance(channel, nn.Module) else 0
+    values = 10 * (process.dimension - 1)
+    if isinstance(process, StateSpaceProcess):
+        values += len(process.transition) + process.transition.astype(bool).sum() // 10
+    if isinstance(proposal, Twist):
+        products, values = products + proposal.products, values + proposal.forecast.lags * process.dimension
+    return float(_STEP + _PRODUCT * products + _STORED_VALUE * values)
