@@ -44,6 +44,11 @@ def _stimuli(rng: np.random.Generator) -> Iterator[tuple[str, Pair]]:
         through_noise(lfilter([0.6], [1, -0.8], rng.normal(size=(1, 2500))).repeat(8, axis=0), 1),
     )
     yield "many_channels", through_noise(rng.normal(size=(1, 10_000, 10)), 1)
+    kinds = rng.integers(3, size=(1, 6000))
+    yield "one_hot", (np.eye(3)[kinds], rng.normal(kinds, 0.05)[..., None])
+    movie, bump = rng.normal(size=(1, 30_002, 256)), np.exp(-np.square(np.arange(16) - 7) / 5)
+    drive = movie[:, :-2] @ np.outer(bump, bump).reshape(-1, 1) / (bump @ bump)
+    yield "pixels", (movie[:, 2:], 1.0 * (rng.normal(drive, 0.5) > 1))
 
 
 def _memories(rng: np.random.Generator) -> Iterator[tuple[str, Pair]]:

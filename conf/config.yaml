@@ -19,7 +19,7 @@ defaults:
   - override hydra/hydra_logging: disabled
 
 seed: 0
-rate_start: null  # steps left out of the rate as onset; null: a quarter of the length, an eighth after a warm-up
+rate_start: null  # steps left out of the rate as onset; null: by the length and the memory
 checkpoint_seconds: 5.0  # between saves of unfinished work
 
 trainer:

@@ -2,11 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.digests import digest
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a response follows its stimulus, in steps. The default says that nothing was measured."""
+
+    shift: int = 0  # x_t is paired with s_(t - shift)
+    lags: int = 0  # how many values of s, after that shift, bear on x_t one by one
+    memory: int = 0  # how much of the past matters at all
+    strongest: tuple[int, ...] = ()  # the lags that tell most
+    persistence: int = 0  # for how long the stimulus stays like itself
 
 
 @dataclass(frozen=True)
@@ -18,34 +30,38 @@ class Trials:
     groups: Integers  # [trial]; trials with different labels count as independent
     warmup: int = 0
     frames: Flags | None = None  # [trial, time]; where a new frame begins, if the input is held in between
+    places: Integers | None = (
+        None  # [trial, 2]; the segment of a recording, and the step there of the first x
+    )
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        """With the shortest of their warm-ups."""
         if len(parts) == 1:
             return parts[0]
-        frames = [part.frames for part in parts if part.frames is not None]
-        s, x, groups = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("s", "x", "groups")
-        )
-        return cls(s, x, groups, parts[0].warmup, np.concatenate(frames) if frames else None)
+        warmup = min(part.warmup for part in parts)
+        parts = [part.window(part.warmup - warmup, warmup + part.length) for part in parts]
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in ("s", "x", "groups", "frames", "places")
+            if getattr(parts[0], name) is not None
+        }
+        return cls(warmup=warmup, **arrays)
 
     def __len__(self) -> int:
         return len(self.s)
 
-    def __getitem__(self, index: slice | Integers) -> "Trials":
+    def __getitem__(self, index: slice | Integers | Flags) -> "Trials":
         frames = None if self.frames is None else self.frames[index]
-        return Trials(self.s[index], self.x[index], self.groups[index], self.warmup, frames)
+        places = None if self.places is None else self.places[index]
+        return Trials(self.s[index], self.x[index], self.groups[index], self.warmup, frames, places)
 
     def window(self, first: int, steps: int) -> "Trials":
         """Part of every trial, whose first steps are again the warm-up."""
         part = np.s_[:, first : first + steps]
-        return Trials(
-            self.s[part],
-            self.x[part],
-            self.groups,
-            self.warmup,
-            None if self.frames is None else self.frames[part],
-        )
+        frames = None if self.frames is None else self.frames[part]
+        places = None if self.places is None else self.places + np.array([0, first])
+        return Trials(self.s[part], self.x[part], self.groups, self.warmup, frames, places)
 
     @property
     def length(self) -> int:
@@ -65,3 +81,24 @@ class Trials:
         begins[:, 0] = True
         kept = begins & (begins.cumsum(axis=1) <= begins.sum(axis=1).min())
         return self.s[kept].reshape(len(self), -1, self.s.shape[2])
+
+    @property
+    def first_showings(self) -> "Trials":
+        """Without the trials that repeat the stimulus of the one before them, as frozen noise does."""
+        is_new = np.r_[True, self.groups[1:] != self.groups[:-1]]
+        if is_new.all() or self.places is None:
+            return self
+        # The windows of one showing follow each other closely, and a repeat lies elsewhere.
+        first = self.places[np.flatnonzero(is_new)][is_new.cumsum() - 1]
+        offsets = self.places - first
+        return self[(offsets[:, 0] == 0) & (np.abs(offsets[:, 1]) <= self.length)]
+
+    @property
+    def usual_rate_start(self) -> int:
+        """The steps that a rate leaves out as onset. After a warm-up, the onset is milder."""
+        return self.length // (8 if self.warmup else 4)
+
+    @property
+    def steps(self) -> int:
+        """How many are scored in all."""
+        return len(self) * self.length

@@ -3,5 +3,6 @@ name: arma
 coefficients: ???
 noise_weights: ???
 mean: 0.0
+marginal: normal  # or log_normal (its exponential is played), or uniform
 features: 1  # independent copies of the process
 hold: 1.0  # steps a frame

@@ -1,5 +1,5 @@
 name: cnn
-output: auto  # gaussian, mixture, flow, poisson or bernoulli; auto: by the kind of values
+output: auto  # auto: chosen from the responses; docs/method.md lists the others
 rank: 0  # of the Gaussian's correlations between features
 components: 3  # of the mixture
 hidden_size: 32

@@ -31,6 +31,10 @@ class Curve:
     slope_stderr: Floats | None = None
     fit_p_value: Floats | None = None
 
+    @property
+    def step_time(self) -> float:
+        return float(self.time[-1] / self.step[-1])
+
 
 @dataclass(frozen=True)
 class Ladder:
@@ -45,6 +49,24 @@ class Ladder:
 
 
 @dataclass(frozen=True)
+class Spectrum:
+    """The linear baseline's bits for each unit of frequency."""
+
+    cycles: Floats  # a step
+    bits: Floats
+
+
+@dataclass(frozen=True)
+class Course:
+    """The rate along a recording."""
+
+    stretches: Floats  # each one's own
+    rates: Floats  # in each quarter
+    stderrs: Floats
+    p_value: float  # of the quarters being alike
+
+
+@dataclass(frozen=True)
 class Checks:
     """What the report shows of the input's law and the model's fit. Arrays are `[trial, time, feature]`."""
 
@@ -53,3 +75,7 @@ class Checks:
     log_likelihoods: dict[str, float] = field(default_factory=dict)
     recorded: Floats | None = None
     generated: Floats | None = None
+    training_advantage: tuple[float, float] = (0.0, 0.0)  # over test trials, in nats a step, with its error
+    stretch: tuple[Floats, Floats] | None = None  # of the stimulus and the response, `[time, feature]`
+    spectrum: Spectrum | None = None
+    course: Course | None = None

@@ -2,25 +2,28 @@
 
 from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.arrays import Floats, Integers
+from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
-from mlpws.trials import Trials
 
 
-def secant_start(trials: Trials, requested: int | None) -> int:
-    """The number of steps that are left out as onset. After a warm-up, the onset is milder."""
-    if requested is None:
-        return trials.length // (8 if trials.warmup else 4)
-    if requested >= trials.length:
-        raise MlpwsError(
-            f"rate_start={requested} leaves nothing of trials with {trials.length} steps; lower it."
-        )
-    return requested
+def secant_steps(data: Dataset, requested: int | None) -> tuple[int, int]:
+    """The number of steps that are left out as onset, and the middle of the rest, a whole number of frames later."""
+    length = data.length
+    if requested is not None and requested >= length:
+        raise MlpwsError(f"rate_start={requested} leaves nothing of trials with {length} steps; lower it.")
+    start = next(
+        each for each in (requested, data.rate_start, data.folds[0].test.usual_rate_start) if each is not None
+    )
+    return start, start + round(round((length - start) / data.hold) // 2 * data.hold)
 
 
-def secant_rates(information: Floats, steps: Integers, start: int, dt: float) -> Floats:
-    """Each trial's (I(T) - I(start)) / (T - start), in bits per unit of time.
+def secant_rates(
+    information: Floats, steps: Integers, start: int, dt: float, end: int | None = None
+) -> Floats:
+    """Each trial's (I(end) - I(start)) / (end - start), in bits per unit of time. The end is usually the last step.
 
     `information` is in nats, with a column for each duration in `steps`.
     """
-    gained = information[:, -1] - (information[:, list(steps).index(start)] if start else 0)
-    return gained * BITS_PER_NAT / ((steps[-1] - start) * dt)
+    end = end or int(steps[-1])
+    before, after = (information[:, list(steps).index(each)] if each else 0 for each in (start, end))
+    return (after - before) * BITS_PER_NAT / ((end - start) * dt)  # type: ignore[return-value]

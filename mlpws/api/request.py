@@ -16,6 +16,7 @@ from mlpws.data.readers import from_arrays
 from mlpws.data.readers.memory import checked_dt
 from mlpws.data.repeats import repeats_from_arrays
 from mlpws.errors import MlpwsError
+from mlpws.estimators.reuse import stored_timings
 from mlpws.inputs.protocol import InputProcess
 from mlpws.progress import is_watched
 from mlpws.reporting.run_log import RunLog
@@ -43,6 +44,7 @@ class Options(TypedDict, total=False):
     transform: str | None
     length: int | None
     warmup: int | None
+    shift: int | None
     rate_start: int | None
     cross_fit: bool | None
     n_train: int | None
@@ -51,7 +53,7 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-_DATASET_KEYS = "dt", "transform", "length", "warmup", "cross_fit", "n_train", "n_val", "n_test"
+_DATASET_KEYS = "dt", "transform", "length", "warmup", "shift", "cross_fit", "n_train", "n_val", "n_test"
 
 
 def run(
@@ -82,7 +84,9 @@ def run(
         if isinstance(settings.dataset, Arrays):
             recording = from_arrays(s, x, settings.dataset.dt, settings.dataset.transform)
         seed = settings.seed if source._seed is None else source._seed
-        data = load_dataset(settings.dataset, settings.input, seed, recording, process)
+        data = load_dataset(
+            settings.dataset, settings.input, seed, recording, process, stored_timings(settings)
+        )
         if exact is not None:
             data = replace(data, exact_channel=exact)
         if repeats is not None:

@@ -29,6 +29,7 @@ def estimate(
     transform: str | None = None,
     length: int | None = None,
     warmup: int | None = None,
+    shift: int | None = None,
     rate_start: int | None = None,
     cross_fit: bool | None = None,
     n_train: int | None = None,
@@ -57,6 +58,7 @@ def estimate(
         trainer: Options of the training, such as `{"max_epochs": 20}`.
         transform: `"log"` takes the stimulus's logarithm first.
         length, warmup: The scored steps of a trial or window, and the steps of true past before it.
+        shift: The steps by which a recorded response follows its stimulus, or leads it if negative.
         rate_start: The steps at the start of a trial that the rate leaves out.
         cross_fit: Whether to score all of a recording, each part by a model that never saw it.
         n_train, n_val, n_test: The numbers of trials that train the model, make every choice, and are scored.

@@ -1,23 +1,31 @@
 """From settings and the data's shape to an untrained channel."""
 
-import numpy as np
+from collections.abc import Callable
+
 import torch
 from pydantic import NonNegativeInt, PositiveInt
 
-from mlpws.arrays import Floats
 from mlpws.channels.cnn import Cnn
-from mlpws.channels.flexible_outputs import Flow, Mixture
-from mlpws.channels.glm import Glm
+from mlpws.channels.coded_outputs import Categorical, Columns, Hidden
+from mlpws.channels.flexible_outputs import Flow, Mixture, Student
+from mlpws.channels.glm import Glm, Mlp
 from mlpws.channels.learned import LearnedChannel
 from mlpws.channels.lstm import Lstm
 from mlpws.channels.network import Network
 from mlpws.channels.outputs import Bernoulli, Gaussian, Output, Poisson
 from mlpws.errors import MlpwsError
 from mlpws.settings.base import Settings
-from mlpws.settings.models import CnnModel, GlmModel, LstmModel, NetworkSettings, OutputName
-
-# Above this mean, whole numbers are more likely readings of a converter than counts of events.
-_LARGEST_MEAN_COUNT = 10
+from mlpws.settings.models import (
+    CnnModel,
+    GlmModel,
+    LstmModel,
+    MlpModel,
+    Model,
+    NetworkSettings,
+    OutputName,
+    SmallCount,
+    Windowed,
+)
 
 
 class Architecture(Settings):
@@ -26,19 +34,51 @@ class Architecture(Settings):
     model: NetworkSettings
     stimulus_size: NonNegativeInt
     response_size: PositiveInt
+    columns: tuple[OutputName, ...] = ()  # the output of each, where they differ
+    levels: PositiveInt = 2  # of a categorical output
+    pieces: SmallCount = 1  # into which the range of each feature of the stimulus is cut
 
     @property
     def description(self) -> str:
         model = self.model
-        if isinstance(model, GlmModel):
-            network = f"GLM with {model.stimulus_lags} stimulus and {model.history_lags} history lags"
+        if isinstance(model, Windowed):
+            network = f"{model.name.upper()} with {model.stimulus_lags} stimulus and {model.history_lags} history lags"
+            network += f" and traces of up to {2 ** (model.traces + 1)} steps" if model.traces else ""
         else:
             network = f"{model.name.upper()} {model.num_layers}x{model.hidden_size}"
-        return f"{network}, {model.output} output" + (f" of rank {model.rank}" if model.rank else "")
+        network += f", the stimulus in {self.pieces} pieces" if self.pieces > 1 else ""
+        output = " and ".join(dict.fromkeys(self.outputs))
+        return f"{network}, {output} output" + (f" of rank {model.rank}" if model.rank else "")
+
+    @property
+    def outputs(self) -> tuple[OutputName, ...]:
+        return self.columns or (self.model.output,) * self.response_size
+
+    def with_outputs(self, outputs: tuple[OutputName, ...]) -> "Architecture":
+        is_mixed = len(set(outputs)) > 1
+        changes = {
+            "output": "auto" if is_mixed else outputs[0],
+            "rank": self.model.rank * (set(outputs) == {"gaussian"}),
+        }
+        return self.model_copy(
+            update={"model": self.model.model_copy(update=changes), "columns": outputs * is_mixed}
+        )
+
+    def with_network(self, model: NetworkSettings) -> "Architecture":
+        shared = {name: getattr(self.model, name) for name in Model.model_fields}
+        return self.model_copy(update={"model": model.model_copy(update=shared)})
+
+    def linear_model(self) -> "Architecture":
+        """The GLM with the same regressors whose fitting is a convex problem."""
+        reach = self.model.model_dump(include=Windowed.model_fields.keys() - Model.model_fields.keys())
+        linear = self.with_network(GlmModel(**reach))
+        is_convex = self.model.output in ("poisson", "bernoulli")
+        gaussian: tuple[OutputName, ...] = ("gaussian",)
+        return linear if is_convex else linear.with_outputs(gaussian * self.response_size)
 
     def build(self) -> LearnedChannel:
         output = self._output()
-        return LearnedChannel(self._network(output.n_parameters), output, self.stimulus_size)
+        return LearnedChannel(self._network(output.n_parameters), output, self.stimulus_size, self.pieces)
 
     def least_weights(self) -> int:
         """How many weights the network has at least, found without allocating them."""
@@ -52,20 +92,35 @@ class Architecture(Settings):
                 f"model.rank={model.rank} needs a Gaussian output with more features than that, "
                 f"and this one is {model.output} with {size}; lower model.rank."
             )
-        if model.output == "gaussian":
-            return Gaussian(size, model.rank)
-        if model.output == "mixture":
-            return Mixture(size, model.components)
-        if model.output == "flow":
-            return Flow(size)
-        return {"poisson": Poisson, "bernoulli": Bernoulli}[model.output](size)
+        names = list(dict.fromkeys(self.outputs))
+        columns = [[column for column, own in enumerate(self.outputs) if own == name] for name in names]
+        members = [self._member(name, len(own)) for name, own in zip(names, columns, strict=True)]
+        return Columns(members, columns) if self.columns else members[0]
+
+    def _member(self, name: OutputName, size: int) -> Output:
+        match name:
+            case "gaussian":
+                return Gaussian(size, self.model.rank)
+            case "mixture":
+                return Mixture(size, self.model.components)
+            case "categorical":
+                return Categorical(size, self.levels)
+            case "discretised" | "censored" | "inflated":
+                return Hidden(size, name)
+        plain: dict[str, Callable[[int], Output]] = {
+            "flow": Flow,
+            "student": Student,
+            "poisson": Poisson,
+            "bernoulli": Bernoulli,
+        }
+        return plain[name](size)
 
     def _network(self, parameters: int) -> Network:
-        model, context_size = self.model, self.response_size + 1
+        model, inputs, context_size = self.model, self.stimulus_size * self.pieces, self.response_size + 1
         match model:
             case LstmModel():
                 return Lstm(
-                    self.stimulus_size,
+                    inputs,
                     context_size,
                     parameters,
                     model.hidden_size,
@@ -76,29 +131,19 @@ class Architecture(Settings):
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size
                 return Cnn(
-                    self.stimulus_size,
+                    inputs,
                     context_size,
                     parameters,
                     *shape,
                     model.backend == "numba",
                     model.bfloat16,
                 )
-            case GlmModel():
-                return Glm(
-                    self.stimulus_size, context_size, parameters, model.stimulus_lags, model.history_lags
-                )
-
-
-def output_for(requested: OutputName, responses: list[Floats]) -> OutputName:
-    """Check that the requested distribution can produce the responses; for `auto`, pick one that can."""
-    counts = all((x >= 0).all() and (x == np.round(x)).all() for x in responses)
-    binary = counts and all(x.max() <= 1 for x in responses)
-    if requested == "auto":
-        few = all(x.mean(axis=(0, 1)).max() <= _LARGEST_MEAN_COUNT for x in responses)
-        return "bernoulli" if binary else "poisson" if counts and few else "gaussian"
-    if (requested == "bernoulli" and not binary) or (requested == "poisson" and not counts):
-        needed = "0 or 1" if requested == "bernoulli" else "whole numbers from 0 up"
-        raise MlpwsError(
-            f"model.output={requested} needs responses that are {needed}, and these are not; use model.output=auto."
+        sizes = (
+            inputs,
+            context_size,
+            parameters,
+            model.stimulus_lags,
+            model.history_lags,
+            model.traces,
         )
-    return requested
+        return Mlp(model.hidden_size, *sizes) if isinstance(model, MlpModel) else Glm(*sizes)

@@ -9,6 +9,39 @@ from mlpws.channels.outputs import LOG_LIMIT, LOG_ROOT_TWO_PI, Output
 _FLOW_CONTEXT = 8
 
 
+class Student(Output):
+    """Independent columns with Student's t distribution, whose heavy tails forgive artefacts."""
+
+    continuous = True
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, 3 * dimension)
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, degrees = self._unpack(raw)
+        squares, power = ((values - location) * torch.exp(-log_scale)).square(), (degrees + 1) / 2
+        normaliser = torch.lgamma(power) - torch.lgamma(degrees / 2) - 0.5 * torch.log(degrees * torch.pi)
+        return (normaliser - log_scale - power * torch.log1p(squares / degrees)).sum(-1)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        """By Bailey's polar method."""
+        location, log_scale, degrees = self._unpack(raw)
+        radius, angle = torch.rand((2, *location.shape), generator=generator, dtype=raw.dtype)
+        noise = (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(
+            2 * torch.pi * angle
+        )
+        return location + log_scale.exp() * noise
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        centre = values.median(dim=0).values
+        spread = 1.4 * (values - centre).abs().median(dim=0).values.clamp(min=1e-3)
+        return torch.cat([centre, spread.log(), torch.zeros(self.dimension)])
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        location, log_scale, degrees = raw.unflatten(-1, (3, -1)).unbind(-2)
+        return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(-2.3, 3.5).exp()
+
+
 class Mixture(Output):
     """Gaussians with diagonal covariance, placed relative to one shared location."""
 

@@ -1,6 +1,7 @@
 """A channel made of a network and an output distribution, which works in the data's own units."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from abc import abstractmethod
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -9,12 +10,13 @@ from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers, spread_indices
 from mlpws.channels.glm import Glm
+from mlpws.channels.kinds import FEW_LEVELS, count_units, kinds_of
 from mlpws.channels.linear_form import LinearForm
 from mlpws.channels.network import Network
 from mlpws.channels.outputs import Gaussian, Output
-from mlpws.channels.protocol import TensorChannel
+from mlpws.channels.protocol import ChannelState, TensorChannel
 from mlpws.channels.runaway import Envelope
-from mlpws.channels.scaling import Scaling
+from mlpws.channels.scaling import Ramps, Scaling
 from mlpws.errors import MlpwsError
 from mlpws.trials import Trials
 
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_REGRESSOR_VALUES = 20_000_000
 # Relative to the response's spread. Single precision cannot resolve less noise than this.
-_LEAST_RESIDUAL = 1e-5
+_LEAST_RESIDUAL, _LEAST_DISCRETE_RESIDUAL = 1e-5, 0.1
 
 
 class Encoded(NamedTuple):
@@ -34,15 +36,36 @@ class Encoded(NamedTuple):
     target: Tensor
 
 
-class LearnedChannel(nn.Module, TensorChannel):
-    owner: "TrainedChannel | None" = None  # which knows the trials that it was trained on
+class Learned(nn.Module, TensorChannel):
+    """Any channel that mlpws trained."""
 
-    def __init__(self, network: Network, output: Output, stimulus_size: int) -> None:
+    owner: "TrainedChannel | None" = None  # which knows the trials that it was trained on
+    members: "tuple[LearnedChannel, ...]"  # its networks, the best first
+    block_particles: int
+    memory: int  # steps of input that it reads, where that is fixed
+
+    @abstractmethod
+    def start(self, trials: int) -> ChannelState: ...
+
+    @abstractmethod
+    def sample(self, s: Floats, rng: np.random.Generator) -> Floats: ...
+
+
+class Drawing(Protocol):
+    def draw(self, s: Floats, generator: torch.Generator) -> Floats: ...
+
+    def observe(self, x: Floats) -> None: ...
+
+
+class LearnedChannel(Learned):
+    def __init__(self, network: Network, output: Output, stimulus_size: int, pieces: int = 1) -> None:
         super().__init__()
         self.network = network
         self.output = output
-        self.block_particles = network.block_particles
-        self.stimulus_scaling = Scaling.identity(stimulus_size)
+        self.block_particles, self.memory, self.members = network.block_particles, network.memory, (self,)
+        self.stimulus_scaling = (
+            Ramps(stimulus_size, pieces) if pieces > 1 else Scaling.identity(stimulus_size)
+        )
         self.context_scaling = Scaling.identity(output.dimension)
         self.target_scaling = Scaling.identity(output.dimension)
         self.envelope = Envelope(output.dimension)
@@ -50,15 +73,21 @@ class LearnedChannel(nn.Module, TensorChannel):
     @torch.no_grad()
     def calibrate(self, trials: Trials) -> None:
         """Fit the scalings, and start the network at the best linear or constant prediction."""
-        self.stimulus_scaling = Scaling.standardising(trials.s)
+        if isinstance(self.stimulus_scaling, Ramps):
+            self.stimulus_scaling.fit(trials.s)
+        else:
+            self.stimulus_scaling = Scaling.standardising(trials.s)
         self.context_scaling = Scaling.standardising(trials.x)
-        self.envelope.fit(trials.x, counts=not self.output.continuous)
-        linear = self.network.linear
+        linear, flat = self.network.linear, trials.x.reshape(-1, trials.x.shape[2])
         linear.bias.zero_()
         if self.output.continuous:
             values = self._regress(trials)
+            self.output.calibrate(flat, self.target_scaling.shift.numpy(), self.target_scaling.scale.numpy())
+            self.envelope.fit(trials.x)
         else:
-            values = torch.from_numpy(trials.x[:, trials.warmup :]).flatten(0, 1)
+            self.target_scaling = Scaling(*(units := count_units(kinds_of(flat))))
+            values = self.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1)
+            self.envelope.fit(trials.x, *units)
         linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
 
     def encode(self, s: Floats | Tensor, x: Floats | Tensor) -> Encoded:
@@ -71,7 +100,10 @@ class LearnedChannel(nn.Module, TensorChannel):
         return self.log_prob(self.network(s, context), target)
 
     def log_prob(self, raw: Tensor, target: Tensor) -> Tensor:
-        return self.output.log_prob(raw, target) - self.target_scaling.scale.log().sum().float()
+        log_prob = self.output.log_prob(raw, target)
+        return (
+            log_prob - self.target_scaling.scale.log().sum().float() if self.output.continuous else log_prob
+        )
 
     def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
         return self(*self.encode(s, x))
@@ -80,14 +112,17 @@ class LearnedChannel(nn.Module, TensorChannel):
     def linear_form(self, inputs: int) -> LinearForm | None:
         """A GLM has one if its noise is normal and never changes."""
         network, output, size = self.network, self.output, self.output.dimension
-        if (
-            not (isinstance(network, Glm) and isinstance(output, Gaussian))
-            or network.linear.weight[size:].any()
-        ):
+        is_linear = type(network) is Glm and not isinstance(self.stimulus_scaling, Ramps)
+        if not (is_linear and isinstance(output, Gaussian)) or network.linear.weight[size:].any():
             return None
-        units, lags = self.target_scaling.scale.numpy(), network.stimulus_shape[1]
-        weights = network.linear.weight[:size, : inputs * lags].double().numpy().reshape(size, inputs, lags)
-        kernel = weights.transpose(2, 0, 1)[::-1] * units[:, None] / self.stimulus_scaling.scale.numpy()
+        assert isinstance(network, Glm)
+        units = self.target_scaling.scale.numpy()
+        parts = np.split(network.linear.weight[:size].double().numpy(), network.firsts[1:-1], axis=1)
+        kernel, traces = (
+            parts[kind].reshape(size, *network.shapes[kind]).transpose(2, 0, 1)
+            * (units[:, None] / self.stimulus_scaling.scale.numpy())
+            for kind in (0, 2)
+        )
         root = units[:, None] * np.linalg.cholesky(output.covariance(network.linear.bias.double()).numpy())
 
         @torch.no_grad()
@@ -96,19 +131,22 @@ class LearnedChannel(nn.Module, TensorChannel):
             parts = [target - network(inputs, context)[..., :size] for inputs, context, target in batches]
             return torch.cat(parts).double().numpy() * units
 
-        return LinearForm(kernel, root, noise)
+        return LinearForm(
+            kernel[::-1], root, noise, network.decays, traces * np.sqrt(1 - network.decays**2)[:, None, None]
+        )
 
     def start(self, trials: int) -> "LearnedState":
         return LearnedState(self, trials)
 
-    @torch.no_grad()
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
+        return self.sampled(self.start(len(s)), s, rng)
+
+    @torch.no_grad()
+    def sampled(self, state: Drawing, s: Floats, rng: np.random.Generator) -> Floats:
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-        state = self.start(len(s))
         x = np.empty((*s.shape[:2], self.output.dimension))
         for t in range(s.shape[1]):
-            raw = state.predict(s[:, t : t + 1]).squeeze(1).cpu().nan_to_num()
-            x[:, t] = self.target_scaling.restore(self.output.sample(raw, generator))
+            x[:, t] = state.draw(s[:, t : t + 1], generator)
             state.observe(x[:, t])
         self.envelope.check(x)
         return x
@@ -133,7 +171,9 @@ class LearnedChannel(nn.Module, TensorChannel):
             )
         weights = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-12)[0]
         residuals = values - design @ weights
-        spread = residuals.std(axis=0)
+        # A response of a few levels conveys only so much, even without noise.
+        is_discrete = np.array([len(np.unique(column[:2000])) <= FEW_LEVELS for column in values.T])
+        spread = np.maximum(residuals.std(axis=0), _LEAST_DISCRETE_RESIDUAL * is_discrete)
         if spread.min() < _LEAST_RESIDUAL:
             raise MlpwsError(
                 "The response is a noiseless linear function of the stimulus and its own past, so the "
@@ -163,6 +203,10 @@ class LearnedState:
     def predict(self, s: Floats) -> Tensor:
         """The raw parameters of x_t's distribution."""
         return self._network.step(self._channel.stimulus_scaling(s), self._context)
+
+    def draw(self, s: Floats, generator: torch.Generator) -> Floats:
+        raw = self.predict(s).squeeze(1).cpu().nan_to_num()
+        return self._channel.target_scaling.restore(self._channel.output.sample(raw, generator))
 
     def observe(self, x: Floats) -> None:
         self._context = functional.pad(self._channel.context_scaling(x), (0, 1))

@@ -10,6 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from mlpws.arrays import Floats
+
 # Keeps exp() finite on wild inputs. A clamped parameter still gives a normalised distribution.
 LOG_LIMIT = 15.0
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -23,6 +25,9 @@ class Output(nn.Module, ABC):
         super().__init__()
         self.dimension = dimension
         self.n_parameters = n_parameters
+
+    def calibrate(self, x: Floats, shift: Floats, scale: Floats) -> None:
+        """Take what is needed from `[sample, feature]` responses, which will come as (x - shift) / scale."""
 
     @abstractmethod
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor: ...

@@ -29,15 +29,17 @@ class Envelope(nn.Module):
         self.register_buffer("centre", torch.zeros(size, dtype=torch.float64))
         self.register_buffer("limit", torch.full((size,), 1e100, dtype=torch.float64))
 
-    def fit(self, x: Floats, counts: bool) -> None:
+    def fit(self, x: Floats, origin: Floats | None = None, step: Floats | None = None) -> None:
+        """For counts, `origin` is the value of no event, and `step` what each event adds."""
         centre = x.mean(axis=(0, 1), dtype=np.float64)
         self.centre.copy_(torch.from_numpy(centre))
         largest = self._excursions(x).max(axis=0)
         limit = _ALLOWANCE * largest
-        if counts:
+        if origin is not None and step is not None:
             # A sparse cell may by chance add a few spikes to its record. One that is 0 or 1 cannot double it.
-            limit = np.maximum(limit, largest + 8 / _SPAN)
-            limit = np.minimum(limit, (largest + 1 - centre) / 2 + 1e-9) if x.max() <= 1 else limit
+            limit = np.maximum(limit, largest + 8 * step / _SPAN)
+            if (x.max(axis=(0, 1)) < origin + 1.5 * step).all():
+                limit = np.minimum(limit, (largest + origin + step - centre) / 2 + 1e-9 * step)
             limit = np.maximum(limit, largest)
         self.limit.copy_(torch.from_numpy(limit))
 

@@ -33,3 +33,32 @@ class Scaling(nn.Module):
 
     def restore(self, scaled: Tensor) -> Floats:
         return (self.shift.cpu() + self.scale.cpu() * scaled.cpu()).numpy()
+
+
+class Ramps(Scaling):
+    """Each feature as several ramps, one for each piece of its range, so that a linear model can bend it.
+
+    The first and the last ramp go on for ever.
+    """
+
+    ends: Tensor  # [low or high, feature, piece]
+
+    def __init__(self, size: int, pieces: int) -> None:
+        super().__init__(np.zeros(size * pieces), np.ones(size * pieces))
+        edges = torch.arange(pieces + 1.0, dtype=torch.float64) - pieces / 2
+        self.register_buffer("ends", torch.stack([edges[:-1], edges[1:]])[:, None].repeat(1, size, 1))
+
+    def fit(self, values: Floats) -> None:
+        """A few levels get a piece between each two, and other values pieces of equal shares of the distinct ones."""
+        shares = np.linspace(0, 1, self.ends.shape[2] + 1)
+        edges = np.array([np.quantile(np.unique(each), shares, method="nearest") for each in values.T], float)
+        edges[:, 0], edges[:, -1] = -1e300, 1e300
+        self.ends.copy_(torch.from_numpy(np.stack([edges[:, :-1], edges[:, 1:]])))
+        units = Scaling.standardising(self._ramps(values).numpy())
+        self.shift, self.scale = units.shift, units.scale
+
+    def forward(self, values: Floats | Tensor) -> Tensor:
+        return super().forward(self._ramps(values))
+
+    def _ramps(self, values: Floats | Tensor) -> Tensor:
+        return torch.as_tensor(values, device=self.ends.device).unsqueeze(-1).clamp(*self.ends).flatten(-2)

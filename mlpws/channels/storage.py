@@ -1,7 +1,7 @@
 """Saved channels: a safetensors file, which holds arrays and text and never code."""
 
 import hashlib
-from collections.abc import Sequence
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,17 +9,20 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 import torch
+from pydantic import TypeAdapter
 
 from mlpws.arrays import Floats, Integers
 from mlpws.channels.architecture import Architecture
-from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.combined import Blend, View, Viewed
+from mlpws.channels.delay import DelayedState, delayed
+from mlpws.channels.learned import Learned
 from mlpws.channels.protocol import ChannelState
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
 from mlpws.torch_state import plain_modes, single_precision
-from mlpws.trials import Trials
+from mlpws.trials import Timing, Trials
 
-FORMAT = 1
+FORMAT = 2
 
 
 def fingerprints(trials: Trials) -> Integers:
@@ -33,6 +36,7 @@ def fingerprints(trials: Trials) -> Integers:
 class TrainedChannel:
     """A learned Q(x|s), and a `Channel`. Arrays are `[trial, time, feature]`, in the training data's units.
 
+    It takes data as they were recorded, and applies the `shift` of its training itself.
     It remembers its training trials, and `estimate` refuses to score them with it.
 
     Example:
@@ -44,50 +48,73 @@ class TrainedChannel:
     """
 
     architecture: Architecture
-    channel: LearnedChannel = field(repr=False)
+    channel: Learned = field(repr=False)  # for data that are shifted as in its training
     seen: Integers = field(repr=False)  # fingerprints of the training and validation trials
     held_out: Integers = field(repr=False)
     dt: float | None = None
+    timing: Timing = field(default_factory=Timing)
+    others: tuple[Architecture, ...] = ()  # of the further members of a mixture
 
     def __post_init__(self) -> None:
         self.channel.owner = self
 
-    @classmethod
-    def of_split(
-        cls, architecture: Architecture, channel: LearnedChannel, parts: Sequence[Trials], dt: float | None
-    ) -> "TrainedChannel":
-        train, validation, test = map(fingerprints, parts)
-        return cls(architecture, channel, np.concatenate([train, validation]), test, dt)
+    @property
+    def view(self) -> View:
+        return self.channel.view if isinstance(self.channel, Viewed) else View()
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The features of the stimulus and of the response."""
+        view, inner = self.view, self.architecture
+        return (
+            inner.stimulus_size if view.projection is None else len(view.projection),
+            inner.response_size if view.constants is None else len(view.constants),
+        )
+
+    @property
+    def description(self) -> str:
+        text = self.architecture.description
+        text += f", mixed with {len(self.others)} other model(s)" if self.others else ""
+        if (projection := self.view.projection) is not None:
+            text += f", on {projection.shape[1]} direction(s) of {len(projection)} features"
+        return text
 
     @plain_modes()
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
         """ln Q(x_t | s_1:t, x_1:t-1), `[trial, time]`."""
-        sizes = self.architecture
-        return self.channel.log_likelihood(
-            _checked(s, "s", sizes.stimulus_size), _checked(x, "x", sizes.response_size)
-        )
+        return self.channel.log_likelihood(self._stimulus(s), _checked(x, "x", self.sizes[1]))
 
     def start(self, trials: int) -> ChannelState:
         """The state before the first step, with one particle a trial."""
-        return self.channel.start(trials)
+        state = self.channel.start(trials)
+        return DelayedState(state, self.timing.shift) if self.timing.shift else state
 
     @plain_modes()
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         """Draw a response to each input."""
-        return self.channel.sample(_checked(s, "s", self.architecture.stimulus_size), rng)
+        return self.channel.sample(self._stimulus(s), rng)
 
     def save(self, path: str | Path) -> None:
         """Write a safetensors file, which `load_channel` reads."""
-        arrays = {name: value.cpu().contiguous().numpy() for name, value in self.channel.state_dict().items()}
+        inner = self.channel.inner if isinstance(self.channel, Viewed) else self.channel
+        arrays = {name: value.cpu().contiguous().numpy() for name, value in inner.state_dict().items()}
+        arrays |= {
+            name: np.ascontiguousarray(each) for name, each in vars(self.view).items() if each is not None
+        }
         metadata = {
             "mlpws_format": str(FORMAT),
             "architecture": self.architecture.model_dump_json(),
+            "others": json.dumps([each.model_dump(mode="json") for each in self.others]),
+            "timing": json.dumps(vars(self.timing)),
             "dt": repr(self.dt or 0.0),
         }
         with written_atomically(Path(path)) as scratch:
             scratch.write_bytes(
                 safetensors.numpy.save(arrays | {"seen": self.seen, "held_out": self.held_out}, metadata)
             )
+
+    def _stimulus(self, s: Floats) -> Floats:
+        return delayed(_checked(s, "s", self.sizes[0]), self.timing.shift)
 
 
 @plain_modes()
@@ -113,13 +140,21 @@ def load_channel(path: str | Path) -> TrainedChannel:
                 raise MlpwsError(f"{path} was saved by a newer mlpws; upgrade to read it.")
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
-        architecture = Architecture.model_validate_json(metadata["architecture"])
-        if architecture.least_weights() > sum(array.size for array in arrays.values()):
+        view = View(arrays.pop("projection", None), arrays.pop("constants", None))
+        # Format 1 has neither further members nor a timing.
+        described = [json.loads(metadata["architecture"]), *json.loads(metadata.get("others", "[]"))]
+        first, *others = architectures = [Architecture.model_validate(each) for each in described]
+        timing = TypeAdapter(Timing).validate_json(metadata.get("timing", "{}"))
+        if sum(each.least_weights() for each in architectures) > sum(array.size for array in arrays.values()):
             raise ValueError("the file claims a larger network than it holds")
         with single_precision(), torch.random.fork_rng(devices=[]):
-            channel = architecture.build()
+            members = [each.build() for each in architectures]
+        channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
         channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
-        return TrainedChannel(architecture, channel.eval(), seen, held_out, float(metadata["dt"]) or None)
+        channel = Viewed(channel, view) if view else channel
+        return TrainedChannel(
+            first, channel.eval(), seen, held_out, float(metadata["dt"]) or None, timing, tuple(others)
+        )
     except MlpwsError:
         raise
     except (safetensors.SafetensorError, KeyError, ValueError, RuntimeError, TypeError) as error:

@@ -13,6 +13,7 @@ from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.data.loading import load_dataset
 from mlpws.errors import MlpwsError
+from mlpws.estimators.reuse import stored_timings
 from mlpws.reporting.observer import Observer, Observers
 from mlpws.reporting.plots import data_label
 from mlpws.reporting.run_directory import RunDirectory
@@ -29,7 +30,7 @@ from mlpws.tasks.dispatch import run_task
 def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:
     """Returns the validation loss of the channel, if one was trained."""
     started = time.perf_counter()
-    data = load_dataset(settings.dataset, settings.input, settings.seed)
+    data = load_dataset(settings.dataset, settings.input, settings.seed, timings=stored_timings(settings))
     if in_search:
         _check_searchable(settings, data)
     attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))

@@ -1,15 +1,18 @@
 """What an estimator is given: trials in folds, and what is known of their source."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
+from mlpws.arrays import Integers
 from mlpws.channels.protocol import Channel
 from mlpws.digests import digest
 from mlpws.findings import Finding
 from mlpws.inputs.protocol import InputProcess
 from mlpws.settings.inputs import FittedInput
-from mlpws.trials import Trials
+from mlpws.trials import Timing, Trials
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,14 @@ class Split:
     train: Trials
     validation: Trials
     test: Trials
+    timing: Timing = field(default_factory=Timing)
 
     @property
     def parts(self) -> tuple[Trials, Trials, Trials]:
         return self.train, self.validation, self.test
+
+    def mapped(self, change: Callable[[Trials], Trials]) -> "Split":
+        return Split(change(self.train), change(self.validation), change(self.test), self.timing)
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,9 @@ class Dataset:
     dt: float | None = None  # seconds a step
     hold: float = 1.0  # steps a frame
     overlap: int = 0  # scored steps that a window shares with the next
+    is_frozen: bool = False  # parts of the stimulus recur
+    rate_start: int | None = None  # where the memory or the frames call for another than the usual one
+    overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
     findings: tuple[Finding, ...] = ()
     response_names: tuple[str, ...] = ()
     repeats: Callable[[], Trials] | None = None  # loads trials that all share one stimulus
@@ -44,7 +54,9 @@ class Dataset:
     @property
     def cells(self) -> tuple[str, ...]:
         """A name for each feature of the response."""
-        return self.response_names or tuple(str(column + 1) for column in range(self.test.x.shape[2]))
+        return self.response_names or tuple(
+            str(column + 1) for column in range(self.folds[0].test.x.shape[2])
+        )
 
     def fold_name(self, name: str, fold: int) -> str:
         return f"{name}_fold{fold + 1}" if len(self.folds) > 1 else name
@@ -58,6 +70,15 @@ class Dataset:
 
     def with_folds(self, folds: Sequence[Split]) -> "Dataset":
         return replace(self, folds=tuple(folds))
+
+    @property
+    def length(self) -> int:
+        return self.folds[0].test.length
+
+    @property
+    def groups(self) -> Integers:
+        """Of the test trials of all folds, in order."""
+        return np.concatenate([split.test.groups for split in self.folds])
 
     @cached_property
     def test(self) -> Trials:

@@ -1,5 +1,6 @@
 """The first two stages: reading or simulating a recording, and planning its trials and folds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mlpws.channels.ganglion import GanglionChannel
@@ -16,6 +17,7 @@ from mlpws.errors import MlpwsError
 from mlpws.inputs.protocol import InputProcess
 from mlpws.settings.datasets import Arrays, DatasetSettings, File, Retina, RetinaSim, Spikes
 from mlpws.settings.inputs import InputSettings
+from mlpws.trials import Timing
 
 
 def read_recording(settings: DatasetSettings) -> Recording | None:
@@ -34,12 +36,15 @@ def load_dataset(
     seed: int,
     recording: Recording | None = None,
     process: InputProcess | None = None,
+    timings: Sequence[Timing] = (),
 ) -> Dataset:
     """A `recording` that was read already is not read again. A user's own `process` stands in for `law`."""
     if isinstance(settings, Arrays | File | Spikes):
         if not (recording := recording or read_recording(settings)):
             raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
-        return planned_dataset(settings.name, recording, settings, law if process is None else process)
+        return planned_dataset(
+            settings.name, recording, settings, law if process is None else process, timings
+        )
     if process is not None:
         raise MlpwsError(
             f"The dataset {settings.name} takes only the built-in input laws; pass its arrays instead."

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlpws import seeds
+from mlpws.arrays import Flags
 from mlpws.channels import additive
 from mlpws.channels.latent_factor import LatentFactorChannel
 from mlpws.channels.protocol import Channel
@@ -30,13 +31,13 @@ def simulated_dataset(settings: Benchmark, law: FittedInput | DeclaredInput, see
         raise MlpwsError(f"That is more than {_MOST_STEPS:,} steps to simulate; use fewer or shorter trials.")
     process, channel = declared_process(law, None), exact_channel(settings)
     # Each part has its own stream, so the test trials stay the same when n_train changes.
-    parts = [
+    train, validation, test = [
         simulate(process, channel, count, settings.length, seeds.generator(seed, f"{part} trials"), law.hold)
         for part, count in counts.items()
     ]
     return Dataset(
         settings.name,
-        (Split(*parts),),
+        (Split(train, validation, test),),
         process,
         exact_channel=channel,
         simulated=True,
@@ -53,9 +54,14 @@ def simulate(
     rng: np.random.Generator,
     hold: float = 1.0,
     spare: int = 0,
+    schedule: Flags | None = None,
 ) -> Trials:
-    """Up to `spare` trials in which a learned channel runs away are left out."""
-    s = sample_paths(on_clock(process, regular_clock(count, length, hold)), count, length, rng)
+    """Up to `spare` trials in which a learned channel runs away are left out.
+
+    Frames begin every `hold` steps, or at the steps that `schedule` marks.
+    """
+    frames = regular_clock(count, length, hold) if schedule is None else np.tile(schedule, (count, 1))
+    s = sample_paths(on_clock(process, frames), count, length, rng)
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             x = channel.sample(s, rng)
@@ -65,7 +71,7 @@ def simulate(
         s, x = s[error.tame], error.responses[error.tame]
     if not (np.abs(x) < 1e30).all():
         raise MlpwsError("The simulated response overflows; lower the gain or the input's amplitude.")
-    return Trials(s, x, np.arange(len(s)), frames=regular_clock(len(s), length, hold))
+    return Trials(s, x, np.arange(len(s)), frames=None if frames is None else frames[: len(s)])
 
 
 def exact_channel(settings: Benchmark) -> Channel:

@@ -67,8 +67,10 @@ def _counted_split(windows: Trials, sizes: Integers, wanted: dict[str, int | Non
         asked = ", ".join(f"{name}={count}" for name, count in wanted.items() if count)
         raise MlpwsError(f"The data make {sizes.sum()} trials, too few for {asked}; ask for fewer.")
     parts = _split(windows, roles).parts
-    return Split(*(part[:count] for part, count in zip(parts, wanted.values(), strict=True)))
+    train, validation, test = (part[:count] for part, count in zip(parts, wanted.values(), strict=True))
+    return Split(train, validation, test)
 
 
 def _split(windows: Trials, roles: Integers) -> Split:
-    return Split(*(windows[np.flatnonzero(roles[windows.groups] == role)] for role in range(3)))
+    train, validation, test = (windows[roles[windows.groups] == role] for role in range(3))
+    return Split(train, validation, test)

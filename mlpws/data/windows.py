@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlpws.arrays import Integers
 from mlpws.data.recording import Segment
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
@@ -22,6 +23,7 @@ class Windows:
 
     trials: Trials
     findings: tuple[Finding, ...] = ()
+    are_trials: bool = False  # each is the start of a segment of its own
 
 
 def cut_windows(segments: Sequence[Segment], length: int | None, warmup: int | None) -> Windows:
@@ -48,35 +50,45 @@ def tile_stretches(
     span = warmup + length
     stretch_size = span + (per_stretch - 1) * stride
     pieces = [
-        (segment, range(first, min(first + stretch_size, len(segment)) - span + 1, stride))
-        for segment in _long_enough(segments, length, warmup)
-        for first in range(0, len(segment) - span + 1, stretch_size)
+        (index, range(first, min(first + stretch_size, len(segments[index])) - span + 1, stride))
+        for index in _long_enough(segments, length, warmup)
+        for first in range(0, len(segments[index]) - span + 1, stretch_size)
     ]
-    cuts = [segment[start : start + span] for segment, starts in pieces for start in starts]
-    frames = [cut.frames for cut in cuts if cut.frames is not None]
-    trials = Trials(
-        np.stack([cut.s for cut in cuts]),
-        np.stack([cut.x for cut in cuts]),
-        np.repeat(np.arange(len(pieces)), [len(starts) for _, starts in pieces]),
+    places = np.array([(index, start) for index, starts in pieces for start in starts])
+    groups = np.repeat(np.arange(len(pieces)), [len(starts) for _, starts in pieces])
+    return Windows(windows_at(segments, places, groups, length, warmup), _short_segments(segments, span))
+
+
+def windows_at(
+    segments: Sequence[Segment], places: Integers, groups: Integers, length: int, warmup: int, shift: int = 0
+) -> Trials:
+    """Each begins with the response at its place, and with the stimulus `shift` steps before that."""
+    span = warmup + length
+    stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
+    frames = [each.frames for each in stimuli if each.frames is not None]
+    return Trials(
+        np.stack([each.s for each in stimuli]),
+        np.stack([segments[index].x[start : start + span] for index, start in places]),
+        groups,
         warmup,
         np.stack(frames) if frames else None,
+        places,
     )
-    return Windows(trials, _short_segments(segments, span))
 
 
 def _as_trials(segments: Sequence[Segment], length: int, warmup: int) -> Windows:
     span = warmup + length
-    kept = _long_enough(segments, length, warmup)
+    kept = np.array(_long_enough(segments, length, warmup))
     findings = _short_segments(segments, span)
-    if len({len(segment) for segment in kept}) > 1:
+    if len({len(segments[index]) for index in kept}) > 1:
         cause = f"The trials differ in length, so each was cut to {span} steps"
         findings += (Finding("unequal_trials", cause, "set length to change that", {"steps": span}),)
-    heads = [segment[:span] for segment in kept]
-    return Windows(tile_stretches(heads, length, warmup, length, 1).trials, findings)
+    places = np.column_stack([kept, np.zeros_like(kept)])
+    return Windows(windows_at(segments, places, np.arange(len(kept)), length, warmup), findings, True)
 
 
-def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[Segment]:
-    kept = [segment for segment in segments if len(segment) >= warmup + length]
+def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[int]:
+    kept = [index for index, segment in enumerate(segments) if len(segment) >= warmup + length]
     if length < 1 or not kept:
         raise MlpwsError(
             f"The longest unbroken stretch has {max(map(len, segments))} steps, too few for a warm-up of "

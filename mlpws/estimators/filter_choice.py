@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mlpws.data.dataset import Dataset
 from mlpws.estimators.twists import TwistFitter
+from mlpws.inputs.warped import warp_of
 from mlpws.settings.smc import Bracketing, Scheme
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
@@ -23,21 +24,23 @@ LEARNED = TWISTED.model_copy(update={"proposal": "learned_twist"})
 _MUCH_AHEAD = 0.3
 # A twist is learned only for a fold whose filter takes this many nominal seconds, and for about half as long.
 _WORTH_LEARNING, _UPDATES_A_SECOND, _FEWEST_UPDATES, _MOST_UPDATES = 1.5, 150, 600, 6000
+# Nor is one learned where the gap would be under this share of the estimate without it.
+_TOLERABLE = 0.02
 # Beyond this many nats of predictable future, telling true futures from false is too easy to teach anything.
 _TOO_PREDICTABLE = 3.0
 
 
 def tuner_for(data: Dataset, fold: int, smc: Bracketing, key: tuple[int, int]) -> Tuner:
     """Each fold chooses for itself: another fold's validation trials are among its test trials."""
-    split, test = data.folds[fold], data.test
-    scored = len(test) * (1 - data.overlap / test.length)
+    split, count = data.folds[fold], len(data.groups)
+    scored = count * (1 - data.overlap / data.length)
     most = smc.particles or smc.max_particles
     return Tuner(
         key,
         tuning_trials(split.validation, len(split.test)),
-        test.length,
+        data.length,
         smc.gap_fraction / math.sqrt(scored),
-        (len(test) + smc.plain_count(len(test))) * test.length,
+        (count + smc.plain_count(count)) * data.length,
         smc.particles or min(FEWEST_PARTICLES, most),
         most,
         smc.budget,
@@ -58,7 +61,9 @@ def chosen_filter(
     seconds = tuner.affordable(best) * tuner.seconds(best.particle_filter) / folds
     if forecast and _could_learn(forecast, best, tuner) and seconds >= _WORTH_LEARNING:
         updates = min(max(round(seconds * _UPDATES_A_SECOND), _FEWEST_UPDATES), _MOST_UPDATES)
-        twist = twists.learned(Twist(forecast, forecast.horizon, LEARNED.widening), updates)
+        twist = twists.learned(
+            Twist(forecast, forecast.horizon, LEARNED.widening, warp_of(first.process)), updates
+        )
         best = tuner.best([best, *tuner.measure([replace(first, scheme=LEARNED, proposal=twist)])])
     return tuner.sized(best)
 
@@ -75,7 +80,11 @@ def _candidates(first: ParticleFilter, forecast: Forecast | None) -> list[Partic
     return [
         *(replace(first, scheme=scheme) for scheme in schemes),
         *(
-            replace(first, scheme=each, proposal=Twist(forecast, twists[each], each.widening))
+            replace(
+                first,
+                scheme=each,
+                proposal=Twist(forecast, twists[each], each.widening, warp_of(first.process)),
+            )
             for each in twists
         ),
     ]
@@ -85,5 +94,6 @@ def _could_learn(forecast: Forecast, best: Measured, tuner: Tuner) -> bool:
     return (
         tuner.trials.length > 1
         and tuner.wanted(best) > tuner.fewest
+        and best.gap * best.particle_filter.particles / tuner.affordable(best) > _TOLERABLE * best.information
         and forecast.predictable < _TOO_PREDICTABLE
     )

@@ -12,6 +12,9 @@ from mlpws.estimators.input_law import InputLaw
 from mlpws.estimators.twists import TwistFitter
 from mlpws.inputs.protocol import InputProcess
 from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.inputs.warped import warp_of
+from mlpws.laws.discrete import alphabet_of
+from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import Method
 from mlpws.settings.smc import LearnedSmc, Scheme
 from mlpws.smc.filter import ParticleFilter
@@ -24,11 +27,13 @@ from mlpws.training.proposal import ProposalLearner
 _UPDATES = 2000  # of a learned twist that was asked for
 
 
-def check_scheme(data: Dataset, method: Method, law: InputLaw) -> None:
+def check_scheme(data: Dataset, method: Method) -> None:
     """Refuse an impossible scheme before any time goes into training."""
-    smc = method.smc
-    is_gaussian = isinstance(law.processes[0], StateSpaceProcess) and data.test.frames is None
-    if isinstance(smc, LearnedSmc) and not is_gaussian:
+    if not isinstance(smc := method.smc, LearnedSmc):
+        return
+    train = data.folds[0].train
+    is_fitted = isinstance(data.input, FittedInput) and alphabet_of(train.s) is None
+    if not (is_fitted or isinstance(data.input, StateSpaceProcess)) or train.frames is not None:
         raise MlpwsError(
             f"smc={smc.name} trains its proposal by gradients through the input, which must be Gaussian and "
             "not held across frames; use smc=auto."
@@ -64,7 +69,8 @@ def _twist(fitter: TwistFitter) -> Twist:
         raise MlpwsError(
             f"These trials are too few to fit smc.proposal={scheme.proposal}; use smc.proposal=prior."
         )
-    twist = Twist(forecast, 0 if scheme.proposal == "regression" else forecast.horizon, scheme.widening)
+    ahead = 0 if scheme.proposal == "regression" else forecast.horizon
+    twist = Twist(forecast, ahead, scheme.widening, warp_of(fitter.particle_filter.process))
     is_learned = scheme.proposal == "learned_twist" and fitter.split.test.length > 1
     return fitter.learned(twist, _UPDATES) if is_learned else twist
 

@@ -1,25 +1,41 @@
 """The P(s) that each fold is marginalised over, and how far it can be trusted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.curves import Bound, Checks, weakest
+from mlpws.analysis.curves import Bound, Checks
 from mlpws.arrays import Floats
-from mlpws.data.dataset import Dataset, Split
+from mlpws.channels.protocol import Channel
+from mlpws.data.dataset import Dataset
+from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.inputs.checks import departures, innovations, looks_log_normal, without_outliers
-from mlpws.inputs.fitting import few_levels, fit_autoregressive, fit_markov
+from mlpws.inputs.checks import innovations, without_outliers
 from mlpws.inputs.held import on_clock
-from mlpws.inputs.independence import feedback_share, is_repeated
-from mlpws.inputs.markov import MarkovProcess
-from mlpws.inputs.protocol import InputProcess, path_log_prob
-from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.inputs.independence import feedback_share
+from mlpws.inputs.lattice import FLOOR
+from mlpws.inputs.protocol import InputProcess, is_built_in, sample_paths
+from mlpws.inputs.table import PathTable
+from mlpws.laws.candidate import Candidate
+from mlpws.laws.contest import Contest
+from mlpws.laws.discrete import MOST_LEVELS
 from mlpws.settings.inputs import FittedInput
 from mlpws.trials import Trials
+from mlpws.workers import in_workers
 
-_MOST_SHOWN = 200_000
+_MOST_CHECKED = 50_000  # values
+_FLOORS, _FELT_SHARE, _FELT_NATS = (0.1, 0.05, 0.02, 0.01, 0.003, 0.001), 0.005, 0.005
+
+
+class Rival(NamedTuple):
+    """The best other law of each fold, on the test trials. Arrays are `[trial, time]` in nats."""
+
+    description: str
+    gains: Floats  # over the law that is used
+    code_lengths: Floats | None  # of a discrete stimulus, by the better of the two
 
 
 @dataclass(frozen=True)
@@ -28,89 +44,158 @@ class InputLaw:
     bound: Bound
     findings: list[Finding]
     checks: Checks = field(default_factory=lambda: Checks("known, since the trials were drawn from it"))
+    rival: Rival | None = None
+    is_doubtful: bool = False  # fitted, or beaten on validation trials
 
 
-def input_law(data: Dataset, seed: int) -> InputLaw:
-    given = data.input
+class _Outcome(NamedTuple):
+    used: Candidate | None  # None for a declared law
+    rival: Rival
+    is_beaten: bool
+    is_possible: bool
+
+
+def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequence[Channel] = ()) -> InputLaw:
+    """A plain law is an AR process or a Markov chain. It need be no more exact than the `channels` can tell."""
+    given, is_fitted = data.input, isinstance(data.input, FittedInput)
     if data.drawn_from_input and not isinstance(given, FittedInput):
         return InputLaw([given] * len(data.folds), "strict", [])
-    trials, rng = Trials.joined(data.folds[0].parts), seeds.generator(seed, "input check")
-    trials = trials[np.argsort(trials.groups, kind="stable")]
-    fitted = isinstance(given, FittedInput)
-    if isinstance(given, FittedInput):
-        levels = few_levels(trials.s)
-        processes = [_fit(split, levels, given.order) for split in data.folds]
-    else:
-        processes = [given] * len(data.folds)
+    declared = None if isinstance(given, FittedInput) else _as_candidate(given)
+    order = given.order if isinstance(given, FittedInput) else None
+    seconds = 3e-5 * sum(split.train.steps for split in data.folds) * is_built_in(given)
 
-    paths = trials.frame_values
+    def judge(fold: int) -> _Outcome:
+        split = data.folds[fold]
+        train, validation, test = (part.first_showings if data.is_frozen else part for part in split.parts)
+        floor = _unfelt_noise(channels[fold], validation) if channels and is_fitted else FLOOR
+        contest = Contest(train, validation, Trials.joined([train, validation, test]), order, is_plain, floor)
+        return _judged(contest, declared, split.test)
+
+    with in_workers(judge, range(len(data.folds)), forkable_seconds=seconds) as found:
+        outcomes = list(found)
+    laws = [law for each in outcomes if (law := declared or each.used)]
+    processes, rng = [law.process for law in laws], seeds.generator(seed, "input check")
+
+    trials = Trials.joined(data.folds[0].parts)
+    trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
     # Frames that a window shares with the one before would count twice.
-    shared = paths.shape[1] * (trials.warmup + data.overlap) // trials.s.shape[1]
-    noise = innovations(processes[0], paths, rng)[:, shared:]
-    mismatch = _mismatch(processes[0], paths, noise, "fitted" if fitted else "declared")
-    broken = _broken_assumptions(processes[0], trials, trials.warmup + data.overlap, noise, rng)
-    trusted = data.input_is_exact and not fitted and not mismatch
-    bound = weakest("strict" if trusted else "fitted-input", "none" if broken else "strict")
+    shared, paths = trials.warmup + data.overlap, trials.frame_values
+    noise = innovations(processes[0], paths, rng)[:, paths.shape[1] * shared // trials.s.shape[1] :]
+    each_step = (
+        noise
+        if trials.frames is None
+        else innovations(on_clock(processes[0], trials.frames), trials.s, rng)[:, shared:]
+    )
+    share = feedback_share(without_outliers(each_step), trials.s[:, shared:], trials.x[:, shared:])
+    impossible = [] if all(each.is_possible for each in outcomes) else [_impossible(is_fitted)]
+    # Under a law that cannot have made the stimulus, its innovations mean nothing.
+    shift = int(np.median([split.timing.shift for split in data.folds]))
+    feedback = _feedback(0.0 if impossible else share, shift, is_fitted)
+
+    is_trusted = data.input_is_exact and not is_fitted and not impossible
+    description = " or ".join(dict.fromkeys(law.description for law in laws))
+    description = (
+        "fitted, " * is_fitted + description + (f", held for {data.hold:.4g} steps a frame" * (data.hold > 1))
+    )
     return InputLaw(
         processes,
-        bound,
-        mismatch + broken,
-        Checks(_describe(processes[0], fitted, data.hold), noise[: 1 + _MOST_SHOWN // noise[0].size]),
+        "none" if feedback and not is_fitted else "strict" if is_trusted else "fitted-input",
+        [*impossible, *feedback, *_same_stimulus(processes)],
+        Checks(description, noise),
+        _joined([each.rival for each in outcomes]),
+        is_fitted or any(each.is_beaten for each in outcomes),
     )
 
 
-def _describe(process: InputProcess, fitted: bool, hold: float) -> str:
-    kind = "as declared"
-    if fitted and isinstance(process, MarkovProcess):
-        independent = (process.probabilities[:-1] == process.probabilities[0]).all()
-        kind = f"fitted, with {len(process.levels)} levels and {'independent steps' if independent else 'Markov steps'}"
-    elif fitted and isinstance(process, StateSpaceProcess):
-        kind = (
-            f"fitted, AR({len(process.transition) // process.dimension if process.transition.any() else 0})"
-        )
-    return kind + (f", held for {hold:.4g} steps a frame" if hold > 1 else "")
+def _as_candidate(process: InputProcess) -> Candidate:
+    """The protocol does not say whether a law is discrete, but its draws do."""
+    draws = sample_paths(process, 4 * MOST_LEVELS, 2, np.random.default_rng(0))[..., 0]
+    return Candidate("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
 
 
-def _fit(split: Split, levels: Floats | None, order: int | None) -> InputProcess:
-    train, validation = split.train.frame_values, split.validation.frame_values
-    return (
-        fit_autoregressive(train, validation, order)
-        if levels is None
-        else fit_markov(levels, train, validation, order)
+def _unfelt_noise(channel: Channel, trials: Trials) -> float:
+    """The most white noise on the stimulus, in its standard deviations, that the channel hardly notices.
+
+    Finer detail of the law cannot change the estimate, and would cost a long order or a network.
+    """
+    trials = trials[: 2 + _MOST_CHECKED // 10 // trials.s.shape[1]]
+    noise = trials.s.std(axis=(0, 1)) * np.random.default_rng(0).standard_normal(trials.s.shape)
+
+    def score(*stimuli: Floats) -> float:
+        return float(np.mean([channel.log_likelihood(s, trials.x)[:, trials.warmup :] for s in stimuli]))
+
+    whole = score(trials.s)
+    allowed = min(_FELT_SHARE * (whole - score(np.roll(trials.s, 1, axis=0))), _FELT_NATS)
+    # Both signs together cancel the part of the change that is only chance.
+    unfelt = (
+        each
+        for each in _FLOORS
+        if abs(whole - score(trials.s + each * noise, trials.s - each * noise)) < allowed
+    )
+    return next(unfelt, FLOOR)
+
+
+def _judged(contest: Contest, declared: Candidate | None, test: Trials) -> _Outcome:
+    try:
+        used, *rivals = [declared, contest.ranked[0]] if declared else contest.ranked
+    except MlpwsError:
+        if declared is None:
+            raise
+        used, rivals = declared, []  # no law could be fitted, so none can challenge it
+    rival = rivals[0] if rivals else used
+    scores = [contest.log_probs(each, test)[:, test.warmup :] for each in dict.fromkeys([used, rival])]
+    is_possible = bool(np.isfinite(scores[0]).all())
+    with np.errstate(invalid="ignore"):
+        gains = np.nan_to_num(scores[-1] - scores[0], posinf=0, neginf=0)
+    coder = -1 if declared else 0
+    lengths = (
+        -scores[coder]
+        if [used, rival][coder].measure == "mass" and np.isfinite(scores[coder]).all()
+        else None
+    )
+    is_beaten = declared is not None and contest.beats(rival, declared)
+    return _Outcome(
+        None if declared else used, Rival(rival.description, gains, lengths), is_beaten, is_possible
     )
 
 
-def _mismatch(process: InputProcess, paths: Floats, noise: Floats, kind: str) -> list[Finding]:
-    if not np.isfinite(path_log_prob(process, paths)).all():
-        cause = "it takes values or steps that this law never produces"
-    elif found := departures(noise):
-        cause = f"its innovations {' and '.join(found)}"
-    else:
+def _joined(rivals: Sequence[Rival]) -> Rival:
+    lengths = [each.code_lengths for each in rivals if each.code_lengths is not None]
+    gains = np.vstack([each.gains for each in rivals])
+    return Rival(rivals[0].description, gains, np.vstack(lengths) if len(lengths) == len(rivals) else None)
+
+
+def _impossible(is_fitted: bool) -> Finding:
+    cause = (
+        f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law, as it takes values "
+        "or steps that this law never produces, so the estimate can be too high by any amount"
+    )
+    return Finding(
+        "input_mismatch", cause, "declare its law (input=...)" if is_fitted else "use input=fitted"
+    )
+
+
+def _feedback(share: float, shift: int, is_fitted: bool) -> list[Finding]:
+    if not share and shift >= 0:
         return []
-    remedy = (
-        "its logarithm looks more Gaussian, so try the log transform (dataset.transform=log)"
-        if looks_log_normal(paths) and few_levels(paths) is None
-        else "declare the law that generated it (input=...)"
+    seen = (
+        f"The response seems to lead the stimulus by {-shift} step(s)"
+        if shift < 0
+        else f"Past responses predict the next stimulus ({share:.1%} of its innovations' variance)"
     )
     cause = (
-        f"The stimulus does not follow the {kind} input law, as {cause}, so the estimate may exceed the true "
-        "information"
+        f"{seen}, as it does with offset clocks, with filtered or block-averaged signals, and with feedback. "
     )
-    numbers = {"innovation_mean": float(noise.mean()), "innovation_std": float(noise.std())}
-    return [Finding("input_mismatch", cause, remedy, numbers)]
+    if is_fitted:
+        cause += "The result still bounds the information that the two share, whichever way it flowed"
+    else:
+        cause += "Feedback would void the declared law, so the result is no bound"
+    remedy = "" if is_fitted else "use input=fitted"
+    return [Finding("feedback", cause, remedy, {"share": share, "shift": shift})]
 
 
-def _broken_assumptions(
-    process: InputProcess, trials: Trials, shared: int, noise: Floats, rng: np.random.Generator
-) -> list[Finding]:
-    if is_repeated(without_outliers(noise), trials.frame_values):
-        cause = "The same stimulus is repeated, so the model can learn it by heart and the result is no bound"
-        return [Finding("repeated_stimulus", cause, "use only trials or stretches with a fresh stimulus")]
-    each_step = without_outliers(innovations(on_clock(process, trials.frames), trials.s, rng))
-    if share := feedback_share(*(part[:, shared:] for part in (each_step, trials.s, trials.x))):
-        cause = (
-            f"Past responses predict the next stimulus ({share:.1%} of its innovations' variance), which means "
-            "feedback or misaligned clocks, so the result is no bound"
-        )
-        return [Finding("feedback", cause, "check the alignment, or use open-loop data", {"share": share})]
-    return []
+def _same_stimulus(processes: Sequence[InputProcess]) -> list[Finding]:
+    if not all(isinstance(each, PathTable) and len(each.paths) == 1 for each in processes):
+        return []
+    cause = "The same stimulus is repeated in every trial, so nothing varies and nothing can be conveyed"
+    return [Finding("repeated_stimulus", cause, "add trials with other stimuli")]

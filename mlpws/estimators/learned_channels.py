@@ -1,34 +1,28 @@
 """The learned Q(x|s) of each fold: trained, chosen from several, or handed over."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mlpws import seeds
-from mlpws.channels.architecture import Architecture, output_for
-from mlpws.channels.storage import TrainedChannel
+from mlpws.channels.architecture import Architecture
+from mlpws.channels.combined import Blend, View, Viewed
+from mlpws.channels.kinds import count_output, kinds_of
+from mlpws.channels.learned import Learned
+from mlpws.channels.storage import TrainedChannel, fingerprints
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset, Split
+from mlpws.estimators.channel_choice import choose_channels
+from mlpws.estimators.entries import Entries, channel_learner
 from mlpws.estimators.reuse import reused_channels
 from mlpws.findings import Finding
 from mlpws.reporting.observer import Epoch
-from mlpws.settings.models import (
-    AutoModel,
-    GivenModel,
-    GlmModel,
-    LstmModel,
-    NetworkSettings,
-    SavedModel,
-    TrainerSettings,
-)
+from mlpws.settings.models import AutoModel, GivenModel, NetworkSettings, SavedModel
 from mlpws.settings.run import Method
 from mlpws.training.channel import ChannelLearner
+from mlpws.training.directions import find_projection
 from mlpws.training.fitting import train
-from mlpws.training.glm import GlmLearner, is_solvable
-
-_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 150_000, 0.4
+from mlpws.workers import in_workers
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,7 @@ class LearnedChannels:
 
     @property
     def description(self) -> str:
-        return "; ".join(dict.fromkeys(trained.architecture.description for trained in self.trained))
+        return "; ".join(dict.fromkeys(trained.description for trained in self.trained))
 
 
 def learn_channels(data: Dataset, method: Method, context: Context, scoring: bool = True) -> LearnedChannels:
@@ -48,7 +42,7 @@ def learn_channels(data: Dataset, method: Method, context: Context, scoring: boo
     if isinstance(method.model, SavedModel | GivenModel):
         learned = LearnedChannels(*reused_channels(data, method.model, scoring))
     else:
-        learned = _trained(data, method, method.model, context)
+        learned = _trained(data, method, method.model, context, scoring)
     # At once, so that a failed estimate loses no training.
     for fold, trained in enumerate(learned.trained):
         context.observer.on_channel(data.fold_name("model", fold), trained)
@@ -57,70 +51,85 @@ def learn_channels(data: Dataset, method: Method, context: Context, scoring: boo
     return learned
 
 
-def channel_learner(
-    name: str, architecture: Architecture, split: Split, method: Method, dt: float | None
-) -> ChannelLearner:
-    kind = GlmLearner if is_solvable(architecture) else ChannelLearner
-    return kind(name, architecture, split, method.trainer, seeds.torch_seed(method.seed, name), dt)
+def learn_marginals(
+    data: Dataset, method: Method, like: Sequence[tuple[Architecture, View]], context: Context
+) -> list[TrainedChannel]:
+    """For each fold, a model of the response alone."""
+    splits = [split.mapped(lambda part: replace(part, s=part.s[..., :0])) for split in data.folds]
+    views = [View(constants=view.constants) for _, view in like]
+    learners = [
+        channel_learner(
+            data.fold_name("marginal", fold),
+            architecture.model_copy(update={"stimulus_size": 0, "pieces": 1}),
+            splits[fold].mapped(views[fold].of),
+            method,
+        )
+        for fold, (architecture, _) in enumerate(like)
+    ]
+    train(learners, context)
+    return [
+        _finished([learner], learner.channel, view, split, data.dt)
+        for learner, view, split in zip(learners, views, splits, strict=True)
+    ]
 
 
 def _trained(
-    data: Dataset, method: Method, model: NetworkSettings | AutoModel, context: Context
+    data: Dataset, method: Method, model: NetworkSettings | AutoModel, context: Context, may_mix: bool
 ) -> LearnedChannels:
-    """Each fold's best candidate, by its own validation trials."""
-    if isinstance(model, AutoModel):
-        method = method.changed(trainer=_within_time(method.trainer, data))
+    seconds = 1e-7 * data.folds[0].train.s.size * isinstance(model, AutoModel)
+    with in_workers(lambda split: _view(split, model), data.folds, forkable_seconds=seconds) as found:
+        views = list(found)
     folds = [
-        [
-            channel_learner(data.fold_name(name, fold), architecture, split, method, data.dt)
-            for name, architecture in _candidates(model, split).items()
-        ]
-        for fold, split in enumerate(data.folds)
+        Entries(split.mapped(view.of), data.fold_name("", fold), method)
+        for fold, (split, view) in enumerate(zip(data.folds, views, strict=True))
     ]
-    learners = [learner for fold in folds for learner in fold]
-    # The solved ones first, so that a network knows from its first epoch what it has to beat.
-    train([learner for learner in learners if isinstance(learner, GlmLearner)], context)
-    for fold in folds:
-        for learner in fold:
-            learner.rival_loss = min(rival.best_loss for rival in fold)
-    train([learner for learner in learners if not isinstance(learner, GlmLearner)], context)
-    best = [min(fold, key=lambda learner: learner.best_loss) for fold in folds]
+    choices, trained = choose_channels(folds, model, context, may_mix), []
+    for choice, view, split in zip(choices, views, data.folds, strict=True):
+        channels = [each.channel for each in choice.members]
+        channel = Blend(channels, choice.weights) if len(channels) > 1 else channels[0]
+        trained.append(_finished(choice.members, channel, view, split, data.dt))
     return LearnedChannels(
-        [learner.trained for learner in best],
-        val_loss=float(np.mean([learner.best_loss for learner in best])),
-        epochs=sorted(epoch for learner in learners for epoch in learner.epochs),
+        trained,
+        _constant_responses(data),
+        float(np.mean([choice.members[0].best_loss for choice in choices])),
+        sorted(epoch for choice in choices for learner in choice.entered for epoch in learner.epochs),
     )
 
 
-def _within_time(trainer: TrainerSettings, data: Dataset) -> TrainerSettings:
-    """More data need fewer passes over them, so `auto` plans only a share of the epochs."""
-    steps = sum(len(split.train) * split.train.s.shape[1] for split in data.folds)
-    share = min(max(_STEPS_FOR_ALL_EPOCHS / steps, _LEAST_SHARE), 1)
-    return trainer.with_epochs_at_most(math.ceil(share * trainer.max_epochs))
-
-
-def _candidates(model: NetworkSettings | AutoModel, split: Split) -> dict[str, Architecture]:
-    output = output_for(model.output, [part.x for part in split.parts])
-    sizes = {"stimulus_size": split.train.s.shape[2], "response_size": split.train.x.shape[2]}
-    named = (
-        _auto_models(model, split, output == "gaussian") if isinstance(model, AutoModel) else {"model": model}
+def _view(split: Split, model: NetworkSettings | AutoModel) -> View:
+    """An output for counts can give a silent cell no events, and all others leave it out."""
+    x = split.train.x
+    is_constant = np.ptp(x, axis=(0, 1)) == 0
+    can_stay = is_constant.all() or not is_constant.any()
+    can_stay = can_stay or (
+        model.output in ("auto", "poisson", "bernoulli") and bool(count_output(kinds_of(x)))
     )
-    return {
-        name: Architecture(model=each.model_copy(update={"output": output}), **sizes)
-        for name, each in named.items()
-    }
+    view = View(constants=None if can_stay else np.where(is_constant, x[0, 0], np.nan))
+    return (
+        replace(view, projection=find_projection(split.mapped(view.of)))
+        if isinstance(model, AutoModel)
+        else view
+    )
 
 
-def _auto_models(model: AutoModel, split: Split, gaussian: bool) -> dict[str, NetworkSettings]:
-    """From few parameters to many. A GLM has to have ten samples for each weight."""
-    trials, length = len(split.train), split.train.length
-    inputs, outputs = split.train.s.shape[2], split.train.x.shape[2]
-    rank = min(outputs - 1, 2) * gaussian if model.rank is None else model.rank
-    models: dict[str, NetworkSettings] = {
-        f"model_glm{lags}": GlmModel(stimulus_lags=lags, history_lags=lags, rank=rank)
-        for lags in (4, 20, 64)
-        if lags < split.train.s.shape[1] and 10 * lags * (inputs + outputs + 1) <= trials * length
-    }
-    return models | {
-        "model_lstm": LstmModel(rank=rank, hidden_size=model.hidden_size, num_layers=model.num_layers)
-    }
+def _finished(
+    members: Sequence[ChannelLearner], channel: Learned, view: View, split: Split, dt: float | None
+) -> TrainedChannel:
+    train, validation, test = map(fingerprints, split.parts)
+    first, *others = (each.architecture for each in members)
+    whole = Viewed(channel, view) if view else channel
+    return TrainedChannel(
+        first, whole.eval(), np.r_[train, validation], test, dt, split.timing, tuple(others)
+    )
+
+
+def _constant_responses(data: Dataset) -> list[Finding]:
+    if any(finding.code == "silent_cells" for finding in data.findings):
+        return []
+    first = data.folds[0].train.x[0, 0]
+    is_constant = np.all([(part.x == first).all(axis=(0, 1)) for part in data.folds[0].parts], axis=0)
+    names = [name for name, constant in zip(data.cells, is_constant, strict=True) if constant]
+    cause = f"Response column(s) {', '.join(names)} never change, so they add nothing and were left out"
+    return (
+        [Finding("constant_responses", cause, numbers={"columns": len(names)}, is_note=True)] if names else []
+    )

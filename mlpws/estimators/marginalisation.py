@@ -14,22 +14,23 @@ from mlpws.analysis.curves import Bound, Ladder, weakest
 from mlpws.analysis.extrapolation import fit_inverse_line
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.arrays import spread_indices
-from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.learned import Learned
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.estimators.filter_choice import chosen_filter, tuner_for
 from mlpws.estimators.gaps import gap_findings
 from mlpws.estimators.input_law import InputLaw
+from mlpws.estimators.power import MOST_STEPS, best_power
 from mlpws.estimators.scores import Scores
-from mlpws.estimators.scoring_passes import Marginaliser, ScoringPasses, TrialCurves
+from mlpws.estimators.scoring_passes import Marginaliser, ScoringPasses, TrialCurves, exact_instead
 from mlpws.estimators.twists import TwistFitter
 from mlpws.findings import Finding
+from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.progress import progress_bar
 from mlpws.settings.run import Method
-from mlpws.settings.smc import Bracketing, ExtrapolateSmc, PaperSmc
+from mlpws.settings.smc import AutoSmc, Bracketing, ExtrapolateSmc, PaperSmc
 from mlpws.smc.filter import ParticleFilter
-from mlpws.smc.kalman import KalmanFilter
 from mlpws.training.fitting import device_for
 from mlpws.workers import in_workers
 
@@ -46,9 +47,34 @@ def marginalise(
         case ExtrapolateSmc():
             scores = _extrapolated(passes, [_resized(filters, count, device) for count in smc.particles])
         case Bracketing():
+            filters = _tempered(data, method, filters) if isinstance(smc, AutoSmc) else filters
             scores = _pinned_and_plain(passes, _chosen(data, method, smc, filters, context), smc)
-    findings = [*law.findings, *scores.findings]
-    return replace(scores, bound=weakest(scores.bound, law.bound), findings=findings, checks=law.checks)
+    is_gaussian = all(isinstance(each, StateSpaceProcess) for each in law.processes)
+    return replace(
+        scores,
+        bound=weakest(scores.bound, law.bound),
+        findings=[*law.findings, *scores.findings],
+        checks=law.checks,
+        power=min(each.power for each in filters),
+        is_input_gaussian=is_gaussian and data.folds[0].test.frames is None,
+    )
+
+
+def _tempered(data: Dataset, method: Method, filters: Sequence[ParticleFilter]) -> list[ParticleFilter]:
+    """Only a channel that was learned from a short recording."""
+
+    def tempered(fold: int) -> ParticleFilter:
+        each, validation = filters[fold], data.folds[fold].validation
+        if (
+            not isinstance(each.channel, Learned)
+            or validation.places is None
+            or validation.steps > MOST_STEPS
+        ):
+            return each
+        key = seeds.stream_key(method.seed, data.fold_name("power", fold))
+        return replace(each, power=best_power(each, validation, key))
+
+    return [tempered(fold) for fold in range(len(filters))]
 
 
 def _chosen(
@@ -56,7 +82,7 @@ def _chosen(
 ) -> list[Marginaliser]:
     chosen: list[Marginaliser] = []
     for split, first in zip(data.folds, filters, strict=True):
-        exact = KalmanFilter.instead_of(first, split.test) if smc.allows_exact else None
+        exact = exact_instead(first, split.test) if smc.allows_exact else None
         chosen.append(exact or _on_device(first, device_for(method.trainer)))
     open_folds = {fold: each for fold, each in enumerate(chosen) if isinstance(each, ParticleFilter)}
 
@@ -84,7 +110,7 @@ def _chosen(
 
 def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:
     """With a copy of the channel, so that everything outside the filter and the Trainer stays on the CPU."""
-    if device.type == "cpu" or not isinstance(particle_filter.channel, LearnedChannel):
+    if device.type == "cpu" or not isinstance(particle_filter.channel, Learned):
         return particle_filter
     return replace(particle_filter, channel=copy.deepcopy(particle_filter.channel).to(device))
 
@@ -95,7 +121,7 @@ def _resized(filters: Sequence[ParticleFilter], particles: int, device: torch.de
 
 def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter]]) -> Scores:
     plain, pinned = ([passes.run(filters, pin) for filters in rungs] for pin in (False, True))
-    groups, steps = passes.data.test.groups, plain[0].steps
+    groups, steps = passes.data.groups, plain[0].steps
     counts = np.array([filters[0].particles for filters in rungs])
     line = fit_inverse_line(counts, np.stack([curves.information for curves in plain], axis=1))
     (plain_mean, plain_stderr), (pinned_mean, pinned_stderr) = (
@@ -128,12 +154,12 @@ def _plain_only(passes: ScoringPasses, filters: Sequence[ParticleFilter]) -> Sco
 
 
 def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], smc: Bracketing) -> Scores:
-    test = passes.data.test
+    groups = passes.data.groups
     scores = _scores(filters, passes.run(filters, pinned=True), "strict")
-    mi, stderr = mean_and_stderr(scores.information, test.groups)
+    mi, stderr = mean_and_stderr(scores.information, groups)
     if not scores.particles:
         return replace(scores, gap_stderr=0.0, columns={**scores.columns, "mi_plain": mi})
-    subset = spread_indices(len(test), smc.plain_count(len(test)))
+    subset = spread_indices(len(groups), smc.plain_count(len(groups)))
     gaps = passes.run(filters, pinned=False, subset=subset).information - scores.information[subset]
     scores = replace(scores, findings=gap_findings(gaps[:, -1], mi[-1], stderr[-1], scores.particles, smc))
     if not np.isfinite(gaps).all():
@@ -150,7 +176,9 @@ def _scores(filters: Sequence[Marginaliser], curves: TrialCurves, bound: Bound) 
         )
     with_particles = [each for each in filters if isinstance(each, ParticleFilter)]
     if not with_particles:
-        return Scores(curves.information, bound, particles=0, scheme={"exact": "kalman"})
+        return Scores(
+            curves.information, bound, particles=0, scheme={"exact": getattr(filters[0], "name", "")}
+        )
     largest = max(with_particles, key=lambda each: each.particles)
     columns = {"ess": curves.ess.mean(axis=0), "resampled": curves.resampled.mean(axis=0)}
     scheme = largest.scheme.model_dump()

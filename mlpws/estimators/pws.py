@@ -1,42 +1,98 @@
 """Path weight sampling, with the exact channel or a learned one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.channels.combined import Viewed
 from mlpws.channels.protocol import Channel
+from mlpws.channels.storage import TrainedChannel
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.estimators.first_filters import check_scheme, first_filters
+from mlpws.estimators.guards import guarded
 from mlpws.estimators.input_law import InputLaw, input_law
-from mlpws.estimators.learned_channels import LearnedChannels, learn_channels
+from mlpws.estimators.learned_channels import LearnedChannels, learn_channels, learn_marginals
 from mlpws.estimators.marginalisation import marginalise
 from mlpws.estimators.scores import Scores
+from mlpws.settings.inputs import FittedInput
+from mlpws.settings.models import GlmModel, Windowed
 from mlpws.settings.run import Method
+from mlpws.settings.smc import LearnedSmc
 from mlpws.smc.filter import ParticleFilter
+
+_MOST_GUARDED_COLUMNS = 12
 
 
 @dataclass(frozen=True)
 class Fitted:
+    seen: Dataset  # as the channels see it
     law: InputLaw
     filters: list[ParticleFilter]  # one for each fold, with its input process, channel and any proposal
     learned: LearnedChannels | None = None
+    marginals: Sequence[TrainedChannel] = ()  # models of the response alone, as a guard
 
 
 def fit(data: Dataset, method: Method, context: Context) -> Fitted:
-    law = input_law(data, method.seed)
-    check_scheme(data, method, law)
+    check_scheme(data, method)
     learned = learn_channels(data, method, context) if method.estimator.channel == "learned" else None
-    channels = (
-        [each.channel for each in learned.trained] if learned else [exact_channel(data)] * len(data.folds)
-    )
-    return Fitted(law, first_filters(data, method, law, channels, context), learned)
+    seen, channels = _as_seen(data, learned) if learned else (data, [exact_channel(data)] * len(data.folds))
+    law = input_law(seen, method.seed, isinstance(method.smc, LearnedSmc), channels if learned else ())
+    marginals = _marginals(data, method, learned, context) if learned and law.is_doubtful else ()
+    return Fitted(seen, law, first_filters(seen, method, law, channels, context), learned, marginals)
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:
-    return replace(marginalise(data, method, fitted.law, fitted.filters, context), learned=fitted.learned)
+    scores = marginalise(fitted.seen, method, fitted.law, fitted.filters, context)
+    # A channel that had to be tempered is known to predict badly, so its likelihood proves nothing.
+    direct = None
+    if fitted.learned and fitted.marginals and scores.power == 1:
+        direct = likelihood_ratios(data, fitted.learned.trained, fitted.marginals)
+    return replace(guarded(data, method, fitted.law, scores, direct), learned=fitted.learned)
 
 
 def exact_channel(data: Dataset) -> Channel:
     if data.exact_channel is None:
         raise MlpwsError("estimator=pws needs the exact channel, which these data lack; use estimator=mlpws.")
     return data.exact_channel
+
+
+def likelihood_ratios(
+    data: Dataset, conditionals: Sequence[TrainedChannel], marginals: Sequence[TrainedChannel]
+) -> Floats:
+    """ln Q(x|s) - ln R(x) at each step of the test trials."""
+    ratios = []
+    for split, conditional, marginal in zip(data.folds, conditionals, marginals, strict=True):
+        s, x = split.test.s, split.test.x
+        ratio = conditional.channel.log_likelihood(s, x) - marginal.channel.log_likelihood(s[..., :0], x)
+        ratios.append(ratio[:, split.test.warmup :])
+    return np.vstack(ratios)
+
+
+def _as_seen(data: Dataset, learned: LearnedChannels) -> tuple[Dataset, list[Channel]]:
+    """A law is fitted to just the directions that a channel reads. A declared one is of the whole stimulus."""
+    folds, channels = list(data.folds), list[Channel](each.channel for each in learned.trained)
+    for fold, channel in enumerate(channels):
+        if isinstance(channel, Viewed) and (
+            isinstance(data.input, FittedInput) or channel.view.projection is None
+        ):
+            folds[fold], channels[fold] = folds[fold].mapped(channel.view.of), channel.inner
+    return data.with_folds(folds), channels
+
+
+def _marginals(
+    data: Dataset, method: Method, learned: LearnedChannels, context: Context
+) -> list[TrainedChannel]:
+    """GLMs with the channels' outputs, which cost little beside the channels themselves."""
+    like, train = [], data.folds[0].train
+    for each in learned.trained:
+        architecture, model = each.architecture, each.architecture.model
+        if architecture.response_size > _MOST_GUARDED_COLUMNS or model.output == "flow":
+            return []
+        affordable = max(min(train.steps // (20 * (architecture.response_size + 1)), train.s.shape[1] - 1), 1)
+        lags = max(min(20, affordable), model.history_lags if isinstance(model, Windowed) else 0)
+        like.append((architecture.with_network(GlmModel(stimulus_lags=1, history_lags=lags)), each.view))
+    return learn_marginals(data, method, like, context.quiet().unobserved())

@@ -9,6 +9,8 @@ from mlpws.data.dataset import Dataset, Split
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.settings.models import GivenModel, SavedModel
+from mlpws.settings.run import Method
+from mlpws.trials import Timing
 
 
 def reused_channels(
@@ -32,6 +34,17 @@ def reused_channels(
     return channels, findings
 
 
+def stored_timings(method: Method) -> list[Timing]:
+    """Those of the channels that exist already, to which the data have to be cut. A user's own has no shift."""
+    if method.estimator.channel == "exact":
+        return [Timing()]
+    if method.estimator.channel != "learned":
+        return []
+    if isinstance(method.model, GivenModel):
+        return [each.timing for each in method.model.channels]
+    return [load_channel(path).timing for path in method.saved_model_files]
+
+
 def _saved_path(path: Path, name: str) -> Path:
     if not path.is_dir():
         return path
@@ -41,9 +54,9 @@ def _saved_path(path: Path, name: str) -> Path:
 
 
 def _check_fits(trained: TrainedChannel, data: Dataset) -> None:
-    architecture, test = trained.architecture, data.folds[0].test
+    test = data.folds[0].test
     saved, given = (
-        (architecture.stimulus_size, architecture.response_size),
+        trained.sizes,
         (test.s.shape[2], test.x.shape[2]),
     )
     if saved != given:

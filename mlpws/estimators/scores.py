@@ -28,6 +28,9 @@ class Scores:
     ladder: Ladder | None = None
     checks: Checks = field(default_factory=Checks)
     learned: LearnedChannels | None = None
+    power: float = 1.0  # of the channel; with folds, the lowest
+    input_excess_bits: float = 0.0
+    is_input_gaussian: bool = False
 
 
 class Stages(Protocol):

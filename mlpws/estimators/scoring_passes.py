@@ -2,22 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.rate import secant_start
+from mlpws.analysis.rate import secant_steps
 from mlpws.arrays import Floats, Integers
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.settings.run import Method
+from mlpws.smc.enumeration import Enumeration
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.kalman import KalmanFilter
 from mlpws.smc.passes import Pass, run_passes
 from mlpws.trials import Trials
+from mlpws.workers import in_workers
 
-Marginaliser = ParticleFilter | KalmanFilter
+Marginaliser = ParticleFilter | KalmanFilter | Enumeration
+
+
+def exact_instead(particle_filter: ParticleFilter, trials: Trials) -> KalmanFilter | Enumeration | None:
+    return KalmanFilter.instead_of(particle_filter, trials) or Enumeration.instead_of(particle_filter, trials)
 
 
 class TrialCurves(NamedTuple):
@@ -55,22 +62,27 @@ class ScoringPasses:
                 strict=True,
             )
         )
-        rows = []
-        for fold, trials in folds.items():
-            exact = filters[fold]
-            whole = exact.run(trials) if isinstance(exact, KalmanFilter) else traces[fold, steps[-1]]
+        runs = {
+            fold: partial(each.run, trials)
+            for fold, trials in folds.items()
+            if not isinstance(each := filters[fold], ParticleFilter)
+        }
+        with in_workers(lambda fold: runs[fold](), list(runs)) as done:
+            exact, rows = dict(zip(runs, done, strict=True)), []
+        for fold in folds:
+            whole = exact[fold] if fold in exact else traces[fold, steps[-1]]
             rows.append(
                 _at_durations(steps, whole, {end: traces[each, end] for each, end in traces if each == fold})
             )
         return TrialCurves(steps, *map(np.vstack, zip(*rows, strict=True)))
 
     def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
-        """Under a twist, the two that the rate needs, and one on either side to show the curve's shape."""
-        length = self.data.test.length
+        """Under a twist, the two that the rate needs, and one between them to show whether the curve is straight."""
+        length = self.data.length
         if not any(isinstance(each, ParticleFilter) and each.is_twisted for each in filters):
             return np.arange(1, length + 1)
-        start = secant_start(self.data.test, self.method.rate_start)
-        return np.array(sorted({start // 2, start, (start + length) // 2, length} - {0}))
+        start, middle = secant_steps(self.data, self.method.rate_start)
+        return np.array(sorted({start, middle, length} - {0}))
 
     def _test_trials(self, subset: Integers | None) -> dict[int, Trials]:
         folds, first = {}, 0

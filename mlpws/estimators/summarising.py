@@ -1,55 +1,69 @@
 """The last stage: from each trial's score to the curve, the rate, their errors and the findings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.curves import Curve
+from mlpws.analysis.baseline import linear_baseline
+from mlpws.analysis.curves import Checks, Curve
+from mlpws.analysis.drift import course_of, independent_groups
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.model_checks import with_model_checks
-from mlpws.analysis.rate import secant_rates, secant_start
+from mlpws.analysis.rate import secant_rates, secant_steps
+from mlpws.channels.kinds import count_output, count_units, kinds_of
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.estimators.scores import Scores
+from mlpws.estimators.verdicts import bend, drift, verdicts
 from mlpws.findings import Finding
 from mlpws.results.estimate import Estimate, sentences
 from mlpws.settings.run import Method
+from mlpws.trials import Trials
 
-_FEWEST_GROUPS = 10
+_MOST_SPIKES_A_STEP = 1.0  # on average, for each cell
 
 
 def check_scorable(data: Dataset, method: Method) -> None:
     """Refuse what `summarise` could not finish, before any time goes into it."""
-    secant_start(data.test, method.rate_start)
-    if len(np.unique(data.test.groups)) < 2:
+    secant_steps(data, method.rate_start)
+    if len(np.unique(data.groups)) < 2:
         raise MlpwsError(
             "The test trials all lie in one stretch of time, which gives no error; raise n_test."
         )
 
 
 def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -> Estimate:
-    test, dt, learned = data.test, data.dt or 1.0, scores.learned
-    steps = np.arange(1, test.length + 1) if scores.steps is None else scores.steps
-    curve = Curve(steps, steps * dt, *mean_and_stderr(scores.information, test.groups), **scores.columns)
-    if not np.isfinite(curve.mi).all():
+    dt, learned, information = data.dt or 1.0, scores.learned, scores.information
+    if not np.isfinite(information).all():
         raise MlpwsError(
             "The estimate is not finite; look for extreme values in the data, or try another model."
         )
+    is_recorded = data.folds[0].test.places is not None
+    groups = independent_groups(information[:, -1], data.groups) if is_recorded else data.groups
+    steps = np.arange(1, data.length + 1) if scores.steps is None else scores.steps
+    curve = Curve(steps, steps * dt, *mean_and_stderr(information, groups), **scores.columns)
 
-    rate_start = rates = rate = rate_stderr = None
-    if method.estimator.gives_rate:
-        rate_start = secant_start(test, method.rate_start)
-        rates = secant_rates(scores.information, steps, rate_start, dt)
-        rate, rate_stderr = map(float, mean_and_stderr(rates, test.groups))
-
-    checks = scores.checks
-    if learned:
-        rng = seeds.generator(method.seed, "model check")
-        checks = with_model_checks(checks, learned.trained[0].channel, data.folds[0], rng)
-    findings = context.spelt(
-        [*data.findings, *(learned.findings if learned else ()), *scores.findings, *_few_groups(data)]
+    checks, rate_start, rates, rate, rate_stderr = (
+        _with_pictures(data, method, scores),
+        None,
+        None,
+        None,
+        None,
     )
-    return Estimate(
+    bends: list[Finding] = []
+    if method.estimator.gives_rate:
+        rate_start, middle = secant_steps(data, method.rate_start)
+        rates = secant_rates(information, steps, rate_start, dt)
+        rate, rate_stderr = map(float, mean_and_stderr(rates, groups))
+        if is_recorded:
+            checks = replace(checks, course=course_of(rates, data.groups))
+            bends = bend(data, information, steps, rate_start, middle, groups)
+    baseline = linear_baseline(_unfitted_trials(data, scores))
+    spikes = _spikes_a_step(data)
+
+    result = Estimate(
         estimator=method.estimator.name,
         dataset=data.name,
         simulated=data.simulated,
@@ -61,28 +75,55 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         rate_bits=rate,
         rate_bits_stderr=rate_stderr,
         rate_start=rate_start,
+        linear_rate_bits=baseline.rate / dt if baseline else None,
+        input_excess_bits=scores.input_excess_bits,
+        bits_per_spike=rate * dt / spikes if rate is not None and spikes else None,
         time_unit="s" if data.dt else "step",
-        length=test.length,
-        warmup=test.warmup,
-        n_trials=len(test),
+        length=data.length,
+        warmup=max(split.test.warmup for split in data.folds),
+        shift=int(np.median([split.timing.shift for split in data.folds])),
+        n_trials=len(information),
         model=learned.description if learned else None,
+        input_law=checks.input_law,
+        power=scores.power,
         folds=len(data.folds),
         particles=scores.particles,
         scheme=scores.scheme,
         seed=method.seed,
-        warnings=sentences(findings),
-        findings=findings,
         curve=curve,
-        checks=checks,
+        checks=replace(checks, spectrum=baseline.spectrum if baseline else None),
         trial_rates=rates,
         ladder=scores.ladder,
         channels=tuple(learned.trained) if learned else (),
         val_loss=learned.val_loss if learned else None,
     )
+    own = [*bends, *drift(result), *verdicts(result, groups, baseline if scores.is_input_gaussian else None)]
+    findings = context.spelt([*data.findings, *(learned.findings if learned else ()), *scores.findings, *own])
+    return replace(result, findings=findings, warnings=sentences(findings))
 
 
-def _few_groups(data: Dataset) -> list[Finding]:
-    if (count := len(np.unique(data.test.groups))) >= _FEWEST_GROUPS:
-        return []
-    cause = f"The errors rest on only {count} independent trials or stretches, and are themselves uncertain"
-    return [Finding("few_groups", cause, "score more data", {"groups": count})]
+def _with_pictures(data: Dataset, method: Method, scores: Scores) -> Checks:
+    test = data.folds[0].test
+    checks = replace(scores.checks, stretch=(test.s[0, :, :3], test.x[0, :, :8]))
+    if scores.learned is None:
+        return checks
+    rng = seeds.generator(method.seed, "model check")
+    return with_model_checks(checks, [each.channel for each in scores.learned.trained], data.folds, rng)
+
+
+def _unfitted_trials(data: Dataset, scores: Scores) -> Trials:
+    """A movie is projected as for the first fold, and so judged on the trials that did not choose the projection."""
+    view = scores.learned.trained[0].view if scores.learned else None
+    if view is None or view.projection is None:
+        return data.overview or Trials.joined(data.folds[0].parts)
+    return Trials.joined([view.of(part) for part in data.folds[0].parts[1:]])
+
+
+def _spikes_a_step(data: Dataset) -> float:
+    """Of all cells together. Zero unless the responses look like spikes: counts from zero, and mostly few."""
+    x = np.concatenate([split.test.x[:, split.test.warmup :] for split in data.folds])
+    if x.min() != 0 or not count_output(kinds := kinds_of(x)):
+        return 0.0
+    origins, steps = count_units(kinds)
+    means = x.mean(axis=(0, 1)) / steps
+    return float(means.sum()) if not origins.any() and means.mean() <= _MOST_SPIKES_A_STEP else 0.0

@@ -1,13 +1,17 @@
 """Fitting a fold's twists. They have to foresee its channel, so they learn from what that channel generates."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.learned import Learned
 from mlpws.data.dataset import Split
 from mlpws.data.simulated import simulate
 from mlpws.errors import MlpwsError
+from mlpws.inputs.markov import MarkovProcess
+from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.inputs.warped import warp_of, warped_paths
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.learned_twist import LearnedTwist
@@ -31,7 +35,7 @@ class TwistFitter:
         """None if the responses admit none, as when too few are known."""
         train, channel = self.split.train, self.particle_filter.channel
         span, (inputs, outputs) = train.s.shape[1], (train.s.shape[2], train.x.shape[2])
-        remembered = channel.network.memory if isinstance(channel, LearnedChannel) else 0
+        remembered = channel.memory if isinstance(channel, Learned) else 0
         reach = min(max(_USUAL_REACH, remembered + 16), span)
         lags = min(reach, max(_MOST_INPUT_VALUES // inputs, 1))
         horizon = min(reach - 1, _MOST_RESPONSE_VALUES // outputs)
@@ -60,14 +64,20 @@ class TwistFitter:
         return replace(twist, learned=LearnedTwist.trained(s, x, lags, history, horizon, updates, self.rng))
 
     def _trials(self, steps: int, length: int) -> Trials:
+        trials = self._generated(steps, length)
+        return replace(trials, s=warped_paths(warp_of(self.particle_filter.process), trials.s))
+
+    def _generated(self, steps: int, length: int) -> Trials:
         """An exact channel has generated the recorded trials already. They also stand in if a model runs away."""
-        process, channel, split = self.particle_filter.process, self.particle_filter.channel, self.split
-        steps = min(steps, _MOST_VALUES // (split.train.s.shape[2] + split.train.x.shape[2]))
-        if isinstance(channel, LearnedChannel):
+        process, channel, train = self.particle_filter.process, self.particle_filter.channel, self.split.train
+        steps, schedule = min(steps, _MOST_VALUES // (train.s.shape[2] + train.x.shape[2])), None
+        if not train.warmup and train.frames is not None and self.hold == 1:
+            length, schedule = train.length, train.frames[0]
+        elif not (train.warmup or isinstance(process, StateSpaceProcess | MarkovProcess)):
+            length = train.length  # since the law may know the time
+        if isinstance(channel, Learned):
             count = max(steps // length, 8)
-            try:
-                return simulate(process, channel, count, length, self.rng, self.hold, spare=count // 2)
-            except MlpwsError:
-                pass
-        recorded = max(split.train, split.validation, key=len)
+            with suppress(MlpwsError):
+                return simulate(process, channel, count, length, self.rng, self.hold, count // 2, schedule)
+        recorded = max(train, self.split.validation, key=len)
         return recorded[: 1 + steps // recorded.s.shape[1]]

@@ -2,19 +2,55 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.signal
+import scipy.special
 
 from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
 from mlpws.inputs import families
-from mlpws.inputs.markov import MarkovProcess
+from mlpws.inputs.lattice import FLOOR, from_spectrum
+from mlpws.inputs.levels import Alphabet
+from mlpws.inputs.markov import Automaton, MarkovProcess, distinct_levels
+from mlpws.inputs.protocol import PausableProcess
+from mlpws.inputs.renewal import renewal
+from mlpws.inputs.shuffled import ShuffledBlocks
 from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.inputs.table import PathTable
+from mlpws.inputs.warped import PiecewiseWarp, WarpedProcess
 from mlpws.settings import inputs
 
+_LONGEST_DWELL = 100_000  # steps
 
-def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> StateSpaceProcess | MarkovProcess:
+
+def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> PausableProcess:
     frame = (dt or 1.0) * settings.hold
-    if isinstance(settings, inputs.DiscreteInput):
-        return MarkovProcess(np.array(settings.levels), _transition(settings, frame), settings.features)
-    return _gaussian(settings, frame).rescaled(1.0, settings.mean).copies(settings.features)
+    match settings:
+        case inputs.PulsesInput():
+            return _pulses(settings, frame)
+        case inputs.DosesInput():
+            return _doses(settings, frame)
+        case inputs.ShuffledInput():
+            alphabet = Alphabet(distinct_levels(np.array(settings.levels)), settings.features)
+            return ShuffledBlocks(alphabet, settings.aligned)
+        case inputs.LevelsInput() | inputs.MarkovInput() | inputs.TelegraphInput():
+            return MarkovProcess(np.array(settings.levels), _transition(settings, frame), settings.features)
+    process = gaussian_process(settings, dt)
+    if settings.marginal == "normal":
+        return process
+    standard, std = np.linspace(-6, 6, 4801), float(np.sqrt(process.variance[0]))
+    normal = settings.mean + std * standard
+    uniform = settings.mean + std * 12**0.5 * (scipy.special.ndtr(standard) - 0.5)
+    played = uniform if settings.marginal == "uniform" else np.exp(normal)
+    rising = np.diff(played, prepend=-np.inf) > 0
+    return WarpedProcess(process, PiecewiseWarp([(played[rising], normal[rising])] * settings.features))
+
+
+def gaussian_process(settings: inputs.GaussianInput, dt: float | None) -> StateSpaceProcess:
+    return (
+        _gaussian(settings, (dt or 1.0) * settings.hold)
+        .rescaled(1.0, settings.mean)
+        .copies(settings.features)
+    )
 
 
 def _gaussian(settings: inputs.GaussianInput, frame: float) -> StateSpaceProcess:
@@ -36,9 +72,62 @@ def _gaussian(settings: inputs.GaussianInput, frame: float) -> StateSpaceProcess
         case inputs.OscillatorInput():
             family = families.oscillator if settings.form == "exact" else families.matched_pole_oscillator
             return family(settings.frequency * frame, settings.damping).rescaled(settings.std)
+        case inputs.FilteredInput():
+            section = np.array(settings.numerator), np.array(settings.denominator)
+            return families.filtered([section], FLOOR).rescaled(settings.noise_std)
+        case inputs.ButterworthInput():
+            cutoff = _in_cycles(settings.cutoff, frame, "cutoff", 0.5 - 1e-9)
+            design = scipy.signal.butter(
+                settings.order, cutoff, "band" if cutoff.ndim else "low", output="sos", fs=1
+            )
+            # Each section gets a gain near 1, so that all states are of like size.
+            sections = [
+                (b / np.abs(scipy.signal.freqz(b, a)[1]).max(), a) for b, a in design.reshape(-1, 2, 3)
+            ]
+            process = families.filtered(sections * (1 + settings.zero_phase), FLOOR)
+            return process.rescaled(settings.std * process.variance**-0.5)
+        case inputs.SpectrumInput():
+            known = _in_cycles(settings.frequencies, frame, "frequencies", 0.5 + 1e-9)
+            return from_spectrum(lambda cycles: np.interp(cycles, known, settings.power, 0, 0), settings.std)
 
 
-def _transition(settings: inputs.DiscreteInput, frame: float) -> Floats:
+def _in_cycles(frequencies: float | tuple[float, ...], frame: float, key: str, highest: float) -> Floats:
+    cycles = np.array(frequencies) * frame
+    if cycles.max() > highest or (np.diff(cycles.ravel()) <= 0).any():
+        raise MlpwsError(
+            f"input.{key} has to rise, and to stay below half the sampling rate, which is {0.5 / frame:g}."
+        )
+    return cycles
+
+
+def _pulses(settings: inputs.PulsesInput, frame: float) -> Automaton:
+    shortest = np.maximum(np.round(np.array(settings.shortest) / frame), 1)[:, None]
+    longest = np.maximum(np.round(np.array(settings.longest or settings.shortest) / frame)[:, None], shortest)
+    if longest.max() > _LONGEST_DWELL:
+        raise MlpwsError(
+            f"These pulses last more than {_LONGEST_DWELL:,} steps; check their unit, or set dt."
+        )
+    ages = np.arange(1, longest.max() + 1)
+    left = longest - ages if settings.dwell is None else np.array(settings.dwell)[:, None] / frame - shortest
+    alphabet = Alphabet(distinct_levels(np.array(settings.levels)), settings.features)
+    return renewal(alphabet, (ages >= shortest) / (1 + left.clip(min=0)), 1 - np.eye(2))
+
+
+def _doses(settings: inputs.DosesInput, frame: float) -> PathTable:
+    start, stop = (
+        round(settings.start / frame),
+        None if settings.stop is None else round(settings.stop / frame),
+    )
+    if (stop or start) > _LONGEST_DWELL:
+        raise MlpwsError(
+            f"These doses come after more than {_LONGEST_DWELL:,} steps; check their unit, or set dt."
+        )
+    paths = np.full((len(settings.doses), (stop or start) + 1, 1), settings.baseline)
+    paths[:, start:stop, 0] = np.array(settings.doses)[:, None]
+    return PathTable(paths, np.array(settings.probabilities or np.full(len(paths), 1 / len(paths))))
+
+
+def _transition(settings: inputs.ChainInput, frame: float) -> Floats:
     size = len(settings.levels)
     match settings:
         case inputs.LevelsInput():

@@ -55,6 +55,28 @@ def arma(coefficients: Sequence[float], noise_weights: Sequence[float]) -> State
     return StateSpaceProcess(hidden.transition, hidden.noise_covariance, observation)
 
 
+def filtered(sections: Sequence[tuple[Floats, Floats]], floor: float) -> StateSpaceProcess:
+    """Unit white noise through these numerators and denominators in turn, plus `floor` times its spread in white noise.
+
+    Short sections keep a steep filter accurate, and the floor keeps it from being predicted to more digits than exist.
+    """
+    transition, observation = np.zeros((1, 1)), np.ones((1, 1))
+    for numerator, denominator in sections:
+        size = max(len(numerator), len(denominator), 2)
+        b, a = (np.pad(each, (0, size - len(each))) / denominator[0] for each in (numerator, denominator))
+        own = np.eye(size - 1, k=1) - np.outer(a[1:], np.eye(size - 1)[0])
+        entering = np.outer(b[1:] - b[0] * a[1:], observation)
+        transition = np.block([[transition, np.zeros((len(transition), size - 1))], [entering, own]])
+        observation = np.hstack([b[0] * observation, np.eye(1, size - 1)])
+    noise = np.diag(np.eye(len(transition))[0])
+    std = StateSpaceProcess(transition, noise, observation).variance[0] ** 0.5
+    return StateSpaceProcess(
+        np.pad(transition, (0, 1)),
+        scipy.linalg.block_diag(noise, 1),
+        np.hstack([observation, [[floor * std]]]),
+    )
+
+
 def oscillator(frequency: float, damping: float) -> StateSpaceProcess:
     """Exact samples of s'' + 2 damping w s' + w^2 s = noise, of unit variance, with w = 2 pi frequency.
 

@@ -1,29 +1,28 @@
 """An input that takes a new value at each frame, and keeps it until the next."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import scipy.special
 
 from mlpws.arrays import Flags, Floats, Integers, take_particles
 from mlpws.errors import MlpwsError
-from mlpws.inputs.markov import MarkovProcess, MarkovState
-from mlpws.inputs.protocol import InputProcess, NextValue
-from mlpws.inputs.state_space import StateSpaceProcess, StateSpaceState
+from mlpws.inputs.protocol import InputProcess, NextValue, PausableProcess, PausableState, after, is_built_in
 
 
 def on_clock(process: InputProcess, frames: Flags | None) -> InputProcess:
     """`process` run on the `[trial, time]` frame clock of some trials, if they have one."""
     if frames is None:
         return process
-    if not isinstance(process, StateSpaceProcess | MarkovProcess):
+    if not is_built_in(process):
         raise MlpwsError("Only the built-in input processes can be held across frames.")
-    return HeldProcess(process, frames)
+    return HeldProcess(cast(PausableProcess, process), frames)
 
 
 @dataclass(frozen=True)
 class HeldProcess:
-    inner: StateSpaceProcess | MarkovProcess
+    inner: PausableProcess
     frames: Flags
 
     @property
@@ -31,17 +30,13 @@ class HeldProcess:
         return self.inner.dimension
 
     def start(self, past: Floats) -> "HeldState":
-        state = HeldState(
-            self.inner.start(past[:, :0]), self.frames, np.zeros((len(past), 1, self.dimension))
-        )
-        for t in range(past.shape[1]):
-            state.advance(past[:, t : t + 1])
-        return state
+        blank = np.zeros((len(past), 1, self.dimension))
+        return after(HeldState(self.inner.start(past[:, :0]), self.frames, blank), past)
 
 
 @dataclass
 class HeldState:
-    inner: StateSpaceState | MarkovState
+    inner: PausableState
     frames: Flags
     showing: Floats
     time: int = 0

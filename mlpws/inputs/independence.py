@@ -1,4 +1,4 @@
-"""The method assumes that the stimulus is drawn afresh, heedless of the response. Was it?"""
+"""Whether a stimulus depends on the earlier responses, or seems to."""
 
 import numpy as np
 import scipy.fft
@@ -12,8 +12,6 @@ _MOST_REGRESSORS = 200
 _MOST_ROWS = 50_000
 _CHANCE = 1e-5
 _LEAST_EXPLAINED = 0.002
-_LEAST_ECHO = 0.05
-_LEAST_CHANGES = 24
 
 
 def feedback_share(noise: Floats, s: Floats, x: Floats) -> float:
@@ -38,21 +36,6 @@ def feedback_share(noise: Floats, s: Floats, x: Floats) -> float:
     share = 1 - with_x / without - added / (added + spare)
     significant = scipy.stats.f.sf(ratio, added * features, spare * features) < _CHANCE
     return share if significant and share > _LEAST_EXPLAINED else 0.0
-
-
-def is_repeated(noise: Floats, s: Floats) -> bool:
-    """Whether trials share a stimulus, or the innovations come back later in the recording."""
-    # A trial with few changes can recur by chance.
-    varied = s[(np.diff(s, axis=1) != 0).any(axis=2).sum(axis=1) >= _LEAST_CHANGES]
-    if len({trial.tobytes() for trial in varied}) < 0.9 * len(varied):
-        return True
-    # Differences, because a slow drift would pass for an echo.
-    series = np.diff(noise[..., 0].ravel())
-    size = scipy.fft.next_fast_len(2 * len(series))
-    covariance = scipy.fft.irfft(np.abs(scipy.fft.rfft(series, size)) ** 2, size)[: len(series)]
-    near, far = np.split(covariance / max(covariance[0], 1e-300), [noise.shape[1]])
-    chance = 7 * np.sqrt((2 * np.square(near).sum() - 1) / len(series))  # by Bartlett's formula
-    return bool(far.max() > max(chance, _LEAST_ECHO))
 
 
 def _standardised_lags(values: Floats, lags: int) -> Floats:

@@ -1,11 +1,14 @@
 """What the filter needs of an input process P(s)."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mlpws.arrays import Floats, Integers
+from mlpws.arrays import Flags, Floats, Integers
+
+State = TypeVar("State", bound="InputState")
 
 
 class NextValue(Protocol):
@@ -69,6 +72,33 @@ class InputProcess(Protocol):
 
     def start(self, past: Floats) -> InputState:
         """One particle a trial, continued from `past`: `[trial, time, feature]`, perhaps of no steps."""
+
+
+class PausableState(InputState, Protocol):
+    """Of a built-in process, which can wait for each trial's next frame."""
+
+    def advance(self, values: Floats, where: Flags | None = None) -> None:
+        """Only the trials that are marked in `where` move on."""
+
+
+class PausableProcess(InputProcess, Protocol):
+    def start(self, past: Floats) -> PausableState: ...
+
+
+def is_built_in(part: object) -> bool:
+    return type(part).__module__.startswith("mlpws.")
+
+
+def after(state: State, past: Floats) -> State:
+    """A fresh `state`, once it has been shown `[trial, time, feature]` values."""
+    for t in range(past.shape[1]):
+        state.advance(past[:, t : t + 1])
+    return state
+
+
+def where_moved(where: Flags | None, new: NDArray[Any], old: NDArray[Any]) -> NDArray[Any]:
+    """`new` in the trials that move on, and `old` in the others."""
+    return new if where is None else np.where(where.reshape(-1, *[1] * (new.ndim - 1)), new, old)
 
 
 def sample_paths(process: InputProcess, trials: int, length: int, rng: np.random.Generator) -> Floats:

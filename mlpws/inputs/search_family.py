@@ -6,7 +6,7 @@ import numpy as np
 
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
-from mlpws.inputs.declared import declared_process
+from mlpws.inputs.declared import gaussian_process
 from mlpws.inputs.protocol import InputProcess
 from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.settings import inputs
@@ -32,7 +32,7 @@ class InputFamily:
         """The experiment's own family. An input without parameters to vary gets the AR(2) oscillators."""
         if not isinstance(experiment, StateSpaceProcess):
             raise MlpwsError(
-                "The capacity search varies a Gaussian input at fixed power, and this input is discrete."
+                "The capacity search varies a Gaussian input at fixed power, and this input is not Gaussian."
             )
         base: inputs.GaussianInput
         if isinstance(settings, inputs.ArInput | inputs.ArmaInput | inputs.OuInput | inputs.OuSumInput):
@@ -94,8 +94,7 @@ class InputFamily:
 
     def process_at(self, point: Floats) -> StateSpaceProcess:
         """With the experiment's mean and variance."""
-        process = declared_process(self.settings_at(point), self.dt)
-        assert isinstance(process, StateSpaceProcess)
+        process = gaussian_process(self.settings_at(point), self.dt)
         factor = np.sqrt(self.experiment.variance / process.variance)
         return process.rescaled(factor, self.experiment.mean - factor * process.mean)
 

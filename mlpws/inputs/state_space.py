@@ -12,6 +12,7 @@ import scipy.linalg
 from mlpws.arrays import Flags, Floats, Integers, triangular_root
 from mlpws.errors import MlpwsError
 from mlpws.inputs.gaussian import KalmanSteps, NormalValue, particles_last
+from mlpws.inputs.protocol import after
 from mlpws.kernels import state_space as kernels
 
 _MOST_KALMAN_STEPS = 10_000
@@ -34,9 +35,9 @@ class StateSpaceProcess:
         observation: Floats,
         mean: Floats | float = 0.0,
         initial_root: Floats | None = None,
+        stationary_root: Floats | None = None,
     ) -> None:
-        radius = spectral_radius(transition)
-        if radius >= 1 - 1e-12:
+        if stationary_root is None and (radius := spectral_radius(transition)) >= 1 - 1e-12:
             raise NotStationaryError(
                 f"The input process is not stationary: it has a pole of modulus {radius:.4g}, and all must lie below 1."
             )
@@ -44,15 +45,10 @@ class StateSpaceProcess:
         self.noise_covariance = noise_covariance
         self.observation = np.ascontiguousarray(observation)
         self.mean = np.zeros(len(observation)) + mean
+        self.stationary_root = (
+            _summed(transition, noise_covariance) if stationary_root is None else stationary_root
+        )
         self.initial_root = self.stationary_root if initial_root is None else initial_root
-
-    @cached_property
-    def stationary_root(self) -> Floats:
-        """Of the sum of A^n Q (A^n)^T, by doubling. A Lyapunov solver fails on smooth stimuli."""
-        root, power = _root_of(self.noise_covariance), self.transition
-        while np.abs(power).max() > 1e-12:
-            root, power = triangular_root(np.hstack([root, power @ root])), power @ power
-        return root
 
     @property
     def dimension(self) -> int:
@@ -71,15 +67,24 @@ class StateSpaceProcess:
             np.reshape(factor, (-1, 1)) * self.observation,
             factor * self.mean + offset,
             self.initial_root,
+            self.stationary_root,
         )
 
     def copies(self, count: int) -> "StateSpaceProcess":
         """Independent copies side by side, as features."""
-        transition, noise, observation, initial = (
-            np.kron(np.eye(count), matrix)
-            for matrix in (self.transition, self.noise_covariance, self.observation, self.initial_root)
+        matrices = (
+            self.transition,
+            self.noise_covariance,
+            self.observation,
+            self.initial_root,
+            self.stationary_root,
         )
-        return StateSpaceProcess(transition, noise, observation, np.tile(self.mean, count), initial)
+        transition, noise, observation, initial, stationary = (
+            np.kron(np.eye(count), each) for each in matrices
+        )
+        return StateSpaceProcess(
+            transition, noise, observation, np.tile(self.mean, count), initial, stationary
+        )
 
     def spectrum(self, cycles: Floats) -> Floats:
         """The first feature's two-sided power density, at frequencies in cycles a step."""
@@ -88,10 +93,7 @@ class StateSpaceProcess:
         return np.einsum("fi,ij,fj->f", response, self.noise_covariance, response.conj()).real
 
     def start(self, past: Floats) -> "StateSpaceState":
-        state = StateSpaceState(self, len(past))
-        for t in range(past.shape[1]):
-            state.advance(past[:, t : t + 1])
-        return state
+        return after(StateSpaceState(self, len(past)), past)
 
     @cached_property
     def kalman_steps(self) -> KalmanSteps:
@@ -115,6 +117,10 @@ class StateSpaceState:
     def __init__(self, process: StateSpaceProcess, trials: int) -> None:
         self._process, self._steps = process, process.kalman_steps
         self._step = np.zeros(trials, np.int64)  # trials on different frame clocks drift apart
+        self._places, self._entries = (
+            np.argwhere(process.transition),
+            process.transition[process.transition != 0],
+        )
         self._everyone = np.ones(trials, bool)
         self._prediction: Floats = np.zeros((trials, len(process.transition), 1))
         self._next: NormalValue | None = None
@@ -133,11 +139,10 @@ class StateSpaceState:
         return self._next
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
-        """Only the trials that are marked in `where` move on."""
         where = self._everyone if where is None else where
         seen, expected = particles_last(values), self.next_value().expected
         self._prediction = kernels.advanced(
-            self._prediction, self._process.transition, self._steps.gain, self._step, seen, expected, where
+            self._prediction, self._places, self._entries, self._steps.gain, self._step, seen, expected, where
         )
         self._step, self._next = np.minimum(self._step + where, len(self._steps.gain) - 1), None
 
@@ -147,6 +152,14 @@ class StateSpaceState:
 
 def spectral_radius(transition: Floats) -> float:
     return float(np.abs(scipy.linalg.eigvals(transition)).max())
+
+
+def _summed(transition: Floats, noise_covariance: Floats) -> Floats:
+    """A root of the sum of A^n Q (A^n)^T, by doubling. A Lyapunov solver fails on smooth stimuli."""
+    root, power = _root_of(noise_covariance), transition
+    while np.abs(power).max() > 1e-12:
+        root, power = triangular_root(np.hstack([root, power @ root])), power @ power
+    return root
 
 
 def _root_of(covariance: Floats) -> Floats:

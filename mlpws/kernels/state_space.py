@@ -14,7 +14,7 @@ _compiled = compiled(fastmath={"contract"})
 
 @njit(inline="always")
 def _add_product(matrix: Floats, source: Floats, target: Floats) -> None:
-    """target += matrix @ source. Companion and diagonal matrices are mostly zero."""
+    """target += matrix @ source. Most of these matrices are mostly zero."""
     for row in range(matrix.shape[0]):
         for column in range(matrix.shape[1]):
             weight = matrix[row, column]
@@ -46,21 +46,28 @@ def shifted(expected: Floats, roots: Floats, step: Integers, noise: Floats) -> F
 @_compiled
 def advanced(
     state: Floats,
-    transition: Floats,
+    places: Integers,
+    entries: Floats,
     gains: Floats,
     step: Integers,
     values: Floats,
     expected: Floats,
     where: Flags,
 ) -> Floats:
-    """transition @ state + gain @ (values - expected) for the trials marked in `where`; the others stay."""
+    """transition @ state + gain @ (values - expected) for the trials marked in `where`; the others stay.
+
+    The transition matrix comes as the `[entry, 2]` places and the values of its entries that are not zero.
+    """
     new, surprise = np.empty_like(state), np.empty(values.shape[1:])
     for trial in range(len(state)):
         target = new[trial]
         if where[trial]:
             np.subtract(values[trial], expected[trial], surprise)
             target.fill(0)
-            _add_product(transition, state[trial], target)
+            for entry in range(len(entries)):
+                row, source, weight = target[places[entry, 0]], state[trial, places[entry, 1]], entries[entry]
+                for particle in range(len(row)):
+                    row[particle] += weight * source[particle]
             _add_product(gains[step[trial]], surprise, target)
         else:
             target[:] = state[trial]

@@ -38,7 +38,8 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 def data_label(dataset: str, simulated: bool) -> str:
-    return f"{dataset} (simulated)" if simulated else dataset
+    name = "the recording" if dataset in ("arrays", "file", "spikes") else dataset
+    return f"{name} (simulated)" if simulated else name
 
 
 def panels(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from mlpws.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
+from mlpws.reporting.data_plots import course_figure, spectrum_figure, stretch_figure
 from mlpws.reporting.observer import Epoch
 from mlpws.reporting.plots import curve_figure, png_bytes
 from mlpws.reporting.summary import Rows
@@ -80,12 +81,24 @@ def _table(rows: Rows) -> str:
 
 def _result_sections(result: Result) -> Iterator[str]:
     curve, checks = result.curve, result.checks
+    if checks.stretch:
+        text = "The first test data as the model saw them, after any shift. Check that they look right."
+        yield _section("A stretch of the data", text, stretch_figure(result, *checks.stretch))
     slope = (
         f"The rate is the slope from step {result.rate_start} to the end."
         if result.rate_bits is not None
         else ""
     )
     yield _section("Information against duration", slope, curve_figure(result))
+    if checks.spectrum:
+        text = (
+            "The area under this curve is the linear baseline. It is a lower bound only for a Gaussian stimulus. "
+            "A rate well above it means that the response is nonlinear."
+        )
+        yield _section("The linear baseline", text, spectrum_figure(result, checks.spectrum))
+    if checks.course:
+        text = "The errors allow for neighbouring stretches that resemble each other."
+        yield _section("Is the rate steady?", text, course_figure(result, checks.course))
     if curve.mi_plain is not None and curve.ess is not None and result.mi_plain != result.mi:
         text = (
             "The plain filter errs upward and the pinned one downward, and both meet as particles are added. "

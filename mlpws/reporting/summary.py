@@ -27,41 +27,102 @@ def with_error(value: float, stderr: float) -> str:
 
 
 def summary_rows(result: Result) -> Rows:
-    duration = f"{result.length} steps" + (
-        f" ({result.curve.time[-1]:g} s)" if result.time_unit == "s" else ""
-    )
+    """The number to quote and whether to trust it come first."""
     bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
-    rows = [("Information", f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {duration}")]
+    rows = [
+        ("Quote", _headline(result)),
+        ("Trust", _trust(result)),
+        (
+            "Information",
+            f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {_duration(result, result.length)}",
+        ),
+    ]
+    unit = f"bit/{result.time_unit}"
     if result.rate_bits is not None and result.rate_bits_stderr is not None:
-        rate = with_error(result.rate_bits, result.rate_bits_stderr)
-        rows.append(("Rate", f"{rate} bit/{result.time_unit} (a secant, so an estimate and not a bound)"))
-    rows.append(("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"))
-    scored = f"{result.n_trials} {'simulated' if result.simulated else 'recorded'} trials"
-    if result.generative:
-        scored += " that the channel itself generated"
-    if result.folds > 1:
-        scored += f", cross-fitted in {result.folds} folds"
-    if result.particles:
-        scored += f", {result.particles} particles"
-    if result.particles == 0:
-        scored += ", marginalised exactly by a Kalman filter"
-    elif result.mi_plain is not None and result.gap_stderr is not None:
-        scored += f"; plain minus pinned: {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats"
-    rows.append(("Scored", scored))
-    if result.model:
-        rows.append(("Model", result.model))
+        rate = f"{with_error(result.rate_bits, result.rate_bits_stderr)} {unit}"
+        rate += " (a secant, so an estimate and not a bound)"
+        rows.append(
+            ("Rate", rate + (f"; {result.bits_per_spike:.3g} bits a spike" if result.bits_per_spike else ""))
+        )
+    if result.linear_rate_bits is not None:
+        rows.append(
+            (
+                "Baseline",
+                f"{result.linear_rate_bits:.3g} {unit} from the coherence: a bound only for a Gaussian stimulus",
+            )
+        )
+    rows += [("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_choices(result)]
     curve = result.curve
     if curve.slope is not None and curve.slope_stderr is not None and curve.fit_p_value is not None:
         slope = with_error(curve.slope[-1], curve.slope_stderr[-1])
         rows.append(("Fit in 1/M", f"slope {slope} nats, goodness of fit p = {curve.fit_p_value[-1]:.2g}"))
-    if result.mi < 0:
-        note = (
-            "True information is never negative, but a lower bound can be: the model's errors outweigh what it "
-            "found, so these data show no information."
-        )
-        rows.append(("Note", note))
+    if result.estimator == "mlpws" and not result.generative and result.bound != "none":
+        rows.append(("Methods", _methods(result)))
     rows += finding_rows([finding for finding in result.findings if finding.is_note])
     return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def _headline(result: Result) -> str:
+    """The total, where trials have no lasting rate."""
+    is_curved = not result.warmup and any(finding.code == "curved" for finding in result.findings)
+    if result.rate_bits is None or result.rate_bits_stderr is None or is_curved:
+        bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
+        return f"{bits} bits in {_duration(result, result.length)}"
+    return f"{with_error(result.rate_bits, result.rate_bits_stderr)} bit/{result.time_unit}"
+
+
+def _trust(result: Result) -> str:
+    codes = {finding.code for finding in result.findings if not finding.is_note}
+    if "model_failed" in codes:
+        return "no: the model failed"
+    if result.bound == "none" or codes & {"input_mismatch", "capped", "unfamiliar_trials"}:
+        return "not as a lower bound: it can be too high" + "; see the warnings" * bool(codes)
+    given = {"asymptotic": ", if there were enough particles", "fitted-input": ", given the law of the input"}
+    warned = f", but read the {len(result.warnings)} warning(s) below" if codes else ""
+    return f"yes, as a lower bound{given.get(result.bound, '')}{warned}"
+
+
+def _choices(result: Result) -> Rows:
+    source = "simulated" if result.simulated else "recorded"
+    scored = f"{result.n_trials} {source} trials"
+    if result.warmup:
+        scored = f"{result.n_trials} {source} windows, each after {result.warmup} steps of warm-up"
+    scored += "; the channel itself generated them" * result.generative
+    scored += f", cross-fitted in {result.folds} folds" * (result.folds > 1)
+    scored += f", {result.particles} particles" if result.particles else ""
+    if result.particles == 0:
+        way = "a sum over all paths" if result.scheme == {"exact": "table"} else "a Kalman filter"
+        scored += f", marginalised exactly by {way}"
+    elif result.mi_plain is not None and result.gap_stderr is not None:
+        scored += f"; plain minus pinned: {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats"
+    rows = [("Scored", scored)]
+    if result.shift:
+        verb = "follows" if result.shift > 0 else "leads"
+        rows.append(("Shift", f"the response {verb} the stimulus by {_duration(result, abs(result.shift))}"))
+    if result.input_law:
+        excess = f"; a rival law gains {result.input_excess_bits:.3g} bit/{result.time_unit}"
+        rows.append(("Input", result.input_law + excess * bool(result.input_excess_bits)))
+    if result.model:
+        rows.append(
+            ("Model", result.model + f"; raised to a power of {result.power:g} or more" * (result.power < 1))
+        )
+    return rows
+
+
+def _methods(result: Result) -> str:
+    law = "a fitted" if (result.input_law or "").startswith("fitted") else "the declared"
+    scored = f"in {result.folds}-fold cross-validation" if result.folds > 1 else "on held-out data"
+    shifted = f", with the response shifted by {_duration(result, result.shift)}" * bool(result.shift)
+    return (
+        f"We estimated the information by ML-PWS (Reinhardt, Tkačik and ten Wolde) with mlpws, {scored}, from "
+        f"{result.n_trials} {'windows' if result.warmup else 'trials'} of {_duration(result, result.length)} and "
+        f"{law} law of the stimulus{shifted}, as {_headline(result)} (mean ± standard error)."
+    )
+
+
+def _duration(result: Result, steps: int) -> str:
+    seconds = steps * result.curve.step_time
+    return f"{steps} step{'s' * (abs(steps) != 1)}" + f" ({seconds:g} s)" * (result.time_unit == "s")
 
 
 def finding_rows(findings: list[Finding]) -> Rows:

@@ -10,7 +10,7 @@ from mlpws.analysis.curves import Bound, Checks, Curve, Ladder
 from mlpws.arrays import Floats
 from mlpws.findings import Finding
 from mlpws.reporting.observer import Observer
-from mlpws.reporting.plots import curve_figure
+from mlpws.reporting.plots import curve_figure, data_label
 from mlpws.reporting.result_files import table_columns
 from mlpws.reporting.summary import Rows, summary_rows
 from mlpws.results.outcome import Outcome, Shown
@@ -27,6 +27,9 @@ class Result(Shown):
         mi, mi_stderr: The information in a trial of `length` steps, in nats, and its standard error.
         rate_bits, rate_bits_stderr: The information rate, in bits per `time_unit`.
         bound: In what sense `mi` is a lower bound: `strict`, `asymptotic`, `fitted-input` or `none`.
+        linear_rate_bits: The rate that the coherence of stimulus and response implies, as a baseline.
+        input_excess_bits: By how much a rival law predicts the stimulus better than the one that was used.
+        shift: The steps by which the response was found to follow the stimulus.
         findings: What the run noticed, as `Finding` objects.
         warnings: Those that are more than notes, as sentences. Read them before you quote a number.
         curve: The information against the duration.
@@ -53,11 +56,17 @@ class Result(Shown):
     rate_bits: float | None = None
     rate_bits_stderr: float | None = None
     rate_start: int | None = None
+    linear_rate_bits: float | None = None
+    input_excess_bits: float = 0.0
+    bits_per_spike: float | None = None
     time_unit: Literal["s", "step"]
     length: int
     warmup: int
+    shift: int = 0
     n_trials: int
     model: str | None = None
+    input_law: str | None = None
+    power: float = 1.0
     folds: int = 1
     particles: int | None = None
     scheme: dict[str, str | float] | None = None
@@ -79,7 +88,7 @@ class Result(Shown):
         return pd.DataFrame(table_columns(self.curve))
 
     def title(self) -> str:
-        return f"{self.estimator} on {self.dataset}"
+        return f"{self.estimator} on {data_label(self.dataset, False)}"
 
     def rows(self) -> Rows:
         return summary_rows(self)

@@ -102,7 +102,13 @@ class Partition(DatasetChoice):
     cross_fit: bool | None = None
 
 
-class Arrays(Partition):
+class Recorded(Partition):
+    """A recording of the user's."""
+
+    shift: int | None = None  # steps by which the response follows the stimulus
+
+
+class Arrays(Recorded):
     """What a Python caller holds in memory."""
 
     name: Literal["arrays"] = "arrays"
@@ -110,11 +116,11 @@ class Arrays(Partition):
     transform: Literal["log"] | None = None  # of the stimulus
 
 
-class File(Partition, FileSource):
+class File(Recorded, FileSource):
     name: Literal["file"] = "file"
 
 
-class Spikes(Partition, SpikesSource):
+class Spikes(Recorded, SpikesSource):
     name: Literal["spikes"] = "spikes"
 
 

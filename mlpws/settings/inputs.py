@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from mlpws.settings.base import Settings
 
@@ -22,6 +22,8 @@ class Declared(Settings):
 
 class Gaussian(Declared):
     mean: float = 0.0
+    # What is played of the Gaussian value: itself, its exponential, or a uniform value of the same mean and spread.
+    marginal: Literal["normal", "log_normal", "uniform"] = "normal"
 
 
 class WhiteInput(Gaussian):
@@ -78,6 +80,49 @@ class OscillatorInput(Gaussian):
     form: Literal["exact", "ar2"] = "exact"
 
 
+class FilteredInput(Gaussian):
+    """White noise through a filter with these coefficients, as `scipy.signal.lfilter` takes them."""
+
+    name: Literal["filtered"] = "filtered"
+    numerator: Annotated[tuple[float, ...], Field(min_length=1)]
+    denominator: Annotated[tuple[float, ...], Field(min_length=1)] = (1.0,)
+    noise_std: PositiveFloat = 1.0
+
+    @model_validator(mode="after")
+    def _is_a_filter(self) -> Self:
+        if not (any(self.numerator) and self.denominator[0]):
+            raise ValueError(
+                "input.numerator needs a value other than 0, and input.denominator has to begin with one"
+            )
+        return self
+
+
+class ButterworthInput(Gaussian):
+    name: Literal["butterworth"] = "butterworth"
+    cutoff: PositiveFloat | tuple[PositiveFloat, PositiveFloat]  # of a low-pass filter, or the ends of a band
+    order: Annotated[int, Field(ge=1, le=12)] = 4
+    zero_phase: bool = False  # applied forward and backward, as by filtfilt
+    std: PositiveFloat = 1.0  # after the filter
+
+
+class SpectrumInput(Gaussian):
+    """The power runs straight between the frequencies, and is zero outside them. Only its shape matters."""
+
+    name: Literal["spectrum"] = "spectrum"
+    frequencies: tuple[NonNegativeFloat, ...]
+    power: tuple[NonNegativeFloat, ...]
+    std: PositiveFloat = 1.0
+
+    @model_validator(mode="after")
+    def _is_a_spectrum(self) -> Self:
+        rising = list(self.frequencies) == sorted(set(self.frequencies))
+        if not (rising and len(self.frequencies) == len(self.power) > 1 and any(self.power)):
+            raise ValueError(
+                "input.frequencies needs two or more rising values, and input.power one for each"
+            )
+        return self
+
+
 class LevelsInput(Declared):
     name: Literal["levels"] = "levels"
     levels: tuple[float, ...] = (-1.0, 1.0)
@@ -102,7 +147,65 @@ class TelegraphInput(Declared):
     dwell: tuple[PositiveFloat, PositiveFloat]  # the mean time spent at each level
 
 
-GaussianInput = WhiteInput | ArInput | ArmaInput | OuInput | OuSumInput | OscillatorInput
-DiscreteInput = LevelsInput | MarkovInput | TelegraphInput
-DeclaredInput = GaussianInput | DiscreteInput
+class PulsesInput(Declared):
+    """Two levels in turn. Each lasts for an even chance of the times up to `longest`, or else for `shortest` and
+    then an exponential time, such that the mean is `dwell`.
+    """
+
+    name: Literal["pulses"] = "pulses"
+    levels: tuple[float, float] = (0.0, 1.0)
+    shortest: tuple[PositiveFloat, PositiveFloat]
+    longest: tuple[PositiveFloat, PositiveFloat] | None = None
+    dwell: tuple[PositiveFloat, PositiveFloat] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> Self:
+        longer = self.longest or self.dwell
+        if not longer or (self.longest and self.dwell) or any(map(float.__lt__, longer, self.shortest)):
+            raise ValueError(
+                "input=pulses needs either input.longest or input.dwell, and no less than input.shortest"
+            )
+        return self
+
+
+class DosesInput(Declared):
+    """In each trial, one of the doses from `start` until `stop`."""
+
+    name: Literal["doses"] = "doses"
+    doses: Annotated[tuple[float, ...], Field(min_length=1)]
+    probabilities: tuple[PositiveFloat, ...] | None = None
+    start: NonNegativeFloat = 0.0
+    stop: PositiveFloat | None = None
+    baseline: float = 0.0
+    features: Literal[1] = 1
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        chances = self.probabilities
+        if chances and (len(chances) != len(self.doses) or abs(sum(chances) - 1) > 1e-6):
+            raise ValueError("input.probabilities needs a value for each dose, and they have to sum to 1")
+        if self.stop is not None and self.stop <= self.start:
+            raise ValueError("input.stop has to come after input.start")
+        return self
+
+
+class ShuffledInput(Declared):
+    name: Literal["shuffled"] = "shuffled"
+    levels: Annotated[tuple[float, ...], Field(max_length=64)]
+    aligned: bool = False  # whether every trial begins with a block
+
+
+GaussianInput = (
+    WhiteInput
+    | ArInput
+    | ArmaInput
+    | OuInput
+    | OuSumInput
+    | OscillatorInput
+    | FilteredInput
+    | ButterworthInput
+    | SpectrumInput
+)
+ChainInput = LevelsInput | MarkovInput | TelegraphInput
+DeclaredInput = GaussianInput | ChainInput | PulsesInput | DosesInput | ShuffledInput
 InputSettings = Annotated[FittedInput | DeclaredInput, Field(discriminator="name")]

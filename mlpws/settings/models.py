@@ -7,7 +7,19 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from mlpws.settings.base import Settings
 
-OutputName = Literal["auto", "gaussian", "mixture", "flow", "poisson", "bernoulli"]
+OutputName = Literal[
+    "auto",
+    "gaussian",
+    "student",
+    "mixture",
+    "flow",
+    "poisson",
+    "bernoulli",
+    "categorical",
+    "discretised",
+    "censored",
+    "inflated",
+]
 
 Width = Annotated[int, Field(ge=1, le=4096)]
 SmallCount = Annotated[int, Field(ge=1, le=64)]
@@ -45,10 +57,19 @@ class CnnModel(Model):
         return rest if given["channels"] is None else rest | {"hidden_size": given["channels"]}
 
 
-class GlmModel(Model):
-    name: Literal["glm"] = "glm"
+class Windowed(Model):
     stimulus_lags: Width = 20
     history_lags: Width = 20
+    traces: Annotated[int, Field(ge=0, le=16)] = 0  # leaky integrals over 4, 8, 16 and more steps
+
+
+class GlmModel(Windowed):
+    name: Literal["glm"] = "glm"
+
+
+class MlpModel(Windowed):
+    name: Literal["mlp"] = "mlp"
+    hidden_size: Width = 16
 
 
 class AutoModel(Settings):
@@ -73,9 +94,10 @@ class GivenModel(Settings):
     channels: tuple[Any, ...] = Field(exclude=True)
 
 
-NetworkSettings = Annotated[LstmModel | CnnModel | GlmModel, Field(discriminator="name")]
+NetworkSettings = Annotated[LstmModel | CnnModel | GlmModel | MlpModel, Field(discriminator="name")]
 ModelSettings = Annotated[
-    LstmModel | CnnModel | GlmModel | AutoModel | SavedModel | GivenModel, Field(discriminator="name")
+    LstmModel | CnnModel | GlmModel | MlpModel | AutoModel | SavedModel | GivenModel,
+    Field(discriminator="name"),
 ]
 
 

@@ -17,7 +17,7 @@ from mlpws.settings.smc import LearnedSmc, SmcSettings
 from mlpws.settings.tasks import TaskSettings
 
 # These belong to the dataset, but stand at the top of a config.
-TOP_LEVEL = ("n_train", "n_val", "n_test", "length", "alpha", "beta", "gamma")
+TOP_LEVEL = ("n_train", "n_val", "n_test", "length", "shift", "alpha", "beta", "gamma")
 
 
 class Method(Settings):

@@ -8,7 +8,7 @@ import numpy as np
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.channels.protocol import Channel
 from mlpws.inputs.held import on_clock
-from mlpws.inputs.protocol import InputProcess
+from mlpws.inputs.protocol import InputProcess, is_built_in
 from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
@@ -45,6 +45,7 @@ class ParticleFilter:
     particles: int
     scheme: Scheme = field(default_factory=Scheme)
     proposal: Proposal | None = None
+    power: float = 1.0  # to which the channel's likelihood is raised; the bound holds for any
 
     @property
     def is_twisted(self) -> bool:
@@ -53,7 +54,7 @@ class ParticleFilter:
     @property
     def is_built_in(self) -> bool:
         """Whether it runs no code of the user's."""
-        return all(type(part).__module__.startswith("mlpws.") for part in (self.process, self.channel))
+        return is_built_in(self.process) and is_built_in(self.channel)
 
     def run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
         """Marginalise one block of trials. If `pinned`, one particle follows each recorded input.
@@ -70,6 +71,7 @@ class ParticleFilter:
             stop_if_abandoned()
             values = system.move(trials.s[:, trials.warmup + t])
             log_likelihood = system.outputs.step(values, trials.x[:, trials.warmup + t])
+            log_likelihood = log_likelihood if self.power == 1 else self.power * log_likelihood
             if system.slot is not None:
                 # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
                 trace.log_conditional[:, t] = log_likelihood[system.rows, system.slot]
@@ -79,7 +81,8 @@ class ParticleFilter:
                 trace.resampled[:, t] = due = trace.ess[:, t] < self.scheme.ess_threshold * (1 + 1e-9)
                 system.resample(due, values)
         if not pinned:
-            trace.log_conditional[:] = self.channel.log_likelihood(trials.s, trials.x)[:, trials.warmup :]
+            recorded = self.channel.log_likelihood(trials.s, trials.x)
+            trace.log_conditional[:] = self.power * recorded[:, trials.warmup :]
         return trace
 
 

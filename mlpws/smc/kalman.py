@@ -1,7 +1,7 @@
 """The exact marginal of a linear Gaussian channel over a linear Gaussian input."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -26,6 +26,7 @@ class KalmanFilter:
 
     process: StateSpaceProcess
     form: LinearForm
+    name = "kalman"
 
     @classmethod
     def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "KalmanFilter | None":
@@ -33,24 +34,33 @@ class KalmanFilter:
         process, form = particle_filter.process, linear_form_of(particle_filter.channel, trials.s.shape[2])
         if form is None or not isinstance(process, StateSpaceProcess) or trials.frames is not None:
             return None
-        size = len(process.transition) + (len(form.kernel) - 1) * process.dimension
+        size = len(process.transition) + (len(form.kernel) - 1 + len(form.decays)) * process.dimension
+        form = replace(form, noise_root=form.noise_root / math.sqrt(particle_filter.power))
         return cls(process, form) if size <= _MOST_STATE_SIZE else None
 
     def run(self, trials: Trials) -> FilterTrace:
         process, form, warmup, steps = self.process, self.form, trials.warmup, self.process.kalman_steps
         (lags, outputs, inputs), hidden = form.kernel.shape, len(process.transition)
-        kernel, noise = np.hstack(list(form.kernel)), form.noise(trials.s, trials.x)[:, warmup:]
+        kernel, noise = (
+            np.hstack([*form.kernel, *form.trace_weights]),
+            form.noise(trials.s, trials.x)[:, warmup:],
+        )
+        decays, remembered = form.decays.repeat(inputs)[:, None], (lags - 1) * inputs
+
+        def read(value: Floats, past: Floats) -> tuple[Floats, Floats]:
+            """The channel's response to one more input, and the lags and traces that it then keeps."""
+            recent = np.vstack([value, past[:remembered]])
+            traces = decays * past[remembered:] + np.tile(value, (len(form.decays), 1))
+            return kernel @ np.vstack([recent, traces]), np.vstack([recent[:remembered], traces])
 
         def moved(state: Floats, innovation: Floats, gain: Floats) -> Floats:
             """The response and the next state. Each column is one trial's mean, or one column of the root."""
-            recent = np.vstack([process.observation @ state[:hidden] + innovation, state[hidden:]])
-            return np.vstack(
-                [kernel @ recent, process.transition @ state[:hidden] + gain @ innovation, recent[:-inputs]]
-            )
+            response, past = read(process.observation @ state[:hidden] + innovation, state[hidden:])
+            return np.vstack([response, process.transition @ state[:hidden] + gain @ innovation, past])
 
         # The warm-up is known, so only the scored steps' inputs count, as deviations from the process's mean.
-        recorded: Floats = np.zeros((lags * inputs, len(trials)))
-        mean = np.vstack([process.start(trials.s[:, :warmup]).prediction.T, recorded[inputs:]])
+        recorded: Floats = np.zeros((remembered + len(decays), len(trials)))
+        mean = np.vstack([process.start(trials.s[:, :warmup]).prediction.T, recorded])
         root: Floats = np.zeros((len(mean), 0))
         log_marginal = np.empty((len(trials), trials.length))
         for t in range(trials.length):
@@ -60,8 +70,8 @@ class KalmanFilter:
             spread = moved(np.pad(root, ((0, 0), (0, inputs))), innovation, steps.gain[step])
             joint = triangular_root(np.hstack([np.pad(form.noise_root, ((0, len(mean)), (0, 0))), spread]))
             expected = moved(mean, np.zeros((inputs, len(trials))), steps.gain[step])
-            recorded = np.vstack([(trials.s[:, warmup + t] - process.mean).T, recorded[:-inputs]])
-            residual = kernel @ recorded + noise[:, t].T - expected[:outputs]
+            response, recorded = read((trials.s[:, warmup + t] - process.mean).T, recorded)
+            residual = response + noise[:, t].T - expected[:outputs]
             surprise, log_marginal[:, t] = _scored(residual, joint[:outputs, :outputs])
             mean, root = expected[outputs:] + joint[outputs:, :outputs] @ surprise, joint[outputs:, outputs:]
         log_conditional = _scored(noise.reshape(-1, outputs).T, form.noise_root)[1].reshape(

@@ -52,7 +52,13 @@ class Pass:
 
     def finished_blocks(self, checkpoints: Checkpoints | None) -> FinishedBlocks:
         """Within `checkpoints`, the key and the trials have to tell one channel from another."""
-        parts = self.key, self.particle_filter.particles, self.pinned, self.particle_filter.scheme
+        parts = (
+            self.key,
+            self.particle_filter.particles,
+            self.pinned,
+            self.particle_filter.scheme,
+            self.particle_filter.power,
+        )
         return FinishedBlocks(checkpoints, identity_of(*parts, self.trials.digest) if checkpoints else "")
 
 

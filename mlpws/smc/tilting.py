@@ -1,6 +1,6 @@
 """The prior times exp(pull . v - |slopes @ v|^2 / 2), as a law for the noise that drives the input.
 
-v is the next value in standard units. A process of the user's own is left to its prior.
+v is the next value in standard units, after any warp. A process of the user's own is left to its prior.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,10 @@ import scipy.special
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.inputs.gaussian import NormalValue
 from mlpws.inputs.held import HeldValue
-from mlpws.inputs.markov import LevelValue
+from mlpws.inputs.levels import LevelValue
 from mlpws.inputs.protocol import NextValue
+from mlpws.inputs.shaped import ShapedValue
+from mlpws.inputs.warped import WarpedValue
 from mlpws.kernels.twisting import affine
 from mlpws.smc.proposal import NoiseLaw, Widened
 
@@ -29,6 +31,10 @@ class Tilting:
         moves = np.ones(len(pull), bool)
         if isinstance(prior, HeldValue):
             moves, prior = prior.begins, prior.fresh
+        if isinstance(prior, WarpedValue):
+            prior = prior.inner
+        if isinstance(prior, ShapedValue) and prior.normal:  # which is about as good a guide as its own law
+            prior = prior.normal
         if isinstance(prior, NormalValue):
             return self._normal(prior, pull, slopes, moves)
         if isinstance(prior, LevelValue):
@@ -57,9 +63,8 @@ class Tilting:
 
     def _levels(self, prior: LevelValue, pull: Floats, slopes: Floats, moves: Flags) -> "TiltedLevels":
         """Feature by feature, with the other features at their prior means."""
-        process, curvature = prior.process, slopes.T @ slopes
-        levels = (process.levels - self._mean[:, None]) / self._std[:, None]
-        chances, own = process.probabilities[prior.previous], curvature.diagonal()
+        chances, curvature = prior.chances, slopes.T @ slopes
+        levels, own = (prior.levels - self._mean[:, None]) / self._std[:, None], curvature.diagonal()
         pull = pull - np.einsum(
             "tpgl,gl,gf->tpf", chances, levels, curvature - np.diag(own), optimize=len(own) > 4
         )

@@ -23,7 +23,7 @@ _PAYING_SHARE = 0.7
 # A budget always allows this much for each step, so that more data never get fewer particles.
 _LEAST_SECONDS_A_STEP = 1e-4
 # A twisted filter runs again for each shorter duration that it reports.
-_TWISTED_PASSES = 1.75
+_TWISTED_PASSES = 1.7
 _FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS, _LONGEST_PIECE = 16, 256, 4000, 130
 
 
@@ -32,6 +32,7 @@ class Measured:
     particle_filter: ParticleFilter
     gap: float  # plain minus pinned, in nats a test trial; infinite if the filter failed
     spread: float  # of one test trial's information
+    information: float = 0.0  # its mean
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Tuner:
                 gap, spread = gaps.mean() + _CAUTION * gaps.std() / math.sqrt(len(gaps)), pinned.std()
             is_sound = np.isfinite([gap, spread]).all()
             measured.append(
-                Measured(candidate, stretch * gap, stretch**0.5 * spread)
+                Measured(candidate, stretch * gap, stretch**0.5 * spread, stretch * pinned.mean())
                 if is_sound
                 else Measured(candidate, math.inf, 0)
             )

@@ -16,6 +16,7 @@ import numpy as np
 
 from mlpws.arrays import Floats, Integers
 from mlpws.inputs.protocol import NextValue
+from mlpws.inputs.warped import Warp, warped_paths
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.twisting import log_twists, pulls, window_products
 from mlpws.smc.forecast import Forecast
@@ -30,6 +31,7 @@ class Twist:
     forecast: Forecast
     ahead: int  # steps of the forecast; at 0 it only proposes, from the present response
     widening: float = 1.0
+    warp: Warp | None = None  # of the input's law; the forecast is in terms of the warped values
     learned: LearnedTwist | None = None  # psi, in place of the forecast's, which then only proposes
 
     @property
@@ -52,7 +54,7 @@ class TwistState:
         self._time, self._end, self._outputs = trials.warmup, trials.x.shape[1], trials.x.shape[2]
         self._units = self._forecast.stimulus_units
         s, x = (
-            self._units.standard(trials.s[:, : trials.warmup]),
+            self._units.standard(warped_paths(twist.warp, trials.s[:, : trials.warmup])),
             self._forecast.response_units.standard(trials.x),
         )
         self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, self._forecast.lags - 1)
@@ -69,6 +71,8 @@ class TwistState:
         return self._tilting.of(prior, pulls(self._misfits, terms.on_present), terms.on_present)
 
     def advance(self, values: Floats) -> Floats | None:
+        if self._twist.warp:
+            values = self._twist.warp.forward(values, np.array([self._time]))
         standard, terms = self._units.standard(values), self._terms
         self._recent.push(standard)
         self._time += 1

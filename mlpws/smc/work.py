@@ -6,7 +6,11 @@ a choice that rests on them is the same on every machine.
 
 from torch import nn
 
+from mlpws.channels.learned import Learned
+from mlpws.channels.outputs import Gaussian
+from mlpws.inputs.shaped import ShapedProcess
 from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.inputs.warped import WarpedProcess
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.twist import Twist
 from mlpws.trials import Trials
@@ -25,6 +29,13 @@ def step_seconds(particle_filter: ParticleFilter) -> float:
     channel, process, proposal = particle_filter.channel, particle_filter.process, particle_filter.proposal
     products = sum(weight.numel() for weight in channel.parameters()) if isinstance(channel, nn.Module) else 0
     values = 10 * (process.dimension - 1)
+    if isinstance(channel, Learned):
+        outputs = [each.output for each in channel.members if not isinstance(each.output, Gaussian)]
+        values += sum(12 * each.n_parameters for each in outputs if each.continuous)
+    if isinstance(process, WarpedProcess):
+        process, values = process.inner, values + 30 * process.dimension
+    if isinstance(process, ShapedProcess):
+        process, values = process.linear, values + 200 * process.dimension
     if isinstance(process, StateSpaceProcess):
         values += len(process.transition) + process.transition.astype(bool).sum() // 10
     if isinstance(proposal, Twist):

@@ -8,21 +8,22 @@ from mlpws import pipeline
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.channels.ganglion import GanglionChannel
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset, Split
+from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.progress import progress_bar
 from mlpws.results.cell_rates import CellRates
 from mlpws.results.estimate import Estimate
-from mlpws.settings.models import CnnModel, GlmModel, LstmModel, ModelSettings
+from mlpws.settings.models import CnnModel, GlmModel, LstmModel, MlpModel, ModelSettings
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import CellsTask
-from mlpws.tasks.validate import repeats_of, validated
+from mlpws.tasks.validate import repeats_of, validated, with_poisson_output
 
 
 def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
     if settings.estimator.channel == "exact" and not isinstance(data.exact_channel, GanglionChannel):
         raise MlpwsError("Only the simulated retina has an exact channel for each cell; use estimator=mlpws.")
+    settings = with_poisson_output(settings) if task.validation else settings
     method = settings.changed(
         model=_single_cell_model(settings.model, task.hidden_size),
         trainer=settings.trainer.with_epochs_at_most(task.max_epochs),
@@ -58,13 +59,13 @@ def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
     match model:
         case CnnModel() | LstmModel():
             return model.model_copy(update={"hidden_size": hidden_size, "rank": 0})
-        case GlmModel():
+        case GlmModel() | MlpModel():
             return model.model_copy(update={"rank": 0})
     return model
 
 
 def _one_cell(data: Dataset, column: int, name: str) -> Dataset:
-    folds = [Split(*(replace(part, x=part.x[..., [column]]) for part in split.parts)) for split in data.folds]
+    folds = [split.mapped(lambda part: replace(part, x=part.x[..., [column]])) for split in data.folds]
     exact = data.exact_channel.subset([column]) if isinstance(data.exact_channel, GanglionChannel) else None
     return replace(data.with_folds(folds), exact_channel=exact, response_names=(name,))
 

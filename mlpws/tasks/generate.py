@@ -68,7 +68,7 @@ class Generator:
         law = InputLaw([stimulus.process], "none" if learned else "strict", findings)
         context = self.context.apart("learned" if learned else "exact")
         check_scorable(data, method)
-        check_scheme(data, method, law)
+        check_scheme(data, method)
         filters = first_filters(data, method, law, [self.channel], context)
         result = summarise(data, method, marginalise(data, method, law, filters, context), context)
         seconds = {"train": self.training_seconds, "estimate": time.perf_counter() - started}
@@ -106,8 +106,12 @@ class Generator:
 
 
 def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:
-    """The dataset's input: as declared, whatever was recorded, or else as fitted."""
-    process = input_law(data, seed).processes[0] if isinstance(data.input, FittedInput) else data.input
+    """The dataset's input: as declared, whatever was recorded, or else a fitted AR process or Markov chain."""
+    process = (
+        input_law(data, seed, is_plain=True).processes[0]
+        if isinstance(data.input, FittedInput)
+        else data.input
+    )
     if process.dimension != (features := data.test.s.shape[2]):
         raise MlpwsError(f"The input has {process.dimension} feature(s), and the channel takes {features}.")
     return Stimulus(process, data.hold)

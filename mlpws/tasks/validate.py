@@ -10,7 +10,9 @@ from mlpws import seeds
 from mlpws.analysis.responses import response_tables
 from mlpws.analysis.spike_validation import CellMetrics, cell_metrics
 from mlpws.arrays import Floats
-from mlpws.channels.learned import LearnedChannel
+from mlpws.channels.combined import Viewed
+from mlpws.channels.delay import delayed
+from mlpws.channels.learned import Learned, LearnedChannel
 from mlpws.channels.outputs import Poisson
 from mlpws.channels.protocol import Channel
 from mlpws.channels.runaway import RunawayError
@@ -32,6 +34,7 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
         raise MlpwsError(
             f"task.train_sizes needs a model to train, and sizes up to the {available} training windows."
         )
+    settings = with_poisson_output(settings)
     channel, learned = obtain_channel(data, settings, context)
     whole = validated(data, channel, repeats, settings.seed, context)
     whole = replace(whole, val_loss=learned.val_loss if learned else None)
@@ -54,6 +57,13 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
     return replace(whole, training_size=pd.DataFrame(columns))
 
 
+def with_poisson_output(settings: JobSettings) -> JobSettings:
+    """The metrics compare with a Poisson baseline, so no other output may be chosen."""
+    if getattr(settings.model, "output", None) != "auto":
+        return settings
+    return settings.changed(model=settings.model.model_copy(update={"output": "poisson"}))
+
+
 def repeats_of(data: Dataset) -> Trials:
     if data.repeats is None:
         raise MlpwsError("Validation needs a dataset with repeats of one stimulus, such as the retina's.")
@@ -64,6 +74,10 @@ def validated(
     data: Dataset, channel: Channel, repeats: Trials, seed: int, context: Context
 ) -> ValidationResult:
     dt = data.dt or 1.0
+    repeats = replace(repeats, s=delayed(repeats.s, data.folds[0].timing.shift))
+    if isinstance(channel, Viewed):
+        repeats, channel = channel.view.of(repeats), channel.inner
+    channel = channel.members[0] if isinstance(channel, Learned) else channel
     metrics, generated, runaways = _assess(channel, repeats, seed, dt)
     recorded = repeats.x[:, repeats.warmup :]
     rasters, psths = response_tables(recorded, generated, metrics.split_half_r, data.cells, dt)

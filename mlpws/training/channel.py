@@ -1,11 +1,12 @@
 """Learning a channel by maximum likelihood."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from torch import Tensor, nn
 
 from mlpws.channels.architecture import Architecture
-from mlpws.channels.storage import TrainedChannel
+from mlpws.channels.learned import LearnedChannel
 from mlpws.data.dataset import Split
 from mlpws.data.module import TrialsDataModule
 from mlpws.resuming.identity import identity_of
@@ -24,7 +25,6 @@ class ChannelLearner(Learner):
         split: Split,
         settings: TrainerSettings,
         seed: int,
-        dt: float | None = None,
     ) -> None:
         with seeded_torch(seed):
             channel = architecture.build()
@@ -32,12 +32,15 @@ class ChannelLearner(Learner):
         batch_size = small_batch(split, settings)
         data = TrialsDataModule(split, lambda trials: channel.encode(trials.s, trials.x), batch_size, seed)
         super().__init__(name, channel, data, settings, seed)
-        self.trained = TrainedChannel.of_split(architecture, channel, split.parts, dt)
-        self._warmup = split.train.warmup
+        self.architecture, self._warmup = architecture, split.train.warmup
+
+    @property
+    def channel(self) -> LearnedChannel:
+        return cast(LearnedChannel, self.module)
 
     @property
     def identity(self) -> str:
-        return identity_of(super().identity, self.trained.architecture)
+        return identity_of(super().identity, self.architecture)
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """-ln Q(x|s), in nats a step."""

@@ -19,7 +19,7 @@ from mlpws.errors import MlpwsError
 from mlpws.progress import progress_bar, with_duration
 from mlpws.settings.models import TrainerSettings
 from mlpws.torch_state import single_precision
-from mlpws.training.glm import GlmLearner
+from mlpws.training.glm import SolvedLearner
 from mlpws.training.history import History
 from mlpws.training.learner import Learner, Trained
 from mlpws.workers import in_workers, report
@@ -57,7 +57,7 @@ def train(learners: Sequence[Learner], context: Context) -> None:
         context.observer.on_epoch(learners[index].name, epoch, train_loss, val_loss)
 
     def train_one(index: int) -> Trained:
-        if isinstance(learner := learners[index], GlmLearner):
+        if isinstance(learner := learners[index], SolvedLearner):
             learner.solve(partial(report, index))
         else:
             _descend(learner, partial(report, index), context)

@@ -18,6 +18,7 @@ from mlpws.trials import Trials
 
 _MOST_HESSIAN_VALUES = 4_000_000
 _MOST_DESIGN_VALUES = 60_000_000
+_LEAST_VARIANCE = 1e-8  # for a discrete response, which may have no noise at all
 _FEWEST_SIGMAS = 2.0  # by which a noise that varies has to beat a constant one
 
 _SQUARES = Loss(lambda mean, x: 0.5 * (x - mean) ** 2, lambda mean, x: mean - x, 1.0)
@@ -44,33 +45,42 @@ def is_solvable(architecture: Architecture) -> bool:
     model, outputs = architecture.model, architecture.response_size
     if not isinstance(model, GlmModel) or model.output not in ("gaussian", *_DISCRETE):
         return False
-    regressors = model.stimulus_lags * architecture.stimulus_size + model.history_lags * (outputs + 1)
+    regressors = (model.stimulus_lags + model.traces) * architecture.stimulus_size * architecture.pieces
+    regressors += (model.history_lags + model.traces) * (outputs + 1)
     return regressors**2 * (outputs if model.output in _DISCRETE else 1) <= _MOST_HESSIAN_VALUES
 
 
-class GlmLearner(ChannelLearner):
-    """Each step of Newton's method counts as an epoch."""
+class SolvedLearner(ChannelLearner):
+    """Fitted to all samples at once, with no Trainer."""
+
+    def solve(self, on_epoch: Callable[[int, float, float], None]) -> None:
+        raise NotImplementedError
 
     @property
     def most_epochs(self) -> int:
         """For a progress bar, since the number of steps is not known beforehand."""
         return 1
 
+
+class GlmLearner(SolvedLearner):
+    """Each step of Newton's method counts as an epoch."""
+
     @property
     def most_seconds(self) -> float:
-        train, regressors = self.data.parts[0], self.trained.channel.network.linear.in_features
+        train, regressors = self.data.parts[0], self.channel.network.linear.in_features
         return 0.05 + 3e-10 * len(train) * train.length * regressors**2
 
     @torch.no_grad()
     def solve(self, on_epoch: Callable[[int, float, float], None]) -> None:
-        channel, output = self.trained.channel, self.trained.architecture.model.output
+        channel, output = self.channel, self.architecture.model.output
         assert isinstance(channel.network, Glm)
-        linear, (stimulus, context) = (
-            channel.network.linear,
-            (channel.network.stimulus_shape, channel.network.context_shape),
-        )
+        network, linear = channel.network, channel.network.linear
         parts = [self._samples(trials) for trials in self.data.parts]
-        filters = [Filters.of(0, *stimulus), Filters.of(stimulus[0] * stimulus[1], *context)]
+        filters = [
+            Filters.of(first, *shape) if kind < 2 else Filters.of(first, shape[0] * shape[1], 1)
+            for kind, (first, shape) in enumerate(zip(network.firsts, network.shapes, strict=False))
+            if all(shape)
+        ]
         start = torch.vstack([linear.weight.T, linear.bias]).double().numpy()
         if isinstance(channel.output, Gaussian):
             path = _gaussian_steps(parts, filters, start, channel.output)
@@ -89,7 +99,7 @@ class GlmLearner(ChannelLearner):
         self.best_loss = val_loss if np.isfinite(val_loss) else np.inf
 
     def _samples(self, trials: Trials) -> Samples:
-        design, targets = self.trained.channel.design(trials, _MOST_DESIGN_VALUES)
+        design, targets = self.channel.design(trials, _MOST_DESIGN_VALUES)
         return Samples(design, targets.astype(float))
 
 
@@ -131,7 +141,7 @@ def _gaussian_steps(
     residuals, inflation = fit_mean(parts)
     yield with_covariance(inflation * residuals[0])
 
-    squares = [each**2 for each in residuals]
+    squares = [each**2 + _LEAST_VARIANCE for each in residuals]
     constant = np.zeros_like(log_scale)
     constant[-1] = 0.5 * np.log(squares[0].mean(axis=0) * inflation**2)
     *_, varying = Regression(_SCALE, *_with_targets(parts, squares), filters).steps(constant)
@@ -157,7 +167,7 @@ def _with_targets(parts: Sequence[Samples], targets: Sequence[Floats]) -> tuple[
 
 def _factor_analysis(residuals: Floats, rank: int) -> tuple[Floats, Floats]:
     """D and U of the likeliest covariance D (I + U U^T) D, with D diagonal and U of `rank` columns."""
-    covariance = residuals.T @ residuals / len(residuals)
+    covariance = residuals.T @ residuals / len(residuals) + _LEAST_VARIANCE * np.eye(residuals.shape[1])
     total = own = np.sqrt(covariance.diagonal())
     factors = np.zeros((len(own), 0))
     for _ in range(200 if rank else 0):

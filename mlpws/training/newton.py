@@ -13,6 +13,7 @@ from mlpws.workers import stop_if_abandoned
 # Of a penalty, relative to the loss's curvature in one weight.
 _STRENGTHS = 10.0 ** np.arange(-9, 3)
 _FIRST_STRENGTH = 1e-4
+_HOPELESS = 10.0  # nats lost by weakening a penalty, after which no weaker one is tried
 _MOST_STEPS = 20
 _SETTLED = 1e-5  # nats a sample
 
@@ -54,7 +55,7 @@ class Filters:
     def of(cls, first: int, signals: int, lags: int) -> "Filters":
         """A plain ridge, one that expects the weights to fade with the lag, and one that expects them smooth."""
         age, bends = np.arange(lags, 0, -1.0), np.diff(np.eye(lags), 2, axis=0)
-        shapes = [np.eye(lags), np.diag(age**2 / lags)]
+        shapes = [np.eye(lags), np.diag(age**2 / lags)][:lags]
         shapes += [bends.T * age[1:-1] ** 2 @ bends + shapes[1] / lags] if lags > 2 else []
         return cls(slice(first, first + signals * lags), [np.kron(np.eye(signals), each) for each in shapes])
 
@@ -125,7 +126,7 @@ class Regression:
         """
         counts = len(self._train.design), len(self._validation.design)
 
-        def loss_with(block: Filters, matrix: Floats) -> float:
+        def loss_with(block: Filters, matrix: Floats, log_determinant: float) -> float:
             stop_if_abandoned()
             self._penalty[block.columns, block.columns] = matrix
             try:
@@ -133,14 +134,23 @@ class Regression:
             except np.linalg.LinAlgError:
                 return np.inf
             weights = scipy.linalg.cho_solve(root, pull, check_finite=False)
-            complexity = np.log(root[0].diagonal()).sum() - 0.5 * np.linalg.slogdet(matrix)[1]
+            complexity = np.log(root[0].diagonal()).sum() - 0.5 * log_determinant
             training = pull.shape[1] * complexity - 0.5 * counts[0] * (weights * pull).sum()
             return float(training + counts[1] * self._validation.mean_loss(self._loss, weights))
 
-        for block in [*self._filters, self._filters[0]]:
-            options = ((strength, shape) for shape in block.shapes for strength in unit * _STRENGTHS[::-1])
-            strength, shape = min(options, key=lambda option: loss_with(block, option[0] * option[1]))
-            self._penalty[block.columns, block.columns] = strength * shape
+        for block in [*self._filters, *self._filters[:1]]:
+            best, least = block.shapes[0], np.inf
+            for shape in block.shapes:
+                log_determinant, losses = np.linalg.slogdet(shape)[1], []
+                for strength in unit * _STRENGTHS[::-1]:
+                    losses.append(
+                        loss_with(block, strength * shape, log_determinant + len(shape) * np.log(strength))
+                    )
+                    if losses[-1] < least:
+                        best, least = strength * shape, losses[-1]
+                    if losses[-1] > min(losses) + _HOPELESS:
+                        break
+            self._penalty[block.columns, block.columns] = best
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:

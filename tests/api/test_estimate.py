@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.signal
+import scipy.special
 import torch
 
 import mlpws
@@ -73,14 +73,11 @@ def test_the_rate_is_right_in_any_units():
     assert (plain.bound, plain.warnings, scaled.warnings) == ("fitted-input", [], [])
 
 
-def test_auto_keeps_the_channel_with_the_best_validation_loss(tmp_path):
-    result = mlpws.estimate(
-        S, np.abs(4 * S) + X - S, trainer={"max_epochs": 10}, particles=8, cross_fit=False
-    )
-    result.save(tmp_path)
-    best = pd.read_csv(tmp_path / "training.csv").groupby("model")["val_loss"].min()
-    assert (list(best.index), best.idxmin()) == (["model_glm4", "model_lstm"], "model_lstm")
-    assert result.model == "LSTM 2x32, gaussian output"
+def test_auto_keeps_the_channel_with_the_best_validation_loss():
+    fitted = mlpws.fit(S, np.abs(4 * S) + X - S, cross_fit=False)
+    best = fitted.to_frame().groupby("model")["val_loss"].min()
+    assert (best.index[0], best.idxmin()) == ("model_glm2", "model_mlp")
+    assert fitted.model.startswith("MLP")
 
 
 def test_binary_noise_is_recognised_and_matches_the_exact_channel():
@@ -167,30 +164,20 @@ def test_a_saved_estimate_and_its_channel_come_back(tmp_path):
         mlpws.estimate(S, X, dt=0.1, channel=channel)
 
 
-def test_independent_signals_show_no_information_and_a_negative_value_is_explained():
+def test_independent_signals_give_nothing_and_that_is_explained():
     s, x = (
         sample_paths(ornstein_uhlenbeck(100.0), 1, 8000, np.random.default_rng(seed)).ravel()
         for seed in (1, 2)
     )
     result = mlpws.estimate(s, x, **QUICK | {"cross_fit": True, "model": "glm"})
-    assert result.mi < 0
-    assert "a lower bound can be" in str(result)
+    assert result.mi < 2 * result.mi_stderr
+    assert "a lower bound can be zero or negative" in str(result)
 
 
-def test_broken_assumptions_cost_the_bound():
-    rng = np.random.default_rng(0)
-    repeated = mlpws.estimate(np.tile(S[:1], (300, 1)), X, input_model=OU, **QUICK)
-    noise = rng.normal(size=(2, 20_000))
-    x = scipy.signal.lfilter([1], [1, -0.4], noise.sum(axis=0))
-    looped = mlpws.estimate(x - noise[1], x, **QUICK)
-    off_levels = mlpws.estimate(S > 0, X, input_model={"name": "telegraph", "dwell": [5, 5]}, **QUICK)
-    for result, bound, cause in [
-        (repeated, "none", "repeated"),
-        (looped, "none", "feedback"),
-        (off_levels, "fitted-input", "never produces"),
-    ]:
-        assert result.bound == bound
-        assert any(cause in warning for warning in result.warnings)
+def test_values_that_a_declared_law_never_produces_cost_strictness():
+    result = mlpws.estimate(S > 0, X, input_model={"name": "telegraph", "dwell": [5, 5]}, **QUICK)
+    assert result.bound == "fitted-input"
+    assert any("never produces" in warning for warning in result.warnings)
 
 
 def with_value(values, value):

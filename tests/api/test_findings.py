@@ -14,18 +14,16 @@ QUICK = {"model": "glm", "trainer": {"max_epochs": 0}, "particles": 2, "cross_fi
 
 def test_a_remedy_is_spelt_for_the_front_end_and_works_there(program, tmp_path):
     drive, noise = np.random.default_rng(0).normal(size=(2, 3000))
-    s, x = np.exp(drive), drive + 10 * noise
+    s, x = 3 * drive, drive + noise
     np.savez("cell.npz", s=s, x=x)
-    stored = program(
-        "dataset=file dataset.path=cell.npz model=glm trainer.max_epochs=0 dataset.cross_fit=false"
-    )
-    result = mlpws.estimate(s, x, **QUICK)
+    stored = program("dataset=file dataset.path=cell.npz model=glm input=white dataset.cross_fit=false")
+    result = mlpws.estimate(s, x, input_model="white", model="glm", cross_fit=False)
     ours, theirs = result.findings[0], mlpws.Finding(**stored["findings"][0])
     assert (ours.code, ours.numbers) == ("input_mismatch", theirs.numbers)
-    assert ("dataset.transform=log" in theirs.remedy, '(transform="log")' in ours.remedy) == (True, True)
+    assert ("input=fitted" in theirs.remedy, 'input_model="fitted"' in ours.remedy) == (True, True)
     assert (result.warnings[0], stored["warnings"][0]) == (str(ours), str(theirs))
     assert "input_mismatch" not in [
-        each.code for each in mlpws.estimate(s, x, transform="log", **QUICK).findings
+        each.code for each in mlpws.estimate(s, x, input_model="fitted", **QUICK).findings
     ]
     result.save(tmp_path / "saved")
     assert mlpws.load_result(tmp_path / "saved").findings == result.findings

@@ -39,6 +39,12 @@ REQUIRED = {
     "input=oscillator": {"frequency": 0.1, "damping": 1},
     "input=markov": {"levels": [0], "transition": [[1]]},
     "input=telegraph": {"dwell": [1, 2]},
+    "input=filtered": {"numerator": [1]},
+    "input=butterworth": {"cutoff": 0.1},
+    "input=spectrum": {"frequencies": [0, 0.1], "power": [1, 1]},
+    "input=pulses": {"shortest": [1, 2], "dwell": [3, 4]},
+    "input=doses": {"doses": [1, 2]},
+    "input=shuffled": {"levels": [1, 2]},
 }
 GROUPS = "dataset", "input", "model", "estimator", "smc", "task"
 CHOICES = {group: sorted(path.stem for path in (CONF / group).glob("*.yaml")) for group in GROUPS}

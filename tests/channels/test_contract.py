@@ -8,11 +8,14 @@ import scipy.stats
 import torch
 
 from mlpws.channels import additive
+from mlpws.channels.architecture import Architecture
+from mlpws.channels.combined import Blend
 from mlpws.channels.ganglion import GanglionChannel
 from mlpws.channels.latent_factor import LatentFactorChannel
 from mlpws.channels.scaling import Scaling
 from mlpws.data.retina.simulation import population
-from mlpws.settings.models import CnnModel, GlmModel, LstmModel
+from mlpws.settings.models import CnnModel, GlmModel, LstmModel, MlpModel
+from mlpws.trials import Trials
 from tests.systems import random_channel
 
 
@@ -28,6 +31,27 @@ def real(features):
     """Points and the volume that each stands for."""
     axis = np.linspace(-12, 12, 241 if features == 2 else 4001)
     return np.array(list(itertools.product(axis, repeat=features))), (axis[1] - axis[0]) ** features
+
+
+def wide():
+    return np.linspace(-200, 200, 8001)[:, None], 0.05
+
+
+def coded(*outputs, x=None):
+    """With disturbed weights, for responses from 0 to 3."""
+    rng, model = np.random.default_rng(0), MlpModel(stimulus_lags=2, history_lags=1, hidden_size=4)
+    x = rng.integers(4, size=(40, 10, len(outputs))) * 1.0 if x is None else x
+    torch.manual_seed(len(outputs[0]))
+    channel = (
+        Architecture(model=model, stimulus_size=1, response_size=len(outputs), levels=4, pieces=len(outputs))
+        .with_outputs(outputs)
+        .build()
+    )
+    channel.calibrate(Trials(rng.normal(size=(40, 10, 1)), x, np.arange(40)))
+    channel.envelope.limit.fill_(np.inf)
+    for parameter in channel.parameters():
+        parameter.data += 0.15 * torch.randn_like(parameter)
+    return channel
 
 
 def whole(most, features):
@@ -59,6 +83,15 @@ CHANNELS = {
     "ganglion cells": (GanglionChannel(population(), (5, 6, 11)), whole(7, 3)),
     "glm": (learned(GlmModel(output="gaussian", stimulus_lags=3, history_lags=2), 1), real(1)),
     "glm bernoulli": (learned(GlmModel(output="bernoulli", stimulus_lags=1, history_lags=4), 2), whole(1, 2)),
+    "glm with traces": (
+        learned(GlmModel(output="student", stimulus_lags=2, history_lags=1, traces=2), 1),
+        wide(),
+    ),
+    "mlp": (learned(MlpModel(output="gaussian", stimulus_lags=2, history_lags=3, traces=1), 1), real(1)),
+    "categorical": (coded("categorical"), whole(3, 1)),
+    "discretised": (coded("discretised"), whole(3, 1)),
+    "columns": (coded("discretised", "categorical"), whole(3, 2)),
+    "blend": (Blend([coded("discretised"), coded("categorical")], np.array([0.6, 0.4])), whole(3, 1)),
 }
 every_channel = pytest.mark.parametrize(("channel", "support"), CHANNELS.values(), ids=CHANNELS)
 
@@ -119,6 +152,19 @@ def test_samples_follow_the_density(channel, support):
     s, x = draw(channel, trials=20_000, length=3)
     ratio = np.exp((channel.log_likelihood(s + 0.03, x) - channel.log_likelihood(s, x)).sum(axis=1))
     assert abs(ratio.mean() - 1) < 4 * scipy.stats.sem(ratio)
+
+
+@pytest.mark.parametrize("output", ["censored", "inflated"])
+def test_a_pile_and_the_density_beside_it_sum_to_one_and_match_the_samples(output):
+    channel = coded(output, x=np.random.default_rng(1).normal(size=(40, 10, 1)).clip(min=0))
+    points = np.r_[0, np.arange(0.0005 if output == "censored" else -29.9995, 30, 0.001)]
+    chances = np.exp(channel.log_likelihood(np.zeros((len(points), 1, 1)), points[:, None, None])).ravel()
+    chances[1:] *= 0.001
+    x = channel.sample(np.zeros((40_000, 1, 1)), np.random.default_rng(0))
+    assert chances.sum() == pytest.approx(1, abs=2e-3)
+    for low, high in ((-1e-5, 1e-5), (0.2, 1)):
+        expected = chances[(low < points) & (points < high)].sum()
+        assert ((low < x) & (x < high)).mean() == pytest.approx(expected, abs=4 * 0.5 / 200)
 
 
 def test_example3_kalman_filter_equals_the_joint_normal():

@@ -3,7 +3,8 @@ import pytest
 import scipy.stats
 import torch
 
-from mlpws.channels.architecture import output_for
+from mlpws.channels.flexible_outputs import Student
+from mlpws.channels.kinds import kinds_of, output_choices
 from mlpws.channels.outputs import Bernoulli, Gaussian, Poisson
 from mlpws.errors import MlpwsError
 
@@ -31,20 +32,35 @@ def test_count_distributions_match_scipy():
     assert Bernoulli(3).log_prob(raw, flags) == pytest.approx(expected, abs=1e-5)
 
 
+def test_student_is_the_stated_distribution():
+    raw = torch.tensor([1.0, 0.5, -0.6])
+    law = scipy.stats.t(5 * np.exp(-0.6), 1, np.exp(0.5))
+    values = Student(1).sample(raw.expand(20_000, -1), torch.Generator().manual_seed(0))
+    assert scipy.stats.kstest(values.ravel(), law.cdf).pvalue > 1e-3
+    np.testing.assert_allclose(Student(1).log_prob(raw, values), law.logpdf(values.ravel()), atol=1e-4)
+
+
+NORMAL = np.random.default_rng(0).normal(size=2000)
+
+
 @pytest.mark.parametrize(
-    ("values", "output"),
+    ("values", "outputs"),
     [
-        ([0, 1, 1], "bernoulli"),
-        ([0, 3, 1], "poisson"),
-        ([0, 0.5, 1], "gaussian"),
-        ([-1, 1, 1], "gaussian"),
-        ([2000, 2051, 1990], "gaussian"),
+        (NORMAL > 1, "bernoulli"),
+        (np.sign(NORMAL), "bernoulli"),
+        (np.round(np.abs(NORMAL).round() / 0.0156, 3), "poisson discretised categorical"),
+        (2000 + (30 * NORMAL).round(), "gaussian discretised"),
+        (np.exp(NORMAL.round()), "categorical"),
+        (NORMAL.clip(max=2), "censored inflated"),
+        (NORMAL * (np.roll(NORMAL, 1) > 0), "inflated"),
+        (NORMAL, "gaussian student mixture"),
     ],
 )
-def test_the_output_follows_the_kind_of_values(values, output):
-    assert output_for("auto", [np.reshape(values, (1, 3, 1))]) == output
+def test_the_outputs_follow_the_kind_of_values(values, outputs):
+    assert output_choices("auto", kinds_of(values[:, None] * 1.0)) == [(name,) for name in outputs.split()]
 
 
-def test_an_output_that_cannot_produce_the_data_is_refused():
-    with pytest.raises(MlpwsError, match="0 or 1"):
-        output_for("bernoulli", [np.zeros((1, 3, 1)), np.full((1, 3, 1), 2.0)])
+@pytest.mark.parametrize("output", ["bernoulli", "poisson", "categorical", "discretised", "inflated"])
+def test_an_output_that_cannot_produce_the_data_is_refused(output):
+    with pytest.raises(MlpwsError, match=f"model.output={output} needs"):
+        output_choices(output, kinds_of(NORMAL[:, None]))

@@ -7,7 +7,7 @@ import pytest
 from mlpws.channels import storage
 from mlpws.channels.storage import TrainedChannel, load_channel
 from mlpws.errors import MlpwsError
-from mlpws.settings.models import GlmModel, LstmModel
+from mlpws.settings.models import GlmModel, LstmModel, MlpModel
 from tests.systems import LinearSystem, random_channel
 
 
@@ -16,10 +16,11 @@ from tests.systems import LinearSystem, random_channel
         LstmModel(output="gaussian", hidden_size=5),
         GlmModel(output="gaussian", stimulus_lags=2),
         LstmModel(output="flow"),
+        MlpModel(output="student", traces=2),
     ]
 )
 def saved(request, tmp_path):
-    trained = TrainedChannel.of_split(*random_channel(request.param), [LinearSystem().trials(2, 3)] * 3, 0.01)
+    trained = TrainedChannel(*random_channel(request.param), np.arange(4), np.arange(2), 0.01)
     trained.channel.calibrate(LinearSystem().trials(50, 10))
     trained.save(tmp_path / "model.safetensors")
     return trained, tmp_path / "model.safetensors"

@@ -73,11 +73,9 @@ def raw_grasshopper():
     return f"dataset=spikes {files} dataset.time_unit=us dataset.dt=0.001"
 
 
-def test_the_raw_amplitude_draws_a_warning_that_suggests_the_transform(program):
-    result = program(
-        raw_grasshopper(), "model=glm trainer.max_epochs=0 smc.particles=2 dataset.cross_fit=false"
-    )
-    assert "dataset.transform=log" in result["warnings"][0]
+def test_the_raw_amplitude_gets_a_law_under_a_transform(program):
+    result = program(raw_grasshopper(), "model=glm smc.particles=2 dataset.cross_fit=false")
+    assert "rising transform" in result["input_law"]
     assert result["bound"] == "fitted-input"
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mlpws.inputs.independence import feedback_share, is_repeated
+from mlpws.inputs.independence import feedback_share
 
 
 def loop(feedback, seed=0):
@@ -18,17 +18,3 @@ def test_feedback_is_found_and_an_open_loop_is_not_accused():
     # The part of x that past stimuli do not reveal has variance near 1.
     assert feedback_share(*loop(0.2)) == pytest.approx(0.04, abs=0.02)
     assert [feedback_share(*loop(0, seed)) for seed in range(20)] == [0] * 20
-
-
-def test_repeats_are_found_in_shuffled_trials_under_noise_and_out_of_step_with_windows():
-    rng = np.random.default_rng(0)
-    fresh = rng.normal(size=(100, 60, 1))
-    shuffled = fresh[rng.integers(30, size=100)]
-    measured = fresh[:1] + 0.5 * fresh[::-1]
-    looped = np.resize(fresh.ravel()[:1234], fresh.shape)
-    assert [is_repeated(each, each) for each in (fresh, shuffled, measured, looped)] == [
-        False,
-        True,
-        True,
-        True,
-    ]

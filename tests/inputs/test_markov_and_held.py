@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mlpws.errors import MlpwsError
-from mlpws.inputs.checks import departures, innovations
+from mlpws.inputs.checks import innovations, is_white_noise
 from mlpws.inputs.declared import declared_process
 from mlpws.inputs.families import oscillator
 from mlpws.inputs.held import on_clock
@@ -17,7 +17,7 @@ CHAIN = declared_process(
 
 
 def test_paths_come_as_often_as_their_probabilities_say():
-    every = np.array(list(itertools.product(CHAIN.levels, repeat=3)))[..., None]
+    every = np.array(list(itertools.product(CHAIN.alphabet.values, repeat=3)))[..., None]
     probabilities, count = np.exp(path_log_prob(CHAIN, every).sum(axis=1)), 50_000
     drawn = sample_paths(CHAIN, count, 3, np.random.default_rng(0))
     frequencies = (drawn[:, None] == every).all(axis=(2, 3)).mean(axis=0)
@@ -29,7 +29,7 @@ def test_the_innovations_of_a_chain_are_standard_normal_and_give_it_back():
     rng = np.random.default_rng(0)
     paths = sample_paths(CHAIN, 200, 50, rng)
     noise = innovations(CHAIN, paths, rng)
-    assert departures(noise) == []
+    assert is_white_noise(noise, paths)
     np.testing.assert_array_equal(CHAIN.start(paths[:, :9]).next_value().draw(noise[:, 9:10]), paths[:, 9:10])
 
 

@@ -96,7 +96,7 @@ def test_the_curve_and_the_rate_are_the_closed_form_under_a_twist(warmup):
         trials.s, trials.x, input_model="white", channel=Delayed(DELAY), warmup=warmup, rate_start=10
     )
     curve, a_step = result.curve, np.log(5) / 2
-    assert (result.scheme["proposal"], list(curve.step), result.warnings) == ("twisted", [5, 10, 25, 40], [])
+    assert (result.scheme["proposal"], list(curve.step), result.warnings) == ("twisted", [10, 25, 40], [])
     truth = a_step * (curve.step - DELAY).clip(min=0)
     assert (np.abs(curve.mi - truth) <= 3 * curve.mi_stderr + 1e-9).all()
     assert result.rate_bits == pytest.approx(a_step / np.log(2), abs=3 * result.rate_bits_stderr)
@@ -126,7 +126,7 @@ def test_it_serves_every_output_of_a_learned_channel(output):
         mlpws.estimate(trials.s, trials.x, channel=channels, smc=smc, **options)
         for smc in ({"proposal": "twisted", "particles": 64}, {"proposal": "prior", "particles": 1024})
     )
-    assert len(twisted.curve.step) == 4
+    assert len(twisted.curve.step) == 3
     assert twisted.mi == pytest.approx(many.mi, abs=3 * np.hypot(twisted.gap_stderr, many.gap_stderr))
 
 

@@ -118,7 +118,11 @@ def twist_for(name, kind):
         return Twist(forecast, forecast.horizon * (kind == "twisted"), 1.4)
     s, x = forecast.stimulus_units.standard(fitting.s), forecast.response_units.standard(fitting.x)
     return Twist(
-        forecast, forecast.horizon, 1.4, LearnedTwist.trained(s, x, 3, 2, 2, 60, np.random.default_rng(0))
+        forecast,
+        forecast.horizon,
+        1.4,
+        None,
+        LearnedTwist.trained(s, x, 3, 2, 2, 60, np.random.default_rng(0)),
     )
 
 

@@ -21,7 +21,7 @@ def trained(split=SPLIT, model=LSTM, **settings):
     architecture = Architecture(model=model, stimulus_size=1, response_size=1)
     learner = ChannelLearner("model", architecture, split, TrainerSettings(**settings), 0)
     train([learner], Context())
-    return learner.trained.channel, [val_loss for *_, val_loss in learner.epochs]
+    return learner.channel, [val_loss for *_, val_loss in learner.epochs]
 
 
 def test_overfitting_stops_early_and_the_best_checkpoint_returns():

@@ -80,7 +80,7 @@ def test_shared_noise_gets_its_covariance():
 
 
 def test_a_candidate_that_has_clearly_lost_stops_early():
-    x = np.roll(S, 15, axis=1) + np.random.default_rng(1).normal(size=S.shape)
-    fitted = mlpws.fit(S[:100], x[:100], cross_fit=False, trainer={"max_epochs": 30, "patience": 30})
+    x = np.roll(S, 15, axis=1) + 0.5 * np.random.default_rng(1).normal(size=S.shape) > 0
+    fitted = mlpws.fit(S, x, shift=0, cross_fit=False, trainer={"max_epochs": 30, "patience": 30})
     epochs = fitted.to_frame().groupby("model")["epoch"].max()
-    assert (fitted.model.startswith("GLM with 20"), 9 < epochs["model_lstm"] < 20) == (True, True)
+    assert (fitted.model.startswith("GLM"), 9 < epochs["model_lstm"] < 20) == (True, True)

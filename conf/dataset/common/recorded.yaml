@@ -3,6 +3,7 @@ n_train: null
 n_val: null
 n_test: null
 length: null  # scored steps of a trial or window
+shift: null  # steps by which the response follows the stimulus; negative if it leads
 
 dataset:
   path: ???

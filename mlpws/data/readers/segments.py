@@ -90,9 +90,8 @@ def _require_variation(signal: Signal, usable: NDArray[np.bool_]) -> None:
         )
     first = signal.values[usable.argmax()]
     varies = (signal.values != first).any(axis=0, where=usable[:, None])
-    if not varies.all():
-        feature = int(varies.argmin())
+    if not varies.any():
         raise MlpwsError(
-            f"The value of {signal.labels[feature]} is constant at {first[feature]:g}, so it carries no "
-            "information; leave it out or choose data that vary."
+            f"The value of {signal.labels[0]} is constant at {first[0]:g}, so it carries no "
+            "information; choose data that vary."
         )

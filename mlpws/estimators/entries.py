@@ -1,0 +1,121 @@
+"""The channels that compete in one fold, and how they compare on its validation trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.arrays import Floats
+from mlpws.channels.architecture import Architecture
+from mlpws.channels.kinds import Kind, kinds_of, log_resolution
+from mlpws.data.dataset import Split
+from mlpws.laws.candidate import simplest_adequate
+from mlpws.settings.models import (
+    MlpModel,
+    NetworkSettings,
+    OutputName,
+    Windowed,
+)
+from mlpws.settings.run import Method
+from mlpws.training.channel import ChannelLearner
+from mlpws.training.feed_forward import FeedForwardLearner
+from mlpws.training.glm import GlmLearner, is_solvable
+
+_MOST_MEMBERS, _LEAST_WEIGHT = 3, 0.1
+_SIGMAS, _NEGLIGIBLE = 1.3, 5e-4  # and nats a step, by which a model has to beat a simpler one
+
+
+def channel_learner(
+    name: str, architecture: Architecture, split: Split, method: Method, linear: GlmLearner | None = None
+) -> ChannelLearner:
+    arguments = name, architecture, split, method.trainer, seeds.torch_seed(method.seed, name)
+    if is_solvable(architecture):
+        return GlmLearner(*arguments)
+    model = architecture.model
+    is_small = isinstance(model, Windowed) and is_solvable(architecture.linear_model())
+    if isinstance(model, MlpModel) or (is_small and model.output != "flow"):
+        return FeedForwardLearner(*arguments, linear)
+    return ChannelLearner(*arguments)
+
+
+@dataclass(frozen=True)
+class Choice:
+    members: Sequence[ChannelLearner]  # the best first
+    weights: Floats
+    entered: Sequence[ChannelLearner]
+
+
+@dataclass
+class Entries:
+    split: Split
+    suffix: str  # of their names
+    method: Method
+    learners: list[ChannelLearner] = field(default_factory=list)
+    _scores: dict[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.kinds: list[Kind] = kinds_of(self.split.train.x)
+
+    def enter(
+        self, name: str, architecture: Architecture, linear: GlmLearner | None = None
+    ) -> ChannelLearner:
+        learner = channel_learner(name + self.suffix, architecture, self.split, self.method, linear)
+        self.learners.append(learner)
+        return learner
+
+    def architecture(
+        self, model: NetworkSettings, outputs: tuple[OutputName, ...], pieces: int = 1
+    ) -> Architecture:
+        levels = [
+            len(kind.values) for kind, name in zip(self.kinds, outputs, strict=True) if name == "categorical"
+        ]
+        sizes = {"stimulus_size": self.split.train.s.shape[2], "response_size": len(outputs)}
+        return Architecture(model=model, levels=max([2, *levels]), pieces=pieces, **sizes).with_outputs(
+            outputs
+        )
+
+    def scores(self, learner: ChannelLearner) -> Floats:
+        """The log probability of each validation step, to within the responses' resolution."""
+        if learner.name not in self._scores:
+            trials = self.split.validation
+            log_likelihood = learner.channel.log_likelihood(trials.s, trials.x)[:, trials.warmup :]
+            self._scores[learner.name] = log_likelihood + self.resolution(learner)
+        return self._scores[learner.name]
+
+    def resolution(self, learner: ChannelLearner) -> float:
+        return log_resolution(learner.architecture.outputs, self.kinds)
+
+    def best(self, learners: Sequence[ChannelLearner]) -> ChannelLearner:
+        return learners[simplest_adequate([self.scores(each) for each in learners], _SIGMAS, _NEGLIGIBLE)]
+
+    def alone(self, learner: ChannelLearner) -> Choice:
+        return Choice([learner], np.ones(1), self.learners)
+
+    def mixture(self, learners: Sequence[ChannelLearner]) -> Choice:
+        """Of a few of these, if that beats the best alone."""
+        best = self.best(learners)
+        # Only chances of the same kind can be added.
+        alike = [each for each in learners if self.resolution(each) == self.resolution(best)]
+        scores = np.stack([self.scores(each).ravel() for each in alike], axis=1)
+        if not np.isfinite(scores).all():
+            return self.alone(best)
+        kept = np.argsort(-_mixture_weights(scores))[:_MOST_MEMBERS]
+        kept = kept[_mixture_weights(scores[:, kept]) > _LEAST_WEIGHT]
+        weights = _mixture_weights(scores[:, kept])
+        gain = np.logaddexp.reduce(scores[:, kept] + np.log(weights), axis=1).sum() - self.scores(best).sum()
+        # Each further weight gains about half a nat by chance.
+        return (
+            Choice([alike[each] for each in kept], weights, self.learners)
+            if gain > len(kept)
+            else self.alone(best)
+        )
+
+
+def _mixture_weights(scores: Floats) -> Floats:
+    """By expectation maximisation on `[step, member]` log likelihoods."""
+    likelihoods, weights = np.exp(scores - scores.max(axis=1, keepdims=True)), np.ones(scores.shape[1])
+    for _ in range(100):
+        shares = likelihoods * weights
+        weights = (shares / shares.sum(axis=1, keepdims=True).clip(min=1e-300)).mean(axis=0)
+    return np.asarray(weights.clip(min=1e-6) / weights.clip(min=1e-6).sum())

@@ -1,0 +1,80 @@
+"""Guards against a wrong law of the input, which is the one thing that can make the estimate too high."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.analysis.curves import BITS_PER_NAT, weakest
+from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.rate import secant_rates, secant_steps
+from mlpws.arrays import Floats, Integers
+from mlpws.data.dataset import Dataset
+from mlpws.estimators.input_law import InputLaw
+from mlpws.estimators.scores import Scores
+from mlpws.findings import Finding
+from mlpws.settings.inputs import FittedInput
+from mlpws.settings.run import Method
+
+_SIGMAS, _NEGLIGIBLE_SHARE = 3.0, 0.02
+
+
+def guarded(data: Dataset, method: Method, law: InputLaw, scores: Scores, direct: Floats | None) -> Scores:
+    """`direct` is ln Q(x|s) - ln R(x) at each step, where R is a model of the response alone."""
+    if law.rival is None:
+        return scores
+    steps = np.arange(1, data.length + 1) if scores.steps is None else scores.steps
+    start, _ = secant_steps(data, method.rate_start)
+    for name, increments in _ceilings(law, direct):
+        scores = _capped(scores, name, increments.cumsum(axis=1)[:, steps - 1], data, steps, start)
+
+    to_rate = BITS_PER_NAT / (data.dt or 1.0)
+    gain, stderr = mean_and_stderr(law.rival.gains.mean(axis=1) * to_rate, data.groups)
+    excess = float(gain) if gain > _SIGMAS * stderr else 0.0
+    rate, rate_stderr = mean_and_stderr(
+        secant_rates(scores.information, steps, start, data.dt or 1.0), data.groups
+    )
+    scores = replace(scores, input_excess_bits=excess)
+    overall = scores.information[:, -1].mean() * to_rate / data.length
+    if excess <= max(rate_stderr, _NEGLIGIBLE_SHARE * max(abs(rate), overall)):
+        return scores
+    is_fitted = isinstance(data.input, FittedInput)
+    cause = (
+        f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law: another law "
+        f"({law.rival.description}) predicts it better by {excess:.3g} bit/{'s' if data.dt else 'step'}, and the "
+        "rate can be too high by that much"
+    )
+    remedy = (
+        "declare its law (input=...), or record more" if is_fitted else "correct the law, or use input=fitted"
+    )
+    finding = Finding("input_mismatch", cause, remedy, {"input_excess_bits": excess})
+    return replace(scores, bound=weakest(scores.bound, "fitted-input"), findings=[finding, *scores.findings])
+
+
+def _ceilings(law: InputLaw, direct: Floats | None) -> Iterator[tuple[str, Floats]]:
+    if law.rival and law.rival.code_lengths is not None:
+        yield "the entropy of the stimulus", law.rival.code_lengths
+    if direct is not None and np.isfinite(direct).all():
+        yield "what the stimulus adds to a model of the response alone", direct * (direct.mean() > 0)
+
+
+def _capped(scores: Scores, name: str, ceiling: Floats, data: Dataset, steps: Integers, start: int) -> Scores:
+    """A window's total also holds what its warm-up foretold, so there the part after the onset is tested too."""
+    information, onset = scores.information, int(np.searchsorted(steps, start))
+    options = [ceiling]
+    if data.folds[0].test.warmup and start:
+        options.append(np.where(steps > start, ceiling + (information - ceiling)[:, [onset]], information))
+    for lower in options:
+        over, stderr = map(float, mean_and_stderr((information - lower)[:, -1], data.groups))
+        if over > max(_SIGMAS * stderr, _NEGLIGIBLE_SHARE * abs(information[:, -1].mean()), 1e-6):
+            cause = (
+                f"The estimate exceeded {name} by {over:.3g} nats, which points to a wrong law of the input, so "
+                "it was lowered to that. It can still be too high"
+            )
+            finding = Finding("capped", cause, "check the law of the input (input=...)", {"nats": over})
+            columns = dict(scores.columns)
+            if "mi_plain" in columns:
+                columns["mi_plain"] = columns["mi_plain"] + (lower - information).mean(axis=0)
+            bound, findings = weakest(scores.bound, "fitted-input"), [*scores.findings, finding]
+            return replace(scores, information=lower, columns=columns, bound=bound, findings=findings)
+    return scores

@@ -1,0 +1,112 @@
+"""The next value of an input that takes a few levels. Each level owns an interval of the noise's quantiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from mlpws.arrays import Flags, Floats, Integers
+
+_TOLERANCE = 1e-3  # of the levels' range
+
+
+def nearest_level(levels: Floats, values: Floats) -> Integers:
+    order = np.argsort(levels)
+    return order[np.searchsorted((levels[order][1:] + levels[order][:-1]) / 2, values)]
+
+
+def chosen(chances: Floats, noise: Floats) -> Integers:
+    """Which of the alternatives on the last axis standard normal noise picks. Never one without a chance."""
+    ends = chances.cumsum(axis=-1)
+    quantiles = scipy.special.ndtr(noise).clip(1e-300, 1 - 1e-15) * ends[..., -1]
+    return np.asarray((quantiles[..., None] > ends[..., :-1]).sum(axis=-1))
+
+
+def noise_for(chances: Floats, choice: Integers, uniform: Floats) -> Floats:
+    """The inverse of `chosen`, with `uniform` placing the noise within its interval."""
+    own, end = (
+        np.take_along_axis(each, choice[..., None], -1)[..., 0] for each in (chances, chances.cumsum(-1))
+    )
+    return np.asarray(scipy.special.ndtri((end - (1 - uniform) * own).clip(1e-16, 1 - 1e-16)))
+
+
+def log_chance(chances: Floats, choice: Integers, is_possible: Flags | bool = True) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(np.take_along_axis(chances, choice[..., None], -1)[..., 0] * is_possible))
+
+
+@dataclass(frozen=True)
+class LevelValue:
+    """The features are independent, and share their levels."""
+
+    levels: Floats
+    chances: Floats  # [trial, particle, feature, level]
+
+    def draw(self, noise: Floats) -> Floats:
+        return self.levels[chosen(self.chances, noise)]
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        own = self.chances[np.arange(len(values)), particle]
+        return noise_for(own, nearest_level(self.levels, values), uniform)
+
+    def log_prob(self, values: Floats) -> Floats:
+        level = nearest_level(self.levels, values)
+        on_level = np.abs(values - self.levels[level]) <= _TOLERANCE * np.ptp(self.levels)
+        return log_chance(self.chances, level, on_level).sum(axis=-1)
+
+
+def nearest_row(rows: Floats, values: Floats) -> tuple[Integers, Floats]:
+    """Of `[..., symbol, feature]` rows, for `[..., feature]` values; and the distance from it."""
+    distances = np.abs(values[..., None, :] - rows).max(axis=-1)
+    return distances.argmin(axis=-1), distances.min(axis=-1)
+
+
+@dataclass(frozen=True)
+class SymbolValue:
+    """All features together take one of a few rows, as in a one-hot code. Only the first noise is used."""
+
+    rows: Floats  # [symbol, feature]
+    chances: Floats  # [trial, particle, symbol]
+
+    def draw(self, noise: Floats) -> Floats:
+        return self.rows[chosen(self.chances, noise[..., 0])]
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        noise: Floats = scipy.special.ndtri(uniform.clip(min=1e-16))
+        own = self.chances[np.arange(len(values)), particle]
+        noise[:, 0] = noise_for(own, nearest_row(self.rows, values)[0], uniform[:, 0])
+        return noise
+
+    def log_prob(self, values: Floats) -> Floats:
+        symbol, distance = nearest_row(self.rows, values)
+        return log_chance(self.chances, symbol, distance <= _TOLERANCE * np.ptp(self.rows))
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """What a discrete input can be: `[level]` for each feature alone, or `[symbol, feature]` for all together."""
+
+    values: Floats
+    dimension: int
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def streams(self) -> int:
+        """How many independent sequences of letters the input is."""
+        return self.dimension if self.values.ndim == 1 else 1
+
+    def letters(self, values: Floats) -> Integers:
+        """From `[..., feature]` to `[..., stream]`."""
+        if self.values.ndim == 1:
+            return nearest_level(self.values, values)
+        return nearest_row(self.values, values)[0][..., None]
+
+    def next_value(self, chances: Floats) -> LevelValue | SymbolValue:
+        """From `[trial, particle, stream, letter]` chances."""
+        return (
+            LevelValue(self.values, chances)
+            if self.values.ndim == 1
+            else SymbolValue(self.values, chances[:, :, 0])
+        )

@@ -1,0 +1,252 @@
+"""The general law of an input: a small network gives the distribution of each next value.
+
+It reads the last values, the surprises of a linear prediction, and two clocks: the time since the last change,
+and the time in the trial. A value either repeats the last, is one of a few that recur exactly, or comes from a
+mixture of normal distributions about the linear prediction.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+import torch
+from torch import Tensor, nn
+
+from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.inputs.gaussian import NormalValue
+from mlpws.inputs.levels import chosen, noise_for
+from mlpws.inputs.protocol import after, where_moved
+from mlpws.inputs.state_space import StateSpaceProcess, StateSpaceState
+from mlpws.kernels.mixtures import mixture_quantiles
+
+_HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
+_FORGETTING = np.array([1 / 4, 1 / 32], np.float32)  # of the surprises' mean size
+
+
+class Mixture(NamedTuple):
+    """All `[..., feature, alternative]`. Means and scales are in units of the linear prediction's error."""
+
+    log_chances: Tensor  # of a repeat and the recurring values if there are any, and then of the components
+    means: Tensor
+    log_scales: Tensor
+
+    def without(self, missing: Tensor) -> "Mixture":
+        """With no chance for the exact values that do not exist."""
+        if not missing.shape[-1]:
+            return self
+        missing = nn.functional.pad(missing, (0, self.means.shape[-1]))
+        return self._replace(log_chances=self.log_chances.masked_fill(missing, -1e30).log_softmax(dim=-1))
+
+    def log_prob(self, surprise: Tensor, hits: Tensor, log_width: Tensor) -> Tensor:
+        """`hits` marks the exact values that came. These count as a density over `log_width`, in the same units."""
+        exact, parts = self.log_chances.split([hits.shape[-1], self.means.shape[-1]], dim=-1)
+        standard = (surprise.unsqueeze(-1) - self.means) * torch.exp(-self.log_scales)
+        smooth = parts - 0.5 * standard.square() - self.log_scales - 0.9189385332046727
+        if not hits.shape[-1]:
+            return smooth.logsumexp(dim=-1)
+        is_exact = hits.any(dim=-1, keepdim=True)
+        terms = [
+            (exact - log_width.unsqueeze(-1)).masked_fill(~hits, -1e30),
+            smooth.masked_fill(is_exact, -1e30),
+        ]
+        return torch.cat(terms, dim=-1).logsumexp(dim=-1)
+
+
+@dataclass(frozen=True)
+class ShapedProcess:
+    linear: StateSpaceProcess
+    recurring: Floats | None  # [feature, value], padded with NaN; None if no value ever comes twice
+    components: int
+    width: Floats  # [feature]; of a recurring value, where it has to be compared with a density
+    duration: int  # of a trial, or 0 where the time means nothing
+    network: nn.Module = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        inputs = self.start(np.zeros((1, 0, self.dimension))).features().shape[-1]
+        object.__setattr__(self, "network", _Network(inputs, self.dimension, self._exact, self.components))
+
+    @property
+    def dimension(self) -> int:
+        return self.linear.dimension
+
+    @property
+    def lags(self) -> int:
+        return max(8 // self.dimension, 2) * (1 if self.components else 3)
+
+    def start(self, past: Floats) -> "ShapedState":
+        return after(ShapedState(self, len(past)), past)
+
+    @property
+    def _exact(self) -> int:
+        return 0 if self.recurring is None else 1 + self.recurring.shape[1]
+
+
+class _Network(nn.Module):
+    def __init__(self, inputs: int, features: int, exact: int, components: int) -> None:
+        super().__init__()
+        self._sizes, outputs = (
+            [exact + components, components, components],
+            features * (exact + 3 * components),
+        )
+        # From a generator of its own, since several are built at once on different threads.
+        first = np.random.default_rng(0).normal(size=(_HIDDEN, inputs + 1)) / np.sqrt(inputs)
+        parts = first[:, 1:], first[:, 0], np.zeros((outputs, _HIDDEN)), np.zeros(outputs)
+        self.weights = nn.ParameterList(torch.tensor(each, dtype=torch.float32) for each in parts)
+        start = self.weights[3].data.view(features, -1)
+        # Equal components would never part.
+        start[:, exact + components : exact + 2 * components] = torch.linspace(-0.3, 0.3, components)
+        start[:, exact + 2 * components :] = torch.linspace(-0.6, 0.5, components)
+
+    def forward(self, features: Tensor) -> Mixture:
+        first, bias, *head = self.weights
+        hidden = nn.functional.silu(nn.functional.linear(features, first, bias))
+        raw = nn.functional.linear(hidden, *head).unflatten(-1, (-1, sum(self._sizes)))
+        logits, means, log_scales = raw.split(self._sizes, dim=-1)
+        return Mixture(logits.log_softmax(dim=-1), means, log_scales.clamp(-7, 7))
+
+
+class ShapedState:
+    def __init__(self, process: ShapedProcess, trials: int) -> None:
+        self._process, self._linear = process, StateSpaceState(process.linear, trials)
+        self._std, self._time = np.sqrt(process.linear.variance), np.zeros(trials, np.int64)
+        self._last: Floats = np.full((trials, 1, process.dimension), np.nan)
+        # For each feature: the last values and surprises, the surprises' mean sizes, and the time since a change.
+        self._memory: Floats = np.zeros(
+            (trials, 1, process.dimension, process.lags + _SURPRISES + 3), np.float32
+        )
+
+    def features(self) -> Floats:
+        """`[trial, particle, input]`."""
+        memory, duration = self._memory, self._process.duration
+        clocks = np.exp(-self._time[:, None] / np.array([0.5, 8]))
+        if duration:
+            place = np.minimum(self._time / duration, 1)[:, None] * (_TIME_BUMPS - 1)
+            clocks = np.hstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS))).clip(min=0)])
+        parts = memory[..., :-1], np.log1p(memory[..., -1:])
+        shared = np.broadcast_to(clocks[:, None], (*memory.shape[:2], clocks.shape[1]))
+        return np.concatenate(
+            [*(part.reshape(*part.shape[:2], -1) for part in parts), shared], -1, dtype=np.float32
+        )
+
+    def outline(self) -> "Outline":
+        normal, recurring = self._linear.next_value(), self._process.recurring
+        exact = np.empty((*self._last.shape, 0))
+        if recurring is not None:
+            fixed = np.broadcast_to(recurring, (*self._last.shape, recurring.shape[1]))
+            exact = np.concatenate([self._last[..., None], fixed], axis=-1)
+        return Outline(normal, np.linalg.norm(normal.root, axis=2)[:, None], exact, self._process.width)
+
+    @torch.no_grad()
+    def next_value(self) -> "ShapedValue":
+        outline = self.outline()
+        mixture: Mixture = self._process.network(torch.from_numpy(self.features()))
+        return ShapedValue(outline, mixture.without(torch.from_numpy(np.isnan(outline.exact))))
+
+    def advance(self, values: Floats, where: Flags | None = None) -> None:
+        old, lags = self._memory, self._process.lags
+        surprise = np.arcsinh(self.outline().surprise(values))
+        new = np.empty_like(old)
+        new[..., 1:-3] = old[..., :-4]
+        new[..., 0], new[..., lags] = np.arcsinh((values - self._process.linear.mean) / self._std), surprise
+        new[..., -3:-1] = old[..., -3:-1] + _FORGETTING * (
+            2 * np.abs(surprise[..., None]) - 1.3 - old[..., -3:-1]
+        )
+        new[..., -1] = (old[..., -1] + 1) * (values == self._last)
+        self._memory, self._last = where_moved(where, new, old), where_moved(where, values, self._last)
+        self._time = where_moved(where, self._time + 1, self._time)
+        self._linear.advance(values, where)
+
+    def select(self, ancestors: Integers) -> None:
+        self._memory, self._last = (
+            take_particles(self._memory, ancestors),
+            take_particles(self._last, ancestors),
+        )
+        self._linear.select(ancestors)
+
+
+class Outline(NamedTuple):
+    """What is known of the next value before the network has spoken."""
+
+    normal: NormalValue
+    std: Floats  # [trial, 1, feature]
+    exact: Floats  # [trial, particle, feature, value]; NaN where there is none
+    width: Floats
+
+    def surprise(self, values: Floats) -> Floats:
+        return (values - self.normal.mean) / self.std
+
+    def targets(self, values: Floats) -> tuple[Tensor, Tensor, Tensor]:
+        """The arguments of `Mixture.log_prob`."""
+        log_width = np.broadcast_to(np.log(self.width / self.std), values.shape)
+        hits = torch.from_numpy(values[..., None] == self.exact)
+        return torch.tensor(self.surprise(values)).float(), hits, torch.tensor(log_width).float()
+
+
+@dataclass(frozen=True)
+class ShapedValue:
+    """The exact values own the lowest quantiles of the noise, and the components share the rest in rising order."""
+
+    outline: Outline
+    mixture: Mixture
+
+    @property
+    def normal(self) -> NormalValue | None:
+        """A normal law that the same noise drives much as it does this one."""
+        return None if self.outline.exact.size else self.outline.normal
+
+    def draw(self, noise: Floats) -> Floats:
+        outline, (chances, weights, means, scales) = self.outline, self._parts(...)
+        count, values = outline.exact.shape[-1], np.zeros(noise.shape)
+        if count:
+            choice = chosen(chances, noise)
+            rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
+            noise = -scipy.special.ndtri(rest.clip(1e-300, 1 - 1e-16))
+        if means.shape[-1]:
+            weights, means, scales = (
+                np.ascontiguousarray(each.reshape(noise.size, -1)) for each in (weights, means, scales)
+            )
+            surprise = mixture_quantiles(weights, means, scales, np.ascontiguousarray(noise).ravel()).reshape(
+                noise.shape
+            )
+            values = outline.normal.mean + outline.std * surprise
+        if count:
+            exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]
+            values = np.where(choice < count, exact, values)
+        return values
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        outline, own = self.outline, (np.arange(len(values)), particle)
+        chances, weights, means, scales = self._parts(own)
+        standard = (((values - outline.normal.mean[own]) / outline.std[:, 0])[..., None] - means) / scales
+        below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=-1) for side in (1, -1))
+        below, above = 1 - chances[..., -1] + chances[..., -1] * below, chances[..., -1] * above
+        noise = np.where(below < above, 1, -1) * scipy.special.ndtri(
+            np.minimum(below, above).clip(min=1e-190)
+        )
+        if not outline.exact.size:
+            return np.asarray(noise)
+        # A repeat can also be a recurring value, and then `uniform` picks one of the two.
+        ends = (chances[..., :-1] * (values[..., None] == outline.exact[own])).cumsum(axis=-1)
+        place = uniform * ends[..., -1]
+        choice = (place[..., None] >= ends[..., :-1]).sum(axis=-1)
+        end, chance = (np.take_along_axis(each, choice[..., None], -1)[..., 0] for each in (ends, chances))
+        exact = noise_for(chances, choice, 1 - (end - place) / chance.clip(min=1e-300))
+        return np.where(ends[..., -1] > 0, exact, noise)
+
+    def log_prob(self, values: Floats) -> Floats:
+        log_prob = self.mixture.log_prob(*self.outline.targets(values)).double().numpy()
+        return np.asarray((log_prob - np.log(self.outline.std)).sum(axis=-1))
+
+    def _parts(self, index: object) -> tuple[Floats, Floats, Floats, Floats]:
+        """The chances of the exact values and of the rest; and the components' weights, means and scales."""
+        log_chances, means, log_scales = (each.numpy()[index].astype(float) for each in self.mixture)  # type: ignore[call-overload]
+        exact, weights = np.split(np.exp(log_chances), [self.outline.exact.shape[-1]], axis=-1)
+        rest = weights.sum(axis=-1, keepdims=True)
+        chances = np.concatenate([exact, rest], axis=-1)
+        return (
+            chances / chances.sum(axis=-1, keepdims=True),
+            weights / rest.clip(min=1e-300),
+            means,
+            np.exp(log_scales),
+        )

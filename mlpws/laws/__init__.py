@@ -1,0 +1,1 @@
+"""Fitting laws to a recorded stimulus, and the contest among them."""

@@ -1,0 +1,210 @@
+"""The contest among laws for a recorded stimulus, on the likelihood of held-out paths.
+
+With a wrong law the estimate can exceed the truth, by at most what the true law would gain over it in such a
+contest. So the winner is the law to use, and a rival's gain says how wrong a declared law is at least.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.inputs.checks import innovations, is_white_noise
+from mlpws.inputs.held import on_clock
+from mlpws.inputs.lattice import FLOOR
+from mlpws.inputs.levels import Alphabet
+from mlpws.inputs.protocol import path_log_prob
+from mlpws.inputs.warped import Warp, WarpedProcess, warped_paths
+from mlpws.laws import discrete
+from mlpws.laws.candidate import Candidate, simplest_adequate
+from mlpws.laws.gaussian import fit_autoregressive, order_of
+from mlpws.laws.network import fit_network, recurring_values
+from mlpws.laws.warps import fit_timed_warp, fit_value_warp
+from mlpws.trials import Trials
+
+_MOST_VALUES, _MOST_NETWORK_FEATURES = 400_000, 8
+# A law has to beat a simpler one by this many standard errors, and by this share of a nat for each change.
+_SIGMAS, _MARGIN = 2.0, 0.008
+_MUCH = 0.5  # nats a step
+
+
+@dataclass(frozen=True)
+class Contest:
+    train: Trials
+    validation: Trials
+    everything: Trials  # from which only the list of possible values is taken
+    order: int | None = None  # of the one law that was asked for
+    is_plain: bool = False  # whether only AR processes and Markov chains may enter
+    floor: float = FLOOR  # the white noise that continuous laws hold, in standard deviations
+
+    @cached_property
+    def ranked(self) -> list[Candidate]:
+        """The winner, and then its rivals from the best on."""
+        entries = list(self._entries())
+        if self._is_open and self._are_trials:
+            parts = [each.frame_values for each in (self.train, self.validation, self.everything)]
+            # A short table is the simplest law of all, and a long one the most general.
+            if table := discrete.fit_table(*parts):
+                law = Candidate(f"a table of {len(table.paths)} whole path(s)", table, "mass")
+                entries.insert(0 if len(table.paths) <= discrete.FEW_LEVELS else len(entries), law)
+        scores = [self._frame_scores(each) for each in entries]
+        winner = entries.pop(simplest_adequate(scores, _SIGMAS, self._margin))
+        return [winner, *sorted(entries, key=lambda each: -self._frame_scores(each).sum())]
+
+    def beats(self, rival: Candidate, other: Candidate) -> bool:
+        return (
+            simplest_adequate([self._frame_scores(each) for each in (other, rival)], _SIGMAS, self._margin)
+            == 1
+        )
+
+    @cached_property
+    def alphabet(self) -> Alphabet | None:
+        return discrete.alphabet_of(self.everything.s)
+
+    def log_probs(self, candidate: Candidate, trials: Trials) -> Floats:
+        """`[trial, time]`. For all laws it is the chance of a value to within one resolution, so they compare."""
+        values, frames = trials.s, trials.frames
+        if candidate.measure == "density":
+            values = self._dithered(values, trials)
+        log_probs = path_log_prob(on_clock(candidate.process, frames), values)
+        if candidate.measure == "mass":
+            return log_probs
+        begins = True if frames is None else frames | (np.arange(frames.shape[1]) == 0)
+        return np.asarray(log_probs + begins * self._log_widths(trials.s, candidate))
+
+    def _entries(self) -> Iterator[Candidate]:
+        """From simple to general."""
+        if (alphabet := self.alphabet) is not None and len(alphabet) > 1:
+            train, validation = (alphabet.letters(each) for each in self._paths)
+            yield discrete.fit_context(alphabet, train, validation, self.order)
+            if self._is_open:
+                yield from discrete.other_counted_laws(alphabet, train, validation, self._are_trials)
+            if len(alphabet) <= discrete.FEW_LEVELS or alphabet.values.ndim > 1:
+                yield from self._discrete_network(alphabet) if self._is_open else []
+                return
+        yield from self._continuous()
+
+    def _continuous(self) -> Iterator[Candidate]:
+        train, validation = paths = [self._dithered(each) for each in self._paths]
+        linear = fit_autoregressive(train, validation, self.order)
+        laws = [Candidate(f"AR({order_of(linear)})", linear, "density")]
+        yield laws[0]
+        if not self._is_open or train.shape[2] > _MOST_NETWORK_FEATURES:
+            return
+        recurring = recurring_values(self._paths[0])
+        # The search for a better law takes seconds, so it needs a sign that this one is wrong.
+        is_wrong = not is_white_noise(innovations(linear, train, np.random.default_rng(0)), train)
+        warps: list[tuple[str, Warp]] = []
+        if is_wrong and recurring is None:
+            warps.append(("of a rising transform", fit_value_warp(train)))
+        if self._are_trials:
+            timed = fit_timed_warp(train, validation, self._resolution)
+            warps.append(("about a mean and scale that change within a trial", timed))
+        inner = [(linear, paths)]
+        for name, warp in warps:
+            warped = [warped_paths(warp, each) for each in paths]
+            inner.append((process := fit_autoregressive(*warped), warped))  # type: ignore[arg-type]
+            laws.append(Candidate(f"AR({order_of(process)}) {name}", WarpedProcess(process, warp), "density"))
+            yield laws[-1]
+        if recurring is not None:
+            network = fit_network(linear, self._paths, recurring, self._width, self._duration)
+            yield Candidate("a network, with values that recur exactly", network, "mixed")
+            return
+        if not is_wrong:
+            return
+        best = simplest_adequate([self._frame_scores(each) for each in laws], _SIGMAS, self._margin)
+        for base in dict.fromkeys((best, 0)):
+            linear, (train, validation) = inner[base]
+            network = fit_network(linear, (train, validation), None, self._width, self._duration)
+            whole = WarpedProcess(network, warps[base - 1][1]) if base else network
+            yield (law := Candidate(f"a network on top of {laws[base].description}", whole, "density"))
+            # Where the network finds much, the warp was fitted to a poor law and may only be in its way.
+            if (self._frame_scores(law) - self._frame_scores(laws[base])).mean() < _MUCH:
+                return
+
+    def _discrete_network(self, alphabet: Alphabet) -> Iterator[Candidate]:
+        """Where counting cannot reach: contexts that are long, or that span several features."""
+        train = self._paths[0]
+        if alphabet.values.ndim == 1 and train.shape[2] <= _MOST_NETWORK_FEATURES and train.size > 2000:
+            linear = fit_autoregressive(self._dithered(train), self._dithered(self._paths[1]), 0)
+            levels = np.tile(alphabet.values, (train.shape[2], 1))
+            process = fit_network(linear, self._paths, levels, np.ones(len(levels)), self._duration, True)
+            yield Candidate(f"a network over {len(alphabet)} levels", process, "mass")
+
+    def _frame_scores(self, candidate: Candidate) -> Floats:
+        if candidate not in self._scored:
+            paths = self._paths[1]
+            self._scored[candidate] = self.log_probs(candidate, Trials(paths, paths, np.arange(len(paths))))
+        return self._scored[candidate]
+
+    @cached_property
+    def _scored(self) -> dict[Candidate, Floats]:
+        return {}
+
+    @cached_property
+    def _paths(self) -> tuple[Floats, Floats]:
+        """With one step a frame."""
+        paths = [each.frame_values for each in (self.train, self.validation)]
+        length = min(each.shape[1] for each in paths)
+        train, validation = (each[: 2 + _MOST_VALUES // each[0].size, :length] for each in paths)
+        return train, validation
+
+    @property
+    def _is_open(self) -> bool:
+        return self.order is None and not self.is_plain
+
+    @property
+    def _are_trials(self) -> bool:
+        """Whether all paths start at the start of something, and keep one clock."""
+        frames, places = self.everything.frames, self.everything.places
+        is_whole = places is None or not np.ptp(places[:, 1])
+        return is_whole and not self.train.warmup and (frames is None or bool((frames == frames[0]).all()))
+
+    @property
+    def _duration(self) -> int:
+        return self._paths[0].shape[1] if self._are_trials else 0
+
+    @property
+    def _margin(self) -> float:
+        """A stimulus that seldom changes conveys little a step, so small gains matter more."""
+        paths = self._paths[0]
+        return (
+            _MARGIN
+            * paths.shape[2]
+            * float((np.diff(paths, axis=1) != 0).any(axis=2).sum() / paths[..., 0].size)
+        )
+
+    @cached_property
+    def _resolution(self) -> Floats:
+        std = self._paths[0].std(axis=(0, 1))
+        return self.floor * np.where(std > 0, std, std.max() or 1.0)
+
+    @property
+    def _width(self) -> Floats:
+        return self._resolution * np.sqrt(2 * np.pi * np.e)
+
+    @cached_property
+    def _cells(self) -> Floats | None:
+        """The widths that levels stand for, if they are so many that a continuous law may describe them."""
+        alphabet = self.alphabet
+        is_fine = alphabet is not None and alphabet.values.ndim == 1 and len(alphabet) > discrete.FEW_LEVELS
+        return np.gradient(alphabet.values) if alphabet is not None and is_fine else None
+
+    def _log_widths(self, values: Floats, candidate: Candidate) -> Floats | float:
+        if self._cells is None or self.alphabet is None or candidate.measure == "mixed":
+            return float(np.log(self._width).sum())
+        return np.asarray(np.log(self._cells[self.alphabet.letters(values)]).sum(axis=-1))
+
+    def _dithered(self, values: Floats, trials: Trials | None = None) -> Floats:
+        """The same noise for every law, which keeps still within a frame."""
+        rng = np.random.default_rng(values.size)
+        noise = self._resolution * rng.standard_normal(values.shape)
+        if self._cells is not None and self.alphabet is not None:
+            noise += self._cells[self.alphabet.letters(values)] * rng.uniform(-0.5, 0.5, values.shape)
+        if trials is not None and trials.frames is not None:
+            noise = np.take_along_axis(
+                noise, trials.frames.cumsum(axis=1).clip(max=values.shape[1] - 1)[..., None], 1
+            )
+        return values + noise

@@ -1,0 +1,48 @@
+"""Pictures of the recording itself: a stretch of it, its linear information, and its rate over time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mlpws.analysis.curves import Course, Spectrum
+from mlpws.arrays import Floats
+from mlpws.reporting.plots import BLUE, GREY, VERMILION, panels
+
+if TYPE_CHECKING:
+    from mlpws.results.estimate import Result
+
+_MOST_STEPS = 600
+
+
+def stretch_figure(result: Result, s: Floats, x: Floats) -> Figure:
+    figure, (above, below) = panels(2, 1, size=(9, 3.6))
+    for axes, values, name in ((above, s[-_MOST_STEPS:], "stimulus"), (below, x[-_MOST_STEPS:], "response")):
+        axes.plot(np.arange(len(values)) * result.curve.step_time, values, lw=0.9, drawstyle="steps-post")
+        axes.set(ylabel=name)
+    below.set(xlabel=f"time ({'s' if result.time_unit == 's' else 'steps'})")
+    return figure
+
+
+def spectrum_figure(result: Result, spectrum: Spectrum) -> Figure:
+    figure, (axes,) = panels(size=(7, 3.2))
+    frequencies = spectrum.cycles / result.curve.step_time
+    axes.fill_between(frequencies, spectrum.bits, color=BLUE, alpha=0.3, lw=0)
+    axes.plot(frequencies, spectrum.bits, color=BLUE, lw=1)
+    unit = "Hz" if result.time_unit == "s" else "cycles a step"
+    axes.set(xlabel=f"frequency ({unit})", ylabel="information (bits a cycle)", xlim=(0, frequencies[-1]))
+    return figure
+
+
+def course_figure(result: Result, course: Course) -> Figure:
+    figure, (axes,) = panels(size=(7, 3.2))
+    stretches, quarters = (
+        (np.arange(len(each)) + 0.5) / len(each) for each in (course.stretches, course.rates)
+    )
+    axes.plot(stretches, course.stretches, ".", color=GREY, ms=4, label="each trial or stretch")
+    axes.errorbar(quarters, course.rates, course.stderrs, fmt="o-", color=VERMILION, label="each quarter")
+    axes.set(xlabel="share of the recording", ylabel=f"rate (bit/{result.time_unit})", xlim=(0, 1))
+    axes.legend(frameon=False)
+    return figure

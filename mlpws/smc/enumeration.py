@@ -1,0 +1,39 @@
+"""The exact marginal over an input that is one of a few whole paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from mlpws.channels.protocol import Channel
+from mlpws.inputs.table import PathTable
+from mlpws.smc.filter import FilterTrace, ParticleFilter
+from mlpws.trials import Trials
+
+
+@dataclass(frozen=True)
+class Enumeration:
+    table: PathTable
+    channel: Channel
+    power: float = 1.0
+    name = "table"
+
+    @classmethod
+    def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "Enumeration | None":
+        """None where it does not apply."""
+        if not isinstance(table := particle_filter.process, PathTable) or trials.warmup:
+            return None
+        return cls(table, particle_filter.channel, particle_filter.power)
+
+    def run(self, trials: Trials) -> FilterTrace:
+        frames = np.ones(trials.s.shape[:2], bool) if trials.frames is None else trials.frames.copy()
+        frames[:, 0] = False
+        showing = frames.cumsum(axis=1).clip(max=self.table.paths.shape[1] - 1)
+        totals = np.full(showing.shape, -np.inf)
+        for path, chance in zip(self.table.paths, self.table.probabilities, strict=True):
+            log_likelihood = self.power * self.channel.log_likelihood(path[showing], trials.x)
+            totals = np.logaddexp(totals, log_likelihood.cumsum(axis=1) + scipy.special.xlogy(1, chance))
+        conditional = self.power * self.channel.log_likelihood(trials.s, trials.x)
+        return FilterTrace(
+            np.diff(totals, axis=1, prepend=0), conditional, np.ones_like(totals), np.zeros_like(totals)
+        )

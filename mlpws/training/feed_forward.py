@@ -1,0 +1,180 @@
+"""Fitting a GLM with any output, or a network with hidden layers, starting from a solved linear model.
+
+Neither sees the lags one by one, which would take too many weights. They see what the linear model makes of
+them, the few lags that tell most, and smooth averages over ever longer stretches of the past.
+"""
+
+import copy
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.linalg
+import torch
+from torch import Tensor, nn
+
+from mlpws.arrays import Floats, spread_indices
+from mlpws.channels.architecture import Architecture
+from mlpws.channels.glm import Glm, Mlp
+from mlpws.channels.learned import LearnedChannel
+from mlpws.data.dataset import Split
+from mlpws.descent import descend
+from mlpws.settings.models import GlmModel, TrainerSettings
+from mlpws.training.glm import GlmLearner, SolvedLearner
+from mlpws.trials import Trials
+
+_WIDENING = 1.45  # from one average to the next
+_MOST_PRODUCTS, _MOST_DESIGN_VALUES = 6e7, 40_000_000  # in one pass over the samples
+_STEPS_A_ROUND, _SETTLED = 10, 3e-4
+# The most rounds, and how many may fail to improve. A GLM that only tries an output in a contest gets fewer.
+_ROUNDS, _TRIAL_ROUNDS = (20, 4), (8, 1)
+# Penalties, in units of the noise of a gradient: on each input's weights together, and on the later layers.
+_SPARSITY, _DECAY = 0.35, 0.01
+
+
+class FeedForwardLearner(SolvedLearner):
+    """Each round of L-BFGS counts as an epoch."""
+
+    def __init__(
+        self,
+        name: str,
+        architecture: Architecture,
+        split: Split,
+        settings: TrainerSettings,
+        seed: int,
+        linear: GlmLearner | None = None,
+    ) -> None:
+        """`linear` has the same regressors."""
+        super().__init__(name, architecture, split, settings, seed)
+        # In a list, or torch would take it for a part of this module.
+        self._linear = [linear or GlmLearner(name, architecture.linear_model(), split, settings, seed)]
+        self._strongest = split.timing.strongest
+        self._rounds = _TRIAL_ROUNDS if linear and isinstance(architecture.model, GlmModel) else _ROUNDS
+
+    @property
+    def most_seconds(self) -> float:
+        return 0.2 + 3e-5 * min(self.data.parts[0].steps, 50_000)
+
+    def solve(self, on_epoch: Callable[[int, float, float], None]) -> None:
+        (linear,), channel = self._linear, self.channel
+        if not linear.losses:
+            linear.solve(lambda *_: None)
+        network = channel.network
+        assert isinstance(network, Glm)
+        basis = np.hstack([_drives(linear.channel), _averages(network, self._strongest)])
+        fit = _Fit(channel, linear.channel, basis, self.data.parts, self.seed)
+        self.untrained_loss = self.best_loss = fit.loss(1)
+        kept, failures, (most, patience) = copy.deepcopy(fit.state_dict()), 0, self._rounds
+        rounds = descend(
+            [each for each in fit.parameters() if each.requires_grad], fit.objective, _STEPS_A_ROUND
+        )
+        for _ in itertools.islice(rounds, min(most, self.settings.max_epochs)):
+            self.losses.append(losses := (fit.loss(0), fit.loss(1)))
+            on_epoch(len(self.losses), *losses)
+            failures = 0 if losses[1] < self.best_loss - _SETTLED else failures + 1
+            if losses[1] < self.best_loss:
+                self.best_loss, kept = losses[1], copy.deepcopy(fit.state_dict())
+            if failures == patience:
+                break
+        fit.load_state_dict(kept)
+        fit.finish()
+
+
+class _Fit(nn.Module):
+    """The channel as a function of its few standardised inputs."""
+
+    def __init__(
+        self,
+        channel: LearnedChannel,
+        linear: LearnedChannel,
+        basis: Floats,
+        parts: Sequence[Trials],
+        seed: int,
+    ) -> None:
+        super().__init__()
+        self.channel, network = channel, channel.network
+        assert isinstance(network, Glm)
+        self.network, rows = network, sum(layer.out_features for layer in network.reading_layers())
+        # The later layers and the output cost about as much as this many products.
+        rest = 1400 + 200 * channel.output.n_parameters
+        most = max(int(_MOST_PRODUCTS / (basis.shape[1] * rows + rest)), 4000)
+        designs, targets = zip(*(channel.design(part, _MOST_DESIGN_VALUES) for part in parts), strict=True)
+        picks = [spread_indices(len(each), most) for each in designs]
+        inputs = [design[rows, :-1] @ basis for design, rows in zip(designs, picks, strict=True)]
+        mean, std = inputs[0].mean(axis=0), inputs[0].std(axis=0)
+        scale = np.divide(1, std, out=np.zeros_like(std), where=std > 1e-6 * np.abs(mean) + 1e-9)
+        # From the regressors, with their constant, to the inputs with theirs.
+        self._to_inputs = np.block([[basis * scale, np.zeros((len(basis), 1))], [-mean * scale, 1]])
+        inputs = [np.column_stack([(each - mean) * scale, np.ones(len(each))]) for each in inputs]
+        self._inputs = [torch.from_numpy(each).float() for each in inputs]
+        self._targets = [torch.from_numpy(each[rows]) for each, rows in zip(targets, picks, strict=True)]
+
+        output, size, drives = channel.output, channel.output.dimension, 2 * channel.output.dimension
+        start = np.zeros((basis.shape[1] + 1, rows))
+        if output.continuous:
+            used, values = np.r_[:drives, -1], self._targets[0].double().numpy()
+            start[used, :size] = np.linalg.lstsq(inputs[0][:, used], values)[0]
+            start[-1, : output.n_parameters] += output.initial_parameters(
+                torch.from_numpy(values - inputs[0] @ start[:, :size])
+            ).numpy()
+        else:
+            start[:drives, :size] = std[:drives, None] * np.vstack([np.eye(size)] * 2)
+            start[-1, :size] = mean[:size] + mean[size:drives] + linear.network.linear.bias.detach().numpy()
+        self._start = torch.from_numpy(start).float()
+        generator = torch.Generator().manual_seed(seed)
+        random = (
+            torch.randn(start.shape, generator=generator, dtype=torch.float32) / min(len(start), 16) ** 0.5
+        )
+        self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
+        for layer in network.reading_layers():
+            layer.requires_grad_(False)
+        with torch.enable_grad():
+            raw = (self._inputs[0] @ self._start[:, : output.n_parameters]).requires_grad_()
+            (slopes,) = torch.autograd.grad(channel.log_prob(raw, self._targets[0]).sum(), raw)
+        self._noise = float(slopes.nan_to_num().clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
+
+    def objective(self) -> Tensor:
+        penalty = _SPARSITY * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
+        if isinstance(self.network, Mlp):
+            penalty = penalty + _DECAY * sum(
+                each.weight.square().sum() for each in (self.network.second, self.network.head)
+            )
+        return self._loss(0) + self._noise * penalty
+
+    @torch.no_grad()
+    def loss(self, part: int) -> float:
+        loss = float(self._loss(part))
+        return loss if np.isfinite(loss) else np.inf
+
+    @torch.no_grad()
+    def finish(self) -> None:
+        """Write the weights into the channel's own layers."""
+        layers = self.network.reading_layers()
+        whole = torch.from_numpy(self._to_inputs) @ (self._start.double() + self.weights.double())
+        for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
+            layer.requires_grad_(True).weight.copy_(weights[:, :-1])
+            layer.bias.copy_(weights[:, -1])
+
+    def _loss(self, part: int) -> Tensor:
+        raw = self.network.finish(self._inputs[part] @ (self._start + self.weights))
+        return -self.channel.log_prob(raw, self._targets[part]).mean()
+
+
+def _drives(linear: LearnedChannel) -> Floats:
+    """`[regressor, drive]`: what the stimulus adds to each column's prediction, and then what the history does."""
+    network = linear.network
+    assert isinstance(network, Glm)
+    weights = network.linear.weight[: linear.output.dimension].detach().double().numpy().T
+    is_stimulus = np.tile([True, False], 2).repeat(np.diff(network.firsts))[:, None]
+    return np.hstack([weights * is_stimulus, weights * ~is_stimulus])
+
+
+def _averages(network: Glm, strongest: Sequence[int]) -> Floats:
+    """`[regressor, input]`. The traces pass as they are."""
+    blocks = []
+    for kind, (signals, lags) in enumerate(network.shapes):
+        knots = {0, lags - 1, *(lag for lag in strongest if kind == 0 and lag < lags)}
+        knots |= {round(_WIDENING**power) for power in range(30) if _WIDENING**power < lags - 1}
+        tents = [np.interp(np.arange(lags)[::-1], sorted(knots), each) for each in np.eye(len(knots))]
+        blocks.append(np.kron(np.eye(signals), np.eye(lags) if kind > 1 else np.column_stack(tents)))
+    return np.asarray(scipy.linalg.block_diag(*blocks))
