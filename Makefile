@@ -9,7 +9,7 @@ FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
 SWEEPS ?= outputs/paper
 INTO ?= experiments
 
-.PHONY: run install test test-slow test-install lint bench grasshopper retina-data figures paper $(FIGURES)
+.PHONY: run install test test-slow test-install lint bench grasshopper retina-data figures paper transfer $(FIGURES)
 .NOTPARALLEL:
 
 run: $(INSTALLED)
@@ -17,9 +17,9 @@ run: $(INSTALLED)
 
 install: $(INSTALLED)
 
-# One thread a worker: the test processes already fill the cores.
+# One thread a worker: the test processes already fill the cores. Many tests start Python, and gain by its bytecode.
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -m slow $(ARGS)
@@ -54,6 +54,17 @@ $(RETINA_FIGURES): RECORDING := $(if $(RETINA),dataset.path=$(RETINA))
 $(FIGURES): $(INSTALLED)
 	$(BIN)/python run.py experiment=$@ $(LAUNCHER) $(RECORDING) logger=csv hydra.sweep.dir=$(SWEEPS)/$@ $(ARGS)
 	$(BIN)/python -m experiments $@ --sweep $(SWEEPS)/$@ --into $(INTO)
+
+transfer: $(INSTALLED) experiments/transfer/.venv/.installed
+	$(BIN)/python -m experiments.transfer.signals outputs/transfer
+	experiments/transfer/.venv/bin/python experiments/transfer/ksg.py outputs/transfer
+	$(BIN)/python run.py experiment=transfer logger=csv hydra.sweep.dir=$(SWEEPS)/transfer $(ARGS)
+	$(BIN)/python -m experiments transfer --sweep $(SWEEPS)/transfer --into $(INTO)
+
+experiments/transfer/.venv/.installed:
+	$(PYTHON) -m venv experiments/transfer/.venv
+	experiments/transfer/.venv/bin/pip install --quiet infomeasure==0.6.3
+	touch $@
 
 grasshopper: $(INSTALLED)
 	$(BIN)/python experiments/grasshopper/bin_recording.py outputs/grasshopper.csv

@@ -9,6 +9,7 @@ GROUPS = {
     "release": lambda: answers.against_release(given.compare),
     "answers": lambda: answers.with_no_options(given.files),
     "gaps": lambda: answers.gaps(given.compare),
+    "transfer": answers.transfer,
     "retina": retina.population,
     "networks": throughput.networks,
     "exact": throughput.exact_channel,

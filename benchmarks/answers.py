@@ -18,6 +18,7 @@ import numpy as np
 
 from benchmarks import recordings
 from benchmarks.timing import Row
+from experiments.transfer.signals import gated_copy, linear_loop
 from mlpws.reporting.summary import with_error
 
 RELEASE = "2d761bc"
@@ -60,7 +61,22 @@ def with_no_options(files: Sequence[Path]) -> Iterator[Row]:
         found = _estimate(path, _present())
         how = "refused" if "error" in found else f"M={found['particles']}" if found["particles"] else "Kalman"
         text = f"{found['seconds']:.0f} s, {found['gigabytes']:.1f} GB ({how})"
+        text += f"; {_rate(found)}" if path in files and "error" not in found else ""
         yield Row(f"`{path.stem}`", text, "60 s, 2 GB", found["seconds"] <= 60 and found["gigabytes"] <= 2)
+
+
+def transfer() -> Iterator[Row]:
+    for name, system, size in (
+        ("A linear loop of ten lags", linear_loop, 10),
+        ("A gated copy", gated_copy, 1),
+        ("The same among nine idle signals", gated_copy, 10),
+    ):
+        s, x, truth = system(np.random.default_rng(0), 10_000, size)
+        found = _estimate(
+            _saved("transfer", (s[None], x[None])), _present(), {"quantity": "transfer_entropy"}
+        )
+        text = f"{found['seconds']:.0f} s; {_rate(found)} of {truth / np.log(2):.3f}"
+        yield Row(f"{name}, one direction", text, "30 s", found["seconds"] <= 30)
 
 
 def gaps(files: Sequence[Path]) -> Iterator[Row]:

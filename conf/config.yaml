@@ -18,6 +18,7 @@ defaults:
   - override hydra/job_logging: disabled
   - override hydra/hydra_logging: disabled
 
+quantity: mutual_information  # or transfer_entropy, or directed_information
 seed: 0
 rate_start: null  # steps left out of the rate as onset; null: by the length and the memory
 checkpoint_seconds: 5.0  # between saves of unfinished work

@@ -1,4 +1,4 @@
-"""A Hydra sweeper that runs several grids as one sweep, for curves that do not share their options.
+"""Hydra sweepers that run several grids as one sweep: curves that do not share their options, or pairs of signals.
 
 Hydra loads sweepers from this namespace only.
 """
@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext, TaskFunction
-from omegaconf import DictConfig
+from omegaconf import DictConfig, ListConfig
 
 Grid = dict[str, list[str]]
 
@@ -32,6 +33,30 @@ class GridsSweeper(Sweeper):
         jobs = expanded(self._grids, parsed(arguments))
         self.validate_batch_is_legal(jobs)
         return [job.return_value for job in self.launcher.launch(jobs, initial_job_idx=0)]
+
+
+class PairsSweeper(GridsSweeper):
+    """A grid for each ordered pair of `signals`."""
+
+    def __init__(self, signals: Sequence[str], conditional: bool) -> None:
+        self._signals, self._is_conditional = [str(name) for name in signals], conditional
+
+    def sweep(self, arguments: list[str]) -> list[Any]:
+        assert self.config is not None
+        common = self.config.dataset.get("given")
+        common = list(common) if isinstance(common, ListConfig) else [] if common is None else [common]
+        self._grids = []
+        for pair in itertools.permutations(self._signals, 2):
+            grid = {"dataset.stimulus": [_quoted(pair[0])], "dataset.response": [_quoted(pair[1])]}
+            others = [name for name in self._signals if self._is_conditional and name not in pair]
+            if given := [*others, *common]:
+                grid["dataset.given"] = [f"[{','.join(map(_quoted, given))}]"]
+            self._grids.append(grid)
+        return super().sweep([word for word in arguments if not word.startswith("dataset.given=")])
+
+
+def _quoted(name: object) -> str:
+    return QuotedString(str(name), Quote.single).with_quotes()
 
 
 def parsed(arguments: list[str]) -> Grid:

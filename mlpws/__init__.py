@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mlpws.api.callback import EstimateAfterTraining
     from mlpws.api.data import Data, read, simulate
+    from mlpws.api.directed import pairwise, transfer_entropy
     from mlpws.api.tasks import capacity, cell_rates, estimate, fit, generate, validate
     from mlpws.channels.protocol import Channel
     from mlpws.channels.storage import TrainedChannel, load_channel
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from mlpws.results.estimate import Estimate, Result
     from mlpws.results.fit import FitResult
     from mlpws.results.loading import load_result
+    from mlpws.results.pairs import Pairs
     from mlpws.results.validation import ValidationResult
 
 __all__ = [
@@ -34,6 +36,7 @@ __all__ = [
     "FitResult",
     "InputProcess",
     "MlpwsError",
+    "Pairs",
     "Result",
     "TrainedChannel",
     "ValidationResult",
@@ -44,8 +47,10 @@ __all__ = [
     "generate",
     "load_channel",
     "load_result",
+    "pairwise",
     "read",
     "simulate",
+    "transfer_entropy",
     "validate",
 ]
 
@@ -61,6 +66,7 @@ _HOMES = {
     "FitResult": "results.fit",
     "InputProcess": "inputs.protocol",
     "MlpwsError": "errors",
+    "Pairs": "results.pairs",
     "Result": "results.estimate",
     "TrainedChannel": "channels.storage",
     "ValidationResult": "results.validation",
@@ -71,8 +77,10 @@ _HOMES = {
     "generate": "api.tasks",
     "load_channel": "channels.storage",
     "load_result": "results.loading",
+    "pairwise": "api.directed",
     "read": "api.data",
     "simulate": "api.data",
+    "transfer_entropy": "api.directed",
     "validate": "api.tasks",
 }
 

@@ -35,6 +35,7 @@ Code = Literal[
     "input_mismatch",
     "repeated_stimulus",
     "feedback",
+    "driven_covariate",
     "unfamiliar_trials",
     "loose_bound",
     "small_gap",

@@ -1,13 +1,15 @@
 """Paired input and output trajectories."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.digests import digest
+
+_SERIES = "s", "x", "frames", "z", "echo"
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Timing:
     memory: int = 0  # how much of the past matters at all
     strongest: tuple[int, ...] = ()  # the lags that tell most
     persistence: int = 0  # for how long the stimulus stays like itself
+    feedback: int = 0  # for how long the stimulus depends on past responses and covariates
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,10 @@ class Trials:
     groups: Integers  # [trial]; trials with different labels count as independent
     warmup: int = 0
     frames: Flags | None = None  # [trial, time]; where a new frame begins, if the input is held in between
-    places: Integers | None = (
-        None  # [trial, 2]; the segment of a recording, and the step there of the first x
-    )
+    # [trial, 2]; the segment of a recording, and the step there of the first x
+    places: Integers | None = None
+    z: Floats | None = None  # [trial, time, feature]; covariates, which any shift moves along with s
+    echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
@@ -43,7 +47,7 @@ class Trials:
         parts = [part.window(part.warmup - warmup, warmup + part.length) for part in parts]
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
-            for name in ("s", "x", "groups", "frames", "places")
+            for name in (*_SERIES, "groups", "places")
             if getattr(parts[0], name) is not None
         }
         return cls(warmup=warmup, **arrays)
@@ -52,16 +56,31 @@ class Trials:
         return len(self.s)
 
     def __getitem__(self, index: slice | Integers | Flags) -> "Trials":
-        frames = None if self.frames is None else self.frames[index]
-        places = None if self.places is None else self.places[index]
-        return Trials(self.s[index], self.x[index], self.groups[index], self.warmup, frames, places)
+        return replace(self, **self._picked(index, *_SERIES, "groups", "places"))
 
     def window(self, first: int, steps: int) -> "Trials":
         """Part of every trial, whose first steps are again the warm-up."""
-        part = np.s_[:, first : first + steps]
-        frames = None if self.frames is None else self.frames[part]
         places = None if self.places is None else self.places + np.array([0, first])
-        return Trials(self.s[part], self.x[part], self.groups, self.warmup, frames, places)
+        return replace(self, places=places, **self._picked(np.s_[:, first : first + steps], *_SERIES))
+
+    def with_covariates(self, s: Floats) -> Floats:
+        """A channel takes the covariates as further features of the stimulus."""
+        return s if self.z is None else np.concatenate([s, self.z[:, : s.shape[1]]], axis=2)
+
+    def beside_covariates(self, values: Floats, time: int) -> Floats:
+        """The same for the `[trial, particle, feature]` values of one step."""
+        if self.z is None:
+            return values
+        return np.concatenate([values, self.z[:, time : time + 1].repeat(values.shape[1], axis=1)], axis=2)
+
+    @property
+    def for_channel(self) -> "Trials":
+        return replace(self, s=self.with_covariates(self.s), z=None)
+
+    @property
+    def covariates(self) -> Floats:
+        """With no features, if there are none."""
+        return self.s[..., :0] if self.z is None else self.z
 
     @property
     def length(self) -> int:
@@ -70,17 +89,20 @@ class Trials:
 
     @property
     def digest(self) -> str:
-        return digest(self.s, self.x, self.groups, self.warmup, self.frames)
+        return digest(self.s, self.x, self.groups, self.warmup, self.frames, self.z, self.echo)
 
     @property
     def frame_values(self) -> Floats:
-        """The inputs with one step a frame, cut to the trial with the fewest."""
+        return self.at_frames(self.s)
+
+    def at_frames(self, values: Floats) -> Floats:
+        """`[trial, time, ...]` values with one step a frame, cut to the trial with the fewest."""
         if self.frames is None:
-            return self.s
+            return values
         begins = self.frames.copy()
         begins[:, 0] = True
         kept = begins & (begins.cumsum(axis=1) <= begins.sum(axis=1).min())
-        return self.s[kept].reshape(len(self), -1, self.s.shape[2])
+        return values[kept].reshape(len(self), -1, *values.shape[2:])
 
     @property
     def first_showings(self) -> "Trials":
@@ -102,3 +124,6 @@ class Trials:
     def steps(self) -> int:
         """How many are scored in all."""
         return len(self) * self.length
+
+    def _picked(self, index: Any, *names: str) -> dict[str, Any]:
+        return {name: values[index] for name in names if (values := getattr(self, name)) is not None}

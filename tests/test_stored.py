@@ -27,6 +27,13 @@ def test_a_stored_result_opens_whole(directory):
     assert [str(finding) for finding in result.findings] == stored["warnings"]
 
 
+def test_stored_local_values_open():
+    result = mlpws.load_result(STORED / "format2" / "transfer")
+    local = result.local_values()
+    assert (result.quantity, len(local)) == ("transfer_entropy", result.n_trials * result.length)
+    assert local["bits"][local["settled"]].mean() / 0.5 == pytest.approx(result.rate_bits)
+
+
 def test_a_stored_search_opens_but_is_not_passed_off_as_fresh(program, tmp_path):
     stored = STORED / "format1" / "search" / "search.json"
     _, evaluations = read_search(stored)

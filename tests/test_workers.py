@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -78,7 +79,7 @@ def test_no_worker_outlives_a_killed_parent():
 
 
 def test_an_estimate_is_the_same_on_one_core_on_threads_and_in_processes(monkeypatch):
-    trials = simulate(autoregressive([]), Delayed(2, spikes=True), 1, 3000, np.random.default_rng(0))
+    trials = simulate(autoregressive([]), Delayed(2, spikes=True), 1, 1500, np.random.default_rng(0))
     forks, fork, found = [], os.fork, []
     monkeypatch.setattr(os, "fork", lambda: forks.append(1) or fork())
     for cores, worth_forking in ((1, 0), (3, np.inf), (2, 0)):
@@ -101,3 +102,14 @@ def test_no_fold_learns_from_its_own_test_data():
     ]
     assert losses[0].equals(losses[1])
     assert before.val_loss != after.val_loss
+
+
+def test_threads_are_wholly_gone_before_anything_can_fork():
+    def work(_):
+        torch.ones(64, 64) @ torch.ones(64, 64)
+        return threading.get_native_id()
+
+    for _ in range(200):
+        with in_workers(work, range(2)) as done:
+            threads = list(done)
+        assert not any(Path(f"/proc/self/task/{each}").exists() for each in threads)

@@ -32,7 +32,7 @@ def linear_baseline(trials: Trials) -> Baseline | None:
     trials = trials[
         spread_indices(len(trials), 4 * _BLOCKS + _MOST_VALUES // (trials.s[0].size + trials.x[0].size))
     ]
-    s, x = (_components(each) for each in (trials.s, trials.x))
+    s, x = (principal_components(each) for each in (trials.s, trials.x))
     span, wanted = s.shape[1], _PIECES_A_COLUMN * (s.shape[2] + x.shape[2])
     size = min(span, _LONGEST_PIECE)
     while size >= _SHORTEST_PIECE and len(s) * (2 * span // size - 1) < wanted:
@@ -62,8 +62,10 @@ def linear_baseline(trials: Trials) -> Baseline | None:
     )
 
 
-def _components(values: Floats) -> Floats:
+def principal_components(values: Floats) -> Floats:
     """The strongest principal components of what differs between trials."""
+    if not values.size:
+        return values
     varying = values - values.mean(axis=0)
     std = values.std(axis=(0, 1))
     flat = (varying / np.where(std > 0, std, 1)).reshape(-1, values.shape[2])

@@ -18,9 +18,12 @@ _MOST_STEPS = 30_000
 
 
 def with_model_checks(
-    checks: Checks, channels: Sequence[Channel], folds: Sequence[Split], rng: np.random.Generator
+    checks: Checks, channels: Sequence[Channel], folds: Sequence[Split], rng: np.random.Generator | None
 ) -> Checks:
-    """Over all folds, so that easy and hard stretches count alike in training and in testing."""
+    """Over all folds, so that easy and hard stretches count alike in training and in testing.
+
+    Without `rng` nothing is generated, as in a closed loop, where other responses would have met another stimulus.
+    """
     found = []
     for channel, split in zip(channels, folds, strict=True):
         train, test = (
@@ -36,15 +39,17 @@ def with_model_checks(
         log_likelihoods=dict(zip(names, means.tolist(), strict=True)),
         training_advantage=(float(means[0] - means[1]), math.hypot(*stderrs[:2]) / len(folds) ** 0.5),
     )
+    if rng is None:
+        return checks
     try:
-        generated = channel.sample(test.s, rng)
+        generated = channel.sample(test.for_channel.s, rng)
     except RunawayError:
         return checks
     return replace(checks, recorded=test.x[:, test.warmup :], generated=generated[:, test.warmup :])
 
 
 def _mean_log_likelihood(channel: Channel, trials: Trials) -> tuple[float, float]:
-    values = channel.log_likelihood(trials.s, trials.x)[:, trials.warmup :].mean(axis=1)
+    values = channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :].mean(axis=1)
     if len(np.unique(trials.groups)) < 3 or not np.isfinite(values).all():
         return float(values.mean()), math.inf
     mean, stderr = mean_and_stderr(values, trials.groups)

@@ -129,7 +129,7 @@ def simulate(
     """Simulate one of the benchmarks, whose input law and exact channel are known.
 
     Args:
-        name: `example1`, `example2`, `example3`, `linear`, `bimodal` or `retina_sim`.
+        name: `example1`, `example2`, `example3`, `linear`, `bimodal`, `loop` or `retina_sim`.
         seed: Fixes the trials. Without it they follow the seed of the task that is given them, as on the
             command line, and `s` and `x` show those of seed 0.
         input_model: Another law to draw the stimulus from, such as `{"name": "ou", "tau": 2}`.
@@ -150,7 +150,13 @@ def simulate(
 
 
 def listed_arguments(arguments: Mapping[str, Any]) -> str:
-    return "".join(f", {key}={value!r}" for key, value in arguments.items() if value is not None)
+    """Covariates stand by the name of their argument, as s and x do."""
+    texts = {key: repr(value) for key, value in arguments.items() if value is not None}
+    if "given" in texts and not (
+        isinstance(arguments["given"], str) or texts["given"].startswith(("['", "('"))
+    ):
+        texts["given"] = "given"
+    return "".join(f", {key}={text}" for key, text in texts.items())
 
 
 def _loaded(data: Data) -> Data:

@@ -33,6 +33,8 @@ Choice = str | Mapping[str, Any]
 class Options(TypedDict, total=False):
     """The arguments that every task shares with `estimate`, which explains them."""
 
+    quantity: str | None
+    given: Any
     input_model: Choice | InputProcess | None
     seed: int | None
     estimator: Choice | None
@@ -42,6 +44,7 @@ class Options(TypedDict, total=False):
     particles: int | None
     trainer: Mapping[str, Any] | None
     transform: str | None
+    layout: Sequence[str] | None
     length: int | None
     warmup: int | None
     shift: int | None
@@ -53,7 +56,19 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-_DATASET_KEYS = "dt", "transform", "length", "warmup", "shift", "cross_fit", "n_train", "n_val", "n_test"
+_DATASET_KEYS = (
+    "quantity",
+    "dt",
+    "transform",
+    "layout",
+    "length",
+    "warmup",
+    "shift",
+    "cross_fit",
+    "n_train",
+    "n_val",
+    "n_test",
+)
 
 
 def run(
@@ -79,10 +94,17 @@ def run(
 
     log = RunLog()
     with errors_in_python():
-        # These two change what a file is read as.
-        recording = None if given.keys() & {"dt", "transform"} else source._recording
+        # These change what a file is read as.
+        recording = None if given.keys() & {"dt", "transform", "given", "layout"} else source._recording
         if isinstance(settings.dataset, Arrays):
-            recording = from_arrays(s, x, settings.dataset.dt, settings.dataset.transform)
+            recording = from_arrays(
+                s,
+                x,
+                settings.dataset.dt,
+                settings.dataset.transform,
+                given.get("given"),
+                settings.dataset.layout,
+            )
         seed = settings.seed if source._seed is None else source._seed
         data = load_dataset(
             settings.dataset, settings.input, seed, recording, process, stored_timings(settings)
@@ -102,7 +124,8 @@ def run(
 
 def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments as the command line's keys."""
-    if "input_model" in given and issubclass(DATASETS[source.name], Simulated):
+    is_assumed = source.name == "loop"  # whose trials come from its own controller, whichever law is named
+    if "input_model" in given and issubclass(DATASETS[source.name], Simulated) and not is_assumed:
         raise MlpwsError(
             "A benchmark knows the law that it was drawn from; give input_model to mlpws.simulate to draw "
             "from another, or pass its s and x to assume another."
@@ -110,6 +133,13 @@ def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> di
     keys = {key: given[key] for key in ("estimator", "model", "smc", "trainer", "rate_start") if key in given}
     keys["dataset"] = {**source._keys, **{key: given[key] for key in _DATASET_KEYS if key in given}}
     keys["dataset"]["name"] = source.name
+    if "given" in given and source.name != "arrays":
+        names = [given["given"]] if isinstance(given["given"], str) else given["given"]
+        if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+            raise MlpwsError(
+                "With a file, given names its columns; to condition on an array, pass s and x as arrays too."
+            )
+        keys["dataset"]["given"] = names
     keys |= {"task": task, "seed": given.get("seed", source._seed or 0)}
     if isinstance(law := given.get("input_model", source._input), str | Mapping):
         keys["input"] = law

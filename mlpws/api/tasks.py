@@ -20,6 +20,8 @@ def estimate(
     input_model: Choice | InputProcess | None = None,
     seed: int | None = None,
     *,
+    quantity: str | None = None,
+    given: Any = None,
     estimator: Choice | None = None,
     model: Choice | None = None,
     channel: Channel | Sequence[Channel] | None = None,
@@ -27,6 +29,7 @@ def estimate(
     particles: int | None = None,
     trainer: Mapping[str, Any] | None = None,
     transform: str | None = None,
+    layout: Sequence[str] | None = None,
     length: int | None = None,
     warmup: int | None = None,
     shift: int | None = None,
@@ -49,6 +52,9 @@ def estimate(
         input_model: The law of `s`: a choice such as `{"name": "ou", "tau": 0.05}`, or your own
             `InputProcess`. Without it one is fitted, and the bound is no longer strict.
         seed: The same seed and data give the same result. By default 0, or that of the simulation.
+        quantity: `mutual_information`, or as in `transfer_entropy`: `transfer_entropy` or `directed_information`.
+        given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a dict of
+            such, or the names of columns in a file that `read` opened.
         estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `infonce`, `mine` or `smile`.
         model: The channel to learn: `auto`, `glm`, `lstm` or `cnn`.
         channel: A channel to use instead of learning one: a trained one, one for each fold, or your own.
@@ -57,6 +63,7 @@ def estimate(
         particles: The filter's number of particles.
         trainer: Options of the training, such as `{"max_epochs": 20}`.
         transform: `"log"` takes the stimulus's logarithm first.
+        layout: The axes of the arrays, where they are others: `["time", "feature"]` for one recording.
         length, warmup: The scored steps of a trial or window, and the steps of true past before it.
         shift: The steps by which a recorded response follows its stimulus, or leads it if negative.
         rate_start: The steps at the start of a trial that the rate leaves out.

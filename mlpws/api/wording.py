@@ -51,7 +51,7 @@ def argument_for(key: str) -> str:
 
 
 def in_python(text: str) -> str:
-    return _OPTION.sub(_argument, text)
+    return re.sub(r"\bquantity=(\w+)", r'quantity="\1"', _OPTION.sub(_argument, text))
 
 
 @contextmanager

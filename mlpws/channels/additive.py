@@ -103,6 +103,11 @@ def logistic_response(gamma: float) -> Response:
     return lambda s: torch.sigmoid(gamma * s)
 
 
+def centred_logistic_response(gamma: float) -> Response:
+    """The closed loop."""
+    return lambda s: torch.tanh(gamma / 2 * s)
+
+
 def saturating_response(alpha: float, beta: float) -> Response:
     """Example II: alpha f_beta(s), which tends to alpha s as beta tends to 0."""
     if beta == 0:

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Floats, Integers
 from mlpws.channels.kinds import Kind, kind_of
 from mlpws.channels.outputs import LOG_LIMIT, LOG_ROOT_TWO_PI, Output
 
@@ -37,14 +37,12 @@ class Categorical(Output):
             self.levels[column, : len(levels)] = torch.from_numpy(levels)
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
-        log_chances = self._logits(raw).log_softmax(-1)
-        level = (values.unsqueeze(-1) - self.levels).abs().argmin(-1, keepdim=True)
-        return (
-            log_chances.take_along_dim(level.expand(*log_chances.shape[:-1], 1), -1)[..., 0] + self.log_units
-        ).sum(-1)
+        log_chances = self._logits(raw).log_softmax(0)
+        level = (values.unsqueeze(-1) - self.levels).abs().argmin(-1)
+        return (log_chances.gather(0, level.expand(1, *log_chances.shape[1:]))[0] + self.log_units).sum(-1)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        chances = self._logits(raw.to(self.levels.device)).softmax(-1).cpu()
+        chances = self._logits(raw.to(self.levels.device)).softmax(0).movedim(0, -1).cpu()
         level = torch.multinomial(chances.flatten(0, -2), 1, generator=generator).view(chances.shape[:-1])
         return self.levels.cpu()[torch.arange(self.dimension), level]
 
@@ -52,10 +50,12 @@ class Categorical(Output):
         return torch.zeros(self.n_parameters)
 
     def _logits(self, raw: Tensor) -> Tensor:
-        location, log_scale, *factors = raw.unflatten(-1, (-1, self.dimension)).unsqueeze(-1).unbind(-3)
-        is_level = self.levels < _NEVER
-        distances = (self.levels * is_level - location) * torch.exp(-log_scale.clamp(-LOG_LIMIT, LOG_LIMIT))
-        return (torch.cat(factors, -1) - 0.5 * distances.square()).masked_fill(~is_level, -1e30)
+        """With the level on the first axis, where torch's softmax is several times faster than on a short last one."""
+        parts = raw.unflatten(-1, (-1, self.dimension)).movedim(-2, 0).contiguous()
+        levels = self.levels.T.reshape(-1, *[1] * (raw.ndim - 1), self.dimension)
+        is_level = levels < _NEVER
+        distances = (levels * is_level - parts[0]) * torch.exp(-parts[1].clamp(-LOG_LIMIT, LOG_LIMIT))
+        return torch.addcmul(parts[2:] - 1e30 * ~is_level, distances, distances, value=-0.5)
 
 
 class Hidden(Output):
@@ -158,6 +158,13 @@ class Columns(Output):
             end = first + member.n_parameters - len(own)
             self._parts.append((own, [*own, *range(first, end)]))
             first = end
+
+    @property
+    def owners(self) -> Integers:
+        owners = np.empty(self.n_parameters, np.int64)
+        for member, own, used in self._each():
+            owners[used] = np.array(own)[member.owners]
+        return owners
 
     def calibrate(self, x: Floats, shift: Floats, scale: Floats) -> None:
         for member, own, _ in self._each():

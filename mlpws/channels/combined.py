@@ -81,7 +81,11 @@ class View:
         return s if self.projection is None else s @ self.projection
 
     def of(self, trials: Trials) -> Trials:
-        return replace(trials, s=self.stimulus(trials.s), x=trials.x[..., self.kept])
+        """Covariates are the last features, and pass through as they are."""
+        s = self.stimulus(trials.with_covariates(trials.s))
+        return replace(
+            trials, s=s[..., : s.shape[2] - trials.covariates.shape[2]], x=trials.x[..., self.kept]
+        )
 
 
 class Viewed(Learned):

@@ -6,11 +6,12 @@ Raw parameters are `[..., parameter]` and values `[..., feature]`; leading axes 
 import math
 from abc import ABC, abstractmethod
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Floats, Integers
 
 # Keeps exp() finite on wild inputs. A clamped parameter still gives a normalised distribution.
 LOG_LIMIT = 15.0
@@ -25,6 +26,11 @@ class Output(nn.Module, ABC):
         super().__init__()
         self.dimension = dimension
         self.n_parameters = n_parameters
+
+    @property
+    def owners(self) -> Integers:
+        """The column that each parameter describes. Mixtures and flows of several columns have no such order."""
+        return np.arange(self.n_parameters) % self.dimension
 
     def calibrate(self, x: Floats, shift: Floats, scale: Floats) -> None:
         """Take what is needed from `[sample, feature]` responses, which will come as (x - shift) / scale."""
@@ -48,6 +54,10 @@ class Gaussian(Output):
     def __init__(self, dimension: int, rank: int = 0) -> None:
         super().__init__(dimension, dimension * (2 + rank))
         self.rank = rank
+
+    @property
+    def owners(self) -> Integers:
+        return np.r_[np.tile(np.arange(self.dimension), 2), np.arange(self.dimension).repeat(self.rank)]
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
         mean, log_scale, factors = self._unpack(raw)

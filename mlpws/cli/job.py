@@ -16,7 +16,7 @@ from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.status import RunStatus
 from mlpws.sweeps.directory import SweepDirectory
 
-_GRID_SWEEPERS = ("BasicSweeper", "GridsSweeper")
+_GRID_SWEEPERS = ("BasicSweeper", "GridsSweeper", "PairsSweeper")
 
 
 class JobFailedError(Exception):

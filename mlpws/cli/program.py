@@ -12,6 +12,7 @@ from mlpws.cli.job import JobFailedError, run_hydra_job
 from mlpws.cli.launch import Launch
 from mlpws.cli.messages import explain_hydra_error, explain_job_error, missing_key
 from mlpws.cli.packaged_config import CONF, help_header
+from mlpws.cli.pairs import pairs_arguments
 from mlpws.errors import MlpwsError
 
 _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "experiment=bias"}
@@ -24,6 +25,8 @@ def main() -> None:
             from mlpws.cli.gather import gather_command
 
             gather_command(arguments[1:])
+        elif arguments[:1] == ["pairs"]:
+            _launch(overrides_first(pairs_arguments(without_dashes(arguments[1:]))))
         elif arguments in (["--help"], ["-h"]):
             # Hydra's own help copies every installed plugin's config for each group, which takes seconds.
             print(help_header())

@@ -15,6 +15,7 @@ from mlpws.data.recurrence import StimulusTimes
 from mlpws.data.windows import windows_at
 from mlpws.errors import MlpwsError
 from mlpws.settings.datasets import Recorded
+from mlpws.settings.quantities import LEAST_SHIFTS
 from mlpws.trials import Timing, Trials
 from mlpws.workers import in_workers
 
@@ -57,20 +58,24 @@ class Aligner:
 
     def _timing(self, split: Split) -> Timing:
         given, test = self.settings.shift, split.test
-        sample = self._sample(split)
+        sample, least = self._sample(split), LEAST_SHIFTS[self.settings.quantity]
         timing = measure_timing(sample, given)
         if self.are_trials and given is None:
             room = test.length // 2 if self.settings.length is None else self._spare_steps(test)
             shift = int(np.clip(timing.shift, 0 if self.keeps_start else -room, room))
-            shift = 0 if 0 < shift < _LEAST_TRIAL_SHIFT else shift
+            shift = (least or 0) if 0 <= shift < _LEAST_TRIAL_SHIFT else shift
             timing = timing if shift == timing.shift else measure_timing(sample, shift)
         # The warm-up should also show when a stimulus that dwells last changed.
-        moves = np.flatnonzero((np.diff(sample.s[sample.known], axis=0) != 0).any(axis=1))
+        s, z = np.split(sample.s, [test.s.shape[2]], axis=1)
+        moves = np.flatnonzero((np.diff(s[sample.known], axis=0) != 0).any(axis=1))
         dwell = np.quantile(np.diff(moves), 0.95) if len(moves) > 10 and test.frames is None else 0
-        return replace(timing, memory=max(timing.memory, int(dwell)), persistence=persistence(sample))
+        cues = z if least is None else np.hstack([z, sample.x])
+        feedback = measure_timing(replace(sample, s=cues, x=s, earliest=0), 0).memory if cues.size else 0
+        memory = max(timing.memory, int(dwell), feedback)
+        return replace(timing, memory=memory, persistence=persistence(sample), feedback=feedback)
 
     def _sample(self, split: Split) -> Sample:
-        """The training and validation windows. Repeats of a stimulus are averaged."""
+        """The training and validation windows. Repeats of a stimulus are averaged, and covariates count as stimuli."""
         times, span = self.times, split.test.s.shape[1]
         known = np.zeros(len(times.times), bool)
         for part in (split.train, split.validation):
@@ -86,14 +91,15 @@ class Aligner:
         for index, first in enumerate(times.firsts[:-1]):
             if most > 0 and len(seen := np.flatnonzero(known[first : first + sizes[index]])):
                 end = min(seen[-1] + 1, seen[0] + most)
-                parts = times.segments[index].s, x[first : first + end], known[first : first + end, None]
+                segment = times.segments[index]
+                drivers = segment.s if segment.z is None else np.hstack([segment.s, segment.z])
+                parts = drivers, x[first : first + end], known[first : first + end, None]
                 # A gap keeps one segment from passing for the past of the next.
                 rows.append([np.pad(part[seen[0] : end], ((0, reach), (0, 0))) for part in parts])
                 most -= end - seen[0]
         s, x, is_known = (np.concatenate(parts) for parts in zip(*rows, strict=True))
-        return Sample(
-            s, x, is_known[:, 0], reach, span if self.are_trials else min(4 * span, int(np.median(sizes)))
-        )
+        run = span if self.are_trials else min(4 * span, int(np.median(sizes)))
+        return Sample(s, x, is_known[:, 0], reach, run, LEAST_SHIFTS[self.settings.quantity])
 
     def _spare_steps(self, trials: Trials) -> int:
         """That every trial has beyond what is used."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from mlpws.arrays import Integers
 from mlpws.channels.protocol import Channel
+from mlpws.data.recording import Origins
 from mlpws.digests import digest
 from mlpws.findings import Finding
 from mlpws.inputs.protocol import InputProcess
 from mlpws.settings.inputs import FittedInput
+from mlpws.settings.quantities import Quantity
 from mlpws.trials import Timing, Trials
 
 
@@ -50,6 +52,17 @@ class Dataset:
     findings: tuple[Finding, ...] = ()
     response_names: tuple[str, ...] = ()
     repeats: Callable[[], Trials] | None = None  # loads trials that all share one stimulus
+    quantity: Quantity = "mutual_information"
+    origins: Origins | None = None  # of the segments that the trials' `places` name
+
+    @property
+    def is_conditioned(self) -> bool:
+        """On the response's past, or on covariates."""
+        return self.quantity != "mutual_information" or self.folds[0].test.z is not None
+
+    @property
+    def for_channel(self) -> "Dataset":
+        return self.with_folds([split.mapped(lambda part: part.for_channel) for split in self.folds])
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -65,7 +78,14 @@ class Dataset:
         trials = [part for split in self.folds for part in split.parts]
         if self.repeats and with_repeats:
             trials.append(self.repeats())
-        facts = self.dt, self.hold, self.input_is_exact, self.response_names, self.findings
+        facts = (
+            self.dt,
+            self.hold,
+            self.input_is_exact,
+            self.response_names,
+            self.findings,
+            *(self.origins or ()),
+        )
         return digest([part.digest for part in trials], facts)
 
     def with_folds(self, folds: Sequence[Split]) -> "Dataset":

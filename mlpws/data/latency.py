@@ -36,6 +36,7 @@ class Sample:
     known: Flags  # [time]; the other steps hold anything
     reach: int  # the longest lag to look for, either way
     run: int  # steps of an unbroken stretch
+    earliest: int | None = None  # the shortest lag that may be used
 
 
 def measure_timing(sample: Sample, shift: int | None) -> Timing:
@@ -45,6 +46,8 @@ def measure_timing(sample: Sample, shift: int | None) -> Timing:
         _signals(sample.x, sample.known, False),
     )
     scores = _correlations(s, x, sample)
+    if sample.earliest is not None:
+        scores[..., : sample.reach + sample.earliest] = 0
     linear = scores[:linear_s, :linear_x]
     found = _dependence(s[:linear_s], x[:linear_x], linear, sample, _SHARE_A_LAG)
     strength, nearby = _beyond_chance(scores), scipy.ndimage.maximum_filter1d(_beyond_chance(linear), 5)
@@ -55,7 +58,7 @@ def measure_timing(sample: Sample, shift: int | None) -> Timing:
         first, last = min(found.first, max(other.first, 0)), max(found.last, other.last)
         found = _Dependence(first, last, list(dict.fromkeys(found.lags + other.lags)), found.regression)
     if not (found := found or other):
-        return Timing(shift or 0)
+        return Timing((sample.earliest or 0) if shift is None else shift)
     shift = found.first if shift is None else shift
     span = max(found.last - shift + 1, 1)
     strongest = sorted([lag - shift for lag in found.lags if 0 <= lag - shift < span][:_MOST_STRONG_LAGS])
@@ -93,7 +96,10 @@ def _dependence(s: Floats, x: Floats, scores: Floats, sample: Sample, share: flo
         telling = scores[..., strength > 0]
     far = lags[np.argsort(-strength)[: min(np.count_nonzero(strength), _MOST_FAR_LAGS)]]
     s, x = _fewer(s, telling), _fewer(x, telling.swapaxes(0, 1))
-    regression = _Regression(s, x, sample, np.unique(np.r_[around, far, far - 1, far + 1]), around, near)
+    tried = np.unique(np.r_[around, far, far - 1, far + 1])
+    if sample.earliest is not None:
+        tried, around = (each[each >= sample.earliest] for each in (tried, around))
+    regression = _Regression(s, x, sample, tried, around, peak, near)
     if not regression.gain:
         return None
     # A response is taken to lead its stimulus only if that adds something.
@@ -166,7 +172,7 @@ class _Regression:
     """Of the response on its own past and on some lags of the stimulus. Gains are in nats a step."""
 
     def __init__(
-        self, s: Floats, x: Floats, sample: Sample, lags: Integers, around: Integers, near: int
+        self, s: Floats, x: Floats, sample: Sample, lags: Integers, around: Integers, peak: int, near: int
     ) -> None:
         self._s, self._x, self._lags, self._reach = s, x, lags, sample.reach
         history, margin = np.arange(1, min(near, 16) + 1), np.abs(lags).max() + near
@@ -184,7 +190,7 @@ class _Regression:
             self._design -= self._design.mean(axis=0)
             self._moments = gram(self._design) / len(self._rows)
             gain, weights = self._gains(np.arange(len(lags))).sum(), len(lags) * len(s) * len(x)
-            best = self._gains(np.argsort(np.abs(lags - around[near])))[:3].sum()
+            best = self._gains(np.argsort(np.abs(lags - peak)))[:3].sum()
             is_sure = gain > self._chance(weights) or best > self._chance(3 * len(s) * len(x), len(lags))
             self.gain = float(max(gain - weights / (2 * len(self._rows)), best)) if is_sure else 0.0
 

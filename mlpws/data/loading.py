@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mlpws.channels.ganglion import GanglionChannel
 from mlpws.data import readers
+from mlpws.data.conditioning import check_law, for_quantity
 from mlpws.data.dataset import Dataset
 from mlpws.data.planning import planned_dataset
 from mlpws.data.recording import Recording
@@ -12,7 +13,7 @@ from mlpws.data.retina.dataset import retina_dataset
 from mlpws.data.retina.layout import read_retina
 from mlpws.data.retina.neuron_choice import chosen_cells
 from mlpws.data.retina.simulation import CELLS, population, simulate_retina
-from mlpws.data.simulated import simulated_dataset
+from mlpws.data.simulated import Benchmark, simulated_dataset
 from mlpws.errors import MlpwsError
 from mlpws.inputs.protocol import InputProcess
 from mlpws.settings.datasets import Arrays, DatasetSettings, File, Retina, RetinaSim, Spikes
@@ -42,13 +43,20 @@ def load_dataset(
     if isinstance(settings, Arrays | File | Spikes):
         if not (recording := recording or read_recording(settings)):
             raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
-        return planned_dataset(
+        data = planned_dataset(
             settings.name, recording, settings, law if process is None else process, timings
         )
-    if process is not None:
+    elif process is not None:
         raise MlpwsError(
             f"The dataset {settings.name} takes only the built-in input laws; pass its arrays instead."
         )
+    else:
+        data = for_quantity(_laid_out(settings, law, seed), settings.quantity, timings)
+    check_law(data)
+    return data
+
+
+def _laid_out(settings: Retina | RetinaSim | Benchmark, law: InputSettings, seed: int) -> Dataset:
     match settings:
         case Retina():
             retina = read_retina(settings.path)

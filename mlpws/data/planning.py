@@ -1,5 +1,6 @@
 """Planning how a recording is used: its frame clock, its windows, its folds and its shift."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from mlpws.arrays import spread_indices
 from mlpws.data.alignment import Aligner
+from mlpws.data.conditioning import with_echoes
 from mlpws.data.dataset import Dataset, Split
 from mlpws.data.frames import Clock, find_clock
 from mlpws.data.levels import rounded_to_levels
@@ -20,6 +22,7 @@ from mlpws.inputs.declared import declared_process
 from mlpws.inputs.protocol import InputProcess
 from mlpws.settings.datasets import Recorded
 from mlpws.settings.inputs import DeclaredInput, FittedInput
+from mlpws.settings.quantities import LEAST_SHIFTS
 from mlpws.trials import Timing, Trials
 
 _LONGEST_OVERVIEW, _MOST_OVERVIEW_FEATURES = 1024, 16
@@ -48,6 +51,14 @@ def planned_dataset(
             f"The declared input has {law.dimension} feature(s) and the recorded stimulus has {features}; "
             "set input.features, or let the input be fitted."
         )
+    least = LEAST_SHIFTS[settings.quantity]
+    if least is not None and min([settings.shift or 0, *(each.shift for each in timings)]) < 0:
+        raise MlpwsError(
+            f"A negative shift shows the channel the future of the source, which quantity={settings.quantity} "
+            "does not allow; align the clocks of the two signals first."
+        )
+    if least is not None and settings.shift is not None and not timings:
+        settings = settings.model_copy(update={"shift": max(settings.shift, least)})
     aligner = Aligner(times, settings, windows.are_trials, keeps_start=not is_fitted)
     if timings and len(timings) != len(folds):
         timings = [timings[0]] * len(folds)
@@ -58,6 +69,8 @@ def planned_dataset(
             )
         timings = [replace(each, shift=settings.shift) for each in timings]
     folds = aligner.aligned(folds, timings or aligner.measured(folds))
+    if least is not None:
+        folds = tuple(with_echoes(split, times.segments) for split in folds)
     findings = (*recording.findings, *rounding, *windows.findings, *_guessed(clock), *_frozen(times))
     return Dataset(
         name,
@@ -70,6 +83,8 @@ def planned_dataset(
         rate_start=_rate_start(folds, clock.hold),
         overview=None if windows.are_trials else _overview(times, folds),
         findings=findings,
+        quantity=settings.quantity,
+        origins=recording.origins,
     )
 
 
@@ -112,7 +127,10 @@ def _frozen(times: StimulusTimes) -> list[Finding]:
 
 
 def _refuse_copies(trials: Trials) -> None:
-    alike = (trials.s[0, :64, :, None] == trials.x[0, :64, None, :]).all(axis=0)
-    for one, other in np.argwhere(alike):
-        if np.ptp(trials.s[..., one]) and np.array_equal(trials.s[..., one], trials.x[..., other]):
-            raise MlpwsError("The response is an exact copy of the stimulus; check which column is which.")
+    signals = {"the stimulus": trials.s, "the response": trials.x, "a covariate": trials.covariates}
+    for (name, first), (later, second) in itertools.combinations(signals.items(), 2):
+        for one, other in np.argwhere((first[0, :64, :, None] == second[0, :64, None, :]).all(axis=0)):
+            if np.ptp(first[..., one]) and np.array_equal(first[..., one], second[..., other]):
+                raise MlpwsError(
+                    f"{later.capitalize()} is an exact copy of {name}; check which column is which."
+                )

@@ -1,8 +1,9 @@
 """What every reader returns."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from mlpws.arrays import Flags, Floats
+from mlpws.arrays import Flags, Floats, Integers
 from mlpws.findings import Finding
 
 
@@ -13,12 +14,21 @@ class Segment:
     s: Floats  # [time, feature]
     x: Floats  # [time, feature]
     frames: Flags | None = None  # [time]; where a new frame begins, if the stimulus is held in between
+    z: Floats | None = None  # [time, feature]; covariates
 
     def __getitem__(self, steps: slice) -> "Segment":
-        return Segment(self.s[steps], self.x[steps], None if self.frames is None else self.frames[steps])
+        return Segment(**{name: each[steps] for name, each in vars(self).items() if each is not None})
 
     def __len__(self) -> int:
         return len(self.s)
+
+
+class Origins(NamedTuple):
+    """Where each segment begins."""
+
+    trials: Integers  # counted from 0
+    steps: Integers  # within that trial
+    seconds: Floats | None = None  # by the recording's own clock, if it has one
 
 
 @dataclass(frozen=True)
@@ -26,3 +36,8 @@ class Recording:
     segments: tuple[Segment, ...]
     dt: float | None  # seconds a step, where known
     findings: tuple[Finding, ...] = ()
+    origins: Origins | None = None  # None if each segment is a trial that begins at time 0
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(finding) for finding in self.findings]

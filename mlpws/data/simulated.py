@@ -1,5 +1,7 @@
 """The benchmarks, whose channels are known exactly."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from mlpws import seeds
@@ -10,30 +12,38 @@ from mlpws.channels.protocol import Channel
 from mlpws.channels.runaway import RunawayError
 from mlpws.data.dataset import Dataset, Split
 from mlpws.errors import MlpwsError
+from mlpws.inputs.cues import has_feedback
 from mlpws.inputs.declared import declared_process
 from mlpws.inputs.held import on_clock, regular_clock
+from mlpws.inputs.loop import LoopController
 from mlpws.inputs.protocol import InputProcess, sample_paths
-from mlpws.settings.datasets import Bimodal, Example1, Example2, Example3, Linear
-from mlpws.settings.inputs import DeclaredInput, FittedInput
+from mlpws.settings.datasets import Bimodal, Example1, Example2, Example3, Linear, Loop
+from mlpws.settings.inputs import DeclaredInput, FittedInput, LoopInput
 from mlpws.trials import Trials
 
-Benchmark = Example1 | Example2 | Example3 | Linear | Bimodal
+Benchmark = Example1 | Example2 | Example3 | Linear | Bimodal | Loop
 _MOST_STEPS = 100_000_000
 
 
 def simulated_dataset(settings: Benchmark, law: FittedInput | DeclaredInput, seed: int) -> Dataset:
+    counts = {"train": settings.n_train, "validation": settings.n_val, "test": settings.n_test}
+    if sum(counts.values()) * settings.length > _MOST_STEPS:
+        raise MlpwsError(f"That is more than {_MOST_STEPS:,} steps to simulate; use fewer or shorter trials.")
+    # Each part has its own stream, so the test trials stay the same when n_train changes.
+    draws = [(count, seeds.generator(seed, f"{part} trials")) for part, count in counts.items()]
+    if isinstance(settings, Loop):
+        return _loop_dataset(settings, law, draws)
     if isinstance(law, FittedInput):
         raise MlpwsError(
             f"The benchmark {settings.name} draws its inputs from a declared law, so input=fitted cannot apply."
         )
-    counts = {"train": settings.n_train, "validation": settings.n_val, "test": settings.n_test}
-    if sum(counts.values()) * settings.length > _MOST_STEPS:
-        raise MlpwsError(f"That is more than {_MOST_STEPS:,} steps to simulate; use fewer or shorter trials.")
     process, channel = declared_process(law, None), exact_channel(settings)
-    # Each part has its own stream, so the test trials stay the same when n_train changes.
+    if has_feedback(process):
+        raise MlpwsError(
+            f"The benchmark {settings.name} has no feedback, so it takes no controller; use dataset=loop."
+        )
     train, validation, test = [
-        simulate(process, channel, count, settings.length, seeds.generator(seed, f"{part} trials"), law.hold)
-        for part, count in counts.items()
+        simulate(process, channel, count, settings.length, rng, law.hold) for count, rng in draws
     ]
     return Dataset(
         settings.name,
@@ -44,6 +54,43 @@ def simulated_dataset(settings: Benchmark, law: FittedInput | DeclaredInput, see
         drawn_from_input=True,
         hold=law.hold,
     )
+
+
+def _loop_dataset(
+    settings: Loop, law: FittedInput | DeclaredInput, draws: list[tuple[int, np.random.Generator]]
+) -> Dataset:
+    """Its own controller draws the trials, whichever law is then assumed."""
+    controller, channel = LoopController(settings.feedback), exact_channel(settings)
+    assert isinstance(channel, additive.AdditiveChannel)
+    train, validation, test = (
+        simulate_loop(controller, channel, count, settings.length, rng) for count, rng in draws
+    )
+    assumed = law if isinstance(law, FittedInput) else controller if isinstance(law, LoopInput) else None
+    return Dataset(
+        settings.name,
+        (Split(train, validation, test),),
+        assumed or declared_process(cast(DeclaredInput, law), None),
+        exact_channel=channel,
+        simulated=True,
+        drawn_from_input=assumed is controller,
+    )
+
+
+def simulate_loop(
+    controller: InputProcess,
+    channel: additive.AdditiveChannel,
+    count: int,
+    length: int,
+    rng: np.random.Generator,
+) -> Trials:
+    s, x = np.zeros((2, count, length, controller.dimension))
+    state: Any = controller.start(s[:, :0])
+    for t in range(length):
+        s[:, t : t + 1] = values = state.next_value().draw(rng.standard_normal((count, 1, s.shape[2])))
+        x[:, t] = channel.sample(values, rng)[:, 0] + (channel.rho * x[:, t - 1] if t else 0)
+        state.advance(values)
+        state.observe_response(x[:, t])
+    return Trials(s, x, np.arange(count))
 
 
 def simulate(
@@ -79,6 +126,10 @@ def exact_channel(settings: Benchmark) -> Channel:
         case Example3():
             return LatentFactorChannel(
                 settings.alpha, settings.loading, settings.noise_std, settings.factor_tau, settings.outputs
+            )
+        case Loop():
+            return additive.AdditiveChannel(
+                additive.centred_logistic_response(settings.gamma), 0.5, additive.GaussianNoise(0.3)
             )
         case Example1():
             response = additive.logistic_response(settings.gamma)

@@ -66,6 +66,7 @@ def windows_at(
     span = warmup + length
     stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
     frames = [each.frames for each in stimuli if each.frames is not None]
+    covariates = [each.z for each in stimuli if each.z is not None]
     return Trials(
         np.stack([each.s for each in stimuli]),
         np.stack([segments[index].x[start : start + span] for index, start in places]),
@@ -73,6 +74,7 @@ def windows_at(
         warmup,
         np.stack(frames) if frames else None,
         places,
+        np.stack(covariates) if covariates else None,
     )
 
 

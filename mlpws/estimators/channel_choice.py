@@ -19,10 +19,13 @@ from mlpws.settings.models import (
     NetworkSettings,
 )
 from mlpws.training.channel import ChannelLearner
+from mlpws.training.features import relevant_features
 from mlpws.training.fitting import train
 from mlpws.training.glm import GlmLearner
 
 _SAMPLES_A_WEIGHT, _MOST_FEED_FORWARD_COLUMNS, _MOST_HESSIAN_VALUES = 10, 12, 500_000
+# A network for each column is tried where less than this share of the features bears on a column.
+_SPARSE, _UNITS_A_COLUMN, _FEW_FEATURES = 0.7, 6, 8
 _MOST_PIECES, _MOST_BENT_FEATURES = 8, 4
 _STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 150_000, 0.4
 # Of training data. With fewer, a recurrent network learns less than the feed-forward one, and mixtures pay.
@@ -58,6 +61,8 @@ class _Contest:
         self._outputs = output_choices(model.output, entries.kinds)
         if not isinstance(model, AutoModel) and set(self._outputs[0]) == {"gaussian"}:
             del self._outputs[1:]
+        # Few data hide what a test for normal noise looks for, and make every model cheap to try.
+        self._is_scarce = self._split.train.steps < _SCARCE
         self._sizes: list[tuple[int, int, int]] = []  # the lags, history and traces of the first models
         self._linear: list[ChannelLearner] = []
         self._able: list[ChannelLearner] = []  # whose output suits the responses
@@ -92,7 +97,8 @@ class _Contest:
         self._able = [each for each in self._linear if each.architecture.outputs in self._outputs]
         is_gaussian = bool(self._able) and base.architecture.model.output == "gaussian"
         if is_gaussian and (
-            len(self._entries.kinds) > _MOST_FEED_FORWARD_COLUMNS or self._has_normal_noise(base)
+            len(self._entries.kinds) > _MOST_FEED_FORWARD_COLUMNS
+            or (self._has_normal_noise(base) and not self._is_scarce)
         ):
             return []
         for outputs in self._outputs[bool(self._able) :]:
@@ -117,12 +123,20 @@ class _Contest:
         if len(self._entries.kinds) > _MOST_FEED_FORWARD_COLUMNS or best.architecture.model.output == "flow":
             return []
         reach = base.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
-        self._able.append(
-            self._entries.enter(
-                "model_mlp", best.architecture.with_network(MlpModel(**reach)), self._solved(base)
-            )
-        )
-        return self._able[-1:]
+        dense, linear = best.architecture.with_network(MlpModel(**reach)), self._solved(base)
+        entered = [self._entries.enter("model_mlp", dense, linear)]
+        if linear and (self._is_scarce or dense.response_size > 1 or dense.stimulus_size > _FEW_FEATURES):
+            relevant = relevant_features(linear.channel, self._split)
+            if (driven := int(relevant.diagonal().sum())) and relevant.mean() < _SPARSE:
+                sparse = dense.with_network(
+                    MlpModel(**reach, hidden_size=max(_UNITS_A_COLUMN, 16 // driven) * driven)
+                )
+                # Where the network finds what sets the spread, the usual output needs no heavy tails.
+                sparse = sparse.with_outputs(self._outputs[0])
+                sparse = sparse.model_copy(update={"model": sparse.model.model_copy(update={"rank": 0})})
+                entered.insert(0, self._entries.enter("model_sparse", sparse, linear, relevant))
+        self._able += entered
+        return entered
 
     def recurrent(self, share: float) -> list[ChannelLearner]:
         entries, model = self._entries, self._model
@@ -141,7 +155,7 @@ class _Contest:
         return [learner]
 
     def choice(self, may_mix: bool) -> Choice:
-        if may_mix and self._split.train.steps < _SCARCE:
+        if may_mix and self._is_scarce:
             return self._entries.mixture(self._able)
         return self._entries.alone(self._entries.best(self._able))
 

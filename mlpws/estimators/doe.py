@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mlpws.channels.storage import TrainedChannel
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
+from mlpws.estimators.causality import require_strictly_causal
 from mlpws.estimators.learned_channels import LearnedChannels, learn_channels, learn_marginals
 from mlpws.estimators.pws import likelihood_ratios
 from mlpws.estimators.scores import Scores
@@ -20,6 +21,7 @@ class Fitted:
 def fit(data: Dataset, method: Method, context: Context) -> Fitted:
     """Each marginal copies whichever architecture its fold's conditional turned out to have."""
     conditionals = learn_channels(data, method, context)
+    require_strictly_causal(data, [each.channel for each in conditionals.trained])
     like = [(each.architecture, each.view) for each in conditionals.trained]
     marginals = learn_marginals(data, method, like, context)
     for fold, marginal in enumerate(marginals):

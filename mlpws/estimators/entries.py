@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlpws import seeds
-from mlpws.arrays import Floats
+from mlpws.arrays import Flags, Floats
 from mlpws.channels.architecture import Architecture
 from mlpws.channels.kinds import Kind, kinds_of, log_resolution
 from mlpws.data.dataset import Split
@@ -22,12 +22,18 @@ from mlpws.training.channel import ChannelLearner
 from mlpws.training.feed_forward import FeedForwardLearner
 from mlpws.training.glm import GlmLearner, is_solvable
 
-_MOST_MEMBERS, _LEAST_WEIGHT = 3, 0.1
+_MOST_MEMBERS, _LEAST_WEIGHT, _PRIOR_STEPS = 3, 0.05, 4.0
+_ENOUGH_STEPS = 400  # of validation data, to show up a network that is far too sure of itself
 _SIGMAS, _NEGLIGIBLE = 1.3, 5e-4  # and nats a step, by which a model has to beat a simpler one
 
 
 def channel_learner(
-    name: str, architecture: Architecture, split: Split, method: Method, linear: GlmLearner | None = None
+    name: str,
+    architecture: Architecture,
+    split: Split,
+    method: Method,
+    linear: GlmLearner | None = None,
+    relevant: Flags | None = None,
 ) -> ChannelLearner:
     arguments = name, architecture, split, method.trainer, seeds.torch_seed(method.seed, name)
     if is_solvable(architecture):
@@ -35,7 +41,7 @@ def channel_learner(
     model = architecture.model
     is_small = isinstance(model, Windowed) and is_solvable(architecture.linear_model())
     if isinstance(model, MlpModel) or (is_small and model.output != "flow"):
-        return FeedForwardLearner(*arguments, linear)
+        return FeedForwardLearner(*arguments, linear, relevant)
     return ChannelLearner(*arguments)
 
 
@@ -58,9 +64,13 @@ class Entries:
         self.kinds: list[Kind] = kinds_of(self.split.train.x)
 
     def enter(
-        self, name: str, architecture: Architecture, linear: GlmLearner | None = None
+        self,
+        name: str,
+        architecture: Architecture,
+        linear: GlmLearner | None = None,
+        relevant: Flags | None = None,
     ) -> ChannelLearner:
-        learner = channel_learner(name + self.suffix, architecture, self.split, self.method, linear)
+        learner = channel_learner(name + self.suffix, architecture, self.split, self.method, linear, relevant)
         self.learners.append(learner)
         return learner
 
@@ -93,23 +103,21 @@ class Entries:
         return Choice([learner], np.ones(1), self.learners)
 
     def mixture(self, learners: Sequence[ChannelLearner]) -> Choice:
-        """Of a few of these, if that beats the best alone."""
+        """Of the few best of these, if that beats the best alone, or if too few steps vouch for a network."""
         best = self.best(learners)
         # Only chances of the same kind can be added.
         alike = [each for each in learners if self.resolution(each) == self.resolution(best)]
         scores = np.stack([self.scores(each).ravel() for each in alike], axis=1)
         if not np.isfinite(scores).all():
             return self.alone(best)
-        kept = np.argsort(-_mixture_weights(scores))[:_MOST_MEMBERS]
+        kept = np.argsort(-scores.sum(axis=0))[:_MOST_MEMBERS]
         kept = kept[_mixture_weights(scores[:, kept]) > _LEAST_WEIGHT]
         weights = _mixture_weights(scores[:, kept])
         gain = np.logaddexp.reduce(scores[:, kept] + np.log(weights), axis=1).sum() - self.scores(best).sum()
         # Each further weight gains about half a nat by chance.
-        return (
-            Choice([alike[each] for each in kept], weights, self.learners)
-            if gain > len(kept)
-            else self.alone(best)
-        )
+        if gain <= len(kept) and (isinstance(best, GlmLearner) or len(scores) >= _ENOUGH_STEPS):
+            return self.alone(best)
+        return Choice([alike[each] for each in kept], weights, self.learners)
 
 
 def _mixture_weights(scores: Floats) -> Floats:
@@ -117,5 +125,5 @@ def _mixture_weights(scores: Floats) -> Floats:
     likelihoods, weights = np.exp(scores - scores.max(axis=1, keepdims=True)), np.ones(scores.shape[1])
     for _ in range(100):
         shares = likelihoods * weights
-        weights = (shares / shares.sum(axis=1, keepdims=True).clip(min=1e-300)).mean(axis=0)
-    return np.asarray(weights.clip(min=1e-6) / weights.clip(min=1e-6).sum())
+        weights = (shares / shares.sum(axis=1, keepdims=True).clip(min=1e-300)).sum(axis=0) + _PRIOR_STEPS
+    return np.asarray(weights / weights.sum())

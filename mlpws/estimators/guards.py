@@ -26,7 +26,7 @@ def guarded(data: Dataset, method: Method, law: InputLaw, scores: Scores, direct
     steps = np.arange(1, data.length + 1) if scores.steps is None else scores.steps
     start, _ = secant_steps(data, method.rate_start)
     for name, increments in _ceilings(law, direct):
-        scores = _capped(scores, name, increments.cumsum(axis=1)[:, steps - 1], data, steps, start)
+        scores = _capped(scores, name, increments, data, steps, start)
 
     to_rate = BITS_PER_NAT / (data.dt or 1.0)
     gain, stderr = mean_and_stderr(law.rival.gains.mean(axis=1) * to_rate, data.groups)
@@ -47,6 +47,8 @@ def guarded(data: Dataset, method: Method, law: InputLaw, scores: Scores, direct
     remedy = (
         "declare its law (input=...), or record more" if is_fitted else "correct the law, or use input=fitted"
     )
+    if data.quantity == "transfer_entropy" and not is_fitted:
+        remedy += ", or if the target answers within one step, use quantity=directed_information"
     finding = Finding("input_mismatch", cause, remedy, {"input_excess_bits": excess})
     return replace(scores, bound=weakest(scores.bound, "fitted-input"), findings=[finding, *scores.findings])
 
@@ -58,10 +60,12 @@ def _ceilings(law: InputLaw, direct: Floats | None) -> Iterator[tuple[str, Float
         yield "what the stimulus adds to a model of the response alone", direct * (direct.mean() > 0)
 
 
-def _capped(scores: Scores, name: str, ceiling: Floats, data: Dataset, steps: Integers, start: int) -> Scores:
+def _capped(
+    scores: Scores, name: str, increments: Floats, data: Dataset, steps: Integers, start: int
+) -> Scores:
     """A window's total also holds what its warm-up foretold, so there the part after the onset is tested too."""
     information, onset = scores.information, int(np.searchsorted(steps, start))
-    options = [ceiling]
+    options = [ceiling := increments.cumsum(axis=1)[:, steps - 1]]
     if data.folds[0].test.warmup and start:
         options.append(np.where(steps > start, ceiling + (information - ceiling)[:, [onset]], information))
     for lower in options:
@@ -76,5 +80,10 @@ def _capped(scores: Scores, name: str, ceiling: Floats, data: Dataset, steps: In
             if "mi_plain" in columns:
                 columns["mi_plain"] = columns["mi_plain"] + (lower - information).mean(axis=0)
             bound, findings = weakest(scores.bound, "fitted-input"), [*scores.findings, finding]
-            return replace(scores, information=lower, columns=columns, bound=bound, findings=findings)
+            local = increments
+            if lower is not ceiling and scores.local is not None:
+                local = np.hstack([scores.local[:, :start], increments[:, start:]])
+            return replace(
+                scores, information=lower, local=local, columns=columns, bound=bound, findings=findings
+            )
     return scores

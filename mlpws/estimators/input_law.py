@@ -1,7 +1,7 @@
 """The P(s) that each fold is marginalised over, and how far it can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +14,17 @@ from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.inputs.checks import innovations, without_outliers
-from mlpws.inputs.held import on_clock
+from mlpws.inputs.cues import is_open_loop, on_trials
 from mlpws.inputs.independence import feedback_share
 from mlpws.inputs.lattice import FLOOR
 from mlpws.inputs.protocol import InputProcess, is_built_in, sample_paths
 from mlpws.inputs.table import PathTable
 from mlpws.laws.candidate import Candidate
 from mlpws.laws.contest import Contest
+from mlpws.laws.cued import cues_for
 from mlpws.laws.discrete import MOST_LEVELS
 from mlpws.settings.inputs import FittedInput
+from mlpws.settings.quantities import RESPONSE_DELAYS
 from mlpws.trials import Trials
 from mlpws.workers import in_workers
 
@@ -60,15 +62,21 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     given, is_fitted = data.input, isinstance(data.input, FittedInput)
     if data.drawn_from_input and not isinstance(given, FittedInput):
         return InputLaw([given] * len(data.folds), "strict", [])
-    declared = None if isinstance(given, FittedInput) else _as_candidate(given)
+    declared = None if isinstance(given, FittedInput) else _as_candidate(given, data.folds[0].train)
     order = given.order if isinstance(given, FittedInput) else None
     seconds = 3e-5 * sum(split.train.steps for split in data.folds) * is_built_in(given)
 
     def judge(fold: int) -> _Outcome:
         split = data.folds[fold]
-        train, validation, test = (part.first_showings if data.is_frozen else part for part in split.parts)
+        train, validation, test = (
+            part.first_showings if data.is_frozen and not data.is_conditioned else part
+            for part in split.parts
+        )
         floor = _unfelt_noise(channels[fold], validation) if channels and is_fitted else FLOOR
-        contest = Contest(train, validation, Trials.joined([train, validation, test]), order, is_plain, floor)
+        cues = cues_for(train, RESPONSE_DELAYS[data.quantity], split.timing.feedback)
+        contest = Contest(
+            train, validation, Trials.joined([train, validation, test]), order, is_plain, floor, cues
+        )
         return _judged(contest, declared, split.test)
 
     with in_workers(judge, range(len(data.folds)), forkable_seconds=seconds) as found:
@@ -80,17 +88,18 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
     # Frames that a window shares with the one before would count twice.
     shared, paths = trials.warmup + data.overlap, trials.frame_values
-    noise = innovations(processes[0], paths, rng)[:, paths.shape[1] * shared // trials.s.shape[1] :]
-    each_step = (
-        noise
-        if trials.frames is None
-        else innovations(on_clock(processes[0], trials.frames), trials.s, rng)[:, shared:]
+    each_step = innovations(on_trials(processes[0], trials), trials.s, rng)
+    noise = trials.at_frames(each_step)[:, paths.shape[1] * shared // trials.s.shape[1] :]
+    responses = trials.x if trials.echo is None else trials.echo
+    share = feedback_share(
+        *(each[:, shared:] for each in (without_outliers(each_step), trials.for_channel.s, responses))
     )
-    share = feedback_share(without_outliers(each_step), trials.s[:, shared:], trials.x[:, shared:])
     impossible = [] if all(each.is_possible for each in outcomes) else [_impossible(is_fitted)]
-    # Under a law that cannot have made the stimulus, its innovations mean nothing.
     shift = int(np.median([split.timing.shift for split in data.folds]))
-    feedback = _feedback(0.0 if impossible else share, shift, is_fitted)
+    # Under a law that cannot have made the stimulus, its innovations mean nothing.
+    share = 0.0 if impossible else share
+    is_directed = data.quantity != "mutual_information"
+    feedback = _missed_feedback(share, is_fitted) if is_directed else _feedback(share, shift, is_fitted)
 
     is_trusted = data.input_is_exact and not is_fitted and not impossible
     description = " or ".join(dict.fromkeys(law.description for law in laws))
@@ -107,9 +116,11 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     )
 
 
-def _as_candidate(process: InputProcess) -> Candidate:
+def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:
     """The protocol does not say whether a law is discrete, but its draws do."""
-    draws = sample_paths(process, 4 * MOST_LEVELS, 2, np.random.default_rng(0))[..., 0]
+    like = replace(trials.window(0, 2)[np.arange(4 * MOST_LEVELS) % len(trials)], frames=None)
+    steps = like.s.shape[1] if not is_open_loop(process) else 2
+    draws = sample_paths(on_trials(process, like), len(like), steps, np.random.default_rng(0))[..., 0]
     return Candidate("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
 
 
@@ -122,7 +133,14 @@ def _unfelt_noise(channel: Channel, trials: Trials) -> float:
     noise = trials.s.std(axis=(0, 1)) * np.random.default_rng(0).standard_normal(trials.s.shape)
 
     def score(*stimuli: Floats) -> float:
-        return float(np.mean([channel.log_likelihood(s, trials.x)[:, trials.warmup :] for s in stimuli]))
+        return float(
+            np.mean(
+                [
+                    channel.log_likelihood(trials.with_covariates(s), trials.x)[:, trials.warmup :]
+                    for s in stimuli
+                ]
+            )
+        )
 
     whole = score(trials.s)
     allowed = min(_FELT_SHARE * (whole - score(np.roll(trials.s, 1, axis=0))), _FELT_NATS)
@@ -190,8 +208,18 @@ def _feedback(share: float, shift: int, is_fitted: bool) -> list[Finding]:
         cause += "The result still bounds the information that the two share, whichever way it flowed"
     else:
         cause += "Feedback would void the declared law, so the result is no bound"
-    remedy = "" if is_fitted else "use input=fitted"
+    remedy = "" if is_fitted else "use input=fitted, or "
+    remedy += "for the flow in one direction, use quantity=transfer_entropy"
     return [Finding("feedback", cause, remedy, {"share": share, "shift": shift})]
+
+
+def _missed_feedback(share: float, is_fitted: bool) -> list[Finding]:
+    cause = (
+        f"Past responses predict the next stimulus beyond what its {'fitted' if is_fitted else 'declared'} law "
+        f"allows for ({share:.1%} of its innovations' variance), so the result can be too high"
+    )
+    remedy = "declare the controller (input=...), or use fewer features" if is_fitted else "use input=fitted"
+    return [Finding("input_mismatch", cause, remedy, {"share": share})] if share else []
 
 
 def _same_stimulus(processes: Sequence[InputProcess]) -> list[Finding]:

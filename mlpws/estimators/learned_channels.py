@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import scipy.linalg
 
 from mlpws.channels.architecture import Architecture
 from mlpws.channels.combined import Blend, View, Viewed
@@ -40,7 +41,7 @@ class LearnedChannels:
 def learn_channels(data: Dataset, method: Method, context: Context, scoring: bool = True) -> LearnedChannels:
     """Unless they are for `scoring` the test trials, reused channels may have seen those."""
     if isinstance(method.model, SavedModel | GivenModel):
-        learned = LearnedChannels(*reused_channels(data, method.model, scoring))
+        learned = LearnedChannels(*reused_channels(data.for_channel, method.model, scoring))
     else:
         learned = _trained(data, method, method.model, context, scoring)
     # At once, so that a failed estimate loses no training.
@@ -54,13 +55,13 @@ def learn_channels(data: Dataset, method: Method, context: Context, scoring: boo
 def learn_marginals(
     data: Dataset, method: Method, like: Sequence[tuple[Architecture, View]], context: Context
 ) -> list[TrainedChannel]:
-    """For each fold, a model of the response alone."""
-    splits = [split.mapped(lambda part: replace(part, s=part.s[..., :0])) for split in data.folds]
+    """For each fold, a model of the response that sees no stimulus, but any covariates."""
+    splits = [split.mapped(lambda part: replace(part, s=part.covariates, z=None)) for split in data.folds]
     views = [View(constants=view.constants) for _, view in like]
     learners = [
         channel_learner(
             data.fold_name("marginal", fold),
-            architecture.model_copy(update={"stimulus_size": 0, "pieces": 1}),
+            architecture.model_copy(update={"stimulus_size": splits[fold].train.s.shape[2], "pieces": 1}),
             splits[fold].mapped(views[fold].of),
             method,
         )
@@ -78,7 +79,7 @@ def _trained(
 ) -> LearnedChannels:
     seconds = 1e-7 * data.folds[0].train.s.size * isinstance(model, AutoModel)
     with in_workers(lambda split: _view(split, model), data.folds, forkable_seconds=seconds) as found:
-        views = list(found)
+        views, data = list(found), data.for_channel
     folds = [
         Entries(split.mapped(view.of), data.fold_name("", fold), method)
         for fold, (split, view) in enumerate(zip(data.folds, views, strict=True))
@@ -105,10 +106,11 @@ def _view(split: Split, model: NetworkSettings | AutoModel) -> View:
         model.output in ("auto", "poisson", "bernoulli") and bool(count_output(kinds_of(x)))
     )
     view = View(constants=None if can_stay else np.where(is_constant, x[0, 0], np.nan))
-    return (
-        replace(view, projection=find_projection(split.mapped(view.of)))
-        if isinstance(model, AutoModel)
-        else view
+    projection = find_projection(split.mapped(view.of)) if isinstance(model, AutoModel) else None
+    if projection is None:
+        return view
+    return replace(
+        view, projection=scipy.linalg.block_diag(projection, np.eye(split.train.covariates.shape[2]))
     )
 
 

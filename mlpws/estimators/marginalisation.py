@@ -56,25 +56,27 @@ def marginalise(
         findings=[*law.findings, *scores.findings],
         checks=law.checks,
         power=min(each.power for each in filters),
-        is_input_gaussian=is_gaussian and data.folds[0].test.frames is None,
+        is_input_gaussian=is_gaussian and data.folds[0].test.frames is None and not data.is_conditioned,
     )
 
 
 def _tempered(data: Dataset, method: Method, filters: Sequence[ParticleFilter]) -> list[ParticleFilter]:
     """Only a channel that was learned from a short recording."""
 
-    def tempered(fold: int) -> ParticleFilter:
+    def power(fold: int) -> float:
         each, validation = filters[fold], data.folds[fold].validation
         if (
             not isinstance(each.channel, Learned)
             or validation.places is None
             or validation.steps > MOST_STEPS
         ):
-            return each
+            return each.power
         key = seeds.stream_key(method.seed, data.fold_name("power", fold))
-        return replace(each, power=best_power(each, validation, key))
+        return best_power(each, validation, key)
 
-    return [tempered(fold) for fold in range(len(filters))]
+    seconds = (data.folds[0].validation.steps <= MOST_STEPS) * all(each.is_built_in for each in filters)
+    with in_workers(power, range(len(filters)), forkable_seconds=seconds) as powers:
+        return [replace(each, power=found) for each, found in zip(filters, powers, strict=True)]
 
 
 def _chosen(
@@ -142,6 +144,7 @@ def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter
     return replace(
         scores,
         information=line.intercepts,
+        local=None,
         columns={**scores.columns, "mi_plain": plain_mean[-len(steps) :], **fit},
         ladder=Ladder(*places, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
         findings=[finding] if p_value < _POOR_FIT else [],
@@ -182,4 +185,6 @@ def _scores(filters: Sequence[Marginaliser], curves: TrialCurves, bound: Bound) 
     largest = max(with_particles, key=lambda each: each.particles)
     columns = {"ess": curves.ess.mean(axis=0), "resampled": curves.resampled.mean(axis=0)}
     scheme = largest.scheme.model_dump()
-    return Scores(curves.information, bound, (), curves.steps, columns, largest.particles, scheme)
+    return Scores(
+        curves.information, bound, (), curves.steps, columns, largest.particles, scheme, local=curves.local
+    )

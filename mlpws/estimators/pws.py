@@ -12,6 +12,7 @@ from mlpws.channels.storage import TrainedChannel
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
+from mlpws.estimators.causality import require_strictly_causal, with_covariates_checked
 from mlpws.estimators.first_filters import check_scheme, first_filters
 from mlpws.estimators.guards import guarded
 from mlpws.estimators.input_law import InputLaw, input_law
@@ -40,6 +41,7 @@ def fit(data: Dataset, method: Method, context: Context) -> Fitted:
     check_scheme(data, method)
     learned = learn_channels(data, method, context) if method.estimator.channel == "learned" else None
     seen, channels = _as_seen(data, learned) if learned else (data, [exact_channel(data)] * len(data.folds))
+    require_strictly_causal(seen, channels)
     law = input_law(seen, method.seed, isinstance(method.smc, LearnedSmc), channels if learned else ())
     marginals = _marginals(data, method, learned, context) if learned and law.is_doubtful else ()
     return Fitted(seen, law, first_filters(seen, method, law, channels, context), learned, marginals)
@@ -51,7 +53,8 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     direct = None
     if fitted.learned and fitted.marginals and scores.power == 1:
         direct = likelihood_ratios(data, fitted.learned.trained, fitted.marginals)
-    return replace(guarded(data, method, fitted.law, scores, direct), learned=fitted.learned)
+    scores = with_covariates_checked(fitted.seen, guarded(data, method, fitted.law, scores, direct))
+    return replace(scores, learned=fitted.learned)
 
 
 def exact_channel(data: Dataset) -> Channel:
@@ -66,8 +69,8 @@ def likelihood_ratios(
     """ln Q(x|s) - ln R(x) at each step of the test trials."""
     ratios = []
     for split, conditional, marginal in zip(data.folds, conditionals, marginals, strict=True):
-        s, x = split.test.s, split.test.x
-        ratio = conditional.channel.log_likelihood(s, x) - marginal.channel.log_likelihood(s[..., :0], x)
+        s, z, x = split.test.for_channel.s, split.test.covariates, split.test.x
+        ratio = conditional.channel.log_likelihood(s, x) - marginal.channel.log_likelihood(z, x)
         ratios.append(ratio[:, split.test.warmup :])
     return np.vstack(ratios)
 
@@ -94,5 +97,6 @@ def _marginals(
             return []
         affordable = max(min(train.steps // (20 * (architecture.response_size + 1)), train.s.shape[1] - 1), 1)
         lags = max(min(20, affordable), model.history_lags if isinstance(model, Windowed) else 0)
-        like.append((architecture.with_network(GlmModel(stimulus_lags=1, history_lags=lags)), each.view))
+        reach = 1 if train.z is None else model.stimulus_lags if isinstance(model, Windowed) else lags
+        like.append((architecture.with_network(GlmModel(stimulus_lags=reach, history_lags=lags)), each.view))
     return learn_marginals(data, method, like, context.quiet().unobserved())

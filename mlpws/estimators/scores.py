@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from mlpws.analysis.curves import Bound, Checks, Ladder
 from mlpws.arrays import Floats, Integers
 from mlpws.context import Context
@@ -31,6 +33,15 @@ class Scores:
     power: float = 1.0  # of the channel; with folds, the lowest
     input_excess_bits: float = 0.0
     is_input_gaussian: bool = False
+    local: Floats | None = (
+        None  # [trial, time]; what each step adds, where `information` lacks some durations
+    )
+
+    @property
+    def increments(self) -> Floats | None:
+        """What each step adds, if that is known."""
+        is_whole = self.steps is None or len(self.steps) == self.steps[-1]
+        return np.diff(self.information, axis=1, prepend=0) if is_whole else self.local
 
 
 class Stages(Protocol):

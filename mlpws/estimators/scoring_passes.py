@@ -28,12 +28,13 @@ def exact_instead(particle_filter: ParticleFilter, trials: Trials) -> KalmanFilt
 
 
 class TrialCurves(NamedTuple):
-    """All but the first are `[trial, duration]`."""
+    """The three in the middle are `[trial, duration]`."""
 
     steps: Integers
     information: Floats
     ess: Floats
     resampled: Floats
+    local: Floats  # [trial, time]
 
 
 @dataclass(frozen=True)
@@ -112,4 +113,5 @@ def _at_durations(steps: Integers, whole: FilterTrace, own: dict[int, FilterTrac
     return [
         information,
         *(np.add.reduceat(each, firsts, axis=1) / counts for each in (whole.ess, whole.resampled)),
+        whole.local,
     ]

@@ -8,9 +8,12 @@ from mlpws import seeds
 from mlpws.analysis.baseline import linear_baseline
 from mlpws.analysis.curves import Checks, Curve
 from mlpws.analysis.drift import course_of, independent_groups
+from mlpws.analysis.granger import granger_rate
+from mlpws.analysis.local import local_values
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.model_checks import with_model_checks
 from mlpws.analysis.rate import secant_rates, secant_steps
+from mlpws.analysis.significance import p_value
 from mlpws.channels.kinds import count_output, count_units, kinds_of
 from mlpws.context import Context
 from mlpws.data.dataset import Dataset
@@ -53,6 +56,7 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         None,
     )
     bends: list[Finding] = []
+    local = None
     if method.estimator.gives_rate:
         rate_start, middle = secant_steps(data, method.rate_start)
         rates = secant_rates(information, steps, rate_start, dt)
@@ -60,13 +64,20 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         if is_recorded:
             checks = replace(checks, course=course_of(rates, data.groups))
             bends = bend(data, information, steps, rate_start, middle, groups)
-    baseline = linear_baseline(_unfitted_trials(data, scores))
+        if (increments := scores.increments) is not None:
+            local = local_values(data, increments, rate_start)
+    trials = _unfitted_trials(data, scores)
+    baseline = None if data.is_conditioned else linear_baseline(trials)
+    linear = granger_rate(trials) if data.is_conditioned else baseline.rate if baseline else None
     spikes = _spikes_a_step(data)
 
     result = Estimate(
         estimator=method.estimator.name,
         dataset=data.name,
         simulated=data.simulated,
+        quantity=data.quantity,
+        covariates=data.folds[0].test.covariates.shape[2],
+        p_value=p_value(information[:, -1] - (0 if curve.bias is None else curve.bias[-1]), groups),
         mi=float(curve.mi[-1]),
         mi_stderr=float(curve.mi_stderr[-1]),
         mi_plain=None if curve.mi_plain is None else float(curve.mi_plain[-1]),
@@ -75,7 +86,7 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         rate_bits=rate,
         rate_bits_stderr=rate_stderr,
         rate_start=rate_start,
-        linear_rate_bits=baseline.rate / dt if baseline else None,
+        linear_rate_bits=None if linear is None else linear / dt,
         input_excess_bits=scores.input_excess_bits,
         bits_per_spike=rate * dt / spikes if rate is not None and spikes else None,
         time_unit="s" if data.dt else "step",
@@ -93,6 +104,7 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         curve=curve,
         checks=replace(checks, spectrum=baseline.spectrum if baseline else None),
         trial_rates=rates,
+        local=local,
         ladder=scores.ladder,
         channels=tuple(learned.trained) if learned else (),
         val_loss=learned.val_loss if learned else None,
@@ -108,7 +120,12 @@ def _with_pictures(data: Dataset, method: Method, scores: Scores) -> Checks:
     if scores.learned is None:
         return checks
     rng = seeds.generator(method.seed, "model check")
-    return with_model_checks(checks, [each.channel for each in scores.learned.trained], data.folds, rng)
+    return with_model_checks(
+        checks,
+        [each.channel for each in scores.learned.trained],
+        data.folds,
+        None if data.quantity != "mutual_information" else rng,
+    )
 
 
 def _unfitted_trials(data: Dataset, scores: Scores) -> Trials:

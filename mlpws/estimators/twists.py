@@ -9,6 +9,7 @@ from mlpws.channels.learned import Learned
 from mlpws.data.dataset import Split
 from mlpws.data.simulated import simulate
 from mlpws.errors import MlpwsError
+from mlpws.inputs.cues import is_open_loop
 from mlpws.inputs.markov import MarkovProcess
 from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.inputs.warped import warp_of, warped_paths
@@ -22,6 +23,7 @@ _USUAL_REACH = 64  # steps, back and ahead
 _MOST_INPUT_VALUES, _MOST_RESPONSE_VALUES = 256, 1000  # in one sample of the regression
 _FEWEST_STEPS, _MOST_STEPS, _MOST_VALUES = 8000, 128_000, 24_000_000  # to generate
 _STEPS_AN_UPDATE = 150
+_FEW_COLUMNS = 4  # with more, the regression is costly, and reaches only as far as was measured to matter
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,12 @@ class TwistFitter:
     def forecast(self) -> Forecast | None:
         """None if the responses admit none, as when too few are known."""
         train, channel = self.split.train, self.particle_filter.channel
-        span, (inputs, outputs) = train.s.shape[1], (train.s.shape[2], train.x.shape[2])
+        span, (inputs, outputs) = train.s.shape[1], (train.for_channel.s.shape[2], train.x.shape[2])
         remembered = channel.memory if isinstance(channel, Learned) else 0
-        reach = min(max(_USUAL_REACH, remembered + 16), span)
+        usual, timing = _USUAL_REACH, self.split.timing
+        if remembered and timing.lags and inputs + outputs > _FEW_COLUMNS:
+            usual = min(usual, 6 * (timing.memory + timing.persistence))
+        reach = min(max(usual, remembered + 16), span)
         lags = min(reach, max(_MOST_INPUT_VALUES // inputs, 1))
         horizon = min(reach - 1, _MOST_RESPONSE_VALUES // outputs)
         steps = int(np.clip(16 * len(train) * train.length, _FEWEST_STEPS, _MOST_STEPS))
@@ -65,17 +70,18 @@ class TwistFitter:
 
     def _trials(self, steps: int, length: int) -> Trials:
         trials = self._generated(steps, length)
-        return replace(trials, s=warped_paths(warp_of(self.particle_filter.process), trials.s))
+        return replace(trials, s=warped_paths(warp_of(self.particle_filter.process), trials.s)).for_channel
 
     def _generated(self, steps: int, length: int) -> Trials:
-        """An exact channel has generated the recorded trials already. They also stand in if a model runs away."""
+        """An exact channel has generated the recorded trials already. They also stand in if a model runs away,
+        and where the input depends on more than its own past."""
         process, channel, train = self.particle_filter.process, self.particle_filter.channel, self.split.train
         steps, schedule = min(steps, _MOST_VALUES // (train.s.shape[2] + train.x.shape[2])), None
         if not train.warmup and train.frames is not None and self.hold == 1:
             length, schedule = train.length, train.frames[0]
         elif not (train.warmup or isinstance(process, StateSpaceProcess | MarkovProcess)):
             length = train.length  # since the law may know the time
-        if isinstance(channel, Learned):
+        if isinstance(channel, Learned) and train.z is None and is_open_loop(process):
             count = max(steps // length, 8)
             with suppress(MlpwsError):
                 return simulate(process, channel, count, length, self.rng, self.hold, count // 2, schedule)

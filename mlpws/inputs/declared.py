@@ -8,10 +8,12 @@ import scipy.special
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.inputs import families
+from mlpws.inputs.cues import Cued, Cues
 from mlpws.inputs.lattice import FLOOR, from_spectrum
 from mlpws.inputs.levels import Alphabet
 from mlpws.inputs.markov import Automaton, MarkovProcess, distinct_levels
-from mlpws.inputs.protocol import PausableProcess
+from mlpws.inputs.protocol import InputProcess
+from mlpws.inputs.regressed import RegressedProcess
 from mlpws.inputs.renewal import renewal
 from mlpws.inputs.shuffled import ShuffledBlocks
 from mlpws.inputs.state_space import StateSpaceProcess
@@ -22,9 +24,15 @@ from mlpws.settings import inputs
 _LONGEST_DWELL = 100_000  # steps
 
 
-def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> PausableProcess:
+def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> InputProcess:
     frame = (dt or 1.0) * settings.hold
     match settings:
+        case inputs.LoopInput():
+            raise MlpwsError(
+                "input=loop is the controller of dataset=loop alone; use input=controller or input=fitted."
+            )
+        case inputs.ControllerInput():
+            return _controller(settings)
         case inputs.PulsesInput():
             return _pulses(settings, frame)
         case inputs.DosesInput():
@@ -98,6 +106,13 @@ def _in_cycles(frequencies: float | tuple[float, ...], frame: float, key: str, h
             f"input.{key} has to rise, and to stay below half the sampling rate, which is {0.5 / frame:g}."
         )
     return cycles
+
+
+def _controller(settings: inputs.ControllerInput) -> Cued:
+    parts = settings.coefficients or (0.0,), (*settings.gains, settings.offset), (settings.noise_std,)
+    on_values, on_cues, root = (np.array(each, float)[None, None] for each in parts)
+    linear = RegressedProcess(on_values, on_cues, root, np.zeros(1), root[0, 0] ** 2)
+    return Cued(linear, Cues(len(settings.gains), 1, has_covariates=False))
 
 
 def _pulses(settings: inputs.PulsesInput, frame: float) -> Automaton:

@@ -8,7 +8,15 @@ import scipy.special
 
 from mlpws.arrays import Flags, Floats, Integers, take_particles
 from mlpws.errors import MlpwsError
-from mlpws.inputs.protocol import InputProcess, NextValue, PausableProcess, PausableState, after, is_built_in
+from mlpws.inputs.protocol import (
+    CuedState,
+    InputProcess,
+    NextValue,
+    PausableProcess,
+    PausableState,
+    after,
+    is_built_in,
+)
 
 
 def on_clock(process: InputProcess, frames: Flags | None) -> InputProcess:
@@ -48,6 +56,9 @@ class HeldState:
         self.inner.advance(values, where=self._begins)
         self.showing = values
         self.time += 1
+
+    def tell(self, cues: Floats) -> None:
+        cast(CuedState, self.inner).tell(cues)
 
     def select(self, ancestors: Integers) -> None:
         self.inner.select(ancestors)

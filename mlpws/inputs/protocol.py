@@ -28,7 +28,11 @@ class NextValue(Protocol):
 
 
 class InputState(Protocol):
-    """All that the process remembers: a function of the values it was shown, and of nothing else."""
+    """All that the process remembers: a function of the values it was shown, and of nothing else.
+
+    In a closed loop it also has `observe_response(x)`, which is called with the `[trial, feature]` response
+    after each `advance`.
+    """
 
     def next_value(self) -> NextValue: ...
 
@@ -79,6 +83,13 @@ class PausableState(InputState, Protocol):
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         """Only the trials that are marked in `where` move on."""
+
+
+class CuedState(Protocol):
+    """Of a built-in process that depends on the responses or on covariates."""
+
+    def tell(self, cues: Floats) -> None:
+        """The `[trial, cue]` row that is known before the next value."""
 
 
 class PausableProcess(InputProcess, Protocol):

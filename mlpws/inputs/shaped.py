@@ -1,8 +1,9 @@
 """The general law of an input: a small network gives the distribution of each next value.
 
 It reads the last values, the surprises of a linear prediction, and two clocks: the time since the last change,
-and the time in the trial. A value either repeats the last, is one of a few that recur exactly, or comes from a
-mixture of normal distributions about the linear prediction.
+and the time in the trial. With feedback or covariates it also reads a few cues, and that prediction itself.
+A value either repeats the last, is one of a few that recur exactly, or comes from a mixture of normal
+distributions about the linear prediction.
 """
 
 from dataclasses import dataclass, field
@@ -17,7 +18,8 @@ from mlpws.arrays import Flags, Floats, Integers, take_particles
 from mlpws.inputs.gaussian import NormalValue
 from mlpws.inputs.levels import chosen, noise_for
 from mlpws.inputs.protocol import after, where_moved
-from mlpws.inputs.state_space import StateSpaceProcess, StateSpaceState
+from mlpws.inputs.regressed import RegressedProcess, RegressedState
+from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.kernels.mixtures import mixture_quantiles
 
 _HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
@@ -36,7 +38,7 @@ class Mixture(NamedTuple):
         if not missing.shape[-1]:
             return self
         missing = nn.functional.pad(missing, (0, self.means.shape[-1]))
-        return self._replace(log_chances=self.log_chances.masked_fill(missing, -1e30).log_softmax(dim=-1))
+        return self._replace(log_chances=_log_softmax(self.log_chances.masked_fill(missing, -1e30)))
 
     def log_prob(self, surprise: Tensor, hits: Tensor, log_width: Tensor) -> Tensor:
         """`hits` marks the exact values that came. These count as a density over `log_width`, in the same units."""
@@ -55,11 +57,12 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class ShapedProcess:
-    linear: StateSpaceProcess
+    linear: StateSpaceProcess | RegressedProcess
     recurring: Floats | None  # [feature, value], padded with NaN; None if no value ever comes twice
     components: int
     width: Floats  # [feature]; of a recurring value, where it has to be compared with a density
     duration: int  # of a trial, or 0 where the time means nothing
+    picks: tuple[int, ...] = ()  # the cues that it reads
     network: nn.Module = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -103,18 +106,29 @@ class _Network(nn.Module):
         hidden = nn.functional.silu(nn.functional.linear(features, first, bias))
         raw = nn.functional.linear(hidden, *head).unflatten(-1, (-1, sum(self._sizes)))
         logits, means, log_scales = raw.split(self._sizes, dim=-1)
-        return Mixture(logits.log_softmax(dim=-1), means, log_scales.clamp(-7, 7))
+        return Mixture(_log_softmax(logits), means, log_scales.clamp(-7, 7))
+
+
+def _log_softmax(logits: Tensor) -> Tensor:
+    """Over the last axis. torch is several times faster if a short axis comes first."""
+    return logits.movedim(-1, 0).contiguous().log_softmax(dim=0).movedim(0, -1)
 
 
 class ShapedState:
     def __init__(self, process: ShapedProcess, trials: int) -> None:
-        self._process, self._linear = process, StateSpaceState(process.linear, trials)
+        self._process, self._linear = process, process.linear.start(np.zeros((trials, 0, process.dimension)))
+        self._cues: Floats = np.zeros((trials, len(process.picks)))
         self._std, self._time = np.sqrt(process.linear.variance), np.zeros(trials, np.int64)
         self._last: Floats = np.full((trials, 1, process.dimension), np.nan)
         # For each feature: the last values and surprises, the surprises' mean sizes, and the time since a change.
         self._memory: Floats = np.zeros(
             (trials, 1, process.dimension, process.lags + _SURPRISES + 3), np.float32
         )
+
+    def tell(self, cues: Floats) -> None:
+        self._cues = np.arcsinh(cues[:, list(self._process.picks)])
+        if isinstance(self._linear, RegressedState):
+            self._linear.tell(cues)
 
     def features(self) -> Floats:
         """`[trial, particle, input]`."""
@@ -123,7 +137,10 @@ class ShapedState:
         if duration:
             place = np.minimum(self._time / duration, 1)[:, None] * (_TIME_BUMPS - 1)
             clocks = np.hstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS))).clip(min=0)])
-        parts = memory[..., :-1], np.log1p(memory[..., -1:])
+        parts, clocks = [memory[..., :-1], np.log1p(memory[..., -1:])], np.hstack([clocks, self._cues])
+        if isinstance(self._linear, RegressedState):
+            expected = self._linear.next_value().mean - self._process.linear.mean
+            parts.append(np.arcsinh(2 * expected / self._std))
         shared = np.broadcast_to(clocks[:, None], (*memory.shape[:2], clocks.shape[1]))
         return np.concatenate(
             [*(part.reshape(*part.shape[:2], -1) for part in parts), shared], -1, dtype=np.float32

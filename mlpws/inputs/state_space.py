@@ -55,6 +55,14 @@ class StateSpaceProcess:
         return len(self.observation)
 
     @property
+    def state_size(self) -> int:
+        return len(self.transition)
+
+    def dynamics(self, step: int) -> tuple[Floats, Floats]:
+        """The observation and transition matrices, which are the same at every step."""
+        return self.observation, self.transition
+
+    @property
     def variance(self) -> Floats:
         """The stationary variance of each feature."""
         return np.square(self.observation @ self.stationary_root).sum(axis=1)

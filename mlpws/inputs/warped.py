@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.inputs.protocol import NextValue, PausableProcess, PausableState, after, where_moved
+from mlpws.inputs.cues import Cued
+from mlpws.inputs.protocol import CuedState, NextValue, PausableProcess, PausableState, after, where_moved
 
 # How far a map goes on straight beyond its knots, in units of their range.
 _FAR = 1e6
@@ -107,6 +108,9 @@ class WarpedState:
         self.inner.advance(self.warp.forward(values, self.time), where)
         self.time = where_moved(where, self.time + 1, self.time)
 
+    def tell(self, cues: Floats) -> None:
+        cast(CuedState, self.inner).tell(cues)
+
     def select(self, ancestors: Integers) -> None:
         self.inner.select(ancestors)
 
@@ -129,6 +133,7 @@ class WarpedValue:
 
 
 def warp_of(process: object) -> Warp | None:
+    process = process.inner if isinstance(process, Cued) else process
     return process.warp if isinstance(process, WarpedProcess) else None
 
 

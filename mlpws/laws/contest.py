@@ -11,20 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from mlpws.arrays import Floats
-from mlpws.inputs.checks import innovations, is_white_noise
-from mlpws.inputs.held import on_clock
+from mlpws.inputs.checks import is_white_noise
+from mlpws.inputs.cues import Cued, Cues, Told, has_feedback, on_trials
 from mlpws.inputs.lattice import FLOOR
 from mlpws.inputs.levels import Alphabet
-from mlpws.inputs.protocol import path_log_prob
-from mlpws.inputs.warped import Warp, WarpedProcess, warped_paths
+from mlpws.inputs.protocol import InputProcess, path_log_prob
+from mlpws.inputs.warped import Warp, warped_paths
 from mlpws.laws import discrete
 from mlpws.laws.candidate import Candidate, simplest_adequate
-from mlpws.laws.gaussian import fit_autoregressive, order_of
-from mlpws.laws.network import fit_network, recurring_values
+from mlpws.laws.making import Maker, is_cued, name_of
+from mlpws.laws.network import recurring_values
 from mlpws.laws.warps import fit_timed_warp, fit_value_warp
 from mlpws.trials import Trials
 
-_MOST_VALUES, _MOST_NETWORK_FEATURES = 400_000, 8
+_MOST_VALUES, _MOST_NETWORK_FEATURES, _MOST_CUED_FEATURES = 400_000, 8, 16
 # A law has to beat a simpler one by this many standard errors, and by this share of a nat for each change.
 _SIGMAS, _MARGIN = 2.0, 0.008
 _MUCH = 0.5  # nats a step
@@ -38,6 +38,7 @@ class Contest:
     order: int | None = None  # of the one law that was asked for
     is_plain: bool = False  # whether only AR processes and Markov chains may enter
     floor: float = FLOOR  # the white noise that continuous laws hold, in standard deviations
+    cues: Cues | None = None  # what the laws may know besides the stimulus's own past
 
     @cached_property
     def ranked(self) -> list[Candidate]:
@@ -49,8 +50,13 @@ class Contest:
             if table := discrete.fit_table(*parts):
                 law = Candidate(f"a table of {len(table.paths)} whole path(s)", table, "mass")
                 entries.insert(0 if len(table.paths) <= discrete.FEW_LEVELS else len(entries), law)
-        scores = [self._frame_scores(each) for each in entries]
-        winner = entries.pop(simplest_adequate(scores, _SIGMAS, self._margin))
+        # Training data have shown that the cues matter, so a law without them has to do better to win.
+        best = max(entries, key=lambda each: np.nan_to_num(self._frame_scores(each).sum(), nan=-np.inf))
+        able = [
+            each for each in entries if isinstance(each.process, Cued) or not isinstance(best.process, Cued)
+        ]
+        scores = [self._frame_scores(each) for each in able]
+        entries.remove(winner := able[simplest_adequate(scores, _SIGMAS, self._margin)])
         return [winner, *sorted(entries, key=lambda each: -self._frame_scores(each).sum())]
 
     def beats(self, rival: Candidate, other: Candidate) -> bool:
@@ -65,10 +71,13 @@ class Contest:
 
     def log_probs(self, candidate: Candidate, trials: Trials) -> Floats:
         """`[trial, time]`. For all laws it is the chance of a value to within one resolution, so they compare."""
+        return self._log_probs(candidate, on_trials(candidate.process, trials), trials)
+
+    def _log_probs(self, candidate: Candidate, process: InputProcess, trials: Trials) -> Floats:
         values, frames = trials.s, trials.frames
         if candidate.measure == "density":
             values = self._dithered(values, trials)
-        log_probs = path_log_prob(on_clock(candidate.process, frames), values)
+        log_probs = path_log_prob(process, values)
         if candidate.measure == "mass":
             return log_probs
         begins = True if frames is None else frames | (np.arange(frames.shape[1]) == 0)
@@ -88,16 +97,20 @@ class Contest:
 
     def _continuous(self) -> Iterator[Candidate]:
         train, validation = paths = [self._dithered(each) for each in self._paths]
-        linear = fit_autoregressive(train, validation, self.order)
-        laws = [Candidate(f"AR({order_of(linear)})", linear, "density")]
+        linear = self._maker.linear(paths, self.order)
+        laws = [self._maker.candidate(name_of(linear), linear, "density")]
         yield laws[0]
-        if not self._is_open or train.shape[2] > _MOST_NETWORK_FEATURES:
+        if not self._is_open or train.shape[2] > (
+            _MOST_CUED_FEATURES if self.cues else _MOST_NETWORK_FEATURES
+        ):
             return
-        recurring = recurring_values(self._paths[0])
+        recurring, (noise, picks) = recurring_values(self._paths[0]), self._maker.leftovers(linear, train)
         # The search for a better law takes seconds, so it needs a sign that this one is wrong.
-        is_wrong = not is_white_noise(innovations(linear, train, np.random.default_rng(0)), train)
+        is_wrong = bool(picks) or not is_white_noise(
+            noise[:, self._maker.skipped :], train[:, self._maker.skipped :]
+        )
         warps: list[tuple[str, Warp]] = []
-        if is_wrong and recurring is None:
+        if is_wrong and recurring is None and train.shape[2] <= _MOST_NETWORK_FEATURES:
             warps.append(("of a rising transform", fit_value_warp(train)))
         if self._are_trials:
             timed = fit_timed_warp(train, validation, self._resolution)
@@ -105,38 +118,62 @@ class Contest:
         inner = [(linear, paths)]
         for name, warp in warps:
             warped = [warped_paths(warp, each) for each in paths]
-            inner.append((process := fit_autoregressive(*warped), warped))  # type: ignore[arg-type]
-            laws.append(Candidate(f"AR({order_of(process)}) {name}", WarpedProcess(process, warp), "density"))
+            inner.append((process := self._maker.linear(warped), warped))
+            laws.append(self._maker.candidate(f"{name_of(process)} {name}", process, "density", warp))
             yield laws[-1]
         if recurring is not None:
-            network = fit_network(linear, self._paths, recurring, self._width, self._duration)
-            yield Candidate("a network, with values that recur exactly", network, "mixed")
+            network = self._maker.network(linear, self._paths, picks, self._width, recurring)
+            yield self._maker.candidate("a network, with values that recur exactly", network, "mixed")
             return
         if not is_wrong:
             return
         best = simplest_adequate([self._frame_scores(each) for each in laws], _SIGMAS, self._margin)
         for base in dict.fromkeys((best, 0)):
-            linear, (train, validation) = inner[base]
-            network = fit_network(linear, (train, validation), None, self._width, self._duration)
-            whole = WarpedProcess(network, warps[base - 1][1]) if base else network
-            yield (law := Candidate(f"a network on top of {laws[base].description}", whole, "density"))
+            network = self._maker.network(*inner[base], picks, self._width)
+            name = f"a network on top of {laws[base].description.partition(', given')[0]}"
+            yield (
+                law := self._maker.candidate(name, network, "density", warps[base - 1][1] if base else None)
+            )
             # Where the network finds much, the warp was fitted to a poor law and may only be in its way.
             if (self._frame_scores(law) - self._frame_scores(laws[base])).mean() < _MUCH:
                 return
 
     def _discrete_network(self, alphabet: Alphabet) -> Iterator[Candidate]:
-        """Where counting cannot reach: contexts that are long, or that span several features."""
-        train = self._paths[0]
-        if alphabet.values.ndim == 1 and train.shape[2] <= _MOST_NETWORK_FEATURES and train.size > 2000:
-            linear = fit_autoregressive(self._dithered(train), self._dithered(self._paths[1]), 0)
-            levels = np.tile(alphabet.values, (train.shape[2], 1))
-            process = fit_network(linear, self._paths, levels, np.ones(len(levels)), self._duration, True)
-            yield Candidate(f"a network over {len(alphabet)} levels", process, "mass")
+        """Where counting cannot reach: contexts that are long, that span several features, or that hold cues."""
+        train, levels = self._paths[0], np.unique(alphabet.values)
+        is_large = (
+            alphabet.values.ndim == 1 and train.shape[2] <= _MOST_NETWORK_FEATURES and train.size > 2000
+        )
+        may_be_cued = (
+            self.cues and train.shape[2] <= _MOST_CUED_FEATURES and len(levels) <= discrete.FEW_LEVELS
+        )
+        if not (is_large or may_be_cued):
+            return
+        paths = [self._dithered(each) for each in self._paths]
+        linear = self._maker.linear(paths, 0)
+        picks = self._maker.leftovers(linear, paths[0])[1]
+        if is_large or is_cued(linear, picks):
+            each_feature = np.tile(levels, (train.shape[2], 1))
+            process = self._maker.network(
+                linear, self._paths, picks, np.ones(len(each_feature)), each_feature, True
+            )
+            yield self._maker.candidate(f"a network over {len(levels)} levels", process, "mass")
+
+    @cached_property
+    def _maker(self) -> Maker:
+        train, validation = self._paths
+        trials = self.train[: len(train)], self.validation[: len(validation)]
+        return Maker(trials, train.shape[1], train.shape[1] * self._are_trials, self.cues)
 
     def _frame_scores(self, candidate: Candidate) -> Floats:
         if candidate not in self._scored:
-            paths = self._paths[1]
-            self._scored[candidate] = self.log_probs(candidate, Trials(paths, paths, np.arange(len(paths))))
+            paths, process = self._paths[1], candidate.process
+            trials = Trials(paths, paths, np.arange(len(paths)))
+            if isinstance(process, Cued) and process.cues is self.cues:
+                process = Told(process.inner, self._maker.rows[1])
+            elif has_feedback(process):  # a declared one, which has no frames
+                process = on_trials(process, self.validation[: len(paths)])
+            self._scored[candidate] = self._log_probs(candidate, process, trials)[:, self._maker.skipped :]
         return self._scored[candidate]
 
     @cached_property
@@ -161,10 +198,6 @@ class Contest:
         frames, places = self.everything.frames, self.everything.places
         is_whole = places is None or not np.ptp(places[:, 1])
         return is_whole and not self.train.warmup and (frames is None or bool((frames == frames[0]).all()))
-
-    @property
-    def _duration(self) -> int:
-        return self._paths[0].shape[1] if self._are_trials else 0
 
     @property
     def _margin(self) -> float:

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from torch import Tensor, nn
 
 from mlpws.arrays import Floats
 from mlpws.descent import descend
+from mlpws.inputs.regressed import RegressedProcess
 from mlpws.inputs.shaped import Mixture, ShapedProcess
 from mlpws.inputs.state_space import StateSpaceProcess
 
@@ -39,16 +41,21 @@ def recurring_values(paths: Floats) -> Floats | None:
 
 
 def fit_network(
-    linear: StateSpaceProcess,
+    linear: StateSpaceProcess | RegressedProcess,
     paths: tuple[Floats, Floats],
     recurring: Floats | None,
     width: Floats,
     duration: int,
     is_discrete: bool = False,
+    cues: Sequence[Floats | None] = (None, None),
+    picks: tuple[int, ...] = (),
 ) -> ShapedProcess:
-    """To training and validation `paths`. A discrete stimulus takes none but its recurring values."""
-    process = ShapedProcess(linear, recurring, 0 if is_discrete else _COMPONENTS, width, duration)
-    train, validation = (_Samples.of(process, each[: 1 + _MOST_STEPS // each.shape[1]]) for each in paths)
+    """To training and validation `paths`, and their `cues`. A discrete stimulus takes none but its recurring values."""
+    process = ShapedProcess(linear, recurring, 0 if is_discrete else _COMPONENTS, width, duration, picks)
+    train, validation = (
+        _Samples.of(process, each[: 1 + _MOST_STEPS // each.shape[1]], own)
+        for each, own in zip(paths, cues, strict=True)
+    )
     network = process.network
     weights = [each for each in network.parameters() if each.ndim > 1]
 
@@ -77,9 +84,11 @@ class _Samples(NamedTuple):
     missing: Tensor  # the exact values that do not exist
 
     @classmethod
-    def of(cls, process: ShapedProcess, paths: Floats) -> "_Samples":
+    def of(cls, process: ShapedProcess, paths: Floats, cues: Floats | None) -> "_Samples":
         state, steps = process.start(paths[:, :0]), []
         for t in range(paths.shape[1]):
+            if cues is not None:
+                state.tell(cues[: len(paths), t].reshape(len(paths), -1))
             outline, values = state.outline(), paths[:, t : t + 1]
             missing = torch.from_numpy(np.isnan(outline.exact))
             steps.append((torch.from_numpy(state.features()), *outline.targets(values), missing))

@@ -1,4 +1,4 @@
-"""Pictures of the recording itself: a stretch of it, its linear information, and its rate over time."""
+"""Pictures of the recording itself: a stretch of it, its linear information, and its information over time."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import Course, Spectrum
+from mlpws.analysis.local import LocalValues
 from mlpws.arrays import Floats
 from mlpws.reporting.plots import BLUE, GREY, VERMILION, panels
 
 if TYPE_CHECKING:
     from mlpws.results.estimate import Result
 
-_MOST_STEPS = 600
+_MOST_STEPS, _MOST_POINTS = 600, 300
 
 
 def stretch_figure(result: Result, s: Floats, x: Floats) -> Figure:
@@ -45,4 +46,30 @@ def course_figure(result: Result, course: Course) -> Figure:
     axes.errorbar(quarters, course.rates, course.stderrs, fmt="o-", color=VERMILION, label="each quarter")
     axes.set(xlabel="share of the recording", ylabel=f"rate (bit/{result.time_unit})", xlim=(0, 1))
     axes.legend(frameon=False)
+    return figure
+
+
+def local_figure(result: Result, local: LocalValues) -> Figure:
+    """Means over the trials and over short spans of time. A window's onset says nothing about its time."""
+    figure, (axes,) = panels(size=(9, 3.2))
+    shown, dt = local.settled | (not result.warmup), result.curve.step_time
+    # Trials that share one running clock are laid over each other by their steps.
+    is_single = not np.ptp(local.trial)
+    time = (local.time if is_single else local.step * dt)[shown]
+    steps = np.round((time - time.min()) / dt).astype(np.int64)
+    span = steps.max() // _MOST_POINTS + 1
+    counts = np.bincount(steps // span)
+    centres, means = (
+        np.bincount(steps // span, each) / np.where(counts, counts, np.nan)
+        for each in (time, local.bits[shown] / dt)
+    )
+    axes.plot(centres, means, ".-", color=BLUE, lw=0.9, ms=2)
+    axes.axhline(result.rate_bits or 0, color=VERMILION, lw=1, label="the rate")
+    axes.axhline(0, color=GREY, lw=0.5)
+    unit = "s" if result.time_unit == "s" else "steps"
+    axes.set(
+        xlabel=f"time{'' if is_single else ' in the trial'} ({unit})",
+        ylabel=f"local rate (bit/{result.time_unit})",
+    )
+    axes.legend(frameon=False, title=f"means over {span} steps" * bool(span > 1))
     return figure

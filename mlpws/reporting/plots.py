@@ -42,6 +42,11 @@ def data_label(dataset: str, simulated: bool) -> str:
     return f"{name} (simulated)" if simulated else name
 
 
+def literal(name: object) -> str:
+    """A name of the user's, which Matplotlib must not take for mathematics."""
+    return str(name).replace("$", r"\$")
+
+
 def panels(
     rows: int = 1,
     columns: int = 1,
@@ -89,7 +94,11 @@ def curve_figure(result: Result) -> Figure:
         )
     if curve.bias is not None:
         axes.plot(curve.time, curve.bias, color=GREY, ls=":", label="of which finite-sample bias")
-    axes.set(xlabel=duration_label(result), ylabel="information I(T) (nats)", xlim=(0, None))
+    axes.set(
+        xlabel=duration_label(result),
+        ylabel=f"{result.quantity.replace('_', ' ')} I(T) (nats)",
+        xlim=(0, None),
+    )
     axes.set_title(data_label(result.dataset, result.simulated))
     axes.legend(frameon=False)
     return figure

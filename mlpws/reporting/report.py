@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from mlpws.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
-from mlpws.reporting.data_plots import course_figure, spectrum_figure, stretch_figure
+from mlpws.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
 from mlpws.reporting.observer import Epoch
 from mlpws.reporting.plots import curve_figure, png_bytes
 from mlpws.reporting.summary import Rows
@@ -99,6 +99,9 @@ def _result_sections(result: Result) -> Iterator[str]:
     if checks.course:
         text = "The errors allow for neighbouring stretches that resemble each other."
         yield _section("Is the rate steady?", text, course_figure(result, checks.course))
+    if result.local is not None and not result.simulated:
+        text = "What each moment adds to the information. local.csv has every step."
+        yield _section("Local values", text, local_figure(result, result.local))
     if curve.mi_plain is not None and curve.ess is not None and result.mi_plain != result.mi:
         text = (
             "The plain filter errs upward and the pinned one downward, and both meet as particles are added. "
@@ -115,7 +118,8 @@ def _result_sections(result: Result) -> Iterator[str]:
         scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
         text = f"The log likelihood in nats a step is {scores}. "
         if checks.recorded is None or checks.generated is None:
-            yield _section("Does the model fit?", text + "Fed its own responses, this one runs away.", None)
+            text += "Fed its own responses, this one runs away." * (result.quantity == "mutual_information")
+            yield _section("Does the model fit?", text, None)
         else:
             text += "Below, its own responses to held-out stimuli stand beside the recorded ones."
             yield _section("Does the model fit?", text, model_figure(checks.recorded, checks.generated))

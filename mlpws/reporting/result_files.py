@@ -3,11 +3,13 @@
 from dataclasses import fields
 
 from mlpws.analysis.curves import Curve, Ladder
+from mlpws.analysis.local import LocalValues
 
 CURVE_FILE = "mi_curve.csv"
+LOCAL_FILE = "local.csv"
 LADDER_FILE = "extrapolation.csv"
 
 
-def table_columns(table: Curve | Ladder) -> dict[str, list[float]]:
+def table_columns(table: Curve | Ladder | LocalValues) -> dict[str, list[float]]:
     columns = {field.name: getattr(table, field.name) for field in fields(table)}
     return {name: values.tolist() for name, values in columns.items() if values is not None}

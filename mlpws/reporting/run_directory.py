@@ -13,7 +13,7 @@ from mlpws.files import write_columns, write_json, write_text
 from mlpws.reporting.observer import EPOCH_COLUMNS, Epoch, Observer
 from mlpws.reporting.plots import curve_figure, extrapolation_figure, save_figure
 from mlpws.reporting.report import report_page
-from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE, table_columns
+from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE, LOCAL_FILE, table_columns
 from mlpws.reporting.summary import Rows
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE
@@ -49,6 +49,9 @@ class RunDirectory(Observer):
         if result.ladder is not None:
             self.on_figure("extrapolation", extrapolation_figure(result, result.ladder))
             write_columns(self._claim(LADDER_FILE), table_columns(result.ladder))
+        # A benchmark has no events to align to, and its sweeps would fill the disk.
+        if result.local is not None and not result.simulated:
+            write_columns(self._claim(LOCAL_FILE), table_columns(result.local))
         write_json(self._claim(RESULT_FILE), result.stored_fields())
         self._result = result
 

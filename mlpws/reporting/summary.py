@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from mlpws.analysis.curves import BITS_PER_NAT, Bound
 from mlpws.findings import Finding
+from mlpws.settings.quantities import LEAST_SHIFTS
 
 if TYPE_CHECKING:
     from mlpws.results.estimate import Result
@@ -26,11 +27,16 @@ def with_error(value: float, stderr: float) -> str:
     return f"{value:.{digits}f} ± {stderr:.{digits}f}"
 
 
+def p_text(p_value: float) -> str:
+    """Far out in the tail, a t-test's figure means little."""
+    return "p < 1e-06" if p_value < 1e-6 else f"p = {p_value:.2g}"
+
+
 def summary_rows(result: Result) -> Rows:
     """The number to quote and whether to trust it come first."""
     bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
     rows = [
-        ("Quote", _headline(result)),
+        ("Quote", _headline(result) + (f" of {_quantity(result)}" if _is_conditioned(result) else "")),
         ("Trust", _trust(result)),
         (
             "Information",
@@ -44,13 +50,18 @@ def summary_rows(result: Result) -> Rows:
         rows.append(
             ("Rate", rate + (f"; {result.bits_per_spike:.3g} bits a spike" if result.bits_per_spike else ""))
         )
-    if result.linear_rate_bits is not None:
+    if result.p_value is not None:
         rows.append(
-            (
-                "Baseline",
-                f"{result.linear_rate_bits:.3g} {unit} from the coherence: a bound only for a Gaussian stimulus",
-            )
+            ("Test", f"{p_text(result.p_value)} against no information, by a t-test over the test data")
         )
+    if result.linear_rate_bits is not None:
+        way = "the coherence: a bound only for a Gaussian stimulus"
+        way = (
+            "linear regressions (Granger): right only for a linear Gaussian system"
+            if _is_conditioned(result)
+            else way
+        )
+        rows.append(("Baseline", f"{result.linear_rate_bits:.3g} {unit} from {way}"))
     rows += [("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_choices(result)]
     curve = result.curve
     if curve.slope is not None and curve.slope_stderr is not None and curve.fit_p_value is not None:
@@ -60,6 +71,16 @@ def summary_rows(result: Result) -> Rows:
         rows.append(("Methods", _methods(result)))
     rows += finding_rows([finding for finding in result.findings if finding.is_note])
     return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def _is_conditioned(result: Result) -> bool:
+    return result.quantity != "mutual_information" or bool(result.covariates)
+
+
+def _quantity(result: Result) -> str:
+    return result.quantity.replace("_", " ") + f" given {result.covariates} covariate(s)" * bool(
+        result.covariates
+    )
 
 
 def _headline(result: Result) -> str:
@@ -96,7 +117,7 @@ def _choices(result: Result) -> Rows:
     elif result.mi_plain is not None and result.gap_stderr is not None:
         scored += f"; plain minus pinned: {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats"
     rows = [("Scored", scored)]
-    if result.shift:
+    if _is_shifted(result):
         verb = "follows" if result.shift > 0 else "leads"
         rows.append(("Shift", f"the response {verb} the stimulus by {_duration(result, abs(result.shift))}"))
     if result.input_law:
@@ -112,12 +133,17 @@ def _choices(result: Result) -> Rows:
 def _methods(result: Result) -> str:
     law = "a fitted" if (result.input_law or "").startswith("fitted") else "the declared"
     scored = f"in {result.folds}-fold cross-validation" if result.folds > 1 else "on held-out data"
-    shifted = f", with the response shifted by {_duration(result, result.shift)}" * bool(result.shift)
+    shifted = f", with the response shifted by {_duration(result, result.shift)}" * _is_shifted(result)
     return (
-        f"We estimated the information by ML-PWS (Reinhardt, Tkačik and ten Wolde) with mlpws, {scored}, from "
+        f"We estimated the {_quantity(result)} by ML-PWS (Reinhardt, Tkačik and ten Wolde) with mlpws, {scored}, from "
         f"{result.n_trials} {'windows' if result.warmup else 'trials'} of {_duration(result, result.length)} and "
         f"{law} law of the stimulus{shifted}, as {_headline(result)} (mean ± standard error)."
     )
+
+
+def _is_shifted(result: Result) -> bool:
+    """By more than the quantity's own definition asks."""
+    return result.shift not in (0, LEAST_SHIFTS[result.quantity])
 
 
 def _duration(result: Result, steps: int) -> str:

@@ -7,13 +7,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import Bound, Checks, Curve, Ladder
+from mlpws.analysis.local import LocalValues
 from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
+from mlpws.reporting.data_plots import local_figure
 from mlpws.reporting.observer import Observer
 from mlpws.reporting.plots import curve_figure, data_label
 from mlpws.reporting.result_files import table_columns
 from mlpws.reporting.summary import Rows, summary_rows
 from mlpws.results.outcome import Outcome, Shown
+from mlpws.settings.quantities import Quantity
 
 if TYPE_CHECKING:  # gathering a sweep needs no torch
     from mlpws.channels.storage import TrainedChannel
@@ -24,10 +28,12 @@ class Result(Shown):
     """The numbers of an estimate, as `load_result` reads them. docs/results.md explains every field.
 
     Attributes:
+        quantity: `mutual_information`, `transfer_entropy` or `directed_information`. The other fields are of that.
         mi, mi_stderr: The information in a trial of `length` steps, in nats, and its standard error.
         rate_bits, rate_bits_stderr: The information rate, in bits per `time_unit`.
         bound: In what sense `mi` is a lower bound: `strict`, `asymptotic`, `fitted-input` or `none`.
-        linear_rate_bits: The rate that the coherence of stimulus and response implies, as a baseline.
+        p_value: The chance of so high a result if there were no information, by a t-test over the test data.
+        linear_rate_bits: The rate that a linear analysis gives, as a baseline.
         input_excess_bits: By how much a rival law predicts the stimulus better than the one that was used.
         shift: The steps by which the response was found to follow the stimulus.
         findings: What the run noticed, as `Finding` objects.
@@ -48,11 +54,14 @@ class Result(Shown):
     dataset: str
     simulated: bool
     generative: bool = False
+    quantity: Quantity = "mutual_information"
+    covariates: int = 0
     mi: float
     mi_stderr: float
     mi_plain: float | None = None
     gap_stderr: float | None = None
     bound: Bound
+    p_value: float | None = None
     rate_bits: float | None = None
     rate_bits_stderr: float | None = None
     rate_start: int | None = None
@@ -78,6 +87,7 @@ class Result(Shown):
     checks: Checks = field(default_factory=Checks, repr=False, compare=False)  # not saved
     trial_rates: Floats | None = field(default=None, repr=False, compare=False)  # not saved
     ladder: Ladder | None = field(default=None, repr=False, compare=False)
+    local: LocalValues | None = field(default=None, repr=False, compare=False)
 
     def plot(self) -> Figure:
         """The information against the duration, as a Matplotlib figure to show in a notebook or `savefig`."""
@@ -86,6 +96,24 @@ class Result(Shown):
     def to_frame(self) -> pd.DataFrame:
         """The curve, with a row for each duration, as in mi_curve.csv."""
         return pd.DataFrame(table_columns(self.curve))
+
+    def local_values(self) -> pd.DataFrame:
+        """The `bits` that each scored step adds, by its `trial`, `step` and `time`, as in local.csv.
+
+        Average the `settled` rows around events. Single values are noisy, and can be negative.
+        """
+        return pd.DataFrame(vars(self._local()))
+
+    def plot_local(self) -> Figure:
+        """The local values against time: along one recording, or as the mean over trials."""
+        return local_figure(self, self._local())
+
+    def _local(self) -> LocalValues:
+        if self.local is None:
+            raise MlpwsError(
+                "This result has no local values: its estimator gives none, or they were not stored with it."
+            )
+        return self.local
 
     def title(self) -> str:
         return f"{self.estimator} on {data_label(self.dataset, False)}"

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from mlpws.analysis.curves import Curve, Ladder
+from mlpws.analysis.local import LocalValues
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE
+from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE, LOCAL_FILE
 from mlpws.results.estimate import Result
 from mlpws.resuming.status import RESULT_FILE
 
@@ -36,7 +38,12 @@ def load_result(directory: str | Path) -> Result:
             raise MlpwsError(f"The result in {directory} was written by a newer mlpws; upgrade to read it.")
         curve = _read_table(directory / CURVE_FILE, Curve)
         ladder = None if curve.slope is None else _read_table(directory / LADDER_FILE, Ladder)
-        return Result(**stored | {"findings": _findings(stored)}, curve=curve, ladder=ladder)
+        return Result(
+            **stored | {"findings": _findings(stored)},
+            curve=curve,
+            ladder=ladder,
+            local=_local(directory, stored),
+        )
     except FileNotFoundError as error:
         raise MlpwsError(
             f"{directory} holds no finished run: {Path(error.filename).name} is missing."
@@ -51,6 +58,14 @@ def _findings(stored: dict[str, Any]) -> list[Finding]:
     if stored["format"] == 1:  # which has only the sentences
         return [Finding("unclassified", text.removesuffix(".")) for text in stored.get("warnings", ())]
     return [Finding(**parts) for parts in stored["findings"]]
+
+
+def _local(directory: Path, stored: dict[str, Any]) -> LocalValues | None:
+    """A file of that name beside a result that has none is the user's own."""
+    if "quantity" not in stored or stored["simulated"] or not (directory / LOCAL_FILE).exists():
+        return None
+    table = pd.read_csv(directory / LOCAL_FILE)
+    return LocalValues(**{str(name): column.to_numpy() for name, column in table.items()})
 
 
 def _read_table(path: Path, kind: type[Table]) -> Table:

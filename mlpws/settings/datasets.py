@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings, by_name
-from mlpws.settings.sources import FileSource, SpikesSource
+from mlpws.settings.quantities import Quantity
+from mlpws.settings.sources import FileSource, Layout, SpikesSource
 
 # A standard error needs two trials.
 TrialCount = Annotated[int, Field(ge=2)]
@@ -15,6 +16,8 @@ Decay = Annotated[float, Field(gt=-1, lt=1)]
 
 class DatasetChoice(Settings):
     """Beside its own options, a dataset has a say in the rest of the job."""
+
+    quantity: Quantity = "mutual_information"
 
     usual: ClassVar[dict[str, str]] = {"input": "fitted", "model": "auto"}  # unless others are chosen
     # Defaults that it changes: always, under "", and with one choice, as under "model=lstm".
@@ -74,6 +77,16 @@ class Bimodal(Simulated):
     usual = Linear.usual
 
 
+class Loop(Simulated):
+    name: Literal["loop"] = "loop"
+    quantity: Quantity = "directed_information"
+    length: PositiveInt = 50
+    feedback: float = 1.0
+    gamma: float = 3.0
+
+    usual: ClassVar[dict[str, str]] = {"input": "loop", "model": "lstm"}
+
+
 class Example3(Simulated):
     name: Literal["example3"] = "example3"
     length: PositiveInt = 100
@@ -114,6 +127,7 @@ class Arrays(Recorded):
     name: Literal["arrays"] = "arrays"
     dt: PositiveFloat | None = None
     transform: Literal["log"] | None = None  # of the stimulus
+    layout: Layout | None = None
 
 
 class File(Recorded, FileSource):
@@ -173,7 +187,7 @@ class RetinaSim(RetinaWindows):
 
 
 DatasetSettings = Annotated[
-    Example1 | Example2 | Example3 | Linear | Bimodal | Arrays | File | Spikes | Retina | RetinaSim,
+    Example1 | Example2 | Example3 | Linear | Bimodal | Loop | Arrays | File | Spikes | Retina | RetinaSim,
     Field(discriminator="name"),
 ]
 DATASETS: dict[str, type[DatasetChoice]] = by_name(DatasetSettings)

@@ -1,6 +1,6 @@
 """The law of the input. Times are in the dataset's unit: seconds where it has `dt`, otherwise steps."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
@@ -195,6 +195,26 @@ class ShuffledInput(Declared):
     aligned: bool = False  # whether every trial begins with a block
 
 
+class ControllerInput(Settings):
+    """A linear function of the earlier stimuli and responses, plus normal noise."""
+
+    name: Literal["controller"] = "controller"
+    gains: Annotated[tuple[float, ...], Field(min_length=1)]  # on x_(t-1), x_(t-2) and so on
+    coefficients: tuple[float, ...] = ()  # on s_(t-1), s_(t-2) and so on
+    offset: float = 0.0
+    noise_std: PositiveFloat = 1.0
+
+    hold: ClassVar[float] = 1.0
+
+
+class LoopInput(Settings):
+    """The controller of the benchmark `loop`, which takes its gain from there."""
+
+    name: Literal["loop"] = "loop"
+
+    hold: ClassVar[float] = 1.0
+
+
 GaussianInput = (
     WhiteInput
     | ArInput
@@ -207,5 +227,7 @@ GaussianInput = (
     | SpectrumInput
 )
 ChainInput = LevelsInput | MarkovInput | TelegraphInput
-DeclaredInput = GaussianInput | ChainInput | PulsesInput | DosesInput | ShuffledInput
+DeclaredInput = (
+    GaussianInput | ChainInput | PulsesInput | DosesInput | ShuffledInput | ControllerInput | LoopInput
+)
 InputSettings = Annotated[FittedInput | DeclaredInput, Field(discriminator="name")]

@@ -17,7 +17,18 @@ from mlpws.settings.smc import LearnedSmc, SmcSettings
 from mlpws.settings.tasks import TaskSettings
 
 # These belong to the dataset, but stand at the top of a config.
-TOP_LEVEL = ("n_train", "n_val", "n_test", "length", "shift", "alpha", "beta", "gamma")
+TOP_LEVEL = (
+    "quantity",
+    "n_train",
+    "n_val",
+    "n_test",
+    "length",
+    "shift",
+    "alpha",
+    "beta",
+    "gamma",
+    "feedback",
+)
 
 
 class Method(Settings):
@@ -81,6 +92,19 @@ class JobSettings(Method):
             )
         if task.trains and self.has_trained_model:
             raise MlpwsError(f"A model that is trained already cannot serve task={task.name}, which trains.")
+
+    def check_conditioning(self, has_covariates: bool) -> None:
+        """What does not condition on the response's past or on covariates must not seem to."""
+        if self.dataset.quantity == "mutual_information" and not has_covariates:
+            return
+        wanted = "dataset.given" if has_covariates else f"quantity={self.dataset.quantity}"
+        for choice, is_able, other in (
+            (f"task={self.task.name}", self.task.conditions, "task=estimate"),
+            (f"estimator={self.estimator.name}", self.estimator.channel is not None, "estimator=mlpws"),
+            (f"smc={self.smc.name}", not isinstance(self.smc, LearnedSmc), "smc=auto"),
+        ):
+            if not is_able:
+                raise MlpwsError(f"{choice} does not work with {wanted}; use {other}.")
 
     def as_config(self) -> dict[str, Any]:
         """Laid out as the command line's config is."""

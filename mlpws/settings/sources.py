@@ -38,6 +38,7 @@ class Source(Settings):
     """What all files of recordings have in common."""
 
     path: Path
+    given: Names | None = None  # covariates, sampled with the stimulus
     trial: Detected = None
     time: Detected = None
     time_unit: TimeUnit | None = None

@@ -13,6 +13,7 @@ from mlpws.settings.smc import ParticleCount
 class Task(Settings):
     function: ClassVar[str]  # its name in the Python API, and that of its module in `mlpws.tasks`
     trains: ClassVar[bool] = False  # whether it makes no sense with a saved model
+    conditions: ClassVar[bool] = False  # whether it takes the directed quantities and covariates
 
     @property
     def uses_repeats(self) -> bool:
@@ -25,13 +26,13 @@ class Task(Settings):
 class EstimateTask(Task):
     name: Literal["estimate"] = "estimate"
 
-    function = "estimate"
+    function, conditions = "estimate", True
 
 
 class FitTask(Task):
     name: Literal["fit"] = "fit"
 
-    function, trains = "fit", True
+    function, trains, conditions = "fit", True, True
 
     def works_with(self, estimator: type[Estimator]) -> bool:
         return estimator.channel == "learned"

@@ -31,9 +31,9 @@ class Enumeration:
         showing = frames.cumsum(axis=1).clip(max=self.table.paths.shape[1] - 1)
         totals = np.full(showing.shape, -np.inf)
         for path, chance in zip(self.table.paths, self.table.probabilities, strict=True):
-            log_likelihood = self.power * self.channel.log_likelihood(path[showing], trials.x)
+            log_likelihood = self.power * self.channel.log_likelihood(
+                trials.with_covariates(path[showing]), trials.x
+            )
             totals = np.logaddexp(totals, log_likelihood.cumsum(axis=1) + scipy.special.xlogy(1, chance))
-        conditional = self.power * self.channel.log_likelihood(trials.s, trials.x)
-        return FilterTrace(
-            np.diff(totals, axis=1, prepend=0), conditional, np.ones_like(totals), np.zeros_like(totals)
-        )
+        conditional = self.power * self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
+        return FilterTrace.exact(np.diff(totals, axis=1, prepend=0), conditional)

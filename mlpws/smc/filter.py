@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.arrays import Flags, Floats, Integers, take_particles
 from mlpws.channels.protocol import Channel
-from mlpws.inputs.held import on_clock
+from mlpws.inputs.cues import on_trials
 from mlpws.inputs.protocol import InputProcess, is_built_in
 from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.settings.smc import Scheme
@@ -27,6 +27,13 @@ class FilterTrace:
     log_conditional: Floats  # ln Q(x_t | s_1:t, x_1:t-1) of the recorded input
     ess: Floats  # the effective sample size, as a fraction of the particles
     resampled: Floats  # 1 where the particles were resampled
+    foreseen: Floats  # under a twist, what the sum of `log_marginal` so far owes to later responses
+
+    @classmethod
+    def exact(cls, log_marginal: Floats, log_conditional: Floats) -> "FilterTrace":
+        return cls(
+            log_marginal, log_conditional, np.ones_like(log_marginal), *np.zeros((2, *log_marginal.shape))
+        )
 
     @classmethod
     def joined(cls, traces: Sequence["FilterTrace"]) -> "FilterTrace":
@@ -36,6 +43,11 @@ class FilterTrace:
     def information(self) -> Floats:
         """Each trial's estimate of I(S_1:t; X_1:t)."""
         return np.cumsum(self.log_conditional - self.log_marginal, axis=1)
+
+    @property
+    def local(self) -> Floats:
+        """What each step adds to that, with the twist taken out of the weights."""
+        return self.log_conditional - self.log_marginal + np.diff(self.foreseen, axis=1, prepend=0)
 
 
 @dataclass(frozen=True)
@@ -66,22 +78,24 @@ class ParticleFilter:
 
     def _run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
         system = _ParticleSystem(self, trials, streams, pinned)
-        trace = FilterTrace(*np.zeros((4, len(trials), trials.length)))
+        trace = FilterTrace(*np.zeros((5, len(trials), trials.length)))
         for t in range(trials.length):
             stop_if_abandoned()
             values = system.move(trials.s[:, trials.warmup + t])
-            log_likelihood = system.outputs.step(values, trials.x[:, trials.warmup + t])
+            log_likelihood = system.log_likelihood(values, trials.warmup + t)
             log_likelihood = log_likelihood if self.power == 1 else self.power * log_likelihood
             if system.slot is not None:
                 # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
                 trace.log_conditional[:, t] = log_likelihood[system.rows, system.slot]
             trace.log_marginal[:, t], trace.ess[:, t] = system.reweight(log_likelihood)
+            if pinned and self.is_twisted:
+                trace.foreseen[:, t] = system.foreseen()
             if (t + 1) % self.scheme.segment_length == 0:
                 # The allowance makes a threshold of 1 mean every step, whatever the rounding.
                 trace.resampled[:, t] = due = trace.ess[:, t] < self.scheme.ess_threshold * (1 + 1e-9)
                 system.resample(due, values)
         if not pinned:
-            recorded = self.channel.log_likelihood(trials.s, trials.x)
+            recorded = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
             trace.log_conditional[:] = self.power * recorded[:, trials.warmup :]
         return trace
 
@@ -91,18 +105,19 @@ class _ParticleSystem:
 
     def __init__(self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool) -> None:
         count, particles = len(trials), settings.particles
-        self._settings, self._streams = settings, streams
+        self._settings, self._streams, self._trials = settings, streams, trials
         self.rows = np.arange(count)
         self.slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
         self._log_weights = np.zeros((count, particles))
         self._weights, self._totals = np.ones((count, particles)), np.full(count, float(particles))
-        self._inputs = on_clock(settings.process, trials.frames).start(trials.s[:, : trials.warmup])
+        self._inputs = on_trials(settings.process, trials).start(trials.s[:, : trials.warmup])
         widening = settings.scheme.widening
         proposal = settings.proposal or (Widened(widening) if widening > 1 else None)
         self._guide = proposal.start(trials) if proposal else None
-        self.outputs = settings.channel.start(count)
+        self._log_twist: Floats = np.zeros((count, particles))
+        self._outputs = settings.channel.start(count)
         for t in range(trials.warmup):
-            self.outputs.step(trials.s[:, t : t + 1], trials.x[:, t])
+            self.log_likelihood(trials.s[:, t : t + 1], t)
         self._select(np.zeros((count, particles), np.int64))
 
     def move(self, recorded: Floats) -> Floats:
@@ -129,7 +144,17 @@ class _ParticleSystem:
         self._inputs.advance(values)
         if self._guide and (twist := self._guide.advance(values)) is not None:
             self._log_weights += twist
+            self._log_twist += twist
         return values
+
+    def log_likelihood(self, values: Floats, time: int) -> Floats:
+        return self._outputs.step(self._trials.beside_covariates(values, time), self._trials.x[:, time])
+
+    def foreseen(self) -> Floats:
+        """The log of the mean weight, over what it would be without the twist."""
+        untwisted = self._log_weights - self._log_twist
+        peaks = untwisted.max(axis=1)
+        return np.asarray(np.log(self._totals / np.exp(untwisted - peaks[:, None]).sum(axis=1)) - peaks)
 
     def reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
         """Return each trial's log mean weight, and its effective sample size as a fraction."""
@@ -165,6 +190,8 @@ class _ParticleSystem:
             self._select(ancestors)
 
     def _select(self, ancestors: Integers) -> None:
-        for state in (self._inputs, self.outputs, self._guide):
+        if self._settings.is_twisted:
+            self._log_twist = take_particles(self._log_twist, ancestors)
+        for state in (self._inputs, self._outputs, self._guide):
             if state:
                 state.select(ancestors)

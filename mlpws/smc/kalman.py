@@ -8,6 +8,8 @@ import scipy.linalg
 
 from mlpws.arrays import Floats, triangular_root
 from mlpws.channels.linear_form import LinearForm, linear_form_of
+from mlpws.inputs.cues import Cued, Cues
+from mlpws.inputs.regressed import RegressedProcess
 from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.trials import Trials
@@ -24,26 +26,39 @@ class KalmanFilter:
     It carries a square root of the covariance, which stays accurate for smooth inputs and faint noise.
     """
 
-    process: StateSpaceProcess
+    process: StateSpaceProcess | RegressedProcess
     form: LinearForm
+    cues: Cues | None = None
     name = "kalman"
 
     @classmethod
     def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "KalmanFilter | None":
         """None where it does not apply. Held frames would give every trial a covariance of its own."""
-        process, form = particle_filter.process, linear_form_of(particle_filter.channel, trials.s.shape[2])
-        if form is None or not isinstance(process, StateSpaceProcess) or trials.frames is not None:
+        process, inputs = particle_filter.process, trials.s.shape[2]
+        process, cues = (process.inner, process.cues) if isinstance(process, Cued) else (process, None)
+        form = linear_form_of(particle_filter.channel, inputs + trials.covariates.shape[2])
+        if (
+            form is None
+            or not isinstance(process, StateSpaceProcess | RegressedProcess)
+            or trials.frames is not None
+        ):
             return None
-        size = len(process.transition) + (len(form.kernel) - 1 + len(form.decays)) * process.dimension
-        form = replace(form, noise_root=form.noise_root / math.sqrt(particle_filter.power))
-        return cls(process, form) if size <= _MOST_STATE_SIZE else None
+        size = process.state_size + (len(form.kernel) - 1 + len(form.decays)) * inputs
+        # Covariates are known, so they move the recorded and the expected response alike.
+        form = replace(
+            form,
+            kernel=form.kernel[..., :inputs],
+            trace_weights=form.trace_weights[..., :inputs],
+            noise_root=form.noise_root / math.sqrt(particle_filter.power),
+        )
+        return cls(process, form, cues) if size <= _MOST_STATE_SIZE else None
 
     def run(self, trials: Trials) -> FilterTrace:
         process, form, warmup, steps = self.process, self.form, trials.warmup, self.process.kalman_steps
-        (lags, outputs, inputs), hidden = form.kernel.shape, len(process.transition)
+        (lags, outputs, inputs), hidden = form.kernel.shape, process.state_size
         kernel, noise = (
             np.hstack([*form.kernel, *form.trace_weights]),
-            form.noise(trials.s, trials.x)[:, warmup:],
+            form.noise(trials.with_covariates(trials.s), trials.x)[:, warmup:],
         )
         decays, remembered = form.decays.repeat(inputs)[:, None], (lags - 1) * inputs
 
@@ -53,23 +68,28 @@ class KalmanFilter:
             traces = decays * past[remembered:] + np.tile(value, (len(form.decays), 1))
             return kernel @ np.vstack([recent, traces]), np.vstack([recent[:remembered], traces])
 
-        def moved(state: Floats, innovation: Floats, gain: Floats) -> Floats:
+        def moved(state: Floats, innovation: Floats, step: int) -> Floats:
             """The response and the next state. Each column is one trial's mean, or one column of the root."""
-            response, past = read(process.observation @ state[:hidden] + innovation, state[hidden:])
-            return np.vstack([response, process.transition @ state[:hidden] + gain @ innovation, past])
+            observation, transition = process.dynamics(step)
+            response, past = read(observation @ state[:hidden] + innovation, state[hidden:])
+            return np.vstack([response, transition @ state[:hidden] + steps.gain[step] @ innovation, past])
 
         # The warm-up is known, so only the scored steps' inputs count, as deviations from the process's mean.
         recorded: Floats = np.zeros((remembered + len(decays), len(trials)))
         mean = np.vstack([process.start(trials.s[:, :warmup]).prediction.T, recorded])
         root: Floats = np.zeros((len(mean), 0))
         log_marginal = np.empty((len(trials), trials.length))
+        rows = self.cues.rows(trials) if self.cues else None
         for t in range(trials.length):
             stop_if_abandoned()
             step = min(warmup + t, len(steps.gain) - 1)
             innovation = np.pad(steps.root[step], ((0, 0), (root.shape[1], 0)))
-            spread = moved(np.pad(root, ((0, 0), (0, inputs))), innovation, steps.gain[step])
+            spread = moved(np.pad(root, ((0, 0), (0, inputs))), innovation, step)
             joint = triangular_root(np.hstack([np.pad(form.noise_root, ((0, len(mean)), (0, 0))), spread]))
-            expected = moved(mean, np.zeros((inputs, len(trials))), steps.gain[step])
+            drive: Floats = np.zeros((len(trials), inputs))
+            if rows is not None and isinstance(process, RegressedProcess):
+                drive = process.drive(rows[:, warmup + t].reshape(len(trials), -1), step)
+            expected = moved(mean, drive.T, step)
             response, recorded = read((trials.s[:, warmup + t] - process.mean).T, recorded)
             residual = response + noise[:, t].T - expected[:outputs]
             surprise, log_marginal[:, t] = _scored(residual, joint[:outputs, :outputs])
@@ -77,9 +97,7 @@ class KalmanFilter:
         log_conditional = _scored(noise.reshape(-1, outputs).T, form.noise_root)[1].reshape(
             log_marginal.shape
         )
-        return FilterTrace(
-            log_marginal, log_conditional, np.ones_like(log_marginal), np.zeros_like(log_marginal)
-        )
+        return FilterTrace.exact(log_marginal, log_conditional)
 
 
 def _scored(residuals: Floats, root: Floats) -> tuple[Floats, Floats]:

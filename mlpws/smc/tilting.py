@@ -25,7 +25,7 @@ _PRIOR_SHARE = 0.05
 class Tilting:
     def __init__(self, mean: Floats, std: Floats, widening: float) -> None:
         self._mean, self._std, self._widening = mean, std, widening
-        self._key: tuple[int, bytes, bytes] | None = None
+        self._key: tuple[bytes, bytes, bytes] | None = None
 
     def of(self, prior: NextValue, pull: Floats, slopes: Floats) -> NoiseLaw:
         moves = np.ones(len(pull), bool)
@@ -42,7 +42,7 @@ class Tilting:
         return Widened(1.0)
 
     def _normal(self, prior: NormalValue, pull: Floats, slopes: Floats, moves: Flags) -> "ShiftedNoise":
-        if (key := (id(slopes), prior.step.tobytes(), moves.tobytes())) != self._key:
+        if (key := (slopes.tobytes(), prior.root.tobytes(), moves.tobytes())) != self._key:
             self._key, self._matrices = key, self._normal_matrices(prior, slopes, moves)
         on_both, *shape = self._matrices
         both = np.concatenate([pull, prior.mean - self._mean], axis=2)

@@ -50,17 +50,20 @@ class Twist:
 
 class TwistState:
     def __init__(self, twist: Twist, trials: Trials) -> None:
-        self._twist, self._forecast = twist, twist.forecast
+        self._twist, self._forecast, self._trials = twist, twist.forecast, trials
         self._time, self._end, self._outputs = trials.warmup, trials.x.shape[1], trials.x.shape[2]
         self._units = self._forecast.stimulus_units
         s, x = (
-            self._units.standard(warped_paths(twist.warp, trials.s[:, : trials.warmup])),
+            self._units.standard(
+                trials.with_covariates(warped_paths(twist.warp, trials.s[:, : trials.warmup]))
+            ),
             self._forecast.response_units.standard(trials.x),
         )
         self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, self._forecast.lags - 1)
         self._learned = twist.learned.start(s, x) if twist.learned else None
         self._log_twist: Floats = np.zeros((len(trials), 1))
-        self._tilting = Tilting(*self._units, twist.widening)
+        own = trials.s.shape[2]
+        self._tilting = Tilting(self._units.mean[:own], self._units.std[:own], twist.widening)
 
     def next_noise(self, prior: NextValue) -> NoiseLaw:
         time = self._time
@@ -68,12 +71,21 @@ class TwistState:
         first = (time - terms.history) * self._outputs
         offsets = window_products(self._responses, first, terms.on_responses, terms.constant)
         self._misfits = self._recent.products(terms.on_past, offsets)
-        return self._tilting.of(prior, pulls(self._misfits, terms.on_present), terms.on_present)
+        pull, slopes = pulls(self._misfits, terms.on_present), terms.on_present
+        if (z := self._trials.z) is None:
+            return self._tilting.of(prior, pull, slopes)
+        own = self._trials.s.shape[2]
+        known = (z[:, time] - self._units.mean[own:]) / self._units.std[own:]
+        pull = pull[..., :own] - (known @ slopes[:, own:].T @ slopes[:, :own])[:, None]
+        return self._tilting.of(prior, pull, slopes[:, :own])
 
     def advance(self, values: Floats) -> Floats | None:
         if self._twist.warp:
             values = self._twist.warp.forward(values, np.array([self._time]))
-        standard, terms = self._units.standard(values), self._terms
+        standard, terms = (
+            self._units.standard(self._trials.beside_covariates(values, self._time)),
+            self._terms,
+        )
         self._recent.push(standard)
         self._time += 1
         if not self._twist.horizon:

@@ -8,6 +8,8 @@ from torch import nn
 
 from mlpws.channels.learned import Learned
 from mlpws.channels.outputs import Gaussian
+from mlpws.inputs.cues import Cued
+from mlpws.inputs.regressed import RegressedProcess
 from mlpws.inputs.shaped import ShapedProcess
 from mlpws.inputs.state_space import StateSpaceProcess
 from mlpws.inputs.warped import WarpedProcess
@@ -32,12 +34,15 @@ def step_seconds(particle_filter: ParticleFilter) -> float:
     if isinstance(channel, Learned):
         outputs = [each.output for each in channel.members if not isinstance(each.output, Gaussian)]
         values += sum(12 * each.n_parameters for each in outputs if each.continuous)
+    process = process.inner if isinstance(process, Cued) else process
     if isinstance(process, WarpedProcess):
         process, values = process.inner, values + 30 * process.dimension
     if isinstance(process, ShapedProcess):
-        process, values = process.linear, values + 200 * process.dimension
+        process, values = process.linear, values + 300 * process.dimension
     if isinstance(process, StateSpaceProcess):
         values += len(process.transition) + process.transition.astype(bool).sum() // 10
+    if isinstance(process, RegressedProcess):
+        values += 2 * process.state_size
     if isinstance(proposal, Twist):
         products, values = products + proposal.products, values + proposal.forecast.lags * process.dimension
     return float(_STEP + _PRODUCT * products + _STORED_VALUE * values)

@@ -1,10 +1,13 @@
 """Ending a sweep with one table and one plot."""
 
 from mlpws.files import write_columns
+from mlpws.reporting.observer import labelled
+from mlpws.reporting.pair_plots import pair_rows, pairs_figure
 from mlpws.reporting.plots import save_figure
-from mlpws.reporting.summary import with_error
+from mlpws.reporting.summary import format_rows, with_error
 from mlpws.settings.run import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
+from mlpws.sweeps.pairs import pairs_of
 from mlpws.sweeps.plot import sweep_figure
 from mlpws.sweeps.table import Row, SweepTable, read_sweep
 
@@ -15,11 +18,22 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
     """Write sweep.csv and sweep.png, say what they hold, and pass them on to W&B if that is the `logger`."""
     table, picture = read_sweep(sweep), sweep.path / "sweep.png"
     write_columns(sweep.path / "sweep.csv", table.columns)
-    if figure := sweep_figure(table):
+    if (pairs := pairs_of(table)) is not None:
+        write_columns(
+            sweep.path / "pairs.csv", labelled(pairs.astype(object).where(pairs.notna(), None), False)
+        )
+    if figure := sweep_figure(table) if pairs is None else pairs_figure(pairs):
         save_figure(figure, picture)
     else:
         picture.unlink(missing_ok=True)
     print("\n".join(_lines(sweep, table, drawn=figure is not None)), flush=True)
+    if pairs is not None:
+        print(
+            format_rows(
+                f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})",
+                pair_rows(pairs),
+            )
+        )
     if logger and logger.name == "wandb":
         from mlpws.reporting.wandb_run import log_sweep, wandb_run
 

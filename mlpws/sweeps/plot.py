@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlpws.reporting.plots import BLUE, PALETTE, draw_band, panels
+from mlpws.reporting.plots import BLUE, PALETTE, draw_band, literal, panels
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.table import SweepTable
 
@@ -95,8 +95,4 @@ def _is_numeric(values: pd.Series) -> bool:
 
 
 def _places(values: pd.Series) -> pd.Series:
-    return (
-        values.astype(float)
-        if _is_numeric(values)
-        else values.map(lambda text: str(text).replace("$", r"\$"))
-    )
+    return values.astype(float) if _is_numeric(values) else values.map(literal)

@@ -17,7 +17,7 @@ from mlpws.sweeps.directory import SweepDirectory
 
 _RESULT_FIELDS = (
     *("estimator", "dataset", "simulated", "mi", "mi_stderr", "mi_plain", "bound"),
-    *("rate_bits", "rate_bits_stderr", "time_unit", "n_trials", "particles"),
+    *("rate_bits", "rate_bits_stderr", "time_unit", "n_trials", "particles", "quantity", "p_value"),
 )
 _SUMMARY_FIELDS = {
     "fit.json": ("simulated", "val_loss"),

@@ -13,6 +13,7 @@ from mlpws.workers import single_threaded_blas
 
 def run_task(data: Dataset, settings: JobSettings, context: Context) -> Outcome:
     settings.check_combination()
+    settings.check_conditioning(has_covariates=data.folds[0].test.z is not None)
     check_scorable(data, settings)
     task = import_module(f"mlpws.tasks.{settings.task.function}")
     with plain_modes(), single_threaded_blas():

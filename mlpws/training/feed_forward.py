@@ -1,29 +1,24 @@
-"""Fitting a GLM with any output, or a network with hidden layers, starting from a solved linear model.
-
-Neither sees the lags one by one, which would take too many weights. They see what the linear model makes of
-them, the few lags that tell most, and smooth averages over ever longer stretches of the past.
-"""
+"""Fitting a GLM with any output, or a network with hidden layers, starting from a solved linear model."""
 
 import copy
 import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.linalg
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Floats, spread_indices
+from mlpws.arrays import Flags, Floats, Integers, spread_indices
 from mlpws.channels.architecture import Architecture
 from mlpws.channels.glm import Glm, Mlp
 from mlpws.channels.learned import LearnedChannel
 from mlpws.data.dataset import Split
 from mlpws.descent import descend
 from mlpws.settings.models import GlmModel, TrainerSettings
+from mlpws.training.features import feature_basis
 from mlpws.training.glm import GlmLearner, SolvedLearner
 from mlpws.trials import Trials
 
-_WIDENING = 1.45  # from one average to the next
 _MOST_PRODUCTS, _MOST_DESIGN_VALUES = 6e7, 40_000_000  # in one pass over the samples
 _STEPS_A_ROUND, _SETTLED = 10, 3e-4
 # The most rounds, and how many may fail to improve. A GLM that only tries an output in a contest gets fewer.
@@ -43,12 +38,17 @@ class FeedForwardLearner(SolvedLearner):
         settings: TrainerSettings,
         seed: int,
         linear: GlmLearner | None = None,
+        relevant: Flags | None = None,
     ) -> None:
-        """`linear` has the same regressors."""
+        """`linear` has the same regressors.
+
+        With `relevant` features, each column that the stimulus drives gets hidden units of its own, which read
+        only those.
+        """
         super().__init__(name, architecture, split, settings, seed)
         # In a list, or torch would take it for a part of this module.
         self._linear = [linear or GlmLearner(name, architecture.linear_model(), split, settings, seed)]
-        self._strongest = split.timing.strongest
+        self._strongest, self._relevant = split.timing.strongest, relevant
         self._rounds = _TRIAL_ROUNDS if linear and isinstance(architecture.model, GlmModel) else _ROUNDS
 
     @property
@@ -59,10 +59,8 @@ class FeedForwardLearner(SolvedLearner):
         (linear,), channel = self._linear, self.channel
         if not linear.losses:
             linear.solve(lambda *_: None)
-        network = channel.network
-        assert isinstance(network, Glm)
-        basis = np.hstack([_drives(linear.channel), _averages(network, self._strongest)])
-        fit = _Fit(channel, linear.channel, basis, self.data.parts, self.seed)
+        basis = feature_basis(linear.channel, self._strongest)
+        fit = _Fit(channel, linear.channel, basis, self.data.parts, self.seed, self._relevant)
         self.untrained_loss = self.best_loss = fit.loss(1)
         kept, failures, (most, patience) = copy.deepcopy(fit.state_dict()), 0, self._rounds
         rounds = descend(
@@ -90,6 +88,7 @@ class _Fit(nn.Module):
         basis: Floats,
         parts: Sequence[Trials],
         seed: int,
+        relevant: Flags | None,
     ) -> None:
         super().__init__()
         self.channel, network = channel, channel.network
@@ -120,11 +119,14 @@ class _Fit(nn.Module):
         else:
             start[:drives, :size] = std[:drives, None] * np.vstack([np.eye(size)] * 2)
             start[-1, :size] = mean[:size] + mean[size:drives] + linear.network.linear.bias.detach().numpy()
-        self._start = torch.from_numpy(start).float()
+        reads = np.ones(start.shape, bool)
+        if relevant is not None:
+            start[:drives, :size] *= relevant[:drives]
+            reads = _separate(network, output.owners, relevant)
+        self._start, self._reads = torch.from_numpy(start).float(), torch.from_numpy(reads)
         generator = torch.Generator().manual_seed(seed)
-        random = (
-            torch.randn(start.shape, generator=generator, dtype=torch.float32) / min(len(start), 16) ** 0.5
-        )
+        random = torch.randn(start.shape, generator=generator, dtype=torch.float32) * self._reads
+        random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
         self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
         for layer in network.reading_layers():
             layer.requires_grad_(False)
@@ -156,25 +158,18 @@ class _Fit(nn.Module):
             layer.bias.copy_(weights[:, -1])
 
     def _loss(self, part: int) -> Tensor:
-        raw = self.network.finish(self._inputs[part] @ (self._start + self.weights))
+        raw = self.network.finish(self._inputs[part] @ (self._start + self.weights * self._reads))
         return -self.channel.log_prob(raw, self._targets[part]).mean()
 
 
-def _drives(linear: LearnedChannel) -> Floats:
-    """`[regressor, drive]`: what the stimulus adds to each column's prediction, and then what the history does."""
-    network = linear.network
-    assert isinstance(network, Glm)
-    weights = network.linear.weight[: linear.output.dimension].detach().double().numpy().T
-    is_stimulus = np.tile([True, False], 2).repeat(np.diff(network.firsts))[:, None]
-    return np.hstack([weights * is_stimulus, weights * ~is_stimulus])
-
-
-def _averages(network: Glm, strongest: Sequence[int]) -> Floats:
-    """`[regressor, input]`. The traces pass as they are."""
-    blocks = []
-    for kind, (signals, lags) in enumerate(network.shapes):
-        knots = {0, lags - 1, *(lag for lag in strongest if kind == 0 and lag < lags)}
-        knots |= {round(_WIDENING**power) for power in range(30) if _WIDENING**power < lags - 1}
-        tents = [np.interp(np.arange(lags)[::-1], sorted(knots), each) for each in np.eye(len(knots))]
-        blocks.append(np.kron(np.eye(signals), np.eye(lags) if kind > 1 else np.column_stack(tents)))
-    return np.asarray(scipy.linalg.block_diag(*blocks))
+def _separate(network: Glm, owners: Integers, relevant: Flags) -> Flags:
+    """Cut the network into one for each driven column, and return which input may reach which row."""
+    assert isinstance(network, Mlp)
+    driven = np.flatnonzero(relevant.diagonal())
+    units = driven.repeat(network.second.in_features // len(driven))
+    for layer, rows in ((network.second, units), (network.head, owners)):
+        links = torch.from_numpy(rows[:, None] == units)
+        layer.weight.data *= links * len(driven) ** 0.5
+        layer.weight.register_hook(links.mul)
+    rows = np.r_[owners, units]
+    return np.vstack([relevant[:, rows], np.ones(len(rows), bool)])

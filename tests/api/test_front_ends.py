@@ -44,6 +44,7 @@ REQUIRED = {
     "input=spectrum": {"frequencies": [0, 0.1], "power": [1, 1]},
     "input=pulses": {"shortest": [1, 2], "dwell": [3, 4]},
     "input=doses": {"doses": [1, 2]},
+    "input=controller": {"gains": [1]},
     "input=shuffled": {"levels": [1, 2]},
 }
 GROUPS = "dataset", "input", "model", "estimator", "smc", "task"
@@ -126,7 +127,9 @@ TASK_OPTIONS = {
 }
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(
+    "task", [pytest.param(task, marks=[pytest.mark.slow] * (task in ("cells", "capacity"))) for task in TASKS]
+)
 def test_every_task_gives_the_same_files_and_can_show_itself(program, tmp_path, task):
     options, words = TASK_OPTIONS[task]
     common = "seed=2 trainer.max_epochs=1 trainer.threads=1 smc.particles=8"

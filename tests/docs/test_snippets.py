@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
 SMALL = {
     "": "n_train=16 n_val=8 n_test=20 length=4",
-    "dataset=(file|spikes)": "dataset.cross_fit=false model=glm smc.particles=2",
+    "dataset=(file|spikes)|^pairs ": "dataset.cross_fit=false model=glm smc.particles=2",
     "(dataset|experiment)=retina": "dataset.neurons=4 length=60 trainer.threads=1 smc.particles=2",
 }
 EXTRA = {
@@ -82,7 +82,11 @@ def test_commands(program, page, block):
 def test_python(page, block, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     trials = LinearSystem().trials(12, 20)
-    small = re.sub(r"(estimate\(s, x.*)\)", r'\1, trainer={"max_epochs": 1}, cross_fit=False)', block)
+    small = re.sub(
+        r"(estimate\(s, x.*|transfer_entropy\(source.*?)\)",
+        r'\1, trainer={"max_epochs": 1}, cross_fit=False)',
+        block,
+    )
     exec(small, names := {"s": trials.s, "x": trials.x})
     assert np.isfinite(names["result"].mi)
     assert "nats" in capsys.readouterr().out

@@ -5,6 +5,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from experiments.__main__ import HERE, NAMES, redraw
+from experiments.transfer.signals import write_signals
 from hydra_plugins.mlpws_grids import expanded, parsed
 from mlpws import load_result
 from mlpws.cli.packaged_config import CONF
@@ -27,6 +28,7 @@ SMALL_SIZES = {
     "example2_alpha": f"{TINY} alpha=1",
     "example2_beta": f"{TINY} estimator=pws,gaussian beta=1,5",
     "example3": f"{TINY} seed=0 estimator=pws,mlpws,smile",
+    "transfer": "model=glm dataset.cross_fit=false",
     "bias": f"{RETINA} dataset.repeats=4 smc.particles=16",
     "retina": f"{RETINA} dataset.repeats=4 smc.particles=4 {RETINA_JOBS}",
     "retina_training": f"{RETINA} dataset.repeats=4 seed=0 n_train=20 task.train_sizes=[8]",
@@ -41,6 +43,9 @@ SMALL_SIZES = {
     ],
 )
 def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
+    if name == "transfer":  # the tests do not install infomeasure, so its table stays empty
+        write_signals(tmp_path / "outputs/transfer", 1000)
+        (tmp_path / "outputs/transfer/ksg.csv").write_text("file,ksg,ksg_seconds\n")
     assert program.call(f"-m experiment={name}", SMALL_SIZES[name]) == 0, program.err
     redraw(name, program.directory, tmp_path / "made")
     made, kept = (

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from mlpws.kernels import compiling
 from mlpws.kernels.compiling import compiled
 
@@ -14,6 +16,7 @@ def test_a_kernel_runs_where_it_cannot_be_cached():
     assert compiled()(scope["double"])(4) == 8
 
 
+@pytest.mark.slow
 def test_the_network_kernels_hold_on_a_processor_without_wide_vectors(tmp_path):
     here = Path(__file__).parent
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}

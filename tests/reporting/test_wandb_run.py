@@ -75,6 +75,7 @@ def test_the_environment_sets_the_mode_and_the_command_line_wins(program, monkey
     assert OfflineRun(program.directory).exit_code == 0
 
 
+@pytest.mark.slow
 def test_online_mode_reaches_the_server_and_reports_a_refusal(run_script, requests_seen, monkeypatch):
     monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
     monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")

@@ -36,6 +36,7 @@ def count_calls(monkeypatch, kind, method):
     return calls
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_keeps_its_finished_jobs(program, tmp_path):
     options = "estimator=pws dataset=linear n_test=20 logger=csv -m alpha=1,2,3,4"
     kill_when(tmp_path, options, "outputs/*/*/0/result.json")

@@ -34,12 +34,13 @@ def check_against_serial(program, run_script, tmp_path, launcher):
         assert int(re.search(r"on (\d+) thread", report.read_text())[1]) <= max(os.cpu_count() // 2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "launcher",
     [
         "joblib hydra.launcher.n_jobs=2",
-        pytest.param("submitit_local", marks=pytest.mark.slow),
-        pytest.param("ray_local +hydra.launcher.ray.init.num_cpus=2", marks=pytest.mark.slow),
+        "submitit_local",
+        "ray_local +hydra.launcher.ray.init.num_cpus=2",
     ],
     ids=["joblib", "submitit", "ray"],
 )

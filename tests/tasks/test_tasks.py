@@ -191,6 +191,7 @@ def test_a_task_that_cannot_run_says_why(program, options, cause):
     assert cause in program.error(options)
 
 
+@pytest.mark.slow
 def test_cells_can_validate_every_model_as_task_validate_would(program):
     assert program.call(RETINA, "task=validate dataset.overlap=0 trainer.patience=10 dataset.neurons=6") == 0
     alone = read(program, "validation.csv")

@@ -7,6 +7,7 @@ shift: null  # steps by which the response follows the stimulus; negative if it 
 
 dataset:
   path: ???
+  given: null  # covariates to condition on: a column or array, or a list of them
   warmup: null  # steps of true past before each window
   cross_fit: null  # score every stretch, each by a model that never saw it
   transform: null  # log: take the stimulus's logarithm

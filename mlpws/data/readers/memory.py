@@ -1,6 +1,7 @@
 """Read arrays in memory. torch and pandas are recognised by their methods, so neither is imported."""
 
 import math
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 from mlpws.data.readers import limits
 from mlpws.data.readers.clock import measure_clock
 from mlpws.data.readers.contents import Values
-from mlpws.data.readers.layout import FEW_STEPS, check_aligned, infer_layout, side_by_side, to_signal
+from mlpws.data.readers.layout import AXES, check_aligned, infer_layout, side_by_side, to_signal
 from mlpws.data.readers.numbers import to_floats
+from mlpws.data.readers.orientation import rows_are_steps
 from mlpws.data.readers.segments import split_at_gaps, transformed
 from mlpws.data.readers.times import to_times
 from mlpws.data.readers.trials import Signal
@@ -21,47 +23,59 @@ from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 
 _SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], with a first axis of length 1 for one recording"
+_LAYOUT_REMEDY = "to settle it, set dataset.layout=[trial,time] or dataset.layout=[time,feature]"
 _INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 
 
-def from_arrays(s: Any, x: Any, dt: float | None, transform: str | None = None) -> Recording:
-    """Each of `s` and `x` is `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of trials.
+def from_arrays(
+    s: Any,
+    x: Any,
+    dt: float | None,
+    transform: str | None = None,
+    given: Any = None,
+    layout: Sequence[str] | None = None,
+) -> Recording:
+    """Each of `s`, `x` and `given` is `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of trials.
 
-    A trial in a list, like a pandas Series or DataFrame, is `[time]` or `[time, feature]`.
+    A trial in a list, like a pandas Series or DataFrame, is `[time]` or `[time, feature]`. `given` may
+    also hold several such signals by name.
     """
     dt = checked_dt(dt)
-    named = [("s", _as_values(s, "s")), ("x", _as_values(x, "x"))]
-    layout, findings = infer_layout(named, _SHAPE_REMEDY)
-    stimulus, response = (
+    covariates = given if isinstance(given, Mapping) else {} if given is None else {"given": given}
+    labelled = [("s", s), ("x", x), *covariates.items()]
+    named, sources = (
+        [(str(label), _as_values(data, label)) for label, data in labelled],
+        [data for _, data in labelled],
+    )
+    layout, findings = (layout, []) if layout else _likely_layout(named)
+    stimulus, *others = (
         _with_column_names(
             side_by_side([to_signal(label, values, layout, _SHAPE_REMEDY)], _SHAPE_REMEDY), data
         )
-        for (label, values), data in zip(named, (s, x), strict=True)
+        for (label, values), data in zip(named, sources, strict=True)
     )
-    check_aligned(stimulus, response, _SHAPE_REMEDY)
-    trials, longest = len(stimulus.trials.lengths), int(stimulus.trials.lengths.max())
-    if longest < min(FEW_STEPS, trials) and all(isinstance(v, list) or v.ndim == 2 for _, v in named):
-        doubt = f"s and x have {trials} rows of length {longest}, which could be trials or steps"
-        if longest == 1:
-            raise MlpwsError(f"{doubt}; {_SHAPE_REMEDY}.")
-        findings.append(
-            Finding(
-                "assumed_layout",
-                f"{doubt}, and were read as trials",
-                f"to settle it, {_SHAPE_REMEDY}",
-                {"trials": trials, "steps": longest},
-            )
-        )
+    for other in others:
+        check_aligned(stimulus, other, _SHAPE_REMEDY)
 
-    jumps = untimed = None
-    if (index := _shared_index(s, x)) is not None and len(index) == len(stimulus.values):
+    jumps = times = unit = None
+    if (index := _shared_index(sources)) is not None and len(index) == len(stimulus.values):
         times, in_seconds = to_times(index, "the index")
         clock = measure_clock(times, stimulus.trials, "the index", _INDEX_REMEDY)
         clock.require_even("the index", stimulus.trials)
-        jumps, untimed = clock.jumps, np.isnan(times)
+        jumps, unit = clock.jumps, 1.0 if in_seconds else dt and dt / clock.step
         dt = clock.agreed_dt(1.0, dt, "the index", "dt") if in_seconds else dt
-    segments, gaps = split_at_gaps(transformed(stimulus, transform), response, jumps, untimed)
-    return Recording(segments, dt, (*findings, *gaps))
+    response, *z = others
+    signals = [transformed(stimulus, transform), response, *([side_by_side(z, _SHAPE_REMEDY)] if z else [])]
+    return split_at_gaps(signals, dt, findings, jumps, times, unit)
+
+
+def _likely_layout(named: Sequence[tuple[str, Values]]) -> tuple[Sequence[str], list[Finding]]:
+    layout, findings = infer_layout(named, _SHAPE_REMEDY)
+    matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
+    if layout != AXES or len(matrices) < len(named):
+        return layout, findings
+    are_steps, findings = rows_are_steps(matrices, _LAYOUT_REMEDY)
+    return AXES[are_steps:], findings
 
 
 def checked_dt(dt: Any) -> float | None:
@@ -81,7 +95,8 @@ def _as_values(data: Any, label: str) -> Values:
     if (is_ragged or isinstance(data, list | tuple)) and len(data) and _is_series(data[0]):
         trials = [_as_array(trial, label) for trial in data]
         limits.check_size(label, sum(trial.size for trial in trials), limits.MAX_VALUES, "values")
-        return trials
+        is_matrix = len(trials) > 1 and {each.shape for each in trials} == {(len(trials[0]),)}
+        return np.stack(trials) if is_matrix else trials
     return _as_array(data, label)
 
 
@@ -117,14 +132,18 @@ def _with_column_names(signal: Signal, data: Any) -> Signal:
     return Signal(signal.values, [f"column {quoted(name)}" for name in data.columns], signal.trials)
 
 
-def _shared_index(s: Any, x: Any) -> NDArray[Any] | None:
+def _shared_index(sources: list[Any]) -> NDArray[Any] | None:
     """The times or row numbers of pandas input, which show the gaps that `dropna` and filters leave."""
-    parts = [data if isinstance(data, list | tuple) else [data] for data in (s, x)]
+    parts = [data if isinstance(data, list | tuple) else [data] for data in sources]
     indexes = [[trial.index for trial in trials] for trials in parts if all(map(_is_pandas, trials))]
     if not indexes:
         return None
-    if not all(ours.equals(theirs) for ours, theirs in zip(indexes[0], indexes[-1], strict=False)):
-        raise MlpwsError("s and x have different indexes; align them, or pass their values with to_numpy().")
+    if not all(
+        ours.equals(theirs) for other in indexes for ours, theirs in zip(indexes[0], other, strict=False)
+    ):
+        raise MlpwsError(
+            "The signals have different indexes; align them, or pass their values with to_numpy()."
+        )
     if any(index.nlevels > 1 for index in indexes[0]):
         raise MlpwsError(f"The index has several levels, which may mark trials; {_INDEX_REMEDY}.")
     stamps = [

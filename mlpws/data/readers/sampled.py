@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mlpws.data.readers.clock import DT_TOLERANCE, Clock, measure_clock
 from mlpws.data.readers.columns import CLOCK_REMEDY, counter_findings, load_columns
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES
@@ -19,7 +17,12 @@ from mlpws.settings.sources import FileSource
 
 
 def read_file(source: FileSource) -> Recording:
-    hints = Hints((*source.stimulus, *source.response), source.sheet, source.encoding, source.decimal)
+    hints = Hints(
+        (*source.stimulus, *source.response, *(source.given or ())),
+        source.sheet,
+        source.encoding,
+        source.decimal,
+    )
     with open_contents(source.path, hints) as contents:
         if contents.kind == "nwb":
             raise MlpwsError(
@@ -27,10 +30,11 @@ def read_file(source: FileSource) -> Recording:
             )
         stimulus = contents.select(source.stimulus, "stimulus")
         response = contents.select(source.response, "response")
-        time = contents.detect(source.time, "time", TIME_NAMES, stimulus + response)
-        trial = contents.detect(source.trial, "trial", TRIAL_NAMES, stimulus + response)
-        columns = load_columns(contents, [stimulus, response], time, trial, source)
-    s, x = columns.signals
+        given = contents.select(source.given, "given") if source.given else []
+        time = contents.detect(source.time, "time", TIME_NAMES, stimulus + response + given)
+        trial = contents.detect(source.trial, "trial", TRIAL_NAMES, stimulus + response + given)
+        columns = load_columns(contents, [stimulus, response, *[given] * bool(given)], time, trial, source)
+    s, x, *z = columns.signals
     findings = columns.findings + counter_findings(s) + counter_findings(x)
     s = transformed(s, source.transform)
     if time is None or columns.times is None:
@@ -39,8 +43,7 @@ def read_file(source: FileSource) -> Recording:
                 f"dataset.time_unit is set but no time column was found in {contents.file}; "
                 "name it with dataset.time, or give the step in seconds with dataset.dt instead."
             )
-        segments, gaps = split_at_gaps(s, x)
-        return Recording(segments, source.dt, (*findings, *gaps))
+        return split_at_gaps([s, x, *z], source.dt, findings)
 
     clock = measure_clock(columns.times, s.trials, time.label, CLOCK_REMEDY)
     clock.require_even(time.label, s.trials)
@@ -49,8 +52,8 @@ def read_file(source: FileSource) -> Recording:
         dt = clock.agreed_dt(SECONDS_IN[unit], dt, time.label, "dataset.dt")
     else:
         findings += _unitless_findings(clock, dt, time.label)
-    segments, gaps = split_at_gaps(s, x, clock.jumps, np.isnan(columns.times))
-    return Recording(segments, dt, (*findings, *gaps))
+    seconds = SECONDS_IN[unit] if unit else dt and dt / clock.step
+    return split_at_gaps([s, x, *z], dt, findings, clock.jumps, columns.times, seconds)
 
 
 def _unitless_findings(clock: Clock, dt: float | None, label: str) -> list[Finding]:

@@ -1,13 +1,15 @@
 """From aligned signals to a recording: refuse what is unusable, and split at gaps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpws.arrays import Floats
 from mlpws.data.readers.trials import Signal
 from mlpws.data.readers.wording import counted
-from mlpws.data.recording import Segment
+from mlpws.data.recording import Origins, Recording, Segment
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 
@@ -24,29 +26,38 @@ def transformed(stimulus: Signal, transform: str | None) -> Signal:
 
 
 def split_at_gaps(
-    s: Signal, x: Signal, jumps: NDArray[np.bool_] | None = None, untimed: NDArray[np.bool_] | None = None
-) -> tuple[tuple[Segment, ...], list[Finding]]:
-    """The segments, and findings. A gap lies before each step in `jumps`; steps in `untimed` are missing."""
-    require_no_infinity(s)
-    require_no_infinity(x)
-    missing = np.asarray(np.isnan(s.values).any(axis=1) | np.isnan(x.values).any(axis=1))
-    if untimed is not None:
-        missing |= untimed
+    signals: Sequence[Signal],
+    dt: float | None,
+    noticed: Sequence[Finding],
+    jumps: NDArray[np.bool_] | None = None,
+    times: Floats | None = None,
+    unit: float | None = None,
+) -> Recording:
+    """From the stimulus, the response and any covariates.
+
+    A gap lies before each step in `jumps`, and where `times` are NaN. Their `unit` is in seconds.
+    """
+    s, x, *given = signals
+    missing = np.zeros(len(s.values), bool) if times is None else np.isnan(times)
+    for signal in signals:
+        require_no_infinity(signal)
+        missing |= np.isnan(signal.values).any(axis=1)
     breaks = s.trials.first_steps() if jumps is None else s.trials.first_steps() | jumps
     edges = np.append(np.flatnonzero(breaks | np.diff(missing, prepend=False)), len(missing))
     usable = ~missing[edges[:-1]]
     starts, stops = edges[:-1][usable], edges[1:][usable]
     if missing.any() and not (stops - starts > 1).any():
-        counts = np.concatenate([np.isnan(signal.values).sum(axis=0) for signal in (s, x)])
+        counts = np.concatenate([np.isnan(signal.values).sum(axis=0) for signal in signals])
+        labels = [label for signal in signals for label in signal.labels]
         raise MlpwsError(
             "Nothing usable is left between the gaps, "
-            f"as {[*s.labels, *x.labels][counts.argmax()]} is NaN or "
+            f"as {labels[counts.argmax()]} is NaN or "
             f"empty at {counts.max():,} of {counted(len(missing), 'step')}; "
             "supply its values or leave it out."
         )
-    for signal in (s, x):
+    for signal in signals:
         _require_variation(signal, ~missing)
-    findings = []
+    findings = list(noticed)
     if missing.any():
         findings.append(
             Finding(
@@ -72,7 +83,13 @@ def split_at_gaps(
         findings.append(
             Finding("empty_trials", cause, "check that the recording is complete", {"trials": empty})
         )
-    return tuple(Segment(s.values[a:b], x.values[a:b]) for a, b in zip(starts, stops, strict=True)), findings
+    whole = Segment(s.values, x.values, z=given[0].values if given else None)
+    trials = np.searchsorted(np.cumsum(s.trials.lengths), starts, side="right")
+    seconds = None if times is None or unit is None else unit * times[starts]
+    origins = Origins(trials, starts - s.trials.starts[trials], seconds)
+    return Recording(
+        tuple(whole[a:b] for a, b in zip(starts, stops, strict=True)), dt, tuple(findings), origins
+    )
 
 
 def _refuse(signal: Signal, wrong: NDArray[np.bool_], fault: str, remedy: str) -> None:

@@ -67,18 +67,20 @@ def read_spikes(source: SpikesSource) -> Recording:
         x[unobserved] = np.nan
     jumps = np.zeros(len(s), dtype=bool)
     jumps[[b.first for b in spans]] = True
-    segments, gaps = split_at_gaps(
-        Signal(s, stimulus.signal.labels, trials),
+    labels, own = stimulus.signal.labels, len(stimulus.signal.labels) - stimulus.covariates
+    signals = [
+        Signal(s[:, :own], labels[:own], trials),
         Signal(x, [f"cell {quoted(cell.name)}" for cell in events.cells], trials),
-        jumps & ~trials.first_steps(),
-    )
-    return Recording(segments, dt, (*findings, *gaps))
+        *[Signal(s[:, own:], labels[own:], trials)] * bool(stimulus.covariates),
+    ]
+    times = np.concatenate([b.start + dt * np.arange(b.count) for b in spans])
+    return split_at_gaps(signals, dt, findings, jumps & ~trials.first_steps(), times, 1.0)
 
 
 def _read(source: SpikesSource) -> tuple[Stimulus, Events]:
     same_file = source.stimulus_path in (None, source.path)
     together = same_file and source.stimulus_sheet in (None, source.sheet)
-    event_names, stimulus_names = source.response or (), source.stimulus or ()
+    event_names, stimulus_names = source.response or (), (*(source.stimulus or ()), *(source.given or ()))
     with ExitStack() as stack:
         names = event_names + stimulus_names if together else event_names
         hints = Hints(names, source.sheet, source.encoding, source.decimal)

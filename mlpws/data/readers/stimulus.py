@@ -9,6 +9,7 @@ from mlpws.arrays import Floats
 from mlpws.data.readers.clock import COARSEST_ROUNDING, Clock, measure_clock
 from mlpws.data.readers.columns import CLOCK_REMEDY, counter_findings, load_columns
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
+from mlpws.data.readers.layout import side_by_side
 from mlpws.data.readers.names import SECONDS_IN
 from mlpws.data.readers.segments import require_no_infinity, transformed
 from mlpws.data.readers.times import agreed_unit
@@ -39,19 +40,31 @@ class Stimulus:
     signal: Signal
     runs: list[Run]
     findings: list[Finding]
+    covariates: int = 0  # how many of its last features are such
 
 
 def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSource) -> Stimulus:
     """`taken` are the variables of this file that describe the events."""
-    variables, time, trial = _find_stimulus(contents, taken, source)
+    given = contents.select(source.given, "given") if source.given else []
+    variables, time, trial = _find_stimulus(contents, taken + given, source)
     if contents.kind == "nwb":
+        if given:
+            raise MlpwsError(
+                "Each series of an NWB file has a clock of its own, so dataset.given cannot name one."
+            )
         source = source.model_copy(update={"layout": ("time", "feature")})
-    columns = load_columns(contents, [variables], time, trial, source)
-    require_no_infinity(columns.signals[0])
-    signal = transformed(columns.signals[0], source.transform)
+    columns = load_columns(contents, [variables, *[given] * bool(given)], time, trial, source)
+    for each in columns.signals:
+        require_no_infinity(each)
+    own, *others = columns.signals
+    signal = transformed(own, source.transform)
     findings = columns.findings + counter_findings(signal)
+    signal = side_by_side([signal, *others], "") if others else signal
+    covariates = len(signal.labels) - len(own.labels)
     if time is None or columns.times is None:
-        return Stimulus(signal, _runs_from_zero(signal, source.stimulus_dt, contents.file), findings)
+        return Stimulus(
+            signal, _runs_from_zero(signal, source.stimulus_dt, contents.file), findings, covariates
+        )
 
     unit = agreed_unit(columns.time_unit, source.stimulus_time_unit, time.label, "stimulus_time_unit")
     unit = unit or source.time_unit
@@ -65,7 +78,9 @@ def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSourc
     if untimed := int(np.isnan(columns.times).sum()):
         cause = f"The stimulus has no time in {untimed:,} of its rows, which were left out"
         findings.append(Finding("missing_times", cause, "fill them in", {"rows": untimed}))
-    return Stimulus(signal, _timed_runs(signal, columns.times, clock, SECONDS_IN[unit], source.dt), findings)
+    return Stimulus(
+        signal, _timed_runs(signal, columns.times, clock, SECONDS_IN[unit], source.dt), findings, covariates
+    )
 
 
 def _find_stimulus(

@@ -68,6 +68,29 @@ def test_an_index_gives_the_step_and_shows_dropped_rows(assert_segments, refused
         from_arrays(table.s, table.x, 1)
 
 
+WHITE, NOISE = np.random.default_rng(0).normal(size=(2, 3000, 12))
+
+
+@pytest.mark.parametrize(
+    ("s", "x", "layout", "segments", "warns"),
+    [
+        (WHITE[:, :1], NOISE[:, :1], None, 1, False),
+        (WHITE[:, :3], NOISE, None, 1, False),
+        (WHITE, np.roll(WHITE, 1, axis=0) + NOISE, None, 1, False),
+        (WHITE, np.roll(WHITE, 1, axis=1) + NOISE, None, 3000, False),
+        (WHITE[[0] * 3000], NOISE, None, 3000, True),
+        (WHITE, WHITE + NOISE, None, 3000, True),
+        (WHITE, WHITE + NOISE, ("time", "feature"), 1, False),
+        (WHITE, WHITE + NOISE, ("time", "trial"), 12, False),
+    ],
+    ids=["columns", "widths", "rows follow", "columns follow", "frozen", "unclear", "told", "told of trials"],
+)
+def test_tall_matrices_are_trials_unless_that_is_absurd(s, x, layout, segments, warns):
+    recording = from_arrays(s, x, None, layout=layout)
+    assert len(recording.segments) == segments
+    assert any(not each.is_note for each in recording.findings) == warns
+
+
 def test_many_short_rows_are_reported():
     recording = from_arrays(S.T, X.T, None)
     assert len(recording.segments) == 12
@@ -79,7 +102,6 @@ def test_many_short_rows_are_reported():
     [
         (S, X[:2], None, "3 against 2 trials"),
         (S[0], X[0, :5], None, "12 against 5 steps"),
-        (S.reshape(-1, 1), X.reshape(-1, 1), None, "trials or steps"),
         (S, np.where(X > 1, np.inf, X), None, "x is infinite"),
         (S, np.full_like(X, np.nan), None, "Nothing usable"),
         (S, np.stack([0 * X, 0 * X], axis=2), None, "feature 1 of x is constant"),

@@ -1,0 +1,2 @@
+# The controller of dataset=loop itself. input=fitted learns it instead.
+name: loop

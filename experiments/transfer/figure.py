@@ -1,0 +1,66 @@
+"""The transfer entropy by three methods, against the memory and the dimension."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.tables import finished_jobs, write_table
+from mlpws.analysis.curves import BITS_PER_NAT
+from mlpws.analysis.granger import granger_rate
+from mlpws.reporting.plots import BLUE, GREEN, VERMILION, draw_band, panels
+from mlpws.trials import Trials
+
+_METHODS = {
+    "mlpws": ("ML-PWS", BLUE, "o"),
+    "ksg": ("KSG (infomeasure)", VERMILION, "s"),
+    "granger": ("Linear (Granger)", GREEN, "D"),
+}
+_TITLES = {"memory": "A linear loop", "dimension": "A gated copy among idle signals"}
+
+
+def gather(sweep: Path, folder: Path) -> None:
+    rows = []
+    for job in finished_jobs(sweep, "dataset.path").to_dict("records"):
+        path = Path(job["dataset.path"])
+        with np.load(path) as file:
+            s, x, truth = file["s"], file["x"], float(file["truth"])
+        count, started = (len(s) - 1) // 250, time.perf_counter()
+        windows = (each[: 250 * count].reshape(count, 250, -1) for each in (s, x[1:]))
+        granger = granger_rate(Trials(next(windows), next(windows), np.arange(count))) or 0.0
+        varied, size = path.stem.split("_")
+        rows.append(
+            {
+                "file": path.name,
+                "varied": varied,
+                "size": int(size),
+                "truth": truth,
+                "mlpws": job["rate_bits"] / BITS_PER_NAT,
+                "mlpws_stderr": job["rate_bits_stderr"] / BITS_PER_NAT,
+                "mlpws_seconds": job["train_seconds"] + job["estimate_seconds"],
+                "granger": granger / BITS_PER_NAT,
+                "granger_seconds": time.perf_counter() - started,
+            }
+        )
+    table = pd.DataFrame(rows).merge(pd.read_csv(path.with_name("ksg.csv")), how="left", on="file")
+    write_table(table.drop(columns="file"), folder / "table.csv")
+
+
+def draw(folder: Path) -> dict[str, Figure]:
+    table = pd.read_csv(folder / "table.csv")
+    figure, axes = panels(2, 2, size=(9, 6))
+    for (varied, title), above, below in zip(_TITLES.items(), axes[:2], axes[2:], strict=True):
+        rows = table[table["varied"] == varied].sort_values("size")
+        above.plot(rows["size"], rows["truth"], color="black", lw=1, label="Truth", zorder=3)
+        for key, (label, colour, marker) in _METHODS.items():
+            errors = rows.get(f"{key}_stderr", 0)
+            draw_band(above, rows["size"], rows[key], errors, color=colour, marker=marker, label=label)
+            below.plot(rows["size"], rows[f"{key}_seconds"], color=colour, marker=marker, ms=4)
+        above.set(title=title, ylabel="transfer entropy (nats a step)", xticks=rows["size"])
+        above.set_ylim(bottom=min(0, *above.get_ylim()))
+        name = "memory (steps)" if varied == "memory" else "signals in the source, and in the target"
+        below.set(xlabel=name, ylabel="time (s)", yscale="log", xticks=rows["size"])
+    axes[0].legend(frameon=False)
+    return {"figure": figure}

@@ -1,0 +1,25 @@
+"""A sweep over sources and targets, as a table of pairs."""
+
+import pandas as pd
+import yaml
+
+from mlpws.analysis.pairs import pairs_table
+from mlpws.sweeps.table import SweepTable
+
+_ROLES = {"source": "dataset.stimulus", "target": "dataset.response"}
+
+
+def pairs_of(table: SweepTable) -> pd.DataFrame | None:
+    """None unless the jobs differ in both signals, each pair has one job, and some have a rate."""
+    if not set(_ROLES.values()) <= set(table.swept) or not any(
+        row.get("rate_bits") is not None for row in table.rows
+    ):
+        return None
+    pairs = pairs_table([row | {role: _name(row[key]) for role, key in _ROLES.items()} for row in table.rows])
+    return None if pairs.duplicated(list(_ROLES)).any() else pairs
+
+
+def _name(typed: object) -> str:
+    """Without the quotes of the command line."""
+    text = str(typed)
+    return str(yaml.safe_load(text)) if text.startswith(("'", '"')) and "\\" not in text else text
