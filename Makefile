@@ -9,7 +9,7 @@ FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
 SWEEPS ?= outputs/paper
 INTO ?= experiments
 
-.PHONY: run install test test-slow test-install lint bench grasshopper retina-data figures paper transfer $(FIGURES)
+.PHONY: run install test test-slow test-install lint docs bench grasshopper retina-data figures paper transfer $(FIGURES)
 .NOTPARALLEL:
 
 run: $(INSTALLED)
@@ -32,6 +32,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/site/build.py outputs/site
 
 bench: $(INSTALLED) benchmarks/.venv/.installed
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -59,7 +59,7 @@ def against_release(files: Sequence[Path]) -> Iterator[Row]:
 def with_no_options(files: Sequence[Path]) -> Iterator[Row]:
     for path in [*(_saved(name, pair) for name, pair in recordings.simulated().items()), *files]:
         found = _estimate(path, _present())
-        how = "refused" if "error" in found else f"M={found['particles']}" if found["particles"] else "Kalman"
+        how = "refused" if "error" in found else f"M={found['particles']}" if found["particles"] else "exact"
         text = f"{found['seconds']:.0f} s, {found['gigabytes']:.1f} GB ({how})"
         text += f"; {_rate(found)}" if path in files and "error" not in found else ""
         yield Row(f"`{path.stem}`", text, "60 s, 2 GB", found["seconds"] <= 60 and found["gigabytes"] <= 2)

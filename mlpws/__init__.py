@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mlpws import datasets
     from mlpws.api.callback import EstimateAfterTraining
     from mlpws.api.data import Data, read, simulate
     from mlpws.api.directed import pairwise, transfer_entropy
@@ -42,6 +43,7 @@ __all__ = [
     "ValidationResult",
     "capacity",
     "cell_rates",
+    "datasets",
     "estimate",
     "fit",
     "generate",
@@ -86,6 +88,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("mlpws.datasets")
     if name not in _HOMES:
         raise AttributeError(f"module 'mlpws' has no attribute {name!r}")
     return getattr(import_module(f"mlpws.{_HOMES[name]}"), name)

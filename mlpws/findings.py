@@ -7,6 +7,11 @@ from typing import Literal
 Code = Literal[
     "assumed_layout",
     "assumed_cells",
+    "assumed_times",
+    "assumed_blank",
+    "partial_overlap",
+    "rebinned",
+    "curated",
     "counter_column",
     "no_time_unit",
     "step_disagrees",

@@ -9,4 +9,5 @@ dataset:
   name: file
   stimulus: s  # a column or array, or a list of them
   response: x
-  dt: null  # seconds a step
+  dt: null  # seconds a step; a whole number of samples rebins them
+  cells: null  # the features of the response to take, counted from 1

@@ -12,7 +12,6 @@ dataset:
   cell: null  # the column that says which cell fired
   cells: null  # the cells to take
   stimulus: null
-  stimulus_path: null
   stimulus_sheet: null
   stimulus_dt: null
   stimulus_time_unit: null

@@ -1,6 +1,7 @@
 """Data that come from a file or a simulation, and know more of themselves than arrays do."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,9 @@ from mlpws.arrays import Floats
 from mlpws.channels.protocol import Channel
 from mlpws.data.dataset import Dataset
 from mlpws.data.loading import load_dataset, read_recording
+from mlpws.data.readers.events import seems_events
+from mlpws.data.readers.formats import open_contents
+from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
 from mlpws.settings.datasets import DATASETS
@@ -89,7 +93,7 @@ class Data:
 
 
 def read(path: str | Path, **keys: Any) -> Data:
-    """Read a recording from a file: a table, NPZ, HDF5, MATLAB or NWB.
+    """Read a recording from a file or folder in any of the formats of docs/file-formats.md.
 
     Args:
         path: The file.
@@ -97,7 +101,7 @@ def read(path: str | Path, **keys: Any) -> Data:
             `response` name columns or arrays, `dt` is the seconds a step, and so on.
 
     The response is taken as sampled with the stimulus (`name="file"`). It is taken as spike times
-    (`name="spikes"`) in an NWB file, or with a key that only spike times have, such as `stimulus_path`.
+    (`name="spikes"`) where the file says so, or with a key that only spike times have, such as `stimulus_dt`.
     `name="retina"` reads the retina study's file.
 
     Raises:
@@ -113,8 +117,7 @@ def read(path: str | Path, **keys: Any) -> Data:
         's'
     """
     call = f"mlpws.read({str(path)!r}{listed_arguments(keys)})"
-    has_spike_keys = keys.keys() & (SpikesSource.model_fields.keys() - FileSource.model_fields.keys())
-    name = keys.pop("name", "spikes" if has_spike_keys or str(path).lower().endswith(".nwb") else "file")
+    name = keys.pop("name", None) or ("spikes" if _holds_events(path, keys) else "file")
     _require_among(name, [each for each, kind in DATASETS.items() if "path" in kind.model_fields])
     keys["path"] = path
     settings = Data(name, keys, call)._settings
@@ -157,6 +160,20 @@ def listed_arguments(arguments: Mapping[str, Any]) -> str:
     ):
         texts["given"] = "given"
     return "".join(f", {key}={text}" for key, text in texts.items())
+
+
+def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
+    """By a key that only event times have, or by what the file says of the response."""
+    if keys.keys() & (SpikesSource.model_fields.keys() - FileSource.model_fields.keys()):
+        return True
+    named = keys.get("response", ())
+    named = tuple(map(str, named if isinstance(named, list | tuple) else [named]))
+    if Path(path).suffix.lower() not in ("", ".nwb", ".smr") and "stimulus_path" not in keys:
+        return False  # which spares a second reading of a large table
+    hints = Hints(named, keys.get("sheet"), keys.get("encoding"), keys.get("decimal"))
+    with suppress(MlpwsError), open_contents(Path(path), hints) as contents:
+        return any(map(seems_events, contents.select(named, "response") or contents.variables))
+    return False
 
 
 def _loaded(data: Data) -> Data:

@@ -25,6 +25,10 @@ def main() -> None:
             from mlpws.cli.gather import gather_command
 
             gather_command(arguments[1:])
+        elif arguments[:1] == ["inspect"]:
+            from mlpws.cli.inspection import inspect_command
+
+            inspect_command(arguments[1:])
         elif arguments[:1] == ["pairs"]:
             _launch(overrides_first(pairs_arguments(without_dashes(arguments[1:]))))
         elif arguments in (["--help"], ["-h"]):

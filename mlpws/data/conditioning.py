@@ -30,7 +30,7 @@ def with_echoes(split: Split, segments: Sequence[Segment]) -> Split:
 def for_quantity(data: Dataset, quantity: Quantity, timings: Sequence[Timing]) -> Dataset:
     """For the benchmarks and the retina, which lay out their own trials. An exact channel is never shifted."""
     if (shift := LEAST_SHIFTS[quantity]) is not None:
-        shift = timings[0].shift if timings else shift
+        shift = max(timings[0].shift, 0) if timings else shift
         if shift >= data.length:
             raise MlpwsError("A transfer entropy needs trials of at least 2 steps; raise length.")
         folds = [

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.findings import Finding
 
@@ -30,6 +32,13 @@ class Origins(NamedTuple):
     steps: Integers  # within that trial
     seconds: Floats | None = None  # by the recording's own clock, if it has one
 
+    def taken(self, segments: list[int]) -> "Origins":
+        return Origins(
+            self.trials[segments],
+            self.steps[segments],
+            None if self.seconds is None else self.seconds[segments],
+        )
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -39,5 +48,9 @@ class Recording:
     origins: Origins | None = None  # None if each segment is a trial that begins at time 0
 
     @property
+    def placed(self) -> Origins:
+        return self.origins or Origins(np.arange(len(self.segments)), np.zeros(len(self.segments), np.int64))
+
+    @property
     def warnings(self) -> list[str]:
-        return [str(finding) for finding in self.findings]
+        return [str(finding) for finding in self.findings if not finding.is_note]

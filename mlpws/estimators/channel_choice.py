@@ -27,7 +27,7 @@ _SAMPLES_A_WEIGHT, _MOST_FEED_FORWARD_COLUMNS, _MOST_HESSIAN_VALUES = 10, 12, 50
 # A network for each column is tried where less than this share of the features bears on a column.
 _SPARSE, _UNITS_A_COLUMN, _FEW_FEATURES = 0.7, 6, 8
 _MOST_PIECES, _MOST_BENT_FEATURES = 8, 4
-_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 150_000, 0.4
+_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 100_000, 0.4
 # Of training data. With fewer, a recurrent network learns less than the feed-forward one, and mixtures pay.
 _STEPS_FOR_LSTM, _SCARCE = 10_000, 4000
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings
 
 Axis = Literal["trial", "time", "feature"]
-TimeUnit = Literal["h", "min", "s", "ms", "us", "ns"]
+TimeUnit = Literal["h", "min", "s", "ms", "us", "ns", "samples"]
 
 
 def _as_text(value: Any) -> Any:
@@ -21,6 +21,18 @@ def _as_several(value: Any) -> Any:
     return tuple(value) if isinstance(value, Sequence) and not isinstance(value, str) else (value,)
 
 
+def _as_spans(value: Any) -> Any:
+    """One span needs no list around it."""
+    is_one = isinstance(value, Sequence) and len(value) > 0 and isinstance(value[0], int | float)
+    return [value] if is_one else value
+
+
+def _check_spans(spans: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if any(start >= stop for start, stop in spans):
+        raise ValueError("each epoch is a start and a later stop, as in [[0,10],[20,30]]")
+    return spans
+
+
 def _check_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
     if "time" not in axes or len(set(axes)) < len(axes):
         raise ValueError("name the time axis, and no axis twice, as in [time,trial]")
@@ -30,6 +42,15 @@ def _check_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_several)]
 Layout = Annotated[tuple[Axis, ...], BeforeValidator(_as_several), AfterValidator(_check_axes)]
+Numbers = Annotated[
+    tuple[PositiveInt, ...], Field(min_length=1), BeforeValidator(_as_several)
+]  # counted from 1
+Epochs = Annotated[
+    tuple[tuple[float, float], ...],
+    Field(min_length=1),
+    BeforeValidator(_as_spans),
+    AfterValidator(_check_spans),
+]
 # None takes the column that is plainly called so, if there is one. False takes none.
 Detected = Name | Literal[False] | None
 
@@ -39,6 +60,11 @@ class Source(Settings):
 
     path: Path
     given: Names | None = None  # covariates, sampled with the stimulus
+    stimulus_path: Path | None = None
+    trials: Numbers | None = None  # the trials or sweeps to take
+    epochs: Epochs | None = None  # the times to take
+    quality: Names | None = None  # the curation labels to keep, in a folder that has them
+    sample_rate: PositiveFloat | None = None  # in hertz
     trial: Detected = None
     time: Detected = None
     time_unit: TimeUnit | None = None
@@ -55,6 +81,7 @@ class FileSource(Source):
     stimulus: Names = ("s",)
     response: Names = ("x",)
     dt: PositiveFloat | None = None  # seconds
+    cells: Numbers | None = None  # the features of the response to take
 
 
 class SpikesSource(Source):
@@ -65,7 +92,6 @@ class SpikesSource(Source):
     cell: Detected = None  # the column that says which cell fired
     cells: Names | None = None  # the cells to take; all by default
     stimulus: Names | None = None
-    stimulus_path: Path | None = None
     stimulus_sheet: Name | None = None
     stimulus_dt: PositiveFloat | None = None  # seconds between samples, the first at time 0
     stimulus_time_unit: TimeUnit | None = None  # where it differs from `time_unit`

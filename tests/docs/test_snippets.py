@@ -51,7 +51,7 @@ def provide(block, page):
 
 def made_small(words):
     line = " ".join(words)
-    if words[0] == "gather":
+    if words[0] in ("gather", "inspect"):
         return words
     if "launcher=" in line:  # they have tests of their own
         return [*(word for word in words if "launcher" in word), "--cfg", "hydra"]

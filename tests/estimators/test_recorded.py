@@ -1,7 +1,10 @@
+from pathlib import Path
+
+import nitime
 import numpy as np
 import pytest
 
-from experiments.grasshopper.bin_recording import raw_files, write_bins
+from experiments.grasshopper.bin_recording import write_bins
 from tests.systems import LinearSystem, linear_truth, sigmas_off
 
 QUICK = (
@@ -68,7 +71,9 @@ def test_the_grasshopper_receptor_carries_over_100_bits_a_second(program, tmp_pa
 
 
 def raw_grasshopper():
-    spikes, stimulus = raw_files()
+    spikes, stimulus = (
+        Path(nitime.__file__).parent / f"data/grasshopper_{each}1.txt" for each in ("spike_times", "stimulus")
+    )
     files = f"dataset.path={spikes} dataset.stimulus_path={stimulus}"
     return f"dataset=spikes {files} dataset.time_unit=us dataset.dt=0.001"
 

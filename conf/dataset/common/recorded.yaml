@@ -7,6 +7,11 @@ shift: null  # steps by which the response follows the stimulus; negative if it 
 
 dataset:
   path: ???
+  stimulus_path: null  # where the stimulus is in another file
+  trials: null  # the trials or sweeps to take, counted from 1
+  epochs: null  # the times to take, as [[start,stop],...]
+  quality: null  # the curation labels to keep, in a Kilosort or suite2p folder
+  sample_rate: null  # in hertz, where times count samples
   given: null  # covariates to condition on: a column or array, or a list of them
   warmup: null  # steps of true past before each window
   cross_fit: null  # score every stretch, each by a model that never saw it

@@ -29,8 +29,8 @@ class Clock:
     worst_row: int
     resolution: float  # to which the times were rounded
 
-    def require_even(self, label: str, trials: TrialSpans) -> None:
-        if self.deviation > max(JITTER * self.step, min(self.resolution, COARSEST_ROUNDING * self.step)):
+    def require_even(self, label: str, trials: TrialSpans, jitter: float = JITTER) -> None:
+        if self.deviation > max(jitter * self.step, min(self.resolution, COARSEST_ROUNDING * self.step)):
             raise MlpwsError(
                 f"Sampling is uneven: {label} is {self.deviation / self.step:.0%} of a step off an even grid "
                 f"at {trials.place(self.worst_row)}; resample the recording evenly."

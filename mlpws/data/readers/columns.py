@@ -48,7 +48,8 @@ def load_columns(
     variables = [variable for group in groups for variable in group]
     limits.check_size(contents.file, sum(v.size for v in variables), limits.MAX_VALUES, "values")
     arrays = {v: _load_numbers(contents, v, source.decimal) for v in variables}
-    layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], source.layout)
+    known = ("time", "feature") if any(v.is_one_recording for v in variables) else source.layout
+    layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], known)
     signals = [
         side_by_side([to_signal(v.label, arrays[v], layout, LAYOUT_REMEDY) for v in group], LAYOUT_REMEDY)
         for group in groups

@@ -1,11 +1,12 @@
 """An open file of any format, as named columns or arrays that load on demand."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mlpws.arrays import Floats
@@ -13,6 +14,7 @@ from mlpws.data.readers import limits
 from mlpws.data.readers.names import folded, spellings, split_unit
 from mlpws.data.readers.wording import listed, quoted
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 
 # One array, or one for each trial or cell.
 Values = NDArray[Any] | list[NDArray[Any]]
@@ -42,8 +44,13 @@ class Variable:
     size: int  # values, as the file claims
     load: Callable[[], Values]
     unit: str | None = None  # of time, where the file states it apart from the name
-    # Only NWB states the rest.
-    clock: "Variable | None" = None
+    # Only some formats state the rest.
+    clock: "Variable | None" = None  # in seconds; where the values are a list of sweeps, a list too
+    stops: "Variable | None" = None  # of values that each last for an interval
+    alias: str | None = None
+    is_events: bool = False
+    is_one_recording: bool = False  # `[time, feature]`, whatever its shape
+    rate: float | None = None  # in hertz, of times that count samples
     cell_names: Sequence[str] = ()
     unobserved: Callable[[Sequence[int]], Floats] | None = None  # [span, (start, stop)] for the given cells
 
@@ -56,7 +63,18 @@ class Variable:
 class Contents:
     file: str  # as shown in messages
     variables: Sequence[Variable]
-    kind: Literal["table", "headerless table", "arrays", "nwb"] = "arrays"
+    kind: Literal["table", "headerless table", "arrays", "series"] = "arrays"
+    usual: Mapping[str, str] = field(
+        default_factory=dict
+    )  # the stimulus and the response, where the file shows them
+    intervals: Mapping[str, Variable] = field(
+        default_factory=dict
+    )  # tables of `[row, (start, stop)]` seconds
+    unobserved: Floats = field(
+        default_factory=lambda: np.empty((0, 2))
+    )  # times that the file marks as invalid
+    findings: Sequence[Finding] = ()
+    is_numbered: bool = False  # whether its variables are columns, though it is no plain table
 
     @property
     def is_table(self) -> bool:
@@ -66,6 +84,18 @@ class Contents:
         limits.check_size(f"{variable.label} in {self.file}", variable.size, limits.MAX_VALUES, "values")
         with reporting_damage(self.file):
             return variable.load()
+
+    def has(self, name: str) -> bool:
+        return bool(self._matches(name))
+
+    def usual_names(self, names: Sequence[str], key: str, is_alone: bool) -> Sequence[str]:
+        """The default `s` or `x` stands for the file's own choice, or for all that a file of one signal holds."""
+        if tuple(names) != ("s" if key == "stimulus" else "x",) or self.has(names[0]):
+            return names
+        signals = [each.name for each in self.variables if folded(split_unit(each.name)[0]) not in TIME_NAMES]
+        return (
+            [self.usual[key]] if key in self.usual else signals if is_alone and len(signals) == 1 else names
+        )
 
     def select(self, names: Sequence[str], key: str) -> list[Variable]:
         """The variables that `dataset.<key>` names. A `*` stands for any part of a name."""
@@ -126,7 +156,7 @@ class Contents:
     def _split(self, variable: Variable) -> tuple[str, str]:
         """The group, and the name within it."""
         group, _, leaf = variable.name.rpartition("/")
-        return ("", variable.name) if self.is_table else (group, leaf)
+        return ("", variable.name) if self.is_table or self.is_numbered else (group, leaf)
 
     def _expand(self, name: str, key: str) -> list[Variable]:
         if "*" not in name or self._matches(name):
@@ -149,11 +179,18 @@ class Contents:
             lambda variable: folded(variable.name) in (wanted, path),
             lambda variable: self._split(variable)[1] == name,
             lambda variable: wanted in spellings(self._split(variable)[1]),
+            lambda variable: any(
+                f"/{folded(each or '')}".endswith(f"/{path}") for each in (variable.name, variable.alias)
+            ),
         ]
         for test in tests:
             if matches := [variable for variable in self.variables if test(variable)]:
                 return matches
         # Where headings are numbers themselves, a number cannot also be a position.
-        if self.kind == "table" and name.isdecimal() and not any(v.name.isdecimal() for v in self.variables):
+        if (
+            (self.kind == "table" or self.is_numbered)
+            and name.isdecimal()
+            and not any(v.name.isdecimal() for v in self.variables)
+        ):
             return [variable for place, variable in enumerate(self.variables, 1) if str(place) == name]
         return []

@@ -9,8 +9,8 @@ from mlpws.data.readers import limits
 from mlpws.data.readers.columns import load_labels, require_labelled
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.data.readers.layout import flatten_vector
-from mlpws.data.readers.names import SECONDS_IN
-from mlpws.data.readers.times import agreed_unit, read_times
+from mlpws.data.readers.names import folded, split_unit
+from mlpws.data.readers.times import agreed_unit, read_times, seconds_in
 from mlpws.data.readers.trials import TrialSpans
 from mlpws.data.readers.wording import counted, listed, quoted
 from mlpws.errors import MlpwsError
@@ -46,10 +46,20 @@ class EventVariables:
     trial: Variable | None
 
 
+def seems_events(variable: Variable) -> bool:
+    """`spikes` alone could as well be counts."""
+    stem = folded(split_unit(variable.name.rpartition("/")[2])[0])
+    return variable.is_events or (stem in EVENT_NAMES and "time" in stem)
+
+
 def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) -> EventVariables:
     named = contents.select(source.response, "response") if source.response else []
     cell = contents.detect(source.cell, "cell", CELL_NAMES, named)
-    trial = contents.detect(source.trial, "trial", TRIAL_NAMES, named)
+    trial = None if contents.kind == "series" else contents.detect(source.trial, "trial", TRIAL_NAMES, named)
+    if series := next((each for each in named if each.clock), None):
+        raise MlpwsError(f"{series.label} is a series of values, not event times; read it with dataset=file.")
+    if not named and len(stated := [each for each in contents.variables if each.is_events]) == 1:
+        named = stated
     if named:
         return EventVariables(named, cell, trial)
     others = [variable for variable in contents.variables if variable not in (cell, trial)]
@@ -101,7 +111,8 @@ def read_events(
     if untimed := sum(_inner_blanks(cells[row].times) for row in rows):
         cause = f"The time is missing for {counted(untimed, 'event')}, which could not be counted"
         findings.append(Finding("missing_times", cause, "fill it in", {"rows": untimed}))
-    return Events(chosen, unobserved(rows) if unobserved else np.empty((0, 2)), findings)
+    spans = np.vstack([contents.unobserved, *([unobserved(rows)] if unobserved else [])])
+    return Events(chosen, spans, [*contents.findings, *findings])
 
 
 def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) -> Floats | list[Floats]:
@@ -117,13 +128,21 @@ def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) 
     # The shortest decimal of a float32 is the time that was meant, which matters on the edge of a bin.
     parts = [part.astype(str).astype(np.float64) if part.dtype == np.float32 else part for part in parts]
     times, stated = read_times(variable, parts, source.decimal)
-    unit = agreed_unit(stated, source.time_unit, variable.label)
-    if unit is None:
+    # In a folder, dataset.time_unit can only be meant for the stimulus.
+    unit = stated if stated == "samples" else agreed_unit(stated, source.time_unit, variable.label)
+    if variable.rate and source.sample_rate not in (None, variable.rate):
+        raise MlpwsError(
+            f"{contents.file} gives a rate of {variable.rate:g} Hz; leave dataset.sample_rate out."
+        )
+    scale = seconds_in(
+        unit or ("samples" if source.sample_rate else None), variable.rate or source.sample_rate
+    )
+    if scale is None:
         raise MlpwsError(
             f"{contents.file} does not state the unit of its event times; "
-            "set dataset.time_unit to s, ms or us."
+            "set dataset.time_unit to s, ms or us, or give dataset.sample_rate if they count samples."
         )
-    seconds = [part * SECONDS_IN[unit] for part in times]
+    seconds = [part * scale for part in times]
     return seconds if isinstance(loaded, list) else seconds[0]
 
 

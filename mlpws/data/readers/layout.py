@@ -27,20 +27,22 @@ def is_one_recording(values: Values) -> bool:
 
 
 def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequence[str], list[Finding]]:
-    """The standard axes, but a matrix as long as a single recording beside it is `[time, feature]`."""
+    """The standard axes, but a matrix as long as a single recording beside it is one too, of several features."""
     lengths = {len(v[0] if isinstance(v, list) else v) for _, v in named if is_one_recording(v)}
     matrices = [(label, v) for label, v in named if not isinstance(v, list) and v.ndim == 2]
-    if not matrices or any({len(matrix)} != lengths for _, matrix in matrices):
+    fits = [axis for axis in (0, 1) if all({matrix.shape[axis]} == lengths for _, matrix in matrices)]
+    if not matrices or not fits or (fits == [1] and len(matrices[0][1]) == 1):
         return AXES, []
-    return ("time", "feature"), [
+    axis = fits[0]
+    return ("feature", "time") if axis else ("time", "feature"), [
         Finding(
             "assumed_layout",
-            f"{label} was read as one recording of {len(matrix)} steps and {matrix.shape[1]} features",
-            f"if its columns are trials, give each its own stimulus, and otherwise {remedy}",
-            {"trials": 1, "steps": len(matrix)},
+            f"{label} was read as one recording of {matrix.shape[axis]} steps and {matrix.shape[1 - axis]} features",
+            f"if its {'rows' if axis else 'columns'} are trials, give each its own stimulus, and otherwise {remedy}",
+            {"trials": 1, "steps": matrix.shape[axis]},
         )
         for label, matrix in matrices
-        if matrix.shape[1] > 1
+        if matrix.shape[1 - axis] > 1
     ]
 
 

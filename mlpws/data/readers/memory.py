@@ -1,5 +1,6 @@
-"""Read arrays in memory. torch and pandas are recognised by their methods, so neither is imported."""
+"""Read arrays in memory."""
 
+import datetime
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -8,21 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.data.readers import limits
 from mlpws.data.readers.clock import measure_clock
 from mlpws.data.readers.contents import Values
 from mlpws.data.readers.layout import AXES, check_aligned, infer_layout, side_by_side, to_signal
-from mlpws.data.readers.numbers import to_floats
+from mlpws.data.readers.objects import in_standard_order
 from mlpws.data.readers.orientation import rows_are_steps
+from mlpws.data.readers.rebinning import coarsening, rebinned
 from mlpws.data.readers.segments import split_at_gaps, transformed
+from mlpws.data.readers.timed import from_objects
 from mlpws.data.readers.times import to_times
 from mlpws.data.readers.trials import Signal
+from mlpws.data.readers.values import SHAPE_REMEDY, as_values, is_pandas
 from mlpws.data.readers.wording import quoted
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 
-_SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], with a first axis of length 1 for one recording"
 _LAYOUT_REMEDY = "to settle it, set dataset.layout=[trial,time] or dataset.layout=[time,feature]"
 _INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 
@@ -43,34 +45,36 @@ def from_arrays(
     dt = checked_dt(dt)
     covariates = given if isinstance(given, Mapping) else {} if given is None else {"given": given}
     labelled = [("s", s), ("x", x), *covariates.items()]
+    if recording := from_objects(labelled, dt, transform):
+        return recording
+    labelled = [(label, in_standard_order(data, label)) for label, data in labelled]
     named, sources = (
-        [(str(label), _as_values(data, label)) for label, data in labelled],
+        [(str(label), as_values(data, label)) for label, data in labelled],
         [data for _, data in labelled],
     )
     layout, findings = (layout, []) if layout else _likely_layout(named)
     stimulus, *others = (
-        _with_column_names(
-            side_by_side([to_signal(label, values, layout, _SHAPE_REMEDY)], _SHAPE_REMEDY), data
-        )
+        _with_column_names(side_by_side([to_signal(label, values, layout, SHAPE_REMEDY)], SHAPE_REMEDY), data)
         for (label, values), data in zip(named, sources, strict=True)
     )
     for other in others:
-        check_aligned(stimulus, other, _SHAPE_REMEDY)
+        check_aligned(stimulus, other, SHAPE_REMEDY)
 
     jumps = times = unit = None
+    factor = 1
     if (index := _shared_index(sources)) is not None and len(index) == len(stimulus.values):
         times, in_seconds = to_times(index, "the index")
         clock = measure_clock(times, stimulus.trials, "the index", _INDEX_REMEDY)
         clock.require_even("the index", stimulus.trials)
         jumps, unit = clock.jumps, 1.0 if in_seconds else dt and dt / clock.step
-        dt = clock.agreed_dt(1.0, dt, "the index", "dt") if in_seconds else dt
+        factor, dt = coarsening(clock, 1.0, dt, "the index") if in_seconds else (1, dt)
     response, *z = others
-    signals = [transformed(stimulus, transform), response, *([side_by_side(z, _SHAPE_REMEDY)] if z else [])]
-    return split_at_gaps(signals, dt, findings, jumps, times, unit)
+    signals = [transformed(stimulus, transform), response, *([side_by_side(z, SHAPE_REMEDY)] if z else [])]
+    return rebinned(split_at_gaps(signals, dt, findings, jumps, times, unit), factor, dt or 1.0)
 
 
 def _likely_layout(named: Sequence[tuple[str, Values]]) -> tuple[Sequence[str], list[Finding]]:
-    layout, findings = infer_layout(named, _SHAPE_REMEDY)
+    layout, findings = infer_layout(named, SHAPE_REMEDY)
     matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
     if layout != AXES or len(matrices) < len(named):
         return layout, findings
@@ -79,55 +83,17 @@ def _likely_layout(named: Sequence[tuple[str, Values]]) -> tuple[Sequence[str], 
 
 
 def checked_dt(dt: Any) -> float | None:
+    if isinstance(dt, datetime.timedelta | np.timedelta64):
+        dt = dt.total_seconds() if isinstance(dt, datetime.timedelta) else dt / np.timedelta64(1, "s")
+    elif hasattr(dt, "rescale"):  # a quantity, as neo has them
+        dt = float(dt.rescale("s").magnitude)
     if dt is not None and (isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf):
         raise MlpwsError(f"dt is {quoted(dt)}; give the step as a positive number of seconds, or None.")
     return None if dt is None else float(dt)
 
 
-def _is_pandas(data: Any) -> bool:
-    return hasattr(data, "iloc")
-
-
-def _as_values(data: Any, label: str) -> Values:
-    if _is_pandas(data):
-        return [_as_array(data, label)]
-    is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
-    if (is_ragged or isinstance(data, list | tuple)) and len(data) and _is_series(data[0]):
-        trials = [_as_array(trial, label) for trial in data]
-        limits.check_size(label, sum(trial.size for trial in trials), limits.MAX_VALUES, "values")
-        is_matrix = len(trials) > 1 and {each.shape for each in trials} == {(len(trials[0]),)}
-        return np.stack(trials) if is_matrix else trials
-    return _as_array(data, label)
-
-
-def _is_series(item: Any) -> bool:
-    return isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0
-
-
-def _as_array(data: Any, label: str) -> NDArray[Any]:
-    limits.check_size(label, math.prod(getattr(data, "shape", ())), limits.MAX_VALUES, "values")
-    try:
-        array = _tensor_values(data) if hasattr(data, "detach") else np.asarray(data)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise MlpwsError(f"{label} is not a regular array of numbers; {_SHAPE_REMEDY}.") from error
-    if array.ndim == 0:
-        raise MlpwsError(
-            f"{label} holds a single {type(data).__name__} where a series belongs; {_SHAPE_REMEDY}."
-        )
-    numbers = to_floats(array, label)
-    return np.where(np.ma.getmaskarray(data), np.nan, numbers) if np.ma.isMaskedArray(data) else numbers
-
-
-def _tensor_values(tensor: Any) -> NDArray[Any]:
-    tensor = tensor.detach().cpu()
-    try:
-        return np.asarray(tensor.numpy())
-    except TypeError:  # NumPy has no bfloat16
-        return np.asarray(tensor.float().numpy())
-
-
 def _with_column_names(signal: Signal, data: Any) -> Signal:
-    if not (_is_pandas(data) and data.ndim == 2):
+    if not (is_pandas(data) and data.ndim == 2):
         return signal
     return Signal(signal.values, [f"column {quoted(name)}" for name in data.columns], signal.trials)
 
@@ -135,7 +101,7 @@ def _with_column_names(signal: Signal, data: Any) -> Signal:
 def _shared_index(sources: list[Any]) -> NDArray[Any] | None:
     """The times or row numbers of pandas input, which show the gaps that `dropna` and filters leave."""
     parts = [data if isinstance(data, list | tuple) else [data] for data in sources]
-    indexes = [[trial.index for trial in trials] for trials in parts if all(map(_is_pandas, trials))]
+    indexes = [[trial.index for trial in trials] for trials in parts if all(map(is_pandas, trials))]
     if not indexes:
         return None
     if not all(

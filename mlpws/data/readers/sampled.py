@@ -1,15 +1,25 @@
-"""Read a stimulus and a response that were sampled on one clock."""
+"""Read a stimulus and a response that are both sampled: on one clock, or each on its own."""
 
 import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from mlpws.data.readers.clock import DT_TOLERANCE, Clock, measure_clock
 from mlpws.data.readers.columns import CLOCK_REMEDY, counter_findings, load_columns
-from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES
+from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.data.readers.formats import open_contents
 from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.readers.names import SECONDS_IN
+from mlpws.data.readers.rebinning import coarsening, rebinned
 from mlpws.data.readers.segments import split_at_gaps, transformed
-from mlpws.data.readers.times import agreed_unit
+from mlpws.data.readers.selection import chosen_cells, chosen_trials, in_trials, outside, within
+from mlpws.data.readers.series import on_one_clock
+from mlpws.data.readers.times import agreed_unit, seconds_in
+from mlpws.data.readers.variables import load_series, trial_spans, with_side_files
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
@@ -17,43 +27,103 @@ from mlpws.settings.sources import FileSource
 
 
 def read_file(source: FileSource) -> Recording:
-    hints = Hints(
-        (*source.stimulus, *source.response, *(source.given or ())),
-        source.sheet,
-        source.encoding,
-        source.decimal,
-    )
-    with open_contents(source.path, hints) as contents:
-        if contents.kind == "nwb":
-            raise MlpwsError(
-                f"{contents.file} is an NWB file, whose series have their own clocks; use dataset=spikes."
-            )
-        stimulus = contents.select(source.stimulus, "stimulus")
-        response = contents.select(source.response, "response")
+    names, hints = (*source.response, *(source.given or ())), Hints.of(source)
+    with ExitStack() as stack:
+        own = names if source.stimulus_path else (*source.stimulus, *names)
+        contents = stack.enter_context(open_contents(source.path, replace(hints, names=own)))
+        contents = played = with_side_files(
+            contents, [source.time, source.trial, *(source.given or ())], hints, stack
+        )
+        if source.stimulus_path:
+            hints = replace(hints, names=source.stimulus, sheet=None, key_prefix="stimulus_")
+            played = stack.enter_context(open_contents(source.stimulus_path, hints))
+        apart = played is not contents
+        stimulus = played.select(played.usual_names(source.stimulus, "stimulus", apart), "stimulus")
+        response = contents.select(contents.usual_names(source.response, "response", apart), "response")
         given = contents.select(source.given, "given") if source.given else []
-        time = contents.detect(source.time, "time", TIME_NAMES, stimulus + response + given)
-        trial = contents.detect(source.trial, "trial", TRIAL_NAMES, stimulus + response + given)
-        columns = load_columns(contents, [stimulus, response, *[given] * bool(given)], time, trial, source)
+        groups = [stimulus, response, *[given] * bool(given)]
+        if events := next((each for each in response if each.is_events), None):
+            raise MlpwsError(f"{events.label} in {contents.file} holds event times; use dataset=spikes.")
+        has_clocks = any(each.clock for group in groups for each in group)
+        recording = (_with_own_clocks if has_clocks else _with_one_clock)(contents, played, groups, source)
+    recording = replace(recording, findings=(*contents.findings, *recording.findings))
+    return chosen_cells(within(recording, source.epochs), source.cells)
+
+
+def _with_own_clocks(
+    contents: Contents, played: Contents, groups: Sequence[Sequence[Variable]], source: FileSource
+) -> Recording:
+    # A stimulus without times, as in a bare array, is taken as sampled with the response.
+    clock = groups[1][0].clock
+    loaded = [
+        [
+            load_series(
+                contents if place else played, replace(each, clock=each.clock or clock), source.trials
+            )
+            for each in group
+        ]
+        for place, group in enumerate(groups)
+    ]
+    recording = on_one_clock(
+        [[series for series, _ in group] for group in loaded], source.dt, source.transform
+    )
+    noticed = [finding for group in loaded for _, findings in group for finding in findings]
+    recording = replace(recording, findings=(*noticed, *recording.findings))
+    recording = outside(recording, contents.unobserved)
+    return in_trials(
+        recording, trial_spans(contents, source.trial), source.trials, loaded[1][0][0].signal.trials.names
+    )
+
+
+def _with_one_clock(
+    contents: Contents, played: Contents, groups: Sequence[Sequence[Variable]], source: FileSource
+) -> Recording:
+    """Rows of two files are paired by their order."""
+    beside = [each for group in groups[played is not contents :] for each in group]
+    time = contents.detect(source.time, "time", TIME_NAMES, beside)
+    trial = contents.detect(source.trial, "trial", TRIAL_NAMES, beside)
+    groups = [[replace(each, load=partial(played.load, each)) for each in groups[0]], *groups[1:]]
+    columns = load_columns(contents, groups, time, trial, source)
     s, x, *z = columns.signals
     findings = columns.findings + counter_findings(s) + counter_findings(x)
-    s = transformed(s, source.transform)
-    if time is None or columns.times is None:
-        if source.time_unit:
-            raise MlpwsError(
-                f"dataset.time_unit is set but no time column was found in {contents.file}; "
-                "name it with dataset.time, or give the step in seconds with dataset.dt instead."
-            )
-        return split_at_gaps([s, x, *z], source.dt, findings)
-
-    clock = measure_clock(columns.times, s.trials, time.label, CLOCK_REMEDY)
-    clock.require_even(time.label, s.trials)
-    dt = source.dt
-    if unit := agreed_unit(columns.time_unit, source.time_unit, time.label):
-        dt = clock.agreed_dt(SECONDS_IN[unit], dt, time.label, "dataset.dt")
+    s, dt, times = transformed(s, source.transform), source.dt, columns.times
+    if time is not None and times is not None:
+        label, unit = time.label, agreed_unit(columns.time_unit, source.time_unit, time.label)
+        clock = measure_clock(times, s.trials, label, CLOCK_REMEDY)
+        clock.require_even(label, s.trials)
+        if played is not contents:
+            _require_same_times(played, time, contents)
+    elif source.time_unit:
+        raise MlpwsError(
+            f"dataset.time_unit is set but no time column was found in {contents.file}; "
+            "name it with dataset.time, or give the step in seconds with dataset.dt instead."
+        )
+    elif source.sample_rate:
+        label, unit, clock = (
+            "dataset.sample_rate",
+            "samples",
+            Clock(1, 0, np.zeros(len(s.values), bool), 0, 0, 1),
+        )
     else:
-        findings += _unitless_findings(clock, dt, time.label)
-    seconds = SECONDS_IN[unit] if unit else dt and dt / clock.step
-    return split_at_gaps([s, x, *z], dt, findings, clock.jumps, columns.times, seconds)
+        return chosen_trials(split_at_gaps([s, x, *z], dt, findings), source.trials)
+
+    if seconds := seconds_in(unit or ("samples" if source.sample_rate else None), source.sample_rate):
+        factor, dt = coarsening(clock, seconds, dt, label)
+    else:
+        factor, seconds = 1, dt and dt / clock.step
+        findings += _unitless_findings(clock, dt, label)
+    recording = split_at_gaps([s, x, *z], dt, findings, clock.jumps, times, seconds)
+    return chosen_trials(rebinned(recording, factor, dt or 1.0), source.trials)
+
+
+def _require_same_times(played: Contents, time: Variable, contents: Contents) -> None:
+    if other := played.detect(None, "time", TIME_NAMES):
+        ours, theirs = np.ravel(contents.load(time)), np.ravel(played.load(other))
+        if not np.array_equal(ours, theirs):
+            raise MlpwsError(
+                f"{played.file} and {contents.file} have different times, and their rows are paired in order; "
+                "resample them onto one clock, or set dataset.time=false if that is right."
+            )
 
 
 def _unitless_findings(clock: Clock, dt: float | None, label: str) -> list[Finding]:

@@ -32,10 +32,12 @@ def split_at_gaps(
     jumps: NDArray[np.bool_] | None = None,
     times: Floats | None = None,
     unit: float | None = None,
+    unshared: NDArray[np.bool_] | None = None,
 ) -> Recording:
     """From the stimulus, the response and any covariates.
 
-    A gap lies before each step in `jumps`, and where `times` are NaN. Their `unit` is in seconds.
+    A gap lies before each step in `jumps`, and where `times` are NaN. Their `unit` is in seconds. Steps that are
+    `unshared` lie outside one of the signals, and are left out without a word.
     """
     s, x, *given = signals
     missing = np.zeros(len(s.values), bool) if times is None else np.isnan(times)
@@ -43,10 +45,11 @@ def split_at_gaps(
         require_no_infinity(signal)
         missing |= np.isnan(signal.values).any(axis=1)
     breaks = s.trials.first_steps() if jumps is None else s.trials.first_steps() | jumps
-    edges = np.append(np.flatnonzero(breaks | np.diff(missing, prepend=False)), len(missing))
-    usable = ~missing[edges[:-1]]
+    missing, lost = (missing, missing) if unshared is None else (missing & ~unshared, missing | unshared)
+    edges = np.append(np.flatnonzero(breaks | np.diff(lost, prepend=False)), len(missing))
+    usable = ~lost[edges[:-1]]
     starts, stops = edges[:-1][usable], edges[1:][usable]
-    if missing.any() and not (stops - starts > 1).any():
+    if lost.any() and not (stops - starts > 1).any():
         counts = np.concatenate([np.isnan(signal.values).sum(axis=0) for signal in signals])
         labels = [label for signal in signals for label in signal.labels]
         raise MlpwsError(
@@ -56,7 +59,7 @@ def split_at_gaps(
             "supply its values or leave it out."
         )
     for signal in signals:
-        _require_variation(signal, ~missing)
+        _require_variation(signal, ~lost)
     findings = list(noticed)
     if missing.any():
         findings.append(

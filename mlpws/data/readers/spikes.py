@@ -1,7 +1,7 @@
 """Read event times and a stimulus on its own clock, and bin them together."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,11 @@ from mlpws.data.readers.events import Cell, Events, find_events, read_events
 from mlpws.data.readers.formats import open_contents
 from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.readers.segments import split_at_gaps
-from mlpws.data.readers.stimulus import Run, Stimulus, read_stimulus
+from mlpws.data.readers.selection import chosen_trials, within
+from mlpws.data.readers.series import Run
+from mlpws.data.readers.stimulus import Stimulus, read_stimulus
 from mlpws.data.readers.trials import Signal, TrialSpans
+from mlpws.data.readers.variables import trial_spans, with_side_files
 from mlpws.data.readers.wording import counted, quoted
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
@@ -43,8 +46,12 @@ class _Bins:
 
 
 def read_spikes(source: SpikesSource) -> Recording:
-    stimulus, events = _read(source)
-    dt = source.dt
+    stimulus, events, spans = _read(source)
+    recording = within(binned(stimulus, events, source.dt), spans, are_trials=True)
+    return within(chosen_trials(recording, source.trials), source.epochs)
+
+
+def binned(stimulus: Stimulus, events: Events, dt: float) -> Recording:
     spans = _lay_out(stimulus, len(events.cells), dt)
     lengths = np.bincount([b.run.trial for b in spans], [b.count for b in spans]).astype(np.int64)
     trials = TrialSpans(lengths, stimulus.signal.trials.names)
@@ -77,17 +84,22 @@ def read_spikes(source: SpikesSource) -> Recording:
     return split_at_gaps(signals, dt, findings, jumps & ~trials.first_steps(), times, 1.0)
 
 
-def _read(source: SpikesSource) -> tuple[Stimulus, Events]:
+def _read(source: SpikesSource) -> tuple[Stimulus, Events, Floats | None]:
+    """Also the spans of the trials, if a table gives them."""
     same_file = source.stimulus_path in (None, source.path)
     together = same_file and source.stimulus_sheet in (None, source.sheet)
     event_names, stimulus_names = source.response or (), (*(source.stimulus or ()), *(source.given or ()))
     with ExitStack() as stack:
         names = event_names + stimulus_names if together else event_names
-        hints = Hints(names, source.sheet, source.encoding, source.decimal)
-        contents = stimulus_contents = stack.enter_context(open_contents(source.path, hints))
+        hints = replace(Hints.of(source), names=names)
+        contents = stack.enter_context(open_contents(source.path, hints))
+        contents = stimulus_contents = with_side_files(contents, [source.cell], hints, stack)
         if not together:
             hints = Hints(stimulus_names, source.stimulus_sheet, source.encoding, source.decimal, "stimulus_")
             stimulus_contents = stack.enter_context(open_contents(source.stimulus_path or source.path, hints))
+        stimulus_contents = with_side_files(
+            stimulus_contents, [source.time, *(source.given or ())], hints, stack
+        )
         found = find_events(contents, source, together)
         if together and found.trial:
             raise MlpwsError(
@@ -96,7 +108,8 @@ def _read(source: SpikesSource) -> tuple[Stimulus, Events]:
             )
         taken = [*found.times, *filter(None, [found.cell])] if together else []
         stimulus = read_stimulus(stimulus_contents, taken, source)
-        return stimulus, read_events(contents, found, stimulus.signal.trials, source)
+        events = read_events(contents, found, stimulus.signal.trials, source)
+        return stimulus, events, trial_spans(contents, source.trial)
 
 
 def _lay_out(stimulus: Stimulus, cells: int, dt: float) -> list[_Bins]:

@@ -1,19 +1,20 @@
 """A stimulus on its own clock."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.data.readers.clock import COARSEST_ROUNDING, Clock, measure_clock
+from mlpws.data.readers.clock import measure_clock
 from mlpws.data.readers.columns import CLOCK_REMEDY, counter_findings, load_columns
 from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.data.readers.layout import side_by_side
-from mlpws.data.readers.names import SECONDS_IN
 from mlpws.data.readers.segments import require_no_infinity, transformed
-from mlpws.data.readers.times import agreed_unit
+from mlpws.data.readers.series import Run, Series, timed_runs
+from mlpws.data.readers.times import agreed_unit, seconds_in
 from mlpws.data.readers.trials import Signal
+from mlpws.data.readers.variables import load_series
+from mlpws.data.readers.wording import listed
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.settings.sources import SpikesSource
@@ -23,16 +24,6 @@ CLOCK_NAMES = (
     *(noun + word for noun in ("stimulus", "stim", "frame") for word in ("time", "times")),
     *TIME_NAMES,
 )
-
-
-@dataclass(frozen=True)
-class Run:
-    """Samples with no gap in their times."""
-
-    trial: int
-    times: Floats  # the onset of each sample, in seconds
-    stop: float  # when the last sample ends
-    values: Floats  # [sample, feature]
 
 
 @dataclass(frozen=True)
@@ -47,12 +38,10 @@ def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSourc
     """`taken` are the variables of this file that describe the events."""
     given = contents.select(source.given, "given") if source.given else []
     variables, time, trial = _find_stimulus(contents, taken + given, source)
-    if contents.kind == "nwb":
-        if given:
-            raise MlpwsError(
-                "Each series of an NWB file has a clock of its own, so dataset.given cannot name one."
-            )
-        source = source.model_copy(update={"layout": ("time", "feature")})
+    if variables[0].clock:
+        loaded = [load_series(contents, each, None) for each in (*variables, *given)]
+        stimulus = from_series([series for series, _ in loaded], len(variables), source.dt, source.transform)
+        return replace(stimulus, findings=[finding for _, findings in loaded for finding in findings])
     columns = load_columns(contents, [variables, *[given] * bool(given)], time, trial, source)
     for each in columns.signals:
         require_no_infinity(each)
@@ -67,19 +56,35 @@ def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSourc
         )
 
     unit = agreed_unit(columns.time_unit, source.stimulus_time_unit, time.label, "stimulus_time_unit")
-    unit = unit or source.time_unit
-    if unit is None:
+    seconds = seconds_in(unit or source.time_unit, source.sample_rate)
+    if seconds is None:
         raise MlpwsError(
             f"{contents.file} does not state the unit of the stimulus's times; "
             "set dataset.time_unit, or dataset.stimulus_time_unit if the events have another."
         )
     clock = measure_clock(columns.times, signal.trials, time.label, CLOCK_REMEDY)
-    clock.agreed_dt(SECONDS_IN[unit], source.stimulus_dt, time.label, "dataset.stimulus_dt")
+    clock.agreed_dt(seconds, source.stimulus_dt, time.label, "dataset.stimulus_dt")
     if untimed := int(np.isnan(columns.times).sum()):
         cause = f"The stimulus has no time in {untimed:,} of its rows, which were left out"
         findings.append(Finding("missing_times", cause, "fill them in", {"rows": untimed}))
     return Stimulus(
-        signal, _timed_runs(signal, columns.times, clock, SECONDS_IN[unit], source.dt), findings, covariates
+        signal, timed_runs(signal, columns.times, clock, seconds, source.dt), findings, covariates
+    )
+
+
+def from_series(series: Sequence[Series], stimuli: int, dt: float, transform: str | None) -> Stimulus:
+    """The first few are the `stimuli`, and the others covariates."""
+    for each in series:
+        require_no_infinity(each.signal)
+        if not np.array_equal(each.times, series[0].times):
+            raise MlpwsError(
+                f"{each.label} and {series[0].label} have different clocks, and beside event times they have to "
+                "share one; resample one of them."
+            )
+    own = transformed(side_by_side([each.signal for each in series[:stimuli]], ""), transform)
+    signal = side_by_side([own, *(each.signal for each in series[stimuli:])], "")
+    return Stimulus(
+        signal, replace(series[0], signal=signal).runs(dt), [], len(signal.labels) - len(own.labels)
     )
 
 
@@ -87,14 +92,20 @@ def _find_stimulus(
     contents: Contents, taken: list[Variable], source: SpikesSource
 ) -> tuple[list[Variable], Variable | None, Variable | None]:
     variables = contents.select(source.stimulus, "stimulus") if source.stimulus else []
-    if contents.kind == "nwb":
-        variables = variables or [v for v in contents.variables if v.name.startswith("stimulus/")]
-        if len(variables) != 1 or variables[0].clock is None:
+    if contents.kind == "series":
+        signals = [each for each in contents.variables if each.clock]
+        if not variables and (
+            name := contents.usual.get("stimulus") or (len(signals) == 1 and signals[0].name)
+        ):
+            variables = [contents.find(name, "stimulus")]
+        if not variables or not all(each.clock for each in variables):
+            choices = listed([each.name for each in signals])
+            remedy = f"set dataset.stimulus to one of {choices}, or give" if signals else "give"
             raise MlpwsError(
-                f"The stimulus must be one time series of {contents.file}; "
-                f"{contents.naming_remedy('stimulus')}."
+                f"{contents.file} does not show which series is the stimulus; {remedy} its file with "
+                "dataset.stimulus_path."
             )
-        return variables, variables[0].clock, None
+        return variables, None, None
     time = contents.detect(source.time, "time", CLOCK_NAMES, variables, ignored=taken)
     trial = contents.detect(source.trial, "trial", TRIAL_NAMES, variables)
     others = [variable for variable in contents.variables if variable not in (time, trial, *taken)]
@@ -126,26 +137,3 @@ def _runs_from_zero(signal: Signal, step: float | None, file: str) -> list[Run]:
         for trial, (start, length) in enumerate(zip(signal.trials.starts, signal.trials.lengths, strict=True))
         if length
     ]
-
-
-def _timed_runs(signal: Signal, times: Floats, clock: Clock, seconds: float, dt: float) -> list[Run]:
-    untimed = np.isnan(times)
-    begins = signal.trials.first_steps() | clock.jumps | np.diff(untimed, prepend=False)
-    step = _commensurate(clock.step * seconds, clock.step_error * seconds, dt)
-    # An even clock that was printed with few digits is restored; the times of a jittering one are real.
-    is_rounded = clock.deviation <= min(0.55 * clock.resolution, COARSEST_ROUNDING * clock.step)
-    trial_ends = np.cumsum(signal.trials.lengths)
-    runs = []
-    for first, last in pairwise([*np.flatnonzero(begins), len(times)]):
-        if not untimed[first]:
-            onsets = times[first:last] * seconds
-            onsets = onsets[0] + step * np.arange(last - first) if is_rounded else onsets
-            trial = int(np.searchsorted(trial_ends, first, side="right"))
-            runs.append(Run(trial, onsets, float(onsets[-1]) + step, signal.values[first:last]))
-    return runs
-
-
-def _commensurate(step: float, error: float, dt: float) -> float:
-    """The multiple or fraction of `dt` that the measured step cannot be told from, or else the step."""
-    exact = dt * np.rint(step / dt) if step >= dt else dt / np.rint(dt / step)
-    return float(exact) if abs(exact - step) <= error else step

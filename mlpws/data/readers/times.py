@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mlpws.arrays import Floats
 from mlpws.data.readers.contents import Values, Variable
-from mlpws.data.readers.names import split_unit
+from mlpws.data.readers.names import SECONDS_IN, split_unit
 from mlpws.data.readers.numbers import MISSING, as_cells, tidied, to_floats
 from mlpws.data.readers.wording import quoted
 from mlpws.errors import MlpwsError
@@ -45,6 +45,15 @@ def agreed_unit(stated: str | None, setting: str | None, label: str, key: str = 
             "correct one or leave the key out."
         )
     return stated or setting
+
+
+def seconds_in(unit: str | None, rate: float | None) -> float | None:
+    """`rate` is that of the samples, in hertz."""
+    if unit != "samples":
+        return SECONDS_IN[unit] if unit else None
+    if rate is None:
+        raise MlpwsError("The times count samples; give their rate in hertz with dataset.sample_rate.")
+    return 1 / rate
 
 
 def to_times(values: NDArray[Any], label: str, decimal: str | None = None) -> tuple[Floats, bool]:

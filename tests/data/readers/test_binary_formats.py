@@ -118,7 +118,7 @@ def test_doubtful_readings_are_reported(path, assert_segments):
     ("arrays", "fragment"),
     [
         ({"s": S, "x": X[:, :11]}, "12 against 11 steps"),
-        ({"s": S[0], "x": X}, "1 against 3 trials"),
+        ({"s": S[0], "x": X[:, :11]}, "1 against 3 trials"),
         ({"s": S, "x": X * 1j}, "complex"),
         ({"s": S, "x": np.array(3.0)}, "single value"),
         ({"s": S, "x": np.empty(0)}, "empty"),

@@ -64,8 +64,8 @@ def test_an_index_gives_the_step_and_shows_dropped_rows(assert_segments, refused
     recording = from_arrays(table.s, table.x, None)
     assert_segments(recording, [S[0, :5], S[0, 6:]], [X[0, :5], X[0, 6:]])
     assert recording.dt == 0.02
-    with refused("dt is 1 s"):
-        from_arrays(table.s, table.x, 1)
+    with refused("dt is 0.03 s"):
+        from_arrays(table.s, table.x, 0.03)
 
 
 WHITE, NOISE = np.random.default_rng(0).normal(size=(2, 3000, 12))

@@ -164,7 +164,7 @@ def test_nwb(tmp_path, assert_segments, refused):
         read_spikes(SpikesSource(path=path, dt=0.1, cells=4, stimulus="speed")), [[1, 1, 2, 2]], [FIRST]
     )
     with refused("dataset=spikes"):
-        read_file(FileSource(path=path))
+        read_file(FileSource(path=path, response="spike_times"))
     with h5py.File(path, "a") as file:
         file["acquisition/raw"] = h5py.ExternalLink("other.nwb", "raw")
     with refused("never followed"):

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from mlpws.data.readers.contents import Contents, reporting_damage
 from mlpws.data.readers.formats.hints import Hints
+from mlpws.data.readers.formats.instruments import instrument_of, open_instrument
 from mlpws.data.readers.wording import SUPPORTED, quoted
 from mlpws.errors import MlpwsError
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's, may come first
-_BINARY_SUFFIXES = {".npz", ".npy", ".xlsx", ".h5", ".hdf5", ".nwb"}
+_BINARY_SUFFIXES = {".npz", ".npy", ".xlsx", ".h5", ".hdf5", ".nwb", ".abf", ".edf", ".smr", ".parquet"}
 
 
 @contextmanager
@@ -32,9 +33,10 @@ def _read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
         path = path.expanduser()
         if not path.exists():
             raise MlpwsError(f"{file} does not exist; check {key}.")
+        if path.is_dir():
+            return path, b""
         if not path.is_file():
-            kind = "a directory" if path.is_dir() else "not a regular file"
-            raise MlpwsError(f"{file} is {kind}; point {key} at a file.")
+            raise MlpwsError(f"{file} is not a regular file; point {key} at a file.")
         with path.open("rb") as stream:
             head = stream.read(8192)
     except (OSError, RuntimeError) as error:
@@ -47,6 +49,16 @@ def _read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
 
 def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) -> Contents:
     # Each parser is imported when it is needed: together they take seconds to load.
+    if path.is_dir():
+        from mlpws.data.readers.formats.folders import open_folder
+
+        return open_folder(path, file, hints)
+    if head.startswith(b"PAR1"):
+        from mlpws.data.readers.formats.parquet import open_parquet
+
+        return open_parquet(path, file, stack)
+    if kind := instrument_of(path, head):
+        return open_instrument(path, kind, file, stack)
     if head.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(path))
         if "xl/workbook.xml" in archive.namelist():

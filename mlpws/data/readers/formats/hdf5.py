@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents, Values, Variable
 from mlpws.data.readers.formats.links import is_stored_elsewhere, links_of, outside_data
-from mlpws.data.readers.formats.nested_arrays import cell_vector, not_numbers
+from mlpws.data.readers.formats.nested_arrays import cell_vector, matlab_object, not_numbers
 from mlpws.data.readers.names import time_unit
 from mlpws.data.readers.wording import quoted
 
@@ -92,6 +92,8 @@ def _load_array(node: h5py.Dataset, name: str, file: str) -> NDArray[Any]:
     if "MATLAB_empty" in node.attrs:  # the data are then its dimensions
         return np.empty(0)
     if matlab_class := _attribute(node, "MATLAB_class"):
+        if "MATLAB_object_decode" in node.attrs:
+            raise matlab_object(name, matlab_class, file)
         if matlab_class not in _MATLAB_NUMBERS or node.dtype.names:
             raise not_numbers(name, file)
         return _read(node, name, file).T

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from mlpws.settings.sources import Source
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -10,3 +12,8 @@ class Hints:
     encoding: str | None
     decimal: str | None
     key_prefix: str = ""  # of `dataset.path` and `dataset.sheet` for this file
+    quality: tuple[str, ...] | None = None  # the curation labels to keep
+
+    @classmethod
+    def of(cls, source: Source) -> "Hints":
+        return cls((), source.sheet, source.encoding, source.decimal, quality=source.quality)

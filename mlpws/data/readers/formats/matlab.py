@@ -1,8 +1,10 @@
 """MATLAB files before v7.3."""
 
 import math
+import pickle
 import struct
-import warnings
+import subprocess
+import sys
 import zlib
 from collections.abc import Iterator
 from functools import partial
@@ -15,7 +17,7 @@ from scipy import io, sparse
 
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents, Values, Variable
-from mlpws.data.readers.formats.nested_arrays import cell_vector, not_numbers
+from mlpws.data.readers.formats.nested_arrays import cell_vector, matlab_object, not_numbers
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of a data element
@@ -24,11 +26,13 @@ _COMPRESSED = 15  # the type of a data element
 def read_matlab(path: Path, file: str) -> Contents:
     remedy = "save only the variables needed, or use -v7.3"
     limits.check_size(f"Unpacking {file}", _unpacked_bytes(path), limits.MAX_ARRAY_BYTES, "bytes", remedy)
-    with path.open("rb") as stream, warnings.catch_warnings():
-        # SciPy only warns of a variable that it cannot read, or that appears twice.
-        warnings.filterwarnings("error", message="Unreadable variable")
-        warnings.filterwarnings("ignore", message="Duplicate variable")
-        saved = io.loadmat(stream)
+    program = [sys.executable, "-P", str(Path(__file__).with_name("matlab_process.py")), str(path.resolve())]
+    done = subprocess.run(program, capture_output=True)
+    if done.returncode:
+        raise ValueError("it crashed the reader")
+    saved = pickle.loads(done.stdout)  # which our own program wrote, from SciPy's arrays
+    if isinstance(saved, Exception):
+        raise saved
     names = [name for name in saved if not name.startswith("__")]
     return Contents(file, [variable for name in names for variable in _variables(name, saved[name], file)])
 
@@ -78,6 +82,8 @@ def _load(name: str, value: Any, file: str) -> Values:
 
 
 def _numbers(name: str, value: Any, file: str) -> NDArray[Any]:
+    if isinstance(value, io.matlab.MatlabOpaque):
+        raise matlab_object(name, value[0][2].decode(), file)
     if sparse.issparse(value):
         if value.format == "csc":
             value.check_format()  # indices out of range would write outside the dense array

@@ -16,6 +16,15 @@ def cell_vector(cells: NDArray[Any], name: str, file: str) -> list[Any]:
     return list(cells.ravel())
 
 
+def matlab_object(name: str, kind: str, file: str) -> MlpwsError:
+    remedy = (
+        "save it with writetable, or its columns as arrays"
+        if "table" in kind
+        else "save its numbers as an array"
+    )
+    return MlpwsError(f"{quoted(name)} in {file} is a MATLAB {kind}, which only MATLAB reads; {remedy}.")
+
+
 def not_numbers(name: str, file: str) -> MlpwsError:
     return MlpwsError(
         f"{quoted(name)} in {file} is not an array of real numbers or a cell array of them; save it as one."

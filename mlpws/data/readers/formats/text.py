@@ -5,18 +5,22 @@ import io
 import re
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from mlpws.arrays import Floats
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents
 from mlpws.data.readers.formats.decoding import to_utf8
+from mlpws.data.readers.formats.exports import read_export
 from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.readers.formats.table import HEAD_ROWS, Row, find_header, is_comment, is_value, table_contents
-from mlpws.data.readers.numbers import ambiguous_number, proven_decimal, reads_both_ways, tidied
+from mlpws.data.readers.numbers import ambiguous_number, proven_decimal, reads_both_ways, tidied, to_floats
 from mlpws.errors import MlpwsError
 
 WHITESPACE = " "
@@ -31,6 +35,8 @@ _DATE_THEN_TIME = re.compile(rb"(?<![\d\"])(\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 def read_text(path: Path, file: str, hints: Hints) -> Contents:
     limits.check_size(file, path.stat().st_size, limits.MAX_TEXT_BYTES, "bytes", "save it as NPZ or HDF5")
     text = to_utf8(path.read_bytes(), file, hints)
+    if export := read_export(text, file, partial(_columns, file=file, decimal=hints.decimal)):
+        return export
     lines = _head(text, file)
     delimiter = _find_delimiter(list(lines.values()), hints.decimal, file)
     if delimiter == WHITESPACE and _DATE_THEN_TIME.search(text, 0, max(lines, default=0) + 100):
@@ -61,6 +67,22 @@ def read_text(path: Path, file: str, hints: Hints) -> Contents:
     if last_line.strip() and len(_split(last_line, delimiter)) < min(map(len, data[:-1]), default=0):
         raise MlpwsError(f"{file} is truncated in its last row; save or copy it again, or remove that row.")
     return table_contents(frame, names, file)
+
+
+def _columns(body: bytes, delimiter: str, file: str, decimal: str | None) -> list[Floats]:
+    """Of rows of numbers alone, as instruments export them."""
+    first = body.lstrip().partition(b"\n")[0].decode()
+    width = len(_split(first.rstrip(), delimiter))
+    limits.check_size(file, body.count(b"\n") * width, limits.MAX_VALUES, "values")
+    style = decimal or ("comma" if delimiter == "\t" and b"," in body and b"." not in body else "point")
+    frame = _parse(body, delimiter, width, style, file)
+    _check_widths(frame, width, file)
+    if len(_split(body.rstrip().rpartition(b"\n")[2].decode(), delimiter)) < width:
+        raise MlpwsError(f"{file} is truncated in its last row; save or copy it again, or remove that row.")
+    columns = table_contents(
+        frame.iloc[:, :width], [str(place + 1) for place in range(width)], file
+    ).variables
+    return [to_floats(np.asarray(each.load()), f"column {each.name} of {file}", style) for each in columns]
 
 
 def _head(text: bytes, file: str) -> dict[int, str]:

@@ -1,0 +1,130 @@
+"""`mlpws inspect FILE`: what a file holds, and a command that would read it."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from mlpws.cli.launch import command_line
+from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
+from mlpws.data.readers.events import CELL_NAMES, seems_events
+from mlpws.data.readers.formats import open_contents
+from mlpws.data.readers.formats.hints import Hints
+from mlpws.data.readers.names import folded, split_unit
+from mlpws.data.readers.numbers import to_floats
+from mlpws.data.readers.stimulus import STIMULUS_NAMES
+from mlpws.errors import MlpwsError
+
+_MOST_LINES, _MOST_LOADED = 60, 20_000_000
+_PLAYED = (*STIMULUS_NAMES, "cmd0", "command", "input", "light", "current")
+
+
+def inspect_command(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser("mlpws inspect", description="List what a file or folder holds.")
+    parser.add_argument("path", type=Path)
+    parser.add_argument("--sheet", help="of a workbook")
+    given = parser.parse_args(arguments)
+    with open_contents(given.path, Hints((), given.sheet, None, None)) as contents:
+        shown = contents.variables[:_MOST_LINES]
+        described = {each: _described(contents, each) for each in shown}
+        width = max(len(each.name) for each in shown)
+        print(contents.file, *(f"  {each.name:<{width}}  {described[each][0]}" for each in shown), sep="\n")
+        if len(contents.variables) > len(shown):
+            print(f"  and {len(contents.variables) - len(shown)} more")
+        for name, table in contents.intervals.items():
+            print(f"  dataset.trial={name} would cut it into {table.size // 2} trials")
+        usable = [each for each in shown if described[each][1]]
+        keys = _keys(contents, usable) if usable else None
+    if keys:
+        words = [f"dataset={keys.pop('name')}", f"dataset.path={_typed(str(given.path))}"]
+        words += [
+            f"dataset.{key}={_typed(value)}"
+            for key, value in (keys | {"sheet": given.sheet}).items()
+            if value
+        ]
+        print(
+            "The choice of signals is a guess; replace it, and any word in capitals:",
+            command_line(words),
+            sep="\n  ",
+        )
+
+
+def _described(contents: Contents, variable: Variable) -> tuple[str, bool]:
+    """In words, and whether it could be a signal."""
+    if variable.size > _MOST_LOADED:
+        return f"{variable.size:,} values", True
+    try:
+        values = contents.load(variable)
+    except MlpwsError as error:
+        return f"cannot be read: {error}", False
+    if variable.is_events:
+        return f"{variable.size:,} event times" + f" of {len(values)} cell(s)" * isinstance(
+            values, list
+        ), True
+    parts = values if isinstance(values, list) else [values]
+    text = (
+        f"{len(parts)} sweeps or arrays, the first of " * (len(parts) > 1)
+        + f"shape {parts[0].shape if parts else ()}"
+    )
+    if variable.clock and not variable.stops:
+        times = contents.load(variable.clock)
+        times = times[0] if isinstance(times, list) else times
+        text += (
+            f", a sample every {(times[-1] - times[0]) / (len(times) - 1):.4g} s" if len(times) > 1 else ""
+        )
+    try:
+        for part in parts:
+            to_floats(part, variable.label)
+    except MlpwsError:
+        return f"{text}, not numbers", False
+    return text, variable.size > 1
+
+
+def _keys(contents: Contents, usable: list[Variable]) -> dict[str, str]:
+    def stem(variable: Variable) -> str:
+        return folded(
+            split_unit(variable.name if contents.is_numbered else variable.name.rpartition("/")[2])[0]
+        )
+
+    def pick(role: str, plain: tuple[str, ...], among: list[Variable]) -> Variable | None:
+        likely = [each for each in among if each.name == contents.usual.get(role) or stem(each) in plain]
+        return next(iter(likely or among), None)
+
+    events = [each for each in usable if seems_events(each)]
+    signals = [
+        each
+        for each in usable
+        if each not in events and stem(each) not in (*TIME_NAMES, *TRIAL_NAMES, *CELL_NAMES)
+    ]
+    if contents.is_numbered:  # whose last variables hold all the sweeps
+        signals = [
+            each
+            for each in signals
+            if each.size == max(other.size for other in signals) and "*" not in each.name
+        ] or signals
+    responses = [each for each in signals if each.name == contents.usual.get("response")]
+    others = [each for each in signals if each not in responses and not (responses and each.is_one_recording)]
+    stimulus = pick("stimulus", _PLAYED, others) if events or len(signals) > 1 else None
+    response = (
+        events[0]
+        if events
+        else pick("response", ("x", "response"), [each for each in signals if each is not stimulus])
+    )
+    keys = {"name": "spikes" if events else "file", "response": response.name if response else "RESPONSE"}
+    keys |= {"stimulus": stimulus.name} if stimulus else {"stimulus_path": "STIMULUS_FILE"}
+    has_times = any(each.clock or stem(each) in TIME_NAMES for each in contents.variables)
+    if events:
+        keys |= {"dt": "0.01"} | ({} if stimulus and has_times else {"stimulus_dt": "SECONDS"})
+        if events[0].unit == "samples" and not events[0].rate:
+            keys["sample_rate"] = "HERTZ"
+        elif not (events[0].unit or split_unit(events[0].name)[1]):
+            keys["time_unit"] = "UNIT"
+    return keys
+
+
+def _typed(value: str) -> str:
+    """Hydra takes few characters without quotes."""
+    return (
+        value
+        if shlex.quote(value) == value and not set(value) & set(",=")
+        else '"{}"'.format(value.replace('"', r"\""))
+    )

@@ -1,0 +1,123 @@
+"""The folders that Kilosort or phy, and suite2p, leave. Their pickles and scripts are never run."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from mlpws.arrays import Flags
+from mlpws.data.readers import limits
+from mlpws.data.readers.contents import Contents, Values, Variable
+from mlpws.data.readers.formats.hints import Hints
+from mlpws.data.readers.formats.links import outside_data
+from mlpws.data.readers.formats.npz import open_npy
+from mlpws.data.readers.wording import listed, quoted
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+
+_MOST_TEXT_BYTES = 10_000_000
+_RATE = re.compile(r"^sample_rate\s*=\s*([\d.eE+]+)\s*(?:#.*)?$", re.MULTILINE)
+
+
+def open_folder(path: Path, file: str, hints: Hints) -> Contents:
+    """suite2p's first plane stands for a folder that has only one."""
+    if not _member(path, "F.npy", file) and [each.name for each in path.glob("plane*")] == ["plane0"]:
+        path = _member(path, "plane0", file) or path
+    findings: list[Finding] = []
+    variables = _sorted_spikes(path, file, hints, findings) or _traces(path, file, hints, findings)
+    if not variables:
+        raise MlpwsError(
+            f"{file} is a directory with neither spike_times.npy nor F.npy; point dataset.{hints.key_prefix}path "
+            "at a file, or at a folder of Kilosort or of one suite2p plane."
+        )
+    return Contents(file, variables, usual={"response": variables[0].name}, findings=findings)
+
+
+def _member(folder: Path, name: str, file: str) -> Path | None:
+    if (folder / name).is_symlink():
+        raise outside_data(name, file)
+    return folder / name if (folder / name).is_file() or (folder / name).is_dir() else None
+
+
+def _array(folder: Path, name: str, file: str) -> Variable | None:
+    path = _member(folder, f"{name}.npy", file)
+    return open_npy(path, file).variables[0] if path else None
+
+
+def _text(path: Path) -> str:
+    limits.check_size(quoted(path.name), path.stat().st_size, _MOST_TEXT_BYTES, "bytes", "check the folder")
+    return path.read_text("utf-8-sig", errors="replace")
+
+
+def _sorted_spikes(folder: Path, file: str, hints: Hints, findings: list[Finding]) -> list[Variable]:
+    times = _array(folder, "spike_times", file)
+    if times is None:
+        return []
+    owners = _array(folder, "spike_clusters", file) or _array(folder, "spike_templates", file)
+    if owners is None or owners.size != times.size:
+        raise MlpwsError(f"{file} lacks a spike_clusters.npy with a cluster for each spike; copy it there.")
+    clusters = np.ravel(Contents(file, []).load(owners))
+    numbers, labels = np.unique(clusters), _curation(folder, file)
+    kept = _curated([labels.get(int(each), "unsorted") for each in numbers], "noise", hints, findings)
+
+    def load() -> Values:
+        order = np.argsort(clusters, kind="stable")
+        parts = np.split(np.ravel(times.load())[order], np.searchsorted(clusters[order], numbers[1:]))
+        return [part for part, is_kept in zip(parts, kept, strict=True) if is_kept]
+
+    settings = _member(folder, "params.py", file)
+    rate = _RATE.search(_text(settings)) if settings else None
+    names = [str(each) for each in numbers[kept]]
+    return [
+        replace(
+            times,
+            load=load,
+            unit="samples",
+            rate=float(rate[1]) if rate else None,
+            cell_names=names,
+            is_events=True,
+        )
+    ]
+
+
+def _curation(folder: Path, file: str) -> dict[int, str]:
+    """A person's labels from phy go before Kilosort's own."""
+    labels: dict[int, str] = {}
+    for name in ("cluster_KSLabel.tsv", "cluster_group.tsv"):
+        if path := _member(folder, name, file):
+            rows = (line.split() for line in _text(path).splitlines()[1:])
+            labels |= {int(row[0]): row[1].lower() for row in rows if len(row) > 1}
+    return labels
+
+
+def _traces(folder: Path, file: str, hints: Hints, findings: list[Finding]) -> list[Variable]:
+    arrays = [each for name in ("F", "spks", "Fneu") if (each := _array(folder, name, file))]
+    if not arrays:
+        return []
+    kept: Flags | slice = slice(None)
+    if verdicts := _array(folder, "iscell", file):
+        is_cell = np.asarray(Contents(file, []).load(verdicts))[:, 0] > 0
+        kept = _curated(["cell" if each else "other" for each in is_cell], "other", hints, findings)
+
+    def load(array: Variable) -> Values:
+        return np.asarray(array.load())[kept].T
+
+    return [replace(each, load=partial(load, each), is_one_recording=True) for each in arrays]
+
+
+def _curated(labels: list[str], bad: str, hints: Hints, findings: list[Finding]) -> Flags:
+    """By default all but those with the `bad` label."""
+    wanted = [each.lower() for each in hints.quality] if hints.quality else sorted(set(labels) - {bad})
+    kept = np.isin(labels, wanted)
+    if not kept.any():
+        raise MlpwsError(
+            f"No cell is labelled {' or '.join(map(quoted, wanted)) or 'as usable'}; choose dataset.quality from "
+            f"{listed(sorted(set(labels)))}."
+        )
+    if not kept.all():
+        cause = f"Kept the {kept.sum()} of {len(kept)} cells that are labelled {listed(wanted)}"
+        numbers: dict[str, float] = {"kept": int(kept.sum()), "cells": len(kept)}
+        findings.append(Finding("curated", cause, "dataset.quality chooses others", numbers, is_note=True))
+    return kept

@@ -1,0 +1,35 @@
+"""The tutorials' code, with quicker options than they show."""
+
+import json
+from functools import partial
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import mlpws
+
+NOTEBOOKS = sorted((Path(__file__).parents[2] / "docs/tutorials").glob("*.ipynb"))
+QUICK = {
+    "model": {"name": "glm", "stimulus_lags": 8, "history_lags": 2},
+    "cross_fit": False,
+    "smc": {"max_particles": 8},
+}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_tutorial_runs_and_is_kept_with_its_pictures(path, monkeypatch):
+    for name in ("estimate", "transfer_entropy", "pairwise"):
+        monkeypatch.setattr(mlpws, name, partial(getattr(mlpws, name), **QUICK))
+    plt.switch_backend("agg")
+    monkeypatch.setattr(plt, "show", plt.close)
+    cells, names = (
+        [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"],
+        {},
+    )
+    for cell in cells:
+        exec("".join(cell["source"]), names)
+    assert np.isfinite(names["result"].mi)
+    assert names["result"].p_value < 0.05
+    assert sum("image/png" in output.get("data", ()) for cell in cells for output in cell["outputs"]) >= 2
