@@ -1,6 +1,6 @@
 """Real recordings to try mlpws on.
 
-Example:
+Examples:
     >>> recording = mlpws.datasets.grasshopper()
     >>> recording.s.shape, recording.dt, int(recording.x.sum())
     ((1, 10000, 1), 0.001, 929)
@@ -32,4 +32,4 @@ def grasshopper(dt: float = 0.001) -> Data:
     spikes, stimulus = (
         Path(spec.origin).parent / f"data/grasshopper_{each}1.txt" for each in ("spike_times", "stimulus")
     )
-    return read(spikes, name="spikes", stimulus_path=str(stimulus), dt=dt, time_unit="us", transform="log")
+    return read(spikes, stimulus_path=str(stimulus), dt=dt, time_unit="us", transform="log")

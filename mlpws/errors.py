@@ -4,7 +4,7 @@
 class MlpwsError(ValueError):
     """Bad input or a failed run. The message is one sentence that names the cause.
 
-    Example:
+    Examples:
         >>> try:
         ...     mlpws.simulate("example2", n_test=1)
         ... except mlpws.MlpwsError as error:

@@ -67,7 +67,7 @@ class Finding:
         numbers: The figures behind it, by name.
         is_note: True if it is only for your information. Notes are left out of `warnings`.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("example2", n_test=200)
         >>> result = mlpws.estimate(data, estimator="pws", particles=2)
         >>> (finding,) = result.findings

@@ -18,7 +18,7 @@ import mlpws
 
 ROOT = Path(__file__).parents[2]
 _GATHERED = "README.md", "CITATION.cff", "docs/*.md", "experiments/*/README.md", "experiments/*/*.png"
-_LINKED = "experiments/*/*.csv", "conf/experiment/*.yaml"
+_LINKED = "experiments/*/*.csv", "conf/experiment/*.yaml", "docs/site/*.css"
 
 
 def gather(into: Path) -> None:

@@ -5,6 +5,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [docs/site/style.css]
 validation:
   anchors: warn
   omitted_files: warn
@@ -25,7 +26,7 @@ plugins:
             show_source: false
             show_bases: false
             separate_signature: true
-            show_docstring_examples: true
+            docstring_section_style: list
             docstring_options: {warnings: false}
 nav:
   - Start: README.md

@@ -25,7 +25,7 @@ class EstimateAfterTraining(Callback):
     Attributes:
         result: The `Estimate`, once the training has ended.
 
-    Example:
+    Examples:
         >>> import pytorch_lightning
         >>> data = mlpws.simulate("linear", n_test=200)
         >>> class Known(pytorch_lightning.LightningModule):

@@ -38,7 +38,7 @@ class Data:
         warnings: What was noticed in reading or simulating.
         exact_channel: The true `Channel` of a simulation, and otherwise None.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("example3", n_train=10, n_val=5, n_test=5)
         >>> data.name, data.s.shape, data.x.shape
         ('example3', (20, 100, 1), (20, 100, 2))
@@ -107,7 +107,7 @@ def read(path: str | Path, **keys: Any) -> Data:
     Raises:
         MlpwsError: With one sentence on what is wrong with the keys or the file.
 
-    Example:
+    Examples:
         >>> light, noise = np.random.default_rng(0).normal(size=(2, 2000))
         >>> np.savez("cell.npz", light=light, voltage=light + noise)
         >>> recording = mlpws.read("cell.npz", stimulus="light", response="voltage", dt=0.001)
@@ -141,7 +141,7 @@ def simulate(
     Raises:
         MlpwsError: With one sentence on what is wrong with the name or the keys.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("example2", alpha=5, n_test=300)
         >>> truth = mlpws.estimate(data, estimator="pws")
         >>> abs(truth.mi - 24.8) < 3 * truth.mi_stderr
@@ -163,7 +163,7 @@ def listed_arguments(arguments: Mapping[str, Any]) -> str:
 
 
 def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
-    """By a key that only event times have, or by what the file says of the response."""
+    """By a key that only event times have, or by what the file shows of the response."""
     if keys.keys() & (SpikesSource.model_fields.keys() - FileSource.model_fields.keys()):
         return True
     named = keys.get("response", ())
@@ -172,7 +172,16 @@ def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
         return False  # which spares a second reading of a large table
     hints = Hints(named, keys.get("sheet"), keys.get("encoding"), keys.get("decimal"))
     with suppress(MlpwsError), open_contents(Path(path), hints) as contents:
-        return any(map(seems_events, contents.select(named, "response") or contents.variables))
+        variables = contents.select(named, "response") or contents.variables
+        if any(map(seems_events, variables)) or len(variables) > 1 or variables[0].clock:
+            return any(map(seems_events, variables))
+        values = contents.load(variables[0])
+        # A response that only ever rises can be nothing else.
+        return (
+            not isinstance(values, list)
+            and values.dtype.kind in "iuf"
+            and bool((values.ravel()[1:] >= values.ravel()[:-1]).all())
+        )
     return False
 
 

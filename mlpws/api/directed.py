@@ -40,7 +40,7 @@ def transfer_entropy(
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
 
-    Example:
+    Examples:
         The target repeats the source one step later, with noise of the same size: half a bit a step.
 
         >>> source, noise = np.random.default_rng(0).normal(size=(2, 8000))
@@ -78,7 +78,7 @@ def pairwise(
     Raises:
         MlpwsError: With one sentence on what is wrong, and with which pair.
 
-    Example:
+    Examples:
         >>> a, noise = np.random.default_rng(0).normal(size=(2, 1500))
         >>> table = mlpws.pairwise({"a": a, "b": np.roll(a, 1) + noise}, model="glm").to_frame()
         >>> table.loc[table["p_corrected"] < 0.01, ["source", "target"]].values.tolist()

@@ -77,7 +77,7 @@ def estimate(
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
 
-    Example:
+    Examples:
         White noise, seen through noise of the same size, conveys half a bit a step.
 
         >>> s, noise = np.random.default_rng(0).normal(size=(2, 20_000))
@@ -102,7 +102,7 @@ def fit(s: Any, x: Any = None, dt: float | None = None, **options: Unpack[Option
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("example2", n_train=200, n_val=100, n_test=100)
         >>> fits = [mlpws.fit(data, model=name, trainer={"max_epochs": 5}) for name in ("glm", "lstm")]
         >>> best = min(fits, key=lambda each: each.val_loss)
@@ -135,7 +135,7 @@ def generate(
     Raises:
         MlpwsError: For bad arguments or data, or if the model runs away when fed its own responses.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("linear")
         >>> options = {"model": "glm", "trainer": {"max_epochs": 1}}
         >>> white = mlpws.generate(data.s, data.x, input_model="white", trials=400, **options)
@@ -180,7 +180,7 @@ def capacity(
     Raises:
         MlpwsError: For bad arguments or data, a discrete input, or a model that runs away at every input.
 
-    Example:
+    Examples:
         >>> axis = {"key": "tau", "low": 1, "high": 10}
         >>> data = mlpws.simulate("linear", length=8)
         >>> found = mlpws.capacity(data, estimator="pws", axes=[axis], evaluations=5, stimulus_length=100)
@@ -226,7 +226,7 @@ def cell_rates(
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
 
-    Example:
+    Examples:
         Two cells that see the same stimulus convey less together than the sum of their rates.
 
         >>> rng = np.random.default_rng(0)
@@ -263,7 +263,7 @@ def validate(
     Raises:
         MlpwsError: For bad arguments or data, or if there are no repeats.
 
-    Example:
+    Examples:
         >>> rng = np.random.default_rng(0)
         >>> s, frozen = rng.normal(size=(300, 50)), np.tile(rng.normal(size=200), (30, 1))
         >>> x, repeated = rng.poisson(np.exp(s - 1)), rng.poisson(np.exp(frozen - 1))

@@ -29,7 +29,7 @@ class ChannelState(Protocol):
 class Channel(Protocol):
     """A model Q(x|s) of the response. Pass your own as `channel`; docs/architecture.md has the details.
 
-    Example:
+    Examples:
         The response is the stimulus plus standard normal noise, which conveys half a bit a step.
 
         >>> class Noisy:

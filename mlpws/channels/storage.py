@@ -39,7 +39,7 @@ class TrainedChannel:
     It takes data as they were recorded, and applies the `shift` of its training itself.
     It remembers its training trials, and `estimate` refuses to score them with it.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=50)
         >>> (channel,) = mlpws.fit(data, model="glm", trainer={"max_epochs": 2}).channels
         >>> responses = channel.sample(data.s[:3], np.random.default_rng(0))
@@ -124,7 +124,7 @@ def load_channel(path: str | Path) -> TrainedChannel:
     Raises:
         MlpwsError: If the file is missing, damaged, or from a newer release.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=50)
         >>> mlpws.fit(data, trainer={"max_epochs": 1}).save("fitted")
         >>> channel = mlpws.load_channel("fitted/model.safetensors")

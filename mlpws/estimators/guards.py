@@ -72,8 +72,8 @@ def _capped(
         over, stderr = map(float, mean_and_stderr((information - lower)[:, -1], data.groups))
         if over > max(_SIGMAS * stderr, _NEGLIGIBLE_SHARE * abs(information[:, -1].mean()), 1e-6):
             cause = (
-                f"The estimate exceeded {name} by {over:.3g} nats, which points to a wrong law of the input, so "
-                "it was lowered to that. It can still be too high"
+                f"The estimate exceeded {name} by {over:.3g} nats, which points to a wrong law of the input or "
+                "to a weak model, so it was lowered to that. It can still be too high"
             )
             finding = Finding("capped", cause, "check the law of the input (input=...)", {"nats": over})
             columns = dict(scores.columns)

@@ -45,7 +45,7 @@ class InputState(Protocol):
 class InputProcess(Protocol):
     """The law P(s) of a stimulus. Pass your own as `input_model`; docs/architecture.md has the details.
 
-    Example:
+    Examples:
         Independent values whose logarithm is standard normal.
 
         >>> class LogNormal:

@@ -24,7 +24,7 @@ class CapacityResult(Estimate):
         spectra: The power spectra of the two inputs.
         stimulus: A sample of the best input to play, with one row a step.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("linear")
         >>> found = mlpws.capacity(data, estimator="pws", search="grid", grid_size=3, stimulus_length=100)
         >>> found.best, found.rate_bits > found.experiment.rate_bits

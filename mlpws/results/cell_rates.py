@@ -22,7 +22,7 @@ class CellRates(Estimate):
         redundancy, redundancy_stderr: 1 - population / sum. None unless that sum is clearly above zero.
         validation: The population model's check on repeats, if that was asked for.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("retina_sim", neurons=[5, 6], repeats=8, length=100)
         >>> rates = mlpws.cell_rates(data, estimator="pws", particles=32)
         >>> list(rates.to_frame()["cell"]), rates.sum_bits > rates.cells["5"].rate_bits

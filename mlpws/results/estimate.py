@@ -40,7 +40,7 @@ class Result(Shown):
         warnings: Those that are more than notes, as sentences. Read them before you quote a number.
         curve: The information against the duration.
 
-    Example:
+    Examples:
         >>> result = mlpws.estimate(mlpws.simulate("linear", n_test=200), estimator="pws")
         >>> isinstance(result, mlpws.Result), result.bound, result.warnings
         (True, 'strict', [])
@@ -136,7 +136,7 @@ class Estimate(Result, Outcome):
             `channel` to skip the training next time.
         val_loss: Their loss on validation trials, in nats a step. None if none was trained.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=200)
         >>> result = mlpws.estimate(data, model="glm", trainer={"max_epochs": 2})
         >>> mlpws.estimate(data, channel=result.channels).mi == result.mi

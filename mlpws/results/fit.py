@@ -24,7 +24,7 @@ class FitResult(Outcome):
         val_loss: Minus the log likelihood of the validation trials, in nats a step.
         findings, warnings: What the run noticed, as data and as sentences.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("linear", n_train=200, n_val=50)
         >>> fitted = mlpws.fit(data, trainer={"max_epochs": 2})
         >>> fitted.model, list(fitted.to_frame()["epoch"])

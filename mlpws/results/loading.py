@@ -25,7 +25,7 @@ def load_result(directory: str | Path) -> Result:
     Raises:
         MlpwsError: If the directory holds no finished run, or its files are damaged.
 
-    Example:
+    Examples:
         >>> result = mlpws.estimate(mlpws.simulate("linear", n_test=200), estimator="pws")
         >>> result.save("linear")
         >>> mlpws.load_result("linear").mi == result.mi

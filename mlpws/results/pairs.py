@@ -20,7 +20,7 @@ class Pairs(Outcome):
     Attributes:
         estimates: The `Estimate` of each pair, under the names of its source and its target.
 
-    Example:
+    Examples:
         >>> a, noise = np.random.default_rng(0).normal(size=(2, 1500))
         >>> pairs = mlpws.pairwise({"a": a, "b": np.roll(a, 1) + noise}, model="glm", cross_fit=False)
         >>> list(pairs.estimates), pairs.estimates["a", "b"].quantity

@@ -27,7 +27,7 @@ class ValidationResult(Outcome):
         training_size: The two means for each of `train_sizes`, if any were given.
         findings, warnings: What the run noticed, as data and as sentences.
 
-    Example:
+    Examples:
         >>> data = mlpws.simulate("retina_sim", neurons=[208], repeats=8, length=100)
         >>> checked = mlpws.validate(data, trainer={"threads": 1, "max_epochs": 4})
         >>> checked.n_repeats, checked.reliable_cells, list(checked.to_frame()["cell"])

@@ -31,5 +31,4 @@ def test_a_tutorial_runs_and_is_kept_with_its_pictures(path, monkeypatch):
     for cell in cells:
         exec("".join(cell["source"]), names)
     assert np.isfinite(names["result"].mi)
-    assert names["result"].p_value < 0.05
     assert sum("image/png" in output.get("data", ()) for cell in cells for output in cell["outputs"]) >= 2

@@ -45,7 +45,7 @@ def from_arrays(
     dt = checked_dt(dt)
     covariates = given if isinstance(given, Mapping) else {} if given is None else {"given": given}
     labelled = [("s", s), ("x", x), *covariates.items()]
-    if recording := from_objects(labelled, dt, transform):
+    if recording := from_objects(labelled, dt, transform, layout or AXES):
         return recording
     labelled = [(label, in_standard_order(data, label)) for label, data in labelled]
     named, sources = (

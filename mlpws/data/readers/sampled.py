@@ -18,7 +18,7 @@ from mlpws.data.readers.rebinning import coarsening, rebinned
 from mlpws.data.readers.segments import split_at_gaps, transformed
 from mlpws.data.readers.selection import chosen_cells, chosen_trials, in_trials, outside, within
 from mlpws.data.readers.series import on_one_clock
-from mlpws.data.readers.times import agreed_unit, seconds_in
+from mlpws.data.readers.times import agreed_unit, read_times, seconds_in
 from mlpws.data.readers.variables import load_series, trial_spans, with_side_files
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
@@ -53,16 +53,12 @@ def read_file(source: FileSource) -> Recording:
 def _with_own_clocks(
     contents: Contents, played: Contents, groups: Sequence[Sequence[Variable]], source: FileSource
 ) -> Recording:
-    # A stimulus without times, as in a bare array, is taken as sampled with the response.
-    clock = groups[1][0].clock
+    # A stimulus with no times at all, as in a bare array, is taken as sampled with the response.
+    shared = groups[1][0].clock
+    files = [(played, _column_of_times(played, source) or shared), *[(contents, shared)] * (len(groups) - 1)]
     loaded = [
-        [
-            load_series(
-                contents if place else played, replace(each, clock=each.clock or clock), source.trials
-            )
-            for each in group
-        ]
-        for place, group in enumerate(groups)
+        [load_series(file, replace(each, clock=each.clock or clock), source.trials) for each in group]
+        for (file, clock), group in zip(files, groups, strict=True)
     ]
     recording = on_one_clock(
         [[series for series, _ in group] for group in loaded], source.dt, source.transform
@@ -73,6 +69,18 @@ def _with_own_clocks(
     return in_trials(
         recording, trial_spans(contents, source.trial), source.trials, loaded[1][0][0].signal.trials.names
     )
+
+
+def _column_of_times(contents: Contents, source: FileSource) -> Variable | None:
+    """In seconds, for a table or arrays that stand beside signals with their own clocks."""
+    time = None if contents.kind == "series" else contents.detect(source.time, "time", TIME_NAMES)
+    if time is None:
+        return None
+    times, stated = read_times(time, np.ravel(contents.load(time)), source.decimal)
+    seconds = seconds_in(agreed_unit(stated, source.time_unit, time.label), source.sample_rate)
+    if seconds is None:
+        raise MlpwsError(f"{contents.file} does not state the unit of its times; set dataset.time_unit.")
+    return replace(time, load=lambda: seconds * np.asarray(times))
 
 
 def _with_one_clock(

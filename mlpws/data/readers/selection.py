@@ -48,7 +48,7 @@ def in_trials(
     recording: Recording, spans: Floats | None, wanted: Sequence[int] | None, sweeps: Sequence[str] | None
 ) -> Recording:
     """Cut into the trials of a table, if there is one. `sweeps` names those that were chosen in reading already."""
-    if sweeps is None or (list(sweeps) == ["1"] and (spans is not None or wanted != (1,))):
+    if sweeps is None or list(sweeps) == ["1"]:
         return chosen_trials(within(recording, spans, are_trials=True), wanted)
     origins, numbers = recording.placed, np.array([int(name) - 1 for name in sweeps])
     return within(

@@ -18,14 +18,14 @@ from mlpws.findings import Finding
 
 
 def from_objects(
-    labelled: Sequence[tuple[str, Any]], dt: float | None, transform: str | None
+    labelled: Sequence[tuple[str, Any]], dt: float | None, transform: str | None, layout: Sequence[str]
 ) -> Recording | None:
     """None unless some signal has a clock of its own, or the response is spike times."""
     (_, s), (_, x), *covariates = labelled
     sampled = [labelled[0], *covariates]
     if is_events(x) or are_bare_times(x, s):
         return _with_events(
-            [(label, data, as_series(data, label)) for label, data in sampled], x, dt, transform
+            [(label, data, as_series(data, label)) for label, data in sampled], x, dt, transform, layout
         )
     found = [as_series(data, label) for label, data in labelled]
     if not (timed := [each for each in found if each]):
@@ -45,18 +45,18 @@ def _on_clock_of(timed: Series, label: str, data: Any) -> Series:
     """A plain array beside an object is taken as sampled with it."""
     is_single = len(timed.signal.trials.lengths) == 1
     values = as_values(in_standard_order(data, label), label)
-    signal = to_signal(
-        label,
-        values,
-        AXES[is_single and np.ndim(values) < 3 and not isinstance(values, list) :],
-        SHAPE_REMEDY,
-    )
+    lacks_trials = is_single and not isinstance(values, list) and values.ndim < 3
+    signal = to_signal(label, values, AXES[lacks_trials:], SHAPE_REMEDY)
     check_aligned(timed.signal, signal, SHAPE_REMEDY)
     return replace(timed, label=label, signal=signal)
 
 
 def _with_events(
-    sampled: Sequence[tuple[str, Any, Series | None]], x: Any, dt: float | None, transform: str | None
+    sampled: Sequence[tuple[str, Any, Series | None]],
+    x: Any,
+    dt: float | None,
+    transform: str | None,
+    layout: Sequence[str],
 ) -> Recording:
     """The bins are `dt` wide, or else as wide as the steps of the stimulus."""
     label, data, first = sampled[0]
@@ -65,7 +65,7 @@ def _with_events(
             raise MlpwsError(
                 "x seems to hold spike times, in seconds; give dt, the seconds between samples of s."
             )
-        signal = to_signal(label, as_values(in_standard_order(data, label), label), AXES, SHAPE_REMEDY)
+        signal = to_signal(label, as_values(in_standard_order(data, label), label), layout, SHAPE_REMEDY)
         first = Series(
             label, signal, np.concatenate([dt * np.arange(each) for each in signal.trials.lengths])
         )
