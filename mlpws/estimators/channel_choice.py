@@ -123,17 +123,16 @@ class _Contest:
         if len(self._entries.kinds) > _MOST_FEED_FORWARD_COLUMNS or best.architecture.model.output == "flow":
             return []
         reach = base.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
-        dense, linear = best.architecture.with_network(MlpModel(**reach)), self._solved(base)
+        # Both start from the linear model, and so have to read the stimulus in the same pieces.
+        pieces, linear = base.architecture.pieces, self._solved(base)
+        dense = best.architecture.with_network(MlpModel(**reach)).model_copy(update={"pieces": pieces})
         entered = [self._entries.enter("model_mlp", dense, linear)]
         if linear and (self._is_scarce or dense.response_size > 1 or dense.stimulus_size > _FEW_FEATURES):
             relevant = relevant_features(linear.channel, self._split)
             if (driven := int(relevant.diagonal().sum())) and relevant.mean() < _SPARSE:
-                sparse = dense.with_network(
-                    MlpModel(**reach, hidden_size=max(_UNITS_A_COLUMN, 16 // driven) * driven)
-                )
+                model = MlpModel(**reach, hidden_size=max(_UNITS_A_COLUMN, 16 // driven) * driven)
                 # Where the network finds what sets the spread, the usual output needs no heavy tails.
-                sparse = sparse.with_outputs(self._outputs[0])
-                sparse = sparse.model_copy(update={"model": sparse.model.model_copy(update={"rank": 0})})
+                sparse = self._entries.architecture(model, self._outputs[0], pieces)
                 entered.insert(0, self._entries.enter("model_sparse", sparse, linear, relevant))
         self._able += entered
         return entered

@@ -224,6 +224,20 @@ def test_a_channel_that_reads_part_of_the_data_is_saved_whole(kind, tmp_path):
     assert loaded.sample(s[:, :20], np.random.default_rng(0)).shape == x[:, :20].shape
 
 
+def test_the_network_may_start_from_a_bent_model_that_another_output_has_beaten(monkeypatch):
+    def best(self, learners):
+        is_bent = [each for each in learners if each.architecture.pieces > 1]
+        return (
+            is_bent[0]
+            if is_bent and len({each.architecture.outputs for each in learners}) == 1
+            else learners[0]
+        )
+
+    monkeypatch.setattr("mlpws.estimators.entries.Entries.best", best)
+    s, x, _ = recordings.log_normal(np.random.default_rng(0), 1000)
+    assert np.isfinite(mlpws.fit(s, x, cross_fit=False).val_loss)
+
+
 @pytest.mark.parametrize("length", [1, 2, 5])
 @pytest.mark.parametrize("kind", [recordings.symbols, recordings.uniform], ids=["discrete", "continuous"])
 def test_the_shortest_trials_work_too(kind, length):
