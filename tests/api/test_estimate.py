@@ -52,6 +52,7 @@ def test_a_call_is_silent_and_leaves_no_trace(capfd, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_numpy_torch_and_pandas_agree():
     s, x = S.ravel(), X.ravel()
     index = pd.to_timedelta(np.arange(len(s)) * 10, unit="ms")

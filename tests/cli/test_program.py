@@ -12,6 +12,7 @@ from mlpws.estimators import pws
 from tests.systems import SMALL, LinearSystem
 
 
+@pytest.mark.slow
 def test_a_sweep_with_the_flag_between_its_overrides(run_script, tmp_path):
     done = run_script(f"estimator=mlpws dataset=example2 -m alpha=1,10 {SMALL}")
     assert done.returncode == 0, done.stderr

@@ -30,7 +30,8 @@ EXTRA = {
 def blocks(language):
     for page in PAGES:
         for number, block in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)):
-            yield pytest.param(page, block, id=f"{page.relative_to(ROOT)} {number + 1}")
+            marks = [pytest.mark.slow] * ("task=cells" in block)
+            yield pytest.param(page, block, marks=marks, id=f"{page.relative_to(ROOT)} {number + 1}")
 
 
 def provide(block, page):

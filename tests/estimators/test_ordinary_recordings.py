@@ -86,6 +86,7 @@ def test_a_dose_conveys_its_entropy_and_no_rate(law):
     assert dict(result.rows())["Quote"].endswith("bits in 40 steps")
 
 
+@pytest.mark.slow
 def test_a_slow_saturating_response_tells_doses_that_span_decades():
     s, noise = doses([0.0, 1.0, 10.0, 100.0], 120)[0], np.random.default_rng(1).normal(size=(120, 40))
     result = mlpws.estimate(s, scipy.signal.lfilter([0, 0.2], [1, -0.8], s / (s + 5)) + 0.05 * noise)

@@ -104,6 +104,7 @@ def test_a_diverged_critic_is_a_warning(program):
     assert result["mi"] < linear_truth()[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["doe", "gaussian", "mine", "smile", "infonce"])
 def test_each_finds_the_closed_form_in_a_cross_fitted_recording(name):
     """White noise through noise, so that a window's information does not depend on its past."""

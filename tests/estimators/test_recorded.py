@@ -31,6 +31,7 @@ def test_a_wrong_law_is_not_called_strict(program, trials_file):
     assert "does not follow the declared input law" in result["warnings"][0]
 
 
+@pytest.mark.slow
 def test_one_long_recording_gives_its_rate_in_bits_per_second(program, tmp_path):
     trial = LinearSystem().trials(1, 20_000)
     np.savetxt(
@@ -89,6 +90,7 @@ def test_the_raw_files_give_120_bits_a_second_with_no_model_options(program):
     assert program(raw_grasshopper(), "dataset.transform=log")["rate_bits"] >= 120
 
 
+@pytest.mark.slow
 def test_a_saved_model_is_reused_on_its_own_split_only(program, trials_file):
     first = program(QUICK, trials_file)
     saved = f"dataset=file smc.particles=64 model=saved model.path={program.directory}"

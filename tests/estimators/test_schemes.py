@@ -33,6 +33,7 @@ def test_brute_force_never_resamples(program):
     assert not load_result(program.directory).curve.resampled.any()
 
 
+@pytest.mark.slow
 def test_training_the_proposal_shrinks_the_gap(program):
     options = LINEAR, "alpha=3 smc.particles=16 smc.plain_trials=600"
     prior, learned = (

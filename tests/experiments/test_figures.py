@@ -37,10 +37,7 @@ SMALL_SIZES = {
 
 @pytest.mark.parametrize(
     "name",
-    [
-        name if name in ("nonlinearity", "example2_beta") else pytest.param(name, marks=pytest.mark.slow)
-        for name in NAMES
-    ],
+    [name if name == "nonlinearity" else pytest.param(name, marks=pytest.mark.slow) for name in NAMES],
 )
 def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
     if name == "transfer":  # the tests do not install infomeasure, so its table stays empty
@@ -66,6 +63,7 @@ def test_the_kept_table_has_every_job_of_the_preset(name, jobs):
     assert len(planned) == len(pd.read_csv(HERE / name / "table.csv").dropna(subset="mi")) == jobs
 
 
+@pytest.mark.slow
 def test_a_path_takes_the_recording(program, tmp_path):
     write_retina(simulate_retina(range(5), 4, 0), tmp_path / "retina.data")
     assert (

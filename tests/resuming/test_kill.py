@@ -63,11 +63,12 @@ def test_a_killed_sweep_keeps_its_finished_jobs(program, tmp_path):
             (Learner, "on_train_batch_end"),
             signal.SIGTERM,
         ),
-        (
+        pytest.param(
             "estimator=pws n_test=400 smc=paper",
             "checkpoints/*/[0-9a-f]*-0.pt",
             (ParticleFilter, "run"),
             signal.SIGKILL,
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["SIGTERM in training", "SIGKILL in the filter"],

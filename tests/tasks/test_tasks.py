@@ -140,6 +140,7 @@ def test_cells_sum_and_redundancy_with_the_exact_channel(program):
     assert read(program, "cells/6/result.json")["rate_bits"] == pytest.approx(cells["rate_bits"][1])
 
 
+@pytest.mark.slow
 def test_each_cell_gets_its_own_small_network(program):
     program(RETINA, "task=cells task.hidden_size=3 dataset.neurons=[5,6] smc.particles=4")
     sizes = [
@@ -149,6 +150,7 @@ def test_each_cell_gets_its_own_small_network(program):
     assert [(each.response_size, each.model.hidden_size) for each in sizes] == [(2, 8), (1, 3)]
 
 
+@pytest.mark.slow
 @pytest.mark.rendered
 def test_validation_tables_every_cell_and_the_training_sizes(program):
     assert (
@@ -202,6 +204,7 @@ def test_cells_can_validate_every_model_as_task_validate_would(program):
     pd.testing.assert_frame_equal(read(program, "cells/6/validation.csv"), alone)
 
 
+@pytest.mark.slow
 def test_a_lone_cell_and_its_population_do_not_share_checkpoints(program):
     options = f"{RETINA} dataset.overlap=0 dataset.neurons=6 smc.particles=4"
     assert program(options, "task=cells")["mi"] == program(options)["mi"]

@@ -73,6 +73,7 @@ def test_windows_match_a_plain_count_and_avoid_the_repeats_and_each_other(tmp_pa
     assert data.repeats().length == 3000
 
 
+@pytest.mark.slow
 def test_the_frame_clock_makes_the_law_exact_and_bins_alone_do_not(tmp_path):
     # At full length: a short recording does not pin down the variance that it is scaled by.
     law = input_law(load(simulate_retina([0], repeats=136, seed=0), tmp_path), seed=0)
