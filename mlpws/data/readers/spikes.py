@@ -18,7 +18,7 @@ from mlpws.data.readers.series import Run
 from mlpws.data.readers.stimulus import Stimulus, read_stimulus
 from mlpws.data.readers.trials import Signal, TrialSpans
 from mlpws.data.readers.variables import trial_spans, with_side_files
-from mlpws.data.readers.wording import counted, quoted
+from mlpws.data.readers.wording import counted, listed, quoted
 from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
@@ -159,12 +159,10 @@ def _check_events(cells: list[Cell], counts: Floats) -> list[Finding]:
         raise MlpwsError("There are no events; check dataset.path and dataset.response.")
     if not kept.any():
         raise MlpwsError(f"No event of {total:,} falls within the stimulus; {_UNIT_REMEDY}.")
-    if not kept.all():
-        silent = quoted(cells[int(kept.argmin())].name)
-        raise MlpwsError(
-            f"Cell {silent} has no events during the stimulus; list the others in dataset.cells."
-        )
     findings = []
+    if silent := [cell.name for cell, count in zip(cells, kept, strict=True) if not count]:
+        cause = f"Cell(s) {listed(silent)} have no events during the stimulus, and so add nothing"
+        findings.append(Finding("silent_cells", cause, numbers={"cells": len(silent)}, is_note=True))
     repeats = sum(_repeats(cell) for cell in cells)
     if repeats > max(_FEW_EVENTS, 0.9 * total):
         raise MlpwsError(

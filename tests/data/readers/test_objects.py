@@ -108,6 +108,12 @@ def test_spikes_count_only_where_they_were_observed(assert_segments):
     )
 
 
+def test_a_silent_cell_among_others_gets_a_note():
+    result = mlpws.estimate(s, {"busy": SPIKES[0], "silent": np.empty(0)}, 0.01, model="glm", cross_fit=False)
+    (note,) = [each for each in result.findings if "silent" in each.cause]
+    assert (note.code, note.is_note) == ("silent_cells", True)
+
+
 def test_spike_times_in_trials(assert_segments):
     trials = [SPIKES[0][(SPIKES[0] >= 4 * k) & (SPIKES[0] < 4 * k + 4)] - 4 * k for k in range(3)]
     assert_segments(

@@ -100,7 +100,6 @@ def test_trials_are_matched_by_label(read, assert_segments):
         ("20\nsoon\n30\n40\n", {}, "'soon'"),
         ("0\n1\n" * 30, {}, "counts or labels"),
         ("time,channel\n20,1\n300,2\n", {}, "dataset.cell"),
-        ("unit,time\n1,20\n2,900\n", {}, "Cell '2' has no events"),
         ("unit,time\n1,20\n2,90\n", {"cells": [3]}, "'1', '2'"),
         ("trial,time\n1,20\n2,90\n", {}, "dataset.trial=false"),
     ],

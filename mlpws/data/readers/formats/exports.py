@@ -28,18 +28,22 @@ def read_export(text: bytes, file: str, parse: Parse) -> Contents | None:
     return _labchart(text, file, parse) if is_labchart else None
 
 
-def _clampfit(text: bytes, file: str, parse: Parse) -> Contents:
-    """Its columns keep their numbers and headings. After them come the signals, each with all its sweeps."""
+def _clampfit(text: bytes, file: str, parse: Parse) -> Contents | None:
+    """Its columns keep their numbers and headings. After them come the signals, each with all its sweeps.
+
+    None if it does not begin with a column of times, and so is just a table.
+    """
     records = int(re.split(rb"\s|,", text.lstrip().split(b"\n", 2)[1].strip())[0])
     *lines, body = text.lstrip().split(b"\n", records + 3)
     rows = [
         re.findall(r'"([^"]*)"', line) or line.strip().split("\t") for line in map(bytes.decode, lines[2:])
     ]
-    (time, *headings), (times, *columns) = rows[-1], parse(body, "\t" if b"\t" in lines[-1] else ",")
-    if len(headings) != len(columns) or not (unit := split_unit(time)[1]):
-        raise MlpwsError(
-            f"{file} is an ATF file without a time and a heading for each column; export it again."
-        )
+    time, *headings = rows[-1]
+    if not (unit := split_unit(time)[1]):
+        return None
+    times, *columns = parse(body, "\t" if b"\t" in lines[-1] else ",")
+    if len(headings) != len(columns):
+        raise MlpwsError(f"{file} is an ATF file without a heading for each column; export it again.")
     signals = next((row[1:] for row in rows if row[:1] == ["Signals="]), [])
     # Without names, the sweeps of a signal share a heading but for their number.
     patterns = [re.sub(r"\s*#\d+\s*", "*", each) for each in headings]
