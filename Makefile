@@ -18,11 +18,13 @@ run: $(INSTALLED)
 install: $(INSTALLED)
 
 # One thread a worker: the test processes already fill the cores. Many tests start Python, and gain by its bytecode.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
 test: $(INSTALLED)
-	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -m slow $(ARGS)
+	$(PYTEST) -m slow $(ARGS)
 
 test-install: $(INSTALLED)
 	$(BIN)/pytest -m install $(ARGS)

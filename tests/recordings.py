@@ -9,6 +9,17 @@ import scipy.stats
 FREQUENCIES = np.linspace(0, np.pi, 4001)
 
 
+# One fold and a fixed filter keep an estimate quick. The slow tests set nothing.
+QUICK = {"cross_fit": False, "smc": {"max_particles": 64}}
+
+
+def check(result, rate, share, bound="fitted-input"):
+    """Between that share of the true rate and all of it, within errors."""
+    assert share * rate - 3 * result.rate_bits_stderr <= result.rate_bits + 0.002, str(result)
+    assert result.rate_bits <= 1.02 * rate + 3 * result.rate_bits_stderr + 0.002, str(result)
+    assert result.bound == bound, str(result)
+
+
 class Case(NamedTuple):
     s: np.ndarray
     x: np.ndarray

@@ -32,7 +32,7 @@ def local_values(data: "Dataset", nats: Floats, rate_start: int) -> LocalValues:
         shift = data.folds[0].timing.shift * (test.places is None)
         places.append(own + np.array([0, test.warmup + shift]))
     segment, first = np.concatenate(places).T[..., None]
-    origins = data.origins or Origins(np.arange(segment.max() + 1), np.zeros(segment.max() + 1, np.int64))
+    origins = data.origins or Origins.of_whole_trials(segment.max() + 1)
     within, dt = first + np.arange(nats.shape[1]), data.dt or 1.0
     step = origins.steps[segment] + within
     time = dt * step if origins.seconds is None else origins.seconds[segment] + dt * within

@@ -34,6 +34,10 @@ class Split:
         return Split(change(self.train), change(self.validation), change(self.test), self.timing)
 
 
+def median_shift(folds: Sequence[Split]) -> int:
+    return int(np.median([split.timing.shift for split in folds]))
+
+
 @dataclass(frozen=True)
 class Dataset:
     name: str

@@ -9,7 +9,7 @@ import numpy as np
 from mlpws.arrays import spread_indices
 from mlpws.data.alignment import Aligner
 from mlpws.data.conditioning import with_echoes
-from mlpws.data.dataset import Dataset, Split
+from mlpws.data.dataset import Dataset, Split, median_shift
 from mlpws.data.frames import Clock, find_clock
 from mlpws.data.levels import rounded_to_levels
 from mlpws.data.recording import Recording
@@ -98,7 +98,7 @@ def _rate_start(folds: Sequence[Split], hold: float) -> int:
 
 def _overview(times: StimulusTimes, folds: Sequence[Split]) -> Trials | None:
     """Windows that overlap by half, at the median shift."""
-    shift, sizes = int(np.median([split.timing.shift for split in folds])), np.diff(times.firsts)
+    shift, sizes = median_shift(folds), np.diff(times.firsts)
     span = min(times.distinct // 12, _LONGEST_OVERVIEW, int(np.median(sizes)) - abs(shift))
     if span <= folds[0].test.s.shape[1] or folds[0].test.s.shape[2] > _MOST_OVERVIEW_FEATURES:
         return None

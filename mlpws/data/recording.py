@@ -32,6 +32,11 @@ class Origins(NamedTuple):
     steps: Integers  # within that trial
     seconds: Floats | None = None  # by the recording's own clock, if it has one
 
+    @classmethod
+    def of_whole_trials(cls, count: int) -> "Origins":
+        """Where each segment is a trial that begins at time 0."""
+        return cls(np.arange(count), np.zeros(count, np.int64))
+
     def taken(self, segments: list[int]) -> "Origins":
         return Origins(
             self.trials[segments],
@@ -49,7 +54,7 @@ class Recording:
 
     @property
     def placed(self) -> Origins:
-        return self.origins or Origins(np.arange(len(self.segments)), np.zeros(len(self.segments), np.int64))
+        return self.origins or Origins.of_whole_trials(len(self.segments))
 
     @property
     def warnings(self) -> list[str]:

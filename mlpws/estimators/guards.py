@@ -23,7 +23,7 @@ def guarded(data: Dataset, method: Method, law: InputLaw, scores: Scores, direct
     """`direct` is ln Q(x|s) - ln R(x) at each step, where R is a model of the response alone."""
     if law.rival is None:
         return scores
-    steps = np.arange(1, data.length + 1) if scores.steps is None else scores.steps
+    steps = scores.durations
     start, _ = secant_steps(data, method.rate_start)
     for name, increments in _ceilings(law, direct):
         scores = _capped(scores, name, increments, data, steps, start)

@@ -10,7 +10,7 @@ from mlpws import seeds
 from mlpws.analysis.curves import Bound, Checks
 from mlpws.arrays import Floats
 from mlpws.channels.protocol import Channel
-from mlpws.data.dataset import Dataset
+from mlpws.data.dataset import Dataset, median_shift
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.inputs.checks import innovations, without_outliers
@@ -95,7 +95,7 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
         *(each[:, shared:] for each in (without_outliers(each_step), trials.for_channel.s, responses))
     )
     impossible = [] if all(each.is_possible for each in outcomes) else [_impossible(is_fitted)]
-    shift = int(np.median([split.timing.shift for split in data.folds]))
+    shift = median_shift(data.folds)
     # Under a law that cannot have made the stimulus, its innovations mean nothing.
     share = 0.0 if impossible else share
     is_directed = data.quantity != "mutual_information"

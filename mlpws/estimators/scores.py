@@ -33,14 +33,17 @@ class Scores:
     power: float = 1.0  # of the channel; with folds, the lowest
     input_excess_bits: float = 0.0
     is_input_gaussian: bool = False
-    local: Floats | None = (
-        None  # [trial, time]; what each step adds, where `information` lacks some durations
-    )
+    # [trial, time]; what each step adds, where `information` lacks some durations.
+    local: Floats | None = None
+
+    @property
+    def durations(self) -> Integers:
+        return np.arange(1, self.information.shape[1] + 1) if self.steps is None else self.steps
 
     @property
     def increments(self) -> Floats | None:
         """What each step adds, if that is known."""
-        is_whole = self.steps is None or len(self.steps) == self.steps[-1]
+        is_whole = len(self.durations) == self.durations[-1]
         return np.diff(self.information, axis=1, prepend=0) if is_whole else self.local
 
 

@@ -1,22 +1,24 @@
 """The last stage: from each trial's score to the curve, the rate, their errors and the findings."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.baseline import linear_baseline
-from mlpws.analysis.curves import Checks, Curve
+from mlpws.analysis.baseline import Baseline, linear_baseline
+from mlpws.analysis.curves import Checks, Course, Curve
 from mlpws.analysis.drift import course_of, independent_groups
 from mlpws.analysis.granger import granger_rate
-from mlpws.analysis.local import local_values
+from mlpws.analysis.local import LocalValues, local_values
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.model_checks import with_model_checks
 from mlpws.analysis.rate import secant_rates, secant_steps
 from mlpws.analysis.significance import p_value
+from mlpws.arrays import Floats, Integers
 from mlpws.channels.kinds import count_output, count_units, kinds_of
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
+from mlpws.data.dataset import Dataset, median_shift
 from mlpws.errors import MlpwsError
 from mlpws.estimators.scores import Scores
 from mlpws.estimators.verdicts import bend, drift, verdicts
@@ -37,38 +39,31 @@ def check_scorable(data: Dataset, method: Method) -> None:
         )
 
 
+@dataclass(frozen=True)
+class _Rate:
+    """The rate and what goes with it. All is empty for an estimator that gives none."""
+
+    bits: float | None = None
+    stderr: float | None = None
+    start: int | None = None
+    of_trials: Floats | None = None
+    course: Course | None = None
+    local: LocalValues | None = None
+    findings: Sequence[Finding] = ()
+
+
 def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -> Estimate:
     dt, learned, information = data.dt or 1.0, scores.learned, scores.information
     if not np.isfinite(information).all():
         raise MlpwsError(
             "The estimate is not finite; look for extreme values in the data, or try another model."
         )
-    is_recorded = data.folds[0].test.places is not None
-    groups = independent_groups(information[:, -1], data.groups) if is_recorded else data.groups
-    steps = np.arange(1, data.length + 1) if scores.steps is None else scores.steps
+    groups = independent_groups(information[:, -1], data.groups) if _is_recorded(data) else data.groups
+    steps = scores.durations
     curve = Curve(steps, steps * dt, *mean_and_stderr(information, groups), **scores.columns)
-
-    checks, rate_start, rates, rate, rate_stderr = (
-        _with_pictures(data, method, scores),
-        None,
-        None,
-        None,
-        None,
-    )
-    bends: list[Finding] = []
-    local = None
-    if method.estimator.gives_rate:
-        rate_start, middle = secant_steps(data, method.rate_start)
-        rates = secant_rates(information, steps, rate_start, dt)
-        rate, rate_stderr = map(float, mean_and_stderr(rates, groups))
-        if is_recorded:
-            checks = replace(checks, course=course_of(rates, data.groups))
-            bends = bend(data, information, steps, rate_start, middle, groups)
-        if (increments := scores.increments) is not None:
-            local = local_values(data, increments, rate_start)
-    trials = _unfitted_trials(data, scores)
-    baseline = None if data.is_conditioned else linear_baseline(trials)
-    linear = granger_rate(trials) if data.is_conditioned else baseline.rate if baseline else None
+    checks = _with_pictures(data, method, scores)
+    rate = _rate(data, method, scores, groups) if method.estimator.gives_rate else _Rate()
+    linear, baseline = _linear_analysis(data, scores)
     spikes = _spikes_a_step(data)
 
     result = Estimate(
@@ -83,16 +78,16 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         mi_plain=None if curve.mi_plain is None else float(curve.mi_plain[-1]),
         gap_stderr=scores.gap_stderr,
         bound=scores.bound,
-        rate_bits=rate,
-        rate_bits_stderr=rate_stderr,
-        rate_start=rate_start,
+        rate_bits=rate.bits,
+        rate_bits_stderr=rate.stderr,
+        rate_start=rate.start,
         linear_rate_bits=None if linear is None else linear / dt,
         input_excess_bits=scores.input_excess_bits,
-        bits_per_spike=rate * dt / spikes if rate is not None and spikes else None,
+        bits_per_spike=rate.bits * dt / spikes if rate.bits is not None and spikes else None,
         time_unit="s" if data.dt else "step",
         length=data.length,
         warmup=max(split.test.warmup for split in data.folds),
-        shift=int(np.median([split.timing.shift for split in data.folds])),
+        shift=median_shift(data.folds),
         n_trials=len(information),
         model=learned.description if learned else None,
         input_law=checks.input_law,
@@ -102,16 +97,45 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         scheme=scores.scheme,
         seed=method.seed,
         curve=curve,
-        checks=replace(checks, spectrum=baseline.spectrum if baseline else None),
-        trial_rates=rates,
-        local=local,
+        checks=replace(checks, course=rate.course, spectrum=baseline.spectrum if baseline else None),
+        trial_rates=rate.of_trials,
+        local=rate.local,
         ladder=scores.ladder,
         channels=tuple(learned.trained) if learned else (),
         val_loss=learned.val_loss if learned else None,
     )
-    own = [*bends, *drift(result), *verdicts(result, groups, baseline if scores.is_input_gaussian else None)]
+    own = [
+        *rate.findings,
+        *drift(result),
+        *verdicts(result, groups, baseline if scores.is_input_gaussian else None),
+    ]
     findings = context.spelt([*data.findings, *(learned.findings if learned else ()), *scores.findings, *own])
     return replace(result, findings=findings, warnings=sentences(findings))
+
+
+def _is_recorded(data: Dataset) -> bool:
+    return data.folds[0].test.places is not None
+
+
+def _rate(data: Dataset, method: Method, scores: Scores, groups: Integers) -> _Rate:
+    start, middle = secant_steps(data, method.rate_start)
+    rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
+    bits, stderr = map(float, mean_and_stderr(rates, groups))
+    increments = scores.increments
+    local = None if increments is None else local_values(data, increments, start)
+    if not _is_recorded(data):
+        return _Rate(bits, stderr, start, rates, local=local)
+    bends = bend(data, scores.information, scores.durations, start, middle, groups)
+    return _Rate(bits, stderr, start, rates, course_of(rates, data.groups), local, bends)
+
+
+def _linear_analysis(data: Dataset, scores: Scores) -> tuple[float | None, Baseline | None]:
+    """The linear rate in bits a step, and the coherence estimate if that is where it came from."""
+    trials = _unfitted_trials(data, scores)
+    if data.is_conditioned:
+        return granger_rate(trials), None
+    baseline = linear_baseline(trials)
+    return baseline.rate if baseline else None, baseline
 
 
 def _with_pictures(data: Dataset, method: Method, scores: Scores) -> Checks:

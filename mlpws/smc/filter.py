@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from typing import cast
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.arrays import Flags, Floats, Integers
 from mlpws.channels.protocol import Channel
 from mlpws.inputs.cues import on_trials
 from mlpws.inputs.protocol import InputProcess, is_built_in
 from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
-from mlpws.smc.proposal import Proposal, Widened
+from mlpws.smc.proposal import Proposal, TwistedState, Widened
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
 from mlpws.trials import Trials
@@ -114,7 +115,6 @@ class _ParticleSystem:
         widening = settings.scheme.widening
         proposal = settings.proposal or (Widened(widening) if widening > 1 else None)
         self._guide = proposal.start(trials) if proposal else None
-        self._log_twist: Floats = np.zeros((count, particles))
         self._outputs = settings.channel.start(count)
         for t in range(trials.warmup):
             self.log_likelihood(trials.s[:, t : t + 1], t)
@@ -144,7 +144,6 @@ class _ParticleSystem:
         self._inputs.advance(values)
         if self._guide and (twist := self._guide.advance(values)) is not None:
             self._log_weights += twist
-            self._log_twist += twist
         return values
 
     def log_likelihood(self, values: Floats, time: int) -> Floats:
@@ -152,7 +151,7 @@ class _ParticleSystem:
 
     def foreseen(self) -> Floats:
         """The log of the mean weight, over what it would be without the twist."""
-        untwisted = self._log_weights - self._log_twist
+        untwisted = self._log_weights - cast(TwistedState, self._guide).log_twist
         peaks = untwisted.max(axis=1)
         return np.asarray(np.log(self._totals / np.exp(untwisted - peaks[:, None]).sum(axis=1)) - peaks)
 
@@ -190,8 +189,6 @@ class _ParticleSystem:
             self._select(ancestors)
 
     def _select(self, ancestors: Integers) -> None:
-        if self._settings.is_twisted:
-            self._log_twist = take_particles(self._log_twist, ancestors)
         for state in (self._inputs, self._outputs, self._guide):
             if state:
                 state.select(ancestors)

@@ -35,6 +35,12 @@ class ProposalState(Protocol):
     def select(self, ancestors: Integers) -> None: ...
 
 
+class TwistedState(ProposalState, Protocol):
+    """The state of a proposal whose `horizon` is above 0."""
+
+    log_twist: Floats  # [trial, particle]; what each path's weight owes to the responses still to come
+
+
 class Proposal(Protocol):
     @property
     def horizon(self) -> int:

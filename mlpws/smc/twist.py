@@ -61,7 +61,7 @@ class TwistState:
         )
         self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, self._forecast.lags - 1)
         self._learned = twist.learned.start(s, x) if twist.learned else None
-        self._log_twist: Floats = np.zeros((len(trials), 1))
+        self.log_twist: Floats = np.zeros((len(trials), 1))
         own = trials.s.shape[2]
         self._tilting = Tilting(self._units.mean[:own], self._units.std[:own], twist.widening)
 
@@ -90,17 +90,17 @@ class TwistState:
         self._time += 1
         if not self._twist.horizon:
             return None
-        before = self._log_twist
+        before = self.log_twist
         if self._learned:
-            self._log_twist = self._learned.advance(standard)
+            self.log_twist = self._learned.advance(standard)
         else:
             by_feature = np.ascontiguousarray(standard.swapaxes(1, 2))
-            self._log_twist = log_twists(self._misfits, terms.on_present, by_feature, terms.present_rows)
-        return self._log_twist - before
+            self.log_twist = log_twists(self._misfits, terms.on_present, by_feature, terms.present_rows)
+        return self.log_twist - before
 
     def select(self, ancestors: Integers) -> None:
         self._recent.select(ancestors)
         if self._learned:
             self._learned.select(ancestors)
         if self._twist.horizon:
-            self._log_twist = np.take_along_axis(self._log_twist, ancestors, axis=1)
+            self.log_twist = np.take_along_axis(self.log_twist, ancestors, axis=1)

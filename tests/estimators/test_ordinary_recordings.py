@@ -6,17 +6,9 @@ import scipy.signal
 
 import mlpws
 from tests import recordings
-from tests.recordings import KINDS
+from tests.recordings import KINDS, QUICK, check
 
-# One fold and a fixed filter keep these quick. The slow tests set nothing.
-QUICK = {"cross_fit": False, "smc": {"max_particles": 64}}
 every_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-
-
-def check(result, rate, share):
-    assert share * rate - 3 * result.rate_bits_stderr <= result.rate_bits + 0.002
-    assert result.rate_bits <= 1.02 * rate + 3 * result.rate_bits_stderr + 0.002
-    assert result.bound == "fitted-input"
 
 
 def codes(result):

@@ -9,17 +9,12 @@ import mlpws
 from mlpws.analysis.significance import holm
 from tests import loops
 from tests.loops import LOOPS, Reflex
+from tests.recordings import QUICK, check
 from tests.systems import Delayed, SpikingChannel
 
-QUICK = {"cross_fit": False, "smc": {"max_particles": 64}}
 GLM = {"model": "glm", "cross_fit": False}
 CONTROLLER = {"name": "controller", "coefficients": [0.5], "gains": [-0.4]}
 every_loop = pytest.mark.parametrize("loop", LOOPS, ids=lambda loop: loop.__name__)
-
-
-def check(result, rate, share):
-    assert share * rate - 3 * result.rate_bits_stderr <= result.rate_bits + 0.002
-    assert result.rate_bits <= 1.02 * rate + 3 * result.rate_bits_stderr + 0.002
 
 
 def codes(result):
@@ -31,7 +26,7 @@ def test_a_small_loop_gives_its_transfer_entropy(loop):
     s, x, rate = loop(np.random.default_rng(0), 5000)
     result = mlpws.transfer_entropy(s, x, **QUICK)
     check(result, rate, 0.85)
-    assert (result.quantity, result.bound, codes(result)) == ("transfer_entropy", "fitted-input", [])
+    assert (result.quantity, codes(result)) == ("transfer_entropy", [])
     assert (result.p_value < 0.01) == (rate > 0)
 
 
@@ -64,8 +59,8 @@ def test_the_baseline_is_grangers():
 def test_a_declared_controller_makes_the_bound_strict(trials):
     s, x, rate = loops.linear(np.random.default_rng(0), 40 if trials else 10_000, trials)
     result = mlpws.transfer_entropy(s, x, input_model=CONTROLLER, **GLM)
-    check(result, rate, 0.97)
-    assert (result.bound, result.particles, codes(result)) == ("strict", 0, [])
+    check(result, rate, 0.97, "strict")
+    assert (result.particles, codes(result)) == (0, [])
 
 
 @pytest.mark.parametrize(
@@ -101,16 +96,18 @@ def test_an_effect_within_the_step_counts_only_if_asked():
     assert 'quantity="directed_information"' in " ".join(declared.warnings)
 
 
-def test_a_common_driver_vanishes_when_it_is_given(tmp_path):
+def test_a_common_driver_vanishes_when_it_is_given(tmp_path, program):
     z, s, x = np.random.default_rng(0).normal(size=(3, 10_000))
     s, x = s + np.roll(z, 1), x + np.roll(z, 2)
     check(mlpws.transfer_entropy(s, x, **GLM), np.log2(4 / 3) / 2, 0.95)
     check(given := mlpws.transfer_entropy(s, x, given=z, **GLM), 0, 1)
-    assert (given.covariates, given.bound, codes(given)) == (1, "fitted-input", [])
+    assert (given.covariates, codes(given)) == (1, [])
     pd.DataFrame({"s": s, "x": x, "z": z}).to_csv(tmp_path / "a.csv", index=False)
     assert mlpws.transfer_entropy(mlpws.read(tmp_path / "a.csv"), given="z", **GLM).mi == pytest.approx(
         given.mi
     )
+    options = "dataset=file dataset.path=a.csv dataset.given=z dataset.cross_fit=false model=glm"
+    assert program(options, "quantity=transfer_entropy")["mi"] == pytest.approx(given.mi)
 
 
 @pytest.mark.parametrize("smc", [{}, {"particles": 64, "proposal": "twisted"}], ids=["kalman", "twisted"])

@@ -1,9 +1,6 @@
 """Real processes, ended by a signal. Each is started again by the very same command."""
 
 import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -13,21 +10,7 @@ from mlpws import load_result
 from mlpws.resuming.unfinished_command import UnfinishedCommand
 from mlpws.smc.filter import ParticleFilter
 from mlpws.training.learner import Learner
-
-RUN = Path(__file__).parents[2] / "run.py"
-PATIENCE = 240
-
-
-def kill_when(directory, options, pattern, number=signal.SIGKILL):
-    with subprocess.Popen(
-        [sys.executable, RUN, *options.split()], cwd=directory, stderr=subprocess.DEVNULL
-    ) as process:
-        deadline = time.monotonic() + PATIENCE
-        while not any(directory.glob(pattern)) and process.poll() is None and time.monotonic() < deadline:
-            time.sleep(0.01)
-        process.send_signal(number)
-    assert process.returncode == -number
-    assert any(directory.glob(pattern))
+from tests.killing import kill_when
 
 
 def count_calls(monkeypatch, kind, method):

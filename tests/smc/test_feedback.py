@@ -98,6 +98,12 @@ def test_the_loop_has_its_reference_value_and_few_particles_stay_below_it():
     assert (two.quantity, two.bound) == ("directed_information", "strict")
 
 
+def test_the_command_line_takes_the_loop_as_directed(program):
+    result = program("dataset=loop estimator=pws n_test=100 smc.particles=128")
+    assert abs(sigmas_off(result, 36.54, 0.05)) < 3
+    assert (result["quantity"], result["bound"]) == ("directed_information", "strict")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "share", "bound"), [(None, 0.01, "strict"), ("fitted", 0.03, "fitted-input")]

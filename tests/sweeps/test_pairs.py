@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mlpws
+from tests.killing import kill_when
 
 A, B, C = np.random.default_rng(0).normal(size=(3, 3000))
 B = B + np.roll(A, 1)
@@ -45,6 +46,22 @@ def test_conditioning_on_the_others_removes_the_indirect_link(program):
     assert program.call_as_typed(["pairs", *CHAIN, "--conditional", *WORDS]) == 0, program.err
     assert links(pd.read_csv("sweep/pairs.csv")) == {"ab", "bc"}
     assert links(mlpws.pairwise(CHAIN, conditional=True, **QUICK).to_frame()) == {"ab", "bc"}
+
+
+@pytest.mark.slow
+def test_pairs_go_on_after_a_kill_and_under_a_launcher(program, run_script, tmp_path):
+    CHAIN.to_csv("chain.csv", index=False)
+    command = " ".join(["pairs a c", *WORDS])
+    kill_when(tmp_path, command, "sweep/0/result.json")
+    assert not (tmp_path / "sweep/pairs.csv").exists()
+    stamp = (tmp_path / "sweep/0/result.json").stat().st_mtime_ns
+    assert program.call_as_typed(command) == 0, program.err
+    assert (tmp_path / "sweep/0/result.json").stat().st_mtime_ns == stamp
+    done = run_script(command.replace("dir=sweep", "dir=parallel launcher=joblib"))
+    assert done.returncode == 0, done.stderr
+    resumed, parallel = (pd.read_csv(f"{each}/pairs.csv") for each in ("sweep", "parallel"))
+    assert links(resumed) == {"ac"}
+    pd.testing.assert_frame_equal(resumed, parallel)
 
 
 @pytest.mark.slow
