@@ -57,9 +57,9 @@ def _described(contents: Contents, variable: Variable) -> tuple[str, bool]:
     except MlpwsError as error:
         return f"cannot be read: {error}", False
     if variable.is_events:
-        return f"{variable.size:,} event times" + f" of {len(values)} cell(s)" * isinstance(
-            values, list
-        ), True
+        parts_are = "cell(s)" if variable.cell_names else "sweep(s)"
+        among = f" of {len(values)} {parts_are}" if isinstance(values, list) else ""
+        return f"{variable.size:,} event times{among}", True
     parts = values if isinstance(values, list) else [values]
     text = (
         f"{len(parts)} sweeps or arrays, the first of " * (len(parts) > 1)

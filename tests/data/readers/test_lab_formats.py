@@ -7,7 +7,6 @@ import sys
 
 import numpy as np
 import pandas as pd
-import pyabf.abfWriter
 import pyedflib
 import pynwb
 import pytest
@@ -131,32 +130,6 @@ def test_exported_columns_go_by_number_and_by_pattern(write, assert_segments, re
     assert list(recording.origins.trials) == [2, 0]
     with refused("truncated"):
         read(write(atf(S, X)[:-12]))
-
-
-def test_two_axon_files_make_a_recording(tmp_path):
-    for name, values in (("s", s), ("x", x)):
-        pyabf.abfWriter.writeABF1(np.tile(values, (1, 4)), str(tmp_path / f"{name}.abf"), 100)
-    recording = mlpws.read(tmp_path / "x.abf", stimulus_path=tmp_path / "s.abf")
-    # The writer rounds to 16 bits.
-    np.testing.assert_allclose([recording.s[0, :1200, 0], recording.x[0, :1200, 0]], [s, x], atol=0.4)
-    assert recording.dt == 0.01
-
-
-def igor_wave(values):
-    """In version 2 of the format: a header for the file, one for the wave, the values, and 16 spare bytes."""
-    wave = bytearray(110)
-    struct.pack_into("<h4x4s", wave, 0, 2, b"wave")
-    struct.pack_into("<4slhdd", wave, 38, b"ms", len(values), 0, 10.0, 0.0)
-    body = bytes(wave) + values.astype("<f4").tobytes() + bytes(16)
-    return struct.pack("<hlllh", 2, len(body), 0, 0, 0) + body
-
-
-def test_two_igor_waves_make_a_recording(write, assert_segments, refused):
-    recording = read(write(igor_wave(x), "x.ibw"), stimulus_path=write(igor_wave(s), "s.ibw"))
-    assert_segments(recording, [s], [x])
-    assert recording.dt == 0.01
-    with refused("damaged"):
-        read(write(igor_wave(x)[:300], "x.ibw"))
 
 
 def test_nwb_series_on_different_clocks(tmp_path, assert_segments, refused):

@@ -81,6 +81,8 @@ def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) ->
         from mlpws.data.readers.formats.matlab import read_matlab
 
         return read_matlab(path, file)
+    if path.suffix.lower() == ".smrx":
+        raise MlpwsError(f"{file} is in Spike2's 64-bit format; have Spike2 export it as .smr, or as MATLAB.")
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise MlpwsError(
             f"{file} is damaged, or is not the {path.suffix} file that its name says; {SUPPORTED}."

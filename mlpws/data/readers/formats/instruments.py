@@ -2,8 +2,10 @@
 
 import logging
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -40,20 +42,48 @@ def open_instrument(path: Path, kind: str, file: str, stack: ExitStack) -> Conte
     stack.enter_context(warnings.catch_warnings(action="ignore"))
     logging.getLogger("neo").setLevel(logging.ERROR)
     limits.check_size(file, path.stat().st_size * (name == "IgorIO"), limits.MAX_ARRAY_BYTES, "bytes")
-    reader = getattr(neo.io, name)(str(path))
+    # Grouped, Spike2's channels would have to be equally long, and would all take the first one's start.
+    reader = getattr(neo.io, name)(str(path), **{"try_signal_grouping": False} if name == "Spike2IO" else {})
     if name == "IgorIO":
         wave = reader.read_analogsignal()
         return Contents(file, [_channel(str(wave.name), [wave])], "series")
     stack.callback(getattr(reader, "close", lambda: None))
+    if name == "Spike2IO":
+        _require_all_blocks(reader, path)
     sweeps = reader.read_block(lazy=True, signal_group_mode="split-all").segments
     limits.check_size(file, len(sweeps), limits.MAX_TRIALS, "sweeps")
-    channels = zip(*(sweep.analogsignals for sweep in sweeps), strict=True)
-    variables = [_channel(str(each[0].name), each) for each in channels]
+
+    def across_sweeps(part: str) -> Iterator[tuple[Any, ...]]:
+        return zip(*(getattr(sweep, part) for sweep in sweeps), strict=True)
+
+    variables = [_channel(str(each[0].name), each) for each in across_sweeps("analogsignals")]
     if name == "AxonIO" and variables:
         variables += _commands(reader, variables[0])
-    if len(sweeps) == 1:
-        variables += [_events(each) for each in (*sweeps[0].spiketrains, *sweeps[0].events) if each.shape[0]]
-    return Contents(file, variables, "series")
+    events = [_events(_unit_name(each[0]), each) for each in across_sweeps("spiketrains")]
+    events += [_events(str(each[0].name), each) for each in across_sweeps("events")]
+    return Contents(file, _told_apart([*variables, *(each for each in events if each.size)]), "series")
+
+
+def _require_all_blocks(reader: Any, path: Path) -> None:
+    """neo would read what a truncated Spike2 file lacks as zeros."""
+    from neo.rawio.spike2rawio import get_channel_dtype
+
+    for channel, blocks in reader._all_data_blocks.items():
+        if len(blocks):
+            sizes = (
+                blocks["size"].astype(np.int64) * get_channel_dtype(reader._channel_infos[channel]).itemsize
+            )
+            if (blocks["pos"] + sizes).max() > path.stat().st_size:
+                raise EOFError("a block of data goes beyond the end")
+
+
+def _told_apart(variables: Sequence[Variable]) -> list[Variable]:
+    """Channels that share a title are numbered."""
+    counts, seen, named = Counter(each.name for each in variables), Counter[str](), []
+    for each in variables:
+        seen[each.name] += 1
+        named.append(replace(each, name=f"{each.name} #{seen[each.name]}") if counts[each.name] > 1 else each)
+    return named
 
 
 def _channel(name: str, sweeps: Sequence[Any]) -> Variable:
@@ -91,8 +121,14 @@ def _commands(reader: Any, like: Variable) -> Iterator[Variable]:
             )
 
 
-def _events(proxy: Any) -> Variable:
-    def load() -> Values:
-        return np.asarray(proxy.load().times.rescale("s").magnitude, float)
+def _unit_name(train: Any) -> str:
+    """The channel, and the code that the spike sorting gave."""
+    return f"{train.name}/{str(train.annotations['id']).rpartition('#')[2]}"
 
-    return Variable(str(proxy.name), int(proxy.shape[0]), load, "s", is_events=True)
+
+def _events(name: str, sweeps: Sequence[Any]) -> Variable:
+    def load() -> Values:
+        times = [np.asarray(each.load().times.rescale("s").magnitude, float) for each in sweeps]
+        return times if len(times) > 1 else times[0]
+
+    return Variable(name, sum(int(each.shape[0]) for each in sweeps), load, "s", is_events=True)
