@@ -44,6 +44,7 @@ nav:
       - docs/sweeps.md
   - Background:
       - docs/method.md
+      - docs/choices.md
       - docs/estimators.md
       - docs/accuracy.md
       - docs/performance.md
