@@ -64,6 +64,13 @@ def test_units_labels_and_delays_change_nothing(kind, change):
     assert after.rate_bits == pytest.approx(before.rate_bits, abs=error)
 
 
+def test_a_feature_that_repeats_another_adds_nothing():
+    s, noise = np.random.default_rng(0).normal(size=(2, 6000))
+    check(
+        mlpws.estimate(np.c_[s, 2 * s + 1][None], (s + noise)[None, :, None], model="glm", **QUICK), 0.5, 0.95
+    )
+
+
 def doses(levels, trials=60):
     rng = np.random.default_rng(0)
     s = np.outer(rng.choice(levels, trials), np.arange(40) >= 10)

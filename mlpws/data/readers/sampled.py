@@ -53,9 +53,10 @@ def read_file(source: FileSource) -> Recording:
 def _with_own_clocks(
     contents: Contents, played: Contents, groups: Sequence[Sequence[Variable]], source: FileSource
 ) -> Recording:
-    # A stimulus with no times at all, as in a bare array, is taken as sampled with the response.
-    shared = groups[1][0].clock
-    files = [(played, _column_of_times(played, source) or shared), *[(contents, shared)] * (len(groups) - 1)]
+    # A signal with no times at all, as in a bare array, is taken as sampled with the other.
+    shared = groups[1][0].clock or groups[0][0].clock
+    files = [(file, _column_of_times(file, source) or shared) for file in (played, contents)]
+    files += files[1:] * (len(groups) - 2)
     loaded = [
         [load_series(file, replace(each, clock=each.clock or clock), source.trials) for each in group]
         for (file, clock), group in zip(files, groups, strict=True)

@@ -57,6 +57,11 @@ def load_series(
     values, times = (
         each if isinstance(each, list) else [each] for each in map(contents.load, (variable, variable.clock))
     )
+    if len(values) != len(times):
+        raise MlpwsError(
+            f"{variable.label} in {contents.file} has {len(values)} sweep(s), but the clock that it shares has "
+            f"{len(times)}; choose signals that were recorded together."
+        )
     rows = positions(trials, len(values), "trials") if trials and len(values) > 1 else range(len(values))
     if any(len(values[row]) != len(times[row]) for row in rows):
         raise MlpwsError(

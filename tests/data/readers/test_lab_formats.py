@@ -5,6 +5,7 @@ import shlex
 import struct
 import sys
 
+import h5py
 import numpy as np
 import pandas as pd
 import pyedflib
@@ -41,6 +42,11 @@ def series(name, data, **timing):
 
 def write_nwb(path):
     saved_nwb(path, lambda nwb: (nwb.add_stimulus(series("light", s)), nwb.add_acquisition(series("F", x))))
+
+
+def write_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file.update(s=s, x=x, time_s=TIMES)
 
 
 def write_edf(path):
@@ -89,6 +95,7 @@ WRITERS = {
     "a.parquet": TABLE.to_parquet,
     "a.npz": lambda path: np.savez(path, s=s, x=x, time_s=TIMES),
     "a.mat": lambda path: scipy.io.savemat(path, {"s": s, "x": x, "time_s": TIMES}),
+    "a.h5": write_hdf5,
     "a.nwb": write_nwb,
     "a.edf": write_edf,
     "a.atf": lambda path: path.write_text(atf([s], [x]), "utf-8"),
@@ -158,6 +165,17 @@ def test_a_table_beside_a_series_keeps_its_own_times(tmp_path, write, assert_seg
     write_nwb(path := tmp_path / "a.nwb")
     later = write(pd.DataFrame({"time (ms)": 500 + 1000 * TIMES, "light": s}).to_csv(index=False))
     assert_segments(read(path, stimulus_path=later), [s[:-50]], [x[50:]])
+    assert_segments(read(later, response="light", stimulus_path=path), [s[50:]], [s[:-50]])
+
+
+def test_a_bare_array_beside_a_series_shares_its_clock(tmp_path, assert_segments, refused):
+    write_nwb(path := tmp_path / "a.nwb")
+    np.save(bare := tmp_path / "bare.npy", -x)
+    assert_segments(read(bare, stimulus_path=path), [s], [-x])
+    assert_segments(read(path, stimulus_path=bare), [-x], [x])
+    scipy.io.savemat(sweeps := tmp_path / "a.mat", {"s": np.array([s, s[1:]], object)})
+    with refused("2 sweep(s)", "recorded together"):
+        read(path, stimulus_path=sweeps)
 
 
 def test_nwb_sweeps_are_trials(tmp_path, assert_segments):
@@ -228,6 +246,14 @@ def test_a_kilosort_folder_keeps_its_curation(tmp_path, refused):
     (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\r\n3\tnoise\r\n")
     np.testing.assert_array_equal(mlpws.read(tmp_path, **keys).x[0], counts[:, [0, 2]])
     np.testing.assert_array_equal(mlpws.read(tmp_path, quality="good", **keys).x[0], counts[:, :1])
+    for text, encoding in [
+        ("cluster_id\tgroup\r3\tnoise\r", "utf-16"),
+        ('KSLabel;cluster_id\n"Noise";3\n', "utf-8-sig"),
+    ]:
+        (tmp_path / "cluster_group.tsv").write_text(text, encoding)
+        np.testing.assert_array_equal(mlpws.read(tmp_path, **keys).x[0], counts[:, [0, 2]])
+    (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\n")
+    np.testing.assert_array_equal(mlpws.read(tmp_path, **keys).x[0], counts)
     (tmp_path / "spike_clusters.npy").rename(tmp_path / "elsewhere.npy")
     (tmp_path / "spike_clusters.npy").symlink_to(tmp_path / "elsewhere.npy")
     with refused("never followed"):

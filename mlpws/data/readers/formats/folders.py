@@ -10,15 +10,22 @@ import numpy as np
 from mlpws.arrays import Flags
 from mlpws.data.readers import limits
 from mlpws.data.readers.contents import Contents, Values, Variable
+from mlpws.data.readers.formats.decoding import to_utf8
 from mlpws.data.readers.formats.hints import Hints
 from mlpws.data.readers.formats.links import outside_data
 from mlpws.data.readers.formats.npz import open_npy
+from mlpws.data.readers.formats.text import read_text
+from mlpws.data.readers.numbers import to_floats
+from mlpws.data.readers.trials import encode_labels
 from mlpws.data.readers.wording import listed, quoted
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 
 _MOST_TEXT_BYTES = 10_000_000
+_DETECT_ALL = Hints((), None, None, None)  # the user's settings are meant for the stimulus's file
 _RATE = re.compile(r"^sample_rate\s*=\s*([\d.eE+]+)\s*(?:#.*)?$", re.MULTILINE)
+# Where two label one cluster, the later counts: a person's choice in phy goes before Kilosort's own.
+_CURATIONS = {"cluster_KSLabel.tsv": "KSLabel", "cluster_groups.csv": "group", "cluster_group.tsv": "group"}
 
 
 def open_folder(path: Path, file: str, hints: Hints) -> Contents:
@@ -48,7 +55,7 @@ def _array(folder: Path, name: str, file: str) -> Variable | None:
 
 def _text(path: Path) -> str:
     limits.check_size(quoted(path.name), path.stat().st_size, _MOST_TEXT_BYTES, "bytes", "check the folder")
-    return path.read_text("utf-8-sig", errors="replace")
+    return to_utf8(path.read_bytes(), quoted(path.name), _DETECT_ALL).decode()
 
 
 def _sorted_spikes(folder: Path, file: str, hints: Hints, findings: list[Finding]) -> list[Variable]:
@@ -83,12 +90,25 @@ def _sorted_spikes(folder: Path, file: str, hints: Hints, findings: list[Finding
 
 
 def _curation(folder: Path, file: str) -> dict[int, str]:
-    """A person's labels from phy go before Kilosort's own."""
     labels: dict[int, str] = {}
-    for name in ("cluster_KSLabel.tsv", "cluster_group.tsv"):
-        if path := _member(folder, name, file):
-            rows = (line.split() for line in _text(path).splitlines()[1:])
-            labels |= {int(row[0]): row[1].lower() for row in rows if len(row) > 1}
+    for name, heading in _CURATIONS.items():
+        # Before anything is labelled, there is only a header.
+        if (path := _member(folder, name, file)) and re.search(r"\d", _text(path)):
+            table = read_text(path, f"{name} in {file}", replace(_DETECT_ALL, names=("cluster_id",)))
+            # Kilosort's own copy of the groups keeps its heading.
+            column = next((each for each in (heading, "KSLabel") if table.has(each)), None)
+            if not (column and table.has("cluster_id")):
+                raise MlpwsError(
+                    f"{table.file} lacks the columns cluster_id and {heading}; save it with phy."
+                )
+            clusters, words = (table.load(table.find(each, "path")) for each in ("cluster_id", column))
+            codes, names = encode_labels(np.asarray(words))
+            numbers = to_floats(np.asarray(clusters), "cluster_id")
+            labels |= {
+                int(number): names[code].lower()
+                for number, code in zip(numbers, codes, strict=True)
+                if code >= 0
+            }
     return labels
 
 
