@@ -19,6 +19,11 @@ import mlpws
 ROOT = Path(__file__).parents[2]
 _GATHERED = "README.md", "CITATION.cff", "docs/*.md", "experiments/*/README.md", "experiments/*/*.png"
 _LINKED = "experiments/*/*.csv", "conf/experiment/*.yaml", "docs/site/*.css"
+_FIRST_NAMES = "estimate", "transfer_entropy", "pairwise", "read", "simulate"
+_API_OPENING = """# API reference
+
+These are all the public names, and [The Python API](python.md) shows how they fit together. The examples assume
+`import mlpws` and `import numpy as np`."""
 
 
 def gather(into: Path) -> None:
@@ -35,8 +40,9 @@ def gather(into: Path) -> None:
         text = page.read_text("utf-8").replace(".ipynb)", ".md)")
         # Outside a table, Markdown for the site keeps the backslash that the repository's view drops.
         page.write_text(re.sub(r"(?m)^(?!\|).*$", lambda line: line[0].replace(r"\|", "|"), text), "utf-8")
-    entries = "".join(f"\n::: mlpws.{name}\n" for name in sorted(mlpws.__all__, key=str.swapcase))
-    (into / "docs/api.md").write_text(f"# API reference\n{entries}", "utf-8")
+    names = dict.fromkeys([*_FIRST_NAMES, *sorted(mlpws.__all__, key=str.swapcase)])
+    entries = "".join(f"\n::: mlpws.{name}\n" for name in names)
+    (into / "docs/api.md").write_text(f"{_API_OPENING}\n{entries}", "utf-8")
 
 
 if __name__ == "__main__":

@@ -47,8 +47,10 @@ def estimate(
 
     Args:
         s, x: NumPy, torch or pandas data: `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of
-            trials. Or `s` alone, as `read` or `simulate` returned it.
-        dt: Seconds a step. Without it, the rate is per step.
+            trials. pynapple, neo and xarray objects keep their clocks, and `x` may be spike times in seconds.
+            Or `s` alone, as `read` or `simulate` returned it.
+        dt: Seconds a step, or a `timedelta`. Without it or a clock, the rate is per step. Data with a finer
+            clock of their own are averaged into steps this long.
         input_model: The law of `s`: a choice such as `{"name": "ou", "tau": 0.05}`, or your own
             `InputProcess`. Without it one is fitted, and the bound is no longer strict.
         seed: The same seed and data give the same result. By default 0, or that of the simulation.
@@ -56,7 +58,7 @@ def estimate(
         given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a dict of
             such, or the names of columns in a file that `read` opened.
         estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `infonce`, `mine` or `smile`.
-        model: The channel to learn: `auto`, `glm`, `lstm` or `cnn`.
+        model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`.
         channel: A channel to use instead of learning one: a trained one, one for each fold, or your own.
         smc: The particle filter: `auto`, `bootstrap`, `brute_force`, `guided`, `importance`, `paper` or
             `extrapolate`.
@@ -175,7 +177,7 @@ def capacity(
         stimulus_length: Steps of the best input to draw, for playing in an experiment.
 
     Returns:
-        A `CapacityResult`.
+        A `CapacityResult`: the estimate for the `best` input, and the rates of all that were tried.
 
     Raises:
         MlpwsError: For bad arguments or data, a discrete input, or a model that runs away at every input.
@@ -221,7 +223,7 @@ def cell_rates(
         validation: Whether to check every model on the `repeats` too, as `validate` does.
 
     Returns:
-        A `CellRates`.
+        A `CellRates`: the estimate for the population, with those of its `cells` and their `redundancy`.
 
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
@@ -258,7 +260,7 @@ def validate(
         train_sizes: Smaller numbers of training trials to try as well.
 
     Returns:
-        A `ValidationResult`.
+        A `ValidationResult`, whose `to_frame()` has the measures of each cell.
 
     Raises:
         MlpwsError: For bad arguments or data, or if there are no repeats.
