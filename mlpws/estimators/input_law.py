@@ -55,6 +55,7 @@ class _Outcome(NamedTuple):
     rival: Rival
     is_beaten: bool
     is_possible: bool
+    described: Floats | None = None  # the checked stimuli with the white noise that a fitted law holds
 
 
 def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequence[Channel] = ()) -> InputLaw:
@@ -65,6 +66,8 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     declared = None if isinstance(given, FittedInput) else _as_candidate(given, data.folds[0].train)
     order = given.order if isinstance(given, FittedInput) else None
     seconds = 3e-5 * sum(split.train.steps for split in data.folds) * is_built_in(given)
+    trials = Trials.joined(data.folds[0].parts)
+    trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
 
     def judge(fold: int) -> _Outcome:
         split = data.folds[fold]
@@ -77,19 +80,23 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
         contest = Contest(
             train, validation, Trials.joined([train, validation, test]), order, is_plain, floor, cues
         )
-        return _judged(contest, declared, split.test)
+        outcome = _judged(contest, declared, split.test)
+        if fold or outcome.used is None or outcome.used.measure != "density":
+            return outcome
+        return outcome._replace(described=contest.as_described(outcome.used, trials))
 
     with in_workers(judge, range(len(data.folds)), forkable_seconds=seconds) as found:
         outcomes = list(found)
     laws = [law for each in outcomes if (law := declared or each.used)]
     processes, rng = [law.process for law in laws], seeds.generator(seed, "input check")
 
-    trials = Trials.joined(data.folds[0].parts)
-    trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
     # Frames that a window shares with the one before would count twice.
     shared, paths = trials.warmup + data.overlap, trials.frame_values
-    each_step = innovations(on_trials(processes[0], trials), trials.s, rng)
-    noise = trials.at_frames(each_step)[:, paths.shape[1] * shared // trials.s.shape[1] :]
+    shown = each_step = innovations(on_trials(processes[0], trials), trials.s, rng)
+    if (described := outcomes[0].described) is not None:
+        # Without that noise, a smooth stimulus would look as if it defied even the right law.
+        shown = innovations(on_trials(processes[0], trials), described, rng)
+    noise = trials.at_frames(shown)[:, paths.shape[1] * shared // trials.s.shape[1] :]
     responses = trials.x if trials.echo is None else trials.echo
     share = feedback_share(
         *(each[:, shared:] for each in (without_outliers(each_step), trials.for_channel.s, responses))

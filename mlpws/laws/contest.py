@@ -73,11 +73,12 @@ class Contest:
         """`[trial, time]`. For all laws it is the chance of a value to within one resolution, so they compare."""
         return self._log_probs(candidate, on_trials(candidate.process, trials), trials)
 
+    def as_described(self, candidate: Candidate, trials: Trials) -> Floats:
+        """A density is that of the stimulus plus the floor's white noise."""
+        return self._dithered(trials.s, trials) if candidate.measure == "density" else trials.s
+
     def _log_probs(self, candidate: Candidate, process: InputProcess, trials: Trials) -> Floats:
-        values, frames = trials.s, trials.frames
-        if candidate.measure == "density":
-            values = self._dithered(values, trials)
-        log_probs = path_log_prob(process, values)
+        log_probs, frames = path_log_prob(process, self.as_described(candidate, trials)), trials.frames
         if candidate.measure == "mass":
             return log_probs
         begins = True if frames is None else frames | (np.arange(frames.shape[1]) == 0)

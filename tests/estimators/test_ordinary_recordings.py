@@ -71,6 +71,14 @@ def test_a_feature_that_repeats_another_adds_nothing():
     )
 
 
+def test_a_smooth_stimulus_is_shown_to_follow_its_fitted_law():
+    s, x, _ = recordings.band_limited(np.random.default_rng(0), 5000)
+    noise = mlpws.estimate(s, x, model="glm", **QUICK).checks.innovations
+    error = noise.size**-0.5
+    assert np.square(noise).mean() == pytest.approx(1, abs=4 * 2**0.5 * error)
+    assert abs((noise[:, 1:] * noise[:, :-1]).mean()) < 4 * error
+
+
 def doses(levels, trials=60):
     rng = np.random.default_rng(0)
     s = np.outer(rng.choice(levels, trials), np.arange(40) >= 10)
