@@ -17,8 +17,10 @@ run: $(INSTALLED)
 
 install: $(INSTALLED)
 
-# One thread a worker: the test processes already fill the cores. Many tests start Python, and gain by its bytecode.
-PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+# One thread a worker: the test processes already fill the cores. The retina trains on two, which is seven times
+# slower there if they spin while they wait. Many tests start Python, and gain by its bytecode.
+PYTEST := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test: $(INSTALLED)
 	$(PYTEST) $(ARGS)
