@@ -41,12 +41,10 @@ def verdicts(result: Result, groups: Integers, valid_baseline: Baseline | None) 
     dt = result.curve.step_time
     gap, gap_stderr = result.checks.training_advantage
     if gap > max(_SIGMAS * gap_stderr, _OVERFIT * abs(result.mi) / result.length, 0.005):
-        cause = (
-            f"The model fits its training data better than new data, by {gap * BITS_PER_NAT / dt:.3g} {unit}"
-        )
-        yield Finding(
-            "overfitting", f"{cause}, so the bound is loose", "record more, or use model=auto", {"nats": gap}
-        )
+        excess = f"{gap * BITS_PER_NAT / dt:.3g} ± {gap_stderr * BITS_PER_NAT / dt:.2g} {unit}"
+        cause = f"The model fits its training data better than new data, by {excess}, so the bound is loose"
+        numbers = {"nats": gap, "nats_stderr": gap_stderr}
+        yield Finding("overfitting", cause, "record more, or use model=auto", numbers)
     if valid_baseline:
         linear, error = valid_baseline.rate / dt, np.hypot(valid_baseline.stderr / dt, stderr)
         # The baseline also counts what the onset of a trial conveys.

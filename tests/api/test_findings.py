@@ -29,6 +29,26 @@ def test_a_remedy_is_spelt_for_the_front_end_and_works_there(program, tmp_path):
     assert mlpws.load_result(tmp_path / "saved").findings == result.findings
 
 
+def test_overfitting_is_reported_with_its_error_only_where_the_weights_are_many():
+    rng = np.random.default_rng(0)
+    s = rng.normal(size=(1000, 8))
+    x = sum(np.roll(s, lag, axis=0) @ rng.normal(size=8) for lag in range(20)) / 160**0.5
+    x += rng.normal(size=1000)
+
+    def overfitting(lags):
+        model = {"name": "glm", "stimulus_lags": lags, "history_lags": 1}
+        law = {"name": "white", "features": 8}
+        result = mlpws.estimate(s, x, model=model, input_model=law, particles=2, layout=["time", "feature"])
+        return [each for each in result.findings if each.code == "overfitting"]
+
+    (finding,) = overfitting(20)
+    gap, stderr = finding.numbers["nats"], finding.numbers["nats_stderr"]
+    # Akaike: the advantage is the number of weights over that of the training steps, 64% of all.
+    assert abs(gap - 160 / 640) < 3 * stderr
+    assert f"± {stderr / np.log(2):.2g} bit/step" in finding.cause
+    assert not overfitting(1)
+
+
 def test_an_error_is_spelt_for_python_too():
     s, x = np.random.default_rng(0).normal(size=(2, 300))
     with pytest.raises(mlpws.MlpwsError, match=r"lower length or warmup\.$"):
