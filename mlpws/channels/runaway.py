@@ -17,6 +17,17 @@ class RunawayError(MlpwsError):
     responses: Floats
     tame: Flags
 
+    @classmethod
+    def of(cls, responses: Floats, tame: Flags) -> "RunawayError":
+        """Made here, since a frame that names the error it raises keeps its callers' arrays in a cycle."""
+        error = cls(
+            f"Fed its own responses, the model ran away in {(~tame).sum()} of {len(tame)} trials, far beyond "
+            "anything in its training data, so they tell nothing of the real system; use an input closer to "
+            "the recorded one, or train on more data."
+        )
+        error.responses, error.tame = responses, tame
+        return error
+
 
 class Envelope(nn.Module):
     """Limits on each feature's sustained distance from its mean."""
@@ -45,14 +56,8 @@ class Envelope(nn.Module):
 
     def check(self, x: Floats) -> None:
         tame = np.asarray((self._excursions(x) <= self.limit.cpu().numpy()).all(axis=1))
-        if runaways := int((~tame).sum()):
-            error = RunawayError(
-                f"Fed its own responses, the model ran away in {runaways} of {len(x)} trials, far beyond anything "
-                "in its training data, so they tell nothing of the real system; use an input closer to the "
-                "recorded one, or train on more data."
-            )
-            error.responses, error.tame = x, tame
-            raise error
+        if not tame.all():
+            raise RunawayError.of(x, tame)
 
     def _excursions(self, x: Floats) -> Floats:
         """The largest mean distance over `_SPAN` steps, `[trial, feature]`. Shorter trials count as padded."""

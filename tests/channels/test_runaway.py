@@ -1,8 +1,12 @@
+import gc
+import weakref
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import torch
 
-from mlpws.channels.runaway import RunawayError
+from mlpws.channels.runaway import Envelope, RunawayError
 from mlpws.data.simulated import simulate
 from mlpws.settings.models import GlmModel
 from mlpws.trials import Trials
@@ -39,3 +43,17 @@ def test_only_as_many_runaway_trials_as_are_spare_are_left_out():
     np.testing.assert_array_equal(np.dstack([draw(2).s, draw(2).x]), np.dstack([kept.s, kept.x]))
     with pytest.raises(RunawayError, match="in 2 of 100"):
         draw(1)
+
+
+def test_a_handled_runaway_frees_its_trials_without_the_garbage_collector():
+    envelope, x = Envelope(1), np.full((2, 30, 1), 1e200)
+    alive = weakref.ref(x)
+    gc.disable()
+    try:
+        with suppress(RunawayError):
+            envelope.check(x)
+            pytest.fail("The responses did not count as a runaway.")
+        del x
+        assert alive() is None
+    finally:
+        gc.enable()
