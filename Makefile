@@ -9,7 +9,7 @@ FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
 SWEEPS ?= outputs/paper
 INTO ?= experiments
 
-.PHONY: run install test test-slow test-install lint docs bench grasshopper retina-data figures paper transfer $(FIGURES)
+.PHONY: run install test test-slow test-install lint docs bench scorecard grasshopper retina-data figures paper transfer $(FIGURES)
 .NOTPARALLEL:
 
 run: $(INSTALLED)
@@ -42,6 +42,9 @@ docs: $(INSTALLED)
 
 bench: $(INSTALLED) benchmarks/.venv/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+scorecard: $(INSTALLED)
+	$(BIN)/python -m benchmarks.scorecard $(ARGS)
 
 # The `particles` package pins an older NumPy.
 benchmarks/.venv/.installed:
