@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks import recordings
 from benchmarks.timing import Row
 from experiments.transfer.signals import gated_copy, linear_loop
-from mlpws.reporting.summary import with_error
+from mlpws.io.reporting.summary import with_error
 
 RELEASE = "2d761bc"
 _ROOT = Path(__file__).parents[1]

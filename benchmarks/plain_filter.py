@@ -2,10 +2,10 @@
 
 import torch
 
-from mlpws.channels.cnn import Cnn
-from mlpws.channels.learned import LearnedChannel
-from mlpws.channels.lstm import Lstm
-from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.networks.cnn import Cnn
+from mlpws.models.networks.lstm import Lstm
 from mlpws.trials import Trials
 
 BATCH = 64

@@ -15,7 +15,7 @@ import mlpws
 from benchmarks.timing import Row, median_seconds
 from benchmarks.workloads import OPTIONS, Workload, job_for, workload
 from mlpws.context import Context
-from mlpws.data.simulated import simulate
+from mlpws.simulators.benchmarks import simulate
 from mlpws.tasks.channel_source import obtain_channel
 
 _ROOT = Path(__file__).parents[1]

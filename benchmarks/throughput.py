@@ -15,12 +15,12 @@ from benchmarks.plain_filter import BATCH, plain_log_marginal
 from benchmarks.timing import Rest, Row, Sgemm, median_seconds
 from benchmarks.workloads import workload
 from mlpws import pipeline
-from mlpws.channels.fused_lstm import fused_lstm
 from mlpws.context import Context
-from mlpws.estimators.filter_choice import EVEN, REGRESSED, WIDENED
+from mlpws.diagnostics.gaps import quiet_gaps
+from mlpws.models.networks.fused_lstm import fused_lstm
+from mlpws.selection.filter_contest import EVEN, REGRESSED, WIDENED
 from mlpws.settings.estimators import Pws
 from mlpws.settings.smc import Scheme
-from mlpws.smc.tuning import quiet_gaps
 
 PARTICLES_PYTHON = Path(__file__).with_name(".venv") / "bin" / "python"
 # Ours: trials, steps and M. The plain filter: steps and M. Targets: share of SGEMM, and times the plain filter.

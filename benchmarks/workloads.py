@@ -6,20 +6,20 @@ from functools import cache
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from mlpws.channels.cnn import Cnn
-from mlpws.channels.learned import LearnedChannel
-from mlpws.channels.protocol import Channel
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
-from mlpws.data.loading import load_dataset
-from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.loading import load_dataset
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.networks.cnn import Cnn
+from mlpws.passes import Pass, run_passes
+from mlpws.planning.dataset import Dataset
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.forecast import Forecast
-from mlpws.smc.passes import Pass, run_passes
 from mlpws.smc.twist import Twist
 from mlpws.tasks.channel_source import obtain_channel
 from mlpws.trials import Trials

@@ -7,6 +7,10 @@ defaults:
   - smc: auto
   - task: estimate
   - logger: wandb
+  # For files of your own, in a --config-dir.
+  - optimizer: null
+  - scheduler: null
+  - callbacks: null
   # What a dataset changes in one model, scheme or task, without touching the others.
   - optional tuned/model: ${dataset}_${model}
   - optional tuned/smc: ${dataset}_${smc}
@@ -23,7 +27,7 @@ seed: 0
 rate_start: null  # steps left out of the rate as onset; null: by the length and the memory
 checkpoint_seconds: 5.0  # between saves of unfinished work
 
-trainer:
+trainer:  # add any flag of Lightning's Trainer, as in +trainer.precision=bf16-mixed
   max_epochs: 100
   patience: 20  # epochs without a better validation loss before training stops
   learning_rate: 0.01
@@ -33,6 +37,12 @@ trainer:
   gradient_clip: 1.0
   threads: 1  # of training; part of the config because it changes the rounding
   accelerator: auto  # auto, cpu or gpu
+
+optimizer:
+  _target_: null  # null: AdamW
+scheduler:
+  _target_: null  # null: trainer.schedule
+callbacks: {}  # add one with +callbacks.NAME._target_=...
 
 hydra:
   job:

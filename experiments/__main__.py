@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from mlpws.errors import MlpwsError
-from mlpws.reporting.plots import save_figure
+from mlpws.io.reporting.plots import save_figure
 
 HERE = Path(__file__).parent
 NAMES = sorted(path.parent.name for path in HERE.glob("*/figure.py"))

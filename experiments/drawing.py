@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlpws.reporting.plots import draw_band
+from mlpws.io.reporting.plots import draw_band
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.plot import mean_curve
 

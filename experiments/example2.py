@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from experiments.drawing import draw_estimators
 from experiments.tables import ESTIMATE, finished_jobs, write_table
-from mlpws.reporting.plots import panels
+from mlpws.io.reporting.plots import panels
 
 
 def gather(sweep: Path, folder: Path) -> None:

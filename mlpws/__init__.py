@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mlpws import datasets
     from mlpws.api.callback import EstimateAfterTraining
+    from mlpws.api.checking import check_channel
     from mlpws.api.data import Data, read, simulate
     from mlpws.api.directed import pairwise, transfer_entropy
     from mlpws.api.tasks import capacity, cell_rates, estimate, fit, generate, validate
-    from mlpws.channels.protocol import Channel
-    from mlpws.channels.storage import TrainedChannel, load_channel
     from mlpws.errors import MlpwsError
     from mlpws.findings import Finding
-    from mlpws.inputs.protocol import InputProcess
+    from mlpws.io.storage import TrainedChannel, load_channel
+    from mlpws.models.channels.protocol import Channel
+    from mlpws.models.laws.protocol import InputProcess
     from mlpws.results.capacity import CapacityResult
     from mlpws.results.cell_rates import CellRates
     from mlpws.results.estimate import Estimate, Result
@@ -43,6 +44,7 @@ __all__ = [
     "ValidationResult",
     "capacity",
     "cell_rates",
+    "check_channel",
     "datasets",
     "estimate",
     "fit",
@@ -58,41 +60,33 @@ __all__ = [
 
 # Each name is imported at its first use, since torch alone takes seconds.
 _HOMES = {
-    "CapacityResult": "results.capacity",
-    "CellRates": "results.cell_rates",
-    "Channel": "channels.protocol",
-    "Data": "api.data",
-    "Estimate": "results.estimate",
-    "EstimateAfterTraining": "api.callback",
-    "Finding": "findings",
-    "FitResult": "results.fit",
-    "InputProcess": "inputs.protocol",
-    "MlpwsError": "errors",
-    "Pairs": "results.pairs",
-    "Result": "results.estimate",
-    "TrainedChannel": "channels.storage",
-    "ValidationResult": "results.validation",
-    "capacity": "api.tasks",
-    "cell_rates": "api.tasks",
-    "estimate": "api.tasks",
-    "fit": "api.tasks",
-    "generate": "api.tasks",
-    "load_channel": "channels.storage",
-    "load_result": "results.loading",
-    "pairwise": "api.directed",
-    "read": "api.data",
-    "simulate": "api.data",
-    "transfer_entropy": "api.directed",
-    "validate": "api.tasks",
+    "api.callback": ["EstimateAfterTraining"],
+    "api.checking": ["check_channel"],
+    "api.data": ["Data", "read", "simulate"],
+    "api.directed": ["pairwise", "transfer_entropy"],
+    "api.tasks": ["capacity", "cell_rates", "estimate", "fit", "generate", "validate"],
+    "errors": ["MlpwsError"],
+    "findings": ["Finding"],
+    "io.storage": ["TrainedChannel", "load_channel"],
+    "models.channels.protocol": ["Channel"],
+    "models.laws.protocol": ["InputProcess"],
+    "results.capacity": ["CapacityResult"],
+    "results.cell_rates": ["CellRates"],
+    "results.estimate": ["Estimate", "Result"],
+    "results.fit": ["FitResult"],
+    "results.loading": ["load_result"],
+    "results.pairs": ["Pairs"],
+    "results.validation": ["ValidationResult"],
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "datasets":
         return import_module("mlpws.datasets")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mlpws' has no attribute {name!r}")
-    return getattr(import_module(f"mlpws.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mlpws.{home}"), name)
+    raise AttributeError(f"module 'mlpws' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

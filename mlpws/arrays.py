@@ -42,3 +42,14 @@ def triangular_root(root: Floats) -> Floats:
     """The lower triangular root of root @ root^T that has no negative diagonal."""
     lower = np.asarray(np.linalg.qr(root.T, "r")).T
     return lower * np.where(lower.diagonal() < 0, -1, 1)
+
+
+def spread_of(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
+    """The standard deviation, or 1 for a constant, so that it can always divide."""
+    std = values.std(axis=axis)
+    return np.where(std > 0, std, 1)
+
+
+def standardised(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
+    """With zero mean and unit variance along the first axes. A constant becomes zero."""
+    return (values - values.mean(axis=axis)) / spread_of(values, axis)

@@ -1,10 +1,11 @@
 """The surroundings of a run. Nothing here changes a number."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
-from mlpws.findings import Finding
-from mlpws.reporting.observer import Observer
+from mlpws.io.reporting.observer import Observer
 from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.resuming.evaluations import SavedEvaluations
 
@@ -15,7 +16,10 @@ class Context:
 
     observer: Observer = field(default_factory=Observer)
     progress: bool = False
-    spell: Callable[[str], str] = str  # from the command line's way of naming options to the front end's
+    directory: Path | None = None  # of the run, for whatever Lightning is asked to write
+    # Makes the callback that finishes an estimate in the run's last Trainer, from that function and the observer.
+    finisher: Callable[[Callable[[], Any], Observer], Any] | None = None
+    first_states: dict[int, Any] = field(default_factory=dict)  # of the user's callback objects, by their id
     checkpoints: Checkpoints | None = None  # of this job alone
     shared_checkpoints: Checkpoints | None = None  # of its whole sweep
     evaluations: SavedEvaluations | None = None
@@ -29,8 +33,3 @@ class Context:
     def apart(self, part: str) -> "Context":
         """With checkpoints of its own, for a part of a task whose channel may meet another part's trials."""
         return replace(self, checkpoints=self.checkpoints and self.checkpoints.within(part))
-
-    def spelt(self, findings: Iterable[Finding]) -> list[Finding]:
-        return [
-            replace(each, cause=self.spell(each.cause), remedy=self.spell(each.remedy)) for each in findings
-        ]

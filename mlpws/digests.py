@@ -1,7 +1,12 @@
 """Short names for content, by which stored work is known again."""
 
 import hashlib
+from functools import cache
+from pathlib import Path
 from typing import Any
+
+# Packages that change how a result is shown or filed, but never its numbers.
+_WITHOUT_NUMERICS = ("cli", "io/reporting", "sweeps")
 
 
 def digest(*parts: Any) -> str:
@@ -14,3 +19,12 @@ def digest(*parts: Any) -> str:
             part = part.tobytes()
         total.update(hashlib.sha256(part if isinstance(part, bytes) else repr(part).encode()).digest())
     return total.hexdigest()[:32]
+
+
+@cache
+def code_digest() -> str:
+    package = Path(__file__).parent
+    sources = sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py"))
+    return digest(
+        *((package / name).read_bytes() for name in sources if not name.startswith(_WITHOUT_NUMERICS))
+    )

@@ -30,6 +30,7 @@ Code = Literal[
     "rounded_stimulus",
     "frozen_stimulus",
     "constant_responses",
+    "no_trainer",
     "capped",
     "curved",
     "drift",

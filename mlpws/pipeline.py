@@ -2,28 +2,43 @@
 
     recording -> plan -> fit -> marginalise -> result
 
-`data.loading` reads a recording and plans its trials and folds. Every task starts from that `Dataset`,
+`loading` reads a recording and plans its trials and folds. Every task starts from that `Dataset`,
 and the other three stages follow here.
 """
 
 import time
 from dataclasses import replace
 from importlib import import_module
-from typing import cast
+from typing import Any, Protocol, cast
 
+from mlpws.analysis.scores import Scores
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
-from mlpws.estimators.scores import Stages
 from mlpws.estimators.summarising import summarise
+from mlpws.planning.dataset import Dataset
 from mlpws.results.estimate import Estimate
 from mlpws.settings.run import Method
+from mlpws.training.fitting import Pending
+
+
+class Stages(Protocol):
+    """The module of an estimator."""
+
+    def fit(self, data: Dataset, method: Method, context: Context) -> Pending[Any]:
+        """Learn and choose all that `score` needs. Test trials must not influence it."""
+
+    def score(self, data: Dataset, method: Method, fitted: Any, context: Context) -> Scores:
+        """Score the test trials, with no training and no tuning."""
 
 
 def estimate(data: Dataset, method: Method, context: Context) -> Estimate:
     stages = cast(Stages, import_module(f"mlpws.estimators.{method.estimator.module}"))
     started = time.perf_counter()
-    fitted = stages.fit(data, method, context)
-    fitting = time.perf_counter() - started if method.trains_anything else 0.0
-    scores = stages.score(data, method, fitted, context)
-    result = summarise(data, method, scores, context)
-    return replace(result, seconds={"train": fitting, "estimate": time.perf_counter() - started - fitting})
+
+    def conclude(fitted: Any) -> Estimate:
+        fitting = time.perf_counter() - started if method.trains_anything else 0.0
+        result = summarise(data, method, stages.score(data, method, fitted, context))
+        return replace(
+            result, seconds={"train": fitting, "estimate": time.perf_counter() - started - fitting}
+        )
+
+    return stages.fit(data, method, context).then(conclude).done_by_callback(context)

@@ -1,7 +1,6 @@
 """Progress bars."""
 
 import sys
-from typing import Any
 
 from tqdm import tqdm
 
@@ -21,19 +20,10 @@ def with_duration(label: str, seconds: float, limit: str = "about") -> str:
     )
 
 
-class _Silent(tqdm):
-    """Without tqdm's lock, which a forked worker may have inherited in a locked state."""
-
-    def __new__(cls, **_: Any) -> "_Silent":
-        return object.__new__(cls)
-
-    def __init__(self, **_: Any) -> None:
-        self.disable = True
-
-
 def progress_bar(label: str | None, total: int, unit: str) -> tqdm:
     """A bar on stderr, or a silent one without a `label`. A log file gets few updates."""
-    return (tqdm if label else _Silent)(
+    return tqdm(
+        disable=not label,
         desc=label,
         total=total,
         unit=unit,

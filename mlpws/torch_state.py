@@ -1,10 +1,14 @@
 """Keeping the caller's settings of torch out of our arithmetic, and ours out of theirs."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 
 import numpy as np
 import torch
+
+_TURN = ContextVar("turn", default=threading.Lock())  # noqa: B039  (one for all threads)
 
 
 @contextmanager
@@ -27,10 +31,10 @@ def plain_modes() -> Iterator[None]:
 
 
 @contextmanager
-def single_precision() -> Iterator[None]:
-    """For building and training our networks only: a user's own channel may rely on the user's default."""
+def default_dtype(dtype: torch.dtype = torch.float32) -> Iterator[None]:
+    """Single precision is for building and training only: a user's own channel may rely on the user's default."""
     before = torch.get_default_dtype()
-    torch.set_default_dtype(torch.float32)
+    torch.set_default_dtype(dtype)
     try:
         yield
     finally:
@@ -39,7 +43,25 @@ def single_precision() -> Iterator[None]:
 
 @contextmanager
 def seeded_torch(seed: int) -> Iterator[None]:
-    """A private random state, in single precision."""
-    with single_precision(), torch.random.fork_rng():
-        torch.manual_seed(seed)
+    """A private random state on the CPU, in single precision. torch has only one, so threads take turns."""
+    with _TURN.get(), default_dtype(), torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        # Work within this turn, as of a callback that calls mlpws, takes turns among itself.
+        token = _TURN.set(threading.Lock())
+        try:
+            yield
+        finally:
+            _TURN.reset(token)
+
+
+@contextmanager
+def evaluating(thing: object) -> Iterator[None]:
+    """A module without its dropout and with fixed batch statistics, for a while. Anything else stays as it is."""
+    modes = {part: part.training for part in thing.modules()} if isinstance(thing, torch.nn.Module) else {}
+    if isinstance(thing, torch.nn.Module):
+        thing.eval()
+    try:
         yield
+    finally:
+        for part, was_training in modes.items():
+            part.training = was_training

@@ -1,7 +1,7 @@
 """Paired input and output trajectories."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -127,3 +127,20 @@ class Trials:
 
     def _picked(self, index: Any, *names: str) -> dict[str, Any]:
         return {name: values[index] for name in names if (values := getattr(self, name)) is not None}
+
+
+@dataclass(frozen=True)
+class Split:
+    """Training trials fit the model, validation trials make every choice, and test trials are scored."""
+
+    train: Trials
+    validation: Trials
+    test: Trials
+    timing: Timing = field(default_factory=Timing)
+
+    @property
+    def parts(self) -> tuple[Trials, Trials, Trials]:
+        return self.train, self.validation, self.test
+
+    def mapped(self, change: Callable[[Trials], Trials]) -> "Split":
+        return Split(change(self.train), change(self.validation), change(self.test), self.timing)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlpws.arrays import Floats
-from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
 
 
 def linear_information(process: StateSpaceProcess, gain: float, noise_std: float, length: int) -> Floats:

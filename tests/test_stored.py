@@ -8,6 +8,7 @@ import pytest
 
 import mlpws
 from mlpws.resuming.evaluations import read_search
+from tests.own_parts import Gru
 
 STORED = Path(__file__).with_name("stored")
 
@@ -15,7 +16,7 @@ STORED = Path(__file__).with_name("stored")
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/*.safetensors")), ids=lambda path: path.stem)
 def test_a_stored_model_gives_the_likelihood_that_it_gave(path):
     case = json.loads(path.with_suffix(".json").read_text())
-    log_likelihood = mlpws.load_channel(path).log_likelihood(case["s"], case["x"])
+    log_likelihood = mlpws.load_channel(path, network=Gru).log_likelihood(case["s"], case["x"])
     np.testing.assert_allclose(log_likelihood, case["log_likelihood"], atol=1e-4)
 
 

@@ -24,7 +24,7 @@ def recordings(seeds: range, folder: Path | None) -> Iterator[tuple[str, Recordi
 
 def main() -> None:
     parser = argparse.ArgumentParser("make scorecard", description=__doc__)
-    parser.add_argument("--seeds", nargs=2, type=int, default=[0, 40], metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=[0, 30], metavar=("FIRST", "END"))
     parser.add_argument(
         "--folder", type=Path, help="NPZ files with s and x, time first or second, and truth in bits a step"
     )

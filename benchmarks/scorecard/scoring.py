@@ -35,7 +35,7 @@ class Outcome:
     @property
     def share(self) -> float | None:
         """Of the truth. None where there is nothing to find, or where the rate is too high."""
-        return min(self.rate / self.truth, 1) if self.truth and not self.is_too_high else None
+        return float(np.clip(self.rate / self.truth, 0, 1)) if self.truth and not self.is_too_high else None
 
     def __str__(self) -> str:
         mark = "TOO HIGH" if self.is_too_high else "FAILED" if self.error else ""

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from experiments.drawing import title_retina
 from experiments.tables import finished_jobs, one_job, write_table
 from mlpws.files import write_text
-from mlpws.reporting.plots import extrapolation_figure
-from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE
+from mlpws.io.reporting.plots import extrapolation_figure
+from mlpws.io.reporting.result_files import CURVE_FILE, LADDER_FILE
 from mlpws.results.loading import load_result
 from mlpws.resuming.status import RESULT_FILE
 

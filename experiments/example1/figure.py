@@ -11,8 +11,8 @@ from experiments.drawing import draw_estimator, draw_estimators
 from experiments.tables import ESTIMATE, finished_jobs, write_table
 from mlpws import seeds
 from mlpws.cli.validation import validated
-from mlpws.data.loading import load_dataset
-from mlpws.reporting.plots import GREY, panels
+from mlpws.io.reporting.plots import GREY, panels
+from mlpws.loading import load_dataset
 
 _TRACE_GAINS, _TRACE_REPEATS = (0.1, 1.0, 10.0), 2000
 _LENGTH_GAIN = 1

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from experiments import example2
 from experiments.drawing import draw_estimators
-from mlpws.channels.additive import kappa, saturating_response
-from mlpws.reporting.plots import panels
+from mlpws.io.reporting.plots import panels
+from mlpws.simulators.additive import kappa, saturating_response
 
 gather = example2.gather
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from experiments.drawing import title_retina
 from experiments.tables import finished_jobs, write_table
-from mlpws.reporting.plots import BLUE, GREY, ORANGE, draw_band, panels
+from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, draw_band, panels
 from mlpws.sweeps.plot import mean_curve
 
 _STYLES = {"single cell": {"color": BLUE, "marker": "o"}, "population": {"color": ORANGE, "marker": "s"}}

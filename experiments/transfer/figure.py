@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from experiments.tables import finished_jobs, write_table
 from mlpws.analysis.curves import BITS_PER_NAT
-from mlpws.analysis.granger import granger_rate
-from mlpws.reporting.plots import BLUE, GREEN, VERMILION, draw_band, panels
+from mlpws.diagnostics.granger import granger_rate
+from mlpws.io.reporting.plots import BLUE, GREEN, VERMILION, draw_band, panels
 from mlpws.trials import Trials
 
 _METHODS = {

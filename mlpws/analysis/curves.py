@@ -9,6 +9,7 @@ from mlpws.arrays import Floats, Integers
 # From strongest to weakest.
 Bound = Literal["strict", "asymptotic", "fitted-input", "none"]
 BITS_PER_NAT = 1 / math.log(2)
+Epoch = tuple[str, int, float, float]  # a model, an epoch, and its training and validation loss
 
 
 def weakest(*bounds: Bound) -> Bound:

@@ -7,10 +7,10 @@ import numpy as np
 
 from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.data.recording import Origins
+from mlpws.recording import Origins
 
 if TYPE_CHECKING:  # gathering a sweep needs no torch
-    from mlpws.data.dataset import Dataset
+    from mlpws.planning.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.arrays import Floats, Integers
-from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
+from mlpws.planning.dataset import Dataset
 
 
 def secant_steps(data: Dataset, requested: int | None) -> tuple[int, int]:

@@ -1,23 +1,30 @@
 """The estimate as a Lightning callback."""
 
-from typing import Any, Unpack
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self, Unpack
 
 from pytorch_lightning import Callback, LightningModule, Trainer
-from pytorch_lightning.loggers import WandbLogger
 
 from mlpws.api.request import Options, run
 from mlpws.errors import MlpwsError
+from mlpws.io.reporting.observer import Observer
+from mlpws.io.reporting.own_loggers import OwnLoggers
 from mlpws.results.estimate import Estimate
 from mlpws.settings.base import by_name
 from mlpws.settings.presets import choice_name
 from mlpws.settings.smc import LearnedSmc, SmcSettings
+from mlpws.torch_state import evaluating
 
 
 class EstimateAfterTraining(Callback):
-    """When your Trainer has fitted a channel, marginalises it by RR-PWS and logs the result.
+    """When a Trainer has fitted a channel, marginalises it by RR-PWS and logs the result.
+
+    A run of mlpws adds it to its own last Trainer. You can add it to yours.
 
     The LightningModule is a `Channel`, or holds one as its `channel`. A `WandbLogger` gets the curve, its
-    diagnostics and the fields of result.json, as in a run of the command line. Other loggers get the headline.
+    diagnostics and the fields of result.json, as in a run of the command line. Other loggers get the curve and the
+    headline.
 
     Args:
         s, x, dt, options: As in `estimate`. The module must not be trained on these data.
@@ -44,27 +51,30 @@ class EstimateAfterTraining(Callback):
             raise MlpwsError(
                 "This smc trains a proposal, which cannot start inside your Trainer; use mlpws.estimate."
             )
-        self._arguments, self._options = (s, x, dt), options
+        self._estimate: Callable[[LightningModule], Estimate] = partial(_of_users_module, s, x, dt, options)
+        self._observer: Observer | None = None
+
+    @classmethod
+    def _of_run(cls, finish: Callable[[], Estimate], observer: Observer) -> Self:
+        """For the last Trainer of one of our own runs, whose front end publishes the rest of the result."""
+        callback = cls(None)
+        callback._estimate, callback._observer = lambda _: finish(), observer
+        return callback
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
         if not trainer.is_global_zero:
             return
-        modes = {part: part.training for part in module.modules()}
-        module.eval()
-        try:
-            channel: Any = getattr(module, "channel", module)
-            self.result = result = run(
-                {"name": "estimate"}, *self._arguments, {**self._options, "channel": channel}
-            )
-        finally:
-            for part, was_training in modes.items():
-                part.training = was_training
-        for logger in trainer.loggers:
-            if isinstance(logger, WandbLogger):
-                from mlpws.reporting.wandb_run import WandbObserver
+        self.result = self._estimate(module)
+        if self._observer:
+            self._observer.on_curve(self.result.curve)
+        else:
+            self.result.publish(OwnLoggers(trainer.loggers, trainer.global_step))
 
-                result.publish(WandbObserver(logger.experiment))
-            else:
-                names = "mi", "mi_stderr", "rate_bits", "rate_bits_stderr"
-                logger.log_metrics({name: getattr(result, name) for name in names}, trainer.global_step)
-                logger.save()
+
+finisher = EstimateAfterTraining._of_run
+
+
+def _of_users_module(s: Any, x: Any, dt: float | None, options: Options, module: LightningModule) -> Estimate:
+    channel: Any = getattr(module, "channel", module)
+    with evaluating(module):
+        return run({"name": "estimate"}, s, x, dt, {**options, "channel": channel}, is_trained=True)

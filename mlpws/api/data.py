@@ -1,29 +1,33 @@
 """Data that come from a file or a simulation, and know more of themselves than arrays do."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mlpws.api.wording import argument_for, errors_in_python, in_python
+from mlpws.api.spelling import argument_for, in_python
 from mlpws.arrays import Floats
-from mlpws.channels.protocol import Channel
-from mlpws.data.dataset import Dataset
-from mlpws.data.loading import load_dataset, read_recording
-from mlpws.data.readers.events import seems_events
-from mlpws.data.readers.formats import open_contents
-from mlpws.data.readers.formats.hints import Hints
-from mlpws.data.recording import Recording
 from mlpws.errors import MlpwsError
-from mlpws.settings.datasets import DATASETS
+from mlpws.io.readers.events import seems_events
+from mlpws.io.readers.formats import open_contents
+from mlpws.io.readers.formats.hints import Hints
+from mlpws.loading import load_dataset, read_recording
+from mlpws.models.channels.protocol import Channel
+from mlpws.options import spelt_by
+from mlpws.planning.dataset import Dataset
+from mlpws.recording import Recording
+from mlpws.settings.datasets import DATASETS, Custom
 from mlpws.settings.presets import composed
 from mlpws.settings.run import JobSettings
 from mlpws.settings.sources import FileSource, SpikesSource
+from mlpws.settings.targets import Target, name_of
 from mlpws.trials import Trials
+
+_SIMULATION_KEYS = Custom.model_fields.keys() - {"name", "simulator"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +40,7 @@ class Data:
             as when gaps split a recording, each is a list of `[time, feature]` arrays.
         dt: Seconds a step, where that is known.
         warnings: What was noticed in reading or simulating.
-        exact_channel: The true `Channel` of a simulation, and otherwise None.
+        exact_channel: The true `Channel` of a benchmark, and otherwise None.
 
     Examples:
         >>> data = mlpws.simulate("example3", n_train=10, n_val=5, n_test=5)
@@ -65,7 +69,7 @@ class Data:
 
     @property
     def warnings(self) -> list[str]:
-        return [in_python(str(finding)) for finding in (self._recording or self._dataset).findings]
+        return [str(finding) for finding in (self._recording or self._dataset).findings]
 
     @property
     def exact_channel(self) -> Channel | None:
@@ -82,7 +86,7 @@ class Data:
     @cached_property
     def _dataset(self) -> Dataset:
         settings = self._settings
-        with errors_in_python():
+        with spelt_by(in_python):
             return load_dataset(settings.dataset, settings.input, settings.seed)
 
     def _arrays(self, name: str) -> Floats | list[Floats]:
@@ -92,6 +96,7 @@ class Data:
         return np.stack(parts) if len(set(map(len, parts))) == 1 else parts
 
 
+@spelt_by(in_python)
 def read(path: str | Path, **keys: Any) -> Data:
     """Read a recording from a file or folder in any of the formats of docs/file-formats.md.
 
@@ -121,22 +126,26 @@ def read(path: str | Path, **keys: Any) -> Data:
     _require_among(name, [each for each, kind in DATASETS.items() if "path" in kind.model_fields])
     keys["path"] = path
     settings = Data(name, keys, call)._settings
-    with errors_in_python():
-        recording = read_recording(settings.dataset)
-    return _loaded(Data(name, keys, call, _recording=recording))
+    return _loaded(Data(name, keys, call, _recording=read_recording(settings.dataset)))
 
 
 def simulate(
-    name: str, *, seed: int | None = None, input_model: str | Mapping[str, Any] | None = None, **keys: Any
+    name: str | Callable[..., Any],
+    *,
+    seed: int | None = None,
+    input_model: str | Mapping[str, Any] | None = None,
+    **keys: Any,
 ) -> Data:
-    """Simulate one of the benchmarks, whose input law and exact channel are known.
+    """Simulate trials under a known input law: of a benchmark, whose exact channel is known too, or of your function.
 
     Args:
-        name: `example1`, `example2`, `example3`, `linear`, `bimodal`, `loop` or `retina_sim`.
+        name: `example1`, `example2`, `example3`, `linear`, `bimodal`, `loop` or `retina_sim`. Or a function
+            `respond(s, rng, **keys)` that returns x, where both are `[trial, time, feature]`.
         seed: Fixes the trials. Without it they follow the seed of the task that is given them, as on the
             command line, and `s` and `x` show those of seed 0.
         input_model: Another law to draw the stimulus from, such as `{"name": "ou", "tau": 2}`.
         keys: The dataset's keys, such as `alpha`, `n_train` and `length`. docs/configuration.md has them.
+            A function has `n_train`, `n_val`, `n_test`, `length` and `dt`, and is passed all others.
 
     Raises:
         MlpwsError: With one sentence on what is wrong with the name or the keys.
@@ -146,15 +155,31 @@ def simulate(
         >>> truth = mlpws.estimate(data, estimator="pws")
         >>> abs(truth.mi - 24.8) < 3 * truth.mi_stderr
         True
+        >>> def respond(s, rng, gain):
+        ...     return gain * s + rng.normal(size=s.shape)
+        >>> own = mlpws.estimate(mlpws.simulate(respond, gain=1.0, n_train=200), model="glm")
+        >>> round(own.rate_bits, 1), own.bound
+        (0.5, 'strict')
     """
+    arguments = listed_arguments({"seed": seed, "input_model": input_model, **keys})
+    call = f"mlpws.simulate({Target.of(name).name if callable(name) else repr(name)}{arguments})"
+    if callable(name):
+        target, own = (
+            Target.of(name),
+            {key: keys.pop(key) for key in list(keys) if key not in _SIMULATION_KEYS},
+        )
+        name, keys["simulator"] = "custom", replace(target, keywords={**target.keywords, **own})
     _require_among(name, [each for each, kind in DATASETS.items() if kind.is_simulated])
-    call = f"mlpws.simulate({name!r}{listed_arguments({'seed': seed, 'input_model': input_model, **keys})})"
     return _loaded(Data(name, keys, call, input_model, seed))
 
 
 def listed_arguments(arguments: Mapping[str, Any]) -> str:
     """Covariates stand by the name of their argument, as s and x do."""
-    texts = {key: repr(value) for key, value in arguments.items() if value is not None}
+    texts = {
+        key: name_of(value) if isinstance(value, type) else repr(value)
+        for key, value in arguments.items()
+        if value is not None
+    }
     if "given" in texts and not (
         isinstance(arguments["given"], str) or texts["given"].startswith(("['", "('"))
     ):

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from mlpws.api.callback import finisher
 from mlpws.api.data import listed_arguments
 from mlpws.api.request import Options, run
 from mlpws.errors import MlpwsError
@@ -54,7 +55,7 @@ def transfer_entropy(
             "transfer_entropy takes no quantity; set instantaneous=True for the directed information."
         )
     options["quantity"] = "directed_information" if instantaneous else "transfer_entropy"
-    return run({"name": "estimate"}, source, target, dt, options)
+    return run({"name": "estimate"}, source, target, dt, options, finisher=finisher)
 
 
 def pairwise(

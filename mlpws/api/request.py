@@ -1,31 +1,40 @@
 """From a call's arguments to the settings and the dataset that the command line would have, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict
 
+import torch
 import yaml
 
 from mlpws.api.data import Data, listed_arguments
-from mlpws.api.wording import argument_for, errors_in_python, in_python
-from mlpws.channels.protocol import Channel
-from mlpws.channels.storage import TrainedChannel
+from mlpws.api.repeats import repeats_from_arrays
+from mlpws.api.spelling import argument_for, in_python
 from mlpws.context import Context
-from mlpws.data.loading import load_dataset
-from mlpws.data.readers import from_arrays
-from mlpws.data.readers.memory import checked_dt
-from mlpws.data.repeats import repeats_from_arrays
+from mlpws.diagnostics.probes import require_members
 from mlpws.errors import MlpwsError
-from mlpws.estimators.reuse import stored_timings
-from mlpws.inputs.protocol import InputProcess
+from mlpws.io.readers import from_arrays
+from mlpws.io.readers.memory import checked_dt
+from mlpws.io.reporting.observer import Observers
+from mlpws.io.reporting.own_loggers import OwnLoggers
+from mlpws.io.reporting.run_log import RunLog
+from mlpws.io.storage import TrainedChannel
+from mlpws.loading import load_dataset
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.protocol import InputProcess, is_built_in
+from mlpws.options import Option, spelt_by
 from mlpws.progress import is_watched
-from mlpws.reporting.run_log import RunLog
 from mlpws.results.outcome import Origin
+from mlpws.selection.reuse import stored_timings
 from mlpws.settings.datasets import DATASETS, Arrays, Simulated
+from mlpws.settings.estimators import MlPwsOfUsersChannel
 from mlpws.settings.presets import composed
 from mlpws.settings.run import JobSettings
+from mlpws.settings.targets import Target
 from mlpws.settings.tasks import TASKS
+from mlpws.settings.trainer import TRAINER_PARTS, several
 from mlpws.tasks.dispatch import run_task
+from mlpws.torch_state import evaluating
 
 Choice = str | Mapping[str, Any]
 
@@ -38,11 +47,15 @@ class Options(TypedDict, total=False):
     input_model: Choice | InputProcess | None
     seed: int | None
     estimator: Choice | None
-    model: Choice | None
+    model: Choice | Callable[..., Any] | None
     channel: Channel | Sequence[Channel] | None
     smc: Choice | None
     particles: int | None
     trainer: Mapping[str, Any] | None
+    callbacks: Any
+    optimizer: Any
+    scheduler: Any
+    logger: Any
     transform: str | None
     layout: Sequence[str] | None
     length: int | None
@@ -71,6 +84,7 @@ _DATASET_KEYS = (
 )
 
 
+@spelt_by(in_python)
 def run(
     task: Mapping[str, Any],
     s: Any,
@@ -78,8 +92,13 @@ def run(
     dt: float | None,
     options: Options,
     repeats: tuple[Any, Any] | None = None,
+    finisher: Any = None,
+    is_trained: bool = False,
 ) -> Any:
-    """`task` holds the task's name and its keys. Whatever is None takes its default."""
+    """`task` holds the task's name and its keys. Whatever is None takes its default.
+
+    `finisher` is that of the `Context`, and `is_trained` says that a channel of the user's comes from a training.
+    """
     if unknown := options.keys() - Options.__annotations__.keys():
         raise MlpwsError(f"There is no option {min(unknown)}.")
     if isinstance(s, Data) != (x is None):
@@ -88,33 +107,37 @@ def run(
     source = s if isinstance(s, Data) else Data("arrays", {}, "s, x")
     process, exact = _own_process(given), _own_channel(given)
     settings = JobSettings.checked(composed(_keys(task, source, given)), argument_for)
+    name = settings.estimator.name
+    if exact is not None and (name == "mlpws" or (name == "pws" and _is_learned(exact, is_trained))):
+        settings = settings.changed(estimator=MlPwsOfUsersChannel())
     if "channel" in given and settings.estimator.channel != ("learned" if exact is None else "exact"):
-        kind = "trained by mlpws" if exact is None else "your own, and so taken as exact"
-        raise MlpwsError(f'This channel is {kind}, which estimator="{settings.estimator.name}" cannot use.')
+        kind = "trained by mlpws" if exact is None else "your own"
+        raise MlpwsError(f"This channel is {kind}, which {Option('estimator', name)} cannot use.")
 
-    log = RunLog()
-    with errors_in_python():
-        # These change what a file is read as.
-        recording = None if given.keys() & {"dt", "transform", "given", "layout"} else source._recording
-        if isinstance(settings.dataset, Arrays):
-            recording = from_arrays(
-                s,
-                x,
-                settings.dataset.dt,
-                settings.dataset.transform,
-                given.get("given"),
-                settings.dataset.layout,
-            )
-        seed = settings.seed if source._seed is None else source._seed
-        data = load_dataset(
-            settings.dataset, settings.input, seed, recording, process, stored_timings(settings)
+    log, loggers = RunLog(), OwnLoggers.built_from([Target.of(each) for each in several(given.get("logger"))])
+    # These change what a file is read as.
+    recording = None if given.keys() & {"dt", "transform", "given", "layout"} else source._recording
+    if isinstance(settings.dataset, Arrays):
+        recording = from_arrays(
+            s,
+            x,
+            settings.dataset.dt,
+            settings.dataset.transform,
+            given.get("given"),
+            settings.dataset.layout,
         )
-        if exact is not None:
-            data = replace(data, exact_channel=exact)
-        if repeats is not None:
-            trials = repeats_from_arrays(*repeats, data, getattr(settings.dataset, "transform", None))
-            data = replace(data, repeats=lambda: trials)
-        outcome = run_task(data, settings, Context(log, given.get("progress", is_watched()), in_python))
+    seed = settings.seed if source._seed is None else source._seed
+    data = load_dataset(settings.dataset, settings.input, seed, recording, process, stored_timings(settings))
+    if exact is not None:
+        data = replace(data, exact_channel=exact)
+    if repeats is not None:
+        trials = repeats_from_arrays(*repeats, data, getattr(settings.dataset, "transform", None))
+        data = replace(data, repeats=lambda: trials)
+    context = Context(Observers(log, loggers), given.get("progress", is_watched()), finisher=finisher)
+    with evaluating(exact):
+        outcome = run_task(data, settings, context)
+    if "logger" in given:
+        outcome.publish(loggers)
 
     arguments = {argument_for(f"task.{key}"): value for key, value in task.items() if key != "name"} | given
     call = f"mlpws.{TASKS[task['name']].function}({source!r}{listed_arguments(arguments)})"
@@ -127,10 +150,16 @@ def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> di
     is_assumed = source.name == "loop"  # whose trials come from its own controller, whichever law is named
     if "input_model" in given and issubclass(DATASETS[source.name], Simulated) and not is_assumed:
         raise MlpwsError(
-            "A benchmark knows the law that it was drawn from; give input_model to mlpws.simulate to draw "
+            "A simulation knows the law that it was drawn from; give input_model to mlpws.simulate to draw "
             "from another, or pass its s and x to assume another."
         )
-    keys = {key: given[key] for key in ("estimator", "model", "smc", "trainer", "rate_start") if key in given}
+    keys = {
+        key: given[key]
+        for key in ("estimator", "model", "smc", "trainer", "rate_start", *TRAINER_PARTS)
+        if key in given
+    }
+    if not isinstance(keys.get("model", ""), str | Mapping):
+        keys["model"] = {"name": "custom", "network": keys["model"]}
     keys["dataset"] = {**source._keys, **{key: given[key] for key in _DATASET_KEYS if key in given}}
     keys["dataset"]["name"] = source.name
     if "given" in given and source.name != "arrays":
@@ -166,20 +195,25 @@ def _trained_channels(channel: Any) -> tuple[TrainedChannel, ...]:
 def _own_channel(given: Mapping[str, Any]) -> Channel | None:
     if "channel" not in given or _trained_channels(given["channel"]):
         return None
-    _require_members("channel", given["channel"], "log_likelihood", "start")
+    require_members(
+        f"channel is a {type(given['channel']).__name__}, which", given["channel"], "log_likelihood", "start"
+    )
     return given["channel"]
 
 
 def _own_process(given: Mapping[str, Any]) -> InputProcess | None:
     if isinstance(given.get("input_model", ""), str | Mapping):
         return None
-    _require_members("input_model", given["input_model"], "dimension", "start")
+    name = f"input_model is a {type(given['input_model']).__name__}, which"
+    require_members(name, given["input_model"], "dimension", "start")
     return given["input_model"]
 
 
-def _require_members(argument: str, value: object, *members: str) -> None:
-    if missing := [member for member in members if not hasattr(value, member)]:
-        raise MlpwsError(f"{argument} is a {type(value).__name__}, which lacks {' and '.join(missing)}.")
+def _is_learned(channel: object, is_trained: bool) -> bool:
+    """Whether a channel of the user's came from a training, or is or holds a torch module with weights."""
+    parts = [channel, *getattr(channel, "__dict__", {}).values()]
+    has_weights = any(isinstance(each, torch.nn.Module) and list(each.parameters()) for each in parts)
+    return has_weights or (is_trained and not is_built_in(channel))
 
 
 def _without_none(arguments: Mapping[str, Any]) -> dict[str, Any]:

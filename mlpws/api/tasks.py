@@ -1,11 +1,12 @@
 """One function for each task of the command line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
+from mlpws.api.callback import finisher
 from mlpws.api.request import Choice, Options, run
-from mlpws.channels.protocol import Channel
-from mlpws.inputs.protocol import InputProcess
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.protocol import InputProcess
 from mlpws.results.capacity import CapacityResult
 from mlpws.results.cell_rates import CellRates
 from mlpws.results.estimate import Estimate
@@ -23,11 +24,15 @@ def estimate(
     quantity: str | None = None,
     given: Any = None,
     estimator: Choice | None = None,
-    model: Choice | None = None,
+    model: Choice | Callable[..., Any] | None = None,
     channel: Channel | Sequence[Channel] | None = None,
     smc: Choice | None = None,
     particles: int | None = None,
     trainer: Mapping[str, Any] | None = None,
+    callbacks: Any = None,
+    optimizer: Any = None,
+    scheduler: Any = None,
+    logger: Any = None,
     transform: str | None = None,
     layout: Sequence[str] | None = None,
     length: int | None = None,
@@ -58,12 +63,14 @@ def estimate(
         given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a dict of
             such, or the names of columns in a file that `read` opened.
         estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `infonce`, `mine` or `smile`.
-        model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`.
+        model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`; or the class of your own network.
         channel: A channel to use instead of learning one: a trained one, one for each fold, or your own.
         smc: The particle filter: `auto`, `bootstrap`, `brute_force`, `guided`, `importance`, `paper` or
             `extrapolate`.
         particles: The filter's number of particles.
-        trainer: Options of the training, such as `{"max_epochs": 20}`.
+        trainer: Options of the training, such as `{"max_epochs": 20}`, and any flags of Lightning's Trainer.
+        callbacks, logger: Lightning's, one or a list, for every network that is trained. A logger also gets the result.
+        optimizer, scheduler: A class of torch's kind, or a `functools.partial` of one.
         transform: `"log"` takes the stimulus's logarithm first.
         layout: The axes of the arrays, where they are others: `["time", "feature"]` for one recording.
         length, warmup: The scored steps of a trial or window, and the steps of true past before it.
@@ -89,7 +96,7 @@ def estimate(
     """
     arguments = locals()
     options: Any = {name: arguments[name] for name in Options.__annotations__}
-    return run({"name": "estimate"}, s, x, dt, options)
+    return run({"name": "estimate"}, s, x, dt, options, finisher=finisher)
 
 
 def fit(s: Any, x: Any = None, dt: float | None = None, **options: Unpack[Options]) -> FitResult:
@@ -239,7 +246,7 @@ def cell_rates(
         (['1', '2'], 0.4)
     """
     task = {"name": "cells", "hidden_size": hidden_size, "max_epochs": max_epochs, "validation": validation}
-    return run(task, s, x, dt, options, repeats)
+    return run(task, s, x, dt, options, repeats, finisher)
 
 
 def validate(

@@ -3,6 +3,7 @@
 import re
 
 from mlpws.cli.packaged_config import CONF
+from mlpws.settings.trainer import TRAINER_PARTS
 
 _OVERRIDE = re.compile(r"~|[+\w][^=\s]*=")
 _DASHED = re.compile(r"--([+\w][^=\s]*)=(.*)", re.DOTALL)
@@ -40,3 +41,9 @@ def sweeps_a_group(arguments: list[str]) -> bool:
     return any(
         key.isidentifier() and (CONF / key).is_dir() and re.search("[,(]", value) for key, _, value in pairs
     )
+
+
+def without_needless_plus(arguments: list[str]) -> list[str]:
+    """These groups have no files of ours, so `+optimizer=mine` is as natural as `optimizer=mine`."""
+    groups = tuple(f"+{group}=" for group in TRAINER_PARTS)
+    return [word[1:] if word.startswith(groups) and "{" not in word else word for word in arguments]

@@ -5,26 +5,29 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-import torch
 from omegaconf import OmegaConf
 
+from mlpws.api.callback import finisher
 from mlpws.cli.launch import command_line
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
-from mlpws.data.loading import load_dataset
 from mlpws.errors import MlpwsError
-from mlpws.estimators.reuse import stored_timings
-from mlpws.reporting.observer import Observer, Observers
-from mlpws.reporting.plots import data_label
-from mlpws.reporting.run_directory import RunDirectory
-from mlpws.reporting.summary import format_rows
+from mlpws.io.reporting.observer import Observer, Observers
+from mlpws.io.reporting.own_loggers import OwnLoggers
+from mlpws.io.reporting.plots import data_label
+from mlpws.io.reporting.run_directory import RunDirectory
+from mlpws.io.reporting.summary import format_rows
+from mlpws.loading import load_dataset
+from mlpws.planning.dataset import Dataset
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.resuming.evaluations import SavedEvaluations
 from mlpws.resuming.identity import job_identity
+from mlpws.selection.reuse import stored_timings
 from mlpws.settings.run import RunSettings
+from mlpws.settings.trainer import several
 from mlpws.sweeps.directory import SweepDirectory
 from mlpws.tasks.dispatch import run_task
+from mlpws.workers import usable_cores
 
 
 def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:
@@ -49,10 +52,10 @@ def _run(
     name, config_text = " ".join(overrides) or "default", OmegaConf.to_yaml(config)
     files = RunDirectory(attempt, settings.saved_model_files)
     files.write_config(config_text)
-    observers: list[Observer] = [files]
+    observers: list[Observer] = [files, OwnLoggers.built_from(several(settings.logger.own))]
     with ExitStack() as stack:
         if settings.logger.name == "wandb":
-            from mlpws.reporting.wandb_run import WandbObserver, wandb_run
+            from mlpws.io.reporting.wandb_run import WandbObserver, wandb_run
 
             group = SweepDirectory(attempt.sweep).name if attempt.sweep else None
             observers.append(
@@ -63,6 +66,8 @@ def _run(
         context = Context(
             Observers(*observers),
             progress=True,
+            directory=directory,
+            finisher=finisher,
             checkpoints=own,
             shared_checkpoints=replace(own, directory=shared) if shared else None,
             evaluations=SavedEvaluations(attempt),
@@ -72,7 +77,7 @@ def _run(
         seconds = time.perf_counter() - started
         rows = [
             *outcome.rows(),
-            ("Time", f"{seconds:.0f} s, with the filter on {torch.get_num_threads()} thread(s)"),
+            ("Time", f"{seconds:.0f} s, with the filter on {usable_cores()} core(s)"),
         ]
         title = f"{settings.estimator.name} on {data_label(data.name, data.simulated)}"
         title += f" ({name})" if attempt.sweep else ""

@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from mlpws.settings.run import LoggerSettings
+from mlpws.settings.trainer import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
 from mlpws.sweeps.gathering import gather
 

@@ -5,14 +5,14 @@ import shlex
 from pathlib import Path
 
 from mlpws.cli.launch import command_line
-from mlpws.data.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.data.readers.events import CELL_NAMES, seems_events
-from mlpws.data.readers.formats import open_contents
-from mlpws.data.readers.formats.hints import Hints
-from mlpws.data.readers.names import folded, split_unit
-from mlpws.data.readers.numbers import to_floats
-from mlpws.data.readers.stimulus import STIMULUS_NAMES
 from mlpws.errors import MlpwsError
+from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
+from mlpws.io.readers.events import CELL_NAMES, seems_events
+from mlpws.io.readers.formats import open_contents
+from mlpws.io.readers.formats.hints import Hints
+from mlpws.io.readers.names import folded, split_unit
+from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.stimulus import STIMULUS_NAMES
 
 _MOST_LINES, _MOST_LOADED = 60, 20_000_000
 _PLAYED = (*STIMULUS_NAMES, "cmd0", "command", "input", "light", "current")

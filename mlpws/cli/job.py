@@ -3,6 +3,7 @@
 import sys
 from contextlib import chdir
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -39,6 +40,7 @@ def run_hydra_job(config: DictConfig) -> float | None:
         resolved = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         assert isinstance(resolved, dict)
         plain = {str(key): value for key, value in resolved.items()}
+        _find_users_code(runtime)
         settings = validated(plain)
         # Only now, so that a mistake in the options is answered without the wait for torch.
         from mlpws.cli.execution import execute
@@ -55,3 +57,13 @@ def run_hydra_job(config: DictConfig) -> float | None:
     except Exception as error:
         attempt.fail(repr(error))
         raise
+
+
+def _find_users_code(runtime: Any) -> None:
+    """A `_target_` may lie where the command was typed, or in the user's config directory. Libraries come first."""
+    sources = [
+        each.path
+        for each in runtime.runtime.config_sources
+        if each.schema == "file" and each.provider != "main"
+    ]
+    sys.path += [place for place in (runtime.runtime.cwd, *sources) if place not in sys.path]

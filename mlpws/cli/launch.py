@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from mlpws.cli.quiet_ray import prepare_ray
 from mlpws.resuming.unfinished_command import UnfinishedCommand
-from mlpws.settings.run import LoggerSettings
+from mlpws.settings.trainer import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
 
 

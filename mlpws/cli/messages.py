@@ -13,6 +13,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from mlpws.cli.packaged_config import CONF
 
 _SETTING_OTHERS_KEYS = ("experiment", "launcher", "search")
+_OPEN_TO_KEYWORDS = "model.network.", "dataset.simulator.", "optimizer.", "scheduler.", "callbacks."
 _PLUGIN = re.compile(r"hydra/(?:launcher|sweeper)/(joblib|submitit|ray|optuna)(?:_local|_slurm)?")
 
 
@@ -58,9 +59,12 @@ def _explain_unknown_key(key: str, arguments: list[str]) -> str:
         if (group := path.parent.name) not in _SETTING_OTHERS_KEYS:
             for known in _keys_of(path, group):
                 owners.setdefault(known, []).append(f"{group}={path.stem}")
+    if key not in owners and key.startswith(_OPEN_TO_KEYWORDS):
+        return f"There is no option {key}; to pass it to a _target_, write +{key}=...."
     if key not in owners:
         groups = [path.name for path in CONF.iterdir() if path.is_dir()]
-        return f"There is no option {key}{_suggestion(key, [*owners, *groups])}"
+        flag = f", and +{key} would pass it to Lightning" * key.startswith(("trainer.", "logger."))
+        return f"There is no option {key}{flag}{_suggestion(key, [*owners, *groups])}"
     group = owners[key][0].partition("=")[0]
     choices = [owner for owner in dict.fromkeys(owners[key]) if owner.startswith(f"{group}=")]
     typed = [word.partition("=")[2].split(",") for word in arguments if word.startswith(f"{group}=")]

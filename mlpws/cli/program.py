@@ -7,7 +7,13 @@ import hydra
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from mlpws.cli.arguments import override_of, overrides_first, sweeps_a_group, without_dashes
+from mlpws.cli.arguments import (
+    override_of,
+    overrides_first,
+    sweeps_a_group,
+    without_dashes,
+    without_needless_plus,
+)
 from mlpws.cli.job import JobFailedError, run_hydra_job
 from mlpws.cli.launch import Launch
 from mlpws.cli.messages import explain_hydra_error, explain_job_error, missing_key
@@ -19,7 +25,7 @@ _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "exper
 
 
 def main() -> None:
-    arguments = sys.argv[1:]
+    arguments = without_needless_plus(sys.argv[1:])
     try:
         if arguments[:1] == ["gather"]:
             from mlpws.cli.gather import gather_command

@@ -1,1 +1,1 @@
-"""Trials for training, validation and testing: simulated, or read from files."""
+"""Commands that provide data files."""

@@ -1,1 +1,1 @@
-"""The estimators. Each is a module with two stages, `fit` and `score`, which the pipeline runs in turn."""
+"""The estimators. Each is a module with two stages: `fit` learns and chooses, and `score` does neither."""

@@ -6,15 +6,16 @@ import numpy as np
 import torch
 
 from mlpws import seeds
+from mlpws.analysis.scores import Scores
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
-from mlpws.estimators.scores import Scores
 from mlpws.findings import Finding
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
 from mlpws.settings.estimators import ContrastiveSettings, InfoNce
 from mlpws.settings.run import Method
 from mlpws.training.critic import CriticLearner, ceiling, trial_values
-from mlpws.training.fitting import train
+from mlpws.training.fitting import Pending
 
 # MINE and SMILE set every test trial against this many others at most: more pairs, less bias.
 _MOST_PAIRED = 2048
@@ -22,16 +23,18 @@ _MOST_PAIRED = 2048
 _NEAR_CEILING = 0.6
 
 
-def fit(data: Dataset, method: Method, context: Context) -> list[CriticLearner]:
+def fit(data: Dataset, method: Method, context: Context) -> Pending[list[CriticLearner]]:
     """A critic for each length, and within that for each fold."""
     objective, trainer = method.estimator, method.trainer
     assert isinstance(objective, ContrastiveSettings)
     if max(objective.lengths, default=0) > data.test.length:
-        raise MlpwsError(f"estimator.lengths goes beyond the trials' {data.test.length} steps; raise length.")
+        raise MlpwsError(
+            f"{Option('estimator.lengths')} goes beyond the trials' {data.test.length} steps; raise length."
+        )
     if trainer.batch_size < 3 or min(len(part) for split in data.folds for part in split.parts) < 2:
         raise MlpwsError(
-            f"estimator={objective.name} compares trials with each other, so it needs two in every part of "
-            "the data and a trainer.batch_size of at least 3."
+            f"{Option('estimator', objective.name)} compares trials with each other, so it needs two in every part of "
+            f"the data and a {Option('trainer.batch_size')} of at least 3."
         )
     learners = [
         CriticLearner(name, objective, length, split, trainer, seeds.torch_seed(method.seed, name))
@@ -39,8 +42,7 @@ def fit(data: Dataset, method: Method, context: Context) -> list[CriticLearner]:
         for fold, split in enumerate(data.folds)
         for name in [data.fold_name(f"critic_length{length}", fold)]
     ]
-    train(learners, context)
-    return learners
+    return Pending(learners, lambda: learners)
 
 
 @torch.no_grad()
@@ -66,10 +68,12 @@ def score(data: Dataset, method: Method, fitted: list[CriticLearner], context: C
             "so the true information may be far higher"
         )
         numbers = {"mi": largest, "ceiling": limit}
-        findings.append(Finding("near_ceiling", cause, "use shorter trials or estimator=mlpws", numbers))
+        findings.append(
+            Finding("near_ceiling", cause, f"use shorter trials or {Option('estimator', 'mlpws')}", numbers)
+        )
     if diverged := sum(learner.diverged for learner in fitted):
         cause = "The critic diverged in training, so the estimate comes from its best checkpoint before that"
-        remedy = "add training trials, lower trainer.learning_rate, or use estimator=mlpws"
+        remedy = f"add training trials, lower {Option('trainer.learning_rate')}, or use {Option('estimator', 'mlpws')}"
         findings.append(Finding("critic_diverged", cause, remedy, {"critics": diverged}))
     # Only InfoNCE is a bound at a finite number of trials: the others take the logarithm of a sample mean.
     return Scores(

@@ -1,15 +1,16 @@
-"""The difference of entropies: a learned conditional against a separately learned marginal."""
+"""The difference of entropies: E[ ln Q(x|s) - ln R(x) ], where R is learned apart from Q."""
 
 from dataclasses import dataclass
 
-from mlpws.channels.storage import TrainedChannel
+from mlpws.analysis.scores import LearnedChannels, Scores
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
-from mlpws.estimators.causality import require_strictly_causal
-from mlpws.estimators.learned_channels import LearnedChannels, learn_channels, learn_marginals
+from mlpws.diagnostics.causality import require_strictly_causal
 from mlpws.estimators.pws import likelihood_ratios
-from mlpws.estimators.scores import Scores
+from mlpws.io.storage import TrainedChannel
+from mlpws.planning.dataset import Dataset
+from mlpws.selection.learned_channels import learn_channels, learn_marginals
 from mlpws.settings.run import Method
+from mlpws.training.fitting import Pending
 
 
 @dataclass(frozen=True)
@@ -18,15 +19,18 @@ class Fitted:
     marginals: list[TrainedChannel]
 
 
-def fit(data: Dataset, method: Method, context: Context) -> Fitted:
+def fit(data: Dataset, method: Method, context: Context) -> Pending[Fitted]:
     """Each marginal copies whichever architecture its fold's conditional turned out to have."""
-    conditionals = learn_channels(data, method, context)
+    conditionals = learn_channels(data, method, context).done(context)
     require_strictly_causal(data, [each.channel for each in conditionals.trained])
     like = [(each.architecture, each.view) for each in conditionals.trained]
-    marginals = learn_marginals(data, method, like, context)
-    for fold, marginal in enumerate(marginals):
-        context.observer.on_channel(data.fold_name("marginal", fold), marginal)
-    return Fitted(conditionals, marginals)
+
+    def finish(marginals: list[TrainedChannel]) -> Fitted:
+        for fold, marginal in enumerate(marginals):
+            context.observer.on_channel(data.fold_name("marginal", fold), marginal)
+        return Fitted(conditionals, marginals)
+
+    return learn_marginals(data, method, like).then(finish)
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:

@@ -5,19 +5,21 @@ import scipy.linalg
 import scipy.special
 
 from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.scores import Scores
 from mlpws.arrays import Floats
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
-from mlpws.estimators.scores import Scores
 from mlpws.findings import Finding
+from mlpws.planning.dataset import Dataset
 from mlpws.settings.run import Method
+from mlpws.training.fitting import Pending
 
 _LEAST_PIVOT = 1e-6
 
 
-def fit(data: Dataset, method: Method, context: Context) -> None:
+def fit(data: Dataset, method: Method, context: Context) -> Pending[None]:
     """There is nothing to learn: the covariance is that of the test trials themselves."""
+    return Pending((), lambda: None)
 
 
 def score(data: Dataset, method: Method, fitted: None, context: Context) -> Scores:

@@ -1,124 +1,56 @@
 """Marginalising each fold's channel over its input, as the `smc` settings say."""
 
-import copy
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
-import torch
 
-from mlpws import seeds
 from mlpws.analysis.curves import Bound, Ladder, weakest
 from mlpws.analysis.extrapolation import fit_inverse_line
 from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.scores import Scores
 from mlpws.arrays import spread_indices
-from mlpws.channels.learned import Learned
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
+from mlpws.diagnostics.gaps import gap_findings
 from mlpws.errors import MlpwsError
-from mlpws.estimators.filter_choice import chosen_filter, tuner_for
-from mlpws.estimators.gaps import gap_findings
-from mlpws.estimators.input_law import InputLaw
-from mlpws.estimators.power import MOST_STEPS, best_power
-from mlpws.estimators.scores import Scores
-from mlpws.estimators.scoring_passes import Marginaliser, ScoringPasses, TrialCurves, exact_instead
-from mlpws.estimators.twists import TwistFitter
+from mlpws.estimators.scoring_passes import ScoringPasses, TrialCurves
 from mlpws.findings import Finding
-from mlpws.inputs.state_space import StateSpaceProcess
-from mlpws.progress import progress_bar
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
+from mlpws.selection.filters import Filters
+from mlpws.selection.input_law import InputLaw
 from mlpws.settings.run import Method
-from mlpws.settings.smc import AutoSmc, Bracketing, ExtrapolateSmc, PaperSmc
+from mlpws.settings.smc import Bracketing, ExtrapolateSmc, PaperSmc
+from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import ParticleFilter
-from mlpws.training.fitting import device_for
-from mlpws.workers import in_workers
 
 _POOR_FIT = 0.01
 
 
-def marginalise(
-    data: Dataset, method: Method, law: InputLaw, filters: Sequence[ParticleFilter], context: Context
-) -> Scores:
-    passes, device = ScoringPasses(data, method, context), device_for(method.trainer)
+def marginalise(data: Dataset, method: Method, law: InputLaw, chosen: Filters, context: Context) -> Scores:
+    passes, filters = ScoringPasses(data, method, context), chosen.marginalisers
     match smc := method.smc:
         case PaperSmc():
-            scores = _plain_only(passes, _resized(filters, smc.particles, device))
+            scores = _plain_only(passes, _resized(filters, smc.particles))
         case ExtrapolateSmc():
-            scores = _extrapolated(passes, [_resized(filters, count, device) for count in smc.particles])
+            scores = _extrapolated(passes, [_resized(filters, count) for count in smc.particles])
         case Bracketing():
-            filters = _tempered(data, method, filters) if isinstance(smc, AutoSmc) else filters
-            scores = _pinned_and_plain(passes, _chosen(data, method, smc, filters, context), smc)
+            scores = _pinned_and_plain(passes, filters, smc)
     is_gaussian = all(isinstance(each, StateSpaceProcess) for each in law.processes)
     return replace(
         scores,
         bound=weakest(scores.bound, law.bound),
         findings=[*law.findings, *scores.findings],
         checks=law.checks,
-        power=min(each.power for each in filters),
+        power=chosen.power,
         is_input_gaussian=is_gaussian and data.folds[0].test.frames is None and not data.is_conditioned,
     )
 
 
-def _tempered(data: Dataset, method: Method, filters: Sequence[ParticleFilter]) -> list[ParticleFilter]:
-    """Only a channel that was learned from a short recording."""
-
-    def power(fold: int) -> float:
-        each, validation = filters[fold], data.folds[fold].validation
-        if (
-            not isinstance(each.channel, Learned)
-            or validation.places is None
-            or validation.steps > MOST_STEPS
-        ):
-            return each.power
-        key = seeds.stream_key(method.seed, data.fold_name("power", fold))
-        return best_power(each, validation, key)
-
-    seconds = (data.folds[0].validation.steps <= MOST_STEPS) * all(each.is_built_in for each in filters)
-    with in_workers(power, range(len(filters)), forkable_seconds=seconds) as powers:
-        return [replace(each, power=found) for each, found in zip(filters, powers, strict=True)]
-
-
-def _chosen(
-    data: Dataset, method: Method, smc: Bracketing, filters: Sequence[ParticleFilter], context: Context
-) -> list[Marginaliser]:
-    chosen: list[Marginaliser] = []
-    for split, first in zip(data.folds, filters, strict=True):
-        exact = exact_instead(first, split.test) if smc.allows_exact else None
-        chosen.append(exact or _on_device(first, device_for(method.trainer)))
-    open_folds = {fold: each for fold, each in enumerate(chosen) if isinstance(each, ParticleFilter)}
-
-    def choose(fold: int) -> dict[str, Any]:
-        name, first = data.fold_name("tuning", fold), open_folds[fold]
-        tuner = tuner_for(data, fold, smc, seeds.stream_key(method.seed, name))
-        twists = TwistFitter(
-            first, data.folds[fold], data.hold, seeds.generator(method.seed, f"twist for {name}")
-        )
-        best = chosen_filter(first, smc, tuner, twists, len(filters))
-        return {"particles": best.particles, "scheme": best.scheme, "proposal": best.proposal}
-
-    with ExitStack() as stack:
-        choices: Iterator[dict[str, Any]] = map(choose, open_folds)
-        if len(open_folds) > 1:  # or else the passes of the one share the cores
-            seconds = len(open_folds) * all(each.is_built_in for each in filters)
-            choices = stack.enter_context(in_workers(choose, list(open_folds), forkable_seconds=seconds))
-        label = "Choosing the filter" if context.progress and open_folds else None
-        bar = stack.enter_context(progress_bar(label, len(open_folds), "fold"))
-        for fold, choice in zip(open_folds, choices, strict=True):
-            chosen[fold] = replace(open_folds[fold], **choice)
-            bar.update()
-    return chosen
-
-
-def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:
-    """With a copy of the channel, so that everything outside the filter and the Trainer stays on the CPU."""
-    if device.type == "cpu" or not isinstance(particle_filter.channel, Learned):
-        return particle_filter
-    return replace(particle_filter, channel=copy.deepcopy(particle_filter.channel).to(device))
-
-
-def _resized(filters: Sequence[ParticleFilter], particles: int, device: torch.device) -> list[ParticleFilter]:
-    return [replace(_on_device(each, device), particles=particles) for each in filters]
+def _resized(filters: Sequence[Marginaliser], particles: int) -> list[ParticleFilter]:
+    return [replace(cast(ParticleFilter, each), particles=particles) for each in filters]
 
 
 def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter]]) -> Scores:
@@ -135,7 +67,7 @@ def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter
     finding = Finding(
         "poor_extrapolation",
         f"The estimates are not linear in 1/M (p = {p_value:.1g}), so the intercept is biased",
-        "raise smc.particles, or use smc=auto",
+        f"raise {Option('smc.particles')}, or use {Option('smc', 'auto')}",
         {"p_value": p_value},
     )
     scores = _scores(rungs[-1], plain[-1], "asymptotic")

@@ -11,20 +11,13 @@ from mlpws import seeds
 from mlpws.analysis.rate import secant_steps
 from mlpws.arrays import Floats, Integers
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
+from mlpws.passes import Pass, run_passes
+from mlpws.planning.dataset import Dataset
 from mlpws.settings.run import Method
-from mlpws.smc.enumeration import Enumeration
+from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.smc.kalman import KalmanFilter
-from mlpws.smc.passes import Pass, run_passes
 from mlpws.trials import Trials
 from mlpws.workers import in_workers
-
-Marginaliser = ParticleFilter | KalmanFilter | Enumeration
-
-
-def exact_instead(particle_filter: ParticleFilter, trials: Trials) -> KalmanFilter | Enumeration | None:
-    return KalmanFilter.instead_of(particle_filter, trials) or Enumeration.instead_of(particle_filter, trials)
 
 
 class TrialCurves(NamedTuple):

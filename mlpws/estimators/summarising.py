@@ -6,23 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.baseline import Baseline, linear_baseline
 from mlpws.analysis.curves import Checks, Course, Curve
-from mlpws.analysis.drift import course_of, independent_groups
-from mlpws.analysis.granger import granger_rate
 from mlpws.analysis.local import LocalValues, local_values
 from mlpws.analysis.means import mean_and_stderr
-from mlpws.analysis.model_checks import with_model_checks
 from mlpws.analysis.rate import secant_rates, secant_steps
+from mlpws.analysis.scores import Scores
 from mlpws.analysis.significance import p_value
 from mlpws.arrays import Floats, Integers
-from mlpws.channels.kinds import count_output, count_units, kinds_of
-from mlpws.context import Context
-from mlpws.data.dataset import Dataset, median_shift
+from mlpws.diagnostics.baseline import Baseline, linear_baseline
+from mlpws.diagnostics.drift import course_of, independent_groups
+from mlpws.diagnostics.granger import granger_rate
+from mlpws.diagnostics.model_checks import with_model_checks
+from mlpws.diagnostics.verdicts import bend, drift, verdicts
 from mlpws.errors import MlpwsError
-from mlpws.estimators.scores import Scores
-from mlpws.estimators.verdicts import bend, drift, verdicts
 from mlpws.findings import Finding
+from mlpws.models.outputs.kinds import count_output, count_units, kinds_of
+from mlpws.planning.dataset import Dataset, median_shift
 from mlpws.results.estimate import Estimate, sentences
 from mlpws.settings.run import Method
 from mlpws.trials import Trials
@@ -52,7 +51,7 @@ class _Rate:
     findings: Sequence[Finding] = ()
 
 
-def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -> Estimate:
+def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
     dt, learned, information = data.dt or 1.0, scores.learned, scores.information
     if not np.isfinite(information).all():
         raise MlpwsError(
@@ -109,7 +108,7 @@ def summarise(data: Dataset, method: Method, scores: Scores, context: Context) -
         *drift(result),
         *verdicts(result, groups, baseline if scores.is_input_gaussian else None),
     ]
-    findings = context.spelt([*data.findings, *(learned.findings if learned else ()), *scores.findings, *own])
+    findings = [*data.findings, *(learned.findings if learned else ()), *scores.findings, *own]
     return replace(result, findings=findings, warnings=sentences(findings))
 
 

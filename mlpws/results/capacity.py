@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mlpws.inputs.search_family import InputFamily
-from mlpws.reporting.capacity_plots import capacity_figure
-from mlpws.reporting.observer import Observer, labelled
-from mlpws.reporting.summary import Rows, with_error
+from mlpws.io.reporting.capacity_plots import capacity_figure
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.summary import Rows, with_error
+from mlpws.models.laws.search_family import InputFamily
 from mlpws.results.estimate import Estimate, Result
 
 

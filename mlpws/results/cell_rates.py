@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mlpws.reporting.observer import Observer, labelled
-from mlpws.reporting.spike_plots import cell_rates_figure
-from mlpws.reporting.summary import Rows, with_error
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.spike_plots import cell_rates_figure
+from mlpws.io.reporting.summary import Rows, with_error
 from mlpws.results.estimate import Estimate
 from mlpws.results.validation import ValidationResult
 
@@ -38,7 +38,7 @@ class CellRates(Estimate):
 
     def plot(self) -> Figure:
         """Each cell's rate, and their sum beside the population's."""
-        return cell_rates_figure(self)
+        return cell_rates_figure(self, self.cells, (self.sum_bits, self.sum_bits_stderr))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each cell, as in cells.csv."""

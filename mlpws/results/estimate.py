@@ -1,30 +1,28 @@
 """The one result type of all estimators."""
 
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mlpws.analysis.curves import Bound, Checks, Curve, Ladder
 from mlpws.analysis.local import LocalValues
-from mlpws.arrays import Floats
+from mlpws.analysis.record import Record
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.reporting.data_plots import local_figure
-from mlpws.reporting.observer import Observer
-from mlpws.reporting.plots import curve_figure, data_label
-from mlpws.reporting.result_files import table_columns
-from mlpws.reporting.summary import Rows, summary_rows
+from mlpws.io.reporting.data_plots import local_figure
+from mlpws.io.reporting.observer import Observer
+from mlpws.io.reporting.plots import curve_figure, data_label
+from mlpws.io.reporting.result_files import table_columns
+from mlpws.io.reporting.summary import Rows, summary_rows
 from mlpws.results.outcome import Outcome, Shown
-from mlpws.settings.quantities import Quantity
 
 if TYPE_CHECKING:  # gathering a sweep needs no torch
-    from mlpws.channels.storage import TrainedChannel
+    from mlpws.io.storage import TrainedChannel
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Shown):
+class Result(Record, Shown):
     """The numbers of an estimate, as `load_result` reads them. docs/results.md explains every field.
 
     Attributes:
@@ -48,46 +46,6 @@ class Result(Shown):
         ['step', 'time', 'mi', 'mi_stderr']
         >>> result.plot().savefig("curve.png")
     """
-
-    format: int = 2
-    estimator: str
-    dataset: str
-    simulated: bool
-    generative: bool = False
-    quantity: Quantity = "mutual_information"
-    covariates: int = 0
-    mi: float
-    mi_stderr: float
-    mi_plain: float | None = None
-    gap_stderr: float | None = None
-    bound: Bound
-    p_value: float | None = None
-    rate_bits: float | None = None
-    rate_bits_stderr: float | None = None
-    rate_start: int | None = None
-    linear_rate_bits: float | None = None
-    input_excess_bits: float = 0.0
-    bits_per_spike: float | None = None
-    time_unit: Literal["s", "step"]
-    length: int
-    warmup: int
-    shift: int = 0
-    n_trials: int
-    model: str | None = None
-    input_law: str | None = None
-    power: float = 1.0
-    folds: int = 1
-    particles: int | None = None
-    scheme: dict[str, str | float] | None = None
-    seed: int
-    seconds: dict[str, float] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list, repr=False)
-    curve: Curve = field(repr=False, compare=False)
-    checks: Checks = field(default_factory=Checks, repr=False, compare=False)  # not saved
-    trial_rates: Floats | None = field(default=None, repr=False, compare=False)  # not saved
-    ladder: Ladder | None = field(default=None, repr=False, compare=False)
-    local: LocalValues | None = field(default=None, repr=False, compare=False)
 
     def plot(self) -> Figure:
         """The information against the duration, as a Matplotlib figure to show in a notebook or `savefig`."""
@@ -120,11 +78,6 @@ class Result(Shown):
 
     def rows(self) -> Rows:
         return summary_rows(self)
-
-    def stored_fields(self) -> dict[str, Any]:
-        """The content of result.json."""
-        stored = {part.name: getattr(self, part.name) for part in fields(Result) if part.compare}
-        return stored | {"findings": [vars(finding) for finding in self.findings]}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mlpws.channels.storage import TrainedChannel
+from mlpws.analysis.curves import Epoch
 from mlpws.findings import Finding
-from mlpws.reporting.check_plots import training_figure
-from mlpws.reporting.observer import EPOCH_COLUMNS, Epoch, Observer
-from mlpws.reporting.summary import Rows, finding_rows
+from mlpws.io.reporting.check_plots import training_figure
+from mlpws.io.reporting.observer import EPOCH_COLUMNS, Observer
+from mlpws.io.reporting.summary import Rows, finding_rows
+from mlpws.io.storage import TrainedChannel
 from mlpws.results.estimate import sentences
 from mlpws.results.outcome import Outcome
 

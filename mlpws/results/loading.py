@@ -12,7 +12,7 @@ from mlpws.analysis.curves import Curve, Ladder
 from mlpws.analysis.local import LocalValues
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.reporting.result_files import CURVE_FILE, LADDER_FILE, LOCAL_FILE
+from mlpws.io.reporting.result_files import CURVE_FILE, LADDER_FILE, LOCAL_FILE
 from mlpws.results.estimate import Result
 from mlpws.resuming.status import RESULT_FILE
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mlpws.reporting.observer import Observer
-from mlpws.reporting.report import notebook_view
-from mlpws.reporting.run_directory import RunDirectory
-from mlpws.reporting.run_log import RunLog
-from mlpws.reporting.summary import Rows, format_rows
+from mlpws.io.reporting.observer import Observer
+from mlpws.io.reporting.report import notebook_view
+from mlpws.io.reporting.run_directory import RunDirectory
+from mlpws.io.reporting.run_log import RunLog
+from mlpws.io.reporting.summary import Rows, format_rows
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.status import RunStatus
 

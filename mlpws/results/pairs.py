@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mlpws.analysis.pairs import PAIR_FIELDS, pairs_table
-from mlpws.reporting.observer import Observer, labelled
-from mlpws.reporting.pair_plots import pair_rows, pairs_figure
-from mlpws.reporting.summary import Rows
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.pair_plots import pair_rows, pairs_figure
+from mlpws.io.reporting.summary import Rows
 from mlpws.results.estimate import Estimate
 from mlpws.results.outcome import Outcome
 

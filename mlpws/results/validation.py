@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mlpws.findings import Finding
-from mlpws.reporting.observer import Observer, labelled
-from mlpws.reporting.plots import data_label
-from mlpws.reporting.spike_plots import raster_figure, training_size_figure, validation_figure
-from mlpws.reporting.summary import Rows, finding_rows
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.plots import data_label
+from mlpws.io.reporting.spike_plots import raster_figure, training_size_figure, validation_figure
+from mlpws.io.reporting.summary import Rows, finding_rows
 from mlpws.results.estimate import sentences
 from mlpws.results.outcome import Outcome
 

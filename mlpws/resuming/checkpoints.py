@@ -20,13 +20,16 @@ class Checkpoints:
     def within(self, part: str) -> "Checkpoints":
         return Checkpoints(self.directory / part, self.interval)
 
+    def path(self, key: str) -> Path:
+        return self.directory / f"{key}.pt"
+
     def load(self, key: str) -> Any:
         """None if there is no usable checkpoint, since the work can always be done again."""
         try:
-            return torch.load(self.directory / f"{key}.pt", map_location="cpu", weights_only=True)
+            return torch.load(self.path(key), map_location="cpu", weights_only=True)
         except (OSError, EOFError, RuntimeError, LookupError, ValueError, pickle.UnpicklingError):
             return None
 
     def save(self, key: str, content: Any) -> None:
-        with written_atomically(self.directory / f"{key}.pt") as scratch, scratch.open("wb") as file:
+        with written_atomically(self.path(key)) as scratch, scratch.open("wb") as file:
             torch.save(content, file)

@@ -1,14 +1,9 @@
 """What makes two pieces of work the same: the code, and everything that the code is given."""
 
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-from mlpws.digests import digest
+from mlpws.digests import code_digest, digest
 from mlpws.settings.run import JobSettings
-
-# Packages that change how a result is shown or filed, but never its numbers.
-_WITHOUT_NUMERICS = ("cli", "reporting", "sweeps")
 
 
 def identity_of(*inputs: Any) -> str:
@@ -17,18 +12,9 @@ def identity_of(*inputs: Any) -> str:
 
 
 def job_identity(settings: JobSettings, data_digest: str) -> str:
-    """Data and saved models enter by their content, so a changed file is noticed whatever its name or date."""
+    """Data, saved models and the user's code enter by their content, so a change is noticed whatever the date."""
     return identity_of(
-        settings.model_dump_json(include=set(JobSettings.model_fields)),
+        [getattr(settings, name) for name in JobSettings.model_fields],
         data_digest,
         *(path.read_bytes() for path in settings.saved_model_files),
-    )
-
-
-@cache
-def code_digest() -> str:
-    package = Path(__file__).parents[1]
-    sources = sorted(path.relative_to(package) for path in package.rglob("*.py"))
-    return digest(
-        *((package / path).read_bytes() for path in sources if path.parts[0] not in _WITHOUT_NUMERICS)
     )

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, P
 from mlpws.settings.base import Settings, by_name
 from mlpws.settings.quantities import Quantity
 from mlpws.settings.sources import FileSource, Layout, SpikesSource
+from mlpws.settings.targets import OwnCode
 
 # A standard error needs two trials.
 TrialCount = Annotated[int, Field(ge=2)]
@@ -104,6 +105,17 @@ class Example3(Simulated):
     }
 
 
+class Custom(Simulated):
+    """A simulator of the user's."""
+
+    name: Literal["custom"] = "custom"
+    simulator: OwnCode
+    length: PositiveInt = 50
+    dt: PositiveFloat | None = None
+
+    usual: ClassVar[dict[str, str]] = {"input": "white", "model": "auto"}
+
+
 class Partition(DatasetChoice):
     """How a recording becomes trials. What is None is chosen from the data."""
 
@@ -187,7 +199,18 @@ class RetinaSim(RetinaWindows):
 
 
 DatasetSettings = Annotated[
-    Example1 | Example2 | Example3 | Linear | Bimodal | Loop | Arrays | File | Spikes | Retina | RetinaSim,
+    Example1
+    | Example2
+    | Example3
+    | Linear
+    | Bimodal
+    | Loop
+    | Custom
+    | Arrays
+    | File
+    | Spikes
+    | Retina
+    | RetinaSim,
     Field(discriminator="name"),
 ]
 DATASETS: dict[str, type[DatasetChoice]] = by_name(DatasetSettings)

@@ -21,7 +21,14 @@ class MlPws(Estimator):
     name: Literal["mlpws"] = "mlpws"
 
     module, style = "pws", ("#0072B2", "o")
-    channel, marginalises = "learned", True
+    channel: ClassVar[Literal["learned", "exact"]] = "learned"
+    marginalises = True
+
+
+class MlPwsOfUsersChannel(MlPws):
+    """The user has done the learning, so the channel is taken as it is. But it is not known to be exact."""
+
+    channel = "exact"
 
 
 class Pws(Estimator):

@@ -1,11 +1,16 @@
-"""Learned channels and their training."""
+"""Learned channels."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    model_validator,
+)
 
 from mlpws.settings.base import Settings
+from mlpws.settings.targets import OptionalCode, OwnCode
 
 OutputName = Literal[
     "auto",
@@ -72,6 +77,13 @@ class MlpModel(Windowed):
     hidden_size: Width = 16
 
 
+class CustomModel(Model):
+    """A network of the user's."""
+
+    name: Literal["custom"] = "custom"
+    network: OwnCode
+
+
 class AutoModel(Settings):
     """The best of a few channels, by validation likelihood."""
 
@@ -85,6 +97,7 @@ class AutoModel(Settings):
 class SavedModel(Settings):
     name: Literal["saved"] = "saved"
     path: Path  # a model file, or the directory of the run that saved it
+    network: OptionalCode = None  # where that was one of the user's
 
 
 class GivenModel(Settings):
@@ -94,23 +107,10 @@ class GivenModel(Settings):
     channels: tuple[Any, ...] = Field(exclude=True)
 
 
-NetworkSettings = Annotated[LstmModel | CnnModel | GlmModel | MlpModel, Field(discriminator="name")]
+NetworkSettings = Annotated[
+    LstmModel | CnnModel | GlmModel | MlpModel | CustomModel, Field(discriminator="name")
+]
 ModelSettings = Annotated[
-    LstmModel | CnnModel | GlmModel | MlpModel | AutoModel | SavedModel | GivenModel,
+    LstmModel | CnnModel | GlmModel | MlpModel | CustomModel | AutoModel | SavedModel | GivenModel,
     Field(discriminator="name"),
 ]
-
-
-class TrainerSettings(Settings):
-    max_epochs: NonNegativeInt = 100
-    patience: PositiveInt = 20
-    learning_rate: PositiveFloat = 0.01
-    schedule: Literal["one_cycle", "constant"] = "one_cycle"
-    weight_decay: NonNegativeFloat = 0.05
-    batch_size: PositiveInt = 64
-    gradient_clip: PositiveFloat = 1.0
-    threads: PositiveInt = 1
-    accelerator: Literal["auto", "cpu", "gpu"] = "auto"
-
-    def with_epochs_at_most(self, epochs: int) -> "TrainerSettings":
-        return self.model_copy(update={"max_epochs": min(self.max_epochs, epochs)})

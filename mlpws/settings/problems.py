@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from mlpws.settings.trainer import TRAINER_PARTS
+
 
 def explain_problem(error: ValidationError, given: Mapping[str, Any], spell: Callable[[str], str]) -> str:
     """`spell` turns a dotted key into the way that users type it."""
@@ -20,7 +22,8 @@ def explain_problem(error: ValidationError, given: Mapping[str, Any], spell: Cal
         option = f"{spell(parts[-1])}={node['name']}" if parts and "name" in node else None
         parts.append(str(part))
         node = node.get(str(part))
-    key = spell(".".join(parts))
+    is_moved = parts[:1] == ["trainer"] and set(parts[1:2]) & set(TRAINER_PARTS)
+    key = spell(".".join(parts[1:] if is_moved else parts))
     if problem["type"] == "extra_forbidden":
         return f"{option} has no option {key}." if option else f"There is no option {key}."
     if problem["type"] == "missing":

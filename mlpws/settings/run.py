@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt, ValidationError
+from pydantic import NonNegativeFloat, NonNegativeInt, ValidationError
 
 from mlpws.errors import MlpwsError
+from mlpws.options import Option
 from mlpws.settings.base import Settings
-from mlpws.settings.datasets import DatasetSettings
+from mlpws.settings.datasets import Custom, DatasetSettings
 from mlpws.settings.estimators import ESTIMATORS, EstimatorSettings
 from mlpws.settings.inputs import InputSettings
-from mlpws.settings.models import GivenModel, ModelSettings, SavedModel, TrainerSettings
+from mlpws.settings.models import GivenModel, ModelSettings, SavedModel
 from mlpws.settings.problems import explain_problem
 from mlpws.settings.smc import LearnedSmc, SmcSettings
+from mlpws.settings.targets import Target, plain
 from mlpws.settings.tasks import TaskSettings
+from mlpws.settings.trainer import TRAINER_PARTS, LoggerSettings, TrainerSettings
 
 # These belong to the dataset, but stand at the top of a config.
 TOP_LEVEL = (
@@ -55,6 +58,11 @@ class Method(Settings):
         return self.trains_channel or trains_proposal or self.estimator.trains_own_networks
 
     @property
+    def network(self) -> Target | None:
+        """The user's own."""
+        return getattr(self.model, "network", None)
+
+    @property
     def saved_model_files(self) -> list[Path]:
         if not isinstance(self.model, SavedModel):
             return []
@@ -73,10 +81,18 @@ class JobSettings(Method):
     @classmethod
     def checked(cls, given: Mapping[str, Any], spell: Callable[[str], str]) -> Self:
         """Or one sentence on what is wrong. `spell` turns a dotted key into the way that it was typed."""
+        keys = {key: value for key, value in given.items() if key not in TRAINER_PARTS}
+        if isinstance(trainer := keys.get("trainer", {}), Mapping):
+            keys["trainer"] = {**{key: given[key] for key in TRAINER_PARTS if key in given}, **trainer}
         try:
-            return cls.model_validate(given)
+            settings = cls.model_validate(keys)
         except ValidationError as error:
-            raise MlpwsError(explain_problem(error, given, spell)) from None
+            raise MlpwsError(explain_problem(error, keys, spell)) from None
+        if network := settings.network:
+            network.check_call(inputs=1)
+        if isinstance(settings.dataset, Custom):
+            settings.dataset.simulator.check_call("s", "rng")
+        return settings
 
     @property
     def files_read(self) -> list[Path]:
@@ -85,45 +101,41 @@ class JobSettings(Method):
     def check_combination(self) -> None:
         task = self.task
         if not task.works_with(type(self.estimator)):
-            able = [f"estimator={name}" for name, kind in ESTIMATORS.items() if task.works_with(kind)]
+            able = [
+                str(Option("estimator", name)) for name, kind in ESTIMATORS.items() if task.works_with(kind)
+            ]
             raise MlpwsError(
-                f"With these options, task={task.name} needs {' or '.join(able)}, "
-                f"not estimator={self.estimator.name}."
+                f"With these options, {Option('task', task.name)} needs {' or '.join(able)}, "
+                f"not {Option('estimator', self.estimator.name)}."
             )
         if task.trains and self.has_trained_model:
-            raise MlpwsError(f"A model that is trained already cannot serve task={task.name}, which trains.")
+            raise MlpwsError(
+                f"A model that is trained already cannot serve {Option('task', task.name)}, which trains."
+            )
 
     def check_conditioning(self, has_covariates: bool) -> None:
         """What does not condition on the response's past or on covariates must not seem to."""
         if self.dataset.quantity == "mutual_information" and not has_covariates:
             return
-        wanted = "dataset.given" if has_covariates else f"quantity={self.dataset.quantity}"
+        wanted = Option("dataset.given") if has_covariates else Option("quantity", self.dataset.quantity)
         for choice, is_able, other in (
-            (f"task={self.task.name}", self.task.conditions, "task=estimate"),
-            (f"estimator={self.estimator.name}", self.estimator.channel is not None, "estimator=mlpws"),
-            (f"smc={self.smc.name}", not isinstance(self.smc, LearnedSmc), "smc=auto"),
+            (Option("task", self.task.name), self.task.conditions, Option("task", "estimate")),
+            (
+                Option("estimator", self.estimator.name),
+                self.estimator.channel is not None,
+                Option("estimator", "mlpws"),
+            ),
+            (Option("smc", self.smc.name), not isinstance(self.smc, LearnedSmc), Option("smc", "auto")),
         ):
             if not is_able:
                 raise MlpwsError(f"{choice} does not work with {wanted}; use {other}.")
 
     def as_config(self) -> dict[str, Any]:
         """Laid out as the command line's config is."""
-        config = self.model_dump(mode="json")
+        config = self.model_dump(mode="json", exclude={"trainer": set(self.trainer.flags)})
+        config["trainer"] |= plain(self.trainer.flags)
+        config |= {key: config["trainer"].pop(key) for key in TRAINER_PARTS}
         return config | {key: config["dataset"].pop(key) for key in TOP_LEVEL if key in config["dataset"]}
-
-
-def _check_project(name: str) -> str:
-    if len(name) > 128 or set(name) & set("/\\#?%:"):
-        raise ValueError("W&B takes a project name of at most 128 characters, none of them / \\ # ? % or :")
-    return name
-
-
-class LoggerSettings(Settings):
-    name: Literal["wandb", "csv"]
-    mode: Literal["offline", "online", "disabled"] = "disabled"
-    project: Annotated[str, AfterValidator(_check_project)] | None = None
-    entity: str | None = None
-    group: str | None = None
 
 
 class RunSettings(JobSettings):

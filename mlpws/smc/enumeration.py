@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from mlpws.channels.protocol import Channel
-from mlpws.inputs.table import PathTable
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.table import PathTable
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.trials import Trials
 

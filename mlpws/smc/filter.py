@@ -1,4 +1,17 @@
-"""RR-PWS: the one particle filter, plain or pinned, for any input process and channel."""
+"""RR-PWS: the one particle filter, plain or pinned, for any input process and channel.
+
+It estimates the marginal Z(x), the mean of Q(x|s) over the input's law P(s). M particles each carry a path of the input
+and a weight w, and every step t does three things:
+
+    move        s_t ~ q(s_t | s_1:t-1), which is the law itself unless there is a proposal
+    reweight    w' = w Q(x_t | s_1:t, x_1:t-1) P(s_t | s_1:t-1) / q(s_t | s_1:t-1),  and  Z_t = sum w' / sum w
+    resample    copy the particles in proportion to their weights, if those have grown uneven
+
+The product of the Z_t has the mean Z(x), so its logarithm errs downward, and ln Q(x|s) - ln Z upward. The pinned filter
+keeps one particle on the recorded input. Then 1 / Z has the right mean instead, and at any M
+
+    E[ ln Q(x|s) - ln Z_pinned(x) ]  <=  I(S;X).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -6,18 +19,18 @@ from typing import cast
 
 import numpy as np
 
+from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.channels.protocol import Channel
-from mlpws.inputs.cues import on_trials
-from mlpws.inputs.protocol import InputProcess, is_built_in
 from mlpws.kernels.weights import add_and_centre, totals_and_ess
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.cues import on_trials
+from mlpws.models.laws.protocol import InputProcess
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, TwistedState, Widened
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
 from mlpws.trials import Trials
-from mlpws.workers import stop_if_abandoned
 
 
 @dataclass(frozen=True)
@@ -63,11 +76,6 @@ class ParticleFilter:
     @property
     def is_twisted(self) -> bool:
         return bool(self.proposal and self.proposal.horizon)
-
-    @property
-    def is_built_in(self) -> bool:
-        """Whether it runs no code of the user's."""
-        return is_built_in(self.process) and is_built_in(self.channel)
 
     def run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
         """Marginalise one block of trials. If `pinned`, one particle follows each recorded input.

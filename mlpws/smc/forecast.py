@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mlpws.arrays import Floats
+from mlpws.models.solvers.regression import Moments
 
 # In nats. Lags, horizon and directions that tell less than this about the responses are not worth their cost.
 _NEGLIGIBLE, _NEGLIGIBLE_SHARE, _WEAKEST_DIRECTION = 0.02, 0.005, 0.001
@@ -66,20 +66,11 @@ class Forecast:
     def _moments(self, lags: int, horizon: int, starts: slice) -> "_Moments":
         inputs, outputs = self._s.shape[2], self._x.shape[2]
         history = min(lags - 1, max(_MOST_PAST_VALUES // outputs, 1))
-        s, x = (
-            sliding_window_view(each, lags + horizon, axis=1).swapaxes(2, 3)[:, starts]
-            for each in (self._s, self._x)
-        )
-        s, x = s[:, :, :lags], x[:, :, lags - 1 - history :]
-        size, count = s[0, 0].size + x[0, 0].size, s.shape[0] * s.shape[1]
-        products, sums, batch = np.zeros((size, size)), np.zeros(size), 1 + 2048 // s.shape[1]
-        for first in range(0, len(s), batch):
-            rows = np.hstack([each[first : first + batch].reshape(-1, each[0, 0].size) for each in (s, x)])
-            products += rows.T @ rows
-            sums += rows.sum(axis=0)
-        mean = sums / count
+        steps = len(range(self._s.shape[1] - lags - horizon + 1)[starts])
+        s, x = self._s[:, : steps + lags - 1], self._x[:, lags - 1 - history : steps + lags + horizon - 1]
+        found = Moments.of_windows(steps, s, x)
         return _Moments(
-            mean, products / count - np.outer(mean, mean), count, inputs, outputs, lags, history, horizon
+            found.mean, found.centred.products, found.count, inputs, outputs, lags, history, horizon
         )
 
 

@@ -6,10 +6,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws.arrays import Floats
-from mlpws.channels.flexible_outputs import Flow
-from mlpws.channels.network import zero_linear
-from mlpws.channels.outputs import Gaussian
-from mlpws.channels.scaling import Scaling
+from mlpws.models.networks.network import zero_linear
+from mlpws.models.outputs.basic import Gaussian
+from mlpws.models.outputs.flexible import Flow
+from mlpws.models.scaling import Scaling
 from mlpws.trials import Trials
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
+from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, triangular_root
-from mlpws.channels.linear_form import LinearForm, linear_form_of
-from mlpws.inputs.cues import Cued, Cues
-from mlpws.inputs.regressed import RegressedProcess
-from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.models.channels.linear_form import LinearForm, linear_form_of
+from mlpws.models.laws.cues import Cued, Cues
+from mlpws.models.laws.regressed import RegressedProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.trials import Trials
-from mlpws.workers import stop_if_abandoned
 
 # A step costs the cube of this.
 _MOST_STATE_SIZE = 600

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from mlpws.arrays import Floats, Integers
-from mlpws.channels.flexible_outputs import Flow
-from mlpws.channels.network import take_rows
-from mlpws.channels.outputs import LOG_ROOT_TWO_PI, Gaussian
-from mlpws.inputs.gaussian import NormalValue
-from mlpws.inputs.protocol import NextValue, predictions
-from mlpws.inputs.state_space import StateSpaceProcess
+from mlpws.models.laws.gaussian import NormalValue
+from mlpws.models.laws.protocol import NextValue, predictions
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.networks.network import take_rows
+from mlpws.models.outputs.basic import LOG_ROOT_TWO_PI, Gaussian
+from mlpws.models.outputs.flexible import Flow
 from mlpws.smc.inference_network import InferenceNetwork
 from mlpws.trials import Trials
 

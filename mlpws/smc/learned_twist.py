@@ -14,10 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 from torch.nn import functional
 
+from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.twisting import rectified_products
-from mlpws.workers import stop_if_abandoned
 
 _HIDDEN, _RANK, _BATCH = 64, 16, 192
 # How many false futures count against each true one.

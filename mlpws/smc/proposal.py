@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from mlpws.arrays import Floats, Integers
-from mlpws.inputs.protocol import NextValue
+from mlpws.models.laws.protocol import NextValue
 from mlpws.trials import Trials
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.special
 
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.inputs.gaussian import NormalValue
-from mlpws.inputs.held import HeldValue
-from mlpws.inputs.levels import LevelValue
-from mlpws.inputs.protocol import NextValue
-from mlpws.inputs.shaped import ShapedValue
-from mlpws.inputs.warped import WarpedValue
 from mlpws.kernels.twisting import affine
+from mlpws.models.laws.gaussian import NormalValue
+from mlpws.models.laws.held import HeldValue
+from mlpws.models.laws.levels import LevelValue
+from mlpws.models.laws.protocol import NextValue
+from mlpws.models.laws.shaped import ShapedValue
+from mlpws.models.laws.warped import WarpedValue
 from mlpws.smc.proposal import NoiseLaw, Widened
 
 # Of a discrete proposal, so that a forecast that is sure and wrong cannot starve the right level.

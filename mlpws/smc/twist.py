@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlpws.arrays import Floats, Integers
-from mlpws.inputs.protocol import NextValue
-from mlpws.inputs.warped import Warp, warped_paths
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.twisting import log_twists, pulls, window_products
+from mlpws.models.laws.protocol import NextValue
+from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.learned_twist import LearnedTwist
 from mlpws.smc.proposal import NoiseLaw

@@ -6,13 +6,13 @@ a choice that rests on them is the same on every machine.
 
 from torch import nn
 
-from mlpws.channels.learned import Learned
-from mlpws.channels.outputs import Gaussian
-from mlpws.inputs.cues import Cued
-from mlpws.inputs.regressed import RegressedProcess
-from mlpws.inputs.shaped import ShapedProcess
-from mlpws.inputs.state_space import StateSpaceProcess
-from mlpws.inputs.warped import WarpedProcess
+from mlpws.models.channels.learned import Learned
+from mlpws.models.laws.cues import Cued
+from mlpws.models.laws.regressed import RegressedProcess
+from mlpws.models.laws.shaped import ShapedProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.laws.warped import WarpedProcess
+from mlpws.models.outputs.basic import Gaussian
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.twist import Twist
 from mlpws.trials import Trials
@@ -32,6 +32,7 @@ def step_seconds(particle_filter: ParticleFilter) -> float:
     products = sum(weight.numel() for weight in channel.parameters()) if isinstance(channel, nn.Module) else 0
     values = 10 * (process.dimension - 1)
     if isinstance(channel, Learned):
+        products *= max(each.network.steps_run for each in channel.members)
         outputs = [each.output for each in channel.members if not isinstance(each.output, Gaussian)]
         values += sum(12 * each.n_parameters for each in outputs if each.continuous)
     process = process.inner if isinstance(process, Cued) else process

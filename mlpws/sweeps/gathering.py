@@ -1,11 +1,11 @@
 """Ending a sweep with one table and one plot."""
 
 from mlpws.files import write_columns
-from mlpws.reporting.observer import labelled
-from mlpws.reporting.pair_plots import pair_rows, pairs_figure
-from mlpws.reporting.plots import save_figure
-from mlpws.reporting.summary import format_rows, with_error
-from mlpws.settings.run import LoggerSettings
+from mlpws.io.reporting.observer import labelled
+from mlpws.io.reporting.pair_plots import pair_rows, pairs_figure
+from mlpws.io.reporting.plots import save_figure
+from mlpws.io.reporting.summary import format_rows, with_error
+from mlpws.settings.trainer import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
 from mlpws.sweeps.pairs import pairs_of
 from mlpws.sweeps.plot import sweep_figure
@@ -35,7 +35,7 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
             )
         )
     if logger and logger.name == "wandb":
-        from mlpws.reporting.wandb_run import log_sweep, wandb_run
+        from mlpws.io.reporting.wandb_run import log_sweep, wandb_run
 
         with wandb_run(logger, sweep.path, "summary", {"swept": table.swept}, sweep.name) as run:
             log_sweep(run, table.columns, picture if figure else None)

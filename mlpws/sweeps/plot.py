@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlpws.reporting.plots import BLUE, PALETTE, draw_band, literal, panels
+from mlpws.io.reporting.plots import BLUE, PALETTE, draw_band, literal, panels
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.table import SweepTable
 

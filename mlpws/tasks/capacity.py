@@ -11,15 +11,16 @@ from mlpws import seeds
 from mlpws.analysis.rate import secant_rates
 from mlpws.analysis.search import adaptive_search, grid_search
 from mlpws.arrays import Floats
-from mlpws.channels.runaway import RunawayError
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.inputs.held import on_clock, regular_clock
-from mlpws.inputs.protocol import sample_paths
-from mlpws.inputs.search_family import InputFamily
-from mlpws.inputs.state_space import NotStationaryError
+from mlpws.models.channels.runaway import RunawayError
+from mlpws.models.laws.held import on_clock, regular_clock
+from mlpws.models.laws.protocol import sample_paths
+from mlpws.models.laws.search_family import InputFamily
+from mlpws.models.laws.state_space import NotStationaryError
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
 from mlpws.progress import progress_bar
 from mlpws.results.capacity import CapacityResult
 from mlpws.results.estimate import Estimate
@@ -52,7 +53,7 @@ def run(data: Dataset, settings: JobSettings, task: CapacityTask, context: Conte
             others[name] = exact.information(stimulus, task.final_trials, "final")
     return CapacityResult.extending(
         result,
-        context.spelt([*data.findings, *_search_findings(family, best, evaluations)]),
+        [*data.findings, *_search_findings(family, best, evaluations)],
         best=family.values_at(best),
         spectra=pd.DataFrame(family.spectra(best, experiment.hold)),
         stimulus=pd.DataFrame(_playable(proposed, task.stimulus_length, data.dt, settings.seed)),
@@ -129,7 +130,7 @@ def _confirmed(
         except RunawayError:
             row.update(rate_bits=None, rate_bits_stderr=None, status="runaway")
     raise MlpwsError(
-        "At every input tried, the model ran away or the input was not stationary; narrow task.axes."
+        f"At every input tried, the model ran away or the input was not stationary; narrow {Option('task.axes')}."
     )
 
 
@@ -138,7 +139,7 @@ def _search_findings(family: InputFamily, best: Floats, evaluations: list[dict[s
         Finding(
             "best_at_edge",
             f"The best {axis.key} lies at the edge of its range, so a better input may lie beyond",
-            "widen task.axes",
+            f"widen {Option('task.axes')}",
             {"low": axis.low, "high": axis.high},
         )
         for axis, share in zip(family.axes, best, strict=True)

@@ -6,23 +6,26 @@ import numpy as np
 
 from mlpws import pipeline
 from mlpws.analysis.means import mean_and_stderr
-from mlpws.channels.ganglion import GanglionChannel
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
 from mlpws.progress import progress_bar
 from mlpws.results.cell_rates import CellRates
 from mlpws.results.estimate import Estimate
-from mlpws.settings.models import CnnModel, GlmModel, LstmModel, MlpModel, ModelSettings
+from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import CellsTask
+from mlpws.simulators.ganglion import GanglionChannel
 from mlpws.tasks.validate import repeats_of, validated, with_poisson_output
 
 
 def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
     if settings.estimator.channel == "exact" and not isinstance(data.exact_channel, GanglionChannel):
-        raise MlpwsError("Only the simulated retina has an exact channel for each cell; use estimator=mlpws.")
+        raise MlpwsError(
+            f"Only the simulated retina has an exact channel for each cell; use {Option('estimator', 'mlpws')}."
+        )
     settings = with_poisson_output(settings) if task.validation else settings
     method = settings.changed(
         model=_single_cell_model(settings.model, task.hidden_size),
@@ -38,14 +41,12 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
             singles[name] = single = pipeline.estimate(cell, method, own)
             if repeats:
                 own_repeats = replace(repeats, x=repeats.x[..., [column]])
-                validated(cell, single.channels[0].channel, own_repeats, method.seed, own).publish(observer)
+                validated(cell, single.channels[0].channel, own_repeats, method.seed).publish(observer)
             single.publish(observer)
             bar.update()
 
     population = pipeline.estimate(data, settings, context)
-    validation = (
-        validated(data, population.channels[0].channel, repeats, method.seed, context) if repeats else None
-    )
+    validation = validated(data, population.channels[0].channel, repeats, method.seed) if repeats else None
     return CellRates.extending(
         population,
         _troubled_cells(population, singles),
@@ -59,7 +60,7 @@ def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
     match model:
         case CnnModel() | LstmModel():
             return model.model_copy(update={"hidden_size": hidden_size, "rank": 0})
-        case GlmModel() | MlpModel():
+        case GlmModel() | MlpModel() | CustomModel():
             return model.model_copy(update={"rank": 0})
     return model
 

@@ -2,7 +2,7 @@
 
 from mlpws import pipeline
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
+from mlpws.planning.dataset import Dataset
 from mlpws.results.estimate import Estimate
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import EstimateTask

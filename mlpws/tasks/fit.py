@@ -1,20 +1,20 @@
 """Training a channel, and scoring no test trial."""
 
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
-from mlpws.estimators.learned_channels import learn_channels
+from mlpws.planning.dataset import Dataset
 from mlpws.results.fit import FitResult
+from mlpws.selection.learned_channels import learn_channels
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import FitTask
 
 
 def run(data: Dataset, settings: JobSettings, task: FitTask, context: Context) -> FitResult:
-    learned = learn_channels(data, settings, context)
+    learned = learn_channels(data, settings, context).done(context)
     return FitResult(
         dataset=data.name,
         model=learned.description,
         val_loss=learned.val_loss,
-        findings=context.spelt(data.findings),
+        findings=list(data.findings),
         channels=tuple(learned.trained),
         epochs=learned.epochs,
     )

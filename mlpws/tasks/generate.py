@@ -4,25 +4,27 @@ import time
 from dataclasses import dataclass, replace
 
 from mlpws import seeds
-from mlpws.channels.protocol import Channel
+from mlpws.analysis.scores import LearnedChannels
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset, Split
-from mlpws.data.simulated import simulate
 from mlpws.errors import MlpwsError
-from mlpws.estimators.first_filters import check_scheme, first_filters
-from mlpws.estimators.input_law import InputLaw, input_law
-from mlpws.estimators.learned_channels import LearnedChannels
 from mlpws.estimators.marginalisation import marginalise
 from mlpws.estimators.summarising import check_scorable, summarise
 from mlpws.findings import Finding
-from mlpws.inputs.protocol import InputProcess
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.planning.dataset import Dataset
 from mlpws.results.estimate import Estimate
+from mlpws.selection.filters import chosen_filters
+from mlpws.selection.first_filters import check_scheme, first_filters
+from mlpws.selection.input_law import InputLaw, input_law
+from mlpws.settings.estimators import MlPwsOfUsersChannel
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.smc import LearnedSmc
 from mlpws.settings.tasks import GenerateTask, Sampling
+from mlpws.simulators.benchmarks import simulate
 from mlpws.tasks.channel_source import obtain_channel
-from mlpws.trials import Trials
+from mlpws.trials import Split, Trials
 
 _VALIDATION_TRIALS = 256
 
@@ -65,12 +67,18 @@ class Generator:
         method = self.method.changed(seed=seeds.torch_seed(self.method.seed, purpose))
         data = self._generated(stimulus, count, method.seed)
         findings = _left_out(count - len(data.test), count)
-        law = InputLaw([stimulus.process], "none" if learned else "strict", findings)
+        law = InputLaw(
+            [stimulus.process],
+            "none" if learned or isinstance(method.estimator, MlPwsOfUsersChannel) else "strict",
+            findings,
+        )
         context = self.context.apart("learned" if learned else "exact")
         check_scorable(data, method)
         check_scheme(data, method)
-        filters = first_filters(data, method, law, [self.channel], context)
-        result = summarise(data, method, marginalise(data, method, law, filters, context), context)
+        filters = chosen_filters(
+            data, method, first_filters(data, method, law, [self.channel]).done(context), context
+        )
+        result = summarise(data, method, marginalise(data, method, law, filters, context))
         seconds = {"train": self.training_seconds, "estimate": time.perf_counter() - started}
         result = replace(result, seed=self.method.seed, seconds=seconds, generative=True)
         if learned is None:

@@ -10,16 +10,17 @@ from mlpws import seeds
 from mlpws.analysis.responses import response_tables
 from mlpws.analysis.spike_validation import CellMetrics, cell_metrics
 from mlpws.arrays import Floats
-from mlpws.channels.combined import Viewed
-from mlpws.channels.delay import delayed
-from mlpws.channels.learned import Learned, LearnedChannel
-from mlpws.channels.outputs import Poisson
-from mlpws.channels.protocol import Channel
-from mlpws.channels.runaway import RunawayError
 from mlpws.context import Context
-from mlpws.data.dataset import Dataset
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
+from mlpws.models.channels.combined import Viewed
+from mlpws.models.channels.delay import delayed
+from mlpws.models.channels.learned import Learned, LearnedChannel
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.runaway import RunawayError
+from mlpws.models.outputs.basic import Poisson
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
 from mlpws.results.validation import ValidationResult
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import ValidateTask
@@ -32,11 +33,11 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
     available = len(split.train)
     if task.train_sizes and (settings.has_trained_model or max(task.train_sizes) > available):
         raise MlpwsError(
-            f"task.train_sizes needs a model to train, and sizes up to the {available} training windows."
+            f"{Option('task.train_sizes')} needs a model to train, and sizes up to the {available} training windows."
         )
     settings = with_poisson_output(settings)
     channel, learned = obtain_channel(data, settings, context)
-    whole = validated(data, channel, repeats, settings.seed, context)
+    whole = validated(data, channel, repeats, settings.seed)
     whole = replace(whole, val_loss=learned.val_loss if learned else None)
     if not task.train_sizes:
         return whole
@@ -44,7 +45,7 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
     def with_fewer(size: int) -> ValidationResult:
         fewer = data.with_folds([replace(split, train=split.train[:size])])
         channel, _ = obtain_channel(fewer, settings, context.unobserved())
-        return validated(data, channel, repeats, settings.seed, context)
+        return validated(data, channel, repeats, settings.seed)
 
     sizes = sorted({*task.train_sizes, available})
     study = [with_fewer(size) if size < available else whole for size in sizes]
@@ -70,9 +71,7 @@ def repeats_of(data: Dataset) -> Trials:
     return data.repeats()
 
 
-def validated(
-    data: Dataset, channel: Channel, repeats: Trials, seed: int, context: Context
-) -> ValidationResult:
+def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> ValidationResult:
     dt = data.dt or 1.0
     repeats = replace(repeats, s=delayed(repeats.s, data.folds[0].timing.shift))
     if isinstance(channel, Viewed):
@@ -92,7 +91,7 @@ def validated(
         reliable_cells=metrics.reliable_cells,
         mean_bits_per_spike=float(gains.mean()) if len(gains) else 0.0,
         runaway_repeats=runaways,
-        findings=context.spelt([*data.findings, *([runaway] if runaways else [])]),
+        findings=[*data.findings, *([runaway] if runaways else [])],
         rasters=rasters,
         psths=psths,
         _cells=pd.DataFrame({"cell": data.cells, **asdict(metrics)}),
@@ -103,7 +102,7 @@ def _assess(channel: Channel, repeats: Trials, seed: int, dt: float) -> tuple[Ce
     """The metrics, the generated responses, and how many of those ran away."""
     if not (isinstance(channel, LearnedChannel) and isinstance(channel.output, Poisson)):
         raise MlpwsError(
-            "Validation compares spike counts with a Poisson baseline; use model.output=poisson."
+            f"Validation compares spike counts with a Poisson baseline; use {Option('model.output', 'poisson')}."
         )
     try:
         generated, runaways = channel.sample(repeats.s, seeds.generator(seed, "repeats")), 0

@@ -1,1 +1,1 @@
-"""LightningModules, and the loop that fits them."""
+"""LightningModules, their DataModule and callbacks, and the Trainer that fits them."""

@@ -5,31 +5,22 @@ from typing import cast
 
 from torch import Tensor, nn
 
-from mlpws.channels.architecture import Architecture
-from mlpws.channels.learned import LearnedChannel
-from mlpws.data.dataset import Split
-from mlpws.data.module import TrialsDataModule
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.learned import LearnedChannel
 from mlpws.resuming.identity import identity_of
-from mlpws.settings.models import TrainerSettings
-from mlpws.torch_state import seeded_torch
+from mlpws.settings.trainer import TrainerSettings
+from mlpws.training.data_module import TrialsDataModule
 from mlpws.training.learner import Learner, small_batch
+from mlpws.trials import Split
 
 
 class ChannelLearner(Learner):
     is_shareable = True
 
     def __init__(
-        self,
-        name: str,
-        architecture: Architecture,
-        split: Split,
-        settings: TrainerSettings,
-        seed: int,
+        self, name: str, architecture: Architecture, split: Split, settings: TrainerSettings, seed: int
     ) -> None:
-        with seeded_torch(seed):
-            channel = architecture.build()
-            channel.calibrate(split.train)
-        batch_size = small_batch(split, settings)
+        channel, batch_size = architecture.started(split.train, seed), small_batch(split, settings)
         data = TrialsDataModule(split, lambda trials: channel.encode(trials.s, trials.x), batch_size, seed)
         super().__init__(name, channel, data, settings, seed)
         self.architecture, self._warmup = architecture, split.train.warmup

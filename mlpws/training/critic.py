@@ -6,14 +6,13 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from mlpws.channels.scaling import Scaling
-from mlpws.data.dataset import Split
-from mlpws.data.module import TrialsDataModule
+from mlpws.models.scaling import Scaling
 from mlpws.settings.estimators import ContrastiveSettings, InfoNce, Mine, Smile
-from mlpws.settings.models import TrainerSettings
+from mlpws.settings.trainer import TrainerSettings
 from mlpws.torch_state import seeded_torch
+from mlpws.training.data_module import TrialsDataModule
 from mlpws.training.learner import Learner
-from mlpws.trials import Trials
+from mlpws.trials import Split, Trials
 
 
 class BilinearCritic(nn.Module):

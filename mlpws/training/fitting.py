@@ -1,127 +1,146 @@
-"""Training learners side by side: quietly, repeatably, and with no say for the surroundings."""
+"""Fitting models side by side: each by its solver, or by a Trainer."""
 
-import logging
-import os
-import tempfile
 import threading
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from operator import methodcaller
+from typing import Any, Generic, TypeVar
 
 import torch
-from pytorch_lightning import Trainer
+from pytorch_lightning import Callback
 from pytorch_lightning.callbacks import LambdaCallback
-from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.loggers.logger import DummyLogger
 
 from mlpws.context import Context
-from mlpws.errors import MlpwsError
+from mlpws.models.solvers.solver import Solver
 from mlpws.progress import progress_bar, with_duration
-from mlpws.settings.models import TrainerSettings
-from mlpws.torch_state import single_precision
-from mlpws.training.glm import SolvedLearner
-from mlpws.training.history import History
-from mlpws.training.learner import Learner, Trained
-from mlpws.workers import in_workers, report
+from mlpws.torch_state import default_dtype, plain_modes
+from mlpws.training.learner import Learner
+from mlpws.training.trainers import device_for, fit_by_trainer, quiet_lightning, runs_users_code
+from mlpws.workers import claimed_cores, in_workers, report, usable_cores
 
-# A Trainer patches torch's classes while it sets itself up, which two must not do at once.
-_SETTING_UP = threading.Lock()
+Now = TypeVar("Now")
+Later = TypeVar("Later")
 
 
-def device_for(settings: TrainerSettings) -> torch.device:
-    if settings.accelerator == "gpu" and not torch.cuda.is_available():
-        raise MlpwsError("trainer.accelerator=gpu needs a CUDA device, and torch finds none.")
-    return torch.device("cuda" if settings.accelerator != "cpu" and torch.cuda.is_available() else "cpu")
+@dataclass(frozen=True)
+class Pending(Generic[Now]):
+    """The last models of a stage, not yet fitted, and the way from there to its outcome, which starts no Trainer."""
+
+    models: Sequence[Learner | Solver]
+    finish: Callable[[], Now]
+
+    def then(self, further: Callable[[Now], Later]) -> "Pending[Later]":
+        return Pending(self.models, lambda: further(self.finish()))
+
+    def done(self, context: Context) -> Now:
+        train(self.models, context)
+        return self.finish()
+
+    def done_by_callback(self, context: Context) -> Now:
+        """The same, but where the last model is one network, the front end's callback finishes in its Trainer."""
+        if not (context.finisher and len(self.models) == 1 and isinstance(self.models[0], Learner)):
+            return self.done(context)
+        dtype = torch.get_default_dtype()
+
+        def finish() -> Now:
+            with default_dtype(dtype), plain_modes(), claimed_cores():
+                return self.finish()
+
+        train(self.models, context, callback := context.finisher(finish, context.observer))
+        return callback.result
 
 
-def train(learners: Sequence[Learner], context: Context) -> None:
-    """Leave each learner with its best weights, on the CPU.
-
-    They share no state, so the number of cores changes nothing. Lightning runs on worker threads, where it
-    cannot take over signals: it would turn SIGTERM into a successful exit and Ctrl-C into a failed one.
-    """
-    if not learners:
+def train(models: Sequence[Learner | Solver], context: Context, *last: Callback) -> None:
+    """Leave each with its best weights, on the CPU. They share no state, so the number of cores changes nothing."""
+    if not models:
         return
-    threads, seconds = learners[0].settings.threads, sum(each.most_seconds for each in learners)
-    label = f"Training {learners[0].name if len(learners) == 1 else f'{len(learners)} models'}"
-    label = with_duration(
-        label, seconds / min(max(torch.get_num_threads() // threads, 1), len(learners)), "up to about"
-    )
-    bar = progress_bar(
-        label if context.progress else None, sum(each.most_epochs for each in learners), "epoch"
-    )
+    solvers = [each for each in models if isinstance(each, Solver)]
+    learners = [each for each in models if isinstance(each, Learner)]
+    threads, telling = learners[0].settings.threads if learners else 1, threading.Lock()
+    label = f"Training {models[0].name if len(models) == 1 else f'{len(models)} models'}"
+    seconds = sum(each.most_seconds for each in models) / min(max(usable_cores() // threads, 1), len(models))
+    label, total = with_duration(label, seconds, "up to about"), sum(each.most_epochs for each in models)
+    bar = progress_bar(label if context.progress else None, total, "epoch")
 
-    def on_epoch(index: int, epoch: int, train_loss: float, val_loss: float) -> None:
-        bar.set_postfix(val_loss=f"{val_loss:.4f}", refresh=False)
-        bar.update(epoch <= learners[index].most_epochs)
-        context.observer.on_epoch(learners[index].name, epoch, train_loss, val_loss)
+    told = dict.fromkeys([each.name for each in models], 0)
 
-    def train_one(index: int) -> Trained:
-        if isinstance(learner := learners[index], SolvedLearner):
-            learner.solve(partial(report, index))
-        else:
-            _descend(learner, partial(report, index), context)
-        return learner.outcome()
+    def on_epoch(model: Learner | Solver, epoch: int, train_loss: float, val_loss: float) -> None:
+        with telling:
+            if epoch > told[model.name]:
+                bar.set_postfix(val_loss=f"{val_loss:.4f}", refresh=False)
+                bar.update(min(epoch, model.most_epochs) - min(told[model.name], model.most_epochs))
+                context.observer.on_epoch(model.name, epoch, train_loss, val_loss)
+                told[model.name] = epoch
 
-    with (
-        bar,
-        _quiet_lightning(),
-        _without_lightning_variables(),
-        single_precision(),
-        in_workers(train_one, range(len(learners)), threads, seconds, on_epoch) as outcomes,
+    def on_trained(learner: Learner) -> None:
+        learner.module.eval()
+        bar.update(max(learner.most_epochs - told[learner.name], 0))
+        if last:
+            bar.close()
+
+    with bar, default_dtype():
+        portable = sum(each.most_seconds for each in solvers)
+        with in_workers(methodcaller("solve"), solvers, portable_seconds=portable) as solutions:
+            for solver, solution in zip(solvers, solutions, strict=True):
+                solver.channel, solver.losses, solver.best_loss = solution
+                for losses in solver.losses:
+                    on_epoch(solver, *losses)
+        if learners:
+            with quiet_lightning():
+                _train_networks(learners, context, on_epoch, on_trained, last)
+
+
+def _train_networks(
+    learners: Sequence[Learner],
+    context: Context,
+    on_epoch: Callable[..., None],
+    on_trained: Callable[[Learner], None],
+    last: Sequence[Callback],
+) -> None:
+    """Several of ours may go to helper processes. One alone, or any with code of the user's, trains here."""
+    settings, loggers = learners[0].settings, [context.observer.loggers(each.name) for each in learners]
+
+    def fit_here(index: int) -> None:
+        learner, ending = learners[index], LambdaCallback(on_fit_end=lambda *_: on_trained(learners[index]))
+        fit_by_trainer(learner, partial(on_epoch, learner), loggers[index], context, [ending, *last])
+
+    def on_report(index: int, losses: tuple[Any, ...], metrics: dict[str, float] | None = None) -> None:
+        for logger in loggers[index] if metrics else ():
+            logger.log_metrics(metrics or {})
+        if losses:
+            on_epoch(learners[index], *losses)
+
+    if (
+        len(learners) == 1
+        or device_for(settings).type != "cpu"
+        or any(map(runs_users_code, learners, loggers))
     ):
-        for learner, outcome in zip(learners, outcomes, strict=True):
-            learner.take_up(outcome)
-            learner.module.eval()
-            bar.update(max(learner.most_epochs - len(learner.losses), 0))
+        with in_workers(fit_here, range(len(learners)), settings.threads) as fitted:
+            list(fitted)
+        return
+    work = partial(_fit_anywhere, replace(context.unobserved(), finisher=None))
+    seconds = sum(each.most_seconds for each in learners)
+    with in_workers(work, list(enumerate(learners)), settings.threads, seconds, on_report) as outcomes:
+        for learner, (weights, course) in zip(learners, outcomes, strict=True):
+            learner.load_state_dict(weights)
+            vars(learner).update(course)
+            on_trained(learner)
 
 
-def _descend(learner: Learner, on_epoch: Callable[[int, float, float], None], context: Context) -> None:
-    settings = learner.settings
-    # Not the machine's number, since it sets the rounding.
-    torch.set_num_threads(settings.threads)
-    checkpoints = (context.shared_checkpoints if learner.is_shareable else None) or context.checkpoints
-    history = History(learner, on_epoch, checkpoints)
-    with tempfile.TemporaryDirectory() as empty, ExitStack() as setting_up:
-        setting_up.enter_context(_SETTING_UP)
-        trainer = Trainer(
-            accelerator=device_for(settings).type,
-            devices=1,
-            max_epochs=history.epochs_left,
-            callbacks=[history, LambdaCallback(on_train_start=lambda *_: setting_up.close())],
-            # One process, also inside a SLURM or MPI job.
-            plugins=[LightningEnvironment()],
-            # Under SLURM, Lightning resumes from any hpc_ckpt file that it finds there.
-            default_root_dir=empty,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            limit_val_batches=0,
-        )
-        trainer.fit(learner, datamodule=learner.data)
+def _fit_anywhere(context: Context, numbered: tuple[int, Learner]) -> tuple[dict[str, Any], dict[str, Any]]:
+    index, learner = numbered
+    fit_by_trainer(learner, lambda *losses: report(index, losses), [_Relay(index)], context)
+    return learner.state_dict(), learner.course
 
 
-@contextmanager
-def _without_lightning_variables() -> Iterator[None]:
-    """They are meant for the caller's own Trainers: `seed_everything` sets one that would reseed ours."""
-    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PL_")}
-    try:
-        yield
-    finally:
-        os.environ.update(hidden)
+class _Relay(DummyLogger):
+    """Stands in for the run's loggers, wherever the training is."""
 
+    def __init__(self, index: int) -> None:
+        super().__init__()
+        self._index = index
 
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    def log_metrics(self, metrics: dict[str, float], step: int | None = None) -> None:
+        report(self._index, (), metrics)

@@ -3,19 +3,23 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import Any
 
 import torch
 from pytorch_lightning import LightningModule
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
+from torch.optim.lr_scheduler import ReduceLROnPlateau
 
-from mlpws.data.dataset import Split
-from mlpws.data.module import TrialsDataModule
 from mlpws.errors import MlpwsError
-from mlpws.reporting.observer import Epoch
+from mlpws.models.networks.custom import Custom
+from mlpws.models.solvers.solver import Losses
+from mlpws.options import Option
 from mlpws.resuming.identity import identity_of
-from mlpws.settings.models import TrainerSettings
+from mlpws.settings.trainer import TrainerSettings
+from mlpws.training.data_module import TrialsDataModule
+from mlpws.training.optimising import optimisation
+from mlpws.trials import Split
 
 # The running average of the weights looks back over this share of the planned steps.
 _AVERAGING_SHARE = 0.03
@@ -24,16 +28,8 @@ _DIVERGED_RISE = 1.0
 _FEWEST_BATCHES = 16
 
 
-class Trained(TypedDict):
-    """All that training changes in a learner."""
-
-    state: dict[str, Any]
-    losses: list[tuple[float, float]]
-    marks: tuple[float, float]  # the untrained and the best validation loss
-
-
 class Learner(LightningModule):
-    """Minimises `loss` by AdamW.
+    """A `module` and the `loss` that it is trained on.
 
     What is validated, and kept in the end, is a running average of the weights. It is free of the jitter
     that a high learning rate leaves, so stopping early costs no accuracy.
@@ -51,19 +47,22 @@ class Learner(LightningModule):
         self.data = data
         self.settings = settings
         self.seed = seed
-        self.losses: list[tuple[float, float]] = []  # training and validation, for each epoch
-        self.planned_steps = max(settings.max_epochs * data.steps_per_epoch, 2)
+        self.losses = Losses()
         self.average = copy.deepcopy(module).eval().requires_grad_(False)
         self._averaged: list[tuple[Tensor, Tensor]] = []
         self.best_loss = math.inf
         self.untrained_loss = math.inf
         self.rival_loss = math.inf  # on the same validation trials, of a model that could be used instead
         self._train_losses: list[Tensor] = []
-        self._validation: list[tuple[Tensor, ...]] = []
+        self._val_losses: list[tuple[float, int]] = []  # with the size of each batch
 
     @property
     def identity(self) -> str:
         return identity_of(self.name, self.settings, self.seed, self.rival_loss, self.data.digests)
+
+    @property
+    def runs_users_code(self) -> bool:
+        return self.settings.is_customised or any(isinstance(part, Custom) for part in self.modules())
 
     @property
     def most_epochs(self) -> int:
@@ -72,23 +71,14 @@ class Learner(LightningModule):
     @property
     def most_seconds(self) -> float:
         """Roughly, on one core: a fixed cost for each step, and three products for each weight and sample."""
-        train, weights = self.data.parts[0], sum(weight.numel() for weight in self.module.parameters())
+        train, weights = self.data.train, sum(weight.numel() for weight in self.module.parameters())
         epoch = 2e-3 * self.data.steps_per_epoch + 1.2e-10 * weights * len(train) * train.s.shape[1]
         return self.most_epochs * epoch
 
     @property
-    def epochs(self) -> list[Epoch]:
-        return [(self.name, epoch, *losses) for epoch, losses in enumerate(self.losses, 1)]
-
-    def outcome(self) -> Trained:
-        return Trained(
-            state=self.state_dict(), losses=self.losses, marks=(self.untrained_loss, self.best_loss)
-        )
-
-    def take_up(self, outcome: Trained) -> None:
-        """Of a checkpoint, or of this learner's copy in another process."""
-        self.load_state_dict(outcome["state"])
-        self.losses, (self.untrained_loss, self.best_loss) = outcome["losses"], outcome["marks"]
+    def course(self) -> dict[str, Any]:
+        """What training changes besides the `state_dict`, by attribute."""
+        return {name: getattr(self, name) for name in ("losses", "untrained_loss", "best_loss")}
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """A mean over the batch's trials."""
@@ -99,61 +89,73 @@ class Learner(LightningModule):
         if not math.isfinite(train_loss) or (final and train_loss > self.untrained_loss + _DIVERGED_RISE):
             raise MlpwsError(
                 f"Training of the {self.name} diverged, its loss going from {self.untrained_loss:.3g} to "
-                f"{train_loss:.3g}; lower trainer.learning_rate, or look for extreme values in the data."
+                f"{train_loss:.3g}; lower {Option('trainer.learning_rate')}, or look for extreme values in the data."
             )
         return True
 
     def training_step(self, batch: Sequence[Tensor]) -> Tensor:
         loss = self.loss(self.module, batch)
         self._train_losses.append(loss.detach())
+        self._epoch = self.current_epoch + 1
         return loss
+
+    def validation_step(self, batch: Sequence[Tensor]) -> None:
+        self._val_losses.append((float(self.loss(self.average, batch)), len(batch[0])))
+
+    def on_validation_epoch_end(self) -> None:
+        self.log("val_loss", val_loss := self._take_val_loss(), batch_size=1)
+        if self.has_unvalidated_steps:
+            self.note_epoch(val_loss)
+            rate = self.trainer.optimizers[0].param_groups[0].get("lr", math.nan)
+            self.log_dict({"train_loss": self.losses[-1][1], "learning_rate": float(rate)}, batch_size=1)
+            for config in self.trainer.lr_scheduler_configs:
+                if isinstance(config.scheduler, ReduceLROnPlateau):
+                    config.scheduler.step(val_loss)
+
+    def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
+        """Lightning would step a plateau's scheduler after the epoch's checkpoint, which a resumed run would miss."""
+        if not isinstance(scheduler, ReduceLROnPlateau):
+            scheduler.step()
+
+    @property
+    def has_unvalidated_steps(self) -> bool:
+        return bool(self._train_losses)
+
+    def note_epoch(self, val_loss: float) -> None:
+        taken, self._train_losses = self._train_losses, []
+        self.losses.append((self._epoch, float(torch.stack(taken).mean()), val_loss))
+
+    @torch.no_grad()
+    def validation_loss(self) -> float:
+        """Outside the Trainer's own validation: before the first step, and if the last was not validated."""
+        for batch in self.data.val_dataloader():
+            self.validation_step([part.to(self.device) for part in batch])
+        return self._take_val_loss()
+
+    def _take_val_loss(self) -> float:
+        taken, self._val_losses = self._val_losses, []
+        return sum(loss * size for loss, size in taken) / sum(size for _, size in taken)
 
     def on_train_start(self) -> None:
         pairs = zip(self.average.state_dict().values(), self.module.state_dict().values(), strict=True)
-        self._averaged = [pair for pair in pairs if pair[0].is_floating_point()]
+        # An attention mask holds infinities, whose average would be NaN.
+        self._averaged = [pair for pair in pairs if pair[0].is_floating_point() and pair[0].isfinite().all()]
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        weights = [weight for group in optimizer.param_groups for weight in group["params"]]
-        nn.utils.clip_grad_norm_(weights, self.settings.gradient_clip, foreach=True)
+        if self.trainer.gradient_clip_val is None:
+            weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+            nn.utils.clip_grad_norm_(weights, self.settings.gradient_clip, foreach=True)
 
     def on_train_batch_end(self, *_: object) -> None:
         # torch's AveragedModel walks both modules at every step, which costs as much as a small network's pass.
         averages, present = zip(*self._averaged, strict=True)
-        torch._foreach_lerp_(averages, present, 1 / max(_AVERAGING_SHARE * self.planned_steps, 1))
-
-    @torch.no_grad()
-    def validation_loss(self) -> float:
-        """Of the averaged weights. Lightning's own validation loop costs more than a small network's pass."""
-        self._validation = self._validation or list(self.data.val_dataloader())
-        total = sum(
-            float(self.loss(self.average, [part.to(self.device) for part in batch])) * len(batch[0])
-            for batch in self._validation
-        )
-        return total / sum(len(batch[0]) for batch in self._validation)
-
-    def on_fit_end(self) -> None:
-        self._validation, self._averaged = [], []
-
-    def take_train_loss(self) -> float:
-        """The mean training loss since the last call."""
-        losses, self._train_losses = self._train_losses, []
-        return float(torch.stack(losses).mean())
+        torch._foreach_lerp_(averages, present, self._share)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        rate = self.settings.learning_rate
-        # Decay would pull the linear part away from its least-squares start, and biases need none.
-        exempt = {
-            name for name, value in self.module.named_parameters() if value.ndim < 2 or ".linear." in name
-        }
-        groups: list[dict[str, Any]] = [
-            {"params": [value for name, value in self.module.named_parameters() if name not in exempt]},
-            {"params": [self.module.get_parameter(name) for name in sorted(exempt)], "weight_decay": 0.0},
-        ]
-        optimizer = torch.optim.AdamW(groups, rate, weight_decay=self.settings.weight_decay, fused=True)
-        if self.settings.schedule == "constant":
-            return optimizer
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, total_steps=self.planned_steps)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+        # Flags such as `max_steps` and `accumulate_grad_batches` change the number of updates.
+        updates = max(int(self.trainer.estimated_stepping_batches), 2)
+        self._share = 1 / max(_AVERAGING_SHARE * updates * self.trainer.accumulate_grad_batches, 1)
+        return optimisation(self.module, self.settings, updates)
 
 
 def small_batch(split: Split, settings: TrainerSettings) -> int:

@@ -1,6 +1,7 @@
-"""Long work on all cores, while the calling thread stays free to take signals."""
+"""Long work on all cores, in the same way on every system. The number of workers never changes a result."""
 
-from mlpws.workers.sharing import in_workers, single_threaded_blas
-from mlpws.workers.threads import report, stop_if_abandoned
+from mlpws.workers.cores import claimed_cores, usable_cores
+from mlpws.workers.helpers import report
+from mlpws.workers.threads import in_workers
 
-__all__ = ["in_workers", "report", "single_threaded_blas", "stop_if_abandoned"]
+__all__ = ["claimed_cores", "in_workers", "report", "usable_cores"]

@@ -1,74 +1,77 @@
-"""Work on threads.
+"""Workers. Each is a thread, which does an item itself or hands it to a helper process if one is free.
 
-Off the main thread, no library can replace the caller's signal handlers, and none of the caller's
-thread-local modes of torch apply.
+The calling thread only waits. So signals reach the caller's own handlers, no library can replace those, and none of
+the caller's thread-local modes of torch apply.
 """
 
+import contextvars
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
 
+from mlpws.abandoning import ABANDONED, stop_if_abandoned
+from mlpws.workers import helpers
+from mlpws.workers.cores import SHARE, claimed_cores
+
 Item = TypeVar("Item")
 Done = TypeVar("Done")
 
-_worker = threading.local()
+# Nominal seconds of work that pay for copying it, and for starting one more helper.
+_WORTH_COPYING, _WORTH_A_HELPER = 0.5, 1.5
 _LONGEST_EXIT = 2.0  # seconds; a library may have started a thread that stays
 
 
 @contextmanager
-def in_threads(
-    work: Callable[[Item], Done], items: Sequence[Item], workers: int, on_report: Callable[..., Any]
+def in_workers(
+    work: Callable[[Item], Done],
+    items: Sequence[Item],
+    threads_each: int = 1,
+    portable_seconds: float = 0.0,
+    on_report: Callable[..., Any] = lambda *_: None,
 ) -> Iterator[Iterator[Done]]:
-    abandoned, reporting, threads = threading.Event(), threading.Lock(), torch.get_num_threads()
+    """The outcomes in the order of `items`. Leaving the block, as Ctrl-C does, abandons what is left.
 
-    def one_at_a_time(*arguments: Any) -> None:
-        with reporting:
-            on_report(*arguments)
+    Threads gain nothing on work that is made of many small calls, since they queue for the interpreter. If such work
+    matters only through its outcome and what it hands to `report`, the caller says in `portable_seconds` how long
+    it is, and helpers may take it.
+    """
+    is_worth_it = portable_seconds > _WORTH_COPYING and not helpers.IS_ON_COPY.get()
+    packed, abandoned = helpers.packed(work) if is_worth_it else None, threading.Event()
+    own_copy = pickle.loads(packed) if packed else work
 
-    before = _system_threads()
-    pool = ThreadPoolExecutor(workers or 1, initializer=become_worker, initargs=(abandoned, one_at_a_time))
-    try:
-        yield map(_awaited, [pool.submit(work, item) for item in items])
-    finally:
-        abandoned.set()
-        pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)
-        _await_exit(_system_threads() - before - {each.native_id for each in threading.enumerate()})
+    def do(item: Item) -> Done:
+        ABANDONED.set(abandoned)
+        helpers.ON_REPORT.set(on_report)
+        SHARE.set(max(cores // workers, 1))
+        torch.get_num_threads()  # or torch would reset the number below at its first use
+        torch.set_num_threads(1)
+        if packed is None or (packed_item := helpers.packed(item)) is None:
+            return work(item)
+        # A copy can lie differently in memory, and so round differently. Hence the work here is on a copy too.
+        return pickle.loads(helpers.delegated(packed, packed_item) or helpers.answer(own_copy, packed_item))
 
-
-def become_worker(abandoned: threading.Event, on_report: Callable[..., Any]) -> None:
-    _worker.abandoned, _worker.on_report = abandoned, on_report
-    torch.get_num_threads()  # or torch would reset the number below at its first use
-    torch.set_num_threads(1)
-
-
-def report(*arguments: Any) -> None:
-    """For a worker to tell the caller how far it is."""
-    _worker.on_report(*arguments)
-
-
-def stop_if_abandoned() -> None:
-    """For a worker to call between its steps."""
-    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
-        raise CancelledError
-
-
-def _system_threads() -> set[int | None]:
-    """Empty but on Linux, where alone we fork."""
-    return {int(path.name) for path in Path("/proc/self/task").glob("*")}
-
-
-def _await_exit(ending: set[int | None]) -> None:
-    """A thread that was joined still has to free MKL's buffers, under a lock that a fork now would copy for ever."""
-    deadline = time.monotonic() + _LONGEST_EXIT
-    while ending & _system_threads() and time.monotonic() < deadline:
-        time.sleep(1e-4)
+    is_outermost = ABANDONED.get() is None
+    before = _system_threads() if is_outermost else set()
+    with claimed_cores() as cores:
+        workers = max(min(cores // threads_each, len(items)), 1)
+        if packed:
+            helpers.start(min(workers - 1, int(portable_seconds / _WORTH_A_HELPER)))
+        pool = ThreadPoolExecutor(workers)
+        try:
+            yield map(_awaited, [pool.submit(contextvars.copy_context().run, do, item) for item in items])
+        finally:
+            abandoned.set()
+            helpers.stop_those_busy_with(packed)
+            pool.shutdown(cancel_futures=True)
+            if is_outermost:
+                _await_exit(_system_threads() - before - {each.native_id for each in threading.enumerate()})
 
 
 def _awaited(future: Future[Done]) -> Done:
@@ -76,3 +79,15 @@ def _awaited(future: Future[Done]) -> Done:
     while wait([future], timeout=0.1).not_done:
         stop_if_abandoned()
     return future.result()
+
+
+def _system_threads() -> set[int | None]:
+    """Empty but on Linux."""
+    return {int(path.name) for path in Path("/proc/self/task").glob("*")}
+
+
+def _await_exit(ending: set[int | None]) -> None:
+    """A joined thread has yet to free MKL's buffers, under a lock that a fork by the caller would copy for ever."""
+    deadline = time.monotonic() + _LONGEST_EXIT
+    while ending & _system_threads() and time.monotonic() < deadline:
+        time.sleep(1e-4)

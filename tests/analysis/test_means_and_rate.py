@@ -4,7 +4,7 @@ import scipy.stats
 
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates
-from mlpws.inputs.families import autoregressive
+from mlpws.models.laws.families import autoregressive
 from tests.closed_form import linear_information
 
 

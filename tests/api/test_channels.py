@@ -9,10 +9,10 @@ import torch
 from pytorch_lightning.loggers import WandbLogger
 
 import mlpws
-from mlpws.reporting.wandb_run import wandb_run
-from mlpws.settings.run import LoggerSettings
+from mlpws.io.reporting.wandb_run import wandb_run
+from mlpws.settings.trainer import LoggerSettings
 from mlpws.smc.filter import ParticleFilter
-from tests.reporting.offline_runs import OfflineRun
+from tests.io.reporting.offline_runs import OfflineRun
 from tests.systems import LinearSystem, filtered
 
 TRIALS = LinearSystem().trials(100, 10)
@@ -96,7 +96,7 @@ def test_the_callback_estimates_after_a_users_training_and_logs_to_wandb(tmp_pat
     result, logged = callback.result, OfflineRun(tmp_path)
     assert result.rate_bits == pytest.approx(0.5, abs=3 * result.rate_bits_stderr)
     assert [row["curve/mi"] for row in logged.history if "curve/mi" in row] == list(result.curve.mi)
-    assert (logged.summary["mi"], module.training) == (result.mi, True)
+    assert (logged.summary["mi"], module.training, result.estimator) == (result.mi, True, "mlpws")
 
 
 def test_the_callback_starts_no_trainer_inside_another():

@@ -9,9 +9,9 @@ import scipy.special
 import torch
 
 import mlpws
-from mlpws.inputs.families import ornstein_uhlenbeck
-from mlpws.inputs.markov import MarkovProcess
-from mlpws.inputs.protocol import sample_paths
+from mlpws.models.laws.families import ornstein_uhlenbeck
+from mlpws.models.laws.markov import MarkovProcess
+from mlpws.models.laws.protocol import sample_paths
 from tests.systems import LinearSystem, SpikingChannel, linear_truth
 
 OU = {"name": "ou", "tau": 5.0}

@@ -1,3 +1,4 @@
+import ast
 import re
 from pathlib import Path
 from typing import get_args
@@ -6,8 +7,9 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.api.wording import in_python
+from mlpws.api.spelling import in_python
 from mlpws.findings import Code
+from mlpws.options import Option, spelt_by
 
 QUICK = {"model": "glm", "trainer": {"max_epochs": 0}, "particles": 2, "cross_fit": False}
 
@@ -56,21 +58,51 @@ def test_an_error_is_spelt_for_python_too():
 
 
 @pytest.mark.parametrize(
-    ("text", "spelt"),
+    ("option", "typed", "argument"),
     [
-        ("raise smc.max_particles.", 'raise smc={"max_particles": ...}.'),
-        ("use model.output=auto.", 'use model={"output": "auto"}.'),
-        ("its law (input=...)", "its law (input_model=...)"),
-        ("check input.hold, or", 'check input_model={"hold": ...}, or'),
-        ("with dataset.layout=[time,feature], or", 'with layout=["time", "feature"], or'),
-        ("set dataset.time=false.", "set time=False."),
-        ("use dataset=spikes.", 'use name="spikes".'),
-        ("widen task.axes", "widen axes"),
-        ("The model. The input, dataset.csv, 'dataset.dt' and runs/model.path", None),
+        (Option("smc.max_particles"), "smc.max_particles", 'smc={"max_particles": ...}'),
+        (Option("model.output", "auto"), "model.output=auto", 'model={"output": "auto"}'),
+        (Option("input", ...), "input=...", "input_model=..."),
+        (
+            Option("dataset.layout", ["time", "trial"]),
+            "dataset.layout=[time,trial]",
+            'layout=["time", "trial"]',
+        ),
+        (Option("dataset.time", False), "dataset.time=false", "time=False"),
+        (Option("dataset", "spikes"), "dataset=spikes", 'name="spikes"'),
+        (Option("task.axes"), "task.axes", "axes"),
+        (Option("task", "cells"), "task=cells", "mlpws.cell_rates"),
     ],
 )
-def test_options_are_respelt_and_nothing_else(text, spelt):
-    assert in_python(text) == (spelt or text)
+def test_each_front_end_spells_an_option_its_own_way(option, typed, argument):
+    with spelt_by(in_python):
+        assert f"{option}" == argument
+    assert f"{option}" == typed
+
+
+def test_a_name_of_the_users_is_never_taken_for_an_option(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("cell.csv").write_text("s,my dataset.dt\n1,2\n2,3\n")
+    with pytest.raises(mlpws.MlpwsError, match=r"set response to one of 's', 'my dataset\.dt'"):
+        mlpws.read("cell.csv")
+
+
+def test_no_message_spells_an_option_by_hand():
+    """Outside the command line's own modules and the settings' validators, which only ever speak of keys."""
+    package, by_hand = Path(mlpws.__file__).parent, []
+    for path in package.rglob("*.py"):
+        if path.relative_to(package).parts[0] in ("cli", "settings", "sweeps"):
+            continue
+        tree = ast.parse(path.read_text())
+        docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        texts = [
+            str(node.value)
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Constant) and node not in docstrings
+        ]
+        pattern = r"(?<!option) (dataset|task|estimator|input|model|smc|trainer|quantity)(\.\w|=)"
+        by_hand += [text for text in texts if re.search(pattern, text) and "on the command line" not in text]
+    assert by_hand == []
 
 
 def test_the_manual_explains_every_code():

@@ -32,6 +32,8 @@ REQUIRED = {
     "dataset=file": {"path": "a.csv"},
     "dataset=spikes": {"path": "a.csv", "dt": 0.1},
     "model=saved": {"path": "run"},
+    "model=custom": {"network": {"_target_": "tests.own_parts.Gru"}},
+    "dataset=custom": {"simulator": {"_target_": "tests.own_parts.respond"}},
     "input=ar": {"coefficients": [0.5]},
     "input=arma": {"coefficients": [0.5], "noise_weights": [1]},
     "input=ou": {"tau": 2},
@@ -74,7 +76,11 @@ def test_both_compose_the_same_settings():
             for choice in combination.split():
                 group, name = choice.split("=")
                 given[group] = {"name": name, **REQUIRED.get(choice, {})}
-                words += [f"{group}.{key}={value}" for key, value in REQUIRED.get(choice, {}).items()]
+                for key, value in REQUIRED.get(choice, {}).items():
+                    key, value = (
+                        (f"{key}._target_", value["_target_"]) if isinstance(value, dict) else (key, value)
+                    )
+                    words.append(f"{group}.{key}={value}")
             theirs = validated(OmegaConf.to_container(compose("config", words), resolve=True))
             ours = JobSettings.checked(composed(given), str)
             assert ours.model_dump() == theirs.model_dump(include=set(JobSettings.model_fields)), combination

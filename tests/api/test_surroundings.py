@@ -140,21 +140,19 @@ def test_the_callers_sigterm_handler_alone_decides(monkeypatch):
 
 
 @pytest.mark.parametrize("job", ["guided", "mixture"])
-def test_no_trainer_starts_inside_another_and_no_filter_either(monkeypatch, job):
-    fit, run, running, depths = pytorch_lightning.Trainer.fit, _ParticleSystem.reweight, [], []
+def test_no_trainer_starts_inside_another_and_the_last_one_estimates(monkeypatch, job):
+    fit, running, started = pytorch_lightning.Trainer.fit, [], []
 
-    def counted(*given, **named):
-        depths.append(len(running))
+    def counted(trainer, *given, **named):
+        has_callback = any(isinstance(each, mlpws.EstimateAfterTraining) for each in trainer.callbacks)
+        started.append((len(running), has_callback))
         running.append(1)
-        fit(*given, **named)
+        fit(trainer, *given, **named)
         running.pop()
 
     monkeypatch.setattr(pytorch_lightning.Trainer, "fit", counted)
-    monkeypatch.setattr(
-        _ParticleSystem, "reweight", lambda *given: depths.append(len(running)) or run(*given)
-    )
     outcome(job)
-    assert (len(depths) >= 2, set(depths)) == (True, {0})
+    assert started == [(0, False), (0, True)]
 
 
 @pytest.mark.parametrize("place", ["terminal", "notebook"])

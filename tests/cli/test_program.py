@@ -6,9 +6,9 @@ import pytest
 from omegaconf import OmegaConf
 
 from mlpws import load_result
-from mlpws.channels.storage import load_channel
 from mlpws.cli.arguments import overrides_first
 from mlpws.estimators import pws
+from mlpws.io.storage import load_channel
 from tests.systems import SMALL, LinearSystem
 
 

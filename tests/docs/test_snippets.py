@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mlpws.data.retina.layout import write_retina
-from mlpws.data.retina.simulation import simulate_retina
+from mlpws.io.readers.retina import write_retina
+from mlpws.simulators.retina.simulation import simulate_retina
 from tests.systems import LinearSystem
 
 ROOT = Path(__file__).parents[2]

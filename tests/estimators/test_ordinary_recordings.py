@@ -241,7 +241,7 @@ def test_the_network_may_start_from_a_bent_model_that_another_output_has_beaten(
             else learners[0]
         )
 
-    monkeypatch.setattr("mlpws.estimators.entries.Entries.best", best)
+    monkeypatch.setattr("mlpws.selection.entries.Entries.best", best)
     s, x, _ = recordings.log_normal(np.random.default_rng(0), 1000)
     assert np.isfinite(mlpws.fit(s, x, cross_fit=False).val_loss)
 

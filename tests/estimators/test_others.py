@@ -6,8 +6,8 @@ import torch
 
 import mlpws
 from mlpws import load_result
-from mlpws.channels.storage import load_channel
 from mlpws.estimators.gaussian import pointwise_information, sampling_bias
+from mlpws.io.storage import load_channel
 from mlpws.settings.estimators import ESTIMATORS, InfoNce, Mine, Smile
 from mlpws.training.critic import trial_values
 from tests.systems import SMALL, LinearSystem, linear_truth, sigmas_off

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from mlpws.channels.cnn import Cnn, KernelCnnState, TorchCnnState
+from mlpws.models.networks.cnn import Cnn, KernelCnnState, TorchCnnState
 from tests.systems import NEEDS_BFLOAT16
 
 

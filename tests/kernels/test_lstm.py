@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import torch
 
-from mlpws.channels.lstm import KernelLstmState, Lstm, TorchLstmState
+from mlpws.models.networks.lstm import KernelLstmState, Lstm
+from mlpws.models.networks.states import RecurrentState
 from tests.systems import NEEDS_BFLOAT16
 
 
@@ -16,7 +17,7 @@ def test_the_kernel_follows_the_torch_step(hidden, layers, particles, amplitude)
     network, rng = Lstm(2, 3, 3, hidden, layers), np.random.default_rng(0)
     for weight in (network.head.weight, network.linear.bias):
         torch.nn.init.normal_(weight)
-    states = KernelLstmState(network, 3), TorchLstmState(network, 3)
+    states = KernelLstmState(network, 3), RecurrentState(network.lstm, (1, 1), network.read_out)
     for t in range(12):
         ancestors = rng.integers(particles if t else 1, size=(3, particles))
         s, context = amplitude * torch.randn(3, particles, 2), torch.randn(3, 3)
@@ -39,7 +40,7 @@ def test_in_bfloat16_it_errs_by_that_rounding_alone(hidden, layers):
     torch.manual_seed(0)
     network, rng = Lstm(2, 3, 3, hidden, layers, halved=True), np.random.default_rng(0)
     torch.nn.init.normal_(network.head.weight)
-    states = KernelLstmState(network, 3), TorchLstmState(network, 3)
+    states = KernelLstmState(network, 3), RecurrentState(network.lstm, (1, 1), network.read_out)
     for t in range(12):
         ancestors = rng.integers(65 if t else 1, size=(3, 65))
         s, context = 3 * torch.randn(3, 65, 2), torch.randn(3, 3)

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from mlpws.channels.fused_lstm import fused_lstm
+from mlpws.models.networks.fused_lstm import fused_lstm
 
 
 @pytest.mark.parametrize(

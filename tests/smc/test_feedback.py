@@ -8,13 +8,13 @@ import pytest
 import scipy.stats
 
 import mlpws
-from mlpws.channels.additive import AdditiveChannel, GaussianNoise, linear_response
-from mlpws.estimators.filter_choice import EVEN, TWISTED, WIDENED
-from mlpws.inputs.cues import on_trials
-from mlpws.inputs.declared import declared_process
-from mlpws.inputs.protocol import path_log_prob
+from mlpws.models.laws.cues import on_trials
+from mlpws.models.laws.declared import declared_process
+from mlpws.models.laws.protocol import path_log_prob
+from mlpws.selection.filter_contest import EVEN, TWISTED, WIDENED
 from mlpws.settings.inputs import ControllerInput
 from mlpws.settings.smc import Scheme
+from mlpws.simulators.additive import AdditiveChannel, GaussianNoise, linear_response
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.kalman import KalmanFilter

@@ -6,12 +6,12 @@ import scipy.stats
 import torch
 
 import mlpws
+from mlpws.diagnostics.gaps import quiet_gaps
 from mlpws.errors import MlpwsError
-from mlpws.estimators.filter_choice import WIDENED
+from mlpws.selection.filter_contest import WIDENED
 from mlpws.settings.models import LstmModel
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import ParticleFilter
-from mlpws.smc.tuning import quiet_gaps
 from tests.systems import LinearSystem, filtered, linear_truth, random_channel
 
 SYSTEM = LinearSystem(gain=2.0)

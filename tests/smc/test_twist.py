@@ -7,10 +7,10 @@ import pytest
 import scipy.stats
 
 import mlpws
-from mlpws.data.simulated import simulate
-from mlpws.estimators.filter_choice import EVEN, LEARNED, REGRESSED, TWISTED
-from mlpws.inputs.families import autoregressive
-from mlpws.inputs.markov import MarkovProcess
+from mlpws.models.laws.families import autoregressive
+from mlpws.models.laws.markov import MarkovProcess
+from mlpws.selection.filter_contest import EVEN, LEARNED, REGRESSED, TWISTED
+from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.learned_twist import LearnedTwist

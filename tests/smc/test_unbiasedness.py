@@ -10,8 +10,8 @@ import pytest
 import scipy.stats
 import torch
 
-from mlpws.estimators.filter_choice import EVEN, LEARNED, REGRESSED, TWISTED, WIDENED
-from mlpws.inputs.families import ornstein_uhlenbeck_sum
+from mlpws.models.laws.families import ornstein_uhlenbeck_sum
+from mlpws.selection.filter_contest import EVEN, LEARNED, REGRESSED, TWISTED, WIDENED
 from mlpws.settings.smc import Scheme
 from mlpws.smc import resampling
 from mlpws.smc.filter import ParticleFilter

@@ -8,7 +8,7 @@ from mlpws import load_result
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.plot import sweep_figure
 from mlpws.sweeps.table import SweepTable
-from tests.reporting.offline_runs import OfflineRun
+from tests.io.reporting.offline_runs import OfflineRun
 
 STORED = Path(__file__).parents[1] / "stored"
 

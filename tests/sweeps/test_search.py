@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 
-from mlpws.channels.storage import load_channel
-from mlpws.data.simulated import simulated_dataset
+from mlpws.io.storage import load_channel
 from mlpws.settings.datasets import Linear
 from mlpws.settings.inputs import OuInput
+from mlpws.simulators.benchmarks import simulated_dataset
 from tests.systems import SMALL, LinearSystem
 
 SEARCH = f"-m search=optuna dataset=linear {SMALL} hydra.sweeper.n_trials=3 hydra.sweep.dir=search"

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 import torch
 
-from mlpws.channels.runaway import Envelope, RunawayError
-from mlpws.channels.storage import load_channel
-from mlpws.inputs.families import ornstein_uhlenbeck
+from mlpws.io.storage import load_channel
+from mlpws.models.channels.runaway import Envelope, RunawayError
+from mlpws.models.laws.families import ornstein_uhlenbeck
 from mlpws.resuming import identity
 from mlpws.tasks import capacity
 from tests.closed_form import linear_information

@@ -4,9 +4,9 @@ import pytest
 import torch
 
 import mlpws
-from mlpws.estimators import marginalisation
+from mlpws.passes import Pass
+from mlpws.selection import filters
 from mlpws.settings.models import CnnModel, LstmModel
-from mlpws.smc.passes import Pass
 from mlpws.training.proposal import ProposalLearner
 from tests.systems import random_channel
 from tests.training.test_history import GUIDED, LEARNERS, SETTINGS, SPLIT, SYSTEM
@@ -26,7 +26,7 @@ THROUGH = {
 def test_a_training_step_stays_on_the_learners_device(kind):
     learner = (LEARNERS | THROUGH)[kind]().to("meta")
     batch = next(iter(learner.data.train_dataloader()))
-    learner.training_step([part.to("meta") for part in batch]).backward()
+    learner.loss(learner.module, [part.to("meta") for part in batch]).backward()
     assert {weight.grad.device.type for weight in learner.module.parameters()} == {"meta"}
 
 
@@ -39,7 +39,7 @@ def test_the_frozen_channel_can_run_backward_under_cudnn_and_learns_nothing(kind
     for module in learner._channel.modules():
         if isinstance(module, layer):
             module.register_forward_hook(lambda module, *_: modes.add(module.training))
-    learner.training_step(next(iter(learner.data.train_dataloader())))
+    learner.loss(learner.module, next(iter(learner.data.train_dataloader())))
     assert modes == {training}
 
 
@@ -48,10 +48,10 @@ def test_only_the_filters_copy_of_the_channel_goes_to_the_device(monkeypatch, sm
     class ReachedError(Exception):
         pass
 
-    def reached(self, _):
+    def reached(self, *_):
         raise ReachedError(self.particle_filter)
 
-    monkeypatch.setattr(marginalisation, "device_for", lambda _: torch.device("meta"))
+    monkeypatch.setattr(filters, "device_for", lambda _: torch.device("meta"))
     monkeypatch.setattr(Pass, "run_block", reached)
     data = mlpws.simulate("linear", n_train=8, n_val=8, n_test=8, length=4)
     (trained,) = mlpws.fit(data, trainer={"max_epochs": 0}).channels

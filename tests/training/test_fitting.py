@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import torch
 
-from mlpws.channels.architecture import Architecture
 from mlpws.context import Context
-from mlpws.data.dataset import Split
 from mlpws.errors import MlpwsError
-from mlpws.settings.models import GlmModel, LstmModel, TrainerSettings
+from mlpws.models.channels.architecture import Architecture
+from mlpws.settings.models import GlmModel, LstmModel
+from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.fitting import train
+from mlpws.trials import Split
 from tests.systems import LinearSystem
 
 SPLIT = Split(*(LinearSystem().trials(count, 10, seed) for seed, count in enumerate([16, 200, 200])))
@@ -21,7 +22,7 @@ def trained(split=SPLIT, model=LSTM, **settings):
     architecture = Architecture(model=model, stimulus_size=1, response_size=1)
     learner = ChannelLearner("model", architecture, split, TrainerSettings(**settings), 0)
     train([learner], Context())
-    return learner.channel, [val_loss for *_, val_loss in learner.epochs]
+    return learner.channel, [val_loss for *_, val_loss in learner.losses]
 
 
 def test_overfitting_stops_early_and_the_best_checkpoint_returns():

@@ -1,24 +1,30 @@
+from functools import partial
+
 import pytest
 import torch
 
-from mlpws.channels.architecture import Architecture
 from mlpws.context import Context
-from mlpws.data.dataset import Split
-from mlpws.reporting.observer import Observer
+from mlpws.io.reporting.observer import Observer
+from mlpws.models.channels.architecture import Architecture
 from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.settings.estimators import Mine
-from mlpws.settings.models import CnnModel, LstmModel, TrainerSettings
+from mlpws.settings.models import CnnModel, CustomModel, LstmModel
 from mlpws.settings.smc import GuidedSmc
+from mlpws.settings.trainer import TrainerSettings
 from mlpws.training import fitting
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.critic import CriticLearner
 from mlpws.training.proposal import ProposalLearner
+from mlpws.trials import Split
+from tests.own_parts import Attention
 from tests.systems import LinearSystem
 
 SYSTEM = LinearSystem()
 SPLIT = Split(*(SYSTEM.trials(12, 6, seed) for seed in range(3)))
 SETTINGS = TrainerSettings(max_epochs=4, batch_size=4)
 GUIDED = GuidedSmc(name="guided", conditional="gaussian", hidden_size=4, max_epochs=4, prior_share=0.1)
+PLATEAU = partial(torch.optim.lr_scheduler.ReduceLROnPlateau, mode="max", patience=0, threshold=1)
+HALVING = partial(torch.optim.lr_scheduler.ExponentialLR, gamma=0.5)
 
 
 def channel(model=None, split=SPLIT, settings=SETTINGS, seed=0):
@@ -31,6 +37,11 @@ def channel(model=None, split=SPLIT, settings=SETTINGS, seed=0):
 LEARNERS = {
     "lstm": channel,
     "batch norm": lambda: channel(CnnModel(output="gaussian", hidden_size=4, num_layers=1)),
+    "dropout": lambda: channel(CustomModel(network=Attention, output="gaussian")),
+    "plateau": lambda: channel(
+        settings=TrainerSettings(max_epochs=4, scheduler=PLATEAU, optimizer=torch.optim.RMSprop)
+    ),
+    "by epoch": lambda: channel(settings=TrainerSettings(max_epochs=4, scheduler=HALVING)),
     "moving average": lambda: CriticLearner(
         "critic", Mine(name="mine", width=4, lengths=(), average_decay=0.1), 6, SPLIT, SETTINGS, 0
     ),

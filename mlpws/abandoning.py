@@ -1,0 +1,13 @@
+"""Stopping work that nobody waits for any more, as after Ctrl-C."""
+
+import threading
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
+
+ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+def stop_if_abandoned() -> None:
+    """For long work to call between its steps."""
+    if (event := ABANDONED.get()) and event.is_set():
+        raise CancelledError

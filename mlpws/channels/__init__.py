@@ -1,1 +1,0 @@
-"""Q(x|s): exact and learned channels."""

@@ -1,0 +1,1 @@
+"""Checks of the data, the models and the estimate, which turn into findings."""

@@ -1,0 +1,103 @@
+"""What a finished estimate says about itself: whether its curve is straight, its rate steady, its model sound."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlpws.analysis.curves import BITS_PER_NAT
+from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.rate import secant_rates
+from mlpws.analysis.record import Record
+from mlpws.arrays import Floats, Integers
+from mlpws.diagnostics.baseline import Baseline
+from mlpws.findings import Finding
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
+
+_SIGMAS, _BEND, _DRIFT, _DRIFT_CHANCE, _SHORTFALL, _OVERFIT = 3.0, 0.1, 0.25, 0.002, 0.85, 0.3
+_FEWEST_GROUPS = 10
+_LEAST_BITS = 0.02  # of a bend, in a whole trial
+_ONSET = 20.0  # times the rate, beyond which a trial's information comes all at once
+
+
+def verdicts(result: Record, groups: Integers, valid_baseline: Baseline | None) -> Iterator[Finding]:
+    if (count := len(np.unique(groups))) < _FEWEST_GROUPS:
+        cause = (
+            f"The errors rest on only {count} independent trials or stretches, and are themselves uncertain"
+        )
+        yield Finding("few_groups", cause, "score more data", {"groups": count})
+    if result.model is None or result.rate_bits is None or result.rate_bits_stderr is None:
+        return
+    rate, stderr, unit = result.rate_bits, result.rate_bits_stderr, f"bit/{result.time_unit}"
+    if rate < -_SIGMAS * stderr and result.mi < 0:
+        cause = (
+            "The result is clearly negative, which information never is, so the model failed on the test data"
+        )
+        yield Finding(
+            "model_failed", cause, "look for drift or artefacts, or record more", {"rate_bits": rate}
+        )
+    elif rate <= 2 * stderr and result.mi <= 2 * result.mi_stderr:
+        cause = "This model found no information. As a lower bound can be zero or negative, there may still be some"
+        yield Finding("nothing_found", cause, is_note=True)
+    dt = result.curve.step_time
+    gap, gap_stderr = result.checks.training_advantage
+    if gap > max(_SIGMAS * gap_stderr, _OVERFIT * abs(result.mi) / result.length, 0.005):
+        excess = f"{gap * BITS_PER_NAT / dt:.3g} ± {gap_stderr * BITS_PER_NAT / dt:.2g} {unit}"
+        cause = f"The model fits its training data better than new data, by {excess}, so the bound is loose"
+        numbers = {"nats": gap, "nats_stderr": gap_stderr}
+        yield Finding("overfitting", cause, f"record more, or use {Option('model', 'auto')}", numbers)
+    if valid_baseline:
+        linear, error = valid_baseline.rate / dt, np.hypot(valid_baseline.stderr / dt, stderr)
+        # The baseline also counts what the onset of a trial conveys.
+        if (
+            max(rate, result.mi * BITS_PER_NAT / result.curve.time[-1]) + _SIGMAS * error
+            < _SHORTFALL * linear
+        ):
+            cause = (
+                f"The rate lies clearly below the linear baseline of {linear:.3g} {unit}, itself a bound here"
+            )
+            yield Finding(
+                "below_baseline", cause, "quote that, or try another model", {"linear_rate_bits": linear}
+            )
+
+
+def drift(result: Record) -> list[Finding]:
+    course, rate = result.checks.course, abs(result.rate_bits or 0)
+    if not course or course.p_value > _DRIFT_CHANCE or np.ptp(course.rates) < _DRIFT * rate:
+        return []
+    listed = ", ".join(f"{each:.3g}" for each in course.rates)
+    cause = f"The rate drifts: it is {listed} bit/{result.time_unit} in the four quarters of the recording"
+    numbers = {"lowest": float(course.rates.min()), "highest": float(course.rates.max())}
+    return [Finding("drift", cause, "quote it as a mean, or analyse the parts apart", numbers)]
+
+
+def bend(
+    data: Dataset, information: Floats, steps: Integers, start: int, middle: int, groups: Integers
+) -> list[Finding]:
+    """Where a trial is too short for the stimulus to change much, the curve has to prove that it is straight."""
+    if not start < middle < data.length:
+        return []
+    dt, test = data.dt or 1.0, data.folds[0].test
+    early, late = (
+        secant_rates(information, steps, start, dt, middle),
+        secant_rates(information, steps, middle, dt),
+    )
+    change, stderr = map(float, mean_and_stderr(late - early, groups))
+    rate, rate_stderr = map(float, mean_and_stderr((early + late) / 2, groups))
+    least = _LEAST_BITS / (data.length * dt)
+    onset, onset_stderr = mean_and_stderr(secant_rates(information, steps, 0, dt, start or None), groups)
+    is_spent = not test.warmup and onset - _SIGMAS * onset_stderr > max(_ONSET * (rate + rate_stderr), least)
+    is_slow = not test.warmup and test.s.mean(axis=1).var(axis=0).sum() > 0.75 * test.s.var(axis=(0, 1)).sum()
+    is_bent = abs(change) > max((_SIGMAS + 0.5) * stderr, _BEND * abs(rate), least)
+    is_unproven = is_slow and abs(change) + 2 * stderr > 2 * _BEND * rate and rate > 2 * rate_stderr
+    if not (is_bent or is_unproven or is_spent):
+        return []
+    slopes = f"{onset:.3g} at the onset, then {early.mean():.3g} and {late.mean():.3g} bit/{'s' if data.dt else 'step'}"
+    cause = (
+        f"The information {'does' if is_bent or is_spent else 'may'} not grow evenly ({slopes})"
+        f"{', as the stimulus changes little within a trial' * bool(is_slow)}, so there may be no lasting rate"
+    )
+    remedy = (
+        "raise length" if test.warmup else "quote the information in a whole trial, or record longer trials"
+    )
+    return [Finding("curved", cause, remedy, {"early": float(early.mean()), "late": float(late.mean())})]

@@ -1,0 +1,1 @@
+"""Files and objects in; results, models and reports out."""

@@ -1,0 +1,207 @@
+"""Load variables of a file as signals that line up, with their times and trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.arrays import Floats, Integers
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.layout import (
+    AXES,
+    FEW_STEPS,
+    check_aligned,
+    flatten_vector,
+    infer_layout,
+    side_by_side,
+    to_signal,
+)
+from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.times import read_times
+from mlpws.io.readers.trials import Signal, TrialSpans, encode_labels
+from mlpws.io.readers.wording import quoted
+from mlpws.options import Option
+from mlpws.settings.sources import Source
+
+
+@dataclass(frozen=True)
+class Columns:
+    signals: list[Signal]  # one for each group of variables
+    times: Floats | None  # [step]
+    time_unit: str | None  # as the file states it
+    findings: list[Finding]
+
+
+def load_columns(
+    contents: Contents,
+    groups: Sequence[Sequence[Variable]],
+    time: Variable | None,
+    trial: Variable | None,
+    source: Source,
+) -> Columns:
+    variables = [variable for group in groups for variable in group]
+    limits.check_size(contents.file, sum(v.size for v in variables), limits.MAX_VALUES, "values")
+    arrays = {v: _load_numbers(contents, v, source.decimal) for v in variables}
+    known = ("time", "feature") if any(v.is_one_recording for v in variables) else source.layout
+    layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], known)
+    signals = [
+        side_by_side([to_signal(v.label, arrays[v], layout, layout_remedy()) for v in group], layout_remedy())
+        for group in groups
+    ]
+    for signal in signals[1:]:
+        check_aligned(signals[0], signal, layout_remedy())
+    trials = signals[0].trials
+    times, unit = None, None
+    if time is not None:
+        values, unit = read_times(time, _flattened(contents.load(time)), source.decimal)
+        times = _align_times(to_signal(time.label, values, layout, layout_remedy()), signals[0])
+    if len(trials.lengths) > 1:
+        if source.trial:
+            raise MlpwsError(
+                f"The arrays are split into trials already; leave out {Option('dataset.trial')}, or {layout_remedy()}."
+            )
+        return Columns(signals, times, unit, findings)
+
+    labels = None if trial is None else load_labels(contents, trial, "trial", len(signals[0].values))
+    rows = _rows_in_use(signals, times, labels, contents.is_table)
+    trials = TrialSpans(np.array([len(rows)]))
+    if trial is not None and labels is not None:
+        rows, trials = _group_trials(rows, *labels, trial.label, is_timed=times is not None)
+    unchanged = len(rows) == len(signals[0].values) and (np.diff(rows) > 0).all()
+    order = slice(None) if unchanged else rows
+    signals = [Signal(signal.values[order], signal.labels, trials) for signal in signals]
+    return Columns(signals, None if times is None else times[order], unit, findings)
+
+
+def load_labels(contents: Contents, variable: Variable, key: str, rows: int) -> tuple[Integers, list[str]]:
+    values = _flattened(contents.load(variable))
+    if isinstance(values, list) or values.shape != (rows,) or values.dtype.kind not in "biufOUS":
+        raise MlpwsError(
+            f"{variable.label} does not give one {key} for each of the {rows} rows; "
+            f"name the right column with {Option(f'dataset.{key}')} (false for none)."
+        )
+    return encode_labels(values)
+
+
+def require_labelled(codes: Integers, rows: Integers, label: str) -> None:
+    if (codes[rows] < 0).any():
+        raise MlpwsError(
+            f"{label} is empty in data row {rows[codes[rows].argmin()] + 1}; fill it in on every row."
+        )
+
+
+def _flattened(values: Values) -> Values:
+    return [flatten_vector(part) for part in values] if isinstance(values, list) else flatten_vector(values)
+
+
+def _load_numbers(contents: Contents, variable: Variable, decimal: str | None) -> Values:
+    values = _flattened(contents.load(variable))
+    if isinstance(values, list):
+        return [to_floats(part, variable.label, decimal) for part in values]
+    return to_floats(values, variable.label, decimal)
+
+
+def _choose_layout(
+    named: Sequence[tuple[str, Values]], setting: Sequence[str] | None
+) -> tuple[Sequence[str], list[Finding]]:
+    if setting is not None:
+        return setting, []
+    layout, findings = infer_layout(
+        named, f"confirm this with {Option('dataset.layout', ['time', 'feature'])}"
+    )
+    if layout != AXES:
+        return layout, findings
+    for label, values in named:
+        if isinstance(values, list):
+            if all(part.ndim == 2 and len(part) < part.shape[1] for part in values) and values:
+                raise MlpwsError(f"The trials of {label} have more columns than rows; {layout_remedy()}.")
+        elif values.ndim in (2, 3) and values.size and values.shape[1] < max(values.shape):
+            if values.shape[1] < FEW_STEPS:
+                raise MlpwsError(
+                    f"{label} has shape {values.shape}, so time could be any axis; {layout_remedy()}."
+                )
+            findings = findings or [
+                Finding(
+                    "assumed_layout",
+                    f"{label} was read as {len(values)} trials of {values.shape[1]} steps, though time is then not "
+                    "its longest axis",
+                    f"confirm this with {Option('dataset.layout', list(AXES[: values.ndim]))}, "
+                    "or name the axes in their true order",
+                    {"trials": len(values), "steps": values.shape[1]},
+                )
+            ]
+    return layout, findings
+
+
+def _align_times(times: Signal, signal: Signal) -> Floats:
+    """One vector of times may serve all trials."""
+    if len(times.labels) > 1:
+        raise MlpwsError(f"The times have several values for each step; {layout_remedy()}.")
+    if (signal.trials.lengths == len(times.values)).all():
+        return np.tile(times.values[:, 0], len(signal.trials.lengths))
+    check_aligned(signal, times, f"{layout_remedy()}, or set {Option('dataset.time', False)}")
+    return times.values[:, 0]
+
+
+def _rows_in_use(
+    signals: Sequence[Signal], times: Floats | None, labels: tuple[Integers, list[str]] | None, is_table: bool
+) -> Integers:
+    """Skip blank rows. With no time or trial to show that nothing was lost, an inner one stays as a gap."""
+    blank: NDArray[np.bool_] = np.full(len(signals[0].values), is_table)
+    for signal in signals:
+        blank &= np.isnan(signal.values).all(axis=1)
+    if times is not None:
+        blank &= np.isnan(times)
+    if labels is not None:
+        blank &= labels[0] < 0
+    rows = np.flatnonzero(~blank)
+    if rows.size == 0:
+        raise MlpwsError(f"{signals[0].labels[0]} is empty; supply its recorded values.")
+    return np.arange(rows[0], rows[-1] + 1) if times is None and labels is None else rows
+
+
+def _group_trials(
+    rows: Integers, codes: Integers, names: list[str], label: str, is_timed: bool
+) -> tuple[Integers, TrialSpans]:
+    require_labelled(codes, rows, label)
+    limits.check_size(label, len(names), limits.MAX_TRIALS, "trials", clock_remedy())
+    returns = np.diff(codes[rows]) < 0
+    if returns.any() and not is_timed:
+        row = rows[returns.argmax() + 1]
+        raise MlpwsError(
+            f"Trial {quoted(names[codes[row]])} starts again in data row {row + 1}; "
+            "give each trial its own label and keep its rows together, or add a time column."
+        )
+    if len(names) == len(rows) > 1:
+        raise MlpwsError(f"{label} differs on every row, so no trial has two steps; {clock_remedy()}.")
+    return rows[np.argsort(codes[rows], kind="stable")], TrialSpans(np.bincount(codes[rows]), names)
+
+
+def counter_findings(signal: Signal) -> list[Finding]:
+    """A column that only counts upward is the usual sign of a column number that is off by one."""
+    head = signal.values[: min(signal.trials.lengths[0], 1000)]
+    if len(head) < FEW_STEPS or not np.isfinite(head).all():
+        return []
+    steps = np.diff(head, axis=0)
+    return [
+        Finding(
+            "counter_column",
+            f"The value of {signal.labels[feature]} rises evenly, as a time or row number does",
+            f"check {Option('dataset.stimulus')} and {Option('dataset.response')}, whose column numbers count from 1",
+        )
+        for feature in np.flatnonzero(np.ptp(steps, axis=0) < 0.1 * steps.min(axis=0)).tolist()
+    ]
+
+
+def layout_remedy() -> str:
+    return f"name the axes with {Option('dataset.layout')}, such as [time,feature] or [time,trial]"
+
+
+def clock_remedy() -> str:
+    return (
+        f"name the right columns with {Option('dataset.trial')} and {Option('dataset.time')} (false for none)"
+    )

@@ -1,0 +1,236 @@
+"""Event times of one or several cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+from mlpws.io.readers import limits
+from mlpws.io.readers.columns import load_labels, require_labelled
+from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
+from mlpws.io.readers.layout import flatten_vector
+from mlpws.io.readers.names import folded, split_unit
+from mlpws.io.readers.times import agreed_unit, read_times, seconds_in
+from mlpws.io.readers.trials import TrialSpans
+from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.options import Option
+from mlpws.settings.sources import SpikesSource
+
+EVENT_NAMES = ("spiketimes", "spiketime", "spikes", "spike", "eventtimes", "eventtime", "events")
+CELL_NAMES = tuple(
+    noun + ending
+    for noun in ("cell", "unit", "neuron", "cluster", "spikecluster")
+    for ending in ("", "s", "id")
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    times: Floats  # seconds
+    trials: Integers  # of each event, as an index into the stimulus's trials
+
+
+@dataclass(frozen=True)
+class Events:
+    cells: list[Cell]  # each with its events sorted by trial and then time
+    unobserved: Floats  # [span, (start, stop)], seconds
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class EventVariables:
+    times: list[Variable]
+    cell: Variable | None
+    trial: Variable | None
+
+
+def seems_events(variable: Variable) -> bool:
+    """`spikes` alone could as well be counts."""
+    stem = folded(split_unit(variable.name.rpartition("/")[2])[0])
+    return variable.is_events or (stem in EVENT_NAMES and "time" in stem)
+
+
+def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) -> EventVariables:
+    named = contents.select(source.response, "response") if source.response else []
+    cell = contents.detect(source.cell, "cell", CELL_NAMES, named)
+    trial = None if contents.kind == "series" else contents.detect(source.trial, "trial", TRIAL_NAMES, named)
+    if series := next((each for each in named if each.clock), None):
+        raise MlpwsError(
+            f"{series.label} is a series of values, not event times; read it with {Option('dataset', 'file')}."
+        )
+    if not named and len(stated := [each for each in contents.variables if each.is_events]) == 1:
+        named = stated
+    if named:
+        return EventVariables(named, cell, trial)
+    others = [variable for variable in contents.variables if variable not in (cell, trial)]
+    # In a table of events alone, an unknown column may be what tells cells apart, so the user must choose.
+    if len(others) > 1 and (holds_stimulus or cell or not contents.is_table):
+        plain = contents.detect(None, "response", EVENT_NAMES + (() if holds_stimulus else TIME_NAMES))
+        others = [plain] if plain else others
+    if len(others) != 1 or others[0].clock is not None:
+        raise MlpwsError(
+            f"{contents.file} does not show which data are the event times; "
+            f"{contents.naming_remedy('response')}, "
+            f"and {Option('dataset.cell')} if another tells cells apart."
+        )
+    return EventVariables(others, cell, trial)
+
+
+def read_events(
+    contents: Contents, found: EventVariables, trials: TrialSpans, source: SpikesSource
+) -> Events:
+    if found.cell and len(found.times) > 1:
+        raise MlpwsError(
+            f"{found.cell.label} cannot label several columns of events; name one in {Option('dataset.response')}, "
+            f"or set {Option('dataset.cell', False)}."
+        )
+    cells, findings = [], []
+    for variable in found.times:
+        times = _load_seconds(contents, variable, source)
+        if not isinstance(times, list):
+            cells += _labelled_cells(contents, variable, times, found, trials)
+        elif len(trials.lengths) > 1:
+            cells.append(_cell_by_trial(variable, times, trials))
+        else:
+            prefix = f"{variable.name}/" if len(found.times) > 1 else ""
+            names = variable.cell_names or [f"{prefix}{k + 1}" for k in range(len(times))]
+            cells += [Cell(n, t, np.zeros(len(t), dtype=np.intp)) for n, t in zip(names, times, strict=True)]
+            if len(times) > 1 and not variable.cell_names and not source.cells:
+                findings.append(
+                    Finding(
+                        "assumed_cells",
+                        f"The {len(times)} arrays in {variable.label} were read as cells recorded together, "
+                        "not as repeats of one cell",
+                        f"confirm this by listing them in {Option('dataset.cells')}",
+                        {"cells": len(times)},
+                    )
+                )
+    rows = _chosen_rows([cell.name for cell in cells], source.cells, contents.file)
+    chosen = [_in_order(cells[row]) for row in rows]
+    unobserved = found.times[0].unobserved
+    if untimed := sum(_inner_blanks(cells[row].times) for row in rows):
+        cause = f"The time is missing for {counted(untimed, 'event')}, which could not be counted"
+        findings.append(Finding("missing_times", cause, "fill it in", {"rows": untimed}))
+    spans = np.vstack([contents.unobserved, *([unobserved(rows)] if unobserved else [])])
+    return Events(chosen, spans, [*contents.findings, *findings])
+
+
+def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) -> Floats | list[Floats]:
+    loaded = contents.load(variable)
+    parts = [
+        flatten_vector(np.atleast_1d(part)) for part in (loaded if isinstance(loaded, list) else [loaded])
+    ]
+    if any(part.ndim > 1 for part in parts):
+        raise MlpwsError(
+            f"{variable.label} is a matrix, which could hold times, labels or counts; "
+            f"save a vector of times for each cell, or use {Option('dataset', 'file')} for counts."
+        )
+    # The shortest decimal of a float32 is the time that was meant, which matters on the edge of a bin.
+    parts = [part.astype(str).astype(np.float64) if part.dtype == np.float32 else part for part in parts]
+    times, stated = read_times(variable, parts, source.decimal)
+    # In a folder, dataset.time_unit can only be meant for the stimulus.
+    unit = stated if stated == "samples" else agreed_unit(stated, source.time_unit, variable.label)
+    if variable.rate and source.sample_rate not in (None, variable.rate):
+        raise MlpwsError(
+            f"{contents.file} gives a rate of {variable.rate:g} Hz; leave {Option('dataset.sample_rate')} out."
+        )
+    scale = seconds_in(
+        unit or ("samples" if source.sample_rate else None), variable.rate or source.sample_rate
+    )
+    if scale is None:
+        raise MlpwsError(
+            f"{contents.file} does not state the unit of its event times; "
+            f"set {Option('dataset.time_unit')} to s, ms or us, or give {Option('dataset.sample_rate')} if they "
+            "count samples."
+        )
+    seconds = [part * scale for part in times]
+    return seconds if isinstance(loaded, list) else seconds[0]
+
+
+def _labelled_cells(
+    contents: Contents, variable: Variable, times: Floats, found: EventVariables, trials: TrialSpans
+) -> list[Cell]:
+    rows = np.flatnonzero(~np.isnan(times))
+    trial_of = _trial_of_events(contents, found.trial, rows, len(times), trials)
+    if found.cell is None:
+        return [Cell(variable.name, times, trial_of)]
+    codes, names = load_labels(contents, found.cell, "cell", len(times))
+    require_labelled(codes, rows, found.cell.label)
+    rows = np.flatnonzero(codes >= 0)
+    limits.check_size(
+        found.cell.label, len(names), limits.MAX_COLUMNS, "cells", f"check {Option('dataset.cell')}"
+    )
+    by_cell = rows[np.argsort(codes[rows], kind="stable")]
+    groups = np.split(by_cell, np.cumsum(np.bincount(codes[rows], minlength=len(names)))[:-1])
+    cells = [Cell(name, times[group], trial_of[group]) for name, group in zip(names, groups, strict=False)]
+    # The order of cells must not depend on which of them fired first.
+    return sorted(cells, key=lambda cell: (len(cell.name), cell.name))
+
+
+def _trial_of_events(
+    contents: Contents, trial: Variable | None, rows: Integers, size: int, trials: TrialSpans
+) -> Integers:
+    if trial is None:
+        if len(trials.lengths) > 1:
+            raise MlpwsError(
+                f"The stimulus has {len(trials.lengths)} trials but the events have none; "
+                f"give them a trial column, or check {Option('dataset.layout')} and {Option('dataset.trial')}."
+            )
+        return np.zeros(size, dtype=np.intp)
+    codes, names = load_labels(contents, trial, "trial", size)
+    require_labelled(codes, rows, trial.label)
+    if trials.names is None:
+        if len(names) > 1 or len(trials.lengths) > 1:
+            raise MlpwsError(
+                f"The events have trials in {trial.label} but the stimulus has no such column; give each trial "
+                f"its own stimulus, or set {Option('dataset.trial', False)} if all times are on one clock."
+            )
+        return np.zeros(size, dtype=np.intp)
+    index = {name: row for row, name in enumerate(trials.names)}
+    if unknown := [name for name in names if name not in index]:
+        raise MlpwsError(
+            f"Trial {quoted(unknown[0])} has events but no stimulus; label the trials alike in both."
+        )
+    return np.array([*(index[name] for name in names), -1])[codes]
+
+
+def _cell_by_trial(variable: Variable, parts: list[Floats], trials: TrialSpans) -> Cell:
+    if len(parts) != len(trials.lengths) or variable.cell_names:
+        raise MlpwsError(
+            f"The stimulus has {len(trials.lengths)} trials, "
+            f"which the {len(parts)} arrays in {variable.label} "
+            f"do not match; give one array of events for each trial, or check {Option('dataset.layout')}."
+        )
+    return Cell(variable.name, np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts))))
+
+
+def _chosen_rows(names: list[str], wanted: tuple[str, ...] | None, file: str) -> list[int]:
+    if not names:
+        raise MlpwsError(
+            f"{file} holds no events; check {Option('dataset.path')} and {Option('dataset.response')}."
+        )
+    if wanted is None:
+        return list(range(len(names)))
+    for name in wanted:
+        if names.count(name) != 1 or wanted.count(name) > 1:
+            raise MlpwsError(
+                f"Cell {quoted(name)} is not in {file}, or is named twice; "
+                f"choose {Option('dataset.cells')} from {listed(names)}."
+            )
+    return [names.index(name) for name in wanted]
+
+
+def _inner_blanks(times: Floats) -> int:
+    """NaN after the last time is only padding."""
+    known = np.flatnonzero(~np.isnan(times))
+    return int(known[-1]) + 1 - len(known) if len(known) else 0
+
+
+def _in_order(cell: Cell) -> Cell:
+    """By trial and then time, without the NaN that pads columns of unequal length."""
+    order = np.lexsort((cell.times, cell.trials))
+    order = order[~np.isnan(cell.times[order])]
+    return Cell(cell.name, cell.times[order], cell.trials[order])

@@ -1,0 +1,120 @@
+"""HDF5, and MATLAB v7.3, which is HDF5 with its axes reversed."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outside_data
+from mlpws.io.readers.formats.nested_arrays import cell_vector, matlab_object, not_numbers
+from mlpws.io.readers.names import time_unit
+from mlpws.io.readers.wording import quoted
+
+_MATLAB_NUMBERS = {
+    "double",
+    "single",
+    "logical",
+    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
+}
+
+
+def open_hdf5(path: Path, file: str, stack: ExitStack) -> Contents:
+    root = stack.enter_context(h5py.File(path, "r"))
+    if "nwb_version" in root.attrs:
+        from mlpws.io.readers.formats.nwb import open_nwb
+
+        return open_nwb(root, file, stack)
+    return Contents(file, list(_variables(root, file)))
+
+
+def _variables(root: h5py.File, file: str) -> Iterator[Variable]:
+    links = links_of(root)
+    sparse: tuple[str, ...] = ()
+    for name, link in links.items():
+        if name.startswith(("#refs#", "#subsystem#", *sparse)):
+            continue
+        target = link.path.lstrip("/") if isinstance(link, h5py.SoftLink) else name
+        if isinstance(links.get(target), h5py.ExternalLink):
+            yield Variable(name, 0, partial(_refuse_link, name, file))
+        elif isinstance(links.get(target), h5py.HardLink):
+            node = root[target]
+            if "MATLAB_sparse" in node.attrs:
+                sparse += (f"{name}/",)
+                shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1) if _is_local(node) else (0, 0)
+                yield Variable(name, shape[0] * shape[1], partial(_load_sparse, node, shape, name, file))
+            elif isinstance(node, h5py.Dataset):
+                unit = time_unit(_attribute(node, "units") or _attribute(node, "unit"))
+                for field in node.dtype.names or [None]:
+                    full = f"{name}/{field}" if field else name
+                    yield Variable(full, node.size or 0, partial(_load, node, field, name, file), unit)
+
+
+def _attribute(node: Any, key: str) -> str:
+    value = node.attrs.get(key, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _refuse_link(name: str, file: str) -> Values:
+    raise outside_data(name, file)
+
+
+def _is_local(group: h5py.Group) -> bool:
+    return all(isinstance(group.get(key, getlink=True), h5py.HardLink) for key in group)
+
+
+def _load(node: h5py.Dataset, field: str | None, name: str, file: str) -> Values:
+    is_cell = h5py.check_ref_dtype(node.dtype) is not None
+    if is_cell or h5py.check_vlen_dtype(node.dtype) not in (None, str, bytes):
+        limits.check_size(f"{quoted(name)} in {file}", node.size, limits.MAX_TRIALS, "trials or cells")
+        parts = cell_vector(_read(node, name, file), name, file)
+        if not is_cell:
+            return parts
+        members = [node.file[reference] for reference in parts]
+        if not all(isinstance(member, h5py.Dataset) for member in members):
+            raise not_numbers(name, file)
+        limits.check_size(
+            f"{quoted(name)} in {file}", sum(m.size for m in members), limits.MAX_VALUES, "values"
+        )
+        return [_load_array(member, name, file) for member in members]
+    if field and "MATLAB_class" not in node.attrs:
+        return _read(node, name, file)[field]
+    return _load_array(node, name, file)
+
+
+def _load_array(node: h5py.Dataset, name: str, file: str) -> NDArray[Any]:
+    if "MATLAB_empty" in node.attrs:  # the data are then its dimensions
+        return np.empty(0)
+    if matlab_class := _attribute(node, "MATLAB_class"):
+        if "MATLAB_object_decode" in node.attrs:
+            raise matlab_object(name, matlab_class, file)
+        if matlab_class not in _MATLAB_NUMBERS or node.dtype.names:
+            raise not_numbers(name, file)
+        return _read(node, name, file).T
+    return _read(node, name, file)
+
+
+def _read(node: h5py.Dataset, name: str, file: str) -> NDArray[Any]:
+    if is_stored_elsewhere(node):
+        raise outside_data(name, file)
+    if node.shape is None:
+        return np.empty(0)
+    limits.check_size(f"{quoted(name)} in {file}", node.nbytes, limits.MAX_ARRAY_BYTES, "bytes")
+    return np.asarray(node[()])
+
+
+def _load_sparse(group: h5py.Group, shape: tuple[int, int], name: str, file: str) -> Values:
+    if not _is_local(group):
+        raise outside_data(name, file)
+    dense = np.zeros(shape)
+    if "data" in group:
+        rows, starts, values = (_read(group[key], name, file) for key in ("ir", "jc", "data"))
+        columns = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
+        dense[rows, columns] = values
+    return dense

@@ -1,0 +1,52 @@
+"""NumPy's NPZ and NPY files."""
+
+import math
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from mlpws.errors import MlpwsError
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.wording import quoted
+
+
+def open_npz(archive: zipfile.ZipFile, file: str) -> Contents:
+    members = [name for name in archive.namelist() if name.endswith(".npy")]
+    if not members:
+        raise MlpwsError(
+            f"{file} is a zip archive with no arrays or xlsx sheets; unpack it, or save it as CSV."
+        )
+    return Contents(
+        file, [_variable(m.removesuffix(".npy"), partial(archive.open, m), file) for m in members]
+    )
+
+
+def open_npy(path: Path, file: str) -> Contents:
+    return Contents(file, [_variable(path.stem, lambda: path.open("rb"), file)])
+
+
+def _variable(name: str, opener: Callable[[], IO[bytes]], file: str) -> Variable:
+    with opener() as stream:
+        is_first_version = npy.read_magic(stream) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
+            stream
+        )
+    size = math.prod(shape)
+
+    def load() -> NDArray[Any]:
+        if dtype.hasobject:
+            raise MlpwsError(
+                f"{quoted(name)} in {file} holds pickled objects, which are never loaded; "
+                "save plain arrays, padding short trials with NaN."
+            )
+        limits.check_size(f"{quoted(name)} in {file}", size * dtype.itemsize, limits.MAX_ARRAY_BYTES, "bytes")
+        with opener() as stream:
+            return npy.read_array(stream, allow_pickle=False)
+
+    return Variable(name, size, load)

@@ -1,0 +1,170 @@
+"""Find the header of a table among titles and comments, and name its columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mlpws.errors import MlpwsError
+from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.names import folded, spellings, split_unit, time_unit
+from mlpws.io.readers.numbers import MISSING, TRUTH, is_number, tidied
+from mlpws.io.readers.times import is_time
+
+HEAD_ROWS = 400  # the header is sought among so many
+COMMENT_MARKS = ("#", "%", "//")
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]  # empty where there is no header
+    first_data_row: int
+
+
+def is_comment(line: str) -> bool:
+    """A spreadsheet's `#N/A` or `#DIV/0!` is a cell, and its row must not vanish."""
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t] *[-+.\d])", line)
+
+
+def is_value(cell: str) -> bool:
+    text = tidied(cell)
+    return is_number(text) or is_time(text) or text in TRUTH
+
+
+def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header:
+    plain = [index for index, row in enumerate(rows) if _filled(row) and not is_comment(row[0])]
+    first = _first_row_of_values(rows, plain)
+    names = {folded(name) for name in wanted if not name.isdecimal() and "*" not in name}
+    named = [
+        index for index in plain if names and names <= {s for cell in rows[index] for s in spellings(cell)}
+    ]
+    above = [index for index in plain if index < first]
+    # A header that the names prove goes first, so that a faulty first row is never taken for a title.
+    if named and sum(first <= index < named[0] and len(rows[index]) >= len(names) for index in plain) < 3:
+        header = max((index for index in named if index < first), default=named[0])
+    elif first == len(rows):
+        raise MlpwsError(
+            f"{file} has no rows of numbers near its top; check that it is the right, complete file."
+        )
+    elif _numbers_the_columns(rows[first]):
+        header = first
+    elif above and _may_be_header(rows[above[-1]], rows[first]):
+        header = above[-1]
+        if len(above) > 1 and _heads(rows[above[-2]], rows[header], rows[first]):
+            header = above[-2]
+    elif len(above) > 1 and _heads(rows[above[-2]], rows[above[-1]], rows[first]):
+        header = above[-2]
+    else:
+        faulty = [index for index in above if _looks_like_data(rows[index], rows[first])]
+        return Header(_commented_names(rows[:first], rows[first]), min(faulty, default=first))
+
+    headings = [cell.strip() for cell in rows[header]]
+    below = next((index for index in plain if index > header), None)
+    if below is not None and _is_unit_row(rows[below], headings):
+        pairs = zip_longest(headings, map(time_unit, rows[below]), fillvalue="")
+        names_with_units = [
+            f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
+        ]
+        return Header(names_with_units, below + 1)
+    return Header(headings, header + 1)
+
+
+def table_contents(frame: pd.DataFrame, names: Sequence[str], file: str) -> Contents:
+    if frame.empty:
+        raise MlpwsError(f"{file} has no rows of data; check that it is the right, complete file.")
+    variables = []
+    for place, (_, column) in enumerate(frame.items()):
+        name = names[place] if place < len(names) else ""
+        if name or column.notna().any():
+            name = name or (f"unnamed {place + 1}" if names else str(place + 1))
+            variables.append(Variable(name, len(column), partial(_cells, column)))
+    return Contents(file, variables, "table" if names else "headerless table")
+
+
+def _cells(column: "pd.Series[Any]") -> Any:
+    return (
+        column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(object, na_value=np.nan)
+    )
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _is_text(cell: str) -> bool:
+    return tidied(cell) not in MISSING and not is_value(cell)
+
+
+def _first_row_of_values(rows: Sequence[Row], plain: Sequence[int]) -> int:
+    """The first row with no text in the columns that hold values further down."""
+    tail = [rows[index] for index in plain[len(plain) // 2 :][-20:]]
+    columns = list(zip_longest(*tail, fillvalue=""))
+    numeric = {k for k, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(_is_text, cells))}
+    for index in plain:
+        cells = [cell for k, cell in enumerate(rows[index]) if k in numeric]
+        # A heading over a column that runs out early is text where the tail has nothing.
+        beyond = [cell for k, cell in enumerate(rows[index]) if k >= len(columns) or not _filled(columns[k])]
+        if (
+            _filled(cells)
+            and not any(map(_is_text, cells))
+            and (any(map(is_value, cells)) or not any(map(_is_text, beyond)))
+        ):
+            return index
+    return len(rows)
+
+
+def _numbers_the_columns(row: Row) -> bool:
+    """pandas heads unnamed columns 0, 1, ... and leaves the heading of its index empty."""
+    return len(row) > 1 and list(row) == ["", *map(str, range(len(row) - 1))]
+
+
+def _may_be_header(row: Row, data: Row) -> bool:
+    """Headings may be whole numbers, as of cells, but do not start as a fraction or a clock time does."""
+    if any(re.match(r"[-+]?\d*[.,:]\d", cell.strip()) for cell in row) or 2 * _filled(row) < _filled(data):
+        return False
+    is_title = _filled(row) == 1 and _filled(data) > 1 and bool(row[0].strip())
+    return not is_title
+
+
+def _heads(upper: Row, row: Row, data: Row) -> bool:
+    """Whether `upper` is the header, and `row` between it and the data is its units or a faulty first row."""
+    if len(upper) != len(data) or any(map(is_value, upper)) or 2 * _filled(upper) <= _filled(data):
+        return False
+    return _is_unit_row(row, upper) or _looks_like_data(row, data) or not _may_be_header(row, data)
+
+
+def _looks_like_data(row: Row, data: Row) -> bool:
+    starts_alike = bool(re.match(r"\s*[-+.]?\d", row[0])) == is_value(data[0])
+    return len(row) == len(data) and starts_alike and (len(row) == 1 or any(map(is_value, row)))
+
+
+def _is_unit_row(row: Row, headings: Row) -> bool:
+    if any(map(is_value, row)):
+        return False
+    # The heading `s` also spells a unit, so a unit counts only under the name of a time.
+    return all(cell.strip()[:1] in "([-" for cell in row) or any(
+        time_unit(cell) and re.search(r"time|^t$|^spikes?$|^events?$", folded(heading))
+        for heading, cell in zip(headings, row, strict=False)
+    )
+
+
+def _commented_names(above: Sequence[Row], data: Row) -> list[str]:
+    """`numpy.savetxt` and gnuplot put the header in the last comment."""
+    last = next((row for row in reversed(above) if _filled(row)), None)
+    if last is None or not is_comment(last[0]):
+        return []
+    names = [last[0].strip().lstrip("#%/ "), *(cell.strip() for cell in last[1:])]
+    if not names[0] and len(names) > len(data):
+        del names[0]
+    is_header = (
+        len(names) == len(data) and not any(map(is_value, names)) and not any(":" in name for name in names)
+    )
+    return names if is_header else []

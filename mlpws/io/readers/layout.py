@@ -1,0 +1,102 @@
+"""Which axis of an array is the trial, the time and the feature."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import Values
+from mlpws.io.readers.trials import Signal, TrialSpans
+
+AXES = ("trial", "time", "feature")
+# Many rows of fewer values than this are more likely features than very short trials.
+FEW_STEPS = 10
+
+
+def flatten_vector(array: NDArray[Any]) -> NDArray[Any]:
+    """MATLAB has no vectors, only matrices with one row or one column."""
+    return array.ravel() if array.ndim == 2 and (1 in array.shape or array.size == 0) else array
+
+
+def is_one_recording(values: Values) -> bool:
+    return len(values) == 1 if isinstance(values, list) else values.ndim == 1
+
+
+def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequence[str], list[Finding]]:
+    """The standard axes, but a matrix as long as a single recording beside it is one too, of several features."""
+    lengths = {len(v[0] if isinstance(v, list) else v) for _, v in named if is_one_recording(v)}
+    matrices = [(label, v) for label, v in named if not isinstance(v, list) and v.ndim == 2]
+    fits = [axis for axis in (0, 1) if all({matrix.shape[axis]} == lengths for _, matrix in matrices)]
+    if not matrices or not fits or (fits == [1] and len(matrices[0][1]) == 1):
+        return AXES, []
+    axis = fits[0]
+    return ("feature", "time") if axis else ("time", "feature"), [
+        Finding(
+            "assumed_layout",
+            f"{label} was read as one recording of {matrix.shape[axis]} steps and {matrix.shape[1 - axis]} features",
+            f"if its {'rows' if axis else 'columns'} are trials, give each its own stimulus, and otherwise {remedy}",
+            {"trials": 1, "steps": matrix.shape[axis]},
+        )
+        for label, matrix in matrices
+        if matrix.shape[1 - axis] > 1
+    ]
+
+
+def to_signal(label: str, values: Values, layout: Sequence[str], remedy: str) -> Signal:
+    if isinstance(values, list):
+        axes = [axis for axis in layout if axis != "trial"]
+        parts = [_ordered(f"A trial of {label}", part, axes, remedy)[0] for part in values if part.size]
+        if len({part.shape[1] for part in parts}) > 1:
+            raise MlpwsError(f"The trials of {label} differ in their number of features; {remedy}.")
+        steps = np.concatenate(parts) if parts else np.empty((0, 0))
+        sizes = np.array([part.size for part in values], dtype=np.int64)
+        lengths = sizes // max(steps.shape[1], 1)
+    else:
+        block = _ordered(label, values, layout, remedy)
+        limits.check_size(label, len(block), limits.MAX_TRIALS, "trials", remedy)
+        steps = block.reshape(block.shape[0] * block.shape[1], block.shape[2])
+        lengths = np.full(len(block), block.shape[1])
+    if steps.size == 0:
+        raise MlpwsError(f"{label} is empty; supply its recorded values.")
+    limits.check_size(label, len(steps), limits.MAX_STEPS, "steps")
+    features = steps.shape[1]
+    limits.check_size(label, features, limits.MAX_COLUMNS, "features", remedy)
+    labels = [label] if features == 1 else [f"feature {k + 1} of {label}" for k in range(features)]
+    return Signal(steps, labels, TrialSpans(lengths))
+
+
+def check_aligned(first: Signal, other: Signal, remedy: str) -> None:
+    ours, theirs = first.trials.lengths, other.trials.lengths
+    if len(ours) != len(theirs):
+        sizes = f"{len(ours)} against {len(theirs)} trials"
+    elif (ours != theirs).any():
+        trial = int((ours != theirs).argmax())
+        sizes = f"{ours[trial]} against {theirs[trial]} steps" + f" in trial {trial + 1}" * (len(ours) > 1)
+    else:
+        return
+    names = " and ".join(signal.labels[0].removeprefix("feature 1 of ") for signal in (first, other))
+    raise MlpwsError(f"The lengths of {names} differ, with {sizes}; make them match, or {remedy}.")
+
+
+def side_by_side(signals: Sequence[Signal], remedy: str) -> Signal:
+    """Always a copy, so that a recording never shares memory with its source."""
+    for signal in signals[1:]:
+        check_aligned(signals[0], signal, remedy)
+    values = np.empty((len(signals[0].values), sum(len(signal.labels) for signal in signals)))
+    np.concatenate([signal.values for signal in signals], axis=1, out=values)
+    return Signal(values, [label for signal in signals for label in signal.labels], signals[0].trials)
+
+
+def _ordered(label: str, array: NDArray[Any], layout: Sequence[str], remedy: str) -> NDArray[Any]:
+    """A view as `[trial, time, feature]`. An array with fewer axes lacks the feature, then the trial."""
+    if array.ndim == 0:
+        raise MlpwsError(f"{label} is a single value; supply a series in time.")
+    if array.ndim > len(layout):
+        raise MlpwsError(f"{label} has shape {array.shape}, more axes than [{','.join(layout)}]; {remedy}.")
+    kept = [axis for axis in ("time", "trial", "feature") if axis in layout][: array.ndim]
+    axes = [axis for axis in layout if axis in kept] + [axis for axis in AXES if axis not in kept]
+    return array.reshape(array.shape + (1,) * (3 - array.ndim)).transpose([axes.index(axis) for axis in AXES])

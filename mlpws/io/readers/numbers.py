@@ -1,0 +1,115 @@
+"""Cells and arrays as float64, with NaN for what is missing."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
+from mlpws.io.readers.wording import quoted
+from mlpws.options import Option
+
+MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"})
+TRUTH = {"true": 1.0, "false": 0.0}
+
+_MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands
+_TYPOGRAPHY = {
+    **str.maketrans("\N{MINUS SIGN}\u00a0\u202f\u2009\u2019", "-   '"),
+    **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # full-width forms
+}
+_NUMBERS = {
+    style: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+    )
+    for style, (mark, group) in _MARKS.items()
+}
+_EITHER_STYLE = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INFINITE = re.compile(r"[+-]?inf(inity)?")
+
+
+def tidied(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip().lower()
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in (*_NUMBERS.values(), _INFINITE))
+
+
+def reads_both_ways(cell: str) -> bool:
+    """`1,234` is a little over one, or over a thousand."""
+    return _EITHER_STYLE.fullmatch(cell) is not None
+
+
+def proven_decimal(cells: Iterable[str]) -> str | None:
+    """The style of the first tidied cell that is a number in one style only."""
+    for cell in cells:
+        if "," in cell or "." in cell:
+            styles = [style for style, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
+            if len(styles) == 1:
+                return styles[0]
+    return None
+
+
+def ambiguous_number(cell: str, where: str) -> MlpwsError:
+    return MlpwsError(
+        f"The mark in {quoted(cell)} in {where} could set off decimals or thousands; "
+        f"set {Option('dataset.decimal')} to point or comma."
+    )
+
+
+def to_floats(values: NDArray[Any], label: str, decimal: str | None = None) -> Floats:
+    """The result may share memory with `values`."""
+    if values.dtype.kind in "biuf":
+        return values.astype(np.float64, copy=False)
+    if values.dtype.kind not in "OUS":
+        raise MlpwsError(f"{label} holds values of type {values.dtype.name}; supply real numbers.")
+    cells = [tidied(cell) if isinstance(cell, str) else cell for cell in as_cells(values)]
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    style = decimal or proven_decimal(texts)
+    if style is None and (doubtful := next(filter(reads_both_ways, texts), None)):
+        raise ambiguous_number(doubtful, label)
+    # Thousands are marked throughout a column or not at all, so a stray `1.234` among `0,5` is a mistake.
+    group = _MARKS[style or "point"][1]
+    if decimal is None and not any(group in cell and not reads_both_ways(cell) for cell in texts):
+        doubtful = next((cell for cell in texts if group in cell), None)
+        if doubtful:
+            raise ambiguous_number(doubtful, label)
+    numbers = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        number = _parse(cell, style or "point")
+        if number is None:
+            remedy = (
+                f"check {Option('dataset.decimal')}"
+                if is_number(str(cell))
+                else "correct it, or empty it to mark a gap"
+            )
+            raise MlpwsError(
+                f"{label} holds {quoted(values.flat[row])} in data row {row + 1}, "
+                f"which is not a number; {remedy}."
+            )
+        numbers[row] = number
+    return numbers.reshape(values.shape)
+
+
+def as_cells(values: NDArray[Any]) -> list[Any]:
+    """Plain Python values, with HDF5's byte strings as text."""
+    return [
+        cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in values.ravel().tolist()
+    ]
+
+
+def _parse(cell: object, style: str) -> float | None:
+    if cell is None:
+        return np.nan
+    if isinstance(cell, float | int | np.floating | np.integer | np.bool_):
+        return np.inf if isinstance(cell, int) and abs(cell) > 1e308 else float(cell)
+    text = cell if isinstance(cell, str) else tidied(str(cell))
+    if text in MISSING:
+        return np.nan
+    if _NUMBERS[style].fullmatch(text):
+        mark, group = _MARKS[style]
+        return float(text.replace(group, "").replace(" ", "").replace("'", "").replace(mark, "."))
+    return np.inf if _INFINITE.fullmatch(text) else TRUTH.get(text)

@@ -1,0 +1,167 @@
+"""pynapple, neo and xarray objects, and bare spike times. Each is known by its attributes, so none is imported."""
+
+from collections.abc import Mapping
+from operator import length_hint
+from typing import Any
+
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
+from mlpws.io.readers.events import Cell, Events
+from mlpws.io.readers.layout import to_signal
+from mlpws.io.readers.names import SECONDS_IN, folded, time_unit
+from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.series import Series
+from mlpws.io.readers.times import to_times
+from mlpws.io.readers.wording import listed
+
+_REMEDY = "give every trial the same features"
+_FEWEST_SPIKES = 10
+_SWEEP_NAMES = (*TRIAL_NAMES, "sweep", "sweeps", "epoch", "epochs", "repeat", "repeats")
+
+
+def as_series(data: Any, label: str) -> Series | None:
+    """None unless it has a clock in known units. A list holds one object for each trial."""
+    parts = data if isinstance(data, list | tuple) else [data]
+    sweeps = []
+    for part in parts:
+        if (own := _sweeps(part, label)) is None:
+            return None
+        sweeps += own
+    if not sweeps:
+        return None
+    values = [to_floats(np.asarray(each).reshape(len(each), -1), label) for each, _ in sweeps]
+    signal = to_signal(label, values, ("trial", "time", "feature"), _REMEDY)
+    times, breaks = np.concatenate([each for _, each in sweeps]), None
+    if len(parts) == 1 and len(getattr(parts[0], "time_support", ())) > 1:
+        epochs = np.searchsorted(np.asarray(parts[0].time_support.start), times, side="right")
+        breaks = np.diff(epochs, prepend=epochs[0]) > 0
+    return Series(label, signal, times, breaks=breaks)
+
+
+def in_standard_order(data: Any, label: str) -> Any:
+    """An xarray object as `[trial, time, feature]`, by the names of its dimensions."""
+    if not (hasattr(data, "dims") and hasattr(data, "coords")):
+        return data
+    data = data.to_dataarray("feature") if hasattr(data, "data_vars") else data
+    limits.check_size(label, data.size, limits.MAX_VALUES, "values")
+    time, trial = _dimension(data, TIME_NAMES), _dimension(data, _SWEEP_NAMES)
+    time = data.dims[0] if data.ndim == 1 else time
+    if time is None or (trial is None and data.ndim > 2 and not _is_picture(data)):
+        raise MlpwsError(
+            f"The dimensions of {label} are {listed(data.dims)}; call that of time 'time', and that of any "
+            "trials 'trial'."
+        )
+    values = data.transpose(*([trial] if trial else []), time, ...).to_numpy()
+    return values.reshape(data.sizes[trial] if trial else 1, data.sizes[time], -1)
+
+
+def as_events(data: Any, trials: int) -> Events:
+    """A list holds the cells, or one item for each trial if there are several."""
+    cells = [_cells(each) for each in (data if trials > 1 and isinstance(data, list | tuple) else [data])]
+    if len(cells) != trials or len({tuple(each) for each in cells}) > 1:
+        raise MlpwsError(
+            f"The stimulus has {trials} trials; give a list with the spikes of the same cells in each."
+        )
+    joined = []
+    for name in cells[0]:
+        times = [np.sort(each[name]) for each in cells]
+        joined.append(Cell(name, np.concatenate(times), np.repeat(np.arange(trials), list(map(len, times)))))
+    return Events(joined, _unobserved(data) if trials == 1 else np.empty((0, 2)), [])
+
+
+def are_bare_times(data: Any, stimulus: Any) -> bool:
+    """Whether plain arrays can only be spike times: they are sorted, and no axis of the stimulus is as long."""
+    parts = data.values() if isinstance(data, Mapping) else data if _is_ragged(data) else [data]
+    if not all(isinstance(each, np.ndarray) and each.ndim == 1 and each.dtype.kind == "f" for each in parts):
+        return False
+    trials = stimulus if _is_ragged(stimulus) else [stimulus]
+    sizes = {size for each in trials for size in getattr(each, "shape", None) or [length_hint(each)]}
+    is_sorted = all((np.diff(each) >= 0).all() for each in parts)
+    return is_sorted and sum(map(len, parts)) > _FEWEST_SPIKES and not set(map(len, parts)) <= sizes
+
+
+def is_events(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return bool(data) and all(map(is_events, data))
+    is_group = hasattr(data, "time_support") and hasattr(data, "keys") and not hasattr(data, "t")
+    is_stamps = hasattr(data, "time_support") and hasattr(data, "t") and not hasattr(data, "d")
+    return is_group or is_stamps or type(data).__name__ in ("SpikeTrain", "SpikeTrainList")
+
+
+def _sweeps(data: Any, label: str) -> list[tuple[Any, Floats]] | None:
+    """The values and the seconds of each."""
+    if is_events(data):
+        raise MlpwsError(
+            f"{label} holds event times, which only the response may; bin them into counts first."
+        )
+    if (
+        hasattr(data, "time_support")
+        or hasattr(data, "sampling_period")
+        or hasattr(data, "sampling_intervals")
+    ):
+        limits.check_size(label, float(np.prod(data.shape)), limits.MAX_VALUES, "values")
+        if hasattr(data, "time_support"):
+            return [(data.d[:], np.asarray(data.t))]
+        data = data.load() if hasattr(data, "load") else data
+        return [(data.magnitude, _seconds(data.times))]
+    if not (hasattr(data, "dims") and hasattr(data, "coords")):
+        return None
+    values, name = in_standard_order(data, label), _dimension(data, TIME_NAMES)
+    if name not in data.coords:
+        return None
+    times, in_seconds = to_times(data[name].to_numpy(), label)
+    unit = "s" if in_seconds else time_unit(str(data[name].attrs.get("units", "")))
+    return [(trial, times * SECONDS_IN[unit]) for trial in values] if unit else None
+
+
+def _cells(data: Any) -> dict[str, Floats]:
+    if hasattr(data, "t"):
+        return {"1": np.asarray(data.t, float)}
+    if hasattr(data, "keys"):
+        return {str(key): _seconds(data[key]) for key in data.keys()}  # noqa: SIM118
+    if _is_ragged(data) or type(data).__name__ == "SpikeTrainList":
+        return {str(number): _seconds(each) for number, each in enumerate(data, 1)}
+    return {"1": _seconds(data)}
+
+
+def _seconds(times: Any) -> Floats:
+    if hasattr(times, "rescale"):
+        return np.asarray(times.magnitude, float) * float(times.units.rescale("s").magnitude)
+    return np.asarray(getattr(times, "t", times), float)
+
+
+def _unobserved(data: Any) -> Floats:
+    """A cell that was not recorded is not a silent one."""
+    spans = []
+    for each in data if isinstance(data, list | tuple) or type(data).__name__ == "SpikeTrainList" else [data]:
+        if hasattr(each, "time_support"):
+            edges = np.column_stack([each.time_support.start, each.time_support.end]).ravel()
+        elif hasattr(each, "t_stop"):
+            edges = np.array([_seconds(each.t_start), _seconds(each.t_stop)])
+        else:
+            continue
+        spans.append(np.r_[-np.inf, edges, np.inf].reshape(-1, 2))
+    return np.concatenate(spans) if spans else np.empty((0, 2))
+
+
+def _is_ragged(data: Any) -> bool:
+    return isinstance(data, list | tuple) and bool(data) and hasattr(data[0], "__len__")
+
+
+def _dimension(data: Any, names: tuple[str, ...]) -> Any:
+    return next((each for each in data.dims if folded(str(each)) in names), None)
+
+
+def _is_picture(data: Any) -> bool:
+    return {folded(str(each)) for each in data.dims} - set(TIME_NAMES) <= {
+        "x",
+        "y",
+        "row",
+        "column",
+        "col",
+        "feature",
+    }

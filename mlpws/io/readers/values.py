@@ -1,0 +1,56 @@
+"""From whatever holds numbers in memory to NumPy arrays. torch and pandas are known by their methods."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.errors import MlpwsError
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import Values
+from mlpws.io.readers.numbers import to_floats
+
+SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], with a first axis of length 1 for one recording"
+
+
+def is_pandas(data: Any) -> bool:
+    return hasattr(data, "iloc")
+
+
+def as_values(data: Any, label: str) -> Values:
+    if is_pandas(data):
+        return [_as_array(data, label)]
+    is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
+    if (is_ragged or isinstance(data, list | tuple)) and len(data) and _is_series(data[0]):
+        trials = [_as_array(trial, label) for trial in data]
+        limits.check_size(label, sum(trial.size for trial in trials), limits.MAX_VALUES, "values")
+        is_matrix = len(trials) > 1 and {each.shape for each in trials} == {(len(trials[0]),)}
+        return np.stack(trials) if is_matrix else trials
+    return _as_array(data, label)
+
+
+def _is_series(item: Any) -> bool:
+    return isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0
+
+
+def _as_array(data: Any, label: str) -> NDArray[Any]:
+    limits.check_size(label, math.prod(getattr(data, "shape", ())), limits.MAX_VALUES, "values")
+    try:
+        array = _tensor_values(data) if hasattr(data, "detach") else np.asarray(data)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise MlpwsError(f"{label} is not a regular array of numbers; {SHAPE_REMEDY}.") from error
+    if array.ndim == 0:
+        raise MlpwsError(
+            f"{label} holds a single {type(data).__name__} where a series belongs; {SHAPE_REMEDY}."
+        )
+    numbers = to_floats(array, label)
+    return np.where(np.ma.getmaskarray(data), np.nan, numbers) if np.ma.isMaskedArray(data) else numbers
+
+
+def _tensor_values(tensor: Any) -> NDArray[Any]:
+    tensor = tensor.detach().cpu()
+    try:
+        return np.asarray(tensor.numpy())
+    except TypeError:  # NumPy has no bfloat16
+        return np.asarray(tensor.float().numpy())

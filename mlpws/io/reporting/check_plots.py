@@ -1,0 +1,103 @@
+"""Pictures that show whether a result can be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.stats
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mlpws.analysis.curves import Epoch
+from mlpws.analysis.record import Record
+from mlpws.arrays import Floats
+from mlpws.io.reporting.plots import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    VERMILION,
+    duration_label,
+    panels,
+)
+
+_MOST_LAGS = 30
+
+
+def gap_figure(result: Record, plain: Floats, ess: Floats) -> Figure:
+    curve = result.curve
+    figure, (gap, particles) = panels(1, 2, size=(9, 3.2))
+    gap.fill_between(
+        curve.time, 0, curve.mi_stderr / 2, color=BLUE, alpha=0.2, lw=0, label="half a standard error"
+    )
+    gap.plot(curve.time, plain - curve.mi, color=ORANGE, label="plain minus reported")
+    gap.set(xlabel=duration_label(result), ylabel="gap (nats)")
+    gap.legend(frameon=False)
+    particles.plot(curve.time, ess, color=BLUE)
+    particles.set(xlabel=duration_label(result), ylabel="effective share of particles", ylim=(0, 1.02))
+    return figure
+
+
+def training_figure(epochs: Sequence[Epoch]) -> Figure:
+    """One panel for each kind of loss, one colour for each model, and one line for each fold."""
+    runs: dict[str, list[Epoch]] = {}
+    for epoch in epochs:
+        runs.setdefault(epoch[0], []).append(epoch)
+    kinds = list(dict.fromkeys(name.partition("_")[0] for name in runs))
+    models = list(dict.fromkeys(name.partition("_fold")[0] for name in runs))
+    figure, axes = panels(1, len(kinds) or 1, size=(1.5 + 4.5 * (len(kinds) or 1), 3.4))
+    for name, rows in runs.items():
+        each, model = axes[kinds.index(name.partition("_")[0])], name.partition("_fold")[0]
+        _, numbers, train, validation = zip(*rows, strict=True)
+        colour, is_first = PALETTE[models.index(model) % len(PALETTE)], name in (model, f"{model}_fold1")
+        each.plot(numbers, validation, color=colour, lw=1.2, label=model if is_first else None)
+        each.plot(numbers, train, color=colour, lw=0.8, ls=":")
+    for kind, each in zip(kinds, axes, strict=False):
+        losses = np.array([row[2:] for row in epochs if row[0].startswith(kind)])
+        low, high = (
+            np.quantile(losses[np.isfinite(losses)], [0, 0.9]) if np.isfinite(losses).any() else (0, 1)
+        )
+        margin = 0.1 * (high - low) + 1e-6
+        unit = "nats" if kind == "critic" else "nats/step"
+        each.set(xlabel="epoch", ylabel=f"loss ({unit})", ylim=(low - margin, high + 3 * margin))
+        each.legend(frameon=False, title="solid: validation, dotted: training", title_fontsize="small")
+    return figure
+
+
+def input_figure(innovations: Floats) -> Figure:
+    figure, (spread, memory) = panels(1, 2, size=(9, 3.2))
+    edges = np.linspace(-5, 5, 61)
+    spread.hist(
+        innovations.ravel().clip(-5, 5), list(edges), density=True, color=BLUE, alpha=0.6, label="recorded"
+    )
+    spread.plot(edges, scipy.stats.norm.pdf(edges), color="black", lw=1, label="assumed")
+    spread.set(xlabel="innovation (standard deviations)", ylabel="density")
+    spread.legend(frameon=False)
+    chance = 2 / np.sqrt(innovations.size)
+    memory.axhspan(-chance, chance, color=GREY, alpha=0.25, lw=0)
+    _draw_autocorrelation(memory, innovations, BLUE)
+    return figure
+
+
+def model_figure(recorded: Floats, generated: Floats) -> Figure:
+    figure, (spread, memory) = panels(1, 2, size=(9, 3.2))
+    both = np.concatenate([recorded, generated]).ravel()
+    counts = (both == both.round()).all() and np.ptp(both) < 40
+    edges = np.arange(both.min() - 0.5, both.max() + 1) if counts else np.histogram_bin_edges(both, 40)
+    for values, name, colour in ((recorded, "recorded", "black"), (generated, "generated", VERMILION)):
+        spread.hist(
+            values.ravel(), list(edges), density=True, histtype="step", color=colour, label=name, log=True
+        )
+        _draw_autocorrelation(memory, values, colour)
+    spread.set(xlabel="response", ylabel="density")
+    spread.legend(frameon=False)
+    return figure
+
+
+def _draw_autocorrelation(axes: Axes, values: Floats, colour: str) -> None:
+    std = values.std(axis=(0, 1))
+    standard = (values - values.mean(axis=(0, 1))) / np.where(std > 0, std, 1)
+    lags = range(1, min(_MOST_LAGS, values.shape[1] - 1) + 1)
+    axes.plot(
+        lags, [(standard[:, lag:] * standard[:, :-lag]).mean() for lag in lags], ".-", color=colour, lw=1
+    )
+    axes.set(xlabel="lag (steps)", ylabel="autocorrelation")

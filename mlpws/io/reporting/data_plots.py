@@ -1,0 +1,69 @@
+"""Pictures of the recording itself: a stretch of it, its linear information, and its information over time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mlpws.analysis.curves import Course, Spectrum
+from mlpws.analysis.local import LocalValues
+from mlpws.analysis.record import Record
+from mlpws.arrays import Floats
+from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, panels
+
+_MOST_STEPS, _MOST_POINTS = 600, 300
+
+
+def stretch_figure(result: Record, s: Floats, x: Floats) -> Figure:
+    figure, (above, below) = panels(2, 1, size=(9, 3.6))
+    for axes, values, name in ((above, s[-_MOST_STEPS:], "stimulus"), (below, x[-_MOST_STEPS:], "response")):
+        axes.plot(np.arange(len(values)) * result.curve.step_time, values, lw=0.9, drawstyle="steps-post")
+        axes.set(ylabel=name)
+    below.set(xlabel=f"time ({'s' if result.time_unit == 's' else 'steps'})")
+    return figure
+
+
+def spectrum_figure(result: Record, spectrum: Spectrum) -> Figure:
+    figure, (axes,) = panels(size=(7, 3.2))
+    frequencies = spectrum.cycles / result.curve.step_time
+    axes.fill_between(frequencies, spectrum.bits, color=BLUE, alpha=0.3, lw=0)
+    axes.plot(frequencies, spectrum.bits, color=BLUE, lw=1)
+    unit = "Hz" if result.time_unit == "s" else "cycles a step"
+    axes.set(xlabel=f"frequency ({unit})", ylabel="information (bits a cycle)", xlim=(0, frequencies[-1]))
+    return figure
+
+
+def course_figure(result: Record, course: Course) -> Figure:
+    figure, (axes,) = panels(size=(7, 3.2))
+    stretches, quarters = (
+        (np.arange(len(each)) + 0.5) / len(each) for each in (course.stretches, course.rates)
+    )
+    axes.plot(stretches, course.stretches, ".", color=GREY, ms=4, label="each trial or stretch")
+    axes.errorbar(quarters, course.rates, course.stderrs, fmt="o-", color=VERMILION, label="each quarter")
+    axes.set(xlabel="share of the recording", ylabel=f"rate (bit/{result.time_unit})", xlim=(0, 1))
+    axes.legend(frameon=False)
+    return figure
+
+
+def local_figure(result: Record, local: LocalValues) -> Figure:
+    """Means over the trials and over short spans of time. A window's onset says nothing about its time."""
+    figure, (axes,) = panels(size=(9, 3.2))
+    shown, dt = local.settled | (not result.warmup), result.curve.step_time
+    # Trials that share one running clock are laid over each other by their steps.
+    is_single = not np.ptp(local.trial)
+    time = (local.time if is_single else local.step * dt)[shown]
+    steps = np.round((time - time.min()) / dt).astype(np.int64)
+    span = steps.max() // _MOST_POINTS + 1
+    counts = np.bincount(steps // span)
+    centres, means = (
+        np.bincount(steps // span, each) / np.where(counts, counts, np.nan)
+        for each in (time, local.bits[shown] / dt)
+    )
+    axes.plot(centres, means, ".-", color=BLUE, lw=0.9, ms=2)
+    axes.axhline(result.rate_bits or 0, color=VERMILION, lw=1, label="the rate")
+    axes.axhline(0, color=GREY, lw=0.5)
+    unit = "s" if result.time_unit == "s" else "steps"
+    axes.set(
+        xlabel=f"time{'' if is_single else ' in the trial'} ({unit})",
+        ylabel=f"local rate (bit/{result.time_unit})",
+    )
+    axes.legend(frameon=False, title=f"means over {span} steps" * bool(span > 1))
+    return figure

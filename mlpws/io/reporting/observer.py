@@ -1,0 +1,85 @@
+"""Who is told of a run as it goes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from mlpws.analysis.curves import Curve
+from mlpws.analysis.record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+    from pytorch_lightning.loggers import Logger
+
+    from mlpws.io.storage import TrainedChannel
+
+EPOCH_COLUMNS = "model", "epoch", "train_loss", "val_loss"
+
+
+class Observer:
+    """Every event goes to `on_event`, which ignores it. Subclasses take the ones that they need."""
+
+    def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
+        """An epoch of training has ended."""
+        self.on_event("on_epoch", model, epoch, train_loss, val_loss)
+
+    def on_channel(self, name: str, trained: TrainedChannel) -> None:
+        """A channel is trained, and about to be used."""
+        self.on_event("on_channel", name, trained)
+
+    def on_curve(self, curve: Curve) -> None:
+        """The information curve is known, though the task may go on."""
+        self.on_event("on_curve", curve)
+
+    def on_result(self, result: Record) -> None:
+        """The estimate is complete."""
+        self.on_event("on_result", result)
+
+    def on_table(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
+        """A task has made a table."""
+        self.on_event("on_table", name, columns)
+
+    def on_figure(self, name: str, figure: Figure) -> None:
+        """A task has drawn a picture."""
+        self.on_event("on_figure", name, figure)
+
+    def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
+        """A task has its headline numbers."""
+        self.on_event("on_summary", name, numbers)
+
+    def on_event(self, method: str, *arguments: Any) -> None:
+        """Any of the above, by its name."""
+
+    def loggers(self, model: str) -> list[Logger]:
+        """For the Trainer of this model."""
+        return []
+
+    def within(self, name: str) -> Observer:
+        """The observer of one part of a task."""
+        return Observer()
+
+
+class Observers(Observer):
+    """Tells several in turn."""
+
+    def __init__(self, *observers: Observer) -> None:
+        self._observers = observers
+
+    def on_event(self, method: str, *arguments: Any) -> None:
+        for observer in self._observers:
+            getattr(observer, method)(*arguments)
+
+    def loggers(self, model: str) -> list[Logger]:
+        return [logger for observer in self._observers for logger in observer.loggers(model)]
+
+    def within(self, name: str) -> Observers:
+        return Observers(*(observer.within(name) for observer in self._observers))
+
+
+def labelled(table: pd.DataFrame | Mapping[str, list[Any]], simulated: bool) -> dict[str, list[Any]]:
+    """A table's columns. Every row that was found from simulated data says so."""
+    columns = {str(name): list(values) for name, values in table.items()}
+    rows = len(next(iter(columns.values())))
+    return columns | ({"simulated": [True] * rows} if simulated else {})

@@ -1,0 +1,49 @@
+"""Lightning loggers of the user's."""
+
+from collections.abc import Sequence
+
+from pytorch_lightning.loggers import Logger, WandbLogger
+
+from mlpws.analysis.curves import Curve
+from mlpws.analysis.record import Record
+from mlpws.io.reporting.observer import Observer, Observers
+from mlpws.io.reporting.result_files import curve_rows
+from mlpws.settings.targets import Target
+
+_HEADLINE = "mi", "mi_stderr", "rate_bits", "rate_bits_stderr"
+
+
+class OwnLoggers(Observer):
+    """Every Trainer gets them. Then they get the curve and the headline, or under W&B all that our own run does."""
+
+    def __init__(self, loggers: Sequence[Logger], step: int | None = None) -> None:
+        self._loggers, self._step = list(loggers), step
+        self._plain = [each for each in loggers if not isinstance(each, WandbLogger)]
+        self._curve: Curve | None = None
+        self._runs = Observer()
+        if runs := [each.experiment for each in loggers if isinstance(each, WandbLogger)]:
+            from mlpws.io.reporting.wandb_run import WandbObserver
+
+            self._runs = Observers(*map(WandbObserver, runs))
+
+    @classmethod
+    def built_from(cls, targets: Sequence[Target]) -> "OwnLoggers":
+        return cls([each.built(Logger) for each in targets])
+
+    def loggers(self, model: str) -> list[Logger]:
+        return self._loggers
+
+    def on_curve(self, curve: Curve) -> None:
+        self._runs.on_curve(curve)
+        for row in curve_rows(curve) if curve is not self._curve else ():
+            for logger in self._plain:
+                logger.log_metrics(row, row["curve/step"])
+        self._curve = curve
+
+    def on_result(self, result: Record) -> None:
+        self.on_curve(result.curve)
+        self._runs.on_result(result)
+        headline = {name: value for name in _HEADLINE if (value := getattr(result, name)) is not None}
+        for logger in self._plain:
+            logger.log_metrics(headline, self._step)
+            logger.save()

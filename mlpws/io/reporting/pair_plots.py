@@ -1,0 +1,46 @@
+"""The table of pairs, as a heat map and in words."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mlpws.io.reporting.plots import literal, panels
+from mlpws.io.reporting.summary import Rows, p_text, with_error
+
+_LEVEL = 0.05
+
+
+def pairs_figure(table: pd.DataFrame) -> Figure:
+    names, done = list(dict.fromkeys([*table["source"], *table["target"]])), table.dropna(subset="rate_bits")
+    rates, side = np.full((len(names),) * 2, np.nan), 2.2 + 0.75 * len(names)
+    figure, (axes,) = panels(size=(side + 1.5, side))
+    highest = max(done["rate_bits"].max(), 1e-12)
+    for pair in done.to_dict("records"):
+        row, column = names.index(pair["source"]), names.index(pair["target"])
+        rates[row, column] = rate = pair["rate_bits"]
+        text, colour = (
+            f"{rate:.2g}" + "*" * (pair["p_corrected"] < _LEVEL),
+            "white" if rate > highest / 2 else "black",
+        )
+        axes.text(column, row, text, ha="center", va="center", color=colour)
+    image = axes.imshow(rates, cmap="Blues", vmin=0, vmax=highest)
+    labels = list(map(literal, names))
+    axes.set_xticks(range(len(names)), labels, rotation=30, ha="right")
+    axes.set_yticks(range(len(names)), labels)
+    axes.set(xlabel="target", ylabel="source", title=f"* corrected p < {_LEVEL}")
+    first = done.iloc[0]
+    figure.colorbar(image, ax=axes, label=f"{first['quantity'].replace('_', ' ')} (bit/{first['time_unit']})")
+    return figure
+
+
+def pair_rows(table: pd.DataFrame) -> Rows:
+    rows = []
+    for pair in table.to_dict("records"):
+        text = "no result"
+        if pd.notna(pair["rate_bits"]):
+            text = f"{with_error(pair['rate_bits'], pair['rate_bits_stderr'])} bit/{pair['time_unit']}"
+            text += f", corrected {p_text(pair['p_corrected'])}" + "; read its warnings" * isinstance(
+                pair["warnings"], str
+            )
+        rows.append((f"{pair['source']} → {pair['target']}", text))
+    return rows

@@ -1,0 +1,85 @@
+"""Pictures of a population of cells."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from mlpws.analysis.record import Record
+from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, VERMILION, data_label, panels
+
+
+def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
+    figure, (correlations, likelihood, poisson) = panels(1, 3, size=(11, 3.7))
+    correlations.plot(cells["split_half_r"], cells["model_data_r"], "o", color=BLUE, ms=4)
+    correlations.set(xlabel="split-half correlation", ylabel="model-data correlation")
+    likelihood.plot(cells["firing_rate"], cells["bits_per_spike"], "o", color=BLUE, ms=4)
+    likelihood.axhline(0, color=GREY, lw=0.8, ls="--")
+    likelihood.set(xlabel="firing rate (spikes/s)", ylabel="gain over a constant rate (bits/spike)")
+    correlations.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--")
+    draw_poisson_check(poisson, cells["mean_count"], cells["noise_variance"])
+    figure.suptitle(title)
+    return figure
+
+
+def draw_poisson_check(axes: Axes, means: ArrayLike, variances: ArrayLike) -> None:
+    axes.plot(means, variances, "o", color=BLUE, ms=3)
+    axes.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--", label="Poisson")
+    axes.set(xlabel="mean count (spikes/bin)", ylabel="variance across repeats (spikes²)")
+    axes.legend(frameon=False)
+
+
+def raster_figure(rasters: pd.DataFrame, psths: pd.DataFrame, title: str) -> Figure:
+    cells = psths["cell"].unique()
+    figure, axes = panels(2, len(cells), size=(1 + 4 * len(cells), 5))
+    for cell, above, below in zip(cells, axes, axes[len(cells) :], strict=False):
+        draw_responses(above, below, rasters[rasters["cell"] == cell], psths[psths["cell"] == cell])
+        above.set_title(f"cell {cell}")
+    axes[-1].legend(frameon=False)
+    figure.suptitle(title)
+    return figure
+
+
+def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.DataFrame) -> None:
+    """One cell's spikes in each repeat, over its mean rate."""
+    rows = max(raster["repeat"], default=0) + 1
+    for source, colour, lift, dashes in (("data", "black", rows + 2, "-"), ("model", VERMILION, 0, "--")):
+        spikes, rates = (table[table["source"] == source] for table in (raster, psth))
+        above.plot(spikes["time"], spikes["repeat"] + lift, "|", color=colour, ms=1.5)
+        below.plot(rates["time"], rates["rate"], color=colour, ls=dashes, lw=0.8, label=source)
+    above.set(yticks=[rows / 2, 1.5 * rows + 2], yticklabels=["model", "data"])
+    above.sharex(below)
+    below.set(xlabel="time (s)", ylabel="rate (spikes/s)")
+
+
+def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
+    sizes, ratios, bits = study["n_train"], study["mean_r_ratio"], study["mean_bits_per_spike"]
+    figure, axes = panels(1, 2, size=(8, 3.5))
+    labels = "model-data / split-half correlation", "gain over a constant rate (bits/spike)"
+    for each, values, label in zip(axes, (ratios, bits), labels, strict=True):
+        each.semilogx(sizes, values, "o-", color=BLUE)
+        each.set(xlabel="training windows", ylabel=label)
+    figure.suptitle(title)
+    return figure
+
+
+def cell_rates_figure(
+    population: Record, by_cell: Mapping[str, Record], total: tuple[float, float]
+) -> Figure:
+    """`total` is the sum of the cells' rates, and its error."""
+    figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
+    cells, singles = list(by_cell), by_cell.values()
+    rates, errors = np.array([(single.rate_bits, single.rate_bits_stderr) for single in singles]).T
+    order, label = np.argsort(-rates), f"information rate (bit/{population.time_unit})"
+    each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
+    each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
+    each.axhline(0, color=GREY, lw=0.8, ls="--")
+    each.set(xlabel="cell", ylabel=label)
+    heights, bars = np.array([total, (population.rate_bits, population.rate_bits_stderr)]).T
+    both.bar(["sum of\ncells", "population"], heights, yerr=bars, color=[BLUE, ORANGE])
+    both.set(ylabel=label)
+    figure.suptitle(data_label(population.dataset, population.simulated))
+    return figure

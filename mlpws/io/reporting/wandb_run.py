@@ -1,0 +1,120 @@
+"""One W&B run for each job."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import wandb
+
+from mlpws.analysis.curves import Curve
+from mlpws.analysis.record import Record
+from mlpws.digests import digest
+from mlpws.errors import MlpwsError
+from mlpws.io.reporting.observer import Observer
+from mlpws.io.reporting.result_files import curve_rows
+from mlpws.settings.trainer import LoggerSettings
+
+_LONGEST_NAME = 128  # that W&B's server takes
+
+
+class WandbObserver(Observer):
+    def __init__(self, run: wandb.Run) -> None:
+        self._run = run
+        self._curve: Curve | None = None
+        run.define_metric("training/*", step_metric="training/epoch")
+        run.define_metric("curve/*", step_metric="curve/time")
+
+    def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
+        self._run.log(
+            {
+                "training/epoch": epoch,
+                f"training/{model}_loss": train_loss,
+                f"training/{model}_val_loss": val_loss,
+            }
+        )
+
+    def on_curve(self, curve: Curve) -> None:
+        for row in curve_rows(curve) if curve is not self._curve else ():
+            self._run.log(row)
+        self._curve = curve
+
+    def on_result(self, result: Record) -> None:
+        self.on_curve(result.curve)
+        self._run.summary.update(result.stored_fields())
+
+    def loggers(self, model: str) -> list[Any]:
+        from mlpws.io.reporting.wandb_logger import RunLogger  # gathering a sweep needs no Lightning
+
+        return [RunLogger(self._run, model)]
+
+    def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
+        self._run.summary.update({f"{name}/{key}": value for key, value in numbers.items()})
+
+
+def log_sweep(run: wandb.Run, columns: Mapping[str, list[Any]], picture: Path | None) -> None:
+    # A column of a W&B table has one type.
+    cells = [
+        [None if cell is None else str(cell) for cell in column]
+        if any(isinstance(cell, str) for cell in column)
+        else column
+        for column in columns.values()
+    ]
+    table = wandb.Table(list(columns), [list(row) for row in zip(*cells, strict=True)])
+    run.log({"sweep/table": table} | ({"sweep/plot": wandb.Image(str(picture))} if picture else {}))
+
+
+@contextmanager
+def wandb_run(
+    settings: LoggerSettings, directory: Path, name: str, config: Mapping[str, Any], sweep: str | None = None
+) -> Iterator[wandb.Run]:
+    """Open a run, and close it whatever happens: as failed, if the block raises."""
+    offline = settings.mode != "online"
+    if offline:
+        # The client's crash reports ignore the mode, and only the environment reaches them.
+        os.environ["WANDB_ERROR_REPORTING"] = "false"
+    try:
+        run = wandb.init(
+            project=settings.project,
+            entity=settings.entity,
+            group=_capped(settings.group or sweep),
+            name=_capped(name),
+            id=_run_id(directory, in_sweep=sweep is not None),
+            dir=directory,
+            mode=settings.mode,
+            config=dict(config),
+            reinit="create_new",
+            # The machine probes would query cloud metadata services, which nobody asked for.
+            settings=wandb.Settings(silent=offline, console="off", x_disable_stats=True, x_disable_meta=True),
+        )
+    except wandb.Error as error:
+        cause = str(error).strip().splitlines()[0].rstrip(".")
+        is_about_access = not offline and not cause.startswith(("Invalid", "Run ID"))
+        remedy = (
+            "run `wandb login`, or use logger.mode=offline"
+            if is_about_access
+            else "check the logger's keys and the WANDB_ variables, or use logger=csv"
+        )
+        raise MlpwsError(f"W&B could not start ({cause}); {remedy}.") from error
+    try:
+        yield run
+    except BaseException:
+        run.finish(exit_code=1)
+        raise
+    run.finish()
+
+
+def _capped(name: str | None) -> str | None:
+    """A digest keeps long names apart that begin alike."""
+    return (
+        name
+        if name is None or len(name) <= _LONGEST_NAME
+        else f"{name[: _LONGEST_NAME - 9]}-{digest(name)[:8]}"
+    )
+
+
+def _run_id(directory: Path, in_sweep: bool) -> str | None:
+    """WANDB_RUN_ID names one run, and a sweep makes many. Each keeps its id if the sweep is resumed."""
+    shared = os.environ.get("WANDB_RUN_ID")
+    return f"{shared[:48]}-{digest(str(directory.resolve()))[:12]}" if shared and in_sweep else shared or None

@@ -1,0 +1,202 @@
+"""Saved channels: a safetensors file, which holds arrays and text and never code."""
+
+import hashlib
+import json
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+import torch
+from pydantic import TypeAdapter
+
+from mlpws.arrays import Floats, Integers
+from mlpws.errors import MlpwsError
+from mlpws.files import written_atomically
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.combined import Blend, View, Viewed
+from mlpws.models.channels.delay import DelayedState, delayed
+from mlpws.models.channels.learned import Learned
+from mlpws.models.channels.protocol import ChannelState
+from mlpws.settings.targets import Target, blamed
+from mlpws.torch_state import plain_modes, seeded_torch
+from mlpws.trials import Timing, Trials
+
+FORMAT = 3  # which adds networks of the user's; other models are still written as format 2
+
+
+def fingerprints(trials: Trials) -> Integers:
+    """Eight bytes for each trial, by which a saved model knows it again."""
+    pairs = zip(trials.s, trials.x, strict=True)
+    digests = [hashlib.blake2b(s.tobytes() + x.tobytes(), digest_size=8).digest() for s, x in pairs]
+    return np.frombuffer(b"".join(digests), np.int64)
+
+
+@dataclass(frozen=True)
+class TrainedChannel:
+    """A learned Q(x|s), and a `Channel`. Arrays are `[trial, time, feature]`, in the training data's units.
+
+    It takes data as they were recorded, and applies the `shift` of its training itself.
+    It remembers its training trials, and `estimate` refuses to score them with it.
+
+    Examples:
+        >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=50)
+        >>> (channel,) = mlpws.fit(data, model="glm", trainer={"max_epochs": 2}).channels
+        >>> responses = channel.sample(data.s[:3], np.random.default_rng(0))
+        >>> responses.shape, channel.log_likelihood(data.s[:3], responses).shape
+        ((3, 20, 1), (3, 20))
+    """
+
+    architecture: Architecture
+    channel: Learned = field(repr=False)  # for data that are shifted as in its training
+    seen: Integers = field(repr=False)  # fingerprints of the training and validation trials
+    held_out: Integers = field(repr=False)
+    dt: float | None = None
+    timing: Timing = field(default_factory=Timing)
+    others: tuple[Architecture, ...] = ()  # of the further members of a mixture
+
+    def __post_init__(self) -> None:
+        self.channel.owner = self
+
+    @property
+    def view(self) -> View:
+        return self.channel.view if isinstance(self.channel, Viewed) else View()
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The features of the stimulus and of the response."""
+        view, inner = self.view, self.architecture
+        return (
+            inner.stimulus_size if view.projection is None else len(view.projection),
+            inner.response_size if view.constants is None else len(view.constants),
+        )
+
+    @property
+    def description(self) -> str:
+        text = self.architecture.description
+        text += f", mixed with {len(self.others)} other model(s)" if self.others else ""
+        if (projection := self.view.projection) is not None:
+            text += f", on {projection.shape[1]} direction(s) of {len(projection)} features"
+        return text
+
+    @plain_modes()
+    def log_likelihood(self, s: Floats, x: Floats) -> Floats:
+        """ln Q(x_t | s_1:t, x_1:t-1), `[trial, time]`."""
+        return self.channel.log_likelihood(self._stimulus(s), _checked(x, "x", self.sizes[1]))
+
+    def start(self, trials: int) -> ChannelState:
+        """The state before the first step, with one particle a trial."""
+        state = self.channel.start(trials)
+        return DelayedState(state, self.timing.shift) if self.timing.shift else state
+
+    @plain_modes()
+    def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
+        """Draw a response to each input."""
+        return self.channel.sample(self._stimulus(s), rng)
+
+    def save(self, path: str | Path) -> None:
+        """Write a safetensors file, which `load_channel` reads."""
+        inner = self.channel.inner if isinstance(self.channel, Viewed) else self.channel
+        arrays = {name: value.cpu().contiguous().numpy() for name, value in inner.state_dict().items()}
+        arrays |= {
+            name: np.ascontiguousarray(each) for name, each in vars(self.view).items() if each is not None
+        }
+        metadata = {
+            "mlpws_format": str(FORMAT if self.architecture.model.name == "custom" else 2),
+            "architecture": self.architecture.model_dump_json(),
+            "others": json.dumps([each.model_dump(mode="json") for each in self.others]),
+            "timing": json.dumps(vars(self.timing)),
+            "dt": repr(self.dt or 0.0),
+        }
+        with written_atomically(Path(path)) as scratch:
+            scratch.write_bytes(
+                safetensors.numpy.save(arrays | {"seen": self.seen, "held_out": self.held_out}, metadata)
+            )
+
+    def _stimulus(self, s: Floats) -> Floats:
+        return delayed(_checked(s, "s", self.sizes[0]), self.timing.shift)
+
+
+@plain_modes()
+def load_channel(path: str | Path, network: Any = None) -> TrainedChannel:
+    """Read a channel that a run, or `TrainedChannel.save`, wrote.
+
+    The file holds no code, and nothing that it names is imported.
+
+    Args:
+        path: The file.
+        network: The class or factory, where the model has a network of your own. It gets the plain keywords that the
+            file holds, such as a width; bind any others with `functools.partial`.
+
+    Raises:
+        MlpwsError: If the file is missing, damaged, from a newer release, or not of this `network`.
+
+    Examples:
+        >>> data = mlpws.simulate("linear", n_train=200, n_val=50, n_test=50)
+        >>> mlpws.fit(data, trainer={"max_epochs": 1}).save("fitted")
+        >>> channel = mlpws.load_channel("fitted/model.safetensors")
+        >>> mlpws.estimate(data, channel=channel).model
+        'LSTM 2x32, gaussian output'
+    """
+    if not Path(path).is_file():
+        raise MlpwsError(f"There is no saved model at {path}.")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            metadata = file.metadata() or {}
+            if int(metadata["mlpws_format"]) > FORMAT:
+                raise MlpwsError(f"{path} was saved by a newer mlpws; upgrade to read it.")
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
+        view = View(arrays.pop("projection", None), arrays.pop("constants", None))
+        # Format 1 has neither further members nor a timing.
+        described = [json.loads(metadata["architecture"]), *json.loads(metadata.get("others", "[]"))]
+        first, *others = architectures = [_architecture(each, network, path) for each in described]
+        timing = TypeAdapter(Timing).validate_json(metadata.get("timing", "{}"))
+        if sum(each.least_weights() for each in architectures) > sum(array.size for array in arrays.values()):
+            raise ValueError("the file claims a larger network than it holds")
+        with seeded_torch(0):
+            members = [each.build() for each in architectures]
+        channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
+        is_users = first.model.name == "custom"
+        with blamed(f"Loading {path} into {first.description}") if is_users else nullcontext():
+            channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
+        channel = Viewed(channel, view) if view else channel
+        return TrainedChannel(
+            first, channel.eval(), seen, held_out, float(metadata["dt"]) or None, timing, tuple(others)
+        )
+    except MlpwsError:
+        raise
+    except (safetensors.SafetensorError, KeyError, ValueError, RuntimeError, TypeError) as error:
+        raise MlpwsError(f"{path} is damaged, or is not a model that mlpws saved.") from error
+
+
+def _architecture(described: dict[str, Any], network: Any, path: str | Path) -> Architecture:
+    """The caller's `network` takes the place of the one that the file names."""
+    if described["model"]["name"] == "custom":
+        stored = Target.of(described["model"]["network"])
+        if network is None:
+            raise MlpwsError(
+                f"{path} holds the weights of a network called {stored.name!r}, which mlpws never imports by itself; "
+                "name it as load_channel(path, network=...), or with model.network._target_=... on the command line."
+            )
+        given = Target.of(network)
+        if lacking := sorted(stored.keywords.keys() - stored.plain_keywords.keys() - given.keywords.keys()):
+            raise MlpwsError(
+                f"The network in {path} was built with objects for {', '.join(lacking)}, which a file cannot hold; "
+                "give them again, as with functools.partial."
+            )
+        described["model"]["network"] = replace(given, keywords={**stored.plain_keywords, **given.keywords})
+    return Architecture.model_validate(described)
+
+
+def _checked(values: Floats, name: str, features: int) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    array = array[..., None] if array.ndim == 2 else array
+    if array.ndim != 3 or array.shape[2] != features:
+        raise MlpwsError(
+            f"{name} has shape {np.shape(values)}, and this channel needs [trial, time, {features}]."
+        )
+    return array

@@ -1,1 +1,0 @@
-"""Fitting laws to a recorded stimulus, and the contest among them."""

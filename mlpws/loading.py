@@ -1,0 +1,74 @@
+"""The first two stages: reading or simulating a recording, and planning its trials and folds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mlpws.errors import MlpwsError
+from mlpws.io import readers
+from mlpws.io.readers.retina import read_retina
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.planning.conditioning import check_law, for_quantity
+from mlpws.planning.dataset import Dataset
+from mlpws.planning.plan import planned_dataset
+from mlpws.recording import Recording
+from mlpws.settings.datasets import Arrays, Custom, DatasetSettings, File, Retina, RetinaSim, Spikes
+from mlpws.settings.inputs import InputSettings
+from mlpws.simulators.benchmarks import Benchmark, simulated_dataset
+from mlpws.simulators.ganglion import GanglionChannel
+from mlpws.simulators.retina.dataset import retina_dataset
+from mlpws.simulators.retina.neuron_choice import chosen_cells
+from mlpws.simulators.retina.simulation import CELLS, population, simulate_retina
+from mlpws.torch_state import plain_modes
+from mlpws.trials import Timing
+from mlpws.workers import claimed_cores
+
+
+def read_recording(settings: DatasetSettings) -> Recording | None:
+    """None for the benchmarks and the retina, which lay out their own trials."""
+    match settings:
+        case File():
+            return readers.read_file(settings)
+        case Spikes():
+            return readers.read_spikes(settings)
+    return None
+
+
+@plain_modes()
+@claimed_cores()
+def load_dataset(
+    settings: DatasetSettings,
+    law: InputSettings,
+    seed: int,
+    recording: Recording | None = None,
+    process: InputProcess | None = None,
+    timings: Sequence[Timing] = (),
+) -> Dataset:
+    """A `recording` that was read already is not read again. A user's own `process` stands in for `law`."""
+    if isinstance(settings, Arrays | File | Spikes):
+        if not (recording := recording or read_recording(settings)):
+            raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
+        data = planned_dataset(
+            settings.name, recording, settings, law if process is None else process, timings
+        )
+    elif process is not None:
+        raise MlpwsError(
+            f"The dataset {settings.name} takes only the built-in input laws; pass its arrays instead."
+        )
+    else:
+        data = for_quantity(_laid_out(settings, law, seed), settings.quantity, timings)
+    check_law(data)
+    return data
+
+
+def _laid_out(settings: Retina | RetinaSim | Benchmark | Custom, law: InputSettings, seed: int) -> Dataset:
+    match settings:
+        case Retina():
+            retina = read_retina(settings.path)
+            cells = chosen_cells(settings.neurons, retina.spike_times)
+            return retina_dataset(settings.name, retina, cells, settings, law)
+        case RetinaSim():
+            cells = chosen_cells(settings.neurons, range(CELLS))
+            retina = simulate_retina(cells, settings.repeats, seed)
+            data = retina_dataset(settings.name, retina, cells, settings, law)
+            return replace(data, exact_channel=GanglionChannel(population(), cells), simulated=True)
+    return simulated_dataset(settings, law, seed)

@@ -1,0 +1,147 @@
+"""From settings and the data's shape to an untrained channel."""
+
+from collections.abc import Callable
+
+import torch
+from pydantic import NonNegativeInt, PositiveInt
+
+from mlpws.errors import MlpwsError
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.cnn import Cnn
+from mlpws.models.networks.custom import Custom
+from mlpws.models.networks.glm import Glm, Mlp
+from mlpws.models.networks.lstm import Lstm
+from mlpws.models.networks.network import Network
+from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output, Poisson
+from mlpws.models.outputs.coded import Categorical, Columns, Hidden
+from mlpws.models.outputs.flexible import Flow, Mixture, Student
+from mlpws.options import Option
+from mlpws.settings.base import Settings
+from mlpws.settings.models import (
+    CnnModel,
+    CustomModel,
+    GlmModel,
+    LstmModel,
+    MlpModel,
+    Model,
+    NetworkSettings,
+    OutputName,
+    SmallCount,
+    Windowed,
+)
+from mlpws.torch_state import seeded_torch
+from mlpws.trials import Trials
+
+
+class Architecture(Settings):
+    """All that is needed to rebuild a channel before its weights are loaded."""
+
+    model: NetworkSettings
+    stimulus_size: NonNegativeInt
+    response_size: PositiveInt
+    columns: tuple[OutputName, ...] = ()  # the output of each, where they differ
+    levels: PositiveInt = 2  # of a categorical output
+    pieces: SmallCount = 1  # into which the range of each feature of the stimulus is cut
+
+    @property
+    def description(self) -> str:
+        model = self.model
+        if isinstance(model, Windowed):
+            network = f"{model.name.upper()} with {model.stimulus_lags} stimulus and {model.history_lags} history lags"
+            network += f" and traces of up to {2 ** (model.traces + 1)} steps" if model.traces else ""
+        elif isinstance(model, CustomModel):
+            network = f"your network {model.network.name}"
+        else:
+            network = f"{model.name.upper()} {model.num_layers}x{model.hidden_size}"
+        network += f", the stimulus in {self.pieces} pieces" if self.pieces > 1 else ""
+        output = " and ".join(dict.fromkeys(self.outputs))
+        return f"{network}, {output} output" + (f" of rank {model.rank}" if model.rank else "")
+
+    @property
+    def outputs(self) -> tuple[OutputName, ...]:
+        return self.columns or (self.model.output,) * self.response_size
+
+    def with_outputs(self, outputs: tuple[OutputName, ...]) -> "Architecture":
+        is_mixed = len(set(outputs)) > 1
+        changes = {
+            "output": "auto" if is_mixed else outputs[0],
+            "rank": self.model.rank * (set(outputs) == {"gaussian"}),
+        }
+        return self.model_copy(
+            update={"model": self.model.model_copy(update=changes), "columns": outputs * is_mixed}
+        )
+
+    def with_network(self, model: NetworkSettings) -> "Architecture":
+        shared = {name: getattr(self.model, name) for name in Model.model_fields}
+        return self.model_copy(update={"model": model.model_copy(update=shared)})
+
+    def linear_model(self) -> "Architecture":
+        """The GLM with the same regressors whose fitting is a convex problem."""
+        reach = self.model.model_dump(include=Windowed.model_fields.keys() - Model.model_fields.keys())
+        linear = self.with_network(GlmModel(**reach))
+        is_convex = self.model.output in ("poisson", "bernoulli")
+        gaussian: tuple[OutputName, ...] = ("gaussian",)
+        return linear if is_convex else linear.with_outputs(gaussian * self.response_size)
+
+    def build(self) -> LearnedChannel:
+        output = self._output()
+        return LearnedChannel(self._network(output.n_parameters), output, self.stimulus_size, self.pieces)
+
+    def started(self, train: Trials, seed: int) -> LearnedChannel:
+        """Built, and started at the best linear or constant prediction of these trials."""
+        with seeded_torch(seed):
+            channel = self.build()
+        channel.calibrate(train)
+        return channel
+
+    def least_weights(self) -> int:
+        """How many weights the network has at least, found without allocating them."""
+        if isinstance(self.model, CustomModel):  # whose code may not run without them
+            return 0
+        with torch.device("meta"):
+            return sum(weight.numel() for weight in self._network(self.response_size).parameters())
+
+    def _output(self) -> Output:
+        model, size = self.model, self.response_size
+        if model.rank and (model.output != "gaussian" or model.rank >= size):
+            raise MlpwsError(
+                f"{Option('model.rank', model.rank)} needs a Gaussian output with more features than that, "
+                f"and this one is {model.output} with {size}; lower {Option('model.rank')}."
+            )
+        names = list(dict.fromkeys(self.outputs))
+        columns = [[column for column, own in enumerate(self.outputs) if own == name] for name in names]
+        members = [self._member(name, len(own)) for name, own in zip(names, columns, strict=True)]
+        return Columns(members, columns) if self.columns else members[0]
+
+    def _member(self, name: OutputName, size: int) -> Output:
+        match name:
+            case "gaussian":
+                return Gaussian(size, self.model.rank)
+            case "mixture":
+                return Mixture(size, self.model.components)
+            case "categorical":
+                return Categorical(size, self.levels)
+            case "discretised" | "censored" | "inflated":
+                return Hidden(size, name)
+        plain: dict[str, Callable[[int], Output]] = {
+            "flow": Flow,
+            "student": Student,
+            "poisson": Poisson,
+            "bernoulli": Bernoulli,
+        }
+        return plain[name](size)
+
+    def _network(self, parameters: int) -> Network:
+        model, sizes = self.model, (self.stimulus_size * self.pieces, self.response_size + 1, parameters)
+        match model:
+            case CustomModel():
+                return Custom(model.network, sizes[0] + sizes[1], parameters)
+            case LstmModel():
+                return Lstm(
+                    *sizes, model.hidden_size, model.num_layers, model.backend == "numba", model.bfloat16
+                )
+            case CnnModel():
+                shape = model.hidden_size, model.num_layers, model.kernel_size
+                return Cnn(*sizes, *shape, model.backend == "numba", model.bfloat16)
+        reach = model.stimulus_lags, model.history_lags, model.traces
+        return Mlp(model.hidden_size, *sizes, *reach) if isinstance(model, MlpModel) else Glm(*sizes, *reach)

@@ -1,0 +1,213 @@
+"""A channel made of a network and an output distribution, which works in the data's own units."""
+
+from abc import abstractmethod
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mlpws.arrays import Floats, Integers, spread_indices
+from mlpws.errors import MlpwsError
+from mlpws.models.channels.linear_form import LinearForm
+from mlpws.models.channels.protocol import ChannelState, TensorChannel
+from mlpws.models.channels.runaway import Envelope
+from mlpws.models.networks.glm import Glm
+from mlpws.models.networks.network import Network
+from mlpws.models.outputs.basic import Gaussian, Output
+from mlpws.models.outputs.kinds import FEW_LEVELS, count_units, kinds_of
+from mlpws.models.scaling import Ramps, Scaling
+from mlpws.models.solvers.regression import Moments
+from mlpws.trials import Trials
+
+_MOST_REGRESSOR_VALUES = 20_000_000
+# Relative to the response's spread. Single precision cannot resolve less noise than this.
+_LEAST_RESIDUAL, _LEAST_DISCRETE_RESIDUAL = 1e-5, 0.1
+
+
+class Encoded(NamedTuple):
+    """Trials as the network sees them, each part `[trial, time, feature]`."""
+
+    s: Tensor
+    context: Tensor  # the previous output, and a flag on the first step, which has none
+    target: Tensor
+
+
+class Learned(nn.Module, TensorChannel):
+    """Any channel that mlpws trained."""
+
+    owner: object = None  # its `TrainedChannel`, which knows the trials that it was trained on
+    members: "tuple[LearnedChannel, ...]"  # its networks, the best first
+    block_particles: int
+    memory: int  # steps of input that it reads, where that is fixed
+
+    @abstractmethod
+    def start(self, trials: int) -> ChannelState: ...
+
+    @abstractmethod
+    def sample(self, s: Floats, rng: np.random.Generator) -> Floats: ...
+
+
+class Drawing(Protocol):
+    def draw(self, s: Floats, generator: torch.Generator) -> Floats: ...
+
+    def observe(self, x: Floats) -> None: ...
+
+
+class LearnedChannel(Learned):
+    def __init__(self, network: Network, output: Output, stimulus_size: int, pieces: int = 1) -> None:
+        super().__init__()
+        self.network = network
+        self.output = output
+        self.block_particles, self.memory, self.members = network.block_particles, network.memory, (self,)
+        self.stimulus_scaling = (
+            Ramps(stimulus_size, pieces) if pieces > 1 else Scaling.identity(stimulus_size)
+        )
+        self.context_scaling = Scaling.identity(output.dimension)
+        self.target_scaling = Scaling.identity(output.dimension)
+        self.envelope = Envelope(output.dimension)
+
+    @torch.no_grad()
+    def calibrate(self, trials: Trials) -> None:
+        """Fit the scalings, and start the network at the best linear or constant prediction."""
+        if isinstance(self.stimulus_scaling, Ramps):
+            self.stimulus_scaling.fit(trials.s)
+        else:
+            self.stimulus_scaling = Scaling.standardising(trials.s)
+        self.context_scaling = Scaling.standardising(trials.x)
+        linear, flat = self.network.linear, trials.x.reshape(-1, trials.x.shape[2])
+        linear.bias.zero_()
+        if self.output.continuous:
+            values = self._regress(trials)
+            self.output.calibrate(flat, self.target_scaling.shift.numpy(), self.target_scaling.scale.numpy())
+            self.envelope.fit(trials.x)
+        else:
+            self.target_scaling = Scaling(*(units := count_units(kinds_of(flat))))
+            values = self.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1)
+            self.envelope.fit(trials.x, *units)
+        linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
+
+    def encode(self, s: Floats | Tensor, x: Floats | Tensor) -> Encoded:
+        context = functional.pad(self.context_scaling(x[:, :-1]), (0, 1, 1, 0))
+        context[:, 0, -1] = 1
+        return Encoded(self.stimulus_scaling(s), context, self.target_scaling(x))
+
+    def forward(self, s: Tensor, context: Tensor, target: Tensor) -> Tensor:
+        """ln Q of encoded trials at each step, `[trial, time]`."""
+        return self.log_prob(self.network(s, context), target)
+
+    def log_prob(self, raw: Tensor, target: Tensor) -> Tensor:
+        log_prob = self.output.log_prob(raw, target)
+        return (
+            log_prob - self.target_scaling.scale.log().sum().float() if self.output.continuous else log_prob
+        )
+
+    def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
+        return self(*self.encode(s, x))
+
+    @torch.no_grad()
+    def linear_form(self, inputs: int) -> LinearForm | None:
+        """A GLM has one if its noise is normal and never changes."""
+        network, output, size = self.network, self.output, self.output.dimension
+        is_linear = type(network) is Glm and not isinstance(self.stimulus_scaling, Ramps)
+        if not (is_linear and isinstance(output, Gaussian)) or network.linear.weight[size:].any():
+            return None
+        assert isinstance(network, Glm)
+        units = self.target_scaling.scale.numpy()
+        parts = np.split(network.linear.weight[:size].double().numpy(), network.firsts[1:-1], axis=1)
+        kernel, traces = (
+            parts[kind].reshape(size, *network.shapes[kind]).transpose(2, 0, 1)
+            * (units[:, None] / self.stimulus_scaling.scale.numpy())
+            for kind in (0, 2)
+        )
+        root = units[:, None] * np.linalg.cholesky(output.covariance(network.linear.bias.double()).numpy())
+
+        @torch.no_grad()
+        def noise(s: Floats, x: Floats) -> Floats:
+            batches = zip(*(part.split(1 + 32_768 // s.shape[1]) for part in self.encode(s, x)), strict=True)
+            parts = [target - network(inputs, context)[..., :size] for inputs, context, target in batches]
+            return torch.cat(parts).double().numpy() * units
+
+        return LinearForm(
+            kernel[::-1], root, noise, network.decays, traces * np.sqrt(1 - network.decays**2)[:, None, None]
+        )
+
+    def start(self, trials: int) -> "LearnedState":
+        return LearnedState(self, trials)
+
+    def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
+        return self.sampled(self.start(len(s)), s, rng)
+
+    @torch.no_grad()
+    def sampled(self, state: Drawing, s: Floats, rng: np.random.Generator) -> Floats:
+        generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
+        x = np.empty((*s.shape[:2], self.output.dimension))
+        for t in range(s.shape[1]):
+            x[:, t] = state.draw(s[:, t : t + 1], generator)
+            state.observe(x[:, t])
+        self.envelope.check(x)
+        return x
+
+    def design(self, trials: Trials, most_values: int) -> tuple[Floats, Floats]:
+        """For each scored step, the regressors of the linear part with a constant after them, and the target."""
+        most = 1 + most_values // (trials.s.shape[1] * self.network.linear.in_features)
+        trials = trials[spread_indices(len(trials), most)]
+        s, context, target = self.encode(trials.s, trials.x)
+        design = functional.pad(self.network.regressors(s, context)[:, trials.warmup :], (0, 1), value=1.0)
+        return design.flatten(0, 1).numpy(), target[:, trials.warmup :].flatten(0, 1).numpy()
+
+    def _regress(self, trials: Trials) -> Tensor:
+        """Put least squares into the network's linear part, in units of the residuals that it returns."""
+        linear, size = self.network.linear, self.output.dimension
+        self.target_scaling = self.context_scaling
+        design, values = self.design(trials, _MOST_REGRESSOR_VALUES)
+        if len(design) <= design.shape[1]:
+            raise MlpwsError(
+                f"There is too little training data: {len(design)} samples for {design.shape[1]} linear "
+                "coefficients; add data or use a smaller model."
+            )
+        weights = -Moments.of(values[:, None], design[:, None]).regression(size).residual[size:]
+        residuals = values - design @ weights
+        # A response of a few levels conveys only so much, even without noise.
+        is_discrete = np.array([len(np.unique(column[:2000])) <= FEW_LEVELS for column in values.T])
+        spread = np.maximum(residuals.std(axis=0), _LEAST_DISCRETE_RESIDUAL * is_discrete)
+        if spread.min() < _LEAST_RESIDUAL:
+            raise MlpwsError(
+                "The response is a noiseless linear function of the stimulus and its own past, so the "
+                "information is unbounded or zero; check that the response is not a copy of the stimulus."
+            )
+        self.target_scaling = Scaling(
+            self.context_scaling.shift.numpy(), self.context_scaling.scale.numpy() * spread
+        )
+        linear.weight[:size] = torch.from_numpy(weights[:-1] / spread).T
+        linear.bias[:size] = torch.from_numpy(weights[-1] / spread)
+        return torch.from_numpy(residuals / spread)
+
+
+class LearnedState:
+    def __init__(self, channel: LearnedChannel, trials: int) -> None:
+        self._channel = channel
+        self._network = channel.network.start(trials)
+        self._context = channel.network.linear.weight.new_zeros(trials, channel.output.dimension + 1)
+        self._context[:, -1] = 1
+
+    @torch.no_grad()
+    def step(self, s: Floats, x: Floats) -> Floats:
+        log_prob = self._channel.log_prob(self.predict(s), self._channel.target_scaling(x).unsqueeze(1))
+        self.observe(x)
+        return log_prob.cpu().double().numpy()
+
+    def predict(self, s: Floats) -> Tensor:
+        """The raw parameters of x_t's distribution."""
+        return self._network.step(self._channel.stimulus_scaling(s), self._context)
+
+    def draw(self, s: Floats, generator: torch.Generator) -> Floats:
+        raw = self.predict(s).squeeze(1).cpu().nan_to_num()
+        return self._channel.target_scaling.restore(self._channel.output.sample(raw, generator))
+
+    def observe(self, x: Floats) -> None:
+        self._context = functional.pad(self._channel.context_scaling(x), (0, 1))
+
+    def select(self, ancestors: Integers) -> None:
+        self._network.select(ancestors)

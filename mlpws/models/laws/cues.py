@@ -1,0 +1,115 @@
+"""Laws that depend on more than the input's own past: on the recorded responses, and on covariates.
+
+A user's process takes part by giving its states a method `observe_response`. A built-in one is wrapped in
+`Cued`, and its states are told a row of recent cues before each value.
+"""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+from mlpws.models.laws.held import on_clock
+from mlpws.models.laws.protocol import InputProcess, InputState, NextValue, after
+from mlpws.models.solvers.regression import lagged
+from mlpws.trials import Trials
+
+
+@dataclass(frozen=True)
+class Cues:
+    """The last `lags` values of the covariates, from z_t back, and of the response, from x_(t - delay) back."""
+
+    lags: int
+    delay: int | None  # None if the responses are not among them
+    has_covariates: bool
+    mean: Floats | float = 0.0  # of each column, which is also what the time before a trial counts as
+    std: Floats | float = 1.0
+
+    def columns(self, trials: Trials) -> list[Floats]:
+        parts = [trials.z] * self.has_covariates + [trials.echo] * (self.delay is not None)
+        return cast(list[Floats], parts)
+
+    def rows(self, trials: Trials) -> Floats:
+        """A view of shape `[trial, time, lag, column]`, the newest first."""
+        parts = self.columns(trials)
+        standard = (np.concatenate(parts, axis=2) - self.mean) / self.std
+        if self.delay:
+            responses = standard[..., -parts[-1].shape[2] :]
+            responses[:] = np.pad(responses, ((0, 0), (self.delay, 0), (0, 0)))[:, : -self.delay]
+        return lagged(standard, self.lags, is_padded=True)
+
+
+@dataclass(frozen=True)
+class Cued:
+    """Without `on_trials`, all its cues stay at their means."""
+
+    inner: InputProcess
+    cues: Cues
+
+    @property
+    def dimension(self) -> int:
+        return self.inner.dimension
+
+    def start(self, past: Floats) -> InputState:
+        return self.inner.start(past)
+
+
+def has_feedback(process: InputProcess) -> bool:
+    if isinstance(process, Cued):
+        return process.cues.delay is not None
+    return hasattr(process.start(np.zeros((1, 0, process.dimension))), "observe_response")
+
+
+def is_open_loop(process: InputProcess) -> bool:
+    """Whether its paths can be drawn with nothing else known."""
+    return not (isinstance(process, Cued) or has_feedback(process))
+
+
+def on_trials(process: InputProcess, trials: Trials) -> InputProcess:
+    """`process` as it runs in these trials: on their frame clock, and with their responses and covariates."""
+    if isinstance(process, Cued):
+        return Told(on_clock(process.inner, trials.frames), process.cues.rows(trials))
+    clocked = on_clock(process, trials.frames)
+    if trials.echo is None or not has_feedback(process):
+        return clocked
+    return Told(clocked, trials.echo, is_before=False)
+
+
+@dataclass(frozen=True)
+class Told:
+    """Hands the states of `inner` one row of `[trial, time, ...]` values before each step, or else after it."""
+
+    inner: InputProcess
+    rows: Floats
+    is_before: bool = True
+
+    @property
+    def dimension(self) -> int:
+        return self.inner.dimension
+
+    def start(self, past: Floats) -> "ToldState":
+        return after(ToldState(self, self.inner.start(past[:, :0])), past)
+
+
+class ToldState:
+    def __init__(self, process: Told, inner: Any) -> None:
+        self._rows, self._is_before, self.inner, self._time = process.rows, process.is_before, inner, 0
+        self._tell()
+
+    def next_value(self) -> NextValue:
+        return cast(NextValue, self.inner.next_value())
+
+    def advance(self, values: Floats) -> None:
+        self.inner.advance(values)
+        if not self._is_before:
+            self.inner.observe_response(self._rows[:, self._time])
+        self._time += 1
+        self._tell()
+
+    def select(self, ancestors: Integers) -> None:
+        self.inner.select(ancestors)
+
+    def _tell(self) -> None:
+        if self._is_before and self._time < self._rows.shape[1]:
+            self.inner.tell(self._rows[:, self._time].reshape(len(self._rows), -1))

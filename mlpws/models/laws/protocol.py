@@ -1,0 +1,135 @@
+"""What the filter needs of an input process P(s)."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.arrays import Flags, Floats, Integers
+
+State = TypeVar("State", bound="InputState")
+
+
+class NextValue(Protocol):
+    """P(s_t | s_1:t-1) for every particle. Values are `[trial, particle, feature]`."""
+
+    def draw(self, noise: Floats) -> Floats:
+        """Map standard normal noise to new values, so that the caller owns all randomness."""
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        """The inverse of `draw` for one `particle` of each trial, so with `[trial, feature]` arrays.
+
+        Where a range of noise gives the same value, `uniform` picks from it with the right probability.
+        """
+
+    def log_prob(self, values: Floats) -> Floats:
+        """The log density or log mass, `[trial, particle]`."""
+
+
+class InputState(Protocol):
+    """All that the process remembers: a function of the values it was shown, and of nothing else.
+
+    In a closed loop it also has `observe_response(x)`, which is called with the `[trial, feature]` response
+    after each `advance`.
+    """
+
+    def next_value(self) -> NextValue: ...
+
+    def advance(self, values: Floats) -> None: ...
+
+    def select(self, ancestors: Integers) -> None:
+        """Replace each trial's particles by copies of `ancestors`; their number may change."""
+
+
+class InputProcess(Protocol):
+    """The law P(s) of a stimulus. Pass your own as `input_model`; docs/own-parts.md has the details.
+
+    Examples:
+        Independent values whose logarithm is standard normal.
+
+        >>> class LogNormal:
+        ...     dimension = 1
+        ...     def start(self, past):
+        ...         return self  # it remembers nothing, so it can be its own state
+        ...     def advance(self, values):
+        ...         pass
+        ...     def select(self, ancestors):
+        ...         pass
+        ...     def next_value(self):
+        ...         return self  # and its own distribution
+        ...     def draw(self, noise):
+        ...         return np.exp(noise)
+        ...     def noise_of(self, values, particle, uniform):
+        ...         return np.log(values)
+        ...     def log_prob(self, values):
+        ...         return -(0.5 * np.log(values) ** 2 + np.log(values * np.sqrt(2 * np.pi))).sum(axis=-1)
+        >>> drive, noise = np.random.default_rng(0).normal(size=(2, 100, 20))
+        >>> s = np.exp(drive)
+        >>> options = {"model": "glm", "trainer": {"max_epochs": 1}, "cross_fit": False}
+        >>> mlpws.estimate(s, s + noise, input_model=LogNormal(), **options).bound
+        'strict'
+    """
+
+    @property
+    def dimension(self) -> int: ...
+
+    def start(self, past: Floats) -> InputState:
+        """One particle a trial, continued from `past`: `[trial, time, feature]`, perhaps of no steps."""
+
+
+class PausableState(InputState, Protocol):
+    """Of a built-in process, which can wait for each trial's next frame."""
+
+    def advance(self, values: Floats, where: Flags | None = None) -> None:
+        """Only the trials that are marked in `where` move on."""
+
+
+class CuedState(Protocol):
+    """Of a built-in process that depends on the responses or on covariates."""
+
+    def tell(self, cues: Floats) -> None:
+        """The `[trial, cue]` row that is known before the next value."""
+
+
+class PausableProcess(InputProcess, Protocol):
+    def start(self, past: Floats) -> PausableState: ...
+
+
+def is_built_in(part: object) -> bool:
+    return type(part).__module__.startswith("mlpws.")
+
+
+def after(state: State, past: Floats) -> State:
+    """A fresh `state`, once it has been shown `[trial, time, feature]` values."""
+    for t in range(past.shape[1]):
+        state.advance(past[:, t : t + 1])
+    return state
+
+
+def where_moved(where: Flags | None, new: NDArray[Any], old: NDArray[Any]) -> NDArray[Any]:
+    """`new` in the trials that move on, and `old` in the others."""
+    return new if where is None else np.where(where.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+
+
+def sample_paths(process: InputProcess, trials: int, length: int, rng: np.random.Generator) -> Floats:
+    """Draw `[trial, time, feature]` inputs."""
+    paths = rng.standard_normal((trials, length, process.dimension))
+    state = process.start(paths[:, :0])
+    for t in range(length):
+        paths[:, t : t + 1] = values = state.next_value().draw(paths[:, t : t + 1])
+        state.advance(values)
+    return paths
+
+
+def predictions(process: InputProcess, paths: Floats) -> Iterator[tuple[NextValue, Floats]]:
+    """At each step of recorded paths, the next value's distribution and the value that came."""
+    state = process.start(paths[:, :0])
+    for t in range(paths.shape[1]):
+        yield state.next_value(), paths[:, t : t + 1]
+        state.advance(paths[:, t : t + 1])
+
+
+def path_log_prob(process: InputProcess, paths: Floats) -> Floats:
+    """ln P(s_t | s_1:t-1), `[trial, time]`."""
+    return np.hstack([expected.log_prob(values) for expected, values in predictions(process, paths)])

@@ -1,0 +1,132 @@
+"""A family of inputs of equal power, laid out on the unit cube."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
+from mlpws.models.laws.declared import gaussian_process
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.options import Option
+from mlpws.settings import inputs
+from mlpws.settings.tasks import Axis
+
+
+@dataclass(frozen=True)
+class InputFamily:
+    base: inputs.GaussianInput
+    axes: tuple[Axis, ...]
+    experiment: StateSpaceProcess
+    dt: float | None
+    holds_experiment: bool
+
+    @classmethod
+    def around(
+        cls,
+        settings: inputs.InputSettings,
+        experiment: InputProcess,
+        axes: tuple[Axis, ...] | None,
+        dt: float | None,
+    ) -> "InputFamily":
+        """The experiment's own family. An input without parameters to vary gets the AR(2) oscillators."""
+        if not isinstance(experiment, StateSpaceProcess):
+            raise MlpwsError(
+                "The capacity search varies a Gaussian input at fixed power, and this input is not Gaussian."
+            )
+        base: inputs.GaussianInput
+        if isinstance(settings, inputs.ArInput | inputs.ArmaInput | inputs.OuInput | inputs.OuSumInput):
+            base = settings
+        else:
+            hold = settings.hold if isinstance(settings, inputs.Declared) else 1.0
+            base = inputs.OscillatorInput(
+                frequency=getattr(settings, "frequency", 0.015 / (dt or 1.0)),
+                damping=getattr(settings, "damping", 1.0),
+                form="ar2",
+                features=experiment.dimension,
+                hold=hold,
+            )
+        family = cls(
+            base,
+            axes or _default_axes(base, (dt or 1.0) * base.hold),
+            experiment,
+            dt,
+            base.name == settings.name,
+        )
+        for corner in (0, 1):
+            family.settings_at(np.full(len(family.axes), corner))
+        return family
+
+    @property
+    def own_values(self) -> list[float]:
+        """Where the experiment lies on the axes."""
+        keys = (axis.key.partition(".") for axis in self.axes)
+        return [
+            getattr(self.base, name)[int(index)] if index else getattr(self.base, name)
+            for name, _, index in keys
+        ]
+
+    def values_at(self, point: Floats) -> dict[str, float]:
+        return {
+            axis.key: float(
+                axis.low * (axis.high / axis.low) ** share
+                if axis.log
+                else axis.low + (axis.high - axis.low) * share
+            )
+            for axis, share in zip(self.axes, point, strict=True)
+        }
+
+    def settings_at(self, point: Floats) -> inputs.GaussianInput:
+        fields = self.base.model_dump(mode="json")
+        for key, value in self.values_at(point).items():
+            name, _, index = key.partition(".")
+            try:
+                if index:
+                    fields[name][int(index)] = value
+                else:
+                    fields[name] = value
+                settings = type(self.base).model_validate(fields)
+            except (KeyError, IndexError, TypeError, ValueError) as error:
+                raise MlpwsError(
+                    f"{Option('input', self.base.name)} cannot take {key}={value:g}; mend {Option('task.axes')}."
+                ) from error
+        return settings
+
+    def process_at(self, point: Floats) -> StateSpaceProcess:
+        """With the experiment's mean and variance."""
+        process = gaussian_process(self.settings_at(point), self.dt)
+        factor = np.sqrt(self.experiment.variance / process.variance)
+        return process.rescaled(factor, self.experiment.mean - factor * process.mean)
+
+    def spectra(self, best: Floats, experiment_hold: float) -> dict[str, Floats]:
+        """One-sided power densities of the experiment's input and of the one at `best`."""
+        dt, cycles = self.dt or 1.0, np.geomspace(1e-3, 0.5, 400)
+        spectra: dict[str, Floats] = {"frequency": cycles / dt}
+        for name, process, hold in (
+            ("experiment", self.experiment, experiment_hold),
+            ("best", self.process_at(best), self.base.hold),
+        ):
+            # Holding each frame multiplies the spectrum by a squared sinc.
+            held = np.sinc(cycles * hold) ** 2 / np.sinc(cycles) ** 2
+            spectra[name] = 2 * dt * hold * held * process.spectrum(cycles * hold)
+        return spectra
+
+
+def _default_axes(base: inputs.GaussianInput, frame: float) -> tuple[Axis, ...]:
+    match base:
+        case inputs.OuInput():
+            return (Axis(key="tau", low=0.1 * frame, high=100 * frame, log=True),)
+        case inputs.OuSumInput():
+            step = base.dt * base.hold if base.dt else frame
+            return tuple(
+                Axis(key=f"tau.{k}", low=0.1 * step, high=100 * step, log=True) for k in range(len(base.tau))
+            )[:2]
+        case inputs.ArInput() | inputs.ArmaInput() if base.coefficients:
+            return tuple(
+                Axis(key=f"coefficients.{k}", low=-0.9, high=0.9) for k in range(len(base.coefficients))
+            )[:2]
+    # The paper's ranges, at its step of 10 ms.
+    return Axis(key="frequency", low=0.005 / frame, high=0.2 / frame), Axis(
+        key="damping", low=0.1, high=10, log=True
+    )

@@ -1,0 +1,225 @@
+"""The general law of an input: a small network gives the distribution of each next value.
+
+It reads the last values, the surprises of a linear prediction, and two clocks: the time since the last change,
+and the time in the trial. With feedback or covariates it also reads a few cues, and that prediction itself.
+A value either repeats the last, is one of a few that recur exactly, or comes from a mixture of normal
+distributions about the linear prediction.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.special
+import torch
+from torch import Tensor, nn
+
+from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.kernels.mixtures import mixture_quantiles
+from mlpws.models.laws.gaussian import NormalValue
+from mlpws.models.laws.levels import chosen, noise_for
+from mlpws.models.laws.protocol import after, where_moved
+from mlpws.models.laws.regressed import RegressedProcess, RegressedState
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.networks.glm import Mlp
+from mlpws.models.outputs.peaked import Alternatives, Peaked
+from mlpws.torch_state import seeded_torch
+
+_HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
+_FORGETTING = np.array([1 / 4, 1 / 32], np.float32)  # of the surprises' mean size
+
+
+@dataclass(frozen=True)
+class ShapedProcess:
+    linear: StateSpaceProcess | RegressedProcess
+    recurring: Floats | None  # [feature, value], padded with NaN; None if no value ever comes twice
+    components: int
+    width: Floats  # [feature]; of a recurring value, where it has to be compared with a density
+    duration: int  # of a trial, or 0 where the time means nothing
+    picks: tuple[int, ...] = ()  # the cues that it reads
+
+    @cached_property
+    def output(self) -> Peaked:
+        return Peaked(
+            self.dimension, 0 if self.recurring is None else 1 + self.recurring.shape[1], self.components
+        )
+
+    @cached_property
+    def network(self) -> Mlp:
+        """The state has gathered the past already, so it reads one step."""
+        inputs = self.start(np.zeros((1, 0, self.dimension))).features().shape[-1]
+        with seeded_torch(0):
+            network = Mlp(_HIDDEN, inputs, 0, self.output.n_parameters, 1, 1)
+            nn.init.normal_(network.first.weight, std=inputs**-0.5)
+            network.linear.bias.data.copy_(self.output.initial_parameters(torch.zeros(0)))
+        return network
+
+    @property
+    def dimension(self) -> int:
+        return self.linear.dimension
+
+    @property
+    def lags(self) -> int:
+        return max(8 // self.dimension, 2) * (1 if self.components else 3)
+
+    def start(self, past: Floats) -> "ShapedState":
+        return after(ShapedState(self, len(past)), past)
+
+
+class ShapedState:
+    def __init__(self, process: ShapedProcess, trials: int) -> None:
+        self._process, self._linear = process, process.linear.start(np.zeros((trials, 0, process.dimension)))
+        self._cues: Floats = np.zeros((trials, len(process.picks)))
+        self._std, self._time = np.sqrt(process.linear.variance), np.zeros(trials, np.int64)
+        self._last: Floats = np.full((trials, 1, process.dimension), np.nan)
+        # For each feature: the last values and surprises, the surprises' mean sizes, and the time since a change.
+        self._memory: Floats = np.zeros(
+            (trials, 1, process.dimension, process.lags + _SURPRISES + 3), np.float32
+        )
+
+    def tell(self, cues: Floats) -> None:
+        self._cues = np.arcsinh(cues[:, list(self._process.picks)])
+        if isinstance(self._linear, RegressedState):
+            self._linear.tell(cues)
+
+    def features(self) -> Floats:
+        """`[trial, particle, input]`."""
+        memory, duration = self._memory, self._process.duration
+        clocks = np.exp(-self._time[:, None] / np.array([0.5, 8]))
+        if duration:
+            place = np.minimum(self._time / duration, 1)[:, None] * (_TIME_BUMPS - 1)
+            clocks = np.hstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS))).clip(min=0)])
+        parts, clocks = [memory[..., :-1], np.log1p(memory[..., -1:])], np.hstack([clocks, self._cues])
+        if isinstance(self._linear, RegressedState):
+            expected = self._linear.next_value().mean - self._process.linear.mean
+            parts.append(np.arcsinh(2 * expected / self._std))
+        shared = np.broadcast_to(clocks[:, None], (*memory.shape[:2], clocks.shape[1]))
+        return np.concatenate(
+            [*(part.reshape(*part.shape[:2], -1) for part in parts), shared], -1, dtype=np.float32
+        )
+
+    def outline(self) -> "Outline":
+        normal, recurring = self._linear.next_value(), self._process.recurring
+        exact = np.empty((*self._last.shape, 0))
+        if recurring is not None:
+            fixed = np.broadcast_to(recurring, (*self._last.shape, recurring.shape[1]))
+            exact = np.concatenate([self._last[..., None], fixed], axis=-1)
+        return Outline(normal, np.linalg.norm(normal.root, axis=2)[:, None], exact, self._process.width)
+
+    @torch.no_grad()
+    def next_value(self) -> "ShapedValue":
+        outline = self.outline()
+        raw = self._process.network.from_regressors(torch.from_numpy(self.features()))
+        return ShapedValue(
+            outline, self._process.output.alternatives(raw, torch.from_numpy(np.isnan(outline.exact)))
+        )
+
+    def advance(self, values: Floats, where: Flags | None = None) -> None:
+        old, lags = self._memory, self._process.lags
+        surprise = np.arcsinh(self.outline().surprise(values))
+        new = np.empty_like(old)
+        new[..., 1:-3] = old[..., :-4]
+        new[..., 0], new[..., lags] = np.arcsinh((values - self._process.linear.mean) / self._std), surprise
+        new[..., -3:-1] = old[..., -3:-1] + _FORGETTING * (
+            2 * np.abs(surprise[..., None]) - 1.3 - old[..., -3:-1]
+        )
+        new[..., -1] = (old[..., -1] + 1) * (values == self._last)
+        self._memory, self._last = where_moved(where, new, old), where_moved(where, values, self._last)
+        self._time = where_moved(where, self._time + 1, self._time)
+        self._linear.advance(values, where)
+
+    def select(self, ancestors: Integers) -> None:
+        self._memory, self._last = (
+            take_particles(self._memory, ancestors),
+            take_particles(self._last, ancestors),
+        )
+        self._linear.select(ancestors)
+
+
+class Outline(NamedTuple):
+    """What is known of the next value before the network has spoken."""
+
+    normal: NormalValue
+    std: Floats  # [trial, 1, feature]
+    exact: Floats  # [trial, particle, feature, value]; NaN where there is none
+    width: Floats
+
+    def surprise(self, values: Floats) -> Floats:
+        return (values - self.normal.mean) / self.std
+
+    def targets(self, values: Floats) -> Tensor:
+        """The values as `Peaked` takes them."""
+        log_width = np.broadcast_to(np.log(self.width / self.std), values.shape)
+        marks = np.where(np.isnan(self.exact), -1, values[..., None] == self.exact)
+        parts = self.surprise(values)[..., None], log_width[..., None], marks
+        return torch.from_numpy(np.concatenate(parts, axis=-1, dtype=np.float32))
+
+
+@dataclass(frozen=True)
+class ShapedValue:
+    """The exact values own the lowest quantiles of the noise, and the components share the rest in rising order."""
+
+    outline: Outline
+    mixture: Alternatives
+
+    @property
+    def normal(self) -> NormalValue | None:
+        """A normal law that the same noise drives much as it does this one."""
+        return None if self.outline.exact.size else self.outline.normal
+
+    def draw(self, noise: Floats) -> Floats:
+        outline, (chances, weights, means, scales) = self.outline, self._parts(...)
+        count, values = outline.exact.shape[-1], np.zeros(noise.shape)
+        if count:
+            choice = chosen(chances, noise)
+            rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
+            noise = -scipy.special.ndtri(rest.clip(1e-300, 1 - 1e-16))
+        if means.shape[-1]:
+            weights, means, scales = (
+                np.ascontiguousarray(each.reshape(noise.size, -1)) for each in (weights, means, scales)
+            )
+            surprise = mixture_quantiles(weights, means, scales, np.ascontiguousarray(noise).ravel()).reshape(
+                noise.shape
+            )
+            values = outline.normal.mean + outline.std * surprise
+        if count:
+            exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]
+            values = np.where(choice < count, exact, values)
+        return values
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        outline, own = self.outline, (np.arange(len(values)), particle)
+        chances, weights, means, scales = self._parts(own)
+        standard = (((values - outline.normal.mean[own]) / outline.std[:, 0])[..., None] - means) / scales
+        below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=-1) for side in (1, -1))
+        below, above = 1 - chances[..., -1] + chances[..., -1] * below, chances[..., -1] * above
+        noise = np.where(below < above, 1, -1) * scipy.special.ndtri(
+            np.minimum(below, above).clip(min=1e-190)
+        )
+        if not outline.exact.size:
+            return np.asarray(noise)
+        # A repeat can also be a recurring value, and then `uniform` picks one of the two.
+        ends = (chances[..., :-1] * (values[..., None] == outline.exact[own])).cumsum(axis=-1)
+        place = uniform * ends[..., -1]
+        choice = (place[..., None] >= ends[..., :-1]).sum(axis=-1)
+        end, chance = (np.take_along_axis(each, choice[..., None], -1)[..., 0] for each in (ends, chances))
+        exact = noise_for(chances, choice, 1 - (end - place) / chance.clip(min=1e-300))
+        return np.where(ends[..., -1] > 0, exact, noise)
+
+    def log_prob(self, values: Floats) -> Floats:
+        log_prob = self.mixture.log_prob(self.outline.targets(values)).double().numpy()
+        return np.asarray((log_prob - np.log(self.outline.std)).sum(axis=-1))
+
+    def _parts(self, index: object) -> tuple[Floats, Floats, Floats, Floats]:
+        """The chances of the exact values and of the rest; and the components' weights, means and scales."""
+        log_chances, means, log_scales = (each.numpy()[index].astype(float) for each in self.mixture)  # type: ignore[call-overload]
+        exact, weights = np.split(np.exp(log_chances), [self.outline.exact.shape[-1]], axis=-1)
+        rest = weights.sum(axis=-1, keepdims=True)
+        chances = np.concatenate([exact, rest], axis=-1)
+        return (
+            chances / chances.sum(axis=-1, keepdims=True),
+            weights / rest.clip(min=1e-300),
+            means,
+            np.exp(log_scales),
+        )

@@ -1,0 +1,70 @@
+"""An input that is one of a few whole paths, such as a set of doses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.models.laws.levels import chosen, noise_for
+from mlpws.models.laws.protocol import after, where_moved
+
+
+@dataclass(frozen=True)
+class PathTable:
+    """Each path keeps its last value for ever."""
+
+    paths: Floats  # [path, time, feature]
+    probabilities: Floats
+
+    @property
+    def dimension(self) -> int:
+        return self.paths.shape[2]
+
+    def start(self, past: Floats) -> "TableState":
+        chances = np.tile(self.probabilities, (len(past), 1, 1))
+        return after(TableState(self, chances, np.zeros(len(past), np.int64)), past)
+
+
+@dataclass
+class TableState:
+    """It is its own next value."""
+
+    table: PathTable
+    chances: Floats  # [trial, particle, path], given the values so far
+    time: Integers  # [trial]
+
+    def next_value(self) -> "TableState":
+        return self
+
+    def draw(self, noise: Floats) -> Floats:
+        return self.table.paths[chosen(self.chances, noise[..., 0]), self.time[:, None]]
+
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        own = self.chances[np.arange(len(values)), particle]
+        ends = (own * self._matches(values[:, None])[:, 0]).cumsum(axis=1)
+        # The same uniform number picks one of the paths that agree, and then a place within it.
+        place = uniform[:, 0] * ends[:, -1]
+        path = (place[:, None] >= ends[:, :-1]).sum(axis=1)
+        rows = np.arange(len(path)), path
+        noise: Floats = scipy.special.ndtri(uniform.clip(min=1e-16))
+        noise[:, 0] = noise_for(own, path, 1 - (ends[rows] - place) / own[rows].clip(min=1e-300))
+        return noise
+
+    def log_prob(self, values: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log((self.chances * self._matches(values)).sum(axis=-1)))
+
+    def advance(self, values: Floats, where: Flags | None = None) -> None:
+        left = self.chances * self._matches(values)
+        total = left.sum(axis=-1, keepdims=True)
+        chances = np.divide(left, total, out=self.chances.copy(), where=total > 0)
+        self.chances = where_moved(where, chances, self.chances)
+        self.time = where_moved(where, np.minimum(self.time + 1, self.table.paths.shape[1] - 1), self.time)
+
+    def select(self, ancestors: Integers) -> None:
+        self.chances = take_particles(self.chances, ancestors)
+
+    def _matches(self, values: Floats) -> Flags:
+        due = self.table.paths[:, self.time].swapaxes(0, 1)[:, None]
+        return np.asarray((np.abs(values[:, :, None] - due) <= 1e-6 * np.ptp(self.table.paths)).all(axis=-1))

@@ -1,0 +1,1 @@
+"""Causal maps from what a model reads to the parameters of its output."""

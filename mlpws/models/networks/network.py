@@ -1,0 +1,76 @@
+"""What a learned channel needs of its network."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mlpws.arrays import Integers, flat_rows
+from mlpws.kernels.readout import Readout, pack_readout
+
+
+class NetworkState(Protocol):
+    def step(self, s: Tensor, context: Tensor) -> Tensor:
+        """Raw parameters, `[trial, particle, parameter]`.
+
+        `s` is `[trial, particle, feature]`; `context` is `[trial, feature]`, the same for all particles.
+        """
+
+    def select(self, ancestors: Integers) -> None: ...
+
+
+class Network(nn.Module, ABC):
+    """A causal map from the input and the context (what is known of past outputs) to raw parameters.
+
+    It starts as `linear(regressors(s, context))`, so that least squares can give it a head start.
+    """
+
+    linear: nn.Linear
+    head: nn.Linear  # on the features of any hidden layers
+    memory = 0  # steps of input that it reads, where that is fixed
+    steps_run = 1  # for each step of the filter
+    block_particles = 16_384  # how many the filter should advance together
+
+    @abstractmethod
+    def forward(self, s: Tensor, context: Tensor) -> Tensor:
+        """`[trial, time, feature]` twice, to `[trial, time, parameter]`."""
+
+    def regressors(self, s: Tensor, context: Tensor) -> Tensor:
+        return torch.cat([s, context], dim=-1)
+
+    def read_out(self, features: Tensor, regressors: Tensor) -> Tensor:
+        return self.head(features) + self.linear(regressors)
+
+    @abstractmethod
+    def start(self, trials: int) -> NetworkState: ...
+
+
+def zero_linear(inputs: int, outputs: int, bias: bool = True) -> nn.Linear:
+    layer = nn.Linear(inputs, outputs, bias=bias)
+    for parameter in layer.parameters():
+        nn.init.zeros_(parameter)
+    return layer
+
+
+def join_features(s: Tensor, context: Tensor) -> Tensor:
+    """Give each particle's input its trial's context."""
+    return torch.cat([s, context.unsqueeze(1).expand(-1, s.shape[1], -1)], dim=-1)
+
+
+def split_linear(linear: nn.Linear, s: Tensor, context: Tensor) -> Tensor:
+    """`linear` of the joined features, with the context's part computed once a trial."""
+    shared = functional.linear(context, linear.weight[:, s.shape[2] :], linear.bias)
+    return functional.linear(s, linear.weight[:, : s.shape[2]]) + shared.unsqueeze(1)
+
+
+def readout_of(head: nn.Linear, linear: nn.Linear, stimulus_size: int, halved: bool = False) -> Readout:
+    head_weight, skip, bias = (each.detach().numpy() for each in (head.weight, linear.weight, linear.bias))
+    return pack_readout(head_weight, skip, bias, stimulus_size, halved)
+
+
+def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:
+    """Resample a state whose axis `dim` runs over trials, and within each over particles."""
+    rows = flat_rows(ancestors, state.shape[dim] // len(ancestors))
+    return state.index_select(dim, torch.from_numpy(rows).to(state.device))

@@ -1,0 +1,1 @@
+"""Distributions of the next value, given the parameters that a network emits."""

@@ -1,0 +1,161 @@
+"""Distributions of one output vector, given the raw parameters that a network emits.
+
+Raw parameters are `[..., parameter]` and values `[..., feature]`; leading axes broadcast.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from mlpws.arrays import Floats, Integers
+
+# Keeps exp() finite on wild inputs. A clamped parameter still gives a normalised distribution.
+LOG_LIMIT = 15.0
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class Density(nn.Module, ABC):
+    """What fitting needs of an output."""
+
+    def __init__(self, dimension: int, n_parameters: int) -> None:
+        super().__init__()
+        self.dimension, self.n_parameters = dimension, n_parameters
+
+    @abstractmethod
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor: ...
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        """Constant raw parameters that roughly fit `[sample, feature]` values (residuals, if continuous)."""
+        return torch.zeros(self.n_parameters)
+
+
+class Output(Density):
+    """The output of a channel, which draws its own samples. A law is handed its noise by the filter."""
+
+    #: If set, values come in units of the linear fit's residual, and the first parameters are their location.
+    continuous = True
+
+    @property
+    def owners(self) -> Integers:
+        """The column that each parameter describes. Mixtures and flows of several columns have no such order."""
+        return np.arange(self.n_parameters) % self.dimension
+
+    def calibrate(self, x: Floats, shift: Floats, scale: Floats) -> None:
+        """Take what is needed from `[sample, feature]` responses, which will come as (x - shift) / scale."""
+
+    @abstractmethod
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor: ...
+
+
+class Gaussian(Output):
+    """N(mean, D (I + U U^T) D), with D diagonal and U of `rank` columns."""
+
+    def __init__(self, dimension: int, rank: int = 0) -> None:
+        super().__init__(dimension, dimension * (2 + rank))
+        self.rank = rank
+
+    @property
+    def owners(self) -> Integers:
+        return np.r_[np.tile(np.arange(self.dimension), 2), np.arange(self.dimension).repeat(self.rank)]
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        mean, log_scale, factors = self._unpack(raw)
+        residual = (values - mean) * torch.exp(-log_scale)
+        log_prob = -log_scale.sum(-1) - self.dimension * LOG_ROOT_TWO_PI
+        if self.rank:
+            latent, log_determinant = _explain(factors, residual)
+            residual = residual - (factors * latent.unsqueeze(-2)).sum(-1)
+            log_prob = log_prob - 0.5 * (latent.square().sum(-1) + log_determinant)
+        return log_prob - 0.5 * residual.square().sum(-1)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        mean, log_scale, factors = self._unpack(raw)
+        own = torch.randn(mean.shape, generator=generator, dtype=raw.dtype)
+        latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator, dtype=raw.dtype)
+        return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
+
+    def covariance(self, raw: Tensor) -> Tensor:
+        _, log_scale, factors = self._unpack(raw)
+        return (factors @ factors.T + torch.eye(self.dimension)) * (log_scale[:, None] + log_scale).exp()
+
+    def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
+        """At rank 0: the value that standard normal `noise` becomes."""
+        mean, log_scale, _ = self._unpack(raw)
+        return mean + log_scale.exp() * noise
+
+    def to_noise(self, raw: Tensor, values: Tensor) -> Tensor:
+        mean, log_scale, _ = self._unpack(raw)
+        return (values - mean) * torch.exp(-log_scale)
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        """Probabilistic PCA. U must not start at zero, where its gradient vanishes."""
+        variances, directions = torch.linalg.eigh(values.T @ values / len(values))
+        rest = self.dimension - self.rank
+        floor = variances[: max(rest, 1)].mean().clamp(min=1e-4)
+        factors = directions[:, rest:] * (variances[rest:] / floor - 1).clamp(min=0.01).sqrt()
+        log_scale = (0.5 * floor.log()).expand(self.dimension)
+        return torch.cat([torch.zeros(self.dimension), log_scale, factors.asinh().flatten()])
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        size = self.dimension
+        bounded = raw[..., size:].clamp(-LOG_LIMIT, LOG_LIMIT)
+        # sinh lets a factor span decades, as exp does for the scale, and still change sign.
+        factors = bounded[..., size:].sinh().unflatten(-1, (size, self.rank))
+        return raw[..., :size], bounded[..., :size], factors
+
+
+def _explain(factors: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:
+    """The likeliest latent vector behind `residual`, and ln det(I + U^T U)."""
+    projection = (factors * residual.unsqueeze(-1)).sum(-2)
+    if factors.shape[-1] == 1:
+        capacitance = 1 + factors.square().sum(-2)
+        return projection / capacitance, capacitance.log().squeeze(-1)
+    wide = factors.double()
+    identity = torch.eye(factors.shape[-1], device=factors.device)
+    root = torch.linalg.cholesky_ex(wide.mT @ wide + identity).L
+    latent = torch.cholesky_solve(projection.double().unsqueeze(-1), root).squeeze(-1)
+    log_determinant = 2 * root.diagonal(dim1=-2, dim2=-1).log().sum(-1)
+    return latent.to(factors.dtype), log_determinant.to(factors.dtype)
+
+
+class Poisson(Output):
+    """Independent counts; the parameters are the logarithms of their means."""
+
+    continuous = False
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, dimension)
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        log_mean = raw.clamp(max=LOG_LIMIT)
+        return -torch.addcmul(log_mean.exp(), values, log_mean, value=-1).sum(-1) - torch.lgamma(
+            values + 1
+        ).sum(-1)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        return torch.poisson(raw.clamp(max=LOG_LIMIT).exp(), generator)
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        return torch.log((values.sum(0) + 0.5) / len(values))
+
+
+class Bernoulli(Output):
+    """Independent zeros and ones; the parameters are log odds."""
+
+    continuous = False
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, dimension)
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        return (values * raw - functional.softplus(raw)).sum(-1)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        return torch.bernoulli(raw.sigmoid(), generator=generator)
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        return torch.logit((values.sum(0) + 0.5) / (len(values) + 1))

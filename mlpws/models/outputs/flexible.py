@@ -1,0 +1,108 @@
+"""Output distributions for noise that is not Gaussian."""
+
+import torch
+import zuko
+from torch import Tensor, nn
+
+from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Output
+
+_FLOW_CONTEXT = 8
+
+
+class Student(Output):
+    """Independent columns with Student's t distribution, whose heavy tails forgive artefacts."""
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, 3 * dimension)
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, degrees = self._unpack(raw)
+        squares, power = ((values - location) * torch.exp(-log_scale)).square(), (degrees + 1) / 2
+        normaliser = torch.lgamma(power) - torch.lgamma(degrees / 2) - 0.5 * torch.log(degrees * torch.pi)
+        return (normaliser - log_scale - power * torch.log1p(squares / degrees)).sum(-1)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        """By Bailey's polar method."""
+        location, log_scale, degrees = self._unpack(raw)
+        radius, angle = torch.rand((2, *location.shape), generator=generator, dtype=raw.dtype)
+        noise = (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(
+            2 * torch.pi * angle
+        )
+        return location + log_scale.exp() * noise
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        centre = values.median(dim=0).values
+        spread = 1.4 * (values - centre).abs().median(dim=0).values.clamp(min=1e-3)
+        return torch.cat([centre, spread.log(), torch.zeros(self.dimension)])
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        location, log_scale, degrees = raw.unflatten(-1, (3, -1)).unbind(-2)
+        return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(-2.3, 3.5).exp()
+
+
+class Mixture(Output):
+    """Gaussians with diagonal covariance, placed relative to one shared location."""
+
+    def __init__(self, dimension: int, components: int) -> None:
+        super().__init__(dimension, dimension + components * (1 + 2 * dimension))
+        self.components = components
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        logits, means, log_scales = self._unpack(raw)
+        residuals = (values - means) * torch.exp(-log_scales)
+        densities = torch.addcmul(log_scales, residuals, residuals, value=0.5).sum(-1)
+        return (logits.log_softmax(0) - densities).logsumexp(0) - self.dimension * LOG_ROOT_TWO_PI
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        logits, means, log_scales = self._unpack(raw)
+        chosen = torch.multinomial(logits.softmax(0).reshape(self.components, -1).T, 1, generator=generator)
+        draws = means + log_scales.exp() * torch.randn(means.shape, generator=generator, dtype=raw.dtype)
+        return draws.take_along_dim(chosen.view(1, *raw.shape[:-1], 1), dim=0)[0]
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        """One component for each slice of the residuals; identical ones would never part."""
+        slices = values[values.sum(-1).argsort()].tensor_split(self.components)
+        log_scale = torch.full((self.dimension,), -0.5)
+        parts = [torch.cat([torch.zeros(1), each.mean(0).nan_to_num(), log_scale]) for each in slices]
+        return torch.cat([torch.zeros(self.dimension), *parts])
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """With the component on the first axis, where torch is several times faster than on a short last one."""
+        size = self.dimension
+        location, parts = raw.movedim(-1, 0).contiguous().split([size, self.n_parameters - size])
+        logits, offsets, log_scales = parts.unflatten(0, (self.components, -1)).split([1, size, size], 1)
+        means, log_scales = location + offsets, log_scales.clamp(-LOG_LIMIT, LOG_LIMIT)
+        return logits.squeeze(1), means.movedim(1, -1), log_scales.movedim(1, -1)
+
+
+class Flow(Output):
+    """location + scale u, where u follows an autoregressive spline flow conditioned on the other parameters."""
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, 2 * dimension + _FLOW_CONTEXT)
+        self.flow = zuko.flows.NSF(dimension, _FLOW_CONTEXT, bins=12, transforms=1, hidden_features=[32])
+        # Even bins and unit slopes: the flow starts as the Gaussian.
+        last = [layer for layer in self.flow.modules() if hasattr(layer, "out_features")][-1]
+        for parameter in last.parameters():
+            nn.init.zeros_(parameter)
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, context = self._unpack(raw)
+        return self.flow(context).log_prob((values - location) * torch.exp(-log_scale)) - log_scale.sum(-1)
+
+    def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
+        location, log_scale, context = self._unpack(raw)
+        return location + log_scale.exp() * self.flow(context).transform.inv(noise)
+
+    def to_noise(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, context = self._unpack(raw)
+        return self.flow(context).transform((values - location) * torch.exp(-log_scale))
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        noise = torch.randn((*raw.shape[:-1], self.dimension), generator=generator, dtype=raw.dtype)
+        device = next(self.flow.parameters()).device
+        return self.from_noise(raw.to(device), noise.to(device)).cpu()
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        location, log_scale, context = raw.split([self.dimension, self.dimension, _FLOW_CONTEXT], -1)
+        return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), context

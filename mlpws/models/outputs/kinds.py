@@ -1,0 +1,132 @@
+"""What kind of values a response takes, whatever its units, and which outputs could describe them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
+from mlpws.options import Option
+from mlpws.settings.models import OutputName
+
+FEW_LEVELS, _MOST_STEPS = 16, 400
+_PILE_SHARE, _FEWEST_IN_PILE = 0.005, 10
+_LARGEST_MEAN_COUNT = 30
+# Beyond this many cells, only the Poisson output is affordable for counts.
+_MOST_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Kind:
+    values: Floats  # the distinct ones, sorted
+    mean: float
+    step: float  # of which all differences are multiples, or 0
+    piles: tuple[float, ...]  # values that come far more often than their neighbours, the commonest first
+
+    @property
+    def origin(self) -> float:
+        """What a count of zero would be."""
+        low = float(self.values[0]) / (self.step or 1)
+        is_natural = 0 <= low <= np.ptp(self.values) / (self.step or 1) - 2 and abs(low - round(low)) < 0.02
+        return 0.0 if is_natural else float(self.values[0])
+
+    @property
+    def outputs(self) -> tuple[OutputName, ...]:
+        """The usual one first."""
+        is_few = len(self.values) <= FEW_LEVELS
+        if len(self.values) <= 2:
+            return ("categorical",)
+        if self.step:
+            return ("discretised", "categorical") if is_few else ("gaussian", "discretised")
+        if is_few:
+            return ("categorical",)
+        if self.piles:
+            at_an_end = set(self.piles) & set(self.values[[0, -1]])
+            return ("censored", "inflated") if at_an_end else ("inflated",)
+        return ("gaussian", "student", "mixture")
+
+
+def kind_of(x: Floats) -> Kind:
+    values, counts = np.unique(x, return_counts=True)
+    step = 0.0
+    if 1 < len(values) <= _MOST_STEPS:
+        multiples = np.round((values - values[0]) / np.diff(values).min())
+        step = float(np.ptp(values) / multiples[-1])
+        # Values that were written with few digits miss their steps a little.
+        is_even = (
+            multiples[-1] <= _MOST_STEPS and np.abs((values - values[0]) / step - multiples).max() < 0.02
+        )
+        step *= bool(is_even and len(values) <= max(x.size // 4, 2))
+    padded = np.pad(counts, 1)
+    is_pile = counts > np.maximum(
+        max(_PILE_SHARE * x.size, _FEWEST_IN_PILE), 8 * np.maximum(padded[2:], padded[:-2])
+    )
+    return Kind(values, float(x.mean()), step, tuple(values[is_pile][np.argsort(-counts[is_pile])]))
+
+
+def kinds_of(x: Floats) -> list[Kind]:
+    return [kind_of(column) for column in np.moveaxis(x, -1, 0)]
+
+
+def count_units(kinds: Sequence[Kind]) -> tuple[Floats, Floats]:
+    """For each column, the value of no event and what one event adds. Cells that seldom fire follow the others."""
+    shared = kind_of(np.concatenate([kind.values for kind in kinds]).repeat(4))
+    if shared.step and all(kind.values[0] == shared.values[0] or len(kind.values) > 2 for kind in kinds):
+        kinds = [shared] * len(kinds)
+    return np.array([kind.origin for kind in kinds]), np.array([kind.step or 1.0 for kind in kinds])
+
+
+def count_output(kinds: Sequence[Kind]) -> OutputName | None:
+    """Bernoulli or Poisson, if all columns could be such."""
+    if not all(kind.step or len(kind.values) == 1 for kind in kinds):
+        return None
+    origins, steps = count_units(kinds)
+    if ((np.array([kind.values[-1] for kind in kinds]) - origins) / steps).max() < 1.5:
+        return "bernoulli"
+    return (
+        "poisson"
+        if ((np.array([kind.mean for kind in kinds]) - origins) / steps).max() <= _LARGEST_MEAN_COUNT
+        else None
+    )
+
+
+def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[OutputName, ...]]:
+    """The outputs to try, each with a name for every column: the usual, and then others for one kind at a time."""
+    size, counts = len(kinds), count_output(kinds)
+    if requested != "auto":
+        _check(requested, kinds, counts)
+        return [(requested,) * size]
+    if counts == "bernoulli" or (counts and size > _MOST_CELLS):
+        return [(counts,) * size]
+    usual = tuple(kind.outputs[0] for kind in kinds)
+    others = [
+        tuple(other if kind.outputs == outputs else name for kind, name in zip(kinds, usual, strict=True))
+        for outputs in dict.fromkeys(kind.outputs for kind in kinds)
+        for other in outputs[1:]
+    ]
+    return [*([(counts,) * size] if counts else []), usual, *others]
+
+
+def log_resolution(outputs: Sequence[OutputName], kinds: Sequence[Kind]) -> float:
+    """Added to a log density of whole steps, this makes it comparable with a log probability."""
+    densities = "gaussian", "student", "mixture", "flow"
+    return sum(
+        float(np.log(kind.step or 1)) for name, kind in zip(outputs, kinds, strict=True) if name in densities
+    )
+
+
+def _check(output: OutputName, kinds: Sequence[Kind], counts: OutputName | None) -> None:
+    needs = {
+        "bernoulli": (counts == "bernoulli", "two-valued, such as 0 or 1"),
+        "poisson": (all(k.step or len(k.values) == 1 or not (k.values % 1).any() for k in kinds), "counts"),
+        "categorical": (all(len(kind.values) <= 4 * FEW_LEVELS for kind in kinds), "of a few levels"),
+        "discretised": (all(kind.step for kind in kinds), "evenly spaced"),
+        "inflated": (all(kind.piles for kind in kinds), "piled up at one value"),
+    }
+    is_able, needed = needs.get(output, (True, ""))
+    if not is_able:
+        raise MlpwsError(
+            f"{Option('model.output', output)} needs responses that are {needed}, and these are not; "
+            f"use {Option('model.output', 'auto')}."
+        )

@@ -1,0 +1,1 @@
+"""Fitting models to all their samples at once, which needs no Trainer."""

@@ -1,0 +1,31 @@
+"""A fitted law, and how to choose among several."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mlpws.arrays import Floats
+from mlpws.models.laws.protocol import InputProcess
+
+# What a law's `log_prob` is: a probability, a density, or a density in which exact values count as narrow peaks.
+Measure = Literal["mass", "density", "mixed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    description: str
+    process: InputProcess
+    measure: Measure
+
+
+def simplest_adequate(scores: Sequence[Floats], sigmas: float = 1.0, margin: float = 0.0) -> int:
+    """The first whose held-out log likelihoods, one for each step, are within noise or `margin` of the best."""
+    totals = np.nan_to_num([score.sum() for score in scores], nan=-np.inf, neginf=-np.inf)
+    best = scores[int(totals.argmax())]
+    for index in np.flatnonzero(np.isfinite(totals)).tolist():
+        shortfall = best - scores[index]
+        if shortfall.mean() <= max(sigmas * shortfall.std() / np.sqrt(shortfall.size), margin):
+            return int(index)
+    return 0

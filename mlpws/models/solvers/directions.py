@@ -1,0 +1,113 @@
+"""The few directions of a stimulus with many features, such as a movie, on which a response depends.
+
+A channel that reads only those gives a bound on the information in the whole stimulus, at a fraction of the work.
+"""
+
+import numpy as np
+
+from mlpws.arrays import Floats, standardised
+from mlpws.trials import Split, Trials
+
+_MANY_FEATURES, _TOO_MANY_TO_KEEP, _MOST_DIRECTIONS = 16, 64, 8
+_MOST_RESPONSES, _MOST_LAGS, _MOST_VALUES = 32, 24, 10_000_000
+_BEYOND_CHANCE, _LEAST_SHARE = 1.15, 0.05
+_CUTS = (
+    0.0,
+    0.5,
+    1.0,
+    2.0,
+    4.0,
+)  # under which a feature's weight, in squared standard errors, is set to zero
+
+
+def find_projection(split: Split) -> Floats | None:
+    """`[feature, direction]`, or None where the stimulus should stay whole."""
+    features = split.train.s.shape[2]
+    if features <= _MANY_FEATURES:
+        return None
+    train = split.train[: 2 + _MOST_VALUES // split.train.s[0].size]
+    lags = min(max(split.timing.lags, 4), _MOST_LAGS, train.s.shape[1] // 2 or 1)
+    mean, std = train.s.mean(axis=(0, 1)), train.s.std(axis=(0, 1))
+    scale = np.divide(1, std, out=np.zeros_like(std), where=std > 0)
+    s, held_out = (((part.s - mean) * scale).astype(np.float32) for part in (train, split.validation))
+    x, x_held_out = _responses(train, split.validation)
+    flat = s.reshape(-1, features)
+    variances, axes = np.linalg.eigh((flat.T @ flat).astype(float) / len(flat))
+    # The ridge keeps faint directions of a correlated movie from being blown up into noise.
+    whitening = axes / np.sqrt(variances.clip(min=0) + 0.05) @ axes.T
+
+    found = [
+        _linear(s, x, lags, whitening),
+        *(_quadratic(s, x, lag, whitening) for lag in split.timing.strongest[:2]),
+    ]
+    sized = np.hstack(found)
+    directions, sizes, _ = np.linalg.svd(sized, full_matrices=False)
+    count = max(int((sizes > _BEYOND_CHANCE).sum()), 1)
+    if count > _MOST_DIRECTIONS and features <= _TOO_MANY_TO_KEEP:
+        return None
+    count = min(count, _MOST_DIRECTIONS)
+    weights = whitening @ (directions * sizes)[:, :count]
+    # Most features lie outside a receptive field, so the typical one shows what chance gives.
+    energy = np.square(weights).sum(axis=1) / np.square(whitening).sum(axis=1)
+    shrunk = [
+        weights * (1 - cut * np.median(energy) / energy.clip(min=1e-300)).clip(min=0)[:, None]
+        for cut in _CUTS
+    ]
+    options = [_orthonormal(each, variances, axes) for each in shrunk]
+    told = [_dependence(held_out @ each, x_held_out, lags) for each in options]
+    best = int(np.argmax([each.sum() for each in told]))
+    return scale[:, None] * options[best][:, told[best] >= _LEAST_SHARE * told[best].max()]
+
+
+def _responses(train: Trials, validation: Trials) -> tuple[Floats, Floats]:
+    """At most a few principal components, of unit variance."""
+    flat = train.x.reshape(-1, train.x.shape[2])
+    mean, std = flat.mean(axis=0), flat.std(axis=0).clip(min=1e-300)
+    variances, axes = np.linalg.eigh(standardised(flat).T @ standardised(flat) / len(flat))
+    kept = (variances > 1e-6) & (np.arange(len(variances)) >= len(variances) - _MOST_RESPONSES)
+    one, other = (
+        ((part.x - mean) / std @ axes[:, kept] / np.sqrt(variances[kept])) for part in (train, validation)
+    )
+    return one.astype(np.float32), other.astype(np.float32)
+
+
+def _averages(s: Floats, x: Floats, lags: int) -> Floats:
+    """`[feature, lag * response]`: the stimulus before each step, weighted by the response."""
+    later = np.concatenate([np.pad(x[:, lag:], ((0, 0), (0, lag), (0, 0))) for lag in range(lags)], axis=2)
+    return s.reshape(-1, s.shape[2]).T @ later.reshape(-1, later.shape[2])
+
+
+def _linear(s: Floats, x: Floats, lags: int, whitening: Floats) -> Floats:
+    """In units of the most that the responses of other trials give."""
+    true, false = (whitening @ _averages(s, each, lags) for each in (x, np.roll(x, len(x) // 2, axis=0)))
+    return np.asarray(true / np.linalg.norm(false, 2))
+
+
+def _quadratic(s: Floats, x: Floats, lag: int, whitening: Floats) -> Floats:
+    """The same for the variance of the stimulus, on which a complex cell depends."""
+    before = s[:, : s.shape[1] - lag].reshape(-1, s.shape[2])
+    true, false = (
+        whitening @ (before.T @ (before * each[:, lag:, -1].reshape(-1, 1))) @ whitening
+        for each in (x, np.roll(x, len(x) // 2, axis=0))
+    )
+    sizes, directions = np.linalg.eigh(true / np.linalg.norm(false, 2))
+    return np.asarray((directions * sizes)[:, np.abs(sizes) > _BEYOND_CHANCE])
+
+
+def _orthonormal(weights: Floats, variances: Floats, axes: Floats) -> Floats:
+    """Each direction made uncorrelated with those before it, and of unit variance."""
+    triangle = np.linalg.qr(np.sqrt(variances.clip(min=0))[:, None] * axes.T @ weights, "r")
+    whole = weights @ np.linalg.pinv(triangle, 1e-6)
+    return np.asarray(whole[:, np.abs(np.diagonal(triangle)) > 1e-6 * np.abs(triangle).max()])
+
+
+def _dependence(projected: Floats, x: Floats, lags: int) -> Floats:
+    """For each direction, the sum of its squared correlations with the responses, and those of its size."""
+    signals = standardised(
+        np.concatenate([projected, np.abs(projected)], axis=2).reshape(-1, 2 * projected.shape[2])
+    )
+    return np.asarray(
+        np.square(_averages(signals.reshape(*x.shape[:2], -1), x, lags))
+        .reshape(2, projected.shape[2], -1)
+        .sum(axis=(0, 2))
+    )

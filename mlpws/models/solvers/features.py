@@ -1,0 +1,85 @@
+"""What a feed-forward network reads, and which of that bears on which column of the response.
+
+It does not see the lags one by one, which would take too many weights. It sees what a linear model makes of
+them, the few lags that tell most, and smooth averages over ever longer stretches of the past.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+import scipy.stats
+
+from mlpws.arrays import Flags, Floats, standardised
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.glm import Glm
+from mlpws.trials import Split
+
+_WIDENING = 1.45  # from one average to the next
+_MOST_DESIGN_VALUES, _CHANCE = 8_000_000, 0.05
+
+
+def feature_basis(linear: LearnedChannel, strongest: Sequence[int]) -> Floats:
+    """`[regressor, feature]`. The first features are two drives for each column."""
+    assert isinstance(linear.network, Glm)
+    return np.hstack([_drives(linear.network, linear.output.dimension), _averages(linear.network, strongest)])
+
+
+def relevant_features(linear: LearnedChannel, split: Split) -> Flags:
+    """`[feature, column]`: those that foretell a column's mean, or its spread, or change the stimulus's effect.
+
+    A column that no feature of the stimulus bears on gets at most the drive of the past responses.
+    """
+    network, size = linear.network, linear.output.dimension
+    assert isinstance(network, Glm)
+    design, values = linear.design(split.train, _MOST_DESIGN_VALUES)
+    basis = feature_basis(linear, split.timing.strongest)
+    features = standardised(design[:, :-1] @ basis.astype(np.float32)).clip(-4, 4)
+    signs, relevant = [features, standardised(np.abs(features))], np.zeros((basis.shape[1], size), bool)
+    is_stimulus = basis[_is_stimulus(network)].any(axis=0)
+    limit = scipy.stats.norm.isf(_CHANCE / (16 * len(relevant)))
+    for column, target in enumerate(standardised(values).T):
+        drive, past = features[:, column], features[:, size + column]
+        unforeseen, noise = (_residual(target, np.column_stack(known)) for known in ([past], [past, drive]))
+        tests = standardised(np.column_stack([target, unforeseen, np.abs(noise), noise * drive, noise])).clip(
+            -5, 5
+        )
+        sigmas = [
+            np.abs(each.T @ tests) / np.sqrt(np.square(each).T @ np.square(tests) + 1) for each in signs
+        ]
+        is_telling = np.max(sigmas, axis=0) > limit
+        # The stimulus may echo the response's own past, so it is judged on what that past leaves open.
+        is_telling[is_stimulus, 0] = False
+        relevant[2 * size :, column] = is_telling[2 * size :].any(axis=1)
+    is_driven, has_memory = (relevant[rows].any(axis=0) for rows in (is_stimulus, ~is_stimulus))
+    relevant &= is_driven
+    relevant[: 2 * size] = np.vstack([np.diag(is_driven), np.diag(has_memory)])
+    return relevant
+
+
+def _residual(target: Floats, regressors: Floats) -> Floats:
+    return np.asarray(target - regressors @ np.linalg.lstsq(regressors, target)[0])
+
+
+def _is_stimulus(network: Glm) -> Flags:
+    return np.tile([True, False], 2).repeat(np.diff(network.firsts))
+
+
+def _drives(network: Glm, columns: int) -> Floats:
+    """`[regressor, drive]`: what the stimulus adds to each column's prediction, and then what the history does."""
+    weights, is_stimulus = (
+        network.linear.weight[:columns].detach().double().numpy().T,
+        _is_stimulus(network)[:, None],
+    )
+    return np.hstack([weights * is_stimulus, weights * ~is_stimulus])
+
+
+def _averages(network: Glm, strongest: Sequence[int]) -> Floats:
+    """`[regressor, input]`. The traces pass as they are."""
+    blocks = []
+    for kind, (signals, lags) in enumerate(network.shapes):
+        knots = {0, lags - 1, *(lag for lag in strongest if kind == 0 and lag < lags)}
+        knots |= {round(_WIDENING**power) for power in range(30) if _WIDENING**power < lags - 1}
+        tents = [np.interp(np.arange(lags)[::-1], sorted(knots), each) for each in np.eye(len(knots))]
+        blocks.append(np.kron(np.eye(signals), np.eye(lags) if kind > 1 else np.column_stack(tents)))
+    return np.asarray(scipy.linalg.block_diag(*blocks))

@@ -1,0 +1,161 @@
+"""Fitting a GLM with any output, or a network with hidden layers, starting from a solved linear model."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mlpws.arrays import Flags, Floats, Integers, spread_indices
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.glm import Glm, Mlp
+from mlpws.models.solvers.descent import descend
+from mlpws.models.solvers.features import feature_basis
+from mlpws.models.solvers.glm import GlmSolver
+from mlpws.models.solvers.solver import Losses, Solution, Solver
+from mlpws.settings.models import GlmModel
+from mlpws.trials import Trials
+
+_MOST_PRODUCTS, _MOST_DESIGN_VALUES = 6e7, 40_000_000  # in one pass over the samples
+_SETTLED = 3e-4  # nats a step
+# The most rounds, and how many may fail to improve. A GLM that only tries an output in a contest gets fewer.
+_ROUNDS, _TRIAL_ROUNDS = (20, 4), (8, 1)
+# Penalties, in units of the noise of a gradient: on each input's weights together, and on the later layers.
+_SPARSITY, _DECAY = 0.35, 0.01
+
+
+@dataclass(eq=False)
+class FeedForwardSolver(Solver):
+    """Each round of L-BFGS counts as an epoch."""
+
+    most_rounds: int
+    strongest: Sequence[int]  # of the stimulus's lags
+    linear: LearnedChannel | None = None  # solved already, with the same regressors
+    # With these, each column that the stimulus drives gets hidden units of its own, which read only its features.
+    relevant: Flags | None = None
+
+    @property
+    def most_seconds(self) -> float:
+        return 0.2 + 3e-5 * min(self.parts[0].steps, 50_000)
+
+    def solve(self) -> Solution:
+        architecture, losses = self.architecture, Losses()
+        channel = architecture.started(self.parts[0], self.seed)
+        linear = (
+            self.linear
+            or GlmSolver(self.name, architecture.linear_model(), self.parts, self.seed).solve().channel
+        )
+        fit = _Fit(
+            channel, linear, feature_basis(linear, self.strongest), self.parts, self.seed, self.relevant
+        )
+        most, patience = (
+            _TRIAL_ROUNDS if self.linear and isinstance(architecture.model, GlmModel) else _ROUNDS
+        )
+
+        def validate() -> float:
+            losses.append((len(losses), fit.loss(0), fit.loss(1)))
+            return losses[-1][2]
+
+        best_loss = descend(fit, fit.objective, validate, min(most, self.most_rounds), patience, _SETTLED)
+        fit.finish()
+        return Solution(channel.eval(), losses[1:], best_loss)
+
+
+class _Fit(nn.Module):
+    """The channel as a function of its few standardised inputs."""
+
+    def __init__(
+        self,
+        channel: LearnedChannel,
+        linear: LearnedChannel,
+        basis: Floats,
+        parts: Sequence[Trials],
+        seed: int,
+        relevant: Flags | None,
+    ) -> None:
+        super().__init__()
+        self.channel, network = channel, channel.network
+        assert isinstance(network, Glm)
+        self.network, rows = network, sum(layer.out_features for layer in network.reading_layers())
+        # The later layers and the output cost about as much as this many products.
+        rest = 1400 + 200 * channel.output.n_parameters
+        most = max(int(_MOST_PRODUCTS / (basis.shape[1] * rows + rest)), 4000)
+        designs, targets = zip(*(channel.design(part, _MOST_DESIGN_VALUES) for part in parts), strict=True)
+        picks = [spread_indices(len(each), most) for each in designs]
+        inputs = [design[rows, :-1] @ basis for design, rows in zip(designs, picks, strict=True)]
+        mean, std = inputs[0].mean(axis=0), inputs[0].std(axis=0)
+        scale = np.divide(1, std, out=np.zeros_like(std), where=std > 1e-6 * np.abs(mean) + 1e-9)
+        # From the regressors, with their constant, to the inputs with theirs.
+        self._to_inputs = np.block([[basis * scale, np.zeros((len(basis), 1))], [-mean * scale, 1]])
+        inputs = [np.column_stack([(each - mean) * scale, np.ones(len(each))]) for each in inputs]
+        self._inputs = [torch.from_numpy(each).float() for each in inputs]
+        self._targets = [torch.from_numpy(each[rows]) for each, rows in zip(targets, picks, strict=True)]
+
+        output, size, drives = channel.output, channel.output.dimension, 2 * channel.output.dimension
+        start = np.zeros((basis.shape[1] + 1, rows))
+        if output.continuous:
+            used, values = np.r_[:drives, -1], self._targets[0].double().numpy()
+            start[used, :size] = np.linalg.lstsq(inputs[0][:, used], values)[0]
+            start[-1, : output.n_parameters] += output.initial_parameters(
+                torch.from_numpy(values - inputs[0] @ start[:, :size])
+            ).numpy()
+        else:
+            start[:drives, :size] = std[:drives, None] * np.vstack([np.eye(size)] * 2)
+            start[-1, :size] = mean[:size] + mean[size:drives] + linear.network.linear.bias.detach().numpy()
+        reads, self._hooks = np.ones(start.shape, bool), ExitStack()
+        if relevant is not None:
+            start[:drives, :size] *= relevant[:drives]
+            reads = _separate(network, output.owners, relevant, self._hooks)
+        self._start, self._reads = torch.from_numpy(start).float(), torch.from_numpy(reads)
+        generator = torch.Generator().manual_seed(seed)
+        random = torch.randn(start.shape, generator=generator, dtype=torch.float32) * self._reads
+        random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
+        self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
+        for layer in network.reading_layers():
+            layer.requires_grad_(False)
+        with torch.enable_grad():
+            raw = (self._inputs[0] @ self._start[:, : output.n_parameters]).requires_grad_()
+            (slopes,) = torch.autograd.grad(channel.log_prob(raw, self._targets[0]).sum(), raw)
+        self._noise = float(slopes.nan_to_num().clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
+
+    def objective(self) -> Tensor:
+        penalty = _SPARSITY * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
+        if isinstance(self.network, Mlp):
+            penalty = penalty + _DECAY * sum(
+                each.weight.square().sum() for each in (self.network.second, self.network.head)
+            )
+        return self._loss(0) + self._noise * penalty
+
+    @torch.no_grad()
+    def loss(self, part: int) -> float:
+        loss = float(self._loss(part))
+        return loss if np.isfinite(loss) else np.inf
+
+    @torch.no_grad()
+    def finish(self) -> None:
+        """Write the weights into the channel's own layers."""
+        self._hooks.close()
+        layers = self.network.reading_layers()
+        whole = torch.from_numpy(self._to_inputs) @ (self._start.double() + self.weights.double())
+        for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
+            layer.requires_grad_(True).weight.copy_(weights[:, :-1])
+            layer.bias.copy_(weights[:, -1])
+
+    def _loss(self, part: int) -> Tensor:
+        raw = self.network.finish(self._inputs[part] @ (self._start + self.weights * self._reads))
+        return -self.channel.log_prob(raw, self._targets[part]).mean()
+
+
+def _separate(network: Glm, owners: Integers, relevant: Flags, hooks: ExitStack) -> Flags:
+    """Cut the network into one for each driven column, and return which input may reach which row."""
+    assert isinstance(network, Mlp)
+    driven = np.flatnonzero(relevant.diagonal())
+    units = driven.repeat(network.second.in_features // len(driven))
+    for layer, rows in ((network.second, units), (network.head, owners)):
+        links = torch.from_numpy(rows[:, None] == units)
+        layer.weight.data *= links * len(driven) ** 0.5
+        hooks.enter_context(layer.weight.register_hook(links.mul))
+    rows = np.r_[owners, units]
+    return np.vstack([relevant[:, rows], np.ones(len(rows), bool)])

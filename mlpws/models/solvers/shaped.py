@@ -1,0 +1,80 @@
+"""Fitting the general law, which has a network."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mlpws.arrays import Floats
+from mlpws.models.laws.regressed import RegressedProcess
+from mlpws.models.laws.shaped import ShapedProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.solvers.descent import descend
+
+_MOST_STEPS = 12_000  # of training paths
+_COMPONENTS, _MOST_RECURRING = 3, 4
+_ROUNDS, _PATIENCE, _PRIOR_PRECISION = 60, 2, 2.0
+_HOPELESS = 0.003  # nats a step, of gain over the linear law after two rounds
+_COMMON, _OFTEN_REPEATED = 0.02, 0.2
+
+
+def recurring_values(paths: Floats) -> Floats | None:
+    """`[feature, value]`, padded with NaN. None if values neither recur much nor often repeat the last."""
+    found = []
+    for feature in np.moveaxis(paths, 2, 0):
+        values, counts = np.unique(feature, return_counts=True)
+        runs = np.bincount(np.searchsorted(values, feature[np.diff(feature, prepend=np.nan) != 0]))
+        is_common = (counts > max(_COMMON * feature.size, 5 * np.median(counts))) & (runs >= 5)
+        is_common |= len(values) <= _MOST_RECURRING
+        found.append(values[is_common][np.argsort(-counts[is_common])][:_MOST_RECURRING])
+    most = max(map(len, found))
+    if (
+        not most
+        and (np.diff(paths, axis=1) == 0).sum(axis=(0, 1)).max() <= _OFTEN_REPEATED * paths[..., 0].size
+    ):
+        return None
+    return np.array([np.pad(each, (0, most - len(each)), constant_values=np.nan) for each in found])
+
+
+def fit_network(
+    linear: StateSpaceProcess | RegressedProcess,
+    paths: tuple[Floats, Floats],
+    recurring: Floats | None,
+    width: Floats,
+    duration: int,
+    is_discrete: bool = False,
+    cues: Sequence[Floats | None] = (None, None),
+    picks: tuple[int, ...] = (),
+) -> ShapedProcess:
+    """To training and validation `paths`, and their `cues`. A discrete stimulus takes none but its recurring values."""
+    process = ShapedProcess(linear, recurring, 0 if is_discrete else _COMPONENTS, width, duration, picks)
+    train, validation = (
+        _samples(process, each[: 1 + _MOST_STEPS // each.shape[1]], own)
+        for each, own in zip(paths, cues, strict=True)
+    )
+    network = process.network
+
+    def loss(features: Tensor, targets: Tensor) -> Tensor:
+        return -process.output.log_prob(network.from_regressors(features), targets).mean()
+
+    def objective() -> Tensor:
+        penalty = sum(each.square().sum() for each in network.parameters() if each.ndim > 1)
+        return loss(*train) + 0.5 * _PRIOR_PRECISION * penalty / len(train[0])
+
+    normal = float(0.5 * (validation[1][..., 0].square() + np.log(2 * np.pi)).sum(dim=-1).mean())
+    goal = normal - _HOPELESS if recurring is None else np.inf
+    descend(network, objective, lambda: loss(*validation).item(), _ROUNDS, _PATIENCE, _HOPELESS, goal)
+    return process
+
+
+def _samples(process: ShapedProcess, paths: Floats, cues: Floats | None) -> tuple[Tensor, Tensor]:
+    """What the network reads at each step, and the value that came."""
+    state, features, targets = process.start(paths[:, :0]), [], []
+    for t in range(paths.shape[1]):
+        if cues is not None:
+            state.tell(cues[: len(paths), t].reshape(len(paths), -1))
+        features.append(torch.from_numpy(state.features()))
+        targets.append(state.outline().targets(paths[:, t : t + 1]))
+        state.advance(paths[:, t : t + 1])
+    return torch.cat(features).squeeze(1), torch.cat(targets).squeeze(1)

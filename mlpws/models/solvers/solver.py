@@ -1,0 +1,40 @@
+"""What the solvers of channels share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.trials import Trials
+
+Losses = list[tuple[int, float, float]]  # the epoch, and the training and validation loss in nats a step
+
+
+class Solution(NamedTuple):
+    channel: LearnedChannel
+    losses: Losses
+    best_loss: float  # on validation trials
+
+
+@dataclass(eq=False)
+class Solver(ABC):
+    """One channel to fit. `solve` changes nothing, so it can run anywhere; its `Solution` is then stored here."""
+
+    name: str
+    architecture: Architecture
+    parts: tuple[Trials, Trials]  # for training and for validation
+    seed: int
+    channel: LearnedChannel = field(init=False, repr=False)
+    losses: Losses = field(init=False, repr=False)
+    best_loss: float = field(init=False, repr=False)
+
+    most_epochs = 1  # for a progress bar, since the number of steps is not known beforehand
+
+    @property
+    @abstractmethod
+    def most_seconds(self) -> float:
+        """Roughly, on one core."""
+
+    @abstractmethod
+    def solve(self) -> Solution: ...

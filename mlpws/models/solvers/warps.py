@@ -1,0 +1,93 @@
+"""Maps under which a stimulus becomes Gaussian: of its values, or of its mean and scale within a trial."""
+
+import numpy as np
+import scipy.ndimage
+import scipy.optimize
+import scipy.special
+
+from mlpws.arrays import Floats
+from mlpws.models.laws.warped import PiecewiseWarp, TimedWarp
+from mlpws.models.solvers.regression import Moments, lagged
+
+_KNOTS, _BENDS, _ORDER, _MOST_ROWS = 600, 9, 12, 20_000
+
+
+def fit_value_warp(train: Floats) -> PiecewiseWarp:
+    """For each feature, the rising map that makes its `[trial, time]` paths likeliest under an AR law."""
+    return PiecewiseWarp([_knots(paths) for paths in np.moveaxis(train, 2, 0)])
+
+
+def fit_timed_warp(train: Floats, validation: Floats, least_scale: Floats) -> TimedWarp:
+    """Each is smoothed over as many steps as suits the validation trials. Steps that never vary stay exact."""
+    is_fixed = train.std(axis=0) < 2 * least_scale
+
+    def smoothed(values: Floats, steps: float) -> Floats:
+        both = (np.where(is_fixed, 0, each) for each in (values, np.ones_like(values)))
+        total, weight = (
+            scipy.ndimage.gaussian_filter1d(each, steps, axis=0, mode="constant") for each in both
+        )
+        return np.where(is_fixed, values, total / weight.clip(min=1e-300))
+
+    widths = (train.shape[1], 8, 2, 0.1)
+    means = [smoothed(train.mean(axis=0), each) for each in widths]
+    mean = min(means, key=lambda each: np.square(validation - each).sum())
+    variances = [smoothed(np.square(train - mean).mean(axis=0), each) for each in widths]
+    variance = min(variances, key=lambda each: (np.log(each) + np.square(validation - mean) / each).sum())
+    return TimedWarp(mean, np.sqrt(variance))
+
+
+def _knots(paths: Floats) -> tuple[Floats, Floats]:
+    """A sum of rising shapes with weights from zero up. Given the AR filter, the likelihood is concave in them."""
+    paths = paths[: 1 + _MOST_ROWS // paths.shape[1]]
+    low, high = paths.min(), paths.max()
+    quantiles = np.quantile(paths, scipy.special.ndtr(np.linspace(-4, 4, _KNOTS // 2)))
+    knots = np.unique(np.r_[quantiles, np.linspace(low, high, _KNOTS // 2)])
+    knots = knots[np.r_[True, np.diff(knots) > 1e-9 * (high - low)]]
+    shapes = _shapes(knots, paths)
+    piece = np.searchsorted(knots[1:-1], paths)
+    slopes = np.diff(shapes, axis=0) / np.diff(knots)[:, None]
+    values = shapes[piece] + slopes[piece] * (paths - knots[piece])[..., None]
+    spread = values.std(axis=(0, 1))
+    values, slopes = (values - values.mean(axis=(0, 1))) / spread, slopes * (high - low) / spread
+    shares = np.bincount(piece.ravel(), minlength=len(slopes)) / piece.size
+
+    weights, order = np.full(len(spread), 1 / len(spread)), min(_ORDER, paths.shape[1] // 3)
+    for _ in range(3):
+        recent = Moments.of(lagged((values @ weights)[..., None], order + 1))
+        whitening = recent.regression(1, ridge=1e-12).residual[:, 0]
+        moments = Moments.of(np.einsum("ntlf,l->ntf", lagged(values, order + 1), whitening)).products
+        weights = _likeliest(moments, slopes, shares, weights)
+    warped = shapes / spread @ weights
+    return knots, warped - np.interp(np.median(paths), knots, warped)
+
+
+def _shapes(knots: Floats, paths: Floats) -> Floats:
+    """`[knot, shape]`: a line, what makes uniform or log-normal values normal, and smooth steps for the rest."""
+    low, middle, high = knots[0], np.median(paths), knots[-1]
+    margin = 2 * (high - low) / paths.size
+    shapes = [knots - middle, scipy.special.ndtri((knots - low + margin) / (high - low + 2 * margin))]
+    for share in (1e-3, 1e-2, 0.05, 0.2, 1):
+        shapes.append(np.log(knots - low + share * (middle - low) + 1e-3 * margin))
+        shapes.append(-np.log(high - knots + share * (high - middle) + 1e-3 * margin))
+    places = np.quantile(paths, np.linspace(0.02, 0.98, _BENDS + 2))
+    widths = (places[2:] - places[:-2]) / 2 + margin
+    shapes += [np.arcsinh((knots - middle) / widths[_BENDS // 2] / each) for each in (2, 8)]
+    return np.column_stack([*shapes, np.tanh((knots[:, None] - places[1:-1]) / widths)])
+
+
+def _likeliest(moments: Floats, slopes: Floats, shares: Floats, start: Floats) -> Floats:
+    scale = np.sqrt(moments.diagonal())
+    moments, slopes = moments / np.outer(scale, scale), slopes / scale
+
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        slope = slopes @ weights
+        return 0.5 * weights @ moments @ weights - shares @ np.log(
+            slope
+        ), moments @ weights - shares / slope @ slopes
+
+    # The line keeps a little weight, so that the map rises everywhere.
+    bounds = [(1e-4, None)] + [(0, None)] * (len(start) - 1)
+    start = start * scale / np.sqrt(start * scale @ moments @ (start * scale))
+    return np.asarray(
+        scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x / scale
+    )

@@ -1,0 +1,39 @@
+"""Options as data, so that a message names each as its reader would type it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Option:
+    """A key of the config, with or without a value. In a message it is spelt by the front end that is running."""
+
+    key: str
+    value: Any = None  # `...` stands for one that the reader chooses
+
+    def __str__(self) -> str:
+        return _SPELLING.get()(self)
+
+
+def on_command_line(option: Option) -> str:
+    value = option.value
+    if isinstance(value, list):
+        value = f"[{','.join(value)}]"
+    elif isinstance(value, bool):
+        value = str(value).lower()
+    return option.key if value is None else f"{option.key}={'...' if value is ... else value}"
+
+
+_SPELLING: ContextVar[Callable[[Option], str]] = ContextVar("spelling", default=on_command_line)
+
+
+@contextmanager
+def spelt_by(spelling: Callable[[Option], str]) -> Iterator[None]:
+    token = _SPELLING.set(spelling)
+    try:
+        yield
+    finally:
+        _SPELLING.reset(token)

@@ -1,0 +1,1 @@
+"""How a recording becomes trials: its clock, its shift, its windows and its folds."""

@@ -1,0 +1,247 @@
+"""Measuring by how much a response follows its stimulus, and for how long it remembers.
+
+Correlations, also of squares, products and single levels, propose lags out to hundreds of steps either way.
+A regression on those lags and on the response's own past then decides which of them add anything.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+import scipy.ndimage
+import scipy.signal
+import scipy.special
+import scipy.stats
+
+from mlpws.arrays import Flags, Floats, Integers, spread_indices, standardised
+from mlpws.models.solvers.regression import Moments
+from mlpws.planning.whitening import flat_spectra, is_lopsided
+from mlpws.trials import Timing
+
+_CHANCE = 1e-3  # of any false lag
+_MOST_SIGNALS, _MOST_RESPONSES, _MANY_FEATURES, _FEW_LEVELS = 4, 8, 16, 8
+_MOST_VALUES, _MOST_FAR_LAGS, _MOST_STRONG_LAGS, _NEAR = 3_000_000, 48, 8, 24
+# A lag has to add these shares of the whole dependence: for itself, and for each step that it lies away.
+_SHARE_A_LAG, _SHARE_A_STEP = 1e-3, 1e-4
+_SLOW_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The part of a recording that may be looked at, laid out on its own clock."""
+
+    s: Floats  # [time, feature]
+    x: Floats
+    known: Flags  # [time]; the other steps hold anything
+    reach: int  # the longest lag to look for, either way
+    run: int  # steps of an unbroken stretch
+    earliest: int | None = None  # the shortest lag that may be used
+
+
+def measure_timing(sample: Sample, shift: int | None) -> Timing:
+    """With the given `shift`, or else with the largest that loses nothing."""
+    (s, linear_s), (x, linear_x) = (
+        _signals(sample.s, sample.known, True),
+        _signals(sample.x, sample.known, False),
+    )
+    scores = _correlations(s, x, sample)
+    if sample.earliest is not None:
+        scores[..., : sample.reach + sample.earliest] = 0
+    linear = scores[:linear_s, :linear_x]
+    found = _dependence(s[:linear_s], x[:linear_x], linear, sample, _SHARE_A_LAG)
+    strength, nearby = _beyond_chance(scores), scipy.ndimage.maximum_filter1d(_beyond_chance(linear), 5)
+    is_nonlinear = (np.square(scores).max(axis=(0, 1)) > 2 * nearby) & (strength > 0.05 * strength.max())
+    # A regression on nonlinear signals fits badly and finds small gains everywhere, so it is trusted less.
+    other = _dependence(s, x, scores, sample, 10 * _SHARE_A_LAG) if is_nonlinear.any() else None
+    if found and other:
+        first, last = min(found.first, max(other.first, 0)), max(found.last, other.last)
+        found = _Dependence(first, last, list(dict.fromkeys(found.lags + other.lags)), found.regression)
+    if not (found := found or other):
+        return Timing((sample.earliest or 0) if shift is None else shift)
+    shift = found.first if shift is None else shift
+    span = max(found.last - shift + 1, 1)
+    strongest = sorted([lag - shift for lag in found.lags if 0 <= lag - shift < span][:_MOST_STRONG_LAGS])
+    return Timing(shift, span, max(span, found.regression.slow_memory(shift)), tuple(strongest))
+
+
+def persistence(sample: Sample) -> int:
+    """The lag at which the autocorrelation of the first feature falls below a fifth."""
+    signal = np.zeros(len(sample.known))
+    signal[sample.known] = standardised(sample.s[sample.known, 0])
+    covariance = scipy.fft.irfft(np.abs(scipy.fft.rfft(signal, 2 * len(signal))) ** 2)[: sample.reach + 1]
+    return int(np.argmax(np.r_[covariance <= covariance[0] / 5, True]))
+
+
+class _Dependence(NamedTuple):
+    first: int
+    last: int
+    lags: list[int]  # the strongest first
+    regression: "_Regression"
+
+
+def _dependence(s: Floats, x: Floats, scores: Floats, sample: Sample, share: float) -> _Dependence | None:
+    """A lag has to add `share` of the whole dependence."""
+    strength, lags = _beyond_chance(scores), np.arange(-sample.reach, sample.reach + 1)
+    if not strength.any():
+        return None
+    telling = scores[..., strength > 0]
+    near = max(min(_NEAR, sample.run // 6, int(sample.known.sum()) // (40 * min(len(s), _MOST_SIGNALS))), 1)
+    # A periodic stimulus gives many peaks, of which the nearest is the likeliest cause.
+    is_peak = (strength >= 0.6 * strength.max()) & (strength == scipy.ndimage.maximum_filter1d(strength, 5))
+    peak = int(min(lags[is_peak], key=abs))
+    around = np.arange(peak - near, peak + near + 1)
+    if sample.s.shape[1] > _MANY_FEATURES:  # as in an m-sequence, one pixel may repeat another's past
+        strength[np.abs(lags - peak) > near] = 0
+        telling = scores[..., strength > 0]
+    far = lags[np.argsort(-strength)[: min(np.count_nonzero(strength), _MOST_FAR_LAGS)]]
+    s, x = _fewer(s, telling), _fewer(x, telling.swapaxes(0, 1))
+    tried = np.unique(np.r_[around, far, far - 1, far + 1])
+    if sample.earliest is not None:
+        tried, around = (each[each >= sample.earliest] for each in (tried, around))
+    regression = _Regression(s, x, sample, tried, around, peak, near)
+    if not regression.gain:
+        return None
+    # A response is taken to lead its stimulus only if that adds something.
+    first = regression.last_useful(0 if -near <= peak < 0 else peak, -1, share)
+    return _Dependence(
+        first, regression.last_useful(max(peak, first), 1, share, first), far.tolist(), regression
+    )
+
+
+def _signals(values: Floats, known: Flags, is_stimulus: bool) -> tuple[Floats, int]:
+    """`[signal, time]` functions of the values, zero where those are unknown, and how many are linear."""
+    linear = standardised((values[known] - values[known.argmax()]).astype(np.float32))
+    if not is_stimulus and linear.shape[1] > _MOST_RESPONSES:
+        linear = standardised(linear @ np.linalg.eigh(linear.T @ linear)[1][:, -_MOST_RESPONSES:])
+    if is_stimulus and linear.shape[1] <= _MOST_SIGNALS // 2 and len(np.unique(linear[:2000, 0])) > 2:
+        # A response may follow the logarithm of a lopsided stimulus, which its normal scores stand in for.
+        ranks = scipy.stats.rankdata(linear[:, is_lopsided(linear)], axis=0) / (len(linear) + 1)
+        linear = np.hstack([linear, standardised(scipy.special.ndtri(ranks))])
+    linear = linear.clip(-8, 8)  # or a few artefacts would decide everything
+    parts, levels = [linear], np.unique(linear[:2000, 0])
+    if len(levels) > 2 or len(np.unique(linear[:2000, -1])) > 2:
+        parts.append(np.abs(linear))
+    if linear.shape[1] == 1 and 3 < len(levels) <= _FEW_LEVELS:
+        parts.append(linear == levels[1:-2])
+    if is_stimulus and linear.shape[1] <= _MANY_FEATURES:
+        parts.append(linear * np.roll(linear, 1, axis=0))
+    signals = np.zeros((sum(part.shape[1] for part in parts), len(known)), np.float32)
+    signals[:, known] = standardised(np.hstack(parts)).T
+    return signals, linear.shape[1]
+
+
+def _correlations(s: Floats, x: Floats, sample: Sample) -> Floats:
+    """`[s signal, x signal, lag]`, in units of what chance gives."""
+    size = scipy.fft.next_fast_len(s.shape[1] + sample.reach, real=True)
+    lags = np.arange(-sample.reach, sample.reach + 1)
+    overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(sample.known, size)) ** 2, size).clip(min=1)
+    stimuli, scores = flat_spectra(s, size).conj(), []
+    for response in flat_spectra(x, size):
+        products = scipy.fft.irfft(stimuli * response, size)
+        variance = np.square(products).mean(axis=1, keepdims=True) * overlap[lags] / overlap.mean()
+        scores.append(products[:, lags] / np.sqrt(variance + 1e-30))
+    return np.stack(scores, axis=1)
+
+
+def _beyond_chance(scores: Floats) -> Floats:
+    """For each lag, the excess of its squared scores, or zero where neither their sum nor any one is sure."""
+    squares, distance = (
+        np.square(scores).reshape(-1, scores.shape[2]),
+        np.abs(np.arange(scores.shape[2]) - scores.shape[2] // 2),
+    )
+    # Far lags are many and seldom true, and a false one would move the whole response.
+    chance = np.where(distance <= _NEAR // 2, _CHANCE / _NEAR, _CHANCE**2 / len(distance))
+    total, count = squares.sum(axis=0), np.count_nonzero(squares.any(axis=1)) or 1
+    largest = squares.max(axis=0)
+    is_sure = (total > scipy.stats.chi2.isf(chance, count)) | (
+        largest > scipy.stats.chi2.isf(chance / count, 1)
+    )
+    return np.where(is_sure, np.maximum(total - count, largest), 0)
+
+
+def _fewer(signals: Floats, scores: Floats) -> Floats:
+    """Of many signals, the few combinations that correlate best."""
+    if len(signals) <= _MOST_SIGNALS:
+        return signals
+    directions, sizes, _ = np.linalg.svd(scores.reshape(len(scores), -1), full_matrices=False)
+    return np.asarray(directions[:, sizes > sizes[0] / 3][:, :_MOST_SIGNALS].T @ signals)
+
+
+class _Regression:
+    """Of the response on its own past and on some lags of the stimulus. Gains are in nats a step."""
+
+    def __init__(
+        self, s: Floats, x: Floats, sample: Sample, lags: Integers, around: Integers, peak: int, near: int
+    ) -> None:
+        self._s, self._x, self._lags, self._reach = s, x, lags, sample.reach
+        history, margin = np.arange(1, min(near, 16) + 1), np.abs(lags).max() + near
+        known = np.pad(sample.known, margin)
+        is_whole = np.all([np.roll(known, lag) for lag in (0, *history, *around)], axis=0)
+        rows = np.flatnonzero(is_whole) - margin
+        self._rows = rows[spread_indices(len(rows), max(_MOST_VALUES // (len(lags) * len(s)), 5000))]
+        steps = np.arange(len(sample.known))
+        self._known_for = (steps - np.maximum.accumulate(np.where(sample.known, -1, steps)))[self._rows]
+        self._design = np.hstack(
+            [self._lagged(x, history), self._lagged(s, lags), self._lagged(x, history[:1] - 1)]
+        )
+        self._own, self.gain = len(x) * len(history), 0.0
+        if len(self._rows) > 2 * self._design.shape[1]:
+            self._moments = Moments.of(self._design[:, None]).centred
+            gain, weights = self._gains(np.arange(len(lags))).sum(), len(lags) * len(s) * len(x)
+            best = self._gains(np.argsort(np.abs(lags - peak)))[:3].sum()
+            is_sure = gain > self._chance(weights) or best > self._chance(3 * len(s) * len(x), len(lags))
+            self.gain = float(max(gain - weights / (2 * len(self._rows)), best)) if is_sure else 0.0
+
+    def last_useful(self, peak: int, direction: int, share: float, first: int | None = None) -> int:
+        """Going from `peak` to earlier or to later lags, and given those on the other side from `first` on."""
+        order = np.arange(len(self._lags))[::direction]
+        order = order if first is None else order[self._lags[order] >= first]
+        lags, gains = self._lags[order], self._gains(order)
+        beyond = (lags - peak) * direction > 0
+        cost = 1.5 * len(self._s) * len(self._x) / len(self._rows) + share * self.gain
+        worth = np.cumsum(gains[beyond] - cost) - _SHARE_A_STEP * self.gain * np.abs(lags[beyond] - peak)
+        # Of many lags, one will seem useful by chance.
+        least = self._chance(len(self._s) * len(self._x)) / 2
+        return int(lags[beyond][worth.argmax()]) if len(worth) and worth.max() > least else peak
+
+    def slow_memory(self, shift: int) -> int:
+        """Three times the longest time over which a leaky integral of the stimulus still adds something."""
+        # Only long after the last unknown step does an integral hold all that it should.
+        settled = self._known_for >= np.median(self._known_for)
+        times = 2 ** np.arange(3, int(min(self._reach, np.median(self._known_for) / 4)).bit_length())
+        if not len(times):
+            return 0
+
+        def integrals(signals: Floats, lag: int) -> Floats:
+            leaky = (scipy.signal.lfilter([time**-0.5], [1, -np.exp(-1 / time)], signals) for time in times)
+            return np.hstack([self._lagged(each, np.array([lag])) for each in leaky])
+
+        given, target = np.split(self._design, [-len(self._x)], axis=1)
+        design = np.hstack([given, integrals(self._x, 1), integrals(self._s, shift), target])[settled]
+        if len(design) < 4 * design.shape[1]:
+            return 0
+        gains = Moments.of(design[:, None]).centred.nested_gains(len(self._x))
+        gains = gains[-len(times) * len(self._s) :].reshape(len(times), -1).sum(axis=1)
+        left, weights = gains[::-1].cumsum()[::-1], np.arange(len(times), 0, -1) * len(self._s) * len(self._x)
+        matters = left > np.maximum(
+            2 * scipy.stats.chi2.isf(_CHANCE, weights) / (2 * len(design)), _SLOW_SHARE * self.gain
+        )
+        return 3 * int(times[matters].max(initial=0))
+
+    def _lagged(self, signals: Floats, lags: Integers) -> Floats:
+        """`[row, lag * signal]`. What lies beyond the recording counts as unknown."""
+        times = self._rows[:, None] - lags
+        inside = (times >= 0) & (times < signals.shape[1])
+        return (signals.T[times * inside] * inside[..., None]).reshape(len(times), len(lags) * len(signals))
+
+    def _gains(self, order: Integers) -> Floats:
+        """Of each lag, given those before it in `order`."""
+        size, targets = len(self._s), len(self._moments.mean) - len(self._x) + np.arange(len(self._x))
+        columns = np.r_[: self._own, self._own + (order[:, None] * size + np.arange(size)).ravel(), targets]
+        gains = self._moments.nested_gains(len(self._x), columns)
+        return np.asarray(gains[self._own :].reshape(-1, size).sum(axis=1))
+
+    def _chance(self, weights: int, tries: int = 1) -> float:
+        return float(scipy.stats.chi2.isf(_CHANCE / tries, weights)) / (2 * len(self._rows))

@@ -1,0 +1,138 @@
+"""Planning how a recording is used: its frame clock, its windows, its folds and its shift."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.arrays import spread_indices
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+from mlpws.models.laws.declared import declared_process
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.options import Option
+from mlpws.planning.alignment import Aligner
+from mlpws.planning.conditioning import with_echoes
+from mlpws.planning.dataset import Dataset, median_shift
+from mlpws.planning.frames import Clock, find_clock
+from mlpws.planning.levels import rounded_to_levels
+from mlpws.planning.recurrence import StimulusTimes
+from mlpws.planning.splits import split_windows
+from mlpws.planning.windows import windows_at
+from mlpws.recording import Recording
+from mlpws.settings.datasets import Recorded
+from mlpws.settings.inputs import DeclaredInput, FittedInput
+from mlpws.settings.quantities import LEAST_SHIFTS
+from mlpws.trials import Split, Timing, Trials
+
+_LONGEST_OVERVIEW, _MOST_OVERVIEW_FEATURES = 1024, 16
+
+
+def planned_dataset(
+    name: str,
+    recording: Recording,
+    settings: Recorded,
+    given: FittedInput | DeclaredInput | InputProcess,
+    timings: Sequence[Timing] = (),
+) -> Dataset:
+    """A channel that exists already brings its `timings`: one, or one for each fold."""
+    is_fitted = isinstance(given, FittedInput)
+    segments, rounding = rounded_to_levels(recording.segments) if is_fitted else (recording.segments, ())
+    clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
+    times = StimulusTimes.of(clock.segments)
+    windows = times.windows(settings.length, settings.warmup)
+    folds = split_windows(windows.trials, settings)
+    _refuse_copies(windows.trials)
+
+    law = declared_process(given, recording.dt) if isinstance(given, DeclaredInput) else given
+    features = windows.trials.s.shape[2]
+    if not isinstance(law, FittedInput) and law.dimension != features:
+        raise MlpwsError(
+            f"The declared input has {law.dimension} feature(s) and the recorded stimulus has {features}; "
+            f"set {Option('input.features')}, or let the input be fitted."
+        )
+    least = LEAST_SHIFTS[settings.quantity]
+    if least is not None and min([settings.shift or 0, *(each.shift for each in timings)]) < 0:
+        raise MlpwsError(
+            "A negative shift shows the channel the future of the source, which "
+            f"{Option('quantity', settings.quantity)} "
+            "does not allow; align the clocks of the two signals first."
+        )
+    if least is not None and settings.shift is not None and not timings:
+        settings = settings.model_copy(update={"shift": max(settings.shift, least)})
+    aligner = Aligner(times, settings, windows.are_trials, keeps_start=not is_fitted)
+    if timings and len(timings) != len(folds):
+        timings = [timings[0]] * len(folds)
+    if settings.shift is not None and timings:
+        if any(each.lags and each.shift != settings.shift for each in timings):
+            raise MlpwsError(
+                f"This model was trained with a shift of {timings[0].shift} steps; leave shift unset."
+            )
+        timings = [replace(each, shift=settings.shift) for each in timings]
+    folds = aligner.aligned(folds, timings or aligner.measured(folds))
+    if least is not None:
+        folds = tuple(with_echoes(split, times.segments) for split in folds)
+    findings = (*recording.findings, *rounding, *windows.findings, *_guessed(clock), *_frozen(times))
+    return Dataset(
+        name,
+        folds,
+        law,
+        clock.is_exact,
+        dt=recording.dt,
+        hold=clock.hold,
+        is_frozen=times.distinct < len(times.times),
+        rate_start=_rate_start(folds, clock.hold),
+        overview=None if windows.are_trials else _overview(times, folds),
+        findings=findings,
+        quantity=settings.quantity,
+        origins=recording.origins,
+    )
+
+
+def _rate_start(folds: Sequence[Split], hold: float) -> int:
+    """After the response's memory, and such that the rate spans whole frames."""
+    test = folds[0].test
+    wanted = max(test.usual_rate_start, min(*(split.timing.lags - 1 for split in folds), test.length // 2))
+    starts = np.round(test.length - hold * np.arange(1, test.length // hold + 1)).astype(int)
+    return int(starts[np.abs(starts - wanted).argmin()]) if len(starts) else wanted
+
+
+def _overview(times: StimulusTimes, folds: Sequence[Split]) -> Trials | None:
+    """Windows that overlap by half, at the median shift."""
+    shift, sizes = median_shift(folds), np.diff(times.firsts)
+    span = min(times.distinct // 12, _LONGEST_OVERVIEW, int(np.median(sizes)) - abs(shift))
+    if span <= folds[0].test.s.shape[1] or folds[0].test.s.shape[2] > _MOST_OVERVIEW_FEATURES:
+        return None
+    starts = (range(max(shift, 0), size - span + min(shift, 0) + 1, span // 2) for size in sizes)
+    places = np.array([(index, start) for index, each in enumerate(starts) for start in each])
+    places = places[spread_indices(len(places), 400)]
+    return windows_at(times.segments, places, np.arange(len(places)), span, 0, shift)
+
+
+def _guessed(clock: Clock) -> list[Finding]:
+    cause = (
+        f"The changes of the stimulus do not fix a clock of {clock.hold:.4g} steps a frame, so some frames were "
+        "placed by guess"
+    )
+    remedy = f"check {Option('input.hold')}, or use bins that divide a frame"
+    return [] if clock.is_exact else [Finding("guessed_frames", cause, remedy, {"hold": clock.hold})]
+
+
+def _frozen(times: StimulusTimes) -> list[Finding]:
+    share = 1 - times.distinct / len(times.times)
+    cause = (
+        f"The stimulus recurs in {share:.0%} of the steps, so all showings of a stretch were kept in one part of "
+        "the split, and the result is that of the law that the stimulus was drawn from"
+    )
+    return [Finding("frozen_stimulus", cause, numbers={"share": share}, is_note=True)] if share else []
+
+
+def _refuse_copies(trials: Trials) -> None:
+    signals = {"the stimulus": trials.s, "the response": trials.x, "a covariate": trials.covariates}
+    for (name, first), (later, second) in itertools.combinations(signals.items(), 2):
+        for one, other in np.argwhere((first[0, :64, :, None] == second[0, :64, None, :]).all(axis=0)):
+            if np.ptp(first[..., one]) and np.array_equal(first[..., one], second[..., other]):
+                raise MlpwsError(
+                    f"{later.capitalize()} is an exact copy of {name}; check which column is which."
+                )

@@ -1,0 +1,127 @@
+"""Choosing among filters, and their number of particles, by their gap on validation trials."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlpws.arrays import spread_indices
+from mlpws.diagnostics.gaps import quiet_gaps
+from mlpws.passes import Pass, run_passes
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.work import step_seconds
+from mlpws.trials import Trials
+
+FEWEST_PARTICLES = 32
+# The gap is measured on few trials, so it is taken this many standard errors larger.
+_CAUTION = 1.5
+# Under this many nats a trial, the gap falls like 1/M, and need not be measured again.
+_SMALL_GAP = 1.0
+_JUMP = 4
+# Particles pay as long as `_JUMP` times as many leave at most this share of the gap.
+_PAYING_SHARE = 0.7
+# A budget always allows this much for each step, so that more data never get fewer particles.
+_LEAST_SECONDS_A_STEP = 1e-4
+# A twisted filter runs again for each shorter duration that it reports.
+_TWISTED_PASSES = 1.7
+_FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS, _LONGEST_PIECE = 16, 256, 4000, 130
+
+
+@dataclass(frozen=True)
+class Measured:
+    particle_filter: ParticleFilter
+    gap: float  # plain minus pinned, in nats a test trial; infinite if the filter failed
+    spread: float  # of one test trial's information
+    information: float = 0.0  # its mean
+
+
+@dataclass(frozen=True)
+class Tuner:
+    key: Sequence[int]
+    trials: Trials
+    length: int  # of the test trials
+    gap_per_spread: float  # the gap to stay under, in standard deviations of one trial's information
+    steps: float  # that a chosen filter would take in all folds, without a twist
+    fewest: int
+    most: int
+    budget: float | None  # in nominal seconds
+
+    def measure(self, candidates: Sequence[ParticleFilter]) -> list[Measured]:
+        passes = [
+            Pass(self.key, each, self.trials, pinned) for each in candidates for pinned in (True, False)
+        ]
+        totals = [trace.information[:, -1] for trace in run_passes(passes)]
+        measured, stretch = [], self.length / self.trials.length
+        for candidate, pinned, plain in zip(candidates, totals[::2], totals[1::2], strict=True):
+            with np.errstate(all="ignore"):
+                gaps = quiet_gaps(plain - pinned)
+                gap, spread = gaps.mean() + _CAUTION * gaps.std() / math.sqrt(len(gaps)), pinned.std()
+            is_sound = np.isfinite([gap, spread]).all()
+            measured.append(
+                Measured(candidate, stretch * gap, stretch**0.5 * spread, stretch * pinned.mean())
+                if is_sound
+                else Measured(candidate, math.inf, 0)
+            )
+        return measured
+
+    def best(self, measured: Sequence[Measured]) -> Measured:
+        """The one that reaches the target with the least work. That of the closest sets the target for all."""
+        spread = min(measured, key=lambda each: each.gap).spread
+        return min(
+            (replace(each, spread=spread) for each in measured),
+            key=lambda each: (
+                max(self.wanted(each), self.fewest) * self.seconds(each.particle_filter),
+                each.gap,
+            ),
+        )
+
+    def wanted(self, measured: Measured) -> float:
+        """The particles at which a gap that falls like 1/M would reach the target."""
+        return (
+            measured.particle_filter.particles
+            * measured.gap
+            / max(self.gap_per_spread * measured.spread, 1e-6)
+        )
+
+    def seconds(self, particle_filter: ParticleFilter) -> float:
+        """For each particle, in the whole estimate."""
+        return (
+            self.steps
+            * step_seconds(particle_filter)
+            * (_TWISTED_PASSES if particle_filter.is_twisted else 1)
+        )
+
+    def affordable(self, measured: Measured) -> int:
+        """As many particles as are wanted, within the limits."""
+        count = min(self.wanted(measured), self.most)
+        if self.budget is not None:
+            allowed = max(self.budget, self.steps * _LEAST_SECONDS_A_STEP)
+            count = min(count, allowed / self.seconds(measured.particle_filter))
+        return int(np.clip(math.ceil(count / FEWEST_PARTICLES) * FEWEST_PARTICLES, self.fewest, self.most))
+
+    def sized(self, measured: Measured) -> ParticleFilter:
+        """With particles added until the gap should be small enough, or until they no longer pay."""
+        while True:
+            present, count = measured.particle_filter, self.affordable(measured)
+            is_small = measured.gap * self.trials.length / self.length < _SMALL_GAP
+            if is_small or count < 2 * _JUMP * present.particles or self.fewest == self.most:
+                return replace(present, particles=count)
+            (larger,) = self.measure([replace(present, particles=_JUMP * present.particles)])
+            if self.budget is not None and larger.gap > _PAYING_SHARE * measured.gap:
+                return larger.particle_filter
+            measured = larger
+
+
+def tuning_trials(validation: Trials, test_trials: int) -> Trials:
+    """About an eighth of the test data, which keeps the choice far cheaper than the estimate that it serves.
+
+    Long windows are cut into pieces, each after a warm-up of its own: more trials measure a gap better, and
+    fewer steps cost less.
+    """
+    steps, warmup = max(test_trials * validation.length // 8, _FEWEST_STEPS), validation.warmup
+    pieces = math.ceil(validation.length / _LONGEST_PIECE) if warmup else 1
+    length = validation.length // pieces
+    count = int(np.clip(steps // length, _FEWEST_TRIALS, _MOST_TRIALS))
+    whole = validation[spread_indices(len(validation), math.ceil(count / pieces))]
+    return Trials.joined([whole.window(piece * length, warmup + length) for piece in range(pieces)])

@@ -1,0 +1,91 @@
+"""How networks are trained, and where that is logged."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
+
+from mlpws.settings.base import Settings
+from mlpws.settings.targets import OptionalCode, OwnCode
+
+# These belong to the trainer, but stand at the top of a config.
+TRAINER_PARTS = "optimizer", "scheduler", "callbacks"
+
+
+def several(given: Any) -> list[Any]:
+    """One object, a list of them, or a mapping by names of the user's choice. None switches one off."""
+    if isinstance(given, Mapping):
+        given = [given] if "_target_" in given else list(given.values())
+    return [
+        each for each in (given if isinstance(given, list | tuple) else [given]) if each not in (None, False)
+    ]
+
+
+class TrainerSettings(Settings):
+    """Any further key is a flag of Lightning's Trainer."""
+
+    model_config = ConfigDict(extra="allow")
+
+    max_epochs: NonNegativeInt = 100
+    patience: PositiveInt = 20
+    learning_rate: PositiveFloat = 0.01
+    schedule: Literal["one_cycle", "constant"] = "one_cycle"
+    weight_decay: NonNegativeFloat = 0.05
+    batch_size: PositiveInt = 64
+    gradient_clip: PositiveFloat = 1.0
+    threads: PositiveInt = 1
+    accelerator: Literal["auto", "cpu", "gpu"] = "auto"
+    optimizer: OptionalCode = None
+    scheduler: OptionalCode = None
+    callbacks: Annotated[tuple[OwnCode, ...], BeforeValidator(several)] = ()
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+    @property
+    def is_customised(self) -> bool:
+        return bool(self.flags or self.optimizer or self.scheduler or self.callbacks)
+
+    def with_epochs_at_most(self, epochs: int) -> "TrainerSettings":
+        return self.model_copy(update={"max_epochs": min(self.max_epochs, epochs)})
+
+
+def _check_project(name: str) -> str:
+    if len(name) > 128 or set(name) & set("/\\#?%:"):
+        raise ValueError("W&B takes a project name of at most 128 characters, none of them / \\ # ? % or :")
+    return name
+
+
+class LoggerSettings(Settings):
+    name: Literal["wandb", "csv"]
+    mode: Literal["offline", "online", "disabled"] = "disabled"
+    project: Annotated[str, AfterValidator(_check_project)] | None = None
+    entity: str | None = None
+    group: str | None = None
+    own: OptionalCode = None  # a Lightning logger, beside the named one
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sorted_out(cls, given: Any) -> Any:
+        """A `_target_` gets the keys that `wandb` or `csv` do not take. Under `wandb agent`, a run goes online."""
+        if not isinstance(given, Mapping):
+            return given
+        keys = {key: value for key, value in given.items() if key != "_target_" or value}
+        if "_target_" in keys:
+            ours = cls.model_fields if keys.get("name") == "wandb" else ["name"] * (keys.get("name") == "csv")
+            own = {key: keys.pop(key) for key in list(keys) if key not in ours}
+            keys = {"name": "csv", **keys, "own": own}
+        if keys.get("mode", "") is None:
+            keys["mode"] = "online" if os.environ.get("WANDB_SWEEP_ID") else "offline"
+        return keys

@@ -1,0 +1,12 @@
+"""The exact marginals that can stand in for a particle filter."""
+
+from mlpws.smc.enumeration import Enumeration
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.kalman import KalmanFilter
+from mlpws.trials import Trials
+
+Marginaliser = ParticleFilter | KalmanFilter | Enumeration
+
+
+def exact_instead(particle_filter: ParticleFilter, trials: Trials) -> KalmanFilter | Enumeration | None:
+    return KalmanFilter.instead_of(particle_filter, trials) or Enumeration.instead_of(particle_filter, trials)

@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mlpws.io.readers import from_arrays
+
+S, X = np.random.default_rng(0).normal(size=(2, 3, 12))
+
+
+class Tensor:
+    """What is used of a torch tensor that needs gradients."""
+
+    def __init__(self, values, attached=True):
+        self.values, self.attached, self.shape, self.ndim = values, attached, values.shape, values.ndim
+
+    def detach(self):
+        return Tensor(self.values, attached=False)
+
+    def cpu(self):
+        return self
+
+    def numpy(self):
+        assert not self.attached
+        return self.values
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        np.asarray,
+        np.ndarray.tolist,
+        list,
+        Tensor,
+        np.atleast_3d,
+        lambda trials: [pd.Series(t) for t in trials],
+    ],
+)
+def test_forms_of_trials(convert, assert_segments):
+    recording = from_arrays(convert(S), convert(X), 0.5)
+    assert_segments(recording, S, X)
+    assert (recording.dt, recording.findings) == (0.5, ())
+
+
+@pytest.mark.parametrize("convert", [np.asarray, np.ndarray.tolist, Tensor, pd.Series])
+def test_one_recording_beside_a_data_frame(convert, assert_segments):
+    assert_segments(from_arrays(convert(S[0]), pd.DataFrame(X.T), None), [S[0]], [X.T])
+
+
+def test_the_callers_arrays_are_neither_changed_nor_shared():
+    s = S[0].copy()
+    from_arrays(s, X[0], None).segments[0].s[:] = 0
+    np.testing.assert_array_equal(s, S[0])
+
+
+def test_masked_and_nullable_values_are_gaps(assert_segments):
+    s = np.ma.masked_equal([1, 2, -99, 4, 5, 6, 7, 8], -99)
+    x = pd.Series([1, 0, 1, 0, 1, None, 1, 1], dtype="Int64")
+    assert_segments(from_arrays(s, x, None), [[1, 2], [4, 5], [7, 8]], [[1, 0], [0, 1], [1, 1]])
+
+
+def test_an_index_gives_the_step_and_shows_dropped_rows(assert_segments, refused):
+    index = pd.date_range("2024-01-05", periods=12, freq="20ms", tz="UTC")
+    table = pd.DataFrame({"s": S[0], "x": X[0]}, index).drop(index[5])
+    recording = from_arrays(table.s, table.x, None)
+    assert_segments(recording, [S[0, :5], S[0, 6:]], [X[0, :5], X[0, 6:]])
+    assert recording.dt == 0.02
+    with refused("dt is 0.03 s"):
+        from_arrays(table.s, table.x, 0.03)
+
+
+WHITE, NOISE = np.random.default_rng(0).normal(size=(2, 3000, 12))
+
+
+@pytest.mark.parametrize(
+    ("s", "x", "layout", "segments", "warns"),
+    [
+        (WHITE[:, :1], NOISE[:, :1], None, 1, False),
+        (WHITE[:, :3], NOISE, None, 1, False),
+        (WHITE, np.roll(WHITE, 1, axis=0) + NOISE, None, 1, False),
+        (WHITE, np.roll(WHITE, 1, axis=1) + NOISE, None, 3000, False),
+        (WHITE[[0] * 3000], NOISE, None, 3000, True),
+        (WHITE, WHITE + NOISE, None, 3000, True),
+        (WHITE, WHITE + NOISE, ("time", "feature"), 1, False),
+        (WHITE, WHITE + NOISE, ("time", "trial"), 12, False),
+    ],
+    ids=["columns", "widths", "rows follow", "columns follow", "frozen", "unclear", "told", "told of trials"],
+)
+def test_tall_matrices_are_trials_unless_that_is_absurd(s, x, layout, segments, warns):
+    recording = from_arrays(s, x, None, layout=layout)
+    assert len(recording.segments) == segments
+    assert any(not each.is_note for each in recording.findings) == warns
+
+
+def test_many_short_rows_are_reported():
+    recording = from_arrays(S.T, X.T, None)
+    assert len(recording.segments) == 12
+    assert "read as trials" in str(recording.findings[0])
+
+
+@pytest.mark.parametrize(
+    ("s", "x", "dt", "fragment"),
+    [
+        (S, X[:2], None, "3 against 2 trials"),
+        (S[0], X[0, :5], None, "12 against 5 steps"),
+        (S, np.where(X > 1, np.inf, X), None, "x is infinite"),
+        (S, np.full_like(X, np.nan), None, "Nothing usable"),
+        (S, np.stack([0 * X, 0 * X], axis=2), None, "feature 1 of x is constant"),
+        (S[0], pd.DataFrame({"b": 1 + 0 * X[0]}), None, "column 'b' is constant"),
+        (pd.Series(S[0]), pd.Series(X[0])[::-1], None, "different indexes"),
+        (S[None, None], X, None, "more axes"),
+        ([S.T, S.T[:, :2]], [X[0], X[1]], None, "number of features"),
+        (["a", "b"], [1, 2], None, "'a'"),
+        ([1, [2, 3]], [1, 2], None, "not a regular array"),
+        (None, X, None, "NoneType"),
+        ([], [], None, "empty"),
+        (np.broadcast_to(1.0, 10**11), X, None, "over the limit"),
+        (S, X, 0, "positive"),
+        (S, X, np.nan, "positive"),
+    ],
+)
+def test_bad_input_is_refused(s, x, dt, fragment, refused):
+    with refused(fragment):
+        from_arrays(s, x, dt)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_segments_are_the_runs_between_gaps(seed, assert_segments):
+    rng = np.random.default_rng(seed)
+    trials = [rng.normal(size=(length, 3)) for length in rng.integers(10, 60, size=4)]
+    runs = []
+    for trial in trials:
+        trial[rng.random(trial.shape) < 0.04] = np.nan
+        runs.append([])
+        for row in trial:
+            if np.isnan(row).any():
+                runs.append([])
+            else:
+                runs[-1].append(row)
+    expected = [np.array(run) for run in runs if run]
+    recording = from_arrays([trial[:, 0] for trial in trials], [trial[:, 1:] for trial in trials], None)
+    assert_segments(recording, [run[:, 0] for run in expected], [run[:, 1:] for run in expected])
+    assert "gaps" in str(recording.findings[0])

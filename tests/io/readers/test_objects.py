@@ -1,0 +1,134 @@
+"""Objects of other packages keep their clocks and their axes."""
+
+import datetime
+
+import neo
+import numpy as np
+import pynapple as nap
+import pytest
+import quantities as pq
+import xarray as xr
+
+import mlpws
+from mlpws.io.readers import from_arrays
+
+S, X = np.random.default_rng(0).normal(size=(2, 1200, 12))
+s, x, TIMES = S[:, 0], X[:, 0], 2 + np.arange(1200) / 30
+SPIKES = np.sort(np.random.default_rng(1).uniform(0, 12, size=(2, 300)))
+COUNTS = np.array([np.histogram(each, 1200, (0, 12))[0] for each in SPIKES]).T
+
+
+def analog(values, **timing):
+    return neo.AnalogSignal(values, units="mV", **({"sampling_period": 10 * pq.ms} | timing))
+
+
+def labelled(values, dims, times=TIMES, **attributes):
+    return xr.DataArray(values, dims=dims, coords={"time": ("time", times, attributes)})
+
+
+def test_pynapple_epochs_are_not_joined(assert_segments):
+    epochs = nap.IntervalSet(start=[2, 11.99, 30], end=[11.98, 19.99, 42])
+    recording = from_arrays(*(nap.TsdFrame(t=TIMES, d=each).restrict(epochs) for each in (S, X)), None)
+    assert_segments(recording, *([each[:300], each[300:540], each[840:]] for each in (S, X)))
+    assert recording.dt == pytest.approx(1 / 30)
+    np.testing.assert_allclose(recording.origins.seconds, [2, 12, 30])
+
+
+def test_clocks_that_disagree_are_refused(refused):
+    with refused("5 s apart"):
+        from_arrays(nap.Tsd(t=TIMES, d=s), nap.Tsd(t=TIMES + 5, d=x), None)
+    with refused("advances by 0.0333"):
+        from_arrays(nap.Tsd(t=TIMES, d=s), nap.Tsd(t=TIMES, d=x), 0.003)
+    with refused("share no time"):
+        from_arrays(nap.Tsd(t=TIMES[:99] + 100, d=s[:99]), nap.Tsd(t=TIMES, d=x), None)
+    with refused("only the response may"):
+        from_arrays(nap.Ts(t=SPIKES[0]), nap.Tsd(t=TIMES, d=x), None)
+
+
+@pytest.mark.parametrize(
+    ("stimulus", "response", "dt"),
+    [
+        (analog(s), analog(X), 0.01),
+        (s, analog(X, t_start=3 * pq.s), 0.01),
+        (nap.Tsd(t=TIMES, d=s), X, 1 / 30),
+        (labelled(s, "time", units="ms"), labelled(X.T, ("roi", "time"), units="ms"), 1e-3 / 30),
+        (labelled(s, "time"), labelled(X.T, ("roi", "time")), None),
+    ],
+    ids=["neo", "an array beside neo", "pynapple beside an array", "xarray", "xarray without units"],
+)
+def test_one_recording_of_many_features(stimulus, response, dt, assert_segments):
+    assert_segments(recording := from_arrays(stimulus, response, None), [s], [X])
+    assert (recording.dt, recording.warnings) == (pytest.approx(dt), [])
+
+
+def test_trials_by_name_and_as_a_list(assert_segments, refused):
+    trials = X.reshape(4, 300, 12)
+    named = xr.DataArray(trials.transpose(2, 0, 1), dims=("roi", "trials", "times"))
+    assert_segments(from_arrays(named[0], named, None), trials[..., 0], trials)
+    assert_segments(
+        from_arrays(s.reshape(4, -1), [analog(each) for each in trials], None), s.reshape(4, -1), trials
+    )
+    with refused("call that of time 'time'"):
+        from_arrays(named.rename(times="k"), named, None)
+
+
+def test_a_slower_stimulus_is_held_on_the_responses_clock(assert_segments):
+    frames = nap.Tsd(t=TIMES[::3], d=s[:400])
+    assert_segments(from_arrays(frames, nap.Tsd(t=TIMES, d=x), None), [s[:400].repeat(3)], [x])
+
+
+SUPPORT = nap.IntervalSet(0, 12)
+
+
+@pytest.mark.parametrize(
+    ("stimulus", "spikes", "cells"),
+    [
+        (nap.Tsd(t=np.arange(1200) / 100, d=s), nap.Ts(t=SPIKES[0], time_support=SUPPORT), 1),
+        (
+            analog(s),
+            nap.TsGroup({k: nap.Ts(t=each) for k, each in enumerate(SPIKES)}, time_support=SUPPORT),
+            2,
+        ),
+        (analog(s), [neo.SpikeTrain(1000 * each, 12_000, "ms") for each in SPIKES], 2),
+        (s, SPIKES[0], 1),
+        (s, list(SPIKES), 2),
+        (s, {"a": SPIKES[0], "b": SPIKES[1]}, 2),
+    ],
+    ids=["Ts", "TsGroup", "neo", "bare", "a list", "a dict"],
+)
+def test_spike_times_beside_a_sampled_stimulus(stimulus, spikes, cells, assert_segments):
+    assert_segments(recording := from_arrays(stimulus, spikes, 0.01), [s], [COUNTS[:, :cells]])
+    assert recording.warnings == []
+
+
+def test_spikes_count_only_where_they_were_observed(assert_segments):
+    spikes = nap.Ts(t=SPIKES[0], time_support=nap.IntervalSet([0, 8], [4, 12]))
+    assert_segments(
+        from_arrays(analog(s), spikes, None), [s[:400], s[800:]], [COUNTS[:400, 0], COUNTS[800:, 0]]
+    )
+
+
+def test_a_silent_cell_among_others_gets_a_note():
+    result = mlpws.estimate(s, {"busy": SPIKES[0], "silent": np.empty(0)}, 0.01, model="glm", cross_fit=False)
+    (note,) = [each for each in result.findings if "silent" in each.cause]
+    assert (note.code, note.is_note) == ("silent_cells", True)
+
+
+def test_spike_times_in_trials(assert_segments):
+    trials = [SPIKES[0][(SPIKES[0] >= 4 * k) & (SPIKES[0] < 4 * k + 4)] - 4 * k for k in range(3)]
+    assert_segments(
+        from_arrays(s.reshape(3, -1), trials, 0.01), s.reshape(3, -1), COUNTS[:, 0].reshape(3, -1)
+    )
+
+
+@pytest.mark.parametrize("dt", [np.timedelta64(2, "ms"), datetime.timedelta(milliseconds=2), 2 * pq.ms])
+def test_a_duration_serves_as_dt(dt):
+    assert from_arrays(s, x, dt).dt == 0.002
+
+
+def test_frames_of_several_signals_give_their_rate():
+    stimulus, response = (
+        nap.TsdFrame(t=TIMES, d=each) for each in (S[:, :3], np.roll(S, 1, axis=0)[:, :3] + X[:, :3])
+    )
+    result = mlpws.estimate(stimulus, response, model={"name": "glm", "stimulus_lags": 2, "history_lags": 1})
+    assert result.rate_bits == pytest.approx(1.5 * 30, abs=3 * result.rate_bits_stderr)

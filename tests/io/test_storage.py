@@ -1,0 +1,55 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mlpws.errors import MlpwsError
+from mlpws.io import storage
+from mlpws.io.storage import TrainedChannel, load_channel
+from mlpws.settings.models import GlmModel, LstmModel, MlpModel
+from tests.systems import LinearSystem, random_channel
+
+
+@pytest.fixture(
+    params=[
+        LstmModel(output="gaussian", hidden_size=5),
+        GlmModel(output="gaussian", stimulus_lags=2),
+        LstmModel(output="flow"),
+        MlpModel(output="student", traces=2),
+    ]
+)
+def saved(request, tmp_path):
+    trained = TrainedChannel(*random_channel(request.param), np.arange(4), np.arange(2), 0.01)
+    trained.channel.calibrate(LinearSystem().trials(50, 10))
+    trained.save(tmp_path / "model.safetensors")
+    return trained, tmp_path / "model.safetensors"
+
+
+def test_a_reloaded_channel_gives_the_same_likelihood(saved):
+    trained, path = saved
+    trials = LinearSystem().trials(4, 10, seed=1)
+    expected = trained.channel.log_likelihood(trials.s, trials.x)
+    np.testing.assert_array_equal(load_channel(path).channel.log_likelihood(trials.s, trials.x), expected)
+
+
+def test_truncated_and_pickled_files_are_refused(saved):
+    _, path = saved
+    for content in (path.read_bytes()[:-9], pickle.dumps({"weights": 1}), b""):
+        path.write_bytes(content)
+        with pytest.raises(MlpwsError, match="damaged"):
+            load_channel(path)
+
+
+def test_a_newer_format_is_refused(saved, monkeypatch):
+    monkeypatch.setattr(storage, "FORMAT", 0)
+    with pytest.raises(MlpwsError, match="newer mlpws"):
+        load_channel(saved[1])
+
+
+def test_a_file_that_claims_a_huge_network_is_refused_before_building_it(saved):
+    trained, path = saved
+    huge = LstmModel(output="gaussian", hidden_size=4096, num_layers=64)
+    replace(trained, architecture=trained.architecture.model_copy(update={"model": huge})).save(path)
+    with pytest.raises(MlpwsError, match="damaged"):
+        load_channel(path)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+import scipy.stats
+import torch
+
+from mlpws.errors import MlpwsError
+from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
+from mlpws.models.outputs.flexible import Student
+from mlpws.models.outputs.kinds import kinds_of, output_choices
+
+
+@pytest.mark.parametrize("rank", [0, 1, 2, 3])
+def test_gaussian_is_the_stated_multivariate_normal(rank):
+    generator, output, count = torch.Generator().manual_seed(rank), Gaussian(4, rank), 40_000
+    raw = 0.5 * torch.randn(output.n_parameters, generator=generator)
+    scale, factors = np.diag(raw[4:8].exp()), raw[8:].sinh().reshape(4, rank).numpy()
+    covariance = scale @ (np.eye(4) + factors @ factors.T) @ scale
+    values = output.sample(raw.expand(count, -1), generator)
+    expected = scipy.stats.multivariate_normal(raw[:4], covariance).logpdf(values[:50])
+    np.testing.assert_allclose(output.log_prob(raw, values[:50]), expected, atol=1e-4)
+    stderr = np.sqrt((np.outer(np.diag(covariance), np.diag(covariance)) + covariance**2) / count)
+    assert (np.abs(np.cov(values.T) - covariance) < 4.5 * stderr).all()
+
+
+def test_count_distributions_match_scipy():
+    raw, counts = torch.tensor([-3.0, 0.2, 2.0]), torch.tensor([0.0, 1.0, 9.0])
+    assert Poisson(3).log_prob(raw, counts) == pytest.approx(
+        scipy.stats.poisson.logpmf(counts, raw.exp()).sum(), abs=1e-5
+    )
+    flags = counts.clamp(max=1)
+    expected = scipy.stats.bernoulli.logpmf(flags, raw.sigmoid()).sum()
+    assert Bernoulli(3).log_prob(raw, flags) == pytest.approx(expected, abs=1e-5)
+
+
+def test_student_is_the_stated_distribution():
+    raw = torch.tensor([1.0, 0.5, -0.6])
+    law = scipy.stats.t(5 * np.exp(-0.6), 1, np.exp(0.5))
+    values = Student(1).sample(raw.expand(20_000, -1), torch.Generator().manual_seed(0))
+    assert scipy.stats.kstest(values.ravel(), law.cdf).pvalue > 1e-3
+    np.testing.assert_allclose(Student(1).log_prob(raw, values), law.logpdf(values.ravel()), atol=1e-4)
+
+
+NORMAL = np.random.default_rng(0).normal(size=2000)
+
+
+@pytest.mark.parametrize(
+    ("values", "outputs"),
+    [
+        (NORMAL > 1, "bernoulli"),
+        (np.sign(NORMAL), "bernoulli"),
+        (np.round(np.abs(NORMAL).round() / 0.0156, 3), "poisson discretised categorical"),
+        (2000 + (30 * NORMAL).round(), "gaussian discretised"),
+        (np.exp(NORMAL.round()), "categorical"),
+        (NORMAL.clip(max=2), "censored inflated"),
+        (NORMAL * (np.roll(NORMAL, 1) > 0), "inflated"),
+        (NORMAL, "gaussian student mixture"),
+    ],
+)
+def test_the_outputs_follow_the_kind_of_values(values, outputs):
+    assert output_choices("auto", kinds_of(values[:, None] * 1.0)) == [(name,) for name in outputs.split()]
+
+
+@pytest.mark.parametrize("output", ["bernoulli", "poisson", "categorical", "discretised", "inflated"])
+def test_an_output_that_cannot_produce_the_data_is_refused(output):
+    with pytest.raises(MlpwsError, match=f"model.output={output} needs"):
+        output_choices(output, kinds_of(NORMAL[:, None]))
