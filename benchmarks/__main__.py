@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import answers, retina, scaling, throughput
+from benchmarks import answers, own_network, retina, scaling, throughput
 
 GROUPS = {
     "release": lambda: answers.against_release(given.compare),
@@ -12,6 +12,7 @@ GROUPS = {
     "transfer": answers.transfer,
     "retina": retina.population,
     "networks": throughput.networks,
+    "own": own_network.against_built_in,
     "exact": throughput.exact_channel,
     "plain": throughput.against_plain_filter,
     "cores": throughput.cores,

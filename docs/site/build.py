@@ -17,7 +17,14 @@ from nbconvert import MarkdownExporter
 import mlpws
 
 ROOT = Path(__file__).parents[2]
-_GATHERED = "README.md", "CITATION.cff", "docs/*.md", "experiments/*/README.md", "experiments/*/*.png"
+_GATHERED = (
+    "README.md",
+    "CITATION.cff",
+    "docs/*.md",
+    "docs/tutorials/*.md",
+    "experiments/*/README.md",
+    "experiments/*/*.png",
+)
 _LINKED = "experiments/*/*.csv", "conf/experiment/*.yaml", "docs/site/*.css"
 _FIRST_NAMES = "estimate", "transfer_entropy", "pairwise", "read", "simulate"
 _API_OPENING = """# API reference
@@ -30,7 +37,7 @@ def gather(into: Path) -> None:
     for path in (path for pattern in (*_GATHERED, *_LINKED) for path in ROOT.glob(pattern)):
         (target := into / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, target)
-    (tutorials := into / "docs/tutorials").mkdir()
+    (tutorials := into / "docs/tutorials").mkdir(exist_ok=True)
     for path in ROOT.glob("docs/tutorials/*.ipynb"):
         text, resources = MarkdownExporter().from_filename(str(path), {"unique_key": path.stem})
         (tutorials / f"{path.stem}.md").write_text(text, "utf-8")

@@ -34,12 +34,14 @@ nav:
       - docs/tutorials/neuron.md
       - docs/tutorials/doses.md
       - docs/tutorials/coupled.md
+      - docs/tutorials/own-network.md
   - Guides:
       - docs/your-data.md
       - docs/reading-a-result.md
       - docs/file-formats.md
       - docs/transfer-entropy.md
       - docs/python.md
+      - docs/own-parts.md
       - docs/configuration.md
       - docs/sweeps.md
   - Background:
