@@ -155,5 +155,8 @@ def _gigabytes(pid: int | str) -> float:
     """Pages that processes share count once."""
     with suppress(OSError, IndexError):
         own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().partition("Pss:")[2].split()[0]) / 2**20
-        return own + sum(map(_gigabytes, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+        children = [
+            each for path in Path(f"/proc/{pid}/task").glob("*/children") for each in path.read_text().split()
+        ]
+        return own + sum(map(_gigabytes, children))
     return 0.0

@@ -68,6 +68,7 @@ def test_outcomes_come_in_order_and_errors_arise_here(helper):
 def test_the_users_code_stays_in_the_users_process(helper):
     assert outcomes(lambda _: os.getpid(), [0]) == [os.getpid()]
     assert helpers.packed(Delayed(1)) is None
+    assert helpers.packed(np.zeros(2**23)) is None
     assert helpers.packed(autoregressive([0.5]))
 
 

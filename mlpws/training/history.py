@@ -87,7 +87,8 @@ class History(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, _: object) -> None:
         checkpoints = self._checkpoints
-        goes_on = not (trainer.fit_loop.done or trainer.current_epoch + 1 == trainer.max_epochs)
+        is_last = trainer.current_epoch + 1 == trainer.max_epochs or trainer.global_step == trainer.max_steps
+        goes_on = not (trainer.should_stop or is_last)
         if checkpoints and goes_on and time.monotonic() - self._saved_at >= checkpoints.interval:
             with written_atomically(checkpoints.path(self._key)) as scratch:
                 trainer.save_checkpoint(scratch)

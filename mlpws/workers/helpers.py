@@ -45,6 +45,8 @@ sys.path[:] = sys.argv[1:]
 from {__name__} import serve
 serve()
 """
+# Copies of more would add a third to a movie's memory, and work on such large arrays suits threads.
+_MOST_BYTES = 2**25
 _IDLE_SECONDS = 60  # after which a helper ends, and gives its memory back
 _CODE = code_digest()  # now, since an upgrade may replace the files under a running program
 
@@ -64,10 +66,17 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(part)
 
 
+class _Parcel(io.BytesIO):
+    def write(self, data: Any) -> int:
+        if self.tell() + memoryview(data).nbytes > _MOST_BYTES:
+            raise pickle.PicklingError("too large")
+        return super().write(data)
+
+
 def packed(value: Any) -> bytes | None:
-    """None if it holds anything of the user's, or anything on a GPU."""
+    """None if it holds anything of the user's or anything on a GPU, or if it is too large."""
     with suppress(pickle.PicklingError, TypeError):
-        _Packer(file := io.BytesIO()).dump(value)
+        _Packer(file := _Parcel()).dump(value)
         return file.getvalue()
     return None
 

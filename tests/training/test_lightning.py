@@ -53,7 +53,7 @@ def test_watching_changes_no_number_and_a_logger_gets_the_training_and_the_curve
     logged = pd.read_csv(Path(logger.log_dir) / "metrics.csv")
     np.testing.assert_allclose(logged["curve/mi"].dropna(), result.curve.mi)
     assert [logged[name].count() for name in ("val_loss", "learning_rate", "watched", "mi")] == [3, 3, 3, 1]
-    assert len(list(tmp_path.glob("kept/*.ckpt"))) == 1
+    assert [path.name for path in tmp_path.glob("kept/*")] == ["epoch=2-step=48.ckpt"]
 
 
 def test_an_optimiser_and_a_scheduler_set_the_steps():
