@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from mlpws.arrays import Flags, Floats, Integers, take_particles
 from mlpws.kernels.mixtures import mixture_quantiles
@@ -47,12 +47,20 @@ class ShapedProcess:
 
     @cached_property
     def network(self) -> Mlp:
-        """The state has gathered the past already, so it reads one step."""
+        """The state has gathered the past already, so it reads one step.
+
+        With a second layer, the fit lingers where it has found nothing, and stops early: the estimate is then too high.
+        """
         inputs = self.start(np.zeros((1, 0, self.dimension))).features().shape[-1]
         with seeded_torch(0):
-            network = Mlp(_HIDDEN, inputs, 0, self.output.n_parameters, 1, 1)
-            nn.init.normal_(network.first.weight, std=inputs**-0.5)
-            network.linear.bias.data.copy_(self.output.initial_parameters(torch.zeros(0)))
+            network = Mlp(_HIDDEN, inputs, 0, self.output.n_parameters, 1, 1, is_deep=False)
+        start = torch.from_numpy(
+            np.random.default_rng(0).normal(size=(_HIDDEN, inputs + 1)) / np.sqrt(inputs)
+        )
+        network.first.bias.data.copy_(start[:, 0])
+        network.first.weight.data.copy_(start[:, 1:])
+        network.linear.bias.data.copy_(self.output.initial_parameters(torch.zeros(0)))
+        network.linear.weight.requires_grad_(False)  # the linear law stands in for this term
         return network
 
     @property

@@ -69,14 +69,21 @@ class Glm(Network):
 
 
 class Mlp(Glm):
-    """A GLM plus two small hidden layers on the same regressors."""
+    """A GLM plus two small hidden layers, or one, on the same regressors."""
 
     def __init__(
-        self, hidden_size: int, stimulus_size: int, context_size: int, parameters: int, *reach: int
+        self,
+        hidden_size: int,
+        stimulus_size: int,
+        context_size: int,
+        parameters: int,
+        *reach: int,
+        is_deep: bool = True,
     ) -> None:
         super().__init__(stimulus_size, context_size, parameters, *reach)
-        self.first = zero_linear(self.linear.in_features, hidden_size)
-        self.second = nn.Linear(hidden_size, hidden_size)
+        self.first, self.is_deep = zero_linear(self.linear.in_features, hidden_size), is_deep
+        if is_deep:
+            self.second = nn.Linear(hidden_size, hidden_size)
         self.head = zero_linear(hidden_size, parameters, bias=False)
 
     def reading_layers(self) -> list[nn.Linear]:
@@ -84,7 +91,8 @@ class Mlp(Glm):
 
     def finish(self, sums: Tensor) -> Tensor:
         linear, hidden = sums.split([self.linear.out_features, self.first.out_features], dim=-1)
-        return linear + self.head(functional.silu(self.second(functional.silu(hidden))))
+        hidden = self.second(functional.silu(hidden)) if self.is_deep else hidden
+        return linear + self.head(functional.silu(hidden))
 
 
 def _lagged(values: Tensor, lags: int) -> Tensor:
