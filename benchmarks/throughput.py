@@ -18,7 +18,7 @@ from mlpws import pipeline
 from mlpws.context import Context
 from mlpws.diagnostics.gaps import quiet_gaps
 from mlpws.models.networks.fused_lstm import fused_lstm
-from mlpws.selection.filter_contest import EVEN, REGRESSED, WIDENED
+from mlpws.selection.filter_race import EVEN, REGRESSED, WIDENED
 from mlpws.settings.estimators import Pws
 from mlpws.settings.smc import Scheme
 

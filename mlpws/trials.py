@@ -9,7 +9,7 @@ import numpy as np
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.digests import digest
 
-_SERIES = "s", "x", "frames", "z", "echo"
+_SERIES = "s", "x", "frames", "z", "echo", "skipped"
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,13 @@ class Timing:
     strongest: tuple[int, ...] = ()  # the lags that tell most
     persistence: int = 0  # for how long the stimulus stays like itself
     feedback: int = 0  # for how long the stimulus depends on past responses and covariates
+
+    def at(self, shift: int) -> "Timing":
+        """The same dependence, counted from another shift."""
+        if not (moved := shift - self.shift):
+            return self
+        strongest = tuple(each - moved for each in self.strongest if each >= moved)
+        return replace(self, shift=shift, lags=max(self.lags - moved, 1), strongest=strongest)
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Trials:
     places: Integers | None = None
     z: Floats | None = None  # [trial, time, feature]; covariates, which any shift moves along with s
     echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
+    skipped: Flags | None = None  # [trial, time]; steps whose response the filter does not score
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
@@ -89,7 +97,16 @@ class Trials:
 
     @property
     def digest(self) -> str:
-        return digest(self.s, self.x, self.groups, self.warmup, self.frames, self.z, self.echo)
+        return digest(
+            self.s,
+            self.x,
+            self.groups,
+            self.warmup,
+            self.frames,
+            self.z,
+            self.echo,
+            *(() if self.skipped is None else [self.skipped]),
+        )
 
     @property
     def frame_values(self) -> Floats:

@@ -6,6 +6,8 @@ import numpy as np
 import scipy.signal
 import scipy.stats
 
+import mlpws
+
 FREQUENCIES = np.linspace(0, np.pi, 4001)
 
 
@@ -178,3 +180,8 @@ KINDS = [
     *(spike_rates, converter, rectified, heavy_tails, late_energy, symbols, mixed_columns, movie),
     *(independent, independent_spikes),
 ]
+
+
+def scored_on_most(s, x):
+    """One fold that learns from a third of the data. Testing on all the rest makes the check a tight one."""
+    return mlpws.estimate(s, x, length=200, n_train=20, n_val=8, smc={"max_particles": 128})

@@ -1,3 +1,3 @@
 name: fitted
-order: null  # of the AR process or Markov chain; null: the law that wins a contest on validation data
+order: null  # of the AR process or Markov chain; null: the law that wins a race on validation data
 hold: null  # steps a frame; null: found from the stimulus

@@ -1,13 +1,15 @@
 """The parts of a result: its kind of bound, its curve, and the evidence for its checks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats, Integers
 
 # From strongest to weakest.
-Bound = Literal["strict", "asymptotic", "fitted-input", "none"]
+Bound = Literal["strict", "fitted-input", "asymptotic", "none"]
 BITS_PER_NAT = 1 / math.log(2)
 Epoch = tuple[str, int, float, float]  # a model, an epoch, and its training and validation loss
 
@@ -80,3 +82,4 @@ class Checks:
     stretch: tuple[Floats, Floats] | None = None  # of the stimulus and the response, `[time, feature]`
     spectrum: Spectrum | None = None
     course: Course | None = None
+    race: Sequence[Standing] = ()

@@ -5,14 +5,16 @@ from typing import Any, Literal
 
 from mlpws.analysis.curves import Bound, Checks, Curve, Ladder
 from mlpws.analysis.local import LocalValues
+from mlpws.analysis.trust import Trust, verdict
 from mlpws.arrays import Floats
 from mlpws.findings import Finding
+from mlpws.resuming.status import RESULT_FORMAT
 from mlpws.settings.quantities import Quantity
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    format: int = 2
+    format: int = RESULT_FORMAT
     estimator: str
     dataset: str
     simulated: bool
@@ -24,12 +26,14 @@ class Record:
     mi_plain: float | None = None
     gap_stderr: float | None = None
     bound: Bound
+    trust: Trust = "with care"  # always set from the findings, in older formats too
     p_value: float | None = None
     rate_bits: float | None = None
     rate_bits_stderr: float | None = None
     rate_start: int | None = None
     linear_rate_bits: float | None = None
     input_excess_bits: float = 0.0
+    input_entropy_bits: float | None = None
     bits_per_spike: float | None = None
     time_unit: Literal["s", "step"]
     length: int
@@ -51,6 +55,9 @@ class Record:
     trial_rates: Floats | None = field(default=None, repr=False, compare=False)  # not saved
     ladder: Ladder | None = field(default=None, repr=False, compare=False)
     local: LocalValues | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trust", verdict(self.bound, self.findings, self.rate_bits).trust)
 
     def stored_fields(self) -> dict[str, Any]:
         """The content of result.json."""

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlpws.analysis.curves import Bound, Checks, Epoch, Ladder
+from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats, Integers
 from mlpws.findings import Finding
 from mlpws.io.storage import TrainedChannel
+from mlpws.planning.dataset import Dataset
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,8 @@ class LearnedChannels:
     findings: Sequence[Finding] = ()
     val_loss: float | None = None  # in nats a step, if they were trained here
     epochs: list[Epoch] = field(default_factory=list)
+    table: Sequence[Standing] = ()  # of their races
+    realigned: Dataset | None = None  # the data at their shift, where a race has moved it
 
     @property
     def description(self) -> str:
@@ -39,7 +43,9 @@ class Scores:
     checks: Checks = field(default_factory=Checks)
     learned: LearnedChannels | None = None
     power: float = 1.0  # of the channel; with folds, the lowest
+    table: Sequence[Standing] = ()  # of the races for the law, the filter and the power
     input_excess_bits: float = 0.0
+    input_entropy: float | None = None  # in nats a step
     is_input_gaussian: bool = False
     # [trial, time]; what each step adds, where `information` lacks some durations.
     local: Floats | None = None

@@ -7,13 +7,13 @@ from mlpws.analysis.means import mean_and_stderr
 from mlpws.arrays import Floats, Integers
 
 
-def p_value(scores: Floats, groups: Integers) -> float:
+def p_value(scores: Floats, groups: Integers, least_error: float = 0.0) -> float:
     """A one-sided t-test of each test trial's score, over independent groups of trials.
 
     With no information, a lower bound has a mean of at most zero whichever model was learned.
     """
     mean, stderr = map(float, mean_and_stderr(scores, groups))
-    if not stderr:
+    if not (stderr := float(np.hypot(stderr, least_error))):
         return float(mean <= 1e-9)
     return float(scipy.stats.t.sf(mean / stderr, len(np.unique(groups)) - 1))
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 import scipy.signal
 from numpy.typing import NDArray
 
@@ -17,6 +18,7 @@ from mlpws.trials import Trials
 
 _MOST_COLUMNS, _MOST_VALUES, _LONGEST_PIECE, _SHORTEST_PIECE = 32, 2_000_000, 1024, 4
 _PIECES_A_COLUMN, _BLOCKS = 10, 8
+_LINE_WIDTH = 17  # frequencies; over twice as many as the taper spreads a strong line over
 
 
 class Baseline(NamedTuple):
@@ -25,6 +27,7 @@ class Baseline(NamedTuple):
     rate: float
     stderr: float
     spectrum: Spectrum
+    broadband_rate: float  # without narrow lines, such as a hum in both signals, which convey nothing
 
 
 def linear_baseline(trials: Trials) -> Baseline | None:
@@ -56,9 +59,13 @@ def linear_baseline(trials: Trials) -> Baseline | None:
         [densities(round(len(s) * share)) for share in (0.29, 0.41, 0.62)], axis=0
     )
     cycles = scipy.fft.rfftfreq(size)
-    rates = np.average(density, axis=1, weights=np.where(cycles % 0.5, 2, 1))
+    rates = np.average(density, axis=1, weights=(weights := np.where(cycles % 0.5, 2, 1)))
+    broadband = np.average(
+        scipy.ndimage.median_filter(density[0], _LINE_WIDTH, mode="mirror"), weights=weights
+    )
+    stderr = float(rates[1:].std() * (len(blocks) - 1) ** 0.5)
     return Baseline(
-        float(rates[0]), float(rates[1:].std() * (len(blocks) - 1) ** 0.5), Spectrum(cycles, 2 * density[0])
+        float(rates[0]), stderr, Spectrum(cycles, 2 * density[0]), float(min(broadband, rates[0]))
     )
 
 

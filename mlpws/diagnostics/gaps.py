@@ -7,10 +7,9 @@ import numpy as np
 from mlpws.arrays import Floats
 from mlpws.findings import Finding
 from mlpws.options import Option
+from mlpws.policy import POLICY
 from mlpws.settings.smc import Bracketing
 
-# Of the estimate. A smaller gap is at most a note.
-_LARGE_SHARE = 0.05
 # Nats that matter however large the estimate's error is.
 _LARGE_GAP = 1.0
 
@@ -38,7 +37,7 @@ def gap_findings(gaps: Floats, mi: float, stderr: float, particles: int, smc: Br
     target = max(smc.gap_fraction * stderr, 1e-4)
     # The mean of a few small gaps is mostly noise, which the quiet form lacks.
     size = max(float(quiet_gaps(gaps).mean()), gap - 2 * gap_stderr)
-    is_large = size > max(_LARGE_SHARE * abs(mi), min(target, _LARGE_GAP))
+    is_large = size > max(POLICY.material * abs(mi), min(target, _LARGE_GAP))
     if not is_large and gap - 2 * gap_stderr <= target:
         return []
     cause = f"With {particles} particles the plain estimate lies {gap:.3g} ± {gap_stderr:.2g} nats above the pinned one"
@@ -55,3 +54,18 @@ def quiet_gaps(differences: Floats) -> Floats:
     Where the model fits, d is e^d times likelier than -d, so its sign can be averaged out exactly.
     """
     return differences * np.tanh(differences / 2)
+
+
+def upward_findings(gaps: Floats, mi: float, particles: int) -> list[Finding]:
+    """For a plain or an extrapolated estimate, from each trial's gap to the pinned one."""
+    gap, stderr = float(gaps.mean()), float(gaps.std(ddof=1) / math.sqrt(len(gaps)))
+    if min(max(float(quiet_gaps(gaps).mean()), gap - 2 * stderr), gap) <= max(
+        POLICY.material * abs(mi), 1e-2
+    ):
+        return []
+    cause = (
+        f"With {particles} particles the plain estimate lies {gap:.3g} ± {stderr:.2g} nats above the pinned lower "
+        "bound, so a result that rests on it can be too high"
+    )
+    numbers = {"gap": gap, "gap_stderr": stderr, "particles": particles}
+    return [Finding("upward_gap", cause, f"use {Option('smc', 'auto')}, which gives a bound", numbers)]

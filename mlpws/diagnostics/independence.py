@@ -5,11 +5,11 @@ import scipy.stats
 
 from mlpws.arrays import Floats, standardised
 from mlpws.models.solvers.regression import Moments, lagged
+from mlpws.policy import POLICY
 
-_LAGS = 8
+_LAGS, _ORDER = 8, 32
 _MOST_REGRESSORS = 200
 _MOST_ROWS = 50_000
-_CHANCE = 1e-5
 _LEAST_EXPLAINED = 0.002
 
 
@@ -22,8 +22,11 @@ def feedback_share(noise: Floats, s: Floats, x: Floats) -> float:
     if not lags:
         return 0.0
     count, features = 1 + _MOST_ROWS // s.shape[1], noise.shape[2]
-    own, other = (lagged(standardised(each[:count], (0, 1))[:, :-1], lags) for each in (s, x))
-    moments = Moments.of(noise[:count, lags:], own, other).centred
+    # The news of x hold something of older stimuli too.
+    reach = max(min(_LAGS + _ORDER, s.shape[1] // 4, _MOST_REGRESSORS // s.shape[2]), lags)
+    own = lagged(standardised(s[:count], (0, 1))[:, :-1], reach)
+    other = lagged(_news(x[:count])[:, :-1], lags)[:, reach - lags :]
+    moments = Moments.of(noise[:count, reach:], own, other).centred
 
     def unexplained(end: int) -> tuple[float, int]:
         """By the columns up to `end`, and how many weights that takes."""
@@ -36,5 +39,16 @@ def feedback_share(noise: Floats, s: Floats, x: Floats) -> float:
     added, spare = rank - fewer, moments.count - rank
     ratio = (without - with_x) / added / (with_x / spare)
     share = 1 - with_x / without - added / (added + spare)
-    significant = scipy.stats.f.sf(ratio, added * features, spare * features) < _CHANCE
+    # Noise whose size varies makes this test too bold, and it voids a declared law, so it is held to far more.
+    significant = scipy.stats.f.sf(ratio, added * features, spare * features) < POLICY.significance**2
     return float(share) if significant and share > _LEAST_EXPLAINED else 0.0
+
+
+def _news(x: Floats) -> Floats:
+    """What each column's own past does not foretell. A hum that both signals hold foretells the stimulus too."""
+    news, order = standardised(x, (0, 1)), min(_ORDER, x.shape[1] // 4)
+    for column in range(x.shape[2]):
+        recent = lagged(news[..., [column]], order + 1, is_padded=True)[..., 0]
+        news[..., [column]] = recent @ Moments.of(recent[:, order:]).regression(1, ridge=1e-6).residual
+    news[:, : order // 2] = 0
+    return news

@@ -1,16 +1,12 @@
-"""Quick signs that noise is not what a Gaussian law says: independent and normal.
-
-A departure counts when it is both beyond chance and large enough to matter.
-"""
-
-import itertools
+"""The noise behind a path, and a quick sign that it is not normal."""
 
 import numpy as np
 
 from mlpws.arrays import Floats, standardised
 from mlpws.models.laws.protocol import InputProcess, predictions
+from mlpws.policy import POLICY
 
-_SIGMAS, _NEGLIGIBLE = 3.5, 0.04
+_NEGLIGIBLE = 0.04
 
 
 def innovations(process: InputProcess, paths: Floats, rng: np.random.Generator) -> Floats:
@@ -27,28 +23,10 @@ def is_normal(noise: Floats) -> bool:
     flat = standardised(noise, (0, 1)).reshape(-1, noise.shape[2])
     # In these units, half the square of either is about what a better law could gain, in nats a step.
     moments = np.abs([(flat**3).mean(axis=0) / 6**0.5, ((flat**4).mean(axis=0) - 3) / 24**0.5])
-    return bool((moments[:, flat.any(axis=0)] < _least(len(flat))).all())
-
-
-def is_white_noise(noise: Floats, paths: Floats) -> bool:
-    """Whether the innovations of these paths are normal, with a mean and size that nothing recent foretells."""
-    if not is_normal(noise):
-        return False
-    own, values = standardised(noise, (0, 1)), standardised(paths, (0, 1))
-    signs = [np.abs(own), values, np.square(values), values * np.roll(values, 1, axis=1)]
-    for lag, sign, target in itertools.product((1, 2, 4, 8), signs, (own, np.abs(own))):
-        if lag < noise.shape[1] - 1:
-            products = standardised(sign[:, :-lag], (0, 1)) * standardised(target[:, lag:], (0, 1))
-            if np.abs(products.mean(axis=(0, 1))).max() > _least(products[..., 0].size):
-                return False
-    return True
+    return bool((moments[:, flat.any(axis=0)] < max(POLICY.sigmas / len(flat) ** 0.5, _NEGLIGIBLE)).all())
 
 
 def without_outliers(noise: Floats) -> Floats:
     """A few glitches would otherwise decide every test."""
     limit = 5 * max(float(np.median(np.abs(noise))) / 0.674, 1e-3)
     return noise.clip(-limit, limit)
-
-
-def _least(count: int) -> float:
-    return max(_SIGMAS / count**0.5, _NEGLIGIBLE)

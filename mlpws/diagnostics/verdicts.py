@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.stats
 
 from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.analysis.means import mean_and_stderr
@@ -13,14 +14,19 @@ from mlpws.diagnostics.baseline import Baseline
 from mlpws.findings import Finding
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
 
-_SIGMAS, _BEND, _DRIFT, _DRIFT_CHANCE, _SHORTFALL, _OVERFIT = 3.0, 0.1, 0.25, 0.002, 0.85, 0.3
+# Shares of the rate.
+_BEND, _DRIFT, _SHORTFALL, _OVERFIT = 2 * POLICY.material, 0.25, 0.85, 0.3
+_MOST_BITS = 24  # a step and a column; single precision resolves no more
 _FEWEST_GROUPS = 10
 _LEAST_BITS = 0.02  # of a bend, in a whole trial
 _ONSET = 20.0  # times the rate, beyond which a trial's information comes all at once
 
 
-def verdicts(result: Record, groups: Integers, valid_baseline: Baseline | None) -> Iterator[Finding]:
+def verdicts(
+    result: Record, groups: Integers, valid_baseline: Baseline | None, columns: int, is_raced: bool
+) -> Iterator[Finding]:
     if (count := len(np.unique(groups))) < _FEWEST_GROUPS:
         cause = (
             f"The errors rest on only {count} independent trials or stretches, and are themselves uncertain"
@@ -29,7 +35,13 @@ def verdicts(result: Record, groups: Integers, valid_baseline: Baseline | None) 
     if result.model is None or result.rate_bits is None or result.rate_bits_stderr is None:
         return
     rate, stderr, unit = result.rate_bits, result.rate_bits_stderr, f"bit/{result.time_unit}"
-    if rate < -_SIGMAS * stderr and result.mi < 0:
+    dt, other_model = result.curve.step_time, "" if is_raced else f", or use {Option('model', 'auto')}"
+    if rate * dt > _MOST_BITS * columns:
+        cause = "The result is more than any measurement resolves, so the model or the law failed on the test data"
+        yield Finding("model_failed", cause, "look for artefacts", {"rate_bits": rate})
+    elif (
+        rate < -POLICY.sigmas * stderr and rate * dt < -POLICY.negligible and result.mi < 0
+    ) or rate * dt < -1:
         cause = (
             "The result is clearly negative, which information never is, so the model failed on the test data"
         )
@@ -39,31 +51,30 @@ def verdicts(result: Record, groups: Integers, valid_baseline: Baseline | None) 
     elif rate <= 2 * stderr and result.mi <= 2 * result.mi_stderr:
         cause = "This model found no information. As a lower bound can be zero or negative, there may still be some"
         yield Finding("nothing_found", cause, is_note=True)
-    dt = result.curve.step_time
     gap, gap_stderr = result.checks.training_advantage
-    if gap > max(_SIGMAS * gap_stderr, _OVERFIT * abs(result.mi) / result.length, 0.005):
+    if gap > max(POLICY.sigmas * gap_stderr, _OVERFIT * abs(result.mi) / result.length, 0.005):
         excess = f"{gap * BITS_PER_NAT / dt:.3g} ± {gap_stderr * BITS_PER_NAT / dt:.2g} {unit}"
         cause = f"The model fits its training data better than new data, by {excess}, so the bound is loose"
         numbers = {"nats": gap, "nats_stderr": gap_stderr}
-        yield Finding("overfitting", cause, f"record more, or use {Option('model', 'auto')}", numbers)
+        yield Finding("overfitting", cause, f"record more{other_model}", numbers)
     if valid_baseline:
-        linear, error = valid_baseline.rate / dt, np.hypot(valid_baseline.stderr / dt, stderr)
+        linear, error = valid_baseline.broadband_rate / dt, np.hypot(valid_baseline.stderr / dt, stderr)
         # The baseline also counts what the onset of a trial conveys.
         if (
-            max(rate, result.mi * BITS_PER_NAT / result.curve.time[-1]) + _SIGMAS * error
+            max(rate, result.mi * BITS_PER_NAT / result.curve.time[-1]) + POLICY.sigmas * error
             < _SHORTFALL * linear
         ):
             cause = (
-                f"The rate lies clearly below the linear baseline of {linear:.3g} {unit}, itself a bound here"
+                f"The rate lies clearly below the linear baseline of {linear:.3g} {unit}. Either the model has missed "
+                "something, or the stimulus is not Gaussian noise, and then that baseline is too high"
             )
-            yield Finding(
-                "below_baseline", cause, "quote that, or try another model", {"linear_rate_bits": linear}
-            )
+            remedy = f"raise {Option('dataset.warmup')} if the response has a long memory{other_model}"
+            yield Finding("below_baseline", cause, remedy, {"linear_rate_bits": linear})
 
 
 def drift(result: Record) -> list[Finding]:
     course, rate = result.checks.course, abs(result.rate_bits or 0)
-    if not course or course.p_value > _DRIFT_CHANCE or np.ptp(course.rates) < _DRIFT * rate:
+    if not course or course.p_value > POLICY.significance or np.ptp(course.rates) < _DRIFT * rate:
         return []
     listed = ", ".join(f"{each:.3g}" for each in course.rates)
     cause = f"The rate drifts: it is {listed} bit/{result.time_unit} in the four quarters of the recording"
@@ -86,9 +97,12 @@ def bend(
     rate, rate_stderr = map(float, mean_and_stderr((early + late) / 2, groups))
     least = _LEAST_BITS / (data.length * dt)
     onset, onset_stderr = mean_and_stderr(secant_rates(information, steps, 0, dt, start or None), groups)
-    is_spent = not test.warmup and onset - _SIGMAS * onset_stderr > max(_ONSET * (rate + rate_stderr), least)
+    is_spent = not test.warmup and onset - POLICY.sigmas * onset_stderr > max(
+        _ONSET * (rate + rate_stderr), least
+    )
     is_slow = not test.warmup and test.s.mean(axis=1).var(axis=0).sum() > 0.75 * test.s.var(axis=(0, 1)).sum()
-    is_bent = abs(change) > max((_SIGMAS + 0.5) * stderr, _BEND * abs(rate), least)
+    sigmas = scipy.stats.t.isf(POLICY.significance / 2, len(np.unique(groups)) - 1)
+    is_bent = abs(change) > max(sigmas * stderr, _BEND * abs(rate), least)
     is_unproven = is_slow and abs(change) + 2 * stderr > 2 * _BEND * rate and rate > 2 * rate_stderr
     if not (is_bent or is_unproven or is_spent):
         return []

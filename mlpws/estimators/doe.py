@@ -9,6 +9,7 @@ from mlpws.estimators.pws import likelihood_ratios
 from mlpws.io.storage import TrainedChannel
 from mlpws.planning.dataset import Dataset
 from mlpws.selection.learned_channels import learn_channels, learn_marginals
+from mlpws.selection.response_alone import response_models
 from mlpws.settings.run import Method
 from mlpws.training.fitting import Pending
 
@@ -20,19 +21,25 @@ class Fitted:
 
 
 def fit(data: Dataset, method: Method, context: Context) -> Pending[Fitted]:
-    """Each marginal copies whichever architecture its fold's conditional turned out to have."""
+    """Each marginal has the form of its fold's conditional."""
     conditionals = learn_channels(data, method, context).done(context)
+    data = conditionals.realigned or data
     require_strictly_causal(data, [each.channel for each in conditionals.trained])
-    like = [(each.architecture, each.view) for each in conditionals.trained]
 
     def finish(marginals: list[TrainedChannel]) -> Fitted:
         for fold, marginal in enumerate(marginals):
             context.observer.on_channel(data.fold_name("marginal", fold), marginal)
         return Fitted(conditionals, marginals)
 
-    return learn_marginals(data, method, like).then(finish)
+    shapes = [each.architecture for each in conditionals.trained]
+    is_cascade = (each.sums or each.history_pieces > 1 or each.model.name == "glm" for each in shapes)
+    # Shared noise and a history that the stimulus has made idle would otherwise count as information.
+    if method.model.name == "auto" and any(is_cascade):
+        return Pending((), lambda: finish(response_models(data, conditionals.trained)))
+    return learn_marginals(data, method, conditionals.trained).then(finish)
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:
+    data = fitted.conditionals.realigned or data
     ratios = likelihood_ratios(data, fitted.conditionals.trained, fitted.marginals)
     return Scores(ratios.cumsum(axis=1), "none", learned=fitted.conditionals)

@@ -12,7 +12,7 @@ from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.scores import Scores
 from mlpws.arrays import spread_indices
 from mlpws.context import Context
-from mlpws.diagnostics.gaps import gap_findings
+from mlpws.diagnostics.gaps import gap_findings, upward_findings
 from mlpws.errors import MlpwsError
 from mlpws.estimators.scoring_passes import ScoringPasses, TrialCurves
 from mlpws.findings import Finding
@@ -27,6 +27,10 @@ from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import ParticleFilter
 
 _POOR_FIT = 0.01
+_CHECKED_SHARE, _FEWEST_CHECKED = (
+    16,
+    16,
+)  # a plain estimate is checked against the pinned one on so few trials
 
 
 def marginalise(data: Dataset, method: Method, law: InputLaw, chosen: Filters, context: Context) -> Scores:
@@ -42,10 +46,15 @@ def marginalise(data: Dataset, method: Method, law: InputLaw, chosen: Filters, c
     return replace(
         scores,
         bound=weakest(scores.bound, law.bound),
-        findings=[*law.findings, *scores.findings],
+        findings=[*law.findings, *scores.findings, *passes.findings()],
         checks=law.checks,
         power=chosen.power,
-        is_input_gaussian=is_gaussian and data.folds[0].test.frames is None and not data.is_conditioned,
+        input_entropy=law.entropy,
+        table=[*law.table, *chosen.table],
+        is_input_gaussian=is_gaussian
+        and not law.misfit
+        and data.folds[0].test.frames is None
+        and not data.is_conditioned,
     )
 
 
@@ -73,19 +82,28 @@ def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter
     scores = _scores(rungs[-1], plain[-1], "asymptotic")
     fit = {"slope": slope, "slope_stderr": slope_stderr, "fit_p_value": line.p_values}
     places = counts.repeat(len(steps)), np.tile(steps, len(counts))
+    gaps = plain[-1].information[:, -1] - pinned[-1].information[:, -1]
+    upward = upward_findings(gaps, line.intercepts[:, -1].mean(), int(counts[-1]))
     return replace(
         scores,
         information=line.intercepts,
         local=None,
         columns={**scores.columns, "mi_plain": plain_mean[-len(steps) :], **fit},
         ladder=Ladder(*places, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
-        findings=[finding] if p_value < _POOR_FIT else [],
+        findings=[*[finding] * (p_value < _POOR_FIT), *upward],
     )
 
 
 def _plain_only(passes: ScoringPasses, filters: Sequence[ParticleFilter]) -> Scores:
     scores = _scores(filters, passes.run(filters, pinned=False), "asymptotic")
-    return replace(scores, columns={**scores.columns, "mi_plain": scores.information.mean(axis=0)})
+    subset = spread_indices(count := len(scores.information), max(count // _CHECKED_SHARE, _FEWEST_CHECKED))
+    gaps = scores.information[subset, -1] - passes.run(filters, pinned=True, subset=subset).information[:, -1]
+    mi = scores.information.mean(axis=0)
+    return replace(
+        scores,
+        columns={**scores.columns, "mi_plain": mi},
+        findings=upward_findings(gaps, mi[-1], filters[0].particles),
+    )
 
 
 def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], smc: Bracketing) -> Scores:

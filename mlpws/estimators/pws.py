@@ -12,25 +12,24 @@ from mlpws.analysis.scores import LearnedChannels, Scores
 from mlpws.arrays import Floats
 from mlpws.context import Context
 from mlpws.diagnostics.causality import require_strictly_causal, with_covariates_checked
+from mlpws.diagnostics.determinism import deterministic_findings
 from mlpws.diagnostics.guards import guarded
 from mlpws.errors import MlpwsError
 from mlpws.estimators.marginalisation import marginalise
+from mlpws.findings import Finding
 from mlpws.io.storage import TrainedChannel
-from mlpws.models.channels.combined import Viewed
 from mlpws.models.channels.protocol import Channel
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
+from mlpws.selection.bounds import as_seen
 from mlpws.selection.filters import Filters, chosen_filters
 from mlpws.selection.first_filters import check_scheme, first_filters
 from mlpws.selection.input_law import InputLaw, input_law
-from mlpws.selection.learned_channels import learn_channels, learn_marginals
-from mlpws.settings.inputs import FittedInput
-from mlpws.settings.models import GlmModel, Windowed
+from mlpws.selection.learned_channels import learn_channels
+from mlpws.selection.response_alone import response_models
 from mlpws.settings.run import Method
 from mlpws.settings.smc import LearnedSmc
 from mlpws.training.fitting import Pending
-
-_MOST_GUARDED_COLUMNS = 12
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,17 @@ class Fitted:
     filters: Filters  # each with its fold's input process, channel and any proposal
     learned: LearnedChannels | None = None
     marginals: Sequence[TrainedChannel] = ()  # models of the response alone, as a guard
+    findings: Sequence[Finding] = ()
 
 
 def fit(data: Dataset, method: Method, context: Context) -> Pending[Fitted]:
+    """A stimulus that would make the estimate meaningless is refused before any time goes into training."""
     check_scheme(data, method)
+    findings = deterministic_findings(data)
+    return _fitted(data, method, context).then(lambda fitted: replace(fitted, findings=findings))
+
+
+def _fitted(data: Dataset, method: Method, context: Context) -> Pending[Fitted]:
     if method.estimator.channel == "exact":
         return _around(None, data, method, context)
     channels = learn_channels(data, method, context)
@@ -56,23 +62,37 @@ def _around(
     learned: LearnedChannels | None, data: Dataset, method: Method, context: Context
 ) -> Pending[Fitted]:
     """All that is fitted to the channels: the law, its guard, and the filters."""
+    data = (learned and learned.realigned) or data
     seen, channels = _as_seen(data, learned) if learned else (data, [exact_channel(data)] * len(data.folds))
     require_strictly_causal(seen, channels)
     law = input_law(seen, method.seed, isinstance(method.smc, LearnedSmc), channels if learned else ())
-    marginals = _marginals(data, method, learned, context) if learned and law.is_doubtful else ()
+    marginals = response_models(data, learned.trained) if learned and law.is_doubtful else ()
     return first_filters(seen, method, law, channels).then(
         lambda firsts: Fitted(seen, law, chosen_filters(seen, method, firsts, context), learned, marginals)
     )
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:
+    data = (fitted.learned and fitted.learned.realigned) or data
     scores = marginalise(fitted.seen, method, fitted.law, fitted.filters, context)
     # A channel that had to be tempered is known to predict badly, so its likelihood proves nothing.
     direct = None
     if fitted.learned and fitted.marginals and scores.power == 1:
         direct = likelihood_ratios(data, fitted.learned.trained, fitted.marginals)
-    scores = with_covariates_checked(fitted.seen, guarded(data, method, fitted.law.rival, scores, direct))
-    return replace(scores, learned=fitted.learned)
+    codes = {each.code for each in scores.findings}
+    if fitted.law.is_doubtful and not codes & {"deterministic_stimulus", "repeated_stimulus", "stand_in"}:
+        scores = replace(scores, findings=[*fitted.findings, *scores.findings])
+    if any(each.code == "stand_in" for each in scores.findings):  # which is known not to follow its law
+        scores = replace(
+            scores, bound="none", findings=[each for each in scores.findings if each.code != "feedback"]
+        )
+    else:
+        scores = guarded(data, method, fitted.law.rival, fitted.law.misfit, scores, direct)
+    is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
+    scores = replace(
+        scores, learned=fitted.learned, is_input_gaussian=scores.is_input_gaussian and not is_warped
+    )
+    return with_covariates_checked(fitted.seen, scores)
 
 
 def exact_channel(data: Dataset) -> Channel:
@@ -97,27 +117,7 @@ def likelihood_ratios(
 
 
 def _as_seen(data: Dataset, learned: LearnedChannels) -> tuple[Dataset, list[Channel]]:
-    """A law is fitted to just the directions that a channel reads. A declared one is of the whole stimulus."""
-    folds, channels = list(data.folds), list[Channel](each.channel for each in learned.trained)
-    for fold, channel in enumerate(channels):
-        if isinstance(channel, Viewed) and (
-            isinstance(data.input, FittedInput) or channel.view.projection is None
-        ):
-            folds[fold], channels[fold] = folds[fold].mapped(channel.view.of), channel.inner
-    return data.with_folds(folds), channels
-
-
-def _marginals(
-    data: Dataset, method: Method, learned: LearnedChannels, context: Context
-) -> list[TrainedChannel]:
-    """GLMs with the channels' outputs, which cost little beside the channels themselves."""
-    like, train = [], data.folds[0].train
-    for each in learned.trained:
-        architecture, model = each.architecture, each.architecture.model
-        if architecture.response_size > _MOST_GUARDED_COLUMNS or model.output == "flow":
-            return []
-        affordable = max(min(train.steps // (20 * (architecture.response_size + 1)), train.s.shape[1] - 1), 1)
-        lags = max(min(20, affordable), model.history_lags if isinstance(model, Windowed) else 0)
-        reach = 1 if train.z is None else model.stimulus_lags if isinstance(model, Windowed) else lags
-        like.append((architecture.with_network(GlmModel(stimulus_lags=reach, history_lags=lags)), each.view))
-    return learn_marginals(data, method, like, may_train=False).done(context.quiet().unobserved())
+    seen = [
+        as_seen(data, split, each.channel) for split, each in zip(data.folds, learned.trained, strict=True)
+    ]
+    return data.with_folds([split for split, _ in seen]), [channel for _, channel in seen]

@@ -1,7 +1,7 @@
 """Running every fold's filter over its test trials, for each duration that is reported."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,10 +9,13 @@ import numpy as np
 
 from mlpws import seeds
 from mlpws.analysis.rate import secant_steps
-from mlpws.arrays import Floats, Integers
+from mlpws.arrays import Flags, Floats, Integers
 from mlpws.context import Context
+from mlpws.estimators.skipping import astonishing_steps, skipping_findings
+from mlpws.findings import Finding
 from mlpws.passes import Pass, run_passes
 from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
 from mlpws.settings.run import Method
 from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import FilterTrace, ParticleFilter
@@ -35,12 +38,61 @@ class ScoringPasses:
     data: Dataset
     method: Method
     context: Context
+    _astonishing: dict[int, Flags] = field(default_factory=dict)  # by fold
+    _skipped: set[tuple[int, int]] = field(default_factory=set)
 
     def run(
         self, filters: Sequence[Marginaliser], pinned: bool, subset: Integers | None = None
     ) -> TrialCurves:
         """Over the test trials of all folds, or those that `subset` picks from them."""
-        steps, folds = self._durations(filters), self._test_trials(subset)
+        rows = self._test_rows(subset)
+        folds = {
+            fold: self.data.folds[fold].test[np.s_[:] if subset is None else each]
+            for fold, each in rows.items()
+        }
+        curves, first, again, places = self._run(filters, pinned, folds, True), 0, {}, []
+        for fold, trials in folds.items():
+            if fold not in self._astonishing:
+                self._astonishing[fold] = astonishing_steps(filters[fold].channel, self.data.folds[fold].test)
+            trials = replace(trials, skipped=(skipped := self._astonishing[fold][rows[fold]]))
+            if len(struck := np.flatnonzero(skipped.any(axis=1))):
+                again[fold] = trials[struck]
+                places.append(first + struck)
+            first += len(trials)
+        if again:
+            self._take_better(
+                curves, np.concatenate(places), self._run(filters, pinned, again, False), again.values()
+            )
+        return curves
+
+    def findings(self) -> list[Finding]:
+        return skipping_findings(self._skipped)
+
+    def _take_better(
+        self, curves: TrialCurves, rows: Integers, skipping: TrialCurves, parts: Iterable[Trials]
+    ) -> None:
+        """For the trials in these `rows`, which were scored again without some steps."""
+        trials = [part[index : index + 1] for part in parts for index in range(len(part))]
+        for row, trial, information, local in zip(
+            rows, trials, skipping.information, skipping.local, strict=True
+        ):
+            assert trial.skipped is not None
+            assert trial.places is not None
+            costs = POLICY.skipping * trial.skipped[0, trial.warmup :]
+            if not curves.information[row, -1] >= information[-1] - costs.sum():
+                curves.information[row], curves.local[row] = (
+                    information - costs.cumsum()[curves.steps - 1],
+                    local - costs,
+                )
+                segment, start = trial.places[0].tolist()
+                self._skipped.update(
+                    (segment, start + step) for step in np.flatnonzero(trial.skipped).tolist()
+                )
+
+    def _run(
+        self, filters: Sequence[Marginaliser], pinned: bool, folds: dict[int, Trials], is_shown: bool
+    ) -> TrialCurves:
+        steps = self._durations(filters)
         # A twist has to end where a duration does, so each needs a pass of its own. The longest go first.
         passes = {
             (fold, end): Pass(self._key(fold), each, trials.window(0, trials.warmup + end), pinned)
@@ -52,7 +104,9 @@ class ScoringPasses:
         traces = dict(
             zip(
                 passes,
-                run_passes(ordered, self._label(ordered, pinned), self.context.checkpoints),
+                run_passes(
+                    ordered, self._label(ordered, pinned) if is_shown else None, self.context.checkpoints
+                ),
                 strict=True,
             )
         )
@@ -78,13 +132,13 @@ class ScoringPasses:
         start, middle = secant_steps(self.data, self.method.rate_start)
         return np.array(sorted({start, middle, length} - {0}))
 
-    def _test_trials(self, subset: Integers | None) -> dict[int, Trials]:
+    def _test_rows(self, subset: Integers | None) -> dict[int, Integers]:
         folds, first = {}, 0
         for fold, split in enumerate(self.data.folds):
             rows = np.arange(len(split.test))
-            folds[fold] = split.test if subset is None else split.test[rows[np.isin(first + rows, subset)]]
+            folds[fold] = rows if subset is None else rows[np.isin(first + rows, subset)]
             first += len(rows)
-        return {fold: trials for fold, trials in folds.items() if len(trials)}
+        return {fold: rows for fold, rows in folds.items() if len(rows)}
 
     def _key(self, fold: int) -> tuple[int, int]:
         return seeds.stream_key(self.method.seed, self.data.fold_name("estimating", fold))

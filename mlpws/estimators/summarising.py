@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.curves import Checks, Course, Curve
+from mlpws.analysis.curves import BITS_PER_NAT, Checks, Course, Curve
 from mlpws.analysis.local import LocalValues, local_values
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates, secant_steps
@@ -23,9 +23,11 @@ from mlpws.findings import Finding
 from mlpws.models.outputs.kinds import count_output, count_units, kinds_of
 from mlpws.planning.dataset import Dataset, median_shift
 from mlpws.results.estimate import Estimate, sentences
+from mlpws.settings.models import AutoModel
 from mlpws.settings.run import Method
 from mlpws.trials import Trials
 
+_CHANCE_OF_A_FIT = 1.0  # nats in all, which one weight that is kept by chance gains or loses
 _MOST_SPIKES_A_STEP = 1.0  # on average, for each cell
 
 
@@ -52,6 +54,7 @@ class _Rate:
 
 
 def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
+    data = (scores.learned and scores.learned.realigned) or data
     dt, learned, information = data.dt or 1.0, scores.learned, scores.information
     if not np.isfinite(information).all():
         raise MlpwsError(
@@ -59,7 +62,9 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         )
     groups = independent_groups(information[:, -1], data.groups) if _is_recorded(data) else data.groups
     steps = scores.durations
-    curve = Curve(steps, steps * dt, *mean_and_stderr(information, groups), **scores.columns)
+    means, stderrs = mean_and_stderr(information, groups)
+    least = _least_error(data, scores)
+    curve = Curve(steps, steps * dt, means, np.hypot(stderrs, least * steps / steps[-1]), **scores.columns)
     checks = _with_pictures(data, method, scores)
     rate = _rate(data, method, scores, groups) if method.estimator.gives_rate else _Rate()
     linear, baseline = _linear_analysis(data, scores)
@@ -71,7 +76,7 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         simulated=data.simulated,
         quantity=data.quantity,
         covariates=data.folds[0].test.covariates.shape[2],
-        p_value=p_value(information[:, -1] - (0 if curve.bias is None else curve.bias[-1]), groups),
+        p_value=p_value(information[:, -1] - (0 if curve.bias is None else curve.bias[-1]), groups, least),
         mi=float(curve.mi[-1]),
         mi_stderr=float(curve.mi_stderr[-1]),
         mi_plain=None if curve.mi_plain is None else float(curve.mi_plain[-1]),
@@ -82,6 +87,7 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         rate_start=rate.start,
         linear_rate_bits=None if linear is None else linear / dt,
         input_excess_bits=scores.input_excess_bits,
+        input_entropy_bits=None if scores.input_entropy is None else scores.input_entropy * BITS_PER_NAT / dt,
         bits_per_spike=rate.bits * dt / spikes if rate.bits is not None and spikes else None,
         time_unit="s" if data.dt else "step",
         length=data.length,
@@ -96,7 +102,12 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         scheme=scores.scheme,
         seed=method.seed,
         curve=curve,
-        checks=replace(checks, course=rate.course, spectrum=baseline.spectrum if baseline else None),
+        checks=replace(
+            checks,
+            race=[*(learned.table if learned else ()), *scores.table],
+            course=rate.course,
+            spectrum=baseline.spectrum if baseline else None,
+        ),
         trial_rates=rate.of_trials,
         local=rate.local,
         ladder=scores.ladder,
@@ -106,10 +117,21 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
     own = [
         *rate.findings,
         *drift(result),
-        *verdicts(result, groups, baseline if scores.is_input_gaussian else None),
+        *verdicts(
+            result,
+            groups,
+            baseline if scores.is_input_gaussian else None,
+            len(data.cells),
+            isinstance(method.model, AutoModel),
+        ),
     ]
     findings = [*data.findings, *(learned.findings if learned else ()), *scores.findings, *own]
     return replace(result, findings=findings, warnings=sentences(findings))
+
+
+def _least_error(data: Dataset, scores: Scores) -> float:
+    """In nats a trial. A fit that keeps no weight scores zero on every trial, where another might keep some."""
+    return _CHANCE_OF_A_FIT / len(scores.information) if scores.learned and _is_recorded(data) else 0.0
 
 
 def _is_recorded(data: Dataset) -> bool:
@@ -120,6 +142,11 @@ def _rate(data: Dataset, method: Method, scores: Scores, groups: Integers) -> _R
     start, middle = secant_steps(data, method.rate_start)
     rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
     bits, stderr = map(float, mean_and_stderr(rates, groups))
+    stderr = float(
+        np.hypot(
+            stderr, _least_error(data, scores) * BITS_PER_NAT / ((data.length - start) * (data.dt or 1.0))
+        )
+    )
     increments = scores.increments
     local = None if increments is None else local_values(data, increments, start)
     if not _is_recorded(data):

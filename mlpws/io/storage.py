@@ -17,15 +17,18 @@ from mlpws.arrays import Floats, Integers
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
 from mlpws.models.channels.architecture import Architecture
-from mlpws.models.channels.combined import Blend, View, Viewed
+from mlpws.models.channels.blend import Blend
 from mlpws.models.channels.delay import DelayedState, delayed
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import ChannelState
+from mlpws.models.channels.view import View, Viewed
 from mlpws.settings.targets import Target, blamed
 from mlpws.torch_state import plain_modes, seeded_torch
 from mlpws.trials import Timing, Trials
 
-FORMAT = 3  # which adds networks of the user's; other models are still written as format 2
+FORMAT = 3  # a model that needs nothing of what this added is still written as format 2
+_ADDED_FIELDS, _ADDED_OUTPUTS = {"history_pieces", "drives", "sums"}, {"skewed", "negative_binomial"}
+_WARPS = {"feature_warp": "stimulus", "direction_warp": "stimulus", "response_warp": "response"}
 
 
 def fingerprints(trials: Trials) -> Integers:
@@ -80,7 +83,11 @@ class TrainedChannel:
         text += f", mixed with {len(self.others)} other model(s)" if self.others else ""
         if (projection := self.view.projection) is not None:
             text += f", on {projection.shape[1]} direction(s) of {len(projection)} features"
-        return text
+        return text + "".join(f", the {name} warped" for name in self._warped)
+
+    @property
+    def _warped(self) -> list[str]:
+        return [name for part, name in _WARPS.items() if getattr(self.view, part) is not None]
 
     @plain_modes()
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
@@ -104,10 +111,16 @@ class TrainedChannel:
         arrays |= {
             name: np.ascontiguousarray(each) for name, each in vars(self.view).items() if each is not None
         }
+        first = self.architecture
+        added = first.model_dump(include=_ADDED_FIELDS, exclude_defaults=True) or _ADDED_OUTPUTS & set(
+            first.outputs
+        )
+        is_new = bool(first.model.name == "custom" or self._warped or added)
+        left_out = None if is_new else _ADDED_FIELDS
         metadata = {
-            "mlpws_format": str(FORMAT if self.architecture.model.name == "custom" else 2),
-            "architecture": self.architecture.model_dump_json(),
-            "others": json.dumps([each.model_dump(mode="json") for each in self.others]),
+            "mlpws_format": str(FORMAT if is_new else 2),
+            "architecture": first.model_dump_json(exclude=left_out),
+            "others": json.dumps([each.model_dump(mode="json", exclude=left_out) for each in self.others]),
             "timing": json.dumps(vars(self.timing)),
             "dt": repr(self.dt or 0.0),
         }
@@ -150,7 +163,7 @@ def load_channel(path: str | Path, network: Any = None) -> TrainedChannel:
                 raise MlpwsError(f"{path} was saved by a newer mlpws; upgrade to read it.")
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
-        view = View(arrays.pop("projection", None), arrays.pop("constants", None))
+        view = View(**{name: arrays.pop(name, None) for name in vars(View())})
         # Format 1 has neither further members nor a timing.
         described = [json.loads(metadata["architecture"]), *json.loads(metadata.get("others", "[]"))]
         first, *others = architectures = [_architecture(each, network, path) for each in described]

@@ -24,9 +24,14 @@ class Scaling(nn.Module):
 
     @classmethod
     def standardising(cls, values: Floats) -> "Scaling":
+        (scaling := cls.identity(values.shape[2])).fit(values)
+        return scaling
+
+    def fit(self, values: Floats) -> None:
         """Zero mean and unit variance for each feature of `[trial, time, feature]` values."""
         std = values.std(axis=(0, 1), dtype=np.float64)
-        return cls(values.mean(axis=(0, 1), dtype=np.float64), np.where(std > 0, std, 1.0))
+        self.shift = torch.from_numpy(values.mean(axis=(0, 1), dtype=np.float64))
+        self.scale = torch.from_numpy(np.where(std > 0, std, 1.0))
 
     def forward(self, values: Floats | Tensor) -> Tensor:
         shift, scale = self.shift, self.scale
@@ -57,8 +62,7 @@ class Ramps(Scaling):
         edges = np.array([np.quantile(np.unique(each), shares, method="nearest") for each in values.T], float)
         edges[:, 0], edges[:, -1] = -1e300, 1e300
         self.ends.copy_(torch.from_numpy(np.stack([edges[:, :-1], edges[:, 1:]])))
-        units = Scaling.standardising(self._ramps(values).numpy())
-        self.shift, self.scale = units.shift, units.scale
+        super().fit(self._ramps(values).numpy())
 
     def forward(self, values: Floats | Tensor) -> Tensor:
         return super().forward(self._ramps(values))

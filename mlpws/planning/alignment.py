@@ -34,7 +34,7 @@ class Aligner:
     def measured(self, folds: Sequence[Split]) -> list[Timing]:
         seconds = 1e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * folds[0].test.s.shape[2]
         with in_workers(self._timing, folds, portable_seconds=seconds) as timings:
-            return list(timings)
+            return _agreed(list(timings))
 
     def aligned(self, folds: Sequence[Split], timings: Sequence[Timing]) -> tuple[Split, ...]:
         """All folds keep one length, so windows grow only if every fold's training data ask for it."""
@@ -142,6 +142,20 @@ class Aligner:
         segment, first = _places(trials).T
         end = first + trials.warmup + length + abs(shift)
         return np.asarray((first >= added) & (end <= np.diff(self.times.firsts)[segment]))
+
+
+def _agreed(timings: list[Timing]) -> list[Timing]:
+    """All folds take the middle shift. They share most of their data, so one that differs has met with chance."""
+    found = sorted((each for each in timings if each.lags), key=lambda each: each.shift)
+    middle = (
+        found[(len(found) - 1) // 2]
+        if len(found) > len(timings) // 2
+        else min(timings, key=lambda each: each.lags)
+    )
+    return [
+        each if (each.shift, bool(each.lags)) == (middle.shift, bool(middle.lags)) else middle
+        for each in timings
+    ]
 
 
 def _places(trials: Trials) -> Integers:

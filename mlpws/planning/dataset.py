@@ -41,6 +41,16 @@ class Dataset:
     repeats: Callable[[], Trials] | None = None  # loads trials that all share one stimulus
     quantity: Quantity = "mutual_information"
     origins: Origins | None = None  # of the segments that the trials' `places` name
+    # Cuts the recording again, at a shift for each fold. None where the shift is given.
+    realigned: "Callable[[Sequence[int]], Dataset] | None" = None
+
+    @property
+    def without_trials(self) -> "Dataset":
+        """What is known of the source, light enough to hand to a worker."""
+        folds = (self.folds[0].mapped(lambda part: part[:0]),)
+        return replace(
+            self, folds=folds, overview=None, repeats=None, realigned=None, exact_channel=None, origins=None
+        )
 
     @property
     def is_conditioned(self) -> bool:
@@ -76,7 +86,13 @@ class Dataset:
         return digest([part.digest for part in trials], facts)
 
     def with_folds(self, folds: Sequence[Split]) -> "Dataset":
-        return replace(self, folds=tuple(folds))
+        """Other trials cannot be cut from the recording again."""
+        return replace(self, folds=tuple(folds), realigned=None)
+
+    def at_shifts(self, shifts: Sequence[int]) -> "Dataset":
+        assert self.realigned
+        cut = self.realigned(shifts)
+        return replace(self, folds=cut.folds, rate_start=cut.rate_start, overview=cut.overview)
 
     @property
     def length(self) -> int:

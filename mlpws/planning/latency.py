@@ -4,8 +4,10 @@ Correlations, also of squares, products and single levels, propose lags out to h
 A regression on those lags and on the response's own past then decides which of them add anything.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,18 +16,23 @@ import scipy.ndimage
 import scipy.signal
 import scipy.special
 import scipy.stats
+from numpy.typing import NDArray
 
 from mlpws.arrays import Flags, Floats, Integers, spread_indices, standardised
 from mlpws.models.solvers.regression import Moments
 from mlpws.planning.whitening import flat_spectra, is_lopsided
+from mlpws.policy import POLICY
 from mlpws.trials import Timing
 
-_CHANCE = 1e-3  # of any false lag
 _MOST_SIGNALS, _MOST_RESPONSES, _MANY_FEATURES, _FEW_LEVELS = 4, 8, 16, 8
 _MOST_VALUES, _MOST_FAR_LAGS, _MOST_STRONG_LAGS, _NEAR = 3_000_000, 48, 8, 24
 # A lag has to add these shares of the whole dependence: for itself, and for each step that it lies away.
 _SHARE_A_LAG, _SHARE_A_STEP = 1e-3, 1e-4
-_SLOW_SHARE = 0.01
+_SLOW_SHARE, _MOST_KURTOSIS = 0.01, 6
+_ENOUGH_LAGS = 200  # to show what chance gives
+_HIGHEST_JUMP = 4.0  # standard deviations
+_HIGHEST_LINE = 2.0  # times the usual amplitude; noise exceeds it at 2% of its frequencies
+_MOST_PRODUCTS, _LONGEST_GAP = 40, 8
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,8 @@ class Sample:
 
 def measure_timing(sample: Sample, shift: int | None) -> Timing:
     """With the given `shift`, or else with the largest that loses nothing."""
-    (s, linear_s), (x, linear_x) = (
-        _signals(sample.s, sample.known, True),
-        _signals(sample.x, sample.known, False),
-    )
+    x, linear_x = _signals(sample.x, sample.known, 0)
+    s, linear_s = _signals(sample.s, sample.known, _MOST_PRODUCTS)
     scores = _correlations(s, x, sample)
     if sample.earliest is not None:
         scores[..., : sample.reach + sample.earliest] = 0
@@ -110,26 +115,50 @@ def _dependence(s: Floats, x: Floats, scores: Floats, sample: Sample, share: flo
     )
 
 
-def _signals(values: Floats, known: Flags, is_stimulus: bool) -> tuple[Floats, int]:
-    """`[signal, time]` functions of the values, zero where those are unknown, and how many are linear."""
+def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, int]:
+    """`[signal, time]` functions of the values, zero where those are unknown, and how many are linear.
+
+    Only a stimulus gets products: of a value with those before it, which is how a bent response first shows.
+    """
     linear = standardised((values[known] - values[known.argmax()]).astype(np.float32))
-    if not is_stimulus and linear.shape[1] > _MOST_RESPONSES:
+    # A few far samples would decide every correlation, and normal scores have none.
+    is_wild = is_lopsided(linear) | ((linear**4).mean(axis=0) > _MOST_KURTOSIS)
+    ranks = scipy.stats.rankdata(linear[:, is_wild], axis=0) / (len(linear) + 1)
+    linear[:, is_wild] = standardised(scipy.special.ndtri(ranks))
+    if not most_products and linear.shape[1] > _MOST_RESPONSES:
         linear = standardised(linear @ np.linalg.eigh(linear.T @ linear)[1][:, -_MOST_RESPONSES:])
-    if is_stimulus and linear.shape[1] <= _MOST_SIGNALS // 2 and len(np.unique(linear[:2000, 0])) > 2:
-        # A response may follow the logarithm of a lopsided stimulus, which its normal scores stand in for.
-        ranks = scipy.stats.rankdata(linear[:, is_lopsided(linear)], axis=0) / (len(linear) + 1)
-        linear = np.hstack([linear, standardised(scipy.special.ndtri(ranks))])
-    linear = linear.clip(-8, 8)  # or a few artefacts would decide everything
+    linear = linear.clip(-8, 8)
     parts, levels = [linear], np.unique(linear[:2000, 0])
     if len(levels) > 2 or len(np.unique(linear[:2000, -1])) > 2:
         parts.append(np.abs(linear))
     if linear.shape[1] == 1 and 3 < len(levels) <= _FEW_LEVELS:
         parts.append(linear == levels[1:-2])
-    if is_stimulus and linear.shape[1] <= _MANY_FEATURES:
-        parts.append(linear * np.roll(linear, 1, axis=0))
+    plain = sum(part.shape[1] for part in parts)
+    for product in _products(linear):
+        if (most_products := most_products - product.shape[1]) < 0:
+            break
+        parts.append(product)
     signals = np.zeros((sum(part.shape[1] for part in parts), len(known)), np.float32)
-    signals[:, known] = standardised(np.hstack(parts)).T
+    whole = standardised(np.hstack(parts))
+    if whole.shape[1] > plain:
+        # The products of a smooth signal are nearly one signal, which chance would then count many times.
+        later = whole[:, linear.shape[1] :]
+        changes = np.diff(later, axis=0).astype(float)
+        root = np.linalg.cholesky(changes.T @ changes / len(changes) + 1e-5 * np.eye(later.shape[1]))
+        later[:] = standardised(later @ np.linalg.inv(root).T)
+    signals[:, known] = whole.T
     return signals, linear.shape[1]
+
+
+def _products(values: Floats) -> Iterator[Floats]:
+    """The likeliest to matter first: with each feature's own past, and then with ever older values of all features."""
+    for time in (1, 8):
+        yield values * scipy.signal.lfilter([0, 1], [1, -np.exp(-1 / time)], values, axis=0).astype(
+            np.float32
+        )
+    for gap, turn in itertools.product(range(_LONGEST_GAP + 1), range(values.shape[1])):
+        if gap or turn:
+            yield values * np.roll(values, (gap, turn), axis=(0, 1))
 
 
 def _correlations(s: Floats, x: Floats, sample: Sample) -> Floats:
@@ -137,12 +166,22 @@ def _correlations(s: Floats, x: Floats, sample: Sample) -> Floats:
     size = scipy.fft.next_fast_len(s.shape[1] + sample.reach, real=True)
     lags = np.arange(-sample.reach, sample.reach + 1)
     overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(sample.known, size)) ** 2, size).clip(min=1)
-    stimuli, scores = flat_spectra(s, size).conj(), []
-    for response in flat_spectra(x, size):
+    stimuli, responses, scores = _tamed(s, size).conj(), _tamed(x, size), []
+    for response in responses:
         products = scipy.fft.irfft(stimuli * response, size)
         variance = np.square(products).mean(axis=1, keepdims=True) * overlap[lags] / overlap.mean()
         scores.append(products[:, lags] / np.sqrt(variance + 1e-30))
-    return np.stack(scores, axis=1)
+    # What is left of a line shows at most lags, and a response at few.
+    usual = np.quantile(np.abs(found := np.stack(scores, axis=1)), 0.5, axis=2, keepdims=True) / 0.674
+    return np.asarray(found / (usual.clip(min=1) if len(lags) > _ENOUGH_LAGS else 1))
+
+
+def _tamed(signals: Floats, size: int) -> NDArray[Any]:
+    """Flat spectra, in which neither a line such as a hum nor a jump at the edge of a gap can decide a correlation."""
+    spectra = flat_spectra(signals, size)
+    white = scipy.fft.irfft(spectra / (np.abs(spectra) / _HIGHEST_LINE).clip(min=1), size)
+    limit = _HIGHEST_JUMP * white.std(axis=1, keepdims=True)
+    return np.asarray(scipy.fft.rfft(white.clip(-limit, limit)))
 
 
 def _beyond_chance(scores: Floats) -> Floats:
@@ -152,10 +191,15 @@ def _beyond_chance(scores: Floats) -> Floats:
         np.abs(np.arange(scores.shape[2]) - scores.shape[2] // 2),
     )
     # Far lags are many and seldom true, and a false one would move the whole response.
-    chance = np.where(distance <= _NEAR // 2, _CHANCE / _NEAR, _CHANCE**2 / len(distance))
+    chance = np.where(
+        distance <= _NEAR // 2, POLICY.significance / _NEAR, POLICY.significance**2 / len(distance)
+    )
     total, count = squares.sum(axis=0), np.count_nonzero(squares.any(axis=1)) or 1
     largest = squares.max(axis=0)
-    is_sure = (total > scipy.stats.chi2.isf(chance, count)) | (
+    # Signals that resemble each other make the sum scatter as if they were fewer.
+    low, middle = np.quantile(total, [0.16, 0.5])
+    alike = max((middle - low) ** 2 / (2 * count), 1) if len(total) > _ENOUGH_LAGS else 1
+    is_sure = (total / alike > scipy.stats.chi2.isf(chance, count / alike)) | (
         largest > scipy.stats.chi2.isf(chance / count, 1)
     )
     return np.where(is_sure, np.maximum(total - count, largest), 0)
@@ -226,7 +270,8 @@ class _Regression:
         gains = gains[-len(times) * len(self._s) :].reshape(len(times), -1).sum(axis=1)
         left, weights = gains[::-1].cumsum()[::-1], np.arange(len(times), 0, -1) * len(self._s) * len(self._x)
         matters = left > np.maximum(
-            2 * scipy.stats.chi2.isf(_CHANCE, weights) / (2 * len(design)), _SLOW_SHARE * self.gain
+            2 * scipy.stats.chi2.isf(POLICY.significance, weights) / (2 * len(design)),
+            _SLOW_SHARE * self.gain,
         )
         return 3 * int(times[matters].max(initial=0))
 
@@ -244,4 +289,4 @@ class _Regression:
         return np.asarray(gains[self._own :].reshape(-1, size).sum(axis=1))
 
     def _chance(self, weights: int, tries: int = 1) -> float:
-        return float(scipy.stats.chi2.isf(_CHANCE / tries, weights)) / (2 * len(self._rows))
+        return float(scipy.stats.chi2.isf(POLICY.significance / tries, weights)) / (2 * len(self._rows))

@@ -16,7 +16,9 @@ from mlpws.planning.alignment import Aligner
 from mlpws.planning.conditioning import with_echoes
 from mlpws.planning.dataset import Dataset, median_shift
 from mlpws.planning.frames import Clock, find_clock
+from mlpws.planning.hum import without_hum
 from mlpws.planning.levels import rounded_to_levels
+from mlpws.planning.outliers import without_outliers
 from mlpws.planning.recurrence import StimulusTimes
 from mlpws.planning.splits import split_windows
 from mlpws.planning.windows import windows_at
@@ -38,9 +40,11 @@ def planned_dataset(
 ) -> Dataset:
     """A channel that exists already brings its `timings`: one, or one for each fold."""
     is_fitted = isinstance(given, FittedInput)
-    segments, rounding = rounded_to_levels(recording.segments) if is_fitted else (recording.segments, ())
+    segments, outliers = without_outliers(recording.segments)
+    segments, rounding = rounded_to_levels(segments) if is_fitted else (segments, ())
     clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
-    times = StimulusTimes.of(clock.segments)
+    segments, hum = without_hum(clock.segments, is_fitted)
+    times = StimulusTimes.of(segments)
     windows = times.windows(settings.length, settings.warmup)
     folds = split_windows(windows.trials, settings)
     _refuse_copies(windows.trials)
@@ -70,24 +74,40 @@ def planned_dataset(
                 f"This model was trained with a shift of {timings[0].shift} steps; leave shift unset."
             )
         timings = [replace(each, shift=settings.shift) for each in timings]
-    folds = aligner.aligned(folds, timings or aligner.measured(folds))
-    if least is not None:
-        folds = tuple(with_echoes(split, times.segments) for split in folds)
-    findings = (*recording.findings, *rounding, *windows.findings, *_guessed(clock), *_frozen(times))
-    return Dataset(
-        name,
-        folds,
-        law,
-        clock.is_exact,
-        dt=recording.dt,
-        hold=clock.hold,
-        is_frozen=times.distinct < len(times.times),
-        rate_start=_rate_start(folds, clock.hold),
-        overview=None if windows.are_trials else _overview(times, folds),
-        findings=findings,
-        quantity=settings.quantity,
-        origins=recording.origins,
+    findings = (
+        *recording.findings,
+        *outliers,
+        *hum,
+        *rounding,
+        *windows.findings,
+        *_guessed(clock),
+        *_frozen(times),
     )
+    is_open = settings.shift is None and not timings and not windows.are_trials
+    measured = timings or aligner.measured(folds)
+
+    def cut(shifts: Sequence[int]) -> Dataset:
+        aligned = aligner.aligned(
+            folds, [each.at(shift) for each, shift in zip(measured, shifts, strict=True)]
+        )
+        if least is not None:
+            aligned = tuple(with_echoes(split, times.segments) for split in aligned)
+        return Dataset(
+            name,
+            aligned,
+            law,
+            clock.is_exact,
+            dt=recording.dt,
+            hold=clock.hold,
+            is_frozen=times.distinct < len(times.times),
+            rate_start=_rate_start(aligned, clock.hold),
+            overview=None if windows.are_trials else _overview(times, aligned),
+            findings=findings,
+            quantity=settings.quantity,
+            origins=recording.origins,
+        )
+
+    return replace(cut([each.shift for each in measured]), realigned=cut if is_open else None)
 
 
 def _rate_start(folds: Sequence[Split], hold: float) -> int:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from mlpws.analysis.local import LocalValues
 from mlpws.analysis.record import Record
+from mlpws.analysis.standings import Standing
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.reporting.data_plots import local_figure
@@ -30,9 +31,11 @@ class Result(Record, Shown):
         mi, mi_stderr: The information in a trial of `length` steps, in nats, and its standard error.
         rate_bits, rate_bits_stderr: The information rate, in bits per `time_unit`.
         bound: In what sense `mi` is a lower bound: `strict`, `asymptotic`, `fitted-input` or `none`.
+        trust: `yes`, `with care` or `no`: whether the number can be believed, by the checks of the run.
         p_value: The chance of so high a result if there were no information, by a t-test over the test data.
         linear_rate_bits: The rate that a linear analysis gives, as a baseline.
-        input_excess_bits: By how much a rival law predicts the stimulus better than the one that was used.
+        input_entropy_bits: The entropy rate of the law of the stimulus, in bits per `time_unit`.
+        input_excess_bits: By how much a better law predicts the stimulus better than the one that was used.
         shift: The steps by which the response was found to follow the stimulus.
         findings: What the run noticed, as `Finding` objects.
         warnings: Those that are more than notes, as sentences. Read them before you quote a number.
@@ -54,6 +57,10 @@ class Result(Record, Shown):
     def to_frame(self) -> pd.DataFrame:
         """The curve, with a row for each duration, as in mi_curve.csv."""
         return pd.DataFrame(table_columns(self.curve))
+
+    def races(self) -> pd.DataFrame:
+        """A row for each candidate in each race, with its `score` less the winner's. It is empty once loaded."""
+        return pd.DataFrame(self.checks.race, columns=list(Standing._fields))
 
     def local_values(self) -> pd.DataFrame:
         """The `bits` that each scored step adds, by its `trial`, `step` and `time`, as in local.csv.

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE, STATUS_FILE, RunStatus, read_status
+from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE, RESULT_FORMAT, STATUS_FILE, RunStatus, read_status
 
 # Format 1 kept no reliable list. Its runs are known by these files, each of which vouches for some others.
 _FORMAT_1 = {
@@ -80,6 +80,6 @@ def _format_1_files(directory: Path) -> list[str]:
 
 def _has_format(path: Path) -> bool:
     try:
-        return json.loads(path.read_text("utf-8"))["format"] in range(1, RunStatus.format + 1)
+        return json.loads(path.read_text("utf-8"))["format"] in range(1, RESULT_FORMAT + 1)
     except (OSError, ValueError, KeyError, TypeError):
         return False

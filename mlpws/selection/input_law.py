@@ -8,9 +8,18 @@ import numpy as np
 
 from mlpws import seeds
 from mlpws.analysis.curves import Bound, Checks
+from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats
+from mlpws.diagnostics.determinism import stand_in, without_entropy
 from mlpws.diagnostics.guards import Rival
 from mlpws.diagnostics.independence import feedback_share
+from mlpws.diagnostics.law_findings import (
+    feedback_findings,
+    impossible_finding,
+    missed_feedback_findings,
+    same_stimulus_findings,
+)
+from mlpws.diagnostics.misfit import Misfit
 from mlpws.diagnostics.noise import innovations, without_outliers
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
@@ -22,9 +31,9 @@ from mlpws.models.laws.table import PathTable
 from mlpws.models.solvers.candidate import Candidate
 from mlpws.models.solvers.counting import MOST_LEVELS
 from mlpws.models.solvers.cued import cues_for
-from mlpws.options import Option
 from mlpws.planning.dataset import Dataset, median_shift
-from mlpws.selection.law_contest import Contest
+from mlpws.selection.law_race import Contest
+from mlpws.selection.race_data import race_name
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.quantities import RESPONSE_DELAYS
 from mlpws.trials import Split, Trials
@@ -42,6 +51,9 @@ class InputLaw:
     checks: Checks = field(default_factory=lambda: Checks("known, since the trials were drawn from it"))
     rival: Rival | None = None
     is_doubtful: bool = False  # fitted, or beaten on validation trials
+    table: Sequence[Standing] = ()
+    misfit: float = 0.0  # by the absolute test, in nats a step
+    entropy: float | None = None  # in nats a step
 
 
 class _Outcome(NamedTuple):
@@ -49,6 +61,10 @@ class _Outcome(NamedTuple):
     rival: Rival
     is_beaten: bool
     is_possible: bool
+    misfit: Misfit
+    entropy: float
+    table: list[Standing]
+    is_table: bool  # whether the best fitted law is a table of whole paths
     described: Floats | None = None  # the checked stimuli with the white noise that a fitted law holds
 
 
@@ -58,21 +74,15 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     if data.drawn_from_input and not isinstance(given, FittedInput):
         return InputLaw([given] * len(data.folds), "strict", [])
     declared = None if isinstance(given, FittedInput) else _as_candidate(given, data.folds[0].train)
-    order = given.order if isinstance(given, FittedInput) else None
     seconds = 3e-5 * sum(split.train.steps for split in data.folds)
     trials = Trials.joined(data.folds[0].parts)
     trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
 
-    skips_repeats, delay = data.is_frozen and not data.is_conditioned, RESPONSE_DELAYS[data.quantity]
+    facts = data.without_trials
 
     def judge(given: tuple[int, Split, Channel | None]) -> _Outcome:
         fold, split, channel = given
-        train, validation, test = (part.first_showings if skips_repeats else part for part in split.parts)
-        floor = _unfelt_noise(channel, validation) if channel and is_fitted else FLOOR
-        cues = cues_for(train, delay, split.timing.feedback)
-        contest = Contest(
-            train, validation, Trials.joined([train, validation, test]), order, is_plain, floor, cues
-        )
+        contest = _contest(facts, split, channel, is_plain)
         outcome = _judged(contest, declared, split.test)
         if fold or outcome.used is None or outcome.used.measure != "density":
             return outcome
@@ -95,25 +105,64 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     share = feedback_share(
         *(each[:, shared:] for each in (without_outliers(each_step), trials.for_channel.s, responses))
     )
-    impossible = [] if all(each.is_possible for each in outcomes) else [_impossible(is_fitted)]
+    impossible = [] if all(each.is_possible for each in outcomes) else [impossible_finding(is_fitted)]
     shift = median_shift(data.folds)
     # Under a law that cannot have made the stimulus, its innovations mean nothing.
     share = 0.0 if impossible else share
     is_directed = data.quantity != "mutual_information"
-    feedback = _missed_feedback(share, is_fitted) if is_directed else _feedback(share, shift, is_fitted)
+    feedback = (
+        missed_feedback_findings(share, is_fitted)
+        if is_directed
+        else feedback_findings(share, shift, is_fitted)
+    )
 
     is_trusted = data.input_is_exact and not is_fitted and not impossible
     description = " or ".join(dict.fromkeys(law.description for law in laws))
     description = (
         "fitted, " * is_fitted + description + (f", held for {data.hold:.4g} steps a frame" * (data.hold > 1))
     )
+    entropy = float(np.mean([each.entropy for each in outcomes]))
+    rival, is_beaten = _joined([each.rival for each in outcomes]), any(each.is_beaten for each in outcomes)
+    foretold = []
+    if rival.code_lengths is not None and not (
+        data.is_conditioned or any(each.is_table for each in outcomes)
+    ):
+        foretold = without_entropy(float(rival.code_lengths.mean()), trials)
+        foretold = foretold if is_fitted else [stand_in()] * bool(foretold and is_beaten)
     return InputLaw(
         processes,
         "none" if feedback and not is_fitted else "strict" if is_trusted else "fitted-input",
-        [*impossible, *feedback, *_same_stimulus(processes)],
+        [*impossible, *feedback, *foretold, *same_stimulus_findings(processes)],
         Checks(description, noise),
-        _joined([each.rival for each in outcomes]),
-        is_fitted or any(each.is_beaten for each in outcomes),
+        rival,
+        is_fitted or is_beaten,
+        [
+            row._replace(race=race_name("law", [fold], len(folds)))
+            for fold, each in enumerate(outcomes)
+            for row in each.table
+        ],
+        0.0 if impossible else Misfit.pooled([each.misfit for each in outcomes]).nats / data.hold,
+        entropy if np.isfinite(entropy) else None,
+    )
+
+
+def law_for(data: Dataset, split: Split, channel: Channel) -> InputProcess:
+    """The declared law, or else the one that wins on this split."""
+    if not isinstance(data.input, FittedInput):
+        return data.input
+    return _contest(data, split, channel, False).ranked[0].process
+
+
+def _contest(data: Dataset, split: Split, channel: Channel | None, is_plain: bool) -> Contest:
+    skips_repeats, given = data.is_frozen and not data.is_conditioned, data.input
+    train, validation, test = (part.first_showings if skips_repeats else part for part in split.parts)
+    floor, information = (
+        _felt(channel, validation) if channel and isinstance(given, FittedInput) else (FLOOR, 0.0)
+    )
+    cues = cues_for(train, RESPONSE_DELAYS[data.quantity], split.timing.feedback)
+    order = given.order if isinstance(given, FittedInput) else None
+    return Contest(
+        train, validation, Trials.joined([train, validation, test]), order, is_plain, floor, cues, information
     )
 
 
@@ -125,10 +174,11 @@ def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:
     return Candidate("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
 
 
-def _unfelt_noise(channel: Channel, trials: Trials) -> float:
+def _felt(channel: Channel, trials: Trials) -> tuple[float, float]:
     """The most white noise on the stimulus, in its standard deviations, that the channel hardly notices.
 
-    Finer detail of the law cannot change the estimate, and would cost a long order or a network.
+    Finer detail of the law cannot change the estimate, and would cost a long order or a network. With it come
+    roughly the nats a step that the channel finds.
     """
     trials = trials[: 2 + _MOST_CHECKED // 10 // trials.s.shape[1]]
     noise = trials.s.std(axis=(0, 1)) * np.random.default_rng(0).standard_normal(trials.s.shape)
@@ -144,14 +194,15 @@ def _unfelt_noise(channel: Channel, trials: Trials) -> float:
         )
 
     whole = score(trials.s)
-    allowed = min(_FELT_SHARE * (whole - score(np.roll(trials.s, 1, axis=0))), _FELT_NATS)
+    swapped = whole - score(np.roll(trials.s, 1, axis=0))
+    allowed = min(_FELT_SHARE * swapped, _FELT_NATS)
     # Both signs together cancel the part of the change that is only chance.
     unfelt = (
         each
         for each in _FLOORS
         if abs(whole - score(trials.s + each * noise, trials.s - each * noise)) < allowed
     )
-    return next(unfelt, FLOOR)
+    return next(unfelt, FLOOR), 0.5 * float(np.log1p(np.nan_to_num(swapped).clip(0, 1e12)))
 
 
 def _judged(contest: Contest, declared: Candidate | None, test: Trials) -> _Outcome:
@@ -161,6 +212,8 @@ def _judged(contest: Contest, declared: Candidate | None, test: Trials) -> _Outc
         if declared is None:
             raise
         used, rivals = declared, []  # no law could be fitted, so none can challenge it
+    # A table of innovations has no density by which a rival could be said to beat it.
+    rivals = [] if used.resamples else [each.resamples or each for each in rivals]
     rival = rivals[0] if rivals else used
     scores = [contest.log_probs(each, test)[:, test.warmup :] for each in dict.fromkeys([used, rival])]
     is_possible = bool(np.isfinite(scores[0]).all())
@@ -173,8 +226,18 @@ def _judged(contest: Contest, declared: Candidate | None, test: Trials) -> _Outc
         else None
     )
     is_beaten = declared is not None and contest.beats(rival, declared)
+    misfit = contest.misfit(used, test.first_showings, declared is not None)
+    entropy = max(-float(scores[0].mean()), 0.0)
+    table = [] if declared else contest.race.table("")
     return _Outcome(
-        None if declared else used, Rival(rival.description, gains, lengths), is_beaten, is_possible
+        None if declared else used,
+        Rival(rival.description, gains, lengths),
+        is_beaten,
+        is_possible,
+        misfit,
+        entropy,
+        table,
+        isinstance([used, rival][coder].process, PathTable),
     )
 
 
@@ -182,55 +245,3 @@ def _joined(rivals: Sequence[Rival]) -> Rival:
     lengths = [each.code_lengths for each in rivals if each.code_lengths is not None]
     gains = np.vstack([each.gains for each in rivals])
     return Rival(rivals[0].description, gains, np.vstack(lengths) if len(lengths) == len(rivals) else None)
-
-
-def _impossible(is_fitted: bool) -> Finding:
-    cause = (
-        f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law, as it takes values "
-        "or steps that this law never produces, so the estimate can be too high by any amount"
-    )
-    return Finding(
-        "input_mismatch",
-        cause,
-        f"declare its law ({Option('input', ...)})" if is_fitted else f"use {Option('input', 'fitted')}",
-    )
-
-
-def _feedback(share: float, shift: int, is_fitted: bool) -> list[Finding]:
-    if not share and shift >= 0:
-        return []
-    seen = (
-        f"The response seems to lead the stimulus by {-shift} step(s)"
-        if shift < 0
-        else f"Past responses predict the next stimulus ({share:.1%} of its innovations' variance)"
-    )
-    cause = (
-        f"{seen}, as it does with offset clocks, with filtered or block-averaged signals, and with feedback. "
-    )
-    if is_fitted:
-        cause += "The result still bounds the information that the two share, whichever way it flowed"
-    else:
-        cause += "Feedback would void the declared law, so the result is no bound"
-    remedy = "" if is_fitted else f"use {Option('input', 'fitted')}, or "
-    remedy += f"for the flow in one direction, use {Option('quantity', 'transfer_entropy')}"
-    return [Finding("feedback", cause, remedy, {"share": share, "shift": shift})]
-
-
-def _missed_feedback(share: float, is_fitted: bool) -> list[Finding]:
-    cause = (
-        f"Past responses predict the next stimulus beyond what its {'fitted' if is_fitted else 'declared'} law "
-        f"allows for ({share:.1%} of its innovations' variance), so the result can be too high"
-    )
-    remedy = (
-        f"declare the controller ({Option('input', ...)}), or use fewer features"
-        if is_fitted
-        else f"use {Option('input', 'fitted')}"
-    )
-    return [Finding("input_mismatch", cause, remedy, {"share": share})] if share else []
-
-
-def _same_stimulus(processes: Sequence[InputProcess]) -> list[Finding]:
-    if not all(isinstance(each, PathTable) and len(each.paths) == 1 for each in processes):
-        return []
-    cause = "The same stimulus is repeated in every trial, so nothing varies and nothing can be conveyed"
-    return [Finding("repeated_stimulus", cause, "add trials with other stimuli")]

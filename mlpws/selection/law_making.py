@@ -48,11 +48,13 @@ class Maker:
         regressed = fit_regressed(*self._with_cues(paths)) if self.cues else None
         return regressed or fit_autoregressive(paths[0], paths[1], order)
 
-    def leftovers(self, linear: Linear, train: Floats) -> tuple[Floats, tuple[int, ...]]:
-        """The innovations, and the cues that still tell of them."""
+    def picks(self, linear: Linear, train: Floats) -> tuple[int, ...]:
+        """The cues that still tell of the innovations."""
+        if not self.cues:
+            return ()
         told = Told(linear, self.rows[0]) if isinstance(linear, RegressedProcess) else linear
         noise = innovations(told, train, np.random.default_rng(0))
-        return noise, tuple(telling_cues(self._with_cues([train])[0], noise).tolist()) if self.cues else ()
+        return tuple(telling_cues(self._with_cues([train])[0], noise).tolist())
 
     def network(
         self,

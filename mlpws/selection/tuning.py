@@ -3,12 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from mlpws.arrays import spread_indices
 from mlpws.diagnostics.gaps import quiet_gaps
 from mlpws.passes import Pass, run_passes
+from mlpws.policy import POLICY
+from mlpws.selection.race import Entrant, Race, select
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.work import step_seconds
 from mlpws.trials import Trials
@@ -19,7 +22,7 @@ _CAUTION = 1.5
 # Under this many nats a trial, the gap falls like 1/M, and need not be measured again.
 _SMALL_GAP = 1.0
 _JUMP = 4
-# Particles pay as long as `_JUMP` times as many leave at most this share of the gap.
+# Particles pay as long as `_JUMP` times as many leave at most this share of the gap, or clearly raise the bound.
 _PAYING_SHARE = 0.7
 # A budget always allows this much for each step, so that more data never get fewer particles.
 _LEAST_SECONDS_A_STEP = 1e-4
@@ -65,16 +68,20 @@ class Tuner:
             )
         return measured
 
-    def best(self, measured: Sequence[Measured]) -> Measured:
-        """The one that reaches the target with the least work. That of the closest sets the target for all."""
+    def race(self, measured: Sequence[Measured]) -> Race[Measured]:
+        """To reach the target with the least work. The filter that comes closest sets that target for all."""
         spread = min(measured, key=lambda each: each.gap).spread
-        return min(
-            (replace(each, spread=spread) for each in measured),
-            key=lambda each: (
-                max(self.wanted(each), self.fewest) * self.seconds(each.particle_filter),
-                each.gap,
-            ),
-        )
+        candidates = [
+            Entrant.of(_name(each), each.gap, partial(replace, each, spread=spread)) for each in measured
+        ]
+        return select(candidates, lambda each: -np.log([self._work(each)]))
+
+    def best(self, measured: Sequence[Measured]) -> Measured:
+        return self.race(measured).winner
+
+    def _work(self, measured: Measured) -> float:
+        """Where every filter has failed, the estimate goes on with one, and says so."""
+        return min(max(self.wanted(measured), self.fewest), 1e12) * self.seconds(measured.particle_filter)
 
     def wanted(self, measured: Measured) -> float:
         """The particles at which a gap that falls like 1/M would reach the target."""
@@ -108,9 +115,17 @@ class Tuner:
             if is_small or count < 2 * _JUMP * present.particles or self.fewest == self.most:
                 return replace(present, particles=count)
             (larger,) = self.measure([replace(present, particles=_JUMP * present.particles)])
-            if self.budget is not None and larger.gap > _PAYING_SHARE * measured.gap:
+            has_risen = larger.information - measured.information > POLICY.material * abs(
+                measured.information
+            )
+            if self.budget is not None and larger.gap > _PAYING_SHARE * measured.gap and not has_risen:
                 return larger.particle_filter
             measured = larger
+
+
+def _name(measured: Measured) -> str:
+    scheme = measured.particle_filter.scheme
+    return f"{scheme.proposal} proposal, widened by {scheme.widening:g}, {scheme.resampling} resampling"
 
 
 def tuning_trials(validation: Trials, test_trials: int) -> Trials:
@@ -119,7 +134,12 @@ def tuning_trials(validation: Trials, test_trials: int) -> Trials:
     Long windows are cut into pieces, each after a warm-up of its own: more trials measure a gap better, and
     fewer steps cost less.
     """
-    steps, warmup = max(test_trials * validation.length // 8, _FEWEST_STEPS), validation.warmup
+    return in_pieces(validation, max(test_trials * validation.length // 8, _FEWEST_STEPS))
+
+
+def in_pieces(validation: Trials, steps: int) -> Trials:
+    """About so many steps of them."""
+    warmup = validation.warmup
     pieces = math.ceil(validation.length / _LONGEST_PIECE) if warmup else 1
     length = validation.length // pieces
     count = int(np.clip(steps // length, _FEWEST_TRIALS, _MOST_TRIALS))

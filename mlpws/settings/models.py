@@ -16,9 +16,11 @@ OutputName = Literal[
     "auto",
     "gaussian",
     "student",
+    "skewed",
     "mixture",
     "flow",
     "poisson",
+    "negative_binomial",
     "bernoulli",
     "categorical",
     "discretised",
@@ -85,7 +87,7 @@ class CustomModel(Model):
 
 
 class AutoModel(Settings):
-    """The best of a few channels, by validation likelihood."""
+    """The winner of a race among channels."""
 
     name: Literal["auto"] = "auto"
     output: OutputName = "auto"

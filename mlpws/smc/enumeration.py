@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from mlpws.arrays import Floats
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.table import PathTable
 from mlpws.smc.filter import FilterTrace, ParticleFilter
@@ -31,9 +32,10 @@ class Enumeration:
         showing = frames.cumsum(axis=1).clip(max=self.table.paths.shape[1] - 1)
         totals = np.full(showing.shape, -np.inf)
         for path, chance in zip(self.table.paths, self.table.probabilities, strict=True):
-            log_likelihood = self.power * self.channel.log_likelihood(
-                trials.with_covariates(path[showing]), trials.x
-            )
+            log_likelihood = self._scores(trials, path[showing])
             totals = np.logaddexp(totals, log_likelihood.cumsum(axis=1) + scipy.special.xlogy(1, chance))
-        conditional = self.power * self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
-        return FilterTrace.exact(np.diff(totals, axis=1, prepend=0), conditional)
+        return FilterTrace.exact(np.diff(totals, axis=1, prepend=0), self._scores(trials, trials.s))
+
+    def _scores(self, trials: Trials, s: Floats) -> Floats:
+        scores = self.power * self.channel.log_likelihood(trials.with_covariates(s), trials.x)
+        return scores if trials.skipped is None else np.where(trials.skipped, 0, scores)

@@ -93,6 +93,8 @@ class ParticleFilter:
             values = system.move(trials.s[:, trials.warmup + t])
             log_likelihood = system.log_likelihood(values, trials.warmup + t)
             log_likelihood = log_likelihood if self.power == 1 else self.power * log_likelihood
+            if trials.skipped is not None:
+                log_likelihood = np.where(trials.skipped[:, [trials.warmup + t]], 0, log_likelihood)
             if system.slot is not None:
                 # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
                 trace.log_conditional[:, t] = log_likelihood[system.rows, system.slot]
@@ -105,6 +107,7 @@ class ParticleFilter:
                 system.resample(due, values)
         if not pinned:
             recorded = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
+            recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
             trace.log_conditional[:] = self.power * recorded[:, trials.warmup :]
         return trace
 

@@ -29,6 +29,7 @@ class KalmanFilter:
     process: StateSpaceProcess | RegressedProcess
     form: LinearForm
     cues: Cues | None = None
+    channel: object = None  # that has this form
     name = "kalman"
 
     @classmethod
@@ -51,9 +52,14 @@ class KalmanFilter:
             trace_weights=form.trace_weights[..., :inputs],
             noise_root=form.noise_root / math.sqrt(particle_filter.power),
         )
-        return cls(process, form, cues) if size <= _MOST_STATE_SIZE else None
+        return cls(process, form, cues, particle_filter.channel) if size <= _MOST_STATE_SIZE else None
 
     def run(self, trials: Trials) -> FilterTrace:
+        if trials.skipped is not None and len(trials) > 1:  # which then have covariances of their own
+            return FilterTrace.joined([self.run(trials[index : index + 1]) for index in range(len(trials))])
+        skipped = (
+            np.zeros(trials.length, bool) if trials.skipped is None else trials.skipped[0, trials.warmup :]
+        )
         process, form, warmup, steps = self.process, self.form, trials.warmup, self.process.kalman_steps
         (lags, outputs, inputs), hidden = form.kernel.shape, process.state_size
         kernel, noise = (
@@ -91,13 +97,16 @@ class KalmanFilter:
                 drive = process.drive(rows[:, warmup + t].reshape(len(trials), -1), step)
             expected = moved(mean, drive.T, step)
             response, recorded = read((trials.s[:, warmup + t] - process.mean).T, recorded)
+            if skipped[t]:
+                mean, root, log_marginal[:, t] = expected[outputs:], triangular_root(spread[outputs:]), 0
+                continue
             residual = response + noise[:, t].T - expected[:outputs]
             surprise, log_marginal[:, t] = _scored(residual, joint[:outputs, :outputs])
             mean, root = expected[outputs:] + joint[outputs:, :outputs] @ surprise, joint[outputs:, outputs:]
         log_conditional = _scored(noise.reshape(-1, outputs).T, form.noise_root)[1].reshape(
             log_marginal.shape
         )
-        return FilterTrace.exact(log_marginal, log_conditional)
+        return FilterTrace.exact(log_marginal, np.where(skipped, 0, log_conditional))
 
 
 def _scored(residuals: Floats, root: Floats) -> tuple[Floats, Floats]:

@@ -9,10 +9,11 @@ from torch import nn
 from mlpws.models.channels.learned import Learned
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.regressed import RegressedProcess
+from mlpws.models.laws.resampled import ResampledProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import WarpedProcess
-from mlpws.models.outputs.basic import Gaussian
+from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.twist import Twist
 from mlpws.trials import Trials
@@ -32,12 +33,17 @@ def step_seconds(particle_filter: ParticleFilter) -> float:
     products = sum(weight.numel() for weight in channel.parameters()) if isinstance(channel, nn.Module) else 0
     values = 10 * (process.dimension - 1)
     if isinstance(channel, Learned):
+        products -= sum(each.network.shared_weights for each in channel.members)
         products *= max(each.network.steps_run for each in channel.members)
         outputs = [each.output for each in channel.members if not isinstance(each.output, Gaussian)]
-        values += sum(12 * each.n_parameters for each in outputs if each.continuous)
+        values += sum(
+            (2 if isinstance(each, Poisson | Bernoulli) else 12) * each.n_parameters for each in outputs
+        )
     process = process.inner if isinstance(process, Cued) else process
     if isinstance(process, WarpedProcess):
         process, values = process.inner, values + 30 * process.dimension
+    if isinstance(process, ResampledProcess):
+        process = process.linear
     if isinstance(process, ShapedProcess):
         process, values = process.linear, values + 300 * process.dimension
     if isinstance(process, StateSpaceProcess):

@@ -13,11 +13,11 @@ from mlpws.arrays import Floats
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.models.channels.combined import Viewed
 from mlpws.models.channels.delay import delayed
 from mlpws.models.channels.learned import Learned, LearnedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
+from mlpws.models.channels.view import Viewed
 from mlpws.models.outputs.basic import Poisson
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
@@ -114,7 +114,6 @@ def _assess(channel: Channel, repeats: Trials, seed: int, dt: float) -> tuple[Ce
     with torch.no_grad():
         for repeat in range(len(repeats)):
             s, past, counts = channel.encode(repeats.s[repeat, None], repeats.x[repeat, None])
-            # A last axis of one makes every cell a distribution of its own.
-            log_probs = channel.output.log_prob(channel.network(s, past)[..., None], counts[..., None])
+            log_probs = channel.output.log_probs(channel.coupled(channel.network(s, past), counts), counts)
             total += log_probs[0, repeats.warmup :].double().sum(0).numpy()
     return cell_metrics(repeats.x[:, repeats.warmup :], generated, total, dt), generated, runaways

@@ -84,7 +84,7 @@ def train(models: Sequence[Learner | Solver], context: Context, *last: Callback)
         portable = sum(each.most_seconds for each in solvers)
         with in_workers(methodcaller("solve"), solvers, portable_seconds=portable) as solutions:
             for solver, solution in zip(solvers, solutions, strict=True):
-                solver.channel, solver.losses, solver.best_loss = solution
+                solver.channel, solver.losses, solver.best_loss, solver.details = solution
                 for losses in solver.losses:
                     on_epoch(solver, *losses)
         if learners:

@@ -53,6 +53,7 @@ class Learner(LightningModule):
         self.best_loss = math.inf
         self.untrained_loss = math.inf
         self.rival_loss = math.inf  # on the same validation trials, of a model that could be used instead
+        self.may_diverge = False  # and so lose a race, with the best weights that it had before
         self._train_losses: list[Tensor] = []
         self._val_losses: list[tuple[float, int]] = []  # with the size of each batch
 
@@ -87,6 +88,8 @@ class Learner(LightningModule):
     def check_progress(self, train_loss: float, final: bool) -> bool:
         """Whether training may go on, given the last epoch's mean loss."""
         if not math.isfinite(train_loss) or (final and train_loss > self.untrained_loss + _DIVERGED_RISE):
+            if self.may_diverge:
+                return False
             raise MlpwsError(
                 f"Training of the {self.name} diverged, its loss going from {self.untrained_loss:.3g} to "
                 f"{train_loss:.3g}; lower {Option('trainer.learning_rate')}, or look for extreme values in the data."

@@ -33,7 +33,7 @@ ON_REPORT: ContextVar[Callable[..., Any]] = ContextVar("on_report")
 _PORTABLE = {"mlpws", "numpy", "scipy", "torch", "zuko", "pydantic", "cloudpickle", "pytorch_lightning"}
 _PORTABLE |= sys.stdlib_module_names
 _PRELOADED = (
-    "mlpws.selection.filter_contest",
+    "mlpws.selection.filter_race",
     "mlpws.selection.input_law",
     "mlpws.models.solvers.feed_forward",
 )

@@ -74,11 +74,11 @@ def test_the_rate_is_right_in_any_units():
     assert (plain.bound, plain.warnings, scaled.warnings) == ("fitted-input", [], [])
 
 
-def test_auto_keeps_the_channel_with_the_best_validation_loss():
-    fitted = mlpws.fit(S, np.abs(4 * S) + X - S, cross_fit=False)
-    best = fitted.to_frame().groupby("model")["val_loss"].min()
-    assert (best.index[0], best.idxmin()) == ("model_glm2", "model_mlp")
-    assert fitted.model.startswith("MLP")
+def test_auto_bends_a_drive_where_a_linear_model_fails():
+    x = np.abs(4 * S) + X - S
+    raced, linear = (mlpws.fit(S, x, model=name, cross_fit=False) for name in ("auto", "glm"))
+    assert "bent along" in raced.model
+    assert raced.val_loss < linear.val_loss - 0.3
 
 
 def test_binary_noise_is_recognised_and_matches_the_exact_channel():

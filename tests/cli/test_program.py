@@ -12,16 +12,15 @@ from mlpws.io.storage import load_channel
 from tests.systems import SMALL, LinearSystem
 
 
-@pytest.mark.slow
 def test_a_sweep_with_the_flag_between_its_overrides(run_script, tmp_path):
-    done = run_script(f"estimator=mlpws dataset=example2 -m alpha=1,10 {SMALL}")
+    done = run_script(f"estimator=mlpws dataset=example2 -m alpha=1,5,10 {SMALL}")
     assert done.returncode == 0, done.stderr
     results = [
         json.loads(path.read_text())["mi"] for path in sorted(tmp_path.glob("outputs/*/*/*/result.json"))
     ]
-    assert len(results) == 2
-    assert results[0] < results[1]
-    assert done.stdout.count("Information") == 2
+    assert len(results) == 3
+    assert results[0] < results[1] < results[2]
+    assert done.stdout.count("Information") == 3
     assert [line for line in done.stderr.splitlines() if line.strip() and "%|" not in line] == []
 
 

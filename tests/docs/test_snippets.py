@@ -6,11 +6,11 @@ import subprocess
 from pathlib import Path
 
 import nitime
-import numpy as np
 import pandas as pd
 import pytest
 
 from mlpws.io.readers.retina import write_retina
+from mlpws.io.reporting.summary import with_error
 from mlpws.simulators.retina.simulation import simulate_retina
 from tests.systems import LinearSystem
 
@@ -89,7 +89,9 @@ def test_python(page, block, tmp_path, monkeypatch, capsys):
         block,
     )
     exec(small, names := {"s": trials.s, "x": trials.x})
-    assert np.isfinite(names["result"].mi)
+    result = names["result"]
+    assert result.mi > -3 * result.mi_stderr
+    assert with_error(result.mi, result.mi_stderr) in str(result)
     assert "nats" in capsys.readouterr().out
 
 

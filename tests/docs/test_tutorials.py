@@ -1,6 +1,7 @@
 """The tutorials' code, with quicker options than they show."""
 
 import json
+import re
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +20,7 @@ QUICK = {
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_tutorial_runs_and_is_kept_with_its_pictures(path, monkeypatch):
+def test_a_tutorial_runs_and_agrees_with_the_figure_that_it_shows(path, monkeypatch):
     for name in ("estimate", "transfer_entropy", "pairwise"):
         monkeypatch.setattr(mlpws, name, partial(getattr(mlpws, name), **QUICK))
     plt.switch_backend("agg")
@@ -30,5 +31,9 @@ def test_a_tutorial_runs_and_is_kept_with_its_pictures(path, monkeypatch):
     )
     for cell in cells:
         exec("".join(cell["source"]), names)
-    assert np.isfinite(names["result"].mi)
-    assert sum("image/png" in output.get("data", ()) for cell in cells for output in cell["outputs"]) >= 2
+    printed = "".join(line for cell in cells for output in cell["outputs"] for line in output.get("text", ()))
+    shown, stderr = map(float, re.search(r"Information +(\S+) ± (\S+) nats", printed).groups())
+    result = names["result"]
+    # The quick model and filter never find more than the tutorial's, and say so if they find far less.
+    assert result.mi < shown + 3 * np.hypot(stderr, result.mi_stderr)
+    assert result.mi > 0.6 * shown or "better_model" in [each.code for each in result.findings]

@@ -18,8 +18,8 @@ def codes(result):
 
 @every_kind
 def test_a_small_recording_gives_its_rate(kind):
-    s, x, rate = kind(np.random.default_rng(0), 5000)
-    check(mlpws.estimate(s, x, **QUICK), rate, 0.85)
+    s, x, rate = kind(np.random.default_rng(0), 18_000)
+    check(recordings.scored_on_most(s, x), rate, 0.94)
 
 
 @pytest.mark.slow
@@ -230,20 +230,6 @@ def test_a_channel_that_reads_part_of_the_data_is_saved_whole(kind, tmp_path):
     loaded = mlpws.load_channel(tmp_path / "model.safetensors")
     np.testing.assert_array_equal(loaded.log_likelihood(s, x), channel.log_likelihood(s, x))
     assert loaded.sample(s[:, :20], np.random.default_rng(0)).shape == x[:, :20].shape
-
-
-def test_the_network_may_start_from_a_bent_model_that_another_output_has_beaten(monkeypatch):
-    def best(self, learners):
-        is_bent = [each for each in learners if each.architecture.pieces > 1]
-        return (
-            is_bent[0]
-            if is_bent and len({each.architecture.outputs for each in learners}) == 1
-            else learners[0]
-        )
-
-    monkeypatch.setattr("mlpws.selection.entries.Entries.best", best)
-    s, x, _ = recordings.log_normal(np.random.default_rng(0), 1000)
-    assert np.isfinite(mlpws.fit(s, x, cross_fit=False).val_loss)
 
 
 @pytest.mark.parametrize("length", [1, 2, 5])

@@ -8,7 +8,7 @@ import scipy.stats
 import torch
 
 from mlpws.models.channels.architecture import Architecture
-from mlpws.models.channels.combined import Blend
+from mlpws.models.channels.blend import Blend
 from mlpws.models.scaling import Scaling
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel
 from mlpws.simulators import additive

@@ -7,8 +7,15 @@ import scipy.signal
 import scipy.stats
 
 import mlpws
+from mlpws.context import Context
+from mlpws.models.channels.architecture import Architecture
 from mlpws.models.solvers import newton
 from mlpws.models.solvers.glm import _DISCRETE
+from mlpws.settings.models import LstmModel
+from mlpws.settings.trainer import TrainerSettings
+from mlpws.training.channel import ChannelLearner
+from mlpws.training.fitting import train
+from mlpws.trials import Split, Trials
 
 S = np.random.default_rng(0).normal(size=(400, 50, 1))
 
@@ -79,8 +86,11 @@ def test_shared_noise_gets_its_covariance():
     assert (np.abs(root @ root.T - truth) < 4 * stderr).all()
 
 
-def test_a_candidate_that_has_clearly_lost_stops_early():
-    x = np.roll(S, 15, axis=1) + 0.5 * np.random.default_rng(1).normal(size=S.shape) > 0
-    fitted = mlpws.fit(S, x, shift=0, cross_fit=False, trainer={"max_epochs": 30, "patience": 30})
-    epochs = fitted.to_frame().groupby("model")["epoch"].max()
-    assert (fitted.model.startswith("GLM"), 9 < epochs["model_lstm"] < 20) == (True, True)
+def test_a_network_that_cannot_catch_its_rival_stops_early():
+    trials = Trials(S[:80], 1.0 * (S[:80] > 0), np.arange(80))
+    split = Split(trials[10:], trials[:10], trials[:10])
+    architecture = Architecture(model=LstmModel(output="bernoulli"), stimulus_size=1, response_size=1)
+    learner = ChannelLearner("lstm", architecture, split, TrainerSettings(max_epochs=30, patience=30), 0)
+    learner.rival_loss = -10.0
+    train([learner], Context())
+    assert 9 < learner.losses[-1][0] < 20

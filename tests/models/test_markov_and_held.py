@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from mlpws.diagnostics.noise import innovations, is_white_noise
+from mlpws.diagnostics.misfit import misfit_of
+from mlpws.diagnostics.noise import innovations
 from mlpws.errors import MlpwsError
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.families import oscillator
@@ -29,7 +30,7 @@ def test_the_innovations_of_a_chain_are_standard_normal_and_give_it_back():
     rng = np.random.default_rng(0)
     paths = sample_paths(CHAIN, 200, 50, rng)
     noise = innovations(CHAIN, paths, rng)
-    assert is_white_noise(noise, paths)
+    assert misfit_of(noise, paths).nats == 0
     np.testing.assert_array_equal(CHAIN.start(paths[:, :9]).next_value().draw(noise[:, 9:10]), paths[:, 9:10])
 
 

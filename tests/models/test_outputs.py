@@ -48,12 +48,12 @@ NORMAL = np.random.default_rng(0).normal(size=2000)
     [
         (NORMAL > 1, "bernoulli"),
         (np.sign(NORMAL), "bernoulli"),
-        (np.round(np.abs(NORMAL).round() / 0.0156, 3), "poisson discretised categorical"),
+        (np.round(np.abs(NORMAL).round() / 0.0156, 3), "poisson negative_binomial discretised categorical"),
         (2000 + (30 * NORMAL).round(), "gaussian discretised"),
         (np.exp(NORMAL.round()), "categorical"),
         (NORMAL.clip(max=2), "censored inflated"),
         (NORMAL * (np.roll(NORMAL, 1) > 0), "inflated"),
-        (NORMAL, "gaussian student mixture"),
+        (NORMAL, "gaussian student skewed mixture"),
     ],
 )
 def test_the_outputs_follow_the_kind_of_values(values, outputs):

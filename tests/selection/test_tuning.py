@@ -4,14 +4,12 @@ import numpy as np
 import pytest
 
 from mlpws.diagnostics.gaps import gap_findings
-from mlpws.models.laws.families import autoregressive
-from mlpws.selection.filter_contest import WIDENED
-from mlpws.selection.tuning import Tuner, tuning_trials
+from mlpws.selection.filter_race import WIDENED
+from mlpws.selection.tuning import Measured, Tuner, tuning_trials
 from mlpws.settings.smc import AutoSmc, Scheme
-from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import Widened
-from tests.systems import Delayed, LinearSystem
+from tests.systems import LinearSystem
 
 SYSTEM = LinearSystem(gain=2.0)
 TUNER = Tuner((0,), SYSTEM.trials(100, 10), 10, 0.005, steps=1e4, fewest=32, most=512, budget=None)
@@ -43,15 +41,13 @@ def test_a_budget_limits_the_work_but_never_starves_large_data():
     assert tuned([GOOD], budget=5, steps=1e9, **options).particles > 128
 
 
-def test_particles_that_do_not_pay_are_not_added():
-    process, channel = autoregressive([]), Delayed(25)
-    trials = simulate(process, channel, 16, 100, np.random.default_rng(0))
-    assert (
-        tuned(
-            [ParticleFilter(process, channel, 32)], trials=trials, length=100, most=2**14, budget=1e6
-        ).particles
-        == 128
-    )
+@pytest.mark.parametrize(("rise", "particles"), [(1.01, 128), (1.2, 2048)])
+def test_particles_that_leave_the_gap_are_added_only_while_they_raise_the_bound(monkeypatch, rise, particles):
+    def measure(self, candidates):
+        return [Measured(each, 500.0, 1.0, rise ** np.log2(each.particles)) for each in candidates]
+
+    monkeypatch.setattr(Tuner, "measure", measure)
+    assert tuned([GOOD], most=2048, budget=1e6).particles == particles
 
 
 def test_pieces_of_long_windows_keep_their_true_past():

@@ -11,7 +11,7 @@ import mlpws
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.protocol import path_log_prob
-from mlpws.selection.filter_contest import EVEN, TWISTED, WIDENED
+from mlpws.selection.filter_race import EVEN, TWISTED, WIDENED
 from mlpws.settings.inputs import ControllerInput
 from mlpws.settings.smc import Scheme
 from mlpws.simulators.additive import AdditiveChannel, GaussianNoise, linear_response

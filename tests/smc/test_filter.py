@@ -8,7 +8,7 @@ import torch
 import mlpws
 from mlpws.diagnostics.gaps import quiet_gaps
 from mlpws.errors import MlpwsError
-from mlpws.selection.filter_contest import WIDENED
+from mlpws.selection.filter_race import WIDENED
 from mlpws.settings.models import LstmModel
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import ParticleFilter
@@ -75,6 +75,7 @@ def test_an_impossible_response_spoils_its_own_trial_alone_and_is_an_error_in_th
     trials.x[1, 1] = 1e200
     information = filtered(exact_filter(4), trials, pinned=True).information[:, -1]
     assert list(np.flatnonzero(~np.isfinite(information))) == [1]
+    trials.x[:10, 1] = 1e200  # too many to be taken for outliers
     with pytest.raises(MlpwsError, match="no finite"):
         mlpws.estimate(
             trials.s, trials.x, input_model="white", channel=SYSTEM.channel, smc="paper", particles=2

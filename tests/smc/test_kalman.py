@@ -8,7 +8,7 @@ import torch
 import mlpws
 from mlpws.models.laws.families import arma, oscillator
 from mlpws.models.scaling import Scaling
-from mlpws.selection.filter_contest import EVEN
+from mlpws.selection.filter_race import EVEN
 from mlpws.settings.models import GlmModel
 from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter

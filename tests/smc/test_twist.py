@@ -9,7 +9,7 @@ import scipy.stats
 import mlpws
 from mlpws.models.laws.families import autoregressive
 from mlpws.models.laws.markov import MarkovProcess
-from mlpws.selection.filter_contest import EVEN, LEARNED, REGRESSED, TWISTED
+from mlpws.selection.filter_race import EVEN, LEARNED, REGRESSED, TWISTED
 from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast

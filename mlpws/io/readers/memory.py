@@ -78,8 +78,10 @@ def _likely_layout(named: Sequence[tuple[str, Values]]) -> tuple[Sequence[str], 
     matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
     if layout != AXES or len(matrices) < len(named):
         return layout, findings
-    either = (Option("dataset.layout", axes) for axes in (["trial", "time"], ["time", "feature"]))
-    are_steps, findings = rows_are_steps(matrices, "to settle it, set {} or {}".format(*either))
+    each = (
+        Option("dataset.layout", axes) for axes in (["trial", "time"], ["time", "feature"], ["time", "trial"])
+    )
+    are_steps, findings = rows_are_steps(matrices, "to settle it, set {} or {}, or {}".format(*each))
     return AXES[are_steps:], findings
 
 

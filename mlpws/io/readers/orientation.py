@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers.layout import FEW_STEPS
 
@@ -17,7 +18,11 @@ def rows_are_steps(matrices: Sequence[NDArray[Any]], remedy: str) -> tuple[bool,
     """They are trials unless that is absurd: if trials would have one step or unequal lengths, or if each trial
     would follow from the last while no step follows from the one before it."""
     rows, widths = len(matrices[0]), {each.shape[1] for each in matrices}
-    if any(len(each) != rows for each in matrices) or rows <= max(widths):
+    if any(len(each) != rows for each in matrices):
+        return False, []
+    if len(widths) == 1 and max(widths) >= FEW_STEPS <= rows < _TALL * max(widths):
+        _refuse_trials_in_columns(matrices, remedy)
+    if rows <= max(widths):
         return False, []
     if widths == {1}:
         return True, []
@@ -34,7 +39,17 @@ def rows_are_steps(matrices: Sequence[NDArray[Any]], remedy: str) -> tuple[bool,
     return False, []
 
 
-def _dependence(matrices: Sequence[NDArray[Any]]) -> tuple[bool, bool]:
+def _refuse_trials_in_columns(matrices: Sequence[NDArray[Any]], remedy: str) -> None:
+    """The columns could be trials or features, so neither reading is assumed."""
+    if _dependence(matrices, "arc,brc->ab") == (True, False):
+        raise MlpwsError(
+            "In these arrays each row follows from the one above, and no column from the one before, so time seems to "
+            f"run down the rows, where the standard layout has a trial in each row; {remedy}."
+        )
+
+
+@np.errstate(all="ignore")
+def _dependence(matrices: Sequence[NDArray[Any]], pairs: str = "arc,brd->abcd") -> tuple[bool, bool]:
     """Whether values correlate with those a few rows above, and with those a few columns before."""
     parts = [
         np.nan_to_num(each[:_MOST_ROWS, :_MOST_COLUMNS].astype(float), posinf=0, neginf=0)
@@ -48,6 +63,6 @@ def _dependence(matrices: Sequence[NDArray[Any]]) -> tuple[bool, bool]:
         return float(np.max(np.abs(sums) / np.sqrt(squares + 1), initial=0))
 
     return (
-        any(sigmas(values[:, lag:], values[:, :-lag], "arc,brd->abcd") > _SIGMAS for lag in _LAGS),
+        any(sigmas(values[:, lag:], values[:, :-lag], pairs) > _SIGMAS for lag in _LAGS),
         any(sigmas(values[..., lag:], values[..., :-lag], "arc,brc->ab") > _SIGMAS for lag in _LAGS),
     )

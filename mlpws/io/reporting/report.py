@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import Epoch
 from mlpws.analysis.record import Record
+from mlpws.analysis.standings import Standing
 from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
 from mlpws.io.reporting.plots import curve_figure, png_bytes
@@ -103,6 +104,12 @@ def _result_sections(result: Record) -> Iterator[str]:
             "Their gap says how much more particles could change the result."
         )
         yield _section("Are there enough particles?", text, gap_figure(result, curve.mi_plain, curve.ess))
+    if checks.race:
+        text = (
+            "Every candidate, by its score on validation data less the winner's: in nats a step, and for a filter as "
+            "minus the logarithm of its work. A simpler candidate wins a tie."
+        )
+        yield _section("Who ran?", text, None) + _races(checks.race)
     if checks.input_law:
         text = f"The input's law: {checks.input_law}."
         if checks.innovations is not None:
@@ -118,6 +125,16 @@ def _result_sections(result: Record) -> Iterator[str]:
         else:
             text += "Below, its own responses to held-out stimuli stand beside the recorded ones."
             yield _section("Does the model fit?", text, model_figure(checks.recorded, checks.generated))
+
+
+def _races(standings: Sequence[Standing]) -> str:
+    races: dict[str, Rows] = {}
+    for row in standings:
+        score = f"{row.score:+.4f} ± {row.stderr:.4f}, " * bool(row.slices and row.outcome != "won")
+        races.setdefault(row.race, []).append((score + row.outcome, row.candidate))
+    return "".join(
+        f"<details><summary>{escape(name)}</summary>{_table(rows)}</details>" for name, rows in races.items()
+    )
 
 
 def _section(heading: str, text: str, figure: Figure | None) -> str:

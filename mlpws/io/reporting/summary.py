@@ -4,13 +4,14 @@ import math
 
 from mlpws.analysis.curves import BITS_PER_NAT, Bound
 from mlpws.analysis.record import Record
+from mlpws.analysis.trust import verdict
 from mlpws.findings import Finding
 from mlpws.settings.quantities import LEAST_SHIFTS
 
 Rows = list[tuple[str, str]]
 BOUND_MEANINGS: dict[Bound, str] = {
     "strict": "a lower bound on the true information, up to its standard error",
-    "asymptotic": "a lower bound only in the limit of many particles; it can lie above the truth",
+    "asymptotic": "an estimate that errs upward, and becomes a lower bound only with very many particles",
     "fitted-input": "a lower bound only as far as the assumed law of the input is the true one",
     "none": "an estimate, which can lie above or below the true information",
 }
@@ -30,18 +31,20 @@ def p_text(p_value: float) -> str:
 def summary_rows(result: Record) -> Rows:
     """The number to quote and whether to trust it come first."""
     bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
+    is_bound = result.bound in ("strict", "fitted-input")
     rows = [
         ("Quote", _headline(result) + (f" of {_quantity(result)}" if _is_conditioned(result) else "")),
         ("Trust", _trust(result)),
         (
             "Information",
-            f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {_duration(result, result.length)}",
+            f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {_duration(result, result.length)}"
+            + (", a lower bound" if is_bound else ", an estimate"),
         ),
     ]
     unit = f"bit/{result.time_unit}"
     if result.rate_bits is not None and result.rate_bits_stderr is not None:
         rate = f"{with_error(result.rate_bits, result.rate_bits_stderr)} {unit}"
-        rate += " (a secant, so an estimate and not a bound)"
+        rate += " (an estimate: the slope of that information against time)"
         rows.append(
             ("Rate", rate + (f"; {result.bits_per_spike:.3g} bits a spike" if result.bits_per_spike else ""))
         )
@@ -50,7 +53,7 @@ def summary_rows(result: Record) -> Rows:
             ("Test", f"{p_text(result.p_value)} against no information, by a t-test over the test data")
         )
     if result.linear_rate_bits is not None:
-        way = "the coherence: a bound only for a Gaussian stimulus"
+        way = "the coherence: an estimate, which can be too high unless the stimulus is Gaussian noise"
         way = (
             "linear regressions (Granger): right only for a linear Gaussian system"
             if _is_conditioned(result)
@@ -88,14 +91,9 @@ def _headline(result: Record) -> str:
 
 
 def _trust(result: Record) -> str:
-    codes = {finding.code for finding in result.findings if not finding.is_note}
-    if "model_failed" in codes:
-        return "no: the model failed"
-    if result.bound == "none" or codes & {"input_mismatch", "capped", "unfamiliar_trials"}:
-        return "not as a lower bound: it can be too high" + "; see the warnings" * bool(codes)
-    given = {"asymptotic": ", if there were enough particles", "fitted-input": ", given the law of the input"}
-    warned = f", but read the {len(result.warnings)} warning(s) below" if codes else ""
-    return f"yes, as a lower bound{given.get(result.bound, '')}{warned}"
+    return ": ".join(verdict(result.bound, result.findings, result.rate_bits)) + "; see the warnings" * bool(
+        result.warnings
+    )
 
 
 def _choices(result: Record) -> Rows:
@@ -116,11 +114,18 @@ def _choices(result: Record) -> Rows:
         verb = "follows" if result.shift > 0 else "leads"
         rows.append(("Shift", f"the response {verb} the stimulus by {_duration(result, abs(result.shift))}"))
     if result.input_law:
-        excess = f"; a rival law gains {result.input_excess_bits:.3g} bit/{result.time_unit}"
-        rows.append(("Input", result.input_law + excess * bool(result.input_excess_bits)))
+        entropy, unit = result.input_entropy_bits, f"bit/{result.time_unit}"
+        text = result.input_law + ("" if entropy is None else f"; entropy rate {entropy:.3g} {unit}")
+        excess = f"; a better law gains {result.input_excess_bits:.3g} {unit}"
+        rows.append(("Input", text + excess * bool(result.input_excess_bits)))
     if result.model:
         rows.append(
-            ("Model", result.model + f"; raised to a power of {result.power:g} or more" * (result.power < 1))
+            (
+                "Model",
+                result.model
+                + f"; raised to a power of {result.power:g} or more, so not checked against the response alone"
+                * (result.power < 1),
+            )
         )
     return rows
 

@@ -14,7 +14,7 @@ from mlpws.models.networks.lstm import Lstm
 from mlpws.models.networks.network import Network
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output, Poisson
 from mlpws.models.outputs.coded import Categorical, Columns, Hidden
-from mlpws.models.outputs.flexible import Flow, Mixture, Student
+from mlpws.models.outputs.flexible import Flow, Mixture, NegativeBinomial, Student
 from mlpws.options import Option
 from mlpws.settings.base import Settings
 from mlpws.settings.models import (
@@ -42,6 +42,9 @@ class Architecture(Settings):
     columns: tuple[OutputName, ...] = ()  # the output of each, where they differ
     levels: PositiveInt = 2  # of a categorical output
     pieces: SmallCount = 1  # into which the range of each feature of the stimulus is cut
+    history_pieces: SmallCount = 1  # the same for the past responses
+    drives: NonNegativeInt = 0  # of a GLM or an MLP
+    sums: NonNegativeInt = 0  # that each column reads of those before it
 
     @property
     def description(self) -> str:
@@ -54,6 +57,9 @@ class Architecture(Settings):
         else:
             network = f"{model.name.upper()} {model.num_layers}x{model.hidden_size}"
         network += f", the stimulus in {self.pieces} pieces" if self.pieces > 1 else ""
+        network += f", the history in {self.history_pieces} pieces" if self.history_pieces > 1 else ""
+        network += f", bent along {self.drives} drive(s)" if self.drives else ""
+        network += ", shared noise" if self.sums else ""
         output = " and ".join(dict.fromkeys(self.outputs))
         return f"{network}, {output} output" + (f" of rank {model.rank}" if model.rank else "")
 
@@ -79,13 +85,17 @@ class Architecture(Settings):
         """The GLM with the same regressors whose fitting is a convex problem."""
         reach = self.model.model_dump(include=Windowed.model_fields.keys() - Model.model_fields.keys())
         linear = self.with_network(GlmModel(**reach))
+        if self.model.output == "negative_binomial":
+            poisson: tuple[OutputName, ...] = ("poisson",)
+            return linear.with_outputs(poisson * self.response_size)
         is_convex = self.model.output in ("poisson", "bernoulli")
         gaussian: tuple[OutputName, ...] = ("gaussian",)
         return linear if is_convex else linear.with_outputs(gaussian * self.response_size)
 
     def build(self) -> LearnedChannel:
         output = self._output()
-        return LearnedChannel(self._network(output.n_parameters), output, self.stimulus_size, self.pieces)
+        sizes = self.stimulus_size, self.pieces, self.history_pieces, self.sums
+        return LearnedChannel(self._network(output.n_parameters), output, *sizes)
 
     def started(self, train: Trials, seed: int) -> LearnedChannel:
         """Built, and started at the best linear or constant prediction of these trials."""
@@ -121,18 +131,20 @@ class Architecture(Settings):
                 return Mixture(size, self.model.components)
             case "categorical":
                 return Categorical(size, self.levels)
-            case "discretised" | "censored" | "inflated":
+            case "discretised" | "censored" | "inflated" | "skewed":
                 return Hidden(size, name)
         plain: dict[str, Callable[[int], Output]] = {
             "flow": Flow,
             "student": Student,
             "poisson": Poisson,
+            "negative_binomial": NegativeBinomial,
             "bernoulli": Bernoulli,
         }
         return plain[name](size)
 
     def _network(self, parameters: int) -> Network:
-        model, sizes = self.model, (self.stimulus_size * self.pieces, self.response_size + 1, parameters)
+        model, context = self.model, self.response_size * self.history_pieces + 1
+        sizes = self.stimulus_size * self.pieces, context, parameters
         match model:
             case CustomModel():
                 return Custom(model.network, sizes[0] + sizes[1], parameters)
@@ -143,5 +155,5 @@ class Architecture(Settings):
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size
                 return Cnn(*sizes, *shape, model.backend == "numba", model.bfloat16)
-        reach = model.stimulus_lags, model.history_lags, model.traces
+        reach = model.stimulus_lags, model.history_lags, model.traces, self.drives
         return Mlp(model.hidden_size, *sizes, *reach) if isinstance(model, MlpModel) else Glm(*sizes, *reach)

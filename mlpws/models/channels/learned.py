@@ -16,6 +16,7 @@ from mlpws.models.channels.runaway import Envelope
 from mlpws.models.networks.glm import Glm
 from mlpws.models.networks.network import Network
 from mlpws.models.outputs.basic import Gaussian, Output
+from mlpws.models.outputs.coupling import Coupling
 from mlpws.models.outputs.kinds import FEW_LEVELS, count_units, kinds_of
 from mlpws.models.scaling import Ramps, Scaling
 from mlpws.models.solvers.regression import Moments
@@ -56,37 +57,65 @@ class Drawing(Protocol):
 
 
 class LearnedChannel(Learned):
-    def __init__(self, network: Network, output: Output, stimulus_size: int, pieces: int = 1) -> None:
+    def __init__(
+        self,
+        network: Network,
+        output: Output,
+        stimulus_size: int,
+        pieces: int = 1,
+        history_pieces: int = 1,
+        sums: int = 0,
+    ) -> None:
         super().__init__()
         self.network = network
         self.output = output
         self.block_particles, self.memory, self.members = network.block_particles, network.memory, (self,)
-        self.stimulus_scaling = (
-            Ramps(stimulus_size, pieces) if pieces > 1 else Scaling.identity(stimulus_size)
+        self.stimulus_scaling, self.context_scaling = (
+            Ramps(size, count) if count > 1 else Scaling.identity(size)
+            for size, count in ((stimulus_size, pieces), (output.dimension, history_pieces))
         )
-        self.context_scaling = Scaling.identity(output.dimension)
+        self.coupling = Coupling(output, sums) if sums else None
         self.target_scaling = Scaling.identity(output.dimension)
         self.envelope = Envelope(output.dimension)
 
     @torch.no_grad()
     def calibrate(self, trials: Trials) -> None:
         """Fit the scalings, and start the network at the best linear or constant prediction."""
-        if isinstance(self.stimulus_scaling, Ramps):
-            self.stimulus_scaling.fit(trials.s)
-        else:
-            self.stimulus_scaling = Scaling.standardising(trials.s)
-        self.context_scaling = Scaling.standardising(trials.x)
-        linear, flat = self.network.linear, trials.x.reshape(-1, trials.x.shape[2])
+        self.fit_scalings(trials)
+        linear = self.network.linear
         linear.bias.zero_()
         if self.output.continuous:
             values = self._regress(trials)
-            self.output.calibrate(flat, self.target_scaling.shift.numpy(), self.target_scaling.scale.numpy())
+        else:
+            values = self.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1)
+        linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
+
+    def fit_scalings(self, trials: Trials) -> None:
+        """A continuous target is left in standard units, until `narrow_target` has the size of the residuals."""
+        self.stimulus_scaling.fit(trials.s)
+        self.context_scaling.fit(trials.x)
+        if self.output.continuous:
+            self.target_scaling.fit(trials.x)
             self.envelope.fit(trials.x)
         else:
-            self.target_scaling = Scaling(*(units := count_units(kinds_of(flat))))
-            values = self.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1)
+            self.target_scaling = Scaling(*(units := count_units(kinds_of(trials.x))))
             self.envelope.fit(trials.x, *units)
-        linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
+
+    def narrow_target(self, x: Floats, spread: Floats) -> Floats:
+        """Take the residuals' `spread`, in standard units, as the target's unit. Returns it as it was taken."""
+        flat = x.reshape(-1, x.shape[2])
+        # A response of a few levels conveys only so much, even without noise.
+        is_discrete = np.array([len(np.unique(column[:2000])) <= FEW_LEVELS for column in flat.T])
+        spread = np.maximum(spread, _LEAST_DISCRETE_RESIDUAL * is_discrete)
+        if spread.min() < _LEAST_RESIDUAL:
+            raise MlpwsError(
+                "The response is a noiseless linear function of the stimulus and its own past, so the "
+                "information is unbounded or zero; check that the response is not a copy of the stimulus."
+            )
+        shift, scale = self.target_scaling.shift.numpy(), self.target_scaling.scale.numpy() * spread
+        self.target_scaling = Scaling(shift, scale)
+        self.output.calibrate(flat, shift, scale)
+        return spread
 
     def encode(self, s: Floats | Tensor, x: Floats | Tensor) -> Encoded:
         context = functional.pad(self.context_scaling(x[:, :-1]), (0, 1, 1, 0))
@@ -98,10 +127,20 @@ class LearnedChannel(Learned):
         return self.log_prob(self.network(s, context), target)
 
     def log_prob(self, raw: Tensor, target: Tensor) -> Tensor:
-        log_prob = self.output.log_prob(raw, target)
+        log_prob = self.output.log_prob(self.coupled(raw, target), target)
         return (
             log_prob - self.target_scaling.scale.log().sum().float() if self.output.continuous else log_prob
         )
+
+    def coupled(self, raw: Tensor, target: Tensor) -> Tensor:
+        """With what each column reads of those before it."""
+        return raw + self.coupling(target) if self.coupling else raw
+
+    @torch.no_grad()
+    def raw_parameters(self, s: Floats, x: Floats) -> Floats:
+        """Of each step's distribution, `[trial, time, parameter]`."""
+        batches = zip(*(part.split(1 + 8192 // s.shape[1]) for part in self.encode(s, x)), strict=True)
+        return torch.cat([self.coupled(self.network(*inputs), target) for *inputs, target in batches]).numpy()
 
     def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
         return self(*self.encode(s, x))
@@ -110,7 +149,9 @@ class LearnedChannel(Learned):
     def linear_form(self, inputs: int) -> LinearForm | None:
         """A GLM has one if its noise is normal and never changes."""
         network, output, size = self.network, self.output, self.output.dimension
-        is_linear = type(network) is Glm and not isinstance(self.stimulus_scaling, Ramps)
+        is_linear = (
+            type(network) is Glm and not network.drives and not isinstance(self.stimulus_scaling, Ramps)
+        )
         if not (is_linear and isinstance(output, Gaussian)) or network.linear.weight[size:].any():
             return None
         assert isinstance(network, Glm)
@@ -123,11 +164,8 @@ class LearnedChannel(Learned):
         )
         root = units[:, None] * np.linalg.cholesky(output.covariance(network.linear.bias.double()).numpy())
 
-        @torch.no_grad()
         def noise(s: Floats, x: Floats) -> Floats:
-            batches = zip(*(part.split(1 + 32_768 // s.shape[1]) for part in self.encode(s, x)), strict=True)
-            parts = [target - network(inputs, context)[..., :size] for inputs, context, target in batches]
-            return torch.cat(parts).double().numpy() * units
+            return (self.target_scaling(x).numpy() - self.raw_parameters(s, x)[..., :size]) * units
 
         return LinearForm(
             kernel[::-1], root, noise, network.decays, traces * np.sqrt(1 - network.decays**2)[:, None, None]
@@ -160,7 +198,6 @@ class LearnedChannel(Learned):
     def _regress(self, trials: Trials) -> Tensor:
         """Put least squares into the network's linear part, in units of the residuals that it returns."""
         linear, size = self.network.linear, self.output.dimension
-        self.target_scaling = self.context_scaling
         design, values = self.design(trials, _MOST_REGRESSOR_VALUES)
         if len(design) <= design.shape[1]:
             raise MlpwsError(
@@ -169,17 +206,7 @@ class LearnedChannel(Learned):
             )
         weights = -Moments.of(values[:, None], design[:, None]).regression(size).residual[size:]
         residuals = values - design @ weights
-        # A response of a few levels conveys only so much, even without noise.
-        is_discrete = np.array([len(np.unique(column[:2000])) <= FEW_LEVELS for column in values.T])
-        spread = np.maximum(residuals.std(axis=0), _LEAST_DISCRETE_RESIDUAL * is_discrete)
-        if spread.min() < _LEAST_RESIDUAL:
-            raise MlpwsError(
-                "The response is a noiseless linear function of the stimulus and its own past, so the "
-                "information is unbounded or zero; check that the response is not a copy of the stimulus."
-            )
-        self.target_scaling = Scaling(
-            self.context_scaling.shift.numpy(), self.context_scaling.scale.numpy() * spread
-        )
+        spread = self.narrow_target(trials.x, residuals.std(axis=0))
         linear.weight[:size] = torch.from_numpy(weights[:-1] / spread).T
         linear.bias[:size] = torch.from_numpy(weights[-1] / spread)
         return torch.from_numpy(residuals / spread)
@@ -189,7 +216,9 @@ class LearnedState:
     def __init__(self, channel: LearnedChannel, trials: int) -> None:
         self._channel = channel
         self._network = channel.network.start(trials)
-        self._context = channel.network.linear.weight.new_zeros(trials, channel.output.dimension + 1)
+        self._context = channel.network.linear.weight.new_zeros(
+            trials, len(channel.context_scaling.shift) + 1
+        )
         self._context[:, -1] = 1
 
     @torch.no_grad()
@@ -202,9 +231,12 @@ class LearnedState:
         """The raw parameters of x_t's distribution."""
         return self._network.step(self._channel.stimulus_scaling(s), self._context)
 
+    @torch.no_grad()
     def draw(self, s: Floats, generator: torch.Generator) -> Floats:
         raw = self.predict(s).squeeze(1).cpu().nan_to_num()
-        return self._channel.target_scaling.restore(self._channel.output.sample(raw, generator))
+        output, coupling = self._channel.output, self._channel.coupling
+        values = coupling.sample(output, raw, generator) if coupling else output.sample(raw, generator)
+        return self._channel.target_scaling.restore(values)
 
     def observe(self, x: Floats) -> None:
         self._context = functional.pad(self._channel.context_scaling(x), (0, 1))

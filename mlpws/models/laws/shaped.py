@@ -113,7 +113,8 @@ class ShapedState:
         if recurring is not None:
             fixed = np.broadcast_to(recurring, (*self._last.shape, recurring.shape[1]))
             exact = np.concatenate([self._last[..., None], fixed], axis=-1)
-        return Outline(normal, np.linalg.norm(normal.root, axis=2)[:, None], exact, self._process.width)
+        std = np.linalg.norm(normal.root, axis=2) if exact.size else normal.root.diagonal(axis1=1, axis2=2)
+        return Outline(normal, std[:, None], exact, self._process.width)
 
     @torch.no_grad()
     def next_value(self) -> "ShapedValue":
@@ -154,7 +155,17 @@ class Outline(NamedTuple):
     width: Floats
 
     def surprise(self, values: Floats) -> Floats:
+        """Without exact values, each feature's is given those before it, so correlated features keep their law."""
+        if self._is_joint:
+            return (values - self.normal.mean) @ self.normal.steps.inverse_root[self.normal.step].mT
         return (values - self.normal.mean) / self.std
+
+    def values(self, surprise: Floats) -> Floats:
+        return self.normal.draw(surprise) if self._is_joint else self.normal.mean + self.std * surprise
+
+    @property
+    def _is_joint(self) -> bool:
+        return self.std.shape[2] > 1 and not self.exact.size
 
     def targets(self, values: Floats) -> Tensor:
         """The values as `Peaked` takes them."""
@@ -178,7 +189,8 @@ class ShapedValue:
 
     def draw(self, noise: Floats) -> Floats:
         outline, (chances, weights, means, scales) = self.outline, self._parts(...)
-        count, values = outline.exact.shape[-1], np.zeros(noise.shape)
+        count = outline.exact.shape[-1]
+        values: Floats = np.zeros(noise.shape)
         if count:
             choice = chosen(chances, noise)
             rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
@@ -190,7 +202,7 @@ class ShapedValue:
             surprise = mixture_quantiles(weights, means, scales, np.ascontiguousarray(noise).ravel()).reshape(
                 noise.shape
             )
-            values = outline.normal.mean + outline.std * surprise
+            values = outline.values(surprise)
         if count:
             exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]
             values = np.where(choice < count, exact, values)
@@ -199,7 +211,7 @@ class ShapedValue:
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         outline, own = self.outline, (np.arange(len(values)), particle)
         chances, weights, means, scales = self._parts(own)
-        standard = (((values - outline.normal.mean[own]) / outline.std[:, 0])[..., None] - means) / scales
+        standard = (outline.surprise(values[:, None])[own][..., None] - means) / scales
         below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=-1) for side in (1, -1))
         below, above = 1 - chances[..., -1] + chances[..., -1] * below, chances[..., -1] * above
         noise = np.where(below < above, 1, -1) * scipy.special.ndtri(

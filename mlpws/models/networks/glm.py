@@ -1,6 +1,7 @@
 """Networks that read a fixed window of the past: a generalised linear model (GLM), and one with hidden layers.
 
-Beside single lags they can read traces: leaky integrals of the past over 4, 8, 16 and more steps.
+Beside single lags they can read traces: leaky integrals of the past over 4, 8, 16 and more steps. Both can
+also have drives: a few linear filters of the stimulus, of which every parameter is then a smooth function.
 """
 
 import math
@@ -14,6 +15,22 @@ from mlpws.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.state_space import selected
 from mlpws.models.networks.network import Network, zero_linear
+
+# Where a function of a drive can bend, in standard deviations of that drive, and how sharply.
+_KNOTS, _ROUNDING = torch.linspace(-2.5, 2.5, 11, dtype=torch.float32, device="cpu"), 0.3
+SHAPES_A_DRIVE = 1 + len(_KNOTS)
+
+
+def shapes_of(drives: Tensor) -> Tensor:
+    """`[..., drive, shape]`: each drive itself, and a rounded V at each knot."""
+    drives = drives.unsqueeze(-1)
+    return torch.cat([drives, ((drives - _KNOTS.to(drives)).square() + _ROUNDING**2).sqrt()], dim=-1)
+
+
+def slopes_of(shapes: Tensor) -> Tensor:
+    """Of those shapes, in their drive."""
+    drives = shapes[..., :1]
+    return torch.cat([torch.ones_like(drives), (drives - _KNOTS.to(drives)) / shapes[..., 1:]], dim=-1)
 
 
 def trace_decays(count: int) -> Floats:
@@ -33,6 +50,7 @@ class Glm(Network):
         stimulus_lags: int,
         history_lags: int,
         traces: int = 0,
+        drives: int = 0,
     ) -> None:
         super().__init__()
         self.memory, self.decays = stimulus_lags, trace_decays(traces)
@@ -43,19 +61,40 @@ class Glm(Network):
             (context_size, traces),
         ]
         self.firsts = np.cumsum([0, *map(math.prod, self.shapes)]).tolist()  # of each kind of regressor
-        self.linear = zero_linear(self.firsts[-1], parameters)
+        self.linear, self.drives = zero_linear(self.firsts[-1], parameters), drives
+        if drives:
+            self.filters = zero_linear(self.firsts[-1], drives)
+            self.bends = zero_linear(drives * SHAPES_A_DRIVE, parameters, bias=False)
 
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
         return self.from_regressors(self.regressors(s, context))
+
+    @property
+    def shared_weights(self) -> int:
+        layers, edges = self.reading_layers(), self.firsts
+        used = sum(
+            int(each.weight[:, np.r_[: edges[1], edges[2] : edges[3]]].count_nonzero()) for each in layers
+        )
+        return sum(each.weight.numel() for each in layers) - used
 
     def from_regressors(self, regressors: Tensor) -> Tensor:
         return self.finish(torch.cat([layer(regressors) for layer in self.reading_layers()], dim=-1))
 
     def reading_layers(self) -> list[nn.Linear]:
-        return [self.linear]
+        return [*self.main_layers(), self.filters] if self.drives else self.main_layers()
 
     def finish(self, sums: Tensor) -> Tensor:
         """From what the reading layers give to the raw parameters."""
+        if not self.drives:
+            return self.finish_main(sums)
+        bent = self.bends(shapes_of(sums[..., -self.drives :]).flatten(-2))
+        return bent + self.finish_main(sums[..., : -self.drives])
+
+    def main_layers(self) -> list[nn.Linear]:
+        """The reading layers but for the drives' filters."""
+        return [self.linear]
+
+    def finish_main(self, sums: Tensor) -> Tensor:
         return sums
 
     def regressors(self, s: Tensor, context: Tensor) -> Tensor:
@@ -86,10 +125,10 @@ class Mlp(Glm):
             self.second = nn.Linear(hidden_size, hidden_size)
         self.head = zero_linear(hidden_size, parameters, bias=False)
 
-    def reading_layers(self) -> list[nn.Linear]:
+    def main_layers(self) -> list[nn.Linear]:
         return [self.linear, self.first]
 
-    def finish(self, sums: Tensor) -> Tensor:
+    def finish_main(self, sums: Tensor) -> Tensor:
         linear, hidden = sums.split([self.linear.out_features, self.first.out_features], dim=-1)
         hidden = self.second(functional.silu(hidden)) if self.is_deep else hidden
         return linear + self.head(functional.silu(hidden))
@@ -123,16 +162,19 @@ class GlmState:
             for name in ("weight", "bias")
         )
         parts, self._network = np.split(weights, network.firsts[1:-1], axis=1), network
+        self._rows = np.flatnonzero(np.hstack(parts[::2]).any(axis=1))  # which differ between particles
         self._inputs, self._context = (
-            _Past(parts[side], parts[side + 2], network.shapes[side], network.decays, trials)
-            for side in (0, 1)
+            _Past(parts[side][rows], parts[side + 2][rows], network.shapes[side], network.decays, trials)
+            for side, rows in enumerate([self._rows, np.arange(len(weights))])
         )
         self._bias = np.tile(bias, (trials, 1))
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
         shared = self._context.sums(context.cpu().numpy()[:, None], self._bias)[..., 0]
-        sums = self._inputs.sums(s.cpu().numpy(), shared).astype(np.float32)
-        return self._network.finish(torch.from_numpy(sums.swapaxes(1, 2)).to(s.device))
+        sums = np.empty((shared.shape[1], *s.shape[:2]), np.float32)
+        sums[:] = shared.T[..., None]
+        sums[self._rows] = self._inputs.sums(s.cpu().numpy(), shared.take(self._rows, axis=1)).swapaxes(0, 1)
+        return self._network.finish(torch.from_numpy(sums.transpose(1, 2, 0)).to(s.device))
 
     def select(self, ancestors: Integers) -> None:
         self._inputs.select(ancestors)

@@ -33,6 +33,11 @@ class Network(nn.Module, ABC):
     steps_run = 1  # for each step of the filter
     block_particles = 16_384  # how many the filter should advance together
 
+    @property
+    def shared_weights(self) -> int:
+        """How many the filter applies once a trial or not at all, and so not for each particle."""
+        return 0
+
     @abstractmethod
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
         """`[trial, time, feature]` twice, to `[trial, time, parameter]`."""

@@ -50,6 +50,30 @@ class Output(Density):
     @abstractmethod
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor: ...
 
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        """Of each column, `[..., feature]`, where the columns are independent or there is only one."""
+        return self.log_prob(raw, values).unsqueeze(-1)
+
+    @torch.enable_grad()
+    def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
+        """Of the log likelihood, in each raw parameter."""
+        raw = raw.detach().requires_grad_()
+        return torch.autograd.grad(self.log_prob(raw, values).sum(), raw)[0].nan_to_num(0, 0, 0)
+
+    def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        """Numbers like `raw`, whose products within a column have the Fisher information as their mean."""
+        return self.slopes(raw, self.sample(raw, generator))
+
+
+class Independent(Output):
+    """An output whose columns are independent."""
+
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        return self.log_probs(raw, values).sum(-1)
+
+    @abstractmethod
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor: ...
+
 
 class Gaussian(Output):
     """N(mean, D (I + U U^T) D), with D diagonal and U of `rank` columns."""
@@ -77,6 +101,16 @@ class Gaussian(Output):
         own = torch.randn(mean.shape, generator=generator, dtype=raw.dtype)
         latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator, dtype=raw.dtype)
         return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
+
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        """At rank 0."""
+        return -0.5 * self.to_noise(raw, values).square() - self._unpack(raw)[1] - LOG_ROOT_TWO_PI
+
+    def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        """At rank 0. Random signs cancel the products of the mean's and the scale's."""
+        log_scale = self._unpack(raw)[1]
+        signs = 2 * torch.randint(2, log_scale.shape, generator=generator) - 1
+        return torch.cat([torch.exp(-log_scale), math.sqrt(2) * signs], dim=-1)
 
     def covariance(self, raw: Tensor) -> Tensor:
         _, log_scale, factors = self._unpack(raw)
@@ -122,7 +156,7 @@ def _explain(factors: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:
     return latent.to(factors.dtype), log_determinant.to(factors.dtype)
 
 
-class Poisson(Output):
+class Poisson(Independent):
     """Independent counts; the parameters are the logarithms of their means."""
 
     continuous = False
@@ -130,11 +164,12 @@ class Poisson(Output):
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, dimension)
 
-    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         log_mean = raw.clamp(max=LOG_LIMIT)
-        return -torch.addcmul(log_mean.exp(), values, log_mean, value=-1).sum(-1) - torch.lgamma(
-            values + 1
-        ).sum(-1)
+        return torch.addcmul(-torch.lgamma(values + 1), values, log_mean) - log_mean.exp()
+
+    def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        return (raw.clamp(max=LOG_LIMIT) / 2).exp()
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         return torch.poisson(raw.clamp(max=LOG_LIMIT).exp(), generator)
@@ -143,7 +178,7 @@ class Poisson(Output):
         return torch.log((values.sum(0) + 0.5) / len(values))
 
 
-class Bernoulli(Output):
+class Bernoulli(Independent):
     """Independent zeros and ones; the parameters are log odds."""
 
     continuous = False
@@ -151,8 +186,11 @@ class Bernoulli(Output):
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, dimension)
 
-    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
-        return (values * raw - functional.softplus(raw)).sum(-1)
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        return values * raw - functional.softplus(raw)
+
+    def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        return (raw.sigmoid() * (-raw).sigmoid()).sqrt()
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         return torch.bernoulli(raw.sigmoid(), generator=generator)

@@ -10,14 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Floats, Integers
-from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Output
+from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
 from mlpws.models.outputs.kinds import Kind, kind_of
 
 _NEVER = 1e9  # in the units of the values
 _FARTHEST = 30.0  # standard deviations, beyond which single precision has no tail left
 
 
-class Categorical(Output):
+class Categorical(Independent):
     """Any chances for a few levels: those of a normal density about the location, times a factor for each."""
 
     levels: Tensor
@@ -35,10 +35,10 @@ class Categorical(Output):
             levels = (np.unique(values)[: self.levels.shape[1]] - shift[column]) / scale[column]
             self.levels[column, : len(levels)] = torch.from_numpy(levels)
 
-    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         log_chances = self._logits(raw).log_softmax(0)
         level = (values.unsqueeze(-1) - self.levels).abs().argmin(-1)
-        return (log_chances.gather(0, level.expand(1, *log_chances.shape[1:]))[0] + self.log_units).sum(-1)
+        return log_chances.gather(0, level.expand(1, *log_chances.shape[1:]))[0] + self.log_units
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         chances = self._logits(raw.to(self.levels.device)).softmax(0).movedim(0, -1).cpu()
@@ -54,11 +54,11 @@ class Categorical(Output):
         return torch.addcmul(parts[2:] - 1e30 * ~is_level, distances, distances, value=-0.5)
 
 
-class Hidden(Output):
+class Hidden(Independent):
     """A smooth hidden value, skewed and heavy-tailed as needed, of which the response shows only part.
 
     `discretised` rounds it to even steps, and `censored` clips it where the responses pile up at their ends.
-    `inflated` gives the commonest response a chance of its own.
+    `inflated` gives the commonest response a chance of its own, and `skewed` shows all of the value.
     """
 
     marks: Tensor  # for each column: the lowest and highest value, the commonest, half a step, and ln of the unit
@@ -74,22 +74,22 @@ class Hidden(Output):
         marks = (np.array([self._marks(kind) for kind in kinds]).T - [shift, shift, shift, 0 * shift]) / scale
         self.marks.copy_(torch.from_numpy(np.vstack([marks.clip(-_NEVER, _NEVER), np.log(scale)])))
 
-    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         low, high, commonest, half, log_units = self.marks
         parts, close = self._unpack(raw), half + 1e-6 * values.abs()
         if self.form == "discretised":
             lower, upper = (_standard(parts, values + side * half)[0] for side in (-1, 1))
-            return (_log_mass(lower, upper, values <= low + close, values >= high - close) + log_units).sum(
-                -1
-            )
+            return _log_mass(lower, upper, values <= low + close, values >= high - close) + log_units
         standard, log_slope = _standard(parts, values)
         smooth = log_slope - 0.5 * standard.square() - LOG_ROOT_TWO_PI
+        if self.form == "skewed":
+            return smooth
         if self.form == "inflated":
             odds, is_common = parts[4], (values - commonest).abs() <= close
-            return (torch.where(is_common, odds + log_units, smooth) - nn.functional.softplus(odds)).sum(-1)
+            return torch.where(is_common, odds + log_units, smooth) - nn.functional.softplus(odds)
         is_low, is_high = values <= low + close, values >= high - close
         beyond = torch.special.log_ndtr(torch.where(is_low, standard, -standard).clamp(-_FARTHEST, _FARTHEST))
-        return torch.where(is_low | is_high, beyond + log_units, smooth).sum(-1)
+        return torch.where(is_low | is_high, beyond + log_units, smooth)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         low, high, commonest, half, _ = self.marks.cpu()
@@ -101,7 +101,7 @@ class Hidden(Output):
             return torch.where(torch.bernoulli(odds[0].sigmoid(), generator=generator) > 0, commonest, values)
         if self.form == "discretised":
             values = low + 2 * half * ((values - low) / (2 * half)).round()
-        return values.clamp(low, high)
+        return values if self.form == "skewed" else values.clamp(low, high)
 
     def _marks(self, kind: Kind) -> list[float]:
         low, high = kind.values[[0, -1]]
@@ -138,7 +138,7 @@ def _log_mass(lower: Tensor, upper: Tensor, is_lowest: Tensor, is_highest: Tenso
     return near + torch.log(-torch.expm1((far - near).clamp(max=-1e-6)))
 
 
-class Columns(Output):
+class Columns(Independent):
     """Independent outputs for columns of different kinds. All their locations come first, in the columns' order."""
 
     def __init__(self, members: Sequence[Output], columns: Sequence[list[int]]) -> None:
@@ -159,6 +159,10 @@ class Columns(Output):
     def calibrate(self, x: Floats, shift: Floats, scale: Floats) -> None:
         for member, own, _ in self._each():
             member.calibrate(x[:, own], shift[own], scale[own])
+
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        parts = [member.log_probs(raw[..., used], values[..., own]) for member, own, used in self._each()]
+        return torch.cat(parts, dim=-1)[..., np.argsort(np.concatenate([own for own, _ in self._parts]))]
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
         parts = [member.log_prob(raw[..., used], values[..., own]) for member, own, used in self._each()]

@@ -4,22 +4,22 @@ import torch
 import zuko
 from torch import Tensor, nn
 
-from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Output
+from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
 
 _FLOW_CONTEXT = 8
 
 
-class Student(Output):
+class Student(Independent):
     """Independent columns with Student's t distribution, whose heavy tails forgive artefacts."""
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, 3 * dimension)
 
-    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         location, log_scale, degrees = self._unpack(raw)
         squares, power = ((values - location) * torch.exp(-log_scale)).square(), (degrees + 1) / 2
         normaliser = torch.lgamma(power) - torch.lgamma(degrees / 2) - 0.5 * torch.log(degrees * torch.pi)
-        return (normaliser - log_scale - power * torch.log1p(squares / degrees)).sum(-1)
+        return normaliser - log_scale - power * torch.log1p(squares / degrees)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         """By Bailey's polar method."""
@@ -38,6 +38,32 @@ class Student(Output):
     def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         location, log_scale, degrees = raw.unflatten(-1, (3, -1)).unbind(-2)
         return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(-2.3, 3.5).exp()
+
+
+class NegativeBinomial(Independent):
+    """Counts that vary more than Poisson's. The parameters are ln of their means, and of their gamma law's shapes."""
+
+    continuous = False
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension, 2 * dimension)
+
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        odds, shape = self._unpack(raw)
+        ways = torch.lgamma(values + shape) - torch.lgamma(shape) - torch.lgamma(values + 1)
+        return ways + values * odds - (values + shape) * nn.functional.softplus(odds)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        odds, shape = self._unpack(raw)
+        return torch.poisson(torch._standard_gamma(shape.contiguous(), generator) * odds.exp(), generator)
+
+    def initial_parameters(self, values: Tensor) -> Tensor:
+        return torch.cat([torch.log((values.sum(0) + 0.5) / len(values)), torch.zeros(self.dimension)])
+
+    def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor]:
+        log_mean, log_shape = raw.unflatten(-1, (2, -1)).unbind(-2)
+        log_shape = log_shape.clamp(-5, 4) + 1
+        return log_mean.clamp(max=LOG_LIMIT) - log_shape, log_shape.exp()
 
 
 class Mixture(Output):

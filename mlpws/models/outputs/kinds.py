@@ -11,10 +11,9 @@ from mlpws.options import Option
 from mlpws.settings.models import OutputName
 
 FEW_LEVELS, _MOST_STEPS = 16, 400
+DENSITIES = "gaussian", "student", "skewed", "mixture", "flow"
 _PILE_SHARE, _FEWEST_IN_PILE = 0.005, 10
 _LARGEST_MEAN_COUNT = 30
-# Beyond this many cells, only the Poisson output is affordable for counts.
-_MOST_CELLS = 8
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Kind:
         if self.piles:
             at_an_end = set(self.piles) & set(self.values[[0, -1]])
             return ("censored", "inflated") if at_an_end else ("inflated",)
-        return ("gaussian", "student", "mixture")
+        return ("gaussian", "student", "skewed", "mixture")
 
 
 def kind_of(x: Floats) -> Kind:
@@ -55,7 +54,8 @@ def kind_of(x: Floats) -> Kind:
         step = float(np.ptp(values) / multiples[-1])
         # Values that were written with few digits miss their steps a little.
         is_even = (
-            multiples[-1] <= _MOST_STEPS and np.abs((values - values[0]) / step - multiples).max() < 0.02
+            np.median(multiples) <= _MOST_STEPS / 2
+            and np.abs((values - values[0]) / step - multiples).max() < 0.02
         )
         step *= bool(is_even and len(values) <= max(x.size // 4, 2))
     padded = np.pad(counts, 1)
@@ -97,7 +97,7 @@ def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[O
     if requested != "auto":
         _check(requested, kinds, counts)
         return [(requested,) * size]
-    if counts == "bernoulli" or (counts and size > _MOST_CELLS):
+    if counts == "bernoulli":
         return [(counts,) * size]
     usual = tuple(kind.outputs[0] for kind in kinds)
     others = [
@@ -105,14 +105,14 @@ def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[O
         for outputs in dict.fromkeys(kind.outputs for kind in kinds)
         for other in outputs[1:]
     ]
-    return [*([(counts,) * size] if counts else []), usual, *others]
+    for_counts: list[OutputName] = ["poisson", "negative_binomial"] if counts else []
+    return [*((each,) * size for each in for_counts), usual, *others]
 
 
 def log_resolution(outputs: Sequence[OutputName], kinds: Sequence[Kind]) -> float:
     """Added to a log density of whole steps, this makes it comparable with a log probability."""
-    densities = "gaussian", "student", "mixture", "flow"
     return sum(
-        float(np.log(kind.step or 1)) for name, kind in zip(outputs, kinds, strict=True) if name in densities
+        float(np.log(kind.step or 1)) for name, kind in zip(outputs, kinds, strict=True) if name in DENSITIES
     )
 
 
@@ -124,7 +124,7 @@ def _check(output: OutputName, kinds: Sequence[Kind], counts: OutputName | None)
         "discretised": (all(kind.step for kind in kinds), "evenly spaced"),
         "inflated": (all(kind.piles for kind in kinds), "piled up at one value"),
     }
-    is_able, needed = needs.get(output, (True, ""))
+    is_able, needed = needs.get("poisson" if output == "negative_binomial" else output, (True, ""))
     if not is_able:
         raise MlpwsError(
             f"{Option('model.output', output)} needs responses that are {needed}, and these are not; "

@@ -106,9 +106,8 @@ def other_counted_laws(
         yield Candidate(f"with {_named(alphabet)} whose chances change within a trial", process, "mass")
     if 2 < size <= FEW_LEVELS and np.ptp(np.bincount(train[0, :, 0], minlength=size)) <= 2:
         for aligned in (False, True)[: 1 + are_trials]:
-            yield Candidate(
-                f"with {_named(alphabet)} in shuffled blocks", ShuffledBlocks(alphabet, aligned), "mass"
-            )
+            name = f"with {_named(alphabet)} in shuffled blocks" + ", which begin with each trial" * aligned
+            yield Candidate(name, ShuffledBlocks(alphabet, aligned), "mass")
 
 
 def fit_table(train: Floats, validation: Floats, everything: Floats) -> PathTable | None:

@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.stats
 
 from mlpws.arrays import Floats, Integers, spread_of, standardised
 from mlpws.models.laws.cues import Cues
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.solvers.regression import Moments, lagged
+from mlpws.policy import POLICY
 from mlpws.trials import Trials
 
 _LAGS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _MOST_CUES, _MOST_OWN, _SAMPLES_A_WEIGHT, _MOST_VALUES = 256, 64, 10, 12_000_000
 _MOST_EARLY_STEPS = 64
-_MOST_PICKS, _CHANCE = 12, 0.01
+_MOST_PICKS = 12
 
 
 def cues_for(train: Trials, delay: int | None, memory: int) -> Cues | None:
@@ -100,7 +100,7 @@ def telling_cues(paths: Paths, noise: Floats) -> Integers:
         axis=(0, 2),
     )
     order = np.argsort(-sigmas)[:_MOST_PICKS]
-    return order[sigmas[order] > scipy.stats.norm.isf(_CHANCE / (6 * len(sigmas) * targets.shape[1]))]
+    return order[sigmas[order] > POLICY.sigmas_among(len(sigmas) * targets.shape[1])]
 
 
 def _design(paths: Paths, mean: Floats, std: Floats, order: int) -> Floats:

@@ -24,10 +24,11 @@ def descend(
     patience: int,
     least_gain: float,
     goal: float = torch.inf,
+    trial_rounds: int = 2,
 ) -> float:
     """Leave `module` with the weights that validated best, and return that loss.
 
-    It stops when `patience` rounds in a row have not won `least_gain`, or when as many have not reached the `goal`.
+    It stops when `patience` rounds in a row have not won `least_gain`, or if the `trial_rounds` miss the `goal`.
     """
     weights = [each for each in module.parameters() if each.requires_grad]
     best, kept, failures, steps = validate(), copy.deepcopy(module.state_dict()), 0, 0
@@ -56,7 +57,7 @@ def descend(
         nonlocal steps
         if not (steps := steps + 1) % _STEPS_A_ROUND:
             end_round(point)
-            if failures == patience or (steps == patience * _STEPS_A_ROUND and best > goal):
+            if failures == patience or (steps == trial_rounds * _STEPS_A_ROUND and best > goal):
                 raise StopIteration
 
     if rounds:

@@ -8,7 +8,7 @@ import numpy as np
 from mlpws.arrays import Floats, standardised
 from mlpws.trials import Split, Trials
 
-_MANY_FEATURES, _TOO_MANY_TO_KEEP, _MOST_DIRECTIONS = 16, 64, 8
+_MOST_DIRECTIONS = 8
 _MOST_RESPONSES, _MOST_LAGS, _MOST_VALUES = 32, 24, 10_000_000
 _BEYOND_CHANCE, _LEAST_SHARE = 1.15, 0.05
 _CUTS = (
@@ -20,11 +20,9 @@ _CUTS = (
 )  # under which a feature's weight, in squared standard errors, is set to zero
 
 
-def find_projection(split: Split) -> Floats | None:
-    """`[feature, direction]`, or None where the stimulus should stay whole."""
+def find_projection(split: Split) -> Floats:
+    """`[feature, direction]`."""
     features = split.train.s.shape[2]
-    if features <= _MANY_FEATURES:
-        return None
     train = split.train[: 2 + _MOST_VALUES // split.train.s[0].size]
     lags = min(max(split.timing.lags, 4), _MOST_LAGS, train.s.shape[1] // 2 or 1)
     mean, std = train.s.mean(axis=(0, 1)), train.s.std(axis=(0, 1))
@@ -38,13 +36,11 @@ def find_projection(split: Split) -> Floats | None:
 
     found = [
         _linear(s, x, lags, whitening),
-        *(_quadratic(s, x, lag, whitening) for lag in split.timing.strongest[:2]),
+        *(_quadratic(s, x, lag, whitening) for lag in split.timing.strongest[:2] if lag < s.shape[1]),
     ]
     sized = np.hstack(found)
     directions, sizes, _ = np.linalg.svd(sized, full_matrices=False)
     count = max(int((sizes > _BEYOND_CHANCE).sum()), 1)
-    if count > _MOST_DIRECTIONS and features <= _TOO_MANY_TO_KEEP:
-        return None
     count = min(count, _MOST_DIRECTIONS)
     weights = whitening @ (directions * sizes)[:, :count]
     # Most features lie outside a receptive field, so the typical one shows what chance gives.
@@ -53,7 +49,7 @@ def find_projection(split: Split) -> Floats | None:
         weights * (1 - cut * np.median(energy) / energy.clip(min=1e-300)).clip(min=0)[:, None]
         for cut in _CUTS
     ]
-    options = [_orthonormal(each, variances, axes) for each in shrunk]
+    options = [_orthonormal(each, variances, axes) for each in shrunk if each.any()]
     told = [_dependence(held_out @ each, x_held_out, lags) for each in options]
     best = int(np.argmax([each.sum() for each in told]))
     return scale[:, None] * options[best][:, told[best] >= _LEAST_SHARE * told[best].max()]

@@ -8,36 +8,38 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
-import scipy.stats
 
 from mlpws.arrays import Flags, Floats, standardised
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
-from mlpws.trials import Split
+from mlpws.models.solvers.terms import tents
+from mlpws.policy import POLICY
+from mlpws.trials import Trials
 
-_WIDENING = 1.45  # from one average to the next
-_MOST_DESIGN_VALUES, _CHANCE = 8_000_000, 0.05
+_MOST_DESIGN_VALUES = 8_000_000
 
 
 def feature_basis(linear: LearnedChannel, strongest: Sequence[int]) -> Floats:
     """`[regressor, feature]`. The first features are two drives for each column."""
     assert isinstance(linear.network, Glm)
-    return np.hstack([_drives(linear.network, linear.output.dimension), _averages(linear.network, strongest)])
+    network = linear.network
+    bent = [network.filters.weight.detach().double().numpy().T] if network.drives else []
+    return np.hstack([_drives(network, linear.output.dimension), *bent, _averages(network, strongest)])
 
 
-def relevant_features(linear: LearnedChannel, split: Split) -> Flags:
+def relevant_features(linear: LearnedChannel, train: Trials, strongest: Sequence[int]) -> Flags:
     """`[feature, column]`: those that foretell a column's mean, or its spread, or change the stimulus's effect.
 
     A column that no feature of the stimulus bears on gets at most the drive of the past responses.
     """
     network, size = linear.network, linear.output.dimension
     assert isinstance(network, Glm)
-    design, values = linear.design(split.train, _MOST_DESIGN_VALUES)
-    basis = feature_basis(linear, split.timing.strongest)
+    design, values = linear.design(train, _MOST_DESIGN_VALUES)
+    basis = feature_basis(linear, strongest)
     features = standardised(design[:, :-1] @ basis.astype(np.float32)).clip(-4, 4)
     signs, relevant = [features, standardised(np.abs(features))], np.zeros((basis.shape[1], size), bool)
     is_stimulus = basis[_is_stimulus(network)].any(axis=0)
-    limit = scipy.stats.norm.isf(_CHANCE / (16 * len(relevant)))
+    limit = POLICY.sigmas_among(max(len(relevant) // 3, 1))
     for column, target in enumerate(standardised(values).T):
         drive, past = features[:, column], features[:, size + column]
         unforeseen, noise = (_residual(target, np.column_stack(known)) for known in ([past], [past, drive]))
@@ -78,8 +80,6 @@ def _averages(network: Glm, strongest: Sequence[int]) -> Floats:
     """`[regressor, input]`. The traces pass as they are."""
     blocks = []
     for kind, (signals, lags) in enumerate(network.shapes):
-        knots = {0, lags - 1, *(lag for lag in strongest if kind == 0 and lag < lags)}
-        knots |= {round(_WIDENING**power) for power in range(30) if _WIDENING**power < lags - 1}
-        tents = [np.interp(np.arange(lags)[::-1], sorted(knots), each) for each in np.eye(len(knots))]
-        blocks.append(np.kron(np.eye(signals), np.eye(lags) if kind > 1 else np.column_stack(tents)))
+        knots = tuple(lag for lag in strongest if kind == 0 and 0 <= lag < lags)
+        blocks.append(np.kron(np.eye(signals), np.eye(lags) if kind > 1 else tents(lags, knots).T))
     return np.asarray(scipy.linalg.block_diag(*blocks))

@@ -8,20 +8,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Flags, Floats, Integers, spread_indices
+from mlpws.arrays import Flags, Integers, spread_indices
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
 from mlpws.models.solvers.descent import descend
 from mlpws.models.solvers.features import feature_basis
 from mlpws.models.solvers.glm import GlmSolver
+from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.solver import Losses, Solution, Solver
-from mlpws.settings.models import GlmModel
-from mlpws.trials import Trials
 
 _MOST_PRODUCTS, _MOST_DESIGN_VALUES = 6e7, 40_000_000  # in one pass over the samples
 _SETTLED = 3e-4  # nats a step
-# The most rounds, and how many may fail to improve. A GLM that only tries an output in a contest gets fewer.
-_ROUNDS, _TRIAL_ROUNDS = (20, 4), (8, 1)
+_ROUNDS, _PATIENCE, _TRIAL_ROUNDS = 20, 4, 2  # the most, how many may fail to improve, and the first slice
 # Penalties, in units of the noise of a gradient: on each input's weights together, and on the later layers.
 _SPARSITY, _DECAY = 0.35, 0.01
 
@@ -32,9 +30,11 @@ class FeedForwardSolver(Solver):
 
     most_rounds: int
     strongest: Sequence[int]  # of the stimulus's lags
-    linear: LearnedChannel | None = None  # solved already, with the same regressors
+    base: SolvedCascade | None = None  # to which only the hidden layers are added
     # With these, each column that the stimulus drives gets hidden units of its own, which read only its features.
     relevant: Flags | None = None
+    is_wide: bool = False  # it looks for what no single input shows, so it keeps all, and persists
+    wanted: float = -np.inf  # nats a step; it gives up unless its first rounds gain so much
 
     @property
     def most_seconds(self) -> float:
@@ -42,23 +42,23 @@ class FeedForwardSolver(Solver):
 
     def solve(self) -> Solution:
         architecture, losses = self.architecture, Losses()
-        channel = architecture.started(self.parts[0], self.seed)
-        linear = (
-            self.linear
-            or GlmSolver(self.name, architecture.linear_model(), self.parts, self.seed).solve().channel
-        )
-        fit = _Fit(
-            channel, linear, feature_basis(linear, self.strongest), self.parts, self.seed, self.relevant
-        )
-        most, patience = (
-            _TRIAL_ROUNDS if self.linear and isinstance(architecture.model, GlmModel) else _ROUNDS
-        )
+        if self.base:
+            channel, linear = (
+                self.base.channel(architecture, self.seed),
+                self.base.channel(self.base.architecture),
+            )
+        else:
+            channel = architecture.started(self.parts[0], self.seed)
+            linear = GlmSolver(self.name, architecture.linear_model(), self.parts, self.seed).solve().channel
+        fit = _Fit(channel, linear, self)
 
         def validate() -> float:
             losses.append((len(losses), fit.loss(0), fit.loss(1)))
             return losses[-1][2]
 
-        best_loss = descend(fit, fit.objective, validate, min(most, self.most_rounds), patience, _SETTLED)
+        patience = _ROUNDS // 2 if self.is_wide else _PATIENCE
+        rounds, goal = min(_ROUNDS, self.most_rounds), fit.loss(1) - self.wanted
+        best_loss = descend(fit, fit.objective, validate, rounds, patience, _SETTLED, goal, _TRIAL_ROUNDS)
         fit.finish()
         return Solution(channel.eval(), losses[1:], best_loss)
 
@@ -66,19 +66,13 @@ class FeedForwardSolver(Solver):
 class _Fit(nn.Module):
     """The channel as a function of its few standardised inputs."""
 
-    def __init__(
-        self,
-        channel: LearnedChannel,
-        linear: LearnedChannel,
-        basis: Floats,
-        parts: Sequence[Trials],
-        seed: int,
-        relevant: Flags | None,
-    ) -> None:
+    def __init__(self, channel: LearnedChannel, linear: LearnedChannel, problem: FeedForwardSolver) -> None:
         super().__init__()
+        basis, parts, relevant = feature_basis(linear, problem.strongest), problem.parts, problem.relevant
+        self._sparsity = _SPARSITY * (not problem.is_wide)
         self.channel, network = channel, channel.network
         assert isinstance(network, Glm)
-        self.network, rows = network, sum(layer.out_features for layer in network.reading_layers())
+        self.network, rows = network, sum(layer.out_features for layer in network.main_layers())
         # The later layers and the output cost about as much as this many products.
         rest = 1400 + 200 * channel.output.n_parameters
         most = max(int(_MOST_PRODUCTS / (basis.shape[1] * rows + rest)), 4000)
@@ -95,7 +89,17 @@ class _Fit(nn.Module):
 
         output, size, drives = channel.output, channel.output.dimension, 2 * channel.output.dimension
         start = np.zeros((basis.shape[1] + 1, rows))
-        if output.continuous:
+        self._offsets: list[Tensor | float] = [0.0, 0.0]
+        if problem.base:
+            with torch.no_grad():
+                chosen = (
+                    torch.from_numpy(design[rows, :-1]) for design, rows in zip(designs, picks, strict=True)
+                )
+                pairs = zip(chosen, self._targets, strict=True)
+                self._offsets = [
+                    channel.coupled(network.from_regressors(each), target) for each, target in pairs
+                ]
+        elif output.continuous:
             used, values = np.r_[:drives, -1], self._targets[0].double().numpy()
             start[used, :size] = np.linalg.lstsq(inputs[0][:, used], values)[0]
             start[-1, : output.n_parameters] += output.initial_parameters(
@@ -106,22 +110,24 @@ class _Fit(nn.Module):
             start[-1, :size] = mean[:size] + mean[size:drives] + linear.network.linear.bias.detach().numpy()
         reads, self._hooks = np.ones(start.shape, bool), ExitStack()
         if relevant is not None:
-            start[:drives, :size] *= relevant[:drives]
             reads = _separate(network, output.owners, relevant, self._hooks)
         self._start, self._reads = torch.from_numpy(start).float(), torch.from_numpy(reads)
-        generator = torch.Generator().manual_seed(seed)
+        generator = torch.Generator().manual_seed(problem.seed)
         random = torch.randn(start.shape, generator=generator, dtype=torch.float32) * self._reads
         random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
         self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
         for layer in network.reading_layers():
             layer.requires_grad_(False)
-        with torch.enable_grad():
-            raw = (self._inputs[0] @ self._start[:, : output.n_parameters]).requires_grad_()
-            (slopes,) = torch.autograd.grad(channel.log_prob(raw, self._targets[0]).sum(), raw)
-        self._noise = float(slopes.nan_to_num().clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
+        if network.drives:
+            network.bends.requires_grad_(False)
+        raw = self._inputs[0] @ self._start[:, : output.n_parameters] + self._offsets[0]
+        slopes = output.slopes(raw, self._targets[0])
+        self._noise = float(slopes.clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
+        self._log_unit = float(channel.target_scaling.scale.log().sum()) * output.continuous
+        self._is_added = problem.base is not None
 
     def objective(self) -> Tensor:
-        penalty = _SPARSITY * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
+        penalty = self._sparsity * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
         if isinstance(self.network, Mlp):
             penalty = penalty + _DECAY * sum(
                 each.weight.square().sum() for each in (self.network.second, self.network.head)
@@ -137,15 +143,19 @@ class _Fit(nn.Module):
     def finish(self) -> None:
         """Write the weights into the channel's own layers."""
         self._hooks.close()
-        layers = self.network.reading_layers()
+        layers = self.network.main_layers()
         whole = torch.from_numpy(self._to_inputs) @ (self._start.double() + self.weights.double())
         for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
-            layer.requires_grad_(True).weight.copy_(weights[:, :-1])
-            layer.bias.copy_(weights[:, -1])
+            layer.weight.mul_(self._is_added).add_(weights[:, :-1])
+            layer.bias.mul_(self._is_added).add_(weights[:, -1])
+        self.network.requires_grad_(True)
 
     def _loss(self, part: int) -> Tensor:
-        raw = self.network.finish(self._inputs[part] @ (self._start + self.weights * self._reads))
-        return -self.channel.log_prob(raw, self._targets[part]).mean()
+        raw = self.network.finish_main(self._inputs[part] @ (self._start + self.weights * self._reads))
+        return (
+            self._log_unit
+            - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()
+        )
 
 
 def _separate(network: Glm, owners: Integers, relevant: Flags, hooks: ExitStack) -> Flags:

@@ -12,7 +12,7 @@ from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.solvers.descent import descend
 
-_MOST_STEPS = 12_000  # of training paths
+_MOST_STEPS, _MOST_VALUES = 12_000, 60_000  # of training paths
 _COMPONENTS, _MOST_RECURRING = 3, 4
 _ROUNDS, _PATIENCE, _PRIOR_PRECISION = 60, 2, 2.0
 _HOPELESS = 0.003  # nats a step, of gain over the linear law after two rounds
@@ -50,7 +50,7 @@ def fit_network(
     """To training and validation `paths`, and their `cues`. A discrete stimulus takes none but its recurring values."""
     process = ShapedProcess(linear, recurring, 0 if is_discrete else _COMPONENTS, width, duration, picks)
     train, validation = (
-        _samples(process, each[: 1 + _MOST_STEPS // each.shape[1]], own)
+        _samples(process, each[: 1 + min(_MOST_STEPS, _MOST_VALUES // each.shape[2]) // each.shape[1]], own)
         for each, own in zip(paths, cues, strict=True)
     )
     network = process.network

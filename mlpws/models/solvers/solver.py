@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
@@ -15,6 +15,7 @@ class Solution(NamedTuple):
     channel: LearnedChannel
     losses: Losses
     best_loss: float  # on validation trials
+    details: Any = None  # whatever else a solver has chosen
 
 
 @dataclass(eq=False)
@@ -29,6 +30,7 @@ class Solver(ABC):
     losses: Losses = field(init=False, repr=False)
     best_loss: float = field(init=False, repr=False)
 
+    details: Any = field(init=False, repr=False)
     most_epochs = 1  # for a progress bar, since the number of steps is not known beforehand
 
     @property

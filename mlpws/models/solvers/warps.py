@@ -5,16 +5,32 @@ import scipy.ndimage
 import scipy.optimize
 import scipy.special
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Flags, Floats, spread_indices, spread_of
 from mlpws.models.laws.warped import PiecewiseWarp, TimedWarp
 from mlpws.models.solvers.regression import Moments, lagged
 
-_KNOTS, _BENDS, _ORDER, _MOST_ROWS = 600, 9, 12, 20_000
+_KNOTS, _BENDS, _ORDER, _MOST_ROWS, _MOST_VALUES = 600, 9, 12, 20_000, 60_000
+_TAIL_KNOTS = 20
 
 
 def fit_value_warp(train: Floats) -> PiecewiseWarp:
     """For each feature, the rising map that makes its `[trial, time]` paths likeliest under an AR law."""
     return PiecewiseWarp([_knots(paths) for paths in np.moveaxis(train, 2, 0)])
+
+
+def fit_warps(values: Floats, warped: Flags, given: Floats | None = None) -> Floats:
+    """The same maps for a `View`, of the features that are marked. The AR law may also read `given` signals."""
+    most, maps = max(_MOST_VALUES // max(warped.sum(), 3), 2000), []
+    for paths, is_warped in zip(np.moveaxis(values, 2, 0), warped, strict=True):
+        knots = np.array(_knots(paths, most, given) if is_warped else [[0.0, 1.0]] * 2)
+        # All features need as many knots, so each goes on straight.
+        last = (knots[:, -1:] - knots[:, -2:-1]) * np.ptp(knots[0]) / np.diff(knots[0, -2:])
+        maps.append(
+            np.hstack(
+                [knots, knots[:, -1:] + last * np.arange(1, _KNOTS + 2 * _TAIL_KNOTS - knots.shape[1] + 1)]
+            )
+        )
+    return np.stack(maps, axis=1)
 
 
 def fit_timed_warp(train: Floats, validation: Floats, least_scale: Floats) -> TimedWarp:
@@ -36,29 +52,41 @@ def fit_timed_warp(train: Floats, validation: Floats, least_scale: Floats) -> Ti
     return TimedWarp(mean, np.sqrt(variance))
 
 
-def _knots(paths: Floats) -> tuple[Floats, Floats]:
+def _knots(paths: Floats, most: int = _MOST_ROWS, given: Floats | None = None) -> tuple[Floats, Floats]:
     """A sum of rising shapes with weights from zero up. Given the AR filter, the likelihood is concave in them."""
-    paths = paths[: 1 + _MOST_ROWS // paths.shape[1]]
-    low, high = paths.min(), paths.max()
-    quantiles = np.quantile(paths, scipy.special.ndtr(np.linspace(-4, 4, _KNOTS // 2)))
+    low, high, whole = paths.min(), paths.max(), paths
+    quantiles = np.quantile(whole, scipy.special.ndtr(np.linspace(-4, 4, _KNOTS // 2)))
     knots = np.unique(np.r_[quantiles, np.linspace(low, high, _KNOTS // 2)])
     knots = knots[np.r_[True, np.diff(knots) > 1e-9 * (high - low)]]
-    shapes = _shapes(knots, paths)
+    shapes, rows = _shapes(knots, whole), spread_indices(len(whole), 1 + most // whole.shape[1])
+    paths, given = whole[rows], np.zeros((len(rows), whole.shape[1], 0)) if given is None else given[rows]
     piece = np.searchsorted(knots[1:-1], paths)
     slopes = np.diff(shapes, axis=0) / np.diff(knots)[:, None]
     values = shapes[piece] + slopes[piece] * (paths - knots[piece])[..., None]
-    spread = values.std(axis=(0, 1))
+    spread = spread_of(values, (0, 1))
     values, slopes = (values - values.mean(axis=(0, 1))) / spread, slopes * (high - low) / spread
     shares = np.bincount(piece.ravel(), minlength=len(slopes)) / piece.size
 
     weights, order = np.full(len(spread), 1 / len(spread)), min(_ORDER, paths.shape[1] // 3)
     for _ in range(3):
-        recent = Moments.of(lagged((values @ weights)[..., None], order + 1))
-        whitening = recent.regression(1, ridge=1e-12).residual[:, 0]
-        moments = Moments.of(np.einsum("ntlf,l->ntf", lagged(values, order + 1), whitening)).products
+        recent = Moments.of(lagged((values @ weights)[..., None], order + 1), given[:, order:]).centred
+        whitening = recent.regression(1, ridge=1e-12).residual[: order + 1, 0]
+        errors = lagged(values, order + 1).swapaxes(2, 3) @ whitening
+        moments = Moments.of(errors, given[:, order:]).centred.regression(len(weights)).covariance
         weights = _likeliest(moments, slopes, shares, weights)
     warped = shapes / spread @ weights
-    return knots, warped - np.interp(np.median(paths), knots, warped)
+    warped -= np.interp(np.median(paths), knots, warped)
+    return _with_tails(knots, warped, float(np.interp(paths, knots, warped).std()))
+
+
+def _with_tails(knots: Floats, warped: Floats, spread: float) -> tuple[Floats, Floats]:
+    """Beyond the values that were seen, the map goes on like a logarithm, so that no new one is thrown far."""
+    slopes = np.diff(warped)[[0, -1]] / np.diff(knots)[[0, -1]]
+    images = spread * np.arange(1, _TAIL_KNOTS + 1) / 2
+    low, high = (spread * np.sinh(images / spread) / each for each in slopes)
+    return np.r_[knots[0] - low[::-1], knots, knots[-1] + high], np.r_[
+        warped[0] - images[::-1], warped, warped[-1] + images
+    ]
 
 
 def _shapes(knots: Floats, paths: Floats) -> Floats:
@@ -72,6 +100,7 @@ def _shapes(knots: Floats, paths: Floats) -> Floats:
     places = np.quantile(paths, np.linspace(0.02, 0.98, _BENDS + 2))
     widths = (places[2:] - places[:-2]) / 2 + margin
     shapes += [np.arcsinh((knots - middle) / widths[_BENDS // 2] / each) for each in (2, 8)]
+    shapes.append(np.arcsinh(shapes[-2]))  # for tails that fall like a power
     return np.column_stack([*shapes, np.tanh((knots[:, None] - places[1:-1]) / widths)])
 
 

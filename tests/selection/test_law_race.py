@@ -13,7 +13,7 @@ from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.models.laws.warped import TimedWarp, WarpedProcess
 from mlpws.models.solvers.autoregressive import fit_autoregressive
 from mlpws.models.solvers.candidate import Candidate
-from mlpws.selection.law_contest import Contest
+from mlpws.selection.law_race import Contest
 from mlpws.settings import inputs
 from mlpws.trials import Trials
 

@@ -1,0 +1,86 @@
+"""Where a cascade's drives start: from those of another fit, and along what that fit has left unexplained."""
+
+import numpy as np
+import torch
+
+from mlpws.arrays import Floats, standardised
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.glm import Glm, shapes_of, trace_decays
+from mlpws.models.solvers.solved_cascade import SolvedCascade
+from mlpws.models.solvers.terms import Basis, stimulus_terms
+from mlpws.trials import Trials
+
+_COARSE_TERMS = 48  # second moments of more would be mostly noise
+_FAINT = 1e-3  # of the stimulus's strongest direction, under which one is not whitened any further
+
+
+def drives_of(fit: SolvedCascade, trials: Trials) -> Floats:
+    """`[trial, time, drive]`. A fit without any has the principal components of its columns' filters, to scale."""
+    network = fit.calibrated.network
+    assert isinstance(network, Glm)
+    s = fit.calibrated.stimulus_scaling(trials.s).double().numpy()
+    drives: Floats = np.zeros((len(fit.filters), s[..., 0].size))
+    for feature, filters in enumerate(fit.filters.swapaxes(0, 1)):
+        if filters.any():
+            basis = Basis(filters, np.zeros(len(filters), int))
+            drives += stimulus_terms(s[..., [feature]], basis, network.memory, network.decays, 0)[0]
+    drives -= drives.mean(axis=1, keepdims=True)
+    if fit.on_shapes is None:
+        drives = drives[: fit.calibrated.output.dimension]
+        drives = np.linalg.eigh(drives @ drives.T)[1][:, ::-1].T @ drives
+    return drives.T.reshape(*s.shape[:2], -1)
+
+
+@torch.no_grad()
+def unexplained(channel: LearnedChannel, trials: Trials, is_blind: bool) -> Floats:
+    """`[sample, component]`: the likelihood's slopes, in their main directions. A blind channel sees no stimulus."""
+    s, context, target = channel.encode(trials.s, trials.x)
+    raw = channel.coupled(channel.network(s * (not is_blind), context), target)
+    slopes = channel.output.slopes(raw, target)[:, trials.warmup :].flatten(0, 1).double().numpy()
+    slopes = standardised(standardised(slopes).clip(-5, 5))
+    if slopes.shape[1] <= 4:
+        return slopes
+    return standardised(slopes @ np.linalg.eigh(slopes.T @ slopes)[1][:, :-9:-1])
+
+
+def further_drives(
+    trials: Trials, slopes: Floats, known: Floats, offered: Floats, count: int, reach: tuple[int, int]
+) -> Floats:
+    """The `known` drives, and as many more as make `count`: those on whose shapes the `slopes` depend most.
+
+    It picks among the `offered` ones, and those along which the slopes change the stimulus's mean or variance.
+    """
+    s, (lags, traces) = standardised(trials.s, (0, 1)), reach
+    terms = stimulus_terms(
+        s, Basis.of(lags, traces, _COARSE_TERMS // s.shape[2]), lags, trace_decays(traces), 0
+    )[0]
+    terms = standardised(terms.T).reshape(*s.shape[:2], -1)
+
+    def scored(values: Floats) -> Floats:
+        return values[:, trials.warmup :].reshape(len(slopes), -1)
+
+    variances, axes = np.linalg.eigh(scored(terms).T @ scored(terms) / len(slopes))
+    white = terms @ (axes / np.sqrt(variances.clip(min=0) + _FAINT * variances[-1] + 1e-12))
+    flat = scored(white)
+    covariance, directions = flat.T @ flat, [np.linalg.svd(flat.T @ slopes, full_matrices=False)[0]]
+    for slope in slopes.T[:3]:
+        directions.append(np.linalg.eigh((flat.T * slope) @ flat - slope.mean() * covariance)[1][:, [0, -1]])
+    newest = s[..., :4]
+    options = standardised(np.concatenate([offered, white @ np.hstack(directions), newest], axis=2), (0, 1))
+
+    def told(drive: Floats) -> float:
+        shapes = shapes_of(torch.from_numpy(drive.clip(-4, 4)))[:, ::2].numpy()
+        shapes = np.column_stack([shapes, drive, np.ones(len(drive))])
+        return float((shapes.T @ slopes * np.linalg.lstsq(shapes.T @ shapes, shapes.T @ slopes)[0]).sum())
+
+    order = np.argsort([-told(each) for each in scored(options).T])
+    chosen = standardised(known, (0, 1))
+    # The second sweep admits a drive that resembles an earlier one, if there are too few others.
+    for most_alike in (0.7, 1.1):
+        for option in order:
+            likeness = (
+                np.abs(scored(chosen).T @ scored(options[..., [option]])) / len(slopes) if chosen.size else 0
+            )
+            if chosen.shape[2] < count and np.max(likeness) < most_alike:
+                chosen = np.concatenate([chosen, options[..., [option]]], axis=2)
+    return chosen

@@ -1,0 +1,118 @@
+"""A Newton step under normal priors whose strengths the training data choose, block by block.
+
+The strengths maximise the marginal likelihood (MacKay, "Bayesian interpolation", 1992). A block that tells nothing
+shrinks to zero, so idle lags, features and cells cost next to nothing, and no validation data are spent on it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from mlpws.arrays import Flags, Floats, Integers
+
+# Of a strength, relative to the mean curvature of its weights: the first, the weakest and the strongest.
+_FIRST, _WEAKEST, _STRONGEST = 1e-2, 1e-12, 1e3
+_FIXED = 0.05  # for a constant, which only has to stay finite
+_IDLE = 0.05  # nats, roughly, under which a block is set to zero
+_MOST_TIGHTENING = 6.0  # of a block's variance, against that of its present weights
+
+
+class Prior:
+    """Negative `blocks` are constants. No strength falls below its `least`."""
+
+    def __init__(self, blocks: Integers, least: Floats | float = 0.0) -> None:
+        self._least = least
+        self._is_fixed = blocks < 0
+        _, self._members, self._sizes = np.unique(blocks, return_inverse=True, return_counts=True)
+        self.strengths: Floats = np.zeros(len(blocks))
+        self._effective, self._unit = np.ones((2, len(blocks)))
+
+    def begin(self, weights: Floats, curvatures: Floats) -> None:
+        """A prior that tightened at once would make any step away from the present weights look good."""
+        sizes = self._sizes[self._members]
+        self._unit, variances = (
+            self._summed(curvatures) / sizes + 1e-9,
+            self._summed(weights**2) / sizes + 1e-200,
+        )
+        self._strongest = np.minimum(_STRONGEST * self._unit, _MOST_TIGHTENING / variances)
+        if not self.strengths.any():
+            self.strengths = np.where(
+                self._is_fixed, _FIXED, np.minimum(_FIRST * self._unit, 1 / variances).clip(min=self._least)
+            )
+
+    def update(self, weights: Floats, variances: Floats) -> None:
+        """A weak block has to beat chance by one standard deviation, or a third of the idle ones would stay."""
+        sizes = self._sizes[self._members]
+        self._effective = self._summed(1 - self.strengths * variances).clip(min=1e-12)
+        wanted = self._effective * (1 + np.sqrt(2 / sizes) * (self._effective < sizes / 2))
+        strengths = (wanted / (self._summed(weights**2) + 1e-200)).clip(
+            _WEAKEST * self._unit, self._strongest
+        )
+        self.strengths = np.where(self._is_fixed, _FIXED, strengths.clip(min=self._least))
+
+    def is_idle(self, weights: Floats) -> Flags:
+        return (
+            ~self._is_fixed & (self._effective < 4 * _IDLE) & (self._summed(weights**2) * self._unit < _IDLE)
+        )
+
+    def cost(self, weights: Floats) -> float:
+        return 0.5 * float(self.strengths @ weights**2)
+
+    def _summed(self, values: Floats) -> Floats:
+        return np.asarray(np.bincount(self._members, values)[self._members], float)
+
+
+@dataclass
+class Quadratic:
+    """The log likelihood near some weights."""
+
+    prior: Prior
+    weights: Floats
+    gradient: Floats
+    curvature: Floats
+    cross: Floats | None = None  # [shared weight, weight]; the curvature between these and the shared ones
+
+    @property
+    def pull(self) -> Floats:
+        return self.gradient - self.prior.strengths * self.weights
+
+
+class Steps(NamedTuple):
+    own: list[Floats]
+    shared: Floats
+
+
+def newton_steps(parts: Sequence[Quadratic], shared: Quadratic, rounds: int) -> Steps:
+    """The `parts` meet only through the `shared` weights, so each is inverted alone (a Schur complement)."""
+    for each in (*parts, shared):
+        each.prior.begin(each.weights, each.curvature.diagonal())
+    for remaining in range(rounds, -1, -1):
+        inverses = [_inverse(each.curvature + np.diag(each.prior.strengths)) for each in parts]
+        links = [each.cross @ inverse for each, inverse in zip(parts, inverses, strict=True)]  # type: ignore[operator]
+        curvature, pull = shared.curvature + np.diag(shared.prior.strengths), shared.pull
+        for each, link in zip(parts, links, strict=True):
+            curvature, pull = curvature - link @ each.cross.T, pull - link @ each.pull  # type: ignore[union-attr]
+        covariance = _inverse(curvature)
+        steps = Steps([], covariance @ pull)
+        for each, inverse, link in zip(parts, inverses, links, strict=True):
+            steps.own.append(step := inverse @ each.pull - link.T @ steps.shared)
+            if remaining:
+                each.prior.update(
+                    each.weights + step, inverse.diagonal() + (covariance @ link * link).sum(axis=0)
+                )
+        if remaining and len(pull):
+            shared.prior.update(shared.weights + steps.shared, covariance.diagonal())
+    return steps
+
+
+def _inverse(matrix: Floats) -> Floats:
+    if not len(matrix):
+        return matrix
+    root, failed = scipy.linalg.lapack.dpotrf(matrix, lower=True)
+    if failed:  # by rounding, where terms nearly repeat each other
+        return np.asarray(scipy.linalg.pinvh(matrix, rtol=1e-13))
+    lower = scipy.linalg.lapack.dpotri(root, lower=True, overwrite_c=True)[0]
+    return np.asarray(lower + np.tril(lower, -1).T)

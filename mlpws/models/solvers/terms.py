@@ -1,0 +1,151 @@
+"""The terms of a cascade: what each parameter of each column may read, in blocks that share a prior.
+
+Terms are `[term, sample]`. A past is a signal's lags, the oldest first, and then its traces, as a `Glm` has them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.signal
+import torch
+
+from mlpws.arrays import Flags, Floats, Integers, spread_of
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.glm import Glm
+from mlpws.models.solvers.regression import lagged
+from mlpws.trials import Trials
+
+_POOLED_LAGS = 32  # in all pools together
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The shapes in time that a filter of the stimulus is made of."""
+
+    shapes: Floats  # [shape, place in the past]
+    blocks: Integers  # [shape]
+
+    @classmethod
+    def of(cls, lags: int, traces: int, most: int) -> "Basis":
+        """Single lags, smooth averages of them and traces, as far as they are at `most` so many."""
+        averages = tents(lags)
+        whole = np.eye(lags + traces)
+        singles = lags + traces + len(averages) * (lags > 12) <= most
+        parts = [(whole[:lags], octaves(lags))] * (singles or lags <= len(averages))
+        if not parts or (singles and lags > 12):
+            parts.append((averages @ whole[:lags], 100 + np.arange(len(averages)) // 4))
+        parts.append((whole[lags:], np.full(traces, 200)))
+        return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def tents(lags: int, knots: tuple[int, ...] = ()) -> Floats:
+    """`[tent, lag]`, the oldest lag first: averages over ever longer stretches, with peaks at any `knots` too."""
+    peaks = sorted({0, lags - 1, *knots, *(round(1.45**n) for n in range(30) if 1.45**n < lags - 1)})
+    return np.array([np.interp(np.arange(lags)[::-1], peaks, each) for each in np.eye(len(peaks))])
+
+
+def octaves(lags: int) -> Integers:
+    """A block for the newest lag, one for the two before it, one for the four before those, and so on."""
+    return np.log2(np.arange(lags, 0, -1)).astype(int)
+
+
+def past_of(signal: Floats, lags: int, decays: Floats, warmup: int) -> Floats:
+    """Of a `[trial, time]` signal, at the scored steps."""
+    past = np.empty((lags + len(decays), len(signal), signal.shape[1] - warmup))
+    past[:lags] = np.moveaxis(lagged(signal[..., None], lags, is_padded=True)[:, warmup:, ::-1, 0], 2, 0)
+    for row, decay in enumerate(decays, lags):
+        past[row] = scipy.signal.lfilter([np.sqrt(1 - decay**2)], [1, -decay], signal)[:, warmup:]
+    return past.reshape(len(past), -1)
+
+
+def stimulus_terms(
+    s: Floats, basis: Basis, lags: int, decays: Floats, warmup: int
+) -> tuple[Floats, Integers]:
+    """With their blocks, of which each feature has its own."""
+    terms = np.empty((s.shape[2], len(basis.blocks), len(s) * (s.shape[1] - warmup)))
+    for feature, own in enumerate(terms):
+        np.matmul(basis.shapes, past_of(s[..., feature], lags, decays, warmup), out=own)
+    return terms.reshape(-1, terms.shape[2]), (1000 * np.arange(s.shape[2])[:, None] + basis.blocks).ravel()
+
+
+class HistoryTerms:
+    """What the columns read of the response.
+
+    All share the flag of the first step, and a few pools: principal components of all the columns. Each also reads its
+    own past and, where noise is shared, sums of the columns before it, in this step and the last.
+    """
+
+    def __init__(self, channel: LearnedChannel, trials: Trials, pools: int) -> None:
+        network = channel.network
+        assert isinstance(network, Glm)
+        _, context, self._target = channel.encode(trials.s[:, :1], trials.x)
+        self._context, self._warmup, self._channel = context.double().numpy(), trials.warmup, channel
+        (signals, self._lags), self._decays = network.shapes[1], network.decays
+        self._pieces, self._places = (signals - 1) // trials.x.shape[2], self._lags + len(self._decays)
+        self._blocks = np.r_[octaves(self._lags), np.full(len(self._decays), 99)]
+        flat = self._context[:, 1:, :-1].reshape(-1, signals - 1)
+        axes = np.linalg.eigh(flat.T @ flat)[1][:, ::-1][:, :pools].T
+        newest = np.arange(self._places) >= self._lags - max(_POOLED_LAGS // max(pools, 1), 1)
+        # The flag's traces tell the time in a trial, which means nothing after a warm-up.
+        timed = (
+            np.arange(self._places) < self._lags - trials.warmup if trials.warmup else np.ones_like(newest)
+        )
+        self._pools = [(np.eye(signals)[-1], timed), *((np.r_[each, 0], newest) for each in axes)]
+
+    def shared(self) -> tuple[Floats, Integers, Flags]:
+        """The terms, their blocks, and which of them the shape of a distribution may read too."""
+        terms = [self._past(self._context @ pool)[used] for pool, used in self._pools]
+        blocks = np.concatenate([100 * n + self._blocks[used] for n, (_, used) in enumerate(self._pools)])
+        return np.vstack(terms), blocks, blocks == 0
+
+    def own(self) -> tuple[Floats, Integers, Flags]:
+        """The same for each column, so with `[column, term, sample]` terms."""
+        pasts = [self._past(signal) for signal in np.moveaxis(self._context[..., :-1], 2, 0)]
+        terms = [np.reshape(pasts, (self._target.shape[2], -1, pasts[0].shape[1]))]
+        blocks = np.tile(self._blocks, self._pieces)
+        shaping = blocks == 0
+        if coupling := self._channel.coupling:
+            now, sums = coupling.features(self._target.double()), coupling.directions.shape[1]
+            last = torch.from_numpy(self._context @ self._earlier.reshape(-1, self._context.shape[2]).T)
+            both = torch.cat([now, last.unflatten(-1, (-1, sums))], dim=-1)[:, self._warmup :]
+            terms.append(both.flatten(0, 1).permute(1, 2, 0).numpy())
+            added = np.r_[octaves(sums)[::-1], 50, 60 + octaves(sums)[::-1]]
+            blocks, shaping = np.r_[blocks, 100 + added], np.r_[shaping, added == 50]
+        return np.concatenate(terms, axis=1), blocks, shaping
+
+    def aim_coupling(self, explained: Floats) -> None:
+        """Along the main axes of the noise: of what is left beyond some `explained` terms and the last value."""
+        coupling = self._channel.coupling
+        assert coupling
+        values = self._target.double() if self._channel.output.continuous else self._target.double().log1p()
+        x = values[:, self._warmup :].flatten(0, 1).numpy()
+        x = x - x.mean(axis=0)
+        x -= explained.T @ np.linalg.lstsq(explained @ explained.T, explained @ x)[0]
+        x = x[1:] - x[:-1] * (x[1:] * x[:-1]).sum(axis=0) / np.square(x).sum(axis=0).clip(min=1e-300)
+        noise = x / spread_of(x)
+        axes = np.linalg.eigh(noise.T @ noise)[1][:, ::-1][:, : coupling.directions.shape[1]]
+        coupling.directions.copy_(torch.from_numpy(axes * np.median(spread_of(x)) / spread_of(x)[:, None]))
+
+    def weights(self, shared: Floats, own: Floats, owners: Integers) -> tuple[Floats, Floats]:
+        """From `[parameter, term]` weights to those on `[parameter, signal, place]` pasts, and the coupling's."""
+        found, first = np.zeros((len(owners), self._context.shape[2], self._places)), 0
+        for pool, used in self._pools:
+            found[..., used] += pool[:, None] * shared[:, None, first : (first := first + used.sum())]
+        past, coupled = np.split(own, [self._pieces * self._places], axis=1)
+        signals = self._pieces * owners[:, None] + np.arange(self._pieces)
+        found[np.arange(len(owners))[:, None], signals] += past.reshape(len(owners), self._pieces, -1)
+        now, last = np.split(coupled, [(coupled.shape[1] + 1) // 2], axis=1)
+        if last.size:
+            found[..., self._lags - 1] += np.einsum("pr,prs->ps", last, self._earlier[owners])
+        return found, now
+
+    @property
+    def _earlier(self) -> Floats:
+        """`[column, sum, signal]`: the coupling's sums, of the context."""
+        assert self._channel.coupling
+        directions = self._channel.coupling.directions.double().numpy()
+        each = np.tri(len(directions), k=-1)[:, None] * directions.T
+        return np.pad(each.repeat(self._pieces, axis=2), ((0, 0), (0, 0), (0, 1)))
+
+    def _past(self, signal: Floats) -> Floats:
+        return past_of(signal, self._lags, self._decays, self._warmup)

@@ -1,0 +1,167 @@
+"""The contest for a run's channels: races by likelihood, an LSTM where layers have paid, and a final by the bound."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import methodcaller
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.analysis.standings import Standing
+from mlpws.context import Context
+from mlpws.errors import MlpwsError
+from mlpws.models.solvers.candidate import shortfall
+from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
+from mlpws.progress import progress_bar
+from mlpws.selection.bounds import validation_bounds
+from mlpws.selection.channel_race import ChannelRace
+from mlpws.selection.race import Entrant, Entry, Race, select
+from mlpws.selection.race_data import RaceData, race_name, served_folds
+from mlpws.selection.recipe_fitting import Fitted, RecipeFitter, architecture_for
+from mlpws.selection.views import without_constants
+from mlpws.settings.models import AutoModel, LstmModel, OutputName
+from mlpws.settings.run import Method
+from mlpws.training.channel import ChannelLearner
+from mlpws.training.fitting import train
+from mlpws.trials import Split
+from mlpws.workers import in_workers
+
+_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 20_000, 0.4
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The one for some folds."""
+
+    folds: Sequence[int]
+    rules: ChannelRace
+    race: Race[Fitted]
+    winner: Fitted
+    table: Sequence[Standing] = field(default_factory=list)
+
+
+def channel_races(
+    data: Dataset,
+    method: Method,
+    output: OutputName,
+    context: Context,
+    may_shift: bool,
+    races: slice = np.s_[:],
+) -> list[Contest]:
+    """Hidden layers run only for `model=auto`."""
+    groups, rules = served_folds(data)[races], []
+    for folds in groups:
+        race_data = RaceData.of_race(data, folds, may_shift)
+        seed = seeds.torch_seed(method.seed, data.fold_name("race", folds[0]))
+        fitter = RecipeFitter(
+            race_data, without_constants(race_data.split.train.x, output), seed, method.trainer.max_epochs
+        )
+        rules.append(ChannelRace(fitter, output))
+    seconds = sum(0.5 + 1e-4 * each.fitter.race_data.split.train.x.size for each in rules)
+    run, contests = methodcaller("run", isinstance(method.model, AutoModel)), []
+    with (
+        in_workers(run, rules, portable_seconds=seconds) as found,
+        progress_bar("Racing channels" if context.progress else None, len(rules), "race") as bar,
+    ):
+        for folds, own, race in zip(groups, rules, found, strict=True):
+            contests.append(
+                Contest(
+                    folds, own, race, race.winner, race.table(race_name("channel", folds, len(data.folds)))
+                )
+            )
+            bar.update()
+    return contests
+
+
+def lstm_learner(name: str, fit: Fitted, seen: Split, method: Method) -> ChannelLearner:
+    """With the view and the output of `fit`. More data need fewer passes over them."""
+    model, trainer = method.model, method.trainer
+    assert isinstance(model, AutoModel)
+    network = LstmModel(hidden_size=model.hidden_size, num_layers=model.num_layers)
+    share = min(max(_STEPS_FOR_ALL_EPOCHS / seen.train.s[..., 0].size, _LEAST_SHARE), 1)
+    trainer = trainer.with_epochs_at_most(math.ceil(share * trainer.max_epochs))
+    architecture = architecture_for(network, fit.recipe.outputs, seen.train)
+    learner = ChannelLearner(name, architecture, seen, trainer, seeds.torch_seed(method.seed, name))
+    learner.may_diverge = True
+    return learner
+
+
+def challenge_by_lstm(contests: Sequence[Contest], data: Dataset, method: Method, context: Context) -> None:
+    """A leader with hidden layers proposes it. It trains for as long as it may still catch up."""
+    learners = {}
+    for index, contest in enumerate(contests):
+        if (leader := contest.race.winner).recipe.layers != "none":
+            seen = contest.rules.fitter.seen(leader.recipe, leader.view)
+            name = data.fold_name("race_lstm", contest.folds[0])
+            try:
+                learners[index] = learner = lstm_learner(name, leader, seen, method)
+            except MlpwsError:  # too few samples for its linear start
+                continue
+            trials = seen.validation
+            learner.rival_loss = -float(
+                leader.inner.log_likelihood(trials.s, trials.x)[:, trials.warmup :].mean()
+            )
+    train(list(learners.values()), context)
+    for index, learner in learners.items():
+        rules, race = contests[index].rules, contests[index].race
+        recipe = replace(race.winner.recipe, layers="lstm")
+        fit = replace(race.winner, recipe=recipe, architecture=learner.architecture, inner=learner.channel)
+        select(
+            [Entrant.of(recipe.name, recipe.size(1), partial(replace, fit))],
+            rules.score,
+            margin=rules.margin,
+            race=race,
+        )
+
+
+def decided(contests: Sequence[Contest], data: Dataset, seed: int) -> list[Contest]:
+    """By the bound, where likelihood leaves a doubt."""
+    facts, count = data.without_trials, len(data.folds)
+
+    def final(given: tuple[RaceData, list[Entry[Fitted]]]) -> tuple[int, list[Standing]]:
+        race_data, entries = given
+        if len(entries) == 1:
+            return 0, []
+        fits = [each.fit for each in entries]
+        race = select(
+            [Entrant.of(each.name, index, partial(int, index)) for index, each in enumerate(entries)],
+            lambda index: validation_bounds(
+                facts, race_data.at(fits[index].recipe.shift), fits[index].channel, seed
+            ),
+        )
+        return race.winner, race.table("")
+
+    finals = [(each.rules.fitter.race_data, _finalists(each)) for each in contests]
+    seconds, done = sum(len(entries) - 1 for _, entries in finals), []
+    with in_workers(final, finals, portable_seconds=seconds) as outcomes:
+        for contest, (_, entries), (index, rows) in zip(contests, finals, outcomes, strict=True):
+            table = contest.race.table(race_name("channel", contest.folds, count))
+            table += [row._replace(race=race_name("final", contest.folds, count)) for row in rows]
+            done.append(replace(contest, winner=entries[index].fit, table=table))
+    return done
+
+
+def _finalists(contest: Contest) -> list[Entry[Fitted]]:
+    """The leader, and the likeliest of each other family that is not far behind it."""
+    leader, families = contest.race.leader, dict[tuple[bool, str], Entry[Fitted]]()
+    allowed = POLICY.material * contest.rules.found(leader.fit)[0]
+    for entry in [leader, *contest.race.ranked]:
+        gap, stderr = shortfall(entry.scores, leader.scores)
+        # A larger one that has gained nothing is only the leader again.
+        if entry is leader or (
+            gap < allowed + POLICY.sigmas * stderr
+            if entry.size < leader.size
+            else -gap > max(contest.race.margin, stderr / 2)
+        ):
+            families.setdefault((entry.fit.recipe.is_bent, entry.fit.recipe.layers), entry)
+    finalists = list(families.values())
+    if contest.rules.is_sharp(leader.fit):
+        finalists += [
+            each
+            for each in contest.race.ranked
+            if each.fit.inner.linear_form(each.fit.architecture.stimulus_size)
+        ][:1]
+    return list(dict.fromkeys(finalists))

@@ -1,0 +1,128 @@
+"""How each fold is marginalised: exactly, or by the particle filter that does best on its validation trials."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from mlpws.analysis.standings import Standing
+from mlpws.models.laws.warped import warp_of
+from mlpws.planning.dataset import Dataset
+from mlpws.selection.tuning import FEWEST_PARTICLES, Measured, Tuner, tuning_trials
+from mlpws.selection.twists import TwistFitter
+from mlpws.settings.smc import Bracketing, Scheme
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.forecast import Forecast
+from mlpws.smc.twist import Twist
+from mlpws.trials import Trials
+
+# A lattice repeats its pattern from step to step, so it pays only if every step reorders the particles.
+EVEN = Scheme(resampling="sorted", draws="lattice", ess_threshold=1.0)
+# By far the best prior where x_t says much about s_t.
+WIDENED = EVEN.model_copy(update={"widening": 1.3})
+REGRESSED = EVEN.model_copy(update={"proposal": "regression", "widening": 1.4})
+TWISTED = EVEN.model_copy(update={"proposal": "twisted", "widening": 1.2})
+LEARNED = TWISTED.model_copy(update={"proposal": "learned_twist"})
+
+# Where later responses hold this many nats about the path, no filter that ignores them can compete.
+_MUCH_AHEAD = 0.3
+# A twist is learned only for a fold whose filter takes this many nominal seconds, and for about half as long.
+_WORTH_LEARNING, _UPDATES_A_SECOND, _FEWEST_UPDATES, _MOST_UPDATES = 1.5, 150, 600, 6000
+# Nor is one learned where the gap would be under this share of the estimate without it.
+_TOLERABLE = 0.02
+# Beyond this many nats of predictable future, telling true futures from false is too easy to teach anything.
+_TOO_PREDICTABLE = 3.0
+
+
+class FilterChoice(NamedTuple):
+    """What the folds of one race share. Each fits a twist of its own, to foresee its own channel."""
+
+    scheme: Scheme
+    particles: int
+    updates: int  # of a learned twist
+    table: list[Standing]
+
+
+def tuner_for(data: Dataset, validation: Trials, smc: Bracketing, key: tuple[int, int]) -> Tuner:
+    count = len(data.groups)
+    scored = count * (1 - data.overlap / data.length)
+    most = smc.particles or smc.max_particles
+    return Tuner(
+        key,
+        tuning_trials(validation, len(data.folds[0].test)),
+        data.length,
+        smc.gap_fraction / math.sqrt(scored),
+        (count + smc.plain_count(count)) * data.length,
+        smc.particles or min(FEWEST_PARTICLES, most),
+        most,
+        smc.budget,
+    )
+
+
+def filter_race(
+    smc: Bracketing, tuner: Tuner, twists: TwistFitter, folds: int
+) -> tuple[FilterChoice, ParticleFilter]:
+    """With the winner as it was fitted to the channel of `twists`."""
+    first, updates = replace(twists.particle_filter, particles=min(FEWEST_PARTICLES, tuner.most)), 0
+    if smc.scheme and tuner.fewest == tuner.most:
+        return FilterChoice(first.scheme, tuner.most, 0, []), replace(first, particles=tuner.most)
+    if smc.scheme or first.proposal:
+        schemes = [smc.scheme] if smc.scheme else [EVEN, Scheme()]
+        measured = tuner.measure([replace(first, scheme=each) for each in schemes])
+    else:
+        forecast = twists.forecast()
+        best = tuner.best(measured := tuner.measure(_candidates(first, forecast)))
+        seconds = tuner.affordable(best) * tuner.seconds(best.particle_filter) / folds
+        if forecast and _could_learn(forecast, best, tuner) and seconds >= _WORTH_LEARNING:
+            updates = min(max(round(seconds * _UPDATES_A_SECOND), _FEWEST_UPDATES), _MOST_UPDATES)
+            measured += tuner.measure([_learned(first, forecast, twists, updates)])
+    winner = tuner.sized((race := tuner.race(measured)).winner)
+    return FilterChoice(winner.scheme, winner.particles, updates, race.table("filter")), winner
+
+
+def following(choice: FilterChoice, twists: TwistFitter) -> ParticleFilter:
+    """The chosen filter, for another fold."""
+    first = replace(twists.particle_filter, scheme=choice.scheme, particles=choice.particles)
+    if first.proposal or choice.scheme.proposal == "prior":
+        return first
+    if (forecast := twists.forecast()) is None:
+        return replace(first, scheme=WIDENED)
+    return (
+        _learned(first, forecast, twists, choice.updates)
+        if choice.scheme == LEARNED
+        else twisted(first, forecast, choice.scheme)
+    )
+
+
+def twisted(first: ParticleFilter, forecast: Forecast, scheme: Scheme) -> ParticleFilter:
+    ahead = 0 if scheme == REGRESSED else forecast.horizon
+    return replace(
+        first, scheme=scheme, proposal=Twist(forecast, ahead, scheme.widening, warp_of(first.process))
+    )
+
+
+def _learned(first: ParticleFilter, forecast: Forecast, twists: TwistFitter, updates: int) -> ParticleFilter:
+    twist = Twist(forecast, forecast.horizon, LEARNED.widening, warp_of(first.process))
+    return replace(first, scheme=LEARNED, proposal=twists.learned(twist, updates))
+
+
+def _candidates(first: ParticleFilter, forecast: Forecast | None) -> list[ParticleFilter]:
+    plain = [replace(first, scheme=scheme) for scheme in (WIDENED, EVEN, Scheme())]
+    if forecast is None:
+        return plain
+    looking = [twisted(first, forecast, TWISTED)] if forecast.horizon else []
+    if forecast.ahead > _MUCH_AHEAD:
+        return [plain[0], *looking]
+    return [
+        *plain,
+        *looking,
+        *[twisted(first, forecast, REGRESSED)] * bool(forecast.terms(forecast.lags, 0).present_rows),
+    ]
+
+
+def _could_learn(forecast: Forecast, best: Measured, tuner: Tuner) -> bool:
+    return (
+        tuner.trials.length > 1
+        and tuner.wanted(best) > tuner.fewest
+        and best.gap * best.particle_filter.particles / tuner.affordable(best) > _TOLERABLE * best.information
+        and forecast.predictable < _TOO_PREDICTABLE
+    )

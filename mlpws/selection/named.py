@@ -1,0 +1,62 @@
+"""A model that the user named: how it is fitted, and whether a cheap rival would clearly do better."""
+
+from mlpws import seeds
+from mlpws.analysis.curves import BITS_PER_NAT
+from mlpws.findings import Finding
+from mlpws.io.storage import TrainedChannel
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.solvers.candidate import shortfall
+from mlpws.models.solvers.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.glm import GlmSolver, is_solvable
+from mlpws.models.solvers.solver import Solver
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
+from mlpws.selection.bounds import validation_bounds
+from mlpws.selection.contests import Contest
+from mlpws.settings.models import MlpModel, Windowed
+from mlpws.settings.run import Method
+from mlpws.training.channel import ChannelLearner
+from mlpws.trials import Split
+
+Fitter = ChannelLearner | Solver
+
+
+def fitter(name: str, architecture: Architecture, split: Split, method: Method) -> Fitter:
+    """With the quickest way to fit it: Newton's method, L-BFGS, or else a Trainer."""
+    model, seed = architecture.model, seeds.torch_seed(method.seed, name)
+    problem = name, architecture, (split.train, split.validation), seed
+    if is_solvable(architecture):
+        return GlmSolver(*problem)
+    is_small = isinstance(model, Windowed) and is_solvable(architecture.linear_model())
+    if isinstance(model, MlpModel) or (is_small and model.output != "flow"):
+        return FeedForwardSolver(*problem, method.trainer.max_epochs, split.timing.strongest)
+    return ChannelLearner(name, architecture, split, method.trainer, seed)
+
+
+def better_model(data: Dataset, contest: Contest, named: TrainedChannel, seed: int) -> list[Finding]:
+    """Likelihood screens, and the bound decides. The named model has had more data, so a win over it is a clear one."""
+    rules, rival, split = contest.rules, contest.winner, contest.rules.fitter.race_data.split
+    if named.sizes[1] != split.train.x.shape[2] or len(named.architecture.outputs) != len(
+        rival.recipe.outputs
+    ):
+        return []
+    gain, stderr = shortfall(
+        rules.scores(named.channel, named.architecture.outputs, split.validation), rules.score(rival)
+    )
+    if not gain > max(POLICY.sigmas * stderr, POLICY.material * rules.found(rival)[0]):
+        return []
+    own, other = (validation_bounds(data, split, each, seed) for each in (named.channel, rival.channel))
+    gain, stderr = shortfall(own, other)
+    if not gain > max(POLICY.sigmas * stderr, 2 * POLICY.material * other.mean()):
+        return []
+    bits, rival_bits = (float(each.mean()) * BITS_PER_NAT / (data.dt or 1.0) for each in (own, other))
+    cause = (
+        f"On validation data this model finds {bits:.3g} bit/{'s' if data.dt else 'step'}, and a quick rival "
+        f"{rival_bits:.3g}, so the result is too low"
+    )
+    return [
+        Finding(
+            "better_model", cause, f"use {Option('model', 'auto')}", {"bits": bits, "rival_bits": rival_bits}
+        )
+    ]

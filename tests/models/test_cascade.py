@@ -1,0 +1,156 @@
+import itertools
+
+import numpy as np
+import pytest
+import scipy.signal
+import scipy.special
+import scipy.stats
+import torch
+
+import mlpws
+from mlpws.models.channels.view import View, Viewed
+from mlpws.models.solvers.cascade import Cascade, Guess
+from mlpws.models.solvers.evidence import Prior, Quadratic, newton_steps
+from mlpws.models.solvers.terms import Basis
+from mlpws.models.solvers.warps import fit_warps
+from mlpws.selection.recipe_fitting import architecture_for
+from mlpws.settings.models import GlmModel
+from mlpws.trials import Trials
+
+WARMUP = 20
+LAWS = {
+    "gaussian": lambda y: scipy.stats.norm(y, 0.5 * np.exp(y / 4)),
+    "student": lambda y: scipy.stats.t(3, y, 0.4),
+    "poisson": lambda y: scipy.stats.poisson(np.exp(y)),
+    "negative_binomial": lambda y: scipy.stats.nbinom(2, 1 / (1 + np.exp(y) / 2)),
+    "bernoulli": lambda y: scipy.stats.bernoulli(scipy.special.expit(2 * y)),
+}
+
+
+def solved(s, x, output, start=None, **more):
+    trials = Trials(s, x, np.arange(len(s)), WARMUP)
+    start = s[..., :0] if start is None else start
+    model = GlmModel(stimulus_lags=8, history_lags=4, traces=2)
+    architecture = architecture_for(model, (output,) * x.shape[2], trials, **more)
+    *_, fit = Cascade(architecture, Basis.of(8, 2, 100), trials, start).slices()
+    return fit
+
+
+@pytest.mark.parametrize("output", LAWS)
+def test_a_bent_drive_is_learned_nearly_to_the_true_likelihood(output):
+    s = (rng := np.random.default_rng(0)).normal(size=(80, 120, 1))
+    law = LAWS[output](
+        2 * np.exp(-(scipy.signal.lfilter([0.6], [1, -0.8], s, axis=1) ** 2)) - 1 + np.zeros(2)
+    )
+    x = 1.0 * law.rvs(random_state=rng)
+    fit = solved(s[:40], x[:40], output, scipy.signal.lfilter([1], [1, -0.4], s[:40], axis=1), drives=1)
+    truth = (law.logpdf if hasattr(law, "pdf") else law.logpmf)(x)[40:, WARMUP:].sum(axis=2)
+    loss = truth - fit.channel(fit.shortest).log_likelihood(s[40:], x[40:])[:, WARMUP:]
+    # Some 40 weights matter, and each costs 1 / 2N nats a step.
+    assert loss.mean() < 40 / 8000 + 3 * loss.std() / np.sqrt(loss.size)
+
+
+def test_idle_features_and_lags_get_no_weight():
+    s, noise = np.random.default_rng(0).normal(size=(2, 40, 120, 6))
+    fit = solved(s, s[..., :1] + noise[..., :1], "gaussian")
+    assert np.count_nonzero(fit.filters[0]) < fit.filters[0].size / 3
+    assert fit.filters[0, 0, 7] * float(fit.calibrated.target_scaling.scale[0]) == pytest.approx(
+        1, abs=3 / 4000**0.5
+    )
+    whole, short = (
+        fit.channel(each).log_likelihood(s, noise[..., :1]) for each in (fit.architecture, fit.shortest)
+    )
+    np.testing.assert_allclose(short, whole, atol=1e-4)
+
+
+def test_the_step_with_shared_weights_is_the_plain_newton_step():
+    rng, sizes = np.random.default_rng(0), [slice(0, 3), slice(3, 5), slice(5, 9)]
+    rows = rng.normal(size=(40, 9))
+    rows[:20, :3] = rows[20:, 3:5] = 0
+    curvature, (gradient, weights) = rows.T @ rows, rng.normal(size=(2, 9))
+    *parts, shared = (
+        Quadratic(
+            Prior(np.zeros(len(weights[own]), int)),
+            weights[own],
+            gradient[own],
+            curvature[own, own],
+            curvature[5:, own],
+        )
+        for own in sizes
+    )
+    steps = newton_steps(parts, shared, rounds=2)
+    strengths = np.concatenate([each.prior.strengths for each in (*parts, shared)])
+    expected = np.linalg.solve(curvature + np.diag(strengths), gradient - strengths * weights)
+    np.testing.assert_allclose(np.concatenate([*steps.own, steps.shared]), expected)
+
+
+@pytest.fixture(scope="module")
+def coupled():
+    s, shared = (rng := np.random.default_rng(0)).normal(size=(2, 40, 120, 1))
+    x = 1.0 * (rng.random((40, 120, 4)) < scipy.special.expit(s * [1, -1, 2, 0] + 2 * shared - 1))
+    fit = solved(s, x, "bernoulli", s, drives=1, sums=2)
+    return fit.channel(fit.shortest), s, x
+
+
+def test_cells_that_read_each_other_are_a_normalised_channel_that_samples_its_own_law(coupled):
+    channel, patterns = coupled[0], np.array(list(itertools.product([0.0, 1.0], repeat=4)))
+    chances = np.exp(channel.log_likelihood(np.ones((16, 1, 1)), patterns[:, None]))[:, 0]
+    assert chances.sum() == pytest.approx(1, abs=1e-5)
+    drawn = channel.start(20_000).draw(np.ones((20_000, 1, 1)), torch.Generator().manual_seed(0))
+    counts = np.bincount((drawn @ [8, 4, 2, 1]).astype(int), minlength=16)
+    assert scipy.stats.chisquare(counts, 20_000 * chances / chances.sum()).pvalue > 1e-3
+    assert np.corrcoef(drawn.T)[0, 3] > 0.2
+
+
+def test_such_a_channel_goes_step_by_step(coupled):
+    channel, s, x = coupled
+    state = channel.start(3)
+    stepped = np.hstack([state.step(s[:3, t : t + 1], x[:3, t]) for t in range(30)])
+    np.testing.assert_allclose(stepped, channel.log_likelihood(s[:3, :30], x[:3, :30]), atol=1e-4)
+
+
+def test_a_warped_response_keeps_a_density_of_the_recorded_one():
+    s, noise = np.random.default_rng(0).normal(size=(2, 40, 120, 1))
+    x = np.exp((s + noise) / 2)
+    view = View(response_warp=fit_warps(x, np.ones(1, bool), s))
+    assert np.corrcoef(view.response(x)[0].ravel(), np.log(x).ravel())[0, 1] > 0.999
+    np.testing.assert_allclose(view.restored(view.response(x)[0]), x)
+    fit = solved(s, view.response(x)[0], "gaussian")
+    grid = np.linspace(-1, 40, 40_001)
+    densities = np.exp(
+        Viewed(fit.channel(fit.shortest), view).log_likelihood(
+            np.ones((len(grid), 1, 1)), grid[:, None, None]
+        )
+    )
+    assert np.trapezoid(densities[:, 0], grid) == pytest.approx(1, abs=2e-3)
+
+
+def test_a_raced_channel_with_every_new_part_is_saved_whole(tmp_path):
+    drive, shared, *own = np.random.default_rng(0).normal(size=(6, 1, 5000, 1))
+    s, x = (
+        np.dstack([np.exp(drive), own[3]]),
+        np.exp((np.abs(2 * drive) + shared + 0.5 * np.dstack(own[:3])) / 2),
+    )
+    (channel,) = mlpws.fit(s, x, cross_fit=False).channels
+    assert all(
+        part in channel.description for part in ("drive", "shared noise", "response warped", "1 direction")
+    )
+    channel.save(tmp_path / "model.safetensors")
+    loaded = mlpws.load_channel(tmp_path / "model.safetensors")
+    np.testing.assert_array_equal(loaded.log_likelihood(s, x), channel.log_likelihood(s, x))
+    mlpws.check_channel(loaded, s[:, :30].repeat(6, axis=0), x[:, :30].repeat(6, axis=0))
+
+
+def test_a_start_from_a_fit_to_other_data_ends_where_a_fresh_one_does():
+    s, shared, *own = np.random.default_rng(0).normal(size=(4, 40, 120, 1))
+    x = scipy.signal.lfilter([1], [1, -0.99], s + shared + 0.1 * np.dstack(own), axis=1)
+    fresh, parent = solved(s, x, "gaussian", sums=2), solved(s[:8], x[:8], "gaussian", sums=2)
+    channel = parent.channel(parent.shortest)
+    guess = Guess(channel.raw_parameters(s, x), channel.target_scaling)
+    *_, warm = Cascade(
+        fresh.architecture, Basis.of(8, 2, 100), Trials(s, x, np.arange(40), WARMUP), s[..., :0], guess
+    ).slices()
+    one, other = (
+        each.channel(each.shortest).log_likelihood(s, x)[:, WARMUP:].mean() for each in (fresh, warm)
+    )
+    assert other == pytest.approx(one, abs=20 / 4000)
