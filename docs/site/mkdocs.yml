@@ -47,6 +47,7 @@ nav:
   - Background:
       - docs/method.md
       - docs/choices.md
+      - docs/models.md
       - docs/estimators.md
       - docs/accuracy.md
       - docs/performance.md
