@@ -162,6 +162,9 @@ class ChannelRace:
         if self._warpable:
             yield replace(recipe, is_response_warped=not recipe.is_response_warped, outputs=self._warpable[0])
         yield from (replace(recipe, outputs=each) for each in self._outputs_for(recipe))
+        if recipe.is_response_warped:  # which may have been standing in for heavy tails
+            heavy = [each for each in self._choices if {"student", "joint_student"} & set(each)]
+            yield from (replace(recipe, outputs=each, is_response_warped=False) for each in heavy)
 
         labels = max(len(kind.values) for kind in self.fitter.kinds)
         if 2 < labels <= min(FEW_LEVELS, POLICY.columns // _MOST_PIECES // len(recipe.outputs)):
@@ -185,7 +188,7 @@ class ChannelRace:
         ):  # its filters are then noise, and would lead away from what is yet to be found
             return
         counts = sorted({1, *views.counts_of(views.directions_of(leader.cascade, s)[1])})
-        for count in (each for each in counts if each < features):
+        for count in (each for each in counts if each <= features / 2):
             warps = (
                 {"none", "directions", recipe.warp if count > 1 else "none"}
                 if self._is_misshapen

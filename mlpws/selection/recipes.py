@@ -16,6 +16,7 @@ _LAYERS = {
 # Rough sizes of the outputs, in weights a column.
 _OUTPUT_SIZES = {
     "student": 3,
+    "joint_student": 4,
     "negative_binomial": 3,
     "skewed": 5,
     "discretised": 5,

@@ -16,6 +16,7 @@ OutputName = Literal[
     "auto",
     "gaussian",
     "student",
+    "joint_student",
     "skewed",
     "mixture",
     "flow",

@@ -14,7 +14,7 @@ from mlpws.models.networks.lstm import Lstm
 from mlpws.models.networks.network import Network
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output, Poisson
 from mlpws.models.outputs.coded import Categorical, Columns, Hidden
-from mlpws.models.outputs.flexible import Flow, Mixture, NegativeBinomial, Student
+from mlpws.models.outputs.flexible import Flow, JointStudent, Mixture, NegativeBinomial, Student
 from mlpws.options import Option
 from mlpws.settings.base import Settings
 from mlpws.settings.models import (
@@ -136,6 +136,7 @@ class Architecture(Settings):
         plain: dict[str, Callable[[int], Output]] = {
             "flow": Flow,
             "student": Student,
+            "joint_student": JointStudent,
             "poisson": Poisson,
             "negative_binomial": NegativeBinomial,
             "bernoulli": Bernoulli,

@@ -50,8 +50,16 @@ class Output(Density):
     @abstractmethod
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor: ...
 
+    def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
+        """A draw of the column after the `earlier` ones. An output that keeps something of each has to draw them all."""
+        column = earlier.shape[-1]
+        if any(True for _ in self.buffers()):
+            return self.sample(raw, generator)[..., column]
+        single = type(self)(1)  # type: ignore[call-arg]
+        return single.sample(raw[..., torch.from_numpy(self.owners == column)], generator)[..., 0]
+
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        """Of each column, `[..., feature]`, where the columns are independent or there is only one."""
+        """Of each column given those before it, `[..., feature]`. Mixtures and flows have this only for one column."""
         return self.log_prob(raw, values).unsqueeze(-1)
 
     @torch.enable_grad()
@@ -66,7 +74,7 @@ class Output(Density):
 
 
 class Independent(Output):
-    """An output whose columns are independent."""
+    """An output that is scored column by column."""
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
         return self.log_probs(raw, values).sum(-1)

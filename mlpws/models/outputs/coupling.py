@@ -34,15 +34,13 @@ class Coupling(nn.Module):
         return _features(nn.functional.pad(terms[..., :-1, :], (0, 0, 1, 0)).cumsum(-2))
 
     def sample(self, output: Output, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """Column by column. An output that keeps something of each column has to draw them all each time."""
-        single = None if any(True for _ in output.buffers()) else type(output)(1)  # type: ignore[call-arg]
+        """Column by column."""
         values, sums = raw.new_empty(len(raw), output.dimension), raw.new_zeros(self.weights.shape[1])
         raw, weights, owners = raw.clone(), self.weights.cpu(), np.array(self._owners)
         for column in range(output.dimension):
             own = torch.from_numpy(np.flatnonzero(owners == column))
             raw[:, own] += _features(sums) @ weights[own].T
-            drawn = single.sample(raw[:, own], generator) if single else output.sample(raw, generator)
-            values[:, column] = drawn[:, 0 if single else column]
+            values[:, column] = output.next_column(raw, values[:, :column], generator)
             sums = sums + self._terms(values[:, [column]], slice(column, column + 1))[:, 0]
         return values
 

@@ -22,13 +22,8 @@ class Student(Independent):
         return normaliser - log_scale - power * torch.log1p(squares / degrees)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """By Bailey's polar method."""
         location, log_scale, degrees = self._unpack(raw)
-        radius, angle = torch.rand((2, *location.shape), generator=generator, dtype=raw.dtype)
-        noise = (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(
-            2 * torch.pi * angle
-        )
-        return location + log_scale.exp() * noise
+        return location + log_scale.exp() * _student_noise(degrees, generator)
 
     def initial_parameters(self, values: Tensor) -> Tensor:
         centre = values.median(dim=0).values
@@ -38,6 +33,40 @@ class Student(Independent):
     def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         location, log_scale, degrees = raw.unflatten(-1, (3, -1)).unbind(-2)
         return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(-2.3, 3.5).exp()
+
+
+class JointStudent(Student):
+    """Columns whose noise is large or small in all at once, as under a common gain or an artefact that strikes all.
+
+    It is the multivariate t distribution, written as each column given those before it.
+    """
+
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, degrees = self._unpack(raw)
+        squares = ((values - location) * torch.exp(-log_scale)).square()
+        width = degrees + nn.functional.pad(squares[..., :-1], (1, 0)).cumsum(-1)
+        half = (degrees + torch.arange(self.dimension).to(raw)) / 2
+        normaliser = torch.lgamma(half + 0.5) - torch.lgamma(half) - 0.5 * torch.log(width * torch.pi)
+        return normaliser - log_scale - (half + 0.5) * torch.log1p(squares / width)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        values = raw.new_empty(*raw.shape[:-1], self.dimension)
+        for column in range(self.dimension):
+            values[..., column] = self.next_column(raw, values[..., :column], generator)
+        return values
+
+    def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
+        (location, log_scale, degrees), column = self._unpack(raw), earlier.shape[-1]
+        squares = ((earlier - location[..., :column]) * torch.exp(-log_scale[..., :column])).square().sum(-1)
+        own = degrees[..., column]
+        noise = _student_noise(own + column, generator) * ((own + squares) / (own + column)).sqrt()
+        return location[..., column] + log_scale[..., column].exp() * noise
+
+
+def _student_noise(degrees: Tensor, generator: torch.Generator) -> Tensor:
+    """By Bailey's polar method."""
+    radius, angle = torch.rand((2, *degrees.shape), generator=generator, dtype=degrees.dtype)
+    return (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(2 * torch.pi * angle)
 
 
 class NegativeBinomial(Independent):

@@ -11,7 +11,7 @@ from mlpws.options import Option
 from mlpws.settings.models import OutputName
 
 FEW_LEVELS, _MOST_STEPS = 16, 400
-DENSITIES = "gaussian", "student", "skewed", "mixture", "flow"
+DENSITIES = "gaussian", "student", "joint_student", "skewed", "mixture", "flow"
 _PILE_SHARE, _FEWEST_IN_PILE = 0.005, 10
 _LARGEST_MEAN_COUNT = 30
 
@@ -105,6 +105,8 @@ def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[O
         for outputs in dict.fromkeys(kind.outputs for kind in kinds)
         for other in outputs[1:]
     ]
+    if size > 1 and set(usual) == {"gaussian"}:
+        others.append(("joint_student",) * size)
     for_counts: list[OutputName] = ["poisson", "negative_binomial"] if counts else []
     return [*((each,) * size for each in for_counts), usual, *others]
 

@@ -168,12 +168,15 @@ class _Fit:
         )
 
     def _prior(self, column: int) -> Prior:
+        rows = self._columns[column]
+        return Prior(self._blocks[rows][self._reads[rows]], self._least_strengths(column)[self._reads[rows]])
+
+    def _least_strengths(self, column: int) -> Floats:
         """A few events can drive a rate's weights to any size. Only a continuous location has no natural scale."""
         rows, terms = self._columns[column], self._terms(column)
         reach = np.maximum(terms.max(axis=1), -terms.min(axis=1))
         has_scale = (rows >= self._output.dimension) | (not self._output.continuous)
-        least = np.outer(has_scale, np.square(reach / _USUAL_EFFECT))
-        return Prior(self._blocks[rows][self._reads[rows]], least[self._reads[rows]])
+        return np.outer(has_scale, np.square(reach / _USUAL_EFFECT))
 
     def _start_from(self, raw: Floats, units: Scaling) -> None:
         channel, self._offsets, self._damping = (
@@ -187,13 +190,16 @@ class _Fit:
                 (units.shift - channel.target_scaling.shift) / units.scale
             ).numpy()
             self._narrow((units.scale / channel.target_scaling.scale).numpy())
+        # Under the weakest prior, or a column of a few events could start with huge weights that only nearly cancel.
+        guessed = torch.from_numpy(raw + self._offsets).float()
+        curvatures = self._output.fisher_root(guessed, self._generator).square().mean(dim=0).numpy()
         for column, rows in enumerate(self._columns):
             terms = self._terms(column)
             gram, pulls = terms @ terms.T, terms @ raw[:, rows]
-            for row, pull in zip(rows, pulls.T, strict=True):
-                reads = self._reads[row]
+            for row, pull, least in zip(rows, pulls.T, self._least_strengths(column), strict=True):
+                reads, ridge = self._reads[row], np.diag(least / curvatures[row].clip(min=1e-12))
                 self._weights[row, reads] = self._solved(
-                    gram[np.ix_(reads, reads)], pull[reads], is_noisy=False
+                    (gram + ridge)[np.ix_(reads, reads)], pull[reads], is_noisy=False
                 )
 
     def _start_afresh(self, trials: Trials) -> None:
