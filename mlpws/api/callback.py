@@ -71,9 +71,6 @@ class EstimateAfterTraining(Callback):
             self.result.publish(OwnLoggers(trainer.loggers, trainer.global_step))
 
 
-finisher = EstimateAfterTraining._of_run
-
-
 def _of_users_module(s: Any, x: Any, dt: float | None, options: Options, module: LightningModule) -> Estimate:
     channel: Any = getattr(module, "channel", module)
     with evaluating(module):

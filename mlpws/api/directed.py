@@ -6,8 +6,8 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from mlpws.api.callback import finisher
 from mlpws.api.data import listed_arguments
+from mlpws.api.finishing import finisher
 from mlpws.api.request import Options, run
 from mlpws.errors import MlpwsError
 from mlpws.progress import is_watched, progress_bar

@@ -15,8 +15,7 @@ from mlpws.diagnostics.probes import require_members
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import from_arrays
 from mlpws.io.readers.memory import checked_dt
-from mlpws.io.reporting.observer import Observers
-from mlpws.io.reporting.own_loggers import OwnLoggers
+from mlpws.io.reporting.observer import Observers, users_loggers
 from mlpws.io.reporting.run_log import RunLog
 from mlpws.io.storage import TrainedChannel
 from mlpws.loading import load_dataset
@@ -114,7 +113,7 @@ def run(
         kind = "trained by mlpws" if exact is None else "your own"
         raise MlpwsError(f"This channel is {kind}, which {Option('estimator', name)} cannot use.")
 
-    log, loggers = RunLog(), OwnLoggers.built_from([Target.of(each) for each in several(given.get("logger"))])
+    log, loggers = RunLog(), users_loggers([Target.of(each) for each in several(given.get("logger"))])
     # These change what a file is read as.
     recording = None if given.keys() & {"dt", "transform", "given", "layout"} else source._recording
     if isinstance(settings.dataset, Arrays):

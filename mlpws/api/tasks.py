@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
-from mlpws.api.callback import finisher
+from mlpws.api.finishing import finisher
 from mlpws.api.request import Choice, Options, run
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess

@@ -7,12 +7,11 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from mlpws.api.callback import finisher
+from mlpws.api.finishing import finisher
 from mlpws.cli.launch import command_line
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
-from mlpws.io.reporting.observer import Observer, Observers
-from mlpws.io.reporting.own_loggers import OwnLoggers
+from mlpws.io.reporting.observer import Observer, Observers, users_loggers
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
@@ -52,7 +51,7 @@ def _run(
     name, config_text = " ".join(overrides) or "default", OmegaConf.to_yaml(config)
     files = RunDirectory(attempt, settings.saved_model_files)
     files.write_config(config_text)
-    observers: list[Observer] = [files, OwnLoggers.built_from(several(settings.logger.own))]
+    observers: list[Observer] = [files, users_loggers(several(settings.logger.own))]
     with ExitStack() as stack:
         if settings.logger.name == "wandb":
             from mlpws.io.reporting.wandb_run import WandbObserver, wandb_run

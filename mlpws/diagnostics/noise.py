@@ -22,7 +22,7 @@ def is_normal(noise: Floats) -> bool:
     """Whether each feature of `[trial, time, feature]` noise has the skewness and the tails of a normal law."""
     flat = standardised(noise, (0, 1)).reshape(-1, noise.shape[2])
     # In these units, half the square of either is about what a better law could gain, in nats a step.
-    moments = np.abs([(flat**3).mean(axis=0) / 6**0.5, ((flat**4).mean(axis=0) - 3) / 24**0.5])
+    moments = np.abs([(flat**2 * flat).mean(axis=0) / 6**0.5, (((flat**2) ** 2).mean(axis=0) - 3) / 24**0.5])
     return bool((moments[:, flat.any(axis=0)] < max(POLICY.sigmas / len(flat) ** 0.5, _NEGLIGIBLE)).all())
 
 

@@ -34,6 +34,7 @@ class Dataset:
     hold: float = 1.0  # steps a frame
     overlap: int = 0  # scored steps that a window shares with the next
     is_frozen: bool = False  # parts of the stimulus recur
+    copy_delay: int = 0  # after which features repeat each other, if a fitted law is to overlook that
     rate_start: int | None = None  # where the memory or the frames call for another than the usual one
     overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
     findings: tuple[Finding, ...] = ()

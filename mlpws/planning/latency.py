@@ -122,7 +122,7 @@ def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, 
     """
     linear = standardised((values[known] - values[known.argmax()]).astype(np.float32))
     # A few far samples would decide every correlation, and normal scores have none.
-    is_wild = is_lopsided(linear) | ((linear**4).mean(axis=0) > _MOST_KURTOSIS)
+    is_wild = is_lopsided(linear) | (((linear**2) ** 2).mean(axis=0) > _MOST_KURTOSIS)
     ranks = scipy.stats.rankdata(linear[:, is_wild], axis=0) / (len(linear) + 1)
     linear[:, is_wild] = standardised(scipy.special.ndtri(ranks))
     if not most_products and linear.shape[1] > _MOST_RESPONSES:

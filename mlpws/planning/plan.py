@@ -14,6 +14,7 @@ from mlpws.models.laws.protocol import InputProcess
 from mlpws.options import Option
 from mlpws.planning.alignment import Aligner
 from mlpws.planning.conditioning import with_echoes
+from mlpws.planning.copies import copies_finding, copy_delay
 from mlpws.planning.dataset import Dataset, median_shift
 from mlpws.planning.frames import Clock, find_clock
 from mlpws.planning.hum import without_hum
@@ -29,6 +30,7 @@ from mlpws.settings.quantities import LEAST_SHIFTS
 from mlpws.trials import Split, Timing, Trials
 
 _LONGEST_OVERVIEW, _MOST_OVERVIEW_FEATURES = 1024, 16
+_FAR_BEYOND = 2  # times the memory of the response
 
 
 def planned_dataset(
@@ -86,6 +88,9 @@ def planned_dataset(
     is_open = settings.shift is None and not timings and not windows.are_trials
     measured = timings or aligner.measured(folds)
 
+    delay = copy_delay(max(segments, key=len).s) if is_fitted else 0
+    delay *= delay > _FAR_BEYOND * max(each.memory or np.inf for each in measured)
+
     def cut(shifts: Sequence[int]) -> Dataset:
         aligned = aligner.aligned(
             folds, [each.at(shift) for each, shift in zip(measured, shifts, strict=True)]
@@ -102,7 +107,8 @@ def planned_dataset(
             is_frozen=times.distinct < len(times.times),
             rate_start=_rate_start(aligned, clock.hold),
             overview=None if windows.are_trials else _overview(times, aligned),
-            findings=findings,
+            findings=(*findings, *[copies_finding(delay)] * bool(delay)),
+            copy_delay=int(delay),
             quantity=settings.quantity,
             origins=recording.origins,
         )

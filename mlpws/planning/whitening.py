@@ -28,4 +28,7 @@ def flat_spectra(signals: Floats, size: int) -> NDArray[np.complexfloating[Any, 
 
 def is_lopsided(values: Floats) -> Flags:
     """For each feature, whether it is strongly skewed."""
-    return np.asarray(np.abs((standardised(values.reshape(-1, values.shape[-1])) ** 3).mean(axis=0)) > 1)
+    standard = standardised(values.reshape(-1, values.shape[-1]))
+    return np.asarray(
+        np.abs((standard**2 * standard).mean(axis=0)) > 1
+    )  # NumPy's cube is thirty times slower

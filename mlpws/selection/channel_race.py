@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+import torch
 
 from mlpws.arrays import Floats
+from mlpws.diagnostics.noise import is_normal
 from mlpws.models.channels.protocol import Channel
+from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.outputs.kinds import DENSITIES, FEW_LEVELS, log_resolution, output_choices
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.models.solvers.drives import drives_of
@@ -53,10 +56,13 @@ class ChannelRace:
         # Hidden layers stand on a cascade, which has to be settled first.
         return select(self._change(self._layers)(race.winner), self.score, margin=self.margin, race=race)
 
-    def score(self, fit: Fitted) -> Floats:
-        return self.scores(
-            fit.channel, fit.recipe.outputs, self.fitter.race_data.at(fit.recipe.shift).validation
-        )
+    def score(self, fit: Fitted, is_swapped: bool = False) -> Floats:
+        """On the validation trials, or on those with each other's stimuli."""
+        if is_swapped not in fit.scores:
+            trials = self.fitter.race_data.at(fit.recipe.shift).validation
+            trials = replace(trials, s=np.roll(trials.s, int(is_swapped), axis=0))
+            fit.scores[is_swapped] = self.scores(fit.channel, fit.recipe.outputs, trials)
+        return fit.scores[is_swapped]
 
     def scores(self, channel: Channel, outputs: Sequence[OutputName], trials: Trials) -> Floats:
         """The log probability of each step, to within the responses' resolution, with a floor for outliers."""
@@ -66,15 +72,11 @@ class ChannelRace:
 
     def found(self, fit: Fitted) -> tuple[float, float]:
         """Roughly the nats a step that a fit finds, from what another stimulus costs it; and their error."""
-        trials = self.fitter.race_data.at(fit.recipe.shift).validation
-        swapped = self.scores(
-            fit.channel, fit.recipe.outputs, replace(trials, s=np.roll(trials.s, 1, axis=0))
-        )
-        cost, stderr = shortfall(swapped, self.score(fit))
+        cost, stderr = shortfall(self.score(fit, is_swapped=True), self.score(fit))
         # For a linear Gaussian channel, that cost is the ratio of signal to noise.
         return 0.5 * float(np.log1p(max(cost, 0))), 0.5 * stderr / (1 + max(cost, 0))
 
-    def _has_found(self, fit: Fitted) -> bool:
+    def has_found(self, fit: Fitted) -> bool:
         found, stderr = self.found(fit)
         return found > POLICY.sigmas * stderr
 
@@ -92,8 +94,9 @@ class ChannelRace:
 
     def _candidate(self, recipe: Recipe, parent: Fitted | None) -> Entrant[Fitted]:
         train, size = self._train, recipe.size(self._train.s.shape[2])
-        # So few steps cannot vouch for thin tails, and the filter that those would save is cheap.
-        size += 4 * recipe.outputs.count("gaussian") * (train.steps < POLICY.race_steps / 4)
+        size += (
+            4 * recipe.outputs.count("gaussian") * self._is_short
+        )  # and the filter that they save is cheap
         seconds = recipe.seconds(train.steps, train.s.shape[2])
         return Entrant(recipe.name, size, lambda: self.fitter.slices(recipe, parent), seconds)
 
@@ -157,8 +160,28 @@ class ChannelRace:
     def _outputs_for(self, recipe: Recipe) -> list[tuple[OutputName, ...]]:
         return self._warpable if recipe.is_response_warped else self._choices
 
+    def _is_plainly_normal(self, fit: Fitted) -> bool:
+        """Whether the responses and the noise of a Gaussian fit both are, so that no other output could gain."""
+        if (
+            set(fit.recipe.outputs) != {"gaussian"}
+            or self._is_short
+            or any(kind.step for kind in self.fitter.kinds)
+        ):
+            return False
+        train, output = self.fitter.seen(fit.recipe, fit.view).train, cast(Gaussian, fit.inner.output)
+        raw = torch.from_numpy(fit.inner.raw_parameters(train.s, train.x))
+        noise = output.to_noise(raw, fit.inner.target_scaling(train.x)).numpy()
+        return is_normal(noise[:, train.warmup :]) and is_normal(train.x)
+
+    @property
+    def _is_short(self) -> bool:
+        """So few steps cannot vouch for thin tails."""
+        return self._train.steps < POLICY.race_steps / 4
+
     def _outputs(self, leader: Fitted) -> Neighbours:
         recipe = leader.recipe
+        if self._is_plainly_normal(leader):
+            return
         if self._warpable:
             yield replace(recipe, is_response_warped=not recipe.is_response_warped, outputs=self._warpable[0])
         yield from (replace(recipe, outputs=each) for each in self._outputs_for(recipe))
@@ -183,7 +206,7 @@ class ChannelRace:
         if features == 1 or recipe.pieces > 1:
             return
         s = leader.view.of(self._train).s
-        if not self._has_found(
+        if not self.has_found(
             leader
         ):  # its filters are then noise, and would lead away from what is yet to be found
             return
@@ -230,7 +253,7 @@ class ChannelRace:
         if leader.recipe.shift < 0:  # a response is taken to lead only if that gains something
             yield replace(leader.recipe, shift=min(self.fitter.race_data.shifts[-1], 0))
         moves = (-4, -1, 1, 4) if leader.recipe.is_bent else (-1,)
-        for move in moves if self._has_found(leader) else ():
+        for move in moves if self.has_found(leader) else ():
             shifts = self.fitter.race_data.shifts
             shift = int(np.clip(leader.recipe.shift + move, shifts[0], shifts[-1]))
             yield replace(
@@ -253,6 +276,6 @@ class ChannelRace:
             yield replace(plain, layers="dense", outputs=recipe.outputs, pools=recipe.pools)
         if len(recipe.outputs) > 1 or self._train.s.shape[2] > 1:
             yield replace(plain, layers="sparse")
-        if not self._has_found(leader):
+        if not self.has_found(leader):
             lags, history = self._affordable(_FIRST_LAGS), self._affordable(_FIRST_LAGS // 2)
             yield replace(plain, lags=lags, history=history, traces=0, layers="wide")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import methodcaller
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,10 +25,12 @@ from mlpws.selection.recipe_fitting import Fitted, RecipeFitter, architecture_fo
 from mlpws.selection.views import without_constants
 from mlpws.settings.models import AutoModel, LstmModel, OutputName
 from mlpws.settings.run import Method
-from mlpws.training.channel import ChannelLearner
 from mlpws.training.fitting import train
 from mlpws.trials import Split
 from mlpws.workers import in_workers
+
+if TYPE_CHECKING:
+    from mlpws.training.channel import ChannelLearner
 
 _STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 20_000, 0.4
 
@@ -76,8 +79,10 @@ def channel_races(
     return contests
 
 
-def lstm_learner(name: str, fit: Fitted, seen: Split, method: Method) -> ChannelLearner:
+def lstm_learner(name: str, fit: Fitted, seen: Split, method: Method) -> "ChannelLearner":
     """With the view and the output of `fit`. More data need fewer passes over them."""
+    from mlpws.training.channel import ChannelLearner
+
     model, trainer = method.model, method.trainer
     assert isinstance(model, AutoModel)
     network = LstmModel(hidden_size=model.hidden_size, num_layers=model.num_layers)
@@ -90,10 +95,10 @@ def lstm_learner(name: str, fit: Fitted, seen: Split, method: Method) -> Channel
 
 
 def challenge_by_lstm(contests: Sequence[Contest], data: Dataset, method: Method, context: Context) -> None:
-    """A leader with hidden layers proposes it. It trains for as long as it may still catch up."""
+    """A leader with hidden layers proposes it, if it has found something. It trains for as long as it may still catch up."""
     learners = {}
     for index, contest in enumerate(contests):
-        if (leader := contest.race.winner).recipe.layers != "none":
+        if (leader := contest.race.winner).recipe.layers != "none" and contest.rules.has_found(leader):
             seen = contest.rules.fitter.seen(leader.recipe, leader.view)
             name = data.fold_name("race_lstm", contest.folds[0])
             try:

@@ -23,7 +23,8 @@ REGRESSED = EVEN.model_copy(update={"proposal": "regression", "widening": 1.4})
 TWISTED = EVEN.model_copy(update={"proposal": "twisted", "widening": 1.2})
 LEARNED = TWISTED.model_copy(update={"proposal": "learned_twist"})
 
-# Where later responses hold this many nats about the path, no filter that ignores them can compete.
+_CHOOSING_SECONDS = 0.3  # nominal ones, of one forecast or one measured filter
+# Where later responses hold this many nats about the path, one that ignores them is best if it seldom resamples.
 _MUCH_AHEAD = 0.3
 # A twist is learned only for a fold whose filter takes this many nominal seconds, and for about half as long.
 _WORTH_LEARNING, _UPDATES_A_SECOND, _FEWEST_UPDATES, _MOST_UPDATES = 1.5, 150, 600, 6000
@@ -69,8 +70,11 @@ def filter_race(
         schemes = [smc.scheme] if smc.scheme else [EVEN, Scheme()]
         measured = tuner.measure([replace(first, scheme=each) for each in schemes])
     else:
-        forecast = twists.forecast()
-        best = tuner.best(measured := tuner.measure(_candidates(first, forecast)))
+        measured, forecast = tuner.measure([replace(first, scheme=WIDENED)]), None
+        # Choosing must not cost more than it can save.
+        if tuner.work(measured[0]) - tuner.fewest * tuner.seconds(first) > _CHOOSING_SECONDS * (folds + 2):
+            measured += tuner.measure(_rivals(first, forecast := twists.forecast()))
+        best = tuner.best(measured)
         seconds = tuner.affordable(best) * tuner.seconds(best.particle_filter) / folds
         if forecast and _could_learn(forecast, best, tuner) and seconds >= _WORTH_LEARNING:
             updates = min(max(round(seconds * _UPDATES_A_SECOND), _FEWEST_UPDATES), _MOST_UPDATES)
@@ -105,8 +109,8 @@ def _learned(first: ParticleFilter, forecast: Forecast, twists: TwistFitter, upd
     return replace(first, scheme=LEARNED, proposal=twists.learned(twist, updates))
 
 
-def _candidates(first: ParticleFilter, forecast: Forecast | None) -> list[ParticleFilter]:
-    plain = [replace(first, scheme=scheme) for scheme in (WIDENED, EVEN, Scheme())]
+def _rivals(first: ParticleFilter, forecast: Forecast | None) -> list[ParticleFilter]:
+    plain = [replace(first, scheme=scheme) for scheme in (Scheme(), EVEN)]
     if forecast is None:
         return plain
     looking = [twisted(first, forecast, TWISTED)] if forecast.horizon else []

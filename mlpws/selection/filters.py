@@ -24,7 +24,7 @@ from mlpws.settings.smc import AutoSmc, Bracketing, Scheme
 from mlpws.smc.exact import Marginaliser, exact_instead
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import Proposal
-from mlpws.training.trainers import device_for
+from mlpws.training.devices import device_for
 from mlpws.trials import Trials
 from mlpws.workers import in_workers
 

@@ -21,7 +21,6 @@ from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.learned_proposal import LearnedProposal
 from mlpws.smc.twist import Twist
 from mlpws.training.fitting import Pending
-from mlpws.training.proposal import ProposalLearner
 
 _UPDATES = 2000  # of a learned twist that was asked for
 
@@ -50,6 +49,8 @@ def first_filters(
             ParticleFilter(process, channel, FEWEST_PARTICLES, smc.scheme or Scheme()),
         )
         if isinstance(smc, LearnedSmc):
+            from mlpws.training.proposal import ProposalLearner
+
             if not (isinstance(process, StateSpaceProcess) and isinstance(channel, TensorChannel)):
                 raise MlpwsError(
                     f"{Option('smc', smc.name)} needs the gradient of the channel, which this one lacks; "

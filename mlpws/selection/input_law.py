@@ -156,14 +156,17 @@ def law_for(data: Dataset, split: Split, channel: Channel) -> InputProcess:
 def _contest(data: Dataset, split: Split, channel: Channel | None, is_plain: bool) -> Contest:
     skips_repeats, given = data.is_frozen and not data.is_conditioned, data.input
     train, validation, test = (part.first_showings if skips_repeats else part for part in split.parts)
+    everything = Trials.joined([train, validation, test])
     floor, information = (
         _felt(channel, validation) if channel and isinstance(given, FittedInput) else (FLOOR, 0.0)
     )
+    if data.copy_delay:
+        train, validation = (
+            replace(part.window(0, data.copy_delay), warmup=0) for part in (train, validation)
+        )
     cues = cues_for(train, RESPONSE_DELAYS[data.quantity], split.timing.feedback)
     order = given.order if isinstance(given, FittedInput) else None
-    return Contest(
-        train, validation, Trials.joined([train, validation, test]), order, is_plain, floor, cues, information
-    )
+    return Contest(train, validation, everything, order, is_plain, floor, cues, information)
 
 
 def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:

@@ -280,7 +280,9 @@ class Contest:
         """Whether all paths start at the start of something, and keep one clock."""
         frames, places = self.everything.frames, self.everything.places
         is_whole = places is None or not np.ptp(places[:, 1])
-        return is_whole and not self.train.warmup and (frames is None or bool((frames == frames[0]).all()))
+        return (
+            is_whole and not self.everything.warmup and (frames is None or bool((frames == frames[0]).all()))
+        )
 
     @property
     def _margin(self) -> float:

@@ -13,6 +13,7 @@ from mlpws.findings import Finding
 from mlpws.io.storage import TrainedChannel, fingerprints
 from mlpws.models.channels.view import View, viewed
 from mlpws.models.outputs.kinds import kinds_of, output_choices
+from mlpws.models.solvers.solver import Solver
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
 from mlpws.selection.contests import Contest, challenge_by_lstm, channel_races, decided, lstm_learner
@@ -32,7 +33,6 @@ from mlpws.settings.models import (
     SavedModel,
 )
 from mlpws.settings.run import Method
-from mlpws.training.channel import ChannelLearner
 from mlpws.training.fitting import Pending, train
 from mlpws.trials import Split
 
@@ -192,7 +192,7 @@ def _gathered(
     findings = _constant_responses(data)
     has_raced_one = any(entry.fit.recipe.layers == "lstm" for each in contests for entry in each.race.ranked)
     if method.trainer.is_customised and not (
-        has_raced_one or any(isinstance(each, ChannelLearner) for each in models)
+        has_raced_one or any(not isinstance(each, Solver) for each in models)
     ):
         cause = (
             "These channels are solved with no Trainer, so its flags, callbacks, optimiser and scheduler went "

@@ -1,5 +1,7 @@
 """A model that the user named: how it is fitted, and whether a cheap rival would clearly do better."""
 
+from typing import TYPE_CHECKING, TypeAlias
+
 from mlpws import seeds
 from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.findings import Finding
@@ -16,10 +18,12 @@ from mlpws.selection.bounds import validation_bounds
 from mlpws.selection.contests import Contest
 from mlpws.settings.models import MlpModel, Windowed
 from mlpws.settings.run import Method
-from mlpws.training.channel import ChannelLearner
 from mlpws.trials import Split
 
-Fitter = ChannelLearner | Solver
+if TYPE_CHECKING:
+    from mlpws.training.channel import ChannelLearner
+
+Fitter: TypeAlias = "ChannelLearner | Solver"
 
 
 def fitter(name: str, architecture: Architecture, split: Split, method: Method) -> Fitter:
@@ -31,6 +35,8 @@ def fitter(name: str, architecture: Architecture, split: Split, method: Method) 
     is_small = isinstance(model, Windowed) and is_solvable(architecture.linear_model())
     if isinstance(model, MlpModel) or (is_small and model.output != "flow"):
         return FeedForwardSolver(*problem, method.trainer.max_epochs, split.timing.strongest)
+    from mlpws.training.channel import ChannelLearner
+
     return ChannelLearner(name, architecture, split, method.trainer, seed)
 
 

@@ -2,7 +2,8 @@
 
 Every candidate gets a first slice of fitting. The better half of those that could still catch the leader get another,
 and so on (successive halving). The leader is the simplest whose score is as good as the best. It then proposes its
-neighbours, one kind of change at a time, until a whole round of changes leaves it in front.
+neighbours, one kind of change at a time, until a whole round of changes leaves it in front. A later round repeats
+only the changes since which the leader has clearly improved.
 """
 
 import math
@@ -19,6 +20,7 @@ from mlpws.models.solvers.candidate import shortfall, simplest_adequate
 from mlpws.policy import POLICY
 
 Fit = TypeVar("Fit")
+_WORTH_AGAIN = 5  # margins that the leader has to gain before a kind of change is tried once more
 
 
 @dataclass(frozen=True)
@@ -107,14 +109,17 @@ def select(
     """
     heats = _Heats(race or Race(), score, budget, margin)
     heats.run(candidates)
+    race, tried_at = heats.race, [-math.inf] * len(changes)
     while changes:
-        before = heats.race.leader
-        for change in changes:
-            while heats.run(change(heats.race.winner)):
-                pass
-        if heats.race.leader is before or heats.race.seconds > budget:
+        before = race.leader
+        for index, change in enumerate(changes):
+            if race.leader.scores.mean() - tried_at[index] > _WORTH_AGAIN * race.margin:
+                while heats.run(change(race.winner)):
+                    pass
+                tried_at[index] = race.leader.scores.mean()
+        if race.leader is before or race.seconds > budget:
             break
-    return heats.race
+    return race
 
 
 @dataclass(frozen=True)

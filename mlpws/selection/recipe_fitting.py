@@ -40,6 +40,7 @@ class Fitted:
     architecture: Architecture
     inner: LearnedChannel  # for the view
     losses: Losses = field(default_factory=list)  # of any hidden layers
+    scores: dict[bool, Floats] = field(default_factory=dict, init=False)  # as its race has found them
 
     @property
     def channel(self) -> Learned:

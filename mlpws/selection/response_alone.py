@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mlpws.arrays import spread_indices
 from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import Learned
@@ -11,19 +12,26 @@ from mlpws.models.solvers.cascade import Cascade
 from mlpws.models.solvers.terms import Basis
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
+from mlpws.selection.race_data import served_folds, unseen_split
 from mlpws.selection.recipe_fitting import architecture_for
 from mlpws.settings.models import GlmModel, OutputName, Windowed
+from mlpws.trials import Trials
 from mlpws.workers import in_workers
 
 _LAGS = 24
 
 
 def response_models(data: Dataset, like: Sequence[TrainedChannel]) -> list[TrainedChannel]:
-    """One for each fold, with its channel's view of the response and its output. It reads any covariates."""
-    problems = []
-    for split, each in zip(data.folds, like, strict=True):
-        view, train, shape = each.view.of_response, split.train, each.architecture
-        train = train[: 2 + POLICY.race_values // train.x[0].size]
+    """For each fold. Those of a race share one, with the first one's view and output. It reads any covariates."""
+    problems, races = [], served_folds(data)
+    kinds = [(each.architecture.outputs, str(each.view.constants)) for each in like]
+    if any(kinds[fold] != kinds[folds[0]] for folds in races for fold in folds):
+        races = [[fold] for fold in range(len(like))]  # since their likelihoods would not compare
+    for folds in races:
+        split, each = unseen_split(data, folds), like[folds[0]]
+        view, shape = each.view.of_response, each.architecture
+        train = Trials.joined([split.train, split.validation])
+        train = train[spread_indices(len(train), 2 + POLICY.race_values // train.x[0].size)]
         train = view.of(replace(train, s=train.covariates, z=None))
         # A cascade is fitted column by column, so it has no joint outputs.
         is_joint = "flow" in shape.outputs or ("mixture" in shape.outputs and shape.response_size > 1)
@@ -39,9 +47,10 @@ def response_models(data: Dataset, like: Sequence[TrainedChannel]) -> list[Train
     with in_workers(
         _solved, problems, portable_seconds=sum(1e-5 * each.trials.x.size for each, _ in problems)
     ) as found:
-        parts = zip(found, like, strict=True)
         return [
-            replace(each, architecture=shape, channel=channel, others=()) for (shape, channel), each in parts
+            replace(like[fold], architecture=shape, channel=channel, others=())
+            for folds, (shape, channel) in zip(races, found, strict=True)
+            for fold in folds
         ]
 
 

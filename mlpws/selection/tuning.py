@@ -74,12 +74,12 @@ class Tuner:
         candidates = [
             Entrant.of(_name(each), each.gap, partial(replace, each, spread=spread)) for each in measured
         ]
-        return select(candidates, lambda each: -np.log([self._work(each)]))
+        return select(candidates, lambda each: -np.log([self.work(each)]))
 
     def best(self, measured: Sequence[Measured]) -> Measured:
         return self.race(measured).winner
 
-    def _work(self, measured: Measured) -> float:
+    def work(self, measured: Measured) -> float:
         """Where every filter has failed, the estimate goes on with one, and says so."""
         return min(max(self.wanted(measured), self.fewest), 1e12) * self.seconds(measured.particle_filter)
 

@@ -13,14 +13,14 @@ from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import warp_of, warped_paths
 from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
-from mlpws.smc.forecast import Forecast
+from mlpws.smc.forecast import Forecast, read_columns
 from mlpws.smc.learned_twist import LearnedTwist
 from mlpws.smc.twist import Twist
 from mlpws.trials import Split, Trials
 
 _USUAL_REACH = 64  # steps, back and ahead
 _MOST_INPUT_VALUES, _MOST_RESPONSE_VALUES = 256, 1000  # in one sample of the regression
-_FEWEST_STEPS, _MOST_STEPS, _MOST_VALUES = 8000, 128_000, 24_000_000  # to generate
+_FEWEST_STEPS, _MOST_STEPS, _MOST_VALUES = 8000, 48_000, 24_000_000  # to generate
 _STEPS_AN_UPDATE = 150
 _FEW_COLUMNS = 4  # with more, the regression is costly, and reaches only as far as was measured to matter
 
@@ -36,6 +36,7 @@ class TwistFitter:
         """None if the responses admit none, as when too few are known."""
         train, channel = self.split.train, self.particle_filter.channel
         span, (inputs, outputs) = train.s.shape[1], (train.for_channel.s.shape[2], train.x.shape[2])
+        outputs = read_columns(inputs, outputs)
         remembered = channel.memory if isinstance(channel, Learned) else 0
         usual, timing = _USUAL_REACH, self.split.timing
         if remembered and timing.lags and inputs + outputs > _FEW_COLUMNS:
@@ -55,7 +56,7 @@ class TwistFitter:
     def learned(self, twist: Twist, updates: int) -> Twist:
         """It is shown more of the path than the forecast, since it can use what a regression cannot."""
         forecast, train = twist.forecast, self.split.train
-        span, outputs = train.x.shape[1:]
+        span, outputs = train.x.shape[1], read_columns(train.for_channel.s.shape[2], train.x.shape[2])
         lags = min(max(forecast.lags, 16), 48, span, max(_MOST_INPUT_VALUES // train.s.shape[2], 1))
         trials = self._trials(updates * _STEPS_AN_UPDATE, 300)
         horizon = min(

@@ -55,7 +55,8 @@ def stimulus_warp(trials: Trials) -> Floats | None:
 def response_warp(x: Floats, drives: Floats) -> Floats:
     """The one that makes the response normal about a function of the drives and of its own past."""
     drives = standardised(drives[..., :4], (0, 1))
-    curves = shapes_of(torch.from_numpy(drives))[..., 1::2].flatten(2).numpy()
+    shapes = shapes_of(torch.from_numpy(drives).flatten(0, 1).T)[:, 1::2].flatten(0, 1)
+    curves = shapes.T.unflatten(0, x.shape[:2]).numpy()
     return fit_warps(
         x, is_smooth(x), np.concatenate([lagged(drives, 4, True).reshape(*x.shape[:2], -1), curves], axis=2)
     )

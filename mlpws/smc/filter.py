@@ -22,7 +22,8 @@ import numpy as np
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.kernels.weights import add_and_centre, totals_and_ess
-from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.learned import Learned
+from mlpws.models.channels.protocol import Channel, stepped_through
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.settings.smc import Scheme
@@ -126,9 +127,12 @@ class _ParticleSystem:
         widening = settings.scheme.widening
         proposal = settings.proposal or (Widened(widening) if widening > 1 else None)
         self._guide = proposal.start(trials) if proposal else None
-        self._outputs = settings.channel.start(count)
-        for t in range(trials.warmup):
-            self.log_likelihood(trials.s[:, t : t + 1], t)
+        channel, past = settings.channel, trials.with_covariates(trials.s[:, : trials.warmup])
+        self._outputs = (
+            channel.after(past, trials.x)
+            if isinstance(channel, Learned)
+            else stepped_through(channel, past, trials.x)
+        )
         self._select(np.zeros((count, particles), np.int64))
 
     def move(self, recorded: Floats) -> Floats:

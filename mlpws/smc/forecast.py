@@ -13,12 +13,13 @@ import numpy as np
 import scipy.linalg
 
 from mlpws.arrays import Floats
-from mlpws.models.solvers.regression import Moments
+from mlpws.models.solvers.regression import Moments, lagged
 
 # In nats. Lags, horizon and directions that tell less than this about the responses are not worth their cost.
 _NEGLIGIBLE, _NEGLIGIBLE_SHARE, _WEAKEST_DIRECTION = 0.02, 0.005, 0.001
 # Responses before the forecast cost no particle anything, but they do make the regression larger.
 _MOST_PAST_VALUES = 200
+_SPARE_AXES, _AXIS_LAGS = 3, 32
 
 
 class Terms(NamedTuple):
@@ -38,6 +39,11 @@ class Forecast:
     def __init__(self, s: Floats, x: Floats, most_lags: int, most_horizon: int, warmup: int = 0) -> None:
         self.stimulus_units, self.response_units = _Units.of(s), _Units.of(x)
         self._s, self._x = self.stimulus_units.standard(s), self.response_units.standard(x)
+        if (count := read_columns(s.shape[2], x.shape[2])) < x.shape[2]:
+            self.response_units = self.response_units._replace(
+                axes=_telling_axes(self._s, self._x, most_lags, count)
+            )
+            self._x = self.response_units.standard(x)
         moments = self._moments(most_lags, most_horizon, slice(None))
         self.lags = _enough_lags(moments)
         self.horizon = _Regression(moments.cut(self.lags, most_horizon)).useful_horizon()
@@ -77,6 +83,7 @@ class Forecast:
 class _Units(NamedTuple):
     mean: Floats
     std: Floats
+    axes: Floats | None = None  # [feature, axis]; the only ones that are read
 
     @classmethod
     def of(cls, values: Floats) -> "_Units":
@@ -84,7 +91,24 @@ class _Units(NamedTuple):
         return cls(values.mean(axis=(0, 1), dtype=float), np.where(std > 0, std, 1.0))
 
     def standard(self, values: Floats) -> Floats:
-        return (values - self.mean) / self.std
+        standard = (values - self.mean) / self.std
+        return standard if self.axes is None else standard @ self.axes
+
+
+def read_columns(inputs: int, outputs: int) -> int:
+    """Of many responses, a forecast reads a few combinations, since its cost grows with their cube."""
+    return min(outputs, inputs + _SPARE_AXES)
+
+
+def _telling_axes(s: Floats, x: Floats, lags: int, count: int) -> Floats:
+    """Those of the responses that correlate most with the recent inputs."""
+    lags = min(lags, _AXIS_LAGS)
+    covariance = Moments.of(lagged(s, lags), x[:, lags - 1 :]).centred.products
+    inputs, outputs = np.s_[: lags * s.shape[2]], np.s_[lags * s.shape[2] :]
+    of_s, of_x = (_whitening(covariance[each, each]) for each in (inputs, outputs))
+    if not len(of_x):
+        raise np.linalg.LinAlgError("The responses never vary.")
+    return np.asarray(of_x.T @ np.linalg.svd(of_x @ covariance[outputs, inputs] @ of_s.T)[0][:, :count])
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ class Twist:
 class TwistState:
     def __init__(self, twist: Twist, trials: Trials) -> None:
         self._twist, self._forecast, self._trials = twist, twist.forecast, trials
-        self._time, self._end, self._outputs = trials.warmup, trials.x.shape[1], trials.x.shape[2]
+        self._time, self._end = trials.warmup, trials.x.shape[1]
         self._units = self._forecast.stimulus_units
         s, x = (
             self._units.standard(
@@ -59,6 +59,7 @@ class TwistState:
             ),
             self._forecast.response_units.standard(trials.x),
         )
+        self._outputs = x.shape[2]
         self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, self._forecast.lags - 1)
         self._learned = twist.learned.start(s, x) if twist.learned else None
         self.log_twist: Floats = np.zeros((len(trials), 1))

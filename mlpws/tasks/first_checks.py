@@ -6,12 +6,13 @@ from mlpws.planning.dataset import Dataset
 from mlpws.settings.models import CustomModel
 from mlpws.settings.run import Method
 from mlpws.settings.targets import name_of
-from mlpws.training.trainers import check_trainer
 
 
 def check_users_parts(data: Dataset, method: Method) -> None:
     train = data.folds[0].train.for_channel
     if method.trainer.is_customised:
+        from mlpws.training.trainers import check_trainer
+
         check_trainer(method.trainer)
     if isinstance(method.model, CustomModel) and method.trains_channel:
         probe_network(method.model, train.s, train.x)

@@ -1,24 +1,25 @@
-"""Fitting models side by side: each by its solver, or by a Trainer."""
+"""Fitting models side by side: each by its solver, or by a Trainer. Only the latter loads Lightning."""
+
+from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from operator import methodcaller
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import torch
-from pytorch_lightning import Callback
-from pytorch_lightning.callbacks import LambdaCallback
-from pytorch_lightning.loggers.logger import DummyLogger
 
 from mlpws.context import Context
 from mlpws.models.solvers.solver import Solver
 from mlpws.progress import progress_bar, with_duration
 from mlpws.torch_state import default_dtype, plain_modes
-from mlpws.training.learner import Learner
-from mlpws.training.trainers import device_for, fit_by_trainer, quiet_lightning, runs_users_code
-from mlpws.workers import claimed_cores, in_workers, report, usable_cores
+from mlpws.workers import claimed_cores, in_workers, usable_cores
+
+if TYPE_CHECKING:
+    from pytorch_lightning import Callback
+
+    from mlpws.training.learner import Learner
 
 Now = TypeVar("Now")
 Later = TypeVar("Later")
@@ -40,7 +41,7 @@ class Pending(Generic[Now]):
 
     def done_by_callback(self, context: Context) -> Now:
         """The same, but where the last model is one network, the front end's callback finishes in its Trainer."""
-        if not (context.finisher and len(self.models) == 1 and isinstance(self.models[0], Learner)):
+        if not (context.finisher and len(self.models) == 1 and not isinstance(self.models[0], Solver)):
             return self.done(context)
         dtype = torch.get_default_dtype()
 
@@ -57,7 +58,7 @@ def train(models: Sequence[Learner | Solver], context: Context, *last: Callback)
     if not models:
         return
     solvers = [each for each in models if isinstance(each, Solver)]
-    learners = [each for each in models if isinstance(each, Learner)]
+    learners = [each for each in models if not isinstance(each, Solver)]
     threads, telling = learners[0].settings.threads if learners else 1, threading.Lock()
     label = f"Training {models[0].name if len(models) == 1 else f'{len(models)} models'}"
     seconds = sum(each.most_seconds for each in models) / min(max(usable_cores() // threads, 1), len(models))
@@ -88,59 +89,6 @@ def train(models: Sequence[Learner | Solver], context: Context, *last: Callback)
                 for losses in solver.losses:
                     on_epoch(solver, *losses)
         if learners:
-            with quiet_lightning():
-                _train_networks(learners, context, on_epoch, on_trained, last)
+            from mlpws.training.networks import train_networks
 
-
-def _train_networks(
-    learners: Sequence[Learner],
-    context: Context,
-    on_epoch: Callable[..., None],
-    on_trained: Callable[[Learner], None],
-    last: Sequence[Callback],
-) -> None:
-    """Several of ours may go to helper processes. One alone, or any with code of the user's, trains here."""
-    settings, loggers = learners[0].settings, [context.observer.loggers(each.name) for each in learners]
-
-    def fit_here(index: int) -> None:
-        learner, ending = learners[index], LambdaCallback(on_fit_end=lambda *_: on_trained(learners[index]))
-        fit_by_trainer(learner, partial(on_epoch, learner), loggers[index], context, [ending, *last])
-
-    def on_report(index: int, losses: tuple[Any, ...], metrics: dict[str, float] | None = None) -> None:
-        for logger in loggers[index] if metrics else ():
-            logger.log_metrics(metrics or {})
-        if losses:
-            on_epoch(learners[index], *losses)
-
-    if (
-        len(learners) == 1
-        or device_for(settings).type != "cpu"
-        or any(map(runs_users_code, learners, loggers))
-    ):
-        with in_workers(fit_here, range(len(learners)), settings.threads) as fitted:
-            list(fitted)
-        return
-    work = partial(_fit_anywhere, replace(context.unobserved(), finisher=None))
-    seconds = sum(each.most_seconds for each in learners)
-    with in_workers(work, list(enumerate(learners)), settings.threads, seconds, on_report) as outcomes:
-        for learner, (weights, course) in zip(learners, outcomes, strict=True):
-            learner.load_state_dict(weights)
-            vars(learner).update(course)
-            on_trained(learner)
-
-
-def _fit_anywhere(context: Context, numbered: tuple[int, Learner]) -> tuple[dict[str, Any], dict[str, Any]]:
-    index, learner = numbered
-    fit_by_trainer(learner, lambda *losses: report(index, losses), [_Relay(index)], context)
-    return learner.state_dict(), learner.course
-
-
-class _Relay(DummyLogger):
-    """Stands in for the run's loggers, wherever the training is."""
-
-    def __init__(self, index: int) -> None:
-        super().__init__()
-        self._index = index
-
-    def log_metrics(self, metrics: dict[str, float], step: int | None = None) -> None:
-        report(self._index, (), metrics)
+            train_networks(learners, context, on_epoch, on_trained, last)

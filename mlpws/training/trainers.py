@@ -27,15 +27,10 @@ from mlpws.options import Option
 from mlpws.settings.targets import Target
 from mlpws.settings.trainer import TrainerSettings, several
 from mlpws.torch_state import seeded_torch
+from mlpws.training.devices import device_for
 from mlpws.training.history import History, OnEpoch
 from mlpws.training.learner import Learner
 from mlpws.training.optimising import optimisation
-
-
-def device_for(settings: TrainerSettings) -> torch.device:
-    if settings.accelerator == "gpu" and not torch.cuda.is_available():
-        raise MlpwsError(f"{Option('trainer.accelerator', 'gpu')} needs a CUDA device, and torch finds none.")
-    return torch.device("cuda" if settings.accelerator != "cpu" and torch.cuda.is_available() else "cpu")
 
 
 def runs_users_code(learner: Learner, loggers: Sequence[Logger]) -> bool:

@@ -32,11 +32,7 @@ ON_REPORT: ContextVar[Callable[..., Any]] = ContextVar("on_report")
 # A user's code stays here: a fresh import of it would lack whatever the user's program has changed since.
 _PORTABLE = {"mlpws", "numpy", "scipy", "torch", "zuko", "pydantic", "cloudpickle", "pytorch_lightning"}
 _PORTABLE |= sys.stdlib_module_names
-_PRELOADED = (
-    "mlpws.selection.filter_race",
-    "mlpws.selection.input_law",
-    "mlpws.models.solvers.feed_forward",
-)
+_PRELOADED = ("mlpws.estimators.pws",)
 _SCRIPT = f"""
 import gc, signal, sys
 gc.disable()  # for the imports, which it would slow by a quarter
@@ -47,6 +43,7 @@ serve()
 """
 # Copies of more would add a third to a movie's memory, and work on such large arrays suits threads.
 _MOST_BYTES = 2**25
+_PLAIN_TYPES = torch.float32, torch.float64, torch.int64
 _IDLE_SECONDS = 60  # after which a helper ends, and gives its memory back
 _CODE = code_digest()  # now, since an upgrade may replace the files under a running program
 
@@ -56,7 +53,20 @@ def report(*arguments: Any) -> None:
     ON_REPORT.get()(*arguments)
 
 
-class _Packer(cloudpickle.Pickler):
+class _Copier(cloudpickle.Pickler):
+    def reducer_override(self, part: Any) -> Any:
+        """A plain tensor goes as an array, which is ten times quicker than through torch's own files."""
+        if (
+            type(part) is torch.Tensor
+            and part.is_cpu
+            and not part.requires_grad
+            and part.dtype in _PLAIN_TYPES
+        ):
+            return torch.from_numpy, (part.numpy(),)
+        return super().reducer_override(part)
+
+
+class _Packer(_Copier):
     def reducer_override(self, part: Any) -> Any:
         home = type(part).__module__
         if inspect.isclass(part) or inspect.isroutine(part):
@@ -86,7 +96,8 @@ def answer(work: Callable[[Any], Any], item: bytes) -> bytes:
     IS_ON_COPY.set(True)
     SHARE.set(1)
     torch.set_num_threads(1)
-    return cloudpickle.dumps(work(pickle.loads(item)))
+    _Copier(file := io.BytesIO()).dump(work(pickle.loads(item)))
+    return file.getvalue()
 
 
 class _Helper:

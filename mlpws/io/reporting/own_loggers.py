@@ -8,7 +8,6 @@ from mlpws.analysis.curves import Curve
 from mlpws.analysis.record import Record
 from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.result_files import curve_rows
-from mlpws.settings.targets import Target
 
 _HEADLINE = "mi", "mi_stderr", "rate_bits", "rate_bits_stderr"
 
@@ -25,10 +24,6 @@ class OwnLoggers(Observer):
             from mlpws.io.reporting.wandb_run import WandbObserver
 
             self._runs = Observers(*map(WandbObserver, runs))
-
-    @classmethod
-    def built_from(cls, targets: Sequence[Target]) -> "OwnLoggers":
-        return cls([each.built(Logger) for each in targets])
 
     def loggers(self, model: str) -> list[Logger]:
         return self._loggers

@@ -1,6 +1,7 @@
 """A channel made of a network and an output distribution, which works in the data's own units."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +12,7 @@ from torch.nn import functional
 from mlpws.arrays import Floats, Integers, spread_indices
 from mlpws.errors import MlpwsError
 from mlpws.models.channels.linear_form import LinearForm
-from mlpws.models.channels.protocol import ChannelState, TensorChannel
+from mlpws.models.channels.protocol import ChannelState, TensorChannel, stepped_through
 from mlpws.models.channels.runaway import Envelope
 from mlpws.models.networks.glm import Glm
 from mlpws.models.networks.network import Network
@@ -45,6 +46,10 @@ class Learned(nn.Module, TensorChannel):
 
     @abstractmethod
     def start(self, trials: int) -> ChannelState: ...
+
+    def after(self, s: Floats, x: Floats) -> ChannelState:
+        """The state after the past inputs `s`, for steps that will be given the rest of these very responses."""
+        return stepped_through(self, s, x)
 
     @abstractmethod
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats: ...
@@ -174,6 +179,9 @@ class LearnedChannel(Learned):
     def start(self, trials: int) -> "LearnedState":
         return LearnedState(self, trials)
 
+    def after(self, s: Floats, x: Floats) -> "ScoringState":
+        return ScoringState(self, s, x)
+
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         return self.sampled(self.start(len(s)), s, rng)
 
@@ -243,3 +251,37 @@ class LearnedState:
 
     def select(self, ancestors: Integers) -> None:
         self._network.select(ancestors)
+
+
+class ScoringState:
+    """For responses that are known beforehand, so that all that depends on them alone is computed at once."""
+
+    @torch.no_grad()
+    def __init__(self, channel: LearnedChannel, s: Floats, x: Floats) -> None:
+        past, context, targets = channel.encode(s, x)
+        self._channel, self._network, self._time = channel, channel.network.after(past, context), s.shape[1]
+        self._contexts, self._targets = context.transpose(0, 1).contiguous(), _by_step(targets)
+        self._coupled = None
+        if coupling := channel.coupling:
+            self._coupled = _by_step(torch.cat([coupling(each) for each in targets.split(8)]))
+
+    @torch.no_grad()
+    def step(self, s: Floats, x: Floats) -> Floats:
+        channel, time = self._channel, self._time
+        raw = self._network.step(channel.stimulus_scaling(s), self._contexts[time])
+        raw = raw if self._coupled is None else raw + self._coupled[time]
+        self._time += 1
+        log_prob = channel.output.log_prob(raw, self._targets[time])
+        return log_prob.cpu().numpy().astype(float) - self._log_unit
+
+    def select(self, ancestors: Integers) -> None:
+        self._network.select(ancestors)
+
+    @cached_property
+    def _log_unit(self) -> float:
+        return float(self._channel.target_scaling.scale.log().sum()) * self._channel.output.continuous
+
+
+def _by_step(values: Tensor) -> Tensor:
+    """From `[trial, time, column]` to `[time, trial, 1, column]`."""
+    return values.permute(1, 2, 0).contiguous().mT.unsqueeze(2)

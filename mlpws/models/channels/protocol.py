@@ -68,3 +68,11 @@ class TensorChannel(ABC):
         size = 1 + _BATCH_STEPS // s.shape[1]
         batches = zip(torch.from_numpy(s).split(size), torch.from_numpy(x).split(size), strict=True)
         return torch.cat([self.tensor_log_likelihood(*batch).cpu() for batch in batches]).double().numpy()
+
+
+def stepped_through(channel: Channel, s: Floats, x: Floats) -> ChannelState:
+    """The state after the past inputs `s`, and as many of the responses `x`."""
+    state = channel.start(len(s))
+    for t in range(s.shape[1]):
+        state.step(s[:, t : t + 1], x[:, t])
+    return state

@@ -109,6 +109,9 @@ class Viewed(Learned):
     def start(self, trials: int) -> "ViewedState":
         return ViewedState(self.inner.start(trials), self.view)
 
+    def after(self, s: Floats, x: Floats) -> "ViewedState":
+        return ViewedState(self.inner.after(self.view.stimulus(s), self.view.response(x)[0]), self.view)
+
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         try:
             return self.view.restored(self.inner.sample(self.view.stimulus(s), rng))

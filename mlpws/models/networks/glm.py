@@ -5,32 +5,35 @@ also have drives: a few linear filters of the stimulus, of which every parameter
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats, Integers
-from mlpws.kernels.recent import RecentValues
-from mlpws.kernels.state_space import selected
+from mlpws.arrays import Floats
+from mlpws.models.networks.glm_state import GlmState, Reader
 from mlpws.models.networks.network import Network, zero_linear
 
 # Where a function of a drive can bend, in standard deviations of that drive, and how sharply.
-_KNOTS, _ROUNDING = torch.linspace(-2.5, 2.5, 11, dtype=torch.float32, device="cpu"), 0.3
+_KNOTS, _ROUNDING = torch.linspace(-2.5, 2.5, 11, dtype=torch.float32, device="cpu")[:, None], 0.3
 SHAPES_A_DRIVE = 1 + len(_KNOTS)
 
 
 def shapes_of(drives: Tensor) -> Tensor:
-    """`[..., drive, shape]`: each drive itself, and a rounded V at each knot."""
-    drives = drives.unsqueeze(-1)
-    return torch.cat([drives, ((drives - _KNOTS.to(drives)).square() + _ROUNDING**2).sqrt()], dim=-1)
+    """From `[drive, sample]` to `[drive, shape, sample]`: each drive itself, and a rounded V at each knot."""
+    drives = drives.unsqueeze(1)
+    offsets = drives - _KNOTS.to(drives)
+    return torch.cat(
+        [drives, torch.addcmul(drives.new_tensor(_ROUNDING**2), offsets, offsets).sqrt_()], dim=1
+    )
 
 
 def slopes_of(shapes: Tensor) -> Tensor:
     """Of those shapes, in their drive."""
-    drives = shapes[..., :1]
-    return torch.cat([torch.ones_like(drives), (drives - _KNOTS.to(drives)) / shapes[..., 1:]], dim=-1)
+    drives = shapes[:, :1]
+    return torch.cat([torch.ones_like(drives), (drives - _KNOTS.to(drives)) / shapes[:, 1:]], dim=1)
 
 
 def trace_decays(count: int) -> Floats:
@@ -38,7 +41,10 @@ def trace_decays(count: int) -> Floats:
 
 
 class Glm(Network):
-    """Its regressors are the lags of s, those of the context, the traces of s, and those of the context."""
+    """Its regressors are the lags of s, those of the context, the traces of s, and those of the context.
+
+    Its layers work on `[row, sample]` sums, since torch is several times slower along a short last axis.
+    """
 
     block_particles = 8192
 
@@ -67,7 +73,13 @@ class Glm(Network):
             self.bends = zero_linear(drives * SHAPES_A_DRIVE, parameters, bias=False)
 
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
-        return self.from_regressors(self.regressors(s, context))
+        if torch.is_grad_enabled() or not (s.is_cpu and s.dtype == torch.float32):
+            return self.from_regressors(self.regressors(s, context))
+        (inputs, outputs), bias = self.readers()
+        sums = (
+            inputs.of_paths(s.detach().numpy()) + outputs.of_paths(context.detach().numpy()) + bias[:, None]
+        )
+        return self.finish(torch.from_numpy(sums), s.shape[:2])
 
     @property
     def shared_weights(self) -> int:
@@ -78,17 +90,34 @@ class Glm(Network):
         return sum(each.weight.numel() for each in layers) - used
 
     def from_regressors(self, regressors: Tensor) -> Tensor:
-        return self.finish(torch.cat([layer(regressors) for layer in self.reading_layers()], dim=-1))
+        flat = regressors.flatten(0, -2).T
+        return self.finish(
+            torch.cat([_applied(each, flat) for each in self.reading_layers()]), regressors.shape[:-1]
+        )
+
+    def readers(self) -> tuple[list[Reader], Floats]:
+        """The reading layers together: what they make of s and of the context, and their bias."""
+        weights, bias = (
+            torch.cat([getattr(layer, name) for layer in self.reading_layers()])
+            .detach()
+            .cpu()
+            .float()
+            .numpy()
+            for name in ("weight", "bias")
+        )
+        parts = np.split(weights, self.firsts[1:-1], axis=1)
+        parts = [each.reshape(len(bias), *shape) for each, shape in zip(parts, self.shapes, strict=True)]
+        return [Reader(parts[side], parts[side + 2], self.decays) for side in (0, 1)], bias
 
     def reading_layers(self) -> list[nn.Linear]:
         return [*self.main_layers(), self.filters] if self.drives else self.main_layers()
 
-    def finish(self, sums: Tensor) -> Tensor:
-        """From what the reading layers give to the raw parameters."""
-        if not self.drives:
-            return self.finish_main(sums)
-        bent = self.bends(shapes_of(sums[..., -self.drives :]).flatten(-2))
-        return bent + self.finish_main(sums[..., : -self.drives])
+    def finish(self, sums: Tensor, shape: Sequence[int]) -> Tensor:
+        """From what the reading layers give to `[*shape, parameter]` raw parameters."""
+        raw = self.finish_main(sums[: len(sums) - self.drives])
+        if self.drives:
+            raw = torch.addmm(raw, self.bends.weight, shapes_of(sums[-self.drives :]).flatten(0, 1))
+        return raw.unflatten(1, shape).movedim(0, -1)
 
     def main_layers(self) -> list[nn.Linear]:
         """The reading layers but for the drives' filters."""
@@ -103,8 +132,13 @@ class Glm(Network):
             parts + [_traces(each, self.decays) for each in (s, context) if len(self.decays)], dim=-1
         )
 
-    def start(self, trials: int) -> "GlmState":
-        return GlmState(self, trials)
+    def start(self, trials: int) -> GlmState:
+        return GlmState(self.readers(), self.finish, trials)
+
+    def after(self, s: Tensor, context: Tensor) -> GlmState:
+        state = self.start(len(s))
+        state.skip_to(s.cpu().numpy(), context.cpu().numpy())
+        return state
 
 
 class Mlp(Glm):
@@ -129,9 +163,13 @@ class Mlp(Glm):
         return [self.linear, self.first]
 
     def finish_main(self, sums: Tensor) -> Tensor:
-        linear, hidden = sums.split([self.linear.out_features, self.first.out_features], dim=-1)
-        hidden = self.second(functional.silu(hidden)) if self.is_deep else hidden
-        return linear + self.head(functional.silu(hidden))
+        linear, hidden = sums.split([self.linear.out_features, self.first.out_features])
+        hidden = _applied(self.second, functional.silu(hidden)) if self.is_deep else hidden
+        return torch.addmm(linear, self.head.weight, functional.silu(hidden))
+
+
+def _applied(layer: nn.Linear, columns: Tensor) -> Tensor:
+    return torch.addmm(layer.bias[:, None], layer.weight, columns)
 
 
 def _lagged(values: Tensor, lags: int) -> Tensor:
@@ -147,62 +185,3 @@ def _traces(values: Tensor, decays: Floats) -> Tensor:
         traces = traces + factors**reach * functional.pad(traces[:, :-reach], (0, 0, 0, 0, reach, 0))
         reach *= 2
     return traces.flatten(2)
-
-
-class GlmState:
-    """Recent inputs for each particle; recent outputs once for each trial. Its sums are formed on the CPU."""
-
-    def __init__(self, network: Glm, trials: int) -> None:
-        weights, bias = (
-            torch.cat([getattr(layer, name) for layer in network.reading_layers()])
-            .detach()
-            .cpu()
-            .double()
-            .numpy()
-            for name in ("weight", "bias")
-        )
-        parts, self._network = np.split(weights, network.firsts[1:-1], axis=1), network
-        self._rows = np.flatnonzero(np.hstack(parts[::2]).any(axis=1))  # which differ between particles
-        self._inputs, self._context = (
-            _Past(parts[side][rows], parts[side + 2][rows], network.shapes[side], network.decays, trials)
-            for side, rows in enumerate([self._rows, np.arange(len(weights))])
-        )
-        self._bias = np.tile(bias, (trials, 1))
-
-    def step(self, s: Tensor, context: Tensor) -> Tensor:
-        shared = self._context.sums(context.cpu().numpy()[:, None], self._bias)[..., 0]
-        sums = np.empty((shared.shape[1], *s.shape[:2]), np.float32)
-        sums[:] = shared.T[..., None]
-        sums[self._rows] = self._inputs.sums(s.cpu().numpy(), shared.take(self._rows, axis=1)).swapaxes(0, 1)
-        return self._network.finish(torch.from_numpy(sums.transpose(1, 2, 0)).to(s.device))
-
-    def select(self, ancestors: Integers) -> None:
-        self._inputs.select(ancestors)
-
-
-class _Past:
-    """The lags and traces of one signal, and their weights."""
-
-    def __init__(
-        self, on_lags: Floats, on_traces: Floats, shape: tuple[int, int], decays: Floats, trials: int
-    ) -> None:
-        features, lags = shape
-        self._on_lags = np.ascontiguousarray(on_lags.reshape(len(on_lags), *shape).swapaxes(1, 2)).reshape(
-            on_lags.shape
-        )
-        self._recent, self._decays = RecentValues(trials, lags, features), np.tile(decays, features)[:, None]
-        self._on_traces, self._count = on_traces * np.sqrt(1 - self._decays.T**2), len(decays)
-        self._traces: Floats = np.zeros((trials, features * len(decays), 1))
-
-    def sums(self, values: Floats, offsets: Floats) -> Floats:
-        """`[trial, row, particle]`, after taking in `[trial, particle, feature]` values."""
-        self._recent.push(values)
-        sums = self._recent.products(self._on_lags, offsets)
-        if self._traces.size:
-            self._traces = self._decays * self._traces + values.swapaxes(1, 2).repeat(self._count, axis=1)
-            sums += self._on_traces @ self._traces
-        return sums
-
-    def select(self, ancestors: Integers) -> None:
-        self._recent.select(ancestors)
-        self._traces = selected(self._traces, ancestors)

@@ -51,6 +51,13 @@ class Network(nn.Module, ABC):
     @abstractmethod
     def start(self, trials: int) -> NetworkState: ...
 
+    def after(self, s: Tensor, context: Tensor) -> NetworkState:
+        """The state after the past inputs `s`. The `context` goes on beyond them, as the later steps will get it."""
+        state = self.start(len(s))
+        for t in range(s.shape[1]):
+            state.step(s[:, t : t + 1], context[:, t].contiguous())
+        return state
+
 
 def zero_linear(inputs: int, outputs: int, bias: bool = True) -> nn.Linear:
     layer = nn.Linear(inputs, outputs, bias=bias)

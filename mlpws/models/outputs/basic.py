@@ -51,7 +51,7 @@ class Output(Density):
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor: ...
 
     def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
-        """A draw of the column after the `earlier` ones. An output that keeps something of each has to draw them all."""
+        """A draw of the column after the `earlier` ones. An output with buffers has to draw them all."""
         column = earlier.shape[-1]
         if any(True for _ in self.buffers()):
             return self.sample(raw, generator)[..., column]

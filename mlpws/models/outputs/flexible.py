@@ -1,7 +1,6 @@
 """Output distributions for noise that is not Gaussian."""
 
 import torch
-import zuko
 from torch import Tensor, nn
 
 from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
@@ -66,7 +65,9 @@ class JointStudent(Student):
 def _student_noise(degrees: Tensor, generator: torch.Generator) -> Tensor:
     """By Bailey's polar method."""
     radius, angle = torch.rand((2, *degrees.shape), generator=generator, dtype=degrees.dtype)
-    return (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(2 * torch.pi * angle)
+    return (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(
+        2 * torch.pi * angle
+    )
 
 
 class NegativeBinomial(Independent):
@@ -135,6 +136,8 @@ class Flow(Output):
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, 2 * dimension + _FLOW_CONTEXT)
+        import zuko
+
         self.flow = zuko.flows.NSF(dimension, _FLOW_CONTEXT, bins=12, transforms=1, hidden_features=[32])
         # Even bins and unit slopes: the flow starts as the Gaussian.
         last = [layer for layer in self.flow.modules() if hasattr(layer, "out_features")][-1]

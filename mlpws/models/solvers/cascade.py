@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers, spread_indices, spread_of
@@ -30,6 +31,7 @@ _MOST_TERM_VALUES = 40_000_000
 _MOST_STEPS, _STEPS_A_SLICE, _HALVINGS = 16, 4, 8
 _USUAL_EFFECT = 4.0  # of one term at its extreme, on the logarithm of a rate or a scale
 _FIRST_DAMPING, _FAINT_NOISE = 0.1, 0.2
+_STALE = 0.01  # nats a value, by which a fit may move before its curvature, which costs most, is taken again
 _SETTLED = 0.5  # nats in all, or in each 4000 steps
 
 
@@ -55,12 +57,17 @@ class Cascade:
         fit = _Fit(self)
         for step in range(1, _MOST_STEPS + 1):
             stop_if_abandoned()
-            gain = fit.improve(rounds=4 if step == 1 else 3)
+            gain = fit.improve(rounds=4 if step == 1 else 2)
             if step > 1 and gain < _SETTLED * (1 + fit.count / 4000):
                 break
             if not step % _STEPS_A_SLICE and step < _MOST_STEPS:
                 yield fit.solution(is_final=False)
         yield fit.solution(is_final=True)
+
+
+class _Evaluation(NamedTuple):
+    raw: Tensor  # [sample, parameter]
+    log_probs: Tensor  # [sample, column], with their graph
 
 
 class _Fit:
@@ -72,7 +79,7 @@ class _Fit:
     _shared: Floats
     _own: Floats
     _filters: Floats  # [drive, term]
-    _type: type[np.floating[Any]]
+    _type: type[np.floating[Any]] = np.float64
 
     def __init__(self, problem: Cascade) -> None:
         self._problem, architecture = problem, problem.architecture
@@ -84,6 +91,7 @@ class _Fit:
             torch.Generator().manual_seed(0),
             channel.output.owners,
         )
+        self._rng = np.random.default_rng(0)
         self._drives, self._is_bent = problem.start.shape[2], bool(architecture.drives)
         trials = problem.trials[rows := self._affordable(channel)]
         start = problem.start[rows, trials.warmup :]
@@ -91,7 +99,11 @@ class _Fit:
         self._take_stimulus(trials, start)
         self._take_history(trials)
         self._columns = [np.flatnonzero(self._owners == column) for column in range(self._output.dimension)]
-        self._priors = [self._prior(column) for column in range(len(self._columns))]
+        self._least = self._least_strengths()
+        self._priors = [
+            Prior(*(each[rows][self._reads[rows]] for each in (self._blocks, self._least)))
+            for rows in self._columns
+        ]
         self._weights = np.zeros(self._reads.shape)
         if problem.guess and problem.guess.raw.shape[2] == self._output.n_parameters:
             self._start_from(
@@ -99,7 +111,7 @@ class _Fit:
             )
         else:
             self._start_afresh(trials)
-        self._targets = channel.target_scaling(trials.x[:, trials.warmup :]).flatten(0, 1)
+        self._targets = channel.target_scaling(trials.x[:, trials.warmup :]).flatten(0, 1).T.contiguous().T
         # Single precision is twice as fast, and enough unless the response is predicted to several digits.
         spreads = channel.target_scaling.scale.numpy() / spread_of(trials.x, (0, 1))
         self._type = np.float64 if self._output.continuous and spreads.min() < _FAINT_NOISE else np.float32
@@ -107,7 +119,8 @@ class _Fit:
             cast(Floats, each.astype(self._type, copy=False))
             for each in (self._stimulus, self._shapes, self._shared, self._own)
         )
-        self._raw, self._log_probs = self._evaluated(self._weights, self._shapes)
+        self._fit = self._evaluated(self._weights, self._shapes)
+        self._moved = np.inf  # in nats a value, since the curvature was taken
 
     def _affordable(self, channel: LearnedChannel) -> Integers:
         trials, network = self._problem.trials, channel.network
@@ -118,7 +131,7 @@ class _Fit:
         return spread_indices(len(trials), 2 + _MOST_TERM_VALUES // (terms * trials.length))
 
     def _take_stimulus(self, trials: Trials, start: Floats) -> None:
-        network, s = self._channel.network, self._channel.stimulus_scaling(trials.s).double().numpy()
+        network, s = self._channel.network, self._channel.stimulus_scaling(trials.s).numpy()
         assert isinstance(network, Glm)
         terms, blocks = stimulus_terms(s, self._problem.basis, network.memory, network.decays, trials.warmup)
         self._stimulus_means = terms.mean(axis=1)
@@ -126,6 +139,7 @@ class _Fit:
         self._stimulus, self._stimulus_blocks = terms, blocks
         self._filters = np.zeros((self._drives, len(terms)))
         if self._drives:
+            terms = terms.astype(float)
             self._covariance = terms @ terms.T / self.count
             ridge = (len(terms) / self.count) * 1e-3 * np.eye(len(terms))
             targets = terms @ start.reshape(self.count, -1) / self.count
@@ -150,7 +164,7 @@ class _Fit:
         own -= self._means[1][..., None]
         self._own = own
         self._shared = np.vstack(
-            [np.ones(self.count), self._stimulus[direct], shared - self._means[0][:, None]]
+            [np.ones(self.count, np.float32), self._stimulus[direct], shared - self._means[0][:, None]]
         )
         is_curve = np.arange(SHAPES_A_DRIVE if self._is_bent else 1) > 0
         shape_blocks = (2 * np.arange(self._drives)[:, None] + is_curve).ravel()
@@ -167,16 +181,26 @@ class _Fit:
             (parameters < self._output.dimension) | (is_shaping & self._is_bent) | (self._blocks < 0)
         )
 
-    def _prior(self, column: int) -> Prior:
-        rows = self._columns[column]
-        return Prior(self._blocks[rows][self._reads[rows]], self._least_strengths(column)[self._reads[rows]])
-
-    def _least_strengths(self, column: int) -> Floats:
+    def _least_strengths(self) -> Floats:
         """A few events can drive a rate's weights to any size. Only a continuous location has no natural scale."""
-        rows, terms = self._columns[column], self._terms(column)
-        reach = np.maximum(terms.max(axis=1), -terms.min(axis=1))
-        has_scale = (rows >= self._output.dimension) | (not self._output.continuous)
-        return np.outer(has_scale, np.square(reach / _USUAL_EFFECT))
+        *common, own = (
+            np.maximum(each.max(axis=-1), -each.min(axis=-1))
+            for each in (self._shapes, self._shared, self._own)
+        )
+        reach = np.hstack([np.tile(np.concatenate(common), (len(own), 1)), own])[self._owners].astype(float)
+        has_scale = (np.arange(len(reach)) >= self._output.dimension) | (not self._output.continuous)
+        return has_scale[:, None] * np.square(reach / _USUAL_EFFECT)
+
+    def _normal_equations(self, targets: Floats, owners: Integers) -> Iterator[tuple[Floats, Floats]]:
+        """For each column, the products of its terms with each other, and with its own `[row, sample]` targets."""
+        common = np.vstack([self._shapes, self._shared], dtype=float)
+        gram, pulls = common @ common.T, targets @ common.T
+        for column, own in enumerate(each.astype(float) for each in self._own):
+            cross, rows = own @ common.T, owners == column
+            yield (
+                np.block([[gram, cross.T], [cross, own @ own.T]]),
+                np.hstack([pulls[rows], targets[rows] @ own.T]),
+            )
 
     def _start_from(self, raw: Floats, units: Scaling) -> None:
         channel, self._offsets, self._damping = (
@@ -191,13 +215,13 @@ class _Fit:
             ).numpy()
             self._narrow((units.scale / channel.target_scaling.scale).numpy())
         # Under the weakest prior, or a column of a few events could start with huge weights that only nearly cancel.
-        guessed = torch.from_numpy(raw + self._offsets).float()
+        guessed = torch.from_numpy(raw[::5] + self._offsets).float()
         curvatures = self._output.fisher_root(guessed, self._generator).square().mean(dim=0).numpy()
-        for column, rows in enumerate(self._columns):
-            terms = self._terms(column)
-            gram, pulls = terms @ terms.T, terms @ raw[:, rows]
-            for row, pull, least in zip(rows, pulls.T, self._least_strengths(column), strict=True):
-                reads, ridge = self._reads[row], np.diag(least / curvatures[row].clip(min=1e-12))
+        for rows, (gram, pulls) in zip(
+            self._columns, self._normal_equations(raw.T, self._owners), strict=True
+        ):
+            for row, pull in zip(rows, pulls, strict=True):
+                reads, ridge = self._reads[row], np.diag(self._least[row] / curvatures[row].clip(min=1e-12))
                 self._weights[row, reads] = self._solved(
                     (gram + ridge)[np.ix_(reads, reads)], pull[reads], is_noisy=False
                 )
@@ -206,18 +230,19 @@ class _Fit:
         """By least squares: of a continuous response, whose residuals also give it its unit, or of ln of the counts."""
         values = self._channel.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1).numpy()
         freedom = max(1 - self._reads.shape[1] / self.count, 0.25)
-        for column, target in enumerate(values.T):
-            terms, mean = self._terms(column), target.mean()
-            if self._output.continuous:
-                self._weights[column] = self._solved(terms @ terms.T, terms @ target)
-                target -= self._weights[column] @ terms
-            elif target.max() > 1:
-                halfway = (target / mean + 0.5) / 1.5
-                gram = (terms * halfway) @ terms.T
-                self._weights[column] = self._solved(
-                    gram + np.eye(len(gram)) / mean, terms @ (halfway * np.log(halfway))
-                )
+        for column in np.flatnonzero(values.max(axis=0) > 1) if not self._output.continuous else ():
+            terms, mean = np.vstack([self._shapes, self._shared, self._own[column]]), values[:, column].mean()
+            halfway = (values[:, column] / mean + 0.5) / 1.5
+            scaled = terms * np.sqrt(halfway)
+            self._weights[column] = self._solved(
+                scaled @ scaled.T + np.eye(len(terms)) / mean, scaled @ (np.sqrt(halfway) * np.log(halfway))
+            )
         if self._output.continuous:
+            for column, (gram, pull) in enumerate(
+                self._normal_equations(values.T, np.arange(values.shape[1]))
+            ):
+                self._weights[column] = self._solved(gram, pull[0])
+            values -= self._linear(self._weights, self._shapes)[: values.shape[1]].T
             spread = self._narrow(values.std(axis=0) / np.sqrt(freedom))
             self._weights[: len(spread)] /= spread[:, None]
             values /= spread * np.sqrt(freedom)
@@ -236,56 +261,78 @@ class _Fit:
 
     def improve(self, rounds: int) -> float:
         """Take one step, and return the nats that it gained."""
-        raw = torch.from_numpy(self._raw.T).float()
         # The few steps that the score will leave out are left out here too.
-        rare = np.partition(self._log_probs, self.count // 1000, axis=0)[self.count // 1000]
-        self._kept = self._log_probs >= np.minimum(
-            np.median(self._log_probs[::7], axis=0) - 2 * POLICY.skipping, rare
+        log_probs = self._fit.log_probs.detach().numpy().T
+        floors = np.median(log_probs[:, ::7], axis=1, keepdims=True) - 2 * POLICY.skipping
+        if (log_probs < floors).any():
+            floors = np.minimum(floors, np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]])
+        self._kept = log_probs >= floors
+        (found,) = torch.autograd.grad(
+            self._fit.log_probs, self._fit.raw, torch.from_numpy(self._kept.T).float(), retain_graph=True
         )
-        slopes = self._output.slopes(raw, self._targets).numpy() * self._kept[:, self._owners]
-        roots = self._output.fisher_root(raw, self._generator)
-        # Random signs add curvature where the likelihood is flat, which shortens the step (Levenberg and Marquardt).
-        floors = roots.square().mean(dim=0) + (torch.arange(raw.shape[1]) >= self._output.dimension)
-        signs = 2 * torch.randint(2, raw.shape, generator=self._generator) - 1
-        damped = (roots + signs * (self._damping * floors).sqrt()).numpy()
-        parts, shared = self._quadratics(
-            *(np.ascontiguousarray(each.T, self._type) for each in (slopes, damped))
+        slopes, steepness = (
+            np.ascontiguousarray(found.nan_to_num(0, 0, 0).numpy().T, self._type),
+            self._steepness(),
         )
-        return self._walk(newton_steps(parts, shared, rounds))
+        if self._moved > _STALE:
+            self._curvatures, self._moved = self._curvature(self._damped_roots(), steepness), 0.0
+        gradients = np.hstack(
+            [slopes @ self._shapes.T, slopes @ self._shared.T, np.empty(self._own.shape[:2])[self._owners]]
+        )
+        parts, (own_curvatures, curvature) = [], self._curvatures
+        for rows, own, prior, curvatures in zip(
+            self._columns, self._own, self._priors, own_curvatures, strict=True
+        ):
+            gradients[rows, self._ends[3] :], reads = slopes[rows] @ own.T, self._reads[rows]
+            parts.append(Quadratic(prior, self._weights[rows][reads], gradients[rows][reads], *curvatures))
+        on_shapes = self._weights[:, : self._ends[0]].T.astype(self._type) @ slopes
+        pull = (on_shapes.reshape(steepness.shape) * steepness).sum(axis=1) @ self._stimulus.T
+        shared = Quadratic(self._filter_prior, self._filters.ravel(), pull.ravel(), curvature)
+        was_fresh, gain = not self._moved, self._walk(newton_steps(parts, shared, rounds))
+        return gain if gain or was_fresh else self.improve(0)
 
-    def _quadratics(self, slopes: Floats, roots: Floats) -> tuple[list[Quadratic], Quadratic]:
+    def _damped_roots(self) -> Floats:
+        """Random signs add curvature where the likelihood is flat, and so shorten the step (Levenberg-Marquardt)."""
+        roots = self._output.fisher_root(self._fit.raw.detach(), self._generator).numpy().T
+        floors = np.square(roots).mean(axis=1) + (np.arange(len(roots)) >= self._output.dimension)
+        signs = 2 * self._rng.integers(2, size=roots.shape, dtype=np.int8) - 1
+        return np.ascontiguousarray(
+            roots + signs * np.sqrt(self._damping * floors, dtype=self._type)[:, None]
+        )
+
+    def _curvature(self, roots: Floats, steepness: Floats) -> tuple[list[tuple[Floats, Floats]], Floats]:
+        """Of each column's weights, among themselves and with the filters; and of the filters."""
         count, stimulus, parts = self._drives, self._stimulus, []
-        steepness = self._steepness()
-        pulls, products = (np.zeros((*shape, self.count), self._type) for shape in ([count], [count, count]))
-        for column, (rows, prior) in enumerate(zip(self._columns, self._priors, strict=True)):
-            terms, reads = self._terms(column), self._reads[rows]
-            gradient = (slopes[rows] @ terms.T)[reads]
-            scaled = np.vstack(
-                [terms * roots[rows[0]], *(terms[self._reads[row]] * roots[row] for row in rows[1:])]
-            )
+        products, common = (
+            np.zeros((count, count, self.count), self._type),
+            np.vstack([self._shapes, self._shared]),
+        )
+        for rows, own in zip(self._columns, self._own, strict=True):
+            scaled, first = np.empty((self._reads[rows].sum(), self.count), self._type), 0
+            for row in rows:
+                for terms, reads in zip(
+                    (common, own), np.split(self._reads[row], [len(common)]), strict=True
+                ):
+                    read = terms if reads.all() else terms[reads]
+                    np.multiply(read, roots[row], out=scaled[first : (first := first + len(read))])
             on_shapes = self._weights[rows, : self._ends[0]].reshape(len(rows), *steepness.shape[:2])
             gains = on_shapes.swapaxes(0, 1).astype(self._type) @ steepness  # [drive, parameter, sample]
             felt = (gains * roots[rows]).sum(axis=1)
-            pulls += (gains * slopes[rows]).sum(axis=1)
             products += felt[:, None] * felt
             cross = [
                 stimulus @ (scaled * each).T if len(scaled) < len(stimulus) else (stimulus * each) @ scaled.T
                 for each in felt
             ]
             parts.append(
-                Quadratic(
-                    prior,
-                    self._weights[rows][reads],
-                    gradient,
-                    self._widened(scaled @ scaled.T),
-                    np.reshape(cross, (-1, len(scaled))).astype(float),
-                )
+                (self._widened(scaled @ scaled.T), np.reshape(cross, (-1, len(scaled))).astype(float))
             )
         curvature = np.zeros((count, len(stimulus)) * 2)
         for one, other in itertools.combinations_with_replacement(range(count), 2):
+            # A product with its own transpose takes half the time.
+            left = stimulus * (np.sqrt(products[one, one]) if one == other else products[one, other])
             curvature[one, :, other] = curvature[other, :, one] = (
-                stimulus * products[one, other]
-            ) @ stimulus.T
+                left @ (left if one == other else stimulus).T
+            )
         for drive in range(count):
             # The weights on the drives can undo a change of their scales, and of how straight ones are mixed.
             held, stiffness = self._filters @ self._covariance, np.full(count, 0.1 if self._is_bent else 10.0)
@@ -293,11 +340,7 @@ class _Fit:
             curvature[drive, :, drive] += (
                 (self.count + products[drive, drive].sum()) * (held.T * stiffness) @ held
             )
-        size = self._filters.size
-        pull = (pulls @ stimulus.T).ravel()
-        return parts, Quadratic(
-            self._filter_prior, self._filters.ravel(), pull, self._widened(curvature.reshape(size, size))
-        )
+        return parts, self._widened(curvature.reshape(self._filters.size, self._filters.size))
 
     def _widened(self, curvature: Floats) -> Floats:
         """With its diagonal raised by more than rounding can have taken."""
@@ -309,53 +352,58 @@ class _Fit:
         for rows, step in zip(self._columns, steps.own, strict=True):
             (own := change[rows])[self._reads[rows]] = step
             change[rows] = own
-        before = self._objectives(self._log_probs, self._weights, self._filters)
+        before = self._objectives(self._fit, self._weights, self._filters)
         sizes, size = np.ones(len(self._columns)), 1.0
         for attempt in range(_HALVINGS):
             weights = self._weights + change * size * sizes[self._owners, None]
             filters = self._filters + size * steps.shared.reshape(self._filters.shape)
             shapes = self._shapes_for(filters)
-            raw, log_probs = self._evaluated(weights, shapes)
-            gains = np.nan_to_num(
-                self._objectives(log_probs, weights, filters) - before, nan=-1e300, neginf=-1e300
-            )
+            fit = self._evaluated(weights, shapes)
+            gains = np.nan_to_num(self._objectives(fit, weights, filters) - before, nan=-1e300, neginf=-1e300)
             is_harmed = gains[:-1] < -POLICY.skipping
             if gains.sum() > 0 and (attempt > 2 or not is_harmed.any()):
                 self._weights, self._filters, self._shapes = weights, filters, shapes
-                self._raw, self._log_probs = raw, log_probs
+                self._fit = fit
+                self._moved += np.inf if attempt else float(gains[:-1].max()) / self.count + 1e-12
                 self._damping = min(self._damping * (4 if size < 1 else 0.25), 1)
                 return float(gains.sum()) / size
             if 0 < is_harmed.mean() < 0.5:
                 sizes[is_harmed] /= 3
             else:
                 size /= 2
-        self._damping = min(self._damping * 16, 1)
+        self._damping, self._moved = min(self._damping * (1 if self._moved else 16), 1), np.inf
         return 0.0
 
-    def _objectives(self, log_probs: Floats, weights: Floats, filters: Floats) -> Floats:
+    def _objectives(self, fit: _Evaluation, weights: Floats, filters: Floats) -> Floats:
         """For each column, and last for the filters."""
         costs = [
             prior.cost(weights[rows][self._reads[rows]])
             for rows, prior in zip(self._columns, self._priors, strict=True)
         ]
         return np.r_[
-            log_probs.sum(axis=0, where=self._kept) - costs, -self._filter_prior.cost(filters.ravel())
+            np.where(self._kept, fit.log_probs.detach().numpy().T, 0).sum(axis=1, dtype=float) - costs,
+            -self._filter_prior.cost(filters.ravel()),
         ]
 
-    def _evaluated(self, weights: Floats, shapes: Floats) -> tuple[Floats, Floats]:
-        on_shapes, on_shared, on_own = np.split(weights.astype(self._type), self._ends[[0, 3]], axis=1)
-        raw = on_shapes @ shapes + on_shared @ self._shared + self._offsets[:, None].astype(self._type)
-        for rows, own in zip(self._columns, self._own, strict=True):
-            raw[rows] += on_own[rows] @ own
-        return raw, self._output.log_probs(torch.from_numpy(raw.T).float(), self._targets).double().numpy()
+    @torch.enable_grad()
+    def _evaluated(self, weights: Floats, shapes: Floats) -> _Evaluation:
+        sums = self._linear(weights, shapes)
+        sums += self._offsets[:, None].astype(self._type)
+        raw = torch.from_numpy(sums.T).float().requires_grad_()
+        return _Evaluation(raw, self._output.log_probs(raw, self._targets))
 
-    def _terms(self, column: int) -> Floats:
-        return np.vstack([self._shapes, self._shared, self._own[column]])
+    def _linear(self, weights: Floats, shapes: Floats) -> Floats:
+        """`[parameter, sample]`."""
+        on_shapes, on_shared, on_own = np.split(weights.astype(self._type), self._ends[[0, 3]], axis=1)
+        sums = on_shapes @ shapes + on_shared @ self._shared
+        for rows, own in zip(self._columns, self._own, strict=True):
+            sums[rows] += on_own[rows] @ own
+        return sums
 
     def _shapes_for(self, filters: Floats) -> Floats:
         drives = filters.astype(self._stimulus.dtype) @ self._stimulus
         if self._is_bent:
-            drives = shapes_of(torch.from_numpy(drives)).mT.reshape(-1, self.count).numpy()
+            drives = shapes_of(torch.from_numpy(drives)).flatten(0, 1).numpy()
         return drives - self._shape_means.astype(drives.dtype)
 
     def _steepness(self) -> Floats:
@@ -365,7 +413,7 @@ class _Fit:
         shapes = torch.from_numpy(self._shapes + self._shape_means.astype(self._type)).view(
             self._drives, -1, self.count
         )
-        return slopes_of(shapes.mT).mT.contiguous().numpy()
+        return slopes_of(shapes).numpy()
 
     def solution(self, is_final: bool) -> SolvedCascade:
         weights, filters = (

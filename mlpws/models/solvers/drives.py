@@ -18,7 +18,7 @@ def drives_of(fit: SolvedCascade, trials: Trials) -> Floats:
     """`[trial, time, drive]`. A fit without any has the principal components of its columns' filters, to scale."""
     network = fit.calibrated.network
     assert isinstance(network, Glm)
-    s = fit.calibrated.stimulus_scaling(trials.s).double().numpy()
+    s = fit.calibrated.stimulus_scaling(trials.s).numpy()
     drives: Floats = np.zeros((len(fit.filters), s[..., 0].size))
     for feature, filters in enumerate(fit.filters.swapaxes(0, 1)):
         if filters.any():
@@ -54,7 +54,7 @@ def further_drives(
     terms = stimulus_terms(
         s, Basis.of(lags, traces, _COARSE_TERMS // s.shape[2]), lags, trace_decays(traces), 0
     )[0]
-    terms = standardised(terms.T).reshape(*s.shape[:2], -1)
+    terms = standardised(terms.T.astype(float)).reshape(*s.shape[:2], -1)
 
     def scored(values: Floats) -> Floats:
         return values[:, trials.warmup :].reshape(len(slopes), -1)
@@ -69,7 +69,7 @@ def further_drives(
     options = standardised(np.concatenate([offered, white @ np.hstack(directions), newest], axis=2), (0, 1))
 
     def told(drive: Floats) -> float:
-        shapes = shapes_of(torch.from_numpy(drive.clip(-4, 4)))[:, ::2].numpy()
+        shapes = shapes_of(torch.from_numpy(drive.clip(-4, 4)[None]))[0, ::2].numpy().T
         shapes = np.column_stack([shapes, drive, np.ones(len(drive))])
         return float((shapes.T @ slopes * np.linalg.lstsq(shapes.T @ shapes, shapes.T @ slopes)[0]).sum())
 

@@ -90,29 +90,33 @@ def newton_steps(parts: Sequence[Quadratic], shared: Quadratic, rounds: int) -> 
     for each in (*parts, shared):
         each.prior.begin(each.weights, each.curvature.diagonal())
     for remaining in range(rounds, -1, -1):
-        inverses = [_inverse(each.curvature + np.diag(each.prior.strengths)) for each in parts]
-        links = [each.cross @ inverse for each, inverse in zip(parts, inverses, strict=True)]  # type: ignore[operator]
-        curvature, pull = shared.curvature + np.diag(shared.prior.strengths), shared.pull
-        for each, link in zip(parts, links, strict=True):
-            curvature, pull = curvature - link @ each.cross.T, pull - link @ each.pull  # type: ignore[union-attr]
-        covariance = _inverse(curvature)
-        steps = Steps([], covariance @ pull)
-        for each, inverse, link in zip(parts, inverses, links, strict=True):
-            steps.own.append(step := inverse @ each.pull - link.T @ steps.shared)
+        whiteners = [_whitener(each.curvature, each.prior.strengths) for each in parts]
+        links = [each.cross @ whitener.T for each, whitener in zip(parts, whiteners, strict=True)]  # type: ignore[operator]
+        pulls = [whitener @ each.pull for each, whitener in zip(parts, whiteners, strict=True)]
+        linked = np.hstack(links)
+        root = _whitener(shared.curvature - linked @ linked.T, shared.prior.strengths)
+        steps = Steps([], root.T @ (root @ (shared.pull - linked @ np.concatenate(pulls))))
+        for each, whitener, link, pull in zip(parts, whiteners, links, pulls, strict=True):
+            steps.own.append(step := (pull - steps.shared @ link) @ whitener)
             if remaining:
-                each.prior.update(
-                    each.weights + step, inverse.diagonal() + (covariance @ link * link).sum(axis=0)
-                )
-        if remaining and len(pull):
-            shared.prior.update(shared.weights + steps.shared, covariance.diagonal())
+                each.prior.update(each.weights + step, _squares(whitener) + _squares(root @ link @ whitener))
+        if remaining and len(root):
+            shared.prior.update(shared.weights + steps.shared, _squares(root))
     return steps
 
 
-def _inverse(matrix: Floats) -> Floats:
-    if not len(matrix):
-        return matrix
-    root, failed = scipy.linalg.lapack.dpotrf(matrix, lower=True)
+def _whitener(curvature: Floats, strengths: Floats) -> Floats:
+    """W such that W^T W is the inverse of the curvature with the strengths on its diagonal."""
+    if not len(curvature):
+        return curvature
+    matrix = curvature.copy()
+    matrix.flat[:: len(matrix) + 1] += strengths
+    root, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
     if failed:  # by rounding, where terms nearly repeat each other
-        return np.asarray(scipy.linalg.pinvh(matrix, rtol=1e-13))
-    lower = scipy.linalg.lapack.dpotri(root, lower=True, overwrite_c=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+        sizes, axes = np.linalg.eigh(matrix)
+        return np.asarray(axes.T * np.where(sizes > 1e-13 * sizes[-1], sizes, np.inf)[:, None] ** -0.5)
+    return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0])
+
+
+def _squares(matrix: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", matrix, matrix))

@@ -84,8 +84,10 @@ class _Fit(nn.Module):
         # From the regressors, with their constant, to the inputs with theirs.
         self._to_inputs = np.block([[basis * scale, np.zeros((len(basis), 1))], [-mean * scale, 1]])
         inputs = [np.column_stack([(each - mean) * scale, np.ones(len(each))]) for each in inputs]
-        self._inputs = [torch.from_numpy(each).float() for each in inputs]
-        self._targets = [torch.from_numpy(each[rows]) for each, rows in zip(targets, picks, strict=True)]
+        self._inputs = [torch.from_numpy(np.asfortranarray(each, np.float32)) for each in inputs]
+        self._targets = [
+            torch.from_numpy(np.asfortranarray(each[rows])) for each, rows in zip(targets, picks, strict=True)
+        ]
 
         output, size, drives = channel.output, channel.output.dimension, 2 * channel.output.dimension
         start = np.zeros((basis.shape[1] + 1, rows))
@@ -151,7 +153,7 @@ class _Fit(nn.Module):
         self.network.requires_grad_(True)
 
     def _loss(self, part: int) -> Tensor:
-        raw = self.network.finish_main(self._inputs[part] @ (self._start + self.weights * self._reads))
+        raw = self.network.finish_main((self._start + self.weights * self._reads).T @ self._inputs[part].T).T
         return (
             self._log_unit
             - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()

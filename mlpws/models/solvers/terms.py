@@ -6,13 +6,12 @@ Terms are `[term, sample]`. A past is a signal's lags, the oldest first, and the
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.signal
 import torch
 
 from mlpws.arrays import Flags, Floats, Integers, spread_of
+from mlpws.kernels.pasts import pasts_of
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
-from mlpws.models.solvers.regression import lagged
 from mlpws.trials import Trials
 
 _POOLED_LAGS = 32  # in all pools together
@@ -49,22 +48,15 @@ def octaves(lags: int) -> Integers:
     return np.log2(np.arange(lags, 0, -1)).astype(int)
 
 
-def past_of(signal: Floats, lags: int, decays: Floats, warmup: int) -> Floats:
-    """Of a `[trial, time]` signal, at the scored steps."""
-    past = np.empty((lags + len(decays), len(signal), signal.shape[1] - warmup))
-    past[:lags] = np.moveaxis(lagged(signal[..., None], lags, is_padded=True)[:, warmup:, ::-1, 0], 2, 0)
-    for row, decay in enumerate(decays, lags):
-        past[row] = scipy.signal.lfilter([np.sqrt(1 - decay**2)], [1, -decay], signal)[:, warmup:]
-    return past.reshape(len(past), -1)
-
-
 def stimulus_terms(
     s: Floats, basis: Basis, lags: int, decays: Floats, warmup: int
 ) -> tuple[Floats, Integers]:
     """With their blocks, of which each feature has its own."""
-    terms = np.empty((s.shape[2], len(basis.blocks), len(s) * (s.shape[1] - warmup)))
+    terms = np.empty((s.shape[2], len(basis.blocks), len(s) * (s.shape[1] - warmup)), np.float32)
     for feature, own in enumerate(terms):
-        np.matmul(basis.shapes, past_of(s[..., feature], lags, decays, warmup), out=own)
+        np.matmul(
+            basis.shapes.astype(np.float32), pasts_of(s[..., [feature]], lags, decays, warmup)[0], out=own
+        )
     return terms.reshape(-1, terms.shape[2]), (1000 * np.arange(s.shape[2])[:, None] + basis.blocks).ravel()
 
 
@@ -79,11 +71,11 @@ class HistoryTerms:
         network = channel.network
         assert isinstance(network, Glm)
         _, context, self._target = channel.encode(trials.s[:, :1], trials.x)
-        self._context, self._warmup, self._channel = context.double().numpy(), trials.warmup, channel
+        self._context, self._warmup, self._channel = context.numpy(), trials.warmup, channel
         (signals, self._lags), self._decays = network.shapes[1], network.decays
         self._pieces, self._places = (signals - 1) // trials.x.shape[2], self._lags + len(self._decays)
         self._blocks = np.r_[octaves(self._lags), np.full(len(self._decays), 99)]
-        flat = self._context[:, 1:, :-1].reshape(-1, signals - 1)
+        flat = self._context[:, 1:, :-1].reshape(-1, signals - 1).astype(float)
         axes = np.linalg.eigh(flat.T @ flat)[1][:, ::-1][:, :pools].T
         newest = np.arange(self._places) >= self._lags - max(_POOLED_LAGS // max(pools, 1), 1)
         # The flag's traces tell the time in a trial, which means nothing after a warm-up.
@@ -94,24 +86,26 @@ class HistoryTerms:
 
     def shared(self) -> tuple[Floats, Integers, Flags]:
         """The terms, their blocks, and which of them the shape of a distribution may read too."""
-        terms = [self._past(self._context @ pool)[used] for pool, used in self._pools]
+        pasts = self._pasts(self._context @ np.transpose([pool for pool, _ in self._pools]))
+        terms = [past[used] for past, (_, used) in zip(pasts, self._pools, strict=True)]
         blocks = np.concatenate([100 * n + self._blocks[used] for n, (_, used) in enumerate(self._pools)])
         return np.vstack(terms), blocks, blocks == 0
 
     def own(self) -> tuple[Floats, Integers, Flags]:
         """The same for each column, so with `[column, term, sample]` terms."""
-        pasts = [self._past(signal) for signal in np.moveaxis(self._context[..., :-1], 2, 0)]
-        terms = [np.reshape(pasts, (self._target.shape[2], -1, pasts[0].shape[1]))]
+        pasts = self._pasts(self._context[..., :-1])
+        terms = [pasts.reshape(self._target.shape[2], -1, pasts.shape[2])]
         blocks = np.tile(self._blocks, self._pieces)
         shaping = blocks == 0
         if coupling := self._channel.coupling:
-            now, sums = coupling.features(self._target.double()), coupling.directions.shape[1]
-            last = torch.from_numpy(self._context @ self._earlier.reshape(-1, self._context.shape[2]).T)
+            now, sums = coupling.features(self._target), coupling.directions.shape[1]
+            earlier = self._earlier.reshape(-1, self._context.shape[2]).astype(np.float32)
+            last = torch.from_numpy(self._context @ earlier.T)
             both = torch.cat([now, last.unflatten(-1, (-1, sums))], dim=-1)[:, self._warmup :]
             terms.append(both.flatten(0, 1).permute(1, 2, 0).numpy())
             added = np.r_[octaves(sums)[::-1], 50, 60 + octaves(sums)[::-1]]
             blocks, shaping = np.r_[blocks, 100 + added], np.r_[shaping, added == 50]
-        return np.concatenate(terms, axis=1), blocks, shaping
+        return np.concatenate(terms, axis=1) if coupling else terms[0], blocks, shaping
 
     def aim_coupling(self, explained: Floats) -> None:
         """Along the main axes of the noise: of what is left beyond some `explained` terms and the last value."""
@@ -119,7 +113,7 @@ class HistoryTerms:
         assert coupling
         values = self._target.double() if self._channel.output.continuous else self._target.double().log1p()
         x = values[:, self._warmup :].flatten(0, 1).numpy()
-        x = x - x.mean(axis=0)
+        x, explained = x - x.mean(axis=0), explained.astype(float)
         x -= explained.T @ np.linalg.lstsq(explained @ explained.T, explained @ x)[0]
         x = x[1:] - x[:-1] * (x[1:] * x[:-1]).sum(axis=0) / np.square(x).sum(axis=0).clip(min=1e-300)
         noise = x / spread_of(x)
@@ -147,5 +141,5 @@ class HistoryTerms:
         each = np.tri(len(directions), k=-1)[:, None] * directions.T
         return np.pad(each.repeat(self._pieces, axis=2), ((0, 0), (0, 0), (0, 1)))
 
-    def _past(self, signal: Floats) -> Floats:
-        return past_of(signal, self._lags, self._decays, self._warmup)
+    def _pasts(self, signals: Floats) -> Floats:
+        return pasts_of(signals, self._lags, self._decays, self._warmup)

@@ -1,0 +1,71 @@
+"""Training several networks side by side, each by a Trainer of its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from pytorch_lightning import Callback
+from pytorch_lightning.callbacks import LambdaCallback
+from pytorch_lightning.loggers.logger import DummyLogger
+
+from mlpws.context import Context
+from mlpws.training.devices import device_for
+from mlpws.training.learner import Learner
+from mlpws.training.trainers import fit_by_trainer, quiet_lightning, runs_users_code
+from mlpws.workers import in_workers, report
+
+
+@quiet_lightning()
+def train_networks(
+    learners: Sequence[Learner],
+    context: Context,
+    on_epoch: Callable[..., None],
+    on_trained: Callable[[Learner], None],
+    last: Sequence[Callback],
+) -> None:
+    """Several of ours may go to helper processes. One alone, or any with code of the user's, trains here."""
+    settings, loggers = learners[0].settings, [context.observer.loggers(each.name) for each in learners]
+
+    def fit_here(index: int) -> None:
+        learner, ending = learners[index], LambdaCallback(on_fit_end=lambda *_: on_trained(learners[index]))
+        fit_by_trainer(learner, partial(on_epoch, learner), loggers[index], context, [ending, *last])
+
+    def on_report(index: int, losses: tuple[Any, ...], metrics: dict[str, float] | None = None) -> None:
+        for logger in loggers[index] if metrics else ():
+            logger.log_metrics(metrics or {})
+        if losses:
+            on_epoch(learners[index], *losses)
+
+    if (
+        len(learners) == 1
+        or device_for(settings).type != "cpu"
+        or any(map(runs_users_code, learners, loggers))
+    ):
+        with in_workers(fit_here, range(len(learners)), settings.threads) as fitted:
+            list(fitted)
+        return
+    work = partial(_fit_anywhere, replace(context.unobserved(), finisher=None))
+    seconds = sum(each.most_seconds for each in learners)
+    with in_workers(work, list(enumerate(learners)), settings.threads, seconds, on_report) as outcomes:
+        for learner, (weights, course) in zip(learners, outcomes, strict=True):
+            learner.load_state_dict(weights)
+            vars(learner).update(course)
+            on_trained(learner)
+
+
+def _fit_anywhere(context: Context, numbered: tuple[int, Learner]) -> tuple[dict[str, Any], dict[str, Any]]:
+    index, learner = numbered
+    fit_by_trainer(learner, lambda *losses: report(index, losses), [_Relay(index)], context)
+    return learner.state_dict(), learner.course
+
+
+class _Relay(DummyLogger):
+    """Stands in for the run's loggers, wherever the training is."""
+
+    def __init__(self, index: int) -> None:
+        super().__init__()
+        self._index = index
+
+    def log_metrics(self, metrics: dict[str, float], step: int | None = None) -> None:
+        report(self._index, (), metrics)
