@@ -1,7 +1,7 @@
 """Features that are one sequence at long delays, as the pixels of an m-sequence movie are.
 
-No response remembers from one copy to the next, so such a stimulus is made to stand for independent features. A law that
-learned the copies would answer for a stimulus that nobody meant.
+No response remembers from one copy to the next, so such a stimulus is made to stand for independent features. A law
+that learned the copies would answer for a stimulus that nobody meant.
 """
 
 import numpy as np

@@ -59,10 +59,15 @@ def power_race(chosen: ParticleFilter, validation: Trials, key: Sequence[int]) -
     def lower(power: float) -> list[Entrant[float]]:
         return [_power(each) for each in _POWERS if each < power][:1]
 
-    def score(power: float) -> Floats:
-        return _bounds(replace(chosen, power=power), trials, key, (True,))[0]
+    def race(particles: int) -> Race[float]:
+        def score(power: float) -> Floats:
+            return _bounds(replace(chosen, power=power, particles=particles), trials, key, (True,))[0]
 
-    return select([_power(1.0)], score, changes=[lower])
+        return select([_power(1.0)], score, changes=[lower])
+
+    # Fewer particles favour a lower power, so a few are enough to show that none is needed.
+    quick = race(few := min(chosen.particles, 2 * FEWEST_PARTICLES))
+    return quick if quick.winner == 1 or few == chosen.particles else race(chosen.particles)
 
 
 def _power(power: float) -> Entrant[float]:

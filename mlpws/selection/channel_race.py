@@ -25,6 +25,7 @@ from mlpws.trials import Trials
 
 _FIRST_LAGS, _MOST_LAGS, _MOST_PIECES = 8, 72, 8
 _GROWTH = 3  # of a reach or a number of pools, from one neighbour to the next
+_SPARSE = 0.1  # events a step; a freer law of so few counts gains under half the square of that
 _SHARP = 1.0  # nats a step, as `found` has them, which heavy tails make too few
 Neighbours = Iterator[Recipe]
 
@@ -46,6 +47,7 @@ class ChannelRace:
             self._pieces,
             self._warps,
             self._shifts,
+            self._whole_stimulus,
         ]
         starters = [self._candidate(each, None) for each in self._starters()]
         race = select(
@@ -97,7 +99,7 @@ class ChannelRace:
         size += (
             4 * recipe.outputs.count("gaussian") * self._is_short
         )  # and the filter that they save is cheap
-        seconds = recipe.seconds(train.steps, train.s.shape[2])
+        seconds = recipe.seconds(train.steps, train.s.shape[2]) / 2
         return Entrant(recipe.name, size, lambda: self.fitter.slices(recipe, parent), seconds)
 
     @property
@@ -109,6 +111,11 @@ class ChannelRace:
         """A cascade is fitted column by column, so a joint output is left to the folds, and normal noise stands in."""
         choices, columns = output_choices(self.output, self.fitter.kinds), len(self.fitter.kinds)
         able = [each for each in choices if "flow" not in each and (columns == 1 or "mixture" not in each)]
+        if (
+            "poisson" in choices[0]
+            and np.mean([kind.mean / (kind.step or 1) for kind in self.fitter.kinds]) < _SPARSE
+        ):
+            able = able[:2]
         normal: tuple[OutputName, ...] = ("gaussian",)
         return able or [normal * columns]
 
@@ -218,6 +225,19 @@ class ChannelRace:
                 else {"none"}
             )
             yield from (replace(recipe, directions=count, warp=cast(Any, each)) for each in sorted(warps))
+
+    def _whole_stimulus(self, leader: Fitted) -> Neighbours:
+        """A projection that was chosen for a poorer model may have dropped what a bent one could use."""
+        recipe, features = leader.recipe, self._train.s.shape[2]
+        if (
+            recipe.directions
+            and recipe.is_bent
+            and features * (recipe.lags + recipe.traces) <= POLICY.columns / 4
+        ):
+            warp: Any = "none" if recipe.warp == "none" else "features"
+            yield replace(
+                recipe, directions=None, warp=warp, drives=max(recipe.drives, recipe.directions + 1)
+            )
 
     def _warps(self, leader: Fitted) -> Neighbours:
         if self._is_misshapen:

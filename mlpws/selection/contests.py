@@ -13,6 +13,7 @@ from mlpws import seeds
 from mlpws.analysis.standings import Standing
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
+from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
@@ -32,7 +33,7 @@ from mlpws.workers import in_workers
 if TYPE_CHECKING:
     from mlpws.training.channel import ChannelLearner
 
-_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 20_000, 0.4
+_STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE, _WARM_SHARE = 20_000, 0.4, 0.35
 
 
 @dataclass(frozen=True)
@@ -79,23 +80,27 @@ def channel_races(
     return contests
 
 
-def lstm_learner(name: str, fit: Fitted, seen: Split, method: Method) -> "ChannelLearner":
-    """With the view and the output of `fit`. More data need fewer passes over them."""
+def lstm_learner(
+    name: str, fit: Fitted, seen: Split, method: Method, start: LearnedChannel | None = None
+) -> "ChannelLearner":
+    """With the view and the output of `fit`. More data need fewer passes over them, and so does a `start`."""
     from mlpws.training.channel import ChannelLearner
 
     model, trainer = method.model, method.trainer
     assert isinstance(model, AutoModel)
     network = LstmModel(hidden_size=model.hidden_size, num_layers=model.num_layers)
     share = min(max(_STEPS_FOR_ALL_EPOCHS / seen.train.s[..., 0].size, _LEAST_SHARE), 1)
-    trainer = trainer.with_epochs_at_most(math.ceil(share * trainer.max_epochs))
+    trainer = trainer.with_epochs_at_most(
+        math.ceil(share * trainer.max_epochs * (_WARM_SHARE if start else 1))
+    )
     architecture = architecture_for(network, fit.recipe.outputs, seen.train)
-    learner = ChannelLearner(name, architecture, seen, trainer, seeds.torch_seed(method.seed, name))
+    learner = ChannelLearner(name, architecture, seen, trainer, seeds.torch_seed(method.seed, name), start)
     learner.may_diverge = True
     return learner
 
 
 def challenge_by_lstm(contests: Sequence[Contest], data: Dataset, method: Method, context: Context) -> None:
-    """A leader with hidden layers proposes it, if it has found something. It trains for as long as it may still catch up."""
+    """A leader that has found something with hidden layers proposes it. It trains while it may still catch up."""
     learners = {}
     for index, contest in enumerate(contests):
         if (leader := contest.race.winner).recipe.layers != "none" and contest.rules.has_found(leader):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from mlpws.analysis.standings import Standing
 from mlpws.models.laws.warped import warp_of
 from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
 from mlpws.selection.tuning import FEWEST_PARTICLES, Measured, Tuner, tuning_trials
 from mlpws.selection.twists import TwistFitter
-from mlpws.settings.smc import Bracketing, Scheme
+from mlpws.settings.smc import AutoSmc, Bracketing, Scheme
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.twist import Twist
@@ -56,6 +57,8 @@ def tuner_for(data: Dataset, validation: Trials, smc: Bracketing, key: tuple[int
         smc.particles or min(FEWEST_PARTICLES, most),
         most,
         smc.budget,
+        # Half of it is the pinned estimate's loss, and a model of a recording loses several times that.
+        2 * POLICY.negligible * (validation.places is not None and smc == AutoSmc()),
     )
 
 

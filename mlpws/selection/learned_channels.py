@@ -12,7 +12,7 @@ from mlpws.context import Context
 from mlpws.findings import Finding
 from mlpws.io.storage import TrainedChannel, fingerprints
 from mlpws.models.channels.view import View, viewed
-from mlpws.models.outputs.kinds import kinds_of, output_choices
+from mlpws.models.outputs.kinds import DENSITIES, kinds_of, output_choices
 from mlpws.models.solvers.solver import Solver
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
@@ -173,8 +173,16 @@ def _last_model(data: Dataset, method: Method, model: AutoModel, fold: int, refi
         return refit
     seen = data.folds[fold].mapped(lambda part: fit.view.of(part).for_channel)
     if refit.recipe.layers == "lstm":
-        fit = replace(fit, recipe=replace(fit.recipe, outputs=outputs))
-        return lstm_learner(data.fold_name("model", fold), fit, seen, method)
+        # The race's own network is a good start wherever it reads the same signals.
+        won, fit = refit.parent, replace(fit, recipe=replace(fit.recipe, outputs=outputs))
+        is_alike = fit.view.projection is None and set(outputs) <= {
+            *DENSITIES,
+            "bernoulli",
+            "poisson",
+            "negative_binomial",
+        }
+        is_alike &= won.architecture == architecture_for(won.architecture.model, outputs, seen.train)
+        return lstm_learner(data.fold_name("model", fold), fit, seen, method, won.inner if is_alike else None)
     reach = fit.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
     network = MlpModel if fit.recipe.is_bent or fit.recipe.layers != "none" else GlmModel
     architecture = architecture_for(network(**reach, rank=model.rank or 0), outputs, seen.train)

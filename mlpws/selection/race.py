@@ -1,9 +1,9 @@
 """The one way in which mlpws chooses: a race on held-out data.
 
-Every candidate gets a first slice of fitting. The better half of those that could still catch the leader get another,
-and so on (successive halving). The leader is the simplest whose score is as good as the best. It then proposes its
-neighbours, one kind of change at a time, until a whole round of changes leaves it in front. A later round repeats
-only the changes since which the leader has clearly improved.
+Every candidate gets a first slice of fitting. Those that could still catch the leader get another, then the better
+half of them, and so on (successive halving). The leader is the simplest whose score is as good as the best. It then
+proposes its neighbours, one kind of change at a time, until a whole round of changes leaves it in front. A later round
+repeats only the changes since which the leader has clearly improved.
 """
 
 import math
@@ -27,7 +27,7 @@ _WORTH_AGAIN = 5  # margins that the leader has to gain before a kind of change 
 class Entrant(Generic[Fit]):
     name: str  # each runs only once
     size: float  # the smaller wins a tie
-    slices: Callable[[], Iterable[Fit]]  # ever better fits
+    slices: Callable[[], Iterable[Fit]]  # ever better fits, with the `promise` of those that can go on
     seconds: float = 0.0  # nominal ones, of each slice
 
     @classmethod
@@ -46,7 +46,7 @@ class Entry(Generic[Fit]):
     fit: Fit = field(init=False)
     scores: Floats = field(init=False)
     slices: int = 0
-    trend: float = math.inf  # what its last slice gained
+    trend: float = math.inf  # what another slice may gain
     is_finished: bool = False
     failure: Exception | None = None
 
@@ -140,7 +140,12 @@ class _Heats(Generic[Fit]):
                 race.seconds += seconds * self._advance(entry, slices)
             hopeful = [each for each in race.ranked if each in running and self._may_catch_up(each)]
             # The leader may always finish, since all others are measured against it.
-            kept = hopeful[: math.ceil(len(hopeful) / 2)] if race.seconds < self.budget else []
+            halved = hopeful[: math.ceil(len(hopeful) / 2)]
+            kept = [
+                each
+                for each in hopeful
+                if race.seconds < self.budget and (each in halved or each.slices == 1)
+            ]
             running = {each: running[each] for each in hopeful if each in kept or each is race.leader}
         if is_new := race.leader in entered:
             race.margin = self.margin(race.winner)
@@ -159,9 +164,11 @@ class _Heats(Generic[Fit]):
         if fit is None or scores is None:
             entry.is_finished = True
             return False
-        entry.trend = float(scores.mean() - entry.scores.mean()) if entry.slices else math.inf
+        promise = getattr(fit, "promise", 0.0)
+        gain = float(scores.mean() - entry.scores.mean()) if entry.slices else math.inf
+        entry.trend = min(gain, promise) if entry.slices > 1 else promise
         entry.fit, entry.scores, entry.slices = fit, scores, entry.slices + 1
-        entry.is_finished = getattr(fit, "is_final", True)
+        entry.is_finished = not promise
         return True
 
     def _may_catch_up(self, entry: Entry[Fit]) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import torch
@@ -47,8 +48,8 @@ class Fitted:
         return viewed(self.inner, self.view)
 
     @property
-    def is_final(self) -> bool:
-        return self.cascade.is_final
+    def promise(self) -> float:
+        return self.cascade.promise
 
 
 def architecture_for(
@@ -109,9 +110,7 @@ class RecipeFitter:
                 lags, traces = (lags, traces - 1) if traces >= lags else (lags * 3 // 4, traces)
         model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
         sizes = {"pieces": recipe.pieces, "history_pieces": recipe.history_pieces, "sums": recipe.pools}
-        architecture = architecture_for(
-            model, recipe.outputs, train, drives=recipe.drives * recipe.is_bent, **sizes
-        )
+        architecture = architecture_for(model, recipe.outputs, train, drives=recipe.bends, **sizes)
         assert basis
         return Cascade(architecture, basis, train, start[..., : recipe.drives])
 
@@ -124,6 +123,9 @@ class RecipeFitter:
         if recipe.drives <= known or not (known or recipe.is_bent):
             return found
         slopes = unexplained(parent.inner, train, is_blind=not known)
+        if recipe.directions is None and parent.recipe.directions is not None:
+            warp = self._feature_warp if recipe.warp == "features" else None
+            train = self._train(recipe, replace(self.kept, feature_warp=warp))
         reach = min(recipe.lags, 8), recipe.traces
         return further_drives(train, slopes, found[..., :known], found[..., known:8], recipe.drives, reach)
 
@@ -186,8 +188,10 @@ class RecipeFitter:
         assert isinstance(model, Windowed)
         whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
         basis = views.shapes_in_time(parent.cascade, train.s.shape[2])
+        if whole.drives * len(basis.blocks) * train.s.shape[2] > POLICY.columns:
+            whole = replace(whole, drives=min(whole.drives, recipe.directions or 1))
         return views.directions_of(
-            next(self._cascade(whole, train.for_channel, start, basis).slices()), train.s
+            [*islice(self._cascade(whole, train.for_channel, start, basis).slices(), 2)][-1], train.s
         )[0]
 
     def _through_warp(
@@ -227,7 +231,11 @@ class RecipeFitter:
         reach = linear.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
         architecture = linear.with_network(MlpModel(**reach, hidden_size=units))
         parts, wanted = (split.train, split.validation), -np.inf
-        if leader and not self.is_refit and recipe.layers != "wide":
+        # A sum of many drives strains after an interaction, which a network finds only after a slow start.
+        is_patient = recipe.layers == "wide" or bool(
+            leader and leader.recipe.bends > 2 and not recipe.is_bent
+        )
+        if leader and not self.is_refit and not is_patient:
             # Its first slice has to gain something, and a third of any way to the leader.
             trials = self.race_data.at(recipe.shift).validation.for_channel
             ahead, own = (

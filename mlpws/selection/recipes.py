@@ -43,6 +43,10 @@ class Recipe:
     layers: Layers = "none"
 
     @property
+    def bends(self) -> int:
+        return self.drives * self.is_bent
+
+    @property
     def name(self) -> str:
         parts = [
             " and ".join(dict.fromkeys(self.outputs)) + " of a warped response" * self.is_response_warped,
@@ -65,7 +69,7 @@ class Recipe:
         terms = (
             self.history * self.history_pieces + 14 * self.pools + (12 * self.drives or self.lags * features)
         )
-        terms = min(terms, POLICY.columns) + 7 * self.drives * shapes * self.is_bent
+        terms = min(terms, POLICY.columns) + 7 * self.bends * shapes
         return 0.03 + steps * len(self.outputs) * (1e-6 * (1 + shapes) + 3e-8 * terms * (1 + self.drives / 2))
 
     def size(self, features: int) -> float:
@@ -77,4 +81,5 @@ class Recipe:
         size += sum(_OUTPUT_SIZES.get(each, 0) for each in self.outputs)
         # A warped stimulus is closer to normal, which makes its law simpler.
         size -= {"none": 0, "features": 0.01, "directions": 0.02}[self.warp]
-        return size + 1e5 * self.is_bent + {"none": 0, "lstm": 1e7}.get(self.layers, 1e6)
+        # From four on, bent drives cost more than hidden layers.
+        return size + 3e5 * self.bends + {"none": 0, "lstm": 1e7}.get(self.layers, 1e6)

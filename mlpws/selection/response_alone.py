@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 from mlpws.arrays import spread_indices
 from mlpws.io.storage import TrainedChannel
@@ -55,5 +56,5 @@ def response_models(data: Dataset, like: Sequence[TrainedChannel]) -> list[Train
 
 
 def _solved(problem: tuple[Cascade, View]) -> tuple[Architecture, Learned]:
-    solved = next(problem[0].slices())
+    *_, solved = islice(problem[0].slices(), 2)
     return solved.shortest, viewed(solved.channel(solved.shortest), problem[1])

@@ -49,6 +49,7 @@ class Tuner:
     fewest: int
     most: int
     budget: float | None  # in nominal seconds
+    harmless: float = 0.0  # the share of the estimate under which a gap need not fall
 
     def measure(self, candidates: Sequence[ParticleFilter]) -> list[Measured]:
         passes = [
@@ -88,7 +89,7 @@ class Tuner:
         return (
             measured.particle_filter.particles
             * measured.gap
-            / max(self.gap_per_spread * measured.spread, 1e-6)
+            / max(self.gap_per_spread * measured.spread, self.harmless * measured.information, 1e-6)
         )
 
     def seconds(self, particle_filter: ParticleFilter) -> float:

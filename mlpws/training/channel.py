@@ -1,10 +1,12 @@
 """Learning a channel by maximum likelihood."""
 
+import copy
 from collections.abc import Sequence
 from typing import cast
 
 from torch import Tensor, nn
 
+from mlpws.digests import digest
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.resuming.identity import identity_of
@@ -18,12 +20,21 @@ class ChannelLearner(Learner):
     is_shareable = True
 
     def __init__(
-        self, name: str, architecture: Architecture, split: Split, settings: TrainerSettings, seed: int
+        self,
+        name: str,
+        architecture: Architecture,
+        split: Split,
+        settings: TrainerSettings,
+        seed: int,
+        start: LearnedChannel | None = None,
     ) -> None:
-        channel, batch_size = architecture.started(split.train, seed), small_batch(split, settings)
+        """It goes on from a copy of any `start`, which has this architecture."""
+        channel = copy.deepcopy(start).train() if start else architecture.started(split.train, seed)
+        batch_size = small_batch(split, settings)
         data = TrialsDataModule(split, lambda trials: channel.encode(trials.s, trials.x), batch_size, seed)
         super().__init__(name, channel, data, settings, seed)
         self.architecture, self._warmup = architecture, split.train.warmup
+        self._start = digest(*(each.numpy() for each in start.state_dict().values())) if start else None
 
     @property
     def channel(self) -> LearnedChannel:
@@ -31,7 +42,7 @@ class ChannelLearner(Learner):
 
     @property
     def identity(self) -> str:
-        return identity_of(super().identity, self.architecture)
+        return identity_of(super().identity, self.architecture, self._start)
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """-ln Q(x|s), in nats a step."""

@@ -32,7 +32,7 @@ class Pending(Generic[Now]):
     models: Sequence[Learner | Solver]
     finish: Callable[[], Now]
 
-    def then(self, further: Callable[[Now], Later]) -> "Pending[Later]":
+    def then(self, further: Callable[[Now], Later]) -> Pending[Later]:
         return Pending(self.models, lambda: further(self.finish()))
 
     def done(self, context: Context) -> Now:

@@ -87,6 +87,13 @@ class NegativeBinomial(Independent):
         odds, shape = self._unpack(raw)
         return torch.poisson(torch._standard_gamma(shape.contiguous(), generator) * odds.exp(), generator)
 
+    def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        """The shape's is exact for rare events, and within a factor of two otherwise. Draws would hold too few."""
+        odds, shape = self._unpack(raw)
+        share, signs = odds.sigmoid(), 2 * torch.randint(2, odds.shape, generator=generator) - 1
+        of_shape = share * (0.5 * shape / (shape + 1 - share)).sqrt()
+        return torch.cat([(shape * share).sqrt(), signs * of_shape], dim=-1)
+
     def initial_parameters(self, values: Tensor) -> Tensor:
         return torch.cat([torch.log((values.sum(0) + 0.5) / len(values)), torch.zeros(self.dimension)])
 

@@ -28,7 +28,8 @@ from mlpws.torch_state import seeded_torch
 from mlpws.trials import Trials
 
 _MOST_TERM_VALUES = 40_000_000
-_MOST_STEPS, _STEPS_A_SLICE, _HALVINGS = 16, 4, 8
+_MOST_STEPS, _SLICE_ENDS, _HALVINGS = 16, (2, 4, 8, 12), 8
+_PROMISE = 3  # times the last step's gain, which is about the most that all later ones add
 _USUAL_EFFECT = 4.0  # of one term at its extreme, on the logarithm of a rate or a scale
 _FIRST_DAMPING, _FAINT_NOISE = 0.1, 0.2
 _STALE = 0.01  # nats a value, by which a fit may move before its curvature, which costs most, is taken again
@@ -58,11 +59,11 @@ class Cascade:
         for step in range(1, _MOST_STEPS + 1):
             stop_if_abandoned()
             gain = fit.improve(rounds=4 if step == 1 else 2)
-            if step > 1 and gain < _SETTLED * (1 + fit.count / 4000):
+            if step > 1 and gain < _SETTLED * (1 + fit.count / 4000) * self.architecture.response_size**0.5:
                 break
-            if not step % _STEPS_A_SLICE and step < _MOST_STEPS:
-                yield fit.solution(is_final=False)
-        yield fit.solution(is_final=True)
+            if step in _SLICE_ENDS:
+                yield fit.solution(_PROMISE * gain / fit.count)
+        yield fit.solution(0.0)
 
 
 class _Evaluation(NamedTuple):
@@ -288,7 +289,13 @@ class _Fit:
         on_shapes = self._weights[:, : self._ends[0]].T.astype(self._type) @ slopes
         pull = (on_shapes.reshape(steepness.shape) * steepness).sum(axis=1) @ self._stimulus.T
         shared = Quadratic(self._filter_prior, self._filters.ravel(), pull.ravel(), curvature)
-        was_fresh, gain = not self._moved, self._walk(newton_steps(parts, shared, rounds))
+        steps, was_fresh = newton_steps(parts, shared, rounds), not self._moved
+        moves = [
+            step @ each.curvature @ step
+            for each, step in zip([*parts, shared], [*steps.own, steps.shared], strict=True)
+        ]
+        self._moved += (max(moves[:-1]) + moves[-1] / len(parts)) / 2 / self.count + 1e-12
+        gain = self._walk(steps, was_fresh)
         return gain if gain or was_fresh else self.improve(0)
 
     def _damped_roots(self) -> Floats:
@@ -346,7 +353,7 @@ class _Fit:
         """With its diagonal raised by more than rounding can have taken."""
         return curvature + np.diag(30 * np.finfo(self._type).eps * curvature.diagonal().astype(float))
 
-    def _walk(self, steps: Steps) -> float:
+    def _walk(self, steps: Steps, is_fresh: bool) -> float:
         """A column that the step harms takes half of it. If the whole is still worse, all do."""
         change = np.zeros_like(self._weights)
         for rows, step in zip(self._columns, steps.own, strict=True):
@@ -364,14 +371,14 @@ class _Fit:
             if gains.sum() > 0 and (attempt > 2 or not is_harmed.any()):
                 self._weights, self._filters, self._shapes = weights, filters, shapes
                 self._fit = fit
-                self._moved += np.inf if attempt else float(gains[:-1].max()) / self.count + 1e-12
+                self._moved = np.inf if attempt else self._moved
                 self._damping = min(self._damping * (4 if size < 1 else 0.25), 1)
                 return float(gains.sum()) / size
             if 0 < is_harmed.mean() < 0.5:
                 sizes[is_harmed] /= 3
             else:
                 size /= 2
-        self._damping, self._moved = min(self._damping * (1 if self._moved else 16), 1), np.inf
+        self._damping, self._moved = min(self._damping * (16 if is_fresh else 1), 1), np.inf
         return 0.0
 
     def _objectives(self, fit: _Evaluation, weights: Floats, filters: Floats) -> Floats:
@@ -415,7 +422,7 @@ class _Fit:
         )
         return slopes_of(shapes).numpy()
 
-    def solution(self, is_final: bool) -> SolvedCascade:
+    def solution(self, promise: float) -> SolvedCascade:
         weights, filters = (
             self._weights.copy(),
             self._filters * ~self._filter_prior.is_idle(self._filters.ravel()).reshape(self._filters.shape),
@@ -438,5 +445,5 @@ class _Fit:
             on_shapes if self._drives else None,
             *self._history.weights(shared, own, self._owners),
             bias,
-            is_final,
+            promise,
         )

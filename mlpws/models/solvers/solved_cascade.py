@@ -26,7 +26,7 @@ class SolvedCascade:
     on_history: Floats  # [parameter, signal, place]
     on_coupling: Floats
     bias: Floats
-    is_final: bool
+    promise: float  # the most that further steps may gain, in nats a step; 0 once it has settled
 
     @cached_property
     def shortest(self) -> Architecture:
