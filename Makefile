@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 
 # The paper's figures. RETINA names the real recording, and INTO another place for the tables and pictures.
@@ -12,7 +13,7 @@ INTO ?= experiments
 .PHONY: run install test test-slow test-install lint docs bench scorecard grasshopper retina-data figures paper transfer $(FIGURES)
 .NOTPARALLEL:
 
-run: $(INSTALLED)
+run: $(RUNNABLE)
 	$(BIN)/python run.py $(ARGS)
 
 install: $(INSTALLED)
@@ -85,9 +86,14 @@ retina-data: $(INSTALLED)
 	$(BIN)/python -m mlpws.data.retina.download $(ARGS)
 
 # torch goes in first and alone, so that no other package pulls in another build of it.
-$(INSTALLED): pyproject.toml constraints.txt
+$(RUNNABLE): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mlpws needs Python 3.11 or later; name one with PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt torch
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+# Every extra, and the tools for tests and docs.
+$(INSTALLED): $(RUNNABLE)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@

@@ -6,12 +6,14 @@ from pathlib import Path
 from benchmarks import answers, own_network, retina, scaling, throughput
 
 GROUPS = {
-    "release": lambda: answers.against_release(given.compare),
+    "release": lambda: answers.against_release(given.compare, range(*given.seeds)),
+    "readme": answers.first_example,
     "answers": lambda: answers.with_no_options(given.files),
     "gaps": lambda: answers.gaps(given.compare),
     "transfer": answers.transfer,
     "retina": retina.population,
     "networks": throughput.networks,
+    "windowed": throughput.windowed,
     "own": own_network.against_built_in,
     "exact": throughput.exact_channel,
     "plain": throughput.against_plain_filter,
@@ -20,7 +22,7 @@ GROUPS = {
     "training": throughput.training,
     "memory": scaling.memory,
     "growth": scaling.growth,
-    "recordings": scaling.recordings,
+    "recordings": answers.scale,
     "start": scaling.start_up,
 }
 
@@ -30,6 +32,7 @@ parser.add_argument(
     "--files", nargs="+", type=Path, default=[], help="NPZ files with s, x and dt, for `answers`"
 )
 parser.add_argument("--compare", nargs="+", type=Path, default=[], help="the same, for `release` and `gaps`")
+parser.add_argument("--seeds", nargs=2, type=int, default=[0, 20], help="of the draws, for `release`")
 given = parser.parse_args()
 chosen = given.groups or list(GROUPS)
 if unknown := set(chosen) - set(GROUPS):

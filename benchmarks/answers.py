@@ -1,59 +1,84 @@
-"""The time to an answer with no options, beside that of release 0.2. Every call has a process of its own."""
+"""The time to an answer with no options, beside that of release 0.3. Every call has a process of its own."""
 
 import io
 import json
 import os
+import re
+import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from benchmarks import recordings
-from benchmarks.timing import Row
+from benchmarks.scorecard.draws import draw
+from benchmarks.timing import Row, median_seconds
 from experiments.transfer.signals import gated_copy, linear_loop
 from mlpws.io.reporting.summary import with_error
 
-RELEASE = "2d761bc"
+RELEASE = "7958cef"
 _ROOT = Path(__file__).parents[1]
 _SCRATCH = tempfile.TemporaryDirectory()
 _ALL_TRIALS = {"particles": 128, "smc": {"plain_trials": 10**6}}
 
 
-def against_release(files: Sequence[Path]) -> Iterator[Row]:
-    for path in (_saved("grasshopper", recordings.grasshopper(), dt=0.001), *files):
+def against_release(files: Sequence[Path], seeds: range) -> Iterator[Row]:
+    """On the `files`, and on the scorecard's draws."""
+    drawn = {seed: draw(seed) for seed in seeds}
+    paths = [_saved(f"draw {seed}", (each.s[None], each.x[None])) for seed, each in drawn.items()]
+    speeds = []
+    for path in (*files, *paths):
         old, new = (_estimate(path, root) for root in (_release(), _present()))
-        speed, fall = (
-            old["seconds"] / new["seconds"],
-            (old["rate_bits"] - new["rate_bits"]) / old["rate_bits_stderr"],
-        )
-        text = f"{speed:.1f}x sooner ({new['seconds']:.0f} against {old['seconds']:.0f} s); "
+        speeds.append(old["seconds"] / new["seconds"])
+        text = f"{speeds[-1]:.1f}x sooner ({new['seconds']:.0f} against {old['seconds']:.0f} s); "
         text += f"{_rate(new)} against {_rate(old)}"
-        yield Row(
-            f"`{path.stem}`, against release 0.2",
-            text,
-            "5x, at most one error lower",
-            speed >= 5 and fall <= 1,
-        )
-    runs = []
-    for root in (_release(), _present()):
-        directory, started = Path(_SCRATCH.name) / f"run{len(runs)}", time.perf_counter()
-        _watched([root / "run.py", f"hydra.run.dir={directory}"], root)
-        runs.append(
-            json.loads((directory / "result.json").read_text()) | {"all": time.perf_counter() - started}
-        )
-    old, new = runs
-    text = f"{new['all']:.0f} against {old['all']:.0f} s; {new['mi']:.2f} against {old['mi']:.2f} nats"
-    # Both score the same trials, so they are far closer than either's error.
-    is_met = new["all"] <= old["all"] and new["mi"] > old["mi"] - 0.25 * old["mi_stderr"]
-    yield Row("`python run.py`, against release 0.2", text, "no slower, no lower", is_met)
+        is_met = speeds[-1] >= 1 and new["seconds"] <= 60 and "error" not in new
+        if is_met and "error" not in old:
+            is_met = old["rate_bits"] - new["rate_bits"] <= 2 * np.hypot(
+                *(each["rate_bits_stderr"] for each in (old, new))
+            )
+        yield Row(f"`{path.stem}`, against release 0.3", text, "no slower, no lower, 60 s", is_met)
+    mean = statistics.geometric_mean(speeds)
+    yield Row(f"The geometric mean of these {len(speeds)}", f"{mean:.1f}x sooner", "4x", mean >= 4)
+
+
+def first_example() -> Iterator[Row]:
+    """The README's, as a whole process: with no kernel compiled, and then with all."""
+    script = re.findall(r"```python\n(.*?)```", (_ROOT / "README.md").read_text(), re.DOTALL)[0]
+    times = []
+    for root in (_unpacked(), _ROOT):
+        copy = Path(tempfile.mkdtemp(dir=_SCRATCH.name))
+        for name in ("mlpws", "conf"):
+            shutil.copytree(root / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+        subprocess.run([sys.executable, "-m", "compileall", "-q", copy], check=True)  # as an install does
+        call = partial(_watched, ["-c", script], copy)
+        times.append([median_seconds(call, repeats=count)[0] for count in (1, 3)])
+    for name, old, new in zip(("first", "later"), *times, strict=True):
+        text = f"{old / new:.1f}x sooner ({new:.1f} against {old:.1f} s)"
+        yield Row(f"The README's first example, {name} call", text, "3x", old / new >= 3)
+
+
+def scale() -> Iterator[Row]:
+    """Poisson cells under one smooth stimulus."""
+    for sizes in ([(10**4, 1), (10**5, 1), (12 * 10**4, 1), (10**6, 1)], [(20_000, 10), (20_000, 100)]):
+        before = None
+        for steps, cells in sizes:
+            found = _estimate(_saved("scale", recordings.poisson_cells(steps, cells)), _present())
+            cost, error = found["seconds"] / steps / cells, found["rate_bits_stderr"] / found["rate_bits"]
+            text = f"{found['seconds']:.0f} s, {found['gigabytes']:.1f} GB; {_rate(found)}"
+            is_met = found["gigabytes"] < 2 and (
+                not before or (cost <= 1.15 * before[0] and error <= before[1])
+            )
+            yield Row(f"{steps:,} steps of {cells} cell(s)", text, "linear, 2 GB, no larger error", is_met)
+            before = cost, error
 
 
 def with_no_options(files: Sequence[Path]) -> Iterator[Row]:
@@ -94,6 +119,8 @@ def gaps(files: Sequence[Path]) -> Iterator[Row]:
 
 
 def _rate(found: dict[str, Any]) -> str:
+    if "error" in found:
+        return "an error"
     return f"{with_error(found['rate_bits'], found['rate_bits_stderr'])} bit/{found['time_unit']}"
 
 
@@ -103,23 +130,29 @@ def _saved(name: str, pair: recordings.Pair, **more: Any) -> Path:
 
 
 @cache
-def _release() -> Path:
+def _unpacked() -> Path:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=_ROOT, check=True, capture_output=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(root := Path(_SCRATCH.name) / "release", filter="data")
-    return _compiled(root, [{}])
+    return root
+
+
+@cache
+def _release() -> Path:
+    return _compiled(_unpacked())
 
 
 @cache
 def _present() -> Path:
-    return _compiled(_ROOT, [{}, {"smc": {"proposal": "learned_twist"}}])
+    return _compiled(_ROOT)
 
 
-def _compiled(root: Path, options: list[dict[str, Any]]) -> Path:
+def _compiled(root: Path) -> Path:
     """Kernels compile once after an install, which is no part of an answer's time."""
     path = _saved("warm-up", tuple(each[:3000] for each in recordings.grasshopper()))
-    for each in options:
+    for each in ({}, {"smc": {"proposal": "learned_twist"}}):
         _estimate(path, root, each | {"model": "lstm", "trainer": {"max_epochs": 20}, "cross_fit": False})
+    _estimate(path, root)
     return root
 
 

@@ -9,9 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import scipy.signal
 
-import mlpws
 from benchmarks.timing import Row, median_seconds
 from benchmarks.workloads import OPTIONS, Workload, job_for, workload
 from mlpws.context import Context
@@ -59,26 +57,6 @@ def growth() -> Iterator[Row]:
         )
 
 
-def recordings() -> Iterator[Row]:
-    """`mlpws.estimate` from start to end, with the epochs and M held fixed."""
-    for name, usual, large in (
-        ("10 against 1 million samples", (10**6, 1), (10**7, 1)),
-        ("500 against 50 cells", (50_000, 50), (50_000, 500)),
-    ):
-        (seconds, megabytes), (more_seconds, more_megabytes) = (
-            _in_new_process(f"_estimate_cost{size}") for size in (usual, large)
-        )
-        ratios = more_seconds / seconds, more_megabytes / megabytes
-        text = f"{ratios[0]:.1f}x the time ({more_seconds:.0f} s), "
-        text += f"{ratios[1]:.1f}x the memory ({more_megabytes:.0f} MB)"
-        yield Row(
-            f"A recording of {name}",
-            text,
-            "10x",
-            max(ratios) < _LINEAR,
-        )
-
-
 def start_up() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as directory:
         for name, option in (("`--help`", "--help"), ("A config error", "n_train=-1")):
@@ -117,11 +95,3 @@ def _filter_cost(name: str, count: int) -> None:
     load.run(load.trials(1, 2), 2)
     with _Cost():
         load.run(load.trials(count, 12), 8192)
-
-
-def _estimate_cost(samples: int, cells: int) -> None:
-    rng, estimate = np.random.default_rng(0), mlpws.estimate
-    s = scipy.signal.lfilter([0.6], [1, -0.8], rng.standard_normal(samples))
-    x = rng.poisson(0.1 * np.exp(0.5 * s[:, None]), (samples, cells))
-    with _Cost():
-        estimate(s[None, :, None], x[None], particles=32, cross_fit=False, trainer={"max_epochs": 2})

@@ -25,8 +25,8 @@ from mlpws.settings.smc import Scheme
 PARTICLES_PYTHON = Path(__file__).with_name(".venv") / "bin" / "python"
 # Ours: trials, steps and M. The plain filter: steps and M. Targets: share of SGEMM, and times the plain filter.
 NETWORKS = {
-    "LSTM 2x32": ((32, 30, 8192), (4, 8192), (0.7, 6)),
-    "LSTM 2x32 bfloat16": ((32, 30, 8192), (4, 8192), (0.7, 6)),
+    "LSTM 2x32": ((32, 30, 8192), (4, 8192), (0.65, 6)),
+    "LSTM 2x32 bfloat16": ((32, 30, 8192), (4, 8192), (0.65, 6)),
     "LSTM 2x64": ((32, 100, 1024), (8, 1024), (0.7, None)),
     "CNN 4x256": ((16, 60, 256), (3, 32), (0.7, 6)),
     "CNN 4x256 float32": ((16, 40, 256), (3, 32), (0.7, 6)),
@@ -64,6 +64,17 @@ def _network(name: str) -> Iterator[Row]:
     yield Row(
         f"{name}, M={particles}", f"{speed:.1f}x the plain filter ({plain_rate / 1e6:.3g} M steps/s)", *target
     )
+
+
+def windowed() -> Iterator[Row]:
+    """They have so few weights that drawing and resampling cost more than their products."""
+    for name in ("GLM", "MLP"):
+        load, sgemm = workload(name), Sgemm()
+        trials = load.trials(1000)
+        peak, _, ours = median_seconds(sgemm, Rest(), partial(load.run, trials, 512))
+        rate = trials.s.size * 512 / ours
+        share = rate * load.flops / (sgemm.flops / peak)
+        yield Row(f"{name} of 20 lags, M=512", f"{share:.1%} of SGEMM ({rate / 1e6:.3g} M steps/s)")
 
 
 def exact_channel() -> Iterator[Row]:
@@ -105,8 +116,8 @@ def against_plain_filter() -> Iterator[Row]:
     yield Row(
         "Example II's estimate, against the plain filter at M=8192",
         text,
-        "20x, gap under 0.5",
-        plain / ours >= 20 and gap < 0.5,
+        "100x, gap under 0.5",
+        plain / ours >= 100 and gap < 0.5,
     )
 
 

@@ -14,6 +14,7 @@ from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.networks.cnn import Cnn
+from mlpws.models.networks.glm import Glm
 from mlpws.passes import Pass, run_passes
 from mlpws.planning.dataset import Dataset
 from mlpws.settings.run import JobSettings
@@ -29,6 +30,8 @@ OPTIONS = {
     "exact": "dataset=example1 estimator=pws",
     "LSTM 2x32": "dataset=example2",
     "LSTM 2x32 bfloat16": "dataset=example2 model.bfloat16=true",
+    "GLM": "dataset=example2 model=glm",
+    "MLP": "dataset=example2 model=mlp",
     "LSTM 2x64": "dataset=example3 trainer.max_epochs=8",
     "CNN 4x256": f"{_RETINA} model=cnn_collective",
     "CNN 4x256 float32": f"{_RETINA} model=cnn_collective model.bfloat16=false",
@@ -74,6 +77,8 @@ class Workload:
         assert isinstance(self.channel, LearnedChannel)
         network, shared = self.channel.network, self.channel.output.dimension + 1
         total = sum(weight.numel() for weight in network.parameters() if weight.ndim > 1)
+        if isinstance(network, Glm):
+            return 2 * (total - network.shared_weights)
         first = (
             network.convolutions[0].weight[:, 0]
             if isinstance(network, Cnn)

@@ -1,5 +1,8 @@
 """The one error that users are meant to meet."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class MlpwsError(ValueError):
     """Bad input or a failed run. The message is one sentence that names the cause.
@@ -11,3 +14,20 @@ class MlpwsError(ValueError):
         ...     print(error)
         n_test=1 is not possible: it should be greater than or equal to 2.
     """
+
+
+class OutOfMemoryError(MlpwsError, MemoryError):
+    """It is caught as either."""
+
+
+@contextmanager
+def explaining_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        if isinstance(error, MlpwsError):
+            raise
+        raise OutOfMemoryError(
+            f"There is not enough memory for these data ({str(error).rstrip('.') or 'an array did not fit'}); use a "
+            "shorter part of the recording, coarser steps, or fewer columns or particles."
+        ) from None

@@ -25,6 +25,7 @@ Code = Literal[
     "events_clustered",
     "silent_cells",
     "short_segments",
+    "unscored_data",
     "unequal_trials",
     "guessed_frames",
     "rounded_stimulus",

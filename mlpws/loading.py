@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mlpws.errors import MlpwsError
+from mlpws.errors import MlpwsError, explaining_memory
 from mlpws.io import readers
 from mlpws.io.readers.retina import read_retina
 from mlpws.models.laws.protocol import InputProcess
@@ -23,6 +23,7 @@ from mlpws.trials import Timing
 from mlpws.workers import claimed_cores
 
 
+@explaining_memory()
 def read_recording(settings: DatasetSettings) -> Recording | None:
     """None for the benchmarks and the retina, which lay out their own trials."""
     match settings:
@@ -33,6 +34,7 @@ def read_recording(settings: DatasetSettings) -> Recording | None:
     return None
 
 
+@explaining_memory()
 @plain_modes()
 @claimed_cores()
 def load_dataset(

@@ -21,12 +21,12 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def private_environment(monkeypatch, tmp_path_factory):
-    """No W&B setting of the developer's reaches a test, and nothing a test sets outlives it."""
+    """No W&B setting or cache of the developer's reaches a test, and nothing a test sets outlives it."""
     before = dict(os.environ)
     for name in [name for name in before if name.startswith("WANDB_")]:
         del os.environ[name]
     home = str(tmp_path_factory.getbasetemp() / "wandb-home")
-    os.environ.update(WANDB_CONFIG_DIR=home, WANDB_CACHE_DIR=home, WANDB_DATA_DIR=home)
+    os.environ.update(WANDB_CONFIG_DIR=home, WANDB_CACHE_DIR=home, WANDB_DATA_DIR=home, XDG_CACHE_HOME=home)
     yield
     os.environ.clear()
     os.environ.update(before)

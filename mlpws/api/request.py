@@ -12,7 +12,7 @@ from mlpws.api.repeats import repeats_from_arrays
 from mlpws.api.spelling import argument_for, in_python
 from mlpws.context import Context
 from mlpws.diagnostics.probes import require_members
-from mlpws.errors import MlpwsError
+from mlpws.errors import MlpwsError, explaining_memory
 from mlpws.io.readers import from_arrays
 from mlpws.io.readers.memory import checked_dt
 from mlpws.io.reporting.observer import Observers, users_loggers
@@ -84,6 +84,7 @@ _DATASET_KEYS = (
 
 
 @spelt_by(in_python)
+@explaining_memory()
 def run(
     task: Mapping[str, Any],
     s: Any,

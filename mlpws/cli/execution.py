@@ -17,6 +17,7 @@ from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
 from mlpws.loading import load_dataset
 from mlpws.planning.dataset import Dataset
+from mlpws.planning.splits import FOLDS_IF_LONG
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.resuming.evaluations import SavedEvaluations
@@ -33,6 +34,12 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
     """Returns the validation loss of the channel, if one was trained."""
     started = time.perf_counter()
     data = load_dataset(settings.dataset, settings.input, settings.seed, timings=stored_timings(settings))
+    if (
+        in_search and len(data.folds) == FOLDS_IF_LONG
+    ):  # a long recording can spare a part that no search sees
+        data = load_dataset(
+            settings.dataset.model_copy(update={"cross_fit": False}), settings.input, settings.seed
+        )
     if in_search:
         _check_searchable(settings, data)
     attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))

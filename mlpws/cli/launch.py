@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,6 +13,8 @@ from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
 
 from mlpws.cli.quiet_ray import prepare_ray
+from mlpws.errors import MlpwsError
+from mlpws.resuming.lock import occupied
 from mlpws.resuming.unfinished_command import UnfinishedCommand
 from mlpws.settings.trainer import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
@@ -30,6 +32,7 @@ class Launch:
         self.command = UnfinishedCommand(arguments)
         self.forced: list[str] = []  # overrides of keys that only the swept choices have
         self.has_begun = False
+        self.held = ExitStack()  # the directory, until the program ends
         self._sweep: SweepDirectory | None = None
         self._logger: LoggerSettings | None = None
 
@@ -42,6 +45,10 @@ class Launch:
                 typed.get(word, word) for word in _words(config.hydra.overrides.task)
             ]
         directory, written = Path(config.hydra[kind].dir), OmegaConf.to_container(config.hydra[kind])
+        try:
+            self.held.enter_context(occupied(directory))
+        except MlpwsError as error:
+            sys.exit(f"Error: {error}")  # since Hydra goes on after any exception in a callback
         assert isinstance(written, dict)
         if "${now:" in written["dir"]:
             self.command.place(f"hydra.{kind}.dir", directory)

@@ -11,6 +11,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from mlpws.cli.packaged_config import CONF
+from mlpws.errors import MlpwsError
 
 _SETTING_OTHERS_KEYS = ("experiment", "launcher", "search")
 _OPEN_TO_KEYWORDS = "model.network.", "dataset.simulator.", "optimizer.", "scheduler.", "callbacks."
@@ -23,7 +24,7 @@ def explain_job_error(error: Exception) -> str:
             return explain_hydra_error(error, [])
         case OSError():
             return f"Cannot use {error.filename}: {error.strerror}." if error.filename else f"{error}."
-        case MemoryError():
+        case MemoryError() if not isinstance(error, MlpwsError):
             return "The run ran out of memory; use fewer particles, or fewer or shorter trials."
     return str(error)
 

@@ -81,6 +81,7 @@ def _launch(arguments: list[str]) -> None:
         launch.end()
     finally:
         launch.command.close(succeeded)
+        launch.held.close()
         Launch.current = None
 
 

@@ -44,7 +44,7 @@ class Gain(NamedTuple):
 class Misfit(NamedTuple):
     shape: Gain  # of each feature's distribution
     joint: Gain  # between the features of one step
-    serial: Gain  # from the past, in the innovations' means and sizes
+    serial: Gain  # from the past and from any cues, in the innovations' means and sizes
 
     @classmethod
     def pooled(cls, misfits: "Sequence[Misfit]") -> "Misfit":
@@ -55,8 +55,8 @@ class Misfit(NamedTuple):
         return sum(each.beyond_chance for each in self)
 
 
-def misfit_of(noise: Floats, paths: Floats) -> Misfit:
-    """From the `[trial, time, feature]` innovations of these paths."""
+def misfit_of(noise: Floats, paths: Floats, cues: Floats | None = None) -> Misfit:
+    """From the `[trial, time, feature]` innovations of these paths, and a few `cues` that the law reads."""
     flat = noise.reshape(-1, noise.shape[2])
     counts = np.stack(
         [np.bincount(each, minlength=len(_EDGES) + 1) for each in np.searchsorted(_EDGES, flat.T)]
@@ -67,7 +67,9 @@ def misfit_of(noise: Floats, paths: Floats) -> Misfit:
     signs = normal_scores(noise)
     sizes = normal_scores(np.abs(signs))
     return Misfit(
-        shape, _joint(*(each.reshape(flat.shape) for each in (signs, sizes))), _serial(signs, sizes, paths)
+        shape,
+        _joint(*(each.reshape(flat.shape) for each in (signs, sizes))),
+        _serial(signs, sizes, paths, cues),
     )
 
 
@@ -101,7 +103,7 @@ def _dependence(one: Integers, other: Integers) -> float:
     return float(scipy.special.xlogy(table, table / apart).sum())
 
 
-def _serial(signs: Floats, sizes: Floats, paths: Floats) -> Gain:
+def _serial(signs: Floats, sizes: Floats, paths: Floats, cues: Floats | None) -> Gain:
     values, (_, length, features), nats, weights = normal_scores(paths), signs.shape, 0.0, 0
 
     def earlier(signal: Floats, lag: int) -> Floats:
@@ -114,6 +116,8 @@ def _serial(signs: Floats, sizes: Floats, paths: Floats) -> Gain:
         ]
 
     shared = recent(sizes.mean(axis=2)) if features > 1 else []
+    for cue in () if cues is None else np.moveaxis(normal_scores(cues), 2, 0):
+        shared += [np.maximum(cue, knot) for knot in (-np.inf, *_EDGES)]
     for feature in range(features):
         sign, size, value = (each[..., feature] for each in (signs, sizes, values))
         known = [*shared, *recent(size), *(earlier(sign, lag) for lag in _LAGS)]

@@ -3,8 +3,9 @@
 Q is the exact channel or a learned one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
+from mlpws.resuming.stages import remembered
 from mlpws.selection.bounds import as_seen
 from mlpws.selection.filters import Filters, chosen_filters
 from mlpws.selection.first_filters import check_scheme, first_filters
@@ -29,7 +31,10 @@ from mlpws.selection.learned_channels import learn_channels
 from mlpws.selection.response_alone import response_models
 from mlpws.settings.run import Method
 from mlpws.settings.smc import LearnedSmc
+from mlpws.smc.filter import ParticleFilter
 from mlpws.training.fitting import Pending
+
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -65,11 +70,21 @@ def _around(
     data = (learned and learned.realigned) or data
     seen, channels = _as_seen(data, learned) if learned else (data, [exact_channel(data)] * len(data.folds))
     require_strictly_causal(seen, channels)
-    law = input_law(seen, method.seed, isinstance(method.smc, LearnedSmc), channels if learned else ())
-    marginals = response_models(data, learned.trained) if learned and law.is_doubtful else ()
-    return first_filters(seen, method, law, channels).then(
-        lambda firsts: Fitted(seen, law, chosen_filters(seen, method, firsts, context), learned, marginals)
+
+    def stage(name: str, work: Callable[[], Outcome]) -> Outcome:
+        return remembered(context.checkpoints, work, name, seen.digest, method)
+
+    is_plain = isinstance(method.smc, LearnedSmc)
+    law = stage("law", lambda: input_law(seen, method.seed, is_plain, channels if learned else ()))
+    marginals = (
+        stage("alone", lambda: response_models(data, learned.trained)) if learned and law.is_doubtful else ()
     )
+
+    def finish(firsts: list[ParticleFilter]) -> Fitted:
+        filters = stage("filters", lambda: chosen_filters(seen, method, firsts, context))
+        return Fitted(seen, law, filters, learned, marginals)
+
+    return first_filters(seen, method, law, channels).then(finish)
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:

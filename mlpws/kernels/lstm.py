@@ -167,16 +167,16 @@ def _layer(
             offsets = six_offsets(scratch.own[:size], p, below.shape[1], 0)
             six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _GATES)
             store_six(gates, p * WIDEST, WIDEST, six)
+        # The new cells and the output gates each lie in one row, so that the second tanh fills whole vectors too.
         for p in range(size):
             enter, forget, candidate, leave = quarters(tanh(load(gates, p * WIDEST, _GATES)))
             cell = load(old_cells, rows[first + p] * stride + panel * UNITS, _CELLS)
-            store(gates, p * WIDEST, (cell * forget + cell + (candidate * enter + candidate)) * 0.5)
-            store(gates, p * WIDEST + UNITS, leave * 0.5 + 0.5)
-        for p in range(size):
-            cell = load(gates, p * WIDEST, _CELLS)
+            cell = (cell * forget + cell + (candidate * enter + candidate)) * 0.5
             store(new_cells, (first + p) * stride + panel * UNITS, cell)
-            store(
-                new_hidden,
-                (first + p) * words + panel * panel_words,
-                load(gates, p * WIDEST + UNITS, _CELLS) * tanh(cell),
-            )
+            store(sums, p * UNITS, cell)
+            store(sums, (_TILE + p) * UNITS, leave)
+        for p in range(0, size, 4):
+            leave = load(sums, (_TILE + p) * UNITS, _GATES) * 0.5 + 0.5
+            store(sums, p * UNITS, leave * tanh(load(sums, p * UNITS, _GATES)))
+        for p in range(size):
+            store(new_hidden, (first + p) * words + panel * panel_words, load(sums, p * UNITS, _CELLS))

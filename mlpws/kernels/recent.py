@@ -3,7 +3,6 @@
 import numpy as np
 
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.compiling import compiled
 from mlpws.kernels.state_space import selected
 
 
@@ -32,21 +31,10 @@ class RecentValues:
 
     def products(self, weights: Floats, offsets: Floats) -> Floats:
         """`[trial, row, particle]`, from `[row, lag * feature]` weights, oldest first, and `[trial, row]` offsets."""
-        return _products(self._ring, self._oldest, weights, offsets)
+        split = weights.shape[1] - self._oldest
+        products = np.concatenate([weights[:, split:], weights[:, :split]], axis=1) @ self._ring
+        products += offsets[..., None]
+        return products
 
     def select(self, ancestors: Integers) -> None:
         self._ring = selected(self._ring, ancestors)
-
-
-@compiled()
-def _products(ring: Floats, oldest: int, weights: Floats, offsets: Floats) -> Floats:
-    trials, size, particles = ring.shape
-    turned, products = np.empty_like(weights), np.zeros((trials, len(weights), particles))
-    turned[:, oldest:], turned[:, :oldest] = weights[:, : size - oldest], weights[:, size - oldest :]
-    for trial in range(trials):
-        if turned.size:
-            np.dot(turned, ring[trial], products[trial])
-        for row in range(len(weights)):
-            for particle in range(particles):
-                products[trial, row, particle] += offsets[trial, row]
-    return products

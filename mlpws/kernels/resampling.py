@@ -42,7 +42,8 @@ def comb(weights: Floats, order: Integers, uniform: Floats, pinned: Integers) ->
             slots[trial] = min(int(tooth), count - 1)
             offset = tooth - slots[trial]
         # Each particle marks its first tooth, and a running maximum fills the rest: no branch to mispredict.
-        first_of[:] = 0
+        for slot in range(count + 1):
+            first_of[slot] = 0
         for rank in range(count):
             first_of[np.uint64(min(max(np.ceil(starts[rank] * scale - offset), 0), count))] = rank
         rank = 0

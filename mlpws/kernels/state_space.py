@@ -1,6 +1,7 @@
 """Kalman predictions for many particles, which lie on the last axis.
 
 A state is `[trial, component, particle]`. Each trial takes its matrices from row `step[trial]` of the tables.
+The loops are written out, since Numba takes seconds to compile an assignment to a slice.
 """
 
 import numpy as np
@@ -29,7 +30,8 @@ def expected_values(state: Floats, observation: Floats, mean: Floats) -> Floats:
     expected = np.empty((len(state), len(mean), state.shape[2]))
     for trial in range(len(state)):
         for feature in range(len(mean)):
-            expected[trial, feature] = mean[feature]
+            for particle in range(state.shape[2]):
+                expected[trial, feature, particle] = mean[feature]
         _add_product(observation, state[trial], expected[trial])
     return expected
 
@@ -58,19 +60,25 @@ def advanced(
 
     The transition matrix comes as the `[entry, 2]` places and the values of its entries that are not zero.
     """
-    new, surprise = np.empty_like(state), np.empty(values.shape[1:])
-    for trial in range(len(state)):
+    (trials, size, particles), features = state.shape, values.shape[1]
+    new, surprise = np.zeros((trials, size, particles)), np.empty((features, particles))
+    for trial in range(trials):
         target = new[trial]
         if where[trial]:
-            np.subtract(values[trial], expected[trial], surprise)
-            target.fill(0)
+            for feature in range(features):
+                for particle in range(particles):
+                    surprise[feature, particle] = (
+                        values[trial, feature, particle] - expected[trial, feature, particle]
+                    )
             for entry in range(len(entries)):
                 row, source, weight = target[places[entry, 0]], state[trial, places[entry, 1]], entries[entry]
-                for particle in range(len(row)):
+                for particle in range(particles):
                     row[particle] += weight * source[particle]
             _add_product(gains[step[trial]], surprise, target)
         else:
-            target[:] = state[trial]
+            for component in range(size):
+                for particle in range(particles):
+                    target[component, particle] = state[trial, component, particle]
     return new
 
 

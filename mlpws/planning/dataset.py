@@ -72,7 +72,7 @@ class Dataset:
     def fold_name(self, name: str, fold: int) -> str:
         return f"{name}_fold{fold + 1}" if len(self.folds) > 1 else name
 
-    def digest(self, with_repeats: bool) -> str:
+    def digest(self, with_repeats: bool = False) -> str:
         trials = [part for split in self.folds for part in split.parts]
         if self.repeats and with_repeats:
             trials.append(self.repeats())

@@ -22,12 +22,14 @@ from mlpws.planning.levels import rounded_to_levels
 from mlpws.planning.outliers import without_outliers
 from mlpws.planning.recurrence import StimulusTimes
 from mlpws.planning.splits import split_windows
+from mlpws.planning.thinning import thinned
 from mlpws.planning.windows import windows_at
 from mlpws.recording import Recording
 from mlpws.settings.datasets import Recorded
 from mlpws.settings.inputs import DeclaredInput, FittedInput
 from mlpws.settings.quantities import LEAST_SHIFTS
 from mlpws.trials import Split, Timing, Trials
+from mlpws.workers import expect_work
 
 _LONGEST_OVERVIEW, _MOST_OVERVIEW_FEATURES = 1024, 16
 _FAR_BEYOND = 2  # times the memory of the response
@@ -42,13 +44,20 @@ def planned_dataset(
 ) -> Dataset:
     """A channel that exists already brings its `timings`: one, or one for each fold."""
     is_fitted = isinstance(given, FittedInput)
+    is_left_to_us = settings.cross_fit is None and not any(
+        (settings.n_train, settings.n_val, settings.n_test)
+    )
+    has_one_model = len(timings) == 1
+    recording = thinned(recording) if is_left_to_us and not has_one_model else recording
+    if not timings:  # then two races are to come
+        expect_work(min(2e-4 * sum(each.s.size + each.x.size for each in recording.segments), 3))
     segments, outliers = without_outliers(recording.segments)
     segments, rounding = rounded_to_levels(segments) if is_fitted else (segments, ())
     clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
     segments, hum = without_hum(clock.segments, is_fitted)
     times = StimulusTimes.of(segments)
     windows = times.windows(settings.length, settings.warmup)
-    folds = split_windows(windows.trials, settings)
+    folds = split_windows(windows.trials, settings, has_one_model)
     _refuse_copies(windows.trials)
 
     law = declared_process(given, recording.dt) if isinstance(given, DeclaredInput) else given

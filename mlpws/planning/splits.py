@@ -10,15 +10,18 @@ from mlpws.errors import MlpwsError
 from mlpws.settings.datasets import Partition
 from mlpws.trials import Split, Trials
 
-FOLDS = 5
-_CROSS_FIT_BELOW = 100_000  # scored samples
+FOLDS, FOLDS_IF_LONG = 5, 2
+_LONG = 100_000  # scored steps, of which under half are enough to train on
 _FEWEST_STRETCHES = 10
 _FEWEST_SAMPLES = 200
 _SHARES = {"n_train": 0.64, "n_val": 0.16, "n_test": 0.2}
 
 
-def split_windows(windows: Trials, settings: Partition) -> tuple[Split, ...]:
-    """One split, or `FOLDS` of them whose test trials together are all the windows."""
+def split_windows(windows: Trials, settings: Partition, has_one_model: bool = False) -> tuple[Split, ...]:
+    """One split, or several whose test trials together are all the windows.
+
+    A long recording gets only one if it is to be scored by one model that exists already.
+    """
     count, length = len(windows), windows.length
     sizes = np.bincount(windows.groups)
     stretches = len(sizes)
@@ -34,14 +37,17 @@ def split_windows(windows: Trials, settings: Partition) -> tuple[Split, ...]:
                 "Cross-fitting scores every trial, so n_train, n_val and n_test must stay unset."
             )
         return (_counted_split(windows, sizes, wanted),)
-    cross_fit = count * length < _CROSS_FIT_BELOW if settings.cross_fit is None else settings.cross_fit
-    return tuple(_split(windows, _fold_roles(stretches, fold)) for fold in range(FOLDS if cross_fit else 1))
+    is_long = settings.cross_fit is None and count * length >= _LONG
+    if settings.cross_fit is False or (is_long and has_one_model):
+        return (_split(windows, _fold_roles(stretches, 0, FOLDS)),)
+    folds = FOLDS_IF_LONG if is_long else FOLDS
+    return tuple(_split(windows, _fold_roles(stretches, fold, folds)) for fold in range(folds))
 
 
-def _fold_roles(stretches: int, fold: int) -> Integers:
+def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
     """For each stretch 0 (training), 1 (validation) or 2 (testing)."""
     roles = np.zeros(stretches, np.int64)
-    roles[(fold + 2) % FOLDS :: FOLDS] = 2
+    roles[(fold + 2) % folds :: folds] = 2
     roles[np.flatnonzero(roles == 0)[fold % 3 :: 5]] = 1
     return roles
 

@@ -13,6 +13,7 @@ from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.run_log import RunLog
 from mlpws.io.reporting.summary import Rows, format_rows
 from mlpws.resuming.attempt import Attempt
+from mlpws.resuming.lock import occupied
 from mlpws.resuming.status import RunStatus
 
 
@@ -64,13 +65,14 @@ class Outcome(Shown):
         An earlier run in the directory moves to `earlier-1/`. No other file is moved or overwritten.
 
         Raises:
-            MlpwsError: If a file that no run wrote has the name of one of these.
+            MlpwsError: If a file that no run wrote has the name of one of these, or a run is using the directory.
         """
         attempt, origin = Attempt(Path(directory), RunStatus(overrides=[])), self._origin
-        attempt.begin()
-        files = RunDirectory(attempt)
-        files.write_config(origin.config)
-        origin.log.replay(files)
-        self.publish(files)
-        files.write_report(self.title(), self.rows(), origin.call, origin.config)
-        attempt.finish(self.val_loss)
+        with occupied(attempt.directory):
+            attempt.begin()
+            files = RunDirectory(attempt)
+            files.write_config(origin.config)
+            origin.log.replay(files)
+            self.publish(files)
+            files.write_report(self.title(), self.rows(), origin.call, origin.config)
+            attempt.finish(self.val_loss)

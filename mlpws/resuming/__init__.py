@@ -6,5 +6,6 @@
 | `status`, `attempt` | How far did the run in this directory get, and which files did it write? |
 | `earlier_run` | Where do those files go when the directory is used again? |
 | `unfinished_command` | In which directory was this command cut short? |
-| `checkpoints`, `blocks`, `evaluations` | What is kept of a training, a pass of the filter, a search? |
+| `checkpoints`, `stages`, `blocks`, `evaluations` | What is kept of a training, a choice, a pass, a search? |
+| `lock` | Is another run using this directory? |
 """

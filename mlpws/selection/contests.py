@@ -18,6 +18,7 @@ from mlpws.models.solvers.candidate import shortfall
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 from mlpws.progress import progress_bar
+from mlpws.resuming.stages import remembered
 from mlpws.selection.bounds import validation_bounds
 from mlpws.selection.channel_race import ChannelRace
 from mlpws.selection.race import Entrant, Entry, Race, select
@@ -65,19 +66,23 @@ def channel_races(
         )
         rules.append(ChannelRace(fitter, output))
     seconds = sum(0.5 + 1e-4 * each.fitter.race_data.split.train.x.size for each in rules)
-    run, contests = methodcaller("run", isinstance(method.model, AutoModel)), []
-    with (
-        in_workers(run, rules, portable_seconds=seconds) as found,
-        progress_bar("Racing channels" if context.progress else None, len(rules), "race") as bar,
-    ):
-        for folds, own, race in zip(groups, rules, found, strict=True):
-            contests.append(
-                Contest(
-                    folds, own, race, race.winner, race.table(race_name("channel", folds, len(data.folds)))
-                )
-            )
-            bar.update()
-    return contests
+    run, found = methodcaller("run", isinstance(method.model, AutoModel)), []
+
+    def race() -> list[Race[Fitted]]:
+        with (
+            in_workers(run, rules, portable_seconds=seconds) as outcomes,
+            progress_bar("Racing channels" if context.progress else None, len(rules), "race") as bar,
+        ):
+            for each in outcomes:
+                found.append(each)
+                bar.update()
+        return found
+
+    done = remembered(context.checkpoints, race, "races", data.digest, method, output, may_shift, races)
+    return [
+        Contest(folds, own, each, each.winner, each.table(race_name("channel", folds, len(data.folds))))
+        for folds, own, each in zip(groups, rules, done, strict=True)
+    ]
 
 
 def lstm_learner(
@@ -100,10 +105,15 @@ def lstm_learner(
 
 
 def challenge_by_lstm(contests: Sequence[Contest], data: Dataset, method: Method, context: Context) -> None:
-    """A leader that has found something with hidden layers proposes it. It trains while it may still catch up."""
+    """A leader that has found something by its hidden layers proposes it. It trains while it may still catch up."""
     learners = {}
     for index, contest in enumerate(contests):
-        if (leader := contest.race.winner).recipe.layers != "none" and contest.rules.has_found(leader):
+        leader = contest.race.winner
+        if (
+            leader.recipe.layers != "none"
+            and contest.rules.has_found(leader)
+            and _is_clearly_bent(contest.race)
+        ):
             seen = contest.rules.fitter.seen(leader.recipe, leader.view)
             name = data.fold_name("race_lstm", contest.folds[0])
             try:
@@ -127,9 +137,18 @@ def challenge_by_lstm(contests: Sequence[Contest], data: Dataset, method: Method
         )
 
 
-def decided(contests: Sequence[Contest], data: Dataset, seed: int) -> list[Contest]:
+def _is_clearly_bent(race: Race[Fitted]) -> bool:
+    """Whether the leader beats every linear model beyond chance."""
+    linear = (
+        each for each in race.ranked if each.fit.recipe.layers == "none" and not each.fit.recipe.is_bent
+    )
+    gaps = (shortfall(each.scores, race.leader.scores) for each in linear)
+    return all(gap > POLICY.sigmas * stderr for gap, stderr in gaps)
+
+
+def decided(contests: Sequence[Contest], data: Dataset, method: Method, context: Context) -> list[Contest]:
     """By the bound, where likelihood leaves a doubt."""
-    facts, count = data.without_trials, len(data.folds)
+    facts, count, seed = data.without_trials, len(data.folds), method.seed
 
     def final(given: tuple[RaceData, list[Entry[Fitted]]]) -> tuple[int, list[Standing]]:
         race_data, entries = given
@@ -146,11 +165,17 @@ def decided(contests: Sequence[Contest], data: Dataset, seed: int) -> list[Conte
 
     finals = [(each.rules.fitter.race_data, _finalists(each)) for each in contests]
     seconds, done = sum(len(entries) - 1 for _, entries in finals), []
-    with in_workers(final, finals, portable_seconds=seconds) as outcomes:
-        for contest, (_, entries), (index, rows) in zip(contests, finals, outcomes, strict=True):
-            table = contest.race.table(race_name("channel", contest.folds, count))
-            table += [row._replace(race=race_name("final", contest.folds, count)) for row in rows]
-            done.append(replace(contest, winner=entries[index].fit, table=table))
+
+    def run() -> list[tuple[int, list[Standing]]]:
+        with in_workers(final, finals, portable_seconds=seconds) as found:
+            return list(found)
+
+    names = [[each.name for each in entries] for _, entries in finals]
+    outcomes = remembered(context.checkpoints, run, "finals", data.digest, method, names)
+    for contest, (_, entries), (index, rows) in zip(contests, finals, outcomes, strict=True):
+        table = contest.race.table(race_name("channel", contest.folds, count))
+        table += [row._replace(race=race_name("final", contest.folds, count)) for row in rows]
+        done.append(replace(contest, winner=entries[index].fit, table=table))
     return done
 
 

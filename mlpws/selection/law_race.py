@@ -30,7 +30,7 @@ from mlpws.selection.law_making import Linear, Maker, is_cued, name_of
 from mlpws.selection.race import Entrant, Race, select
 from mlpws.trials import Trials
 
-_MOST_VALUES = 400_000
+_MOST_VALUES, _TESTED_CUES = 400_000, 3
 _MARGIN = 0.008  # nats for each change of a value, by which a law has to beat a simpler one
 # The order of simplicity. A short table is the simplest law of all, and a long one the most general.
 _SHORT_TABLE, _COUNTED, _LINEAR, _WARPED, _RESAMPLED, _NETWORK, _LONG_TABLE = range(7)
@@ -88,7 +88,11 @@ class Contest:
         noise = innovations(on_trials(tested.process, trials), values, np.random.default_rng(0))
         noise, values = trials.at_frames(noise), trials.at_frames(values)
         first = min(noise.shape[1] * trials.warmup // trials.s.shape[1], noise.shape[1] - 1)
-        found = misfit_of(noise[:, first:], values[:, first:])
+        cues = None
+        if self.cues and not is_declared and not self._is_discrete and self._picks:
+            rows = trials.at_frames(self.cues.rows(trials))[:, first:]
+            cues = rows.reshape(*rows.shape[:2], -1)[..., self._picks[:_TESTED_CUES]]
+        found = misfit_of(noise[:, first:], values[:, first:], cues)
         nothing = Gain(0.0, 0, found.serial.steps)
         return found._replace(shape=nothing, joint=nothing) if candidate.resamples else found
 

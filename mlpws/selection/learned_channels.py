@@ -123,7 +123,7 @@ def _raced(
 ) -> Pending[LearnedChannels]:
     contests = channel_races(data, method, model.output, context, may_shift=scoring)
     challenge_by_lstm(contests, data, method, context)
-    contests = decided(contests, data, method.seed)
+    contests = decided(contests, data, method, context)
     winners = [each.winner for each in contests for _ in each.folds]
     shifts, moved = [each.recipe.shift for each in winners], None
     if len({split.timing.shift for split in data.folds}) == 1:

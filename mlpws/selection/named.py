@@ -43,15 +43,13 @@ def fitter(name: str, architecture: Architecture, split: Split, method: Method) 
 def better_model(data: Dataset, contest: Contest, named: TrainedChannel, seed: int) -> list[Finding]:
     """Likelihood screens, and the bound decides. The named model has had more data, so a win over it is a clear one."""
     rules, rival, split = contest.rules, contest.winner, contest.rules.fitter.race_data.split
-    if named.sizes[1] != split.train.x.shape[2] or len(named.architecture.outputs) != len(
-        rival.recipe.outputs
-    ):
-        return []
-    gain, stderr = shortfall(
-        rules.scores(named.channel, named.architecture.outputs, split.validation), rules.score(rival)
-    )
-    if not gain > max(POLICY.sigmas * stderr, POLICY.material * rules.found(rival)[0]):
-        return []
+    # Likelihoods of different columns do not compare, as where one is constant in part of the data.
+    if len(named.architecture.outputs) == len(rival.recipe.outputs):
+        gain, stderr = shortfall(
+            rules.scores(named.channel, named.architecture.outputs, split.validation), rules.score(rival)
+        )
+        if not gain > max(POLICY.sigmas * stderr, POLICY.material * rules.found(rival)[0]):
+            return []
     own, other = (validation_bounds(data, split, each, seed) for each in (named.channel, rival.channel))
     gain, stderr = shortfall(own, other)
     if not gain > max(POLICY.sigmas * stderr, 2 * POLICY.material * other.mean()):

@@ -8,6 +8,7 @@ from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.storage import TrainedChannel, fingerprints, load_channel
 from mlpws.planning.dataset import Dataset
+from mlpws.planning.splits import FOLDS
 from mlpws.settings.models import GivenModel, SavedModel
 from mlpws.settings.run import Method
 from mlpws.trials import Split, Timing
@@ -40,7 +41,7 @@ def reused_channels(
 def stored_timings(method: Method) -> list[Timing]:
     """Those of the channels that exist already, to which the data have to be cut. A user's own has no shift."""
     if method.estimator.channel == "exact":
-        return [Timing()]
+        return [Timing()] * FOLDS
     if method.estimator.channel != "learned":
         return []
     if isinstance(method.model, GivenModel):

@@ -74,14 +74,17 @@ class TwistFitter:
 
     def _generated(self, steps: int, length: int) -> Trials:
         """An exact channel has generated the recorded trials already. They also stand in if a model runs away,
-        and where the input depends on more than its own past."""
+        where the input depends on more than its own past, and where many columns would have to be drawn one by one."""
         process, channel, train = self.particle_filter.process, self.particle_filter.channel, self.split.train
         steps, schedule = min(steps, _MOST_VALUES // (train.s.shape[2] + train.x.shape[2])), None
         if not train.warmup and train.frames is not None and self.hold == 1:
             length, schedule = train.length, train.frames[0]
         elif not (train.warmup or isinstance(process, StateSpaceProcess | MarkovProcess)):
             length = train.length  # since the law may know the time
-        if isinstance(channel, Learned) and train.z is None and is_open_loop(process):
+        is_quick = isinstance(channel, Learned) and not (
+            channel.members[0].coupling and train.x.shape[2] > _FEW_COLUMNS
+        )
+        if is_quick and train.z is None and is_open_loop(process):
             count = max(steps // length, 8)
             with suppress(MlpwsError):
                 return simulate(process, channel, count, length, self.rng, self.hold, count // 2, schedule)

@@ -6,13 +6,14 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import methodcaller
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import torch
 
 from mlpws.context import Context
-from mlpws.models.solvers.solver import Solver
+from mlpws.models.solvers.solver import Solution, Solver
 from mlpws.progress import progress_bar, with_duration
+from mlpws.resuming.stages import remembered
 from mlpws.torch_state import default_dtype, plain_modes
 from mlpws.workers import claimed_cores, in_workers, usable_cores
 
@@ -82,13 +83,26 @@ def train(models: Sequence[Learner | Solver], context: Context, *last: Callback)
             bar.close()
 
     with bar, default_dtype():
-        portable = sum(each.most_seconds for each in solvers)
-        with in_workers(methodcaller("solve"), solvers, portable_seconds=portable) as solutions:
-            for solver, solution in zip(solvers, solutions, strict=True):
-                solver.channel, solver.losses, solver.best_loss, solver.details = solution
-                for losses in solver.losses:
-                    on_epoch(solver, *losses)
+        for solver, solution in zip(solvers, _solutions(solvers, context) if solvers else (), strict=True):
+            solver.channel, solver.losses, solver.best_loss, solver.details = solution
+            for losses in solver.losses:
+                on_epoch(solver, *losses)
         if learners:
             from mlpws.training.networks import train_networks
 
             train_networks(learners, context, on_epoch, on_trained, last)
+
+
+def _solutions(solvers: Sequence[Solver], context: Context) -> list[Solution]:
+    def solve() -> list[Solution]:
+        seconds = sum(each.most_seconds for each in solvers)
+        with in_workers(methodcaller("solve"), solvers, portable_seconds=seconds) as solutions:
+            return list(solutions)
+
+    def problems() -> list[Any]:
+        return [
+            (each.name, each.architecture, each.seed, [part.digest for part in each.parts])
+            for each in solvers
+        ]
+
+    return remembered(context.checkpoints, solve, "solutions", problems)

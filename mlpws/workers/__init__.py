@@ -2,6 +2,6 @@
 
 from mlpws.workers.cores import claimed_cores, usable_cores
 from mlpws.workers.helpers import report
-from mlpws.workers.threads import in_workers
+from mlpws.workers.threads import expect_work, in_workers
 
-__all__ = ["claimed_cores", "in_workers", "report", "usable_cores"]
+__all__ = ["claimed_cores", "expect_work", "in_workers", "report", "usable_cores"]

@@ -77,16 +77,19 @@ class _Packer(_Copier):
 
 
 class _Parcel(io.BytesIO):
+    most_bytes: int
+
     def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > _MOST_BYTES:
+        if self.tell() + memoryview(data).nbytes > self.most_bytes:
             raise pickle.PicklingError("too large")
         return super().write(data)
 
 
-def packed(value: Any) -> bytes | None:
+def packed(value: Any, most_bytes: int = 0) -> bytes | None:
     """None if it holds anything of the user's or anything on a GPU, or if it is too large."""
     with suppress(pickle.PicklingError, TypeError):
-        _Packer(file := _Parcel()).dump(value)
+        (file := _Parcel()).most_bytes = most_bytes or _MOST_BYTES
+        _Packer(file).dump(value)
         return file.getvalue()
     return None
 
@@ -157,6 +160,11 @@ def start(count: int) -> None:
         while len(_STARTED) < count and sys.executable and not getattr(sys, "frozen", False):
             _STARTED.append(helper := _Helper())
             threading.Thread(target=helper.attend, daemon=True).start()
+
+
+def are_all_taken() -> bool:
+    """Whether there are helpers, but each is busy or still starting."""
+    return bool(_STARTED) and not _FREE
 
 
 def delegated(work: bytes, item: bytes) -> bytes | None:

@@ -18,7 +18,7 @@ import torch
 
 from mlpws.abandoning import ABANDONED, stop_if_abandoned
 from mlpws.workers import helpers
-from mlpws.workers.cores import SHARE, claimed_cores
+from mlpws.workers.cores import SHARE, claimed_cores, usable_cores
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -44,7 +44,7 @@ def in_workers(
     """
     is_worth_it = portable_seconds > _WORTH_COPYING and not helpers.IS_ON_COPY.get()
     packed, abandoned = helpers.packed(work) if is_worth_it else None, threading.Event()
-    own_copy = pickle.loads(packed) if packed else work
+    own_copy, turn = pickle.loads(packed) if packed else work, threading.Lock()
 
     def do(item: Item) -> Done:
         ABANDONED.set(abandoned)
@@ -55,6 +55,14 @@ def in_workers(
         if packed is None or (packed_item := helpers.packed(item)) is None:
             return work(item)
         # A copy can lie differently in memory, and so round differently. Hence the work here is on a copy too.
+        while helpers.are_all_taken():
+            # Two threads on such work are slower than one, so the others wait for their turn or for a helper.
+            if turn.acquire(timeout=0.005):
+                try:
+                    return pickle.loads(helpers.answer(own_copy, packed_item))
+                finally:
+                    turn.release()
+            stop_if_abandoned()
         return pickle.loads(helpers.delegated(packed, packed_item) or helpers.answer(own_copy, packed_item))
 
     is_outermost = ABANDONED.get() is None
@@ -72,6 +80,12 @@ def in_workers(
             pool.shutdown(cancel_futures=True)
             if is_outermost:
                 _await_exit(_system_threads() - before - {each.native_id for each in threading.enumerate()})
+
+
+def expect_work(seconds: float) -> None:
+    """Start the helpers for so many nominal seconds now, since they take a while."""
+    if not helpers.IS_ON_COPY.get():
+        helpers.start(min(usable_cores() - 1, int(seconds / _WORTH_A_HELPER)))
 
 
 def _awaited(future: Future[Done]) -> Done:

@@ -49,3 +49,12 @@ def test_a_size_that_features_share_shows_at_any_dimension(features):
     paths = rng.normal(size=(50, 100, features)) * np.exp(0.5 * rng.normal(size=(50, 100, 1)))
     found = misfit(paths / paths.std(), autoregressive([]).copies(features))
     assert (found.joint.beyond_chance > 0.01, found.serial.beyond_chance) == (True, 0)
+
+
+def test_a_bent_dependence_on_a_cue_is_measured_in_nats():
+    cues, noise = np.random.default_rng(0).normal(size=(2, 50, 200, 1))
+    bend = 0.4 * np.cos(2 * cues)
+    noise = (noise + bend - bend.mean()) / np.sqrt(1 + bend.var())
+    assert misfit_of(noise, noise).nats == 0
+    # The gain's error is the root of twice the gain over the steps.
+    assert misfit_of(noise, noise, cues).nats == pytest.approx(np.log1p(bend.var()) / 2, abs=3 * 0.003)

@@ -154,3 +154,20 @@ def test_a_start_from_a_fit_to_other_data_ends_where_a_fresh_one_does():
         each.channel(each.shortest).log_likelihood(s, x)[:, WARMUP:].mean() for each in (fresh, warm)
     )
     assert other == pytest.approx(one, abs=20 / 4000)
+
+
+def test_a_cell_of_a_few_spikes_survives_a_start_from_a_steep_guess():
+    """As a place cell does when the animal rests at two places, where the bends between them have no data."""
+    rng = np.random.default_rng(0)
+    s = np.sign(rng.normal(size=(40, 3, 1))).repeat(40, axis=1) + 0.1 * rng.normal(size=(40, 120, 1))
+    rates = np.exp(s * [1, 0] + [-1, -7])
+    x = 1.0 * rng.poisson(rates)
+    trials = Trials(s, x, np.arange(len(s)), WARMUP)
+    model = GlmModel(stimulus_lags=8, history_lags=4, traces=2)
+    architecture = architecture_for(model, ("negative_binomial",) * 2, trials, drives=1)
+    raw = np.concatenate([np.log(rates) + [0, 2] * np.sin(20 * s), 0 * rates], axis=2)
+    guess = Guess(raw, architecture.build().target_scaling)
+    *_, fit = Cascade(architecture, Basis.of(8, 2, 100), trials, s, guess).slices()
+    found = fit.channel(fit.shortest).raw_parameters(s, x)[:, WARMUP:, 1]
+    assert np.exp(found).sum() == pytest.approx(x[:, WARMUP:, 1].sum(), abs=1.5)
+    assert found.max() < -3

@@ -5,7 +5,8 @@ import torch
 
 from mlpws.errors import MlpwsError
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
-from mlpws.models.outputs.flexible import Student
+from mlpws.models.outputs.coupling import Coupling
+from mlpws.models.outputs.flexible import JointStudent, NegativeBinomial, Student
 from mlpws.models.outputs.kinds import kinds_of, output_choices
 
 
@@ -64,3 +65,34 @@ def test_the_outputs_follow_the_kind_of_values(values, outputs):
 def test_an_output_that_cannot_produce_the_data_is_refused(output):
     with pytest.raises(MlpwsError, match=f"model.output={output} needs"):
         output_choices(output, kinds_of(NORMAL[:, None]))
+
+
+def test_joint_student_is_the_multivariate_t_distribution():
+    location, scale = np.array([0.5, -1, 2]), np.array([1, 2, 0.5])
+    raw = torch.tensor(np.r_[location, np.log(scale), np.full(3, np.log(3 / 5))])
+    values = (law := scipy.stats.multivariate_t(location, np.diag(scale**2), 3, seed=0)).rvs(50)
+    np.testing.assert_allclose(JointStudent(3).log_prob(raw, torch.tensor(values)), law.logpdf(values))
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.7])
+def test_joint_student_draws_what_it_scores_also_with_shared_noise(weight):
+    output, raw = JointStudent(3), torch.zeros(20_000, 9)
+    coupling = Coupling(output, 1)
+    coupling.directions.fill_(1)
+    coupling.weights[:3, 0] = weight
+    generator = torch.Generator().manual_seed(0)
+    values = coupling.sample(output, raw, generator) if weight else output.sample(raw, generator)
+    noise = (values - coupling(values)[:, :3]).numpy()
+    assert scipy.stats.kstest(np.square(noise).mean(axis=1), scipy.stats.f(3, 5).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("mean", "shape", "factor"), [(0.01, 0.5, 1.05), (0.01, 8, 1.05), (20, 0.5, 2), (20, 8, 2)]
+)
+def test_the_curvature_of_the_negative_binomial_is_its_fisher_information(mean, shape, factor):
+    output, counts = NegativeBinomial(1), torch.arange(2000.0, dtype=torch.float64)[:, None]
+    raw = torch.tensor([np.log(mean), np.log(shape) - 1]).repeat(len(counts), 1)
+    exact = output.log_prob(raw, counts).exp() @ output.slopes(raw, counts).square()
+    ratios = output.fisher_root(raw[:1], torch.Generator())[0].square() / exact
+    assert ratios[0] == pytest.approx(1, rel=1e-6)
+    assert 1 / factor < ratios[1] < factor

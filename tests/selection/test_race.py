@@ -15,11 +15,13 @@ NOISE = np.random.default_rng(0).normal(size=400)
 @dataclass
 class Fit:
     merit: float
-    is_final: bool = True
+    promise: float = 0.0
 
 
 def entrant(name, size, *merits):
-    return Entrant(name, size, lambda: [Fit(each, k == len(merits)) for k, each in enumerate(merits, 1)], 1.0)
+    return Entrant(
+        name, size, lambda: [Fit(each, 1.0 * (k < len(merits))) for k, each in enumerate(merits, 1)], 1.0
+    )
 
 
 def score(fit):
@@ -44,11 +46,13 @@ def test_a_late_starter_catches_up_and_a_hopeless_one_leaves():
         entrant("quick", 1, 1.0),
         entrant("late", 2, 0.5, 0.9, 1.2, 1.3),
         entrant("poor", 3, 0.1, 0.11, 0.12, 9),
+        entrant("hopeless", 4, -5, 9),
     ]
     assert outcomes(select(field, score)) == {
         "late": ("won", 4),
         "quick": ("lost", 1),
-        "poor": ("left early", 1),
+        "poor": ("left early", 2),
+        "hopeless": ("left early", 1),
     }
 
 

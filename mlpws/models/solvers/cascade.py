@@ -5,7 +5,6 @@
 Without drives, each column has a linear filter of its own. Fisher scoring fits all weights together in a few steps.
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -20,6 +19,7 @@ from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import SHAPES_A_DRIVE, Glm, shapes_of, slopes_of
 from mlpws.models.scaling import Scaling
+from mlpws.models.solvers.curvature import Curvature, Samples, curvature_of
 from mlpws.models.solvers.evidence import Prior, Quadratic, Steps, newton_steps
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.terms import Basis, HistoryTerms, stimulus_terms
@@ -33,6 +33,7 @@ _PROMISE = 3  # times the last step's gain, which is about the most that all lat
 _USUAL_EFFECT = 4.0  # of one term at its extreme, on the logarithm of a rate or a scale
 _FIRST_DAMPING, _FAINT_NOISE = 0.1, 0.2
 _STALE = 0.01  # nats a value, by which a fit may move before its curvature, which costs most, is taken again
+_SAMPLES_A_WEIGHT = 25  # which give a curvature to within 40% in every direction
 _SETTLED = 0.5  # nats in all, or in each 4000 steps
 
 
@@ -80,6 +81,7 @@ class _Fit:
     _shared: Floats
     _own: Floats
     _filters: Floats  # [drive, term]
+    _has_overshot = False
     _type: type[np.floating[Any]] = np.float64
 
     def __init__(self, problem: Cascade) -> None:
@@ -268,15 +270,15 @@ class _Fit:
         if (log_probs < floors).any():
             floors = np.minimum(floors, np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]])
         self._kept = log_probs >= floors
-        (found,) = torch.autograd.grad(
-            self._fit.log_probs, self._fit.raw, torch.from_numpy(self._kept.T).float(), retain_graph=True
-        )
+        with torch.enable_grad():
+            total = self._fit.log_probs.where(torch.from_numpy(self._kept.T), 0).sum()
+        (found,) = torch.autograd.grad(total, self._fit.raw, retain_graph=True)
         slopes, steepness = (
             np.ascontiguousarray(found.nan_to_num(0, 0, 0).numpy().T, self._type),
             self._steepness(),
         )
         if self._moved > _STALE:
-            self._curvatures, self._moved = self._curvature(self._damped_roots(), steepness), 0.0
+            self._curvatures, self._moved = self._curvature(steepness), 0.0
         gradients = np.hstack(
             [slopes @ self._shapes.T, slopes @ self._shared.T, np.empty(self._own.shape[:2])[self._owners]]
         )
@@ -298,6 +300,20 @@ class _Fit:
         gain = self._walk(steps, was_fresh)
         return gain if gain or was_fresh else self.improve(0)
 
+    def _curvature(self, steepness: Floats) -> Curvature:
+        """From only some of many samples, until a step has gone too far."""
+        common = np.vstack([self._shapes, self._shared])
+        samples = Samples(self._stimulus, common, self._own, steepness, self._damped_roots())
+        enough = max(POLICY.race_steps, _SAMPLES_A_WEIGHT * (self._reads.shape[1] + self._filters.size))
+        if self.count > 2 * enough and not self._has_overshot:
+            samples = samples.some(np.sort(self._rng.choice(self.count, enough, replace=False)))
+        return curvature_of(
+            samples, self._weights, self._reads, self._columns, self._held(), self.count, self._is_bent
+        )
+
+    def _held(self) -> Floats:
+        return self._filters @ self._covariance if self._drives else self._filters
+
     def _damped_roots(self) -> Floats:
         """Random signs add curvature where the likelihood is flat, and so shorten the step (Levenberg-Marquardt)."""
         roots = self._output.fisher_root(self._fit.raw.detach(), self._generator).numpy().T
@@ -306,52 +322,6 @@ class _Fit:
         return np.ascontiguousarray(
             roots + signs * np.sqrt(self._damping * floors, dtype=self._type)[:, None]
         )
-
-    def _curvature(self, roots: Floats, steepness: Floats) -> tuple[list[tuple[Floats, Floats]], Floats]:
-        """Of each column's weights, among themselves and with the filters; and of the filters."""
-        count, stimulus, parts = self._drives, self._stimulus, []
-        products, common = (
-            np.zeros((count, count, self.count), self._type),
-            np.vstack([self._shapes, self._shared]),
-        )
-        for rows, own in zip(self._columns, self._own, strict=True):
-            scaled, first = np.empty((self._reads[rows].sum(), self.count), self._type), 0
-            for row in rows:
-                for terms, reads in zip(
-                    (common, own), np.split(self._reads[row], [len(common)]), strict=True
-                ):
-                    read = terms if reads.all() else terms[reads]
-                    np.multiply(read, roots[row], out=scaled[first : (first := first + len(read))])
-            on_shapes = self._weights[rows, : self._ends[0]].reshape(len(rows), *steepness.shape[:2])
-            gains = on_shapes.swapaxes(0, 1).astype(self._type) @ steepness  # [drive, parameter, sample]
-            felt = (gains * roots[rows]).sum(axis=1)
-            products += felt[:, None] * felt
-            cross = [
-                stimulus @ (scaled * each).T if len(scaled) < len(stimulus) else (stimulus * each) @ scaled.T
-                for each in felt
-            ]
-            parts.append(
-                (self._widened(scaled @ scaled.T), np.reshape(cross, (-1, len(scaled))).astype(float))
-            )
-        curvature = np.zeros((count, len(stimulus)) * 2)
-        for one, other in itertools.combinations_with_replacement(range(count), 2):
-            # A product with its own transpose takes half the time.
-            left = stimulus * (np.sqrt(products[one, one]) if one == other else products[one, other])
-            curvature[one, :, other] = curvature[other, :, one] = (
-                left @ (left if one == other else stimulus).T
-            )
-        for drive in range(count):
-            # The weights on the drives can undo a change of their scales, and of how straight ones are mixed.
-            held, stiffness = self._filters @ self._covariance, np.full(count, 0.1 if self._is_bent else 10.0)
-            stiffness[drive] = 10.0
-            curvature[drive, :, drive] += (
-                (self.count + products[drive, drive].sum()) * (held.T * stiffness) @ held
-            )
-        return parts, self._widened(curvature.reshape(self._filters.size, self._filters.size))
-
-    def _widened(self, curvature: Floats) -> Floats:
-        """With its diagonal raised by more than rounding can have taken."""
-        return curvature + np.diag(30 * np.finfo(self._type).eps * curvature.diagonal().astype(float))
 
     def _walk(self, steps: Steps, is_fresh: bool) -> float:
         """A column that the step harms takes half of it. If the whole is still worse, all do."""
@@ -374,6 +344,7 @@ class _Fit:
                 self._moved = np.inf if attempt else self._moved
                 self._damping = min(self._damping * (4 if size < 1 else 0.25), 1)
                 return float(gains.sum()) / size
+            self._has_overshot = True
             if 0 < is_harmed.mean() < 0.5:
                 sizes[is_harmed] /= 3
             else:

@@ -93,7 +93,11 @@ def telling_cues(paths: Paths, noise: Floats) -> Integers:
         standardised(each[:count, first:].reshape(-1, each[0, 0].size)) for each in (paths.cues, noise, last)
     )
     signs = [cues.clip(-4, 4), standardised(np.abs(cues).clip(max=4))]
-    signs.append(signs[0] * np.roll(signs[0], 1, axis=1))
+    signs += [
+        signs[0] * np.roll(signs[0], 1, axis=1),
+        standardised(np.sin(2 * cues)),
+        standardised(np.cos(2 * cues)),
+    ]
     targets = np.hstack([own.clip(-4, 4), standardised(np.abs(own).clip(max=4)), (own * last).clip(-4, 4)])
     sigmas = np.max(
         [np.abs(each.T @ targets) / np.sqrt(np.square(each).T @ np.square(targets) + 1) for each in signs],

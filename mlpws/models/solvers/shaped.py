@@ -15,6 +15,7 @@ from mlpws.models.solvers.descent import descend
 _MOST_STEPS, _MOST_VALUES = 12_000, 60_000  # of training paths
 _COMPONENTS, _MOST_RECURRING = 3, 4
 _ROUNDS, _PATIENCE, _PRIOR_PRECISION = 60, 2, 2.0
+_MOST_WORK = 7_000_000  # parameters of samples in all rounds, which take some two seconds
 _HOPELESS = 0.003  # nats a step, of gain over the linear law after two rounds
 _COMMON, _OFTEN_REPEATED = 0.02, 0.2
 
@@ -64,7 +65,8 @@ def fit_network(
 
     normal = float(0.5 * (validation[1][..., 0].square() + np.log(2 * np.pi)).sum(dim=-1).mean())
     goal = normal - _HOPELESS if recurring is None else np.inf
-    descend(network, objective, lambda: loss(*validation).item(), _ROUNDS, _PATIENCE, _HOPELESS, goal)
+    rounds = min(_ROUNDS, 1 + _MOST_WORK // (len(train[0]) * process.output.n_parameters))
+    descend(network, objective, lambda: loss(*validation).item(), rounds, _PATIENCE, _HOPELESS, goal)
     return process
 
 

@@ -1,0 +1,65 @@
+"""What a run has chosen and fitted outlives it, and nobody else can write to its directory meanwhile."""
+
+import os
+import pickle
+
+import numpy as np
+import pytest
+
+import mlpws
+from mlpws.resuming.checkpoints import Checkpoints
+from mlpws.resuming.lock import occupied
+from mlpws.resuming.stages import remembered
+
+OPTIONS = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x checkpoint_seconds=0"
+STAGES = (
+    "mlpws.selection.channel_race.ChannelRace.run",
+    "mlpws.selection.contests.validation_bounds",
+    "mlpws.selection.refitting.Refit.solve",
+    "mlpws.estimators.pws.input_law",
+    "mlpws.estimators.pws.response_models",
+    "mlpws.estimators.pws.chosen_filters",
+)
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def test_a_run_that_is_stopped_in_its_last_pass_redoes_no_stage(program, monkeypatch, tmp_path):
+    s = (rng := np.random.default_rng(0)).normal(size=4000)
+    np.savez(tmp_path / "cell.npz", s=s, x=1.0 * (np.abs(s) + 0.5 * rng.normal(size=4000) > 1))
+    unbroken = program(OPTIONS)
+    with monkeypatch.context() as patch:
+        patch.setattr("mlpws.estimators.pws.marginalise", interrupt)
+        assert program.call(OPTIONS, "hydra.run.dir=stopped") == 130
+    for stage in STAGES:
+        monkeypatch.setattr(stage, interrupt)
+    assert program.call(OPTIONS, "hydra.run.dir=stopped") == 0
+    resumed = mlpws.load_result(tmp_path / "stopped")
+    assert (resumed.mi, resumed.model) == (unbroken["mi"], unbroken["model"])
+    assert not (tmp_path / "stopped/checkpoints").exists()
+
+
+def test_only_this_users_own_stage_is_taken_up(tmp_path, monkeypatch):
+    def recalled(value, name="law"):
+        return remembered(Checkpoints(tmp_path / "job", 0), lambda: value, name)
+
+    assert [recalled(1), recalled(2)] == [1, 1]
+    (path,) = (tmp_path / "job").iterdir()
+    path.write_bytes(path.read_bytes()[:32] + pickle.dumps(3))
+    assert [recalled(4), recalled(5), recalled(6, "filter")] == [4, 4, 6]
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "other"))
+    assert recalled(7) == 7
+    assert os.name != "posix" or not (tmp_path / "other/mlpws/checkpoint.key").stat().st_mode & 0o077
+
+
+@pytest.mark.parametrize("place", ["hydra.run.dir=busy", "-m hydra.sweep.dir=busy"])
+def test_a_directory_in_use_is_refused_and_left_as_it_is(program, tmp_path, place):
+    options = f"estimator=pws dataset=linear n_test=20 length=4 {place}"
+    with occupied(tmp_path / "busy"):
+        before = list((tmp_path / "busy").iterdir())
+        assert "Another run is using busy" in program.error(options)
+        assert list((tmp_path / "busy").iterdir()) == before
+    assert program.call(options) == 0
+    assert not list((tmp_path / "busy").glob("*.lock"))
