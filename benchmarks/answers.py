@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -27,6 +28,7 @@ from mlpws.io.reporting.summary import with_error
 RELEASE = "7958cef"
 _ROOT = Path(__file__).parents[1]
 _SCRATCH = tempfile.TemporaryDirectory()
+_MOST_SECONDS = 180  # after which a call is stopped
 _ALL_TRIALS = {"particles": 128, "smc": {"plain_trials": 10**6}}
 
 
@@ -120,7 +122,7 @@ def gaps(files: Sequence[Path]) -> Iterator[Row]:
 
 def _rate(found: dict[str, Any]) -> str:
     if "error" in found:
-        return "an error"
+        return "no result"
     return f"{with_error(found['rate_bits'], found['rate_bits_stderr'])} bit/{found['time_unit']}"
 
 
@@ -158,13 +160,16 @@ def _compiled(root: Path) -> Path:
 
 def _estimate(path: Path, root: Path, options: dict[str, Any] | None = None) -> dict[str, Any]:
     script = Path(__file__).with_name("timed_call.py")
-    printed, gigabytes = _watched([script, path.resolve(), json.dumps(options or {})], root)
-    return json.loads(printed) | {"gigabytes": gigabytes}
+    printed, gigabytes = _watched(
+        [script, path.resolve(), json.dumps(options or {})], root, _MOST_SECONDS + 5
+    )
+    found = json.loads(printed) if printed else {"error": "stopped", "seconds": _MOST_SECONDS}
+    return found | {"gigabytes": gigabytes}
 
 
-def _watched(arguments: list[Any], root: Path) -> tuple[str, float]:
+def _watched(arguments: list[Any], root: Path, most_seconds: float = np.inf) -> tuple[str, float]:
     """What Python prints, and the most memory that it and its workers held together (Linux only)."""
-    environment, peak = os.environ | {"PYTHONPATH": str(root)}, 0.0
+    environment, peak, started = os.environ | {"PYTHONPATH": str(root)}, 0.0, time.monotonic()
     with subprocess.Popen(
         [sys.executable, *arguments],
         env=environment,
@@ -179,6 +184,9 @@ def _watched(arguments: list[Any], root: Path) -> tuple[str, float]:
                 break
             except subprocess.TimeoutExpired:
                 peak = max(peak, _gigabytes(process.pid))
+                if time.monotonic() - started > most_seconds:
+                    process.kill()
+                    return "", peak
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, arguments)
     return printed, peak

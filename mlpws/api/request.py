@@ -15,7 +15,8 @@ from mlpws.diagnostics.probes import require_members
 from mlpws.errors import MlpwsError, explaining_memory
 from mlpws.io.readers import from_arrays
 from mlpws.io.readers.memory import checked_dt
-from mlpws.io.reporting.observer import Observers, users_loggers
+from mlpws.io.reporting.logger_targets import users_loggers
+from mlpws.io.reporting.observer import Observers
 from mlpws.io.reporting.run_log import RunLog
 from mlpws.io.storage import TrainedChannel
 from mlpws.loading import load_dataset

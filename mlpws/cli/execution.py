@@ -11,7 +11,8 @@ from mlpws.api.finishing import finisher
 from mlpws.cli.launch import command_line
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
-from mlpws.io.reporting.observer import Observer, Observers, users_loggers
+from mlpws.io.reporting.logger_targets import users_loggers
+from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows

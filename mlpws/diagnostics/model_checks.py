@@ -11,6 +11,7 @@ from mlpws.analysis.means import mean_and_stderr
 from mlpws.arrays import spread_indices
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
+from mlpws.models.channels.scored import step_scores
 from mlpws.trials import Split, Trials
 
 _MOST_STEPS = 30_000
@@ -48,7 +49,7 @@ def with_model_checks(
 
 
 def _mean_log_likelihood(channel: Channel, trials: Trials) -> tuple[float, float]:
-    values = channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :].mean(axis=1)
+    values = step_scores(channel, trials).mean(axis=1)
     if len(np.unique(trials.groups)) < 3 or not np.isfinite(values).all():
         return float(values.mean()), math.inf
     mean, stderr = mean_and_stderr(values, trials.groups)

@@ -11,8 +11,9 @@ from mlpws import seeds
 from mlpws.analysis.rate import secant_steps
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.context import Context
-from mlpws.estimators.skipping import astonishing_steps, skipping_findings
+from mlpws.estimators.skipping import skipping_findings
 from mlpws.findings import Finding
+from mlpws.models.channels.scored import astonishing_steps
 from mlpws.passes import Pass, run_passes
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY

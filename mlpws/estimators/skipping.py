@@ -11,25 +11,10 @@ c = 14 nats is 1 for all purposes. Two sets are tried: the empty one, and the st
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from mlpws.arrays import Flags
 from mlpws.findings import Finding
-from mlpws.models.channels.learned import Learned
 from mlpws.policy import POLICY
-from mlpws.trials import Trials
 
 _MOST_NAMED = 5
-
-
-def astonishing_steps(channel: object, trials: Trials) -> Flags:
-    """`[trial, time]`: those of a recording that a learned channel finds far less likely than its usual rare ones."""
-    found = np.zeros(trials.s.shape[:2], bool)
-    if isinstance(channel, Learned) and trials.places is not None:
-        scores = channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :]
-        scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30)
-        found[:, trials.warmup :] = scores < np.quantile(scores, 0.02, method="higher") - 2 * POLICY.skipping
-    return found
 
 
 def skipping_findings(places: Iterable[tuple[int, int]]) -> list[Finding]:

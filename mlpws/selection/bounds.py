@@ -9,6 +9,7 @@ from mlpws import seeds
 from mlpws.arrays import Floats
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.scored import astonishing_steps
 from mlpws.models.channels.view import Viewed
 from mlpws.passes import Pass, run_passes
 from mlpws.planning.dataset import Dataset
@@ -47,7 +48,13 @@ def validation_bounds(data: Dataset, split: Split, channel: Learned, seed: int) 
     if not exact_instead(first, trials):
         forecast = TwistFitter(first, split, data.hold, seeds.generator(seed, "final")).forecast()
         first = twisted(first, forecast, TWISTED) if forecast and forecast.horizon else first
-    pinned, *plain = _bounds(first, trials, seeds.stream_key(seed, "final"), (True, False))
+    # As in the estimate itself, an outlier costs only so much.
+    skipped = astonishing_steps(seen, trials)
+    trials = replace(trials, skipped=skipped) if skipped.any() else trials
+    cost = POLICY.skipping * skipped.sum(axis=1) / trials.length
+    pinned, *plain = (
+        each - cost for each in _bounds(first, trials, seeds.stream_key(seed, "final"), (True, False))
+    )
     most = 2 * POLICY.material * abs(pinned.mean())
     return pinned + np.nan_to_num((plain[0] - pinned) / 2).clip(-most, most) if plain else pinned
 

@@ -11,8 +11,9 @@ import torch
 from mlpws.arrays import Floats
 from mlpws.diagnostics.noise import is_normal
 from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.scored import step_scores
 from mlpws.models.outputs.basic import Gaussian
-from mlpws.models.outputs.kinds import DENSITIES, FEW_LEVELS, log_resolution, output_choices
+from mlpws.models.outputs.kinds import DENSITIES, FEW_LEVELS, count_units, log_resolution, output_choices
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.models.solvers.drives import drives_of
 from mlpws.policy import POLICY
@@ -68,7 +69,7 @@ class ChannelRace:
 
     def scores(self, channel: Channel, outputs: Sequence[OutputName], trials: Trials) -> Floats:
         """The log probability of each step, to within the responses' resolution, with a floor for outliers."""
-        scores = channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :]
+        scores = step_scores(channel, trials)
         rare = np.quantile(scores, 0.005, method="higher")
         return np.maximum(scores, rare - 2 * POLICY.skipping) + log_resolution(outputs, self.fitter.kinds)
 
@@ -111,10 +112,8 @@ class ChannelRace:
         """A cascade is fitted column by column, so a joint output is left to the folds, and normal noise stands in."""
         choices, columns = output_choices(self.output, self.fitter.kinds), len(self.fitter.kinds)
         able = [each for each in choices if "flow" not in each and (columns == 1 or "mixture" not in each)]
-        if (
-            "poisson" in choices[0]
-            and np.mean([kind.mean / (kind.step or 1) for kind in self.fitter.kinds]) < _SPARSE
-        ):
+        origins, steps = count_units(kinds := self.fitter.kinds)
+        if "poisson" in choices[0] and np.mean(([kind.mean for kind in kinds] - origins) / steps) < _SPARSE:
             able = able[:2]
         normal: tuple[OutputName, ...] = ("gaussian",)
         return able or [normal * columns]
@@ -288,7 +287,9 @@ class ChannelRace:
         recipe = leader.recipe
         yield replace(recipe, layers="dense")
         if self.is_sharp(leader) and set(self._choices[0]) == {"gaussian"}:
-            yield replace(recipe, outputs=self._choices[0], drives=0, is_bent=False, pieces=1)
+            linear = replace(recipe, outputs=self._choices[0], drives=0, is_bent=False, pieces=1)
+            yield linear
+            yield from [replace(linear, is_response_warped=True)] * bool(recipe.is_bent and self._warpable)
         plain = replace(
             recipe, outputs=self._outputs_for(recipe)[0], drives=0, is_bent=False, pools=0, pieces=1
         )

@@ -14,6 +14,7 @@ from mlpws.analysis.standings import Standing
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.channels.scored import step_scores
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
@@ -121,9 +122,7 @@ def challenge_by_lstm(contests: Sequence[Contest], data: Dataset, method: Method
             except MlpwsError:  # too few samples for its linear start
                 continue
             trials = seen.validation
-            learner.rival_loss = -float(
-                leader.inner.log_likelihood(trials.s, trials.x)[:, trials.warmup :].mean()
-            )
+            learner.rival_loss = -float(step_scores(leader.inner, trials).mean())
     train(list(learners.values()), context)
     for index, learner in learners.items():
         rules, race = contests[index].rules, contests[index].race

@@ -103,6 +103,7 @@ def select(
         candidates: The first field.
         score: A fit's merit on each unit of the held-out data. Units are the same for all, so that they pair.
         budget: Nominal seconds. Beyond them a candidate gets only its first slice, and no new round begins.
+            Beyond twice as many, a change that wins is not repeated.
         changes: The kinds of neighbour that the leader proposes.
         margin: The least gain in the mean score that is worth a larger candidate, given the leader.
         race: One to go on with.
@@ -114,7 +115,7 @@ def select(
         before = race.leader
         for index, change in enumerate(changes):
             if race.leader.scores.mean() - tried_at[index] > _WORTH_AGAIN * race.margin:
-                while heats.run(change(race.winner)):
+                while heats.run(change(race.winner)) and race.seconds < 2 * budget:
                     pass
                 tried_at[index] = race.leader.scores.mean()
         if race.leader is before or race.seconds > budget:

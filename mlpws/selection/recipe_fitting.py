@@ -12,6 +12,7 @@ from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import Learned, LearnedChannel
+from mlpws.models.channels.scored import step_scores
 from mlpws.models.channels.view import View, viewed
 from mlpws.models.outputs.kinds import Kind, kinds_of
 from mlpws.models.solvers.cascade import Cascade, Guess
@@ -238,10 +239,7 @@ class RecipeFitter:
         if leader and not self.is_refit and not is_patient:
             # Its first slice has to gain something, and a third of any way to the leader.
             trials = self.race_data.at(recipe.shift).validation.for_channel
-            ahead, own = (
-                each.channel.log_likelihood(trials.s, trials.x)[:, trials.warmup :].mean()
-                for each in (leader, base)
-            )
+            ahead, own = (step_scores(each.channel, trials).mean() for each in (leader, base))
             wanted = max(float(ahead - own) / 3, 1e-6)
         solution = FeedForwardSolver(
             recipe.name,

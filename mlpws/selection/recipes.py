@@ -70,7 +70,15 @@ class Recipe:
             self.history * self.history_pieces + 14 * self.pools + (12 * self.drives or self.lags * features)
         )
         terms = min(terms, POLICY.columns) + 7 * self.bends * shapes
-        return 0.03 + steps * len(self.outputs) * (1e-6 * (1 + shapes) + 3e-8 * terms * (1 + self.drives / 2))
+        filters = min(
+            self.drives * (self.lags + self.traces) * (self.directions or features), 3 * POLICY.columns
+        )
+        solving = 4e-10 * filters**2 * (steps / 2 + filters + len(self.outputs) * terms)
+        return (
+            0.03
+            + solving
+            + steps * len(self.outputs) * (1e-6 * (1 + shapes) + 3e-8 * terms * (1 + self.drives / 2))
+        )
 
     def size(self, features: int) -> float:
         """Roughly the weights that it may use, and what it costs the filter. It only orders candidates that tie."""

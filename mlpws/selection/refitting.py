@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlpws.errors import MlpwsError
+from mlpws.models.channels.scored import step_scores
 from mlpws.models.solvers.solver import Solution, Solver
 from mlpws.selection.recipe_fitting import Fitted, RecipeFitter
 from mlpws.selection.recipes import Recipe
@@ -50,5 +51,5 @@ class Refit(Solver):
 
 
 def _loss(fit: Fitted, trials: Trials) -> float:
-    loss = -float(fit.channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :].mean())
+    loss = -float(step_scores(fit.channel, trials).mean())
     return loss if np.isfinite(loss) else np.inf

@@ -48,10 +48,11 @@ def test_cross_fitting_scores_every_trial():
     assert sorted(np.concatenate([split.test.groups for split in folds])) == list(range(53))
 
 
-def test_a_long_recording_is_split_once_into_warmed_up_windows():
-    (split,) = folds_of([300_000])
+def test_a_long_recording_is_split_into_two_folds_of_warmed_up_windows():
+    split, other = folds_of([300_000])
+    assert not set(split.test.groups) & set(other.test.groups)
     assert (split.test.length, split.test.warmup) == (400, 100)
-    assert [round(len(part) / 666, 2) for part in split.parts] == pytest.approx([0.64, 0.16, 0.2], abs=0.011)
+    assert [round(len(part) / 666, 2) for part in split.parts] == pytest.approx([0.4, 0.1, 0.5], abs=0.011)
 
 
 @pytest.mark.parametrize("counts", [(60, 20, 20), (10, 5, 85), (96, 2, 2), (7, 3, 5)])

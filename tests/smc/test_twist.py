@@ -131,5 +131,6 @@ def test_it_serves_every_output_of_a_learned_channel(output):
 
 
 def test_auto_looks_ahead_only_where_that_pays(program):
-    assert program("estimator=pws n_test=100")["scheme"]["proposal"] == "regression"
+    assert program("estimator=pws")["scheme"]["proposal"] == "regression"
+    assert program("estimator=pws n_test=100")["scheme"]["proposal"] == "prior"
     assert program("estimator=pws dataset=example3 n_test=20 length=20")["scheme"]["proposal"] == "prior"

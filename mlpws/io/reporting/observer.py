@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from mlpws.analysis.curves import Curve
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from pytorch_lightning.loggers import Logger
 
     from mlpws.io.storage import TrainedChannel
-    from mlpws.settings.targets import Target
 
 EPOCH_COLUMNS = "model", "epoch", "train_loss", "val_loss"
 
@@ -84,14 +83,3 @@ def labelled(table: pd.DataFrame | Mapping[str, list[Any]], simulated: bool) -> 
     columns = {str(name): list(values) for name, values in table.items()}
     rows = len(next(iter(columns.values())))
     return columns | ({"simulated": [True] * rows} if simulated else {})
-
-
-def users_loggers(targets: Sequence[Target]) -> Observer:
-    """Lightning is loaded only if there are any."""
-    if not targets:
-        return Observer()
-    from pytorch_lightning.loggers import Logger
-
-    from mlpws.io.reporting.own_loggers import OwnLoggers
-
-    return OwnLoggers([each.built(Logger) for each in targets])

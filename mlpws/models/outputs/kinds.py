@@ -106,7 +106,7 @@ def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[O
         for other in outputs[1:]
     ]
     if size > 1 and set(usual) == {"gaussian"}:
-        others.append(("joint_student",) * size)
+        others += [tuple("joint_student" for _ in kinds)]
     for_counts: list[OutputName] = ["poisson", "negative_binomial"] if counts else []
     return [*((each,) * size for each in for_counts), usual, *others]
 

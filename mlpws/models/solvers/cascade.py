@@ -104,7 +104,7 @@ class _Fit:
         self._columns = [np.flatnonzero(self._owners == column) for column in range(self._output.dimension)]
         self._least = self._least_strengths()
         self._priors = [
-            Prior(*(each[rows][self._reads[rows]] for each in (self._blocks, self._least)))
+            Prior(self._blocks[rows][self._reads[rows]], self._least[rows][self._reads[rows]])
             for rows in self._columns
         ]
         self._weights = np.zeros(self._reads.shape)
@@ -233,7 +233,7 @@ class _Fit:
         """By least squares: of a continuous response, whose residuals also give it its unit, or of ln of the counts."""
         values = self._channel.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1).numpy()
         freedom = max(1 - self._reads.shape[1] / self.count, 0.25)
-        for column in np.flatnonzero(values.max(axis=0) > 1) if not self._output.continuous else ():
+        for column in np.flatnonzero(values.max(axis=0) > 1).tolist() if not self._output.continuous else ():
             terms, mean = np.vstack([self._shapes, self._shared, self._own[column]]), values[:, column].mean()
             halfway = (values[:, column] / mean + 0.5) / 1.5
             scaled = terms * np.sqrt(halfway)
