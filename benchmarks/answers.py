@@ -39,6 +39,10 @@ def against_release(files: Sequence[Path], seeds: range) -> Iterator[Row]:
     speeds = []
     for path in (*files, *paths):
         old, new = (_estimate(path, root) for root in (_release(), _present()))
+        if old.get("error", "stopped") != "stopped":  # which says nothing of its speed
+            text = f"{new['seconds']:.0f} s, {_rate(new)}; release 0.3 fails"
+            yield Row(f"`{path.stem}`", text, "60 s", new["seconds"] <= 60 and "error" not in new)
+            continue
         speeds.append(old["seconds"] / new["seconds"])
         text = f"{speeds[-1]:.1f}x sooner ({new['seconds']:.0f} against {old['seconds']:.0f} s); "
         text += f"{_rate(new)} against {_rate(old)}"

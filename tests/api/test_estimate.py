@@ -32,14 +32,20 @@ def binary_noise_into_spikes(trials, length):
     return s, SpikingChannel().sample(s, rng)
 
 
-def test_importing_is_light_and_estimating_needs_no_framework():
+def test_importing_is_light_and_only_a_network_needs_lightning(tmp_path):
     script = """
 import sys, mlpws
 assert not {"torch", "numpy", "pydantic"} & set(sys.modules)
-mlpws.estimate
-assert not {"hydra", "wandb", "omegaconf"} & set(sys.modules)
+import numpy as np
+s, noise = np.random.default_rng(0).normal(size=(2, 1000))
+assert mlpws.estimate(s, s + noise).mi > 0
+assert not {"hydra", "wandb", "omegaconf", "pytorch_lightning"} & set(sys.modules)
+from mlpws.cli import main
+sys.argv[1:] = "dataset=linear model=glm n_train=50 n_val=20 n_test=20 length=4 logger=csv".split()
+main()
+assert "pytorch_lightning" not in sys.modules
 """
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0
 
 
 def test_a_call_is_silent_and_leaves_no_trace(capfd, tmp_path, monkeypatch):
