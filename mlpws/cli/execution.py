@@ -35,12 +35,10 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
     """Returns the validation loss of the channel, if one was trained."""
     started = time.perf_counter()
     data = load_dataset(settings.dataset, settings.input, settings.seed, timings=stored_timings(settings))
-    if (
-        in_search and len(data.folds) == FOLDS_IF_LONG
-    ):  # a long recording can spare a part that no search sees
-        data = load_dataset(
-            settings.dataset.model_copy(update={"cross_fit": False}), settings.input, settings.seed
-        )
+    # A long recording can spare a part that no search sees.
+    if in_search and len(data.folds) == FOLDS_IF_LONG:
+        single = settings.dataset.model_copy(update={"cross_fit": False})
+        data = load_dataset(single, settings.input, settings.seed)
     if in_search:
         _check_searchable(settings, data)
     attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))

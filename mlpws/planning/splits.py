@@ -12,6 +12,8 @@ from mlpws.trials import Split, Trials
 
 FOLDS, FOLDS_IF_LONG = 5, 2
 _LONG = 100_000  # scored steps, of which under half are enough to train on
+# Of each ten stretches. It holds those that a single split tests, so that the first fold's model can score them alone.
+_FIRST_HALF = 0, 2, 4, 7, 8
 _FEWEST_STRETCHES = 10
 _FEWEST_SAMPLES = 200
 _SHARES = {"n_train": 0.64, "n_val": 0.16, "n_test": 0.2}
@@ -47,7 +49,10 @@ def split_windows(windows: Trials, settings: Partition, has_one_model: bool = Fa
 def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
     """For each stretch 0 (training), 1 (validation) or 2 (testing)."""
     roles = np.zeros(stretches, np.int64)
-    roles[(fold + 2) % folds :: folds] = 2
+    if folds == FOLDS:
+        roles[(fold + 2) % FOLDS :: FOLDS] = 2
+    else:
+        roles[np.isin(np.arange(stretches) % 10, _FIRST_HALF) == (fold == 0)] = 2
     roles[np.flatnonzero(roles == 0)[fold % 3 :: 5]] = 1
     return roles
 

@@ -29,6 +29,5 @@ def flat_spectra(signals: Floats, size: int) -> NDArray[np.complexfloating[Any, 
 def is_lopsided(values: Floats) -> Flags:
     """For each feature, whether it is strongly skewed."""
     standard = standardised(values.reshape(-1, values.shape[-1]))
-    return np.asarray(
-        np.abs((standard**2 * standard).mean(axis=0)) > 1
-    )  # NumPy's cube is thirty times slower
+    cubes = standard**2 * standard  # far quicker than NumPy's power
+    return np.asarray(np.abs(cubes.mean(axis=0)) > 1)

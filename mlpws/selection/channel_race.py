@@ -97,9 +97,8 @@ class ChannelRace:
 
     def _candidate(self, recipe: Recipe, parent: Fitted | None) -> Entrant[Fitted]:
         train, size = self._train, recipe.size(self._train.s.shape[2])
-        size += (
-            4 * recipe.outputs.count("gaussian") * self._is_short
-        )  # and the filter that they save is cheap
+        # With few steps, the filter that a Gaussian output would save is cheap.
+        size += 4 * recipe.outputs.count("gaussian") * self._is_short
         seconds = recipe.seconds(train.steps, train.s.shape[2]) / 2
         return Entrant(recipe.name, size, lambda: self.fitter.slices(recipe, parent), seconds)
 

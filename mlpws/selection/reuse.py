@@ -8,7 +8,7 @@ from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.storage import TrainedChannel, fingerprints, load_channel
 from mlpws.planning.dataset import Dataset
-from mlpws.planning.splits import FOLDS
+from mlpws.planning.splits import FOLDS, FOLDS_IF_LONG
 from mlpws.settings.models import GivenModel, SavedModel
 from mlpws.settings.run import Method
 from mlpws.trials import Split, Timing
@@ -25,7 +25,9 @@ def reused_channels(
         ]
     else:
         # A task that needs one model takes a cross-fitted run's first.
-        channels = list(model.channels if scoring else model.channels[:1])
+        # So do other data, given the two of a long recording.
+        is_first_enough = not scoring or len(model.channels) == FOLDS_IF_LONG != folds
+        channels = list(model.channels[:1] if is_first_enough else model.channels)
         channels *= folds if len(channels) == 1 else 1
     if len(channels) != folds:
         raise MlpwsError(

@@ -31,6 +31,18 @@ def test_one_model_of_a_long_recording_still_scores_the_part_that_it_held_out(mo
     assert "left unscored" in str(first)
 
 
+def test_the_models_of_a_long_recording_serve_alone_and_on_other_data(monkeypatch):
+    monkeypatch.setattr(splits, "_LONG", 2000)
+    channels = mlpws.estimate(*pair(4000)).channels
+    alone, other = (
+        mlpws.estimate(*pair(4000), channel=channels[0]),
+        mlpws.estimate(*pair(1500), channel=channels),
+    )
+    assert (len(channels), alone.folds, other.folds) == (2, 1, 5)
+    assert "unfamiliar_trials" not in {each.code for each in alone.findings}
+    assert other.rate_bits == pytest.approx(0.5, abs=3 * other.rate_bits_stderr)
+
+
 def test_a_search_on_a_long_recording_keeps_a_part_that_it_never_sees(program, monkeypatch, tmp_path):
     monkeypatch.setattr(splits, "_LONG", 2000)
     monkeypatch.setattr("mlpws.cli.job._GRID_SWEEPERS", ())

@@ -103,7 +103,9 @@ def _choices(result: Record) -> Rows:
         scored = f"{result.n_trials} {source} windows, each after {result.warmup} steps of warm-up"
     scored += "; the channel itself generated them" * result.generative
     scored += f", cross-fitted in {result.folds} folds" * (result.folds > 1)
-    scored += " (the rest were left unscored, to train on)" * (result.folds == 1 and not result.simulated)
+    scored += " (the rest were left unscored, to train on)" * (
+        result.folds == 1 and not (result.simulated or result.generative)
+    )
     scored += f", {result.particles} particles" if result.particles else ""
     if result.particles == 0:
         way = "a sum over all paths" if result.scheme == {"exact": "table"} else "a Kalman filter"
