@@ -67,9 +67,9 @@ def channel_races(
         )
         rules.append(ChannelRace(fitter, output))
     seconds = sum(0.5 + 1e-4 * each.fitter.race_data.split.train.x.size for each in rules)
-    run, found = methodcaller("run", isinstance(method.model, AutoModel)), []
 
     def race() -> list[Race[Fitted]]:
+        run, found = methodcaller("run", isinstance(method.model, AutoModel)), []
         with (
             in_workers(run, rules, portable_seconds=seconds) as outcomes,
             progress_bar("Racing channels" if context.progress else None, len(rules), "race") as bar,

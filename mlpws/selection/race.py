@@ -166,8 +166,8 @@ class _Heats(Generic[Fit]):
             entry.is_finished = True
             return False
         promise = getattr(fit, "promise", 0.0)
-        gain = float(scores.mean() - entry.scores.mean()) if entry.slices else math.inf
-        entry.trend = min(gain, promise) if entry.slices > 1 else promise
+        gain = float(scores.mean() - entry.scores.mean()) if entry.slices > 1 else math.inf
+        entry.trend = min(gain, promise)
         entry.fit, entry.scores, entry.slices = fit, scores, entry.slices + 1
         entry.is_finished = not promise
         return True

@@ -1,7 +1,6 @@
 """A channel made of a network and an output distribution, which works in the data's own units."""
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -137,6 +136,11 @@ class LearnedChannel(Learned):
             log_prob - self.target_scaling.scale.log().sum().float() if self.output.continuous else log_prob
         )
 
+    @property
+    def log_unit(self) -> float:
+        """By how much the output's log density exceeds that in the data's own units."""
+        return float(self.target_scaling.scale.log().sum()) * self.output.continuous
+
     def coupled(self, raw: Tensor, target: Tensor) -> Tensor:
         """With what each column reads of those before it."""
         return raw + self.coupling(target) if self.coupling else raw
@@ -261,7 +265,7 @@ class ScoringState:
         past, context, targets = channel.encode(s, x)
         self._channel, self._network, self._time = channel, channel.network.after(past, context), s.shape[1]
         self._contexts, self._targets = context.transpose(0, 1).contiguous(), _by_step(targets)
-        self._coupled = None
+        self._coupled, self._log_unit = None, channel.log_unit
         if coupling := channel.coupling:
             self._coupled = _by_step(torch.cat([coupling(each) for each in targets.split(8)]))
 
@@ -276,10 +280,6 @@ class ScoringState:
 
     def select(self, ancestors: Integers) -> None:
         self._network.select(ancestors)
-
-    @cached_property
-    def _log_unit(self) -> float:
-        return float(self._channel.target_scaling.scale.log().sum()) * self._channel.output.continuous
 
 
 def _by_step(values: Tensor) -> Tensor:

@@ -125,7 +125,7 @@ class _Fit(nn.Module):
         raw = self._inputs[0] @ self._start[:, : output.n_parameters] + self._offsets[0]
         slopes = output.slopes(raw, self._targets[0])
         self._noise = float(slopes.clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
-        self._log_unit = float(channel.target_scaling.scale.log().sum()) * output.continuous
+        self._log_unit = channel.log_unit
         self._is_added = problem.base is not None
 
     def objective(self) -> Tensor:
