@@ -1,8 +1,12 @@
-"""Array types, and the few operations on them that several packages share."""
+"""Array types, and the few operations on them that several packages share.
+
+`scipy.signal` and `scipy.stats` have the last three too, but importing them takes a third of a short run.
+"""
 
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -53,3 +57,29 @@ def spread_of(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
 def standardised(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
     """With zero mean and unit variance along the first axes. A constant becomes zero."""
     return (values - values.mean(axis=axis)) / spread_of(values, axis)
+
+
+def mean_ranks(values: Floats) -> Floats:
+    """The ranks within each column, from 1. Equal values share their mean rank."""
+    ranks = np.empty(values.shape)
+    for column, each in enumerate(values.T):
+        _, level, counts = np.unique(each, return_inverse=True, return_counts=True)
+        ranks[:, column] = (counts.cumsum() - (counts - 1) / 2)[level]
+    return ranks
+
+
+def leaky_integral(values: Floats, decay: float, axis: int = -1) -> Floats:
+    """y[t] = decay * y[t - 1] + values[t], in double precision, by solving that bidiagonal system."""
+    moved = np.moveaxis(values, axis, -1)
+    if not moved.size:
+        return np.zeros(values.shape)
+    band = np.full((2, moved.shape[-1]), -decay, order="F")
+    total, _ = scipy.linalg.lapack.dtbtrs(band, moved.reshape(-1, moved.shape[-1]).T, uplo="L", diag="U")
+    return np.moveaxis(total.T.reshape(moved.shape), -1, axis)
+
+
+def leaky_past(values: Floats, time: float, axis: int = -1) -> Floats:
+    """The leaky integral of the values before each step, which forgets in `time` steps."""
+    past = np.roll(leaky_integral(values, np.exp(-1 / time), axis), 1, axis)
+    np.moveaxis(past, axis, 0)[:1] = 0
+    return past

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-import scipy.stats
+import scipy.special
 
 from mlpws.arrays import Floats, Integers
 
@@ -32,4 +32,4 @@ def fit_inverse_line(particles: Integers, information: Floats) -> InverseLine:
     precision = np.linalg.inv(deviations.mT @ deviations / trials + 1e-20 * np.eye(size))
     spare = max(trials - size, 1)
     statistic = np.einsum("ti,tij,tj->t", means, precision, means) * spare / size
-    return InverseLine(intercepts, slopes, scipy.stats.f.sf(statistic, size, spare))
+    return InverseLine(intercepts, slopes, scipy.special.fdtrc(size, spare, np.maximum(statistic, 0)))

@@ -1,7 +1,7 @@
 """Whether there is any information at all."""
 
 import numpy as np
-import scipy.stats
+import scipy.special
 
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.arrays import Floats, Integers
@@ -15,7 +15,7 @@ def p_value(scores: Floats, groups: Integers, least_error: float = 0.0) -> float
     mean, stderr = map(float, mean_and_stderr(scores, groups))
     if not (stderr := float(np.hypot(stderr, least_error))):
         return float(mean <= 1e-9)
-    return float(scipy.stats.t.sf(mean / stderr, len(np.unique(groups)) - 1))
+    return float(scipy.special.stdtr(len(np.unique(groups)) - 1, -mean / stderr))
 
 
 def holm(p_values: Floats) -> Floats:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.fft
 import scipy.ndimage
-import scipy.signal
 from numpy.typing import NDArray
 
 from mlpws.analysis.curves import Spectrum
@@ -84,4 +83,4 @@ def principal_components(values: Floats) -> Floats:
 def _transforms(values: Floats, size: int) -> NDArray[np.complexfloating[Any, Any]]:
     """`[trial, piece, column, frequency]`, of tapered pieces that overlap by half."""
     pieces = np.lib.stride_tricks.sliding_window_view(values, size, axis=1)[:, :: size // 2]
-    return np.asarray(scipy.fft.rfft(pieces * scipy.signal.windows.hann(size + 2)[1:-1]))
+    return np.asarray(scipy.fft.rfft(pieces * np.hanning(size + 2)[1:-1]))

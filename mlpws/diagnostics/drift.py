@@ -1,7 +1,7 @@
 """Rates that change along a recording, so that neighbouring stretches are not independent."""
 
 import numpy as np
-import scipy.stats
+import scipy.special
 
 from mlpws.analysis.curves import Course
 from mlpws.analysis.means import mean_and_stderr
@@ -33,9 +33,13 @@ def course_of(rates: Floats, groups: Integers) -> Course | None:
     stretches = np.bincount(order, rates) / np.bincount(order)
     part_of = np.arange(len(stretches)) * _PARTS // len(stretches)
     varies = bool(np.ptp(stretches) > 1e-9 * np.abs(stretches).max())
-    p_value = (
-        scipy.stats.f_oneway(*(stretches[part_of == each] for each in range(_PARTS))).pvalue
-        if varies
-        else 1.0
+    return Course(stretches, means, stderrs, _chance_of_spread(stretches, part_of) if varies else 1.0)
+
+
+def _chance_of_spread(values: Floats, part_of: Integers) -> float:
+    """The p-value of a one-way analysis of variance."""
+    fitted = (np.bincount(part_of, values) / np.bincount(part_of))[part_of]
+    between, within = np.square(fitted - values.mean()).sum(), np.square(values - fitted).sum()
+    return float(
+        scipy.special.betainc((len(values) - _PARTS) / 2, (_PARTS - 1) / 2, within / (within + between))
     )
-    return Course(stretches, means, stderrs, float(p_value))

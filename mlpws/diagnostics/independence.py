@@ -1,7 +1,7 @@
 """Whether a stimulus depends on the earlier responses, or seems to."""
 
 import numpy as np
-import scipy.stats
+import scipy.special
 
 from mlpws.arrays import Floats, standardised
 from mlpws.models.solvers.regression import Moments, lagged
@@ -40,7 +40,9 @@ def feedback_share(noise: Floats, s: Floats, x: Floats) -> float:
     ratio = (without - with_x) / added / (with_x / spare)
     share = 1 - with_x / without - added / (added + spare)
     # Noise whose size varies makes this test too bold, and it voids a declared law, so it is held to far more.
-    significant = scipy.stats.f.sf(ratio, added * features, spare * features) < POLICY.significance**2
+    significant = (
+        scipy.special.fdtrc(added * features, spare * features, np.maximum(ratio, 0)) < POLICY.significance**2
+    )
     return float(share) if significant and share > _LEAST_EXPLAINED else 0.0
 
 

@@ -10,11 +10,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy.signal
 import scipy.special
-import scipy.stats
 
-from mlpws.arrays import Floats, Integers, standardised
+from mlpws.arrays import Floats, Integers, leaky_past, mean_ranks, standardised
 from mlpws.policy import POLICY
 
 _EDGES = np.array([-2.5, -1.7, -1.1, -0.6, -0.2, 0.2, 0.6, 1.1, 1.7, 2.5])  # of the bins for one innovation
@@ -37,7 +35,7 @@ class Gain(NamedTuple):
     @property
     def beyond_chance(self) -> float:
         """In nats a step. Zero unless it is significant, as one of the three kinds of fault."""
-        is_sure = self.weights and 2 * self.nats > scipy.stats.chi2.isf(POLICY.significance / 3, self.weights)
+        is_sure = self.weights and 2 * self.nats > scipy.special.chdtri(self.weights, POLICY.significance / 3)
         return (self.nats - self.weights / 2) / self.steps if is_sure else 0.0
 
 
@@ -74,7 +72,7 @@ def misfit_of(noise: Floats, paths: Floats, cues: Floats | None = None) -> Misfi
 
 
 def normal_scores(values: Floats) -> Floats:
-    ranks = scipy.stats.rankdata(values.reshape(-1, values.shape[2]), axis=0)
+    ranks = mean_ranks(values.reshape(-1, values.shape[2]))
     return standardised(scipy.special.ndtri(ranks / (len(ranks) + 1))).reshape(values.shape)
 
 
@@ -112,7 +110,7 @@ def _serial(signs: Floats, sizes: Floats, paths: Floats, cues: Floats | None) ->
     def recent(signal: Floats) -> list[Floats]:
         return [
             earlier(signal, 1),
-            *(scipy.signal.lfilter([0, 1], [1, -np.exp(-1 / each)], signal) for each in _TIMES),
+            *(leaky_past(signal, each) for each in _TIMES),
         ]
 
     shared = recent(sizes.mean(axis=2)) if features > 1 else []

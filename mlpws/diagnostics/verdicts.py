@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.stats
+import scipy.special
 
 from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.analysis.means import mean_and_stderr
@@ -101,7 +101,7 @@ def bend(
         _ONSET * (rate + rate_stderr), least
     )
     is_slow = not test.warmup and test.s.mean(axis=1).var(axis=0).sum() > 0.75 * test.s.var(axis=(0, 1)).sum()
-    sigmas = scipy.stats.t.isf(POLICY.significance / 2, len(np.unique(groups)) - 1)
+    sigmas = -scipy.special.stdtrit(len(np.unique(groups)) - 1, POLICY.significance / 2)
     is_bent = abs(change) > max(sigmas * stderr, _BEND * abs(rate), least)
     is_unproven = is_slow and abs(change) + 2 * stderr > 2 * _BEND * rate and rate > 2 * rate_stderr
     if not (is_bent or is_unproven or is_spent):

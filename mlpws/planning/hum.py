@@ -11,7 +11,6 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 import scipy.optimize
-import scipy.signal
 
 from mlpws.arrays import Floats
 from mlpws.findings import Finding
@@ -60,7 +59,7 @@ def _with(signal: Floats, column: int, values: Floats) -> Floats:
 
 def _lines(values: Floats) -> list[float]:
     """Their frequencies, in cycles a step."""
-    power = np.abs(scipy.fft.rfft((values - values.mean()) * scipy.signal.windows.hann(len(values)))) ** 2
+    power = np.abs(scipy.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
     blocks = power[: len(power) // _NEIGHBOURS * _NEIGHBOURS].reshape(-1, _NEIGHBOURS)
     # The highest of three blocks, since a spectrum may fall steeply. Rounding makes lines far below the mean power.
     background = scipy.ndimage.maximum_filter1d(np.median(blocks, axis=1), 3) + 1e-6 * power.mean()
@@ -79,7 +78,7 @@ def _without(values: Floats, lines: list[float]) -> tuple[Floats, list[float]] |
     rest, time, taper, found = (
         values,
         np.arange(len(values)),
-        np.sqrt(scipy.signal.windows.hann(len(values))),
+        np.sqrt(np.hanning(len(values))),
         [],
     )
     for line in lines:

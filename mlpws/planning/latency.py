@@ -13,12 +13,19 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 import scipy.ndimage
-import scipy.signal
 import scipy.special
-import scipy.stats
 from numpy.typing import NDArray
 
-from mlpws.arrays import Flags, Floats, Integers, spread_indices, standardised
+from mlpws.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    leaky_integral,
+    leaky_past,
+    mean_ranks,
+    spread_indices,
+    standardised,
+)
 from mlpws.models.solvers.regression import Moments
 from mlpws.planning.whitening import flat_spectra, is_lopsided
 from mlpws.policy import POLICY
@@ -123,7 +130,7 @@ def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, 
     linear = standardised((values[known] - values[known.argmax()]).astype(np.float32))
     # A few far samples would decide every correlation, and normal scores have none.
     is_wild = is_lopsided(linear) | (((linear**2) ** 2).mean(axis=0) > _MOST_KURTOSIS)
-    ranks = scipy.stats.rankdata(linear[:, is_wild], axis=0) / (len(linear) + 1)
+    ranks = mean_ranks(linear[:, is_wild]) / (len(linear) + 1)
     linear[:, is_wild] = standardised(scipy.special.ndtri(ranks))
     if not most_products and linear.shape[1] > _MOST_RESPONSES:
         linear = standardised(linear @ np.linalg.eigh(linear.T @ linear)[1][:, -_MOST_RESPONSES:])
@@ -153,9 +160,7 @@ def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, 
 def _products(values: Floats) -> Iterator[Floats]:
     """The likeliest to matter first: with each feature's own past, and then with ever older values of all features."""
     for time in (1, 8):
-        yield values * scipy.signal.lfilter([0, 1], [1, -np.exp(-1 / time)], values, axis=0).astype(
-            np.float32
-        )
+        yield values * leaky_past(values, time, axis=0).astype(np.float32)
     for gap, turn in itertools.product(range(_LONGEST_GAP + 1), range(values.shape[1])):
         if gap or turn:
             yield values * np.roll(values, (gap, turn), axis=(0, 1))
@@ -199,8 +204,8 @@ def _beyond_chance(scores: Floats) -> Floats:
     # Signals that resemble each other make the sum scatter as if they were fewer.
     low, middle = np.quantile(total, [0.16, 0.5])
     alike = max((middle - low) ** 2 / (2 * count), 1) if len(total) > _ENOUGH_LAGS else 1
-    is_sure = (total / alike > scipy.stats.chi2.isf(chance, count / alike)) | (
-        largest > scipy.stats.chi2.isf(chance / count, 1)
+    is_sure = (total / alike > scipy.special.chdtri(count / alike, chance)) | (
+        largest > scipy.special.chdtri(1, chance / count)
     )
     return np.where(is_sure, np.maximum(total - count, largest), 0)
 
@@ -259,7 +264,7 @@ class _Regression:
             return 0
 
         def integrals(signals: Floats, lag: int) -> Floats:
-            leaky = (scipy.signal.lfilter([time**-0.5], [1, -np.exp(-1 / time)], signals) for time in times)
+            leaky = (leaky_integral(signals, np.exp(-1 / time)) / time**0.5 for time in times)
             return np.hstack([self._lagged(each, np.array([lag])) for each in leaky])
 
         given, target = np.split(self._design, [-len(self._x)], axis=1)
@@ -270,7 +275,7 @@ class _Regression:
         gains = gains[-len(times) * len(self._s) :].reshape(len(times), -1).sum(axis=1)
         left, weights = gains[::-1].cumsum()[::-1], np.arange(len(times), 0, -1) * len(self._s) * len(self._x)
         matters = left > np.maximum(
-            2 * scipy.stats.chi2.isf(POLICY.significance, weights) / (2 * len(design)),
+            2 * scipy.special.chdtri(weights, POLICY.significance) / (2 * len(design)),
             _SLOW_SHARE * self.gain,
         )
         return 3 * int(times[matters].max(initial=0))
@@ -289,4 +294,4 @@ class _Regression:
         return np.asarray(gains[self._own :].reshape(-1, size).sum(axis=1))
 
     def _chance(self, weights: int, tries: int = 1) -> float:
-        return float(scipy.stats.chi2.isf(POLICY.significance / tries, weights)) / (2 * len(self._rows))
+        return float(scipy.special.chdtri(weights, POLICY.significance / tries)) / (2 * len(self._rows))

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.signal
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from mlpws.arrays import Floats, Integers
+from mlpws.arrays import Floats, Integers, leaky_integral
 from mlpws.models.channels.linear_form import LinearForm
 from mlpws.models.channels.protocol import TensorChannel
 
@@ -72,7 +71,7 @@ class AdditiveChannel(TensorChannel):
         return LinearForm(
             gain * np.eye(inputs)[None],
             self.noise.std * np.eye(inputs),
-            lambda s, x: scipy.signal.lfilter([1, -self.rho], [1], x, axis=1) - gain * s,
+            lambda s, x: x - self.rho * np.pad(x[:, :-1], ((0, 0), (1, 0), (0, 0))) - gain * s,
         )
 
     def start(self, trials: int) -> "AdditiveState":
@@ -80,7 +79,7 @@ class AdditiveChannel(TensorChannel):
 
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         drive = self.response(torch.from_numpy(s)).numpy() + self.noise.sample(s.shape, rng)
-        return scipy.signal.lfilter([1], [1, -self.rho], drive, axis=1)
+        return np.ascontiguousarray(leaky_integral(drive, self.rho, axis=1))
 
 
 class AdditiveState:

@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.signal
 import scipy.special
 
-from mlpws.arrays import Floats, Integers, take_particles
+from mlpws.arrays import Floats, Integers, leaky_integral, take_particles
 from mlpws.kernels.spiking import refractory_counts
 
 DT = 0.01
@@ -55,7 +54,7 @@ def bar_features(s: Floats) -> tuple[Floats, Floats]:
     """The delayed position and velocity of `[trial, time, 1]` inputs."""
     stages = [s[..., 0]]
     for _ in range(_STAGES):
-        stages.append(scipy.signal.lfilter([1 - _LEAK], [1, -_LEAK], stages[-1], axis=1))
+        stages.append(leaky_integral((1 - _LEAK) * stages[-1], _LEAK))
     return stages[-1], _VELOCITY_SCALE * (stages[-2] - stages[-1])
 
 

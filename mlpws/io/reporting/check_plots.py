@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.stats
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -69,7 +68,7 @@ def input_figure(innovations: Floats) -> Figure:
     spread.hist(
         innovations.ravel().clip(-5, 5), list(edges), density=True, color=BLUE, alpha=0.6, label="recorded"
     )
-    spread.plot(edges, scipy.stats.norm.pdf(edges), color="black", lw=1, label="assumed")
+    spread.plot(edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), color="black", lw=1, label="assumed")
     spread.set(xlabel="innovation (standard deviations)", ylabel="density")
     spread.legend(frameon=False)
     chance = 2 / np.sqrt(innovations.size)

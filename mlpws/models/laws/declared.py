@@ -1,8 +1,7 @@
 """From settings to an input process, which takes one step a frame."""
 
 import numpy as np
-import scipy.linalg
-import scipy.signal
+import scipy.linalg  # and SciPy loads its slow `signal` only on use
 import scipy.special
 
 from mlpws.arrays import Floats

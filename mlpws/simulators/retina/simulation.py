@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import scipy.signal
+import scipy  # which loads its slow `signal` only on use
 
 from mlpws import seeds
 from mlpws.arrays import Floats
