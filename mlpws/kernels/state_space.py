@@ -84,7 +84,7 @@ def advanced(
 
 @_compiled
 def selected(state: Floats, ancestors: Integers) -> Floats:
-    new = np.empty((len(state), state.shape[1], ancestors.shape[1]))
+    new = np.empty((len(state), state.shape[1], ancestors.shape[1]), state.dtype)
     for trial in range(len(state)):
         for component in range(state.shape[1]):
             source, target, picks = state[trial, component], new[trial, component], ancestors[trial]

@@ -8,26 +8,27 @@ distributions about the linear prediction.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
 import torch
 from torch import Tensor
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
-from mlpws.kernels.mixtures import mixture_quantiles
+from mlpws.arrays import Flags, Floats, Integers, flat_rows, take_particles
+from mlpws.kernels.mixtures import WIDEST_LOG_SCALE, mixture_quantiles
+from mlpws.kernels.state_space import selected
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.laws.protocol import after, where_moved
 from mlpws.models.laws.regressed import RegressedProcess, RegressedState
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.networks.glm import Mlp
-from mlpws.models.outputs.peaked import Alternatives, Peaked
+from mlpws.models.outputs.peaked import Peaked
 from mlpws.torch_state import seeded_torch
 
 _HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
-_FORGETTING = np.array([1 / 4, 1 / 32], np.float32)  # of the surprises' mean size
+_FORGETTING = np.float32([1 / 4, 1 / 32]).reshape(2, 1, 1, 1)  # of the surprises' mean size
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,9 @@ class ShapedState:
         self._cues: Floats = np.zeros((trials, len(process.picks)))
         self._std, self._time = np.sqrt(process.linear.variance), np.zeros(trials, np.int64)
         self._last: Floats = np.full((trials, 1, process.dimension), np.nan)
-        # For each feature: the last values and surprises, the surprises' mean sizes, and the time since a change.
-        self._memory: Floats = np.zeros(
-            (trials, 1, process.dimension, process.lags + _SURPRISES + 3), np.float32
-        )
+        # [slot, feature, trial, particle]: the last values and surprises, the surprises' mean sizes, and the time
+        # since a change.
+        self._memory: Floats = np.zeros((process.lags + _SURPRISES + 3, process.dimension, trials, 1), np.float32)
 
     def tell(self, cues: Floats) -> None:
         self._cues = np.arcsinh(cues[:, list(self._process.picks)])
@@ -94,18 +94,16 @@ class ShapedState:
     def features(self) -> Floats:
         """`[trial, particle, input]`."""
         memory, duration = self._memory, self._process.duration
-        clocks = np.exp(-self._time[:, None] / np.array([0.5, 8]))
+        clocks = np.exp(-self._time / np.array([[0.5], [8]]))
         if duration:
-            place = np.minimum(self._time / duration, 1)[:, None] * (_TIME_BUMPS - 1)
-            clocks = np.hstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS))).clip(min=0)])
-        parts, clocks = [memory[..., :-1], np.log1p(memory[..., -1:])], np.hstack([clocks, self._cues])
+            place = np.minimum(self._time / duration, 1) * (_TIME_BUMPS - 1)
+            clocks = np.vstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS)[:, None])).clip(min=0)])
+        parts, clocks = [*memory[:-1], np.log1p(memory[-1])], np.vstack([clocks, self._cues.T])
         if isinstance(self._linear, RegressedState):
             expected = self._linear.next_value().mean - self._process.linear.mean
-            parts.append(np.arcsinh(2 * expected / self._std))
-        shared = np.broadcast_to(clocks[:, None], (*memory.shape[:2], clocks.shape[1]))
-        return np.concatenate(
-            [*(part.reshape(*part.shape[:2], -1) for part in parts), shared], -1, dtype=np.float32
-        )
+            parts.append(_tamed(2 * expected / self._std))
+        shared = np.broadcast_to(clocks[..., None], (len(clocks), *memory.shape[2:]))
+        return np.concatenate([*parts, shared], dtype=np.float32).transpose(1, 2, 0)
 
     def outline(self) -> "Outline":
         normal, recurring = self._linear.next_value(), self._process.recurring
@@ -118,32 +116,34 @@ class ShapedState:
 
     @torch.no_grad()
     def next_value(self) -> "ShapedValue":
-        outline = self.outline()
         raw = self._process.network.from_regressors(torch.from_numpy(self.features()))
-        return ShapedValue(
-            outline, self._process.output.alternatives(raw, torch.from_numpy(np.isnan(outline.exact)))
-        )
+        return ShapedValue(self.outline(), self._process.output, raw)
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         old, lags = self._memory, self._process.lags
-        surprise = np.arcsinh(self.outline().surprise(values))
-        new = np.empty_like(old)
-        new[..., 1:-3] = old[..., :-4]
-        new[..., 0], new[..., lags] = np.arcsinh((values - self._process.linear.mean) / self._std), surprise
-        new[..., -3:-1] = old[..., -3:-1] + _FORGETTING * (
-            2 * np.abs(surprise[..., None]) - 1.3 - old[..., -3:-1]
-        )
-        new[..., -1] = (old[..., -1] + 1) * (values == self._last)
-        self._memory, self._last = where_moved(where, new, old), where_moved(where, values, self._last)
+        new, surprise = np.empty_like(old), _tamed(self.outline().surprise(values))
+        new[1:-3] = old[:-4]
+        new[0], new[lags] = _tamed((values - self._process.linear.mean) / self._std), surprise
+        new[-3:-1] = old[-3:-1] + _FORGETTING * (2 * np.abs(surprise) - 1.3 - old[-3:-1])
+        new[-1] = (old[-1] + 1) * (values == self._last).transpose(2, 0, 1)
+        self._memory = new if where is None else np.where(where[:, None], new, old)
+        self._last = where_moved(where, values, self._last)
         self._time = where_moved(where, self._time + 1, self._time)
         self._linear.advance(values, where)
 
     def select(self, ancestors: Integers) -> None:
-        self._memory, self._last = (
-            take_particles(self._memory, ancestors),
-            take_particles(self._last, ancestors),
-        )
+        slots, features, trials, particles = self._memory.shape
+        flat = self._memory.reshape(1, slots * features, trials * particles)
+        self._memory = selected(flat, flat_rows(ancestors, particles)[None]).reshape(slots, features, trials, -1)
+        self._last = take_particles(self._last, ancestors)
         self._linear.select(ancestors)
+
+
+def _tamed(values: Floats) -> Floats:
+    """The arsinh of `[trial, particle, feature]` values, as `[feature, trial, particle]`. NumPy's own is slow."""
+    values = np.ascontiguousarray(values.transpose(2, 0, 1), np.float32)
+    size = np.minimum(np.abs(values), 1e18)
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), values)
 
 
 class Outline(NamedTuple):
@@ -180,7 +180,8 @@ class ShapedValue:
     """The exact values own the lowest quantiles of the noise, and the components share the rest in rising order."""
 
     outline: Outline
-    mixture: Alternatives
+    output: Peaked
+    raw: Tensor  # [trial, particle, parameter]
 
     @property
     def normal(self) -> NormalValue | None:
@@ -188,21 +189,19 @@ class ShapedValue:
         return None if self.outline.exact.size else self.outline.normal
 
     def draw(self, noise: Floats) -> Floats:
-        outline, (chances, weights, means, scales) = self.outline, self._parts(...)
-        count = outline.exact.shape[-1]
+        outline, count = self.outline, self.output.exact
+        logits, means, log_scales = self._parts(np.s_[:, :])
         values: Floats = np.zeros(noise.shape)
         if count:
+            chances = _chances(logits, outline.exact)
             choice = chosen(chances, noise)
-            rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
-            noise = -scipy.special.ndtri(rest.clip(1e-300, 1 - 1e-16))
-        if means.shape[-1]:
-            weights, means, scales = (
-                np.ascontiguousarray(each.reshape(noise.size, -1)) for each in (weights, means, scales)
-            )
-            surprise = mixture_quantiles(weights, means, scales, np.ascontiguousarray(noise).ravel()).reshape(
-                noise.shape
-            )
-            values = outline.values(surprise)
+        if len(means):
+            if count:
+                rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
+                noise = -scipy.special.ndtri(rest.clip(1e-300, 1 - 1e-16))
+            parts = (each.reshape(len(means), -1) for each in (_log_shares(logits[count:]), means, log_scales))
+            surprise = mixture_quantiles(*parts, np.ascontiguousarray(noise.transpose(2, 0, 1), np.float32).ravel())
+            values = outline.values(surprise.reshape(means.shape[1:]).transpose(1, 2, 0).astype(float))
         if count:
             exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]
             values = np.where(choice < count, exact, values)
@@ -210,9 +209,10 @@ class ShapedValue:
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         outline, own = self.outline, (np.arange(len(values)), particle)
-        chances, weights, means, scales = self._parts(own)
-        standard = (outline.surprise(values[:, None])[own][..., None] - means) / scales
-        below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=-1) for side in (1, -1))
+        logits, means, log_scales = (each.astype(float) for each in self._parts(own))
+        chances, weights = _chances(logits, outline.exact[own]), np.exp(_log_shares(logits[self.output.exact :]))
+        standard = (outline.surprise(values[:, None])[own].T - means) * np.exp(-log_scales)
+        below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=0).T for side in (1, -1))
         below, above = 1 - chances[..., -1] + chances[..., -1] * below, chances[..., -1] * above
         noise = np.where(below < above, 1, -1) * scipy.special.ndtri(
             np.minimum(below, above).clip(min=1e-190)
@@ -228,18 +228,26 @@ class ShapedValue:
         return np.where(ends[..., -1] > 0, exact, noise)
 
     def log_prob(self, values: Floats) -> Floats:
-        log_prob = self.mixture.log_prob(self.outline.targets(values)).double().numpy()
-        return np.asarray((log_prob - np.log(self.outline.std)).sum(axis=-1))
+        targets = self.outline.targets(values)
+        log_prob = self.output.log_prob(self.raw.expand(*targets.shape[:2], -1), targets).double().numpy()
+        return np.asarray(log_prob - np.log(self.outline.std).sum(axis=-1))
 
-    def _parts(self, index: object) -> tuple[Floats, Floats, Floats, Floats]:
-        """The chances of the exact values and of the rest; and the components' weights, means and scales."""
-        log_chances, means, log_scales = (each.numpy()[index].astype(float) for each in self.mixture)  # type: ignore[call-overload]
-        exact, weights = np.split(np.exp(log_chances), [self.outline.exact.shape[-1]], axis=-1)
-        rest = weights.sum(axis=-1, keepdims=True)
-        chances = np.concatenate([exact, rest], axis=-1)
-        return (
-            chances / chances.sum(axis=-1, keepdims=True),
-            weights / rest.clip(min=1e-300),
-            means,
-            np.exp(log_scales),
-        )
+    def _parts(self, index: tuple[Any, Any]) -> tuple[Floats, Floats, Floats]:
+        """The logits, and the components' means and ln of their scales, each `[alternative, feature, ...]`."""
+        raw, count = np.moveaxis(self.raw.numpy()[index], -1, 0), self.output.components
+        raw = np.ascontiguousarray(raw.reshape(self.output.dimension, -1, *raw.shape[1:]).swapaxes(0, 1))
+        ends = len(raw) - 2 * count, len(raw) - count
+        return raw[: ends[0]], raw[ends[0] : ends[1]], raw[ends[1] :].clip(-WIDEST_LOG_SCALE, WIDEST_LOG_SCALE)
+
+
+def _log_shares(logits: Floats) -> Floats:
+    centred = logits - logits.max(axis=0, initial=-np.inf)
+    return centred - np.log(np.exp(centred).sum(axis=0)) if len(logits) else logits
+
+
+def _chances(logits: Floats, exact: Floats) -> Floats:
+    """Of the `[..., feature, value]` exact values, in that shape, and then of all components together."""
+    logits, count = np.moveaxis(logits, 1, -1).astype(float), exact.shape[-1]
+    logits[:count][np.isnan(np.moveaxis(exact, -1, 0))] = -1e30
+    shares = np.exp(_log_shares(logits))
+    return np.moveaxis(np.concatenate([shares[:count], shares[count:].sum(axis=0)[None]]), 0, -1)

@@ -71,7 +71,7 @@ def fit_network(
 
 
 def _samples(process: ShapedProcess, paths: Floats, cues: Floats | None) -> tuple[Tensor, Tensor]:
-    """What the network reads at each step, and the value that came."""
+    """What the network reads at each step, and the value that came. Samples lie together in memory."""
     state, features, targets = process.start(paths[:, :0]), [], []
     for t in range(paths.shape[1]):
         if cues is not None:
@@ -79,4 +79,5 @@ def _samples(process: ShapedProcess, paths: Floats, cues: Floats | None) -> tupl
         features.append(torch.from_numpy(state.features()))
         targets.append(state.outline().targets(paths[:, t : t + 1]))
         state.advance(paths[:, t : t + 1])
-    return torch.cat(features).squeeze(1), torch.cat(targets).squeeze(1)
+    first, second = (torch.cat(each).squeeze(1).movedim(0, -1).contiguous().movedim(-1, 0) for each in (features, targets))
+    return first, second
