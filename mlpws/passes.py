@@ -27,6 +27,7 @@ class Pass:
     particle_filter: ParticleFilter
     trials: Trials
     pinned: bool
+    ends: Sequence[int] = ()  # shorter durations that are wanted too
 
     @property
     def block_size(self) -> int:
@@ -46,7 +47,7 @@ class Pass:
         streams = Streams(
             (*self.key, self.particle_filter.particles, self.pinned), range(first, first + len(block))
         )
-        return self.particle_filter.run(block, streams, self.pinned)
+        return self.particle_filter.run(block, streams, self.pinned, self.ends)
 
     def finished_blocks(self, checkpoints: Checkpoints | None) -> FinishedBlocks:
         """Within `checkpoints`, the key and the trials have to tell one channel from another."""
@@ -54,6 +55,7 @@ class Pass:
             self.key,
             self.particle_filter.particles,
             self.pinned,
+            self.ends,
             self.particle_filter.scheme,
             self.particle_filter.power,
         )

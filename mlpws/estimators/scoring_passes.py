@@ -94,12 +94,10 @@ class ScoringPasses:
         self, filters: Sequence[Marginaliser], pinned: bool, folds: dict[int, Trials], is_shown: bool
     ) -> TrialCurves:
         steps = self._durations(filters)
-        # A twist has to end where a duration does, so each needs a pass of its own. The longest go first.
         passes = {
-            (fold, end): Pass(self._key(fold), each, trials.window(0, trials.warmup + end), pinned)
-            for end in steps[::-1]
+            fold: Pass(self._key(fold), each, trials, pinned, steps[:-1].tolist())
             for fold, trials in folds.items()
-            if isinstance(each := filters[fold], ParticleFilter) and (each.is_twisted or end == steps[-1])
+            if isinstance(each := filters[fold], ParticleFilter)
         }
         ordered = list(passes.values())
         traces = dict(
@@ -117,12 +115,8 @@ class ScoringPasses:
             if not isinstance(each := filters[fold], ParticleFilter)
         }
         with in_workers(lambda fold: runs[fold](), list(runs)) as done:
-            exact, rows = dict(zip(runs, done, strict=True)), []
-        for fold in folds:
-            whole = exact[fold] if fold in exact else traces[fold, steps[-1]]
-            rows.append(
-                _at_durations(steps, whole, {end: traces[each, end] for each, end in traces if each == fold})
-            )
+            traces |= zip(runs, done, strict=True)
+        rows = [_at_durations(steps, traces[fold]) for fold in folds]
         return TrialCurves(steps, *map(np.vstack, zip(*rows, strict=True)))
 
     def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
@@ -151,15 +145,11 @@ class ScoringPasses:
         )
 
 
-def _at_durations(steps: Integers, whole: FilterTrace, own: dict[int, FilterTrace]) -> list[Floats]:
-    """`own` has the passes that end at some of the `steps`."""
-    information = whole.information[:, steps - 1]
-    for end, trace in own.items():
-        information[:, np.searchsorted(steps, end)] = trace.information[:, -1]
+def _at_durations(steps: Integers, whole: FilterTrace) -> list[Floats]:
     # The diagnostics are means since the duration before.
     firsts, counts = np.r_[0, steps[:-1]], np.diff(steps, prepend=0)
     return [
-        information,
+        whole.information[:, steps - 1],
         *(np.add.reduceat(each, firsts, axis=1) / counts for each in (whole.ess, whole.resampled)),
         whole.local,
     ]

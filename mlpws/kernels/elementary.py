@@ -18,7 +18,9 @@ from mlpws.kernels.vectors import intrinsic
 ZERO, HALF, ONE = np.float32([0, 0.5, 1])
 # Near the smallest exponent whose result is no subnormal number, which would be very slow to multiply.
 _LOWEST, _HIGHEST = np.float32([-80, 80])
-_LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.float32([1 / math.log(2), math.log(2), 0.6875, math.log(2) - 0.6875])
+_LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.float32(
+    [1 / math.log(2), math.log(2), 0.6875, math.log(2) - 0.6875]
+)
 _SQUEEZE = np.float32(0.25)
 _ROOT_HALF_BITS, _BITS = int(np.float32(0.5**0.5).view(np.int32)), ir.IntType(32)
 _built_in = njit(forceinline=True, fastmath={"contract"}, error_model="numpy")

@@ -121,7 +121,10 @@ def peaked_scores(raw: Floats, targets: Floats) -> tuple[Floats, Floats]:
                 prior, joint = before[one], after[one]
                 for k in range(size):
                     own, term, rest = logit[k], logit[k] - log_width[k], smooth[k]
-                    prior[k], joint[k] = own if mark[k] >= ZERO else -_HUGE, term if mark[k] > ZERO else -_HUGE
+                    prior[k], joint[k] = (
+                        own if mark[k] >= ZERO else -_HUGE,
+                        term if mark[k] > ZERO else -_HUGE,
+                    )
                     smooth[k] = -_HUGE if mark[k] > ZERO else rest
             for part in range(components):
                 one = exact + part

@@ -26,8 +26,8 @@ _JUMP = 4
 _PAYING_SHARE = 0.7
 # A budget always allows this much for each step, so that more data never get fewer particles.
 _LEAST_SECONDS_A_STEP = 1e-4
-# A twisted filter runs again for each shorter duration that it reports.
-_TWISTED_PASSES = 1.7
+# A twisted filter runs the last steps again for each of two shorter durations, but never more than this share.
+_MOST_REPEATED = 0.7
 _FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS, _LONGEST_PIECE = 16, 256, 4000, 130
 
 
@@ -94,11 +94,8 @@ class Tuner:
 
     def seconds(self, particle_filter: ParticleFilter) -> float:
         """For each particle, in the whole estimate."""
-        return (
-            self.steps
-            * step_seconds(particle_filter)
-            * (_TWISTED_PASSES if particle_filter.is_twisted else 1)
-        )
+        repeated = 2 * particle_filter.proposal.horizon / self.length if particle_filter.proposal else 0
+        return self.steps * step_seconds(particle_filter) * (1 + min(repeated, _MOST_REPEATED))
 
     def affordable(self, measured: Measured) -> int:
         """As many particles as are wanted, within the limits."""

@@ -13,11 +13,13 @@ keeps one particle on the recorded input. Then 1 / Z has the right mean instead,
     E[ ln Q(x|s) - ln Z_pinned(x) ]  <=  I(S;X).
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import cast
 
 import numpy as np
+from torch import nn
 
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers
@@ -25,7 +27,7 @@ from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel, stepped_through
 from mlpws.models.laws.cues import on_trials
-from mlpws.models.laws.protocol import InputProcess
+from mlpws.models.laws.protocol import InputProcess, is_built_in
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, TwistedState, Widened
@@ -43,11 +45,12 @@ class FilterTrace:
     ess: Floats  # the effective sample size, as a fraction of the particles
     resampled: Floats  # 1 where the particles were resampled
     foreseen: Floats  # under a twist, what the sum of `log_marginal` so far owes to later responses
+    ending: Floats  # what the information so far gains if the twist ends there; only at the steps that were asked for
 
     @classmethod
     def exact(cls, log_marginal: Floats, log_conditional: Floats) -> "FilterTrace":
         return cls(
-            log_marginal, log_conditional, np.ones_like(log_marginal), *np.zeros((2, *log_marginal.shape))
+            log_marginal, log_conditional, np.ones_like(log_marginal), *np.zeros((3, *log_marginal.shape))
         )
 
     @classmethod
@@ -57,7 +60,7 @@ class FilterTrace:
     @property
     def information(self) -> Floats:
         """Each trial's estimate of I(S_1:t; X_1:t)."""
-        return np.cumsum(self.log_conditional - self.log_marginal, axis=1)
+        return np.cumsum(self.log_conditional - self.log_marginal, axis=1) + self.ending
 
     @property
     def local(self) -> Floats:
@@ -78,18 +81,41 @@ class ParticleFilter:
     def is_twisted(self) -> bool:
         return bool(self.proposal and self.proposal.horizon)
 
-    def run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
+    def run(self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int] = ()) -> FilterTrace:
         """Marginalise one block of trials. If `pinned`, one particle follows each recorded input.
 
-        A trial in which no particle keeps a finite weight comes out as NaN.
+        A twist has to end where a duration does, so any shorter ones that are wanted are given in `ends`. A trial in
+        which no particle keeps a finite weight comes out as NaN.
         """
         with np.errstate(all="ignore"):
-            return self._run(trials, streams, pinned)
+            return self._run(trials, streams, pinned, ends if self.is_twisted else ())
 
-    def _run(self, trials: Trials, streams: Streams, pinned: bool) -> FilterTrace:
-        system = _ParticleSystem(self, trials, streams, pinned)
-        trace = FilterTrace(*np.zeros((5, len(trials), trials.length)))
-        for t in range(trials.length):
+    def _run(self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int]) -> FilterTrace:
+        trace = FilterTrace(*np.zeros((len(fields(FilterTrace)), len(trials), trials.length)))
+        unused, system, shorter = copy.deepcopy(streams), _ParticleSystem(self, trials, streams, pinned), {}
+        # A shorter pass is the same until its twist sees the end. A user's state may not be safe to copy, though.
+        can_branch = is_built_in(self.process) and is_built_in(self.channel)
+        for end in sorted(ends):
+            shared = max(end - cast(Proposal, self.proposal).horizon, 0) * can_branch
+            self._advance(system, trace, shared)
+            branch = (
+                system.branch() if shared else _ParticleSystem(self, trials, copy.deepcopy(unused), pinned)
+            )
+            branch.end_at(trials.warmup + end)
+            self._advance(branch, own := copy.deepcopy(trace), end)
+            shorter[end] = own.log_marginal[:, :end].sum(axis=1)
+        self._advance(system, trace, trials.length)
+        for end, total in shorter.items():
+            trace.ending[:, end - 1] = trace.log_marginal[:, :end].sum(axis=1) - total
+        if not pinned:
+            recorded = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
+            recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
+            trace.log_conditional[:] = self.power * recorded[:, trials.warmup :]
+        return trace
+
+    def _advance(self, system: "_ParticleSystem", trace: FilterTrace, end: int) -> None:
+        trials = system.trials
+        for t in range(system.steps_done, end):
             stop_if_abandoned()
             values = system.move(trials.s[:, trials.warmup + t])
             log_likelihood = system.log_likelihood(values, trials.warmup + t)
@@ -100,17 +126,12 @@ class ParticleFilter:
                 # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
                 trace.log_conditional[:, t] = log_likelihood[system.rows, system.slot]
             trace.log_marginal[:, t], trace.ess[:, t] = system.reweight(log_likelihood)
-            if pinned and self.is_twisted:
+            if system.slot is not None and self.is_twisted:
                 trace.foreseen[:, t] = system.foreseen()
             if (t + 1) % self.scheme.segment_length == 0:
                 # The allowance makes a threshold of 1 mean every step, whatever the rounding.
                 trace.resampled[:, t] = due = trace.ess[:, t] < self.scheme.ess_threshold * (1 + 1e-9)
                 system.resample(due, values)
-        if not pinned:
-            recorded = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
-            recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
-            trace.log_conditional[:] = self.power * recorded[:, trials.warmup :]
-        return trace
 
 
 class _ParticleSystem:
@@ -118,8 +139,8 @@ class _ParticleSystem:
 
     def __init__(self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool) -> None:
         count, particles = len(trials), settings.particles
-        self._settings, self._streams, self._trials = settings, streams, trials
-        self.rows = np.arange(count)
+        self._settings, self._streams, self.trials = settings, streams, trials
+        self.rows, self.steps_done = np.arange(count), 0
         self.slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
         self._log_weights = np.zeros((count, particles))
         self._weights, self._totals = np.ones((count, particles)), np.full(count, float(particles))
@@ -134,6 +155,16 @@ class _ParticleSystem:
             else stepped_through(channel, past, trials.x)
         )
         self._select(np.zeros((count, particles), np.int64))
+
+    def branch(self) -> "_ParticleSystem":
+        """A copy that goes on by itself. It shares only what never changes."""
+        settings, channel = self._settings, self._settings.channel
+        fixed = [settings, settings.process, channel, settings.proposal, self.trials]
+        fixed += channel.modules() if isinstance(channel, nn.Module) else ()
+        return copy.deepcopy(self, {id(each): each for each in fixed})
+
+    def end_at(self, time: int) -> None:
+        cast(TwistedState, self._guide).end_at(time)
 
     def move(self, recorded: Floats) -> Floats:
         """Extend every path by one value, the pinned one by `recorded`."""
@@ -157,12 +188,13 @@ class _ParticleSystem:
             values[self.rows, slot] = recorded
 
         self._inputs.advance(values)
+        self.steps_done += 1
         if self._guide and (twist := self._guide.advance(values)) is not None:
             self._log_weights += twist
         return values
 
     def log_likelihood(self, values: Floats, time: int) -> Floats:
-        return self._outputs.step(self._trials.beside_covariates(values, time), self._trials.x[:, time])
+        return self._outputs.step(self.trials.beside_covariates(values, time), self.trials.x[:, time])
 
     def foreseen(self) -> Floats:
         """The log of the mean weight, over what it would be without the twist."""

@@ -91,14 +91,18 @@ class LearnedTwist:
 
 class LearnedTwistState:
     def __init__(self, twist: LearnedTwist, s: Floats, x: Floats) -> None:
-        self._twist, self._time = twist, s.shape[1]
-        self._past, self._future = _windows(x, twist.history - 1, 0), _windows(x, 0, twist.horizon)[:, :, 1:]
+        self._twist, self._time, self._length = twist, s.shape[1], x.shape[1]
+        self._responses = np.pad(x.astype(np.float32), ((0, 0), (twist.history - 1, twist.horizon), (0, 0)))
         self._recent = RecentValues.after(s, twist.on_inputs.shape[1] // s.shape[2])
+
+    def end_at(self, time: int) -> None:
+        self._length, self._responses[:, self._twist.history - 1 + time :] = time, 0
 
     def advance(self, values: Floats) -> Floats:
         """ln psi of each particle, `[trial, particle]`. It fades out as the future runs out."""
-        twist, (trials, length) = self._twist, self._past.shape[:2]
-        past, future = (each[:, self._time].reshape(trials, -1) for each in (self._past, self._future))
+        twist, length = self._twist, self._length
+        window = self._responses[:, self._time : self._time + twist.history + twist.horizon]
+        past, future = (each.reshape(len(window), -1) for each in np.split(window, [twist.history], axis=1))
         self._time += 1
         self._recent.push(values)
         told = _layer(_layer(future, twist.on_future).clip(min=0), twist.future_head)

@@ -40,6 +40,9 @@ class TwistedState(ProposalState, Protocol):
 
     log_twist: Floats  # [trial, particle]; what each path's weight owes to the responses still to come
 
+    def end_at(self, time: int) -> None:
+        """Read no response from `time` on. That must still lie a horizon ahead, or no step must have been taken."""
+
 
 class Proposal(Protocol):
     @property

@@ -36,7 +36,7 @@ class Twist:
 
     @property
     def horizon(self) -> int:
-        return self.learned.horizon if self.learned else self.ahead
+        return max(self.learned.horizon if self.learned else 0, self.ahead)
 
     @property
     def products(self) -> int:
@@ -50,25 +50,30 @@ class Twist:
 
 class TwistState:
     def __init__(self, twist: Twist, trials: Trials) -> None:
-        self._twist, self._forecast, self._trials = twist, twist.forecast, trials
+        self._twist, self._trials = twist, trials
         self._time, self._end = trials.warmup, trials.x.shape[1]
-        self._units = self._forecast.stimulus_units
+        self._units = twist.forecast.stimulus_units
         s, x = (
             self._units.standard(
                 trials.with_covariates(warped_paths(twist.warp, trials.s[:, : trials.warmup]))
             ),
-            self._forecast.response_units.standard(trials.x),
+            twist.forecast.response_units.standard(trials.x),
         )
         self._outputs = x.shape[2]
-        self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, self._forecast.lags - 1)
+        self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, twist.forecast.lags - 1)
         self._learned = twist.learned.start(s, x) if twist.learned else None
         self.log_twist: Floats = np.zeros((len(trials), 1))
         own = trials.s.shape[2]
         self._tilting = Tilting(self._units.mean[:own], self._units.std[:own], twist.widening)
 
+    def end_at(self, time: int) -> None:
+        self._end = time
+        if self._learned:
+            self._learned.end_at(time)
+
     def next_noise(self, prior: NextValue) -> NoiseLaw:
         time = self._time
-        self._terms = terms = self._forecast.terms(time, min(self._twist.ahead, self._end - 1 - time))
+        self._terms = terms = self._twist.forecast.terms(time, min(self._twist.ahead, self._end - 1 - time))
         first = (time - terms.history) * self._outputs
         offsets = window_products(self._responses, first, terms.on_responses, terms.constant)
         self._misfits = self._recent.products(terms.on_past, offsets)

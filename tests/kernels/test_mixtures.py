@@ -41,11 +41,18 @@ def test_scores_and_slopes_are_those_of_the_formula(exact, components):
     marks[..., :1] = marks[..., :1] if components else 1
     values = torch.cat([torch.randn(300, 2, 2, generator=generator), marks], dim=-1)
 
-    logits, means, log_scales = raw.double().view(300, 2, -1).split([exact + components, components, components], -1)
+    logits, means, log_scales = (
+        raw.double().view(300, 2, -1).split([exact + components, components, components], -1)
+    )
     missing = torch.nn.functional.pad(marks < 0, (0, components))
     of_exact, weights = logits.masked_fill(missing, -torch.inf).log_softmax(-1).split([exact, components], -1)
-    smooth = weights + torch.distributions.Normal(means, log_scales.clamp(-7, 7).exp()).log_prob(values[..., :1])
-    terms = (of_exact - values[..., 1:2]).where(marks > 0, -1e30), smooth.where(~(marks > 0).any(-1, True), -1e30)
+    smooth = weights + torch.distributions.Normal(means, log_scales.clamp(-7, 7).exp()).log_prob(
+        values[..., :1]
+    )
+    terms = (
+        (of_exact - values[..., 1:2]).where(marks > 0, -1e30),
+        smooth.where(~(marks > 0).any(-1, True), -1e30),
+    )
     expected = torch.cat(terms, dim=-1).logsumexp(-1).sum(-1)
 
     found = output.log_prob(raw, values)

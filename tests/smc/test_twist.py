@@ -9,13 +9,15 @@ import scipy.stats
 import mlpws
 from mlpws.models.laws.families import autoregressive
 from mlpws.models.laws.markov import MarkovProcess
+from mlpws.passes import Pass, run_passes
 from mlpws.selection.filter_race import EVEN, LEARNED, REGRESSED, TWISTED
+from mlpws.settings.models import GlmModel, LstmModel
 from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.learned_twist import LearnedTwist
 from mlpws.smc.twist import Twist
-from tests.systems import Delayed, LinearSystem, filtered, mean_gap
+from tests.systems import Delayed, LinearSystem, filtered, mean_gap, random_channel
 
 DELAY = 6
 WHITE = autoregressive([])
@@ -134,3 +136,28 @@ def test_auto_looks_ahead_only_where_that_pays(program):
     assert program("estimator=pws")["scheme"]["proposal"] == "regression"
     assert program("estimator=pws n_test=100")["scheme"]["proposal"] == "prior"
     assert program("estimator=pws dataset=example3 n_test=20 length=20")["scheme"]["proposal"] == "prior"
+
+
+@pytest.mark.parametrize("pinned", [True, False])
+@pytest.mark.parametrize("is_learned", [True, False])
+@pytest.mark.parametrize(
+    "channel",
+    [
+        Delayed(2),
+        random_channel(LstmModel(output="gaussian", hidden_size=5), 1, 1)[1],
+        random_channel(GlmModel(output="gaussian", stimulus_lags=3, history_lags=2, traces=2), 1, 1)[1],
+    ],
+    ids=["a user's", "lstm", "glm"],
+)
+def test_a_shorter_duration_is_what_a_pass_of_its_own_would_give(channel, is_learned, pinned):
+    rng, process, ends = np.random.default_rng(0), autoregressive([0.5]), (2, 9, 11)
+    fitting = simulate(process, Delayed(2), 200, 24, rng)
+    learned = LearnedTwist.trained(fitting.s, fitting.x, 4, 2, 4, 20, rng) if is_learned else None
+    twist = Twist(Forecast(fitting.s, fitting.x, 4, 4), 3, learned=learned)
+    run, trials = ParticleFilter(process, channel, 16, TWISTED, twist), replace(fitting[:6], warmup=4)
+    (whole,) = run_passes([Pass((0,), run, trials, pinned, ends)])
+    for end in (*ends, 20):
+        own = filtered(run, trials.window(0, 4 + end), pinned)
+        np.testing.assert_allclose(
+            whole.information[:, end - 1], own.information[:, -1], rtol=1e-4, atol=1e-4
+        )

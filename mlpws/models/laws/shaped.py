@@ -84,7 +84,9 @@ class ShapedState:
         self._last: Floats = np.full((trials, 1, process.dimension), np.nan)
         # [slot, feature, trial, particle]: the last values and surprises, the surprises' mean sizes, and the time
         # since a change.
-        self._memory: Floats = np.zeros((process.lags + _SURPRISES + 3, process.dimension, trials, 1), np.float32)
+        self._memory: Floats = np.zeros(
+            (process.lags + _SURPRISES + 3, process.dimension, trials, 1), np.float32
+        )
 
     def tell(self, cues: Floats) -> None:
         self._cues = np.arcsinh(cues[:, list(self._process.picks)])
@@ -134,7 +136,9 @@ class ShapedState:
     def select(self, ancestors: Integers) -> None:
         slots, features, trials, particles = self._memory.shape
         flat = self._memory.reshape(1, slots * features, trials * particles)
-        self._memory = selected(flat, flat_rows(ancestors, particles)[None]).reshape(slots, features, trials, -1)
+        self._memory = selected(flat, flat_rows(ancestors, particles)[None]).reshape(
+            slots, features, trials, -1
+        )
         self._last = take_particles(self._last, ancestors)
         self._linear.select(ancestors)
 
@@ -199,8 +203,12 @@ class ShapedValue:
             if count:
                 rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
                 noise = -scipy.special.ndtri(rest.clip(1e-300, 1 - 1e-16))
-            parts = (each.reshape(len(means), -1) for each in (_log_shares(logits[count:]), means, log_scales))
-            surprise = mixture_quantiles(*parts, np.ascontiguousarray(noise.transpose(2, 0, 1), np.float32).ravel())
+            parts = (
+                each.reshape(len(means), -1) for each in (_log_shares(logits[count:]), means, log_scales)
+            )
+            surprise = mixture_quantiles(
+                *parts, np.ascontiguousarray(noise.transpose(2, 0, 1), np.float32).ravel()
+            )
             values = outline.values(surprise.reshape(means.shape[1:]).transpose(1, 2, 0).astype(float))
         if count:
             exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]
@@ -210,7 +218,10 @@ class ShapedValue:
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         outline, own = self.outline, (np.arange(len(values)), particle)
         logits, means, log_scales = (each.astype(float) for each in self._parts(own))
-        chances, weights = _chances(logits, outline.exact[own]), np.exp(_log_shares(logits[self.output.exact :]))
+        chances, weights = (
+            _chances(logits, outline.exact[own]),
+            np.exp(_log_shares(logits[self.output.exact :])),
+        )
         standard = (outline.surprise(values[:, None])[own].T - means) * np.exp(-log_scales)
         below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=0).T for side in (1, -1))
         below, above = 1 - chances[..., -1] + chances[..., -1] * below, chances[..., -1] * above
@@ -237,7 +248,11 @@ class ShapedValue:
         raw, count = np.moveaxis(self.raw.numpy()[index], -1, 0), self.output.components
         raw = np.ascontiguousarray(raw.reshape(self.output.dimension, -1, *raw.shape[1:]).swapaxes(0, 1))
         ends = len(raw) - 2 * count, len(raw) - count
-        return raw[: ends[0]], raw[ends[0] : ends[1]], raw[ends[1] :].clip(-WIDEST_LOG_SCALE, WIDEST_LOG_SCALE)
+        return (
+            raw[: ends[0]],
+            raw[ends[0] : ends[1]],
+            raw[ends[1] :].clip(-WIDEST_LOG_SCALE, WIDEST_LOG_SCALE),
+        )
 
 
 def _log_shares(logits: Floats) -> Floats:

@@ -79,5 +79,7 @@ def _samples(process: ShapedProcess, paths: Floats, cues: Floats | None) -> tupl
         features.append(torch.from_numpy(state.features()))
         targets.append(state.outline().targets(paths[:, t : t + 1]))
         state.advance(paths[:, t : t + 1])
-    first, second = (torch.cat(each).squeeze(1).movedim(0, -1).contiguous().movedim(-1, 0) for each in (features, targets))
+    first, second = (
+        torch.cat(each).squeeze(1).movedim(0, -1).contiguous().movedim(-1, 0) for each in (features, targets)
+    )
     return first, second
