@@ -282,9 +282,12 @@ class _Regression:
 
     def _lagged(self, signals: Floats, lags: Integers) -> Floats:
         """`[row, lag * signal]`. What lies beyond the recording counts as unknown."""
-        times = self._rows[:, None] - lags
-        inside = (times >= 0) & (times < signals.shape[1])
-        return (signals.T[times * inside] * inside[..., None]).reshape(len(times), len(lags) * len(signals))
+        margin = int(np.abs(lags).max(initial=0))
+        padded = np.pad(signals, ((0, 0), (margin, margin)))
+        found = np.empty((len(lags), len(signals), len(self._rows)), signals.dtype)
+        for lag, block in zip(lags, found, strict=True):
+            padded.take(self._rows + (margin - lag), axis=1, out=block, mode="clip")
+        return found.reshape(len(lags) * len(signals), len(self._rows)).T
 
     def _gains(self, order: Integers) -> Floats:
         """Of each lag, given those before it in `order`."""

@@ -86,12 +86,18 @@ class KalmanFilter:
         root: Floats = np.zeros((len(mean), 0))
         log_marginal = np.empty((len(trials), trials.length))
         rows = self.cues.rows(trials) if self.cues else None
+        own_noise, is_settled = np.pad(form.noise_root, ((0, len(mean)), (0, 0))), False
+        joint = root
         for t in range(trials.length):
             stop_if_abandoned()
             step = min(warmup + t, len(steps.gain) - 1)
-            innovation = np.pad(steps.root[step], ((0, 0), (root.shape[1], 0)))
-            spread = moved(np.pad(root, ((0, 0), (0, inputs))), innovation, step)
-            joint = triangular_root(np.hstack([np.pad(form.noise_root, ((0, len(mean)), (0, 0))), spread]))
+            if not is_settled or skipped[t]:
+                innovation = np.hstack([np.zeros((inputs, root.shape[1])), steps.root[step]])
+                spread = moved(np.hstack([root, np.zeros((len(root), inputs))]), innovation, step)
+                before, joint = joint, triangular_root(np.hstack([own_noise, spread]))
+                is_settled = (
+                    step == len(steps.gain) - 1 and not skipped[t] and _is_same(before, joint, outputs)
+                )
             drive: Floats = np.zeros((len(trials), inputs))
             if rows is not None and isinstance(process, RegressedProcess):
                 drive = process.drive(rows[:, warmup + t].reshape(len(trials), -1), step)
@@ -107,6 +113,16 @@ class KalmanFilter:
             log_marginal.shape
         )
         return FilterTrace.exact(log_marginal, np.where(skipped, 0, log_conditional))
+
+
+def _is_same(before: Floats, joint: Floats, outputs: int) -> bool:
+    """Whether the filter's gain and its covariance have stopped changing, but for rounding."""
+    sizes = np.abs(joint).max(axis=1, keepdims=True)
+    return bool(
+        before.shape == joint.shape
+        and (np.abs(joint - before)[:, :outputs] <= 1e-12 * sizes).all()
+        and (np.abs(joint @ joint.T - before @ before.T) <= 1e-12 * sizes * sizes.T).all()
+    )
 
 
 def _scored(residuals: Floats, root: Floats) -> tuple[Floats, Floats]:

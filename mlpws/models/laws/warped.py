@@ -7,6 +7,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
+from mlpws.kernels.curves import piecewise_linear
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.protocol import (
     CuedState,
@@ -16,9 +17,6 @@ from mlpws.models.laws.protocol import (
     after,
     where_moved,
 )
-
-# How far a map goes on straight beyond its knots, in units of their range.
-_FAR = 1e6
 
 
 class Warp(Protocol):
@@ -32,31 +30,17 @@ class Warp(Protocol):
 
 
 class PiecewiseWarp:
-    """Straight between knots, and the same at all times."""
+    """Straight between knots and beyond them, and the same at all times."""
 
     def __init__(self, knots: Sequence[tuple[Floats, Floats]]) -> None:
         """For each feature, rising values and what they become."""
-        self._knots = []
-        for values, warped in knots:
-            reach = _FAR * np.ptp(values) / np.diff(values)[[0, -1]]
-            self._knots.append(
-                [
-                    np.r_[
-                        each[0] - reach[0] * (each[1] - each[0]),
-                        each,
-                        each[-1] + reach[1] * (each[-1] - each[-2]),
-                    ]
-                    for each in (values, warped)
-                ]
-            )
+        self._knots = [[np.array(each, float) for each in pair] for pair in knots]
 
     def forward(self, values: Floats, time: Integers | None = None) -> Floats:
-        return np.stack([np.interp(values[..., f], *knots) for f, knots in enumerate(self._knots)], axis=-1)
+        return _mapped(self._knots, values)
 
     def inverse(self, warped: Floats, time: Integers | None = None) -> Floats:
-        return np.stack(
-            [np.interp(warped[..., f], *knots[::-1]) for f, knots in enumerate(self._knots)], axis=-1
-        )
+        return _mapped([pair[::-1] for pair in self._knots], warped)
 
     def log_slope(self, values: Floats, time: Integers | None = None) -> Floats:
         slopes = [
@@ -64,6 +48,12 @@ class PiecewiseWarp:
             for f, (knots, warped) in enumerate(self._knots)
         ]
         return np.log(np.stack(slopes, axis=-1))
+
+
+def _mapped(knots: Sequence[Sequence[Floats]], values: Floats) -> Floats:
+    columns = np.ascontiguousarray(values.reshape(-1, len(knots)).T, float)
+    found = [piecewise_linear(pair[0], pair[1], each) for pair, each in zip(knots, columns, strict=True)]
+    return np.stack(found, axis=-1).reshape(values.shape)
 
 
 @dataclass(frozen=True)

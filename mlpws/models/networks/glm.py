@@ -23,6 +23,12 @@ SHAPES_A_DRIVE = 1 + len(_KNOTS)
 
 def shapes_of(drives: Tensor) -> Tensor:
     """From `[drive, sample]` to `[drive, shape, sample]`: each drive itself, and a rounded V at each knot."""
+    if drives.is_cpu and not drives.requires_grad:  # in place, which takes half the time
+        shapes = np.empty((len(drives), SHAPES_A_DRIVE, drives.shape[1]), drives.numpy().dtype)
+        shapes[:, 0], bends = drives.numpy(), shapes[:, 1:]
+        np.square(np.subtract(shapes[:, :1], _KNOTS.numpy(), out=bends), out=bends)
+        np.sqrt(np.add(bends, _ROUNDING**2, out=bends), out=bends)
+        return torch.from_numpy(shapes)
     drives = drives.unsqueeze(1)
     offsets = drives - _KNOTS.to(drives)
     return torch.cat(

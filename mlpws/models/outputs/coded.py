@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from mlpws.arrays import Floats, Integers
 from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
 from mlpws.models.outputs.kinds import Kind, kind_of
+from mlpws.models.outputs.special import asinh, log_ndtr
 
 _NEVER = 1e9  # in the units of the values
 _FARTHEST = 30.0  # standard deviations, beyond which single precision has no tail left
@@ -80,22 +81,28 @@ class Hidden(Independent):
         if self.form == "discretised":
             lower, upper = (_standard(parts, values + side * half)[0] for side in (-1, 1))
             return _log_mass(lower, upper, values <= low + close, values >= high - close) + log_units
-        standard, log_slope = _standard(parts, values)
-        smooth = log_slope - 0.5 * standard.square() - LOG_ROOT_TWO_PI
+        standard, bent, stretch = _standard(parts, values)
+        smooth = (
+            stretch.log()
+            - 0.5 * torch.log1p(bent.square())
+            - parts[1]
+            - 0.5 * standard.square()
+            - LOG_ROOT_TWO_PI
+        )
         if self.form == "skewed":
             return smooth
         if self.form == "inflated":
             odds, is_common = parts[4], (values - commonest).abs() <= close
             return torch.where(is_common, odds + log_units, smooth) - nn.functional.softplus(odds)
         is_low, is_high = values <= low + close, values >= high - close
-        beyond = torch.special.log_ndtr(torch.where(is_low, standard, -standard).clamp(-_FARTHEST, _FARTHEST))
+        beyond = log_ndtr((standard * (2 * is_low - 1)).clamp(-_FARTHEST, _FARTHEST))
         return torch.where(is_low | is_high, beyond + log_units, smooth)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         low, high, commonest, half, _ = self.marks.cpu()
         location, log_scale, tail, skew, *odds = self._unpack(raw)
         noise = torch.randn(location.shape, generator=generator, dtype=raw.dtype)
-        bent = torch.sinh(noise * tail / torch.hypot(skew, torch.ones(())) + skew.asinh())
+        bent = torch.sinh(noise * tail / torch.hypot(skew, torch.ones(())) + asinh(skew))
         values = location + log_scale.exp() * (bent - skew) / tail
         if self.form == "inflated":
             return torch.where(torch.bernoulli(odds[0].sigmoid(), generator=generator) > 0, commonest, values)
@@ -119,20 +126,19 @@ class Hidden(Independent):
         return [location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), (tail.clamp(-3, 4) - 1.5).exp(), *rest]
 
 
-def _standard(parts: Sequence[Tensor], values: Tensor) -> tuple[Tensor, Tensor]:
-    """The standard normal number behind each value (Johnson's S_U law), and ln of its slope."""
+def _standard(parts: Sequence[Tensor], values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The standard normal number behind each value (Johnson's S_U law), and two terms of its slope."""
     location, log_scale, tail, skew = parts[:4]
     bent, stretch = tail * (values - location) * torch.exp(-log_scale) + skew, (1 + skew.square()).sqrt()
-    log_slope = stretch.log() - 0.5 * torch.log1p(bent.square()) - log_scale
-    return (bent.asinh() - skew.asinh()) * stretch / tail, log_slope
+    return (asinh(bent) - asinh(skew)) * (stretch / tail), bent, stretch
 
 
 def _log_mass(lower: Tensor, upper: Tensor, is_lowest: Tensor, is_highest: Tensor) -> Tensor:
     """Of a standard normal between these ends. The lowest and the highest interval go on for ever."""
     lower, upper = lower.masked_fill(is_lowest, -_FARTHEST), upper.masked_fill(is_highest, _FARTHEST)
-    flips = lower + upper > 0
+    # Mirrored into the lower tail, where the distribution function keeps its digits.
     near, far = (
-        torch.special.log_ndtr(torch.where(flips, -one, other).clamp(-_FARTHEST, _FARTHEST))
+        log_ndtr(torch.minimum(-one, other).clamp(-_FARTHEST, _FARTHEST))
         for one, other in ((lower, upper), (upper, lower))
     )
     return near + torch.log(-torch.expm1((far - near).clamp(max=-1e-6)))

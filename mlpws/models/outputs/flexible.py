@@ -6,6 +6,7 @@ from torch import Tensor, nn
 from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
 
 _FLOW_CONTEXT = 8
+_MOSTLY_FEW = 0.1  # the share of larger counts up to which picking them out saves time
 
 
 class Student(Independent):
@@ -80,7 +81,7 @@ class NegativeBinomial(Independent):
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         odds, shape = self._unpack(raw)
-        ways = torch.lgamma(values + shape) - torch.lgamma(shape) - torch.lgamma(values + 1)
+        ways = _log_rising(shape, values) - torch.lgamma(values + 1)
         return ways + values * odds - (values + shape) * nn.functional.softplus(odds)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
@@ -101,6 +102,18 @@ class NegativeBinomial(Independent):
         log_mean, log_shape = raw.unflatten(-1, (2, -1)).unbind(-2)
         log_shape = log_shape.clamp(-5, 4) + 1
         return log_mean.clamp(max=LOG_LIMIT) - log_shape, log_shape.exp()
+
+
+def _log_rising(start: Tensor, counts: Tensor) -> Tensor:
+    """ln Γ(start + counts) / Γ(start). Γ is slow, and most counts of spikes are 0 or 1, which need none."""
+    found, is_many = start.log() * (counts > 0), counts > 1
+    if not is_many.any():
+        return found
+    if is_many.float().mean() > _MOSTLY_FEW:
+        return torch.lgamma(start + counts) - torch.lgamma(start)
+    places = is_many.expand(found.shape).nonzero(as_tuple=True)
+    start, counts = (each.expand(found.shape)[places] for each in (start, counts))
+    return found.index_put_(places, torch.lgamma(start + counts) - torch.lgamma(start))
 
 
 class Mixture(Output):
