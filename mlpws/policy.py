@@ -27,6 +27,11 @@ class Policy:
     columns: int = 320
 
     @property
+    def astonishing(self) -> float:
+        """Nats under the rare steps' score, from which a step is an outlier: leaving it out then surely pays."""
+        return 2 * self.skipping
+
+    @property
     def sigmas(self) -> float:
         """The standard errors that stand for the significance level."""
         return self.sigmas_among(1)

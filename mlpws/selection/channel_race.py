@@ -71,7 +71,7 @@ class ChannelRace:
         """The log probability of each step, to within the responses' resolution, with a floor for outliers."""
         scores = step_scores(channel, trials)
         rare = np.quantile(scores, 0.005, method="higher")
-        return np.maximum(scores, rare - 2 * POLICY.skipping) + log_resolution(outputs, self.fitter.kinds)
+        return np.maximum(scores, rare - POLICY.astonishing) + log_resolution(outputs, self.fitter.kinds)
 
     def found(self, fit: Fitted) -> tuple[float, float]:
         """Roughly the nats a step that a fit finds, from what another stimulus costs it; and their error."""

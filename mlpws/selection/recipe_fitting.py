@@ -15,13 +15,14 @@ from mlpws.models.channels.learned import Learned, LearnedChannel
 from mlpws.models.channels.scored import step_scores
 from mlpws.models.channels.view import View, viewed
 from mlpws.models.outputs.kinds import Kind, kinds_of
-from mlpws.models.solvers.cascade import Cascade, Guess
+from mlpws.models.solvers.cascade import Cascade
 from mlpws.models.solvers.directions import find_projection
 from mlpws.models.solvers.drives import drives_of, further_drives, unexplained
 from mlpws.models.solvers.features import relevant_features
 from mlpws.models.solvers.feed_forward import FeedForwardSolver
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.solver import Losses
+from mlpws.models.solvers.starts import Guess
 from mlpws.models.solvers.terms import Basis
 from mlpws.policy import POLICY
 from mlpws.selection import views

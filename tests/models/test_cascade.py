@@ -9,8 +9,9 @@ import torch
 
 import mlpws
 from mlpws.models.channels.view import View, Viewed
-from mlpws.models.solvers.cascade import Cascade, Guess
+from mlpws.models.solvers.cascade import Cascade
 from mlpws.models.solvers.evidence import Prior, Quadratic, newton_steps
+from mlpws.models.solvers.starts import Guess
 from mlpws.models.solvers.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
 from mlpws.selection.recipe_fitting import architecture_for

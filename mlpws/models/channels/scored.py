@@ -20,5 +20,5 @@ def astonishing_steps(channel: object, trials: Trials) -> Flags:
     if isinstance(channel, Learned) and trials.places is not None:
         scores = step_scores(channel, trials)
         scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30)
-        found[:, trials.warmup :] = scores < np.quantile(scores, 0.02, method="higher") - 2 * POLICY.skipping
+        found[:, trials.warmup :] = scores < np.quantile(scores, 0.02, method="higher") - POLICY.astonishing
     return found

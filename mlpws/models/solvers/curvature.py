@@ -18,11 +18,6 @@ class Samples(NamedTuple):
     steepness: Floats  # [drive, shape]; the slope of each shape
     roots: Floats  # [parameter]; whose products within a column have the Fisher information as their mean
 
-    def some(self, picks: Integers) -> "Samples":
-        """Weighted so as to stand for all."""
-        *terms, roots = (each.take(picks, axis=-1) for each in self)
-        return Samples._make([*terms, roots * (self.roots.shape[1] / len(picks)) ** 0.5])
-
 
 class Curvature(NamedTuple):
     columns: list[tuple[Floats, Floats]]  # of each one's weights: among themselves, and with the filters

@@ -1,0 +1,179 @@
+"""The design of a cascade: every term at every sample, and which parameter reads which.
+
+Each parameter has weights on the drives' shapes, on the terms that all columns share, and on its column's own.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+
+from mlpws.arrays import Flags, Floats, Integers, spread_of
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.glm import SHAPES_A_DRIVE, Glm, shapes_of, slopes_of
+from mlpws.models.solvers.solved_cascade import SolvedCascade
+from mlpws.models.solvers.terms import Basis, HistoryTerms, stimulus_terms
+from mlpws.trials import Trials
+
+_USUAL_EFFECT = 4.0  # of one term at its extreme, on the logarithm of a rate or a scale
+
+
+class Design:
+    """Terms are centred, and have the sample on their last axis. `filters` and `shapes` follow the fit."""
+
+    stimulus: Floats  # the terms of the filters
+    filters: Floats  # [drive, term]
+    shapes: Floats
+    shared: Floats
+    own: Floats  # [column, term, sample]
+    reads: Flags  # [parameter, term]
+    dtype: type[np.floating[Any]] = np.float64
+
+    def __init__(
+        self, architecture: Architecture, channel: LearnedChannel, basis: Basis, trials: Trials, start: Floats
+    ) -> None:
+        """`start` is `[trial, time, drive]`: what the drives should look like at first."""
+        self.architecture, self.channel, self._basis = architecture, channel, basis
+        self.drives, self.is_bent, self.count = start.shape[2], bool(architecture.drives), trials.steps
+        self.owners = channel.output.owners
+        self.columns = [np.flatnonzero(self.owners == column) for column in range(channel.output.dimension)]
+        self._take_stimulus(trials, start[:, trials.warmup :])
+        self._take_history(trials)
+        self.least_strengths = self._least_strengths()
+
+    def _take_stimulus(self, trials: Trials, start: Floats) -> None:
+        network, s = self.channel.network, self.channel.stimulus_scaling(trials.s).numpy()
+        assert isinstance(network, Glm)
+        terms, self.stimulus_blocks = stimulus_terms(
+            s, self._basis, network.memory, network.decays, trials.warmup
+        )
+        self._stimulus_means = terms.mean(axis=1)
+        terms -= self._stimulus_means[:, None]
+        self.stimulus, self.filters = terms, np.zeros((self.drives, len(terms)))
+        if self.drives:
+            products = _products(terms, start.reshape(self.count, -1).T) / self.count
+            self._covariance, targets = np.split(products[: len(terms)], [len(terms)], axis=1)
+            ridge = (len(terms) / self.count) * 1e-3 * np.eye(len(terms))
+            self.filters = np.linalg.solve(self._covariance + ridge, targets).T
+            self.filters /= spread_of(self.filters.astype(np.float32) @ terms, 1)[:, None]
+        self._shape_means: Floats = np.zeros((1, 1))
+        self.shapes = self.shapes_for(self.filters)
+        self._shape_means = self.shapes.mean(axis=1, keepdims=True)
+        self.shapes -= self._shape_means
+
+    def _take_history(self, trials: Trials) -> None:
+        direct, output = slice(0 if self.drives else None), self.channel.output
+        self._history = HistoryTerms(self.channel, trials, self.architecture.sums)
+        if self.channel.coupling:
+            self._history.aim_coupling(np.vstack([self.shapes, self.stimulus[direct]]))
+        shared, shared_blocks, shaping = self._history.shared()
+        self.own, own_blocks, own_shaping = self._history.own()
+        self._means = shared.mean(axis=1), self.own.mean(axis=2)
+        self.own -= self._means[1][..., None]
+        self.shared = np.vstack(
+            [np.ones(self.count, np.float32), self.stimulus[direct], shared - self._means[0][:, None]]
+        )
+        is_curve = np.arange(SHAPES_A_DRIVE if self.is_bent else 1) > 0
+        shape_blocks = (2 * np.arange(self.drives)[:, None] + is_curve).ravel()
+        kinds = shape_blocks, np.zeros(1, int), self.stimulus_blocks[direct], shared_blocks, own_blocks
+        self._ends = np.cumsum([len(each) for each in kinds])
+        blocks = np.concatenate([len(kinds) * each + kind for kind, each in enumerate(kinds)])
+        parameters = np.arange(output.n_parameters)[:, None]
+        self.blocks: Integers = blocks * len(parameters) + parameters
+        self.blocks[:, self._ends[0]] = -1
+        # The location reads all. The rest of a distribution is constant, or reads the drives and the last step.
+        is_coarse = np.tile((np.arange(len(is_curve)) % 2 == 0), self.drives)
+        is_shaping = np.r_[is_coarse, True, self.stimulus_blocks[direct] < 0, shaping, own_shaping]
+        self.reads = (parameters < output.dimension) | (is_shaping & self.is_bent) | (self.blocks < 0)
+
+    def _least_strengths(self) -> Floats:
+        """A few events can drive a rate's weights to any size. Only a continuous location has no natural scale."""
+        output = self.channel.output
+        *common, own = (
+            np.maximum(each.max(axis=-1), -each.min(axis=-1)) for each in (self.shapes, self.shared, self.own)
+        )
+        reach = np.hstack([np.tile(np.concatenate(common), (len(own), 1)), own])[self.owners].astype(float)
+        has_scale = (np.arange(len(reach)) >= output.dimension) | (not output.continuous)
+        return has_scale[:, None] * np.square(reach / _USUAL_EFFECT)
+
+    def work_in(self, kind: type[np.floating[Any]]) -> None:
+        self.dtype = kind
+        self.stimulus, self.shapes, self.shared, self.own = (
+            each.astype(kind, copy=False) for each in (self.stimulus, self.shapes, self.shared, self.own)
+        )
+
+    def normal_equations(self, targets: Floats, owners: Integers) -> Iterator[tuple[Floats, Floats]]:
+        """For each column, the products of its terms with each other, and with its own `[row, sample]` targets."""
+        common = np.vstack([self.shapes, self.shared], dtype=float)
+        products, pulls = common @ common.T, targets @ common.T
+        for column, own in enumerate(each.astype(float) for each in self.own):
+            cross, rows = own @ common.T, owners == column
+            yield (
+                np.block([[products, cross.T], [cross, own @ own.T]]),
+                np.hstack([pulls[rows], targets[rows] @ own.T]),
+            )
+
+    def sums(self, weights: Floats, shapes: Floats) -> Floats:
+        """`[parameter, sample]`."""
+        on_shapes, on_shared, on_own = np.split(weights.astype(self.dtype), self._ends[[0, 3]], axis=1)
+        sums = on_shapes @ shapes + on_shared @ self.shared
+        for rows, own in zip(self.columns, self.own, strict=True):
+            sums[rows] += on_own[rows] @ own
+        return sums
+
+    def gradients(self, slopes: Floats, weights: Floats, steepness: Floats) -> tuple[Floats, Floats]:
+        """In the weights and in the filters, from the `[parameter, sample]` slopes in the sums."""
+        on_own = np.empty(self.own.shape[:2])[self.owners]
+        for rows, own in zip(self.columns, self.own, strict=True):
+            on_own[rows] = slopes[rows] @ own.T
+        on_shapes = weights[:, : self._ends[0]].T.astype(self.dtype) @ slopes
+        pull = (on_shapes.reshape(steepness.shape) * steepness).sum(axis=1) @ self.stimulus.T
+        return np.hstack([slopes @ self.shapes.T, slopes @ self.shared.T, on_own]), pull
+
+    def shapes_for(self, filters: Floats) -> Floats:
+        drives = filters.astype(self.stimulus.dtype) @ self.stimulus
+        if self.is_bent:
+            drives = shapes_of(torch.from_numpy(drives)).flatten(0, 1).numpy()
+        drives -= self._shape_means.astype(drives.dtype)
+        return drives
+
+    def steepness(self) -> Floats:
+        """`[drive, shape, sample]`: the slope of each shape."""
+        if not self.is_bent:
+            return np.ones((self.drives, 1, self.count), self.dtype)
+        shapes = torch.from_numpy(self.shapes + self._shape_means.astype(self.dtype))
+        return slopes_of(shapes.view(self.drives, -1, self.count)).numpy()
+
+    def held(self) -> Floats:
+        """The covariance of each drive with each term of the stimulus."""
+        return self.filters @ self._covariance if self.drives else self.filters
+
+    def solved(self, weights: Floats, filters: Floats, offsets: Floats, promise: float) -> SolvedCascade:
+        """For the signals as they are, without the centring."""
+        on_shapes, bias, direct, shared, own = np.split(weights, self._ends[:-1], axis=1)
+        bias = bias[:, 0] + offsets - on_shapes @ self._shape_means[:, 0] - shared @ self._means[0]
+        bias -= (own * self._means[1][self.owners]).sum(axis=1)
+        filters, shapes = filters if self.drives else direct, self._basis.shapes
+        return SolvedCascade(
+            self.architecture,
+            self.channel,
+            filters.reshape(len(filters), -1, len(shapes)) @ shapes
+            if filters.size
+            else np.zeros((len(filters), 0, shapes.shape[1])),
+            -filters @ self._stimulus_means,
+            on_shapes if self.drives else None,
+            *self._history.weights(shared, own, self.owners),
+            bias,
+            promise,
+        )
+
+
+def _products(*parts: Floats) -> Floats:
+    """Of all rows with each other, in double precision, without a double copy of them all."""
+    blocks = (
+        np.vstack([each[:, first : first + 2048] for each in parts], dtype=float)
+        for first in range(0, parts[0].shape[1], 2048)
+    )
+    return np.asarray(sum(each @ each.T for each in blocks))
