@@ -14,7 +14,7 @@ from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.channels.scored import step_scores
 from mlpws.trials import Split, Trials
 
-_MOST_STEPS = 30_000
+_MOST_STEPS, _MOST_DRAWS, _FEWEST_DRAWN = 30_000, 2000, 64
 
 
 def with_model_checks(
@@ -41,6 +41,13 @@ def with_model_checks(
     )
     if rng is None:
         return checks
+    # Columns may have to be drawn one by one, and many of them fill the picture in few steps.
+    steps = max(_MOST_DRAWS // test.x.shape[2], _FEWEST_DRAWN)
+    test = (
+        replace(test.window(max(test.warmup - steps // 2, 0), steps), warmup=min(test.warmup, steps // 2))
+        if steps < test.x.shape[1]
+        else test
+    )
     try:
         generated = channel.sample(test.for_channel.s, rng)
     except RunawayError:

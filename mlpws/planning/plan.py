@@ -50,7 +50,7 @@ def planned_dataset(
     has_one_model = len(timings) == 1
     recording = thinned(recording) if is_left_to_us and not has_one_model else recording
     if not timings:  # then two races are to come
-        expect_work(min(2e-4 * sum(each.s.size + each.x.size for each in recording.segments), 3))
+        expect_work(min(1e-4 * sum(each.s.size + each.x.size for each in recording.segments), 3))
     segments, outliers = without_outliers(recording.segments)
     segments, rounding = rounded_to_levels(segments) if is_fitted else (segments, ())
     clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)

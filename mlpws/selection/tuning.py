@@ -25,7 +25,7 @@ _JUMP = 4
 # Particles pay as long as `_JUMP` times as many leave at most this share of the gap, or clearly raise the bound.
 _PAYING_SHARE = 0.7
 # A budget always allows this much for each step, so that more data never get fewer particles.
-_LEAST_SECONDS_A_STEP = 1e-4
+_LEAST_SECONDS_A_STEP = 6e-5
 # A twisted filter runs the last steps again for each of two shorter durations, but never more than this share.
 _MOST_REPEATED = 0.7
 _FEWEST_TRIALS, _MOST_TRIALS, _FEWEST_STEPS, _LONGEST_PIECE = 16, 256, 4000, 130

@@ -63,7 +63,7 @@ class Bracketing(Smc):
 
 class AutoSmc(Bracketing):
     name: Literal["auto"] = "auto"
-    budget: PositiveFloat | None = 20.0
+    budget: PositiveFloat | None = 12.0
 
     @property
     def allows_exact(self) -> bool:

@@ -41,11 +41,11 @@ def step_seconds(particle_filter: ParticleFilter) -> float:
         )
     process = process.inner if isinstance(process, Cued) else process
     if isinstance(process, WarpedProcess):
-        process, values = process.inner, values + 30 * process.dimension
+        process, values = process.inner, values + 10 * process.dimension
     if isinstance(process, ResampledProcess):
         process = process.linear
     if isinstance(process, ShapedProcess):
-        process, values = process.linear, values + 300 * process.dimension
+        process, values = process.linear, values + 200 * process.dimension
     if isinstance(process, StateSpaceProcess):
         values += len(process.transition) + process.transition.astype(bool).sum() // 10
     if isinstance(process, RegressedProcess):

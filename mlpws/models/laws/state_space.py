@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from mlpws.arrays import Flags, Floats, Integers, triangular_root
 from mlpws.errors import MlpwsError
 from mlpws.kernels import state_space as kernels
 from mlpws.models.laws.gaussian import KalmanSteps, NormalValue, particles_last
-from mlpws.models.laws.protocol import after
+from mlpws.models.laws.protocol import after, where_moved
 
 _MOST_KALMAN_STEPS = 10_000
 
@@ -104,6 +105,11 @@ class StateSpaceProcess:
         return after(StateSpaceState(self, len(past)), past)
 
     @cached_property
+    def sparse_transition(self) -> tuple[scipy.sparse.csr_array, Integers]:
+        """With the `[entry, 2]` places of its entries."""
+        return scipy.sparse.csr_array(self.transition, dtype=float), np.argwhere(self.transition)
+
+    @cached_property
     def kalman_steps(self) -> KalmanSteps:
         """The Kalman recursion until it settles; the last entry serves for all later steps."""
         size, roots, gains = self.dimension, [], []
@@ -122,13 +128,11 @@ class StateSpaceProcess:
 
 
 class StateSpaceState:
+    """The kernels work along the particles. One particle needs none, so a run without a filter compiles nothing."""
+
     def __init__(self, process: StateSpaceProcess, trials: int) -> None:
         self._process, self._steps = process, process.kalman_steps
         self._step = np.zeros(trials, np.int64)  # trials on different frame clocks drift apart
-        self._places, self._entries = (
-            np.argwhere(process.transition),
-            process.transition[process.transition != 0],
-        )
         self._everyone = np.ones(trials, bool)
         self._prediction: Floats = np.zeros((trials, len(process.transition), 1))
         self._next: NormalValue | None = None
@@ -140,19 +144,28 @@ class StateSpaceState:
 
     def next_value(self) -> NormalValue:
         if self._next is None:
-            expected = kernels.expected_values(
-                self._prediction, self._process.observation, self._process.mean
+            process = self._process
+            expected = (
+                (process.observation @ self._prediction + process.mean[:, None])
+                if self._prediction.shape[2] == 1
+                else kernels.expected_values(self._prediction, process.observation, process.mean)
             )
             self._next = NormalValue(expected, self._steps, self._step)
         return self._next
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
-        where = self._everyone if where is None else where
         seen, expected = particles_last(values), self.next_value().expected
-        self._prediction = kernels.advanced(
-            self._prediction, self._places, self._entries, self._steps.gain, self._step, seen, expected, where
-        )
-        self._step, self._next = np.minimum(self._step + where, len(self._steps.gain) - 1), None
+        (sparse, places), gains = self._process.sparse_transition, self._steps.gain
+        moves = self._everyone if where is None else where
+        if self._prediction.shape[2] == 1:
+            gain = gains[self._step[0] if where is None and not np.ptp(self._step) else self._step]
+            moved = (sparse @ self.prediction.T).T[..., None] + gain @ (seen - expected)
+            self._prediction = np.ascontiguousarray(where_moved(where, moved, self._prediction))
+        else:
+            self._prediction = kernels.advanced(
+                self._prediction, places, sparse.data, gains, self._step, seen, expected, moves
+            )
+        self._step, self._next = np.minimum(self._step + moves, len(gains) - 1), None
 
     def select(self, ancestors: Integers) -> None:
         self._prediction, self._next = kernels.selected(self._prediction, ancestors), None

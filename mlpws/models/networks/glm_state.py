@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.pasts import pasts_of
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.state_space import selected
+from mlpws.models.networks.pasts import pasts_of
 
 _VALUES_AT_ONCE = 500_000  # of pasts, which then stay in the cache
 

@@ -106,8 +106,9 @@ class _Fit:
         self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
         if not self._kept.all():
             self._kept |= log_probs >= np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]]
-        counted = torch.from_numpy(self._kept.T).to(self._fit.log_probs)
-        (found,) = torch.autograd.grad(self._fit.log_probs, self._fit.raw, counted, retain_graph=True)
+        with torch.enable_grad():
+            total = (self._fit.log_probs * torch.from_numpy(self._kept.T.astype(np.float32))).sum()
+        (found,) = torch.autograd.grad(total, self._fit.raw, retain_graph=True)
         slopes, steepness = (
             np.ascontiguousarray(found.nan_to_num(0, 0, 0).numpy().T, design.dtype),
             design.steepness(),

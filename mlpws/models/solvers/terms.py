@@ -9,9 +9,9 @@ import numpy as np
 import torch
 
 from mlpws.arrays import Flags, Floats, Integers, spread_of
-from mlpws.kernels.pasts import pasts_of
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
+from mlpws.models.networks.pasts import pasts_of
 from mlpws.trials import Trials
 
 _POOLED_LAGS = 32  # in all pools together
