@@ -22,7 +22,8 @@ def _variables(path: Path) -> dict[str, Any]:
             return dict(saved)
         # Tables, strings and other objects all come under that one name, and know their own.
         del saved["None"]
-        for name, part in io.matlab.varmats_from_mat(stream):
+        home = io.matlab if hasattr(io.matlab, "varmats_from_mat") else io.matlab._mio5  # as in SciPy 1.14
+        for name, part in home.varmats_from_mat(stream):
             if name == "None":
                 value = io.loadmat(part)["None"]
                 saved[value[0][0].decode()] = value
