@@ -9,6 +9,8 @@ Code = Literal[
     "assumed_cells",
     "assumed_times",
     "assumed_blank",
+    "held_values",
+    "shared_signal",
     "partial_overlap",
     "rebinned",
     "curated",
