@@ -1,11 +1,14 @@
 """What every reader returns."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
+from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 
 
@@ -51,6 +54,7 @@ class Recording:
     dt: float | None  # seconds a step, where known
     findings: tuple[Finding, ...] = ()
     origins: Origins | None = None  # None if each segment is a trial that begins at time 0
+    cell_names: tuple[str, ...] = ()  # of the response's features, where their own software numbers them
 
     @property
     def placed(self) -> Origins:
@@ -59,3 +63,15 @@ class Recording:
     @property
     def warnings(self) -> list[str]:
         return [str(finding) for finding in self.findings if not finding.is_note]
+
+
+@contextmanager
+def recalling_doubts(findings: Sequence[Finding]) -> Iterator[None]:
+    """Axes in the wrong order look like too little data, so a refusal passes on any doubt about them."""
+    try:
+        yield
+    except MlpwsError as error:
+        for finding in findings:
+            if finding.code == "assumed_layout" and not finding.is_note and type(error) is MlpwsError:
+                raise MlpwsError(f"{error} {finding}") from error
+        raise

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, Posi
 from mlpws.settings.base import Settings
 
 Axis = Literal["trial", "time", "feature"]
-TimeUnit = Literal["h", "min", "s", "ms", "us", "ns", "samples"]
+TimeUnit = Literal["d", "h", "min", "s", "ms", "us", "ns", "samples"]
 
 
 def _as_text(value: Any) -> Any:
@@ -63,7 +63,7 @@ class Source(Settings):
     stimulus_path: Path | None = None
     trials: Numbers | None = None  # the trials or sweeps to take
     epochs: Epochs | None = None  # the times to take
-    quality: Names | None = None  # the curation labels to keep, in a folder that has them
+    quality: Names | None = None  # the curation labels to keep, where the cells have such
     sample_rate: PositiveFloat | None = None  # in hertz
     trial: Detected = None
     time: Detected = None

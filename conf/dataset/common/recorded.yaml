@@ -10,7 +10,7 @@ dataset:
   stimulus_path: null  # where the stimulus is in another file
   trials: null  # the trials or sweeps to take, counted from 1
   epochs: null  # the times to take, as [[start,stop],...]
-  quality: null  # the curation labels to keep, in a Kilosort or suite2p folder
+  quality: null  # the curation labels to keep, where the cells have such
   sample_rate: null  # in hertz, where times count samples
   given: null  # covariates to condition on: a column or array, or a list of them
   warmup: null  # steps of true past before each window

@@ -16,6 +16,7 @@ DT_TOLERANCE = 0.005  # lets 0.0333 stand for 1/30
 # Beyond these, long intervals are another sampling rate and not gaps.
 MOST_JUMPS = 0.2
 MOST_JUMPS_IN_A_ROW = 8
+DAY = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def measure_clock(times: Floats, trials: TrialSpans, label: str, remedy: str) ->
     """`times` may hold NaN, which breaks a run as the start of a trial does."""
     intervals = np.diff(times, prepend=np.nan)
     first_steps = trials.first_steps()
-    _require_increasing(times, first_steps, trials, label, remedy)
+    require_increasing(times, trials, label, remedy)
     intervals[first_steps] = np.nan
     known = intervals[~np.isnan(intervals)]
     if known.size == 0:
@@ -78,11 +79,51 @@ def measure_clock(times: Floats, trials: TrialSpans, label: str, remedy: str) ->
     return Clock(shortest, 2 * error, jumps, deviation, int(rows[worst]), _resolution(times[rows]))
 
 
-def _require_increasing(
-    times: Floats, first_steps: NDArray[np.bool_], trials: TrialSpans, label: str, remedy: str
+def intervals_within(times: Floats, trials: TrialSpans) -> Floats:
+    intervals = np.diff(times, prepend=np.nan)[~trials.first_steps()]
+    return np.asarray(intervals[~np.isnan(intervals)])
+
+
+def has_no_step(times: Floats, trials: TrialSpans) -> bool:
+    """Whether these are the times of events: unlike a clock that loses samples they have no usual interval, and
+    unlike one that jitters they stray from every grid."""
+    intervals = intervals_within(times, trials)
+    if len(intervals) < 2 or (intervals < 0).any():
+        return False
+    usual = np.quantile(intervals, 0.5, method="lower")
+    if np.mean(np.abs(intervals - usual) <= 0.1 * usual) >= 0.5:
+        return False
+    rows = np.flatnonzero(~np.isnan(times))
+    step, residuals, _ = _fit_grid(times[rows], np.diff(np.cumsum(trials.first_steps())[rows], prepend=0) > 0)
+    return bool(np.abs(residuals).max() > step)
+
+
+def calendar_steps(seconds: Floats) -> Floats | None:
+    """Dates as a count of months or of business days, if they go by those. Such steps differ in their seconds."""
+    known = ~np.isnan(seconds)
+    if known.sum() < 3 or not 0.9 * DAY < (usual := np.median(np.diff(seconds[known]))) < 360 * DAY:
+        return None
+    days = (seconds[known] // DAY).astype("datetime64[D]")
+    months, steps = days.astype("datetime64[M]").astype(int), np.full(len(seconds), np.nan)
+    # Months have 28 to 31 days, and a weekend can move the first or last business day by two more.
+    lengths = np.diff(days).astype(int)
+    if usual > 28 * DAY and np.ptp(lengths) and np.ptp(days.astype(int) - 30.436875 * months) < 7:
+        steps[known] = months
+    elif usual < 1.1 * DAY and np.is_busday(days).all() and np.ptp(days).astype(int) > 7:
+        steps[known] = np.busday_count(days[0], days)
+    else:
+        return None
+    return steps
+
+
+def require_increasing(
+    times: Floats, trials: TrialSpans, label: str, remedy: str, may_tie: bool = False
 ) -> None:
     rows = np.flatnonzero(~np.isnan(times))
-    wrong = (np.diff(times[rows]) <= 0) & (np.diff(np.cumsum(first_steps)[rows]) == 0)
+    intervals = np.diff(times[rows])
+    wrong = (intervals < 0 if may_tie else intervals <= 0) & (
+        np.diff(np.cumsum(trials.first_steps())[rows]) == 0
+    )
     if wrong.any():
         before, row = rows[wrong.argmax()], rows[wrong.argmax() + 1]
         repeats = times[before] == times[row]

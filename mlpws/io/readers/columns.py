@@ -1,6 +1,6 @@
 """Load variables of a file as signals that line up, with their times and trials."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +16,14 @@ from mlpws.io.readers.layout import (
     FEW_STEPS,
     check_aligned,
     flatten_vector,
+    for_each_trial,
     infer_layout,
+    require_axes,
     side_by_side,
     to_signal,
 )
 from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.orientation import refuse_trials_in_columns, time_last_findings
 from mlpws.io.readers.times import read_times
 from mlpws.io.readers.trials import Signal, TrialSpans, encode_labels
 from mlpws.io.readers.wording import quoted
@@ -45,13 +48,34 @@ def load_columns(
 ) -> Columns:
     variables = [variable for group in groups for variable in group]
     limits.check_size(contents.file, sum(v.size for v in variables), limits.MAX_VALUES, "values")
-    arrays = {v: _load_numbers(contents, v, source.decimal) for v in variables}
-    known = ("time", "feature") if any(v.is_one_recording for v in variables) else source.layout
+    arrays, has_axes = {}, False
+    for variable in variables:
+        arrays[variable] = as_numbers(loaded := contents.load(variable), variable.label, source.decimal)
+        has_axes |= not variable.is_one_recording and (
+            _has_axes(arrays[variable]) or _lies_as(loaded, source.layout)
+        )
+    is_fixed = any(v.is_one_recording for v in variables)
+    known = source.layout or (AXES[1:] if is_fixed else None)
     layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], known)
-    signals = [
-        side_by_side([to_signal(v.label, arrays[v], layout, layout_remedy()) for v in group], layout_remedy())
-        for group in groups
-    ]
+    are_stacked = _are_stacked(groups, arrays, source.layout, contents.is_table)
+    require_axes(
+        source.layout, has_axes or are_stacked or (is_fixed and source.layout == ("feature", "time"))
+    )
+
+    def signal_of(group: Sequence[Variable]) -> Signal:
+        if are_stacked:
+            label = group[0].label if len(group) == 1 else f"{group[0].label} to {group[-1].label}"
+            matrix = flatten_vector(np.column_stack([arrays[v] for v in group]))
+            return side_by_side([to_signal(label, matrix, layout, layout_remedy())], "")
+        parts = [
+            to_signal(v.label, arrays[v], AXES[1:] if v.is_one_recording else layout, layout_remedy())
+            for v in group
+        ]
+        return side_by_side(parts, layout_remedy())
+
+    signals = list(map(signal_of, groups))
+    if len(signals) > 1:
+        signals = [for_each_trial(each, signals[1]) for each in signals]
     for signal in signals[1:]:
         check_aligned(signals[0], signal, layout_remedy())
     trials = signals[0].trials
@@ -98,11 +122,36 @@ def _flattened(values: Values) -> Values:
     return [flatten_vector(part) for part in values] if isinstance(values, list) else flatten_vector(values)
 
 
-def _load_numbers(contents: Contents, variable: Variable, decimal: str | None) -> Values:
-    values = _flattened(contents.load(variable))
+def as_numbers(values: Values, label: str, decimal: str | None) -> Values:
+    values = _flattened(values)
     if isinstance(values, list):
-        return [to_floats(part, variable.label, decimal) for part in values]
-    return to_floats(values, variable.label, decimal)
+        return [to_floats(part, label, decimal) for part in values]
+    return to_floats(values, label, decimal)
+
+
+def _has_axes(values: Values) -> bool:
+    return isinstance(values, list) or values.ndim > 1
+
+
+def _lies_as(values: Values, layout: Sequence[str] | None) -> bool:
+    """Whether the layout is true of a matrix with one row or column."""
+    if not layout or isinstance(values, list) or values.ndim != 2:
+        return False
+    return len(layout) > 2 or values.shape[layout.index("time")] == values.size
+
+
+def _are_stacked(
+    groups: Sequence[Sequence[Variable]],
+    arrays: Mapping[Variable, Values],
+    layout: Sequence[str] | None,
+    is_table: bool,
+) -> bool:
+    """Whether the layout describes the matrices that the chosen columns form, as where each is a trial."""
+    if layout is None or len(layout) != 2 or layout[1] == "feature" or not (is_table or layout[1] == "trial"):
+        return False
+    if any(map(_has_axes, arrays.values())) or len({len(each) for each in arrays.values()}) > 1:
+        return False
+    return max(map(len, groups)) > 1
 
 
 def _choose_layout(
@@ -110,9 +159,7 @@ def _choose_layout(
 ) -> tuple[Sequence[str], list[Finding]]:
     if setting is not None:
         return setting, []
-    layout, findings = infer_layout(
-        named, f"confirm this with {Option('dataset.layout', ['time', 'feature'])}"
-    )
+    layout, findings = infer_layout(named)
     if layout != AXES:
         return layout, findings
     for label, values in named:
@@ -134,7 +181,15 @@ def _choose_layout(
                     {"trials": len(values), "steps": values.shape[1]},
                 )
             ]
-    return layout, findings
+    matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
+    if (
+        not findings
+        and len(matrices) == len(named)
+        and len({each.shape for each in matrices}) == 1
+        and min(matrices[0].shape) >= FEW_STEPS
+    ):
+        refuse_trials_in_columns(matrices, layout_remedy())
+    return layout, findings or (time_last_findings(named) if len(named) > 1 else [])
 
 
 def _align_times(times: Signal, signal: Signal) -> Floats:
@@ -187,14 +242,39 @@ def counter_findings(signal: Signal) -> list[Finding]:
     if len(head) < FEW_STEPS or not np.isfinite(head).all():
         return []
     steps = np.diff(head, axis=0)
+    is_even = np.ptp(steps, axis=0) < 0.1 * steps.min(axis=0)
     return [
         Finding(
             "counter_column",
             f"The value of {signal.labels[feature]} rises evenly, as a time or row number does",
             f"check {Option('dataset.stimulus')} and {Option('dataset.response')}, whose column numbers count from 1",
         )
-        for feature in np.flatnonzero(np.ptp(steps, axis=0) < 0.1 * steps.min(axis=0)).tolist()
+        for feature in np.flatnonzero(is_even).tolist()
     ]
+
+
+def seems_times(values: Floats) -> bool:
+    """Whether a vector rises as the times of events do: always, and by uneven steps. NaN may pad it."""
+    head = values[:10_000]
+    steps = np.diff(head[np.isfinite(head)])
+    if len(steps) < FEW_STEPS or (steps < 0).any() or np.mean(steps > 0) < 0.9:
+        return False
+    return bool(np.ptp(steps) >= 0.1 * steps.min())
+
+
+def rising_findings(signal: Signal, layout: Sequence[str] | None, remedy: str) -> list[Finding]:
+    """Of samples that may be the times of events. A `layout` says that they are samples."""
+    head = signal.values[: signal.trials.lengths[0]]
+    confirm = f"confirm that they are samples with {Option('dataset.layout')}"
+    return [
+        Finding(
+            "assumed_layout",
+            f"The value of {label} only ever rises, as spike times do",
+            f"{remedy}, or {confirm}",
+        )
+        for label, values in zip(signal.labels, head.T, strict=True)
+        if not layout and seems_times(values)
+    ][:1]
 
 
 def layout_remedy() -> str:

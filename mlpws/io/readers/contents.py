@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any, Literal
 
@@ -48,16 +48,42 @@ class Variable:
     # Only some formats state the rest.
     clock: "Variable | None" = None  # in seconds; where the values are a list of sweeps, a list too
     stops: "Variable | None" = None  # of values that each last for an interval
+    holds: bool | None = None  # whether each value lasts until the next time
     alias: str | None = None
     is_events: bool = False
     is_one_recording: bool = False  # `[time, feature]`, whatever its shape
-    rate: float | None = None  # in hertz, of times that count samples
-    cell_names: Sequence[str] = ()
+    rate: float | None = (
+        None  # in hertz: of times that count samples, or of a clock that has only a start and a rate
+    )
+    cell_names: Sequence[str] = ()  # as the cells' own software numbers them
+    qualities: Sequence[str] = ()  # the curation label of each cell
     unobserved: Callable[[Sequence[int]], Floats] | None = None  # [span, (start, stop)] for the given cells
 
     @property
     def label(self) -> str:
         return quoted(self.name)
+
+    def with_cells(self, rows: Sequence[int]) -> "Variable":
+        def taken(matrix: NDArray[Any]) -> NDArray[Any]:
+            count = len(self.cell_names)
+            is_transposed = matrix.ndim == 2 and len(matrix) == count != matrix.shape[1]
+            return matrix[list(rows)] if is_transposed else matrix.reshape(len(matrix), count)[:, list(rows)]
+
+        def load() -> Values:
+            values = self.load()
+            if self.is_events:
+                return [values[row] for row in rows]
+            return list(map(taken, values)) if isinstance(values, list) else taken(values)
+
+        unobserved = self.unobserved
+        return replace(
+            self,
+            load=load,
+            size=self.size * len(rows) // len(self.cell_names),
+            cell_names=[self.cell_names[row] for row in rows],
+            qualities=(),
+            unobserved=unobserved and (lambda own: unobserved([rows[each] for each in own])),
+        )
 
 
 @dataclass(frozen=True)
@@ -76,6 +102,8 @@ class Contents:
     )  # times that the file marks as invalid
     findings: Sequence[Finding] = ()
     is_numbered: bool = False  # whether its variables are columns, though it is no plain table
+    heeded: tuple[str, ...] = ()  # which of the keys `sheet`, `encoding` and `decimal` its parser took
+    clock_unit: str = "s"  # in which the file itself states the clocks of its signals
 
     @property
     def is_table(self) -> bool:
@@ -93,7 +121,11 @@ class Contents:
         """The default `s` or `x` stands for the file's own choice, or for all that a file of one signal holds."""
         if tuple(names) != ("s" if key == "stimulus" else "x",) or self.has(names[0]):
             return names
-        signals = [each.name for each in self.variables if folded(split_unit(each.name)[0]) not in TIME_NAMES]
+        signals = [
+            each.name
+            for each in self.variables
+            if not each.is_events and folded(split_unit(each.name)[0]) not in TIME_NAMES
+        ]
         return (
             [self.usual[key]] if key in self.usual else signals if is_alone and len(signals) == 1 else names
         )
@@ -101,18 +133,19 @@ class Contents:
     def select(self, names: Sequence[str], key: str) -> list[Variable]:
         """The variables that `dataset.<key>` names. A `*` stands for any part of a name."""
         chosen = [variable for name in names for variable in self._expand(name, key)]
-        if len(set(chosen)) < len(chosen):
+        if len({each.name if each.cell_names else each for each in chosen}) < len(chosen):
             raise MlpwsError(f"{Option(f'dataset.{key}')} names the same data twice; name each once.")
         size = sum(variable.size for variable in chosen)
         limits.check_size(f"{Option(f'dataset.{key}')} in {self.file}", size, limits.MAX_VALUES, "values")
         return chosen
 
     def find(self, name: str, key: str) -> Variable:
-        matches = self._matches(name)
+        matches = self._matches(name) or self._cells_called(name)
         if len(matches) > 1:
+            number = ", or the column's number" * (self.kind == "table" or self.is_numbered)
             raise MlpwsError(
                 f"{quoted(name)} could be any of {listed([match.name for match in matches])} in {self.file}; "
-                f"give {Option(f'dataset.{key}')} a name that only one has."
+                f"give {Option(f'dataset.{key}')} a name that only one has{number}."
             )
         if not matches:
             raise MlpwsError(f"{self.file} has no {quoted(name)}; {self.naming_remedy(key)}.")
@@ -152,7 +185,18 @@ class Contents:
     def naming_remedy(self, key: str) -> str:
         if self.kind == "headerless table":
             return f"no header was found, so set {Option(f'dataset.{key}')} to a column from 1 to {len(self.variables)}"
-        return f"set {Option(f'dataset.{key}')} to one of {listed([variable.name for variable in self.variables])}"
+        cells = [f"{each.name}/{each.cell_names[0]}" for each in self.variables if each.cell_names]
+        one_cell = f", or to one cell, as in {quoted(cells[0])}" if cells else ""
+        return f"set {Option(f'dataset.{key}')} to one of {listed([each.name for each in self.variables])}{one_cell}"
+
+    def _cells_called(self, name: str) -> list[Variable]:
+        """`F/6` is the cell of `F` that its software calls 6."""
+        whole, _, cell = name.rpartition("/")
+        return [
+            replace(each.with_cells([each.cell_names.index(cell)]), name=f"{each.name}/{cell}")
+            for each in (self._matches(whole) if whole else ())
+            if cell in each.cell_names
+        ]
 
     def _split(self, variable: Variable) -> tuple[str, str]:
         """The group, and the name within it."""

@@ -1,22 +1,25 @@
 """Event times of one or several cells."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.arrays import Flags, Floats, Integers
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers import limits
+from mlpws.io.readers.binning import bin_index
 from mlpws.io.readers.columns import load_labels, require_labelled
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
+from mlpws.io.readers.keys import idle_key, refuse_keys
 from mlpws.io.readers.layout import flatten_vector
 from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.times import agreed_unit, read_times, seconds_in
 from mlpws.io.readers.trials import TrialSpans
 from mlpws.io.readers.wording import counted, listed, quoted
 from mlpws.options import Option
-from mlpws.settings.sources import SpikesSource
+from mlpws.settings.sources import Source, SpikesSource
 
 EVENT_NAMES = ("spiketimes", "spiketime", "spikes", "spike", "eventtimes", "eventtime", "events")
 CELL_NAMES = tuple(
@@ -38,6 +41,29 @@ class Events:
     cells: list[Cell]  # each with its events sorted by trial and then time
     unobserved: Floats  # [span, (start, stop)], seconds
     findings: list[Finding]
+    unobserved_in: Mapping[int, Floats] = field(default_factory=dict)  # more such spans, in single trials
+    are_named: bool = False  # whether the cells' names are labels that the data gave them
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"cell {quoted(cell.name)}" for cell in self.cells]
+
+    def unobserved_bins(self, trial: int, start: float, dt: float, bins: int) -> Flags:
+        """Those that overlap any such span."""
+        spans, touched = (
+            np.vstack([self.unobserved, *self.unobserved_in.get(trial, ())]),
+            np.zeros(bins, bool),
+        )
+        firsts = bin_index(spans[:, 0], start, dt).clip(0, bins)
+        lasts = (-bin_index(-spans[:, 1], -start, dt)).clip(0, bins)
+        for first, last in set(zip(firsts.astype(int), lasts.astype(int), strict=True)):
+            touched[first:last] = True
+        return touched
+
+    def untransformed(self, transform: str | None) -> "Events":
+        if transform:
+            raise idle_key("transform", "the stimulus is event times")
+        return self
 
 
 @dataclass(frozen=True)
@@ -61,11 +87,20 @@ def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) 
         raise MlpwsError(
             f"{series.label} is a series of values, not event times; read it with {Option('dataset', 'file')}."
         )
-    if not named and len(stated := [each for each in contents.variables if each.is_events]) == 1:
+    played = [
+        each
+        for name in source.stimulus or ()
+        if holds_stimulus and contents.has(name)
+        for each in contents.select([name], "stimulus")
+    ]
+    if (
+        not named
+        and len(stated := [each for each in contents.variables if each.is_events and each not in played]) == 1
+    ):
         named = stated
     if named:
         return EventVariables(named, cell, trial)
-    others = [variable for variable in contents.variables if variable not in (cell, trial)]
+    others = [variable for variable in contents.variables if variable not in (cell, trial, *played)]
     # In a table of events alone, an unknown column may be what tells cells apart, so the user must choose.
     if len(others) > 1 and (holds_stimulus or cell or not contents.is_table):
         plain = contents.detect(None, "response", EVENT_NAMES + (() if holds_stimulus else TIME_NAMES))
@@ -89,7 +124,10 @@ def read_events(
         )
     cells, findings = [], []
     for variable in found.times:
-        times = _load_seconds(contents, variable, source)
+        times = load_seconds(contents, variable, source)
+        if isinstance(times, list):
+            keys = ["cell"] if contents.kind == "series" else ["cell", "trial"]
+            refuse_keys(source, keys, f"{variable.label} is split into arrays already")
         if not isinstance(times, list):
             cells += _labelled_cells(contents, variable, times, found, trials)
         elif len(trials.lengths) > 1:
@@ -115,10 +153,43 @@ def read_events(
         cause = f"The time is missing for {counted(untimed, 'event')}, which could not be counted"
         findings.append(Finding("missing_times", cause, "fill it in", {"rows": untimed}))
     spans = np.vstack([contents.unobserved, *([unobserved(rows)] if unobserved else [])])
-    return Events(chosen, spans, [*contents.findings, *findings])
+    are_named = bool(found.cell) or all(each.cell_names for each in found.times)
+    return Events(chosen, spans, [*contents.findings, *findings], are_named=are_named)
 
 
-def _load_seconds(contents: Contents, variable: Variable, source: SpikesSource) -> Floats | list[Floats]:
+def read_as_signal(contents: Contents, variables: Sequence[Variable], source: Source) -> tuple[Events, int]:
+    """Events that serve as the stimulus or a covariate, and the number of their sweeps."""
+    for key, names in (("cell", CELL_NAMES), ("trial", TRIAL_NAMES)):
+        if contents.is_table and (column := contents.detect(None, key, names, variables)):
+            raise MlpwsError(
+                f"The events of {variables[0].label} cannot be told apart by {column.label} where they are not the "
+                "response; save a column of times for each cell, all on one clock."
+            )
+    cells, spans, sweeps = [], [contents.unobserved], 1
+    for variable in variables:
+        times = load_seconds(contents, variable, source)
+        parts = times if isinstance(times, list) else [times]
+        if contents.kind == "series" and not variable.cell_names:
+            sweeps = len(parts)
+            cells.append(_cell_by_trial(variable, parts, TrialSpans(np.ones(sweeps, int))))
+        else:
+            cells += [Cell(variable.name, each, np.zeros(len(each), np.intp)) for each in parts]
+        spans += [variable.unobserved(range(len(parts)))] if variable.unobserved else []
+    return Events(list(map(_in_order, cells)), np.vstack(spans), []), sweeps
+
+
+def overlapping_trials(contents: Contents, found: EventVariables, source: Source) -> list[str]:
+    """The events' trials, if each counts time from its own start. On one clock, they would follow each other."""
+    times = load_seconds(contents, found.times[0], source) if found.trial else []
+    if found.trial is None or isinstance(times, list):
+        return []
+    codes, names = load_labels(contents, found.trial, "trial", len(times))
+    in_time = codes[np.argsort(times)][: np.isfinite(times).sum()]
+    is_mixed = len(names) > 1 and np.count_nonzero(np.diff(in_time)) >= len(names)
+    return sorted(names, key=lambda name: (len(name), name)) if is_mixed else []
+
+
+def load_seconds(contents: Contents, variable: Variable, source: Source) -> Floats | list[Floats]:
     loaded = contents.load(variable)
     parts = [
         flatten_vector(np.atleast_1d(part)) for part in (loaded if isinstance(loaded, list) else [loaded])

@@ -10,7 +10,9 @@ from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values
+from mlpws.io.readers.keys import idle_key
 from mlpws.io.readers.trials import Signal, TrialSpans
+from mlpws.options import Option
 
 AXES = ("trial", "time", "feature")
 # Many rows of fewer values than this are more likely features than very short trials.
@@ -26,7 +28,7 @@ def is_one_recording(values: Values) -> bool:
     return len(values) == 1 if isinstance(values, list) else values.ndim == 1
 
 
-def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequence[str], list[Finding]]:
+def infer_layout(named: Sequence[tuple[str, Values]]) -> tuple[Sequence[str], list[Finding]]:
     """The standard axes, but a matrix as long as a single recording beside it is one too, of several features."""
     lengths = {len(v[0] if isinstance(v, list) else v) for _, v in named if is_one_recording(v)}
     matrices = [(label, v) for label, v in named if not isinstance(v, list) and v.ndim == 2]
@@ -38,7 +40,8 @@ def infer_layout(named: Sequence[tuple[str, Values]], remedy: str) -> tuple[Sequ
         Finding(
             "assumed_layout",
             f"{label} was read as one recording of {matrix.shape[axis]} steps and {matrix.shape[1 - axis]} features",
-            f"if its {'rows' if axis else 'columns'} are trials, give each its own stimulus, and otherwise {remedy}",
+            f"confirm this with {Option('dataset.layout', ['feature', 'time'] if axis else ['time', 'feature'])}, "
+            f"or set {Option('dataset.layout', ['trial', 'time'] if axis else ['time', 'trial'])} if they are trials",
             {"trials": 1, "steps": matrix.shape[axis]},
         )
         for label, matrix in matrices
@@ -80,6 +83,25 @@ def check_aligned(first: Signal, other: Signal, remedy: str) -> None:
         return
     names = " and ".join(signal.labels[0].removeprefix("feature 1 of ") for signal in (first, other))
     raise MlpwsError(f"The lengths of {names} differ, with {sizes}; make them match, or {remedy}.")
+
+
+def repeated(signal: Signal, names: Sequence[str] | None, trials: int) -> Signal:
+    limits.check_size(signal.labels[0], signal.values.size * trials, limits.MAX_VALUES, "values")
+    spans = TrialSpans(np.full(trials, len(signal.values)), names)
+    return Signal(np.tile(signal.values, (trials, 1)), signal.labels, spans)
+
+
+def for_each_trial(stimulus: Signal, response: Signal) -> Signal:
+    """One waveform that is as long as each of several trials was played in them all."""
+    lengths = response.trials.lengths
+    is_one = len(stimulus.trials.lengths) == 1 < len(lengths) and (lengths == len(stimulus.values)).all()
+    return repeated(stimulus, response.trials.names, len(lengths)) if is_one else stimulus
+
+
+def require_axes(layout: Sequence[str] | None, has_axes: bool) -> None:
+    """A layout that makes one recording of each signal is true of vectors too."""
+    if layout and not has_axes and tuple(layout) not in (("time",), ("time", "feature")):
+        raise idle_key("layout", "each signal is a vector, or states its own axes")
 
 
 def side_by_side(signals: Sequence[Signal], remedy: str) -> Signal:

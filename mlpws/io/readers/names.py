@@ -3,9 +3,10 @@
 import re
 import unicodedata
 
-SECONDS_IN = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS_IN = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 _SPELLINGS = {
+    "d": "d|days?",
     "h": "h|hrs?|hours?",
     "min": "mins?|minutes?",
     "s": "s|secs?|seconds?",
@@ -23,7 +24,7 @@ def folded(name: str) -> str:
 
 
 def time_unit(spelling: str) -> str | None:
-    word = folded(spelling).strip("()[]")
+    word = folded(spelling).strip("()[]").partition("since")[0]  # netCDF adds the origin
     return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word)), None)
 
 
@@ -32,7 +33,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
     name = unicodedata.normalize("NFKC", name)
     if match := _BRACKETED.fullmatch(name):
         return match[1], time_unit(match[2])
-    if (match := _SUFFIXED.fullmatch(name)) and (unit := time_unit(match[2])):
+    # `T_d` is seldom a time in days.
+    if (match := _SUFFIXED.fullmatch(name)) and match[2].lower() != "d" and (unit := time_unit(match[2])):
         return match[1], unit
     return name, None
 

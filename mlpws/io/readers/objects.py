@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Floats, Integers
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
@@ -36,15 +36,40 @@ def as_series(data: Any, label: str) -> Series | None:
     values = [to_floats(np.asarray(each).reshape(len(each), -1), label) for each, _ in sweeps]
     signal = to_signal(label, values, ("trial", "time", "feature"), _REMEDY)
     times, breaks = np.concatenate([each for _, each in sweeps]), None
-    if len(parts) == 1 and len(getattr(parts[0], "time_support", ())) > 1:
-        epochs = np.searchsorted(np.asarray(parts[0].time_support.start), times, side="right")
-        breaks = np.diff(epochs, prepend=epochs[0]) > 0
+    if any(len(getattr(part, "time_support", ())) > 1 for part in parts):
+        epochs = np.concatenate([_epochs(part) for part in parts])
+        breaks = (np.diff(epochs, prepend=epochs[0]) > 0) & ~signal.trials.first_steps()
     return Series(label, signal, times, breaks=breaks)
+
+
+def half_bin(data: Any) -> float:
+    """By how much the times follow the onsets. pynapple's `count` and `bin_average` give the centres of bins,
+    which show by lying half a step into each interval of the support."""
+    data = data[0] if _is_ragged(data) else data
+    if not hasattr(data, "time_support") or not hasattr(data, "d") or len(data.t) < 2:
+        return 0.0
+    epochs, firsts = np.unique(_epochs(data), return_index=True)
+    leads = np.asarray(data.t)[firsts] - np.asarray(data.time_support.start)[epochs]
+    is_centred = np.isclose(leads, np.median(np.diff(data.t)) / 2, rtol=1e-3, atol=0)
+    return float(leads[0]) if is_centred.all() else 0.0
+
+
+def is_labelled(data: Any) -> bool:
+    """As xarray's objects are."""
+    return hasattr(data, "dims") and hasattr(data, "coords")
+
+
+def labels_of(data: Any, axis: str) -> Any:
+    """The index of an xarray object along the `time` or the `trial`, if it has one."""
+    if not is_labelled(data):
+        return None
+    name = _dimension(data, TIME_NAMES if axis == "time" else _SWEEP_NAMES)
+    return data.indexes.get(next(iter(data.dims)) if axis == "time" and len(data.dims) == 1 else name)
 
 
 def in_standard_order(data: Any, label: str) -> Any:
     """An xarray object as `[trial, time, feature]`, by the names of its dimensions."""
-    if not (hasattr(data, "dims") and hasattr(data, "coords")):
+    if not is_labelled(data):
         return data
     data = data.to_dataarray("feature") if hasattr(data, "data_vars") else data
     limits.check_size(label, data.size, limits.MAX_VALUES, "values")
@@ -61,30 +86,41 @@ def in_standard_order(data: Any, label: str) -> Any:
 
 def as_events(data: Any, trials: int) -> Events:
     """A list holds the cells, or one item for each trial if there are several."""
-    cells = [_cells(each) for each in (data if trials > 1 and isinstance(data, list | tuple) else [data])]
+    parts = data if trials > 1 and isinstance(data, list | tuple) else [data]
+    cells = list(map(_cells, parts))
     if len(cells) != trials or len({tuple(each) for each in cells}) > 1:
-        raise MlpwsError(
-            f"The stimulus has {trials} trials; give a list with the spikes of the same cells in each."
-        )
+        raise MlpwsError(f"There are {trials} trials; give a list with the spikes of the same cells in each.")
     joined = []
     for name in cells[0]:
         times = [np.sort(each[name]) for each in cells]
         joined.append(Cell(name, np.concatenate(times), np.repeat(np.arange(trials), list(map(len, times)))))
-    return Events(joined, _unobserved(data) if trials == 1 else np.empty((0, 2)), [])
+    unobserved = dict(enumerate(map(_unobserved, parts)))
+    return Events(joined, np.empty((0, 2)), [], unobserved, are_named=hasattr(parts[0], "keys"))
 
 
 def are_bare_times(data: Any, stimulus: Any) -> bool:
     """Whether plain arrays can only be spike times: they are sorted, and no axis of the stimulus is as long."""
-    parts = data.values() if isinstance(data, Mapping) else data if _is_ragged(data) else [data]
-    if not all(isinstance(each, np.ndarray) and each.ndim == 1 and each.dtype.kind == "f" for each in parts):
+    if not (parts := bare_vectors(data)):
         return False
     trials = stimulus if _is_ragged(stimulus) else [stimulus]
     sizes = {size for each in trials for size in getattr(each, "shape", None) or [length_hint(each)]}
     is_sorted = all((np.diff(each) >= 0).all() for each in parts)
-    return is_sorted and sum(map(len, parts)) > _FEWEST_SPIKES and not set(map(len, parts)) <= sizes
+    return (
+        is_sorted
+        and sum(map(len, parts)) > _FEWEST_SPIKES
+        and (isinstance(data, Mapping) or not set(map(len, parts)) <= sizes)
+    )
+
+
+def bare_vectors(data: Any) -> list[Floats]:
+    """Those of an array, or of a list or mapping of arrays. Empty if it holds anything else."""
+    parts = list(data.values() if isinstance(data, Mapping) else data if _is_ragged(data) else [data])
+    is_bare = all(type(each) is np.ndarray and each.ndim == 1 and each.dtype.kind == "f" for each in parts)
+    return parts if is_bare else []
 
 
 def is_events(data: Any) -> bool:
+    data = list(data.values()) if isinstance(data, dict) else data
     if isinstance(data, list | tuple):
         return bool(data) and all(map(is_events, data))
     is_group = hasattr(data, "time_support") and hasattr(data, "keys") and not hasattr(data, "t")
@@ -95,9 +131,7 @@ def is_events(data: Any) -> bool:
 def _sweeps(data: Any, label: str) -> list[tuple[Any, Floats]] | None:
     """The values and the seconds of each."""
     if is_events(data):
-        raise MlpwsError(
-            f"{label} holds event times, which only the response may; bin them into counts first."
-        )
+        raise MlpwsError(f"{label} holds event times, which only s and x may; bin them into counts first.")
     if (
         hasattr(data, "time_support")
         or hasattr(data, "sampling_period")
@@ -108,13 +142,15 @@ def _sweeps(data: Any, label: str) -> list[tuple[Any, Floats]] | None:
             return [(data.d[:], np.asarray(data.t))]
         data = data.load() if hasattr(data, "load") else data
         return [(data.magnitude, _seconds(data.times))]
-    if not (hasattr(data, "dims") and hasattr(data, "coords")):
+    if not is_labelled(data):
         return None
     values, name = in_standard_order(data, label), _dimension(data, TIME_NAMES)
     if name not in data.coords:
         return None
     times, in_seconds = to_times(data[name].to_numpy(), label)
-    unit = "s" if in_seconds else time_unit(str(data[name].attrs.get("units", "")))
+    unit = (
+        "s" if in_seconds else time_unit(str(data[name].attrs.get("units") or data[name].attrs.get("unit")))
+    )
     return [(trial, times * SECONDS_IN[unit]) for trial in values] if unit else None
 
 
@@ -136,16 +172,24 @@ def _seconds(times: Any) -> Floats:
 
 def _unobserved(data: Any) -> Floats:
     """A cell that was not recorded is not a silent one."""
-    spans = []
-    for each in data if isinstance(data, list | tuple) or type(data).__name__ == "SpikeTrainList" else [data]:
-        if hasattr(each, "time_support"):
-            edges = np.column_stack([each.time_support.start, each.time_support.end]).ravel()
-        elif hasattr(each, "t_stop"):
-            edges = np.array([_seconds(each.t_start), _seconds(each.t_stop)])
-        else:
-            continue
-        spans.append(np.r_[-np.inf, edges, np.inf].reshape(-1, 2))
-    return np.concatenate(spans) if spans else np.empty((0, 2))
+    if isinstance(data, dict | list | tuple) or type(data).__name__ == "SpikeTrainList":
+        members = data.values() if isinstance(data, dict) else data
+        return np.vstack([np.empty((0, 2)), *map(_unobserved, members)])
+    if hasattr(data, "time_support"):
+        edges = np.column_stack([data.time_support.start, data.time_support.end]).ravel()
+        # Where none was given, pynapple makes a support that runs from the first spike to the last.
+        if np.isin(edges, np.concatenate([[], *_cells(data).values()])).all():
+            return np.empty((0, 2))
+    elif hasattr(data, "t_stop"):
+        edges = np.array([_seconds(data.t_start), _seconds(data.t_stop)])
+    else:
+        return np.empty((0, 2))
+    return np.r_[-np.inf, edges, np.inf].reshape(-1, 2)
+
+
+def _epochs(data: Any) -> Integers:
+    """The interval of its support in which each sample of a pynapple object lies."""
+    return np.searchsorted(np.asarray(data.time_support.start), np.asarray(data.t), side="right") - 1
 
 
 def _is_ragged(data: Any) -> bool:

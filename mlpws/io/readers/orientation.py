@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.io.readers.layout import FEW_STEPS
+from mlpws.io.readers.contents import Values
+from mlpws.io.readers.layout import AXES, FEW_STEPS
+from mlpws.options import Option
 
 _TALL, _DOUBTFUL = 20, 100  # rows for each column
+_DWARFED = 3
 _SIGMAS, _LAGS, _MOST_ROWS, _MOST_COLUMNS = 6.0, (1, 2, 3), 20_000, 64
 
 
@@ -21,7 +24,7 @@ def rows_are_steps(matrices: Sequence[NDArray[Any]], remedy: str) -> tuple[bool,
     if any(len(each) != rows for each in matrices):
         return False, []
     if len(widths) == 1 and max(widths) >= FEW_STEPS <= rows < _TALL * max(widths):
-        _refuse_trials_in_columns(matrices, remedy)
+        refuse_trials_in_columns(matrices, remedy)
     if rows <= max(widths):
         return False, []
     if widths == {1}:
@@ -32,14 +35,31 @@ def rows_are_steps(matrices: Sequence[NDArray[Any]], remedy: str) -> tuple[bool,
     down, along = _dependence(matrices) if is_tall and len(widths) == 1 else (False, False)
     if is_tall and (max(widths) - min(widths) > 0.2 * max(widths) or (down and not along)):
         cause = f"{shape}, and were read as one recording of {rows} steps, since they make no sense as trials"
-        return True, [Finding("assumed_layout", cause, remedy, {"trials": 1, "steps": rows}, is_note=True)]
+        # Columns that pair up may as well be trials, whose information would then be added up.
+        return True, [Finding("assumed_layout", cause, remedy, {"trials": 1, "steps": rows}, len(widths) > 1)]
     if max(widths) < FEW_STEPS or (rows >= _DOUBTFUL * max(widths) and (down or not along)):
         cause = f"{shape}, which could be trials or steps, and were read as trials"
         return False, [Finding("assumed_layout", cause, remedy, numbers)]
     return False, []
 
 
-def _refuse_trials_in_columns(matrices: Sequence[NDArray[Any]], remedy: str) -> None:
+def time_last_findings(named: Sequence[tuple[str, Values]]) -> list[Finding]:
+    """Of trials that may be `[channel, time]`, as MNE and FieldTrip have them."""
+    trials = [
+        values[0] for _, values in named if (isinstance(values, list) or values.ndim == 3) and len(values)
+    ]
+    if len(trials) < len(named) or len(shapes := {each.shape for each in trials}) > 1 or trials[0].ndim != 2:
+        return []
+    ((steps, features),) = shapes
+    if features <= steps and (features < FEW_STEPS or _dependence(trials, "arc,brc->ab") != (False, True)):
+        return []
+    cause = f"Each trial was read as {steps} step(s) of {features} features, though time seems to be the last axis"
+    given, other = (Option("dataset.layout", list(axes)) for axes in (AXES, ("trial", "feature", "time")))
+    remedy = f"set {other}, or confirm this with {given}"
+    return [Finding("assumed_layout", cause, remedy, {"trials": len(named[0][1]), "steps": steps})]
+
+
+def refuse_trials_in_columns(matrices: Sequence[NDArray[Any]], remedy: str) -> None:
     """The columns could be trials or features, so neither reading is assumed."""
     if _dependence(matrices, "arc,brc->ab") == (True, False):
         raise MlpwsError(
@@ -62,7 +82,7 @@ def _dependence(matrices: Sequence[NDArray[Any]], pairs: str = "arc,brd->abcd") 
         sums, squares = (np.einsum(pattern, later**k, earlier**k, optimize=True) for k in (1, 2))
         return float(np.max(np.abs(sums) / np.sqrt(squares + 1), initial=0))
 
-    return (
-        any(sigmas(values[:, lag:], values[:, :-lag], pairs) > _SIGMAS for lag in _LAGS),
-        any(sigmas(values[..., lag:], values[..., :-lag], "arc,brc->ab") > _SIGMAS for lag in _LAGS),
-    )
+    down = max(sigmas(values[:, lag:], values[:, :-lag], pairs) for lag in _LAGS)
+    along = max(sigmas(values[..., lag:], values[..., :-lag], "arc,brc->ab") for lag in _LAGS)
+    # Strong dependence one way leaves few independent values, and so inflates the score of the other way.
+    return down > max(_SIGMAS, along / _DWARFED), along > max(_SIGMAS, down / _DWARFED)

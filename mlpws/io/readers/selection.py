@@ -42,9 +42,9 @@ def chosen_cells(recording: Recording, wanted: Sequence[int] | None) -> Recordin
     if wanted is None:
         return recording
     columns = positions(wanted, recording.segments[0].x.shape[1], "cells")
-    return replace(
-        recording, segments=tuple(replace(each, x=each.x[:, columns]) for each in recording.segments)
-    )
+    segments = tuple(replace(each, x=each.x[:, columns]) for each in recording.segments)
+    names = recording.cell_names and tuple(recording.cell_names[each] for each in columns)
+    return replace(recording, segments=segments, cell_names=names)
 
 
 def in_trials(

@@ -9,9 +9,19 @@ import numpy as np
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.io.readers.binning import bin_index, bin_stimulus
-from mlpws.io.readers.clock import COARSEST_ROUNDING, Clock, measure_clock
-from mlpws.io.readers.layout import side_by_side
+from mlpws.io.readers import limits
+from mlpws.io.readers.binning import bin_index, bin_stimulus, count_events
+from mlpws.io.readers.clock import (
+    COARSEST_ROUNDING,
+    JUMP,
+    Clock,
+    has_no_step,
+    intervals_within,
+    measure_clock,
+    require_increasing,
+)
+from mlpws.io.readers.events import Events
+from mlpws.io.readers.layout import repeated, side_by_side
 from mlpws.io.readers.rebinning import coarsening, mean_of_blocks, rebinned_note
 from mlpws.io.readers.segments import require_no_infinity, split_at_gaps, transformed
 from mlpws.io.readers.trials import Signal, TrialSpans
@@ -19,6 +29,7 @@ from mlpws.options import Option
 from mlpws.recording import Recording
 
 _SAME_TIME = 0.01  # of a step
+_ON_THE_STEP = 1e-6  # of a step, by which rounding may put an event after it
 _LEAST_OVERLAP = 0.9
 
 
@@ -39,9 +50,8 @@ class Series:
     label: str
     signal: Signal
     times: Floats  # [step], in seconds
-    stop: float | None = (
-        None  # of a step function, whose values last until the next time, however far that is
-    )
+    stop: float | None = None  # of a table of intervals, whose values follow each other without a gap
+    holds: bool | None = None  # whether each value lasts until the next time; None if that is not stated
     breaks: Flags | None = None  # [step]; where an epoch begins
 
     def clock(self) -> Clock:
@@ -55,7 +65,72 @@ class Series:
     def runs(self, dt: float) -> list[Run]:
         if self.stop is not None:
             return [Run(0, self.times, self.stop, self.signal.values)]
+        if self.holds:
+            return self._on_grid(dt)
         return timed_runs(self.signal, self.times, self.clock(), 1.0, dt)
+
+    def sweeps(self) -> list[slice]:
+        trials = self.signal.trials
+        return [
+            slice(first, first + count) for first, count in zip(trials.starts, trials.lengths, strict=True)
+        ]
+
+    def settled(self, dt: float | None, is_response: bool = False) -> tuple["Series", list[Finding]]:
+        """With `holds` decided. Values at the times of events can only be put on steps of `dt` by holding them."""
+        trials, findings = self.signal.trials, []
+        holds = bool(self.holds)
+        if holds:  # on an even clock they are ordinary samples, which can be averaged
+            intervals = intervals_within(self.times, trials)
+            holds = not len(intervals) or bool(np.ptp(intervals) > COARSEST_ROUNDING * intervals.mean())
+        elif self.holds is None and self.stop is None and dt and has_no_step(self.times, trials):
+            # So are the frames of a stimulus whose clock wanders but never jumps.
+            intervals = intervals_within(self.times, trials)
+            holds = is_response or bool(intervals.max() > JUMP * np.median(intervals))
+            findings = [held_finding(self.label)] * holds
+        if holds:
+            require_increasing(self.times, trials, self.label, "tell its trials apart", may_tie=True)
+            if untimed := int(np.isnan(self.times).sum()):
+                cause = f"{self.label} has no time in {untimed:,} of its rows, which were left out"
+                findings.append(Finding("missing_times", cause, "fill them in", {"rows": untimed}))
+        return replace(self, holds=holds), findings
+
+    def held_at(self, trial: int, times: Floats, dt: float) -> tuple[Floats, Flags]:
+        """The value that holds at each time, and whether there is one yet."""
+        first, count = self.signal.trials.starts[trial], self.signal.trials.lengths[trial]
+        rows = first + np.flatnonzero(~np.isnan(self.times[first : first + count]))
+        latest = np.searchsorted(self.times[rows], times + _ON_THE_STEP * dt, side="right")
+        return self.signal.values[np.r_[0, rows][latest]], latest > 0
+
+    def repeated_like(self, response: "Series") -> "Series":
+        """One waveform that lasts as long as each of several sweeps was played in them all."""
+        sweeps = [response.times[rows] for rows in response.sweeps()]
+        if not len(self.signal.trials.lengths) == 1 < len(sweeps) or min(map(len, [self.times, *sweeps])) < 2:
+            return self
+        own = self.times - self.times[0]
+        if any(abs(np.ptp(each) - own[-1]) > max(own[1], each[1] - each[0]) for each in sweeps):
+            return self
+        signal = repeated(self.signal, response.signal.trials.names, len(sweeps))
+        return replace(
+            self, signal=signal, times=np.concatenate([own + each[0] for each in sweeps]), breaks=None
+        )
+
+    def _on_grid(self, dt: float) -> list[Run]:
+        """From the first time of each sweep to its last."""
+        runs, total = [], 0.0
+        for trial, rows in enumerate(self.sweeps()):
+            if len(known := self.times[rows][~np.isnan(self.times[rows])]):
+                total += (steps := np.floor((known[-1] - known[0]) / dt + _ON_THE_STEP) + 1)
+                limits.check_size(
+                    self.label, total, limits.MAX_STEPS, "steps", f"raise {Option('dataset.dt')}"
+                )
+                times = known[0] + dt * np.arange(steps)
+                runs.append(Run(trial, times, times[-1] + dt, self.held_at(trial, times, dt)[0]))
+        return runs
+
+
+def held_finding(label: str) -> Finding:
+    cause = f"No even step fits the times of {label}, so each value was held until the next time"
+    return Finding("held_values", cause, "resample it evenly if it changes in between")
 
 
 def timed_runs(signal: Signal, times: Floats, clock: Clock, seconds: float, dt: float) -> list[Run]:
@@ -75,20 +150,43 @@ def timed_runs(signal: Signal, times: Floats, clock: Clock, seconds: float, dt: 
     return runs
 
 
-def on_one_clock(groups: Sequence[Sequence[Series]], dt: float | None, transform: str | None) -> Recording:
-    """From the series of the stimulus, the response and any covariates. `dt` spans whole samples of the response."""
-    master = groups[1][0]
-    for each in (series for group in groups for series in group):
+def on_one_clock(
+    groups: Sequence[Sequence[Series | Events]], dt: float | None, transform: str | None
+) -> Recording:
+    """From the stimulus, the response and any covariates. `dt` spans whole samples of the response."""
+    findings: list[Finding] = []
+    response = groups[1][0]
+
+    def settled(each: Series | Events) -> Series | Events:
+        if isinstance(each, Events):
+            findings.extend(each.findings)
+            return each
         require_no_infinity(each.signal)
+        series, noticed = each.settled(dt, is_response=each is response)
+        findings.extend(noticed)
+        return series
+
+    groups = [list(map(settled, group)) for group in groups]
+    master = groups[1][0]
+    assert isinstance(master, Series)
+    for each in (series for group in groups for series in group if isinstance(series, Series)):
         if len(each.signal.trials.lengths) != len(master.signal.trials.lengths):
             raise MlpwsError(
                 f"{each.label} has {len(each.signal.trials.lengths)} sweep(s) and {master.label} has "
-                f"{len(master.signal.trials.lengths)}; choose signals that were recorded together."
+                f"{len(master.signal.trials.lengths)}; choose signals that were recorded together, or one "
+                "waveform as long as each sweep."
             )
-    clock = master.clock()
-    clock.require_even(master.label, master.signal.trials, jitter=COARSEST_ROUNDING)
-    factor, width = coarsening(clock, 1.0, dt, master.label)
-    own = timed_runs(master.signal, master.times, clock, 1.0, width)
+    if not master.holds:
+        clock = master.clock()
+        clock.require_even(master.label, master.signal.trials, jitter=COARSEST_ROUNDING)
+        factor, width = coarsening(clock, 1.0, dt, master.label)
+        own = timed_runs(master.signal, master.times, clock, 1.0, width)
+    elif dt:
+        factor, width, own = 1, dt, master.runs(dt)
+    else:
+        raise MlpwsError(
+            f"{master.label} holds each value until the next, and has no step; give one with {Option('dataset.dt')}."
+        )
     bins = [
         replace(run, times=run.times[: len(run.times) // factor * factor : factor], values=values)
         for run in own
@@ -99,27 +197,64 @@ def on_one_clock(groups: Sequence[Sequence[Series]], dt: float | None, transform
             f"{master.label} is shorter than one bin of {width:g} s; lower {Option('dataset.dt')}."
         )
     lengths = np.bincount([run.trial for run in bins], [len(run.times) for run in bins]).astype(np.int64)
-    trials, findings = TrialSpans(lengths, master.signal.trials.names), rebinned_note(factor, width)
+    trials = TrialSpans(lengths, master.signal.trials.names)
+    findings += rebinned_note(factor, width)
     times = np.concatenate([run.times for run in bins])
     is_covered = np.ones(len(times), bool)
 
-    def binned(series: Series) -> Signal:
-        if series.stop is None and np.array_equal(series.times, master.times) and series.breaks is None:
+    def binned(series: Series | Events) -> Signal:
+        if isinstance(series, Events):
+            counts = np.concatenate([counts_in(series, run, width) for run in bins])
+            total = sum(int((cell.trials >= 0).sum()) for cell in series.cells)
+            if dropped := total - int(np.nansum(counts)):
+                cause = f"Dropped {dropped:,} of {total:,} events outside the steps of {master.label}"
+                remedy = (
+                    "if that is unexpected, check their unit, and that both count time from the same moment"
+                )
+                findings.append(
+                    Finding("events_outside", cause, remedy, {"dropped": dropped, "events": total})
+                )
+            return Signal(counts, series.labels, trials)
+        if series.holds:
+            held = [series.held_at(run.trial, run.times, width) for run in bins]
+            values, covered = map(np.concatenate, zip(*held, strict=True))
+        elif (
+            series.stop is None
+            and series.breaks is None
+            and not master.holds
+            and np.array_equal(series.times, master.times)
+        ):
             runs = timed_runs(series.signal, series.times, clock, 1.0, width)
             values = np.concatenate([mean_of_blocks(run.values, factor) for run in runs])
             return Signal(values, series.signal.labels, trials)
-        values, covered = _sampled(series.runs(width), bins, width)
+        else:
+            values, covered = _sampled(series.runs(width), bins, width)
         findings.extend(_overlap(series, master, covered))
         is_covered[~covered] = False
         return Signal(values, series.signal.labels, trials)
 
-    stimuli = [replace(each, signal=transformed(each.signal, transform)) for each in groups[0]]
+    stimuli = [
+        each.untransformed(transform)
+        if isinstance(each, Events)
+        else replace(each, signal=transformed(each.signal, transform))
+        for each in groups[0]
+    ]
     signals = [
         side_by_side([binned(each) for each in group], _rate_remedy()) for group in (stimuli, *groups[1:])
     ]
     jumps = np.zeros(len(times), bool)
     jumps[np.cumsum([len(run.times) for run in bins[:-1]], dtype=np.int64)] = True
     return split_at_gaps(signals, width, findings, jumps & ~trials.first_steps(), times, 1.0, ~is_covered)
+
+
+def counts_in(events: Events, bins: Run, width: float) -> Floats:
+    """`[bin, cell]`, with NaN where a cell was not observed."""
+    counts = np.zeros((len(bins.times), len(events.cells)))
+    for column, cell in enumerate(events.cells):
+        places = _in_bins(cell.times[cell.trials == bins.trial], bins.times, width)
+        counts[:, column] = count_events(places + _ON_THE_STEP, 0, 1, len(counts))
+    counts[events.unobserved_bins(bins.trial, float(bins.times[0]), width, len(counts))] = np.nan
+    return counts
 
 
 def _sampled(runs: Sequence[Run], bins: Sequence[Run], width: float) -> tuple[Floats, Flags]:

@@ -4,23 +4,25 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mlpws.arrays import Floats, Integers
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers import limits
 from mlpws.io.readers.binning import bin_index, bin_stimulus, count_events
-from mlpws.io.readers.events import Cell, Events, find_events, read_events
+from mlpws.io.readers.curation import curated
+from mlpws.io.readers.events import Cell, Events, EventVariables, find_events, overlapping_trials, read_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
+from mlpws.io.readers.keys import refuse_keys, require_heeded
+from mlpws.io.readers.names import split_unit
 from mlpws.io.readers.segments import split_at_gaps
 from mlpws.io.readers.selection import chosen_trials, within
 from mlpws.io.readers.series import Run
-from mlpws.io.readers.stimulus import Stimulus, read_stimulus
+from mlpws.io.readers.stimulus import Stimulus, from_events, read_stimulus
 from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.variables import trial_spans, with_side_files
-from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.io.readers.wording import counted, listed
 from mlpws.options import Option
 from mlpws.recording import Recording
 from mlpws.settings.sources import SpikesSource
@@ -61,7 +63,9 @@ def binned(stimulus: Stimulus, events: Events, dt: float) -> Recording:
     for column, cell in enumerate(events.cells):
         x[:, column] = _count(cell, spans, dt, len(s))
     findings = [*stimulus.findings, *events.findings, *_check_events(events.cells, x)]
-    if (unobserved := _unobserved(events.unobserved, spans, dt, len(s))).any():
+    events = replace(events, unobserved=np.vstack([events.unobserved, stimulus.unobserved]))
+    unobserved = np.concatenate([events.unobserved_bins(b.run.trial, b.start, dt, b.count) for b in spans])
+    if unobserved.any():
         findings.append(
             Finding(
                 "unobserved_bins",
@@ -77,11 +81,13 @@ def binned(stimulus: Stimulus, events: Events, dt: float) -> Recording:
     labels, own = stimulus.signal.labels, len(stimulus.signal.labels) - stimulus.covariates
     signals = [
         Signal(s[:, :own], labels[:own], trials),
-        Signal(x, [f"cell {quoted(cell.name)}" for cell in events.cells], trials),
+        Signal(x, events.labels, trials),
         *[Signal(s[:, own:], labels[own:], trials)] * bool(stimulus.covariates),
     ]
     times = np.concatenate([b.start + dt * np.arange(b.count) for b in spans])
-    return split_at_gaps(signals, dt, findings, jumps & ~trials.first_steps(), times, 1.0)
+    recording = split_at_gaps(signals, dt, findings, jumps & ~trials.first_steps(), times, 1.0)
+    names = tuple(cell.name for cell in events.cells)
+    return replace(recording, cell_names=names if events.are_named and len(set(names)) == len(names) else ())
 
 
 def _read(source: SpikesSource) -> tuple[Stimulus, Events, Floats | None]:
@@ -100,6 +106,11 @@ def _read(source: SpikesSource) -> tuple[Stimulus, Events, Floats | None]:
         stimulus_contents = with_side_files(
             stimulus_contents, [source.time, *(source.given or ())], hints, stack
         )
+        require_heeded(source, [contents, stimulus_contents])
+        if "sheet" not in stimulus_contents.heeded:
+            refuse_keys(source, ["stimulus_sheet"], f"{stimulus_contents.file} is not an xlsx workbook")
+        if "sheet" not in contents.heeded:
+            refuse_keys(source, ["sheet"], f"{contents.file} is not an xlsx workbook")
         found = find_events(contents, source, together)
         if together and found.trial:
             raise MlpwsError(
@@ -108,8 +119,31 @@ def _read(source: SpikesSource) -> tuple[Stimulus, Events, Floats | None]:
             )
         taken = [*found.times, *filter(None, [found.cell])] if together else []
         stimulus = read_stimulus(stimulus_contents, taken, source)
-        events = read_events(contents, found, stimulus.signal.trials, source)
+        times, curation = curated(found.times, source.quality)
+        found = replace(found, times=times)
+        if isinstance(stimulus, Stimulus):
+            trials = stimulus.signal.trials
+            is_one = len(trials.lengths) == 1 and trials.names in (None, ["1"])
+            if is_one and (names_of_trials := overlapping_trials(contents, found, source)):
+                stimulus = stimulus.for_trials(names_of_trials)
+            events = read_events(contents, found, stimulus.signal.trials, source)
+            _require_units_used(found, stimulus.unit, source)
+        else:
+            played, sweeps = stimulus
+            events = read_events(contents, found, TrialSpans(np.ones(sweeps, int)), source)
+            stimulus = from_events(played, events, sweeps, source.dt)
+        events = replace(events, findings=[*curation, *events.findings])
         return stimulus, events, trial_spans(contents, source.trial)
+
+
+def _require_units_used(found: EventVariables, stimulus_unit: str | None, source: SpikesSource) -> None:
+    stated = {each.unit or split_unit(each.name)[1] for each in found.times}
+    if "samples" not in {stimulus_unit, *(each or source.time_unit or "samples" for each in stated)}:
+        refuse_keys(source, ["sample_rate"], "no times count samples")
+    if stated == {"samples"} and source.time_unit not in ("samples", stimulus_unit):
+        refuse_keys(
+            source, ["time_unit"], "the events count samples, and the stimulus has no times in that unit"
+        )
 
 
 def _lay_out(stimulus: Stimulus, cells: int, dt: float) -> list[_Bins]:
@@ -139,17 +173,6 @@ def _count(cell: Cell, spans: list[_Bins], dt: float, bins: int) -> Integers:
         low, high = first + np.searchsorted(times[first:last], [span.start - dt, span.run.stop + dt])
         counts[span.rows] = count_events(times[low:high], span.start, dt, span.count)
     return counts
-
-
-def _unobserved(intervals: Floats, spans: list[_Bins], dt: float, bins: int) -> NDArray[np.bool_]:
-    """The bins that overlap any interval."""
-    touched = np.zeros(bins, dtype=bool)
-    for span in spans if len(intervals) else ():
-        firsts = bin_index(intervals[:, 0], span.start, dt).clip(0, span.count)
-        lasts = (-bin_index(-intervals[:, 1], -span.start, dt)).clip(0, span.count)
-        for first, last in np.unique(np.column_stack([firsts, lasts])[firsts < lasts], axis=0).astype(int):
-            touched[span.first + first : span.first + last] = True
-    return touched
 
 
 def _check_events(cells: list[Cell], counts: Floats) -> list[Finding]:

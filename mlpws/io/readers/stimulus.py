@@ -1,20 +1,32 @@
 """A stimulus on its own clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
+from mlpws.io.readers import limits
+from mlpws.io.readers.binning import bin_index
 from mlpws.io.readers.clock import measure_clock
-from mlpws.io.readers.columns import clock_remedy, counter_findings, load_columns
-from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.layout import side_by_side
+from mlpws.io.readers.columns import (
+    clock_remedy,
+    counter_findings,
+    load_columns,
+    rising_findings,
+    seems_times,
+)
+from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Values, Variable
+from mlpws.io.readers.curation import curated
+from mlpws.io.readers.events import Events, read_as_signal, seems_events
+from mlpws.io.readers.keys import idle_key, refuse_keys
+from mlpws.io.readers.layout import flatten_vector, repeated, side_by_side
 from mlpws.io.readers.segments import require_no_infinity, transformed
-from mlpws.io.readers.series import Run, Series, timed_runs
+from mlpws.io.readers.series import Run, Series, counts_in, timed_runs
 from mlpws.io.readers.times import agreed_unit, seconds_in
-from mlpws.io.readers.trials import Signal
+from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.variables import load_series
 from mlpws.io.readers.wording import listed
 from mlpws.options import Option
@@ -33,25 +45,56 @@ class Stimulus:
     runs: list[Run]
     findings: list[Finding]
     covariates: int = 0  # how many of its last features are such
+    unit: str | None = None  # of its column of times
+    unobserved: Floats = field(default_factory=lambda: np.empty((0, 2)))  # [span, (start, stop)], seconds
+
+    def for_trials(self, names: Sequence[str]) -> "Stimulus":
+        """One waveform, played in each of these trials."""
+        cause = f"The stimulus was taken as played in each of the {len(names)} trials that have events"
+        finding = Finding("assumed_layout", cause, numbers={"trials": len(names)}, is_note=True)
+        runs = [replace(run, trial=trial) for trial in range(len(names)) for run in self.runs]
+        signal = repeated(self.signal, names, len(names))
+        return replace(self, signal=signal, runs=runs, findings=[*self.findings, finding])
 
 
-def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSource) -> Stimulus:
-    """`taken` are the variables of this file that describe the events."""
+def read_stimulus(
+    contents: Contents, taken: list[Variable], source: SpikesSource
+) -> Stimulus | tuple[Events, int]:
+    """`taken` are the variables of this file that describe the response. Events come with their number of sweeps."""
     given = contents.select(source.given, "given") if source.given else []
     variables, time, trial = _find_stimulus(contents, taken + given, source)
+    variables, noticed = curated(variables, None)
+    if _are_events(contents, variables, has_times=bool(time or source.stimulus_dt)):
+        refuse_keys(source, ["given", "time", "layout", "stimulus_dt"], "the stimulus is event times")
+        keys = source.model_copy(update={"time_unit": source.stimulus_time_unit or source.time_unit})
+        events, sweeps = read_as_signal(contents, variables, keys)
+        return replace(events.untransformed(source.transform), findings=noticed), sweeps
     if variables[0].clock:
-        loaded = [load_series(contents, each, None) for each in (*variables, *given)]
-        stimulus = from_series([series for series, _ in loaded], len(variables), source.dt, source.transform)
-        return replace(stimulus, findings=[finding for _, findings in loaded for finding in findings])
+        refuse_keys(source, ["time"], "the stimulus brings its own clock")
+        if source.stimulus_time_unit not in (None, contents.clock_unit):
+            raise idle_key("stimulus_time_unit", "the stimulus brings its own clock")
+        series, findings = load_series([(contents, each) for each in (*variables, *given)], source.layout)
+        if source.stimulus_dt:
+            series[0].clock().agreed_dt(
+                1, source.stimulus_dt, series[0].label, str(Option("dataset.stimulus_dt"))
+            )
+        stimulus = from_series(series, len(variables), source.dt, source.transform)
+        return replace(
+            stimulus, findings=[*noticed, *findings, *stimulus.findings], unobserved=contents.unobserved
+        )
     columns = load_columns(contents, [variables, *[given] * bool(given)], time, trial, source)
     for each in columns.signals:
         require_no_infinity(each)
     own, *others = columns.signals
     signal = transformed(own, source.transform)
-    findings = columns.findings + counter_findings(signal)
+    remedy = f"leave out {Option('dataset.stimulus_dt')} to read such times"
+    findings = (
+        noticed + columns.findings + counter_findings(signal) + rising_findings(signal, source.layout, remedy)
+    )
     signal = side_by_side([signal, *others], "") if others else signal
     covariates = len(signal.labels) - len(own.labels)
     if time is None or columns.times is None:
+        refuse_keys(source, ["stimulus_time_unit"], "the stimulus has no times")
         return Stimulus(
             signal, _runs_from_zero(signal, source.stimulus_dt, contents.file), findings, covariates
         )
@@ -63,13 +106,18 @@ def read_stimulus(contents: Contents, taken: list[Variable], source: SpikesSourc
             f"{contents.file} does not state the unit of the stimulus's times; "
             f"set {Option('dataset.time_unit')}, or {Option('dataset.stimulus_time_unit')} if the events have another."
         )
+    stated = unit or source.time_unit
+    stepwise, held = Series(time.label, signal, seconds * columns.times).settled(source.dt)
+    if stepwise.holds:
+        refuse_keys(source, ["stimulus_dt"], "the times of the stimulus have no even step")
+        return Stimulus(signal, stepwise.runs(source.dt), findings + held, covariates, stated)
     clock = measure_clock(columns.times, signal.trials, time.label, clock_remedy())
     clock.agreed_dt(seconds, source.stimulus_dt, time.label, str(Option("dataset.stimulus_dt")))
     if untimed := int(np.isnan(columns.times).sum()):
         cause = f"The stimulus has no time in {untimed:,} of its rows, which were left out"
         findings.append(Finding("missing_times", cause, "fill them in", {"rows": untimed}))
     return Stimulus(
-        signal, timed_runs(signal, columns.times, clock, seconds, source.dt), findings, covariates
+        signal, timed_runs(signal, columns.times, clock, seconds, source.dt), findings, covariates, stated
     )
 
 
@@ -84,8 +132,52 @@ def from_series(series: Sequence[Series], stimuli: int, dt: float, transform: st
             )
     own = transformed(side_by_side([each.signal for each in series[:stimuli]], ""), transform)
     signal = side_by_side([own, *(each.signal for each in series[stimuli:])], "")
-    return Stimulus(
-        signal, replace(series[0], signal=signal).runs(dt), [], len(signal.labels) - len(own.labels)
+    joined, findings = replace(series[0], signal=signal).settled(dt)
+    return Stimulus(signal, joined.runs(dt), findings, len(signal.labels) - len(own.labels))
+
+
+def from_events(played: Events, response: Events, trials: int, dt: float) -> Stimulus:
+    """Counts in bins that reach over the events of both, and over the times at which they are known to be observed."""
+    runs, total = [], 0.0
+    for trial in range(trials):
+        both = played, response
+        spans = np.vstack(
+            [span for each in both for span in (each.unobserved, *each.unobserved_in.get(trial, ()))]
+        )
+        edges = spans[np.isinf(spans).any(axis=1)]
+        stamps = [cell.times[cell.trials == trial] for each in both for cell in each.cells]
+        if len(times := np.sort(np.concatenate([*stamps, edges[np.isfinite(edges)]]))) < 2:
+            continue
+        # Time 0 is the start, unless the wait for the first event shows that the clock began earlier.
+        first = 0.0 if 0 <= times[0] <= np.diff(times).max() else float(bin_index(times[0], 0, dt))
+        end = float(-bin_index(-times[-1], 0, dt) if times[-1] in edges else bin_index(times[-1], 0, dt) + 1)
+        total += end - first
+        limits.check_size(
+            "The binned events", total, limits.MAX_STEPS, "bins", f"raise {Option('dataset.dt')}"
+        )
+        bins = Run(trial, dt * np.arange(first, end), dt * end, np.empty(0))
+        runs.append(replace(bins, values=counts_in(played, bins, dt)))
+    lengths = np.bincount([run.trial for run in runs], [len(run.times) for run in runs], trials).astype(
+        np.int64
+    )
+    if not runs:
+        raise MlpwsError("There are no events; check the stimulus and the response.")
+    signal = Signal(np.concatenate([run.values for run in runs]), played.labels, TrialSpans(lengths))
+    return Stimulus(signal, runs, played.findings)
+
+
+def _are_events(contents: Contents, variables: Sequence[Variable], has_times: bool) -> bool:
+    """The file may say so. Otherwise they have no times, and their names or their rising values show it."""
+
+    def rises(values: Values) -> bool:
+        if isinstance(values, list) or values.dtype.kind not in "iuf":
+            return False
+        return flatten_vector(values).ndim == 1 and seems_times(values.ravel().astype(float))
+
+    return all(
+        each.is_events
+        or (not (has_times or each.clock) and (seems_events(each) or rises(contents.load(each))))
+        for each in variables
     )
 
 
@@ -99,7 +191,10 @@ def _find_stimulus(
             name := contents.usual.get("stimulus") or (len(signals) == 1 and signals[0].name)
         ):
             variables = [contents.find(name, "stimulus")]
-        if not variables or not all(each.clock for each in variables):
+        if not variables or not all(each.clock or each.is_events for each in variables):
+            signals = [
+                each for each in contents.variables if each.clock or (each.is_events and each not in taken)
+            ]
             choices = listed([each.name for each in signals])
             remedy = f"set {Option('dataset.stimulus')} to one of {choices}, or give" if signals else "give"
             raise MlpwsError(

@@ -10,19 +10,19 @@ from numpy.typing import NDArray
 
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
+from mlpws.io.readers.clock import DAY
 from mlpws.io.readers.contents import Values, Variable
 from mlpws.io.readers.names import SECONDS_IN, split_unit
 from mlpws.io.readers.numbers import MISSING, as_cells, tidied, to_floats
 from mlpws.io.readers.wording import quoted
 from mlpws.options import Option
 
-DAY = 86_400.0
 _LARGEST_TIME = 1e30  # in any unit; keeps sums over times finite
 CLOCK_TIME = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?")
 DATE = re.compile(
     r"(\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\2\d{1,4}|\d{1,2} [a-z]{3,9} \d{4}|[a-z]{3,9} \d{1,2}, \d{4})\b.*"
 )
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\dt.*")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\dt.*)?")
 
 
 def is_time(cell: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ class TrialSpans:
     lengths: Integers
     names: Sequence[str] | None = None  # counted from 1 where the file names none
 
-    @property
+    @cached_property
     def starts(self) -> Integers:
         return np.cumsum(self.lengths) - self.lengths
 

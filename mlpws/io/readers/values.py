@@ -11,7 +11,7 @@ from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.numbers import to_floats
 
-SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], with a first axis of length 1 for one recording"
+SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], or name their axes with layout"
 
 
 def is_pandas(data: Any) -> bool:

@@ -11,15 +11,15 @@ import numpy as np
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
+from mlpws.io.readers.columns import as_numbers, layout_remedy
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.layout import AXES, to_signal
+from mlpws.io.readers.layout import AXES, require_axes, to_signal
 from mlpws.io.readers.names import folded, split_unit
-from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.selection import positions
 from mlpws.io.readers.series import Series
-from mlpws.io.readers.trials import TrialSpans
+from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.wording import listed, quoted
 from mlpws.options import Option
 
@@ -42,42 +42,73 @@ def with_side_files(contents: Contents, names: Sequence[object], hints: Hints, s
             alone = replace(
                 only, name=name, unit=only.unit or split_unit(only.name)[1], load=partial(side.load, only)
             )
-            contents = replace(contents, variables=[*contents.variables, alone])
+            contents = replace(
+                contents, variables=[*contents.variables, alone], heeded=contents.heeded + side.heeded
+            )
     return contents
 
 
 def load_series(
-    contents: Contents, variable: Variable, trials: Sequence[int] | None
-) -> tuple[Series, list[Finding]]:
-    """A variable with a clock of its own, in the chosen sweeps."""
-    if variable.clock is None:
-        kind = (
-            f"holds event times; use {Option('dataset', 'spikes')}"
-            if variable.is_events
-            else "has no clock; choose a signal"
+    variables: Sequence[tuple[Contents, Variable]], layout: Sequence[str] | None
+) -> tuple[list[Series], list[Finding]]:
+    """Variables that have clocks, each with the file that it is in."""
+    series, findings, has_axes = [], [], False
+    for contents, variable in variables:
+        if variable.clock is None:
+            raise MlpwsError(f"{variable.label} in {contents.file} has no clock; choose a signal.")
+        values = as_numbers(contents.load(variable), variable.label, None)
+        parts = values if isinstance(values, list) else [values]
+        axes = AXES[1:] if variable.is_one_recording else layout or AXES[1:]
+        signal = to_signal(variable.label, values, axes, layout_remedy())
+        has_axes |= any(part.ndim > 1 for part in parts)
+        steps, features = signal.values.shape
+        if variable.clock.rate and not layout and steps < features != len(variable.cell_names):
+            cause = f"{variable.label} was read as {steps} steps of {features} features"
+            remedy = f"if time is its second axis, set {Option('dataset.layout', ['feature', 'time'])}"
+            findings.append(Finding("assumed_layout", cause, remedy, {"trials": 1, "steps": steps}))
+        names = [str(number + 1) for number in range(len(signal.trials.lengths))]
+        signal = replace(signal, trials=TrialSpans(signal.trials.lengths, names))
+        one = Series(
+            variable.label, signal, _times(contents, variable, variable.clock, signal), holds=variable.holds
         )
-        raise MlpwsError(f"{variable.label} in {contents.file} {kind}.")
-    values, times = (
-        each if isinstance(each, list) else [each] for each in map(contents.load, (variable, variable.clock))
-    )
-    if len(values) != len(times):
+        if variable.stops is not None:
+            one, noticed = _stepwise(one, np.asarray(contents.load(variable.stops), float))
+            findings += noticed
+        series.append(one)
+    require_axes(layout, has_axes)
+    return series, findings
+
+
+def _times(contents: Contents, variable: Variable, clock: Variable, signal: Signal) -> Floats:
+    """A bare array borrows a clock, and either of the two may be one waveform for the other's sweeps."""
+    loaded, lengths = contents.load(clock), signal.trials.lengths
+    sweeps = loaded if isinstance(loaded, list) else [loaded]
+    if clock.rate:
+        return np.concatenate([sweeps[0][0] + np.arange(each) / float(clock.rate) for each in lengths])
+    if len(sweeps) == 1 and (lengths == len(sweeps[0])).all():
+        sweeps = sweeps * len(lengths)
+    if len(lengths) not in (1, len(sweeps)):
         raise MlpwsError(
-            f"{variable.label} in {contents.file} has {len(values)} sweep(s), but the clock that it shares has "
-            f"{len(times)}; choose signals that were recorded together."
+            f"{variable.label} in {contents.file} has {len(lengths)} sweep(s), but the clock that it shares has "
+            f"{len(sweeps)}; choose signals that were recorded together."
         )
-    rows = positions(trials, len(values), "trials") if trials and len(values) > 1 else range(len(values))
-    if any(len(values[row]) != len(times[row]) for row in rows):
+    if any(len(times) != length for times, length in zip(sweeps, lengths, strict=False)):
         raise MlpwsError(
-            f"{variable.label} in {contents.file} has more or fewer samples than times; correct the file."
+            f"{variable.label} in {contents.file} has more or fewer samples than times; correct the file, or "
+            f"{layout_remedy()}."
         )
-    signal = to_signal(
-        variable.label, [to_floats(values[row], variable.label) for row in rows], AXES, "choose another"
-    )
-    signal = replace(signal, trials=TrialSpans(signal.trials.lengths, [str(row + 1) for row in rows]))
-    series = Series(variable.label, signal, np.concatenate([times[row] for row in rows]).astype(float))
-    if variable.stops is None:
-        return series, []
-    return _stepwise(series, np.asarray(contents.load(variable.stops), float))
+    return np.concatenate(sweeps[: len(lengths)]).astype(float)
+
+
+def chosen_sweeps(series: Series, trials: Sequence[int] | None) -> Series:
+    """Before their clock is measured, since the others may have another rate."""
+    sweeps, signal = series.sweeps(), series.signal
+    if not trials or len(sweeps) == 1:
+        return series
+    chosen = positions(trials, len(sweeps), "trials")
+    rows = np.r_[tuple(sweeps[each] for each in chosen)]
+    spans = TrialSpans(signal.trials.lengths[chosen], [str(each + 1) for each in chosen])
+    return replace(series, signal=Signal(signal.values[rows], signal.labels, spans), times=series.times[rows])
 
 
 def _stepwise(series: Series, stops: Floats) -> tuple[Series, list[Finding]]:

@@ -4,7 +4,9 @@ import struct
 
 import numpy as np
 import pyabf.abfWriter
+import pyedflib
 import pytest
+from neo.rawio import axonrawio
 
 import mlpws
 from mlpws.io.readers import read_file
@@ -128,3 +130,180 @@ def test_channels_that_share_a_title_can_be_told_apart(write, assert_segments, r
 def test_spike2s_newer_format_is_refused_by_name(write, refused):
     with refused("smrx", "export"):
         read(write(b"S64" + bytes(5000), "a.smrx"))
+
+
+def packed(fields, **values):
+    return b"".join(
+        struct.pack(f"<{form}", values[key]) if key in values else bytes(struct.calcsize(f"<{form}"))
+        for key, form in fields
+    )
+
+
+def axon_file(recorded, *, protocol=(), output=(), epoch=(), **sections):
+    """Version 2, at 10 kHz, with a sweep each 0.1 s. Its one epoch lasts 300 samples, from -100 in steps of 50."""
+    texts = b"\0\0Clampex\0a.pro\0I\0furlongs\0Cmd 0\0pA\0"
+    protocol = {"nOperationMode": 5, "fADCSequenceInterval": 100, "fSynchTimeUnit": 12.5, **dict(protocol)}
+    output = {
+        "lDACChannelNameIndex": 5,
+        "nWaveformEnable": 1,
+        "nWaveformSource": 1,
+        "fDACHoldingLevel": -7,
+        **dict(output),
+    }
+    epoch = {
+        "nEpochType": 1,
+        "fEpochInitLevel": -100,
+        "fEpochLevelInc": 50,
+        "lEpochInitDuration": 300,
+        **dict(epoch),
+    }
+    sections = {
+        "ProtocolSection": [packed(axonrawio.protocolInfoDescription, **protocol)],
+        "ADCSection": [packed(axonrawio.ADCInfoDescription, lADCChannelNameIndex=3, lADCUnitsIndex=4)],
+        "DACSection": [packed(axonrawio.DACInfoDescription, **output)],
+        "EpochPerDACSection": [packed(axonrawio.EpochInfoPerDACDescription, **epoch)],
+        "StringsSection": [texts],
+        "SynchArraySection": [struct.pack("<ii", 8000 * k, len(each)) for k, each in enumerate(recorded)],
+        "DataSection": [each.tobytes() for each in recorded.astype("<f4").ravel()],
+    } | sections
+    head, body = bytearray(512), b""
+    struct.pack_into("<4s3xB4xII10xH", head, 0, b"ABF2", 2, len(recorded), 20240105, 1)
+    for name, items in sections.items():
+        if items:
+            place = 76 + 16 * axonrawio.sectionNames.index(name)
+            struct.pack_into("<IIq", head, place, 1 + len(body) // 512, len(items[0]), len(items))
+            body += b"".join(items)
+            body += bytes(-len(body) % 512)
+    return bytes(head) + body
+
+
+SWEEPS = x.reshape(3, 400)
+
+
+@pytest.mark.parametrize(
+    ("keys", "levels"),
+    [
+        ({}, [[-7, -100, -7], [-7, -50, -7], [-7, 0, -7]]),
+        ({"SynchArraySection": []}, [[-7, -100, -7], [-7, -50, -7], [-7, 0, -7]]),
+        ({"output": {"nInterEpisodeLevel": 1}}, [[-7, -100, -100], [-100, -50, -50], [-50, 0, 0]]),
+    ],
+    ids=["plain", "no table of starts", "last level kept"],
+)
+def test_an_axon_command_is_what_was_played(keys, levels, write, assert_segments, caplog):
+    recording = read(write(axon_file(SWEEPS, **keys), "a.abf"), stimulus="Cmd 0", response="I")
+    assert_segments(recording, np.repeat(levels, [6, 300, 94], axis=1), SWEEPS)
+    assert not caplog.records  # about the unit
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"UserListSection": [struct.pack("<4hi52x", 0, 1, 61, 0, 1)]}, "user list"),
+        ({"protocol": {"nAlternateDACOutputState": 1}}, "alternates"),
+        ({"epoch": {"nEpochType": 2}}, "ramps"),
+        ({"output": {"nWaveformSource": 2}}, "another file"),
+    ],
+)
+def test_a_command_that_cannot_be_drawn_is_refused(keys, cause, write, refused, assert_segments, tmp_path):
+    path = write(axon_file(SWEEPS, **keys), "a.abf")
+    with refused(cause, "channel that recorded it", "'I'"):
+        read(path, stimulus="Cmd 0", response="I")
+    np.save(tmp_path / "waveform.npy", s[:400])
+    assert_segments(
+        read(path, stimulus_path=tmp_path / "waveform.npy", trials=[3, 2]), [s[:400]] * 2, SWEEPS[:0:-1]
+    )
+
+
+def test_axon_tags_are_events_on_the_sweeps_clock(write, assert_segments):
+    tags = [packed(axonrawio.TagInfoDescription, lTagTime=each) for each in (80, 16_400)]
+    recording = read(write(axon_file(SWEEPS, TagSection=tags), "a.abf"), stimulus="Tag", response="I")
+    assert_segments(recording, [np.arange(400) == each for each in (10, -1, 50)], SWEEPS)
+
+
+def test_sweeps_of_an_old_axon_file_are_not_joined(tmp_path):
+    for name, values in (("s", s), ("x", x)):
+        pyabf.abfWriter.writeABF1(np.tile(values, 4).reshape(3, -1), str(tmp_path / f"{name}.abf"), 100)
+    recording = mlpws.read(tmp_path / "x.abf", stimulus_path=tmp_path / "s.abf")
+    np.testing.assert_allclose(recording.x[..., 0], np.tile(x, 4).reshape(3, -1), atol=0.4)
+
+
+def igor_wave_5(values, step, unit):
+    short, extended = (unit, b"") if len(unit) < 4 else (b"", unit)
+    wave = bytearray(320)
+    struct.pack_into("<lh10x4s", wave, 12, len(values), 2, b"wave")
+    struct.pack_into("<l12xd60x4s", wave, 68, len(values), step, short)
+    body = bytes(wave) + values.astype("<f4").tobytes()
+    return struct.pack("<hhl12xl40x", 5, 0, len(body), len(extended)) + body + extended
+
+
+@pytest.mark.parametrize(
+    ("step", "unit", "keys", "dt", "codes"),
+    [
+        (0.1, b"msec", {}, 1e-4, []),
+        (0.1, b"ms", {"time_unit": "ms"}, 1e-4, []),
+        (50, b"\xb5s", {}, 5e-5, []),
+        (2, b"Minutes", {}, 120, []),
+        (1, b"", {}, None, []),
+        (1, b"", {"dt": 1e-4}, 1e-4, []),
+        (0.1, b"", {}, None, ["no_time_unit"]),
+        (0.1, b"", {"time_unit": "ms"}, 1e-4, []),
+    ],
+)
+def test_an_igor_waves_unit_is_read_and_never_guessed(step, unit, keys, dt, codes, write, assert_segments):
+    played, recorded = (
+        write(igor_wave_5(each, step, unit), f"{name}.ibw") for name, each in (("s", s), ("x", x))
+    )
+    assert_segments(recording := read(recorded, stimulus_path=played, **keys), [s], [x])
+    assert (recording.dt, [each.code for each in recording.findings]) == (pytest.approx(dt), codes)
+
+
+def write_bdf(path, texts=()):
+    limits = {
+        "physical_min": -(2**23),
+        "physical_max": 2**23 - 1,
+        "digital_min": -(2**23),
+        "digital_max": 2**23 - 1,
+    }
+    with pyedflib.EdfWriter(str(path), 2, pyedflib.FILETYPE_BDFPLUS) as file:
+        file.setSignalHeaders(
+            pyedflib.highlevel.make_signal_headers(["s", "x"], sample_frequency=100, **limits)
+        )
+        file.writeSamples([s, 100 * x])
+        for second, text in enumerate(texts):
+            file.writeAnnotation(second + 0.5, [-1, 0, 0.2][second % 3], text)
+    return path
+
+
+def test_a_bdf_file_keeps_its_24_bits_and_its_annotations(tmp_path, assert_segments):
+    path = write_bdf(tmp_path / "a.bdf", ["lick", "tone"] * 4)
+    assert_segments(read(path, stimulus_path=path, stimulus="s"), [s], [100 * x])
+    for response, onsets in [("Event", range(50, 800, 100)), ("tone", range(150, 800, 200))]:
+        counts = mlpws.read(path, name="spikes", stimulus="s", response=response, dt=0.01).x
+        assert list(np.flatnonzero(counts)) == list(onsets)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"), [(b"BDF+C", b"BDF+D", "is BDF+D"), (b"uV ", b"\xb5V ", "header")]
+)
+def test_an_edf_file_that_pyedflib_declines_is_not_called_damaged(old, new, cause, tmp_path, write, refused):
+    with refused(cause, "EDFbrowser"):
+        read(write(write_bdf(tmp_path / "a.bdf").read_bytes().replace(old, new, 1), "b.bdf"))
+
+
+@pytest.mark.parametrize("stretches", [[(0, 1200)], [(0, 500), (700, 1200)]], ids=["unbroken", "paused"])
+def test_events_serve_as_the_stimulus(stretches, write):
+    kept = np.concatenate([np.arange(*each) for each in stretches])
+    fired = kept[2:-1:3]
+    units = np.where(np.arange(len(fired)) % 3, 1, 4)
+    content = spike2_file(
+        ("force", WAVEFORM, sampled(x, "<i2", *stretches)), ("nerve", WAVEMARKS, sorted_spikes(fired, units))
+    )
+    path, counts = write(content, "a.smr"), np.isin(kept, fired[units == 4])
+    beside_samples = mlpws.read(path, stimulus="nerve/4", response="force")
+    np.testing.assert_array_equal(np.concatenate(list(beside_samples.s))[:, 0], counts)
+    pair = mlpws.read(path, stimulus="nerve/4", response="nerve/1", dt=0.01)
+    bins = [np.arange(start, fired[fired < stop].max() + 1) for start, stop in stretches]
+    for found, unit in ((pair.s, 4), (pair.x, 1)):
+        np.testing.assert_array_equal(
+            np.concatenate(list(found))[:, 0], np.isin(np.concatenate(bins), fired[units == unit])
+        )

@@ -4,6 +4,8 @@ import datetime
 import shlex
 import struct
 import sys
+import warnings
+from contextlib import suppress
 
 import h5py
 import numpy as np
@@ -113,8 +115,7 @@ def test_every_format_gives_the_same_rate_and_inspect_finds_the_way(name, tmp_pa
     command = [word for word in shlex.split(program.out.splitlines()[-1]) if "=" in word]
     keys = dict(word.removeprefix("dataset.").split("=") for word in command[1:])
     found = mlpws.read(**{key: each.strip('"') for key, each in keys.items()}).x.ravel()
-    # neo puts a reading of an EDF file in the middle of its step.
-    np.testing.assert_allclose(found, x, atol=name == "a.edf")
+    np.testing.assert_allclose(found, x)
 
 
 @pytest.mark.parametrize("export", [atf, labchart])
@@ -173,6 +174,8 @@ def test_a_bare_array_beside_a_series_shares_its_clock(tmp_path, assert_segments
     np.save(bare := tmp_path / "bare.npy", -x)
     assert_segments(read(bare, stimulus_path=path), [s], [-x])
     assert_segments(read(path, stimulus_path=bare), [-x], [x])
+    np.save(bare, [x, -x])
+    assert_segments(read(bare, stimulus_path=path, layout=["trial", "time"]), [s, s], [x, -x])
     scipy.io.savemat(sweeps := tmp_path / "a.mat", {"s": np.array([s, s[1:]], object)})
     with refused("2 sweep(s)", "recorded together"):
         read(path, stimulus_path=sweeps)
@@ -333,7 +336,7 @@ def test_a_matlab_table_is_named_and_a_corrupt_file_is_only_an_error(tmp_path, r
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "extra"), [("a.parquet", "pyarrow.parquet", "parquet"), ("a.edf", "neo", "neo")]
+    ("name", "module", "extra"), [("a.parquet", "pyarrow.parquet", "parquet"), ("a.edf", "pyedflib", "neo")]
 )
 def test_a_missing_library_names_its_extra_and_damage_is_named(
     name, module, extra, tmp_path, refused, monkeypatch
@@ -345,3 +348,211 @@ def test_a_missing_library_names_its_extra_and_damage_is_named(
     monkeypatch.setitem(sys.modules, module, None)
     with refused(f"mlpws[{extra}]"):
         read(path)
+
+
+def test_nwb_sweeps_may_be_parts_of_series_and_templates(tmp_path, assert_segments):
+    def fill(nwb):
+        electrode = nwb.create_icephys_electrode(name="e", description="", device=nwb.create_device(name="d"))
+        common = {"electrode": electrode, "gain": 1.0, "rate": 100.0}
+        nwb.add_stimulus_template(
+            played := icephys.CurrentClampStimulusSeries(name="in", data=S[0], **common)
+        )
+        recorded = icephys.CurrentClampSeries(name="out", data=x, starting_time=7.0, **common)
+        for first, stimulus in [(0, played), (400, None), (800, played)]:
+            part = {"response_start_index": first, "response_index_count": 400}
+            nwb.add_intracellular_recording(electrode=electrode, stimulus=stimulus, response=recorded, **part)
+
+    assert_segments(recording := read(saved_nwb(tmp_path / "a.nwb", fill)), S[[0, 0]], X[::2])
+    assert "1 response with no stimulus" in recording.warnings[0]
+
+
+def test_an_nwb_template_is_never_the_stimulus(tmp_path, assert_segments, refused):
+    def fill(nwb):
+        nwb.add_stimulus_template(series("noise", -s))
+        nwb.add_stimulus(series("light", s))
+        nwb.add_acquisition(series("F", x))
+
+    assert_segments(read(path := saved_nwb(tmp_path / "a.nwb", fill)), [s], [x])
+    with refused("is a template"):
+        read(path, stimulus="noise")
+
+
+def test_nwb_steps_hold_until_the_next(tmp_path, assert_segments, refused):
+    holds = np.tile([10, 20, 50, 120], 6)
+    times = (np.cumsum(holds) - holds) / 100
+
+    def fill(nwb):
+        nwb.add_stimulus(series("led", s[:24], timestamps=times, continuity="step"))
+        nwb.add_stimulus(
+            pynwb.misc.AbstractFeatureSeries(
+                name="bars", feature_units=["%"], features=["contrast"], data=s[:24, None], timestamps=times
+            )
+        )
+        nwb.add_stimulus(series("licks", s[:24], timestamps=times, continuity="instantaneous"))
+        nwb.add_acquisition(series("F", x))
+
+    path = saved_nwb(tmp_path / "a.nwb", fill)
+    for name in ("led", "bars"):
+        assert_segments(recording := read(path, stimulus=name), [s[:24].repeat(holds)], [x])
+        assert recording.findings == ()
+    with refused("uneven"):
+        read(path, stimulus="licks", dt=0.01)
+
+
+def test_nwb_cells_keep_their_numbers_and_their_curation(tmp_path, assert_segments):
+    def fill(nwb):
+        channel = pynwb.ophys.OpticalChannel("green", "", 500.0)
+        plane = nwb.create_imaging_plane(
+            "plane", channel, "", nwb.create_device(name="d"), 900.0, "dye", "V1"
+        )
+        (module := nwb.create_processing_module("ophys", "")).add(found := pynwb.ophys.ImageSegmentation())
+        regions = found.create_plane_segmentation("", plane, "regions")
+        regions.add_column("iscell", "")
+        nwb.add_unit_column("quality", "")
+        for number, is_cell, quality in [(5, 1.0, "good"), (6, 0.0, "noise"), (9, 1.0, "mua")]:
+            regions.add_roi(id=number, pixel_mask=[(0, 0, 1.0)], iscell=[is_cell, 0.5])
+            nwb.add_unit(id=number, spike_times=TIMES[:400:number] + 0.001, quality=quality)
+        for name, data in (("F", X.T), ("turned", X)):
+            rois = regions.create_roi_table_region("", region=[0, 1, 2])
+            module.add(
+                pynwb.ophys.RoiResponseSeries(name=name, data=data, rois=rois, unit="a.u.", rate=100.0)
+            )
+        nwb.add_stimulus(series("light", S[0]))
+
+    with warnings.catch_warnings(action="ignore"):  # pynwb notices the turned series
+        path = saved_nwb(tmp_path / "a.nwb", fill)
+    for keys in ({"response": "F"}, {"response": "turned", "layout": ["feature", "time"]}):
+        assert_segments(recording := read(path, **keys), S[:1], [X[::2].T])
+        assert recording.cell_names == ("5", "9")
+    assert "dataset.layout=[feature,time]" in read(path, response="turned").warnings[0]
+    for keys, cells in [
+        ({}, ("5", "9")),
+        ({"quality": "mua"}, ("9",)),
+        ({"response": "spike_times/6"}, ("6",)),
+    ]:
+        recording = read_spikes(SpikesSource(path=path, dt=0.01, **keys))
+        assert recording.cell_names == cells
+        assert_segments(recording, S[:1], [np.arange(400)[:, None] % list(map(int, cells)) == 0])
+    pair = read_spikes(SpikesSource(path=path, dt=0.01, stimulus="spike_times/5", cells=9))
+    assert_segments(pair, *([np.arange(397) % each == 0] for each in (5, 9)))
+
+
+def test_phys_table_of_clusters_holds_its_labels_too(tmp_path):
+    np.save(tmp_path / "spike_times.npy", 1200 * np.arange(300))
+    np.save(tmp_path / "spike_clusters.npy", np.tile([7, 0, 3], 100))
+    np.save(tmp_path / "light.npy", s)
+    (tmp_path / "cluster_info.tsv").write_text(
+        "id\tKSLabel\tgroup\n0\tgood\tnoise\n3\tgood\t\n7\tmua\tgood\n"
+    )
+    (tmp_path / "cluster_group.tsv").write_text("cluster_id\tKSLabel\n0\tgood\n3\tgood\n7\tmua\n")
+    keys = {
+        "stimulus_path": tmp_path / "light.npy",
+        "stimulus_dt": 0.01,
+        "sample_rate": 3e4,
+        "quality": "good",
+    }
+    assert read_spikes(SpikesSource(path=tmp_path, dt=0.01, **keys)).cell_names == ("3", "7")
+
+
+@pytest.mark.parametrize("name", ["combined", "Fall.mat"])
+def test_suite2ps_regions_keep_their_numbers_and_lose_their_padding(name, tmp_path, assert_segments):
+    traces = X + 0.5
+    traces[2, -1] = 0
+    arrays = {
+        "F": traces,
+        "Fneu": traces,
+        "spks": traces.clip(min=0),
+        "iscell": [[0, 0.1], [1, 0.9], [1, 0.8]],
+    }
+    scipy.io.savemat(tmp_path / "Fall.mat", arrays)
+    (tmp_path / "combined").mkdir()
+    for key, values in arrays.items():
+        np.save(tmp_path / f"combined/{key}.npy", values)
+    np.save(tmp_path / "light.npy", S[0])
+    for keys, rows, expected in [
+        ({}, [1, 2], traces),
+        ({"cells": 2}, [2], traces),
+        ({"response": ["spks/2", "spks/0"]}, [2, 0], arrays["spks"]),
+    ]:
+        recording = read(tmp_path / name, stimulus_path=tmp_path / "light.npy", **keys)
+        assert_segments(recording, [S[0, :-1]], [expected[rows, :-1].T])
+        assert recording.cell_names == tuple(map(str, rows))
+
+
+@pytest.mark.parametrize("is_hdf5", [False, True])
+def test_fieldtrips_channels_go_by_their_labels(is_hdf5, tmp_path, assert_segments):
+    fields = {"trial": list(np.stack([S, X], 1)), "time": [TIMES[None, :400] - 1] * 3, "label": ["Cz", "EMG"]}
+    scipy.io.savemat(
+        path := tmp_path / "a.mat", {"data": {k: np.fromiter(v, object) for k, v in fields.items()}}
+    )
+    if is_hdf5:
+        with h5py.File(path, "w") as file:
+            for field, cells in fields.items():
+                references = file.create_dataset(f"data/{field}", (len(cells), 1), h5py.ref_dtype)
+                for row, cell in enumerate(cells):
+                    values = np.uint16([list(map(ord, cell))]) if field == "label" else cell
+                    member = file.create_dataset(f"#refs#/{field}{row}", data=values.T)
+                    member.attrs["MATLAB_class"] = "char" if field == "label" else "double"
+                    references[row, 0] = member.ref
+    assert_segments(recording := read(path, stimulus="Cz", response="EMG"), S, X)
+    assert (recording.dt, recording.findings) == (0.01, ())
+    whole = read(path, stimulus="trial", response="trial", layout=["trial", "feature", "time"], time_unit="s")
+    assert [each.code for each in whole.findings] == ["shared_signal"]
+
+
+# None of these is true of the files, so each has to change what is read, or be refused.
+ODD_KEYS = {
+    "layout": ["time", "trial"],
+    "quality": "good",
+    "sheet": "absent",
+    "encoding": "utf-32",
+    "time": "absent",
+    "trial": "absent",
+    "time_unit": "h",
+    "sample_rate": 7,
+    "given": "absent",
+    "trials": 2,
+    "epochs": [1, 2],
+    "transform": "log",
+    "stimulus_path": "absent",
+    "stimulus": "absent",
+    "response": "absent",
+    "cells": 2,
+    "dt": 0.04,
+    "cell": "absent",
+    "stimulus_sheet": "absent",
+    "stimulus_dt": 0.5,
+    "stimulus_time_unit": "h",
+}
+
+
+def assert_no_key_is_ignored(reader, source, has_decimals, **keys):
+    assert source.model_fields.keys() - ODD_KEYS.keys() == {"path", "decimal"}
+    plain, ignored = reader(source(**keys)).segments[0], []
+    for key, value in (ODD_KEYS | ({} if has_decimals else {"decimal": "comma"})).items():
+        if key in source.model_fields:
+            with suppress(mlpws.MlpwsError):
+                found = reader(source(**keys | {key: value})).segments[0]
+                ignored += [key] * (np.array_equal(found.s, plain.s) and np.array_equal(found.x, plain.x))
+    assert ignored == []
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(each, marks=[pytest.mark.slow] * (each[2:] in ("mat", "xlsx"))) for each in WRITERS]
+)
+def test_no_key_is_ignored_in_any_format(name, tmp_path, write):
+    WRITERS[name](path := tmp_path / name)
+    has_decimals = name[2:] in ("csv", "xlsx", "parquet", "atf", "txt")
+    assert_no_key_is_ignored(read_file, FileSource, has_decimals, path=path)
+    np.savez(events := tmp_path / "events.npz", spike_times_s=TIMES[::7])
+    keys = {"stimulus_path": path, "stimulus": "light" if name == "a.nwb" else "s", "dt": 0.01}
+    assert_no_key_is_ignored(read_spikes, SpikesSource, has_decimals, path=events, **keys)
+
+
+def test_no_key_is_ignored_in_a_kilosort_folder(tmp_path):
+    np.save(tmp_path / "light.npy", s)
+    np.save(tmp_path / "spike_times.npy", 1200 * np.arange(300))
+    np.save(tmp_path / "spike_clusters.npy", np.tile([7, 0, 3], 100))
+    (tmp_path / "params.py").write_text("sample_rate = 30000.\n")
+    keys = {"stimulus_path": tmp_path / "light.npy", "stimulus_dt": 0.01, "dt": 0.01}
+    assert_no_key_is_ignored(read_spikes, SpikesSource, False, path=tmp_path, **keys)

@@ -1,7 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import mlpws
 from mlpws.io.readers import from_arrays
 
 S, X = np.random.default_rng(0).normal(size=(2, 3, 12))
@@ -76,7 +80,7 @@ WHITE, NOISE = np.random.default_rng(0).normal(size=(2, 3000, 12))
     [
         (WHITE[:, :1], NOISE[:, :1], None, 1, False),
         (WHITE[:, :3], NOISE, None, 1, False),
-        (WHITE, np.roll(WHITE, 1, axis=0) + NOISE, None, 1, False),
+        (WHITE, np.roll(WHITE, 1, axis=0) + NOISE, None, 1, True),
         (WHITE, np.roll(WHITE, 1, axis=1) + NOISE, None, 3000, False),
         (WHITE[[0] * 3000], NOISE, None, 3000, True),
         (WHITE, WHITE + NOISE, None, 3000, True),
@@ -140,3 +144,54 @@ def test_segments_are_the_runs_between_gaps(seed, assert_segments):
     recording = from_arrays([trial[:, 0] for trial in trials], [trial[:, 1:] for trial in trials], None)
     assert_segments(recording, [run[:, 0] for run in expected], [run[:, 1:] for run in expected])
     assert "gaps" in str(recording.findings[0])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2001-01-01", periods=40, freq="MS"),
+        pd.date_range("2001-01-01", periods=40, freq="BME"),
+        pd.date_range("2001-01-01", periods=40, freq="QE"),
+        pd.period_range("2001-01", periods=40, freq="M"),
+        pd.bdate_range("2024-03-11", periods=40, tz="Europe/Amsterdam"),
+    ],
+    ids=lambda index: index.freqstr,
+)
+def test_a_calendar_is_even_and_shows_its_gaps(index, assert_segments):
+    table = pd.DataFrame({"s": WHITE[:40, 0], "x": NOISE[:40, 0]}, index).drop(index[17])
+    recording = from_arrays(table.s, table.x, None)
+    assert_segments(recording, *([each[:17, 0], each[18:40, 0]] for each in (WHITE, NOISE)))
+    assert (recording.dt, [each.code for each in recording.findings]) == (None, ["time_jumps"])
+
+
+def test_a_layout_acts_on_data_frames(assert_segments):
+    frames = (pd.DataFrame(each.T, pd.to_timedelta(range(12), "ms")) for each in (S, X))
+    assert_segments(recording := from_arrays(*frames, None, layout=("time", "trial")), S, X)
+    assert recording.dt == 0.001
+
+
+@pytest.mark.parametrize("shape", [(20, 1, 60), (40, 6, 40), (2, 60, 50)])
+def test_channels_before_time_draw_a_word_on_the_layout(shape):
+    s, x = np.random.default_rng(0).normal(size=(2, *shape))
+    x += np.roll(s, 1, axis=-1)
+    assert "layout=[trial,feature,time]" in from_arrays(s, x, None).warnings[0]
+
+
+@pytest.mark.parametrize("shape", [(20, 1, 60), pytest.param((40, 6, 40), marks=pytest.mark.slow)])
+def test_too_little_data_recalls_a_doubt_about_the_layout(shape):
+    with pytest.raises(mlpws.MlpwsError, match=r"too little.*layout="):
+        mlpws.transfer_entropy(
+            *np.random.default_rng(0).normal(size=(2, *shape)), model="glm", cross_fit=False
+        )
+
+
+def test_an_index_may_state_its_unit():
+    assert from_arrays(pd.Series(S[0], pd.RangeIndex(0, 24, 2, name="time (ms)")), X[0], None).dt == 0.002
+
+
+def test_plain_arrays_load_no_large_library():
+    program = (
+        "import sys, numpy; from mlpws.io.readers import from_arrays; from_arrays(*numpy.eye(2, 99), 0.1);"
+        "print(sys.modules.keys() & {'pandas', 'scipy.io', 'scipy.signal', 'scipy.stats'})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"

@@ -4,6 +4,7 @@ import datetime
 
 import neo
 import numpy as np
+import pandas as pd
 import pynapple as nap
 import pytest
 import quantities as pq
@@ -41,8 +42,8 @@ def test_clocks_that_disagree_are_refused(refused):
         from_arrays(nap.Tsd(t=TIMES, d=s), nap.Tsd(t=TIMES, d=x), 0.003)
     with refused("share no time"):
         from_arrays(nap.Tsd(t=TIMES[:99] + 100, d=s[:99]), nap.Tsd(t=TIMES, d=x), None)
-    with refused("only the response may"):
-        from_arrays(nap.Ts(t=SPIKES[0]), nap.Tsd(t=TIMES, d=x), None)
+    with refused("only s and x may"):
+        from_arrays(s, nap.Tsd(t=TIMES, d=x), None, given=nap.Ts(t=SPIKES[0]))
 
 
 @pytest.mark.parametrize(
@@ -132,3 +133,91 @@ def test_frames_of_several_signals_give_their_rate():
     )
     result = mlpws.estimate(stimulus, response, model={"name": "glm", "stimulus_lags": 2, "history_lags": 1})
     assert result.rate_bits == pytest.approx(1.5 * 30, abs=3 * result.rate_bits_stderr)
+
+
+def test_each_trials_spikes_count_only_while_observed(assert_segments):
+    trains = [neo.SpikeTrain(each[each < stop], stop, "s") for each, stop in zip(SPIKES, (6, 9), strict=True)]
+    assert_segments(
+        from_arrays([analog(s)] * 2, trains, None), [s[:600], s[:900]], [COUNTS[:600, 0], COUNTS[:900, 1]]
+    )
+
+
+def test_pynapples_own_support_says_nothing_of_observation(assert_segments):
+    cells = {3: nap.Ts(t=SPIKES[0, :9]), 8: nap.Ts(t=SPIKES[1, -9:])}
+    counts = np.array([np.histogram(each.t, 1200, (0, 12))[0] for each in cells.values()]).T
+    for spikes in (list(cells.values()), cells, nap.TsGroup(cells)):
+        assert_segments(recording := from_arrays(s, spikes, 0.01), [s], [counts])
+    assert recording.cell_names == ("3", "8")
+
+
+def test_pynapples_bins_are_stamped_at_their_centres(assert_segments):
+    spikes = nap.Ts(t=SPIKES[0], time_support=SUPPORT)
+    onsets = nap.Tsd(t=np.arange(1200) / 100, d=s, time_support=SUPPORT)
+    counts = spikes.count(0.01)
+    for pair in [
+        (nap.Tsd(t=counts.t, d=s, time_support=SUPPORT), spikes),
+        (onsets, counts),
+        (nap.Tsd(t=counts.t, d=s), counts),
+    ]:
+        assert_segments(from_arrays(*pair, None), [s], [COUNTS[:, 0]])
+
+
+def test_xarrays_labels_are_honoured(assert_segments, refused):
+    stimulus, response = (xr.DataArray(each.T, {"trial": range(12), "time": TIMES}) for each in (S, X))
+    for axis in ("trial", "time"):
+        with refused(f"labels along the {axis}", "xarray.align"):
+            from_arrays(stimulus, response.isel({axis: slice(None, None, -1)}), None)
+    assert_segments(from_arrays(*xr.align(stimulus, response[::-1]), None), S.T, X.T)
+    kept = np.r_[:200, 300:1200]
+    assert_segments(
+        from_arrays(stimulus[0, kept], response[0, kept], None), [s[:200], s[300:]], [x[:200], x[300:]]
+    )
+    with refused("layout"):
+        from_arrays(stimulus, response, None, layout=("time", "trial"))
+    daily = (labelled(each, "time", np.arange(1200), units="days since 2024-01-05") for each in (s, x))
+    assert from_arrays(*daily, None).dt == 86_400
+
+
+def test_an_index_beside_spike_times_is_a_clock(assert_segments):
+    stimulus = pd.Series(s, pd.to_timedelta(10 * np.arange(1200), "ms")).iloc[np.r_[100:400, 500:1200]]
+    assert_segments(
+        from_arrays(stimulus, SPIKES[0], None), [s[100:400], s[500:]], [COUNTS[100:400, 0], COUNTS[500:, 0]]
+    )
+
+
+def test_spike_times_serve_as_the_stimulus(assert_segments):
+    last = np.flatnonzero(COUNTS.any(axis=1))[-1] + 1
+    assert_segments(from_arrays(SPIKES[0], {"a": SPIKES[1]}, 0.01), [COUNTS[:last, 0]], [COUNTS[:last, 1]])
+    trains = [neo.SpikeTrain(each, 12, "s") for each in SPIKES]
+    assert_segments(from_arrays(*trains, 0.01), [COUNTS[:, 0]], [COUNTS[:, 1]])
+    assert_segments(
+        from_arrays(trains, trains[::-1], 0.01, layout=("trial", "time")), COUNTS.T, COUNTS.T[::-1]
+    )
+    assert "layout" in from_arrays(trains, trains[::-1], 0.01).warnings[0]
+    assert_segments(from_arrays(SPIKES[0], x, 0.01), [COUNTS[:, 0]], [x])
+    coarse = from_arrays(trains[0], analog(x), 0.04).segments[0]
+    np.testing.assert_array_equal(coarse.s[:, 0], COUNTS[:, 0].reshape(-1, 4).sum(axis=1))
+    # Two trains with equally many spikes look like samples.
+    assert "layout" in from_arrays(*SPIKES, 0.01).warnings[0]
+
+
+def test_one_waveform_serves_many_sweeps(assert_segments):
+    sweeps = [analog(each, t_start=20 * k * pq.s) for k, each in enumerate(X.T)]
+    for stimulus, response, layout in [
+        (analog(s), sweeps, None),
+        (s, sweeps, None),
+        (s, X, ("time", "trial")),
+    ]:
+        assert_segments(from_arrays(stimulus, response, None, layout=layout), [s] * 12, X.T)
+
+
+@pytest.mark.slow
+def test_cells_rates_go_by_the_cells_own_numbers():
+    group = nap.TsGroup(
+        {k: nap.Ts(t=each) for k, each in zip((3, 8), SPIKES, strict=True)}, time_support=SUPPORT
+    )
+    assert list(mlpws.cell_rates(s, group, 0.01, model="glm", cross_fit=False).cells) == ["3", "8"]
+
+
+def test_events_beyond_a_sampled_response_are_reported():
+    assert "Dropped" in from_arrays(SPIKES[0], x[:600], 0.01).warnings[0]

@@ -1,20 +1,34 @@
 """Open a file by what it holds, whatever its extension says."""
 
+import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, reporting_damage
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.formats.instruments import instrument_of, open_instrument
+from mlpws.io.readers.formats.instruments import instrument_of
 from mlpws.io.readers.wording import SUPPORTED, quoted
 from mlpws.options import Option
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's, may come first
-_BINARY_SUFFIXES = {".npz", ".npy", ".xlsx", ".h5", ".hdf5", ".nwb", ".abf", ".edf", ".smr", ".parquet"}
+_BINARY_SUFFIXES = {
+    ".npz",
+    ".npy",
+    ".xlsx",
+    ".h5",
+    ".hdf5",
+    ".nwb",
+    ".abf",
+    ".edf",
+    ".bdf",
+    ".smr",
+    ".parquet",
+}
 
 
 @contextmanager
@@ -57,15 +71,16 @@ def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) ->
     if head.startswith(b"PAR1"):
         from mlpws.io.readers.formats.parquet import open_parquet
 
-        return open_parquet(path, file, stack)
-    if kind := instrument_of(path, head):
-        return open_instrument(path, kind, file, stack)
+        return replace(open_parquet(path, file, stack), heeded=("decimal",))
+    if open_instrument := instrument_of(path, head):
+        stack.enter_context(warnings.catch_warnings(action="ignore"))
+        return open_instrument(path, file)
     if head.startswith(b"PK\x03\x04"):
         archive = stack.enter_context(zipfile.ZipFile(path))
         if "xl/workbook.xml" in archive.namelist():
             from mlpws.io.readers.formats.excel import read_workbook
 
-            return read_workbook(path, archive, file, hints)
+            return replace(read_workbook(path, archive, file, hints), heeded=("sheet", "decimal"))
         from mlpws.io.readers.formats.npz import open_npz
 
         return open_npz(archive, file)
@@ -90,4 +105,4 @@ def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) ->
         )
     from mlpws.io.readers.formats.text import read_text
 
-    return read_text(path, file, hints)
+    return replace(read_text(path, file, hints), heeded=("encoding", "decimal"))

@@ -61,7 +61,8 @@ def _clampfit(text: bytes, file: str, parse: Parse) -> Contents | None:
     variables = [
         _series(name, [columns[each] for each in places], [seconds] * len(places)) for name, places in named
     ]
-    return Contents(file, [Variable(time, len(times), lambda: times), *variables], "series", is_numbered=True)
+    first = Variable(time, len(times), lambda: times)
+    return Contents(file, [first, *variables], "series", is_numbered=True, clock_unit=unit)
 
 
 def _labchart(text: bytes, file: str, parse: Parse) -> Contents:

@@ -14,6 +14,7 @@ from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outside_data
 from mlpws.io.readers.formats.nested_arrays import cell_vector, matlab_object, not_numbers
+from mlpws.io.readers.formats.structures import with_structures
 from mlpws.io.readers.names import time_unit
 from mlpws.io.readers.wording import quoted
 
@@ -31,7 +32,7 @@ def open_hdf5(path: Path, file: str, stack: ExitStack) -> Contents:
         from mlpws.io.readers.formats.nwb import open_nwb
 
         return open_nwb(root, file, stack)
-    return Contents(file, list(_variables(root, file)))
+    return with_structures(Contents(file, list(_variables(root, file))))
 
 
 def _variables(root: h5py.File, file: str) -> Iterator[Variable]:
@@ -82,6 +83,8 @@ def _load(node: h5py.Dataset, field: str | None, name: str, file: str) -> Values
         limits.check_size(
             f"{quoted(name)} in {file}", sum(m.size for m in members), limits.MAX_VALUES, "values"
         )
+        if members and all(_attribute(member, "MATLAB_class") == "char" for member in members):
+            return np.array(["".join(map(chr, _read(member, name, file).ravel())) for member in members])
         return [_load_array(member, name, file) for member in members]
     if field and "MATLAB_class" not in node.attrs:
         return _read(node, name, file)[field]

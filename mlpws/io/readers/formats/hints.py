@@ -12,8 +12,7 @@ class Hints:
     encoding: str | None
     decimal: str | None
     key_prefix: str = ""  # of `dataset.path` and `dataset.sheet` for this file
-    quality: tuple[str, ...] | None = None  # the curation labels to keep
 
     @classmethod
     def of(cls, source: Source) -> "Hints":
-        return cls((), source.sheet, source.encoding, source.decimal, quality=source.quality)
+        return cls((), source.sheet, source.encoding, source.decimal)

@@ -1,67 +1,53 @@
-"""Axon ABF, Igor waves, Spike2 and EDF, through neo. Each channel is a variable, with a trial for each sweep."""
+"""Telling the binary files of instruments apart, and reading those of Spike2, EDF and Igor."""
 
-import logging
-import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
-from functools import cache, partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.formats.axon import open_axon
+from mlpws.io.readers.formats.channels import even_channel, neo_sweep, quiet_neo, told_apart
 from mlpws.io.readers.formats.extras import library
-
-# For each: how its files begin, neo's class, and the package that this needs.
-_FORMATS = {
-    "an Axon file": ((b"ABF ", b"ABF2"), "AxonIO", "neo"),
-    "a Spike2 file": ((), "Spike2IO", "neo"),
-    "an EDF file": ((b"0       ", b"\xffBIOSEMI"), "EDFIO", "pyedflib"),
-    "an Igor wave": ((), "IgorIO", "igor2"),
-}
+from mlpws.io.readers.names import SECONDS_IN, time_unit
+from mlpws.io.readers.wording import quoted
 
 
-def instrument_of(path: Path, head: bytes) -> str | None:
+def instrument_of(path: Path, head: bytes) -> Callable[[Path, str], Contents] | None:
     if head[2:12] == b"(C) CED 87":
-        return "a Spike2 file"
+        return _open_spike2
     if path.suffix.lower() == ".ibw":  # a wave has no mark of its own
-        return "an Igor wave"
-    kind = next((kind for kind, (marks, *_) in _FORMATS.items() if head.startswith(marks)), None)
+        return _open_igor
+    if head.startswith((b"ABF ", b"ABF2")):
+        return open_axon
     # Text may also begin with a zero and spaces.
-    return None if kind == "an EDF file" and b"\n" in head[:256] else kind
+    return _open_edf if head.startswith((b"0       ", b"\xffBIOSEMI")) and b"\n" not in head[:256] else None
 
 
-def open_instrument(path: Path, kind: str, file: str, stack: ExitStack) -> Contents:
-    _, name, needed = _FORMATS[kind]
-    neo, _ = library("neo", "neo", file, kind), library(needed, "neo", file, kind)
-    stack.enter_context(warnings.catch_warnings(action="ignore"))
-    logging.getLogger("neo").setLevel(logging.ERROR)
-    limits.check_size(file, path.stat().st_size * (name == "IgorIO"), limits.MAX_ARRAY_BYTES, "bytes")
-    # Grouped, Spike2's channels would have to be equally long, and would all take the first one's start.
-    reader = getattr(neo.io, name)(str(path), **{"try_signal_grouping": False} if name == "Spike2IO" else {})
-    if name == "IgorIO":
-        wave = reader.read_analogsignal()
-        return Contents(file, [_channel(str(wave.name), [wave])], "series")
-    stack.callback(getattr(reader, "close", lambda: None))
-    if name == "Spike2IO":
-        _require_all_blocks(reader, path)
+def _open_spike2(path: Path, file: str) -> Contents:
+    # Grouped, the channels would have to be equally long, and would all take the first one's start.
+    reader = quiet_neo(file, "a Spike2 file").io.Spike2IO(str(path), try_signal_grouping=False)
+    _require_all_blocks(reader, path)
     sweeps = reader.read_block(lazy=True, signal_group_mode="split-all").segments
     limits.check_size(file, len(sweeps), limits.MAX_TRIALS, "sweeps")
 
     def across_sweeps(part: str) -> Iterator[tuple[Any, ...]]:
         return zip(*(getattr(sweep, part) for sweep in sweeps), strict=True)
 
-    variables = [_channel(str(each[0].name), each) for each in across_sweeps("analogsignals")]
-    if name == "AxonIO" and variables:
-        variables += _commands(reader, variables[0])
+    def load(signals: Sequence[Any]) -> Values:
+        return [np.asarray(each.load(), float) for each in signals]
+
+    variables = [
+        even_channel(str(each[0].name), partial(load, each), list(map(neo_sweep, each)))
+        for each in across_sweeps("analogsignals")
+    ]
     events = [_events(_unit_name(each[0]), each) for each in across_sweeps("spiketrains")]
     events += [_events(str(each[0].name), each) for each in across_sweeps("events")]
-    return Contents(file, _told_apart([*variables, *(each for each in events if each.size)]), "series")
+    return Contents(file, told_apart([*variables, *(each for each in events if each.size)]), "series")
 
 
 def _require_all_blocks(reader: Any, path: Path) -> None:
@@ -77,50 +63,6 @@ def _require_all_blocks(reader: Any, path: Path) -> None:
                 raise EOFError("a block of data goes beyond the end")
 
 
-def _told_apart(variables: Sequence[Variable]) -> list[Variable]:
-    """Channels that share a title are numbered."""
-    counts, seen, named = Counter(each.name for each in variables), Counter[str](), []
-    for each in variables:
-        seen[each.name] += 1
-        named.append(replace(each, name=f"{each.name} #{seen[each.name]}") if counts[each.name] > 1 else each)
-    return named
-
-
-def _channel(name: str, sweeps: Sequence[Any]) -> Variable:
-    def load() -> Values:
-        return [
-            np.asarray((each.load() if hasattr(each, "load") else each).magnitude, float) for each in sweeps
-        ]
-
-    def times(sweep: Any) -> Floats:
-        start, step = (float(each.rescale("s").magnitude) for each in (sweep.t_start, sweep.sampling_period))
-        return start + step * np.arange(sweep.shape[0])
-
-    samples = sum(int(each.shape[0]) for each in sweeps)
-    clock = Variable(f"{name}/times", samples, lambda: list(map(times, sweeps)), "s")
-    return Variable(name, samples * int(sweeps[0].shape[1]), load, clock=clock)
-
-
-def _commands(reader: Any, like: Variable) -> Iterator[Variable]:
-    """The waveforms that the protocol told the amplifier to play, where it consists of plain steps."""
-    header = reader._axon_info
-    if header["fFileVersionNumber"] < 2 or header["protocol"]["nOperationMode"] != 5:
-        return
-    protocol = cache(reader.read_raw_protocol)
-
-    def load(index: int) -> Values:
-        limits.check_size("The protocol", like.size * len(header["listDACInfo"]), limits.MAX_VALUES, "values")
-        return [sweep[index] for sweep in protocol()[0]]
-
-    for index, output in enumerate(header["listDACInfo"]):
-        kinds = {epoch["nEpochType"] for epoch in header["dictEpochInfoPerDAC"].get(index, {}).values()}
-        # neo draws ramps and trains as steps too, and knows nothing of waveforms from other files.
-        if kinds == {1} and output["nWaveformEnable"] and output["nWaveformSource"] == 1:
-            yield Variable(
-                output["DACChNames"].decode("latin-1"), like.size, partial(load, index), clock=like.clock
-            )
-
-
 def _unit_name(train: Any) -> str:
     """The channel, and the code that the spike sorting gave."""
     return f"{train.name}/{str(train.annotations['id']).rpartition('#')[2]}"
@@ -132,3 +74,77 @@ def _events(name: str, sweeps: Sequence[Any]) -> Variable:
         return times if len(times) > 1 else times[0]
 
     return Variable(name, sum(int(each.shape[0]) for each in sweeps), load, "s", is_events=True)
+
+
+def _open_edf(path: Path, file: str) -> Contents:
+    """pyedflib cannot have a file open twice, so it is never left open."""
+    pyedflib = library("pyedflib", "neo", file, "an EDF file")
+    with path.open("rb") as stream:
+        if (variant := stream.read(197)[192:]) in (b"EDF+D", b"BDF+D"):
+            raise MlpwsError(
+                f"{file} is {variant.decode()}, which may have pauses, and pyedflib reads only continuous files; "
+                "convert it to EDF+C, as EDFbrowser does."
+            )
+
+    def load(channel: int) -> Values:
+        with pyedflib.EdfReader(str(path), pyedflib.DO_NOT_READ_ANNOTATIONS) as reader:
+            return [reader.readSignal(channel)]
+
+    try:
+        with pyedflib.EdfReader(str(path)) as reader:
+            channels = zip(
+                reader.getSignalLabels(), reader.getSampleFrequencies(), reader.getNSamples(), strict=True
+            )
+            onsets, _, texts = reader.readAnnotations()
+    except OSError as error:
+        cause = str(error).removeprefix(f"{path}: ")
+        if "compliant" not in cause or "filesize" in cause.lower():
+            raise
+        raise MlpwsError(
+            f"pyedflib does not accept the header of {file} ({quoted(cause)}); "
+            "correct that field, as EDFbrowser's header editor does."
+        ) from error
+    variables = [
+        even_channel(label, partial(load, number), [(0, 1 / rate, int(count))])
+        for number, (label, rate, count) in enumerate(channels)
+    ]
+    kinds = {f"Event/{text}": onsets[texts == text] for text in dict.fromkeys(texts)}
+    kinds = {"Event": onsets, **kinds} if len(kinds) > 1 else kinds
+    # Where all annotations have one text, `Event` and that text name the same.
+    variables += [
+        Variable(name, len(times), times.copy, "s", alias="Event" * (len(kinds) == 1), is_events=True)
+        for name, times in kinds.items()
+    ]
+    return Contents(file, told_apart(variables), "series")
+
+
+def _open_igor(path: Path, file: str) -> Contents:
+    """A wave has a clock only if it states a unit of time. Otherwise it is an array, with any scale as its times."""
+    igor = library("igor2.binarywave", "neo", file, "an Igor wave")
+    limits.check_size(file, path.stat().st_size, limits.MAX_ARRAY_BYTES, "bytes")
+    wave = igor.load(str(path))["wave"]
+    header, values = wave["wave_header"], wave["wData"]
+    if "dimUnits" in header:  # version 5, where a unit of over three letters follows the data
+        ends = np.cumsum([0, *wave["bin_header"]["dimEUnitsSize"]])
+        spellings = [
+            wave["dimension_units"][ends[axis] : ends[axis + 1]] or b"".join(header["dimUnits"][axis])
+            for axis in range(values.ndim)
+        ]
+        steps, starts = header["sfA"], header["sfB"]
+    else:
+        spellings, steps, starts = [b"".join(header["xUnits"])], [header["hsA"]], [header["hsB"]]
+    # The micro sign is one byte in the old encodings and two in UTF-8. `dat` marks dates, in seconds.
+    words = [each.replace(b"\xc2", b"").decode("latin-1") for each in spellings]
+    units = ["s" if word == "dat" else time_unit(word) for word in words]
+    axis = next((axis for axis, unit in enumerate(units) if unit), 0)
+    name, start, step = header["bname"].decode("latin-1"), float(starts[axis]), float(steps[axis])
+    if unit := units[axis]:
+        count, seconds = values.shape[axis], SECONDS_IN[unit]
+        samples = np.moveaxis(values, axis, 0).reshape(count, -1)
+        sweep = seconds * start, seconds * step, count
+        channel = even_channel(name, lambda: [samples], [sweep], samples.shape[1])
+        return Contents(file, [channel], "series", clock_unit=unit)
+    variables = [Variable(name, values.size, lambda: values)]
+    if (start, step) != (0, 1):
+        variables.append(Variable("time", len(values), lambda: start + step * np.arange(len(values))))
+    return Contents(file, variables)

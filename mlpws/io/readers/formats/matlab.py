@@ -18,6 +18,7 @@ from scipy import io, sparse
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.nested_arrays import cell_vector, matlab_object, not_numbers
+from mlpws.io.readers.formats.structures import with_structures
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the type of a data element
@@ -34,7 +35,8 @@ def read_matlab(path: Path, file: str) -> Contents:
     if isinstance(saved, Exception):
         raise saved
     names = [name for name in saved if not name.startswith("__")]
-    return Contents(file, [variable for name in names for variable in _variables(name, saved[name], file)])
+    variables = [variable for name in names for variable in _variables(name, saved[name], file)]
+    return with_structures(Contents(file, variables))
 
 
 def _unpacked_bytes(path: Path) -> int:
@@ -77,7 +79,10 @@ def _is_cell(value: Any) -> bool:
 
 def _load(name: str, value: Any, file: str) -> Values:
     if _is_cell(value):
-        return [_numbers(name, part, file) for part in cell_vector(value, name, file)]
+        parts = cell_vector(value, name, file)
+        if parts and all(type(part) is np.ndarray and part.dtype.kind == "U" for part in parts):
+            return np.array(["".join(part) for part in parts])
+        return [_numbers(name, part, file) for part in parts]
     return _numbers(name, value, file)
 
 

@@ -4,19 +4,33 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outside_data
-from mlpws.io.readers.wording import quoted
+from mlpws.io.readers.names import folded
+from mlpws.io.readers.numbers import as_cells
+from mlpws.io.readers.wording import counted, quoted
+
+_TEMPLATES = "stimulus/templates/"
+
+
+class _Part(NamedTuple):
+    """Some samples of a series."""
+
+    series: Any
+    rows: slice = slice(None)
+    onset: float | None = None  # of a template, when it was played
 
 
 def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
@@ -41,16 +55,23 @@ def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
         ) from error
     found = [item for item in nwb.objects.values() if isinstance(item, pynwb.TimeSeries)]
     paths = {id(item): reader.manager.get_builder(item).path.removeprefix("root/") for item in found}
-    variables = sorted((_series(paths[id(item)], [item]) for item in found), key=lambda each: each.name)
+    variables = sorted((_whole_series(paths[id(item)], item) for item in found), key=lambda each: each.name)
     stimuli = [each.name for each in variables if each.name.startswith("stimulus/")]
+    presented = [name for name in stimuli if not name.startswith(_TEMPLATES)]
     tables = {name: table for name, table in (nwb.intervals or {}).items() if name != "invalid_times"}
     columns = [column for name, table in tables.items() for column in _interval_columns(name, table)]
     candidates = {
-        "stimulus": stimuli or [each.name for each in columns],
+        "stimulus": presented or [each.name for each in columns] or stimuli,
         "response": [each.name for each in variables if each.name not in stimuli],
     }
-    sweeps = list(_sweeps(nwb, [item for item in found if isinstance(item, pynwb.icephys.PatchClampSeries)]))
-    if sweeps:
+    pairs, responses = _pairs(
+        nwb, [item for item in found if isinstance(item, pynwb.icephys.PatchClampSeries)]
+    )
+    findings = []
+    if sweeps := list(_sweeps(pairs, paths)):
+        if unpaired := responses - len(pairs):
+            cause = f"The sweeps leave out {counted(unpaired, 'response')} with no stimulus, and are counted without"
+            findings.append(Finding("empty_trials", cause, numbers={"trials": unpaired}))
         candidates = {key: [each.name for each in sweeps if each.name.endswith(key)] for key in candidates}
     variables = [*sweeps, *variables, *columns]
     if nwb.units is not None and "spike_times" in nwb.units.colnames:
@@ -59,10 +80,43 @@ def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
     intervals = {
         name: Variable(name, 2 * len(table), partial(_spans, table)) for name, table in tables.items()
     }
-    return Contents(file, variables, "series", usual, intervals, unobserved=_spans(nwb.invalid_times))
+    return Contents(file, variables, "series", usual, intervals, _spans(nwb.invalid_times), findings)
 
 
-def _series(name: str, sweeps: Sequence[Any]) -> Variable:
+def _whole_series(name: str, series: Any) -> Variable:
+    def refuse_template() -> Values:
+        raise MlpwsError(
+            f"{name!r} is a template, whose times count from its own start and not from the session's; choose a "
+            "series that was presented, or give a table of its values and the times at which they were played."
+        )
+
+    variable = _series(name, [_Part(series)])
+    if name.startswith(_TEMPLATES):
+        return replace(variable, load=refuse_template)
+    if (regions := series.fields.get("rois")) is not None and len(regions.data) in np.shape(series.data):
+        rows, table = np.asarray(regions.data[:]), regions.table
+        verdicts = _column(table, "iscell", "accepted")
+        is_cell = [] if verdicts is None else verdicts.reshape(len(table), -1)[rows, 0] > 0
+        return replace(
+            variable,
+            cell_names=[str(each) for each in np.asarray(table.id[:])[rows]],
+            qualities=["cell" if each else "other" for each in is_cell],
+        )
+    return variable
+
+
+def _column(table: Any, *names: str) -> Any:
+    """The values of the first of these columns that it has."""
+    keys = [key for name in names for key in table.colnames if folded(key) == name]
+    return np.asarray(table[keys[0]].data[:]) if keys else None
+
+
+def _series(name: str, sweeps: Sequence[_Part]) -> Variable:
+    def load() -> Values:
+        distinct = {id(part.series): part.series for part in sweeps}
+        whole = {key: values(series) for key, series in distinct.items()}
+        return [whole[id(part.series)][part.rows] for part in sweeps]
+
     def values(series: Any) -> Floats:
         if "indexed_timeseries" in series.fields or "indexed_images" in series.fields:
             raise MlpwsError(
@@ -75,46 +129,71 @@ def _series(name: str, sweeps: Sequence[Any]) -> Variable:
         data = np.asarray(series.get_data_in_units(), dtype=np.float64)
         return data.reshape(len(data), -1) if data.ndim > 2 else data
 
-    def times(series: Any) -> Floats:
-        if series.timestamps is not None:
-            return np.asarray(series.timestamps[:])
-        if not series.rate > 0:
-            raise MlpwsError(f"{name!r} has no sampling rate; choose another series.")
-        return series.starting_time + np.arange(len(series.data)) / float(series.rate)
+    def times(part: _Part) -> Floats:
+        seconds = _times(name, part)
+        return seconds if part.onset is None else seconds - seconds[0] + part.onset
 
-    samples = sum(len(each.data if each.timestamps is None else each.timestamps) for each in sweeps)
-    clock = Variable(f"{name}/timestamps", samples, lambda: list(map(times, sweeps)), "s")
-    size = sum(math.prod(np.shape(each.data)) for each in sweeps)
+    every = [part.series for part in sweeps]
+    samples = sum(len(each.data if each.timestamps is None else each.timestamps) for each in every)
+    first = every[0]
+    rate = first.rate if len(sweeps) == 1 else None
+    clock = Variable(f"{name}/timestamps", samples, lambda: list(map(times, sweeps)), "s", rate=rate)
+    size = sum(math.prod(np.shape(each.data)) for each in every)
     # Release 0.2 called a series by its own name and that of the group above it.
     alias = name.replace("stimulus/presentation/", "stimulus/")
-    return Variable(name, size, lambda: list(map(values, sweeps)), clock=clock, alias=alias)
+    continuity = {"AbstractFeatureSeries": "step", "IntervalSeries": "instantaneous"}.get(
+        first.neurodata_type, first.fields.get("continuity")
+    )
+    holds = continuity == "step" if continuity and first.timestamps is not None else None
+    return Variable(name, size, load, clock=clock, holds=holds, alias=alias)
 
 
-def _sweeps(nwb: Any, clamped: Sequence[Any]) -> Iterator[Variable]:
-    """For each electrode, the stimuli and the responses of its sweeps: paired by their table, or by their numbers."""
+def _times(name: str, part: _Part) -> Floats:
+    series = part.series
+    if series.timestamps is not None:
+        return np.asarray(series.timestamps[part.rows])
+    if not series.rate > 0:
+        raise MlpwsError(f"{name!r} has no sampling rate; choose another series.")
+    return np.asarray(
+        series.starting_time + np.arange(*part.rows.indices(len(series.data))) / float(series.rate)
+    )
+
+
+def _pairs(nwb: Any, clamped: Sequence[Any]) -> tuple[list[tuple[_Part, _Part]], int]:
+    """Stimuli and responses, paired by their table or by their numbers. Also how many responses there are."""
     if (table := getattr(nwb, "intracellular_recordings", None)) is not None and len(table):
-        stimuli, responses = table["stimuli"]["stimulus"][:], table["responses"]["response"][:]
-        pairs = [
-            (one.timeseries, other.timeseries)
-            for one, other in zip(stimuli, responses, strict=True)
-            if all(
-                each.timeseries is not None and each.count == len(each.timeseries.data)
-                for each in (one, other)
-            )
-        ]
+        stimuli, responses = (
+            [
+                None
+                if each.timeseries is None or each.idx_start < 0
+                else _Part(each.timeseries, slice(each.idx_start, each.idx_start + each.count))
+                for each in column[:]
+            ]
+            for column in (table["stimuli"]["stimulus"], table["responses"]["response"])
+        )
     else:
         numbered = [each for each in clamped if each.sweep_number is not None]
-        played = {(each.electrode.name, each.sweep_number): each for each in numbered if _is_played(each)}
-        pairs = [
-            (played[key], each)
-            for each in sorted(numbered, key=lambda each: each.sweep_number)
-            if not _is_played(each) and (key := (each.electrode.name, each.sweep_number)) in played
-        ]
-    groups: dict[str, list[tuple[Any, Any]]] = {}
-    for pair in pairs:
+        played = {
+            (each.electrode.name, each.sweep_number): _Part(each) for each in numbered if _is_played(each)
+        }
+        recorded = sorted(
+            (each for each in numbered if not _is_played(each)), key=lambda each: each.sweep_number
+        )
+        stimuli = [played.get((each.electrode.name, each.sweep_number)) for each in recorded]
+        responses = list(map(_Part, recorded))
+    pairs = [(one, other) for one, other in zip(stimuli, responses, strict=True) if one and other]
+    return pairs, sum(map(bool, responses))
+
+
+def _sweeps(pairs: Sequence[tuple[_Part, _Part]], paths: dict[int, str]) -> Iterator[Variable]:
+    """A stimulus and a response for each electrode and mode."""
+    groups: dict[str, list[tuple[_Part, _Part]]] = {}
+    for stimulus, response in pairs:
+        if paths.get(id(stimulus.series), "").startswith(_TEMPLATES):
+            stimulus = stimulus._replace(onset=float(_times(response.series.name, response)[0]))
         # Volts and amperes are not trials of one signal.
-        mode = "voltage_clamp" if "VoltageClamp" in pair[1].neurodata_type else "current_clamp"
-        groups.setdefault(f"sweeps/{pair[1].electrode.name}/{mode}", []).append(pair)
+        mode = "voltage_clamp" if "VoltageClamp" in response.series.neurodata_type else "current_clamp"
+        groups.setdefault(f"sweeps/{response.series.electrode.name}/{mode}", []).append((stimulus, response))
     for name, own in groups.items():
         for role, sweeps in zip(("stimulus", "response"), zip(*own, strict=True), strict=True):
             yield _series(f"{name if len(groups) > 1 else 'sweeps'}/{role}", sweeps)
@@ -154,6 +233,8 @@ def _units(nwb: Any, file: str) -> Variable:
     units = nwb.units
     limits.check_size(file, len(units), limits.MAX_COLUMNS, "units", "save fewer")
     spikes = units["spike_times"]
+    labels = _column(units, "quality", "group", "kslabel")
+    is_worded = labels is not None and labels.dtype.kind in "OUS"
 
     def load() -> Values:
         return [np.asarray(spikes[row]) for row in range(len(units))]
@@ -164,6 +245,7 @@ def _units(nwb: Any, file: str) -> Variable:
         load,
         unit="s",
         cell_names=[str(identifier) for identifier in units.id[:]],
+        qualities=[str(each).lower() or "unsorted" for each in as_cells(labels)] if is_worded else (),
         unobserved=lambda rows: np.array(list(_unobserved(units, rows)), dtype=np.float64).reshape(-1, 2),
         is_events=True,
     )

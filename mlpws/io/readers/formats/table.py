@@ -1,10 +1,11 @@
 """Find the header of a table among titles and comments, and name its columns."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,8 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
         index for index in plain if names and names <= {s for cell in rows[index] for s in spellings(cell)}
     ]
     above = [index for index in plain if index < first]
+    if stacked := _stacked_names([rows[index] for index in above]):
+        return Header(stacked, above[-1] + 1)
     # A header that the names prove goes first, so that a faulty first row is never taken for a title.
     if named and sum(first <= index < named[0] and len(rows[index]) >= len(names) for index in plain) < 3:
         header = max((index for index in named if index < first), default=named[0])
@@ -67,14 +70,40 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
         return Header(_commented_names(rows[:first], rows[first]), min(faulty, default=first))
 
     headings = [cell.strip() for cell in rows[header]]
-    below = next((index for index in plain if index > header), None)
-    if below is not None and _is_unit_row(rows[below], headings):
-        pairs = zip_longest(headings, map(time_unit, rows[below]), fillvalue="")
-        names_with_units = [
-            f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
+    last = header
+    # Rows of units or descriptions may follow.
+    for below in (index for index in plain if index > header):
+        if _is_unit_row(rows[below], headings) and (last == header or below < first):
+            pairs = zip_longest(headings, map(time_unit, rows[below]), fillvalue="")
+            headings = [
+                f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
+            ]
+        elif below >= first or len(rows[below]) < 2 or not all(map(_is_text, rows[below])):
+            break
+        last = below
+    return Header(headings, last + 1)
+
+
+def _stacked_names(above: Sequence[Row]) -> list[str]:
+    """Where the last row of headings repeats itself, those above it tell the columns apart: `nose/x`, `tail/x`."""
+    if len(above) > 2 and _filled(above[-1]) == 1 and above[-1][0].strip():  # pandas names its index in a row
+        return [above[-1][0].strip(), *rest[1:]] if (rest := _stacked_names(above[:-1])) else []
+    if len(above) < 2 or any(map(is_value, above[-1])) or _is_unit_row(above[-1], above[-2]):
+        return []
+    names = lowest = [cell.strip() for cell in above[-1]]
+    for row in reversed(above[:-1]):
+        repeats = {name for name, count in Counter(names).items() if name and count > 1}
+        if not repeats or _filled(row) < 2:
+            break
+        # A spreadsheet keeps the heading of merged cells in the first of them.
+        cells = [cell.strip() for cell in (*row, *[""] * len(names))][: len(names)]
+        spread = [cells[place] for place in accumulate((k * bool(cell) for k, cell in enumerate(cells)), max)]
+        names = [
+            "/".join(filter(None, (upper, name))) if name in repeats else name or own
+            for upper, own, name in zip(spread, cells, names, strict=True)
         ]
-        return Header(names_with_units, below + 1)
-    return Header(headings, header + 1)
+    filled = list(filter(None, names))
+    return names if names != lowest and len(set(filled)) == len(filled) else []
 
 
 def table_contents(frame: pd.DataFrame, names: Sequence[str], file: str) -> Contents:

@@ -1,0 +1,38 @@
+"""Leaving out cells by the labels that their software, or a person, gave them."""
+
+from collections.abc import Sequence
+
+from mlpws.errors import MlpwsError
+from mlpws.findings import Finding
+from mlpws.io.readers.contents import Variable
+from mlpws.io.readers.keys import idle_key
+from mlpws.io.readers.wording import listed, quoted
+from mlpws.options import Option
+
+_REJECTED = {"noise", "other"}
+
+
+def curated(
+    variables: Sequence[Variable], quality: Sequence[str] | None
+) -> tuple[list[Variable], list[Finding]]:
+    """With the cells that have one of the labels in `quality`, or by default any but a rejection."""
+    if quality and not any(each.qualities for each in variables):
+        raise idle_key("quality", f"{variables[0].label} has no curation labels")
+    kept, findings = [], []
+    for variable in variables:
+        labels = variable.qualities
+        wanted = [each.lower() for each in quality] if quality else sorted(set(labels) - _REJECTED)
+        rows = [row for row, label in enumerate(labels) if label in wanted]
+        if labels and not rows:
+            raise MlpwsError(
+                f"No cell is labelled {' or '.join(map(quoted, wanted)) or 'as usable'}; "
+                f"choose {Option('dataset.quality')} from {listed(sorted(set(labels)))}."
+            )
+        kept.append(variable.with_cells(rows) if len(rows) < len(labels) else variable)
+        if len(rows) < len(labels):
+            cause = f"Kept the {len(rows)} of {len(labels)} cells that are labelled {listed(wanted)}"
+            remedy = f"{Option('dataset.quality')} chooses others"
+            findings.append(
+                Finding("curated", cause, remedy, {"kept": len(rows), "cells": len(labels)}, is_note=True)
+            )
+    return kept, findings

@@ -1,0 +1,103 @@
+"""Axon's ABF files. neo reads the samples and the header; the commands are drawn here, from the table of epochs."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlpws.errors import MlpwsError
+from mlpws.io.readers import limits
+from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.formats.channels import Sweep, even_channel, neo_sweep, quiet_neo, told_apart
+from mlpws.io.readers.wording import listed, quoted
+
+_GAP_FREE, _OSCILLOSCOPE, _EPISODIC = 3, 4, 5  # modes of acquisition
+_OFF, _STEP = 0, 1  # kinds of epoch
+_FROM_EPOCHS = 1  # the source of a waveform
+_EXPORT = "have Clampfit export it as ATF"
+
+
+def open_axon(path: Path, file: str) -> Contents:
+    neo = quiet_neo(file, "an Axon file")
+    header = neo.rawio.axonrawio.parse_axon_soup(str(path))
+    protocol = header.get("protocol", header)  # version 1 has a single header
+    if protocol["nOperationMode"] == _OSCILLOSCOPE:
+        raise MlpwsError(f"{file} was recorded in oscilloscope mode, which neo does not read; {_EXPORT}.")
+    segments = neo.io.AxonIO(str(path)).read_block(lazy=True, signal_group_mode="split-all").segments
+    channels = list(zip(*(each.analogsignals for each in segments), strict=True))
+    sweeps = list(map(neo_sweep, channels[0]))
+    stored = header["sections"]["DataSection"]["llNumEntries"] if "sections" in header else None
+    samples = sum(count for *_, count in sweeps)
+    is_gap_free = protocol["nOperationMode"] == _GAP_FREE
+    if not is_gap_free and samples != (stored or header["lActualAcqLength"]) // len(channels):
+        raise MlpwsError(f"The sweeps that neo finds in {file} do not add up to its samples; {_EXPORT}.")
+    # Without a table of their starts, neo joins the sweeps.
+    joined = 1 if is_gap_free or len(sweeps) > 1 else max(int(header["lActualEpisodes"]), 1)
+    limits.check_size(file, len(sweeps) * joined, limits.MAX_TRIALS, "sweeps")
+    if samples % joined:
+        raise MlpwsError(f"{file} does not say where its {joined} sweeps begin; {_EXPORT}.")
+    if joined > 1:
+        (start, step, _), length = sweeps[0], samples // joined
+        period = max(protocol.get("fEpisodeStartToStart", 0), length * step)
+        sweeps = [(start + number * period, step, length) for number in range(joined)]
+
+    def load(signals: Sequence[Any]) -> Values:
+        return [part for each in signals for part in np.split(np.asarray(each.load(), float), joined)]
+
+    recorded = told_apart([even_channel(str(each[0].name), partial(load, each), sweeps) for each in channels])
+    commands = _commands(header, sweeps, [each.name for each in recorded], file)
+    variables = told_apart([*recorded, *commands, *_tags(header, protocol, sweeps)])
+    return Contents(file, variables, "series", {"response": variables[0].name} if len(recorded) == 1 else {})
+
+
+def _commands(header: Any, sweeps: Sequence[Sweep], recorded: Sequence[str], file: str) -> Iterator[Variable]:
+    """The waveforms that the protocol told the amplifier to play."""
+    if header["fFileVersionNumber"] < 2 or header["protocol"]["nOperationMode"] != _EPISODIC:
+        return
+
+    def load(name: str, output: Any, epochs: Sequence[Any]) -> Values:
+        obstacles = {
+            "comes from another file": output["nWaveformSource"] != _FROM_EPOCHS,
+            "follows a user list": header["sections"]["UserListSection"]["llNumEntries"],
+            "alternates between outputs": header["protocol"]["nAlternateDACOutputState"],
+            "has ramps or trains": any(each["nEpochType"] != _STEP for each in epochs),
+        }
+        if cause := next((cause for cause, applies in obstacles.items() if applies), None):
+            raise MlpwsError(
+                f"The command {quoted(name)} in {file} {cause}, so it cannot be drawn from the table of steps; "
+                f"take the channel that recorded it, among {listed(recorded)}, or give its waveform as a file."
+            )
+        return _steps(output, epochs, sweeps)
+
+    for index, output in enumerate(header["listDACInfo"]):
+        table = header["dictEpochInfoPerDAC"].get(index, {})
+        epochs = [table[number] for number in sorted(table) if table[number]["nEpochType"] != _OFF]
+        source = output["nWaveformSource"]
+        if output["nWaveformEnable"] and source and (epochs or source != _FROM_EPOCHS):
+            name = output["DACChNames"].decode("latin-1")
+            yield even_channel(name, partial(load, name, output, epochs), sweeps)
+
+
+def _steps(output: Any, epochs: Sequence[Any], sweeps: Sequence[Sweep]) -> Values:
+    waveforms, level = [], float(output["fDACHoldingLevel"])
+    for number, (*_, length) in enumerate(sweeps):
+        waveform, onset = np.full(length, level), length // 64  # Clampex begins a sweep with this pause
+        for epoch in epochs:
+            level = epoch["fEpochInitLevel"] + number * epoch["fEpochLevelInc"]
+            waveform[onset:] = level
+            onset += max(epoch["lEpochInitDuration"] + number * epoch["lEpochDurationInc"], 0)
+        # The last level may be kept until the epochs of the next sweep.
+        waveform[onset:] = level = level if output["nInterEpisodeLevel"] else output["fDACHoldingLevel"]
+        waveforms.append(waveform)
+    return waveforms
+
+
+def _tags(header: Any, protocol: Any, sweeps: Sequence[Sweep]) -> Iterator[Variable]:
+    """They count time in the unit of the sweeps' starts, which neo does not apply to them."""
+    tick = 1e-6 * protocol["fSynchTimeUnit"] or sweeps[0][1]
+    times = tick * np.sort([each["lTagTime"] for each in header["listTag"]])
+    if len(times):
+        parts = np.split(times, np.searchsorted(times, [start for start, *_ in sweeps[1:]]))
+        yield Variable("Tag", len(times), lambda: parts if len(parts) > 1 else times, "s", is_events=True)

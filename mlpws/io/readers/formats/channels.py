@@ -1,0 +1,44 @@
+"""What the files of instruments share. Each channel is a variable, with a trial for each sweep."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mlpws.io.readers.contents import Values, Variable
+from mlpws.io.readers.formats.extras import library
+
+# The start and the step in seconds, and the number of samples.
+Sweep = tuple[float, float, int]
+
+
+def even_channel(name: str, load: Callable[[], Values], sweeps: Sequence[Sweep], width: int = 1) -> Variable:
+    def times() -> Values:
+        return [start + step * np.arange(count) for start, step, count in sweeps]
+
+    samples = sum(count for *_, count in sweeps)
+    return Variable(name, samples * width, load, clock=Variable(f"{name}/times", samples, times, "s"))
+
+
+def told_apart(variables: Sequence[Variable]) -> list[Variable]:
+    """Channels that share a title are numbered."""
+    counts, seen, named = Counter(each.name for each in variables), Counter[str](), []
+    for each in variables:
+        seen[each.name] += 1
+        named.append(replace(each, name=f"{each.name} #{seen[each.name]}") if counts[each.name] > 1 else each)
+    return named
+
+
+def quiet_neo(file: str, kind: str) -> Any:
+    """It would report each unit of measurement that it does not know, and none is used."""
+    for name in ("neo", "Neo"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    return library("neo", "neo", file, kind)
+
+
+def neo_sweep(signal: Any) -> Sweep:
+    start, step = (float(each.rescale("s").magnitude) for each in (signal.t_start, signal.sampling_period))
+    return start, step, int(signal.shape[0])

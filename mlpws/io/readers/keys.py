@@ -1,0 +1,27 @@
+"""No key is ignored: one that has nothing to act on is refused."""
+
+from collections.abc import Sequence
+
+from mlpws.errors import MlpwsError
+from mlpws.io.readers.contents import Contents
+from mlpws.options import Option
+from mlpws.settings.sources import Source
+
+_PARSERS_KEYS = {"sheet": "an xlsx workbook", "encoding": "a text file", "decimal": "a table"}
+
+
+def idle_key(key: str, reason: str) -> MlpwsError:
+    return MlpwsError(f"{Option(f'dataset.{key}')} has nothing to act on, since {reason}; leave it out.")
+
+
+def refuse_keys(source: Source, keys: Sequence[str], reason: str) -> None:
+    """`false` asks for nothing to be done, and so is never idle."""
+    for key in keys:
+        if getattr(source, key, None):
+            raise idle_key(key, reason)
+
+
+def require_heeded(source: Source, files: Sequence[Contents]) -> None:
+    for key, kind in _PARSERS_KEYS.items():
+        if not any(key in each.heeded for each in files):
+            refuse_keys(source, [key], f"{files[0].file} is not {kind}")
