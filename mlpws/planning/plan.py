@@ -120,6 +120,7 @@ def planned_dataset(
             copy_delay=int(delay),
             quantity=settings.quantity,
             origins=recording.origins,
+            response_names=recording.cell_names,
         )
 
     return replace(cut([each.shift for each in measured]), realigned=cut if is_open else None)
