@@ -10,7 +10,7 @@ from mlpws.models.laws.protocol import InputProcess
 from mlpws.planning.conditioning import check_law, for_quantity
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.plan import planned_dataset
-from mlpws.recording import Recording
+from mlpws.recording import Recording, recalling_doubts
 from mlpws.settings.datasets import Arrays, Custom, DatasetSettings, File, Retina, RetinaSim, Spikes
 from mlpws.settings.inputs import InputSettings
 from mlpws.simulators.benchmarks import Benchmark, simulated_dataset
@@ -49,9 +49,10 @@ def load_dataset(
     if isinstance(settings, Arrays | File | Spikes):
         if not (recording := recording or read_recording(settings)):
             raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
-        data = planned_dataset(
-            settings.name, recording, settings, law if process is None else process, timings
-        )
+        with recalling_doubts(recording.findings):
+            data = planned_dataset(
+                settings.name, recording, settings, law if process is None else process, timings
+            )
     elif process is not None:
         raise MlpwsError(
             f"The dataset {settings.name} takes only the built-in input laws; pass its arrays instead."
