@@ -17,6 +17,7 @@ from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.models.solvers.candidate import shortfall, simplest_adequate
+from mlpws.heap import trim_heap
 from mlpws.policy import POLICY
 
 Fit = TypeVar("Fit")
@@ -162,6 +163,7 @@ class _Heats(Generic[Fit]):
                 raise MlpwsError(f"The fit of {entry.name} gave held-out data no finite score.")
         except (MlpwsError, ValueError, ArithmeticError) as failure:
             fit, scores, entry.failure = None, None, failure.with_traceback(None)
+        trim_heap()
         if fit is None or scores is None:
             entry.is_finished = True
             return False

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, Integers, spread_indices, spread_of
+from mlpws.heap import trim_heap
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
@@ -53,6 +54,7 @@ class Cascade:
         for step in range(1, _MOST_STEPS + 1):
             stop_if_abandoned()
             gain = fit.improve(rounds=4 if step == 1 else 2)
+            trim_heap()
             if step > 1 and gain < _SETTLED * (1 + fit.count / 4000) * self.architecture.response_size**0.5:
                 break
             if step in _SLICE_ENDS:
@@ -62,7 +64,7 @@ class Cascade:
 
 class _Evaluation(NamedTuple):
     raw: Tensor  # [sample, parameter]
-    log_probs: Tensor  # [sample, column], with their graph
+    log_probs: Tensor  # [sample, column], with their graph until the slopes are taken
 
 
 class _Fit:
@@ -101,21 +103,12 @@ class _Fit:
 
     def improve(self, rounds: int) -> float:
         """Take one step, and return the nats that it gained."""
-        # The few steps that the score will leave out are left out here too.
-        design, log_probs = self._design, self._fit.log_probs.detach().numpy().T
-        self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
-        if not self._kept.all():
-            self._kept |= log_probs >= np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]]
-        with torch.enable_grad():
-            total = (self._fit.log_probs * torch.from_numpy(self._kept.T.astype(np.float32))).sum()
-        (found,) = torch.autograd.grad(total, self._fit.raw, retain_graph=True)
-        slopes, steepness = (
-            np.ascontiguousarray(found.nan_to_num(0, 0, 0).numpy().T, design.dtype),
-            design.steepness(),
-        )
+        if self._fit.log_probs.requires_grad:
+            self._differentiate()
+        design, steepness = self._design, self._design.steepness()
         if self._moved > _STALE:
             self._curvatures, self._moved = self._curvature(steepness), 0.0
-        gradients, pull = design.gradients(slopes, self._weights, steepness)
+        gradients, pull = design.gradients(self._slopes, self._weights, steepness)
         parts = [
             Quadratic(
                 prior, self._weights[rows][design.reads[rows]], gradients[rows][design.reads[rows]], *own
@@ -131,6 +124,19 @@ class _Fit:
         self._moved += (max(moves[:-1]) + moves[-1] / len(parts)) / 2 / self.count + 1e-12
         gain = self._walk(steps, was_fresh)
         return gain if gain or was_fresh else self.improve(0)
+
+    def _differentiate(self) -> None:
+        """Take the slopes of the present fit, and let go of its graph, which is several times their size."""
+        # The few steps that the score will leave out are left out here too.
+        log_probs = self._fit.log_probs.detach().numpy().T
+        self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
+        if not self._kept.all():
+            self._kept |= log_probs >= np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]]
+        with torch.enable_grad():
+            total = (self._fit.log_probs * torch.from_numpy(self._kept.T.astype(np.float32))).sum()
+        (found,) = torch.autograd.grad(total, self._fit.raw)
+        self._slopes = np.ascontiguousarray(found.nan_to_num(0, 0, 0).numpy().T, self._design.dtype)
+        self._fit = _Evaluation(*(each.detach() for each in self._fit))
 
     def _curvature(self, steepness: Floats) -> Curvature:
         """From only some of many samples, until a step has gone too far."""
