@@ -30,6 +30,7 @@ from mlpws.torch_state import seeded_torch
 from mlpws.trials import Trials
 
 _MOST_TERM_VALUES = 40_000_000
+_BLOCK_VALUES = 2**17
 _MOST_STEPS, _SLICE_ENDS, _HALVINGS = 16, (2, 4, 8, 12), 8
 _PROMISE = 3  # times the last step's gain, which is about the most that all later ones add
 _FIRST_DAMPING, _FAINT_NOISE = 0.1, 0.2
@@ -64,7 +65,8 @@ class Cascade:
 
 class _Evaluation(NamedTuple):
     raw: Tensor  # [sample, parameter]
-    log_probs: Tensor  # [sample, column], with their graph until the slopes are taken
+    log_probs: Floats  # [column, sample]
+    slopes: Floats  # [parameter, sample]
 
 
 class _Fit:
@@ -103,12 +105,11 @@ class _Fit:
 
     def improve(self, rounds: int) -> float:
         """Take one step, and return the nats that it gained."""
-        if self._fit.log_probs.requires_grad:
-            self._differentiate()
+        self._leave_out_outliers()
         design, steepness = self._design, self._design.steepness()
         if self._moved > _STALE:
             self._curvatures, self._moved = self._curvature(steepness), 0.0
-        gradients, pull = design.gradients(self._slopes, self._weights, steepness)
+        gradients, pull = design.gradients(self._fit.slopes, self._weights, steepness)
         parts = [
             Quadratic(
                 prior, self._weights[rows][design.reads[rows]], gradients[rows][design.reads[rows]], *own
@@ -125,22 +126,19 @@ class _Fit:
         gain = self._walk(steps, was_fresh)
         return gain if gain or was_fresh else self.improve(0)
 
-    def _differentiate(self) -> None:
-        """Take the slopes of the present fit, and let go of its graph, which is several times their size."""
-        # The few steps that the score will leave out are left out here too.
-        log_probs = self._fit.log_probs.detach().numpy().T
+    def _leave_out_outliers(self) -> None:
+        """The few steps that the score will leave out are left out of the present fit and its slopes too."""
+        raw, log_probs, slopes = self._fit
         self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
         if not self._kept.all():
             self._kept |= log_probs >= np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]]
-        with torch.enable_grad():
-            total = (self._fit.log_probs * torch.from_numpy(self._kept.T.astype(np.float32))).sum()
-        (found,) = torch.autograd.grad(total, self._fit.raw)
-        self._slopes = np.ascontiguousarray(found.nan_to_num(0, 0, 0).numpy().T, self._design.dtype)
-        self._fit = _Evaluation(*(each.detach() for each in self._fit))
+        if len(odd := np.flatnonzero(~self._kept.all(axis=0))):
+            counted = torch.from_numpy(self._kept[:, odd].T)
+            slopes[:, odd] = self._scored(raw[odd], self._targets[odd], counted)[1]
 
     def _curvature(self, steepness: Floats) -> Curvature:
         """From only some of many samples, until a step has gone too far."""
-        design, raw = self._design, self._fit.raw.detach()
+        design, raw = self._design, self._fit.raw
         terms = [design.stimulus, design.shapes, design.shared, design.own, steepness]
         enough = max(POLICY.race_steps, _SAMPLES_A_WEIGHT * (design.reads.shape[1] + design.filters.size))
         if self.count > 2 * enough and not self._has_overshot:
@@ -155,7 +153,9 @@ class _Fit:
 
     def _damped_roots(self, raw: Tensor) -> Floats:
         """Random signs add curvature where the likelihood is flat, and so shorten the step (Levenberg-Marquardt)."""
-        roots = self._output.fisher_root(raw, self._generator).numpy().T
+        roots = np.empty(raw.shape[::-1], np.float32)
+        for block in _blocks(raw):
+            roots[:, block] = self._output.fisher_root(raw[block], self._generator).numpy().T
         floors = np.square(roots).mean(axis=1) + (np.arange(len(roots)) >= self._output.dimension)
         signs = 2 * self._rng.integers(2, size=roots.shape, dtype=np.int8) - 1
         return np.ascontiguousarray(
@@ -197,16 +197,25 @@ class _Fit:
             for rows, prior in zip(self._design.columns, self._priors, strict=True)
         ]
         return np.r_[
-            np.where(self._kept, fit.log_probs.detach().numpy().T, 0).sum(axis=1, dtype=float) - costs,
+            np.where(self._kept, fit.log_probs, 0).sum(axis=1, dtype=float) - costs,
             -self._filter_prior.cost(filters.ravel()),
         ]
 
-    @torch.enable_grad()
     def _evaluated(self, weights: Floats, shapes: Floats) -> _Evaluation:
         sums = self._design.sums(weights, shapes)
         sums += self._offsets[:, None].astype(sums.dtype)
-        raw = torch.from_numpy(sums.T).float().requires_grad_()
-        return _Evaluation(raw, self._output.log_probs(raw, self._targets))
+        raw = torch.from_numpy(sums.T).float()
+        log_probs, slopes = np.empty(self._targets.shape[::-1], np.float32), np.empty_like(sums)
+        for block in _blocks(raw):
+            log_probs[:, block], slopes[:, block] = self._scored(raw[block], self._targets[block])
+        return _Evaluation(raw, log_probs, slopes)
+
+    @torch.enable_grad()
+    def _scored(self, raw: Tensor, targets: Tensor, counted: Tensor | None = None) -> tuple[Floats, Floats]:
+        """The log probabilities, and the slopes of those that are `counted`."""
+        log_probs = self._output.log_probs(raw := raw.detach().requires_grad_(), targets)
+        (slopes,) = torch.autograd.grad((log_probs if counted is None else log_probs * counted).sum(), raw)
+        return log_probs.detach().numpy().T, slopes.nan_to_num(0, 0, 0).numpy().T
 
     def solution(self, promise: float) -> SolvedCascade:
         """With the idle blocks of weights at zero."""
@@ -216,6 +225,12 @@ class _Fit:
             (own := weights[rows])[design.reads[rows]] *= ~prior.is_idle(weights[rows][design.reads[rows]])
             weights[rows] = own
         return design.solved(weights, design.filters * ~is_idle, self._offsets, promise)
+
+
+def _blocks(raw: Tensor) -> list[slice]:
+    """Of samples. An output's graph is some thirty times its parameters, and is built for one block at a time."""
+    size = max(_BLOCK_VALUES // raw.shape[1], 256)
+    return [slice(first, first + size) for first in range(0, len(raw), size)]
 
 
 def _affordable(problem: Cascade, channel: LearnedChannel) -> Integers:
