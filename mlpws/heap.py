@@ -1,7 +1,7 @@
 """Handing freed memory back to the system.
 
-glibc keeps freed arrays of up to 32 MB for reuse, and arrays of ever other sizes cannot reuse them. In a race on many cells
-they came to more than all the memory in use. Elsewhere than under glibc, this does nothing.
+glibc keeps freed arrays of up to 32 MB for reuse, and arrays of ever other sizes cannot reuse them. In a race on many
+cells they came to more than all the memory in use. Without glibc, this does nothing.
 """
 
 import ctypes

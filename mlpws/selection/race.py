@@ -16,8 +16,8 @@ import numpy as np
 from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
-from mlpws.models.solvers.candidate import shortfall, simplest_adequate
 from mlpws.heap import trim_heap
+from mlpws.models.solvers.candidate import shortfall, simplest_adequate
 from mlpws.policy import POLICY
 
 Fit = TypeVar("Fit")

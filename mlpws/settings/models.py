@@ -43,7 +43,7 @@ class LstmModel(Model):
     name: Literal["lstm"] = "lstm"
     hidden_size: Width = 32
     num_layers: SmallCount = 2
-    bfloat16: bool = False
+    bfloat16: bool = False  # its eight significant bits could cost information where the noise is very small
     backend: Literal["numba", "torch"] = "numba"
 
 
