@@ -36,7 +36,7 @@ def against_release(files: Sequence[Path], seeds: range) -> Iterator[Row]:
     """On the `files`, and on the scorecard's draws."""
     drawn = {seed: draw(seed) for seed in seeds}
     paths = [_saved(f"draw {seed}", (each.s[None], each.x[None])) for seed, each in drawn.items()]
-    speeds = []
+    speeds, process_speeds = [], []
     for path in (*files, *paths):
         old, new = (_estimate(path, root) for root in (_release(), _present()))
         if old.get("error", "stopped") != "stopped":  # which says nothing of its speed
@@ -44,7 +44,8 @@ def against_release(files: Sequence[Path], seeds: range) -> Iterator[Row]:
             yield Row(f"`{path.stem}`", text, "60 s", new["seconds"] <= 60 and "error" not in new)
             continue
         speeds.append(old["seconds"] / new["seconds"])
-        text = f"{speeds[-1]:.1f}x sooner ({new['seconds']:.0f} against {old['seconds']:.0f} s); "
+        process_speeds.append(old["process_seconds"] / new["process_seconds"])
+        text = f"{speeds[-1]:.1f}x sooner ({new['seconds']:.1f} against {old['seconds']:.1f} s); "
         text += f"{_rate(new)} against {_rate(old)}"
         is_met = speeds[-1] >= 1 and new["seconds"] <= 60 and "error" not in new
         if is_met and "error" not in old:
@@ -53,7 +54,8 @@ def against_release(files: Sequence[Path], seeds: range) -> Iterator[Row]:
             )
         yield Row(f"`{path.stem}`, against release 0.3", text, "no slower, no lower, 60 s", is_met)
     mean = statistics.geometric_mean(speeds)
-    yield Row(f"The geometric mean of these {len(speeds)}", f"{mean:.1f}x sooner", "4x", mean >= 4)
+    text = f"{mean:.1f}x sooner; {statistics.geometric_mean(process_speeds):.1f}x with the imports"
+    yield Row(f"The geometric mean of these {len(speeds)}", text, "4x", mean >= 4)
 
 
 def first_example() -> Iterator[Row]:
@@ -163,12 +165,12 @@ def _compiled(root: Path) -> Path:
 
 
 def _estimate(path: Path, root: Path, options: dict[str, Any] | None = None) -> dict[str, Any]:
-    script = Path(__file__).with_name("timed_call.py")
+    script, started = Path(__file__).with_name("timed_call.py"), time.perf_counter()
     printed, gigabytes = _watched(
         [script, path.resolve(), json.dumps(options or {})], root, _MOST_SECONDS + 5
     )
     found = json.loads(printed) if printed else {"error": "stopped", "seconds": _MOST_SECONDS}
-    return found | {"gigabytes": gigabytes}
+    return found | {"gigabytes": gigabytes, "process_seconds": time.perf_counter() - started}
 
 
 def _watched(arguments: list[Any], root: Path, most_seconds: float = np.inf) -> tuple[str, float]:
