@@ -1,10 +1,10 @@
 """The transfer entropy: of one pair of signals, and of all pairs of several."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping
-from typing import Any, Unpack
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, Unpack
 
 from mlpws.api.data import listed_arguments
 from mlpws.api.finishing import finisher
@@ -14,6 +14,9 @@ from mlpws.progress import is_watched, progress_bar
 from mlpws.results.estimate import Estimate
 from mlpws.results.outcome import Origin
 from mlpws.results.pairs import Pairs
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def transfer_entropy(
@@ -85,6 +88,8 @@ def pairwise(
         >>> table.loc[table["p_corrected"] < 0.01, ["source", "target"]].values.tolist()
         [['a', 'b']]
     """
+    import pandas as pd
+
     named = {str(name): values for name, values in signals.items()} if hasattr(signals, "items") else {}
     if len(named) < 2 or len(named) < len(signals.keys()) or isinstance(signals, pd.Series):
         raise MlpwsError(

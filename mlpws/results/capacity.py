@@ -1,16 +1,19 @@
 """The result of a search for the input that a channel transmits best."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
 
-import pandas as pd
-from matplotlib.figure import Figure
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from mlpws.io.reporting.capacity_plots import capacity_figure
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.summary import Rows, with_error
 from mlpws.models.laws.search_family import InputFamily
 from mlpws.results.estimate import Estimate, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +52,8 @@ class CapacityResult(Estimate):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each input tried, as in capacity.csv."""
+        import pandas as pd
+
         return pd.DataFrame(self._columns())
 
     def rows(self) -> Rows:

@@ -1,15 +1,19 @@
 """The rates of single cells beside their population's."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
 
-import pandas as pd
-from matplotlib.figure import Figure
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.spike_plots import cell_rates_figure
 from mlpws.io.reporting.summary import Rows, with_error
 from mlpws.results.estimate import Estimate
 from mlpws.results.validation import ValidationResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,8 @@ class CellRates(Estimate):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each cell, as in cells.csv."""
+        import pandas as pd
+
         parts = "rate_bits", "rate_bits_stderr", "mi", "mi_stderr", "particles"
         columns = {part: [getattr(single, part) for single in self.cells.values()] for part in parts}
         return pd.DataFrame({"cell": list(self.cells), **columns})

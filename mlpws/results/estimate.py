@@ -1,10 +1,9 @@
 """The one result type of all estimators."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
-
-import pandas as pd
-from matplotlib.figure import Figure
 
 from mlpws.analysis.local import LocalValues
 from mlpws.analysis.record import Record
@@ -18,7 +17,10 @@ from mlpws.io.reporting.result_files import table_columns
 from mlpws.io.reporting.summary import Rows, summary_rows
 from mlpws.results.outcome import Outcome, Shown
 
-if TYPE_CHECKING:  # gathering a sweep needs no torch
+if TYPE_CHECKING:  # an estimate needs no pandas or Matplotlib, and gathering a sweep no torch
+    import pandas as pd
+    from matplotlib.figure import Figure
+
     from mlpws.io.storage import TrainedChannel
 
 
@@ -56,10 +58,14 @@ class Result(Record, Shown):
 
     def to_frame(self) -> pd.DataFrame:
         """The curve, with a row for each duration, as in mi_curve.csv."""
+        import pandas as pd
+
         return pd.DataFrame(table_columns(self.curve))
 
     def races(self) -> pd.DataFrame:
         """A row for each candidate in each race, with its `score` less the winner's. It is empty once loaded."""
+        import pandas as pd
+
         return pd.DataFrame(self.checks.race, columns=list(Standing._fields))
 
     def local_values(self) -> pd.DataFrame:
@@ -67,6 +73,8 @@ class Result(Record, Shown):
 
         Average the `settled` rows around events. Single values are noisy, and can be negative.
         """
+        import pandas as pd
+
         return pd.DataFrame(vars(self._local()))
 
     def plot_local(self) -> Figure:
@@ -104,13 +112,13 @@ class Estimate(Result, Outcome):
         >>> result.save("linear")
     """
 
-    channels: "tuple[TrainedChannel, ...]" = field(default=(), repr=False, compare=False)
+    channels: tuple[TrainedChannel, ...] = field(default=(), repr=False, compare=False)
 
     def publish(self, observer: Observer) -> None:
         observer.on_result(self)
 
     @classmethod
-    def extending(cls, estimate: "Estimate", findings: list[Finding], **more: Any) -> Self:
+    def extending(cls, estimate: Estimate, findings: list[Finding], **more: Any) -> Self:
         """`estimate` as the headline of a task that has more to tell."""
         parts = {part.name: getattr(estimate, part.name) for part in fields(estimate)}
         findings = [*estimate.findings, *findings]

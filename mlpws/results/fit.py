@@ -1,9 +1,9 @@
 """The result of training alone."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
 
-import pandas as pd
-from matplotlib.figure import Figure
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from mlpws.analysis.curves import Epoch
 from mlpws.findings import Finding
@@ -13,6 +13,10 @@ from mlpws.io.reporting.summary import Rows, finding_rows
 from mlpws.io.storage import TrainedChannel
 from mlpws.results.estimate import sentences
 from mlpws.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +52,8 @@ class FitResult(Outcome):
 
     def to_frame(self) -> pd.DataFrame:
         """The losses of each model and epoch, as in training.csv."""
+        import pandas as pd
+
         return pd.DataFrame(self.epochs, columns=list(EPOCH_COLUMNS))
 
     def title(self) -> str:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from mlpws.analysis.curves import Curve, Ladder
 from mlpws.analysis.local import LocalValues
@@ -62,6 +61,8 @@ def _findings(stored: dict[str, Any]) -> list[Finding]:
 
 def _local(directory: Path, stored: dict[str, Any]) -> LocalValues | None:
     """A file of that name beside a result that has none is the user's own."""
+    import pandas as pd
+
     if "quantity" not in stored or stored["simulated"] or not (directory / LOCAL_FILE).exists():
         return None
     table = pd.read_csv(directory / LOCAL_FILE)

@@ -1,11 +1,11 @@
 """What all results can do."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import pandas as pd
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from mlpws.io.reporting.observer import Observer
 from mlpws.io.reporting.report import notebook_view
@@ -15,6 +15,10 @@ from mlpws.io.reporting.summary import Rows, format_rows
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.lock import occupied
 from mlpws.resuming.status import RunStatus
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Shown(ABC):

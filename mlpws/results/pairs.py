@@ -1,9 +1,9 @@
 """The transfer between every two of a few signals."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-import pandas as pd
-from matplotlib.figure import Figure
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from mlpws.analysis.pairs import PAIR_FIELDS, pairs_table
 from mlpws.io.reporting.observer import Observer, labelled
@@ -11,6 +11,10 @@ from mlpws.io.reporting.pair_plots import pair_rows, pairs_figure
 from mlpws.io.reporting.summary import Rows
 from mlpws.results.estimate import Estimate
 from mlpws.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,9 @@
 """The result of checking a model against the responses to a repeated stimulus."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
 
-import pandas as pd
-from matplotlib.figure import Figure
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from mlpws.findings import Finding
 from mlpws.io.reporting.observer import Observer, labelled
@@ -12,6 +12,10 @@ from mlpws.io.reporting.spike_plots import raster_figure, training_size_figure, 
 from mlpws.io.reporting.summary import Rows, finding_rows
 from mlpws.results.estimate import sentences
 from mlpws.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)

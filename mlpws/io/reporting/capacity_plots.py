@@ -1,17 +1,21 @@
 """The landscape of a capacity search, and the spectrum of its winner."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
 from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, panels
 from mlpws.models.laws.search_family import InputFamily
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def capacity_figure(

@@ -1,10 +1,11 @@
 """Pictures that show whether a result can be trusted."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import Epoch
 from mlpws.analysis.record import Record
@@ -18,6 +19,11 @@ from mlpws.io.reporting.plots import (
     duration_label,
     panels,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _MOST_LAGS = 30
 

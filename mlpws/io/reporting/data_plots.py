@@ -1,13 +1,20 @@
 """Pictures of the recording itself: a stretch of it, its linear information, and its information over time."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import Course, Spectrum
 from mlpws.analysis.local import LocalValues
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
 from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 _MOST_STEPS, _MOST_POINTS = 600, 300
 

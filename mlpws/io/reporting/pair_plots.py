@@ -1,11 +1,18 @@
 """The table of pairs, as a heat map and in words."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
 
 from mlpws.io.reporting.plots import literal, panels
 from mlpws.io.reporting.summary import Rows, p_text, with_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
 
 _LEVEL = 0.05
 
@@ -34,6 +41,8 @@ def pairs_figure(table: pd.DataFrame) -> Figure:
 
 
 def pair_rows(table: pd.DataFrame) -> Rows:
+    import pandas as pd
+
     rows = []
     for pair in table.to_dict("records"):
         text = "no result"

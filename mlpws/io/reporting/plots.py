@@ -1,36 +1,26 @@
 """Pictures of one run. They use no pyplot, so they need no display and touch no global state."""
 
-import io
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import Ladder
 from mlpws.analysis.record import Record
 from mlpws.files import written_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
 )  # fmt: skip
 PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
-
-
-class Picture(Figure):
-    """A figure that a notebook shows whether or not pyplot has been used."""
-
-    def _repr_png_(self) -> bytes:
-        return png_bytes(self)
-
-
-def png_bytes(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
-    return buffer.getvalue()
 
 
 def data_label(dataset: str, simulated: bool) -> str:
@@ -50,6 +40,8 @@ def panels(
     widths: tuple[float, ...] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches, and its axes in reading order."""
+    from mlpws.io.reporting.picture import Picture
+
     figure = Picture(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, width_ratios=widths).flat)
     for each in axes:
@@ -101,6 +93,8 @@ def curve_figure(result: Record) -> Figure:
 
 
 def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
+    from matplotlib import colormaps
+
     curve, counts = result.curve, np.unique(ladder.particles)
     assert curve.slope is not None
     plain, pinned = (values.reshape(len(counts), -1) for values in (ladder.plain, ladder.pinned))

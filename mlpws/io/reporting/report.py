@@ -1,18 +1,23 @@
 """report.html: one page that needs no other file, no network and no script."""
 
+from __future__ import annotations
+
 import base64
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from mlpws.analysis.curves import Epoch
 from mlpws.analysis.record import Record
 from mlpws.analysis.standings import Standing
 from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
-from mlpws.io.reporting.plots import curve_figure, png_bytes
+from mlpws.io.reporting.plots import curve_figure
 from mlpws.io.reporting.summary import Rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; color: #1a1a1a;
@@ -143,5 +148,7 @@ def _section(heading: str, text: str, figure: Figure | None) -> str:
 
 
 def _image(description: str, figure: Figure) -> str:
+    from mlpws.io.reporting.picture import png_bytes
+
     picture = base64.b64encode(png_bytes(figure)).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{picture}">'

@@ -7,8 +7,6 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from matplotlib.figure import Figure
-
 from mlpws.analysis.curves import Epoch
 from mlpws.analysis.record import Record
 from mlpws.files import write_columns, write_json, write_text
@@ -21,6 +19,8 @@ from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from mlpws.io.storage import TrainedChannel
 
 

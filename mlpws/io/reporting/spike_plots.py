@@ -1,15 +1,20 @@
 """Pictures of a population of cells."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mlpws.analysis.record import Record
 from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, VERMILION, data_label, panels
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
