@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mlpws.api.checking import check_channel
     from mlpws.api.data import Data, read, simulate
     from mlpws.api.directed import pairwise, transfer_entropy
+    from mlpws.api.questions import compare, decode, learning_curve
     from mlpws.api.tasks import capacity, cell_rates, estimate, fit, generate, validate
     from mlpws.errors import MlpwsError
     from mlpws.findings import Finding
@@ -22,8 +23,12 @@ if TYPE_CHECKING:
     from mlpws.models.laws.protocol import InputProcess
     from mlpws.results.capacity import CapacityResult
     from mlpws.results.cell_rates import CellRates
+    from mlpws.results.comparison import Comparison
+    from mlpws.results.decoding import Decoding
+    from mlpws.results.doses import DoseCapacity, DoseDecoding, DoseEstimate
     from mlpws.results.estimate import Estimate, Result
     from mlpws.results.fit import FitResult
+    from mlpws.results.learning_curve import LearningCurve
     from mlpws.results.loading import load_result
     from mlpws.results.pairs import Pairs
     from mlpws.results.validation import ValidationResult
@@ -32,12 +37,18 @@ __all__ = [
     "CapacityResult",
     "CellRates",
     "Channel",
+    "Comparison",
     "Data",
+    "Decoding",
+    "DoseCapacity",
+    "DoseDecoding",
+    "DoseEstimate",
     "Estimate",
     "EstimateAfterTraining",
     "Finding",
     "FitResult",
     "InputProcess",
+    "LearningCurve",
     "MlpwsError",
     "Pairs",
     "Result",
@@ -46,10 +57,13 @@ __all__ = [
     "capacity",
     "cell_rates",
     "check_channel",
+    "compare",
     "datasets",
+    "decode",
     "estimate",
     "fit",
     "generate",
+    "learning_curve",
     "load_channel",
     "load_result",
     "pairwise",
@@ -65,6 +79,7 @@ _HOMES = {
     "api.checking": ["check_channel"],
     "api.data": ["Data", "read", "simulate"],
     "api.directed": ["pairwise", "transfer_entropy"],
+    "api.questions": ["compare", "decode", "learning_curve"],
     "api.tasks": ["capacity", "cell_rates", "estimate", "fit", "generate", "validate"],
     "errors": ["MlpwsError"],
     "findings": ["Finding"],
@@ -73,8 +88,12 @@ _HOMES = {
     "models.laws.protocol": ["InputProcess"],
     "results.capacity": ["CapacityResult"],
     "results.cell_rates": ["CellRates"],
+    "results.comparison": ["Comparison"],
+    "results.decoding": ["Decoding"],
+    "results.doses": ["DoseCapacity", "DoseDecoding", "DoseEstimate"],
     "results.estimate": ["Estimate", "Result"],
     "results.fit": ["FitResult"],
+    "results.learning_curve": ["LearningCurve"],
     "results.loading": ["load_result"],
     "results.pairs": ["Pairs"],
     "results.validation": ["ValidationResult"],

@@ -63,6 +63,11 @@ Code = Literal[
     "runaway",
     "best_at_edge",
     "cell_findings",
+    "cells_with_gaps",
+    "gaps_follow_dose",
+    "stepwise_doses",
+    "equalised",
+    "narrow_band",
     "unclassified",
 ]
 

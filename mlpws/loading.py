@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
+from mlpws.dose_cells import DoseCells
 from mlpws.errors import MlpwsError, explaining_memory
 from mlpws.io import readers
+from mlpws.io.readers.doses import as_recording
 from mlpws.io.readers.retina import read_retina
+from mlpws.io.readers.tables import read_table
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.planning.conditioning import check_law, for_quantity
 from mlpws.planning.dataset import Dataset
@@ -24,11 +28,11 @@ from mlpws.workers import claimed_cores
 
 
 @explaining_memory()
-def read_recording(settings: DatasetSettings) -> Recording | None:
-    """None for the benchmarks and the retina, which lay out their own trials."""
+def read_recording(settings: DatasetSettings, frame: Any = None) -> Recording | DoseCells | None:
+    """None for the benchmarks and the retina, which lay out their own trials. A `frame` stands in for a file."""
     match settings:
         case File():
-            return readers.read_file(settings)
+            return read_table(settings, frame)
         case Spikes():
             return readers.read_spikes(settings)
     return None
@@ -47,8 +51,11 @@ def load_dataset(
 ) -> Dataset:
     """A `recording` that was read already is not read again. A user's own `process` stands in for `law`."""
     if isinstance(settings, Arrays | File | Spikes):
-        if not (recording := recording or read_recording(settings)):
+        if not (found := recording or read_recording(settings)):
             raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
+        recording = as_recording(found, settings.transform) if isinstance(found, DoseCells) else found
+        if _has_one_value_a_trial(recording) and settings.shift is None and not timings:
+            settings = settings.model_copy(update={"shift": 0})
         with recalling_doubts(recording.findings):
             data = planned_dataset(
                 settings.name, recording, settings, law if process is None else process, timings
@@ -61,6 +68,11 @@ def load_dataset(
         data = for_quantity(_laid_out(settings, law, seed), settings.quantity, timings)
     check_law(data)
     return data
+
+
+def _has_one_value_a_trial(recording: Recording) -> bool:
+    """Then any shift would only drop steps."""
+    return len(recording.segments) > 1 and all((each.s == each.s[:1]).all() for each in recording.segments)
 
 
 def _laid_out(settings: Retina | RetinaSim | Benchmark | Custom, law: InputSettings, seed: int) -> Dataset:

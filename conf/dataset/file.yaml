@@ -11,3 +11,5 @@ dataset:
   response: x
   dt: null  # seconds a step; a whole number of samples rebins them
   cells: null  # the features of the response to take, counted from 1
+  where: null  # the rows of a table to take, as {genotype:wt}
+  group: null  # with doses: a column such as the well, whose cells stay together in folds and errors

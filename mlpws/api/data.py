@@ -11,10 +11,12 @@ import numpy as np
 
 from mlpws.api.spelling import argument_for, in_python
 from mlpws.arrays import Floats
+from mlpws.dose_cells import DoseCells
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.events import seems_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
+from mlpws.io.readers.values import is_pandas
 from mlpws.loading import load_dataset, read_recording
 from mlpws.models.channels.protocol import Channel
 from mlpws.options import spelt_by
@@ -37,7 +39,8 @@ class Data:
     Attributes:
         name: The dataset, as the command line calls it.
         s, x: The stimulus and the response, `[trial, time, feature]`. Where the trials differ in length,
-            as when gaps split a recording, each is a list of `[time, feature]` arrays.
+            as when gaps split a recording, each is a list of `[time, feature]` arrays. For doses,
+            `s` has one for each cell, and `x` has NaN in the gaps.
         dt: Seconds a step, where that is known.
         warnings: What was noticed in reading or simulating.
         exact_channel: The true `Channel` of a benchmark, and otherwise None.
@@ -53,7 +56,8 @@ class Data:
     _call: str
     _input: Any = None
     _seed: int | None = None
-    _recording: Recording | None = field(default=None, compare=False)
+    _recording: Recording | DoseCells | None = field(default=None, compare=False)
+    _frame: Any = field(default=None, compare=False)  # that stands in for a file
 
     @property
     def s(self) -> Floats | list[Floats]:
@@ -92,18 +96,22 @@ class Data:
     def _arrays(self, name: str) -> Floats | list[Floats]:
         if self._recording is None:
             return getattr(Trials.joined(self._dataset.folds[0].parts), name)
+        if isinstance(self._recording, DoseCells):
+            cells = self._recording
+            return cells.x if name == "x" else np.array(cells.doses)[cells.dose]
         parts = [getattr(segment, name) for segment in self._recording.segments]
         return np.stack(parts) if len(set(map(len, parts))) == 1 else parts
 
 
 @spelt_by(in_python)
-def read(path: str | Path, **keys: Any) -> Data:
+def read(path: Any, **keys: Any) -> Data:
     """Read a recording from a file or folder in any of the formats of docs/file-formats.md.
 
     Args:
-        path: The file.
+        path: The file, or a pandas DataFrame.
         keys: The `dataset.` keys of the command line, which docs/file-formats.md explains: `stimulus` and
-            `response` name columns or arrays, `dt` is the seconds a step, and so on.
+            `response` name columns or arrays, `dt` is the seconds a step, `where` picks rows, as in
+            `{"genotype": "wt"}`, and so on. docs/tutorials/doses.md explains tables of cells and doses.
 
     The response is taken as sampled with the stimulus (`name="file"`). It is taken as spike times
     (`name="spikes"`) where the file says so, or with a key that only spike times have, such as `stimulus_dt`.
@@ -121,12 +129,16 @@ def read(path: str | Path, **keys: Any) -> Data:
         >>> mlpws.estimate(recording, model="glm", trainer={"max_epochs": 1}).time_unit
         's'
     """
-    call = f"mlpws.read({str(path)!r}{listed_arguments(keys)})"
+    frame = path.copy() if is_pandas(path) and path.ndim == 2 else None
+    call = f"mlpws.read({repr(str(path)) if frame is None else 'frame'}{listed_arguments(keys)})"
+    if frame is not None:
+        path = "DataFrame"
+        _require_among(keys.setdefault("name", "file"), ["file"])
     name = keys.pop("name", None) or ("spikes" if _holds_events(path, keys) else "file")
     _require_among(name, [each for each, kind in DATASETS.items() if "path" in kind.model_fields])
     keys["path"] = path
     settings = Data(name, keys, call)._settings
-    return _loaded(Data(name, keys, call, _recording=read_recording(settings.dataset)))
+    return _loaded(Data(name, keys, call, _recording=read_recording(settings.dataset, frame), _frame=frame))
 
 
 def simulate(
@@ -174,16 +186,15 @@ def simulate(
 
 
 def listed_arguments(arguments: Mapping[str, Any]) -> str:
-    """Covariates stand by the name of their argument, as s and x do."""
+    """Covariates and groups stand by the name of their argument, as s and x do."""
     texts = {
         key: name_of(value) if isinstance(value, type) else repr(value)
         for key, value in arguments.items()
         if value is not None
     }
-    if "given" in texts and not (
-        isinstance(arguments["given"], str) or texts["given"].startswith(("['", "('"))
-    ):
-        texts["given"] = "given"
+    for key in texts.keys() & {"given", "group"}:
+        is_named = isinstance(arguments[key], str) or texts[key].startswith(("['", "('"))
+        texts[key] = texts[key] if is_named and len(texts[key]) < 200 else key
     return "".join(f", {key}={text}" for key, text in texts.items())
 
 

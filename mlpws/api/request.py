@@ -14,18 +14,21 @@ from mlpws.context import Context
 from mlpws.diagnostics.probes import require_members
 from mlpws.errors import MlpwsError, explaining_memory
 from mlpws.io.readers import from_arrays
+from mlpws.io.readers.doses import doses_in_arrays, with_doubt_about_rows, without_doses
 from mlpws.io.readers.memory import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observers
 from mlpws.io.reporting.run_log import RunLog
 from mlpws.io.storage import TrainedChannel
-from mlpws.loading import load_dataset
+from mlpws.jobs import Condition, JobData, load_job
+from mlpws.loading import read_recording
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess, is_built_in
 from mlpws.options import Option, spelt_by
+from mlpws.planning.conditions import Conditions
+from mlpws.planning.dataset import Dataset
 from mlpws.progress import is_watched
 from mlpws.results.outcome import Origin
-from mlpws.selection.reuse import stored_timings
 from mlpws.settings.datasets import DATASETS, Arrays, Simulated
 from mlpws.settings.estimators import MlPwsOfUsersChannel
 from mlpws.settings.presets import composed
@@ -58,6 +61,7 @@ class Options(TypedDict, total=False):
     logger: Any
     transform: str | None
     layout: Sequence[str] | None
+    group: Any
     length: int | None
     warmup: int | None
     shift: int | None
@@ -69,6 +73,7 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
+_READERS_KEYS = {"dt", "transform", "given", "layout", "group"}  # which change what a file is read as
 _DATASET_KEYS = (
     "quantity",
     "dt",
@@ -95,19 +100,17 @@ def run(
     repeats: tuple[Any, Any] | None = None,
     finisher: Any = None,
     is_trained: bool = False,
+    other: tuple[Any, Any, Options] | None = None,
 ) -> Any:
     """`task` holds the task's name and its keys. Whatever is None takes its default.
 
     `finisher` is that of the `Context`, and `is_trained` says that a channel of the user's comes from a training.
+    `other` holds the s, x and options of the second condition in a comparison.
     """
-    if unknown := options.keys() - Options.__annotations__.keys():
-        raise MlpwsError(f"There is no option {min(unknown)}.")
-    if isinstance(s, Data) != (x is None):
-        raise MlpwsError("Give the arrays s and x, or just what mlpws.read or mlpws.simulate returned.")
-    task, given = _without_none(task), _without_none({"dt": checked_dt(dt), **options})
-    source = s if isinstance(s, Data) else Data("arrays", {}, "s, x")
-    process, exact = _own_process(given), _own_channel(given)
-    settings = JobSettings.checked(composed(_keys(task, source, given)), argument_for)
+    task = _without_none(task)
+    first, source, given = _condition(task, s, x, dt, options)
+    second, other_source, _ = _condition(task, *other[:2], dt, other[2]) if other else (None, None, None)
+    settings, process, exact = first.settings, first.process, _own_channel(given)
     name = settings.estimator.name
     if exact is not None and (name == "mlpws" or (name == "pws" and _is_learned(exact, is_trained))):
         settings = settings.changed(estimator=MlPwsOfUsersChannel())
@@ -116,22 +119,13 @@ def run(
         raise MlpwsError(f"This channel is {kind}, which {Option('estimator', name)} cannot use.")
 
     log, loggers = RunLog(), users_loggers([Target.of(each) for each in several(given.get("logger"))])
-    # These change what a file is read as.
-    recording = None if given.keys() & {"dt", "transform", "given", "layout"} else source._recording
-    if isinstance(settings.dataset, Arrays):
-        recording = from_arrays(
-            s,
-            x,
-            settings.dataset.dt,
-            settings.dataset.transform,
-            given.get("given"),
-            settings.dataset.layout,
-        )
-    seed = settings.seed if source._seed is None else source._seed
-    data = load_dataset(settings.dataset, settings.input, seed, recording, process, stored_timings(settings))
+    data = load_job(
+        replace(first, settings=settings),
+        second and replace(second, settings=second.settings.changed(estimator=settings.estimator)),
+    )
     if exact is not None:
-        data = replace(data, exact_channel=exact)
-    if repeats is not None:
+        data = _with_channel(data, exact)
+    if repeats is not None and isinstance(data, Dataset):
         trials = repeats_from_arrays(*repeats, data, getattr(settings.dataset, "transform", None))
         data = replace(data, repeats=lambda: trials)
     context = Context(Observers(log, loggers), given.get("progress", is_watched()), finisher=finisher)
@@ -141,9 +135,51 @@ def run(
         outcome.publish(loggers)
 
     arguments = {argument_for(f"task.{key}"): value for key, value in task.items() if key != "name"} | given
-    call = f"mlpws.{TASKS[task['name']].function}({source!r}{listed_arguments(arguments)})"
+    sources = repr(source)
+    if second and other_source:
+        sources = ", ".join(
+            "(s, x)" if each.name == "arrays" else repr(each) for each in (source, other_source)
+        )
+        ours, theirs = (each.settings.dataset.model_dump(mode="json") for each in (first, second))
+        differing = {key: value for key, value in theirs.items() if ours.get(key) != value}
+        settings = settings.changed(task=settings.task.model_copy(update={"other": differing}))
+    call = f"mlpws.{TASKS[task['name']].function}({sources}{listed_arguments(arguments)})"
     config = settings.as_config() | ({} if process is None else {"input": {"own": type(process).__name__}})
     return replace(outcome, _origin=Origin(log, call, yaml.safe_dump(config, sort_keys=False)))
+
+
+def _condition(
+    task: Mapping[str, Any], s: Any, x: Any, dt: float | None, options: Options
+) -> tuple[Condition, Data, dict[str, Any]]:
+    """With its source, and the arguments that were given."""
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise MlpwsError(f"There is no option {min(unknown)}.")
+    if isinstance(s, Data) != (x is None):
+        raise MlpwsError("Give the arrays s and x, or just what mlpws.read or mlpws.simulate returned.")
+    given = _without_none({"dt": checked_dt(dt), **options})
+    source = s if isinstance(s, Data) else Data("arrays", {}, "s, x")
+    process = _own_process(given)
+    settings = JobSettings.checked(composed(_keys(task, source, given)), argument_for)
+    dataset, recording = settings.dataset, source._recording
+    if isinstance(dataset, Arrays):
+        covariates, group = given.get("given"), given.get("group")
+        recording = doses_in_arrays(s, x, dataset.dt, dataset.layout, group) if covariates is None else None
+        if recording is None and group is not None:
+            raise without_doses()
+        if recording is None:
+            recording = from_arrays(s, x, dataset.dt, dataset.transform, covariates, dataset.layout)
+            recording = recording if dataset.layout else with_doubt_about_rows(recording)
+    elif given.keys() & _READERS_KEYS:
+        recording = read_recording(dataset, source._frame)
+    seed = settings.seed if source._seed is None else source._seed
+    return Condition(settings, seed, recording, process), source, given
+
+
+def _with_channel(data: JobData, channel: Channel) -> Any:
+    if isinstance(data, Conditions):
+        return replace(data, a=_with_channel(data.a, channel), b=_with_channel(data.b, channel))
+    assert isinstance(data, Dataset)  # since a channel makes doses a stimulus in time
+    return replace(data, exact_channel=channel)
 
 
 def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -163,13 +199,13 @@ def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> di
         keys["model"] = {"name": "custom", "network": keys["model"]}
     keys["dataset"] = {**source._keys, **{key: given[key] for key in _DATASET_KEYS if key in given}}
     keys["dataset"]["name"] = source.name
-    if "given" in given and source.name != "arrays":
-        names = [given["given"]] if isinstance(given["given"], str) else given["given"]
+    for key in ("given", "group") if source.name != "arrays" else ():
+        names = [given[key]] if isinstance(given.get(key), str) else given.get(key, [])
         if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
             raise MlpwsError(
-                "With a file, given names its columns; to condition on an array, pass s and x as arrays too."
+                f"With a file, {key} names its columns; to give an array, pass s and x as arrays too."
             )
-        keys["dataset"]["given"] = names
+        keys["dataset"] |= {key: names} if names else {}
     keys |= {"task": task, "seed": given.get("seed", source._seed or 0)}
     if isinstance(law := given.get("input_model", source._input), str | Mapping):
         keys["input"] = law

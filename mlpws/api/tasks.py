@@ -9,6 +9,7 @@ from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.results.capacity import CapacityResult
 from mlpws.results.cell_rates import CellRates
+from mlpws.results.doses import DoseCapacity
 from mlpws.results.estimate import Estimate
 from mlpws.results.fit import FitResult
 from mlpws.results.validation import ValidationResult
@@ -35,6 +36,7 @@ def estimate(
     logger: Any = None,
     transform: str | None = None,
     layout: Sequence[str] | None = None,
+    group: Any = None,
     length: int | None = None,
     warmup: int | None = None,
     shift: int | None = None,
@@ -53,6 +55,7 @@ def estimate(
     Args:
         s, x: NumPy, torch or pandas data: `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of
             trials. pynapple, neo and xarray objects keep their clocks, and `x` may be spike times in seconds.
+            `s` may be one dose for each trial, a number or a label; docs/doses.md explains those.
             Or `s` alone, as `read` or `simulate` returned it.
         dt: Seconds a step, or a `timedelta`. Without it or a clock, the rate is per step. Data with a finer
             clock of their own are averaged into steps this long.
@@ -72,7 +75,10 @@ def estimate(
         callbacks, logger: Lightning's, one or a list, for every network that is trained. A logger also gets the result.
         optimizer, scheduler: A class of torch's kind, or a `functools.partial` of one.
         transform: `"log"` takes the stimulus's logarithm first.
-        layout: The axes of the arrays, where they are others: `["time", "feature"]` for one recording.
+        layout: The axes of the arrays, where they are others: `["time", "feature"]` for one recording, or
+            `["trial", "time"]` for a row for each cell.
+        group: With doses, each cell's well or field of view, or the name of that column. Its cells stay together
+            in the folds and the errors.
         length, warmup: The scored steps of a trial or window, and the steps of true past before it.
         shift: The steps by which a recorded response follows its stimulus, or leads it if negative.
         rate_start: The steps at the start of a trial that the rate leaves out.
@@ -81,7 +87,7 @@ def estimate(
         progress: Whether to show progress bars. By default they show in a terminal or a notebook.
 
     Returns:
-        An `Estimate`. `print` gives it in words.
+        An `Estimate`, which for doses is a `DoseEstimate`. `print` gives it in words.
 
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
@@ -169,10 +175,13 @@ def capacity(
     final_trials: int | None = None,
     stimulus_length: int | None = None,
     **options: Unpack[Options],
-) -> CapacityResult:
+) -> CapacityResult | DoseCapacity:
     """Search for the Gaussian input, of the experiment's mean and power, that the channel transmits best.
 
     Each input is judged as in `generate`, so its rate is a prediction and no bound.
+
+    For a stimulus with one value a trial, it finds the best distribution of those doses instead. That capacity is
+    a lower bound, and needs none of the options below.
 
     Args:
         s, x, dt, options: As in `estimate`.
@@ -185,6 +194,7 @@ def capacity(
 
     Returns:
         A `CapacityResult`: the estimate for the `best` input, and the rates of all that were tried.
+        For doses, a `DoseCapacity`.
 
     Raises:
         MlpwsError: For bad arguments or data, a discrete input, or a model that runs away at every input.
@@ -219,6 +229,8 @@ def cell_rates(
     hidden_size: int | None = None,
     max_epochs: int | None = None,
     validation: bool | None = None,
+    sizes: Sequence[int] | None = None,
+    subsets: int | None = None,
     repeats: tuple[Any, Any] | None = None,
     **options: Unpack[Options],
 ) -> CellRates:
@@ -228,6 +240,8 @@ def cell_rates(
         s, x, dt, options: As in `estimate`.
         hidden_size, max_epochs: Of each single cell's network.
         validation: Whether to check every model on the `repeats` too, as `validate` does.
+        sizes: Numbers of cells, for the rate against the size of the population. Each is tried on `subsets` (4)
+            random subsets.
 
     Returns:
         A `CellRates`: the estimate for the population, with those of its `cells` and their `redundancy`.
@@ -245,8 +259,13 @@ def cell_rates(
         >>> list(rates.cells), round(rates.redundancy, 1)
         (['1', '2'], 0.4)
     """
-    task = {"name": "cells", "hidden_size": hidden_size, "max_epochs": max_epochs, "validation": validation}
-    return run(task, s, x, dt, options, repeats, finisher)
+    task: dict[str, Any] = {
+        "name": "cells",
+        "hidden_size": hidden_size,
+        "max_epochs": max_epochs,
+        "validation": validation,
+    }
+    return run(task | {"sizes": sizes, "subsets": subsets}, s, x, dt, options, repeats, finisher)
 
 
 def validate(

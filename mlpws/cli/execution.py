@@ -16,6 +16,7 @@ from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
+from mlpws.jobs import Condition, JobData, load_job
 from mlpws.loading import load_dataset
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.splits import FOLDS_IF_LONG
@@ -23,7 +24,6 @@ from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.resuming.evaluations import SavedEvaluations
 from mlpws.resuming.identity import job_identity
-from mlpws.selection.reuse import stored_timings
 from mlpws.settings.run import RunSettings
 from mlpws.settings.trainer import several
 from mlpws.sweeps.directory import SweepDirectory
@@ -34,9 +34,10 @@ from mlpws.workers import usable_cores
 def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:
     """Returns the validation loss of the channel, if one was trained."""
     started = time.perf_counter()
-    data = load_dataset(settings.dataset, settings.input, settings.seed, timings=stored_timings(settings))
+    other = settings.other_condition()
+    data = load_job(Condition(settings, settings.seed), Condition(other, settings.seed) if other else None)
     # A long recording can spare a part that no search sees.
-    if in_search and len(data.folds) == FOLDS_IF_LONG:
+    if in_search and isinstance(data, Dataset) and len(data.folds) == FOLDS_IF_LONG:
         single = settings.dataset.model_copy(update={"cross_fit": False})
         data = load_dataset(single, settings.input, settings.seed)
     if in_search:
@@ -45,13 +46,13 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
     if attempt.recall():
         print(f"Finished already: {' '.join(attempt.status.overrides)} ({attempt.directory})", flush=True)
     else:
-        attempt.begin(needed=settings.files_read)
+        attempt.begin(needed=[*settings.files_read, *(other.files_read if other else ())])
         _run(settings, config, data, attempt, started)
     return attempt.status.val_loss
 
 
 def _run(
-    settings: RunSettings, config: dict[str, Any], data: Dataset, attempt: Attempt, started: float
+    settings: RunSettings, config: dict[str, Any], data: JobData, attempt: Attempt, started: float
 ) -> None:
     directory, overrides = attempt.directory, attempt.status.overrides
     name, config_text = " ".join(overrides) or "default", OmegaConf.to_yaml(config)
@@ -82,7 +83,12 @@ def _run(
         seconds = time.perf_counter() - started
         rows = [
             *outcome.rows(),
-            ("Time", f"{seconds:.0f} s, with the filter on {usable_cores()} core(s)"),
+            (
+                "Time",
+                f"{seconds:.0f} s, with the filter on {usable_cores()} core(s)"
+                if isinstance(data, Dataset)
+                else f"{seconds:.0f} s",
+            ),
         ]
         title = f"{settings.estimator.name} on {data_label(data.name, data.simulated)}"
         title += f" ({name})" if attempt.sweep else ""
@@ -91,8 +97,8 @@ def _run(
     print(format_rows(title, [*rows, ("Files", f"{directory} (open report.html)")]), flush=True)
 
 
-def _check_searchable(settings: RunSettings, data: Dataset) -> None:
-    if not settings.trains_channel:
+def _check_searchable(settings: RunSettings, data: JobData) -> None:
+    if not (settings.trains_channel and isinstance(data, Dataset)):
         raise MlpwsError(
             "A search minimises a channel's validation loss, so it needs estimator=mlpws and a model to train."
         )

@@ -1,9 +1,12 @@
 """`mlpws inspect FILE`: what a file holds, and a command that would read it."""
 
 import argparse
+import re
 import shlex
 from pathlib import Path
+from typing import Any
 
+from mlpws.cli.dose_inspection import dose_keys
 from mlpws.cli.launch import command_line
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
@@ -15,6 +18,8 @@ from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.stimulus import STIMULUS_NAMES
 
 _MOST_LINES, _MOST_LOADED = 60, 20_000_000
+_FEWEST_EVENTS = 20  # of a response; fewer cannot fill the ten stretches of an estimate
+_MARKER = re.compile("trig|ttl|marker|keyboard|sync|stim|^tag$")
 _PLAYED = (*STIMULUS_NAMES, "cmd0", "command", "input", "light", "current")
 
 
@@ -33,7 +38,12 @@ def inspect_command(arguments: list[str]) -> None:
         for name, table in contents.intervals.items():
             print(f"  dataset.trial={name} would cut it into {table.size // 2} trials")
         usable = [each for each in shown if described[each][1]]
-        keys = _keys(contents, usable) if usable else None
+        keys: dict[str, Any] | None = None
+        if found := dose_keys(contents):
+            keys = {"name": "file", **found[0]}
+            print("  It looks like cells that each got one dose", *found[1], sep="\n  ")
+        elif usable:
+            keys = _keys(contents, usable)
     if keys:
         words = [f"dataset={keys.pop('name')}", f"dataset.path={_typed(str(given.path))}"]
         words += [
@@ -89,11 +99,13 @@ def _keys(contents: Contents, usable: list[Variable]) -> dict[str, str]:
         likely = [each for each in among if each.name == contents.usual.get(role) or stem(each) in plain]
         return next(iter(likely or among), None)
 
-    events = [each for each in usable if seems_events(each)]
+    # A trigger or a marker says when something was shown, and is no cell.
+    events = [each for each in usable if seems_events(each) and each.size >= _FEWEST_EVENTS]
+    events = [each for each in events if not _MARKER.search(stem(each))]
     signals = [
         each
         for each in usable
-        if each not in events and stem(each) not in (*TIME_NAMES, *TRIAL_NAMES, *CELL_NAMES)
+        if not seems_events(each) and stem(each) not in (*TIME_NAMES, *TRIAL_NAMES, *CELL_NAMES)
     ]
     if contents.is_numbered:  # whose last variables hold all the sweeps
         signals = [
@@ -121,10 +133,12 @@ def _keys(contents: Contents, usable: list[Variable]) -> dict[str, str]:
     return keys
 
 
-def _typed(value: str) -> str:
+def _typed(value: str | list[str]) -> str:
     """Hydra takes few characters without quotes."""
-    return (
-        value
-        if shlex.quote(value) == value and not set(value) & set(",=")
-        else '"{}"'.format(value.replace('"', r"\""))
-    )
+    if isinstance(value, list):
+        return f"[{','.join(each if each.isidentifier() else _quoted(each) for each in value)}]"
+    return value if shlex.quote(value) == value and not set(value) & set(",=") else _quoted(value)
+
+
+def _quoted(value: str) -> str:
+    return '"{}"'.format(value.replace('"', r"\""))

@@ -15,6 +15,7 @@ from mlpws.errors import MlpwsError
 
 _SETTING_OTHERS_KEYS = ("experiment", "launcher", "search")
 _OPEN_TO_KEYWORDS = "model.network.", "dataset.simulator.", "optimizer.", "scheduler.", "callbacks."
+_OPEN_TO_COLUMNS = "dataset.where.", "task.other."
 _PLUGIN = re.compile(r"hydra/(?:launcher|sweeper)/(joblib|submitit|ray|optuna)(?:_local|_slurm)?")
 
 
@@ -62,6 +63,8 @@ def _explain_unknown_key(key: str, arguments: list[str]) -> str:
                 owners.setdefault(known, []).append(f"{group}={path.stem}")
     if key not in owners and key.startswith(_OPEN_TO_KEYWORDS):
         return f"There is no option {key}; to pass it to a _target_, write +{key}=...."
+    if key.startswith(_OPEN_TO_COLUMNS):
+        return f"To add {key}, write +{key}=...."
     if key not in owners:
         groups = [path.name for path in CONF.iterdir() if path.is_dir()]
         flag = f", and +{key} would pass it to Lightning" * key.startswith(("trainer.", "logger."))

@@ -10,6 +10,7 @@ from mlpws.analysis.curves import BITS_PER_NAT, Checks, Course, Curve
 from mlpws.analysis.local import LocalValues, local_values
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates, secant_steps
+from mlpws.analysis.record import installed_version
 from mlpws.analysis.scores import Scores
 from mlpws.analysis.significance import p_value
 from mlpws.arrays import Floats, Integers
@@ -68,9 +69,10 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
     checks = _with_pictures(data, method, scores)
     rate = _rate(data, method, scores, groups) if method.estimator.gives_rate else _Rate()
     linear, baseline = _linear_analysis(data, scores)
-    spikes = _spikes_a_step(data)
+    per_spike, per_spike_stderr = _bits_a_spike(data, rate, groups)
 
     result = Estimate(
+        version=installed_version(),
         estimator=method.estimator.name,
         dataset=data.name,
         simulated=data.simulated,
@@ -88,7 +90,8 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         linear_rate_bits=None if linear is None else linear / dt,
         input_excess_bits=scores.input_excess_bits,
         input_entropy_bits=None if scores.input_entropy is None else scores.input_entropy * BITS_PER_NAT / dt,
-        bits_per_spike=rate.bits * dt / spikes if rate.bits is not None and spikes else None,
+        bits_per_spike=per_spike,
+        bits_per_spike_stderr=per_spike_stderr,
         time_unit="s" if data.dt else "step",
         length=data.length,
         warmup=max(split.test.warmup for split in data.folds),
@@ -109,6 +112,8 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
             spectrum=baseline.spectrum if baseline else None,
         ),
         trial_rates=rate.of_trials,
+        trial_bits=information[:, -1] * BITS_PER_NAT,
+        trial_groups=data.groups,
         local=rate.local,
         ladder=scores.ladder,
         channels=tuple(learned.trained) if learned else (),
@@ -166,7 +171,7 @@ def _linear_analysis(data: Dataset, scores: Scores) -> tuple[float | None, Basel
 
 def _with_pictures(data: Dataset, method: Method, scores: Scores) -> Checks:
     test = data.folds[0].test
-    checks = replace(scores.checks, stretch=(test.s[0, :, :3], test.x[0, :, :8]))
+    checks = replace(scores.checks, stretch=(test.s[0, :, :3], test.x[0, :, :200]))
     if scores.learned is None:
         return checks
     rng = seeds.generator(method.seed, "model check")
@@ -186,11 +191,20 @@ def _unfitted_trials(data: Dataset, scores: Scores) -> Trials:
     return Trials.joined([view.of(part) for part in data.folds[0].parts[1:]])
 
 
-def _spikes_a_step(data: Dataset) -> float:
-    """Of all cells together. Zero unless the responses look like spikes: counts from zero, and mostly few."""
+def _bits_a_spike(data: Dataset, rate: _Rate, groups: Integers) -> tuple[float | None, float | None]:
+    """With its error, which allows for trials with more spikes having more bits."""
+    spikes = _spikes_a_step(data) / (data.dt or 1.0)
+    if rate.bits is None or rate.of_trials is None or not (usual := float(spikes.mean())):
+        return None, None
+    _, stderr = mean_and_stderr(rate.of_trials - rate.bits * spikes / usual, groups)
+    return rate.bits / usual, float(stderr) / usual
+
+
+def _spikes_a_step(data: Dataset) -> Floats:
+    """In each trial, of all cells together. Zero unless the responses look like spikes: mostly few counts from zero."""
     x = np.concatenate([split.test.x[:, split.test.warmup :] for split in data.folds])
     if x.min() != 0 or not count_output(kinds := kinds_of(x)):
-        return 0.0
+        return np.zeros(len(x))
     origins, steps = count_units(kinds)
-    means = x.mean(axis=(0, 1)) / steps
-    return float(means.sum()) if not origins.any() and means.mean() <= _MOST_SPIKES_A_STEP else 0.0
+    means = x.mean(axis=1, dtype=float) / steps
+    return np.asarray(means.sum(axis=1) * (not origins.any() and means.mean() <= _MOST_SPIKES_A_STEP))

@@ -11,6 +11,7 @@ from mlpws.analysis.standings import Standing
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.reporting.data_plots import local_figure
+from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.observer import Observer
 from mlpws.io.reporting.plots import curve_figure, data_label
 from mlpws.io.reporting.result_files import table_columns
@@ -52,8 +53,12 @@ class Result(Record, Shown):
         >>> result.plot().savefig("curve.png")
     """
 
+    def methods(self) -> str:
+        """A paragraph for the methods section of a paper: the data, the model, the law, the bound and the version."""
+        return methods_paragraph(self)
+
     def plot(self) -> Figure:
-        """The information against the duration, as a Matplotlib figure to show in a notebook or `savefig`."""
+        """The information in bits against the duration, as a Matplotlib figure to show or `savefig`."""
         return curve_figure(self)
 
     def to_frame(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Literal
 from mlpws.files import write_json
 
 STATUS_FILE, RESULT_FILE, CONFIG_FILE = "run.json", "result.json", "config.yaml"
-RESULT_FORMAT = 3
+RESULT_FORMAT = 4
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,16 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, P
 
 from mlpws.settings.base import Settings, by_name
 from mlpws.settings.quantities import Quantity
-from mlpws.settings.sources import FileSource, Layout, SpikesSource
+from mlpws.settings.sources import Detected, FileSource, Layout, Name, Names, SpikesSource
 from mlpws.settings.targets import OwnCode
 
 # A standard error needs two trials.
 TrialCount = Annotated[int, Field(ge=2)]
+Values = Annotated[
+    tuple[bool | int | float | str, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple | set) else [value]),
+]
 Decay = Annotated[float, Field(gt=-1, lt=1)]
 
 
@@ -144,6 +149,15 @@ class Arrays(Recorded):
 
 class File(Recorded, FileSource):
     name: Literal["file"] = "file"
+    trial: Detected | Names = None  # type: ignore[assignment]
+    where: dict[Name, Values] | None = None  # the rows of a table to take
+    group: Names | None = None  # with doses: such as the well, whose cells stay together
+
+    @property
+    def trial_column(self) -> Detected:
+        """Once several columns have been joined into one."""
+        assert not isinstance(self.trial, tuple)
+        return self.trial
 
 
 class Spikes(Recorded, SpikesSource):

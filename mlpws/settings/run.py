@@ -16,7 +16,7 @@ from mlpws.settings.models import GivenModel, ModelSettings, SavedModel
 from mlpws.settings.problems import explain_problem
 from mlpws.settings.smc import LearnedSmc, SmcSettings
 from mlpws.settings.targets import Target, plain
-from mlpws.settings.tasks import TaskSettings
+from mlpws.settings.tasks import CompareTask, TaskSettings
 from mlpws.settings.trainer import TRAINER_PARTS, LoggerSettings, TrainerSettings
 
 # These belong to the dataset, but stand at the top of a config.
@@ -97,6 +97,24 @@ class JobSettings(Method):
     @property
     def files_read(self) -> list[Path]:
         return [*self.saved_model_files, *(value for _, value in self.dataset if isinstance(value, Path))]
+
+    def other_condition(self) -> Self | None:
+        """The settings of what a comparison compares with."""
+        if not isinstance(self.task, CompareTask):
+            return None
+        if not self.task.other:
+            raise MlpwsError("Say what differs in the other condition, as in +task.other.path=b.csv.")
+        keys = dict(self.dataset)
+        for key, value in self.task.other.items():
+            keys[key] = (
+                {**keys[key], **value}
+                if isinstance(keys.get(key), dict) and isinstance(value, dict)
+                else value
+            )
+        try:
+            return self.changed(dataset=type(self.dataset).model_validate(keys))
+        except ValidationError as error:
+            raise MlpwsError(explain_problem(error, keys, "task.other.{}".format)) from None
 
     def check_combination(self) -> None:
         task = self.task

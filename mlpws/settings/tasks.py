@@ -1,6 +1,6 @@
 """Each task, declared once: its options, the estimators that can serve it, and the module that runs it."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
@@ -8,12 +8,18 @@ from mlpws.settings.base import Settings, by_name
 from mlpws.settings.datasets import TrialCount
 from mlpws.settings.estimators import Estimator
 from mlpws.settings.smc import ParticleCount
+from mlpws.settings.sources import Name
+
+Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Task(Settings):
     function: ClassVar[str]  # its name in the Python API, and that of its module in `mlpws.tasks`
     trains: ClassVar[bool] = False  # whether it makes no sense with a saved model
     conditions: ClassVar[bool] = False  # whether it takes the directed quantities and covariates
+    takes_doses: ClassVar[bool] = (
+        False  # whether it has a way of its own for a stimulus with one value a trial
+    )
 
     @property
     def uses_repeats(self) -> bool:
@@ -26,7 +32,7 @@ class Task(Settings):
 class EstimateTask(Task):
     name: Literal["estimate"] = "estimate"
 
-    function, conditions = "estimate", True
+    function, conditions, takes_doses = "estimate", True, True
 
 
 class FitTask(Task):
@@ -73,6 +79,8 @@ class CellsTask(Task):
     hidden_size: PositiveInt = 20
     max_epochs: NonNegativeInt = 100
     validation: bool = False
+    sizes: tuple[PositiveInt, ...] = ()
+    subsets: Annotated[int, Field(ge=2)] = 4
 
     function, trains = "cell_rates", True
 
@@ -108,11 +116,47 @@ class CapacityTask(Sampling):
     final_trials: TrialCount = 1000
     stimulus_length: PositiveInt = 30_000
 
-    function = "capacity"
+    function, takes_doses = "capacity", True
+
+
+class CompareTask(Task):
+    name: Literal["compare"] = "compare"
+    other: dict[str, Any] | None = None  # the keys of the dataset that differ in the second condition
+    names: tuple[Name, Name] = ("a", "b")
+
+    function, conditions, takes_doses = "compare", True, True
+
+
+class LearningCurveTask(Task):
+    name: Literal["learning_curve"] = "learning_curve"
+    shares: Annotated[tuple[Share, ...], Field(min_length=1)] = (0.125, 0.25, 0.5)
+
+    function, trains, conditions, takes_doses = "learning_curve", True, True, True
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.channel == "learned" and estimator.marginalises
+
+
+class DecodeTask(Task):
+    name: Literal["decode"] = "decode"
+    level: Share = 0.9
+
+    function, takes_doses = "decode", True
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.marginalises
 
 
 TaskSettings = Annotated[
-    EstimateTask | FitTask | GenerateTask | ValidateTask | CellsTask | CapacityTask,
+    EstimateTask
+    | FitTask
+    | GenerateTask
+    | ValidateTask
+    | CellsTask
+    | CapacityTask
+    | CompareTask
+    | LearningCurveTask
+    | DecodeTask,
     Field(discriminator="name"),
 ]
 TASKS: dict[str, type[Task]] = by_name(TaskSettings)

@@ -1,11 +1,10 @@
-"""The input of the experiment's power that the channel transmits best."""
+"""The input of the experiment's power that the channel transmits best, or the best distribution of some doses."""
 
 import json
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mlpws import seeds
 from mlpws.analysis.rate import secant_rates
@@ -13,6 +12,7 @@ from mlpws.analysis.search import adaptive_search, grid_search
 from mlpws.arrays import Floats
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
+from mlpws.estimators import doses
 from mlpws.findings import Finding
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.laws.held import on_clock, regular_clock
@@ -21,8 +21,10 @@ from mlpws.models.laws.search_family import InputFamily
 from mlpws.models.laws.state_space import NotStationaryError
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
+from mlpws.planning.doses import DoseDataset
 from mlpws.progress import progress_bar
 from mlpws.results.capacity import CapacityResult
+from mlpws.results.doses import DoseCapacity
 from mlpws.results.estimate import Estimate
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Bracketing, SmcSettings
@@ -34,7 +36,13 @@ _RUNAWAY_SHARE = 0.02
 _MEASURED = "rate_bits", "rate_bits_stderr", "status", "n_trials"
 
 
-def run(data: Dataset, settings: JobSettings, task: CapacityTask, context: Context) -> CapacityResult:
+def run(
+    data: Dataset | DoseDataset, settings: JobSettings, task: CapacityTask, context: Context
+) -> CapacityResult | DoseCapacity:
+    import pandas as pd
+
+    if isinstance(data, DoseDataset):
+        return doses.capacity(doses.scored(data, settings.seed, context))
     experiment = experiment_stimulus(data, settings.seed)
     family = InputFamily.around(settings.input, experiment.process, task.axes, data.dt)
     generator = replace(Generator.of(data, settings, task, context), runaway_share=_RUNAWAY_SHARE)

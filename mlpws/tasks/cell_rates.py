@@ -1,10 +1,12 @@
 """The information rate of each cell, of all together, and their redundancy."""
 
+import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from mlpws import pipeline
+from mlpws import pipeline, seeds
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
@@ -12,7 +14,7 @@ from mlpws.findings import Finding
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
 from mlpws.progress import progress_bar
-from mlpws.results.cell_rates import CellRates
+from mlpws.results.cell_rates import CellRates, SubsetRate
 from mlpws.results.estimate import Estimate
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
 from mlpws.settings.run import JobSettings
@@ -26,6 +28,10 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
         raise MlpwsError(
             f"Only the simulated retina has an exact channel for each cell; use {Option('estimator', 'mlpws')}."
         )
+    if max(task.sizes, default=0) > len(data.cells):
+        raise MlpwsError(
+            f"{Option('task.sizes')} asks for {max(task.sizes)} cells, and there are {len(data.cells)}; lower it."
+        )
     settings = with_poisson_output(settings) if task.validation else settings
     method = settings.changed(
         model=_single_cell_model(settings.model, task.hidden_size),
@@ -36,7 +42,7 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
     singles = {}
     with progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar:
         for column, name in enumerate(data.cells):
-            cell, observer = _one_cell(data, column, name), context.observer.within(f"cells/{name}")
+            cell, observer = _some_cells(data, [column]), context.observer.within(f"cells/{name}")
             own = replace(context.quiet().apart(f"cell{column}"), observer=observer)
             singles[name] = single = pipeline.estimate(cell, method, own)
             if repeats:
@@ -47,10 +53,16 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
 
     population = pipeline.estimate(data, settings, context)
     validation = validated(data, population.channels[0].channel, repeats, method.seed) if repeats else None
+    by_size = {}
+    for size in sorted(set(task.sizes)):
+        known = {1: list(singles.values()), len(data.cells): [population]}
+        subsets = known.get(size) or _of_subsets(data, settings, size, task.subsets, context)
+        by_size[size] = _mean_rate(subsets, math.comb(len(data.cells), size), data)
     return CellRates.extending(
         population,
         _troubled_cells(population, singles),
         cells=singles,
+        by_size=by_size,
         validation=validation,
         **_totals(population, list(singles.values()), data),
     )
@@ -65,10 +77,42 @@ def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
     return model
 
 
-def _one_cell(data: Dataset, column: int, name: str) -> Dataset:
-    folds = [split.mapped(lambda part: replace(part, x=part.x[..., [column]])) for split in data.folds]
-    exact = data.exact_channel.subset([column]) if isinstance(data.exact_channel, GanglionChannel) else None
-    return replace(data.with_folds(folds), exact_channel=exact, response_names=(name,))
+def _some_cells(data: Dataset, columns: list[int]) -> Dataset:
+    folds = [split.mapped(lambda part: replace(part, x=part.x[..., columns])) for split in data.folds]
+    exact = data.exact_channel.subset(columns) if isinstance(data.exact_channel, GanglionChannel) else None
+    overview = data.overview and replace(data.overview, x=data.overview.x[..., columns])
+    names = tuple(data.cells[column] for column in columns)
+    return replace(data.with_folds(folds), exact_channel=exact, overview=overview, response_names=names)
+
+
+def _of_subsets(
+    data: Dataset, settings: JobSettings, size: int, count: int, context: Context
+) -> list[Estimate]:
+    """Of `count` different random subsets, or of all if there are no more."""
+    rng, cells = seeds.generator(settings.seed, f"subsets of {size}"), len(data.cells)
+    subsets = set(itertools.combinations(range(cells), size)) if math.comb(cells, size) <= count else set()
+    while len(subsets) < min(count, math.comb(cells, size)):
+        subsets.add(tuple(sorted(rng.choice(cells, size, replace=False).tolist())))
+    found = []
+    with progress_bar(f"Subsets of {size}" if context.progress else None, len(subsets), "subset") as bar:
+        for index, columns in enumerate(sorted(subsets)):
+            own = context.quiet().unobserved().apart(f"subset{size}_{index}")
+            found.append(pipeline.estimate(_some_cells(data, list(columns)), settings, own))
+            bar.update()
+    return found
+
+
+def _mean_rate(subsets: list[Estimate], possible: int, data: Dataset) -> SubsetRate:
+    """Its error is that of the test data, which all subsets share, and that of having drawn only some of them."""
+    if len(subsets) == 1:
+        return SubsetRate(*subsets[0].in_bits(True), 0.0, 1)
+    rates = np.array([each.rate_bits for each in subsets], float)
+    _, shared = mean_and_stderr(
+        np.mean([np.asarray(each.trial_rates) for each in subsets], axis=0), data.groups
+    )
+    spread = float(rates.std(ddof=1))
+    drawing = spread * math.sqrt(1 / len(rates) - 1 / possible)
+    return SubsetRate(float(rates.mean()), math.hypot(shared, drawing), spread, len(rates))
 
 
 def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[Finding]:

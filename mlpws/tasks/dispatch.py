@@ -4,6 +4,8 @@ from importlib import import_module
 
 from mlpws.context import Context
 from mlpws.estimators.summarising import check_scorable
+from mlpws.jobs import JobData
+from mlpws.planning.conditions import Conditions
 from mlpws.planning.dataset import Dataset
 from mlpws.recording import recalling_doubts
 from mlpws.results.outcome import Outcome
@@ -13,12 +15,17 @@ from mlpws.torch_state import plain_modes
 from mlpws.workers import claimed_cores
 
 
-def run_task(data: Dataset, settings: JobSettings, context: Context) -> Outcome:
+def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
     settings.check_combination()
-    settings.check_conditioning(has_covariates=data.folds[0].test.z is not None)
-    check_scorable(data, settings)
+    parts = (data.a, data.b) if isinstance(data, Conditions) else (data,)
+    in_time = [each for each in parts if isinstance(each, Dataset)]
+    for each in in_time:
+        settings.check_conditioning(has_covariates=each.folds[0].test.z is not None)
+        check_scorable(each, settings)
     task = import_module(f"mlpws.tasks.{settings.task.function}")
-    with plain_modes(), claimed_cores(), recalling_doubts(data.findings):
-        check_users_parts(data, settings)
+    doubts = [finding for each in in_time for finding in each.findings]
+    with plain_modes(), claimed_cores(), recalling_doubts(doubts):
+        for each in in_time:
+            check_users_parts(each, settings)
         outcome: Outcome = task.run(data, settings, settings.task, context)
     return outcome

@@ -1,12 +1,43 @@
 """Estimating the information in the data."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from mlpws import pipeline
 from mlpws.context import Context
+from mlpws.estimators import doses
 from mlpws.planning.dataset import Dataset
-from mlpws.results.estimate import Estimate
-from mlpws.settings.run import JobSettings
+from mlpws.planning.doses import DoseDataset
+from mlpws.results.estimate import Estimate, sentences
+from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.tasks import EstimateTask
 
+_OF_RATES = "curved", "drift", "below_baseline"
 
-def run(data: Dataset, settings: JobSettings, task: EstimateTask, context: Context) -> Estimate:
-    return pipeline.estimate(data, settings, context)
+
+def run(data: Dataset | DoseDataset, settings: JobSettings, task: EstimateTask, context: Context) -> Estimate:
+    return estimated(data, settings, context)
+
+
+def estimated(
+    data: Dataset | DoseDataset, method: Method, context: Context, with_curve: bool = True
+) -> Estimate:
+    if isinstance(data, DoseDataset):
+        return doses.information(doses.scored(data, method.seed, context, with_curve))
+    result = pipeline.estimate(data, method, context)
+    if result.warmup or result.length == 1 or any(np.ptp(split.test.s, axis=1).any() for split in data.folds):
+        return result
+    # A stimulus that never changes within a trial has a total, and no rate.
+    findings = [each for each in result.findings if each.code not in _OF_RATES]
+    return replace(
+        result,
+        rate_bits=None,
+        rate_bits_stderr=None,
+        linear_rate_bits=None,
+        bits_per_spike=None,
+        bits_per_spike_stderr=None,
+        checks=replace(result.checks, course=None, spectrum=None),
+        findings=findings,
+        warnings=sentences(findings),
+    )

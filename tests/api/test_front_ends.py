@@ -120,12 +120,19 @@ def render(figure, savefig=Figure.savefig):
     return figure._repr_png_()
 
 
+QUICK_TASKS = "estimate", "fit", "generate", "validate"
 TASK_OPTIONS = {
     "estimate": ({"smc": "extrapolate"}, "smc=extrapolate"),
     "fit": ({}, ""),
     "generate": ({"trials": 6, "trial_length": 60}, "task.trials=6 task.length=60"),
     "validate": ({"train_sizes": [2]}, "task.train_sizes=[2]"),
-    "cells": ({"hidden_size": 2, "validation": True}, "task.hidden_size=2 task.validation=true"),
+    "cells": (
+        {"hidden_size": 2, "validation": True, "sizes": [1, 2]},
+        "task.hidden_size=2 task.validation=true task.sizes=[1,2]",
+    ),
+    "compare": ({}, "task.other={neurons:[7]}"),
+    "learning_curve": ({"shares": [0.5]}, "task.shares=[0.5]"),
+    "decode": ({"level": 0.8}, "task.level=0.8"),
     "capacity": (
         {"search": "grid", "grid_size": 2, "trials": 4, "final_trials": 4, "stimulus_length": 9},
         "task.search=grid task.grid_size=2 task.trials=4 task.final_trials=4 task.stimulus_length=9",
@@ -134,11 +141,13 @@ TASK_OPTIONS = {
 
 
 @pytest.mark.parametrize(
-    "task", [pytest.param(task, marks=[pytest.mark.slow] * (task in ("cells", "capacity"))) for task in TASKS]
+    "task", [pytest.param(task, marks=[pytest.mark.slow] * (task not in QUICK_TASKS)) for task in TASKS]
 )
 def test_every_task_gives_the_same_files_and_can_show_itself(program, tmp_path, task):
     options, words = TASK_OPTIONS[task]
     common = "seed=2 trainer.max_epochs=1 trainer.threads=1 smc.particles=8"
+    if task == "compare":
+        options = {"b": mlpws.simulate("retina_sim", seed=2, **RETINA | {"neurons": [7]})}
     assert program.call(RETINA_KEYS, f"task={task}", words, common) == 0, program.err
     result = getattr(mlpws, TASKS[task].function)(
         mlpws.simulate("retina_sim", seed=2, **RETINA),
@@ -149,6 +158,7 @@ def test_every_task_gives_the_same_files_and_can_show_itself(program, tmp_path, 
     )
     assert_same_files(result, program, tmp_path / "saved")
     table = {"fit": "training", "validate": "validation", "cells": "cells", "capacity": "capacity"}
+    table |= {"compare": "comparison", "learning_curve": "learning_curve", "decode": "decoding"}
     stored = pd.read_csv(program.directory / f"{table.get(task, 'mi_curve')}.csv")
     ours = result.to_frame().drop(columns="cell", errors="ignore")
     pd.testing.assert_frame_equal(ours, stored[ours.columns], check_dtype=False)

@@ -27,11 +27,11 @@ from mlpws.recording import Recording
 from mlpws.settings.sources import FileSource
 
 
-def read_file(source: FileSource) -> Recording:
+def read_file(source: FileSource, opened: Contents | None = None) -> Recording:
     names, hints = (*source.response, *(source.given or ())), Hints.of(source)
     with ExitStack() as stack:
         own = names if source.stimulus_path else (*source.stimulus, *names)
-        contents = stack.enter_context(open_contents(source.path, replace(hints, names=own)))
+        contents = opened or stack.enter_context(open_contents(source.path, replace(hints, names=own)))
         contents = played = with_side_files(
             contents, [source.time, source.trial, *(source.given or ())], hints, stack
         )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlpws.analysis.curves import Epoch
+from mlpws.analysis.curves import BITS_PER_NAT, Epoch
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
 from mlpws.io.reporting.plots import (
@@ -32,10 +32,16 @@ def gap_figure(result: Record, plain: Floats, ess: Floats) -> Figure:
     curve = result.curve
     figure, (gap, particles) = panels(1, 2, size=(9, 3.2))
     gap.fill_between(
-        curve.time, 0, curve.mi_stderr / 2, color=BLUE, alpha=0.2, lw=0, label="half a standard error"
+        curve.time,
+        0,
+        BITS_PER_NAT * curve.mi_stderr / 2,
+        color=BLUE,
+        alpha=0.2,
+        lw=0,
+        label="half a standard error",
     )
-    gap.plot(curve.time, plain - curve.mi, color=ORANGE, label="plain minus reported")
-    gap.set(xlabel=duration_label(result), ylabel="gap (nats)")
+    gap.plot(curve.time, BITS_PER_NAT * (plain - curve.mi), color=ORANGE, label="plain minus reported")
+    gap.set(xlabel=duration_label(result), ylabel="gap (bits)")
     gap.legend(frameon=False)
     particles.plot(curve.time, ess, color=BLUE)
     particles.set(xlabel=duration_label(result), ylabel="effective share of particles", ylim=(0, 1.02))

@@ -9,23 +9,46 @@ import numpy as np
 from mlpws.analysis.curves import Course, Spectrum
 from mlpws.analysis.local import LocalValues
 from mlpws.analysis.record import Record
-from mlpws.arrays import Floats
+from mlpws.arrays import Floats, standardised
 from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, panels
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-_MOST_STEPS, _MOST_POINTS = 600, 300
+_MOST_STEPS, _MOST_POINTS, _MOST_TRACES = 600, 300, 3
 
 
 def stretch_figure(result: Record, s: Floats, x: Floats) -> Figure:
     figure, (above, below) = panels(2, 1, size=(9, 3.6))
-    for axes, values, name in ((above, s[-_MOST_STEPS:], "stimulus"), (below, x[-_MOST_STEPS:], "response")):
-        axes.plot(np.arange(len(values)) * result.curve.step_time, values, lw=0.9, drawstyle="steps-post")
-        axes.set(ylabel=name)
+    s, x, dt = s[-_MOST_STEPS:], x[-_MOST_STEPS:], result.curve.step_time
+    times = np.arange(len(s)) * dt
+    above.plot(times, s, lw=0.9, drawstyle="steps-post")
+    above.set(ylabel="stimulus")
+    below.sharex(above)
+    if x.shape[1] <= _MOST_TRACES:
+        below.plot(times, x, lw=0.9, drawstyle="steps-post")
+        below.set(ylabel="response")
+    else:
+        _draw_raster(below, x, dt)
     below.set(xlabel=f"time ({'s' if result.time_unit == 's' else 'steps'})")
     return figure
+
+
+def _draw_raster(axes: Axes, x: Floats, dt: float) -> None:
+    """A row for each cell: a tick at each spike, or else its standardised values in grey."""
+    steps, cells = x.shape
+    if x.min() == 0 and (x == x.round()).all() and (x > 0).mean() < 0.5:
+        step, cell = np.nonzero(x)
+        axes.vlines(step * dt, cell + 0.6, cell + 1.4, color="black", lw=0.8)
+    else:
+        extent = 0, steps * dt, 0.5, cells + 0.5
+        axes.imshow(
+            standardised(x).T, "Greys", aspect="auto", interpolation="none", origin="lower", extent=extent
+        )
+    axes.set(ylabel="cell", ylim=(0.5, cells + 0.5))
+    axes.locator_params("y", integer=True)
 
 
 def spectrum_figure(result: Record, spectrum: Spectrum) -> Figure:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlpws.analysis.curves import Ladder
+from mlpws.analysis.curves import BITS_PER_NAT, Ladder
 from mlpws.analysis.record import Record
 from mlpws.files import written_atomically
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
 )  # fmt: skip
+_CLOCKS = (3600, "h"), (60, "min"), (1, "s")
 PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
 
 
@@ -70,23 +72,46 @@ def _duration_unit(result: Record) -> str:
     return "s" if result.time_unit == "s" else "steps"
 
 
+def bits_label(result: Record, as_rate: bool) -> str:
+    return f"information {'rate ' * as_rate}({result.unit_of_bits(as_rate)})"
+
+
+def counted_axis(axes: Axes, counts: Sequence[int]) -> None:
+    """A logarithmic x axis, with a tick at each count."""
+    axes.set_xscale("log")
+    axes.set_xticks(counts, [f"{each:,}" for each in counts])
+    axes.set_xticks([], minor=True)
+
+
+def dose_clock(result: Record) -> tuple[float, str]:
+    """Cells answer in minutes or hours: the factor that turns their times into those, and the axis's label."""
+    if result.time_unit != "s":
+        return 1, "reading"
+    seconds, unit = next(each for each in _CLOCKS if result.curve.time[-1] >= 5 * each[0] or each[0] == 1)
+    return 1 / seconds, f"time ({unit})"
+
+
+def draw_curve(axes: Axes, result: Record, **style: Any) -> None:
+    """The information in bits, against the duration."""
+    curve, (scale, label) = result.curve, dose_clock(result) if result.doses else (1, duration_label(result))
+    bits, stderrs = curve.mi * BITS_PER_NAT, curve.mi_stderr * BITS_PER_NAT
+    draw_band(axes, scale * curve.time, bits, stderrs, marker="o" * (len(bits) < 12), **style)
+    what = "capacity" if result.is_capacity else result.quantity.replace("_", " ")
+    axes.set(xlabel=label, ylabel=f"{what} {'so far' if result.doses else 'I(T)'} (bits)")
+    axes.update_datalim([(min(0, scale * curve.time[0]), 0)])
+
+
 def curve_figure(result: Record) -> Figure:
     curve = result.curve
     figure, (axes,) = panels()
-    marker = "o" if len(curve.time) < 12 else ""
-    label = f"{result.estimator} ± standard error"
-    draw_band(axes, curve.time, curve.mi, curve.mi_stderr, color=BLUE, marker=marker, label=label)
+    draw_curve(axes, result, color=BLUE, label=f"{result.estimator} ± standard error")
     if curve.mi_plain is not None and result.mi_plain != result.mi:
-        axes.plot(
-            curve.time, curve.mi_plain, color=ORANGE, ls="--", label=f"plain filter, M = {result.particles}"
-        )
+        label = f"plain filter, M = {result.particles}"
+        axes.plot(curve.time, curve.mi_plain * BITS_PER_NAT, color=ORANGE, ls="--", label=label)
     if curve.bias is not None:
-        axes.plot(curve.time, curve.bias, color=GREY, ls=":", label="of which finite-sample bias")
-    axes.set(
-        xlabel=duration_label(result),
-        ylabel=f"{result.quantity.replace('_', ' ')} I(T) (nats)",
-        xlim=(0, None),
-    )
+        axes.plot(
+            curve.time, curve.bias * BITS_PER_NAT, color=GREY, ls=":", label="of which finite-sample bias"
+        )
     axes.set_title(data_label(result.dataset, result.simulated))
     axes.legend(frameon=False)
     return figure
@@ -97,12 +122,15 @@ def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
 
     curve, counts = result.curve, np.unique(ladder.particles)
     assert curve.slope is not None
-    plain, pinned = (values.reshape(len(counts), -1) for values in (ladder.plain, ladder.pinned))
+    plain, pinned = (
+        BITS_PER_NAT * values.reshape(len(counts), -1) for values in (ladder.plain, ladder.pinned)
+    )
+    bits, stderrs, slopes = (BITS_PER_NAT * each for each in (curve.mi, curve.mi_stderr, curve.slope))
     figure, (by_time, by_count) = panels(1, 2, size=(10, 3.8))
     for row, colour in enumerate(colormaps["viridis"](np.linspace(0.85, 0.1, len(counts)))):
         by_time.plot(curve.time, plain[row], color=colour, lw=1, label=f"M = {counts[row]}")
-    by_time.errorbar(curve.time, curve.mi, curve.mi_stderr, color=VERMILION, lw=1, label="1/M → 0")
-    by_time.set(xlabel=duration_label(result), ylabel="information I(T) (nats)")
+    by_time.errorbar(curve.time, bits, stderrs, color=VERMILION, lw=1, label="1/M → 0")
+    by_time.set(xlabel=duration_label(result), ylabel="information I(T) (bits)")
     by_time.legend(frameon=False)
 
     shown = np.unique(np.linspace(0, len(curve.time) - 1, 5).round().astype(int))[-4:]
@@ -110,14 +138,14 @@ def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
     for t, colour in zip(shown, (SKY, GREEN, ORANGE, BLUE), strict=False):
         by_count.plot(
             1 / counts,
-            plain[:, t] - curve.mi[t],
+            plain[:, t] - bits[t],
             "o",
             color=colour,
             label=f"T = {curve.time[t]:g} {_duration_unit(result)}",
         )
-        by_count.plot(1 / counts, pinned[:, t] - curve.mi[t], "v", color=colour, mfc="none")
-        by_count.plot(inverse, curve.slope[t] * inverse, "--", color=colour, lw=1)
+        by_count.plot(1 / counts, pinned[:, t] - bits[t], "v", color=colour, mfc="none")
+        by_count.plot(inverse, slopes[t] * inverse, "--", color=colour, lw=1)
     by_count.axhline(0, color=GREY, lw=0.5)
-    by_count.set(xlabel="1/M", ylabel="estimate minus intercept (nats)", xlim=(0, None))
+    by_count.set(xlabel="1/M", ylabel="estimate minus intercept (bits)", xlim=(0, None))
     by_count.legend(frameon=False, title="● plain   ▽ pinned", ncols=2)
     return figure

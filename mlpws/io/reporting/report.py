@@ -12,6 +12,7 @@ from mlpws.analysis.record import Record
 from mlpws.analysis.standings import Standing
 from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
+from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.plots import curve_figure
 from mlpws.io.reporting.summary import Rows
 
@@ -82,6 +83,7 @@ def _table(rows: Rows) -> str:
 
 def _result_sections(result: Record) -> Iterator[str]:
     curve, checks = result.curve, result.checks
+    yield _section("Methods", methods_paragraph(result), None)
     if checks.stretch:
         text = "The first test data as the model saw them, after any shift. Check that they look right."
         yield _section("A stretch of the data", text, stretch_figure(result, *checks.stretch))
@@ -111,8 +113,8 @@ def _result_sections(result: Record) -> Iterator[str]:
         yield _section("Are there enough particles?", text, gap_figure(result, curve.mi_plain, curve.ess))
     if checks.race:
         text = (
-            "Every candidate, by its score on validation data less the winner's: in nats a step, and for a filter as "
-            "minus the logarithm of its work. A simpler candidate wins a tie."
+            "Every candidate, by its score on validation data less the winner's: in nats a step or a cell, "
+            "and for a filter as minus the logarithm of its work. A simpler candidate wins a tie."
         )
         yield _section("Who ran?", text, None) + _races(checks.race)
     if checks.input_law:

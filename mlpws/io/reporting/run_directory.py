@@ -45,7 +45,7 @@ class RunDirectory(Observer):
             trained.save(self._claim(file))
 
     def on_result(self, result: Record) -> None:
-        save_figure(curve_figure(result), self._claim("mi_curve.png"))
+        self._save("mi_curve", curve_figure(result))
         write_columns(self._claim(CURVE_FILE), table_columns(result.curve))
         if result.ladder is not None:
             self.on_figure("extrapolation", extrapolation_figure(result, result.ladder))
@@ -60,7 +60,7 @@ class RunDirectory(Observer):
         write_columns(self._claim(f"{name}.csv"), columns)
 
     def on_figure(self, name: str, figure: Figure) -> None:
-        save_figure(figure, self._claim(f"{name}.png"))
+        self._save(name, figure)
         self._figures[name] = figure
 
     def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
@@ -77,6 +77,11 @@ class RunDirectory(Observer):
     def write_report(self, title: str, rows: Rows, command: str, config: str) -> None:
         page = report_page(title, rows, self._result, self._epochs, self._figures, command, config)
         write_text(self._claim("report.html"), page)
+
+    def _save(self, name: str, figure: Figure) -> None:
+        """The run's own pictures are also vector graphics, for a paper. Those of its parts are only to look at."""
+        for suffix in ("png",) if self._folder else ("png", "pdf"):
+            save_figure(figure, self._claim(f"{name}.{suffix}"))
 
     def _claim(self, name: str) -> Path:
         return self._attempt.claim(self._folder + name)

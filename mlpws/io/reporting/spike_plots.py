@@ -88,3 +88,18 @@ def cell_rates_figure(
     both.set(ylabel=label)
     figure.suptitle(data_label(population.dataset, population.simulated))
     return figure
+
+
+def subset_figure(
+    population: Record, sizes: ArrayLike, rates: ArrayLike, stderrs: ArrayLike, single: float
+) -> Figure:
+    """`single` is the mean rate of one cell."""
+    figure, (axes,) = panels()
+    axes.errorbar(sizes, rates, stderrs, fmt="o-", color=BLUE, capsize=3, label="random subsets")
+    axes.set(xlim=(0, None), ylim=(min(0, axes.get_ylim()[0]), 1.2 * axes.get_ylim()[1]))
+    axes.axline((0, 0), slope=single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells")
+    axes.set(xlabel="number of cells", ylabel=f"information rate (bit/{population.time_unit})")
+    axes.locator_params("x", integer=True)
+    axes.set_title(data_label(population.dataset, population.simulated))
+    axes.legend(frameon=False, loc="lower right")
+    return figure

@@ -33,11 +33,11 @@ def summary_rows(result: Record) -> Rows:
     bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
     is_bound = result.bound in ("strict", "fitted-input")
     rows = [
-        ("Quote", _headline(result) + (f" of {_quantity(result)}" if _is_conditioned(result) else "")),
+        ("Quote", headline(result) + (f" of {quantity_text(result)}" if _is_conditioned(result) else "")),
         ("Trust", _trust(result)),
         (
-            "Information",
-            f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {_duration(result, result.length)}"
+            "Capacity" if result.is_capacity else "Information",
+            f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {_extent(result)}"
             + (", a lower bound" if is_bound else ", an estimate"),
         ),
     ]
@@ -45,9 +45,11 @@ def summary_rows(result: Record) -> Rows:
     if result.rate_bits is not None and result.rate_bits_stderr is not None:
         rate = f"{with_error(result.rate_bits, result.rate_bits_stderr)} {unit}"
         rate += " (an estimate: the slope of that information against time)"
-        rows.append(
-            ("Rate", rate + (f"; {result.bits_per_spike:.3g} bits a spike" if result.bits_per_spike else ""))
-        )
+        if result.bits_per_spike:
+            stderr = result.bits_per_spike_stderr
+            each = with_error(result.bits_per_spike, stderr) if stderr else f"{result.bits_per_spike:.3g}"
+            rate += f"; {each} bits a spike"
+        rows.append(("Rate", rate))
     if result.p_value is not None:
         rows.append(
             ("Test", f"{p_text(result.p_value)} against no information, by a t-test over the test data")
@@ -65,8 +67,6 @@ def summary_rows(result: Record) -> Rows:
     if curve.slope is not None and curve.slope_stderr is not None and curve.fit_p_value is not None:
         slope = with_error(curve.slope[-1], curve.slope_stderr[-1])
         rows.append(("Fit in 1/M", f"slope {slope} nats, goodness of fit p = {curve.fit_p_value[-1]:.2g}"))
-    if result.estimator == "mlpws" and not result.generative and result.bound != "none":
-        rows.append(("Methods", _methods(result)))
     rows += finding_rows([finding for finding in result.findings if finding.is_note])
     return rows + [("Warning", warning) for warning in result.warnings]
 
@@ -75,19 +75,24 @@ def _is_conditioned(result: Record) -> bool:
     return result.quantity != "mutual_information" or bool(result.covariates)
 
 
-def _quantity(result: Record) -> str:
+def quantity_text(result: Record) -> str:
     return result.quantity.replace("_", " ") + f" given {result.covariates} covariate(s)" * bool(
         result.covariates
     )
 
 
-def _headline(result: Record) -> str:
+def headline(result: Record) -> str:
     """The total, where trials have no lasting rate."""
-    is_curved = not result.warmup and any(finding.code == "curved" for finding in result.findings)
-    if result.rate_bits is None or result.rate_bits_stderr is None or is_curved:
-        bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
-        return f"{bits} bits in {_duration(result, result.length)}"
-    return f"{with_error(result.rate_bits, result.rate_bits_stderr)} bit/{result.time_unit}"
+    bits = with_error(*result.in_bits(result.has_lasting_rate))
+    return (
+        f"{bits} bit/{result.time_unit}" if result.has_lasting_rate else f"{bits} bits in {_extent(result)}"
+    )
+
+
+def _extent(result: Record) -> str:
+    if result.doses:
+        return f"{result.length} reading{'s' * (result.length > 1)} of a cell"
+    return duration_text(result, result.length)
 
 
 def _trust(result: Record) -> str:
@@ -98,9 +103,9 @@ def _trust(result: Record) -> str:
 
 def _choices(result: Record) -> Rows:
     source = "simulated" if result.simulated else "recorded"
-    scored = f"{result.n_trials} {source} trials"
-    if result.warmup:
-        scored = f"{result.n_trials} {source} windows, each after {result.warmup} steps of warm-up"
+    scored = f"{result.n_trials} {source} {result.trial_noun}"
+    scored += f", each after {result.warmup} steps of warm-up" * bool(result.warmup)
+    scored += f" in {result.n_groups} groups" * bool(result.n_groups)
     scored += "; the channel itself generated them" * result.generative
     scored += f", cross-fitted in {result.folds} folds" * (result.folds > 1)
     scored += " (the rest were left unscored, to train on)" * (
@@ -108,14 +113,15 @@ def _choices(result: Record) -> Rows:
     )
     scored += f", {result.particles} particles" if result.particles else ""
     if result.particles == 0:
-        way = "a sum over all paths" if result.scheme == {"exact": "table"} else "a Kalman filter"
-        scored += f", marginalised exactly by {way}"
+        scored += f", marginalised exactly by {marginal_text(result)}"
     elif result.mi_plain is not None and result.gap_stderr is not None:
         scored += f"; plain minus pinned: {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats"
     rows = [("Scored", scored)]
-    if _is_shifted(result):
+    if is_shifted(result):
         verb = "follows" if result.shift > 0 else "leads"
-        rows.append(("Shift", f"the response {verb} the stimulus by {_duration(result, abs(result.shift))}"))
+        rows.append(
+            ("Shift", f"the response {verb} the stimulus by {duration_text(result, abs(result.shift))}")
+        )
     if result.input_law:
         entropy, unit = result.input_entropy_bits, f"bit/{result.time_unit}"
         text = result.input_law + ("" if entropy is None else f"; entropy rate {entropy:.3g} {unit}")
@@ -133,23 +139,19 @@ def _choices(result: Record) -> Rows:
     return rows
 
 
-def _methods(result: Record) -> str:
-    law = "a fitted" if (result.input_law or "").startswith("fitted") else "the declared"
-    scored = f"in {result.folds}-fold cross-validation" if result.folds > 1 else "on held-out data"
-    shifted = f", with the response shifted by {_duration(result, result.shift)}" * _is_shifted(result)
-    return (
-        f"We estimated the {_quantity(result)} by ML-PWS (Reinhardt, Tkačik and ten Wolde) with mlpws, {scored}, from "
-        f"{result.n_trials} {'windows' if result.warmup else 'trials'} of {_duration(result, result.length)} and "
-        f"{law} law of the stimulus{shifted}, as {_headline(result)} (mean ± standard error)."
-    )
+def marginal_text(result: Record) -> str:
+    """How an exact marginal was found."""
+    if result.scheme != {"exact": "table"}:
+        return "a Kalman filter"
+    return f"a sum over all {'doses' if result.doses else 'paths'}"
 
 
-def _is_shifted(result: Record) -> bool:
+def is_shifted(result: Record) -> bool:
     """By more than the quantity's own definition asks."""
     return result.shift not in (0, LEAST_SHIFTS[result.quantity])
 
 
-def _duration(result: Record, steps: int) -> str:
+def duration_text(result: Record, steps: int) -> str:
     seconds = steps * result.curve.step_time
     return f"{steps} step{'s' * (abs(steps) != 1)}" + f" ({seconds:g} s)" * (result.time_unit == "s")
 

@@ -33,7 +33,8 @@ class InputFamily:
         """The experiment's own family. An input without parameters to vary gets the AR(2) oscillators."""
         if not isinstance(experiment, StateSpaceProcess):
             raise MlpwsError(
-                "The capacity search varies a Gaussian input at fixed power, and this input is not Gaussian."
+                "The capacity search varies a Gaussian input at fixed power, and this input is not Gaussian. "
+                f"For doses, give a row for each cell and set {Option('dataset.layout', ['trial', 'time'])}."
             )
         base: inputs.GaussianInput
         if isinstance(settings, inputs.ArInput | inputs.ArmaInput | inputs.OuInput | inputs.OuSumInput):

@@ -1,0 +1,80 @@
+"""What an estimate over doses says about its gaps, and about itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.special
+
+from mlpws.analysis.curves import BITS_PER_NAT
+from mlpws.analysis.record import Record
+from mlpws.arrays import Integers
+from mlpws.dose_cells import DoseCells, dose_name
+from mlpws.findings import Finding
+from mlpws.policy import POLICY
+
+_FEWEST_GROUPS = 10
+_LEAST_EXPECTED = 5  # cells in an entry of a table, for a chi-squared test to hold
+
+
+def dose_verdicts(result: Record, groups: Integers) -> Iterator[Finding]:
+    if (count := len(np.unique(groups))) < _FEWEST_GROUPS:
+        cause = f"The error rests on only {count} groups of cells, and is itself uncertain"
+        yield Finding("few_groups", cause, "record more wells or fields", {"groups": count})
+    if result.mi <= 2 * result.mi_stderr:
+        cause = (
+            "No model told the doses apart. As a lower bound can be zero or negative, the cells still might"
+        )
+        yield Finding("nothing_found", cause, is_note=True)
+
+
+def gap_findings(cells: DoseCells, mi: float, as_recorded: float | None) -> Iterator[Finding]:
+    """`as_recorded` is the information in nats before the gaps were allowed for, if they were."""
+    share = float(1 - cells.is_whole.mean())
+    if not share:
+        return
+    cause, numbers = (
+        f"{(~cells.is_whole).sum():,} cells ({share:.0%}) have gaps, and were used",
+        {"share": share},
+    )
+    if as_recorded is None:
+        cause += " as they are, since too few are whole to measure what the missing readings would add"
+        yield Finding("cells_with_gaps", cause, numbers=numbers, is_note=True)
+    else:
+        numbers["as_recorded_bits"] = bits = as_recorded * BITS_PER_NAT
+        cause += (
+            ". The result is that of whole time courses, and holds if the cells of a dose lose readings at random. "
+            f"As recorded, with their gaps, the cells give {bits:.3f} bits"
+        )
+        is_slight = mi - as_recorded <= POLICY.material * abs(mi) or mi <= 0
+        remedy = "" if is_slight else "quote that if the lost cells or readings may differ from the others"
+        yield Finding("cells_with_gaps", cause, remedy, numbers, is_note=is_slight)
+    yield from _dependence(cells, is_counted=as_recorded is None)
+
+
+def _dependence(cells: DoseCells, is_counted: bool) -> Iterator[Finding]:
+    """Tests whether a reading is missing, and how many are, each against the dose."""
+    gaps = np.isnan(cells.x).reshape(len(cells), -1)
+    number = gaps.sum(axis=1)
+    tried = np.column_stack([gaps, number > 0, number > np.median(number)])
+    counts, overall = cells.counts[:, None], tried.mean(axis=0)
+    is_testable = np.minimum(overall, 1 - overall) * counts.mean() >= _LEAST_EXPECTED
+    if not is_testable.any():
+        return
+    tried, overall = tried[:, is_testable], overall[is_testable]
+    rates = np.array([tried[cells.dose == each].mean(axis=0) for each in range(len(counts))])
+    squares = (counts * np.square(rates - overall)).sum(axis=0) / (overall * (1 - overall))
+    if scipy.special.chdtrc(len(counts) - 1, squares.max()) * len(squares) > POLICY.significance:
+        return
+    shares = np.bincount(cells.dose, gaps.mean(axis=1)) / cells.counts
+    least, most = (
+        f"{shares[k]:.0%} at {dose_name(cells.doses[k])}" for k in (shares.argmin(), shares.argmax())
+    )
+    cause = f"The gaps depend on the dose (of the readings, they take from {least} to {most}), " + (
+        "so part of the result may be told by the gaps and not by the response"
+        if is_counted
+        else "and what they tell of it was not counted"
+    )
+    remedy = "find out why readings are lost, since the cells that remain may be a selection"
+    yield Finding(
+        "gaps_follow_dose", cause, remedy, {"lowest": float(shares.min()), "highest": float(shares.max())}
+    )

@@ -1,0 +1,158 @@
+"""The information about a stimulus with one value a trial: I >= E[ ln q(dose | x) - ln p(dose) ].
+
+That is the bound of `pws` with f = q / p. Its marginal is a sum over the doses, and so needs no particles.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.analysis.curves import BITS_PER_NAT, Checks, Curve
+from mlpws.analysis.dose_capacity import best_distribution, told_apart, weighted_information
+from mlpws.analysis.held_out import HeldOut, can_allow_for_gaps, with_readings_hidden
+from mlpws.analysis.means import mean_and_stderr, within_strata
+from mlpws.analysis.record import installed_version
+from mlpws.analysis.significance import p_value
+from mlpws.arrays import Floats
+from mlpws.context import Context
+from mlpws.diagnostics.dose_checks import dose_verdicts, gap_findings
+from mlpws.dose_cells import dose_name
+from mlpws.models.doses.blending import cell_information
+from mlpws.planning.doses import DoseDataset
+from mlpws.progress import progress_bar
+from mlpws.results.doses import DoseCapacity, DoseEstimate
+from mlpws.results.estimate import sentences
+from mlpws.selection.dose_race import RACE_CELLS, Blend, at_most, dose_race, shortened
+from mlpws.selection.race_data import race_name
+
+_DURATIONS = 8  # of the curve; each has models of its own
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Every cell, by the models of its fold."""
+
+    data: DoseDataset
+    seed: int
+    blends: Sequence[tuple[list[int], Blend]]  # with the folds that each serves
+    by_steps: dict[int, HeldOut]  # from so many of the first readings
+    seconds: dict[str, float]
+
+    @property
+    def whole(self) -> HeldOut:
+        return self.by_steps[max(self.by_steps)]
+
+
+def scored(data: DoseDataset, seed: int, context: Context, with_curve: bool = True) -> Scored:
+    length, folds, started = data.cells.x.shape[1], data.folds, time.perf_counter()
+    durations = np.unique(np.linspace(0, 1, _DURATIONS + 1)[1:] ** 1.5 * length // 1).clip(min=1)
+    durations = np.arange(1, length + 1) if length <= _DURATIONS else np.unique(durations).astype(int)
+    durations = durations if with_curve else durations[-1:]
+    # Two races serve all folds only where half of the cells are more than a race takes.
+    is_large = len(folds) > 2 and len(data.unseen_by(folds[: -(len(folds) // 2)])) >= RACE_CELLS
+    races = [each.tolist() for each in np.array_split(folds, 2 if is_large else len(folds))]
+    blends, by_steps = [], {}
+    with progress_bar("Doses" if context.progress else None, len(races) + len(durations), "model") as bar:
+        for served in races:
+            name = race_name("model", served, len(folds))
+            blends.append((served, dose_race(data.unseen_by(served), seed, name)))
+            bar.update()
+        fitting = time.perf_counter() - started
+        for steps in durations.tolist():
+            by_steps[steps] = _held_out(data, blends, steps, seed)
+            bar.update()
+    seconds = {"train": fitting, "estimate": time.perf_counter() - started - fitting}
+    return Scored(data, seed, blends, by_steps, seconds)
+
+
+def _held_out(data: DoseDataset, blends: Sequence[tuple[list[int], Blend]], steps: int, seed: int) -> HeldOut:
+    cells, is_short = data.cells.until(steps), steps < data.cells.x.shape[1]
+    x = cells.x[None]
+    if can_allow_for_gaps(data.cells) and not cells.is_whole.all():
+        x = np.concatenate([x, with_readings_hidden(cells, seeds.generator(seed, "hidden readings"))])
+    evidence = np.empty((len(x), len(cells), len(cells.doses)))
+    for served, blend in blends:
+        blend = shortened(blend, steps, seed) if is_short else blend
+        for fold in served:
+            train, is_tested = data.unseen_by([fold]).until(steps), data.fold == fold
+            train = at_most(train, RACE_CELLS, seed) if is_short else train
+            found = blend.evidence_for(np.concatenate(x[:, is_tested]), train, seed)
+            evidence[:, is_tested] = found.reshape(len(x), -1, len(cells.doses))
+    return HeldOut(cells.dose, evidence[0], cells.is_whole, evidence[1:] if len(x) > 1 else None)
+
+
+def information(scores: Scored) -> DoseEstimate:
+    """With the doses in the shares that the cells have."""
+    cells = scores.data.cells
+    return _summarised(
+        scores,
+        cells.shares,
+        lambda held: held.values(lambda each: cell_information(each, cells.dose, cells.shares)),
+    )
+
+
+def capacity(scores: Scored) -> DoseCapacity:
+    """Each cell is scored under the distribution that its race chose without it."""
+    data, priors = scores.data, np.empty_like(scores.whole.evidence)
+    for served, blend in scores.blends:
+        kept = blend.cells.is_whole | (not can_allow_for_gaps(blend.cells))
+        priors[np.isin(data.fold, served)] = best_distribution(blend.evidence[kept], blend.cells.dose[kept])
+    _, best = weighted_information(scores.whole, priors)
+    return DoseCapacity.extending(
+        _summarised(scores, best, lambda held: weighted_information(held, priors)[0]),
+        [],
+        is_capacity=True,
+        input_law=f"{len(best)} doses, in the distribution that Blahut and Arimoto's algorithm found",
+        probabilities=dict(zip(data.cells.doses, best.tolist(), strict=True)),
+        experiment=information(scores),
+    )
+
+
+def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[HeldOut], Floats]) -> DoseEstimate:
+    data, cells, whole = scores.data, scores.data.cells, scores.whole
+    steps, groups = np.array(list(scores.by_steps)), cells.independent
+    values = np.column_stack([values_of(each) for each in scores.by_steps.values()])
+    # Some doses are easier to tell than others. Among a few wells, that would pass for most of the noise.
+    strata = cells.dose * cells.has_groups_within_doses
+    centred = within_strata(values, strata, groups)
+    means, stderrs = mean_and_stderr(centred, groups)
+    least = 1 / len(cells)  # a nat in all, which a model that is kept by chance gains or loses
+    times = steps.astype(float) if cells.seconds is None else cells.seconds[steps - 1]
+    curve = Curve(steps, times, means, np.hypot(stderrs, least))
+    kinds = [recipe.kind for _, blend in scores.blends for recipe, _ in blend.members]
+    result = DoseEstimate(
+        version=installed_version(),
+        estimator="mlpws",
+        dataset=data.name,
+        simulated=False,
+        doses=dict(zip(map(dose_name, cells.doses), distribution.tolist(), strict=True)),
+        mi=float(curve.mi[-1]),
+        mi_stderr=float(curve.mi_stderr[-1]),
+        bound="strict",
+        p_value=p_value(values[:, -1], groups, least),
+        time_unit="step" if cells.seconds is None else "s",
+        length=int(steps[-1]),
+        warmup=0,
+        n_trials=len(cells),
+        n_groups=None if cells.groups is None else len(np.unique(groups)),
+        model=" + ".join(sorted(set(kinds))) or "none that beats chance",
+        input_law=f"{len(distribution)} doses, in the shares that the cells have",
+        folds=len(data.folds),
+        particles=0,
+        scheme={"exact": "table"},
+        seed=scores.seed,
+        seconds=scores.seconds,
+        curve=curve,
+        checks=Checks(race=[row for _, blend in scores.blends for row in blend.table]),
+        trial_bits=centred[:, -1] * BITS_PER_NAT,
+        trial_groups=groups,
+        n_strata=len(np.unique(strata)),
+        _cells=cells,
+        _told_apart=told_apart(whole.evidence[whole.typical], whole.dose[whole.typical]),
+    )
+    as_recorded = None if whole.hidden is None else float(values_of(replace(whole, hidden=None)).mean())
+    findings = [*cells.findings, *gap_findings(cells, result.mi, as_recorded), *dose_verdicts(result, groups)]
+    return replace(result, findings=findings, warnings=sentences(findings))

@@ -1,0 +1,52 @@
+"""Read a file or a DataFrame as what it holds: cells with doses, or a recording in time."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from mlpws.dose_cells import DoseCells
+from mlpws.io.readers.contents import TIME_NAMES, Contents
+from mlpws.io.readers.dose_tables import doses_in_file
+from mlpws.io.readers.doses import with_doubt_about_rows, without_doses
+from mlpws.io.readers.formats import open_contents
+from mlpws.io.readers.formats.hints import Hints
+from mlpws.io.readers.names import folded, split_unit
+from mlpws.io.readers.rows import frame_contents, joined, picked
+from mlpws.io.readers.sampled import read_file
+from mlpws.recording import Recording
+from mlpws.settings.datasets import File
+
+
+def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
+    """A `frame` stands in for the file."""
+    names = (*(() if source.stimulus_path else source.stimulus), *source.response, *(source.given or ()))
+    with ExitStack() as stack:
+        if frame is None:
+            contents = stack.enter_context(open_contents(source.path, replace(Hints.of(source), names=names)))
+        else:
+            contents = frame_contents(frame)
+        contents = picked(contents, source.where) if source.where else contents
+        contents, source = _with_one_key(contents, source)
+        if cells := doses_in_file(contents, source):
+            return cells
+        if source.group:
+            raise without_doses()
+        recording = read_file(source, contents)
+        has_clock = contents.kind == "series" or source.time or source.sample_rate or _has_times(contents)
+        return recording if source.layout or has_clock else with_doubt_about_rows(recording)
+
+
+def _has_times(contents: Contents) -> bool:
+    return any(each.clock or folded(split_unit(each.name)[0]) in TIME_NAMES for each in contents.variables)
+
+
+def doses_if_any(contents: Contents, source: File) -> DoseCells | None:
+    return doses_in_file(*_with_one_key(contents, source))
+
+
+def _with_one_key(contents: Contents, source: File) -> tuple[Contents, File]:
+    if not isinstance(source.trial, tuple):
+        return contents, source
+    key = joined(contents, source.trial, "trial")
+    variables = list(dict.fromkeys([*contents.variables, key]))
+    return replace(contents, variables=variables), source.model_copy(update={"trial": key.name})

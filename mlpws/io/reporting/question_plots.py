@@ -1,0 +1,56 @@
+"""Pictures for the questions that follow an estimate: a comparison, a learning curve, a decoded stimulus."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlpws.analysis.record import Record
+from mlpws.arrays import Floats
+from mlpws.io.reporting.plots import BLUE, ORANGE, bits_label, counted_axis, draw_curve, literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_FEATURES = 3
+
+
+def comparison_figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, verdict: str) -> Figure:
+    figure, (growth, both) = panels(1, 2, size=(9, 3.8), widths=(2, 1))
+    for place, ((name, result), colour) in enumerate(zip(conditions, (BLUE, ORANGE), strict=True)):
+        draw_curve(growth, result, color=colour, label=literal(name))
+        bits, stderr = result.in_bits(as_rate)
+        both.bar(place, bits, 0.6, yerr=stderr, color=colour, capsize=4)
+    growth.legend(frameon=False)
+    both.set_xticks([0, 1], [literal(name) for name, _ in conditions])
+    both.set_ylabel(bits_label(conditions[0][1], as_rate))
+    both.set_title(verdict, size="medium")
+    return figure
+
+
+def learning_figure(estimates: Mapping[int, Record], as_rate: bool, size_unit: str, verdict: str) -> Figure:
+    figure, (axes,) = panels(size=(6.5, 3.9))
+    bits, stderrs = np.array([each.in_bits(as_rate) for each in estimates.values()]).T
+    axes.errorbar(list(estimates), bits, stderrs, fmt="o-", color=BLUE, capsize=3)
+    counted_axis(axes, list(estimates))
+    axes.set(xlabel=f"training data ({size_unit})", ylabel=bits_label(estimates[max(estimates)], as_rate))
+    axes.set_ylim(min(0, axes.get_ylim()[0]), 1.08 * axes.get_ylim()[1])
+    axes.set_title(verdict, size="medium", wrap=True)
+    return figure
+
+
+def decoding_figure(time: Floats, values: Floats, level: float, time_unit: str) -> Figure:
+    """`values` is `[(stimulus, mean, lower, upper), time, feature]`."""
+    features = min(values.shape[2], _MOST_FEATURES)
+    figure, axes = panels(features, 1, size=(9, 1.2 + 2.1 * features))
+    for feature, each in enumerate(axes):
+        stimulus, mean, lower, upper = values[..., feature]
+        each.plot(time, stimulus, color="black", lw=1, label="stimulus")
+        each.plot(time, mean, color=BLUE, lw=1.4, label="decoded")
+        each.fill_between(time, lower, upper, color=BLUE, alpha=0.22, lw=0, label=f"{level:.0%} band")
+        each.set_ylabel("stimulus" + f" {feature + 1}" * (values.shape[2] > 1))
+    axes[-1].set_xlabel(f"time ({'s' if time_unit == 's' else 'steps'})")
+    axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return figure

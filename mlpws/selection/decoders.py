@@ -1,0 +1,91 @@
+"""All that is chosen for decoding, on validation trials: the filter's proposal, its lag, and the width of the band."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.arrays import Floats, spread_indices, spread_of
+from mlpws.models.channels.view import View
+from mlpws.policy import POLICY
+from mlpws.selection.filter_race import TWISTED, WIDENED, twisted
+from mlpws.selection.twists import TwistFitter
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.smoothing import smoothed
+from mlpws.trials import Split, Trials
+
+_LAGS = 1, 3, 8, 20
+
+
+@dataclass(frozen=True)
+class Decoder:
+    particle_filter: ParticleFilter
+    lag: int
+    level: float
+    restored: Callable[[Floats], Floats]  # from the stimulus as the channel views it, to its own units
+    margins: Floats | float = 0.0  # by which each feature's band is widened
+
+    def decoded(self, trials: Trials, key: tuple[int, int]) -> Floats:
+        """`[(mean, lower, upper), trial, time, feature]`, of the `decoded_steps`."""
+        (found,) = smoothed(self.particle_filter, trials, [self.lag], self.level, key)
+        mean, lower, upper = self.restored(found[:, :, decoded_steps(trials)])
+        return np.array([mean, lower - self.margins, upper + self.margins])
+
+
+def decoded_steps(trials: Trials) -> slice:
+    """As many as an estimate scores, but in the middle of a window, where the response is known on both sides."""
+    return slice(trials.warmup // 2, trials.warmup // 2 + trials.length)
+
+
+def chosen_decoder(
+    first: ParticleFilter,
+    seen: Split,
+    recorded: Split,
+    view: View,
+    hold: float,
+    level: float,
+    key: tuple[int, int],
+) -> Decoder:
+    """`seen` is the `recorded` split as the channel views it."""
+    restored = _restorer(view, seen.train.s, recorded.train.s)
+    picked = spread_indices(len(seen.validation), 2 + POLICY.race_steps // (2 * seen.validation.length))
+    trials, steps = seen.validation[picked], decoded_steps(seen.validation)
+    truth, filters = recorded.validation.s[picked, steps], [replace(first, scheme=WIDENED)]
+    unwarmed = seen.mapped(lambda part: replace(part, warmup=0))
+    if forecast := TwistFitter(
+        filters[0], unwarmed, hold, seeds.generator(key[0], "decoding twist")
+    ).forecast():
+        filters.append(twisted(first, forecast, TWISTED))
+    tried = [
+        (Decoder(each, lag, level, restored), restored(found[:, :, steps]))
+        for each in filters
+        for lag, found in zip(_LAGS, smoothed(each, trials, _LAGS, level, key), strict=True)
+    ]
+    spread = spread_of(truth, (0, 1))
+    best, (_, lower, upper) = min(tried, key=lambda each: np.square((each[1][0] - truth) / spread).mean())
+    # A model that is too sure of itself, or particles that have too few ancestors, make the band too narrow.
+    misses = np.maximum(lower - truth, truth - upper)
+    return replace(best, margins=np.quantile(misses, level, axis=(0, 1)).clip(min=0) + 1e-6 * spread)
+
+
+def _restorer(view: View, seen: Floats, recorded: Floats) -> Callable[[Floats], Floats]:
+    if seen is recorded or np.array_equal(seen, recorded):
+        return np.asarray
+    seen, recorded = (each.reshape(-1, each.shape[2]) for each in (seen, recorded))
+    if view.projection is None:
+        return partial(_unwarped, np.sort(seen, axis=0), np.sort(recorded, axis=0))
+    return partial(_unprojected, np.linalg.lstsq(np.c_[seen, np.ones(len(seen))], recorded)[0])
+
+
+def _unwarped(images: Floats, values: Floats, found: Floats) -> Floats:
+    """A warp keeps the order of the values."""
+    return np.stack(
+        [np.interp(found[..., k], images[:, k], values[:, k]) for k in range(values.shape[1])], axis=-1
+    )
+
+
+def _unprojected(weights: Floats, found: Floats) -> Floats:
+    """By regression on the directions. The band is then all margin."""
+    return np.array([found[0] @ weights[:-1] + weights[-1]] * 3)

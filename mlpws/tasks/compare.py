@@ -1,0 +1,37 @@
+"""Whether two conditions differ in their information."""
+
+from dataclasses import replace
+
+from mlpws.analysis.rate import secant_steps
+from mlpws.context import Context
+from mlpws.planning.conditions import Conditions
+from mlpws.planning.dataset import Dataset
+from mlpws.results.comparison import Comparison
+from mlpws.settings.run import JobSettings
+from mlpws.settings.tasks import CompareTask
+from mlpws.tasks.differences import difference
+from mlpws.tasks.estimate import estimated
+
+
+def run(data: Conditions, settings: JobSettings, task: CompareTask, context: Context) -> Comparison:
+    starts = [
+        secant_steps(each, settings.rate_start)[0] for each in (data.a, data.b) if isinstance(each, Dataset)
+    ]
+    method = settings.changed(rate_start=max(starts, default=None))
+    a, b = (
+        estimated(each, method, replace(context.apart(name), observer=context.observer.within(name)))
+        for name, each in (("a", data.a), ("b", data.b))
+    )
+    as_rate = a.has_lasting_rate and b.has_lasting_rate
+    found = difference(a, b, data.is_paired, as_rate)
+    return Comparison(
+        a=a,
+        b=b,
+        names=task.names,
+        difference_bits=found.bits,
+        difference_bits_stderr=found.stderr,
+        p_value=found.p_value,
+        is_rate=as_rate,
+        is_paired=data.is_paired,
+        findings=list(data.findings),
+    )

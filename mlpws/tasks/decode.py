@@ -1,0 +1,144 @@
+"""The stimulus as the response tells it, on held-out data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.analysis.means import mean_and_stderr
+from mlpws.arrays import Floats
+from mlpws.context import Context
+from mlpws.estimators import doses, pws
+from mlpws.findings import Finding
+from mlpws.models.channels.view import View
+from mlpws.planning.dataset import Dataset
+from mlpws.planning.doses import DoseDataset
+from mlpws.policy import POLICY
+from mlpws.progress import progress_bar
+from mlpws.recording import Origins
+from mlpws.results.decoding import Decoding
+from mlpws.results.doses import DoseDecoding
+from mlpws.selection.decoders import chosen_decoder, decoded_steps
+from mlpws.settings.run import JobSettings
+from mlpws.settings.smc import BootstrapSmc
+from mlpws.settings.tasks import DecodeTask
+from mlpws.smc.filter import ParticleFilter
+from mlpws.workers import in_workers
+
+_PARTICLES = 512
+
+
+def run(
+    data: Dataset | DoseDataset, settings: JobSettings, task: DecodeTask, context: Context
+) -> Decoding | DoseDecoding:
+    if isinstance(data, DoseDataset):
+        return _of_doses(data, settings.seed, context)
+    particles = int(np.max(getattr(settings.smc, "particles", None) or _PARTICLES))
+    # A scheme that is fixed spares the tuning, which serves the bound and not the paths.
+    fitted = pws.fit(data, settings.changed(smc=BootstrapSmc(particles=particles)), context).done(context)
+    learned = fitted.learned
+    data = (learned and learned.realigned) or data
+
+    def decoded(fold: int) -> Floats:
+        first, seen = fitted.filters.marginalisers[fold], fitted.seen.folds[fold]
+        assert isinstance(first, ParticleFilter)
+        view = learned.trained[fold].view if learned else View()
+        key = seeds.stream_key(settings.seed, data.fold_name("decoding", fold))
+        decoder = chosen_decoder(first, seen, data.folds[fold], view, data.hold, task.level, key)
+        return decoder.decoded(seen.test, key)
+
+    found, folds = [], range(len(data.folds))
+    with (
+        in_workers(decoded, folds) as each_fold,
+        progress_bar("Decoding" if context.progress else None, len(folds), "fold") as bar,
+    ):
+        for each in each_fold:
+            found.append(each)
+            bar.update()
+    result = _summarised(data, np.concatenate(found, axis=1), task.level, particles)
+    return replace(
+        result,
+        model=learned.description if learned else "the exact channel",
+        val_loss=learned.val_loss if learned else None,
+        findings=[*data.findings, *(learned.findings if learned else ()), *result.findings],
+    )
+
+
+def _summarised(data: Dataset, decoded: Floats, level: float, particles: int) -> Decoding:
+    mean, lower, upper = decoded
+    truth = np.concatenate([split.test.s[:, decoded_steps(split.test)] for split in data.folds])
+    per_trial = np.stack([np.square(mean - truth), (lower <= truth) & (truth <= upper)], axis=1).mean(
+        axis=(2, 3)
+    )
+    (error, coverage), (error_stderr, coverage_stderr) = (
+        each.tolist() for each in mean_and_stderr(per_trial, data.groups)
+    )
+    cause = f"The band holds {coverage:.0%} of the stimulus and not {level:.0%}, so the test data are unlike the rest"
+    is_narrow = level - coverage > max(POLICY.material, POLICY.sigmas * coverage_stderr)
+    trial, step, time = _places(data)
+    order = np.lexsort((step, trial))
+    stimulus, mean, lower, upper = (
+        each.reshape(len(order), -1)[order] for each in (truth, mean, lower, upper)
+    )
+    return Decoding(
+        dataset=data.name,
+        simulated=data.simulated,
+        model="",
+        particles=particles,
+        level=level,
+        squared_error=error,
+        squared_error_stderr=error_stderr,
+        explained=1 - error / max(float(stimulus.var(axis=0).mean()), 1e-300),
+        coverage=coverage,
+        time_unit="s" if data.dt else "step",
+        findings=[Finding("narrow_band", cause, "look for drift or artefacts", {"coverage": coverage})]
+        * is_narrow,
+        trial=trial[order].astype(np.int64),
+        step=step[order].astype(np.int64),
+        time=time[order],
+        stimulus=stimulus,
+        mean=mean,
+        lower=lower,
+        upper=upper,
+    )
+
+
+def _places(data: Dataset) -> Floats:
+    """The trial, step and time of each decoded value, on the stimulus's own clock."""
+    places = []
+    for split in data.folds:
+        test, shift = split.test, split.timing.shift
+        own = (
+            np.arange(len(test))[:, None] * [1, 0]
+            if test.places is None
+            else test.places - np.array([0, shift])
+        )
+        places.append(own + np.array([0, decoded_steps(test).start]))
+    segment, first = np.concatenate(places).T[..., None]
+    origins, dt = data.origins or Origins.of_whole_trials(segment.max() + 1), data.dt or 1.0
+    within = first + np.arange(data.length)
+    step = origins.steps[segment] + within
+    time = dt * step if origins.seconds is None else origins.seconds[segment] + dt * within
+    return np.array(np.broadcast_arrays(origins.trials[segment], step, time), float).reshape(3, -1)
+
+
+def _of_doses(data: DoseDataset, seed: int, context: Context) -> DoseDecoding:
+    scores = doses.scored(data, seed, context, with_curve=False)
+    held, cells, estimate = scores.whole, data.cells, doses.information(scores)
+    # Where doses tie, each gets its share of the cell.
+    votes = held.evidence == held.evidence.max(axis=1, keepdims=True)
+    votes, dose = (votes / votes.sum(axis=1, keepdims=True))[held.typical], cells.dose[held.typical]
+    confusion = np.array([votes[dose == each].mean(axis=0) for each in range(len(cells.doses))])
+    accuracy = float(confusion.diagonal().mean())
+    misses = (votes[np.arange(len(dose)), dose] - confusion.diagonal()[dose]) / np.bincount(dose)[dose]
+    _, stderr = mean_and_stderr(misses * len(dose) / len(cells.doses), cells.independent[held.typical])
+    return DoseDecoding(
+        doses=cells.doses,
+        confusion=confusion,
+        accuracy=accuracy,
+        accuracy_stderr=float(stderr),
+        decoded=np.array(cells.doses)[held.evidence.argmax(axis=1)],
+        n_cells=len(dose),
+        model=estimate.model or "",
+        findings=[each for each in estimate.findings if each.code != "cells_with_gaps"],
+    )
