@@ -7,12 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.io.reporting.plots import BLUE, PALETTE, draw_band, literal, panels
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.table import SweepTable
 
 _MEASURES = {
-    "mi": "information (nats)",
+    "mi": "information (bits)",
     "mean_r_ratio": "model-data / split-half correlation",
     "val_loss": "validation loss (nats/step)",
 }
@@ -27,7 +28,10 @@ def sweep_figure(table: SweepTable) -> Figure | None:
     if measure is None:
         return None
     jobs = jobs[jobs[measure].notna()]
-    jobs = jobs.assign(value=jobs[measure].astype(float), error=jobs.get(f"{measure}_stderr", 0.0))
+    jobs = jobs.assign(value=jobs[measure], error=jobs.get(f"{measure}_stderr", 0.0))
+    jobs[["value", "error"]] = jobs[["value", "error"]].astype(float) * (
+        BITS_PER_NAT if measure == "mi" else 1
+    )
     keys = [key for key in table.swept if jobs[key].notna().any()] or ["job"]
     keys = [key for key in keys if key != "seed"] or keys
     ranks = {key: (_is_numeric(jobs[key]), jobs[key].nunique()) for key in keys}

@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -80,7 +81,9 @@ def test_curves_run_along_the_option_with_most_values_and_average_over_seeds():
     truth = {"estimator": "pws", "n_train": None, "seed": None, "mi": 7, "mi_stderr": 0.1}
     (axes,) = drawn([*rows, truth], "estimator", "seed", "n_train")
     assert (axes.get_xlabel(), axes.get_xscale()) == ("n_train", "log")
-    assert axes.lines[0].get_xydata().tolist() == [[10, 12], [100, 102], [1000, 1002]]
+    np.testing.assert_allclose(
+        axes.lines[0].get_xydata() * [1, np.log(2)], [[10, 12], [100, 102], [1000, 1002]]
+    )
     assert [line.get_color() for line in axes.lines] == [
         ESTIMATORS[name].style[0] for name in ("doe", "mlpws", "pws")
     ]
