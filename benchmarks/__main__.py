@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import answers, own_network, retina, scaling, throughput
+from benchmarks import answers, doses, own_network, retina, scaling, throughput
 
 GROUPS = {
     "release": lambda: answers.against_release(given.compare, range(*given.seeds)),
@@ -11,6 +11,7 @@ GROUPS = {
     "answers": lambda: answers.with_no_options(given.files),
     "gaps": lambda: answers.gaps(given.compare),
     "transfer": answers.transfer,
+    "doses": lambda: doses.everything(given.tables),
     "retina": retina.population,
     "networks": throughput.networks,
     "windowed": throughput.windowed,
@@ -32,6 +33,9 @@ parser.add_argument(
     "--files", nargs="+", type=Path, default=[], help="NPZ files with s, x and dt, for `answers`"
 )
 parser.add_argument("--compare", nargs="+", type=Path, default=[], help="the same, for `release` and `gaps`")
+parser.add_argument(
+    "--tables", nargs="+", type=Path, default=[], help="nfkb_slemi.csv and erk_egf_doses.csv, for `doses`"
+)
 parser.add_argument("--seeds", nargs=2, type=int, default=[0, 20], help="of the draws, for `release`")
 given = parser.parse_args()
 chosen = given.groups or list(GROUPS)
