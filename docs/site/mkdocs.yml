@@ -38,6 +38,7 @@ nav:
   - Guides:
       - docs/your-data.md
       - docs/reading-a-result.md
+      - docs/questions.md
       - docs/file-formats.md
       - docs/transfer-entropy.md
       - docs/python.md

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import pytest
 
 import mlpws
 
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "docs/tutorials").glob("*.ipynb"))
+TUTORIALS = Path(__file__).parents[2] / "docs/tutorials"
+NOTEBOOKS = sorted(TUTORIALS.glob("*.ipynb"))
 QUICK = {
     "model": {"name": "glm", "stimulus_lags": 8, "history_lags": 2},
     "cross_fit": False,
@@ -37,3 +39,28 @@ def test_a_tutorial_runs_and_agrees_with_the_figure_that_it_shows(path, monkeypa
     # The quick model and filter never find more than the tutorial's, and say so if they find far less.
     assert result.mi < shown + 3 * np.hypot(stderr, result.mi_stderr)
     assert result.mi > 0.6 * shown or "better_model" in [each.code for each in result.findings]
+
+
+def dose_blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", (TUTORIALS / "doses.md").read_text("utf-8"), re.DOTALL)
+
+
+def test_the_dose_tutorial_gives_the_figures_that_it_states(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    exec("".join(dose_blocks("python")), names := {})
+    stated = re.findall(r"about ([\d.]+) bits", (TUTORIALS / "doses.md").read_text("utf-8"))
+    found = names["result"].mi / np.log(2), names["best"].mi / np.log(2), names["found"].difference_bits
+    assert found == pytest.approx(list(map(float, stated)), abs=0.06)
+    assert names["found"].p_value < 0.001
+
+
+@pytest.mark.slow
+def test_the_commands_of_the_dose_tutorial_run(program):
+    exec(dose_blocks("python")[0], {})
+    inspect, compare = (
+        shlex.split(line)[1:] for line in dose_blocks("sh")[0].replace("\\\n", "").splitlines()
+    )
+    assert program.call_as_typed(inspect) == 0
+    assert "dataset.stimulus=dose" in program.out
+    assert program.call_as_typed([*compare, "logger=csv"]) == 0, program.err
+    assert "Difference" in program.out
