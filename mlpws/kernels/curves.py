@@ -17,7 +17,7 @@ def piecewise_linear(knots: Floats, images: Floats, values: Floats) -> Floats:
         half = np.uint32(left // 2)
         for k in range(len(values)):
             pieces[k] += half * (values[k] >= knots[np.uint32(pieces[k] + half)])
-        left -= half
+        left -= left // 2
     for k in range(len(values)):
         found[k] = images[pieces[k]] + slopes[pieces[k]] * (values[k] - knots[pieces[k]])
     return found

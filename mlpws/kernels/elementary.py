@@ -15,11 +15,11 @@ from numba import njit, types
 from mlpws.arrays import Floats
 from mlpws.kernels.vectors import intrinsic
 
-ZERO, HALF, ONE = np.float32([0, 0.5, 1])
+ZERO, HALF, ONE = np.array([0, 0.5, 1], np.float32)
 # Near the smallest exponent whose result is no subnormal number, which would be very slow to multiply.
-_LOWEST, _HIGHEST = np.float32([-80, 80])
-_LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.float32(
-    [1 / math.log(2), math.log(2), 0.6875, math.log(2) - 0.6875]
+_LOWEST, _HIGHEST = np.array([-80, 80], np.float32)
+_LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.array(
+    [1 / math.log(2), math.log(2), 0.6875, math.log(2) - 0.6875], np.float32
 )
 _SQUEEZE = np.float32(0.25)
 _ROOT_HALF_BITS, _BITS = int(np.float32(0.5**0.5).view(np.int32)), ir.IntType(32)

@@ -12,9 +12,9 @@ from mlpws.kernels.compiling import compiled
 from mlpws.kernels.elementary import HALF, ONE, ZERO, clipped, exp, log, tail_ratio
 
 WIDEST_LOG_SCALE = np.float32(7)
-_PEAK, _LOG_PEAK = np.float32([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2])
+_PEAK, _LOG_PEAK = np.array([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2], np.float32)
 _FARTHEST = np.float32(12)  # standard deviations, beyond which single precision has no tail left
-_CLOSE, _HUGE = np.float32([1e-3, 1e30])
+_CLOSE, _HUGE = np.array([1e-3, 1e30], np.float32)
 _NO_SHARE = np.float32(-30)  # in nats; products of smaller shares would be subnormal numbers, which are slow
 _BLOCK = 128  # samples, which stay in the cache
 _compiled = compiled(fastmath={"contract"}, error_model="numpy")

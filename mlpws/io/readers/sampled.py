@@ -104,7 +104,7 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
             f"name it with {Option('dataset.time')}, or give the step in seconds with {Option('dataset.dt')} instead."
         )
     elif source.sample_rate:
-        stamps = Stamps(None, str(Option("dataset.sample_rate")), "samples", source.sample_rate)
+        stamps = Stamps(np.empty(0), str(Option("dataset.sample_rate")), "samples", source.sample_rate)
     else:
         stamps = None
     recording = on_shared_clock([s, x, *z], stamps, source.dt, source.transform, findings, clock_remedy())

@@ -24,7 +24,7 @@ from mlpws.recording import Recording
 class Stamps:
     """A column of times, or an index."""
 
-    times: Floats | None  # None where the rows just count samples
+    times: Floats  # empty where the rows just count samples
     label: str
     unit: str | None
     rate: float | None = None  # of the samples in hertz, as the user gave it
@@ -46,7 +46,7 @@ def on_shared_clock(
         return split_at_gaps(signals, dt, findings)
     times, label, trials = stamps.times, stamps.label, signals[0].trials
     seconds = seconds_in(stamps.unit or ("samples" if stamps.rate else None), stamps.rate)
-    if times is None:
+    if not len(times):
         rows = Clock(1, 0, np.zeros(0, bool), 0, 0, 1)
         factor, dt = coarsening(rows, seconds or 1.0, dt, label)
         return rebinned(split_at_gaps(signals, dt, findings), factor, dt)

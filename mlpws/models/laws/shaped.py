@@ -28,7 +28,7 @@ from mlpws.models.outputs.peaked import Peaked
 from mlpws.torch_state import seeded_torch
 
 _HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
-_FORGETTING = np.float32([1 / 4, 1 / 32]).reshape(2, 1, 1, 1)  # of the surprises' mean size
+_FORGETTING = np.array([1 / 4, 1 / 32], np.float32).reshape(2, 1, 1, 1)  # of the surprises' mean size
 
 
 @dataclass(frozen=True)
@@ -203,12 +203,11 @@ class ShapedValue:
             if count:
                 rest = scipy.special.ndtr(-noise) / chances[..., -1].clip(min=1e-300)
                 noise = -scipy.special.ndtri(rest.clip(1e-300, 1 - 1e-16))
-            parts = (
+            shares, centres, widths = (
                 each.reshape(len(means), -1) for each in (_log_shares(logits[count:]), means, log_scales)
             )
-            surprise = mixture_quantiles(
-                *parts, np.ascontiguousarray(noise.transpose(2, 0, 1), np.float32).ravel()
-            )
+            flat = np.ascontiguousarray(noise.transpose(2, 0, 1), np.float32).ravel()
+            surprise = mixture_quantiles(shares, centres, widths, flat)
             values = outline.values(surprise.reshape(means.shape[1:]).transpose(1, 2, 0).astype(float))
         if count:
             exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]

@@ -84,7 +84,7 @@ class _Fit:
         )
         self.count, self._damping = design.count, _FIRST_DAMPING
         self._priors = [
-            Prior(*(each[rows][design.reads[rows]] for each in (design.blocks, design.least_strengths)))
+            Prior(design.blocks[rows][design.reads[rows]], design.least_strengths[rows][design.reads[rows]])
             for rows in design.columns
         ]
         self._filter_prior = Prior(

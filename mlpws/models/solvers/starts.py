@@ -48,7 +48,7 @@ def fresh_start(design: Design, trials: Trials) -> Start:
     """By least squares: of a continuous response, or of ln of the counts."""
     output, weights, count = design.channel.output, np.zeros(design.reads.shape), design.count
     values = design.channel.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1).numpy()
-    freedom = max(1 - weights.shape[1] / count, 0.25)
+    freedom = max(1 - design.reads.shape[1] / count, 0.25)
     for column in np.flatnonzero(values.max(axis=0) > 1).tolist() if not output.continuous else ():
         terms, mean = np.vstack([design.shapes, design.shared, design.own[column]]), values[:, column].mean()
         halfway = (values[:, column] / mean + 0.5) / 1.5
