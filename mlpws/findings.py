@@ -68,6 +68,8 @@ Code = Literal[
     "stepwise_doses",
     "equalised",
     "narrow_band",
+    "network_assumption",
+    "lost_particles",
     "unclassified",
 ]
 

@@ -22,7 +22,7 @@ from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import JobSettings
 
 JobData = Dataset | DoseDataset | Conditions
-_SIZES = "n_train", "n_val", "n_test", "length"
+_SIZES = "n_train", "n_val", "n_test", "length", "duration"
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,11 @@ class Condition:
                 f"A stimulus with one value a trial is never shifted; leave {Option('shift')} out."
             )
         if (other := self._stepwise_option()) is None:
-            if (dataset.length or 0) > cells.x.shape[1]:
+            if (length := getattr(dataset, "length", None) or cells.x.shape[1]) > cells.x.shape[1]:
                 raise MlpwsError(
                     f"The cells have only {cells.x.shape[1]} readings; lower {Option('length')}."
                 )
-            return cells.until(dataset.length or cells.x.shape[1])
+            return cells.until(length)
         if self.settings.task.name == "capacity" or cells.groups is not None:
             wanted = "The capacity over doses" if cells.groups is None else Option("dataset.group")
             raise MlpwsError(f"{wanted} does not work with {other}; leave that out.")
@@ -91,7 +91,8 @@ def load_job(first: Condition, second: Condition | None = None) -> JobData:
 def _on_equal_terms(a: Condition, b: Condition) -> Conditions:
     ours, theirs = a.recording, b.recording
     if ours is None and theirs is None:
-        sizes = {key: [getattr(each.settings.dataset, key) for each in (a, b)] for key in _SIZES}
+        shared = [key for key in _SIZES if all(hasattr(each.settings.dataset, key) for each in (a, b))]
+        sizes = {key: [getattr(each.settings.dataset, key) for each in (a, b)] for key in shared}
         least = {key: min(filter(None, values), default=None) for key, values in sizes.items()}
         first, second = a.planned(**least), b.planned(**least)
         assert isinstance(first, Dataset)

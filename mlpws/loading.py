@@ -15,10 +15,20 @@ from mlpws.planning.conditioning import check_law, for_quantity
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.plan import planned_dataset
 from mlpws.recording import Recording, recalling_doubts
-from mlpws.settings.datasets import Arrays, Custom, DatasetSettings, File, Retina, RetinaSim, Spikes
+from mlpws.settings.datasets import (
+    Arrays,
+    Custom,
+    DatasetSettings,
+    File,
+    Reactions,
+    Retina,
+    RetinaSim,
+    Spikes,
+)
 from mlpws.settings.inputs import InputSettings
 from mlpws.simulators.benchmarks import Benchmark, simulated_dataset
 from mlpws.simulators.ganglion import GanglionChannel
+from mlpws.simulators.reactions.dataset import network_dataset
 from mlpws.simulators.retina.dataset import retina_dataset
 from mlpws.simulators.retina.neuron_choice import chosen_cells
 from mlpws.simulators.retina.simulation import CELLS, population, simulate_retina
@@ -75,8 +85,12 @@ def _has_one_value_a_trial(recording: Recording) -> bool:
     return len(recording.segments) > 1 and all((each.s == each.s[:1]).all() for each in recording.segments)
 
 
-def _laid_out(settings: Retina | RetinaSim | Benchmark | Custom, law: InputSettings, seed: int) -> Dataset:
+def _laid_out(
+    settings: Retina | RetinaSim | Reactions | Benchmark | Custom, law: InputSettings, seed: int
+) -> Dataset:
     match settings:
+        case Reactions():
+            return network_dataset(settings, law, seed)
         case Retina():
             retina = read_retina(settings.path)
             cells = chosen_cells(settings.neurons, retina.spike_times)

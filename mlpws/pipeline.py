@@ -17,6 +17,7 @@ from mlpws.estimators.summarising import summarise
 from mlpws.planning.dataset import Dataset
 from mlpws.results.estimate import Estimate
 from mlpws.settings.run import Method
+from mlpws.simulators.reactions.dataset import NetworkDataset
 from mlpws.training.fitting import Pending
 
 
@@ -31,7 +32,10 @@ class Stages(Protocol):
 
 
 def estimate(data: Dataset, method: Method, context: Context) -> Estimate:
-    stages = cast(Stages, import_module(f"mlpws.estimators.{method.estimator.module}"))
+    # Unless the user brings another, a network's exact channel is the network itself, in continuous time.
+    is_network = isinstance(data, NetworkDataset) and data.exact_channel is None
+    module = "network_pws" if is_network and method.estimator.channel == "exact" else method.estimator.module
+    stages = cast(Stages, import_module(f"mlpws.estimators.{module}"))
     started = time.perf_counter()
 
     def conclude(fitted: Any) -> Estimate:

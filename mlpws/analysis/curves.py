@@ -33,6 +33,8 @@ class Curve:
     slope: Floats | None = None  # c(n) of an extrapolation in 1/M
     slope_stderr: Floats | None = None
     fit_p_value: Floats | None = None
+    mi_upper: Floats | None = None  # an upper bound, for a reaction network
+    mi_upper_stderr: Floats | None = None
 
     @property
     def step_time(self) -> float:

@@ -43,6 +43,10 @@ class Record:
     p_value: float | None = None
     rate_bits: float | None = None
     rate_bits_stderr: float | None = None
+    mi_upper: float | None = None
+    mi_upper_stderr: float | None = None
+    rate_bits_upper: float | None = None
+    rate_bits_upper_stderr: float | None = None
     rate_start: int | None = None
     linear_rate_bits: float | None = None
     input_excess_bits: float = 0.0

@@ -49,6 +49,7 @@ class Scores:
     is_input_gaussian: bool = False
     # [trial, time]; what each step adds, where `information` lacks some durations.
     local: Floats | None = None
+    upper: Floats | None = None  # like `information`, where its mean is bounded from above too
 
     @property
     def durations(self) -> Integers:

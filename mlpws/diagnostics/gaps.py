@@ -14,7 +14,14 @@ from mlpws.settings.smc import Bracketing
 _LARGE_GAP = 1.0
 
 
-def gap_findings(gaps: Floats, mi: float, stderr: float, particles: int, smc: Bracketing) -> list[Finding]:
+def gap_findings(
+    gaps: Floats,
+    mi: float,
+    stderr: float,
+    particles: int,
+    smc: Bracketing,
+    sides: tuple[str, str] = ("plain estimate", "pinned"),
+) -> list[Finding]:
     """From each trial's gap. A large one is reported however noisy it is, and a small one only if it is sure."""
     limit = (
         "particles"
@@ -40,7 +47,7 @@ def gap_findings(gaps: Floats, mi: float, stderr: float, particles: int, smc: Br
     is_large = size > max(POLICY.material * abs(mi), min(target, _LARGE_GAP))
     if not is_large and gap - 2 * gap_stderr <= target:
         return []
-    cause = f"With {particles} particles the plain estimate lies {gap:.3g} ± {gap_stderr:.2g} nats above the pinned one"
+    cause = f"With {particles} particles the {sides[0]} lies {gap:.3g} ± {gap_stderr:.2g} nats above the {sides[1]} one"
     numbers = {"gap": gap, "gap_stderr": gap_stderr, "particles": particles}
     if is_large:
         return [Finding("loose_bound", f"{cause}, so the bound is loose", remedy, numbers)]

@@ -20,6 +20,7 @@ from mlpws.diagnostics.granger import granger_rate
 from mlpws.diagnostics.model_checks import with_model_checks
 from mlpws.diagnostics.verdicts import bend, drift, verdicts
 from mlpws.errors import MlpwsError
+from mlpws.estimators.upper_bound import with_upper_bound
 from mlpws.findings import Finding
 from mlpws.models.outputs.kinds import count_output, count_units, kinds_of
 from mlpws.planning.dataset import Dataset, median_shift
@@ -119,6 +120,7 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         channels=tuple(learned.trained) if learned else (),
         val_loss=learned.val_loss if learned else None,
     )
+    result = result if scores.upper is None else with_upper_bound(result, scores.upper, groups)
     own = [
         *rate.findings,
         *drift(result),

@@ -34,3 +34,10 @@ def uniform_numbers(states: Integers, count: int) -> Floats:
             numbers[row, k] = (mixed(state) >> np.uint64(11)) * 2.0**-53
         states[row] = state
     return numbers
+
+
+@compiled(_nrt=False)
+def next_uniform(states: Integers, row: int) -> float:
+    """One number in [0, 1), for a kernel that cannot know beforehand how many it will need."""
+    states[row] += _STRIDE
+    return float(np.int64(mixed(states[row]) >> np.uint64(11))) * 2.0**-53

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, P
 
 from mlpws.settings.base import Settings, by_name
 from mlpws.settings.quantities import Quantity
+from mlpws.settings.reactions import NetworkSource
 from mlpws.settings.sources import Detected, FileSource, Layout, Name, Names, SpikesSource
 from mlpws.settings.targets import OwnCode
 
@@ -121,6 +122,13 @@ class Custom(Simulated):
     usual: ClassVar[dict[str, str]] = {"input": "white", "model": "auto"}
 
 
+class Reactions(DatasetChoice, NetworkSource):
+    name: Literal["network"] = "network"
+
+    usual: ClassVar[dict[str, str]] = {"input": "network", "model": "auto"}
+    is_simulated = True
+
+
 class Partition(DatasetChoice):
     """How a recording becomes trials. What is None is chosen from the data."""
 
@@ -220,6 +228,7 @@ DatasetSettings = Annotated[
     | Bimodal
     | Loop
     | Custom
+    | Reactions
     | Arrays
     | File
     | Spikes

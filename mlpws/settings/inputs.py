@@ -207,6 +207,14 @@ class ControllerInput(Settings):
     hold: ClassVar[float] = 1.0
 
 
+class NetworkInput(Settings):
+    """The law that a reaction network gives its own input."""
+
+    name: Literal["network"] = "network"
+
+    hold: ClassVar[float] = 1.0
+
+
 class LoopInput(Settings):
     """The controller of the benchmark `loop`, which takes its gain from there."""
 
@@ -228,6 +236,13 @@ GaussianInput = (
 )
 ChainInput = LevelsInput | MarkovInput | TelegraphInput
 DeclaredInput = (
-    GaussianInput | ChainInput | PulsesInput | DosesInput | ShuffledInput | ControllerInput | LoopInput
+    GaussianInput
+    | ChainInput
+    | PulsesInput
+    | DosesInput
+    | ShuffledInput
+    | ControllerInput
+    | LoopInput
+    | NetworkInput
 )
 InputSettings = Annotated[FittedInput | DeclaredInput, Field(discriminator="name")]

@@ -14,8 +14,8 @@ class Streams:
 
     def __init__(self, key: Sequence[int], indices: Sequence[int]) -> None:
         (seed,) = np.random.SeedSequence(key).generate_state(1, np.uint64)
-        self._states = first_states(seed, np.array(indices))
+        self.states = first_states(seed, np.array(indices))  # a kernel may move them on itself
 
     def uniform(self, *shape: int) -> Floats:
         """`[trial, *shape]` fresh numbers."""
-        return uniform_numbers(self._states, math.prod(shape)).reshape(len(self._states), *shape)
+        return uniform_numbers(self.states, math.prod(shape)).reshape(len(self.states), *shape)

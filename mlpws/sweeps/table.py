@@ -19,6 +19,7 @@ _RESULT_FIELDS = (
     *("estimator", "dataset", "simulated", "mi", "mi_stderr", "mi_plain", "bound"),
     *("rate_bits", "rate_bits_stderr", "time_unit", "n_trials", "particles", "quantity", "p_value"),
 )
+_UPPER_FIELDS = "mi_upper", "mi_upper_stderr", "rate_bits_upper", "rate_bits_upper_stderr"
 _SUMMARY_FIELDS = {
     "fit.json": ("simulated", "val_loss"),
     "validation.json": ("simulated", "mean_r_ratio", "mean_bits_per_spike"),
@@ -127,6 +128,7 @@ def _outcome(path: Path, job: RunStatus) -> Row:
         if RESULT_FILE in job.files or (path / RESULT_FILE).exists():
             result = load_result(path)
             row |= {name: getattr(result, name) for name in _RESULT_FIELDS}
+            row |= {name: getattr(result, name) for name in _UPPER_FIELDS if result.mi_upper is not None}
             row |= {f"{part}_seconds": round(seconds, 1) for part, seconds in result.seconds.items()}
             row["warnings"] = " ".join(result.warnings) or None
         for name, fields in _SUMMARY_FIELDS.items():

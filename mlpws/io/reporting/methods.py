@@ -2,7 +2,14 @@
 
 from mlpws.analysis.curves import Bound
 from mlpws.analysis.record import Record
-from mlpws.io.reporting.summary import duration_text, headline, is_shifted, marginal_text, quantity_text
+from mlpws.io.reporting.summary import (
+    duration_text,
+    headline,
+    is_shifted,
+    marginal_text,
+    quantity_text,
+    with_error,
+)
 
 _METHODS = {
     "mlpws": "ML-PWS (Reinhardt, Tkačik and ten Wolde, arXiv:2508.16509)",
@@ -26,12 +33,23 @@ def methods_paragraph(result: Record) -> str:
         *(_of_doses(result) if result.doses else _of_time_courses(result)),
         f"The result is {headline(result)} (mean ± standard error over {_units(result)}).",
         _BOUNDS[result.bound],
+        _upper_bound(result),
         "The rate is the slope of that information against time, and so an estimate."
         * result.has_lasting_rate,
     ]
     if codes := list(dict.fromkeys(each.code for each in result.findings if not each.is_note)):
         sentences.append(f"The run raised warnings ({', '.join(codes)}).")
     return " ".join(filter(None, sentences))
+
+
+def _upper_bound(result: Record) -> str:
+    if result.rate_bits_upper is None:
+        return ""
+    rate = with_error(result.rate_bits_upper, result.rate_bits_upper_stderr or 0)
+    return (
+        "It is that of the whole paths, given the network's state at the start of a trial. Exchanging the plain and "
+        f"the pinned filters gave an upper bound, with a rate of {rate} bit/{result.time_unit}."
+    )
 
 
 def _data(result: Record) -> str:

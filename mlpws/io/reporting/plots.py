@@ -108,6 +108,8 @@ def curve_figure(result: Record) -> Figure:
     if curve.mi_plain is not None and result.mi_plain != result.mi:
         label = f"plain filter, M = {result.particles}"
         axes.plot(curve.time, curve.mi_plain * BITS_PER_NAT, color=ORANGE, ls="--", label=label)
+    if curve.mi_upper is not None:
+        axes.plot(curve.time, curve.mi_upper * BITS_PER_NAT, color=ORANGE, ls="--", label="upper bound")
     if curve.bias is not None:
         axes.plot(
             curve.time, curve.bias * BITS_PER_NAT, color=GREY, ls=":", label="of which finite-sample bias"

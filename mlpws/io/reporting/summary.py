@@ -62,7 +62,7 @@ def summary_rows(result: Record) -> Rows:
             else way
         )
         rows.append(("Baseline", f"{result.linear_rate_bits:.3g} {unit} from {way}"))
-    rows += [("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_choices(result)]
+    rows += [("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_upper(result), *_choices(result)]
     curve = result.curve
     if curve.slope is not None and curve.slope_stderr is not None and curve.fit_p_value is not None:
         slope = with_error(curve.slope[-1], curve.slope_stderr[-1])
@@ -93,6 +93,17 @@ def _extent(result: Record) -> str:
     if result.doses:
         return f"{result.length} reading{'s' * (result.length > 1)} of a cell"
     return duration_text(result, result.length)
+
+
+def _upper(result: Record) -> Rows:
+    if result.mi_upper is None or result.rate_bits_upper is None:
+        return []
+    rate = with_error(result.rate_bits_upper, result.rate_bits_upper_stderr or 0)
+    text = (
+        f"{rate} bit/{result.time_unit}, and {with_error(result.mi_upper, result.mi_upper_stderr or 0)} nats; "
+        "both bounds hold in continuous time, given the network's state at the start of a trial"
+    )
+    return [("Upper bound", text)]
 
 
 def _trust(result: Record) -> str:

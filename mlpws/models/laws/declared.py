@@ -32,6 +32,10 @@ def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> InputP
                 f"{Option('input', 'loop')} is the controller of {Option('dataset', 'loop')} alone; "
                 f"use {Option('input', 'controller')} or {Option('input', 'fitted')}."
             )
+        case inputs.NetworkInput():
+            raise MlpwsError(
+                f"{Option('input', 'network')} is the law of {Option('dataset', 'network')} alone."
+            )
         case inputs.ControllerInput():
             return _controller(settings)
         case inputs.PulsesInput():

@@ -35,7 +35,7 @@ _BINARY_SUFFIXES = {
 def open_contents(path: Path, hints: Hints) -> Iterator[Contents]:
     file = quoted(path, longest=200)
     with ExitStack() as stack:
-        path, head = _read_head(path, file, str(Option(f"dataset.{hints.key_prefix}path")))
+        path, head = read_head(path, file, str(Option(f"dataset.{hints.key_prefix}path")))
         with reporting_damage(file):
             contents = _open(path, file, head, hints, stack)
         if not contents.variables:
@@ -43,7 +43,7 @@ def open_contents(path: Path, hints: Hints) -> Iterator[Contents]:
         yield contents
 
 
-def _read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
+def read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
     try:
         path = path.expanduser()
         if not path.exists():

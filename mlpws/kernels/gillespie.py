@@ -1,0 +1,89 @@
+"""Gillespie's direct method, for a block of trials side by side."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.arrays import Floats, Integers
+from mlpws.kernels.compiling import compiled
+from mlpws.kernels.formulas import Program, evaluate, loaded
+from mlpws.kernels.splitmix import next_uniform
+
+FINE, BAD_PROPENSITY, NEGATIVE_COUNT, TOO_MANY_EVENTS = range(4)
+
+
+class Events(NamedTuple):
+    """Every reaction of a block of trials. Those of trial i lie from `firsts[i]` up to `firsts[i + 1]`."""
+
+    times: Floats
+    reactions: Integers
+    firsts: Integers
+
+
+@compiled(error_model="numpy")
+def simulate(
+    program: Program,
+    counts: Floats,
+    times: Floats,
+    streams: Integers,
+    most_events: int,
+    samples: Floats,
+    fired: Integers,
+    events: Events,
+) -> tuple[int, int, int]:
+    """Run from the `[trial, species]` counts at time zero to the last of the `times`.
+
+    It fills `samples`, `[trial, time, species]`, and `fired`, `[trial, reaction]`, and `events` if they have room. It
+    returns `FINE` or a fault, with its trial and reaction; that trial's `counts` are then those at the fault.
+    """
+    code, _, rows, changes = program
+    event_times, event_reactions, firsts = events
+    registers, lanes = loaded(program, counts), np.arange(len(counts)).astype(np.uint64)
+    clocks, sampled = np.zeros(len(counts)), np.zeros(len(counts), np.uint64)
+    running, fault, lane, chosen = len(lanes), FINE, np.uint64(0), np.uint64(0)
+    for event in range(most_events):
+        going_on = 0
+        for place in range(running):
+            lane, total = lanes[place], 0.0
+            for reaction in range(len(rows)):
+                propensity = registers[rows[reaction], lane]
+                total += propensity
+                if not 0 <= propensity < np.inf:
+                    fault, chosen = BAD_PROPENSITY, np.uint64(reaction)
+            if fault:
+                break
+            clocks[lane] += -math.log(1 - next_uniform(streams, lane)) / total if total else np.inf
+            while sampled[lane] < len(times) and times[sampled[lane]] < clocks[lane]:
+                for species in range(counts.shape[1]):
+                    samples[lane, sampled[lane], species] = registers[species, lane]
+                sampled[lane] += np.uint64(1)
+            if sampled[lane] == len(times):
+                continue
+            point, total, chosen = next_uniform(streams, lane) * total, 0.0, np.uint64(0)
+            for reaction in range(len(rows) - 1):
+                total += registers[rows[reaction], lane]
+                chosen += np.uint64(total <= point)
+            for species in range(counts.shape[1]):
+                registers[species, lane] += changes[chosen, species]
+                fault = NEGATIVE_COUNT if registers[species, lane] < 0 else fault
+            if fault:
+                break
+            fired[lane, chosen] += 1
+            if len(event_times):
+                event_times[firsts[lane] + event], event_reactions[firsts[lane] + event] = (
+                    clocks[lane],
+                    chosen,
+                )
+            lanes[going_on] = lane
+            going_on += 1
+        running = going_on
+        if fault or not running:
+            break
+        evaluate(code, registers, lanes[:running])
+    else:
+        fault, lane = TOO_MANY_EVENTS, lanes[0]
+    if fault:
+        for species in range(counts.shape[1]):
+            counts[lane, species] = registers[species, lane]
+    return fault, int(lane), int(chosen)

@@ -1,0 +1,62 @@
+"""A reaction network with all its numbers filled in, and which of its parts bear on which."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.arrays import Flags, Floats
+from mlpws.findings import Finding
+from mlpws.kernels.formulas import Program
+from mlpws.models.reactions.formulas import Formula, names_in, program_for, values_of
+
+
+class Causes(NamedTuple):
+    """All that decides how some species change."""
+
+    reactions: Flags
+    species: frozenset[str]  # those species, and all that the reactions read
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    species: tuple[str, ...]  # those that some reaction changes
+    initial: Floats  # [species], in molecules
+    reactions: tuple[str, ...]
+    changes: Floats  # [reaction, species]
+    propensities: tuple[Formula, ...]  # of the counts
+    derived: Mapping[str, Formula] = field(default_factory=dict)  # the amounts of species that rules set
+    findings: tuple[Finding, ...] = ()
+
+    @cached_property
+    def program(self) -> Program:
+        return program_for(self.propensities, self.species, self.changes)
+
+    def columns(self, names: Sequence[str]) -> list[int]:
+        return [self.species.index(name) for name in names]
+
+    def changing(self, names: Collection[str]) -> Flags:
+        """The reactions that change any of these species."""
+        return np.asarray(self.changes[:, self.columns(list(names))].any(axis=1))
+
+    def causes(self, names: Collection[str], given: Collection[str] = ()) -> Causes:
+        """Followed upstream, but not through the `given` species, whose paths are known."""
+        species = set(names)
+        while True:
+            reactions = self.changing(species.difference(given))
+            read = species.union(*(names_in(self.propensities[each]) for each in np.flatnonzero(reactions)))
+            if read == species:
+                return Causes(reactions, frozenset(species))
+            species = read
+
+    def propensities_at(self, counts: Floats) -> Floats:
+        """From `[state, species]` to `[state, reaction]`."""
+        return values_of(self.propensities, self.species, counts)
+
+    def described(self, counts: Floats, names: Collection[str]) -> str:
+        """One state, as far as it concerns these species."""
+        return ", ".join(
+            f"{name} = {count:.0f}" for name, count in zip(self.species, counts, strict=True) if name in names
+        )

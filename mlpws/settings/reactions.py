@@ -1,0 +1,56 @@
+"""Which reaction network is simulated, and for how long."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from mlpws.settings.base import Settings
+
+
+def _flattened(value: Any) -> Any:
+    """The command line makes a mapping of `reaction.k`, the name of a local parameter."""
+    if not isinstance(value, Mapping):
+        return value
+    flat: dict[str, Any] = {}
+    for name, each in value.items():
+        flat |= {f"{name}.{key}": each[key] for key in each} if isinstance(each, Mapping) else {name: each}
+    return flat
+
+
+Species = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    Field(min_length=1),
+]
+
+
+class NetworkSource(Settings):
+    path: Path | None = None  # of an SBML or Antimony file
+    preset: Literal["gene", "cascade"] | None = None  # `gene`, if there is no path either
+    stimulus: Species = ("S",)
+    response: Species = ("X",)
+    parameters: Annotated[dict[str, float], BeforeValidator(_flattened)] = Field(default_factory=dict)
+    duration: PositiveFloat = 20.0
+    dt: PositiveFloat = 0.1
+    burn_in: NonNegativeFloat | None = None  # None: as long as the duration
+    n_train: PositiveInt = 200
+    n_val: Annotated[int, Field(ge=2)] = 100
+    n_test: Annotated[int, Field(ge=2)] = 600
+
+    @property
+    def samples(self) -> int:
+        """In a trial."""
+        return round(min(self.duration / self.dt, 1e18))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.path and self.preset:
+            raise ValueError("give a path or a preset, not both")
+        named = [*self.stimulus, *self.response]
+        if twice := [name for name in named if named.count(name) > 1]:
+            raise ValueError(f"{twice[0]} is named twice in the stimulus and the response")
+        if self.dt > self.duration:
+            raise ValueError(f"a duration of {self.duration:g} is shorter than one step of dt={self.dt:g}")
+        return self

@@ -1,0 +1,96 @@
+"""Estimates for reaction networks, from the call to the stored result."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mlpws
+from tests.networks import TELEGRAPH, saved, simulated, switch
+
+SWITCH = TELEGRAPH + "=> X; 2 + 18 * S\nX => ; X\nX = 11\n"
+SWITCH_BITS = 1.889 / math.log(2)  # a second, to 0.5%, from an exact filter on a truncated state space
+FEEDBACK = switch("S", 1, "0.3 + 4*X") + switch("X", "0.2 + 6*S", 3)
+SIZES = {"duration": 8, "n_val": 20, "n_test": 200}
+
+
+def brackets(result, bits):
+    lowest = result.rate_bits - 3 * result.rate_bits_stderr
+    return lowest < bits < result.rate_bits_upper + 3 * result.rate_bits_upper_stderr
+
+
+def test_the_particles_are_raised_until_the_bounds_meet_at_the_known_rate(tmp_path):
+    result = mlpws.estimate(simulated(SWITCH, **SIZES), estimator="pws")
+    assert brackets(result, SWITCH_BITS)
+    assert result.mi < result.mi_upper < 1.04 * result.mi
+    assert (result.bound, result.trust, result.warnings) == ("strict", "yes", [])
+    result.save(tmp_path)
+    loaded = mlpws.load_result(tmp_path)
+    assert (loaded.rate_bits_upper, loaded.curve.mi_upper[-1]) == (
+        result.rate_bits_upper,
+        pytest.approx(result.mi_upper),
+    )
+    assert "Upper bound" in str(loaded)
+    assert "upper bound" in loaded.methods()
+    assert "Upper bound" in (tmp_path / "report.html").read_text()
+
+
+def test_four_particles_still_bracket_the_rate_and_say_that_they_are_few():
+    result = mlpws.estimate(simulated(SWITCH, **SIZES), estimator="pws", particles=4)
+    assert result.rate_bits < SWITCH_BITS < result.rate_bits_upper
+    assert "loose_bound" in [each.code for each in result.findings]
+
+
+def test_a_filter_that_loses_every_particle_says_so_and_keeps_the_trial():
+    result = mlpws.estimate(
+        simulated(TELEGRAPH + switch("X", "6*S", 3), n_test=30), estimator="pws", particles=2
+    )
+    (lost,) = (each for each in result.findings if each.code == "lost_particles")
+    assert (lost.numbers["trials"] > 0, result.n_trials, np.isfinite(result.mi_upper)) == (True, 30, True)
+
+
+def test_a_response_that_ignores_the_stimulus_conveys_exactly_nothing():
+    result = mlpws.estimate(simulated(TELEGRAPH + switch("X", 1, 1), n_test=10), estimator="pws")
+    assert (result.mi, result.mi_upper, result.particles) == (0, 0, None)
+
+
+def test_two_networks_are_compared_over_the_same_duration():
+    weak = simulated(SWITCH.replace("18", "2"), duration=4, n_test=60)
+    found = mlpws.compare(simulated(SWITCH, duration=3, n_test=60), weak, estimator="pws", particles=32)
+    assert found.a.length == found.b.length == 6
+    assert found.a.mi > found.b.mi_upper
+
+
+def test_feedback_has_one_directed_rate():
+    transfer, directed = (
+        mlpws.estimate(simulated(FEEDBACK, n_test=100), estimator="pws", quantity=quantity, particles=32)
+        for quantity in ("transfer_entropy", "directed_information")
+    )
+    assert transfer.mi > 3 * transfer.mi_stderr
+    assert (transfer.mi, transfer.rate_bits_upper) == pytest.approx((directed.mi, directed.rate_bits_upper))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (FEEDBACK, {}, 'X acts back on the stimulus.*quantity="transfer_entropy"'),
+        (TELEGRAPH + "turn: S => X; S\nX => ; X\nX = 0", {}, "turn changes the stimulus and the response"),
+        (SWITCH, {"smc": "paper"}, 'smc="paper" does not apply'),
+        (SWITCH, {"smc": {"proposal": "twisted"}}, "proposal.* does not apply"),
+        (SWITCH, {"input_model": "white"}, 'input_model="white" would have no effect'),
+    ],
+    ids=["feedback", "conversion", "smc", "proposal", "law"],
+)
+def test_what_the_exact_filter_cannot_do_is_refused(text, options, message):
+    with pytest.raises(mlpws.MlpwsError, match=message):
+        mlpws.estimate(simulated(text), estimator="pws", **options)
+
+
+def test_a_change_in_the_file_is_noticed_even_if_no_sample_shows_it(program):
+    path = saved(SWITCH)
+    words = f"dataset=network dataset.path={path} dataset.duration=1 n_train=2 n_val=2 n_test=4 estimator=pws"
+    words += " smc.particles=4 -m hydra.sweep.dir=sweep"
+    for text, is_same in [(SWITCH, False), (SWITCH, True), (SWITCH.replace("18", "18.000001"), False)]:
+        path.write_text(text)
+        assert program.call(words) == 0, program.err
+        assert ("Finished already" in program.out) == is_same
