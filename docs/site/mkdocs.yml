@@ -35,6 +35,7 @@ nav:
       - docs/tutorials/doses.md
       - docs/tutorials/coupled.md
       - docs/tutorials/own-network.md
+      - docs/tutorials/reaction-network.md
   - Guides:
       - docs/your-data.md
       - docs/reading-a-result.md
