@@ -10,7 +10,7 @@ FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
 SWEEPS ?= outputs/paper
 INTO ?= experiments
 
-.PHONY: run install test test-slow test-install lint docs bench scorecard grasshopper retina-data figures paper transfer $(FIGURES)
+.PHONY: run install test test-slow test-install lint docs bench scorecard grasshopper retina-data figures paper transfer network $(FIGURES)
 .NOTPARALLEL:
 
 run: $(RUNNABLE)
@@ -62,7 +62,7 @@ paper: $(FIGURES)
 $(filter-out retina bias,$(FIGURES)): LAUNCHER := launcher=joblib
 $(RETINA_FIGURES): RECORDING := $(if $(RETINA),dataset.path=$(RETINA))
 
-$(FIGURES): $(INSTALLED)
+$(FIGURES) network: $(INSTALLED)
 	$(BIN)/python run.py experiment=$@ $(LAUNCHER) $(RECORDING) logger=csv hydra.sweep.dir=$(SWEEPS)/$@ $(ARGS)
 	$(BIN)/python -m experiments $@ --sweep $(SWEEPS)/$@ --into $(INTO)
 

@@ -28,6 +28,7 @@ SMALL_SIZES = {
     "example2_alpha": f"{TINY} alpha=1",
     "example2_beta": f"{TINY} estimator=pws,gaussian beta=1,5",
     "example3": f"{TINY} seed=0 estimator=pws,mlpws,smile",
+    "network": "n_train=32 n_val=8 n_test=90 trainer.max_epochs=1 dataset.dt=0.5,1",
     "transfer": "model=glm dataset.cross_fit=false",
     "bias": f"{RETINA} dataset.repeats=4 smc.particles=16",
     "retina": f"{RETINA} dataset.repeats=4 smc.particles=4 {RETINA_JOBS}",

@@ -1,0 +1,67 @@
+"""The rate of a reaction network in continuous time, and what each estimator finds in its samples."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.drawing import NAMES
+from experiments.network.sampled_chain import sampled_rates
+from experiments.tables import finished_jobs, write_table
+from mlpws import load_result
+from mlpws.analysis.rate import secant_rates
+from mlpws.cli.validation import validated
+from mlpws.io.reporting.plots import GREY, draw_band, panels
+from mlpws.settings.datasets import Reactions
+from mlpws.settings.estimators import ESTIMATORS
+from mlpws.simulators.reactions.dataset import network_dataset
+
+_COLUMNS = ["estimator", "dt", "rate_bits", "rate_bits_stderr", "rate_bits_upper"]
+
+
+def gather(sweep: Path, folder: Path) -> None:
+    """The exact filter of the sampled chain runs here, on the test trials of ML-PWS."""
+    jobs, exact = finished_jobs(sweep, "dataset.dt").rename(columns={"dataset.dt": "dt"}), []
+    for settings in map(validated, jobs.loc[jobs["estimator"] == "mlpws", "config"]):
+        assert isinstance(settings.dataset, Reactions)
+        rates = sampled_rates(network_dataset(settings.dataset, settings.input, settings.seed))
+        stderr = rates.std(ddof=1) / math.sqrt(len(rates))
+        exact.append(("sampled", settings.dataset.dt, rates.mean(), stderr, math.nan))
+    jobs["rate_bits"] -= jobs["path"].map(_bias)
+    write_table(pd.concat([jobs[_COLUMNS], pd.DataFrame(exact, columns=_COLUMNS)]), folder / "table.csv")
+
+
+def _bias(job: Path) -> float:
+    """What too few trials add to a Gaussian rate. It grows as dt shrinks, and would pass for a gain."""
+    result = load_result(job)
+    if (curve := result.curve).bias is None:
+        return 0.0
+    return float(secant_rates(curve.bias[None], curve.step, result.rate_start or 0, curve.step_time)[0])
+
+
+def draw(folder: Path) -> dict[str, Figure]:
+    table = pd.read_csv(folder / "table.csv").sort_values("dt")
+    figure, (axes,) = panels(size=(6.4, 4.2))
+    for _, truth in table[table["estimator"] == "pws"].iterrows():
+        label = "continuous time: between the two bounds"
+        axes.axhspan(truth["rate_bits"], truth["rate_bits_upper"], color=GREY, alpha=0.5, lw=0, label=label)
+    styles = {"sampled": ("black", ""), **{name: ESTIMATORS[name].style for name in NAMES if name != "pws"}}
+    for name, (colour, marker) in styles.items():
+        if len(rows := table[table["estimator"] == name]):
+            label = NAMES.get(name, "exact filter on the samples")
+            draw_band(
+                axes,
+                rows["dt"],
+                rows["rate_bits"],
+                rows["rate_bits_stderr"],
+                color=colour,
+                marker=marker,
+                label=label,
+            )
+    axes.set(
+        xlabel="time between samples, dt (s)", ylabel="information rate (bit/s)", xscale="log", ylim=(0, None)
+    )
+    axes.set_xticks(ticks := sorted(set(table["dt"])), [f"{each:g}" for each in ticks])
+    axes.legend(frameon=False, loc="lower left")
+    return {"figure": figure}

@@ -1,0 +1,32 @@
+"""The information rate between the samples of a network of two species, by an exact filter on its master equation."""
+
+import numpy as np
+import scipy.linalg
+
+from mlpws.analysis.curves import BITS_PER_NAT
+from mlpws.arrays import Floats
+from mlpws.simulators.reactions.dataset import NetworkDataset
+
+_MARGIN = 4  # counts beyond the largest that was seen
+
+
+def sampled_rates(data: NetworkDataset) -> Floats:
+    """Each test trial's, in bits a second. The input S has to be the first species, and to depend on no other."""
+    network, test, dt = data.network, data.folds[0].test, data.dt or 1.0
+    s, x = (each[..., 0].astype(int) for each in (test.s, test.x))
+    shape = s.max() + _MARGIN, x.max() + _MARGIN
+    states = np.indices(shape).reshape(2, -1).T
+    generator = np.zeros((len(states),) * 2)
+    for change, rates in zip(network.changes.astype(int), network.propensities_at(states).T, strict=True):
+        inside = np.flatnonzero(((states + change >= 0) & (states + change < shape)).all(axis=1))
+        generator[inside, np.ravel_multi_index((states[inside] + change).T, shape)] += rates[inside]
+    generator -= np.diag(generator.sum(axis=1))
+    step = scipy.linalg.expm(generator * dt).clip(min=0).reshape(*shape, *shape)
+    input_step = step[:, 0].sum(axis=2)
+    belief, gains = np.eye(shape[0])[s[:, 0]], np.zeros(s.shape)
+    for t in range(1, test.length):
+        belief = np.einsum("na,nab->nb", belief, step[:, x[:, t - 1], :, x[:, t]])
+        given_input = step[s[:, t - 1], x[:, t - 1], s[:, t], x[:, t]] / input_step[s[:, t - 1], s[:, t]]
+        gains[:, t] = np.log(given_input / belief.sum(axis=1))
+        belief /= belief.sum(axis=1, keepdims=True)
+    return gains[:, test.usual_rate_start :].mean(axis=1) * BITS_PER_NAT / dt
