@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import answers, doses, own_network, retina, scaling, throughput
+from benchmarks import answers, doses, own_network, reactions, retina, scaling, throughput
 
 GROUPS = {
     "release": lambda: answers.against_release(given.compare, range(*given.seeds)),
@@ -13,6 +13,7 @@ GROUPS = {
     "transfer": answers.transfer,
     "doses": lambda: doses.everything(given.tables),
     "retina": retina.population,
+    "reactions": lambda: reactions.everything(given.dsmts),
     "networks": throughput.networks,
     "windowed": throughput.windowed,
     "own": own_network.against_built_in,
@@ -37,6 +38,7 @@ parser.add_argument(
     "--tables", nargs="+", type=Path, default=[], help="nfkb_slemi.csv and erk_egf_doses.csv, for `doses`"
 )
 parser.add_argument("--seeds", nargs=2, type=int, default=[0, 20], help="of the draws, for `release`")
+parser.add_argument("--dsmts", type=Path, help="the folder of the DSMTS's cases, for `reactions`")
 given = parser.parse_args()
 chosen = given.groups or list(GROUPS)
 if unknown := set(chosen) - set(GROUPS):
