@@ -141,8 +141,9 @@ class _Heats(Generic[Fit]):
             for entry, (slices, seconds) in running.items():
                 race.seconds += seconds * self._advance(entry, slices)
             hopeful = [each for each in race.ranked if each in running and self._may_catch_up(each)]
-            # The leader may always finish, since all others are measured against it.
-            halved = hopeful[: math.ceil(len(hopeful) / 2)]
+            # The leader may always finish, since all others are measured against it. So it takes no rival's place.
+            rivals = [each for each in hopeful if each is not race.leader]
+            halved = rivals[: math.ceil(len(rivals) / 2)]
             kept = [
                 each
                 for each in hopeful

@@ -56,6 +56,11 @@ def test_a_late_starter_catches_up_and_a_hopeless_one_leaves():
     }
 
 
+def test_a_leader_that_is_still_running_takes_no_rivals_place():
+    field = [entrant("early", 1, 0.8, 1.0, 1.01), entrant("late", 2, 0.3, 0.8, 1.2)]
+    assert outcomes(select(field, score)) == {"late": ("won", 3), "early": ("lost", 3)}
+
+
 def test_beyond_the_budget_everyone_is_still_asked():
     field = [entrant("quick", 1, 1.0), entrant("late", 2, 0.5, 2.0), entrant("last", 3, 0.2)]
     assert outcomes(select(field, score, budget=0)) == {
