@@ -11,9 +11,16 @@ import torch
 from mlpws.arrays import Floats
 from mlpws.diagnostics.noise import is_normal
 from mlpws.models.channels.protocol import Channel
-from mlpws.models.channels.scored import step_scores
+from mlpws.models.channels.scored import lattice_excess, step_scores
 from mlpws.models.outputs.basic import Gaussian
-from mlpws.models.outputs.kinds import DENSITIES, FEW_LEVELS, count_units, log_resolution, output_choices
+from mlpws.models.outputs.kinds import (
+    DENSITIES,
+    FEW_LEVELS,
+    count_units,
+    density_steps,
+    log_resolution,
+    output_choices,
+)
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.models.solvers.drives import drives_of
 from mlpws.policy import POLICY
@@ -64,7 +71,11 @@ class ChannelRace:
         if is_swapped not in fit.scores:
             trials = self.fitter.race_data.at(fit.recipe.shift).validation
             trials = replace(trials, s=np.roll(trials.s, int(is_swapped), axis=0))
-            fit.scores[is_swapped] = self.scores(fit.channel, fit.recipe.outputs, trials)
+            scores = self.scores(fit.channel, fit.recipe.outputs, trials)
+            steps = density_steps(fit.recipe.outputs, self.fitter.kinds)
+            if steps.any() and not fit.recipe.is_response_warped:
+                scores = scores - lattice_excess(fit.inner, fit.view.of(trials).for_channel, steps)
+            fit.scores[is_swapped] = scores
         return fit.scores[is_swapped]
 
     def scores(self, channel: Channel, outputs: Sequence[OutputName], trials: Trials) -> Floats:

@@ -8,6 +8,7 @@ import scipy.stats
 import torch
 
 import mlpws
+from mlpws.models.channels.scored import lattice_excess
 from mlpws.models.channels.view import View, Viewed
 from mlpws.models.solvers.cascade import Cascade
 from mlpws.models.solvers.evidence import Prior, Quadratic, newton_steps
@@ -49,6 +50,20 @@ def test_a_bent_drive_is_learned_nearly_to_the_true_likelihood(output):
     loss = truth - fit.channel(fit.shortest).log_likelihood(s[40:], x[40:])[:, WARMUP:]
     # Some 40 weights matter, and each costs 1 / 2N nats a step.
     assert loss.mean() < 40 / 8000 + 3 * loss.std() / np.sqrt(loss.size)
+
+
+def test_a_density_narrower_than_a_step_is_charged_what_its_values_sum_to():
+    s = (rng := np.random.default_rng(0)).normal(size=(20, 120, 1))
+    x = 3 * rng.normal(s * [0.2, 1, 0.2], [0.01, 2, 0.01]).round()
+    fit = solved(s, x, "gaussian")
+    channel = fit.channel(fit.shortest)
+    raw = channel.raw_parameters(s, x)[:, WARMUP:]
+    mean, scale = channel.target_scaling.restore(torch.from_numpy(raw[..., :3])), channel.target_scaling.scale
+    law = scipy.stats.norm(mean, np.exp(raw[..., 3:]) * scale.numpy())
+    totals = 3 * sum(law.pdf(3 * level) for level in range(-40, 41))
+    assert np.log(totals[..., 0]).mean() > 1
+    found = lattice_excess(channel, Trials(s, x, np.arange(20), WARMUP), np.array([3.0, 3, 0]))
+    assert found == pytest.approx(np.log(totals[..., :2]).clip(min=0).sum(axis=2), abs=1e-4)
 
 
 def test_idle_features_and_lags_get_no_weight():

@@ -1,9 +1,10 @@
 """What a channel makes of the scored steps of some trials."""
 
 import numpy as np
+import torch
 
 from mlpws.arrays import Flags, Floats
-from mlpws.models.channels.learned import Learned
+from mlpws.models.channels.learned import Learned, LearnedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.policy import POLICY
 from mlpws.trials import Trials
@@ -12,6 +13,20 @@ from mlpws.trials import Trials
 def step_scores(channel: Channel, trials: Trials) -> Floats:
     """ln Q at each step after the warm-up, `[trial, time]`."""
     return channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :]
+
+
+def lattice_excess(channel: LearnedChannel, trials: Trials, steps: Floats) -> Floats:
+    """By how many nats a density overrates responses that come in whole `steps`, `[trial, time]`.
+
+    A density times the step stands for a probability. But where it is narrower than a step, those sum to more than one.
+    A column whose step is 0 has no such excess.
+    """
+    scored, gaps = np.s_[:, trials.warmup :], (torch.from_numpy(steps) / channel.target_scaling.scale).float()
+    raw = torch.from_numpy(channel.raw_parameters(trials.s, trials.x))[scored]
+    values = channel.target_scaling(trials.x[scored])
+    # The mass of so narrow a density lies within two steps of any response that it expects at all.
+    nearby = torch.stack([channel.output.log_probs(raw, values + move * gaps) for move in range(-2, 3)])
+    return (nearby.logsumexp(0) + gaps.log()).clamp(min=0).sum(-1).numpy()
 
 
 def astonishing_steps(channel: object, trials: Trials) -> Flags:

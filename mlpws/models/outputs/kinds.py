@@ -111,11 +111,15 @@ def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[O
     return [*((each,) * size for each in for_counts), usual, *others]
 
 
+def density_steps(outputs: Sequence[OutputName], kinds: Sequence[Kind]) -> Floats:
+    """The step of each column that has one and yet is described by a density. The others have 0."""
+    return np.array([kind.step * (name in DENSITIES) for name, kind in zip(outputs, kinds, strict=True)])
+
+
 def log_resolution(outputs: Sequence[OutputName], kinds: Sequence[Kind]) -> float:
     """Added to a log density of whole steps, this makes it comparable with a log probability."""
-    return sum(
-        float(np.log(kind.step or 1)) for name, kind in zip(outputs, kinds, strict=True) if name in DENSITIES
-    )
+    steps = density_steps(outputs, kinds)
+    return float(np.log(steps[steps > 0]).sum())
 
 
 def _check(output: OutputName, kinds: Sequence[Kind], counts: OutputName | None) -> None:
