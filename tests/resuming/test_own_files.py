@@ -53,6 +53,7 @@ def test_a_users_run_json_is_not_taken_for_ours(program, lab):
 def test_a_list_cannot_lead_out_of_the_directory(program, lab, tmp_path):
     assert program.call(QUICK) == 0
     (tmp_path / "outside").touch()
+    (lab / "mi_curve.pdf").unlink()  # without a list, only the files of format 1 are known to be a run's
     status = json.loads((lab / "run.json").read_text())
     (lab / "run.json").write_text(json.dumps(status | {"files": {"../outside": ""}}))
     assert program.call(QUICK) == 0
