@@ -3,73 +3,74 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-# docs/findings.md explains each. Scripts test for these, so a code never changes its meaning.
+# docs/reading-a-result.md explains each. Scripts test for these, so a code never changes its meaning.
+# Beside each stand the names of its `numbers`.
 Code = Literal[
-    "assumed_layout",
-    "assumed_cells",
+    "assumed_layout",  # trials, steps
+    "assumed_cells",  # cells
     "assumed_times",
-    "assumed_blank",
+    "assumed_blank",  # pauses
     "held_values",
     "shared_signal",
-    "partial_overlap",
-    "rebinned",
-    "curated",
+    "partial_overlap",  # share
+    "rebinned",  # samples
+    "curated",  # kept, cells
     "counter_column",
     "no_time_unit",
-    "step_disagrees",
-    "missing_values",
-    "missing_times",
-    "time_jumps",
-    "empty_trials",
-    "unobserved_bins",
-    "duplicate_events",
-    "events_outside",
-    "events_clustered",
-    "silent_cells",
-    "short_segments",
-    "unscored_data",
-    "unequal_trials",
-    "guessed_frames",
-    "rounded_stimulus",
-    "frozen_stimulus",
-    "outliers",
-    "hum",
-    "skipped_steps",
-    "deterministic_stimulus",
-    "stand_in",
-    "better_model",
-    "constant_responses",
+    "step_disagrees",  # dt, step
+    "missing_values",  # steps
+    "missing_times",  # rows
+    "time_jumps",  # gaps
+    "empty_trials",  # trials
+    "unobserved_bins",  # bins
+    "duplicate_events",  # events
+    "events_outside",  # dropped, events
+    "events_clustered",  # share
+    "silent_cells",  # cells
+    "short_segments",  # short, segments, steps
+    "unscored_data",  # share
+    "unequal_trials",  # steps
+    "guessed_frames",  # hold
+    "rounded_stimulus",  # levels
+    "frozen_stimulus",  # share
+    "outliers",  # samples
+    "hum",  # lines
+    "skipped_steps",  # steps
+    "deterministic_stimulus",  # bits
+    "stand_in",  # steps
+    "better_model",  # bits, rival_bits
+    "constant_responses",  # columns
     "no_trainer",
-    "capped",
-    "curved",
-    "drift",
-    "below_baseline",
-    "overfitting",
-    "model_failed",
+    "capped",  # nats
+    "curved",  # early, late
+    "drift",  # lowest, highest
+    "below_baseline",  # linear_rate_bits
+    "overfitting",  # nats, nats_stderr
+    "model_failed",  # rate_bits
     "nothing_found",
-    "input_mismatch",
+    "input_mismatch",  # input_excess_bits, share
     "repeated_stimulus",
-    "feedback",
-    "driven_covariate",
-    "unfamiliar_trials",
-    "loose_bound",
-    "small_gap",
-    "upward_gap",
-    "poor_extrapolation",
-    "few_groups",
-    "sampling_bias",
-    "near_ceiling",
-    "critic_diverged",
-    "runaway",
-    "best_at_edge",
-    "cell_findings",
-    "cells_with_gaps",
-    "gaps_follow_dose",
+    "feedback",  # share, shift
+    "driven_covariate",  # share
+    "unfamiliar_trials",  # held_out_share
+    "loose_bound",  # gap, gap_stderr, particles
+    "small_gap",  # gap, gap_stderr, particles
+    "upward_gap",  # gap, gap_stderr, particles
+    "poor_extrapolation",  # p_value
+    "few_groups",  # groups
+    "sampling_bias",  # bias, trials
+    "near_ceiling",  # mi, ceiling
+    "critic_diverged",  # critics
+    "runaway",  # runaways, of
+    "best_at_edge",  # low, high
+    "cell_findings",  # cells
+    "cells_with_gaps",  # share, as_recorded_bits
+    "gaps_follow_dose",  # lowest, highest
     "stepwise_doses",
-    "equalised",
-    "narrow_band",
-    "network_assumption",
-    "lost_particles",
+    "equalised",  # share
+    "narrow_band",  # coverage
+    "network_assumption",  # seconds
+    "lost_particles",  # trials
     "unclassified",
 ]
 
@@ -79,7 +80,7 @@ class Finding:
     """Something that a run noticed, as data. `str` gives it as the sentence that stands in `warnings`.
 
     Attributes:
-        code: The kind of finding, for scripts to test. docs/findings.md lists the codes.
+        code: The kind of finding, for scripts to test. docs/reading-a-result.md lists the codes.
         cause: What was noticed.
         remedy: What to do about it, in the options of the front end that was used.
         numbers: The figures behind it, by name.

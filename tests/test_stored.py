@@ -28,6 +28,15 @@ def test_a_stored_result_opens_whole(directory):
     assert [str(finding) for finding in result.findings] == stored["warnings"]
 
 
+def test_stored_doses_and_upper_bounds_open_whole():
+    doses, network = results = [mlpws.load_result(STORED / "format4" / name) for name in ("doses", "network")]
+    for result, name in zip(results, ("doses", "network"), strict=True):
+        stored = json.loads((STORED / "format4" / name / "result.json").read_text())
+        assert stored.items() <= json.loads(json.dumps(result.stored_fields())).items()
+    assert (doses.is_capacity, list(doses.doses)) == (True, ["0", "1", "10"])
+    assert network.mi < network.mi_upper == network.curve.mi_upper[-1]
+
+
 def test_stored_local_values_open():
     result = mlpws.load_result(STORED / "format2" / "transfer")
     local = result.local_values()

@@ -1,5 +1,5 @@
 name: cnn
-output: auto  # auto: chosen from the responses; docs/models.md lists the others
+output: auto  # auto: chosen from the responses; docs/choices.md lists the others
 rank: 0  # of the Gaussian's correlations between features
 components: 3  # of the mixture
 hidden_size: 32

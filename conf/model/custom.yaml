@@ -1,6 +1,6 @@
 # A network of your own. Add its keywords as in +model.network.width=16.
 name: custom
-output: auto  # auto: chosen from the responses; docs/models.md lists the others
+output: auto  # auto: chosen from the responses; docs/choices.md lists the others
 rank: 0  # of the Gaussian's correlations between features
 components: 3  # of the mixture
 network:

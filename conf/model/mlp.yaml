@@ -1,6 +1,6 @@
 # A GLM with two small hidden layers beside it.
 name: mlp
-output: auto  # auto: chosen from the responses; docs/models.md lists the others
+output: auto  # auto: chosen from the responses; docs/choices.md lists the others
 rank: 0  # of the Gaussian's correlations between features
 components: 3  # of the mixture
 stimulus_lags: 20  # the present step included

@@ -25,7 +25,7 @@ _GATHERED = (
     "experiments/*/README.md",
     "experiments/*/*.png",
 )
-_LINKED = "experiments/*/*.csv", "conf/experiment/*.yaml", "docs/site/*.css"
+_LINKED = "experiments/*/*.csv", "conf/experiment/*.yaml", "docs/site/*.css", "docs/site/*.js"
 _FIRST_NAMES = "estimate", "transfer_entropy", "pairwise", "read", "simulate"
 _API_OPENING = """# API reference
 

@@ -6,6 +6,8 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 extra_css: [docs/site/style.css]
+extra:
+  polyfills: [docs/site/iframe-worker.js]
 validation:
   anchors: warn
   omitted_files: warn
@@ -17,6 +19,7 @@ markdown_extensions:
   - toc: {permalink: true, toc_depth: 2}
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -30,34 +33,33 @@ plugins:
             docstring_options: {warnings: false}
 nav:
   - Start: README.md
-  - Tutorials:
+  - A recording:
       - docs/tutorials/neuron.md
-      - docs/tutorials/doses.md
       - docs/tutorials/coupled.md
-      - docs/tutorials/own-network.md
-      - docs/tutorials/reaction-network.md
-  - Guides:
       - docs/your-data.md
+      - docs/transfer-entropy.md
+  - A table of doses:
+      - docs/tutorials/doses.md
+  - A model of your own:
+      - docs/tutorials/reaction-network.md
+      - docs/tutorials/own-network.md
+      - docs/own-parts.md
+  - The result:
       - docs/reading-a-result.md
       - docs/questions.md
+  - Reference:
       - docs/file-formats.md
-      - docs/transfer-entropy.md
       - docs/python.md
-      - docs/own-parts.md
+      - docs/api.md
       - docs/configuration.md
       - docs/sweeps.md
+      - docs/results.md
+      - docs/glossary.md
   - Background:
       - docs/method.md
       - docs/choices.md
-      - docs/models.md
       - docs/estimators.md
       - docs/accuracy.md
-      - docs/performance.md
       - docs/paper.md
       - docs/retina.md
-  - Reference:
-      - docs/api.md
-      - docs/findings.md
-      - docs/results.md
-      - docs/glossary.md
       - docs/architecture.md

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class ValidationResult(Outcome):
-    """What `validate` returns. docs/retina.md defines the measures.
+    """What `validate` returns. docs/questions.md defines the measures.
 
     Attributes:
         mean_r_ratio: How well the model's mean response correlates with the data's, relative to how well

@@ -106,5 +106,6 @@ def test_no_message_spells_an_option_by_hand():
 
 
 def test_the_manual_explains_every_code():
-    page = (Path(__file__).parents[2] / "docs/findings.md").read_text()
-    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(get_args(Code))
+    page = (Path(__file__).parents[2] / "docs/reading-a-result.md").read_text()
+    first_cells = re.findall(r"^\| (`.*?`) \|", page.partition("## Findings")[2], re.MULTILINE)
+    assert sorted(re.findall(r"\w+", " ".join(first_cells))) == sorted(get_args(Code))
