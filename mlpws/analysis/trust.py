@@ -42,5 +42,7 @@ def verdict(bound: Bound, findings: Sequence[Finding], rate_bits: float | None) 
     if "nothing_found" in codes:
         return Verdict("with care", "nothing was found, which does not show that there is nothing")
     if codes:
-        return Verdict("with care", "it is a lower bound")
-    return Verdict("yes", "it is a lower bound" + ", given the law of the input" * (bound != "strict"))
+        return Verdict("with care", "the information is a lower bound")
+    return Verdict(
+        "yes", "the information is a lower bound" + ", given the law of the input" * (bound != "strict")
+    )
