@@ -16,6 +16,8 @@ class Policy:
     negligible: float = 0.004
     # The share of an estimate from which a fault gets a warning. It is about twice a usual standard error.
     material: float = 0.05
+    # Independent trials, stretches or wells, below which a standard error is itself uncertain by about a quarter.
+    fewest_groups: int = 10
     # Nats that it costs to leave a step out of the score. So that costs nothing until a step is a gross outlier.
     skipping: float = 14.0
     # Nominal seconds of one race, after which each further candidate gets only its first slice.

@@ -12,12 +12,11 @@ from mlpws.dose_cells import DoseCells, dose_name
 from mlpws.findings import Finding
 from mlpws.policy import POLICY
 
-_FEWEST_GROUPS = 10
 _LEAST_EXPECTED = 5  # cells in an entry of a table, for a chi-squared test to hold
 
 
 def dose_verdicts(result: Record, groups: Integers) -> Iterator[Finding]:
-    if (count := len(np.unique(groups))) < _FEWEST_GROUPS:
+    if (count := len(np.unique(groups))) < POLICY.fewest_groups:
         cause = f"The error rests on only {count} groups of cells, and is itself uncertain"
         yield Finding("few_groups", cause, "record more wells or fields", {"groups": count})
     if result.mi <= 2 * result.mi_stderr:

@@ -6,14 +6,15 @@ import scipy.special
 from mlpws.analysis.curves import Course
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.arrays import Floats, Integers
+from mlpws.policy import POLICY
 
-_FEWEST_GROUPS, _SIGMAS, _PARTS = 10, 2.0, 4
+_SIGMAS, _PARTS = 2.0, 4
 
 
 def independent_groups(values: Floats, groups: Integers) -> Integers:
     """Groups are in order of time. Neighbours are merged for as long as their values are clearly correlated."""
     _, merged = np.unique(groups, return_inverse=True)
-    while merged.max() + 1 >= 2 * _FEWEST_GROUPS:
+    while merged.max() + 1 >= 2 * POLICY.fewest_groups:
         totals = np.bincount(merged, values - values.mean())
         if totals[1:] @ totals[:-1] <= _SIGMAS * (totals @ totals) / np.sqrt(len(totals)):
             break

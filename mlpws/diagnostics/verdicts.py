@@ -19,7 +19,6 @@ from mlpws.policy import POLICY
 # Shares of the rate.
 _BEND, _DRIFT, _SHORTFALL, _OVERFIT = 2 * POLICY.material, 0.25, 0.85, 0.3
 _MOST_BITS = 24  # a step and a column; single precision resolves no more
-_FEWEST_GROUPS = 10
 _LEAST_BITS = 0.02  # of a bend, in a whole trial
 _ONSET = 20.0  # times the rate, beyond which a trial's information comes all at once
 
@@ -27,7 +26,7 @@ _ONSET = 20.0  # times the rate, beyond which a trial's information comes all at
 def verdicts(
     result: Record, groups: Integers, valid_baseline: Baseline | None, columns: int, is_raced: bool
 ) -> Iterator[Finding]:
-    if (count := len(np.unique(groups))) < _FEWEST_GROUPS:
+    if (count := len(np.unique(groups))) < POLICY.fewest_groups:
         cause = (
             f"The errors rest on only {count} independent trials or stretches, and are themselves uncertain"
         )
