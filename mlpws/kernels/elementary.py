@@ -1,4 +1,4 @@
-"""exp, ln and the normal law's tail in single precision, as plain arithmetic.
+"""exp, ln, ratios of Γ and the normal law's tail in single precision, as plain arithmetic.
 
 A loop that calls the C library's functions cannot be vectorised, and one that calls these can. They are good to about
 1e-6. Every constant is a float32, since Numba would otherwise go over to double precision.
@@ -22,8 +22,9 @@ _LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.array(
     [1 / math.log(2), math.log(2), 0.6875, math.log(2) - 0.6875], np.float32
 )
 _SQUEEZE = np.float32(0.25)
+_TWO, _THREE, _FOUR, _TWELFTH, _THIRTIETH = np.array([2, 3, 4, 1 / 12, 1 / 30], np.float32)
 _ROOT_HALF_BITS, _BITS = int(np.float32(0.5**0.5).view(np.int32)), ir.IntType(32)
-_built_in = njit(forceinline=True, fastmath={"contract"}, error_model="numpy")
+built_in = njit(forceinline=True, fastmath={"contract"}, error_model="numpy")
 
 
 def _fitted(function: Any, degree: int, low: float, high: float) -> tuple[Any, ...]:
@@ -60,7 +61,7 @@ def _exponent(_: Any, value: Any) -> Any:
     return types.float32(types.float32), emit
 
 
-@_built_in
+@built_in
 def _polynomial(coefficients: tuple[Any, ...], value: Any) -> Any:
     total = ZERO
     for each in coefficients:
@@ -68,14 +69,14 @@ def _polynomial(coefficients: tuple[Any, ...], value: Any) -> Any:
     return total
 
 
-@_built_in
+@built_in
 def clipped(value: Any, low: Any, high: Any) -> Any:
     """NaN becomes `low`."""
     value = value if value > low else low
     return value if value < high else high
 
 
-@_built_in
+@built_in
 def exp(value: Any) -> Any:
     """It stays between e^-80 and e^80."""
     value = clipped(value, _LOWEST, _HIGHEST)
@@ -83,7 +84,7 @@ def exp(value: Any) -> Any:
     return _polynomial(_EXP, value - twos * _LN2_ROUGH - twos * _LN2_REST) * _power_of_two(twos)
 
 
-@_built_in
+@built_in
 def log(value: Any) -> Any:
     """Of a number that `exp` can give."""
     twos = _exponent(value)
@@ -91,7 +92,40 @@ def log(value: Any) -> Any:
     return _polynomial(_LOG, rest) * rest + twos * _LN2
 
 
-@_built_in
+@built_in
+def log1p(value: Any) -> Any:
+    whole = ONE + value
+    return log(whole) + (value - (whole - ONE)) / whole
+
+
+@built_in
+def _four_rising(start: Any) -> tuple[Any, Any]:
+    """Γ(start + 4) / Γ(start), and the slope of its logarithm."""
+    outer = start * (start + _THREE)
+    product = outer * (outer + _TWO)
+    return product, _TWO * (outer + ONE) * (_TWO * start + _THREE) / product
+
+
+@built_in
+def _stirling_rest(value: Any) -> tuple[Any, Any]:
+    """ln Γ less its leading terms, (value - 1/2) ln value - value + ln(2π) / 2; and its slope less ln value."""
+    inverse = ONE / value
+    cut = _THIRTIETH * inverse * inverse
+    return _TWELFTH * inverse * (ONE - cut), -inverse * (HALF + _TWELFTH * inverse * (ONE - _THREE * cut))
+
+
+@built_in
+def log_rising(start: Any, count: Any) -> tuple[Any, Any]:
+    """ln Γ(start + count) / Γ(start), and its slope in `start`. Stirling's series holds from four steps further on."""
+    (before, of_before), (after, of_after) = _four_rising(start), _four_rising(start + count)
+    first, last = start + _FOUR, start + _FOUR + count
+    (rest, of_rest), (last_rest, of_last_rest) = _stirling_rest(first), _stirling_rest(last)
+    growth = log1p(count / first)
+    found = (first - HALF) * growth + count * (log(last) - ONE) + (last_rest - rest) + log(before / after)
+    return found, growth + (of_last_rest - of_rest) + (of_before - of_after)
+
+
+@built_in
 def tail_ratio(distance: Any) -> Any:
     """A standard normal law's mass beyond a `distance` of zero or more, over exp(-distance^2 / 2)."""
     squeezed = ONE / (ONE + _SQUEEZE * distance)

@@ -8,7 +8,6 @@ from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
 from mlpws.models.outputs.coupling import Coupling
 from mlpws.models.outputs.flexible import JointStudent, NegativeBinomial, Student
 from mlpws.models.outputs.kinds import kinds_of, output_choices
-from mlpws.models.outputs.special import asinh, log_ndtr
 
 
 @pytest.mark.parametrize("rank", [0, 1, 2, 3])
@@ -99,25 +98,8 @@ def test_the_curvature_of_the_negative_binomial_is_its_fisher_information(mean, 
     assert 1 / factor < ratios[1] < factor
 
 
-@pytest.mark.parametrize(
-    ("quick", "plain", "reach"), [(asinh, torch.asinh, 1e6), (log_ndtr, torch.special.log_ndtr, 10)]
-)
-def test_the_quick_functions_are_torchs_own(quick, plain, reach):
-    values = (reach * torch.linspace(-0.999, 0.999, 1001) ** 5).requires_grad_()
-    found, expected = quick(values), plain(values.double()).float()
-    torch.testing.assert_close(found, expected, rtol=1e-5, atol=2e-7)
-    slopes = [torch.autograd.grad(each.sum(), values)[0] for each in (found, expected)]
-    torch.testing.assert_close(*slopes, rtol=1e-4, atol=1e-6)
-
-
-def test_far_in_the_tail_a_chance_is_never_overstated():
-    values = torch.linspace(-30, -10.1, 100)
-    shortfall = torch.special.log_ndtr(values.double()) - log_ndtr(values)
-    assert 0 < shortfall.min() < shortfall.max() < 0.01
-
-
-@pytest.mark.parametrize("mean", [0.01, 0.3, 5.0])
-def test_negative_binomial_counts_are_scored_alike_however_sparse(mean):
+@pytest.mark.parametrize("mean", [0.01, 5.0])
+def test_negative_binomial_counts_are_scored_as_scipy_does(mean):
     rng = np.random.default_rng(0)
     counts, raw = rng.poisson(mean, (50, 1, 3)), rng.normal(size=(50, 4, 6)).clip(-3, 3)
     means, shapes = np.exp(raw[..., :3]), np.exp(raw[..., 3:] + 1)

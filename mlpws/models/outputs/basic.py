@@ -12,6 +12,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers
+from mlpws.kernels import likelihoods
+from mlpws.models.outputs.kernel import Kernel
 
 # Keeps exp() finite on wild inputs. A clamped parameter still gives a normalised distribution.
 LOG_LIMIT = 15.0
@@ -63,6 +65,12 @@ class Output(Density):
         return self.log_prob(raw, values).unsqueeze(-1)
 
     @torch.enable_grad()
+    def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
+        """The `log_probs`, and the slopes of their sum."""
+        log_probs = self.log_probs(raw := raw.detach().requires_grad_(), values)
+        return log_probs.detach(), torch.autograd.grad(log_probs.sum(), raw)[0].nan_to_num(0, 0, 0)
+
+    @torch.enable_grad()
     def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
         """Of the log likelihood, in each raw parameter."""
         raw = raw.detach().requires_grad_()
@@ -81,6 +89,29 @@ class Independent(Output):
 
     @abstractmethod
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor: ...
+
+
+class Compiled(Independent):
+    """An output that has a kernel for single precision on a CPU. Its `formula` serves everywhere else."""
+
+    @property
+    @abstractmethod
+    def kernel(self) -> Kernel: ...
+
+    @abstractmethod
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor: ...
+
+    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+        return self.kernel.log_probs(raw, values) if Kernel.takes(raw, values) else self.formula(raw, values)
+
+    def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
+        if not Kernel.takes(raw, values):
+            return super().scores(raw, values)
+        log_probs, slopes = map(torch.from_numpy, self.kernel.scores(raw, values))
+        return log_probs, slopes.nan_to_num_(0, 0, 0)
+
+    def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
+        return self.scores(raw, values)[1]
 
 
 class Gaussian(Output):
@@ -113,6 +144,16 @@ class Gaussian(Output):
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         """At rank 0."""
         return -0.5 * self.to_noise(raw, values).square() - self._unpack(raw)[1] - LOG_ROOT_TWO_PI
+
+    def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
+        """At rank 0. Without a kernel, so that the commonest output waits for no compiler."""
+        mean, given = raw.detach().movedim(-1, 0).chunk(2)
+        log_scale = given.clamp(-LOG_LIMIT, LOG_LIMIT)
+        sharpness = torch.exp(-log_scale)
+        noise = (values.movedim(-1, 0) - mean) * sharpness
+        squares = noise.square()
+        slopes = torch.cat([noise * sharpness, (squares - 1) * (given == log_scale)]).nan_to_num_(0, 0, 0)
+        return (-0.5 * squares - log_scale - LOG_ROOT_TWO_PI).movedim(0, -1), slopes.movedim(0, -1)
 
     def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         """At rank 0. Random signs cancel the products of the mean's and the scale's."""
@@ -164,15 +205,16 @@ def _explain(factors: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:
     return latent.to(factors.dtype), log_determinant.to(factors.dtype)
 
 
-class Poisson(Independent):
+class Poisson(Compiled):
     """Independent counts; the parameters are the logarithms of their means."""
 
     continuous = False
+    kernel = Kernel(likelihoods.poisson)
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, dimension)
 
-    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor:
         log_mean = raw.clamp(max=LOG_LIMIT)
         return torch.addcmul(-torch.lgamma(values + 1), values, log_mean) - log_mean.exp()
 
@@ -186,15 +228,16 @@ class Poisson(Independent):
         return torch.log((values.sum(0) + 0.5) / len(values))
 
 
-class Bernoulli(Independent):
+class Bernoulli(Compiled):
     """Independent zeros and ones; the parameters are log odds."""
 
     continuous = False
+    kernel = Kernel(likelihoods.bernoulli)
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, dimension)
 
-    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor:
         return values * raw - functional.softplus(raw)
 
     def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:

@@ -10,9 +10,10 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Floats, Integers
-from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
+from mlpws.kernels import likelihoods
+from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Independent, Output
+from mlpws.models.outputs.kernel import Kernel
 from mlpws.models.outputs.kinds import Kind, kind_of
-from mlpws.models.outputs.special import asinh, log_ndtr
 
 _NEVER = 1e9  # in the units of the values
 _FARTHEST = 30.0  # standard deviations, beyond which single precision has no tail left
@@ -55,7 +56,7 @@ class Categorical(Independent):
         return torch.addcmul(parts[2:] - 1e30 * ~is_level, distances, distances, value=-0.5)
 
 
-class Hidden(Independent):
+class Hidden(Compiled):
     """A smooth hidden value, skewed and heavy-tailed as needed, of which the response shows only part.
 
     `discretised` rounds it to even steps, and `censored` clips it where the responses pile up at their ends.
@@ -75,7 +76,11 @@ class Hidden(Independent):
         marks = (np.array([self._marks(kind) for kind in kinds]).T - [shift, shift, shift, 0 * shift]) / scale
         self.marks.copy_(torch.from_numpy(np.vstack([marks.clip(-_NEVER, _NEVER), np.log(scale)])))
 
-    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+    @property
+    def kernel(self) -> Kernel:
+        return Kernel(getattr(likelihoods, self.form), self.marks)
+
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor:
         low, high, commonest, half, log_units = self.marks
         parts, close = self._unpack(raw), half + 1e-6 * values.abs()
         if self.form == "discretised":
@@ -95,14 +100,14 @@ class Hidden(Independent):
             odds, is_common = parts[4], (values - commonest).abs() <= close
             return torch.where(is_common, odds + log_units, smooth) - nn.functional.softplus(odds)
         is_low, is_high = values <= low + close, values >= high - close
-        beyond = log_ndtr((standard * (2 * is_low - 1)).clamp(-_FARTHEST, _FARTHEST))
+        beyond = torch.special.log_ndtr((standard * (2 * is_low - 1)).clamp(-_FARTHEST, _FARTHEST))
         return torch.where(is_low | is_high, beyond + log_units, smooth)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
         low, high, commonest, half, _ = self.marks.cpu()
         location, log_scale, tail, skew, *odds = self._unpack(raw)
         noise = torch.randn(location.shape, generator=generator, dtype=raw.dtype)
-        bent = torch.sinh(noise * tail / torch.hypot(skew, torch.ones(())) + asinh(skew))
+        bent = torch.sinh(noise * tail / torch.hypot(skew, torch.ones(())) + skew.asinh())
         values = location + log_scale.exp() * (bent - skew) / tail
         if self.form == "inflated":
             return torch.where(torch.bernoulli(odds[0].sigmoid(), generator=generator) > 0, commonest, values)
@@ -130,7 +135,7 @@ def _standard(parts: Sequence[Tensor], values: Tensor) -> tuple[Tensor, Tensor, 
     """The standard normal number behind each value (Johnson's S_U law), and two terms of its slope."""
     location, log_scale, tail, skew = parts[:4]
     bent, stretch = tail * (values - location) * torch.exp(-log_scale) + skew, (1 + skew.square()).sqrt()
-    return (asinh(bent) - asinh(skew)) * (stretch / tail), bent, stretch
+    return (bent.asinh() - skew.asinh()) * (stretch / tail), bent, stretch
 
 
 def _log_mass(lower: Tensor, upper: Tensor, is_lowest: Tensor, is_highest: Tensor) -> Tensor:
@@ -138,7 +143,7 @@ def _log_mass(lower: Tensor, upper: Tensor, is_lowest: Tensor, is_highest: Tenso
     lower, upper = lower.masked_fill(is_lowest, -_FARTHEST), upper.masked_fill(is_highest, _FARTHEST)
     # Mirrored into the lower tail, where the distribution function keeps its digits.
     near, far = (
-        log_ndtr(torch.minimum(-one, other).clamp(-_FARTHEST, _FARTHEST))
+        torch.special.log_ndtr(torch.minimum(-one, other).clamp(-_FARTHEST, _FARTHEST))
         for one, other in ((lower, upper), (upper, lower))
     )
     return near + torch.log(-torch.expm1((far - near).clamp(max=-1e-6)))

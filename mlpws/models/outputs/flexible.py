@@ -3,27 +3,18 @@
 import torch
 from torch import Tensor, nn
 
-from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Independent, Output
+from mlpws.kernels import likelihoods
+from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Independent, Output
+from mlpws.models.outputs.kernel import Kernel
 
 _FLOW_CONTEXT = 8
-_MOSTLY_FEW = 0.1  # the share of larger counts up to which picking them out saves time
 
 
-class Student(Independent):
-    """Independent columns with Student's t distribution, whose heavy tails forgive artefacts."""
+class _HeavyTailed(Independent):
+    """A location, a scale and degrees of freedom for each column."""
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, 3 * dimension)
-
-    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        location, log_scale, degrees = self._unpack(raw)
-        squares, power = ((values - location) * torch.exp(-log_scale)).square(), (degrees + 1) / 2
-        normaliser = torch.lgamma(power) - torch.lgamma(degrees / 2) - 0.5 * torch.log(degrees * torch.pi)
-        return normaliser - log_scale - power * torch.log1p(squares / degrees)
-
-    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        location, log_scale, degrees = self._unpack(raw)
-        return location + log_scale.exp() * _student_noise(degrees, generator)
 
     def initial_parameters(self, values: Tensor) -> Tensor:
         centre = values.median(dim=0).values
@@ -35,7 +26,23 @@ class Student(Independent):
         return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(-2.3, 3.5).exp()
 
 
-class JointStudent(Student):
+class Student(_HeavyTailed, Compiled):
+    """Independent columns with Student's t distribution, whose heavy tails forgive artefacts."""
+
+    kernel = Kernel(likelihoods.student)
+
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor:
+        location, log_scale, degrees = self._unpack(raw)
+        squares, power = ((values - location) * torch.exp(-log_scale)).square(), (degrees + 1) / 2
+        normaliser = torch.lgamma(power) - torch.lgamma(degrees / 2) - 0.5 * torch.log(degrees * torch.pi)
+        return normaliser - log_scale - power * torch.log1p(squares / degrees)
+
+    def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        location, log_scale, degrees = self._unpack(raw)
+        return location + log_scale.exp() * _student_noise(degrees, generator)
+
+
+class JointStudent(_HeavyTailed):
     """Columns whose noise is large or small in all at once, as under a common gain or an artefact that strikes all.
 
     It is the multivariate t distribution, written as each column given those before it.
@@ -71,17 +78,18 @@ def _student_noise(degrees: Tensor, generator: torch.Generator) -> Tensor:
     )
 
 
-class NegativeBinomial(Independent):
+class NegativeBinomial(Compiled):
     """Counts that vary more than Poisson's. The parameters are ln of their means, and of their gamma law's shapes."""
 
     continuous = False
+    kernel = Kernel(likelihoods.negative_binomial)
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, 2 * dimension)
 
-    def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor:
         odds, shape = self._unpack(raw)
-        ways = _log_rising(shape, values) - torch.lgamma(values + 1)
+        ways = torch.lgamma(shape + values) - torch.lgamma(shape) - torch.lgamma(values + 1)
         return ways + values * odds - (values + shape) * nn.functional.softplus(odds)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
@@ -102,18 +110,6 @@ class NegativeBinomial(Independent):
         log_mean, log_shape = raw.unflatten(-1, (2, -1)).unbind(-2)
         log_shape = log_shape.clamp(-5, 4) + 1
         return log_mean.clamp(max=LOG_LIMIT) - log_shape, log_shape.exp()
-
-
-def _log_rising(start: Tensor, counts: Tensor) -> Tensor:
-    """ln Γ(start + counts) / Γ(start). Γ is slow, and most counts of spikes are 0 or 1, which need none."""
-    found, is_many = start.log() * (counts > 0), counts > 1
-    if not is_many.any():
-        return found
-    if is_many.float().mean() > _MOSTLY_FEW:
-        return torch.lgamma(start + counts) - torch.lgamma(start)
-    places = is_many.expand(found.shape).nonzero(as_tuple=True)
-    start, counts = (each.expand(found.shape)[places] for each in (start, counts))
-    return found.index_put_(places, torch.lgamma(start + counts) - torch.lgamma(start))
 
 
 class Mixture(Output):

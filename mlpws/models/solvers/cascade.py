@@ -134,7 +134,7 @@ class _Fit:
             self._kept |= log_probs >= np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]]
         if len(odd := np.flatnonzero(~self._kept.all(axis=0))):
             counted = torch.from_numpy(self._kept[:, odd].T)
-            slopes[:, odd] = self._scored(raw[odd], self._targets[odd], counted)[1]
+            slopes[:, odd] = self._counted_slopes(raw[odd], self._targets[odd], counted)
 
     def _curvature(self, steepness: Floats) -> Curvature:
         """From only some of many samples, until a step has gone too far."""
@@ -207,15 +207,14 @@ class _Fit:
         raw = torch.from_numpy(sums.T).float()
         log_probs, slopes = np.empty(self._targets.shape[::-1], np.float32), np.empty_like(sums)
         for block in _blocks(raw):
-            log_probs[:, block], slopes[:, block] = self._scored(raw[block], self._targets[block])
+            scores = self._output.scores(raw[block], self._targets[block])
+            log_probs[:, block], slopes[:, block] = (each.numpy().T for each in scores)
         return _Evaluation(raw, log_probs, slopes)
 
     @torch.enable_grad()
-    def _scored(self, raw: Tensor, targets: Tensor, counted: Tensor | None = None) -> tuple[Floats, Floats]:
-        """The log probabilities, and the slopes of those that are `counted`."""
+    def _counted_slopes(self, raw: Tensor, targets: Tensor, counted: Tensor) -> Floats:
         log_probs = self._output.log_probs(raw := raw.detach().requires_grad_(), targets)
-        (slopes,) = torch.autograd.grad((log_probs if counted is None else log_probs * counted).sum(), raw)
-        return log_probs.detach().numpy().T, slopes.nan_to_num(0, 0, 0).numpy().T
+        return torch.autograd.grad((log_probs * counted).sum(), raw)[0].nan_to_num(0, 0, 0).numpy().T
 
     def solution(self, promise: float) -> SolvedCascade:
         """With the idle blocks of weights at zero."""

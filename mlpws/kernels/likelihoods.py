@@ -1,0 +1,283 @@
+"""The log probabilities of the outputs whose columns are independent, each with its slopes, in one pass.
+
+They follow the formulas in `models/outputs`, which torch runs as dozens of passes over the samples. Raw parameters and
+slopes are `[kind, column, sample]`, values and log probabilities `[column, sample]`, all in single precision.
+`marks` holds five constants for each column.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from mlpws.arrays import Floats
+from mlpws.kernels.compiling import compiled
+from mlpws.kernels.elementary import (
+    HALF,
+    ONE,
+    ZERO,
+    built_in,
+    clipped,
+    exp,
+    log,
+    log1p,
+    log_rising,
+    tail_ratio,
+)
+
+_PEAK, _LOG_PEAK = np.array([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2], np.float32)
+_LOG_LIMIT, _FARTHEST, _OPEN_END, _HUGE, _TINY = np.array([15, 30, 40, 1e18, 1e-6], np.float32)
+_TAILS = tuple(np.array([-3, 4, 1.5], np.float32))  # the least and the most, and the offset of its logarithm
+_DEGREES = tuple(np.array([-2.3, 3.5, 2.5], np.float32))  # the same, with the factor of half the degrees
+_SHAPES = tuple(np.array([-5, 4], np.float32))
+# A block's rows lie at fixed places in one array, so that the compiler sees that they do not overlap, and vectorises.
+_BLOCK, _KINDS = 64, 5
+_VALUE, _LOG_PROB, _SLOPES = (_BLOCK * row for row in (_KINDS, _KINDS + 1, _KINDS + 2))
+_compiled = compiled(fastmath={"contract"}, error_model="numpy")
+Scores = tuple[Any, Any, Any, Any, Any, Any]  # the log probability, and a slope for each kind of parameter
+
+
+@njit(inline="always")
+def _for_all(
+    score: Any, raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats
+) -> None:
+    """`slopes` may have no kinds. A parameter or a value that is not finite gives NaN."""
+    block = np.zeros(_SLOPES + _KINDS * _BLOCK, np.float32)
+    for column in range(len(values)):
+        own = marks[0, column], marks[1, column], marks[2, column], marks[3, column], marks[4, column]
+        for first in range(0, values.shape[1], _BLOCK):
+            size = min(_BLOCK, values.shape[1] - first)
+            for kind in range(len(raw)):
+                _copy(
+                    raw, (kind * len(values) + column) * values.shape[1] + first, block, kind * _BLOCK, size
+                )
+            _copy(values, column * values.shape[1] + first, block, _VALUE, size)
+            for k in range(_BLOCK):
+                a, b, c = block[k], block[k + _BLOCK], block[k + 2 * _BLOCK]
+                d, e, value = block[k + 3 * _BLOCK], block[k + 4 * _BLOCK], block[k + _VALUE]
+                found = score((a, b, c, d, e), value, own)
+                block[k + _LOG_PROB] = found[0] + ZERO * (a + b + c + d + e + value)
+                block[k + _SLOPES], block[k + _SLOPES + _BLOCK] = found[1], found[2]
+                block[k + _SLOPES + 2 * _BLOCK], block[k + _SLOPES + 3 * _BLOCK] = found[3], found[4]
+                block[k + _SLOPES + 4 * _BLOCK] = found[5]
+            _copy(block, _LOG_PROB, log_probs, column * values.shape[1] + first, size)
+            for kind in range(len(slopes)):
+                place = (kind * len(values) + column) * values.shape[1] + first
+                _copy(block, _SLOPES + kind * _BLOCK, slopes, place, size)
+
+
+@built_in
+def _copy(source: Floats, start: int, target: Floats, place: int, size: int) -> None:
+    for k in range(size):
+        target.flat[np.uint64(place + k)] = source.flat[np.uint64(start + k)]
+
+
+@built_in
+def _if_within(slope: Any, parameter: Any, low: Any, high: Any) -> Any:
+    """A clamped parameter has no slope."""
+    return slope if (low <= parameter) & (parameter <= high) else ZERO
+
+
+@built_in
+def _softplus(value: Any) -> tuple[Any, Any]:
+    """With its slope."""
+    small = exp(-abs(value))
+    return (value if value > ZERO else ZERO) + log1p(small), (ONE if value > ZERO else small) / (ONE + small)
+
+
+@built_in
+def _bernoulli(raw: Any, value: Any, marks: Any) -> Scores:
+    total, chance = _softplus(raw[0])
+    return value * raw[0] - total, value - chance, ZERO, ZERO, ZERO, ZERO
+
+
+@built_in
+def _poisson(raw: Any, value: Any, marks: Any) -> Scores:
+    log_mean = clipped(raw[0], -_HUGE, _LOG_LIMIT)
+    mean = exp(log_mean)
+    slope = _if_within(value - mean, raw[0], -_HUGE, _LOG_LIMIT)
+    return value * log_mean - mean - log_rising(ONE, value)[0], slope, ZERO, ZERO, ZERO, ZERO
+
+
+@built_in
+def _negative_binomial(raw: Any, value: Any, marks: Any) -> Scores:
+    log_shape = clipped(raw[1], _SHAPES[0], _SHAPES[1]) + ONE
+    odds, shape = clipped(raw[0], -_HUGE, _LOG_LIMIT) - log_shape, exp(log_shape)
+    (rising, growth), (total, share) = log_rising(shape, value), _softplus(odds)
+    of_odds = value - (value + shape) * share
+    return (
+        rising - log_rising(ONE, value)[0] + value * odds - (value + shape) * total,
+        _if_within(of_odds, raw[0], -_HUGE, _LOG_LIMIT),
+        _if_within(shape * (growth - total) - of_odds, raw[1], _SHAPES[0], _SHAPES[1]),
+        ZERO,
+        ZERO,
+        ZERO,
+    )
+
+
+@built_in
+def _student(raw: Any, value: Any, marks: Any) -> Scores:
+    log_scale = clipped(raw[1], -_LOG_LIMIT, _LOG_LIMIT)
+    half, sharpness = _DEGREES[2] * exp(clipped(raw[2], _DEGREES[0], _DEGREES[1])), exp(-log_scale)
+    standard = clipped((value - raw[0]) * sharpness, -_HUGE, _HUGE)
+    excess = HALF * standard * standard / half
+    (rising, growth), fall, power = log_rising(half, HALF), log1p(excess), half + HALF
+    pull = power * standard / (half + HALF * standard * standard)
+    return (
+        rising - HALF * log(half) + _LOG_PEAK - log_scale - power * fall,
+        pull * sharpness,
+        _if_within(pull * standard - ONE, raw[1], -_LOG_LIMIT, _LOG_LIMIT),
+        _if_within(half * (growth - fall) + HALF * (pull * standard - ONE), raw[2], _DEGREES[0], _DEGREES[1]),
+        ZERO,
+        ZERO,
+    )
+
+
+@built_in
+def _asinh(value: Any) -> tuple[Any, Any]:
+    """With the root of 1 + value^2."""
+    root = np.sqrt(ONE + value * value)
+    size = log(abs(value) + root)
+    return size if value > ZERO else -size, root
+
+
+@built_in
+def _standard(raw: Any, value: Any) -> tuple[Scores, Scores]:
+    """The standard normal number behind a value of Johnson's S_U law, and ln of its slope in that value."""
+    log_scale, skew = clipped(raw[1], -_LOG_LIMIT, _LOG_LIMIT), clipped(raw[3], -_HUGE, _HUGE)
+    tail = exp(clipped(raw[2], _TAILS[0], _TAILS[1]) - _TAILS[2])
+    gain = tail * exp(-log_scale)
+    moved = clipped(gain * (value - raw[0]), -_HUGE, _HUGE)
+    (angle, root), (skew_angle, stretch) = _asinh(moved + skew), _asinh(skew)
+    width, narrowing = ONE / tail, ONE / root
+    standard, steepness = (angle - skew_angle) * stretch * width, stretch * width * narrowing
+    leaning, bending = skew / (stretch * stretch), (moved + skew) * narrowing * narrowing
+    return (
+        standard,
+        -steepness * gain,
+        -steepness * moved,
+        steepness * moved - standard,
+        steepness - width + standard * leaning,
+        ZERO,
+    ), (
+        log(stretch * narrowing) - log_scale,
+        bending * gain,
+        bending * moved - ONE,
+        -bending * moved,
+        leaning - bending,
+        ZERO,
+    )
+
+
+@built_in
+def _chained(raw: Any, log_prob: Any, one: Scores, of_one: Any, other: Scores, of_other: Any) -> Scores:
+    """For a log probability that depends on Johnson's parameters through two terms, with these slopes in them."""
+    return (
+        log_prob,
+        of_one * one[1] + of_other * other[1],
+        _if_within(of_one * one[2] + of_other * other[2], raw[1], -_LOG_LIMIT, _LOG_LIMIT),
+        _if_within(of_one * one[3] + of_other * other[3], raw[2], _TAILS[0], _TAILS[1]),
+        of_one * one[4] + of_other * other[4],
+        ZERO,
+    )
+
+
+@built_in
+def _log_mass(lower: Any, upper: Any, is_lowest: Any, is_highest: Any) -> tuple[Any, Any, Any]:
+    """Of a standard normal law between these ends, with its slopes in them. It is mirrored into the lower tail."""
+    low = -_OPEN_END if is_lowest else clipped(lower, -_FARTHEST, _FARTHEST)
+    high = _OPEN_END if is_highest else clipped(upper, -_FARTHEST, _FARTHEST)
+    is_mirrored = low + high > ZERO
+    near, far = -low if is_mirrored else high, -high if is_mirrored else low
+    # Heights and masses are relative to the highest point of the interval, so that they cannot underflow.
+    top = near if near < ZERO else ZERO
+    near_height, far_height = exp(HALF * (top - near) * (top + near)), exp(HALF * (top - far) * (top + far))
+    beyond = tail_ratio(abs(near)) * near_height
+    below = beyond if near < ZERO else ONE - beyond
+    mass = below - tail_ratio(abs(far)) * far_height
+    is_resolved = mass > _TINY * below
+    mass = mass if is_resolved else _TINY * below
+    of_near, of_far = _PEAK * near_height / mass, -_PEAK * far_height / mass
+    of_near, of_far = (of_near, of_far) if is_resolved else (_TINY * of_near, ZERO)
+    return (
+        log(mass) - HALF * top * top,
+        (-of_near if is_mirrored else of_far) if low == lower else ZERO,
+        (-of_far if is_mirrored else of_near) if high == upper else ZERO,
+    )
+
+
+@built_in
+def _skewed(raw: Any, value: Any, marks: Any) -> Scores:
+    standard, slope = _standard(raw, value)
+    log_prob = slope[0] - HALF * standard[0] * standard[0] + _LOG_PEAK
+    return _chained(raw, log_prob, standard, -standard[0], slope, ONE)
+
+
+@built_in
+def _discretised(raw: Any, value: Any, marks: Any) -> Scores:
+    low, high, _, half, log_unit = marks
+    lower, upper = _standard(raw, value - half)[0], _standard(raw, value + half)[0]
+    close = half + _TINY * abs(value)
+    log_mass, of_lower, of_upper = _log_mass(lower[0], upper[0], value <= low + close, value >= high - close)
+    return _chained(raw, log_mass + log_unit, lower, of_lower, upper, of_upper)
+
+
+@built_in
+def _censored(raw: Any, value: Any, marks: Any) -> Scores:
+    (standard, slope), close = _standard(raw, value), _TINY * abs(value)
+    is_low, is_high = value <= marks[0] + close, value >= marks[1] - close
+    log_mass, of_lower, of_upper = _log_mass(standard[0], standard[0], is_low, not is_low)
+    is_piled, smooth = is_low | is_high, slope[0] - HALF * standard[0] * standard[0] + _LOG_PEAK
+    of_standard = (of_upper if is_low else of_lower) if is_piled else -standard[0]
+    log_prob = log_mass + marks[4] if is_piled else smooth
+    return _chained(raw, log_prob, standard, of_standard, slope, ZERO if is_piled else ONE)
+
+
+@built_in
+def _inflated(raw: Any, value: Any, marks: Any) -> Scores:
+    smooth, (total, chance) = _skewed(raw, value, marks), _softplus(raw[4])
+    if abs(value - marks[2]) <= _TINY * abs(value):
+        return raw[4] + marks[4] - total, ZERO, ZERO, ZERO, ZERO, ONE - chance
+    return smooth[0] - total, smooth[1], smooth[2], smooth[3], smooth[4], -chance
+
+
+# One kernel each, so that a run compiles only those that it needs.
+@_compiled
+def bernoulli(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_bernoulli, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def poisson(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_poisson, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def negative_binomial(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_negative_binomial, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def student(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_student, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def skewed(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_skewed, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def discretised(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_discretised, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def censored(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_censored, raw, values, marks, log_probs, slopes)
+
+
+@_compiled
+def inflated(raw: Floats, values: Floats, marks: Floats, log_probs: Floats, slopes: Floats) -> None:
+    _for_all(_inflated, raw, values, marks, log_probs, slopes)
