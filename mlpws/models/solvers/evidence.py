@@ -89,24 +89,37 @@ def newton_steps(parts: Sequence[Quadratic], shared: Quadratic, rounds: int) -> 
     """The `parts` meet only through the `shared` weights, so each is inverted alone (a Schur complement)."""
     for each in (*parts, shared):
         each.prior.begin(each.weights, each.curvature.diagonal())
+    ends = np.cumsum([len(each.weights) for each in parts])
+    linked = np.empty((len(shared.weights), ends[-1]), order="F")
+    links = np.split(linked, ends[:-1], axis=1)
     for remaining in range(rounds, -1, -1):
         whiteners = [_whitener(each.curvature, each.prior.strengths) for each in parts]
-        links = [each.cross @ whitener.T for each, whitener in zip(parts, whiteners, strict=True)]  # type: ignore[operator]
+        for each, whitener, link in zip(parts, whiteners, links, strict=True):
+            link[:] = each.cross
+            _multiply(link, whitener, side=1, trans_a=1)
         pulls = [whitener @ each.pull for each, whitener in zip(parts, whiteners, strict=True)]
-        linked = np.hstack(links)
         root = _whitener(shared.curvature - linked @ linked.T, shared.prior.strengths)
-        steps = Steps([], root.T @ (root @ (shared.pull - linked @ np.concatenate(pulls))))
-        for each, whitener, link, pull in zip(parts, whiteners, links, pulls, strict=True):
-            steps.own.append(step := (pull - steps.shared @ link) @ whitener)
-            if remaining:
-                each.prior.update(each.weights + step, _squares(whitener) + _squares(root @ link @ whitener))
+        step = root.T @ (root @ (shared.pull - linked @ np.concatenate(pulls)))
+        owns = zip(whiteners, links, pulls, strict=True)
+        steps = Steps([(pull - step @ link) @ whitener for whitener, link, pull in owns], step)
+        if remaining:
+            _multiply(linked, root)
+            for each, whitener, link, own in zip(parts, whiteners, links, steps.own, strict=True):
+                _multiply(link, whitener, side=1)
+                each.prior.update(each.weights + own, _squares(whitener) + _squares(link))
         if remaining and len(root):
-            shared.prior.update(shared.weights + steps.shared, _squares(root))
+            shared.prior.update(shared.weights + step, _squares(root))
     return steps
 
 
+def _multiply(matrix: Floats, lower: Floats, side: int = 0, trans_a: int = 0) -> None:
+    """A matrix in Fortran's order by a lower triangle, in place: from the left, or with `side=1` from the right."""
+    if matrix.size:
+        scipy.linalg.blas.dtrmm(1.0, lower, matrix, side=side, lower=1, trans_a=trans_a, overwrite_b=1)
+
+
 def _whitener(curvature: Floats, strengths: Floats) -> Floats:
-    """W such that W^T W is the inverse of the curvature with the strengths on its diagonal."""
+    """A lower triangle W such that W^T W is the inverse of the curvature with the strengths on its diagonal."""
     if not len(curvature):
         return curvature
     matrix = curvature.copy()
@@ -114,7 +127,8 @@ def _whitener(curvature: Floats, strengths: Floats) -> Floats:
     root, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
     if failed:  # by rounding, where terms nearly repeat each other
         sizes, axes = np.linalg.eigh(matrix)
-        return np.asarray(axes.T * np.where(sizes > 1e-13 * sizes[-1], sizes, np.inf)[:, None] ** -0.5)
+        whole = axes.T * np.where(sizes > 1e-13 * sizes[-1], sizes, np.inf)[:, None] ** -0.5
+        return np.asfortranarray(np.linalg.qr(whole[:, ::-1], mode="r")[::-1, ::-1])
     return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0])
 
 
