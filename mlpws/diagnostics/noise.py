@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlpws.arrays import Floats, standardised
-from mlpws.models.laws.protocol import InputProcess, predictions
+from mlpws.models.laws.protocol import InputProcess, NextValue, read_along
 from mlpws.policy import POLICY
 
 _NEGLIGIBLE = 0.04
@@ -11,11 +11,11 @@ _NEGLIGIBLE = 0.04
 
 def innovations(process: InputProcess, paths: Floats, rng: np.random.Generator) -> Floats:
     """The noise from which `process` would have made these `[trial, time, feature]` paths."""
-    only = np.zeros(len(paths), np.int64)
-    steps = predictions(process, paths)
-    return np.stack(
-        [law.noise_of(values[:, 0], only, rng.random(paths[:, 0].shape)) for law, values in steps], 1
-    )
+
+    def noise(law: NextValue, values: Floats, uniform: Floats) -> Floats:
+        return law.noise_of(values, np.zeros(len(values), np.int64), uniform)
+
+    return read_along(process, paths, noise, rng.random(paths.swapaxes(0, 1).shape).swapaxes(0, 1))
 
 
 def is_normal(noise: Floats) -> bool:

@@ -10,8 +10,9 @@ import torch
 
 from mlpws.diagnostics.noise import innovations
 from mlpws.errors import MlpwsError
+from mlpws.models.laws import protocol
 from mlpws.models.laws.declared import declared_process
-from mlpws.models.laws.families import autoregressive
+from mlpws.models.laws.families import autoregressive, vector_autoregressive
 from mlpws.models.laws.held import on_clock
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton
@@ -25,8 +26,9 @@ def declared(settings, dt=None):
     return declared_process(settings, dt)
 
 
-def shaped(recurring, components=3):
-    process = ShapedProcess(autoregressive([0.6]), recurring, components, np.ones(1), 6)
+def shaped(recurring, components=3, linear=None):
+    linear = linear or autoregressive([0.6])
+    process = ShapedProcess(linear, recurring, components, np.ones(linear.dimension), 6)
     generator = torch.Generator().manual_seed(0)
     for weight in process.network.parameters():
         weight.data += 0.15 * torch.randn(weight.shape, generator=generator)
@@ -157,3 +159,32 @@ def test_pulses_have_their_dwell_times():
 def test_an_impossible_law_is_refused(settings, cause):
     with pytest.raises(MlpwsError, match=cause):
         declared(settings)
+
+
+def of_two_features(recurring):
+    linear = vector_autoregressive(np.array([[[0.5, 0.2], [0.0, 0.6]]]), np.array([[1.0, 0.5], [0.5, 2.0]]))
+    return shaped(recurring, linear=linear.rescaled(2.0, 1.0))
+
+
+AT_ONCE = CONTINUOUS | {
+    "held": PROCESSES["held"],
+    "network": PROCESSES["network"],
+    "long": autoregressive([0.5, *[0.0] * 38, 0.2]),
+    "two features": of_two_features(None),
+    "two that recur": of_two_features(np.array([[0.0], [np.nan]])),
+}
+
+
+@pytest.mark.parametrize("length", [1, 3, 50])
+@pytest.mark.parametrize("name", AT_ONCE)
+def test_whole_paths_are_read_as_the_filter_reads_them_step_by_step(name, length, monkeypatch):
+    process = AT_ONCE[name]
+    paths = sample_paths(process, 5, length, np.random.default_rng(0))
+    assert protocol.at_every_step(process, paths) is not None
+    found = []
+    for values in (10**6, 150 * length, 0):  # all paths at once, a few at a time, and a step at a time
+        monkeypatch.setattr(protocol, "_VALUES_AT_ONCE", values)
+        found.append([path_log_prob(process, paths), innovations(process, paths, np.random.default_rng(0))])
+    for quick in found[:2]:
+        for each, plain in zip(quick, found[2], strict=True):
+            np.testing.assert_allclose(each, plain, atol=2e-5)

@@ -1,6 +1,6 @@
 """What the filter needs of an input process P(s)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mlpws.arrays import Flags, Floats, Integers
 
 State = TypeVar("State", bound="InputState")
+_VALUES_AT_ONCE = 2**21  # each step has a covariance, and perhaps a network's inputs for each feature
 
 
 class NextValue(Protocol):
@@ -130,6 +131,31 @@ def predictions(process: InputProcess, paths: Floats) -> Iterator[tuple[NextValu
         state.advance(paths[:, t : t + 1])
 
 
+def at_every_step(process: InputProcess, paths: Floats) -> NextValue | None:
+    """All those distributions as one, whose trials are the steps of one path after another.
+
+    None unless the process is a built-in one that can give it, and so spare a call of Python for each step.
+    """
+    method = getattr(process, "at_every_step", None) if is_built_in(process) else None
+    return method(paths) if method else None
+
+
+def read_along(process: InputProcess, paths: Floats, read: Callable[..., Floats], *more: Floats) -> Floats:
+    """`[trial, time, ...]`: what `read` makes of each step's distribution, its value, and its part of any `more`."""
+    parts, (trials, steps, features) = (paths, *more), paths.shape
+    found, batch = [], _VALUES_AT_ONCE // max(steps * features * (features + 32), 1)
+    for first in range(0, trials, batch) if batch else ():
+        own = [each[first : first + batch] for each in parts]
+        if (law := at_every_step(process, own[0])) is None:
+            break
+        flat = read(law, *(each.reshape(-1, features) for each in own))
+        found.append(flat.reshape(-1, steps, *flat.shape[1:]))
+    if found:
+        return np.concatenate(found)
+    laws = enumerate(predictions(process, paths))
+    return np.stack([read(law, *(each[:, t] for each in parts)) for t, (law, _) in laws], axis=1)
+
+
 def path_log_prob(process: InputProcess, paths: Floats) -> Floats:
     """ln P(s_t | s_1:t-1), `[trial, time]`."""
-    return np.hstack([expected.log_prob(values) for expected, values in predictions(process, paths)])
+    return read_along(process, paths, lambda law, values: law.log_prob(values[:, None])[:, 0])

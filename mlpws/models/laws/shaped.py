@@ -52,7 +52,7 @@ class ShapedProcess:
 
         With a second layer, the fit lingers where it has found nothing, and stops early: the estimate is then too high.
         """
-        inputs = self.start(np.zeros((1, 0, self.dimension))).features().shape[-1]
+        inputs = self.start(np.zeros((1, 0, self.dimension))).past.features().shape[-1]
         with seeded_torch(0):
             network = Mlp(_HIDDEN, inputs, 0, self.output.n_parameters, 1, 1, is_deep=False)
         start = torch.from_numpy(
@@ -75,15 +75,91 @@ class ShapedProcess:
     def start(self, past: Floats) -> "ShapedState":
         return after(ShapedState(self, len(past)), past)
 
+    def at_every_step(self, paths: Floats) -> "ShapedValue | None":
+        past = self.past_of_every_step(paths)
+        return past and past.next_value()
+
+    def past_of_every_step(self, paths: Floats) -> "Past | None":
+        """What `ShapedState` would hold before each step. None for a law with cues, which are told step by step."""
+        if self.picks or not isinstance(self.linear, StateSpaceProcess):
+            return None
+        (trials, length, features), lags = paths.shape, self.lags
+        last = np.concatenate([np.full((trials, 1, features), np.nan), paths[:, :-1]], axis=1)
+        memory, time = (
+            np.zeros((lags + _SURPRISES + 3, features, trials, length), np.float32),
+            np.arange(length),
+        )
+        past = Past(
+            self,
+            self.linear.at_every_step(paths),
+            last.reshape(-1, 1, features),
+            memory.reshape(len(memory), features, -1, 1),  # a view, which is filled below
+            np.tile(time, trials),
+            np.zeros((trials * length, 0)),
+        )
+        values = _tamed((paths - self.linear.mean) / self.std)
+        surprises = _tamed(past.outline().surprise(paths.reshape(-1, 1, features))).reshape(values.shape)
+        for first, count, signal in ((0, lags, values), (lags, _SURPRISES, surprises)):
+            for lag in range(1, count + 1):
+                memory[first + lag - 1, ..., lag:] = signal[..., :-lag]
+        sizes, means = 2 * np.abs(surprises) - 1.3, memory[-3:-1]
+        for t in range(1, length):
+            means[..., t] = means[..., t - 1] + _FORGETTING[..., 0] * (sizes[..., t - 1] - means[..., t - 1])
+        changed_at = np.maximum.accumulate(time * (paths != last).transpose(2, 0, 1), axis=2)
+        memory[-1, ..., 1:] = (time - changed_at)[..., :-1]
+        return past
+
+    @cached_property
+    def std(self) -> Floats:
+        return np.sqrt(self.linear.variance)
+
+
+class Past(NamedTuple):
+    """All that the next value depends on."""
+
+    process: ShapedProcess
+    normal: NormalValue  # by the linear law
+    last: Floats  # [trial, particle, feature]
+    # [slot, feature, trial, particle]: the last values and surprises, the surprises' mean sizes, and the time
+    # since a change.
+    memory: Floats
+    time: Integers
+    cues: Floats
+
+    def features(self) -> Floats:
+        """`[trial, particle, input]`."""
+        memory, process = self.memory, self.process
+        clocks = np.exp(-self.time / np.array([[0.5], [8]]))
+        if process.duration:
+            place = np.minimum(self.time / process.duration, 1) * (_TIME_BUMPS - 1)
+            clocks = np.vstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS)[:, None])).clip(min=0)])
+        parts, clocks = [*memory[:-1], np.log1p(memory[-1])], np.vstack([clocks, self.cues.T])
+        if isinstance(process.linear, RegressedProcess):
+            parts.append(_tamed(2 * (self.normal.mean - process.linear.mean) / process.std))
+        shared = np.broadcast_to(clocks[..., None], (len(clocks), *memory.shape[2:]))
+        return np.concatenate([*parts, shared], dtype=np.float32).transpose(1, 2, 0)
+
+    def outline(self) -> "Outline":
+        normal, recurring = self.normal, self.process.recurring
+        exact = np.empty((*self.last.shape, 0))
+        if recurring is not None:
+            fixed = np.broadcast_to(recurring, (*self.last.shape, recurring.shape[1]))
+            exact = np.concatenate([self.last[..., None], fixed], axis=-1)
+        std = np.linalg.norm(normal.root, axis=2) if exact.size else normal.root.diagonal(axis1=1, axis2=2)
+        return Outline(normal, std[:, None], exact, self.process.width)
+
+    @torch.no_grad()
+    def next_value(self) -> "ShapedValue":
+        raw = self.process.network.from_regressors(torch.from_numpy(self.features()))
+        return ShapedValue(self.outline(), self.process.output, raw)
+
 
 class ShapedState:
     def __init__(self, process: ShapedProcess, trials: int) -> None:
         self._process, self._linear = process, process.linear.start(np.zeros((trials, 0, process.dimension)))
         self._cues: Floats = np.zeros((trials, len(process.picks)))
-        self._std, self._time = np.sqrt(process.linear.variance), np.zeros(trials, np.int64)
+        self._time = np.zeros(trials, np.int64)
         self._last: Floats = np.full((trials, 1, process.dimension), np.nan)
-        # [slot, feature, trial, particle]: the last values and surprises, the surprises' mean sizes, and the time
-        # since a change.
         self._memory: Floats = np.zeros(
             (process.lags + _SURPRISES + 3, process.dimension, trials, 1), np.float32
         )
@@ -93,39 +169,20 @@ class ShapedState:
         if isinstance(self._linear, RegressedState):
             self._linear.tell(cues)
 
-    def features(self) -> Floats:
-        """`[trial, particle, input]`."""
-        memory, duration = self._memory, self._process.duration
-        clocks = np.exp(-self._time / np.array([[0.5], [8]]))
-        if duration:
-            place = np.minimum(self._time / duration, 1) * (_TIME_BUMPS - 1)
-            clocks = np.vstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS)[:, None])).clip(min=0)])
-        parts, clocks = [*memory[:-1], np.log1p(memory[-1])], np.vstack([clocks, self._cues.T])
-        if isinstance(self._linear, RegressedState):
-            expected = self._linear.next_value().mean - self._process.linear.mean
-            parts.append(_tamed(2 * expected / self._std))
-        shared = np.broadcast_to(clocks[..., None], (len(clocks), *memory.shape[2:]))
-        return np.concatenate([*parts, shared], dtype=np.float32).transpose(1, 2, 0)
+    @property
+    def past(self) -> Past:
+        return Past(
+            self._process, self._linear.next_value(), self._last, self._memory, self._time, self._cues
+        )
 
-    def outline(self) -> "Outline":
-        normal, recurring = self._linear.next_value(), self._process.recurring
-        exact = np.empty((*self._last.shape, 0))
-        if recurring is not None:
-            fixed = np.broadcast_to(recurring, (*self._last.shape, recurring.shape[1]))
-            exact = np.concatenate([self._last[..., None], fixed], axis=-1)
-        std = np.linalg.norm(normal.root, axis=2) if exact.size else normal.root.diagonal(axis1=1, axis2=2)
-        return Outline(normal, std[:, None], exact, self._process.width)
-
-    @torch.no_grad()
     def next_value(self) -> "ShapedValue":
-        raw = self._process.network.from_regressors(torch.from_numpy(self.features()))
-        return ShapedValue(self.outline(), self._process.output, raw)
+        return self.past.next_value()
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         old, lags = self._memory, self._process.lags
-        new, surprise = np.empty_like(old), _tamed(self.outline().surprise(values))
+        new, surprise = np.empty_like(old), _tamed(self.past.outline().surprise(values))
         new[1:-3] = old[:-4]
-        new[0], new[lags] = _tamed((values - self._process.linear.mean) / self._std), surprise
+        new[0], new[lags] = _tamed((values - self._process.linear.mean) / self._process.std), surprise
         new[-3:-1] = old[-3:-1] + _FORGETTING * (2 * np.abs(surprise) - 1.3 - old[-3:-1])
         new[-1] = (old[-1] + 1) * (values == self._last).transpose(2, 0, 1)
         self._memory = new if where is None else np.where(where[:, None], new, old)

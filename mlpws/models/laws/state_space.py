@@ -17,6 +17,7 @@ from mlpws.models.laws.gaussian import KalmanSteps, NormalValue, particles_last
 from mlpws.models.laws.protocol import after, where_moved
 
 _MOST_KALMAN_STEPS = 10_000
+_MOST_DENSE = 32  # components of a state, up to which a dense product is the quicker
 
 
 class NotStationaryError(MlpwsError):
@@ -103,6 +104,17 @@ class StateSpaceProcess:
 
     def start(self, past: Floats) -> "StateSpaceState":
         return after(StateSpaceState(self, len(past)), past)
+
+    def at_every_step(self, paths: Floats) -> NormalValue:
+        (trials, length, _), gains = paths.shape, self.kalman_steps.gain
+        centred = np.ascontiguousarray((paths - self.mean).transpose(1, 2, 0))
+        transition = self.sparse_transition[0] if self.state_size > _MOST_DENSE else self.transition
+        steps, expected = np.arange(length).clip(max=len(gains) - 1), np.empty(centred.shape)
+        state: Floats = np.zeros((self.state_size, trials))
+        for step, values, mean in zip(steps, centred, expected, strict=True):
+            state = transition @ state + gains[step] @ (values - np.matmul(self.observation, state, out=mean))
+        flat = (expected.transpose(2, 0, 1) + self.mean).reshape(-1, self.dimension, 1)
+        return NormalValue(flat, self.kalman_steps, np.tile(steps, trials))
 
     @cached_property
     def sparse_transition(self) -> tuple[scipy.sparse.csr_array, Integers]:

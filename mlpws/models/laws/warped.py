@@ -15,6 +15,7 @@ from mlpws.models.laws.protocol import (
     PausableProcess,
     PausableState,
     after,
+    at_every_step,
     where_moved,
 )
 
@@ -90,6 +91,10 @@ class WarpedProcess:
         return after(
             WarpedState(self.inner.start(past[:, :0]), self.warp, np.zeros(len(past), np.int64)), past
         )
+
+    def at_every_step(self, paths: Floats) -> "WarpedValue | None":
+        inner = at_every_step(self.inner, warped_paths(self.warp, paths))
+        return inner and WarpedValue(inner, self.warp, np.tile(np.arange(paths.shape[1]), len(paths)))
 
 
 @dataclass

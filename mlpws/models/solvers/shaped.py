@@ -72,13 +72,17 @@ def fit_network(
 
 def _samples(process: ShapedProcess, paths: Floats, cues: Floats | None) -> tuple[Tensor, Tensor]:
     """What the network reads at each step, and the value that came. Samples lie together in memory."""
-    state, features, targets = process.start(paths[:, :0]), [], []
-    for t in range(paths.shape[1]):
-        if cues is not None:
-            state.tell(cues[: len(paths), t].reshape(len(paths), -1))
-        features.append(torch.from_numpy(state.features()))
-        targets.append(state.outline().targets(paths[:, t : t + 1]))
-        state.advance(paths[:, t : t + 1])
+    if past := process.past_of_every_step(paths):
+        steps = [(past, paths.reshape(-1, 1, paths.shape[2]))]
+    else:
+        state, steps = process.start(paths[:, :0]), []
+        for t in range(paths.shape[1]):
+            if cues is not None:
+                state.tell(cues[: len(paths), t].reshape(len(paths), -1))
+            steps.append((state.past, paths[:, t : t + 1]))
+            state.advance(paths[:, t : t + 1])
+    features = [torch.from_numpy(past.features()) for past, _ in steps]
+    targets = [past.outline().targets(values) for past, values in steps]
     first, second = (
         torch.cat(each).squeeze(1).movedim(0, -1).contiguous().movedim(-1, 0) for each in (features, targets)
     )
