@@ -4,7 +4,6 @@ Start with `estimate`. The names in `__all__` are the public interface, and ever
 Their examples assume `import mlpws` and `import numpy as np`.
 """
 
-import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -98,6 +97,7 @@ _HOMES = {
     "results.pairs": ["Pairs"],
     "results.validation": ["ValidationResult"],
 }
+_OF_TASKS = "api.directed", "api.questions", "api.tasks"
 
 
 def __getattr__(name: str) -> Any:
@@ -105,19 +105,10 @@ def __getattr__(name: str) -> Any:
         return import_module("mlpws.datasets")
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(_imported(f"mlpws.{home}"), name)
+            from mlpws.starting import imported
+
+            return getattr(imported(f"mlpws.{home}", expects_work=home in _OF_TASKS), name)
     raise AttributeError(f"module 'mlpws' has no attribute {name!r}")
-
-
-def _imported(module: str) -> Any:
-    """Looking for garbage among the libraries' new objects would take a fifth of the time."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        return import_module(module)
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def __dir__() -> list[str]:

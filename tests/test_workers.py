@@ -1,6 +1,7 @@
 """These are the workers of every system. Only the ways of watching them are Linux's."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import torch
 from pytorch_lightning import Trainer
 
 import mlpws
+from mlpws import machine
 from mlpws.models.laws.families import autoregressive
 from mlpws.simulators.benchmarks import simulate
 from mlpws.workers import cores, helpers, in_workers, threads, usable_cores
@@ -65,6 +67,14 @@ def test_outcomes_come_in_order_and_errors_arise_here(helper):
     assert outcomes(call, [os.getpid]) == [helper.pid]
 
 
+def test_a_helper_imports_ahead_and_is_then_free_again(helper):
+    assert "tabnanny" not in sys.modules
+    helpers.import_ahead("tabnanny")
+    question = helpers.packed(eval), helpers.packed("'tabnanny' in __import__('sys').modules")
+    wait_until(lambda: pickle.loads(helpers.delegated(*question) or pickle.dumps(False)))
+    assert "tabnanny" not in sys.modules
+
+
 def test_the_users_code_stays_in_the_users_process(helper):
     assert outcomes(lambda _: os.getpid(), [0]) == [os.getpid()]
     assert helpers.packed(Delayed(1)) is None
@@ -101,6 +111,16 @@ def test_no_helper_outlives_a_killed_parent_though_a_forked_child_does():
         assert is_alive(child)
     finally:
         os.kill(child, signal.SIGKILL)
+
+
+@pytest.mark.parametrize(("name", "count", "expected"), [("fit", 2, 1), ("fit", 1, 0), ("load_result", 2, 0)])
+def test_a_helper_starts_beside_the_imports_of_a_task_if_a_core_is_free(name, count, expected):
+    script = (
+        f"import gc, sys, mlpws.starting; mlpws.starting.allowed_cores = lambda: {count}; mlpws.{name}\n"
+        "assert gc.isenabled() and not gc.get_freeze_count()\n"
+        "print(len(getattr(sys.modules.get('mlpws.workers.helpers'), '_STARTED', ())))"
+    )
+    assert int(subprocess.check_output([sys.executable, "-c", script])) == expected
 
 
 def test_an_estimate_is_the_same_on_one_core_on_threads_and_with_a_helper(monkeypatch, helper):
@@ -177,14 +197,14 @@ def test_quotas_are_read_from_either_version_of_cgroups(tmp_path, groups, files,
     for name, text in (files | {"groups": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert list(cores.cgroup_quotas(tmp_path / "groups", tmp_path)) == quotas
+    assert list(machine.cgroup_quotas(tmp_path / "groups", tmp_path)) == quotas
 
 
 @pytest.mark.parametrize("limits", [(3, 8, 8, 8), (8, 3, 8, 8), (8, 8, 3, 8), (8, 8, 8, 3)])
 def test_the_tightest_limit_sets_the_cores(monkeypatch, limits):
     monkeypatch.setattr(torch, "get_num_threads", lambda: limits[0])
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(limits[1]))
-    monkeypatch.setattr(cores, "cgroup_quotas", lambda: [limits[2]])
+    monkeypatch.setattr(machine, "cgroup_quotas", lambda: [limits[2]])
     monkeypatch.setenv("OMP_NUM_THREADS", f"{limits[3]},1")
     assert usable_cores() == 3
 

@@ -15,6 +15,7 @@ from mlpws.cli.validation import validated
 from mlpws.errors import MlpwsError
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.status import RunStatus
+from mlpws.starting import imported
 from mlpws.sweeps.directory import SweepDirectory
 
 _GRID_SWEEPERS = ("BasicSweeper", "GridsSweeper", "PairsSweeper")
@@ -43,6 +44,7 @@ def run_hydra_job(config: DictConfig) -> float | None:
         _find_users_code(runtime)
         settings = validated(plain)
         # Only now, so that a mistake in the options is answered without the wait for torch.
+        imported("mlpws.cli.execution", expects_work=True)
         from mlpws.cli.execution import execute
 
         # Relative paths mean the place where the command was typed, wherever Hydra or a launcher runs the job.

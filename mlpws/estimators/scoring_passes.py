@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,8 @@ from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.trials import Trials
 from mlpws.workers import in_workers
+
+_EXACT_SECONDS_A_STEP = 3e-4  # nominal ones, for all of a fold's trials at once
 
 
 class TrialCurves(NamedTuple):
@@ -109,13 +110,10 @@ class ScoringPasses:
                 strict=True,
             )
         )
-        runs = {
-            fold: partial(each.run, trials)
-            for fold, trials in folds.items()
-            if not isinstance(each := filters[fold], ParticleFilter)
-        }
-        with in_workers(lambda fold: runs[fold](), list(runs)) as done:
-            traces |= zip(runs, done, strict=True)
+        exact = {fold: (filters[fold], trials) for fold, trials in folds.items() if fold not in passes}
+        seconds = _EXACT_SECONDS_A_STEP * sum(trials.s.shape[1] for _, trials in exact.values())
+        with in_workers(_run_exactly, list(exact.values()), portable_seconds=seconds) as done:
+            traces |= zip(exact, done, strict=True)
         rows = [_at_durations(steps, traces[fold]) for fold in folds]
         return TrialCurves(steps, *map(np.vstack, zip(*rows, strict=True)))
 
@@ -143,6 +141,12 @@ class ScoringPasses:
         return (
             f"Estimating, M={particles} {'pinned' if pinned else 'plain'}" if self.context.progress else None
         )
+
+
+def _run_exactly(given: tuple[Marginaliser, Trials]) -> FilterTrace:
+    marginaliser, trials = given
+    assert not isinstance(marginaliser, ParticleFilter)
+    return marginaliser.run(trials)
 
 
 def _at_durations(steps: Integers, whole: FilterTrace) -> list[Floats]:

@@ -32,7 +32,7 @@ class Aligner:
     keeps_start: bool  # of each trial's stimulus, since a declared law may begin there
 
     def measured(self, folds: Sequence[Split]) -> list[Timing]:
-        seconds = 1e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * folds[0].test.s.shape[2]
+        seconds = 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * folds[0].test.s.shape[2]
         with in_workers(self._timing, folds, portable_seconds=seconds) as timings:
             return _agreed(list(timings))
 

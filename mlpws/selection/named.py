@@ -19,6 +19,7 @@ from mlpws.selection.contests import Contest
 from mlpws.settings.models import MlpModel, Windowed
 from mlpws.settings.run import Method
 from mlpws.trials import Split
+from mlpws.workers import import_ahead
 
 if TYPE_CHECKING:
     from mlpws.training.channel import ChannelLearner
@@ -35,6 +36,7 @@ def fitter(name: str, architecture: Architecture, split: Split, method: Method) 
     is_small = isinstance(model, Windowed) and is_solvable(architecture.linear_model())
     if isinstance(model, MlpModel) or (is_small and model.output != "flow"):
         return FeedForwardSolver(*problem, method.trainer.max_epochs, split.timing.strongest)
+    import_ahead("mlpws.training.channel")
     from mlpws.training.channel import ChannelLearner
 
     return ChannelLearner(name, architecture, split, method.trainer, seed)

@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict
 class Settings(BaseModel):
     """Immutable, and closed: an unknown key is an error, never ignored."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # A run uses few of the classes, and building a validator for each would add to every start.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 def by_name(union: Any) -> dict[str, Any]:

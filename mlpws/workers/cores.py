@@ -1,16 +1,15 @@
 """How many cores a run may use, and keeping the libraries from using more."""
 
-import math
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 
 import scipy.linalg  # noqa: F401  (its BLAS has to be loaded before the libraries are listed)
 import torch
 from threadpoolctl import ThreadpoolController
+
+from mlpws.machine import allowed_cores
 
 SHARE: ContextVar[int] = ContextVar("cores", default=0)  # of the work in hand; 0 outside any
 # Listing the libraries takes longer than a small pass of the filter.
@@ -18,28 +17,8 @@ _libraries = cache(ThreadpoolController)
 
 
 def usable_cores() -> int:
-    """The least that torch's threads, OMP_NUM_THREADS, the affinity and a container's quota allow."""
-    if share := SHARE.get():
-        return share
-    limits = [torch.get_num_threads(), *cgroup_quotas()]
-    limits.append(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-    with suppress(KeyError, ValueError):
-        limits.append(int(os.environ["OMP_NUM_THREADS"].partition(",")[0]))
-    return max(min(limits), 1)
-
-
-def cgroup_quotas(
-    groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
-) -> Iterator[int]:
-    """In cores, of this process's control groups and those above them, in either version of cgroups."""
-    for line in groups.read_text().splitlines() if groups.exists() else ():
-        _, controllers, own = line.split(":", 2)
-        names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
-        for group in (Path(own.lstrip("/")), *Path(own.lstrip("/")).parents):
-            with suppress(OSError, ValueError):  # no such file, or "max"
-                text = " ".join((root / controllers / group / name).read_text() for name in names)
-                quota, period = map(int, text.split())
-                yield from [math.ceil(quota / period)] * (quota > 0)
+    """The share of the work in hand, or else all that are allowed."""
+    return SHARE.get() or allowed_cores()
 
 
 @contextmanager

@@ -25,6 +25,7 @@ import torch
 
 from mlpws.abandoning import ABANDONED, stop_if_abandoned
 from mlpws.digests import code_digest
+from mlpws.starting import helper_process
 from mlpws.workers.cores import SHARE, claimed_cores
 
 IS_ON_COPY = ContextVar("is_on_copy", default=False)
@@ -33,14 +34,6 @@ ON_REPORT: ContextVar[Callable[..., Any]] = ContextVar("on_report")
 _PORTABLE = {"mlpws", "numpy", "scipy", "torch", "zuko", "pydantic", "cloudpickle", "pytorch_lightning"}
 _PORTABLE |= sys.stdlib_module_names
 _PRELOADED = ("mlpws.estimators.pws",)
-_SCRIPT = f"""
-import gc, signal, sys
-gc.disable()  # for the imports, which it would slow by a quarter
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = sys.argv[1:]
-from {__name__} import serve
-serve()
-"""
 # Copies of more would add a third to a movie's memory, and work on such large arrays suits threads.
 _MOST_BYTES = 2**25
 _PLAIN_TYPES = torch.float32, torch.float64, torch.int64
@@ -104,16 +97,8 @@ def answer(work: Callable[[Any], Any], item: bytes) -> bytes:
 
 
 class _Helper:
-    def __init__(self) -> None:
-        path = [os.path.abspath(each) for each in sys.path]  # noqa: PTH100
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", _SCRIPT, *path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={name: value for name, value in os.environ.items() if not name.startswith("PL_")}
-            | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "CUDA_VISIBLE_DEVICES": ""},
-        )
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        self.process = process
         self.orders, self.answers = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
         self.work: bytes | None = None  # the last that it was sent
         self.is_busy = False
@@ -156,10 +141,23 @@ _DISOWNED: list[_Helper] = []  # kept, since closing a pipe would wait for a thr
 
 def start(count: int) -> None:
     """Have at least so many, if the system allows it."""
-    with suppress(OSError):
-        while len(_STARTED) < count and sys.executable and not getattr(sys, "frozen", False):
-            _STARTED.append(helper := _Helper())
-            threading.Thread(target=helper.attend, daemon=True).start()
+    while len(_STARTED) < count and (process := helper_process()):
+        adopt(process)
+
+
+def adopt(process: subprocess.Popen[bytes]) -> None:
+    _STARTED.append(helper := _Helper(process))
+    threading.Thread(target=helper.attend, daemon=True).start()
+
+
+def import_ahead(module: str) -> None:
+    """Have the free helpers import it while this process does, and not only when their work needs it."""
+    for _ in range(len(_FREE) * (module not in sys.modules)):
+        threading.Thread(target=delegated, args=(packed(_load), packed(module)), daemon=True).start()
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def are_all_taken() -> bool:

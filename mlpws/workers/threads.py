@@ -24,7 +24,7 @@ Item = TypeVar("Item")
 Done = TypeVar("Done")
 
 # Nominal seconds of work that pay for copying it, and for starting one more helper.
-_WORTH_COPYING, _WORTH_A_HELPER = 0.5, 1.5
+_WORTH_COPYING, _WORTH_A_HELPER = 0.1, 1.5
 _LONGEST_EXIT = 2.0  # seconds; a library may have started a thread that stays
 
 

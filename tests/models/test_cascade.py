@@ -11,7 +11,7 @@ import mlpws
 from mlpws.models.channels.scored import lattice_excess
 from mlpws.models.channels.view import View, Viewed
 from mlpws.models.solvers.cascade import Cascade
-from mlpws.models.solvers.evidence import Prior, Quadratic, newton_steps
+from mlpws.models.solvers.evidence import Prior, Quadratic, _whitener, newton_steps
 from mlpws.models.solvers.starts import Guess
 from mlpws.models.solvers.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
@@ -187,3 +187,28 @@ def test_a_cell_of_a_few_spikes_survives_a_start_from_a_steep_guess():
     found = fit.channel(fit.shortest).raw_parameters(s, x)[:, WARMUP:, 1]
     assert np.exp(found).sum() == pytest.approx(x[:, WARMUP:, 1].sum(), abs=1.5)
     assert found.max() < -3
+
+
+@pytest.mark.parametrize("shared_size", [0, 4])
+def test_a_newton_step_is_that_of_the_whole_curvature(shared_size):
+    rng, sizes = np.random.default_rng(0), (3, 5)
+    size, places = sum(sizes) + shared_size, np.split(np.arange(sum(sizes) + shared_size), np.cumsum(sizes))
+    terms = rng.normal(size=(2, 40, size))
+    terms[0][:, places[1]] = terms[1][:, places[0]] = 0  # the two parts meet only through the shared weights
+    curvature, (weights, gradient) = (terms.mT @ terms).sum(axis=0), rng.normal(size=(2, size))
+    *parts, shared = everyone = [
+        Quadratic(
+            Prior(own), weights[own], gradient[own], curvature[own][:, own], curvature[places[2]][:, own]
+        )
+        for own in places
+    ]
+    steps = newton_steps(parts, shared, rounds=2)
+    strengths = np.concatenate([each.prior.strengths for each in everyone])
+    expected = np.linalg.solve(curvature + np.diag(strengths), gradient - strengths * weights)
+    np.testing.assert_allclose(np.concatenate([*steps.own, steps.shared]), expected, atol=1e-10)
+
+
+def test_a_singular_curvature_still_gets_a_triangle():
+    whitener = _whitener(curvature := np.ones((3, 3)), np.zeros(3))
+    assert np.array_equal(whitener, np.tril(whitener))
+    np.testing.assert_allclose(whitener.T @ whitener, np.linalg.pinv(curvature), atol=1e-12)

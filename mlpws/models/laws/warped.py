@@ -94,7 +94,8 @@ class WarpedProcess:
 
     def at_every_step(self, paths: Floats) -> "WarpedValue | None":
         inner = at_every_step(self.inner, warped_paths(self.warp, paths))
-        return inner and WarpedValue(inner, self.warp, np.tile(np.arange(paths.shape[1]), len(paths)))
+        time = np.tile(np.arange(paths.shape[1]), len(paths))
+        return None if inner is None else WarpedValue(inner, self.warp, time)
 
 
 @dataclass

@@ -128,7 +128,7 @@ def _whitener(curvature: Floats, strengths: Floats) -> Floats:
     if failed:  # by rounding, where terms nearly repeat each other
         sizes, axes = np.linalg.eigh(matrix)
         whole = axes.T * np.where(sizes > 1e-13 * sizes[-1], sizes, np.inf)[:, None] ** -0.5
-        return np.asfortranarray(np.linalg.qr(whole[:, ::-1], mode="r")[::-1, ::-1])
+        return np.asfortranarray(np.linalg.qr(whole[:, ::-1]).R[::-1, ::-1])
     return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0])
 
 
