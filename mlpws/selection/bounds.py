@@ -11,6 +11,7 @@ from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import astonishing_steps
 from mlpws.models.channels.view import Viewed
+from mlpws.models.laws.protocol import InputProcess
 from mlpws.passes import Pass, run_passes
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
@@ -36,14 +37,19 @@ def as_seen(data: Dataset, split: Split, channel: Channel) -> tuple[Split, Chann
     return split.mapped(channel.view.of_response.of), Viewed(channel.inner, channel.view.of_stimulus)
 
 
-def validation_bounds(data: Dataset, split: Split, channel: Learned, seed: int) -> Floats:
+def validation_bounds(
+    data: Dataset, split: Split, channel: Learned, seed: int, laws: dict[str, InputProcess] | None = None
+) -> Floats:
     """In nats a step, on each piece of the validation trials.
 
     The filter is not tuned, so this is the middle between its pinned and its plain value, which particles would reach
-    if the two lie close.
+    if the two lie close. Channels that see the same trials share their law through `laws`.
     """
     split, seen = as_seen(data, split, channel)
-    first = ParticleFilter(law_for(data, split, seen), seen, FEWEST_PARTICLES, WIDENED)
+    laws = {} if laws is None else laws
+    if (key := split.train.digest) not in laws:
+        laws[key] = law_for(data, split, seen)
+    first = ParticleFilter(laws[key], seen, FEWEST_PARTICLES, WIDENED)
     trials = in_pieces(split.validation, POLICY.race_steps)
     if not exact_instead(first, trials):
         forecast = TwistFitter(first, split, data.hold, seeds.generator(seed, "final")).forecast()
@@ -63,18 +69,20 @@ def power_race(chosen: ParticleFilter, validation: Trials, key: Sequence[int]) -
     """Any power of a channel gives a bound, and one below 1 tempers a model that is too sure of itself."""
     trials = in_pieces(validation, POLICY.race_steps // 2)
 
-    def lower(power: float) -> list[Entrant[float]]:
-        return [_power(each) for each in _POWERS if each < power][:1]
-
-    def race(particles: int) -> Race[float]:
+    def race(particles: int, first: float, powers: Sequence[float]) -> Race[float]:
         def score(power: float) -> Floats:
             return _bounds(replace(chosen, power=power, particles=particles), trials, key, (True,))[0]
 
-        return select([_power(1.0)], score, changes=[lower])
+        def following(power: float) -> list[Entrant[float]]:
+            return [_power(each) for each in powers[powers.index(power) + 1 :][:1]]
 
-    # Fewer particles favour a lower power, so a few are enough to show that none is needed.
-    quick = race(few := min(chosen.particles, 2 * FEWEST_PARTICLES))
-    return quick if quick.winner == 1 or few == chosen.particles else race(chosen.particles)
+        return select([_power(first)], score, changes=[following])
+
+    if chosen.particles <= 4 * FEWEST_PARTICLES:
+        return race(chosen.particles, 1.0, _POWERS)
+    # Fewer particles favour a lower power. So a few find the lowest that could pay, and all go up from there.
+    quick = race(2 * FEWEST_PARTICLES, 1.0, _POWERS)
+    return quick if quick.winner == 1 else race(chosen.particles, quick.winner, _POWERS[::-1])
 
 
 def _power(power: float) -> Entrant[float]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.scored import step_scores
+from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
@@ -30,7 +31,7 @@ from mlpws.settings.models import AutoModel, LstmModel, OutputName
 from mlpws.settings.run import Method
 from mlpws.training.fitting import train
 from mlpws.trials import Split
-from mlpws.workers import in_workers
+from mlpws.workers import import_ahead, in_workers
 
 if TYPE_CHECKING:
     from mlpws.training.channel import ChannelLearner
@@ -47,6 +48,14 @@ class Contest:
     race: Race[Fitted]
     winner: Fitted
     table: Sequence[Standing] = field(default_factory=list)
+
+
+class _Final(NamedTuple):
+    race_data: RaceData
+    entries: list[Entry[Fitted]]  # the leader first
+    starting: (
+        int  # any other is a reserve, which runs if the leader loses to one that is less likely than itself
+    )
 
 
 def channel_races(
@@ -90,6 +99,7 @@ def lstm_learner(
     name: str, fit: Fitted, seen: Split, method: Method, start: LearnedChannel | None = None
 ) -> "ChannelLearner":
     """With the view and the output of `fit`. More data need fewer passes over them, and so does a `start`."""
+    import_ahead("mlpws.training.channel")
     from mlpws.training.channel import ChannelLearner
 
     model, trainer = method.model, method.trainer
@@ -149,33 +159,48 @@ def decided(contests: Sequence[Contest], data: Dataset, method: Method, context:
     """By the bound, where likelihood leaves a doubt."""
     facts, count, seed = data.without_trials, len(data.folds), method.seed
 
-    def final(given: tuple[RaceData, list[Entry[Fitted]]]) -> tuple[int, list[Standing]]:
-        race_data, entries = given
-        if len(entries) == 1:
+    def final(given: _Final) -> tuple[int, list[Standing]]:
+        race_data, entries, starting = given
+        if starting == 1:
             return 0, []
-        fits = [each.fit for each in entries]
+        fits, laws = [each.fit for each in entries], dict[str, InputProcess]()
+        entrants = [Entrant.of(each.name, index, partial(int, index)) for index, each in enumerate(entries)]
         race = select(
-            [Entrant.of(each.name, index, partial(int, index)) for index, each in enumerate(entries)],
+            entrants[:starting],
             lambda index: validation_bounds(
-                facts, race_data.at(fits[index].recipe.shift), fits[index].channel, seed
+                facts, race_data.at(fits[index].recipe.shift), fits[index].channel, seed, laws
             ),
+            changes=[
+                lambda won: [
+                    entrant
+                    for entrant, entry in zip(entrants, entries, strict=True)
+                    if won and entry.scores.mean() > entries[won].scores.mean()
+                ]
+            ],
         )
         return race.winner, race.table("")
 
-    finals = [(each.rules.fitter.race_data, _finalists(each)) for each in contests]
-    seconds, done = sum(len(entries) - 1 for _, entries in finals), []
+    finals = [_final_of(each) for each in contests]
+    seconds, done = sum(each.starting - 1 for each in finals), []
 
     def run() -> list[tuple[int, list[Standing]]]:
         with in_workers(final, finals, portable_seconds=seconds) as found:
             return list(found)
 
-    names = [[each.name for each in entries] for _, entries in finals]
+    names = [[each.name for each in entries] for _, entries, _ in finals]
     outcomes = remembered(context.checkpoints, run, "finals", data.digest, method, names)
-    for contest, (_, entries), (index, rows) in zip(contests, finals, outcomes, strict=True):
+    for contest, (_, entries, _), (index, rows) in zip(contests, finals, outcomes, strict=True):
         table = contest.race.table(race_name("channel", contest.folds, count))
         table += [row._replace(race=race_name("final", contest.folds, count)) for row in rows]
         done.append(replace(contest, winner=entries[index].fit, table=table))
     return done
+
+
+def _final_of(contest: Contest) -> _Final:
+    """The reserve is the likeliest with another output, since a leader may lose by tails that are too thin."""
+    finalists, outputs = _finalists(contest), contest.race.winner.recipe.outputs
+    others = [each for each in contest.race.ranked if each.fit.recipe.outputs != outputs]
+    return _Final(contest.rules.fitter.race_data, list(dict.fromkeys(finalists + others[:1])), len(finalists))
 
 
 def _finalists(contest: Contest) -> list[Entry[Fitted]]:
