@@ -21,5 +21,6 @@ def with_upper_bound(result: Estimate, upper: Floats, groups: Integers) -> Estim
         rate_bits_upper=bits,
         rate_bits_upper_stderr=stderr,
         bits_per_spike=None,  # few molecules only look like spikes
+        bits_per_spike_stderr=None,
         curve=replace(curve, mi_upper=means, mi_upper_stderr=stderrs),
     )

@@ -28,6 +28,7 @@ from mlpws.kernels.elementary import (
 
 _PEAK, _LOG_PEAK = np.array([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2], np.float32)
 _LOG_LIMIT, _FARTHEST, _OPEN_END, _HUGE, _TINY = np.array([15, 30, 40, 1e18, 1e-6], np.float32)
+_ENDLESS = np.float32(np.inf)
 _TAILS = tuple(np.array([-3, 4, 1.5], np.float32))  # the least and the most, and the offset of its logarithm
 _DEGREES = tuple(np.array([-2.3, 3.5, 2.5], np.float32))  # the same, with the factor of half the degrees
 _SHAPES = tuple(np.array([-5, 4], np.float32))
@@ -93,21 +94,27 @@ def _bernoulli(raw: Any, value: Any, marks: Any) -> Scores:
 
 
 @built_in
+def _log_factorial(count: Any) -> Any:
+    """Infinite for a count under zero, which so has no chance, unless only rounding has put it there."""
+    return log_rising(ONE, clipped(count, ZERO, _HUGE))[0] if count > -HALF else _ENDLESS
+
+
+@built_in
 def _poisson(raw: Any, value: Any, marks: Any) -> Scores:
     log_mean = clipped(raw[0], -_HUGE, _LOG_LIMIT)
     mean = exp(log_mean)
     slope = _if_within(value - mean, raw[0], -_HUGE, _LOG_LIMIT)
-    return value * log_mean - mean - log_rising(ONE, value)[0], slope, ZERO, ZERO, ZERO, ZERO
+    return value * log_mean - mean - _log_factorial(value), slope, ZERO, ZERO, ZERO, ZERO
 
 
 @built_in
 def _negative_binomial(raw: Any, value: Any, marks: Any) -> Scores:
     log_shape = clipped(raw[1], _SHAPES[0], _SHAPES[1]) + ONE
     odds, shape = clipped(raw[0], -_HUGE, _LOG_LIMIT) - log_shape, exp(log_shape)
-    (rising, growth), (total, share) = log_rising(shape, value), _softplus(odds)
+    (rising, growth), (total, share) = log_rising(shape, clipped(value, ZERO, _HUGE)), _softplus(odds)
     of_odds = value - (value + shape) * share
     return (
-        rising - log_rising(ONE, value)[0] + value * odds - (value + shape) * total,
+        rising - _log_factorial(value) + value * odds - (value + shape) * total,
         _if_within(of_odds, raw[0], -_HUGE, _LOG_LIMIT),
         _if_within(shape * (growth - total) - of_odds, raw[1], _SHAPES[0], _SHAPES[1]),
         ZERO,

@@ -1,11 +1,11 @@
-"""The contest for a run's channels: races by likelihood, an LSTM where layers have paid, and a final by the bound."""
+"""The contest for a run's channels: races by likelihood, and an LSTM where layers have paid."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,15 +15,13 @@ from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.scored import step_scores
-from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 from mlpws.progress import progress_bar
 from mlpws.resuming.stages import remembered
-from mlpws.selection.bounds import validation_bounds
 from mlpws.selection.channel_race import ChannelRace
-from mlpws.selection.race import Entrant, Entry, Race, select
+from mlpws.selection.race import Entrant, Race, select
 from mlpws.selection.race_data import RaceData, race_name, served_folds
 from mlpws.selection.recipe_fitting import Fitted, RecipeFitter, architecture_for
 from mlpws.selection.views import without_constants
@@ -48,14 +46,6 @@ class Contest:
     race: Race[Fitted]
     winner: Fitted
     table: Sequence[Standing] = field(default_factory=list)
-
-
-class _Final(NamedTuple):
-    race_data: RaceData
-    entries: list[Entry[Fitted]]  # the leader first
-    starting: (
-        int  # any other is a reserve, which runs if the leader loses to one that is less likely than itself
-    )
 
 
 def channel_races(
@@ -153,74 +143,3 @@ def _is_clearly_bent(race: Race[Fitted]) -> bool:
     )
     gaps = (shortfall(each.scores, race.leader.scores) for each in linear)
     return all(gap > POLICY.sigmas * stderr for gap, stderr in gaps)
-
-
-def decided(contests: Sequence[Contest], data: Dataset, method: Method, context: Context) -> list[Contest]:
-    """By the bound, where likelihood leaves a doubt."""
-    facts, count, seed = data.without_trials, len(data.folds), method.seed
-
-    def final(given: _Final) -> tuple[int, list[Standing]]:
-        race_data, entries, starting = given
-        if starting == 1:
-            return 0, []
-        fits, laws = [each.fit for each in entries], dict[str, InputProcess]()
-        entrants = [Entrant.of(each.name, index, partial(int, index)) for index, each in enumerate(entries)]
-        race = select(
-            entrants[:starting],
-            lambda index: validation_bounds(
-                facts, race_data.at(fits[index].recipe.shift), fits[index].channel, seed, laws
-            ),
-            changes=[
-                lambda won: [
-                    entrant
-                    for entrant, entry in zip(entrants, entries, strict=True)
-                    if won and entry.scores.mean() > entries[won].scores.mean()
-                ]
-            ],
-        )
-        return race.winner, race.table("")
-
-    finals = [_final_of(each) for each in contests]
-    seconds, done = sum(each.starting - 1 for each in finals), []
-
-    def run() -> list[tuple[int, list[Standing]]]:
-        with in_workers(final, finals, portable_seconds=seconds) as found:
-            return list(found)
-
-    names = [[each.name for each in entries] for _, entries, _ in finals]
-    outcomes = remembered(context.checkpoints, run, "finals", data.digest, method, names)
-    for contest, (_, entries, _), (index, rows) in zip(contests, finals, outcomes, strict=True):
-        table = contest.race.table(race_name("channel", contest.folds, count))
-        table += [row._replace(race=race_name("final", contest.folds, count)) for row in rows]
-        done.append(replace(contest, winner=entries[index].fit, table=table))
-    return done
-
-
-def _final_of(contest: Contest) -> _Final:
-    """The reserve is the likeliest with another output, since a leader may lose by tails that are too thin."""
-    finalists, outputs = _finalists(contest), contest.race.winner.recipe.outputs
-    others = [each for each in contest.race.ranked if each.fit.recipe.outputs != outputs]
-    return _Final(contest.rules.fitter.race_data, list(dict.fromkeys(finalists + others[:1])), len(finalists))
-
-
-def _finalists(contest: Contest) -> list[Entry[Fitted]]:
-    """The leader, and the likeliest of each other family that is not far behind it."""
-    leader, families = contest.race.leader, dict[tuple[bool, str], Entry[Fitted]]()
-    allowed = POLICY.material * contest.rules.found(leader.fit)[0]
-    for entry in [leader, *contest.race.ranked]:
-        gap, stderr = shortfall(entry.scores, leader.scores)
-        # A larger one that has gained nothing is only the leader again.
-        if entry is leader or (
-            gap < allowed + POLICY.sigmas * stderr
-            if entry.size < leader.size
-            else -gap > max(contest.race.margin, stderr / 2)
-        ):
-            families.setdefault((entry.fit.recipe.is_bent, entry.fit.recipe.layers), entry)
-    finalists = list(families.values())
-    if contest.rules.is_sharp(leader.fit):
-        finalists += [
-            each
-            for each in contest.race.ranked
-            if each.fit.inner.linear_form(each.fit.architecture.stimulus_size)
-        ][:1]
-    return list(dict.fromkeys(finalists))

@@ -16,7 +16,8 @@ from mlpws.models.outputs.kinds import DENSITIES, kinds_of, output_choices
 from mlpws.models.solvers.solver import Solver
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
-from mlpws.selection.contests import Contest, challenge_by_lstm, channel_races, decided, lstm_learner
+from mlpws.selection.contests import Contest, challenge_by_lstm, channel_races, lstm_learner
+from mlpws.selection.finals import decided
 from mlpws.selection.named import Fitter, better_model, fitter
 from mlpws.selection.race_data import RaceData
 from mlpws.selection.recipe_fitting import Fitted, RecipeFitter, architecture_for

@@ -14,7 +14,7 @@ from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.held import HeldValue
 from mlpws.models.laws.levels import LevelValue
 from mlpws.models.laws.protocol import NextValue
-from mlpws.models.laws.shaped import ShapedValue
+from mlpws.models.laws.shaped_value import ShapedValue
 from mlpws.models.laws.warped import WarpedValue
 from mlpws.smc.proposal import NoiseLaw, Widened
 

@@ -38,6 +38,7 @@ def test_the_particles_are_raised_until_the_bounds_meet_at_the_known_rate(tmp_pa
 def test_four_particles_still_bracket_the_rate_and_say_that_they_are_few():
     result = mlpws.estimate(simulated(SWITCH, **SIZES), estimator="pws", particles=4)
     assert result.rate_bits < SWITCH_BITS < result.rate_bits_upper
+    assert result.bits_per_spike is result.bits_per_spike_stderr is None
     assert "loose_bound" in [each.code for each in result.findings]
 
 

@@ -56,6 +56,14 @@ def test_a_fit_that_has_diverged_gets_no_finite_score(output):
     assert output.log_prob(raw, values).isnan().tolist() == [*[True] * raw.shape[1], *[False] * raw.shape[1]]
 
 
+@pytest.mark.parametrize("output", [Poisson(1), NegativeBinomial(1)])
+def test_a_count_under_zero_has_no_chance_unless_it_is_only_rounded(output):
+    counts = torch.tensor([0, -1e-4, -1, -2, -7, -1000])[:, None]
+    found = output.log_prob(torch.zeros(output.n_parameters), counts)
+    assert found[1] == pytest.approx(found[0], abs=1e-3)
+    assert found[2:].isneginf().all()
+
+
 def test_the_chances_of_all_levels_sum_to_one():
     output, levels = Hidden(1, "discretised"), torch.linspace(-1, 1, 5)[:, None]
     chances = output.log_prob(drawn(output, 500, 1)[0], levels).exp()

@@ -14,7 +14,7 @@ from mlpws.resuming.stages import remembered
 OPTIONS = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x checkpoint_seconds=0"
 STAGES = (
     "mlpws.selection.channel_race.ChannelRace.run",
-    "mlpws.selection.contests.validation_bounds",
+    "mlpws.selection.finals.validation_bounds",
     "mlpws.selection.refitting.Refit.solve",
     "mlpws.estimators.pws.input_law",
     "mlpws.estimators.pws.response_models",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.selection import bounds, contests
+from mlpws.selection import bounds, finals
 from mlpws.workers import threads
 
 
@@ -18,7 +18,7 @@ def test_the_likeliest_other_output_runs_only_if_the_leader_loses(monkeypatch, l
         calls.append(arguments)
         return bounds.validation_bounds(*arguments) - 100 * (leader_fails and len(calls) == 1)
 
-    monkeypatch.setattr(contests, "validation_bounds", validation_bounds)
+    monkeypatch.setattr(finals, "validation_bounds", validation_bounds)
     monkeypatch.setattr(threads, "_WORTH_COPYING", np.inf)
     races = mlpws.estimate(s, x, cross_fit=False, particles=32).races()
     finalists = races.candidate[races.race == "final"].tolist()

@@ -102,16 +102,21 @@ class Compiled(Independent):
     def formula(self, raw: Tensor, values: Tensor) -> Tensor: ...
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        return self.kernel.log_probs(raw, values) if Kernel.takes(raw, values) else self.formula(raw, values)
+        return (self.kernel.log_probs if self._suit_kernel(raw, values) else self.formula)(raw, values)
 
     def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
-        if not Kernel.takes(raw, values):
+        if not self._suit_kernel(raw, values):
             return super().scores(raw, values)
         log_probs, slopes = map(torch.from_numpy, self.kernel.scores(raw, values))
         return log_probs, slopes.nan_to_num_(0, 0, 0)
 
     def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
         return self.scores(raw, values)[1]
+
+    def _suit_kernel(self, raw: Tensor, values: Tensor) -> bool:
+        """A kernel checks no bounds."""
+        is_plain = raw.is_cpu and raw.dtype == values.dtype == torch.float32 and not values.requires_grad
+        return is_plain and (raw.shape[-1], values.shape[-1]) == (self.n_parameters, self.dimension)
 
 
 class Gaussian(Output):

@@ -17,10 +17,6 @@ class Kernel(NamedTuple):
     function: Callable[[Floats, Floats, Floats, Floats, Floats], None]
     marks: Tensor | None = None  # [5, column]
 
-    @staticmethod
-    def takes(raw: Tensor, values: Tensor) -> bool:
-        return raw.is_cpu and raw.dtype == values.dtype == torch.float32 and not values.requires_grad
-
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         if raw.requires_grad and torch.is_grad_enabled():
             shape = np.broadcast_shapes(raw.shape[:-1], values.shape[:-1])
