@@ -140,16 +140,17 @@ class _Heats(Generic[Fit]):
         while running:
             for entry, (slices, seconds) in running.items():
                 race.seconds += seconds * self._advance(entry, slices)
-            hopeful = [each for each in race.ranked if each in running and self._may_catch_up(each)]
+            leader = race.leader
+            hopeful = [each for each in race.ranked if each in running and self._may_catch_up(each, leader)]
             # The leader may always finish, since all others are measured against it. So it takes no rival's place.
-            rivals = [each for each in hopeful if each is not race.leader]
+            rivals = [each for each in hopeful if each is not leader]
             halved = rivals[: math.ceil(len(rivals) / 2)]
             kept = [
                 each
                 for each in hopeful
                 if race.seconds < self.budget and (each in halved or each.slices == 1)
             ]
-            running = {each: running[each] for each in hopeful if each in kept or each is race.leader}
+            running = {each: running[each] for each in hopeful if each in kept or each is leader}
         if is_new := race.leader in entered:
             race.margin = self.margin(race.winner)
         return is_new
@@ -175,8 +176,8 @@ class _Heats(Generic[Fit]):
         entry.is_finished = not promise
         return True
 
-    def _may_catch_up(self, entry: Entry[Fit]) -> bool:
-        gap, stderr = shortfall(entry.scores, self.race.leader.scores)
+    def _may_catch_up(self, entry: Entry[Fit], leader: Entry[Fit]) -> bool:
+        gap, stderr = shortfall(entry.scores, leader.scores)
         entry.is_finished |= abs(entry.trend) < self.race.margin
         return not entry.is_finished and gap <= max(entry.trend, 0) + POLICY.tie * stderr
 

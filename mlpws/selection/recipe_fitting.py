@@ -1,9 +1,10 @@
 """From a recipe to a fitted channel. Each fit starts from what an earlier one, its parent, has found."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import torch
@@ -33,6 +34,7 @@ from mlpws.trials import Split, Trials
 
 _UNITS, _UNITS_A_COLUMN = 16, 6
 _REFINEMENTS = 2
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class RecipeFitter:
     _directions: dict[tuple[Recipe, bool], Floats] = field(
         default_factory=dict
     )  # by parent, and whether warped
+    _known: dict[str, tuple[Fitted, Any]] = field(default_factory=dict)  # of the latest parent, by kind
 
     @cached_property
     def kinds(self) -> list[Kind]:
@@ -98,8 +101,19 @@ class RecipeFitter:
         if recipe.layers not in ("none", "lstm"):
             yield from self._with_layers(recipe, last, parent)
 
+    def _of_parent(self, kind: str, parent: Fitted, find: Callable[[], Found]) -> Found:
+        """All the neighbours of a leader start from the same. A refit has none, and would only hold the memory."""
+        if self.is_refit:
+            return find()
+        if kind not in self._known or self._known[kind][0] is not parent:
+            self._known[kind] = parent, find()
+        return cast(Found, self._known[kind][1])
+
     def _train(self, recipe: Recipe, view: View) -> Trials:
         return view.of(self.race_data.at(recipe.shift).train).for_channel
+
+    def _parents_train(self, parent: Fitted) -> Trials:
+        return self._of_parent("train", parent, lambda: self._train(parent.recipe, parent.view))
 
     def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
         read = max(train.s.shape[2] * recipe.pieces, 1)
@@ -120,8 +134,8 @@ class RecipeFitter:
         """`[trial, time, drive]`, of which there may be more than the recipe needs."""
         if parent is None:
             return self.race_data.split.train.s[..., :0]
-        train = self._train(parent.recipe, parent.view)
-        found, known = drives_of(parent.cascade, train), parent.recipe.drives
+        train, known = self._parents_train(parent), parent.recipe.drives
+        found = self._of_parent("drives", parent, lambda: drives_of(parent.cascade, train))
         if recipe.drives <= known or not (known or recipe.is_bent):
             return found
         slopes = unexplained(parent.inner, train, is_blind=not known)
@@ -139,11 +153,10 @@ class RecipeFitter:
             or parent.view.response_warp is not view.response_warp
         ):
             return None
-        train, channel = (
-            self._train(parent.recipe, parent.view),
-            parent.cascade.channel(parent.cascade.shortest),
-        )
-        return Guess(channel.raw_parameters(train.s, train.x), channel.target_scaling)
+        train, cascade = self._parents_train(parent), parent.cascade
+        channel = parent.inner if parent.recipe.layers == "none" else cascade.channel(cascade.shortest)
+        raw = self._of_parent("raw", parent, lambda: channel.raw_parameters(train.s, train.x))
+        return Guess(raw, channel.target_scaling)
 
     def _view(self, recipe: Recipe, parent: Fitted | None, start: Floats) -> View:
         old = parent if not self.is_refit else None
