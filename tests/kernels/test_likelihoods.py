@@ -60,7 +60,7 @@ def test_a_fit_that_has_diverged_gets_no_finite_score(output):
 def test_a_count_under_zero_has_no_chance_unless_it_is_only_rounded(output):
     counts = torch.tensor([0, -1e-4, -1, -2, -7, -1000])[:, None]
     found = output.log_prob(torch.zeros(output.n_parameters), counts)
-    assert found[1] == pytest.approx(found[0], abs=1e-3)
+    assert abs(found[1] - found[0]) < 1e-3
     assert found[2:].isneginf().all()
 
 
