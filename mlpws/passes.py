@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mlpws.progress import progress_bar, with_duration
 from mlpws.resuming.blocks import FinishedBlocks
 from mlpws.resuming.checkpoints import Checkpoints
@@ -28,6 +30,8 @@ class Pass:
     trials: Trials
     pinned: bool
     ends: Sequence[int] = ()  # shorter durations that are wanted too
+    # In place of the filter's power. The trials take them in turn, and those of one turn share their random numbers.
+    powers: Sequence[float] = ()
 
     @property
     def block_size(self) -> int:
@@ -44,10 +48,11 @@ class Pass:
 
     def run_block(self, first: int, block: Trials) -> FilterTrace:
         """`block` holds the trials from number `first` on."""
-        streams = Streams(
-            (*self.key, self.particle_filter.particles, self.pinned), range(first, first + len(block))
-        )
-        return self.particle_filter.run(block, streams, self.pinned, self.ends)
+        particle_filter = self.particle_filter
+        turns, places = np.divmod(np.arange(first, first + len(block)), max(len(self.powers), 1))
+        streams = Streams((*self.key, particle_filter.particles, self.pinned), turns.tolist())
+        powers = np.take(self.powers, places) if self.powers else None
+        return particle_filter.run(block, streams, self.pinned, self.ends, powers)
 
     def finished_blocks(self, checkpoints: Checkpoints | None) -> FinishedBlocks:
         """Within `checkpoints`, the key and the trials have to tell one channel from another."""
@@ -57,7 +62,7 @@ class Pass:
             self.pinned,
             self.ends,
             self.particle_filter.scheme,
-            self.particle_filter.power,
+            self.powers or self.particle_filter.power,
         )
         return FinishedBlocks(checkpoints, identity_of(*parts, self.trials.digest) if checkpoints else "")
 

@@ -1,6 +1,7 @@
 """Each particle's last few inputs, and linear functions of them."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.state_space import selected
@@ -9,16 +10,17 @@ from mlpws.kernels.state_space import selected
 class RecentValues:
     """A ring of `[trial, lag * feature, particle]`, which starts with one particle a trial and zeros."""
 
-    def __init__(self, trials: int, lags: int, features: int) -> None:
-        self._ring: Floats = np.zeros((trials, lags * features, 1))
+    def __init__(self, trials: int, lags: int, features: int, dtype: DTypeLike = float) -> None:
+        self._ring: Floats = np.zeros((trials, lags * features, 1), dtype)
         self._oldest = 0
 
     @classmethod
-    def after(cls, past: Floats, lags: int) -> "RecentValues":
+    def after(cls, past: Floats, lags: int, dtype: DTypeLike = float) -> "RecentValues":
         """Of `[trial, time, feature]` values, which may have no steps."""
-        recent = cls(len(past), lags, past.shape[2])
-        for t in range(max(past.shape[1] - lags, 0), past.shape[1]):
-            recent.push(past[:, t : t + 1])
+        recent = cls(len(past), lags, past.shape[2], dtype)
+        kept = past[:, max(past.shape[1] - lags, 0) :]
+        size = kept.shape[1] * kept.shape[2]
+        recent._ring[:, lags * past.shape[2] - size :, 0] = kept.reshape(len(past), size)
         return recent
 
     def push(self, values: Floats) -> None:
@@ -29,11 +31,12 @@ class RecentValues:
         self._ring[:, self._oldest : end] = values.swapaxes(1, 2)
         self._oldest = 0 if end == self._ring.shape[1] else end
 
-    def products(self, weights: Floats, offsets: Floats) -> Floats:
+    def products(self, weights: Floats, offsets: Floats | None = None) -> Floats:
         """`[trial, row, particle]`, from `[row, lag * feature]` weights, oldest first, and `[trial, row]` offsets."""
         split = weights.shape[1] - self._oldest
         products = np.concatenate([weights[:, split:], weights[:, :split]], axis=1) @ self._ring
-        products += offsets[..., None]
+        if offsets is not None:
+            products += offsets[..., None]
         return products
 
     def select(self, ancestors: Integers) -> None:

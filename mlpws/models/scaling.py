@@ -1,5 +1,8 @@
 """Taking data out of their units."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -35,12 +38,21 @@ class Scaling(nn.Module):
 
     def forward(self, values: Floats | Tensor) -> Tensor:
         shift, scale = self.shift, self.scale
-        if isinstance(values, np.ndarray) and shift.is_cpu:  # in half the time, for a step of the filter
-            return torch.from_numpy(((values - shift.numpy()) / scale.numpy()).astype(np.float32))
+        if isinstance(values, np.ndarray) and shift.is_cpu:
+            return _scaled(shift.numpy(), scale.numpy(), values)
         return ((torch.as_tensor(values, device=shift.device) - shift) / scale).float()
+
+    def of_steps(self) -> Callable[[Floats], Tensor]:
+        """The same for a filter's many small calls, of which torch's way to a module's buffers would take half."""
+        is_plain = type(self) is Scaling and self.shift.is_cpu
+        return partial(_scaled, self.shift.numpy(), self.scale.numpy()) if is_plain else self
 
     def restore(self, scaled: Tensor) -> Floats:
         return (self.shift.cpu() + self.scale.cpu() * scaled.cpu()).numpy()
+
+
+def _scaled(shift: Floats, scale: Floats, values: Floats) -> Tensor:
+    return torch.from_numpy(((values - shift) / scale).astype(np.float32))
 
 
 class Ramps(Scaling):

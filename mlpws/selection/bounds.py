@@ -70,8 +70,12 @@ def power_race(chosen: ParticleFilter, validation: Trials, key: Sequence[int]) -
     trials = in_pieces(validation, POLICY.race_steps // 2)
 
     def race(particles: int, first: float, powers: Sequence[float]) -> Race[float]:
+        # The first two always run, and one pass over both has half the calls of Python.
+        pair, sized = powers[powers.index(first) :][:2], replace(chosen, particles=particles)
+        known = dict(zip(pair, _tempered_bounds(sized, trials, key, pair), strict=True))
+
         def score(power: float) -> Floats:
-            return _bounds(replace(chosen, power=power, particles=particles), trials, key, (True,))[0]
+            return known[power] if power in known else _tempered_bounds(sized, trials, key, [power])[0]
 
         def following(power: float) -> list[Entrant[float]]:
             return [_power(each) for each in powers[powers.index(power) + 1 :][:1]]
@@ -87,6 +91,17 @@ def power_race(chosen: ParticleFilter, validation: Trials, key: Sequence[int]) -
 
 def _power(power: float) -> Entrant[float]:
     return Entrant.of(f"power {power:g}", -power, lambda: power)
+
+
+def _tempered_bounds(
+    particle_filter: ParticleFilter, trials: Trials, key: Sequence[int], powers: Sequence[float]
+) -> list[Floats]:
+    """The pinned bound at each power."""
+    if exact_instead(particle_filter, trials):
+        return [_bounds(replace(particle_filter, power=each), trials, key, (True,))[0] for each in powers]
+    repeated = trials[np.arange(len(trials)).repeat(len(powers))]
+    (trace,) = run_passes([Pass(key, particle_filter, repeated, True, powers=powers)])
+    return list(trace.information[:, -1].reshape(-1, len(powers)).T / trials.length)
 
 
 def _bounds(

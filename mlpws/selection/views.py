@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
-import torch
 
 from mlpws.arrays import Flags, Floats, spread_indices, spread_of, standardised
 from mlpws.diagnostics.noise import is_normal
 from mlpws.models.channels.view import View
-from mlpws.models.networks.glm import Glm, shapes_of
+from mlpws.models.networks.bends import shapes_of
+from mlpws.models.networks.glm import Glm
 from mlpws.models.outputs.kinds import count_output, kinds_of
 from mlpws.models.solvers.regression import Moments, lagged
 from mlpws.models.solvers.solved_cascade import SolvedCascade
@@ -55,8 +55,8 @@ def stimulus_warp(trials: Trials) -> Floats | None:
 def response_warp(x: Floats, drives: Floats) -> Floats:
     """The one that makes the response normal about a function of the drives and of its own past."""
     drives = standardised(drives[..., :4], (0, 1))
-    shapes = shapes_of(torch.from_numpy(drives).flatten(0, 1).T)[:, 1::2].flatten(0, 1)
-    curves = shapes.T.unflatten(0, x.shape[:2]).numpy()
+    shapes = shapes_of(drives.reshape(x[..., 0].size, -1).T)[:, 1::2]
+    curves = shapes.reshape(-1, shapes.shape[2]).T.reshape(*x.shape[:2], -1)
     return fit_warps(
         x, is_smooth(x), np.concatenate([lagged(drives, 4, True).reshape(*x.shape[:2], -1), curves], axis=2)
     )

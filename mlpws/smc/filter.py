@@ -81,45 +81,57 @@ class ParticleFilter:
     def is_twisted(self) -> bool:
         return bool(self.proposal and self.proposal.horizon)
 
-    def run(self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int] = ()) -> FilterTrace:
+    def run(
+        self,
+        trials: Trials,
+        streams: Streams,
+        pinned: bool,
+        ends: Sequence[int] = (),
+        powers: Floats | None = None,
+    ) -> FilterTrace:
         """Marginalise one block of trials. If `pinned`, one particle follows each recorded input.
 
         A twist has to end where a duration does, so any shorter ones that are wanted are given in `ends`. A trial in
-        which no particle keeps a finite weight comes out as NaN.
+        which no particle keeps a finite weight comes out as NaN. With `powers`, each trial has a power of its own.
         """
         with np.errstate(all="ignore"):
-            return self._run(trials, streams, pinned, ends if self.is_twisted else ())
+            power = self.power if powers is None else powers[:, None]
+            return self._run(trials, streams, pinned, ends if self.is_twisted else (), power)
 
-    def _run(self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int]) -> FilterTrace:
+    def _run(
+        self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int], power: Floats | float
+    ) -> FilterTrace:
         trace = FilterTrace(*np.zeros((len(fields(FilterTrace)), len(trials), trials.length)))
         unused, system, shorter = copy.deepcopy(streams), _ParticleSystem(self, trials, streams, pinned), {}
         # A shorter pass is the same until its twist sees the end. A user's state may not be safe to copy, though.
         can_branch = is_built_in(self.process) and is_built_in(self.channel)
         for end in sorted(ends):
             shared = max(end - cast(Proposal, self.proposal).horizon, 0) * can_branch
-            self._advance(system, trace, shared)
+            self._advance(system, trace, shared, power)
             branch = (
                 system.branch() if shared else _ParticleSystem(self, trials, copy.deepcopy(unused), pinned)
             )
             branch.end_at(trials.warmup + end)
-            self._advance(branch, own := copy.deepcopy(trace), end)
+            self._advance(branch, own := copy.deepcopy(trace), end, power)
             shorter[end] = own.log_marginal[:, :end].sum(axis=1)
-        self._advance(system, trace, trials.length)
+        self._advance(system, trace, trials.length, power)
         for end, total in shorter.items():
             trace.ending[:, end - 1] = trace.log_marginal[:, :end].sum(axis=1) - total
         if not pinned:
             recorded = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
             recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
-            trace.log_conditional[:] = self.power * recorded[:, trials.warmup :]
+            trace.log_conditional[:] = power * recorded[:, trials.warmup :]
         return trace
 
-    def _advance(self, system: "_ParticleSystem", trace: FilterTrace, end: int) -> None:
-        trials = system.trials
+    def _advance(
+        self, system: "_ParticleSystem", trace: FilterTrace, end: int, power: Floats | float
+    ) -> None:
+        trials, is_tempered = system.trials, np.any(power != 1)
         for t in range(system.steps_done, end):
             stop_if_abandoned()
             values = system.move(trials.s[:, trials.warmup + t])
             log_likelihood = system.log_likelihood(values, trials.warmup + t)
-            log_likelihood = log_likelihood if self.power == 1 else self.power * log_likelihood
+            log_likelihood = power * log_likelihood if is_tempered else log_likelihood
             if trials.skipped is not None:
                 log_likelihood = np.where(trials.skipped[:, [trials.warmup + t]], 0, log_likelihood)
             if system.slot is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, triangular_root
@@ -66,19 +67,22 @@ class KalmanFilter:
             np.hstack([*form.kernel, *form.trace_weights]),
             form.noise(trials.with_covariates(trials.s), trials.x)[:, warmup:],
         )
-        decays, remembered = form.decays.repeat(inputs)[:, None], (lags - 1) * inputs
+        decays, remembered = form.decays.repeat(inputs), (lags - 1) * inputs
+
+        reading = _reading(kernel, decays, inputs, remembered)
 
         def read(value: Floats, past: Floats) -> tuple[Floats, Floats]:
             """The channel's response to one more input, and the lags and traces that it then keeps."""
-            recent = np.vstack([value, past[:remembered]])
-            traces = decays * past[remembered:] + np.tile(value, (len(form.decays), 1))
-            return kernel @ np.vstack([recent, traces]), np.vstack([recent[:remembered], traces])
+            both = reading @ np.concatenate([value, past])
+            return both[:outputs], both[outputs:]
 
         def moved(state: Floats, innovation: Floats, step: int) -> Floats:
             """The response and the next state. Each column is one trial's mean, or one column of the root."""
             observation, transition = process.dynamics(step)
             response, past = read(observation @ state[:hidden] + innovation, state[hidden:])
-            return np.vstack([response, transition @ state[:hidden] + steps.gain[step] @ innovation, past])
+            return np.concatenate(
+                [response, transition @ state[:hidden] + steps.gain[step] @ innovation, past]
+            )
 
         # The warm-up is known, so only the scored steps' inputs count, as deviations from the process's mean.
         recorded: Floats = np.zeros((remembered + len(decays), len(trials)))
@@ -95,6 +99,7 @@ class KalmanFilter:
                 innovation = np.hstack([np.zeros((inputs, root.shape[1])), steps.root[step]])
                 spread = moved(np.hstack([root, np.zeros((len(root), inputs))]), innovation, step)
                 before, joint = joint, triangular_root(np.hstack([own_noise, spread]))
+                whitener, peak = _whitener(joint[:outputs, :outputs])
                 is_settled = (
                     step == len(steps.gain) - 1 and not skipped[t] and _is_same(before, joint, outputs)
                 )
@@ -107,12 +112,22 @@ class KalmanFilter:
                 mean, root, log_marginal[:, t] = expected[outputs:], triangular_root(spread[outputs:]), 0
                 continue
             residual = response + noise[:, t].T - expected[:outputs]
-            surprise, log_marginal[:, t] = _scored(residual, joint[:outputs, :outputs])
+            surprise = whitener @ residual
+            log_marginal[:, t] = peak - 0.5 * np.square(surprise).sum(axis=0)
             mean, root = expected[outputs:] + joint[outputs:, :outputs] @ surprise, joint[outputs:, outputs:]
-        log_conditional = _scored(noise.reshape(-1, outputs).T, form.noise_root)[1].reshape(
-            log_marginal.shape
-        )
+        whitener, peak = _whitener(form.noise_root)
+        log_conditional = peak - 0.5 * np.square(noise @ whitener.T).sum(axis=2)
         return FilterTrace.exact(log_marginal, np.where(skipped, 0, log_conditional))
+
+
+def _reading(kernel: Floats, decays: Floats, inputs: int, remembered: int) -> scipy.sparse.csr_array:
+    """From an input and the lags and traces before it, to the response and the lags and traces after it."""
+    recent = np.eye(inputs + remembered, kernel.shape[1])
+    traces = np.tile(recent[:inputs], (len(decays) // inputs, 1))
+    traces[:, len(recent) :] = np.diag(decays)
+    return scipy.sparse.csr_array(
+        np.vstack([kernel @ np.vstack([recent, traces]), recent[:remembered], traces])
+    )
 
 
 def _is_same(before: Floats, joint: Floats, outputs: int) -> bool:
@@ -125,8 +140,9 @@ def _is_same(before: Floats, joint: Floats, outputs: int) -> bool:
     )
 
 
-def _scored(residuals: Floats, root: Floats) -> tuple[Floats, Floats]:
-    """Each column in standard units, and its log density under N(0, root root^T)."""
-    standard = scipy.linalg.solve_triangular(root, residuals, lower=True, check_finite=False)
-    normaliser = np.log(np.abs(root.diagonal()) * math.sqrt(2 * math.pi)).sum()
-    return standard, -0.5 * np.square(standard).sum(axis=0) - normaliser
+def _whitener(root: Floats) -> tuple[Floats, float]:
+    """The inverse of a lower triangular root, and ln of the highest density of N(0, root root^T)."""
+    inverse, is_singular = scipy.linalg.lapack.dtrtri(root, lower=True)
+    if is_singular:
+        raise np.linalg.LinAlgError("The response has no noise.")
+    return inverse, -float(np.log(np.abs(root.diagonal()) * math.sqrt(2 * math.pi)).sum())

@@ -81,7 +81,7 @@ class LearnedTwist:
                 schedule.step()
         on_inputs, on_past, on_future, path_head, future_head = (each.detach().numpy() for each in weights)
         on_past[-1] += on_inputs[-1]
-        on_inputs = np.ascontiguousarray((spread @ on_inputs[:-1]).T, float)
+        on_inputs = np.ascontiguousarray((spread @ on_inputs[:-1]).T, np.float32)
         return cls(history, horizon, on_inputs, on_past, path_head, on_future, future_head)
 
     def start(self, s: Floats, x: Floats) -> "LearnedTwistState":
@@ -93,7 +93,7 @@ class LearnedTwistState:
     def __init__(self, twist: LearnedTwist, s: Floats, x: Floats) -> None:
         self._twist, self._time, self._length = twist, s.shape[1], x.shape[1]
         self._responses = np.pad(x.astype(np.float32), ((0, 0), (twist.history - 1, twist.horizon), (0, 0)))
-        self._recent = RecentValues.after(s, twist.on_inputs.shape[1] // s.shape[2])
+        self._recent = RecentValues.after(s, twist.on_inputs.shape[1] // s.shape[2], np.float32)
 
     def end_at(self, time: int) -> None:
         self._length, self._responses[:, self._twist.history - 1 + time :] = time, 0
@@ -108,8 +108,8 @@ class LearnedTwistState:
         told = _layer(_layer(future, twist.on_future).clip(min=0), twist.future_head)
         told[:, 0] = 1
         readout = told @ twist.path_head[:-1].T * min((length - self._time) / twist.horizon, 1)
-        hidden = self._recent.products(twist.on_inputs, _layer(past, twist.on_past).astype(float))
-        return rectified_products(hidden, readout.astype(float))
+        hidden = self._recent.products(twist.on_inputs, _layer(past, twist.on_past))
+        return rectified_products(hidden, readout)
 
     def select(self, ancestors: Integers) -> None:
         self._recent.select(ancestors)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.arrays import Floats, Integers, take_particles
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.twisting import log_twists, pulls, window_products
 from mlpws.models.laws.protocol import NextValue
@@ -109,4 +109,4 @@ class TwistState:
         if self._learned:
             self._learned.select(ancestors)
         if self._twist.horizon:
-            self.log_twist = np.take_along_axis(self.log_twist, ancestors, axis=1)
+            self.log_twist = take_particles(self.log_twist, ancestors)

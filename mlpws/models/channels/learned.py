@@ -263,25 +263,37 @@ class ScoringState:
     @torch.no_grad()
     def __init__(self, channel: LearnedChannel, s: Floats, x: Floats) -> None:
         past, context, targets = channel.encode(s, x)
-        self._channel, self._network, self._time = channel, channel.network.after(past, context), s.shape[1]
-        self._contexts, self._targets = context.transpose(0, 1).contiguous(), _by_step(targets)
+        self._output, self._network, self._time = (
+            channel.output,
+            channel.network.after(past, context),
+            s.shape[1],
+        )
+        self._scaled = channel.stimulus_scaling.of_steps()
+        self._contexts, self._targets = _Steps(context.transpose(0, 1).contiguous()), _by_step(targets)
         self._coupled, self._log_unit = None, channel.log_unit
         if coupling := channel.coupling:
             self._coupled = _by_step(torch.cat([coupling(each) for each in targets.split(8)]))
 
     @torch.no_grad()
     def step(self, s: Floats, x: Floats) -> Floats:
-        channel, time = self._channel, self._time
-        raw = self._network.step(channel.stimulus_scaling(s), self._contexts[time])
+        time = self._time
+        raw = self._network.step(self._scaled(s), self._contexts[time])
         raw = raw if self._coupled is None else raw + self._coupled[time]
         self._time += 1
-        log_prob = channel.output.log_prob(raw, self._targets[time])
-        return log_prob.cpu().numpy().astype(float) - self._log_unit
+        log_prob = self._output.log_prob(raw, self._targets[time])
+        return np.subtract(log_prob.numpy(force=True), self._log_unit, dtype=float)
 
     def select(self, ancestors: Integers) -> None:
         self._network.select(ancestors)
 
 
-def _by_step(values: Tensor) -> Tensor:
-    """From `[trial, time, column]` to `[time, trial, 1, column]`."""
-    return values.permute(1, 2, 0).contiguous().mT.unsqueeze(2)
+class _Steps(tuple[Tensor, ...]):
+    """A tensor's slices, which are quicker to pick than to cut. They never change, so branches share them."""
+
+    def __deepcopy__(self, _: object) -> "_Steps":
+        return self
+
+
+def _by_step(values: Tensor) -> _Steps:
+    """From `[trial, time, column]` to `[trial, 1, column]` for each step."""
+    return _Steps(values.permute(1, 2, 0).contiguous().mT.unsqueeze(2))

@@ -1,6 +1,8 @@
 """The next value of an input that takes a few levels. Each level owns an interval of the noise's quantiles."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import scipy.special
@@ -8,31 +10,50 @@ import scipy.special
 from mlpws.arrays import Flags, Floats, Integers
 
 _TOLERANCE = 1e-3  # of the levels' range
+_FEW = 12  # alternatives, up to which a pass for each beats NumPy's search and its sums along a short axis
 
 
 def nearest_level(levels: Floats, values: Floats) -> Integers:
-    order = np.argsort(levels)
-    return order[np.searchsorted((levels[order][1:] + levels[order][:-1]) / 2, values)]
+    order = levels.argsort()
+    rising = levels[order]
+    middles = (rising[1:] + rising[:-1]) / 2
+    if len(levels) > _FEW:
+        return order[middles.searchsorted(values)]
+    return order[_exceeded(middles, values)]
 
 
 def chosen(chances: Floats, noise: Floats) -> Integers:
     """Which of the alternatives on the last axis standard normal noise picks. Never one without a chance."""
-    ends = chances.cumsum(axis=-1)
-    quantiles = scipy.special.ndtr(noise).clip(1e-300, 1 - 1e-15) * ends[..., -1]
-    return np.asarray((quantiles[..., None] > ends[..., :-1]).sum(axis=-1))
+    quantiles = np.minimum(np.maximum(scipy.special.ndtr(noise), 1e-300), 1 - 1e-15)
+    if chances.shape[-1] > _FEW:
+        ends = chances.cumsum(axis=-1)
+        return np.asarray(((quantiles * ends[..., -1])[..., None] > ends[..., :-1]).sum(axis=-1))
+    *others, total = accumulate(chances[..., each] for each in range(chances.shape[-1]))
+    return _exceeded(others, quantiles * total)
+
+
+def _exceeded(limits: Iterable[Floats], values: Floats) -> Integers:
+    counts = np.zeros(values.shape, np.int8)
+    for limit in limits:
+        counts += values > limit
+    return counts.astype(np.int64)
 
 
 def noise_for(chances: Floats, choice: Integers, uniform: Floats) -> Floats:
     """The inverse of `chosen`, with `uniform` placing the noise within its interval."""
-    own, end = (
-        np.take_along_axis(each, choice[..., None], -1)[..., 0] for each in (chances, chances.cumsum(-1))
-    )
+    own, end = _picked(chances, choice), _picked(chances.cumsum(-1), choice)
     return np.asarray(scipy.special.ndtri((end - (1 - uniform) * own).clip(1e-16, 1 - 1e-16)))
 
 
 def log_chance(chances: Floats, choice: Integers, is_possible: Flags | bool = True) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.asarray(np.log(np.take_along_axis(chances, choice[..., None], -1)[..., 0] * is_possible))
+        return np.asarray(np.log(_picked(chances, choice) * is_possible))
+
+
+def _picked(values: Floats, choice: Integers) -> Floats:
+    if values.shape[:-1] != choice.shape:
+        return np.take_along_axis(values, choice[..., None], -1)[..., 0]
+    return values.take(choice + np.arange(0, values.size, values.shape[-1]).reshape(choice.shape))
 
 
 @dataclass(frozen=True)

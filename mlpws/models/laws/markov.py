@@ -31,7 +31,7 @@ class AutomatonState:
     state: Integers  # [trial, particle, stream]
 
     def next_value(self) -> LevelValue | SymbolValue:
-        return self.process.alphabet.next_value(self.process.probabilities[self.state])
+        return self.process.alphabet.next_value(self.process.probabilities.take(self.state, axis=0))
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         moved = self.process.successors[self.state, self.process.alphabet.letters(values)]

@@ -126,7 +126,10 @@ def _log_shares(logits: Floats) -> Floats:
 
 def _chances(logits: Floats, exact: Floats) -> Floats:
     """Of the `[..., feature, value]` exact values, in that shape, and then of all components together."""
-    logits, count = np.moveaxis(logits, 1, -1).astype(float), exact.shape[-1]
-    logits[:count][np.isnan(np.moveaxis(exact, -1, 0))] = -1e30
-    shares = np.exp(_log_shares(logits))
-    return np.moveaxis(np.concatenate([shares[:count], shares[count:].sum(axis=0)[None]]), 0, -1)
+    logits, count = np.moveaxis(logits, 1, -1).copy(), exact.shape[-1]
+    np.copyto(logits[:count], -1e30, where=np.isnan(np.moveaxis(exact, -1, 0)))
+    logits -= logits.max(axis=0)
+    odds = np.exp(logits, out=logits)
+    chances = np.concatenate([odds[:count], odds[count:].sum(axis=0)[None]], dtype=float)
+    chances /= chances.sum(axis=0)
+    return np.moveaxis(chances, 0, -1)

@@ -5,7 +5,6 @@ also have drives: a few linear filters of the stimulus, of which every parameter
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -13,33 +12,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws.arrays import Floats
-from mlpws.models.networks.glm_state import GlmState, Reader
+from mlpws.models.networks.bends import SHAPES_A_DRIVE, tensor_shapes_of
+from mlpws.models.networks.glm_state import Finish, GlmState, Reader
 from mlpws.models.networks.network import Network, zero_linear
-
-# Where a function of a drive can bend, in standard deviations of that drive, and how sharply.
-_KNOTS, _ROUNDING = torch.linspace(-2.5, 2.5, 11, dtype=torch.float32, device="cpu")[:, None], 0.3
-SHAPES_A_DRIVE = 1 + len(_KNOTS)
-
-
-def shapes_of(drives: Tensor) -> Tensor:
-    """From `[drive, sample]` to `[drive, shape, sample]`: each drive itself, and a rounded V at each knot."""
-    if drives.is_cpu and not drives.requires_grad:  # in place, which takes half the time
-        shapes = np.empty((len(drives), SHAPES_A_DRIVE, drives.shape[1]), drives.numpy().dtype)
-        shapes[:, 0], bends = drives.numpy(), shapes[:, 1:]
-        np.square(np.subtract(shapes[:, :1], _KNOTS.numpy(), out=bends), out=bends)
-        np.sqrt(np.add(bends, _ROUNDING**2, out=bends), out=bends)
-        return torch.from_numpy(shapes)
-    drives = drives.unsqueeze(1)
-    offsets = drives - _KNOTS.to(drives)
-    return torch.cat(
-        [drives, torch.addcmul(drives.new_tensor(_ROUNDING**2), offsets, offsets).sqrt_()], dim=1
-    )
-
-
-def slopes_of(shapes: Tensor) -> Tensor:
-    """Of those shapes, in their drive."""
-    drives = shapes[:, :1]
-    return torch.cat([torch.ones_like(drives), (drives - _KNOTS.to(drives)) / shapes[:, 1:]], dim=1)
 
 
 def trace_decays(count: int) -> Floats:
@@ -85,7 +60,7 @@ class Glm(Network):
         sums = (
             inputs.of_paths(s.detach().numpy()) + outputs.of_paths(context.detach().numpy()) + bias[:, None]
         )
-        return self.finish(torch.from_numpy(sums), s.shape[:2])
+        return self.finish()(sums, s.shape[:2])
 
     @property
     def shared_weights(self) -> int:
@@ -97,9 +72,12 @@ class Glm(Network):
 
     def from_regressors(self, regressors: Tensor) -> Tensor:
         flat = regressors.flatten(0, -2).T
-        return self.finish(
-            torch.cat([_applied(each, flat) for each in self.reading_layers()]), regressors.shape[:-1]
-        )
+        raw = self.finish_main(torch.cat([_applied(each, flat) for each in self.main_layers()]))
+        if self.drives:
+            raw = torch.addmm(
+                raw, self.bends.weight, tensor_shapes_of(_applied(self.filters, flat)).flatten(0, 1)
+            )
+        return raw.unflatten(1, regressors.shape[:-1]).movedim(0, -1)
 
     def readers(self) -> tuple[list[Reader], Floats]:
         """The reading layers together: what they make of s and of the context, and their bias."""
@@ -118,12 +96,8 @@ class Glm(Network):
     def reading_layers(self) -> list[nn.Linear]:
         return [*self.main_layers(), self.filters] if self.drives else self.main_layers()
 
-    def finish(self, sums: Tensor, shape: Sequence[int]) -> Tensor:
-        """From what the reading layers give to `[*shape, parameter]` raw parameters."""
-        raw = self.finish_main(sums[: len(sums) - self.drives])
-        if self.drives:
-            raw = torch.addmm(raw, self.bends.weight, shapes_of(sums[-self.drives :]).flatten(0, 1))
-        return raw.unflatten(1, shape).movedim(0, -1)
+    def finish(self) -> Finish:
+        return Finish(None, self.bends.weight.detach().cpu().float().numpy() if self.drives else None)
 
     def main_layers(self) -> list[nn.Linear]:
         """The reading layers but for the drives' filters."""
@@ -139,7 +113,7 @@ class Glm(Network):
         )
 
     def start(self, trials: int) -> GlmState:
-        return GlmState(self.readers(), self.finish, trials)
+        return GlmState(self.readers(), self.finish(), trials)
 
     def after(self, s: Tensor, context: Tensor) -> GlmState:
         state = self.start(len(s))
@@ -167,6 +141,13 @@ class Mlp(Glm):
 
     def main_layers(self) -> list[nn.Linear]:
         return [self.linear, self.first]
+
+    def finish(self) -> Finish:
+        return super().finish()._replace(hidden=self._through_hidden_layers)
+
+    @torch.no_grad()
+    def _through_hidden_layers(self, sums: Floats) -> Floats:
+        return self.finish_main(torch.from_numpy(sums).to(self.head.weight)).cpu().numpy()
 
     def finish_main(self, sums: Tensor) -> Tensor:
         linear, hidden = sums.split([self.linear.out_features, self.first.out_features])

@@ -1,7 +1,7 @@
 """The sums that a GLM or an MLP forms of its past: over whole paths, or step by step for the filter's particles."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch import Tensor
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
 from mlpws.kernels.state_space import selected
+from mlpws.models.networks.bends import SHAPES_A_DRIVE, shapes_of
 from mlpws.models.networks.pasts import pasts_of
 
 _VALUES_AT_ONCE = 500_000  # of pasts, which then stay in the cache
@@ -37,19 +38,33 @@ class Reader(NamedTuple):
         return sums
 
 
+class Finish(NamedTuple):
+    """From the `[row, sample]` sums to `[*shape, parameter]` raw parameters, without gradients.
+
+    A step of the filter is mostly the cost of its calls, and NumPy's are several times cheaper than torch's.
+    """
+
+    hidden: Callable[[Floats], Floats] | None  # the layers on all sums but the drives, which come last
+    bends: Floats | None  # [parameter, shape of a drive]
+
+    def __call__(self, sums: Floats, shape: Sequence[int]) -> Tensor:
+        first_drive = len(sums) - (0 if self.bends is None else self.bends.shape[1] // SHAPES_A_DRIVE)
+        raw = self.hidden(sums[:first_drive]) if self.hidden else sums[:first_drive]
+        if self.bends is not None:
+            raw += self.bends @ shapes_of(sums[first_drive:]).reshape(self.bends.shape[1], -1)
+        return torch.from_numpy(raw.T.reshape(*shape, len(raw)))
+
+
 class GlmState:
     """Recent inputs for each particle; recent outputs once for each trial. Its sums are formed on the CPU."""
 
-    def __init__(
-        self,
-        readers: tuple[list[Reader], Floats],
-        finish: Callable[[Tensor, Sequence[int]], Tensor],
-        trials: int,
-    ) -> None:
+    def __init__(self, readers: tuple[list[Reader], Floats], finish: Finish, trials: int) -> None:
         ((on_lags, on_traces, decays), self._outputs), self._bias = readers
         # Only these differ between particles.
-        self._rows = np.flatnonzero(on_lags.any(axis=(1, 2)) | on_traces.any(axis=(1, 2)))
+        self._rows: Any = np.flatnonzero(on_lags.any(axis=(1, 2)) | on_traces.any(axis=(1, 2)))
         self._inputs = _Past(Reader(on_lags[self._rows], on_traces[self._rows], decays), trials)
+        if len(self._rows) and np.ptp(self._rows) < len(self._rows):  # a slice is the quicker index
+            self._rows = np.s_[self._rows[0] : self._rows[-1] + 1]
         self._context, self._finish = _Past(self._outputs, trials), finish
         self._known: list[Floats] = []  # [row, trial] sums of the context, the next step's last
 
@@ -64,10 +79,12 @@ class GlmState:
             shared = self._known.pop()
         else:
             shared = (self._context.sums(context.cpu().numpy()[:, None])[..., 0] + self._bias).T
-        sums = np.empty((len(shared), *s.shape[:2]), np.float32)
+        values = s.numpy(force=True)
+        sums = np.empty((len(shared), *values.shape[:2]), np.float32)
         sums[:] = shared[..., None]
-        sums[self._rows] += self._inputs.sums(s.cpu().numpy()).swapaxes(0, 1)
-        return self._finish(torch.from_numpy(sums.reshape(len(sums), -1)).to(s.device), s.shape[:2])
+        sums[self._rows] += self._inputs.sums(values).swapaxes(0, 1)
+        raw = self._finish(sums.reshape(len(sums), -1), values.shape[:2])
+        return raw if s.is_cpu else raw.to(s.device)
 
     def select(self, ancestors: Integers) -> None:
         self._inputs.select(ancestors)
@@ -78,22 +95,22 @@ class _Past:
 
     def __init__(self, reader: Reader, trials: int) -> None:
         rows, features, self._lags = reader.on_lags.shape
-        self._on_lags = reader.on_lags.swapaxes(1, 2).reshape(rows, features * self._lags).astype(float, "C")
-        self._recent, self._zeros = RecentValues(trials, self._lags, features), np.zeros((trials, rows))
+        self._on_lags = reader.on_lags.swapaxes(1, 2).reshape(rows, features * self._lags).copy()
+        self._recent = RecentValues(trials, self._lags, features, np.float32)
         self._features, places = np.nonzero(reader.on_traces.any(axis=0))
         self._decays = reader.decays[places, None]
         self._on_traces = reader.on_traces[:, self._features, places] * np.sqrt(1 - self._decays.T**2)
         self._traces: Floats = np.zeros((trials, len(places), 1))
 
     def skip_to(self, past: Floats) -> None:
-        self._recent = RecentValues.after(past, self._lags)
+        self._recent = RecentValues.after(past, self._lags, np.float32)
         fading = self._decays ** np.arange(past.shape[1])[::-1]
         self._traces = (past[..., self._features] * fading.T).sum(axis=1)[..., None].copy()
 
     def sums(self, values: Floats) -> Floats:
         """`[trial, row, particle]`, after taking in `[trial, particle, feature]` values."""
         self._recent.push(values)
-        sums = self._recent.products(self._on_lags, self._zeros)
+        sums = self._recent.products(self._on_lags)
         if self._traces.size:
             self._traces *= self._decays
             self._traces += values.swapaxes(1, 2)[:, self._features]

@@ -5,6 +5,8 @@ Raw parameters are `[..., parameter]` and values `[..., feature]`; leading axes 
 
 import math
 from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -55,10 +57,10 @@ class Output(Density):
     def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
         """A draw of the column after the `earlier` ones. An output with buffers has to draw them all."""
         column = earlier.shape[-1]
-        if any(True for _ in self.buffers()):
+        if self._buffers or self._modules:
             return self.sample(raw, generator)[..., column]
-        single = type(self)(1)  # type: ignore[call-arg]
-        return single.sample(raw[..., torch.from_numpy(self.owners == column)], generator)[..., 0]
+        own = raw.numpy()[..., self.owners == column]
+        return _of_one_column(type(self)).sample(torch.from_numpy(own), generator)[..., 0]
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         """Of each column given those before it, `[..., feature]`. Mixtures and flows have this only for one column."""
@@ -81,6 +83,11 @@ class Output(Density):
         return self.slopes(raw, self.sample(raw, generator))
 
 
+@cache
+def _of_one_column(kind: Any) -> Output:
+    return cast(Output, kind(1))
+
+
 class Independent(Output):
     """An output that is scored column by column."""
 
@@ -101,6 +108,11 @@ class Compiled(Independent):
     @abstractmethod
     def formula(self, raw: Tensor, values: Tensor) -> Tensor: ...
 
+    def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        if raw.requires_grad or not self._suit_kernel(raw, values):
+            return super().log_prob(raw, values)
+        return torch.from_numpy(np.asarray(self.kernel.scores(raw, values, has_slopes=False)[0].sum(axis=-1)))
+
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
         return (self.kernel.log_probs if self._suit_kernel(raw, values) else self.formula)(raw, values)
 
@@ -115,8 +127,12 @@ class Compiled(Independent):
 
     def _suit_kernel(self, raw: Tensor, values: Tensor) -> bool:
         """A kernel checks no bounds."""
-        is_plain = raw.is_cpu and raw.dtype == values.dtype == torch.float32 and not values.requires_grad
-        return is_plain and (raw.shape[-1], values.shape[-1]) == (self.n_parameters, self.dimension)
+        sizes = raw.shape[-1], values.shape[-1]
+        return _are_plain(raw, values) and sizes == (self.n_parameters, self.dimension)
+
+
+def _are_plain(raw: Tensor, values: Tensor) -> bool:
+    return raw.is_cpu and raw.dtype == values.dtype == torch.float32 and not values.requires_grad
 
 
 class Gaussian(Output):
@@ -131,6 +147,8 @@ class Gaussian(Output):
         return np.r_[np.tile(np.arange(self.dimension), 2), np.arange(self.dimension).repeat(self.rank)]
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
+        if not self.rank and _are_plain(raw, values) and not raw.requires_grad:
+            return _normal_log_prob(raw.numpy(), values.numpy())
         mean, log_scale, factors = self._unpack(raw)
         residual = (values - mean) * torch.exp(-log_scale)
         log_prob = -log_scale.sum(-1) - self.dimension * LOG_ROOT_TWO_PI
@@ -194,6 +212,17 @@ class Gaussian(Output):
         # sinh lets a factor span decades, as exp does for the scale, and still change sign.
         factors = bounded[..., size:].sinh().unflatten(-1, (size, self.rank))
         return raw[..., :size], bounded[..., :size], factors
+
+
+@np.errstate(all="ignore")
+def _normal_log_prob(raw: Floats, values: Floats) -> Tensor:
+    """At rank 0, in a third of torch's time for a step of the filter."""
+    size = values.shape[-1]
+    log_scale = np.minimum(np.maximum(raw[..., size:], -LOG_LIMIT), LOG_LIMIT)
+    terms = np.square((values - raw[..., :size]) * np.exp(-log_scale))
+    terms *= -0.5
+    terms -= log_scale
+    return torch.from_numpy(np.asarray(terms.sum(axis=-1) - size * LOG_ROOT_TWO_PI))
 
 
 def _explain(factors: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:

@@ -26,29 +26,40 @@ class Coupling(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         """What `[..., column]` values add to the raw parameters."""
-        return (self.features(values)[..., self._owners, :] * self.weights).sum(-1)
+        flat = values.flatten(0, -2).T * self.units[:, None]
+        tame, size = (flat, flat.square()) if self._is_continuous else (flat.log1p(), flat)
+        # With the samples last, two products take a tenth of the time of a sum over each parameter's features.
+        is_earlier = torch.ones(len(flat), len(flat), device=flat.device).tril(-1)[self._owners].to(flat)
+        on_tame = (self.weights[:, :-1] @ self.directions.T).to(flat) * is_earlier
+        sizes = nn.functional.pad(size[:-1], (0, 0, 1, 0)).cumsum(0).log1p()[self._owners]
+        added = torch.addmm(sizes * self.weights[:, -1:], on_tame, tame)
+        return added.T.unflatten(0, values.shape[:-1])
 
     def features(self, values: Tensor) -> Tensor:
         """`[..., column, sum + 1]`."""
-        terms = self._terms(values, slice(None))
-        return _features(nn.functional.pad(terms[..., :-1, :], (0, 0, 1, 0)).cumsum(-2))
-
-    def sample(self, output: Output, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """Column by column."""
-        values, sums = raw.new_empty(len(raw), output.dimension), raw.new_zeros(self.weights.shape[1])
-        raw, weights, owners = raw.clone(), self.weights.cpu(), np.array(self._owners)
-        for column in range(output.dimension):
-            own = torch.from_numpy(np.flatnonzero(owners == column))
-            raw[:, own] += _features(sums) @ weights[own].T
-            values[:, column] = output.next_column(raw, values[:, :column], generator)
-            sums = sums + self._terms(values[:, [column]], slice(column, column + 1))[:, 0]
-        return values
-
-    def _terms(self, values: Tensor, columns: slice) -> Tensor:
-        values = values * self.units[columns].to(values)
+        values = values * self.units.to(values)
         tame, size = (values, values.square()) if self._is_continuous else (values.log1p(), values)
-        return torch.cat([tame.unsqueeze(-1) * self.directions[columns].to(values), size.unsqueeze(-1)], -1)
+        terms = torch.cat([tame.unsqueeze(-1) * self.directions.to(values), size.unsqueeze(-1)], -1)
+        sums = nn.functional.pad(terms[..., :-1, :], (0, 0, 1, 0)).cumsum(-2)
+        return torch.cat([sums[..., :-1], sums[..., -1:].log1p()], dim=-1)
 
-
-def _features(sums: Tensor) -> Tensor:
-    return torch.cat([sums[..., :-1], sums[..., -1:].log1p()], dim=-1)
+    @np.errstate(all="ignore")
+    def sample(self, output: Output, raw: Tensor, generator: torch.Generator) -> Tensor:
+        """Column by column, and so in NumPy, whose calls cost less."""
+        units, directions, weights = (
+            each.numpy(force=True) for each in (self.units, self.directions, self.weights)
+        )
+        raw, values, owners = raw.clone(), raw.new_empty(len(raw), output.dimension), np.array(self._owners)
+        parameters, sums, total = (
+            raw.numpy(),
+            np.zeros((len(raw), directions.shape[1])),
+            np.zeros((len(raw), 1)),
+        )
+        for column in range(output.dimension):
+            own = owners == column
+            parameters[:, own] += sums @ weights[own, :-1].T + np.log1p(total) * weights[own, -1]
+            values[:, column] = drawn = output.next_column(raw, values[:, :column], generator)
+            value = drawn.numpy()[:, None] * units[column]
+            sums += (value if self._is_continuous else np.log1p(value)) * directions[column]
+            total += np.square(value) if self._is_continuous else value
+        return values

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import torch
 
 from mlpws.arrays import Flags, Floats, Integers, spread_of
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
-from mlpws.models.networks.glm import SHAPES_A_DRIVE, Glm, shapes_of, slopes_of
+from mlpws.models.networks.bends import SHAPES_A_DRIVE, shapes_of, slopes_of
+from mlpws.models.networks.glm import Glm
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.terms import Basis, HistoryTerms, stimulus_terms
 from mlpws.trials import Trials
@@ -135,7 +135,7 @@ class Design:
     def shapes_for(self, filters: Floats) -> Floats:
         drives = filters.astype(self.stimulus.dtype) @ self.stimulus
         if self.is_bent:
-            drives = shapes_of(torch.from_numpy(drives)).flatten(0, 1).numpy()
+            drives = shapes_of(drives).reshape(-1, self.count)
         drives -= self._shape_means.astype(drives.dtype)
         return drives
 
@@ -143,8 +143,8 @@ class Design:
         """`[drive, shape, sample]`: the slope of each shape."""
         if not self.is_bent:
             return np.ones((self.drives, 1, self.count), self.dtype)
-        shapes = torch.from_numpy(self.shapes + self._shape_means.astype(self.dtype))
-        return slopes_of(shapes.view(self.drives, -1, self.count)).numpy()
+        shapes = self.shapes + self._shape_means.astype(self.dtype)
+        return slopes_of(shapes.reshape(self.drives, -1, self.count))
 
     def held(self) -> Floats:
         """The covariance of each drive with each term of the stimulus."""

@@ -5,7 +5,8 @@ import torch
 
 from mlpws.arrays import Floats, standardised
 from mlpws.models.channels.learned import LearnedChannel
-from mlpws.models.networks.glm import Glm, shapes_of, trace_decays
+from mlpws.models.networks.bends import shapes_of
+from mlpws.models.networks.glm import Glm, trace_decays
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.terms import Basis, stimulus_terms
 from mlpws.trials import Trials
@@ -69,7 +70,7 @@ def further_drives(
     options = standardised(np.concatenate([offered, white @ np.hstack(directions), newest], axis=2), (0, 1))
 
     def told(drive: Floats) -> float:
-        shapes = shapes_of(torch.from_numpy(drive.clip(-4, 4)[None]))[0, ::2].numpy().T
+        shapes = shapes_of(drive.clip(-4, 4)[None])[0, ::2].T
         shapes = np.column_stack([shapes, drive, np.ones(len(drive))])
         return float((shapes.T @ slopes * np.linalg.lstsq(shapes.T @ shapes, shapes.T @ slopes)[0]).sum())
 
