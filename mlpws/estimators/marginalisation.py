@@ -108,12 +108,16 @@ def _plain_only(passes: ScoringPasses, filters: Sequence[ParticleFilter]) -> Sco
 
 def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], smc: Bracketing) -> Scores:
     groups = passes.data.groups
-    scores = _scores(filters, passes.run(filters, pinned=True), "strict")
+    subset = spread_indices(len(groups), smc.plain_count(len(groups)))
+    has_particles = any(isinstance(each, ParticleFilter) for each in filters)
+    pinned, *plain = passes.run_together(
+        filters, {True: None, False: subset} if has_particles else {True: None}
+    )
+    scores = _scores(filters, pinned, "strict")
     mi, stderr = mean_and_stderr(scores.information, groups)
     if not scores.particles:
         return replace(scores, gap_stderr=0.0, columns={**scores.columns, "mi_plain": mi})
-    subset = spread_indices(len(groups), smc.plain_count(len(groups)))
-    gaps = passes.run(filters, pinned=False, subset=subset).information - scores.information[subset]
+    gaps = plain[0].information - scores.information[subset]
     scores = replace(scores, findings=gap_findings(gaps[:, -1], mi[-1], stderr[-1], scores.particles, smc))
     if not np.isfinite(gaps).all():
         return scores

@@ -47,25 +47,39 @@ class ScoringPasses:
         self, filters: Sequence[Marginaliser], pinned: bool, subset: Integers | None = None
     ) -> TrialCurves:
         """Over the test trials of all folds, or those that `subset` picks from them."""
-        rows = self._test_rows(subset)
-        folds = {
-            fold: self.data.folds[fold].test[np.s_[:] if subset is None else each]
-            for fold, each in rows.items()
+        return self.run_together(filters, {pinned: subset})[0]
+
+    def run_together(
+        self, filters: Sequence[Marginaliser], subsets: dict[bool, Integers | None]
+    ) -> list[TrialCurves]:
+        """For a subset of the pinned filter and one of the plain. The short passes then fill the gaps of the long."""
+        rows = {pinned: self._test_rows(subset) for pinned, subset in subsets.items()}
+        parts = {
+            (pinned, fold): self.data.folds[fold].test[np.s_[:] if subsets[pinned] is None else each]
+            for pinned, own in rows.items()
+            for fold, each in own.items()
         }
-        curves, first, again, places = self._run(filters, pinned, folds, True), 0, {}, []
-        for fold, trials in folds.items():
+        found = self._run(filters, parts, True)
+        for pinned, own in rows.items():
+            self._skip_outliers(filters, pinned, own, found[pinned])
+        return list(found.values())
+
+    def _skip_outliers(
+        self, filters: Sequence[Marginaliser], pinned: bool, rows: dict[int, Integers], curves: TrialCurves
+    ) -> None:
+        first, again, places = 0, {}, []
+        for fold, own in rows.items():
+            test = self.data.folds[fold].test
             if fold not in self._astonishing:
-                self._astonishing[fold] = astonishing_steps(filters[fold].channel, self.data.folds[fold].test)
-            trials = replace(trials, skipped=(skipped := self._astonishing[fold][rows[fold]]))
-            if len(struck := np.flatnonzero(skipped.any(axis=1))):
-                again[fold] = trials[struck]
+                self._astonishing[fold] = astonishing_steps(filters[fold].channel, test)
+            if len(struck := np.flatnonzero(self._astonishing[fold][own].any(axis=1))):
+                again[pinned, fold] = replace(test, skipped=self._astonishing[fold])[own[struck]]
                 places.append(first + struck)
-            first += len(trials)
+            first += len(own)
         if again:
             self._take_better(
-                curves, np.concatenate(places), self._run(filters, pinned, again, False), again.values()
+                curves, np.concatenate(places), self._run(filters, again, False)[pinned], again.values()
             )
-        return curves
 
     def findings(self) -> list[Finding]:
         return skipping_findings(self._skipped)
@@ -92,30 +106,29 @@ class ScoringPasses:
                 )
 
     def _run(
-        self, filters: Sequence[Marginaliser], pinned: bool, folds: dict[int, Trials], is_shown: bool
-    ) -> TrialCurves:
+        self, filters: Sequence[Marginaliser], parts: dict[tuple[bool, int], Trials], is_shown: bool
+    ) -> dict[bool, TrialCurves]:
+        """Over trials by whether they are pinned, and by their fold."""
         steps = self._durations(filters)
         passes = {
-            fold: Pass(self._key(fold), each, trials, pinned, steps[:-1].tolist())
-            for fold, trials in folds.items()
+            (pinned, fold): Pass(self._key(fold), each, trials, pinned, steps[:-1].tolist())
+            for (pinned, fold), trials in parts.items()
             if isinstance(each := filters[fold], ParticleFilter)
         }
         ordered = list(passes.values())
-        traces = dict(
-            zip(
-                passes,
-                run_passes(
-                    ordered, self._label(ordered, pinned) if is_shown else None, self.context.checkpoints
-                ),
-                strict=True,
-            )
-        )
-        exact = {fold: (filters[fold], trials) for fold, trials in folds.items() if fold not in passes}
+        label = self._label(ordered) if is_shown else None
+        traces = dict(zip(passes, run_passes(ordered, label, self.context.checkpoints), strict=True))
+        exact = {key: (filters[key[1]], trials) for key, trials in parts.items() if key not in passes}
         seconds = _EXACT_SECONDS_A_STEP * sum(trials.s.shape[1] for _, trials in exact.values())
         with in_workers(_run_exactly, list(exact.values()), portable_seconds=seconds) as done:
             traces |= zip(exact, done, strict=True)
-        rows = [_at_durations(steps, traces[fold]) for fold in folds]
-        return TrialCurves(steps, *map(np.vstack, zip(*rows, strict=True)))
+        rows = dict[bool, list[list[Floats]]]()
+        for key in parts:
+            rows.setdefault(key[0], []).append(_at_durations(steps, traces[key]))
+        return {
+            pinned: TrialCurves(steps, *map(np.vstack, zip(*own, strict=True)))
+            for pinned, own in rows.items()
+        }
 
     def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
         """Under a twist, the two that the rate needs, and one between them to show whether the curve is straight."""
@@ -136,11 +149,10 @@ class ScoringPasses:
     def _key(self, fold: int) -> tuple[int, int]:
         return seeds.stream_key(self.method.seed, self.data.fold_name("estimating", fold))
 
-    def _label(self, passes: Sequence[Pass], pinned: bool) -> str | None:
+    def _label(self, passes: Sequence[Pass]) -> str | None:
         particles = max((each.particle_filter.particles for each in passes), default=0)
-        return (
-            f"Estimating, M={particles} {'pinned' if pinned else 'plain'}" if self.context.progress else None
-        )
+        kinds = " and ".join(dict.fromkeys("pinned" if each.pinned else "plain" for each in passes))
+        return f"Estimating, M={particles} {kinds}" if self.context.progress else None
 
 
 def _run_exactly(given: tuple[Marginaliser, Trials]) -> FilterTrace:

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 
@@ -16,11 +16,12 @@ from mlpws.planning.dataset import Dataset
 from mlpws.progress import progress_bar
 from mlpws.selection.bounds import power_race
 from mlpws.selection.filter_race import FilterChoice, filter_race, following, tuner_for
+from mlpws.selection.race import Race
 from mlpws.selection.race_data import race_name, served_folds, unseen_split
 from mlpws.selection.tuning import Tuner
 from mlpws.selection.twists import TwistFitter
 from mlpws.settings.run import Method
-from mlpws.settings.smc import AutoSmc, Bracketing, Scheme
+from mlpws.settings.smc import AutoSmc, Bracketing
 from mlpws.smc.exact import Marginaliser, exact_instead
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import Proposal
@@ -33,6 +34,16 @@ class Filters(NamedTuple):
     marginalisers: list[Marginaliser]  # one for each fold
     power: float  # the lowest to which a fold's channel is raised
     table: Sequence[Standing] = ()
+
+
+_Follower = tuple[FilterChoice, TwistFitter]
+
+
+class _FoldWork(NamedTuple):
+    particle_filter: ParticleFilter
+    follower: _Follower | None
+    validation: Trials | None  # for its power: the fold's own, which its learned channel was not fitted to
+    key: Sequence[int]
 
 
 def chosen_filters(
@@ -51,8 +62,8 @@ def chosen_filters(
         kept for each in served_folds(data) if (kept := [fold for fold in each if not is_exact[fold]])
     ]
     with progress_bar("Choosing the filter" if context.progress and open_races else None, 1, "step") as bar:
-        table = _tune(data, method.seed, smc, filters, open_races)
-        table += _temper(data, method.seed, filters) if isinstance(smc, AutoSmc) else []
+        table, followers = _tune(data, method.seed, smc, filters, open_races)
+        table += _fit_to_folds(data, method.seed, isinstance(smc, AutoSmc), filters, followers)
         bar.update()
     chosen = [
         (exact and exact_instead(each, test)) or each
@@ -67,8 +78,8 @@ def _tests(data: Dataset) -> list[Trials]:
 
 def _tune(
     data: Dataset, seed: int, smc: Bracketing, filters: list[ParticleFilter], races: list[list[int]]
-) -> list[Standing]:
-    """The first fold of each race chooses, on trials that none of its folds tests."""
+) -> tuple[list[Standing], dict[int, _Follower]]:
+    """The first fold of each race chooses, on trials that none of its folds tests. The others are to follow it."""
 
     def twists(fold: int) -> TwistFitter:
         rng = seeds.generator(seed, f"twist for {data.fold_name('tuning', fold)}")
@@ -79,14 +90,11 @@ def _tune(
         key = seeds.stream_key(seed, data.fold_name("tuning", folds[0]))
         return tuner_for(data, unseen_split(data, folds).validation, smc, key)
 
-    count, table, followers = len(filters), [], dict[int, tuple[FilterChoice, TwistFitter]]()
+    count, table, followers = len(filters), [], dict[int, _Follower]()
 
     def lead(given: tuple[Tuner, TwistFitter]) -> tuple[FilterChoice, Proposal | None]:
         choice, winner = filter_race(smc, *given, count)
         return choice, winner.proposal
-
-    def adopt(fold: int, choice: FilterChoice, scheme: Scheme, proposal: Proposal | None) -> None:
-        filters[fold] = replace(filters[fold], scheme=scheme, particles=choice.particles, proposal=proposal)
 
     with ExitStack() as stack:
         leads = [(tuner(folds), twists(folds[0])) for folds in races]
@@ -95,32 +103,40 @@ def _tune(
             found = stack.enter_context(in_workers(lead, leads, portable_seconds=len(leads)))
         for folds, (choice, proposal) in zip(races, found, strict=True):
             followers |= {fold: (choice, twists(fold)) for fold in folds[1:]}
-            adopt(folds[0], choice, choice.scheme, proposal)
+            filters[folds[0]] = replace(
+                filters[folds[0]], scheme=choice.scheme, particles=choice.particles, proposal=proposal
+            )
             table += [row._replace(race=race_name("filter", folds, count)) for row in choice.table]
-    with in_workers(_follow, list(followers.values()), portable_seconds=0.3 * len(followers)) as followed:
-        for fold, (scheme, proposal) in zip(followers, followed, strict=True):
-            adopt(fold, followers[fold][0], scheme, proposal)
-    return table
+    return table, followers
 
 
-def _follow(given: tuple[FilterChoice, TwistFitter]) -> tuple[Scheme, Proposal | None]:
-    chosen = following(*given)
-    return chosen.scheme, chosen.proposal
+def _fit_to_folds(
+    data: Dataset, seed: int, may_temper: bool, filters: list[ParticleFilter], followers: dict[int, _Follower]
+) -> list[Standing]:
+    """A follower's twist and a fold's power are one item of work, so that the cores wait for each other only once."""
+    items = {}
+    for fold in dict.fromkeys([*followers, *range(len(filters))]):  # the longest first
+        key = seeds.stream_key(seed, data.fold_name("power", fold))
+        is_tempered = may_temper and isinstance(filters[fold].channel, Learned)
+        if is_tempered or fold in followers:
+            validation = data.folds[fold].validation if is_tempered else None
+            items[fold] = _FoldWork(filters[fold], followers.get(fold), validation, key)
+    seconds, tables = 0.3 * len(followers) + may_temper, {}
+    with in_workers(_fitted, list(items.values()), portable_seconds=seconds) as outcomes:
+        for fold, (changes, race) in zip(items, outcomes, strict=True):
+            filters[fold] = replace(filters[fold], **changes)
+            tables[fold] = race.table(race_name("power", [fold], len(filters))) if race else []
+    return [row for fold in sorted(tables) for row in tables[fold]]
 
 
-def _temper(data: Dataset, seed: int, filters: list[ParticleFilter]) -> list[Standing]:
-    """On each fold's own validation trials, which its learned channel was not fitted to."""
-    learned = {
-        fold: (each, data.folds[fold].validation, seeds.stream_key(seed, data.fold_name("power", fold)))
-        for fold, each in enumerate(filters)
-        if isinstance(each.channel, Learned)
-    }
-    table = []
-    with in_workers(lambda given: power_race(*given), list(learned.values()), portable_seconds=1) as races:
-        for fold, race in zip(learned, races, strict=True):
-            filters[fold] = replace(filters[fold], power=race.winner)
-            table += race.table(race_name("power", [fold], len(filters)))
-    return table
+def _fitted(work: _FoldWork) -> tuple[dict[str, Any], Race[float] | None]:
+    """What changes in the filter. Its channel and its law stay the caller's own, and not copies."""
+    chosen = following(*work.follower) if work.follower else work.particle_filter
+    changes = {name: getattr(chosen, name) for name in ("scheme", "particles", "proposal") if work.follower}
+    if work.validation is None:
+        return changes, None
+    race = power_race(chosen, work.validation, work.key)
+    return changes | {"power": race.winner}, race
 
 
 def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:

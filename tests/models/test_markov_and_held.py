@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.special
 
 from mlpws.diagnostics.misfit import misfit_of
 from mlpws.diagnostics.noise import innovations
@@ -9,6 +10,7 @@ from mlpws.errors import MlpwsError
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.families import oscillator
 from mlpws.models.laws.held import on_clock
+from mlpws.models.laws.levels import chosen, nearest_level
 from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.settings.inputs import LevelsInput, MarkovInput, TelegraphInput
 
@@ -64,3 +66,13 @@ def test_a_held_process_is_the_plain_one_on_each_trials_own_frames(process):
     assert (np.diff(paths, axis=1)[~frames[:, 1:]] == 0).all()
     for path, begins, log_prob in zip(paths, frames, log_probs, strict=True):
         assert log_prob.sum() == pytest.approx(path_log_prob(process, path[None, begins]).sum())
+
+
+@pytest.mark.parametrize("count", [1, 3, 40])
+def test_few_or_many_levels_are_found_and_drawn_alike(count):
+    rng = np.random.default_rng(count)
+    levels, noise = rng.normal(size=count), rng.normal(size=(5, 20))
+    assert (nearest_level(levels, noise) == np.abs(noise[..., None] - levels).argmin(axis=-1)).all()
+    chances = rng.dirichlet(np.ones(count), noise.shape)
+    expected = (scipy.special.ndtr(noise)[..., None] > chances.cumsum(axis=-1)).sum(axis=-1)
+    assert (chosen(chances, noise) == expected).all()

@@ -4,7 +4,8 @@ import scipy.stats
 import torch
 
 from mlpws.errors import MlpwsError
-from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
+from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output, Poisson
+from mlpws.models.outputs.coded import Categorical
 from mlpws.models.outputs.coupling import Coupling
 from mlpws.models.outputs.flexible import JointStudent, NegativeBinomial, Student
 from mlpws.models.outputs.kinds import kinds_of, output_choices
@@ -105,3 +106,28 @@ def test_negative_binomial_counts_are_scored_as_scipy_does(mean):
     means, shapes = np.exp(raw[..., :3]), np.exp(raw[..., 3:] + 1)
     found = NegativeBinomial(3).log_probs(torch.tensor(raw), torch.tensor(1.0 * counts))
     np.testing.assert_allclose(found, scipy.stats.nbinom.logpmf(counts, shapes, shapes / (shapes + means)))
+
+
+def test_categorical_levels_have_the_stated_chances_slopes_and_draws():
+    output, generator = Categorical(2, 3), torch.Generator().manual_seed(0)
+    output.calibrate(np.array([[0, -1.0], [1, 2], [3, 2]]), np.zeros(2), np.ones(2))
+    raw = 0.5 * torch.randn(output.n_parameters, generator=generator)
+    values = output.sample(many := raw.repeat(20_000, 1), generator)
+    for column, levels in enumerate((torch.tensor([0.0, 1, 3]), torch.tensor([-1.0, 2]))):
+        location, log_scale, *factors = raw[column::2]
+        logits = torch.stack(factors)[: len(levels)] - 0.5 * ((levels - location) / log_scale.exp()) ** 2
+        chances, is_level = logits.double().softmax(0), values[:, [column]] == levels
+        assert scipy.stats.chisquare(is_level.sum(0), len(values) * chances).pvalue > 1e-3
+        found = output.log_probs(many, values)[:, column]
+        np.testing.assert_allclose(found, is_level.double() @ chances.log(), atol=1e-5)
+    torch.testing.assert_close(output.scores(many, values), Output.scores(output, many, values))
+
+
+@pytest.mark.parametrize("output", [Gaussian(4), NegativeBinomial(4)], ids=["continuous", "counts"])
+def test_a_coupling_adds_the_weighted_features_of_earlier_columns(output):
+    coupling, generator = Coupling(output, 2), torch.Generator().manual_seed(0)
+    for each in coupling.buffers():
+        each.copy_(torch.rand(each.shape, generator=generator))
+    values = torch.randint(5, (3, 7, 4), generator=generator).float()
+    expected = (coupling.features(values)[..., output.owners, :] * coupling.weights).sum(-1)
+    torch.testing.assert_close(coupling(values), expected)

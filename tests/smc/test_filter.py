@@ -8,9 +8,11 @@ import torch
 import mlpws
 from mlpws.diagnostics.gaps import quiet_gaps
 from mlpws.errors import MlpwsError
+from mlpws.passes import Pass, run_passes
 from mlpws.selection.filter_race import WIDENED
 from mlpws.settings.models import LstmModel
 from mlpws.settings.smc import Scheme
+from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from tests.systems import LinearSystem, filtered, linear_truth, random_channel
 
@@ -90,3 +92,15 @@ def test_the_quiet_gap_estimate_agrees_with_the_mean_gap():
     assert quiet_gaps(plain - pinned).mean() == pytest.approx(
         (plain - pinned).mean(), abs=3 * scipy.stats.sem(plain - pinned)
     )
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_powers_that_share_a_pass_give_what_each_gives_alone(name):
+    trials = simulate(SYSTEM.process, SYSTEM.channel, 301, 6, np.random.default_rng(0))
+    run, powers = ParticleFilter(SYSTEM.process, CHANNELS[name], 8, WIDENED), (1.0, 0.4)
+    shared = Pass((0,), run, trials[np.arange(len(trials)).repeat(2)], True, powers=powers)
+    assert shared.block_size % 2  # so that a block ends between the two powers of a trial
+    (whole,) = run_passes([shared])
+    for place, power in enumerate(powers):
+        alone = filtered(replace(run, power=power), trials, True)
+        np.testing.assert_allclose(whole.information[place::2], alone.information, atol=1e-4)

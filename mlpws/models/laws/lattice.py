@@ -58,13 +58,15 @@ def burg(train: Floats, validation: Floats, most: int) -> Iterator[tuple[float, 
 
     Paths are `[trial, time]` about zero. The errors of each order begin that many steps into a path.
     """
-    pairs = [(each, each) for each in (train, validation)]
+    # With time first, every stretch of steps lies together in memory.
+    pairs = [(each.T.copy(), each.T.copy()) for each in (train, validation)]
     for _ in range(most):
-        pairs = [(forward[:, 1:], backward[:, :-1]) for forward, backward in pairs]
+        pairs = [(forward[1:], backward[:-1]) for forward, backward in pairs]
         one, other = pairs[0]
-        products = [np.einsum("ij,ij", *each) for each in ((one, other), (one, one), (other, other))]
-        reflection = float(np.clip(2 * products[0] / (products[1] + products[2]), -1 + 1e-9, 1 - 1e-9))
-        pairs = [
-            (forward - reflection * backward, backward - reflection * forward) for forward, backward in pairs
-        ]
-        yield reflection, pairs[1][0]
+        size = np.vdot(one, one) + np.vdot(other, other)
+        reflection = float(np.clip(2 * np.vdot(one, other) / size, -1 + 1e-9, 1 - 1e-9))
+        for forward, backward in pairs:
+            change = reflection * forward
+            forward -= reflection * backward
+            backward -= change
+        yield reflection, pairs[1][0].T.copy()

@@ -159,8 +159,10 @@ class Gaussian(Output):
         return log_prob - 0.5 * residual.square().sum(-1)
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
+        own = torch.randn((*raw.shape[:-1], self.dimension), generator=generator, dtype=raw.dtype)
+        if not self.rank:
+            return self.from_noise(raw, own)
         mean, log_scale, factors = self._unpack(raw)
-        own = torch.randn(mean.shape, generator=generator, dtype=raw.dtype)
         latent = torch.randn((*mean.shape[:-1], 1, self.rank), generator=generator, dtype=raw.dtype)
         return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
 
@@ -190,8 +192,8 @@ class Gaussian(Output):
 
     def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
         """At rank 0: the value that standard normal `noise` becomes."""
-        mean, log_scale, _ = self._unpack(raw)
-        return mean + log_scale.exp() * noise
+        mean, log_scale = raw.chunk(2, dim=-1)
+        return mean + log_scale.clamp(-LOG_LIMIT, LOG_LIMIT).exp() * noise
 
     def to_noise(self, raw: Tensor, values: Tensor) -> Tensor:
         mean, log_scale, _ = self._unpack(raw)

@@ -38,22 +38,46 @@ class Categorical(Independent):
             self.levels[column, : len(levels)] = torch.from_numpy(levels)
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        log_chances = self._logits(raw).log_softmax(0)
-        level = (values.unsqueeze(-1) - self.levels).abs().argmin(-1)
-        return log_chances.gather(0, level.expand(1, *log_chances.shape[1:]))[0] + self.log_units
+        log_chances = self._logits(raw)[0].log_softmax(0)
+        level = self._level(values).expand(*log_chances.shape[2:], self.dimension).movedim(-1, 0)
+        return log_chances.gather(0, level[None])[0].movedim(0, -1) + self.log_units
+
+    def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
+        logits, distances, sharpness = self._logits(raw := raw.detach())
+        log_chances, level = logits.log_softmax(0), self._level(values).movedim(-1, 0)[None]
+        on_logits = logits.softmax(0).neg_().scatter_add_(0, level, torch.ones_like(logits[:1]))
+        pulls, is_free = on_logits * distances, self._parts(raw)[1].abs() <= LOG_LIMIT
+        on_shape = torch.stack([pulls.sum(0) * sharpness, (pulls * distances).sum(0) * is_free])
+        slopes = torch.cat([on_shape, on_logits]).flatten(0, 1).nan_to_num_(0, 0, 0)
+        return log_chances.gather(0, level)[0].movedim(0, -1) + self.log_units, slopes.movedim(0, -1)
+
+    def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
+        return self.scores(raw, values)[1]
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        chances = self._logits(raw.to(self.levels.device)).softmax(0).movedim(0, -1).cpu()
-        level = torch.multinomial(chances.flatten(0, -2), 1, generator=generator).view(chances.shape[:-1])
+        ends = self._logits(raw.to(self.levels.device))[0].softmax(0).cpu().double().cumsum(0)
+        quantiles = (1 - torch.rand(ends.shape[1:], generator=generator, dtype=ends.dtype)) * ends[-1]
+        level = (quantiles > ends[:-1]).sum(0).movedim(0, -1)
         return self.levels.cpu()[torch.arange(self.dimension), level]
 
-    def _logits(self, raw: Tensor) -> Tensor:
-        """With the level on the first axis, where torch's softmax is several times faster than on a short last one."""
-        parts = raw.unflatten(-1, (-1, self.dimension)).movedim(-2, 0).contiguous()
-        levels = self.levels.T.reshape(-1, *[1] * (raw.ndim - 1), self.dimension)
-        is_level = levels < _NEVER
-        distances = (levels * is_level - parts[0]) * torch.exp(-parts[1].clamp(-LOG_LIMIT, LOG_LIMIT))
-        return torch.addcmul(parts[2:] - 1e30 * ~is_level, distances, distances, value=-0.5)
+    def _level(self, values: Tensor) -> Tensor:
+        middles = (self.levels[:, 1:] + self.levels[:, :-1]).T / 2
+        return (values > middles.reshape(-1, *[1] * (values.ndim - 1), self.dimension)).sum(0)
+
+    def _parts(self, raw: Tensor) -> Tensor:
+        """`[kind, column, ...]`, since torch is several times slower along a short last axis."""
+        return raw.movedim(-1, 0).contiguous().unflatten(0, (-1, self.dimension))
+
+    def _logits(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """`[level, column, ...]`, with each level's distance from the location in units of the scale, and 1 / scale."""
+        parts, levels = self._parts(raw), self.levels.T.reshape(-1, self.dimension, *[1] * (raw.ndim - 1))
+        is_level, sharpness = levels < _NEVER, torch.exp(-parts[1].clamp(-LOG_LIMIT, LOG_LIMIT))
+        distances = (levels * is_level - parts[0]) * sharpness
+        return (
+            torch.addcmul(parts[2:] - 1e30 * ~is_level, distances, distances, value=-0.5),
+            distances,
+            sharpness,
+        )
 
 
 class Hidden(Compiled):

@@ -133,7 +133,7 @@ class Design:
         return np.hstack([slopes @ self.shapes.T, slopes @ self.shared.T, on_own]), pull
 
     def shapes_for(self, filters: Floats) -> Floats:
-        drives = filters.astype(self.stimulus.dtype) @ self.stimulus
+        drives: Floats = filters.astype(self.stimulus.dtype) @ self.stimulus
         if self.is_bent:
             drives = shapes_of(drives).reshape(-1, self.count)
         drives -= self._shape_means.astype(drives.dtype)
