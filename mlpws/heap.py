@@ -5,30 +5,40 @@ cells they came to more than all the memory in use. Without glibc, this does not
 """
 
 import ctypes
+import mmap
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
-_MOST_FREE_BYTES = 2**27  # below which touching the pages again would cost more than they are worth
+_MOST_GROWTH = 2**27  # bytes, below which touching the pages again would cost more than they are worth
 
 
-class _Usage(ctypes.Structure):
-    """`struct mallinfo2`."""
+class _Trimmer:
+    """It watches the resident memory, since glibc's own count of free bytes includes those already handed back."""
 
-    _fields_ = (("before", ctypes.c_size_t * 8), ("free", ctypes.c_size_t), ("after", ctypes.c_size_t))
+    def __init__(self) -> None:
+        self._trim, self._least = ctypes.CDLL("libc.so.6").malloc_trim, _resident_bytes()
+        self._trim.argtypes = [ctypes.c_size_t]
+
+    def __call__(self) -> None:
+        resident = _resident_bytes()
+        if resident > self._least + _MOST_GROWTH:
+            self._trim(0)
+            self._least = _resident_bytes()
+        self._least = min(self._least, resident)
+
+
+def _resident_bytes() -> int:
+    return int(Path("/proc/self/statm").read_bytes().split()[1]) * mmap.PAGESIZE
 
 
 @cache
-def _glibc() -> tuple[Callable[[], _Usage], Callable[[int], int]] | None:
-    try:
-        library = ctypes.CDLL("libc.so.6")
-        library.mallinfo2.restype, library.malloc_trim.argtypes = _Usage, [ctypes.c_size_t]
-    except (OSError, AttributeError):
-        return None
-    return library.mallinfo2, library.malloc_trim
+def _trimmer() -> Callable[[], None]:
+    with suppress(OSError, AttributeError):
+        return _Trimmer()
+    return lambda: None
 
 
 def trim_heap() -> None:
-    if functions := _glibc():
-        usage, trim = functions
-        if usage().free > _MOST_FREE_BYTES:
-            trim(0)
+    _trimmer()()

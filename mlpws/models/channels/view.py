@@ -58,7 +58,9 @@ class View:
         return image, x.new_zeros(x.shape[:-1]) if slopes is None else slopes.log().sum(-1)
 
     def stimulus(self, s: Floats) -> Floats:
-        return self.tensor_stimulus(torch.tensor(s, dtype=torch.float64)).numpy() if self.of_stimulus else s
+        if not self.of_stimulus:
+            return s
+        return self.tensor_stimulus(torch.from_numpy(np.require(s, float, ["C", "W"]))).numpy()
 
     def response(self, x: Floats) -> tuple[Floats, Floats]:
         image, log_slope = self.tensor_response(torch.tensor(x))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from mlpws.arrays import Flags, Floats, Integers, flat_rows, take_particles
 from mlpws.kernels.state_space import selected
@@ -20,12 +21,30 @@ from mlpws.models.laws.protocol import after, where_moved
 from mlpws.models.laws.regressed import RegressedProcess, RegressedState
 from mlpws.models.laws.shaped_value import Outline, ShapedValue
 from mlpws.models.laws.state_space import StateSpaceProcess
-from mlpws.models.networks.glm import Mlp
 from mlpws.models.outputs.peaked import Peaked
-from mlpws.torch_state import seeded_torch
 
 _HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
 _FORGETTING = np.array([1 / 4, 1 / 32], np.float32).reshape(2, 1, 1, 1)  # of the surprises' mean size
+
+
+class _Network(nn.Module):
+    """One hidden layer, from `[..., input]` to raw parameters. The linear law stands in for a linear term.
+
+    With a second layer, the fit lingers where it has found nothing, and stops early: the estimate is then too high.
+    """
+
+    def __init__(self, inputs: int, bias: Tensor) -> None:
+        super().__init__()
+        start = np.random.default_rng(0).normal(size=(_HIDDEN, inputs + 1)) / np.sqrt(inputs)
+        self.first, self.first_bias, self.head, self.bias = (
+            nn.Parameter(torch.tensor(each, dtype=torch.float32))
+            for each in (start[:, 1:], start[:, 0], np.zeros((len(bias), _HIDDEN)), bias.numpy())
+        )
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        hidden = torch.addmm(self.first_bias[:, None], self.first, inputs.flatten(0, -2).T)
+        raw = torch.addmm(self.bias[:, None], self.head, nn.functional.silu(hidden))
+        return raw.T.unflatten(0, inputs.shape[:-1])
 
 
 @dataclass(frozen=True)
@@ -44,22 +63,9 @@ class ShapedProcess:
         )
 
     @cached_property
-    def network(self) -> Mlp:
-        """The state has gathered the past already, so it reads one step.
-
-        With a second layer, the fit lingers where it has found nothing, and stops early: the estimate is then too high.
-        """
+    def network(self) -> "_Network":
         inputs = self.start(np.zeros((1, 0, self.dimension))).past.features().shape[-1]
-        with seeded_torch(0):
-            network = Mlp(_HIDDEN, inputs, 0, self.output.n_parameters, 1, 1, is_deep=False)
-        start = torch.from_numpy(
-            np.random.default_rng(0).normal(size=(_HIDDEN, inputs + 1)) / np.sqrt(inputs)
-        )
-        network.first.bias.data.copy_(start[:, 0])
-        network.first.weight.data.copy_(start[:, 1:])
-        network.linear.bias.data.copy_(self.output.initial_parameters(torch.zeros(0)))
-        network.linear.weight.requires_grad_(False)  # the linear law stands in for this term
-        return network
+        return _Network(inputs, self.output.initial_parameters(torch.zeros(0)))
 
     @property
     def dimension(self) -> int:
@@ -145,7 +151,7 @@ class Past(NamedTuple):
 
     @torch.no_grad()
     def next_value(self) -> ShapedValue:
-        raw = self.process.network.from_regressors(torch.from_numpy(self.features()))
+        raw = self.process.network(torch.from_numpy(self.features()))
         return ShapedValue(self.outline(), self.process.output, raw)
 
 

@@ -122,21 +122,14 @@ class Glm(Network):
 
 
 class Mlp(Glm):
-    """A GLM plus two small hidden layers, or one, on the same regressors."""
+    """A GLM plus two small hidden layers on the same regressors."""
 
     def __init__(
-        self,
-        hidden_size: int,
-        stimulus_size: int,
-        context_size: int,
-        parameters: int,
-        *reach: int,
-        is_deep: bool = True,
+        self, hidden_size: int, stimulus_size: int, context_size: int, parameters: int, *reach: int
     ) -> None:
         super().__init__(stimulus_size, context_size, parameters, *reach)
-        self.first, self.is_deep = zero_linear(self.linear.in_features, hidden_size), is_deep
-        if is_deep:
-            self.second = nn.Linear(hidden_size, hidden_size)
+        self.first = zero_linear(self.linear.in_features, hidden_size)
+        self.second = nn.Linear(hidden_size, hidden_size)
         self.head = zero_linear(hidden_size, parameters, bias=False)
 
     def main_layers(self) -> list[nn.Linear]:
@@ -151,7 +144,7 @@ class Mlp(Glm):
 
     def finish_main(self, sums: Tensor) -> Tensor:
         linear, hidden = sums.split([self.linear.out_features, self.first.out_features])
-        hidden = _applied(self.second, functional.silu(hidden)) if self.is_deep else hidden
+        hidden = _applied(self.second, functional.silu(hidden))
         return torch.addmm(linear, self.head.weight, functional.silu(hidden))
 
 

@@ -62,7 +62,11 @@ class Categorical(Independent):
 
     def _level(self, values: Tensor) -> Tensor:
         middles = (self.levels[:, 1:] + self.levels[:, :-1]).T / 2
-        return (values > middles.reshape(-1, *[1] * (values.ndim - 1), self.dimension)).sum(0)
+        return (
+            (values > middles.reshape(-1, *[1] * (values.ndim - 1), self.dimension))
+            .sum(0, dtype=torch.int16)
+            .long()
+        )
 
     def _parts(self, raw: Tensor) -> Tensor:
         """`[kind, column, ...]`, since torch is several times slower along a short last axis."""

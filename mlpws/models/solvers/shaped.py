@@ -57,7 +57,7 @@ def fit_network(
     network = process.network
 
     def loss(features: Tensor, targets: Tensor) -> Tensor:
-        return -process.output.log_prob(network.from_regressors(features), targets).mean()
+        return -process.output.log_prob(network(features), targets).mean()
 
     def objective() -> Tensor:
         penalty = sum(each.square().sum() for each in network.parameters() if each.ndim > 1)
