@@ -16,6 +16,8 @@ from mlpws.arrays import Floats
 from mlpws.kernels.vectors import intrinsic
 
 ZERO, HALF, ONE = np.array([0, 0.5, 1], np.float32)
+# The highest density of a standard normal law.
+PEAK, LOG_PEAK = np.array([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2], np.float32)
 # Near the smallest exponent whose result is no subnormal number, which would be very slow to multiply.
 _LOWEST, _HIGHEST = np.array([-80, 80], np.float32)
 _LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.array(

@@ -5,7 +5,6 @@ slopes are `[kind, column, sample]`, values and log probabilities `[column, samp
 `marks` holds five constants for each column.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,9 @@ from mlpws.arrays import Floats
 from mlpws.kernels.compiling import compiled
 from mlpws.kernels.elementary import (
     HALF,
+    LOG_PEAK,
     ONE,
+    PEAK,
     ZERO,
     built_in,
     clipped,
@@ -26,7 +27,6 @@ from mlpws.kernels.elementary import (
     tail_ratio,
 )
 
-_PEAK, _LOG_PEAK = np.array([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2], np.float32)
 _LOG_LIMIT, _FARTHEST, _OPEN_END, _HUGE, _TINY = np.array([15, 30, 40, 1e18, 1e-6], np.float32)
 _ENDLESS = np.float32(np.inf)
 _TAILS = tuple(np.array([-3, 4, 1.5], np.float32))  # the least and the most, and the offset of its logarithm
@@ -132,7 +132,7 @@ def _student(raw: Any, value: Any, marks: Any) -> Scores:
     (rising, growth), fall, power = log_rising(half, HALF), log1p(excess), half + HALF
     pull = power * standard / (half + HALF * standard * standard)
     return (
-        rising - HALF * log(half) + _LOG_PEAK - log_scale - power * fall,
+        rising - HALF * log(half) + LOG_PEAK - log_scale - power * fall,
         pull * sharpness,
         _if_within(pull * standard - ONE, raw[1], -_LOG_LIMIT, _LOG_LIMIT),
         _if_within(half * (growth - fall) + HALF * (pull * standard - ONE), raw[2], _DEGREES[0], _DEGREES[1]),
@@ -205,7 +205,7 @@ def _log_mass(lower: Any, upper: Any, is_lowest: Any, is_highest: Any) -> tuple[
     mass = below - tail_ratio(abs(far)) * far_height
     is_resolved = mass > _TINY * below
     mass = mass if is_resolved else _TINY * below
-    of_near, of_far = _PEAK * near_height / mass, -_PEAK * far_height / mass
+    of_near, of_far = PEAK * near_height / mass, -PEAK * far_height / mass
     of_near, of_far = (of_near, of_far) if is_resolved else (_TINY * of_near, ZERO)
     return (
         log(mass) - HALF * top * top,
@@ -217,7 +217,7 @@ def _log_mass(lower: Any, upper: Any, is_lowest: Any, is_highest: Any) -> tuple[
 @built_in
 def _skewed(raw: Any, value: Any, marks: Any) -> Scores:
     standard, slope = _standard(raw, value)
-    log_prob = slope[0] - HALF * standard[0] * standard[0] + _LOG_PEAK
+    log_prob = slope[0] - HALF * standard[0] * standard[0] + LOG_PEAK
     return _chained(raw, log_prob, standard, -standard[0], slope, ONE)
 
 
@@ -235,7 +235,7 @@ def _censored(raw: Any, value: Any, marks: Any) -> Scores:
     (standard, slope), close = _standard(raw, value), _TINY * abs(value)
     is_low, is_high = value <= marks[0] + close, value >= marks[1] - close
     log_mass, of_lower, of_upper = _log_mass(standard[0], standard[0], is_low, not is_low)
-    is_piled, smooth = is_low | is_high, slope[0] - HALF * standard[0] * standard[0] + _LOG_PEAK
+    is_piled, smooth = is_low | is_high, slope[0] - HALF * standard[0] * standard[0] + LOG_PEAK
     of_standard = (of_upper if is_low else of_lower) if is_piled else -standard[0]
     log_prob = log_mass + marks[4] if is_piled else smooth
     return _chained(raw, log_prob, standard, of_standard, slope, ZERO if is_piled else ONE)

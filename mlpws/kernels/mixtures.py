@@ -3,16 +3,13 @@
 Arrays are in single precision, and have the sample on their last axis, along which every loop is vectorised.
 """
 
-import math
-
 import numpy as np
 
 from mlpws.arrays import Floats
 from mlpws.kernels.compiling import compiled
-from mlpws.kernels.elementary import HALF, ONE, ZERO, clipped, exp, log, tail_ratio
+from mlpws.kernels.elementary import HALF, LOG_PEAK, ONE, PEAK, ZERO, clipped, exp, log, tail_ratio
 
 WIDEST_LOG_SCALE = np.float32(7)
-_PEAK, _LOG_PEAK = np.array([1 / math.sqrt(2 * math.pi), -math.log(2 * math.pi) / 2], np.float32)
 _FARTHEST = np.float32(12)  # standard deviations, beyond which single precision has no tail left
 _CLOSE, _HUGE = np.array([1e-3, 1e30], np.float32)
 _NO_SHARE = np.float32(-30)  # in nats; products of smaller shares would be subnormal numbers, which are slow
@@ -64,7 +61,7 @@ def mixture_quantiles(log_weights: Floats, means: Floats, log_scales: Floats, no
             for k in range(size):
                 excess, now, below, above = log(mass[k]) - wanted[k], value[k], low[k], high[k]
                 below, above = now if excess > ZERO else below, above if excess > ZERO else now
-                step = excess * mass[k] / (_PEAK * density[k])
+                step = excess * mass[k] / (PEAK * density[k])
                 # What a short step leaves is of the order of its square.
                 is_short, is_inside = abs(step) < close[k], (below < now + step) & (now + step < above)
                 value[k] = now + step if is_short | is_inside else HALF * (below + above)
@@ -115,7 +112,7 @@ def peaked_scores(raw: Floats, targets: Floats) -> tuple[Floats, Floats]:
             size = min(_BLOCK, count - first)
             surprise, log_width = targets[feature, 0, first:], targets[feature, 1, first:]
             for k in range(size):
-                smooth[k] = _LOG_PEAK
+                smooth[k] = LOG_PEAK
             for one in range(exact):
                 logit, mark = raw[feature, one, first:], targets[feature, 2 + one, first:]
                 prior, joint = before[one], after[one]

@@ -43,7 +43,7 @@ class Scaling(nn.Module):
         return ((torch.as_tensor(values, device=shift.device) - shift) / scale).float()
 
     def of_steps(self) -> Callable[[Floats], Tensor]:
-        """The same for a filter's many small calls, of which torch's way to a module's buffers would take half."""
+        """The same for a filter's many small calls, without torch's slow way to a module's buffers."""
         is_plain = type(self) is Scaling and self.shift.is_cpu
         return partial(_scaled, self.shift.numpy(), self.scale.numpy()) if is_plain else self
 

@@ -218,7 +218,7 @@ class Gaussian(Output):
 
 @np.errstate(all="ignore")
 def _normal_log_prob(raw: Floats, values: Floats) -> Tensor:
-    """At rank 0, in a third of torch's time for a step of the filter."""
+    """At rank 0. For the small arrays of a filter's step, NumPy's calls cost less than torch's."""
     size = values.shape[-1]
     log_scale = np.minimum(np.maximum(raw[..., size:], -LOG_LIMIT), LOG_LIMIT)
     terms = np.square((values - raw[..., :size]) * np.exp(-log_scale))

@@ -28,7 +28,7 @@ class Coupling(nn.Module):
         """What `[..., column]` values add to the raw parameters."""
         flat = values.flatten(0, -2).T * self.units[:, None]
         tame, size = (flat, flat.square()) if self._is_continuous else (flat.log1p(), flat)
-        # With the samples last, two products take a tenth of the time of a sum over each parameter's features.
+        # With the samples last, two products take a fraction of the time of a sum over each parameter's features.
         is_earlier = torch.ones(len(flat), len(flat), device=flat.device).tril(-1)[self._owners].to(flat)
         on_tame = (self.weights[:, :-1] @ self.directions.T).to(flat) * is_earlier
         sizes = nn.functional.pad(size[:-1], (0, 0, 1, 0)).cumsum(0).log1p()[self._owners]
