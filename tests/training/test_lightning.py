@@ -27,9 +27,8 @@ QUICK = {"trainer": {"max_epochs": 3}, "particles": 4}
 def test_the_callback_is_in_the_trainer_and_runs_the_filter(monkeypatch, name):
     watcher, inside, filtered = Watcher(), [], []
     run, on_fit_end = ParticleFilter.run, mlpws.EstimateAfterTraining.on_fit_end
-    monkeypatch.setattr(
-        "mlpws.workers.helpers.packed", lambda _: None
-    )  # a helper process would filter unseen
+    # A helper process would filter unseen.
+    monkeypatch.setattr("mlpws.workers.helpers.packed", lambda _: None)
     monkeypatch.setattr(ParticleFilter, "run", lambda *given: filtered.append(len(inside)) or run(*given))
     monkeypatch.setattr(
         mlpws.EstimateAfterTraining,

@@ -63,7 +63,7 @@ class ShapedProcess:
         )
 
     @cached_property
-    def network(self) -> "_Network":
+    def network(self) -> _Network:
         inputs = self.start(np.zeros((1, 0, self.dimension))).past.features().shape[-1]
         return _Network(inputs, self.output.initial_parameters(torch.zeros(0)))
 

@@ -57,7 +57,7 @@ class Output(Density):
     def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
         """A draw of the column after the `earlier` ones. An output with buffers has to draw them all."""
         column = earlier.shape[-1]
-        if self._buffers or self._modules:
+        if any(True for _ in self.buffers()):
             return self.sample(raw, generator)[..., column]
         own = raw.numpy()[..., self.owners == column]
         return _of_one_column(type(self)).sample(torch.from_numpy(own), generator)[..., 0]

@@ -26,19 +26,17 @@ class Coupling(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         """What `[..., column]` values add to the raw parameters."""
-        flat = values.flatten(0, -2).T * self.units[:, None]
-        tame, size = (flat, flat.square()) if self._is_continuous else (flat.log1p(), flat)
+        tame, size = (each.T for each in self._tame_and_size(values.flatten(0, -2)))
         # With the samples last, two products take a fraction of the time of a sum over each parameter's features.
-        is_earlier = torch.ones(len(flat), len(flat), device=flat.device).tril(-1)[self._owners].to(flat)
-        on_tame = (self.weights[:, :-1] @ self.directions.T).to(flat) * is_earlier
+        is_earlier = tame.new_ones(len(tame), len(tame)).tril(-1)[self._owners]
+        on_tame = (self.weights[:, :-1] @ self.directions.T).to(tame) * is_earlier
         sizes = nn.functional.pad(size[:-1], (0, 0, 1, 0)).cumsum(0).log1p()[self._owners]
         added = torch.addmm(sizes * self.weights[:, -1:], on_tame, tame)
         return added.T.unflatten(0, values.shape[:-1])
 
     def features(self, values: Tensor) -> Tensor:
         """`[..., column, sum + 1]`."""
-        values = values * self.units.to(values)
-        tame, size = (values, values.square()) if self._is_continuous else (values.log1p(), values)
+        tame, size = self._tame_and_size(values)
         terms = torch.cat([tame.unsqueeze(-1) * self.directions.to(values), size.unsqueeze(-1)], -1)
         sums = nn.functional.pad(terms[..., :-1, :], (0, 0, 1, 0)).cumsum(-2)
         return torch.cat([sums[..., :-1], sums[..., -1:].log1p()], dim=-1)
@@ -63,3 +61,7 @@ class Coupling(nn.Module):
             sums += (value if self._is_continuous else np.log1p(value)) * directions[column]
             total += np.square(value) if self._is_continuous else value
         return values
+
+    def _tame_and_size(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        values = values * self.units.to(values)
+        return (values, values.square()) if self._is_continuous else (values.log1p(), values)
