@@ -15,7 +15,7 @@ from mlpws.kernels.products import (
     six_offsets,
     store_six,
 )
-from mlpws.kernels.vectors import WIDEST, Lanes, at_least
+from mlpws.kernels.vectors import REGISTER, WIDEST, Lanes, at_least
 
 # Particles advanced together, so that their past stays in the cache for every panel of weights.
 _TILE = 40 * ROWS
@@ -24,7 +24,7 @@ _TILE = 40 * ROWS
 def pack_convolution(weights: Floats, bfloat16: bool = False) -> Floats:
     """From `[tap, input, channel]` to `[panel, tap, input, width]`, with as little padding as vectors allow."""
     taps, _, channels = weights.shape
-    width = min(16 if channels <= 16 else round_up(channels, 32), WIDEST)
+    width = min(round_up(channels, REGISTER if channels <= 16 else 32), WIDEST)
     padded = np.pad(weights, ((0, 0), (0, 0), (0, round_up(channels, width) - channels)))
     padded = bfloat16_pairs(padded) if bfloat16 else padded
     return aligned(

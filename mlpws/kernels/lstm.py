@@ -7,69 +7,70 @@ from numba import njit
 
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.products import (
+    LINE,
     ROWS,
     add_products,
     aligned,
+    aligned_empty,
     aligned_zeros,
     bfloat16_pairs,
     kernel,
-    prefetch_six,
     round_up,
+    six_entries,
     six_loads,
-    six_offsets,
     store_six,
 )
 from mlpws.kernels.readout import Readout, read_out
-from mlpws.kernels.vectors import WIDEST, at_least, at_most, lanes, load, quarters, store
+from mlpws.kernels.vectors import REGISTER, WIDEST, at_least, at_most, lanes, load, prefetch, quarters, store
 
-# One vector holds the four gates of this many units.
-UNITS = WIDEST // 4
-_GATES, _CELLS = lanes(WIDEST), lanes(UNITS)
+# The units go in groups that fill a register. A group's four gates take one panel of weights, or several.
+UNITS = REGISTER
+_GROUP = 4 * UNITS
+_PANELS = _GROUP // WIDEST
+_PANEL, _GATES, _CELLS = lanes(WIDEST), lanes(_GROUP), lanes(UNITS)
 # Particles advanced together, so that their sums and one panel of weights share the first-level cache.
 _TILE = 8 * ROWS
 
 
 class Scratch(NamedTuple):
-    """Room for one tile."""
+    """Room for one tile. The offsets are worked out once for all panels, and run on to a multiple of six."""
 
     features: Floats
-    sums: Floats
+    sums: Floats  # the recurrent ones, of each distinct parent
     gates: Floats
-    own: Integers
-    parents: Integers
-    parent_of: Integers
+    input_offsets: Integers
+    parent_offsets: Integers
+    sum_offsets: Integers
 
 
 def new_scratch(features: int) -> Scratch:
-    floats = (aligned_zeros((_TILE, size)) for size in (features, WIDEST, WIDEST))
-    return Scratch._make([*floats, *np.tile(np.arange(_TILE), (3, 1))])
+    floats = (aligned_zeros((_TILE, size)) for size in (features, _GROUP, _GROUP))
+    return Scratch._make([*floats, *np.zeros((3, _TILE), np.int64)])
 
 
 class Memory(NamedTuple):
-    """`[layer, particle, unit]`, with the units padded to whole panels."""
+    """`[layer, particle, unit]`, with the units padded to whole groups."""
 
     hidden: Floats  # or, as uint32, pairs of bfloat16
     cells: Floats
 
 
 def new_memory(layers: int, particles: int, units: int, halved: bool) -> Memory:
+    """Its contents are arbitrary."""
     padded = round_up(units, UNITS)
-    hidden = aligned_zeros((layers, particles, padded // (1 + halved)))
-    return Memory(hidden.view(np.uint32) if halved else hidden, aligned_zeros((layers, particles, padded)))
+    hidden = aligned_empty((layers, particles, padded // (1 + halved)))
+    return Memory(hidden.view(np.uint32) if halved else hidden, aligned_empty((layers, particles, padded)))
 
 
 def pack_layer(bias: Floats, hidden: Floats, entering: Floats, halved: bool, is_first: bool) -> Floats:
-    """From torch's `[gate * unit, row]` to `[panel, row, gate * UNITS]`. The rows: bias, hidden, input."""
+    """From torch's `[gate * unit, row]` to `[panel, row, WIDEST]`. The rows: bias, hidden, input."""
     parts = []
     for weights, in_pairs in ((bias[:, None], False), (hidden, halved), (entering, halved and not is_first)):
         # sigmoid(z) = (1 + tanh(z / 2)) / 2, so that one tanh serves all gates.
         gates = weights.reshape(4, -1, weights.shape[1]) * np.array([0.5, 0.5, 1, 0.5])[:, None, None]
         gates = np.pad(gates, ((0, 0), (0, round_up(gates.shape[1], UNITS) - gates.shape[1]), (0, 0)))
-        panels = (
-            gates.reshape(4, -1, UNITS, gates.shape[2])
-            .transpose(1, 3, 0, 2)
-            .reshape(-1, gates.shape[2], WIDEST)
-        )
+        rows = gates.shape[2]
+        panels = gates.reshape(4, -1, UNITS, rows).swapaxes(0, 1).reshape(-1, WIDEST, rows).swapaxes(1, 2)
         parts.append(bfloat16_pairs(panels) if in_pairs else panels.astype(np.float32))
     return aligned(np.concatenate(parts, axis=1))
 
@@ -79,8 +80,8 @@ def tanh(x: Any) -> Any:
     """A minimax rational fit on [-8, 8], good to 3e-6."""
     x = at_least(at_most(x, 8.0), -8.0)
     z = x * x
-    above = ((z * 3.479083039e-6 + 2.179705469e-3) * z + 0.1219399679) * z + 1.0
-    below = ((z * 1.318398757e-4 + 0.02061917463) * z + 0.4552574501) * z + 1.0
+    above = ((z + 626.5172301) * z + 35049.456) * z + 287432.0586
+    below = ((z * 37.89500688 + 5926.611811) * z + 130855.5861) * z + 287432.0586
     return x * above / below
 
 
@@ -138,45 +139,42 @@ def _layer(
     )
     size, inputs, sums, gates = len(below), panels.shape[1] - 1 - units, scratch.sums, scratch.gates
     words, stride = old_hidden.shape[1], old_cells.shape[1]
-    panel_words = words // len(panels)
+    groups, panel_size = stride // UNITS, panels.shape[1] * WIDEST
+    group_words = words // groups
     # Resampling puts siblings side by side, and their recurrent sums are the same.
-    distinct = 0
-    for p in range(size):
-        distinct += p == 0 or rows[first + p] != rows[first + p - 1]
-        scratch.parents[distinct - 1], scratch.parent_of[p] = rows[first + p], distinct - 1
-    for panel in range(len(panels)):
-        start = panel * panels.shape[1] * WIDEST
-        bias = load(panels, start, _GATES)
-        for p in range(0, distinct, ROWS):
-            six, offsets = (
-                (bias, bias, bias, bias, bias, bias),
-                six_offsets(scratch.parents[:distinct], p, words, 0),
-            )
-            store_six(
-                sums,
-                p * WIDEST,
-                WIDEST,
-                add_products(six, old_hidden, offsets, units, panels, start + WIDEST, _GATES),
-            )
-        for p in range(0, size, ROWS):
-            if panel == 0:
-                prefetch_six(old_hidden, six_offsets(rows, first + _TILE + p, words, 0), words)
-            elif panel == 1:
-                prefetch_six(old_cells, six_offsets(rows, first + _TILE + p, stride, 0), stride)
-            six = six_loads(sums, six_offsets(scratch.parent_of[:size], p, WIDEST, 0), _GATES)
-            offsets = six_offsets(scratch.own[:size], p, below.shape[1], 0)
-            six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _GATES)
-            store_six(gates, p * WIDEST, WIDEST, six)
-        # The new cells and the output gates each lie in one row, so that the second tanh fills whole vectors too.
+    distinct, previous = 0, -1
+    for p in range(_TILE):
+        own = min(p, size - 1)
+        parent = rows[np.uint64(first + own)]
+        scratch.parent_offsets[np.uint64(distinct)] = parent * words
+        distinct, previous = distinct + (parent != previous), parent
+        scratch.sum_offsets[p], scratch.input_offsets[p] = (distinct - 1) * _GROUP, own * below.shape[1]
+    for p in range(distinct, _TILE):
+        scratch.parent_offsets[p] = previous * words
+    for group in range(groups):
+        if group * UNITS % LINE == 0:
+            # Resampled rows lie where the processor cannot guess, so the next tile's are asked for now.
+            for row in rows[first + _TILE : first + 2 * _TILE]:
+                prefetch(old_hidden, row * words + group * group_words)
+                prefetch(old_cells, row * stride + group * UNITS)
+        for part in range(_PANELS):
+            start, column = (group * _PANELS + part) * panel_size, part * WIDEST
+            bias = load(panels, start, _PANEL)
+            for p in range(0, distinct, ROWS):
+                six, offsets = (bias, bias, bias, bias, bias, bias), six_entries(scratch.parent_offsets, p, 0)
+                six = add_products(six, old_hidden, offsets, units, panels, start + WIDEST, _PANEL)
+                store_six(sums, p * _GROUP + column, _GROUP, six)
+            for p in range(0, size, ROWS):
+                six = six_loads(sums, six_entries(scratch.sum_offsets, p, column), _PANEL)
+                offsets = six_entries(scratch.input_offsets, p, 0)
+                six = add_products(six, below, offsets, inputs, panels, start + (1 + units) * WIDEST, _PANEL)
+                store_six(gates, p * _GROUP + column, _GROUP, six)
+        # One tanh at a time, since four at once need more registers than there are.
+        for at in range(0, size * _GROUP, UNITS):
+            store(gates, at, tanh(load(gates, at, _CELLS)))
         for p in range(size):
-            enter, forget, candidate, leave = quarters(tanh(load(gates, p * WIDEST, _GATES)))
-            cell = load(old_cells, rows[first + p] * stride + panel * UNITS, _CELLS)
+            enter, forget, candidate, leave = quarters(load(gates, p * _GROUP, _GATES))
+            cell = load(old_cells, rows[np.uint64(first + p)] * stride + group * UNITS, _CELLS)
             cell = (cell * forget + cell + (candidate * enter + candidate)) * 0.5
-            store(new_cells, (first + p) * stride + panel * UNITS, cell)
-            store(sums, p * UNITS, cell)
-            store(sums, (_TILE + p) * UNITS, leave)
-        for p in range(0, size, 4):
-            leave = load(sums, (_TILE + p) * UNITS, _GATES) * 0.5 + 0.5
-            store(sums, p * UNITS, leave * tanh(load(sums, p * UNITS, _GATES)))
-        for p in range(size):
-            store(new_hidden, (first + p) * words + panel * panel_words, load(sums, p * UNITS, _CELLS))
+            store(new_cells, (first + p) * stride + group * UNITS, cell)
+            store(new_hidden, (first + p) * words + group * group_words, (leave * 0.5 + 0.5) * tanh(cell))

@@ -16,7 +16,7 @@ from mlpws.kernels.vectors import Lanes, load, multiply_add, prefetch, store
 ROWS = 6
 # Without reference counting, which would cost a third of the time. Such a kernel cannot allocate.
 kernel = compiled(_nrt=False)
-_CACHE_LINE = 64
+LINE = 16  # floats in a cache line
 
 
 def aligned(values: Floats) -> Floats:
@@ -33,8 +33,8 @@ def aligned_zeros(shape: tuple[int, ...]) -> Floats:
 
 def aligned_empty(shape: tuple[int, ...]) -> Floats:
     size = math.prod(shape)
-    buffer = np.empty(size + _CACHE_LINE // 4, np.float32)
-    return buffer[-buffer.ctypes.data % _CACHE_LINE // 4 :][:size].reshape(shape)
+    buffer = np.empty(size + LINE, np.float32)
+    return buffer[-buffer.ctypes.data // 4 % LINE :][:size].reshape(shape)
 
 
 def bfloat16_pairs(weights: Floats) -> Floats:
@@ -63,6 +63,19 @@ def six_offsets(rows: Integers, first: int, stride: int, base: int) -> Any:
 
 
 @njit(inline="always")
+def six_entries(table: Integers, first: int, base: int) -> Any:
+    """base + table[first + k] for six k, which must all exist."""
+    return (
+        base + table[np.uint64(first)],
+        base + table[np.uint64(first + 1)],
+        base + table[np.uint64(first + 2)],
+        base + table[np.uint64(first + 3)],
+        base + table[np.uint64(first + 4)],
+        base + table[np.uint64(first + 5)],
+    )
+
+
+@njit(inline="always")
 def next_six(first: int, last: int, stride: int, base: int) -> Any:
     """The same for the rows from `first` on."""
     return (
@@ -78,7 +91,7 @@ def next_six(first: int, last: int, stride: int, base: int) -> Any:
 @njit(inline="always")
 def prefetch_six(array: Floats, offsets: Any, size: int) -> None:
     """Resampled rows lie where the processor cannot guess. It follows a long row by itself."""
-    for line in range(0, min(size, 64), _CACHE_LINE // 4):
+    for line in range(0, min(size, 64), LINE):
         for k in range(ROWS):
             prefetch(array, offsets[k] + line)
 

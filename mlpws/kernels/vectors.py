@@ -22,6 +22,7 @@ if _FEATURES is None:
     _FEATURES = (
         llvmlite.binding.get_host_cpu_features().flatten() if getattr(config, "ENABLE_AVX", True) else ""
     )
+REGISTER = 16 if "+avx512f" in _FEATURES else 8  # in floats; Arm takes two registers for it
 # Six vectors of this many floats fill three quarters of the registers.
 WIDEST = 64 if "+avx512f" in _FEATURES else 16
 HAS_BFLOAT16 = "+avx512bf16" in _FEATURES

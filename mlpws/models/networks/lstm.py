@@ -69,6 +69,8 @@ class KernelLstmState:
         self._scratch = new_scratch(lstm.input_size)
         self._new_memory = partial(new_memory, lstm.num_layers, units=lstm.hidden_size, halved=halved)
         self._memory, self._spare = self._new_memory(trials), self._new_memory(trials)
+        for part in self._memory:
+            part.fill(0)
         self._rows: Integers | None = None
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
