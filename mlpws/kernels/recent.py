@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.state_space import selected
 
 
 class RecentValues:
@@ -40,4 +40,4 @@ class RecentValues:
         return products
 
     def select(self, ancestors: Integers) -> None:
-        self._ring = selected(self._ring, ancestors)
+        self._ring = kernels.state_space.selected(self._ring, ancestors)

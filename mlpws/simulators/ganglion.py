@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers, leaky_integral, take_particles
-from mlpws.kernels.spiking import refractory_counts
 
 DT = 0.01
 # By bins since the last spike: the factor on a cell's own rate, and on its follower's.
@@ -88,7 +88,9 @@ class GanglionChannel:
         rates = self.tuning[[cell]].rates(*features)[..., 0]
         if (leader := leader_of(cell)) is not None:
             rates *= COUPLING[self.counts(leader, features, key)[1]]
-        return refractory_counts(rates, RECOVERY, np.random.default_rng([key, cell]).random(rates.shape))
+        return kernels.spiking.refractory_counts(
+            rates, RECOVERY, np.random.default_rng([key, cell]).random(rates.shape)
+        )
 
 
 class GanglionState:

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.quantiles import normal_quantiles, shifted_quantiles
 from mlpws.smc.streams import Streams
 
 # Each trial's pinned slot, and the `[trial, feature]` noise that has to appear there.
@@ -17,7 +17,8 @@ Draws = Callable[[int, int, Anchor | None, Streams], Floats]
 
 
 def independent(particles: int, dimension: int, anchor: Anchor | None, streams: Streams) -> Floats:
-    return normal_quantiles(streams.uniform(particles * dimension)).reshape(-1, particles, dimension)
+    noise = kernels.quantiles.normal_quantiles(streams.uniform(particles * dimension))
+    return noise.reshape(-1, particles, dimension)
 
 
 def lattice(particles: int, dimension: int, anchor: Anchor | None, streams: Streams) -> Floats:
@@ -29,7 +30,7 @@ def lattice(particles: int, dimension: int, anchor: Anchor | None, streams: Stre
     shift = (
         streams.uniform(dimension) if anchor is None else scipy.special.ndtr(anchor[1]) - points[anchor[0]]
     )
-    return shifted_quantiles(points, shift)
+    return kernels.quantiles.shifted_quantiles(points, shift)
 
 
 @cache

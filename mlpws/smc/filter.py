@@ -21,9 +21,9 @@ from typing import cast
 import numpy as np
 from torch import nn
 
+from mlpws import kernels
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel, stepped_through
 from mlpws.models.laws.cues import on_trials
@@ -216,9 +216,9 @@ class _ParticleSystem:
 
     def reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
         """Return each trial's log mean weight, and its effective sample size as a fraction."""
-        peaks = add_and_centre(self._log_weights, log_likelihood)
+        peaks = kernels.weights.add_and_centre(self._log_weights, log_likelihood)
         np.exp(self._log_weights, out=self._weights)
-        before, (self._totals, ess) = self._totals, totals_and_ess(self._weights)
+        before, (self._totals, ess) = self._totals, kernels.weights.totals_and_ess(self._weights)
         increments = peaks + np.log(self._totals / before)
         if (lost := ~np.isfinite(increments)).any():
             # Even weights let the others of the block go on.

@@ -25,13 +25,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers, take_particles
 from mlpws.errors import MlpwsError
-from mlpws.kernels.formulas import Program
-from mlpws.kernels.gillespie import Events
-from mlpws.kernels.jumps import Roles, propagate
-from mlpws.kernels.weights import add_and_centre, totals_and_ess
 from mlpws.models.reactions.formulas import names_in, program_for
 from mlpws.models.reactions.network import Network
 from mlpws.settings.smc import Scheme
@@ -46,8 +43,8 @@ _FLOOR = 0.1
 class Observation:
     """What one filter sees of a network, which is cut down to the part that bears on it."""
 
-    program: Program
-    roles: Roles  # with the floors of a single particle
+    program: "kernels.formulas.Program"
+    roles: "kernels.jumps.Roles"  # with the floors of a single particle
     columns: list[int]  # of the species that are kept, the hidden ones first
     is_exact: bool  # since nothing is hidden
 
@@ -72,7 +69,7 @@ class Observation:
             for each, is_kept in zip(network.propensities, causes.reactions, strict=True)
         ]
         is_unsure = np.array([not names_in(each).isdisjoint(hidden) for each in formulas])
-        roles = Roles(
+        roles = kernels.jumps.Roles(
             np.flatnonzero(causes.reactions & ~is_seen).astype(np.uint64),
             np.flatnonzero(causes.reactions & is_seen).astype(np.uint64),
             _kinds(network, observed),
@@ -110,7 +107,14 @@ class JumpFilter:
     particles: int
     scheme: Scheme = field(default_factory=Scheme)
 
-    def run(self, starts: Floats, events: Events, stops: Floats, streams: Streams, pinned: bool) -> JumpTrace:
+    def run(
+        self,
+        starts: Floats,
+        events: "kernels.gillespie.Events",
+        stops: Floats,
+        streams: Streams,
+        pinned: bool,
+    ) -> JumpTrace:
         """Follow a block of trials from their `[trial, species]` counts. It may resample at each of the `stops`."""
         seen, count, particles = self.observation, len(starts), self.particles
         roles = seen.roles._replace(floors=seen.roles.floors * (0 if pinned else 1 / particles))
@@ -120,15 +124,15 @@ class JumpFilter:
         cursors, trace = events.firsts[:-1].copy(), JumpTrace(*np.zeros((5, count, len(stops))))
         for k, span in enumerate(pairwise([0.0, *stops.tolist()])):
             stop_if_abandoned()
-            increments, scores, trace.lost[:, k], trace.drawn[:, k] = propagate(
+            increments, scores, trace.lost[:, k], trace.drawn[:, k] = kernels.jumps.propagate(
                 seen.program, roles, events, cursors, span, counts, log_weights, slots, streams.states
             )
             if trace.drawn[:, k].min() < 0:
                 raise MlpwsError(
                     "The network explodes in some of the states that its hidden species can reach."
                 )
-            peaks = add_and_centre(log_weights, increments)
-            before, (totals, ess) = totals, totals_and_ess(weights := np.exp(log_weights))
+            peaks = kernels.weights.add_and_centre(log_weights, increments)
+            before, (totals, ess) = totals, kernels.weights.totals_and_ess(weights := np.exp(log_weights))
             trace.log_probability[:, k] = scores if len(roles.scored) else peaks + np.log(totals / before)
             trace.ess[:, k] = ess
             if particles > 1 and (k + 1) % self.scheme.segment_length == 0:

@@ -14,10 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 from torch.nn import functional
 
+from mlpws import kernels
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
-from mlpws.kernels.twisting import rectified_products
 
 _HIDDEN, _RANK, _BATCH = 64, 16, 192
 # How many false futures count against each true one.
@@ -109,7 +109,7 @@ class LearnedTwistState:
         told[:, 0] = 1
         readout = told @ twist.path_head[:-1].T * min((length - self._time) / twist.horizon, 1)
         hidden = self._recent.products(twist.on_inputs, _layer(past, twist.on_past))
-        return rectified_products(hidden, readout)
+        return kernels.twisting.rectified_products(hidden, readout)
 
     def select(self, ancestors: Integers) -> None:
         self._recent.select(ancestors)

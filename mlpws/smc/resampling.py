@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.resampling import comb, locate
 
 Uniform = Callable[..., Floats]  # from a shape to `[trial, *shape]` numbers
 Resampled = tuple[Integers, Integers | None]
@@ -28,11 +28,12 @@ def multinomial(weights: Floats, values: Floats, pinned: Integers | None, unifor
     sums = np.cumsum(-np.log1p(-uniform(particles + (pinned is None))), axis=1)
     points = sums[:, :-1] * (cumulative[:, -1:] / sums[:, -1:])
     if pinned is None:
-        return locate(cumulative, points), None
+        return kernels.resampling.locate(cumulative, points), None
     rows = np.arange(trials)
     own = cumulative[rows, pinned] - uniform() * weights[rows, pinned]
     slot = (points < own[:, None]).sum(axis=1)
-    ancestors = np.insert(locate(cumulative, points), rows * (particles - 1) + slot, pinned)
+    others = kernels.resampling.locate(cumulative, points)
+    ancestors = np.insert(others, rows * (particles - 1) + slot, pinned)
     return ancestors.reshape(trials, particles), slot
 
 
@@ -49,7 +50,9 @@ def sorted_systematic(
 
 
 def _comb(weights: Floats, order: Integers, pinned: Integers | None, uniform: Uniform) -> Resampled:
-    ancestors, slot = comb(weights, order, uniform(), np.full(len(weights), -1) if pinned is None else pinned)
+    ancestors, slot = kernels.resampling.comb(
+        weights, order, uniform(), np.full(len(weights), -1) if pinned is None else pinned
+    )
     return ancestors, None if pinned is None else slot
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Floats
-from mlpws.kernels.splitmix import first_states, uniform_numbers
 
 
 class Streams:
@@ -14,8 +14,10 @@ class Streams:
 
     def __init__(self, key: Sequence[int], indices: Sequence[int]) -> None:
         (seed,) = np.random.SeedSequence(key).generate_state(1, np.uint64)
-        self.states = first_states(seed, np.array(indices))  # a kernel may move them on itself
+        # A kernel may move them on itself.
+        self.states = kernels.splitmix.first_states(seed, np.array(indices))
 
     def uniform(self, *shape: int) -> Floats:
         """`[trial, *shape]` fresh numbers."""
-        return uniform_numbers(self.states, math.prod(shape)).reshape(len(self.states), *shape)
+        numbers = kernels.splitmix.uniform_numbers(self.states, math.prod(shape))
+        return numbers.reshape(len(self.states), *shape)

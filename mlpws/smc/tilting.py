@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from mlpws import kernels
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.kernels.twisting import affine
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.held import HeldValue
 from mlpws.models.laws.levels import LevelValue
@@ -46,7 +46,7 @@ class Tilting:
             self._key, self._matrices = key, self._normal_matrices(prior, slopes, moves)
         on_both, *shape = self._matrices
         both = np.concatenate([pull, prior.mean - self._mean], axis=2)
-        return ShiftedNoise(affine(on_both, both, np.zeros(pull.shape)), *shape)
+        return ShiftedNoise(kernels.twisting.affine(on_both, both, np.zeros(pull.shape)), *shape)
 
     def _normal_matrices(self, prior: NormalValue, slopes: Floats, moves: Flags) -> tuple[Floats, ...]:
         curvature, root = slopes.T @ slopes, prior.root / self._std[:, None] * moves[:, None, None]
@@ -82,13 +82,13 @@ class ShiftedNoise:
     log_determinant: Floats
 
     def draw(self, noise: Floats) -> Floats:
-        return affine(self.spread, noise, self.centre)
+        return kernels.twisting.affine(self.spread, noise, self.centre)
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         return np.einsum("tij,tj->ti", self.inverse, values - self.centre[np.arange(len(values)), particle])
 
     def log_ratio(self, values: Floats) -> Floats:
-        noise = affine(self.inverse, values - self.centre, np.zeros(values.shape))
+        noise = kernels.twisting.affine(self.inverse, values - self.centre, np.zeros(values.shape))
         return 0.5 * np.einsum("tpf,tpf->tp", noise - values, noise + values) + self.log_determinant
 
 

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers, take_particles
 from mlpws.kernels.recent import RecentValues
-from mlpws.kernels.twisting import log_twists, pulls, window_products
 from mlpws.models.laws.protocol import NextValue
 from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.smc.forecast import Forecast
@@ -75,9 +75,9 @@ class TwistState:
         time = self._time
         self._terms = terms = self._twist.forecast.terms(time, min(self._twist.ahead, self._end - 1 - time))
         first = (time - terms.history) * self._outputs
-        offsets = window_products(self._responses, first, terms.on_responses, terms.constant)
+        offsets = kernels.twisting.window_products(self._responses, first, terms.on_responses, terms.constant)
         self._misfits = self._recent.products(terms.on_past, offsets)
-        pull, slopes = pulls(self._misfits, terms.on_present), terms.on_present
+        pull, slopes = kernels.twisting.pulls(self._misfits, terms.on_present), terms.on_present
         if (z := self._trials.z) is None:
             return self._tilting.of(prior, pull, slopes)
         own = self._trials.s.shape[2]
@@ -101,7 +101,9 @@ class TwistState:
             self.log_twist = self._learned.advance(standard)
         else:
             by_feature = np.ascontiguousarray(standard.swapaxes(1, 2))
-            self.log_twist = log_twists(self._misfits, terms.on_present, by_feature, terms.present_rows)
+            self.log_twist = kernels.twisting.log_twists(
+                self._misfits, terms.on_present, by_feature, terms.present_rows
+            )
         return self.log_twist - before
 
     def select(self, ancestors: Integers) -> None:

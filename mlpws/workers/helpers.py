@@ -33,7 +33,7 @@ ON_REPORT: ContextVar[Callable[..., Any]] = ContextVar("on_report")
 # A user's code stays here: a fresh import of it would lack whatever the user's program has changed since.
 _PORTABLE = {"mlpws", "numpy", "scipy", "torch", "zuko", "pydantic", "cloudpickle", "pytorch_lightning"}
 _PORTABLE |= sys.stdlib_module_names
-_PRELOADED = ("mlpws.estimators.pws",)
+_PRELOADED = "mlpws.estimators.pws", "mlpws.kernels.compiling"
 # Copies of more would add a third to a movie's memory, and work on such large arrays suits threads.
 _MOST_BYTES = 2**25
 _PLAIN_TYPES = torch.float32, torch.float64, torch.int64

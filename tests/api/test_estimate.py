@@ -32,14 +32,14 @@ def binary_noise_into_spikes(trials, length):
     return s, SpikingChannel().sample(s, rng)
 
 
-def test_importing_is_light_and_only_a_network_needs_lightning(tmp_path):
+def test_importing_is_light_and_a_linear_answer_needs_neither_lightning_nor_numba(tmp_path):
     script = """
 import sys, mlpws
 assert not {"torch", "numpy", "pydantic"} & set(sys.modules)
 import numpy as np
-s, noise = np.random.default_rng(0).normal(size=(2, 1000))
+s, noise = np.random.default_rng(0).normal(size=(2, 5000))
 assert mlpws.estimate(s, s + noise).mi > 0
-assert not {"hydra", "wandb", "omegaconf", "pytorch_lightning"} & set(sys.modules)
+assert not {"hydra", "wandb", "omegaconf", "pytorch_lightning", "numba"} & set(sys.modules)
 from mlpws.cli import main
 sys.argv[1:] = "dataset=linear model=glm n_train=50 n_val=20 n_test=20 length=4 logger=csv".split()
 main()

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.state_space import shifted
 
 
 class KalmanSteps(NamedTuple):
@@ -39,7 +39,8 @@ class NormalValue:
         return self.steps.root[self.step]
 
     def draw(self, noise: Floats) -> Floats:
-        return shifted(self.expected, self.steps.root, self.step, particles_last(noise)).swapaxes(1, 2)
+        drawn = kernels.state_space.shifted(self.expected, self.steps.root, self.step, particles_last(noise))
+        return drawn.swapaxes(1, 2)
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         deviations = values - self.expected[np.arange(len(values)), :, particle]

@@ -14,8 +14,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mlpws import kernels
 from mlpws.arrays import Flags, Floats, Integers, flat_rows, take_particles
-from mlpws.kernels.state_space import selected
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.protocol import after, where_moved
 from mlpws.models.laws.regressed import RegressedProcess, RegressedState
@@ -194,7 +194,7 @@ class ShapedState:
     def select(self, ancestors: Integers) -> None:
         slots, features, trials, particles = self._memory.shape
         flat = self._memory.reshape(1, slots * features, trials * particles)
-        self._memory = selected(flat, flat_rows(ancestors, particles)[None]).reshape(
+        self._memory = kernels.state_space.selected(flat, flat_rows(ancestors, particles)[None]).reshape(
             slots, features, trials, -1
         )
         self._last = take_particles(self._last, ancestors)

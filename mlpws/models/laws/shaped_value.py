@@ -8,8 +8,8 @@ import scipy.special
 import torch
 from torch import Tensor
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels.mixtures import WIDEST_LOG_SCALE, mixture_quantiles
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.outputs.peaked import Peaked
@@ -72,7 +72,7 @@ class ShapedValue:
                 each.reshape(len(means), -1) for each in (_log_shares(logits[count:]), means, log_scales)
             )
             flat = np.ascontiguousarray(noise.transpose(2, 0, 1), np.float32).ravel()
-            surprise = mixture_quantiles(shares, centres, widths, flat)
+            surprise = kernels.mixtures.mixture_quantiles(shares, centres, widths, flat)
             values = outline.values(surprise.reshape(means.shape[1:]).transpose(1, 2, 0).astype(float))
         if count:
             exact = np.take_along_axis(outline.exact, choice.clip(max=count - 1)[..., None], -1)[..., 0]
@@ -115,7 +115,7 @@ class ShapedValue:
         return (
             raw[: ends[0]],
             raw[ends[0] : ends[1]],
-            raw[ends[1] :].clip(-WIDEST_LOG_SCALE, WIDEST_LOG_SCALE),
+            raw[ends[1] :].clip(-kernels.mixtures.WIDEST_LOG_SCALE, kernels.mixtures.WIDEST_LOG_SCALE),
         )
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from mlpws import kernels
 from mlpws.arrays import Flags, Floats, Integers, triangular_root
 from mlpws.errors import MlpwsError
-from mlpws.kernels import state_space as kernels
 from mlpws.models.laws.gaussian import KalmanSteps, NormalValue, particles_last
 from mlpws.models.laws.protocol import after, where_moved
 
@@ -160,7 +160,7 @@ class StateSpaceState:
             expected = (
                 (process.observation @ self._prediction + process.mean[:, None])
                 if self._prediction.shape[2] == 1
-                else kernels.expected_values(self._prediction, process.observation, process.mean)
+                else kernels.state_space.expected_values(self._prediction, process.observation, process.mean)
             )
             self._next = NormalValue(expected, self._steps, self._step)
         return self._next
@@ -174,13 +174,13 @@ class StateSpaceState:
             moved = (sparse @ self.prediction.T).T[..., None] + gain @ (seen - expected)
             self._prediction = np.ascontiguousarray(where_moved(where, moved, self._prediction))
         else:
-            self._prediction = kernels.advanced(
+            self._prediction = kernels.state_space.advanced(
                 self._prediction, places, sparse.data, gains, self._step, seen, expected, moves
             )
         self._step, self._next = np.minimum(self._step + moves, len(gains) - 1), None
 
     def select(self, ancestors: Integers) -> None:
-        self._prediction, self._next = kernels.selected(self._prediction, ancestors), None
+        self._prediction, self._next = kernels.state_space.selected(self._prediction, ancestors), None
 
 
 def spectral_radius(transition: Floats) -> float:

@@ -6,8 +6,8 @@ from typing import Protocol, cast
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.kernels.curves import piecewise_linear
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.protocol import (
     CuedState,
@@ -53,7 +53,10 @@ class PiecewiseWarp:
 
 def _mapped(knots: Sequence[Sequence[Floats]], values: Floats) -> Floats:
     columns = np.ascontiguousarray(values.reshape(-1, len(knots)).T, float)
-    found = [piecewise_linear(pair[0], pair[1], each) for pair, each in zip(knots, columns, strict=True)]
+    found = [
+        kernels.curves.piecewise_linear(pair[0], pair[1], each)
+        for pair, each in zip(knots, columns, strict=True)
+    ]
     return np.stack(found, axis=-1).reshape(values.shape)
 
 

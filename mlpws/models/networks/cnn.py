@@ -5,11 +5,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers, flat_rows
-from mlpws.kernels.cnn import convolve_step, pack_convolution
-from mlpws.kernels.products import ROWS, aligned_zeros, round_up
-from mlpws.kernels.readout import prepare_readout, read_out
-from mlpws.kernels.vectors import HAS_BFLOAT16, lanes
 from mlpws.models.networks.network import (
     Network,
     NetworkState,
@@ -103,11 +100,11 @@ class KernelCnnState:
             [part.numpy() for part in parts] for parts in zip(*network.folded_layers(), strict=True)
         )
         taps, inputs = network.kernel_size, network.stimulus_size
-        halved = network.halved and HAS_BFLOAT16
+        halved = network.halved and kernels.vectors.HAS_BFLOAT16
         # What the first layer takes from past responses is the same for all of a trial's particles.
         weights[0], on_context = np.split(weights[0], [inputs], axis=1)
         self._layers = [
-            pack_convolution(weight, halved and layer > 0) for layer, weight in enumerate(weights)
+            kernels.cnn.pack_convolution(weight, halved and layer > 0) for layer, weight in enumerate(weights)
         ]
         panels, *_, width = self._layers[0].shape
         padding = (0, 0), (0, panels * width - len(biases[0]))
@@ -121,11 +118,11 @@ class KernelCnnState:
             *[(taps, panels * width // (1 + halved))] * (len(weights) - 1),
             (1, panels * width),
         ]
-        self._rings = [aligned_zeros((slots, round_up(trials, ROWS), size)) for slots, size in shapes]
+        self._rings = [_new_ring(slots, trials, size) for slots, size in shapes]
         if halved:
             self._rings[1:-1] = [ring.view(np.uint32) for ring in self._rings[1:-1]]
         self._lineage = np.tile(np.arange(trials, dtype=np.int32), (taps, 1))
-        self._width, self._time = lanes(width), 0
+        self._width, self._time = kernels.vectors.lanes(width), 0
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
         (taps, count), rings = self._lineage.shape, self._rings
@@ -138,7 +135,7 @@ class KernelCnnState:
         biases = [self._context @ self._on_context + self._biases[0], *self._biases[1:]]
         for panels, bias, ring, above in zip(self._layers, biases, rings, rings[1:], strict=False):
             bias_rows = np.arange(len(bias), dtype=np.int32).repeat(count // len(bias))
-            convolve_step(
+            kernels.cnn.convolve_step(
                 ring,
                 self._lineage,
                 newest,
@@ -148,8 +145,8 @@ class KernelCnnState:
                 bias_rows,
                 above[newest % len(above)],
             )
-        shared, raw = prepare_readout(self._readout, context.numpy(), s.shape[1])
-        read_out(self._readout, rings[-1][0], rings[0][newest, :count], shared, 0, count, raw)
+        shared, raw = kernels.readout.prepare_readout(self._readout, context.numpy(), s.shape[1])
+        kernels.readout.read_out(self._readout, rings[-1][0], rings[0][newest, :count], shared, 0, count, raw)
         return torch.from_numpy(raw.reshape(*s.shape[:2], -1))
 
     def select(self, ancestors: Integers) -> None:
@@ -159,6 +156,11 @@ class KernelCnnState:
 
 
 def _grown(ring: Floats, rows: int) -> Floats:
-    grown = aligned_zeros((len(ring), round_up(rows, ROWS), ring.shape[2])).view(ring.dtype)
+    grown = _new_ring(len(ring), rows, ring.shape[2]).view(ring.dtype)
     grown[:, : ring.shape[1]] = ring
     return grown
+
+
+def _new_ring(slots: int, rows: int, size: int) -> Floats:
+    products = kernels.products
+    return products.aligned_zeros((slots, products.round_up(rows, products.ROWS), size))

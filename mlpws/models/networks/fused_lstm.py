@@ -6,10 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mlpws import kernels
 from mlpws.arrays import Floats
-from mlpws.kernels.lstm_sequence import UNITS, in_panels, run_backward, run_forward
-from mlpws.kernels.products import ROWS, aligned_empty, round_up
-from mlpws.kernels.vectors import WIDEST
 
 
 def fused_lstm(lstm: nn.LSTM, features: Tensor) -> Tensor:
@@ -20,25 +18,30 @@ def fused_lstm(lstm: nn.LSTM, features: Tensor) -> Tensor:
 class _Stack(torch.autograd.Function):
     @staticmethod
     def forward(saved: Any, features: Tensor, *parameters: Tensor) -> Tensor:
+        sequence, products = kernels.lstm_sequence, kernels.products
         weights, size = [each.detach().numpy() for each in parameters], parameters[1].shape[1]
-        values, units, saved.layers = features.detach().numpy(), round_up(size, UNITS), []
+        values, saved.layers = features.detach().numpy(), []
+        units = products.round_up(size, sequence.UNITS)
         shape = values.shape[:2]
         for first in range(0, len(weights), 4):
             entering, recurrent, *biases = weights[first : first + 4]
             entering, recurrent = _padded(entering, units, values.shape[2]), _padded(recurrent, units, units)
             bias = _padded(np.add(*biases)[:, None], units, 1)
             below = values.reshape(-1, values.shape[2])
-            gates, values, cells = (aligned_empty((*shape, width)) for width in (4 * units, units, units))
-            np.matmul(below, entering.T, out=gates.reshape(len(below), -1))
-            run_forward(
-                gates, in_panels(recurrent.T, WIDEST), bias, values, cells, aligned_empty((ROWS, 4 * units))
+            gates, values, cells = (
+                products.aligned_empty((*shape, width)) for width in (4 * units, units, units)
             )
+            np.matmul(below, entering.T, out=gates.reshape(len(below), -1))
+            panels = sequence.in_panels(recurrent.T, kernels.vectors.WIDEST)
+            sums = products.aligned_empty((products.ROWS, 4 * units))
+            sequence.run_forward(gates, panels, bias, values, cells, sums)
             saved.layers.append((below, entering, recurrent, gates, values, cells))
         saved.size = size
         return torch.from_numpy(values[..., :size])
 
     @staticmethod
     def backward(saved: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        sequence, products = kernels.lstm_sequence, kernels.products
         size, gradients = saved.size, list[Floats]()
         above = gradient.numpy()
         while saved.layers:
@@ -46,8 +49,9 @@ class _Stack(torch.autograd.Function):
             units = hidden.shape[2]
             if above.shape[2] < units:
                 above = np.pad(above, ((0, 0), (0, 0), (0, units - size)))
-            carried = aligned_empty((2, ROWS, units))
-            run_backward(gates, in_panels(recurrent, UNITS), cells, np.ascontiguousarray(above), carried)
+            carried = products.aligned_empty((2, products.ROWS, units))
+            panels = sequence.in_panels(recurrent, sequence.UNITS)
+            sequence.run_backward(gates, panels, cells, np.ascontiguousarray(above), carried)
             by_gate = gates.reshape(len(below), -1)
             # A sequence's last state enters no gate. Without it, one product pairs every step with the next.
             before = hidden.copy()

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
-from mlpws.kernels.state_space import selected
 from mlpws.models.networks.bends import SHAPES_A_DRIVE, shapes_of
 from mlpws.models.networks.pasts import pasts_of
 
@@ -120,4 +120,4 @@ class _Past:
     def select(self, ancestors: Integers) -> None:
         self._recent.select(ancestors)
         if self._traces.size:
-            self._traces = selected(self._traces, ancestors)
+            self._traces = kernels.state_space.selected(self._traces, ancestors)

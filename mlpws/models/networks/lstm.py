@@ -6,10 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mlpws import kernels
 from mlpws.arrays import Integers, flat_rows
-from mlpws.kernels.lstm import lstm_step, new_memory, new_scratch, pack_layer
-from mlpws.kernels.readout import prepare_readout
-from mlpws.kernels.vectors import HAS_BFLOAT16
 from mlpws.models.networks.fused_lstm import fused_lstm
 from mlpws.models.networks.network import (
     Network,
@@ -59,15 +57,17 @@ class KernelLstmState:
     """The Numba step. Resampling only notes the ancestors: the kernel reads from them as it goes."""
 
     def __init__(self, network: Lstm, trials: int) -> None:
-        halved, lstm = network.halved and HAS_BFLOAT16, network.lstm
+        halved, lstm = network.halved and kernels.vectors.HAS_BFLOAT16, network.lstm
         weights = [[part.detach().numpy() for part in layer] for layer in lstm.all_weights]
         self._layers = tuple(
-            pack_layer(input_bias + hidden_bias, hidden, entering, halved, is_first=layer == 0)
+            kernels.lstm.pack_layer(input_bias + hidden_bias, hidden, entering, halved, is_first=layer == 0)
             for layer, (entering, hidden, input_bias, hidden_bias) in enumerate(weights)
         )
         self._readout = readout_of(network.head, network.linear, network.stimulus_size, halved)
-        self._scratch = new_scratch(lstm.input_size)
-        self._new_memory = partial(new_memory, lstm.num_layers, units=lstm.hidden_size, halved=halved)
+        self._scratch = kernels.lstm.new_scratch(lstm.input_size)
+        self._new_memory = partial(
+            kernels.lstm.new_memory, lstm.num_layers, units=lstm.hidden_size, halved=halved
+        )
         self._memory, self._spare = self._new_memory(trials), self._new_memory(trials)
         for part in self._memory:
             part.fill(0)
@@ -79,8 +79,8 @@ class KernelLstmState:
         new = self._spare if self._spare.cells.shape[1] == count else self._new_memory(count)
         rows = np.arange(count) if self._rows is None else self._rows
         flat, shared_context = np.ascontiguousarray(s.numpy()).reshape(count, -1), context.numpy()
-        shared, raw = prepare_readout(self._readout, shared_context, particles)
-        lstm_step(
+        shared, raw = kernels.readout.prepare_readout(self._readout, shared_context, particles)
+        kernels.lstm.lstm_step(
             flat, shared_context, self._layers, old, rows, new, self._scratch, self._readout, shared, raw
         )
         self._memory, self._spare, self._rows = new, old, None

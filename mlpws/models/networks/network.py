@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from mlpws import kernels
 from mlpws.arrays import Integers, flat_rows
-from mlpws.kernels.readout import Readout, pack_readout
 
 
 class NetworkState(Protocol):
@@ -77,9 +77,11 @@ def split_linear(linear: nn.Linear, s: Tensor, context: Tensor) -> Tensor:
     return functional.linear(s, linear.weight[:, : s.shape[2]]) + shared.unsqueeze(1)
 
 
-def readout_of(head: nn.Linear, linear: nn.Linear, stimulus_size: int, halved: bool = False) -> Readout:
+def readout_of(
+    head: nn.Linear, linear: nn.Linear, stimulus_size: int, halved: bool = False
+) -> "kernels.readout.Readout":
     head_weight, skip, bias = (each.detach().numpy() for each in (head.weight, linear.weight, linear.bias))
-    return pack_readout(head_weight, skip, bias, stimulus_size, halved)
+    return kernels.readout.pack_readout(head_weight, skip, bias, stimulus_size, halved)
 
 
 def take_rows(state: Tensor, ancestors: Integers, dim: int = 0) -> Tensor:

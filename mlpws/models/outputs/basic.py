@@ -14,7 +14,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels import likelihoods
 from mlpws.models.outputs.kernel import Kernel
 
 # Keeps exp() finite on wild inputs. A clamped parameter still gives a normalised distribution.
@@ -245,7 +244,7 @@ class Poisson(Compiled):
     """Independent counts; the parameters are the logarithms of their means."""
 
     continuous = False
-    kernel = Kernel(likelihoods.poisson)
+    kernel = Kernel("poisson")
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, dimension)
@@ -268,7 +267,7 @@ class Bernoulli(Compiled):
     """Independent zeros and ones; the parameters are log odds."""
 
     continuous = False
-    kernel = Kernel(likelihoods.bernoulli)
+    kernel = Kernel("bernoulli")
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, dimension)

@@ -10,7 +10,6 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.arrays import Floats, Integers
-from mlpws.kernels import likelihoods
 from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Independent, Output
 from mlpws.models.outputs.kernel import Kernel
 from mlpws.models.outputs.kinds import Kind, kind_of
@@ -106,7 +105,7 @@ class Hidden(Compiled):
 
     @property
     def kernel(self) -> Kernel:
-        return Kernel(getattr(likelihoods, self.form), self.marks)
+        return Kernel(self.form, self.marks)
 
     def formula(self, raw: Tensor, values: Tensor) -> Tensor:
         low, high, commonest, half, log_units = self.marks

@@ -3,7 +3,6 @@
 import torch
 from torch import Tensor, nn
 
-from mlpws.kernels import likelihoods
 from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Independent, Output
 from mlpws.models.outputs.kernel import Kernel
 
@@ -29,7 +28,7 @@ class _HeavyTailed(Independent):
 class Student(_HeavyTailed, Compiled):
     """Independent columns with Student's t distribution, whose heavy tails forgive artefacts."""
 
-    kernel = Kernel(likelihoods.student)
+    kernel = Kernel("student")
 
     def formula(self, raw: Tensor, values: Tensor) -> Tensor:
         location, log_scale, degrees = self._unpack(raw)
@@ -82,7 +81,7 @@ class NegativeBinomial(Compiled):
     """Counts that vary more than Poisson's. The parameters are ln of their means, and of their gamma law's shapes."""
 
     continuous = False
-    kernel = Kernel(likelihoods.negative_binomial)
+    kernel = Kernel("negative_binomial")
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, 2 * dimension)

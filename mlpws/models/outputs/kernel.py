@@ -1,20 +1,20 @@
 """A kernel of `kernels.likelihoods` as a function of tensors, through which torch can differentiate."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mlpws import kernels
 from mlpws.arrays import Floats
 
 
 class Kernel(NamedTuple):
     """Raw parameters are `[..., kind * column]` and values `[..., column]`. It is quickest if samples lie together."""
 
-    function: Callable[[Floats, Floats, Floats, Floats, Floats], None]
+    name: str
     marks: Tensor | None = None  # [5, column]
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
@@ -29,7 +29,7 @@ class Kernel(NamedTuple):
         kinds, count = raw.shape[-1] // columns, math.prod(shape)
         log_probs = np.empty((columns, count), np.float32)
         slopes = np.empty((kinds * has_slopes, columns, count), np.float32)
-        self.function(
+        getattr(kernels.likelihoods, self.name)(
             _by_row(raw, shape).reshape(kinds, columns, count),
             _by_row(values, shape).reshape(columns, count),
             np.zeros((5, columns), np.float32) if self.marks is None else self.marks.float().numpy(),

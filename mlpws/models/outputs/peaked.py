@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mlpws.kernels.mixtures import peaked_scores
+from mlpws import kernels
 from mlpws.models.outputs.basic import Density
 
 
@@ -37,7 +37,7 @@ class Peaked(Density):
 class _Scores(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, raw: Tensor, targets: Tensor) -> Tensor:
-        log_probs, context.slopes = peaked_scores(raw.detach().numpy(), targets.numpy())
+        log_probs, context.slopes = kernels.mixtures.peaked_scores(raw.detach().numpy(), targets.numpy())
         return torch.from_numpy(log_probs.sum(axis=0))
 
     @staticmethod

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Floats
-from mlpws.kernels.formulas import OPERATIONS, Program, applied, loaded
 
 # A number, a name, or one of the `OPERATIONS` followed by its operands.
 Formula = float | str | tuple[Any, ...]
@@ -22,7 +22,7 @@ def substituted(formula: Formula, meaning: Callable[[str], Formula]) -> Formula:
     parts = [substituted(each, meaning) for each in operands]
     left, right = parts[0], parts[-1]
     if isinstance(left, float) and isinstance(right, float):
-        return float(applied(OPERATIONS.index(operation), left, right))
+        return float(kernels.formulas.applied(kernels.formulas.OPERATIONS.index(operation), left, right))
     # A parameter of zero cuts a link, and the network's structure should show that.
     if (operation in ("*", "/", "if") and left == 0) or (operation == "*" and right == 0):
         return 0.0
@@ -41,7 +41,9 @@ def names_in(formula: Formula) -> set[str]:
     return {formula} if isinstance(formula, str) else set()
 
 
-def program_for(formulas: Sequence[Formula], species: Sequence[str], changes: Floats) -> Program:
+def program_for(
+    formulas: Sequence[Formula], species: Sequence[str], changes: Floats
+) -> "kernels.formulas.Program":
     """The `formulas` may name only these `species`. A part that occurs twice is worked out once."""
     rows: dict[Formula, int] = {name: row for row, name in enumerate(species)}
     code = []
@@ -50,13 +52,13 @@ def program_for(formulas: Sequence[Formula], species: Sequence[str], changes: Fl
         if formula not in rows:
             if isinstance(formula, tuple):
                 left, right = row_of(formula[1]), row_of(formula[-1])
-                code.append((OPERATIONS.index(formula[0]), len(rows), left, right))
+                code.append((kernels.formulas.OPERATIONS.index(formula[0]), len(rows), left, right))
             rows[formula] = len(rows)
         return rows[formula]
 
     results = np.array([row_of(each) for each in formulas], np.uint64)
     constants = np.array([each if isinstance(each, float) else 0.0 for each in rows])
-    return Program(
+    return kernels.formulas.Program(
         np.array(code, np.uint64).reshape(-1, 4), constants, results, np.array(changes, float, order="C")
     )
 
@@ -64,4 +66,4 @@ def program_for(formulas: Sequence[Formula], species: Sequence[str], changes: Fl
 def values_of(formulas: Sequence[Formula], species: Sequence[str], counts: Floats) -> Floats:
     """From `[state, species]` counts to `[state, formula]` values."""
     program = program_for(formulas, species, np.zeros((0, len(species))))
-    return loaded(program, np.array(counts, float, order="C"))[program.propensities].T
+    return kernels.formulas.loaded(program, np.array(counts, float, order="C"))[program.propensities].T

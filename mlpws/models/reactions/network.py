@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Flags, Floats
 from mlpws.findings import Finding
-from mlpws.kernels.formulas import Program
 from mlpws.models.reactions.formulas import Formula, names_in, program_for, values_of
 
 
@@ -31,7 +31,7 @@ class Network:
     findings: tuple[Finding, ...] = ()
 
     @cached_property
-    def program(self) -> Program:
+    def program(self) -> "kernels.formulas.Program":
         return program_for(self.propensities, self.species, self.changes)
 
     def columns(self, names: Sequence[str]) -> list[int]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.arrays import Floats, Integers
 from mlpws.errors import MlpwsError
-from mlpws.kernels import gillespie
-from mlpws.kernels.gillespie import Events
 from mlpws.models.reactions.formulas import names_in
 from mlpws.models.reactions.network import Network
 from mlpws.options import Option
@@ -19,7 +18,6 @@ _MOST_EVENTS = (
     10_000_000  # in one trial; a second to simulate, and a thousand such trials take hours to filter
 )
 _BLOCK = 32
-_UNRECORDED = Events(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +36,9 @@ class Paths:
     def first(self, count: int) -> "Paths":
         return replace(self, starts=self.starts[:count], fired=self.fired[:count])
 
-    def events(self, trials: range) -> Events:
+    def events(self, trials: range) -> "kernels.gillespie.Events":
         firsts = np.r_[0, self.fired[trials].sum(axis=1).cumsum()]
-        events = Events(np.empty(firsts[-1]), np.empty(firsts[-1], np.int32), firsts)
+        events = kernels.gillespie.Events(np.empty(firsts[-1]), np.empty(firsts[-1], np.int32), firsts)
         _simulated(
             self.network, self.starts[trials], np.array([self.duration]), Streams(self.key, trials), events
         )
@@ -67,11 +65,16 @@ def simulate_paths(
 
 
 def _simulated(
-    network: Network, starts: Floats, times: Floats, streams: Streams, events: Events = _UNRECORDED
+    network: Network,
+    starts: Floats,
+    times: Floats,
+    streams: Streams,
+    events: "kernels.gillespie.Events | None" = None,
 ) -> tuple[Floats, Integers]:
+    events = events or kernels.gillespie.Events(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int64))
     counts, fired = np.array(starts, order="C"), np.zeros((len(starts), len(network.reactions)), np.int64)
     samples = np.empty((len(starts), len(times), len(network.species)))
-    fault, trial, reaction = gillespie.simulate(
+    fault, trial, reaction = kernels.gillespie.simulate(
         network.program, counts, times, streams.states, _MOST_EVENTS, samples, fired, events
     )
     if fault:
@@ -81,12 +84,12 @@ def _simulated(
 
 def _explained(network: Network, fault: int, reaction: int, counts: Floats, fired: Integers) -> str:
     name = network.reactions[reaction]
-    if fault == gillespie.NEGATIVE_COUNT:
+    if fault == kernels.gillespie.NEGATIVE_COUNT:
         species = network.species[counts.argmin()]
         return (
             f"The reaction {name} made the count of {species} negative; its rate must vanish with {species}."
         )
-    if fault == gillespie.TOO_MANY_EVENTS:
+    if fault == kernels.gillespie.TOO_MANY_EVENTS:
         return (
             f"The network explodes, or is too fast to follow: one trial took over {_MOST_EVENTS:,} reactions, most "
             f"often {network.reactions[fired.argmax()]}, and reached {network.species[counts.argmax()]} = "
