@@ -72,7 +72,7 @@ def test_a_helper_imports_ahead_and_is_then_free_again(helper):
     helpers.import_ahead("tabnanny")
     question = helpers.packed(eval), helpers.packed("'tabnanny' in __import__('sys').modules")
     wait_until(lambda: pickle.loads(helpers.delegated(*question) or pickle.dumps(False)))
-    assert "tabnanny" not in sys.modules
+    assert sys.modules.pop("tabnanny")
 
 
 def test_the_users_code_stays_in_the_users_process(helper):

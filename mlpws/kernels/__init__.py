@@ -5,6 +5,7 @@ to import, and a run that finds a linear system with Gaussian noise may never ne
 """
 
 import threading
+from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -42,4 +43,5 @@ def __getattr__(name: str) -> ModuleType:
     if not find_spec(module := f"{__name__}.{name}"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     with _IMPORTING:
-        return imported(module)
+        imported("numba")
+        return import_module(module)

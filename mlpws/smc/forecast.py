@@ -6,8 +6,8 @@ are whitened in order of time, so the first rows score x_t, the others score the
 leaving out the last rows shortens the horizon.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -58,6 +58,10 @@ class Forecast:
         self._regressions[self.lags] = whole
         self._terms: dict[tuple[int, int], Terms] = {}
         del self._s, self._x
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Terms are quickly found again, and those of all folds could be too large to send to a helper process."""
+        return vars(self) | {"_terms": {}}
 
     def terms(self, time: int, horizon: int) -> Terms:
         """At a step that has `time` steps before it."""
@@ -138,7 +142,8 @@ class _Moments:
 
 class _Regression:
     def __init__(self, moments: _Moments) -> None:
-        self._moments, covariance = moments, moments.covariance
+        # The covariance is by far the largest part, and is needed only here.
+        self._moments, covariance = replace(moments, covariance=np.zeros((0, 0))), moments.covariance
         u = slice(moments.lags * moments.inputs)
         past = slice(u.stop, u.stop + moments.history * moments.outputs)
         y = slice(past.stop, None)

@@ -25,7 +25,7 @@ import torch
 
 from mlpws.abandoning import ABANDONED, stop_if_abandoned
 from mlpws.digests import code_digest
-from mlpws.starting import helper_process
+from mlpws.starting import helper_process, imported
 from mlpws.workers.cores import SHARE, claimed_cores
 
 IS_ON_COPY = ContextVar("is_on_copy", default=False)
@@ -151,13 +151,14 @@ def adopt(process: subprocess.Popen[bytes]) -> None:
 
 
 def import_ahead(module: str) -> None:
-    """Have the free helpers import it while this process does, and not only when their work needs it."""
+    """Import it here and in the free helpers at once, and not only when their work needs it."""
     for _ in range(len(_FREE) * (module not in sys.modules)):
         threading.Thread(target=delegated, args=(packed(_load), packed(module)), daemon=True).start()
+    _load(module)
 
 
 def _load(module: str) -> None:
-    import_module(module)
+    imported(module)
 
 
 def are_all_taken() -> bool:

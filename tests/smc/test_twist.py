@@ -1,5 +1,6 @@
 """The filter that looks ahead. Its two identities are in test_unbiasedness.py."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,14 @@ def test_without_a_horizon_it_does_not_look_ahead_and_units_never_matter():
     np.testing.assert_array_equal(first[:, :5], second[:, :5])
     plain, rescaled = (Forecast(trials.s, x, 2, 2).terms(4, 0) for x in (trials.x, 1e6 * trials.x + 1e9))
     np.testing.assert_allclose(np.abs(rescaled.on_present), np.abs(plain.on_present))
+
+
+def test_a_forecast_travels_without_its_moments_and_its_terms_and_gives_the_same():
+    trials = simulate(WHITE, Delayed(DELAY), 200, 60, np.random.default_rng(0))
+    forecast = Forecast(trials.s, trials.x, 20, 20, warmup=20)
+    before, terms = len(pickle.dumps(forecast)), forecast.terms(30, DELAY)
+    assert len(packed := pickle.dumps(forecast)) == before < 8 * (2 * forecast.lags + DELAY) ** 2 + 1000
+    np.testing.assert_equal(pickle.loads(packed).terms(30, DELAY), terms)
 
 
 def test_the_forecast_finds_the_delay_and_nothing_in_noise():

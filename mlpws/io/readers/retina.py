@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import scipy.io
+import scipy  # which loads its `io` only on use
 
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
