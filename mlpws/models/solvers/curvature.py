@@ -50,11 +50,8 @@ def curvature_of(
         gains = on_shapes.swapaxes(0, 1).astype(roots.dtype) @ steepness  # [drive, parameter, sample]
         felt = (gains * roots[rows]).sum(axis=1)
         products += felt[:, None] * felt
-        cross = [
-            stimulus @ (scaled * each).T if len(scaled) < len(stimulus) else (stimulus * each) @ scaled.T
-            for each in felt
-        ]
-        parts.append((_widened(scaled @ scaled.T, roots), np.reshape(cross, (-1, len(scaled))).astype(float)))
+        cross = _weighted_products(stimulus, felt, scaled)
+        parts.append((_widened(scaled @ scaled.T, roots), cross.reshape(-1, len(scaled)).astype(float)))
     filters = np.zeros((drives, len(stimulus)) * 2)
     for one, other in itertools.combinations_with_replacement(range(drives), 2):
         # A product with its own transpose takes half the time.
@@ -65,6 +62,14 @@ def curvature_of(
         stiffness = np.where(is_bent & (np.arange(drives) != drive), 0.1, 10.0)
         filters[drive, :, drive] += (count + products[drive, drive].sum()) * (held.T * stiffness) @ held
     return Curvature(parts, _widened(filters.reshape(held.size, held.size), roots))
+
+
+def _weighted_products(left: Floats, weights: Floats, right: Floats) -> Floats:
+    """`[weight, left, right]` sums over the samples. All weights share one product, and scale its smaller side."""
+    if len(left) > len(right):
+        return _weighted_products(right, weights, left).swapaxes(1, 2)
+    weighted = (weights[:, None] * left).reshape(-1, left.shape[1])
+    return np.asarray(weighted @ right.T).reshape(len(weights), len(left), len(right))
 
 
 def _widened(curvature: Floats, like: Floats) -> Floats:
