@@ -1,7 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,10 +18,11 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     def compile_function(function: Function) -> Any:
         # Numba watches only the function's own file, and names the cache after the function.
         function.__qualname__ += f"_{_sources_digest()}"
+        jit = partial(njit, nogil=True, no_cfunc_wrapper=True, **options)
         try:
-            return njit(nogil=True, cache=True, **options)(function)
+            return jit(cache=True)(function)
         except RuntimeError:  # neither place can be written to
-            return njit(nogil=True, **options)(function)
+            return jit()(function)
 
     return compile_function
 

@@ -110,11 +110,9 @@ def lstm_step(
             for k in range(features.shape[1]):
                 features[p - first, k] = s[p, k] if k < inputs else context[trial, k - inputs]
         units = readout.head.shape[2]
-        _layer(features[: end - first], layers[0], units, 0, old, rows, first, new, scratch)
-        for layer in range(1, len(layers)):
-            _layer(
-                new.hidden[layer - 1, first:end], layers[layer], units, layer, old, rows, first, new, scratch
-            )
+        for layer in range(len(layers)):
+            below = new.hidden[layer - 1, first:end] if layer else features[: end - first]
+            _layer(below, layers[layer], units, layer, old, rows, first, new, scratch)
         read_out(readout, new.hidden[-1], s, shared, first, end, raw)
 
 

@@ -24,7 +24,7 @@ def window_products(responses: Floats, first: int, weights: Floats, constant: Fl
 
 @_compiled
 def pulls(misfits: Floats, on_present: Floats) -> Floats:
-    """The gradient of -|misfits + on_present @ value|^2 / 2 at a value of zero, `[trial, particle, feature]`."""
+    """The gradient of -|misfits + on_present @ value|^2 / 2 at a value of zero, `[trial, feature, particle]`."""
     trials, rows, particles = misfits.shape
     gradients = np.zeros((trials, on_present.shape[1], particles))
     for trial in range(trials):
@@ -34,7 +34,7 @@ def pulls(misfits: Floats, on_present: Floats) -> Floats:
                 weight, source = on_present[row, feature], misfits[trial, row]
                 for particle in range(particles):
                     target[particle] -= weight * source[particle]
-    return gradients.transpose(0, 2, 1)
+    return gradients
 
 
 @_compiled

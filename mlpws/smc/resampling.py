@@ -39,7 +39,7 @@ def multinomial(weights: Floats, values: Floats, pinned: Integers | None, unifor
 
 def systematic(weights: Floats, values: Floats, pinned: Integers | None, uniform: Uniform) -> Resampled:
     """An evenly spaced comb."""
-    return _comb(weights, np.broadcast_to(np.arange(weights.shape[1]), weights.shape), pinned, uniform)
+    return _comb(weights, np.arange(weights.shape[1])[None].repeat(len(weights), axis=0), pinned, uniform)
 
 
 def sorted_systematic(

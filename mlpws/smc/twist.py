@@ -77,7 +77,8 @@ class TwistState:
         first = (time - terms.history) * self._outputs
         offsets = kernels.twisting.window_products(self._responses, first, terms.on_responses, terms.constant)
         self._misfits = self._recent.products(terms.on_past, offsets)
-        pull, slopes = kernels.twisting.pulls(self._misfits, terms.on_present), terms.on_present
+        slopes = terms.on_present
+        pull = kernels.twisting.pulls(self._misfits, slopes).swapaxes(1, 2)
         if (z := self._trials.z) is None:
             return self._tilting.of(prior, pull, slopes)
         own = self._trials.s.shape[2]

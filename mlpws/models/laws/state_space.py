@@ -119,7 +119,8 @@ class StateSpaceProcess:
     @cached_property
     def sparse_transition(self) -> tuple[scipy.sparse.csr_array, Integers]:
         """With the `[entry, 2]` places of its entries."""
-        return scipy.sparse.csr_array(self.transition, dtype=float), np.argwhere(self.transition)
+        places = np.ascontiguousarray(np.argwhere(self.transition))
+        return scipy.sparse.csr_array(self.transition, dtype=float), places
 
     @cached_property
     def kalman_steps(self) -> KalmanSteps:
