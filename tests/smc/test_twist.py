@@ -54,7 +54,8 @@ def test_a_forecast_travels_without_its_moments_and_its_terms_and_gives_the_same
     trials = simulate(WHITE, Delayed(DELAY), 200, 60, np.random.default_rng(0))
     forecast = Forecast(trials.s, trials.x, 20, 20, warmup=20)
     before, terms = len(pickle.dumps(forecast)), forecast.terms(30, DELAY)
-    assert len(packed := pickle.dumps(forecast)) == before < 8 * (2 * forecast.lags + DELAY) ** 2 + 1000
+    packed = pickle.dumps(forecast)
+    assert len(packed) == before < 8 * (2 * forecast.lags + DELAY) ** 2 + 1000
     np.testing.assert_equal(pickle.loads(packed).terms(30, DELAY), terms)
 
 
