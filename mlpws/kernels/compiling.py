@@ -1,7 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,11 +18,10 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     def compile_function(function: Function) -> Any:
         # Numba watches only the function's own file, and names the cache after the function.
         function.__qualname__ += f"_{_sources_digest()}"
-        jit = partial(njit, nogil=True, no_cfunc_wrapper=True, **options)
         try:
-            return jit(cache=True)(function)
+            return njit(nogil=True, cache=True, **options)(function)
         except RuntimeError:  # neither place can be written to
-            return jit()(function)
+            return njit(nogil=True, **options)(function)
 
     return compile_function
 

@@ -26,7 +26,7 @@ _LOG2_E, _LN2, _LN2_ROUGH, _LN2_REST = np.array(
 _SQUEEZE = np.float32(0.25)
 _TWO, _THREE, _FOUR, _TWELFTH, _THIRTIETH = np.array([2, 3, 4, 1 / 12, 1 / 30], np.float32)
 _ROOT_HALF_BITS, _BITS = int(np.float32(0.5**0.5).view(np.int32)), ir.IntType(32)
-built_in = njit(forceinline=True, no_cfunc_wrapper=True, fastmath={"contract"}, error_model="numpy")
+built_in = njit(forceinline=True, fastmath={"contract"}, error_model="numpy")
 
 
 def _fitted(function: Any, degree: int, low: float, high: float) -> tuple[Any, ...]:
