@@ -42,6 +42,10 @@ SAVED_FORMS = {
     "full-width forms": CLEAN.replace("_ms", "\uff08ms\uff09").replace("0.5", "\uff10\uff0e\uff15"),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "minus sign": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "headings of two lines": '"time\n(ms)",s,"x\n[mV]"\n' + ROWS,
+    "a first note of three lines": "time_ms,note,s,x\n"
+    + '0,"a\nb\n""c""",0.5,1\n2,,-1.25,0\n4,,1200.5,2\n6,,3,5\n',
+    "stray quotation marks": '"Rig B\n5" dish\n' + CLEAN,
     "column of notes": 'time_ms,s,x,note\n0,0.5,1,"a; b, c"\n2,-1.25,0,\n4,1200.5,2,#3\n6,3,5,ok\n',
 }
 

@@ -27,6 +27,9 @@ from mlpws.options import Option
 WHITESPACE = " "
 _LONGEST_LINE = 1_000_000
 _QUOTED = re.compile(r'"[^"]*"')
+# A cell in quotation marks may hold line breaks. A mark that opens no such cell soon is an ordinary character.
+_QUOTED_CELL = rb'(?<![^\n,;\t|])"(?:[^"]|""){0,1000}"(?![^\n,;\t|])'
+_LINE = re.compile(rb'(?:%s|[^\n"]+|"){1,%d}' % (_QUOTED_CELL, _LONGEST_LINE + 1))
 _COMMA_NUMBER = r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?"
 # A bracketed unit belongs to the word before it, and a clock time to its date.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
@@ -90,11 +93,11 @@ def _head(text: bytes, file: str) -> dict[int, str]:
     """The first lines that are not blank, by offset. Comments, however many, do not use up the allowance."""
     lines = {}
     plain = 0
-    for match in islice(re.finditer(rb"[^\n]+", text), 50 * HEAD_ROWS):
+    for match in islice(_LINE.finditer(text), 50 * HEAD_ROWS):
         limits.check_size(
             f"A line of {file}", len(match[0]), _LONGEST_LINE, "bytes", "put time down the rows"
         )
-        if (line := match[0].decode()).strip():
+        if (line := match[0].decode().replace("\n", " ")).strip():
             lines[match.start()] = line
             plain += not is_comment(line)
         if plain == HEAD_ROWS:
