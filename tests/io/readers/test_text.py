@@ -45,6 +45,7 @@ SAVED_FORMS = {
     "headings of two lines": '"time\n(ms)",s,"x\n[mV]"\n' + ROWS,
     "a first note of three lines": "time_ms,note,s,x\n"
     + '0,"a\nb\n""c""",0.5,1\n2,,-1.25,0\n4,,1200.5,2\n6,,3,5\n',
+    "a last note of two lines": 'time_ms,s,x,note\n0,0.5,1,\n2,-1.25,0,\n4,1200.5,2,\n6,3,5,"a\nb"',
     "stray quotation marks": '"Rig B\n5" dish\n' + CLEAN,
     "column of notes": 'time_ms,s,x,note\n0,0.5,1,"a; b, c"\n2,-1.25,0,\n4,1200.5,2,#3\n6,3,5,ok\n',
 }
@@ -115,6 +116,7 @@ def test_missing_cells_split_and_are_reported(gap, write, assert_segments):
         ("s,x\n1,2\n3,2\n", {}, ["'x' is constant"]),
         ("s,x\n1,\n3,\n", {}, ["Nothing usable", "'x'"]),
         ("s,x\n1,2\n3,4\n5", {}, ["truncated"]),
+        ('note,s,x\na,1,2\nb,3,4\n"c\nd",5', {}, ["truncated"]),
         ("s,x\n1,5,2\n3,5,4\n", {}, ["more cells"]),
         ("s,x\n" + "1,2\n" * 500 + "1,2,3,4,5\n", {}, ["Line 502", "more cells"]),
         ("s x y\n1 2 3\n4 5\n6 7 8\n", {}, ["row 2", "fewer than 3"]),

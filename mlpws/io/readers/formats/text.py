@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from collections import deque
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice
@@ -67,10 +68,18 @@ def read_text(path: Path, file: str, hints: Hints) -> Contents:
     _check_widths(frame, len(names) or width, file)
     if delimiter == WHITESPACE:
         _check_no_short_rows(frame, len(names) or width, file)
-    last_line = body[body.rfind(b"\n") + 1 :].decode()
+    last_line = _unended_line(body)
     if last_line.strip() and len(_split(last_line, delimiter)) < min(map(len, data[:-1]), default=0):
         raise MlpwsError(f"{file} is truncated in its last row; save or copy it again, or remove that row.")
     return table_contents(frame, names, file)
+
+
+def _unended_line(body: bytes) -> str:
+    """What follows the last line break that is in no cell."""
+    line = body[body.rfind(b"\n") + 1 :]
+    if line.count(b'"') % 2:
+        line = deque(_LINE.finditer(body), maxlen=1)[0][0]
+    return line.decode().replace("\n", " ")
 
 
 def _columns(body: bytes, delimiter: str, file: str, decimal: str | None) -> list[Floats]:
