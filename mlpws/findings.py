@@ -44,6 +44,7 @@ Code = Literal[
     "capped",  # nats
     "curved",  # early, late
     "drift",  # lowest, highest
+    "drifting_latency",  # first, last
     "below_baseline",  # linear_rate_bits
     "overfitting",  # nats, nats_stderr
     "model_failed",  # rate_bits
@@ -66,6 +67,7 @@ Code = Literal[
     "cell_findings",  # cells
     "cells_with_gaps",  # share, as_recorded_bits
     "gaps_follow_dose",  # lowest, highest
+    "grouped_cells",  # groups
     "stepwise_doses",
     "equalised",  # share
     "narrow_band",  # coverage
