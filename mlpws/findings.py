@@ -50,6 +50,8 @@ Code = Literal[
     "model_failed",  # rate_bits
     "nothing_found",
     "input_mismatch",  # input_excess_bits, share
+    "law_replaced",  # input_excess_bits
+    "mixed_marginal",  # bits, law, replay, response
     "repeated_stimulus",
     "feedback",  # share, shift
     "driven_covariate",  # share

@@ -1,11 +1,13 @@
 """What to say of a stimulus that its law cannot have made, that follows the response, or that never varies."""
 
+import math
 from collections.abc import Sequence
 
 from mlpws.findings import Finding
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.table import PathTable
 from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
 
 
 def impossible_finding(is_fitted: bool) -> Finding:
@@ -18,6 +20,20 @@ def impossible_finding(is_fitted: bool) -> Finding:
         cause,
         f"declare its law ({Option('input', ...)})" if is_fitted else f"use {Option('input', 'fitted')}",
     )
+
+
+def replaced_law_finding(data: Dataset, bits: float) -> Finding:
+    """`bits` is what the fitted law gains, in the unit of the rate."""
+    how = "it takes values or steps that this law never produces"
+    if is_measured := math.isfinite(bits):
+        how = f"a fitted law predicts it better by {bits:.3g} bit/{'s' if data.dt else 'step'}"
+    cause = f"The stimulus does not follow the declared input law, as {how}, so the fitted law was used in its place"
+    remedy = f"correct the law, or use {Option('input', 'fitted')}"
+    if data.quantity == "transfer_entropy":
+        remedy += (
+            f", or if the target answers within one step, use {Option('quantity', 'directed_information')}"
+        )
+    return Finding("law_replaced", cause, remedy, {"input_excess_bits": bits} if is_measured else {})
 
 
 def feedback_findings(share: float, shift: int, is_fitted: bool) -> list[Finding]:

@@ -48,8 +48,9 @@ def marginalise(data: Dataset, method: Method, law: InputLaw, chosen: Filters, c
         bound=weakest(scores.bound, law.bound),
         findings=[*law.findings, *scores.findings, *passes.findings()],
         checks=law.checks,
-        power=chosen.power,
+        power=min(chosen.powers),
         input_entropy=law.entropy,
+        input_excess_bits=law.excess_bits,
         table=[*law.table, *chosen.table],
         is_input_gaussian=is_gaussian
         and not law.misfit

@@ -5,20 +5,19 @@ Q is the exact channel or a learned one.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
-import numpy as np
-
+from mlpws.analysis.rate import secant_steps
 from mlpws.analysis.scores import LearnedChannels, Scores
-from mlpws.arrays import Floats
 from mlpws.context import Context
 from mlpws.diagnostics.causality import require_strictly_causal, with_covariates_checked
 from mlpws.diagnostics.determinism import deterministic_findings
-from mlpws.diagnostics.guards import guarded
+from mlpws.diagnostics.marginal_findings import is_law_in_charge, with_misfit_noted, with_mixture_noted
 from mlpws.errors import MlpwsError
 from mlpws.estimators.marginalisation import marginalise
+from mlpws.estimators.mixed_marginal import Mixture, against_mixtures, fit_mixtures
 from mlpws.findings import Finding
-from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
@@ -28,9 +27,8 @@ from mlpws.selection.filters import Filters, chosen_filters
 from mlpws.selection.first_filters import check_scheme, first_filters
 from mlpws.selection.input_law import InputLaw, input_law
 from mlpws.selection.learned_channels import learn_channels
-from mlpws.selection.response_alone import response_models
 from mlpws.settings.run import Method
-from mlpws.settings.smc import LearnedSmc
+from mlpws.settings.smc import Bracketing, LearnedSmc
 from mlpws.smc.filter import ParticleFilter
 from mlpws.training.fitting import Pending
 
@@ -43,71 +41,77 @@ class Fitted:
     law: InputLaw
     filters: Filters  # each with its fold's input process, channel and any proposal
     learned: LearnedChannels | None = None
-    marginals: Sequence[TrainedChannel] = ()  # models of the response alone, as a guard
-    findings: Sequence[Finding] = ()
+    mixtures: Sequence[Mixture] = ()  # one for each fold, unless the marginal is the law's alone
 
 
-def fit(data: Dataset, method: Method, context: Context) -> Pending[Fitted]:
-    """A stimulus that would make the estimate meaningless is refused before any time goes into training."""
+def fit(data: Dataset, method: Method, context: Context, for_scoring: bool = True) -> Pending[Fitted]:
+    """Fit the channels and their marginals. Unless they are `for_scoring`, the law's marginal is the only one."""
     check_scheme(data, method)
-    findings = deterministic_findings(data)
-    return _fitted(data, method, context).then(lambda fitted: replace(fitted, findings=findings))
-
-
-def _fitted(data: Dataset, method: Method, context: Context) -> Pending[Fitted]:
+    # A stimulus that would make the estimate meaningless is refused before any time goes into training.
+    around = partial(_around, data, method, context, deterministic_findings(data), for_scoring)
     if method.estimator.channel == "exact":
-        return _around(None, data, method, context)
+        return around(None)
     channels = learn_channels(data, method, context)
     if isinstance(method.smc, LearnedSmc):  # whose proposal is the last to be trained
-        return _around(channels.done(context), data, method, context)
-    return channels.then(lambda learned: _around(learned, data, method, context).finish())
+        return around(channels.done(context))
+    return channels.then(lambda learned: around(learned).finish())
 
 
 def _around(
-    learned: LearnedChannels | None, data: Dataset, method: Method, context: Context
+    data: Dataset,
+    method: Method,
+    context: Context,
+    foretold: Sequence[Finding],
+    for_scoring: bool,
+    learned: LearnedChannels | None,
 ) -> Pending[Fitted]:
-    """All that is fitted to the channels: the law, its guard, and the filters."""
+    """All that is fitted to the channels: the law, the filters, and the further marginals."""
     data = (learned and learned.realigned) or data
-    seen, channels = _as_seen(data, learned) if learned else (data, [exact_channel(data)] * len(data.folds))
+    seen, channels = _as_seen(data, learned) if learned else (data, exact_channels(data))
     require_strictly_causal(seen, channels)
 
     def stage(name: str, work: Callable[[], Outcome]) -> Outcome:
         return remembered(context.checkpoints, work, name, seen.digest, method)
 
     is_plain = isinstance(method.smc, LearnedSmc)
-    law = stage("law", lambda: input_law(seen, method.seed, is_plain, channels if learned else ()))
-    marginals = (
-        stage("alone", lambda: response_models(data, learned.trained)) if learned and law.is_doubtful else ()
+    law = stage("law", lambda: input_law(seen, method.seed, is_plain, channels if learned else (), foretold))
+    # A plain filter alone errs upward on purpose, as the paper's does, and so cannot be weighed against others.
+    is_mixed = for_scoring and law.is_open and isinstance(method.smc, Bracketing)
+    # Only a learned channel is known to be normalised, which a model of the response alone has to compare with.
+    shapes = (
+        [each.architecture for each in learned.trained]
+        if learned and law.is_fitted
+        else [None] * len(channels)
     )
 
     def finish(firsts: list[ParticleFilter]) -> Fitted:
         filters = stage("filters", lambda: chosen_filters(seen, method, firsts, context))
-        return Fitted(seen, law, filters, learned, marginals)
+        if not is_mixed:
+            return Fitted(seen, law, filters, learned)
+        mixtures = stage("mixtures", lambda: fit_mixtures(seen, method, firsts, filters, shapes, context))
+        return Fitted(seen, law, filters, learned, mixtures)
 
     return first_filters(seen, method, law, channels).then(finish)
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:
-    data = (fitted.learned and fitted.learned.realigned) or data
-    scores = marginalise(fitted.seen, method, fitted.law, fitted.filters, context)
-    # A channel that had to be tempered is known to predict badly, so its likelihood proves nothing.
-    direct = None
-    if fitted.learned and fitted.marginals and scores.power == 1:
-        direct = likelihood_ratios(data, fitted.learned.trained, fitted.marginals)
-    codes = {each.code for each in scores.findings}
-    if fitted.law.is_doubtful and not codes & {"deterministic_stimulus", "repeated_stimulus", "stand_in"}:
-        scores = replace(scores, findings=[*fitted.findings, *scores.findings])
-    if any(each.code == "stand_in" for each in scores.findings):  # which is known not to follow its law
-        scores = replace(
-            scores, bound="none", findings=[each for each in scores.findings if each.code != "feedback"]
+    seen, law = fitted.seen, fitted.law
+    scores = marginalise(seen, method, law, fitted.filters, context)
+    scores, shares, lowered = against_mixtures(seen, method, fitted.mixtures, scores)
+    scores = with_mixture_noted(seen, scores, shares, lowered)
+    if is_law_in_charge(shares):
+        scores = with_misfit_noted(
+            seen, scores, secant_steps(seen, method.rate_start)[0], law.misfit, law.is_fitted
         )
-    else:
-        scores = guarded(data, method, fitted.law.rival, fitted.law.misfit, scores, direct)
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
-    scores = replace(
-        scores, learned=fitted.learned, is_input_gaussian=scores.is_input_gaussian and not is_warped
+    is_gaussian = scores.is_input_gaussian and is_law_in_charge(shares) and not is_warped
+    return with_covariates_checked(
+        seen, replace(scores, learned=fitted.learned, is_input_gaussian=is_gaussian)
     )
-    return with_covariates_checked(fitted.seen, scores)
+
+
+def exact_channels(data: Dataset) -> list[Channel]:
+    return [exact_channel(data)] * len(data.folds)
 
 
 def exact_channel(data: Dataset) -> Channel:
@@ -117,18 +121,6 @@ def exact_channel(data: Dataset) -> Channel:
             f"use {Option('estimator', 'mlpws')}."
         )
     return data.exact_channel
-
-
-def likelihood_ratios(
-    data: Dataset, conditionals: Sequence[TrainedChannel], marginals: Sequence[TrainedChannel]
-) -> Floats:
-    """ln Q(x|s) - ln R(x) at each step of the test trials."""
-    ratios = []
-    for split, conditional, marginal in zip(data.folds, conditionals, marginals, strict=True):
-        s, z, x = split.test.for_channel.s, split.test.covariates, split.test.x
-        ratio = conditional.channel.log_likelihood(s, x) - marginal.channel.log_likelihood(z, x)
-        ratios.append(ratio[:, split.test.warmup :])
-    return np.vstack(ratios)
 
 
 def _as_seen(data: Dataset, learned: LearnedChannels) -> tuple[Dataset, list[Channel]]:

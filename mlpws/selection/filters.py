@@ -32,7 +32,8 @@ from mlpws.workers import in_workers
 
 class Filters(NamedTuple):
     marginalisers: list[Marginaliser]  # one for each fold
-    power: float  # the lowest to which a fold's channel is raised
+    powers: list[float]  # to which their channels are raised
+    untempered: list[Marginaliser]  # the same at a power of 1
     table: Sequence[Standing] = ()
 
 
@@ -51,7 +52,8 @@ def chosen_filters(
 ) -> Filters:
     smc, device = method.smc, device_for(method.trainer)
     if not isinstance(smc, Bracketing):
-        return Filters([_on_device(each, device) for each in firsts], 1.0)
+        plain: list[Marginaliser] = [_on_device(each, device) for each in firsts]
+        return Filters(plain, [1.0] * len(plain), plain)
     is_exact = [
         smc.allows_exact and bool(exact_instead(*each)) for each in zip(firsts, _tests(data), strict=True)
     ]
@@ -65,11 +67,15 @@ def chosen_filters(
         table, followers = _tune(data, method.seed, smc, filters, open_races)
         table += _fit_to_folds(data, method.seed, isinstance(smc, AutoSmc), filters, followers)
         bar.update()
-    chosen = [
-        (exact and exact_instead(each, test)) or each
-        for each, test, exact in zip(filters, _tests(data), is_exact, strict=True)
-    ]
-    return Filters(chosen, min(each.power for each in filters), table)
+
+    def marginalisers(filters: Sequence[ParticleFilter]) -> list[Marginaliser]:
+        return [
+            (exact and exact_instead(each, test)) or each
+            for each, test, exact in zip(filters, _tests(data), is_exact, strict=True)
+        ]
+
+    untempered = marginalisers([replace(each, power=1.0) for each in filters])
+    return Filters(marginalisers(filters), [each.power for each in filters], untempered, table)
 
 
 def _tests(data: Dataset) -> list[Trials]:

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws import seeds
-from mlpws.analysis.curves import Bound, Checks
+from mlpws.analysis.curves import BITS_PER_NAT, Bound, Checks
 from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats
 from mlpws.diagnostics.determinism import stand_in, without_entropy
-from mlpws.diagnostics.guards import Rival
 from mlpws.diagnostics.independence import feedback_share
 from mlpws.diagnostics.law_findings import (
     feedback_findings,
     impossible_finding,
     missed_feedback_findings,
+    replaced_law_finding,
     same_stimulus_findings,
 )
 from mlpws.diagnostics.misfit import Misfit
@@ -24,14 +24,16 @@ from mlpws.diagnostics.noise import innovations, without_outliers
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.models.channels.protocol import Channel
-from mlpws.models.laws.cues import is_open_loop, on_trials
+from mlpws.models.laws.cues import Cues, is_open_loop, on_trials
 from mlpws.models.laws.lattice import FLOOR
 from mlpws.models.laws.protocol import InputProcess, sample_paths
+from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.table import PathTable
 from mlpws.models.solvers.candidate import Candidate
 from mlpws.models.solvers.counting import MOST_LEVELS
 from mlpws.models.solvers.cued import cues_for
 from mlpws.planning.dataset import Dataset, median_shift
+from mlpws.policy import POLICY
 from mlpws.selection.law_race import Contest
 from mlpws.selection.race_data import race_name
 from mlpws.settings.inputs import FittedInput
@@ -49,28 +51,47 @@ class InputLaw:
     bound: Bound
     findings: list[Finding]
     checks: Checks = field(default_factory=lambda: Checks("known, since the trials were drawn from it"))
-    rival: Rival | None = None
-    is_doubtful: bool = False  # fitted, or beaten on validation trials
+    is_fitted: bool = False  # in any fold, whether it was asked for or has beaten the declared law
+    is_open: bool = False  # whether other marginals may compete with its own
     table: Sequence[Standing] = ()
     misfit: float = 0.0  # by the absolute test, in nats a step
     entropy: float | None = None  # in nats a step
+    excess_bits: float = (
+        0.0  # what it gains over a declared law that it has replaced, in the unit of the rate
+    )
 
 
 class _Outcome(NamedTuple):
-    used: Candidate | None  # None for a declared law
-    rival: Rival
-    is_beaten: bool
+    """Of one fold."""
+
+    fitted: Candidate | None  # None where the declared law is used
+    is_stand_in: bool  # whether the declared law is kept although the stimulus is not random
+    gain: float  # over a declared law that was replaced, in nats a step; infinite if that cannot have made the stimulus
     is_possible: bool
     misfit: Misfit
     entropy: float
     table: list[Standing]
-    is_table: bool  # whether the best fitted law is a table of whole paths
     described: Floats | None = None  # the checked stimuli with the white noise that a fitted law holds
 
 
-def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequence[Channel] = ()) -> InputLaw:
-    """A plain law is an AR process or a Markov chain. It need be no more exact than the `channels` can tell."""
-    given, is_fitted = data.input, isinstance(data.input, FittedInput)
+def input_law(
+    data: Dataset,
+    seed: int,
+    is_plain: bool = False,
+    channels: Sequence[Channel] = (),
+    foretold: Sequence[Finding] = (),
+) -> InputLaw:
+    """The best law that is known for each fold: the declared one, unless a fitted one clearly beats it.
+
+    Args:
+        data: As the channels see them.
+        seed: Of the run.
+        is_plain: Whether only AR processes and Markov chains may be fitted.
+        channels: A fitted law need be no more exact than these can tell.
+        foretold: What was found if the stimulus is deterministic. A declared law then names the ensemble that it
+            stands for, and is kept.
+    """
+    given = data.input
     if data.drawn_from_input and not isinstance(given, FittedInput):
         return InputLaw([given] * len(data.folds), "strict", [])
     declared = None if isinstance(given, FittedInput) else _as_candidate(given, data.folds[0].train)
@@ -78,72 +99,94 @@ def input_law(data: Dataset, seed: int, is_plain: bool = False, channels: Sequen
     trials = Trials.joined(data.folds[0].parts)
     trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
 
-    facts = data.without_trials
+    facts, is_foretold = data.without_trials, bool(foretold)
 
     def judge(given: tuple[int, Split, Channel | None]) -> _Outcome:
         fold, split, channel = given
         contest = _contest(facts, split, channel, is_plain)
-        outcome = _judged(contest, declared, split.test)
-        if fold or outcome.used is None or outcome.used.measure != "density":
+        outcome = _judged(contest, declared, split.test, is_foretold)
+        if fold or outcome.fitted is None or outcome.fitted.measure != "density":
             return outcome
-        return outcome._replace(described=contest.as_described(outcome.used, trials))
+        return outcome._replace(described=contest.as_described(outcome.fitted, trials))
 
     folds = [(fold, split, channels[fold] if channels else None) for fold, split in enumerate(data.folds)]
     with in_workers(judge, folds, portable_seconds=seconds) as found:
         outcomes = list(found)
-    laws = [law for each in outcomes if (law := declared or each.used)]
-    processes, rng = [law.process for law in laws], seeds.generator(seed, "input check")
+    is_stand_in = any(each.is_stand_in for each in outcomes)
+    laws = [law for each in outcomes if (law := declared if is_stand_in else each.fitted or declared)]
+    processes, is_fitted = [law.process for law in laws], any(law is not declared for law in laws)
+    noise, share = _innovations(data, processes[0], trials, outcomes[0].described, seed)
 
-    # Frames that a window shares with the one before would count twice.
-    shared, paths = trials.warmup + data.overlap, trials.frame_values
-    shown = each_step = innovations(on_trials(processes[0], trials), trials.s, rng)
-    if (described := outcomes[0].described) is not None:
-        # Without that noise, a smooth stimulus would look as if it defied even the right law.
-        shown = innovations(on_trials(processes[0], trials), described, rng)
-    noise = trials.at_frames(shown)[:, paths.shape[1] * shared // trials.s.shape[1] :]
-    responses = trials.x if trials.echo is None else trials.echo
-    share = feedback_share(
-        *(each[:, shared:] for each in (without_outliers(each_step), trials.for_channel.s, responses))
-    )
-    impossible = [] if all(each.is_possible for each in outcomes) else [impossible_finding(is_fitted)]
-    shift = median_shift(data.folds)
-    # Under a law that cannot have made the stimulus, its innovations mean nothing.
-    share = 0.0 if impossible else share
-    is_directed = data.quantity != "mutual_information"
-    feedback = (
-        missed_feedback_findings(share, is_fitted)
-        if is_directed
-        else feedback_findings(share, shift, is_fitted)
-    )
-
-    is_trusted = data.input_is_exact and not is_fitted and not impossible
     description = " or ".join(dict.fromkeys(law.description for law in laws))
-    description = (
-        "fitted, " * is_fitted + description + (f", held for {data.hold:.4g} steps a frame" * (data.hold > 1))
-    )
+    description = f"fitted, {description}" if is_fitted else description
+    description += f", held for {data.hold:.4g} steps a frame" if data.hold > 1 else ""
     entropy = float(np.mean([each.entropy for each in outcomes]))
-    rival, is_beaten = _joined([each.rival for each in outcomes]), any(each.is_beaten for each in outcomes)
-    foretold = []
-    if rival.code_lengths is not None and not (
-        data.is_conditioned or any(each.is_table for each in outcomes)
-    ):
-        foretold = without_entropy(float(rival.code_lengths.mean()), trials)
-        foretold = foretold if is_fitted else [stand_in()] * bool(foretold and is_beaten)
-    return InputLaw(
-        processes,
-        "none" if feedback and not is_fitted else "strict" if is_trusted else "fitted-input",
-        [*impossible, *feedback, *foretold, *same_stimulus_findings(processes)],
-        Checks(description, noise),
-        rival,
-        is_fitted or is_beaten,
-        [
+    law = InputLaw(processes, "none", [stand_in()], Checks(description, noise))
+    law = replace(law, entropy=entropy if np.isfinite(entropy) else None)
+    if is_stand_in:
+        return law
+
+    is_possible, findings = all(each.is_possible for each in outcomes), list[Finding]()
+    if not is_possible:
+        # Under a law that cannot have made the stimulus, its innovations mean nothing.
+        findings, share = [impossible_finding(is_fitted)], 0.0
+    excess = float(np.mean([each.gain for each in outcomes])) * BITS_PER_NAT / (data.dt or 1.0)
+    if declared and is_fitted:
+        findings.append(replaced_law_finding(data, excess))
+    if data.quantity == "mutual_information":
+        feedback = feedback_findings(share, median_shift(data.folds), is_fitted)
+    else:
+        feedback = missed_feedback_findings(share, is_fitted)
+    if is_fitted:
+        foretold = (
+            same_stimulus_findings(processes) or _without_entropy(data, laws, entropy, trials) or foretold
+        )
+    bound: Bound = "strict" if data.input_is_exact and is_possible and not is_fitted else "fitted-input"
+    misfit = Misfit.pooled([each.misfit for each in outcomes]).nats / data.hold
+    return replace(
+        law,
+        bound="none" if feedback and not is_fitted else bound,
+        findings=[*findings, *feedback, *(foretold if is_fitted else same_stimulus_findings(processes))],
+        is_fitted=is_fitted,
+        # A table holds every path that was played, so nothing could know them better.
+        is_open=(is_fitted or not data.simulated)
+        and not all(isinstance(each, PathTable) for each in processes),
+        table=[
             row._replace(race=race_name("law", [fold], len(folds)))
             for fold, each in enumerate(outcomes)
             for row in each.table
         ],
-        0.0 if impossible else Misfit.pooled([each.misfit for each in outcomes]).nats / data.hold,
-        entropy if np.isfinite(entropy) else None,
+        misfit=misfit if is_possible else 0.0,
+        excess_bits=excess if np.isfinite(excess) else 0.0,
     )
+
+
+def _innovations(
+    data: Dataset, process: InputProcess, trials: Trials, described: Floats | None, seed: int
+) -> tuple[Floats, float]:
+    """A law's innovations, for the report, and the share of them that past responses predict."""
+    # Frames that a window shares with the one before would count twice.
+    shared, paths, rng = (
+        trials.warmup + data.overlap,
+        trials.frame_values,
+        seeds.generator(seed, "input check"),
+    )
+    shown = each_step = innovations(on_trials(process, trials), trials.s, rng)
+    if described is not None:
+        # Without that noise, a smooth stimulus would look as if it defied even the right law.
+        shown = innovations(on_trials(process, trials), described, rng)
+    responses = trials.x if trials.echo is None else trials.echo
+    share = feedback_share(
+        *(each[:, shared:] for each in (without_outliers(each_step), trials.for_channel.s, responses))
+    )
+    return trials.at_frames(shown)[:, paths.shape[1] * shared // trials.s.shape[1] :], share
+
+
+def _without_entropy(
+    data: Dataset, laws: Sequence[Candidate], entropy: float, trials: Trials
+) -> list[Finding]:
+    is_counted = all(law.measure == "mass" and not isinstance(law.process, PathTable) for law in laws)
+    return without_entropy(entropy, trials) if is_counted and not data.is_conditioned else []
 
 
 def law_for(data: Dataset, split: Split, channel: Channel) -> InputProcess:
@@ -153,20 +196,25 @@ def law_for(data: Dataset, split: Split, channel: Channel) -> InputProcess:
     return _contest(data, split, channel, False).ranked[0].process
 
 
+def parts_for_laws(data: Dataset, split: Split) -> list[Trials]:
+    """The three parts of a split, without the repeats of a frozen stimulus unless they come with other cues."""
+    skips_repeats = data.is_frozen and not data.is_conditioned
+    return [part.first_showings if skips_repeats else part for part in split.parts]
+
+
+def law_cues(data: Dataset, split: Split) -> Cues | None:
+    """What a law may know besides the past of the stimulus."""
+    return cues_for(parts_for_laws(data, split)[0], RESPONSE_DELAYS[data.quantity], split.timing.feedback)
+
+
 def _contest(data: Dataset, split: Split, channel: Channel | None, is_plain: bool) -> Contest:
-    skips_repeats, given = data.is_frozen and not data.is_conditioned, data.input
-    train, validation, test = (part.first_showings if skips_repeats else part for part in split.parts)
-    everything = Trials.joined([train, validation, test])
+    train, validation, test = parts_for_laws(data, split)
+    everything, given = Trials.joined([train, validation, test]), data.input
     floor, information = (
-        _felt(channel, validation) if channel and isinstance(given, FittedInput) else (FLOOR, 0.0)
+        unfelt_noise(channel, validation) if channel and isinstance(given, FittedInput) else (FLOOR, 0.0)
     )
-    if data.copy_delay:
-        train, validation = (
-            replace(part.window(0, data.copy_delay), warmup=0) for part in (train, validation)
-        )
-    cues = cues_for(train, RESPONSE_DELAYS[data.quantity], split.timing.feedback)
     order = given.order if isinstance(given, FittedInput) else None
-    return Contest(train, validation, everything, order, is_plain, floor, cues, information)
+    return Contest(train, validation, everything, order, is_plain, floor, law_cues(data, split), information)
 
 
 def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:
@@ -177,7 +225,7 @@ def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:
     return Candidate("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
 
 
-def _felt(channel: Channel, trials: Trials) -> tuple[float, float]:
+def unfelt_noise(channel: Channel, trials: Trials) -> tuple[float, float]:
     """The most white noise on the stimulus, in its standard deviations, that the channel hardly notices.
 
     Finer detail of the law cannot change the estimate, and would cost a long order or a network. With it come
@@ -208,43 +256,43 @@ def _felt(channel: Channel, trials: Trials) -> tuple[float, float]:
     return next(unfelt, FLOOR), 0.5 * float(np.log1p(np.nan_to_num(swapped).clip(0, 1e12)))
 
 
-def _judged(contest: Contest, declared: Candidate | None, test: Trials) -> _Outcome:
+def _judged(contest: Contest, declared: Candidate | None, test: Trials, is_foretold: bool) -> _Outcome:
+    fitted = _challenger(contest, declared) if declared else contest.ranked[0]
+    is_stand_in = bool(declared and fitted and (is_foretold or _is_a_design(contest, declared, fitted)))
+    fitted = None if is_stand_in else fitted
+    used = fitted or declared
+    assert used
+    score = float(contest.log_probs(used, test)[:, test.warmup :].mean())
+    gain = 0.0
+    if declared and fitted:
+        gain = score - float(contest.log_probs(declared, test)[:, test.warmup :].mean())
+    misfit = contest.misfit(used, test.first_showings, used is declared)
+    table = contest.race.table("") if fitted else []
+    return _Outcome(fitted, is_stand_in, gain, bool(np.isfinite(score)), misfit, max(-score, 0.0), table)
+
+
+def _challenger(contest: Contest, declared: Candidate) -> Candidate | None:
+    """The best fitted law, if it clearly beats the declared one on the validation trials."""
     try:
-        used, *rivals = [declared, contest.ranked[0]] if declared else contest.ranked
-    except MlpwsError:
-        if declared is None:
-            raise
-        used, rivals = declared, []  # no law could be fitted, so none can challenge it
-    # A table of innovations has no density by which a rival could be said to beat it.
-    rivals = [] if used.resamples else [each.resamples or each for each in rivals]
-    rival = rivals[0] if rivals else used
-    scores = [contest.log_probs(each, test)[:, test.warmup :] for each in dict.fromkeys([used, rival])]
-    is_possible = bool(np.isfinite(scores[0]).all())
-    with np.errstate(invalid="ignore"):
-        gains = np.nan_to_num(scores[-1] - scores[0], posinf=0, neginf=0)
-    coder = -1 if declared else 0
-    lengths = (
-        -scores[coder]
-        if [used, rival][coder].measure == "mass" and np.isfinite(scores[coder]).all()
-        else None
-    )
-    is_beaten = declared is not None and contest.beats(rival, declared)
-    misfit = contest.misfit(used, test.first_showings, declared is not None)
-    entropy = max(-float(scores[0].mean()), 0.0)
-    table = [] if declared else contest.race.table("")
-    return _Outcome(
-        None if declared else used,
-        Rival(rival.description, gains, lengths),
-        is_beaten,
-        is_possible,
-        misfit,
-        entropy,
-        table,
-        isinstance([used, rival][coder].process, PathTable),
-    )
+        best = contest.ranked[0]
+    except MlpwsError:  # no law could be fitted
+        return None
+    if contest.is_plain and not isinstance(
+        best.process, StateSpaceProcess
+    ):  # a learned proposal takes no other
+        return None
+    # A table of innovations has no density, so the law whose innovations it holds stands for it.
+    return best if contest.beats(best.resamples or best, declared) else None
 
 
-def _joined(rivals: Sequence[Rival]) -> Rival:
-    lengths = [each.code_lengths for each in rivals if each.code_lengths is not None]
-    gains = np.vstack([each.gains for each in rivals])
-    return Rival(rivals[0].description, gains, np.vstack(lengths) if len(lengths) == len(rivals) else None)
+def _is_a_design(contest: Contest, declared: Candidate, fitted: Candidate) -> bool:
+    """Whether the fitted law wins only by knowing the very paths that were played, as it does for an m-sequence."""
+    trials = contest.validation
+    if isinstance(fitted.process, PathTable):
+        # The declared law could have drawn these paths, but by chance none of them would have come twice.
+        totals = contest.log_probs(declared, trials).sum(axis=1)
+        return bool(
+            np.isfinite(totals).all() and totals.max() < np.log(POLICY.significance / len(contest.everything))
+        )
+    nats = -float(contest.log_probs(fitted, trials)[:, trials.warmup :].mean())
+    return fitted.measure == "mass" and not contest.cues and bool(without_entropy(nats, trials))

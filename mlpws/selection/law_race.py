@@ -66,9 +66,7 @@ class Contest:
     @cached_property
     def race(self) -> Race[Candidate]:
         changes = [self._warped, self._general] if self._is_open else []
-        margin = max(
-            self._margin, POLICY.luck / self._paths[1][..., 0].size, POLICY.material / 5 * self.information
-        )
+        margin = max(self._margin, POLICY.luck / self._paths[1][..., 0].size)
         return select(self._starters(), self._frame_scores, changes=changes, margin=lambda _: margin)
 
     @property
@@ -290,13 +288,15 @@ class Contest:
 
     @property
     def _margin(self) -> float:
-        """A stimulus that seldom changes conveys little a step, so small gains matter more."""
+        """Nats a frame that a law may lose to another, since they could raise the estimate by only a small share.
+
+        Where the information is not known, the changes of the stimulus stand for it.
+        """
         paths = self._paths[0]
-        return (
-            _MARGIN
-            * paths.shape[2]
-            * float((np.diff(paths, axis=1) != 0).any(axis=2).sum() / paths[..., 0].size)
-        )
+        if self.information:
+            return POLICY.material / 5 * self.information * self.train.s.shape[1] / paths.shape[1]
+        changes = float((np.diff(paths, axis=1) != 0).any(axis=2).sum() / paths[..., 0].size)
+        return _MARGIN * paths.shape[2] * changes
 
     @cached_property
     def _resolution(self) -> Floats:

@@ -1,60 +1,105 @@
-"""Models of the response alone. Under the right law of the input, the marginal should predict about as well."""
+"""Models of the response alone. They read its past and any covariates, and never the stimulus."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
-from mlpws.arrays import spread_indices
+from mlpws import seeds
+from mlpws.arrays import Floats, spread_indices
 from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.architecture import Architecture
-from mlpws.models.channels.learned import Learned
-from mlpws.models.channels.view import View, viewed
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.channels.scored import step_scores
+from mlpws.models.channels.view import viewed
 from mlpws.models.solvers.cascade import Cascade
+from mlpws.models.solvers.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.terms import Basis
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
-from mlpws.selection.race_data import served_folds, unseen_split
+from mlpws.selection.race import Entrant, select
 from mlpws.selection.recipe_fitting import architecture_for
-from mlpws.settings.models import GlmModel, OutputName, Windowed
-from mlpws.trials import Trials
+from mlpws.settings.models import GlmModel, MlpModel, OutputName, Windowed
+from mlpws.trials import Split, Trials
 from mlpws.workers import in_workers
 
-_LAGS = 24
+_LAGS, _UNITS, _MOST_ROUNDS = 24, 16, 20
 
 
-def response_models(data: Dataset, like: Sequence[TrainedChannel]) -> list[TrainedChannel]:
-    """For each fold. Those of a race share one, with the first one's view and output. It reads any covariates."""
-    problems, races = [], served_folds(data)
-    kinds = [(each.architecture.outputs, str(each.view.constants)) for each in like]
-    if any(kinds[fold] != kinds[folds[0]] for folds in races for fold in folds):
-        races = [[fold] for fold in range(len(like))]  # since their likelihoods would not compare
-    for folds in races:
-        split, each = unseen_split(data, folds), like[folds[0]]
-        view, shape = each.view.of_response, each.architecture
-        train = Trials.joined([split.train, split.validation])
-        train = train[spread_indices(len(train), 2 + POLICY.race_values // train.x[0].size)]
-        train = view.of(replace(train, s=train.covariates, z=None))
-        # A cascade is fitted column by column, so it has no joint outputs.
-        is_joint = "flow" in shape.outputs or ("mixture" in shape.outputs and shape.response_size > 1)
-        normal: tuple[OutputName, ...] = ("gaussian",)
-        outputs = normal * shape.response_size if is_joint else shape.outputs
-        lags = max(min(_LAGS, train.steps // 16, train.x.shape[1] - 1), 1)
-        traces = shape.model.traces if isinstance(shape.model, Windowed) else 0
-        model = GlmModel(stimulus_lags=lags if train.s.size else 1, history_lags=lags, traces=traces)
-        sums = shape.sums or min(shape.response_size, 3) * (shape.response_size > 1)
-        architecture = architecture_for(model, outputs, train, sums=sums, history_pieces=shape.history_pieces)
-        basis = Basis.of(model.stimulus_lags, traces, POLICY.columns // max(train.s.shape[2], 1))
-        problems.append((Cascade(architecture, basis, train, train.x[..., :0]), view))
-    with in_workers(
-        _solved, problems, portable_seconds=sum(1e-5 * each.trials.x.size for each, _ in problems)
-    ) as found:
+class ResponseModel(NamedTuple):
+    architecture: Architecture
+    channel: LearnedChannel  # whose only input is the covariates
+    linear: SolvedCascade  # on which any hidden layers stand
+
+    def step_scores(self, trials: Trials) -> Floats:
+        """ln R at each scored step, `[trial, time]`."""
+        return step_scores(self.channel, _blind(trials))
+
+
+def response_model(split: Split, like: Architecture, seed: int) -> ResponseModel:
+    """A race between a GLM and a network. Both have the output of `like`, so that their likelihoods compare with its.
+
+    The responses in `split` are as that channel views them.
+    """
+    train, validation = (
+        _blind(part[spread_indices(len(part), 2 + POLICY.race_values // part.x[0].size)])
+        for part in split.parts[:2]
+    )
+
+    def glm() -> ResponseModel:
+        *_, solved = islice(_cascade(train, like).slices(), 2)
+        return ResponseModel(solved.shortest, solved.channel(solved.shortest), solved)
+
+    def layers(leader: ResponseModel) -> Iterator[Entrant[ResponseModel]]:
+        base = leader.linear
+        reach = base.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
+        architecture = base.architecture.with_network(MlpModel(**reach, hidden_size=_UNITS))
+        least = POLICY.luck / validation.steps
+        solver = FeedForwardSolver(
+            "response alone", architecture, (train, validation), seed, _MOST_ROUNDS, (), base, wanted=least
+        )
+        yield Entrant.of("network", 1, lambda: ResponseModel(architecture, solver.solve().channel, base))
+
+    return select(
+        [Entrant.of("GLM", 0, glm)],
+        lambda model: step_scores(model.channel, validation),
+        changes=[layers],
+    ).winner
+
+
+def response_models(data: Dataset, like: Sequence[TrainedChannel], seed: int) -> list[TrainedChannel]:
+    """One for each fold, which takes the responses as they were recorded."""
+    items = [
+        (split.mapped(each.view.of_response.of), each.architecture, seeds.torch_seed(seed, f"alone {fold}"))
+        for fold, (split, each) in enumerate(zip(data.folds, like, strict=True))
+    ]
+    with in_workers(lambda item: response_model(*item), items, portable_seconds=0.3 * len(items)) as found:
         return [
-            replace(like[fold], architecture=shape, channel=channel, others=())
-            for folds, (shape, channel) in zip(races, found, strict=True)
-            for fold in folds
+            replace(
+                each,
+                architecture=model.architecture,
+                channel=viewed(model.channel, each.view.of_response),
+                others=(),
+            )
+            for each, model in zip(like, found, strict=True)
         ]
 
 
-def _solved(problem: tuple[Cascade, View]) -> tuple[Architecture, Learned]:
-    *_, solved = islice(problem[0].slices(), 2)
-    return solved.shortest, viewed(solved.channel(solved.shortest), problem[1])
+def _blind(trials: Trials) -> Trials:
+    return replace(trials, s=trials.covariates, z=None)
+
+
+def _cascade(train: Trials, like: Architecture) -> Cascade:
+    # A cascade is fitted column by column, so it has no joint outputs.
+    is_joint = "flow" in like.outputs or ("mixture" in like.outputs and like.response_size > 1)
+    normal: tuple[OutputName, ...] = ("gaussian",)
+    outputs = normal * like.response_size if is_joint else like.outputs
+    lags = max(min(_LAGS, train.steps // 16, train.x.shape[1] - 1), 1)
+    traces = max((train.warmup or train.length // 2).bit_length() - 2, 0)
+    traces = max(traces, like.model.traces) if isinstance(like.model, Windowed) else traces
+    model = GlmModel(stimulus_lags=lags if train.s.size else 1, history_lags=lags, traces=traces)
+    sums = like.sums or (min(like.response_size, 3) if like.response_size > 1 else 0)
+    architecture = architecture_for(model, outputs, train, sums=sums, history_pieces=like.history_pieces)
+    basis = Basis.of(model.stimulus_lags, traces, POLICY.columns // max(train.s.shape[2], 1))
+    return Cascade(architecture, basis, train, train.x[..., :0])

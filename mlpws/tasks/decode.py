@@ -35,7 +35,9 @@ def run(
         return _of_doses(data, settings.seed, context)
     particles = int(np.max(getattr(settings.smc, "particles", None) or _PARTICLES))
     # A scheme that is fixed spares the tuning, which serves the bound and not the paths.
-    fitted = pws.fit(data, settings.changed(smc=BootstrapSmc(particles=particles)), context).done(context)
+    fitted = pws.fit(
+        data, settings.changed(smc=BootstrapSmc(particles=particles)), context, for_scoring=False
+    ).done(context)
     learned = fitted.learned
     data = (learned and learned.realigned) or data
 

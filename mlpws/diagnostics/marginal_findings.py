@@ -1,0 +1,69 @@
+"""What to say of the marginal: what took over from the law, or by how much the law that remains may be wrong."""
+
+from dataclasses import replace
+
+from mlpws.analysis.curves import BITS_PER_NAT, weakest
+from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.rate import secant_rates
+from mlpws.analysis.scores import Scores
+from mlpws.arrays import Floats
+from mlpws.findings import Finding
+from mlpws.options import Option
+from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
+
+_TERMS = "the law", "a replay of the recorded stimulus", "a model of the response alone"
+_OF_THE_LAWS_FILTER = "loose_bound", "small_gap"
+
+
+def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: Floats) -> Scores:
+    """Add a note if the mixture has clearly `lowered` the scores. The `shares` are the weights of its terms."""
+    nats, stderr = map(float, mean_and_stderr(lowered[:, -1], data.groups))
+    if nats <= max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())):
+        return scores
+    bits = nats * BITS_PER_NAT / (data.length * (data.dt or 1.0))
+    terms = ", ".join(f"{share:.0%} {term}" for share, term in zip(shares, _TERMS, strict=True) if share)
+    cause = (
+        f"The law of the stimulus alone would have credited it with {bits:.3g} {_unit(data)} that could be foreseen "
+        f"anyway, so the marginal is a mixture: {terms}"
+    )
+    numbers = {"bits": bits, **dict(zip(("law", "replay", "response"), shares.tolist(), strict=True))}
+    findings = [*scores.findings, Finding("mixed_marginal", cause, numbers=numbers, is_note=True)]
+    if not is_law_in_charge(shares):
+        findings = [each for each in findings if each.code not in _OF_THE_LAWS_FILTER]
+    return replace(scores, bound=weakest(scores.bound, "fitted-input"), findings=findings)
+
+
+def is_law_in_charge(shares: Floats) -> bool:
+    return bool(shares[0] > 0.5)
+
+
+def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, is_fitted: bool) -> Scores:
+    """Add a warning if the law's own test has found a `misfit`, in nats a step, that could matter to the rate."""
+    to_rate = BITS_PER_NAT / (data.dt or 1.0)
+    rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
+    rate, stderr = map(float, mean_and_stderr(rates, data.groups))
+    size = max(abs(rate), scores.information[:, -1].mean() * to_rate / data.length)
+    excess = misfit * to_rate
+    if excess <= max(2 * stderr, POLICY.material * size, POLICY.negligible * to_rate):
+        return scores
+    cause = (
+        f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law: its innovations are not "
+        f"independent noise, and a better law would gain at least {excess:.3g} {_unit(data)} on it. No other marginal "
+        "that was tried predicts the response better, but the rate can still be too high"
+    )
+    remedy = (
+        f"declare its law ({Option('input', ...)}), or record more"
+        if is_fitted
+        else f"correct the law, or use {Option('input', 'fitted')}"
+    )
+    return replace(
+        scores,
+        input_excess_bits=excess,
+        bound=weakest(scores.bound, "fitted-input"),
+        findings=[Finding("input_mismatch", cause, remedy, {"input_excess_bits": excess}), *scores.findings],
+    )
+
+
+def _unit(data: Dataset) -> str:
+    return f"bit/{'s' if data.dt else 'step'}"

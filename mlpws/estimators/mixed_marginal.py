@@ -1,0 +1,178 @@
+"""The marginal as a mixture, so that it does not rest on one law of the stimulus.
+
+A poor channel only loses information, but a poor marginal invents it: whatever Z fails to foresee in a response is
+credited to the stimulus. So Z is the best predictor that validation trials can mix from three:
+
+    Z = w1 Z_law + w2 Z_replay + w3 R
+
+Z_law is the channel's mean over the law, Z_replay its mean over the replayed training stimulus, and R a model of the
+response alone. The onset of a trial and its rest have weights of their own, since R cannot know what the stimulus of
+the warm-up foretells. In either part, the mixture counts only if it predicts the test trials better than Z_law does.
+So the result never exceeds the law's own, and is a bound whenever that is one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.analysis.mixture import mixed, mixing_weights
+from mlpws.analysis.rate import secant_steps
+from mlpws.analysis.scores import Scores
+from mlpws.analysis.standings import Standing
+from mlpws.arrays import Floats, Integers, spread_indices
+from mlpws.context import Context
+from mlpws.estimators.scoring_passes import ScoringPasses
+from mlpws.models.channels.architecture import Architecture
+from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
+from mlpws.selection.filters import Filters
+from mlpws.selection.further_marginals import FoldParts, FurtherMarginals, fit_candidates
+from mlpws.selection.race_data import race_name
+from mlpws.settings.run import Method
+from mlpws.smc.exact import Marginaliser
+from mlpws.smc.filter import ParticleFilter
+from mlpws.trials import Trials
+from mlpws.workers import in_workers
+
+_FEWEST_TRIALS = 8  # of validation, however long they are
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Of one fold."""
+
+    further: FurtherMarginals
+    weights: Floats  # [onset or rest, term]; the law's term comes first
+    table: Sequence[Standing] = ()
+
+
+class Mixed(NamedTuple):
+    """Scores against the mixture, and what it has changed."""
+
+    scores: Scores
+    shares: Floats  # [term]; the mean weights, in the part of a trial where the mixture did most
+    lowered: Floats  # [trial, duration]; nats under the law's own score
+
+
+def fit_mixtures(
+    seen: Dataset,
+    method: Method,
+    firsts: Sequence[ParticleFilter],
+    chosen: Filters,
+    shapes: Sequence[Architecture | None],
+    context: Context,
+) -> list[Mixture]:
+    """Fit and weigh each fold's marginals. A fold gets a model of the response alone if it has one of the `shapes`."""
+    held_out = seen.with_folds([replace(split, test=_some(split.validation)) for split in seen.folds])
+    items = [
+        FoldParts(seen.fold_name("marginal", fold), split, replace(first, power=power), like)
+        for fold, (split, first, power, like) in enumerate(
+            zip(held_out.folds, firsts, chosen.powers, shapes, strict=True)
+        )
+    ]
+    work = partial(fit_candidates, seen.without_trials, len(seen.groups) * seen.length, method.seed)
+    with in_workers(work, items, portable_seconds=0.5 * len(items)) as found:
+        candidates = list(found)
+    passes = ScoringPasses(held_out, method, replace(context.quiet(), checkpoints=None))
+    start, _ = secant_steps(seen, method.rate_start)
+    folds = np.repeat(np.arange(len(items)), [len(split.test) for split in held_out.folds])
+
+    def law_scores(filters: Sequence[Marginaliser], wanted: Sequence[int]) -> dict[int, Floats]:
+        """`[onset or rest, trial]` for each of these folds."""
+        if not len(rows := np.flatnonzero(np.isin(folds, wanted))):
+            return {}
+        curves = passes.run(filters, pinned=True, subset=rows)
+        totals = _totals(curves.information, curves.steps, start)
+        return {fold: totals[:, folds[rows] == fold] for fold in wanted}
+
+    def weigh(fold: int, credit: float = 0.0) -> Floats:
+        further = candidates[fold].validation_scores + np.array([0, credit])[:, None, None]
+        totals = _totals(further.cumsum(axis=2), np.arange(1, seen.length + 1), start)
+        return np.array([mixing_weights(np.vstack(each)) for each in zip(by_law[fold], totals, strict=True)])
+
+    contested = [
+        fold for fold, each in enumerate(candidates) if each.marginals.replay or each.marginals.alone
+    ]
+    by_law = law_scores(chosen.marginalisers, contested)
+    weights = {fold: weigh(fold) for fold in contested}
+    tempered = [fold for fold in contested if chosen.powers[fold] < 1 and weights[fold][:, 2].any()]
+    credits = dict[int, float]()
+    for fold, untempered in law_scores(chosen.untempered, tempered).items():
+        credits[fold] = max(float((by_law[fold] - untempered).sum(axis=0).mean()) / seen.length, 0)
+        weights[fold] = weigh(fold, credits[fold])
+
+    mixtures = []
+    for fold, each in enumerate(candidates):
+        own = weights.get(fold, np.eye(3)[[0, 0]])
+        further = FurtherMarginals(
+            each.marginals.channel,
+            each.fuller_replay if own[:, 1].any() else None,
+            each.marginals.alone if own[:, 2].any() else None,
+            credits.get(fold, 0.0),
+        )
+        name = race_name("replay", [fold], len(items))
+        mixtures.append(Mixture(further, own, [row._replace(race=name) for row in each.table]))
+    return mixtures
+
+
+def against_mixtures(seen: Dataset, method: Method, mixtures: Sequence[Mixture], scores: Scores) -> Mixed:
+    """Turn the test trials' `scores` against the law into those against the mixture."""
+    scores = replace(scores, table=[*scores.table, *(row for each in mixtures for row in each.table)])
+    unchanged = Mixed(scores, np.eye(3)[0], np.zeros(scores.information.shape))
+    if not any(each.weights[:, 1:].any() for each in mixtures):
+        return unchanged
+    items = [(each.further, split.test) for each, split in zip(mixtures, seen.folds, strict=True)]
+    seconds = sum(1.0 for each in mixtures if each.further.replay)
+    with in_workers(lambda item: item[0].step_scores(item[1]), items, portable_seconds=seconds) as found:
+        further = np.concatenate(list(found), axis=1).cumsum(axis=2)
+    weights = np.repeat([each.weights for each in mixtures], [len(test) for _, test in items], axis=0)
+    start, _ = secant_steps(seen, method.rate_start)
+    steps, every_step = scores.durations, np.arange(1, seen.length + 1)
+
+    def lowering(by_law: Floats, steps: Integers) -> list[Floats]:
+        """By how much the onset's mixture and the rest's each lower these curves."""
+        curves = np.concatenate([by_law[None], further[..., steps - 1]])
+        return [
+            part[0] - mixed(part, weights[:, index].T[..., None])
+            for index, part in enumerate(_parts(curves, steps, start))
+        ]
+
+    by_part = lowering(scores.information, steps)
+    gains = np.array([each[:, -1].mean() for each in by_part])
+    if not len(better := np.flatnonzero(gains > 0)):
+        return unchanged
+    lowered, local, columns = (
+        np.sum([by_part[part] for part in better], axis=0),
+        scores.local,
+        dict(scores.columns),
+    )
+    if local is not None:
+        by_step = lowering(local.cumsum(axis=1), every_step)
+        local = local - np.diff(np.sum([by_step[part] for part in better], axis=0), axis=1, prepend=0)
+    if "mi_plain" in columns:
+        columns["mi_plain"] = columns["mi_plain"] - lowered.mean(axis=0)
+    scores = replace(scores, information=scores.information - lowered, local=local, columns=columns)
+    return Mixed(scores, weights[:, gains.argmax()].mean(axis=0), lowered)
+
+
+def _some(validation: Trials) -> Trials:
+    return validation[
+        spread_indices(len(validation), max(POLICY.race_steps // validation.length, _FEWEST_TRIALS))
+    ]
+
+
+def _parts(curves: Floats, steps: Integers, start: int) -> tuple[Floats, Floats]:
+    """Split `[..., duration]` curves into what the steps up to `start` add, and what the later ones do."""
+    at_start = curves[..., steps == start] if start else np.zeros_like(curves[..., :1])
+    with np.errstate(invalid="ignore"):
+        # The curve of a missing marginal stays infinite.
+        rest = np.where(np.isinf(curves), np.inf, np.where(steps > start, curves - at_start, 0))
+    return np.where(steps > start, at_start, curves), rest
+
+
+def _totals(curves: Floats, steps: Integers, start: int) -> Floats:
+    """`[onset or rest, ...]`"""
+    return np.array([each[..., -1] for each in _parts(curves, steps, start)])

@@ -1,0 +1,93 @@
+"""Fitting what the last values of a stimulus and its cues foretell of the next."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.arrays import Floats, spread_of
+from mlpws.models.laws.replay import Bend, Expectation, own_past
+from mlpws.models.solvers.pieces import fit_pieces
+from mlpws.models.solvers.regression import Moments
+
+_MOST_BENDS, _MOST_BENT_FEATURES = 4, 8
+_PAIRED_CUES = 8  # the newest, whose products are tried too
+_BINS = 32  # of the table that shows whether a cue tells anything more
+_REFITS = 2
+
+
+def fit_linear(
+    paths: Floats, rows: Floats, most_lags: int, first: int, known: Floats | float = 0.0
+) -> Expectation:
+    """Regress `paths`, less what is `known`, on as many of their own lags and of the cues in `rows` as pay.
+
+    The steps before `first` are left out, since they lack some lags.
+    """
+    mean, std, features = paths.mean(axis=(0, 1)), spread_of(paths, (0, 1)), paths.shape[2]
+    parts = (paths - mean - known) / std, own_past((paths - mean) / std, most_lags), rows
+    moments = Moments.of(*(each[:, first:] for each in parts if each.size))
+    centred, targets = moments.centred, np.arange(features)
+    own, cues = (
+        features + np.arange(most_lags * features),
+        features * (most_lags + 1) + np.arange(rows.shape[2]),
+    )
+
+    def paying(given: np.ndarray, tried: np.ndarray) -> int:
+        """How many of the first `tried` columns are worth their weights, by Hannan and Quinn's criterion."""
+        gains = centred.nested_gains(features, np.r_[given, tried, targets])[len(given) :]
+        cost = features * np.log(np.log(moments.count + 16)) / moments.count
+        return int(np.argmax(np.r_[0, (gains - cost).cumsum()]))
+
+    cues = cues[: paying(own, cues)]
+    own = own[: -(-paying(cues, own) // features) * features]
+    weights = -centred.regression(features, np.r_[own, cues], ridge=1e-7).residual * std
+    on_own = weights[own] / np.tile(std, len(own) // features)[:, None]
+    return Expectation(mean, on_own, weights[cues], -moments.mean @ weights)
+
+
+def fit_bent(paths: Floats, rows: Floats, most_lags: int, first: int) -> Expectation:
+    """The linear fit, with a bend for each of the few cues that tell more than a straight line shows."""
+    fit = fit_linear(paths, rows, most_lags, first)
+    if not rows.size or paths.shape[2] > _MOST_BENT_FEATURES:
+        return fit
+    scored = rows[:, first:].reshape(-1, rows.shape[2])
+    options = [(cue,) for cue in range(rows.shape[2])]
+    options += itertools.combinations(range(min(rows.shape[2], _PAIRED_CUES)), 2)
+    bins = [_bins(scored[:, each].prod(axis=1)) for each in options]
+
+    def left(fit: Expectation) -> Floats:
+        return fit.residuals(paths, rows)[:, first:].reshape(len(scored), -1)
+
+    def with_bend(fit: Expectation, feature: int, cues: tuple[int, ...]) -> Expectation:
+        """With that bend fitted anew, and then the linear part."""
+        others = tuple(each for each in fit.bends if (each.feature, each.cues) != (feature, cues))
+        values = left(replace(fit, bends=others))[:, feature]
+        bends = (*others, Bend(feature, cues, fit_pieces(scored[:, cues].prod(axis=1), values)))
+        known = np.zeros(paths.shape)
+        for bend in bends:
+            known[..., bend.feature] += bend(rows)
+        return replace(fit_linear(paths, rows, most_lags, first, known), bends=bends)
+
+    for _ in range(_MOST_BENDS):
+        gains = np.array([[_table_gain(each, values) for each in bins] for values in left(fit).T])
+        feature, option = np.unravel_index(gains.argmax(), gains.shape)
+        # By chance a table gains half a nat for each of its bins.
+        if gains.max() < 1.5 * _BINS:
+            break
+        fit = with_bend(fit, int(feature), options[option])
+        # A straight line may have stood in for the bend, and each round undoes more of that.
+        for bend in fit.bends * _REFITS:
+            fit = with_bend(fit, bend.feature, bend.cues)
+    return fit
+
+
+def _bins(values: Floats) -> np.ndarray:
+    """Which of some equally filled bins each value lies in."""
+    sample = values[:: 1 + len(values) // 1000]
+    return np.searchsorted(np.quantile(sample, np.arange(1, _BINS) / _BINS), values)
+
+
+def _table_gain(bins: np.ndarray, residuals: Floats) -> float:
+    """The nats that a mean for each bin gains on normal residuals."""
+    explained = (np.bincount(bins, residuals) ** 2 / np.bincount(bins).clip(min=1)).sum()
+    return float(explained / (2 * residuals.var() + 1e-300))

@@ -1,0 +1,78 @@
+"""Functions of one variable that are made of straight pieces, and may jump between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.arrays import Floats
+
+# Fewer samples would let a piece fit a single stray one.
+_FEWEST_SAMPLES = 8
+_MOST_PIECES = 64
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Beyond the range that it was fitted to, it keeps its last value."""
+
+    edges: Floats  # [piece + 1]
+    intercepts: Floats  # [piece]
+    slopes: Floats
+
+    def __len__(self) -> int:
+        return len(self.slopes)
+
+    def __call__(self, places: Floats) -> Floats:
+        places = places.clip(self.edges[0], self.edges[-1])
+        piece = np.searchsorted(self.edges[1:-1], places)
+        return np.asarray(self.intercepts[piece] + self.slopes[piece] * places)
+
+
+def fit_pieces(places: Floats, values: Floats) -> Pieces:
+    """Fit `values` by least squares, splitting a piece for as long as the Bayesian information criterion gains."""
+    order = np.argsort(places)
+    places, values = places[order], values[order]
+    terms = np.array([np.ones(len(places)), places, places**2, values, places * values])
+    sums = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
+
+    def best_cut(first: int, end: int) -> tuple[float, int]:
+        """The sum of squares that it saves, and the first sample after it."""
+        cuts = np.arange(first + _FEWEST_SAMPLES, end - _FEWEST_SAMPLES + 1)
+        cuts = cuts[places[cuts] > places[cuts - 1]]
+        if not len(cuts):
+            return 0.0, first
+        parted = _explained(sums[:, cuts] - sums[:, [first]]) + _explained(sums[:, [end]] - sums[:, cuts])
+        return float(parted.max() - _explained(sums[:, end] - sums[:, first])), int(cuts[parted.argmax()])
+
+    count = len(places)
+    spans = {(0, count): best_cut(0, count)}
+    unexplained = float(values @ values - _explained(sums[:, -1]))
+    cuts, costs = [], [max(unexplained, 1e-300)]
+    # A cut that gains nothing can open the way to one that does, so the best number of them is chosen afterwards.
+    while len(spans) < _MOST_PIECES:
+        first, end = max(spans, key=spans.__getitem__)
+        saved, cut = spans.pop((first, end))
+        if saved <= 0:
+            break
+        spans |= {(first, cut): best_cut(first, cut), (cut, end): best_cut(cut, end)}
+        cuts.append(cut)
+        costs.append(max(costs[-1] - saved, 1e-12 * costs[0]))
+    # Each cut has three parameters: its place, a height and a slope.
+    kept = int(np.argmin(count * np.log(costs) + 3 * np.log(count) * np.arange(len(costs))))
+    ends = np.array([0, *sorted(cuts[:kept]), count])
+    intercepts, slopes = _lines(np.diff(sums[:, ends], axis=1))
+    inner = (places[ends[1:-1] - 1] + places[ends[1:-1]]) / 2
+    return Pieces(np.r_[places[0], inner, places[-1]], intercepts, slopes)
+
+
+def _lines(sums: Floats) -> tuple[Floats, Floats]:
+    """The intercepts and slopes, from the sums of 1, u, u², y and u y."""
+    count, u, uu, y, uy = sums
+    # The small term keeps a piece level if its samples all lie at one place.
+    slopes = (uy - u * y / count) / (uu - u * u / count + 1e-9 * count)
+    return (y - slopes * u) / count, slopes
+
+
+def _explained(sums: Floats) -> Floats:
+    intercepts, slopes = _lines(sums)
+    return np.asarray(intercepts * sums[3] + slopes * sums[4])

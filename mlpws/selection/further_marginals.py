@@ -1,0 +1,83 @@
+"""Fitting one fold's marginals other than its law's: over the replayed stimulus, and of the response alone."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws import seeds
+from mlpws.analysis.standings import Standing
+from mlpws.arrays import Floats
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.scored import step_scores
+from mlpws.planning.dataset import Dataset
+from mlpws.policy import POLICY
+from mlpws.selection.input_law import law_cues, parts_for_laws, unfelt_noise
+from mlpws.selection.replay_race import ReplayRace
+from mlpws.selection.response_alone import ResponseModel, response_model
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.replay import ReplayFilter
+from mlpws.smc.work import step_seconds
+from mlpws.trials import Split, Trials
+
+# Beyond the larger number, a replay's score changed by under 0.003 bit a step in every trial of it.
+_PARTICLES = 64, 512
+_FILTER_SECONDS = 6.0  # nominal ones, of all folds together
+_LEAST_BLUR = 0.01  # standard deviations; a few hundred states resolve no more
+
+
+@dataclass(frozen=True)
+class FurtherMarginals:
+    """Either may be missing."""
+
+    channel: Channel
+    replay: ReplayFilter | None = None
+    alone: ResponseModel | None = None
+    # Nats a step that tempering gains under the law. The response alone meets the untempered channel, and gets them too.
+    credit: float = 0.0
+
+    def step_scores(self, trials: Trials) -> Floats:
+        """`[marginal, trial, time]`: ln Q - ln Z at each scored step, or infinity for a marginal that is missing."""
+        scores = np.full((2, len(trials), trials.length), np.inf)
+        if self.replay:
+            scores[0] = self.replay.run(trials).local
+        if self.alone:
+            scores[1] = step_scores(self.channel, trials) - self.alone.step_scores(trials) + self.credit
+        # As under the law, an outlier costs only so much.
+        return np.where(np.isnan(scores), np.inf, scores).clip(min=-POLICY.skipping)
+
+
+class Candidates(NamedTuple):
+    """One fold's further marginals, before the validation trials have weighed them."""
+
+    marginals: FurtherMarginals  # whose replay holds training data alone
+    validation_scores: Floats
+    fuller_replay: ReplayFilter | None  # with the validation stimulus too
+    table: list[Standing]
+
+
+class FoldParts(NamedTuple):
+    """What they are fitted to."""
+
+    name: str
+    split: Split  # as the channel sees it, with the validation trials that are to be scored as its test
+    first: ParticleFilter  # with the channel and its power
+    like: Architecture | None  # of a learned channel, where a model of the response alone is wanted
+
+
+def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Candidates:
+    """`steps` is the number of test steps in all folds, which limits the particles."""
+    name, split, first, like = parts
+    train, validation = parts_for_laws(data, split)[:2]
+    blur, information = unfelt_noise(first.channel, validation)
+    key, margin = seeds.stream_key(seed, name), POLICY.material / 5 * information * data.hold
+    rules = ReplayRace(train, validation, law_cues(data, split), max(blur, _LEAST_BLUR), margin, key)
+    replay = fuller = None
+    if rules.has_structure:
+        particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
+        replay = ReplayFilter(rules.replay_of(rules.race.winner), first.channel, particles, first.power, key)
+        fuller = replace(replay, replay=rules.replay_of(rules.race.winner, with_validation=True))
+    alone = response_model(split, like, seeds.torch_seed(seed, name)) if like else None
+    marginals = FurtherMarginals(first.channel, replay, alone)
+    return Candidates(marginals, marginals.step_scores(split.test), fuller, rules.race.table(""))

@@ -1,0 +1,177 @@
+"""The marginal of a channel over a replayed stimulus, by a particle filter that keeps every state in view.
+
+Each particle is in one state of the replay's chain, and has its own path of the stimulus. A step does three things:
+
+    spread      the weight of each state flows along the chain's moves, which gives every next state's chance p exactly
+    draw        particles go to each next state in proportion to the root of p, and are weighted to make up for that
+    reweight    each plays a place of its state, and is weighted by the channel's likelihood of the response
+
+Taking the root keeps a few particles in unlikely states, so that a rare word is not lost when it does come. The
+estimate of the marginal has the right mean, as that of any plain filter has.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.abandoning import stop_if_abandoned
+from mlpws.arrays import Floats, Integers, take_particles
+from mlpws.models.channels.learned import Learned
+from mlpws.models.channels.protocol import Channel, stepped_through
+from mlpws.models.laws.replay import Replay, cue_rows
+from mlpws.smc.filter import FilterTrace
+from mlpws.trials import Trials
+
+_MOVES_A_STATE = 12  # that are followed one by one, on average; the rarer ones count as a move to anywhere
+_BLOCK_PARTICLES = 16_384
+# Multiples of these spread evenly over the unit square.
+_LATTICE = np.array([0.7548776662466927, 0.5698402909980532])
+
+
+class Moves(NamedTuple):
+    """The moves of a chain, in order of their targets. A source past the last state stands for any state."""
+
+    sources: Integers
+    targets: Integers
+    chances: Floats
+
+
+@dataclass(frozen=True)
+class ReplayFilter:
+    replay: Replay
+    channel: Channel
+    particles: int
+    power: float
+    key: tuple[int, int]
+
+    def run(self, trials: Trials) -> FilterTrace:
+        rng, size = np.random.default_rng(self.key), max(_BLOCK_PARTICLES // self.particles, 1)
+        with np.errstate(all="ignore"):
+            blocks = [
+                self._log_marginal(trials[first : first + size], rng) for first in range(0, len(trials), size)
+            ]
+        recorded = self.power * self.channel.log_likelihood(trials.for_channel.s, trials.x)
+        recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
+        return FilterTrace.exact(np.vstack(blocks), recorded[:, trials.warmup :])
+
+    @cached_property
+    def moves(self) -> Moves:
+        """A state that has no place cannot be played, and so is never entered."""
+        chain, has_places = self.replay.chain, np.diff(self.replay.firsts) > 0
+        size, chances = len(chain), chain.moves.astype(float) * has_places
+        chances /= chances.sum(axis=1, keepdims=True)
+        least = np.sort(chances, axis=None)[::-1][: _MOVES_A_STATE * size][-1]
+        kept = np.where(chances >= np.minimum(least, chances.max(axis=1, keepdims=True)), chances, 0)
+        stray, shares = max(float(chain.shares @ (1 - kept.sum(axis=1))), 0), chain.shares * has_places
+        table = np.vstack(
+            [(1 - stray) * kept / kept.sum(axis=1, keepdims=True), stray * shares / shares.sum()]
+        )
+        targets, sources = np.nonzero(table.T)
+        return Moves(sources, targets, table[sources, targets])
+
+    def _log_marginal(self, trials: Trials, rng: np.random.Generator) -> Floats:
+        replay, expectation, warmup = self.replay, self.replay.expectation, trials.warmup
+        rows, count = cue_rows(replay.cues, trials), len(trials)
+        foretold, past = expectation.of_cues(rows), trials.with_covariates(trials.s[:, :warmup])
+        outputs = (
+            self.channel.after(past, trials.x)
+            if isinstance(self.channel, Learned)
+            else stepped_through(self.channel, past, trials.x)
+        )
+        beliefs, recent = self._after_warmup(trials, rows)
+        states, weights = _drawn(beliefs, np.sqrt(beliefs), self.particles, rng)
+        ancestors = np.zeros((count, self.particles), np.int64)
+        outputs.select(ancestors)
+        recent, values = (
+            take_particles(each, ancestors) for each in (recent, trials.s[:, [max(warmup - 1, 0)]])
+        )
+        log_marginal = np.empty((count, trials.length))
+        for t in range(warmup, warmup + trials.length):
+            stop_if_abandoned()
+            begins = np.ones(count, bool) if trials.frames is None or not t else trials.frames[:, t]
+            if begins.any():
+                ancestors[:] = np.arange(self.particles)
+                lots = (rng.random((2, begins.sum(), 1)) + np.outer(_LATTICE, ancestors[0])[:, None]) % 1
+                moved = self._moved(states[begins], weights[begins], lots[0], rng)
+                ancestors[begins], states[begins], weights[begins] = moved
+                outputs.select(ancestors)
+                recent = take_particles(recent, ancestors)
+                fresh = self._played(states[begins], lots[1]) + foretold[begins, t, None]
+                if expectation.order:
+                    fresh += recent[begins] @ expectation.on_own
+                    longer = np.concatenate([fresh - expectation.mean, recent[begins]], axis=2)
+                    recent[begins] = longer[..., : recent.shape[2]]
+                values = np.where(begins[:, None, None], 0, values)
+                values[begins] = fresh
+            scores = self.power * outputs.step(trials.beside_covariates(values, t), trials.x[:, t])
+            if trials.skipped is not None:
+                scores = np.where(trials.skipped[:, [t]], 0, scores)
+            scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30) + np.log(weights)
+            peaks = scores.max(axis=1, keepdims=True)
+            weights = np.exp(scores - peaks)
+            totals = weights.sum(axis=1, keepdims=True)
+            weights /= totals
+            log_marginal[:, t - warmup] = (peaks + np.log(totals))[:, 0]
+        return log_marginal
+
+    def _after_warmup(self, trials: Trials, rows: Floats) -> tuple[Floats, Floats]:
+        """Each trial's `[trial, state]` beliefs, and its `[trial, 1, lag * feature]` last values less the mean."""
+        replay, expectation = self.replay, self.replay.expectation
+        beliefs = np.tile(replay.chain.shares.astype(float), (len(trials), 1))
+        recent = np.zeros((len(trials), 1, len(expectation.on_own)))
+        if trials.warmup:
+            # Trials differ in their number of frames, and the last ones matter, so they are counted from the end.
+            begins = np.ones(trials.s.shape[:2], bool) if trials.frames is None else trials.frames
+            begins = begins[:, : trials.warmup] | (np.arange(trials.warmup) == 0)
+            kept = begins & (begins[:, ::-1].cumsum(axis=1)[:, ::-1] <= (frames := begins.sum(axis=1).min()))
+            paths, cues = (
+                each[:, : trials.warmup][kept].reshape(len(trials), frames, each.shape[2])
+                for each in (trials.s, rows)
+            )
+            beliefs = replay.chain.forward(replay.readings(paths, cues)).beliefs[-1].astype(float)
+            newest = (paths - expectation.mean)[:, ::-1].reshape(len(trials), 1, -1)[..., : recent.shape[2]]
+            recent[..., : newest.shape[2]] = newest
+        return beliefs, recent
+
+    def _moved(
+        self, states: Integers, weights: Floats, lots: Floats, rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Floats]:
+        """The ancestors, states and weights of the next particles. Particles are always in order of their states."""
+        (count, particles), size, moves = states.shape, len(self.replay.chain), self.moves
+        trial = np.arange(count)[:, None]
+        held = np.bincount((states + size * trial).ravel(), weights.ravel(), count * size).reshape(
+            count, size
+        )
+        starts = np.hstack([held.cumsum(axis=1) - held, np.zeros((count, 1))])
+        held = np.hstack([held, held.sum(axis=1, keepdims=True)])
+        flows = held.take(moves.sources, axis=1) * moves.chances
+        targets, firsts, sizes = np.unique(moves.targets, return_index=True, return_counts=True)
+        roots = np.sqrt(np.add.reduceat(flows, firsts, axis=1)).clip(min=1e-150)
+        taken, new_weights = _drawn(flows, flows / roots.repeat(sizes, axis=1), particles, rng)
+        sources = moves.sources[taken]
+        ancestors = _located(weights, starts[trial, sources] + lots * held[trial, sources])
+        return ancestors, moves.targets[taken], new_weights
+
+    def _played(self, states: Integers, lots: Floats) -> Floats:
+        """The residual of one place in each state."""
+        firsts = self.replay.firsts
+        return np.asarray(self.replay.places[firsts[states] + (lots * np.diff(firsts)[states]).astype(int)])
+
+
+def _drawn(chances: Floats, shares: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
+    """Draw `count` of each row's options evenly by their `shares`, with weights that restore their `chances`."""
+    totals = shares.sum(axis=1, keepdims=True)
+    drawn = _located(shares / totals, (np.arange(count) + rng.random((len(shares), 1))) / count)
+    chances, shares = (np.take_along_axis(each, drawn, axis=1) for each in (chances, shares))
+    return drawn, np.nan_to_num(chances / shares) * totals / count
+
+
+def _located(weights: Floats, points: Floats) -> Integers:
+    """The entries of each row in which its `points` fall, if its `weights` are laid end to end."""
+    ladder = weights.cumsum(axis=1)
+    rows = np.arange(len(weights))[:, None]
+    apart = rows * 2 * ladder[:, -1].max()
+    found = np.searchsorted((ladder + apart).ravel(), points + apart, "right") - rows * weights.shape[1]
+    return np.asarray(found.clip(0, weights.shape[1] - 1))
