@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import torch
 
+from mlpws import kernels
 from mlpws.models.networks.cnn import Cnn, KernelCnnState, TorchCnnState
+from tests.kernels.inference import check_types
 from tests.systems import NEEDS_BFLOAT16
 
 
@@ -30,3 +32,16 @@ def test_the_kernel_follows_the_torch_step(channels, layers, taps, particles, am
         torch.testing.assert_close(
             *(state.step(s, context) for state in states), atol=tolerance * amplitude, rtol=0
         )
+
+
+@torch.no_grad()
+def test_the_kernel_can_be_typed_for_bfloat16_on_any_processor(monkeypatch):
+    step, calls = kernels.cnn.convolve_step, []
+    monkeypatch.setattr(kernels.vectors, "HAS_BFLOAT16", True)
+    monkeypatch.setattr(kernels.cnn, "convolve_step", lambda *arguments: calls.append(arguments))
+    network = Cnn(2, 3, 4, 7, 3, 2, bfloat16=True).eval()
+    KernelCnnState(network, 3).step(torch.zeros(3, 1, 2), torch.zeros(3, 3))
+    read_and_written = [(ring.dtype.name, out.dtype.name) for ring, *_, out in calls]
+    assert read_and_written == [("float32", "uint32"), ("uint32", "uint32"), ("uint32", "float32")]
+    for arguments in calls:
+        check_types(step, arguments)
