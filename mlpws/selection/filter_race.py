@@ -29,7 +29,7 @@ _CHOOSING_SECONDS = 0.3  # nominal ones, of one forecast or one measured filter
 _MUCH_AHEAD = 0.3
 # A twist is learned only for a fold whose filter takes this many nominal seconds, and for about half as long.
 _WORTH_LEARNING, _UPDATES_A_SECOND, _FEWEST_UPDATES, _MOST_UPDATES = 1.5, 150, 600, 6000
-# Nor is one learned where the gap would be under this share of the estimate without it.
+# A gap under this share of the estimate is no reason to learn a twist, or to hold a race.
 _TOLERABLE = 0.02
 # Beyond this many nats of predictable future, telling true futures from false is too easy to teach anything.
 _TOO_PREDICTABLE = 3.0
@@ -74,8 +74,7 @@ def filter_race(
         measured = tuner.measure([replace(first, scheme=each) for each in schemes])
     else:
         measured, forecast = tuner.measure([replace(first, scheme=WIDENED)]), None
-        # Choosing must not cost more than it can save.
-        if tuner.work(measured[0]) - tuner.fewest * tuner.seconds(first) > _CHOOSING_SECONDS * (folds + 2):
+        if _is_worth_choosing(measured[0], tuner, folds):
             measured += tuner.measure(_rivals(first, forecast := twists.forecast()))
         best = tuner.best(measured)
         seconds = tuner.affordable(best) * tuner.seconds(best.particle_filter) / folds
@@ -126,10 +125,27 @@ def _rivals(first: ParticleFilter, forecast: Forecast | None) -> list[ParticleFi
     ]
 
 
+def _is_worth_choosing(first: Measured, tuner: Tuner, folds: int) -> bool:
+    """Whether a rival to the first filter could save more time than the race takes, or tighten the bound.
+
+    A poor filter costs time as long as particles can be added. Where their number is fixed or capped, it costs
+    information instead, however quick the run is.
+    """
+    saving = tuner.work(first) - tuner.fewest * tuner.seconds(first.particle_filter)
+    is_capped = tuner.wanted(first) > tuner.affordable(first)
+    return saving > _CHOOSING_SECONDS * (folds + 2) or (is_capped and _stays_loose(first, tuner))
+
+
+def _stays_loose(measured: Measured, tuner: Tuner) -> bool:
+    """Whether the gap is more than tolerable even with all the particles that the filter can have."""
+    gap = measured.gap * measured.particle_filter.particles / tuner.affordable(measured)
+    return gap > _TOLERABLE * measured.information
+
+
 def _could_learn(forecast: Forecast, best: Measured, tuner: Tuner) -> bool:
     return (
         tuner.trials.length > 1
         and tuner.wanted(best) > tuner.fewest
-        and best.gap * best.particle_filter.particles / tuner.affordable(best) > _TOLERABLE * best.information
+        and _stays_loose(best, tuner)
         and forecast.predictable < _TOO_PREDICTABLE
     )

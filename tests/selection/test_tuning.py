@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import mlpws
 from mlpws.diagnostics.gaps import gap_findings
 from mlpws.selection.filter_race import WIDENED
 from mlpws.selection.tuning import Measured, Tuner, tuning_trials
@@ -76,3 +77,15 @@ def gaps_of(mean, stderr, count=32):
 def test_a_large_gap_is_a_warning_however_noisy_and_a_small_one_a_note(gaps, mi, stderr, codes):
     findings = gap_findings(gaps, mi, stderr, 64, AutoSmc())
     assert [(each.code, each.is_note) for each in findings] == [(code, code == "small_gap") for code in codes]
+
+
+def test_a_named_number_of_particles_still_looks_ahead():
+    """Half of what the response tells of a value comes 13 steps after the rest, too late for a plain filter."""
+    s, noise = np.random.default_rng(0).normal(size=(2, 20_000))
+    x = 0.6 * np.roll(s, 2) + 0.6 * np.roll(s, 15) + 0.5 * noise
+    options = {"input_model": "white", "model": {"name": "glm", "stimulus_lags": 20}, "cross_fit": False}
+    exact, named = (mlpws.estimate(s, x, particles=each, **options) for each in (None, 128))
+    power = np.abs(0.6 + 0.6 * np.exp(2j * np.pi * np.arange(1000) / 1000)) ** 2
+    assert (exact.particles, named.particles) == (0, 128)
+    assert named.mi == pytest.approx(exact.mi, rel=0.01)
+    assert abs(named.rate_bits - np.log2(1 + power / 0.25).mean() / 2) < 3 * named.rate_bits_stderr
