@@ -149,14 +149,15 @@ class LearnedChannel(Learned):
     def raw_parameters(self, s: Floats, x: Floats) -> Floats:
         """Of each step's distribution, `[trial, time, parameter]`."""
         batches = zip(*(part.split(1 + 8192 // s.shape[1]) for part in self.encode(s, x)), strict=True)
-        return torch.cat([self.coupled(self.network(*inputs), target) for *inputs, target in batches]).numpy()
+        raw = torch.cat([self.coupled(self.network(*inputs), target) for *inputs, target in batches])
+        return raw.cpu().numpy()
 
     def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
         return self(*self.encode(s, x))
 
     @torch.no_grad()
     def linear_form(self, inputs: int) -> LinearForm | None:
-        """A GLM has one if its noise is normal and never changes."""
+        """A GLM has one if its noise is normal and never changes. The channel may lie on any device."""
         network, output, size = self.network, self.output, self.output.dimension
         is_linear = (
             type(network) is Glm and not network.drives and not isinstance(self.stimulus_scaling, Ramps)
@@ -164,17 +165,18 @@ class LearnedChannel(Learned):
         if not (is_linear and isinstance(output, Gaussian)) or network.linear.weight[size:].any():
             return None
         assert isinstance(network, Glm)
-        units = self.target_scaling.scale.numpy()
-        parts = np.split(network.linear.weight[:size].double().numpy(), network.firsts[1:-1], axis=1)
+        units = self.target_scaling.scale.cpu().numpy()
+        parts = np.split(network.linear.weight[:size].cpu().double().numpy(), network.firsts[1:-1], axis=1)
         kernel, traces = (
             parts[kind].reshape(size, *network.shapes[kind]).transpose(2, 0, 1)
-            * (units[:, None] / self.stimulus_scaling.scale.numpy())
+            * (units[:, None] / self.stimulus_scaling.scale.cpu().numpy())
             for kind in (0, 2)
         )
-        root = units[:, None] * np.linalg.cholesky(output.covariance(network.linear.bias.double()).numpy())
+        covariance = output.covariance(network.linear.bias.cpu().double()).numpy()
+        root = units[:, None] * np.linalg.cholesky(covariance)
 
         def noise(s: Floats, x: Floats) -> Floats:
-            return (self.target_scaling(x).numpy() - self.raw_parameters(s, x)[..., :size]) * units
+            return (self.target_scaling(x).cpu().numpy() - self.raw_parameters(s, x)[..., :size]) * units
 
         return LinearForm(
             kernel[::-1], root, noise, network.decays, traces * np.sqrt(1 - network.decays**2)[:, None, None]
