@@ -110,11 +110,13 @@ def lstm_step(
             for k in range(features.shape[1]):
                 features[p - first, k] = s[p, k] if k < inputs else context[trial, k - inputs]
         units = readout.head.shape[2]
-        # The first layer has a call of its own: it reads float32, where the others may read pairs of bfloat16.
-        _layer(features[: end - first], layers[0], units, np.intp(0), old, rows, first, new, scratch)
-        for layer in range(1, len(layers)):
-            below = new.hidden[layer - 1, first:end]
-            _layer(below, layers[layer], units, layer, old, rows, first, new, scratch)
+        for layer in range(len(layers)):
+            # Two calls, since the first layer reads float32 where the others may read pairs of bfloat16.
+            if layer == 0:
+                _layer(features[: end - first], layers[0], units, layer, old, rows, first, new, scratch)
+            else:
+                below = new.hidden[layer - 1, first:end]
+                _layer(below, layers[layer], units, layer, old, rows, first, new, scratch)
         read_out(readout, new.hidden[-1], s, shared, first, end, raw)
 
 
