@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from mlpws.io.reporting.capacity_plots import capacity_figure
 from mlpws.io.reporting.observer import Observer, labelled
-from mlpws.io.reporting.summary import Rows, with_error
+from mlpws.io.reporting.quoting import is_quotable
+from mlpws.io.reporting.summary import Rows, bits_text
 from mlpws.models.laws.search_family import InputFamily
 from mlpws.results.estimate import Estimate, Result
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+# The part of an input's row in capacity.csv that says it has no number to quote.
+UNTRUSTED = {"rate_bits": None, "rate_bits_stderr": None, "status": "not trusted"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +61,8 @@ class CapacityResult(Estimate):
         return pd.DataFrame(self._columns())
 
     def rows(self) -> Rows:
+        if not is_quotable(self):
+            return super().rows()
         best = ", ".join(f"{key} = {value:.3g}" for key, value in self.best.items())
         rows = [
             ("Best input", f"{best} ({len(self._evaluations)} tried)"),
@@ -74,12 +80,17 @@ class CapacityResult(Estimate):
             "exact_experiment": self.exact_experiment,
         }
         numbers = {
-            f"{name}_{part}": getattr(result, part)
+            f"{name}_{part}": getattr(result, part) if is_quotable(self) and is_quotable(result) else None
             for name, result in rates.items()
             if result
             for part in ("rate_bits", "rate_bits_stderr")
         }
-        headline = {"simulated": self.simulated, "best": self.best, "evaluations": len(self._evaluations)}
+        headline = {
+            "simulated": self.simulated,
+            "trust": self.trust,
+            "best": self.best,
+            "evaluations": len(self._evaluations),
+        }
         observer.on_table("capacity", labelled(self._columns(), self.simulated))
         observer.on_summary("capacity", headline | numbers)
         observer.on_table("spectra", labelled(self.spectra, self.simulated))
@@ -89,8 +100,11 @@ class CapacityResult(Estimate):
 
     def _columns(self) -> dict[str, list[Any]]:
         names = [name for name in self._evaluations[0] if name != "point"]
-        return {name: [row.get(name) for row in self._evaluations] for name in names}
+        rows = self._evaluations
+        if not is_quotable(self):  # all the rates are those of one model
+            rows = [row | UNTRUSTED if row["status"] == "ok" else row for row in rows]
+        return {name: [row.get(name) for row in rows] for name in names}
 
 
 def _rate(result: Result) -> str:
-    return f"{with_error(result.rate_bits or 0, result.rate_bits_stderr or 0)} bit/{result.time_unit}"
+    return bits_text(result, as_rate=True)

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from mlpws.analysis.trust import Trust
 from mlpws.findings import Finding
 from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.question_plots import comparison_figure
-from mlpws.io.reporting.summary import Rows, finding_rows, p_text, with_error
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
+from mlpws.io.reporting.summary import Rows, bits_text, finding_rows, p_text, with_error
 from mlpws.results.estimate import Estimate, sentences
 from mlpws.results.outcome import Outcome
 
@@ -29,7 +31,8 @@ class Comparison(Outcome):
     Attributes:
         a, b: The `Estimate` of each condition, from equal amounts of data.
         difference_bits, difference_bits_stderr: a - b, in `unit`. It is an estimate, and no bound.
-        p_value: The chance of so large a difference, of either sign, between equal conditions.
+        p_value: The chance of so large a difference, of either sign, between equal conditions. This and the
+            difference are None if either condition has `trust: no`.
         is_rate: Whether rates were compared, and not totals.
         is_paired: Whether both had the same stimulus, so that they were compared trial by trial.
         findings: What was noticed in putting them on equal terms.
@@ -45,9 +48,9 @@ class Comparison(Outcome):
     a: Estimate = field(repr=False)
     b: Estimate = field(repr=False)
     names: tuple[str, str]
-    difference_bits: float
-    difference_bits_stderr: float
-    p_value: float
+    difference_bits: float | None
+    difference_bits_stderr: float | None
+    p_value: float | None
     is_rate: bool
     is_paired: bool
     findings: list[Finding]
@@ -55,6 +58,11 @@ class Comparison(Outcome):
     @property
     def unit(self) -> str:
         return self.a.unit_of_bits(self.is_rate)
+
+    @property
+    def trust(self) -> Trust:
+        """The lower trust of the two conditions."""
+        return min(self.a.trust, self.b.trust, key=("no", "with care", "yes").index)
 
     @property
     def warnings(self) -> list[str]:
@@ -68,36 +76,37 @@ class Comparison(Outcome):
 
     def methods(self) -> str:
         """A paragraph for the methods section of a paper."""
-        test = f"a two-sided {'paired ' * self.is_paired}t-test over the held-out data"
-        return (
+        text = (
             f"For {self.names[0]}: {methods_paragraph(self.a)} We analysed {self.names[1]} in the same way, on as much "
-            f"data, and found {self._quoted(self.b)} (model: {self.b.model or 'none'}). The difference is "
-            f"{self._difference} ({p_text(self.p_value)}, {test}); {_NO_BOUND}."
+            f"data, and found {self._quoted(self.b)} (model: {self.b.model or 'none'})."
         )
+        if self.p_value is None:
+            return f"{text} For the difference there is {self._difference}."
+        test = f"a two-sided {'paired ' if self.is_paired else ''}t-test over the held-out data"
+        return f"{text} The difference is {self._difference} ({p_text(self.p_value)}, {test}); {_NO_BOUND}."
 
     def plot(self) -> Figure:
         """The information of both against the duration, and the two numbers that were compared."""
-        return comparison_figure(
-            self._both, self.is_rate, f"difference {self._difference}\n{p_text(self.p_value)}"
-        )
+        title = "" if self.p_value is None else f"difference {self._difference}\n{p_text(self.p_value)}"
+        return comparison_figure(self._both, self.is_rate, title)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each condition and one for the difference, as in comparison.csv."""
         import pandas as pd
 
-        rows = [(name, *each.in_bits(self.is_rate)) for name, each in self._both]
-        rows.append(("difference", self.difference_bits, self.difference_bits_stderr))
-        return pd.DataFrame(rows, columns=["condition", "bits", "bits_stderr"]).assign(unit=self.unit)
+        rows = [
+            *((name, *quotable_bits(each, self.is_rate), self.unit, each.trust) for name, each in self._both),
+            ("difference", self.difference_bits, self.difference_bits_stderr, self.unit, self.trust),
+        ]
+        return pd.DataFrame(rows, columns=["condition", "bits", "bits_stderr", "unit", "trust"])
 
     def title(self) -> str:
         return f"{self.names[0]} against {self.names[1]}"
 
     def rows(self) -> Rows:
-        pairing = "paired, since both had the same stimulus" if self.is_paired else "not paired"
         amounts = (f"{each.n_trials} {each.trial_noun} of {each.length} steps" for each in (self.a, self.b))
         return [
-            ("Difference", f"{self._difference} ({self.names[0]} less {self.names[1]})"),
-            ("Test", f"{p_text(self.p_value)} against no difference, by a two-sided t-test; {pairing}"),
+            *self._test_rows(),
             *((name, f"{self._quoted(each)}; trust: {each.trust}") for name, each in self._both),
             ("Bound", f"none: {_NO_BOUND}"),
             (
@@ -113,16 +122,28 @@ class Comparison(Outcome):
         self.a.publish(observer.within("a"))
         self.b.publish(observer.within("b"))
         simulated = self.a.simulated or self.b.simulated
-        names = "difference_bits", "difference_bits_stderr", "unit", "p_value", "is_paired"
+        names = "difference_bits", "difference_bits_stderr", "unit", "p_value", "is_paired", "trust"
         observer.on_table("comparison", labelled(self.to_frame(), simulated))
         observer.on_summary(
             "comparison", {"simulated": simulated} | {name: getattr(self, name) for name in names}
         )
         observer.on_figure("comparison", self.plot())
 
+    def _test_rows(self) -> Rows:
+        if self.p_value is None:
+            return [("Difference", self._difference)]
+        pairing = "paired, since both had the same stimulus" if self.is_paired else "not paired"
+        return [
+            ("Difference", f"{self._difference} ({self.names[0]} less {self.names[1]})"),
+            ("Test", f"{p_text(self.p_value)} against no difference, by a two-sided t-test; {pairing}"),
+        ]
+
     @property
     def _difference(self) -> str:
+        if self.difference_bits is None or self.difference_bits_stderr is None:
+            lacking = " or ".join(name for name, each in self._both if not is_quotable(each))
+            return f"{NO_NUMBER}, because there is none for {lacking}"
         return f"{with_error(self.difference_bits, self.difference_bits_stderr)} {self.unit}"
 
     def _quoted(self, result: Estimate) -> str:
-        return f"{with_error(*result.in_bits(self.is_rate))} {self.unit}"
+        return bits_text(result, self.is_rate)

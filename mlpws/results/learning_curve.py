@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.question_plots import learning_figure
-from mlpws.io.reporting.summary import Rows, finding_rows, with_error
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits, refusal
+from mlpws.io.reporting.summary import Rows, bits_text, finding_rows, with_error
 from mlpws.policy import POLICY
 from mlpws.results.estimate import Estimate
 from mlpws.results.outcome import Outcome
@@ -27,6 +28,7 @@ class LearningCurve(Outcome):
         estimates: Each `Estimate`, by the steps or cells (`size_unit`) that its models learned from.
         gain_bits, gain_bits_stderr: What the last doubling of the data added, in `unit`. Where the shortfall halves
             with each doubling, as it does for a fixed model, that is also what all further data would add.
+            None if the estimate before or after that doubling has `trust: no`.
         verdict: Whether more data would help, in words.
         would_help: False only if the gain is clearly a small share of the estimate.
 
@@ -40,8 +42,8 @@ class LearningCurve(Outcome):
     estimates: dict[int, Estimate] = field(repr=False)
     size_unit: str
     is_rate: bool
-    gain_bits: float
-    gain_bits_stderr: float
+    gain_bits: float | None
+    gain_bits_stderr: float | None
 
     @property
     def estimate(self) -> Estimate:
@@ -58,11 +60,17 @@ class LearningCurve(Outcome):
 
     @property
     def would_help(self) -> bool:
+        if self.gain_bits is None or self.gain_bits_stderr is None:
+            return True
         bits = self.estimate.in_bits(self.is_rate)[0]
         return self.gain_bits + _SIGMAS * self.gain_bits_stderr > POLICY.material * bits
 
     @property
     def verdict(self) -> str:
+        if not is_quotable(self.estimate):
+            return f"there is no verdict and {refusal(self.estimate)}"
+        if self.gain_bits is None or self.gain_bits_stderr is None:
+            return f"more data would help to tell: with fewer than these, there is {NO_NUMBER}"
         bits, stderr = self.estimate.in_bits(self.is_rate)
         if not self.would_help:
             return (
@@ -83,25 +91,25 @@ class LearningCurve(Outcome):
         import pandas as pd
 
         rows = [
-            (size, *each.in_bits(self.is_rate), self.unit, each.model)
+            (size, *quotable_bits(each, self.is_rate), self.unit, each.model, each.trust)
             for size, each in self.estimates.items()
         ]
         return pd.DataFrame(
-            rows, columns=[f"training_{self.size_unit}", "bits", "bits_stderr", "unit", "model"]
+            rows, columns=[f"training_{self.size_unit}", "bits", "bits_stderr", "unit", "model", "trust"]
         )
 
     def title(self) -> str:
         return "The estimate against the amount of training data"
 
     def rows(self) -> Rows:
+        rows = [("Verdict", self.verdict)]
+        if self.gain_bits is not None and self.gain_bits_stderr is not None:
+            gain = with_error(self.gain_bits, self.gain_bits_stderr)
+            rows.append(("Gain", f"{gain} {self.unit} from the last doubling"))
         return [
-            ("Verdict", self.verdict),
-            (
-                "Gain",
-                f"{with_error(self.gain_bits, self.gain_bits_stderr)} {self.unit} from the last doubling",
-            ),
+            *rows,
             *(
-                (f"{size} {self.size_unit}", f"{with_error(*each.in_bits(self.is_rate))} {self.unit}")
+                (f"{size} {self.size_unit}", bits_text(each, self.is_rate))
                 for size, each in self.estimates.items()
             ),
             (

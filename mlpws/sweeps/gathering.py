@@ -4,6 +4,7 @@ from mlpws.files import write_columns
 from mlpws.io.reporting.observer import labelled
 from mlpws.io.reporting.pair_plots import pair_rows, pairs_figure
 from mlpws.io.reporting.plots import save_figure
+from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.io.reporting.summary import format_rows, with_error
 from mlpws.settings.trainer import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
@@ -63,6 +64,8 @@ def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
 def _outcome(row: Row) -> str:
     if row["status"] != "finished":
         return f"{row['status']}: {row['error']}" if row["error"] else row["status"]
+    if row.get("trust") == "no":
+        return NO_NUMBER
     if "mi" in row:
         return f"{with_error(row['mi'], row['mi_stderr'])} nats"
     return f"validation loss {row['val_loss']:.5g} nats/step" if "val_loss" in row else "finished"

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlpws.analysis.curves import BITS_PER_NAT
-from mlpws.io.reporting.plots import BLUE, PALETTE, draw_band, literal, panels
+from mlpws.io.reporting.plots import BLUE, PALETTE, add_caution, draw_band, literal, panels
+from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.sweeps.table import SweepTable
 
@@ -27,7 +28,10 @@ def sweep_figure(table: SweepTable) -> Figure | None:
     measure = next((name for name in _MEASURES if name in jobs and jobs[name].notna().any()), None)
     if measure is None:
         return None
-    jobs = jobs[jobs[measure].notna()]
+    untrusted = [k for k, row in enumerate(table.finished) if measure == "mi" and row.get("trust") == "no"]
+    jobs = jobs[jobs[measure].notna()].drop(index=untrusted)
+    if jobs.empty:
+        return None
     jobs = jobs.assign(value=jobs[measure], error=jobs.get(f"{measure}_stderr", 0.0))
     jobs[["value", "error"]] = jobs[["value", "error"]].astype(float) * (
         BITS_PER_NAT if measure == "mi" else 1
@@ -60,6 +64,8 @@ def sweep_figure(table: SweepTable) -> Figure | None:
             each.set_xscale("log" if values.drop_duplicates().median() < 0.3 * values.max() else "linear")
     axes[0].set_ylabel(_MEASURES[measure])
     figure.suptitle("Simulated data" if jobs["simulated"].all() else "")
+    if untrusted:
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {len(untrusted)} job(s)")
     return figure
 
 

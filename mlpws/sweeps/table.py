@@ -16,7 +16,7 @@ from mlpws.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_stat
 from mlpws.sweeps.directory import SweepDirectory
 
 _RESULT_FIELDS = (
-    *("estimator", "dataset", "simulated", "mi", "mi_stderr", "mi_plain", "bound"),
+    *("estimator", "dataset", "simulated", "mi", "mi_stderr", "mi_plain", "bound", "trust"),
     *("rate_bits", "rate_bits_stderr", "time_unit", "n_trials", "particles", "quantity", "p_value"),
 )
 _UPPER_FIELDS = "mi_upper", "mi_upper_stderr", "rate_bits_upper", "rate_bits_upper_stderr"

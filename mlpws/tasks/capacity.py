@@ -14,6 +14,7 @@ from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.estimators import doses
 from mlpws.findings import Finding
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.laws.held import on_clock, regular_clock
 from mlpws.models.laws.protocol import sample_paths
@@ -23,7 +24,7 @@ from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.doses import DoseDataset
 from mlpws.progress import progress_bar
-from mlpws.results.capacity import CapacityResult
+from mlpws.results.capacity import UNTRUSTED, CapacityResult
 from mlpws.results.doses import DoseCapacity
 from mlpws.results.estimate import Estimate
 from mlpws.settings.run import JobSettings
@@ -112,6 +113,8 @@ def _evaluate(generator: Generator, family: InputFamily, point: Floats, trials: 
         result = generator.information(Stimulus(family.process_at(point), family.base.hold), trials, "search")
     except (RunawayError, NotStationaryError) as error:
         return row | {"status": "runaway" if isinstance(error, RunawayError) else "not stationary"}
+    if not is_quotable(result):
+        return row | UNTRUSTED
     # The plain and the pinned filter err by about as much, in opposite directions.
     curve = result.curve
     middle = (
@@ -138,7 +141,8 @@ def _confirmed(
         except RunawayError:
             row.update(rate_bits=None, rate_bits_stderr=None, status="runaway")
     raise MlpwsError(
-        f"At every input tried, the model ran away or the input was not stationary; narrow {Option('task.axes')}."
+        "At every input tried, the model ran away or failed, or the input was not stationary; "
+        f"narrow {Option('task.axes')}."
     )
 
 

@@ -11,6 +11,7 @@ from mlpws.analysis.means import mean_and_stderr
 from mlpws.context import Context
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
 from mlpws.progress import progress_bar
@@ -102,17 +103,24 @@ def _of_subsets(
     return found
 
 
-def _mean_rate(subsets: list[Estimate], possible: int, data: Dataset) -> SubsetRate:
-    """Its error is that of the test data, which all subsets share, and that of having drawn only some of them."""
+def _mean_rate(scored: list[Estimate], possible: int, data: Dataset) -> SubsetRate:
+    """Average the rates of the subsets that have one to quote.
+
+    The error is that of the test data, which all subsets share, and that of having drawn only some of them.
+    """
+    subsets = [each for each in scored if is_quotable(each)]
+    left_out = len(scored) - len(subsets)
+    if not subsets:
+        return SubsetRate(math.nan, math.nan, math.nan, 0, left_out)
     if len(subsets) == 1:
-        return SubsetRate(*subsets[0].in_bits(True), 0.0, 1)
+        return SubsetRate(*subsets[0].in_bits(True), 0.0, 1, left_out)
     rates = np.array([each.rate_bits for each in subsets], float)
     _, shared = mean_and_stderr(
         np.mean([np.asarray(each.trial_rates) for each in subsets], axis=0), data.groups
     )
     spread = float(rates.std(ddof=1))
     drawing = spread * math.sqrt(1 / len(rates) - 1 / possible)
-    return SubsetRate(float(rates.mean()), math.hypot(shared, drawing), spread, len(rates))
+    return SubsetRate(float(rates.mean()), math.hypot(shared, drawing), spread, len(rates), left_out)
 
 
 def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[Finding]:
@@ -126,13 +134,20 @@ def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[
 
 
 def _totals(population: Estimate, singles: list[Estimate], data: Dataset) -> dict[str, float]:
-    """All cells saw the same windows, so sums and ratios are formed window by window before any error."""
+    """Sum the rates of the cells that have one to quote, and find the redundancy if all do.
+
+    All cells saw the same windows, so sums and ratios are formed window by window before any error.
+    """
+    summed = [single for single in singles if is_quotable(single)]
+    if not summed:
+        return {}
     together = np.asarray(population.trial_rates)
-    apart = np.sum([np.asarray(single.trial_rates) for single in singles], axis=0)
+    apart = np.sum([np.asarray(single.trial_rates) for single in summed], axis=0)
     total, total_stderr = map(float, mean_and_stderr(apart, data.test.groups))
     totals = {"sum_bits": total, "sum_bits_stderr": total_stderr}
-    # A ratio means nothing unless its denominator is clearly positive.
-    if total > 3 * total_stderr:
+    is_whole = is_quotable(population) and len(summed) == len(singles)
+    # A ratio means nothing unless both parts are of the same cells, and its denominator is clearly positive.
+    if is_whole and total > 3 * total_stderr:
         ratio = together.mean() / total
         _, stderr = mean_and_stderr((together - ratio * apart) / total, data.test.groups)
         totals |= {"redundancy": float(1 - ratio), "redundancy_stderr": float(stderr)}

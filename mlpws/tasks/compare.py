@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from mlpws.analysis.rate import secant_steps
 from mlpws.context import Context
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.planning.conditions import Conditions
 from mlpws.planning.dataset import Dataset
 from mlpws.results.comparison import Comparison
@@ -23,14 +24,14 @@ def run(data: Conditions, settings: JobSettings, task: CompareTask, context: Con
         for name, each in (("a", data.a), ("b", data.b))
     )
     as_rate = a.has_lasting_rate and b.has_lasting_rate
-    found = difference(a, b, data.is_paired, as_rate)
+    found = difference(a, b, data.is_paired, as_rate) if is_quotable(a) and is_quotable(b) else None
     return Comparison(
         a=a,
         b=b,
         names=task.names,
-        difference_bits=found.bits,
-        difference_bits_stderr=found.stderr,
-        p_value=found.p_value,
+        difference_bits=found.bits if found else None,
+        difference_bits_stderr=found.stderr if found else None,
+        p_value=found.p_value if found else None,
         is_rate=as_rate,
         is_paired=data.is_paired,
         findings=list(data.findings),

@@ -8,6 +8,7 @@ from mlpws import seeds
 from mlpws.context import Context
 from mlpws.dose_cells import FEWEST_CELLS
 from mlpws.errors import MlpwsError
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.doses import DoseDataset, ranks_within_doses
@@ -47,13 +48,15 @@ def run(
         whole.has_lasting_rate,
         min(estimates, key=lambda size: abs(np.log(2 * size / _size(data)))),
     )
-    gain, doublings = difference(whole, estimates[half], True, as_rate), np.log2(_size(data) / half)
+    gain, doublings = None, np.log2(_size(data) / half)
+    if is_quotable(whole) and is_quotable(estimates[half]):
+        gain = difference(whole, estimates[half], True, as_rate)
     return LearningCurve(
         estimates=estimates | {_size(data): whole},
         size_unit="cells" if isinstance(data, DoseDataset) else "steps",
         is_rate=as_rate,
-        gain_bits=float(gain.bits / doublings),
-        gain_bits_stderr=float(gain.stderr / doublings),
+        gain_bits=float(gain.bits / doublings) if gain else None,
+        gain_bits_stderr=float(gain.stderr / doublings) if gain else None,
         val_loss=whole.val_loss,
     )
 

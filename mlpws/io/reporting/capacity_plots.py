@@ -9,7 +9,7 @@ import numpy as np
 
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
-from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, panels
+from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, marked, panels
 from mlpws.models.laws.search_family import InputFamily
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def capacity_figure(
     )
     draw_spectra(right, spectra, "Hz" if family.dt else "cycles/step")
     figure.suptitle(data_label(result.dataset, result.simulated))
-    return figure
+    return marked(figure, result)
 
 
 def draw_spectra(axes: Axes, spectra: pd.DataFrame | Mapping[str, Any], unit: str) -> None:

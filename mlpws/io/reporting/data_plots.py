@@ -10,7 +10,8 @@ from mlpws.analysis.curves import Course, Spectrum
 from mlpws.analysis.local import LocalValues
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats, standardised
-from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, panels
+from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, marked, panels
+from mlpws.io.reporting.quoting import is_quotable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +59,7 @@ def spectrum_figure(result: Record, spectrum: Spectrum) -> Figure:
     axes.plot(frequencies, spectrum.bits, color=BLUE, lw=1)
     unit = "Hz" if result.time_unit == "s" else "cycles a step"
     axes.set(xlabel=f"frequency ({unit})", ylabel="information (bits a cycle)", xlim=(0, frequencies[-1]))
-    return figure
+    return marked(figure, result)
 
 
 def course_figure(result: Record, course: Course) -> Figure:
@@ -70,7 +71,7 @@ def course_figure(result: Record, course: Course) -> Figure:
     axes.errorbar(quarters, course.rates, course.stderrs, fmt="o-", color=VERMILION, label="each quarter")
     axes.set(xlabel="share of the recording", ylabel=f"rate (bit/{result.time_unit})", xlim=(0, 1))
     axes.legend(frameon=False)
-    return figure
+    return marked(figure, result)
 
 
 def local_figure(result: Record, local: LocalValues) -> Figure:
@@ -88,7 +89,12 @@ def local_figure(result: Record, local: LocalValues) -> Figure:
         for each in (time, local.bits[shown] / dt)
     )
     axes.plot(centres, means, ".-", color=BLUE, lw=0.9, ms=2)
-    axes.axhline(result.rate_bits or 0, color=VERMILION, lw=1, label="the rate")
+    axes.axhline(
+        result.rate_bits or 0,
+        color=VERMILION,
+        lw=1,
+        label="the rate" if is_quotable(result) else "their mean",
+    )
     axes.axhline(0, color=GREY, lw=0.5)
     unit = "s" if result.time_unit == "s" else "steps"
     axes.set(
@@ -96,4 +102,4 @@ def local_figure(result: Record, local: LocalValues) -> Figure:
         ylabel=f"local rate (bit/{result.time_unit})",
     )
     axes.legend(frameon=False, title=f"means over {span} steps" * bool(span > 1))
-    return figure
+    return marked(figure, result)

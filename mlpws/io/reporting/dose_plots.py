@@ -10,7 +10,8 @@ import numpy as np
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
 from mlpws.dose_cells import Dose, DoseCells, dose_name
-from mlpws.io.reporting.plots import BLUE, GREY, dose_clock, draw_curve, literal, panels
+from mlpws.io.reporting.plots import BLUE, GREY, dose_clock, draw_curve, literal, marked, panels
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.reporting.summary import with_error
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def dose_figure(result: Record, cells: DoseCells) -> Figure:
     growth.axhline(entropy, color=GREY, lw=0.8, ls="--", label="entropy of the doses")
     growth.set_ylim(top=1.15 * entropy)
     growth.legend(frameon=False, loc="upper left")
-    return figure
+    return marked(figure, result)
 
 
 def dose_capacity_figure(result: Record, cells: DoseCells, told_apart: Floats) -> Figure:
@@ -53,15 +54,15 @@ def dose_capacity_figure(result: Record, cells: DoseCells, told_apart: Floats) -
     shares.bar(places - 0.2, cells.shares, 0.4, color=GREY, label="in the experiment")
     shares.bar(places + 0.2, list((result.doses or {}).values()), 0.4, color=BLUE, label="best")
     shares.set_xticks(places, _names(cells.doses), rotation=45, ha="right", rotation_mode="anchor")
-    shares.set(
-        xlabel="dose", ylabel="probability", title=f"capacity ≥ {with_error(*result.in_bits(False))} bits"
-    )
+    shares.set(xlabel="dose", ylabel="probability")
+    if is_quotable(result):
+        shares.set_title(f"capacity ≥ {with_error(*result.in_bits(False))} bits")
     shares.margins(y=0.15)
     shares.legend(frameon=False, ncols=2, loc="upper center")
     below = np.where(places[:, None] > places, told_apart, np.nan)
     _draw_matrix(pairs, below[1:, :-1], cells.doses[1:], cells.doses[:-1], 0.5, "cells told rightly (%)")
     pairs.set(xlabel="dose", ylabel="against dose", title="which doses can be told apart")
-    return figure
+    return marked(figure, result)
 
 
 def confusion_figure(confusion: Floats, doses: Sequence[Dose]) -> Figure:

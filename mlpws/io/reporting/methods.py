@@ -2,9 +2,11 @@
 
 from mlpws.analysis.curves import Bound
 from mlpws.analysis.record import Record
+from mlpws.io.reporting.quoting import is_quotable, refusal
 from mlpws.io.reporting.summary import (
     duration_text,
     headline,
+    is_of_frozen_noise,
     is_shifted,
     marginal_text,
     quantity_text,
@@ -31,15 +33,23 @@ def methods_paragraph(result: Record) -> str:
         f"We estimated the {what} by {method}, with {version} and the seed {result.seed}.",
         _data(result),
         *(_of_doses(result) if result.doses else _of_time_courses(result)),
-        f"The result is {headline(result)} (mean ± standard error over {_units(result)}).",
-        _BOUNDS[result.bound],
-        _upper_bound(result),
-        "The rate is the slope of that information against time, and so an estimate."
-        * result.has_lasting_rate,
+        *_outcome(result),
     ]
     if codes := list(dict.fromkeys(each.code for each in result.findings if not each.is_note)):
         sentences.append(f"The run raised warnings ({', '.join(codes)}).")
     return " ".join(filter(None, sentences))
+
+
+def _outcome(result: Record) -> list[str]:
+    if not is_quotable(result):
+        return [f"The analysis gave {refusal(result)}."]
+    sentences = [f"The result is {headline(result)} (mean ± standard error over {_units(result)})."]
+    if is_of_frozen_noise(result):
+        sentences.append("The stimulus was frozen noise, and the result is that for fresh noise of its law.")
+    sentences += [_BOUNDS[result.bound], _upper_bound(result)]
+    if result.has_lasting_rate:
+        sentences.append("The rate is the slope of that information against time, and so an estimate.")
+    return sentences
 
 
 def _upper_bound(result: Record) -> str:

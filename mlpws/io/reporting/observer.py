@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -79,7 +80,11 @@ class Observers(Observer):
 
 
 def labelled(table: pd.DataFrame | Mapping[str, list[Any]], simulated: bool) -> dict[str, list[Any]]:
-    """A table's columns. Every row that was found from simulated data says so."""
-    columns = {str(name): list(values) for name, values in table.items()}
+    """A table's columns, with a blank for each missing number. Every row that was found from simulated data says so."""
+    columns = {str(name): list(map(_blank_if_nan, values)) for name, values in table.items()}
     rows = len(next(iter(columns.values())))
     return columns | ({"simulated": [True] * rows} if simulated else {})
+
+
+def _blank_if_nan(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -7,6 +7,7 @@ from pytorch_lightning.loggers import Logger, WandbLogger
 from mlpws.analysis.curves import Curve
 from mlpws.analysis.record import Record
 from mlpws.io.reporting.observer import Observer, Observers
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.reporting.result_files import curve_rows
 
 _HEADLINE = "mi", "mi_stderr", "rate_bits", "rate_bits_stderr"
@@ -40,5 +41,6 @@ class OwnLoggers(Observer):
         self._runs.on_result(result)
         headline = {name: value for name in _HEADLINE if (value := getattr(result, name)) is not None}
         for logger in self._plain:
-            logger.log_metrics(headline, self._step)
+            if is_quotable(result):
+                logger.log_metrics(headline, self._step)
             logger.save()

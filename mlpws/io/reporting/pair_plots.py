@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlpws.io.reporting.plots import literal, panels
+from mlpws.io.reporting.plots import VERMILION, add_caution, literal, panels
+from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.io.reporting.summary import Rows, p_text, with_error
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def pairs_figure(table: pd.DataFrame) -> Figure:
     names, done = list(dict.fromkeys([*table["source"], *table["target"]])), table.dropna(subset="rate_bits")
     rates, side = np.full((len(names),) * 2, np.nan), 2.2 + 0.75 * len(names)
     figure, (axes,) = panels(size=(side + 1.5, side))
-    highest = max(done["rate_bits"].max(), 1e-12)
+    highest = max([1e-12, *done["rate_bits"]])
     for pair in done.to_dict("records"):
         row, column = names.index(pair["source"]), names.index(pair["target"])
         rates[row, column] = rate = pair["rate_bits"]
@@ -30,12 +31,17 @@ def pairs_figure(table: pd.DataFrame) -> Figure:
             "white" if rate > highest / 2 else "black",
         )
         axes.text(column, row, text, ha="center", va="center", color=colour)
+    untrusted = table[table["trust"] == "no"]
+    for source, target in zip(untrusted["source"], untrusted["target"], strict=True):
+        axes.text(names.index(target), names.index(source), "?", ha="center", va="center", color=VERMILION)
+    if len(untrusted):
+        add_caution(figure, f"? {NO_NUMBER}")
     image = axes.imshow(rates, cmap="Blues", vmin=0, vmax=highest)
     labels = list(map(literal, names))
     axes.set_xticks(range(len(names)), labels, rotation=30, ha="right")
     axes.set_yticks(range(len(names)), labels)
     axes.set(xlabel="target", ylabel="source", title=f"* corrected p < {_LEVEL}")
-    first = done.iloc[0]
+    first = table.dropna(subset="quantity").iloc[0]
     figure.colorbar(image, ax=axes, label=f"{first['quantity'].replace('_', ' ')} (bit/{first['time_unit']})")
     return figure
 
@@ -45,7 +51,7 @@ def pair_rows(table: pd.DataFrame) -> Rows:
 
     rows = []
     for pair in table.to_dict("records"):
-        text = "no result"
+        text = f"{NO_NUMBER}; read its warnings" if pair["trust"] == "no" else "no result"
         if pd.notna(pair["rate_bits"]):
             text = f"{with_error(pair['rate_bits'], pair['rate_bits_stderr'])} bit/{pair['time_unit']}"
             text += f", corrected {p_text(pair['p_corrected'])}" + "; read its warnings" * isinstance(

@@ -11,6 +11,7 @@ import numpy as np
 from mlpws.analysis.curves import BITS_PER_NAT, Ladder
 from mlpws.analysis.record import Record
 from mlpws.files import written_atomically
+from mlpws.io.reporting.quoting import is_quotable, refusal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,6 +57,18 @@ def draw_band(axes: Axes, places: Any, values: Any, errors: Any, **style: Any) -
     style = {"ms": 4, "lw": 1.4} | style
     (line,) = axes.plot(places, values, **style)
     axes.fill_between(places, values - errors, values + errors, color=line.get_color(), alpha=0.22, lw=0)
+
+
+def add_caution(figure: Figure, text: str) -> None:
+    """Write a warning under a figure, so that it goes wherever the figure is copied."""
+    figure.supxlabel(text, color=VERMILION, size="medium", weight="bold", wrap=True)
+
+
+def marked(figure: Figure, result: Record) -> Figure:
+    """Return the figure of a result, with a caution if that result has no number to quote."""
+    if not is_quotable(result):
+        add_caution(figure, f"There is {refusal(result)}.")
+    return figure
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -116,7 +129,7 @@ def curve_figure(result: Record) -> Figure:
         )
     axes.set_title(data_label(result.dataset, result.simulated))
     axes.legend(frameon=False)
-    return figure
+    return marked(figure, result)
 
 
 def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
@@ -150,4 +163,4 @@ def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
     by_count.axhline(0, color=GREY, lw=0.5)
     by_count.set(xlabel="1/M", ylabel="estimate minus intercept (bits)", xlim=(0, None))
     by_count.legend(frameon=False, title="● plain   ▽ pinned", ncols=2)
-    return figure
+    return marked(figure, result)

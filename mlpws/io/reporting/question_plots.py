@@ -9,7 +9,17 @@ import numpy as np
 
 from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
-from mlpws.io.reporting.plots import BLUE, ORANGE, bits_label, counted_axis, draw_curve, literal, panels
+from mlpws.io.reporting.plots import (
+    BLUE,
+    ORANGE,
+    add_caution,
+    bits_label,
+    counted_axis,
+    draw_curve,
+    literal,
+    panels,
+)
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,10 +30,16 @@ _MOST_FEATURES = 3
 def comparison_figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, verdict: str) -> Figure:
     figure, (growth, both) = panels(1, 2, size=(9, 3.8), widths=(2, 1))
     for place, ((name, result), colour) in enumerate(zip(conditions, (BLUE, ORANGE), strict=True)):
+        if not is_quotable(result):
+            continue
         draw_curve(growth, result, color=colour, label=literal(name))
         bits, stderr = result.in_bits(as_rate)
         both.bar(place, bits, 0.6, yerr=stderr, color=colour, capsize=4)
-    growth.legend(frameon=False)
+    if growth.lines:
+        growth.legend(frameon=False)
+    if left_out := [literal(name) for name, result in conditions if not is_quotable(result)]:
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {' and '.join(left_out)}")
+        both.set_xlim(-0.5, 1.5)
     both.set_xticks([0, 1], [literal(name) for name, _ in conditions])
     both.set_ylabel(bits_label(conditions[0][1], as_rate))
     both.set_title(verdict, size="medium")
@@ -32,8 +48,11 @@ def comparison_figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, v
 
 def learning_figure(estimates: Mapping[int, Record], as_rate: bool, size_unit: str, verdict: str) -> Figure:
     figure, (axes,) = panels(size=(6.5, 3.9))
-    bits, stderrs = np.array([each.in_bits(as_rate) for each in estimates.values()]).T
+    bits, stderrs = np.array([quotable_bits(each, as_rate) for each in estimates.values()]).T
     axes.errorbar(list(estimates), bits, stderrs, fmt="o-", color=BLUE, capsize=3)
+    if left_out := [f"{size:,}" for size, each in estimates.items() if not is_quotable(each)]:
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {' and '.join(left_out)} {size_unit}")
+        axes.set_xlim(0.8 * min(estimates), 1.25 * max(estimates))
     counted_axis(axes, list(estimates))
     axes.set(xlabel=f"training data ({size_unit})", ylabel=bits_label(estimates[max(estimates)], as_rate))
     axes.set_ylim(min(0, axes.get_ylim()[0]), 1.08 * axes.get_ylim()[1])

@@ -14,6 +14,7 @@ from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figur
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
 from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.plots import curve_figure
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.reporting.summary import Rows
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ def _result_sections(result: Record) -> Iterator[str]:
         yield _section("A stretch of the data", text, stretch_figure(result, *checks.stretch))
     slope = (
         f"The rate is the slope from step {result.rate_start} to the end."
-        if result.rate_bits is not None
+        if result.rate_bits is not None and is_quotable(result)
         else ""
     )
     yield _section("Information against duration", slope, curve_figure(result))

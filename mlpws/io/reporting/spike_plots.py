@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlpws.analysis.record import Record
-from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, VERMILION, data_label, panels
+from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, VERMILION, add_caution, data_label, literal, panels
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MOST_NAMED = 8  # cells, in one line under a figure
 
 
 def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
@@ -72,32 +75,45 @@ def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
 
 
 def cell_rates_figure(
-    population: Record, by_cell: Mapping[str, Record], total: tuple[float, float]
+    population: Record, by_cell: Mapping[str, Record], total: tuple[float | None, float | None]
 ) -> Figure:
-    """`total` is the sum of the cells' rates, and its error."""
+    """Draw each cell's rate, and their sum beside the population's. `total` is that sum and its error."""
     figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
     cells, singles = list(by_cell), by_cell.values()
-    rates, errors = np.array([(single.rate_bits, single.rate_bits_stderr) for single in singles]).T
+    rates, errors = np.array([quotable_bits(single, as_rate=True) for single in singles]).T
     order, label = np.argsort(-rates), f"information rate (bit/{population.time_unit})"
     each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
     each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
     each.axhline(0, color=GREY, lw=0.8, ls="--")
     each.set(xlabel="cell", ylabel=label)
-    heights, bars = np.array([total, (population.rate_bits, population.rate_bits_stderr)]).T
-    both.bar(["sum of\ncells", "population"], heights, yerr=bars, color=[BLUE, ORANGE])
-    both.set(ylabel=label)
+    heights, bars = np.array([total, quotable_bits(population, as_rate=True)], float).T
+    both.bar([0, 1], heights, yerr=bars, color=[BLUE, ORANGE])
+    left_out = [f"cell {literal(name)}" for name, single in by_cell.items() if not is_quotable(single)]
+    summed = f"{len(cells) - len(left_out)} of {len(cells)}" if left_out else "cells"
+    both.set_xticks([0, 1], [f"sum of\n{summed}", "population"])
+    both.set(ylabel=label, xlim=(-0.5, 1.5))
+    if len(left_out) > _MOST_NAMED:
+        left_out = [f"{len(left_out)} cells"]
+    if not is_quotable(population):
+        left_out.append("the population")
+    if left_out:
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {', '.join(left_out)}")
     figure.suptitle(data_label(population.dataset, population.simulated))
     return figure
 
 
-def subset_figure(
-    population: Record, sizes: ArrayLike, rates: ArrayLike, stderrs: ArrayLike, single: float
-) -> Figure:
-    """`single` is the mean rate of one cell."""
+def subset_figure(population: Record, table: pd.DataFrame, single: float | None) -> Figure:
+    """Draw the `table` of subsets' rates against their size. `single` is the mean rate of one cell."""
     figure, (axes,) = panels()
+    sizes, rates, stderrs = table["cells"], table["rate_bits"], table["rate_bits_stderr"]
     axes.errorbar(sizes, rates, stderrs, fmt="o-", color=BLUE, capsize=3, label="random subsets")
     axes.set(xlim=(0, None), ylim=(min(0, axes.get_ylim()[0]), 1.2 * axes.get_ylim()[1]))
-    axes.axline((0, 0), slope=single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells")
+    if left_out := table["left_out"].sum():
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {left_out} subset(s)")
+    if single is not None:
+        axes.axline(
+            (0, 0), slope=single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells"
+        )
     axes.set(xlabel="number of cells", ylabel=f"information rate (bit/{population.time_unit})")
     axes.locator_params("x", integer=True)
     axes.set_title(data_label(population.dataset, population.simulated))

@@ -4,8 +4,8 @@ import math
 
 from mlpws.analysis.curves import BITS_PER_NAT, Bound
 from mlpws.analysis.record import Record
-from mlpws.analysis.trust import verdict
 from mlpws.findings import Finding
+from mlpws.io.reporting.quoting import is_quotable, refusal, trust_reason
 from mlpws.settings.quantities import LEAST_SHIFTS
 
 Rows = list[tuple[str, str]]
@@ -29,12 +29,46 @@ def p_text(p_value: float) -> str:
 
 
 def summary_rows(result: Record) -> Rows:
-    """The number to quote and whether to trust it come first."""
+    """Put a result into words, beginning with the number to quote and whether to trust it.
+
+    Where there is no number to quote, no figure for the information is given at all, since any would be taken for one.
+    """
+    if is_quotable(result):
+        rows = [("Quote", _quote(result)), ("Trust", _trust(result)), *_figures(result)]
+        rows += [*_choices(result), *_extrapolation(result)]
+    else:
+        rows = [("Trust", _trust(result)), *_choices(result)]
+    rows += finding_rows([finding for finding in result.findings if finding.is_note])
+    return rows + [("Warning", warning) for warning in result.warnings]
+
+
+def bits_text(result: Record, as_rate: bool) -> str:
+    """Give the rate or the total with its error and unit, or say why there is none to quote."""
+    if not is_quotable(result):
+        return refusal(result)
+    return f"{with_error(*result.in_bits(as_rate))} {result.unit_of_bits(as_rate)}"
+
+
+def is_of_frozen_noise(result: Record) -> bool:
+    """Whether the scored stimulus recurred. Generated trials never do, whatever the model was trained on."""
+    return not result.generative and any(each.code == "frozen_stimulus" for each in result.findings)
+
+
+def _quote(result: Record) -> str:
+    text = headline(result)
+    if _is_conditioned(result):
+        text += f" of {quantity_text(result)}"
+    if is_of_frozen_noise(result):
+        what = "rate" if result.has_lasting_rate else "information"
+        text += f"; the noise was frozen, and this is the {what} for fresh noise of that law"
+    return text
+
+
+def _figures(result: Record) -> Rows:
+    """List the information, its rate, its test, its baseline and its bounds."""
     bits = with_error(result.mi * BITS_PER_NAT, result.mi_stderr * BITS_PER_NAT)
     is_bound = result.bound in ("strict", "fitted-input")
     rows = [
-        ("Quote", headline(result) + (f" of {quantity_text(result)}" if _is_conditioned(result) else "")),
-        ("Trust", _trust(result)),
         (
             "Capacity" if result.is_capacity else "Information",
             f"{with_error(result.mi, result.mi_stderr)} nats ({bits} bits) in {_extent(result)}"
@@ -62,13 +96,15 @@ def summary_rows(result: Record) -> Rows:
             else way
         )
         rows.append(("Baseline", f"{result.linear_rate_bits:.3g} {unit} from {way}"))
-    rows += [("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_upper(result), *_choices(result)]
+    return [*rows, ("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_upper(result)]
+
+
+def _extrapolation(result: Record) -> Rows:
     curve = result.curve
-    if curve.slope is not None and curve.slope_stderr is not None and curve.fit_p_value is not None:
-        slope = with_error(curve.slope[-1], curve.slope_stderr[-1])
-        rows.append(("Fit in 1/M", f"slope {slope} nats, goodness of fit p = {curve.fit_p_value[-1]:.2g}"))
-    rows += finding_rows([finding for finding in result.findings if finding.is_note])
-    return rows + [("Warning", warning) for warning in result.warnings]
+    if curve.slope is None or curve.slope_stderr is None or curve.fit_p_value is None:
+        return []
+    slope = with_error(curve.slope[-1], curve.slope_stderr[-1])
+    return [("Fit in 1/M", f"slope {slope} nats, goodness of fit p = {curve.fit_p_value[-1]:.2g}")]
 
 
 def _is_conditioned(result: Record) -> bool:
@@ -107,9 +143,8 @@ def _upper(result: Record) -> Rows:
 
 
 def _trust(result: Record) -> str:
-    return ": ".join(verdict(result.bound, result.findings, result.rate_bits)) + "; see the warnings" * bool(
-        result.warnings
-    )
+    reason = trust_reason(result) if is_quotable(result) else f"there is {refusal(result)}"
+    return f"{result.trust}: {reason}" + ("; see the warnings" if result.warnings else "")
 
 
 def _choices(result: Record) -> Rows:
@@ -139,14 +174,8 @@ def _choices(result: Record) -> Rows:
         excess = f"; a better law gains {result.input_excess_bits:.3g} {unit}"
         rows.append(("Input", text + excess * bool(result.input_excess_bits)))
     if result.model:
-        rows.append(
-            (
-                "Model",
-                result.model
-                + f"; raised to a power of {result.power:g} or more, so not checked against the response alone"
-                * (result.power < 1),
-            )
-        )
+        power = f"; raised to a power of {result.power:g} or more" if result.power < 1 else ""
+        rows.append(("Model", result.model + power))
     return rows
 
 

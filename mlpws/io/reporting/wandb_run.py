@@ -13,6 +13,7 @@ from mlpws.analysis.record import Record
 from mlpws.digests import digest
 from mlpws.errors import MlpwsError
 from mlpws.io.reporting.observer import Observer
+from mlpws.io.reporting.quoting import QUOTED_FIELDS, is_quotable
 from mlpws.io.reporting.result_files import curve_rows
 from mlpws.settings.trainer import LoggerSettings
 
@@ -42,7 +43,11 @@ class WandbObserver(Observer):
 
     def on_result(self, result: Record) -> None:
         self.on_curve(result.curve)
-        self._run.summary.update(result.stored_fields())
+        fields = result.stored_fields()
+        if not is_quotable(result):
+            # W&B charts the summaries of all runs side by side, with no regard to their trust.
+            fields |= dict.fromkeys(QUOTED_FIELDS)
+        self._run.summary.update(fields)
 
     def loggers(self, model: str) -> list[Any]:
         from mlpws.io.reporting.wandb_logger import RunLogger  # gathering a sweep needs no Lightning
