@@ -8,7 +8,7 @@ from mlpws.arrays import Floats
 
 # Fewer samples would let a piece fit a single stray one.
 _FEWEST_SAMPLES = 8
-_MOST_PIECES = 64
+_MOST_PIECES, _PATIENCE = 64, 5
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def fit_pieces(places: Floats, values: Floats) -> Pieces:
     unexplained = float(values @ values - _explained(sums[:, -1]))
     cuts, costs = [], [max(unexplained, 1e-300)]
     # A cut that gains nothing can open the way to one that does, so the best number of them is chosen afterwards.
-    while len(spans) < _MOST_PIECES:
+    while len(spans) < _MOST_PIECES and len(cuts) < _best_count(costs, count) + _PATIENCE:
         first, end = max(spans, key=spans.__getitem__)
         saved, cut = spans.pop((first, end))
         if saved <= 0:
@@ -57,12 +57,15 @@ def fit_pieces(places: Floats, values: Floats) -> Pieces:
         spans |= {(first, cut): best_cut(first, cut), (cut, end): best_cut(cut, end)}
         cuts.append(cut)
         costs.append(max(costs[-1] - saved, 1e-12 * costs[0]))
-    # Each cut has three parameters: its place, a height and a slope.
-    kept = int(np.argmin(count * np.log(costs) + 3 * np.log(count) * np.arange(len(costs))))
-    ends = np.array([0, *sorted(cuts[:kept]), count])
+    ends = np.array([0, *sorted(cuts[: _best_count(costs, count)]), count])
     intercepts, slopes = _lines(np.diff(sums[:, ends], axis=1))
     inner = (places[ends[1:-1] - 1] + places[ends[1:-1]]) / 2
     return Pieces(np.r_[places[0], inner, places[-1]], intercepts, slopes)
+
+
+def _best_count(squares: list[float], samples: int) -> int:
+    """How many cuts to keep, from the squares left after each. A cut has a place, a height and a slope to pay for."""
+    return int(np.argmin(samples * np.log(squares) + 3 * np.log(samples) * np.arange(len(squares))))
 
 
 def _lines(sums: Floats) -> tuple[Floats, Floats]:
