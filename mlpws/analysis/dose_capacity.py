@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mlpws.analysis.held_out import HeldOut
 from mlpws.arrays import Floats, Integers
 from mlpws.models.doses.blending import cell_information, posterior
 
@@ -22,17 +21,16 @@ def best_distribution(evidence: Floats, dose: Integers) -> Floats:
     return prior
 
 
-def weighted_information(held: HeldOut, priors: Floats) -> tuple[Floats, Floats]:
+def weighted_information(evidence: Floats, dose: Integers, priors: Floats) -> tuple[Floats, Floats]:
     """Values whose mean bounds the information at a distribution of the doses, and that distribution.
 
     `priors` is `[cell, dose]`: what was chosen for each cell without it. Each fold bounds the information at its own
     choice, with its cells weighted to follow that, and no distribution gives more than the capacity.
     """
-    dose = held.dose
     own = np.arange(len(dose)), dose
     weights = priors[own] / np.bincount(dose)[dose]
     weights /= weights.sum()
-    scores = held.values(lambda evidence: np.log(posterior(evidence, priors)[own] / priors[own]))
+    scores = np.log(posterior(evidence, priors)[own] / priors[own])
     mean = weights @ scores
     return mean + len(dose) * weights * (scores - mean), np.bincount(dose, weights).astype(float)
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.special
 
-from mlpws.analysis.curves import BITS_PER_NAT
 from mlpws.analysis.record import Record
 from mlpws.arrays import Integers
 from mlpws.dose_cells import DoseCells, dose_name
@@ -26,31 +25,21 @@ def dose_verdicts(result: Record, groups: Integers) -> Iterator[Finding]:
         yield Finding("nothing_found", cause, is_note=True)
 
 
-def gap_findings(cells: DoseCells, mi: float, as_recorded: float | None) -> Iterator[Finding]:
-    """`as_recorded` is the information in nats before the gaps were allowed for, if they were."""
-    share = float(1 - cells.is_whole.mean())
-    if not share:
+def gap_findings(cells: DoseCells) -> Iterator[Finding]:
+    """Says how many cells have gaps, and warns if those depend on the dose."""
+    count = int((~cells.is_whole).sum())
+    if not count:
         return
-    cause, numbers = (
-        f"{(~cells.is_whole).sum():,} cells ({share:.0%}) have gaps, and were used",
-        {"share": share},
+    share = count / len(cells)
+    cause = (
+        f"{count:,} cells ({share:.0%}) have gaps. The result is that of the readings as they were recorded, "
+        "and whole time courses may tell more"
     )
-    if as_recorded is None:
-        cause += " as they are, since too few are whole to measure what the missing readings would add"
-        yield Finding("cells_with_gaps", cause, numbers=numbers, is_note=True)
-    else:
-        numbers["as_recorded_bits"] = bits = as_recorded * BITS_PER_NAT
-        cause += (
-            ". The result is that of whole time courses, and holds if the cells of a dose lose readings at random. "
-            f"As recorded, with their gaps, the cells give {bits:.3f} bits"
-        )
-        is_slight = mi - as_recorded <= POLICY.material * abs(mi) or mi <= 0
-        remedy = "" if is_slight else "quote that if the lost cells or readings may differ from the others"
-        yield Finding("cells_with_gaps", cause, remedy, numbers, is_note=is_slight)
-    yield from _dependence(cells, is_counted=as_recorded is None)
+    yield Finding("cells_with_gaps", cause, numbers={"share": share}, is_note=True)
+    yield from _dependence(cells)
 
 
-def _dependence(cells: DoseCells, is_counted: bool) -> Iterator[Finding]:
+def _dependence(cells: DoseCells) -> Iterator[Finding]:
     """Tests whether a reading is missing, and how many are, each against the dose."""
     gaps = np.isnan(cells.x).reshape(len(cells), -1)
     number = gaps.sum(axis=1)
@@ -68,10 +57,9 @@ def _dependence(cells: DoseCells, is_counted: bool) -> Iterator[Finding]:
     least, most = (
         f"{shares[k]:.0%} at {dose_name(cells.doses[k])}" for k in (shares.argmin(), shares.argmax())
     )
-    cause = f"The gaps depend on the dose (of the readings, they take from {least} to {most}), " + (
+    cause = (
+        f"The gaps depend on the dose (of the readings, they take from {least} to {most}), "
         "so part of the result may be told by the gaps and not by the response"
-        if is_counted
-        else "and what they tell of it was not counted"
     )
     remedy = "find out why readings are lost, since the cells that remain may be a selection"
     yield Finding(

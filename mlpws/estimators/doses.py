@@ -9,10 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws import seeds
 from mlpws.analysis.curves import BITS_PER_NAT, Checks, Curve
 from mlpws.analysis.dose_capacity import best_distribution, told_apart, weighted_information
-from mlpws.analysis.held_out import HeldOut, can_allow_for_gaps, with_readings_hidden
 from mlpws.analysis.means import mean_and_stderr, within_strata
 from mlpws.analysis.record import installed_version
 from mlpws.analysis.significance import p_value
@@ -38,11 +36,12 @@ class Scored:
     data: DoseDataset
     seed: int
     blends: Sequence[tuple[list[int], Blend]]  # with the folds that each serves
-    by_steps: dict[int, HeldOut]  # from so many of the first readings
+    by_steps: dict[int, Floats]  # ln Q(x | dose) as `[cell, dose]`, from so many of the first readings
     seconds: dict[str, float]
 
     @property
-    def whole(self) -> HeldOut:
+    def evidence(self) -> Floats:
+        """ln Q(x | dose) of whole time courses, up to a constant for each cell."""
         return self.by_steps[max(self.by_steps)]
 
 
@@ -68,41 +67,33 @@ def scored(data: DoseDataset, seed: int, context: Context, with_curve: bool = Tr
     return Scored(data, seed, blends, by_steps, seconds)
 
 
-def _held_out(data: DoseDataset, blends: Sequence[tuple[list[int], Blend]], steps: int, seed: int) -> HeldOut:
+def _held_out(data: DoseDataset, blends: Sequence[tuple[list[int], Blend]], steps: int, seed: int) -> Floats:
+    """The evidence for each dose in each cell's first readings, from models that never saw that cell."""
     cells, is_short = data.cells.until(steps), steps < data.cells.x.shape[1]
-    x = cells.x[None]
-    if can_allow_for_gaps(data.cells) and not cells.is_whole.all():
-        x = np.concatenate([x, with_readings_hidden(cells, seeds.generator(seed, "hidden readings"))])
-    evidence = np.empty((len(x), len(cells), len(cells.doses)))
+    evidence = np.empty((len(cells), len(cells.doses)))
     for served, blend in blends:
         blend = shortened(blend, steps, seed) if is_short else blend
         for fold in served:
             train, is_tested = data.unseen_by([fold]).until(steps), data.fold == fold
             train = at_most(train, RACE_CELLS, seed) if is_short else train
-            found = blend.evidence_for(np.concatenate(x[:, is_tested]), train, seed)
-            evidence[:, is_tested] = found.reshape(len(x), -1, len(cells.doses))
-    return HeldOut(cells.dose, evidence[0], cells.is_whole, evidence[1:] if len(x) > 1 else None)
+            evidence[is_tested] = blend.evidence_for(cells.x[is_tested], train, seed)
+    return evidence
 
 
 def information(scores: Scored) -> DoseEstimate:
     """With the doses in the shares that the cells have."""
     cells = scores.data.cells
-    return _summarised(
-        scores,
-        cells.shares,
-        lambda held: held.values(lambda each: cell_information(each, cells.dose, cells.shares)),
-    )
+    return _summarised(scores, cells.shares, lambda each: cell_information(each, cells.dose, cells.shares))
 
 
 def capacity(scores: Scored) -> DoseCapacity:
     """Each cell is scored under the distribution that its race chose without it."""
-    data, priors = scores.data, np.empty_like(scores.whole.evidence)
+    data, dose, priors = scores.data, scores.data.cells.dose, np.empty_like(scores.evidence)
     for served, blend in scores.blends:
-        kept = blend.cells.is_whole | (not can_allow_for_gaps(blend.cells))
-        priors[np.isin(data.fold, served)] = best_distribution(blend.evidence[kept], blend.cells.dose[kept])
-    _, best = weighted_information(scores.whole, priors)
+        priors[np.isin(data.fold, served)] = best_distribution(blend.evidence, blend.cells.dose)
+    _, best = weighted_information(scores.evidence, dose, priors)
     return DoseCapacity.extending(
-        _summarised(scores, best, lambda held: weighted_information(held, priors)[0]),
+        _summarised(scores, best, lambda each: weighted_information(each, dose, priors)[0]),
         [],
         is_capacity=True,
         input_law=f"{len(best)} doses, in the distribution that Blahut and Arimoto's algorithm found",
@@ -111,8 +102,8 @@ def capacity(scores: Scored) -> DoseCapacity:
     )
 
 
-def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[HeldOut], Floats]) -> DoseEstimate:
-    data, cells, whole = scores.data, scores.data.cells, scores.whole
+def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[Floats], Floats]) -> DoseEstimate:
+    data, cells = scores.data, scores.data.cells
     steps, groups = np.array(list(scores.by_steps)), cells.independent
     values = np.column_stack([values_of(each) for each in scores.by_steps.values()])
     # Some doses are easier to tell than others. Among a few wells, that would pass for most of the noise.
@@ -151,8 +142,7 @@ def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[HeldO
         trial_groups=groups,
         n_strata=len(np.unique(strata)),
         _cells=cells,
-        _told_apart=told_apart(whole.evidence[whole.typical], whole.dose[whole.typical]),
+        _told_apart=told_apart(scores.evidence, cells.dose),
     )
-    as_recorded = None if whole.hidden is None else float(values_of(replace(whole, hidden=None)).mean())
-    findings = [*cells.findings, *gap_findings(cells, result.mi, as_recorded), *dose_verdicts(result, groups)]
+    findings = [*cells.findings, *gap_findings(cells), *dose_verdicts(result, groups)]
     return replace(result, findings=findings, warnings=sentences(findings))

@@ -123,7 +123,7 @@ class DoseDecoding(Outcome):
         confusion: The share of each dose's held-out cells (rows) that was assigned to each of the `doses` (columns).
         accuracy, accuracy_stderr: The mean of its diagonal.
         decoded: The dose that each cell was assigned.
-        n_cells: The cells in the matrix. Where gaps are allowed for, they are the whole ones.
+        n_cells: The cells in the matrix.
         findings, warnings: What the run noticed, as data and as sentences.
 
     Examples:

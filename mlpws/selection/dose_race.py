@@ -14,10 +14,9 @@ import scipy.special
 
 from mlpws import seeds
 from mlpws.abandoning import stop_if_abandoned
-from mlpws.analysis.held_out import can_allow_for_gaps
 from mlpws.analysis.standings import Standing
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.dose_cells import DoseCells
+from mlpws.dose_cells import FEWEST_CELLS, DoseCells
 from mlpws.models.doses.blending import best_powers, cell_information, evidence
 from mlpws.models.doses.components import Components
 from mlpws.models.doses.posteriors import classifier, mixture_channel
@@ -32,6 +31,7 @@ _PARTS = 1, 2, 4, 8
 _SHRINKAGES = 0.01, 0.1, 1.0, 10.0
 _HIDDEN = 16
 _INNER_FOLDS = 3
+_LEAST_WHOLE_SHARE = 0.25  # of every dose; a model of fewer would have twice the noise
 RACE_CELLS = 4000
 
 
@@ -111,7 +111,7 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
     # A dose may show only in a faint component, so one classifier reads them all.
     first = [Recipe(kind, min(5, most)) for kind in get_args(Kind)[:2]]
     ladders: dict[str, Sequence[object]] = {
-        "shuns_gaps": (False, True) if can_allow_for_gaps(cells) else (False,),
+        "shuns_gaps": (False, True) if _can_shun_gaps(cells) else (False,),
         "is_logarithmic": (False, True),
         "components": sizes,
         "parts": _PARTS,
@@ -142,6 +142,13 @@ def at_most(cells: DoseCells, count: int, seed: int) -> DoseCells:
         return cells
     ranks = ranks_within_doses(cells.dose, seeds.generator(seed, "fewer cells"))
     return cells[ranks <= np.sort(ranks)[count]]
+
+
+def _can_shun_gaps(cells: DoseCells) -> bool:
+    """Whether some cells have gaps, and every dose has enough others to learn from."""
+    whole = np.bincount(cells.dose, cells.is_whole, len(cells.doses))
+    is_enough = whole >= np.maximum(_LEAST_WHOLE_SHARE * cells.counts, FEWEST_CELLS)
+    return bool(is_enough.all() and not cells.is_whole.all())
 
 
 def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:

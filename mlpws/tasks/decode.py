@@ -124,21 +124,21 @@ def _places(data: Dataset) -> Floats:
 
 def _of_doses(data: DoseDataset, seed: int, context: Context) -> DoseDecoding:
     scores = doses.scored(data, seed, context, with_curve=False)
-    held, cells, estimate = scores.whole, data.cells, doses.information(scores)
+    evidence, cells, estimate = scores.evidence, data.cells, doses.information(scores)
     # Where doses tie, each gets its share of the cell.
-    votes = held.evidence == held.evidence.max(axis=1, keepdims=True)
-    votes, dose = (votes / votes.sum(axis=1, keepdims=True))[held.typical], cells.dose[held.typical]
+    votes = evidence == evidence.max(axis=1, keepdims=True)
+    votes, dose = votes / votes.sum(axis=1, keepdims=True), cells.dose
     confusion = np.array([votes[dose == each].mean(axis=0) for each in range(len(cells.doses))])
     accuracy = float(confusion.diagonal().mean())
     misses = (votes[np.arange(len(dose)), dose] - confusion.diagonal()[dose]) / np.bincount(dose)[dose]
-    _, stderr = mean_and_stderr(misses * len(dose) / len(cells.doses), cells.independent[held.typical])
+    _, stderr = mean_and_stderr(misses * len(dose) / len(cells.doses), cells.independent)
     return DoseDecoding(
         doses=cells.doses,
         confusion=confusion,
         accuracy=accuracy,
         accuracy_stderr=float(stderr),
-        decoded=np.array(cells.doses)[held.evidence.argmax(axis=1)],
+        decoded=np.array(cells.doses)[evidence.argmax(axis=1)],
         n_cells=len(dose),
         model=estimate.model or "",
-        findings=[each for each in estimate.findings if each.code != "cells_with_gaps"],
+        findings=estimate.findings,
     )

@@ -11,7 +11,6 @@ import scipy.stats
 import mlpws
 from benchmarks import doses as benchmark
 from mlpws.analysis.dose_capacity import best_distribution, weighted_information
-from mlpws.analysis.held_out import HeldOut
 from mlpws.analysis.means import mean_and_stderr, within_strata
 from mlpws.context import Context
 from mlpws.dose_cells import DoseCells
@@ -55,14 +54,14 @@ def test_blahut_arimoto_finds_the_best_input_of_a_z_channel():
     dose, seen = np.repeat([0, 1, 1], [200, 100, 100]), np.repeat([0, 0, 1], [200, 100, 100])
     evidence = np.log(np.array([[1, 0.5], [1e-9, 0.5]]))[seen]
     best = best_distribution(evidence, dose)
-    values, _ = weighted_information(HeldOut(dose, evidence, dose >= 0), np.tile(best, (400, 1)))
+    values, _ = weighted_information(evidence, dose, np.tile(best, (400, 1)))
     np.testing.assert_allclose(best, [0.6, 0.4], atol=0.005)
     assert values.mean() == pytest.approx(np.log(5 / 4), abs=1e-3)
 
 
 def test_folds_that_choose_different_distributions_invent_no_capacity():
     dose, priors = np.tile([0, 1], 50), np.repeat([[0.9, 0.1], [0.1, 0.9]], 50, axis=0)
-    values, _ = weighted_information(HeldOut(dose, np.zeros((100, 2)), dose >= 0), priors)
+    values, _ = weighted_information(np.zeros((100, 2)), dose, priors)
     assert values.mean() == pytest.approx(0, abs=1e-12)
 
 
@@ -74,7 +73,7 @@ def test_no_cell_bears_on_the_choices_that_score_it():
     x[moved] += 5
     changed = replace(data, cells=replace(data.cells, x=x[..., None]))
     first, second = (scored(each, 0, Context(), with_curve=False) for each in (data, changed))
-    np.testing.assert_allclose(first.whole.evidence[others], second.whole.evidence[others], atol=1e-5)
+    np.testing.assert_allclose(first.evidence[others], second.evidence[others], atol=1e-5)
     assert np.array_equal(first.blends[0][1].evidence, second.blends[0][1].evidence)
 
 
@@ -101,19 +100,28 @@ def test_the_error_over_wells_leaves_out_the_differences_between_doses():
     assert np.square(stderrs).mean() == pytest.approx(1 / 12 + 1 / 48, rel=3 * np.sqrt(2 / 9 / 2000))
 
 
-def test_cells_with_gaps_give_the_information_of_whole_courses():
+def test_cells_with_gaps_give_the_information_that_was_recorded():
     rng = np.random.default_rng(0)
     dose, x = shifted_cells(rng, 800, (0, 3))
     x = np.stack([x.sum(axis=1) / np.sqrt(2), rng.normal(size=800)], axis=1)[:, None]
     x[rng.random(800) < 0.4, 0, 0] = np.nan
     result, truth = mlpws.estimate(dose, x), true_information((0, 3), [0.5, 0.5])
     assert (result.n_trials, codes(result)) == (800, ["cells_with_gaps"])
-    assert result.mi == pytest.approx(truth, abs=3 * result.mi_stderr)
-    as_recorded = result.findings[0].numbers["as_recorded_bits"] * np.log(2)
-    assert as_recorded == pytest.approx(0.6 * truth, abs=3 * result.mi_stderr)
+    assert result.mi == pytest.approx(0.6 * truth, abs=3 * result.mi_stderr)
 
 
-def test_gaps_that_follow_the_dose_are_told_and_not_counted():
+def test_cells_that_are_lost_are_not_credited_with_the_answer_of_the_others():
+    rng = np.random.default_rng(0)
+    dose, x = shifted_cells(rng, 800, (0, 3), 1)
+    is_lost = rng.random(800) < 0.4
+    # These never answer, so even their whole courses would tell nothing.
+    x = np.c_[rng.normal(size=800), np.where(is_lost, np.nan, x[:, 0])]
+    found, truth = mlpws.capacity(dose, x, layout=ROWS), 0.6 * true_information((0, 3), [0.5, 0.5])
+    for result in (found, found.experiment):
+        assert result.mi == pytest.approx(truth, abs=3 * result.mi_stderr)
+
+
+def test_gaps_that_follow_the_dose_are_told():
     rng = np.random.default_rng(0)
     dose, x = shifted_cells(rng, 400, (0, 0))
     x[rng.random(400) < 0.6 * dose, 0] = np.nan
