@@ -11,6 +11,7 @@ from scipy.signal import freqz, lfilter
 import mlpws
 from benchmarks.timing import Row
 from mlpws.arrays import Floats
+from mlpws.results.doses import DoseCapacity
 
 _ROWS = ["trial", "time"]
 # By the half-saturating dose: the information and the capacity in bits, from Monte Carlo over the exact posterior.
@@ -66,6 +67,13 @@ def tables(paths: Sequence[Path]) -> Iterator[Row]:
         data = mlpws.read(path, stimulus="dose_ng_ml", response=readings, layout=_ROWS)
         found = mlpws.capacity(data)
         yield _time_row(path.name, started, 30)
+        yield Row(
+            f"  as recorded, in {found.n_groups} groups", _both(found), "something", found.p_value < 0.001
+        )
+        # The regression's terms: whole cells only, each taken as independent.
+        s, x = np.asarray(data.s), np.asarray(data.x)
+        is_whole = ~np.isnan(x).any(axis=(1, 2))
+        found = mlpws.capacity(s[is_whole], x[is_whole], group=np.arange(is_whole.sum()))
         for name, result, least in (
             ("information", found.experiment, peer),
             ("capacity", found, peer_capacity),
@@ -73,17 +81,21 @@ def tables(paths: Sequence[Path]) -> Iterator[Row]:
             bits, stderr = result.in_bits(False)
             target = f"at least {least}, ± at most {1.5 * peer_stderr:.3g}"
             is_met = bits >= least and stderr <= 1.5 * peer_stderr
-            yield Row(f"  its {name}", f"{bits:.3f} ± {stderr:.3f} bits", target, is_met)
+            yield Row(
+                f"  its {name} in whole cells, ungrouped", f"{bits:.3f} ± {stderr:.3f} bits", target, is_met
+            )
         found = mlpws.capacity(np.random.default_rng(0).permutation(data.s), data.x)
-        measured = " and ".join(
-            "{:.3f} ± {:.3f}".format(*each.in_bits(False)) for each in (found.experiment, found)
-        )
         yield Row(
             "  both, with the doses shuffled",
-            measured,
+            _both(found),
             "nothing",
             min(found.p_value, found.experiment.p_value) > 0.05,
         )
+
+
+def _both(found: DoseCapacity) -> str:
+    """The information and the capacity, in bits."""
+    return " and ".join("{:.3f} ± {:.3f}".format(*each.in_bits(False)) for each in (found.experiment, found))
 
 
 def decoding(steps: int = 10_000) -> Iterator[Row]:

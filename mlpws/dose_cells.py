@@ -1,6 +1,7 @@
 """What a reader returns where the stimulus has one value a trial."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,13 +22,17 @@ class DoseCells:
     seconds: Floats | None = None  # [time]; they need not be evenly spaced
     groups: Integers | None = None  # [cell]; such as the well, whose cells are not independent
     findings: tuple[Finding, ...] = ()
+    columns: Mapping[str, Integers] = field(
+        default_factory=dict
+    )  # [cell]; levels of a table's unused columns
 
     def __len__(self) -> int:
         return len(self.dose)
 
     def __getitem__(self, cells: Integers | Flags) -> "DoseCells":
         groups = None if self.groups is None else self.groups[cells]
-        return replace(self, dose=self.dose[cells], x=self.x[cells], groups=groups)
+        columns = {name: levels[cells] for name, levels in self.columns.items()}
+        return replace(self, dose=self.dose[cells], x=self.x[cells], groups=groups, columns=columns)
 
     def until(self, steps: int) -> "DoseCells":
         seconds = None if self.seconds is None else self.seconds[:steps]

@@ -111,4 +111,6 @@ def _on_equal_terms(a: Condition, b: Condition) -> Conditions:
     first, second = (each.planned() for each in pair)
     if isinstance(first, Dataset) and isinstance(second, Dataset) and first.length != second.length:
         first, second = (each.planned(length=min(first.length, second.length)) for each in pair)
+    if isinstance(first, DoseDataset) and isinstance(second, DoseDataset):
+        ours, theirs = first.cells, second.cells  # with the groups that were found
     return Conditions(first, second, share_stimulus(ours, theirs), tuple(findings))

@@ -77,7 +77,7 @@ def _held_out(data: DoseDataset, blends: Sequence[tuple[list[int], Blend]], step
             train, is_tested = data.unseen_by([fold]).until(steps), data.fold == fold
             train = at_most(train, RACE_CELLS, seed) if is_short else train
             evidence[is_tested] = blend.evidence_for(cells.x[is_tested], train, seed)
-    return evidence
+    return data.creditable(evidence)
 
 
 def information(scores: Scored) -> DoseEstimate:
@@ -90,7 +90,9 @@ def capacity(scores: Scored) -> DoseCapacity:
     """Each cell is scored under the distribution that its race chose without it."""
     data, dose, priors = scores.data, scores.data.cells.dose, np.empty_like(scores.evidence)
     for served, blend in scores.blends:
-        priors[np.isin(data.fold, served)] = best_distribution(blend.evidence, blend.cells.dose)
+        priors[np.isin(data.fold, served)] = best_distribution(
+            data.creditable(blend.evidence), blend.cells.dose
+        )
     _, best = weighted_information(scores.evidence, dose, priors)
     return DoseCapacity.extending(
         _summarised(scores, best, lambda each: weighted_information(each, dose, priors)[0]),

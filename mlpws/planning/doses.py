@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.special
 
 from mlpws import seeds
-from mlpws.arrays import Flags, Integers
+from mlpws.arrays import Flags, Floats, Integers
 from mlpws.digests import digest
 from mlpws.dose_cells import FEWEST_CELLS, DoseCells, dose_name
 from mlpws.errors import MlpwsError
 from mlpws.options import Option
+from mlpws.planning.grouping.search import grouped
 from mlpws.planning.splits import FOLDS
 
 
@@ -21,6 +23,7 @@ class DoseDataset:
     cells: DoseCells
     fold: Integers  # [cell]; the one that tests it
     may_train: Flags  # [cell]; all, unless the amount of training data is being varied
+    mixing: Floats | None = None  # [dose, dose]; where some doses cannot be told from their groups
     simulated = False
 
     @property
@@ -31,17 +34,33 @@ class DoseDataset:
         """The cells to learn from, for a model that these folds test."""
         return self.cells[self.may_train & ~np.isin(self.fold, folds)]
 
+    def creditable(self, evidence: Floats) -> Floats:
+        """The evidence for each dose, `[cell, dose]`, less what may come from its group or from a drift."""
+        if self.mixing is None:
+            return evidence
+        return np.column_stack([scipy.special.logsumexp(evidence, axis=1, b=row) for row in self.mixing])
+
     def digest(self, with_repeats: bool = False) -> str:
         cells = self.cells
         return digest(
-            cells.doses, cells.dose, cells.x, cells.seconds, cells.groups, cells.findings, self.fold
+            cells.doses,
+            cells.dose,
+            cells.x,
+            cells.seconds,
+            cells.groups,
+            cells.findings,
+            self.fold,
+            self.mixing,
         )
 
 
 def planned_doses(name: str, cells: DoseCells, seed: int) -> DoseDataset:
+    """The cells in folds that part no group, whether the user named it or the cells show it."""
     _require_enough(cells)
+    cells, mixing = grouped(cells, seeds.generator(seed, "groups"))
+    _require_distinct(cells)
     fold = dealt(cells.dose, cells.independent, FOLDS, seeds.generator(seed, "folds"))
-    return DoseDataset(name, cells, fold, np.ones(len(cells), bool))
+    return DoseDataset(name, cells, fold, np.ones(len(cells), bool), mixing)
 
 
 def dealt(dose: Integers, groups: Integers, folds: int, rng: np.random.Generator) -> Integers:
@@ -84,4 +103,13 @@ def _require_enough(cells: DoseCells) -> None:
             raise MlpwsError(
                 f"All cells of the dose {name} are in one group, so the dose cannot be told from the group; "
                 f"choose a finer {Option('dataset.group')}, or leave it out."
+            )
+
+
+def _require_distinct(cells: DoseCells) -> None:
+    for index, dose in enumerate(cells.doses):
+        if not np.ptp(cells.independent[cells.dose == index]):
+            raise MlpwsError(
+                f"The cells of the dose {dose_name(dose)} are copies of one cell or of one group, so none is left to "
+                "test a model on; remove the repeated rows."
             )

@@ -153,9 +153,17 @@ def _can_shun_gaps(cells: DoseCells) -> bool:
 
 def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:
     stack = np.array([each.evidence for each in members])
-    powers = best_powers(stack, cells.dose, _prior(cells))
+    is_fair, prior = _is_fairly_tested(cells), _prior(cells)
+    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], prior)
     kept = [(each.recipe, power) for each, power in zip(members, powers.tolist(), strict=True) if power]
     return Blend(kept, cells, np.tensordot(powers, stack, 1))
+
+
+def _is_fairly_tested(cells: DoseCells) -> Flags:
+    """The cells whose dose has other groups to learn from, or else all. The rest would make a model too sure."""
+    groups = cells.independent
+    shared = [each for each in np.unique(cells.dose) if np.ptp(groups[cells.dose == each])]
+    return np.isin(cells.dose, shared or cells.dose)
 
 
 def _prior(cells: DoseCells) -> Floats:
@@ -216,8 +224,9 @@ class _Fitter:
 
     @cached_property
     def _fold(self) -> Integers:
-        """A dose that has only one group here is parted, since it could not be learned otherwise."""
-        dose, groups = self._cells.dose, self._cells.independent
-        alone = [each for each in np.unique(dose) if not np.ptp(groups[dose == each])]
-        groups = np.where(np.isin(dose, alone), -1 - np.arange(len(dose)), groups)
+        """Each cell's inner fold. A dose that has only one group here is cut into runs, or it could not be learned."""
+        dose, groups = self._cells.dose, self._cells.independent.copy()
+        for own in (np.flatnonzero(dose == each) for each in np.unique(dose)):
+            if not np.ptp(groups[own]):
+                groups[own] = groups.max() + 1 + np.arange(len(own)) * _INNER_FOLDS // len(own)
         return dealt(dose, groups, _INNER_FOLDS, seeds.generator(self._seed, "race"))

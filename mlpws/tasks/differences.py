@@ -40,7 +40,7 @@ def difference(a: Record, b: Record, is_paired: bool, as_rate: bool) -> Differen
     return Difference(
         a.in_bits(as_rate)[0] - b.in_bits(as_rate)[0],
         float(np.sqrt(variance)),
-        min(counts) - max(a.n_strata, b.n_strata),
+        max(min(counts) - max(a.n_strata, b.n_strata), 1),
     )
 
 

@@ -87,7 +87,7 @@ def test_groups_stay_whole_and_every_fold_gets_every_dose():
 def test_what_only_the_wells_tell_goes_once_they_are_groups():
     rng, well = np.random.default_rng(0), np.arange(240) % 12
     x = (2 * rng.normal(size=(12, 6))[well] + rng.normal(size=(240, 6)))[:, None]
-    apart, together = (mlpws.estimate(well % 2, x, group=group) for group in (None, well))
+    apart, together = (mlpws.estimate(well % 2, x, group=group) for group in (np.arange(240), well))
     assert apart.mi > 5 * apart.mi_stderr
     assert (together.mi < 2 * together.mi_stderr, together.n_groups) == (True, 12)
 

@@ -168,7 +168,10 @@ class _Table:
             return None
         findings = [] if is_sure else [assumed_cells(*readings.shape)]
         x, seconds = timed(self.source, times, unit, readings[:, places])
-        return dose_cells(values, self.dose.label, x, seconds, self.group, findings, self.source.decimal)
+        columns = self._unused_columns(np.arange(len(values)))
+        return dose_cells(
+            values, self.dose.label, x, seconds, self.group, findings, self.source.decimal, columns
+        )
 
     def long(self, trial: Variable, time: Variable | None, is_sure: bool) -> DoseCells | None:
         values, (cell, names) = self._column(self.dose), encode_labels(self._column(trial))
@@ -210,7 +213,36 @@ class _Table:
         x[cell[rows], step] = readings[rows]
         group = None if self.group is None else self._groups_of_cells(cell, firsts, names)
         x, seconds = timed(self.source, None if times is None else grid, unit, x)
-        return dose_cells(values[firsts], self.dose.label, x, seconds, group, decimal=self.source.decimal)
+        columns = self._unused_columns(cell)
+        return dose_cells(
+            values[firsts], self.dose.label, x, seconds, group, (), self.source.decimal, columns
+        )
+
+    def _unused_columns(self, cell: Integers) -> dict[str, Integers]:
+        """Each cell's level in the other columns that could name its well. `cell` has each row's cell."""
+        if self.group is not None:
+            return {}
+        series = {parts[0] for each in self.response if (parts := heading_parts(each.name))}
+        found = {}
+        for column in self.contents.variables:
+            parts = heading_parts(column.name)
+            if (
+                column in (self.dose, *self.response)
+                or column.size != len(cell)
+                or (parts and parts[0] in series)
+            ):
+                continue
+            values = self._column(column)
+            if values.dtype.kind == "f" and (values[np.isfinite(values)] % 1).any():
+                continue  # a measurement
+            codes = encode_labels(values)[0]
+            # A label may be written on just one of its cell's rows.
+            levels = np.full(cell.max() + 1, -1)
+            np.maximum.at(levels, cell[cell >= 0], codes[cell >= 0])
+            changes = (cell >= 0) & (codes >= 0) & (codes != levels[cell])
+            if not changes.any() and 1 < len(np.unique(levels)) < len(levels):
+                found[column.name] = levels + 1
+        return found
 
     def _groups_of_cells(self, cell: Integers, firsts: Integers, names: Sequence[str]) -> NDArray[Any]:
         assert self.group is not None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -112,8 +112,9 @@ def dose_cells(
     group: Any = None,
     findings: Sequence[Finding] = (),
     decimal: str | None = None,
+    columns: Mapping[str, Integers] | None = None,
 ) -> DoseCells:
-    """`values` and `group` have an entry for each cell of `x`."""
+    """The cells that have readings. `values`, `group` and the unused `columns` have an entry for each cell of `x`."""
     if len(values) != len(x):
         raise MlpwsError(
             f"There are {len(values)} doses in {label} for {len(x)} cells; give one for each, or name the axes of the "
@@ -137,9 +138,8 @@ def dose_cells(
         cause = f"{empty} cell(s) have no reading at all, and were left out"
         findings = [*findings, Finding("empty_trials", cause, numbers={"trials": empty}, is_note=True)]
     x = x[:, has_time][..., ~np.isnan(x).all(axis=(0, 1))]
-    return DoseCells(doses, dose, x, None if seconds is None else seconds[has_time], groups, tuple(findings))[
-        is_read
-    ]
+    seconds = None if seconds is None else seconds[has_time]
+    return DoseCells(doses, dose, x, seconds, groups, tuple(findings), columns or {})[is_read]
 
 
 def encoded(

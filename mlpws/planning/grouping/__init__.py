@@ -1,0 +1,1 @@
+"""Finding the cells that are not independent, so that folds and errors keep them together."""
