@@ -14,10 +14,9 @@ import scipy.special
 
 from mlpws import seeds
 from mlpws.abandoning import stop_if_abandoned
-from mlpws.analysis.held_out import can_allow_for_gaps
 from mlpws.analysis.standings import Standing
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.dose_cells import DoseCells
+from mlpws.dose_cells import FEWEST_CELLS, DoseCells
 from mlpws.models.doses.blending import best_powers, cell_information, evidence
 from mlpws.models.doses.components import Components
 from mlpws.models.doses.posteriors import classifier, mixture_channel
@@ -32,6 +31,7 @@ _PARTS = 1, 2, 4, 8
 _SHRINKAGES = 0.01, 0.1, 1.0, 10.0
 _HIDDEN = 16
 _INNER_FOLDS = 3
+_LEAST_WHOLE_SHARE = 0.25  # of every dose; a model of fewer would have twice the noise
 RACE_CELLS = 4000
 
 
@@ -111,7 +111,7 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
     # A dose may show only in a faint component, so one classifier reads them all.
     first = [Recipe(kind, min(5, most)) for kind in get_args(Kind)[:2]]
     ladders: dict[str, Sequence[object]] = {
-        "shuns_gaps": (False, True) if can_allow_for_gaps(cells) else (False,),
+        "shuns_gaps": (False, True) if _can_shun_gaps(cells) else (False,),
         "is_logarithmic": (False, True),
         "components": sizes,
         "parts": _PARTS,
@@ -144,11 +144,26 @@ def at_most(cells: DoseCells, count: int, seed: int) -> DoseCells:
     return cells[ranks <= np.sort(ranks)[count]]
 
 
+def _can_shun_gaps(cells: DoseCells) -> bool:
+    """Whether some cells have gaps, and every dose has enough others to learn from."""
+    whole = np.bincount(cells.dose, cells.is_whole, len(cells.doses))
+    is_enough = whole >= np.maximum(_LEAST_WHOLE_SHARE * cells.counts, FEWEST_CELLS)
+    return bool(is_enough.all() and not cells.is_whole.all())
+
+
 def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:
     stack = np.array([each.evidence for each in members])
-    powers = best_powers(stack, cells.dose, _prior(cells))
+    is_fair, prior = _is_fairly_tested(cells), _prior(cells)
+    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], prior)
     kept = [(each.recipe, power) for each, power in zip(members, powers.tolist(), strict=True) if power]
     return Blend(kept, cells, np.tensordot(powers, stack, 1))
+
+
+def _is_fairly_tested(cells: DoseCells) -> Flags:
+    """The cells whose dose has other groups to learn from, or else all. The rest would make a model too sure."""
+    groups = cells.independent
+    shared = [each for each in np.unique(cells.dose) if np.ptp(groups[cells.dose == each])]
+    return np.isin(cells.dose, shared or cells.dose)
 
 
 def _prior(cells: DoseCells) -> Floats:
@@ -209,8 +224,9 @@ class _Fitter:
 
     @cached_property
     def _fold(self) -> Integers:
-        """A dose that has only one group here is parted, since it could not be learned otherwise."""
-        dose, groups = self._cells.dose, self._cells.independent
-        alone = [each for each in np.unique(dose) if not np.ptp(groups[dose == each])]
-        groups = np.where(np.isin(dose, alone), -1 - np.arange(len(dose)), groups)
+        """Each cell's inner fold. A dose that has only one group here is cut into runs, or it could not be learned."""
+        dose, groups = self._cells.dose, self._cells.independent.copy()
+        for own in (np.flatnonzero(dose == each) for each in np.unique(dose)):
+            if not np.ptp(groups[own]):
+                groups[own] = groups.max() + 1 + np.arange(len(own)) * _INNER_FOLDS // len(own)
         return dealt(dose, groups, _INNER_FOLDS, seeds.generator(self._seed, "race"))
