@@ -9,7 +9,7 @@ import numpy as np
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.digests import digest
 
-_SERIES = "s", "x", "frames", "z", "echo", "skipped"
+_SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays"
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,9 @@ class Trials:
     z: Floats | None = None  # [trial, time, feature]; covariates, which any shift moves along with s
     echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
     skipped: Flags | None = None  # [trial, time]; steps whose response the filter does not score
+    delays: Integers | None = (
+        None  # [trial, time]; x was read so many steps after its place, as the latency drifts
+    )
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
@@ -89,6 +92,12 @@ class Trials:
     def covariates(self) -> Floats:
         """With no features, if there are none."""
         return self.s[..., :0] if self.z is None else self.z
+
+    @property
+    def response_steps(self) -> Integers:
+        """How many steps after its trial's place each x was recorded, `[trial, time]`."""
+        steps = np.broadcast_to(np.arange(self.x.shape[1]), self.x.shape[:2])
+        return steps if self.delays is None else steps + self.delays
 
     @property
     def length(self) -> int:

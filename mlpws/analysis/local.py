@@ -26,14 +26,15 @@ class LocalValues:
 
 def local_values(data: "Dataset", nats: Floats, rate_start: int) -> LocalValues:
     """From the `[trial, time]` values of all folds' test trials."""
-    places = []
+    places, scored = [], []
     for test in (split.test for split in data.folds):
         own = np.arange(len(test))[:, None] * np.array([1, 0]) if test.places is None else test.places
         shift = data.folds[0].timing.shift * (test.places is None)
-        places.append(own + np.array([0, test.warmup + shift]))
+        places.append(own + np.array([0, shift]))
+        scored.append(test.response_steps[:, test.warmup :])
     segment, first = np.concatenate(places).T[..., None]
     origins = data.origins or Origins.of_whole_trials(segment.max() + 1)
-    within, dt = first + np.arange(nats.shape[1]), data.dt or 1.0
+    within, dt = first + np.concatenate(scored), data.dt or 1.0
     step = origins.steps[segment] + within
     time = dt * step if origins.seconds is None else origins.seconds[segment] + dt * within
     columns = np.broadcast_arrays(

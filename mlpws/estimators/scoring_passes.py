@@ -102,7 +102,7 @@ class ScoringPasses:
                 )
                 segment, start = trial.places[0].tolist()
                 self._skipped.update(
-                    (segment, start + step) for step in np.flatnonzero(trial.skipped).tolist()
+                    (segment, start + step) for step in trial.response_steps[trial.skipped].tolist()
                 )
 
     def _run(
