@@ -1,4 +1,4 @@
-"""All that is chosen for decoding, on validation trials: the filter's proposal, its lag, and the width of the band."""
+"""All that is chosen for decoding: the filter's proposal and its lag, or else a regression, and the band's width."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,16 +7,18 @@ from functools import partial
 import numpy as np
 
 from mlpws import seeds
-from mlpws.arrays import Floats, spread_indices, spread_of
+from mlpws.arrays import Flags, Floats, Integers, spread_indices, spread_of
 from mlpws.models.channels.view import View
 from mlpws.policy import POLICY
 from mlpws.selection.filter_race import TWISTED, WIDENED, twisted
+from mlpws.selection.linear_decoder import Regression, fitted_regression
 from mlpws.selection.twists import TwistFitter
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.smoothing import smoothed
 from mlpws.trials import Split, Trials
 
 _LAGS = 1, 3, 8, 20
+_MOST_RARE_TRIALS = 4  # to decode; a decoder that misses rare events misses them all
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,19 @@ class Decoder:
         return np.array([mean, lower - self.margins, upper + self.margins])
 
 
+@dataclass(frozen=True)
+class LinearDecoder:
+    """A regression on the recorded response. Its band is all margin."""
+
+    regression: Regression
+    margins: Floats
+
+    def decoded(self, trials: Trials) -> Floats:
+        """`[(mean, lower, upper), trial, time, feature]`, of the `decoded_steps`."""
+        mean = self.regression.mean(trials.x)[:, decoded_steps(trials)]
+        return np.array([mean, mean - self.margins, mean + self.margins])
+
+
 def decoded_steps(trials: Trials) -> slice:
     """As many as an estimate scores, but in the middle of a window, where the response is known on both sides."""
     return slice(trials.warmup // 2, trials.warmup // 2 + trials.length)
@@ -47,7 +62,7 @@ def chosen_decoder(
     hold: float,
     level: float,
     key: tuple[int, int],
-) -> Decoder:
+) -> Decoder | LinearDecoder:
     """`seen` is the `recorded` split as the channel views it."""
     restored = _restorer(view, seen.train.s, recorded.train.s)
     picked = spread_indices(len(seen.validation), 2 + POLICY.race_steps // (2 * seen.validation.length))
@@ -64,10 +79,48 @@ def chosen_decoder(
         for lag, found in zip(_LAGS, smoothed(each, trials, _LAGS, level, key), strict=True)
     ]
     spread = spread_of(truth, (0, 1))
-    best, (_, lower, upper) = min(tried, key=lambda each: np.square((each[1][0] - truth) / spread).mean())
+    best, (mean, lower, upper) = min(tried, key=lambda each: np.square((each[1][0] - truth) / spread).mean())
     # A model that is too sure of itself, or particles that have too few ancestors, make the band too narrow.
     misses = np.maximum(lower - truth, truth - upper)
-    return replace(best, margins=np.quantile(misses, level, axis=(0, 1)).clip(min=0) + 1e-6 * spread)
+    best = replace(best, margins=np.quantile(misses, level, axis=(0, 1)).clip(min=0) + 1e-6 * spread)
+    return _better_regression(best, mean, picked, seen, recorded, key) or best
+
+
+def _better_regression(
+    decoder: Decoder, mean: Floats, picked: Integers, seen: Split, recorded: Split, key: tuple[int, int]
+) -> LinearDecoder | None:
+    """A regression, if it errs clearly less than the `decoder`, which gave this `mean` of the `picked` trials.
+
+    Validation trials may hold none of the rare events that make up most of a stimulus's variance. So those are judged
+    apart, wherever outside the test they lie, and count by how often they come.
+    """
+    steps, validation = decoded_steps(seen.validation), recorded.validation[picked]
+    known = Trials.joined(recorded.parts[:2])
+    trained, whole = (fitted_regression(each, steps) for each in (recorded.train, known))
+    if trained is None or whole is None:
+        return None
+    centre, spread = known.s.mean(axis=(0, 1)), spread_of(known.s, (0, 1))
+
+    def is_rare(trials: Trials) -> Flags:
+        return np.asarray(np.abs(trials.s[:, steps] - centre) > POLICY.sigmas_among(known.s.size) * spread)
+
+    def errors(trials: Trials, means: list[Floats], is_counted: Flags) -> Floats:
+        squares = np.square((np.array(means) - trials.s[:, steps]) / spread)
+        return np.asarray(squares[:, is_counted].sum(axis=1) / max(is_counted.sum(), 1))
+
+    guess, rare = trained.mean(validation.x)[:, steps], is_rare(known)
+    risks = (1 - rare.mean()) * errors(validation, [mean, guess], ~is_rare(validation))
+    if len(rows := np.flatnonzero(rare.any(axis=(1, 2)))):
+        rows = rows[spread_indices(len(rows), _MOST_RARE_TRIALS)]
+        by_particles = decoder.decoded(Trials.joined(seen.parts[:2])[rows], key)[0]
+        risks += rare.mean() * errors(
+            known[rows], [by_particles, whole.mean(known.x[rows])[:, steps]], rare[rows]
+        )
+    # The particles' band follows the data and the regression's does not, so a small gain is not worth it.
+    if risks[1] >= (1 - POLICY.material) * risks[0]:
+        return None
+    misses = np.abs(guess - validation.s[:, steps])
+    return LinearDecoder(whole, np.quantile(misses, decoder.level, axis=(0, 1)) + 1e-6 * spread)
 
 
 def _restorer(view: View, seen: Floats, recorded: Floats) -> Callable[[Floats], Floats]:

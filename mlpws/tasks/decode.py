@@ -18,7 +18,7 @@ from mlpws.progress import progress_bar
 from mlpws.recording import Origins
 from mlpws.results.decoding import Decoding
 from mlpws.results.doses import DoseDecoding
-from mlpws.selection.decoders import chosen_decoder, decoded_steps
+from mlpws.selection.decoders import LinearDecoder, chosen_decoder, decoded_steps
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import BootstrapSmc
 from mlpws.settings.tasks import DecodeTask
@@ -39,26 +39,37 @@ def run(
     learned = fitted.learned
     data = (learned and learned.realigned) or data
 
-    def decoded(fold: int) -> Floats:
+    def decoded(fold: int) -> tuple[Floats, bool]:
+        """The fold's decoded test trials, and whether a regression gave them."""
         first, seen = fitted.filters.marginalisers[fold], fitted.seen.folds[fold]
         assert isinstance(first, ParticleFilter)
         view = learned.trained[fold].view if learned else View()
         key = seeds.stream_key(settings.seed, data.fold_name("decoding", fold))
         decoder = chosen_decoder(first, seen, data.folds[fold], view, data.hold, task.level, key)
-        return decoder.decoded(seen.test, key)
+        if isinstance(decoder, LinearDecoder):
+            return decoder.decoded(data.folds[fold].test), True
+        return decoder.decoded(seen.test, key), False
 
-    found, folds = [], range(len(data.folds))
+    found, regressions, folds = [], 0, range(len(data.folds))
     with (
         in_workers(decoded, folds) as each_fold,
         progress_bar("Decoding" if context.progress else None, len(folds), "fold") as bar,
     ):
-        for each in each_fold:
+        for each, is_linear in each_fold:
             found.append(each)
+            regressions += is_linear
             bar.update()
     result = _summarised(data, np.concatenate(found, axis=1), task.level, particles)
+    model = learned.description if learned else "the exact channel"
+    if regressions == len(folds):
+        model = "a linear regression on the response, which decoded better than the particles"
+    elif regressions:
+        model = (
+            f"a linear regression on the response in {regressions} of {len(folds)} folds; otherwise {model}"
+        )
     return replace(
         result,
-        model=learned.description if learned else "the exact channel",
+        model=model,
         val_loss=learned.val_loss if learned else None,
         findings=[*data.findings, *(learned.findings if learned else ()), *result.findings],
     )
