@@ -27,6 +27,8 @@ from mlpws.arrays import (
     standardised,
 )
 from mlpws.models.solvers.regression import Moments
+from mlpws.planning.events import Surroundings
+from mlpws.planning.outliers import far_samples
 from mlpws.planning.whitening import flat_spectra, is_lopsided
 from mlpws.policy import POLICY
 from mlpws.trials import Timing
@@ -40,6 +42,7 @@ _ENOUGH_LAGS = 200  # to show what chance gives
 _HIGHEST_JUMP = 4.0  # standard deviations
 _HIGHEST_LINE = 2.0  # times the usual amplitude; noise exceeds it at 2% of its frequencies
 _MOST_PRODUCTS, _LONGEST_GAP = 40, 8
+_RARE = 50  # steps for each event; with fewer, even their normal scores carry a correlation
 
 
 @dataclass(frozen=True)
@@ -71,11 +74,36 @@ def measure_timing(sample: Sample, shift: int | None) -> Timing:
         first, last = min(found.first, max(other.first, 0)), max(found.last, other.last)
         found = _Dependence(first, last, list(dict.fromkeys(found.lags + other.lags)), found.regression)
     if not (found := found or other):
-        return Timing((sample.earliest or 0) if shift is None else shift)
+        return _timing_of_events(sample, shift)
     shift = found.first if shift is None else shift
     span = max(found.last - shift + 1, 1)
     strongest = sorted([lag - shift for lag in found.lags if 0 <= lag - shift < span][:_MOST_STRONG_LAGS])
     return Timing(shift, span, max(span, found.regression.slow_memory(shift)), tuple(strongest))
+
+
+def _timing_of_events(sample: Sample, shift: int | None) -> Timing:
+    """The timing that rare events in either signal show, which normal scores hide from the correlations."""
+    # A response event says little of when it began, so only the surest lag before it counts.
+    lags = _event_lags(sample.s, sample.x, sample.known)
+    lags = lags if len(lags) else -_event_lags(sample.x, sample.s, sample.known)[:1]
+    earliest = -sample.reach if sample.earliest is None else sample.earliest
+    if not len(lags := lags[(lags >= earliest) & (lags <= sample.reach)]):
+        return Timing((sample.earliest or 0) if shift is None else shift)
+    # A reading of several steps shows a response before it begins, which is no reason to let it lead.
+    lags = lags[(np.abs(lags - lags[0]) <= _NEAR) & (lags >= min(lags[0], 0))]
+    shift = int(lags.min()) if shift is None else shift
+    span = max(int(lags.max()) - shift + 1, 1)
+    return Timing(
+        shift, span, span, tuple(sorted((lags[lags >= shift][:_MOST_STRONG_LAGS] - shift).tolist()))
+    )
+
+
+def _event_lags(values: Floats, other: Floats, known: Flags) -> Integers:
+    """The lags at which `other` follows the few `values` that lie far beyond the rest."""
+    is_event = np.zeros(len(known), bool)
+    for column in values.T[:_MANY_FEATURES]:
+        is_event[known] |= far_samples(column[known], _RARE)
+    return Surroundings(other, known).linked_lags(is_event) if is_event.any() else np.zeros(0, np.int64)
 
 
 def persistence(sample: Sample) -> int:

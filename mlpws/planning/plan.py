@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from mlpws.planning.hum import without_hum
 from mlpws.planning.levels import rounded_to_levels
 from mlpws.planning.outliers import without_outliers
 from mlpws.planning.recurrence import StimulusTimes
-from mlpws.planning.splits import split_windows
+from mlpws.planning.splits import known_samples, split_windows
 from mlpws.planning.thinning import thinned
 from mlpws.planning.windows import windows_at
 from mlpws.recording import Recording
@@ -51,8 +52,9 @@ def planned_dataset(
     recording = thinned(recording) if is_left_to_us and not has_one_model else recording
     if not timings:  # then two races are to come
         expect_work(min(1e-4 * sum(each.s.size + each.x.size for each in recording.segments), 3))
-    segments, outliers = without_outliers(recording.segments)
-    segments, rounding = rounded_to_levels(segments) if is_fitted else (segments, ())
+    known = partial(known_samples, recording.segments, settings)
+    segments, outliers = without_outliers(recording.segments, known)
+    segments, rounding = rounded_to_levels(segments, known) if is_fitted else (segments, ())
     clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
     segments, hum = without_hum(clock.segments, is_fitted)
     times = StimulusTimes.of(segments)

@@ -3,11 +3,15 @@
 The three are interleaved, so that a slow drift in the recording affects them alike.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from mlpws.arrays import Integers
+from mlpws.arrays import Flags, Integers
 from mlpws.errors import MlpwsError
-from mlpws.settings.datasets import Partition
+from mlpws.planning.windows import cut_windows
+from mlpws.recording import Segment
+from mlpws.settings.datasets import Partition, Recorded
 from mlpws.trials import Split, Trials
 
 FOLDS, FOLDS_IF_LONG = 5, 2
@@ -44,6 +48,19 @@ def split_windows(windows: Trials, settings: Partition, has_one_model: bool = Fa
         return (_split(windows, _fold_roles(stretches, 0, FOLDS)),)
     folds = FOLDS_IF_LONG if is_long else FOLDS
     return tuple(_split(windows, _fold_roles(stretches, fold, folds)) for fold in range(folds))
+
+
+def known_samples(segments: Sequence[Segment], settings: Recorded) -> list[Flags]:
+    """For each fold, which samples of all segments lie in its training and validation windows."""
+    windows = cut_windows(segments, settings.length, settings.warmup).trials
+    firsts, found = np.cumsum([0, *map(len, segments)]), []
+    for split in split_windows(windows, settings):
+        known = np.zeros(firsts[-1], bool)
+        for part in (split.train, split.validation):
+            assert part.places is not None
+            known[(firsts[part.places[:, :1]] + part.places[:, 1:]) + np.arange(part.s.shape[1])] = True
+        found.append(known)
+    return found
 
 
 def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:

@@ -24,7 +24,7 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 def test_ordinary_signals_stay_as_they_are(name):
     segments = [Segment(ORDINARY[name], ORDINARY[name][::-1])]
-    assert without_outliers(segments) == without_hum(segments, True) == (segments, ())
+    assert without_outliers(segments, list) == without_hum(segments, True) == (segments, ())
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ def test_ordinary_signals_stay_as_they_are(name):
 )
 def test_an_outlier_is_named_and_nothing_else_changes(signal, steps, value):
     (spoiled := signal.copy())[steps] = value
-    (segment,), (finding,) = without_outliers([Segment(OTHER, spoiled)])
+    (segment,), (finding,) = without_outliers([Segment(OTHER, spoiled)], lambda: [np.ones(6000, bool)])
     assert list(np.flatnonzero(segment.x != spoiled)) == steps
     assert f"{value:.3g} at step {steps[0]}" in finding.cause
     assert np.abs(segment.x).max() <= np.abs(signal).max()

@@ -69,8 +69,8 @@ def test_trials_that_change_at_set_times_share_a_schedule():
 def test_only_sensor_noise_is_rounded_away():
     rng = np.random.default_rng(0)
     played, noise = rng.choice([0.0, 1.0, 3.0], (3000, 1)), rng.normal(size=(3000, 1))
-    (rounded,), (note,) = rounded_to_levels([Segment(played + 0.02 * noise, noise)])
+    (rounded,), (note,) = rounded_to_levels([Segment(played + 0.02 * noise, noise)], list)
     np.testing.assert_allclose(rounded.s, played, atol=0.003)
     assert note.numbers == {"levels": 3}
     for s in (played, played + 0.2 * noise, noise**3, noise * (played > 2), rng.random((3000, 1))):
-        assert rounded_to_levels([Segment(s, noise)])[1] == ()
+        assert rounded_to_levels([Segment(s, noise)], list)[1] == ()
