@@ -17,6 +17,7 @@ from mlpws.planning.alignment import Aligner
 from mlpws.planning.conditioning import with_echoes
 from mlpws.planning.copies import copies_finding, copy_delay
 from mlpws.planning.dataset import Dataset, median_shift
+from mlpws.planning.following import following
 from mlpws.planning.frames import Clock, find_clock
 from mlpws.planning.hum import without_hum
 from mlpws.planning.levels import rounded_to_levels
@@ -98,6 +99,10 @@ def planned_dataset(
     )
     is_open = settings.shift is None and not timings and not windows.are_trials
     measured = timings or aligner.measured(folds)
+    aligner, drifting = following(aligner, folds, measured)
+    findings += drifting
+    if aligner.delays:
+        measured = timings or aligner.measured(folds)
 
     delay = copy_delay(max(segments, key=len).s) if is_fitted else 0
     delay *= delay > _FAR_BEYOND * max(each.memory or np.inf for each in measured)
@@ -117,7 +122,7 @@ def planned_dataset(
             hold=clock.hold,
             is_frozen=times.distinct < len(times.times),
             rate_start=_rate_start(aligned, clock.hold),
-            overview=None if windows.are_trials else _overview(times, aligned),
+            overview=None if windows.are_trials or aligner.delays else _overview(times, aligned),
             findings=(*findings, *[copies_finding(delay)] * bool(delay)),
             copy_delay=int(delay),
             quantity=settings.quantity,

@@ -61,21 +61,32 @@ def tile_stretches(
 
 
 def windows_at(
-    segments: Sequence[Segment], places: Integers, groups: Integers, length: int, warmup: int, shift: int = 0
+    segments: Sequence[Segment],
+    places: Integers,
+    groups: Integers,
+    length: int,
+    warmup: int,
+    shift: int = 0,
+    delays: Integers | None = None,
 ) -> Trials:
-    """Each begins with the response at its place, and with the stimulus `shift` steps before that."""
+    """Each begins with the response at its place, and with the stimulus `shift` steps before that.
+
+    `[window, time]` delays move only the response, to so many steps later.
+    """
     span = warmup + length
+    steps = places[:, 1:] + np.arange(span) + (0 if delays is None else delays)
     stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
     frames = [each.frames for each in stimuli if each.frames is not None]
     covariates = [each.z for each in stimuli if each.z is not None]
     return Trials(
         np.stack([each.s for each in stimuli]),
-        np.stack([segments[index].x[start : start + span] for index, start in places]),
+        np.stack([segments[index].x[each] for index, each in zip(places[:, 0], steps, strict=True)]),
         groups,
         warmup,
         np.stack(frames) if frames else None,
         places,
         np.stack(covariates) if covariates else None,
+        delays=delays,
     )
 
 
