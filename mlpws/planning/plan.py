@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from mlpws.planning.alignment import Aligner
 from mlpws.planning.conditioning import with_echoes
 from mlpws.planning.copies import copies_finding, copy_delay
 from mlpws.planning.dataset import Dataset, median_shift
+from mlpws.planning.following import following
 from mlpws.planning.frames import Clock, find_clock
 from mlpws.planning.hum import without_hum
 from mlpws.planning.levels import rounded_to_levels
 from mlpws.planning.outliers import without_outliers
 from mlpws.planning.recurrence import StimulusTimes
-from mlpws.planning.splits import split_windows
+from mlpws.planning.splits import known_samples, split_windows
 from mlpws.planning.thinning import thinned
 from mlpws.planning.windows import windows_at
 from mlpws.recording import Recording
@@ -51,8 +53,9 @@ def planned_dataset(
     recording = thinned(recording) if is_left_to_us and not has_one_model else recording
     if not timings:  # then two races are to come
         expect_work(min(1e-4 * sum(each.s.size + each.x.size for each in recording.segments), 3))
-    segments, outliers = without_outliers(recording.segments)
-    segments, rounding = rounded_to_levels(segments) if is_fitted else (segments, ())
+    known = partial(known_samples, recording.segments, settings)
+    segments, outliers = without_outliers(recording.segments, known)
+    segments, rounding = rounded_to_levels(segments, known) if is_fitted else (segments, ())
     clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
     segments, hum = without_hum(clock.segments, is_fitted)
     times = StimulusTimes.of(segments)
@@ -96,6 +99,10 @@ def planned_dataset(
     )
     is_open = settings.shift is None and not timings and not windows.are_trials
     measured = timings or aligner.measured(folds)
+    aligner, drifting = following(aligner, folds, measured)
+    findings += drifting
+    if aligner.delays:
+        measured = timings or aligner.measured(folds)
 
     delay = copy_delay(max(segments, key=len).s) if is_fitted else 0
     delay *= delay > _FAR_BEYOND * max(each.memory or np.inf for each in measured)
@@ -115,7 +122,7 @@ def planned_dataset(
             hold=clock.hold,
             is_frozen=times.distinct < len(times.times),
             rate_start=_rate_start(aligned, clock.hold),
-            overview=None if windows.are_trials else _overview(times, aligned),
+            overview=None if windows.are_trials or aligner.delays else _overview(times, aligned),
             findings=(*findings, *[copies_finding(delay)] * bool(delay)),
             copy_delay=int(delay),
             quantity=settings.quantity,
