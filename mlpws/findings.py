@@ -34,14 +34,13 @@ Code = Literal[
     "rounded_stimulus",  # levels
     "frozen_stimulus",  # share
     "outliers",  # samples
-    "hum",  # lines
+    "clock",  # stimulus, response
     "skipped_steps",  # steps
     "deterministic_stimulus",  # bits
-    "stand_in",  # steps
+    "stand_in",
     "better_model",  # bits, rival_bits
     "constant_responses",  # columns
     "no_trainer",
-    "capped",  # nats
     "curved",  # early, late
     "drift",  # lowest, highest
     "drifting_latency",  # first, last
@@ -67,7 +66,7 @@ Code = Literal[
     "runaway",  # runaways, of
     "best_at_edge",  # low, high
     "cell_findings",  # cells
-    "cells_with_gaps",  # share, as_recorded_bits
+    "cells_with_gaps",  # share
     "gaps_follow_dose",  # lowest, highest
     "grouped_cells",  # groups
     "stepwise_doses",
@@ -75,6 +74,9 @@ Code = Literal[
     "narrow_band",  # coverage
     "network_assumption",  # seconds
     "lost_particles",  # trials
+    # Only in results that earlier releases stored.
+    "hum",  # lines
+    "capped",  # nats
     "unclassified",
 ]
 

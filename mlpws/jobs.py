@@ -12,6 +12,7 @@ from mlpws.io.readers.doses import as_recording
 from mlpws.loading import load_dataset, read_recording
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.options import Option
+from mlpws.planning.clock.covariates import ClockUse
 from mlpws.planning.conditions import Conditions, equal_cells, equal_recordings, share_stimulus
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.doses import DoseDataset, planned_doses
@@ -20,6 +21,7 @@ from mlpws.selection.reuse import stored_timings
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import JobSettings
+from mlpws.settings.smc import LearnedSmc
 
 JobData = Dataset | DoseDataset | Conditions
 _SIZES = "n_train", "n_val", "n_test", "length", "duration"
@@ -46,7 +48,17 @@ class Condition:
         if isinstance(self.recording, DoseCells):
             return planned_doses(dataset.name, self.recording, settings.seed)
         timings = stored_timings(settings)
-        return load_dataset(dataset, settings.input, self.seed, self.recording, self.process, timings)
+        return load_dataset(
+            dataset, settings.input, self.seed, self.recording, self.process, timings, self._clock_use
+        )
+
+    @property
+    def _clock_use(self) -> ClockUse:
+        settings = self.settings
+        if not settings.task.takes_clock:
+            return "ignore"
+        takes_covariates = settings.estimator.channel is not None and not isinstance(settings.smc, LearnedSmc)
+        return "tell" if takes_covariates else "subtract"
 
     def _for_job(self, cells: DoseCells) -> Recording | DoseCells:
         """Options that belong to a stimulus in time make the doses one that stays as it is."""

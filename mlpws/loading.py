@@ -11,6 +11,7 @@ from mlpws.io.readers.doses import as_recording
 from mlpws.io.readers.retina import read_retina
 from mlpws.io.readers.tables import read_table
 from mlpws.models.laws.protocol import InputProcess
+from mlpws.planning.clock.covariates import ClockUse
 from mlpws.planning.conditioning import check_law, for_quantity
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.plan import planned_dataset
@@ -58,6 +59,7 @@ def load_dataset(
     recording: Recording | None = None,
     process: InputProcess | None = None,
     timings: Sequence[Timing] = (),
+    clock_use: ClockUse = "tell",
 ) -> Dataset:
     """A `recording` that was read already is not read again. A user's own `process` stands in for `law`."""
     if isinstance(settings, Arrays | File | Spikes):
@@ -68,7 +70,7 @@ def load_dataset(
             settings = settings.model_copy(update={"shift": 0})
         with recalling_doubts(recording.findings):
             data = planned_dataset(
-                settings.name, recording, settings, law if process is None else process, timings
+                settings.name, recording, settings, law if process is None else process, timings, clock_use
             )
     elif process is not None:
         raise MlpwsError(

@@ -20,6 +20,10 @@ class Segment:
     x: Floats  # [time, feature]
     frames: Flags | None = None  # [time]; where a new frame begins, if the stimulus is held in between
     z: Floats | None = None  # [time, feature]; covariates
+    # All [time, feature]. The clock of each signal as a channel reads it, and any more of it, which only laws read.
+    s_clock: Floats | None = None
+    x_clock: Floats | None = None
+    unread: Floats | None = None
 
     def __getitem__(self, steps: slice) -> "Segment":
         return Segment(**{name: each[steps] for name, each in vars(self).items() if each is not None})

@@ -9,7 +9,7 @@ import numpy as np
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.digests import digest
 
-_SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays"
+_SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays", "unread"
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class Timing:
     strongest: tuple[int, ...] = ()  # the lags that tell most
     persistence: int = 0  # for how long the stimulus stays like itself
     feedback: int = 0  # for how long the stimulus depends on past responses and covariates
+    clock: tuple[int, int] = (
+        0,
+        0,
+    )  # how many of the last covariates are the stimulus's clock, and then the response's
 
     def at(self, shift: int) -> "Timing":
         """The same dependence, counted from another shift."""
@@ -42,12 +46,15 @@ class Trials:
     frames: Flags | None = None  # [trial, time]; where a new frame begins, if the input is held in between
     # [trial, 2]; the segment of a recording, and the step there of the first x
     places: Integers | None = None
-    z: Floats | None = None  # [trial, time, feature]; covariates, which any shift moves along with s
+    z: Floats | None = (
+        None  # [trial, time, feature]; covariates; a shift moves all but the response's clock with s
+    )
     echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
     skipped: Flags | None = None  # [trial, time]; steps whose response the filter does not score
-    delays: Integers | None = (
-        None  # [trial, time]; x was read so many steps after its place, as the latency drifts
-    )
+    # [trial, time]; x was read so many steps after its place, as the latency drifts
+    delays: Integers | None = None
+    # [trial, time, feature]; the part of the clock that a ready-made channel has no input for, so only laws read it
+    unread: Floats | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
@@ -100,6 +107,11 @@ class Trials:
         return steps if self.delays is None else steps + self.delays
 
     @property
+    def for_law(self) -> Floats | None:
+        """The covariates that a law of the stimulus may read, if there are any."""
+        return self.z if self.unread is None else np.concatenate([self.covariates, self.unread], axis=2)
+
+    @property
     def length(self) -> int:
         """The number of scored steps."""
         return self.s.shape[1] - self.warmup
@@ -114,7 +126,7 @@ class Trials:
             self.frames,
             self.z,
             self.echo,
-            *(() if self.skipped is None else [self.skipped]),
+            *(each for each in (self.skipped, self.unread) if each is not None),
         )
 
     @property

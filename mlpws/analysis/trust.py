@@ -13,8 +13,9 @@ _FATAL = {
     "deterministic_stimulus": "the stimulus is not random",
     "driven_covariate": "the stimulus drives a covariate",
     "repeated_stimulus": "the stimulus never varies",
+    "drifting_latency": "the latency drifts, and could not be followed",
 }
-_TOO_HIGH = "input_mismatch", "capped", "unfamiliar_trials", "upward_gap"
+_TOO_HIGH = "input_mismatch", "capped", "unfamiliar_trials", "upward_gap", "grouped_cells"
 _NO_BOUND: dict[Bound, str] = {
     "asymptotic": "this is an estimate that errs upward, and not a lower bound",
     "none": "this is an estimate, and not a lower bound",

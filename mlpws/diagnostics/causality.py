@@ -36,12 +36,13 @@ def require_strictly_causal(data: Dataset, channels: Sequence[Channel]) -> None:
 
 def with_covariates_checked(data: Dataset, scores: Scores) -> Scores:
     """What the stimulus passes to a covariate can be counted as if it had reached the response."""
-    trials = Trials.joined(data.folds[0].parts)
-    if trials.z is None:
+    if not data.covariates:
         return scores
-    s, z = (standardised(each, (0, 1)) for each in (trials.s, trials.z))
+    trials = Trials.joined(data.folds[0].parts)
+    given, clock = np.split(trials.covariates, [data.covariates], axis=2)
+    s, z = (standardised(each, (0, 1)) for each in (trials.s, given))
     s, z = (np.concatenate([each.clip(-6, 6), np.abs(without_outliers(each))], axis=2) for each in (s, z))
-    known = z if trials.echo is None else np.concatenate([z, trials.echo], axis=2)
+    known = np.concatenate([z, clock, *([] if trials.echo is None else [trials.echo])], axis=2)
     share = max(feedback_share(each, known, s) for each in np.split(z, 2, axis=2))
     if not share:
         return scores

@@ -34,11 +34,15 @@ def _remedy() -> str:
 
 
 def deterministic_findings(data: Dataset) -> list[Finding]:
-    """For a continuous stimulus. Under a fitted law, one that the law would take for noise is refused."""
+    """Say so if the stimulus is deterministic. Under a fitted law, one that the law would take for noise is refused."""
     if data.is_conditioned or data.drawn_from_input:
         return []
     train = data.folds[0].train.first_showings
-    kinds = {_foreseeable(each) for each in (train, data.overview) if each is not None} - {None}
+    # A stimulus that is more than its clock is random, however well that clock foretells it.
+    paths = [] if data.folds[0].timing.clock[0] or train.unread is not None else [train, data.overview]
+    kinds = {_foreseeable(each) for each in paths if each is not None} - {None}
+    if data.is_clockwork:
+        kinds.add("together")
     if not (kinds and isinstance(data.input, FittedInput)):
         return [stand_in()] * bool(kinds)
     cause = (

@@ -140,22 +140,20 @@ def against_mixtures(seen: Dataset, method: Method, mixtures: Sequence[Mixture],
             for index, part in enumerate(_parts(curves, steps, start))
         ]
 
-    by_part = lowering(scores.information, steps)
-    gains = np.array([each[:, -1].mean() for each in by_part])
-    if not len(better := np.flatnonzero(gains > 0)):
+    by_part = np.array(lowering(scores.information, steps))
+    gains, by_law = by_part[..., -1].mean(axis=1), _totals(scores.information, steps, start).mean(axis=1)
+    # Information is never negative, so what lies below zero is the channel's loss and no fault of the law.
+    counted = np.divide(np.minimum(gains, by_law).clip(min=0), gains, out=np.zeros(2), where=gains > 0)
+    if not counted.any():
         return unchanged
-    lowered, local, columns = (
-        np.sum([by_part[part] for part in better], axis=0),
-        scores.local,
-        dict(scores.columns),
-    )
+    lowered, local, columns = np.tensordot(counted, by_part, 1), scores.local, dict(scores.columns)
     if local is not None:
-        by_step = lowering(local.cumsum(axis=1), every_step)
-        local = local - np.diff(np.sum([by_step[part] for part in better], axis=0), axis=1, prepend=0)
+        by_step = np.tensordot(counted, lowering(local.cumsum(axis=1), every_step), 1)
+        local = local - np.diff(by_step, axis=1, prepend=0)
     if "mi_plain" in columns:
         columns["mi_plain"] = columns["mi_plain"] - lowered.mean(axis=0)
     scores = replace(scores, information=scores.information - lowered, local=local, columns=columns)
-    return Mixed(scores, weights[:, gains.argmax()].mean(axis=0), lowered)
+    return Mixed(scores, weights[:, (counted * gains).argmax()].mean(axis=0), lowered)
 
 
 def _some(validation: Trials) -> Trials:

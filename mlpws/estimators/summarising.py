@@ -78,7 +78,7 @@ def summarise(data: Dataset, method: Method, scores: Scores) -> Estimate:
         dataset=data.name,
         simulated=data.simulated,
         quantity=data.quantity,
-        covariates=data.folds[0].test.covariates.shape[2],
+        covariates=data.covariates,
         p_value=p_value(information[:, -1] - (0 if curve.bias is None else curve.bias[-1]), groups, least),
         mi=float(curve.mi[-1]),
         mi_stderr=float(curve.mi_stderr[-1]),

@@ -26,14 +26,14 @@ from mlpws.settings.targets import Target, blamed
 from mlpws.torch_state import plain_modes, seeded_torch
 from mlpws.trials import Timing, Trials
 
-FORMAT = 3  # a model that needs nothing of what this added is still written as format 2
+FORMAT = 4  # which added the clock; a model is written in the earliest format from 2 on that can hold it
 _ADDED_FIELDS, _ADDED_OUTPUTS = {"history_pieces", "drives", "sums"}, {"skewed", "negative_binomial"}
 _WARPS = {"feature_warp": "stimulus", "direction_warp": "stimulus", "response_warp": "response"}
 
 
-def fingerprints(trials: Trials) -> Integers:
-    """Eight bytes for each trial, by which a saved model knows it again."""
-    pairs = zip(trials.s, trials.x, strict=True)
+def fingerprints(trials: Trials, timing: Timing) -> Integers:
+    """Eight bytes for each trial as a channel reads it, by which a saved model knows it again under any clock."""
+    pairs = zip(trials.s[..., : trials.s.shape[2] - sum(timing.clock)], trials.x, strict=True)
     digests = [hashlib.blake2b(s.tobytes() + x.tobytes(), digest_size=8).digest() for s, x in pairs]
     return np.frombuffer(b"".join(digests), np.int64)
 
@@ -43,6 +43,7 @@ class TrainedChannel:
     """A learned Q(x|s), and a `Channel`. Arrays are `[trial, time, feature]`, in the training data's units.
 
     It takes data as they were recorded, and applies the `shift` of its training itself.
+    If it was told a clock in training, it answers as if that clock stood still at its mean.
     It remembers its training trials, and `estimate` refuses to score them with it.
 
     Examples:
@@ -70,19 +71,30 @@ class TrainedChannel:
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """The features of the stimulus and of the response."""
+        """The features of the stimulus, without any clock, and of the response."""
         view, inner = self.view, self.architecture
         return (
-            inner.stimulus_size if view.projection is None else len(view.projection),
+            (inner.stimulus_size if view.projection is None else len(view.projection))
+            - sum(self.timing.clock),
             inner.response_size if view.constants is None else len(view.constants),
         )
+
+    def without_clock(self) -> "TrainedChannel":
+        """The same channel for data that come with no clock. Its inputs for one stay at zero."""
+        if not any(self.timing.clock):
+            return self
+        view, inner = self.view, self.channel.inner if isinstance(self.channel, Viewed) else self.channel
+        projection = np.eye(self.architecture.stimulus_size) if view.projection is None else view.projection
+        channel = Viewed(inner, replace(view, projection=projection[: self.sizes[0]]))
+        return replace(self, channel=channel, timing=replace(self.timing, clock=(0, 0)))
 
     @property
     def description(self) -> str:
         text = self.architecture.description
         text += f", mixed with {len(self.others)} other model(s)" if self.others else ""
         if (projection := self.view.projection) is not None:
-            text += f", on {projection.shape[1]} direction(s) of {len(projection)} features"
+            features, directions = (each - sum(self.timing.clock) for each in projection.shape)
+            text += f", on {directions} direction(s) of {features} features" if directions <= features else ""
         return text + "".join(f", the {name} warped" for name in self._warped)
 
     @property
@@ -92,17 +104,17 @@ class TrainedChannel:
     @plain_modes()
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
         """ln Q(x_t | s_1:t, x_1:t-1), `[trial, time]`."""
-        return self.channel.log_likelihood(self._stimulus(s), _checked(x, "x", self.sizes[1]))
+        return self.without_clock().channel.log_likelihood(self._stimulus(s), _checked(x, "x", self.sizes[1]))
 
     def start(self, trials: int) -> ChannelState:
         """The state before the first step, with one particle a trial."""
-        state = self.channel.start(trials)
+        state = self.without_clock().channel.start(trials)
         return DelayedState(state, self.timing.shift) if self.timing.shift else state
 
     @plain_modes()
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
         """Draw a response to each input."""
-        return self.channel.sample(self._stimulus(s), rng)
+        return self.without_clock().channel.sample(self._stimulus(s), rng)
 
     def save(self, path: str | Path) -> None:
         """Write a safetensors file, which `load_channel` reads."""
@@ -117,11 +129,13 @@ class TrainedChannel:
         )
         is_new = bool(first.model.name == "custom" or self._warped or added)
         left_out = None if is_new else _ADDED_FIELDS
+        has_clock = any(self.timing.clock)
+        timing = {name: value for name, value in vars(self.timing).items() if has_clock or name != "clock"}
         metadata = {
-            "mlpws_format": str(FORMAT if is_new else 2),
+            "mlpws_format": str(FORMAT if has_clock else 3 if is_new else 2),
             "architecture": first.model_dump_json(exclude=left_out),
             "others": json.dumps([each.model_dump(mode="json", exclude=left_out) for each in self.others]),
-            "timing": json.dumps(vars(self.timing)),
+            "timing": json.dumps(timing),
             "dt": repr(self.dt or 0.0),
         }
         with written_atomically(Path(path)) as scratch:

@@ -14,6 +14,7 @@ from mlpws.planning.latency import Sample, measure_timing, persistence
 from mlpws.planning.recurrence import StimulusTimes
 from mlpws.planning.tracks import Track
 from mlpws.planning.windows import windows_at
+from mlpws.recording import Segment
 from mlpws.settings.datasets import Recorded
 from mlpws.settings.quantities import LEAST_SHIFTS
 from mlpws.trials import Split, Timing, Trials
@@ -28,12 +29,16 @@ _LEAST_TRIAL_SHIFT = 3
 @dataclass(frozen=True)
 class Aligner:
     times: StimulusTimes
+    bare: Sequence[Segment]  # the same segments less their clock, which would correlate at every lag
     settings: Recorded
     are_trials: bool
     keeps_start: bool  # of each trial's stimulus, since a declared law may begin there
-    delays: tuple[
-        Track, ...
-    ] = ()  # of each fold's response, beyond its shift; none where the latency is steady
+    # Of each fold's response, beyond its shift. There are none where the latency is steady.
+    delays: tuple[Track, ...] = ()
+
+    @property
+    def bare_times(self) -> StimulusTimes:
+        return StimulusTimes(self.bare, self.times.times)
 
     def measured(self, folds: Sequence[Split]) -> list[Timing]:
         seconds = 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * folds[0].test.s.shape[2]
@@ -99,7 +104,7 @@ class Aligner:
 
     def _sample(self, split: Split, delays: Track | None) -> Sample:
         """The training and validation windows. Repeats of a stimulus are averaged, and covariates count as stimuli."""
-        times, span = self.times, split.test.s.shape[1]
+        times, span = self.bare_times, split.test.s.shape[1]
         known = np.zeros(len(times.times), bool)
         for part in (split.train, split.validation):
             known[times.samples(_places(part), span)] = True
@@ -143,8 +148,6 @@ class Aligner:
         warmup, shift = split.test.warmup, timing.shift
         is_open = self.settings.warmup is None and not self.are_trials
         added = max(timing.memory - warmup, 0) * is_open
-        if (shift, added, length) == (0, 0, split.test.length) and not delays:
-            return replace(split, timing=timing)
         is_test = np.zeros(len(self.times.times), bool)
         is_test[self.times.times[self.times.samples(_places(split.test), warmup + length)]] = True
         while True:

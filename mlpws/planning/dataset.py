@@ -34,7 +34,7 @@ class Dataset:
     hold: float = 1.0  # steps a frame
     overlap: int = 0  # scored steps that a window shares with the next
     is_frozen: bool = False  # parts of the stimulus recur
-    copy_delay: int = 0  # after which features repeat each other, if a fitted law is to overlook that
+    is_clockwork: bool = False  # the stimulus is a fixed function of time
     rate_start: int | None = None  # where the memory or the frames call for another than the usual one
     overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
     findings: tuple[Finding, ...] = ()
@@ -55,8 +55,13 @@ class Dataset:
 
     @property
     def is_conditioned(self) -> bool:
-        """On the response's past, or on covariates."""
-        return self.quantity != "mutual_information" or self.folds[0].test.z is not None
+        """On the response's past, or on covariates that the user gave."""
+        return self.quantity != "mutual_information" or bool(self.covariates)
+
+    @property
+    def covariates(self) -> int:
+        """How many the user gave. Any others are the clock."""
+        return self.folds[0].test.covariates.shape[2] - sum(self.folds[0].timing.clock)
 
     @property
     def for_channel(self) -> "Dataset":

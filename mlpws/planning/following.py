@@ -25,7 +25,8 @@ def following(
 ) -> tuple[Aligner, tuple[Finding, ...]]:
     """The aligner with the delays that each fold's own training data show, or as it was if there are none."""
     # A drift passes for a long memory, for which the windows would grow and blur it.
-    shifted = aligner.aligned(folds, [Timing(each.shift) for each in timings])
+    bare = replace(aligner, times=aligner.bare_times)
+    shifted = bare.aligned(folds, [Timing(each.shift) for each in timings])
     if not (drifts := _drifts(aligner, shifted)):
         return aligner, ()
     tracks = _agreed([each.track.within(len(aligner.times.times)) for each in drifts])

@@ -14,12 +14,11 @@ from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.options import Option
 from mlpws.planning.alignment import Aligner
+from mlpws.planning.clock.covariates import ClockUse, with_clock
 from mlpws.planning.conditioning import with_echoes
-from mlpws.planning.copies import copies_finding, copy_delay
 from mlpws.planning.dataset import Dataset, median_shift
 from mlpws.planning.following import following
 from mlpws.planning.frames import Clock, find_clock
-from mlpws.planning.hum import without_hum
 from mlpws.planning.levels import rounded_to_levels
 from mlpws.planning.outliers import without_outliers
 from mlpws.planning.recurrence import StimulusTimes
@@ -34,7 +33,6 @@ from mlpws.trials import Split, Timing, Trials
 from mlpws.workers import expect_work
 
 _LONGEST_OVERVIEW, _MOST_OVERVIEW_FEATURES = 1024, 16
-_FAR_BEYOND = 2  # times the memory of the response
 
 
 def planned_dataset(
@@ -43,6 +41,7 @@ def planned_dataset(
     settings: Recorded,
     given: FittedInput | DeclaredInput | InputProcess,
     timings: Sequence[Timing] = (),
+    clock_use: ClockUse = "tell",
 ) -> Dataset:
     """A channel that exists already brings its `timings`: one, or one for each fold."""
     is_fitted = isinstance(given, FittedInput)
@@ -56,12 +55,13 @@ def planned_dataset(
     known = partial(known_samples, recording.segments, settings)
     segments, outliers = without_outliers(recording.segments, known)
     segments, rounding = rounded_to_levels(segments, known) if is_fitted else (segments, ())
-    clock = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
-    segments, hum = without_hum(clock.segments, is_fitted)
-    times = StimulusTimes.of(segments)
+    framing = find_clock(segments, given.hold if isinstance(given, FittedInput | DeclaredInput) else 1.0)
+    times = StimulusTimes.of(framing.segments)
+    clocked = with_clock(recording, times, is_fitted, clock_use, timings[0].clock if timings else None)
+    times = StimulusTimes(clocked.segments, times.times)
     windows = times.windows(settings.length, settings.warmup)
     folds = split_windows(windows.trials, settings, has_one_model)
-    _refuse_copies(windows.trials)
+    _refuse_copies(windows.trials, sum(clocked.inputs))
 
     law = declared_process(given, recording.dt) if isinstance(given, DeclaredInput) else given
     features = windows.trials.s.shape[2]
@@ -79,7 +79,7 @@ def planned_dataset(
         )
     if least is not None and settings.shift is not None and not timings:
         settings = settings.model_copy(update={"shift": max(settings.shift, least)})
-    aligner = Aligner(times, settings, windows.are_trials, keeps_start=not is_fitted)
+    aligner = Aligner(times, clocked.bare, settings, windows.are_trials, keeps_start=not is_fitted)
     if timings and len(timings) != len(folds):
         timings = [timings[0]] * len(folds)
     if settings.shift is not None and timings:
@@ -91,10 +91,10 @@ def planned_dataset(
     findings = (
         *recording.findings,
         *outliers,
-        *hum,
+        *clocked.findings,
         *rounding,
         *windows.findings,
-        *_guessed(clock),
+        *_guessed(framing),
         *_frozen(times),
     )
     is_open = settings.shift is None and not timings and not windows.are_trials
@@ -104,8 +104,7 @@ def planned_dataset(
     if aligner.delays:
         measured = timings or aligner.measured(folds)
 
-    delay = copy_delay(max(segments, key=len).s) if is_fitted else 0
-    delay *= delay > _FAR_BEYOND * max(each.memory or np.inf for each in measured)
+    measured = [replace(each, clock=clocked.inputs) for each in measured]
 
     def cut(shifts: Sequence[int]) -> Dataset:
         aligned = aligner.aligned(
@@ -117,14 +116,14 @@ def planned_dataset(
             name,
             aligned,
             law,
-            clock.is_exact,
+            framing.is_exact,
             dt=recording.dt,
-            hold=clock.hold,
-            is_frozen=times.distinct < len(times.times),
-            rate_start=_rate_start(aligned, clock.hold),
-            overview=None if windows.are_trials or aligner.delays else _overview(times, aligned),
-            findings=(*findings, *[copies_finding(delay)] * bool(delay)),
-            copy_delay=int(delay),
+            hold=framing.hold,
+            is_frozen=times.is_frozen,
+            is_clockwork=clocked.is_clockwork,
+            rate_start=_rate_start(aligned, framing.hold),
+            overview=None if windows.are_trials or aligner.delays else _overview(aligner.bare_times, aligned),
+            findings=findings,
             quantity=settings.quantity,
             origins=recording.origins,
             response_names=recording.cell_names,
@@ -171,8 +170,9 @@ def _frozen(times: StimulusTimes) -> list[Finding]:
     return [Finding("frozen_stimulus", cause, numbers={"share": share}, is_note=True)] if share else []
 
 
-def _refuse_copies(trials: Trials) -> None:
-    signals = {"the stimulus": trials.s, "the response": trials.x, "a covariate": trials.covariates}
+def _refuse_copies(trials: Trials, clock_inputs: int) -> None:
+    given = trials.covariates[..., : trials.covariates.shape[2] - clock_inputs]
+    signals = {"the stimulus": trials.s, "the response": trials.x, "a covariate": given}
     for (name, first), (later, second) in itertools.combinations(signals.items(), 2):
         for one, other in np.argwhere((first[0, :64, :, None] == second[0, :64, None, :]).all(axis=0)):
             if np.ptp(first[..., one]) and np.array_equal(first[..., one], second[..., other]):

@@ -43,6 +43,10 @@ class StimulusTimes:
         return int((self.times == np.arange(len(self.times))).sum())
 
     @property
+    def is_frozen(self) -> bool:
+        return self.distinct < len(self.times)
+
+    @property
     def originals(self) -> list[tuple[int, int, int]]:
         """The segment, first step and end of each run of samples that repeat nothing."""
         is_first, runs = self.times == np.arange(len(self.times)), []
@@ -57,7 +61,7 @@ class StimulusTimes:
 
     def windows(self, length: int | None, warmup: int | None) -> Windows:
         """Those of the first showing, each with its repeats in the same group."""
-        if self.distinct == len(self.times):
+        if not self.is_frozen:
             return cut_windows(self.segments, length, warmup)
         runs = np.array(self.originals)
         windows = cut_windows([self.segments[index][first:end] for index, first, end in runs], length, warmup)
@@ -105,7 +109,9 @@ def _parents(segments: Sequence[Segment], firsts: Integers) -> Integers:
     delays = np.flatnonzero(
         is_peak & (echoes > _SIGMAS * echoes[0] * np.sqrt(window / _FEWEST_VALUES / count))
     )
-    delays = delays[(delays >= window) & (delays <= count - window)]
+    # Words that come in random order echo most after short delays, and frozen noise only after long ones.
+    soon = echoes[min(window, _FEWEST_DISTINCT_STEPS) // 4 : _FEWEST_DISTINCT_STEPS].max(initial=0)
+    delays = delays[(delays >= window) & (delays <= count - window) & (echoes[delays] > 2 * soon)]
     for delay in delays[np.argsort(-echoes[delays])[:_MOST_DELAYS]]:
         later, earlier = signal[delay:].astype(float), signal[:-delay].astype(float)
         both, one, other, uneven = (
@@ -144,7 +150,7 @@ def _match_trials(
 
 def _is_design(found: StimulusTimes) -> bool:
     """Trials of a few steps, or of a waveform that obeys a short recursion, as sines and ramps do."""
-    if found.distinct == len(found.times) or len(found.segments) < 10:
+    if not found.is_frozen or len(found.segments) < 10:
         return False
     if np.median([len(changes(segment)) for segment in found.segments]) < _FEWEST_VALUES // 2:
         return True

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpws.arrays import Integers
 from mlpws.errors import MlpwsError
@@ -25,6 +27,11 @@ class Windows:
     trials: Trials
     findings: tuple[Finding, ...] = ()
     are_trials: bool = False  # each is the start of a segment of its own
+
+
+def are_short_trials(sizes: Integers) -> bool:
+    """Whether segments of these sizes are so many and so short that each is one trial of an ensemble."""
+    return len(sizes) >= _FEWEST_TRIALS and sizes.max() <= _LONGEST_TRIAL
 
 
 def cut_windows(segments: Sequence[Segment], length: int | None, warmup: int | None) -> Windows:
@@ -76,17 +83,37 @@ def windows_at(
     span = warmup + length
     steps = places[:, 1:] + np.arange(span) + (0 if delays is None else delays)
     stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
-    frames = [each.frames for each in stimuli if each.frames is not None]
-    covariates = [each.z for each in stimuli if each.z is not None]
+
+    def with_stimulus(name: str) -> NDArray[Any] | None:
+        return (
+            None
+            if getattr(segments[0], name) is None
+            else np.stack([getattr(each, name) for each in stimuli])
+        )
+
+    def with_response(name: str) -> NDArray[Any] | None:
+        if getattr(segments[0], name) is None:
+            return None
+        return np.stack(
+            [getattr(segments[index], name)[own] for index, own in zip(places[:, 0], steps, strict=True)]
+        )
+
+    s, x = with_stimulus("s"), with_response("x")
+    assert s is not None
+    assert x is not None
+    covariates = with_stimulus("z"), with_stimulus("s_clock"), with_response("x_clock")
+    known = [each for each in covariates if each is not None]
+    z = np.concatenate(known, axis=2) if known else None
     return Trials(
-        np.stack([each.s for each in stimuli]),
-        np.stack([segments[index].x[each] for index, each in zip(places[:, 0], steps, strict=True)]),
+        s,
+        x,
         groups,
         warmup,
-        np.stack(frames) if frames else None,
+        with_stimulus("frames"),
         places,
-        np.stack(covariates) if covariates else None,
+        z,
         delays=delays,
+        unread=with_stimulus("unread"),
     )
 
 

@@ -34,7 +34,7 @@ class FurtherMarginals:
     channel: Channel
     replay: ReplayFilter | None = None
     alone: ResponseModel | None = None
-    # Nats a step that tempering gains under the law. The response alone meets the untempered channel, and gets them too.
+    # What tempering gains under the law, in nats a step. The response alone meets the whole channel, and is given it.
     credit: float = 0.0
 
     def step_scores(self, trials: Trials) -> Floats:
@@ -78,6 +78,8 @@ def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Ca
         particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
         replay = ReplayFilter(rules.replay_of(rules.race.winner), first.channel, particles, first.power, key)
         fuller = replace(replay, replay=rules.replay_of(rules.race.winner, with_validation=True))
-    alone = response_model(split, like, seeds.torch_seed(seed, name)) if like else None
+    # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
+    tries_network = rules.has_structure or data.is_conditioned
+    alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network) if like else None
     marginals = FurtherMarginals(first.channel, replay, alone)
     return Candidates(marginals, marginals.step_scores(split.test), fuller, rules.race.table(""))

@@ -220,7 +220,7 @@ def _gathered(
 
 
 def _finished(model: Fitter, view: View, split: Split, dt: float | None) -> TrainedChannel:
-    train, validation, test = map(fingerprints, split.parts)
+    train, validation, test = (fingerprints(part, split.timing) for part in split.parts)
     channel = viewed(model.channel, view).eval()
     return TrainedChannel(model.architecture, channel, np.r_[train, validation], test, dt, split.timing)
 

@@ -77,9 +77,24 @@ class RaceData:
         move = min(_MOST_MOVE, train.warmup // 3) * (may_shift and is_plain and data.realigned is not None)
         back = min(move, shift) if shift >= 0 else 0
         return cls(
-            split.mapped(lambda part: replace(part, x=delayed(part.x, back))),
+            _delayed(split, 0, back),
             range(shift - back, shift + move + 1),
         )
 
     def at(self, shift: int) -> Split:
-        return self.split.mapped(lambda part: replace(part, s=delayed(part.s, shift - self.shifts[0])))
+        return _delayed(self.split, shift - self.shifts[0], 0)
+
+
+def _delayed(split: Split, of_stimulus: int, of_response: int) -> Split:
+    """With each signal later by so many steps, and its clock along with it."""
+
+    def changed(part: Trials) -> Trials:
+        part = replace(part, s=delayed(part.s, of_stimulus), x=delayed(part.x, of_response))
+        if part.z is None:
+            return part
+        ours, theirs = np.split(part.z, [part.z.shape[2] - split.timing.clock[1]], axis=2)
+        return replace(
+            part, z=np.concatenate([delayed(ours, of_stimulus), delayed(theirs, of_response)], axis=2)
+        )
+
+    return split.mapped(changed)

@@ -100,7 +100,7 @@ class ReplayRace:
     def race(self) -> Race[ChainFit]:
         margin = max(self.margin, POLICY.luck / self._paths[1][:, self._first :, 0].size)
         return select(
-            self._starters(), self._score, changes=[self._larger, self._merged], margin=lambda _: margin
+            self._starters(), self._score, changes=[self._larger, self._merged], margin=lambda _: margin, race=Race(margin=margin)
         )
 
     @property

@@ -37,7 +37,7 @@ class ResponseModel(NamedTuple):
         return step_scores(self.channel, _blind(trials))
 
 
-def response_model(split: Split, like: Architecture, seed: int) -> ResponseModel:
+def response_model(split: Split, like: Architecture, seed: int, tries_network: bool = True) -> ResponseModel:
     """A race between a GLM and a network. Both have the output of `like`, so that their likelihoods compare with its.
 
     The responses in `split` are as that channel views them.
@@ -64,7 +64,7 @@ def response_model(split: Split, like: Architecture, seed: int) -> ResponseModel
     return select(
         [Entrant.of("GLM", 0, glm)],
         lambda model: step_scores(model.channel, validation),
-        changes=[layers],
+        changes=[layers] if tries_network else [],
     ).winner
 
 

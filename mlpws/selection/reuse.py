@@ -33,6 +33,8 @@ def reused_channels(
         raise MlpwsError(
             f"{len(channels)} channels were given for {folds} fold(s); give one, or one for each."
         )
+    if not any(data.folds[0].timing.clock):
+        channels = [each.without_clock() for each in channels]
     findings: list[Finding] = []
     for trained, split in zip(channels, data.folds, strict=True):
         _check_fits(trained, data)
@@ -63,7 +65,7 @@ def _check_fits(trained: TrainedChannel, data: Dataset) -> None:
     test = data.folds[0].test
     saved, given = (
         trained.sizes,
-        (test.s.shape[2], test.x.shape[2]),
+        (test.s.shape[2] - sum(data.folds[0].timing.clock), test.x.shape[2]),
     )
     if saved != given:
         raise MlpwsError(
@@ -78,7 +80,7 @@ def _check_fits(trained: TrainedChannel, data: Dataset) -> None:
 
 def _check_unseen(trained: TrainedChannel, split: Split, data: Dataset) -> list[Finding]:
     """Refuse to score trials that a model was trained on, and warn where that cannot be told."""
-    scored = fingerprints(split.test)
+    scored = fingerprints(split.test, split.timing)
     if np.isin(scored, trained.held_out).all() or data.drawn_from_input:
         return []
     # Short discrete trials also recur by chance.

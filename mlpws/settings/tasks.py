@@ -25,6 +25,11 @@ class Task(Settings):
     def uses_repeats(self) -> bool:
         return False
 
+    @property
+    def takes_clock(self) -> bool:
+        """Whether its models are told the recording's clock. Stimuli that are generated or decoded have none."""
+        return not self.uses_repeats
+
     def works_with(self, estimator: type[Estimator]) -> bool:
         return True
 
@@ -49,6 +54,10 @@ class Sampling(Task):
 
     trials: TrialCount | None = None
     length: PositiveInt | None = None
+
+    @property
+    def takes_clock(self) -> bool:
+        return False
 
     def works_with(self, estimator: type[Estimator]) -> bool:
         return estimator.marginalises
@@ -142,6 +151,10 @@ class DecodeTask(Task):
     level: Share = 0.9
 
     function, takes_doses = "decode", True
+
+    @property
+    def takes_clock(self) -> bool:
+        return False
 
     def works_with(self, estimator: type[Estimator]) -> bool:
         return estimator.marginalises

@@ -147,7 +147,7 @@ class ReplayFilter:
         starts = np.hstack([held.cumsum(axis=1) - held, np.zeros((count, 1))])
         held = np.hstack([held, held.sum(axis=1, keepdims=True)])
         flows = held.take(moves.sources, axis=1) * moves.chances
-        targets, firsts, sizes = np.unique(moves.targets, return_index=True, return_counts=True)
+        _, firsts, sizes = np.unique(moves.targets, return_index=True, return_counts=True)
         roots = np.sqrt(np.add.reduceat(flows, firsts, axis=1)).clip(min=1e-150)
         taken, new_weights = _drawn(flows, flows / roots.repeat(sizes, axis=1), particles, rng)
         sources = moves.sources[taken]

@@ -35,9 +35,8 @@ def run(
         return _of_doses(data, settings.seed, context)
     particles = int(np.max(getattr(settings.smc, "particles", None) or _PARTICLES))
     # A scheme that is fixed spares the tuning, which serves the bound and not the paths.
-    fitted = pws.fit(
-        data, settings.changed(smc=BootstrapSmc(particles=particles)), context, for_scoring=False
-    ).done(context)
+    method = settings.changed(smc=BootstrapSmc(particles=particles))
+    fitted = pws.fit(data, method, context, for_scoring=False).done(context)
     learned = fitted.learned
     data = (learned and learned.realigned) or data
 

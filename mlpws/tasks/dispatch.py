@@ -20,7 +20,7 @@ def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
     parts = (data.a, data.b) if isinstance(data, Conditions) else (data,)
     in_time = [each for each in parts if isinstance(each, Dataset)]
     for each in in_time:
-        settings.check_conditioning(has_covariates=each.folds[0].test.z is not None)
+        settings.check_conditioning(has_covariates=bool(each.covariates))
         check_scorable(each, settings)
     task = import_module(f"mlpws.tasks.{settings.task.function}")
     doubts = [finding for each in in_time for finding in each.findings]

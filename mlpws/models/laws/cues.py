@@ -27,7 +27,7 @@ class Cues:
     std: Floats | float = 1.0
 
     def columns(self, trials: Trials) -> list[Floats]:
-        parts = [trials.z] * self.has_covariates + [trials.echo] * (self.delay is not None)
+        parts = [trials.for_law] * self.has_covariates + [trials.echo] * (self.delay is not None)
         return cast(list[Floats], parts)
 
     def rows(self, trials: Trials) -> Floats:

@@ -21,7 +21,7 @@ _MOST_PICKS = 12
 
 def cues_for(train: Trials, delay: int | None, memory: int) -> Cues | None:
     """As far back as the measured `memory` and the data allow. None if there is nothing to tell."""
-    cues = Cues(1, delay if train.echo is not None else None, train.z is not None)
+    cues = Cues(1, delay if train.echo is not None else None, train.for_law is not None)
     if not (parts := cues.columns(train)):
         return None
     values = np.concatenate(parts, axis=2)

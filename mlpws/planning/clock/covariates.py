@@ -7,12 +7,14 @@ nothing in it can link the two.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers, spread_indices, standardised
+from mlpws.arrays import Flags, Floats, Integers, spread_indices, standardised
 from mlpws.findings import Finding
+from mlpws.models.solvers.counting import MOST_LEVELS
 from mlpws.planning.clock.cycles import find_cycles
 from mlpws.planning.clock.trends import FEWEST_TRIALS, find_trend, has_wave, mean_wave
 from mlpws.planning.recurrence import StimulusTimes
@@ -28,9 +30,18 @@ _ALIKE = 0.995  # the correlation from which one covariate serves for two column
 _LEFT_IF_FITTED, _LEFT_IF_DECLARED = 1e-3, 0.1
 
 
+# Tasks that generate responses have no clock to go by, and some estimators take no covariates.
+ClockUse = Literal["tell", "subtract", "ignore"]
+
+
 class Clocked(NamedTuple):
     segments: Sequence[Segment]  # with any clock
+    bare: Sequence[Segment]  # with the clock subtracted instead, to measure a latency on
     findings: tuple[Finding, ...] = ()
+    inputs: tuple[int, int] = (
+        0,
+        0,
+    )  # the covariates that a channel gets for the stimulus and for the response
     is_clockwork: bool = False  # whether the stimulus is nothing but its clock
 
 
@@ -45,29 +56,68 @@ class _Times(NamedTuple):
 class _Clock(NamedTuple):
     """Of one signal."""
 
-    columns: dict[int, Floats]  # by the column or the principal component that has it
+    columns: Floats  # [sample, column]; one for each column or principal component with a clock of its own
     kinds: list[str]
     share: float  # of the variance, on average over the columns
 
 
-def with_clock(recording: Recording, times: StimulusTimes, is_law_fitted: bool) -> Clocked:
-    """The segments of `times`, each with the clocks of its stimulus and of its response."""
+def with_clock(
+    recording: Recording,
+    times: StimulusTimes,
+    is_law_fitted: bool,
+    use: ClockUse,
+    inputs: tuple[int, int] | None,
+) -> Clocked:
+    """Find the clock in the segments of `times`. A channel that exists already says how many `inputs` it has for it."""
     segments, when = times.segments, _times(recording, times)
-    s, x = (_searched(np.concatenate([getattr(each, name) for each in segments])) for name in "sx")
+    if use == "ignore":
+        return Clocked(segments, segments)
+    signals = [np.concatenate([getattr(each, name) for each in segments]) for name in "sx"]
+    s, x = map(_searched, signals)
     # Where the same stimuli recur, their mean is no wave that lies over fresh noise.
     is_fresh = not times.is_frozen and 2 * len({each.s.tobytes() for each in segments}) > len(segments)
     has_trials = is_law_fitted and is_fresh and len(np.unique(when.trials)) >= FEWEST_TRIALS
     is_evoked = has_trials and any(has_wave(column, when.trials, when.steps) for column in s.T)
     of_s = _clock_of(s, when, is_evoked)
-    if of_s.columns and 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
-        return Clocked(segments, is_clockwork=True)
-    of_x = _clock_of(x, when, is_evoked)
-    columns = {f"{name}{index}": each for name, clock in (("s", of_s), ("x", of_x)) for index, each in clock.columns.items()}
-    if not columns:
-        return Clocked(segments)
-    parts = np.split(np.column_stack(list(columns.values())), times.firsts[1:-1])
-    segments = [replace(each, clock=part, clock_names=tuple(columns)) for each, part in zip(segments, parts, strict=True)]
-    return Clocked(segments, (_finding(of_s, of_x),))
+    if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
+        return Clocked(segments, segments, is_clockwork=True)
+    clocks = of_s, _clock_of(x, when, is_evoked)
+    found = clocks[0].columns.shape[1], clocks[1].columns.shape[1]
+    if not any(found) and not any(inputs or ()):
+        return Clocked(segments, segments)
+
+    def given(**arrays: Floats) -> list[Segment]:
+        """The segments, each with its part of these arrays."""
+        kept = {name: each for name, each in arrays.items() if each.size}
+        return [
+            replace(segment, **{name: each[first:end] for name, each in kept.items()})
+            for segment, (first, end) in zip(segments, pairwise(times.firsts), strict=True)
+        ]
+
+    bare_s, bare_x = (_less(values, clock.columns) for values, clock in zip(signals, clocks, strict=True))
+    bare, findings = given(s=bare_s, x=bare_x), (_finding(*clocks, use),) if any(found) else ()
+    if use == "subtract":
+        return Clocked(bare, bare, findings)
+    inputs = found if inputs is None else inputs
+    # A column of zeros tells a channel that this part of its clock stands still.
+    (s_clock, s_rest), (x_clock, x_rest) = (
+        np.hsplit(np.pad(clock.columns, ((0, 0), (0, max(count - clock.columns.shape[1], 0)))), [count])
+        for clock, count in zip(clocks, inputs, strict=True)
+    )
+    return Clocked(
+        given(s_clock=s_clock, x_clock=x_clock, unread=np.hstack([s_rest, x_rest])), bare, findings, inputs
+    )
+
+
+def _less(values: Floats, clock: Floats) -> Floats:
+    """Subtract from each continuous column what the clock explains of it. Counts and levels stay as they are."""
+    some = spread_indices(len(values), 2000)
+    is_continuous = np.array([len(np.unique(column)) > MOST_LEVELS for column in values[some].T])
+    if not clock.size or not is_continuous.any():
+        return values
+    return np.asarray(
+        values - clock @ np.linalg.lstsq(clock, values - values.mean(axis=0))[0] * is_continuous
+    )
 
 
 def _times(recording: Recording, times: StimulusTimes) -> _Times:
@@ -96,8 +146,8 @@ def _searched(values: Floats) -> Floats:
 
 
 def _clock_of(values: Floats, when: _Times, is_evoked: bool) -> _Clock:
-    columns, kinds, left = dict[int, Floats](), list[str](), []
-    for index, column in enumerate(values.T):
+    columns, kinds, left = list[Floats](), list[str](), []
+    for column in values.T:
         if not np.ptp(column):
             continue
         wave = mean_wave(column, when.steps) if is_evoked else np.zeros(len(column))
@@ -105,9 +155,11 @@ def _clock_of(values: Floats, when: _Times, is_evoked: bool) -> _Clock:
         clock = np.sum(list(parts.values()), axis=0)
         kinds += [kind for kind, part in parts.items() if part.any()]
         left.append((column - clock).var() / column.var())
-        if clock.any() and all(abs(np.corrcoef(clock, other)[0, 1]) < _ALIKE for other in columns.values()):
-            columns[index] = clock
-    return _Clock(columns, list(dict.fromkeys(kinds)), 1 - float(np.mean(left or [1])))
+        if clock.any() and all(abs(np.corrcoef(clock, other)[0, 1]) < _ALIKE for other in columns):
+            columns.append(clock)
+    return _Clock(
+        np.reshape(columns, (-1, len(values))).T, list(dict.fromkeys(kinds)), 1 - float(np.mean(left or [1]))
+    )
 
 
 def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:
@@ -125,7 +177,7 @@ def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:
     return {"a trend": trend, "steady cycles": cycles}
 
 
-def _trend_and_cycles(values: Floats, is_known: np.ndarray) -> tuple[Floats, Floats]:
+def _trend_and_cycles(values: Floats, is_known: Flags) -> tuple[Floats, Floats]:
     """Each would disturb the fit of the other, so a first trend is taken out for the cycles, and then fitted again."""
     first = find_trend(values, is_known)
     cycles = find_cycles(values - first, is_known)
@@ -138,14 +190,12 @@ def _trend_and_cycles(values: Floats, is_known: np.ndarray) -> tuple[Floats, Flo
     return trend, cycles
 
 
-def _finding(of_s: _Clock, of_x: _Clock) -> Finding:
+def _finding(of_s: _Clock, of_x: _Clock, use: ClockUse) -> Finding:
     held = [
         f"the {name} holds {' and '.join(clock.kinds)} ({clock.share:.0%} of its variance)"
         for name, clock in (("stimulus", of_s), ("response", of_x))
-        if clock.columns
+        if clock.kinds
     ]
-    cause = (
-        f"{', and '.join(held).capitalize()}. A fixed function of time conveys no rate, so every model was told it, "
-        "and the result is the information beyond it"
-    )
+    done = "every model was told it" if use == "tell" else "it was subtracted from the continuous signals"
+    cause = f"{', and '.join(held).capitalize()}. A fixed function of time conveys no rate, so {done}"
     return Finding("clock", cause, numbers={"stimulus": of_s.share, "response": of_x.share}, is_note=True)

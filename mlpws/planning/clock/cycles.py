@@ -11,8 +11,8 @@ import scipy.fft
 import scipy.ndimage
 import scipy.optimize
 
-from mlpws.arrays import Flags, Floats, Integers, spread_indices
-from mlpws.models.solvers.pieces import fit_pieces
+from mlpws.arrays import Flags, Floats, spread_indices
+from mlpws.planning.clock.waveforms import fit_waveform, sharpest_frequency
 from mlpws.policy import POLICY
 
 _NEIGHBOURS = 61  # frequencies, whose median power is the background
@@ -22,8 +22,8 @@ _BAND = 4  # frequencies to each side of a line, in which a steady one leaves no
 # What a steady line may leave there: so many times the background, and such a share of its own power.
 _LEFT_BACKGROUND, _LEFT_SHARE = 4.0, 0.01
 _MOST_LINES, _ROUNDS = 64, 3
-_HARMONICS, _FEWEST_HARMONICS = range(2, 9), 3  # that have to be lines too, for a cycle to get a shape of its own
-_ZOOMS, _MOST_ZOOMED = 7, 40_000
+_SMOOTH_HARMONICS = 6  # a cycle that needs more gets a shape of its own
+_SHARP_SIGMAS = 6.0  # which the best of some hundred frequencies does not reach by chance
 
 
 class _Spectrum(NamedTuple):
@@ -41,14 +41,25 @@ def find_cycles(values: Floats, is_known: Flags) -> Floats:
         tried.update(set(lines) - set(sines))
         if not sines:
             break
-        cycles = [frequency for frequency, _ in sines.values()]
-        if (base := _fundamental(cycles, len(values))) is None:
-            found += np.sum([sine for _, sine in sines.values()], axis=0)
-        else:
-            # Sharp edges would need hundreds of sines. Any other lines are found again in the next round.
-            others = [sine for each, sine in sines.values() if not _is_harmonic(each, base, len(values), range(1, 65))]
-            found += _waveform(values - found - np.sum(others, axis=0), is_known, base)
+        found += _shaped(values - found, is_known, list(sines.values()))
     return found
+
+
+def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) -> Floats:
+    """The sum of these sines, or else a cycle with sharp edges in place of the strongest and its harmonics."""
+    count, strongest = len(values), sines[0][0]
+    base = min(each for each, _ in sines if _is_harmonic(strongest, each, count, _SMOOTH_HARMONICS))
+
+    def total(harmonics: int, is_among: bool) -> Floats:
+        kept = [sine for each, sine in sines if _is_harmonic(each, base, count, harmonics) == is_among]
+        return np.asarray(np.sum(kept, axis=0))
+
+    alone = values - total(_MOST_LINES, False)
+    frequency, sigmas = sharpest_frequency(alone - total(_SMOOTH_HARMONICS, True), is_known, base)
+    if sigmas < _SHARP_SIGMAS:
+        return np.asarray(np.sum([sine for _, sine in sines], axis=0))
+    # Any other lines are found again in the next round, once the edges no longer disturb them.
+    return fit_waveform(alone, is_known, frequency)
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
@@ -89,7 +100,9 @@ def _steady_sines(
 
     def is_steady(line: int) -> bool:
         band = np.s_[max(line - _BAND, 2) : line + _BAND + 1]
-        allowed = _LEFT_BACKGROUND * spectrum.background[band].sum() + _LEFT_SHARE * spectrum.power[band].sum()
+        allowed = (
+            _LEFT_BACKGROUND * spectrum.background[band].sum() + _LEFT_SHARE * spectrum.power[band].sum()
+        )
         return bool(left[band].sum() < allowed)
 
     return {line: sines[line] for line in lines if is_steady(line)}
@@ -111,31 +124,7 @@ def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
     return frequency, np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-6)[0] @ waves
 
 
-def _is_harmonic(frequency: float, base: float, count: int, multiples: range) -> bool:
+def _is_harmonic(frequency: float, base: float, count: int, highest: int) -> bool:
     """Whether it lies within half a bin of a multiple of the base, which sampling folds back at half a cycle."""
-    harmonics = base * np.array(multiples)
+    harmonics = base * np.arange(1, highest + 1)
     return bool((np.abs(np.abs(harmonics - harmonics.round()) - frequency) * count < 0.5).any())
-
-
-def _fundamental(frequencies: list[float], count: int) -> float | None:
-    """The lowest frequency that has several harmonics among the others, the strongest of which comes first."""
-    for base in sorted(frequencies):
-        harmonics = sum(_is_harmonic(each, base, count, _HARMONICS) for each in frequencies)
-        if harmonics >= _FEWEST_HARMONICS and _is_harmonic(frequencies[0], base, count, range(1, 65)):
-            return base
-    return None
-
-
-def _waveform(values: Floats, is_known: Flags, frequency: float) -> Floats:
-    """A cycle of any shape. Its frequency is narrowed down until every step falls on the right side of each edge."""
-    steps, known = np.arange(len(values)) - len(values) // 2, np.flatnonzero(is_known)
-    some = np.random.default_rng(0).permutation(known)[:_MOST_ZOOMED]
-
-    def fitted(frequency: float, rows: Integers, at: Integers) -> Floats:
-        return fit_pieces(frequency * steps[rows] % 1, values[rows])(frequency * steps[at] % 1)
-
-    for zoom in range(_ZOOMS):
-        tried = frequency + np.array([0, -1, 1, -2, 2]) * 0.04 / 3**zoom / len(values)
-        frequency = min(tried, key=lambda each: np.square(values[some] - fitted(each, some, some)).sum())
-    shape = fitted(frequency, known, np.arange(len(values)))
-    return np.asarray(shape - shape.mean())

@@ -26,7 +26,7 @@ def find_trend(values: Floats, is_known: Flags) -> Floats:
     powers = legendre.legvander(middles, _HIGHEST_DEGREE)[None, _LAGS:, 1:]
     moments = Moments.of(recent[:, :, 1:], powers, recent[:, :, 0]).centred
     nats = moments.count * moments.nested_gains(1)[_LAGS:]
-    # One degree has to gain what chance gives only once in a thousand times, and the trend as a whole half as much again.
+    # A degree has to gain what chance gives once in a thousand times, and the whole trend half as much again.
     cost = POLICY.sigmas**2 / 2
     worth = (nats - cost).cumsum()
     if worth.max() < cost / 2:
@@ -46,7 +46,9 @@ def mean_wave(values: Floats, steps: Integers) -> Floats:
 def has_wave(values: Floats, trials: Integers, steps: Integers) -> bool:
     """Whether the trials foretell each other at the same step, in their values or in their changes."""
     changes = np.where(np.diff(steps, prepend=steps[0]) == 1, np.diff(values, prepend=0), 0)
-    return any(_chance_of_agreement(each, trials, steps) < POLICY.significance / 2 for each in (values, changes))
+    return any(
+        _chance_of_agreement(each, trials, steps) < POLICY.significance / 2 for each in (values, changes)
+    )
 
 
 def _chance_of_agreement(values: Floats, trials: Integers, steps: Integers) -> float:
