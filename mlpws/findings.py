@@ -49,6 +49,7 @@ Code = Literal[
     "model_failed",  # rate_bits
     "nothing_found",
     "input_mismatch",  # input_excess_bits, share
+    "intricate_stimulus",  # bits
     "law_replaced",  # input_excess_bits
     "mixed_marginal",  # bits, law, replay, response
     "repeated_stimulus",

@@ -140,7 +140,7 @@ class Trials:
         begins = self.frames.copy()
         begins[:, 0] = True
         kept = begins & (begins.cumsum(axis=1) <= begins.sum(axis=1).min())
-        return values[kept].reshape(len(self), -1, *values.shape[2:])
+        return values[kept].reshape(len(self), kept[0].sum(), *values.shape[2:])
 
     @property
     def first_showings(self) -> "Trials":

@@ -11,6 +11,7 @@ Trust = Literal["yes", "with care", "no"]
 _FATAL = {
     "model_failed": "the model failed",
     "deterministic_stimulus": "the stimulus is not random",
+    "intricate_stimulus": "no marginal that was tried can foresee what the stimulus does",
     "driven_covariate": "the stimulus drives a covariate",
     "repeated_stimulus": "the stimulus never varies",
     "drifting_latency": "the latency drifts, and could not be followed",

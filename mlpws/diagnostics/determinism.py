@@ -23,7 +23,8 @@ _FORESEEN, _LOST = 0.1, 0.5
 _ORDER, _MOST_TRIALS, _FEWEST_SWINGS = 16, 48, 4
 # White noise in the forecasts' fits, as a variance. Without it, any band-limited signal could be continued for ever.
 _BLUR = 1e-4
-_LEAST_BITS = 0.1  # for each change of level; a choice between two dwell times has one
+# For each change of level. A fitted law needs under this for an m-sequence, and words in random order need more.
+_LEAST_BITS = 0.05
 
 
 def _remedy() -> str:

@@ -34,6 +34,23 @@ def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: F
     return replace(scores, bound=weakest(scores.bound, "fitted-input"), findings=findings)
 
 
+def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: float) -> Scores:
+    """Add a warning if the score is still falling, by `unsettled` nats a step when the replay's data are doubled."""
+    overall = float(scores.information[:, -1].mean()) / data.length
+    # Words of a small vocabulary gain less than this share, and are then right to within their error.
+    if unsettled <= max(2 * POLICY.material * overall, POLICY.negligible):
+        return scores
+    bits = unsettled * BITS_PER_NAT / (data.dt or 1.0)
+    cause = (
+        "The stimulus is more intricate than this recording can teach, as noiseless chaos is: it is still being "
+        f"learned, so that twice the data would take about {bits:.2g} {_unit(data)} off the rate"
+    )
+    remedy = f"record more, or declare its law ({Option('input', ...)})"
+    return replace(
+        scores, findings=[Finding("intricate_stimulus", cause, remedy, {"bits": bits}), *scores.findings]
+    )
+
+
 def is_law_in_charge(shares: Floats) -> bool:
     return bool(shares[0] > 0.5)
 
@@ -44,8 +61,9 @@ def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, 
     rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
     rate, stderr = map(float, mean_and_stderr(rates, data.groups))
     size = max(abs(rate), scores.information[:, -1].mean() * to_rate / data.length)
-    excess = misfit * to_rate
-    if excess <= max(2 * stderr, POLICY.material * size, POLICY.negligible * to_rate):
+    excess = float(misfit * to_rate)
+    # Where nothing was found, nothing can be too high.
+    if size <= 2 * stderr or excess <= max(2 * stderr, POLICY.material * size, POLICY.negligible * to_rate):
         return scores
     cause = (
         f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law: its innovations are not "

@@ -47,6 +47,8 @@ class Mixture:
     further: FurtherMarginals
     weights: Floats  # [onset or rest, term]; the law's term comes first
     table: Sequence[Standing] = ()
+    # Nats a step that the score would fall by if the replay gained as much from more data as it last did.
+    unsettled: float = 0.0
 
 
 class Mixed(NamedTuple):
@@ -109,12 +111,16 @@ def fit_mixtures(
         own = weights.get(fold, np.eye(3)[[0, 0]])
         further = FurtherMarginals(
             each.marginals.channel,
-            each.fuller_replay if own[:, 1].any() else None,
+            each.marginals.replay if own[:, 1].any() else None,
             each.marginals.alone if own[:, 2].any() else None,
             credits.get(fold, 0.0),
         )
+        unsettled = 0.0
+        if each.unsettled > 0:
+            behind = each.validation_scores[0].mean() - by_law[fold].sum(axis=0).mean() / seen.length
+            unsettled = max(each.unsettled - max(float(behind), 0), 0)
         name = race_name("replay", [fold], len(items))
-        mixtures.append(Mixture(further, own, [row._replace(race=name) for row in each.table]))
+        mixtures.append(Mixture(further, own, [row._replace(race=name) for row in each.table], unsettled))
     return mixtures
 
 

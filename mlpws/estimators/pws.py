@@ -6,6 +6,7 @@ Q is the exact channel or a learned one.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import TypeVar
 
 from mlpws.analysis.rate import secant_steps
@@ -13,7 +14,12 @@ from mlpws.analysis.scores import LearnedChannels, Scores
 from mlpws.context import Context
 from mlpws.diagnostics.causality import require_strictly_causal, with_covariates_checked
 from mlpws.diagnostics.determinism import deterministic_findings
-from mlpws.diagnostics.marginal_findings import is_law_in_charge, with_misfit_noted, with_mixture_noted
+from mlpws.diagnostics.marginal_findings import (
+    is_law_in_charge,
+    with_misfit_noted,
+    with_mixture_noted,
+    with_unsettled_noted,
+)
 from mlpws.errors import MlpwsError
 from mlpws.estimators.marginalisation import marginalise
 from mlpws.estimators.mixed_marginal import Mixture, against_mixtures, fit_mixtures
@@ -103,6 +109,8 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
         scores = with_misfit_noted(
             seen, scores, secant_steps(seen, method.rate_start)[0], law.misfit, law.is_fitted
         )
+    if fitted.mixtures:
+        scores = with_unsettled_noted(seen, scores, fmean(each.unsettled for each in fitted.mixtures))
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
     is_gaussian = scores.is_input_gaussian and is_law_in_charge(shares) and not is_warped
     return with_covariates_checked(

@@ -123,13 +123,17 @@ class Aligner:
                 end = min(seen[-1] + 1, seen[0] + most)
                 segment = times.segments[index]
                 drivers = segment.s if segment.z is None else np.hstack([segment.s, segment.z])
-                parts = drivers, x[first : first + end], known[first : first + end, None]
+                told = self.times.segments[index]
+                clocks = [each for each in (told.s_clock, told.x_clock, told.unread) if each is not None]
+                own = np.s_[first : first + end]
+                parts = drivers, x[own], known[own, None], np.hstack([told.s[:, :0], *clocks])
                 # A gap keeps one segment from passing for the past of the next.
                 rows.append([np.pad(part[seen[0] : end], ((0, reach), (0, 0))) for part in parts])
                 most -= end - seen[0]
-        s, x, is_known = (np.concatenate(parts) for parts in zip(*rows, strict=True))
+        s, x, is_known, clock = (np.concatenate(parts) for parts in zip(*rows, strict=True))
         run = span if self.are_trials else min(4 * span, int(np.median(sizes)))
-        return Sample(s, x, is_known[:, 0], reach, run, LEAST_SHIFTS[self.settings.quantity])
+        least = LEAST_SHIFTS[self.settings.quantity]
+        return Sample(s, x, is_known[:, 0], reach, run, least, clock if clock.size else None)
 
     def _delayed(self, x: Floats, known: Flags, delays: Track) -> tuple[Floats, Flags]:
         """The whole response, read with these `delays`, and where that is known."""

@@ -17,13 +17,16 @@ from mlpws.settings.quantities import LEAST_SHIFTS, Quantity
 from mlpws.trials import Split, Timing, Trials
 
 
-def with_echoes(split: Split, segments: Sequence[Segment]) -> Split:
+def with_echoes(split: Split, *versions: Sequence[Segment]) -> Split:
+    """Add the responses at the times of the stimulus, from each of these versions of the segments side by side."""
+
     def echoed(trials: Trials) -> Trials:
         assert trials.places is not None
         places = trials.places - np.array([0, split.timing.shift])
-        return replace(
-            trials, echo=windows_at(segments, places, trials.groups, trials.length, trials.warmup).x
-        )
+        echoes = [
+            windows_at(each, places, trials.groups, trials.length, trials.warmup).x for each in versions
+        ]
+        return replace(trials, echo=np.concatenate(echoes, axis=2))
 
     return split.mapped(echoed)
 

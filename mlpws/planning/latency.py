@@ -55,6 +55,7 @@ class Sample:
     reach: int  # the longest lag to look for, either way
     run: int  # steps of an unbroken stretch
     earliest: int | None = None  # the shortest lag that may be used
+    clock: Floats | None = None  # [time, feature]; what was subtracted from the two signals
 
 
 def measure_timing(sample: Sample, shift: int | None) -> Timing:
@@ -260,10 +261,12 @@ class _Regression:
         self._rows = rows[spread_indices(len(rows), max(_MOST_VALUES // (len(lags) * len(s)), 5000))]
         steps = np.arange(len(sample.known))
         self._known_for = (steps - np.maximum.accumulate(np.where(sample.known, -1, steps)))[self._rows]
-        self._design = np.hstack(
-            [self._lagged(x, history), self._lagged(s, lags), self._lagged(x, history[:1] - 1)]
-        )
-        self._own, self.gain = len(x) * len(history), 0.0
+        given = [self._lagged(x, history)]
+        if sample.clock is not None:
+            # A line that was taken out of only one signal would make a copy of the other at every period.
+            given.append(self._lagged(standardised(sample.clock).T, np.union1d(around, np.r_[0, history])))
+        self._design = np.hstack([*given, self._lagged(s, lags), self._lagged(x, history[:1] - 1)])
+        self._own, self.gain = sum(each.shape[1] for each in given), 0.0
         if len(self._rows) > 2 * self._design.shape[1]:
             self._moments = Moments.of(self._design[:, None]).centred
             gain, weights = self._gains(np.arange(len(lags))).sum(), len(lags) * len(s) * len(x)

@@ -106,12 +106,16 @@ def planned_dataset(
 
     measured = [replace(each, clock=clocked.inputs) for each in measured]
 
+    # A source may answer its target as that was recorded, or without its clock.
+    has_bare = is_fitted and not np.array_equal(clocked.bare[0].x, times.segments[0].x)
+    echoed = (clocked.bare, times.segments) if has_bare else (times.segments,)
+
     def cut(shifts: Sequence[int]) -> Dataset:
         aligned = aligner.aligned(
             folds, [each.at(shift) for each, shift in zip(measured, shifts, strict=True)]
         )
         if least is not None:
-            aligned = tuple(with_echoes(split, times.segments) for split in aligned)
+            aligned = tuple(with_echoes(split, *echoed) for split in aligned)
         return Dataset(
             name,
             aligned,

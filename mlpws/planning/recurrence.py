@@ -21,6 +21,7 @@ from mlpws.recording import Segment
 _FEWEST_VALUES, _LEAST_CORRELATION = 48, 0.6
 _SIGMAS, _MOST_DELAYS, _MOST_TRIALS = 7.0, 24, 4000
 _FEWEST_DISTINCT_STEPS = 250
+_LEAST_SHARE = 0.02  # of the steps; fewer agree by chance, and are too few for a model to learn by heart
 
 
 class StimulusTimes:
@@ -36,7 +37,8 @@ class StimulusTimes:
         while (parents[parents] != parents).any():
             parents = parents[parents]
         found = cls(segments, parents)
-        return found if found.distinct >= _FEWEST_DISTINCT_STEPS and not _is_design(found) else fresh
+        is_noise = _FEWEST_DISTINCT_STEPS <= found.distinct <= (1 - _LEAST_SHARE) * len(parents)
+        return found if is_noise and not _is_design(found) else fresh
 
     @property
     def distinct(self) -> int:

@@ -51,10 +51,11 @@ class FurtherMarginals:
 class Candidates(NamedTuple):
     """One fold's further marginals, before the validation trials have weighed them."""
 
-    marginals: FurtherMarginals  # whose replay holds training data alone
-    validation_scores: Floats
-    fuller_replay: ReplayFilter | None  # with the validation stimulus too
+    marginals: FurtherMarginals  # whose replay holds the validation stimulus too
+    validation_scores: Floats  # with a replay that does not
     table: list[Standing]
+    # Nats a step that the replay has gained by the second half of its training data, where it is short of data.
+    unsettled: float = 0.0
 
 
 class FoldParts(NamedTuple):
@@ -73,13 +74,23 @@ def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Ca
     blur, information = unfelt_noise(first.channel, validation)
     key, margin = seeds.stream_key(seed, name), POLICY.material / 5 * information * data.hold
     rules = ReplayRace(train, validation, law_cues(data, split), max(blur, _LEAST_BLUR), margin, key)
-    replay = fuller = None
-    if rules.has_structure:
-        particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
-        replay = ReplayFilter(rules.replay_of(rules.race.winner), first.channel, particles, first.power, key)
-        fuller = replace(replay, replay=rules.replay_of(rules.race.winner, with_validation=True))
     # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
     tries_network = rules.has_structure or data.is_conditioned
     alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network) if like else None
-    marginals = FurtherMarginals(first.channel, replay, alone)
-    return Candidates(marginals, marginals.step_scores(split.test), fuller, rules.race.table(""))
+    particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
+
+    def replayed(rules: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
+        replay = rules.replay_of(rules.race.winner, with_validation)
+        return FurtherMarginals(
+            first.channel, ReplayFilter(replay, first.channel, particles, first.power, key)
+        )
+
+    if not rules.has_structure:
+        marginals = FurtherMarginals(first.channel, alone=alone)
+        return Candidates(marginals, marginals.step_scores(split.test), rules.race.table(""))
+    scores, unsettled = replace(replayed(rules), alone=alone).step_scores(split.test), 0.0
+    if rules.is_short_of_data:
+        halved = replayed(replace(rules, train=rules.parts[0][::2]))
+        unsettled = float((halved.step_scores(split.test)[0] - scores[0]).mean())
+    marginals = replace(replayed(rules, with_validation=True), alone=alone)
+    return Candidates(marginals, scores, rules.race.table(""), unsettled)

@@ -4,6 +4,7 @@ It starts with the plainest law, a linear one with normal noise. Where that wins
 recording holds nothing that a replay could add, and the race is over after the first slices.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -29,7 +30,7 @@ _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
 _LAST_ROUNDS = 3  # on the training and the validation data together
-_KEPT_SHARE = 0.75  # of the states, when like ones are merged
+_GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
 # The surroundings of a place fade over so many steps. With less of the past, noise confuses the places of a word.
 _PAST, _FUTURE = 10, 2
@@ -100,13 +101,22 @@ class ReplayRace:
     def race(self) -> Race[ChainFit]:
         margin = max(self.margin, POLICY.luck / self._paths[1][:, self._first :, 0].size)
         return select(
-            self._starters(), self._score, changes=[self._larger, self._merged], margin=lambda _: margin, race=Race(margin=margin)
+            self._starters(),
+            self._score,
+            changes=[self._split, self._merged],
+            margin=lambda _: margin,
+            race=Race(margin=margin),
         )
 
     @property
     def has_structure(self) -> bool:
         """Whether anything has beaten the linear law."""
         return self.race.leader.size > 0
+
+    @property
+    def is_short_of_data(self) -> bool:
+        """Whether the winner needs over half as many states as the training data can fill."""
+        return 2 * len(self.race.winner.chain) > self._most_states
 
     def replay_of(self, fit: ChainFit, with_validation: bool = False) -> Replay:
         """The law of a fit. Each place joins a state by lot, with the chances that the chain gives it."""
@@ -127,22 +137,27 @@ class ReplayRace:
 
     def _starters(self) -> Iterator[Entrant[ChainFit]]:
         paths, rows = self._paths[0], self._rows[0]
+        signals = rows.shape[2] // self.cues.lags if self.cues else 0
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
         linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
         yield replace(self._entrant(linear, 1), name="a linear law with normal noise", size=0)
-        innovations = self._residuals("innovations", fit_bent(paths, rows, lags, self._first))
+        innovations = self._residuals("innovations", fit_bent(paths, rows, signals, lags, self._first))
         yield from (self._entrant(innovations, states) for states in _STATES_OF_INNOVATIONS)
         # A cue may foretell a little of a waveform, and taking that out would blur it.
         kinds = {"values": rows[..., :0]} | (
             {"values less what the cues foretell": rows} if rows.size else {}
         )
         for name, cues in kinds.items():
-            values = self._residuals(name, fit_bent(paths, cues, 0, self._first))
+            values = self._residuals(name, fit_bent(paths, cues, signals, 0, self._first))
             yield from (self._entrant(values, states) for states in _STATES_OF_VALUES)
 
-    def _larger(self, leader: ChainFit) -> Iterator[Entrant[ChainFit]]:
-        if leader.states > 1:
-            yield self._entrant(leader.residuals, 2 * leader.states)
+    def _split(self, leader: ChainFit) -> Iterator[Entrant[ChainFit]]:
+        """A state that stands for two different places never comes apart by itself."""
+        residuals, states = leader.residuals, min(math.ceil(_GROWTH * len(leader.chain)), self._most_states)
+        if 1 < len(leader.chain) < states:
+            start = partial(leader.chain.split, residuals.readings[0], states)
+            name = f"{residuals.name}, split into {states} states"
+            yield Entrant(name, states, partial(self._slices, residuals, states, start))
 
     def _merged(self, leader: ChainFit) -> Iterator[Entrant[ChainFit]]:
         """Clusters split a word by what came before it, and each copy then has to learn anew what follows."""
@@ -153,7 +168,7 @@ class ReplayRace:
             yield Entrant(name, states, partial(self._slices, residuals, states, start))
 
     def _entrant(self, residuals: _Residuals, states: int) -> Entrant[ChainFit]:
-        states = max(min(states, _MOST_STATES, self._paths[0][..., 0].size // _PLACES_A_STATE), 1)
+        states = min(states, self._most_states)
         start = partial(self._clustered, residuals, states)
         name = f"{residuals.name}, in {states} state(s)"
         return Entrant(name, states, partial(self._slices, residuals, states, start))
@@ -187,7 +202,8 @@ class ReplayRace:
         return _Residuals(name, expectation, values, self._paths[0])
 
     @cached_property
-    def _parts(self) -> list[Trials]:
+    def parts(self) -> list[Trials]:
+        """The training and the validation trials that are used."""
         size = self.train.frame_values[0]
         steps = min(_MOST_STEPS, _MOST_VALUES // size.shape[1])
         return [
@@ -198,18 +214,22 @@ class ReplayRace:
     @cached_property
     def _paths(self) -> list[Floats]:
         """With one step a frame, and with the blur, which spares the states for detail that matters."""
-        paths, rng = [each.frame_values for each in self._parts], np.random.default_rng(self.seed)
+        paths, rng = [each.frame_values for each in self.parts], np.random.default_rng(self.seed)
         noise = self.blur * spread_of(paths[0], (0, 1))
         return [each + noise * rng.standard_normal(each.shape) for each in paths]
 
     @cached_property
     def _rows(self) -> list[Floats]:
-        return [each.at_frames(cue_rows(self.cues, each)) for each in self._parts]
+        return [each.at_frames(cue_rows(self.cues, each)) for each in self.parts]
 
     @cached_property
     def _first(self) -> int:
         """The frames of the warm-up, or else of a trial's onset."""
         return (self.train.warmup or self.train.length // 4) * self._frames // self.train.s.shape[1]
+
+    @property
+    def _most_states(self) -> int:
+        return max(min(_MOST_STATES, self._paths[0][..., 0].size // _PLACES_A_STATE), 1)
 
     @property
     def _frames(self) -> int:

@@ -48,3 +48,17 @@ def ward_labels(points: Floats, weights: Floats, count: int) -> Integers:
         added = np.square(points - points[kept]).sum(axis=1) / (1 / weights[kept] + 1 / weights)
         costs[kept] = costs[:, kept] = np.where(np.isfinite(costs[kept]), added, np.inf)
     return np.unique(labels, return_inverse=True)[1]
+
+
+def bisected_labels(points: Floats, labels: Integers, count: int) -> Integers:
+    """Cut the most scattered clusters in two across their longest axis, so that there are up to `count`."""
+    _, labels = np.unique(labels, return_inverse=True)
+    sizes = np.bincount(labels)
+    means = np.array([np.bincount(labels, each) / sizes for each in points.T]).T
+    offsets = points - means[labels]
+    scatter = np.bincount(labels, np.square(offsets).sum(axis=1))
+    found = labels.copy()
+    for cluster in np.argsort(-scatter)[: max(count - len(sizes), 0)]:
+        own = offsets[is_member := labels == cluster]
+        found[is_member] += len(sizes) * (own @ np.linalg.eigh(own.T @ own)[1][:, -1] > 0)
+    return found

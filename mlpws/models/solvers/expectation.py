@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.arrays import Floats, spread_of
+from mlpws.arrays import Floats, Integers, spread_of
 from mlpws.models.laws.replay import Bend, Expectation, own_past
 from mlpws.models.solvers.pieces import fit_pieces
 from mlpws.models.solvers.regression import Moments
 
 _MOST_BENDS, _MOST_BENT_FEATURES = 4, 8
-_PAIRED_CUES = 8  # the newest, whose products are tried too
+_PAIRED_LAGS, _MOST_PAIRED = 6, 32  # the newest cues, whose products are tried too
 _BINS = 32  # of the table that shows whether a cue tells anything more
 _REFITS = 2
 
@@ -32,7 +32,7 @@ def fit_linear(
         features * (most_lags + 1) + np.arange(rows.shape[2]),
     )
 
-    def paying(given: np.ndarray, tried: np.ndarray) -> int:
+    def paying(given: Integers, tried: Integers) -> int:
         """How many of the first `tried` columns are worth their weights, by Hannan and Quinn's criterion."""
         gains = centred.nested_gains(features, np.r_[given, tried, targets])[len(given) :]
         cost = features * np.log(np.log(moments.count + 16)) / moments.count
@@ -45,14 +45,19 @@ def fit_linear(
     return Expectation(mean, on_own, weights[cues], -moments.mean @ weights)
 
 
-def fit_bent(paths: Floats, rows: Floats, most_lags: int, first: int) -> Expectation:
-    """The linear fit, with a bend for each of the few cues that tell more than a straight line shows."""
+def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: int) -> Expectation:
+    """The linear fit, with a bend for each of the few cues that tell more than a straight line shows.
+
+    Each row holds so many `signals` at each lag.
+    """
     fit = fit_linear(paths, rows, most_lags, first)
     if not rows.size or paths.shape[2] > _MOST_BENT_FEATURES:
         return fit
     scored = rows[:, first:].reshape(-1, rows.shape[2])
     options = [(cue,) for cue in range(rows.shape[2])]
-    options += itertools.combinations(range(min(rows.shape[2], _PAIRED_CUES)), 2)
+    pairs = itertools.combinations(range(min(rows.shape[2], _PAIRED_LAGS * signals, _MOST_PAIRED)), 2)
+    # Of one signal at two lags, or of two signals at one.
+    options += [(a, b) for a, b in pairs if a % signals == b % signals or a // signals == b // signals]
     bins = [_bins(scored[:, each].prod(axis=1)) for each in options]
 
     def left(fit: Expectation) -> Floats:
@@ -81,13 +86,13 @@ def fit_bent(paths: Floats, rows: Floats, most_lags: int, first: int) -> Expecta
     return fit
 
 
-def _bins(values: Floats) -> np.ndarray:
+def _bins(values: Floats) -> Integers:
     """Which of some equally filled bins each value lies in."""
     sample = values[:: 1 + len(values) // 1000]
     return np.searchsorted(np.quantile(sample, np.arange(1, _BINS) / _BINS), values)
 
 
-def _table_gain(bins: np.ndarray, residuals: Floats) -> float:
+def _table_gain(bins: Integers, residuals: Floats) -> float:
     """The nats that a mean for each bin gains on normal residuals."""
     explained = (np.bincount(bins, residuals) ** 2 / np.bincount(bins).clip(min=1)).sum()
     return float(explained / (2 * residuals.var() + 1e-300))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, Integers
-from mlpws.models.solvers.clusters import ward_labels
+from mlpws.models.solvers.clusters import bisected_labels, ward_labels
 
 # Counts of moves to anywhere that each state gets, so that no move is impossible.
 _STRAY_MOVES = 0.03
@@ -18,6 +18,7 @@ _STRAY_MOVES = 0.03
 _USUAL_READINGS = 8
 # Nats by which a state can fit a reading worse than the best one does. Single precision is slow far below that.
 _WORST_FIT = 25
+_NEAR_STEPS = 1  # to each side of a reading, by which a state is split
 _COMPARED_STEPS = 12  # of the futures by which states are merged
 
 
@@ -101,6 +102,16 @@ class HiddenChain:
         members = np.eye(count, dtype=np.float32)[labels]
         states, pairs = self.smoothed(readings)
         return self._of_counts(readings, states @ members, members.T @ pairs @ members)
+
+    def split(self, readings: Floats, count: int) -> "HiddenChain":
+        """A chain of about `count` states, in which those with the most varied surroundings have been cut in two."""
+        labels = self.smoothed(readings)[0].argmax(axis=2)
+        padded = np.pad(readings, ((_NEAR_STEPS, _NEAR_STEPS), (0, 0), (0, 0)), "edge")
+        points = np.concatenate(
+            [padded[first:][: len(readings)] for first in range(2 * _NEAR_STEPS + 1)], axis=2
+        )
+        halves = bisected_labels(points.reshape(labels.size, -1), labels.ravel(), count)
+        return self.of_labels(readings, halves.reshape(labels.shape))
 
     def _likelihoods(self, readings: Floats) -> tuple[Floats, Floats]:
         """Each state's density of each reading over the highest, and the logarithm of that highest."""

@@ -4,6 +4,7 @@ A step on the wrong side of an edge is a large error that two signals would shar
 """
 
 import numpy as np
+import scipy.ndimage
 
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.models.solvers.pieces import fit_pieces
@@ -24,7 +25,10 @@ def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tup
     def sigmas(frequency: float, bins: int) -> float:
         phases = (frequency * steps % 1 * bins).astype(int)
         counts = np.bincount(phases)
-        squares, filled = (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum(), np.count_nonzero(counts)
+        squares, filled = (
+            (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum(),
+            np.count_nonzero(counts),
+        )
         return float((squares - filled) / np.sqrt(2 * filled))
 
     best, doubt = (-np.inf, frequency), _DOUBT
@@ -65,7 +69,10 @@ def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats
     # Only a jump that stands out from the noise is an edge.
     gains = np.where(is_known & (moves**2 > variance), gains, -np.inf)
     gains[0] = 0
-    return np.asarray(shape + np.choose(gains.argmax(axis=0), moves))
+    # One misplaced step makes its neighbours look a little misplaced too.
+    best = gains.max(axis=0)
+    is_moved = best == scipy.ndimage.maximum_filter1d(best, 3)
+    return np.asarray(shape + is_moved * np.choose(gains.argmax(axis=0), moves))
 
 
 def _some(rows: Integers) -> Integers:
