@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.special
 
-from mlpws.arrays import Floats
+from mlpws.arrays import Flags, Floats
 
 _ROUNDS = 50
 # Nats that a term has to gain on all the validation data. One weight that is fitted by chance gains half as much.
@@ -20,11 +20,11 @@ def mixed(scores: Floats, weights: Floats) -> Floats:
 
 def mixing_weights(scores: Floats) -> Floats:
     """The weights that predict best, from `[term, trial]` scores. The first term stays, and any other has to gain."""
-    is_used = np.isfinite(scores).all(axis=1)
+    is_used: Flags = np.asarray(np.isfinite(scores).all(axis=1))
     is_used[0] = True
     scores = np.nan_to_num(scores)
 
-    def total(is_used: np.ndarray) -> float:
+    def total(is_used: Flags) -> float:
         return float(mixed(scores, _fitted(scores, is_used)[:, None]).sum())
 
     for term in range(len(scores) - 1, 0, -1):
@@ -34,7 +34,7 @@ def mixing_weights(scores: Floats) -> Floats:
     return _fitted(scores, is_used)
 
 
-def _fitted(scores: Floats, is_used: np.ndarray) -> Floats:
+def _fitted(scores: Floats, is_used: Flags) -> Floats:
     """By expectation maximisation."""
     weights = is_used / is_used.sum()
     likelihoods = np.exp(scores[is_used].min(axis=0) - scores[is_used])

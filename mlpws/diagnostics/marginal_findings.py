@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mlpws.analysis.curves import BITS_PER_NAT, weakest
 from mlpws.analysis.means import mean_and_stderr
 from mlpws.analysis.rate import secant_rates
@@ -34,13 +36,14 @@ def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: F
     return replace(scores, bound=weakest(scores.bound, "fitted-input"), findings=findings)
 
 
-def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: float) -> Scores:
+def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Scores:
     """Add a warning if the score is still falling, by `unsettled` nats a step when the replay's data are doubled."""
     overall = float(scores.information[:, -1].mean()) / data.length
+    nats, stderr = map(float, mean_and_stderr(unsettled, np.arange(len(unsettled))))
     # Words of a small vocabulary gain less than this share, and are then right to within their error.
-    if unsettled <= max(2 * POLICY.material * overall, POLICY.negligible):
+    if nats <= max(2 * POLICY.material * overall, POLICY.sigmas * stderr, POLICY.negligible):
         return scores
-    bits = unsettled * BITS_PER_NAT / (data.dt or 1.0)
+    bits = nats * BITS_PER_NAT / (data.dt or 1.0)
     cause = (
         "The stimulus is more intricate than this recording can teach, as noiseless chaos is: it is still being "
         f"learned, so that twice the data would take about {bits:.2g} {_unit(data)} off the rate"

@@ -46,9 +46,9 @@ class Mixture:
 
     further: FurtherMarginals
     weights: Floats  # [onset or rest, term]; the law's term comes first
-    table: Sequence[Standing] = ()
-    # Nats a step that the score would fall by if the replay gained as much from more data as it last did.
-    unsettled: float = 0.0
+    table: Sequence[Standing]
+    # [validation trial]; nats a step that the score would fall by if the replay gained as much from more data again
+    unsettled: Floats
 
 
 class Mixed(NamedTuple):
@@ -115,10 +115,12 @@ def fit_mixtures(
             each.marginals.alone if own[:, 2].any() else None,
             credits.get(fold, 0.0),
         )
-        unsettled = 0.0
-        if each.unsettled > 0:
-            behind = each.validation_scores[0].mean() - by_law[fold].sum(axis=0).mean() / seen.length
-            unsettled = max(each.unsettled - max(float(behind), 0), 0)
+        unsettled = np.zeros(len(held_out.folds[fold].test)) if each.last_gains is None else each.last_gains
+        if each.last_gains is not None and not own[1, 1]:
+            # It would first have to catch up with the law.
+            unsettled = (
+                unsettled - each.validation_scores[0].mean(axis=1) + by_law[fold].sum(axis=0) / seen.length
+            )
         name = race_name("replay", [fold], len(items))
         mixtures.append(Mixture(further, own, [row._replace(race=name) for row in each.table], unsettled))
     return mixtures

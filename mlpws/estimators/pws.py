@@ -6,8 +6,9 @@ Q is the exact channel or a learned one.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from statistics import fmean
 from typing import TypeVar
+
+import numpy as np
 
 from mlpws.analysis.rate import secant_steps
 from mlpws.analysis.scores import LearnedChannels, Scores
@@ -110,7 +111,9 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
             seen, scores, secant_steps(seen, method.rate_start)[0], law.misfit, law.is_fitted
         )
     if fitted.mixtures:
-        scores = with_unsettled_noted(seen, scores, fmean(each.unsettled for each in fitted.mixtures))
+        scores = with_unsettled_noted(
+            seen, scores, np.concatenate([each.unsettled for each in fitted.mixtures])
+        )
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
     is_gaussian = scores.is_input_gaussian and is_law_in_charge(shares) and not is_warped
     return with_covariates_checked(

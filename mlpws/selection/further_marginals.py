@@ -54,8 +54,8 @@ class Candidates(NamedTuple):
     marginals: FurtherMarginals  # whose replay holds the validation stimulus too
     validation_scores: Floats  # with a replay that does not
     table: list[Standing]
-    # Nats a step that the replay has gained by the second half of its training data, where it is short of data.
-    unsettled: float = 0.0
+    # [trial]; nats a step that a replay which is short of data has gained by the second half of its training data
+    last_gains: Floats | None = None
 
 
 class FoldParts(NamedTuple):
@@ -88,9 +88,9 @@ def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Ca
     if not rules.has_structure:
         marginals = FurtherMarginals(first.channel, alone=alone)
         return Candidates(marginals, marginals.step_scores(split.test), rules.race.table(""))
-    scores, unsettled = replace(replayed(rules), alone=alone).step_scores(split.test), 0.0
+    scores, last_gains = replace(replayed(rules), alone=alone).step_scores(split.test), None
     if rules.is_short_of_data:
         halved = replayed(replace(rules, train=rules.parts[0][::2]))
-        unsettled = float((halved.step_scores(split.test)[0] - scores[0]).mean())
+        last_gains = (halved.step_scores(split.test)[0] - scores[0]).mean(axis=1)
     marginals = replace(replayed(rules, with_validation=True), alone=alone)
-    return Candidates(marginals, scores, rules.race.table(""), unsettled)
+    return Candidates(marginals, scores, rules.race.table(""), last_gains)

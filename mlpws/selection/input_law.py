@@ -113,7 +113,7 @@ def input_law(
     with in_workers(judge, folds, portable_seconds=seconds) as found:
         outcomes = list(found)
     is_stand_in = any(each.is_stand_in for each in outcomes)
-    laws = [law for each in outcomes if (law := declared if is_stand_in else each.fitted or declared)]
+    laws = [used for each in outcomes if (used := declared if is_stand_in else each.fitted or declared)]
     processes, is_fitted = [law.process for law in laws], any(law is not declared for law in laws)
     noise, share = _innovations(data, processes[0], trials, outcomes[0].described, seed)
 

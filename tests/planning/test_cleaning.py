@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from mlpws.planning.hum import without_hum
 from mlpws.planning.outliers import without_outliers
 from mlpws.recording import Segment
 
 RNG = np.random.default_rng(0)
 NOISE, OTHER = RNG.normal(size=(2, 6000, 1))
 SMOOTH = scipy.signal.lfilter(*scipy.signal.butter(4, 0.05), 5 * NOISE, axis=0)
-SINE = np.sin(0.3137 * np.arange(6000) + 1)[:, None]
 ORDINARY = {
     "white": NOISE,
     "smooth": SMOOTH,
@@ -24,7 +22,7 @@ ORDINARY = {
 @pytest.mark.parametrize("name", ORDINARY)
 def test_ordinary_signals_stay_as_they_are(name):
     segments = [Segment(ORDINARY[name], ORDINARY[name][::-1])]
-    assert without_outliers(segments, list) == without_hum(segments, True) == (segments, ())
+    assert without_outliers(segments, list) == (segments, ())
 
 
 @pytest.mark.parametrize(
@@ -36,26 +34,3 @@ def test_an_outlier_is_named_and_nothing_else_changes(signal, steps, value):
     assert list(np.flatnonzero(segment.x != spoiled)) == steps
     assert f"{value:.3g} at step {steps[0]}" in finding.cause
     assert np.abs(segment.x).max() <= np.abs(signal).max()
-
-
-def test_a_hum_is_subtracted_from_both_signals():
-    (segment,), (finding,) = without_hum([Segment(NOISE + SINE, OTHER + 0.5 * SINE)], True)
-    # Three numbers are fitted to each.
-    assert np.std(segment.s - NOISE) < 5 / 6000**0.5
-    assert np.std(segment.x - OTHER) < 5 / 6000**0.5
-    assert "0.0499 cycles" in finding.cause
-
-
-@pytest.mark.parametrize(
-    ("s", "is_fitted"),
-    [
-        (SINE + 0.01 * NOISE, True),
-        (np.sign(SINE), True),
-        (np.tile(NOISE[:100], (60, 1)), True),
-        (SINE + NOISE, False),
-    ],
-    ids=["sine", "square wave", "repeats", "declared"],
-)
-def test_the_lines_of_a_stimulus_with_a_rhythm_stay_in_both_signals(s, is_fitted):
-    segments = [Segment(s, s + OTHER)]
-    assert without_hum(segments, is_fitted) == (segments, ())

@@ -80,7 +80,8 @@ def _of_doses(result: Record) -> list[str]:
         + (" on other cells than were scored." if result.is_capacity else "."),
         f"The model of the dose, given the principal components of a time course, was chosen by the bound on other "
         f"cells ({result.model}). Its marginal was summed over the doses exactly, with no particles.",
-        f"{gaps.get('share', 0):.0%} of the cells had gaps, which were averaged over." * bool(gaps),
+        f"{gaps.get('share', 0):.0%} of the cells had gaps, and were scored as they were recorded."
+        * bool(gaps),
         "What the gaps cost was measured by hiding the same readings in whole cells of the same dose, and added back, "
         "which assumes that readings are lost at random." * ("as_recorded_bits" in gaps),
     ]

@@ -54,7 +54,7 @@ def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: i
     if not rows.size or paths.shape[2] > _MOST_BENT_FEATURES:
         return fit
     scored = rows[:, first:].reshape(-1, rows.shape[2])
-    options = [(cue,) for cue in range(rows.shape[2])]
+    options: list[tuple[int, ...]] = [(cue,) for cue in range(rows.shape[2])]
     pairs = itertools.combinations(range(min(rows.shape[2], _PAIRED_LAGS * signals, _MOST_PAIRED)), 2)
     # Of one signal at two lags, or of two signals at one.
     options += [(a, b) for a, b in pairs if a % signals == b % signals or a // signals == b // signals]

@@ -47,7 +47,7 @@ def fit_pieces(places: Floats, values: Floats) -> Pieces:
     count = len(places)
     spans = {(0, count): best_cut(0, count)}
     unexplained = float(values @ values - _explained(sums[:, -1]))
-    cuts, costs = [], [max(unexplained, 1e-300)]
+    cuts, costs = list[int](), [max(unexplained, 1e-300)]
     # A cut that gains nothing can open the way to one that does, so the best number of them is chosen afterwards.
     while len(spans) < _MOST_PIECES and len(cuts) < _best_count(costs, count) + _PATIENCE:
         first, end = max(spans, key=spans.__getitem__)

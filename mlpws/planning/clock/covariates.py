@@ -8,7 +8,7 @@ nothing in it can link the two.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def with_clock(
 
     def given(**arrays: Floats) -> list[Segment]:
         """The segments, each with its part of these arrays."""
-        kept = {name: each for name, each in arrays.items() if each.size}
+        kept: dict[str, Any] = {name: each for name, each in arrays.items() if each.size}
         return [
             replace(segment, **{name: each[first:end] for name, each in kept.items()})
             for segment, (first, end) in zip(segments, pairwise(times.firsts), strict=True)

@@ -118,7 +118,7 @@ def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
     offset = scipy.optimize.minimize_scalar(
         lambda bins: -abs(slow @ np.exp(-2j * np.pi * bins * middles)), bounds=(-1, 1)
     ).x
-    frequency = float(line + offset) / count
+    frequency = min(float(line + offset), count - float(line + offset)) / count
     waves = np.array([np.cos(angles := 2 * np.pi * frequency * steps), np.sin(angles)])
     weighted = waves * weights
     return frequency, np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-6)[0] @ waves
