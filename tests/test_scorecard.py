@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scorecard import __main__ as scorecard
-from benchmarks.scorecard import gaussian, markov, scoring
+from benchmarks.scorecard import gaussian, markov, scoring, structured
 from benchmarks.scorecard.scoring import Outcome
 from mlpws.models.solvers.regression import Moments, lagged
 
@@ -45,15 +45,25 @@ def test_the_forward_algorithm_gives_the_rate_of_a_binary_channel(monkeypatch):
     assert markov.driven_system(np.random.default_rng(0)).truth == pytest.approx(truth, abs=4 * stderr)
 
 
+def test_the_rate_of_a_chain_of_independent_states_is_that_of_the_normal_channel():
+    chain = structured.Chain(np.full((2, 2), 0.5), np.zeros(2), 1.0)
+    recording = structured.chain_recording(np.random.default_rng(0), chain, 1.0, 4000)
+    # A step's score has a variance of half a squared nat, and there are six copies.
+    assert recording.truth == pytest.approx(0.5, abs=4 * np.sqrt(0.5 / 24_000) / np.log(2))
+
+
 def test_a_huge_error_does_not_excuse_a_rate_that_is_too_high():
     outcomes = [
         Outcome(1, 2, 9, 1),
         Outcome(1, 1.02, 0.01, 4),
         Outcome(1, 0.5, 0.01, 16),
         Outcome(0, 0, 0.01, 4),
+        Outcome(1, 3, 0.01, 4, is_withheld=True),
     ]
-    assert [each.share for each in outcomes] == [None, 1, 0.5, None]
-    assert scoring.summary(outcomes).startswith("1 of 4 too high, 0 failed; share of the truth: mean 0.750")
+    assert [each.share for each in outcomes] == [None, 1, 0.5, None, None]
+    assert scoring.summary(outcomes).startswith(
+        "1 of 5 too high, 0 failed, 1 withheld; share of the truth: mean 0.750"
+    )
 
 
 def test_it_scores_a_folder_with_another_checkout_and_keeps_the_outcomes(tmp_path, monkeypatch, capsys):

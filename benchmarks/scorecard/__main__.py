@@ -1,19 +1,22 @@
-"""Run `mlpws.estimate` with no options on recordings of known rate. An interrupted call goes on where it stopped."""
+"""Run mlpws with no options on recordings of known rate. An interrupted call goes on where it stopped."""
 
 import argparse
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scorecard.draws import draw
+from benchmarks.scorecard import draws, structured
 from benchmarks.scorecard.recording import Recording
 from benchmarks.scorecard.scoring import Checkout, summary
 
+STIMULI = {"noise": draws.draw, "structured": structured.draw}
 
-def recordings(seeds: range, folder: Path | None) -> Iterator[tuple[str, Recording]]:
-    for seed in seeds:
-        yield str(seed), draw(seed)
+
+def recordings(stimuli: Sequence[str], seeds: range, folder: Path | None) -> Iterator[tuple[str, Recording]]:
+    for kind, seed in itertools.product(stimuli, seeds):
+        yield str(seed), STIMULI[kind](seed)
     for path in sorted(folder.glob("*.npz")) if folder else ():
         with np.load(path) as file:
             if missing := {"s", "x", "truth"} - set(file):
@@ -24,6 +27,7 @@ def recordings(seeds: range, folder: Path | None) -> Iterator[tuple[str, Recordi
 
 def main() -> None:
     parser = argparse.ArgumentParser("make scorecard", description=__doc__)
+    parser.add_argument("--stimuli", nargs="+", choices=STIMULI, default=list(STIMULI))
     parser.add_argument("--seeds", nargs=2, type=int, default=[0, 30], metavar=("FIRST", "END"))
     parser.add_argument(
         "--folder", type=Path, help="NPZ files with s and x, time first or second, and truth in bits a step"
@@ -35,7 +39,7 @@ def main() -> None:
     if not (roots[-1] / "mlpws").is_dir():
         parser.error(f"{roots[-1]} is not a checkout of mlpws")
     checkouts, rows = [Checkout(root, given.store) for root in roots], []
-    for name, recording in recordings(range(*given.seeds), given.folder):
+    for name, recording in recordings(given.stimuli, range(*given.seeds), given.folder):
         rows.append([checkout.outcome(recording) for checkout in checkouts])
         found, words = " | ".join(map(str, rows[-1])), ", ".join(recording.words)
         print(f"{name:>5} {recording.truth:6.3f} | {found} | {words}", flush=True)

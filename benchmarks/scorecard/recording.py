@@ -16,6 +16,7 @@ class Recording:
     x: np.ndarray
     truth: float  # bits a step
     words: tuple[str, ...] = ()
+    function: str = "estimate"  # of mlpws, whose result the truth is
 
 
 def one_of(rng: np.random.Generator, options: Sequence[Option]) -> Option:

@@ -26,19 +26,24 @@ class Outcome:
     stderr: float
     seconds: float
     error: str = ""
+    is_withheld: bool = False  # whether the result says that it is no number to quote
 
     @property
     def is_too_high(self) -> bool:
         """By three errors, beyond the 3% that the truth itself may be off. A huge error excuses nothing."""
-        return self.rate > 1.03 * self.truth + 3 * min(self.stderr, 0.05 * self.truth + 0.003) + 1e-4
+        limit = 1.03 * self.truth + 3 * min(self.stderr, 0.05 * self.truth + 0.003) + 1e-4
+        return self.rate > limit and not self.is_withheld
 
     @property
     def share(self) -> float | None:
-        """Of the truth. None where there is nothing to find, or where the rate is too high."""
-        return float(np.clip(self.rate / self.truth, 0, 1)) if self.truth and not self.is_too_high else None
+        """Of the truth. None where there is nothing to find, or where the rate is too high or withheld."""
+        if not self.truth or self.is_too_high or self.is_withheld:
+            return None
+        return float(np.clip(self.rate / self.truth, 0, 1))
 
     def __str__(self) -> str:
-        mark = "TOO HIGH" if self.is_too_high else "FAILED" if self.error else ""
+        marks = {"TOO HIGH": self.is_too_high, "FAILED": self.error, "WITHHELD": self.is_withheld}
+        mark = next((word for word, applies in marks.items() if applies), "")
         return f"{self.rate:7.3f} ± {self.stderr:5.3f} {self.seconds:4.0f} s {mark:8}"
 
 
@@ -66,7 +71,7 @@ class Checkout:
         with tempfile.TemporaryDirectory() as scratch:
             np.savez(file := Path(scratch) / "recording.npz", s=s, x=x)
             done = subprocess.run(
-                [sys.executable, _TIMED_CALL, file, json.dumps(options)],
+                [sys.executable, _TIMED_CALL, file, json.dumps(options), recording.function],
                 env=os.environ | {"PYTHONPATH": str(self.root.resolve())},
                 capture_output=True,
                 text=True,
@@ -75,7 +80,8 @@ class Checkout:
             sys.exit(f"{self.root} crashed on {', '.join(recording.words)}:\n{done.stderr}")
         found = json.loads(done.stdout.splitlines()[-1])
         rate, stderr = found.get("rate_bits", 0.0), found.get("rate_bits_stderr", 0.0)
-        return Outcome(recording.truth, rate, stderr, found["seconds"], found.get("error", ""))
+        error, is_withheld = found.get("error", ""), found.get("trust") == "no"
+        return Outcome(recording.truth, rate, stderr, found["seconds"], error, is_withheld)
 
 
 @cache
@@ -91,7 +97,8 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     shares = [each.share for each in outcomes if each.share is not None]
     seconds = np.array([each.seconds for each in outcomes])
     high, failed = sum(each.is_too_high for each in outcomes), sum(bool(each.error) for each in outcomes)
-    text = f"{high} of {len(outcomes)} too high, {failed} failed; "
+    withheld = sum(each.is_withheld for each in outcomes)
+    text = f"{high} of {len(outcomes)} too high, {failed} failed, {withheld} withheld; "
     if shares:
         text += f"share of the truth: mean {np.mean(shares):.3f}, "
         text += f"tenth percentile {np.quantile(shares, 0.1):.3f}; "

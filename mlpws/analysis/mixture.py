@@ -1,10 +1,18 @@
 """Mixing marginals. Each is given by its score ln Q - ln Z, so the best predictor of a response has the lowest."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.special
 
 from mlpws.arrays import Flags, Floats
 
+# The terms of the mixture, by their names in a finding's numbers.
+TERMS = {
+    "law": "the law",
+    "replay": "a replay of the recorded stimulus",
+    "response": "a model of the response alone",
+}
 _ROUNDS = 50
 # Nats that a term has to gain on all the validation data. One weight that is fitted by chance gains half as much.
 _LEAST_GAIN = 1.0
@@ -16,6 +24,13 @@ def mixed(scores: Floats, weights: Floats) -> Floats:
     """The score against the weighted sum of the marginals. The terms lie along the first axis of both."""
     with np.errstate(divide="ignore"):
         return np.asarray(-scipy.special.logsumexp(np.log(weights) - scores, axis=0))
+
+
+def mixture_text(shares: Sequence[float]) -> str:
+    """The terms that have a weight, in words."""
+    return ", ".join(
+        f"{share:.0%} {term}" for share, term in zip(shares, TERMS.values(), strict=True) if share
+    )
 
 
 def mixing_weights(scores: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mlpws.analysis.curves import BITS_PER_NAT, weakest
 from mlpws.analysis.means import mean_and_stderr
+from mlpws.analysis.mixture import TERMS, mixture_text
 from mlpws.analysis.rate import secant_rates
 from mlpws.analysis.scores import Scores
 from mlpws.arrays import Floats
@@ -14,7 +15,6 @@ from mlpws.options import Option
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 
-_TERMS = "the law", "a replay of the recorded stimulus", "a model of the response alone"
 _OF_THE_LAWS_FILTER = "loose_bound", "small_gap"
 
 
@@ -24,12 +24,11 @@ def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: F
     if nats <= max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())):
         return scores
     bits = nats * BITS_PER_NAT / (data.length * (data.dt or 1.0))
-    terms = ", ".join(f"{share:.0%} {term}" for share, term in zip(shares, _TERMS, strict=True) if share)
     cause = (
         f"The law of the stimulus alone would have credited it with {bits:.3g} {_unit(data)} that could be foreseen "
-        f"anyway, so the marginal is a mixture: {terms}"
+        f"anyway, so the marginal is a mixture: {mixture_text(shares.tolist())}"
     )
-    numbers = {"bits": bits, **dict(zip(("law", "replay", "response"), shares.tolist(), strict=True))}
+    numbers = {"bits": bits, **dict(zip(TERMS, shares.tolist(), strict=True))}
     findings = [*scores.findings, Finding("mixed_marginal", cause, numbers=numbers, is_note=True)]
     if not is_law_in_charge(shares):
         findings = [each for each in findings if each.code not in _OF_THE_LAWS_FILTER]

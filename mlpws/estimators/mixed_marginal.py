@@ -47,7 +47,8 @@ class Mixture:
     further: FurtherMarginals
     weights: Floats  # [onset or rest, term]; the law's term comes first
     table: Sequence[Standing]
-    # [validation trial]; nats a step that the score would fall by if the replay gained as much from more data again
+    # [validation trial]; nats a step that the score would fall by if the replay gained as much from more data again.
+    # It is empty unless the replay is short of data.
     unsettled: Floats
 
 
@@ -115,7 +116,7 @@ def fit_mixtures(
             each.marginals.alone if own[:, 2].any() else None,
             credits.get(fold, 0.0),
         )
-        unsettled = np.zeros(len(held_out.folds[fold].test)) if each.last_gains is None else each.last_gains
+        unsettled = np.zeros(0) if each.last_gains is None else each.last_gains
         if each.last_gains is not None and not own[1, 1]:
             # It would first have to catch up with the law.
             unsettled = (

@@ -110,12 +110,11 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
         scores = with_misfit_noted(
             seen, scores, secant_steps(seen, method.rate_start)[0], law.misfit, law.is_fitted
         )
-    if fitted.mixtures:
-        scores = with_unsettled_noted(
-            seen, scores, np.concatenate([each.unsettled for each in fitted.mixtures])
-        )
+    if unsettled := [each.unsettled for each in fitted.mixtures if len(each.unsettled)]:
+        scores = with_unsettled_noted(seen, scores, np.concatenate(unsettled))
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
-    is_gaussian = scores.is_input_gaussian and is_law_in_charge(shares) and not is_warped
+    # A replay wins only where the stimulus is no Gaussian noise, while the response alone may win against a poor channel.
+    is_gaussian = scores.is_input_gaussian and shares[1] < 0.5 and not is_warped
     return with_covariates_checked(
         seen, replace(scores, learned=fitted.learned, is_input_gaussian=is_gaussian)
     )

@@ -39,7 +39,8 @@ class Result(Record, Shown):
         p_value: The chance of so high a result if there were no information, by a t-test over the test data.
         linear_rate_bits: The rate that a linear analysis gives, as a baseline.
         input_entropy_bits: The entropy rate of the law of the stimulus, in bits per `time_unit`.
-        input_excess_bits: By how much a better law predicts the stimulus better than the one that was used.
+        input_excess_bits: How much better another law predicts the stimulus than the declared or the fitted one. It is
+            a sign of a wrong law, and no correction to the rate.
         shift: The steps by which the response was found to follow the stimulus.
         findings: What the run noticed, as `Finding` objects.
         warnings: Those that are more than notes, as sentences. Read them before you quote a number.

@@ -21,10 +21,10 @@ def test_a_remedy_is_spelt_for_the_front_end_and_works_there(program, tmp_path):
     stored = program("dataset=file dataset.path=cell.npz model=glm input=white dataset.cross_fit=false")
     result = mlpws.estimate(s, x, input_model="white", model="glm", cross_fit=False)
     ours, theirs = result.findings[0], mlpws.Finding(**stored["findings"][0])
-    assert (ours.code, ours.numbers) == ("input_mismatch", theirs.numbers)
+    assert (ours.code, ours.numbers) == ("law_replaced", theirs.numbers)
     assert ("input=fitted" in theirs.remedy, 'input_model="fitted"' in ours.remedy) == (True, True)
     assert (result.warnings[0], stored["warnings"][0]) == (str(ours), str(theirs))
-    assert "input_mismatch" not in [
+    assert "law_replaced" not in [
         each.code for each in mlpws.estimate(s, x, input_model="fitted", **QUICK).findings
     ]
     result.save(tmp_path / "saved")

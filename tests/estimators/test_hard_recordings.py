@@ -189,7 +189,7 @@ def test_two_electrodes_that_share_only_a_hum_convey_nothing():
     result = mlpws.estimate(
         smooth(rng, 8000, 0.6) + np.sin(phase), smooth(rng, 8000, 0.6) + 2 * np.cos(phase)
     )
-    assert (codes(result), result.trust, result.shift) == ({"hum", "nothing_found"}, "with care", 0)
+    assert (codes(result), result.trust, result.shift) == ({"clock", "nothing_found"}, "with care", 0)
 
 
 def test_heavy_tails_on_both_sides_give_no_false_lead():
@@ -204,10 +204,11 @@ def test_trials_in_columns_are_refused():
         mlpws.estimate(s, rng.normal(s))
 
 
-def test_a_law_that_fails_its_test_is_never_trusted():
-    s, x, _ = bands_with_one_loudness(np.random.default_rng(0), 5000)
+def test_the_replay_takes_over_from_a_law_that_misses_the_loudness():
+    s, x, truth = bands_with_one_loudness(np.random.default_rng(0), 5000)
     result = mlpws.estimate(s, x, input_model={"name": "fitted", "order": 0}, **QUICK)
-    assert ("input_mismatch" in codes(result), result.trust != "yes") == (True, True)
+    assert "mixed_marginal" in codes(result)
+    assert result.rate_bits == pytest.approx(truth, abs=3 * result.rate_bits_stderr)
 
 
 def test_a_named_model_that_a_cheap_rival_beats_draws_a_warning():
@@ -223,7 +224,10 @@ def test_an_estimate_that_errs_upward_is_not_called_a_bound(smc):
     s, noise = np.random.default_rng(0).normal(size=(2, 3000))
     result = mlpws.estimate(s, s + 0.3 * noise, model="glm", smc=smc, cross_fit=False)
     assert (result.bound, "upward_gap" in codes(result), result.trust == "yes") == ("asymptotic", True, False)
-    assert dict(result.rows())["Information"].endswith("an estimate")
+    assert ("lower bound" in dict(result.rows()).get("Information", ""), "Trust" in dict(result.rows())) == (
+        False,
+        True,
+    )
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def test_the_same_flash_conveys_nothing():
     assert "repeated_stimulus" in codes(result)
 
 
-def test_a_wrong_declared_law_is_measured_and_capped():
+def test_a_wrong_declared_law_is_measured_and_replaced():
     s, x, rate = recordings.pulses(np.random.default_rng(0), 8000)
     wrong = mlpws.estimate(
         s, x, input_model={"name": "telegraph", "levels": [0, 1], "dwell": [8.5, 8.5]}, **QUICK
@@ -115,7 +115,7 @@ def test_a_wrong_declared_law_is_measured_and_capped():
     switching = (1 - np.exp(-2 / 8.5)) / 2
     code_length = -(np.log2(switching) + 8.5 * np.log2(1 - switching)) / 9.5
     assert wrong.input_excess_bits == pytest.approx(code_length - rate, rel=0.1)
-    assert (wrong.bound, {"input_mismatch", "capped"} <= set(codes(wrong))) == ("fitted-input", True)
+    assert (wrong.bound, "law_replaced" in codes(wrong)) == ("fitted-input", True)
     assert wrong.rate_bits == pytest.approx(rate, rel=0.1)
     right = mlpws.estimate(
         s, x, input_model={"name": "pulses", "shortest": [8, 8], "longest": [11, 11]}, **QUICK
@@ -124,12 +124,12 @@ def test_a_wrong_declared_law_is_measured_and_capped():
     assert right.rate_bits == pytest.approx(rate, abs=3 * right.rate_bits_stderr + 0.002)
 
 
-def test_a_model_of_the_response_alone_caps_a_wrong_continuous_law():
+def test_a_wrong_continuous_law_gives_way_to_the_fitted_one():
     rng = np.random.default_rng(0)
     s = scipy.signal.lfilter([0.1**0.5], [1, -(0.9**0.5)], rng.normal(size=8000))
     result = mlpws.estimate(s, rng.normal(s), input_model="white", **QUICK)
     truth = recordings.gaussian_rate(recordings.power([0.1**0.5], [1, -(0.9**0.5)]))
-    assert "capped" in codes(result)
+    assert "law_replaced" in codes(result)
     assert result.rate_bits == pytest.approx(truth, abs=3 * result.rate_bits_stderr)
 
 
@@ -161,14 +161,15 @@ def test_a_given_shift_is_used_and_a_missed_latency_is_not_called_no_information
     assert "This model found no information" in str(result)
 
 
-def test_feedback_leaves_a_bound_under_a_fitted_law_only():
+def test_feedback_leaves_a_bound_under_a_fitted_law_which_replaces_a_wrong_one():
     noise = np.random.default_rng(0).normal(size=(2, 8000))
     x = scipy.signal.lfilter([1], [1, -0.4], noise.sum(axis=0))
     s = x - noise[1]
     fitted, declared = (
         mlpws.estimate(s, x, input_model=law, **QUICK) for law in (None, {"name": "ou", "tau": 1.3})
     )
-    assert (fitted.bound, declared.bound, fitted.shift < 0) == ("fitted-input", "none", True)
+    assert (fitted.bound, declared.bound, fitted.shift < 0) == ("fitted-input", "fitted-input", True)
+    assert "law_replaced" in codes(declared)
     assert "offset clocks" in fitted.warnings[0]
     # The two are linear and Gaussian, so their coherence gives the truth.
     assert fitted.rate_bits == pytest.approx(fitted.linear_rate_bits, abs=3 * fitted.rate_bits_stderr)

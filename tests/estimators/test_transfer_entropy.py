@@ -66,11 +66,12 @@ def test_a_declared_controller_makes_the_bound_strict(trials):
 @pytest.mark.parametrize(
     "law", [CONTROLLER | {"gains": [0.0]}, {"name": "ou", "tau": 2}], ids=["deaf", "open"]
 )
-def test_a_law_that_misses_the_feedback_is_caught(law):
-    s, x, _ = loops.linear(np.random.default_rng(0), 10_000)
+def test_a_law_that_misses_the_feedback_is_replaced(law):
+    s, x, truth = loops.linear(np.random.default_rng(0), 10_000)
     result = mlpws.transfer_entropy(s, x, input_model=law, **GLM)
-    assert (result.bound, codes(result)[0]) == ("none", "input_mismatch")
+    assert (result.bound, codes(result)[0]) == ("fitted-input", "law_replaced")
     assert result.input_excess_bits > 0.05
+    assert result.rate_bits == pytest.approx(truth, abs=3 * result.rate_bits_stderr)
 
 
 def test_a_users_own_controller_gives_the_exact_directed_information():

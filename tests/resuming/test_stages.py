@@ -17,7 +17,7 @@ STAGES = (
     "mlpws.selection.finals.validation_bounds",
     "mlpws.selection.refitting.Refit.solve",
     "mlpws.estimators.pws.input_law",
-    "mlpws.estimators.pws.response_models",
+    "mlpws.estimators.pws.fit_mixtures",
     "mlpws.estimators.pws.chosen_filters",
 )
 

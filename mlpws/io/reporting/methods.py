@@ -1,7 +1,9 @@
 """A result as a paragraph for the methods section of a paper."""
 
 from mlpws.analysis.curves import Bound
+from mlpws.analysis.mixture import TERMS, mixture_text
 from mlpws.analysis.record import Record
+from mlpws.findings import Finding
 from mlpws.io.reporting.quoting import is_quotable, refusal
 from mlpws.io.reporting.summary import (
     duration_text,
@@ -96,7 +98,22 @@ def _of_time_courses(result: Record) -> list[str]:
         f"The model of the response was: {result.model}{power}." * bool(result.model),
         f"The law of the stimulus was: {result.input_law}." * bool(result.input_law),
         f"The response's marginal over that law was computed by {way}." * (result.particles is not None),
+        *(_of_marginal(each) for each in result.findings),
     ]
+
+
+def _of_marginal(finding: Finding) -> str:
+    """A sentence for a finding that changes what the response is compared with, or else nothing."""
+    if finding.code == "mixed_marginal":
+        return (
+            "That marginal was one term of a mixture, whose weights were fitted to validation data: "
+            f"{mixture_text([finding.numbers[name] for name in TERMS])}."
+        )
+    if finding.code == "clock":
+        return (
+            "Fixed functions of time were found in each signal alone, and what they explain was not counted."
+        )
+    return ""
 
 
 def _units(result: Record) -> str:

@@ -24,6 +24,7 @@ from mlpws.recording import Recording, Segment
 _MOST_COLUMNS = 4  # of a signal; of more, that many principal components are searched
 _SHORTEST = 200  # steps, in which a clock can be told from noise
 _TRIED_RUNS = 6  # the others are searched only if one of these has a clock
+_ROUGHNESS = 0.01  # standard deviations, which is about the error of a clock's own fit
 _ALIKE = 0.995  # the correlation from which one covariate serves for two columns
 # Shares of its variance, with less of which left over a stimulus is nothing but its clock. A law that is declared for
 # so regular a stimulus can only be meant as the ensemble that it stands for.
@@ -38,10 +39,8 @@ class Clocked(NamedTuple):
     segments: Sequence[Segment]  # with any clock
     bare: Sequence[Segment]  # with the clock subtracted instead, to measure a latency on
     findings: tuple[Finding, ...] = ()
-    inputs: tuple[int, int] = (
-        0,
-        0,
-    )  # the covariates that a channel gets for the stimulus and for the response
+    # The covariates that a channel gets for the stimulus and for the response.
+    inputs: tuple[int, int] = (0, 0)
     is_clockwork: bool = False  # whether the stimulus is nothing but its clock
 
 
@@ -78,10 +77,10 @@ def with_clock(
     is_fresh = not times.is_frozen and 2 * len({each.s.tobytes() for each in segments}) > len(segments)
     has_trials = is_law_fitted and is_fresh and len(np.unique(when.trials)) >= FEWEST_TRIALS
     is_evoked = has_trials and any(has_wave(column, when.trials, when.steps) for column in s.T)
-    of_s = _clock_of(s, when, is_evoked)
+    of_s = _clock_of(s, when, is_evoked, np.random.default_rng(0))
     if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
         return Clocked(segments, segments, is_clockwork=True)
-    clocks = of_s, _clock_of(x, when, is_evoked)
+    clocks = of_s, _clock_of(x, when, is_evoked, np.random.default_rng(1))
     found = clocks[0].columns.shape[1], clocks[1].columns.shape[1]
     if not any(found) and not any(inputs or ()):
         return Clocked(segments, segments)
@@ -145,7 +144,7 @@ def _searched(values: Floats) -> Floats:
     return np.asarray(values @ axes)
 
 
-def _clock_of(values: Floats, when: _Times, is_evoked: bool) -> _Clock:
+def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Generator) -> _Clock:
     columns, kinds, left = list[Floats](), list[str](), []
     for column in values.T:
         if not np.ptp(column):
@@ -156,10 +155,22 @@ def _clock_of(values: Floats, when: _Times, is_evoked: bool) -> _Clock:
         kinds += [kind for kind, part in parts.items() if part.any()]
         left.append((column - clock).var() / column.var())
         if clock.any() and all(abs(np.corrcoef(clock, other)[0, 1]) < _ALIKE for other in columns):
-            columns.append(clock)
+            columns.append(_roughened(clock, column - clock, rng))
     return _Clock(
-        np.reshape(columns, (-1, len(values))).T, list(dict.fromkeys(kinds)), 1 - float(np.mean(left or [1]))
+        np.reshape(columns, (-1, len(values))).T,
+        list(dict.fromkeys(kinds)),
+        max(1 - float(np.mean(left or [1])), 0),
     )
+
+
+def _roughened(clock: Floats, rest: Floats, rng: np.random.Generator) -> Floats:
+    """The clock with a little white noise, which is far smaller than both it and the `rest` of its signal.
+
+    The lags of a smooth function are nearly the same column. A fit would give them huge weights that cancel, and fail
+    wherever the clock does something new, as between two trials.
+    """
+    size = _ROUGHNESS * min(clock.std(), rest.std())
+    return np.asarray(clock + size * rng.standard_normal(len(clock)))
 
 
 def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:

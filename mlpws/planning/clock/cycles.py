@@ -4,6 +4,7 @@ Each shows as a line in the spectrum. A rhythm whose phase wanders makes a line 
 apart by what a sine of one phase leaves of its line, which is nothing only if each part foretells the distant ones.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.ndimage
 import scipy.optimize
 
 from mlpws.arrays import Flags, Floats, spread_indices
+from mlpws.models.solvers.regression import Moments, lagged
 from mlpws.planning.clock.waveforms import fit_waveform, sharpest_frequency
 from mlpws.policy import POLICY
 
@@ -22,6 +24,8 @@ _BAND = 4  # frequencies to each side of a line, in which a steady one leaves no
 # What a steady line may leave there: so many times the background, and such a share of its own power.
 _LEFT_BACKGROUND, _LEFT_SHARE = 4.0, 0.01
 _MOST_LINES, _ROUNDS = 64, 3
+_LAGS = 16  # of the signal's own past, with which cycles have to compete
+_BLUR = 0.01  # standard deviations of white noise, without which that past would foretell a pure sine exactly
 _SMOOTH_HARMONICS = 6  # a cycle that needs more gets a shape of its own
 _SHARP_SIGMAS = 6.0  # which the best of some hundred frequencies does not reach by chance
 
@@ -41,8 +45,30 @@ def find_cycles(values: Floats, is_known: Flags) -> Floats:
         tried.update(set(lines) - set(sines))
         if not sines:
             break
-        found += _shaped(values - found, is_known, list(sines.values()))
+        more = found + _shaped(values - found, is_known, list(sines.values()))
+        # A few out of thousands of lines leave the signal as hard to foresee as it was. Each has to pay for its
+        # frequency and its phase.
+        before, after = (
+            _surprise((values - each) / values[is_known].std(), is_known) for each in (found, more)
+        )
+        if before - after < len(sines) * np.log(len(values)):
+            break
+        found = more
     return found
+
+
+def _surprise(values: Floats, is_known: Flags) -> float:
+    """The nats that it takes to encode a signal by a linear prediction from its past, up to a constant."""
+    filled = _filled(values, is_known)
+    moments = Moments.of(lagged((filled - filled.mean())[None, :, None], _LAGS + 1))
+    blurred = replace(moments, products=moments.products + _BLUR**2 * np.eye(_LAGS + 1))
+    return float(is_known.sum() * blurred.regression(1).log_noise / 2)
+
+
+def _filled(values: Floats, is_known: Flags) -> Floats:
+    """The signal with straight lines across its gaps."""
+    steps = np.arange(len(values))
+    return values if is_known.all() else np.interp(steps, steps[is_known], values[is_known])
 
 
 def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) -> Floats:
@@ -54,17 +80,20 @@ def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) 
         kept = [sine for each, sine in sines if _is_harmonic(each, base, count, harmonics) == is_among]
         return np.asarray(np.sum(kept, axis=0))
 
-    alone = values - total(_MOST_LINES, False)
+    smooth, others = np.sum([sine for _, sine in sines], axis=0), total(_MOST_LINES, False)
+    alone = values - others
     frequency, sigmas = sharpest_frequency(alone - total(_SMOOTH_HARMONICS, True), is_known, base)
     if sigmas < _SHARP_SIGMAS:
-        return np.asarray(np.sum([sine for _, sine in sines], axis=0))
+        return np.asarray(smooth)
     # Any other lines are found again in the next round, once the edges no longer disturb them.
-    return fit_waveform(alone, is_known, frequency)
+    sharp = fit_waveform(alone, is_known, frequency)
+    return np.asarray(
+        sharp if (alone - sharp)[is_known].var() < (values - smooth)[is_known].var() else smooth
+    )
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
-    steps = np.arange(len(values))
-    filled = values if is_known.all() else np.interp(steps, steps[is_known], values[is_known])
+    filled = _filled(values, is_known)
     power = np.abs(scipy.fft.rfft((filled - filled.mean()) * np.hanning(len(values)))) ** 2
     medians = scipy.ndimage.median_filter(power, _NEIGHBOURS, mode="mirror")
     # Where the power falls steeply from zero, only neighbours that lie evenly to both sides tell the background.

@@ -13,6 +13,7 @@ _MOST_SAMPLES = 40_000  # on which frequencies are compared
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
 _PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
 _ZOOMS = 3
+_EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
 _MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
 
 
@@ -66,8 +67,9 @@ def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats
     moves = np.array([np.zeros(len(shape)), np.roll(shape, 1) - shape, np.roll(shape, -1) - shape])
     variance = surprise[is_known].var()
     gains = surprise**2 - (surprise - moves) ** 2 - 2 * _MOVE_NATS * variance
-    # Only a jump that stands out from the noise is an edge.
-    gains = np.where(is_known & (moves**2 > variance), gains, -np.inf)
+    # Only a jump that stands out from the noise, and from the usual step of the cycle, is an edge.
+    least = max(np.sqrt(variance), _EDGE_STEPS * np.median(np.abs(moves[1])))
+    gains = np.where(is_known & (np.abs(moves) > least), gains, -np.inf)
     gains[0] = 0
     # One misplaced step makes its neighbours look a little misplaced too.
     best = gains.max(axis=0)
