@@ -80,7 +80,7 @@ def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Ca
     particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
 
     def replayed(rules: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
-        replay = rules.replay_of(rules.race.winner, with_validation)
+        replay = rules.replay(with_validation)
         return FurtherMarginals(
             first.channel, ReplayFilter(replay, first.channel, particles, first.power, key)
         )

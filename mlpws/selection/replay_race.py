@@ -1,20 +1,25 @@
 """The race among ways to replay the training stimulus, on the likelihood of the validation stimulus.
 
-It starts with the plainest law, a linear one with normal noise. Where that wins, as it does for Gaussian noise, the
-recording holds nothing that a replay could add, and the race is over after the first slices.
+It starts with the plainest laws: a linear one with normal noise, and for a few levels a Markov chain. Where one of
+these wins, as it does for noise, the recording holds nothing that a replay could add. That is first tried on a part of
+a long recording, so that noise pays little.
 """
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
 from mlpws.arrays import Floats, spread_indices, spread_of, standardised
 from mlpws.models.laws.cues import Cues
+from mlpws.models.laws.levels import Alphabet
+from mlpws.models.laws.protocol import path_log_prob
 from mlpws.models.laws.replay import Expectation, Replay, as_readings, cue_rows
+from mlpws.models.solvers import counting
 from mlpws.models.solvers.clusters import k_means_labels
 from mlpws.models.solvers.expectation import fit_bent, fit_linear
 from mlpws.models.solvers.hidden_chain import HiddenChain
@@ -24,6 +29,7 @@ from mlpws.selection.race import Entrant, Race, select
 from mlpws.trials import Trials
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
+_FIRST_STEPS = 6400  # on which structure has to show; they fill the largest chain that starts the race
 _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128
 # Few states serve regimes, and many serve words. A law of innovations has its own past to carry the waveform.
 _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
@@ -88,6 +94,13 @@ class ChainFit:
         return np.asarray(of_readings + np.linalg.slogdet(self.residuals.whitener)[1], float)
 
 
+class CountedFit(NamedTuple):
+    log_densities: Floats  # as those of a `ChainFit`
+
+
+Fit = ChainFit | CountedFit
+
+
 @dataclass(frozen=True)
 class ReplayRace:
     train: Trials
@@ -96,9 +109,14 @@ class ReplayRace:
     blur: float  # white noise that the channel does not notice, in standard deviations of the stimulus
     margin: float  # nats a frame, by which a larger candidate has to win
     seed: tuple[int, int]
+    most_steps: int = _MOST_STEPS
 
     @cached_property
-    def race(self) -> Race[ChainFit]:
+    def race(self) -> Race[Fit]:
+        if self.parts[0].frame_values[..., 0].size > 1.25 * _FIRST_STEPS < self.most_steps:
+            trial = replace(self, most_steps=_FIRST_STEPS)
+            if not trial.has_structure:
+                return trial.race
         margin = max(self.margin, POLICY.luck / self._paths[1][:, self._first :, 0].size)
         return select(
             self._starters(),
@@ -110,17 +128,24 @@ class ReplayRace:
 
     @property
     def has_structure(self) -> bool:
-        """Whether anything has beaten the linear law."""
+        """Whether anything has beaten the plainest laws."""
         return self.race.leader.size > 0
 
     @property
     def is_short_of_data(self) -> bool:
         """Whether the winner needs over half as many states as the training data can fill."""
-        return 2 * len(self.race.winner.chain) > self._most_states
+        return 2 * len(self._winner.chain) > self._most_states
 
-    def replay_of(self, fit: ChainFit, with_validation: bool = False) -> Replay:
-        """The law of a fit. Each place joins a state by lot, with the chances that the chain gives it."""
-        residuals, chain, values = fit.residuals, fit.chain, fit.residuals.values[0]
+    @property
+    def _winner(self) -> ChainFit:
+        """Or the best chain, where counting has won."""
+        fits = (each.fit for each in [self.race.leader, *self.race.ranked])
+        return next(each for each in fits if isinstance(each, ChainFit))
+
+    def replay(self, with_validation: bool = False) -> Replay:
+        """The law of the winner. Each place joins a state by lot, with the chances that the chain gives it."""
+        residuals, chain = self._winner.residuals, self._winner.chain
+        values = residuals.values[0]
         if with_validation:
             values = np.concatenate([each[:, : self._frames] for each in residuals.values])
         # At the start of a window, the expectation still lacks its lags.
@@ -135,12 +160,17 @@ class ReplayRace:
         firsts = np.searchsorted(states[order], np.arange(len(chain) + 1))
         return Replay(self.cues, residuals.expectation, residuals.whitener, chain, places[order], firsts)
 
-    def _starters(self) -> Iterator[Entrant[ChainFit]]:
+    def _starters(self) -> Iterator[Entrant[Fit]]:
         paths, rows = self._paths[0], self._rows[0]
         signals = rows.shape[2] // self.cues.lags if self.cues else 0
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
         linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
         yield replace(self._entrant(linear, 1), name="a linear law with normal noise", size=0)
+        alphabet = counting.alphabet_of(
+            np.concatenate([each.frame_values[:, : self._frames] for each in self.parts])
+        )
+        if alphabet and 1 < len(alphabet) <= counting.FEW_LEVELS:
+            yield Entrant.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
         innovations = self._residuals("innovations", fit_bent(paths, rows, signals, lags, self._first))
         yield from (self._entrant(innovations, states) for states in _STATES_OF_INNOVATIONS)
         # A cue may foretell a little of a waveform, and taking that out would blur it.
@@ -151,23 +181,36 @@ class ReplayRace:
             values = self._residuals(name, fit_bent(paths, cues, signals, 0, self._first))
             yield from (self._entrant(values, states) for states in _STATES_OF_VALUES)
 
-    def _split(self, leader: ChainFit) -> Iterator[Entrant[ChainFit]]:
+    def _counted(self, alphabet: Alphabet) -> CountedFit:
+        train = alphabet.letters(self.parts[0].frame_values)
+        law = counting.fit_context(alphabet, train[1::2], train[::2], None).process
+        chances = path_log_prob(law, self.parts[1].frame_values)
+        of_blur = -np.square(self._blurs[1] / self._blur_sizes) / 2 - np.log(
+            np.sqrt(2 * np.pi) * self._blur_sizes
+        )
+        return CountedFit((chances + of_blur.sum(axis=2)).T)
+
+    def _split(self, leader: Fit) -> Iterator[Entrant[Fit]]:
         """A state that stands for two different places never comes apart by itself."""
+        if not isinstance(leader, ChainFit):
+            return
         residuals, states = leader.residuals, min(math.ceil(_GROWTH * len(leader.chain)), self._most_states)
         if 1 < len(leader.chain) < states:
             start = partial(leader.chain.split, residuals.readings[0], states)
             name = f"{residuals.name}, split into {states} states"
             yield Entrant(name, states, partial(self._slices, residuals, states, start))
 
-    def _merged(self, leader: ChainFit) -> Iterator[Entrant[ChainFit]]:
+    def _merged(self, leader: Fit) -> Iterator[Entrant[Fit]]:
         """Clusters split a word by what came before it, and each copy then has to learn anew what follows."""
+        if not isinstance(leader, ChainFit):
+            return
         residuals, states = leader.residuals, int(_KEPT_SHARE * len(leader.chain))
         if states >= min(_STATES_OF_VALUES):
             start = partial(leader.chain.merged, residuals.readings[0], states)
             name = f"{residuals.name}, merged into {states} states"
             yield Entrant(name, states, partial(self._slices, residuals, states, start))
 
-    def _entrant(self, residuals: _Residuals, states: int) -> Entrant[ChainFit]:
+    def _entrant(self, residuals: _Residuals, states: int) -> Entrant[Fit]:
         states = min(states, self._most_states)
         start = partial(self._clustered, residuals, states)
         name = f"{residuals.name}, in {states} state(s)"
@@ -194,7 +237,7 @@ class ReplayRace:
             )
             yield fit
 
-    def _score(self, fit: ChainFit) -> Floats:
+    def _score(self, fit: Fit) -> Floats:
         return fit.log_densities[self._first :]
 
     def _residuals(self, name: str, expectation: Expectation) -> _Residuals:
@@ -205,7 +248,7 @@ class ReplayRace:
     def parts(self) -> list[Trials]:
         """The training and the validation trials that are used."""
         size = self.train.frame_values[0]
-        steps = min(_MOST_STEPS, _MOST_VALUES // size.shape[1])
+        steps = min(self.most_steps, _MOST_VALUES // size.shape[1])
         return [
             part[spread_indices(len(part), 2 + share // len(size))]
             for part, share in ((self.train, steps), (self.validation, steps // 4))
@@ -214,9 +257,16 @@ class ReplayRace:
     @cached_property
     def _paths(self) -> list[Floats]:
         """With one step a frame, and with the blur, which spares the states for detail that matters."""
-        paths, rng = [each.frame_values for each in self.parts], np.random.default_rng(self.seed)
-        noise = self.blur * spread_of(paths[0], (0, 1))
-        return [each + noise * rng.standard_normal(each.shape) for each in paths]
+        return [each.frame_values + blur for each, blur in zip(self.parts, self._blurs, strict=True)]
+
+    @cached_property
+    def _blurs(self) -> list[Floats]:
+        rng = np.random.default_rng(self.seed)
+        return [self._blur_sizes * rng.standard_normal(each.frame_values.shape) for each in self.parts]
+
+    @cached_property
+    def _blur_sizes(self) -> Floats:
+        return self.blur * spread_of(self.parts[0].frame_values, (0, 1))
 
     @cached_property
     def _rows(self) -> list[Floats]:

@@ -18,6 +18,7 @@ _STRAY_MOVES = 0.03
 _USUAL_READINGS = 8
 # Nats by which a state can fit a reading worse than the best one does. Single precision is slow far below that.
 _WORST_FIT = 25
+_SHORTEST_PIECE = 100  # steps, in which the state is in doubt only near the ends
 _NEAR_STEPS = 1  # to each side of a reading, by which a state is split
 _COMPARED_STEPS = 12  # of the futures by which states are merged
 
@@ -87,7 +88,7 @@ class HiddenChain:
 
     def improved(self, readings: Floats, rounds: int) -> "HiddenChain":
         """The chain after some rounds of Baum and Welch's algorithm."""
-        chain = self
+        chain, readings = self, _in_short_pieces(readings)
         for _ in range(rounds):
             stop_if_abandoned()
             chain = self._of_counts(readings, *chain.smoothed(readings))
@@ -123,3 +124,9 @@ class HiddenChain:
         peaks = logs.max(axis=2)
         logs -= peaks[..., None]
         return np.exp(np.maximum(logs, -_WORST_FIT, out=logs), out=logs), peaks
+
+
+def _in_short_pieces(readings: Floats) -> Floats:
+    """Cut long trials into pieces that stand side by side, so that a pass takes fewer and larger steps."""
+    pieces = max(len(readings) // _SHORTEST_PIECE, 1)
+    return np.concatenate(np.split(readings[len(readings) % pieces :], pieces), axis=1)
