@@ -19,6 +19,7 @@ import mlpws
 ROOT = Path(__file__).parents[2]
 _GATHERED = (
     "README.md",
+    "CHANGELOG.md",
     "CITATION.cff",
     "docs/*.md",
     "docs/tutorials/*.md",

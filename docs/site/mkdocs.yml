@@ -55,6 +55,7 @@ nav:
       - docs/sweeps.md
       - docs/results.md
       - docs/glossary.md
+      - CHANGELOG.md
   - Background:
       - docs/method.md
       - docs/choices.md

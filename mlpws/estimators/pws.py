@@ -113,7 +113,7 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     if unsettled := [each.unsettled for each in fitted.mixtures if len(each.unsettled)]:
         scores = with_unsettled_noted(seen, scores, np.concatenate(unsettled))
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
-    # A replay wins only where the stimulus is no Gaussian noise, while the response alone may win against a poor channel.
+    # A replay wins only if the stimulus is no Gaussian noise. The response alone may win against a poor channel.
     is_gaussian = scores.is_input_gaussian and shares[1] < 0.5 and not is_warped
     return with_covariates_checked(
         seen, replace(scores, learned=fitted.learned, is_input_gaussian=is_gaussian)
