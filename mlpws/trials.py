@@ -133,6 +133,18 @@ class Trials:
     def frame_values(self) -> Floats:
         return self.at_frames(self.s)
 
+    def still_within_frames(self, noise: Floats) -> Floats:
+        """`[trial, time, feature]` noise in which each frame keeps one value."""
+        if self.frames is None:
+            return noise
+        return np.take_along_axis(
+            noise, self.frames.cumsum(axis=1).clip(max=noise.shape[1] - 1)[..., None], 1
+        )
+
+    def blurred(self, noise: Floats) -> "Trials":
+        """The same trials, with noise added to each frame of the stimulus."""
+        return replace(self, s=self.s + self.still_within_frames(noise))
+
     def at_frames(self, values: Floats) -> Floats:
         """`[trial, time, ...]` values with one step a frame, cut to the trial with the fewest."""
         if self.frames is None:

@@ -29,8 +29,14 @@ from mlpws.models.channels.architecture import Architecture
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 from mlpws.selection.filters import Filters
-from mlpws.selection.further_marginals import FoldParts, FurtherMarginals, fit_candidates
-from mlpws.selection.race_data import race_name
+from mlpws.selection.further_marginals import (
+    FoldParts,
+    FurtherMarginals,
+    first_look,
+    fit_candidates,
+    has_simple_law,
+)
+from mlpws.selection.race_data import race_name, served_folds, unseen_split
 from mlpws.settings.run import Method
 from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import ParticleFilter
@@ -76,6 +82,8 @@ def fit_mixtures(
             zip(held_out.folds, firsts, chosen.powers, shapes, strict=True)
         )
     ]
+    noise = _folds_of_noise(seen, method.seed, items)
+    items = [item._replace(may_replay=fold not in noise) for fold, item in enumerate(items)]
     work = partial(fit_candidates, seen.without_trials, len(seen.groups) * seen.length, method.seed)
     with in_workers(work, items, portable_seconds=0.5 * len(items)) as found:
         candidates = list(found)
@@ -123,8 +131,28 @@ def fit_mixtures(
                 unsettled - each.validation_scores[0].mean(axis=1) + by_law[fold].sum(axis=0) / seen.length
             )
         name = race_name("replay", [fold], len(items))
-        mixtures.append(Mixture(further, own, [row._replace(race=name) for row in each.table], unsettled))
+        table = noise.get(fold, [row._replace(race=name) for row in each.table])
+        mixtures.append(Mixture(further, own, table, unsettled))
     return mixtures
+
+
+def _folds_of_noise(seen: Dataset, seed: int, items: Sequence[FoldParts]) -> dict[int, list[Standing]]:
+    """The folds that need no replay. Where a simple law has won, one short race decides that for several folds.
+
+    The first of them gets that race's table.
+    """
+    races = [
+        folds for folds in served_folds(seen) if all(has_simple_law(items[fold].first) for fold in folds)
+    ]
+    looked = [items[folds[0]]._replace(split=unseen_split(seen, folds)) for folds in races]
+    noise = dict[int, list[Standing]]()
+    work = partial(first_look, seen.without_trials, seed)
+    with in_workers(work, looked, portable_seconds=0.3 * len(looked)) as found:
+        for folds, (has_structure, table) in zip(races, found, strict=True):
+            if not has_structure:
+                noise |= {fold: [] for fold in folds}
+                noise[folds[0]] = [row._replace(race=race_name("replay", folds, len(items))) for row in table]
+    return noise
 
 
 def against_mixtures(seen: Dataset, method: Method, mixtures: Sequence[Mixture], scores: Scores) -> Mixed:

@@ -11,12 +11,11 @@ from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import astonishing_steps
 from mlpws.models.channels.view import Viewed
-from mlpws.models.laws.protocol import InputProcess
 from mlpws.passes import Pass, run_passes
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 from mlpws.selection.filter_race import TWISTED, WIDENED, twisted
-from mlpws.selection.input_law import law_for
+from mlpws.selection.input_law import BlurredLaw, law_for
 from mlpws.selection.race import Entrant, Race, select
 from mlpws.selection.tuning import FEWEST_PARTICLES, in_pieces
 from mlpws.selection.twists import TwistFitter
@@ -38,7 +37,7 @@ def as_seen(data: Dataset, split: Split, channel: Channel) -> tuple[Split, Chann
 
 
 def validation_bounds(
-    data: Dataset, split: Split, channel: Learned, seed: int, laws: dict[str, InputProcess] | None = None
+    data: Dataset, split: Split, channel: Learned, seed: int, laws: dict[str, BlurredLaw] | None = None
 ) -> Floats:
     """In nats a step, on each piece of the validation trials.
 
@@ -49,7 +48,7 @@ def validation_bounds(
     laws = {} if laws is None else laws
     if (key := split.train.digest) not in laws:
         laws[key] = law_for(data, split, seen)
-    first = ParticleFilter(laws[key], seen, FEWEST_PARTICLES, WIDENED)
+    first = ParticleFilter(laws[key].process, seen, FEWEST_PARTICLES, WIDENED, blur=laws[key].blur)
     trials = in_pieces(split.validation, POLICY.race_steps)
     if not exact_instead(first, trials):
         forecast = TwistFitter(first, split, data.hold, seeds.generator(seed, "final")).forecast()

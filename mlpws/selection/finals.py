@@ -8,13 +8,13 @@ from typing import NamedTuple
 from mlpws.analysis.standings import Standing
 from mlpws.arrays import Floats
 from mlpws.context import Context
-from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 from mlpws.resuming.stages import remembered
 from mlpws.selection.bounds import validation_bounds
 from mlpws.selection.contests import Contest
+from mlpws.selection.input_law import BlurredLaw
 from mlpws.selection.race import Entrant, Entry, select
 from mlpws.selection.race_data import RaceData, race_name
 from mlpws.selection.recipe_fitting import Fitted
@@ -36,7 +36,7 @@ def decided(contests: Sequence[Contest], data: Dataset, method: Method, context:
         race_data, entries, starting = given
         if starting == 1:
             return 0, []
-        fits, laws = [each.fit for each in entries], dict[str, InputProcess]()
+        fits, laws = [each.fit for each in entries], dict[str, BlurredLaw]()
         entrants = [Entrant.of(each.name, index, partial(int, index)) for index, each in enumerate(entries)]
 
         def score(index: int) -> Floats:

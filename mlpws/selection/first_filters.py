@@ -44,10 +44,8 @@ def first_filters(
     """With the fewest particles, and with any proposal that the settings name."""
     smc, filters, learners = method.smc, [], []
     for fold, (split, process, channel) in enumerate(zip(data.folds, law.processes, channels, strict=True)):
-        name, first = (
-            data.fold_name("proposal", fold),
-            ParticleFilter(process, channel, FEWEST_PARTICLES, smc.scheme or Scheme()),
-        )
+        name, blur = data.fold_name("proposal", fold), law.blurs[fold] if law.blurs else 0.0
+        first = ParticleFilter(process, channel, FEWEST_PARTICLES, smc.scheme or Scheme(), blur=blur)
         if isinstance(smc, LearnedSmc):
             from mlpws.training.proposal import ProposalLearner
 

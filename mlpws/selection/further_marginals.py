@@ -11,6 +11,11 @@ from mlpws.arrays import Floats
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import step_scores
+from mlpws.models.laws.cues import Cued
+from mlpws.models.laws.markov import Automaton
+from mlpws.models.laws.regressed import RegressedProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.laws.warped import WarpedProcess, warp_of
 from mlpws.planning.dataset import Dataset
 from mlpws.policy import POLICY
 from mlpws.selection.input_law import law_cues, parts_for_laws, unfelt_noise
@@ -24,6 +29,7 @@ from mlpws.trials import Split, Trials
 # Beyond the larger number, a replay's score changed by under 0.003 bit a step in every trial of it.
 _PARTICLES = 64, 512
 _FILTER_SECONDS = 6.0  # nominal ones, of all folds together
+_LOOKED_STEPS = 6400  # which fill the largest chain that starts a race
 _LEAST_BLUR = 0.01  # standard deviations; a few hundred states resolve no more
 
 
@@ -65,32 +71,58 @@ class FoldParts(NamedTuple):
     split: Split  # as the channel sees it, with the validation trials that are to be scored as its test
     first: ParticleFilter  # with the channel and its power
     like: Architecture | None  # of a learned channel, where a model of the response alone is wanted
+    may_replay: bool = True
+
+
+def has_simple_law(first: ParticleFilter) -> bool:
+    """Whether the law of this filter is linear or counted, so that the stimulus may be mere noise."""
+    process = first.process.inner if isinstance(first.process, Cued) else first.process
+    process = process.inner if isinstance(process, WarpedProcess) else process
+    return isinstance(process, StateSpaceProcess | RegressedProcess | Automaton)
+
+
+def first_look(data: Dataset, seed: int, parts: FoldParts) -> tuple[bool, list[Standing]]:
+    """Whether a short race shows any structure for a replay to learn, and that race's table."""
+    rules = replace(_replay_race(data, seed, parts), most_steps=_LOOKED_STEPS)
+    return rules.has_structure, rules.race.table("")
+
+
+def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
+    train, validation = parts_for_laws(data, parts.split)[:2]
+    blur, information = unfelt_noise(parts.first.channel, validation)
+    return ReplayRace(
+        train,
+        validation,
+        law_cues(data, parts.split),
+        blur=max(blur, _LEAST_BLUR),
+        margin=POLICY.material / 5 * information * data.hold,
+        seed=seeds.stream_key(seed, parts.name),
+        warp=warp_of(parts.first.process),
+    )
 
 
 def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Candidates:
     """`steps` is the number of test steps in all folds, which limits the particles."""
-    name, split, first, like = parts
-    train, validation = parts_for_laws(data, split)[:2]
-    blur, information = unfelt_noise(first.channel, validation)
-    key, margin = seeds.stream_key(seed, name), POLICY.material / 5 * information * data.hold
-    rules = ReplayRace(train, validation, law_cues(data, split), max(blur, _LEAST_BLUR), margin, key)
+    name, split, first, like, _ = parts
+    rules = _replay_race(data, seed, parts)
+    has_replay, table = (rules.has_structure, rules.race.table("")) if parts.may_replay else (False, [])
     # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
-    tries_network = rules.has_structure or data.is_conditioned
+    tries_network = has_replay or data.is_conditioned
     alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network) if like else None
     particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
 
     def replayed(rules: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
         replay = rules.replay(with_validation)
         return FurtherMarginals(
-            first.channel, ReplayFilter(replay, first.channel, particles, first.power, key)
+            first.channel, ReplayFilter(replay, first.channel, particles, first.power, rules.seed)
         )
 
-    if not rules.has_structure:
+    if not has_replay:
         marginals = FurtherMarginals(first.channel, alone=alone)
-        return Candidates(marginals, marginals.step_scores(split.test), rules.race.table(""))
+        return Candidates(marginals, marginals.step_scores(split.test), table)
     scores, last_gains = replace(replayed(rules), alone=alone).step_scores(split.test), None
     if rules.is_short_of_data:
         halved = replayed(replace(rules, train=rules.parts[0][::2]))
         last_gains = (halved.step_scores(split.test)[0] - scores[0]).mean(axis=1)
     marginals = replace(replayed(rules, with_validation=True), alone=alone)
-    return Candidates(marginals, scores, rules.race.table(""), last_gains)
+    return Candidates(marginals, scores, table, last_gains)

@@ -56,9 +56,16 @@ class InputLaw:
     table: Sequence[Standing] = ()
     misfit: float = 0.0  # by the absolute test, in nats a step
     entropy: float | None = None  # in nats a step
-    excess_bits: float = (
-        0.0  # what it gains over a declared law that it has replaced, in the unit of the rate
-    )
+    # What it gains over a declared law that it has replaced, in the unit of the rate.
+    excess_bits: float = 0.0
+    blurs: Sequence[Floats | float] = ()  # of each fold's process; none where the trials were drawn from it
+
+
+class BlurredLaw(NamedTuple):
+    """A law, and the standard deviation of the white noise that it holds beyond the stimulus."""
+
+    process: InputProcess
+    blur: Floats | float
 
 
 class _Outcome(NamedTuple):
@@ -71,6 +78,7 @@ class _Outcome(NamedTuple):
     misfit: Misfit
     entropy: float
     table: list[Standing]
+    blur: Floats | float
     described: Floats | None = None  # the checked stimuli with the white noise that a fitted law holds
 
 
@@ -125,6 +133,7 @@ def input_law(
     law = replace(law, entropy=entropy if np.isfinite(entropy) else None)
     if is_stand_in:
         return law
+    law = replace(law, blurs=[each.blur for each in outcomes])
 
     is_possible, findings = all(each.is_possible for each in outcomes), list[Finding]()
     if not is_possible:
@@ -189,11 +198,19 @@ def _without_entropy(
     return without_entropy(entropy, trials) if is_counted and not data.is_conditioned else []
 
 
-def law_for(data: Dataset, split: Split, channel: Channel) -> InputProcess:
+def law_for(data: Dataset, split: Split, channel: Channel) -> BlurredLaw:
     """The declared law, or else the one that wins on this split."""
     if not isinstance(data.input, FittedInput):
-        return data.input
-    return _contest(data, split, channel, False).ranked[0].process
+        return BlurredLaw(
+            data.input, 0.0 if data.drawn_from_input else _declared_blur(data.input, split.train)
+        )
+    contest = _contest(data, split, channel, False)
+    return BlurredLaw(contest.ranked[0].process, contest.blur_of(contest.ranked[0]))
+
+
+def _declared_blur(process: InputProcess, trials: Trials) -> Floats | float:
+    """Filters and spectra lie over a floor of white noise. To other Gaussian laws, so little makes no difference."""
+    return FLOOR * trials.s.std(axis=(0, 1)) if isinstance(process, StateSpaceProcess) else 0.0
 
 
 def parts_for_laws(data: Dataset, split: Split) -> list[Trials]:
@@ -268,7 +285,10 @@ def _judged(contest: Contest, declared: Candidate | None, test: Trials, is_foret
         gain = score - float(contest.log_probs(declared, test)[:, test.warmup :].mean())
     misfit = contest.misfit(used, test.first_showings, used is declared)
     table = contest.race.table("") if fitted else []
-    return _Outcome(fitted, is_stand_in, gain, bool(np.isfinite(score)), misfit, max(-score, 0.0), table)
+    blur = contest.blur_of(fitted) if fitted else _declared_blur(used.process, contest.train)
+    return _Outcome(
+        fitted, is_stand_in, gain, bool(np.isfinite(score)), misfit, max(-score, 0.0), table, blur
+    )
 
 
 def _challenger(contest: Contest, declared: Candidate) -> Candidate | None:

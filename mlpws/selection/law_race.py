@@ -102,6 +102,10 @@ class Contest:
         """`[trial, time]`. For all laws it is the chance of a value to within one resolution, so they compare."""
         return self._log_probs(candidate, on_trials(candidate.process, trials), trials)
 
+    def blur_of(self, candidate: Candidate) -> Floats | float:
+        """The standard deviation of the white noise that a law holds beyond the stimulus, for each feature."""
+        return self._resolution if candidate.measure == "density" else 0.0
+
     def as_described(self, candidate: Candidate, trials: Trials) -> Floats:
         """A density is that of the stimulus plus the floor's white noise."""
         return self._dithered(trials.s, trials) if candidate.measure == "density" else trials.s
@@ -325,8 +329,4 @@ class Contest:
         noise = self._resolution * rng.standard_normal(values.shape)
         if self._cells is not None and self.alphabet is not None:
             noise += self._cells[self.alphabet.letters(values)] * rng.uniform(-0.5, 0.5, values.shape)
-        if trials is not None and trials.frames is not None:
-            noise = np.take_along_axis(
-                noise, trials.frames.cumsum(axis=1).clip(max=values.shape[1] - 1)[..., None], 1
-            )
-        return values + noise
+        return values + (noise if trials is None else trials.still_within_frames(noise))

@@ -1,8 +1,8 @@
 """The race among ways to replay the training stimulus, on the likelihood of the validation stimulus.
 
-It starts with the plainest laws: a linear one with normal noise, and for a few levels a Markov chain. Where one of
-these wins, as it does for noise, the recording holds nothing that a replay could add. That is first tried on a part of
-a long recording, so that noise pays little.
+It starts with the plainest laws: a linear one with normal noise, the same after the law's warp, and for a few
+levels a Markov chain. Where one of these wins, as it does for noise, the recording holds nothing that a replay
+could add.
 """
 
 import math
@@ -19,6 +19,7 @@ from mlpws.models.laws.cues import Cues
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.protocol import path_log_prob
 from mlpws.models.laws.replay import Expectation, Replay, as_readings, cue_rows
+from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.models.solvers import counting
 from mlpws.models.solvers.clusters import k_means_labels
 from mlpws.models.solvers.expectation import fit_bent, fit_linear
@@ -29,7 +30,6 @@ from mlpws.selection.race import Entrant, Race, select
 from mlpws.trials import Trials
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
-_FIRST_STEPS = 6400  # on which structure has to show; they fill the largest chain that starts the race
 _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128
 # Few states serve regimes, and many serve words. A law of innovations has its own past to carry the waveform.
 _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
@@ -94,11 +94,13 @@ class ChainFit:
         return np.asarray(of_readings + np.linalg.slogdet(self.residuals.whitener)[1], float)
 
 
-class CountedFit(NamedTuple):
+class PlainFit(NamedTuple):
+    """A law that only sets the mark, and is never replayed."""
+
     log_densities: Floats  # as those of a `ChainFit`
 
 
-Fit = ChainFit | CountedFit
+Fit = ChainFit | PlainFit
 
 
 @dataclass(frozen=True)
@@ -109,14 +111,11 @@ class ReplayRace:
     blur: float  # white noise that the channel does not notice, in standard deviations of the stimulus
     margin: float  # nats a frame, by which a larger candidate has to win
     seed: tuple[int, int]
+    warp: Warp | None = None  # of the law that is in use
     most_steps: int = _MOST_STEPS
 
     @cached_property
     def race(self) -> Race[Fit]:
-        if self.parts[0].frame_values[..., 0].size > 1.25 * _FIRST_STEPS < self.most_steps:
-            trial = replace(self, most_steps=_FIRST_STEPS)
-            if not trial.has_structure:
-                return trial.race
         margin = max(self.margin, POLICY.luck / self._paths[1][:, self._first :, 0].size)
         return select(
             self._starters(),
@@ -138,7 +137,7 @@ class ReplayRace:
 
     @property
     def _winner(self) -> ChainFit:
-        """Or the best chain, where counting has won."""
+        """Or the best chain, where a plain law has won."""
         fits = (each.fit for each in [self.race.leader, *self.race.ranked])
         return next(each for each in fits if isinstance(each, ChainFit))
 
@@ -166,6 +165,8 @@ class ReplayRace:
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
         linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
         yield replace(self._entrant(linear, 1), name="a linear law with normal noise", size=0)
+        if self.warp:
+            yield Entrant.of("a linear law of the warped values", 0, partial(self._warped, self.warp, lags))
         alphabet = counting.alphabet_of(
             np.concatenate([each.frame_values[:, : self._frames] for each in self.parts])
         )
@@ -181,14 +182,22 @@ class ReplayRace:
             values = self._residuals(name, fit_bent(paths, cues, signals, 0, self._first))
             yield from (self._entrant(values, states) for states in _STATES_OF_VALUES)
 
-    def _counted(self, alphabet: Alphabet) -> CountedFit:
+    def _warped(self, warp: Warp, lags: int) -> PlainFit:
+        paths = [warped_paths(warp, each) for each in self._paths]
+        expectation = fit_linear(paths[0], self._rows[0], lags, self._first)
+        values = [expectation.residuals(*each) for each in zip(paths, self._rows, strict=True)]
+        residuals = _Residuals("warped", expectation, values, paths[0])
+        log_slopes = warp.log_slope(self._paths[1], np.arange(paths[1].shape[1])[None]).sum(axis=2)
+        return PlainFit(ChainFit(residuals, 1, self._clustered(residuals, 1)).log_densities + log_slopes.T)
+
+    def _counted(self, alphabet: Alphabet) -> PlainFit:
         train = alphabet.letters(self.parts[0].frame_values)
         law = counting.fit_context(alphabet, train[1::2], train[::2], None).process
         chances = path_log_prob(law, self.parts[1].frame_values)
         of_blur = -np.square(self._blurs[1] / self._blur_sizes) / 2 - np.log(
             np.sqrt(2 * np.pi) * self._blur_sizes
         )
-        return CountedFit((chances + of_blur.sum(axis=2)).T)
+        return PlainFit((chances + of_blur.sum(axis=2)).T)
 
     def _split(self, leader: Fit) -> Iterator[Entrant[Fit]]:
         """A state that stands for two different places never comes apart by itself."""

@@ -89,4 +89,8 @@ class TwistFitter:
             with suppress(MlpwsError):
                 return simulate(process, channel, count, length, self.rng, self.hold, count // 2, schedule)
         recorded = max(train, self.split.validation, key=len)
-        return recorded[: 1 + steps // recorded.s.shape[1]]
+        recorded = recorded[: 1 + steps // recorded.s.shape[1]]
+        if not np.any(blur := self.particle_filter.blur):
+            return recorded
+        # A forecast from a smooth stimulus would magnify the white noise that the particles have.
+        return recorded.blurred(blur * self.rng.standard_normal(recorded.s.shape))

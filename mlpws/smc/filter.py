@@ -11,6 +11,9 @@ The product of the Z_t has the mean Z(x), so its logarithm errs downward, and ln
 keeps one particle on the recorded input. Then 1 / Z has the right mean instead, and at any M
 
     E[ ln Q(x|s) - ln Z_pinned(x) ]  <=  I(S;X).
+
+That needs the pinned path to be a draw from the law. A law of a smooth stimulus holds a little white noise, its `blur`,
+which the channel hardly notices. A proposal may notice it all the more, so under one the pinned path is blurred too.
 """
 
 import copy
@@ -19,6 +22,7 @@ from dataclasses import dataclass, field, fields
 from typing import cast
 
 import numpy as np
+import scipy.special
 from torch import nn
 
 from mlpws import kernels
@@ -76,6 +80,7 @@ class ParticleFilter:
     scheme: Scheme = field(default_factory=Scheme)
     proposal: Proposal | None = None
     power: float = 1.0  # to which the channel's likelihood is raised; the bound holds for any
+    blur: Floats | float = 0.0  # the standard deviation of that white noise, for each feature
 
     @property
     def is_twisted(self) -> bool:
@@ -96,7 +101,20 @@ class ParticleFilter:
         """
         with np.errstate(all="ignore"):
             power = self.power if powers is None else powers[:, None]
-            return self._run(trials, streams, pinned, ends if self.is_twisted else (), power)
+            ends = ends if self.is_twisted else ()
+            if not (pinned and self.proposal and np.any(self.blur)):
+                return self._run(trials, streams, pinned, ends, power)
+            blurred = trials.blurred(self.blur * scipy.special.ndtri(streams.uniform(*trials.s.shape[1:])))
+            trace = self._run(blurred, streams, pinned, ends, power)
+            # Only the marginal is to rest on the blurred path.
+            trace.log_conditional[:] += power * (self._recorded(trials) - self._recorded(blurred))
+            return trace
+
+    def _recorded(self, trials: Trials) -> Floats:
+        """ln Q of each scored step, given the trials' own stimulus."""
+        scores = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
+        scores = scores if trials.skipped is None else np.where(trials.skipped, 0, scores)
+        return scores[:, trials.warmup :]
 
     def _run(
         self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int], power: Floats | float
@@ -118,9 +136,7 @@ class ParticleFilter:
         for end, total in shorter.items():
             trace.ending[:, end - 1] = trace.log_marginal[:, :end].sum(axis=1) - total
         if not pinned:
-            recorded = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
-            recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
-            trace.log_conditional[:] = power * recorded[:, trials.warmup :]
+            trace.log_conditional[:] = power * self._recorded(trials)
         return trace
 
     def _advance(

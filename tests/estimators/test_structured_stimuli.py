@@ -200,3 +200,19 @@ def test_a_declared_law_is_honoured_for_one_short_train():
         many.rate_bits, abs=3 * np.hypot(one.rate_bits_stderr, many.rate_bits_stderr)
     )
     assert ("stand_in" in findings(one), many.bound) == (True, "strict")
+
+
+def test_looking_ahead_is_not_misled_by_the_white_noise_that_the_law_of_a_smooth_stimulus_holds():
+    rng, band = np.random.default_rng(0), scipy.signal.butter(6, 0.4)
+    s, idle = scipy.signal.lfilter(*band, rng.normal(size=12_000)), rng.normal(size=12_000)
+    x = rng.normal(3 * s / s.std())
+    options = {
+        "given": idle,
+        "model": {"name": "glm", "stimulus_lags": 8, "history_lags": 1},
+        "cross_fit": False,
+    }
+    exact = mlpws.estimate(s, x, **options)
+    twisted = mlpws.estimate(s, x, smc={"proposal": "twisted", "particles": 32}, **options)
+    assert exact.particles == 0
+    # The two score the same windows, so they differ by less than the error of either.
+    assert [twisted.mi, twisted.mi_plain] == pytest.approx([exact.mi] * 2, abs=exact.mi_stderr)
