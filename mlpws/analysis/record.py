@@ -12,6 +12,7 @@ from mlpws.arrays import Floats, Integers
 from mlpws.findings import Finding
 from mlpws.resuming.status import RESULT_FORMAT
 from mlpws.settings.quantities import Quantity
+from mlpws.time_units import ShownUnit, shown_unit
 
 
 @cache
@@ -90,6 +91,11 @@ class Record:
     @property
     def trial_noun(self) -> str:
         return "cells" if self.doses else "windows" if self.warmup else "trials"
+
+    @property
+    def shown_unit(self) -> ShownUnit:
+        """The unit of time of the summary and the plots. The fields are in `time_unit`."""
+        return shown_unit(self.curve.step_time if self.time_unit == "s" else None, self.findings)
 
     def in_bits(self, as_rate: bool) -> tuple[float, float]:
         """The rate or the total, and its standard error."""

@@ -26,7 +26,7 @@ def replaced_law_finding(data: Dataset, bits: float) -> Finding:
     """`bits` is what the fitted law gains, in the unit of the rate."""
     how = "it takes values or steps that this law never produces"
     if is_measured := math.isfinite(bits):
-        how = f"a fitted law predicts it better by {bits:.3g} bit/{'s' if data.dt else 'step'}"
+        how = f"a fitted law predicts it better by {data.shown_unit.rate_text(bits)}"
     cause = f"The stimulus does not follow the declared input law, as {how}, so the fitted law was used in its place"
     remedy = f"correct the law, or use {Option('input', 'fitted')}"
     if data.quantity == "transfer_entropy":

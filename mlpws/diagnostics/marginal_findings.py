@@ -25,8 +25,8 @@ def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: F
         return scores
     bits = nats * BITS_PER_NAT / (data.length * (data.dt or 1.0))
     cause = (
-        f"The law of the stimulus alone would have credited it with {bits:.3g} {_unit(data)} that could be foreseen "
-        f"anyway, so the marginal is a mixture: {mixture_text(shares.tolist())}"
+        f"The law of the stimulus alone would have credited it with {data.shown_unit.rate_text(bits)} that "
+        f"could be foreseen anyway, so the marginal is a mixture: {mixture_text(shares.tolist())}"
     )
     numbers = {"bits": bits, **dict(zip(TERMS, shares.tolist(), strict=True))}
     findings = [*scores.findings, Finding("mixed_marginal", cause, numbers=numbers, is_note=True)]
@@ -45,7 +45,7 @@ def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Sc
     bits = nats * BITS_PER_NAT / (data.dt or 1.0)
     cause = (
         "The stimulus is more intricate than this recording can teach, as noiseless chaos is: it is still being "
-        f"learned, so that twice the data would take about {bits:.2g} {_unit(data)} off the rate"
+        f"learned, so that twice the data would take about {data.shown_unit.rate_text(bits, 2)} off the rate"
     )
     remedy = f"record more, or declare its law ({Option('input', ...)})"
     return replace(
@@ -69,8 +69,8 @@ def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, 
         return scores
     cause = (
         f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law: its innovations are not "
-        f"independent noise, and a better law would gain at least {excess:.3g} {_unit(data)} on it. No other marginal "
-        "that was tried predicts the response better, but the rate can still be too high"
+        f"independent noise, and a better law would gain at least {data.shown_unit.rate_text(excess)} on it. "
+        "No other marginal that was tried predicts the response better, but the rate can still be too high"
     )
     remedy = (
         f"declare its law ({Option('input', ...)}), or record more"
@@ -83,7 +83,3 @@ def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, 
         bound=weakest(scores.bound, "fitted-input"),
         findings=[Finding("input_mismatch", cause, remedy, {"input_excess_bits": excess}), *scores.findings],
     )
-
-
-def _unit(data: Dataset) -> str:
-    return f"bit/{'s' if data.dt else 'step'}"

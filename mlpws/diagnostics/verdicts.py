@@ -33,7 +33,7 @@ def verdicts(
         yield Finding("few_groups", cause, "score more data", {"groups": count})
     if result.model is None or result.rate_bits is None or result.rate_bits_stderr is None:
         return
-    rate, stderr, unit = result.rate_bits, result.rate_bits_stderr, f"bit/{result.time_unit}"
+    rate, stderr, unit = result.rate_bits, result.rate_bits_stderr, result.shown_unit
     dt, other_model = result.curve.step_time, "" if is_raced else f", or use {Option('model', 'auto')}"
     if rate * dt > _MOST_BITS * columns:
         cause = "The result is more than any measurement resolves, so the model or the law failed on the test data"
@@ -52,7 +52,9 @@ def verdicts(
         yield Finding("nothing_found", cause, is_note=True)
     gap, gap_stderr = result.checks.training_advantage
     if gap > max(POLICY.sigmas * gap_stderr, _OVERFIT * abs(result.mi) / result.length, 0.005):
-        excess = f"{gap * BITS_PER_NAT / dt:.3g} ± {gap_stderr * BITS_PER_NAT / dt:.2g} {unit}"
+        excess = (
+            f"{gap * BITS_PER_NAT / dt * unit.size:.3g} ± {unit.rate_text(gap_stderr * BITS_PER_NAT / dt, 2)}"
+        )
         cause = f"The model fits its training data better than new data, by {excess}, so the bound is loose"
         numbers = {"nats": gap, "nats_stderr": gap_stderr}
         yield Finding("overfitting", cause, f"record more{other_model}", numbers)
@@ -64,8 +66,8 @@ def verdicts(
             < _SHORTFALL * linear
         ):
             cause = (
-                f"The rate lies clearly below the linear baseline of {linear:.3g} {unit}. Either the model has missed "
-                "something, or the stimulus is not Gaussian noise, and then that baseline is too high"
+                f"The rate lies clearly below the linear baseline of {unit.rate_text(linear)}. Either the model "
+                "has missed something, or the stimulus is not Gaussian noise, and then that baseline is too high"
             )
             remedy = f"raise {Option('dataset.warmup')} if the response has a long memory{other_model}"
             yield Finding("below_baseline", cause, remedy, {"linear_rate_bits": linear})
@@ -75,8 +77,9 @@ def drift(result: Record) -> list[Finding]:
     course, rate = result.checks.course, abs(result.rate_bits or 0)
     if not course or course.p_value > POLICY.significance or np.ptp(course.rates) < _DRIFT * rate:
         return []
-    listed = ", ".join(f"{each:.3g}" for each in course.rates)
-    cause = f"The rate drifts: it is {listed} bit/{result.time_unit} in the four quarters of the recording"
+    unit = result.shown_unit
+    listed = ", ".join(f"{each * unit.size:.3g}" for each in course.rates)
+    cause = f"The rate drifts: it is {listed} {unit.of_rates} in the four quarters of the recording"
     numbers = {"lowest": float(course.rates.min()), "highest": float(course.rates.max())}
     return [Finding("drift", cause, "quote it as a mean, or analyse the parts apart", numbers)]
 
@@ -105,7 +108,9 @@ def bend(
     is_unproven = is_slow and abs(change) + 2 * stderr > 2 * _BEND * rate and rate > 2 * rate_stderr
     if not (is_bent or is_unproven or is_spent):
         return []
-    slopes = f"{onset:.3g} at the onset, then {early.mean():.3g} and {late.mean():.3g} bit/{'s' if data.dt else 'step'}"
+    unit = data.shown_unit
+    slopes = f"{onset * unit.size:.3g} at the onset, "
+    slopes += f"then {early.mean() * unit.size:.3g} and {unit.rate_text(late.mean())}"
     cause = (
         f"The information {'does' if is_bent or is_spent else 'may'} not grow evenly ({slopes})"
         f"{', as the stimulus changes little within a trial' * bool(is_slow)}, so there may be no lasting rate"

@@ -14,6 +14,7 @@ from mlpws.models.laws.protocol import InputProcess
 from mlpws.recording import Origins
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.quantities import Quantity
+from mlpws.time_units import ShownUnit, shown_unit
 from mlpws.trials import Split, Trials
 
 
@@ -52,6 +53,10 @@ class Dataset:
         return replace(
             self, folds=folds, overview=None, repeats=None, realigned=None, exact_channel=None, origins=None
         )
+
+    @property
+    def shown_unit(self) -> ShownUnit:
+        return shown_unit(self.dt, self.findings)
 
     @property
     def is_conditioned(self) -> bool:

@@ -10,7 +10,7 @@ from mlpws.errors import MlpwsError
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable
 from mlpws.io.reporting.spike_plots import cell_rates_figure, subset_figure
-from mlpws.io.reporting.summary import Rows, with_error
+from mlpws.io.reporting.summary import Rows, rate_text, with_error
 from mlpws.results.estimate import Estimate
 from mlpws.results.validation import ValidationResult
 
@@ -107,7 +107,7 @@ class CellRates(Estimate):
     def _sum_text(self) -> str:
         if self.sum_bits is None or self.sum_bits_stderr is None:
             return f"{NO_NUMBER}, because no cell has one"
-        text = f"{with_error(self.sum_bits, self.sum_bits_stderr)} bit/{self.time_unit}"
+        text = rate_text(self.sum_bits, self.sum_bits_stderr, self.shown_unit)
         if self.left_out:
             text += f", without cell(s) {', '.join(self.left_out)}, for which there is {NO_NUMBER}"
         return text
@@ -115,8 +115,8 @@ class CellRates(Estimate):
     def _subset_text(self, rate: SubsetRate) -> str:
         if not rate.subsets:
             return f"{NO_NUMBER}, because no subset has one"
-        bits = with_error(rate.rate_bits, rate.rate_bits_stderr)
-        text = f"{bits} bit/{self.time_unit}, the mean of {rate.subsets} subset(s)"
+        bits = rate_text(rate.rate_bits, rate.rate_bits_stderr, self.shown_unit)
+        text = f"{bits}, the mean of {rate.subsets} subset(s)"
         if rate.left_out:
             text += f", without {rate.left_out} more, for which there is {NO_NUMBER}"
         return text

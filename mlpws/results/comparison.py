@@ -11,7 +11,7 @@ from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.question_plots import comparison_figure
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
-from mlpws.io.reporting.summary import Rows, bits_text, finding_rows, p_text, with_error
+from mlpws.io.reporting.summary import Rows, amount_text, bits_text, finding_rows, p_text
 from mlpws.results.estimate import Estimate, sentences
 from mlpws.results.outcome import Outcome
 
@@ -143,7 +143,7 @@ class Comparison(Outcome):
         if self.difference_bits is None or self.difference_bits_stderr is None:
             lacking = " or ".join(name for name, each in self._both if not is_quotable(each))
             return f"{NO_NUMBER}, because there is none for {lacking}"
-        return f"{with_error(self.difference_bits, self.difference_bits_stderr)} {self.unit}"
+        return amount_text(self.difference_bits, self.difference_bits_stderr, self.a, self.is_rate)
 
     def _quoted(self, result: Estimate) -> str:
         return bits_text(result, self.is_rate)

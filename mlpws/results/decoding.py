@@ -15,6 +15,7 @@ from mlpws.io.reporting.question_plots import decoding_figure
 from mlpws.io.reporting.summary import Rows, finding_rows, with_error
 from mlpws.results.estimate import sentences
 from mlpws.results.outcome import Outcome
+from mlpws.time_units import shown_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +71,8 @@ class Decoding(Outcome):
         breaks = np.flatnonzero((np.diff(self.step) != 1) | (np.diff(self.trial) != 0))
         rows = slice(min(breaks[0] + 1 if len(breaks) else len(self.step), 200))
         values = np.array([each[rows] for each in (self.stimulus, self.mean, self.lower, self.upper)])
-        return decoding_figure(self.time[rows], values, self.level, self.time_unit)
+        dt = float(np.diff(self.time[rows]).max(initial=0)) if self.time_unit == "s" else None
+        return decoding_figure(self.time[rows], values, self.level, shown_unit(dt, self.findings))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each decoded step and feature, as in decoding.csv."""

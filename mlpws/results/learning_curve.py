@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.question_plots import learning_figure
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits, refusal
-from mlpws.io.reporting.summary import Rows, bits_text, finding_rows, with_error
+from mlpws.io.reporting.summary import Rows, amount_text, bits_text, finding_rows
 from mlpws.policy import POLICY
 from mlpws.results.estimate import Estimate
 from mlpws.results.outcome import Outcome
@@ -104,8 +104,8 @@ class LearningCurve(Outcome):
     def rows(self) -> Rows:
         rows = [("Verdict", self.verdict)]
         if self.gain_bits is not None and self.gain_bits_stderr is not None:
-            gain = with_error(self.gain_bits, self.gain_bits_stderr)
-            rows.append(("Gain", f"{gain} {self.unit} from the last doubling"))
+            gain = amount_text(self.gain_bits, self.gain_bits_stderr, self.estimate, self.is_rate)
+            rows.append(("Gain", f"{gain} from the last doubling"))
         return [
             *rows,
             *(

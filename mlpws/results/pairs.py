@@ -11,6 +11,7 @@ from mlpws.io.reporting.pair_plots import pair_rows, pairs_figure
 from mlpws.io.reporting.summary import Rows
 from mlpws.results.estimate import Estimate
 from mlpws.results.outcome import Outcome
+from mlpws.time_units import ShownUnit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ class Pairs(Outcome):
 
     def plot(self) -> Figure:
         """A heat map of the rates, with a star where the corrected p-value is below 0.05."""
-        return pairs_figure(self.to_frame())
+        return pairs_figure(self.to_frame(), self._shown_unit)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each pair, as in pairs.csv. `p_corrected` allows for the number of pairs, by Holm's method."""
@@ -52,7 +53,11 @@ class Pairs(Outcome):
         return f"The {next(iter(self.estimates.values())).quantity.replace('_', ' ')} of each pair"
 
     def rows(self) -> Rows:
-        return pair_rows(self.to_frame())
+        return pair_rows(self.to_frame(), self._shown_unit)
+
+    @property
+    def _shown_unit(self) -> ShownUnit:
+        return next(iter(self.estimates.values())).shown_unit
 
     def publish(self, observer: Observer) -> None:
         for number, each in enumerate(self.estimates.values()):

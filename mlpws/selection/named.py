@@ -58,8 +58,8 @@ def better_model(data: Dataset, contest: Contest, named: TrainedChannel, seed: i
         return []
     bits, rival_bits = (float(each.mean()) * BITS_PER_NAT / (data.dt or 1.0) for each in (own, other))
     cause = (
-        f"On validation data this model finds {bits:.3g} bit/{'s' if data.dt else 'step'}, and a quick rival "
-        f"{rival_bits:.3g}, so the result is too low"
+        f"On validation data this model finds {data.shown_unit.rate_text(bits)}, and a quick rival "
+        f"{data.shown_unit.rate_text(rival_bits)}, so the result is too low"
     )
     return [
         Finding(

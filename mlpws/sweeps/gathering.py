@@ -8,7 +8,7 @@ from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.io.reporting.summary import format_rows, with_error
 from mlpws.settings.trainer import LoggerSettings
 from mlpws.sweeps.directory import SweepDirectory
-from mlpws.sweeps.pairs import pairs_of
+from mlpws.sweeps.pairs import pairs_of, unit_of_pairs
 from mlpws.sweeps.plot import sweep_figure
 from mlpws.sweeps.table import Row, SweepTable, read_sweep
 
@@ -23,7 +23,7 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
         write_columns(
             sweep.path / "pairs.csv", labelled(pairs.astype(object).where(pairs.notna(), None), False)
         )
-    if figure := sweep_figure(table) if pairs is None else pairs_figure(pairs):
+    if figure := sweep_figure(table) if pairs is None else pairs_figure(pairs, unit_of_pairs(sweep, table)):
         save_figure(figure, picture)
     else:
         picture.unlink(missing_ok=True)
@@ -32,7 +32,7 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
         print(
             format_rows(
                 f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})",
-                pair_rows(pairs),
+                pair_rows(pairs, unit_of_pairs(sweep, table)),
             )
         )
     if logger and logger.name == "wandb":

@@ -4,7 +4,10 @@ import pandas as pd
 import yaml
 
 from mlpws.analysis.pairs import pairs_table
+from mlpws.results.loading import load_result
+from mlpws.sweeps.directory import SweepDirectory
 from mlpws.sweeps.table import SweepTable
+from mlpws.time_units import ShownUnit
 
 _ROLES = {"source": "dataset.stimulus", "target": "dataset.response"}
 
@@ -17,6 +20,12 @@ def pairs_of(table: SweepTable) -> pd.DataFrame | None:
         return None
     pairs = pairs_table([row | {role: _name(row[key]) for role, key in _ROLES.items()} for row in table.rows])
     return None if pairs.duplicated(list(_ROLES)).any() else pairs
+
+
+def unit_of_pairs(sweep: SweepDirectory, table: SweepTable) -> ShownUnit:
+    """The unit of time in which all pairs are shown, which is that of the first with a rate."""
+    job = next(row["job"] for row in table.rows if row.get("rate_bits") is not None)
+    return load_result(sweep.path / job).shown_unit
 
 
 def _name(typed: object) -> str:

@@ -11,6 +11,7 @@ from mlpws.analysis.record import Record
 from mlpws.arrays import Floats
 from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, marked, panels
 from mlpws.models.laws.search_family import InputFamily
+from mlpws.time_units import ShownUnit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,9 +28,7 @@ def capacity_figure(
     result: Record,
 ) -> Figure:
     figure, (landscape, right) = panels(1, 2, size=(10.5, 4.2))
-    _draw_landscape(
-        landscape, family, evaluations, best, on_grid, f"information rate (bit/{result.time_unit})"
-    )
+    _draw_landscape(landscape, family, evaluations, best, on_grid, result.shown_unit)
     draw_spectra(right, spectra, "Hz" if family.dt else "cycles/step")
     figure.suptitle(data_label(result.dataset, result.simulated))
     return marked(figure, result)
@@ -57,10 +56,11 @@ def _draw_landscape(
     evaluations: Sequence[Mapping[str, Any]],
     best: Mapping[str, float],
     on_grid: bool,
-    label: str,
+    unit: ShownUnit,
 ) -> None:
     places = np.array([[row[axis.key] for axis in family.axes] for row in evaluations])
     rates, errors = np.array([[row["rate_bits"], row["rate_bits_stderr"]] for row in evaluations], float).T
+    rates, errors, label = unit.size * rates, unit.size * errors, f"information rate ({unit.of_rates})"
     names = [axis.key + (" (Hz)" if axis.key == "frequency" and family.dt else "") for axis in family.axes]
     scales = ["log" if axis.log else "linear" for axis in family.axes]
     winner, own = list(best.values()), family.own_values

@@ -18,6 +18,7 @@ from mlpws.io.reporting.plots import (
     VERMILION,
     duration_label,
     panels,
+    shown_durations,
 )
 
 if TYPE_CHECKING:
@@ -29,10 +30,10 @@ _MOST_LAGS = 30
 
 
 def gap_figure(result: Record, plain: Floats, ess: Floats) -> Figure:
-    curve = result.curve
+    curve, times = result.curve, shown_durations(result)
     figure, (gap, particles) = panels(1, 2, size=(9, 3.2))
     gap.fill_between(
-        curve.time,
+        times,
         0,
         BITS_PER_NAT * curve.mi_stderr / 2,
         color=BLUE,
@@ -40,28 +41,34 @@ def gap_figure(result: Record, plain: Floats, ess: Floats) -> Figure:
         lw=0,
         label="half a standard error",
     )
-    gap.plot(curve.time, BITS_PER_NAT * (plain - curve.mi), color=ORANGE, label="plain minus reported")
+    gap.plot(times, BITS_PER_NAT * (plain - curve.mi), color=ORANGE, label="plain minus reported")
     gap.set(xlabel=duration_label(result), ylabel="gap (bits)")
     gap.legend(frameon=False)
-    particles.plot(curve.time, ess, color=BLUE)
+    particles.plot(times, ess, color=BLUE)
     particles.set(xlabel=duration_label(result), ylabel="effective share of particles", ylim=(0, 1.02))
     return figure
 
 
 def training_figure(epochs: Sequence[Epoch]) -> Figure:
-    """One panel for each kind of loss, one colour for each model, and one line for each fold."""
+    """Draw one panel for each kind of loss, one colour for each model, and one line for each fold.
+
+    A model that was solved in one step has no curve. It is drawn, as a point, only if no model has one.
+    """
     runs: dict[str, list[Epoch]] = {}
     for epoch in epochs:
         runs.setdefault(epoch[0], []).append(epoch)
+    curves = {name: rows for name, rows in runs.items() if len(rows) > 1}
+    runs, marker = (curves, "") if curves else (runs, "o")
     kinds = list(dict.fromkeys(name.partition("_")[0] for name in runs))
     models = list(dict.fromkeys(name.partition("_fold")[0] for name in runs))
     figure, axes = panels(1, len(kinds) or 1, size=(1.5 + 4.5 * (len(kinds) or 1), 3.4))
     for name, rows in runs.items():
         each, model = axes[kinds.index(name.partition("_")[0])], name.partition("_fold")[0]
         _, numbers, train, validation = zip(*rows, strict=True)
-        colour, is_first = PALETTE[models.index(model) % len(PALETTE)], name in (model, f"{model}_fold1")
-        each.plot(numbers, validation, color=colour, lw=1.2, label=model if is_first else None)
-        each.plot(numbers, train, color=colour, lw=0.8, ls=":")
+        colour = PALETTE[models.index(model) % len(PALETTE)]
+        is_first = model not in [line.get_label() for line in each.lines]
+        each.plot(numbers, validation, color=colour, lw=1.2, marker=marker, label=model if is_first else None)
+        each.plot(numbers, train, color=colour, lw=0.8, ls=":", marker=marker, mfc="none")
     for kind, each in zip(kinds, axes, strict=False):
         losses = np.array([row[2:] for row in epochs if row[0].startswith(kind)])
         low, high = (

@@ -23,7 +23,7 @@ _MOST_STEPS, _MOST_POINTS, _MOST_TRACES = 600, 300, 3
 
 def stretch_figure(result: Record, s: Floats, x: Floats) -> Figure:
     figure, (above, below) = panels(2, 1, size=(9, 3.6))
-    s, x, dt = s[-_MOST_STEPS:], x[-_MOST_STEPS:], result.curve.step_time
+    s, x, dt = s[-_MOST_STEPS:], x[-_MOST_STEPS:], result.curve.step_time / result.shown_unit.size
     times = np.arange(len(s)) * dt
     above.plot(times, s, lw=0.9, drawstyle="steps-post")
     above.set(ylabel="stimulus")
@@ -33,7 +33,7 @@ def stretch_figure(result: Record, s: Floats, x: Floats) -> Figure:
         below.set(ylabel="response")
     else:
         _draw_raster(below, x, dt)
-    below.set(xlabel=f"time ({'s' if result.time_unit == 's' else 'steps'})")
+    below.set(xlabel=f"time ({result.shown_unit.plural})")
     return figure
 
 
@@ -54,10 +54,10 @@ def _draw_raster(axes: Axes, x: Floats, dt: float) -> None:
 
 def spectrum_figure(result: Record, spectrum: Spectrum) -> Figure:
     figure, (axes,) = panels(size=(7, 3.2))
-    frequencies = spectrum.cycles / result.curve.step_time
+    frequencies = spectrum.cycles * result.shown_unit.size / result.curve.step_time
     axes.fill_between(frequencies, spectrum.bits, color=BLUE, alpha=0.3, lw=0)
     axes.plot(frequencies, spectrum.bits, color=BLUE, lw=1)
-    unit = "Hz" if result.time_unit == "s" else "cycles a step"
+    unit = result.shown_unit.of_frequencies
     axes.set(xlabel=f"frequency ({unit})", ylabel="information (bits a cycle)", xlim=(0, frequencies[-1]))
     return marked(figure, result)
 
@@ -67,9 +67,17 @@ def course_figure(result: Record, course: Course) -> Figure:
     stretches, quarters = (
         (np.arange(len(each)) + 0.5) / len(each) for each in (course.stretches, course.rates)
     )
-    axes.plot(stretches, course.stretches, ".", color=GREY, ms=4, label="each trial or stretch")
-    axes.errorbar(quarters, course.rates, course.stderrs, fmt="o-", color=VERMILION, label="each quarter")
-    axes.set(xlabel="share of the recording", ylabel=f"rate (bit/{result.time_unit})", xlim=(0, 1))
+    unit = result.shown_unit
+    axes.plot(stretches, unit.size * course.stretches, ".", color=GREY, ms=4, label="each trial or stretch")
+    axes.errorbar(
+        quarters,
+        unit.size * course.rates,
+        unit.size * course.stderrs,
+        fmt="o-",
+        color=VERMILION,
+        label="each quarter",
+    )
+    axes.set(xlabel="share of the recording", ylabel=f"rate ({unit.of_rates})", xlim=(0, 1))
     axes.legend(frameon=False)
     return marked(figure, result)
 
@@ -77,10 +85,11 @@ def course_figure(result: Record, course: Course) -> Figure:
 def local_figure(result: Record, local: LocalValues) -> Figure:
     """Means over the trials and over short spans of time. A window's onset says nothing about its time."""
     figure, (axes,) = panels(size=(9, 3.2))
-    shown, dt = local.settled | (not result.warmup), result.curve.step_time
+    shown, unit = local.settled | (not result.warmup), result.shown_unit
+    dt = result.curve.step_time / unit.size
     # Trials that share one running clock are laid over each other by their steps.
     is_single = not np.ptp(local.trial)
-    time = (local.time if is_single else local.step * dt)[shown]
+    time = (local.time / unit.size if is_single else local.step * dt)[shown]
     steps = np.round((time - time.min()) / dt).astype(np.int64)
     span = steps.max() // _MOST_POINTS + 1
     counts = np.bincount(steps // span)
@@ -90,16 +99,15 @@ def local_figure(result: Record, local: LocalValues) -> Figure:
     )
     axes.plot(centres, means, ".-", color=BLUE, lw=0.9, ms=2)
     axes.axhline(
-        result.rate_bits or 0,
+        (result.rate_bits or 0) * unit.size,
         color=VERMILION,
         lw=1,
         label="the rate" if is_quotable(result) else "their mean",
     )
     axes.axhline(0, color=GREY, lw=0.5)
-    unit = "s" if result.time_unit == "s" else "steps"
     axes.set(
-        xlabel=f"time{'' if is_single else ' in the trial'} ({unit})",
-        ylabel=f"local rate (bit/{result.time_unit})",
+        xlabel=f"time{'' if is_single else ' in the trial'} ({unit.plural})",
+        ylabel=f"local rate ({unit.of_rates})",
     )
     axes.legend(frameon=False, title=f"means over {span} steps" * bool(span > 1))
     return marked(figure, result)

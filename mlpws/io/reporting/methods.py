@@ -12,7 +12,7 @@ from mlpws.io.reporting.summary import (
     is_shifted,
     marginal_text,
     quantity_text,
-    with_error,
+    rate_text,
 )
 
 _METHODS = {
@@ -57,10 +57,10 @@ def _outcome(result: Record) -> list[str]:
 def _upper_bound(result: Record) -> str:
     if result.rate_bits_upper is None:
         return ""
-    rate = with_error(result.rate_bits_upper, result.rate_bits_upper_stderr or 0)
+    rate = rate_text(result.rate_bits_upper, result.rate_bits_upper_stderr or 0, result.shown_unit)
     return (
         "It is that of the whole paths, given the network's state at the start of a trial. Exchanging the plain and "
-        f"the pinned filters gave an upper bound, with a rate of {rate} bit/{result.time_unit}."
+        f"the pinned filters gave an upper bound, with a rate of {rate}."
     )
 
 

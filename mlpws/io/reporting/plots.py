@@ -10,8 +10,10 @@ import numpy as np
 
 from mlpws.analysis.curves import BITS_PER_NAT, Ladder
 from mlpws.analysis.record import Record
+from mlpws.arrays import Floats
 from mlpws.files import written_atomically
-from mlpws.io.reporting.quoting import is_quotable, refusal
+from mlpws.io.reporting.quoting import is_quotable, quotable_bits, refusal
+from mlpws.time_units import longest_unit_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
 )  # fmt: skip
-_CLOCKS = (3600, "h"), (60, "min"), (1, "s")
 PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
 
 
@@ -32,8 +33,9 @@ def data_label(dataset: str, simulated: bool) -> str:
 
 
 def literal(name: object) -> str:
-    """A name of the user's, which Matplotlib must not take for mathematics."""
-    return str(name).replace("$", r"\$")
+    """A name of the user's, which Matplotlib must not take for mathematics, or for one to hide from the legend."""
+    text = str(name).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
 def panels(
@@ -78,15 +80,21 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def duration_label(result: Record) -> str:
-    return f"duration T ({_duration_unit(result)})"
+    return f"duration T ({result.shown_unit.plural})"
 
 
-def _duration_unit(result: Record) -> str:
-    return "s" if result.time_unit == "s" else "steps"
+def shown_durations(result: Record) -> Floats:
+    """The durations of the result's curve, in the unit of `duration_label`."""
+    return result.curve.time / result.shown_unit.size
 
 
 def bits_label(result: Record, as_rate: bool) -> str:
-    return f"information {'rate ' * as_rate}({result.unit_of_bits(as_rate)})"
+    return f"information rate ({result.shown_unit.of_rates})" if as_rate else "information (bits)"
+
+
+def shown_bits(result: Record, as_rate: bool, like: Record) -> Floats:
+    """The rate or the total and its error, in the unit of the `bits_label` of `like`. Both are NaN if not quotable."""
+    return np.array(quotable_bits(result, as_rate)) * (like.shown_unit.size if as_rate else 1)
 
 
 def counted_axis(axes: Axes, counts: Sequence[int]) -> None:
@@ -100,13 +108,14 @@ def dose_clock(result: Record) -> tuple[float, str]:
     """Cells answer in minutes or hours: the factor that turns their times into those, and the axis's label."""
     if result.time_unit != "s":
         return 1, "reading"
-    seconds, unit = next(each for each in _CLOCKS if result.curve.time[-1] >= 5 * each[0] or each[0] == 1)
-    return 1 / seconds, f"time ({unit})"
+    unit = longest_unit_in(result.curve.time[-1] / 5)
+    return 1 / unit.size, f"time ({unit.plural})"
 
 
-def draw_curve(axes: Axes, result: Record, **style: Any) -> None:
-    """The information in bits, against the duration."""
-    curve, (scale, label) = result.curve, dose_clock(result) if result.doses else (1, duration_label(result))
+def draw_curve(axes: Axes, result: Record, like: Record | None = None, **style: Any) -> None:
+    """Draw the information in bits against the duration, in the result's own unit of time or in that of `like`."""
+    curve, like = result.curve, like or result
+    scale, label = dose_clock(like) if like.doses else (1 / like.shown_unit.size, duration_label(like))
     bits, stderrs = curve.mi * BITS_PER_NAT, curve.mi_stderr * BITS_PER_NAT
     draw_band(axes, scale * curve.time, bits, stderrs, marker="o" * (len(bits) < 12), **style)
     what = "capacity" if result.is_capacity else result.quantity.replace("_", " ")
@@ -115,18 +124,19 @@ def draw_curve(axes: Axes, result: Record, **style: Any) -> None:
 
 
 def curve_figure(result: Record) -> Figure:
-    curve = result.curve
+    curve, times = (
+        result.curve,
+        dose_clock(result)[0] * result.curve.time if result.doses else shown_durations(result),
+    )
     figure, (axes,) = panels()
     draw_curve(axes, result, color=BLUE, label=f"{result.estimator} ± standard error")
     if curve.mi_plain is not None and result.mi_plain != result.mi:
         label = f"plain filter, M = {result.particles}"
-        axes.plot(curve.time, curve.mi_plain * BITS_PER_NAT, color=ORANGE, ls="--", label=label)
+        axes.plot(times, curve.mi_plain * BITS_PER_NAT, color=ORANGE, ls="--", label=label)
     if curve.mi_upper is not None:
-        axes.plot(curve.time, curve.mi_upper * BITS_PER_NAT, color=ORANGE, ls="--", label="upper bound")
+        axes.plot(times, curve.mi_upper * BITS_PER_NAT, color=ORANGE, ls="--", label="upper bound")
     if curve.bias is not None:
-        axes.plot(
-            curve.time, curve.bias * BITS_PER_NAT, color=GREY, ls=":", label="of which finite-sample bias"
-        )
+        axes.plot(times, curve.bias * BITS_PER_NAT, color=GREY, ls=":", label="of which finite-sample bias")
     axes.set_title(data_label(result.dataset, result.simulated))
     axes.legend(frameon=False)
     return marked(figure, result)
@@ -136,6 +146,7 @@ def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
     from matplotlib import colormaps
 
     curve, counts = result.curve, np.unique(ladder.particles)
+    times = shown_durations(result)
     assert curve.slope is not None
     plain, pinned = (
         BITS_PER_NAT * values.reshape(len(counts), -1) for values in (ladder.plain, ladder.pinned)
@@ -143,8 +154,8 @@ def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
     bits, stderrs, slopes = (BITS_PER_NAT * each for each in (curve.mi, curve.mi_stderr, curve.slope))
     figure, (by_time, by_count) = panels(1, 2, size=(10, 3.8))
     for row, colour in enumerate(colormaps["viridis"](np.linspace(0.85, 0.1, len(counts)))):
-        by_time.plot(curve.time, plain[row], color=colour, lw=1, label=f"M = {counts[row]}")
-    by_time.errorbar(curve.time, bits, stderrs, color=VERMILION, lw=1, label="1/M → 0")
+        by_time.plot(times, plain[row], color=colour, lw=1, label=f"M = {counts[row]}")
+    by_time.errorbar(times, bits, stderrs, color=VERMILION, lw=1, label="1/M → 0")
     by_time.set(xlabel=duration_label(result), ylabel="information I(T) (bits)")
     by_time.legend(frameon=False)
 
@@ -156,7 +167,7 @@ def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
             plain[:, t] - bits[t],
             "o",
             color=colour,
-            label=f"T = {curve.time[t]:g} {_duration_unit(result)}",
+            label=f"T = {times[t]:g} {result.shown_unit.plural}",
         )
         by_count.plot(1 / counts, pinned[:, t] - bits[t], "v", color=colour, mfc="none")
         by_count.plot(inverse, slopes[t] * inverse, "--", color=colour, lw=1)

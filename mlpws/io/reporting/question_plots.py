@@ -18,8 +18,10 @@ from mlpws.io.reporting.plots import (
     draw_curve,
     literal,
     panels,
+    shown_bits,
 )
-from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable
+from mlpws.time_units import ShownUnit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,11 +31,12 @@ _MOST_FEATURES = 3
 
 def comparison_figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, verdict: str) -> Figure:
     figure, (growth, both) = panels(1, 2, size=(9, 3.8), widths=(2, 1))
+    like = conditions[0][1]
     for place, ((name, result), colour) in enumerate(zip(conditions, (BLUE, ORANGE), strict=True)):
         if not is_quotable(result):
             continue
-        draw_curve(growth, result, color=colour, label=literal(name))
-        bits, stderr = result.in_bits(as_rate)
+        draw_curve(growth, result, like, color=colour, label=literal(name))
+        bits, stderr = shown_bits(result, as_rate, like)
         both.bar(place, bits, 0.6, yerr=stderr, color=colour, capsize=4)
     if growth.lines:
         growth.legend(frameon=False)
@@ -41,27 +44,29 @@ def comparison_figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, v
         add_caution(figure, f"Left out, with {NO_NUMBER}: {' and '.join(left_out)}")
         both.set_xlim(-0.5, 1.5)
     both.set_xticks([0, 1], [literal(name) for name, _ in conditions])
-    both.set_ylabel(bits_label(conditions[0][1], as_rate))
+    both.set_ylabel(bits_label(like, as_rate))
     both.set_title(verdict, size="medium")
     return figure
 
 
 def learning_figure(estimates: Mapping[int, Record], as_rate: bool, size_unit: str, verdict: str) -> Figure:
     figure, (axes,) = panels(size=(6.5, 3.9))
-    bits, stderrs = np.array([quotable_bits(each, as_rate) for each in estimates.values()]).T
+    like = estimates[max(estimates)]
+    bits, stderrs = np.array([shown_bits(each, as_rate, like) for each in estimates.values()]).T
     axes.errorbar(list(estimates), bits, stderrs, fmt="o-", color=BLUE, capsize=3)
     if left_out := [f"{size:,}" for size, each in estimates.items() if not is_quotable(each)]:
         add_caution(figure, f"Left out, with {NO_NUMBER}: {' and '.join(left_out)} {size_unit}")
         axes.set_xlim(0.8 * min(estimates), 1.25 * max(estimates))
     counted_axis(axes, list(estimates))
-    axes.set(xlabel=f"training data ({size_unit})", ylabel=bits_label(estimates[max(estimates)], as_rate))
+    axes.set(xlabel=f"training data ({size_unit})", ylabel=bits_label(like, as_rate))
     axes.set_ylim(min(0, axes.get_ylim()[0]), 1.08 * axes.get_ylim()[1])
     axes.set_title(verdict, size="medium", wrap=True)
     return figure
 
 
-def decoding_figure(time: Floats, values: Floats, level: float, time_unit: str) -> Figure:
+def decoding_figure(time: Floats, values: Floats, level: float, unit: ShownUnit) -> Figure:
     """`values` is `[(stimulus, mean, lower, upper), time, feature]`."""
+    time = time / unit.size
     features = min(values.shape[2], _MOST_FEATURES)
     figure, axes = panels(features, 1, size=(9, 1.2 + 2.1 * features))
     for feature, each in enumerate(axes):
@@ -70,6 +75,6 @@ def decoding_figure(time: Floats, values: Floats, level: float, time_unit: str) 
         each.plot(time, mean, color=BLUE, lw=1.4, label="decoded")
         each.fill_between(time, lower, upper, color=BLUE, alpha=0.22, lw=0, label=f"{level:.0%} band")
         each.set_ylabel("stimulus" + f" {feature + 1}" * (values.shape[2] > 1))
-    axes[-1].set_xlabel(f"time ({'s' if time_unit == 's' else 'steps'})")
+    axes[-1].set_xlabel(f"time ({unit.plural})")
     axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return figure

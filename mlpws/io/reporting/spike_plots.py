@@ -9,7 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlpws.analysis.record import Record
-from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, VERMILION, add_caution, data_label, literal, panels
+from mlpws.io.reporting.plots import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    add_caution,
+    bits_label,
+    data_label,
+    literal,
+    panels,
+    shown_bits,
+)
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
 
 if TYPE_CHECKING:
@@ -80,13 +91,15 @@ def cell_rates_figure(
     """Draw each cell's rate, and their sum beside the population's. `total` is that sum and its error."""
     figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
     cells, singles = list(by_cell), by_cell.values()
-    rates, errors = np.array([quotable_bits(single, as_rate=True) for single in singles]).T
-    order, label = np.argsort(-rates), f"information rate (bit/{population.time_unit})"
+    rates, errors = np.array([shown_bits(single, True, population) for single in singles]).T
+    order, label = np.argsort(-rates), bits_label(population, as_rate=True)
     each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
     each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
     each.axhline(0, color=GREY, lw=0.8, ls="--")
     each.set(xlabel="cell", ylabel=label)
-    heights, bars = np.array([total, quotable_bits(population, as_rate=True)], float).T
+    heights, bars = (
+        population.shown_unit.size * np.array([total, quotable_bits(population, as_rate=True)], float).T
+    )
     both.bar([0, 1], heights, yerr=bars, color=[BLUE, ORANGE])
     left_out = [f"cell {literal(name)}" for name, single in by_cell.items() if not is_quotable(single)]
     summed = f"{len(cells) - len(left_out)} of {len(cells)}" if left_out else "cells"
@@ -105,16 +118,17 @@ def cell_rates_figure(
 def subset_figure(population: Record, table: pd.DataFrame, single: float | None) -> Figure:
     """Draw the `table` of subsets' rates against their size. `single` is the mean rate of one cell."""
     figure, (axes,) = panels()
-    sizes, rates, stderrs = table["cells"], table["rate_bits"], table["rate_bits_stderr"]
+    scale = population.shown_unit.size
+    sizes, rates, stderrs = table["cells"], scale * table["rate_bits"], scale * table["rate_bits_stderr"]
     axes.errorbar(sizes, rates, stderrs, fmt="o-", color=BLUE, capsize=3, label="random subsets")
     axes.set(xlim=(0, None), ylim=(min(0, axes.get_ylim()[0]), 1.2 * axes.get_ylim()[1]))
     if left_out := table["left_out"].sum():
         add_caution(figure, f"Left out, with {NO_NUMBER}: {left_out} subset(s)")
     if single is not None:
         axes.axline(
-            (0, 0), slope=single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells"
+            (0, 0), slope=scale * single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells"
         )
-    axes.set(xlabel="number of cells", ylabel=f"information rate (bit/{population.time_unit})")
+    axes.set(xlabel="number of cells", ylabel=bits_label(population, as_rate=True))
     axes.locator_params("x", integer=True)
     axes.set_title(data_label(population.dataset, population.simulated))
     axes.legend(frameon=False, loc="lower right")

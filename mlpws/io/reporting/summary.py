@@ -7,6 +7,7 @@ from mlpws.analysis.record import Record
 from mlpws.findings import Finding
 from mlpws.io.reporting.quoting import is_quotable, refusal, trust_reason
 from mlpws.settings.quantities import LEAST_SHIFTS
+from mlpws.time_units import STEP, ShownUnit
 
 Rows = list[tuple[str, str]]
 BOUND_MEANINGS: dict[Bound, str] = {
@@ -46,7 +47,17 @@ def bits_text(result: Record, as_rate: bool) -> str:
     """Give the rate or the total with its error and unit, or say why there is none to quote."""
     if not is_quotable(result):
         return refusal(result)
-    return f"{with_error(*result.in_bits(as_rate))} {result.unit_of_bits(as_rate)}"
+    return amount_text(*result.in_bits(as_rate), result, as_rate)
+
+
+def amount_text(bits: float, stderr: float, result: Record, as_rate: bool) -> str:
+    """Give a total, or else a rate in the stored unit of this result, as it is shown."""
+    return rate_text(bits, stderr, result.shown_unit) if as_rate else f"{with_error(bits, stderr)} bits"
+
+
+def rate_text(bits: float, stderr: float, unit: ShownUnit) -> str:
+    """Convert a stored rate and its error to this unit of time, and name the unit."""
+    return f"{with_error(bits * unit.size, stderr * unit.size)} {unit.of_rates}"
 
 
 def is_of_frozen_noise(result: Record) -> bool:
@@ -75,9 +86,9 @@ def _figures(result: Record) -> Rows:
             + (", a lower bound" if is_bound else ", an estimate"),
         ),
     ]
-    unit = f"bit/{result.time_unit}"
+    unit = result.shown_unit
     if result.rate_bits is not None and result.rate_bits_stderr is not None:
-        rate = f"{with_error(result.rate_bits, result.rate_bits_stderr)} {unit}"
+        rate = rate_text(result.rate_bits, result.rate_bits_stderr, unit)
         rate += " (an estimate: the slope of that information against time)"
         if result.bits_per_spike:
             stderr = result.bits_per_spike_stderr
@@ -95,7 +106,7 @@ def _figures(result: Record) -> Rows:
             if _is_conditioned(result)
             else way
         )
-        rows.append(("Baseline", f"{result.linear_rate_bits:.3g} {unit} from {way}"))
+        rows.append(("Baseline", f"{unit.rate_text(result.linear_rate_bits)} from {way}"))
     return [*rows, ("Bound", f"{result.bound}: {BOUND_MEANINGS[result.bound]}"), *_upper(result)]
 
 
@@ -119,10 +130,8 @@ def quantity_text(result: Record) -> str:
 
 def headline(result: Record) -> str:
     """The total, where trials have no lasting rate."""
-    bits = with_error(*result.in_bits(result.has_lasting_rate))
-    return (
-        f"{bits} bit/{result.time_unit}" if result.has_lasting_rate else f"{bits} bits in {_extent(result)}"
-    )
+    text = amount_text(*result.in_bits(result.has_lasting_rate), result, result.has_lasting_rate)
+    return text if result.has_lasting_rate else f"{text} in {_extent(result)}"
 
 
 def _extent(result: Record) -> str:
@@ -134,9 +143,9 @@ def _extent(result: Record) -> str:
 def _upper(result: Record) -> Rows:
     if result.mi_upper is None or result.rate_bits_upper is None:
         return []
-    rate = with_error(result.rate_bits_upper, result.rate_bits_upper_stderr or 0)
+    rate = rate_text(result.rate_bits_upper, result.rate_bits_upper_stderr or 0, result.shown_unit)
     text = (
-        f"{rate} bit/{result.time_unit}, and {with_error(result.mi_upper, result.mi_upper_stderr or 0)} nats; "
+        f"{rate}, and {with_error(result.mi_upper, result.mi_upper_stderr or 0)} nats; "
         "both bounds hold in continuous time, given the network's state at the start of a trial"
     )
     return [("Upper bound", text)]
@@ -169,9 +178,9 @@ def _choices(result: Record) -> Rows:
             ("Shift", f"the response {verb} the stimulus by {duration_text(result, abs(result.shift))}")
         )
     if result.input_law:
-        entropy, unit = result.input_entropy_bits, f"bit/{result.time_unit}"
-        text = result.input_law + ("" if entropy is None else f"; entropy rate {entropy:.3g} {unit}")
-        excess = f"; a better law gains {result.input_excess_bits:.3g} {unit}"
+        entropy, unit = result.input_entropy_bits, result.shown_unit
+        text = result.input_law + ("" if entropy is None else f"; entropy rate {unit.rate_text(entropy)}")
+        excess = f"; a better law gains {unit.rate_text(result.input_excess_bits)}"
         rows.append(("Input", text + excess * bool(result.input_excess_bits)))
     if result.model:
         power = f"; raised to a power of {result.power:g} or more" if result.power < 1 else ""
@@ -192,8 +201,11 @@ def is_shifted(result: Record) -> bool:
 
 
 def duration_text(result: Record, steps: int) -> str:
-    seconds = steps * result.curve.step_time
-    return f"{steps} step{'s' * (abs(steps) != 1)}" + f" ({seconds:g} s)" * (result.time_unit == "s")
+    text, unit = "1 step" if steps == 1 else f"{steps} steps", result.shown_unit
+    if unit == STEP:
+        return text
+    duration = steps * result.curve.step_time / unit.size
+    return f"{text} ({duration:g} {unit.name if round(duration, 6) == 1 else unit.plural})"
 
 
 def finding_rows(findings: list[Finding]) -> Rows:

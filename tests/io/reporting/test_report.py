@@ -4,7 +4,9 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+import mlpws
 from mlpws.files import write_columns
+from mlpws.io.reporting.check_plots import training_figure
 from tests.systems import LinearSystem
 
 
@@ -54,3 +56,23 @@ def test_a_spreadsheet_sees_text_as_text_and_numbers_as_numbers(tmp_path):
             ["'-2+3", "2"],
             ["plain", ""],
         ]
+
+
+def test_a_dose_whose_name_begins_with_an_underscore_is_in_the_legend():
+    dose, x = np.repeat(["_blank", "EGF"], 20), np.random.default_rng(0).normal(size=(40, 3))
+    legend = mlpws.estimate(dose, x, layout=["trial", "time"]).plot().axes[0].get_legend()
+    assert sorted(each.get_text().lstrip("\N{ZERO WIDTH SPACE}") for each in legend.get_texts()) == [
+        "EGF",
+        "_blank",
+    ]
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_panel_of_the_training_has_a_curve_and_a_legend_whichever_folds_trained():
+    solved = [(f"start_fold{fold}", 1, 0.2, 0.3) for fold in (1, 2)]
+    trained = [
+        (f"race_lstm_fold{fold}", epoch, 1 / epoch, 2 / epoch) for fold in (3, 4) for epoch in (1, 2, 3)
+    ]
+    (axes,) = training_figure(solved + trained).axes
+    assert [each.get_text() for each in axes.get_legend().get_texts()] == ["race_lstm"]
+    assert {line.get_marker() for line in training_figure(solved).axes[0].lines} == {"o"}
