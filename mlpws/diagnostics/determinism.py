@@ -4,6 +4,7 @@ Information is about what could have been otherwise, so such a stimulus conveys 
 that it stands for.
 """
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -38,10 +39,8 @@ def deterministic_findings(data: Dataset) -> list[Finding]:
     """Say so if the stimulus is deterministic. Under a fitted law, one that the law would take for noise is refused."""
     if data.is_conditioned or data.drawn_from_input:
         return []
-    train = data.folds[0].train.first_showings
-    # A stimulus that is more than its clock is random, however well that clock foretells it.
-    paths = [] if data.folds[0].timing.clock[0] or train.unread is not None else [train, data.overview]
-    kinds = {_foreseeable(each) for each in paths if each is not None} - {None}
+    train = _less_its_clock(data.folds[0].train.first_showings)
+    kinds = {_foreseeable(each) for each in (train, data.overview) if each is not None} - {None}
     if data.is_clockwork:
         kinds.add("together")
     if not (kinds and isinstance(data.input, FittedInput)):
@@ -53,6 +52,15 @@ def deterministic_findings(data: Dataset) -> list[Finding]:
     if "alone" in kinds and train.warmup:
         raise MlpwsError(f"{cause}; {_remedy()}.")
     return [Finding("deterministic_stimulus", cause, _remedy())]
+
+
+def _less_its_clock(trials: Trials) -> Trials:
+    """A stimulus is random if what its clock leaves of it is, however large that clock may be."""
+    if trials.for_law is None:
+        return trials
+    clock, s = (each.reshape(-1, each.shape[2]) for each in (trials.for_law, trials.s))
+    weights = np.linalg.lstsq(clock - clock.mean(axis=0), s)[0]
+    return replace(trials, s=trials.s - trials.for_law @ weights)
 
 
 def stand_in() -> Finding:

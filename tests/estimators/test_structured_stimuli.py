@@ -216,3 +216,9 @@ def test_looking_ahead_is_not_misled_by_the_white_noise_that_the_law_of_a_smooth
     assert exact.particles == 0
     # The two score the same windows, so they differ by less than the error of either.
     assert [twisted.mi, twisted.mi_plain] == pytest.approx([exact.mi] * 2, abs=exact.mi_stderr)
+
+
+def test_sines_too_close_to_pass_for_a_clock_are_still_not_random():
+    s = np.sin(np.outer(T, [0.3, 0.3015, 0.7, 1.3]) + np.arange(4)).sum(axis=1)
+    result = mlpws.estimate(s, np.random.default_rng(0).normal(s), **GLM)
+    assert (result.trust, "deterministic_stimulus" in findings(result)) == ("no", True)

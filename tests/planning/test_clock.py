@@ -109,3 +109,12 @@ def test_a_stimulus_can_be_nothing_but_its_clock(scatter, is_fitted, wanted):
 def test_a_channel_that_exists_gets_the_inputs_that_it_has_and_the_law_the_rest():
     (segment,) = clocked([CLOCKS["hum"][0] + noise(0)], [noise(1)], inputs=(0, 1)).segments
     assert (segment.s_clock, segment.x_clock.any(), segment.unread.shape) == (None, False, (STEPS, 1))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clock_holds_none_of_the_random_numbers_that_a_user_draws(seed):
+    drawn = np.random.default_rng(seed).normal(size=STEPS)
+    (segment,) = clocked([CLOCKS["hum"][0] + noise(7)], [CLOCKS["hum"][0] + noise(8)]).segments
+    for clock in (segment.s_clock[:, 0], segment.x_clock[:, 0]):
+        rough = clock[2:] - 2 * np.cos(0.3137) * clock[1:-1] + clock[:-2]
+        assert abs(np.corrcoef(rough, drawn[2:])[0, 1]) < 4 / STEPS**0.5

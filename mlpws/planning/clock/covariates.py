@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from mlpws import seeds
 from mlpws.arrays import Flags, Floats, Integers, spread_indices, standardised
 from mlpws.findings import Finding
 from mlpws.models.solvers.counting import MOST_LEVELS
@@ -77,10 +78,10 @@ def with_clock(
     is_fresh = not times.is_frozen and 2 * len({each.s.tobytes() for each in segments}) > len(segments)
     has_trials = is_law_fitted and is_fresh and len(np.unique(when.trials)) >= FEWEST_TRIALS
     is_evoked = has_trials and any(has_wave(column, when.trials, when.steps) for column in s.T)
-    of_s = _clock_of(s, when, is_evoked, np.random.default_rng(0))
+    of_s = _clock_of(s, when, is_evoked, seeds.generator(0, "clock of the stimulus"))
     if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
         return Clocked(segments, segments, is_clockwork=True)
-    clocks = of_s, _clock_of(x, when, is_evoked, np.random.default_rng(1))
+    clocks = of_s, _clock_of(x, when, is_evoked, seeds.generator(0, "clock of the response"))
     found = clocks[0].columns.shape[1], clocks[1].columns.shape[1]
     if not any(found) and not any(inputs or ()):
         return Clocked(segments, segments)
