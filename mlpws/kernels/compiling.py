@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 from numba import njit
 
 from mlpws.digests import digest
+from mlpws.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,10 +20,10 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     def compile_function(function: Function) -> Any:
         # Numba watches only the function's own file, and names the cache after the function.
         function.__qualname__ += f"_{_sources_digest()}"
-        try:
-            return njit(nogil=True, cache=True, **options)(function)
-        except RuntimeError:  # neither place can be written to
-            return njit(nogil=True, **options)(function)
+        kernel: Any = njit(nogil=True, **options)(function)
+        with suppress(RuntimeError):  # neither place can be written to
+            kernel._cache = KernelCache(function)
+        return kernel
 
     return compile_function
 
