@@ -4,12 +4,11 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 from mlpws.digests import digest
 from mlpws.files import write_json
 from mlpws.resuming.attempt import CHECKPOINTS, SWEEP_INDEX
 from mlpws.resuming.evaluations import SEARCH_FILE
+from mlpws.resuming.lock import Lock
 
 _OUTPUTS = Path("outputs")
 
@@ -19,7 +18,7 @@ class UnfinishedCommand:
 
     def __init__(self, arguments: list[str]) -> None:
         self._path = _OUTPUTS / ".unfinished" / digest(arguments)
-        self._lock = FileLock(self._path.with_suffix(".lock"), timeout=0)
+        self._lock = Lock(self._path)
 
     def left_off(self) -> tuple[str, str] | None:
         """Hydra's key and the directory, if that holds work to go on from."""
@@ -37,20 +36,18 @@ class UnfinishedCommand:
                 write_json(self._path, {"key": key, "directory": str(directory)})
 
     def close(self, finished: bool) -> None:
-        if self._lock.is_locked:
+        if self._lock.is_held:
             if finished or not self.left_off():
                 self._path.unlink(missing_ok=True)
-            self._lock.release(force=True)
+            self._lock.release()
             with suppress(OSError):
-                Path(self._lock.lock_file).unlink(missing_ok=True)
                 self._path.parent.rmdir()
 
     def _claim(self) -> bool:
         try:
-            self._lock.acquire()
-        except (OSError, NotImplementedError):  # taken, or the file system has no locks
+            return self._lock.take()
+        except OSError:
             return False
-        return True
 
 
 def _holds_work(directory: Path) -> bool:
