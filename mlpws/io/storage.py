@@ -14,6 +14,7 @@ import torch
 from pydantic import TypeAdapter
 
 from mlpws.arrays import Floats, Integers
+from mlpws.digests import digest
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
 from mlpws.models.channels.architecture import Architecture
@@ -138,10 +139,10 @@ class TrainedChannel:
             "timing": json.dumps(timing),
             "dt": repr(self.dt or 0.0),
         }
+        arrays |= {"seen": self.seen, "held_out": self.held_out}
+        metadata["checksum"] = _checksum(arrays, metadata)
         with written_atomically(Path(path)) as scratch:
-            scratch.write_bytes(
-                safetensors.numpy.save(arrays | {"seen": self.seen, "held_out": self.held_out}, metadata)
-            )
+            scratch.write_bytes(safetensors.numpy.save(arrays, metadata))
 
     def _stimulus(self, s: Floats) -> Floats:
         return delayed(_checked(s, "s", self.sizes[0]), self.timing.shift)
@@ -176,6 +177,11 @@ def load_channel(path: str | Path, network: Any = None) -> TrainedChannel:
             if int(metadata["mlpws_format"]) > FORMAT:
                 raise MlpwsError(f"{path} was saved by a newer mlpws; upgrade to read it.")
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        # Release 0.4 and those before it wrote no checksum.
+        if "checksum" in metadata and metadata.pop("checksum") != _checksum(arrays, metadata):
+            raise MlpwsError(
+                f"{path} is damaged: it no longer matches its checksum. Copy it again, or train anew."
+            )
         seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
         view = View(**{name: arrays.pop(name, None) for name in vars(View())})
         # Format 1 has neither further members nor a timing.
@@ -198,6 +204,12 @@ def load_channel(path: str | Path, network: Any = None) -> TrainedChannel:
         raise
     except (safetensors.SafetensorError, KeyError, ValueError, RuntimeError, TypeError) as error:
         raise MlpwsError(f"{path} is damaged, or is not a model that mlpws saved.") from error
+
+
+def _checksum(arrays: dict[str, Any], metadata: dict[str, str]) -> str:
+    """Digest all else that a model's file holds."""
+    names = sorted(arrays)
+    return digest(json.dumps([names, metadata], sort_keys=True), *(arrays[name] for name in names))
 
 
 def _architecture(described: dict[str, Any], network: Any, path: str | Path) -> Architecture:

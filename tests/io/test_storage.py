@@ -41,6 +41,15 @@ def test_truncated_and_pickled_files_are_refused(saved):
             load_channel(path)
 
 
+def test_a_model_with_changed_weights_or_another_time_step_is_refused(saved):
+    _, path = saved
+    whole = path.read_bytes()
+    for content in (whole[:-4] + b"1234", whole.replace(b'"dt":"0.01"', b'"dt":"0.03"')):
+        path.write_bytes(content)
+        with pytest.raises(MlpwsError, match="no longer matches its checksum"):
+            load_channel(path)
+
+
 def test_a_newer_format_is_refused(saved, monkeypatch):
     monkeypatch.setattr(storage, "FORMAT", 0)
     with pytest.raises(MlpwsError, match="newer mlpws"):
