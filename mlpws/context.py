@@ -7,7 +7,6 @@ from typing import Any
 
 from mlpws.io.reporting.observer import Observer
 from mlpws.resuming.checkpoints import Checkpoints
-from mlpws.resuming.evaluations import SavedEvaluations
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,6 @@ class Context:
     first_states: dict[int, Any] = field(default_factory=dict)  # of the user's callback objects, by their id
     checkpoints: Checkpoints | None = None  # of this job alone
     shared_checkpoints: Checkpoints | None = None  # of its whole sweep
-    evaluations: SavedEvaluations | None = None
 
     def quiet(self) -> "Context":
         return replace(self, progress=False)

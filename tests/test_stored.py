@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.resuming.evaluations import read_search
 from tests.own_parts import Gru
 
 STORED = Path(__file__).with_name("stored")
@@ -44,10 +43,8 @@ def test_stored_local_values_open():
     assert local["bits"][local["settled"]].mean() / 0.5 == pytest.approx(result.rate_bits)
 
 
-def test_a_stored_search_opens_but_is_not_passed_off_as_fresh(program, tmp_path):
+def test_a_stored_search_is_kept_but_not_passed_off_as_fresh(program, tmp_path):
     stored = STORED / "format1" / "search" / "search.json"
-    _, evaluations = read_search(stored)
-    assert [row["tau"] for row in evaluations.values()] == [0.1, 100]
     (tmp_path / "search").mkdir()
     (tmp_path / "search/search.json").write_text(stale := stored.read_text().replace("0.1213", "7.1213"))
     options = (
@@ -56,4 +53,4 @@ def test_a_stored_search_opens_but_is_not_passed_off_as_fresh(program, tmp_path)
     )
     assert program.call(options) == 0, program.err
     assert (tmp_path / "search/earlier-1/search.json").read_text() == stale
-    assert max(row["rate_bits"] for row in read_search(tmp_path / "search/search.json")[1].values()) < 1
+    assert mlpws.load_result(tmp_path / "search").to_frame()["rate_bits"].max() < 1

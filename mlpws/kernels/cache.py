@@ -1,7 +1,7 @@
 """The cache of compiled kernels, which can only ever save time.
 
 Numba's own lists a kernel's variants in an index that has no lock, so two processes can file one variant's code under
-another's name. It also trusts whatever it reads. Here each variant has one file, with a checksum, and there is no index.
+another's name. It also trusts whatever it reads. Here each variant has one file with a checksum, and no index.
 """
 
 import pickle

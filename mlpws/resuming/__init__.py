@@ -6,6 +6,7 @@
 | `status`, `attempt` | How far did the run in this directory get, and which files did it write? |
 | `earlier_run` | Where do those files go when the directory is used again? |
 | `unfinished_command` | In which directory was this command cut short? |
-| `checkpoints`, `stages`, `blocks`, `evaluations` | What is kept of a training, a choice, a pass, a search? |
+| `checkpoints`, `encoding` | Where is work in progress kept, and in what form? |
+| `stages`, `blocks` | What is kept of a choice, and of a pass of the filter? |
 | `lock` | Is another run using this directory? |
 """

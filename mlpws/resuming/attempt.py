@@ -8,11 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mlpws.checksums import if_undamaged, with_checksum
 from mlpws.digests import digest
 from mlpws.errors import MlpwsError
-from mlpws.files import write_text, written_atomically
-from mlpws.resuming.earlier_run import earlier_status, set_aside
-from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE, STATUS_FILE, RunStatus, read_status
+from mlpws.files import written_atomically
+from mlpws.resuming.earlier_run import earlier_status, next_earlier_folder, set_aside, unlisted_files
+from mlpws.resuming.status import (
+    CONFIG_FILE,
+    RESULT_FILE,
+    STATUS_FILE,
+    RunStatus,
+    has_damaged_status,
+    read_status,
+)
 
 # The result waits under this name, so that result.json is the very last file to appear.
 _PENDING_RESULT = ".result.pending"
@@ -25,6 +33,8 @@ class Attempt:
     status: RunStatus
     sweep: Path | None = None  # the directory of the sweep that the job belongs to
     has_begun: bool = False
+    # Where files in the way are moved, if the earlier run's list was damaged and so cannot say which are its own.
+    folder_for_unlisted: Path | None = None
 
     def identify(self, identity: str) -> None:
         self.status = replace(self.status, identity=identity)
@@ -47,8 +57,7 @@ class Attempt:
         """Whether the sweep has finished this very job already. If so, its files are now in the directory."""
         if self.sweep is None:
             return False
-        index = self.sweep / SWEEP_INDEX / self.identity
-        homes = [self.directory, *([self.sweep / index.read_text("utf-8")] if index.exists() else [])]
+        homes = [self.directory, *self._indexed_home(self.sweep)]
         for source in [path for home in homes for path in (home, *sorted(home.glob("earlier-*")))]:
             found = read_status(source)
             if not (found and found.identity == self.identity and _is_whole(found, source)):
@@ -63,7 +72,9 @@ class Attempt:
         self._make_room(needed)
         if self.sweep:
             # A job's number changes when the swept values do.
-            write_text(self.sweep / SWEEP_INDEX / self.identity, os.path.relpath(self.directory, self.sweep))
+            home = os.fsencode(os.path.relpath(self.directory, self.sweep))
+            with written_atomically(self.sweep / SWEEP_INDEX / self.identity) as scratch:
+                scratch.write_bytes(with_checksum(home, self.identity))
 
     def is_free(self, name: str) -> bool:
         return name in self.status.files or not os.path.lexists(self.directory / name)
@@ -71,7 +82,10 @@ class Attempt:
     def claim(self, name: str) -> Path:
         """Where to write a file. It is listed first, so that no kill can leave one that is not."""
         if not self.is_free(name):
-            raise _in_the_way(self.directory / name)
+            if self.folder_for_unlisted is None:
+                raise _in_the_way(self.directory / name)
+            (self.folder_for_unlisted / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.directory / name).rename(self.folder_for_unlisted / name)
         if name not in self.status.files:
             self._update(files=self.status.files | {name: ""})
         return self.directory / (_PENDING_RESULT if name == RESULT_FILE else name)
@@ -97,7 +111,17 @@ class Attempt:
                 self._make_room(())
             self._update(status="failed", error=error)
 
+    def _indexed_home(self, sweep: Path) -> list[Path]:
+        """The directory in which the sweep last ran this job, if its index knows one."""
+        with suppress(OSError):
+            if home := if_undamaged((sweep / SWEEP_INDEX / self.identity).read_bytes(), self.identity):
+                return [sweep / os.fsdecode(home)]
+        return []
+
     def _make_room(self, needed: Collection[Path]) -> None:
+        if has_damaged_status(self.directory):
+            self.folder_for_unlisted = next_earlier_folder(self.directory)
+            set_aside(self.directory, unlisted_files(self.directory), needed)
         earlier = earlier_status(self.directory)
         if earlier is None and os.path.lexists(self.directory / STATUS_FILE):
             raise _in_the_way(self.directory / STATUS_FILE)
@@ -132,8 +156,12 @@ class Attempt:
 
 def _is_whole(status: RunStatus, directory: Path) -> bool:
     try:
-        return status.status == "finished" and all(
-            digest((directory / name).read_bytes()) == expected for name, expected in status.files.items()
+        return (
+            status.status == "finished"
+            and status.is_undamaged
+            and all(
+                digest((directory / name).read_bytes()) == expected for name, expected in status.files.items()
+            )
         )
     except FileNotFoundError:  # deleted, or its own job is moving it aside
         return False

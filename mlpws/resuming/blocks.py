@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 
 from mlpws.arrays import Floats
 from mlpws.resuming.checkpoints import Checkpoints
@@ -20,7 +19,7 @@ class FinishedBlocks:
         self._saved: list[Block] = []
         self._fresh: list[Block] = []
         while checkpoints and (arrays := checkpoints.load(f"{key}-{len(self)}")):
-            self._saved.append([array.numpy() for array in arrays])
+            self._saved.append(arrays)
         self._saved_at = time.monotonic()
 
     def __len__(self) -> int:
@@ -38,9 +37,7 @@ class FinishedBlocks:
     def save(self) -> None:
         if self._checkpoints and self._fresh:
             chunk = _joined(self._fresh)
-            self._checkpoints.save(
-                f"{self._key}-{_trials_in(self._saved)}", list(map(torch.from_numpy, chunk))
-            )
+            self._checkpoints.save(f"{self._key}-{_trials_in(self._saved)}", chunk)
             self._saved, self._fresh, self._saved_at = [*self._saved, chunk], [], time.monotonic()
 
 

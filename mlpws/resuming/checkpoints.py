@@ -1,18 +1,21 @@
-"""Work in progress, kept on disk so that a killed run can go on."""
+"""The one store of work in progress, from which a killed run goes on."""
 
-import pickle
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import torch
-
+from mlpws.checksums import if_undamaged, with_checksum
 from mlpws.files import written_atomically
+from mlpws.resuming.encoding import NotStorableError, decoded, encoded
 
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """Tensors and plain values under a key, which has to name all that they depend on."""
+    """A directory of values, each under a key that has to name all that the value depends on.
+
+    Every file has a checksum and holds no code. The work can always be done again, so a file that is damaged counts as
+    missing, and a value that `encoding` cannot write is not kept.
+    """
 
     directory: Path
     interval: float  # seconds between saves
@@ -20,16 +23,21 @@ class Checkpoints:
     def within(self, part: str) -> "Checkpoints":
         return Checkpoints(self.directory / part, self.interval)
 
-    def path(self, key: str) -> Path:
-        return self.directory / f"{key}.pt"
-
     def load(self, key: str) -> Any:
-        """None if there is no usable checkpoint, since the work can always be done again."""
+        """Return the value that was saved under `key`, or None."""
         try:
-            return torch.load(self.path(key), map_location="cpu", weights_only=True)
-        except (OSError, EOFError, RuntimeError, LookupError, ValueError, pickle.UnpicklingError):
+            content = if_undamaged(self._path(key).read_bytes(), key)
+            return None if content is None else decoded(content)
+        except Exception:  # a file that another program wrote can fail in any way
             return None
 
-    def save(self, key: str, content: Any) -> None:
-        with written_atomically(self.path(key)) as scratch, scratch.open("wb") as file:
-            torch.save(content, file)
+    def save(self, key: str, value: Any) -> None:
+        try:
+            content = encoded(value)
+        except NotStorableError:
+            return
+        with written_atomically(self._path(key)) as scratch:
+            scratch.write_bytes(with_checksum(content, key))
+
+    def _path(self, key: str) -> Path:
+        return self.directory / f"{key}.pt"

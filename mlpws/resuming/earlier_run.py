@@ -43,9 +43,18 @@ def earlier_status(directory: Path) -> RunStatus | None:
     )
 
 
+def next_earlier_folder(directory: Path) -> Path:
+    return next(path for n in itertools.count(1) if not (path := directory / f"earlier-{n}").exists())
+
+
+def unlisted_files(directory: Path) -> list[str]:
+    """The files that are surely a run's, where its list of them is damaged."""
+    return _format_1_files(directory) or _own_config(directory)
+
+
 def set_aside(directory: Path, names: Collection[str], needed: Collection[Path]) -> list[str]:
     """Move files to `earlier-1/`, `earlier-2/` and so on. The `needed` ones are copied, and returned."""
-    target = next(path for n in itertools.count(1) if not (path := directory / f"earlier-{n}").exists())
+    target = next_earlier_folder(directory)
     keep, kept = {path.resolve() for path in needed}, []
     # First the mark of success, and last the list, so that a kill in between misleads nobody.
     for name in dict.fromkeys(
@@ -71,11 +80,17 @@ def _format_1_files(directory: Path) -> list[str]:
         return []
     patterns = [*marks, *(name for mark in marks for name in _FORMAT_1[mark]), *_FORMAT_1_ANY_RUN]
     names = [path.name for pattern in patterns for path in directory.glob(pattern)]
-    with suppress(OSError):  # `save` wrote none, so it may well be the user's
-        names += [CONFIG_FILE] if b"\ncheckpoint_seconds:" in (directory / CONFIG_FILE).read_bytes() else []
+    names += _own_config(directory)
     for cell in directory.glob("cells/*/"):
         names += [f"cells/{cell.name}/{name}" for name in _format_1_files(cell)]
     return names
+
+
+def _own_config(directory: Path) -> list[str]:
+    with suppress(OSError):  # `save` wrote none in format 1, so it may well be the user's
+        if b"\ncheckpoint_seconds:" in (directory / CONFIG_FILE).read_bytes():
+            return [CONFIG_FILE]
+    return []
 
 
 def _has_format(path: Path) -> bool:

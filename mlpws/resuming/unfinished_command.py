@@ -7,7 +7,6 @@ from pathlib import Path
 from mlpws.digests import digest
 from mlpws.files import write_json
 from mlpws.resuming.attempt import CHECKPOINTS, SWEEP_INDEX
-from mlpws.resuming.evaluations import SEARCH_FILE
 from mlpws.resuming.lock import Lock
 
 _OUTPUTS = Path("outputs")
@@ -51,4 +50,4 @@ class UnfinishedCommand:
 
 
 def _holds_work(directory: Path) -> bool:
-    return any((directory / name).exists() for name in (CHECKPOINTS, SWEEP_INDEX, SEARCH_FILE))
+    return any((directory / name).exists() for name in (CHECKPOINTS, SWEEP_INDEX))

@@ -1,6 +1,5 @@
 """The input of the experiment's power that the channel transmits best, or the best distribution of some doses."""
 
-import json
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ from mlpws.analysis.rate import secant_rates
 from mlpws.analysis.search import adaptive_search, grid_search
 from mlpws.arrays import Floats
 from mlpws.context import Context
+from mlpws.digests import digest
 from mlpws.errors import MlpwsError
 from mlpws.estimators import doses
 from mlpws.findings import Finding
@@ -84,20 +84,20 @@ def _search(
     generator: Generator, family: InputFamily, task: CapacityTask, context: Context
 ) -> list[dict[str, Any]]:
     """Evaluations in order. Each is saved at once, so that the same job can go on from there."""
-    store = context.evaluations
-    saved, done = store.load() if store else {}, dict[str, dict[str, Any]]()
+    checkpoints, done = context.checkpoints, dict[str, dict[str, Any]]()
     dimensions = len(family.axes)
     total = task.grid_size**dimensions if task.search == "grid" else task.evaluations
 
     def objective(point: Floats) -> float:
-        key = json.dumps(point.round(9).tolist())
-        if key not in saved:
-            saved[key] = _evaluate(generator, family, point, task.trials or len(generator.source.test))
-            if store:
-                store.save(saved)
-        done[key] = saved[key]
+        key = f"evaluation-{digest(point.round(9).tolist())}"
+        row = done.get(key) or (checkpoints.load(key) if checkpoints else None)
+        if row is None:
+            row = _evaluate(generator, family, point, task.trials or len(generator.source.test))
+            if checkpoints:
+                checkpoints.save(key, row)
+        done[key] = row
         bar.update()
-        return saved[key]["rate_bits"] or 0.0
+        return row["rate_bits"] or 0.0
 
     with progress_bar("Searching" if context.progress else None, total, "input") as bar:
         if task.search == "grid":

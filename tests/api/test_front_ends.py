@@ -91,7 +91,7 @@ def assert_same_files(result, program, saved):
     ours, theirs = (
         json.loads((place / "run.json").read_text())["files"] for place in (saved, program.directory)
     )
-    assert ours.keys() == theirs.keys() - {"search.json"}
+    assert ours.keys() == theirs.keys()
     assert {path.relative_to(saved).as_posix() for path in saved.rglob("*.*")} == {*ours, "run.json"}
     assert {name: ours[name] for name in ours if name.endswith(".csv")}.items() <= theirs.items()
     for name in [name for name in ours if name.endswith(".json")]:

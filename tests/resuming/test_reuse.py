@@ -93,6 +93,42 @@ def test_a_failed_or_damaged_job_is_done_again_and_no_other(sweep, monkeypatch, 
     assert [job.dataset.alpha for job in sweep(QUICK, "alpha=1,2,3")] == [2, 3]
 
 
+def zeroed(content):
+    return bytes(len(content) // 2) + content[len(content) // 2 :]
+
+
+def test_a_damaged_index_or_trained_channel_is_not_used(sweep, tmp_path):
+    options = SMALL, "-m hydra.sweep.dir=sweep"
+    sweep(*options, "estimator=mlpws,doe")
+    before = list(sweep.table["mi"])
+    for folder in (".index", ".trained"):
+        for path in (tmp_path / "sweep" / folder).iterdir():
+            content = path.read_bytes()
+            path.write_bytes(content[:-512].ljust(len(content), b"\0"))
+    assert len(sweep(*options, "estimator=doe,mlpws")) == 2
+    assert list(sweep.table["mi"]) == before[::-1]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        zeroed,
+        lambda _: b"",
+        lambda text: text[:99],
+        lambda text: text.replace(b'loss": null', b'loss": 0.25'),
+    ],
+    ids=["zeroed", "empty", "cut short", "another loss"],
+)
+def test_a_job_with_a_damaged_run_json_is_done_again(sweep, tmp_path, damage):
+    sweep(QUICK, "alpha=1,2")
+    before, status = list(sweep.table["mi"]), tmp_path / "sweep/1/run.json"
+    written = {*json.loads(status.read_text())["files"], "run.json"}
+    status.write_bytes(damage(status.read_bytes()))
+    assert [job.dataset.alpha for job in sweep(QUICK, "alpha=1,2")] == [2]
+    assert list(sweep.table["mi"]) == before
+    assert {path.name for path in tmp_path.glob("sweep/1/earlier-*/*")} == written
+
+
 def test_doe_takes_the_conditional_that_mlpws_trained(sweep, program, monkeypatch):
     alone, step, trained = program(SMALL, "estimator=doe"), Learner.training_step, []
     monkeypatch.setattr(

@@ -1,15 +1,10 @@
 """What a run has chosen and fitted outlives it, and nobody else can write to its directory meanwhile."""
 
-import os
-import pickle
-
 import numpy as np
 import pytest
 
 import mlpws
-from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.resuming.lock import occupied
-from mlpws.resuming.stages import remembered
 
 OPTIONS = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x checkpoint_seconds=0"
 STAGES = (
@@ -39,19 +34,6 @@ def test_a_run_that_is_stopped_in_its_last_pass_redoes_no_stage(program, monkeyp
     resumed = mlpws.load_result(tmp_path / "stopped")
     assert (resumed.mi, resumed.model) == (unbroken["mi"], unbroken["model"])
     assert not (tmp_path / "stopped/checkpoints").exists()
-
-
-def test_only_this_users_own_stage_is_taken_up(tmp_path, monkeypatch):
-    def recalled(value, name="law"):
-        return remembered(Checkpoints(tmp_path / "job", 0), lambda: value, name)
-
-    assert [recalled(1), recalled(2)] == [1, 1]
-    (path,) = (tmp_path / "job").iterdir()
-    path.write_bytes(path.read_bytes()[:32] + pickle.dumps(3))
-    assert [recalled(4), recalled(5), recalled(6, "filter")] == [4, 4, 6]
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "other"))
-    assert recalled(7) == 7
-    assert os.name != "posix" or not (tmp_path / "other/mlpws/checkpoint.key").stat().st_mode & 0o077
 
 
 @pytest.mark.parametrize("place", ["hydra.run.dir=busy", "-m hydra.sweep.dir=busy"])
