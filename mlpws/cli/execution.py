@@ -22,7 +22,6 @@ from mlpws.planning.dataset import Dataset
 from mlpws.planning.splits import FOLDS_IF_LONG
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.checkpoints import Checkpoints
-from mlpws.resuming.evaluations import SavedEvaluations
 from mlpws.resuming.identity import job_identity
 from mlpws.settings.run import RunSettings
 from mlpws.settings.trainer import several
@@ -76,7 +75,6 @@ def _run(
             finisher=finisher,
             checkpoints=own,
             shared_checkpoints=replace(own, directory=shared) if shared else None,
-            evaluations=SavedEvaluations(attempt),
         )
         outcome = run_task(data, settings, context)
         outcome.publish(context.observer)

@@ -2,10 +2,11 @@
 
 import copy
 import math
+import pickle
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from pytorch_lightning import Callback, Trainer
 from torch import Tensor
 
 from mlpws.abandoning import stop_if_abandoned
-from mlpws.files import written_atomically
 from mlpws.resuming.checkpoints import Checkpoints
 from mlpws.training.learner import Learner
 
@@ -49,7 +49,7 @@ class History(Callback):
 
     @contextmanager
     def resumed(self) -> Iterator[Path | None]:
-        """The checkpoint to go on from, if any. A copy, since another job of the sweep may replace the shared one."""
+        """The checkpoint to go on from, if any. It is a private file, since Lightning unpickles what it is given."""
         if not self._unfinished:
             yield None
             return
@@ -90,8 +90,10 @@ class History(Callback):
         is_last = trainer.current_epoch + 1 == trainer.max_epochs or trainer.global_step == trainer.max_steps
         goes_on = not (trainer.should_stop or is_last)
         if checkpoints and goes_on and time.monotonic() - self._saved_at >= checkpoints.interval:
-            with written_atomically(checkpoints.path(self._key)) as scratch:
-                trainer.save_checkpoint(scratch)
+            # Lightning hands its state over only as a file. One with a callback's own objects cannot be kept.
+            with tempfile.TemporaryDirectory() as scratch, suppress(pickle.UnpicklingError):
+                trainer.save_checkpoint(path := Path(scratch) / "epoch.ckpt")
+                checkpoints.save(self._key, torch.load(path, map_location="cpu", weights_only=True))
             self._saved_at = time.monotonic()
         self._tell()
 
