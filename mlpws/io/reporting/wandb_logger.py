@@ -1,6 +1,6 @@
 """The job's W&B run, as the logger of one model's Trainer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pytorch_lightning.loggers import WandbLogger
@@ -9,9 +9,9 @@ _KNOWN = "epoch", "train_loss", "val_loss"  # to the run already, which is told 
 
 
 class RunLogger(WandbLogger):
-    def __init__(self, run: Any, model: str) -> None:
+    def __init__(self, run: Any, model: str, log: Callable[[dict[str, Any]], None]) -> None:
         super().__init__(experiment=run)
-        self._model = model
+        self._model, self._log = model, log
 
     @property
     def save_dir(self) -> None:
@@ -19,6 +19,4 @@ class RunLogger(WandbLogger):
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         if row := {f"training/{self._model}_{name}": metrics[name] for name in metrics if name not in _KNOWN}:
-            self.experiment.log(
-                row | ({"training/epoch": metrics["epoch"] + 1} if "epoch" in metrics else {})
-            )
+            self._log(row | ({"training/epoch": metrics["epoch"] + 1} if "epoch" in metrics else {}))

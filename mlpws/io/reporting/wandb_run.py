@@ -1,7 +1,7 @@
 """One W&B run for each job."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,20 +15,23 @@ from mlpws.errors import MlpwsError
 from mlpws.io.reporting.observer import Observer
 from mlpws.io.reporting.quoting import QUOTED_FIELDS, is_quotable
 from mlpws.io.reporting.result_files import curve_rows
+from mlpws.io.reporting.wandb_journal import Journal
+from mlpws.resuming.attempt import Attempt
+from mlpws.resuming.earlier_run import next_earlier_folder
 from mlpws.settings.trainer import LoggerSettings
 
 _LONGEST_NAME = 128  # that W&B's server takes
 
 
 class WandbObserver(Observer):
-    def __init__(self, run: wandb.Run) -> None:
-        self._run = run
+    def __init__(self, run: wandb.Run, log: Callable[[dict[str, Any]], None] | None = None) -> None:
+        self._run, self._log = run, log or run.log
         self._curve: Curve | None = None
         run.define_metric("training/*", step_metric="training/epoch")
         run.define_metric("curve/*", step_metric="curve/time")
 
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
-        self._run.log(
+        self._log(
             {
                 "training/epoch": epoch,
                 f"training/{model}_loss": train_loss,
@@ -38,7 +41,7 @@ class WandbObserver(Observer):
 
     def on_curve(self, curve: Curve) -> None:
         for row in curve_rows(curve) if curve is not self._curve else ():
-            self._run.log(row)
+            self._log(row)
         self._curve = curve
 
     def on_result(self, result: Record) -> None:
@@ -52,7 +55,7 @@ class WandbObserver(Observer):
     def loggers(self, model: str) -> list[Any]:
         from mlpws.io.reporting.wandb_logger import RunLogger  # gathering a sweep needs no Lightning
 
-        return [RunLogger(self._run, model)]
+        return [RunLogger(self._run, model, self._log)]
 
     def on_summary(self, name: str, numbers: Mapping[str, Any]) -> None:
         self._run.summary.update({f"{name}/{key}": value for key, value in numbers.items()})
@@ -71,8 +74,46 @@ def log_sweep(run: wandb.Run, columns: Mapping[str, list[Any]], picture: Path | 
 
 
 @contextmanager
+def job_observer(
+    settings: LoggerSettings, attempt: Attempt, name: str, config: Mapping[str, Any], sweep: str | None
+) -> Iterator[WandbObserver]:
+    """Open a job's run. If an earlier attempt was cut short, this is the same run, and has all that was logged then."""
+    journal = Journal(attempt.directory / "wandb", attempt.identity)
+    run_id = _run_id(attempt.directory, in_sweep=sweep is not None) or journal.run_id
+    if journal.run_id:
+        _set_offline_runs_aside(attempt.directory / "wandb", journal.run_id)
+    with wandb_run(settings, attempt.directory, name, config, sweep, run_id, run_id == journal.run_id) as run:
+
+        def log(row: dict[str, Any]) -> None:
+            if journal.add(row):
+                run.log(row)
+
+        observer = WandbObserver(run, log)
+        journal.begin(run.id)
+        # Online, the server has the rows before this step. An offline run starts empty.
+        for row in journal.earlier_rows[run.starting_step :]:
+            run.log(row)
+        yield observer
+    journal.delete()
+
+
+def _set_offline_runs_aside(folder: Path, run_id: str) -> None:
+    """Move the files of earlier attempts to where `wandb sync` does not look, since the new file repeats them."""
+    for path in list(folder.glob("offline-run-*")):
+        if path.name.endswith(f"-{run_id}"):
+            (aside := next_earlier_folder(folder)).mkdir()
+            path.rename(aside / path.name)
+
+
+@contextmanager
 def wandb_run(
-    settings: LoggerSettings, directory: Path, name: str, config: Mapping[str, Any], sweep: str | None = None
+    settings: LoggerSettings,
+    directory: Path,
+    name: str,
+    config: Mapping[str, Any],
+    sweep: str | None = None,
+    run_id: str | None = None,
+    goes_on: bool = False,
 ) -> Iterator[wandb.Run]:
     """Open a run, and close it whatever happens: as failed, if the block raises."""
     offline = settings.mode != "online"
@@ -85,7 +126,8 @@ def wandb_run(
             entity=settings.entity,
             group=_capped(settings.group or sweep),
             name=_capped(name),
-            id=_run_id(directory, in_sweep=sweep is not None),
+            id=run_id or _run_id(directory, in_sweep=sweep is not None),
+            resume="allow" if run_id and goes_on and not offline else None,
             dir=directory,
             mode=settings.mode,
             config=dict(config),

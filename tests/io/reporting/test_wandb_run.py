@@ -1,4 +1,5 @@
 import http.server
+import signal
 import threading
 
 import pytest
@@ -8,7 +9,9 @@ from omegaconf import OmegaConf
 from mlpws import load_result
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
+from mlpws.training.history import History
 from tests.io.reporting.offline_runs import OfflineRun
+from tests.killing import kill_when
 from tests.systems import SMALL
 
 
@@ -47,6 +50,50 @@ def test_the_offline_run_holds_the_curve_the_diagnostics_the_summary_and_the_con
     assert {key: run.summary[key] for key in ("mi", "rate_bits", "bound")}.items() <= stored.items()
     assert (run.config["alpha"], run.config["model"]["name"], run.exit_code) == (4, "lstm", 0)
     assert requests_seen == []
+
+
+TRAINING = "logger=wandb trainer.max_epochs=8 n_train=64 n_val=20 n_test=20 length=6 smc.particles=8"
+
+
+def assert_one_whole_run(directory, program):
+    """`OfflineRun` itself insists that there is just one file to sync."""
+    program(TRAINING)
+    resumed, unbroken = OfflineRun(directory), OfflineRun(program.directory)
+    metrics = [
+        [{name: row[name] for name in row if not name.startswith("_")} for row in run.history]
+        for run in (resumed, unbroken)
+    ]
+    assert metrics[0] == metrics[1]
+    assert (resumed.summary["mi"], resumed.exit_code) == (unbroken.summary["mi"], 0)
+    assert {path.name for path in directory.rglob("*.wandb")} == {f"run-{resumed.info.run_id}.wandb"}
+
+
+@pytest.mark.parametrize("checkpoint_seconds", [0, 1000])
+def test_a_job_that_fails_twice_ends_as_one_whole_run(program, monkeypatch, tmp_path, checkpoint_seconds):
+    end_epoch, stops = History.on_train_epoch_end, [2, 5]
+
+    def failing(self, trainer, module):
+        end_epoch(self, trainer, module)
+        if stops and trainer.current_epoch == stops[0]:
+            stops.pop(0)
+            raise MemoryError
+
+    monkeypatch.setattr(History, "on_train_epoch_end", failing)
+    options = f"{TRAINING} checkpoint_seconds={checkpoint_seconds} hydra.run.dir=cut"
+    assert program.call(options) == 1
+    (journal,) = tmp_path.glob("cut/wandb/unfinished-*")
+    journal.write_bytes(journal.read_bytes() + b"\nhalf a li")
+    assert [program.call(options), program.call(options)] == [1, 0]
+    assert_one_whole_run(tmp_path / "cut", program)
+    assert program.call(options) == 0  # a finished job that is repeated is a new run
+    assert len({path.name for path in tmp_path.glob("cut/wandb/offline-run-*/*.wandb")}) == 2
+
+
+def test_a_killed_job_ends_as_one_whole_run(program, tmp_path):
+    options = f"{TRAINING} checkpoint_seconds=0 hydra.run.dir=cut"
+    kill_when(tmp_path, options, "cut/checkpoints/*/[!.]*.pt", signal.SIGKILL)
+    assert program.call(options) == 0
+    assert_one_whole_run(tmp_path / "cut", program)
 
 
 def test_each_job_of_a_sweep_is_its_own_run_and_a_failed_one_is_closed(program, monkeypatch):
