@@ -60,12 +60,10 @@ def _run(
     observers: list[Observer] = [files, users_loggers(several(settings.logger.own))]
     with ExitStack() as stack:
         if settings.logger.name == "wandb":
-            from mlpws.io.reporting.wandb_run import WandbObserver, wandb_run
+            from mlpws.io.reporting.wandb_run import job_observer
 
             group = SweepDirectory(attempt.sweep).name if attempt.sweep else None
-            observers.append(
-                WandbObserver(stack.enter_context(wandb_run(settings.logger, directory, name, config, group)))
-            )
+            observers.append(stack.enter_context(job_observer(settings.logger, attempt, name, config, group)))
         own = Checkpoints(attempt.checkpoints, settings.checkpoint_seconds)
         shared = attempt.shared_checkpoints
         context = Context(
