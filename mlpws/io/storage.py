@@ -32,6 +32,10 @@ _ADDED_FIELDS, _ADDED_OUTPUTS = {"history_pieces", "drives", "sums"}, {"skewed",
 _WARPS = {"feature_warp": "stimulus", "direction_warp": "stimulus", "response_warp": "response"}
 
 
+class NetworkNeededError(MlpwsError):
+    """A saved model has a network of the user's, which the caller did not name."""
+
+
 def fingerprints(trials: Trials, timing: Timing) -> Integers:
     """Eight bytes for each trial as a channel reads it, by which a saved model knows it again under any clock."""
     pairs = zip(trials.s[..., : trials.s.shape[2] - sum(timing.clock)], trials.x, strict=True)
@@ -217,7 +221,7 @@ def _architecture(described: dict[str, Any], network: Any, path: str | Path) -> 
     if described["model"]["name"] == "custom":
         stored = Target.of(described["model"]["network"])
         if network is None:
-            raise MlpwsError(
+            raise NetworkNeededError(
                 f"{path} holds the weights of a network called {stored.name!r}, which mlpws never imports by itself; "
                 "name it as load_channel(path, network=...), or with model.network._target_=... on the command line."
             )

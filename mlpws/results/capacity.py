@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 
 # The part of an input's row in capacity.csv that says it has no number to quote.
 UNTRUSTED = {"rate_bits": None, "rate_bits_stderr": None, "status": "not trusted"}
+# The estimates beside that of the best input: the attribute and folder of each, and its name in capacity.json.
+FURTHER_ESTIMATES = {
+    "experiment": "predicted_experiment",
+    "exact": "exact",
+    "exact_experiment": "exact_experiment",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,17 +47,19 @@ class CapacityResult(Estimate):
     """
 
     best: dict[str, float]
-    experiment: Result = field(repr=False)
-    exact: Result | None = field(default=None, repr=False)
-    exact_experiment: Result | None = field(default=None, repr=False)
+    experiment: Estimate = field(repr=False)
+    exact: Estimate | None = field(default=None, repr=False)
+    exact_experiment: Estimate | None = field(default=None, repr=False)
     spectra: pd.DataFrame = field(repr=False, compare=False)
     stimulus: pd.DataFrame = field(repr=False, compare=False)
-    _evaluations: list[dict[str, Any]] = field(repr=False)
-    _family: InputFamily = field(repr=False, compare=False)
+    _evaluations: list[dict[str, Any]] = field(repr=False, compare=False)
+    _family: InputFamily | None = field(repr=False, compare=False)  # None where release 0.4 stored the result
     _on_grid: bool = field(repr=False)
 
     def plot(self) -> Figure:
         """The rate of every input tried, and the best input's spectrum beside the experiment's."""
+        if self._family is None:
+            return super().plot()
         return capacity_figure(self._family, self._evaluations, self.best, self.spectra, self._on_grid, self)
 
     def to_frame(self) -> pd.DataFrame:
@@ -73,12 +81,7 @@ class CapacityResult(Estimate):
         return rows + super().rows()
 
     def publish(self, observer: Observer) -> None:
-        rates = {
-            "predicted": self,
-            "predicted_experiment": self.experiment,
-            "exact": self.exact,
-            "exact_experiment": self.exact_experiment,
-        }
+        rates = {"predicted": self} | {key: getattr(self, name) for name, key in FURTHER_ESTIMATES.items()}
         numbers = {
             f"{name}_{part}": getattr(result, part) if is_quotable(self) and is_quotable(result) else None
             for name, result in rates.items()
@@ -90,7 +93,12 @@ class CapacityResult(Estimate):
             "trust": self.trust,
             "best": self.best,
             "evaluations": len(self._evaluations),
+            "on_grid": self._on_grid,
+            "family": self._family.stored() if self._family else None,
         }
+        for name in FURTHER_ESTIMATES:
+            if further := getattr(self, name):
+                further.publish(observer.within(name))
         observer.on_table("capacity", labelled(self._columns(), self.simulated))
         observer.on_summary("capacity", headline | numbers)
         observer.on_table("spectra", labelled(self.spectra, self.simulated))

@@ -12,7 +12,7 @@ from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.question_plots import comparison_figure
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
 from mlpws.io.reporting.summary import Rows, bits_text, finding_rows, p_text, with_error
-from mlpws.results.estimate import Estimate, sentences
+from mlpws.results.estimate import Estimate, sentences, stored_findings
 from mlpws.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -124,9 +124,8 @@ class Comparison(Outcome):
         simulated = self.a.simulated or self.b.simulated
         names = "difference_bits", "difference_bits_stderr", "unit", "p_value", "is_paired", "trust"
         observer.on_table("comparison", labelled(self.to_frame(), simulated))
-        observer.on_summary(
-            "comparison", {"simulated": simulated} | {name: getattr(self, name) for name in names}
-        )
+        numbers = {name: getattr(self, name) for name in names}
+        observer.on_summary("comparison", {"simulated": simulated} | numbers | stored_findings(self.findings))
         observer.on_figure("comparison", self.plot())
 
     def _test_rows(self) -> Rows:

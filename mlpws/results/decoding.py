@@ -13,7 +13,7 @@ from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.question_plots import decoding_figure
 from mlpws.io.reporting.summary import Rows, finding_rows, with_error
-from mlpws.results.estimate import sentences
+from mlpws.results.estimate import sentences, stored_findings
 from mlpws.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Decoding(Outcome):
     dataset: str
     simulated: bool
     model: str
-    particles: int
+    particles: int | None  # None if release 0.4 stored it, and the report is gone
     level: float
     squared_error: float
     squared_error_stderr: float
@@ -85,12 +85,16 @@ class Decoding(Outcome):
         return f"The stimulus of {data_label(self.dataset, self.simulated)}, decoded from the response"
 
     def rows(self) -> Rows:
-        cut = f"; decoding.csv holds the first {_MOST_STORED:,} values" * (self.stimulus.size > _MOST_STORED)
+        scored = f"{len(self.step)} held-out steps"
+        if self.particles is not None:
+            scored += f", with {self.particles} particles"
+        if self.stimulus.size > _MOST_STORED:
+            scored += f"; decoding.csv holds the first {_MOST_STORED:,} values"
         return [
             ("Explained", f"{self.explained:.1%} of the stimulus's variance"),
             ("Error", f"a mean square of {with_error(self.squared_error, self.squared_error_stderr)}"),
             ("Band", f"the {self.level:.0%} band holds {self.coverage:.1%} of the true values"),
-            ("Scored", f"{len(self.step)} held-out steps, with {self.particles} particles{cut}"),
+            ("Scored", scored),
             ("Model", self.model),
             *finding_rows(self.findings),
         ]
@@ -98,5 +102,8 @@ class Decoding(Outcome):
     def publish(self, observer: Observer) -> None:
         names = "simulated", "squared_error", "squared_error_stderr", "explained", "level", "coverage"
         observer.on_table("decoding", labelled(self.to_frame().head(_MOST_STORED), self.simulated))
-        observer.on_summary("decoding", {name: getattr(self, name) for name in names})
+        stored = {
+            name: getattr(self, name) for name in (*names, "dataset", "model", "particles", "time_unit")
+        }
+        observer.on_summary("decoding", stored | {"steps": len(self.step)} | stored_findings(self.findings))
         observer.on_figure("decoding", self.plot())

@@ -14,7 +14,7 @@ from mlpws.findings import Finding
 from mlpws.io.reporting.dose_plots import confusion_figure, dose_capacity_figure, dose_figure
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.summary import Rows, finding_rows, with_error
-from mlpws.results.estimate import Estimate, sentences
+from mlpws.results.estimate import Estimate, sentences, stored_findings
 from mlpws.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -43,7 +43,12 @@ class DoseEstimate(Estimate):
         return _by_dose(self._told_apart, self._cells.doses)
 
     def plot(self) -> Figure:
-        """The responses to each dose, and how the information grows as more of them is read."""
+        """The responses to each dose, and how the information grows as more of them is read.
+
+        The responses are not stored with a result, so one that was loaded shows the information alone.
+        """
+        if not self._cells.x.size:
+            return super().plot()
         return dose_figure(self, self._cells)
 
     def rows(self) -> Rows:
@@ -82,7 +87,7 @@ class DoseCapacity(DoseEstimate):
     """
 
     probabilities: dict[Dose, float]
-    experiment: DoseEstimate = field(repr=False)
+    experiment: Estimate = field(repr=False)
 
     def plot(self) -> Figure:
         """The best distribution beside the experiment's, and which doses can be told apart."""
@@ -112,6 +117,7 @@ class DoseCapacity(DoseEstimate):
         observer.on_summary(
             "capacity", {"simulated": False, "mi": self.mi, "mi_stderr": self.mi_stderr, **own}
         )
+        self.experiment.publish(observer.within("experiment"))
         super().publish(observer)
 
 
@@ -122,7 +128,7 @@ class DoseDecoding(Outcome):
     Attributes:
         confusion: The share of each dose's held-out cells (rows) that was assigned to each of the `doses` (columns).
         accuracy, accuracy_stderr: The mean of its diagonal.
-        decoded: The dose that each cell was assigned.
+        decoded: The dose that each cell was assigned. Release 0.4 did not store it.
         n_cells: The cells in the matrix.
         findings, warnings: What the run noticed, as data and as sentences.
 
@@ -138,7 +144,7 @@ class DoseDecoding(Outcome):
     confusion: Floats = field(repr=False, compare=False)
     accuracy: float
     accuracy_stderr: float
-    decoded: NDArray[Any] = field(repr=False, compare=False)
+    decoded: NDArray[Any] | None = field(repr=False, compare=False)
     n_cells: int
     model: str
     findings: list[Finding]
@@ -176,8 +182,10 @@ class DoseDecoding(Outcome):
         observer.on_table(
             "confusion", labelled(self.to_frame().rename(columns=dose_name).reset_index(), False)
         )
-        numbers = {name: getattr(self, name) for name in ("accuracy", "accuracy_stderr", "n_cells")}
-        observer.on_summary("decoding", {"simulated": False, **numbers})
+        numbers = {name: getattr(self, name) for name in ("accuracy", "accuracy_stderr", "n_cells", "model")}
+        observer.on_summary("decoding", {"simulated": False, **numbers} | stored_findings(self.findings))
+        if self.decoded is not None:
+            observer.on_table("decoded", {"cell": range(len(self.decoded)), "dose": self.decoded.tolist()})
         observer.on_figure("confusion", self.plot())
 
 

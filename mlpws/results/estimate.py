@@ -104,7 +104,7 @@ class Result(Record, Shown):
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate(Result, Outcome):
-    """A `Result` that was just computed, and so still holds its trained channels and can be saved.
+    """A `Result` that holds its trained channels too, and can be saved.
 
     Attributes:
         channels: The learned channel of each fold of the cross-fitting, or just one. Pass them as
@@ -131,6 +131,11 @@ class Estimate(Result, Outcome):
         findings = [*estimate.findings, *findings]
         parts.update(findings=findings, warnings=sentences(findings), **more)
         return cls(**parts)
+
+
+def stored_findings(findings: list[Finding]) -> dict[str, Any]:
+    """The entry of a task's summary from which `load_result` rebuilds its findings."""
+    return {"findings": [vars(finding) for finding in findings]}
 
 
 def sentences(findings: list[Finding]) -> list[str]:

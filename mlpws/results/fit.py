@@ -11,7 +11,7 @@ from mlpws.io.reporting.check_plots import training_figure
 from mlpws.io.reporting.observer import EPOCH_COLUMNS, Observer
 from mlpws.io.reporting.summary import Rows, finding_rows
 from mlpws.io.storage import TrainedChannel
-from mlpws.results.estimate import sentences
+from mlpws.results.estimate import sentences, stored_findings
 from mlpws.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -65,3 +65,5 @@ class FitResult(Outcome):
 
     def publish(self, observer: Observer) -> None:
         """The observers were given the channels and their losses as they came."""
+        facts = {"dataset": self.dataset, "model": self.model}
+        observer.on_summary("channel", facts | stored_findings(self.findings))

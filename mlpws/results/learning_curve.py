@@ -129,4 +129,5 @@ class LearningCurve(Outcome):
             "learning_curve", {"simulated": simulated} | {name: getattr(self, name) for name in names}
         )
         observer.on_figure("learning_curve", self.plot())
-        self.estimate.publish(observer)
+        for size, each in self.estimates.items():
+            each.publish(observer if each is self.estimate else observer.within(f"sizes/{size}"))

@@ -10,7 +10,7 @@ from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.spike_plots import raster_figure, training_size_figure, validation_figure
 from mlpws.io.reporting.summary import Rows, finding_rows
-from mlpws.results.estimate import sentences
+from mlpws.results.estimate import sentences, stored_findings
 from mlpws.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class ValidationResult(Outcome):
 
     dataset: str
     simulated: bool
-    n_repeats: int
+    n_repeats: int | None  # None where release 0.4 did not store it
     mean_r_ratio: float | None
     reliable_cells: int
     mean_bits_per_spike: float
@@ -71,10 +71,11 @@ class ValidationResult(Outcome):
         followers = f"the mean of {self.reliable_cells} cell(s) that follow the stimulus"
         gain = f"{self.mean_bits_per_spike:.3f} bits a spike above a constant rate, the mean of the cells"
         kind = "simulated" if self.simulated else "recorded"
+        repeats = f"{kind} repeats" if self.n_repeats is None else f"{self.n_repeats} {kind} repeats"
         return [
             ("Correlation", f"model-data over split-half: {ratio}, {followers}"),
             ("Likelihood", gain),
-            ("Scored", f"{self.n_repeats} {kind} repeats of {len(self._cells)} cell(s)"),
+            ("Scored", f"{repeats} of {len(self._cells)} cell(s)"),
             *finding_rows(self.findings),
         ]
 
@@ -88,4 +89,5 @@ class ValidationResult(Outcome):
             observer.on_table("training_size", labelled(self.training_size, self.simulated))
             observer.on_figure("training_size", training_size_figure(self.training_size, label))
         names = "simulated", "mean_r_ratio", "reliable_cells", "mean_bits_per_spike", "runaway_repeats"
-        observer.on_summary("validation", {name: getattr(self, name) for name in names})
+        stored = {name: getattr(self, name) for name in (*names, "dataset", "n_repeats")}
+        observer.on_summary("validation", stored | stored_findings(self.findings))

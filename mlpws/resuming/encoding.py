@@ -95,7 +95,7 @@ class _Writer:
 
     def _stored(self, tensor: Tensor) -> tuple[str, list[int]]:
         """Keep a tensor with the order of its axes in memory, on which the rounding of sums depends."""
-        order = sorted(range(tensor.ndim), key=lambda axis: -tensor.stride(axis))
+        order = sorted(range(tensor.ndim), key=lambda axis: -tensor.stride()[axis])
         name = str(len(self.tensors))
         self.tensors[name] = tensor.permute(order).clone(memory_format=torch.contiguous_format)
         return name, np.argsort(order).tolist()

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from mlpws.errors import MlpwsError
-from mlpws.results.loading import load_result
+from mlpws.results.loading.numbers import load_numbers
 from mlpws.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_status
 from mlpws.sweeps.directory import SweepDirectory
 
@@ -126,7 +126,7 @@ def _outcome(path: Path, job: RunStatus) -> Row:
     row: Row = {"status": "finished"}
     try:
         if RESULT_FILE in job.files or (path / RESULT_FILE).exists():
-            result = load_result(path)
+            result = load_numbers(path)
             row |= {name: getattr(result, name) for name in _RESULT_FIELDS}
             row |= {name: getattr(result, name) for name in _UPPER_FIELDS if result.mi_upper is not None}
             row |= {f"{part}_seconds": round(seconds, 1) for part, seconds in result.seconds.items()}

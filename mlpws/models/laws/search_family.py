@@ -1,8 +1,10 @@
 """A family of inputs of equal power, laid out on the unit cube."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
@@ -58,6 +60,22 @@ class InputFamily:
         for corner in (0, 1):
             family.settings_at(np.full(len(family.axes), corner))
         return family
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "InputFamily":
+        """The family that `stored` described, at the power of its base. The experiment's own is not stored."""
+        base: inputs.GaussianInput = TypeAdapter(inputs.GaussianInput).validate_python(stored["base"])
+        axes, dt = tuple(map(Axis.model_validate, stored["axes"])), stored["dt"]
+        return cls(base, axes, gaussian_process(base, dt), dt, stored["holds_experiment"])
+
+    def stored(self) -> dict[str, Any]:
+        """As plain values, with all that a picture of the search needs."""
+        return {
+            "base": self.base.model_dump(mode="json"),
+            "axes": [axis.model_dump(mode="json") for axis in self.axes],
+            "dt": self.dt,
+            "holds_experiment": self.holds_experiment,
+        }
 
     @property
     def own_values(self) -> list[float]:
