@@ -16,7 +16,7 @@ def read_decoding(files: SavedFiles) -> Decoding:
     features = int(table["feature"].max()) + 1
     steps = len(table) // features  # the file's limit can fall within a step
     columns: dict[str, Any] = {
-        name: table[name].to_numpy()[: steps * features].reshape(steps, features) for name in table
+        name: table[name].to_numpy()[: steps * features].reshape(steps, features) for name in table.columns
     }
     if "findings" not in stored:
         report = OldReport.of(files)
