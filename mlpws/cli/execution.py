@@ -22,7 +22,6 @@ from mlpws.planning.dataset import Dataset
 from mlpws.planning.splits import FOLDS_IF_LONG
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.checkpoints import Checkpoints
-from mlpws.resuming.evaluations import SavedEvaluations
 from mlpws.resuming.identity import job_identity
 from mlpws.settings.run import RunSettings
 from mlpws.settings.trainer import several
@@ -61,12 +60,10 @@ def _run(
     observers: list[Observer] = [files, users_loggers(several(settings.logger.own))]
     with ExitStack() as stack:
         if settings.logger.name == "wandb":
-            from mlpws.io.reporting.wandb_run import WandbObserver, wandb_run
+            from mlpws.io.reporting.wandb_run import job_observer
 
             group = SweepDirectory(attempt.sweep).name if attempt.sweep else None
-            observers.append(
-                WandbObserver(stack.enter_context(wandb_run(settings.logger, directory, name, config, group)))
-            )
+            observers.append(stack.enter_context(job_observer(settings.logger, attempt, name, config, group)))
         own = Checkpoints(attempt.checkpoints, settings.checkpoint_seconds)
         shared = attempt.shared_checkpoints
         context = Context(
@@ -76,7 +73,6 @@ def _run(
             finisher=finisher,
             checkpoints=own,
             shared_checkpoints=replace(own, directory=shared) if shared else None,
-            evaluations=SavedEvaluations(attempt),
         )
         outcome = run_task(data, settings, context)
         outcome.publish(context.observer)
