@@ -18,6 +18,9 @@ def optimisation(module: nn.Module, settings: TrainerSettings, updates: int) -> 
         if settings.optimizer
         else _adamw(module, settings)
     )
+    # A fused optimiser would undo the scaling of mixed precision only within its step, after the gradients are
+    # clipped. This makes Lightning undo it first, as for any other optimiser.
+    vars(optimizer)["_step_supports_amp_scaling"] = False
     if target := settings.scheduler:
         keywords = dict(target.keywords)
         interval = keywords.pop("interval", "epoch")
