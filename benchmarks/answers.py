@@ -60,7 +60,7 @@ def against_release(files: Sequence[Path], seeds: range) -> Iterator[Row]:
 
 def first_example() -> Iterator[Row]:
     """The README's, as a whole process: with no kernel compiled, and then with all."""
-    script = re.findall(r"```python\n(.*?)```", (_ROOT / "README.md").read_text(), re.DOTALL)[0]
+    script = re.findall(r"```python\n(.*?)```", (_ROOT / "README.md").read_text("utf-8"), re.DOTALL)[0]
     times = []
     for root in (_unpacked(), _ROOT):
         copy = Path(tempfile.mkdtemp(dir=_SCRATCH.name))

@@ -41,7 +41,7 @@ def everything(dsmts: Path | None) -> Iterator[Row]:
 
 def estimated(name: str, **options: Any) -> mlpws.Result:
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "switch.ant")).write_text(SWITCH)
+        (path := Path(folder, "switch.ant")).write_text(SWITCH, "utf-8")
         keys = {"few": FEW, "switch": {"path": path}}.get(name, {"preset": name})
         return mlpws.estimate(mlpws.simulate("network", **keys), estimator="pws", **options)
 
@@ -154,7 +154,7 @@ def suite(folder: Path | None) -> Iterator[Row]:
 def _lapses(path: Path, seed: int) -> int:
     """The most times at which one mean or one variance lies outside the suite's range."""
     network, stem = network_from(read_network(path), {}), path.name[:5]
-    settings = yaml.safe_load(path.with_name(f"{stem}-settings.txt").read_text())
+    settings = yaml.safe_load(path.with_name(f"{stem}-settings.txt").read_text("utf-8"))
     expected = pd.read_csv(path.with_name(f"{stem}-results.csv"))
     times, columns = expected["time"].to_numpy(float, copy=True), range(len(network.species))
     _, samples, _ = simulate_paths(network, _SUITE_RUNS, 0, times, (seed, int(stem)), columns)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mlpws.replacing import put_in_place
+
 
 @contextmanager
 def written_atomically(path: Path) -> Iterator[Path]:
@@ -17,10 +19,10 @@ def written_atomically(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.{path.name}")
     try:
         yield scratch
-        scratch.replace(path)
+        put_in_place(scratch, path)
     except OSError as error:
         # A full disk names no file, and the scratch name would mean nothing to the user.
-        if error.errno and error.filename in (None, str(scratch)):
+        if error.errno and error.filename in (None, str(scratch), str(scratch.absolute())):
             raise OSError(error.errno, error.strerror, str(path)) from error
         raise
     finally:
@@ -29,7 +31,8 @@ def written_atomically(path: Path) -> Iterator[Path]:
 
 def write_text(path: Path, text: str) -> None:
     with written_atomically(path) as scratch:
-        scratch.write_text(text, "utf-8")
+        # A path that is not in the system's encoding reaches Python with characters that even UTF-8 lacks.
+        scratch.write_text(text, "utf-8", errors="backslashreplace")
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -37,7 +40,10 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def write_columns(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
-    with written_atomically(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+    with (
+        written_atomically(path) as scratch,
+        scratch.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
         rows = [columns, *zip(*columns.values(), strict=True)]
         csv.writer(file, lineterminator="\n").writerows(map(_inert, row) for row in rows)
 

@@ -23,11 +23,11 @@ def cgroup_quotas(
     groups: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
 ) -> Iterator[int]:
     """In cores, of this process's control groups and those above them, in either version of cgroups."""
-    for line in groups.read_text().splitlines() if groups.exists() else ():
+    for line in groups.read_text("utf-8", "surrogateescape").splitlines() if groups.exists() else ():
         _, controllers, own = line.split(":", 2)
         names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
         for group in (Path(own.lstrip("/")), *Path(own.lstrip("/")).parents):
             with suppress(OSError, ValueError):  # no such file, or "max"
-                text = " ".join((root / controllers / group / name).read_text() for name in names)
+                text = " ".join((root / controllers / group / name).read_text("ascii") for name in names)
                 quota, period = map(int, text.split())
                 yield from [math.ceil(quota / period)] * (quota > 0)

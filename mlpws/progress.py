@@ -3,6 +3,18 @@
 import sys
 
 from tqdm import tqdm
+from tqdm.std import TqdmDefaultWriteLock
+
+
+class _Bar(tqdm):
+    """A bar that locks among threads only.
+
+    For tqdm's lock among processes, Python starts a further process on macOS and from version 3.14 on, and that one
+    imports modules from the working directory.
+    """
+
+
+_Bar.set_lock(TqdmDefaultWriteLock.th_lock)
 
 
 def is_watched() -> bool:
@@ -22,7 +34,7 @@ def with_duration(label: str, seconds: float, limit: str = "about") -> str:
 
 def progress_bar(label: str | None, total: int, unit: str) -> tqdm:
     """A bar on stderr, or a silent one without a `label`. A log file gets few updates."""
-    return tqdm(
+    return _Bar(
         disable=not label,
         desc=label,
         total=total,

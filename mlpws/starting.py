@@ -6,19 +6,34 @@ import subprocess
 import sys
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 from mlpws.machine import allowed_cores
 
 _HELPERS = "mlpws.workers.helpers"
 _SCRIPT = f"""
-import gc, signal, sys
+import sys
+sys.path[:] = sys.argv[1:]
+import gc, signal
 gc.disable()  # for the imports, which it would slow by a quarter
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = sys.argv[1:]
 from {_HELPERS} import serve
 serve()
 """
+
+
+def is_package_in_working_directory() -> bool:
+    """Whether mlpws runs from a clone that is the working directory, where other processes may have to find it."""
+    return Path(__file__).resolve().parents[1] == Path.cwd().resolve()
+
+
+def without_working_directory(module_path: list[str]) -> list[str]:
+    """Return a module search path for a fresh process, which would run a `signal.py` in the working directory."""
+    places = [Path(place).resolve() for place in module_path]
+    if not is_package_in_working_directory():
+        places = [place for place in places if place != Path.cwd().resolve()]
+    return [str(place) for place in places]
 
 
 def helper_process() -> subprocess.Popen[bytes] | None:
@@ -27,7 +42,7 @@ def helper_process() -> subprocess.Popen[bytes] | None:
         return None
     with suppress(OSError):
         return subprocess.Popen(
-            [sys.executable, "-c", _SCRIPT, *map(os.path.abspath, sys.path)],
+            [sys.executable, "-P", "-c", _SCRIPT, *without_working_directory(sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

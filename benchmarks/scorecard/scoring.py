@@ -63,7 +63,7 @@ class Checkout:
         if not path.exists():
             _compile_kernels(self)
             write_json(path, asdict(self.run(recording)))
-        return Outcome(**json.loads(path.read_text()))
+        return Outcome(**json.loads(path.read_text("utf-8")))
 
     def run(self, recording: Recording, **options: object) -> Outcome:
         """In a process of its own, as a user's first call is."""

@@ -9,7 +9,7 @@ import infomeasure
 import numpy as np
 
 folder = Path(sys.argv[1])
-with (folder / "ksg.csv").open("w", newline="") as table:
+with (folder / "ksg.csv").open("w", newline="", encoding="utf-8") as table:
     writer = csv.writer(table)
     writer.writerow(["file", "ksg", "ksg_seconds"])
     for path in sorted(folder.glob("*.npz")):

@@ -10,9 +10,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from mlpws.cli.launcher_imports import lift_guard
 from mlpws.cli.messages import explain_job_error
 from mlpws.cli.validation import validated
 from mlpws.errors import MlpwsError
+from mlpws.printing import let_streams_take_any_text
+from mlpws.replacing import writing_beside_open_files
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.status import RunStatus
 from mlpws.starting import imported
@@ -27,6 +30,8 @@ class JobFailedError(Exception):
 
 def run_hydra_job(config: DictConfig) -> float | None:
     """Returns the channel's validation loss, so that no search can ever see a test estimate."""
+    let_streams_take_any_text()  # again, since a launcher may have started a new process
+    lift_guard()
     runtime = HydraConfig.get()
     sweep = (
         SweepDirectory(Path(runtime.runtime.cwd, runtime.sweep.dir))
@@ -48,7 +53,10 @@ def run_hydra_job(config: DictConfig) -> float | None:
         from mlpws.cli.execution import execute
 
         # Relative paths mean the place where the command was typed, wherever Hydra or a launcher runs the job.
-        with chdir(runtime.runtime.cwd if Path(runtime.runtime.cwd).is_dir() else "."):
+        with (
+            chdir(runtime.runtime.cwd if Path(runtime.runtime.cwd).is_dir() else "."),
+            writing_beside_open_files(),
+        ):
             return execute(settings, plain, attempt, in_search)
     except (MlpwsError, OmegaConfBaseException, OSError, MemoryError) as error:
         attempt.fail(sentence := explain_job_error(error))

@@ -14,17 +14,22 @@ from mlpws.cli.arguments import (
     without_dashes,
     without_needless_plus,
 )
+from mlpws.cli.hydra_parser import unchecked_help_texts
 from mlpws.cli.job import JobFailedError, run_hydra_job
 from mlpws.cli.launch import Launch
 from mlpws.cli.messages import explain_hydra_error, explain_job_error, missing_key
 from mlpws.cli.packaged_config import CONF, help_header
 from mlpws.cli.pairs import pairs_arguments
 from mlpws.errors import MlpwsError
+from mlpws.printing import let_streams_take_any_text
+from mlpws.replacing import writing_beside_open_files
 
 _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "experiment=bias"}
 
 
+@writing_beside_open_files()
 def main() -> None:
+    let_streams_take_any_text()
     arguments = without_needless_plus(sys.argv[1:])
     try:
         if arguments[:1] == ["gather"]:
@@ -104,4 +109,5 @@ def _call_hydra(arguments: list[str]) -> None:
     sys.argv[1:] = arguments
     # Hydra then raises its errors instead of printing them at length.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(run_hydra_job)()
+    with unchecked_help_texts():
+        hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(run_hydra_job)()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
+from mlpws.printing import let_streams_take_any_text
 
 URL = (
     "https://raw.githubusercontent.com/manuel-rhdt/ml-pws/"
@@ -45,6 +46,7 @@ def download(url: str, path: Path, expected: str) -> None:
 
 
 def main() -> None:
+    let_streams_take_any_text()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--url", default=URL, help="a mirror of the file")
     parser.add_argument("--path", type=Path, default=PATH)
