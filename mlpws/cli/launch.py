@@ -12,6 +12,8 @@ from omegaconf import DictConfig, ListConfig, OmegaConf, read_write
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
 
+from mlpws.cli.launcher_imports import guard_launched_processes, guard_ray_workers
+from mlpws.cli.optuna_storage import prepare_storage
 from mlpws.cli.quiet_ray import prepare_ray
 from mlpws.errors import MlpwsError
 from mlpws.resuming.lock import occupied
@@ -53,11 +55,10 @@ class Launch:
         if "${now:" in written["dir"]:
             self.command.place(f"hydra.{kind}.dir", directory)
         if kind == "sweep":
+            _prepare_plugins(config.hydra)
             sweep = SweepDirectory(directory)
             self._note(sweep, ended=False)
             self._sweep = sweep
-            if config.hydra.launcher["_target_"].endswith(".RayLauncher"):
-                prepare_ray(config.hydra.launcher.ray.init)
             # Each job explains a mistake in these.
             with suppress(ValidationError, OmegaConfBaseException):
                 self._logger = LoggerSettings.model_validate(
@@ -78,6 +79,19 @@ class Launch:
 
     def _note(self, sweep: SweepDirectory, ended: bool) -> None:
         sweep.write_manifest(self._token, command_line(self._arguments), ended)
+
+
+def _prepare_plugins(hydra: DictConfig) -> None:
+    """Set up what a sweep's launcher and sweeper need before they start."""
+    guard_launched_processes()
+    if hydra.launcher["_target_"].endswith(".RayLauncher"):
+        prepare_ray(hydra.launcher.ray.init)
+        guard_ray_workers()
+    if hydra.sweeper["_target_"].endswith(".OptunaSweeper") and isinstance(hydra.sweeper.storage, str):
+        try:
+            prepare_storage(hydra.sweeper.storage)
+        except MlpwsError as error:
+            sys.exit(f"Error: {error}")  # since Hydra goes on after any exception in a callback
 
 
 def _words(overrides: ListConfig) -> list[str]:

@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import numpy as np
+import optuna
 import pandas as pd
 import pytest
 from omegaconf import OmegaConf
@@ -55,3 +58,21 @@ def test_a_search_that_would_touch_scored_trials_is_refused(program, tmp_path):
     ):
         assert program.call("-m search=optuna hydra.sweeper.n_trials=1", options) == 1
         assert cause in program.err
+
+
+def test_a_search_keeps_its_trials_in_a_database_and_a_second_adds_to_them(program, tmp_path):
+    words = SEARCH, "hydra.sweeper.storage=sqlite:///search.db hydra.sweeper.study_name=mine"
+    assert program.call(*words) == 0, program.err
+    study = optuna.load_study("mine", "sqlite:///search.db")
+    losses = pd.read_csv(tmp_path / "search/sweep.csv")["val_loss"]
+    assert [trial.value for trial in study.trials] == pytest.approx(list(losses))
+    assert program.call(*words, "hydra.sweeper.n_trials=1 hydra.sweeper.sampler.seed=1") == 0, program.err
+    study = optuna.load_study("mine", "sqlite:///search.db")
+    assert (len(study.trials), best(tmp_path).best_value) == (4, study.best_value)
+
+
+@pytest.mark.parametrize("storage", ["search.db", "sqlite:///absent/search.db", "sqlite:///notes.txt"])
+def test_a_database_that_cannot_be_used_is_one_sentence(program, storage):
+    Path("notes.txt").write_text("These are notes, and no database.")
+    assert "sqlite:///search.db" in program.error(SEARCH, f"hydra.sweeper.storage={storage}")
+    assert Path("notes.txt").read_text() == "These are notes, and no database."
