@@ -60,6 +60,12 @@ def put_in_place(source: Path, target: Path) -> None:
         replace_patiently(source, target)
 
 
+def newest_version(target: Path) -> Path:
+    """Return the file that holds what was last put in the place of `target`: that itself, or its stand-in."""
+    stand_ins = _STAND_INS.get()
+    return stand_ins.by_target.get(target.absolute(), target) if stand_ins else target
+
+
 @contextmanager
 def writing_beside_open_files() -> Iterator[None]:
     """Let a run go on while one of its files is open elsewhere, and say in the end where the newest version is."""
@@ -72,7 +78,7 @@ def writing_beside_open_files() -> Iterator[None]:
         for target, stand_in in stand_ins.by_target.items():
             print(
                 f"{target} could not be replaced, as happens while another program has it open. "
-                f"Its newest version is {stand_in.name}, beside it.",
+                f"Its newest version is {stand_in.name}; close the old file, and give the new one its name.",
                 file=sys.stderr,
             )
 

@@ -9,7 +9,7 @@ import pytest
 
 import mlpws
 from mlpws.files import write_text
-from mlpws.replacing import writing_beside_open_files
+from mlpws.replacing import newest_version, writing_beside_open_files
 from tests.systems import SMALL
 
 
@@ -54,6 +54,7 @@ def test_a_file_that_is_closed_before_the_end_gets_its_newest_version(hold_open,
     with writing_beside_open_files():
         for text in ("first", "second", "third"):
             write_text(tmp_path / "a.csv", text)
+        assert newest_version(tmp_path / "a.csv").read_text() == "third"
         hold_open("a.csv", attempts=0)
     assert (contents(tmp_path), capsys.readouterr().err) == ({"a.csv": "third"}, "")
 
