@@ -25,6 +25,11 @@ TIME_NAMES = ("time", "times", "timestamp", "timestamps", "datetime", "elapsedti
 TRIAL_NAMES = ("trial", "trials", "trialid", "trialnumber", "trialnum", "trialno", "trialindex", "trial#")
 
 
+def fits_pattern(name: str, pattern: str) -> bool:
+    """A `*` stands for any part of a name."""
+    return fnmatchcase(folded(name), folded(pattern).replace("[", "[[]"))
+
+
 @contextmanager
 def reporting_damage(file: str) -> Iterator[None]:
     """Parsers raise almost anything on a damaged file."""
@@ -50,6 +55,7 @@ class Variable:
     stops: "Variable | None" = None  # of values that each last for an interval
     holds: bool | None = None  # whether each value lasts until the next time
     alias: str | None = None
+    axis: Literal["times", "row numbers"] | None = None  # if the file marks it as the index of the others
     is_events: bool = False
     is_one_recording: bool = False  # `[time, feature]`, whatever its shape
     rate: float | None = (
@@ -124,7 +130,7 @@ class Contents:
         signals = [
             each.name
             for each in self.variables
-            if not each.is_events and folded(split_unit(each.name)[0]) not in TIME_NAMES
+            if not (each.is_events or each.axis) and folded(split_unit(each.name)[0]) not in TIME_NAMES
         ]
         return (
             [self.usual[key]] if key in self.usual else signals if is_alone and len(signals) == 1 else names
@@ -180,14 +186,31 @@ class Contents:
                 )
             if matches:
                 return matches[0]
-        return None
+        # Whatever its name, the index that the file marks stands in for a column of times.
+        lengths = [each.size for each in beside]
+        axes = [
+            variable
+            for _, variable in stems
+            if variable.axis == "times" and not any(length % variable.size for length in lengths)
+        ]
+        return axes[0] if key == "time" and len(axes) == 1 else None
+
+    def row_numbers(self, beside: Sequence[Variable]) -> Variable | None:
+        """The saved numbers of the rows, if they show that some were dropped or that tables were joined."""
+        return next(
+            (each for each in self.variables if each.axis == "row numbers" and each not in beside), None
+        )
 
     def naming_remedy(self, key: str) -> str:
         if self.kind == "headerless table":
             return f"no header was found, so set {Option(f'dataset.{key}')} to a column from 1 to {len(self.variables)}"
         cells = [f"{each.name}/{each.cell_names[0]}" for each in self.variables if each.cell_names]
         one_cell = f", or to one cell, as in {quoted(cells[0])}" if cells else ""
-        return f"set {Option(f'dataset.{key}')} to one of {listed([each.name for each in self.variables])}{one_cell}"
+        names = [each.name for each in self.variables]
+        remedy = f"set {Option(f'dataset.{key}')} to one of {listed(names)}{one_cell}"
+        if "encoding" in self.heeded and not "".join(names).isascii():
+            remedy += f", or set {Option('dataset.encoding')} if these are garbled"
+        return remedy
 
     def _cells_called(self, name: str) -> list[Variable]:
         """`F/6` is the cell of `F` that its software calls 6."""
@@ -206,8 +229,7 @@ class Contents:
     def _expand(self, name: str, key: str) -> list[Variable]:
         if "*" not in name or self._matches(name):
             return [self.find(name, key)]
-        pattern = folded(name).replace("[", "[[]")
-        matches = [variable for variable in self.variables if fnmatchcase(folded(variable.name), pattern)]
+        matches = [variable for variable in self.variables if fits_pattern(variable.name, name)]
         if len({self._split(match)[0] for match in matches}) > 1:
             raise MlpwsError(
                 f"{quoted(name)} spans several groups of {self.file}, which may be trials or features; "

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Values
@@ -47,7 +48,7 @@ def shared_index(sources: Sequence[Any], trials: TrialSpans) -> Stamps | None:
         )
     if any(index.nlevels > 1 for index in indexes[0]):
         raise MlpwsError(f"The index has several levels, which may mark trials; {INDEX_REMEDY}.")
-    stamps = [_stamps(index) for index in indexes[0]]
+    stamps = [stamps_of(index) for index in indexes[0]]
     stamps *= len(trials.lengths) if len(stamps) == 1 else 1
     kinds = {stamp.dtype.kind for stamp in stamps}
     is_clock = kinds <= set("iuf") or kinds in ({"m"}, {"M"})
@@ -69,11 +70,12 @@ def _indexes(data: Any) -> list[Any]:
     return [] if any(each is None for each in indexes) else indexes
 
 
-def _stamps(index: Any) -> Any:
+def stamps_of(index: Any) -> NDArray[Any]:
+    """The values of a pandas index, with periods as numbers and dates without a time zone."""
     if type(index).__name__ == "PeriodIndex":
-        return index.asi8
+        return np.asarray(index.asi8)
     if getattr(index, "tz", None):
         # Days go by the local calendar, in which summer time shortens none.
         local = index.tz_localize(None)
-        index = local if len(set(local.time)) == 1 else index.tz_convert(None)
+        index = local if (local - local.normalize()).nunique() == 1 else index.tz_convert(None)
     return np.asarray(index)

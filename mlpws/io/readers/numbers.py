@@ -12,7 +12,10 @@ from mlpws.errors import MlpwsError
 from mlpws.io.readers.wording import quoted
 from mlpws.options import Option
 
-MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"})
+# Programs write these for a missing value of any kind.
+BLANK = frozenset({"", "nan", "-nan", "#n/a", "<na>", "nat"})
+# Among numbers the further words are missing values too. Among labels they may name a control.
+MISSING = BLANK | {"na", "n/a", "null", "none"}
 TRUTH = {"true": 1.0, "false": 0.0}
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands

@@ -1,4 +1,4 @@
-"""The binary files of instruments. No library writes Igor's or Spike2's, so those are packed here."""
+"""The binary files of instruments."""
 
 import struct
 
@@ -11,12 +11,24 @@ from neo.rawio import axonrawio
 import mlpws
 from mlpws.io.readers import read_file
 from mlpws.settings.sources import FileSource
+from tests.instrument_files import (
+    EVENTS,
+    REAL_WAVE,
+    TICKS,
+    WAVEFORM,
+    WAVEMARKS,
+    axon_file,
+    igor_wave,
+    igor_wave_5,
+    packed,
+    sampled,
+    sorted_spikes,
+    spike2_file,
+)
 
 # Whole numbers, which every format stores exactly. There are 100 samples a second.
 s, x = (np.random.default_rng(0).normal(size=(2, 1200)) * 1000).round()
 x = x + s
-WAVEFORM, EVENTS, WAVEMARKS, REAL_WAVE = 1, 3, 6, 9
-TICKS = 100  # of a Spike2 file's clock, in each sample
 
 
 def read(path, **keys):
@@ -38,15 +50,6 @@ def test_two_axon_files_make_a_recording(tmp_path):
     assert_same_rate(recording, 4, rel=1e-3)
 
 
-def igor_wave(values):
-    """In version 2 of the format: a header for the file, one for the wave, the values, and 16 spare bytes."""
-    wave = bytearray(110)
-    struct.pack_into("<h4x4s", wave, 0, 2, b"wave")
-    struct.pack_into("<4slhdd", wave, 38, b"ms", len(values), 0, 10.0, 0.0)
-    body = bytes(wave) + values.astype("<f4").tobytes() + bytes(16)
-    return struct.pack("<hlllh", 2, len(body), 0, 0, 0) + body
-
-
 def test_two_igor_waves_make_a_recording(write, assert_segments, refused, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     recording = read(write(igor_wave(x), "x.ibw"), stimulus_path=write(igor_wave(s), "s.ibw"))
@@ -54,35 +57,6 @@ def test_two_igor_waves_make_a_recording(write, assert_segments, refused, tmp_pa
     assert_same_rate(mlpws.read("x.ibw", stimulus_path="s.ibw"))
     with refused("damaged"):
         read(write(igor_wave(x)[:300], "x.ibw"))
-
-
-def spike2_file(*channels):
-    """Version 6: a header, one for each channel, and a chain of blocks for each. A tick is 0.1 ms.
-
-    A channel is its title, its kind, and for each block the ticks of its items and the items.
-    """
-    head = bytearray(512 + 140 * len(channels))
-    struct.pack_into("<h10s8xhh6xh12xd", head, 0, 6, b"(C) CED 87", 100, 1, len(channels), 1e-6)
-    body = b""
-    for number, (title, kind, blocks) in enumerate(channels):
-        at = 512 + 140 * number
-        struct.pack_into("<i4xhh", head, at + 6, len(head) + len(body), len(blocks), 4 * (kind == WAVEMARKS))
-        struct.pack_into("<i2x10p4xBxff6p", head, at + 102, TICKS, title.encode(), kind, 6553.6, 0, b"mV")
-        for ticks, items in blocks:
-            following = len(head) + len(body) + 20 + items.nbytes
-            body += struct.pack("<iiiihh", -1, following, ticks[0], ticks[-1], number + 1, len(items))
-            body += items.tobytes()
-    return bytes(head) + body
-
-
-def sampled(values, dtype, *stretches):
-    return [(TICKS * np.arange(*each), values[slice(*each)].astype(dtype)) for each in stretches]
-
-
-def sorted_spikes(samples, units):
-    items = np.zeros(len(samples), "<i4,<i4,2<i2")
-    items["f0"], items["f1"] = TICKS * samples + 5, units
-    return [(items["f0"], items)]
 
 
 def test_a_spike2_file_gives_its_waveforms(write, assert_segments, refused):
@@ -130,51 +104,6 @@ def test_channels_that_share_a_title_can_be_told_apart(write, assert_segments, r
 def test_spike2s_newer_format_is_refused_by_name(write, refused):
     with refused("smrx", "export"):
         read(write(b"S64" + bytes(5000), "a.smrx"))
-
-
-def packed(fields, **values):
-    return b"".join(
-        struct.pack(f"<{form}", values[key]) if key in values else bytes(struct.calcsize(f"<{form}"))
-        for key, form in fields
-    )
-
-
-def axon_file(recorded, *, protocol=(), output=(), epoch=(), **sections):
-    """Version 2, at 10 kHz, with a sweep each 0.1 s. Its one epoch lasts 300 samples, from -100 in steps of 50."""
-    texts = b"\0\0Clampex\0a.pro\0I\0furlongs\0Cmd 0\0pA\0"
-    protocol = {"nOperationMode": 5, "fADCSequenceInterval": 100, "fSynchTimeUnit": 12.5, **dict(protocol)}
-    output = {
-        "lDACChannelNameIndex": 5,
-        "nWaveformEnable": 1,
-        "nWaveformSource": 1,
-        "fDACHoldingLevel": -7,
-        **dict(output),
-    }
-    epoch = {
-        "nEpochType": 1,
-        "fEpochInitLevel": -100,
-        "fEpochLevelInc": 50,
-        "lEpochInitDuration": 300,
-        **dict(epoch),
-    }
-    sections = {
-        "ProtocolSection": [packed(axonrawio.protocolInfoDescription, **protocol)],
-        "ADCSection": [packed(axonrawio.ADCInfoDescription, lADCChannelNameIndex=3, lADCUnitsIndex=4)],
-        "DACSection": [packed(axonrawio.DACInfoDescription, **output)],
-        "EpochPerDACSection": [packed(axonrawio.EpochInfoPerDACDescription, **epoch)],
-        "StringsSection": [texts],
-        "SynchArraySection": [struct.pack("<ii", 8000 * k, len(each)) for k, each in enumerate(recorded)],
-        "DataSection": [each.tobytes() for each in recorded.astype("<f4").ravel()],
-    } | sections
-    head, body = bytearray(512), b""
-    struct.pack_into("<4s3xB4xII10xH", head, 0, b"ABF2", 2, len(recorded), 20240105, 1)
-    for name, items in sections.items():
-        if items:
-            place = 76 + 16 * axonrawio.sectionNames.index(name)
-            struct.pack_into("<IIq", head, place, 1 + len(body) // 512, len(items[0]), len(items))
-            body += b"".join(items)
-            body += bytes(-len(body) % 512)
-    return bytes(head) + body
 
 
 SWEEPS = x.reshape(3, 400)
@@ -225,15 +154,6 @@ def test_sweeps_of_an_old_axon_file_are_not_joined(tmp_path):
         pyabf.abfWriter.writeABF1(np.tile(values, 4).reshape(3, -1), str(tmp_path / f"{name}.abf"), 100)
     recording = mlpws.read(tmp_path / "x.abf", stimulus_path=tmp_path / "s.abf")
     np.testing.assert_allclose(recording.x[..., 0], np.tile(x, 4).reshape(3, -1), atol=0.4)
-
-
-def igor_wave_5(values, step, unit):
-    short, extended = (unit, b"") if len(unit) < 4 else (b"", unit)
-    wave = bytearray(320)
-    struct.pack_into("<lh10x4s", wave, 12, len(values), 2, b"wave")
-    struct.pack_into("<l12xd60x4s", wave, 68, len(values), step, short)
-    body = bytes(wave) + values.astype("<f4").tobytes()
-    return struct.pack("<hhl12xl40x", 5, 0, len(body), len(extended)) + body + extended
 
 
 @pytest.mark.parametrize(

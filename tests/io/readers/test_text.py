@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,7 +60,7 @@ def test_saved_forms_read_alike(form, write, assert_segments):
     assert (recording.dt, recording.findings) == (0.002, ())
 
 
-def test_names_choose_the_code_page(write, assert_segments):
+def test_cyrillic_names_are_found_in_their_code_page(write, assert_segments):
     path = write("время,стимул,ответ\n" + ROWS, encoding="cp1251")
     assert_segments(read(path, stimulus="Стимул", response="ответ"), [S], [X])
 
@@ -103,7 +105,7 @@ def test_missing_cells_split_and_are_reported(gap, write, assert_segments):
         ("", {}, ["is empty"]),
         ("s,x\n", {}, ["no rows"]),
         ("\n\n", {}, ["no rows"]),
-        (b"\x1f\x8b\x08\x00\x01\x02", {}, ["binary"]),
+        (gzip.compress(CLEAN.encode(), mtime=0), {}, ["binary"]),
         ("a,x\n1,2\n3,4\n", {}, ["no 's'", "'a', 'x'", "dataset.stimulus"]),
         (ROWS, {}, ["no header", "1 to 3"]),
         (ROWS, {"stimulus": 0}, ["1 to 3"]),

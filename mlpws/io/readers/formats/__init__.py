@@ -91,7 +91,7 @@ def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) ->
     if any(head.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
         from mlpws.io.readers.formats.hdf5 import open_hdf5
 
-        return open_hdf5(path, file, stack)
+        return open_hdf5(path, file, hints, stack)
     is_matlab_4 = path.suffix.lower() == ".mat" and 0 in head[:4]
     if is_matlab_4 or (head.startswith(b"MATLAB ") and b"MAT-file" in head[:30]):
         from mlpws.io.readers.formats.matlab import read_matlab

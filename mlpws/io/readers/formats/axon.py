@@ -1,5 +1,6 @@
 """Axon's ABF files. neo reads the samples and the header; the commands are drawn here, from the table of epochs."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,21 @@ import numpy as np
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
-from mlpws.io.readers.formats.channels import Sweep, even_channel, neo_sweep, quiet_neo, told_apart
+from mlpws.io.readers.formats.channels import (
+    Sweep,
+    even_channel,
+    labelled_events,
+    neo_sweep,
+    quiet_neo,
+    told_apart,
+)
 from mlpws.io.readers.wording import listed, quoted
 
 _GAP_FREE, _OSCILLOSCOPE, _EPISODIC = 3, 4, 5  # modes of acquisition
 _OFF, _STEP = 0, 1  # kinds of epoch
 _FROM_EPOCHS = 1  # the source of a waveform
+_BLOCK_BYTES = 512
+_TAG, _TWO_INTERVALS = struct.Struct("<i56s4x"), struct.Struct("<122x2f")  # in version 1
 _EXPORT = "have Clampfit export it as ATF"
 
 
@@ -25,9 +35,15 @@ def open_axon(path: Path, file: str) -> Contents:
     protocol = header.get("protocol", header)  # version 1 has a single header
     if protocol["nOperationMode"] == _OSCILLOSCOPE:
         raise MlpwsError(f"{file} was recorded in oscilloscope mode, which neo does not read; {_EXPORT}.")
+    if _has_two_rates(path, header):
+        raise MlpwsError(f"{file} changes its sampling rate within each sweep; resample it in Clampfit.")
     segments = neo.io.AxonIO(str(path)).read_block(lazy=True, signal_group_mode="split-all").segments
     channels = list(zip(*(each.analogsignals for each in segments), strict=True))
     sweeps = list(map(neo_sweep, channels[0]))
+    tick = 1e-6 * protocol["fSynchTimeUnit"]
+    if not tick:  # time is then counted in the samples of all channels, and neo counts those of one
+        tick = sweeps[0][1] / len(channels)
+        sweeps = [(start / len(channels), step, count) for start, step, count in sweeps]
     stored = header["sections"]["DataSection"]["llNumEntries"] if "sections" in header else None
     samples = sum(count for *_, count in sweeps)
     is_gap_free = protocol["nOperationMode"] == _GAP_FREE
@@ -48,7 +64,7 @@ def open_axon(path: Path, file: str) -> Contents:
 
     recorded = told_apart([even_channel(str(each[0].name), partial(load, each), sweeps) for each in channels])
     commands = _commands(header, sweeps, [each.name for each in recorded], file)
-    variables = told_apart([*recorded, *commands, *_tags(header, protocol, sweeps)])
+    variables = told_apart([*recorded, *commands, *_tags(path, header, tick, sweeps)])
     return Contents(file, variables, "series", {"response": variables[0].name} if len(recorded) == 1 else {})
 
 
@@ -94,10 +110,22 @@ def _steps(output: Any, epochs: Sequence[Any], sweeps: Sequence[Sweep]) -> Value
     return waveforms
 
 
-def _tags(header: Any, protocol: Any, sweeps: Sequence[Sweep]) -> Iterator[Variable]:
-    """They count time in the unit of the sweeps' starts, which neo does not apply to them."""
-    tick = 1e-6 * protocol["fSynchTimeUnit"] or sweeps[0][1]
-    times = tick * np.sort([each["lTagTime"] for each in header["listTag"]])
-    if len(times):
-        parts = np.split(times, np.searchsorted(times, [start for start, *_ in sweeps[1:]]))
-        yield Variable("Tag", len(times), lambda: parts if len(parts) > 1 else times, "s", is_events=True)
+def _tags(path: Path, header: Any, tick: float, sweeps: Sequence[Sweep]) -> list[Variable]:
+    """`tick` is the seconds in which they count time, which neo does not apply to them."""
+    tags = [(each["lTagTime"], each["sComment"]) for each in header["listTag"]]
+    if header["fFileVersionNumber"] < 2:  # neo takes the number of their block for that of a byte
+        with path.open("rb") as stream:
+            stream.seek(_BLOCK_BYTES * header["lTagSectionPtr"])
+            tags = [_TAG.unpack(stream.read(_TAG.size)) for _ in tags]
+    times = tick * np.array([time for time, _ in tags], float)
+    comments = [comment.partition(b"\0")[0].decode("latin-1") for _, comment in tags]
+    return labelled_events("Tag", times, comments, np.array([start for start, *_ in sweeps]))
+
+
+def _has_two_rates(path: Path, header: Any) -> bool:
+    """Version 1 may change its rate within each sweep, which neo overlooks."""
+    if header["fFileVersionNumber"] >= 2 or header["nOperationMode"] != _EPISODIC:
+        return False
+    with path.open("rb") as stream:
+        first, second = _TWO_INTERVALS.unpack(stream.read(_TWO_INTERVALS.size))
+    return second not in (0, first)

@@ -4,10 +4,12 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mlpws.arrays import Floats, Integers
 from mlpws.io.readers.contents import Values, Variable
 from mlpws.io.readers.formats.extras import library
 
@@ -21,6 +23,39 @@ def even_channel(name: str, load: Callable[[], Values], sweeps: Sequence[Sweep],
 
     samples = sum(count for *_, count in sweeps)
     return Variable(name, samples * width, load, clock=Variable(f"{name}/times", samples, times, "s"))
+
+
+def labelled_events(name: str, times: Floats, texts: Sequence[str] | None, starts: Floats) -> list[Variable]:
+    """The events as `name`, and those with each text as `name/text`. `starts` are those of the sweeps."""
+    sweeps = np.searchsorted(starts[1:], times, side="right")
+    return events_by_text(name, times, texts, sweeps, len(starts))
+
+
+def events_by_text(
+    name: str, times: Floats, texts: Sequence[str] | None, sweeps: Integers, sweep_count: int
+) -> list[Variable]:
+    """As `labelled_events`, where `sweeps` has the sweep of each event."""
+
+    def load(rows: Sequence[int]) -> Values:
+        own = np.asarray(rows)[np.lexsort((times[rows], sweeps[rows]))]
+        parts = np.split(times[own], np.searchsorted(sweeps[own], range(1, sweep_count)))
+        return parts if len(parts) > 1 else parts[0]
+
+    kinds: dict[str, list[int]] = {name: list(range(len(times)))}
+    for row, text in enumerate(texts or ()):
+        if text.strip():
+            kinds.setdefault(f"{name}/{text.strip()}", []).append(row)
+    # Where all have one text, both names stand for the same.
+    is_uniform = [len(rows) for rows in kinds.values()] == [len(times)] * 2
+    if is_uniform:
+        del kinds[name]
+    return [
+        Variable(
+            kind, len(rows), partial(load, rows), "s", alias=name if is_uniform else None, is_events=True
+        )
+        for kind, rows in kinds.items()
+        if rows
+    ]
 
 
 def told_apart(variables: Sequence[Variable]) -> list[Variable]:

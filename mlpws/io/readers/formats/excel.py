@@ -2,7 +2,9 @@
 
 import warnings
 import zipfile
+from collections.abc import Sequence
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,10 @@ import pandas as pd
 
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
-from mlpws.io.readers.contents import Contents
+from mlpws.io.readers.contents import Contents, fits_pattern
+from mlpws.io.readers.formats.comments import labels_in_head, marked_labels
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.formats.table import HEAD_ROWS, find_header, is_comment, table_contents
+from mlpws.io.readers.formats.table import HEAD_ROWS, find_header, is_comment, is_skipped, table_contents
 from mlpws.io.readers.names import folded, spellings
 from mlpws.io.readers.wording import listed, quoted
 from mlpws.options import Option
@@ -35,15 +38,23 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, file: str, hints: Hints)
             sheet.reset_dimensions()  # some programs record them wrongly, which would cut off rows
         rows = _read_rows(_choose_sheet(workbook.worksheets, hints, file), file)
     head = [_as_text(row) for row in rows[:HEAD_ROWS]]
-    header = find_header(head, hints.names, file)
-    data = [
-        row
-        for row in rows[header.first_data_row :]
-        if not (row and isinstance(row[0], str) and is_comment(row[0]))
-    ]
+    header = find_header(head, hints.names, file, labels_in_head(head))
+    data = _without_comments(rows[header.first_data_row :], file)
     width = max([len(header.names), *map(len, data)])
     frame = pd.DataFrame([row + (None,) * (width - len(row)) for row in data], dtype=object)
     return table_contents(frame, header.names, file)
+
+
+def _without_comments(rows: Sequence[tuple[Any, ...]], file: str) -> list[tuple[Any, ...]]:
+    firsts = [str(row[0]) if row and row[0] is not None else "" for row in rows]
+    width = max(map(len, rows), default=0)
+    marked = [
+        _as_text(row + (None,) * (width - len(row)))
+        for row, first in zip(rows, firsts, strict=True)
+        if is_comment(first)
+    ]
+    labels = marked_labels(marked, list(map(_as_text, rows[:HEAD_ROWS])), lambda: firsts, file)
+    return [row for row, first in zip(rows, firsts, strict=True) if not is_skipped(first, labels)]
 
 
 def _as_text(row: tuple[Any, ...]) -> list[str]:
@@ -63,25 +74,23 @@ def _choose_sheet(sheets: list[Any], hints: Hints, file: str) -> Any:
             )
         return matches[0]
     heads = {
-        sheet: [
-            cell
-            for row in sheet.iter_rows(max_row=HEAD_ROWS, values_only=True)
-            for cell in row
-            if cell is not None
-        ]
-        for sheet in sheets
+        sheet: list(map(_as_text, sheet.iter_rows(max_row=HEAD_ROWS, values_only=True))) for sheet in sheets
     }
-    matches = [sheet for sheet in sheets if heads[sheet]] or sheets[:1]
+    matches = [sheet for sheet in sheets if any(map(any, heads[sheet]))] or sheets[:1]
     if len(matches) > 1 and hints.names:
-        wanted = {folded(name) for name in hints.names}
-        matches = [
-            sheet
-            for sheet in matches
-            if wanted <= {name for cell in heads[sheet] if isinstance(cell, str) for name in spellings(cell)}
-        ]
+        matches = [sheet for sheet in matches if _has_names(list(chain(*heads[sheet])), hints.names)]
+    if len(matches) > 1 and hints.names:  # a sheet of notes may explain the names, one below the other
+        matches = [sheet for sheet in matches if any(_has_names(row, hints.names) for row in heads[sheet])]
     if len(matches) != 1:
         raise MlpwsError(f"{file} has several sheets; set {key} to one of {listed(titles)}.")
     return matches[0]
+
+
+def _has_names(cells: Sequence[str], names: Sequence[str]) -> bool:
+    return all(
+        any(folded(name) in spellings(cell) or fits_pattern(cell, name) for cell in cells if cell)
+        for name in names
+    )
 
 
 def _read_rows(sheet: Any, file: str) -> list[tuple[Any, ...]]:

@@ -1,7 +1,8 @@
 """Text that Clampfit (ATF) and LabChart export: tables with headers of their own, in sweeps or blocks."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,15 +10,17 @@ import numpy as np
 from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.formats.channels import events_by_text
 from mlpws.io.readers.names import SECONDS_IN, split_unit, time_unit
 from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.wording import quoted
+from mlpws.io.readers.wording import listed, quoted
 
 # From the rows of a table without a header, and their delimiter, to its columns.
 Parse = Callable[[bytes, str], list[Floats]]
 
 _ATF, _BLOCK = re.compile(rb'\s*"?ATF"?[\t, ]+\d'), re.compile(rb"^Interval=\t", re.MULTILINE)
 _SETTING, _COMMENT = re.compile(rb"^([A-Za-z]\w*)=(.*)\n?", re.MULTILINE), re.compile(rb"\t#[^\n]*")
+_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "\N{MICRO SIGN}V": 1e-6, "\N{GREEK SMALL LETTER MU}V": 1e-6}
 
 
 def read_export(text: bytes, file: str, parse: Parse) -> Contents | None:
@@ -69,12 +72,17 @@ def _labchart(text: bytes, file: str, parse: Parse) -> Contents:
     starts = [match.start() for match in _BLOCK.finditer(text)]
     titles: list[str] = []
     clocks, blocks = [], []
+    units: list[list[str]] = []
+    comments: list[tuple[int, float, str]] = []  # the block, the time and the text
     for block in (text[first:end] for first, end in zip(starts, [*starts[1:], len(text)], strict=True)):
-        settings = {key.decode(): value.decode().strip("\t ") for key, value in _SETTING.findall(block)}
+        settings = {
+            key.decode(): value.decode().removeprefix("\t").rstrip("\t ")
+            for key, value in _SETTING.findall(block)
+        }
         own = settings["ChannelTitle"].split("\t")
         if own != (titles := titles or own):
             raise MlpwsError(f"The blocks of {file} have different channels; export them to separate files.")
-        number, _, word = settings["Interval"].partition(" ")
+        number, _, word = settings["Interval"].strip().partition(" ")
         if not (unit := time_unit(word)):
             raise MlpwsError(
                 f"{file} gives its interval as {quoted(settings['Interval'])}; export it with a unit."
@@ -83,7 +91,8 @@ def _labchart(text: bytes, file: str, parse: Parse) -> Contents:
             float(to_floats(np.array([number.replace(",", ".")], object), "The interval")[0])
             * SECONDS_IN[unit]
         )
-        rows = _COMMENT.sub(b"", _SETTING.sub(b"", block)).strip(b"\n")
+        commented = _SETTING.sub(b"", block).strip(b"\n")
+        rows = _COMMENT.sub(b"", commented)
         first = rows.partition(b"\n")[0].rstrip().split(b"\t")
         if not 0 <= (leading := len(first) - len(own)) <= 2:
             raise MlpwsError(f"{file} has {len(first)} columns for {len(own)} channels; export it again.")
@@ -93,12 +102,55 @@ def _labchart(text: bytes, file: str, parse: Parse) -> Contents:
         clocks.append(columns[0] if has_seconds else step * np.arange(len(columns[0])))
         if has_seconds and np.allclose(np.diff(columns[0]), step, rtol=0.4):
             clocks[-1] = columns[0][0] + step * np.arange(len(columns[0]))
+        comments += [(len(blocks), clocks[-1][row], words) for row, words in _comments(commented)]
         blocks.append(columns[-len(own) :])
+        units.append(_units(settings, len(own)))
     channels = [
-        _series(title, [block[place] for block in blocks], clocks) for place, title in enumerate(titles)
+        _in_one_unit(
+            _series(title, [block[place] for block in blocks], clocks), [each[place] for each in units], file
+        )
+        for place, title in enumerate(titles)
     ]
+    if comments:
+        sweeps, times, texts = zip(*comments, strict=True)
+        channels += events_by_text("Comment", np.array(times), texts, np.array(sweeps), len(blocks))
     time = Variable("time (s)", sum(map(len, clocks)), partial(list, clocks))
     return Contents(file, [time, *channels], "series", is_numbered=True)
+
+
+def _comments(rows: bytes) -> Iterator[tuple[int, str]]:
+    """The row and the text of each. It follows `#` and the number of its channel, or `*` for all."""
+    if b"\t#" in rows:
+        for row, line in enumerate(filter(bytes.strip, rows.split(b"\n"))):
+            if found := _COMMENT.search(line):
+                yield from ((row, text) for text in re.split(r"\s#(?:\*|\d+)\s", f"{found[0].decode()} ")[1:])
+
+
+def _units(settings: dict[str, str], channels: int) -> list[str]:
+    """A channel's values are in the unit that it was converted to, or else in that of its range."""
+    ranges, names = ([*settings.get(key, "").split("\t"), *[""] * channels] for key in ("Range", "UnitName"))
+    return [
+        name.strip(" *") or extent.strip().partition(" ")[2]
+        for extent, name in zip(ranges[:channels], names, strict=False)
+    ]
+
+
+def _in_one_unit(channel: Variable, units: Sequence[str], file: str) -> Variable:
+    """In that of the first block, since a change of range may change the unit."""
+    if len(set(filter(None, units))) < 2:
+        return channel
+
+    def load() -> Values:
+        if not set(units) <= _VOLTS.keys():
+            raise MlpwsError(
+                f"{channel.label} in {file} is in {listed(list(dict.fromkeys(units)))} in different blocks; "
+                "convert them to one unit, or export them to separate files."
+            )
+        return [
+            each * (_VOLTS[unit] / _VOLTS[units[0]]) for each, unit in zip(channel.load(), units, strict=True)
+        ]
+
+    return replace(channel, load=load)
 
 
 def _series(name: str, sweeps: Sequence[Floats], clocks: Sequence[Floats]) -> Variable:

@@ -58,7 +58,7 @@ def _array(folder: Path, name: str, file: str) -> Variable | None:
 
 def _text(path: Path) -> str:
     limits.check_size(quoted(path.name), path.stat().st_size, _MOST_TEXT_BYTES, "bytes", "check the folder")
-    return to_utf8(path.read_bytes(), quoted(path.name), _DETECT_ALL).decode()
+    return to_utf8(path.read_bytes(), quoted(path.name)).decode()
 
 
 def _sorted_spikes(folder: Path, file: str) -> list[Variable]:

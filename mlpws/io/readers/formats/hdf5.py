@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,19 @@ from numpy.typing import NDArray
 
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.formats.conventions import (
+    attribute,
+    has_trial_axis,
+    is_bare_dimension,
+    is_time_axis,
+    standard_order,
+    unit_of_time,
+    unpacked,
+)
+from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outside_data
 from mlpws.io.readers.formats.nested_arrays import cell_vector, matlab_object, not_numbers
 from mlpws.io.readers.formats.structures import with_structures
-from mlpws.io.readers.names import time_unit
 from mlpws.io.readers.wording import quoted
 
 _MATLAB_NUMBERS = {
@@ -26,16 +36,16 @@ _MATLAB_NUMBERS = {
 }
 
 
-def open_hdf5(path: Path, file: str, stack: ExitStack) -> Contents:
+def open_hdf5(path: Path, file: str, hints: Hints, stack: ExitStack) -> Contents:
     root = stack.enter_context(h5py.File(path, "r"))
     if "nwb_version" in root.attrs:
         from mlpws.io.readers.formats.nwb import open_nwb
 
         return open_nwb(root, file, stack)
-    return with_structures(Contents(file, list(_variables(root, file))))
+    return with_structures(Contents(file, list(_variables(root, file, hints))))
 
 
-def _variables(root: h5py.File, file: str) -> Iterator[Variable]:
+def _variables(root: h5py.File, file: str, hints: Hints) -> Iterator[Variable]:
     links = links_of(root)
     sparse: tuple[str, ...] = ()
     for name, link in links.items():
@@ -50,16 +60,25 @@ def _variables(root: h5py.File, file: str) -> Iterator[Variable]:
                 sparse += (f"{name}/",)
                 shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1) if _is_local(node) else (0, 0)
                 yield Variable(name, shape[0] * shape[1], partial(_load_sparse, node, shape, name, file))
-            elif isinstance(node, h5py.Dataset):
-                unit = time_unit(_attribute(node, "units") or _attribute(node, "unit"))
+            elif isinstance(node, h5py.Dataset) and not is_bare_dimension(node):
                 for field in node.dtype.names or [None]:
                     full = f"{name}/{field}" if field else name
-                    yield Variable(full, node.size or 0, partial(_load, node, field, name, file), unit)
+                    load = partial(_load, node, field, name, file)
+                    variable = Variable(full, node.size or 0, load, unit_of_time(node))
+                    if node.size and is_time_axis(node):
+                        variable = replace(variable, axis="times")
+                    yield variable if hints.has_layout else _oriented(variable, node)
 
 
-def _attribute(node: Any, key: str) -> str:
-    value = node.attrs.get(key, "")
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+def _oriented(variable: Variable, node: h5py.Dataset) -> Variable:
+    """With its axes in the usual order, if the dataset names them."""
+    order = standard_order(node)
+    if order is None or node.dtype.kind not in "biuf":
+        return variable
+    if has_trial_axis(node):
+        return replace(variable, load=lambda: np.transpose(variable.load(), order))
+    # Rows of time courses may be trials as well as features, but columns are features.
+    return replace(variable, is_one_recording=order == (0, 1) and node.shape[1] > 1)
 
 
 def _refuse_link(name: str, file: str) -> Values:
@@ -76,14 +95,14 @@ def _load(node: h5py.Dataset, field: str | None, name: str, file: str) -> Values
         limits.check_size(f"{quoted(name)} in {file}", node.size, limits.MAX_TRIALS, "trials or cells")
         parts = cell_vector(_read(node, name, file), name, file)
         if not is_cell:
-            return parts
+            return [unpacked(node, part) for part in parts]
         members = [node.file[reference] for reference in parts]
         if not all(isinstance(member, h5py.Dataset) for member in members):
             raise not_numbers(name, file)
         limits.check_size(
             f"{quoted(name)} in {file}", sum(m.size for m in members), limits.MAX_VALUES, "values"
         )
-        if members and all(_attribute(member, "MATLAB_class") == "char" for member in members):
+        if members and all(attribute(member, "MATLAB_class") == "char" for member in members):
             return np.array(["".join(map(chr, _read(member, name, file).ravel())) for member in members])
         return [_load_array(member, name, file) for member in members]
     if field and "MATLAB_class" not in node.attrs:
@@ -94,13 +113,13 @@ def _load(node: h5py.Dataset, field: str | None, name: str, file: str) -> Values
 def _load_array(node: h5py.Dataset, name: str, file: str) -> NDArray[Any]:
     if "MATLAB_empty" in node.attrs:  # the data are then its dimensions
         return np.empty(0)
-    if matlab_class := _attribute(node, "MATLAB_class"):
+    if matlab_class := attribute(node, "MATLAB_class"):
         if "MATLAB_object_decode" in node.attrs:
             raise matlab_object(name, matlab_class, file)
         if matlab_class not in _MATLAB_NUMBERS or node.dtype.names:
             raise not_numbers(name, file)
         return _read(node, name, file).T
-    return _read(node, name, file)
+    return unpacked(node, _read(node, name, file))
 
 
 def _read(node: h5py.Dataset, name: str, file: str) -> NDArray[Any]:

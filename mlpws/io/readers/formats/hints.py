@@ -7,12 +7,13 @@ from mlpws.settings.sources import Source
 
 @dataclass(frozen=True)
 class Hints:
-    names: tuple[str, ...]  # asked for, so they mark the header and its code page
+    names: tuple[str, ...]  # asked for, so they mark the header and its sheet
     sheet: str | None
     encoding: str | None
     decimal: str | None
     key_prefix: str = ""  # of `dataset.path` and `dataset.sheet` for this file
+    has_layout: bool = False  # which then describes arrays as they were saved
 
     @classmethod
     def of(cls, source: Source) -> "Hints":
-        return cls((), source.sheet, source.encoding, source.decimal)
+        return cls((), source.sheet, source.encoding, source.decimal, has_layout=bool(source.layout))

@@ -1,79 +1,35 @@
-"""Telling the binary files of instruments apart, and reading those of Spike2, EDF and Igor."""
+"""Telling the binary files of instruments apart, and reading those of EDF and Igor."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.axon import open_axon
-from mlpws.io.readers.formats.channels import even_channel, neo_sweep, quiet_neo, told_apart
+from mlpws.io.readers.formats.channels import even_channel, labelled_events, told_apart
 from mlpws.io.readers.formats.extras import library
+from mlpws.io.readers.formats.spike2 import open_spike2
 from mlpws.io.readers.names import SECONDS_IN, time_unit
 from mlpws.io.readers.wording import quoted
 
 
 def instrument_of(path: Path, head: bytes) -> Callable[[Path, str], Contents] | None:
     if head[2:12] == b"(C) CED 87":
-        return _open_spike2
+        return open_spike2
     if path.suffix.lower() == ".ibw":  # a wave has no mark of its own
         return _open_igor
     if head.startswith((b"ABF ", b"ABF2")):
         return open_axon
     # Text may also begin with a zero and spaces.
     return _open_edf if head.startswith((b"0       ", b"\xffBIOSEMI")) and b"\n" not in head[:256] else None
-
-
-def _open_spike2(path: Path, file: str) -> Contents:
-    # Grouped, the channels would have to be equally long, and would all take the first one's start.
-    reader = quiet_neo(file, "a Spike2 file").io.Spike2IO(str(path), try_signal_grouping=False)
-    _require_all_blocks(reader, path)
-    sweeps = reader.read_block(lazy=True, signal_group_mode="split-all").segments
-    limits.check_size(file, len(sweeps), limits.MAX_TRIALS, "sweeps")
-
-    def across_sweeps(part: str) -> Iterator[tuple[Any, ...]]:
-        return zip(*(getattr(sweep, part) for sweep in sweeps), strict=True)
-
-    def load(signals: Sequence[Any]) -> Values:
-        return [np.asarray(each.load(), float) for each in signals]
-
-    variables = [
-        even_channel(str(each[0].name), partial(load, each), list(map(neo_sweep, each)))
-        for each in across_sweeps("analogsignals")
-    ]
-    events = [_events(_unit_name(each[0]), each) for each in across_sweeps("spiketrains")]
-    events += [_events(str(each[0].name), each) for each in across_sweeps("events")]
-    return Contents(file, told_apart([*variables, *(each for each in events if each.size)]), "series")
-
-
-def _require_all_blocks(reader: Any, path: Path) -> None:
-    """neo would read what a truncated Spike2 file lacks as zeros."""
-    from neo.rawio.spike2rawio import get_channel_dtype
-
-    for channel, blocks in reader._all_data_blocks.items():
-        if len(blocks):
-            sizes = (
-                blocks["size"].astype(np.int64) * get_channel_dtype(reader._channel_infos[channel]).itemsize
-            )
-            if (blocks["pos"] + sizes).max() > path.stat().st_size:
-                raise EOFError("a block of data goes beyond the end")
-
-
-def _unit_name(train: Any) -> str:
-    """The channel, and the code that the spike sorting gave."""
-    return f"{train.name}/{str(train.annotations['id']).rpartition('#')[2]}"
-
-
-def _events(name: str, sweeps: Sequence[Any]) -> Variable:
-    def load() -> Values:
-        times = [np.asarray(each.load().times.rescale("s").magnitude, float) for each in sweeps]
-        return times if len(times) > 1 else times[0]
-
-    return Variable(name, sum(int(each.shape[0]) for each in sweeps), load, "s", is_events=True)
 
 
 def _open_edf(path: Path, file: str) -> Contents:
@@ -95,7 +51,7 @@ def _open_edf(path: Path, file: str) -> Contents:
             channels = zip(
                 reader.getSignalLabels(), reader.getSampleFrequencies(), reader.getNSamples(), strict=True
             )
-            onsets, _, texts = reader.readAnnotations()
+            onsets, durations, texts = reader.readAnnotations()
     except OSError as error:
         cause = str(error).removeprefix(f"{path}: ")
         if "compliant" not in cause or "filesize" in cause.lower():
@@ -108,14 +64,19 @@ def _open_edf(path: Path, file: str) -> Contents:
         even_channel(label, partial(load, number), [(0, 1 / rate, int(count))])
         for number, (label, rate, count) in enumerate(channels)
     ]
-    kinds = {f"Event/{text}": onsets[texts == text] for text in dict.fromkeys(texts)}
-    kinds = {"Event": onsets, **kinds} if len(kinds) > 1 else kinds
-    # Where all annotations have one text, `Event` and that text name the same.
-    variables += [
-        Variable(name, len(times), times.copy, "s", alias="Event" * (len(kinds) == 1), is_events=True)
-        for name, times in kinds.items()
-    ]
-    return Contents(file, told_apart(variables), "series")
+    variables += labelled_events("Event", onsets, list(texts), np.zeros(1))
+    return Contents(file, told_apart(variables), "series", unobserved=_unusable(onsets, durations, texts))
+
+
+def _unusable(onsets: Floats, durations: Floats, texts: Sequence[str]) -> Floats:
+    """`[span, (start, stop)]`: what MNE marks as bad, and the padding after the end that EDF+ marks."""
+    spans = []
+    for onset, duration, text in zip(onsets, durations, texts, strict=True):
+        if text.strip().lower() == "recording ends":
+            spans.append((onset, np.inf))
+        elif duration > 0 and re.match(r"BAD\b|(?i:bad)(_|$)", text.strip()):
+            spans.append((onset, onset + duration))
+    return np.array(spans).reshape(-1, 2)
 
 
 def _open_igor(path: Path, file: str) -> Contents:
@@ -143,8 +104,16 @@ def _open_igor(path: Path, file: str) -> Contents:
         samples = np.moveaxis(values, axis, 0).reshape(count, -1)
         sweep = seconds * start, seconds * step, count
         channel = even_channel(name, lambda: [samples], [sweep], samples.shape[1])
+        if values.ndim == 2:
+            channel = replace(channel, cell_names=_igor_labels(wave, 1 - axis))
         return Contents(file, [channel], "series", clock_unit=unit)
     variables = [Variable(name, values.size, lambda: values)]
     if (start, step) != (0, 1):
         variables.append(Variable("time", len(values), lambda: start + step * np.arange(len(values))))
     return Contents(file, variables)
+
+
+def _igor_labels(wave: Any, axis: int) -> list[str]:
+    """Those of the rows or columns, if each has its own. The first label is that of the whole axis."""
+    labels = [each.decode("latin-1") for each in wave["labels"][axis][1:]]
+    return labels if all(labels) and len(set(labels)) == wave["wData"].shape[axis] else []

@@ -23,15 +23,21 @@ def open_npz(archive: zipfile.ZipFile, file: str) -> Contents:
             f"{file} is a zip archive with no arrays or xlsx sheets; unpack it, or save it as CSV."
         )
     return Contents(
-        file, [_variable(m.removesuffix(".npy"), partial(archive.open, m), file) for m in members]
+        file,
+        [
+            each
+            for m in members
+            for each in _variables(m.removesuffix(".npy"), partial(archive.open, m), file)
+        ],
     )
 
 
 def open_npy(path: Path, file: str) -> Contents:
-    return Contents(file, [_variable(path.stem, lambda: path.open("rb"), file)])
+    return Contents(file, _variables(path.stem, lambda: path.open("rb"), file))
 
 
-def _variable(name: str, opener: Callable[[], IO[bytes]], file: str) -> Variable:
+def _variables(name: str, opener: Callable[[], IO[bytes]], file: str) -> list[Variable]:
+    """The array, or each of its fields if it has such."""
     with opener() as stream:
         is_first_version = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
@@ -49,4 +55,12 @@ def _variable(name: str, opener: Callable[[], IO[bytes]], file: str) -> Variable
         with opener() as stream:
             return npy.read_array(stream, allow_pickle=False)
 
-    return Variable(name, size, load)
+    def load_field(field: str) -> NDArray[Any]:
+        return load()[field]
+
+    if dtype.names:
+        return [
+            Variable(f"{name}/{field}", size * math.prod(dtype[field].shape), partial(load_field, field))
+            for field in dtype.names
+        ]
+    return [Variable(name, size, load)]

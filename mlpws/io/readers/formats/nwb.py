@@ -16,8 +16,10 @@ from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
+from mlpws.io.readers.formats.conventions import is_filled_in
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outside_data
+from mlpws.io.readers.formats.nwb_marks import kinds_within, marked_times
 from mlpws.io.readers.names import folded
 from mlpws.io.readers.numbers import as_cells
 from mlpws.io.readers.wording import counted, quoted
@@ -73,7 +75,8 @@ def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
             cause = f"The sweeps leave out {counted(unpaired, 'response')} with no stimulus, and are counted without"
             findings.append(Finding("empty_trials", cause, numbers={"trials": unpaired}))
         candidates = {key: [each.name for each in sweeps if each.name.endswith(key)] for key in candidates}
-    variables = [*sweeps, *variables, *columns]
+    kinds = [each for item in found for each in kinds_within(paths[id(item)], item)]
+    variables = [*sweeps, *variables, *kinds, *columns]
     if nwb.units is not None and "spike_times" in nwb.units.colnames:
         variables.append(_units(nwb, file))
     usual = {key: names[0] for key, names in candidates.items() if len(names) == 1}
@@ -90,7 +93,9 @@ def _whole_series(name: str, series: Any) -> Variable:
             "series that was presented, or give a table of its values and the times at which they were played."
         )
 
-    variable = _series(name, [_Part(series)])
+    variable = marked_times(name, series) or _series(name, [_Part(series)])
+    # Release 0.2 called a series by its own name and that of the group above it.
+    variable = replace(variable, alias=name.replace("stimulus/presentation/", "stimulus/"))
     if name.startswith(_TEMPLATES):
         return replace(variable, load=refuse_template)
     if (regions := series.fields.get("rois")) is not None and len(regions.data) in np.shape(series.data):
@@ -127,6 +132,8 @@ def _series(name: str, sweeps: Sequence[_Part]) -> Variable:
         if series.data.dtype.kind not in "biuf":
             raise MlpwsError(f"{name!r} holds text, not numbers; choose another series.")
         data = np.asarray(series.get_data_in_units(), dtype=np.float64)
+        if isinstance(series.data, h5py.Dataset):
+            data[is_filled_in(series.data, series.data)] = np.nan
         return data.reshape(len(data), -1) if data.ndim > 2 else data
 
     def times(part: _Part) -> Floats:
@@ -139,13 +146,10 @@ def _series(name: str, sweeps: Sequence[_Part]) -> Variable:
     rate = first.rate if len(sweeps) == 1 else None
     clock = Variable(f"{name}/timestamps", samples, lambda: list(map(times, sweeps)), "s", rate=rate)
     size = sum(math.prod(np.shape(each.data)) for each in every)
-    # Release 0.2 called a series by its own name and that of the group above it.
-    alias = name.replace("stimulus/presentation/", "stimulus/")
-    continuity = {"AbstractFeatureSeries": "step", "IntervalSeries": "instantaneous"}.get(
-        first.neurodata_type, first.fields.get("continuity")
-    )
+    is_stepwise = first.neurodata_type == "AbstractFeatureSeries"
+    continuity = "step" if is_stepwise else first.fields.get("continuity")
     holds = continuity == "step" if continuity and first.timestamps is not None else None
-    return Variable(name, size, load, clock=clock, holds=holds, alias=alias)
+    return Variable(name, size, load, clock=clock, holds=holds)
 
 
 def _times(name: str, part: _Part) -> Floats:

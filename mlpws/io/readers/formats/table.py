@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate, zip_longest
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.formats.row_index import role_of_index
 from mlpws.io.readers.names import folded, spellings, split_unit, time_unit
 from mlpws.io.readers.numbers import MISSING, TRUTH, is_number, tidied
 from mlpws.io.readers.times import is_time
@@ -35,13 +36,18 @@ def is_comment(line: str) -> bool:
     return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t] *[-+.\d])", line)
 
 
+def is_skipped(first_cell: str, labels: Collection[str]) -> bool:
+    """Whether a row is a comment, given the `labels` that only begin as one does."""
+    return is_comment(first_cell) and first_cell.strip() not in labels
+
+
 def is_value(cell: str) -> bool:
     text = tidied(cell)
     return is_number(text) or is_time(text) or text in TRUTH
 
 
-def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header:
-    plain = [index for index, row in enumerate(rows) if _filled(row) and not is_comment(row[0])]
+def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str, labels: Collection[str]) -> Header:
+    plain = [index for index, row in enumerate(rows) if _filled(row) and not is_skipped(row[0], labels)]
     first = _first_row_of_values(rows, plain)
     names = {folded(name) for name in wanted if not name.isdecimal() and "*" not in name}
     named = [
@@ -78,7 +84,7 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
             headings = [
                 f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
             ]
-        elif below >= first or len(rows[below]) < 2 or not all(map(_is_text, rows[below])):
+        elif below >= first or len(rows[below]) < 2 or not all(map(is_text, rows[below])):
             break
         last = below
     return Header(headings, last + 1)
@@ -115,6 +121,9 @@ def table_contents(frame: pd.DataFrame, names: Sequence[str], file: str) -> Cont
         if name or column.notna().any():
             name = name or (f"unnamed {place + 1}" if names else str(place + 1))
             variables.append(Variable(name, len(column), partial(_cells, column)))
+    if variables and variables[0].name == "unnamed 1":  # as pandas and R save their index
+        index = frame.iloc[:, 0].dropna().infer_objects()
+        variables[0] = replace(variables[0], axis=role_of_index(_cells(index), None))
     return Contents(file, variables, "table" if names else "headerless table")
 
 
@@ -128,7 +137,7 @@ def _filled(row: Row) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _is_text(cell: str) -> bool:
+def is_text(cell: str) -> bool:
     return tidied(cell) not in MISSING and not is_value(cell)
 
 
@@ -136,15 +145,15 @@ def _first_row_of_values(rows: Sequence[Row], plain: Sequence[int]) -> int:
     """The first row with no text in the columns that hold values further down."""
     tail = [rows[index] for index in plain[len(plain) // 2 :][-20:]]
     columns = list(zip_longest(*tail, fillvalue=""))
-    numeric = {k for k, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(_is_text, cells))}
+    numeric = {k for k, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(is_text, cells))}
     for index in plain:
         cells = [cell for k, cell in enumerate(rows[index]) if k in numeric]
         # A heading over a column that runs out early is text where the tail has nothing.
         beyond = [cell for k, cell in enumerate(rows[index]) if k >= len(columns) or not _filled(columns[k])]
         if (
             _filled(cells)
-            and not any(map(_is_text, cells))
-            and (any(map(is_value, cells)) or not any(map(_is_text, beyond)))
+            and not any(map(is_text, cells))
+            and (any(map(is_value, cells)) or not any(map(is_text, beyond)))
         ):
             return index
     return len(rows)

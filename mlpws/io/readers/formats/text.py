@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -18,10 +18,19 @@ from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents
+from mlpws.io.readers.formats.comments import labels_in_head, marked_labels
 from mlpws.io.readers.formats.decoding import to_utf8
 from mlpws.io.readers.formats.exports import read_export
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.formats.table import HEAD_ROWS, Row, find_header, is_comment, is_value, table_contents
+from mlpws.io.readers.formats.table import (
+    HEAD_ROWS,
+    Row,
+    find_header,
+    is_comment,
+    is_skipped,
+    is_value,
+    table_contents,
+)
 from mlpws.io.readers.numbers import ambiguous_number, proven_decimal, reads_both_ways, tidied, to_floats
 from mlpws.options import Option
 
@@ -31,6 +40,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 # A cell in quotation marks may hold line breaks. A mark that opens no such cell soon is an ordinary character.
 _QUOTED_CELL = rb'(?<![^\n,;\t|])"(?:[^"]|""){0,1000}"(?![^\n,;\t|])'
 _LINE = re.compile(rb'(?:%s|[^\n"]+|"){1,%d}' % (_QUOTED_CELL, _LONGEST_LINE + 1))
+_MARKED_LINE = re.compile(rb"\n([ \t]*(?:#|%|//)[^\n]*)")
 _COMMA_NUMBER = r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?"
 # A bracketed unit belongs to the word before it, and a clock time to its date.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
@@ -39,7 +49,7 @@ _DATE_THEN_TIME = re.compile(rb"(?<![\d\"])(\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 
 def read_text(path: Path, file: str, hints: Hints) -> Contents:
     limits.check_size(file, path.stat().st_size, limits.MAX_TEXT_BYTES, "bytes", "save it as NPZ or HDF5")
-    text = to_utf8(path.read_bytes(), file, hints)
+    text = to_utf8(path.read_bytes(), file, hints.encoding)
     if export := read_export(text, file, partial(_columns, file=file, decimal=hints.decimal)):
         return export
     lines = _head(text, file)
@@ -51,8 +61,9 @@ def read_text(path: Path, file: str, hints: Hints) -> Contents:
     limits.check_size(
         file, max(map(len, rows), default=0), limits.MAX_COLUMNS, "columns", "put time down the rows"
     )
-    header = find_header(rows, hints.names, file)
-    data = [row for row in rows[header.first_data_row :] if not is_comment(row[0])]
+    first_labels = labels_in_head(rows)
+    header = find_header(rows, hints.names, file, first_labels)
+    data = [row for row in rows[header.first_data_row :] if not is_skipped(row[0], first_labels)]
     if not data:
         raise MlpwsError(f"{file} has no rows of data; check that it is the right, complete file.")
     offset = list(lines)[header.first_data_row]
@@ -62,8 +73,11 @@ def read_text(path: Path, file: str, hints: Hints) -> Contents:
 
     width = max(len(names), *map(len, data))
     limits.check_size(file, text.count(b"\n") * width, limits.MAX_VALUES, "values")
-    body = _without_comments(text[offset:], skipped_lines=text.count(b"\n", 0, offset))
+    # Blank lines stand in for all that is skipped, so that the parser's line numbers are the file's.
+    body = b"\n" * text.count(b"\n", 0, offset) + text[offset:]
     del text
+    if any(mark in body for mark in (b"#", b"%", b"//")):
+        body = _without_comments(body, delimiter, data, file)
     frame = _parse(body, delimiter, width, hints.decimal or _find_decimal(data, delimiter, file), file)
     _check_widths(frame, len(names) or width, file)
     if delimiter == WHITESPACE:
@@ -115,7 +129,7 @@ def _head(text: bytes, file: str) -> dict[int, str]:
 
 
 def _find_delimiter(lines: Sequence[str], decimal: str | None, file: str) -> str:
-    plain = [line for line in lines if not is_comment(line)]
+    plain = [line for line in lines if not is_comment(line)] or lines
     tail = [_QUOTED.sub('""', line) for line in plain[len(plain) // 2 :]]
 
     def usual(pattern: str) -> bool:
@@ -163,14 +177,21 @@ def _find_decimal(data: Sequence[Row], delimiter: str, file: str) -> str:
     return style or "point"
 
 
-def _without_comments(body: bytes, skipped_lines: int) -> bytes:
-    """Blank lines stand in for all that is skipped, so that the parser's line numbers are the file's."""
-    body = b"\n" * (skipped_lines + 1) + body
-    if any(mark in body for mark in (b"#", b"%", b"//")):
-        body = re.sub(
-            rb"\n[ \t]*(?:#|%|//)[^\n]*", lambda m: b"\n" if is_comment(m[0].decode()) else m[0], body
-        )
-    return body[1:]
+def _without_comments(body: bytes, delimiter: str, head: Sequence[Row], file: str) -> bytes:
+    """With a blank line for each comment. `head` holds the first rows of data."""
+    body = b"\n" + body
+    marked = {line: _split(line.decode(), delimiter) for line in _MARKED_LINE.findall(body)}
+
+    def first_column() -> Iterator[str]:
+        ends = rb"\s" if delimiter == WHITESPACE else re.escape(delimiter).encode()
+        return map(bytes.decode, re.findall(rb'\n *"?([^"\n%s]*)' % ends, body))
+
+    labels = marked_labels(marked.values(), head, first_column, file)
+    # A whole line shows more than its first cell, such as a spreadsheet's `####` before a number.
+    comments = {
+        line for line, row in marked.items() if is_comment(line.decode()) and row[0].strip() not in labels
+    }
+    return _MARKED_LINE.sub(lambda match: b"\n" if match[1] in comments else match[0], body)[1:]
 
 
 def _parse(body: bytes, delimiter: str, width: int, decimal: str, file: str) -> pd.DataFrame:
@@ -187,11 +208,18 @@ def _parse(body: bytes, delimiter: str, width: int, decimal: str, file: str) -> 
         options["float_precision"] = "round_trip"  # the older default drops digits of small numbers
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            return pd.read_csv(io.BytesIO(body), header=None, index_col=False, **options)
+            frame = pd.read_csv(io.BytesIO(body), header=None, index_col=False, **options)
     except pd.errors.ParserError as error:
         if match := re.search(r"in line (\d+), saw", str(error)):
             raise _too_many_cells(f"Line {match[1]}", file) from error
         raise
+    # Among words, `None` or `NA` may be the label of a control, so such columns are read again as they stand.
+    worded = [k for k, column in frame.items() if column.dtype.kind == "O" and column.hasnans]
+    if worded and options["keep_default_na"]:
+        options |= {"keep_default_na": False, "dtype": dict.fromkeys(worded, object)}
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame[worded] = pd.read_csv(io.BytesIO(body), header=None, index_col=False, **options)[worded]
+    return frame
 
 
 def _too_many_cells(place: str, file: str) -> MlpwsError:

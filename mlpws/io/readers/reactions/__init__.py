@@ -7,7 +7,6 @@ from mlpws.errors import MlpwsError
 from mlpws.io.readers.formats import read_head
 from mlpws.io.readers.formats.decoding import to_utf8
 from mlpws.io.readers.formats.extras import library
-from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.reactions.sbml import EXTRA, read_sbml
 from mlpws.io.readers.wording import quoted
 from mlpws.models.reactions.description import Description
@@ -25,7 +24,7 @@ def read_network(path: Path) -> Description:
     if path.is_dir() or path.stat().st_size > _MOST_BYTES:
         raise unreadable
     try:
-        text = to_utf8(path.read_bytes(), file, Hints((), None, None, None)).decode()
+        text = to_utf8(path.read_bytes(), file).decode()
     except MlpwsError:
         raise unreadable from None
     return read_sbml(text.lstrip() if text.lstrip().startswith("<") else _from_antimony(text, file), file)
