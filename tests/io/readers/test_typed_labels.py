@@ -105,7 +105,7 @@ def test_a_pattern_finds_its_sheet(pattern, tmp_path):
 
 def test_a_pattern_that_fits_two_sheets_is_refused(tmp_path, refused):
     path = workbook(tmp_path, monday=[HEADER, *cells(["wt"])], friday=[HEADER, *cells(["ko"])])
-    with refused("several sheets", "dataset.sheet"):
+    with refused("several sheets", "monday", "friday"):
         mlpws.read(path, **KEYS)
 
 
