@@ -71,7 +71,8 @@ def _clampfit(text: bytes, file: str, parse: Parse) -> Contents | None:
 def _labchart(text: bytes, file: str, parse: Parse) -> Contents:
     starts = [match.start() for match in _BLOCK.finditer(text)]
     titles: list[str] = []
-    clocks, blocks = [], []
+    clocks: list[Floats] = []
+    blocks: list[list[Floats]] = []
     units: list[list[str]] = []
     comments: list[tuple[int, float, str]] = []  # the block, the time and the text
     for block in (text[first:end] for first, end in zip(starts, [*starts[1:], len(text)], strict=True)):
