@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Values
@@ -13,7 +12,7 @@ from mlpws.io.readers.objects import in_standard_order, is_labelled, labels_of
 from mlpws.io.readers.stamps import Stamps
 from mlpws.io.readers.times import to_times
 from mlpws.io.readers.trials import TrialSpans
-from mlpws.io.readers.values import as_values, is_pandas
+from mlpws.io.readers.values import as_values, is_pandas, stamps_of
 
 INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 
@@ -68,14 +67,3 @@ def _indexes(data: Any) -> list[Any]:
         return []
     indexes = [each.index if is_pandas(each) else labels_of(each, "time") for each in parts]
     return [] if any(each is None for each in indexes) else indexes
-
-
-def stamps_of(index: Any) -> NDArray[Any]:
-    """The values of a pandas index, with periods as numbers and dates without a time zone."""
-    if type(index).__name__ == "PeriodIndex":
-        return np.asarray(index.asi8)
-    if getattr(index, "tz", None):
-        # Days go by the local calendar, in which summer time shortens none.
-        local = index.tz_localize(None)
-        index = local if (local - local.normalize()).nunique() == 1 else index.tz_convert(None)
-    return np.asarray(index)

@@ -30,6 +30,17 @@ def as_values(data: Any, label: str) -> Values:
     return _as_array(data, label)
 
 
+def stamps_of(index: Any) -> NDArray[Any]:
+    """The values of a pandas index, with periods as numbers and dates without a time zone."""
+    if type(index).__name__ == "PeriodIndex":
+        return np.asarray(index.asi8)
+    if getattr(index, "tz", None):
+        # Days go by the local calendar, in which summer time shortens none.
+        local = index.tz_localize(None)
+        index = local if (local - local.normalize()).nunique() == 1 else index.tz_convert(None)
+    return np.asarray(index)
+
+
 def _is_series(item: Any) -> bool:
     return isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0
 
