@@ -133,3 +133,16 @@ def test_garbled_headings_point_to_the_encoding(write, refused, assert_segments)
         read(path, stimulus="ερέθισμα", response="απόκριση")
     recording = read(path, stimulus="ερέθισμα", response="απόκριση", encoding="cp1253")
     assert_segments(recording, [READINGS[:, 0]], [READINGS[:, 1]])
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        [1] * 30 + [4] * 30,
+        [0.5, *[""] * 29, 1.5, *[""] * 28, 4.5],
+        READINGS[::-1, 0].cumsum() % 1 - np.arange(60),
+    ],
+)
+def test_a_first_column_without_a_heading_is_no_clock_unless_it_rises(first, write, assert_segments):
+    rows = "".join(f"{cell},{one},{other}\n" for cell, (one, other) in zip(first, READINGS, strict=True))
+    assert_segments(read(write(f",s,x\n{rows}")), [READINGS[:, 0]], [READINGS[:, 1]])

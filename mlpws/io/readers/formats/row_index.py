@@ -21,10 +21,10 @@ def role_of_index(values: NDArray[Any], name: str | None) -> Literal["times", "r
     steps = np.diff(values.astype(float))
     if name:
         return "times" if split_unit(name)[1] else None
-    if not np.isfinite(steps).all():
+    if not np.isfinite(steps).all() or not steps.all() or np.mean(steps > 0) <= 0.5:
         return None
     if (values % 1).any():
-        return "times" if np.mean(steps > 0) > 0.5 else None
+        return "times"
     # Rows that were sorted anew keep their old numbers, which then say nothing of time.
     is_reordered = (steps < 0).any() and len(np.unique(values)) == len(values)
     return None if is_reordered or np.ptp(steps) == 0 else "row numbers"

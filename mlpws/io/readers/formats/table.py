@@ -137,7 +137,7 @@ def table_contents(frame: pd.DataFrame, names: Sequence[str], file: str) -> Cont
             name = name or (f"unnamed {place + 1}" if names else str(place + 1))
             variables.append(Variable(name, len(column), partial(_cells, column)))
     if variables and variables[0].name == "unnamed 1":  # as pandas and R save their index
-        index = frame.iloc[:, 0].dropna().infer_objects()
+        index = frame.dropna(how="all").iloc[:, 0].infer_objects()
         variables[0] = replace(variables[0], axis=role_of_index(_cells(index), None))
     return Contents(file, variables, "table" if names else "headerless table")
 
