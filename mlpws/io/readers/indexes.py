@@ -12,7 +12,7 @@ from mlpws.io.readers.objects import in_standard_order, is_labelled, labels_of
 from mlpws.io.readers.stamps import Stamps
 from mlpws.io.readers.times import to_times
 from mlpws.io.readers.trials import TrialSpans
-from mlpws.io.readers.values import as_values, is_pandas
+from mlpws.io.readers.values import as_values, is_pandas, stamps_of
 
 INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 
@@ -47,7 +47,7 @@ def shared_index(sources: Sequence[Any], trials: TrialSpans) -> Stamps | None:
         )
     if any(index.nlevels > 1 for index in indexes[0]):
         raise MlpwsError(f"The index has several levels, which may mark trials; {INDEX_REMEDY}.")
-    stamps = [_stamps(index) for index in indexes[0]]
+    stamps = [stamps_of(index) for index in indexes[0]]
     stamps *= len(trials.lengths) if len(stamps) == 1 else 1
     kinds = {stamp.dtype.kind for stamp in stamps}
     is_clock = kinds <= set("iuf") or kinds in ({"m"}, {"M"})
@@ -67,13 +67,3 @@ def _indexes(data: Any) -> list[Any]:
         return []
     indexes = [each.index if is_pandas(each) else labels_of(each, "time") for each in parts]
     return [] if any(each is None for each in indexes) else indexes
-
-
-def _stamps(index: Any) -> Any:
-    if type(index).__name__ == "PeriodIndex":
-        return index.asi8
-    if getattr(index, "tz", None):
-        # Days go by the local calendar, in which summer time shortens none.
-        local = index.tz_localize(None)
-        index = local if len(set(local.time)) == 1 else index.tz_convert(None)
-    return np.asarray(index)

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.formats.row_index import role_of_index
 from mlpws.io.readers.names import folded, spellings, split_unit, time_unit
 from mlpws.io.readers.numbers import MISSING, TRUTH, is_number, tidied
 from mlpws.io.readers.times import is_time
@@ -35,19 +36,31 @@ def is_comment(line: str) -> bool:
     return line.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t] *[-+.\d])", line)
 
 
+def is_skipped(first_cell: str, labels: Collection[str]) -> bool:
+    """Whether a row is a comment, given the `labels` that only begin as one does."""
+    return is_comment(first_cell) and first_cell.strip() not in labels
+
+
 def is_value(cell: str) -> bool:
     text = tidied(cell)
     return is_number(text) or is_time(text) or text in TRUTH
 
 
-def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header:
-    plain = [index for index, row in enumerate(rows) if _filled(row) and not is_comment(row[0])]
+def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str, labels: Collection[str]) -> Header:
+    plain = [index for index, row in enumerate(rows) if _filled(row) and not is_skipped(row[0], labels)]
     first = _first_row_of_values(rows, plain)
     names = {folded(name) for name in wanted if not name.isdecimal() and "*" not in name}
     named = [
         index for index in plain if names and names <= {s for cell in rows[index] for s in spellings(cell)}
     ]
     above = [index for index in plain if index < first]
+    restated = [upper for upper, lower in pairwise(above[:-1]) if _restates(rows[lower], rows[upper])]
+    if restated and (not named or restated[0] in named):
+        units = [
+            rows[index] for index in above[1:] if any(cell.strip().startswith("(") for cell in rows[index])
+        ]
+        headings = [cell.strip() for cell in rows[restated[0]]]
+        return Header(_with_units(headings, units[-1]) if units else headings, above[-1] + 1)
     if stacked := _stacked_names([rows[index] for index in above]):
         return Header(stacked, above[-1] + 1)
     # A header that the names prove goes first, so that a faulty first row is never taken for a title.
@@ -74,14 +87,22 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
     # Rows of units or descriptions may follow.
     for below in (index for index in plain if index > header):
         if _is_unit_row(rows[below], headings) and (last == header or below < first):
-            pairs = zip_longest(headings, map(time_unit, rows[below]), fillvalue="")
-            headings = [
-                f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
-            ]
-        elif below >= first or len(rows[below]) < 2 or not all(map(_is_text, rows[below])):
+            headings = _with_units(headings, rows[below])
+        elif below >= first or len(rows[below]) < 2 or not all(map(is_text, rows[below])):
             break
         last = below
     return Header(headings, last + 1)
+
+
+def _with_units(headings: Row, units: Row) -> list[str]:
+    pairs = zip_longest(headings, map(time_unit, units), fillvalue="")
+    return [f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs]
+
+
+def _restates(row: Row, headings: Row) -> bool:
+    """TrackMate heads its columns three times, as in `TRACK_ID` and `Track ID`, and then gives their units."""
+    pairs = zip(headings, row, strict=False)
+    return sum(upper != lower and folded(upper) == folded(lower) != "" for upper, lower in pairs) >= 2
 
 
 def _stacked_names(above: Sequence[Row]) -> list[str]:
@@ -115,6 +136,9 @@ def table_contents(frame: pd.DataFrame, names: Sequence[str], file: str) -> Cont
         if name or column.notna().any():
             name = name or (f"unnamed {place + 1}" if names else str(place + 1))
             variables.append(Variable(name, len(column), partial(_cells, column)))
+    if variables and variables[0].name == "unnamed 1":  # as pandas and R save their index
+        index = frame.dropna(how="all").iloc[:, 0].infer_objects()
+        variables[0] = replace(variables[0], axis=role_of_index(_cells(index), None))
     return Contents(file, variables, "table" if names else "headerless table")
 
 
@@ -128,7 +152,7 @@ def _filled(row: Row) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _is_text(cell: str) -> bool:
+def is_text(cell: str) -> bool:
     return tidied(cell) not in MISSING and not is_value(cell)
 
 
@@ -136,15 +160,15 @@ def _first_row_of_values(rows: Sequence[Row], plain: Sequence[int]) -> int:
     """The first row with no text in the columns that hold values further down."""
     tail = [rows[index] for index in plain[len(plain) // 2 :][-20:]]
     columns = list(zip_longest(*tail, fillvalue=""))
-    numeric = {k for k, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(_is_text, cells))}
+    numeric = {k for k, cells in enumerate(columns) if sum(map(is_value, cells)) > sum(map(is_text, cells))}
     for index in plain:
         cells = [cell for k, cell in enumerate(rows[index]) if k in numeric]
         # A heading over a column that runs out early is text where the tail has nothing.
         beyond = [cell for k, cell in enumerate(rows[index]) if k >= len(columns) or not _filled(columns[k])]
         if (
             _filled(cells)
-            and not any(map(_is_text, cells))
-            and (any(map(is_value, cells)) or not any(map(_is_text, beyond)))
+            and not any(map(is_text, cells))
+            and (any(map(is_value, cells)) or not any(map(is_text, beyond)))
         ):
             return index
     return len(rows)
