@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mlpws
 from mlpws.files import write_columns, write_text
 from mlpws.printing import printable
 
@@ -71,6 +72,16 @@ def test_no_file_is_opened_in_the_machines_own_encoding(tmp_path):
     assert done.returncode == 0, done.stderr
     warnings = [line for line in done.stderr.splitlines() if "EncodingWarning" in line]
     assert [line for line in warnings if str(CLONE / "mlpws") in line] == []
+
+
+def test_results_and_their_methods_can_be_printed_from_python(monkeypatch):
+    options = {"model": "glm", "cross_fit": False, "length": 20}
+    result, pairs = mlpws.estimate(CELL["light"], CELL["ΔF"], **options), mlpws.pairwise(CELL, **options)
+    output = redirect_stdout(monkeypatch, "ascii")
+    print(result, result.methods(), pairs)
+    for expected in (b" +/- ", b"Tkacik", rb"light -> \u0394F"):
+        assert expected in output.getvalue()
+    assert sys.stdout.errors == "strict"
 
 
 def test_a_path_in_another_encoding_can_be_written_down(tmp_path):

@@ -88,6 +88,15 @@ def test_a_run_ends_with_the_same_result_and_all_its_epochs(program, hold_open, 
     assert mlpws.load_result(program.directory).mi == expected
 
 
+def test_a_result_opens_whole_once_its_stand_in_is_renamed(program, hold_open):
+    hold_open("training.csv")
+    assert program.call(SMALL, "task=fit trainer.max_epochs=4") == 0
+    with pytest.raises(mlpws.MlpwsError, match=r"training\.csv"):
+        mlpws.load_result(program.directory)
+    (program.directory / "training-new-1.csv").rename(program.directory / "training.csv")
+    assert list(mlpws.load_result(program.directory).to_frame()["epoch"]) == [1, 2, 3, 4]
+
+
 def test_a_sweep_whose_table_is_open_writes_the_new_one_beside_it(program, hold_open):
     hold_open("sweep.csv")
     for values in ("1", "1,5"):

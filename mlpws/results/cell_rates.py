@@ -106,7 +106,12 @@ class CellRates(Estimate):
 
     def _sum_text(self) -> str:
         if self.sum_bits is None or self.sum_bits_stderr is None:
-            return f"{NO_NUMBER}, because no cell has one"
+            lacking = (
+                "no cell has one"
+                if len(self.left_out) == len(self.cells)
+                else "it counted cells that have none"
+            )
+            return f"{NO_NUMBER}, because {lacking}"
         text = rate_text(self.sum_bits, self.sum_bits_stderr, self.shown_unit)
         if self.left_out:
             text += f", without cell(s) {', '.join(self.left_out)}, for which there is {NO_NUMBER}"

@@ -12,6 +12,7 @@ from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.question_plots import comparison_figure
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
 from mlpws.io.reporting.summary import Rows, amount_text, bits_text, finding_rows, p_text
+from mlpws.printing import printable
 from mlpws.results.estimate import Estimate, sentences, stored_findings
 from mlpws.results.outcome import Outcome
 
@@ -81,9 +82,11 @@ class Comparison(Outcome):
             f"data, and found {self._quoted(self.b)} (model: {self.b.model or 'none'})."
         )
         if self.p_value is None:
-            return f"{text} For the difference there is {self._difference}."
+            return printable(f"{text} For the difference there is {self._difference}.")
         test = f"a two-sided {'paired ' if self.is_paired else ''}t-test over the held-out data"
-        return f"{text} The difference is {self._difference} ({p_text(self.p_value)}, {test}); {_NO_BOUND}."
+        return printable(
+            f"{text} The difference is {self._difference} ({p_text(self.p_value)}, {test}); {_NO_BOUND}."
+        )
 
     def plot(self) -> Figure:
         """The information of both against the duration, and the two numbers that were compared."""

@@ -16,6 +16,7 @@ from mlpws.io.reporting.observer import Observer
 from mlpws.io.reporting.plots import curve_figure, data_label
 from mlpws.io.reporting.result_files import table_columns
 from mlpws.io.reporting.summary import Rows, summary_rows
+from mlpws.printing import printable
 from mlpws.results.outcome import Outcome, Shown
 
 if TYPE_CHECKING:  # an estimate needs no pandas or Matplotlib, and gathering a sweep no torch
@@ -57,7 +58,7 @@ class Result(Record, Shown):
 
     def methods(self) -> str:
         """A paragraph for the methods section of a paper: the data, the model, the law, the bound and the version."""
-        return methods_paragraph(self)
+        return printable(methods_paragraph(self))
 
     def plot(self) -> Figure:
         """The information in bits against the duration, as a Matplotlib figure to show or `savefig`."""

@@ -12,6 +12,7 @@ from mlpws.io.reporting.report import notebook_view
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.run_log import RunLog
 from mlpws.io.reporting.summary import Rows, format_rows
+from mlpws.printing import printable
 from mlpws.resuming.attempt import Attempt
 from mlpws.resuming.lock import occupied
 from mlpws.resuming.status import RunStatus
@@ -37,7 +38,7 @@ class Shown(ABC):
     def rows(self) -> Rows: ...
 
     def __str__(self) -> str:
-        return format_rows(self.title(), self.rows())
+        return printable(format_rows(self.title(), self.rows()))
 
     def _repr_html_(self) -> str:
         return notebook_view(self.title(), self.rows(), self.plot())

@@ -12,6 +12,7 @@ from mlpws.checksums import if_undamaged, with_checksum
 from mlpws.digests import digest
 from mlpws.errors import MlpwsError
 from mlpws.files import written_atomically
+from mlpws.replacing import newest_version, replace_patiently
 from mlpws.resuming.earlier_run import earlier_status, next_earlier_folder, set_aside, unlisted_files
 from mlpws.resuming.status import (
     CONFIG_FILE,
@@ -92,10 +93,12 @@ class Attempt:
 
     def finish(self, val_loss: float | None) -> None:
         paths = {name: self.claim(name) for name in self.status.files}
-        files = {name: digest(path.read_bytes()) for name, path in paths.items() if path.exists()}
+        files = {
+            name: digest(newest_version(path).read_bytes()) for name, path in paths.items() if path.exists()
+        }
         self._update(status="finished", files=files, val_loss=val_loss)
         if RESULT_FILE in files:
-            paths[RESULT_FILE].replace(self.directory / RESULT_FILE)
+            replace_patiently(paths[RESULT_FILE], self.directory / RESULT_FILE)
         if self.status.identity:
             shutil.rmtree(self.checkpoints, ignore_errors=True)
             with suppress(OSError):  # those of other settings stay

@@ -70,19 +70,16 @@ class _Packer(_Copier):
 
 
 class _Parcel(io.BytesIO):
-    most_bytes: int
-
     def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > self.most_bytes:
+        if self.tell() + memoryview(data).nbytes > _MOST_BYTES:
             raise pickle.PicklingError("too large")
         return super().write(data)
 
 
-def packed(value: Any, most_bytes: int = 0) -> bytes | None:
+def packed(value: Any) -> bytes | None:
     """None if it holds anything of the user's or anything on a GPU, or if it is too large."""
     with suppress(pickle.PicklingError, TypeError):
-        (file := _Parcel()).most_bytes = most_bytes or _MOST_BYTES
-        _Packer(file).dump(value)
+        _Packer(file := _Parcel()).dump(value)
         return file.getvalue()
     return None
 

@@ -36,7 +36,7 @@ class BareEstimate(Estimate):
         """`main` is the task's own estimate, which had the same settings."""
         shared = "version", "estimator", "dataset", "simulated", "quantity", "bound", "time_unit", "seed"
         sizes = "length", "warmup", "n_trials"
-        findings, nothing = [Finding("unclassified", _ONLY_A_NUMBER)], np.zeros(0)
+        findings, unknown = [Finding("unclassified", _ONLY_A_NUMBER)], np.full(1, math.nan)
         return cls(
             **{name: getattr(main, name) for name in (*shared, *sizes)},
             mi=math.nan if is_rate else bits / BITS_PER_NAT,
@@ -46,7 +46,7 @@ class BareEstimate(Estimate):
             model=model,
             findings=findings,
             warnings=sentences(findings),
-            curve=Curve(nothing.astype(int), nothing, nothing, nothing),
+            curve=Curve(main.curve.step[-1:], main.curve.time[-1:], unknown, unknown),
         )
 
     def rows(self) -> Rows:
