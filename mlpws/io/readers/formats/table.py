@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,13 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
         index for index in plain if names and names <= {s for cell in rows[index] for s in spellings(cell)}
     ]
     above = [index for index in plain if index < first]
+    restated = [upper for upper, lower in pairwise(above[:-1]) if _restates(rows[lower], rows[upper])]
+    if restated and (not named or restated[0] in named):
+        units = [
+            rows[index] for index in above[1:] if any(cell.strip().startswith("(") for cell in rows[index])
+        ]
+        headings = [cell.strip() for cell in rows[restated[0]]]
+        return Header(_with_units(headings, units[-1]) if units else headings, above[-1] + 1)
     if stacked := _stacked_names([rows[index] for index in above]):
         return Header(stacked, above[-1] + 1)
     # A header that the names prove goes first, so that a faulty first row is never taken for a title.
@@ -74,14 +81,22 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
     # Rows of units or descriptions may follow.
     for below in (index for index in plain if index > header):
         if _is_unit_row(rows[below], headings) and (last == header or below < first):
-            pairs = zip_longest(headings, map(time_unit, rows[below]), fillvalue="")
-            headings = [
-                f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs
-            ]
+            headings = _with_units(headings, rows[below])
         elif below >= first or len(rows[below]) < 2 or not all(map(_is_text, rows[below])):
             break
         last = below
     return Header(headings, last + 1)
+
+
+def _with_units(headings: Row, units: Row) -> list[str]:
+    pairs = zip_longest(headings, map(time_unit, units), fillvalue="")
+    return [f"{name} ({unit})" if unit and not split_unit(name)[1] else name for name, unit in pairs]
+
+
+def _restates(row: Row, headings: Row) -> bool:
+    """TrackMate heads its columns three times, as in `TRACK_ID` and `Track ID`, and then gives their units."""
+    pairs = zip(headings, row, strict=False)
+    return sum(upper != lower and folded(upper) == folded(lower) != "" for upper, lower in pairs) >= 2
 
 
 def _stacked_names(above: Sequence[Row]) -> list[str]:
