@@ -25,6 +25,7 @@ class DoseCells:
     columns: Mapping[str, Integers] = field(
         default_factory=dict
     )  # [cell]; levels of a table's unused columns
+    families: Integers | None = None  # [cell]; related cells share a number, and stay together
 
     def __len__(self) -> int:
         return len(self.dose)
@@ -32,7 +33,10 @@ class DoseCells:
     def __getitem__(self, cells: Integers | Flags) -> "DoseCells":
         groups = None if self.groups is None else self.groups[cells]
         columns = {name: levels[cells] for name, levels in self.columns.items()}
-        return replace(self, dose=self.dose[cells], x=self.x[cells], groups=groups, columns=columns)
+        families = None if self.families is None else self.families[cells]
+        return replace(
+            self, dose=self.dose[cells], x=self.x[cells], groups=groups, columns=columns, families=families
+        )
 
     def until(self, steps: int) -> "DoseCells":
         seconds = None if self.seconds is None else self.seconds[:steps]

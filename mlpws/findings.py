@@ -22,6 +22,8 @@ Code = Literal[
     "missing_times",  # rows
     "time_jumps",  # gaps
     "empty_trials",  # trials
+    "untracked_spots",  # rows
+    "dividing_cells",  # tracks
     "unobserved_bins",  # bins
     "duplicate_events",  # events
     "events_outside",  # dropped, events

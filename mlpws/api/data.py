@@ -1,5 +1,6 @@
 """Data that come from a file or a simulation, and know more of themselves than arrays do."""
 
+import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -130,6 +131,11 @@ def read(path: Any, **keys: Any) -> Data:
         's'
     """
     frame = path.copy() if is_pandas(path) and path.ndim == 2 else None
+    if frame is None and not isinstance(path, str | os.PathLike):
+        raise MlpwsError(
+            f"mlpws.read takes the path of a file or a pandas DataFrame, and not a {type(path).__name__}; give one of "
+            "those, or pass arrays straight to mlpws.estimate."
+        )
     call = f"mlpws.read({repr(str(path)) if frame is None else 'frame'}{listed_arguments(keys)})"
     if frame is not None:
         path = "DataFrame"

@@ -14,7 +14,8 @@ from mlpws.context import Context
 from mlpws.diagnostics.probes import require_members
 from mlpws.errors import MlpwsError, explaining_memory
 from mlpws.io.readers import from_arrays
-from mlpws.io.readers.doses import doses_in_arrays, with_doubt_about_rows, without_doses
+from mlpws.io.readers.dose_layout import refuse_cells_as_steps
+from mlpws.io.readers.doses import doses_in_arrays, without_doses
 from mlpws.io.readers.memory import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observers
@@ -168,7 +169,8 @@ def _condition(
             raise without_doses()
         if recording is None:
             recording = from_arrays(s, x, dataset.dt, dataset.transform, covariates, dataset.layout)
-            recording = recording if dataset.layout else with_doubt_about_rows(recording)
+            if not dataset.layout:
+                refuse_cells_as_steps(recording)
     elif given.keys() & _READERS_KEYS:
         recording = read_recording(dataset, source._frame)
     seed = settings.seed if source._seed is None else source._seed

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shlex
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -9,88 +10,161 @@ from typing import Any
 
 import numpy as np
 
+from mlpws.cli.overrides import name_as_key, name_as_value, override
+from mlpws.cli.track_inspection import likely_readings, track_keys
+from mlpws.dose_cells import DoseCells
 from mlpws.errors import MlpwsError
+from mlpws.io.readers import tracker_names as names
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.dose_tables import heading_parts
-from mlpws.io.readers.doses import MOST_DOSES, has_labels, recurs
+from mlpws.io.readers.dose_values import has_labels, recurs
+from mlpws.io.readers.headings import parsed_headings
 from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.tables import doses_if_any
+from mlpws.io.readers.tracker_names import called
 from mlpws.io.readers.trials import encode_labels
 from mlpws.settings.datasets import File
 
-_DOSE = re.compile("dose|conc|ligand|treatment|drug")
-_STIMULUS = re.compile("stim|input|condition|^s$")
-_CELL = re.compile(r"cell|track|object|roi|^id$|^label$")
-_GROUP = re.compile("well|fov|field|site|position|plate|dish|replicate|batch")
-_TIME = re.compile("^(frame|minute|min$|hour)|time")
-_MOST_TRIED = 12
+_STIMULUS = ".*(stim|input|condition).*|s"
+_CELL = ".*(cell|track|object|roi).*|id|label"
+_GROUP = rf"{names.MOVIE}|.*(well|fov|field|site|plate|dish|replicate|batch).*"
+_TIME = rf"{names.FRAME}|(frame|minute|hour).*|min|.*time.*"
+_MOST_TRIED, _MOST_COLUMNS = 12, 64
+
+Keys = dict[str, Any]
 
 
-def dose_keys(contents: Contents) -> tuple[dict[str, Any], list[str]] | None:
+def dose_keys(contents: Contents) -> tuple[Keys, list[str]] | None:
     """Keys that were tried and do read the table as doses, and hints on its other columns."""
     if contents.kind != "table":
         return None
-    series: dict[str, list[str]] = {}
-    for each in contents.variables:
-        if parts := heading_parts(each.name):
-            series.setdefault(parts[0], []).append(each.name)
-    pattern, readings = max(series.items(), key=lambda each: len(each[1]), default=("", []))
-    readings = readings * (len(readings) > 1)
-    others = [each for each in contents.variables if each.name not in readings][:MOST_DOSES]
+    frames = called(f"{names.FRAME}|{names.IMAGE}|{names.SPOT_TIME}", contents.variables)
+    is_tracked = bool(
+        frames and called(names.TRACK, contents.variables)
+    )  # its numbered headings are channels
+    readings = [] if is_tracked else _longest_series(contents)
+    in_series = set(readings)
+    others = [each for each in contents.variables if each not in in_series]
+    others = others[:_MOST_COLUMNS] + called(f"{names.DOSE}|{_GROUP}", others[_MOST_COLUMNS:])[:_MOST_TRIED]
     kinds = [each for each in others if _is_category(contents, each)]
-    for keys in itertools.islice(_guesses(contents, others, kinds, pattern, readings), _MOST_TRIED):
-        with suppress(MlpwsError):
-            if doses_if_any(contents, File(path=Path(), **keys)):
-                return keys, [hint for each in kinds if (hint := _hint(contents, each, keys))]
+    for keys in itertools.islice(_guesses(contents, others, kinds, readings), _MOST_TRIED):
+        if _cells(contents, keys):
+            groups = [name_as_value(contents, each) for each in called(_GROUP, kinds)]
+            group = next((each for each in groups if _fills_folds(contents, keys | {"group": each})), None)
+            keys |= {"group": group} if group else {}
+            return keys, [hint for each in kinds if (hint := _hint(contents, each, keys))]
     return None
 
 
+def _cells(contents: Contents, keys: Keys) -> DoseCells | None:
+    with suppress(MlpwsError):
+        return doses_if_any(contents, File(path=Path(), **keys))
+    return None
+
+
+def _fills_folds(contents: Contents, keys: Keys) -> bool:
+    """Whether every dose has several groups, without which it could not be told from its group."""
+    cells = _cells(contents, keys)
+    return cells is not None and all(
+        np.ptp(cells.independent[cells.dose == each]) for each in set(cells.dose)
+    )
+
+
+def _longest_series(contents: Contents) -> list[Variable]:
+    """The columns whose headings differ only in a time."""
+    series: dict[str, list[Variable]] = {}
+    headings = parsed_headings([each.name for each in contents.variables])
+    for column, heading in zip(contents.variables, headings, strict=True):
+        if heading:
+            series.setdefault(heading.series, []).append(column)
+    longest = max(series.values(), key=len, default=[])
+    return longest if len(longest) > 1 else []
+
+
+def _pattern_or_names(contents: Contents, columns: list[Variable]) -> str | list[str]:
+    """A name with `*` for the time, if that takes these columns and no others."""
+    first, last = columns[0].name, columns[-1].name
+    start = re.sub(r"[\d:.,]+$", "", _shared_start(first, last))
+    end = re.sub(r"^[\d:.,]+", "", _shared_start(first[::-1], last[::-1])[::-1])
+    with suppress(MlpwsError):
+        if contents.select([f"{start}*{end}"], "response") == columns:
+            return f"{start}*{end}"
+    return [name_as_value(contents, each) for each in columns]
+
+
+def _shared_start(first: str, second: str) -> str:
+    pairs = itertools.takewhile(lambda pair: pair[0] == pair[1], zip(first, second, strict=False))
+    return "".join(letter for letter, _ in pairs)
+
+
 def _guesses(
-    contents: Contents, others: list[Variable], kinds: list[Variable], pattern: str, readings: list[str]
-) -> Iterator[dict[str, Any]]:
-    times = [each for each in others if _stem(each) in TIME_NAMES] or _called(_TIME, others)
+    contents: Contents, others: list[Variable], kinds: list[Variable], readings: list[Variable]
+) -> Iterator[Keys]:
+    def name(column: Variable) -> str:
+        return name_as_value(contents, column)
+
+    times = [each for each in others if _stem(each) in TIME_NAMES] or called(_TIME, others)
     cells = [
-        each
-        for each in _called(_CELL, others)
-        if not has_labels(_values(contents, each)) or each not in kinds
+        each for each in called(_CELL, others) if not has_labels(_values(contents, each)) or each not in kinds
     ]
-    cells += [each for each in others if _stem(each) in TRIAL_NAMES] + _called(_CELL, kinds)
-    plain = [each for each in kinds if each not in (*times, *cells, *_called(_GROUP, kinds))]
-    if not (doses := _called(_DOSE, kinds) or _called(_STIMULUS, plain) or plain):
+    cells += [each for each in others if _stem(each) in TRIAL_NAMES] + called(_CELL, kinds)
+    plain = [each for each in kinds if each not in (*times, *cells, *called(_GROUP, kinds))]
+    if not (doses := called(names.DOSE, kinds) or called(_STIMULUS, plain) or plain):
         return
-    dose = doses[0]
+    stimulus = {"stimulus": name(doses[0])}
     if readings and not times:
-        is_pattern = [each.name for each in contents.select([pattern], "response")] == readings
-        keys: dict[str, Any] = {"stimulus": dose.name, "response": pattern if is_pattern else readings}
-        if _called(_DOSE, [dose]) or doses_if_any(contents, File(path=Path(), **keys)):
+        keys: Keys = stimulus | {"response": _pattern_or_names(contents, readings)}
+        if called(names.DOSE, doses[:1]) or _may_be_cells(contents, keys):
             yield keys | {"layout": ["trial", "time"]}
-    signals = [each for each in others if each not in (*kinds, *times, *cells)]
-    signals = [each for each in signals if not has_labels(_values(contents, each))]
-    if cells and signals:
-        parts = [each.name for each in kinds if each not in (cells[0], *times)]
+    signals = [each for each in (*others, *readings[:1]) if each not in (*kinds, *times, *cells)]
+    if not (
+        signals := likely_readings([each for each in signals if not has_labels(_values(contents, each))])
+    ):
+        return
+    keys = stimulus | {"response": name(signals[0])}
+    if tracks := track_keys(contents, keys):
+        yield keys | tracks
+    if cells:
+        parts = [name(each) for each in kinds if each not in (cells[0], *times)]
         more = itertools.chain(*(itertools.combinations(parts, count) for count in (0, 1, len(parts), 2)))
         for extra in more:
-            keys = {"stimulus": dose.name, "response": signals[0].name}
-            keys |= {"trial": [*extra, cells[0].name] if extra else cells[0].name}
-            yield keys | ({"time": times[0].name} if times else {})
+            trial = {"trial": [*extra, name(cells[0])] if extra else name(cells[0])}
+            yield keys | trial | ({"time": name(times[0])} if times else {})
+    if not times and called(names.DOSE, doses[:1]):
+        yield keys
 
 
-def _hint(contents: Contents, column: Variable, keys: dict[str, Any]) -> str | None:
-    if column.name in (keys["stimulus"], keys.get("time")) or _called(_CELL, [column]):
+def _may_be_cells(contents: Contents, keys: Keys) -> bool:
+    """A table is refused for its layout only if its rows look like cells."""
+    try:
+        return doses_if_any(contents, File(path=Path(), **keys)) is not None
+    except MlpwsError:
+        return True
+
+
+def _hint(contents: Contents, column: Variable, keys: Keys) -> str | None:
+    name = name_as_value(contents, column)
+    if name == keys.get("group"):
+        return f"The cells of each {column.name} are kept together, since they may not be independent"
+    if name in (keys["stimulus"], keys.get("time")) or called(_CELL, [column]):
         return None
-    if _called(_GROUP, [column]):
-        return f"dataset.group={column.name} would keep the cells of each {column.name} together"
+    if called(_GROUP, [column]):
+        if not _fills_folds(contents, keys | {"group": name}):
+            return None
+        word = shlex.quote(override("dataset.group", name))
+        return f"{word} would keep the cells of each {column.name} together"
+    if not (key := name_as_key(contents, column)):
+        return None
     first = encode_labels(_values(contents, column))[1][0]
-    return f"+dataset.where.{column.name}={first} would take only those rows"
+    return f"{shlex.quote(override(f'+dataset.where.{key}', first))} would take only those rows"
 
 
 def _is_category(contents: Contents, column: Variable) -> bool:
+    if called(names.BOOKKEEPING, [column]):
+        return False
     codes, labels = encode_labels(_values(contents, column))
-    return len(labels) > 1 and (recurs(codes) or bool(_called(_GROUP, [column])))
-
-
-def _called(name: re.Pattern[str], columns: list[Variable]) -> list[Variable]:
-    return [each for each in columns if name.search(_stem(each))]
+    return len(labels) > 1 and (
+        recurs(codes) or (bool(called(_GROUP, [column])) and 2 * len(labels) <= len(codes))
+    )
 
 
 def _stem(column: Variable) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 
 from mlpws.cli.dose_inspection import dose_keys
 from mlpws.cli.launch import command_line
+from mlpws.cli.overrides import name_as_value, override
+from mlpws.cli.track_inspection import likely_readings, track_keys
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.events import CELL_NAMES, seems_events
@@ -16,10 +18,12 @@ from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.stimulus import STIMULUS_NAMES
+from mlpws.io.readers.tracker_names import FRAME, TRACK, called
 
 _MOST_LINES, _MOST_LOADED = 60, 20_000_000
 _FEWEST_EVENTS = 20  # of a response; fewer cannot fill the ten stretches of an estimate
 _MARKER = re.compile("trig|ttl|marker|keyboard|sync|stim|^tag$")
+_PLACEHOLDERS = "RESPONSE", "STIMULUS_FILE", "SECONDS", "HERTZ", "UNIT"
 _PLAYED = (*STIMULUS_NAMES, "cmd0", "command", "input", "light", "current")
 
 
@@ -36,7 +40,9 @@ def inspect_command(arguments: list[str]) -> None:
         if len(contents.variables) > len(shown):
             print(f"  and {len(contents.variables) - len(shown)} more")
         for name, table in contents.intervals.items():
-            print(f"  dataset.trial={name} would cut it into {table.size // 2} trials")
+            print(
+                f"  {shlex.quote(override('dataset.trial', name))} would cut it into {table.size // 2} trials"
+            )
         usable = [each for each in shown if described[each][1]]
         keys: dict[str, Any] | None = None
         if found := dose_keys(contents):
@@ -45,14 +51,15 @@ def inspect_command(arguments: list[str]) -> None:
         elif usable:
             keys = _keys(contents, usable)
     if keys:
-        words = [f"dataset={keys.pop('name')}", f"dataset.path={_typed(str(given.path))}"]
+        words = [f"dataset={keys.pop('name')}", override("dataset.path", str(given.path))]
         words += [
-            f"dataset.{key}={_typed(value)}"
+            override(f"dataset.{key}", value)
             for key, value in (keys | {"sheet": given.sheet}).items()
             if value
         ]
+        blanks = "".join(f", and fill in {each}" for each in _PLACEHOLDERS if each in keys.values())
         print(
-            "The choice of signals is a guess; replace it, and any word in capitals:",
+            f"The choice of signals is a guess; check it{blanks}:",
             command_line(words),
             sep="\n  ",
         )
@@ -105,8 +112,13 @@ def _keys(contents: Contents, usable: list[Variable]) -> dict[str, str]:
     signals = [
         each
         for each in usable
-        if not seems_events(each) and stem(each) not in (*TIME_NAMES, *TRIAL_NAMES, *CELL_NAMES)
+        if not seems_events(each)
+        and stem(each) not in (*TIME_NAMES, *TRIAL_NAMES, *CELL_NAMES)
+        and not (contents.kind == "table" and called(FRAME, [each]))
     ]
+    is_tracked = contents.kind == "table" and bool(called(TRACK, contents.variables))
+    if is_tracked:
+        signals = likely_readings(signals)
     if contents.is_numbered:  # whose last variables hold all the sweeps
         signals = [
             each
@@ -115,14 +127,23 @@ def _keys(contents: Contents, usable: list[Variable]) -> dict[str, str]:
         ] or signals
     responses = [each for each in signals if each.name == contents.usual.get("response")]
     others = [each for each in signals if each not in responses and not (responses and each.is_one_recording)]
+    if is_tracked:
+        others.reverse()  # a stimulus is added after the tracker's own columns
     stimulus = pick("stimulus", _PLAYED, others) if events or len(signals) > 1 else None
     response = (
         events[0]
         if events
         else pick("response", ("x", "response"), [each for each in signals if each is not stimulus])
     )
-    keys = {"name": "spikes" if events else "file", "response": response.name if response else "RESPONSE"}
-    keys |= {"stimulus": stimulus.name} if stimulus else {"stimulus_path": "STIMULUS_FILE"}
+    keys = {
+        "name": "spikes" if events else "file",
+        "response": name_as_value(contents, response) if response else "RESPONSE",
+    }
+    keys |= (
+        {"stimulus": name_as_value(contents, stimulus)} if stimulus else {"stimulus_path": "STIMULUS_FILE"}
+    )
+    if stimulus and response and not events:
+        keys |= track_keys(contents, {role: keys[role] for role in ("stimulus", "response")})
     has_times = any(each.clock or stem(each) in TIME_NAMES for each in contents.variables)
     if events:
         keys |= {"dt": "0.01"} | ({} if stimulus and has_times else {"stimulus_dt": "SECONDS"})
@@ -131,14 +152,3 @@ def _keys(contents: Contents, usable: list[Variable]) -> dict[str, str]:
         elif not (events[0].unit or split_unit(events[0].name)[1]):
             keys["time_unit"] = "UNIT"
     return keys
-
-
-def _typed(value: str | list[str]) -> str:
-    """Hydra takes few characters without quotes."""
-    if isinstance(value, list):
-        return f"[{','.join(each if each.isidentifier() else _quoted(each) for each in value)}]"
-    return value if shlex.quote(value) == value and not set(value) & set(",=") else _quoted(value)
-
-
-def _quoted(value: str) -> str:
-    return '"{}"'.format(value.replace('"', r"\""))

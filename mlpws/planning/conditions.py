@@ -7,6 +7,7 @@ import numpy as np
 from mlpws import seeds
 from mlpws.digests import digest
 from mlpws.dose_cells import Dose, DoseCells, dose_name
+from mlpws.dose_labels import Spelling, spelling_of
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.options import Option
@@ -36,7 +37,7 @@ class Conditions:
 
 def equal_cells(a: DoseCells, b: DoseCells, seed: int) -> tuple[DoseCells, DoseCells, list[Finding]]:
     """The doses and readings that both have, and as many cells of each dose."""
-    shared = [each for each in a.doses if dose_name(each) in map(dose_name, b.doses)]
+    shared = [each for each in a.doses if _spelling(each) in map(_spelling, b.doses)]
     if len(shared) < 2:
         first, second = (", ".join(map(dose_name, each.doses)) for each in (a, b))
         raise MlpwsError(
@@ -86,9 +87,13 @@ def share_stimulus(a: Recording | DoseCells, b: Recording | DoseCells) -> bool:
     )
 
 
+def _spelling(dose: Dose) -> Spelling:
+    return spelling_of(dose_name(dose))
+
+
 def _with_doses(cells: DoseCells, doses: list[Dose]) -> DoseCells:
-    places = {dose_name(each): place for place, each in enumerate(doses)}
-    dose = np.array([places.get(dose_name(each), -1) for each in cells.doses])[cells.dose]
+    places = {_spelling(each): place for place, each in enumerate(doses)}
+    dose = np.array([places.get(_spelling(each), -1) for each in cells.doses])[cells.dose]
     return replace(cells, doses=tuple(doses), dose=dose)[dose >= 0]
 
 

@@ -17,13 +17,13 @@ from mlpws.io.readers.layout import (
     check_aligned,
     flatten_vector,
     for_each_trial,
-    infer_layout,
     require_axes,
     side_by_side,
     to_signal,
 )
 from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.orientation import refuse_trials_in_columns, time_last_findings
+from mlpws.io.readers.orientation import evident_layout
+from mlpws.io.readers.row_order import in_order_of_time
 from mlpws.io.readers.times import read_times
 from mlpws.io.readers.trials import Signal, TrialSpans, encode_labels
 from mlpws.io.readers.wording import quoted
@@ -45,7 +45,9 @@ def load_columns(
     time: Variable | None,
     trial: Variable | None,
     source: Source,
+    may_sort: bool = True,
 ) -> Columns:
+    """Rows are sorted by their times, unless their order is what pairs them with those of another file."""
     variables = [variable for group in groups for variable in group]
     limits.check_size(contents.file, sum(v.size for v in variables), limits.MAX_VALUES, "values")
     arrays, has_axes = {}, False
@@ -56,7 +58,8 @@ def load_columns(
         )
     is_fixed = any(v.is_one_recording for v in variables)
     known = source.layout or (AXES[1:] if is_fixed else None)
-    layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], known)
+    responses = [place for place, v in enumerate(arrays) if len(groups) > 1 and v in groups[1]]
+    layout, findings = _choose_layout([(v.label, values) for v, values in arrays.items()], known, responses)
     are_stacked = _are_stacked(groups, arrays, source.layout, contents.is_table)
     require_axes(
         source.layout, has_axes or are_stacked or (is_fixed and source.layout == ("feature", "time"))
@@ -95,6 +98,8 @@ def load_columns(
     trials = TrialSpans(np.array([len(rows)]))
     if trial is not None and labels is not None:
         rows, trials = _group_trials(rows, *labels, trial.label, is_timed=times is not None)
+    if time is not None and times is not None and may_sort:
+        rows = in_order_of_time(rows, trials, times, time.label)
     unchanged = len(rows) == len(signals[0].values) and (np.diff(rows) > 0).all()
     order = slice(None) if unchanged else rows
     signals = [Signal(signal.values[order], signal.labels, trials) for signal in signals]
@@ -155,41 +160,29 @@ def _are_stacked(
 
 
 def _choose_layout(
-    named: Sequence[tuple[str, Values]], setting: Sequence[str] | None
+    named: Sequence[tuple[str, Values]], setting: Sequence[str] | None, responses: Sequence[int]
 ) -> tuple[Sequence[str], list[Finding]]:
     if setting is not None:
         return setting, []
-    layout, findings = infer_layout(named)
-    if layout != AXES:
-        return layout, findings
     for label, values in named:
-        if isinstance(values, list):
-            if all(part.ndim == 2 and len(part) < part.shape[1] for part in values) and values:
-                raise MlpwsError(f"The trials of {label} have more columns than rows; {layout_remedy()}.")
-        elif values.ndim in (2, 3) and values.size and values.shape[1] < max(values.shape):
-            if values.shape[1] < FEW_STEPS:
-                raise MlpwsError(
-                    f"{label} has shape {values.shape}, so time could be any axis; {layout_remedy()}."
-                )
-            findings = findings or [
-                Finding(
-                    "assumed_layout",
-                    f"{label} was read as {len(values)} trials of {values.shape[1]} steps, though time is then not "
-                    "its longest axis",
-                    f"confirm this with {Option('dataset.layout', list(AXES[: values.ndim]))}, "
-                    "or name the axes in their true order",
-                    {"trials": len(values), "steps": values.shape[1]},
-                )
-            ]
-    matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
-    if (
-        not findings
-        and len(matrices) == len(named)
-        and len({each.shape for each in matrices}) == 1
-        and min(matrices[0].shape) >= FEW_STEPS
-    ):
-        refuse_trials_in_columns(matrices, layout_remedy())
-    return layout, findings or (time_last_findings(named) if len(named) > 1 else [])
+        if (
+            isinstance(values, list)
+            and values
+            and all(part.ndim == 2 and len(part) < part.shape[1] for part in values)
+        ):
+            raise MlpwsError(f"The trials of {label} have more columns than rows; {layout_remedy()}.")
+    layout, findings = evident_layout(named, responses)
+    for label, values in named:
+        if (
+            layout == AXES
+            and not isinstance(values, list)
+            and values.ndim == 3
+            and 0 < values.shape[1] < min(FEW_STEPS, max(values.shape))
+        ):
+            raise MlpwsError(
+                f"{label} has shape {values.shape}, so time could be any axis; {layout_remedy()}."
+            )
+    return layout, findings
 
 
 def _align_times(times: Signal, signal: Signal) -> Floats:

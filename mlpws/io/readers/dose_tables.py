@@ -1,6 +1,5 @@
 """A stimulus with one value a trial, from a file: a wide table has a row for each cell, a long one for each reading."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,35 +12,30 @@ from mlpws.dose_cells import DoseCells, dose_name
 from mlpws.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
+from mlpws.io.readers.dose_layout import cells_or_steps, rows_are_cells
+from mlpws.io.readers.dose_steps import steps_of_rows
 from mlpws.io.readers.dose_times import Timed, timed
-from mlpws.io.readers.doses import (
-    MOST_DOSES,
-    assumed_cells,
-    dose_cells,
-    doses_in_arrays,
-    encoded,
-    has_labels,
-    recurs,
-    rows_are_cells,
-)
+from mlpws.io.readers.dose_values import MOST_DOSES, encoded, has_labels, recurs
+from mlpws.io.readers.doses import dose_cells, doses_in_arrays
+from mlpws.io.readers.headings import parsed_headings, places_in_time
 from mlpws.io.readers.keys import refuse_keys, require_heeded
-from mlpws.io.readers.names import time_unit
 from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.rows import joined
+from mlpws.io.readers.stray_times import refuse_stray_reading
 from mlpws.io.readers.times import read_times
+from mlpws.io.readers.tracker_names import DOSE, SPOT_TIME, counts_frames, is_called
 from mlpws.io.readers.trials import encode_labels
 from mlpws.io.readers.wording import quoted
 from mlpws.options import Option
 from mlpws.settings.datasets import File
 
-_HEADING = re.compile(r"(.*?)(-?(?<![\w.])\d+(?:\.\d+)?|\d+(?:\.\d+)?)(\D*)")
 _STEADY_SHARE = 0.9  # of the trials; if so many keep one value, the others are faults
 _ROWS = "trial", "time"
 _OF_RECORDINGS = "given", "stimulus_path", "trials", "epochs", "cells"
 
 
-def doses_in_file(contents: Contents, source: File) -> DoseCells | None:
-    """None unless the stimulus has one value a trial."""
+def doses_in_file(contents: Contents, source: File, family: Integers | None = None) -> DoseCells | None:
+    """None unless the stimulus has one value a trial. The rows of related cells share a number in `family`."""
     if others := [key for key in _OF_RECORDINGS if getattr(source, key)]:
         if source.group or (contents.is_table and source.layout == _ROWS):
             raise MlpwsError(
@@ -60,7 +54,10 @@ def doses_in_file(contents: Contents, source: File) -> DoseCells | None:
     if not all(contents.has(name) for name in (source.time, source.trial_column) if name):
         return None
     group = np.ravel(contents.load(joined(contents, source.group, "group"))) if source.group else None
-    cells = (_in_table if contents.is_table else _in_arrays)(contents, source, stimulus, response, group)
+    if contents.is_table:
+        cells = _in_table(contents, source, stimulus, response, group, family)
+    else:
+        cells = _in_arrays(contents, source, stimulus, response, group)
     if cells is None:
         return None
     require_heeded(source, [contents])
@@ -103,7 +100,12 @@ def _in_arrays(
 
 
 def _in_table(
-    contents: Contents, source: File, stimulus: list[Variable], response: list[Variable], group: Any
+    contents: Contents,
+    source: File,
+    stimulus: list[Variable],
+    response: list[Variable],
+    group: Any,
+    family: Integers | None,
 ) -> DoseCells | None:
     is_told = source.layout == _ROWS
     if source.layout and not is_told:
@@ -111,12 +113,12 @@ def _in_table(
     if not all(_has_few_values(contents, each) for each in stimulus) and not (is_told and len(stimulus) == 1):
         return None
     dose = joined(contents, [each.name for each in stimulus], "stimulus")
-    table = _Table(contents, source, dose, response, group)
+    table = _Table(contents, source, dose, response, group, family)
     time = contents.detect(source.time, "time", TIME_NAMES, [*stimulus, *response])
     trial = contents.detect(source.trial_column, "trial", TRIAL_NAMES, [*stimulus, *response])
     repeats = trial is not None and _distinct(contents, trial) < trial.size
     is_snapshot = time is not None and not repeats and _distinct(contents, time) == 1
-    are_times = len(response) > 1 and (time is None or all(heading_parts(each.name) for each in response))
+    are_times = len(response) > 1 and (time is None or all(parsed_headings([each.name for each in response])))
     if is_snapshot or (is_told and are_times and not source.time):
         if repeats and source.trial:
             raise MlpwsError(
@@ -145,12 +147,6 @@ def _has_few_values(contents: Contents, column: Variable) -> bool:
     return len(set(np.ravel(contents.load(column))[:20_000].astype(str).tolist())) <= 4 * MOST_DOSES
 
 
-def heading_parts(name: str) -> tuple[str, float] | None:
-    """`erk_20min` is the reading at 20 of the series `erk_*min`."""
-    match = _HEADING.fullmatch(name.strip())
-    return (f"{match[1]}*{match[3]}", float(match[2])) if match else None
-
-
 @dataclass(frozen=True)
 class _Table:
     contents: Contents
@@ -158,20 +154,29 @@ class _Table:
     dose: Variable
     response: Sequence[Variable]
     group: NDArray[Any] | None
+    family: Integers | None  # [row]
 
     def wide(self, is_sure: bool) -> DoseCells | None:
         values, readings = self._column(self.dose), self._readings()
-        places, times, unit = self._places_of_columns()
+        stated = (
+            places_in_time([each.name for each in self.response]) if self.contents.kind == "table" else None
+        )
+        places, times, unit = stated or (np.arange(len(self.response))[:, None], None, None)
         # Headings that state times leave no doubt.
         is_sure = is_sure or (bool(unit or self.source.time_unit) and times is not None and len(times) > 1)
-        if not (is_sure or rows_are_cells(values, readings)):
-            return None
-        findings = [] if is_sure else [assumed_cells(*readings.shape)]
+        if not is_sure:
+            is_called_dose = is_called(DOSE, self.dose)
+            if not rows_are_cells(
+                to_floats(values, self.dose.label, self.source.decimal),
+                readings,
+                is_called_dose and not self.source.dt,
+            ):
+                return None
+            if not is_called_dose:
+                raise cells_or_steps(*readings.shape)
         x, seconds = timed(self.source, times, unit, readings[:, places])
         columns = self._unused_columns(np.arange(len(values)))
-        return dose_cells(
-            values, self.dose.label, x, seconds, self.group, findings, self.source.decimal, columns
-        )
+        return dose_cells(values, self.dose.label, x, seconds, self.group, self.source.decimal, columns)
 
     def long(self, trial: Variable, time: Variable | None, is_sure: bool) -> DoseCells | None:
         values, (cell, names) = self._column(self.dose), encode_labels(self._column(trial))
@@ -200,36 +205,48 @@ class _Table:
                 f"The reading in data row {stray.argmax() + 1} has no cell or no time; fill that in."
             )
         rows = rows[is_placed[rows]]
-        step, grid = _steps(cell[rows], None if times is None else times[rows])
+        if time is not None and times is not None:
+            refuse_stray_reading(times, cell, rows, time.label)
+        is_one_clock = time is not None and (counts_frames(time) or is_called(SPOT_TIME, time))
+        step, grid = steps_of_rows(
+            cell[rows], dose[firsts][cell[rows]], None if times is None else times[rows], is_one_clock
+        )
         limits.check_size("The table of cells", len(names) * len(grid), limits.MAX_VALUES, "values")
         slots, counts = np.unique(cell[rows] * len(grid) + step, return_counts=True)
         if counts.max() > 1:
             raise MlpwsError(
                 f"The cell {quoted(names[slots[counts.argmax()] // len(grid)])} has several readings at one time; give "
-                f"{Option('dataset.trial')} all the columns that tell cells apart, or pick rows with "
-                f"{Option('dataset.where')}."
+                f"{Option('dataset.trial')} all the columns that tell cells apart, pick rows with "
+                f"{Option('dataset.where')}, or call its column 'track' if daughters keep their mother's label."
             )
         x = np.full((len(names), len(grid), readings.shape[1]), np.nan)
         x[cell[rows], step] = readings[rows]
         group = None if self.group is None else self._groups_of_cells(cell, firsts, names)
         x, seconds = timed(self.source, None if times is None else grid, unit, x)
         columns = self._unused_columns(cell)
+        families = None if self.family is None else self.family[firsts]
         return dose_cells(
-            values[firsts], self.dose.label, x, seconds, group, (), self.source.decimal, columns
+            values[firsts], self.dose.label, x, seconds, group, self.source.decimal, columns, families
         )
 
     def _unused_columns(self, cell: Integers) -> dict[str, Integers]:
         """Each cell's level in the other columns that could name its well. `cell` has each row's cell."""
         if self.group is not None:
             return {}
-        series = {parts[0] for each in self.response if (parts := heading_parts(each.name))}
+        headings = dict(
+            zip(
+                self.contents.variables,
+                parsed_headings([each.name for each in self.contents.variables]),
+                strict=True,
+            )
+        )
+        series = {heading.series for each in self.response if (heading := headings.get(each))}
         found = {}
-        for column in self.contents.variables:
-            parts = heading_parts(column.name)
+        for column, heading in headings.items():
             if (
                 column in (self.dose, *self.response)
                 or column.size != len(cell)
-                or (parts and parts[0] in series)
+                or (heading and heading.series in series)
             ):
                 continue
             values = self._column(column)
@@ -254,21 +271,6 @@ class _Table:
             )
         return self.group[firsts]
 
-    def _places_of_columns(self) -> tuple[Integers, Floats | None, str | None]:
-        """`[time, feature]`: which column holds each reading; and their times and unit, where the headings say."""
-        parts, series = [heading_parts(each.name) for each in self.response], dict[str, dict[float, int]]()
-        for place, part in enumerate(parts):
-            if part and self.contents.kind == "table":
-                series.setdefault(part[0], {})[part[1]] = place
-        times = sorted(next(iter(series.values()), {}))
-        if len(times) * len(series) != len(parts) or any(sorted(each) != times for each in series.values()):
-            return np.arange(len(parts))[:, None], None, None
-        # A lone letter before the number, as in s1 or h2, is a name and no unit.
-        words = re.findall(r"[^\W\d_]{2,}|(?<=\*)\s*[sh]\b", next(iter(series)))
-        unit = next(filter(None, map(time_unit, words)), None)
-        places = np.array([[each[time] for each in series.values()] for time in times])
-        return places, np.array(times), None if unit == "samples" else unit
-
     def _times(self, time: Variable) -> tuple[Floats, str | None]:
         times, unit = read_times(time, self._column(time), self.source.decimal)
         return np.asarray(times), unit
@@ -287,24 +289,3 @@ def _needs_dose_as_key(cell: Integers, dose: Integers, times: Floats | None) -> 
     if times is None or len(np.unique(np.c_[cell, times], axis=0)) > 0.75 * len(cell):
         return False
     return len(np.unique(np.c_[cell, times, dose], axis=0)) == len(cell)
-
-
-def _steps(cell: Integers, times: Floats | None) -> tuple[Integers, Floats]:
-    """Each row's step, and the time of each step. The rows of a cell lie together."""
-    if times is None:
-        step = np.arange(len(cell)) - np.searchsorted(cell, cell)
-        return step, np.arange(step.max() + 1.0)
-    grid, step = np.unique(times, return_inverse=True)
-    if len(grid) <= 1.5 * np.bincount(cell).max():
-        return step, grid
-    # Each field of view has time stamps of its own, which must not tell the doses apart.
-    starts = np.full(cell.max() + 1, np.inf)
-    np.minimum.at(starts, cell, times)
-    order, ages = np.lexsort((times, cell)), times - starts[cell]
-    gaps = np.diff(times[order])[np.diff(cell[order]) == 0]
-    interval = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-    is_one_session = np.ptp(times) <= 1.5 * ages.max()
-    offsets = np.floor((starts[cell] - times.min()) / interval + 0.01) if is_one_session else 0
-    step = (np.round(ages / interval) + offsets).astype(np.int64)
-    limits.check_size("The column of times", int(step.max()), limits.MAX_STEPS, "steps")
-    return step, interval * np.arange(step.max() + 1.0)

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.keys import idle_key
 from mlpws.io.readers.trials import Signal, TrialSpans
-from mlpws.options import Option
 
 AXES = ("trial", "time", "feature")
 # Many rows of fewer values than this are more likely features than very short trials.
@@ -22,31 +20,6 @@ FEW_STEPS = 10
 def flatten_vector(array: NDArray[Any]) -> NDArray[Any]:
     """MATLAB has no vectors, only matrices with one row or one column."""
     return array.ravel() if array.ndim == 2 and (1 in array.shape or array.size == 0) else array
-
-
-def is_one_recording(values: Values) -> bool:
-    return len(values) == 1 if isinstance(values, list) else values.ndim == 1
-
-
-def infer_layout(named: Sequence[tuple[str, Values]]) -> tuple[Sequence[str], list[Finding]]:
-    """The standard axes, but a matrix as long as a single recording beside it is one too, of several features."""
-    lengths = {len(v[0] if isinstance(v, list) else v) for _, v in named if is_one_recording(v)}
-    matrices = [(label, v) for label, v in named if not isinstance(v, list) and v.ndim == 2]
-    fits = [axis for axis in (0, 1) if all({matrix.shape[axis]} == lengths for _, matrix in matrices)]
-    if not matrices or not fits or (fits == [1] and len(matrices[0][1]) == 1):
-        return AXES, []
-    axis = fits[0]
-    return ("feature", "time") if axis else ("time", "feature"), [
-        Finding(
-            "assumed_layout",
-            f"{label} was read as one recording of {matrix.shape[axis]} steps and {matrix.shape[1 - axis]} features",
-            f"confirm this with {Option('dataset.layout', ['feature', 'time'] if axis else ['time', 'feature'])}, "
-            f"or set {Option('dataset.layout', ['trial', 'time'] if axis else ['time', 'trial'])} if they are trials",
-            {"trials": 1, "steps": matrix.shape[axis]},
-        )
-        for label, matrix in matrices
-        if matrix.shape[1 - axis] > 1
-    ]
 
 
 def to_signal(label: str, values: Values, layout: Sequence[str], remedy: str) -> Signal:

@@ -11,25 +11,22 @@ import numpy as np
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers.columns import rising_findings
-from mlpws.io.readers.contents import Values
 from mlpws.io.readers.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
 from mlpws.io.readers.layout import (
     AXES,
     check_aligned,
     for_each_trial,
-    infer_layout,
     require_axes,
     side_by_side,
     to_signal,
 )
 from mlpws.io.readers.objects import is_labelled
-from mlpws.io.readers.orientation import rows_are_steps, time_last_findings
+from mlpws.io.readers.orientation import evident_layout
 from mlpws.io.readers.stamps import on_shared_clock
 from mlpws.io.readers.timed import from_objects
 from mlpws.io.readers.trials import Signal
 from mlpws.io.readers.values import SHAPE_REMEDY, is_pandas
 from mlpws.io.readers.wording import quoted
-from mlpws.options import Option
 from mlpws.recording import Recording
 
 
@@ -58,7 +55,7 @@ def from_arrays(
     if layout or all(map(is_labelled, sources)):
         axes, findings = layout or AXES, list[Finding]()
     else:
-        axes, findings = _likely_layout(named, any(map(is_pandas, sources)))
+        axes, findings = evident_layout(named, [1], states_axes=any(map(is_pandas, sources)))
     signals = [
         _with_column_names(
             side_by_side([to_signal(label, values, AXES if is_labelled(data) else axes, SHAPE_REMEDY)], ""),
@@ -75,20 +72,6 @@ def from_arrays(
     return on_shared_clock(
         signals, shared_index(sources, stimulus.trials), dt, transform, findings, INDEX_REMEDY
     )
-
-
-def _likely_layout(
-    named: Sequence[tuple[str, Values]], has_frames: bool
-) -> tuple[Sequence[str], list[Finding]]:
-    layout, findings = infer_layout(named)
-    matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
-    if layout != AXES or len(matrices) < len(named):
-        return layout, findings or ([] if has_frames else time_last_findings(named))
-    each = (
-        Option("dataset.layout", axes) for axes in (["trial", "time"], ["time", "feature"], ["time", "trial"])
-    )
-    are_steps, findings = rows_are_steps(matrices, "to settle it, set {} or {}, or {}".format(*each))
-    return AXES[are_steps:], findings
 
 
 def checked_dt(dt: Any) -> float | None:

@@ -1,88 +1,146 @@
-"""Whether the rows of tall matrices are trials or steps, judged by the direction in which their values depend."""
+"""The axes of arrays that come without a layout. Where they could be read in two ways, they are refused."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers.contents import Values
+from mlpws.io.readers.dependence import answer_unlike, dependence, only_rows_have_an_order
 from mlpws.io.readers.layout import AXES, FEW_STEPS
 from mlpws.options import Option
 
+Named = Sequence[tuple[str, Values]]  # each signal with its label, the stimulus first
+
 _TALL, _DOUBTFUL = 20, 100  # rows for each column
-_DWARFED = 3
-_SIGMAS, _LAGS, _MOST_ROWS, _MOST_COLUMNS = 6.0, (1, 2, 3), 20_000, 64
+_MEANINGS = {
+    ("trial", "time"): "a trial in each row",
+    ("time", "trial"): "a trial in each column",
+    ("time", "feature"): "a cell or feature in each column",
+    ("feature", "time"): "a cell or feature in each row",
+    ("trial", "time", "feature"): "time in the middle",
+    ("trial", "feature", "time"): "time last",
+    ("time", "trial", "feature"): "time first",
+}
 
 
-def rows_are_steps(matrices: Sequence[NDArray[Any]], remedy: str) -> tuple[bool, list[Finding]]:
-    """They are trials unless that is absurd: if trials would have one step or unequal lengths, or if each trial
-    would follow from the last while no step follows from the one before it."""
+def evident_layout(
+    named: Named, responses: Sequence[int], states_axes: bool = False
+) -> tuple[Sequence[str], list[Finding]]:
+    """The standard axes, unless the shapes allow only one recording. `responses` are places in `named`.
+
+    `states_axes` says that some of the signals are tables, whose rows are known to be steps.
+    """
+    matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
+    if (axis := _axis_as_long_as_a_vector(named, matrices)) is not None:
+        return _features_beside(_single_recording(named[0][1]), named, responses, axis)
+    if len(matrices) < len(named):
+        if not states_axes:
+            _refuse_other_axis_of_time(named)
+        return AXES, []
     rows, widths = len(matrices[0]), {each.shape[1] for each in matrices}
-    if any(len(each) != rows for each in matrices):
-        return False, []
-    if len(widths) == 1 and max(widths) >= FEW_STEPS <= rows < _TALL * max(widths):
-        refuse_trials_in_columns(matrices, remedy)
-    if rows <= max(widths):
-        return False, []
-    if widths == {1}:
-        return True, []
-    shape = f"The arrays have {rows} rows of length {' and '.join(map(str, sorted(widths)))}"
-    numbers: dict[str, float] = {"trials": rows, "steps": max(widths)}
-    is_tall = rows >= _TALL * max(widths)
-    down, along = _dependence(matrices) if is_tall and len(widths) == 1 else (False, False)
-    if is_tall and (max(widths) - min(widths) > 0.2 * max(widths) or (down and not along)):
-        cause = f"{shape}, and were read as one recording of {rows} steps, since they make no sense as trials"
-        # Columns that pair up may as well be trials, whose information would then be added up.
-        return True, [Finding("assumed_layout", cause, remedy, {"trials": 1, "steps": rows}, len(widths) > 1)]
-    if max(widths) < FEW_STEPS or (rows >= _DOUBTFUL * max(widths) and (down or not along)):
-        cause = f"{shape}, which could be trials or steps, and were read as trials"
-        return False, [Finding("assumed_layout", cause, remedy, numbers)]
-    return False, []
+    if any(len(each) != rows or not each.size for each in matrices):
+        return AXES, []
+    if widths == {1} and rows > 1:
+        return AXES[1:], []
+    if rows >= _TALL * max(widths) and max(widths) - min(widths) > 0.2 * max(widths):
+        # Trials of the stimulus and of the response would differ in length.
+        waveform = matrices[0] if matrices[0].shape[1] == 1 else None
+        return _features_beside(waveform, named, responses, 0)
+    if len(widths) == 1 and _rows_may_be_steps(matrices):
+        raise _in_doubt(
+            f"{named[0][0]} has shape {matrices[0].shape}, and its rows could be trials or steps in time",
+            [("trial", "time"), ("time", "trial"), ("time", "feature")],
+        )
+    return AXES, []
 
 
-def time_last_findings(named: Sequence[tuple[str, Values]]) -> list[Finding]:
-    """Of trials that may be `[channel, time]`, as MNE and FieldTrip have them."""
+def _axis_as_long_as_a_vector(named: Named, matrices: Sequence[NDArray[Any]]) -> int | None:
+    """The axis along which all matrices have the length of a single recording beside them."""
+    lengths = {len(one) for _, values in named if (one := _single_recording(values)) is not None}
+    fits = [axis for axis in (0, 1) if all({matrix.shape[axis]} == lengths for matrix in matrices)]
+    if not matrices or not fits or (fits == [1] and len(matrices[0]) == 1):
+        return None
+    return fits[0]
+
+
+def _single_recording(values: Values) -> NDArray[Any] | None:
+    if isinstance(values, list):
+        return values[0] if len(values) == 1 else None
+    return values if values.ndim == 1 else None
+
+
+def _features_beside(
+    waveform: NDArray[Any] | None, named: Named, responses: Sequence[int], axis: int
+) -> tuple[Sequence[str], list[Finding]]:
+    """A matrix holds features, unless it is a response whose parts could be repeats of the stimulus `waveform`."""
+    features, trials = ("time", "feature"), ("time", "trial")
+    if axis:
+        features, trials = ("feature", "time"), ("trial", "time")
+    findings = []
+    for place, (label, values) in enumerate(named):
+        if isinstance(values, list) or values.ndim != 2 or values.shape[1 - axis] == 1:
+            continue
+        if (
+            place in responses
+            and waveform is not None
+            and not answer_unlike(waveform, values.T if axis else values)
+        ):
+            raise _in_doubt(
+                f"The {values.shape[1 - axis]} {'rows' if axis else 'columns'} of {label} answer alike, so they could "
+                "be cells that were recorded together, or repeats of one stimulus",
+                [features, trials],
+            )
+        steps = values.shape[axis]
+        cause = f"{label} was read as one recording of {steps} steps and {values.shape[1 - axis]} features"
+        findings.append(Finding("assumed_layout", cause, numbers={"trials": 1, "steps": steps}, is_note=True))
+    return features, findings
+
+
+def _rows_may_be_steps(matrices: Sequence[NDArray[Any]]) -> bool:
+    """Of matrices with one shape, whose rows are trials in the standard layout."""
+    rows, width = matrices[0].shape
+    if rows < FEW_STEPS and rows <= width:
+        return False
+    if any((each[1:] == each[:-1]).all() for each in matrices):
+        return False  # one waveform in every row
+    down, along = dependence(matrices, mixes_columns=rows >= _TALL * width)
+    if width < FEW_STEPS or rows >= _DOUBTFUL * width:
+        return down or not along
+    return (down and not along) or (rows > width and only_rows_have_an_order(matrices))
+
+
+def _refuse_other_axis_of_time(named: Named) -> None:
+    """Of trials that may be `[channel, time]`, as in MNE and FieldTrip, or have time first, as in MATLAB."""
     trials = [
         values[0] for _, values in named if (isinstance(values, list) or values.ndim == 3) and len(values)
     ]
-    if len(trials) < len(named) or len(shapes := {each.shape for each in trials}) > 1 or trials[0].ndim != 2:
-        return []
+    if len(trials) < len(named) or any(each.ndim != 2 or not each.size for each in trials):
+        return
+    blocks = [values[..., 0] for _, values in named if not isinstance(values, list)]
+    if len(blocks) == len(named) and len({each.shape for each in blocks}) == 1:
+        first, second = blocks[0].shape
+        if first > max(second, trials[0].shape[1], FEW_STEPS) and dependence(blocks) == (True, False):
+            raise _in_doubt(
+                f"In {named[0][0]} each value follows from those before it on the first axis, where trials belong",
+                [("time", "trial", "feature"), AXES],
+            )
+    if len(named) == 1 or len(shapes := {each.shape for each in trials}) > 1:
+        return
     ((steps, features),) = shapes
-    if features <= steps and (features < FEW_STEPS or _dependence(trials, "arc,brc->ab") != (False, True)):
-        return []
-    cause = f"Each trial was read as {steps} step(s) of {features} features, though time seems to be the last axis"
-    given, other = (Option("dataset.layout", list(axes)) for axes in (AXES, ("trial", "feature", "time")))
-    remedy = f"set {other}, or confirm this with {given}"
-    return [Finding("assumed_layout", cause, remedy, {"trials": len(named[0][1]), "steps": steps})]
-
-
-def refuse_trials_in_columns(matrices: Sequence[NDArray[Any]], remedy: str) -> None:
-    """The columns could be trials or features, so neither reading is assumed."""
-    if _dependence(matrices, "arc,brc->ab") == (True, False):
-        raise MlpwsError(
-            "In these arrays each row follows from the one above, and no column from the one before, so time seems to "
-            f"run down the rows, where the standard layout has a trial in each row; {remedy}."
+    if features > steps:
+        is_in_doubt = steps < FEW_STEPS or dependence(trials) != (True, False)
+    else:
+        is_in_doubt = features >= FEW_STEPS and dependence(trials) == (False, True)
+    if is_in_doubt:
+        raise _in_doubt(
+            f"Each trial has shape {(steps, features)}, and time seems to be the last axis",
+            [("trial", "feature", "time"), AXES],
         )
 
 
-@np.errstate(all="ignore")
-def _dependence(matrices: Sequence[NDArray[Any]], pairs: str = "arc,brd->abcd") -> tuple[bool, bool]:
-    """Whether values correlate with those a few rows above, and with those a few columns before."""
-    parts = [
-        np.nan_to_num(each[:_MOST_ROWS, :_MOST_COLUMNS].astype(float), posinf=0, neginf=0)
-        for each in matrices
-    ]
-    values = np.stack([each - each.mean(axis=0) for each in parts])
-    values /= values.std(axis=1, keepdims=True).clip(min=1e-300)
-
-    def sigmas(later: NDArray[Any], earlier: NDArray[Any], pattern: str) -> float:
-        sums, squares = (np.einsum(pattern, later**k, earlier**k, optimize=True) for k in (1, 2))
-        return float(np.max(np.abs(sums) / np.sqrt(squares + 1), initial=0))
-
-    down = max(sigmas(values[:, lag:], values[:, :-lag], pairs) for lag in _LAGS)
-    along = max(sigmas(values[..., lag:], values[..., :-lag], "arc,brc->ab") for lag in _LAGS)
-    # Strong dependence one way leaves few independent values, and so inflates the score of the other way.
-    return down > max(_SIGMAS, along / _DWARFED), along > max(_SIGMAS, down / _DWARFED)
+def _in_doubt(cause: str, layouts: Sequence[tuple[str, ...]]) -> MlpwsError:
+    *others, last = (f"{Option('dataset.layout', list(each))} for {_MEANINGS[each]}" for each in layouts)
+    return MlpwsError(f"{cause}; set {', '.join(others)}, or {last}.")

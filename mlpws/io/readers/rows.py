@@ -1,6 +1,5 @@
-"""The rows of a table: picking some by `where`, and naming each one's trial by several columns."""
+"""The rows of a table: picking some by `where`, emptying some, and naming each one's trial by several columns."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Flags
+from mlpws.arrays import Flags, Floats, Integers
+from mlpws.dose_labels import spelling_of
 from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.trials import encode_labels, label_of
 from mlpws.io.readers.wording import listed, quoted
 from mlpws.options import Option
@@ -68,16 +69,57 @@ def joined(contents: Contents, names: Sequence[str], key: str) -> Variable:
     return Variable(" and ".join(each.name for each in columns), len(values), lambda: values)
 
 
+def blanked(contents: Contents, is_dropped: Flags) -> Contents:
+    """With some rows emptied, which the readers then skip."""
+    if not is_dropped.any():
+        return contents
+    variables = [
+        replace(each, load=partial(_with_gaps, contents, each, is_dropped)) for each in contents.variables
+    ]
+    return replace(contents, variables=variables)
+
+
+def codes_of(contents: Contents, column: Variable) -> Integers:
+    """A number for each row's label, or -1 where it has none."""
+    return encode_labels(np.ravel(contents.load(column)))[0]
+
+
+def numbers_of(contents: Contents, column: Variable, rows: Integers | slice = slice(None)) -> Floats:
+    """The values of a column that the user did not name. They are all NaN if it holds anything but numbers."""
+    values = np.ravel(contents.load(column))[rows]
+    try:
+        return to_floats(values, column.label)
+    except MlpwsError:
+        return np.full(len(values), np.nan)
+
+
+def combined(*columns: Integers) -> Integers:
+    """A number from 0 up for each combination of the columns' codes, or -1 where any of them is."""
+    result = np.zeros(len(columns[0]), np.int64)
+    for codes in columns:
+        is_known = (result >= 0) & (codes >= 0)
+        pairs = result[is_known] * (codes.max() + 1) + codes[is_known]
+        result = np.full(len(result), -1)
+        result[is_known] = np.unique(pairs, return_inverse=True)[1]
+    return result
+
+
+def _with_gaps(contents: Contents, column: Variable, is_gap: Flags) -> NDArray[Any]:
+    values = np.ravel(contents.load(column))
+    if values.dtype.kind in "mM":
+        return np.where(is_gap, np.array("NaT", values.dtype), values)
+    return np.where(is_gap, np.nan, values if values.dtype.kind in "iuf" else values.astype(object))
+
+
 def _rows(contents: Contents, column: Variable, kept: Flags) -> NDArray[Any]:
     return np.asarray(contents.load(column))[kept]
 
 
-def _comparable(label: str) -> float | str:
+def _comparable(label: str) -> object:
     try:
         return float(f"{float(label.replace(',', '.')):.12g}")
     except ValueError:
-        text = "".join(unicodedata.normalize("NFKC", label).split())
-        return text.casefold() if text.isalpha() else text
+        return spelling_of(label)
 
 
 def _require_columns(contents: Contents, key: str) -> None:

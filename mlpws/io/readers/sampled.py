@@ -21,6 +21,7 @@ from mlpws.io.readers.names import SECONDS_IN
 from mlpws.io.readers.selection import chosen_cells, chosen_trials, within
 from mlpws.io.readers.stamps import Stamps, on_shared_clock
 from mlpws.io.readers.times import agreed_unit, read_times
+from mlpws.io.readers.tracker_names import counts_frames
 from mlpws.io.readers.variables import with_side_files
 from mlpws.options import Option
 from mlpws.recording import Recording
@@ -83,21 +84,23 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
     beside = [each for group in groups[played is not contents :] for each in group]
     time = contents.detect(source.time, "time", TIME_NAMES, beside)
     trial = contents.detect(source.trial, "trial", TRIAL_NAMES, beside)
+    may_sort = played is contents
     if played is not contents and source.time is not False:
         other = played.detect(None, "time", TIME_NAMES, groups[0])
         if time and other:
             _require_same_times([(contents, time), (played, other)], source)
+            may_sort = True
         elif other and other.size == groups[0][0].size:
             time = replace(other, load=partial(played.load, other))
     groups = [[replace(each, load=partial(played.load, each)) for each in groups[0]], *groups[1:]]
-    columns = load_columns(contents, groups, time, trial, source)
+    columns = load_columns(contents, groups, time, trial, source, may_sort)
     s, x, *z = columns.signals
     findings = columns.findings + counter_findings(s) + counter_findings(x)
     remedy = f"read such times with {Option('dataset', 'spikes')}"
     findings += rising_findings(s, source.layout, remedy) or rising_findings(x, source.layout, remedy)
     if time is not None and columns.times is not None:
         unit = agreed_unit(columns.time_unit, source.time_unit, time.label)
-        stamps = Stamps(columns.times, time.label, unit, source.sample_rate)
+        stamps = Stamps(columns.times, time.label, unit, source.sample_rate, not counts_frames(time))
     elif source.time_unit:
         raise MlpwsError(
             f"{Option('dataset.time_unit')} is set but no time column was found in {contents.file}; "

@@ -24,6 +24,7 @@ from mlpws.io.readers.events import Events
 from mlpws.io.readers.layout import repeated, side_by_side
 from mlpws.io.readers.rebinning import coarsening, mean_of_blocks, rebinned_note
 from mlpws.io.readers.segments import require_no_infinity, split_at_gaps, transformed
+from mlpws.io.readers.stray_times import refuse_stray_grid
 from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.options import Option
 from mlpws.recording import Recording
@@ -120,6 +121,7 @@ class Series:
         for trial, rows in enumerate(self.sweeps()):
             if len(known := self.times[rows][~np.isnan(self.times[rows])]):
                 total += (steps := np.floor((known[-1] - known[0]) / dt + _ON_THE_STEP) + 1)
+                refuse_stray_grid(known, steps, self.label)
                 limits.check_size(
                     self.label, total, limits.MAX_STEPS, "steps", f"raise {Option('dataset.dt')}"
                 )

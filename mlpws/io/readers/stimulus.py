@@ -25,6 +25,7 @@ from mlpws.io.readers.keys import idle_key, refuse_keys
 from mlpws.io.readers.layout import flatten_vector, repeated, side_by_side
 from mlpws.io.readers.segments import require_no_infinity, transformed
 from mlpws.io.readers.series import Run, Series, counts_in, timed_runs
+from mlpws.io.readers.stray_times import refuse_stray_grid
 from mlpws.io.readers.times import agreed_unit, seconds_in
 from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.variables import load_series
@@ -151,6 +152,7 @@ def from_events(played: Events, response: Events, trials: int, dt: float) -> Sti
         # Time 0 is the start, unless the wait for the first event shows that the clock began earlier.
         first = 0.0 if 0 <= times[0] <= np.diff(times).max() else float(bin_index(times[0], 0, dt))
         end = float(-bin_index(-times[-1], 0, dt) if times[-1] in edges else bin_index(times[-1], 0, dt) + 1)
+        refuse_stray_grid(np.concatenate(stamps), end - first, "the events")
         total += end - first
         limits.check_size(
             "The binned events", total, limits.MAX_STEPS, "bins", f"raise {Option('dataset.dt')}"

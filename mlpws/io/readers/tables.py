@@ -6,13 +6,16 @@ from typing import Any
 
 from mlpws.dose_cells import DoseCells
 from mlpws.io.readers.contents import TIME_NAMES, Contents
+from mlpws.io.readers.dose_layout import refuse_cells_as_steps
 from mlpws.io.readers.dose_tables import doses_in_file
-from mlpws.io.readers.doses import with_doubt_about_rows, without_doses
+from mlpws.io.readers.doses import without_doses
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
+from mlpws.io.readers.long_tables import with_time_and_tracks
 from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.rows import frame_contents, joined, picked
 from mlpws.io.readers.sampled import read_file
+from mlpws.io.readers.tracks import Tracked
 from mlpws.recording import Recording
 from mlpws.settings.datasets import File
 
@@ -26,14 +29,17 @@ def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
         else:
             contents = frame_contents(frame)
         contents = picked(contents, source.where) if source.where else contents
-        contents, source = _with_one_key(contents, source)
-        if cells := doses_in_file(contents, source):
+        table = with_time_and_tracks(contents, source)
+        if cells := _doses_in(table):
             return cells
+        contents, source = _with_one_key(table.contents, table.source)
         if source.group:
             raise without_doses()
         recording = read_file(source, contents)
         has_clock = contents.kind == "series" or source.time or source.sample_rate or _has_times(contents)
-        return recording if source.layout or has_clock else with_doubt_about_rows(recording)
+        if not (source.layout or has_clock):
+            refuse_cells_as_steps(recording)
+        return recording
 
 
 def _has_times(contents: Contents) -> bool:
@@ -41,7 +47,12 @@ def _has_times(contents: Contents) -> bool:
 
 
 def doses_if_any(contents: Contents, source: File) -> DoseCells | None:
-    return doses_in_file(*_with_one_key(contents, source))
+    return _doses_in(with_time_and_tracks(contents, source))
+
+
+def _doses_in(table: Tracked) -> DoseCells | None:
+    table = table.with_ancestors()
+    return doses_in_file(*_with_one_key(table.contents, table.source), table.family)
 
 
 def _with_one_key(contents: Contents, source: File) -> tuple[Contents, File]:

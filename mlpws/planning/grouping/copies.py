@@ -38,6 +38,13 @@ def originals(rows: Floats, dose: Integers, rng: np.random.Generator) -> Integer
     return _joined(len(rows), np.concatenate(pairs)[every.ravel() <= _level(every[:, 0])])[first]
 
 
+def with_relatives(first: Integers, families: Integers) -> Integers:
+    """For each cell, the first of those that it repeats or is related to. `first` is as `originals` gives it."""
+    _, eldest, family = np.unique(families, return_index=True, return_inverse=True)
+    cells = np.arange(len(first))
+    return _joined(len(first), np.r_[np.c_[cells, first], np.c_[cells, eldest[family]]])
+
+
 def _joined(count: int, pairs: Integers) -> Integers:
     """For each of so many cells, the first that the `pairs` link it to, directly or not."""
     graph = scipy.sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))

@@ -1,4 +1,4 @@
-"""The groups of a table of cells: repeated rows, then the levels of an unused column, then runs of rows.
+"""The groups of a table of cells: copies and relatives, then the levels of an unused column, then runs of rows.
 
 Each step works on what the one before has joined, and says what it did in a finding.
 """
@@ -13,7 +13,7 @@ from mlpws.findings import Finding
 from mlpws.options import Option
 from mlpws.planning.grouping.columns import groups_of, names_a_batch, telling_column
 from mlpws.planning.grouping.confounding import drifting_sets, mixing, positions, stands_out
-from mlpws.planning.grouping.copies import originals
+from mlpws.planning.grouping.copies import originals, with_relatives
 from mlpws.planning.grouping.resemblance import averaged, firsts_of, numbered, traits
 from mlpws.planning.grouping.runs import is_sorted_by_response, reach, runs
 from mlpws.planning.splits import FOLDS
@@ -24,6 +24,8 @@ _SPREAD_OUT = "spread each dose over several wells, in mixed order"
 def grouped(cells: DoseCells, rng: np.random.Generator) -> tuple[DoseCells, Floats | None]:
     """The cells with their groups and findings, and the `mixing` of any doses that cannot be told from a group."""
     first = originals(_rows(cells), cells.dose, rng)
+    if cells.families is not None:
+        first = with_relatives(first, cells.families)
     kept, place = np.unique(first, return_inverse=True)
     distinct, weights = cells[kept], None
     if cells.groups is None:
@@ -34,9 +36,12 @@ def grouped(cells: DoseCells, rng: np.random.Generator) -> tuple[DoseCells, Floa
     # A copy joins the group of its original. Joining their two groups could chain all wells into one.
     groups = distinct.independent[place]
     if copies := len(cells) - len(kept):
-        cause = (
-            f"{copies:,} cell(s) repeat another cell, exactly or nearly, and were kept with it in the folds"
+        tie = (
+            "repeat another cell, exactly or nearly"
+            if cells.families is None
+            else "are related to another cell, or repeat one"
         )
+        cause = f"{copies:,} cell(s) {tie}, and were kept with it in the folds"
         findings.append(_finding(cause, groups))
     return replace(cells, groups=groups, findings=tuple(findings)), weights
 
