@@ -28,7 +28,8 @@ def steps_of_rows(
     gaps = np.diff(times[order])[np.diff(cell[order]) == 0]
     interval = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
     origins = starts.copy()
-    for members in _sessions(starts, ends):
+    is_unbroken = np.diff(grid).max() <= _SLACK * interval and _begin_together(starts, dose[firsts], interval)
+    for members in [np.arange(len(starts))] if is_unbroken else _sessions(starts, ends):
         length = ends[members].max() - starts[members].min()
         is_one_movie = is_one_clock or length <= _SLACK * (ends - starts)[members].max()
         if is_one_movie or _begin_together(starts[members], dose[firsts[members]], interval):

@@ -171,7 +171,7 @@ def _readings(x: Any, layout: Sequence[str]) -> Floats:
 def _is_plain(data: Any) -> bool:
     """Objects with clocks of their own are recordings in time."""
     if isinstance(data, list | tuple):
-        return bool(data) and (data[0] is None or np.isscalar(data[0]) or _is_plain(data[0]))
+        return bool(data) and (np.isscalar(data[0]) or not hasattr(data[0], "__len__") or _is_plain(data[0]))
     return hasattr(data, "shape") and (
         is_pandas(data) or not {"rescale", "dims", "time_support"} & set(dir(data))
     )

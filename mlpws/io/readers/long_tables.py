@@ -11,6 +11,7 @@ from mlpws.io.readers.headings import places_in_time
 from mlpws.io.readers.names import split_unit
 from mlpws.io.readers.row_order import refuse_overlooked_time
 from mlpws.io.readers.rows import codes_of, combined, numbers_of
+from mlpws.io.readers.times import read_times
 from mlpws.io.readers.tracker_names import ELAPSED, FRAME, IMAGE, SPOT_TIME, TRACK, called, is_called
 from mlpws.io.readers.tracks import Tracked, as_cells_of_tracks, without_untracked
 from mlpws.settings.datasets import File
@@ -46,7 +47,11 @@ def with_time_and_tracks(contents: Contents, source: File) -> Tracked:
             refuse_overlooked_time(table, [each for each in unused if each not in keys], keys)
         return unchanged
     named = source.model_copy(update={"time": time.name})
-    if track and codes_of(table, time).max() > 0 and (track in keys or _repeats(table, keys, time)):
+    if (
+        track
+        and codes_of(table, time).max() > 0
+        and (track in keys or _are_side_by_side(table, keys, track, time, source.decimal))
+    ):
         others = [each for each in unused if each not in (time, track, *keys)]
         outer = [each for each in keys if each is not track]
         return as_cells_of_tracks(table, named, track, time, outer, stimulus, others)
@@ -121,7 +126,13 @@ def _trials(contents: Contents, keys: Sequence[Variable]) -> Integers:
     )
 
 
-def _repeats(contents: Contents, keys: Sequence[Variable], time: Variable) -> bool:
-    """Whether a trial has several rows at one time, or CellProfiler counts images: then its tracks are the trials."""
-    moments = _trials(contents, [*keys, time])
-    return bool(moments.max() + 1 < np.count_nonzero(moments >= 0)) or is_called(IMAGE, time)
+def _are_side_by_side(
+    contents: Contents, keys: Sequence[Variable], track: Variable, time: Variable, decimal: str | None
+) -> bool:
+    """Whether the tracks within a trial overlap in time, and so are not the parts of one recording."""
+    trial, own = _trials(contents, keys), _trials(contents, [*keys, track])
+    times = np.asarray(read_times(time, np.ravel(contents.load(time)), decimal)[0])
+    rows = np.flatnonzero((own >= 0) & ~np.isnan(times))
+    rows = rows[np.lexsort((times[rows], trial[rows]))]
+    has_ties = ((np.diff(times[rows]) == 0) & (np.diff(trial[rows]) == 0)).any()
+    return bool(has_ties or np.count_nonzero(np.diff(own[rows])) > own.max() or is_called(IMAGE, time))

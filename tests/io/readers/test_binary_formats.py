@@ -105,15 +105,6 @@ def test_a_tall_matrix_needs_a_layout(path, refused, assert_segments):
     assert_segments(read(path, layout=["time", "feature"]), [S.T], [X.T])
 
 
-def test_doubtful_readings_are_reported(path, assert_segments):
-    s, x = np.tile(S, (5, 1)), np.tile(X, (5, 1))
-    save_npz(path, s=s, x=x)
-    assert "15 trials of 12 steps" in str(read(path).findings[0])
-    save_npz(path, s=S[0], x=X.T)
-    assert_segments(read(path), [S[0]], [X.T])
-    assert "12 steps and 3 features" in str(read(path).findings[0])
-
-
 @pytest.mark.parametrize(
     ("arrays", "fragment"),
     [

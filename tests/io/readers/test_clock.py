@@ -76,7 +76,7 @@ def test_the_time_column_can_be_ignored(read):
         ([0, 1, 2], {"dt": 0.5}, "dataset.dt is 0.5 s"),
         ([0, 1, 2], {"time_unit": "ms"}, "dataset.time_unit is ms"),
         ([0, 1, "inf"], {}, "infinite"),
-        (["2024-01-01 10:00", "9024-01-01 10:01", "2024-01-01 10:02"], {}, "time"),
+        ([f"{9024 if each == 1 else 2024}-01-01 10:{each:02}" for each in range(12)], {}, "time"),
         (["10:01", "10:02", "10:03"], {}, "hours:minutes"),
         (["10:00:01", "10:00:02", "later"], {}, "'later'"),
         (["01/02/2024", "02/02/2024", "03/02/2024"], {}, "day or the month"),

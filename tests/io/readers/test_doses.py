@@ -92,26 +92,26 @@ def test_every_form_of_arrays_gives_the_same_cells():
     assert ragged.is_whole.tolist() == [False] + [True] * 29
 
 
-def test_a_matrix_in_doubt_is_read_by_its_looks_and_names_layout():
+def test_a_matrix_in_doubt_is_refused_if_it_looks_like_cells(refused):
     rng = np.random.default_rng(0)
     s, noise = rng.integers(3, size=600), rng.normal(size=(600, 12))
     courses = noise + s[:, None] * np.sin(np.arange(12) / 4)
     for order in (slice(None), np.argsort(s)):
-        (finding,) = doses_in_arrays(s[order], courses[order], None, None).findings
-        assert "layout" in str(finding)
+        with refused("layout=[trial,time]"):
+            doses_in_arrays(s[order], courses[order], None, None)
     assert doses_in_arrays(s, noise + s[:, None] * rng.normal(size=12), None, None) is None
     assert doses_in_arrays(np.sort(s), noise.cumsum(axis=0), None, None) is None
     assert doses_in_arrays(s, courses, None, ["time", "feature"]) is None
 
 
-def test_rows_that_could_be_cells_are_never_steps_in_silence():
+def test_rows_that_could_be_cells_are_never_steps_in_silence(refused):
     rng = np.random.default_rng(0)
     dose = rng.integers(6, size=300)
     table = pd.DataFrame(rng.normal(dose[:, None], 1, (300, 3)), columns=list("abc")).assign(s=dose)
     snapshots, leaky = table.sort_values("s"), table.ewm(alpha=0.3).mean().assign(s=dose)
     for frame, response in ((table, list("abc")), (snapshots, "a")):
-        (warning,) = mlpws.read(frame, response=response).warnings
-        assert 'layout=["trial", "time"]' in warning
+        with refused('layout=["trial", "time"]'):
+            mlpws.read(frame, response=response)
         assert mlpws.read(frame, response=response, layout=ROWS).s.shape == (300,)
     assert mlpws.read(leaky, response=list("abc")).warnings == []
     assert len(doses_in_arrays(snapshots["s"], snapshots["a"], None, ROWS)) == 300
@@ -178,6 +178,10 @@ def test_doses_and_cells_that_do_not_pair_up_are_refused():
             mlpws.estimate(s, response, layout=ROWS)
 
 
+def of_cells(wide):
+    return long_table(wide).rename(columns={"track": "cell"})
+
+
 def with_one_change(wide):
     long = long_table(wide).assign(dose=lambda table: table["well"] % 3)
     long.loc[120, "dose"] = 2
@@ -191,9 +195,9 @@ def with_one_change(wide):
         (lambda t: t[(t["dose"] != "10 nM") | (t.index < 9)], WIDE, r"10 nM has too few cells \(3"),
         (lambda t: t, WIDE | {"where": {"genotype": "het"}}, "where leaves no rows.*'het'.*'wt', 'ko'"),
         (with_one_change, LONG | WT, "changes within the cell '0 / 0', from 0 to 2"),
-        (long_table, LONG | WT | {"trial": "track"}, "changes within the cell '0'"),
+        (of_cells, LONG | WT | {"trial": "cell"}, "changes within the cell '0'"),
         (long_table, LONG, "several readings at one time"),
-        (long_table, {"stimulus": "dose", "response": "erk"}, "which cell each is of with trial"),
+        (of_cells, {"stimulus": "dose", "response": "erk"}, "which cell each is of with trial"),
         (lambda t: t.assign(dose=t["dose"].where(t.index != 4)), WIDE, "'dose' is empty.*number 5"),
         (lambda t: t, WIDE | {"group": "dose"}, "control are in one group"),
         (lambda t: t, WIDE | {"shift": 1}, "never shifted"),

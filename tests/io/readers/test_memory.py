@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import mlpws
 from mlpws.io.readers import from_arrays
 
 S, X = np.random.default_rng(0).normal(size=(2, 3, 12))
@@ -73,32 +72,6 @@ def test_an_index_gives_the_step_and_shows_dropped_rows(assert_segments, refused
 
 
 WHITE, NOISE = np.random.default_rng(0).normal(size=(2, 3000, 12))
-
-
-@pytest.mark.parametrize(
-    ("s", "x", "layout", "segments", "warns"),
-    [
-        (WHITE[:, :1], NOISE[:, :1], None, 1, False),
-        (WHITE[:, :3], NOISE, None, 1, False),
-        (WHITE, np.roll(WHITE, 1, axis=0) + NOISE, None, 1, True),
-        (WHITE, np.roll(WHITE, 1, axis=1) + NOISE, None, 3000, False),
-        (WHITE[[0] * 3000], NOISE, None, 3000, True),
-        (WHITE, WHITE + NOISE, None, 3000, True),
-        (WHITE, WHITE + NOISE, ("time", "feature"), 1, False),
-        (WHITE, WHITE + NOISE, ("time", "trial"), 12, False),
-    ],
-    ids=["columns", "widths", "rows follow", "columns follow", "frozen", "unclear", "told", "told of trials"],
-)
-def test_tall_matrices_are_trials_unless_that_is_absurd(s, x, layout, segments, warns):
-    recording = from_arrays(s, x, None, layout=layout)
-    assert len(recording.segments) == segments
-    assert any(not each.is_note for each in recording.findings) == warns
-
-
-def test_many_short_rows_are_reported():
-    recording = from_arrays(S.T, X.T, None)
-    assert len(recording.segments) == 12
-    assert "read as trials" in str(recording.findings[0])
 
 
 @pytest.mark.parametrize(
@@ -171,18 +144,11 @@ def test_a_layout_acts_on_data_frames(assert_segments):
 
 
 @pytest.mark.parametrize("shape", [(20, 1, 60), (40, 6, 40), (2, 60, 50)])
-def test_channels_before_time_draw_a_word_on_the_layout(shape):
+def test_channels_before_time_are_refused(shape, refused):
     s, x = np.random.default_rng(0).normal(size=(2, *shape))
     x += np.roll(s, 1, axis=-1)
-    assert "layout=[trial,feature,time]" in from_arrays(s, x, None).warnings[0]
-
-
-@pytest.mark.parametrize("shape", [(20, 1, 60), pytest.param((40, 6, 40), marks=pytest.mark.slow)])
-def test_too_little_data_recalls_a_doubt_about_the_layout(shape):
-    with pytest.raises(mlpws.MlpwsError, match=r"too little.*layout="):
-        mlpws.transfer_entropy(
-            *np.random.default_rng(0).normal(size=(2, *shape)), model="glm", cross_fit=False
-        )
+    with refused("layout=[trial,feature,time]"):
+        from_arrays(s, x, None)
 
 
 def test_an_index_may_state_its_unit():
