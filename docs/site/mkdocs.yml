@@ -40,6 +40,7 @@ nav:
       - docs/transfer-entropy.md
   - A table of doses:
       - docs/tutorials/doses.md
+      - docs/tracked-cells.md
   - A model of your own:
       - docs/tutorials/reaction-network.md
       - docs/tutorials/own-network.md

@@ -62,10 +62,10 @@ def test_any_name_survives_in_a_command_and_its_hints(program, name):
 
 
 def test_a_pasted_command_runs(program):
-    s, x = np.random.default_rng(0).normal(size=(2, 4000))
+    s, x = np.random.default_rng(0).normal(size=(2, 400))
     pd.DataFrame({"light": s, "cost ${seed}, µ": x}).to_csv("cell.csv", index=False)
     words = pasted(program, "cell.csv")[0]
-    assert program.call_as_typed([*words, "estimator=gaussian"]) == 0, program.err
+    assert program.call_as_typed([*words, "model=glm", "dataset.cross_fit=false"]) == 0, program.err
 
 
 def test_trackers_tables_get_their_time_track_and_group(program, tmp_path):

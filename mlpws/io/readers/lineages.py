@@ -19,7 +19,8 @@ class Branches:
     def inherited(self) -> tuple[Integers, Integers]:
         """The rows of each new branch's ancestors, and beside each the first row of that branch."""
         is_birth = (self.previous >= 0) & (self.branch != self.branch[self.previous])
-        daughters = ancestors = np.flatnonzero(is_birth)
+        daughters: Integers = np.flatnonzero(is_birth)
+        ancestors = daughters
         pairs = [np.empty((2, 0), np.int64)]
         while len(ancestors):
             ancestors = self.previous[ancestors]

@@ -15,6 +15,7 @@ from mlpws.options import Option
 Named = Sequence[tuple[str, Values]]  # each signal with its label, the stimulus first
 
 _TALL, _DOUBTFUL = 20, 100  # rows for each column
+_SHORTEST_TRIAL = 5  # steps; features that are mixed at once look like the steps of shorter ones
 _MEANINGS = {
     ("trial", "time"): "a trial in each row",
     ("time", "trial"): "a trial in each column",
@@ -106,8 +107,10 @@ def _rows_may_be_steps(matrices: Sequence[NDArray[Any]]) -> bool:
         return False
     if any((each[1:] == each[:-1]).all() for each in matrices):
         return False  # one waveform in every row
+    if width < _SHORTEST_TRIAL:
+        return True
     down, along = dependence(matrices, mixes_columns=rows >= _TALL * width)
-    if width < FEW_STEPS or rows >= _DOUBTFUL * width:
+    if rows >= _DOUBTFUL * width:
         return down or not along
     return (down and not along) or (rows > width and only_rows_have_an_order(matrices))
 

@@ -31,6 +31,7 @@ def read(request, tmp_path):
 
 IN_DOUBT = {
     "two cells": (SMOOTH[:, :2], SMOOTH[:, 1::-1] + NOISE[:, :2], "time,feature", (1, 3000, 2)),
+    "mixed at once": (WHITE[:, :2], WHITE[:, :2] @ [[1, 1], [1, -1]], "time,feature", (1, 3000, 2)),
     "five sweeps": (SMOOTH[:, :5], SMOOTH[:, :5] + NOISE[:, :5], "time,trial", (5, 3000, 1)),
     "short sweeps": (SMOOTH[:200], SMOOTH[:200] + NOISE[:200], "time,trial", (40, 200, 1)),
     "long latency": (WHITE, np.roll(WHITE, 20, axis=0) + NOISE, "time,trial", (40, 3000, 1)),
@@ -54,6 +55,7 @@ EVIDENT = {
     ),
     "many trials": (WHITE[:1000], NOISE[:1000], (1000, 40, 1)),
     "short trials": (WHITE[:, :5], np.roll(WHITE[:, :5], 1, axis=1) + NOISE[:, :5], (3000, 5, 1)),
+    "few short trials": (WHITE[:300, :8], NOISE[:300, :8], (300, 8, 1)),
     "frozen": (WHITE[[0] * 3000, :12], NOISE[:, :12], (3000, 12, 1)),
     "evoked": (WHITE[:200] + RAMP[:40].T, NOISE[:200] + RAMP[:40].T, (200, 40, 1)),
     "drifting response": (WHITE[:200], WHITE[:200] + NOISE[:200] + RAMP, (200, 40, 1)),
