@@ -64,14 +64,16 @@ def refuse_cells_as_steps(recording: Recording) -> None:
 
 
 def cells_or_steps(rows: int, columns: int) -> MlpwsError:
-    cells, steps, turned = (
-        Option("dataset.layout", each) for each in (["trial", "time"], ["time", "feature"], ["time", "trial"])
+    cells, steps, turned_cells, turned_steps = (
+        Option("dataset.layout", axes)
+        for axes in (["trial", "time"], ["time", "feature"], ["time", "trial"], ["feature", "time"])
     )
     choices = f"{cells} for a cell in each row, or {steps} for one recording"
-    if rows == columns:
-        choices = f"{turned} for a cell in each column, {choices}"
+    if columns > 1:
+        choices += f" ({turned_cells} or {turned_steps} if the array has a column for each value)"
     return MlpwsError(
-        f"The {rows:,} rows could be cells that each got one dose, or the steps of one recording; set {choices}."
+        f"The {rows:,} values of the stimulus could be the doses of as many cells, or the steps of one recording; "
+        f"set {choices}."
     )
 
 

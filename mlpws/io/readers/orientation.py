@@ -9,6 +9,7 @@ from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.dependence import answer_unlike, dependence, only_rows_have_an_order
+from mlpws.io.readers.dose_values import recurs
 from mlpws.io.readers.layout import AXES, FEW_STEPS
 from mlpws.options import Option
 
@@ -89,10 +90,11 @@ def _features_beside(
             and waveform is not None
             and not answer_unlike(waveform, values.T if axis else values)
         ):
+            doses = [trials[::-1]] if recurs(waveform) else []  # then each value may be the dose of a trial
             raise _in_doubt(
                 f"The {values.shape[1 - axis]} {'rows' if axis else 'columns'} of {label} answer alike, so they could "
                 "be cells that were recorded together, or repeats of one stimulus",
-                [features, trials],
+                [features, trials, *doses],
             )
         steps = values.shape[axis]
         cause = f"{label} was read as one recording of {steps} steps and {values.shape[1 - axis]} features"

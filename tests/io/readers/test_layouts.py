@@ -1,5 +1,7 @@
 """Arrays without a layout are read where their axes are evident, and are otherwise refused."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import scipy.signal
 
 import mlpws
 from mlpws.io.readers import from_arrays, read_file
+from mlpws.io.readers.doses import doses_in_arrays
 from mlpws.settings.sources import FileSource
 from tests.dose_cells import ROWS
 
@@ -96,6 +99,17 @@ def test_two_bare_columns_of_dose_and_response_are_refused(dose, x, refused, tmp
         mlpws.estimate(dose, x + dose)
     assert mlpws.read(path, stimulus=1, response=2, layout=ROWS).x.shape == (len(x), 1, 1)
     assert mlpws.read(path, stimulus=1, response=2, layout=["time", "feature"]).x.shape == (1, len(x), 1)
+
+
+@pytest.mark.parametrize("course", [[1, 1, 1], [0, 2, 1]], ids=["flat", "pulse"])
+@pytest.mark.parametrize("layout", [ROWS, ROWS[::-1]], ids=["rows", "columns"])
+def test_cells_of_unsorted_doses_are_refused_with_their_own_layout(course, layout, refused):
+    dose = np.random.default_rng(0).integers(3, size=3000)
+    x = np.outer(dose, course) + NOISE[:, :3]
+    x = x if layout == ROWS else x.T
+    with refused(f"layout={json.dumps(layout)}"):
+        mlpws.estimate(dose, x)
+    assert doses_in_arrays(dose, x, None, layout).x.shape == (3000, 3, 1)
 
 
 def test_a_column_called_dose_leaves_no_doubt():
