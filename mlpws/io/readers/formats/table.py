@@ -54,7 +54,9 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str], file: str) -> Header
             rows[index] for index in above[1:] if any(cell.strip().startswith("(") for cell in rows[index])
         ]
         headings = [cell.strip() for cell in rows[restated[0]]]
-        return Header(_with_units(headings, units[-1]) if units else headings, above[-1] + 1)
+        faulty = [index for index in above if 2 * sum(map(is_value, rows[index])) > _filled(rows[index])]
+        start = min((index for index in faulty if index > restated[0]), default=above[-1] + 1)
+        return Header(_with_units(headings, units[-1]) if units else headings, start)
     if stacked := _stacked_names([rows[index] for index in above]):
         return Header(stacked, above[-1] + 1)
     # A header that the names prove goes first, so that a faulty first row is never taken for a title.
