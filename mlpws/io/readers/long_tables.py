@@ -9,11 +9,13 @@ from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variabl
 from mlpws.io.readers.dose_values import has_labels
 from mlpws.io.readers.headings import places_in_time
 from mlpws.io.readers.names import split_unit
+from mlpws.io.readers.numbers import is_number, tidied
 from mlpws.io.readers.row_order import refuse_overlooked_time
 from mlpws.io.readers.rows import codes_of, combined, numbers_of
-from mlpws.io.readers.times import read_times
+from mlpws.io.readers.times import is_time, read_times
 from mlpws.io.readers.tracker_names import ELAPSED, FRAME, IMAGE, SPOT_TIME, TRACK, called, is_called
 from mlpws.io.readers.tracks import Tracked, as_cells_of_tracks, without_untracked
+from mlpws.io.readers.trials import encode_labels
 from mlpws.settings.datasets import File
 
 
@@ -42,6 +44,9 @@ def with_time_and_tracks(contents: Contents, source: File) -> Tracked:
     track = track and own[track]
     plain_time = table.detect(source.time, "time", TIME_NAMES, [*stimulus, *response])
     time = plain_time or _trackers_time(table, unused, [track] if track else keys, stimulus)
+    if time is None:  # where one frame was picked, it still says that the rows of a track are no time course
+        picked = table.select(list(source.where or ()), "where")
+        time = next(iter(called(f"{FRAME}|{SPOT_TIME}", picked)), None) if track else None
     if time is None:
         if keys and (len(response) == 1 or source.layout != ("trial", "time")):
             refuse_overlooked_time(table, [each for each in unused if each not in keys], keys)
@@ -103,15 +108,15 @@ def _trackers_time(
         has_labels(np.ravel(contents.load(each))) for each in stimulus
     )
     for column in candidates:
-        codes = codes_of(contents, column)
+        codes, labels = encode_labels(np.ravel(contents.load(column)))
         rows = np.flatnonzero((trial >= 0) & (codes >= 0))
         # CellProfiler fills the metadata that it could not extract with zeros.
         if not len(rows) or combined(trial[rows], codes[rows]).max() + 1 < 1.5 * len(np.unique(trial[rows])):
             continue
+        if not holds_cells and not any(is_number(each) or is_time(each) for each in map(tidied, labels)):
+            continue  # names of pictures
         rows = rows[np.argsort(trial[rows], kind="stable")]
         steps = np.diff(numbers_of(contents, column)[rows])[np.diff(trial[rows]) == 0]
-        if np.isnan(steps).all() and not is_called(ELAPSED, column) and not holds_cells:
-            continue  # names of pictures
         # The frames of a stimulus last for several samples, and a count of all rows says nothing new.
         is_in_order = (steps >= 0).all() and ((steps == 0).any() or (not keys and (steps == 1).all()))
         if holds_cells or column in with_unit or not is_in_order:

@@ -16,6 +16,7 @@ from mlpws.io.readers import tracker_names as names
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.lineages import Branches, branches_of, families, frames_of_tracks, linked_by_distance
 from mlpws.io.readers.names import folded, split_unit, time_unit
+from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.rows import blanked, codes_of, combined, numbers_of
 from mlpws.io.readers.times import read_times
 from mlpws.io.readers.tracker_names import called, is_called
@@ -120,7 +121,7 @@ def as_cells_of_tracks(
     family = _families(contents, others, (own, labels), movie, key, times)
     branches, cell, is_unlinked = None, key, np.zeros(len(key), bool)
     findings = list(contents.findings)
-    if dividing and (previous := _previous_rows(contents, dividing, key, times)) is not None:
+    if dividing and (previous := _previous_rows(contents, dividing, key, times, source.decimal)) is not None:
         branches = branches_of(dividing, previous)
         cell, family = combined(key, branches.branch), key if family is None else family
         cause = f"Cells divide in {counted(len(dividing), 'track')}, and each daughter was followed as a cell"
@@ -187,22 +188,27 @@ def _dividing_tracks(key: Integers, times: Floats) -> list[list[Integers]]:
 
 
 def _previous_rows(
-    contents: Contents, tracks: list[list[Integers]], key: Integers, times: Floats
+    contents: Contents, tracks: list[list[Integers]], key: Integers, times: Floats, decimal: str | None
 ) -> Integers | None:
     """Each row's previous one: as CellProfiler states it, or else by position. None if the table has neither."""
+
+    def filled(pattern: str) -> list[Floats]:
+        columns = called(pattern, contents.variables)
+        numbers = [to_floats(np.ravel(contents.load(each)), each.label, decimal) for each in columns]
+        return [each for each in numbers if not np.isnan(each).all()]
+
     patterns = names.IMAGE, names.OBJECT, names.PARENT_IMAGE, names.PARENT_OBJECT
-    stated = [called(pattern, contents.variables) for pattern in patterns]
+    stated = list(map(filled, patterns))
     if all(stated):
-        image, number, parent_image, parent = (numbers_of(contents, each[0]) for each in stated)
+        image, number, parent_image, parent = (each[0] for each in stated)
         rows = np.concatenate([own for frames in tracks for own in frames]).tolist()
         places = {(key[row], image[row], number[row]): row for row in rows}
         previous = np.full(len(key), -1)
         previous[rows] = [places.get((key[row], parent_image[row], parent[row]), -1) for row in rows]
         return np.where(times[previous] < times, previous, -1)
     for pattern in names.COORDINATES:
-        if len(axes := called(pattern, contents.variables)) > 1:
-            points = np.column_stack([numbers_of(contents, each) for each in axes])
-            return linked_by_distance(tracks, np.nan_to_num(points, posinf=0, neginf=0))
+        if len(axes := filled(pattern)) > 1:
+            return linked_by_distance(tracks, np.nan_to_num(np.column_stack(axes), posinf=0, neginf=0))
     return None
 
 

@@ -108,6 +108,25 @@ def test_daughters_that_nothing_tells_apart_are_never_guessed(refused):
         mlpws.read(trackmate(DIVIDING).drop(columns=positions), **TRACKMATE)
 
 
+def test_faulty_cells_are_named_and_never_skipped(write, refused):
+    for column in ("MEAN_INTENSITY_CH1", "POSITION_X"):
+        export = trackmate(DIVIDING).astype(object)
+        export.loc[export.index[0], column] = "#DIV/0!"
+        with refused(column, "data row 1"):
+            mlpws.read(write(trackmate_text(export)), **TRACKMATE)
+    with refused("'frame'", "'lost'"):
+        mlpws.read(pd.DataFrame({"frame": [*range(FRAMES - 1), "lost"], "s": LIGHT, "x": LIGHT**2}))
+    with refused("divide"):
+        mlpws.read(cellprofiler(DIVIDING).assign(TrackObjects_ParentObjectNumber_50=np.nan), **CELLPROFILER)
+
+
+def test_sisters_in_one_frame_are_no_time_course(refused):
+    last = {"where": {"FRAME": FRAMES - 1}}
+    assert mlpws.read(trackmate(DIVIDING), **TRACKMATE, **last).x.shape == (32, 1, 1)
+    with refused("several readings at one time"):
+        mlpws.read(trackmate(DIVIDING), **TRACKMATE, **last, trial="TRACK_ID")
+
+
 def test_tracks_that_recur_are_not_taken_for_dividing_cells(refused):
     table = spots().assign(track=lambda each: each["track"] // 6).rename(columns={"well": "chip"})
     with refused("from its start", "trial"):
