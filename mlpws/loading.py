@@ -15,7 +15,7 @@ from mlpws.planning.clock.covariates import ClockUse
 from mlpws.planning.conditioning import check_law, for_quantity
 from mlpws.planning.dataset import Dataset
 from mlpws.planning.plan import planned_dataset
-from mlpws.recording import Recording, recalling_doubts
+from mlpws.recording import Recording
 from mlpws.settings.datasets import (
     Arrays,
     Custom,
@@ -68,10 +68,9 @@ def load_dataset(
         recording = as_recording(found, settings.transform) if isinstance(found, DoseCells) else found
         if _has_one_value_a_trial(recording) and settings.shift is None and not timings:
             settings = settings.model_copy(update={"shift": 0})
-        with recalling_doubts(recording.findings):
-            data = planned_dataset(
-                settings.name, recording, settings, law if process is None else process, timings, clock_use
-            )
+        data = planned_dataset(
+            settings.name, recording, settings, law if process is None else process, timings, clock_use
+        )
     elif process is not None:
         raise MlpwsError(
             f"The dataset {settings.name} takes only the built-in input laws; pass its arrays instead."

@@ -1,14 +1,11 @@
 """What every reader returns."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mlpws.arrays import Flags, Floats, Integers
-from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 
 
@@ -67,15 +64,3 @@ class Recording:
     @property
     def warnings(self) -> list[str]:
         return [str(finding) for finding in self.findings if not finding.is_note]
-
-
-@contextmanager
-def recalling_doubts(findings: Sequence[Finding]) -> Iterator[None]:
-    """Axes in the wrong order look like too little data, so a refusal passes on any doubt about them."""
-    try:
-        yield
-    except MlpwsError as error:
-        for finding in findings:
-            if finding.code == "assumed_layout" and not finding.is_note and type(error) is MlpwsError:
-                raise MlpwsError(f"{error} {finding}") from error
-        raise

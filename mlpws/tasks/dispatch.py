@@ -7,7 +7,6 @@ from mlpws.estimators.summarising import check_scorable
 from mlpws.jobs import JobData
 from mlpws.planning.conditions import Conditions
 from mlpws.planning.dataset import Dataset
-from mlpws.recording import recalling_doubts
 from mlpws.results.outcome import Outcome
 from mlpws.settings.run import JobSettings
 from mlpws.tasks.first_checks import check_users_parts
@@ -23,8 +22,7 @@ def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
         settings.check_conditioning(has_covariates=bool(each.covariates))
         check_scorable(each, settings)
     task = import_module(f"mlpws.tasks.{settings.task.function}")
-    doubts = [finding for each in in_time for finding in each.findings]
-    with plain_modes(), claimed_cores(), recalling_doubts(doubts):
+    with plain_modes(), claimed_cores():
         for each in in_time:
             check_users_parts(each, settings)
         outcome: Outcome = task.run(data, settings, settings.task, context)

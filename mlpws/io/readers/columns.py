@@ -255,19 +255,17 @@ def seems_times(values: Floats) -> bool:
     return bool(np.ptp(steps) >= 0.1 * steps.min())
 
 
-def rising_findings(signal: Signal, layout: Sequence[str] | None, remedy: str) -> list[Finding]:
-    """Of samples that may be the times of events. A `layout` says that they are samples."""
+def refuse_rising(signal: Signal, layout: Sequence[str] | None, remedy: str) -> None:
+    """Refuses samples that may be the times of events. A `layout` says that they are samples."""
     head = signal.values[: signal.trials.lengths[0]]
-    confirm = f"confirm that they are samples with {Option('dataset.layout')}"
-    return [
-        Finding(
-            "assumed_layout",
-            f"The value of {label} only ever rises, as spike times do",
-            f"{remedy}, or {confirm}",
-        )
-        for label, values in zip(signal.labels, head.T, strict=True)
-        if not layout and seems_times(values)
-    ][:1]
+    for label, values in zip(signal.labels, head.T, strict=True):
+        if not layout and seems_times(values):
+            has_trial_axis = len(signal.trials.lengths) > 1 and signal.trials.names is None
+            axes = AXES if has_trial_axis else AXES[1:]
+            raise MlpwsError(
+                f"The value of {label} only ever rises, as spike times do; {remedy}, or confirm that they are samples "
+                f"with {Option('dataset.layout', list(axes))}."
+            )
 
 
 def layout_remedy() -> str:

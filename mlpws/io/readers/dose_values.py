@@ -10,7 +10,7 @@ from mlpws.arrays import Integers
 from mlpws.dose_cells import FEWEST_CELLS, Dose
 from mlpws.dose_labels import Spelling, spelling_of
 from mlpws.errors import MlpwsError
-from mlpws.io.readers.numbers import MISSING, as_cells, is_number, tidied, to_floats
+from mlpws.io.readers.numbers import BLANK, as_cells, is_number, tidied, to_floats
 from mlpws.io.readers.values import is_pandas
 from mlpws.io.readers.wording import quoted
 from mlpws.options import Option
@@ -85,7 +85,7 @@ def _texts(values: NDArray[Any]) -> list[str]:
 
 def _is_missing(text: str) -> bool:
     """A control may be called `None`."""
-    return tidied(text) in MISSING - {"none"}
+    return tidied(text) in BLANK
 
 
 def _spellings(texts: Sequence[str], label: str, decimal: str | None) -> list[Spelling | None]:

@@ -125,8 +125,8 @@ def dose_cells(
     for name, codes in ((label, dose), (str(Option("dataset.group")), groups)):
         if codes is not None and (lacking := is_read & (codes < 0)).any():
             raise MlpwsError(
-                f"{name} is empty for {lacking.sum()} cell(s), first for number {lacking.argmax() + 1}; fill it in, "
-                "and call a control 0 or 'control'."
+                f"{name} is empty for {lacking.sum()} cell(s), first for number {lacking.argmax() + 1}, or holds NA, "
+                "n/a or null, which mean the same; fill it in, and call a control 0 or 'control'."
             )
     findings = []
     if empty := int((~is_read & (dose >= 0)).sum()):

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mlpws.arrays import Floats
 from mlpws.errors import MlpwsError
+from mlpws.io.readers.clock import measure_clock
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.names import SECONDS_IN, split_unit
 from mlpws.io.readers.objects import in_standard_order, is_labelled, labels_of
@@ -13,6 +15,7 @@ from mlpws.io.readers.stamps import Stamps
 from mlpws.io.readers.times import to_times
 from mlpws.io.readers.trials import TrialSpans
 from mlpws.io.readers.values import as_values, is_pandas, stamps_of
+from mlpws.options import Option
 
 INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 
@@ -58,6 +61,21 @@ def shared_index(sources: Sequence[Any], trials: TrialSpans) -> Stamps | None:
     is_elapsed = kinds <= set("fm") or (unit is not None and not in_seconds)
     times = times * SECONDS_IN[unit or "s"]
     return Stamps(times, "the index", unit and "s", expects_unit=False, is_elapsed=is_elapsed)
+
+
+def counted_rows(numbers: Floats, trials: TrialSpans, file: str, rate: float | None) -> Stamps:
+    """From the row numbers that were saved with a table. `rate` is that of its rows, in hertz."""
+    label = f"the row numbers of {file}"
+    try:
+        clock = measure_clock(numbers, trials, label, INDEX_REMEDY)
+        clock.require_even(label, trials)
+    except MlpwsError as error:
+        raise MlpwsError(
+            f"The row numbers of {file} start again or skip often, so tables were joined or many rows dropped; name "
+            f"the trials with {Option('dataset.trial')}, or set {Option('dataset.time', False)} if each row follows "
+            "the one above."
+        ) from error
+    return Stamps(numbers / clock.step, label, None, rate, expects_unit=False)
 
 
 def _indexes(data: Any) -> list[Any]:

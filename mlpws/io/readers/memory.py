@@ -10,7 +10,7 @@ import numpy as np
 
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
-from mlpws.io.readers.columns import rising_findings
+from mlpws.io.readers.columns import refuse_rising
 from mlpws.io.readers.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
 from mlpws.io.readers.layout import (
     AXES,
@@ -66,12 +66,12 @@ def from_arrays(
     stimulus, response, *z = (for_each_trial(each, signals[1]) for each in signals)
     for other in (response, *z):
         check_aligned(stimulus, other, SHAPE_REMEDY)
-    for each in (stimulus, response):
-        findings += rising_findings(each, layout, "bin such times into counts")
+    stamps = shared_index(sources, stimulus.trials)
+    if not (stamps and stamps.unit) and not all(map(is_labelled, sources)):  # times leave no doubt
+        refuse_rising(stimulus, layout, "bin such times into counts")
+        refuse_rising(response, layout, "bin such times into counts")
     signals = [stimulus, response, *([side_by_side(z, SHAPE_REMEDY)] if z else [])]
-    return on_shared_clock(
-        signals, shared_index(sources, stimulus.trials), dt, transform, findings, INDEX_REMEDY
-    )
+    return on_shared_clock(signals, stamps, dt, transform, findings, INDEX_REMEDY)
 
 
 def checked_dt(dt: Any) -> float | None:

@@ -13,9 +13,9 @@ from mlpws.io.readers.wording import quoted
 from mlpws.options import Option
 
 # Programs write these for a missing value of any kind.
-BLANK = frozenset({"", "nan", "-nan", "#n/a", "<na>", "nat"})
-# Among numbers the further words are missing values too. Among labels they may name a control.
-MISSING = BLANK | {"na", "n/a", "null", "none"}
+BLANK = frozenset({"", "nan", "-nan", "#n/a", "<na>", "nat", "na", "n/a", "null"})
+# Among numbers "None" is a missing value too. Among labels it names a control.
+MISSING = BLANK | {"none"}
 TRUTH = {"true": 1.0, "false": 0.0}
 
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # of decimals, and of thousands

@@ -14,19 +14,30 @@ from mlpws.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.trials import encode_labels, label_of
+from mlpws.io.readers.values import stamps_of
 from mlpws.io.readers.wording import listed, quoted
 from mlpws.options import Option
 
 
 def frame_contents(frame: Any) -> Contents:
-    """A DataFrame as a table. An index that has names counts among the columns."""
+    """A DataFrame as a table. An index that has names counts among the columns, as does one of times."""
+    from mlpws.io.readers.formats.row_index import role_of_index
     from mlpws.io.readers.formats.table import table_contents
 
+    level = frame.index.get_level_values(-1)  # any others tell trials apart
+    stamps, heading = stamps_of(level), None if level.name is None else str(level.name)
+    role = None if level.name in frame.columns else role_of_index(stamps, heading)
     named = [each for each in frame.index.names if each is not None and each not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     names = ["/".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns]
     contents = table_contents(frame, [each.strip("/") for each in names], "the DataFrame")
-    return replace(contents, heeded=("decimal",))
+    columns = list(contents.variables)
+    if role:
+        index = Variable(heading or "unnamed index", len(stamps), lambda: stamps, axis=role)
+        columns = (
+            [index if each.name == heading else each for each in columns] if heading else [*columns, index]
+        )
+    return replace(contents, variables=columns, heeded=("decimal",))
 
 
 def picked(contents: Contents, where: Mapping[str, Sequence[Any]]) -> Contents:

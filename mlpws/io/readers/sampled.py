@@ -10,12 +10,13 @@ import numpy as np
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers.clocked import Groups, change_apart, with_own_clocks
-from mlpws.io.readers.columns import clock_remedy, counter_findings, load_columns, rising_findings
+from mlpws.io.readers.columns import clock_remedy, counter_findings, load_columns, refuse_rising
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.curation import curated
 from mlpws.io.readers.events import seems_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
+from mlpws.io.readers.indexes import counted_rows
 from mlpws.io.readers.keys import require_heeded
 from mlpws.io.readers.names import SECONDS_IN
 from mlpws.io.readers.selection import chosen_cells, chosen_trials, within
@@ -92,12 +93,17 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
             may_sort = True
         elif other and other.size == groups[0][0].size:
             time = replace(other, load=partial(played.load, other))
+    row_numbers = None
+    if time is None and source.time is None and (source.layout or ("time",))[0] == "time":
+        row_numbers = contents.row_numbers(beside)
     groups = [[replace(each, load=partial(played.load, each)) for each in groups[0]], *groups[1:]]
-    columns = load_columns(contents, groups, time, trial, source, may_sort)
+    columns = load_columns(contents, groups, time or row_numbers, trial, source, may_sort)
     s, x, *z = columns.signals
     findings = columns.findings + counter_findings(s) + counter_findings(x)
     remedy = f"read such times with {Option('dataset', 'spikes')}"
-    findings += rising_findings(s, source.layout, remedy) or rising_findings(x, source.layout, remedy)
+    if time is None:
+        refuse_rising(s, source.layout, remedy)
+        refuse_rising(x, source.layout, remedy)
     if time is not None and columns.times is not None:
         unit = agreed_unit(columns.time_unit, source.time_unit, time.label)
         stamps = Stamps(columns.times, time.label, unit, source.sample_rate, not counts_frames(time))
@@ -106,6 +112,8 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
             f"{Option('dataset.time_unit')} is set but no time column was found in {contents.file}; "
             f"name it with {Option('dataset.time')}, or give the step in seconds with {Option('dataset.dt')} instead."
         )
+    elif row_numbers and columns.times is not None:
+        stamps = counted_rows(columns.times, x.trials, contents.file, source.sample_rate)
     elif source.sample_rate:
         stamps = Stamps(np.empty(0), str(Option("dataset.sample_rate")), "samples", source.sample_rate)
     else:

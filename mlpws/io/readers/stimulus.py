@@ -15,7 +15,7 @@ from mlpws.io.readers.columns import (
     clock_remedy,
     counter_findings,
     load_columns,
-    rising_findings,
+    refuse_rising,
     seems_times,
 )
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Values, Variable
@@ -89,9 +89,9 @@ def read_stimulus(
     own, *others = columns.signals
     signal = transformed(own, source.transform)
     remedy = f"leave out {Option('dataset.stimulus_dt')} to read such times"
-    findings = (
-        noticed + columns.findings + counter_findings(signal) + rising_findings(signal, source.layout, remedy)
-    )
+    if time is None:
+        refuse_rising(signal, source.layout, remedy)
+    findings = noticed + columns.findings + counter_findings(signal)
     signal = side_by_side([signal, *others], "") if others else signal
     covariates = len(signal.labels) - len(own.labels)
     if time is None or columns.times is None:

@@ -9,7 +9,7 @@ import numpy as np
 from mlpws.errors import MlpwsError
 from mlpws.findings import Finding
 from mlpws.io.readers.clock import measure_clock
-from mlpws.io.readers.columns import rising_findings, seems_times
+from mlpws.io.readers.columns import refuse_rising, seems_times
 from mlpws.io.readers.events import Events
 from mlpws.io.readers.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
 from mlpws.io.readers.layout import AXES, check_aligned, for_each_trial, require_axes, to_signal
@@ -48,7 +48,7 @@ def from_objects(
     series, findings = _with_clocks(sampled, found, dt, layout)
     trials = len(series[0].signal.trials.lengths)
     if x_is_times:
-        findings += rising_findings(series[0].signal, layout, "pass such times as an array of floats")
+        refuse_rising(series[0].signal, layout, "pass such times as an array of floats")
         dt = dt or series[0].clock().step  # the width of the bins
         recording = binned(from_series(series, 1, dt, transform), _events(x, "x", trials), dt)
     elif s_is_times:
@@ -92,9 +92,11 @@ def _between_events(
     trials = max(lengths) if "trial" in (layout or ()) else 1
     played, response = _events(s, "s", trials).untransformed(transform), _events(x, "x", trials)
     if not layout and len(lengths) == 1 < (count := max(lengths)):
-        cause = f"The {count} spike trains in each of s and x were read as cells recorded together"
-        remedy = f"set {Option('dataset.layout', ['trial', 'time'])} if they are trials"
-        played.findings.append(Finding("assumed_cells", cause, remedy, {"cells": count}))
+        trials_are, cells_are = (Option("dataset.layout", [axis, "time"]) for axis in ("trial", "feature"))
+        raise MlpwsError(
+            f"The {count} spike trains in each of s and x could be trials, or cells that were recorded together; "
+            f"set {trials_are} for trials, or {cells_are} for cells."
+        )
     return binned(from_events(played, response, trials, dt), response, dt)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpws.arrays import Floats, Integers
-from mlpws.io.readers.numbers import MISSING, as_cells, tidied
+from mlpws.io.readers.numbers import BLANK, MISSING, as_cells, is_number, tidied
 from mlpws.io.readers.wording import quoted
 
 
@@ -45,7 +45,7 @@ class Signal:
 def label_of(cell: Any) -> str:
     """`3`, `3.0` and ` 3` are one label. A missing label is empty."""
     text = str(cell).strip()
-    if tidied(text) in MISSING:
+    if cell is None or tidied(text) in BLANK:
         return ""
     whole, _, fraction = text.replace(",", ".").partition(".")
     return whole if whole.lstrip("-").isdecimal() and fraction == "0" else text
@@ -53,12 +53,15 @@ def label_of(cell: Any) -> str:
 
 def encode_labels(values: NDArray[Any]) -> tuple[Integers, list[str]]:
     """Number the labels in order of first appearance, with -1 where one is missing."""
-    cells = (
-        values.ravel() if values.dtype.kind in "biuf" else np.array(list(map(str, as_cells(values))), object)
-    )
+    cells = values.ravel()
+    if values.dtype.kind not in "biuf":
+        cells = np.array(["" if each is None else str(each) for each in as_cells(values)], object)
     import pandas as pd
 
     codes, distinct = pd.factorize(cells.astype(cells.dtype.newbyteorder("=")), use_na_sentinel=False)
     labels = [label_of(cell) for cell in distinct]
+    # `None` is a label among words, and a missing one among numbers.
+    if all(text in MISSING or is_number(text) for text in map(tidied, labels)):
+        labels = ["" if tidied(label) in MISSING else label for label in labels]
     numbering = {label: code for code, label in enumerate(dict.fromkeys(filter(None, labels)))}
     return np.array([numbering.get(label, -1) for label in labels], dtype=np.int64)[codes], list(numbering)

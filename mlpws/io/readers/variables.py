@@ -63,9 +63,13 @@ def load_series(
         has_axes |= any(part.ndim > 1 for part in parts)
         steps, features = signal.values.shape
         if variable.clock.rate and not layout and steps < features != len(variable.cell_names):
-            cause = f"{variable.label} was read as {steps} steps of {features} features"
-            remedy = f"if time is its second axis, set {Option('dataset.layout', ['feature', 'time'])}"
-            findings.append(Finding("assumed_layout", cause, remedy, {"trials": 1, "steps": steps}))
+            turned, plain = (
+                Option("dataset.layout", each) for each in (["feature", "time"], ["time", "feature"])
+            )
+            raise MlpwsError(
+                f"{variable.label} has {steps} steps of {features} features, so time may be its second axis; "
+                f"set {turned} if it is, and otherwise {plain}."
+            )
         names = [str(number + 1) for number in range(len(signal.trials.lengths))]
         signal = replace(signal, trials=TrialSpans(signal.trials.lengths, names))
         one = Series(

@@ -64,7 +64,7 @@ def test_two_series_of_columns_are_two_features(wide):
 
 def test_where_also_picks_the_rows_of_a_recording():
     table = pd.DataFrame(
-        {"s": np.arange(40.0) ** 2, "x": np.arange(40.0) ** 3, "cell": np.repeat([1.0, 2.0], 20)}
+        {"s": np.sin(np.arange(40)), "x": np.cos(np.arange(40)), "cell": np.repeat([1.0, 2.0], 20)}
     )
     assert mlpws.read(table, where={"cell": 2}).s.ravel().tolist() == list(table["s"][20:])
 

@@ -4,9 +4,11 @@ import warnings
 
 import numpy as np
 import pynwb
+import pytest
 from pynwb import icephys
 
 import mlpws
+from mlpws.errors import MlpwsError
 from mlpws.io.readers import read_spikes
 from mlpws.settings.sources import SpikesSource
 from tests.lab_files import TIMES, S, X, read, s, saved_nwb, series, x
@@ -151,7 +153,8 @@ def test_nwb_cells_keep_their_numbers_and_their_curation(tmp_path, assert_segmen
     for keys in ({"response": "F"}, {"response": "turned", "layout": ["feature", "time"]}):
         assert_segments(recording := read(path, **keys), S[:1], [X[::2].T])
         assert recording.cell_names == ("5", "9")
-    assert "dataset.layout=[feature,time]" in read(path, response="turned").warnings[0]
+    with pytest.raises(MlpwsError, match=r"layout=\[feature,time\]"):
+        read(path, response="turned")
     for keys, cells in [
         ({}, ("5", "9")),
         ({"quality": "mua"}, ("9",)),

@@ -185,7 +185,7 @@ def test_an_index_beside_spike_times_is_a_clock(assert_segments):
     )
 
 
-def test_spike_times_serve_as_the_stimulus(assert_segments):
+def test_spike_times_serve_as_the_stimulus(assert_segments, refused):
     last = np.flatnonzero(COUNTS.any(axis=1))[-1] + 1
     assert_segments(from_arrays(SPIKES[0], {"a": SPIKES[1]}, 0.01), [COUNTS[:last, 0]], [COUNTS[:last, 1]])
     trains = [neo.SpikeTrain(each, 12, "s") for each in SPIKES]
@@ -193,12 +193,18 @@ def test_spike_times_serve_as_the_stimulus(assert_segments):
     assert_segments(
         from_arrays(trains, trains[::-1], 0.01, layout=("trial", "time")), COUNTS.T, COUNTS.T[::-1]
     )
-    assert "layout" in from_arrays(trains, trains[::-1], 0.01).warnings[0]
+    with refused("layout=[trial,time]", "layout=[feature,time]"):
+        from_arrays(trains, trains[::-1], 0.01)
+    assert_segments(
+        from_arrays(trains, trains[::-1], 0.01, layout=("feature", "time")), [COUNTS], [COUNTS[:, ::-1]]
+    )
     assert_segments(from_arrays(SPIKES[0], x, 0.01), [COUNTS[:, 0]], [x])
     coarse = from_arrays(trains[0], analog(x), 0.04).segments[0]
     np.testing.assert_array_equal(coarse.s[:, 0], COUNTS[:, 0].reshape(-1, 4).sum(axis=1))
     # Two trains with equally many spikes look like samples.
-    assert "layout" in from_arrays(*SPIKES, 0.01).warnings[0]
+    with refused("layout=[time,feature]"):
+        from_arrays(*SPIKES, 0.01)
+    assert_segments(from_arrays(*SPIKES, 0.01, layout=("time", "feature")), SPIKES[:1], SPIKES[1:])
 
 
 def test_one_waveform_serves_many_sweeps(assert_segments):

@@ -175,6 +175,39 @@ def test_parquet_gaps_among_categories_of_text(tmp_path, assert_gap):
     assert_gap(read(tmp_path / "a.parquet"))
 
 
+@pytest.fixture(params=["to_parquet", "to_csv", "to_excel"])
+def saved(request, tmp_path):
+    def saved(frame):
+        getattr(frame, request.param)(path := tmp_path / ("a.xlsx" if "excel" in request.param else "a"))
+        return path
+
+    return saved
+
+
+@pytest.mark.parametrize("keys", [{"dt": 0.01}, {"sample_rate": 100}])
+def test_saved_row_numbers_show_the_rows_that_were_dropped(keys, saved, assert_gap):
+    assert_gap(read(saved(pd.DataFrame({"s": s, "x": marked(x)}).dropna()), **keys))
+
+
+def test_saved_row_numbers_that_start_again_need_trials(saved, assert_segments, refused):
+    path = saved(pd.concat([pd.DataFrame({"run": k, "s": S[k], "x": X[k]}) for k in range(3)]))
+    with refused("start again", "dataset.trial"):
+        read(path)
+    assert_segments(read(path, trial="run"), S, X)
+    assert_segments(read(path, time=False), [s], [x])
+
+
+@pytest.mark.parametrize("index", [DATES, DATES.rename("acquired"), pd.RangeIndex(1200)])
+def test_a_data_frame_is_read_as_its_file_is(index):
+    data = mlpws.read(pd.DataFrame({"s": s, "x": x}, index).iloc[KEPT], dt=0.01)
+    assert [len(each) for each in data.x] == [500, 500]
+
+
+def test_saved_row_numbers_of_a_sorted_table_say_nothing(saved, assert_segments):
+    shuffled = np.random.default_rng(0).permutation(1200)
+    assert_segments(read(saved(pd.DataFrame({"s": s, "x": x}, shuffled))), [s], [x])
+
+
 def test_parquet_scales_of_decimals(tmp_path, assert_segments):
     decimals = pyarrow.array([f"{each / 1000:.3f}" for each in x]).cast(pyarrow.decimal128(9, 3))
     pyarrow.parquet.write_table(pyarrow.table({"s": s, "x": decimals}), tmp_path / "a.parquet")

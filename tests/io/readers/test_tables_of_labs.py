@@ -102,10 +102,12 @@ def test_two_files_may_state_one_clock_in_two_units(write):
         assert read(write(pd.DataFrame(table).to_csv(index=False)), stimulus_path=played).dt == 0.001
 
 
-def test_columns_of_spike_times_are_not_samples(write, assert_segments):
+def test_columns_of_spike_times_are_not_samples(write, assert_segments, refused):
     times = np.sort(np.random.default_rng(0).uniform(0, 10, size=(2, 60)))
     path = write(pd.DataFrame(times.T, columns=["s", "x"]).to_csv(index=False))
-    assert "dataset=spikes" in read(path).warnings[0]
+    with refused("dataset=spikes", "dataset.layout=[time,feature]"):
+        read(path)
+    assert_segments(read(path, layout=["time", "feature"]), times[:1], times[1:])
     counts = [[np.bincount(each.astype(int))] for each in times]
     assert_segments(
         read_spikes(SpikesSource(path=path, stimulus="s", response="x", dt=1, time_unit="s")), *counts

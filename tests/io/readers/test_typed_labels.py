@@ -84,12 +84,25 @@ def test_a_marked_number_among_numbered_labels_is_refused(save, refused):
         assert len(mlpws.read(save([HEADER, *rows]), **KEYS).x) == count
 
 
-def test_a_control_may_be_called_none(save):
-    rows = cells(["wt"], ["None", "EGF"])
-    rows[4][2] = "None"
+@pytest.mark.parametrize("word", ["None", "none"])
+def test_a_control_may_be_called_none(word, save):
+    rows = cells(["wt"], [word, "EGF"])
+    rows[4][2] = word
     data = mlpws.read(save([HEADER, *rows]), **KEYS)
-    assert list(data.s) == ["None", "EGF"] * 30
+    assert list(data.s) == [word, "EGF"] * 30
     assert np.argwhere(np.isnan(data.x[..., 0])).tolist() == [[4, 0]]
+
+
+@pytest.mark.parametrize("word", ["NA", "null", "n/a"])
+def test_what_programs_write_for_a_missing_label_is_no_dose(word, save, refused):
+    with refused(word):
+        mlpws.read(save([HEADER, *cells(["wt"], [word, "EGF"])]), **KEYS)
+
+
+def test_none_picks_rows_and_joins_other_labels(save):
+    path = save([HEADER, *cells(["None", "ko"])])
+    np.testing.assert_array_equal(mlpws.read(path, **KEYS, where={"clone": "None"}).x[..., 0], READINGS[:30])
+    assert len(set(mlpws.read(path, **KEYS | {"stimulus": ["clone", "dose"]}).s)) == 4
 
 
 @pytest.mark.parametrize("pattern", ["erk_*", "ERK *min", "*min"])
