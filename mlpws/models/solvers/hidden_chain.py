@@ -56,7 +56,7 @@ class HiddenChain:
         scatter = (squares - sums**2 / counts).clip(min=0)
         usual = scatter.sum(axis=0) / len(values) + 1e-5
         shares = counts[:, 0] / counts.sum()
-        moves = pairs + _STRAY_MOVES * shares
+        moves = pairs + _borrowed_moves(pairs) + _STRAY_MOVES * shares
         variances = (scatter + _USUAL_READINGS * usual) / (counts + _USUAL_READINGS)
         parts = shares, moves / moves.sum(axis=1, keepdims=True), sums / counts, variances
         return cls(*(each.astype(np.float32) for each in parts))
@@ -124,6 +124,17 @@ class HiddenChain:
         peaks = logs.max(axis=2)
         logs -= peaks[..., None]
         return np.exp(np.maximum(logs, -_WORST_FIT, out=logs), out=logs), peaks
+
+
+def _borrowed_moves(pairs: Floats | Integers) -> Floats:
+    """Counts of moves that a state has not made yet, but that states with the same successors have.
+
+    The end of one word can thus go on to any word, while the middle of a word gains nothing. A state gets one such
+    count for each different move that it has made, as in Witten and Bell's smoothing.
+    """
+    counts = pairs.astype(np.float32) + 1e-9
+    onward, backward = counts / counts.sum(axis=1, keepdims=True), (counts / counts.sum(axis=0)).T
+    return np.asarray(counts.clip(max=1).sum(axis=1, keepdims=True) * (onward @ backward @ onward))
 
 
 def _in_short_pieces(readings: Floats) -> Floats:
