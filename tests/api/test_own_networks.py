@@ -108,6 +108,7 @@ def test_loading_imports_nothing_that_the_file_names(tmp_path, monkeypatch):
     mlpws.fit(DATA, model=Attention, **QUICK).channels[0].save(path := tmp_path / "model.safetensors")
     with safetensors.safe_open(path, "numpy") as file:
         metadata = file.metadata()
+    del metadata["checksum"]  # as whoever changed the file could
     described = json.loads(metadata["architecture"])
     described["model"]["network"] = {"_target_": "planted.Net", "activation": {"_target_": "planted.Net"}}
     arrays = safetensors.numpy.load(path.read_bytes())
