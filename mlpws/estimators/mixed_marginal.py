@@ -118,11 +118,11 @@ def fit_mixtures(
     mixtures = []
     for fold, each in enumerate(candidates):
         own = weights.get(fold, np.eye(3)[[0, 0]])
-        further = FurtherMarginals(
-            each.marginals.channel,
-            each.marginals.replay if own[:, 1].any() else None,
-            each.marginals.alone if own[:, 2].any() else None,
-            credits.get(fold, 0.0),
+        further = replace(
+            each.marginals,
+            replay=each.marginals.replay if own[:, 1].any() else None,
+            alone=each.marginals.alone if own[:, 2].any() else None,
+            credit=credits.get(fold, 0.0),
         )
         unsettled = np.zeros(0) if each.last_gains is None else each.last_gains
         if each.last_gains is not None and not own[1, 1]:

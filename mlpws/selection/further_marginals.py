@@ -42,12 +42,14 @@ class FurtherMarginals:
     alone: ResponseModel | None = None
     # What tempering gains under the law, in nats a step. The response alone meets the whole channel, and is given it.
     credit: float = 0.0
+    # Nats a step by which the replay predicts worse than it would after endless training. They are no information.
+    learning_cost: float = 0.0
 
     def step_scores(self, trials: Trials) -> Floats:
         """`[marginal, trial, time]`: ln Q - ln Z at each scored step, or infinity for a marginal that is missing."""
         scores = np.full((2, len(trials), trials.length), np.inf)
         if self.replay:
-            scores[0] = self.replay.run(trials).local
+            scores[0] = self.replay.run(trials).local - self.learning_cost
         if self.alone:
             scores[1] = step_scores(self.channel, trials) - self.alone.step_scores(trials) + self.credit
         # As under the law, an outlier costs only so much.
@@ -124,5 +126,18 @@ def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Ca
     if rules.is_short_of_data:
         halved = replayed(replace(rules, train=rules.parts[0][::2]))
         last_gains = (halved.step_scores(split.test)[0] - scores[0]).mean(axis=1)
-    marginals = replace(replayed(rules, with_validation=True), alone=alone)
-    return Candidates(marginals, scores, table, last_gains)
+    final = replayed(rules, with_validation=True)
+    cost = _learning_cost(scores[0], final.step_scores(split.test)[0], rules)
+    scores[0] -= cost
+    return Candidates(replace(final, alone=alone, learning_cost=cost), scores, table, last_gains)
+
+
+def _learning_cost(unseen: Floats, seen: Floats, rules: ReplayRace) -> float:
+    """The cost of the final replay, from the validation trials' scores before and after it has learned them too.
+
+    A model of k weights that has learned n steps loses k / 2n nats on each new step, and gains as much on each step
+    that it has learned (Akaike 1974). So the truth lies between the two scores.
+    """
+    trained, added = (len(each) for each in rules.parts)
+    gain = float(np.nan_to_num(unseen - seen, posinf=0, neginf=0).mean())
+    return max(gain, 0) * trained / (2 * trained + added)

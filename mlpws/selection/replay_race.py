@@ -21,6 +21,7 @@ from mlpws.models.laws.protocol import path_log_prob
 from mlpws.models.laws.replay import Expectation, Replay, as_readings, cue_rows
 from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.models.solvers import counting
+from mlpws.models.solvers.ages import ages_since_jumps, chain_of_ages
 from mlpws.models.solvers.clusters import k_means_labels
 from mlpws.models.solvers.expectation import fit_bent, fit_linear
 from mlpws.models.solvers.hidden_chain import HiddenChain
@@ -35,7 +36,7 @@ _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128
 _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
-_LAST_ROUNDS = 3  # on the training and the validation data together
+_LAST_ROUNDS = 12  # on the training and the validation data together
 _GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
 # The surroundings of a place fade over so many steps. With less of the past, noise confuses the places of a word.
@@ -174,6 +175,7 @@ class ReplayRace:
             yield Entrant.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
         innovations = self._residuals("innovations", fit_bent(paths, rows, signals, lags, self._first))
         yield from (self._entrant(innovations, states) for states in _STATES_OF_INNOVATIONS)
+        ages = ages_since_jumps(linear.readings[0], self._most_states)
         # A cue may foretell a little of a waveform, and taking that out would blur it.
         kinds = {"values": rows[..., :0]} | (
             {"values less what the cues foretell": rows} if rows.size else {}
@@ -181,6 +183,11 @@ class ReplayRace:
         for name, cues in kinds.items():
             values = self._residuals(name, fit_bent(paths, cues, signals, 0, self._first))
             yield from (self._entrant(values, states) for states in _STATES_OF_VALUES)
+            if ages is not None:
+                states, start = int(ages.max()) + 1, partial(chain_of_ages, values.readings[0], ages)
+                yield Entrant(
+                    f"{name}, by the time since a jump", states, partial(self._slices, values, states, start)
+                )
 
     def _warped(self, warp: Warp, lags: int) -> PlainFit:
         paths = [warped_paths(warp, each) for each in self._paths]

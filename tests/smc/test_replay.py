@@ -7,6 +7,7 @@ import pytest
 import scipy.stats
 
 from mlpws.models.laws.replay import Expectation, Replay
+from mlpws.models.solvers.ages import ages_since_jumps, chain_of_ages
 from mlpws.models.solvers.hidden_chain import HiddenChain
 from mlpws.smc.replay import ReplayFilter
 from mlpws.trials import Trials
@@ -82,3 +83,13 @@ def test_the_filter_has_the_mean_of_a_sum_over_all_places(memory, power, begins)
     found = np.exp(ReplayFilter(replay, Echoing(), 6, power, (0, 0)).run(trials).log_marginal.sum(axis=1))
     assert found.mean() == pytest.approx(wanted, abs=4 * scipy.stats.sem(found))
     assert scipy.stats.sem(found) < 0.01 * wanted
+
+
+def test_ages_count_from_each_jump_and_not_from_its_echo():
+    innovations, steps = np.random.default_rng(0).uniform(-1, 1, (95, 10, 1)), np.arange(95)
+    innovations[10::20], innovations[11::20] = 9, -5
+    ages = ages_since_jumps(innovations, most_states=50)
+    assert (np.where(steps < 10, -1, (steps - 10) % 20) == ages.T).all()
+    chain = chain_of_ages(innovations.astype(np.float32), ages)
+    assert (len(chain), chain.means[0, 0], chain.moves[7].argmax()) == (20, pytest.approx(9, abs=0.01), 8)
+    assert ages_since_jumps(np.random.default_rng(0).normal(size=(500, 20, 1)), 50) is None
