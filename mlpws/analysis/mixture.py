@@ -50,7 +50,7 @@ def mixing_weights(scores: Floats) -> Floats:
 
 
 def _fitted(scores: Floats, is_used: Flags) -> Floats:
-    """By expectation maximisation."""
+    """The likeliest weights of the terms that are used, by expectation maximisation."""
     weights = is_used / is_used.sum()
     likelihoods = np.exp(scores[is_used].min(axis=0) - scores[is_used])
     for _ in range(_ROUNDS):

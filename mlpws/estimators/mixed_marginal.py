@@ -48,7 +48,7 @@ _FEWEST_TRIALS = 8  # of validation, however long they are
 
 @dataclass(frozen=True)
 class Mixture:
-    """Of one fold."""
+    """The further marginals of one fold, and their weights beside the law's."""
 
     further: FurtherMarginals
     weights: Floats  # [onset or rest, term]; the law's term comes first
@@ -92,7 +92,7 @@ def fit_mixtures(
     folds = np.repeat(np.arange(len(items)), [len(split.test) for split in held_out.folds])
 
     def law_scores(filters: Sequence[Marginaliser], wanted: Sequence[int]) -> dict[int, Floats]:
-        """`[onset or rest, trial]` for each of these folds."""
+        """Score the validation trials of these folds under the law, as `[onset or rest, trial]` for each."""
         if not len(rows := np.flatnonzero(np.isin(folds, wanted))):
             return {}
         curves = passes.run(filters, pinned=True, subset=rows)
@@ -209,5 +209,5 @@ def _parts(curves: Floats, steps: Integers, start: int) -> tuple[Floats, Floats]
 
 
 def _totals(curves: Floats, steps: Integers, start: int) -> Floats:
-    """`[onset or rest, ...]`"""
+    """The nats in the whole onset and in the whole rest of each curve, `[onset or rest, ...]`."""
     return np.array([each[..., -1] for each in _parts(curves, steps, start)])

@@ -35,7 +35,7 @@ _LEAST_BLUR = 0.01  # standard deviations; a few hundred states resolve no more
 
 @dataclass(frozen=True)
 class FurtherMarginals:
-    """Either may be missing."""
+    """A channel's marginals besides its law's: a replay, and a model of the response alone. Either may be missing."""
 
     channel: Channel
     replay: ReplayFilter | None = None
@@ -67,7 +67,7 @@ class Candidates(NamedTuple):
 
 
 class FoldParts(NamedTuple):
-    """What they are fitted to."""
+    """The data and the models of one fold, to which its further marginals are fitted."""
 
     name: str
     split: Split  # as the channel sees it, with the validation trials that are to be scored as its test
@@ -104,10 +104,13 @@ def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
 
 
 def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Candidates:
-    """`steps` is the number of test steps in all folds, which limits the particles."""
-    name, split, first, like, _ = parts
-    rules = _replay_race(data, seed, parts)
-    has_replay, table = (rules.has_structure, rules.race.table("")) if parts.may_replay else (False, [])
+    """Fit one fold's replay and its model of the response alone, and score both on its validation trials.
+
+    `steps` is the number of test steps in all folds, which limits the particles.
+    """
+    name, split, first, like, may_replay = parts
+    rules = _replay_race(data, seed, parts) if may_replay else None
+    has_replay, table = (rules.has_structure, rules.race.table("")) if rules else (False, [])
     # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
     tries_network = has_replay or data.is_conditioned
     alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network) if like else None
@@ -119,7 +122,7 @@ def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Ca
             first.channel, ReplayFilter(replay, first.channel, particles, first.power, rules.seed)
         )
 
-    if not has_replay:
+    if rules is None or not has_replay:
         marginals = FurtherMarginals(first.channel, alone=alone)
         return Candidates(marginals, marginals.step_scores(split.test), table)
     scores, last_gains = replace(replayed(rules), alone=alone).step_scores(split.test), None

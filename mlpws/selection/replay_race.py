@@ -138,7 +138,7 @@ class ReplayRace:
 
     @property
     def _winner(self) -> ChainFit:
-        """Or the best chain, where a plain law has won."""
+        """The chain that has won the race, or else the best one where a plain law has won."""
         fits = (each.fit for each in [self.race.leader, *self.race.ranked])
         return next(each for each in fits if isinstance(each, ChainFit))
 
@@ -207,7 +207,7 @@ class ReplayRace:
         return PlainFit((chances + of_blur.sum(axis=2)).T)
 
     def _split(self, leader: Fit) -> Iterator[Entrant[Fit]]:
-        """A state that stands for two different places never comes apart by itself."""
+        """Propose the leader with more states, since one that stands for two places never comes apart by itself."""
         if not isinstance(leader, ChainFit):
             return
         residuals, states = leader.residuals, min(math.ceil(_GROWTH * len(leader.chain)), self._most_states)
@@ -217,7 +217,10 @@ class ReplayRace:
             yield Entrant(name, states, partial(self._slices, residuals, states, start))
 
     def _merged(self, leader: Fit) -> Iterator[Entrant[Fit]]:
-        """Clusters split a word by what came before it, and each copy then has to learn anew what follows."""
+        """Propose the leader with fewer states.
+
+        Clusters split a word by what came before it, and each copy then has to learn anew what follows.
+        """
         if not isinstance(leader, ChainFit):
             return
         residuals, states = leader.residuals, int(_KEPT_SHARE * len(leader.chain))
@@ -272,7 +275,7 @@ class ReplayRace:
 
     @cached_property
     def _paths(self) -> list[Floats]:
-        """With one step a frame, and with the blur, which spares the states for detail that matters."""
+        """The stimuli with one step a frame, and with the blur, which spares the states for detail that matters."""
         return [each.frame_values + blur for each, blur in zip(self.parts, self._blurs, strict=True)]
 
     @cached_property

@@ -30,6 +30,7 @@ from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Flags, Floats, Integers
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel, stepped_through
+from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.protocol import InputProcess, is_built_in
 from mlpws.settings.smc import Scheme
@@ -107,14 +108,10 @@ class ParticleFilter:
             blurred = trials.blurred(self.blur * scipy.special.ndtri(streams.uniform(*trials.s.shape[1:])))
             trace = self._run(blurred, streams, pinned, ends, power)
             # Only the marginal is to rest on the blurred path.
-            trace.log_conditional[:] += power * (self._recorded(trials) - self._recorded(blurred))
+            trace.log_conditional[:] += power * (
+                counted_scores(self.channel, trials) - counted_scores(self.channel, blurred)
+            )
             return trace
-
-    def _recorded(self, trials: Trials) -> Floats:
-        """ln Q of each scored step, given the trials' own stimulus."""
-        scores = self.channel.log_likelihood(trials.with_covariates(trials.s), trials.x)
-        scores = scores if trials.skipped is None else np.where(trials.skipped, 0, scores)
-        return scores[:, trials.warmup :]
 
     def _run(
         self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int], power: Floats | float
@@ -136,7 +133,7 @@ class ParticleFilter:
         for end, total in shorter.items():
             trace.ending[:, end - 1] = trace.log_marginal[:, :end].sum(axis=1) - total
         if not pinned:
-            trace.log_conditional[:] = power * self._recorded(trials)
+            trace.log_conditional[:] = power * counted_scores(self.channel, trials)
         return trace
 
     def _advance(

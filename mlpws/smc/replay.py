@@ -20,6 +20,7 @@ from mlpws.abandoning import stop_if_abandoned
 from mlpws.arrays import Floats, Integers, take_particles
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel, stepped_through
+from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.replay import Replay, cue_rows
 from mlpws.smc.filter import FilterTrace
 from mlpws.trials import Trials
@@ -52,9 +53,7 @@ class ReplayFilter:
             blocks = [
                 self._log_marginal(trials[first : first + size], rng) for first in range(0, len(trials), size)
             ]
-        recorded = self.power * self.channel.log_likelihood(trials.for_channel.s, trials.x)
-        recorded = recorded if trials.skipped is None else np.where(trials.skipped, 0, recorded)
-        return FilterTrace.exact(np.vstack(blocks), recorded[:, trials.warmup :])
+        return FilterTrace.exact(np.vstack(blocks), self.power * counted_scores(self.channel, trials))
 
     @cached_property
     def moves(self) -> Moves:

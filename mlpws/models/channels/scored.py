@@ -15,6 +15,12 @@ def step_scores(channel: Channel, trials: Trials) -> Floats:
     return channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :]
 
 
+def counted_scores(channel: Channel, trials: Trials) -> Floats:
+    """ln Q at each step after the warm-up, with zero at the steps that are skipped as outliers."""
+    scores = step_scores(channel, trials)
+    return scores if trials.skipped is None else np.where(trials.skipped[:, trials.warmup :], 0, scores)
+
+
 def lattice_excess(channel: LearnedChannel, trials: Trials, steps: Floats) -> Floats:
     """By how many nats a density overrates responses that come in whole `steps`, `[trial, time]`.
 

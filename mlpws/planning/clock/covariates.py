@@ -54,7 +54,7 @@ class _Times(NamedTuple):
 
 
 class _Clock(NamedTuple):
-    """Of one signal."""
+    """The fixed functions of time that were found in one signal."""
 
     columns: Floats  # [sample, column]; one for each column or principal component with a clock of its own
     kinds: list[str]
