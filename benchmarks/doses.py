@@ -10,8 +10,8 @@ from scipy.signal import freqz, lfilter
 
 import mlpws
 from benchmarks.timing import Row
-from mlpws.arrays import Floats
-from mlpws.results.doses import DoseCapacity
+from mlpws.core.arrays import Floats
+from mlpws.problems.doses.result import DoseCapacity
 
 _ROWS = ["trial", "time"]
 # By the half-saturating dose: the information and the capacity in bits, from Monte Carlo over the exact posterior.

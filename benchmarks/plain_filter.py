@@ -2,11 +2,11 @@
 
 import torch
 
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.networks.cnn import Cnn
 from mlpws.models.networks.lstm import Lstm
-from mlpws.trials import Trials
 
 BATCH = 64
 

@@ -18,7 +18,7 @@ from experiments.network.sampled_chain import sampled_rates
 from mlpws.io.readers.reactions import read_network
 from mlpws.models.reactions.description import network_from
 from mlpws.models.reactions.formulas import values_of
-from mlpws.simulators.reactions.paths import simulate_paths
+from mlpws.problems.mechanisms.paths import simulate_paths
 from mlpws.smc.jumps import JumpFilter, Observation
 from mlpws.smc.streams import Streams
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import butter, lfilter
 
 from experiments.grasshopper.bin_recording import write_bins
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 Pair = tuple[Floats, Floats]
 

@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.plain_filter import BATCH, plain_log_marginal
 from benchmarks.timing import Rest, Row, Sgemm, median_seconds
 from benchmarks.workloads import workload
-from mlpws import pipeline
-from mlpws.context import Context
-from mlpws.diagnostics.gaps import quiet_gaps
+from mlpws.io.context import Context
 from mlpws.models.networks.fused_lstm import fused_lstm
-from mlpws.selection.filter_race import EVEN, REGRESSED, WIDENED
+from mlpws.problems.series import estimate as pipeline
+from mlpws.search.filters.race import EVEN, REGRESSED, WIDENED
 from mlpws.settings.estimators import Pws
 from mlpws.settings.smc import Scheme
+from mlpws.smc.gaps import quiet_gaps
 
 PARTICLES_PYTHON = Path(__file__).with_name(".venv") / "bin" / "python"
 # Ours: trials, steps and M. The plain filter: steps and M. Targets: share of SGEMM, and times the plain filter.

@@ -8,22 +8,22 @@ from omegaconf import OmegaConf
 
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
-from mlpws.context import Context
-from mlpws.loading import load_dataset
+from mlpws.core.trials import Trials
+from mlpws.io.context import Context
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.networks.cnn import Cnn
 from mlpws.models.networks.glm import Glm
-from mlpws.passes import Pass, run_passes
-from mlpws.planning.dataset import Dataset
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.plan import load_dataset
+from mlpws.questions.channel_source import obtain_channel
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.forecast import Forecast
+from mlpws.smc.passes import Pass, run_passes
 from mlpws.smc.twist import Twist
-from mlpws.tasks.channel_source import obtain_channel
-from mlpws.trials import Trials
 
 _RETINA = "dataset=retina_sim dataset.repeats=12 dataset.frame_clock=false trainer.max_epochs=2"
 OPTIONS = {

@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlpws.cli.sweeps.plot import mean_curve
 from mlpws.io.reporting.plots import draw_band
 from mlpws.settings.estimators import ESTIMATORS
-from mlpws.sweeps.plot import mean_curve
 
 NAMES = {
     "pws": "PWS, exact channel",

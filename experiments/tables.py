@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from mlpws.errors import MlpwsError
-from mlpws.files import write_text
-from mlpws.sweeps.directory import SweepDirectory
-from mlpws.sweeps.table import read_sweep
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.cli.sweeps.table import read_sweep
+from mlpws.core.errors import MlpwsError
+from mlpws.runtime.files import write_text
 
 ESTIMATE = ["mi", "mi_stderr", "mi_plain", "particles", "bound"]
 

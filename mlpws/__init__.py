@@ -13,24 +13,24 @@ if TYPE_CHECKING:
     from mlpws.api.checking import check_channel
     from mlpws.api.data import Data, read, simulate
     from mlpws.api.directed import pairwise, transfer_entropy
+    from mlpws.api.loading import load_result
     from mlpws.api.questions import compare, decode, learning_curve
     from mlpws.api.tasks import capacity, cell_rates, estimate, fit, generate, validate
-    from mlpws.errors import MlpwsError
-    from mlpws.findings import Finding
+    from mlpws.core.errors import MlpwsError
+    from mlpws.core.findings import Finding
+    from mlpws.io.results.estimate import Estimate, Result
+    from mlpws.io.results.fit import FitResult
     from mlpws.io.storage import TrainedChannel, load_channel
     from mlpws.models.channels.protocol import Channel
     from mlpws.models.laws.protocol import InputProcess
-    from mlpws.results.capacity import CapacityResult
-    from mlpws.results.cell_rates import CellRates
-    from mlpws.results.comparison import Comparison
-    from mlpws.results.decoding import Decoding
-    from mlpws.results.doses import DoseCapacity, DoseDecoding, DoseEstimate
-    from mlpws.results.estimate import Estimate, Result
-    from mlpws.results.fit import FitResult
-    from mlpws.results.learning_curve import LearningCurve
-    from mlpws.results.loading import load_result
-    from mlpws.results.pairs import Pairs
-    from mlpws.results.validation import ValidationResult
+    from mlpws.problems.doses.result import DoseCapacity, DoseDecoding, DoseEstimate
+    from mlpws.questions.capacity.result import CapacityResult
+    from mlpws.questions.cells.rates_result import CellRates
+    from mlpws.questions.cells.validation_result import ValidationResult
+    from mlpws.questions.compare.result import Comparison
+    from mlpws.questions.decode.result import Decoding
+    from mlpws.questions.learning_curve.result import LearningCurve
+    from mlpws.questions.pairs.result import Pairs
 
 __all__ = [
     "CapacityResult",
@@ -80,22 +80,22 @@ _HOMES = {
     "api.directed": ["pairwise", "transfer_entropy"],
     "api.questions": ["compare", "decode", "learning_curve"],
     "api.tasks": ["capacity", "cell_rates", "estimate", "fit", "generate", "validate"],
-    "errors": ["MlpwsError"],
-    "findings": ["Finding"],
+    "core.errors": ["MlpwsError"],
+    "core.findings": ["Finding"],
     "io.storage": ["TrainedChannel", "load_channel"],
     "models.channels.protocol": ["Channel"],
     "models.laws.protocol": ["InputProcess"],
-    "results.capacity": ["CapacityResult"],
-    "results.cell_rates": ["CellRates"],
-    "results.comparison": ["Comparison"],
-    "results.decoding": ["Decoding"],
-    "results.doses": ["DoseCapacity", "DoseDecoding", "DoseEstimate"],
-    "results.estimate": ["Estimate", "Result"],
-    "results.fit": ["FitResult"],
-    "results.learning_curve": ["LearningCurve"],
-    "results.loading": ["load_result"],
-    "results.pairs": ["Pairs"],
-    "results.validation": ["ValidationResult"],
+    "questions.capacity.result": ["CapacityResult"],
+    "questions.cells.rates_result": ["CellRates"],
+    "questions.compare.result": ["Comparison"],
+    "questions.decode.result": ["Decoding"],
+    "problems.doses.result": ["DoseCapacity", "DoseDecoding", "DoseEstimate"],
+    "io.results.estimate": ["Estimate", "Result"],
+    "io.results.fit": ["FitResult"],
+    "questions.learning_curve.result": ["LearningCurve"],
+    "api.loading": ["load_result"],
+    "questions.pairs.result": ["Pairs"],
+    "questions.cells.validation_result": ["ValidationResult"],
 }
 _OF_TASKS = "api.directed", "api.questions", "api.tasks"
 
@@ -105,7 +105,7 @@ def __getattr__(name: str) -> Any:
         return import_module("mlpws.datasets")
     for home, names in _HOMES.items():
         if name in names:
-            from mlpws.starting import imported
+            from mlpws.runtime.starting import imported
 
             return getattr(imported(f"mlpws.{home}", expects_work=home in _OF_TASKS), name)
     raise AttributeError(f"module 'mlpws' has no attribute {name!r}")

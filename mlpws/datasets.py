@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from mlpws.api.data import Data, read
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 __all__ = ["grasshopper"]
 

@@ -9,17 +9,17 @@ import scipy.special
 import scipy.stats
 import torch
 
-from mlpws.arrays import take_particles
-from mlpws.diagnostics.gaps import quiet_gaps
+from mlpws.core.arrays import take_particles
 from mlpws.kernels.vectors import HAS_BFLOAT16
 from mlpws.models.channels.architecture import Architecture
+from mlpws.models.drawing import simulate
 from mlpws.models.laws.families import ornstein_uhlenbeck
 from mlpws.models.laws.held import on_clock, regular_clock
 from mlpws.models.laws.markov import MarkovProcess
 from mlpws.models.laws.protocol import path_log_prob
-from mlpws.passes import Pass, run_passes
-from mlpws.simulators.additive import AdditiveChannel, GaussianNoise, linear_response
-from mlpws.simulators.benchmarks import simulate
+from mlpws.problems.series.simulators.additive import AdditiveChannel, GaussianNoise, linear_response
+from mlpws.smc.gaps import quiet_gaps
+from mlpws.smc.passes import Pass, run_passes
 from tests.closed_form import linear_information, path_covariance
 
 NEEDS_BFLOAT16 = pytest.mark.skipif(not HAS_BFLOAT16, reason="this processor would run float32 again")

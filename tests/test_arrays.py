@@ -3,8 +3,8 @@ import pytest
 import scipy.signal
 import scipy.stats
 
-from mlpws.arrays import leaky_integral, leaky_past, mean_ranks
-from mlpws.diagnostics.drift import course_of
+from mlpws.core.arrays import leaky_integral, leaky_past, mean_ranks
+from mlpws.problems.series.checks.drift import course_of
 
 
 @pytest.mark.parametrize("axis", [0, 1, -1])

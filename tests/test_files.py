@@ -2,7 +2,7 @@ import errno
 
 import pytest
 
-from mlpws.files import written_atomically
+from mlpws.runtime.files import written_atomically
 
 
 def test_a_full_disk_names_the_file_and_leaves_nothing(tmp_path):

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.files import write_columns, write_text
-from mlpws.printing import printable
+from mlpws.runtime.files import write_columns, write_text
+from mlpws.runtime.printing import printable
 
 CLONE = Path(__file__).parents[1]
 S, NOISE = np.random.default_rng(0).normal(size=(2, 1500))

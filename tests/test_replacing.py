@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.files import write_text
-from mlpws.replacing import newest_version, writing_beside_open_files
+from mlpws.runtime.files import write_text
+from mlpws.runtime.replacing import newest_version, writing_beside_open_files
 from tests.systems import SMALL
 
 
@@ -26,7 +26,7 @@ def hold_open(monkeypatch):
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", replace_as_on_windows)
-    monkeypatch.setattr("mlpws.replacing._PAUSES", (0, 0))
+    monkeypatch.setattr("mlpws.runtime.replacing._PAUSES", (0, 0))
     return lambda pattern, attempts=float("inf"): attempts_left.update({pattern: attempts})
 
 

@@ -18,10 +18,10 @@ import torch
 from pytorch_lightning import Trainer
 
 import mlpws
-from mlpws import machine
+from mlpws.models.drawing import simulate
 from mlpws.models.laws.families import autoregressive
-from mlpws.simulators.benchmarks import simulate
-from mlpws.workers import cores, helpers, in_workers, threads, usable_cores
+from mlpws.runtime import machine
+from mlpws.runtime.workers import cores, helpers, in_workers, threads, usable_cores
 from tests.io.reporting.offline_runs import OfflineRun
 from tests.systems import Delayed
 
@@ -97,7 +97,7 @@ def test_leaving_the_block_ends_a_busy_helper(helper):
 
 def test_no_helper_outlives_a_killed_parent_though_a_forked_child_does():
     script = (
-        "import os, time; from mlpws.workers import helpers, in_workers; helpers.start(1)\n"
+        "import os, time; from mlpws.runtime.workers import helpers, in_workers; helpers.start(1)\n"
         "while not helpers._FREE: time.sleep(0.01)\n"
         "child = os.fork() or time.sleep(600)\n"
         "with in_workers(time.sleep, [600], 1, 100) as done:\n"
@@ -116,9 +116,9 @@ def test_no_helper_outlives_a_killed_parent_though_a_forked_child_does():
 @pytest.mark.parametrize(("name", "count", "expected"), [("fit", 2, 1), ("fit", 1, 0), ("load_result", 2, 0)])
 def test_a_helper_starts_beside_the_imports_of_a_task_if_a_core_is_free(name, count, expected):
     script = (
-        f"import gc, sys, mlpws.starting; mlpws.starting.allowed_cores = lambda: {count}; mlpws.{name}\n"
+        f"import gc, sys, mlpws.runtime.starting as s, mlpws; s.allowed_cores = lambda: {count}; mlpws.{name}\n"
         "assert gc.isenabled() and not gc.get_freeze_count()\n"
-        "print(len(getattr(sys.modules.get('mlpws.workers.helpers'), '_STARTED', ())))"
+        "print(len(getattr(sys.modules.get('mlpws.runtime.workers.helpers'), '_STARTED', ())))"
     )
     assert int(subprocess.check_output([sys.executable, "-c", script])) == expected
 

@@ -15,7 +15,7 @@ from tests.systems import SMALL
 CLONE = Path(__file__).parents[1]
 ASK_A_HELPER = """
 import os, time
-from mlpws.workers import helpers
+from mlpws.runtime.workers import helpers
 {before}
 helpers.start(1)
 while helpers._STARTED and not helpers._FREE:
@@ -24,7 +24,7 @@ assert helpers.delegated(helpers.packed(abs), helpers.packed(-1))
 """
 SHOW_A_BAR = """
 import multiprocessing
-from mlpws.progress import progress_bar
+from mlpws.runtime.progress import progress_bar
 multiprocessing.set_start_method("spawn")
 progress_bar("Counting", 1, "step").close()
 """

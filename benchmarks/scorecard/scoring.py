@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scorecard.recording import Recording
-from mlpws.digests import digest
-from mlpws.files import write_json
+from mlpws.core.digests import digest
+from mlpws.runtime.files import write_json
 
 _TIMED_CALL = Path(__file__).parents[1] / "timed_call.py"
 

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from experiments.drawing import title_retina
 from experiments.tables import finished_jobs, one_job, write_table
-from mlpws.files import write_text
+from mlpws.api.loading import load_result
 from mlpws.io.reporting.plots import extrapolation_figure
 from mlpws.io.reporting.result_files import CURVE_FILE, LADDER_FILE
-from mlpws.results.loading import load_result
-from mlpws.resuming.status import RESULT_FILE
+from mlpws.runtime.files import write_text
+from mlpws.runtime.resuming.status import RESULT_FILE
 
 _LENGTHS_KEPT = 40
 

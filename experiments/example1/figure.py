@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from experiments.drawing import draw_estimator, draw_estimators
 from experiments.tables import ESTIMATE, finished_jobs, write_table
-from mlpws import seeds
 from mlpws.cli.validation import validated
 from mlpws.io.reporting.plots import GREY, panels
-from mlpws.loading import load_dataset
+from mlpws.problems.series.plan import load_dataset
+from mlpws.runtime import seeds
 
 _TRACE_GAINS, _TRACE_REPEATS = (0.1, 1.0, 10.0), 2000
 _LENGTH_GAIN = 1

@@ -10,12 +10,12 @@ from experiments.drawing import NAMES
 from experiments.network.sampled_chain import sampled_rates
 from experiments.tables import finished_jobs, write_table
 from mlpws import load_result
-from mlpws.analysis.rate import secant_rates
 from mlpws.cli.validation import validated
 from mlpws.io.reporting.plots import GREY, draw_band, panels
+from mlpws.problems.mechanisms.plan import network_dataset
+from mlpws.problems.series.rate import secant_rates
 from mlpws.settings.datasets import Reactions
 from mlpws.settings.estimators import ESTIMATORS
-from mlpws.simulators.reactions.dataset import network_dataset
 
 _COLUMNS = ["estimator", "dt", "rate_bits", "rate_bits_stderr", "rate_bits_upper"]
 

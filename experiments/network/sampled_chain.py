@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.linalg
 
-from mlpws.analysis.curves import BITS_PER_NAT
-from mlpws.arrays import Floats
-from mlpws.simulators.reactions.dataset import NetworkDataset
+from mlpws.core.arrays import Floats
+from mlpws.core.curves import BITS_PER_NAT
+from mlpws.problems.mechanisms.plan import NetworkDataset
 
 _MARGIN = 4  # counts beyond the largest that was seen
 

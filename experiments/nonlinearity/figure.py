@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from experiments import example2
 from experiments.drawing import draw_estimators
 from mlpws.io.reporting.plots import panels
-from mlpws.simulators.additive import kappa, saturating_response
+from mlpws.problems.series.simulators.additive import kappa, saturating_response
 
 gather = example2.gather
 

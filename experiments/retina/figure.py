@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from experiments.drawing import title_retina
 from experiments.retina import gathering
-from mlpws.io.reporting.capacity_plots import draw_spectra, mark_inputs
 from mlpws.io.reporting.plots import BLUE, GREEN, GREY, ORANGE, VERMILION, panels
-from mlpws.io.reporting.spike_plots import draw_poisson_check, draw_responses
+from mlpws.questions.capacity.plots import draw_spectra, mark_inputs
+from mlpws.questions.cells.plots import draw_poisson_check, draw_responses
 
 gather = gathering.gather
 _RATE = "information rate (bit/s)"

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from experiments.drawing import title_retina
 from experiments.tables import finished_jobs, write_table
+from mlpws.cli.sweeps.plot import mean_curve
 from mlpws.io.reporting.plots import BLUE, GREY, ORANGE, draw_band, panels
-from mlpws.sweeps.plot import mean_curve
 
 _STYLES = {"single cell": {"color": BLUE, "marker": "o"}, "population": {"color": ORANGE, "marker": "s"}}
 

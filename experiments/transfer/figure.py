@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.tables import finished_jobs, write_table
-from mlpws.analysis.curves import BITS_PER_NAT
-from mlpws.diagnostics.granger import granger_rate
+from mlpws.core.curves import BITS_PER_NAT
+from mlpws.core.trials import Trials
 from mlpws.io.reporting.plots import BLUE, GREEN, VERMILION, draw_band, panels
-from mlpws.trials import Trials
+from mlpws.problems.series.checks.granger import granger_rate
 
 _METHODS = {
     "mlpws": ("ML-PWS", BLUE, "o"),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import scipy.signal
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 MEMORIES, DIMENSIONS = (1, 2, 5, 10, 20), (1, 2, 5, 10)
 _SETTLING = 500

@@ -7,14 +7,14 @@ from typing import Any, Self, Unpack
 from pytorch_lightning import Callback, LightningModule, Trainer
 
 from mlpws.api.request import Options, run
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.reporting.observer import Observer
 from mlpws.io.reporting.own_loggers import OwnLoggers
-from mlpws.results.estimate import Estimate
+from mlpws.io.results.estimate import Estimate
+from mlpws.runtime.torch_state import evaluating
 from mlpws.settings.base import by_name
 from mlpws.settings.presets import choice_name
 from mlpws.settings.smc import LearnedSmc, SmcSettings
-from mlpws.torch_state import evaluating
 
 
 class EstimateAfterTraining(Callback):

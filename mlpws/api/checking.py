@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.diagnostics.probes import TRIALS, probe_channel, probe_network, require_members
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
 from mlpws.io.storage import TrainedChannel
+from mlpws.problems.series.checks.probes import TRIALS, probe_channel, probe_network, require_members
+from mlpws.runtime.torch_state import evaluating, plain_modes
 from mlpws.settings.models import CustomModel
 from mlpws.settings.targets import Target, blamed, name_of
-from mlpws.torch_state import evaluating, plain_modes
 
 _STEPS = 24
 
@@ -40,7 +40,7 @@ def check_channel(channel: Any, s: Any = None, x: Any = None) -> None:
         ...         return super().forward(u.mT).mT
         >>> mlpws.check_channel(Centred)  # doctest: +ELLIPSIS
         Traceback (most recent call last):
-        mlpws.errors.MlpwsError: ...Centred looks into the future...
+        mlpws.core.errors.MlpwsError: ...Centred looks into the future...
     """
     rng, name = np.random.default_rng(0), name_of(channel)
     is_object = hasattr(channel, "log_likelihood") or hasattr(channel, "start") or hasattr(channel, "forward")

@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 
 from mlpws.api.spelling import argument_for, in_python
-from mlpws.arrays import Floats
-from mlpws.dose_cells import DoseCells
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.dose_cells import DoseCells
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import spelt_by
+from mlpws.core.recording import Recording
+from mlpws.core.trials import Trials
 from mlpws.io.readers.events import seems_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.values import is_pandas
-from mlpws.loading import load_dataset, read_recording
 from mlpws.models.channels.protocol import Channel
-from mlpws.options import spelt_by
-from mlpws.planning.dataset import Dataset
-from mlpws.recording import Recording
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.plan import load_dataset, read_recording
 from mlpws.settings.datasets import DATASETS, Custom
 from mlpws.settings.presets import composed
 from mlpws.settings.run import JobSettings
 from mlpws.settings.sources import FileSource, SpikesSource
 from mlpws.settings.targets import Target, name_of
-from mlpws.trials import Trials
 
 _SIMULATION_KEYS = Custom.model_fields.keys() - {"name", "simulator"}
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Unpack
 from mlpws.api.data import listed_arguments
 from mlpws.api.finishing import finisher
 from mlpws.api.request import Options, run
-from mlpws.errors import MlpwsError
-from mlpws.progress import is_watched, progress_bar
-from mlpws.results.estimate import Estimate
-from mlpws.results.outcome import Origin
-from mlpws.results.pairs import Pairs
+from mlpws.core.errors import MlpwsError
+from mlpws.io.results.estimate import Estimate
+from mlpws.io.results.outcome import Origin
+from mlpws.questions.pairs.result import Pairs
+from mlpws.runtime.progress import is_watched, progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd

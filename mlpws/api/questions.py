@@ -5,11 +5,11 @@ from typing import Any, Unpack
 
 from mlpws.api.data import Data
 from mlpws.api.request import Options, run
-from mlpws.errors import MlpwsError
-from mlpws.results.comparison import Comparison
-from mlpws.results.decoding import Decoding
-from mlpws.results.doses import DoseDecoding
-from mlpws.results.learning_curve import LearningCurve
+from mlpws.core.errors import MlpwsError
+from mlpws.problems.doses.result import DoseDecoding
+from mlpws.questions.compare.result import Comparison
+from mlpws.questions.decode.result import Decoding
+from mlpws.questions.learning_curve.result import LearningCurve
 
 
 def compare(

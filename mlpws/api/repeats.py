@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.trials import Trials
 from mlpws.io.readers import from_arrays
-from mlpws.planning.dataset import Dataset
-from mlpws.trials import Trials
+from mlpws.problems.series.dataset import Dataset
 
 
 def repeats_from_arrays(s: Any, x: Any, data: Dataset, transform: str | None) -> Trials:

@@ -10,26 +10,28 @@ import yaml
 from mlpws.api.data import Data, listed_arguments
 from mlpws.api.repeats import repeats_from_arrays
 from mlpws.api.spelling import argument_for, in_python
-from mlpws.context import Context
-from mlpws.diagnostics.probes import require_members
-from mlpws.errors import MlpwsError, explaining_memory
+from mlpws.core.errors import MlpwsError, explaining_memory
+from mlpws.core.options import Option, spelt_by
+from mlpws.io.context import Context
 from mlpws.io.readers import from_arrays
-from mlpws.io.readers.dose_layout import refuse_cells_as_steps
-from mlpws.io.readers.doses import doses_in_arrays, without_doses
+from mlpws.io.readers.doses.arrays import doses_in_arrays, without_doses
+from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.memory import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observers
 from mlpws.io.reporting.run_log import RunLog
+from mlpws.io.results.outcome import Origin
 from mlpws.io.storage import TrainedChannel
-from mlpws.jobs import Condition, JobData, load_job
-from mlpws.loading import read_recording
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess, is_built_in
-from mlpws.options import Option, spelt_by
-from mlpws.planning.conditions import Conditions
-from mlpws.planning.dataset import Dataset
-from mlpws.progress import is_watched
-from mlpws.results.outcome import Origin
+from mlpws.problems.conditions import Conditions
+from mlpws.problems.jobs import Condition, JobData, load_job
+from mlpws.problems.series.checks.probes import require_members
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.plan import read_recording
+from mlpws.questions.dispatch import run_task
+from mlpws.runtime.progress import is_watched
+from mlpws.runtime.torch_state import evaluating
 from mlpws.settings.datasets import DATASETS, Arrays, Simulated
 from mlpws.settings.estimators import MlPwsOfUsersChannel
 from mlpws.settings.presets import composed
@@ -37,8 +39,6 @@ from mlpws.settings.run import JobSettings
 from mlpws.settings.targets import Target
 from mlpws.settings.tasks import TASKS
 from mlpws.settings.trainer import TRAINER_PARTS, several
-from mlpws.tasks.dispatch import run_task
-from mlpws.torch_state import evaluating
 
 Choice = str | Mapping[str, Any]
 

@@ -2,7 +2,7 @@
 
 import json
 
-from mlpws.options import Option
+from mlpws.core.options import Option
 from mlpws.settings.tasks import TASKS
 
 _RENAMED = {

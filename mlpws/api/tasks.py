@@ -5,14 +5,14 @@ from typing import Any, Unpack
 
 from mlpws.api.finishing import finisher
 from mlpws.api.request import Choice, Options, run
+from mlpws.io.results.estimate import Estimate
+from mlpws.io.results.fit import FitResult
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess
-from mlpws.results.capacity import CapacityResult
-from mlpws.results.cell_rates import CellRates
-from mlpws.results.doses import DoseCapacity
-from mlpws.results.estimate import Estimate
-from mlpws.results.fit import FitResult
-from mlpws.results.validation import ValidationResult
+from mlpws.problems.doses.result import DoseCapacity
+from mlpws.questions.capacity.result import CapacityResult
+from mlpws.questions.cells.rates_result import CellRates
+from mlpws.questions.cells.validation_result import ValidationResult
 
 
 def estimate(

@@ -12,15 +12,15 @@ import numpy as np
 
 from mlpws.cli.overrides import name_as_key, name_as_value, override
 from mlpws.cli.track_inspection import likely_readings, track_keys
-from mlpws.dose_cells import DoseCells
-from mlpws.errors import MlpwsError
-from mlpws.io.readers import tracker_names as names
+from mlpws.core.dose_cells import DoseCells
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.dose_values import has_labels, recurs
+from mlpws.io.readers.doses import tracker_names as names
+from mlpws.io.readers.doses.tracker_names import called
+from mlpws.io.readers.doses.values import has_labels, recurs
 from mlpws.io.readers.headings import parsed_headings
 from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.tables import doses_if_any
-from mlpws.io.readers.tracker_names import called
 from mlpws.io.readers.trials import encode_labels
 from mlpws.settings.datasets import File
 

@@ -9,25 +9,25 @@ from omegaconf import OmegaConf
 
 from mlpws.api.finishing import finisher
 from mlpws.cli.launch import command_line
-from mlpws.context import Context
-from mlpws.errors import MlpwsError
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.core.errors import MlpwsError
+from mlpws.io.context import Context
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
-from mlpws.jobs import Condition, JobData, load_job
-from mlpws.loading import load_dataset
-from mlpws.planning.dataset import Dataset
-from mlpws.planning.splits import FOLDS_IF_LONG
-from mlpws.resuming.attempt import Attempt
-from mlpws.resuming.checkpoints import Checkpoints
-from mlpws.resuming.identity import job_identity
+from mlpws.problems.jobs import Condition, JobData, load_job
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.plan import load_dataset
+from mlpws.problems.series.planning.splits import FOLDS_IF_LONG
+from mlpws.questions.dispatch import run_task
+from mlpws.runtime.resuming.attempt import Attempt
+from mlpws.runtime.resuming.checkpoints import Checkpoints
+from mlpws.runtime.resuming.identity import job_identity
+from mlpws.runtime.workers import usable_cores
 from mlpws.settings.run import RunSettings
 from mlpws.settings.trainer import several
-from mlpws.sweeps.directory import SweepDirectory
-from mlpws.tasks.dispatch import run_task
-from mlpws.workers import usable_cores
 
 
 def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:

@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.cli.sweeps.gathering import gather
 from mlpws.settings.trainer import LoggerSettings
-from mlpws.sweeps.directory import SweepDirectory
-from mlpws.sweeps.gathering import gather
 
 
 def gather_command(arguments: list[str]) -> None:

@@ -12,14 +12,14 @@ from omegaconf.errors import OmegaConfBaseException
 
 from mlpws.cli.launcher_imports import lift_guard
 from mlpws.cli.messages import explain_job_error
+from mlpws.cli.sweeps.directory import SweepDirectory
 from mlpws.cli.validation import validated
-from mlpws.errors import MlpwsError
-from mlpws.printing import let_streams_take_any_text
-from mlpws.replacing import writing_beside_open_files
-from mlpws.resuming.attempt import Attempt
-from mlpws.resuming.status import RunStatus
-from mlpws.starting import imported
-from mlpws.sweeps.directory import SweepDirectory
+from mlpws.core.errors import MlpwsError
+from mlpws.runtime.printing import let_streams_take_any_text
+from mlpws.runtime.replacing import writing_beside_open_files
+from mlpws.runtime.resuming.attempt import Attempt
+from mlpws.runtime.resuming.status import RunStatus
+from mlpws.runtime.starting import imported
 
 _GRID_SWEEPERS = ("BasicSweeper", "GridsSweeper", "PairsSweeper")
 

@@ -15,11 +15,11 @@ from pydantic import ValidationError
 from mlpws.cli.launcher_imports import guard_launched_processes, guard_ray_workers
 from mlpws.cli.optuna_storage import prepare_storage
 from mlpws.cli.quiet_ray import prepare_ray
-from mlpws.errors import MlpwsError
-from mlpws.resuming.lock import occupied
-from mlpws.resuming.unfinished_command import UnfinishedCommand
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.core.errors import MlpwsError
+from mlpws.runtime.resuming.lock import occupied
+from mlpws.runtime.resuming.unfinished_command import UnfinishedCommand
 from mlpws.settings.trainer import LoggerSettings
-from mlpws.sweeps.directory import SweepDirectory
 
 
 def command_line(arguments: list[str]) -> str:
@@ -69,8 +69,8 @@ class Launch:
         """Gather a sweep's jobs, and say how many of them finished. None if there were none."""
         if self._sweep is None:
             return None
-        from mlpws.sweeps.gathering import gather
-        from mlpws.sweeps.table import has_jobs_of
+        from mlpws.cli.sweeps.gathering import gather
+        from mlpws.cli.sweeps.table import has_jobs_of
 
         self._note(self._sweep, ended=True)
         if not has_jobs_of(self._sweep, self._token):

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from mlpws.starting import is_package_in_working_directory, without_working_directory
+from mlpws.runtime.starting import is_package_in_working_directory, without_working_directory
 
 # Python takes any text as a yes. This one tells our setting from the user's.
 _VARIABLE, _OUR_VALUE = "PYTHONSAFEPATH", "mlpws"

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from mlpws.cli.packaged_config import CONF
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 _SETTING_OTHERS_KEYS = ("experiment", "launcher", "search")
 _OPEN_TO_KEYWORDS = "model.network.", "dataset.simulator.", "optimizer.", "scheduler.", "callbacks."

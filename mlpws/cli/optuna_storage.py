@@ -1,6 +1,6 @@
 """The database in which a search can keep its trials."""
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 
 def prepare_storage(url: str) -> None:

@@ -4,7 +4,7 @@ import re
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
 
 _PLAIN = re.compile(r"(?!(?:true|false|null|inf|nan)$)[a-z_/][\w./-]*|0|[1-9]\d*", re.I | re.ASCII)

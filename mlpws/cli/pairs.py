@@ -2,7 +2,7 @@
 
 import itertools
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 _USAGE = "mlpws pairs SIGNAL SIGNAL [SIGNAL ...] [--conditional] dataset.path=FILE [other options]"
 

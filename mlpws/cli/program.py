@@ -20,9 +20,9 @@ from mlpws.cli.launch import Launch
 from mlpws.cli.messages import explain_hydra_error, explain_job_error, missing_key
 from mlpws.cli.packaged_config import CONF, help_header
 from mlpws.cli.pairs import pairs_arguments
-from mlpws.errors import MlpwsError
-from mlpws.printing import let_streams_take_any_text
-from mlpws.replacing import writing_beside_open_files
+from mlpws.core.errors import MlpwsError
+from mlpws.runtime.printing import let_streams_take_any_text
+from mlpws.runtime.replacing import writing_beside_open_files
 
 _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "experiment=bias"}
 

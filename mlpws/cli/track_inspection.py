@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
-from mlpws.io.readers.long_tables import with_time_and_tracks
-from mlpws.io.readers.tracker_names import BOOKKEEPING, called
+from mlpws.io.readers.doses.long_tables import with_time_and_tracks
+from mlpws.io.readers.doses.tracker_names import BOOKKEEPING, called
 from mlpws.settings.datasets import File
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.settings.run import TOP_LEVEL, RunSettings
 
 

@@ -1,1 +1,1 @@
-"""Commands that provide data files."""
+"""The data of the paper's studies, and the commands that provide their files."""

@@ -13,19 +13,19 @@ import safetensors.numpy
 import torch
 from pydantic import TypeAdapter
 
-from mlpws.arrays import Floats, Integers
-from mlpws.digests import digest
-from mlpws.errors import MlpwsError
-from mlpws.files import written_atomically
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.digests import digest
+from mlpws.core.errors import MlpwsError
+from mlpws.core.trials import Timing, Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.blend import Blend
 from mlpws.models.channels.delay import DelayedState, delayed
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import ChannelState
 from mlpws.models.channels.view import View, Viewed
+from mlpws.runtime.files import written_atomically
+from mlpws.runtime.torch_state import plain_modes, seeded_torch
 from mlpws.settings.targets import Target, blamed
-from mlpws.torch_state import plain_modes, seeded_torch
-from mlpws.trials import Timing, Trials
 
 FORMAT = 4  # which added the clock; a model is written in the earliest format from 2 on that can hold it
 _ADDED_FIELDS, _ADDED_OUTPUTS = {"history_pieces", "drives", "sums"}, {"skewed", "negative_binomial"}

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from mlpws.starting import imported
+from mlpws.runtime.starting import imported
 
 if TYPE_CHECKING:
     from mlpws.kernels import (  # noqa: F401

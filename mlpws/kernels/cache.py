@@ -14,9 +14,9 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from mlpws.checksums import if_undamaged, with_checksum
-from mlpws.digests import digest
-from mlpws.files import written_atomically
+from mlpws.core.digests import digest
+from mlpws.runtime.checksums import if_undamaged, with_checksum
+from mlpws.runtime.files import written_atomically
 
 
 class KernelCache(FunctionCache):

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from numba import njit
 
-from mlpws.digests import digest
+from mlpws.core.digests import digest
 from mlpws.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])

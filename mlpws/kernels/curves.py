@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.compiling import compiled
 
 

@@ -12,7 +12,7 @@ import scipy.special
 from llvmlite import ir
 from numba import njit, types
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.vectors import intrinsic
 
 ZERO, HALF, ONE = np.array([0, 0.5, 1], np.float32)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 
 # Those from `exp` on ignore their right operand. `if` gives the right one where the left is not zero, or else zero.

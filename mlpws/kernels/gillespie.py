@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 from mlpws.kernels.formulas import Program, evaluate, loaded
 from mlpws.kernels.splitmix import next_uniform

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.compiling import compiled
 from mlpws.kernels.elementary import (
     HALF,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.lstm import tanh
 from mlpws.kernels.products import ROWS, add_products, aligned, kernel, next_six, six_loads, store_six
 from mlpws.kernels.vectors import WIDEST, lanes, load, store

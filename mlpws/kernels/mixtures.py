@@ -5,7 +5,7 @@ Arrays are in single precision, and have the sample on their last axis, along wh
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.compiling import compiled
 from mlpws.kernels.elementary import HALF, LOG_PEAK, ONE, PEAK, ZERO, clipped, exp, log, tail_ratio
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 from mlpws.kernels.vectors import Lanes, load, multiply_add, prefetch, store
 

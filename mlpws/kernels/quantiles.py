@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 from numba import njit
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.compiling import compiled
 
 _TAIL = 2e-3  # beyond which the polynomial is not good enough

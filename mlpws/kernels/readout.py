@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.kernels.cnn import pack_convolution
 from mlpws.kernels.products import ROWS, add_products, aligned_zeros, kernel, next_six, store_six
 from mlpws.kernels.vectors import Lanes, lanes, load

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 
 class RecentValues:

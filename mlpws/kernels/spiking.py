@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 
 

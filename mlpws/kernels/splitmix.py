@@ -5,7 +5,7 @@ NumPy's generators would take a call for each trial and step, and three times as
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 
 _STRIDE, _FIRST, _SECOND = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)

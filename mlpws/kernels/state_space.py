@@ -7,7 +7,7 @@ The loops are written out, since Numba takes seconds to compile an assignment to
 import numpy as np
 from numba import njit
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.kernels.compiling import compiled
 
 _compiled = compiled(fastmath={"contract"})

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 
 class Scaling(nn.Module):

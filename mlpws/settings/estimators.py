@@ -1,4 +1,4 @@
-"""Each estimator, declared once: its options, what it can do, and the module that runs it."""
+"""Each estimator, declared once: its options, and what it can do."""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -8,7 +8,6 @@ from mlpws.settings.base import Settings, by_name
 
 
 class Estimator(Settings):
-    module: ClassVar[str]  # in `mlpws.estimators`, with the stages `fit` and `score`
     style: ClassVar[tuple[str, str]]  # a colour and a marker, so that no curve is told by its colour alone
     channel: ClassVar[Literal["learned", "exact"] | None] = None  # the Q(x|s) that it scores with
     marginalises: ClassVar[bool] = False  # over the input's law, so it can score generated trials too
@@ -20,7 +19,7 @@ class Estimator(Settings):
 class MlPws(Estimator):
     name: Literal["mlpws"] = "mlpws"
 
-    module, style = "pws", ("#0072B2", "o")
+    style = "#0072B2", "o"
     channel: ClassVar[Literal["learned", "exact"]] = "learned"
     marginalises = True
 
@@ -34,28 +33,28 @@ class MlPwsOfUsersChannel(MlPws):
 class Pws(Estimator):
     name: Literal["pws"] = "pws"
 
-    module, style = "pws", ("#000000", ".")
+    style = "#000000", "."
     channel, marginalises = "exact", True
 
 
 class DifferenceOfEntropies(Estimator):
     name: Literal["doe"] = "doe"
 
-    module, style = "doe", ("#D55E00", "s")
+    style = "#D55E00", "s"
     channel, trains_own_networks = "learned", True
 
 
 class GaussianApproximation(Estimator):
     name: Literal["gaussian"] = "gaussian"
 
-    module, style = "gaussian", ("#009E73", "D")
+    style = "#009E73", "D"
 
 
 class Critic(Estimator):
     width: PositiveInt = 256
     lengths: tuple[PositiveInt, ...] = ()  # further lengths, each with a critic of its own
 
-    module, gives_rate, trains_own_networks = "contrastive", False, True
+    gives_rate, trains_own_networks = False, True
     trainer: ClassVar[dict[str, Any]] = {
         "max_epochs": 500,
         "patience": 100,

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from pydantic import NonNegativeFloat, NonNegativeInt, ValidationError
 
-from mlpws.errors import MlpwsError
-from mlpws.options import Option
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.settings.base import Settings
 from mlpws.settings.datasets import Custom, DatasetSettings
 from mlpws.settings.estimators import ESTIMATORS, EstimatorSettings

@@ -16,8 +16,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
-from mlpws.errors import MlpwsError
-from mlpws.user_code import is_users_file, source_digest
+from mlpws.core.errors import MlpwsError
+from mlpws.settings.user_code import is_users_file, source_digest
 
 _HYDRAS_OWN = "_target_", "_args_", "_partial_", "_convert_", "_recursive_"
 

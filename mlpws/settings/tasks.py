@@ -1,4 +1,4 @@
-"""Each task, declared once: its options, the estimators that can serve it, and the module that runs it."""
+"""Each task, declared once: its options, and the estimators that can serve it."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -14,7 +14,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Task(Settings):
-    function: ClassVar[str]  # its name in the Python API, and that of its module in `mlpws.tasks`
+    function: ClassVar[str]  # its name in the Python API
     trains: ClassVar[bool] = False  # whether it makes no sense with a saved model
     conditions: ClassVar[bool] = False  # whether it takes the directed quantities and covariates
     takes_doses: ClassVar[bool] = (

@@ -8,7 +8,7 @@ import scipy.optimize
 import scipy.special
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.smc.streams import Streams
 
 # Each trial's pinned slot, and the `[trial, feature]` noise that has to appear there.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
+from mlpws.core.trials import Trials
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.table import PathTable
 from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The exact marginals that can stand in for a particle filter."""
 
+from mlpws.core.trials import Trials
 from mlpws.smc.enumeration import Enumeration
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.kalman import KalmanFilter
-from mlpws.trials import Trials
 
 Marginaliser = ParticleFilter | KalmanFilter | Enumeration
 

@@ -26,19 +26,19 @@ import scipy.special
 from torch import nn
 
 from mlpws import kernels
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel, stepped_through
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.protocol import InputProcess, is_built_in
+from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, TwistedState, Widened
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

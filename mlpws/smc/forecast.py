@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.solvers.regression import Moments, lagged
 
 # In nats. Lags, horizon and directions that tell less than this about the responses are not worth their cost.

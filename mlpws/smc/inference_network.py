@@ -5,12 +5,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
+from mlpws.core.trials import Trials
 from mlpws.models.networks.network import zero_linear
 from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.outputs.flexible import Flow
 from mlpws.models.scaling import Scaling
-from mlpws.trials import Trials
 
 
 class InferenceNetwork(nn.Module):

@@ -26,11 +26,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws import kernels
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Flags, Floats, Integers, take_particles
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.errors import MlpwsError
 from mlpws.models.reactions.formulas import names_in, program_for
 from mlpws.models.reactions.network import Network
+from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.settings.smc import Scheme
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats, triangular_root
+from mlpws.core.arrays import Floats, triangular_root
+from mlpws.core.trials import Trials
 from mlpws.models.channels.linear_form import LinearForm, linear_form_of
 from mlpws.models.laws.cues import Cued, Cues
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.smc.filter import FilterTrace, ParticleFilter
-from mlpws.trials import Trials
 
 # A step costs the cube of this.
 _MOST_STATE_SIZE = 600

@@ -8,7 +8,8 @@ import scipy.special
 import torch
 from torch import Tensor
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.trials import Trials
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.protocol import NextValue, predictions
 from mlpws.models.laws.state_space import StateSpaceProcess
@@ -16,7 +17,6 @@ from mlpws.models.networks.network import take_rows
 from mlpws.models.outputs.basic import LOG_ROOT_TWO_PI, Gaussian
 from mlpws.models.outputs.flexible import Flow
 from mlpws.smc.inference_network import InferenceNetwork
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from mlpws import kernels
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
+from mlpws.runtime.abandoning import stop_if_abandoned
 
 _HIDDEN, _RANK, _BATCH = 64, 16, 192
 # How many false futures count against each true one.

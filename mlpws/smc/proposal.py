@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.trials import Trials
 from mlpws.models.laws.protocol import NextValue
-from mlpws.trials import Trials
 
 
 class NoiseLaw(Protocol):

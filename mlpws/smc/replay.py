@@ -16,14 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats, Integers, take_particles
+from mlpws.core.arrays import Floats, Integers, take_particles
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel, stepped_through
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.replay import Replay, cue_rows
+from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.smc.filter import FilterTrace
-from mlpws.trials import Trials
 
 _MOVES_A_STATE = 12  # that are followed one by one, on average; the rarer ones count as a move to anywhere
 _BLOCK_PARTICLES = 16_384

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 Uniform = Callable[..., Floats]  # from a shape to `[trial, *shape]` numbers
 Resampled = tuple[Integers, Integers | None]

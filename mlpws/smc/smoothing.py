@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers, take_particles
+from mlpws.core.arrays import Floats, Integers, take_particles
+from mlpws.core.trials import Trials
 from mlpws.models.laws.protocol import NextValue
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import NoiseLaw, Proposal, ProposalState, Widened
 from mlpws.smc.streams import Streams
-from mlpws.trials import Trials
 
 _BLOCK_VALUES = 8_000_000
 

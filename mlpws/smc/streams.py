@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 
 class Streams:

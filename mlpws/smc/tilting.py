@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 
 from mlpws import kernels
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.held import HeldValue
 from mlpws.models.laws.levels import LevelValue

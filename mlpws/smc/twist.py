@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers, take_particles
+from mlpws.core.arrays import Floats, Integers, take_particles
+from mlpws.core.trials import Trials
 from mlpws.kernels.recent import RecentValues
 from mlpws.models.laws.protocol import NextValue
 from mlpws.models.laws.warped import Warp, warped_paths
@@ -23,7 +24,6 @@ from mlpws.smc.forecast import Forecast
 from mlpws.smc.learned_twist import LearnedTwist
 from mlpws.smc.proposal import NoiseLaw
 from mlpws.smc.tilting import Tilting
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

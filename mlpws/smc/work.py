@@ -6,6 +6,7 @@ a choice that rests on them is the same on every machine.
 
 from torch import nn
 
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.regressed import RegressedProcess
@@ -16,7 +17,6 @@ from mlpws.models.laws.warped import WarpedProcess
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.twist import Twist
-from mlpws.trials import Trials
 
 _STEP, _PRODUCT, _STORED_VALUE = 1.5e-7, 3.5e-11, 3e-9
 _BLOCK_STEP = 3e-4  # Python's share

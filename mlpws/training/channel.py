@@ -6,14 +6,14 @@ from typing import cast
 
 from torch import Tensor, nn
 
-from mlpws.digests import digest
+from mlpws.core.digests import digest
+from mlpws.core.trials import Split
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
-from mlpws.resuming.identity import identity_of
+from mlpws.runtime.resuming.identity import identity_of
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.data_module import TrialsDataModule
 from mlpws.training.learner import Learner, small_batch
-from mlpws.trials import Split
 
 
 class ChannelLearner(Learner):

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from mlpws.core.trials import Split, Trials
 from mlpws.models.scaling import Scaling
+from mlpws.runtime.torch_state import seeded_torch
 from mlpws.settings.estimators import ContrastiveSettings, InfoNce, Mine, Smile
 from mlpws.settings.trainer import TrainerSettings
-from mlpws.torch_state import seeded_torch
 from mlpws.training.data_module import TrialsDataModule
 from mlpws.training.learner import Learner
-from mlpws.trials import Split, Trials
 
 
 class BilinearCritic(nn.Module):

@@ -7,7 +7,7 @@ import torch
 from pytorch_lightning import LightningDataModule
 from torch import Tensor
 
-from mlpws.trials import Split, Trials
+from mlpws.core.trials import Split, Trials
 
 _VALIDATION_BATCH_STEPS = 16_384
 

@@ -2,8 +2,8 @@
 
 import torch
 
-from mlpws.errors import MlpwsError
-from mlpws.options import Option
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.settings.trainer import TrainerSettings
 
 

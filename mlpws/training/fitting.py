@@ -3,59 +3,30 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import torch
-
-from mlpws.context import Context
+from mlpws.io.context import Context
 from mlpws.models.solvers.solver import Solution, Solver
-from mlpws.progress import progress_bar, with_duration
-from mlpws.resuming.stages import remembered
-from mlpws.torch_state import default_dtype, plain_modes
-from mlpws.workers import claimed_cores, in_workers, usable_cores
+from mlpws.runtime.progress import progress_bar, with_duration
+from mlpws.runtime.resuming.stages import remembered
+from mlpws.runtime.torch_state import default_dtype
+from mlpws.runtime.workers import in_workers, usable_cores
 
 if TYPE_CHECKING:
     from pytorch_lightning import Callback
 
     from mlpws.training.learner import Learner
 
-Now = TypeVar("Now")
-Later = TypeVar("Later")
+Trainable: TypeAlias = "Learner | Solver"
 
 
-@dataclass(frozen=True)
-class Pending(Generic[Now]):
-    """The last models of a stage, not yet fitted, and the way from there to its outcome, which starts no Trainer."""
+def train(models: Sequence[Trainable], context: Context, *last: Callback) -> None:
+    """Fit the models, and leave each with its best weights, on the CPU. The `last` callbacks act on those weights.
 
-    models: Sequence[Learner | Solver]
-    finish: Callable[[], Now]
-
-    def then(self, further: Callable[[Now], Later]) -> Pending[Later]:
-        return Pending(self.models, lambda: further(self.finish()))
-
-    def done(self, context: Context) -> Now:
-        train(self.models, context)
-        return self.finish()
-
-    def done_by_callback(self, context: Context) -> Now:
-        """The same, but where the last model is one network, the front end's callback finishes in its Trainer."""
-        if not (context.finisher and len(self.models) == 1 and not isinstance(self.models[0], Solver)):
-            return self.done(context)
-        dtype = torch.get_default_dtype()
-
-        def finish() -> Now:
-            with default_dtype(dtype), plain_modes(), claimed_cores():
-                return self.finish()
-
-        train(self.models, context, callback := context.finisher(finish, context.observer))
-        return callback.result
-
-
-def train(models: Sequence[Learner | Solver], context: Context, *last: Callback) -> None:
-    """Leave each with its best weights, on the CPU. They share no state, so the number of cores changes nothing."""
+    The models share no state, so the number of cores changes nothing.
+    """
     if not models:
         return
     solvers = [each for each in models if isinstance(each, Solver)]

@@ -15,8 +15,8 @@ import torch
 from pytorch_lightning import Callback, Trainer
 from torch import Tensor
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.resuming.checkpoints import Checkpoints
+from mlpws.runtime.abandoning import stop_if_abandoned
+from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.training.learner import Learner
 
 # The share of a one-cycle schedule in which the learning rate rises, and the epochs that make a trend.

@@ -11,15 +11,15 @@ from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
+from mlpws.core.trials import Split
 from mlpws.models.networks.custom import Custom
 from mlpws.models.solvers.solver import Losses
-from mlpws.options import Option
-from mlpws.resuming.identity import identity_of
+from mlpws.runtime.resuming.identity import identity_of
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.data_module import TrialsDataModule
 from mlpws.training.optimising import optimisation
-from mlpws.trials import Split
 
 # The running average of the weights looks back over this share of the planned steps.
 _AVERAGING_SHARE = 0.03

@@ -9,11 +9,11 @@ from pytorch_lightning import Callback
 from pytorch_lightning.callbacks import LambdaCallback
 from pytorch_lightning.loggers.logger import DummyLogger
 
-from mlpws.context import Context
+from mlpws.io.context import Context
+from mlpws.runtime.workers import in_workers, report
 from mlpws.training.devices import device_for
 from mlpws.training.learner import Learner
 from mlpws.training.trainers import fit_by_trainer, quiet_lightning, runs_users_code
-from mlpws.workers import in_workers, report
 
 
 @quiet_lightning()

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.protocol import TensorChannel
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.outputs.basic import LOG_ROOT_TWO_PI
+from mlpws.runtime.torch_state import seeded_torch
 from mlpws.settings.smc import LearnedSmc
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.smc.inference_network import InferenceNetwork
-from mlpws.torch_state import seeded_torch
 from mlpws.training.data_module import TrialsDataModule
 from mlpws.training.learner import Learner, small_batch
-from mlpws.trials import Split, Trials
 
 
 class ProposalLearner(Learner):

@@ -20,13 +20,13 @@ from pytorch_lightning.trainer import trainer as trainer_module
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.utilities.seed import isolate_rng
 
-from mlpws.context import Context
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
+from mlpws.io.context import Context
 from mlpws.models.laws.protocol import is_built_in
-from mlpws.options import Option
+from mlpws.runtime.torch_state import seeded_torch
 from mlpws.settings.targets import Target
 from mlpws.settings.trainer import TrainerSettings, several
-from mlpws.torch_state import seeded_torch
 from mlpws.training.devices import device_for
 from mlpws.training.history import History, OnEpoch
 from mlpws.training.learner import Learner

@@ -8,8 +8,8 @@ import pytest
 
 import mlpws
 from mlpws.api.spelling import in_python
-from mlpws.findings import Code
-from mlpws.options import Option, spelt_by
+from mlpws.core.findings import Code
+from mlpws.core.options import Option, spelt_by
 
 QUICK = {"model": "glm", "trainer": {"max_epochs": 0}, "particles": 2, "cross_fit": False}
 

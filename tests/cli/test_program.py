@@ -7,8 +7,8 @@ from omegaconf import OmegaConf
 
 from mlpws import load_result
 from mlpws.cli.arguments import overrides_first
-from mlpws.estimators import pws
 from mlpws.io.storage import load_channel
+from mlpws.problems.series import fit as pws
 from tests.systems import SMALL, LinearSystem
 
 

@@ -9,9 +9,9 @@ import nitime
 import pandas as pd
 import pytest
 
+from mlpws.data.retina.simulation import simulate_retina
 from mlpws.io.readers.retina import write_retina
 from mlpws.io.reporting.summary import with_error
-from mlpws.simulators.retina.simulation import simulate_retina
 from tests.systems import LinearSystem
 
 ROOT = Path(__file__).parents[2]

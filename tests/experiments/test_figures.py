@@ -10,9 +10,9 @@ from hydra_plugins.mlpws_grids import expanded, parsed
 from mlpws import load_result
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.data.retina.simulation import simulate_retina
 from mlpws.io.readers.retina import write_retina
-from mlpws.simulators.retina.simulation import simulate_retina
 
 pytestmark = pytest.mark.rendered
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io import storage
 from mlpws.io.storage import TrainedChannel, load_channel
 from mlpws.settings.models import GlmModel, LstmModel, MlpModel

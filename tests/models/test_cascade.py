@@ -8,6 +8,7 @@ import scipy.stats
 import torch
 
 import mlpws
+from mlpws.core.trials import Trials
 from mlpws.models.channels.scored import lattice_excess
 from mlpws.models.channels.view import View, Viewed
 from mlpws.models.solvers.cascade import Cascade
@@ -15,9 +16,8 @@ from mlpws.models.solvers.evidence import Prior, Quadratic, _whitener, newton_st
 from mlpws.models.solvers.starts import Guess
 from mlpws.models.solvers.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
-from mlpws.selection.recipe_fitting import architecture_for
+from mlpws.search.channels.recipe_fitting import architecture_for
 from mlpws.settings.models import GlmModel
-from mlpws.trials import Trials
 
 WARMUP = 20
 LAWS = {

@@ -7,15 +7,15 @@ import pytest
 import scipy.stats
 import torch
 
+from mlpws.core.trials import Trials
+from mlpws.data.retina.ganglion import GanglionChannel
+from mlpws.data.retina.simulation import population
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.blend import Blend
 from mlpws.models.scaling import Scaling
+from mlpws.problems.series.simulators import additive
+from mlpws.problems.series.simulators.latent_factor import LatentFactorChannel
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel
-from mlpws.simulators import additive
-from mlpws.simulators.ganglion import GanglionChannel
-from mlpws.simulators.latent_factor import LatentFactorChannel
-from mlpws.simulators.retina.simulation import population
-from mlpws.trials import Trials
 from tests import own_parts
 from tests.systems import random_channel
 

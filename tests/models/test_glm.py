@@ -7,7 +7,8 @@ import scipy.signal
 import scipy.stats
 
 import mlpws
-from mlpws.context import Context
+from mlpws.core.trials import Split, Trials
+from mlpws.io.context import Context
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.solvers import newton
 from mlpws.models.solvers.glm import _DISCRETE
@@ -15,7 +16,6 @@ from mlpws.settings.models import LstmModel
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.fitting import train
-from mlpws.trials import Split, Trials
 
 S = np.random.default_rng(0).normal(size=(400, 50, 1))
 

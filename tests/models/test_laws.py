@@ -8,14 +8,14 @@ import scipy.signal
 import scipy.stats
 import torch
 
-from mlpws.diagnostics.noise import innovations
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws import protocol
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.families import autoregressive, vector_autoregressive
 from mlpws.models.laws.held import on_clock
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton
+from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.warped import TimedWarp, WarpedProcess

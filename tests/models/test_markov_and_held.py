@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import scipy.special
 
-from mlpws.diagnostics.misfit import misfit_of
-from mlpws.diagnostics.noise import innovations
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.families import oscillator
 from mlpws.models.laws.held import on_clock
 from mlpws.models.laws.levels import chosen, nearest_level
+from mlpws.models.laws.misfit import misfit_of
+from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.settings.inputs import LevelsInput, MarkovInput, TelegraphInput
 

@@ -3,7 +3,7 @@ import pytest
 import scipy.stats
 import torch
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output, Poisson
 from mlpws.models.outputs.coded import Categorical
 from mlpws.models.outputs.coupling import Coupling

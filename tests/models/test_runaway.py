@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import torch
 
+from mlpws.core.trials import Trials
 from mlpws.models.channels.runaway import Envelope, RunawayError
+from mlpws.models.drawing import simulate
 from mlpws.settings.models import GlmModel
-from mlpws.simulators.benchmarks import simulate
-from mlpws.trials import Trials
 from tests.systems import LinearSystem, random_channel
 
 

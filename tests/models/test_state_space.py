@@ -4,7 +4,7 @@ import scipy.linalg
 import scipy.signal
 import scipy.stats
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws import families
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.protocol import path_log_prob, sample_paths

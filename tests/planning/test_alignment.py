@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import from_arrays
-from mlpws.planning.plan import planned_dataset
+from mlpws.problems.series.planning.recordings import planned_dataset
 from mlpws.settings.datasets import Arrays
 from mlpws.settings.inputs import FittedInput
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from mlpws.planning.outliers import without_outliers
-from mlpws.recording import Segment
+from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.outliers import without_outliers
 
 RNG = np.random.default_rng(0)
 NOISE, OTHER = RNG.normal(size=(2, 6000, 1))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from mlpws.planning.clock.covariates import with_clock
-from mlpws.planning.recurrence import StimulusTimes
-from mlpws.recording import Origins, Recording, Segment
+from mlpws.core.recording import Origins, Recording, Segment
+from mlpws.problems.series.planning.clock.covariates import with_clock
+from mlpws.problems.series.planning.recurrence import StimulusTimes
 
 STEPS = 6000
 T = np.arange(STEPS)

@@ -7,7 +7,7 @@ import scipy.special
 
 import mlpws
 from mlpws.io.readers import from_arrays
-from mlpws.planning.plan import planned_dataset
+from mlpws.problems.series.planning.recordings import planned_dataset
 from mlpws.settings.datasets import Arrays
 from mlpws.settings.inputs import FittedInput
 

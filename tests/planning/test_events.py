@@ -6,11 +6,11 @@ import scipy.signal
 import scipy.special
 
 import mlpws
+from mlpws.core.recording import Segment
 from mlpws.io.readers import from_arrays
-from mlpws.planning.levels import rounded_to_levels
-from mlpws.planning.outliers import without_outliers
-from mlpws.planning.plan import planned_dataset
-from mlpws.recording import Segment
+from mlpws.problems.series.planning.levels import rounded_to_levels
+from mlpws.problems.series.planning.outliers import without_outliers
+from mlpws.problems.series.planning.recordings import planned_dataset
 from mlpws.settings.datasets import Arrays
 from mlpws.settings.inputs import FittedInput
 

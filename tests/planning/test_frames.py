@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mlpws.planning.frames import detect_hold, find_clock
-from mlpws.planning.levels import rounded_to_levels
-from mlpws.recording import Segment
+from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.frames import detect_hold, find_clock
+from mlpws.problems.series.planning.levels import rounded_to_levels
 
 
 def held(values, hold, phase=0.4):

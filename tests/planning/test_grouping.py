@@ -7,8 +7,8 @@ import scipy.signal
 import scipy.stats
 
 import mlpws
-from mlpws.dose_cells import DoseCells
-from mlpws.planning.doses import planned_doses
+from mlpws.core.dose_cells import DoseCells
+from mlpws.problems.doses.plan import planned_doses
 from tests.dose_cells import ROWS, shifted_cells, true_information
 
 SORTED = np.arange(360) // 120

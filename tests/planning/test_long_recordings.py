@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.planning import splits, thinning
-from mlpws.recording import Origins, Recording, Segment
+from mlpws.core.recording import Origins, Recording, Segment
+from mlpws.problems.series.planning import splits, thinning
 
 
 def pair(steps):
@@ -65,6 +65,8 @@ def test_thinning_keeps_each_sample_in_its_place_and_says_what_is_left_out(monke
 
 
 def test_data_that_do_not_fit_in_memory_are_refused_in_words(monkeypatch):
-    monkeypatch.setattr("mlpws.planning.plan.without_outliers", lambda *_: np.empty(2**50))
+    monkeypatch.setattr(
+        "mlpws.problems.series.planning.recordings.without_outliers", lambda *_: np.empty(2**50)
+    )
     with pytest.raises(mlpws.MlpwsError, match=r"not enough memory.*shorter part"):
         mlpws.estimate(*pair(1000))

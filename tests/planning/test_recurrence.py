@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from mlpws.planning.recurrence import StimulusTimes
-from mlpws.recording import Segment
+from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.recurrence import StimulusTimes
 
 RNG = np.random.default_rng(0)
 TRIALS, LONG = RNG.normal(size=(100, 60)), RNG.normal(size=20_000)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from mlpws.errors import MlpwsError
-from mlpws.planning.splits import split_windows
-from mlpws.planning.windows import cut_windows
-from mlpws.recording import Segment
+from mlpws.core.errors import MlpwsError
+from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.splits import split_windows
+from mlpws.problems.series.planning.windows import cut_windows
 from mlpws.settings.datasets import Partition
 
 

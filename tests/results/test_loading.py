@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.analysis.record import Record
-from mlpws.results import decoding
+from mlpws.io.results.record import Record
+from mlpws.questions.decode import result as decoding
 from tests.own_parts import Gru
 
 RNG = np.random.default_rng(0)

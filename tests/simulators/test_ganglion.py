@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import scipy.special
 
-from mlpws.simulators.ganglion import GanglionChannel
-from mlpws.simulators.retina.simulation import population
+from mlpws.data.retina.ganglion import GanglionChannel
+from mlpws.data.retina.simulation import population
 
 # Busy enough that coupling matters within a few bins.
 TUNING = replace(population(), log_rate=population().log_rate + 1.5)

@@ -8,19 +8,19 @@ import pytest
 import scipy.stats
 
 import mlpws
+from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.protocol import path_log_prob
-from mlpws.selection.filter_race import EVEN, TWISTED, WIDENED
+from mlpws.problems.series.simulators.additive import AdditiveChannel, GaussianNoise, linear_response
+from mlpws.search.filters.race import EVEN, TWISTED, WIDENED
 from mlpws.settings.inputs import ControllerInput
 from mlpws.settings.smc import Scheme
-from mlpws.simulators.additive import AdditiveChannel, GaussianNoise, linear_response
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.kalman import KalmanFilter
 from mlpws.smc.streams import Streams
 from mlpws.smc.twist import Twist
-from mlpws.trials import Trials
 from tests.loops import Reflex
 from tests.systems import SpikingChannel, sigmas_off
 

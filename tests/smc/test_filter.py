@@ -6,14 +6,14 @@ import scipy.stats
 import torch
 
 import mlpws
-from mlpws.diagnostics.gaps import quiet_gaps
-from mlpws.errors import MlpwsError
-from mlpws.passes import Pass, run_passes
-from mlpws.selection.filter_race import WIDENED
+from mlpws.core.errors import MlpwsError
+from mlpws.models.drawing import simulate
+from mlpws.search.filters.race import WIDENED
 from mlpws.settings.models import LstmModel
 from mlpws.settings.smc import Scheme
-from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.gaps import quiet_gaps
+from mlpws.smc.passes import Pass, run_passes
 from tests.systems import LinearSystem, filtered, linear_truth, random_channel
 
 SYSTEM = LinearSystem(gain=2.0)

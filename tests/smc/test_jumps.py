@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mlpws.selection.jump_filters import terms_for
+from mlpws.problems.mechanisms.fit import terms_for
+from mlpws.problems.mechanisms.sandwich import Sandwich
 from mlpws.settings.smc import Scheme
-from mlpws.simulators.reactions.sandwich import Sandwich
 from mlpws.smc.jumps import JumpFilter, Observation
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams

@@ -6,11 +6,11 @@ import scipy.signal
 import torch
 
 import mlpws
+from mlpws.models.drawing import simulate
 from mlpws.models.laws.families import arma, oscillator
 from mlpws.models.scaling import Scaling
-from mlpws.selection.filter_race import EVEN
+from mlpws.search.filters.race import EVEN
 from mlpws.settings.models import GlmModel
-from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.kalman import KalmanFilter
 from tests.systems import LinearSystem, filtered, linear_truth, random_channel, sigmas_off

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import scipy.stats
 
+from mlpws.core.trials import Trials
 from mlpws.models.laws.replay import Expectation, Replay
 from mlpws.models.solvers.ages import ages_since_jumps, chain_of_ages
 from mlpws.models.solvers.hidden_chain import HiddenChain
 from mlpws.smc.replay import ReplayFilter
-from mlpws.trials import Trials
 
 MOVES = np.array([[0.7, 0.29, 0.01], [0.1, 0.3, 0.6], [0.5, 0.001, 0.499]])
 SHARES = np.linalg.matrix_power(MOVES, 200)[0]

@@ -8,15 +8,15 @@ import pytest
 import scipy.stats
 
 import mlpws
+from mlpws.models.drawing import simulate
 from mlpws.models.laws.families import autoregressive
 from mlpws.models.laws.markov import MarkovProcess
-from mlpws.passes import Pass, run_passes
-from mlpws.selection.filter_race import EVEN, LEARNED, REGRESSED, TWISTED
+from mlpws.search.filters.race import EVEN, LEARNED, REGRESSED, TWISTED
 from mlpws.settings.models import GlmModel, LstmModel
-from mlpws.simulators.benchmarks import simulate
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.learned_twist import LearnedTwist
+from mlpws.smc.passes import Pass, run_passes
 from mlpws.smc.twist import Twist
 from tests.systems import Delayed, LinearSystem, filtered, mean_gap, random_channel
 

@@ -11,7 +11,7 @@ import scipy.stats
 import torch
 
 from mlpws.models.laws.families import ornstein_uhlenbeck_sum
-from mlpws.selection.filter_race import EVEN, LEARNED, REGRESSED, TWISTED, WIDENED
+from mlpws.search.filters.race import EVEN, LEARNED, REGRESSED, TWISTED, WIDENED
 from mlpws.settings.smc import Scheme
 from mlpws.smc import resampling
 from mlpws.smc.filter import ParticleFilter

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from mlpws import load_result
+from mlpws.cli.sweeps.plot import sweep_figure
+from mlpws.cli.sweeps.table import SweepTable
 from mlpws.settings.estimators import ESTIMATORS
-from mlpws.sweeps.plot import sweep_figure
-from mlpws.sweeps.table import SweepTable
 from tests.io.reporting.offline_runs import OfflineRun
 
 STORED = Path(__file__).parents[1] / "stored"

@@ -7,9 +7,9 @@ import pytest
 from omegaconf import OmegaConf
 
 from mlpws.io.storage import load_channel
+from mlpws.problems.series.simulators.benchmarks import simulated_dataset
 from mlpws.settings.datasets import Linear
 from mlpws.settings.inputs import OuInput
-from mlpws.simulators.benchmarks import simulated_dataset
 from tests.systems import SMALL, LinearSystem
 
 SEARCH = f"-m search=optuna dataset=linear {SMALL} hydra.sweeper.n_trials=3 hydra.sweep.dir=search"

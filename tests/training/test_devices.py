@@ -4,9 +4,9 @@ import pytest
 import torch
 
 import mlpws
-from mlpws.passes import Pass
-from mlpws.selection import filters
+from mlpws.problems.series.fitting import filters
 from mlpws.settings.models import CnnModel, LstmModel
+from mlpws.smc.passes import Pass
 from mlpws.training.proposal import ProposalLearner
 from tests.systems import random_channel
 from tests.training.test_history import GUIDED, LEARNERS, SETTINGS, SPLIT, SYSTEM

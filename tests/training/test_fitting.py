@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import torch
 
-from mlpws.context import Context
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.trials import Split
+from mlpws.io.context import Context
 from mlpws.models.channels.architecture import Architecture
 from mlpws.settings.models import GlmModel, LstmModel
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.fitting import train
-from mlpws.trials import Split
 from tests.systems import LinearSystem
 
 SPLIT = Split(*(LinearSystem().trials(count, 10, seed) for seed, count in enumerate([16, 200, 200])))

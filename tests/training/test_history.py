@@ -3,10 +3,11 @@ from functools import partial
 import pytest
 import torch
 
-from mlpws.context import Context
+from mlpws.core.trials import Split
+from mlpws.io.context import Context
 from mlpws.io.reporting.observer import Observer
 from mlpws.models.channels.architecture import Architecture
-from mlpws.resuming.checkpoints import Checkpoints
+from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.settings.estimators import Mine
 from mlpws.settings.models import CnnModel, CustomModel, LstmModel
 from mlpws.settings.smc import GuidedSmc
@@ -15,7 +16,6 @@ from mlpws.training import fitting
 from mlpws.training.channel import ChannelLearner
 from mlpws.training.critic import CriticLearner
 from mlpws.training.proposal import ProposalLearner
-from mlpws.trials import Split
 from tests.own_parts import Attention
 from tests.systems import LinearSystem
 

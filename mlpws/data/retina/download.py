@@ -7,9 +7,9 @@ import sys
 import urllib.request
 from pathlib import Path
 
-from mlpws.errors import MlpwsError
-from mlpws.files import written_atomically
-from mlpws.printing import let_streams_take_any_text
+from mlpws.core.errors import MlpwsError
+from mlpws.runtime.files import written_atomically
+from mlpws.runtime.printing import let_streams_take_any_text
 
 URL = (
     "https://raw.githubusercontent.com/manuel-rhdt/ml-pws/"

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 _EDGE_TOLERANCE = 1e-9  # bins
 _EPSILON = float(np.finfo(np.float64).eps)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.trials import TrialSpans
 
 JUMP = 1.5  # steps; a longer interval is a gap

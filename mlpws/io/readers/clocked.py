@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
+from mlpws.core.recording import Recording
 from mlpws.io.readers.clock import has_no_step
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.events import Events, read_as_signal
@@ -17,8 +19,6 @@ from mlpws.io.readers.series import Series, on_one_clock
 from mlpws.io.readers.times import agreed_unit, read_times, seconds_in
 from mlpws.io.readers.trials import TrialSpans
 from mlpws.io.readers.variables import chosen_sweeps, load_series, trial_spans
-from mlpws.options import Option
-from mlpws.recording import Recording
 from mlpws.settings.sources import FileSource
 
 Groups = Sequence[Sequence[Variable]]  # the stimulus, the response and any covariates

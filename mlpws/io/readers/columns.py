@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats, Integers
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.layout import (
@@ -27,7 +28,6 @@ from mlpws.io.readers.row_order import in_order_of_time
 from mlpws.io.readers.times import read_times
 from mlpws.io.readers.trials import Signal, TrialSpans, encode_labels
 from mlpws.io.readers.wording import quoted
-from mlpws.options import Option
 from mlpws.settings.sources import Source
 
 

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.names import folded, spellings, split_unit
 from mlpws.io.readers.wording import listed, quoted
-from mlpws.options import Option
 
 # One array, or one for each trial or cell.
 Values = NDArray[Any] | list[NDArray[Any]]

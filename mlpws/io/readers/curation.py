@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers.contents import Variable
 from mlpws.io.readers.keys import idle_key
 from mlpws.io.readers.wording import listed, quoted
-from mlpws.options import Option
 
 _REJECTED = {"noise", "other"}
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 _SIGMAS, _DWARFED = 6.0, 3
 _NEAR_LAGS, _LONGEST_LAG = (1, 2, 3), 64

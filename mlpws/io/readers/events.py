@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.binning import bin_index
 from mlpws.io.readers.columns import load_labels, require_labelled
@@ -18,7 +19,6 @@ from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.times import agreed_unit, read_times, seconds_in
 from mlpws.io.readers.trials import TrialSpans
 from mlpws.io.readers.wording import counted, listed, quoted
-from mlpws.options import Option
 from mlpws.settings.sources import Source, SpikesSource
 
 EVENT_NAMES = ("spiketimes", "spiketime", "spikes", "spike", "eventtimes", "eventtime", "events")

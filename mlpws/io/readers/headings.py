@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.names import SECONDS_IN, folded, time_unit
 from mlpws.io.readers.wording import quoted
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.clock import measure_clock
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.names import SECONDS_IN, split_unit
@@ -15,7 +16,6 @@ from mlpws.io.readers.stamps import Stamps
 from mlpws.io.readers.times import to_times
 from mlpws.io.readers.trials import TrialSpans
 from mlpws.io.readers.values import as_values, is_pandas, stamps_of
-from mlpws.options import Option
 
 INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.contents import Contents
-from mlpws.options import Option
 from mlpws.settings.sources import Source
 
 _PARSERS_KEYS = {"sheet": "an xlsx workbook", "encoding": "a text file", "decimal": "a table"}

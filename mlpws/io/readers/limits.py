@@ -1,6 +1,6 @@
 """Limits on size, checked against what a file claims before memory is asked for."""
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 MAX_VALUES = 600_000_000  # 4.8 GB as float64: ten million steps of 50 cells fit
 MAX_STEPS = 100_000_000

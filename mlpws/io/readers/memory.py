@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.recording import Recording
 from mlpws.io.readers.columns import refuse_rising
 from mlpws.io.readers.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
 from mlpws.io.readers.layout import (
@@ -27,7 +28,6 @@ from mlpws.io.readers.timed import from_objects
 from mlpws.io.readers.trials import Signal
 from mlpws.io.readers.values import SHAPE_REMEDY, is_pandas
 from mlpws.io.readers.wording import quoted
-from mlpws.recording import Recording
 
 
 def from_arrays(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.wording import quoted
-from mlpws.options import Option
 
 # Programs write these for a missing value of any kind.
 BLANK = frozenset({"", "nan", "-nan", "#n/a", "<na>", "nat", "na", "n/a", "null"})

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
 from mlpws.io.readers.events import Cell, Events

@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.dependence import answer_unlike, dependence, only_rows_have_an_order
-from mlpws.io.readers.dose_values import recurs
+from mlpws.io.readers.doses.values import recurs
 from mlpws.io.readers.layout import AXES, FEW_STEPS
-from mlpws.options import Option
 
 Named = Sequence[tuple[str, Values]]  # each signal with its label, the stimulus first
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Recording, Segment
 from mlpws.io.readers.clock import DT_TOLERANCE, Clock
-from mlpws.options import Option
-from mlpws.recording import Recording, Segment
 
 
 def coarsening(clock: Clock, seconds: float, dt: float | None, label: str) -> tuple[int, float]:

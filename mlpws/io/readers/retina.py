@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import scipy  # which loads its `io` only on use
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.files import written_atomically
+from mlpws.core.arrays import Flags, Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.options import Option
+from mlpws.runtime.files import written_atomically
 
 TICKS_PER_SECOND = 10_000
 _VECTORS = ("peak_times", "stim", "rep_begin_time", "rep_end_time")
@@ -72,3 +72,10 @@ def _vector(name: str, values: Values) -> Floats:
     if not np.isfinite(values).all():
         raise MlpwsError(f"{name} in the retina file holds NaN or infinity.")
     return values.astype(np.float64).ravel()
+
+
+def fresh_frames(frame_times: Floats, begins: Floats, ends: Floats) -> Flags:
+    """Mark the frames that lie outside every repeat."""
+    return np.searchsorted(begins, frame_times, side="right") == np.searchsorted(
+        ends, frame_times, side="right"
+    )

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Flags, Floats, Integers
-from mlpws.dose_labels import spelling_of
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.doses.labels import spelling_of
 from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.trials import encode_labels, label_of
 from mlpws.io.readers.values import stamps_of
 from mlpws.io.readers.wording import listed, quoted
-from mlpws.options import Option
 
 
 def frame_contents(frame: Any) -> Contents:

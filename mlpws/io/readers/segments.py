@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Origins, Recording, Segment
 from mlpws.io.readers.trials import Signal
 from mlpws.io.readers.wording import counted
-from mlpws.options import Option
-from mlpws.recording import Origins, Recording, Segment
 
 
 def require_no_infinity(signal: Signal) -> None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
-from mlpws.options import Option
-from mlpws.recording import Origins, Recording
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Origins, Recording
 
 _EDGE = 1e-6  # of a step
 

@@ -6,9 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Recording
 from mlpws.io.readers import limits
 from mlpws.io.readers.binning import bin_index, bin_stimulus, count_events
 from mlpws.io.readers.clock import (
@@ -26,8 +28,6 @@ from mlpws.io.readers.rebinning import coarsening, mean_of_blocks, rebinned_note
 from mlpws.io.readers.segments import require_no_infinity, split_at_gaps, transformed
 from mlpws.io.readers.stray_times import refuse_stray_grid
 from mlpws.io.readers.trials import Signal, TrialSpans
-from mlpws.options import Option
-from mlpws.recording import Recording
 
 _SAME_TIME = 0.01  # of a step
 _ON_THE_STEP = 1e-6  # of a step, by which rounding may put an event after it

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Recording
 from mlpws.io.readers import limits
 from mlpws.io.readers.binning import bin_index, bin_stimulus, count_events
 from mlpws.io.readers.curation import curated
@@ -23,8 +25,6 @@ from mlpws.io.readers.stimulus import Stimulus, from_events, read_stimulus
 from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.variables import trial_spans, with_side_files
 from mlpws.io.readers.wording import counted, listed
-from mlpws.options import Option
-from mlpws.recording import Recording
 from mlpws.settings.sources import SpikesSource
 
 _FEW_EVENTS = 20  # too few for their spread or their repeats to mean anything

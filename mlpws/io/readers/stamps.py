@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Recording
 from mlpws.io.readers.clock import DT_TOLERANCE, Clock, calendar_steps, has_no_step, measure_clock
 from mlpws.io.readers.names import SECONDS_IN
 from mlpws.io.readers.rebinning import coarsening, rebinned
@@ -16,8 +18,6 @@ from mlpws.io.readers.segments import split_at_gaps, transformed
 from mlpws.io.readers.series import Series, held_finding, on_one_clock
 from mlpws.io.readers.times import seconds_in
 from mlpws.io.readers.trials import Signal
-from mlpws.options import Option
-from mlpws.recording import Recording
 
 
 @dataclass(frozen=True)

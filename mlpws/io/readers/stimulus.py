@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.binning import bin_index
 from mlpws.io.readers.clock import measure_clock
@@ -30,7 +31,6 @@ from mlpws.io.readers.times import agreed_unit, seconds_in
 from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.variables import load_series
 from mlpws.io.readers.wording import listed
-from mlpws.options import Option
 from mlpws.settings.sources import SpikesSource
 
 STIMULUS_NAMES = ("stimulus", "stim", "s")

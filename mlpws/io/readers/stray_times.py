@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.errors import MlpwsError
 
 _FEWEST_TIMES = 10  # that show how long a recording is
 _RARE = 0.02  # of the times of a recording, or of the cells of a table

@@ -4,19 +4,19 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from mlpws.dose_cells import DoseCells
+from mlpws.core.dose_cells import DoseCells
+from mlpws.core.recording import Recording
 from mlpws.io.readers.contents import TIME_NAMES, Contents
-from mlpws.io.readers.dose_layout import refuse_cells_as_steps
-from mlpws.io.readers.dose_tables import doses_in_file
-from mlpws.io.readers.doses import without_doses
+from mlpws.io.readers.doses.arrays import without_doses
+from mlpws.io.readers.doses.layout import refuse_cells_as_steps
+from mlpws.io.readers.doses.long_tables import with_time_and_tracks
+from mlpws.io.readers.doses.tables import doses_in_file
+from mlpws.io.readers.doses.tracks import Tracked
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.long_tables import with_time_and_tracks
 from mlpws.io.readers.names import folded, split_unit
 from mlpws.io.readers.rows import frame_contents, joined, picked
 from mlpws.io.readers.sampled import read_file
-from mlpws.io.readers.tracks import Tracked
-from mlpws.recording import Recording
 from mlpws.settings.datasets import File
 
 

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Recording
 from mlpws.io.readers.clock import measure_clock
 from mlpws.io.readers.columns import refuse_rising, seems_times
 from mlpws.io.readers.events import Events
@@ -26,8 +28,6 @@ from mlpws.io.readers.series import Series, on_one_clock
 from mlpws.io.readers.spikes import binned
 from mlpws.io.readers.stimulus import from_events, from_series
 from mlpws.io.readers.values import SHAPE_REMEDY
-from mlpws.options import Option
-from mlpws.recording import Recording
 
 Labelled = Sequence[tuple[str, Any]]
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.clock import DAY
 from mlpws.io.readers.contents import Values, Variable
 from mlpws.io.readers.names import SECONDS_IN, split_unit
 from mlpws.io.readers.numbers import MISSING, as_cells, tidied, to_floats
 from mlpws.io.readers.wording import quoted
-from mlpws.options import Option
 
 _LARGEST_TIME = 1e30  # in any unit; keeps sums over times finite
 CLOCK_TIME = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?")

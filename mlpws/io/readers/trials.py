@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.io.readers.numbers import BLANK, MISSING, as_cells, is_number, tidied
 from mlpws.io.readers.wording import quoted
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.numbers import to_floats

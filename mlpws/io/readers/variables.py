@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.io.readers.columns import as_numbers, layout_remedy
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats import open_contents
@@ -21,7 +22,6 @@ from mlpws.io.readers.selection import positions
 from mlpws.io.readers.series import Series
 from mlpws.io.readers.trials import Signal, TrialSpans
 from mlpws.io.readers.wording import listed, quoted
-from mlpws.options import Option
 
 
 def with_side_files(contents: Contents, names: Sequence[object], hints: Hints, stack: ExitStack) -> Contents:

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlpws.analysis.curves import BITS_PER_NAT, Epoch
-from mlpws.analysis.record import Record
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
+from mlpws.core.curves import BITS_PER_NAT, Epoch
 from mlpws.io.reporting.plots import (
     BLUE,
     GREY,
@@ -20,6 +19,7 @@ from mlpws.io.reporting.plots import (
     panels,
     shown_durations,
 )
+from mlpws.io.results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlpws.analysis.curves import Course, Spectrum
-from mlpws.analysis.local import LocalValues
-from mlpws.analysis.record import Record
-from mlpws.arrays import Floats, standardised
+from mlpws.core.arrays import Floats, standardised
+from mlpws.core.curves import Course, Spectrum
+from mlpws.core.local import LocalValues
 from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, marked, panels
 from mlpws.io.reporting.quoting import is_quotable
+from mlpws.io.results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,9 +1,8 @@
 """A result as a paragraph for the methods section of a paper."""
 
-from mlpws.analysis.curves import Bound
-from mlpws.analysis.mixture import TERMS, mixture_text
-from mlpws.analysis.record import Record
-from mlpws.findings import Finding
+from mlpws.core.curves import Bound
+from mlpws.core.findings import Finding
+from mlpws.core.mixture import TERMS, mixture_text
 from mlpws.io.reporting.quoting import is_quotable, refusal
 from mlpws.io.reporting.summary import (
     duration_text,
@@ -14,6 +13,7 @@ from mlpws.io.reporting.summary import (
     quantity_text,
     rate_text,
 )
+from mlpws.io.results.record import Record
 
 _METHODS = {
     "mlpws": "ML-PWS (Reinhardt, Tkačik and ten Wolde, arXiv:2508.16509)",

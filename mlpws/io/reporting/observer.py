@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from mlpws.analysis.curves import Curve
-from mlpws.analysis.record import Record
+from mlpws.core.curves import Curve
+from mlpws.io.results.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd

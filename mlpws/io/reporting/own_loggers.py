@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from pytorch_lightning.loggers import Logger, WandbLogger
 
-from mlpws.analysis.curves import Curve
-from mlpws.analysis.record import Record
+from mlpws.core.curves import Curve
 from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.reporting.result_files import curve_rows
+from mlpws.io.results.record import Record
 
 _HEADLINE = "mi", "mi_stderr", "rate_bits", "rate_bits_stderr"
 

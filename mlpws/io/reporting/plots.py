@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlpws.analysis.curves import BITS_PER_NAT, Ladder
-from mlpws.analysis.record import Record
-from mlpws.arrays import Floats
-from mlpws.files import written_atomically
+from mlpws.core.arrays import Floats
+from mlpws.core.curves import BITS_PER_NAT, Ladder
+from mlpws.core.time_units import longest_unit_in
 from mlpws.io.reporting.quoting import is_quotable, quotable_bits, refusal
-from mlpws.time_units import longest_unit_in
+from mlpws.io.results.record import Record
+from mlpws.runtime.files import written_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,8 +2,8 @@
 
 import math
 
-from mlpws.analysis.record import Record
-from mlpws.analysis.trust import verdict
+from mlpws.core.trust import verdict
+from mlpws.io.results.record import Record
 
 NO_NUMBER = "no number to quote"
 # The fields of a result that say how much information there is, or whether there is any.

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from mlpws.analysis.curves import Epoch
-from mlpws.analysis.record import Record
-from mlpws.analysis.standings import Standing
+from mlpws.core.curves import Epoch
+from mlpws.core.standings import Standing
 from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
 from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.plots import curve_figure
 from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.reporting.summary import Rows
+from mlpws.io.results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,8 +3,8 @@
 from dataclasses import fields
 from typing import Any
 
-from mlpws.analysis.curves import Curve, Ladder
-from mlpws.analysis.local import LocalValues
+from mlpws.core.curves import Curve, Ladder
+from mlpws.core.local import LocalValues
 
 CURVE_FILE = "mi_curve.csv"
 LOCAL_FILE = "local.csv"

@@ -7,16 +7,16 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mlpws.analysis.curves import Epoch
-from mlpws.analysis.record import Record
-from mlpws.files import write_columns, write_json, write_text
+from mlpws.core.curves import Epoch
 from mlpws.io.reporting.observer import EPOCH_COLUMNS, Observer
 from mlpws.io.reporting.plots import curve_figure, extrapolation_figure, save_figure
 from mlpws.io.reporting.report import report_page
 from mlpws.io.reporting.result_files import CURVE_FILE, LADDER_FILE, LOCAL_FILE, table_columns
 from mlpws.io.reporting.summary import Rows
-from mlpws.resuming.attempt import Attempt
-from mlpws.resuming.status import CONFIG_FILE, RESULT_FILE
+from mlpws.io.results.record import Record
+from mlpws.runtime.files import write_columns, write_json, write_text
+from mlpws.runtime.resuming.attempt import Attempt
+from mlpws.runtime.resuming.status import CONFIG_FILE, RESULT_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,12 +2,12 @@
 
 import math
 
-from mlpws.analysis.curves import BITS_PER_NAT, Bound
-from mlpws.analysis.record import Record
-from mlpws.findings import Finding
+from mlpws.core.curves import BITS_PER_NAT, Bound
+from mlpws.core.findings import Finding
+from mlpws.core.time_units import STEP, ShownUnit
 from mlpws.io.reporting.quoting import is_quotable, refusal, trust_reason
+from mlpws.io.results.record import Record
 from mlpws.settings.quantities import LEAST_SHIFTS
-from mlpws.time_units import STEP, ShownUnit
 
 Rows = list[tuple[str, str]]
 BOUND_MEANINGS: dict[Bound, str] = {

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mlpws.checksums import if_undamaged, with_checksum
+from mlpws.runtime.checksums import if_undamaged, with_checksum
 
 
 class Journal:

@@ -8,16 +8,16 @@ from typing import Any
 
 import wandb
 
-from mlpws.analysis.curves import Curve
-from mlpws.analysis.record import Record
-from mlpws.digests import digest
-from mlpws.errors import MlpwsError
+from mlpws.core.curves import Curve
+from mlpws.core.digests import digest
+from mlpws.core.errors import MlpwsError
 from mlpws.io.reporting.observer import Observer
 from mlpws.io.reporting.quoting import QUOTED_FIELDS, is_quotable
 from mlpws.io.reporting.result_files import curve_rows
 from mlpws.io.reporting.wandb_journal import Journal
-from mlpws.resuming.attempt import Attempt
-from mlpws.resuming.earlier_run import next_earlier_folder
+from mlpws.io.results.record import Record
+from mlpws.runtime.resuming.attempt import Attempt
+from mlpws.runtime.resuming.earlier_run import next_earlier_folder
 from mlpws.settings.trainer import LoggerSettings
 
 _LONGEST_NAME = 128  # that W&B's server takes

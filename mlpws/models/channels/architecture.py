@@ -5,7 +5,9 @@ from collections.abc import Callable
 import torch
 from pydantic import NonNegativeInt, PositiveInt
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.cnn import Cnn
 from mlpws.models.networks.custom import Custom
@@ -15,7 +17,7 @@ from mlpws.models.networks.network import Network
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output, Poisson
 from mlpws.models.outputs.coded import Categorical, Columns, Hidden
 from mlpws.models.outputs.flexible import Flow, JointStudent, Mixture, NegativeBinomial, Student
-from mlpws.options import Option
+from mlpws.runtime.torch_state import seeded_torch
 from mlpws.settings.base import Settings
 from mlpws.settings.models import (
     CnnModel,
@@ -29,8 +31,6 @@ from mlpws.settings.models import (
     SmallCount,
     Windowed,
 )
-from mlpws.torch_state import seeded_torch
-from mlpws.trials import Trials
 
 
 class Architecture(Settings):

@@ -8,7 +8,7 @@ import scipy.special
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.models.channels.learned import Learned, LearnedChannel, LearnedState
 
 

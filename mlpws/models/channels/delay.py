@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers, take_particles
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats, Integers, take_particles
+from mlpws.core.errors import MlpwsError
 from mlpws.models.channels.protocol import ChannelState
 
 

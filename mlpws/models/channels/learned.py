@@ -8,8 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats, Integers, spread_indices
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats, Integers, spread_indices
+from mlpws.core.errors import MlpwsError
+from mlpws.core.trials import Trials
 from mlpws.models.channels.linear_form import LinearForm
 from mlpws.models.channels.protocol import ChannelState, TensorChannel, stepped_through
 from mlpws.models.channels.runaway import Envelope
@@ -20,7 +21,6 @@ from mlpws.models.outputs.coupling import Coupling
 from mlpws.models.outputs.kinds import FEW_LEVELS, count_units, kinds_of
 from mlpws.models.scaling import Ramps, Scaling
 from mlpws.models.solvers.regression import Moments
-from mlpws.trials import Trials
 
 _MOST_REGRESSOR_VALUES = 20_000_000
 # Relative to the response's spread. Single precision cannot resolve less noise than this.

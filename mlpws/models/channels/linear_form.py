@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 
 @dataclass(frozen=True)

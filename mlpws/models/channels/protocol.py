@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 _BATCH_STEPS = 32_768
 

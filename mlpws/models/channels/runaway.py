@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Flags, Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags, Floats
+from mlpws.core.errors import MlpwsError
 
 _SPAN = 25  # steps; long enough to tell sustained activity from a burst
 _ALLOWANCE = 2.0

@@ -3,11 +3,11 @@
 import numpy as np
 import torch
 
-from mlpws.arrays import Flags, Floats
+from mlpws.core.arrays import Flags, Floats
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned, LearnedChannel
 from mlpws.models.channels.protocol import Channel
-from mlpws.policy import POLICY
-from mlpws.trials import Trials
 
 
 def step_scores(channel: Channel, trials: Trials) -> Floats:

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import ChannelState
 from mlpws.models.channels.runaway import RunawayError
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

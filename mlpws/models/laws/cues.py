@@ -9,11 +9,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.trials import Trials
 from mlpws.models.laws.held import on_clock
 from mlpws.models.laws.protocol import InputProcess, InputState, NextValue, after
 from mlpws.models.solvers.regression import lagged
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ import numpy as np
 import scipy.linalg  # and SciPy loads its slow `signal` only on use
 import scipy.special
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.models.laws import families
 from mlpws.models.laws.cues import Cued, Cues
 from mlpws.models.laws.lattice import FLOOR, from_spectrum
@@ -18,7 +19,6 @@ from mlpws.models.laws.shuffled import ShuffledBlocks
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.table import PathTable
 from mlpws.models.laws.warped import PiecewiseWarp, WarpedProcess
-from mlpws.options import Option
 from mlpws.settings import inputs
 
 _LONGEST_DWELL = 100_000  # steps

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.laws.state_space import StateSpaceProcess
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 
 class KalmanSteps(NamedTuple):

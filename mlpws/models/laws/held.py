@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 import scipy.special
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws.protocol import (
     CuedState,
     InputProcess,

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws.families import companion_matrix
 from mlpws.models.laws.state_space import StateSpaceProcess
 

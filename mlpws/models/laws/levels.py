@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 import scipy.special
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 
 _TOLERANCE = 1e-3  # of the levels' range
 _FEW = 12  # alternatives, up to which a pass for each beats NumPy's search and its sums along a short axis

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws.levels import Alphabet, LevelValue, SymbolValue
 from mlpws.models.laws.protocol import after, where_moved
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 
 State = TypeVar("State", bound="InputState")
 _VALUES_AT_ONCE = 2**21  # each step has a covariance, and perhaps a network's inputs for each feature

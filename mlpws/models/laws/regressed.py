@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.arrays import Flags, Floats, Integers, take_particles
 from mlpws.models.laws.gaussian import KalmanSteps, NormalValue, particles_last
 from mlpws.models.laws.protocol import after, where_moved
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cues
 from mlpws.models.solvers.hidden_chain import HiddenChain
 from mlpws.models.solvers.pieces import Pieces
 from mlpws.models.solvers.regression import lagged
-from mlpws.trials import Trials
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.protocol import after
 from mlpws.models.laws.state_space import StateSpaceProcess, StateSpaceState

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.models.laws.declared import gaussian_process
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
-from mlpws.options import Option
 from mlpws.settings import inputs
 from mlpws.settings.tasks import Axis
 

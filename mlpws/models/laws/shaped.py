@@ -15,7 +15,7 @@ import torch
 from torch import Tensor, nn
 
 from mlpws import kernels
-from mlpws.arrays import Flags, Floats, Integers, flat_rows, take_particles
+from mlpws.core.arrays import Flags, Floats, Integers, flat_rows, take_particles
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.protocol import after, where_moved
 from mlpws.models.laws.regressed import RegressedProcess, RegressedState

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.models.laws.gaussian import NormalValue
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.outputs.peaked import Peaked

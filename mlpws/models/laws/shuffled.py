@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.arrays import Flags, Floats, Integers, take_particles
 from mlpws.models.laws.levels import Alphabet, LevelValue, SymbolValue
 from mlpws.models.laws.protocol import after, where_moved
 

@@ -11,8 +11,8 @@ import scipy.linalg
 import scipy.sparse
 
 from mlpws import kernels
-from mlpws.arrays import Flags, Floats, Integers, triangular_root
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags, Floats, Integers, triangular_root
+from mlpws.core.errors import MlpwsError
 from mlpws.models.laws.gaussian import KalmanSteps, NormalValue, particles_last
 from mlpws.models.laws.protocol import after, where_moved
 

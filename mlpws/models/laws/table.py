@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from mlpws.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.arrays import Flags, Floats, Integers, take_particles
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.laws.protocol import after, where_moved
 

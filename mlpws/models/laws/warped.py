@@ -7,7 +7,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.protocol import (
     CuedState,

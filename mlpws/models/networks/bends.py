@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 # Where such a function can bend, in standard deviations of its drive, and how sharply.
 _KNOTS, _ROUNDING = np.linspace(-2.5, 2.5, 11, dtype=np.float32)[:, None], 0.3

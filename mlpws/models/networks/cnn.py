@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers, flat_rows
+from mlpws.core.arrays import Floats, Integers, flat_rows
 from mlpws.models.networks.network import (
     Network,
     NetworkState,

@@ -13,11 +13,11 @@ import torch
 from torch import Tensor, nn
 from torch.utils._pytree import tree_flatten
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.models.networks.network import Network, NetworkState, zero_linear
 from mlpws.models.networks.states import RecurrentState, WindowState
+from mlpws.runtime.torch_state import evaluating
 from mlpws.settings.targets import Target, blamed
-from mlpws.torch_state import evaluating
 
 _PROBED_BATCHES = 2, 3
 _BLOCK_STEPS = 4096  # of all particles together, so that torch's many temporary arrays stay in the cache

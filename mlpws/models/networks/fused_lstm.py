@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mlpws import kernels
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 
 def fused_lstm(lstm: nn.LSTM, features: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.networks.bends import SHAPES_A_DRIVE, tensor_shapes_of
 from mlpws.models.networks.glm_state import Finish, GlmState, Reader
 from mlpws.models.networks.network import Network, zero_linear

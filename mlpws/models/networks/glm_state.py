@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mlpws import kernels
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
 from mlpws.models.networks.bends import SHAPES_A_DRIVE, shapes_of
 from mlpws.models.networks.pasts import pasts_of

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mlpws import kernels
-from mlpws.arrays import Integers, flat_rows
+from mlpws.core.arrays import Integers, flat_rows
 from mlpws.models.networks.fused_lstm import fused_lstm
 from mlpws.models.networks.network import (
     Network,

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mlpws import kernels
-from mlpws.arrays import Integers, flat_rows
+from mlpws.core.arrays import Integers, flat_rows
 
 
 class NetworkState(Protocol):

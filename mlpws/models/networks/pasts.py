@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from mlpws.arrays import Floats, leaky_integral
+from mlpws.core.arrays import Floats, leaky_integral
 
 _BLOCK = 32  # steps
 

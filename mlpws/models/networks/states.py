@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils._pytree import tree_flatten, tree_unflatten
 
-from mlpws.arrays import Integers
+from mlpws.core.arrays import Integers
 from mlpws.models.networks.network import join_features, take_rows
 
 ReadOut = Callable[[Tensor, Tensor], Tensor]  # from a module's features and its input, to raw parameters

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.models.outputs.kernel import Kernel
 
 # Keeps exp() finite on wild inputs. A clamped parameter still gives a normalised distribution.

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from mlpws import kernels
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 
 class Kernel(NamedTuple):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
 from mlpws.models.reactions.formulas import Formula, substituted
 from mlpws.models.reactions.network import Network
-from mlpws.options import Option
 
 _LISTED = 12
 _PLENTY = 10.0 ** np.arange(0, 10, 3)  # counts of a product, at which a net rate would turn negative

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 # A number, a name, or one of the `OPERATIONS` followed by its operands.
 Formula = float | str | tuple[Any, ...]

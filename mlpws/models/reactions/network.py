@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws import kernels
-from mlpws.arrays import Flags, Floats
-from mlpws.findings import Finding
+from mlpws.core.arrays import Flags, Floats
+from mlpws.core.findings import Finding
 from mlpws.models.reactions.formulas import Formula, names_in, program_for, values_of
 
 

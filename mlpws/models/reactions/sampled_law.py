@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton
 from mlpws.models.reactions.formulas import values_of

@@ -7,7 +7,7 @@ Arrays are `[time, trial, ...]`, as a hidden chain reads them.
 import numpy as np
 import scipy.ndimage
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.models.solvers.hidden_chain import HiddenChain
 
 _JUMP_SIZE = 6.0  # times the median size of an innovation, which for normal noise is four standard deviations

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
+from mlpws.core.policy import POLICY
 from mlpws.models.laws.protocol import InputProcess
-from mlpws.policy import POLICY
 
 # What a law's `log_prob` is: a probability, a density, or a density in which exact values count as narrow peaks.
 Measure = Literal["mass", "density", "mixed"]

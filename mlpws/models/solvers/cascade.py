@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats, Integers, spread_indices, spread_of
-from mlpws.heap import trim_heap
+from mlpws.core.arrays import Floats, Integers, spread_indices, spread_of
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
@@ -25,9 +25,9 @@ from mlpws.models.solvers.evidence import Prior, Quadratic, Steps, newton_steps
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.starts import Guess, fresh_start, guessed_start
 from mlpws.models.solvers.terms import Basis
-from mlpws.policy import POLICY
-from mlpws.torch_state import seeded_torch
-from mlpws.trials import Trials
+from mlpws.runtime.abandoning import stop_if_abandoned
+from mlpws.runtime.heap import trim_heap
+from mlpws.runtime.torch_state import seeded_torch
 
 _MOST_TERM_VALUES = 40_000_000
 _BLOCK_VALUES = 2**17

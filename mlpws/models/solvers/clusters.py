@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.spatial
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 _SEEDING_ROUNDS, _CLUSTERING_ROUNDS = 8, 4
 

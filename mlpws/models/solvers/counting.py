@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy.ndimage
 
-from mlpws.arrays import Floats, Integers
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton
 from mlpws.models.laws.renewal import dwell_successors, renewal
 from mlpws.models.laws.shuffled import ShuffledBlocks
 from mlpws.models.laws.table import PathTable
 from mlpws.models.solvers.candidate import Candidate, simplest_adequate
-from mlpws.options import Option
 
 MOST_LEVELS, FEW_LEVELS = 64, 16
 _MOST_STATES, _MOST_PATHS = 20_000, 256

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers, spread_of, standardised
+from mlpws.core.arrays import Floats, Integers, spread_of, standardised
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cues
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.solvers.regression import Moments, lagged
-from mlpws.policy import POLICY
-from mlpws.trials import Trials
 
 _LAGS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
 _MOST_CUES, _MOST_OWN, _SAMPLES_A_WEIGHT, _MOST_VALUES = 256, 64, 10, 12_000_000

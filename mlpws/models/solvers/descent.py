@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
+from mlpws.runtime.abandoning import stop_if_abandoned
 
 _STEPS_A_ROUND = 10
 _WALL = 1e3  # nats a step; stands for a loss that is not finite, from which the line search then steps back

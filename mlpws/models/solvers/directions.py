@@ -5,8 +5,8 @@ A channel that reads only those gives a bound on the information in the whole st
 
 import numpy as np
 
-from mlpws.arrays import Floats, standardised
-from mlpws.trials import Split, Trials
+from mlpws.core.arrays import Floats, standardised
+from mlpws.core.trials import Split, Trials
 
 _MOST_DIRECTIONS = 8
 _MOST_RESPONSES, _MOST_LAGS, _MOST_VALUES = 32, 24, 10_000_000

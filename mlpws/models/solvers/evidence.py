@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 
 # Of a strength, relative to the mean curvature of its weights: the first, the weakest and the strongest.
 _FIRST, _WEAKEST, _STRONGEST = 1e-2, 1e-12, 1e3

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers, spread_of
+from mlpws.core.arrays import Floats, Integers, spread_of
 from mlpws.models.laws.replay import Bend, Expectation, own_past
 from mlpws.models.solvers.pieces import fit_pieces
 from mlpws.models.solvers.regression import Moments

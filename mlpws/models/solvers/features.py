@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from mlpws.arrays import Flags, Floats, standardised
+from mlpws.core.arrays import Flags, Floats, standardised
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
 from mlpws.models.solvers.terms import tents
-from mlpws.policy import POLICY
-from mlpws.trials import Trials
 
 _MOST_DESIGN_VALUES = 8_000_000
 

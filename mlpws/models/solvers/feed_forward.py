@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.arrays import Flags, Integers, spread_indices
+from mlpws.core.arrays import Flags, Integers, spread_indices
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
 from mlpws.models.solvers.descent import descend

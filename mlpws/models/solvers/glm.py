@@ -7,7 +7,7 @@ import numpy as np
 import scipy.special
 import torch
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.networks.glm import Glm
 from mlpws.models.outputs.basic import LOG_LIMIT, Gaussian

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.models.solvers.clusters import bisected_labels, ward_labels
+from mlpws.runtime.abandoning import stop_if_abandoned
 
 # Counts of moves to anywhere that each state gets, so that no move is impossible.
 _STRAY_MOVES = 0.03

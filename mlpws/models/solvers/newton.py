@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from mlpws.abandoning import stop_if_abandoned
-from mlpws.arrays import Floats, gram
+from mlpws.core.arrays import Floats, gram
+from mlpws.runtime.abandoning import stop_if_abandoned
 
 # Of a penalty, relative to the loss's curvature in one weight.
 _STRENGTHS = 10.0 ** np.arange(-9, 3)

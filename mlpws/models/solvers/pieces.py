@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 
 # Fewer samples would let a piece fit a single stray one.
 _FEWEST_SAMPLES = 8

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 
 _ROWS_AT_ONCE = 2048
 

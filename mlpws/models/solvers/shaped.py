@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess

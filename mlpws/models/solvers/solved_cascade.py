@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
+from mlpws.runtime.torch_state import seeded_torch
 from mlpws.settings.models import Windowed
-from mlpws.torch_state import seeded_torch
 
 
 @dataclass(frozen=True)

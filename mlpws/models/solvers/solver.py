@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
-from mlpws.trials import Trials
 
 Losses = list[tuple[int, float, float]]  # the epoch, and the training and validation loss in nats a step
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from mlpws.arrays import Floats
+from mlpws.core.arrays import Floats
+from mlpws.core.trials import Trials
 from mlpws.models.scaling import Scaling
 from mlpws.models.solvers.design import Design
-from mlpws.trials import Trials
 
 
 class Guess(NamedTuple):

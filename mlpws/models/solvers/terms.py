@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from mlpws.arrays import Flags, Floats, Integers, spread_of
+from mlpws.core.arrays import Flags, Floats, Integers, spread_of
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
 from mlpws.models.networks.pasts import pasts_of
-from mlpws.trials import Trials
 
 _POOLED_LAGS = 32  # in all pools together
 

@@ -5,7 +5,7 @@ import scipy.ndimage
 import scipy.optimize
 import scipy.special
 
-from mlpws.arrays import Flags, Floats, spread_indices, spread_of
+from mlpws.core.arrays import Flags, Floats, spread_indices, spread_of
 from mlpws.models.laws.warped import PiecewiseWarp, TimedWarp
 from mlpws.models.solvers.regression import Moments, lagged
 

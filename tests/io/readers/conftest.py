@@ -3,7 +3,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from scipy import io, sparse
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits, read_file
 from mlpws.settings.sources import FileSource
 

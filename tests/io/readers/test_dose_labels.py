@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.io.readers.dose_values import encoded
-from mlpws.io.readers.doses import doses_in_arrays
-from mlpws.planning.conditions import equal_cells
+from mlpws.io.readers.doses.arrays import doses_in_arrays
+from mlpws.io.readers.doses.values import encoded
+from mlpws.problems.conditions import equal_cells
 from tests.dose_cells import ROWS
 
 X = np.random.default_rng(0).normal(size=(60, 4))

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.io.readers.dose_values import encoded
-from mlpws.io.readers.doses import doses_in_arrays
+from mlpws.io.readers.doses.arrays import doses_in_arrays
+from mlpws.io.readers.doses.values import encoded
 from tests.dose_cells import ROWS, long_table, shifted_cells, wide_table
 
 WIDE = {"stimulus": "dose", "response": "min_*"}

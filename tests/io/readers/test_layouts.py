@@ -9,7 +9,7 @@ import scipy.signal
 
 import mlpws
 from mlpws.io.readers import from_arrays, read_file
-from mlpws.io.readers.doses import doses_in_arrays
+from mlpws.io.readers.doses.arrays import doses_in_arrays
 from mlpws.settings.sources import FileSource
 from tests.dose_cells import ROWS
 

@@ -8,7 +8,7 @@ import pytest
 from pynwb import icephys
 
 import mlpws
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import read_spikes
 from mlpws.settings.sources import SpikesSource
 from tests.lab_files import TIMES, S, X, read, s, saved_nwb, series, x

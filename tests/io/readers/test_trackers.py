@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.planning.doses import planned_doses
+from mlpws.problems.doses.plan import planned_doses
 from tests.tracker_tables import BIRTH, FRAMES, cellprofiler, courses, spots, trackmate, trackmate_text
 
 TRACKMATE = {"stimulus": "DOSE", "response": "MEAN_INTENSITY_CH1"}

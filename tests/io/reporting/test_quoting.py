@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import mlpws
-from mlpws import pipeline
+from mlpws.cli.sweeps.plot import sweep_figure
+from mlpws.cli.sweeps.table import SweepTable
 from mlpws.io.reporting.own_loggers import OwnLoggers
 from mlpws.io.reporting.summary import with_error
-from mlpws.sweeps.plot import sweep_figure
-from mlpws.sweeps.table import SweepTable
-from mlpws.tasks.generate import Generator
+from mlpws.problems.series import estimate as pipeline
+from mlpws.questions.generate import Generator
 from tests.io.reporting.offline_runs import OfflineRun
 
 NO_NUMBER = "no number to quote"

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.files import write_columns
 from mlpws.io.reporting.check_plots import training_figure
+from mlpws.runtime.files import write_columns
 from tests.systems import LinearSystem
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.findings import Finding
+from mlpws.core.findings import Finding
+from mlpws.core.time_units import shown_unit
 from mlpws.io.reporting.data_plots import course_figure, spectrum_figure
-from mlpws.time_units import shown_unit
 
 DAY = 86_400
 S, NOISE, OTHER = np.random.default_rng(0).normal(size=(3, 3000))

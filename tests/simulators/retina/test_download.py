@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
+from mlpws.core.errors import MlpwsError
 from mlpws.data.retina.download import blob_id, download
-from mlpws.errors import MlpwsError
 
 # `git hash-object` of these bytes.
 CONTENT, ID = b"hello world\n", "3b18e512dba79e4c8300dd08aeb37f8e728b8dad"

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 import scipy.io
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.trials import Trials
+from mlpws.data.retina.simulation import CELLS, simulate_retina
 from mlpws.io.readers.retina import RetinaRecording, write_retina
-from mlpws.loading import load_dataset
-from mlpws.selection.input_law import input_law
+from mlpws.problems.series.fitting.input_law import input_law
+from mlpws.problems.series.plan import load_dataset
+from mlpws.problems.series.simulators.retina.neuron_choice import PAPER_CELLS
 from mlpws.settings.datasets import Retina, RetinaSim
 from mlpws.settings.inputs import OscillatorInput
-from mlpws.simulators.retina.neuron_choice import PAPER_CELLS
-from mlpws.simulators.retina.simulation import CELLS, simulate_retina
-from mlpws.trials import Trials
 
 BAR = OscillatorInput(frequency=1.49924, damping=1.061571)
 WINDOWS = {"length": 400, "warmup": 50, "overlap": 0.5, "dt": 0.01, "frame_clock": True, "cross_fit": False}

@@ -7,12 +7,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.contents import Contents, reporting_damage
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.formats.instruments import instrument_of
 from mlpws.io.readers.wording import SUPPORTED, quoted
-from mlpws.options import Option
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's, may come first

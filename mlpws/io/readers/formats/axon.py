@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.channels import (

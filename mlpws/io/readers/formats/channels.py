@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.io.readers.contents import Values, Variable
 from mlpws.io.readers.formats.extras import library
 

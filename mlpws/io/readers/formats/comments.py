@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise, zip_longest
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.formats.table import Row, is_comment, is_text, is_value
 from mlpws.io.readers.numbers import MISSING, tidied
 from mlpws.io.readers.wording import quoted

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Flags
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Flags
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
 from mlpws.io.readers.names import folded, split_unit, time_unit
 from mlpws.io.readers.wording import quoted

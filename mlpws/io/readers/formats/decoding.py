@@ -4,9 +4,9 @@ import re
 
 from charset_normalizer import from_bytes
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.wording import SUPPORTED, quoted
-from mlpws.options import Option
 
 # A table has too few letters to tell more code pages apart: among all of them, a lone µ or ° passes for Chinese.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32", "cp1252", "cp1251"]

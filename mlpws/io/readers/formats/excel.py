@@ -11,7 +11,8 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, fits_pattern
 from mlpws.io.readers.formats.comments import labels_in_head, marked_labels
@@ -19,7 +20,6 @@ from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.formats.table import HEAD_ROWS, find_header, is_comment, is_skipped, table_contents
 from mlpws.io.readers.names import folded, spellings
 from mlpws.io.readers.wording import listed, quoted
-from mlpws.options import Option
 
 _REMEDY = "save the sheet as CSV"
 _LAST_ROW = 1_048_576  # Excel's own limit

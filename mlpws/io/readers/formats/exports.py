@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.channels import events_by_text
 from mlpws.io.readers.names import SECONDS_IN, split_unit, time_unit

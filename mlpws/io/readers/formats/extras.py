@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 
 
 def library(name: str, extra: str, file: str, kind: str) -> Any:

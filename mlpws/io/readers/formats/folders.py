@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.decoding import to_utf8
@@ -17,7 +18,6 @@ from mlpws.io.readers.formats.structures import suite2p_traces
 from mlpws.io.readers.numbers import to_floats
 from mlpws.io.readers.trials import encode_labels
 from mlpws.io.readers.wording import quoted
-from mlpws.options import Option
 
 _MOST_TEXT_BYTES = 10_000_000
 _DETECT_ALL = Hints((), None, None, None)  # the user's settings are meant for the stimulus's file

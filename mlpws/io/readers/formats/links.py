@@ -4,7 +4,7 @@ from typing import Any
 
 import h5py
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.wording import quoted
 
 

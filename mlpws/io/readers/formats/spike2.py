@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.channels import labelled_events, quiet_neo, told_apart

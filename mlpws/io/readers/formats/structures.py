@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Values, Variable
 
 _TRACES = "F", "spks", "Fneu"

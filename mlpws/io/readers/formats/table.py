@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats.row_index import role_of_index
 from mlpws.io.readers.names import folded, spellings, split_unit, time_unit

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mlpws.arrays import Floats
-from mlpws.errors import MlpwsError
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents
 from mlpws.io.readers.formats.comments import labels_in_head, marked_labels
@@ -32,7 +33,6 @@ from mlpws.io.readers.formats.table import (
     table_contents,
 )
 from mlpws.io.readers.numbers import ambiguous_number, proven_decimal, reads_both_ways, tidied, to_floats
-from mlpws.options import Option
 
 WHITESPACE = " "
 _LONGEST_LINE = 1_000_000

@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from mlpws.errors import MlpwsError
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.io.readers.formats import read_head
 from mlpws.io.readers.formats.decoding import to_utf8
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.reactions.sbml import EXTRA, read_sbml
 from mlpws.io.readers.wording import quoted
 from mlpws.models.reactions.description import Description
-from mlpws.options import Option
 
 _MOST_BYTES = 50_000_000
 _SPACER = "_0_0_"

@@ -8,8 +8,8 @@ from xml.etree.ElementTree import ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from mlpws.errors import MlpwsError
-from mlpws.findings import Finding
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.reactions.mathml import Translator
 from mlpws.models.reactions.description import Description, Reaction

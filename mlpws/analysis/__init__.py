@@ -1,1 +1,0 @@
-"""From per-trial scores to curves, rates and their errors."""

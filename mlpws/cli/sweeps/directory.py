@@ -1,0 +1,37 @@
+"""A sweep's directory, and the manifest of its latest launch."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mlpws.core.errors import MlpwsError
+from mlpws.runtime.files import write_json
+
+_MANIFEST = "sweep.json"
+
+
+@dataclass(frozen=True)
+class SweepDirectory:
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return "/".join(self.path.resolve().parts[-2:])
+
+    def manifest(self) -> dict[str, Any]:
+        """Empty for a sweep from before there were manifests."""
+        path = self.path / _MANIFEST
+        try:
+            manifest = json.loads(path.read_text("utf-8"))
+            is_newer = manifest["format"] > 1
+        except FileNotFoundError:
+            return {}
+        except (ValueError, KeyError, TypeError) as error:
+            raise MlpwsError(f"{path} is damaged; delete it to gather every job in the directory.") from error
+        if is_newer:
+            raise MlpwsError(f"{path} was written by a newer mlpws; upgrade to read it.")
+        return dict(manifest)
+
+    def write_manifest(self, launch: str, command: str, ended: bool) -> None:
+        write_json(self.path / _MANIFEST, {"format": 1, "launch": launch, "command": command, "ended": ended})

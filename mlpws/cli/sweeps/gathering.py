@@ -1,0 +1,71 @@
+"""Ending a sweep with one table and one plot."""
+
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.cli.sweeps.pairs import pairs_of, unit_of_pairs
+from mlpws.cli.sweeps.plot import sweep_figure
+from mlpws.cli.sweeps.table import Row, SweepTable, read_sweep
+from mlpws.io.reporting.observer import labelled
+from mlpws.io.reporting.plots import save_figure
+from mlpws.io.reporting.quoting import NO_NUMBER
+from mlpws.io.reporting.summary import format_rows, with_error
+from mlpws.questions.pairs.plots import pair_rows, pairs_figure
+from mlpws.runtime.files import write_columns
+from mlpws.settings.trainer import LoggerSettings
+
+_MOST_LINES = 30
+
+
+def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
+    """Write sweep.csv and sweep.png, say what they hold, and pass them on to W&B if that is the `logger`."""
+    table, picture = read_sweep(sweep), sweep.path / "sweep.png"
+    write_columns(sweep.path / "sweep.csv", table.columns)
+    if (pairs := pairs_of(table)) is not None:
+        write_columns(
+            sweep.path / "pairs.csv", labelled(pairs.astype(object).where(pairs.notna(), None), False)
+        )
+    if figure := sweep_figure(table) if pairs is None else pairs_figure(pairs, unit_of_pairs(sweep, table)):
+        save_figure(figure, picture)
+    else:
+        picture.unlink(missing_ok=True)
+    print("\n".join(_lines(sweep, table, drawn=figure is not None)), flush=True)
+    if pairs is not None:
+        print(
+            format_rows(
+                f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})",
+                pair_rows(pairs, unit_of_pairs(sweep, table)),
+            )
+        )
+    if logger and logger.name == "wandb":
+        from mlpws.io.reporting.wandb_run import log_sweep, wandb_run
+
+        with wandb_run(logger, sweep.path, "summary", {"swept": table.swept}, sweep.name) as run:
+            log_sweep(run, table.columns, picture if figure else None)
+    return table
+
+
+def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
+    def options(row: Row) -> str:
+        return " ".join(f"{key}={row[key]}" for key in table.swept if row[key] is not None)
+
+    troubled = [row for row in table.rows if row["status"] != "finished"]
+    shown = (table.rows if len(table.rows) <= _MOST_LINES else troubled)[:_MOST_LINES]
+    width = max((len(options(row)) for row in shown), default=0)
+    lines = [f"Sweep: {len(table.finished)} of {len(table.rows)} jobs finished"]
+    lines += [f"  {row['job']:>3}  {options(row):<{width}}  {_outcome(row)}" for row in shown]
+    if len(table.finished) > 1 and all("val_loss" in row and "mi" not in row for row in table.finished):
+        best = min(table.finished, key=lambda row: row["val_loss"])
+        lines.append(f"  Lowest validation loss: job {best['job']}, {options(best)}")
+    if warned := sum(bool(row.get("warnings")) for row in table.rows):
+        lines.append(f"  {warned} job(s) drew warnings, which stand in the table.")
+    lines += [f"  {note}" for note in table.notes]
+    return [*lines, f"  Files: {sweep.path / 'sweep.csv'}{' and sweep.png' if drawn else ''}"]
+
+
+def _outcome(row: Row) -> str:
+    if row["status"] != "finished":
+        return f"{row['status']}: {row['error']}" if row["error"] else row["status"]
+    if row.get("trust") == "no":
+        return NO_NUMBER
+    if "mi" in row:
+        return f"{with_error(row['mi'], row['mi_stderr'])} nats"
+    return f"validation loss {row['val_loss']:.5g} nats/step" if "val_loss" in row else "finished"

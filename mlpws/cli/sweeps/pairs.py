@@ -1,0 +1,34 @@
+"""A sweep over sources and targets, as a table of pairs."""
+
+import pandas as pd
+import yaml
+
+from mlpws.api.loading import load_result
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.cli.sweeps.table import SweepTable
+from mlpws.core.time_units import ShownUnit
+from mlpws.questions.pairs.table import pairs_table
+
+_ROLES = {"source": "dataset.stimulus", "target": "dataset.response"}
+
+
+def pairs_of(table: SweepTable) -> pd.DataFrame | None:
+    """None unless the jobs differ in both signals, each pair has one job, and some have a rate."""
+    if not set(_ROLES.values()) <= set(table.swept) or not any(
+        row.get("rate_bits") is not None for row in table.rows
+    ):
+        return None
+    pairs = pairs_table([row | {role: _name(row[key]) for role, key in _ROLES.items()} for row in table.rows])
+    return None if pairs.duplicated(list(_ROLES)).any() else pairs
+
+
+def unit_of_pairs(sweep: SweepDirectory, table: SweepTable) -> ShownUnit:
+    """The unit of time in which all pairs are shown, which is that of the first with a rate."""
+    job = next(row["job"] for row in table.rows if row.get("rate_bits") is not None)
+    return load_result(sweep.path / job).shown_unit
+
+
+def _name(typed: object) -> str:
+    """Without the quotes of the command line."""
+    text = str(typed)
+    return str(yaml.safe_load(text)) if text.startswith(("'", '"')) and "\\" not in text else text

@@ -1,0 +1,144 @@
+"""One row for each job of a sweep."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.core.errors import MlpwsError
+from mlpws.io.results.loading.numbers import load_numbers
+from mlpws.runtime.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_status
+
+_RESULT_FIELDS = (
+    *("estimator", "dataset", "simulated", "mi", "mi_stderr", "mi_plain", "bound", "trust"),
+    *("rate_bits", "rate_bits_stderr", "time_unit", "n_trials", "particles", "quantity", "p_value"),
+)
+_UPPER_FIELDS = "mi_upper", "mi_upper_stderr", "rate_bits_upper", "rate_bits_upper_stderr"
+_SUMMARY_FIELDS = {
+    "fit.json": ("simulated", "val_loss"),
+    "validation.json": ("simulated", "mean_r_ratio", "mean_bits_per_spike"),
+}
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SweepTable:
+    rows: list[Row]
+    swept: list[str]  # the options in which the jobs differ
+    notes: list[str]
+    has_ended: bool
+
+    @property
+    def is_complete(self) -> bool:
+        return self.has_ended and len(self.finished) == len(self.rows)
+
+    @property
+    def finished(self) -> list[Row]:
+        return [row for row in self.rows if row["status"] == "finished"]
+
+    @property
+    def columns(self) -> dict[str, list[Any]]:
+        names = dict.fromkeys(name for row in self.rows for name in row)
+        return {name: [row.get(name) for row in self.rows] for name in names}
+
+
+def read_sweep(sweep: SweepDirectory) -> SweepTable:
+    """Of the latest launch alone: an earlier one may have had other data under the same options."""
+    manifest = sweep.manifest()
+    found = dict(sorted(_jobs(sweep.path), key=lambda job: _natural_order(job[0])))
+    if not found:
+        raise MlpwsError(f"There is nothing to gather in {sweep.path}: it is not the directory of a sweep.")
+    launches = {job.launch for job in found.values()}
+    latest = (
+        manifest["launch"]
+        if manifest.get("launch", "") in launches
+        else max(launches, key=lambda name: name or "")
+    )
+    jobs = {path: job for path, job in found.items() if not manifest or job.launch == latest}
+    options = {path: _options(job) for path, job in jobs.items()}
+    keys = dict.fromkeys(key for each in options.values() for key in each)
+    swept = [key for key in keys if len({each.get(key) for each in options.values()}) > 1]
+    rows = []
+    for path, job in jobs.items():
+        row = {
+            "job": path.relative_to(sweep.path).as_posix(),
+            **{key: options[path].get(key) for key in swept},
+        }
+        rows.append(
+            row | {name: value for name, value in _outcome(path, job).items() if row.get(name) is None}
+        )
+    notes, has_ended = [], manifest.get("ended", True)
+    if len(found) > len(jobs):
+        notes.append(f"{len(found) - len(jobs)} job(s) that the latest launch did not ask for are left out.")
+    if not has_ended:
+        notes.append(f"The sweep has not run to its end; go on with: {manifest['command']}")
+    return SweepTable(rows, swept, notes, has_ended)
+
+
+def has_jobs_of(sweep: SweepDirectory, launch: str) -> bool:
+    return any(job.launch == launch for _, job in _jobs(sweep.path))
+
+
+def _jobs(root: Path) -> Iterator[tuple[Path, RunStatus]]:
+    for place, folders, files in os.walk(root):
+        path = Path(place)
+        if path != root and (STATUS_FILE in files or ".hydra" in folders):
+            folders.clear()
+            yield path, read_status(path) or _status_from_hydra(path)
+        else:
+            folders[:] = [name for name in folders if not name.startswith((".", "earlier-", "wandb"))]
+
+
+def _status_from_hydra(path: Path) -> RunStatus:
+    """For a job without a run.json, as in the first release."""
+    try:
+        status = RunStatus(status="unfinished", overrides=_read_yaml(path / ".hydra" / "overrides.yaml"))
+    except (OSError, yaml.YAMLError):
+        return RunStatus(status="failed", overrides=[], error=f"The job's {STATUS_FILE} is damaged.")
+    is_finished = any((path / name).exists() for name in (RESULT_FILE, "validation.json"))
+    return replace(status, status="finished") if is_finished else status
+
+
+def _read_yaml(path: Path) -> list[str]:
+    return [str(line) for line in yaml.safe_load(path.read_text("utf-8")) or ()]
+
+
+def _options(job: RunStatus) -> dict[str, str | float]:
+    pairs = (override.partition("=") for override in job.overrides)
+    return {key.lstrip("+"): _number_or_text(value) for key, _, value in pairs}
+
+
+def _number_or_text(text: str) -> str | float:
+    if re.fullmatch(r"[+-]?\d+", text):
+        return int(text)
+    return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) else text
+
+
+def _outcome(path: Path, job: RunStatus) -> Row:
+    if job.status != "finished":
+        return {"status": job.status, "error": job.error}
+    row: Row = {"status": "finished"}
+    try:
+        if RESULT_FILE in job.files or (path / RESULT_FILE).exists():
+            result = load_numbers(path)
+            row |= {name: getattr(result, name) for name in _RESULT_FIELDS}
+            row |= {name: getattr(result, name) for name in _UPPER_FIELDS if result.mi_upper is not None}
+            row |= {f"{part}_seconds": round(seconds, 1) for part, seconds in result.seconds.items()}
+            row["warnings"] = " ".join(result.warnings) or None
+        for name, fields in _SUMMARY_FIELDS.items():
+            if name in job.files or (path / name).exists():
+                stored = json.loads((path / name).read_text("utf-8"))
+                row |= {field: stored[field] for field in fields}
+    except (MlpwsError, OSError, ValueError, KeyError, TypeError):
+        return {"status": "failed", "error": "Its files are damaged or missing; run the sweep again."}
+    return row
+
+
+def _natural_order(path: Path) -> list[int | str]:
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", path.as_posix()))]

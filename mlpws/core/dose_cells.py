@@ -1,0 +1,80 @@
+"""What a reader returns where the stimulus has one value a trial."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.findings import Finding
+
+Dose = float | str
+FEWEST_CELLS = 5  # of a dose, so that each fold tests one
+
+
+@dataclass(frozen=True)
+class DoseCells:
+    """Cells that each got one of a few doses, and their readings over time. A cell is a trial."""
+
+    doses: tuple[Dose, ...]  # in rising order
+    dose: Integers  # [cell]; the place of each one's in `doses`
+    x: Floats  # [cell, time, feature], with NaN in the gaps
+    seconds: Floats | None = None  # [time]; they need not be evenly spaced
+    groups: Integers | None = None  # [cell]; such as the well, whose cells are not independent
+    findings: tuple[Finding, ...] = ()
+    columns: Mapping[str, Integers] = field(
+        default_factory=dict
+    )  # [cell]; levels of a table's unused columns
+    families: Integers | None = None  # [cell]; related cells share a number, and stay together
+
+    def __len__(self) -> int:
+        return len(self.dose)
+
+    def __getitem__(self, cells: Integers | Flags) -> "DoseCells":
+        groups = None if self.groups is None else self.groups[cells]
+        columns = {name: levels[cells] for name, levels in self.columns.items()}
+        families = None if self.families is None else self.families[cells]
+        return replace(
+            self, dose=self.dose[cells], x=self.x[cells], groups=groups, columns=columns, families=families
+        )
+
+    def until(self, steps: int) -> "DoseCells":
+        seconds = None if self.seconds is None else self.seconds[:steps]
+        return replace(self, x=self.x[:, :steps], seconds=seconds)
+
+    @property
+    def counts(self) -> Integers:
+        """The cells of each dose."""
+        return np.bincount(self.dose, minlength=len(self.doses))
+
+    @property
+    def shares(self) -> Floats:
+        return self.counts / len(self)
+
+    @property
+    def is_whole(self) -> Flags:
+        """For each cell, whether it has no gap."""
+        return np.asarray(~np.isnan(self.x).any(axis=(1, 2)))
+
+    @property
+    def independent(self) -> Integers:
+        """A label for each cell. Cells with different labels count as independent."""
+        return np.arange(len(self)) if self.groups is None else self.groups
+
+    @property
+    def has_groups_within_doses(self) -> bool:
+        """Whether all the cells of a group got the same dose, as those of a well do."""
+        groups = self.groups
+        return groups is not None and len(np.unique(groups * len(self.doses) + self.dose)) == len(
+            np.unique(groups)
+        )
+
+    @property
+    def dt(self) -> float | None:
+        """Seconds a step, where the readings are evenly spaced."""
+        steps = np.diff([] if self.seconds is None else self.seconds)
+        return float(steps.mean()) if len(steps) and np.ptp(steps) <= 1e-3 * steps.mean() else None
+
+
+def dose_name(dose: Dose) -> str:
+    return dose if isinstance(dose, str) else f"{dose:g}"

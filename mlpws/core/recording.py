@@ -1,0 +1,66 @@
+"""What every reader returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.findings import Finding
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken, evenly sampled run of finite values: one trial, or a piece between gaps."""
+
+    s: Floats  # [time, feature]
+    x: Floats  # [time, feature]
+    frames: Flags | None = None  # [time]; where a new frame begins, if the stimulus is held in between
+    z: Floats | None = None  # [time, feature]; covariates
+    # All [time, feature]. The clock of each signal as a channel reads it, and any more of it, which only laws read.
+    s_clock: Floats | None = None
+    x_clock: Floats | None = None
+    unread: Floats | None = None
+
+    def __getitem__(self, steps: slice) -> "Segment":
+        return Segment(**{name: each[steps] for name, each in vars(self).items() if each is not None})
+
+    def __len__(self) -> int:
+        return len(self.s)
+
+
+class Origins(NamedTuple):
+    """Where each segment begins."""
+
+    trials: Integers  # counted from 0
+    steps: Integers  # within that trial
+    seconds: Floats | None = None  # by the recording's own clock, if it has one
+
+    @classmethod
+    def of_whole_trials(cls, count: int) -> "Origins":
+        """Where each segment is a trial that begins at time 0."""
+        return cls(np.arange(count), np.zeros(count, np.int64))
+
+    def taken(self, segments: list[int]) -> "Origins":
+        return Origins(
+            self.trials[segments],
+            self.steps[segments],
+            None if self.seconds is None else self.seconds[segments],
+        )
+
+
+@dataclass(frozen=True)
+class Recording:
+    segments: tuple[Segment, ...]
+    dt: float | None  # seconds a step, where known
+    findings: tuple[Finding, ...] = ()
+    origins: Origins | None = None  # None if each segment is a trial that begins at time 0
+    cell_names: tuple[str, ...] = ()  # of the response's features, where their own software numbers them
+
+    @property
+    def placed(self) -> Origins:
+        return self.origins or Origins.of_whole_trials(len(self.segments))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(finding) for finding in self.findings if not finding.is_note]

@@ -1,0 +1,196 @@
+"""Paired input and output trajectories."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.digests import digest
+
+_SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays", "unread"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When a response follows its stimulus, in steps. The default says that nothing was measured."""
+
+    shift: int = 0  # x_t is paired with s_(t - shift)
+    lags: int = 0  # how many values of s, after that shift, bear on x_t one by one
+    memory: int = 0  # how much of the past matters at all
+    strongest: tuple[int, ...] = ()  # the lags that tell most
+    persistence: int = 0  # for how long the stimulus stays like itself
+    feedback: int = 0  # for how long the stimulus depends on past responses and covariates
+    clock: tuple[int, int] = (
+        0,
+        0,
+    )  # how many of the last covariates are the stimulus's clock, and then the response's
+
+    def at(self, shift: int) -> "Timing":
+        """The same dependence, counted from another shift."""
+        if not (moved := shift - self.shift):
+            return self
+        strongest = tuple(each - moved for each in self.strongest if each >= moved)
+        return replace(self, shift=shift, lags=max(self.lags - moved, 1), strongest=strongest)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Trials of equal length, whose first `warmup` steps are context: never trained on, never scored."""
+
+    s: Floats  # [trial, time, feature]
+    x: Floats  # [trial, time, feature]
+    groups: Integers  # [trial]; trials with different labels count as independent
+    warmup: int = 0
+    frames: Flags | None = None  # [trial, time]; where a new frame begins, if the input is held in between
+    # [trial, 2]; the segment of a recording, and the step there of the first x
+    places: Integers | None = None
+    z: Floats | None = (
+        None  # [trial, time, feature]; covariates; a shift moves all but the response's clock with s
+    )
+    echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
+    skipped: Flags | None = None  # [trial, time]; steps whose response the filter does not score
+    # [trial, time]; x was read so many steps after its place, as the latency drifts
+    delays: Integers | None = None
+    # [trial, time, feature]; the part of the clock that a ready-made channel has no input for, so only laws read it
+    unread: Floats | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        """With the shortest of their warm-ups."""
+        if len(parts) == 1:
+            return parts[0]
+        warmup = min(part.warmup for part in parts)
+        parts = [part.window(part.warmup - warmup, warmup + part.length) for part in parts]
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in (*_SERIES, "groups", "places")
+            if getattr(parts[0], name) is not None
+        }
+        return cls(warmup=warmup, **arrays)
+
+    def __len__(self) -> int:
+        return len(self.s)
+
+    def __getitem__(self, index: slice | Integers | Flags) -> "Trials":
+        return replace(self, **self._picked(index, *_SERIES, "groups", "places"))
+
+    def window(self, first: int, steps: int) -> "Trials":
+        """Part of every trial, whose first steps are again the warm-up."""
+        places = None if self.places is None else self.places + np.array([0, first])
+        return replace(self, places=places, **self._picked(np.s_[:, first : first + steps], *_SERIES))
+
+    def with_covariates(self, s: Floats) -> Floats:
+        """A channel takes the covariates as further features of the stimulus."""
+        return s if self.z is None else np.concatenate([s, self.z[:, : s.shape[1]]], axis=2)
+
+    def beside_covariates(self, values: Floats, time: int) -> Floats:
+        """The same for the `[trial, particle, feature]` values of one step."""
+        if self.z is None:
+            return values
+        return np.concatenate([values, self.z[:, time : time + 1].repeat(values.shape[1], axis=1)], axis=2)
+
+    @property
+    def for_channel(self) -> "Trials":
+        return replace(self, s=self.with_covariates(self.s), z=None)
+
+    @property
+    def covariates(self) -> Floats:
+        """With no features, if there are none."""
+        return self.s[..., :0] if self.z is None else self.z
+
+    @property
+    def response_steps(self) -> Integers:
+        """How many steps after its trial's place each x was recorded, `[trial, time]`."""
+        steps = np.broadcast_to(np.arange(self.x.shape[1]), self.x.shape[:2])
+        return steps if self.delays is None else steps + self.delays
+
+    @property
+    def for_law(self) -> Floats | None:
+        """The covariates that a law of the stimulus may read, if there are any."""
+        return self.z if self.unread is None else np.concatenate([self.covariates, self.unread], axis=2)
+
+    @property
+    def length(self) -> int:
+        """The number of scored steps."""
+        return self.s.shape[1] - self.warmup
+
+    @property
+    def digest(self) -> str:
+        return digest(
+            self.s,
+            self.x,
+            self.groups,
+            self.warmup,
+            self.frames,
+            self.z,
+            self.echo,
+            *(each for each in (self.skipped, self.unread) if each is not None),
+        )
+
+    @property
+    def frame_values(self) -> Floats:
+        return self.at_frames(self.s)
+
+    def still_within_frames(self, noise: Floats) -> Floats:
+        """`[trial, time, feature]` noise in which each frame keeps one value."""
+        if self.frames is None:
+            return noise
+        return np.take_along_axis(
+            noise, self.frames.cumsum(axis=1).clip(max=noise.shape[1] - 1)[..., None], 1
+        )
+
+    def blurred(self, noise: Floats) -> "Trials":
+        """The same trials, with noise added to each frame of the stimulus."""
+        return replace(self, s=self.s + self.still_within_frames(noise))
+
+    def at_frames(self, values: Floats) -> Floats:
+        """`[trial, time, ...]` values with one step a frame, cut to the trial with the fewest."""
+        if self.frames is None:
+            return values
+        begins = self.frames.copy()
+        begins[:, 0] = True
+        kept = begins & (begins.cumsum(axis=1) <= begins.sum(axis=1).min())
+        return values[kept].reshape(len(self), kept[0].sum(), *values.shape[2:])
+
+    @property
+    def first_showings(self) -> "Trials":
+        """Without the trials that repeat the stimulus of the one before them, as frozen noise does."""
+        is_new = np.r_[True, self.groups[1:] != self.groups[:-1]]
+        if is_new.all() or self.places is None:
+            return self
+        # The windows of one showing follow each other closely, and a repeat lies elsewhere.
+        first = self.places[np.flatnonzero(is_new)][is_new.cumsum() - 1]
+        offsets = self.places - first
+        return self[(offsets[:, 0] == 0) & (np.abs(offsets[:, 1]) <= self.length)]
+
+    @property
+    def usual_rate_start(self) -> int:
+        """The steps that a rate leaves out as onset. After a warm-up, the onset is milder."""
+        return self.length // (8 if self.warmup else 4)
+
+    @property
+    def steps(self) -> int:
+        """How many are scored in all."""
+        return len(self) * self.length
+
+    def _picked(self, index: Any, *names: str) -> dict[str, Any]:
+        return {name: values[index] for name in names if (values := getattr(self, name)) is not None}
+
+
+@dataclass(frozen=True)
+class Split:
+    """Training trials fit the model, validation trials make every choice, and test trials are scored."""
+
+    train: Trials
+    validation: Trials
+    test: Trials
+    timing: Timing = field(default_factory=Timing)
+
+    @property
+    def parts(self) -> tuple[Trials, Trials, Trials]:
+        return self.train, self.validation, self.test
+
+    def mapped(self, change: Callable[[Trials], Trials]) -> "Split":
+        return Split(change(self.train), change(self.validation), change(self.test), self.timing)

@@ -1,1 +1,0 @@
-"""The estimators. Each is a module with two stages: `fit` learns and chooses, and `score` does neither."""

@@ -1,0 +1,1 @@
+"""Reading cells that each got one dose, from arrays and from tables."""

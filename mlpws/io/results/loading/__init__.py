@@ -1,0 +1,1 @@
+"""Reading a stored estimate back, in any format that a release has written."""

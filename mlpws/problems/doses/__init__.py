@@ -1,0 +1,1 @@
+"""Cells that each got one dose."""

@@ -1,0 +1,45 @@
+"""From several models' evidence for each dose to one score, f(dose, x) = q(dose | x) / p(dose)."""
+
+import numpy as np
+import scipy.optimize
+
+from mlpws.core.arrays import Floats, Integers
+
+_FLOOR = 1e-3  # the share of q that ignores x, so that no cell can cost more than 7 nats
+_LEAST_EVIDENCE = -16.0  # ln of a likelihood ratio, beyond which no model is believed
+
+
+def evidence(logits: Floats, counts: Floats) -> Floats:
+    """ln Q(x | dose) less that of the likeliest dose, from a posterior that was fitted to so many cells of each."""
+    logs = logits - np.log(counts)
+    return np.asarray((logs - logs.max(axis=1, keepdims=True)).clip(min=_LEAST_EVIDENCE))
+
+
+def posterior(evidence: Floats, prior: Floats) -> Floats:
+    """q(dose | x), `[cell, dose]`, by Bayes's rule."""
+    chances = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    return np.asarray((1 - _FLOOR) * chances / chances.sum(axis=1, keepdims=True) + _FLOOR * prior)
+
+
+def cell_information(evidence: Floats, dose: Integers, prior: Floats) -> Floats:
+    """ln f of each cell's own dose. Its mean is a lower bound, since the mean of f over the prior is 1."""
+    return np.log(posterior(evidence, prior)[np.arange(len(dose)), dose] / prior[dose])
+
+
+def best_powers(members: Floats, dose: Integers, prior: Floats) -> Floats:
+    """The power of each model's `[model, cell, dose]` evidence that gives held-out cells the highest bound."""
+    stack, cells = np.ascontiguousarray(members.mT), np.arange(len(dose))
+    own = members[:, cells, dose]
+
+    def loss(powers: Floats) -> tuple[float, Floats]:
+        logs = np.tensordot(powers, stack, 1)
+        chances = prior[:, None] * np.exp(logs - logs.max(axis=0))
+        chances /= chances.sum(axis=0)
+        kept = (1 - _FLOOR) * chances[dose, cells]
+        floored = kept + _FLOOR * prior[dose]
+        slopes = own - np.einsum("mdc,dc->mc", stack, chances)
+        return -float(np.log(floored).mean()), -slopes @ (kept / floored) / len(dose)
+
+    start, bounds = np.full(len(members), 0.7 / len(members)), [(0, 4)] * len(members)
+    found = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4)
+    return np.asarray(found.x)

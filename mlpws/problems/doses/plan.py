@@ -1,0 +1,115 @@
+"""Dealing cells to folds, so that every fold has its share of every dose, and no group is parted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.digests import digest
+from mlpws.core.dose_cells import FEWEST_CELLS, DoseCells, dose_name
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
+from mlpws.problems.doses.grouping.search import grouped
+from mlpws.problems.series.planning.splits import FOLDS
+from mlpws.runtime import seeds
+
+
+@dataclass(frozen=True)
+class DoseDataset:
+    """What stands in for a `Dataset` where the stimulus has one value a trial."""
+
+    name: str
+    cells: DoseCells
+    fold: Integers  # [cell]; the one that tests it
+    may_train: Flags  # [cell]; all, unless the amount of training data is being varied
+    mixing: Floats | None = None  # [dose, dose]; where some doses cannot be told from their groups
+    simulated = False
+
+    @property
+    def folds(self) -> list[int]:
+        return np.unique(self.fold).tolist()
+
+    def unseen_by(self, folds: list[int]) -> DoseCells:
+        """The cells to learn from, for a model that these folds test."""
+        return self.cells[self.may_train & ~np.isin(self.fold, folds)]
+
+    def creditable(self, evidence: Floats) -> Floats:
+        """The evidence for each dose, `[cell, dose]`, less what may come from its group or from a drift."""
+        if self.mixing is None:
+            return evidence
+        return np.column_stack([scipy.special.logsumexp(evidence, axis=1, b=row) for row in self.mixing])
+
+    def digest(self, with_repeats: bool = False) -> str:
+        cells = self.cells
+        return digest(
+            cells.doses,
+            cells.dose,
+            cells.x,
+            cells.seconds,
+            cells.groups,
+            cells.findings,
+            self.fold,
+            self.mixing,
+        )
+
+
+def planned_doses(name: str, cells: DoseCells, seed: int) -> DoseDataset:
+    """The cells in folds that part no group, whether the user named it or the cells show it."""
+    _require_enough(cells)
+    cells, mixing = grouped(cells, seeds.generator(seed, "groups"))
+    _require_distinct(cells)
+    fold = dealt(cells.dose, cells.independent, FOLDS, seeds.generator(seed, "folds"))
+    return DoseDataset(name, cells, fold, np.ones(len(cells), bool), mixing)
+
+
+def dealt(dose: Integers, groups: Integers, folds: int, rng: np.random.Generator) -> Integers:
+    """Each cell's fold. Groups come in random order, so rows that are sorted by dose or by time do no harm."""
+    _, group = np.unique(groups, return_inverse=True)
+    holds = np.zeros((group.max() + 1, dose.max() + 1))
+    np.add.at(holds, (group, dose), 1)
+    order, fold = rng.permutation(len(holds)), np.empty(len(holds), np.int64)
+    if len(holds) == len(dose):
+        fold[order[np.argsort(holds[order].argmax(axis=1), kind="stable")]] = np.arange(len(dose)) % folds
+        return fold[group]
+    holds /= holds.sum(axis=0).clip(min=1)
+    filled = np.zeros((folds, holds.shape[1]))
+    for each in order:
+        # Where its own doses are scarcest, and of those the emptiest.
+        fold[each] = np.lexsort((filled.sum(axis=1), filled @ holds[each]))[0]
+        filled[fold[each]] += holds[each]
+    return fold[group]
+
+
+def ranks_within_doses(dose: Integers, rng: np.random.Generator) -> Integers:
+    """Numbers the cells of each dose from 0, in random order."""
+    order, ranks = np.lexsort((rng.random(len(dose)), dose)), np.empty(len(dose), np.int64)
+    ranks[order] = np.arange(len(dose)) - np.searchsorted(dose[order], dose[order])
+    return ranks
+
+
+def _require_enough(cells: DoseCells) -> None:
+    names, counts = list(map(dose_name, cells.doses)), cells.counts
+    if len(names) < 2:
+        raise MlpwsError(f"All cells have one dose only, {names[0]}; information needs two doses or more.")
+    if len(scarce := np.flatnonzero(counts < FEWEST_CELLS)):
+        others = f", and so have {len(scarce) - 1} more of the {len(names)} doses" * (len(scarce) > 1)
+        raise MlpwsError(
+            f"The dose {names[scarce[0]]} has too few cells ({counts[scarce[0]]}, of at least {FEWEST_CELLS})"
+            f"{others}; leave such doses out, or pool them with their neighbours."
+        )
+    for index, name in enumerate(names):
+        if not np.ptp(cells.independent[cells.dose == index]):
+            raise MlpwsError(
+                f"All cells of the dose {name} are in one group, so the dose cannot be told from the group; "
+                f"choose a finer {Option('dataset.group')}, or leave it out."
+            )
+
+
+def _require_distinct(cells: DoseCells) -> None:
+    for index, dose in enumerate(cells.doses):
+        if not np.ptp(cells.independent[cells.dose == index]):
+            raise MlpwsError(
+                f"The cells of the dose {dose_name(dose)} are copies of one cell or of one group, so none is left to "
+                "test a model on; remove the repeated rows."
+            )

@@ -1,0 +1,232 @@
+"""The race for the model that tells a cell's dose: classifiers against channels, judged by the bound itself.
+
+Cells are few, so each candidate is scored on all the cells of a race, in folds of the race's own. The best of each kind
+then enter a blend, with the powers that give those cells the highest bound.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import Literal, get_args
+
+import numpy as np
+import scipy.special
+
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.dose_cells import FEWEST_CELLS, DoseCells
+from mlpws.core.policy import POLICY
+from mlpws.core.standings import Standing
+from mlpws.problems.doses.blending import best_powers, cell_information, evidence
+from mlpws.problems.doses.components import Components
+from mlpws.problems.doses.plan import dealt, ranks_within_doses
+from mlpws.problems.doses.posteriors import classifier, mixture_channel
+from mlpws.runtime import seeds
+from mlpws.runtime.abandoning import stop_if_abandoned
+from mlpws.search.race import Entrant, select
+
+Evidence = Callable[[Floats], Floats]  # from `[cell, component]` to `[cell, dose]`
+Kind = Literal["logistic regression", "Student-t channel", "neural classifier"]
+_COMPONENTS = 1, 2, 3, 5, 8, 12, 20, 32, 64
+_PARTS = 1, 2, 4, 8
+_SHRINKAGES = 0.01, 0.1, 1.0, 10.0
+_HIDDEN = 16
+_INNER_FOLDS = 3
+_LEAST_WHOLE_SHARE = 0.25  # of every dose; a model of fewer would have twice the noise
+RACE_CELLS = 4000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: Kind
+    components: int
+    is_logarithmic: bool = False
+    shrinkage: float = 0.1
+    parts: int = 1  # of a channel's mixture
+    shuns_gaps: bool = False  # whether it learns from whole cells alone
+
+    @property
+    def size(self) -> float:
+        layers = (
+            _HIDDEN if self.kind == "neural classifier" else self.parts + (self.kind == "Student-t channel")
+        )
+        return self.components * layers + 0.5 * self.is_logarithmic - 0.01 * self.shrinkage
+
+    def __str__(self) -> str:
+        return (
+            self.kind
+            + f" of {self.parts} parts" * (self.parts > 1)
+            + f" on {self.components} component(s){' of logarithms' * self.is_logarithmic}"
+            + f", shrinkage {self.shrinkage:g}"
+            + ", fitted to whole cells" * self.shuns_gaps
+        )
+
+
+@dataclass(frozen=True)
+class Judged:
+    recipe: Recipe
+    evidence: Floats  # [cell, dose], each from a fit that did not see that cell
+    information: Floats  # [cell], at the best power
+
+
+@dataclass(frozen=True)
+class Blend:
+    members: list[tuple[Recipe, float]]  # each with its power; none, if none beats chance
+    cells: DoseCells  # of its race
+    evidence: Floats  # for those
+    table: Sequence[Standing] = ()
+
+    def evidence_for(self, x: Floats, train: DoseCells, seed: int) -> Floats:
+        """Of other cells, from the members fitted anew to `train`."""
+        fitter, total = _Fitter(train, seed), np.zeros((len(x), len(train.doses)))
+        seen = cache(lambda is_logarithmic: _Seen(fitter.view(is_logarithmic), x, seed))
+        for recipe, power in self.members:
+            fit = fitter.fitted(recipe, np.ones(len(train), bool))
+            total += power * seen(recipe.is_logarithmic).evidence(
+                fit, recipe.components, np.ones(len(x), bool)
+            )
+        return total
+
+
+def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
+    cells = at_most(cells, RACE_CELLS, seed)
+    fitter = _Fitter(cells, seed)
+    most = min(cells.x[0].size, len(cells) // 2)
+    sizes = sorted({min(each, most) for each in _COMPONENTS})
+
+    def entrants(recipes: Iterable[Recipe]) -> list[Entrant[Judged]]:
+        return [Entrant.of(str(each), each.size, partial(fitter.judged, each)) for each in recipes]
+
+    def neighbours(key: str, values: Sequence[object], leader: Judged) -> list[Entrant[Judged]]:
+        if key == "parts" and leader.recipe.kind != "Student-t channel":
+            return []
+        place = values.index(getattr(leader.recipe, key))
+        nearest = values[max(place - 1, 0) : place + 2]
+        return entrants(replace(leader.recipe, **{key: each}) for each in nearest)  # type: ignore[arg-type]
+
+    def other_kinds(leader: Judged) -> list[Entrant[Judged]]:
+        same = replace(leader.recipe, parts=1, shrinkage=0.1)
+        kinds = [replace(same, kind=each) for each in get_args(Kind) if each != same.kind]
+        return entrants([*kinds, replace(same, kind="Student-t channel", parts=2)])
+
+    # A dose may show only in a faint component, so one classifier reads them all.
+    first = [Recipe(kind, min(5, most)) for kind in get_args(Kind)[:2]]
+    ladders: dict[str, Sequence[object]] = {
+        "shuns_gaps": (False, True) if _can_shun_gaps(cells) else (False,),
+        "is_logarithmic": (False, True),
+        "components": sizes,
+        "parts": _PARTS,
+        "shrinkage": _SHRINKAGES,
+    }
+    race = select(
+        entrants([*first, Recipe("logistic regression", sizes[-1], shrinkage=1.0)]),
+        lambda fit: fit.information,
+        changes=[*(partial(neighbours, *each) for each in ladders.items()), other_kinds],
+        margin=lambda fit: max(POLICY.negligible * fit.information.mean(), 1 / len(cells)),
+    )
+    best = {each.fit.recipe.kind: each.fit for each in reversed(race.ranked)}
+    return replace(_blended(list(best.values()), cells), table=race.table(name))
+
+
+def shortened(blend: Blend, steps: int, seed: int) -> Blend:
+    """The same members for the first `steps` readings, with powers of their own."""
+    cells = blend.cells.until(steps)
+    fitter = _Fitter(cells, seed)
+    members = [each for each, _ in blend.members]
+    members = [each for each in members if each.kind != "neural classifier"] or members
+    return _blended([fitter.judged(each) for each in members], cells) if members else blend
+
+
+def at_most(cells: DoseCells, count: int, seed: int) -> DoseCells:
+    """About so many. The doses with the most cells give some up."""
+    if len(cells) <= count:
+        return cells
+    ranks = ranks_within_doses(cells.dose, seeds.generator(seed, "fewer cells"))
+    return cells[ranks <= np.sort(ranks)[count]]
+
+
+def _can_shun_gaps(cells: DoseCells) -> bool:
+    """Whether some cells have gaps, and every dose has enough others to learn from."""
+    whole = np.bincount(cells.dose, cells.is_whole, len(cells.doses))
+    is_enough = whole >= np.maximum(_LEAST_WHOLE_SHARE * cells.counts, FEWEST_CELLS)
+    return bool(is_enough.all() and not cells.is_whole.all())
+
+
+def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:
+    stack = np.array([each.evidence for each in members])
+    is_fair, prior = _is_fairly_tested(cells), _prior(cells)
+    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], prior)
+    kept = [(each.recipe, power) for each, power in zip(members, powers.tolist(), strict=True) if power]
+    return Blend(kept, cells, np.tensordot(powers, stack, 1))
+
+
+def _is_fairly_tested(cells: DoseCells) -> Flags:
+    """The cells whose dose has other groups to learn from, or else all. The rest would make a model too sure."""
+    groups = cells.independent
+    shared = [each for each in np.unique(cells.dose) if np.ptp(groups[cells.dose == each])]
+    return np.isin(cells.dose, shared or cells.dose)
+
+
+def _prior(cells: DoseCells) -> Floats:
+    return (cells.counts + 0.5) / (cells.counts + 0.5).sum()
+
+
+class _Seen:
+    """The components of some cells. Those with gaps also have draws of what the gaps may have held."""
+
+    def __init__(self, view: Components, x: Floats, seed: int) -> None:
+        self.components, self._has_gaps = view.of(x), np.asarray(np.isnan(x).any(axis=(1, 2)))
+        self._draws = view.drawn(x[self._has_gaps], seeds.generator(seed, "gaps"))
+
+    def evidence(self, fit: Evidence, size: int, cells: Flags) -> Floats:
+        """From the first `size` components. For a cell with gaps, the chances are averaged over the draws."""
+        found = fit(self.components[cells, :size])
+        if (draws := self._draws[:, cells[self._has_gaps], :size]).size:
+            chances = scipy.special.softmax(fit(draws.reshape(-1, draws.shape[2])), axis=1)
+            found[self._has_gaps[cells]] = np.log(chances.reshape(*draws.shape[:2], -1).mean(axis=0))
+        return found - found.max(axis=1, keepdims=True)
+
+
+class _Fitter:
+    """Fits recipes to some of its cells."""
+
+    def __init__(self, cells: DoseCells, seed: int) -> None:
+        self._cells, self._seed, self._is_whole = cells, seed, cells.is_whole
+        self.view = cache(partial(Components.fitted, cells.x))
+        self._seen = cache(lambda is_logarithmic: _Seen(self.view(is_logarithmic), cells.x, seed))
+
+    def fitted(self, recipe: Recipe, train: Flags) -> Evidence:
+        stop_if_abandoned()
+        if recipe.shuns_gaps:  # except in a dose that has no others
+            has_whole = np.bincount(self._cells.dose, train & self._is_whole) > 0
+            train = train & (self._is_whole | ~has_whole[self._cells.dose])
+        u, dose = (
+            self._seen(recipe.is_logarithmic).components[train, : recipe.components],
+            self._cells.dose[train],
+        )
+        counts = np.bincount(dose, minlength=len(self._cells.doses)) + 0.01
+        if recipe.kind == "Student-t channel":
+            fit = mixture_channel(u, dose, counts, recipe.parts, 10 * recipe.shrinkage * u.shape[1])
+        else:
+            hidden, rng = (
+                _HIDDEN * (recipe.kind == "neural classifier"),
+                seeds.generator(self._seed, "weights"),
+            )
+            fit = classifier(u, dose, counts, hidden, recipe.shrinkage * (3 if hidden else 1), rng)
+        return lambda others: evidence(fit(others), counts)
+
+    def judged(self, recipe: Recipe) -> Judged:
+        cells, seen = self._cells, self._seen(recipe.is_logarithmic)
+        found = np.empty((len(cells), len(cells.doses)))
+        for is_held in (self._fold == each for each in np.unique(self._fold)):
+            found[is_held] = seen.evidence(self.fitted(recipe, ~is_held), recipe.components, is_held)
+        (power,) = best_powers(found[None], cells.dose, prior := _prior(cells))
+        return Judged(recipe, found, cell_information(power * found, cells.dose, prior))
+
+    @cached_property
+    def _fold(self) -> Integers:
+        """Each cell's inner fold. A dose that has only one group here is cut into runs, or it could not be learned."""
+        dose, groups = self._cells.dose, self._cells.independent.copy()
+        for own in (np.flatnonzero(dose == each) for each in np.unique(dose)):
+            if not np.ptp(groups[own]):
+                groups[own] = groups.max() + 1 + np.arange(len(own)) * _INNER_FOLDS // len(own)
+        return dealt(dose, groups, _INNER_FOLDS, seeds.generator(self._seed, "race"))

@@ -1,0 +1,1 @@
+"""Reaction networks, whose equations are known."""

@@ -1,0 +1,122 @@
+"""Running the filters of a network over many trials, in blocks that share one simulation of their reactions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.core.arrays import Floats, Integers
+from mlpws.problems.mechanisms.paths import Paths
+from mlpws.runtime.progress import progress_bar, with_duration
+from mlpws.runtime.resuming.blocks import FinishedBlocks
+from mlpws.runtime.resuming.checkpoints import Checkpoints
+from mlpws.runtime.resuming.identity import identity_of
+from mlpws.runtime.workers import in_workers, usable_cores
+from mlpws.settings.smc import Scheme
+from mlpws.smc.jumps import JumpFilter, JumpTrace, Observation
+from mlpws.smc.streams import Streams
+
+_BLOCK_PARTICLES, _BLOCK_EVENTS, _MOST_BLOCK_TRIALS = 32_768, 2_000_000, 64
+# Nominal seconds of one particle: for a reaction that it draws, for an observed jump, and for a stop.
+_DRAWN, _SEEN, _STOP = 2e-8, 1.5e-9, 4e-8
+Traces = list[list[JumpTrace]]  # for each term, of the plain filter and of the pinned one
+
+
+class Term(NamedTuple):
+    sign: int
+    observation: Observation
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """A signed sum of log probabilities. Each is bounded from both sides, and so the sum is too."""
+
+    terms: Sequence[Term]
+    steps: Integers  # the durations that are reported
+    dt: float
+    splits: int  # stops of the filter for each of those
+    particles: int
+    scheme: Scheme
+
+    @property
+    def is_exact(self) -> bool:
+        return all(term.observation.is_exact for term in self.terms)
+
+    @property
+    def stops(self) -> Floats:
+        places = np.arange(1, len(self.steps) * self.splits + 1) / self.splits
+        return self.dt * np.interp(places, np.arange(len(self.steps) + 1), np.r_[0, self.steps])
+
+    def bounds(self, traces: Traces) -> tuple[Floats, Floats]:
+        """Each trial's lower and upper score, `[trial, duration]`."""
+        lower, upper = (
+            np.sum(
+                [
+                    term.sign * both[(term.sign > 0) == is_upper].log_probability
+                    for term, both in zip(self.terms, traces, strict=True)
+                ],
+                axis=0,
+            )
+            for is_upper in (False, True)
+        )
+        return self.summed(lower).cumsum(axis=1), self.summed(upper).cumsum(axis=1)
+
+    def summed(self, values: Floats) -> Floats:
+        """From `[trial, stop]` to `[trial, duration]`, over the stops since the duration before."""
+        return np.asarray(values.reshape(len(values), -1, self.splits).sum(axis=2))
+
+    def seconds_a_particle(self, paths: Paths) -> float:
+        """Nominal ones, of one core."""
+        fired, stops = paths.fired.sum(axis=0), len(paths) * len(self.steps) * self.splits
+        roles = [term.observation.roles for term in self.terms if not term.observation.is_exact]
+        return 2 * sum(
+            _DRAWN * fired[each.hidden].sum()
+            + (2 * _DRAWN if len(each.scored) else _SEEN) * fired[each.kinds >= 0].sum()
+            + _STOP * stops
+            for each in roles
+        )
+
+    def run(
+        self,
+        paths: Paths,
+        key: Sequence[int],
+        sides: Sequence[bool] = (False, True),
+        label: str | None = None,
+        checkpoints: Checkpoints | None = None,
+    ) -> Traces:
+        """`sides` says for each pass of a term whether it is pinned."""
+        stops, width = self.stops, len(JumpTrace._fields)
+        assert stops[-1] < paths.duration + self.dt / 2, "the filter would run past the end of the trials"
+
+        def run_block(trials: range) -> list[Floats]:
+            starts, events, arrays = paths.starts[trials], paths.events(trials), list[Floats]()
+            for index, (_, seen) in enumerate(self.terms):
+                jump_filter = JumpFilter(seen, 1 if seen.is_exact else self.particles, self.scheme)
+                for pinned in sides[:1] if seen.is_exact else sides:
+                    streams = Streams((*key, index, self.particles, pinned), trials)
+                    trace = jump_filter.run(starts, events, stops, streams, pinned)
+                    arrays += trace * (len(sides) if seen.is_exact else 1)
+            return arrays
+
+        done = FinishedBlocks(checkpoints, identity_of(key, self.particles, self.scheme, stops, paths.fired))
+        size = self._block_size(paths)
+        blocks = [range(first, min(first + size, len(paths))) for first in range(len(done), len(paths), size)]
+        if label:
+            seconds = self.particles * self.seconds_a_particle(paths) / usable_cores()
+            label = with_duration(f"{label}, M={self.particles}", seconds)
+        with in_workers(run_block, blocks) as found, progress_bar(label, len(paths), "trial") as bar:
+            bar.update(len(done))
+            for arrays in found:
+                done.add(arrays)
+                bar.update(len(arrays[0]))
+        done.save()
+        arrays = list(done.joined())
+        traces = [JumpTrace(*arrays[first : first + width]) for first in range(0, len(arrays), width)]
+        return [traces[first : first + len(sides)] for first in range(0, len(traces), len(sides))]
+
+    def _block_size(self, paths: Paths) -> int:
+        events = max(paths.fired.sum() / len(paths), 1)
+        most = min(_BLOCK_PARTICLES / max(self.particles, 1), _BLOCK_EVENTS / events, _MOST_BLOCK_TRIALS)
+        return math.ceil(min(most, len(paths) / usable_cores()))

@@ -1,0 +1,1 @@
+"""A stimulus and a response that both vary in time."""

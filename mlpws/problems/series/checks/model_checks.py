@@ -1,0 +1,63 @@
+"""Evidence, for the report, on how well a learned channel fits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.arrays import spread_indices
+from mlpws.core.curves import Checks
+from mlpws.core.means import mean_and_stderr
+from mlpws.core.trials import Split, Trials
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.runaway import RunawayError
+from mlpws.models.channels.scored import step_scores
+
+_MOST_STEPS, _MOST_DRAWS, _FEWEST_DRAWN = 30_000, 2000, 64
+
+
+def with_model_checks(
+    checks: Checks, channels: Sequence[Channel], folds: Sequence[Split], rng: np.random.Generator | None
+) -> Checks:
+    """Over all folds, so that easy and hard stretches count alike in training and in testing.
+
+    Without `rng` nothing is generated, as in a closed loop, where other responses would have met another stimulus.
+    """
+    found = []
+    for channel, split in zip(channels, folds, strict=True):
+        train, test = (
+            part[spread_indices(len(part), 1 + _MOST_STEPS // part.s.shape[1])]
+            for part in (split.train, split.test)
+        )
+        mismatched = replace(test, s=np.roll(test.s, len(test) // 2, axis=0))
+        found.append([_mean_log_likelihood(channel, part) for part in (train, test, mismatched)])
+    means, stderrs = np.mean(found, axis=0).T
+    names = "training trials", "test trials", "test trials with their stimuli swapped"
+    checks = replace(
+        checks,
+        log_likelihoods=dict(zip(names, means.tolist(), strict=True)),
+        training_advantage=(float(means[0] - means[1]), math.hypot(*stderrs[:2]) / len(folds) ** 0.5),
+    )
+    if rng is None:
+        return checks
+    # Columns may have to be drawn one by one, and many of them fill the picture in few steps.
+    steps = max(_MOST_DRAWS // test.x.shape[2], _FEWEST_DRAWN)
+    test = (
+        replace(test.window(max(test.warmup - steps // 2, 0), steps), warmup=min(test.warmup, steps // 2))
+        if steps < test.x.shape[1]
+        else test
+    )
+    try:
+        generated = channel.sample(test.for_channel.s, rng)
+    except RunawayError:
+        return checks
+    return replace(checks, recorded=test.x[:, test.warmup :], generated=generated[:, test.warmup :])
+
+
+def _mean_log_likelihood(channel: Channel, trials: Trials) -> tuple[float, float]:
+    values = step_scores(channel, trials).mean(axis=1)
+    if len(np.unique(trials.groups)) < 3 or not np.isfinite(values).all():
+        return float(values.mean()), math.inf
+    mean, stderr = mean_and_stderr(values, trials.groups)
+    return float(mean), float(stderr)

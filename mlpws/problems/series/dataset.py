@@ -1,0 +1,120 @@
+"""What an estimator is given: trials in folds, and what is known of their source."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mlpws.core.arrays import Integers
+from mlpws.core.digests import digest
+from mlpws.core.findings import Finding
+from mlpws.core.recording import Origins
+from mlpws.core.time_units import ShownUnit, shown_unit
+from mlpws.core.trials import Split, Trials
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.settings.inputs import FittedInput
+from mlpws.settings.quantities import Quantity
+
+
+def median_shift(folds: Sequence[Split]) -> int:
+    return int(np.median([split.timing.shift for split in folds]))
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    folds: tuple[Split, ...]  # several when cross-fitting; no two share a test trial
+    input: InputProcess | FittedInput  # the input's law, or how to fit one
+    input_is_exact: bool = True  # False if the frame clock had to be guessed
+    exact_channel: Channel | None = None
+    simulated: bool = False
+    drawn_from_input: bool = False  # the trials were drawn from `input` itself, so there is nothing to check
+    dt: float | None = None  # seconds a step
+    hold: float = 1.0  # steps a frame
+    overlap: int = 0  # scored steps that a window shares with the next
+    is_frozen: bool = False  # parts of the stimulus recur
+    is_clockwork: bool = False  # the stimulus is a fixed function of time
+    rate_start: int | None = None  # where the memory or the frames call for another than the usual one
+    overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
+    findings: tuple[Finding, ...] = ()
+    response_names: tuple[str, ...] = ()
+    repeats: Callable[[], Trials] | None = None  # loads trials that all share one stimulus
+    quantity: Quantity = "mutual_information"
+    origins: Origins | None = None  # of the segments that the trials' `places` name
+    # Cuts the recording again, at a shift for each fold. None where the shift is given.
+    realigned: "Callable[[Sequence[int]], Dataset] | None" = None
+
+    @property
+    def without_trials(self) -> "Dataset":
+        """What is known of the source, light enough to hand to a worker."""
+        folds = (self.folds[0].mapped(lambda part: part[:0]),)
+        return replace(
+            self, folds=folds, overview=None, repeats=None, realigned=None, exact_channel=None, origins=None
+        )
+
+    @property
+    def shown_unit(self) -> ShownUnit:
+        return shown_unit(self.dt, self.findings)
+
+    @property
+    def is_conditioned(self) -> bool:
+        """On the response's past, or on covariates that the user gave."""
+        return self.quantity != "mutual_information" or bool(self.covariates)
+
+    @property
+    def covariates(self) -> int:
+        """How many the user gave. Any others are the clock."""
+        return self.folds[0].test.covariates.shape[2] - sum(self.folds[0].timing.clock)
+
+    @property
+    def for_channel(self) -> "Dataset":
+        return self.with_folds([split.mapped(lambda part: part.for_channel) for split in self.folds])
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        """A name for each feature of the response."""
+        return self.response_names or tuple(
+            str(column + 1) for column in range(self.folds[0].test.x.shape[2])
+        )
+
+    def fold_name(self, name: str, fold: int) -> str:
+        return f"{name}_fold{fold + 1}" if len(self.folds) > 1 else name
+
+    def digest(self, with_repeats: bool = False) -> str:
+        trials = [part for split in self.folds for part in split.parts]
+        if self.repeats and with_repeats:
+            trials.append(self.repeats())
+        facts = (
+            self.dt,
+            self.hold,
+            self.input_is_exact,
+            self.response_names,
+            self.findings,
+            *(self.origins or ()),
+        )
+        return digest([part.digest for part in trials], facts)
+
+    def with_folds(self, folds: Sequence[Split]) -> "Dataset":
+        """Other trials cannot be cut from the recording again."""
+        return replace(self, folds=tuple(folds), realigned=None)
+
+    def at_shifts(self, shifts: Sequence[int]) -> "Dataset":
+        assert self.realigned
+        cut = self.realigned(shifts)
+        return replace(self, folds=cut.folds, rate_start=cut.rate_start, overview=cut.overview)
+
+    @property
+    def length(self) -> int:
+        return self.folds[0].test.length
+
+    @property
+    def groups(self) -> Integers:
+        """Of the test trials of all folds, in order."""
+        return np.concatenate([split.test.groups for split in self.folds])
+
+    @cached_property
+    def test(self) -> Trials:
+        """The test trials of all folds, in order."""
+        return Trials.joined([split.test for split in self.folds])

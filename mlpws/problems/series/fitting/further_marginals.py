@@ -1,0 +1,146 @@
+"""Fitting one fold's marginals other than its law's: over the replayed stimulus, and of the response alone."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mlpws.core.arrays import Floats
+from mlpws.core.policy import POLICY
+from mlpws.core.standings import Standing
+from mlpws.core.trials import Split, Trials
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.scored import step_scores
+from mlpws.models.laws.cues import Cued
+from mlpws.models.laws.markov import Automaton
+from mlpws.models.laws.regressed import RegressedProcess
+from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.laws.warped import WarpedProcess, warp_of
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.fitting.input_law import law_cues, parts_for_laws, unfelt_noise
+from mlpws.runtime import seeds
+from mlpws.search.replay_race import ReplayRace
+from mlpws.search.response_alone import ResponseModel, response_model
+from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.replay import ReplayFilter
+from mlpws.smc.work import step_seconds
+
+# Beyond the larger number, a replay's score changed by under 0.003 bit a step in every trial of it.
+_PARTICLES = 64, 512
+_FILTER_SECONDS = 6.0  # nominal ones, of all folds together
+_LOOKED_STEPS = 6400  # which fill the largest chain that starts a race
+_LEAST_BLUR = 0.01  # standard deviations; a few hundred states resolve no more
+
+
+@dataclass(frozen=True)
+class FurtherMarginals:
+    """A channel's marginals besides its law's: a replay, and a model of the response alone. Either may be missing."""
+
+    channel: Channel
+    replay: ReplayFilter | None = None
+    alone: ResponseModel | None = None
+    # What tempering gains under the law, in nats a step. The response alone meets the whole channel, and is given it.
+    credit: float = 0.0
+    # Nats a step by which the replay predicts worse than it would after endless training. They are no information.
+    learning_cost: float = 0.0
+
+    def step_scores(self, trials: Trials) -> Floats:
+        """`[marginal, trial, time]`: ln Q - ln Z at each scored step, or infinity for a marginal that is missing."""
+        scores = np.full((2, len(trials), trials.length), np.inf)
+        if self.replay:
+            scores[0] = self.replay.run(trials).local - self.learning_cost
+        if self.alone:
+            scores[1] = step_scores(self.channel, trials) - self.alone.step_scores(trials) + self.credit
+        # As under the law, an outlier costs only so much.
+        return np.where(np.isnan(scores), np.inf, scores).clip(min=-POLICY.skipping)
+
+
+class Candidates(NamedTuple):
+    """One fold's further marginals, before the validation trials have weighed them."""
+
+    marginals: FurtherMarginals  # whose replay holds the validation stimulus too
+    validation_scores: Floats  # with a replay that does not
+    table: list[Standing]
+    # [trial]; nats a step that a replay which is short of data has gained by the second half of its training data
+    last_gains: Floats | None = None
+
+
+class FoldParts(NamedTuple):
+    """The data and the models of one fold, to which its further marginals are fitted."""
+
+    name: str
+    split: Split  # as the channel sees it, with the validation trials that are to be scored as its test
+    first: ParticleFilter  # with the channel and its power
+    like: Architecture | None  # of a learned channel, where a model of the response alone is wanted
+    may_replay: bool = True
+
+
+def has_simple_law(first: ParticleFilter) -> bool:
+    """Whether the law of this filter is linear or counted, so that the stimulus may be mere noise."""
+    process = first.process.inner if isinstance(first.process, Cued) else first.process
+    process = process.inner if isinstance(process, WarpedProcess) else process
+    return isinstance(process, StateSpaceProcess | RegressedProcess | Automaton)
+
+
+def first_look(data: Dataset, seed: int, parts: FoldParts) -> tuple[bool, list[Standing]]:
+    """Whether a short race shows any structure for a replay to learn, and that race's table."""
+    rules = replace(_replay_race(data, seed, parts), most_steps=_LOOKED_STEPS)
+    return rules.has_structure, rules.race.table("")
+
+
+def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
+    train, validation = parts_for_laws(data, parts.split)[:2]
+    blur, information = unfelt_noise(parts.first.channel, validation)
+    return ReplayRace(
+        train,
+        validation,
+        law_cues(data, parts.split),
+        blur=max(blur, _LEAST_BLUR),
+        margin=POLICY.material / 5 * information * data.hold,
+        seed=seeds.stream_key(seed, parts.name),
+        warp=warp_of(parts.first.process),
+    )
+
+
+def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Candidates:
+    """Fit one fold's replay and its model of the response alone, and score both on its validation trials.
+
+    `steps` is the number of test steps in all folds, which limits the particles.
+    """
+    name, split, first, like, may_replay = parts
+    rules = _replay_race(data, seed, parts) if may_replay else None
+    has_replay, table = (rules.has_structure, rules.race.table("")) if rules else (False, [])
+    # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
+    tries_network = has_replay or data.is_conditioned
+    alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network) if like else None
+    particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
+
+    def replayed(rules: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
+        replay = rules.replay(with_validation)
+        return FurtherMarginals(
+            first.channel, ReplayFilter(replay, first.channel, particles, first.power, rules.seed)
+        )
+
+    if rules is None or not has_replay:
+        marginals = FurtherMarginals(first.channel, alone=alone)
+        return Candidates(marginals, marginals.step_scores(split.test), table)
+    scores, last_gains = replace(replayed(rules), alone=alone).step_scores(split.test), None
+    if rules.is_short_of_data:
+        halved = replayed(replace(rules, train=rules.parts[0][::2]))
+        last_gains = (halved.step_scores(split.test)[0] - scores[0]).mean(axis=1)
+    final = replayed(rules, with_validation=True)
+    cost = _learning_cost(scores[0], final.step_scores(split.test)[0], rules)
+    scores[0] -= cost
+    return Candidates(replace(final, alone=alone, learning_cost=cost), scores, table, last_gains)
+
+
+def _learning_cost(unseen: Floats, seen: Floats, rules: ReplayRace) -> float:
+    """The cost of the final replay, from the validation trials' scores before and after it has learned them too.
+
+    A model of k weights that has learned n steps loses k / 2n nats on each new step, and gains as much on each step
+    that it has learned (Akaike 1974). So the truth lies between the two scores.
+    """
+    trained, added = (len(each) for each in rules.parts)
+    gain = float(np.nan_to_num(unseen - seen, posinf=0, neginf=0).mean())
+    return max(gain, 0) * trained / (2 * trained + added)

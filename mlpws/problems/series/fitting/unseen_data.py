@@ -1,0 +1,73 @@
+"""Which data a race may see.
+
+One race serves several folds, and runs on the windows that none of those folds tests. So two races, each on about
+half of a recording, make the choices for all five, and no choice sees its own test data.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.arrays import Integers, spread_indices
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Split, Trials
+from mlpws.problems.series.dataset import Dataset
+from mlpws.search.channels.race_data import RaceData, delayed_split
+
+_MOST_MOVE = 8  # steps by which a race can change the measured shift
+
+
+def served_folds(data: Dataset) -> list[list[int]]:
+    """The folds of each race. Half of a short recording is too little to choose on, and whole races are cheap."""
+    folds, first = data.folds, data.folds[0]
+    is_short = first.train.first_showings.steps < POLICY.race_steps / 2
+    if len(folds) < 3 or is_short or any(each.timing.shift != first.timing.shift for each in folds):
+        return [[fold] for fold in range(len(folds))]
+    return [each.tolist() for each in np.array_split(np.arange(len(folds)), 2)]
+
+
+def race_name(what: str, folds: Sequence[int], of: int) -> str:
+    return what if of == 1 else f"{what} for fold {', '.join(str(fold + 1) for fold in folds)}"
+
+
+def unseen_split(data: Dataset, folds: Sequence[int]) -> Split:
+    """Training and validation trials that none of these folds tests. The validation trials stand as its test too."""
+    split = data.folds[folds[0]]
+    if len(folds) == 1:
+        return replace(split, test=split.validation)
+    trials = Trials.joined(split.parts[:2])
+    for fold in folds[1:]:
+        allowed = np.concatenate([_ends(part) for part in data.folds[fold].parts[:2]])
+        trials = trials[np.isin(_ends(trials), allowed)]
+    trials = trials[np.argsort(trials.groups, kind="stable")]
+    is_held_out = np.unique(trials.groups, return_inverse=True)[1] % 3 == 1
+    return Split(trials[~is_held_out], trials[is_held_out], trials[is_held_out], split.timing)
+
+
+def _ends(trials: Trials) -> Integers:
+    """A number for each window, whatever its warm-up."""
+    assert trials.places is not None
+    return (trials.places[:, 0] << 40) + trials.places[:, 1] + trials.warmup
+
+
+def channel_race_data(data: Dataset, folds: Sequence[int], may_shift: bool) -> RaceData:
+    """Take the trials for the channel race of these folds.
+
+    The response is delayed into the warm-up, which leaves room to pair it with a later stimulus.
+    """
+    split = unseen_split(data, folds)
+    train, shift = split.train, split.timing.shift
+    steps = max(POLICY.race_values // (train.x.shape[2] + 3), POLICY.race_steps)
+    parts = (
+        part[spread_indices(len(part), 2 + share // part.length)]
+        for part, share in ((train, steps), (split.validation, steps // 2))
+    )
+    split = Split(next(parts), validation := next(parts), validation, split.timing)
+    is_plain = train.frames is None and not data.is_conditioned
+    move = min(_MOST_MOVE, train.warmup // 3) * (may_shift and is_plain and data.realigned is not None)
+    back = min(move, shift) if shift >= 0 else 0
+    return RaceData(
+        delayed_split(split, 0, back),
+        range(shift - back, shift + move + 1),
+    )

@@ -1,0 +1,213 @@
+"""Finding the clock of a recording, and handing it to every model as covariates.
+
+Two signals that follow the same seasons or the same hum would seem to inform on each other, since within a window its
+phase is news. Once the models are told the clock, it is not. Each signal's clock is found in that signal alone, so
+nothing in it can link the two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from mlpws.core.arrays import Flags, Floats, Integers, spread_indices, standardised
+from mlpws.core.findings import Finding
+from mlpws.core.recording import Recording, Segment
+from mlpws.models.solvers.counting import MOST_LEVELS
+from mlpws.problems.series.planning.clock.cycles import find_cycles
+from mlpws.problems.series.planning.clock.trends import FEWEST_TRIALS, find_trend, has_wave, mean_wave
+from mlpws.problems.series.planning.recurrence import StimulusTimes
+from mlpws.problems.series.planning.windows import are_short_trials
+from mlpws.runtime import seeds
+
+_MOST_COLUMNS = 4  # of a signal; of more, that many principal components are searched
+_SHORTEST = 200  # steps, in which a clock can be told from noise
+_TRIED_RUNS = 6  # the others are searched only if one of these has a clock
+_ROUGHNESS = 0.01  # standard deviations, which is about the error of a clock's own fit
+_ALIKE = 0.995  # the correlation from which one covariate serves for two columns
+# Shares of its variance, with less of which left over a stimulus is nothing but its clock. A law that is declared for
+# so regular a stimulus can only be meant as the ensemble that it stands for.
+_LEFT_IF_FITTED, _LEFT_IF_DECLARED = 1e-3, 0.1
+
+
+# Tasks that generate responses have no clock to go by, and some estimators take no covariates.
+ClockUse = Literal["tell", "subtract", "ignore"]
+
+
+class Clocked(NamedTuple):
+    segments: Sequence[Segment]  # with any clock
+    bare: Sequence[Segment]  # with the clock subtracted instead, to measure a latency on
+    findings: tuple[Finding, ...] = ()
+    # The covariates that a channel gets for the stimulus and for the response.
+    inputs: tuple[int, int] = (0, 0)
+    is_clockwork: bool = False  # whether the stimulus is nothing but its clock
+
+
+class _Times(NamedTuple):
+    """When each sample of a recording was taken."""
+
+    trials: Integers
+    steps: Integers  # within its trial
+    runs: list[Integers]  # the samples of each stretch that is searched for trends and cycles
+
+
+class _Clock(NamedTuple):
+    """The fixed functions of time that were found in one signal."""
+
+    columns: Floats  # [sample, column]; one for each column or principal component with a clock of its own
+    kinds: list[str]
+    share: float  # of the variance, on average over the columns
+
+
+def with_clock(
+    recording: Recording,
+    times: StimulusTimes,
+    is_law_fitted: bool,
+    use: ClockUse,
+    inputs: tuple[int, int] | None,
+) -> Clocked:
+    """Find the clock in the segments of `times`. A channel that exists already says how many `inputs` it has for it."""
+    segments, when = times.segments, _times(recording, times)
+    if use == "ignore":
+        return Clocked(segments, segments)
+    signals = [np.concatenate([getattr(each, name) for each in segments]) for name in "sx"]
+    s, x = map(_searched, signals)
+    # Where the same stimuli recur, their mean is no wave that lies over fresh noise.
+    is_fresh = not times.is_frozen and 2 * len({each.s.tobytes() for each in segments}) > len(segments)
+    has_trials = is_law_fitted and is_fresh and len(np.unique(when.trials)) >= FEWEST_TRIALS
+    is_evoked = has_trials and any(has_wave(column, when.trials, when.steps) for column in s.T)
+    of_s = _clock_of(s, when, is_evoked, seeds.generator(0, "clock of the stimulus"))
+    if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
+        return Clocked(segments, segments, is_clockwork=True)
+    clocks = of_s, _clock_of(x, when, is_evoked, seeds.generator(0, "clock of the response"))
+    found = clocks[0].columns.shape[1], clocks[1].columns.shape[1]
+    if not any(found) and not any(inputs or ()):
+        return Clocked(segments, segments)
+
+    def given(**arrays: Floats) -> list[Segment]:
+        """The segments, each with its part of these arrays."""
+        kept: dict[str, Any] = {name: each for name, each in arrays.items() if each.size}
+        return [
+            replace(segment, **{name: each[first:end] for name, each in kept.items()})
+            for segment, (first, end) in zip(segments, pairwise(times.firsts), strict=True)
+        ]
+
+    bare_s, bare_x = (_less(values, clock.columns) for values, clock in zip(signals, clocks, strict=True))
+    bare, findings = given(s=bare_s, x=bare_x), (_finding(*clocks, use),) if any(found) else ()
+    if use == "subtract":
+        return Clocked(bare, bare, findings)
+    inputs = found if inputs is None else inputs
+    # A column of zeros tells a channel that this part of its clock stands still.
+    (s_clock, s_rest), (x_clock, x_rest) = (
+        np.hsplit(np.pad(clock.columns, ((0, 0), (0, max(count - clock.columns.shape[1], 0)))), [count])
+        for clock, count in zip(clocks, inputs, strict=True)
+    )
+    return Clocked(
+        given(s_clock=s_clock, x_clock=x_clock, unread=np.hstack([s_rest, x_rest])), bare, findings, inputs
+    )
+
+
+def _less(values: Floats, clock: Floats) -> Floats:
+    """Subtract from each continuous column what the clock explains of it. Counts and levels stay as they are."""
+    some = spread_indices(len(values), 2000)
+    is_continuous = np.array([len(np.unique(column)) > MOST_LEVELS for column in values[some].T])
+    if not clock.size or not is_continuous.any():
+        return values
+    return np.asarray(
+        values - clock @ np.linalg.lstsq(clock, values - values.mean(axis=0))[0] * is_continuous
+    )
+
+
+def _times(recording: Recording, times: StimulusTimes) -> _Times:
+    origins, sizes = recording.placed, np.diff(times.firsts)
+    trials = origins.trials.repeat(sizes)
+    steps = np.arange(len(trials)) + (origins.steps - times.firsts[:-1]).repeat(sizes)
+    # A run goes on across short gaps. It ends with a showing of a frozen stimulus, whose response is no cycle.
+    jumps = np.diff(steps)
+    ends = (np.diff(trials) != 0) | (jumps < 1) | (jumps > sizes.max()) | (np.diff(times.times) != 1)
+    runs = np.split(np.arange(len(trials)), np.flatnonzero(ends) + 1)
+    # What differs between many short trials is random, even if it is steady within each.
+    if are_short_trials(np.bincount(np.unique(trials, return_inverse=True)[1])):
+        runs = []
+    return _Times(trials, steps, [each for each in runs if len(each) >= _SHORTEST])
+
+
+def _searched(values: Floats) -> Floats:
+    """The `[sample, column]` values in which a signal's clock is looked for."""
+    if values.shape[1] <= _MOST_COLUMNS:
+        return values
+    some = values[spread_indices(len(values), 10_000)]
+    axes = np.linalg.eigh((scaled := standardised(some)).T @ scaled)[1][:, : -_MOST_COLUMNS - 1 : -1]
+    std = some.std(axis=0)
+    axes *= np.sign(axes.sum(axis=0)) * np.divide(1, std, out=np.zeros_like(std), where=std > 0)[:, None]
+    return np.asarray(values @ axes)
+
+
+def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Generator) -> _Clock:
+    columns, kinds, left = list[Floats](), list[str](), []
+    for column in values.T:
+        if not np.ptp(column):
+            continue
+        wave = mean_wave(column, when.steps) if is_evoked else np.zeros(len(column))
+        parts = {"the same wave in every trial": wave, **_steady_parts(column - wave, when)}
+        clock = np.sum(list(parts.values()), axis=0)
+        kinds += [kind for kind, part in parts.items() if part.any()]
+        left.append((column - clock).var() / column.var())
+        if clock.any() and all(abs(np.corrcoef(clock, other)[0, 1]) < _ALIKE for other in columns):
+            columns.append(_roughened(clock, column - clock, rng))
+    return _Clock(
+        np.reshape(columns, (-1, len(values))).T,
+        list(dict.fromkeys(kinds)),
+        max(1 - float(np.mean(left or [1])), 0),
+    )
+
+
+def _roughened(clock: Floats, rest: Floats, rng: np.random.Generator) -> Floats:
+    """The clock with a little white noise, which is far smaller than both it and the `rest` of its signal.
+
+    The lags of a smooth function are nearly the same column. A fit would give them huge weights that cancel, and fail
+    wherever the clock does something new, as between two trials.
+    """
+    size = _ROUGHNESS * min(clock.std(), rest.std())
+    return np.asarray(clock + size * rng.standard_normal(len(clock)))
+
+
+def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:
+    trend, cycles = np.zeros((2, len(column)))
+    tried = spread_indices(len(when.runs), _TRIED_RUNS)
+    for batch in (tried, np.setdiff1d(np.arange(len(when.runs)), tried)):
+        for run in (when.runs[each] for each in batch):
+            places = when.steps[run] - when.steps[run[0]]
+            values, is_known = np.zeros(places[-1] + 1), np.zeros(places[-1] + 1, bool)
+            values[places], is_known[places] = column[run], True
+            if np.ptp(column[run]):
+                trend[run], cycles[run] = (each[places] for each in _trend_and_cycles(values, is_known))
+        if not (trend.any() or cycles.any()):
+            break
+    return {"a trend": trend, "steady cycles": cycles}
+
+
+def _trend_and_cycles(values: Floats, is_known: Flags) -> tuple[Floats, Floats]:
+    """Each would disturb the fit of the other, so a first trend is taken out for the cycles, and then fitted again."""
+    first = find_trend(values, is_known)
+    cycles = find_cycles(values - first, is_known)
+    if not cycles.any():
+        return first, cycles
+    trend = find_trend(values - cycles, is_known)
+    # Slow cycles may have passed for a trend.
+    if first.any() != trend.any():
+        cycles = find_cycles(values - trend, is_known)
+    return trend, cycles
+
+
+def _finding(of_s: _Clock, of_x: _Clock, use: ClockUse) -> Finding:
+    held = [
+        f"the {name} holds {' and '.join(clock.kinds)} ({clock.share:.0%} of its variance)"
+        for name, clock in (("stimulus", of_s), ("response", of_x))
+        if clock.kinds
+    ]
+    done = "every model was told it" if use == "tell" else "it was subtracted from the continuous signals"
+    cause = f"{', and '.join(held).capitalize()}. A fixed function of time conveys no rate, so {done}"
+    return Finding("clock", cause, numbers={"stimulus": of_s.share, "response": of_x.share}, is_note=True)

@@ -1,0 +1,159 @@
+"""Cycles that keep their phase through a whole signal: seasons, hum, blocks, or the sines of a multisine.
+
+Each shows as a line in the spectrum. A rhythm whose phase wanders makes a line too, but its timing is news. It is told
+apart by what a sine of one phase leaves of its line, which is nothing only if each part foretells the distant ones.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+import scipy.optimize
+
+from mlpws.core.arrays import Flags, Floats, spread_indices
+from mlpws.core.policy import POLICY
+from mlpws.models.solvers.regression import Moments, lagged
+from mlpws.problems.series.planning.clock.waveforms import fit_waveform, sharpest_frequency
+
+_NEIGHBOURS = 61  # frequencies, whose median power is the background
+_FREEDOM = 15  # that median scatters as the mean of so many independent powers would
+_FEWEST_CYCLES = 4  # slower changes are left to the trend
+_BAND = 4  # frequencies to each side of a line, in which a steady one leaves nothing
+# What a steady line may leave there: so many times the background, and such a share of its own power.
+_LEFT_BACKGROUND, _LEFT_SHARE = 4.0, 0.01
+_MOST_LINES, _ROUNDS = 64, 3
+_LAGS = 16  # of the signal's own past, with which cycles have to compete
+_BLUR = 0.01  # standard deviations of white noise, without which that past would foretell a pure sine exactly
+_SMOOTH_HARMONICS = 6  # a cycle that needs more gets a shape of its own
+_SHARP_SIGMAS = 6.0  # which the best of some hundred frequencies does not reach by chance
+
+
+class _Spectrum(NamedTuple):
+    power: Floats
+    background: Floats
+
+
+def find_cycles(values: Floats, is_known: Flags) -> Floats:
+    """The sum of the steady cycles in a signal, of which only some steps may be known."""
+    found, tried = np.zeros(len(values)), set[int]()
+    for _ in range(_ROUNDS):
+        spectrum = _spectrum(values - found, is_known)
+        lines = [each for each in _lines(spectrum) if each not in tried]
+        sines = _steady_sines(values - found, is_known, lines, spectrum)
+        tried.update(set(lines) - set(sines))
+        if not sines:
+            break
+        more = found + _shaped(values - found, is_known, list(sines.values()))
+        # A few out of thousands of lines leave the signal as hard to foresee as it was. Each has to pay for its
+        # frequency and its phase.
+        before, after = (
+            _surprise((values - each) / values[is_known].std(), is_known) for each in (found, more)
+        )
+        if before - after < len(sines) * np.log(len(values)):
+            break
+        found = more
+    return found
+
+
+def _surprise(values: Floats, is_known: Flags) -> float:
+    """The nats that it takes to encode a signal by a linear prediction from its past, up to a constant."""
+    filled = _filled(values, is_known)
+    moments = Moments.of(lagged((filled - filled.mean())[None, :, None], _LAGS + 1))
+    blurred = replace(moments, products=moments.products + _BLUR**2 * np.eye(_LAGS + 1))
+    return float(is_known.sum() * blurred.regression(1).log_noise / 2)
+
+
+def _filled(values: Floats, is_known: Flags) -> Floats:
+    """The signal with straight lines across its gaps."""
+    steps = np.arange(len(values))
+    return values if is_known.all() else np.interp(steps, steps[is_known], values[is_known])
+
+
+def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) -> Floats:
+    """The sum of these sines, or else a cycle with sharp edges in place of the strongest and its harmonics."""
+    count, strongest = len(values), sines[0][0]
+    base = min(each for each, _ in sines if _is_harmonic(strongest, each, count, _SMOOTH_HARMONICS))
+
+    def total(harmonics: int, is_among: bool) -> Floats:
+        kept = [sine for each, sine in sines if _is_harmonic(each, base, count, harmonics) == is_among]
+        return np.asarray(np.sum(kept, axis=0))
+
+    smooth, others = np.sum([sine for _, sine in sines], axis=0), total(_MOST_LINES, False)
+    alone = values - others
+    frequency, sigmas = sharpest_frequency(alone - total(_SMOOTH_HARMONICS, True), is_known, base)
+    if sigmas < _SHARP_SIGMAS:
+        return np.asarray(smooth)
+    # Any other lines are found again in the next round, once the edges no longer disturb them.
+    sharp = fit_waveform(alone, is_known, frequency)
+    return np.asarray(
+        sharp if (alone - sharp)[is_known].var() < (values - smooth)[is_known].var() else smooth
+    )
+
+
+def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
+    filled = _filled(values, is_known)
+    power = np.abs(scipy.fft.rfft((filled - filled.mean()) * np.hanning(len(values)))) ** 2
+    medians = scipy.ndimage.median_filter(power, _NEIGHBOURS, mode="mirror")
+    # Where the power falls steeply from zero, only neighbours that lie evenly to both sides tell the background.
+    for low in range(_FEWEST_CYCLES, min(_NEIGHBOURS // 2, len(power))):
+        medians[low] = max(medians[low], np.median(power[1 : max(2 * low, 12)]))
+    # Rounding makes lines of its own far below the mean power.
+    return _Spectrum(power, medians / np.log(2) + 1e-9 * power.mean())
+
+
+def _lines(spectrum: _Spectrum) -> list[int]:
+    """The peaks that noise would not reach at any frequency, the strongest first."""
+    power, background = spectrum
+    height = _FREEDOM * ((len(power) / POLICY.significance) ** (1 / _FREEDOM) - 1)
+    is_line = (power > height * background) & (power == scipy.ndimage.maximum_filter1d(power, 5))
+    lines = np.flatnonzero(is_line[_FEWEST_CYCLES:]) + _FEWEST_CYCLES
+    return list(lines[np.argsort(-power[lines])][:_MOST_LINES].tolist())
+
+
+def _steady_sines(
+    values: Floats, is_known: Flags, lines: list[int], spectrum: _Spectrum
+) -> dict[int, tuple[float, Floats]]:
+    """The frequency, in cycles a step, and the values of the sine of each line that one sine accounts for."""
+    if not lines:
+        return {}
+    weights, sines = np.hanning(len(values)) * is_known, dict[int, tuple[float, Floats]]()
+    rest = values - np.average(values, weights=weights)
+    # Close lines disturb each other, so each is fitted again once all the others are out.
+    for line in lines * min(len(lines), 2):
+        rest = rest + sines[line][1] if line in sines else rest
+        sines[line] = _sine(rest, weights, line)
+        rest = rest - sines[line][1]
+    left = _spectrum(rest, is_known).power
+
+    def is_steady(line: int) -> bool:
+        band = np.s_[max(line - _BAND, 2) : line + _BAND + 1]
+        allowed = (
+            _LEFT_BACKGROUND * spectrum.background[band].sum() + _LEFT_SHARE * spectrum.power[band].sum()
+        )
+        return bool(left[band].sum() < allowed)
+
+    return {line: sines[line] for line in lines if is_steady(line)}
+
+
+def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
+    """The best frequency within one bin of a line, and the sine of that frequency by weighted least squares."""
+    count, steps = len(values), np.arange(len(values))
+    # With the line's own frequency taken out, what remains is slow, and a few sums stand for all the steps.
+    firsts = spread_indices(count, 256)
+    slow = np.add.reduceat(values * weights * np.exp(-2j * np.pi * line / count * steps), firsts)
+    middles = (firsts + np.r_[firsts[1:], count] - 1) / (2 * count)
+    offset = scipy.optimize.minimize_scalar(
+        lambda bins: -abs(slow @ np.exp(-2j * np.pi * bins * middles)), bounds=(-1, 1)
+    ).x
+    frequency = min(float(line + offset), count - float(line + offset)) / count
+    waves = np.array([np.cos(angles := 2 * np.pi * frequency * steps), np.sin(angles)])
+    weighted = waves * weights
+    return frequency, np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-6)[0] @ waves
+
+
+def _is_harmonic(frequency: float, base: float, count: int, highest: int) -> bool:
+    """Whether it lies within half a bin of a multiple of the base, which sampling folds back at half a cycle."""
+    harmonics = base * np.arange(1, highest + 1)
+    return bool((np.abs(np.abs(harmonics - harmonics.round()) - frequency) * count < 0.5).any())

@@ -1,0 +1,82 @@
+"""Cycles with sharp edges, such as blocks or a sawtooth, for which hundreds of sines would not be enough.
+
+A step on the wrong side of an edge is a large error that two signals would share, so the frequency has to be precise.
+"""
+
+import numpy as np
+import scipy.ndimage
+
+from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.models.solvers.pieces import fit_pieces
+
+_MOST_SAMPLES = 40_000  # on which frequencies are compared
+_DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
+_PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
+_ZOOMS = 3
+_EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
+_MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
+
+
+def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
+    """The nearby frequency at which the signal's changes recur best, and by how many standard errors beyond chance."""
+    rows = _some(np.flatnonzero(is_known[1:] & is_known[:-1]) + 1)
+    changes, steps = values[rows] - values[rows - 1], rows - len(values) // 2
+    changes = (changes - changes.mean()) / (changes.std() + 1e-300)
+
+    def sigmas(frequency: float, bins: int) -> float:
+        phases = (frequency * steps % 1 * bins).astype(int)
+        counts = np.bincount(phases)
+        squares, filled = (
+            (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum(),
+            np.count_nonzero(counts),
+        )
+        return float((squares - filled) / np.sqrt(2 * filled))
+
+    best, doubt = (-np.inf, frequency), _DOUBT
+    for bins in _PHASES:
+        tried = best[1] + np.arange(-doubt, doubt, 0.5 / bins) / len(values)
+        best = max(best, *((sigmas(each, bins), float(each)) for each in tried))
+        # The search narrows only once the edges have shown.
+        doubt = min(doubt, 4 / bins) if best[0] > 10 else doubt
+    return best[1], best[0]
+
+
+def fit_waveform(values: Floats, is_known: Flags, frequency: float) -> Floats:
+    """The signal's cycle in straight pieces, at the frequency near this one at which they fit best."""
+    steps, known = np.arange(len(values)) - len(values) // 2, np.flatnonzero(is_known)
+    some = _some(known)
+
+    def fitted(frequency: float, rows: Integers, at: Integers) -> Floats:
+        return fit_pieces(frequency * steps[rows] % 1, values[rows])(frequency * steps[at] % 1)
+
+    def squares(frequency: float) -> float:
+        return float(np.square(values[some] - fitted(frequency, some, some)).sum())
+
+    for zoom in range(_ZOOMS):
+        tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[-1] * 4**zoom * len(values))
+        frequency = min(tried, key=squares)
+    shape = _with_edges_placed(values, is_known, fitted(frequency, known, np.arange(len(values))))
+    return np.asarray(shape - shape.mean())
+
+
+def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats:
+    """Let each edge come a step early or late where the signal shows that it did, as rounding and jitter make it."""
+    rest = np.where(is_known, values - shape, 0)
+    around = np.roll(rest, 1) + np.roll(rest, -1)
+    surprise = rest - around * (rest @ around) / (around @ around + 1e-300)
+    moves = np.array([np.zeros(len(shape)), np.roll(shape, 1) - shape, np.roll(shape, -1) - shape])
+    variance = surprise[is_known].var()
+    gains = surprise**2 - (surprise - moves) ** 2 - 2 * _MOVE_NATS * variance
+    # Only a jump that stands out from the noise, and from the usual step of the cycle, is an edge.
+    least = max(np.sqrt(variance), _EDGE_STEPS * np.median(np.abs(moves[1])))
+    gains = np.where(is_known & (np.abs(moves) > least), gains, -np.inf)
+    gains[0] = 0
+    # One misplaced step makes its neighbours look a little misplaced too.
+    best = gains.max(axis=0)
+    is_moved = best == scipy.ndimage.maximum_filter1d(best, 3)
+    return np.asarray(shape + is_moved * np.choose(gains.argmax(axis=0), moves))
+
+
+def _some(rows: Integers) -> Integers:
+    """At random, since evenly spaced ones could all fall on a few phases."""
+    return np.random.default_rng(0).permutation(rows)[:_MOST_SAMPLES]

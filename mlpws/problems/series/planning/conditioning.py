@@ -1,0 +1,70 @@
+"""What each quantity needs of the trials: how the two signals are paired, and what the input's law may know."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
+from mlpws.core.recording import Segment
+from mlpws.core.trials import Split, Timing, Trials
+from mlpws.models.laws.cues import Cued, has_feedback
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.planning.windows import windows_at
+from mlpws.settings.inputs import FittedInput
+from mlpws.settings.quantities import LEAST_SHIFTS, Quantity
+
+
+def with_echoes(split: Split, *versions: Sequence[Segment]) -> Split:
+    """Add the responses at the times of the stimulus, from each of these versions of the segments side by side."""
+
+    def echoed(trials: Trials) -> Trials:
+        assert trials.places is not None
+        places = trials.places - np.array([0, split.timing.shift])
+        echoes = [
+            windows_at(each, places, trials.groups, trials.length, trials.warmup).x for each in versions
+        ]
+        return replace(trials, echo=np.concatenate(echoes, axis=2))
+
+    return split.mapped(echoed)
+
+
+def for_quantity(data: Dataset, quantity: Quantity, timings: Sequence[Timing]) -> Dataset:
+    """For the benchmarks and the retina, which lay out their own trials. An exact channel is never shifted."""
+    if (shift := LEAST_SHIFTS[quantity]) is not None:
+        shift = max(timings[0].shift, 0) if timings else shift
+        if shift >= data.length:
+            raise MlpwsError("A transfer entropy needs trials of at least 2 steps; raise length.")
+        folds = [
+            replace(split.mapped(lambda part: _shifted(part, shift)), timing=Timing(shift))
+            for split in data.folds
+        ]
+        data = replace(data.with_folds(folds), quantity=quantity)
+    if quantity == "transfer_entropy" and data.drawn_from_input:
+        # These channels answer within the step, so x_t tells of s_t, which the law that drew s_t did not know.
+        data = replace(data, input=FittedInput(), drawn_from_input=False)
+    return data
+
+
+def check_law(data: Dataset) -> None:
+    law: InputProcess | FittedInput = data.input
+    if isinstance(law, FittedInput) or not has_feedback(law):
+        return
+    if data.quantity == "mutual_information":
+        raise MlpwsError(
+            "This input depends on the response, and the mutual information needs the law of the stimulus alone; "
+            f"use {Option('input', 'fitted')}, or {Option('quantity', 'directed_information')}."
+        )
+    if isinstance(law, Cued) and len(data.cells) > 1:
+        raise MlpwsError(
+            f"{Option('input', 'controller')} senses one response, and these data have {len(data.cells)}; "
+            f"use {Option('input', 'fitted')}."
+        )
+
+
+def _shifted(trials: Trials, shift: int) -> Trials:
+    earlier = replace(trials, echo=trials.x).window(0, trials.s.shape[1] - shift)
+    places = None if trials.places is None else trials.places + np.array([0, shift])
+    return replace(earlier, x=trials.x[:, shift:], places=places)

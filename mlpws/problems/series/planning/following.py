@@ -1,0 +1,84 @@
+"""Deciding whether a drifting latency is followed, and telling the user.
+
+The stimulus stays where it is, and the response is read a delay later, which changes along the recording. That only
+passes over a sample or repeats one, so the bound holds. No delay is negative, so a channel never sees a later stimulus
+than its shift allows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.arrays import Integers
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.trials import Split, Timing, Trials
+from mlpws.problems.series.planning.alignment import Aligner
+from mlpws.problems.series.planning.drift import Drift, measure_drift
+from mlpws.problems.series.planning.tracks import Track
+from mlpws.settings.quantities import LEAST_SHIFTS
+
+
+def following(
+    aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing]
+) -> tuple[Aligner, tuple[Finding, ...]]:
+    """The aligner with the delays that each fold's own training data show, or as it was if there are none."""
+    # A drift passes for a long memory, for which the windows would grow and blur it.
+    bare = replace(aligner, times=aligner.bare_times)
+    shifted = bare.aligned(folds, [Timing(each.shift) for each in timings])
+    if not (drifts := _drifts(aligner, shifted)):
+        return aligner, ()
+    tracks = _agreed([each.track.within(len(aligner.times.times)) for each in drifts])
+    marks = [(each.steps[0], each.steps[-1], each.steps.min(), each.steps.max()) for each in tracks]
+    first, last, least, most = (round(each) for each in np.median(marks, axis=0))
+    cause = f"The latency drifts, from {first} steps at the start to {last} at the end"
+    if most - least > abs(last - first) + 1:  # rounding may add a step
+        cause += f" and between {least} and {most} on the way"
+    numbers: dict[str, float] = {"first": first, "last": last}
+    if obstacle := _obstacle(aligner, folds[0].test, drifts, max(most, 0) - min(least, 0)):
+        reason, remedy = obstacle
+        return aligner, (Finding("drifting_latency", f"{cause}, {reason}", remedy, numbers),)
+    cause += ", and the response was shifted along with it"
+    if any(len(each.jumps) for each in tracks):
+        cause += ", leaving out the windows at which it jumps"
+    note = Finding("drifting_latency", cause, numbers=numbers, is_note=True)
+    if (earliest := LEAST_SHIFTS[aligner.settings.quantity]) is not None:
+        least = max(least, earliest)
+    return replace(aligner, delays=tuple(each.beyond(least) for each in tracks)), (note,)
+
+
+def _drifts(aligner: Aligner, shifted: Sequence[Split]) -> list[Drift]:
+    """One for each fold, or none unless most folds show it. A steady recording pays only for the first."""
+    drifts, least = list[Drift](), LEAST_SHIFTS[aligner.settings.quantity]
+    for split in shifted:
+        seen, shift = Trials.joined(split.parts[:2]).for_channel, split.timing.shift
+        drift = measure_drift(
+            seen.s, seen.x, _middles(aligner, seen, shift), None if least is None else least - shift
+        )
+        if drift is None or not (drifts or drift.is_clear):
+            return []
+        drifts.append(drift._replace(track=drift.track.moved(shift)))
+    return drifts if 2 * sum(each.is_clear for each in drifts) > len(drifts) else []
+
+
+def _middles(aligner: Aligner, trials: Trials, shift: int) -> Integers:
+    """The number of the middle sample of each window's stimulus."""
+    assert trials.places is not None
+    return aligner.times.samples(trials.places, 1)[:, 0] - shift + trials.s.shape[1] // 2
+
+
+def _agreed(tracks: list[Track]) -> list[Track]:
+    """The tracks, moved onto the first. Folds may take different lags for the peak, but have to share one shift."""
+    return [each.moved(round(np.median(tracks[0].at(each.samples) - each.steps))) for each in tracks]
+
+
+def _obstacle(aligner: Aligner, test: Trials, drifts: list[Drift], steps: int) -> tuple[str, str] | None:
+    """Why a drift that needs so many `steps` of room cannot be followed, and the remedy. None if it can."""
+    if aligner.settings.shift is not None:
+        return "which one shift cannot follow", f"leave {Option('shift')} unset"
+    if aligner.are_trials and steps > aligner.room(test):
+        return "for which the trials leave no room", "align the trials first, or lower length"
+    if 2 * sum(each.is_too_far for each in drifts) > len(drifts):
+        return "and may go further than can be followed", "resample the two signals onto one clock first"
+    return None

@@ -1,0 +1,103 @@
+"""Dealing whole stretches of time to training, validation and testing.
+
+The three are interleaved, so that a slow drift in the recording affects them alike.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mlpws.core.arrays import Flags, Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.recording import Segment
+from mlpws.core.trials import Split, Trials
+from mlpws.problems.series.planning.windows import cut_windows
+from mlpws.settings.datasets import Partition, Recorded
+
+FOLDS, FOLDS_IF_LONG = 5, 2
+_LONG = 100_000  # scored steps, of which under half are enough to train on
+# Of each ten stretches. It holds those that a single split tests, so that the first fold's model can score them alone.
+_FIRST_HALF = 0, 2, 4, 7, 8
+_FEWEST_STRETCHES = 10
+_FEWEST_SAMPLES = 200
+_SHARES = {"n_train": 0.64, "n_val": 0.16, "n_test": 0.2}
+
+
+def split_windows(windows: Trials, settings: Partition, has_one_model: bool = False) -> tuple[Split, ...]:
+    """One split, or several whose test trials together are all the windows.
+
+    A long recording gets only one if it is to be scored by one model that exists already.
+    """
+    count, length = len(windows), windows.length
+    sizes = np.bincount(windows.groups)
+    stretches = len(sizes)
+    if stretches < _FEWEST_STRETCHES or count * length < _FEWEST_SAMPLES:
+        raise MlpwsError(
+            f"There is too little data: {stretches} separate stretch(es) with {count * length} steps in all, and "
+            f"at least {_FEWEST_STRETCHES} with {_FEWEST_SAMPLES} are needed; record more, or lower length."
+        )
+    wanted = {name: getattr(settings, name) for name in _SHARES}
+    if any(wanted.values()):
+        if settings.cross_fit:
+            raise MlpwsError(
+                "Cross-fitting scores every trial, so n_train, n_val and n_test must stay unset."
+            )
+        return (_counted_split(windows, sizes, wanted),)
+    is_long = settings.cross_fit is None and count * length >= _LONG
+    if settings.cross_fit is False or (is_long and has_one_model):
+        return (_split(windows, _fold_roles(stretches, 0, FOLDS)),)
+    folds = FOLDS_IF_LONG if is_long else FOLDS
+    return tuple(_split(windows, _fold_roles(stretches, fold, folds)) for fold in range(folds))
+
+
+def known_samples(segments: Sequence[Segment], settings: Recorded) -> list[Flags]:
+    """For each fold, which samples of all segments lie in its training and validation windows."""
+    windows = cut_windows(segments, settings.length, settings.warmup).trials
+    firsts, found = np.cumsum([0, *map(len, segments)]), []
+    for split in split_windows(windows, settings):
+        known = np.zeros(firsts[-1], bool)
+        for part in (split.train, split.validation):
+            assert part.places is not None
+            known[(firsts[part.places[:, :1]] + part.places[:, 1:]) + np.arange(part.s.shape[1])] = True
+        found.append(known)
+    return found
+
+
+def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
+    """For each stretch 0 (training), 1 (validation) or 2 (testing)."""
+    roles = np.zeros(stretches, np.int64)
+    if folds == FOLDS:
+        roles[(fold + 2) % FOLDS :: FOLDS] = 2
+    else:
+        roles[np.isin(np.arange(stretches) % 10, _FIRST_HALF) == (fold == 0)] = 2
+    roles[np.flatnonzero(roles == 0)[fold % 3 :: 5]] = 1
+    return roles
+
+
+def _counted_split(windows: Trials, sizes: Integers, wanted: dict[str, int | None]) -> Split:
+    """Give the parts whose size is set exactly that many, and the others their shares of the rest."""
+    spare = sizes.sum() - sum(count or 0 for count in wanted.values())
+    open_share = sum(_SHARES[name] for name, count in wanted.items() if count is None)
+    quotas = np.array([count or max(spare * _SHARES[name] / open_share, 2) for name, count in wanted.items()])
+    fixed = np.array([count is not None for count in wanted.values()])
+    roles, filled = np.empty(len(sizes), np.int64), np.zeros(3)
+    for stretch, size in enumerate(sizes):
+        behind = filled / quotas
+        # Stretches are indivisible: once the rest is barely enough, it goes to the parts of set size.
+        missing = np.where(fixed, np.maximum(quotas - filled, 0), 0)
+        needed = np.ceil(missing / sizes.max()).sum() + (sizes[-1] < sizes.max())
+        if missing.any() and needed >= len(sizes) - stretch:
+            behind[missing == 0] = np.inf
+        roles[stretch] = np.argmin(behind)
+        filled[roles[stretch]] += size
+    if (filled < np.where(fixed, quotas, 2)).any():
+        asked = ", ".join(f"{name}={count}" for name, count in wanted.items() if count)
+        raise MlpwsError(f"The data make {sizes.sum()} trials, too few for {asked}; ask for fewer.")
+    parts = _split(windows, roles).parts
+    train, validation, test = (part[:count] for part, count in zip(parts, wanted.values(), strict=True))
+    return Split(train, validation, test)
+
+
+def _split(windows: Trials, roles: Integers) -> Split:
+    train, validation, test = (windows[roles[windows.groups] == role] for role in range(3))
+    return Split(train, validation, test)

@@ -1,0 +1,43 @@
+"""Leaving out part of a recording that is so long that the rest would only cost time and memory."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.arrays import spread_indices
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Origins, Recording
+
+# At a hundredth of a nat a step, so many give an error of under 1%.
+MOST_STEPS = 4_000_000
+_PIECES = 16  # of one unbroken stretch, to be spread over any drift
+
+
+def thinned(recording: Recording) -> Recording:
+    """Pieces from all over it, with about `MOST_STEPS` in all."""
+    total, size = sum(map(len, recording.segments)), MOST_STEPS // _PIECES
+    if total <= MOST_STEPS:
+        return recording
+    pieces = np.array(
+        [
+            (index, first)
+            for index, each in enumerate(recording.segments)
+            for first in range(0, len(each), size)
+        ]
+    )
+    indices, firsts = pieces[spread_indices(len(pieces), -(-len(pieces) * MOST_STEPS // total))].T
+    segments = tuple(
+        recording.segments[each][first : first + size] for each, first in zip(indices, firsts, strict=True)
+    )
+    trials, steps, seconds = recording.placed.taken(indices.tolist())
+    origins = Origins(
+        trials, steps + firsts, None if seconds is None else seconds + firsts * (recording.dt or 1.0)
+    )
+    share = sum(map(len, segments)) / total
+    cause = (
+        f"Of {total:,} steps, {share:.0%} from all over the recording were used, and the rest left unscored"
+    )
+    remedy = f"if the error is still too large, {Option('dataset.cross_fit', True)} scores them all"
+    note = Finding("unscored_data", cause, remedy, {"share": share}, is_note=True)
+    return replace(recording, segments=segments, origins=origins, findings=(*recording.findings, note))

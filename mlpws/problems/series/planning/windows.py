@@ -1,0 +1,147 @@
+"""Cutting a recording into trials of equal length."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mlpws.core.arrays import Integers
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.options import Option
+from mlpws.core.recording import Segment
+from mlpws.core.trials import Trials
+
+_FEWEST_TRIALS = 10
+_LONGEST_TRIAL = 1000
+_WINDOWS_WANTED = 50
+_WINDOW_LENGTHS = (16, 400)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows in order of time, grouped by stretch. Stretches share no sample, not even for warm-up."""
+
+    trials: Trials
+    findings: tuple[Finding, ...] = ()
+    are_trials: bool = False  # each is the start of a segment of its own
+
+
+def are_short_trials(sizes: Integers) -> bool:
+    """Whether segments of these sizes are so many and so short that each is one trial of an ensemble."""
+    return len(sizes) >= _FEWEST_TRIALS and sizes.max() <= _LONGEST_TRIAL
+
+
+def cut_windows(segments: Sequence[Segment], length: int | None, warmup: int | None) -> Windows:
+    """Keep many short segments of like length as trials; cut anything else into windows."""
+    sizes = np.array([len(segment) for segment in segments])
+    # Nine samples in ten lie in a segment at least this long.
+    typical = int(np.quantile(sizes, 0.1, weights=sizes, method="inverted_cdf"))
+    alike = len(sizes) >= _FEWEST_TRIALS and typical >= 0.8 * sizes.max()
+    if alike and (typical <= _LONGEST_TRIAL or (length or 0) + (warmup or 0) == typical):
+        return _as_trials(segments, length or typical - (warmup or 0), warmup or 0)
+    if length is None:
+        room = typical * 4 // 5 if warmup is None else typical - warmup
+        length = max(1, min(int(np.clip(sizes.sum() // _WINDOWS_WANTED, *_WINDOW_LENGTHS)), room))
+    warmup = length // 4 if warmup is None else warmup
+    # Two windows to a stretch lose half as much to warm-up, where there are stretches to spare.
+    per_stretch = 2 if sizes.sum() >= 4 * _FEWEST_TRIALS * length else 1
+    return tile_stretches(segments, length, warmup, length, per_stretch)
+
+
+def tile_stretches(
+    segments: Sequence[Segment], length: int, warmup: int, stride: int, per_stretch: int
+) -> Windows:
+    """Cut segments into stretches, and each into at most `per_stretch` windows, `stride` apart."""
+    span = warmup + length
+    stretch_size = span + (per_stretch - 1) * stride
+    pieces = [
+        (index, range(first, min(first + stretch_size, len(segments[index])) - span + 1, stride))
+        for index in _long_enough(segments, length, warmup)
+        for first in range(0, len(segments[index]) - span + 1, stretch_size)
+    ]
+    places = np.array([(index, start) for index, starts in pieces for start in starts])
+    groups = np.repeat(np.arange(len(pieces)), [len(starts) for _, starts in pieces])
+    return Windows(windows_at(segments, places, groups, length, warmup), _short_segments(segments, span))
+
+
+def windows_at(
+    segments: Sequence[Segment],
+    places: Integers,
+    groups: Integers,
+    length: int,
+    warmup: int,
+    shift: int = 0,
+    delays: Integers | None = None,
+) -> Trials:
+    """Each begins with the response at its place, and with the stimulus `shift` steps before that.
+
+    `[window, time]` delays move only the response, to so many steps later.
+    """
+    span = warmup + length
+    steps = places[:, 1:] + np.arange(span) + (0 if delays is None else delays)
+    stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
+
+    def with_stimulus(name: str) -> NDArray[Any] | None:
+        return (
+            None
+            if getattr(segments[0], name) is None
+            else np.stack([getattr(each, name) for each in stimuli])
+        )
+
+    def with_response(name: str) -> NDArray[Any] | None:
+        if getattr(segments[0], name) is None:
+            return None
+        return np.stack(
+            [getattr(segments[index], name)[own] for index, own in zip(places[:, 0], steps, strict=True)]
+        )
+
+    s, x = with_stimulus("s"), with_response("x")
+    assert s is not None
+    assert x is not None
+    covariates = with_stimulus("z"), with_stimulus("s_clock"), with_response("x_clock")
+    known = [each for each in covariates if each is not None]
+    z = np.concatenate(known, axis=2) if known else None
+    return Trials(
+        s,
+        x,
+        groups,
+        warmup,
+        with_stimulus("frames"),
+        places,
+        z,
+        delays=delays,
+        unread=with_stimulus("unread"),
+    )
+
+
+def _as_trials(segments: Sequence[Segment], length: int, warmup: int) -> Windows:
+    span = warmup + length
+    kept = np.array(_long_enough(segments, length, warmup))
+    findings = _short_segments(segments, span)
+    if len({len(segments[index]) for index in kept}) > 1:
+        cause = f"The trials differ in length, so each was cut to {span} steps"
+        findings += (Finding("unequal_trials", cause, "set length to change that", {"steps": span}),)
+    places = np.column_stack([kept, np.zeros_like(kept)])
+    return Windows(windows_at(segments, places, np.arange(len(kept)), length, warmup), findings, True)
+
+
+def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[int]:
+    kept = [index for index, segment in enumerate(segments) if len(segment) >= warmup + length]
+    if length < 1 or not kept:
+        raise MlpwsError(
+            f"The longest unbroken stretch has {max(map(len, segments))} steps, too few for a warm-up of "
+            f"{warmup} and {max(length, 1)} more; lower length or {Option('dataset.warmup')}."
+        )
+    return kept
+
+
+def _short_segments(segments: Sequence[Segment], span: int) -> tuple[Finding, ...]:
+    short = sum(len(segment) < span for segment in segments)
+    if not short:
+        return ()
+    cause = f"{short} of {len(segments)} trials or stretches are shorter than {span} steps and were left out"
+    numbers: dict[str, float] = {"short": short, "segments": len(segments), "steps": span}
+    return (Finding("short_segments", cause, "lower length to use them", numbers),)

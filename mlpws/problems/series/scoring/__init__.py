@@ -1,0 +1,1 @@
+"""Scoring the test trials against a channel's marginal."""

@@ -1,0 +1,33 @@
+"""A floor under each step, so that no outlier can cost more than a fixed number of nats.
+
+For every set O of steps, the channel without those steps is a score of its own, and gives its own pointwise information
+i_O. Their mixture, with the weight e^(-c |O|), is a score again, and is at least its largest term. So
+
+    max over O of ( i_O - c |O| )
+
+is a bound too, and O may be chosen after a look at the data. The weights sum to 1 + T e^(-c) for T steps, which at
+c = 14 nats is 1 for all purposes. Two sets are tried: the empty one, and the steps that astonish the channel.
+"""
+
+from collections.abc import Iterable
+
+from mlpws.core.findings import Finding
+from mlpws.core.policy import POLICY
+
+_MOST_NAMED = 5
+
+
+def skipping_findings(places: Iterable[tuple[int, int]]) -> list[Finding]:
+    """From the segment and the step of each."""
+    if not (ordered := sorted(places)):
+        return []
+    has_segments = any(segment for segment, _ in ordered)
+    named = [
+        f"{step}" + f" of trial or stretch {segment}" * has_segments
+        for segment, step in ordered[:_MOST_NAMED]
+    ]
+    cause = (
+        f"At {len(ordered)} step(s) the response is an outlier, given the stimulus (at step {', '.join(named)}"
+        f"{', ...' * (len(ordered) > _MOST_NAMED)}). They were left out of the score, for {POLICY.skipping:g} nats each"
+    )
+    return [Finding("skipped_steps", cause, numbers={"steps": len(ordered)}, is_note=True)]

@@ -1,0 +1,1 @@
+"""The input that a channel transmits best."""

@@ -1,0 +1,118 @@
+"""The result of a search for the input that a channel transmits best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.quoting import is_quotable
+from mlpws.io.reporting.summary import Rows, bits_text
+from mlpws.io.results.estimate import Estimate, Result
+from mlpws.models.laws.search_family import InputFamily
+from mlpws.questions.capacity.plots import capacity_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+# The part of an input's row in capacity.csv that says it has no number to quote.
+UNTRUSTED = {"rate_bits": None, "rate_bits_stderr": None, "status": "not trusted"}
+# The estimates beside that of the best input: the attribute and folder of each, and its name in capacity.json.
+FURTHER_ESTIMATES = {
+    "experiment": "predicted_experiment",
+    "exact": "exact",
+    "exact_experiment": "exact_experiment",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityResult(Estimate):
+    """What `capacity` returns. As an `Estimate`, it is that of the best input, on fresh generated trials.
+
+    Attributes:
+        best: The parameters of the best input.
+        experiment: The same estimate for the experiment's own input.
+        exact, exact_experiment: Both again by the exact channel, where a learned one has one to compare.
+        spectra: The power spectra of the two inputs.
+        stimulus: A sample of the best input to play, with one row a step.
+
+    Examples:
+        >>> data = mlpws.simulate("linear")
+        >>> found = mlpws.capacity(data, estimator="pws", search="grid", grid_size=3, stimulus_length=100)
+        >>> found.best, found.rate_bits > found.experiment.rate_bits
+        ({'tau': 0.1}, True)
+        >>> len(found.to_frame()), len(found.stimulus)
+        (3, 100)
+    """
+
+    best: dict[str, float]
+    experiment: Estimate = field(repr=False)
+    exact: Estimate | None = field(default=None, repr=False)
+    exact_experiment: Estimate | None = field(default=None, repr=False)
+    spectra: pd.DataFrame = field(repr=False, compare=False)
+    stimulus: pd.DataFrame = field(repr=False, compare=False)
+    _evaluations: list[dict[str, Any]] = field(repr=False, compare=False)
+    _family: InputFamily | None = field(repr=False, compare=False)  # None where release 0.4 stored the result
+    _on_grid: bool = field(repr=False)
+
+    def plot(self) -> Figure:
+        """The rate of every input tried, and the best input's spectrum beside the experiment's."""
+        if self._family is None:
+            return super().plot()
+        return capacity_figure(self._family, self._evaluations, self.best, self.spectra, self._on_grid, self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each input tried, as in capacity.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def rows(self) -> Rows:
+        if not is_quotable(self):
+            return super().rows()
+        best = ", ".join(f"{key} = {value:.3g}" for key, value in self.best.items())
+        rows = [
+            ("Best input", f"{best} ({len(self._evaluations)} tried)"),
+            ("Capacity", f"{_rate(self)}, against {_rate(self.experiment)} for the experiment's input"),
+        ]
+        if self.exact and self.exact_experiment:
+            rows.append(("Exact", f"{_rate(self.exact)}, against {_rate(self.exact_experiment)}"))
+        return rows + super().rows()
+
+    def publish(self, observer: Observer) -> None:
+        rates = {"predicted": self} | {key: getattr(self, name) for name, key in FURTHER_ESTIMATES.items()}
+        numbers = {
+            f"{name}_{part}": getattr(result, part) if is_quotable(self) and is_quotable(result) else None
+            for name, result in rates.items()
+            if result
+            for part in ("rate_bits", "rate_bits_stderr")
+        }
+        headline = {
+            "simulated": self.simulated,
+            "trust": self.trust,
+            "best": self.best,
+            "evaluations": len(self._evaluations),
+            "on_grid": self._on_grid,
+            "family": self._family.stored() if self._family else None,
+        }
+        for name in FURTHER_ESTIMATES:
+            if further := getattr(self, name):
+                further.publish(observer.within(name))
+        observer.on_table("capacity", labelled(self._columns(), self.simulated))
+        observer.on_summary("capacity", headline | numbers)
+        observer.on_table("spectra", labelled(self.spectra, self.simulated))
+        observer.on_figure("capacity", self.plot())
+        observer.on_table("stimulus", labelled(self.stimulus, simulated=False))  # it is meant to be played
+        super().publish(observer)
+
+    def _columns(self) -> dict[str, list[Any]]:
+        names = [name for name in self._evaluations[0] if name != "point"]
+        rows = self._evaluations
+        if not is_quotable(self):  # all the rates are those of one model
+            rows = [row | UNTRUSTED if row["status"] == "ok" else row for row in rows]
+        return {name: [row.get(name) for row in rows] for name in names}
+
+
+def _rate(result: Result) -> str:
+    return bits_text(result, as_rate=True)

@@ -1,0 +1,1 @@
+"""Questions about spiking cells: each one's rate, and whether a model reproduces them."""

@@ -1,0 +1,135 @@
+"""Pictures of a population of cells."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlpws.io.reporting.plots import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    add_caution,
+    bits_label,
+    data_label,
+    literal,
+    panels,
+    shown_bits,
+)
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
+from mlpws.io.results.record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_NAMED = 8  # cells, in one line under a figure
+
+
+def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
+    figure, (correlations, likelihood, poisson) = panels(1, 3, size=(11, 3.7))
+    correlations.plot(cells["split_half_r"], cells["model_data_r"], "o", color=BLUE, ms=4)
+    correlations.set(xlabel="split-half correlation", ylabel="model-data correlation")
+    likelihood.plot(cells["firing_rate"], cells["bits_per_spike"], "o", color=BLUE, ms=4)
+    likelihood.axhline(0, color=GREY, lw=0.8, ls="--")
+    likelihood.set(xlabel="firing rate (spikes/s)", ylabel="gain over a constant rate (bits/spike)")
+    correlations.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--")
+    draw_poisson_check(poisson, cells["mean_count"], cells["noise_variance"])
+    figure.suptitle(title)
+    return figure
+
+
+def draw_poisson_check(axes: Axes, means: ArrayLike, variances: ArrayLike) -> None:
+    axes.plot(means, variances, "o", color=BLUE, ms=3)
+    axes.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--", label="Poisson")
+    axes.set(xlabel="mean count (spikes/bin)", ylabel="variance across repeats (spikes²)")
+    axes.legend(frameon=False)
+
+
+def raster_figure(rasters: pd.DataFrame, psths: pd.DataFrame, title: str) -> Figure:
+    cells = psths["cell"].unique()
+    figure, axes = panels(2, len(cells), size=(1 + 4 * len(cells), 5))
+    for cell, above, below in zip(cells, axes, axes[len(cells) :], strict=False):
+        draw_responses(above, below, rasters[rasters["cell"] == cell], psths[psths["cell"] == cell])
+        above.set_title(f"cell {cell}")
+    axes[-1].legend(frameon=False)
+    figure.suptitle(title)
+    return figure
+
+
+def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.DataFrame) -> None:
+    """One cell's spikes in each repeat, over its mean rate."""
+    rows = max(raster["repeat"], default=0) + 1
+    for source, colour, lift, dashes in (("data", "black", rows + 2, "-"), ("model", VERMILION, 0, "--")):
+        spikes, rates = (table[table["source"] == source] for table in (raster, psth))
+        above.plot(spikes["time"], spikes["repeat"] + lift, "|", color=colour, ms=1.5)
+        below.plot(rates["time"], rates["rate"], color=colour, ls=dashes, lw=0.8, label=source)
+    above.set(yticks=[rows / 2, 1.5 * rows + 2], yticklabels=["model", "data"])
+    above.sharex(below)
+    below.set(xlabel="time (s)", ylabel="rate (spikes/s)")
+
+
+def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
+    sizes, ratios, bits = study["n_train"], study["mean_r_ratio"], study["mean_bits_per_spike"]
+    figure, axes = panels(1, 2, size=(8, 3.5))
+    labels = "model-data / split-half correlation", "gain over a constant rate (bits/spike)"
+    for each, values, label in zip(axes, (ratios, bits), labels, strict=True):
+        each.semilogx(sizes, values, "o-", color=BLUE)
+        each.set(xlabel="training windows", ylabel=label)
+    figure.suptitle(title)
+    return figure
+
+
+def cell_rates_figure(
+    population: Record, by_cell: Mapping[str, Record], total: tuple[float | None, float | None]
+) -> Figure:
+    """Draw each cell's rate, and their sum beside the population's. `total` is that sum and its error."""
+    figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
+    cells, singles = list(by_cell), by_cell.values()
+    rates, errors = np.array([shown_bits(single, True, population) for single in singles]).T
+    order, label = np.argsort(-rates), bits_label(population, as_rate=True)
+    each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
+    each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
+    each.axhline(0, color=GREY, lw=0.8, ls="--")
+    each.set(xlabel="cell", ylabel=label)
+    heights, bars = (
+        population.shown_unit.size * np.array([total, quotable_bits(population, as_rate=True)], float).T
+    )
+    both.bar([0, 1], heights, yerr=bars, color=[BLUE, ORANGE])
+    left_out = [f"cell {literal(name)}" for name, single in by_cell.items() if not is_quotable(single)]
+    summed = f"{len(cells) - len(left_out)} of {len(cells)}" if left_out else "cells"
+    both.set_xticks([0, 1], [f"sum of\n{summed}", "population"])
+    both.set(ylabel=label, xlim=(-0.5, 1.5))
+    if len(left_out) > _MOST_NAMED:
+        left_out = [f"{len(left_out)} cells"]
+    if not is_quotable(population):
+        left_out.append("the population")
+    if left_out:
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {', '.join(left_out)}")
+    figure.suptitle(data_label(population.dataset, population.simulated))
+    return figure
+
+
+def subset_figure(population: Record, table: pd.DataFrame, single: float | None) -> Figure:
+    """Draw the `table` of subsets' rates against their size. `single` is the mean rate of one cell."""
+    figure, (axes,) = panels()
+    scale = population.shown_unit.size
+    sizes, rates, stderrs = table["cells"], scale * table["rate_bits"], scale * table["rate_bits_stderr"]
+    axes.errorbar(sizes, rates, stderrs, fmt="o-", color=BLUE, capsize=3, label="random subsets")
+    axes.set(xlim=(0, None), ylim=(min(0, axes.get_ylim()[0]), 1.2 * axes.get_ylim()[1]))
+    if left_out := table["left_out"].sum():
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {left_out} subset(s)")
+    if single is not None:
+        axes.axline(
+            (0, 0), slope=scale * single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells"
+        )
+    axes.set(xlabel="number of cells", ylabel=bits_label(population, as_rate=True))
+    axes.locator_params("x", integer=True)
+    axes.set_title(data_label(population.dataset, population.simulated))
+    axes.legend(frameon=False, loc="lower right")
+    return figure

@@ -1,0 +1,155 @@
+"""The information rate of each cell, of all together, and their redundancy."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.means import mean_and_stderr
+from mlpws.core.options import Option
+from mlpws.data.retina.ganglion import GanglionChannel
+from mlpws.io.context import Context
+from mlpws.io.reporting.quoting import is_quotable
+from mlpws.io.results.estimate import Estimate
+from mlpws.problems.series import estimate as pipeline
+from mlpws.problems.series.dataset import Dataset
+from mlpws.questions.cells.rates_result import CellRates, SubsetRate
+from mlpws.questions.cells.validate import repeats_of, validated, with_poisson_output
+from mlpws.runtime import seeds
+from mlpws.runtime.progress import progress_bar
+from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
+from mlpws.settings.run import JobSettings
+from mlpws.settings.tasks import CellsTask
+
+
+def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
+    if settings.estimator.channel == "exact" and not isinstance(data.exact_channel, GanglionChannel):
+        raise MlpwsError(
+            f"Only the simulated retina has an exact channel for each cell; use {Option('estimator', 'mlpws')}."
+        )
+    if max(task.sizes, default=0) > len(data.cells):
+        raise MlpwsError(
+            f"{Option('task.sizes')} asks for {max(task.sizes)} cells, and there are {len(data.cells)}; lower it."
+        )
+    settings = with_poisson_output(settings) if task.validation else settings
+    method = settings.changed(
+        model=_single_cell_model(settings.model, task.hidden_size),
+        trainer=settings.trainer.with_epochs_at_most(task.max_epochs),
+    )
+    repeats = repeats_of(data) if task.validation else None
+
+    singles = {}
+    with progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar:
+        for column, name in enumerate(data.cells):
+            cell, observer = _some_cells(data, [column]), context.observer.within(f"cells/{name}")
+            own = replace(context.quiet().apart(f"cell{column}"), observer=observer)
+            singles[name] = single = pipeline.estimate(cell, method, own)
+            if repeats:
+                own_repeats = replace(repeats, x=repeats.x[..., [column]])
+                validated(cell, single.channels[0].channel, own_repeats, method.seed).publish(observer)
+            single.publish(observer)
+            bar.update()
+
+    population = pipeline.estimate(data, settings, context)
+    validation = validated(data, population.channels[0].channel, repeats, method.seed) if repeats else None
+    by_size = {}
+    for size in sorted(set(task.sizes)):
+        known = {1: list(singles.values()), len(data.cells): [population]}
+        subsets = known.get(size) or _of_subsets(data, settings, size, task.subsets, context)
+        by_size[size] = _mean_rate(subsets, math.comb(len(data.cells), size), data)
+    return CellRates.extending(
+        population,
+        _troubled_cells(population, singles),
+        cells=singles,
+        by_size=by_size,
+        validation=validation,
+        **_totals(population, list(singles.values()), data),
+    )
+
+
+def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
+    match model:
+        case CnnModel() | LstmModel():
+            return model.model_copy(update={"hidden_size": hidden_size, "rank": 0})
+        case GlmModel() | MlpModel() | CustomModel():
+            return model.model_copy(update={"rank": 0})
+    return model
+
+
+def _some_cells(data: Dataset, columns: list[int]) -> Dataset:
+    folds = [split.mapped(lambda part: replace(part, x=part.x[..., columns])) for split in data.folds]
+    exact = data.exact_channel.subset(columns) if isinstance(data.exact_channel, GanglionChannel) else None
+    overview = data.overview and replace(data.overview, x=data.overview.x[..., columns])
+    names = tuple(data.cells[column] for column in columns)
+    return replace(data.with_folds(folds), exact_channel=exact, overview=overview, response_names=names)
+
+
+def _of_subsets(
+    data: Dataset, settings: JobSettings, size: int, count: int, context: Context
+) -> list[Estimate]:
+    """Of `count` different random subsets, or of all if there are no more."""
+    rng, cells = seeds.generator(settings.seed, f"subsets of {size}"), len(data.cells)
+    subsets = set(itertools.combinations(range(cells), size)) if math.comb(cells, size) <= count else set()
+    while len(subsets) < min(count, math.comb(cells, size)):
+        subsets.add(tuple(sorted(rng.choice(cells, size, replace=False).tolist())))
+    found = []
+    with progress_bar(f"Subsets of {size}" if context.progress else None, len(subsets), "subset") as bar:
+        for index, columns in enumerate(sorted(subsets)):
+            own = context.quiet().unobserved().apart(f"subset{size}_{index}")
+            found.append(pipeline.estimate(_some_cells(data, list(columns)), settings, own))
+            bar.update()
+    return found
+
+
+def _mean_rate(scored: list[Estimate], possible: int, data: Dataset) -> SubsetRate:
+    """Average the rates of the subsets that have one to quote.
+
+    The error is that of the test data, which all subsets share, and that of having drawn only some of them.
+    """
+    subsets = [each for each in scored if is_quotable(each)]
+    left_out = len(scored) - len(subsets)
+    if not subsets:
+        return SubsetRate(math.nan, math.nan, math.nan, 0, left_out)
+    if len(subsets) == 1:
+        return SubsetRate(*subsets[0].in_bits(True), 0.0, 1, left_out)
+    rates = np.array([each.rate_bits for each in subsets], float)
+    _, shared = mean_and_stderr(
+        np.mean([np.asarray(each.trial_rates) for each in subsets], axis=0), data.groups
+    )
+    spread = float(rates.std(ddof=1))
+    drawing = spread * math.sqrt(1 / len(rates) - 1 / possible)
+    return SubsetRate(float(rates.mean()), math.hypot(shared, drawing), spread, len(rates), left_out)
+
+
+def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[Finding]:
+    names = [name for name, single in singles.items() if set(single.warnings) - set(population.warnings)]
+    cause = f"Cell(s) {', '.join(names)} drew warnings of their own"
+    return (
+        [Finding("cell_findings", cause, "read them in each cell's result", {"cells": len(names)})]
+        if names
+        else []
+    )
+
+
+def _totals(population: Estimate, singles: list[Estimate], data: Dataset) -> dict[str, float]:
+    """Sum the rates of the cells that have one to quote, and find the redundancy if all do.
+
+    All cells saw the same windows, so sums and ratios are formed window by window before any error.
+    """
+    summed = [single for single in singles if is_quotable(single)]
+    if not summed:
+        return {}
+    together = np.asarray(population.trial_rates)
+    apart = np.sum([np.asarray(single.trial_rates) for single in summed], axis=0)
+    total, total_stderr = map(float, mean_and_stderr(apart, data.test.groups))
+    totals = {"sum_bits": total, "sum_bits_stderr": total_stderr}
+    is_whole = is_quotable(population) and len(summed) == len(singles)
+    # A ratio means nothing unless both parts are of the same cells, and its denominator is clearly positive.
+    if is_whole and total > 3 * total_stderr:
+        ratio = together.mean() / total
+        _, stderr = mean_and_stderr((together - ratio * apart) / total, data.test.groups)
+        totals |= {"redundancy": float(1 - ratio), "redundancy_stderr": float(stderr)}
+    return totals

@@ -1,0 +1,144 @@
+"""The rates of single cells beside their population's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mlpws.core.errors import MlpwsError
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable
+from mlpws.io.reporting.summary import Rows, rate_text, with_error
+from mlpws.io.results.estimate import Estimate
+from mlpws.questions.cells.plots import cell_rates_figure, subset_figure
+from mlpws.questions.cells.validation_result import ValidationResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class SubsetRate(NamedTuple):
+    """The mean rate of subsets of one size. It is NaN if none of them has a number to quote."""
+
+    rate_bits: float
+    rate_bits_stderr: float
+    spread: float  # the standard deviation between subsets
+    subsets: int
+    left_out: int = 0  # further subsets, which have `trust: no`
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellRates(Estimate):
+    """What `cell_rates` returns. As an `Estimate`, it is that of all the cells together.
+
+    Attributes:
+        cells: Each cell's own `Estimate`, by its name.
+        sum_bits, sum_bits_stderr: The sum of the cells' rates, without those in `left_out`. None if that is all.
+        redundancy, redundancy_stderr: 1 - population / sum. None unless that sum is clearly above zero, and
+            the population and every cell have a number to quote.
+        by_size: For each of `sizes`, the `rate_bits` of a random subset of so many cells, with its `rate_bits_stderr`,
+            and its `spread` between the `subsets`. Those with `trust: no` are not among them, and number `left_out`.
+        validation: The population model's check on repeats, if that was asked for.
+
+    Examples:
+        >>> data = mlpws.simulate("retina_sim", neurons=[5, 6], repeats=8, length=100)
+        >>> rates = mlpws.cell_rates(data, estimator="pws", particles=32)
+        >>> list(rates.to_frame()["cell"]), rates.sum_bits > rates.cells["5"].rate_bits
+        (['5', '6'], True)
+    """
+
+    cells: dict[str, Estimate] = field(repr=False)
+    by_size: dict[int, SubsetRate] = field(default_factory=dict, repr=False)
+    sum_bits: float | None = None
+    sum_bits_stderr: float | None = None
+    redundancy: float | None = None
+    redundancy_stderr: float | None = None
+    validation: ValidationResult | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def left_out(self) -> list[str]:
+        """The names of the cells that have no number to quote."""
+        return [name for name, single in self.cells.items() if not is_quotable(single)]
+
+    def plot(self) -> Figure:
+        """Each cell's rate, and their sum beside the population's."""
+        return cell_rates_figure(self, self.cells, (self.sum_bits, self.sum_bits_stderr))
+
+    def plot_sizes(self) -> Figure:
+        """The rate against the number of cells, beside what independent information would give."""
+        each = None if self.sum_bits is None else self.sum_bits / (len(self.cells) - len(self.left_out))
+        return subset_figure(self, self.sizes(), each)
+
+    def sizes(self) -> pd.DataFrame:
+        """A row for each number of cells, as in sizes.csv."""
+        import pandas as pd
+
+        if not self.by_size:
+            raise MlpwsError("No subsets were scored; give cell_rates their sizes, as in sizes=[1, 10, 40].")
+        rows = [(size, *rate) for size, rate in self.by_size.items()]
+        return pd.DataFrame(rows, columns=["cells", *SubsetRate._fields])
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each cell, as in cells.csv. A cell with `trust: no` has no numbers there."""
+        import pandas as pd
+
+        parts = "rate_bits", "rate_bits_stderr", "mi", "mi_stderr"
+        return pd.DataFrame(
+            {"cell": name}
+            | {part: getattr(single, part) if is_quotable(single) else math.nan for part in parts}
+            | {"particles": single.particles, "trust": single.trust}
+            for name, single in self.cells.items()
+        )
+
+    def rows(self) -> Rows:
+        rows = [("Sum of cells", self._sum_text())]
+        if self.redundancy is not None and self.redundancy_stderr is not None:
+            share = with_error(self.redundancy, self.redundancy_stderr)
+            rows.append(("Redundancy", f"{share} (1 - population / sum)"))
+        elif self.left_out or not is_quotable(self):
+            rows.append(
+                ("Redundancy", f"{NO_NUMBER}, because it needs those of the population and of every cell")
+            )
+        rows += [(f"{size} cell(s)", self._subset_text(rate)) for size, rate in self.by_size.items()]
+        return rows + super().rows()
+
+    def _sum_text(self) -> str:
+        if self.sum_bits is None or self.sum_bits_stderr is None:
+            lacking = (
+                "no cell has one"
+                if len(self.left_out) == len(self.cells)
+                else "it counted cells that have none"
+            )
+            return f"{NO_NUMBER}, because {lacking}"
+        text = rate_text(self.sum_bits, self.sum_bits_stderr, self.shown_unit)
+        if self.left_out:
+            text += f", without cell(s) {', '.join(self.left_out)}, for which there is {NO_NUMBER}"
+        return text
+
+    def _subset_text(self, rate: SubsetRate) -> str:
+        if not rate.subsets:
+            return f"{NO_NUMBER}, because no subset has one"
+        bits = rate_text(rate.rate_bits, rate.rate_bits_stderr, self.shown_unit)
+        text = f"{bits}, the mean of {rate.subsets} subset(s)"
+        if rate.left_out:
+            text += f", without {rate.left_out} more, for which there is {NO_NUMBER}"
+        return text
+
+    def publish(self, observer: Observer) -> None:
+        if self.validation:
+            self.validation.publish(observer)
+        totals: dict[str, Any] = {"trust": self.trust, "left_out": self.left_out}
+        if is_quotable(self):
+            totals |= {"population_bits": self.rate_bits, "population_bits_stderr": self.rate_bits_stderr}
+        for name in ("sum_bits", "sum_bits_stderr", "redundancy", "redundancy_stderr"):
+            if getattr(self, name) is not None:
+                totals[name] = getattr(self, name)
+        observer.on_table("cells", labelled(self.to_frame(), self.simulated))
+        observer.on_summary("redundancy", {"simulated": self.simulated, **totals})
+        observer.on_figure("cells", self.plot())
+        if self.by_size:
+            observer.on_table("sizes", labelled(self.sizes(), self.simulated))
+            observer.on_figure("sizes", self.plot_sizes())
+        super().publish(observer)

@@ -1,0 +1,93 @@
+"""The result of checking a model against the responses to a repeated stimulus."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from mlpws.core.findings import Finding
+from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.plots import data_label
+from mlpws.io.reporting.summary import Rows, finding_rows
+from mlpws.io.results.estimate import sentences, stored_findings
+from mlpws.io.results.outcome import Outcome
+from mlpws.questions.cells.plots import raster_figure, training_size_figure, validation_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidationResult(Outcome):
+    """What `validate` returns. docs/questions.md defines the measures.
+
+    Attributes:
+        mean_r_ratio: How well the model's mean response correlates with the data's, relative to how well
+            two halves of the data do. It is the mean over the `reliable_cells`, which follow the stimulus.
+        mean_bits_per_spike: The gain in log likelihood over a constant rate.
+        runaway_repeats: In how many of the `n_repeats` the model, fed its own spikes, ran away.
+        rasters, psths: The recorded and generated spikes, and the mean rates, of three cells.
+        training_size: The two means for each of `train_sizes`, if any were given.
+        findings, warnings: What the run noticed, as data and as sentences.
+
+    Examples:
+        >>> data = mlpws.simulate("retina_sim", neurons=[208], repeats=8, length=100)
+        >>> checked = mlpws.validate(data, trainer={"threads": 1, "max_epochs": 4})
+        >>> checked.n_repeats, checked.reliable_cells, list(checked.to_frame()["cell"])
+        (8, 1, ['208'])
+    """
+
+    dataset: str
+    simulated: bool
+    n_repeats: int | None  # None where release 0.4 did not store it
+    mean_r_ratio: float | None
+    reliable_cells: int
+    mean_bits_per_spike: float
+    runaway_repeats: int
+    findings: list[Finding]
+    rasters: pd.DataFrame = field(repr=False, compare=False)
+    psths: pd.DataFrame = field(repr=False, compare=False)
+    training_size: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    _cells: pd.DataFrame = field(repr=False, compare=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        return sentences(self.findings)
+
+    def plot(self) -> Figure:
+        """Each cell's correlations, its likelihood, and its variance against its mean."""
+        return validation_figure(self._cells, data_label(self.dataset, self.simulated))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each cell, as in validation.csv."""
+        return self._cells.copy()
+
+    def title(self) -> str:
+        return f"A channel validated on {self.dataset}"
+
+    def rows(self) -> Rows:
+        ratio = "undefined" if self.mean_r_ratio is None else f"{self.mean_r_ratio:.3f}"
+        followers = f"the mean of {self.reliable_cells} cell(s) that follow the stimulus"
+        gain = f"{self.mean_bits_per_spike:.3f} bits a spike above a constant rate, the mean of the cells"
+        kind = "simulated" if self.simulated else "recorded"
+        repeats = f"{kind} repeats" if self.n_repeats is None else f"{self.n_repeats} {kind} repeats"
+        return [
+            ("Correlation", f"model-data over split-half: {ratio}, {followers}"),
+            ("Likelihood", gain),
+            ("Scored", f"{repeats} of {len(self._cells)} cell(s)"),
+            *finding_rows(self.findings),
+        ]
+
+    def publish(self, observer: Observer) -> None:
+        label = data_label(self.dataset, self.simulated)
+        for name, table in (("validation", self._cells), ("rasters", self.rasters), ("psth", self.psths)):
+            observer.on_table(name, labelled(table, self.simulated))
+        observer.on_figure("validation", self.plot())
+        observer.on_figure("rasters", raster_figure(self.rasters, self.psths, label))
+        if self.training_size is not None:
+            observer.on_table("training_size", labelled(self.training_size, self.simulated))
+            observer.on_figure("training_size", training_size_figure(self.training_size, label))
+        names = "simulated", "mean_r_ratio", "reliable_cells", "mean_bits_per_spike", "runaway_repeats"
+        stored = {name: getattr(self, name) for name in (*names, "dataset", "n_repeats")}
+        observer.on_summary("validation", stored | stored_findings(self.findings))

@@ -1,0 +1,1 @@
+"""Whether two conditions differ in their information."""

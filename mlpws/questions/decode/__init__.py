@@ -1,0 +1,1 @@
+"""The stimulus as the response tells it."""

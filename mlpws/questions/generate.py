@@ -1,0 +1,131 @@
+"""Generative mode: the information of the model itself, under any input."""
+
+import time
+from dataclasses import dataclass, replace
+
+from mlpws.core.errors import MlpwsError
+from mlpws.core.findings import Finding
+from mlpws.core.trials import Split, Trials
+from mlpws.io.context import Context
+from mlpws.io.results.estimate import Estimate
+from mlpws.models.channels.protocol import Channel
+from mlpws.models.drawing import simulate
+from mlpws.models.laws.protocol import InputProcess
+from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.fitting.filters import chosen_filters
+from mlpws.problems.series.fitting.first_filters import check_scheme, first_filters
+from mlpws.problems.series.fitting.input_law import InputLaw, input_law
+from mlpws.problems.series.scores import LearnedChannels
+from mlpws.problems.series.scoring.marginalisation import marginalise
+from mlpws.problems.series.summarising import check_scorable, summarise
+from mlpws.questions.channel_source import obtain_channel
+from mlpws.runtime import seeds
+from mlpws.settings.estimators import MlPwsOfUsersChannel
+from mlpws.settings.inputs import FittedInput
+from mlpws.settings.run import JobSettings, Method
+from mlpws.settings.smc import LearnedSmc
+from mlpws.settings.tasks import GenerateTask, Sampling
+
+_VALIDATION_TRIALS = 256
+
+
+def run(data: Dataset, settings: JobSettings, task: GenerateTask, context: Context) -> Estimate:
+    stimulus = experiment_stimulus(data, settings.seed)
+    generator = Generator.of(data, settings, task, context)
+    return generator.information(stimulus, task.trials or len(data.test), "generated")
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    process: InputProcess
+    hold: float = 1.0
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Draws trials from a channel, and scores them with that same channel."""
+
+    source: Dataset  # whose windows the generated trials resemble
+    method: Method
+    context: Context
+    length: int | None
+    channel: Channel
+    learned: LearnedChannels | None  # None for an exact channel
+    training_seconds: float = 0.0
+    runaway_share: float = 0.0  # of the trials, which may be left out for running away
+
+    @classmethod
+    def of(cls, data: Dataset, method: Method, task: Sampling, context: Context) -> "Generator":
+        started = time.perf_counter()
+        channel, learned = obtain_channel(data, method, context)
+        seconds = time.perf_counter() - started if method.trains_channel else 0.0
+        return cls(data, method, context, task.length, channel, learned, seconds)
+
+    def information(self, stimulus: Stimulus, count: int, purpose: str) -> Estimate:
+        """Runs with the same `purpose` share their random numbers, which makes their differences precise."""
+        started, learned = time.perf_counter(), self.learned
+        method = self.method.changed(seed=seeds.torch_seed(self.method.seed, purpose))
+        data = self._generated(stimulus, count, method.seed)
+        findings = _left_out(count - len(data.test), count)
+        law = InputLaw(
+            [stimulus.process],
+            "none" if learned or isinstance(method.estimator, MlPwsOfUsersChannel) else "strict",
+            findings,
+        )
+        context = self.context.apart("learned" if learned else "exact")
+        check_scorable(data, method)
+        check_scheme(data, method)
+        filters = chosen_filters(
+            data, method, first_filters(data, method, law, [self.channel]).filters, context
+        )
+        result = summarise(data, method, marginalise(data, method, law, filters, context))
+        seconds = {"train": self.training_seconds, "estimate": time.perf_counter() - started}
+        result = replace(result, seed=self.method.seed, seconds=seconds, generative=True)
+        if learned is None:
+            return result
+        return replace(
+            result, model=learned.description, channels=tuple(learned.trained), val_loss=learned.val_loss
+        )
+
+    def _generated(self, stimulus: Stimulus, count: int, seed: int) -> Dataset:
+        template, spare = self.source.folds[0].test, int(self.runaway_share * count)
+        steps = template.warmup + (self.length or template.length)
+
+        def draw(part: str, size: int) -> Trials:
+            rng = seeds.generator(seed, part)
+            trials = simulate(
+                stimulus.process, self.channel, size, steps, rng, stimulus.hold, min(spare, size // 4)
+            )
+            return replace(trials, warmup=template.warmup)
+
+        test = draw("test", count)
+        validation = draw("validation", min(max(count // 4, 16), _VALIDATION_TRIALS))
+        # Only a learned proposal needs training trials.
+        train = draw("train", count) if isinstance(self.method.smc, LearnedSmc) else validation
+        split = Split(train, validation, test)
+        return Dataset(
+            self.source.name,
+            (split,),
+            stimulus.process,
+            simulated=True,
+            dt=self.source.dt,
+            hold=stimulus.hold,
+        )
+
+
+def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:
+    """The dataset's input: as declared, whatever was recorded, or else a fitted AR process or Markov chain."""
+    process = (
+        input_law(data, seed, is_plain=True).processes[0]
+        if isinstance(data.input, FittedInput)
+        else data.input
+    )
+    if process.dimension != (features := data.test.s.shape[2]):
+        raise MlpwsError(f"The input has {process.dimension} feature(s), and the channel takes {features}.")
+    return Stimulus(process, data.hold)
+
+
+def _left_out(runaways: int, trials: int) -> list[Finding]:
+    cause = f"The model ran away in {runaways} of {trials} trials, which were left out"
+    remedy = "train it on a broader stimulus to be sure of this input"
+    return [Finding("runaway", cause, remedy, {"runaways": runaways, "of": trials})] if runaways else []

@@ -1,0 +1,1 @@
+"""The transfer entropy between every two of a few signals."""

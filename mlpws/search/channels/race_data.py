@@ -1,0 +1,38 @@
+"""The trials of a channel race, which can be paired at several shifts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlpws.core.trials import Split, Trials
+from mlpws.models.channels.delay import delayed
+
+
+@dataclass(frozen=True)
+class RaceData:
+    """Trials to fit and judge channels on, which can be paired at several shifts."""
+
+    split: Split
+    shifts: range  # it is paired at the first
+
+    @classmethod
+    def of_fold(cls, split: Split) -> "RaceData":
+        return cls(replace(split, test=split.test[:1]), range(split.timing.shift, split.timing.shift + 1))
+
+    def at(self, shift: int) -> Split:
+        return delayed_split(self.split, shift - self.shifts[0], 0)
+
+
+def delayed_split(split: Split, of_stimulus: int, of_response: int) -> Split:
+    """With each signal later by so many steps, and its clock along with it."""
+
+    def changed(part: Trials) -> Trials:
+        part = replace(part, s=delayed(part.s, of_stimulus), x=delayed(part.x, of_response))
+        if part.z is None:
+            return part
+        ours, theirs = np.split(part.z, [part.z.shape[2] - split.timing.clock[1]], axis=2)
+        return replace(
+            part, z=np.concatenate([delayed(ours, of_stimulus), delayed(theirs, of_response)], axis=2)
+        )
+
+    return split.mapped(changed)

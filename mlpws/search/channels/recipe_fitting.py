@@ -1,0 +1,272 @@
+"""From a recipe to a fitted channel. Each fit starts from what an earlier one, its parent, has found."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import torch
+
+from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Split, Trials
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.learned import Learned, LearnedChannel
+from mlpws.models.channels.scored import step_scores
+from mlpws.models.channels.view import View, viewed
+from mlpws.models.outputs.kinds import Kind, kinds_of
+from mlpws.models.solvers.cascade import Cascade
+from mlpws.models.solvers.directions import find_projection
+from mlpws.models.solvers.drives import drives_of, further_drives, unexplained
+from mlpws.models.solvers.features import relevant_features
+from mlpws.models.solvers.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.solved_cascade import SolvedCascade
+from mlpws.models.solvers.solver import Losses
+from mlpws.models.solvers.starts import Guess
+from mlpws.models.solvers.terms import Basis
+from mlpws.search.channels import views
+from mlpws.search.channels.race_data import RaceData
+from mlpws.search.channels.recipes import Recipe
+from mlpws.settings.models import GlmModel, MlpModel, NetworkSettings, OutputName, Windowed
+
+_UNITS, _UNITS_A_COLUMN = 16, 6
+_REFINEMENTS = 2
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    recipe: Recipe
+    view: View
+    cascade: SolvedCascade  # on which any hidden layers stand
+    architecture: Architecture
+    inner: LearnedChannel  # for the view
+    losses: Losses = field(default_factory=list)  # of any hidden layers
+    scores: dict[bool, Floats] = field(default_factory=dict, init=False)  # as its race has found them
+
+    @property
+    def channel(self) -> Learned:
+        return viewed(self.inner, self.view)
+
+    @property
+    def promise(self) -> float:
+        return self.cascade.promise
+
+
+def architecture_for(
+    model: NetworkSettings, outputs: tuple[OutputName, ...], trials: Trials, **more: int
+) -> Architecture:
+    """For trials as the channel reads them."""
+    levels = [
+        len(np.unique(trials.x[..., column])) for column, name in enumerate(outputs) if name == "categorical"
+    ]
+    sizes = {"stimulus_size": trials.s.shape[2], "response_size": len(outputs), "levels": max([2, *levels])}
+    return Architecture.model_validate({"model": model} | sizes | more).with_outputs(outputs)
+
+
+@dataclass(frozen=True)
+class RecipeFitter:
+    race_data: RaceData
+    kept: View  # which leaves out the columns that never change
+    seed: int
+    most_rounds: int
+    is_refit: bool = False  # parents then come from other data, so their views are fitted again
+    _directions: dict[tuple[Recipe, bool], Floats] = field(
+        default_factory=dict
+    )  # by parent, and whether warped
+    _known: dict[str, tuple[Fitted, Any]] = field(default_factory=dict)  # of the latest parent, by kind
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        return kinds_of(self.race_data.split.train.x[..., self.kept.kept])
+
+    def seen(self, recipe: Recipe, view: View) -> Split:
+        return self.race_data.at(recipe.shift).mapped(lambda part: view.of(part).for_channel)
+
+    def slices(self, recipe: Recipe, parent: Fitted | None) -> Iterator[Fitted]:
+        base = replace(recipe, layers="none")
+        if parent and not self.is_refit and replace(parent.recipe, layers="none") == base:
+            last = parent
+        else:
+            start = self._start(recipe, parent)
+            view = self._view(recipe, parent, start)
+            problem = self._cascade(recipe, self._train(recipe, view), start)
+            for solved in replace(problem, guess=self._guess(recipe, view, parent)).slices():
+                last = Fitted(base, view, solved, solved.shortest, solved.channel(solved.shortest))
+                if recipe.layers in ("none", "lstm"):
+                    yield last
+        if recipe.layers not in ("none", "lstm"):
+            yield from self._with_layers(recipe, last, parent)
+
+    def _of_parent(self, kind: str, parent: Fitted, find: Callable[[], Found]) -> Found:
+        """All the neighbours of a leader start from the same. A refit has none, and would only hold the memory."""
+        if self.is_refit:
+            return find()
+        if kind not in self._known or self._known[kind][0] is not parent:
+            self._known[kind] = parent, find()
+        return cast(Found, self._known[kind][1])
+
+    def _train(self, recipe: Recipe, view: View) -> Trials:
+        return view.of(self.race_data.at(recipe.shift).train).for_channel
+
+    def _parents_train(self, parent: Fitted) -> Trials:
+        return self._of_parent("train", parent, lambda: self._train(parent.recipe, parent.view))
+
+    def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
+        read = max(train.s.shape[2] * recipe.pieces, 1)
+        most = max(min(POLICY.columns // (recipe.drives or 1), train.steps // 4) // read, 1)
+        lags, traces = recipe.lags, recipe.traces
+        if basis is None:
+            while len((basis := Basis.of(lags, traces, most)).blocks) > max(
+                most, POLICY.columns // 4 // read
+            ):
+                lags, traces = (lags, traces - 1) if traces >= lags else (lags * 3 // 4, traces)
+        model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
+        sizes = {"pieces": recipe.pieces, "history_pieces": recipe.history_pieces, "sums": recipe.pools}
+        architecture = architecture_for(model, recipe.outputs, train, drives=recipe.bends, **sizes)
+        assert basis
+        return Cascade(architecture, basis, train, start[..., : recipe.drives])
+
+    def _start(self, recipe: Recipe, parent: Fitted | None) -> Floats:
+        """`[trial, time, drive]`, of which there may be more than the recipe needs."""
+        if parent is None:
+            return self.race_data.split.train.s[..., :0]
+        train, known = self._parents_train(parent), parent.recipe.drives
+        found = self._of_parent("drives", parent, lambda: drives_of(parent.cascade, train))
+        if recipe.drives <= known or not (known or recipe.is_bent):
+            return found
+        slopes = unexplained(parent.inner, train, is_blind=not known)
+        if recipe.directions is None and parent.recipe.directions is not None:
+            warp = self._feature_warp if recipe.warp == "features" else None
+            train = self._train(recipe, replace(self.kept, feature_warp=warp))
+        reach = min(recipe.lags, 8), recipe.traces
+        return further_drives(train, slopes, found[..., :known], found[..., known:8], recipe.drives, reach)
+
+    @torch.no_grad()
+    def _guess(self, recipe: Recipe, view: View, parent: Fitted | None) -> Guess | None:
+        if (
+            not parent
+            or parent.recipe.outputs != recipe.outputs
+            or parent.view.response_warp is not view.response_warp
+        ):
+            return None
+        train, cascade = self._parents_train(parent), parent.cascade
+        channel = parent.inner if parent.recipe.layers == "none" else cascade.channel(cascade.shortest)
+        raw = self._of_parent("raw", parent, lambda: channel.raw_parameters(train.s, train.x))
+        return Guess(raw, channel.target_scaling)
+
+    def _view(self, recipe: Recipe, parent: Fitted | None, start: Floats) -> View:
+        old = parent if not self.is_refit else None
+        split, view = self.race_data.at(recipe.shift), self.kept
+        if recipe.is_response_warped:
+            is_known = old and old.recipe.is_response_warped
+            warp = (
+                old.view.response_warp
+                if old and is_known
+                else views.response_warp(view.of(split.train).x, start)
+            )
+            view = replace(view, response_warp=warp)
+        if old and (old.recipe.warp, old.recipe.directions) == (recipe.warp, recipe.directions):
+            return replace(old.view, response_warp=view.response_warp)
+        if recipe.warp == "features":
+            view = replace(view, feature_warp=self._feature_warp)
+        if old and old.recipe.directions == recipe.directions and old.view.feature_warp is view.feature_warp:
+            view = replace(view, projection=old.view.projection)
+        elif recipe.directions is not None:
+            projection = self._projection(recipe, view, parent, start)
+            if parent and (recipe.directions, recipe.warp) == (1, "directions"):
+                projection = self._through_warp(recipe, view, parent, start, projection)
+            view = views.projected(view, projection, split.train.covariates.shape[2])
+        if recipe.warp == "directions":
+            view = replace(view, direction_warp=views.stimulus_warp(view.of(split.train)))
+        return view
+
+    @cached_property
+    def _feature_warp(self) -> Floats | None:
+        return views.stimulus_warp(self.race_data.split.train)
+
+    def _projection(self, recipe: Recipe, view: View, parent: Fitted | None, start: Floats) -> Floats:
+        split = self.race_data.at(recipe.shift).mapped(view.of)
+        if not recipe.directions:
+            return find_projection(split)
+        assert parent
+        if (key := (parent.recipe, recipe.warp == "features")) in self._directions:
+            return self._directions[key][:, : recipe.directions]
+        self._directions[key] = self._fitted_directions(recipe, parent, split.train, start)
+        return self._directions[key][:, : recipe.directions]
+
+    def _fitted_directions(self, recipe: Recipe, parent: Fitted, train: Trials, start: Floats) -> Floats:
+        model = parent.cascade.architecture.model
+        assert isinstance(model, Windowed)
+        whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
+        basis = views.shapes_in_time(parent.cascade, train.s.shape[2])
+        if whole.drives * len(basis.blocks) * train.s.shape[2] > POLICY.columns:
+            whole = replace(whole, drives=min(whole.drives, recipe.directions or 1))
+        return views.directions_of(
+            [*islice(self._cascade(whole, train.for_channel, start, basis).slices(), 2)][-1], train.s
+        )[0]
+
+    def _through_warp(
+        self, recipe: Recipe, view: View, parent: Fitted, start: Floats, projection: Floats
+    ) -> Floats:
+        """Where a warp is steep, it magnifies any idle feature that a direction lets in. So refine that through it."""
+        train = view.of(self.race_data.at(recipe.shift).train)
+        for _ in range(_REFINEMENTS):
+            values = train.s @ projection
+            if (warp := views.stimulus_warp(replace(train, s=values))) is None:
+                break
+            image, log_slope = View(response_warp=warp).response(values)
+            slopes = np.exp(np.minimum(log_slope, np.quantile(log_slope, 0.95)))[..., None]
+            # What a small change of the direction would add to the image, apart from a change of its scale.
+            centred, own = train.s - train.s.mean(axis=(0, 1)), values - values.mean()
+            along = (centred * own).mean(axis=(0, 1)) / own.var()
+            changes = replace(train, s=np.concatenate([image, slopes * (centred - own * along)], axis=2))
+            weights = self._fitted_directions(recipe, parent, changes, start)[:, :1]
+            step = weights[1:] / weights[0]
+            projection = projection * (1 - along @ step) + step
+        return projection
+
+    def _with_layers(self, recipe: Recipe, base: Fitted, leader: Fitted | None) -> Iterator[Fitted]:
+        split, linear = self.seen(recipe, base.view), base.cascade.architecture
+        moved = split.timing.shift - recipe.shift
+        knots = (
+            tuple(range(recipe.lags))
+            if recipe.layers == "wide"
+            else tuple(each + moved for each in split.timing.strongest)
+        )
+        units, relevant = _UNITS * (1 + (recipe.layers == "wide" or not recipe.traces)), None
+        if recipe.layers == "sparse":
+            relevant = relevant_features(base.cascade.channel(linear), split.train, knots)
+            if not (driven := int(relevant.diagonal().sum())):
+                raise MlpwsError("No column depends on the stimulus.")
+            units = max(_UNITS_A_COLUMN, _UNITS // driven) * driven
+        reach = linear.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
+        architecture = linear.with_network(MlpModel(**reach, hidden_size=units))
+        parts, wanted = (split.train, split.validation), -np.inf
+        # A sum of many drives strains after an interaction, which a network finds only after a slow start.
+        is_patient = recipe.layers == "wide" or bool(
+            leader and leader.recipe.bends > 2 and not recipe.is_bent
+        )
+        if leader and not self.is_refit and not is_patient:
+            # Its first slice has to gain something, and a third of any way to the leader.
+            trials = self.race_data.at(recipe.shift).validation.for_channel
+            ahead, own = (step_scores(each.channel, trials).mean() for each in (leader, base))
+            wanted = max(float(ahead - own) / 3, 1e-6)
+        solution = FeedForwardSolver(
+            recipe.name,
+            architecture,
+            parts,
+            self.seed,
+            self.most_rounds,
+            knots,
+            base.cascade,
+            relevant,
+            recipe.layers == "wide",
+            wanted,
+        ).solve()
+        yield replace(
+            base, recipe=recipe, architecture=architecture, inner=solution.channel, losses=solution.losses
+        )

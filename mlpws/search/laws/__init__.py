@@ -1,0 +1,1 @@
+"""The race among laws of the stimulus."""

@@ -1,0 +1,313 @@
+"""The race among ways to replay the training stimulus, on the likelihood of the validation stimulus.
+
+It starts with the plainest laws: a linear one with normal noise, the same after the law's warp, and for a few
+levels a Markov chain. Where one of these wins, as it does for noise, the recording holds nothing that a replay
+could add.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage
+
+from mlpws.core.arrays import Floats, spread_indices, spread_of, standardised
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Trials
+from mlpws.models.laws.cues import Cues
+from mlpws.models.laws.levels import Alphabet
+from mlpws.models.laws.protocol import path_log_prob
+from mlpws.models.laws.replay import Expectation, Replay, as_readings, cue_rows
+from mlpws.models.laws.warped import Warp, warped_paths
+from mlpws.models.solvers import counting
+from mlpws.models.solvers.ages import ages_since_jumps, chain_of_ages
+from mlpws.models.solvers.clusters import k_means_labels
+from mlpws.models.solvers.expectation import fit_bent, fit_linear
+from mlpws.models.solvers.hidden_chain import HiddenChain
+from mlpws.models.solvers.regression import lagged
+from mlpws.search.race import Entrant, Race, select
+
+_MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
+_MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128
+# Few states serve regimes, and many serve words. A law of innovations has its own past to carry the waveform.
+_STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
+_MOST_STATES, _PLACES_A_STATE = 1024, 12
+_ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
+_LAST_ROUNDS = 12  # on the training and the validation data together
+_GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
+_PROMISE = 4  # times the last round's gain, which is about what all later ones add
+# The surroundings of a place fade over so many steps. With less of the past, noise confuses the places of a word.
+_PAST, _FUTURE = 10, 2
+_SHAPING_FEATURES = 4
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """What one expectation leaves of the stimulus. Wherever there are two, they are for training and validation."""
+
+    name: str
+    expectation: Expectation
+    values: list[Floats]  # [trial, time, feature]
+    stimulus: Floats  # for training
+
+    @cached_property
+    def whitener(self) -> Floats:
+        flat = self.values[0].reshape(-1, self.values[0].shape[2])
+        std = spread_of(flat)
+        variances, axes = np.linalg.eigh((flat / std).T @ (flat / std) / len(flat))
+        return np.asarray((axes / std[:, None] / np.sqrt(variances.clip(min=1e-9)))[:, ::-1])
+
+    @cached_property
+    def readings(self) -> list[Floats]:
+        return [as_readings(each, self.whitener) for each in self.values]
+
+    @cached_property
+    def surroundings(self) -> Floats:
+        """`[time * trial, coordinate]`, by which places are first sorted into states."""
+        values = standardised(self.values[0], (0, 1))
+        if self.expectation.order:
+            loudness = scipy.ndimage.uniform_filter1d(np.abs(values).mean(axis=2, keepdims=True), 9, axis=1)
+            recent = lagged(_leading(self.stimulus), 3, is_padded=True)[:, :, 1:]
+            parts = [_leading(values), standardised(loudness, (0, 1)), recent.reshape(*values.shape[:2], -1)]
+            points = np.concatenate(parts, axis=2)
+        else:
+            lags = np.arange(-2 * _FUTURE, 2 * _PAST + 1)
+            weights = np.exp(np.where(lags < 0, lags / _FUTURE, -lags / _PAST))
+            padded = np.pad(_leading(values), ((0, 0), (2 * _PAST, 2 * _FUTURE), (0, 0)), "edge")
+            points = lagged(padded, len(lags)) * weights[:, None]
+        return points.swapaxes(0, 1).reshape(values[..., 0].size, -1).astype(np.float32)
+
+
+@dataclass
+class ChainFit:
+    residuals: _Residuals
+    states: int  # that were asked for
+    chain: HiddenChain
+    promise: float = 0.0  # what further rounds may gain, in nats a frame
+
+    @cached_property
+    def log_densities(self) -> Floats:
+        """`[time, trial]`, of the validation stimulus."""
+        of_readings = self.chain.forward(self.residuals.readings[1]).log_densities
+        return np.asarray(of_readings + np.linalg.slogdet(self.residuals.whitener)[1], float)
+
+
+class PlainFit(NamedTuple):
+    """A law that only sets the mark, and is never replayed."""
+
+    log_densities: Floats  # as those of a `ChainFit`
+
+
+Fit = ChainFit | PlainFit
+
+
+@dataclass(frozen=True)
+class ReplayRace:
+    train: Trials
+    validation: Trials
+    cues: Cues | None
+    blur: float  # white noise that the channel does not notice, in standard deviations of the stimulus
+    margin: float  # nats a frame, by which a larger candidate has to win
+    seed: tuple[int, int]
+    warp: Warp | None = None  # of the law that is in use
+    most_steps: int = _MOST_STEPS
+
+    @cached_property
+    def race(self) -> Race[Fit]:
+        margin = max(self.margin, POLICY.luck / self._paths[1][:, self._first :, 0].size)
+        return select(
+            self._starters(),
+            self._score,
+            changes=[self._split, self._merged],
+            margin=lambda _: margin,
+            race=Race(margin=margin),
+        )
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether anything has beaten the plainest laws."""
+        return self.race.leader.size > 0
+
+    @property
+    def is_short_of_data(self) -> bool:
+        """Whether the winner needs over half as many states as the training data can fill."""
+        return 2 * len(self._winner.chain) > self._most_states
+
+    @property
+    def _winner(self) -> ChainFit:
+        """The chain that has won the race, or else the best one where a plain law has won."""
+        fits = (each.fit for each in [self.race.leader, *self.race.ranked])
+        return next(each for each in fits if isinstance(each, ChainFit))
+
+    def replay(self, with_validation: bool = False) -> Replay:
+        """The law of the winner. Each place joins a state by lot, with the chances that the chain gives it."""
+        residuals, chain = self._winner.residuals, self._winner.chain
+        values = residuals.values[0]
+        if with_validation:
+            values = np.concatenate([each[:, : self._frames] for each in residuals.values])
+        # At the start of a window, the expectation still lacks its lags.
+        values = values[:, min(residuals.expectation.order, self._first) :]
+        readings = as_readings(values, residuals.whitener)
+        if with_validation:
+            chain = chain.improved(readings, _LAST_ROUNDS)
+        ladders = chain.smoothed(readings)[0].cumsum(axis=2)
+        lots = np.random.default_rng(self.seed).random((*ladders.shape[:2], 1)) * ladders[..., -1:]
+        states, places = (ladders < lots).sum(axis=2).T.ravel(), values.reshape(-1, values.shape[2])
+        order = np.lexsort((places @ residuals.whitener[:, 0], states))
+        firsts = np.searchsorted(states[order], np.arange(len(chain) + 1))
+        return Replay(self.cues, residuals.expectation, residuals.whitener, chain, places[order], firsts)
+
+    def _starters(self) -> Iterator[Entrant[Fit]]:
+        paths, rows = self._paths[0], self._rows[0]
+        signals = rows.shape[2] // self.cues.lags if self.cues else 0
+        lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
+        linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
+        yield replace(self._entrant(linear, 1), name="a linear law with normal noise", size=0)
+        if self.warp:
+            yield Entrant.of("a linear law of the warped values", 0, partial(self._warped, self.warp, lags))
+        alphabet = counting.alphabet_of(
+            np.concatenate([each.frame_values[:, : self._frames] for each in self.parts])
+        )
+        if alphabet and 1 < len(alphabet) <= counting.FEW_LEVELS:
+            yield Entrant.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
+        innovations = self._residuals("innovations", fit_bent(paths, rows, signals, lags, self._first))
+        yield from (self._entrant(innovations, states) for states in _STATES_OF_INNOVATIONS)
+        ages = ages_since_jumps(linear.readings[0], self._most_states)
+        # A cue may foretell a little of a waveform, and taking that out would blur it.
+        kinds = {"values": rows[..., :0]} | (
+            {"values less what the cues foretell": rows} if rows.size else {}
+        )
+        for name, cues in kinds.items():
+            values = self._residuals(name, fit_bent(paths, cues, signals, 0, self._first))
+            yield from (self._entrant(values, states) for states in _STATES_OF_VALUES)
+            if ages is not None:
+                states, start = int(ages.max()) + 1, partial(chain_of_ages, values.readings[0], ages)
+                yield Entrant(
+                    f"{name}, by the time since a jump", states, partial(self._slices, values, states, start)
+                )
+
+    def _warped(self, warp: Warp, lags: int) -> PlainFit:
+        paths = [warped_paths(warp, each) for each in self._paths]
+        expectation = fit_linear(paths[0], self._rows[0], lags, self._first)
+        values = [expectation.residuals(*each) for each in zip(paths, self._rows, strict=True)]
+        residuals = _Residuals("warped", expectation, values, paths[0])
+        log_slopes = warp.log_slope(self._paths[1], np.arange(paths[1].shape[1])[None]).sum(axis=2)
+        return PlainFit(ChainFit(residuals, 1, self._clustered(residuals, 1)).log_densities + log_slopes.T)
+
+    def _counted(self, alphabet: Alphabet) -> PlainFit:
+        train = alphabet.letters(self.parts[0].frame_values)
+        law = counting.fit_context(alphabet, train[1::2], train[::2], None).process
+        chances = path_log_prob(law, self.parts[1].frame_values)
+        of_blur = -np.square(self._blurs[1] / self._blur_sizes) / 2 - np.log(
+            np.sqrt(2 * np.pi) * self._blur_sizes
+        )
+        return PlainFit((chances + of_blur.sum(axis=2)).T)
+
+    def _split(self, leader: Fit) -> Iterator[Entrant[Fit]]:
+        """Propose the leader with more states, since one that stands for two places never comes apart by itself."""
+        if not isinstance(leader, ChainFit):
+            return
+        residuals, states = leader.residuals, min(math.ceil(_GROWTH * len(leader.chain)), self._most_states)
+        if 1 < len(leader.chain) < states:
+            start = partial(leader.chain.split, residuals.readings[0], states)
+            name = f"{residuals.name}, split into {states} states"
+            yield Entrant(name, states, partial(self._slices, residuals, states, start))
+
+    def _merged(self, leader: Fit) -> Iterator[Entrant[Fit]]:
+        """Propose the leader with fewer states.
+
+        Clusters split a word by what came before it, and each copy then has to learn anew what follows.
+        """
+        if not isinstance(leader, ChainFit):
+            return
+        residuals, states = leader.residuals, int(_KEPT_SHARE * len(leader.chain))
+        if states >= min(_STATES_OF_VALUES):
+            start = partial(leader.chain.merged, residuals.readings[0], states)
+            name = f"{residuals.name}, merged into {states} states"
+            yield Entrant(name, states, partial(self._slices, residuals, states, start))
+
+    def _entrant(self, residuals: _Residuals, states: int) -> Entrant[Fit]:
+        states = min(states, self._most_states)
+        start = partial(self._clustered, residuals, states)
+        name = f"{residuals.name}, in {states} state(s)"
+        return Entrant(name, states, partial(self._slices, residuals, states, start))
+
+    def _clustered(self, residuals: _Residuals, states: int) -> HiddenChain:
+        readings = residuals.readings[0]
+        if states == 1:
+            return HiddenChain.of_labels(scored := readings[self._first :], np.zeros(scored.shape[:2], int))
+        labels = k_means_labels(residuals.surroundings, states, np.random.default_rng(self.seed))
+        return HiddenChain.of_labels(readings, labels.reshape(readings.shape[:2]))
+
+    def _slices(
+        self, residuals: _Residuals, states: int, start: Callable[[], HiddenChain]
+    ) -> Iterator[ChainFit]:
+        fit = ChainFit(residuals, states, start())
+        if states == 1:
+            yield fit
+            return
+        for rounds in _ROUNDS:
+            before, fit = fit, ChainFit(residuals, states, fit.chain.improved(residuals.readings[0], rounds))
+            fit.promise = (
+                _PROMISE * max(float(self._score(fit).mean() - self._score(before).mean()), 0) / rounds
+            )
+            yield fit
+
+    def _score(self, fit: Fit) -> Floats:
+        return fit.log_densities[self._first :]
+
+    def _residuals(self, name: str, expectation: Expectation) -> _Residuals:
+        values = [expectation.residuals(*each) for each in zip(self._paths, self._rows, strict=True)]
+        return _Residuals(name, expectation, values, self._paths[0])
+
+    @cached_property
+    def parts(self) -> list[Trials]:
+        """The training and the validation trials that are used."""
+        size = self.train.frame_values[0]
+        steps = min(self.most_steps, _MOST_VALUES // size.shape[1])
+        return [
+            part[spread_indices(len(part), 2 + share // len(size))]
+            for part, share in ((self.train, steps), (self.validation, steps // 4))
+        ]
+
+    @cached_property
+    def _paths(self) -> list[Floats]:
+        """The stimuli with one step a frame, and with the blur, which spares the states for detail that matters."""
+        return [each.frame_values + blur for each, blur in zip(self.parts, self._blurs, strict=True)]
+
+    @cached_property
+    def _blurs(self) -> list[Floats]:
+        rng = np.random.default_rng(self.seed)
+        return [self._blur_sizes * rng.standard_normal(each.frame_values.shape) for each in self.parts]
+
+    @cached_property
+    def _blur_sizes(self) -> Floats:
+        return self.blur * spread_of(self.parts[0].frame_values, (0, 1))
+
+    @cached_property
+    def _rows(self) -> list[Floats]:
+        return [each.at_frames(cue_rows(self.cues, each)) for each in self.parts]
+
+    @cached_property
+    def _first(self) -> int:
+        """The frames of the warm-up, or else of a trial's onset."""
+        return (self.train.warmup or self.train.length // 4) * self._frames // self.train.s.shape[1]
+
+    @property
+    def _most_states(self) -> int:
+        return max(min(_MOST_STATES, self._paths[0][..., 0].size // _PLACES_A_STATE), 1)
+
+    @property
+    def _frames(self) -> int:
+        return min(each.shape[1] for each in self._paths)
+
+
+def _leading(values: Floats) -> Floats:
+    """The first few principal components of `[trial, time, feature]` values, the first with a variance of one."""
+    flat = standardised(values.reshape(-1, values.shape[2]))
+    variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
+    components = flat @ axes[:, -_SHAPING_FEATURES:] / np.sqrt(variances[-1] + 1e-12)
+    return components.reshape(*values.shape[:2], -1)

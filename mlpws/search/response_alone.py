@@ -1,0 +1,82 @@
+"""Models of the response alone. They read its past and any covariates, and never the stimulus."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+from mlpws.core.arrays import Floats, spread_indices
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Split, Trials
+from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.channels.scored import step_scores
+from mlpws.models.solvers.cascade import Cascade
+from mlpws.models.solvers.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.solved_cascade import SolvedCascade
+from mlpws.models.solvers.terms import Basis
+from mlpws.search.channels.recipe_fitting import architecture_for
+from mlpws.search.race import Entrant, select
+from mlpws.settings.models import GlmModel, MlpModel, OutputName, Windowed
+
+_LAGS, _UNITS, _MOST_ROUNDS = 24, 16, 20
+
+
+class ResponseModel(NamedTuple):
+    architecture: Architecture
+    channel: LearnedChannel  # whose only input is the covariates
+    linear: SolvedCascade  # on which any hidden layers stand
+
+    def step_scores(self, trials: Trials) -> Floats:
+        """ln R at each scored step, `[trial, time]`."""
+        return step_scores(self.channel, _blind(trials))
+
+
+def response_model(split: Split, like: Architecture, seed: int, tries_network: bool = True) -> ResponseModel:
+    """A race between a GLM and a network. Both have the output of `like`, so that their likelihoods compare with its.
+
+    The responses in `split` are as that channel views them.
+    """
+    train, validation = (
+        _blind(part[spread_indices(len(part), 2 + POLICY.race_values // part.x[0].size)])
+        for part in split.parts[:2]
+    )
+
+    def glm() -> ResponseModel:
+        *_, solved = islice(_cascade(train, like).slices(), 2)
+        return ResponseModel(solved.shortest, solved.channel(solved.shortest), solved)
+
+    def layers(leader: ResponseModel) -> Iterator[Entrant[ResponseModel]]:
+        base = leader.linear
+        reach = base.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
+        architecture = base.architecture.with_network(MlpModel(**reach, hidden_size=_UNITS))
+        least = POLICY.luck / validation.steps
+        solver = FeedForwardSolver(
+            "response alone", architecture, (train, validation), seed, _MOST_ROUNDS, (), base, wanted=least
+        )
+        yield Entrant.of("network", 1, lambda: ResponseModel(architecture, solver.solve().channel, base))
+
+    return select(
+        [Entrant.of("GLM", 0, glm)],
+        lambda model: step_scores(model.channel, validation),
+        changes=[layers] if tries_network else [],
+    ).winner
+
+
+def _blind(trials: Trials) -> Trials:
+    return replace(trials, s=trials.covariates, z=None)
+
+
+def _cascade(train: Trials, like: Architecture) -> Cascade:
+    # A cascade is fitted column by column, so it has no joint outputs.
+    is_joint = "flow" in like.outputs or ("mixture" in like.outputs and like.response_size > 1)
+    normal: tuple[OutputName, ...] = ("gaussian",)
+    outputs = normal * like.response_size if is_joint else like.outputs
+    lags = max(min(_LAGS, train.steps // 16, train.x.shape[1] - 1), 1)
+    traces = max((train.warmup or train.length // 2).bit_length() - 2, 0)
+    traces = max(traces, like.model.traces) if isinstance(like.model, Windowed) else traces
+    model = GlmModel(stimulus_lags=lags if train.s.size else 1, history_lags=lags, traces=traces)
+    sums = like.sums or (min(like.response_size, 3) if like.response_size > 1 else 0)
+    architecture = architecture_for(model, outputs, train, sums=sums, history_pieces=like.history_pieces)
+    basis = Basis.of(model.stimulus_lags, traces, POLICY.columns // max(train.s.shape[2], 1))
+    return Cascade(architecture, basis, train, train.x[..., :0])

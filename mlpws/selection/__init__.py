@@ -1,1 +1,0 @@
-"""Every choice that is made on validation trials: of the channel, the law, the power and the filter."""

@@ -1,7 +1,0 @@
-"""Long work on all cores, in the same way on every system. The number of workers never changes a result."""
-
-from mlpws.workers.cores import claimed_cores, usable_cores
-from mlpws.workers.helpers import import_ahead, report
-from mlpws.workers.threads import expect_work, in_workers
-
-__all__ = ["claimed_cores", "expect_work", "import_ahead", "in_workers", "report", "usable_cores"]

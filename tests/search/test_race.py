@@ -1,0 +1,113 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import mlpws
+from mlpws.core.errors import MlpwsError
+from mlpws.problems.series.fitting.unseen_data import served_folds, unseen_split
+from mlpws.search.race import Entrant, select
+from tests import recordings
+
+NOISE = np.random.default_rng(0).normal(size=400)
+
+
+@dataclass
+class Fit:
+    merit: float
+    promise: float = 0.0
+
+
+def entrant(name, size, *merits):
+    return Entrant(
+        name, size, lambda: [Fit(each, 1.0 * (k < len(merits))) for k, each in enumerate(merits, 1)], 1.0
+    )
+
+
+def score(fit):
+    return NOISE + fit.merit
+
+
+def outcomes(race):
+    return {row.candidate: (row.outcome, row.slices) for row in race.table("")}
+
+
+def test_the_simplest_within_the_margin_wins():
+    field = [entrant("large", 3, 1.0), entrant("middle", 2, 0.95), entrant("small", 1, 0.8)]
+    assert [select(field, score, margin=lambda _, m=m: m).leader.name for m in (0, 0.1, 0.3)] == [
+        "large",
+        "middle",
+        "small",
+    ]
+
+
+def test_a_late_starter_catches_up_and_a_hopeless_one_leaves():
+    field = [
+        entrant("quick", 1, 1.0),
+        entrant("late", 2, 0.5, 0.9, 1.2, 1.3),
+        entrant("poor", 3, 0.1, 0.11, 0.12, 9),
+        entrant("hopeless", 4, -5, 9),
+    ]
+    assert outcomes(select(field, score)) == {
+        "late": ("won", 4),
+        "quick": ("lost", 1),
+        "poor": ("left early", 2),
+        "hopeless": ("left early", 1),
+    }
+
+
+def test_a_leader_that_is_still_running_takes_no_rivals_place():
+    field = [entrant("early", 1, 0.8, 1.0, 1.01), entrant("late", 2, 0.3, 0.8, 1.2)]
+    assert outcomes(select(field, score)) == {"late": ("won", 3), "early": ("lost", 3)}
+
+
+def test_beyond_the_budget_everyone_is_still_asked():
+    field = [entrant("quick", 1, 1.0), entrant("late", 2, 0.5, 2.0), entrant("last", 3, 0.2)]
+    assert outcomes(select(field, score, budget=0)) == {
+        "quick": ("won", 1),
+        "late": ("left early", 1),
+        "last": ("lost", 1),
+    }
+
+
+def test_neighbours_lead_uphill_and_each_runs_once():
+    made = []
+
+    def at(place):
+        return Entrant.of(str(place), 0, lambda: made.append(place) or place)
+
+    race = select(
+        [at(0)], lambda place: NOISE - abs(place - 3), changes=[lambda place: [at(place - 1), at(place + 1)]]
+    )
+    assert (race.winner, sorted(made)) == (3, [-1, 0, 1, 2, 3, 4])
+
+
+def fail():
+    raise MlpwsError("It diverged.")
+
+
+def test_a_fit_that_diverges_loses_and_keeps_what_it_had():
+    field = [Entrant.of("raises", 0, fail), entrant("nan", 0, np.nan), entrant("later", 1, 0.5, -np.inf)]
+    assert outcomes(select(field, score)) == {
+        "later": ("won", 1),
+        "raises": ("failed", 0),
+        "nan": ("failed", 0),
+    }
+    with pytest.raises(MlpwsError, match="It diverged"):
+        select(field[:1], score)
+
+
+@pytest.mark.parametrize("kind", [recordings.late, recordings.integrator, recordings.frozen])
+def test_no_race_sees_a_response_that_its_folds_test(kind, monkeypatch):
+    found = []
+    monkeypatch.setattr("mlpws.problems.series.fit.fit", lambda data, *_: found.append(data) or fail())
+    with pytest.raises(MlpwsError, match="It diverged"):
+        mlpws.estimate(*kind(np.random.default_rng(0), 12_000)[:2])
+    (data,) = found
+    assert served_folds(data) == [[0, 1, 2], [3, 4]]
+    assert len({split.timing.shift for split in data.folds}) == 1
+    for folds in served_folds(data):
+        split = unseen_split(data, folds)
+        tested = np.concatenate([data.folds[fold].test.x[:, split.train.warmup :].ravel() for fold in folds])
+        assert len(split.train) > len(split.validation) > 0
+        assert not np.isin(np.r_[split.train.x.ravel(), split.validation.x.ravel()], tested).any()
