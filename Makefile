@@ -10,7 +10,7 @@ FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
 SWEEPS ?= outputs/paper
 INTO ?= experiments
 
-.PHONY: run install test test-slow test-install lint docs bench scorecard grasshopper retina-data figures paper transfer network $(FIGURES)
+.PHONY: run install test test-slow test-install lint docs bench scorecard ablation grasshopper retina-data figures paper transfer network $(FIGURES)
 .NOTPARALLEL:
 
 run: $(RUNNABLE)
@@ -46,6 +46,10 @@ bench: $(INSTALLED) benchmarks/.venv/.installed
 
 scorecard: $(INSTALLED)
 	$(BIN)/python -m benchmarks.scorecard $(ARGS)
+
+# On one core, where all the work is done in the process that logs it.
+ablation: $(INSTALLED)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorecard.ablation $(ARGS)
 
 # The `particles` package pins an older NumPy.
 benchmarks/.venv/.installed:

@@ -21,7 +21,11 @@ import mlpws
 from mlpws.models.drawing import simulate
 from mlpws.models.laws.families import autoregressive
 from mlpws.runtime import machine
-from mlpws.runtime.workers import cores, helpers, in_workers, threads, usable_cores
+from mlpws.runtime.workers import cores
+from mlpws.runtime.workers import helpers
+from mlpws.runtime.workers import in_workers
+from mlpws.runtime.workers import threads
+from mlpws.runtime.workers import usable_cores
 from tests.io.reporting.offline_runs import OfflineRun
 from tests.systems import Delayed
 

@@ -1,4 +1,4 @@
-"""A recording whose information rate is known."""
+"""A recording, with its information rate if that is known."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +14,14 @@ STEPS = 2**15  # that every system simulates
 class Recording:
     s: np.ndarray  # [time, feature], or [trial, time, feature] from a file
     x: np.ndarray
-    truth: float  # bits a step
+    truth: float | None  # bits a step; None for a real recording
     words: tuple[str, ...] = ()
     function: str = "estimate"  # of mlpws, whose result the truth is
+
+    @property
+    def trials(self) -> list[np.ndarray]:
+        """The stimulus and the response, each as `[trial, time, feature]`."""
+        return [each[None] if each.ndim == 2 else each for each in (self.s, self.x)]
 
 
 def one_of(rng: np.random.Generator, options: Sequence[Option]) -> Option:

@@ -21,7 +21,7 @@ _TIMED_CALL = Path(__file__).parents[1] / "timed_call.py"
 
 @dataclass(frozen=True)
 class Outcome:
-    truth: float
+    truth: float | None
     rate: float  # zero where the run failed
     stderr: float
     seconds: float
@@ -31,6 +31,8 @@ class Outcome:
     @property
     def is_too_high(self) -> bool:
         """By three errors, beyond the 3% that the truth itself may be off. A huge error excuses nothing."""
+        if self.truth is None:
+            return False
         limit = 1.03 * self.truth + 3 * min(self.stderr, 0.05 * self.truth + 0.003) + 1e-4
         return self.rate > limit and not self.is_withheld
 
@@ -67,7 +69,7 @@ class Checkout:
 
     def run(self, recording: Recording, **options: object) -> Outcome:
         """In a process of its own, as a user's first call is."""
-        s, x = (each[None] if each.ndim == 2 else each for each in (recording.s, recording.x))
+        s, x = recording.trials
         with tempfile.TemporaryDirectory() as scratch:
             np.savez(file := Path(scratch) / "recording.npz", s=s, x=x)
             done = subprocess.run(

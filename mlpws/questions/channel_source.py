@@ -4,7 +4,7 @@ from mlpws.io.context import Context
 from mlpws.models.channels.protocol import Channel
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fit import exact_channel
-from mlpws.problems.series.fitting.learned_channels import learn_channels
+from mlpws.problems.series.fitting.channels import learn_channels
 from mlpws.problems.series.scores import LearnedChannels
 from mlpws.settings.run import Method
 

@@ -3,7 +3,7 @@
 from mlpws.io.context import Context
 from mlpws.io.results.fit import FitResult
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.learned_channels import learn_channels
+from mlpws.problems.series.fitting.channels import learn_channels
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import FitTask
 

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from mlpws.core.arrays import Floats, spread_indices
+from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.architecture import Architecture
@@ -16,26 +17,33 @@ from mlpws.models.solvers.feed_forward import FeedForwardSolver
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.terms import Basis
 from mlpws.search.channels.recipe_fitting import architecture_for
-from mlpws.search.race import Entrant, select
+from mlpws.search.race import Candidate, select
 from mlpws.settings.models import GlmModel, MlpModel, OutputName, Windowed
 
-_LAGS, _UNITS, _MOST_ROUNDS = 24, 16, 20
+RESPONSE_NETWORK = Part("marginal.response_network", "A response whose past foretells it in a nonlinear way")
+
+_LAGS = 24
+_UNITS = 16  # of each hidden layer
+_MOST_ROUNDS = 20  # of L-BFGS
 
 
 class ResponseModel(NamedTuple):
+    """R: the chance of each response, given its own past and the covariates."""
+
     architecture: Architecture
     channel: LearnedChannel  # whose only input is the covariates
     linear: SolvedCascade  # on which any hidden layers stand
 
     def step_scores(self, trials: Trials) -> Floats:
-        """ln R at each scored step, `[trial, time]`."""
+        """Return ln R at each scored step, `[trial, time]`."""
         return step_scores(self.channel, _blind(trials))
 
 
 def response_model(split: Split, like: Architecture, seed: int, tries_network: bool = True) -> ResponseModel:
-    """A race between a GLM and a network. Both have the output of `like`, so that their likelihoods compare with its.
+    """Race a GLM against a network.
 
-    The responses in `split` are as that channel views them.
+    Both have the output of the channel `like`, so that their likelihoods compare with its own. The responses in
+    `split` are as that channel views them.
     """
     train, validation = (
         _blind(part[spread_indices(len(part), 2 + POLICY.race_values // part.x[0].size)])
@@ -46,7 +54,7 @@ def response_model(split: Split, like: Architecture, seed: int, tries_network: b
         *_, solved = islice(_cascade(train, like).slices(), 2)
         return ResponseModel(solved.shortest, solved.channel(solved.shortest), solved)
 
-    def layers(leader: ResponseModel) -> Iterator[Entrant[ResponseModel]]:
+    def layers(leader: ResponseModel) -> Iterator[Candidate[ResponseModel]]:
         base = leader.linear
         reach = base.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
         architecture = base.architecture.with_network(MlpModel(**reach, hidden_size=_UNITS))
@@ -54,20 +62,24 @@ def response_model(split: Split, like: Architecture, seed: int, tries_network: b
         solver = FeedForwardSolver(
             "response alone", architecture, (train, validation), seed, _MOST_ROUNDS, (), base, wanted=least
         )
-        yield Entrant.of("network", 1, lambda: ResponseModel(architecture, solver.solve().channel, base))
+        yield Candidate.of(
+            "network", 1, lambda: ResponseModel(architecture, solver.solve().channel, base), RESPONSE_NETWORK
+        )
 
     return select(
-        [Entrant.of("GLM", 0, glm)],
+        [Candidate.of("GLM", 0, glm)],
         lambda model: step_scores(model.channel, validation),
-        changes=[layers] if tries_network else [],
+        moves=[layers] if tries_network else [],
     ).winner
 
 
 def _blind(trials: Trials) -> Trials:
+    """Put the covariates in the place of the stimulus."""
     return replace(trials, s=trials.covariates, z=None)
 
 
 def _cascade(train: Trials, like: Architecture) -> Cascade:
+    """Set up a GLM that reaches at least as far into the response's past as the channel `like`."""
     # A cascade is fitted column by column, so it has no joint outputs.
     is_joint = "flow" in like.outputs or ("mixture" in like.outputs and like.response_size > 1)
     normal: tuple[OutputName, ...] = ("gaussian",)

@@ -58,7 +58,7 @@ class Bracketing(Smc):
         return False
 
     def plain_count(self, test_trials: int) -> int:
-        return min(self.plain_trials or min(max(test_trials // 4, 32), 256), test_trials)
+        return min(self.plain_trials or min(max(test_trials // 4, 8), 256), test_trials)
 
 
 class AutoSmc(Bracketing):

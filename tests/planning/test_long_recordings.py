@@ -3,7 +3,8 @@ import pytest
 
 import mlpws
 from mlpws.core.recording import Origins, Recording, Segment
-from mlpws.problems.series.planning import splits, thinning
+from mlpws.problems.series.planning import splits
+from mlpws.problems.series.planning import thinning
 
 
 def pair(steps):

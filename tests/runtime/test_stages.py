@@ -9,7 +9,7 @@ from mlpws.runtime.resuming.lock import occupied
 OPTIONS = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x checkpoint_seconds=0"
 STAGES = (
     "mlpws.search.channels.race.ChannelRace.run",
-    "mlpws.problems.series.fitting.finals.validation_bounds",
+    "mlpws.problems.series.fitting.by_bound.validation_bounds",
     "mlpws.problems.series.fitting.refitting.Refit.solve",
     "mlpws.problems.series.fit.input_law",
     "mlpws.problems.series.fit.fit_mixtures",

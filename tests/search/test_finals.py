@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.problems.series.fitting import bounds, finals
+from mlpws.problems.series.fitting import bounds
+from mlpws.problems.series.fitting import by_bound as finals
 from mlpws.runtime.workers import threads
 
 

@@ -6,7 +6,7 @@ import pytest
 import mlpws
 from mlpws.core.errors import MlpwsError
 from mlpws.problems.series.fitting.unseen_data import served_folds, unseen_split
-from mlpws.search.race import Entrant, select
+from mlpws.search.race import Candidate, select
 from tests import recordings
 
 NOISE = np.random.default_rng(0).normal(size=400)
@@ -19,7 +19,7 @@ class Fit:
 
 
 def entrant(name, size, *merits):
-    return Entrant(
+    return Candidate(
         name, size, lambda: [Fit(each, 1.0 * (k < len(merits))) for k, each in enumerate(merits, 1)], 1.0
     )
 
@@ -74,10 +74,10 @@ def test_neighbours_lead_uphill_and_each_runs_once():
     made = []
 
     def at(place):
-        return Entrant.of(str(place), 0, lambda: made.append(place) or place)
+        return Candidate.of(str(place), 0, lambda: made.append(place) or place)
 
     race = select(
-        [at(0)], lambda place: NOISE - abs(place - 3), changes=[lambda place: [at(place - 1), at(place + 1)]]
+        [at(0)], lambda place: NOISE - abs(place - 3), moves=[lambda place: [at(place - 1), at(place + 1)]]
     )
     assert (race.winner, sorted(made)) == (3, [-1, 0, 1, 2, 3, 4])
 
@@ -87,7 +87,7 @@ def fail():
 
 
 def test_a_fit_that_diverges_loses_and_keeps_what_it_had():
-    field = [Entrant.of("raises", 0, fail), entrant("nan", 0, np.nan), entrant("later", 1, 0.5, -np.inf)]
+    field = [Candidate.of("raises", 0, fail), entrant("nan", 0, np.nan), entrant("later", 1, 0.5, -np.inf)]
     assert outcomes(select(field, score)) == {
         "later": ("won", 1),
         "raises": ("failed", 0),

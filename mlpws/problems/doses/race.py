@@ -22,7 +22,7 @@ from mlpws.problems.doses.plan import dealt, ranks_within_doses
 from mlpws.problems.doses.posteriors import classifier, mixture_channel
 from mlpws.runtime import seeds
 from mlpws.runtime.abandoning import stop_if_abandoned
-from mlpws.search.race import Entrant, select
+from mlpws.search.race import Candidate, select
 
 Evidence = Callable[[Floats], Floats]  # from `[cell, component]` to `[cell, dose]`
 Kind = Literal["logistic regression", "Student-t channel", "neural classifier"]
@@ -93,17 +93,17 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
     most = min(cells.x[0].size, len(cells) // 2)
     sizes = sorted({min(each, most) for each in _COMPONENTS})
 
-    def entrants(recipes: Iterable[Recipe]) -> list[Entrant[Judged]]:
-        return [Entrant.of(str(each), each.size, partial(fitter.judged, each)) for each in recipes]
+    def entrants(recipes: Iterable[Recipe]) -> list[Candidate[Judged]]:
+        return [Candidate.of(str(each), each.size, partial(fitter.judged, each)) for each in recipes]
 
-    def neighbours(key: str, values: Sequence[object], leader: Judged) -> list[Entrant[Judged]]:
+    def neighbours(key: str, values: Sequence[object], leader: Judged) -> list[Candidate[Judged]]:
         if key == "parts" and leader.recipe.kind != "Student-t channel":
             return []
         place = values.index(getattr(leader.recipe, key))
         nearest = values[max(place - 1, 0) : place + 2]
         return entrants(replace(leader.recipe, **{key: each}) for each in nearest)  # type: ignore[arg-type]
 
-    def other_kinds(leader: Judged) -> list[Entrant[Judged]]:
+    def other_kinds(leader: Judged) -> list[Candidate[Judged]]:
         same = replace(leader.recipe, parts=1, shrinkage=0.1)
         kinds = [replace(same, kind=each) for each in get_args(Kind) if each != same.kind]
         return entrants([*kinds, replace(same, kind="Student-t channel", parts=2)])
@@ -120,7 +120,7 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
     race = select(
         entrants([*first, Recipe("logistic regression", sizes[-1], shrinkage=1.0)]),
         lambda fit: fit.information,
-        changes=[*(partial(neighbours, *each) for each in ladders.items()), other_kinds],
+        moves=[*(partial(neighbours, *each) for each in ladders.items()), other_kinds],
         margin=lambda fit: max(POLICY.negligible * fit.information.mean(), 1 / len(cells)),
     )
     best = {each.fit.recipe.kind: each.fit for each in reversed(race.ranked)}

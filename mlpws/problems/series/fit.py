@@ -18,12 +18,12 @@ from mlpws.problems.series.checks.causality import require_strictly_causal
 from mlpws.problems.series.checks.determinism import deterministic_findings
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import as_seen
+from mlpws.problems.series.fitting.channels import ChannelDrafts, draft_channels, finish_channels
 from mlpws.problems.series.fitting.filters import Filters, chosen_filters
 from mlpws.problems.series.fitting.first_filters import FirstFilters, check_scheme, first_filters
 from mlpws.problems.series.fitting.input_law import InputLaw, input_law
-from mlpws.problems.series.fitting.learned_channels import ChannelDrafts, draft_channels, finish_channels
+from mlpws.problems.series.fitting.mixtures import Mixture, fit_mixtures
 from mlpws.problems.series.scores import LearnedChannels
-from mlpws.problems.series.scoring.mixed_marginal import Mixture, fit_mixtures
 from mlpws.runtime.resuming.stages import remembered
 from mlpws.settings.run import Method
 from mlpws.settings.smc import Bracketing, LearnedSmc
@@ -93,7 +93,7 @@ def fit(data: Dataset, method: Method, prepared: Prepared, context: Context, is_
     shapes: list[Architecture | None] = [None] * len(firsts)
     if learned and law.is_fitted:
         shapes = [each.architecture for each in learned.trained]
-    mixtures = stage("mixtures", lambda: fit_mixtures(seen, method, firsts, filters, shapes, context))
+    mixtures = stage("mixtures", lambda: fit_mixtures(seen, method, firsts, filters, shapes))
     return Fitted(seen, law, filters, learned, mixtures)
 
 

@@ -12,7 +12,7 @@ from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.view import View
 from mlpws.questions.decode.linear_decoder import Regression, fitted_regression
 from mlpws.runtime import seeds
-from mlpws.search.filters.race import TWISTED, WIDENED, twisted
+from mlpws.search.filters.race import TWISTED, WIDENED, with_twist
 from mlpws.search.filters.twists import TwistFitter
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.smoothing import smoothed
@@ -72,7 +72,7 @@ def chosen_decoder(
     if forecast := TwistFitter(
         filters[0], unwarmed, hold, seeds.generator(key[0], "decoding twist")
     ).forecast():
-        filters.append(twisted(first, forecast, TWISTED))
+        filters.append(with_twist(first, forecast, TWISTED))
     tried = [
         (Decoder(each, lag, level, restored), restored(found[:, :, steps]))
         for each in filters

@@ -13,7 +13,7 @@ from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.estimate import Estimate
 from mlpws.problems.doses.plan import DoseDataset, ranks_within_doses
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.learned_channels import learn_channels
+from mlpws.problems.series.fitting.channels import learn_channels
 from mlpws.questions.differences import difference
 from mlpws.questions.estimate import estimated
 from mlpws.questions.learning_curve.result import LearningCurve

@@ -38,7 +38,7 @@ Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedRecipe:
     recipe: Recipe
     view: View
     cascade: SolvedCascade  # on which any hidden layers stand
@@ -77,7 +77,7 @@ class RecipeFitter:
     _directions: dict[tuple[Recipe, bool], Floats] = field(
         default_factory=dict
     )  # by parent, and whether warped
-    _known: dict[str, tuple[Fitted, Any]] = field(default_factory=dict)  # of the latest parent, by kind
+    _known: dict[str, tuple[FittedRecipe, Any]] = field(default_factory=dict)  # of the latest parent, by kind
 
     @cached_property
     def kinds(self) -> list[Kind]:
@@ -86,7 +86,15 @@ class RecipeFitter:
     def seen(self, recipe: Recipe, view: View) -> Split:
         return self.race_data.at(recipe.shift).mapped(lambda part: view.of(part).for_channel)
 
-    def slices(self, recipe: Recipe, parent: Fitted | None) -> Iterator[Fitted]:
+    def settled(self, recipe: Recipe, parent: FittedRecipe, margin: float) -> FittedRecipe:
+        """Fit a recipe until it has less than `margin` nats a step to gain."""
+        *_, fit = self.slices(recipe, parent, margin)
+        return fit
+
+    def slices(
+        self, recipe: Recipe, parent: FittedRecipe | None, margin: float = 0.0
+    ) -> Iterator[FittedRecipe]:
+        """Yield ever better fits of a recipe: first of its cascade, and then of any hidden layers on top."""
         base = replace(recipe, layers="none")
         if parent and not self.is_refit and replace(parent.recipe, layers="none") == base:
             last = parent
@@ -95,13 +103,15 @@ class RecipeFitter:
             view = self._view(recipe, parent, start)
             problem = self._cascade(recipe, self._train(recipe, view), start)
             for solved in replace(problem, guess=self._guess(recipe, view, parent)).slices():
-                last = Fitted(base, view, solved, solved.shortest, solved.channel(solved.shortest))
+                last = FittedRecipe(base, view, solved, solved.shortest, solved.channel(solved.shortest))
                 if recipe.layers in ("none", "lstm"):
                     yield last
+                if solved.promise < margin:
+                    break
         if recipe.layers not in ("none", "lstm"):
             yield from self._with_layers(recipe, last, parent)
 
-    def _of_parent(self, kind: str, parent: Fitted, find: Callable[[], Found]) -> Found:
+    def _of_parent(self, kind: str, parent: FittedRecipe, find: Callable[[], Found]) -> Found:
         """All the neighbours of a leader start from the same. A refit has none, and would only hold the memory."""
         if self.is_refit:
             return find()
@@ -112,7 +122,7 @@ class RecipeFitter:
     def _train(self, recipe: Recipe, view: View) -> Trials:
         return view.of(self.race_data.at(recipe.shift).train).for_channel
 
-    def _parents_train(self, parent: Fitted) -> Trials:
+    def _parents_train(self, parent: FittedRecipe) -> Trials:
         return self._of_parent("train", parent, lambda: self._train(parent.recipe, parent.view))
 
     def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
@@ -130,7 +140,7 @@ class RecipeFitter:
         assert basis
         return Cascade(architecture, basis, train, start[..., : recipe.drives])
 
-    def _start(self, recipe: Recipe, parent: Fitted | None) -> Floats:
+    def _start(self, recipe: Recipe, parent: FittedRecipe | None) -> Floats:
         """`[trial, time, drive]`, of which there may be more than the recipe needs."""
         if parent is None:
             return self.race_data.split.train.s[..., :0]
@@ -146,7 +156,7 @@ class RecipeFitter:
         return further_drives(train, slopes, found[..., :known], found[..., known:8], recipe.drives, reach)
 
     @torch.no_grad()
-    def _guess(self, recipe: Recipe, view: View, parent: Fitted | None) -> Guess | None:
+    def _guess(self, recipe: Recipe, view: View, parent: FittedRecipe | None) -> Guess | None:
         if (
             not parent
             or parent.recipe.outputs != recipe.outputs
@@ -158,7 +168,7 @@ class RecipeFitter:
         raw = self._of_parent("raw", parent, lambda: channel.raw_parameters(train.s, train.x))
         return Guess(raw, channel.target_scaling)
 
-    def _view(self, recipe: Recipe, parent: Fitted | None, start: Floats) -> View:
+    def _view(self, recipe: Recipe, parent: FittedRecipe | None, start: Floats) -> View:
         old = parent if not self.is_refit else None
         split, view = self.race_data.at(recipe.shift), self.kept
         if recipe.is_response_warped:
@@ -188,7 +198,7 @@ class RecipeFitter:
     def _feature_warp(self) -> Floats | None:
         return views.stimulus_warp(self.race_data.split.train)
 
-    def _projection(self, recipe: Recipe, view: View, parent: Fitted | None, start: Floats) -> Floats:
+    def _projection(self, recipe: Recipe, view: View, parent: FittedRecipe | None, start: Floats) -> Floats:
         split = self.race_data.at(recipe.shift).mapped(view.of)
         if not recipe.directions:
             return find_projection(split)
@@ -198,7 +208,9 @@ class RecipeFitter:
         self._directions[key] = self._fitted_directions(recipe, parent, split.train, start)
         return self._directions[key][:, : recipe.directions]
 
-    def _fitted_directions(self, recipe: Recipe, parent: Fitted, train: Trials, start: Floats) -> Floats:
+    def _fitted_directions(
+        self, recipe: Recipe, parent: FittedRecipe, train: Trials, start: Floats
+    ) -> Floats:
         model = parent.cascade.architecture.model
         assert isinstance(model, Windowed)
         whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
@@ -210,7 +222,7 @@ class RecipeFitter:
         )[0]
 
     def _through_warp(
-        self, recipe: Recipe, view: View, parent: Fitted, start: Floats, projection: Floats
+        self, recipe: Recipe, view: View, parent: FittedRecipe, start: Floats, projection: Floats
     ) -> Floats:
         """Where a warp is steep, it magnifies any idle feature that a direction lets in. So refine that through it."""
         train = view.of(self.race_data.at(recipe.shift).train)
@@ -229,7 +241,9 @@ class RecipeFitter:
             projection = projection * (1 - along @ step) + step
         return projection
 
-    def _with_layers(self, recipe: Recipe, base: Fitted, leader: Fitted | None) -> Iterator[Fitted]:
+    def _with_layers(
+        self, recipe: Recipe, base: FittedRecipe, leader: FittedRecipe | None
+    ) -> Iterator[FittedRecipe]:
         split, linear = self.seen(recipe, base.view), base.cascade.architecture
         moved = split.timing.shift - recipe.shift
         knots = (

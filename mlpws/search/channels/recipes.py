@@ -1,41 +1,65 @@
-"""What a race for the channel chooses, apart from the weights."""
+"""Recipes: what a race for the channel chooses, apart from the weights."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from mlpws.core.policy import POLICY
 from mlpws.settings.models import OutputName
 
+StimulusWarp = Literal["none", "features", "directions"]  # what of the stimulus is made normal
 Layers = Literal["none", "dense", "sparse", "wide", "lstm"]
-_LAYERS = {
+
+HIDDEN_UNITS = 16  # of each layer
+_LAYER_NAMES = {
     "dense": "hidden layers",
     "sparse": "hidden layers for each column",
     "wide": "wide hidden layers",
     "lstm": "LSTM",
 }
-# Rough sizes of the outputs, in weights a column.
-_OUTPUT_SIZES = {
-    "student": 3,
-    "joint_student": 4,
-    "negative_binomial": 3,
-    "skewed": 5,
-    "discretised": 5,
-    "mixture": 12,
-    "categorical": 12,
+_NONLINEAR_UNITS = {
+    "none": 0,
+    "dense": HIDDEN_UNITS,
+    "sparse": HIDDEN_UNITS,
+    "wide": 2 * HIDDEN_UNITS,
+    "lstm": 256,
 }
+# Roughly the parameters of each column beyond those of the usual output.
+_FURTHER_PARAMETERS = {
+    "student": 1,
+    "negative_binomial": 1,
+    "joint_student": 2,
+    "skewed": 2,
+    "discretised": 2,
+    "mixture": 6,
+    "categorical": 6,
+}
+_WARP_WEIGHTS = 8  # roughly, of one column's rising function
+_LIKELY_DIRECTIONS = 8  # at most, where the stimulus's moments are to tell their number
+
+
+class Size(NamedTuple):
+    """How large a channel is. Of two that predict equally well, the smaller wins, with the first field first."""
+
+    nonlinear_units: (
+        int  # bent drives and hidden units, which cost the filter most, and rule out an exact one
+    )
+    weights: int
+    earliness: int  # the negative of the shift, so that a response is taken to start early only if that gains
 
 
 @dataclass(frozen=True)
 class Recipe:
-    outputs: tuple[OutputName, ...]
+    """The form of a channel. `models/solvers/cascade.py` explains drives, bends, pieces and pools."""
+
+    outputs: tuple[OutputName, ...]  # one for each column of the response
     shift: int
-    lags: int
-    history: int
-    traces: int
-    warp: Literal["none", "features", "directions"] = "none"  # of the stimulus
+    lags: int  # of the stimulus
+    history: int  # lags of the response
+    traces: int  # running averages of each signal, with ever longer memories
+    warp: StimulusWarp = "none"
     directions: int | None = None  # of the stimulus, if it is projected; 0 lets its moments tell how many
     pieces: int = 1
-    drives: int = 0
+    drives: int = 0  # with none, each column has a linear filter of its own
     is_bent: bool = False
     is_response_warped: bool = False
     history_pieces: int = 1
@@ -43,29 +67,56 @@ class Recipe:
     layers: Layers = "none"
 
     @property
+    def is_linear(self) -> bool:
+        """Whether the output's parameters are linear in the stimulus as the channel views it."""
+        return self.layers == "none" and not self.is_bent
+
+    @property
     def bends(self) -> int:
-        return self.drives * self.is_bent
+        """The number of drives that pass through a nonlinearity."""
+        return self.drives if self.is_bent else 0
 
     @property
     def name(self) -> str:
-        parts = [
-            " and ".join(dict.fromkeys(self.outputs)) + " of a warped response" * self.is_response_warped,
-            f"shift {self.shift}, {self.lags} + {self.history} lags",
-            {None: "", 0: "directions from moments"}.get(self.directions, f"{self.directions} direction(s)"),
-            f"warped {self.warp}" * (self.warp != "none"),
-            f"stimulus in {self.pieces} pieces" * (self.pieces > 1),
-            f"history in {self.history_pieces} pieces" * (self.history_pieces > 1),
-            f"{self.drives} {'bent' if self.is_bent else 'straight'} drive(s)" * bool(self.drives),
-            f"{self.pools} pool(s)" * bool(self.pools),
-            _LAYERS.get(self.layers, ""),
-        ]
-        return ", ".join(filter(None, parts))
+        """The recipe in words, as the tables of races show it."""
+        outputs = " and ".join(dict.fromkeys(self.outputs))
+        words = [f"{outputs} of a warped response" if self.is_response_warped else outputs]
+        words.append(f"shift {self.shift}, {self.lags} + {self.history} lags")
+        if self.directions is not None:
+            words.append(
+                _counted(self.directions, "direction") if self.directions else "directions from moments"
+            )
+        if self.warp != "none":
+            words.append(f"warped {self.warp}")
+        if self.pieces > 1:
+            words.append(f"stimulus in {self.pieces} pieces")
+        if self.history_pieces > 1:
+            words.append(f"history in {self.history_pieces} pieces")
+        if self.drives:
+            words.append(_counted(self.drives, "bent drive" if self.is_bent else "straight drive"))
+        if self.pools:
+            words.append(_counted(self.pools, "pool"))
+        if self.layers != "none":
+            words.append(_LAYER_NAMES[self.layers])
+        return ", ".join(words)
+
+    def size(self, features: int) -> Size:
+        """Count the units and, roughly, the weights, for a stimulus of so many features."""
+        read = features if self.directions is None else self.directions or min(features, _LIKELY_DIRECTIONS)
+        columns = len(self.outputs)
+        filters = (self.drives or columns) * read * self.pieces * (self.lags + self.traces)
+        own = (
+            self.history * self.history_pieces
+            + self.pools
+            + (_WARP_WEIGHTS if self.is_response_warped else 0)
+        )
+        shapes = sum(_FURTHER_PARAMETERS.get(each, 0) for each in self.outputs)
+        return Size(self.bends + _NONLINEAR_UNITS[self.layers], filters + columns * own + shapes, -self.shift)
 
     def seconds(self, steps: int, features: int) -> float:
-        """Nominal ones, of one slice: for the output's likelihood, and for the regression's terms."""
-        shapes = (
-            max(_OUTPUT_SIZES.get(each, 0) for each in self.outputs) // 2
-        )  # parameters beside the location
+        """Estimate the nominal seconds of a fit to so many steps, by counting its arithmetic."""
+        columns, shapes = len(self.outputs), max(_FURTHER_PARAMETERS.get(each, 0) for each in self.outputs)
+        # What each column's regression reads: its history, 14 terms a pool, and 12 a drive or else the stimulus.
         terms = (
             self.history * self.history_pieces + 14 * self.pools + (12 * self.drives or self.lags * features)
         )
@@ -73,21 +124,11 @@ class Recipe:
         filters = min(
             self.drives * (self.lags + self.traces) * (self.directions or features), 3 * POLICY.columns
         )
-        solving = 4e-10 * filters**2 * (steps / 2 + filters + len(self.outputs) * terms)
-        return (
-            0.03
-            + solving
-            + steps * len(self.outputs) * (1e-6 * (1 + shapes) + 3e-8 * terms * (1 + self.drives / 2))
-        )
+        solving = 4e-10 * filters**2 * (steps / 2 + filters + columns * terms)
+        likelihoods = 1e-6 * steps * columns * (1 + shapes)
+        regressions = 3e-8 * steps * columns * terms * (1 + self.drives / 2)
+        return 0.03 + solving + likelihoods + regressions
 
-    def size(self, features: int) -> float:
-        """Roughly the weights that it may use, and what it costs the filter. It only orders candidates that tie."""
-        read = features if self.directions is None else self.directions or min(features, 8) - 0.5
-        columns = len(self.outputs)
-        size = (self.drives or columns + 0.5) * read * self.pieces * (10 + self.lags / 4) - self.shift / 10
-        size += columns * (self.history * self.history_pieces / 10 + self.pools + 5 * self.is_response_warped)
-        size += sum(_OUTPUT_SIZES.get(each, 0) for each in self.outputs)
-        # A warped stimulus is closer to normal, which makes its law simpler.
-        size -= {"none": 0, "features": 0.01, "directions": 0.02}[self.warp]
-        # From four on, bent drives cost more than hidden layers.
-        return size + 3e5 * self.bends + {"none": 0, "lstm": 1e7}.get(self.layers, 1e6)
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

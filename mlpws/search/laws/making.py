@@ -1,4 +1,4 @@
-"""Making the linear and the network laws of a contest, with whichever cues turn out to matter."""
+"""Making the linear and the network laws of a race, with whichever cues turn out to matter."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess
 from mlpws.models.solvers.autoregressive import fit_autoregressive, order_of
-from mlpws.models.solvers.candidate import Candidate, Measure
+from mlpws.models.solvers.candidate import Candidate as FittedLaw
+from mlpws.models.solvers.candidate import Measure
 from mlpws.models.solvers.cued import Paths, fit_regressed, telling_cues
 from mlpws.models.solvers.shaped import fit_network
 
@@ -26,7 +27,7 @@ _MOST_UNPICKED = 8  # of the newest cues, which a network reads though no test h
 
 @dataclass(frozen=True)
 class Maker:
-    """Wherever there are two of anything, they are for training and for validation."""
+    """Fits laws to the paths of one race. Wherever there are two of anything, they are for training and validation."""
 
     trials: Sequence[Trials]
     frames: int  # of each path
@@ -35,6 +36,7 @@ class Maker:
 
     @cached_property
     def rows(self) -> list[Floats]:
+        """The cues at each frame."""
         assert self.cues
         return [each.at_frames(self.cues.rows(each))[:, : self.frames] for each in self.trials]
 
@@ -44,12 +46,12 @@ class Maker:
         return self.trials[0].warmup * self.frames // self.trials[0].s.shape[1] if self.cues else 0
 
     def linear(self, paths: Sequence[Floats], order: int | None = None) -> Linear:
-        """`order` is that of a law without cues."""
+        """Fit a linear law, which reads the cues if they help. `order` is that of a law without them."""
         regressed = fit_regressed(*self._with_cues(paths)) if self.cues else None
         return regressed or fit_autoregressive(paths[0], paths[1], order)
 
     def picks(self, linear: Linear, train: Floats) -> tuple[int, ...]:
-        """The cues that still tell of the innovations."""
+        """Return the cues that still tell of the innovations."""
         if not self.cues:
             return ()
         told = Told(linear, self.rows[0]) if isinstance(linear, RegressedProcess) else linear
@@ -65,6 +67,7 @@ class Maker:
         recurring: Floats | None = None,
         is_discrete: bool = False,
     ) -> ShapedProcess:
+        """Fit a network on top of a linear law. It reads the cues in `picks`, and the newest ones if they are few."""
         cues: Sequence[Floats | None] = None, None
         if is_cued(linear, picks):
             cues, newest = self.rows, range(self.rows[0][0, 0, :2].size)
@@ -73,29 +76,35 @@ class Maker:
             linear, (paths[0], paths[1]), recurring, width, self.duration, is_discrete, cues, picks
         )
 
-    def candidate(
+    def law(
         self, name: str, process: Linear | ShapedProcess, measure: Measure, warp: Warp | None = None
-    ) -> Candidate:
+    ) -> FittedLaw:
+        """Put a fitted process together with its warp and its cues."""
         linear, picks = (
             (process.linear, process.picks) if isinstance(process, ShapedProcess) else (process, ())
         )
         whole = WarpedProcess(process, warp) if warp else process
         if not (self.cues and is_cued(linear, picks)):
-            return Candidate(name, whole, measure)
-        told = ["the response's past"] * (self.cues.delay is not None) + [
-            "the covariates"
-        ] * self.cues.has_covariates
-        return Candidate(f"{name}, given {' and '.join(told)}", Cued(whole, self.cues), measure)
+            return FittedLaw(name, whole, measure)
+        told = []
+        if self.cues.delay is not None:
+            told.append("the response's past")
+        if self.cues.has_covariates:
+            told.append("the covariates")
+        return FittedLaw(f"{name}, given {' and '.join(told)}", Cued(whole, self.cues), measure)
 
     def _with_cues(self, paths: Sequence[Floats]) -> list[Paths]:
         return [Paths(*each, self.skipped) for each in zip(paths, self.rows, strict=False)]
 
 
 def is_cued(linear: Linear, picks: tuple[int, ...]) -> bool:
+    """Whether a law of this linear part and these picked cues reads any cue."""
     return bool(picks) or isinstance(linear, RegressedProcess)
 
 
 def name_of(linear: Linear) -> str:
+    """Name a linear law by its order, such as "AR(2)"."""
     if isinstance(linear, StateSpaceProcess):
         return f"AR({order_of(linear)})"
-    return f"AR({linear.state_size // linear.dimension * bool(linear.on_values.any())})"
+    order = linear.state_size // linear.dimension if linear.on_values.any() else 0
+    return f"AR({order})"

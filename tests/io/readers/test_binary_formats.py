@@ -10,7 +10,8 @@ import pytest
 from scipy import io, sparse
 
 from mlpws.core.errors import MlpwsError
-from mlpws.io.readers import limits, read_file
+from mlpws.io.readers import limits
+from mlpws.io.readers import read_file
 from mlpws.settings.sources import FileSource
 
 S, X = np.random.default_rng(0).normal(size=(2, 3, 12))

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mlpws.io.readers import limits, read_file
+from mlpws.io.readers import limits
+from mlpws.io.readers import read_file
 from mlpws.settings.sources import FileSource
 
 S, X = [0.5, -1.25, 1200.5, 3.0], [1, 0, 2, 5]

@@ -1,11 +1,11 @@
-"""All that is chosen for the marginalisation on validation trials: the filter, and then the power."""
+"""Choosing each fold's particle filter and its channel's power, on validation trials."""
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import torch
 
@@ -15,17 +15,16 @@ from mlpws.core.trials import Trials
 from mlpws.io.context import Context
 from mlpws.models.channels.learned import Learned
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.bounds import power_race
 from mlpws.problems.series.fitting.unseen_data import race_name, served_folds, unseen_split
 from mlpws.runtime import seeds
 from mlpws.runtime.progress import progress_bar
 from mlpws.runtime.workers import in_workers
-from mlpws.search.filters.race import FilterChoice, filter_race, following
-from mlpws.search.filters.tuning import FEWEST_PARTICLES, Tuner, tuning_trials
+from mlpws.search.filters.judge import FEWEST_PARTICLES, FilterJudge, in_pieces
+from mlpws.search.filters.power import PowerChoice, power_race
+from mlpws.search.filters.race import FilterChoice, filter_race, for_another_fold
 from mlpws.search.filters.twists import TwistFitter
-from mlpws.search.race import Race
 from mlpws.settings.run import Method
-from mlpws.settings.smc import AutoSmc, Bracketing
+from mlpws.settings.smc import AutoSmc, Bracketing, Scheme
 from mlpws.smc.exact import Marginaliser, exact_instead
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import Proposal
@@ -33,18 +32,32 @@ from mlpws.training.devices import device_for
 
 
 class Filters(NamedTuple):
-    marginalisers: list[Marginaliser]  # one for each fold
-    powers: list[float]  # to which their channels are raised
-    untempered: list[Marginaliser]  # the same at a power of 1
+    """How each fold's channel is marginalised over its law."""
+
+    marginalisers: list[Marginaliser]
+    powers: list[PowerChoice]  # to which the channels are raised
     table: Sequence[Standing] = ()
 
 
-_Follower = tuple[FilterChoice, TwistFitter]
+class _Setup(NamedTuple):
+    """What a worker has chosen for a filter. Its channel and its law stay the caller's own, and not copies."""
+
+    scheme: Scheme
+    particles: int
+    proposal: Proposal | None
+
+    @classmethod
+    def of(cls, chosen: ParticleFilter) -> "_Setup":
+        return cls(chosen.scheme, chosen.particles, chosen.proposal)
 
 
 class _FoldWork(NamedTuple):
+    """What is left to do for a fold once the races among filters are over."""
+
     particle_filter: ParticleFilter
-    follower: _Follower | None
+    follows: (
+        tuple[FilterChoice, TwistFitter] | None
+    )  # the choice of another fold, which it has to fit to its channel
     validation: Trials | None  # for its power: the fold's own, which its learned channel was not fitted to
     key: Sequence[int]
 
@@ -52,121 +65,118 @@ class _FoldWork(NamedTuple):
 def chosen_filters(
     data: Dataset, method: Method, firsts: Sequence[ParticleFilter], context: Context
 ) -> Filters:
+    """Choose what the `smc` settings leave open: an exact marginal or a filter, its particles, and the power."""
     smc, device = method.smc, device_for(method.trainer)
     if not isinstance(smc, Bracketing):
-        plain: list[Marginaliser] = [_on_device(each, device) for each in firsts]
-        return Filters(plain, [1.0] * len(plain), plain)
-    is_exact = [
-        smc.allows_exact and bool(exact_instead(*each)) for each in zip(firsts, _tests(data), strict=True)
-    ]
-    filters = [
-        first if exact else _on_device(first, device) for first, exact in zip(firsts, is_exact, strict=True)
-    ]
-    open_races = [
-        kept for each in served_folds(data) if (kept := [fold for fold in each if not is_exact[fold]])
-    ]
-    with progress_bar("Choosing the filter" if context.progress and open_races else None, 1, "step") as bar:
-        table, followers = _tune(data, method.seed, smc, filters, open_races)
-        table += _fit_to_folds(data, method.seed, isinstance(smc, AutoSmc), filters, followers)
+        return Filters([_on_device(each, device) for each in firsts], [PowerChoice()] * len(firsts))
+    filters, exact_folds = list(firsts), set[int]()
+    for fold, split in enumerate(data.folds):
+        if smc.allows_exact and exact_instead(filters[fold], split.test):
+            exact_folds.add(fold)
+        else:
+            filters[fold] = _on_device(filters[fold], device)
+    races = [[fold for fold in folds if fold not in exact_folds] for folds in served_folds(data)]
+    races = [folds for folds in races if folds]
+    with progress_bar("Choosing the filter" if context.progress and races else None, 1, "step") as bar:
+        choices = _race_filters(data, method.seed, smc, filters, races)
+        follows = {fold: choice for folds, choice in zip(races, choices, strict=True) for fold in folds[1:]}
+        powers = _finish_folds(data, method.seed, isinstance(smc, AutoSmc), filters, follows)
         bar.update()
 
-    def marginalisers(filters: Sequence[ParticleFilter]) -> list[Marginaliser]:
-        return [
-            (exact and exact_instead(each, test)) or each
-            for each, test, exact in zip(filters, _tests(data), is_exact, strict=True)
-        ]
+    table, marginalisers = list[Standing](), list[Marginaliser]()
+    for folds, choice in zip(races, choices, strict=True):
+        table += [row._replace(race=race_name("filter", folds, len(filters))) for row in choice.table]
+    for fold, (each, power) in enumerate(zip(filters, powers, strict=True)):
+        table += [row._replace(race=race_name("power", [fold], len(filters))) for row in power.table]
+        exact = exact_instead(each, data.folds[fold].test) if fold in exact_folds else None
+        marginalisers.append(exact or each)
+    return Filters(marginalisers, powers, table)
 
-    untempered = marginalisers([replace(each, power=1.0) for each in filters])
-    return Filters(marginalisers(filters), [each.power for each in filters], untempered, table)
+
+def _race_filters(
+    data: Dataset, seed: int, smc: Bracketing, filters: list[ParticleFilter], races: list[list[int]]
+) -> list[FilterChoice]:
+    """Run each race with the channel of its first fold, and put the winner in that fold's place in `filters`."""
+    items = [(_judge(data, seed, smc, folds), _twists(data, seed, filters, folds[0])) for folds in races]
+    race = partial(_race, smc, len(filters))
+    if len(items) > 1:
+        with in_workers(race, items, portable_seconds=len(items)) as found:
+            outcomes = list(found)
+    else:  # the passes of a single race share the cores
+        outcomes = [race(each) for each in items]
+    for folds, (_, setup) in zip(races, outcomes, strict=True):
+        filters[folds[0]] = replace(filters[folds[0]], **setup._asdict())
+    return [choice for choice, _ in outcomes]
 
 
-def tuner_for(data: Dataset, validation: Trials, smc: Bracketing, key: tuple[int, int]) -> Tuner:
-    count = len(data.groups)
-    scored = count * (1 - data.overlap / data.length)
+def _race(smc: Bracketing, folds: int, given: tuple[FilterJudge, TwistFitter]) -> tuple[FilterChoice, _Setup]:
+    choice, winner = filter_race(smc, *given, folds)
+    return choice, _Setup.of(winner)
+
+
+def _judge(data: Dataset, seed: int, smc: Bracketing, folds: Sequence[int]) -> FilterJudge:
+    """Return the judge of the race that serves these folds. It has trials that none of them tests."""
+    validation, count = unseen_split(data, folds).validation, len(data.groups)
+    # An eighth of the test data keeps the choice far cheaper than the estimate that it serves.
+    steps = max(len(data.folds[0].test) * validation.length // 8, POLICY.race_steps)
     most = smc.particles or smc.max_particles
-    return Tuner(
-        key,
-        tuning_trials(validation, len(data.folds[0].test)),
-        data.length,
-        smc.gap_fraction / math.sqrt(scored),
-        (count + smc.plain_count(count)) * data.length,
-        smc.particles or min(FEWEST_PARTICLES, most),
-        most,
-        smc.budget,
-        # Half of it is the pinned estimate's loss, and a model of a recording loses several times that.
-        2 * POLICY.negligible * (validation.places is not None and smc == AutoSmc()),
+    is_recorded = validation.places is not None
+    return FilterJudge(
+        key=seeds.stream_key(seed, data.fold_name("tuning", folds[0])),
+        trials=in_pieces(validation, steps),
+        length=data.length,
+        gap_per_spread=smc.gap_fraction / math.sqrt(count * (1 - data.overlap / data.length)),
+        steps=(count + smc.plain_count(count)) * data.length,
+        fewest=smc.particles or min(FEWEST_PARTICLES, most),
+        most=most,
+        budget=smc.budget,
+        # Half of a gap is the pinned estimate's loss, and a model of a recording loses several times that.
+        harmless=2 * POLICY.negligible if is_recorded and smc == AutoSmc() else 0.0,
     )
 
 
-def _tests(data: Dataset) -> list[Trials]:
-    return [split.test for split in data.folds]
+def _twists(data: Dataset, seed: int, filters: Sequence[ParticleFilter], fold: int) -> TwistFitter:
+    rng = seeds.generator(seed, f"twist for {data.fold_name('tuning', fold)}")
+    return TwistFitter(filters[fold], data.folds[fold], data.hold, rng)
 
 
-def _tune(
-    data: Dataset, seed: int, smc: Bracketing, filters: list[ParticleFilter], races: list[list[int]]
-) -> tuple[list[Standing], dict[int, _Follower]]:
-    """The first fold of each race chooses, on trials that none of its folds tests. The others are to follow it."""
+def _finish_folds(
+    data: Dataset,
+    seed: int,
+    may_temper: bool,
+    filters: list[ParticleFilter],
+    follows: dict[int, FilterChoice],
+) -> list[PowerChoice]:
+    """Fit the choices that folds follow, and race each fold's power. Both go into `filters`.
 
-    def twists(fold: int) -> TwistFitter:
-        rng = seeds.generator(seed, f"twist for {data.fold_name('tuning', fold)}")
-        return TwistFitter(filters[fold], data.folds[fold], data.hold, rng)
-
-    def tuner(folds: list[int]) -> Tuner:
-        # Each fold has a view of its own, so the first one's windows are picked by their places.
-        key = seeds.stream_key(seed, data.fold_name("tuning", folds[0]))
-        return tuner_for(data, unseen_split(data, folds).validation, smc, key)
-
-    count, table, followers = len(filters), [], dict[int, _Follower]()
-
-    def lead(given: tuple[Tuner, TwistFitter]) -> tuple[FilterChoice, Proposal | None]:
-        choice, winner = filter_race(smc, *given, count)
-        return choice, winner.proposal
-
-    with ExitStack() as stack:
-        leads = [(tuner(folds), twists(folds[0])) for folds in races]
-        found: Iterator[tuple[FilterChoice, Proposal | None]] = map(lead, leads)
-        if len(leads) > 1:  # or else the passes of the one share the cores
-            found = stack.enter_context(in_workers(lead, leads, portable_seconds=len(leads)))
-        for folds, (choice, proposal) in zip(races, found, strict=True):
-            followers |= {fold: (choice, twists(fold)) for fold in folds[1:]}
-            filters[folds[0]] = replace(
-                filters[folds[0]], scheme=choice.scheme, particles=choice.particles, proposal=proposal
-            )
-            table += [row._replace(race=race_name("filter", folds, count)) for row in choice.table]
-    return table, followers
-
-
-def _fit_to_folds(
-    data: Dataset, seed: int, may_temper: bool, filters: list[ParticleFilter], followers: dict[int, _Follower]
-) -> list[Standing]:
-    """A follower's twist and a fold's power are one item of work, so that the cores wait for each other only once."""
+    They are one item of work for each fold, so that the cores wait for each other only once.
+    """
     items = {}
-    for fold in dict.fromkeys([*followers, *range(len(filters))]):  # the longest first
-        key = seeds.stream_key(seed, data.fold_name("power", fold))
+    for fold in dict.fromkeys([*follows, *range(len(filters))]):  # the longest first
         is_tempered = may_temper and isinstance(filters[fold].channel, Learned)
-        if is_tempered or fold in followers:
-            validation = data.folds[fold].validation if is_tempered else None
-            items[fold] = _FoldWork(filters[fold], followers.get(fold), validation, key)
-    seconds, tables = 0.3 * len(followers) + may_temper, {}
-    with in_workers(_fitted, list(items.values()), portable_seconds=seconds) as outcomes:
-        for fold, (changes, race) in zip(items, outcomes, strict=True):
-            filters[fold] = replace(filters[fold], **changes)
-            tables[fold] = race.table(race_name("power", [fold], len(filters))) if race else []
-    return [row for fold in sorted(tables) for row in tables[fold]]
+        if is_tempered or fold in follows:
+            items[fold] = _FoldWork(
+                filters[fold],
+                (follows[fold], _twists(data, seed, filters, fold)) if fold in follows else None,
+                data.folds[fold].validation if is_tempered else None,
+                seeds.stream_key(seed, data.fold_name("power", fold)),
+            )
+    powers, seconds = [PowerChoice()] * len(filters), 0.3 * len(follows) + (1 if may_temper else 0)
+    with in_workers(_finish_fold, list(items.values()), portable_seconds=seconds) as outcomes:
+        for fold, (setup, power) in zip(items, outcomes, strict=True):
+            filters[fold] = replace(filters[fold], power=power.power, **(setup._asdict() if setup else {}))
+            powers[fold] = power
+    return powers
 
 
-def _fitted(work: _FoldWork) -> tuple[dict[str, Any], Race[float] | None]:
-    """What changes in the filter. Its channel and its law stay the caller's own, and not copies."""
-    chosen = following(*work.follower) if work.follower else work.particle_filter
-    changes = {name: getattr(chosen, name) for name in ("scheme", "particles", "proposal") if work.follower}
-    if work.validation is None:
-        return changes, None
-    race = power_race(chosen, work.validation, work.key)
-    return changes | {"power": race.winner}, race
+def _finish_fold(work: _FoldWork) -> tuple[_Setup | None, PowerChoice]:
+    chosen = for_another_fold(*work.follows) if work.follows else work.particle_filter
+    power = PowerChoice() if work.validation is None else power_race(chosen, work.validation, work.key)
+    return _Setup.of(chosen) if work.follows else None, power
 
 
 def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:
-    """With a copy of the channel, so that everything outside the filter and the Trainer stays on the CPU."""
+    """Move a copy of the channel to the device, so that everything outside the filter stays on the CPU."""
     if device.type == "cpu" or not isinstance(particle_filter.channel, Learned):
         return particle_filter
     return replace(particle_filter, channel=copy.deepcopy(particle_filter.channel).to(device))

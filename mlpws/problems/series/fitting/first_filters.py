@@ -13,7 +13,7 @@ from mlpws.models.solvers.counting import alphabet_of
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.input_law import InputLaw
 from mlpws.runtime import seeds
-from mlpws.search.filters.tuning import FEWEST_PARTICLES
+from mlpws.search.filters.judge import FEWEST_PARTICLES
 from mlpws.search.filters.twists import TwistFitter
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import Method
@@ -23,7 +23,7 @@ from mlpws.smc.learned_proposal import LearnedProposal
 from mlpws.smc.twist import Twist
 from mlpws.training.fitting import Trainable
 
-_UPDATES = 2000  # of a learned twist that was asked for
+_UPDATES = 2000  # of a learned twist that the settings ask for
 
 
 class FirstFilters(NamedTuple):
@@ -58,10 +58,8 @@ def first_filters(data: Dataset, method: Method, law: InputLaw, channels: Sequen
                     f"{Option('smc', smc.name)} needs the gradient of the channel, which this one lacks; "
                     f"use {Option('smc', 'auto')}."
                 )
-            trainer, seed = (
-                method.trainer.with_epochs_at_most(smc.max_epochs),
-                seeds.torch_seed(method.seed, name),
-            )
+            trainer = method.trainer.with_epochs_at_most(smc.max_epochs)
+            seed = seeds.torch_seed(method.seed, name)
             learners.append(ProposalLearner(name, process, channel, split, smc, trainer, seed))
             # Without resampling, every step drawn from the prior spoils a whole path.
             share = smc.prior_share or 0.5 / split.train.length
@@ -74,6 +72,7 @@ def first_filters(data: Dataset, method: Method, law: InputLaw, channels: Sequen
 
 
 def _twist(fitter: TwistFitter) -> Twist:
+    """Fit the proposal that the filter's scheme names."""
     scheme, forecast = fitter.particle_filter.scheme, fitter.forecast()
     if forecast is None:
         raise MlpwsError(

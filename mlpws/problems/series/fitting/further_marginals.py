@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws.core.arrays import Floats
+from mlpws.core.parts import Part, timed
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
@@ -18,13 +19,18 @@ from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import WarpedProcess, warp_of
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.input_law import law_cues, parts_for_laws, unfelt_noise
+from mlpws.problems.series.fitting.fold_law import law_cues, parts_for_laws, unfelt_noise
 from mlpws.runtime import seeds
-from mlpws.search.replay_race import ReplayRace
+from mlpws.search.replays.race import ReplayRace
 from mlpws.search.response_alone import ResponseModel, response_model
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.replay import ReplayFilter
 from mlpws.smc.work import step_seconds
+
+REPLAY = Part("marginal.replay", "A stimulus with words, beats or rhythms that no law describes")
+RESPONSE_ALONE = Part(
+    "marginal.response_alone", "A response that its own past foretells better than the law does"
+)
 
 # Beyond the larger number, a replay's score changed by under 0.003 bit a step in every trial of it.
 _PARTICLES = 64, 512
@@ -46,7 +52,7 @@ class FurtherMarginals:
     learning_cost: float = 0.0
 
     def step_scores(self, trials: Trials) -> Floats:
-        """`[marginal, trial, time]`: ln Q - ln Z at each scored step, or infinity for a marginal that is missing."""
+        """Return ln Q - ln Z at each scored step as `[marginal, trial, time]`, with infinity for a missing marginal."""
         scores = np.full((2, len(trials), trials.length), np.inf)
         if self.replay:
             scores[0] = self.replay.run(trials).local - self.learning_cost
@@ -56,7 +62,7 @@ class FurtherMarginals:
         return np.where(np.isnan(scores), np.inf, scores).clip(min=-POLICY.skipping)
 
 
-class Candidates(NamedTuple):
+class Unweighed(NamedTuple):
     """One fold's further marginals, before the validation trials have weighed them."""
 
     marginals: FurtherMarginals  # whose replay holds the validation stimulus too
@@ -73,6 +79,7 @@ class FoldParts(NamedTuple):
     split: Split  # as the channel sees it, with the validation trials that are to be scored as its test
     first: ParticleFilter  # with the channel and its power
     like: Architecture | None  # of a learned channel, where a model of the response alone is wanted
+    credit: float  # what that power gains under the law, in nats a step
     may_replay: bool = True
 
 
@@ -85,8 +92,8 @@ def has_simple_law(first: ParticleFilter) -> bool:
 
 def first_look(data: Dataset, seed: int, parts: FoldParts) -> tuple[bool, list[Standing]]:
     """Whether a short race shows any structure for a replay to learn, and that race's table."""
-    rules = replace(_replay_race(data, seed, parts), most_steps=_LOOKED_STEPS)
-    return rules.has_structure, rules.race.table("")
+    replays = replace(_replay_race(data, seed, parts), most_steps=_LOOKED_STEPS)
+    return replays.has_structure, replays.race.table("")
 
 
 def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
@@ -103,44 +110,47 @@ def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
     )
 
 
-def fit_candidates(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Candidates:
+def fit_further_marginals(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Unweighed:
     """Fit one fold's replay and its model of the response alone, and score both on its validation trials.
 
     `steps` is the number of test steps in all folds, which limits the particles.
     """
-    name, split, first, like, may_replay = parts
-    rules = _replay_race(data, seed, parts) if may_replay else None
-    has_replay, table = (rules.has_structure, rules.race.table("")) if rules else (False, [])
+    name, split, first, like, credit, may_replay = parts
+    replays = _replay_race(data, seed, parts) if may_replay and REPLAY.is_on else None
+    has_replay, table = (replays.has_structure, replays.race.table("")) if replays else (False, [])
     # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
     tries_network = has_replay or data.is_conditioned
-    alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network) if like else None
+    alone = None
+    if like and RESPONSE_ALONE.is_on:
+        with timed([RESPONSE_ALONE]):
+            alone = response_model(split, like, seeds.torch_seed(seed, name), tries_network)
     particles = int(np.clip(_FILTER_SECONDS / (steps * step_seconds(first)), *_PARTICLES))
 
-    def replayed(rules: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
-        replay = rules.replay(with_validation)
-        return FurtherMarginals(
-            first.channel, ReplayFilter(replay, first.channel, particles, first.power, rules.seed)
-        )
+    def replayed(replays: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
+        replay = replays.replay(with_validation)
+        replay_filter = ReplayFilter(replay, first.channel, particles, first.power, replays.seed)
+        return FurtherMarginals(first.channel, replay_filter, credit=credit)
 
-    if rules is None or not has_replay:
-        marginals = FurtherMarginals(first.channel, alone=alone)
-        return Candidates(marginals, marginals.step_scores(split.test), table)
-    scores, last_gains = replace(replayed(rules), alone=alone).step_scores(split.test), None
-    if rules.is_short_of_data:
-        halved = replayed(replace(rules, train=rules.parts[0][::2]))
+    if replays is None or not has_replay:
+        marginals = FurtherMarginals(first.channel, alone=alone, credit=credit)
+        return Unweighed(marginals, marginals.step_scores(split.test), table)
+    scores, last_gains = replace(replayed(replays), alone=alone).step_scores(split.test), None
+    if replays.is_short_of_data:
+        halved = replayed(replace(replays, train=replays.parts[0][::2]))
         last_gains = (halved.step_scores(split.test)[0] - scores[0]).mean(axis=1)
-    final = replayed(rules, with_validation=True)
-    cost = _learning_cost(scores[0], final.step_scores(split.test)[0], rules)
+    final = replayed(replays, with_validation=True)
+    cost = _learning_cost(scores[0], final.step_scores(split.test)[0], replays)
     scores[0] -= cost
-    return Candidates(replace(final, alone=alone, learning_cost=cost), scores, table, last_gains)
+    return Unweighed(replace(final, alone=alone, learning_cost=cost), scores, table, last_gains)
 
 
-def _learning_cost(unseen: Floats, seen: Floats, rules: ReplayRace) -> float:
-    """The cost of the final replay, from the validation trials' scores before and after it has learned them too.
+def _learning_cost(unseen: Floats, seen: Floats, replays: ReplayRace) -> float:
+    """Estimate what the last replay loses for want of data.
 
-    A model of k weights that has learned n steps loses k / 2n nats on each new step, and gains as much on each step
+    This takes the validation trials' scores before and after it has learned them too. A
+    model of k weights that has learned n steps loses k / 2n nats on each new step, and gains as much on each step
     that it has learned (Akaike 1974). So the truth lies between the two scores.
     """
-    trained, added = (len(each) for each in rules.parts)
+    trained, added = (len(each) for each in replays.parts)
     gain = float(np.nan_to_num(unseen - seen, posinf=0, neginf=0).mean())
     return max(gain, 0) * trained / (2 * trained + added)

@@ -2,28 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from mlpws.core.arrays import Floats
 from mlpws.core.curves import BITS_PER_NAT, Bound, Checks
-from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
-from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.protocol import Channel
-from mlpws.models.laws.cues import Cues, is_open_loop, on_trials
-from mlpws.models.laws.lattice import FLOOR
+from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.misfit import Misfit
 from mlpws.models.laws.noise import innovations, without_outliers
-from mlpws.models.laws.protocol import InputProcess, sample_paths
-from mlpws.models.laws.state_space import StateSpaceProcess
+from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.table import PathTable
-from mlpws.models.solvers.candidate import Candidate
-from mlpws.models.solvers.counting import MOST_LEVELS
-from mlpws.models.solvers.cued import cues_for
+from mlpws.models.solvers.candidate import Candidate as FittedLaw
 from mlpws.problems.series.checks.determinism import stand_in, without_entropy
 from mlpws.problems.series.checks.independence import feedback_share
 from mlpws.problems.series.checks.law_findings import (
@@ -34,19 +29,19 @@ from mlpws.problems.series.checks.law_findings import (
     same_stimulus_findings,
 )
 from mlpws.problems.series.dataset import Dataset, median_shift
+from mlpws.problems.series.fitting.fold_law import FoldLaw, as_declared, fold_law, law_judge
 from mlpws.problems.series.fitting.unseen_data import race_name
 from mlpws.runtime import seeds
 from mlpws.runtime.workers import in_workers
-from mlpws.search.laws.race import Contest
 from mlpws.settings.inputs import FittedInput
-from mlpws.settings.quantities import RESPONSE_DELAYS
 
-_MOST_CHECKED = 50_000  # values
-_FLOORS, _FELT_SHARE, _FELT_NATS = (0.1, 0.05, 0.02, 0.01, 0.003, 0.001), 0.005, 0.005
+_MOST_CHECKED = 50_000  # values of the stimulus, whose innovations are shown and tested for feedback
 
 
 @dataclass(frozen=True)
 class InputLaw:
+    """The laws of all folds, and what has been found about them."""
+
     processes: list[InputProcess]  # one for each fold
     bound: Bound
     findings: list[Finding]
@@ -54,32 +49,11 @@ class InputLaw:
     is_fitted: bool = False  # in any fold, whether it was asked for or has beaten the declared law
     is_open: bool = False  # whether other marginals may compete with its own
     table: Sequence[Standing] = ()
-    misfit: float = 0.0  # by the absolute test, in nats a step
+    misfit: float = 0.0  # by the law's own test, in nats a step
     entropy: float | None = None  # in nats a step
     # What it gains over a declared law that it has replaced, in the unit of the rate.
     excess_bits: float = 0.0
     blurs: Sequence[Floats | float] = ()  # of each fold's process; none where the trials were drawn from it
-
-
-class BlurredLaw(NamedTuple):
-    """A law, and the standard deviation of the white noise that it holds beyond the stimulus."""
-
-    process: InputProcess
-    blur: Floats | float
-
-
-class _Outcome(NamedTuple):
-    """Of one fold."""
-
-    fitted: Candidate | None  # None where the declared law is used
-    is_stand_in: bool  # whether the declared law is kept although the stimulus is not random
-    gain: float  # over a declared law that was replaced, in nats a step; infinite if that cannot have made the stimulus
-    is_possible: bool
-    misfit: Misfit
-    entropy: float
-    table: list[Standing]
-    blur: Floats | float
-    described: Floats | None = None  # the checked stimuli with the white noise that a fitted law holds
 
 
 def input_law(
@@ -89,7 +63,7 @@ def input_law(
     channels: Sequence[Channel] = (),
     foretold: Sequence[Finding] = (),
 ) -> InputLaw:
-    """The best law that is known for each fold: the declared one, unless a fitted one clearly beats it.
+    """Find the best law that is known for each fold: the declared one, unless a fitted one clearly beats it.
 
     Args:
         data: As the channels see them.
@@ -102,84 +76,114 @@ def input_law(
     given = data.input
     if data.drawn_from_input and not isinstance(given, FittedInput):
         return InputLaw([given] * len(data.folds), "strict", [])
-    declared = None if isinstance(given, FittedInput) else _as_candidate(given, data.folds[0].train)
-    seconds = 3e-5 * sum(split.train.steps for split in data.folds)
-    trials = Trials.joined(data.folds[0].parts)
-    trials = trials[: 2 + _MOST_CHECKED // trials.s[0].size]
-
-    facts, is_foretold = data.without_trials, bool(foretold)
-
-    def judge(given: tuple[int, Split, Channel | None]) -> _Outcome:
-        fold, split, channel = given
-        contest = _contest(facts, split, channel, is_plain)
-        outcome = _judged(contest, declared, split.test, is_foretold)
-        if fold or outcome.fitted is None or outcome.fitted.measure != "density":
-            return outcome
-        return outcome._replace(described=contest.as_described(outcome.fitted, trials))
-
-    folds = [(fold, split, channels[fold] if channels else None) for fold, split in enumerate(data.folds)]
-    with in_workers(judge, folds, portable_seconds=seconds) as found:
+    declared = None if isinstance(given, FittedInput) else as_declared(given, data.folds[0].train)
+    checked = Trials.joined(data.folds[0].parts)
+    checked = checked[: 2 + _MOST_CHECKED // checked.s[0].size]
+    items = [
+        (split, channels[fold] if channels else None, None if fold else checked)
+        for fold, split in enumerate(data.folds)
+    ]
+    work = partial(_law_of_fold, data.without_trials, declared, is_plain, bool(foretold))
+    with in_workers(
+        work, items, portable_seconds=3e-5 * sum(split.train.steps for split in data.folds)
+    ) as found:
         outcomes = list(found)
-    is_stand_in = any(each.is_stand_in for each in outcomes)
-    laws = [used for each in outcomes if (used := declared if is_stand_in else each.fitted or declared)]
-    processes, is_fitted = [law.process for law in laws], any(law is not declared for law in laws)
-    noise, share = _innovations(data, processes[0], trials, outcomes[0].described, seed)
+    folds = [law for law, _ in outcomes]
 
-    description = " or ".join(dict.fromkeys(law.description for law in laws))
-    description = f"fitted, {description}" if is_fitted else description
-    description += f", held for {data.hold:.4g} steps a frame" if data.hold > 1 else ""
-    entropy = float(np.mean([each.entropy for each in outcomes]))
-    law = InputLaw(processes, "none", [stand_in()], Checks(description, noise))
-    law = replace(law, entropy=entropy if np.isfinite(entropy) else None)
+    is_stand_in = any(each.is_stand_in for each in folds)
+    laws = [each.fitted if each.fitted and not is_stand_in else cast(FittedLaw, declared) for each in folds]
+    processes, is_fitted = [law.process for law in laws], any(law is not declared for law in laws)
+    noise, feedback = _innovations(data, processes[0], checked, outcomes[0][1], seed)
+    entropy = float(np.mean([each.entropy for each in folds]))
+    law = InputLaw(
+        processes,
+        "none",
+        [stand_in()],
+        Checks(_description(laws, is_fitted, data.hold), noise),
+        is_fitted,
+        entropy=entropy if np.isfinite(entropy) else None,
+    )
     if is_stand_in:
         return law
-    law = replace(law, blurs=[each.blur for each in outcomes])
+    if is_fitted:
+        not_random = (
+            same_stimulus_findings(processes) or _without_entropy(data, laws, entropy, checked) or foretold
+        )
+    else:
+        not_random = same_stimulus_findings(processes)
+    law = _with_verdict(law, data, folds, feedback)
+    return replace(law, findings=[*law.findings, *not_random])
 
-    is_possible, findings = all(each.is_possible for each in outcomes), list[Finding]()
+
+def _law_of_fold(
+    data: Dataset,
+    declared: FittedLaw | None,
+    is_plain: bool,
+    is_foretold: bool,
+    given: tuple[Split, Channel | None, Trials | None],
+) -> tuple[FoldLaw, Floats | None]:
+    """Choose one fold's law. With it come any checked stimuli, plus the white noise that a fitted law holds."""
+    split, channel, checked = given
+    judge = law_judge(data, split, channel, is_plain)
+    law = fold_law(judge, declared, split.test, is_foretold)
+    if checked is None or law.fitted is None or law.fitted.measure != "density":
+        return law, None
+    return law, judge.as_described(law.fitted, checked)
+
+
+def _with_verdict(law: InputLaw, data: Dataset, folds: Sequence[FoldLaw], feedback: float) -> InputLaw:
+    """Add the kind of bound that the folds' laws allow, and the findings that explain it.
+
+    `feedback` is the share of the innovations that past responses predict.
+    """
+    is_possible, findings = all(each.is_possible for each in folds), list[Finding]()
     if not is_possible:
-        # Under a law that cannot have made the stimulus, its innovations mean nothing.
-        findings, share = [impossible_finding(is_fitted)], 0.0
-    excess = float(np.mean([each.gain for each in outcomes])) * BITS_PER_NAT / (data.dt or 1.0)
-    if declared and is_fitted:
+        findings.append(impossible_finding(law.is_fitted))
+        feedback = 0.0  # under a law that cannot have made the stimulus, its innovations mean nothing
+    excess = float(np.mean([each.gain for each in folds])) * BITS_PER_NAT / (data.dt or 1.0)
+    if law.is_fitted and not isinstance(data.input, FittedInput):
         findings.append(replaced_law_finding(data, excess))
     if data.quantity == "mutual_information":
-        feedback = feedback_findings(share, median_shift(data.folds), is_fitted)
+        of_feedback = feedback_findings(feedback, median_shift(data.folds), law.is_fitted)
     else:
-        feedback = missed_feedback_findings(share, is_fitted)
-    if is_fitted:
-        foretold = (
-            same_stimulus_findings(processes) or _without_entropy(data, laws, entropy, trials) or foretold
-        )
-    bound: Bound = "strict" if data.input_is_exact and is_possible and not is_fitted else "fitted-input"
-    misfit = Misfit.pooled([each.misfit for each in outcomes]).nats / data.hold
+        of_feedback = missed_feedback_findings(feedback, law.is_fitted)
+    bound: Bound = "fitted-input"
+    if not law.is_fitted and of_feedback:
+        bound = "none"
+    elif not law.is_fitted and data.input_is_exact and is_possible:
+        bound = "strict"
+    # A table holds every path that was played, so nothing could know them better.
+    are_tables = all(isinstance(each, PathTable) for each in law.processes)
     return replace(
         law,
-        bound="none" if feedback and not is_fitted else bound,
-        findings=[*findings, *feedback, *(foretold if is_fitted else same_stimulus_findings(processes))],
-        is_fitted=is_fitted,
-        # A table holds every path that was played, so nothing could know them better.
-        is_open=(is_fitted or not data.simulated)
-        and not all(isinstance(each, PathTable) for each in processes),
+        bound=bound,
+        findings=findings + of_feedback,
+        is_open=(law.is_fitted or not data.simulated) and not are_tables,
         table=[
             row._replace(race=race_name("law", [fold], len(folds)))
-            for fold, each in enumerate(outcomes)
+            for fold, each in enumerate(folds)
             for row in each.table
         ],
-        misfit=misfit if is_possible else 0.0,
+        misfit=Misfit.pooled([each.misfit for each in folds]).nats / data.hold if is_possible else 0.0,
         excess_bits=excess if np.isfinite(excess) else 0.0,
+        blurs=[each.blur for each in folds],
     )
+
+
+def _description(laws: Sequence[FittedLaw], is_fitted: bool, hold: float) -> str:
+    text = " or ".join(dict.fromkeys(law.description for law in laws))
+    if is_fitted:
+        text = f"fitted, {text}"
+    return f"{text}, held for {hold:.4g} steps a frame" if hold > 1 else text
 
 
 def _innovations(
     data: Dataset, process: InputProcess, trials: Trials, described: Floats | None, seed: int
 ) -> tuple[Floats, float]:
-    """A law's innovations, for the report, and the share of them that past responses predict."""
+    """Return a law's innovations, for the report, and the share of them that past responses predict."""
     # Frames that a window shares with the one before would count twice.
-    shared, paths, rng = (
-        trials.warmup + data.overlap,
-        trials.frame_values,
-        seeds.generator(seed, "input check"),
-    )
+    shared = trials.warmup + data.overlap
+    paths, rng = trials.frame_values, seeds.generator(seed, "input check")
     shown = each_step = innovations(on_trials(process, trials), trials.s, rng)
     if described is not None:
         # Without that noise, a smooth stimulus would look as if it defied even the right law.
@@ -192,127 +196,8 @@ def _innovations(
 
 
 def _without_entropy(
-    data: Dataset, laws: Sequence[Candidate], entropy: float, trials: Trials
+    data: Dataset, laws: Sequence[FittedLaw], entropy: float, trials: Trials
 ) -> list[Finding]:
+    """Warn if a counted law foresees every value, so that the stimulus holds nothing to convey."""
     is_counted = all(law.measure == "mass" and not isinstance(law.process, PathTable) for law in laws)
     return without_entropy(entropy, trials) if is_counted and not data.is_conditioned else []
-
-
-def law_for(data: Dataset, split: Split, channel: Channel) -> BlurredLaw:
-    """The declared law, or else the one that wins on this split."""
-    if not isinstance(data.input, FittedInput):
-        return BlurredLaw(
-            data.input, 0.0 if data.drawn_from_input else _declared_blur(data.input, split.train)
-        )
-    contest = _contest(data, split, channel, False)
-    return BlurredLaw(contest.ranked[0].process, contest.blur_of(contest.ranked[0]))
-
-
-def _declared_blur(process: InputProcess, trials: Trials) -> Floats | float:
-    """Filters and spectra lie over a floor of white noise. To other Gaussian laws, so little makes no difference."""
-    return FLOOR * trials.s.std(axis=(0, 1)) if isinstance(process, StateSpaceProcess) else 0.0
-
-
-def parts_for_laws(data: Dataset, split: Split) -> list[Trials]:
-    """The three parts of a split, without the repeats of a frozen stimulus unless they come with other cues."""
-    skips_repeats = data.is_frozen and not data.is_conditioned
-    return [part.first_showings if skips_repeats else part for part in split.parts]
-
-
-def law_cues(data: Dataset, split: Split) -> Cues | None:
-    """What a law may know besides the past of the stimulus."""
-    return cues_for(parts_for_laws(data, split)[0], RESPONSE_DELAYS[data.quantity], split.timing.feedback)
-
-
-def _contest(data: Dataset, split: Split, channel: Channel | None, is_plain: bool) -> Contest:
-    train, validation, test = parts_for_laws(data, split)
-    everything, given = Trials.joined([train, validation, test]), data.input
-    floor, information = (
-        unfelt_noise(channel, validation) if channel and isinstance(given, FittedInput) else (FLOOR, 0.0)
-    )
-    order = given.order if isinstance(given, FittedInput) else None
-    return Contest(train, validation, everything, order, is_plain, floor, law_cues(data, split), information)
-
-
-def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:
-    """The protocol does not say whether a law is discrete, but its draws do."""
-    like = replace(trials.window(0, 2)[np.arange(4 * MOST_LEVELS) % len(trials)], frames=None)
-    steps = like.s.shape[1] if not is_open_loop(process) else 2
-    draws = sample_paths(on_trials(process, like), len(like), steps, np.random.default_rng(0))[..., 0]
-    return Candidate("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
-
-
-def unfelt_noise(channel: Channel, trials: Trials) -> tuple[float, float]:
-    """The most white noise on the stimulus, in its standard deviations, that the channel hardly notices.
-
-    Finer detail of the law cannot change the estimate, and would cost a long order or a network. With it come
-    roughly the nats a step that the channel finds.
-    """
-    trials = trials[: 2 + _MOST_CHECKED // 10 // trials.s.shape[1]]
-    noise = trials.s.std(axis=(0, 1)) * np.random.default_rng(0).standard_normal(trials.s.shape)
-
-    def score(*stimuli: Floats) -> float:
-        return float(
-            np.mean(
-                [
-                    channel.log_likelihood(trials.with_covariates(s), trials.x)[:, trials.warmup :]
-                    for s in stimuli
-                ]
-            )
-        )
-
-    whole = score(trials.s)
-    swapped = whole - score(np.roll(trials.s, 1, axis=0))
-    allowed = min(_FELT_SHARE * swapped, _FELT_NATS)
-    # Both signs together cancel the part of the change that is only chance.
-    unfelt = (
-        each
-        for each in _FLOORS
-        if abs(whole - score(trials.s + each * noise, trials.s - each * noise)) < allowed
-    )
-    return next(unfelt, FLOOR), 0.5 * float(np.log1p(np.nan_to_num(swapped).clip(0, 1e12)))
-
-
-def _judged(contest: Contest, declared: Candidate | None, test: Trials, is_foretold: bool) -> _Outcome:
-    fitted = _challenger(contest, declared) if declared else contest.ranked[0]
-    is_stand_in = bool(declared and fitted and (is_foretold or _is_a_design(contest, declared, fitted)))
-    fitted = None if is_stand_in else fitted
-    used = fitted or declared
-    assert used
-    score = float(contest.log_probs(used, test)[:, test.warmup :].mean())
-    gain = 0.0
-    if declared and fitted:
-        gain = score - float(contest.log_probs(declared, test)[:, test.warmup :].mean())
-    misfit = contest.misfit(used, test.first_showings, used is declared)
-    table = contest.race.table("") if fitted else []
-    blur = contest.blur_of(fitted) if fitted else _declared_blur(used.process, contest.train)
-    return _Outcome(
-        fitted, is_stand_in, gain, bool(np.isfinite(score)), misfit, max(-score, 0.0), table, blur
-    )
-
-
-def _challenger(contest: Contest, declared: Candidate) -> Candidate | None:
-    """The best fitted law, if it clearly beats the declared one on the validation trials."""
-    try:
-        best = contest.ranked[0]
-    except MlpwsError:  # no law could be fitted
-        return None
-    if contest.is_plain and not isinstance(
-        best.process, StateSpaceProcess
-    ):  # a learned proposal takes no other
-        return None
-    # A table of innovations has no density, so the law whose innovations it holds stands for it.
-    return best if contest.beats(best.resamples or best, declared) else None
-
-
-def _is_a_design(contest: Contest, declared: Candidate, fitted: Candidate) -> bool:
-    """Whether the fitted law wins only by knowing the very paths that were played, as it does for an m-sequence."""
-    trials = contest.validation
-    if isinstance(fitted.process, PathTable):
-        # The declared law could have drawn these paths, but by chance none of them would have come twice.
-        totals = contest.log_probs(declared, trials).sum(axis=1)
-        return bool(
-            np.isfinite(totals).all() and totals.max() < np.log(POLICY.significance / len(contest.everything))
-        )
-    nats = -float(contest.log_probs(fitted, trials)[:, trials.warmup :].mean())
-    return fitted.measure == "mass" and not contest.cues and bool(without_entropy(nats, trials))

@@ -15,7 +15,7 @@ from mlpws.models.solvers.glm import GlmSolver, is_solvable
 from mlpws.models.solvers.solver import Solver
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import validation_bounds
-from mlpws.problems.series.fitting.contests import Contest
+from mlpws.problems.series.fitting.channel_races import ChannelChoice
 from mlpws.runtime import seeds
 from mlpws.runtime.workers import import_ahead
 from mlpws.settings.models import MlpModel, Windowed
@@ -42,15 +42,18 @@ def fitter(name: str, architecture: Architecture, split: Split, method: Method) 
     return ChannelLearner(name, architecture, split, method.trainer, seed)
 
 
-def better_model(data: Dataset, contest: Contest, named: TrainedChannel, seed: int) -> list[Finding]:
-    """Likelihood screens, and the bound decides. The named model has had more data, so a win over it is a clear one."""
-    rules, rival, split = contest.rules, contest.winner, contest.rules.fitter.race_data.split
+def better_model(data: Dataset, choice: ChannelChoice, named: TrainedChannel, seed: int) -> list[Finding]:
+    """Warn if the winner of a race would clearly find more than the model that the user named.
+
+    Likelihood screens, and the bound decides. The named model has had more data, so a win over it is a clear one.
+    """
+    judge, rival, split = choice.scope.judge, choice.winner, choice.scope.fitter.race_data.split
     # Likelihoods of different columns do not compare, as where one is constant in part of the data.
     if len(named.architecture.outputs) == len(rival.recipe.outputs):
         gain, stderr = shortfall(
-            rules.scores(named.channel, named.architecture.outputs, split.validation), rules.score(rival)
+            judge.log_probs(named.channel, named.architecture.outputs, split.validation), judge.score(rival)
         )
-        if not gain > max(POLICY.sigmas * stderr, POLICY.material * rules.found(rival)[0]):
+        if not gain > max(POLICY.sigmas * stderr, POLICY.material * judge.rough_information(rival).nats):
             return []
     own, other = (validation_bounds(data, split, each, seed) for each in (named.channel, rival.channel))
     gain, stderr = shortfall(own, other)

@@ -17,6 +17,7 @@ from mlpws.settings.run import Method
 def reused_channels(
     data: Dataset, model: SavedModel | GivenModel, scoring: bool
 ) -> tuple[list[TrainedChannel], list[Finding]]:
+    """Load or take a channel for each fold. If they are for `scoring`, they must not have seen the test trials."""
     folds = len(data.folds)
     if isinstance(model, SavedModel):
         channels = [
@@ -24,26 +25,28 @@ def reused_channels(
             for k in range(folds)
         ]
     else:
-        # A task that needs one model takes a cross-fitted run's first.
-        # So do other data, given the two of a long recording.
+        # A task that needs one model takes a cross-fitted run's first. So do other data, if they are given the two
+        # models of a long recording.
         is_first_enough = not scoring or len(model.channels) == FOLDS_IF_LONG != folds
         channels = list(model.channels[:1] if is_first_enough else model.channels)
-        channels *= folds if len(channels) == 1 else 1
+        if len(channels) == 1:
+            channels *= folds
     if len(channels) != folds:
         raise MlpwsError(
-            f"{len(channels)} channels were given for {folds} fold(s); give one, or one for each."
+            f"{len(channels)} channels were given where the number of folds is {folds}; give one, or one a fold."
         )
     if not any(data.folds[0].timing.clock):
         channels = [each.without_clock() for each in channels]
     findings: list[Finding] = []
     for trained, split in zip(channels, data.folds, strict=True):
         _check_fits(trained, data)
-        findings = (scoring and _check_unseen(trained, split, data)) or findings
+        if scoring:
+            findings = _check_unseen(trained, split, data) or findings
     return channels, findings
 
 
 def stored_timings(method: Method) -> list[Timing]:
-    """Those of the channels that exist already, to which the data have to be cut. A user's own has no shift."""
+    """Return the timings of channels that exist already, to which the data have to be cut. A user's has no shift."""
     if method.estimator.channel == "exact":
         return [Timing()] * FOLDS
     if method.estimator.channel != "learned":
@@ -62,14 +65,13 @@ def _saved_path(path: Path, name: str) -> Path:
 
 
 def _check_fits(trained: TrainedChannel, data: Dataset) -> None:
+    """Refuse a channel that was made for signals of another size, or for another step."""
     test = data.folds[0].test
-    saved, given = (
-        trained.sizes,
-        (test.s.shape[2] - sum(data.folds[0].timing.clock), test.x.shape[2]),
-    )
+    saved = trained.sizes
+    given = test.s.shape[2] - sum(data.folds[0].timing.clock), test.x.shape[2]
     if saved != given:
         raise MlpwsError(
-            f"The saved model maps {saved[0]} stimulus feature(s) to {saved[1]} response feature(s), and these "
+            f"The saved model takes a stimulus of size {saved[0]} and a response of size {saved[1]}, and these "
             f"data have {given[0]} and {given[1]}; choose the data that it was made for."
         )
     if trained.dt and data.dt and not np.isclose(trained.dt, data.dt, rtol=0.01):

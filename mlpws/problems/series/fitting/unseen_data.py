@@ -19,7 +19,10 @@ _MOST_MOVE = 8  # steps by which a race can change the measured shift
 
 
 def served_folds(data: Dataset) -> list[list[int]]:
-    """The folds of each race. Half of a short recording is too little to choose on, and whole races are cheap."""
+    """Return the folds that each race serves.
+
+    Each fold of a short recording has a race of its own: half of the data would be too little to choose on.
+    """
     folds, first = data.folds, data.folds[0]
     is_short = first.train.first_showings.steps < POLICY.race_steps / 2
     if len(folds) < 3 or is_short or any(each.timing.shift != first.timing.shift for each in folds):
@@ -28,11 +31,12 @@ def served_folds(data: Dataset) -> list[list[int]]:
 
 
 def race_name(what: str, folds: Sequence[int], of: int) -> str:
+    """Name a race in a result's table, by `what` it chooses, and for which of all `of` folds."""
     return what if of == 1 else f"{what} for fold {', '.join(str(fold + 1) for fold in folds)}"
 
 
 def unseen_split(data: Dataset, folds: Sequence[int]) -> Split:
-    """Training and validation trials that none of these folds tests. The validation trials stand as its test too."""
+    """Return training and validation trials that none of these folds tests. The latter stand as its test too."""
     split = data.folds[folds[0]]
     if len(folds) == 1:
         return replace(split, test=split.validation)
@@ -46,7 +50,7 @@ def unseen_split(data: Dataset, folds: Sequence[int]) -> Split:
 
 
 def _ends(trials: Trials) -> Integers:
-    """A number for each window, whatever its warm-up."""
+    """Return a number that names each window by its place in the recording, whatever its warm-up."""
     assert trials.places is not None
     return (trials.places[:, 0] << 40) + trials.places[:, 1] + trials.warmup
 
@@ -59,15 +63,12 @@ def channel_race_data(data: Dataset, folds: Sequence[int], may_shift: bool) -> R
     split = unseen_split(data, folds)
     train, shift = split.train, split.timing.shift
     steps = max(POLICY.race_values // (train.x.shape[2] + 3), POLICY.race_steps)
-    parts = (
-        part[spread_indices(len(part), 2 + share // part.length)]
-        for part, share in ((train, steps), (split.validation, steps // 2))
+    train, validation = (
+        part[spread_indices(len(part), 2 + most // part.length)]
+        for part, most in ((train, steps), (split.validation, steps // 2))
     )
-    split = Split(next(parts), validation := next(parts), validation, split.timing)
-    is_plain = train.frames is None and not data.is_conditioned
-    move = min(_MOST_MOVE, train.warmup // 3) * (may_shift and is_plain and data.realigned is not None)
+    split = Split(train, validation, validation, split.timing)
+    can_shift = may_shift and train.frames is None and not data.is_conditioned and data.realigned is not None
+    move = min(_MOST_MOVE, train.warmup // 3) if can_shift else 0
     back = min(move, shift) if shift >= 0 else 0
-    return RaceData(
-        delayed_split(split, 0, back),
-        range(shift - back, shift + move + 1),
-    )
+    return RaceData(delayed_split(split, 0, back), range(shift - back, shift + move + 1))

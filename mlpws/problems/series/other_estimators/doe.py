@@ -11,7 +11,7 @@ from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.view import viewed
 from mlpws.problems.series.checks.causality import require_strictly_causal
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.learned_channels import as_trained, learn_channels
+from mlpws.problems.series.fitting.channels import as_trained, learn_channels
 from mlpws.problems.series.fitting.named import Fitter, fitter
 from mlpws.problems.series.scores import LearnedChannels, Scores
 from mlpws.runtime import seeds

@@ -48,7 +48,7 @@ def marginalise(data: Dataset, method: Method, law: InputLaw, chosen: Filters, c
         bound=weakest(scores.bound, law.bound),
         findings=[*law.findings, *scores.findings, *passes.findings()],
         checks=law.checks,
-        power=min(chosen.powers),
+        power=min(each.power for each in chosen.powers),
         input_entropy=law.entropy,
         input_excess_bits=law.excess_bits,
         table=[*law.table, *chosen.table],

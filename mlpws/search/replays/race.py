@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from mlpws.core.arrays import Floats, spread_indices, spread_of, standardised
+from mlpws.core.arrays import Floats, Integers, spread_indices, spread_of, standardised
+from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cues
@@ -28,7 +29,15 @@ from mlpws.models.solvers.clusters import k_means_labels
 from mlpws.models.solvers.expectation import fit_bent, fit_linear
 from mlpws.models.solvers.hidden_chain import HiddenChain
 from mlpws.models.solvers.regression import lagged
-from mlpws.search.race import Entrant, Race, select
+from mlpws.search.race import Candidate, Race, select
+
+# The replay of the values themselves always starts. These may take its place.
+INNOVATIONS = Part("replay.innovations", "A stimulus that switches between regimes, or answers its target")
+LESS_CUES = Part("replay.less_cues", "A waveform on top of a clock or a covariate")
+AGES = Part("replay.ages", "Beats or ramps, whose course follows the time since the last jump")
+SPLIT = Part("replay.split", "More words or phases than the first states can hold")
+MERGED = Part("replay.merged", "Words that clusters have split by what came before them")
+REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, SPLIT, MERGED
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
 _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128
@@ -121,7 +130,7 @@ class ReplayRace:
         return select(
             self._starters(),
             self._score,
-            changes=[self._split, self._merged],
+            moves=[self._split, self._merged],
             margin=lambda _: margin,
             race=Race(margin=margin),
         )
@@ -160,34 +169,40 @@ class ReplayRace:
         firsts = np.searchsorted(states[order], np.arange(len(chain) + 1))
         return Replay(self.cues, residuals.expectation, residuals.whitener, chain, places[order], firsts)
 
-    def _starters(self) -> Iterator[Entrant[Fit]]:
+    def _starters(self) -> Iterator[Candidate[Fit]]:
         paths, rows = self._paths[0], self._rows[0]
         signals = rows.shape[2] // self.cues.lags if self.cues else 0
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
         linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
-        yield replace(self._entrant(linear, 1), name="a linear law with normal noise", size=0)
+        yield replace(self._of_clusters(linear, 1), name="a linear law with normal noise", size=0)
         if self.warp:
-            yield Entrant.of("a linear law of the warped values", 0, partial(self._warped, self.warp, lags))
+            yield Candidate.of("a linear law of the warped values", 0, partial(self._warped, self.warp, lags))
         alphabet = counting.alphabet_of(
             np.concatenate([each.frame_values[:, : self._frames] for each in self.parts])
         )
         if alphabet and 1 < len(alphabet) <= counting.FEW_LEVELS:
-            yield Entrant.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
+            yield Candidate.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
         innovations = self._residuals("innovations", fit_bent(paths, rows, signals, lags, self._first))
-        yield from (self._entrant(innovations, states) for states in _STATES_OF_INNOVATIONS)
+        yield from (self._of_clusters(innovations, states, INNOVATIONS) for states in _STATES_OF_INNOVATIONS)
         ages = ages_since_jumps(linear.readings[0], self._most_states)
-        # A cue may foretell a little of a waveform, and taking that out would blur it.
-        kinds = {"values": rows[..., :0]} | (
-            {"values less what the cues foretell": rows} if rows.size else {}
-        )
-        for name, cues in kinds.items():
-            values = self._residuals(name, fit_bent(paths, cues, signals, 0, self._first))
-            yield from (self._entrant(values, states) for states in _STATES_OF_VALUES)
-            if ages is not None:
-                states, start = int(ages.max()) + 1, partial(chain_of_ages, values.readings[0], ages)
-                yield Entrant(
-                    f"{name}, by the time since a jump", states, partial(self._slices, values, states, start)
-                )
+        # A cue may foretell a little of a waveform, and taking that out would blur it. So both ways run.
+        plain = self._residuals("values", fit_bent(paths, rows[..., :0], signals, 0, self._first))
+        yield from self._of_values(plain, ages)
+        if rows.size:
+            rest = self._residuals(
+                "values less what the cues foretell", fit_bent(paths, rows, signals, 0, self._first)
+            )
+            if not np.allclose(rest.values[0], plain.values[0]):
+                yield from self._of_values(rest, ages, LESS_CUES)
+
+    def _of_values(self, values: _Residuals, ages: Integers | None, *parts: Part) -> Iterator[Candidate[Fit]]:
+        """Propose chains whose states start as clusters of like surroundings, or as the `ages` since a jump."""
+        for states in _STATES_OF_VALUES:
+            yield self._of_clusters(values, states, *parts)
+        if ages is not None:
+            states, start = int(ages.max()) + 1, partial(chain_of_ages, values.readings[0], ages)
+            name = f"{values.name}, by the time since a jump"
+            yield Candidate(name, states, partial(self._slices, values, states, start), parts=[*parts, AGES])
 
     def _warped(self, warp: Warp, lags: int) -> PlainFit:
         paths = [warped_paths(warp, each) for each in self._paths]
@@ -206,7 +221,7 @@ class ReplayRace:
         )
         return PlainFit((chances + of_blur.sum(axis=2)).T)
 
-    def _split(self, leader: Fit) -> Iterator[Entrant[Fit]]:
+    def _split(self, leader: Fit) -> Iterator[Candidate[Fit]]:
         """Propose the leader with more states, since one that stands for two places never comes apart by itself."""
         if not isinstance(leader, ChainFit):
             return
@@ -214,9 +229,9 @@ class ReplayRace:
         if 1 < len(leader.chain) < states:
             start = partial(leader.chain.split, residuals.readings[0], states)
             name = f"{residuals.name}, split into {states} states"
-            yield Entrant(name, states, partial(self._slices, residuals, states, start))
+            yield Candidate(name, states, partial(self._slices, residuals, states, start), parts=[SPLIT])
 
-    def _merged(self, leader: Fit) -> Iterator[Entrant[Fit]]:
+    def _merged(self, leader: Fit) -> Iterator[Candidate[Fit]]:
         """Propose the leader with fewer states.
 
         Clusters split a word by what came before it, and each copy then has to learn anew what follows.
@@ -227,13 +242,13 @@ class ReplayRace:
         if states >= min(_STATES_OF_VALUES):
             start = partial(leader.chain.merged, residuals.readings[0], states)
             name = f"{residuals.name}, merged into {states} states"
-            yield Entrant(name, states, partial(self._slices, residuals, states, start))
+            yield Candidate(name, states, partial(self._slices, residuals, states, start), parts=[MERGED])
 
-    def _entrant(self, residuals: _Residuals, states: int) -> Entrant[Fit]:
+    def _of_clusters(self, residuals: _Residuals, states: int, *parts: Part) -> Candidate[Fit]:
         states = min(states, self._most_states)
         start = partial(self._clustered, residuals, states)
-        name = f"{residuals.name}, in {states} state(s)"
-        return Entrant(name, states, partial(self._slices, residuals, states, start))
+        name = f"{residuals.name}, in {states} states" if states > 1 else f"{residuals.name}, in one state"
+        return Candidate(name, states, partial(self._slices, residuals, states, start), parts=parts)
 
     def _clustered(self, residuals: _Residuals, states: int) -> HiddenChain:
         readings = residuals.readings[0]

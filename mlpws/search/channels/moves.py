@@ -1,0 +1,257 @@
+"""The moves of the channel race. Each proposes recipes that differ from the leader's in one respect.
+
+`ROUND` and `LAST_STEP`, at the end, give their order. docs/architecture.md lists what each was measured to gain.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import torch
+
+from mlpws.core.parts import Part
+from mlpws.core.policy import POLICY
+from mlpws.models.laws.noise import is_normal
+from mlpws.models.outputs.basic import Gaussian
+from mlpws.models.outputs.kinds import FEW_LEVELS
+from mlpws.models.solvers.drives import drives_of
+from mlpws.search.channels import views
+from mlpws.search.channels.recipe_fitting import FittedRecipe
+from mlpws.search.channels.recipes import Recipe, StimulusWarp
+from mlpws.search.channels.scope import Scope
+
+FIRST_LAGS = 8
+_MOST_LAGS = 72
+_MOST_PIECES = 8
+_GROWTH = 3  # of a reach or a number of pools, from one neighbour to the next
+
+Recipes = Iterator[Recipe]
+Proposer = Callable[[Scope, FittedRecipe], Recipes]
+
+
+@dataclass(frozen=True)
+class ChannelMove(Part):
+    propose: Proposer
+
+
+def _move(reason: str) -> Callable[[Proposer], ChannelMove]:
+    """Make a function a move, which takes the function's name."""
+    return lambda propose: ChannelMove(f"channel.{propose.__name__}", reason, propose)
+
+
+@_move("A stimulus of many features, of which few weighted sums matter")
+def directions(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    # The filters of a leader that has found nothing are noise, and would lead away from what is yet to be found.
+    if scope.features == 1 or recipe.pieces > 1 or not scope.judge.has_found_information(leader):
+        return
+    _, sizes = views.directions_of(leader.cascade, leader.view.of(scope.train).s)
+    for count in sorted({1, *views.counts_of(sizes)}):
+        if count > scope.features / 2:
+            break
+        warps: set[StimulusWarp] = {"none"}
+        if scope.is_stimulus_misshapen:
+            warps |= {"directions", recipe.warp} if count > 1 else {"directions"}
+        for warp in sorted(warps):
+            yield replace(recipe, directions=count, warp=warp)
+
+
+@_move("A nonlinear response, or many cells that share a few filters")
+def drives(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe, columns = leader.recipe, len(leader.recipe.outputs)
+    if recipe.directions and recipe.drives > recipe.directions:
+        yield replace(recipe, drives=recipe.directions)  # the spare ones may only have mended a poor view
+    if recipe.is_bent:
+        yield replace(recipe, drives=recipe.drives + 1 + recipe.drives // 3)
+        # As many straight drives as columns are the same as a filter for each column.
+        yield replace(recipe, is_bent=False, drives=recipe.drives if recipe.drives < columns else 0)
+    elif recipe.drives:
+        yield replace(recipe, is_bent=True)
+        yield replace(recipe, drives=(recipe.drives + 1) % columns)
+    else:
+        train = scope.fitter.seen(recipe, leader.view).train
+        few = views.counts_of(drives_of(leader.cascade, train).std(axis=(0, 1)))[0]
+        for count in sorted({1, min(few, 4)}):
+            yield replace(recipe, drives=count, is_bent=True)
+        if few <= columns / 2:
+            yield replace(recipe, drives=few)
+
+
+@_move("A response that was recorded through a rising function, such as a logarithm")
+def warped_response(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if scope.warpable_outputs and not _is_plainly_normal(scope, leader):
+        is_warped = leader.recipe.is_response_warped
+        yield replace(leader.recipe, is_response_warped=not is_warped, outputs=scope.warpable_outputs[0])
+
+
+@_move("Noise of another shape than the usual one")
+def outputs(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    if _is_plainly_normal(scope, leader):
+        return
+    for each in scope.outputs_for(recipe):
+        yield replace(recipe, outputs=each)
+    if recipe.is_response_warped:  # which may have been standing in for heavy tails
+        for each in scope.output_choices:
+            if {"student", "joint_student"} & set(each):
+                yield replace(recipe, outputs=each, is_response_warped=False)
+
+
+@_move("A response of a few symbols, whose order means nothing")
+def symbols(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe, levels = leader.recipe, max(len(kind.values) for kind in scope.fitter.kinds)
+    if not 2 < levels <= min(FEW_LEVELS, POLICY.columns // _MOST_PIECES // len(recipe.outputs)):
+        return
+    for each in scope.outputs_for(recipe):
+        if "categorical" in each:
+            yield replace(
+                recipe, outputs=each, history_pieces=levels - 1, drives=recipe.drives or 1, is_bent=True
+            )
+
+
+def _is_plainly_normal(scope: Scope, fit: FittedRecipe) -> bool:
+    """Whether the responses and the noise of a Gaussian fit both are normal, so that no other output could gain."""
+    is_discrete = any(kind.step for kind in scope.fitter.kinds)
+    if set(fit.recipe.outputs) != {"gaussian"} or is_discrete:
+        return False
+    train, output = scope.fitter.seen(fit.recipe, fit.view).train, cast(Gaussian, fit.inner.output)
+    raw = torch.from_numpy(fit.inner.raw_parameters(train.s, train.x))
+    noise = output.to_noise(raw, fit.inner.target_scaling(train.x)).numpy()
+    return is_normal(noise[:, train.warmup :]) and is_normal(train.x)
+
+
+@_move("Cells that share noise")
+def pools(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe, columns = leader.recipe, len(leader.recipe.outputs)
+    if columns > 1:
+        yield replace(recipe, pools=min(_GROWTH * max(recipe.pools, 1), columns))
+
+
+@_move("A response that reads only the present")
+def no_memory(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if leader.recipe.traces:
+        yield replace(leader.recipe, lags=1, history=1, traces=0)
+
+
+@_move("A filter with fine detail far back")
+def longer_filter(scope: Scope, leader: FittedRecipe) -> Recipes:
+    yield replace(leader.recipe, lags=_more_lags(scope, leader.recipe.lags))
+
+
+@_move("A response whose own past matters in fine detail far back")
+def longer_history(scope: Scope, leader: FittedRecipe) -> Recipes:
+    history = _more_lags(scope, leader.recipe.history)
+    yield replace(leader.recipe, lags=max(leader.recipe.lags, history), history=history)
+
+
+def _more_lags(scope: Scope, lags: int) -> int:
+    return scope.affordable_lags(max(min(_GROWTH * lags, _MOST_LAGS), lags))
+
+
+@_move("A nonlinearity that comes before the filter")
+def pieces(scope: Scope, leader: FittedRecipe) -> Recipes:
+    s = leader.view.of(scope.train).s
+    levels = max((len(np.unique(feature[:, :8])) for feature in s.T), default=0)
+    count = min(levels - 1, _MOST_PIECES, POLICY.columns // _MOST_PIECES // max(s.shape[2], 1))
+    yield replace(leader.recipe, pieces=max(count, 1))
+
+
+@_move("A stimulus that was recorded through a rising function")
+def warped_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if scope.is_stimulus_misshapen:
+        yield replace(leader.recipe, warp="none")
+        yield replace(leader.recipe, warp="features" if leader.recipe.directions is None else "directions")
+
+
+@_move("A response that starts a step before or after its correlations show it")
+def near_shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    if recipe.shift < 0:  # a response is taken to lead only if that gains something
+        yield replace(recipe, shift=min(scope.fitter.race_data.shifts[-1], 0))
+    if scope.judge.has_found_information(leader):
+        yield _shifted(scope, recipe, -1)
+        if recipe.is_bent:
+            yield _shifted(scope, recipe, 1)
+
+
+@_move("A nonlinear response, whose start the correlations have missed by several steps")
+def far_shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if leader.recipe.is_bent and scope.judge.has_found_information(leader):
+        yield _shifted(scope, leader.recipe, -4)
+        yield _shifted(scope, leader.recipe, 4)
+
+
+def _shifted(scope: Scope, recipe: Recipe, steps: int) -> Recipe:
+    """Return the recipe at another shift, with a filter that reaches back as far as before."""
+    shifts = scope.fitter.race_data.shifts
+    shift = int(np.clip(recipe.shift + steps, shifts[0], shifts[-1]))
+    lags = max(recipe.lags + recipe.shift - shift, min(recipe.lags, FIRST_LAGS))
+    return replace(recipe, shift=shift, lags=lags)
+
+
+@_move("A direction that only a nonlinear model can use, and that an earlier leader has dropped")
+def whole_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    is_affordable = scope.features * (recipe.lags + recipe.traces) <= POLICY.columns / 4
+    if recipe.directions and recipe.is_bent and is_affordable:
+        warp: StimulusWarp = "none" if recipe.warp == "none" else "features"
+        yield replace(recipe, directions=None, warp=warp, drives=max(recipe.drives, recipe.directions + 1))
+
+
+@_move("Interactions on top of what the leader has found")
+def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
+    yield replace(leader.recipe, layers="dense")
+
+
+@_move("A response so precise that only the Kalman filter resolves it")
+def linear_again(scope: Scope, leader: FittedRecipe) -> Recipes:
+    usual = scope.output_choices[0]
+    if scope.judge.is_sharp(leader) and set(usual) == {"gaussian"}:
+        linear = replace(leader.recipe, outputs=usual, drives=0, is_bent=False, pieces=1)
+        yield linear
+        if leader.recipe.is_bent and scope.warpable_outputs:
+            yield replace(linear, is_response_warped=True)
+
+
+@_move("An interaction, after which a sum of several drives only strains")
+def layers_for_drives(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    if recipe.is_bent and recipe.drives > 1:
+        yield replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
+
+
+@_move("Cells that each read a few features of their own")
+def layers_for_each_column(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if len(leader.recipe.outputs) > 1 or scope.features > 1:
+        yield replace(_plain(scope, leader.recipe), layers="sparse")
+
+
+@_move("A dependence that no single lag shows, such as a parity")
+def wide_layers(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if not scope.judge.has_found_information(leader):
+        lags, history = scope.affordable_lags(FIRST_LAGS), scope.affordable_lags(FIRST_LAGS // 2)
+        yield replace(_plain(scope, leader.recipe), lags=lags, history=history, traces=0, layers="wide")
+
+
+def _plain(scope: Scope, recipe: Recipe) -> Recipe:
+    """Return a linear model with the usual output, and with the view and the reach of this recipe."""
+    return replace(recipe, outputs=scope.outputs_for(recipe)[0], drives=0, is_bent=False, pools=0, pieces=1)
+
+
+# The moves of one line are tried together, and again for as long as one of them wins.
+ROUND = (
+    (directions,),
+    (drives,),
+    (directions,),
+    (warped_response, outputs, symbols),
+    (pools,),
+    (drives,),
+    (no_memory, longer_filter, longer_history),
+    (pieces,),
+    (warped_stimulus,),
+    (near_shifts, far_shifts),
+    (whole_stimulus,),
+)
+# Hidden layers stand on a cascade, which has to be settled first.
+LAST_STEP = (layers_on_top, linear_again, layers_for_drives, layers_for_each_column, wide_layers)

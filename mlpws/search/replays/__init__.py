@@ -1,0 +1,1 @@
+"""The race among ways to replay the training stimulus."""
