@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mlpws.core.recording import Segment
-from mlpws.problems.series.planning.frames import detect_hold, find_clock
+from mlpws.problems.series.planning.frames import detect_hold, find_frames
 from mlpws.problems.series.planning.levels import rounded_to_levels
 
 
@@ -18,7 +18,7 @@ def test_the_clock_is_recovered(hold, levels):
     rng = np.random.default_rng(0)
     segment, truth = held(rng.integers(levels, size=500) * 1.0 if levels else rng.normal(size=500), hold)
     assert detect_hold([segment]) == pytest.approx(hold, abs=0.01)
-    (clocked,), _, exact = find_clock([segment], None)
+    (clocked,), _, exact = find_frames([segment], None)
     assert exact
     # A frame that repeats a value can be placed a step off.
     is_certain = levels is None or hold == int(hold)
@@ -44,7 +44,7 @@ def test_values_that_repeat_by_chance_are_no_frames():
 
 def test_a_wrong_hold_is_not_called_exact():
     segment, _ = held(np.random.default_rng(0).normal(size=200), 3)
-    assert not find_clock([segment], 2.0).is_exact
+    assert not find_frames([segment], 2.0).is_exact
 
 
 @pytest.mark.parametrize(("jitter", "lost"), [(1.0, 0), (0, 1), (0, 20)])
@@ -55,14 +55,14 @@ def test_the_clock_survives_jitter_and_lost_samples(jitter, lost):
         np.delete(rng.integers(2, size=599).repeat(np.diff(starts)), rng.integers(19_000, size=lost))[:, None]
         * 1.0
     )
-    clock = find_clock([Segment(s, s)], None)
+    clock = find_frames([Segment(s, s)], None)
     assert clock.hold == pytest.approx(33.3, abs=0.1)
     assert clock.segments[0].frames.sum() == pytest.approx(599, abs=1)
 
 
 def test_trials_that_change_at_set_times_share_a_schedule():
     steps = np.random.default_rng(0).normal(size=(20, 3, 1)).repeat([5, 12, 3], axis=1)
-    clock = find_clock([Segment(s, s) for s in steps], None)
+    clock = find_frames([Segment(s, s) for s in steps], None)
     assert (clock.hold, list(np.flatnonzero(clock.segments[7].frames))) == (1, [0, 5, 17])
 
 

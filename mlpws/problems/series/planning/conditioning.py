@@ -12,17 +12,19 @@ from mlpws.core.trials import Split, Timing, Trials
 from mlpws.models.laws.cues import Cued, has_feedback
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.planning.windows import windows_at
+from mlpws.problems.series.planning.windows import places_of, windows_at
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.quantities import LEAST_SHIFTS, Quantity
 
 
 def with_echoes(split: Split, *versions: Sequence[Segment]) -> Split:
-    """Add the responses at the times of the stimulus, from each of these versions of the segments side by side."""
+    """Give each window its echo: the response at the times of its stimulus, which a law with feedback reads.
+
+    Each of the `versions` of the segments adds its own columns.
+    """
 
     def echoed(trials: Trials) -> Trials:
-        assert trials.places is not None
-        places = trials.places - np.array([0, split.timing.shift])
+        places = places_of(trials) - np.array([0, split.timing.shift])
         echoes = [
             windows_at(each, places, trials.groups, trials.length, trials.warmup).x for each in versions
         ]
@@ -32,7 +34,10 @@ def with_echoes(split: Split, *versions: Sequence[Segment]) -> Split:
 
 
 def for_quantity(data: Dataset, quantity: Quantity, timings: Sequence[Timing]) -> Dataset:
-    """For the benchmarks and the retina, which lay out their own trials. An exact channel is never shifted."""
+    """Pair the signals as a `quantity` needs, in a dataset that laid out its own trials.
+
+    Those are the benchmarks and the retina. For the mutual information they are never shifted.
+    """
     if (shift := LEAST_SHIFTS[quantity]) is not None:
         shift = max(timings[0].shift, 0) if timings else shift
         if shift >= data.length:
@@ -49,6 +54,7 @@ def for_quantity(data: Dataset, quantity: Quantity, timings: Sequence[Timing]) -
 
 
 def check_law(data: Dataset) -> None:
+    """Raise an error if a declared law reacts to the response in a way that does not suit the data or the quantity."""
     law: InputProcess | FittedInput = data.input
     if isinstance(law, FittedInput) or not has_feedback(law):
         return
@@ -65,6 +71,7 @@ def check_law(data: Dataset) -> None:
 
 
 def _shifted(trials: Trials, shift: int) -> Trials:
+    """Return shorter trials in which each response is paired with the stimulus of `shift` steps before."""
     earlier = replace(trials, echo=trials.x).window(0, trials.s.shape[1] - shift)
     places = None if trials.places is None else trials.places + np.array([0, shift])
     return replace(earlier, x=trials.x[:, shift:], places=places)

@@ -15,16 +15,21 @@ import scipy.ndimage
 from mlpws.core.arrays import Floats, Integers, spread_indices, standardised
 from mlpws.core.policy import POLICY
 from mlpws.problems.series.planning.tracks import Track
+from mlpws.problems.series.planning.whitening import HIGHEST_WHITE, POWER_FLOOR
 
-# To bound the cost: the values that are read, the pairs of signals that are kept, and the offsets either way.
-_MOST_VALUES, _MOST_WINDOWS, _MOST_RESPONSES, _MOST_PAIRS, _MOST_OFFSET = 2_000_000, 400, 4, 4, 256
+# Limits on the cost.
+_MOST_VALUES = 2_000_000  # that are read
+_MOST_WINDOWS = 400
+_MOST_RESPONSES = 4  # of more, so many principal components are read
+_MOST_PAIRS = 4  # of a stimulus and a response, whose correlations are kept
+_MOST_OFFSET = 256  # steps, either way
+
 _FEWEST_WINDOWS = 8  # so that each half has a few
 _FEWEST_STEPS = 8  # of a window, so that it has a few lags either way
-_HIGHEST = 4.0  # standard deviations, at which a whitened value is cut, so that no artefact decides a window
-_FLOOR = 1e-3  # of the mean power; weaker frequencies hold leakage and rounding
-# The nats that a move costs: for each step, as if one window in seven moved; and for a jump, of odds of 1 in 10^5.
-_STEP_COST, _JUMP_COST = 2.0, 12.0
-_SECTIONS, _ROUNDS = 6, 3  # of which the clearest gives the first shape; and of fitting in turn
+_STEP_COST = 2.0  # nats for each step by which the path moves, as if one window in seven moved
+_JUMP_COST = 12.0  # nats for a jump of any size, which are odds of 1 in 10^5
+_SECTIONS = 6  # parts of the recording, of which the clearest gives the first shape
+_ROUNDS = 3  # of fitting the path and the shape in turn
 
 
 class Drift(NamedTuple):
@@ -36,16 +41,16 @@ class Drift(NamedTuple):
 
 
 def measure_drift(s: Floats, x: Floats, samples: Integers, earliest: int | None) -> Drift | None:
-    """The drift of `[window, time, feature]` values, centred on these `samples`. None if they show no dependence.
+    """Measure the drift in `[window, time, feature]` values that are centred on these `samples`.
 
-    Correlations at offsets before the `earliest` are not read.
+    Correlations at offsets before the `earliest` are not read. Returns None if the windows show no dependence.
     """
     most = min(_MOST_VALUES // (s[0].size + x[0].size), _MOST_WINDOWS)
     rows = np.argsort(samples)[spread_indices(len(samples), most)]
     if len(rows) < _FEWEST_WINDOWS or s.shape[1] < _FEWEST_STEPS:
         return None
-    span, samples = s.shape[1], samples[rows]
-    reach = min((span - 1) // 2, _MOST_OFFSET)
+    samples = samples[rows]
+    reach = min((s.shape[1] - 1) // 2, _MOST_OFFSET)
     scores = _correlations(s[rows], x[rows], reach)
     if earliest is not None:
         scores[..., : max(reach + earliest, 0)] = 0
@@ -59,14 +64,15 @@ def measure_drift(s: Floats, x: Floats, samples: Integers, earliest: int | None)
 
 
 def _correlations(s: Floats, x: Floats, reach: int) -> Floats:
-    """`[window, pair, lag]` for the pairs of signals that correlate most, in units of what chance gives."""
+    """Return the `[window, pair, lag]` correlations of the strongest pairs, in units of what chance gives."""
     s, x = standardised(s, (0, 1)), standardised(x, (0, 1))
     if x.shape[2] > _MOST_RESPONSES:
         flat = x.reshape(-1, x.shape[2])
         x = x @ np.linalg.eigh(flat.T @ flat)[1][:, -_MOST_RESPONSES:]
     # Its size shows a response that is the same for either sign of the stimulus.
     stimuli, responses = _whitened(np.concatenate([s, np.abs(s)], axis=2)).conj(), _whitened(x)
-    lags, found = np.arange(-reach, reach + 1), []
+    lags = np.arange(-reach, reach + 1)
+    found = []
     for column in range(responses.shape[1]):
         products = scipy.fft.irfft(stimuli * responses[:, [column]], s.shape[1])
         found.append(products[..., lags] / (products.std(axis=(0, 2), keepdims=True) + 1e-30))
@@ -76,61 +82,64 @@ def _correlations(s: Floats, x: Floats, reach: int) -> Floats:
 
 
 def _whitened(values: Floats) -> Floats:
-    """`[window, feature, frequency]`. A taper keeps the windows' edges from correlating."""
+    """Return flattened `[window, feature, frequency]` spectra. A taper keeps the windows' edges from correlating."""
     span = values.shape[1]
     edge = np.minimum(np.arange(span) + 0.5, span - 0.5 - np.arange(span))
     taper = np.sin(np.pi / 2 * np.minimum(10 * edge / span, 1)) ** 2
     centred = (values - values.mean(axis=1, keepdims=True)).swapaxes(1, 2)
     spectra = scipy.fft.rfft((centred * taper).astype(np.float32))
     power = np.square(np.abs(spectra)).mean(axis=0)
-    power += _FLOOR * power.mean(axis=1, keepdims=True) + 1e-30
+    power += POWER_FLOOR * power.mean(axis=1, keepdims=True) + 1e-30
     white = scipy.fft.irfft(spectra / np.sqrt(power), span)
-    limit = _HIGHEST * white.std(axis=(0, 2), keepdims=True)
+    limit = HIGHEST_WHITE * white.std(axis=(0, 2), keepdims=True)
     return np.asarray(scipy.fft.rfft(white.clip(-limit, limit)))
 
 
 def _sections(scores: Floats) -> Floats:
-    """The mean `[pair, lag]` correlation in each of a few parts of the recording."""
+    """Return the mean `[pair, lag]` correlation in each of a few parts of the recording."""
     return np.array([each.mean(axis=0) for each in np.array_split(scores, min(_SECTIONS, len(scores)))])
 
 
 def _denoised(mean: Floats, windows: float) -> Floats:
-    """A mean over so many `windows`, shrunk to zero wherever three neighbouring lags are within chance."""
+    """Shrink a `mean` over so many `windows` to zero wherever three neighbouring lags are within chance."""
     power = scipy.ndimage.uniform_filter1d(windows * np.square(mean), 3)
     return np.asarray(mean * (1 - POLICY.sigmas / power.clip(min=POLICY.sigmas)))
 
 
 def _shape(scores: Floats, path: Integers) -> Floats:
+    """Return the `[pair, lag]` correlation that all windows share, if each lies at its offset on this `path`."""
     return _denoised(_undone(scores, path).mean(axis=0), len(scores))
 
 
 def _undone(scores: Floats, path: Integers) -> Floats:
-    """Each window's correlations, moved back by its offset."""
+    """Return each window's correlations, moved back by its offset."""
     lags = (np.arange(scores.shape[2]) + path[:, None]) % scores.shape[2]
     return np.take_along_axis(scores, lags[:, None], axis=2)
 
 
 def _matches(scores: Floats, path: Integers, shape: Floats) -> Floats:
+    """Return the inner product of each window's correlations with the `shape`, at that window's offset."""
     return np.asarray((_undone(scores, path) * shape).sum(axis=(1, 2)))
 
 
 def _nats(scores: Floats, path: Integers, shape: Floats) -> float:
-    """The log likelihood of this `shape` at these offsets, over that of no dependence."""
+    """Return the log likelihood of this `shape` at these offsets, over that of no dependence."""
     return float(_matches(scores, path, shape).sum() - len(scores) * np.square(shape).sum() / 2)
 
 
 def _excess_scatter(matches: Floats, shape: Floats) -> float:
-    """The factor by which windows differ more than normal noise would make them, as they do if events are sparse."""
+    """Return the factor by which windows differ more than normal noise makes them, as they do if events are sparse."""
     return max(float(np.square(np.diff(matches)).mean() / (2 * np.square(shape).sum() + 1e-30)), 1.0)
 
 
 def _fitted(scores: Floats) -> tuple[Integers, Floats]:
-    """The path of offsets, and the `[pair, lag]` shape.
+    """Return the best path of offsets, and its `[pair, lag]` shape.
 
     The first shape is that of the clearest section, which a weak response needs, or of the clearest window, which a
     fast drift needs. The likelier fit wins.
     """
-    windows, fits = max(len(scores) / _SECTIONS, 1), []
+    windows = max(len(scores) / _SECTIONS, 1)
+    fits = []
     for shapes in (_denoised(_sections(scores), windows), _denoised(scores, 1)):
         path, shape = _refined(scores, shapes[np.square(shapes).sum(axis=(1, 2)).argmax()])
         costs = np.minimum(_STEP_COST * np.abs(np.diff(path)), _JUMP_COST).sum()
@@ -139,8 +148,9 @@ def _fitted(scores: Floats) -> tuple[Integers, Floats]:
 
 
 def _refined(scores: Floats, shape: Floats) -> tuple[Integers, Floats]:
-    """The path and the shape, fitted in turn from this first `shape`."""
-    spectra, scatter = scipy.fft.rfft(scores), 1.0
+    """Fit the path and the shape in turn, from this first `shape`."""
+    spectra = scipy.fft.rfft(scores)
+    scatter = 1.0
     for _ in range(_ROUNDS):
         # Offsets are counted such that the shape's peak may lie at any lag.
         peak = int(np.square(shape).sum(axis=0).argmax())
@@ -154,8 +164,9 @@ def _refined(scores: Floats, shape: Floats) -> tuple[Integers, Floats]:
 
 
 def _best_path(nats: Floats) -> Integers:
-    """The column of each row that gives most `nats` in all, less the cost of the moves (Viterbi's algorithm)."""
-    ramp, totals = _STEP_COST * np.arange(nats.shape[1]), nats.astype(float)
+    """Return the column of each row that gives most `nats` in all, less the cost of the moves (Viterbi's algorithm)."""
+    ramp = _STEP_COST * np.arange(nats.shape[1])
+    totals = nats.astype(float)
     for before, row in itertools.pairwise(totals):
         rising = np.maximum.accumulate(before + ramp) - ramp
         falling = np.maximum.accumulate((before - ramp)[::-1])[::-1] + ramp
@@ -171,16 +182,16 @@ def _beats_steady(scores: Floats, samples: Integers) -> bool:
     gain, total, variance = 0.0, 0.0, 0.0
     for seen, unseen in ((np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2])):
         path, shape = _fitted(scores[seen])
-        held_out, guess = (
-            scores[unseen],
-            np.round(np.interp(samples[unseen], samples[seen], path)).astype(int),
-        )
-        usual, followed = int(np.median(guess)), _nats(held_out, guess, shape)
+        held_out = scores[unseen]
+        guess = np.round(np.interp(samples[unseen], samples[seen], path)).astype(int)
+        usual = int(np.median(guess))
+        followed = _nats(held_out, guess, shape)
         # The path's own shape competes too, or a response that only waxes and wanes could win by its size.
         rivals = (_shape(scores[seen], np.zeros_like(path)), 0), (shape, usual)
         steady = max(_nats(held_out, np.full_like(guess, offset), each) for each, offset in rivals)
         scatter = _excess_scatter(_matches(held_out, guess, shape), shape)
-        gain, total = gain + (followed - steady) / scatter, total + followed / scatter
+        gain += (followed - steady) / scatter
+        total += followed / scatter
         # What the gain would scatter by if the windows at other offsets held only noise.
         moves = np.array([np.roll(shape, each - usual, axis=1) - shape for each in guess])
         variance += np.square(moves / scatter).sum()
@@ -190,7 +201,7 @@ def _beats_steady(scores: Floats, samples: Integers) -> bool:
 
 
 def _fractions(scores: Floats, path: Integers, shape: Floats) -> Floats:
-    """By how much of a step each window's best match lies beyond its offset, from a parabola through three."""
+    """Return the share of a step by which each window's best match lies beyond its offset, from a parabola."""
     before, middle, after = (_matches(scores, path + move, shape) for move in (-1, 0, 1))
     bends = np.maximum(2 * middle - before - after, np.abs(after - before)) + 1e-30
     return np.asarray((after - before) / (2 * bends))

@@ -10,11 +10,15 @@ import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers, spread_indices, standardised
 from mlpws.core.policy import POLICY
+from mlpws.problems.series.planning.detectors import RARE_EVENTS
 
 _WIDTHS = 1, 4, 16, 64  # steps of a reading, for brief and for long responses
 _BASELINE = 16  # steps, whose mean adds only 3% to the noise of one step
-# To bound the cost.
-_LONGEST_LAG, _MOST_EVENTS, _MOST_FEATURES, _REFERENCES = 256, 100, 32, 20_000
+# Limits on the cost.
+_LONGEST_LAG = 256  # steps, either way
+_MOST_EVENTS = 100
+_MOST_FEATURES = 32  # of more, so many principal components are read
+_REFERENCES = 20_000  # readings from all over the recording, among which those at the events are ranked
 
 
 class Surroundings:
@@ -27,17 +31,24 @@ class Surroundings:
             seen = seen @ np.linalg.eigh(some.T @ some)[1][:, -_MOST_FEATURES:]
         # Sums of the known values before each step.
         self._sums = np.pad(seen.cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
-        self._known, self._counts, self._usual = known, np.r_[0, np.cumsum(known)], dict[int, Floats]()
+        self._known = known
+        self._counts = np.r_[0, np.cumsum(known)]  # of the known steps before each step
+        self._usual: dict[int, Floats] = {}  # for each width, the sorted readings from all over the recording
         steps = spread_indices(len(known), _REFERENCES)
         for width in _WIDTHS:
             if (is_read := self._is_read(steps, width)).any():
                 self._usual[width] = np.sort(self._readings(steps[is_read], width), axis=0)
 
     def linked_lags(self, is_event: Flags) -> Integers:
-        """The lags after an event at which the signal is unusual beyond chance, the surest first.
+        """Return the lags after an event at which the signal is unusual beyond chance, the surest first.
 
         They come from the briefest readings that show anything, which place them best.
         """
+        if RARE_EVENTS.is_on:
+            return self._unusual_lags(is_event)
+        return np.zeros(0, np.int64)
+
+    def _unusual_lags(self, is_event: Flags) -> Integers:
         lags = np.arange(-_LONGEST_LAG, _LONGEST_LAG + 1)
         # Each doubling of the lag gets an equal share of the false alarms, since far lags are many and seldom true.
         shares = 1 / (1 + np.abs(lags))
@@ -55,6 +66,7 @@ class Surroundings:
         return np.asarray(end - first == _BASELINE + width)
 
     def _readings(self, steps: Integers, width: int) -> Floats:
+        """Return each feature's mean over `width` steps from these steps on, less its mean just before them."""
         first, middle, end = (
             self._sums[self._counts.take(steps + each, mode="clip")] for each in (-_BASELINE, 0, width)
         )
@@ -62,9 +74,11 @@ class Surroundings:
         return np.asarray(np.round((end - middle) / width - (middle - first) / _BASELINE, 6))
 
     def _chances(self, steps: Integers, width: int) -> Floats:
-        """For each lag of `[event, lag]` steps, the least chance of any feature being so high, so low or so far out."""
+        """Return for each lag of `[event, lag]` steps the least chance of any feature being so high, low or far out."""
         is_read = self._is_read(steps, width)
-        readings, count, least = self._readings(steps, width), is_read.sum(axis=0), np.ones(steps.shape[1])
+        readings = self._readings(steps, width)
+        count = is_read.sum(axis=0)
+        least = np.ones(steps.shape[1])
         for found, usual in zip(np.moveaxis(readings, 2, 0), self._usual[width].T, strict=True):
             low = (1 + np.searchsorted(usual, found, "right")) / (1 + len(usual))
             high = (1 + len(usual) - np.searchsorted(usual, found, "left")) / (1 + len(usual))
@@ -76,7 +90,7 @@ class Surroundings:
 
 
 def _onsets(is_event: Flags, apart: int) -> Integers:
-    """The steps of events that come more than `apart` after the last, so that their readings share nothing."""
+    """Return the steps of events that come more than `apart` after the last, so that their readings share nothing."""
     steps = np.flatnonzero(is_event)
     onsets = steps[np.diff(steps, prepend=-apart - 1) > apart]
     return onsets[spread_indices(len(onsets), _MOST_EVENTS)]

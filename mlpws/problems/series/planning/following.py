@@ -15,19 +15,21 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.trials import Split, Timing, Trials
 from mlpws.problems.series.planning.alignment import Aligner
+from mlpws.problems.series.planning.detectors import DRIFT
 from mlpws.problems.series.planning.drift import Drift, measure_drift
 from mlpws.problems.series.planning.tracks import Track
-from mlpws.settings.quantities import LEAST_SHIFTS
+from mlpws.problems.series.planning.windows import places_of
 
 
-def following(
+def following_drift(
     aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing]
 ) -> tuple[Aligner, tuple[Finding, ...]]:
-    """The aligner with the delays that each fold's own training data show, or as it was if there are none."""
-    # A drift passes for a long memory, for which the windows would grow and blur it.
-    bare = replace(aligner, times=aligner.bare_times)
-    shifted = bare.aligned(folds, [Timing(each.shift) for each in timings])
-    if not (drifts := _drifts(aligner, shifted)):
+    """Return an aligner that follows the drift which each fold's known samples show, and a finding on it.
+
+    The aligner stays as it was if there is no drift, or if the drift cannot be followed.
+    """
+    drifts = _drifts(aligner, folds, timings) if DRIFT.is_on else []
+    if not drifts:
         return aligner, ()
     tracks = _agreed([each.track.within(len(aligner.times.times)) for each in drifts])
     marks = [(each.steps[0], each.steps[-1], each.steps.min(), each.steps.max()) for each in tracks]
@@ -43,19 +45,21 @@ def following(
     if any(len(each.jumps) for each in tracks):
         cause += ", leaving out the windows at which it jumps"
     note = Finding("drifting_latency", cause, numbers=numbers, is_note=True)
-    if (earliest := LEAST_SHIFTS[aligner.settings.quantity]) is not None:
-        least = max(least, earliest)
+    if aligner.least_shift is not None:
+        least = max(least, aligner.least_shift)
     return replace(aligner, delays=tuple(each.beyond(least) for each in tracks)), (note,)
 
 
-def _drifts(aligner: Aligner, shifted: Sequence[Split]) -> list[Drift]:
-    """One for each fold, or none unless most folds show it. A steady recording pays only for the first."""
-    drifts, least = list[Drift](), LEAST_SHIFTS[aligner.settings.quantity]
-    for split in shifted:
-        seen, shift = Trials.joined(split.parts[:2]).for_channel, split.timing.shift
-        drift = measure_drift(
-            seen.s, seen.x, _middles(aligner, seen, shift), None if least is None else least - shift
-        )
+def _drifts(aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing]) -> list[Drift]:
+    """Return the drift of each fold, or none unless most folds show it. A steady recording pays only for the first."""
+    # Only the shifts are kept: a drift passes for a long memory, for which the windows would grow and blur it.
+    bare = replace(aligner, times=aligner.bare_times)
+    drifts: list[Drift] = []
+    for split in bare.aligned(folds, [Timing(each.shift) for each in timings]):
+        seen = Trials.joined([split.train, split.validation]).for_channel
+        shift = split.timing.shift
+        earliest = None if aligner.least_shift is None else aligner.least_shift - shift
+        drift = measure_drift(seen.s, seen.x, _middles(aligner, seen, shift), earliest)
         if drift is None or not (drifts or drift.is_clear):
             return []
         drifts.append(drift._replace(track=drift.track.moved(shift)))
@@ -63,18 +67,17 @@ def _drifts(aligner: Aligner, shifted: Sequence[Split]) -> list[Drift]:
 
 
 def _middles(aligner: Aligner, trials: Trials, shift: int) -> Integers:
-    """The number of the middle sample of each window's stimulus."""
-    assert trials.places is not None
-    return aligner.times.samples(trials.places, 1)[:, 0] - shift + trials.s.shape[1] // 2
+    """Return the number of the middle sample of each window's stimulus."""
+    return aligner.times.samples(places_of(trials), 1)[:, 0] - shift + trials.s.shape[1] // 2
 
 
 def _agreed(tracks: list[Track]) -> list[Track]:
-    """The tracks, moved onto the first. Folds may take different lags for the peak, but have to share one shift."""
+    """Move all tracks onto the first. Folds may take different lags for the peak, but have to share one shift."""
     return [each.moved(round(np.median(tracks[0].at(each.samples) - each.steps))) for each in tracks]
 
 
 def _obstacle(aligner: Aligner, test: Trials, drifts: list[Drift], steps: int) -> tuple[str, str] | None:
-    """Why a drift that needs so many `steps` of room cannot be followed, and the remedy. None if it can."""
+    """Return why a drift that needs so many `steps` of room cannot be followed, and the remedy. None if it can be."""
     if aligner.settings.shift is not None:
         return "which one shift cannot follow", f"leave {Option('shift')} unset"
     if aligner.are_trials and steps > aligner.room(test):

@@ -29,25 +29,36 @@ from mlpws.core.arrays import (
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Timing
 from mlpws.models.solvers.regression import Moments
+from mlpws.problems.series.planning.detectors import LATENCY, NONLINEAR_LATENCY, SLOW_MEMORY
 from mlpws.problems.series.planning.events import Surroundings
 from mlpws.problems.series.planning.outliers import far_samples
-from mlpws.problems.series.planning.whitening import flat_spectra, is_lopsided
+from mlpws.problems.series.planning.whitening import HIGHEST_WHITE, flat_spectra, is_lopsided
 
-_MOST_SIGNALS, _MOST_RESPONSES, _MANY_FEATURES, _FEW_LEVELS = 4, 8, 16, 8
-_MOST_VALUES, _MOST_FAR_LAGS, _MOST_STRONG_LAGS, _NEAR = 3_000_000, 48, 8, 24
-# A lag has to add these shares of the whole dependence: for itself, and for each step that it lies away.
-_SHARE_A_LAG, _SHARE_A_STEP = 1e-3, 1e-4
-_SLOW_SHARE, _MOST_KURTOSIS = 0.01, 6
+# Limits on the cost.
+_MOST_SIGNALS = 4  # combinations of either side's signals that the regression reads
+_MOST_RESPONSES = 8  # of more, so many principal components are read
+_MOST_VALUES = 3_000_000  # of the stimulus's lags in the regression
+_MOST_FAR_LAGS = 48  # that are tried, besides those near the peak
+_MOST_PRODUCTS = 40  # of two values of the stimulus
+_LONGEST_GAP = 8  # steps between the two values of a product
+
+_NEAR = 24  # steps to either side of the peak, all of which are tried
+_MOST_STRONG_LAGS = 8  # that a timing names
+_MANY_FEATURES = 16  # a stimulus with more counts as a movie
+_FEW_LEVELS = 8  # up to which each level of a signal is correlated on its own
+_MOST_KURTOSIS = 6  # beyond which a signal is replaced by its normal scores
+# The shares of the whole dependence that a lag has to add: for itself, and for each step that it lies away.
+_SHARE_A_LAG = 1e-3
+_SHARE_A_STEP = 1e-4
+_SLOW_SHARE = 0.01  # the same for a slow memory
 _ENOUGH_LAGS = 200  # to show what chance gives
-_HIGHEST_JUMP = 4.0  # standard deviations
 _HIGHEST_LINE = 2.0  # times the usual amplitude; noise exceeds it at 2% of its frequencies
-_MOST_PRODUCTS, _LONGEST_GAP = 40, 8
 _RARE = 50  # steps for each event; with fewer, even their normal scores carry a correlation
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The part of a recording that may be looked at, laid out on its own clock."""
+    """The part of a recording that a fold may look at, with its segments laid end to end."""
 
     s: Floats  # [time, feature]
     x: Floats
@@ -59,37 +70,61 @@ class Sample:
 
 
 def measure_timing(sample: Sample, shift: int | None) -> Timing:
-    """With the given `shift`, or else with the largest that loses nothing."""
+    """Measure when the response follows the stimulus, counted from the given `shift`.
+
+    Without one, the shift is the largest that loses nothing. A timing with no `lags` says that nothing was found.
+    """
+    found = None
+    if LATENCY.is_on:
+        found = _timing_of_correlations(sample, shift) or _timing_of_events(sample, shift)
+    if found:
+        return found
+    if shift is None:
+        shift = sample.earliest or 0
+    return Timing(shift)
+
+
+def _timing_of_correlations(sample: Sample, shift: int | None) -> Timing | None:
+    """Return the timing that linear and nonlinear correlations show, or None."""
     x, linear_x = _signals(sample.x, sample.known, 0)
     s, linear_s = _signals(sample.s, sample.known, _MOST_PRODUCTS)
     scores = _correlations(s, x, sample)
     if sample.earliest is not None:
         scores[..., : sample.reach + sample.earliest] = 0
-    linear = scores[:linear_s, :linear_x]
-    found = _dependence(s[:linear_s], x[:linear_x], linear, sample, _SHARE_A_LAG)
-    strength, nearby = _beyond_chance(scores), scipy.ndimage.maximum_filter1d(_beyond_chance(linear), 5)
-    is_nonlinear = (np.square(scores).max(axis=(0, 1)) > 2 * nearby) & (strength > 0.05 * strength.max())
-    # A regression on nonlinear signals fits badly and finds small gains everywhere, so it is trusted less.
-    other = _dependence(s, x, scores, sample, 10 * _SHARE_A_LAG) if is_nonlinear.any() else None
-    if found and other:
-        first, last = min(found.first, max(other.first, 0)), max(found.last, other.last)
-        found = _Dependence(first, last, list(dict.fromkeys(found.lags + other.lags)), found.regression)
-    if not (found := found or other):
-        return _timing_of_events(sample, shift)
+    linear_scores = scores[:linear_s, :linear_x]
+    linear = _dependence(s[:linear_s], x[:linear_x], linear_scores, sample, _SHARE_A_LAG)
+    nonlinear = None
+    if NONLINEAR_LATENCY.is_on and _shows_more(scores, linear_scores):
+        # A regression on nonlinear signals fits badly and finds small gains everywhere, so it is trusted less.
+        nonlinear = _dependence(s, x, scores, sample, 10 * _SHARE_A_LAG)
+    found = linear.joined(nonlinear) if linear and nonlinear else linear or nonlinear
+    if not found:
+        return None
     shift = found.first if shift is None else shift
     span = max(found.last - shift + 1, 1)
+    slow = found.regression.slow_memory(shift) if SLOW_MEMORY.is_on else 0
     strongest = sorted([lag - shift for lag in found.lags if 0 <= lag - shift < span][:_MOST_STRONG_LAGS])
-    return Timing(shift, span, max(span, found.regression.slow_memory(shift)), tuple(strongest))
+    return Timing(shift, span, max(span, slow), tuple(strongest))
 
 
-def _timing_of_events(sample: Sample, shift: int | None) -> Timing:
-    """The timing that rare events in either signal show, which normal scores hide from the correlations."""
-    # A response event says little of when it began, so only the surest lag before it counts.
+def _shows_more(scores: Floats, linear_scores: Floats) -> bool:
+    """Whether the correlations of all signals are strong at a lag near which the linear ones are far weaker."""
+    strength = _beyond_chance(scores)
+    nearby = scipy.ndimage.maximum_filter1d(_beyond_chance(linear_scores), 5)
+    is_new = (np.square(scores).max(axis=(0, 1)) > 2 * nearby) & (strength > 0.05 * strength.max())
+    return bool(is_new.any())
+
+
+def _timing_of_events(sample: Sample, shift: int | None) -> Timing | None:
+    """Return the timing that rare events in either signal show, or None. Normal scores hide them from correlations."""
     lags = _event_lags(sample.s, sample.x, sample.known)
-    lags = lags if len(lags) else -_event_lags(sample.x, sample.s, sample.known)[:1]
+    if not len(lags):
+        # A response event says little of when it began, so only the surest lag before it counts.
+        lags = -_event_lags(sample.x, sample.s, sample.known)[:1]
     earliest = -sample.reach if sample.earliest is None else sample.earliest
-    if not len(lags := lags[(lags >= earliest) & (lags <= sample.reach)]):
-        return Timing((sample.earliest or 0) if shift is None else shift)
+    lags = lags[(lags >= earliest) & (lags <= sample.reach)]
+    if not len(lags):
+        return None
     # A reading of several steps shows a response before it begins, which is no reason to let it lead.
     lags = lags[(np.abs(lags - lags[0]) <= _NEAR) & (lags >= min(lags[0], 0))]
     shift = int(lags.min()) if shift is None else shift
@@ -100,7 +135,7 @@ def _timing_of_events(sample: Sample, shift: int | None) -> Timing:
 
 
 def _event_lags(values: Floats, other: Floats, known: Flags) -> Integers:
-    """The lags at which `other` follows the few `values` that lie far beyond the rest."""
+    """Return the lags at which `other` follows the few `values` that lie far beyond the rest."""
     is_event = np.zeros(len(known), bool)
     for column in values.T[:_MANY_FEATURES]:
         is_event[known] |= far_samples(column[known], _RARE)
@@ -108,7 +143,7 @@ def _event_lags(values: Floats, other: Floats, known: Flags) -> Integers:
 
 
 def persistence(sample: Sample) -> int:
-    """The lag at which the autocorrelation of the first feature falls below a fifth."""
+    """Return the lag at which the autocorrelation of the stimulus's first feature falls below a fifth."""
     signal = np.zeros(len(sample.known))
     signal[sample.known] = standardised(sample.s[sample.known, 0])
     covariance = scipy.fft.irfft(np.abs(scipy.fft.rfft(signal, 2 * len(signal))) ** 2)[: sample.reach + 1]
@@ -116,15 +151,27 @@ def persistence(sample: Sample) -> int:
 
 
 class _Dependence(NamedTuple):
+    """The lags of the stimulus on which the response depends."""
+
     first: int
     last: int
     lags: list[int]  # the strongest first
     regression: "_Regression"
 
+    def joined(self, nonlinear: "_Dependence") -> "_Dependence":
+        """Widen a linear dependence by a nonlinear one, which is not trusted to make the response lead."""
+        first = min(self.first, max(nonlinear.first, 0))
+        lags = list(dict.fromkeys(self.lags + nonlinear.lags))
+        return _Dependence(first, max(self.last, nonlinear.last), lags, self.regression)
+
 
 def _dependence(s: Floats, x: Floats, scores: Floats, sample: Sample, share: float) -> _Dependence | None:
-    """A lag has to add `share` of the whole dependence."""
-    strength, lags = _beyond_chance(scores), np.arange(-sample.reach, sample.reach + 1)
+    """Return which of the lags that the correlations propose hold up in a regression. None if none does.
+
+    `scores` are the correlations of the `[signal, time]` values. A lag has to add `share` of the whole dependence.
+    """
+    strength = _beyond_chance(scores)
+    lags = np.arange(-sample.reach, sample.reach + 1)
     if not strength.any():
         return None
     telling = scores[..., strength > 0]
@@ -152,7 +199,7 @@ def _dependence(s: Floats, x: Floats, scores: Floats, sample: Sample, share: flo
 
 
 def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, int]:
-    """`[signal, time]` functions of the values, zero where those are unknown, and how many are linear.
+    """Return `[signal, time]` functions of the values, and how many of the first are linear. Unknown steps are zero.
 
     Only a stimulus gets products: of a value with those before it, which is how a bent response first shows.
     """
@@ -164,14 +211,16 @@ def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, 
     if not most_products and linear.shape[1] > _MOST_RESPONSES:
         linear = standardised(linear @ np.linalg.eigh(linear.T @ linear)[1][:, -_MOST_RESPONSES:])
     linear = linear.clip(-8, 8)
-    parts, levels = [linear], np.unique(linear[:2000, 0])
+    parts = [linear]
+    levels = np.unique(linear[:2000, 0])
     if len(levels) > 2 or len(np.unique(linear[:2000, -1])) > 2:
         parts.append(np.abs(linear))
     if linear.shape[1] == 1 and 3 < len(levels) <= _FEW_LEVELS:
         parts.append(linear == levels[1:-2])
     plain = sum(part.shape[1] for part in parts)
     for product in _products(linear):
-        if (most_products := most_products - product.shape[1]) < 0:
+        most_products -= product.shape[1]
+        if most_products < 0:
             break
         parts.append(product)
     signals = np.zeros((sum(part.shape[1] for part in parts), len(known)), np.float32)
@@ -187,7 +236,7 @@ def _signals(values: Floats, known: Flags, most_products: int) -> tuple[Floats, 
 
 
 def _products(values: Floats) -> Iterator[Floats]:
-    """The likeliest to matter first: with each feature's own past, and then with ever older values of all features."""
+    """Yield products of the values, the likeliest to matter first: with their own past, then with ever older values."""
     for time in (1, 8):
         yield values * leaky_past(values, time, axis=0).astype(np.float32)
     for gap, turn in itertools.product(range(_LONGEST_GAP + 1), range(values.shape[1])):
@@ -196,39 +245,42 @@ def _products(values: Floats) -> Iterator[Floats]:
 
 
 def _correlations(s: Floats, x: Floats, sample: Sample) -> Floats:
-    """`[s signal, x signal, lag]`, in units of what chance gives."""
+    """Return the `[s signal, x signal, lag]` correlations, in units of what chance gives."""
     size = scipy.fft.next_fast_len(s.shape[1] + sample.reach, real=True)
     lags = np.arange(-sample.reach, sample.reach + 1)
     overlap = scipy.fft.irfft(np.abs(scipy.fft.rfft(sample.known, size)) ** 2, size).clip(min=1)
-    stimuli, responses, scores = _tamed(s, size).conj(), _tamed(x, size), []
-    for response in responses:
+    stimuli = _tamed(s, size).conj()
+    scores = []
+    for response in _tamed(x, size):
         products = scipy.fft.irfft(stimuli * response, size)
         variance = np.square(products).mean(axis=1, keepdims=True) * overlap[lags] / overlap.mean()
         scores.append(products[:, lags] / np.sqrt(variance + 1e-30))
-    # What is left of a line shows at most lags, and a response at few.
-    usual = np.quantile(np.abs(found := np.stack(scores, axis=1)), 0.5, axis=2, keepdims=True) / 0.674
-    return np.asarray(found / (usual.clip(min=1) if len(lags) > _ENOUGH_LAGS else 1))
+    found = np.stack(scores, axis=1)
+    if len(lags) <= _ENOUGH_LAGS:
+        return found
+    # What is left of a line shows at most lags, and a response at few. Normal noise has a median size of 0.674.
+    usual = np.quantile(np.abs(found), 0.5, axis=2, keepdims=True) / 0.674
+    return np.asarray(found / usual.clip(min=1))
 
 
 def _tamed(signals: Floats, size: int) -> NDArray[Any]:
-    """Flat spectra, in which neither a line such as a hum nor a jump at the edge of a gap can decide a correlation."""
+    """Return flat spectra, in which neither a line such as a hum nor a jump at a gap can decide a correlation."""
     spectra = flat_spectra(signals, size)
     white = scipy.fft.irfft(spectra / (np.abs(spectra) / _HIGHEST_LINE).clip(min=1), size)
-    limit = _HIGHEST_JUMP * white.std(axis=1, keepdims=True)
+    limit = HIGHEST_WHITE * white.std(axis=1, keepdims=True)
     return np.asarray(scipy.fft.rfft(white.clip(-limit, limit)))
 
 
 def _beyond_chance(scores: Floats) -> Floats:
-    """For each lag, the excess of its squared scores, or zero where neither their sum nor any one is sure."""
-    squares, distance = (
-        np.square(scores).reshape(-1, scores.shape[2]),
-        np.abs(np.arange(scores.shape[2]) - scores.shape[2] // 2),
-    )
+    """Return for each lag the excess of its squared scores, or zero where neither their sum nor any one is sure."""
+    squares = np.square(scores).reshape(-1, scores.shape[2])
+    distance = np.abs(np.arange(scores.shape[2]) - scores.shape[2] // 2)
     # Far lags are many and seldom true, and a false one would move the whole response.
     chance = np.where(
         distance <= _NEAR // 2, POLICY.significance / _NEAR, POLICY.significance**2 / len(distance)
     )
-    total, count = squares.sum(axis=0), np.count_nonzero(squares.any(axis=1)) or 1
+    count = np.count_nonzero(squares.any(axis=1)) or 1
+    total = squares.sum(axis=0)
     largest = squares.max(axis=0)
     # Signals that resemble each other make the sum scatter as if they were fewer.
     low, middle = np.quantile(total, [0.16, 0.5])
@@ -240,7 +292,7 @@ def _beyond_chance(scores: Floats) -> Floats:
 
 
 def _fewer(signals: Floats, scores: Floats) -> Floats:
-    """Of many signals, the few combinations that correlate best."""
+    """Reduce many signals to the few combinations of them that correlate best."""
     if len(signals) <= _MOST_SIGNALS:
         return signals
     directions, sizes, _ = np.linalg.svd(scores.reshape(len(scores), -1), full_matrices=False)
@@ -248,34 +300,52 @@ def _fewer(signals: Floats, scores: Floats) -> Floats:
 
 
 class _Regression:
-    """Of the response on its own past and on some lags of the stimulus. Gains are in nats a step."""
+    """A regression of the response on its own past, and on these `lags` of the stimulus.
+
+    Gains are in nats a step. `gain` is what all the lags add to the response's past, or 0 if chance could give as much.
+    A step is used only if the lags `around` the `peak`, which reach `near` steps to either side of it, are all known.
+    """
 
     def __init__(
         self, s: Floats, x: Floats, sample: Sample, lags: Integers, around: Integers, peak: int, near: int
     ) -> None:
         self._s, self._x, self._lags, self._reach = s, x, lags, sample.reach
-        history, margin = np.arange(1, min(near, 16) + 1), np.abs(lags).max() + near
+        history = np.arange(1, min(near, 16) + 1)
+        margin = np.abs(lags).max() + near
         known = np.pad(sample.known, margin)
         is_whole = np.all([np.roll(known, lag) for lag in (0, *history, *around)], axis=0)
         rows = np.flatnonzero(is_whole) - margin
         self._rows = rows[spread_indices(len(rows), max(_MOST_VALUES // (len(lags) * len(s)), 5000))]
         steps = np.arange(len(sample.known))
+        # For each row, the steps since the last unknown one.
         self._known_for = (steps - np.maximum.accumulate(np.where(sample.known, -1, steps)))[self._rows]
         given = [self._lagged(x, history)]
         if sample.clock is not None:
             # A line that was taken out of only one signal would make a copy of the other at every period.
             given.append(self._lagged(standardised(sample.clock).T, np.union1d(around, np.r_[0, history])))
-        self._design = np.hstack([*given, self._lagged(s, lags), self._lagged(x, history[:1] - 1)])
-        self._own, self.gain = sum(each.shape[1] for each in given), 0.0
+        self._design = np.hstack([*given, self._lagged(s, lags), self._lagged(x, np.array([0]))])
+        self._own = sum(each.shape[1] for each in given)  # columns before those of the stimulus
+        self.gain = 0.0
         if len(self._rows) > 2 * self._design.shape[1]:
             self._moments = Moments.of(self._design[:, None]).centred
-            gain, weights = self._gains(np.arange(len(lags))).sum(), len(lags) * len(s) * len(x)
-            best = self._gains(np.argsort(np.abs(lags - peak)))[:3].sum()
-            is_sure = gain > self._chance(weights) or best > self._chance(3 * len(s) * len(x), len(lags))
-            self.gain = float(max(gain - weights / (2 * len(self._rows)), best)) if is_sure else 0.0
+            self.gain = self._sure_gain(peak)
+
+    def _sure_gain(self, peak: int) -> float:
+        """Return the gain of all lags, or of the three nearest the `peak`, if either is beyond chance; or else 0."""
+        lags = self._lags
+        weights_a_lag = len(self._s) * len(self._x)
+        weights = len(lags) * weights_a_lag
+        of_all = self._gains(np.arange(len(lags))).sum()
+        of_nearest = self._gains(np.argsort(np.abs(lags - peak)))[:3].sum()
+        if of_all > self._chance(weights) or of_nearest > self._chance(3 * weights_a_lag, len(lags)):
+            return float(max(of_all - weights / (2 * len(self._rows)), of_nearest))
+        return 0.0
 
     def last_useful(self, peak: int, direction: int, share: float, first: int | None = None) -> int:
-        """Going from `peak` to earlier or to later lags, and given those on the other side from `first` on."""
+        """Return the farthest lag that is worth its cost, from `peak` to earlier (-1) or later (+1) lags.
+
+        Each has to add `share` of the whole gain. The lags on the other side are given, except any before `first`.
+        """
         order = np.arange(len(self._lags))[::direction]
         order = order if first is None else order[self._lags[order] >= first]
         lags, gains = self._lags[order], self._gains(order)
@@ -287,7 +357,7 @@ class _Regression:
         return int(lags[beyond][worth.argmax()]) if len(worth) and worth.max() > least else peak
 
     def slow_memory(self, shift: int) -> int:
-        """Three times the longest time over which a leaky integral of the stimulus still adds something."""
+        """Return three times the longest time over which a leaky integral of the stimulus still adds something."""
         # Only long after the last unknown step does an integral hold all that it should.
         settled = self._known_for >= np.median(self._known_for)
         times = 2 ** np.arange(3, int(min(self._reach, np.median(self._known_for) / 4)).bit_length())
@@ -304,7 +374,9 @@ class _Regression:
             return 0
         gains = Moments.of(design[:, None]).centred.nested_gains(len(self._x))
         gains = gains[-len(times) * len(self._s) :].reshape(len(times), -1).sum(axis=1)
-        left, weights = gains[::-1].cumsum()[::-1], np.arange(len(times), 0, -1) * len(self._s) * len(self._x)
+        # What each time and all longer ones gain together, and with how many weights.
+        left = gains[::-1].cumsum()[::-1]
+        weights = np.arange(len(times), 0, -1) * len(self._s) * len(self._x)
         matters = left > np.maximum(
             2 * scipy.special.chdtri(weights, POLICY.significance) / (2 * len(design)),
             _SLOW_SHARE * self.gain,
@@ -312,7 +384,7 @@ class _Regression:
         return 3 * int(times[matters].max(initial=0))
 
     def _lagged(self, signals: Floats, lags: Integers) -> Floats:
-        """`[row, lag * signal]`. What lies beyond the recording counts as unknown."""
+        """Return the signals at these lags, as `[row, lag * signal]`. Beyond the recording they count as unknown."""
         margin = int(np.abs(lags).max(initial=0))
         padded = np.pad(signals, ((0, 0), (margin, margin)))
         found = np.empty((len(lags), len(signals), len(self._rows)), signals.dtype)
@@ -321,11 +393,13 @@ class _Regression:
         return found.reshape(len(lags) * len(signals), len(self._rows)).T
 
     def _gains(self, order: Integers) -> Floats:
-        """Of each lag, given those before it in `order`."""
-        size, targets = len(self._s), len(self._moments.mean) - len(self._x) + np.arange(len(self._x))
+        """Return the gain of each lag, given those before it in `order`."""
+        size = len(self._s)
+        targets = len(self._moments.mean) - len(self._x) + np.arange(len(self._x))
         columns = np.r_[: self._own, self._own + (order[:, None] * size + np.arange(size)).ravel(), targets]
         gains = self._moments.nested_gains(len(self._x), columns)
         return np.asarray(gains[self._own :].reshape(-1, size).sum(axis=1))
 
     def _chance(self, weights: int, tries: int = 1) -> float:
+        """Return the gain that so many useless `weights` exceed at the significance level, in any of the `tries`."""
         return float(scipy.special.chdtri(weights, POLICY.significance / tries)) / (2 * len(self._rows))

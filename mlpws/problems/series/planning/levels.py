@@ -12,50 +12,65 @@ from mlpws.core.arrays import Flags, Floats, spread_indices
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.detectors import NOISY_LEVELS
 from mlpws.problems.series.planning.latency import Sample, measure_timing
 from mlpws.problems.series.planning.outliers import far_samples
 
-_MOST_LEVELS, _MOST_FEATURES, _SAMPLES = 16, 4, 20_000
+_MOST_LEVELS = 16
+_MOST_FEATURES = 4  # a stimulus with more is left as it is
+_SAMPLES = 20_000  # in which levels are looked for
 _WIDEST = 0.1  # the spread about a level, over the distance between the two closest
 _RARE = 250  # samples for each one at a rare level; the search for common levels reaches down to half as many
-_MOST_STEPS, _LONGEST_LAG = 100_000, 200  # in which to look for a response to the scatter
+# The steps in which, and the lag up to which, a response to the scatter is looked for.
+_MOST_STEPS = 100_000
+_LONGEST_LAG = 200
 
 
 def rounded_to_levels(
     segments: Sequence[Segment], known_samples: Callable[[], Sequence[Flags]]
 ) -> tuple[Sequence[Segment], tuple[Finding, ...]]:
-    """The segments with their stimulus rounded, if it has levels. `known_samples` are those that each fold may see."""
-    if segments[0].s.shape[1] > _MOST_FEATURES:
-        return segments, ()
-    values = np.concatenate([segment.s for segment in segments])
-    found = [_levels(column) for column in values[spread_indices(len(values), _SAMPLES)].T]
-    has_rare_levels = any(each is None for each in found)
-    found = [
-        _rare_levels(column) if each is None else each for each, column in zip(found, values.T, strict=True)
-    ]
-    levels = [each for each in found if each is not None]
-    if len(levels) < len(found):
-        return segments, ()
+    """Return the segments with their stimulus rounded to its levels if it has any, and a note that says so.
 
-    def rounded(s: Floats) -> Floats:
-        columns = zip(s.T, levels, strict=True)
-        return np.column_stack([each[np.searchsorted(_midpoints(each), column)] for column, each in columns])
-
-    # Beside rare events, the scatter is nearly all of the stimulus, and may well be what the response follows.
-    if has_rare_levels and _is_answered(values - rounded(values), segments, known_samples()):
+    `known_samples` gives those that each fold may look at.
+    """
+    levels = _levels_of_features(segments, known_samples) if NOISY_LEVELS.is_on else []
+    if not levels:
         return segments, ()
     count = max(map(len, levels))
     cause = (
         f"The stimulus scatters closely about {count} levels, as sensor noise does, and was rounded to them"
     )
-    note = Finding(
-        "rounded_stimulus",
-        cause,
-        f"declare its law ({Option('input', ...)}) to keep it",
-        {"levels": count},
-        True,
-    )
-    return [replace(segment, s=rounded(segment.s)) for segment in segments], (note,)
+    remedy = f"to keep it as it was recorded, declare its law with {Option('input', ...)}"
+    note = Finding("rounded_stimulus", cause, remedy, {"levels": count}, is_note=True)
+    return [replace(segment, s=_rounded(segment.s, levels)) for segment in segments], (note,)
+
+
+def _levels_of_features(
+    segments: Sequence[Segment], known_samples: Callable[[], Sequence[Flags]]
+) -> list[Floats]:
+    """Return the levels of each feature of the stimulus, or an empty list if it should not be rounded."""
+    if segments[0].s.shape[1] > _MOST_FEATURES:
+        return []
+    values = np.concatenate([segment.s for segment in segments])
+    levels = []
+    has_rare_levels = False
+    for column in values.T:
+        found = _levels(column[spread_indices(len(column), _SAMPLES)])
+        if found is None:
+            found = _rare_levels(column)
+            has_rare_levels = True
+        if found is None:
+            return []
+        levels.append(found)
+    # Beside rare events, the scatter is nearly all of the stimulus, and may well be what the response follows.
+    if has_rare_levels and _is_answered(values - _rounded(values, levels), segments, known_samples()):
+        return []
+    return levels
+
+
+def _rounded(s: Floats, levels: Sequence[Floats]) -> Floats:
+    columns = zip(s.T, levels, strict=True)
+    return np.column_stack([each[np.searchsorted(_midpoints(each), column)] for column, each in columns])
 
 
 def _is_answered(scatter: Floats, segments: Sequence[Segment], folds: Sequence[Flags]) -> bool:
@@ -68,7 +83,7 @@ def _is_answered(scatter: Floats, segments: Sequence[Segment], folds: Sequence[F
 
 
 def _rare_levels(values: Floats) -> Floats | None:
-    """The levels of a stimulus that leaves its usual one only for a few events."""
+    """Return the levels of a stimulus that leaves its usual one only for a few events, or None."""
     is_far = far_samples(values, _RARE)
     if not is_far.any():
         return None
@@ -77,12 +92,14 @@ def _rare_levels(values: Floats) -> Floats | None:
 
 
 def _levels(values: Floats, are_rare: bool = False) -> Floats | None:
-    """The levels by k-means, which adds a far value as a new one each time. None if there is no scatter to remove."""
-    passed_over, fewest = (0, 1) if are_rare else (len(values) // 500, 20)
+    """Find levels by k-means, which adds a far value as a new one each time. None if there is no scatter to remove."""
+    passed_over = 0 if are_rare else len(values) // 500  # the farthest values, which found no level
+    fewest = 1 if are_rare else 20  # samples at a level
     values = np.sort(values)
     if (np.diff(values) > 0).sum() < _MOST_LEVELS:
         return None
-    sums, levels = np.r_[0, values.cumsum()], np.array([np.median(values)])
+    sums = np.r_[0, values.cumsum()]
+    levels = np.array([np.median(values)])
     ends = np.array([0, len(values)])
     while len(levels) < _MOST_LEVELS:
         distances = np.abs(values - levels.repeat(np.diff(ends)))

@@ -14,13 +14,15 @@ import numpy as np
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.findings import Finding
 from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.detectors import OUTLIERS
 from mlpws.problems.series.planning.events import Surroundings
 
 # The ratio from the farthest ordinary sample to an outlier. Of Student's t with 3 degrees, under 1% of samples show it.
 _GAP = 5.0
 _RAREST = 1000  # samples for each outlier; more of them are part of the signal
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # samples that a finding lists
 _NAMES = {"s": "stimulus", "x": "response"}
+_OTHER = {"s": "x", "x": "s"}
 
 
 class _Kind(NamedTuple):
@@ -33,45 +35,53 @@ class _Kind(NamedTuple):
 def without_outliers(
     segments: Sequence[Segment], known_samples: Callable[[], Sequence[Flags]]
 ) -> tuple[Sequence[Segment], tuple[Finding, ...]]:
-    """The segments with their glitches replaced, and findings on those and on the events that were kept.
+    """Return the segments with their glitches replaced, and findings on those and on the events that were kept.
 
     `known_samples` gives those that each fold may look at. Each fold judges on them, and all follow the majority.
     """
     firsts = np.cumsum([0, *map(len, segments)])
-    kinds = {signal: list(_kinds([getattr(each, signal) for each in segments], firsts)) for signal in _NAMES}
+    kinds: dict[str, list[_Kind]] = {}
+    if OUTLIERS.is_on:
+        for signal in _NAMES:
+            kinds[signal] = list(_kinds([getattr(each, signal) for each in segments], firsts))
     if not any(kinds.values()):
         return segments, ()
     values = {signal: np.concatenate([getattr(each, signal) for each in segments]) for signal in _NAMES}
-    folds, findings = known_samples(), []
-    is_event = _events(values, kinds, folds)
-    for signal, other in ("sx", "xs"):
-        events, glitches = list[_Kind](), list[_Kind]()
+    is_event = _events(values, kinds, known_samples())
+    findings = []
+    for signal, other in _OTHER.items():
+        events: list[_Kind] = []
+        glitches: list[_Kind] = []
         for kind in kinds[signal]:
             # Extremes at the very steps of the other signal's events are part of them.
-            (events if is_event[kind.samples].mean() > 0.5 else glitches).append(kind)
+            if is_event[kind.samples].mean() > 0.5:
+                events.append(kind)
+            else:
+                glitches.append(kind)
         if glitches:
             parts: list[Any] = np.split(_replaced(values[signal], glitches), firsts[1:-1])
             segments = [replace(each, **{signal: part}) for each, part in zip(segments, parts, strict=True)]
             count, cause = _described(glitches, values[signal], _NAMES[signal], firsts)
-            cause += ", and gave way to the value before"
+            cause += ". Such values were taken for glitches, and replaced by the value before them"
             remedy = "check them, and set any faulty ones to NaN"
             findings.append(Finding("outliers", cause, remedy, {"samples": count}))
         if events:
             count, cause = _described(events, values[signal], _NAMES[signal], firsts)
-            cause += f", but go with a change in the {_NAMES[other]}, and were kept as events"
+            cause += f". Such values go with a change in the {_NAMES[other]}, so they were kept as events"
             findings.append(Finding("outliers", cause, numbers={"samples": count}, is_note=True))
     return segments, tuple(findings)
 
 
 def far_samples(values: Floats, rarest: int) -> Flags:
-    """Those of one column that a gap parts from all others, if they are at most one in `rarest`."""
+    """Flag the samples of one column that a gap parts from all others, if they are at most one in `rarest`."""
     return _beyond_gap(np.abs(values - np.median(values)), rarest)
 
 
 def _events(values: dict[str, Floats], kinds: dict[str, list[_Kind]], folds: Sequence[Flags]) -> Flags:
-    """The samples of those kinds, in either signal, that go with something in the other in most folds."""
-    events, size = [], len(values["s"])
-    for signal, other in ("sx", "xs"):
+    """Flag the samples of those kinds, in either signal, that go with something in the other in most folds."""
+    size = len(values["s"])
+    events = []
+    for signal, other in _OTHER.items():
         if not kinds[signal]:
             continue
         witness = _witness(values[other], kinds[other], values[signal], kinds[signal])
@@ -84,7 +94,7 @@ def _events(values: dict[str, Floats], kinds: dict[str, list[_Kind]], folds: Seq
 
 
 def _witness(values: Floats, kinds: list[_Kind], judged: Floats, judged_kinds: list[_Kind]) -> Floats:
-    """A signal as evidence on the extreme samples of another, which is `judged`.
+    """Return a signal as it may serve as evidence on the extreme samples of another, which is `judged`.
 
     A dropped sample spoils both at the very same step, so it is no evidence that they are extreme, or equal, there.
     """
@@ -107,7 +117,7 @@ def _flagged(kinds: list[_Kind], size: int) -> Flags:
 
 
 def _replaced(values: Floats, kinds: list[_Kind]) -> Floats:
-    """A copy in which these samples hold the last other value before them, or else the first after."""
+    """Return a copy in which these samples hold the last other value before them, or else the first after."""
     values = values.copy()
     for column in {kind.column for kind in kinds}:
         is_bad = _flagged([kind for kind in kinds if kind.column == column], len(values))
@@ -118,8 +128,9 @@ def _replaced(values: Floats, kinds: list[_Kind]) -> Floats:
 
 
 def _described(kinds: list[_Kind], values: Floats, name: str, firsts: Integers) -> tuple[int, str]:
-    """The number of these samples, and a sentence that names the first."""
-    samples, places = sorted((kind.column, int(each)) for kind in kinds for each in kind.samples), []
+    """Return the number of these samples, and a sentence that names the first few."""
+    samples = sorted((kind.column, int(each)) for kind in kinds for each in kind.samples)
+    places = []
     for column, sample in samples[:_MOST_NAMED]:
         segment = int(np.searchsorted(firsts, sample, "right")) - 1
         place = f"{values[sample, column]:.3g} at step {sample - firsts[segment]}"
@@ -130,26 +141,29 @@ def _described(kinds: list[_Kind], values: Floats, name: str, firsts: Integers) 
         places.append(place)
     if len(samples) > _MOST_NAMED:
         places.append("...")
-    return len(
-        samples
-    ), f"{len(samples)} sample(s) of the {name} lie far beyond all others ({'; '.join(places)})"
+    listed = "; ".join(places)
+    if len(samples) == 1:
+        return 1, f"1 sample of the {name} lies far beyond all others ({listed})"
+    return len(samples), f"{len(samples)} samples of the {name} lie far beyond all others ({listed})"
 
 
 def _kinds(parts: list[Floats], firsts: Integers) -> Iterator[_Kind]:
-    """The extreme samples of a signal. A further gap in size parts two kinds, such as events from a code."""
+    """Yield the extreme samples of a signal, by kind. A further gap in size parts two, such as events and a code."""
     for column in range(parts[0].shape[1]):
         values = np.concatenate([each[:, column] for each in parts])
-        if not len(samples := np.flatnonzero(_outliers(values, firsts))):
+        samples = np.flatnonzero(_outliers(values, firsts))
+        if not len(samples):
             continue
         deviations = values[samples] - np.median(values)
         for is_side in (deviations < 0, deviations >= 0):
-            order = np.argsort(sizes := np.abs(deviations[is_side]))
+            sizes = np.abs(deviations[is_side])
+            order = np.argsort(sizes)
             gaps = np.flatnonzero(sizes[order][1:] > _GAP * sizes[order][:-1]) + 1
             yield from (_Kind(column, each) for each in np.split(samples[is_side][order], gaps) if len(each))
 
 
 def _outliers(values: Floats, firsts: Integers) -> Flags:
-    """By their distance from the median, or else from both neighbours, which shows a glitch in a smooth signal."""
+    """Flag the samples that lie far from the median, or from both neighbours, as a glitch in a smooth signal does."""
     distances = np.abs(values - np.median(values))
     is_far = _beyond_gap(distances)
     before, after = np.roll(values, 1), np.roll(values, -1)
@@ -161,6 +175,7 @@ def _outliers(values: Floats, firsts: Integers) -> Flags:
 
 
 def _beyond_gap(distances: Floats, rarest: int = _RAREST) -> Flags:
+    """Flag the largest `distances`, at most about one in `rarest`, if a wide gap parts them from all the others."""
     count = min(2 + len(distances) // rarest, len(distances))
     largest = np.sort(np.partition(distances, -count)[-count:])
     gaps = np.flatnonzero((largest[1:] > _GAP * largest[:-1]) & (largest[:-1] > 0))

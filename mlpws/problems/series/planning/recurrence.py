@@ -12,68 +12,94 @@ import scipy.fft
 import scipy.ndimage
 
 from mlpws.core.arrays import Floats, Integers, standardised
+from mlpws.core.findings import Finding
 from mlpws.core.recording import Segment
+from mlpws.problems.series.planning.detectors import RECURRENCE
 from mlpws.problems.series.planning.frames import changes
 from mlpws.problems.series.planning.whitening import flat_spectra
-from mlpws.problems.series.planning.windows import Windows, cut_windows, windows_at
+from mlpws.problems.series.planning.windows import Windows, cut_windows, places_of, windows_at
 
-# Independent values that have to agree before a stretch counts as a repeat, and how well.
-_FEWEST_VALUES, _LEAST_CORRELATION = 48, 0.6
-_SIGMAS, _MOST_DELAYS, _MOST_TRIALS = 7.0, 24, 4000
-_FEWEST_DISTINCT_STEPS = 250
+_FEWEST_VALUES = 48  # independent values that have to agree before a stretch counts as a repeat
+_LEAST_CORRELATION = 0.6  # with which they have to agree; a repeat may have been measured with noise
+_SIGMAS = 7.0  # standard errors, which no delay and no pair of trials reaches by chance
+_MOST_DELAYS = 24  # after which repeats are looked for, to bound the cost
+_MOST_TRIALS = 4000  # that are correlated in pairs; of more, only exact copies are found
+_FEWEST_DISTINCT_STEPS = 250  # a shorter stimulus that recurs is a design or a cycle, and no noise
 _LEAST_SHARE = 0.02  # of the steps; fewer agree by chance, and are too few for a model to learn by heart
 
 
 class StimulusTimes:
+    """The segments of a recording, and the stimulus time of each sample. Samples are counted through all segments."""
+
     def __init__(self, segments: Sequence[Segment], times: Integers) -> None:
         self.segments, self.times = segments, times
         self.firsts = np.cumsum([0, *map(len, segments)])  # the number of each segment's first sample
 
     @classmethod
     def of(cls, segments: Sequence[Segment]) -> "StimulusTimes":
-        """A stimulus that is too short or too simple to be noise is left alone: its paths form a table."""
+        """Find the repeats in the stimulus of these segments.
+
+        A stimulus that is too short or too simple to be noise counts as having none: its paths form a table.
+        """
         fresh = cls(segments, np.arange(sum(map(len, segments))))
-        parents = _parents(segments, fresh.firsts)
-        while (parents[parents] != parents).any():
-            parents = parents[parents]
-        found = cls(segments, parents)
-        is_noise = _FEWEST_DISTINCT_STEPS <= found.distinct <= (1 - _LEAST_SHARE) * len(parents)
-        return found if is_noise and not _is_design(found) else fresh
+        if RECURRENCE.is_on:
+            found = cls(segments, _first_showings(segments, fresh.firsts))
+            is_noise = _FEWEST_DISTINCT_STEPS <= found.distinct <= (1 - _LEAST_SHARE) * len(found.times)
+            if is_noise and not _is_design(found):
+                return found
+        return fresh
 
     @property
     def distinct(self) -> int:
+        """The number of samples that repeat nothing."""
         return int((self.times == np.arange(len(self.times))).sum())
 
     @property
     def is_frozen(self) -> bool:
+        """Whether any part of the stimulus recurs."""
         return self.distinct < len(self.times)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        if not self.is_frozen:
+            return ()
+        share = 1 - self.distinct / len(self.times)
+        cause = (
+            f"The stimulus recurs in {share:.0%} of the steps. No model was tested on a part of the stimulus that it "
+            "was trained on, so the result holds for fresh stimuli of the same kind"
+        )
+        return (Finding("frozen_stimulus", cause, numbers={"share": share}, is_note=True),)
 
     @property
     def originals(self) -> list[tuple[int, int, int]]:
         """The segment, first step and end of each run of samples that repeat nothing."""
-        is_first, runs = self.times == np.arange(len(self.times)), []
+        is_first = self.times == np.arange(len(self.times))
+        runs = []
         for index, part in enumerate(np.split(is_first, self.firsts[1:-1])):
             edges = np.flatnonzero(np.diff(part, prepend=False, append=False))
             runs += [(index, int(first), int(end)) for first, end in edges.reshape(-1, 2)]
         return runs
 
     def samples(self, places: Integers, steps: int) -> Integers:
-        """The numbers of the samples in windows, `[window, step]`."""
+        """Return the numbers of the samples in windows of so many `steps`, as `[window, step]`."""
         return (self.firsts[places[:, 0]] + places[:, 1])[:, None] + np.arange(steps)
 
     def windows(self, length: int | None, warmup: int | None) -> Windows:
-        """Those of the first showing, each with its repeats in the same group."""
+        """Cut the first showing of the stimulus into windows, and put the repeats of each window in its group."""
         if not self.is_frozen:
             return cut_windows(self.segments, length, warmup)
         runs = np.array(self.originals)
         windows = cut_windows([self.segments[index][first:end] for index, first, end in runs], length, warmup)
         trials = windows.trials
-        assert trials.places is not None
-        span, run = trials.s.shape[1], runs[trials.places[:, 0]]
+        span = trials.s.shape[1]
+        run_index, step = places_of(trials).T
+        run = runs[run_index]
+        # The group of the window that begins at each stimulus time, or -1.
         group_at = np.full(len(self.times), -1)
-        group_at[self.firsts[run[:, 0]] + run[:, 1] + trials.places[:, 1]] = trials.groups
+        group_at[self.firsts[run[:, 0]] + run[:, 1] + step] = trials.groups
         starts = np.flatnonzero(group_at[self.times] >= 0)
         segment = np.searchsorted(self.firsts, starts, "right") - 1
+        # A repeat counts only if it stays in its segment, and goes on repeating to its last step.
         is_whole = starts + span <= self.firsts[segment + 1]
         is_whole[is_whole] = (
             self.times[starts[is_whole] + span - 1] == self.times[starts[is_whole]] + span - 1
@@ -81,60 +107,83 @@ class StimulusTimes:
         order = np.flatnonzero(is_whole)[np.argsort(self.times[starts[is_whole]], kind="stable")]
         places = np.column_stack([segment, starts - self.firsts[segment]])[order]
         groups = group_at[self.times[starts[order]]]
-        # Pieces between repeats that are too short for a window are no fault of the recording.
-        kept = tuple(each for each in windows.findings if each.code != "short_segments" or windows.are_trials)
-        return replace(
-            windows,
-            trials=windows_at(self.segments, places, groups, trials.length, trials.warmup),
-            findings=kept,
+        repeated = replace(
+            windows, trials=windows_at(self.segments, places, groups, trials.length, trials.warmup)
         )
+        if windows.are_trials:
+            return repeated
+        # Pieces between repeats that are too short for a window are no fault of the recording.
+        return replace(repeated, left_out=())
+
+
+def _first_showings(segments: Sequence[Segment], firsts: Integers) -> Integers:
+    """Return for each sample the first one that it repeats, or itself."""
+    parents = _parents(segments, firsts)
+    while (parents[parents] != parents).any():
+        parents = parents[parents]
+    return parents
 
 
 def _parents(segments: Sequence[Segment], firsts: Integers) -> Integers:
-    """For each sample, an earlier one that it repeats, or itself."""
+    """Return for each sample any earlier one that it repeats, or itself."""
     s = standardised(np.concatenate([segment.s[:, :64] for segment in segments]))
-    count, size = len(s), scipy.fft.next_fast_len(2 * len(s), real=True)
-    # Changes, so that the jump from one segment to the next can be left out.
+    count = len(s)
+    size = scipy.fft.next_fast_len(2 * count, real=True)
+    # One sum stands for all features. Its changes are read, so that the jumps between segments can be left out.
     steps = np.diff(s @ np.sqrt(np.arange(1, s.shape[1] + 1)), prepend=0)
     steps[firsts[:-1]] = 0
     spectrum = flat_spectra(steps[None], size)[0]
-    power, signal = np.abs(spectrum) ** 2, scipy.fft.irfft(spectrum, size)[:count]
-    parents, moving = np.arange(count), (np.diff(s, axis=0) != 0).any(axis=1).mean()
-    if not (moving and steps.any()):
+    power = np.abs(spectrum) ** 2
+    signal = scipy.fft.irfft(spectrum, size)[:count]
+    parents = np.arange(count)
+    share_moving = (np.diff(s, axis=0) != 0).any(axis=1).mean()
+    if not (share_moving and steps.any()):
         return parents
-    # Smooth or held signals have fewer independent values than steps.
-    window = round(_FEWEST_VALUES / min(power.mean(), moving, 1))
+    # The steps that have to agree. Smooth or held signals have fewer independent values than steps.
+    window = round(_FEWEST_VALUES / min(power.mean(), share_moving, 1))
     if len(segments) > 1:
         _match_trials(segments, firsts, signal, window, parents)
-    echoes = np.abs(scipy.fft.irfft(power, size)[:count])
-    is_peak = echoes == scipy.ndimage.maximum_filter1d(echoes, 2 * min(window, 16) + 1)
-    delays = np.flatnonzero(
-        is_peak & (echoes > _SIGMAS * echoes[0] * np.sqrt(window / _FEWEST_VALUES / count))
-    )
-    # Words that come in random order echo most after short delays, and frozen noise only after long ones.
-    soon = echoes[min(window, _FEWEST_DISTINCT_STEPS) // 4 : _FEWEST_DISTINCT_STEPS].max(initial=0)
-    delays = delays[(delays >= window) & (delays <= count - window) & (echoes[delays] > 2 * soon)]
-    for delay in delays[np.argsort(-echoes[delays])[:_MOST_DELAYS]]:
-        later, earlier = signal[delay:].astype(float), signal[:-delay].astype(float)
-        both, one, other, uneven = (
-            scipy.ndimage.uniform_filter1d(each, window)
-            for each in (later * earlier, later**2, earlier**2, (later * earlier) ** 2)
-        )
-        # Two pauses agree, and so do two lone jumps.
-        agrees = (both**2 > _LEAST_CORRELATION**2 * one * other) & (one > 0.05 * signal.var())
-        agrees &= window * both**2 > _FEWEST_VALUES / 8 * uneven
-        agrees = scipy.ndimage.minimum_filter1d(agrees, window // 2 + 1)
-        repeats = np.flatnonzero(scipy.ndimage.maximum_filter1d(agrees, window // 2 + 1)) + delay
+    for delay in _likely_delays(np.abs(scipy.fft.irfft(power, size)[:count]), window):
+        repeats = _repeats_after(signal, delay, window)
         repeats = repeats[parents[repeats] == repeats]
         parents[repeats] = repeats - delay
     return parents
 
 
+def _likely_delays(covariances: Floats, window: int) -> Integers:
+    """Return the delays at which the sizes of a signal's autocovariances peak beyond chance, the highest first."""
+    count = len(covariances)
+    is_peak = covariances == scipy.ndimage.maximum_filter1d(covariances, 2 * min(window, 16) + 1)
+    chance = _SIGMAS * covariances[0] * np.sqrt(window / _FEWEST_VALUES / count)
+    delays = np.flatnonzero(is_peak & (covariances > chance))
+    # Words that come in random order correlate most after short delays, and frozen noise only after long ones.
+    soon = covariances[min(window, _FEWEST_DISTINCT_STEPS) // 4 : _FEWEST_DISTINCT_STEPS].max(initial=0)
+    delays = delays[(delays >= window) & (delays <= count - window) & (covariances[delays] > 2 * soon)]
+    return delays[np.argsort(-covariances[delays])[:_MOST_DELAYS]]
+
+
+def _repeats_after(signal: Floats, delay: int, window: int) -> Integers:
+    """Return the samples around which, for `window` steps, a white `signal` repeats itself after `delay` steps."""
+    later, earlier = signal[delay:].astype(float), signal[:-delay].astype(float)
+    product, later_power, earlier_power, squared_product = (
+        scipy.ndimage.uniform_filter1d(each, window)
+        for each in (later * earlier, later**2, earlier**2, (later * earlier) ** 2)
+    )
+    agrees = product**2 > _LEAST_CORRELATION**2 * later_power * earlier_power
+    # Two pauses agree, and so do two lone jumps. Neither is a repeat.
+    agrees &= later_power > 0.05 * signal.var()
+    agrees &= window * product**2 > _FEWEST_VALUES / 8 * squared_product
+    # Drop the runs of agreement that are shorter than half a window.
+    agrees = scipy.ndimage.minimum_filter1d(agrees, window // 2 + 1)
+    return np.flatnonzero(scipy.ndimage.maximum_filter1d(agrees, window // 2 + 1)) + delay
+
+
 def _match_trials(
     segments: Sequence[Segment], firsts: Integers, signal: Floats, window: int, parents: Integers
 ) -> None:
-    """Trials in any order, each with the first that it resembles beyond chance, or equals."""
-    steps, seen = min(map(len, segments)), dict[bytes, int]()
+    """Point the `parents` of each trial at the first trial that it equals, or resembles beyond chance."""
+    steps = min(map(len, segments))
+    seen: dict[bytes, int] = {}
     originals = [
         seen.setdefault(segment.s.tobytes(), index) if len(changes(segment)) >= _FEWEST_VALUES // 2 else index
         for index, segment in enumerate(segments)
@@ -151,7 +200,7 @@ def _match_trials(
 
 
 def _is_design(found: StimulusTimes) -> bool:
-    """Trials of a few steps, or of a waveform that obeys a short recursion, as sines and ramps do."""
+    """Whether the trials change only a few times, or obey a short recursion, as sines and ramps do."""
     if not found.is_frozen or len(found.segments) < 10:
         return False
     if np.median([len(changes(segment)) for segment in found.segments]) < _FEWEST_VALUES // 2:

@@ -11,37 +11,46 @@ from mlpws.core.arrays import Flags, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.recording import Segment
 from mlpws.core.trials import Split, Trials
-from mlpws.problems.series.planning.windows import cut_windows
+from mlpws.problems.series.planning.windows import cut_windows, places_of
 from mlpws.settings.datasets import Partition, Recorded
 
-FOLDS, FOLDS_IF_LONG = 5, 2
+FOLDS = 5
+FOLDS_IF_LONG = 2
 _LONG = 100_000  # scored steps, of which under half are enough to train on
-# Of each ten stretches. It holds those that a single split tests, so that the first fold's model can score them alone.
+# Which of each ten stretches the first of two folds tests. They include those that a single split tests, so that the
+# first fold's model can score them alone.
 _FIRST_HALF = 0, 2, 4, 7, 8
-_FEWEST_STRETCHES = 10
-_FEWEST_SAMPLES = 200
-_SHARES = {"n_train": 0.64, "n_val": 0.16, "n_test": 0.2}
+_FEWEST_STRETCHES = 10  # so that each fold tests two
+_FEWEST_SAMPLES = 200  # scored steps in all
+_SHARES = {"n_train": 0.64, "n_val": 0.16, "n_test": 0.2}  # of the windows, as in one of five folds
+_TRAINING, _VALIDATION, _TESTING = range(3)  # the roles of a stretch
+
+
+def is_counted(settings: Partition) -> bool:
+    """Whether the user has set the number of trials of any part of the split."""
+    return any((settings.n_train, settings.n_val, settings.n_test))
 
 
 def split_windows(windows: Trials, settings: Partition, has_one_model: bool = False) -> tuple[Split, ...]:
-    """One split, or several whose test trials together are all the windows.
+    """Deal the windows to one split, or to several folds whose test trials together are all the windows.
 
-    A long recording gets only one if it is to be scored by one model that exists already.
+    A long recording gets only one split if it is to be scored by one model that exists already.
     """
     count, length = len(windows), windows.length
     sizes = np.bincount(windows.groups)
     stretches = len(sizes)
     if stretches < _FEWEST_STRETCHES or count * length < _FEWEST_SAMPLES:
         raise MlpwsError(
-            f"There is too little data: {stretches} separate stretch(es) with {count * length} steps in all, and "
-            f"at least {_FEWEST_STRETCHES} with {_FEWEST_SAMPLES} are needed; record more, or lower length."
+            f"There is too little data. At least {_FEWEST_STRETCHES} separate trials or stretches with "
+            f"{_FEWEST_SAMPLES} steps in all are needed, and these data give {stretches} with {count * length}; "
+            "record more, or lower length."
         )
-    wanted = {name: getattr(settings, name) for name in _SHARES}
-    if any(wanted.values()):
+    if is_counted(settings):
         if settings.cross_fit:
             raise MlpwsError(
                 "Cross-fitting scores every trial, so n_train, n_val and n_test must stay unset."
             )
+        wanted = {name: getattr(settings, name) for name in _SHARES}
         return (_counted_split(windows, sizes, wanted),)
     is_long = settings.cross_fit is None and count * length >= _LONG
     if settings.cross_fit is False or (is_long and has_one_model):
@@ -51,26 +60,27 @@ def split_windows(windows: Trials, settings: Partition, has_one_model: bool = Fa
 
 
 def known_samples(segments: Sequence[Segment], settings: Recorded) -> list[Flags]:
-    """For each fold, which samples of all segments lie in its training and validation windows."""
+    """Return for each fold which samples of all segments lie in its training and validation windows."""
     windows = cut_windows(segments, settings.length, settings.warmup).trials
-    firsts, found = np.cumsum([0, *map(len, segments)]), []
+    firsts = np.cumsum([0, *map(len, segments)])
+    found = []
     for split in split_windows(windows, settings):
         known = np.zeros(firsts[-1], bool)
         for part in (split.train, split.validation):
-            assert part.places is not None
-            known[(firsts[part.places[:, :1]] + part.places[:, 1:]) + np.arange(part.s.shape[1])] = True
+            segment, step = places_of(part).T
+            known[(firsts[segment] + step)[:, None] + np.arange(part.s.shape[1])] = True
         found.append(known)
     return found
 
 
 def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
-    """For each stretch 0 (training), 1 (validation) or 2 (testing)."""
-    roles = np.zeros(stretches, np.int64)
+    """Return the role of each stretch in one fold. Every fifth of those that are not tested serves validation."""
+    roles = np.full(stretches, _TRAINING)
     if folds == FOLDS:
-        roles[(fold + 2) % FOLDS :: FOLDS] = 2
+        roles[(fold + 2) % FOLDS :: FOLDS] = _TESTING
     else:
-        roles[np.isin(np.arange(stretches) % 10, _FIRST_HALF) == (fold == 0)] = 2
-    roles[np.flatnonzero(roles == 0)[fold % 3 :: 5]] = 1
+        roles[np.isin(np.arange(stretches) % 10, _FIRST_HALF) == (fold == 0)] = _TESTING
+    roles[np.flatnonzero(roles == _TRAINING)[fold % 3 :: 5]] = _VALIDATION
     return roles
 
 
@@ -80,7 +90,9 @@ def _counted_split(windows: Trials, sizes: Integers, wanted: dict[str, int | Non
     open_share = sum(_SHARES[name] for name, count in wanted.items() if count is None)
     quotas = np.array([count or max(spare * _SHARES[name] / open_share, 2) for name, count in wanted.items()])
     fixed = np.array([count is not None for count in wanted.values()])
-    roles, filled = np.empty(len(sizes), np.int64), np.zeros(3)
+    roles = np.empty(len(sizes), np.int64)
+    filled = np.zeros(3)
+    # Each stretch goes to the part that is furthest behind its quota.
     for stretch, size in enumerate(sizes):
         behind = filled / quotas
         # Stretches are indivisible: once the rest is barely enough, it goes to the parts of set size.
@@ -99,5 +111,7 @@ def _counted_split(windows: Trials, sizes: Integers, wanted: dict[str, int | Non
 
 
 def _split(windows: Trials, roles: Integers) -> Split:
-    train, validation, test = (windows[roles[windows.groups] == role] for role in range(3))
+    train, validation, test = (
+        windows[roles[windows.groups] == role] for role in (_TRAINING, _VALIDATION, _TESTING)
+    )
     return Split(train, validation, test)

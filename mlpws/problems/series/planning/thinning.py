@@ -1,5 +1,6 @@
 """Leaving out part of a recording that is so long that the rest would only cost time and memory."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,9 @@ _PIECES = 16  # of one unbroken stretch, to be spread over any drift
 
 
 def thinned(recording: Recording) -> Recording:
-    """Pieces from all over it, with about `MOST_STEPS` in all."""
-    total, size = sum(map(len, recording.segments)), MOST_STEPS // _PIECES
+    """Return a recording of at most about `MOST_STEPS` steps. A longer one is cut to pieces from all over it."""
+    total = sum(map(len, recording.segments))
+    size = MOST_STEPS // _PIECES
     if total <= MOST_STEPS:
         return recording
     pieces = np.array(
@@ -26,7 +28,8 @@ def thinned(recording: Recording) -> Recording:
             for first in range(0, len(each), size)
         ]
     )
-    indices, firsts = pieces[spread_indices(len(pieces), -(-len(pieces) * MOST_STEPS // total))].T
+    wanted = math.ceil(len(pieces) * MOST_STEPS / total)
+    indices, firsts = pieces[spread_indices(len(pieces), wanted)].T
     segments = tuple(
         recording.segments[each][first : first + size] for each, first in zip(indices, firsts, strict=True)
     )

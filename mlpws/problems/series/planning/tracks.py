@@ -11,31 +11,33 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.policy import POLICY
 
 _MOST_LEFT_OUT = 0.25  # the share of the windows that may be given up because the latency changes in them
-_SUDDEN = (
-    4.0  # times the mean speed; a curve reaches about twice it, and rounding to whole steps adds to that
-)
+# A jump is so many times as fast as the mean. A curve reaches about twice the mean, and rounding adds to that.
+_SUDDEN = 4.0
 _FEWEST_POINTS = 6  # for a curve of three weights, once a point and its two neighbours are left out
 _BEYOND = 3  # windows, for which a curve goes on at either end, as far as a test stretch reaches
 
 
 @dataclass(frozen=True)
 class Track:
-    """A number of steps for each sample of a recording."""
+    """A lag or a delay in steps, as a function of the sample of a recording. It is straight between its knots."""
 
-    samples: Floats  # rising
-    steps: Floats
+    samples: Floats  # the knots, rising
+    steps: Floats  # the value at each knot
     jumps: Floats  # [jump, 2]; the samples between which it lies
 
     @classmethod
     def through(cls, samples: Integers, lags: Integers, fractions: Floats) -> "Track":
-        """The track of windows that are centred on these `samples`, and have whole `lags` plus those `fractions`."""
+        """Fit a track to windows that are centred on these `samples`, and have whole `lags` plus those `fractions`."""
         changes = np.abs(np.diff(lags))
         # Changes that are rare are all jumps, since a channel would not learn to allow for a miss at one.
-        is_jump, speeds = changes > 0, changes / np.diff(samples)
+        is_jump = changes > 0
+        speeds = changes / np.diff(samples)
         if 2 * is_jump.mean() > _MOST_LEFT_OUT:  # each jump costs the windows on both sides
             is_jump = (changes > 2) & (speeds > _SUDDEN * speeds.mean())
-        cuts, margin = np.flatnonzero(is_jump) + 1, _BEYOND * np.median(np.diff(samples))
-        knots, steps = np.split(np.r_[samples[0] - margin, samples, samples[-1] + margin], cuts + 1), []
+        cuts = np.flatnonzero(is_jump) + 1
+        margin = _BEYOND * np.median(np.diff(samples))
+        knots = np.split(np.r_[samples[0] - margin, samples, samples[-1] + margin], cuts + 1)
+        steps = []
         for at, rows in zip(knots, np.split(np.arange(len(samples)), cuts), strict=True):
             if np.ptp(lags[rows]) and len(rows) >= _FEWEST_POINTS:
                 steps.append(_smoothest(samples[rows], lags[rows] + fractions[rows], at))
@@ -44,18 +46,19 @@ class Track:
         return cls(np.concatenate(knots), np.concatenate(steps), np.c_[samples[cuts - 1], samples[cuts]])
 
     def at(self, samples: Integers | Floats) -> Integers:
+        """Return the track's value at these `samples`, rounded to whole steps."""
         return np.round(np.interp(samples, self.samples, self.steps)).astype(np.int64)
 
     def moved(self, steps: int) -> "Track":
         return replace(self, steps=self.steps + steps)
 
     def within(self, size: int) -> "Track":
-        """The track without what lies outside a recording of so many samples."""
+        """Return the track without what lies outside a recording of so many samples."""
         samples = self.samples.clip(0, size - 1)
         return replace(self, samples=samples, steps=np.interp(samples, self.samples, self.steps))
 
     def beyond(self, least: int) -> "Track":
-        """The steps by which the track exceeds the `least`, and zero where it does not."""
+        """Return the steps by which the track exceeds the `least`, and zero where it does not."""
         return replace(self, steps=(self.steps - least).clip(min=0))
 
     def is_settled(self, firsts: Integers, length: int) -> Flags:
@@ -65,11 +68,13 @@ class Track:
 
 
 def _smoothest(samples: Integers, values: Floats, at: Floats) -> Floats:
-    """The smoothest curve within a standard error of the best, at the samples `at`.
+    """Return the smoothest curve within a standard error of the best, at the samples `at`.
 
-    The candidates are a line, and then local parabolas of ever smaller width.
+    The candidates are a line, and then local parabolas of ever smaller width. Each is judged by how well it predicts a
+    point without that point and its two neighbours.
     """
-    span, points = float(np.ptp(samples)), np.arange(len(samples))
+    span = float(np.ptp(samples))
+    points = np.arange(len(samples))
     widths = span / np.sqrt(2) ** np.arange(2 * np.log2(len(samples) / 1.5))
     candidates = [(1, 1e3 * span), *((2, width) for width in widths)]
     is_apart = np.abs(points[:, None] - points) > 1

@@ -14,10 +14,10 @@ from mlpws.core.options import Option
 from mlpws.core.recording import Segment
 from mlpws.core.trials import Trials
 
-_FEWEST_TRIALS = 10
-_LONGEST_TRIAL = 1000
-_WINDOWS_WANTED = 50
-_WINDOW_LENGTHS = (16, 400)
+_FEWEST_TRIALS = 10  # segments, from which on each can count as one trial of an ensemble
+_LONGEST_TRIAL = 1000  # steps; longer segments are cut into windows
+_WINDOWS_WANTED = 50  # of a recording, which sets their length
+_WINDOW_LENGTHS = (16, 400)  # the fewest and the most scored steps of a window whose length is left to us
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,19 @@ class Windows:
     """Windows in order of time, grouped by stretch. Stretches share no sample, not even for warm-up."""
 
     trials: Trials
-    findings: tuple[Finding, ...] = ()
+    left_out: tuple[Finding, ...] = ()  # on the segments that are too short for a window
+    cut_short: tuple[Finding, ...] = ()  # on the trials that were cut to a common length
     are_trials: bool = False  # each is the start of a segment of its own
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.left_out + self.cut_short
+
+
+def places_of(windows: Trials) -> Integers:
+    """Return the segment and the first step of each window that was cut from a recording, as `[window, 2]`."""
+    assert windows.places is not None
+    return windows.places
 
 
 def are_short_trials(sizes: Integers) -> bool:
@@ -76,7 +87,7 @@ def windows_at(
     shift: int = 0,
     delays: Integers | None = None,
 ) -> Trials:
-    """Each begins with the response at its place, and with the stimulus `shift` steps before that.
+    """Cut the windows whose response begins at these `places`, and whose stimulus begins `shift` steps earlier.
 
     `[window, time]` delays move only the response, to so many steps later.
     """
@@ -85,11 +96,9 @@ def windows_at(
     stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
 
     def with_stimulus(name: str) -> NDArray[Any] | None:
-        return (
-            None
-            if getattr(segments[0], name) is None
-            else np.stack([getattr(each, name) for each in stimuli])
-        )
+        if getattr(segments[0], name) is None:
+            return None
+        return np.stack([getattr(each, name) for each in stimuli])
 
     def with_response(name: str) -> NDArray[Any] | None:
         if getattr(segments[0], name) is None:
@@ -109,26 +118,29 @@ def windows_at(
         x,
         groups,
         warmup,
-        with_stimulus("frames"),
-        places,
-        z,
+        frames=with_stimulus("frames"),
+        places=places,
+        z=z,
         delays=delays,
         unread=with_stimulus("unread"),
     )
 
 
 def _as_trials(segments: Sequence[Segment], length: int, warmup: int) -> Windows:
+    """Take one window from the start of each segment that is long enough."""
     span = warmup + length
     kept = np.array(_long_enough(segments, length, warmup))
-    findings = _short_segments(segments, span)
+    cut_short: tuple[Finding, ...] = ()
     if len({len(segments[index]) for index in kept}) > 1:
         cause = f"The trials differ in length, so each was cut to {span} steps"
-        findings += (Finding("unequal_trials", cause, "set length to change that", {"steps": span}),)
+        cut_short = (Finding("unequal_trials", cause, "set length to change that", {"steps": span}),)
     places = np.column_stack([kept, np.zeros_like(kept)])
-    return Windows(windows_at(segments, places, np.arange(len(kept)), length, warmup), findings, True)
+    trials = windows_at(segments, places, np.arange(len(kept)), length, warmup)
+    return Windows(trials, _short_segments(segments, span), cut_short, are_trials=True)
 
 
 def _long_enough(segments: Sequence[Segment], length: int, warmup: int) -> list[int]:
+    """Return the indices of the segments that hold at least one window. Raise an error if none does."""
     kept = [index for index, segment in enumerate(segments) if len(segment) >= warmup + length]
     if length < 1 or not kept:
         raise MlpwsError(

@@ -18,6 +18,7 @@ from mlpws.core.recording import Recording, Segment
 from mlpws.models.solvers.counting import MOST_LEVELS
 from mlpws.problems.series.planning.clock.cycles import find_cycles
 from mlpws.problems.series.planning.clock.trends import FEWEST_TRIALS, find_trend, has_wave, mean_wave
+from mlpws.problems.series.planning.detectors import CLOCK, CLOCK_TRIAL_WAVES
 from mlpws.problems.series.planning.recurrence import StimulusTimes
 from mlpws.problems.series.planning.windows import are_short_trials
 from mlpws.runtime import seeds
@@ -29,18 +30,22 @@ _ROUGHNESS = 0.01  # standard deviations, which is about the error of a clock's 
 _ALIKE = 0.995  # the correlation from which one covariate serves for two columns
 # Shares of its variance, with less of which left over a stimulus is nothing but its clock. A law that is declared for
 # so regular a stimulus can only be meant as the ensemble that it stands for.
-_LEFT_IF_FITTED, _LEFT_IF_DECLARED = 1e-3, 0.1
+_LEFT_IF_FITTED = 1e-3
+_LEFT_IF_DECLARED = 0.1
 
 
-# Tasks that generate responses have no clock to go by, and some estimators take no covariates.
+# What is done with a clock. The models are told it, unless the estimator takes no covariates, and then it is
+# subtracted. Tasks that generate responses have no clock to go by, and ignore it.
 ClockUse = Literal["tell", "subtract", "ignore"]
 
 
 class Clocked(NamedTuple):
+    """The segments of a recording, after the search for its clock."""
+
     segments: Sequence[Segment]  # with any clock
     bare: Sequence[Segment]  # with the clock subtracted instead, to measure a latency on
     findings: tuple[Finding, ...] = ()
-    # The covariates that a channel gets for the stimulus and for the response.
+    # How many covariates a channel gets for the clock of the stimulus, and for that of the response.
     inputs: tuple[int, int] = (0, 0)
     is_clockwork: bool = False  # whether the stimulus is nothing but its clock
 
@@ -69,44 +74,60 @@ def with_clock(
     inputs: tuple[int, int] | None,
 ) -> Clocked:
     """Find the clock in the segments of `times`. A channel that exists already says how many `inputs` it has for it."""
-    segments, when = times.segments, _times(recording, times)
+    segments = times.segments
     if use == "ignore":
         return Clocked(segments, segments)
-    signals = [np.concatenate([getattr(each, name) for each in segments]) for name in "sx"]
-    s, x = map(_searched, signals)
-    # Where the same stimuli recur, their mean is no wave that lies over fresh noise.
-    is_fresh = not times.is_frozen and 2 * len({each.s.tobytes() for each in segments}) > len(segments)
-    has_trials = is_law_fitted and is_fresh and len(np.unique(when.trials)) >= FEWEST_TRIALS
-    is_evoked = has_trials and any(has_wave(column, when.trials, when.steps) for column in s.T)
-    of_s = _clock_of(s, when, is_evoked, seeds.generator(0, "clock of the stimulus"))
-    if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
-        return Clocked(segments, segments, is_clockwork=True)
-    clocks = of_s, _clock_of(x, when, is_evoked, seeds.generator(0, "clock of the response"))
-    found = clocks[0].columns.shape[1], clocks[1].columns.shape[1]
-    if not any(found) and not any(inputs or ()):
+    s = np.concatenate([each.s for each in segments])
+    x = np.concatenate([each.x for each in segments])
+    of_s = of_x = _Clock(np.zeros((len(s), 0)), [], 0.0)
+    if CLOCK.is_on:
+        when = _times(recording, times)
+        searched = _searched(s)
+        is_evoked = is_law_fitted and _has_trial_wave(searched, when, times)
+        of_s = _clock_of(searched, when, is_evoked, seeds.generator(0, "clock of the stimulus"))
+        if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
+            return Clocked(segments, segments, is_clockwork=True)
+        of_x = _clock_of(_searched(x), when, is_evoked, seeds.generator(0, "clock of the response"))
+    found = of_s.columns.shape[1], of_x.columns.shape[1]
+    if inputs is None:
+        inputs = found
+    if not any(found) and not any(inputs):
         return Clocked(segments, segments)
 
-    def given(**arrays: Floats) -> list[Segment]:
-        """The segments, each with its part of these arrays."""
-        kept: dict[str, Any] = {name: each for name, each in arrays.items() if each.size}
-        return [
-            replace(segment, **{name: each[first:end] for name, each in kept.items()})
-            for segment, (first, end) in zip(segments, pairwise(times.firsts), strict=True)
-        ]
-
-    bare_s, bare_x = (_less(values, clock.columns) for values, clock in zip(signals, clocks, strict=True))
-    bare, findings = given(s=bare_s, x=bare_x), (_finding(*clocks, use),) if any(found) else ()
+    findings = (_finding(of_s, of_x, use),) if any(found) else ()
+    bare = _segments_with(times, s=_less(s, of_s.columns), x=_less(x, of_x.columns))
     if use == "subtract":
         return Clocked(bare, bare, findings)
-    inputs = found if inputs is None else inputs
+    s_clock, s_rest = _split_at(of_s.columns, inputs[0])
+    x_clock, x_rest = _split_at(of_x.columns, inputs[1])
+    told = _segments_with(times, s_clock=s_clock, x_clock=x_clock, unread=np.hstack([s_rest, x_rest]))
+    return Clocked(told, bare, findings, inputs)
+
+
+def _has_trial_wave(s: Floats, when: _Times, times: StimulusTimes) -> bool:
+    """Whether the same wave lies over a fresh stimulus in every trial."""
+    # Where the same stimuli recur, their mean is no wave that lies over fresh noise.
+    different = len({each.s.tobytes() for each in times.segments})
+    is_fresh = not times.is_frozen and 2 * different > len(times.segments)
+    if CLOCK_TRIAL_WAVES.is_on and is_fresh and len(np.unique(when.trials)) >= FEWEST_TRIALS:
+        return any(has_wave(column, when.trials, when.steps) for column in s.T)
+    return False
+
+
+def _segments_with(times: StimulusTimes, **arrays: Floats) -> list[Segment]:
+    """Return the segments, each with its own part of these `[sample, column]` arrays. Empty arrays are left out."""
+    kept: dict[str, Any] = {name: each for name, each in arrays.items() if each.size}
+    return [
+        replace(segment, **{name: each[first:end] for name, each in kept.items()})
+        for segment, (first, end) in zip(times.segments, pairwise(times.firsts), strict=True)
+    ]
+
+
+def _split_at(columns: Floats, inputs: int) -> tuple[Floats, Floats]:
+    """Return the columns of a clock for a channel that has so many `inputs` for it, and those that are left over."""
     # A column of zeros tells a channel that this part of its clock stands still.
-    (s_clock, s_rest), (x_clock, x_rest) = (
-        np.hsplit(np.pad(clock.columns, ((0, 0), (0, max(count - clock.columns.shape[1], 0)))), [count])
-        for clock, count in zip(clocks, inputs, strict=True)
-    )
-    return Clocked(
-        given(s_clock=s_clock, x_clock=x_clock, unread=np.hstack([s_rest, x_rest])), bare, findings, inputs
-    )
+    padded = np.pad(columns, ((0, 0), (0, max(inputs - columns.shape[1], 0))))
+    return padded[:, :inputs], padded[:, inputs:]
 
 
 def _less(values: Floats, clock: Floats) -> Floats:
@@ -135,18 +156,22 @@ def _times(recording: Recording, times: StimulusTimes) -> _Times:
 
 
 def _searched(values: Floats) -> Floats:
-    """The `[sample, column]` values in which a signal's clock is looked for."""
+    """Return the `[sample, column]` values in which a signal's clock is looked for."""
     if values.shape[1] <= _MOST_COLUMNS:
         return values
     some = values[spread_indices(len(values), 10_000)]
-    axes = np.linalg.eigh((scaled := standardised(some)).T @ scaled)[1][:, : -_MOST_COLUMNS - 1 : -1]
+    scaled = standardised(some)
+    axes = np.linalg.eigh(scaled.T @ scaled)[1][:, : -_MOST_COLUMNS - 1 : -1]
     std = some.std(axis=0)
     axes *= np.sign(axes.sum(axis=0)) * np.divide(1, std, out=np.zeros_like(std), where=std > 0)[:, None]
     return np.asarray(values @ axes)
 
 
 def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Generator) -> _Clock:
-    columns, kinds, left = list[Floats](), list[str](), []
+    """Find the clock of `[sample, column]` values. If `is_evoked`, their mean over the trials is part of it."""
+    columns: list[Floats] = []
+    kinds: list[str] = []
+    left = []  # the share of each column's variance that is not its clock
     for column in values.T:
         if not np.ptp(column):
             continue
@@ -165,7 +190,7 @@ def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Gene
 
 
 def _roughened(clock: Floats, rest: Floats, rng: np.random.Generator) -> Floats:
-    """The clock with a little white noise, which is far smaller than both it and the `rest` of its signal.
+    """Return the clock with a little white noise, which is far smaller than both it and the `rest` of its signal.
 
     The lags of a smooth function are nearly the same column. A fit would give them huge weights that cancel, and fail
     wherever the clock does something new, as between two trials.
@@ -175,6 +200,7 @@ def _roughened(clock: Floats, rest: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:
+    """Return the trend and the cycles of one column, each under its name in a finding. Each run has its own."""
     trend, cycles = np.zeros((2, len(column)))
     tried = spread_indices(len(when.runs), _TRIED_RUNS)
     for batch in (tried, np.setdiff1d(np.arange(len(when.runs)), tried)):
@@ -190,7 +216,10 @@ def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:
 
 
 def _trend_and_cycles(values: Floats, is_known: Flags) -> tuple[Floats, Floats]:
-    """Each would disturb the fit of the other, so a first trend is taken out for the cycles, and then fitted again."""
+    """Return the trend and the cycles of one run.
+
+    Each would disturb the fit of the other, so a first trend is taken out for the cycles, and then fitted again.
+    """
     first = find_trend(values, is_known)
     cycles = find_cycles(values - first, is_known)
     if not cycles.any():
@@ -208,6 +237,9 @@ def _finding(of_s: _Clock, of_x: _Clock, use: ClockUse) -> Finding:
         for name, clock in (("stimulus", of_s), ("response", of_x))
         if clock.kinds
     ]
-    done = "every model was told it" if use == "tell" else "it was subtracted from the continuous signals"
-    cause = f"{', and '.join(held).capitalize()}. A fixed function of time conveys no rate, so {done}"
+    if use == "tell":
+        done = "every model was told these parts, and they are not counted"
+    else:
+        done = "these parts were subtracted from the continuous signals"
+    cause = f"{', and '.join(held).capitalize()}. What is fixed in time carries no new information, so {done}"
     return Finding("clock", cause, numbers={"stimulus": of_s.share, "response": of_x.share}, is_note=True)

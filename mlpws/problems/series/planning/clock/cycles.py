@@ -16,14 +16,17 @@ from mlpws.core.arrays import Flags, Floats, spread_indices
 from mlpws.core.policy import POLICY
 from mlpws.models.solvers.regression import Moments, lagged
 from mlpws.problems.series.planning.clock.waveforms import fit_waveform, sharpest_frequency
+from mlpws.problems.series.planning.detectors import CLOCK_CYCLES, CLOCK_WAVEFORMS
 
 _NEIGHBOURS = 61  # frequencies, whose median power is the background
 _FREEDOM = 15  # that median scatters as the mean of so many independent powers would
 _FEWEST_CYCLES = 4  # slower changes are left to the trend
 _BAND = 4  # frequencies to each side of a line, in which a steady one leaves nothing
 # What a steady line may leave there: so many times the background, and such a share of its own power.
-_LEFT_BACKGROUND, _LEFT_SHARE = 4.0, 0.01
-_MOST_LINES, _ROUNDS = 64, 3
+_LEFT_BACKGROUND = 4.0
+_LEFT_SHARE = 0.01
+_MOST_LINES = 64  # that are fitted in one round
+_ROUNDS = 3  # each of which looks for lines in what the earlier ones left
 _LAGS = 16  # of the signal's own past, with which cycles have to compete
 _BLUR = 0.01  # standard deviations of white noise, without which that past would foretell a pure sine exactly
 _SMOOTH_HARMONICS = 6  # a cycle that needs more gets a shape of its own
@@ -36,8 +39,15 @@ class _Spectrum(NamedTuple):
 
 
 def find_cycles(values: Floats, is_known: Flags) -> Floats:
-    """The sum of the steady cycles in a signal, of which only some steps may be known."""
-    found, tried = np.zeros(len(values)), set[int]()
+    """Return the sum of the steady cycles in a signal, of which only some steps may be known."""
+    if CLOCK_CYCLES.is_on:
+        return _steady_cycles(values, is_known)
+    return np.zeros(len(values))
+
+
+def _steady_cycles(values: Floats, is_known: Flags) -> Floats:
+    found = np.zeros(len(values))
+    tried: set[int] = set()  # the lines that were not steady
     for _ in range(_ROUNDS):
         spectrum = _spectrum(values - found, is_known)
         lines = [each for each in _lines(spectrum) if each not in tried]
@@ -58,7 +68,7 @@ def find_cycles(values: Floats, is_known: Flags) -> Floats:
 
 
 def _surprise(values: Floats, is_known: Flags) -> float:
-    """The nats that it takes to encode a signal by a linear prediction from its past, up to a constant."""
+    """Return the nats that it takes to encode a signal by a linear prediction from its past, up to a constant."""
     filled = _filled(values, is_known)
     moments = Moments.of(lagged((filled - filled.mean())[None, :, None], _LAGS + 1))
     blurred = replace(moments, products=moments.products + _BLUR**2 * np.eye(_LAGS + 1))
@@ -66,33 +76,32 @@ def _surprise(values: Floats, is_known: Flags) -> float:
 
 
 def _filled(values: Floats, is_known: Flags) -> Floats:
-    """The signal with straight lines across its gaps."""
+    """Return the signal with straight lines across its gaps."""
     steps = np.arange(len(values))
     return values if is_known.all() else np.interp(steps, steps[is_known], values[is_known])
 
 
 def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) -> Floats:
-    """The sum of these sines, or else a cycle with sharp edges in place of the strongest and its harmonics."""
-    count, strongest = len(values), sines[0][0]
+    """Return the sum of these sines, or else a cycle with sharp edges in place of the strongest and its harmonics."""
+    smooth: Floats = np.sum([sine for _, sine in sines], axis=0)
+    if not CLOCK_WAVEFORMS.is_on:
+        return smooth
+    count = len(values)
+    strongest = sines[0][0]
     base = min(each for each, _ in sines if _is_harmonic(strongest, each, count, _SMOOTH_HARMONICS))
-
-    def total(harmonics: int, is_among: bool) -> Floats:
-        kept = [sine for each, sine in sines if _is_harmonic(each, base, count, harmonics) == is_among]
-        return np.asarray(np.sum(kept, axis=0))
-
-    smooth, others = np.sum([sine for _, sine in sines], axis=0), total(_MOST_LINES, False)
-    alone = values - others
-    frequency, sigmas = sharpest_frequency(alone - total(_SMOOTH_HARMONICS, True), is_known, base)
+    unrelated = [sine for each, sine in sines if not _is_harmonic(each, base, count, _MOST_LINES)]
+    low_harmonics = [sine for each, sine in sines if _is_harmonic(each, base, count, _SMOOTH_HARMONICS)]
+    alone = values - np.sum(unrelated, axis=0)
+    frequency, sigmas = sharpest_frequency(alone - np.sum(low_harmonics, axis=0), is_known, base)
     if sigmas < _SHARP_SIGMAS:
-        return np.asarray(smooth)
+        return smooth
     # Any other lines are found again in the next round, once the edges no longer disturb them.
     sharp = fit_waveform(alone, is_known, frequency)
-    return np.asarray(
-        sharp if (alone - sharp)[is_known].var() < (values - smooth)[is_known].var() else smooth
-    )
+    return sharp if (alone - sharp)[is_known].var() < (values - smooth)[is_known].var() else smooth
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
+    """Return the power at each frequency, and the mean power that the noise around it would give."""
     filled = _filled(values, is_known)
     power = np.abs(scipy.fft.rfft((filled - filled.mean()) * np.hanning(len(values)))) ** 2
     medians = scipy.ndimage.median_filter(power, _NEIGHBOURS, mode="mirror")
@@ -104,7 +113,7 @@ def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
 
 
 def _lines(spectrum: _Spectrum) -> list[int]:
-    """The peaks that noise would not reach at any frequency, the strongest first."""
+    """Return the bins of the peaks that noise would not reach at any frequency, the strongest first."""
     power, background = spectrum
     height = _FREEDOM * ((len(power) / POLICY.significance) ** (1 / _FREEDOM) - 1)
     is_line = (power > height * background) & (power == scipy.ndimage.maximum_filter1d(power, 5))
@@ -115,16 +124,20 @@ def _lines(spectrum: _Spectrum) -> list[int]:
 def _steady_sines(
     values: Floats, is_known: Flags, lines: list[int], spectrum: _Spectrum
 ) -> dict[int, tuple[float, Floats]]:
-    """The frequency, in cycles a step, and the values of the sine of each line that one sine accounts for."""
+    """Return for each line that one sine accounts for that sine's frequency, in cycles a step, and its values."""
     if not lines:
         return {}
-    weights, sines = np.hanning(len(values)) * is_known, dict[int, tuple[float, Floats]]()
+    weights = np.hanning(len(values)) * is_known
+    sines: dict[int, tuple[float, Floats]] = {}
     rest = values - np.average(values, weights=weights)
     # Close lines disturb each other, so each is fitted again once all the others are out.
-    for line in lines * min(len(lines), 2):
-        rest = rest + sines[line][1] if line in sines else rest
-        sines[line] = _sine(rest, weights, line)
-        rest = rest - sines[line][1]
+    passes = 1 if len(lines) == 1 else 2
+    for _ in range(passes):
+        for line in lines:
+            if line in sines:
+                rest = rest + sines[line][1]
+            sines[line] = _sine(rest, weights, line)
+            rest = rest - sines[line][1]
     left = _spectrum(rest, is_known).power
 
     def is_steady(line: int) -> bool:
@@ -138,7 +151,7 @@ def _steady_sines(
 
 
 def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
-    """The best frequency within one bin of a line, and the sine of that frequency by weighted least squares."""
+    """Return the best frequency within one bin of a line, and the sine of that frequency by weighted least squares."""
     count, steps = len(values), np.arange(len(values))
     # With the line's own frequency taken out, what remains is slow, and a few sums stand for all the steps.
     firsts = spread_indices(count, 256)
@@ -148,12 +161,13 @@ def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
         lambda bins: -abs(slow @ np.exp(-2j * np.pi * bins * middles)), bounds=(-1, 1)
     ).x
     frequency = min(float(line + offset), count - float(line + offset)) / count
-    waves = np.array([np.cos(angles := 2 * np.pi * frequency * steps), np.sin(angles)])
+    angles = 2 * np.pi * frequency * steps
+    waves = np.array([np.cos(angles), np.sin(angles)])
     weighted = waves * weights
     return frequency, np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-6)[0] @ waves
 
 
 def _is_harmonic(frequency: float, base: float, count: int, highest: int) -> bool:
-    """Whether it lies within half a bin of a multiple of the base, which sampling folds back at half a cycle."""
+    """Whether a frequency lies within half a bin of a multiple of `base`, which sampling folds back at half a cycle."""
     harmonics = base * np.arange(1, highest + 1)
     return bool((np.abs(np.abs(harmonics - harmonics.round()) - frequency) * count < 0.5).any())

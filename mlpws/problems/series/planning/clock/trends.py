@@ -7,18 +7,23 @@ from numpy.polynomial import legendre
 from mlpws.core.arrays import Flags, Floats, Integers, spread_indices, standardised
 from mlpws.core.policy import POLICY
 from mlpws.models.solvers.regression import Moments, lagged
+from mlpws.problems.series.planning.detectors import CLOCK_TRENDS
 
 _HIGHEST_DEGREE = 12  # which can follow up to four cycles
-_MOST_BLOCKS, _LAGS = 1024, 12
+_MOST_BLOCKS = 1024  # of neighbouring steps, to whose means a trend is fitted
+_LAGS = 12  # blocks of the signal's own past, with which a trend has to compete
 FEWEST_TRIALS = 4  # of whose mean each one is only a small part
 
 
 def find_trend(values: Floats, is_known: Flags) -> Floats:
-    """A polynomial, if it predicts the signal better than the signal's own past does alone; or else zeros.
+    """Return a polynomial, if it predicts the signal better than the signal's own past does alone; or else zeros.
 
     Its few coefficients are all that can be lost if the signal has only wandered.
     """
-    times, steps = np.linspace(-1, 1, len(values)), np.flatnonzero(is_known)
+    if not CLOCK_TRENDS.is_on:
+        return np.zeros(len(values))
+    times = np.linspace(-1, 1, len(values))
+    steps = np.flatnonzero(is_known)
     firsts = spread_indices(len(steps), _MOST_BLOCKS)
     sizes = np.diff(firsts, append=len(steps))
     means, middles = (np.add.reduceat(each[steps], firsts) / sizes for each in (values, times))
@@ -37,7 +42,7 @@ def find_trend(values: Floats, is_known: Flags) -> Floats:
 
 
 def mean_wave(values: Floats, steps: Integers) -> Floats:
-    """For each sample, the mean of those at its step in all trials, less the overall mean."""
+    """Return for each sample the mean of those at its step in all trials, less the overall mean."""
     counts = np.bincount(steps)
     means = np.bincount(steps, values - values.mean()) / counts.clip(min=1)
     return np.asarray(np.where(counts >= FEWEST_TRIALS, means, 0)[steps])
@@ -52,11 +57,12 @@ def has_wave(values: Floats, trials: Integers, steps: Integers) -> bool:
 
 
 def _chance_of_agreement(values: Floats, trials: Integers, steps: Integers) -> float:
-    """A p-value for the products of each trial with the sum of the earlier ones, which have mean zero by chance."""
+    """Return a p-value for the products of each trial with the sum of the earlier ones, which average 0 by chance."""
     _, trials = np.unique(trials, return_inverse=True)
     levels = np.bincount(trials, values) / np.bincount(trials)
     order = np.lexsort((trials, steps))
-    centred, starts = (values - levels[trials])[order], np.searchsorted(steps[order], steps[order])
+    centred = (values - levels[trials])[order]
+    starts = np.searchsorted(steps[order], steps[order])
     before = centred.cumsum() - centred
     products = centred * (before - before[starts]) / np.sqrt((np.arange(len(order)) - starts).clip(min=1))
     # Blocks of steps count as independent, which gives few long trials enough of them.

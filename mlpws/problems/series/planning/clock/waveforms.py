@@ -12,38 +12,41 @@ from mlpws.models.solvers.pieces import fit_pieces
 _MOST_SAMPLES = 40_000  # on which frequencies are compared
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
 _PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
-_ZOOMS = 3
+_ZOOMS = 3  # searches for the frequency, each four times as fine as the last
 _EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
 _MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
 
 
 def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
-    """The nearby frequency at which the signal's changes recur best, and by how many standard errors beyond chance."""
+    """Return the nearby frequency at which the signal's changes recur best, and its standard errors beyond chance."""
     rows = _some(np.flatnonzero(is_known[1:] & is_known[:-1]) + 1)
-    changes, steps = values[rows] - values[rows - 1], rows - len(values) // 2
+    steps = rows - len(values) // 2
+    changes = values[rows] - values[rows - 1]
     changes = (changes - changes.mean()) / (changes.std() + 1e-300)
 
     def sigmas(frequency: float, bins: int) -> float:
         phases = (frequency * steps % 1 * bins).astype(int)
         counts = np.bincount(phases)
-        squares, filled = (
-            (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum(),
-            np.count_nonzero(counts),
-        )
+        squares = (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum()
+        filled = np.count_nonzero(counts)
         return float((squares - filled) / np.sqrt(2 * filled))
 
-    best, doubt = (-np.inf, frequency), _DOUBT
+    best_sigmas = -np.inf
+    doubt = _DOUBT
     for bins in _PHASES:
-        tried = best[1] + np.arange(-doubt, doubt, 0.5 / bins) / len(values)
-        best = max(best, *((sigmas(each, bins), float(each)) for each in tried))
+        tried = frequency + np.arange(-doubt, doubt, 0.5 / bins) / len(values)
+        scored = [(sigmas(each, bins), float(each)) for each in tried]
+        best_sigmas, frequency = max((best_sigmas, frequency), *scored)
         # The search narrows only once the edges have shown.
-        doubt = min(doubt, 4 / bins) if best[0] > 10 else doubt
-    return best[1], best[0]
+        if best_sigmas > 10:
+            doubt = min(doubt, 4 / bins)
+    return frequency, best_sigmas
 
 
 def fit_waveform(values: Floats, is_known: Flags, frequency: float) -> Floats:
-    """The signal's cycle in straight pieces, at the frequency near this one at which they fit best."""
-    steps, known = np.arange(len(values)) - len(values) // 2, np.flatnonzero(is_known)
+    """Return the signal's cycle in straight pieces, at the frequency near this one at which they fit best."""
+    steps = np.arange(len(values)) - len(values) // 2
+    known = np.flatnonzero(is_known)
     some = _some(known)
 
     def fitted(frequency: float, rows: Integers, at: Integers) -> Floats:
@@ -78,5 +81,5 @@ def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats
 
 
 def _some(rows: Integers) -> Integers:
-    """At random, since evenly spaced ones could all fall on a few phases."""
+    """Return a sample of the rows. It is random, since evenly spaced ones could all fall on a few phases."""
     return np.random.default_rng(0).permutation(rows)[:_MOST_SAMPLES]
