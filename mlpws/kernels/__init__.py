@@ -1,4 +1,15 @@
-"""Numba steps: arrays in, arrays out.
+"""The loops that Numba compiles, because NumPy or torch would be too slow: arrays in, arrays out.
+
+    compiling, cache                        how a kernel is compiled and stored
+    weights, resampling, splitmix,          the particle filter, its random numbers and its twists
+      quantiles, twisting, recent
+    state_space, mixtures, curves           the laws of the stimulus
+    lstm, lstm_sequence, cnn, readout       the networks, built from `products` and `vectors`
+    likelihoods, spiking                    the outputs, built from `elementary`, and the simulated retina
+    gillespie, jumps, formulas              reaction networks
+
+Three habits are there for speed. An index is cast to `np.uint64`, so that Numba need not check whether it is negative.
+A comparison is added or multiplied as a number where a branch would be mispredicted. And loops are written out.
 
 Other packages call them as `kernels.module.name`, which imports the module at its first use. Numba takes half a second
 to import, and a run that finds a linear system with Gaussian noise may never need it.

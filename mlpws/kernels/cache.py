@@ -5,6 +5,7 @@ another's name. It also trusts whatever it reads. Here each variant has one file
 """
 
 import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +25,9 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _Variants(Path(self.cache_path), self._impl.filename_base)
+        name = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
+        # Numba lets one choose where its cache lies, but has no public way to replace the index.
+        self._cache_file = _Variants(Path(self.cache_path), f"{name}.{sys.implementation.cache_tag}")
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # such as a full disk

@@ -22,7 +22,7 @@ _TILE = 40 * ROWS
 
 
 def pack_convolution(weights: Floats, bfloat16: bool = False) -> Floats:
-    """From `[tap, input, channel]` to `[panel, tap, input, width]`, with as little padding as vectors allow."""
+    """Lay `[tap, input, channel]` weights out as `[panel, tap, input, width]`, with the least padding."""
     taps, _, channels = weights.shape
     width = min(round_up(channels, REGISTER if channels <= 16 else 32), WIDEST)
     padded = np.pad(weights, ((0, 0), (0, 0), (0, round_up(channels, width) - channels)))
@@ -43,13 +43,15 @@ def convolve_step(
     bias_rows: Integers,
     out: Floats,
 ) -> None:
-    """out[p] = relu(biases[bias_rows[p]] + the convolution of particle p's last values).
+    """Set out[p] = relu(biases[bias_rows[p]] + the convolution of particle p's last values).
 
     Past values never move. `ring` is `[slot, row, feature]`, with `newest` the slot of the present step, and
     `lineage[slot, p]` is the row of particle p's ancestor then. `out` has rows up to a multiple of six.
     Where `ring` or `out` is uint32, it holds pairs of bfloat16.
     """
-    count, (_, taps, inputs, size), stride = lineage.shape[1], panels.shape, ring.shape[2]
+    _, taps, inputs, size = panels.shape
+    count = lineage.shape[1]
+    stride = ring.shape[2]
     out_words = out.shape[1] // len(panels)
     for first in range(0, count, _TILE):
         for panel in range(len(panels)):

@@ -1,4 +1,4 @@
-"""Functions of one value, for many values."""
+"""A piecewise linear function, for the warp of a stimulus."""
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from mlpws.kernels.compiling import compiled
 
 @compiled(fastmath={"contract"})
 def piecewise_linear(knots: Floats, images: Floats, values: Floats) -> Floats:
-    """Straight between rising knots, and beyond them. It searches without branches, which would be mispredicted."""
+    """Map `values` by straight lines between rising `knots` and their `images`, which go on beyond the ends."""
     slopes, found = np.empty(len(knots) - 1), np.empty(len(values))
     for piece in range(len(slopes)):
         slopes[piece] = (images[piece + 1] - images[piece]) / (knots[piece + 1] - knots[piece])
-    pieces, left = np.zeros(len(values), np.uint32), len(slopes)
+    # A binary search for all values at once, without branches, which would be mispredicted.
+    pieces = np.zeros(len(values), np.uint32)
+    left = len(slopes)
     while left > 1:
         half = np.uint32(left // 2)
         for k in range(len(values)):

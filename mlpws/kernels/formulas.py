@@ -27,7 +27,7 @@ class Program(NamedTuple):
 
 @compiled(error_model="numpy")
 def applied(operation: Any, left: float, right: float) -> float:
-    """One of the `OPERATIONS`, by its place there."""
+    """Apply one of the `OPERATIONS`, which is given by its place there."""
     if operation < 4:
         return (left * right, left + right, left - right, left / right)[operation]
     if operation == 4:
@@ -51,11 +51,12 @@ def applied(operation: Any, left: float, right: float) -> float:
     return math.gamma(left + 1)
 
 
-@compiled(error_model="numpy", _nrt=False)
+@compiled(allocates=False, error_model="numpy")
 def evaluate(code: Integers, registers: Floats, lanes: Any) -> None:
-    """`lanes` is a range, which vectorises, or an array of unsigned indices."""
+    """Run the `code` in these `lanes`, which are a range or an array of unsigned indices. Only a range vectorises."""
     for line in range(len(code)):
         operation, target, left, right = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
+        # The four commonest operations have loops of their own, in which nothing branches.
         if operation == 0:
             for lane in lanes:
                 registers[target, lane] = registers[left, lane] * registers[right, lane]
@@ -77,7 +78,7 @@ def evaluate(code: Integers, registers: Floats, lanes: Any) -> None:
 
 @compiled()
 def loaded(program: Program, counts: Floats) -> Floats:
-    """Registers for `[lane, species]` counts, with all formulas worked out."""
+    """Return the registers for `[lane, species]` counts, with all formulas worked out."""
     registers = np.empty((len(program.constants), len(counts)))
     for row in range(len(registers)):
         for lane in range(len(counts)):

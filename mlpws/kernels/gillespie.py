@@ -10,6 +10,7 @@ from mlpws.kernels.compiling import compiled
 from mlpws.kernels.formulas import Program, evaluate, loaded
 from mlpws.kernels.splitmix import next_uniform
 
+# How a simulation can end.
 FINE, BAD_PROPENSITY, NEGATIVE_COUNT, TOO_MANY_EVENTS = range(4)
 
 
@@ -39,9 +40,14 @@ def simulate(
     """
     code, _, rows, changes = program
     event_times, event_reactions, firsts = events
-    registers, lanes = loaded(program, counts), np.arange(len(counts)).astype(np.uint64)
-    clocks, sampled = np.zeros(len(counts)), np.zeros(len(counts), np.uint64)
-    running, fault, lane, chosen = len(lanes), FINE, np.uint64(0), np.uint64(0)
+    registers = loaded(program, counts)
+    # The trials, of which the first `running` are not yet over.
+    lanes = np.arange(len(counts)).astype(np.uint64)
+    running = len(lanes)
+    clocks = np.zeros(len(counts))
+    sampled = np.zeros(len(counts), np.uint64)  # how many of the times each trial has passed
+    fault = FINE
+    lane = chosen = np.uint64(0)  # the present trial and its reaction
     for event in range(most_events):
         going_on = 0
         for place in range(running):
@@ -53,6 +59,7 @@ def simulate(
                     fault, chosen = BAD_PROPENSITY, np.uint64(reaction)
             if fault:
                 break
+            # Wait for the next reaction, and record the counts at the times that pass.
             clocks[lane] += -math.log(1 - next_uniform(streams, lane)) / total if total else np.inf
             while sampled[lane] < len(times) and times[sampled[lane]] < clocks[lane]:
                 for species in range(counts.shape[1]):
@@ -60,7 +67,10 @@ def simulate(
                 sampled[lane] += np.uint64(1)
             if sampled[lane] == len(times):
                 continue
-            point, total, chosen = next_uniform(streams, lane) * total, 0.0, np.uint64(0)
+            # Choose a reaction in proportion to its propensity, and carry it out.
+            point = next_uniform(streams, lane) * total
+            total = 0.0
+            chosen = np.uint64(0)
             for reaction in range(len(rows) - 1):
                 total += registers[rows[reaction], lane]
                 chosen += np.uint64(total <= point)
@@ -71,10 +81,8 @@ def simulate(
                 break
             fired[lane, chosen] += 1
             if len(event_times):
-                event_times[firsts[lane] + event], event_reactions[firsts[lane] + event] = (
-                    clocks[lane],
-                    chosen,
-                )
+                event_times[firsts[lane] + event] = clocks[lane]
+                event_reactions[firsts[lane] + event] = chosen
             lanes[going_on] = lane
             going_on += 1
         running = going_on

@@ -15,11 +15,19 @@ from mlpws.kernels.formulas import Program, evaluate
 from mlpws.kernels.gillespie import Events
 from mlpws.kernels.splitmix import next_uniform
 
-# Rows of `[row, particle]` working values. A particle's weight is gain * exp(log weight).
-_CLOCK, _HIDDEN, _SEEN, _LOG_WEIGHT, _GAIN, _MATCHING, _LEFT = range(7)
-_FOLD = 16  # gains that are multiplied before a logarithm is taken
-_MOST_ROUNDS = 10_000_000
-_helper = compiled(error_model="numpy", _nrt=False)  # no counting of references in the inner loops
+# The rows of `work`, which holds `[row, particle]` values. A particle's weight is its gain times exp(its log weight).
+_CLOCK = 0
+_HIDDEN = 1  # the total propensity of the hidden reactions
+_SEEN = 2  # that of the reactions which change something observed
+_LOG_WEIGHT = 3
+_GAIN = 4  # the product of the latest jumps' propensities, which saves a logarithm at each
+_MATCHING = 5  # the total propensity of the reactions that look like the present jump
+_LEFT = 6  # the time from a hidden reaction to the end of the present stretch
+_ROWS = 7
+
+_MOST_GAINS = 16  # that are multiplied before a logarithm is taken
+_MOST_ROUNDS = 10_000_000  # hidden reactions of one particle between two jumps, beyond which it has exploded
+_inner = compiled(allocates=False, error_model="numpy")
 
 
 class Roles(NamedTuple):
@@ -51,8 +59,11 @@ def propagate(
     of reactions that they drew, or -1 if one of them exploded.
     """
     trials, particles, species_count = counts.shape
-    registers, work = np.empty((len(program.constants), particles)), np.empty((7, particles))
-    due, everyone, length = np.empty(particles, np.uint64), range(np.uint64(particles)), span[1] - span[0]
+    length = span[1] - span[0]
+    everyone = range(np.uint64(particles))
+    registers = np.empty((len(program.constants), particles))
+    work = np.empty((_ROWS, particles))
+    due = np.empty(particles, np.uint64)  # room for a list of particles
     increments, scores = np.empty((trials, particles)), np.zeros(trials)
     lost, drawn = np.zeros(trials, np.int64), np.zeros(trials, np.int64)
     times, reactions, kinds = events.times, events.reactions, roles.kinds
@@ -60,7 +71,10 @@ def propagate(
         for particle in everyone:
             registers[row, particle] = program.constants[row]
     for trial in range(trials):
-        slot, cursor, last, now, jumps = slots[trial], cursors[trial], events.firsts[trial + 1], span[0], 0
+        slot = slots[trial]
+        cursor, last = cursors[trial], events.firsts[trial + 1]
+        now = span[0]
+        jumps = 0  # that were weighed
         for particle in everyone:
             for species in range(species_count):
                 registers[species, particle] = counts[trial, particle, species]
@@ -68,6 +82,7 @@ def propagate(
             work[_CLOCK, particle] = np.inf if particle == slot else _exponential(streams, trial)
         while True:
             _refresh(program, roles, registers, work, everyone)
+            # Find the next observed jump.
             jump = cursor
             while jump < last and times[jump] <= span[1] and kinds[reactions[jump]] < 0:
                 jump += 1
@@ -77,8 +92,10 @@ def propagate(
             # A score needs the integral of a mean over the particles, and one random time gives that without bias.
             for leg in range(0 if len(roles.scored) else 1, 2):
                 until = end if leg else now + stretch * next_uniform(streams, trial)
+                # The pinned particle takes the simulated hidden reactions, and the others draw their own.
                 while slot >= 0 and cursor < jump and times[cursor] <= until:
-                    before, due[0] = work[_SEEN, slot], slot
+                    before = work[_SEEN, slot]
+                    due[0] = slot
                     _react(program.changes, reactions[cursor], registers, due[0])
                     _refresh(program, roles, registers, work, due[:1])
                     work[_LOG_WEIGHT, slot] += (work[_SEEN, slot] - before) * (times[cursor] - now)
@@ -87,14 +104,17 @@ def propagate(
                 if count < 0:
                     drawn[trial] = -1
                     return increments, scores, lost, drawn
-                now, drawn[trial] = until, drawn[trial] + count
+                now = until
+                drawn[trial] += count
                 if not leg:
                     scores[trial] -= stretch * _expected(
                         program, roles, registers, work, log_weights[trial], -1
                     )
-            cursor = jump + is_jump
             if not is_jump:
+                cursor = jump
                 break
+            # Score the jump, and make every particle take it.
+            cursor = jump + 1
             reaction = reactions[jump]
             if len(roles.scored) and roles.scored[reaction] >= 0:
                 kind = roles.scored[reaction]
@@ -104,12 +124,14 @@ def propagate(
             is_weighed, is_lost = _jump(
                 program, roles, registers, work, reaction, length, slot, streams, trial
             )
-            jumps, lost[trial] = jumps + is_weighed, lost[trial] + is_lost
-            if is_weighed and jumps % _FOLD == 0:
+            jumps += is_weighed
+            lost[trial] += is_lost
+            if is_weighed and jumps % _MOST_GAINS == 0:
                 for particle in everyone:
                     work[_LOG_WEIGHT, particle] += math.log(work[_GAIN, particle])
                     work[_GAIN, particle] = 1
-        cursors[trial], unit = cursor, jumps * math.log(length)
+        cursors[trial] = cursor
+        unit = jumps * math.log(length)  # which `_jump` has multiplied into the gains
         for particle in everyone:
             increments[trial, particle] = work[_LOG_WEIGHT, particle] + math.log(work[_GAIN, particle]) - unit
             for species in range(species_count):
@@ -117,27 +139,27 @@ def propagate(
     return increments, scores, lost, drawn
 
 
-@_helper
+@_inner
 def _exponential(streams: Integers, trial: int) -> float:
     return -math.log(1 - next_uniform(streams, trial))
 
 
-@_helper
+@_inner
 def _at_least(value: Any, floor: Any) -> Any:
-    """NaN gives the floor too."""
+    """Return the larger of the two. NaN gives the floor."""
     return value if value > floor else floor
 
 
-@_helper
+@_inner
 def _react(changes: Floats, reaction: Any, registers: Floats, particle: Any) -> None:
-    """A reaction that only its floor allowed may lack its reactants."""
+    """Carry out a reaction in one particle. No count falls below zero, even if only a floor allowed the reaction."""
     for species in range(changes.shape[1]):
         registers[species, particle] = _at_least(
             registers[species, particle] + changes[reaction, species], 0.0
         )
 
 
-@_helper
+@_inner
 def _refresh(program: Program, roles: Roles, registers: Floats, work: Floats, particles: Any) -> None:
     """Work out the propensities, and their two totals."""
     evaluate(program.code, registers, particles)
@@ -153,7 +175,7 @@ def _refresh(program: Program, roles: Roles, registers: Floats, work: Floats, pa
             work[_SEEN, particle] += _at_least(registers[row, particle], floor)
 
 
-@_helper
+@_inner
 def _drift(
     program: Program,
     roles: Roles,
@@ -165,7 +187,9 @@ def _drift(
     trial: int,
 ) -> int:
     """Let a `time` without observed jumps pass. Returns how many reactions were drawn, or -1 if there is no end."""
-    hidden, rows, count, drawn = roles.hidden, program.propensities, np.uint64(0), 0
+    hidden, rows = roles.hidden, program.propensities
+    count = np.uint64(0)  # of the particles whose clock has run out, which are listed at the start of `due`
+    drawn = 0
     for particle in range(np.uint64(len(due))):
         work[_CLOCK, particle] -= work[_HIDDEN, particle] * time
         work[_LOG_WEIGHT, particle] -= work[_SEEN, particle] * time
@@ -179,13 +203,17 @@ def _drift(
             # The reaction came this long before the end, so the rest of the time is charged anew.
             work[_LEFT, particle] = left = -work[_CLOCK, particle] / work[_HIDDEN, particle]
             work[_LOG_WEIGHT, particle] += work[_SEEN, particle] * left
-            point, total, chosen = next_uniform(streams, trial) * work[_HIDDEN, particle], 0.0, np.uint64(0)
+            point = next_uniform(streams, trial) * work[_HIDDEN, particle]
+            total = 0.0
+            chosen = np.uint64(0)
             for place in range(len(hidden) - 1):
                 total += _at_least(registers[rows[hidden[place]], particle], 0.0)
                 chosen += np.uint64(total <= point)
             _react(program.changes, hidden[chosen], registers, particle)
         _refresh(program, roles, registers, work, listed)
-        drawn, rounds, count = drawn + len(listed), rounds + 1, np.uint64(0)
+        drawn += len(listed)
+        rounds += 1
+        count = np.uint64(0)
         for particle in listed:
             left = work[_LEFT, particle]
             work[_LOG_WEIGHT, particle] -= work[_SEEN, particle] * left
@@ -196,7 +224,7 @@ def _drift(
     return -1 if count else drawn
 
 
-@_helper
+@_inner
 def _jump(
     program: Program,
     roles: Roles,
@@ -212,18 +240,16 @@ def _jump(
 
     Propensities are multiplied by a `unit` of time, so that their product stays within range.
     """
-    rows, changes, kinds, everyone = (
-        program.propensities,
-        program.changes,
-        roles.kinds,
-        range(np.uint64(work.shape[1])),
-    )
-    alike = able = 0
+    rows, changes, kinds = program.propensities, program.changes, roles.kinds
+    everyone = range(np.uint64(work.shape[1]))
+    alike = 0  # reactions that look like this one
+    able = 0  # pairs of such a reaction and a particle that can make it
     for particle in everyone:
         work[_MATCHING, particle] = 0
     for other in roles.seen:
         if kinds[other] == kinds[reaction]:
-            alike, row, floor = alike + 1, rows[other], roles.floors[other]
+            alike += 1
+            row, floor = rows[other], roles.floors[other]
             for particle in everyone:
                 able += registers[row, particle] > 0
                 work[_MATCHING, particle] += _at_least(registers[row, particle], floor)
@@ -247,11 +273,11 @@ def _jump(
     return alike > 0, alike > 0 and not able
 
 
-@_helper
+@_inner
 def _expected(
     program: Program, roles: Roles, registers: Floats, work: Floats, log_weights: Floats, kind: int
 ) -> float:
-    """The particles' weighted mean propensity for one `kind` of jump of the scored species, or with -1 for any."""
+    """Return the particles' weighted mean propensity for one `kind` of scored jump, or with -1 for any kind."""
     peak, total, mean = -np.inf, 0.0, 0.0
     for particle in range(len(log_weights)):
         if work[_GAIN, particle] > 0:

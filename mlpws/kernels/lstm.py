@@ -27,6 +27,7 @@ from mlpws.kernels.vectors import REGISTER, WIDEST, at_least, at_most, lanes, lo
 UNITS = REGISTER
 _GROUP = 4 * UNITS
 _PANELS = _GROUP // WIDEST
+# The same three sizes, as widths of vectors.
 _PANEL, _GATES, _CELLS = lanes(WIDEST), lanes(_GROUP), lanes(UNITS)
 # Particles advanced together, so that their sums and one panel of weights share the first-level cache.
 _TILE = 8 * ROWS
@@ -49,21 +50,21 @@ def new_scratch(features: int) -> Scratch:
 
 
 class Memory(NamedTuple):
-    """`[layer, particle, unit]`, with the units padded to whole groups."""
+    """The state of all particles, as `[layer, particle, unit]`, with the units padded to whole groups."""
 
     hidden: Floats  # or, as uint32, pairs of bfloat16
     cells: Floats
 
 
 def new_memory(layers: int, particles: int, units: int, halved: bool) -> Memory:
-    """Its contents are arbitrary."""
+    """Return a memory with arbitrary contents. If `halved`, its hidden state is kept in bfloat16."""
     padded = round_up(units, UNITS)
-    hidden = aligned_empty((layers, particles, padded // (1 + halved)))
+    hidden = aligned_empty((layers, particles, padded // 2 if halved else padded))
     return Memory(hidden.view(np.uint32) if halved else hidden, aligned_empty((layers, particles, padded)))
 
 
 def pack_layer(bias: Floats, hidden: Floats, entering: Floats, halved: bool, is_first: bool) -> Floats:
-    """From torch's `[gate * unit, row]` to `[panel, row, WIDEST]`. The rows: bias, hidden, input."""
+    """Lay torch's `[gate * unit, row]` weights out as `[panel, row, WIDEST]`, with the rows bias, hidden, input."""
     parts = []
     for weights, in_pairs in ((bias[:, None], False), (hidden, halved), (entering, halved and not is_first)):
         # sigmoid(z) = (1 + tanh(z / 2)) / 2, so that one tanh serves all gates.
@@ -77,7 +78,7 @@ def pack_layer(bias: Floats, hidden: Floats, entering: Floats, halved: bool, is_
 
 @njit(inline="always")
 def tanh(x: Any) -> Any:
-    """A minimax rational fit on [-8, 8], good to 3e-6."""
+    """Return tanh of a vector, by a minimax rational fit on [-8, 8] that is good to 3e-6."""
     x = at_least(at_most(x, 8.0), -8.0)
     z = x * x
     above = ((z + 626.5172301) * z + 35049.456) * z + 287432.0586
@@ -102,7 +103,9 @@ def lstm_step(
 
     `s` is `[particle, feature]` and `context` is `[trial, feature]`.
     """
-    features, inputs, particles = scratch.features, s.shape[1], len(s) // len(context)
+    features = scratch.features
+    inputs = s.shape[1]
+    particles = len(s) // len(context)
     for first in range(0, len(rows), _TILE):
         end, trial = min(first + _TILE, len(rows)), first // particles
         for p in range(first, end):
@@ -132,14 +135,12 @@ def _layer(
     new: Memory,
     scratch: Scratch,
 ) -> None:
-    """One layer, for the tile that starts at particle `first` and whose inputs are `below`."""
-    old_hidden, old_cells, new_hidden, new_cells = (
-        old.hidden[layer],
-        old.cells[layer],
-        new.hidden[layer],
-        new.cells[layer],
-    )
-    size, inputs, sums, gates = len(below), panels.shape[1] - 1 - units, scratch.sums, scratch.gates
+    """Advance one layer, for the tile that starts at particle `first` and whose inputs are `below`."""
+    old_hidden, old_cells = old.hidden[layer], old.cells[layer]
+    new_hidden, new_cells = new.hidden[layer], new.cells[layer]
+    sums, gates = scratch.sums, scratch.gates
+    size = len(below)
+    inputs = panels.shape[1] - 1 - units
     words, stride = old_hidden.shape[1], old_cells.shape[1]
     groups, panel_size = stride // UNITS, panels.shape[1] * WIDEST
     group_words = words // groups

@@ -20,7 +20,7 @@ _WIDE, _NARROW = lanes(WIDEST), lanes(UNITS)
 
 
 def in_panels(weights: Floats, width: int) -> Floats:
-    """From `[input, output]` to `[panel, input, width]`."""
+    """Lay `[input, output]` weights out as `[panel, input, width]`."""
     return aligned(weights.reshape(len(weights), -1, width).swapaxes(0, 1))
 
 
@@ -33,7 +33,10 @@ def _sigmoid(x: Any) -> Any:
 def run_forward(
     gates: Floats, panels: Floats, bias: Floats, hidden: Floats, cells: Floats, sums: Floats
 ) -> None:
-    """`gates` comes as the input's share of each gate, and leaves as the gates' values. `sums` is scratch."""
+    """Run the recurrence forward, and fill `hidden` and `cells`.
+
+    `gates` comes as the input's share of each gate, and leaves as the gates' values. `sums` is scratch.
+    """
     count, length, units = hidden.shape
     for first in range(0, count, ROWS):
         for t in range(length):
@@ -67,7 +70,7 @@ def run_forward(
 
 @kernel
 def run_backward(gates: Floats, panels: Floats, cells: Floats, from_above: Floats, carried: Floats) -> None:
-    """`gates` comes as their values, and leaves as the loss's gradient in their sums.
+    """Run the recurrence backward. `gates` comes as their values, and leaves as the loss's gradient in their sums.
 
     `from_above` is its gradient in the layer's output. `carried` is scratch for that in the next step's hidden
     state and cell, `[2, row, unit]`.

@@ -6,20 +6,21 @@ Arrays are in single precision, and have the sample on their last axis, along wh
 import numpy as np
 
 from mlpws.core.arrays import Floats
-from mlpws.kernels.compiling import compiled
+from mlpws.kernels.compiling import vectorised
 from mlpws.kernels.elementary import HALF, LOG_PEAK, ONE, PEAK, ZERO, clipped, exp, log, tail_ratio
 
-WIDEST_LOG_SCALE = np.float32(7)
+WIDEST_LOG_SCALE = np.float32(7)  # the limit, either way, of ln of a component's standard deviation
 _FARTHEST = np.float32(12)  # standard deviations, beyond which single precision has no tail left
-_CLOSE, _HUGE = np.array([1e-3, 1e30], np.float32)
+_CLOSE = np.float32(1e-3)  # the share of the narrowest component's width, at which Newton's method stops
+_MOST_ITERATIONS = 60  # of that method, enough for it to settle by bisection alone
+_HUGE = np.float32(1e30)  # stands for infinity, which would give NaN in a difference
 _NO_SHARE = np.float32(-30)  # in nats; products of smaller shares would be subnormal numbers, which are slow
 _BLOCK = 128  # samples, which stay in the cache
-_compiled = compiled(fastmath={"contract"}, error_model="numpy")
 
 
-@_compiled
+@vectorised
 def mixture_quantiles(log_weights: Floats, means: Floats, log_scales: Floats, noise: Floats) -> Floats:
-    """For `[component, sample]` parameters, the value at the same quantile as each sample's noise.
+    """Return each mixture's value at the same quantile as its normal `noise`. Parameters are `[component, sample]`.
 
     Newton's method on the logarithm of the nearer tail, kept between the components' own quantiles. Each mixture is
     mirrored so that this tail is the upper one.
@@ -29,6 +30,7 @@ def mixture_quantiles(log_weights: Floats, means: Floats, log_scales: Floats, no
     level, value, low, high, close, wanted, mass, density = np.empty((8, _BLOCK), np.float32)
     for first in range(0, count, _BLOCK):
         size, signs = min(_BLOCK, count - first), noise[first:]
+        # The wanted log mass of the tail; then a first value, and the range that holds the answer.
         for k in range(size):
             level[k] = clipped(abs(signs[k]), ZERO, _FARTHEST)
             wanted[k] = log(tail_ratio(level[k])) - HALF * level[k] * level[k]
@@ -45,7 +47,7 @@ def mixture_quantiles(log_weights: Floats, means: Floats, log_scales: Floats, no
                 low[k], high[k] = clipped(own, -_HUGE, low[k]), clipped(own, high[k], _HUGE)
                 close[k] = clipped(_CLOSE / sharpness[k], ZERO, close[k])
                 value[k] += weight[k] * own
-        for _ in range(60):
+        for _ in range(_MOST_ITERATIONS):
             for k in range(size):
                 mass[k] = density[k] = ZERO
             for part in range(components):
@@ -75,7 +77,7 @@ def mixture_quantiles(log_weights: Floats, means: Floats, log_scales: Floats, no
     return values
 
 
-@_compiled
+@vectorised
 def _softmax(terms: Floats, size: int, log_total: Floats, total: Floats) -> None:
     """Turn the `[alternative, sample]` terms into shares, and give ln of the sum of their exponentials."""
     for k in range(size):
@@ -95,13 +97,15 @@ def _softmax(terms: Floats, size: int, log_total: Floats, total: Floats) -> None
         log_total[k] += log(total[k])
 
 
-@_compiled
+@vectorised
 def peaked_scores(raw: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The `[feature, sample]` log probabilities of a `Peaked` output, and their slopes in its raw parameters.
+    """Return the `[feature, sample]` log probabilities of a `Peaked` output, and their slopes in its raw parameters.
 
-    Those are `[feature, parameter, sample]`, and the targets `[feature, part, sample]`.
+    Those are `[feature, parameter, sample]`, and the targets `[feature, part, sample]`. A sample's alternatives are the
+    exact values and the normal components. `before` holds their log weights, and `after` those times their likelihoods.
     """
-    (features, parameters, count), exact = raw.shape, targets.shape[1] - 2
+    features, parameters, count = raw.shape
+    exact = targets.shape[1] - 2
     components = (parameters - exact) // 3
     log_probs, slopes = np.empty((features, count), np.float32), np.empty(raw.shape, np.float32)
     before, after = np.empty((2, exact + components, _BLOCK), np.float32)

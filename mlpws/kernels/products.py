@@ -13,14 +13,13 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 from mlpws.kernels.vectors import Lanes, load, multiply_add, prefetch, store
 
-ROWS = 6
-# Without reference counting, which would cost a third of the time. Such a kernel cannot allocate.
-kernel = compiled(_nrt=False)
+ROWS = 6  # whose sums stay in the registers together; see `vectors.WIDEST`
+kernel = compiled(allocates=False)
 LINE = 16  # floats in a cache line
 
 
 def aligned(values: Floats) -> Floats:
-    """A float32 copy that starts on a cache line, so that no vector straddles two."""
+    """Return a float32 copy that starts on a cache line, so that no vector straddles two."""
     result = aligned_empty(values.shape)
     result[...] = values
     return result
@@ -50,7 +49,7 @@ def round_up(count: int, multiple: int) -> int:
 
 @njit(inline="always")
 def six_offsets(rows: Integers, first: int, stride: int, base: int) -> Any:
-    """base + stride * rows[first + k] for six k. Past the end, the last row stands in."""
+    """Return base + stride * rows[first + k] for six k. Past the end, the last row stands in."""
     last = len(rows) - 1
     return (
         base + stride * rows[min(first, last)],
@@ -64,7 +63,7 @@ def six_offsets(rows: Integers, first: int, stride: int, base: int) -> Any:
 
 @njit(inline="always")
 def six_entries(table: Integers, first: int, base: int) -> Any:
-    """base + table[first + k] for six k, which must all exist."""
+    """Return base + table[first + k] for six k, which must all exist."""
     return (
         base + table[np.uint64(first)],
         base + table[np.uint64(first + 1)],
@@ -77,7 +76,7 @@ def six_entries(table: Integers, first: int, base: int) -> Any:
 
 @njit(inline="always")
 def next_six(first: int, last: int, stride: int, base: int) -> Any:
-    """The same for the rows from `first` on."""
+    """Return base + stride * row for the six rows from `first` on. Past the `last` row, that one stands in."""
     return (
         base + stride * first,
         base + stride * min(first + 1, last),
@@ -90,7 +89,7 @@ def next_six(first: int, last: int, stride: int, base: int) -> Any:
 
 @njit(inline="always")
 def prefetch_six(array: Floats, offsets: Any, size: int) -> None:
-    """Resampled rows lie where the processor cannot guess. It follows a long row by itself."""
+    """Ask for the start of six rows, since the processor cannot guess where resampled ones lie."""
     for line in range(0, min(size, 64), LINE):
         for k in range(ROWS):
             prefetch(array, offsets[k] + line)
@@ -98,6 +97,7 @@ def prefetch_six(array: Floats, offsets: Any, size: int) -> None:
 
 @njit(inline="always")
 def six_loads(array: Floats, offsets: Any, width: Lanes) -> Any:
+    """Return the six vectors at these flat offsets."""
     a, b, c, d, e, f = offsets
     return (
         load(array, a, width),
@@ -128,6 +128,7 @@ def add_products(
 
 @njit(inline="always")
 def store_six(array: Floats, offset: int, stride: int, six: Any) -> None:
+    """Store six vectors, `stride` apart."""
     store(array, offset, six[0])
     store(array, offset + stride, six[1])
     store(array, offset + 2 * stride, six[2])

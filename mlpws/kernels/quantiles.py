@@ -7,31 +7,25 @@ import scipy.special
 from numba import njit
 
 from mlpws.core.arrays import Floats
-from mlpws.kernels.compiling import compiled
+from mlpws.kernels.compiling import compiled, vectorised
+from mlpws.kernels.elementary import fitted_polynomial
 
-_TAIL = 2e-3  # beyond which the polynomial is not good enough
-_DEGREE = 14
-_compiled = compiled(fastmath={"contract"}, error_model="numpy")
-
-
-def _fitted_polynomial() -> tuple[float, ...]:
-    """The quantile over u - 1/2, in powers of (4u(1 - u))^(1/4), which tames its ends. Good to 1e-6."""
-    least = (4 * _TAIL * (1 - _TAIL)) ** 0.25
-
-    def ratio(root: Floats) -> Floats:
-        centred = np.sqrt(1 - root**4) / 2
-        return scipy.special.ndtri(0.5 + centred) / centred
-
-    series = np.polynomial.Chebyshev.interpolate(ratio, _DEGREE, domain=(least, 1))
-    return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1])
+_TAIL = 2e-3  # the probability at either end, within which the polynomial is not good enough
+_DEGREE = 14  # at which it is good to 1e-6
 
 
-_POLYNOMIAL = _fitted_polynomial()
+def _quantile_ratio(root: Floats) -> Floats:
+    """Return the quantile of u over u - 1/2, as a function of (4u(1 - u))^(1/4), which tames its ends."""
+    centred = np.sqrt(1 - root**4) / 2
+    return scipy.special.ndtri(0.5 + centred) / centred
+
+
+_POLYNOMIAL = fitted_polynomial(_quantile_ratio, _DEGREE, (4 * _TAIL * (1 - _TAIL)) ** 0.25, 1, np.float64)
 
 
 @compiled()
 def _lower_tail(probability: float) -> float:
-    """An asymptotic guess, and Newton's method on the logarithm of the distribution function."""
+    """Return a far quantile, from an asymptotic guess and Newton's method on ln of the distribution function."""
     log_probability = math.log(max(probability, 1e-16))
     x = -math.sqrt(-2 * log_probability - math.log(-4 * math.pi * log_probability))
     for _ in range(2):
@@ -42,7 +36,7 @@ def _lower_tail(probability: float) -> float:
 
 @njit(inline="always")
 def _fill(uniform: Floats, noise: Floats) -> None:
-    """Two passes over one-dimensional arrays, so that the first has no branch and vectorises."""
+    """Fill `noise` with the quantiles of `uniform`. The tails get a second pass, so that the first vectorises."""
     for k in range(len(uniform)):
         root, ratio = math.sqrt(math.sqrt(4 * uniform[k] * (1 - uniform[k]))), 0.0
         for power in range(_DEGREE + 1):
@@ -53,18 +47,18 @@ def _fill(uniform: Floats, noise: Floats) -> None:
             noise[k] = math.copysign(_lower_tail(min(uniform[k], 1 - uniform[k])), uniform[k] - 0.5)
 
 
-@_compiled
+@vectorised
 def normal_quantiles(uniform: Floats) -> Floats:
-    """Of a two-dimensional array."""
+    """Return the standard normal quantiles of a two-dimensional array of probabilities."""
     noise = np.empty(uniform.shape)
     for row in range(len(uniform)):
         _fill(uniform[row], noise[row])
     return noise
 
 
-@_compiled
+@vectorised
 def shifted_quantiles(points: Floats, shifts: Floats) -> Floats:
-    """Of `[particle, feature]` points moved round the unit torus by each trial's `[trial, feature]` shift."""
+    """Return the quantiles of `[particle, feature]` points, moved modulo 1 by each `[trial, feature]` shift."""
     noise, uniform = np.empty((len(shifts), points.size)), np.empty(points.shape)
     for trial in range(len(shifts)):
         for feature in range(points.shape[1]):

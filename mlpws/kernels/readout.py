@@ -14,6 +14,8 @@ _FEW_PARAMETERS = 16
 
 
 class Readout(NamedTuple):
+    """The weights of a head and its linear skip, laid out for `read_out`."""
+
     head: Floats  # [panel, 1, unit, width]
     on_stimulus: Floats
     on_context: Floats  # [feature + 1, panel * width], with the bias last
@@ -23,7 +25,7 @@ class Readout(NamedTuple):
 
 
 def pack_readout(head: Floats, skip: Floats, bias: Floats, stimulus_size: int, halved: bool) -> Readout:
-    """The weights are `[parameter, input]`, as torch keeps them. If `halved`, the head reads bfloat16."""
+    """Lay out `[parameter, input]` weights, as torch keeps them. If `halved`, the head reads bfloat16."""
     on_stimulus, on_context = np.split(np.vstack([skip.T, bias]), [stimulus_size])
     packed = pack_convolution(head.T[None], halved)
     panels, *_, width = packed.shape
@@ -33,7 +35,7 @@ def pack_readout(head: Floats, skip: Floats, bias: Floats, stimulus_size: int, h
 
 
 def prepare_readout(readout: Readout, context: Floats, particles: int) -> tuple[Floats, Floats]:
-    """What each trial's particles share, and an empty `[row, parameter]` array for `read_out` to fill."""
+    """Return the term that each trial's particles share, and an empty `[row, parameter]` array for `read_out`."""
     order = "F" if readout.parameters < _FEW_PARAMETERS else "C"
     raw = np.empty((len(context) * particles, readout.parameters), np.float32, order)  # type: ignore[call-overload]
     return np.ascontiguousarray(context @ readout.on_context[:-1] + readout.on_context[-1]), raw
@@ -44,8 +46,11 @@ def read_out(
     readout: Readout, top: Floats, s: Floats, shared: Floats, first: int, end: int, raw: Floats
 ) -> None:
     """Fill rows `first` to `end` of `raw`. `top` and `s` are `[row, feature]`."""
-    (panels, _, units, size), inputs, width = readout.head.shape, s.shape[1], readout.width
-    particles, last = len(s) // len(shared), end - 1
+    panels, _, units, size = readout.head.shape
+    width = readout.width
+    inputs = s.shape[1]
+    particles = len(s) // len(shared)
+    last = end - 1
     for panel in range(panels):
         zero, columns = load(shared, 0, width) * 0, min(size, raw.shape[1] - panel * size)
         trial = first // particles

@@ -16,7 +16,7 @@ class RecentValues:
 
     @classmethod
     def after(cls, past: Floats, lags: int, dtype: DTypeLike = float) -> "RecentValues":
-        """Of `[trial, time, feature]` values, which may have no steps."""
+        """Return a ring that holds the last `lags` steps of a `[trial, time, feature]` past, which may have none."""
         recent = cls(len(past), lags, past.shape[2], dtype)
         kept = past[:, max(past.shape[1] - lags, 0) :]
         size = kept.shape[1] * kept.shape[2]
@@ -24,7 +24,7 @@ class RecentValues:
         return recent
 
     def push(self, values: Floats) -> None:
-        """`[trial, particle, feature]` values take the place of the oldest."""
+        """Put `[trial, particle, feature]` values in the place of the oldest."""
         if not self._ring.shape[1]:
             return
         end = self._oldest + values.shape[2]
@@ -32,7 +32,10 @@ class RecentValues:
         self._oldest = 0 if end == self._ring.shape[1] else end
 
     def products(self, weights: Floats, offsets: Floats | None = None) -> Floats:
-        """`[trial, row, particle]`, from `[row, lag * feature]` weights, oldest first, and `[trial, row]` offsets."""
+        """Return `[trial, row, particle]` sums of the values, plus any `[trial, row]` offsets.
+
+        The weights are `[row, lag * feature]`, with the oldest lag first.
+        """
         split = weights.shape[1] - self._oldest
         products = np.concatenate([weights[:, split:], weights[:, :split]], axis=1) @ self._ring
         if offsets is not None:

@@ -8,7 +8,7 @@ from mlpws.kernels.compiling import compiled
 
 @compiled()
 def locate(cumulative: Floats, points: Floats) -> Integers:
-    """For each of a row's ascending `points`, the first entry of `cumulative` that exceeds it."""
+    """Return for each of a row's ascending `points` the first entry of `cumulative` that exceeds it."""
     found = np.empty(points.shape, np.int64)
     last = cumulative.shape[1] - 1
     for row in range(points.shape[0]):
@@ -22,7 +22,7 @@ def locate(cumulative: Floats, points: Floats) -> Integers:
 
 @compiled(error_model="numpy")
 def comb(weights: Floats, order: Integers, uniform: Floats, pinned: Integers) -> tuple[Integers, Integers]:
-    """Systematic resampling of each row's particles, taken in `order`.
+    """Resample each row's particles, taken in `order`, by a comb of evenly spaced teeth (systematic resampling).
 
     Where `pinned` is not negative, one tooth falls uniformly within that particle's weight. Returns the
     ancestors, and the slot of that tooth.

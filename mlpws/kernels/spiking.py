@@ -10,7 +10,7 @@ from mlpws.kernels.compiling import compiled
 
 @compiled()
 def refractory_counts(rates: Floats, recovery: Floats, uniform: Floats) -> tuple[Integers, Integers]:
-    """Poisson counts with mean `rates * recovery[age]`, and each bin's age, all `[trial, time]`.
+    """Return Poisson counts with mean `rates * recovery[age]`, and each bin's age, all `[trial, time]`.
 
     The age is 0 in the bin after a spike, and stops growing at the last entry of `recovery`.
     """

@@ -8,24 +8,28 @@ import numpy as np
 from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 
-_STRIDE, _FIRST, _SECOND = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
+# The published constants: what each number adds to the state, and the two factors that scramble it.
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @compiled()
 def mixed(state: Integers) -> Integers:
+    """Return the 64 random bits of a state."""
     state = (state ^ (state >> np.uint64(30))) * _FIRST
     state = (state ^ (state >> np.uint64(27))) * _SECOND
     return state ^ (state >> np.uint64(31))
 
 
 def first_states(seed: int, indices: Integers) -> Integers:
-    """Unrelated starting points: the outputs of the stream `seed` at these `indices`."""
+    """Return unrelated states to start from: the outputs of the stream `seed` at these `indices`."""
     return mixed(np.uint64(seed) + indices.astype(np.uint64) * _STRIDE)
 
 
 @compiled()
 def uniform_numbers(states: Integers, count: int) -> Floats:
-    """`count` numbers in [0, 1) from each stream, which then moves on."""
+    """Return `count` numbers in [0, 1) from each stream, which then moves on."""
     numbers = np.empty((len(states), count))
     for row in range(len(states)):
         state = states[row]
@@ -36,8 +40,8 @@ def uniform_numbers(states: Integers, count: int) -> Floats:
     return numbers
 
 
-@compiled(_nrt=False)
+@compiled(allocates=False)
 def next_uniform(states: Integers, row: int) -> float:
-    """One number in [0, 1), for a kernel that cannot know beforehand how many it will need."""
+    """Return one number in [0, 1), for a kernel that cannot know beforehand how many it will need."""
     states[row] += _STRIDE
     return float(np.int64(mixed(states[row]) >> np.uint64(11))) * 2.0**-53

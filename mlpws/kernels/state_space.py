@@ -15,7 +15,7 @@ _compiled = compiled(fastmath={"contract"})
 
 @njit(inline="always")
 def _add_product(matrix: Floats, source: Floats, target: Floats) -> None:
-    """target += matrix @ source. Most of these matrices are mostly zero."""
+    """Add matrix @ source to the target. Most of these matrices are mostly zero."""
     for row in range(matrix.shape[0]):
         for column in range(matrix.shape[1]):
             weight = matrix[row, column]
@@ -26,7 +26,7 @@ def _add_product(matrix: Floats, source: Floats, target: Floats) -> None:
 
 @_compiled
 def expected_values(state: Floats, observation: Floats, mean: Floats) -> Floats:
-    """`[trial, feature, particle]`."""
+    """Return mean + observation @ state, as `[trial, feature, particle]`."""
     expected = np.empty((len(state), len(mean), state.shape[2]))
     for trial in range(len(state)):
         for feature in range(len(mean)):
@@ -38,7 +38,7 @@ def expected_values(state: Floats, observation: Floats, mean: Floats) -> Floats:
 
 @_compiled
 def shifted(expected: Floats, roots: Floats, step: Integers, noise: Floats) -> Floats:
-    """expected + root @ noise, all three `[trial, feature, particle]`."""
+    """Return expected + root @ noise, where all but the root are `[trial, feature, particle]`."""
     values = expected.copy()
     for trial in range(len(values)):
         _add_product(roots[step[trial]], noise[trial], values[trial])
@@ -56,11 +56,12 @@ def advanced(
     expected: Floats,
     where: Flags,
 ) -> Floats:
-    """transition @ state + gain @ (values - expected) for the trials marked in `where`; the others stay.
+    """Return transition @ state + gain @ (values - expected) for the trials marked in `where`; the others stay.
 
     The transition matrix comes as the `[entry, 2]` places and the values of its entries that are not zero.
     """
-    (trials, size, particles), features = state.shape, values.shape[1]
+    trials, size, particles = state.shape
+    features = values.shape[1]
     new, surprise = np.zeros((trials, size, particles)), np.empty((features, particles))
     for trial in range(trials):
         target = new[trial]
@@ -84,6 +85,7 @@ def advanced(
 
 @_compiled
 def selected(state: Floats, ancestors: Integers) -> Floats:
+    """Return the states of each trial's `ancestors`."""
     new = np.empty((len(state), state.shape[1], ancestors.shape[1]), state.dtype)
     for trial in range(len(state)):
         for component in range(state.shape[1]):

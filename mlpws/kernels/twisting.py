@@ -5,12 +5,16 @@ import numpy as np
 from mlpws.core.arrays import Floats
 from mlpws.kernels.compiling import compiled
 
+# Reordered sums vectorise.
 _compiled = compiled(fastmath={"contract", "reassoc"})
 
 
 @_compiled
 def window_products(responses: Floats, first: int, weights: Floats, constant: Floats) -> Floats:
-    """`[trial, row]`, of each trial's flattened responses from `first` on. No trial's rounding depends on another."""
+    """Return constant + weights @ each trial's flattened responses from `first` on, as `[trial, row]`.
+
+    Unlike with BLAS, no trial's rounding depends on another.
+    """
     products = np.empty((len(responses), len(weights)))
     for trial in range(len(responses)):
         window = responses[trial, first : first + weights.shape[1]]
@@ -24,7 +28,7 @@ def window_products(responses: Floats, first: int, weights: Floats, constant: Fl
 
 @_compiled
 def pulls(misfits: Floats, on_present: Floats) -> Floats:
-    """The gradient of -|misfits + on_present @ value|^2 / 2 at a value of zero, `[trial, feature, particle]`."""
+    """Return the gradient of -|misfits + on_present @ value|^2 / 2 at zero, as `[trial, feature, particle]`."""
     trials, rows, particles = misfits.shape
     gradients = np.zeros((trials, on_present.shape[1], particles))
     for trial in range(trials):
@@ -39,7 +43,7 @@ def pulls(misfits: Floats, on_present: Floats) -> Floats:
 
 @_compiled
 def log_twists(misfits: Floats, on_present: Floats, values: Floats, first_row: int) -> Floats:
-    """-|misfits + on_present @ value|^2 / 2 from `first_row` on, for `[trial, feature, particle]` values."""
+    """Return -|misfits + on_present @ value|^2 / 2 from `first_row` on, for `[trial, feature, particle]` values."""
     trials, rows, particles = misfits.shape
     twists, misfit = np.zeros((trials, particles)), np.empty(particles)
     for trial in range(trials):
@@ -59,7 +63,7 @@ def log_twists(misfits: Floats, on_present: Floats, values: Floats, first_row: i
 
 @_compiled
 def affine(matrices: Floats, vectors: Floats, offsets: Floats) -> Floats:
-    """offsets + matrix @ vector, with a matrix for each trial and `[trial, particle, feature]` vectors."""
+    """Return offsets + matrix @ vector, with a matrix for each trial and `[trial, particle, feature]` vectors."""
     results = offsets.copy()
     for trial in range(len(vectors)):
         for row in range(matrices.shape[1]):
@@ -72,7 +76,7 @@ def affine(matrices: Floats, vectors: Floats, offsets: Floats) -> Floats:
 
 @_compiled
 def rectified_products(hidden: Floats, readout: Floats) -> Floats:
-    """Each trial's readout @ max(hidden, 0), `[trial, particle]`."""
+    """Return each trial's readout @ max(hidden, 0), as `[trial, particle]`."""
     trials, units, particles = hidden.shape
     products = np.zeros((trials, particles))
     for trial in range(trials):

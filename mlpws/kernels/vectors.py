@@ -17,26 +17,35 @@ from numba.extending import models, overload, register_model
 intrinsic: Callable[..., Any] = extending.intrinsic
 
 
-_FEATURES = getattr(config, "CPU_FEATURES", None)
-if _FEATURES is None:
-    _FEATURES = (
-        llvmlite.binding.get_host_cpu_features().flatten() if getattr(config, "ENABLE_AVX", True) else ""
-    )
+def _processor_features() -> str:
+    """Return the features of the processor that Numba compiles for, which its settings can override."""
+    chosen: str | None = getattr(config, "CPU_FEATURES", None)
+    if chosen is not None:
+        return chosen
+    if not getattr(config, "ENABLE_AVX", True):
+        return ""
+    return str(llvmlite.binding.get_host_cpu_features().flatten())
+
+
+_FEATURES = _processor_features()
 REGISTER = 16 if "+avx512f" in _FEATURES else 8  # in floats; Arm takes two registers for it
 # Six vectors of this many floats fill three quarters of the registers.
 WIDEST = 64 if "+avx512f" in _FEATURES else 16
 HAS_BFLOAT16 = "+avx512bf16" in _FEATURES
-# Its one instruction is written in assembly, as the intrinsic differs between versions of LLVM.
+# The one instruction for bfloat16 is written in assembly, as the intrinsic differs between versions of LLVM.
 llvmlite.binding.initialize_native_asmparser()
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 Lanes = tuple[int, ...]
 
 
 def lanes(count: int) -> Lanes:
+    """Return the width of a vector of `count` floats, as a tuple with an entry for every four."""
     return (0,) * (count // 4)
 
 
 class Vector(types.Type):
+    """Numba's type for a vector of `count` floats."""
+
     def __init__(self, count: int) -> None:
         super().__init__(f"Vector{count}")
         self.count = count
@@ -61,7 +70,7 @@ def _shuffled(builder: Any, vector: Any, picks: list[int], second: Any = None) -
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any, width: Any) -> Any:
-    """The floats from flat `offset` of a contiguous array. Nothing checks the bounds."""
+    """Return a vector of the floats from flat `offset` of a contiguous array. Nothing checks the bounds."""
     vector = Vector(4 * width.count)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -72,7 +81,7 @@ def load(_: Any, array: Any, offset: Any, width: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """An array of uint32 takes the floats as bfloat16, two to a word."""
+    """Store a vector at a flat `offset`. An array of uint32 takes the floats as bfloat16, two to a word."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         stored, words = values[2], vector.count
@@ -89,13 +98,11 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 @intrinsic
 def multiply_add(_: Any, array: Any, offset: Any, weight: Any, total: Any) -> Any:
-    """total + weight * array[offset]. A uint32 is a pair of bfloat16, as is then each lane of `weight`."""
+    """Return total + weight * array[offset]. A uint32 is a pair of bfloat16, as is then each lane of `weight`."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        word, (weights, sums) = (
-            builder.load(_address(context, builder, array, values, 1), align=4),
-            values[2:],
-        )
+        word = builder.load(_address(context, builder, array, values, 1), align=4)
+        weights, sums = values[2:]
         if array.dtype == types.float32:
             products = builder.fmul(weights, _shuffled(builder, word, [0] * total.count), flags=["contract"])
             return builder.fadd(sums, products, flags=["contract"])
@@ -128,6 +135,7 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def quarters(_: Any, vector: Any) -> Any:
+    """Return the four quarters of a vector."""
     size = vector.count // 4
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -166,6 +174,7 @@ def _lanewise(function: Callable[..., Any], combine: Callable[[Any, Any, Any], A
         return implementation if isinstance(left, Vector) or isinstance(right, Vector) else None
 
 
+# Numba needs a Python function for each name that `_lanewise` gives a meaning in compiled code.
 def at_most(vector: Any, limit: Any) -> Any:
     raise NotImplementedError("Only for compiled code.")
 

@@ -30,7 +30,7 @@ def add_and_centre(log_weights: Floats, increments: Floats) -> Floats:
 
 @_compiled
 def totals_and_ess(weights: Floats) -> tuple[Floats, Floats]:
-    """Each trial's sum of weights, and its effective sample size as a fraction."""
+    """Return each trial's sum of weights, and its effective sample size as a fraction."""
     totals, ess = np.empty(len(weights)), np.empty(len(weights))
     for trial in range(len(weights)):
         total, squares = 0.0, 0.0

@@ -14,6 +14,8 @@ from mlpws.smc.filter import FilterTrace, ParticleFilter
 
 @dataclass(frozen=True)
 class Enumeration:
+    """The marginal as a sum over all the paths of a table."""
+
     table: PathTable
     channel: Channel
     power: float = 1.0
@@ -21,7 +23,7 @@ class Enumeration:
 
     @classmethod
     def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "Enumeration | None":
-        """None where it does not apply."""
+        """Return the sum that this filter would estimate. None unless its law is a table, with no warm-up."""
         if not isinstance(table := particle_filter.process, PathTable) or trials.warmup:
             return None
         return cls(table, particle_filter.channel, particle_filter.power)
@@ -29,6 +31,7 @@ class Enumeration:
     def run(self, trials: Trials) -> FilterTrace:
         frames = np.ones(trials.s.shape[:2], bool) if trials.frames is None else trials.frames.copy()
         frames[:, 0] = False
+        # The frame of a path that each step shows.
         showing = frames.cumsum(axis=1).clip(max=self.table.paths.shape[1] - 1)
         totals = np.full(showing.shape, -np.inf)
         for path, chance in zip(self.table.paths, self.table.probabilities, strict=True):

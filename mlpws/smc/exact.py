@@ -9,4 +9,5 @@ Marginaliser = ParticleFilter | KalmanFilter | Enumeration
 
 
 def exact_instead(particle_filter: ParticleFilter, trials: Trials) -> KalmanFilter | Enumeration | None:
+    """Return an exact method for the marginal that this filter would estimate, or None if there is none."""
     return KalmanFilter.instead_of(particle_filter, trials) or Enumeration.instead_of(particle_filter, trials)

@@ -14,6 +14,9 @@ keeps one particle on the recorded input. Then 1 / Z has the right mean instead,
 
 That needs the pinned path to be a draw from the law. A law of a smooth stimulus holds a little white noise, its `blur`,
 which the channel hardly notices. A proposal may notice it all the more, so under one the pinned path is blurred too.
+
+`_Particles.step` is those three things. A proposal with a *twist* also weights the particles by the responses to come;
+`twist.py` explains it, and nothing else here depends on it but `foreseen` and `ending`.
 """
 
 import copy
@@ -29,7 +32,7 @@ from mlpws import kernels
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned
-from mlpws.models.channels.protocol import Channel, stepped_through
+from mlpws.models.channels.protocol import Channel, ChannelState, stepped_through
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.protocol import InputProcess, is_built_in
@@ -37,7 +40,7 @@ from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.settings.smc import Scheme
 from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, TwistedState, Widened
-from mlpws.smc.resampling import RESAMPLERS
+from mlpws.smc.resampling import RESAMPLERS, is_uneven
 from mlpws.smc.streams import Streams
 
 
@@ -53,10 +56,14 @@ class FilterTrace:
     ending: Floats  # what the information so far gains if the twist ends there; only at the steps that were asked for
 
     @classmethod
+    def zeros(cls, trials: int, steps: int) -> "FilterTrace":
+        return cls(*np.zeros((len(fields(cls)), trials, steps)))
+
+    @classmethod
     def exact(cls, log_marginal: Floats, log_conditional: Floats) -> "FilterTrace":
-        return cls(
-            log_marginal, log_conditional, np.ones_like(log_marginal), *np.zeros((3, *log_marginal.shape))
-        )
+        """Return the trace of a method that has no uneven weights, no resampling and no twist to report."""
+        resampled, foreseen, ending = np.zeros((3, *log_marginal.shape))
+        return cls(log_marginal, log_conditional, np.ones_like(log_marginal), resampled, foreseen, ending)
 
     @classmethod
     def joined(cls, traces: Sequence["FilterTrace"]) -> "FilterTrace":
@@ -69,19 +76,21 @@ class FilterTrace:
 
     @property
     def local(self) -> Floats:
-        """What each step adds to that, with the twist taken out of the weights."""
+        """What each step adds to the information, with the twist taken out of the weights."""
         return self.log_conditional - self.log_marginal + np.diff(self.foreseen, axis=1, prepend=0)
 
 
 @dataclass(frozen=True)
 class ParticleFilter:
+    """The settings of a filter: the law of the input, the channel, and how many particles are moved in what way."""
+
     process: InputProcess
     channel: Channel
     particles: int
     scheme: Scheme = field(default_factory=Scheme)
     proposal: Proposal | None = None
     power: float = 1.0  # to which the channel's likelihood is raised; the bound holds for any
-    blur: Floats | float = 0.0  # the standard deviation of that white noise, for each feature
+    blur: Floats | float = 0.0  # the standard deviation of the law's white noise, for each feature
 
     @property
     def is_twisted(self) -> bool:
@@ -100,103 +109,127 @@ class ParticleFilter:
         A twist has to end where a duration does, so any shorter ones that are wanted are given in `ends`. A trial in
         which no particle keeps a finite weight comes out as NaN. With `powers`, each trial has a power of its own.
         """
+        power = self.power if powers is None else powers[:, None]
+        is_blurred = pinned and self.proposal and np.any(self.blur)
         with np.errstate(all="ignore"):
-            power = self.power if powers is None else powers[:, None]
-            ends = ends if self.is_twisted else ()
-            if not (pinned and self.proposal and np.any(self.blur)):
-                return self._run(trials, streams, pinned, ends, power)
-            blurred = trials.blurred(self.blur * scipy.special.ndtri(streams.uniform(*trials.s.shape[1:])))
-            trace = self._run(blurred, streams, pinned, ends, power)
-            # Only the marginal is to rest on the blurred path.
-            trace.log_conditional[:] += power * (
-                counted_scores(self.channel, trials) - counted_scores(self.channel, blurred)
-            )
-            return trace
-
-    def _run(
-        self, trials: Trials, streams: Streams, pinned: bool, ends: Sequence[int], power: Floats | float
-    ) -> FilterTrace:
-        trace = FilterTrace(*np.zeros((len(fields(FilterTrace)), len(trials), trials.length)))
-        unused, system, shorter = copy.deepcopy(streams), _ParticleSystem(self, trials, streams, pinned), {}
-        # A shorter pass is the same until its twist sees the end. A user's state may not be safe to copy, though.
-        can_branch = is_built_in(self.process) and is_built_in(self.channel)
-        for end in sorted(ends):
-            shared = max(end - cast(Proposal, self.proposal).horizon, 0) * can_branch
-            self._advance(system, trace, shared, power)
-            branch = (
-                system.branch() if shared else _ParticleSystem(self, trials, copy.deepcopy(unused), pinned)
-            )
-            branch.end_at(trials.warmup + end)
-            self._advance(branch, own := copy.deepcopy(trace), end, power)
-            shorter[end] = own.log_marginal[:, :end].sum(axis=1)
-        self._advance(system, trace, trials.length, power)
-        for end, total in shorter.items():
-            trace.ending[:, end - 1] = trace.log_marginal[:, :end].sum(axis=1) - total
-        if not pinned:
-            trace.log_conditional[:] = power * counted_scores(self.channel, trials)
+            followed = trials
+            if is_blurred:
+                followed = trials.blurred(
+                    self.blur * scipy.special.ndtri(streams.uniform(*trials.s.shape[1:]))
+                )
+            if self.is_twisted and len(ends):
+                trace = self._run_with_endings(followed, streams, pinned, power, ends)
+            else:
+                trace = _Particles(self, followed, streams, pinned, power).run_to(trials.length)
+            if not pinned:  # no particle has scored the recorded input
+                trace.log_conditional[:] = power * counted_scores(self.channel, trials)
+            elif is_blurred:  # only the marginal is to rest on the blurred path
+                trace.log_conditional[:] += power * (
+                    counted_scores(self.channel, trials) - counted_scores(self.channel, followed)
+                )
         return trace
 
-    def _advance(
-        self, system: "_ParticleSystem", trace: FilterTrace, end: int, power: Floats | float
-    ) -> None:
-        trials, is_tempered = system.trials, np.any(power != 1)
-        for t in range(system.steps_done, end):
-            stop_if_abandoned()
-            values = system.move(trials.s[:, trials.warmup + t])
-            log_likelihood = system.log_likelihood(values, trials.warmup + t)
-            log_likelihood = power * log_likelihood if is_tempered else log_likelihood
-            if trials.skipped is not None:
-                log_likelihood = np.where(trials.skipped[:, [trials.warmup + t]], 0, log_likelihood)
-            if system.slot is not None:
-                # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
-                trace.log_conditional[:, t] = log_likelihood[system.rows, system.slot]
-            trace.log_marginal[:, t], trace.ess[:, t] = system.reweight(log_likelihood)
-            if system.slot is not None and self.is_twisted:
-                trace.foreseen[:, t] = system.foreseen()
-            if (t + 1) % self.scheme.segment_length == 0:
-                # The allowance makes a threshold of 1 mean every step, whatever the rounding.
-                trace.resampled[:, t] = due = trace.ess[:, t] < self.scheme.ess_threshold * (1 + 1e-9)
-                system.resample(due, values)
+    def _run_with_endings(
+        self, trials: Trials, streams: Streams, pinned: bool, power: Floats | float, ends: Sequence[int]
+    ) -> FilterTrace:
+        """Run a twisted filter, and record as `ending` how passes that stop at the `ends` would differ from it."""
+        unused_streams = copy.deepcopy(streams)
+        whole = _Particles(self, trials, streams, pinned, power)
+        # A shorter pass is the same until its twist sees the end. A user's state may not be safe to copy, though.
+        can_branch = is_built_in(self.process) and is_built_in(self.channel)
+        totals = {}
+        for end in sorted(ends):
+            shared_steps = end - cast(Proposal, self.proposal).horizon
+            if can_branch and shared_steps > 0:
+                whole.run_to(shared_steps)
+                shorter = whole.branch()
+            else:
+                shorter = _Particles(self, trials, copy.deepcopy(unused_streams), pinned, power)
+            shorter.end_twist_at(trials.warmup + end)
+            totals[end] = shorter.run_to(end).log_marginal[:, :end].sum(axis=1)
+        trace = whole.run_to(trials.length)
+        for end, total in totals.items():
+            trace.ending[:, end - 1] = trace.log_marginal[:, :end].sum(axis=1) - total
+        return trace
 
 
-class _ParticleSystem:
+def state_after_warmup(channel: Channel, trials: Trials) -> ChannelState:
+    """Return the channel's state after the recorded warm-up, with one particle a trial."""
+    past = trials.with_covariates(trials.s[:, : trials.warmup])
+    if isinstance(channel, Learned):
+        return channel.after(past, trials.x)
+    return stepped_through(channel, past, trials.x)
+
+
+class _Particles:
     """The weighted particles of a block of trials, all continued from their trial's true past."""
 
-    def __init__(self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool) -> None:
+    def __init__(
+        self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool, power: Floats | float
+    ) -> None:
         count, particles = len(trials), settings.particles
-        self._settings, self._streams, self.trials = settings, streams, trials
-        self.rows, self.steps_done = np.arange(count), 0
-        self.slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
+        self._settings = settings
+        self._trials = trials
+        self._streams = streams
+        self._power = power if np.any(power != 1) else None
+        self._trace = FilterTrace.zeros(count, trials.length)
+        self._steps_done = 0
+        self._rows = np.arange(count)
+        # Which particle of each trial is the pinned one. None in a plain filter.
+        self._slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
         self._log_weights = np.zeros((count, particles))
-        self._weights, self._totals = np.ones((count, particles)), np.full(count, float(particles))
-        self._inputs = on_trials(settings.process, trials).start(trials.s[:, : trials.warmup])
-        widening = settings.scheme.widening
-        proposal = settings.proposal or (Widened(widening) if widening > 1 else None)
-        self._guide = proposal.start(trials) if proposal else None
-        channel, past = settings.channel, trials.with_covariates(trials.s[:, : trials.warmup])
-        self._outputs = (
-            channel.after(past, trials.x)
-            if isinstance(channel, Learned)
-            else stepped_through(channel, past, trials.x)
-        )
+        self._weights = np.ones((count, particles))
+        self._totals = np.full(count, float(particles))  # of each trial's weights
+
+        # What each particle remembers of its path: for the law, for any proposal, and for the channel.
+        self._law_state = on_trials(settings.process, trials).start(trials.s[:, : trials.warmup])
+        proposal = settings.proposal
+        if proposal is None and settings.scheme.widening > 1:
+            proposal = Widened(settings.scheme.widening)
+        self._proposal_state = proposal.start(trials) if proposal else None
+        self._channel_state = state_after_warmup(settings.channel, trials)
         self._select(np.zeros((count, particles), np.int64))
 
-    def branch(self) -> "_ParticleSystem":
-        """A copy that goes on by itself. It shares only what never changes."""
-        settings, channel = self._settings, self._settings.channel
-        fixed = [settings, settings.process, channel, settings.proposal, self.trials]
-        fixed += channel.modules() if isinstance(channel, nn.Module) else ()
-        return copy.deepcopy(self, {id(each): each for each in fixed})
+    def run_to(self, end: int) -> FilterTrace:
+        """Go on until `end` steps are scored, and return the trace, which is zero beyond them."""
+        while self._steps_done < end:
+            stop_if_abandoned()
+            self.step()
+        return self._trace
 
-    def end_at(self, time: int) -> None:
-        cast(TwistedState, self._guide).end_at(time)
+    def step(self) -> None:
+        """Move, reweight and resample the particles, and record that step in the trace."""
+        trace, scheme = self._trace, self._settings.scheme
+        t = self._steps_done
+        time = self._trials.warmup + t
 
-    def move(self, recorded: Floats) -> Floats:
-        """Extend every path by one value, the pinned one by `recorded`."""
-        settings, streams, slot = self._settings, self._streams, self.slot
+        values = self._move(time)
+
+        log_likelihood = self._log_likelihood(values, time)
+        trace.log_marginal[:, t], trace.ess[:, t] = self._reweight(log_likelihood)
+        if self._slot is not None:
+            # The same arithmetic in both terms, so that a kernel's rounding cannot break the bound.
+            trace.log_conditional[:, t] = log_likelihood[self._rows, self._slot]
+            if self._settings.is_twisted:
+                trace.foreseen[:, t] = self._foreseen()
+
+        if (t + 1) % scheme.segment_length == 0:
+            due = is_uneven(trace.ess[:, t], scheme.ess_threshold)
+            trace.resampled[:, t] = due
+            self._resample(due, values)
+        self._steps_done += 1
+
+    def _move(self, time: int) -> Floats:
+        """Extend every path by one value, and return those. The pinned path takes the recorded one.
+
+        The law turns standard normal noise into values. A proposal bends the noise first, at a cost in the weights.
+        """
+        settings, streams, slot = self._settings, self._streams, self._slot
         dimension = settings.process.dimension
-        prior = self._inputs.next_value()
-        guide = self._guide.next_noise(prior) if self._guide else None
+        recorded = self._trials.s[:, time]
+        prior = self._law_state.next_value()
+        guide = self._proposal_state.next_noise(prior) if self._proposal_state else None
+        # The others' noise may depend on the pinned particle's, so find the noise that would give the recorded value.
         anchor = None
         if slot is not None:
             own_noise = prior.noise_of(recorded, slot, streams.uniform(dimension))
@@ -206,61 +239,93 @@ class _ParticleSystem:
         if guide:
             noise = guide.draw(noise)
             if slot is not None:
-                noise[self.rows, slot] = own_noise
+                noise[self._rows, slot] = own_noise
             self._log_weights += guide.log_ratio(noise)
         values = prior.draw(noise)
         if slot is not None:
-            values[self.rows, slot] = recorded
+            values[self._rows, slot] = recorded
 
-        self._inputs.advance(values)
-        self.steps_done += 1
-        if self._guide and (twist := self._guide.advance(values)) is not None:
-            self._log_weights += twist
+        self._law_state.advance(values)
+        if self._proposal_state:
+            twist = self._proposal_state.advance(values)
+            if twist is not None:
+                self._log_weights += twist
         return values
 
-    def log_likelihood(self, values: Floats, time: int) -> Floats:
-        return self._outputs.step(self.trials.beside_covariates(values, time), self.trials.x[:, time])
+    def _log_likelihood(self, values: Floats, time: int) -> Floats:
+        """Return each particle's tempered ln Q of the response at `time`, or zero where that step is skipped."""
+        trials = self._trials
+        scores = self._channel_state.step(trials.beside_covariates(values, time), trials.x[:, time])
+        if self._power is not None:
+            scores = self._power * scores
+        if trials.skipped is not None:
+            scores = np.where(trials.skipped[:, [time]], 0, scores)
+        return scores
 
-    def foreseen(self) -> Floats:
-        """The log of the mean weight, over what it would be without the twist."""
-        untwisted = self._log_weights - cast(TwistedState, self._guide).log_twist
-        peaks = untwisted.max(axis=1)
-        return np.asarray(np.log(self._totals / np.exp(untwisted - peaks[:, None]).sum(axis=1)) - peaks)
-
-    def reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
-        """Return each trial's log mean weight, and its effective sample size as a fraction."""
+    def _reweight(self, log_likelihood: Floats) -> tuple[Floats, Floats]:
+        """Weight the particles. Return each trial's ln Z_t, and its effective sample size as a fraction."""
+        before = self._totals
         peaks = kernels.weights.add_and_centre(self._log_weights, log_likelihood)
         np.exp(self._log_weights, out=self._weights)
-        before, (self._totals, ess) = self._totals, kernels.weights.totals_and_ess(self._weights)
-        increments = peaks + np.log(self._totals / before)
-        if (lost := ~np.isfinite(increments)).any():
-            # Even weights let the others of the block go on.
-            increments[lost], ess[lost], self._totals[lost] = np.nan, 1, self._weights.shape[1]
-            self._log_weights[lost], self._weights[lost] = 0, 1
-        return increments, ess
+        self._totals, ess = kernels.weights.totals_and_ess(self._weights)
+        log_marginal = peaks + np.log(self._totals / before)
+        lost = ~np.isfinite(log_marginal)
+        if lost.any():
+            # Even weights let the other trials of the block go on.
+            log_marginal[lost] = np.nan
+            ess[lost] = 1
+            self._log_weights[lost] = 0
+            self._weights[lost] = 1
+            self._totals[lost] = self._settings.particles
+        return log_marginal, ess
 
-    def resample(self, due: Flags, values: Floats) -> None:
-        particles, rows = self._settings.particles, slice(None) if due.all() else np.flatnonzero(due)
+    def _resample(self, due: Flags, values: Floats) -> None:
+        """Resample the trials that are `due`. A scheme may sort the particles by their latest `values`."""
+        particles = self._settings.particles
+        rows = slice(None) if due.all() else np.flatnonzero(due)  # a slice copies nothing
 
         def uniform(*shape: int) -> Floats:
-            """Drawn for all, so that no trial's random numbers depend on whether another was due."""
+            # All draw, even if none is due, so that no trial's random numbers depend on another trial.
             return self._streams.uniform(*shape)[rows]
 
         resampler = RESAMPLERS[self._settings.scheme.resampling]
-        drawn, slot = resampler(
-            self._weights[rows], values[rows], None if self.slot is None else self.slot[rows], uniform
-        )
-        if due.any():
-            ancestors = drawn
-            if not due.all():
-                ancestors = np.empty((len(due), particles), np.int64)
-                ancestors[rows], ancestors[~due] = drawn, np.arange(particles)
-            self._log_weights[rows], self._totals[rows] = 0, particles
-            if self.slot is not None and slot is not None:
-                self.slot[rows] = slot
-            self._select(ancestors)
+        slot = None if self._slot is None else self._slot[rows]
+        drawn, slot = resampler(self._weights[rows], values[rows], slot, uniform)
+        if not due.any():
+            return
+        ancestors = drawn
+        if not due.all():
+            ancestors = np.empty((len(due), particles), np.int64)
+            ancestors[rows] = drawn
+            ancestors[~due] = np.arange(particles)
+        self._log_weights[rows] = 0
+        self._totals[rows] = particles
+        if self._slot is not None and slot is not None:
+            self._slot[rows] = slot
+        self._select(ancestors)
 
     def _select(self, ancestors: Integers) -> None:
-        for state in (self._inputs, self._outputs, self._guide):
-            if state:
-                state.select(ancestors)
+        """Replace each particle by a copy of its ancestor."""
+        self._law_state.select(ancestors)
+        self._channel_state.select(ancestors)
+        if self._proposal_state:
+            self._proposal_state.select(ancestors)
+
+    # The rest serves only a twist.
+
+    def _foreseen(self) -> Floats:
+        """Return the log of the mean weight, over what it would be without the twist."""
+        untwisted = self._log_weights - cast(TwistedState, self._proposal_state).log_twist
+        peaks = untwisted.max(axis=1)
+        return np.asarray(np.log(self._totals / np.exp(untwisted - peaks[:, None]).sum(axis=1)) - peaks)
+
+    def end_twist_at(self, time: int) -> None:
+        cast(TwistedState, self._proposal_state).end_at(time)
+
+    def branch(self) -> "_Particles":
+        """Return a copy that goes on by itself. It shares only what never changes."""
+        settings = self._settings
+        fixed = [settings, settings.process, settings.channel, settings.proposal, self._trials]
+        if isinstance(settings.channel, nn.Module):
+            fixed += settings.channel.modules()
+        return copy.deepcopy(self, {id(each): each for each in fixed})

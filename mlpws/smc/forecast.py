@@ -15,31 +15,41 @@ import scipy.linalg
 from mlpws.core.arrays import Floats
 from mlpws.models.solvers.regression import Moments, lagged
 
-# In nats. Lags, horizon and directions that tell less than this about the responses are not worth their cost.
-_NEGLIGIBLE, _NEGLIGIBLE_SHARE, _WEAKEST_DIRECTION = 0.02, 0.005, 0.001
+# Lags and steps of the horizon that tell less than so many nats about the responses are not worth their cost.
+_NEGLIGIBLE = 0.02
+_NEGLIGIBLE_SHARE = 0.005  # of all that the horizon tells, which it may give up besides
+_WEAKEST_DIRECTION = 0.001  # nats; a combination of the inputs that tells less is dropped
 # Responses before the forecast cost no particle anything, but they do make the regression larger.
 _MOST_PAST_VALUES = 200
-_SPARE_AXES, _AXIS_LAGS = 3, 32
+_SPARE_AXES = 3  # combinations of the responses that are read, beyond one for each feature of the input
+_AXIS_LAGS = 32  # of the input, by which those combinations are chosen
 
 
 class Terms(NamedTuple):
-    """The misfit is `on_past @ earlier inputs + on_present @ s_t + on_responses @ responses + constant`."""
+    """The forecast at one step, as matrices with a row for each component of its misfit.
+
+    The misfit is `on_past @ earlier inputs + on_present @ s_t + on_responses @ responses + constant`.
+    """
 
     on_past: Floats
     on_present: Floats
     on_responses: Floats  # from `history` steps before t, to the horizon
     constant: Floats
     history: int
-    present_rows: int
+    present_rows: int  # the first rows, which score x_t
 
 
 class Forecast:
-    """Fitted to `[trial, time, feature]` paths that begin where a trial does. It works in standard units."""
+    """The forecast, fitted to `[trial, time, feature]` paths that begin where a trial does.
+
+    It works in standard units, and keeps only as many `lags` and as long a `horizon` as are worth their cost.
+    """
 
     def __init__(self, s: Floats, x: Floats, most_lags: int, most_horizon: int, warmup: int = 0) -> None:
         self.stimulus_units, self.response_units = _Units.of(s), _Units.of(x)
         self._s, self._x = self.stimulus_units.standard(s), self.response_units.standard(x)
-        if (count := read_columns(s.shape[2], x.shape[2])) < x.shape[2]:
+        count = read_columns(s.shape[2], x.shape[2])
+        if count < x.shape[2]:
             self.response_units = self.response_units._replace(
                 axes=_telling_axes(self._s, self._x, most_lags, count)
             )
@@ -60,18 +70,23 @@ class Forecast:
         del self._s, self._x
 
     def __getstate__(self) -> dict[str, Any]:
-        """Terms are quickly found again, and those of all folds could be too large to send to a helper process."""
+        """Leave out the terms: they are quickly found again, and could be too large to send to a worker."""
         return vars(self) | {"_terms": {}}
 
     def terms(self, time: int, horizon: int) -> Terms:
-        """At a step that has `time` steps before it."""
-        if (key := (self._lags_at(time), horizon)) not in self._terms:
+        """Return the terms that look `horizon` steps ahead, from a step that has `time` steps before it."""
+        key = self._lags_at(time), horizon
+        if key not in self._terms:
             # Of two threads, both get the first one's.
             self._terms.setdefault(key, self._regressions[key[0]].terms(horizon, self.lags))
         return self._terms[key]
 
     def _lags_at(self, time: int) -> int:
-        return self.lags if time + 1 >= self.lags else 1 << (time + 1).bit_length() - 1
+        """Return how many inputs are read at a step. Early steps have fewer, and take a power of two of them."""
+        available = time + 1
+        if available >= self.lags:
+            return self.lags
+        return 2 ** (available.bit_length() - 1)
 
     def _moments(self, lags: int, horizon: int, starts: slice) -> "_Moments":
         inputs, outputs = self._s.shape[2], self._x.shape[2]
@@ -85,6 +100,8 @@ class Forecast:
 
 
 class _Units(NamedTuple):
+    """The map from a signal to standard units."""
+
     mean: Floats
     std: Floats
     axes: Floats | None = None  # [feature, axis]; the only ones that are read
@@ -100,12 +117,12 @@ class _Units(NamedTuple):
 
 
 def read_columns(inputs: int, outputs: int) -> int:
-    """Of many responses, a forecast reads a few combinations, since its cost grows with their cube."""
+    """Return how many combinations of the responses a forecast reads. Its cost grows with their cube."""
     return min(outputs, inputs + _SPARE_AXES)
 
 
 def _telling_axes(s: Floats, x: Floats, lags: int, count: int) -> Floats:
-    """Those of the responses that correlate most with the recent inputs."""
+    """Return the `count` combinations of the responses that correlate most with the recent inputs."""
     lags = min(lags, _AXIS_LAGS)
     covariance = Moments.of(lagged(s, lags), x[:, lags - 1 :]).centred.products
     inputs, outputs = np.s_[: lags * s.shape[2]], np.s_[lags * s.shape[2] :]
@@ -117,20 +134,22 @@ def _telling_axes(s: Floats, x: Floats, lags: int, count: int) -> Floats:
 
 @dataclass(frozen=True)
 class _Moments:
-    """Of the last `lags` inputs, and then of the responses from `history` before to `horizon` after."""
+    """The joint moments of the last `lags` inputs, and of the responses from `history` before to `horizon` after."""
 
     mean: Floats
     covariance: Floats
     count: int
-    inputs: int
-    outputs: int
+    inputs: int  # features of the input
+    outputs: int  # features of the response
     lags: int
     history: int
     horizon: int
 
     def cut(self, lags: int, horizon: int) -> "_Moments":
-        history, end = min(self.history, lags - 1), self.lags * self.inputs
-        now = end + self.history * self.outputs
+        """Return the moments of fewer lags and a shorter horizon."""
+        history = min(self.history, lags - 1)
+        end = self.lags * self.inputs  # of the inputs' columns
+        now = end + self.history * self.outputs  # the first column of x_t
         kept = np.r_[
             end - lags * self.inputs : end, now - history * self.outputs : now + (horizon + 1) * self.outputs
         ]
@@ -141,9 +160,12 @@ class _Moments:
 
 
 class _Regression:
+    """The regression of the present and the later responses y on the recent inputs u, given the earlier responses."""
+
     def __init__(self, moments: _Moments) -> None:
         # The covariance is by far the largest part, and is needed only here.
-        self._moments, covariance = replace(moments, covariance=np.zeros((0, 0))), moments.covariance
+        covariance = moments.covariance
+        self._moments = replace(moments, covariance=np.zeros((0, 0)))
         u = slice(moments.lags * moments.inputs)
         past = slice(u.stop, u.stop + moments.history * moments.outputs)
         y = slice(past.stop, None)
@@ -151,7 +173,8 @@ class _Regression:
         to_unit = _whitening(covariance[past, past])
         self._on_past = covariance[:, past] @ to_unit.T @ to_unit
         given = covariance - self._on_past @ covariance[past]
-        self._u, self._y, self._to_unit = u, y, _whitening(given[u, u])
+        self._u, self._y = u, y
+        self._to_unit = _whitening(given[u, u])
         slopes = given[y, u] @ self._to_unit.T
         noise = given[y, y] - slopes @ slopes.T
         root = np.linalg.cholesky(_floored(noise))
@@ -166,7 +189,7 @@ class _Regression:
         )
 
     def information(self, horizon: int) -> float:
-        """In nats, between the inputs and the later responses."""
+        """Return the nats between the inputs and the later responses, up to `horizon`."""
         loadings = self._future[0][: horizon * self._moments.outputs]
         return 0.5 * float(np.linalg.slogdet(np.eye(loadings.shape[1]) + loadings.T @ loadings)[1])
 
@@ -176,14 +199,17 @@ class _Regression:
         return next(steps for steps in range(self._moments.horizon + 1) if self.information(steps) >= enough)
 
     def terms(self, horizon: int, lags: int) -> Terms:
-        """With zero weights on the oldest of `lags` inputs, where this regression has fewer."""
+        """Return the terms for `lags` inputs. Where this regression has fewer, the oldest get zero weights."""
         moments, outputs = self._moments, self._moments.outputs
-        end, on_inputs, on_future = (horizon + 1) * outputs, [], []
-        for rows, (loadings, directions) in (
-            (slice(outputs), self._present),
-            (slice(outputs, end), self._future),
+        end = (horizon + 1) * outputs
+        future_loadings, future_directions = self._future
+        on_inputs, on_future = [], []
+        for rows, loadings, directions in (
+            (slice(outputs), *self._present),
+            (slice(outputs, end), future_loadings[: end - outputs], future_directions),
         ):
-            basis, triangle = np.linalg.qr(loadings[: end - outputs] if rows.start else loadings)
+            # Only the part of the misfit that the inputs can change is kept, which has far fewer rows.
+            basis, triangle = np.linalg.qr(loadings)
             on_inputs.append(triangle @ directions @ self._to_unit)
             on_future.append(-basis.T @ self._whiten[rows, :end])
         inputs, future = np.vstack(on_inputs), np.vstack(on_future)
@@ -198,7 +224,7 @@ class _Regression:
 
 
 def _enough_lags(moments: _Moments) -> int:
-    """The fewest that forecast about as well as all. Chance alone gives each weight 1 / 2N nats."""
+    """Return the fewest lags that forecast about as well as all. Chance alone gives each weight 1 / 2N nats."""
 
     def score(lags: int) -> float:
         cut = moments.cut(lags, moments.horizon)
@@ -211,19 +237,19 @@ def _enough_lags(moments: _Moments) -> int:
 
 
 def _floored(covariance: Floats) -> Floats:
-    """For silent cells, and for rounding."""
+    """Return the covariance with a little more on its diagonal, so that silent cells and rounding leave it positive."""
     return covariance + np.diag(1e-6 * covariance.diagonal().clip(min=0) + 1e-10)
 
 
 def _whitening(covariance: Floats) -> Floats:
-    """Maps to unit variance, and drops the directions that do not vary, as where frames are held."""
+    """Return the map to unit variance. It drops the directions that do not vary, as where frames are held."""
     variances, directions = np.linalg.eigh(covariance)
     kept = variances > 1e-12 * max(variances.max(initial=0), 1)
     return (directions[:, kept] / np.sqrt(variances[kept])).T
 
 
 def _beyond_chance(slopes: Floats, count: int) -> tuple[Floats, Floats]:
-    """Whitened slopes as loadings @ directions, without what sampling noise of 1 / sqrt(count) would give.
+    """Factor whitened slopes into loadings @ directions, less what sampling noise of 1 / sqrt(count) would give.
 
     The shrinkage is that of Gavish and Donoho, "Optimal shrinkage of singular values" (2017).
     """

@@ -14,7 +14,7 @@ from mlpws.models.scaling import Scaling
 
 
 class InferenceNetwork(nn.Module):
-    """q(noise_t | s_1:t-1, x_1:T), where the noise is what drives the input process at step t."""
+    """A network for q(noise_t | s_1:t-1, x_1:T), where the noise is what drives the input process at step t."""
 
     def __init__(self, train: Trials, hidden_size: int, flow: bool) -> None:
         super().__init__()
@@ -30,7 +30,7 @@ class InferenceNetwork(nn.Module):
         self.head = zero_linear(2 * hidden_size, self.conditional.n_parameters + inputs)
 
     def read(self, x: Floats | Tensor) -> Tensor:
-        """What each step is told of the response, `[trial, time, feature]`."""
+        """Return what each step is told of the response, `[trial, time, feature]`."""
         x = torch.as_tensor(x)
         # A slowly decaying response hides the present input in its small changes.
         features = torch.cat(
@@ -41,7 +41,7 @@ class InferenceNetwork(nn.Module):
     def step(
         self, context: Tensor, mean: Tensor, std: Tensor, last: Tensor, memory: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """Raw parameters of `conditional`, and the new memory. All are `[row, feature]`.
+        """Return the raw parameters of `conditional`, and the new memory. All are `[row, feature]`.
 
         `mean` and `std` are the prior's for this step, and `last` is the previous value, in the input's units.
         """

@@ -32,7 +32,7 @@ from mlpws.models.reactions.formulas import names_in, program_for
 from mlpws.models.reactions.network import Network
 from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.settings.smc import Scheme
-from mlpws.smc.resampling import RESAMPLERS
+from mlpws.smc.resampling import RESAMPLERS, is_uneven
 from mlpws.smc.streams import Streams
 
 # The floor is this share of a reaction's mean rate, over the number of particles, so that it vanishes as the gap does.
@@ -52,29 +52,32 @@ class Observation:
     def of(
         cls, network: Network, rates: Floats, scored: Sequence[str], given: Sequence[str] = ()
     ) -> "Observation":
-        """The forecast of the `scored` species, from their own past and that of the `given` ones.
+        """Set up the forecast of the `scored` species, from their own past and that of the `given` ones.
 
         `rates` are the reactions' mean rates, roughly, and must not come from the trials that are scored.
         """
         observed = [*scored, *given]
-        causes = (
-            network.causes(observed)
-            if is_entangled(network, scored, given)
-            else network.causes(scored, given)
-        )
+        if is_entangled(network, scored, given):
+            # The jumps of all observed species weigh the particles, and those of the scored ones are counted apart.
+            causes = network.causes(observed)
+            scored_kinds = _kinds(network, scored)
+        else:
+            causes = network.causes(scored, given)
+            scored_kinds = np.zeros(0, np.int64)
         hidden = [name for name in network.species if name in causes.species and name not in observed]
-        columns, is_seen = network.columns([*hidden, *observed]), network.changing(observed)
+        columns = network.columns([*hidden, *observed])
+        is_seen = network.changing(observed)
         formulas = [
             each if is_kept else 0.0
             for each, is_kept in zip(network.propensities, causes.reactions, strict=True)
         ]
         is_unsure = np.array([not names_in(each).isdisjoint(hidden) for each in formulas])
         roles = kernels.jumps.Roles(
-            np.flatnonzero(causes.reactions & ~is_seen).astype(np.uint64),
-            np.flatnonzero(causes.reactions & is_seen).astype(np.uint64),
-            _kinds(network, observed),
-            _kinds(network, scored)[: None if is_entangled(network, scored, given) else 0],
-            _FLOOR * rates * (is_unsure & is_seen),
+            hidden=np.flatnonzero(causes.reactions & ~is_seen).astype(np.uint64),
+            seen=np.flatnonzero(causes.reactions & is_seen).astype(np.uint64),
+            kinds=_kinds(network, observed),
+            scored=scored_kinds,
+            floors=np.where(is_unsure & is_seen, _FLOOR * rates, 0.0),
         )
         program = program_for(formulas, [*hidden, *observed], network.changes[:, columns])
         return cls(program, roles, columns, not hidden)
@@ -87,6 +90,7 @@ def is_entangled(network: Network, scored: Collection[str], given: Collection[st
 
 
 def _kinds(network: Network, names: Sequence[str]) -> Integers:
+    """Number the reactions, so that those which change these species alike get the same. The others get -1."""
     _, kinds = np.unique(network.changes[:, network.columns(names)], axis=0, return_inverse=True)
     return np.where(network.changing(names), kinds.ravel(), -1)
 
@@ -96,13 +100,15 @@ class JumpTrace(NamedTuple):
 
     log_probability: Floats
     ess: Floats  # the effective sample size at its end, as a fraction of the particles
-    resampled: Floats
+    resampled: Floats  # 1 where the particles were resampled
     lost: Floats  # observed jumps that no particle could have made
     drawn: Floats  # the hidden reactions of all particles
 
 
 @dataclass(frozen=True)
 class JumpFilter:
+    """The settings of a filter over the hidden species of a network."""
+
     observation: Observation
     particles: int
     scheme: Scheme = field(default_factory=Scheme)
@@ -116,12 +122,16 @@ class JumpFilter:
         pinned: bool,
     ) -> JumpTrace:
         """Follow a block of trials from their `[trial, species]` counts. It may resample at each of the `stops`."""
-        seen, count, particles = self.observation, len(starts), self.particles
-        roles = seen.roles._replace(floors=seen.roles.floors * (0 if pinned else 1 / particles))
+        seen = self.observation
+        count, particles = len(starts), self.particles
+        floor_share = 0 if pinned else 1 / particles
+        roles = seen.roles._replace(floors=seen.roles.floors * floor_share)
         counts = np.ascontiguousarray(starts[:, None, seen.columns].repeat(particles, axis=1))
         slots = (streams.uniform() * particles).astype(np.int64) if pinned else np.full(count, -1)
-        log_weights, totals = np.zeros((count, particles)), np.full(count, float(particles))
-        cursors, trace = events.firsts[:-1].copy(), JumpTrace(*np.zeros((5, count, len(stops))))
+        log_weights = np.zeros((count, particles))
+        totals = np.full(count, float(particles))
+        cursors = events.firsts[:-1].copy()  # each trial's next event
+        trace = JumpTrace(*np.zeros((len(JumpTrace._fields), count, len(stops))))
         for k, span in enumerate(pairwise([0.0, *stops.tolist()])):
             stop_if_abandoned()
             increments, scores, trace.lost[:, k], trace.drawn[:, k] = kernels.jumps.propagate(
@@ -129,14 +139,17 @@ class JumpFilter:
             )
             if trace.drawn[:, k].min() < 0:
                 raise MlpwsError(
-                    "The network explodes in some of the states that its hidden species can reach."
+                    "The network explodes in some of the states that its hidden species can reach; check for reactions "
+                    "that speed themselves up without limit."
                 )
+            before = totals
             peaks = kernels.weights.add_and_centre(log_weights, increments)
-            before, (totals, ess) = totals, kernels.weights.totals_and_ess(weights := np.exp(log_weights))
+            weights = np.exp(log_weights)
+            totals, trace.ess[:, k] = kernels.weights.totals_and_ess(weights)
             trace.log_probability[:, k] = scores if len(roles.scored) else peaks + np.log(totals / before)
-            trace.ess[:, k] = ess
             if particles > 1 and (k + 1) % self.scheme.segment_length == 0:
-                trace.resampled[:, k] = due = ess < self.scheme.ess_threshold * (1 + 1e-9)
+                due = is_uneven(trace.ess[:, k], self.scheme.ess_threshold)
+                trace.resampled[:, k] = due
                 rows = np.flatnonzero(due)
                 # All draw, so that no trial's random numbers depend on whether another was due.
                 ancestors, moved = RESAMPLERS[self.scheme.resampling](
@@ -145,9 +158,9 @@ class JumpFilter:
                     slots[rows] if pinned else None,
                     lambda *shape, rows=rows: streams.uniform(*shape)[rows],
                 )
-                counts[rows], slots[rows] = (
-                    take_particles(counts[rows], ancestors),
-                    -1 if moved is None else moved,
-                )
-                log_weights[rows], totals[rows] = 0, particles
+                counts[rows] = take_particles(counts[rows], ancestors)
+                if moved is not None:
+                    slots[rows] = moved
+                log_weights[rows] = 0
+                totals[rows] = particles
         return trace

@@ -16,13 +16,13 @@ from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 
-# A step costs the cube of this.
+# Components of the state, beyond which particles are quicker. A step costs their cube.
 _MOST_STATE_SIZE = 600
 
 
 @dataclass(frozen=True)
 class KalmanFilter:
-    """Its state is the input process's own, and the inputs that the channel still remembers.
+    """A Kalman filter whose state is the input process's own, and the inputs that the channel still remembers.
 
     It carries a square root of the covariance, which stays accurate for smooth inputs and faint noise.
     """
@@ -30,14 +30,20 @@ class KalmanFilter:
     process: StateSpaceProcess | RegressedProcess
     form: LinearForm
     cues: Cues | None = None
-    channel: object = None  # that has this form
+    channel: object = None  # the one whose linear form this is
     name = "kalman"
 
     @classmethod
     def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "KalmanFilter | None":
-        """None where it does not apply. Held frames would give every trial a covariance of its own."""
-        process, inputs = particle_filter.process, trials.s.shape[2]
-        process, cues = (process.inner, process.cues) if isinstance(process, Cued) else (process, None)
+        """Return the exact filter for what this particle filter would estimate, or None if that is not linear.
+
+        Held frames give None too, since every trial would then have a covariance of its own.
+        """
+        inputs = trials.s.shape[2]
+        process = particle_filter.process
+        cues = None
+        if isinstance(process, Cued):
+            process, cues = process.inner, process.cues
         form = linear_form_of(particle_filter.channel, inputs + trials.covariates.shape[2])
         if (
             form is None
@@ -58,26 +64,25 @@ class KalmanFilter:
     def run(self, trials: Trials) -> FilterTrace:
         if trials.skipped is not None and len(trials) > 1:  # which then have covariances of their own
             return FilterTrace.joined([self.run(trials[index : index + 1]) for index in range(len(trials))])
-        skipped = (
-            np.zeros(trials.length, bool) if trials.skipped is None else trials.skipped[0, trials.warmup :]
-        )
-        process, form, warmup, steps = self.process, self.form, trials.warmup, self.process.kalman_steps
-        (lags, outputs, inputs), hidden = form.kernel.shape, process.state_size
-        kernel, noise = (
-            np.hstack([*form.kernel, *form.trace_weights]),
-            form.noise(trials.with_covariates(trials.s), trials.x)[:, warmup:],
-        )
-        decays, remembered = form.decays.repeat(inputs), (lags - 1) * inputs
-
-        reading = _reading(kernel, decays, inputs, remembered)
+        warmup = trials.warmup
+        skipped = np.zeros(trials.length, bool) if trials.skipped is None else trials.skipped[0, warmup:]
+        process, form = self.process, self.form
+        steps = process.kalman_steps
+        lags, outputs, inputs = form.kernel.shape
+        hidden = process.state_size
+        remembered = (lags - 1) * inputs
+        decays = form.decays.repeat(inputs)
+        reading = _reading(np.hstack([*form.kernel, *form.trace_weights]), decays, inputs, remembered)
+        # What the channel leaves unexplained of each response, given the recorded input.
+        noise = form.noise(trials.with_covariates(trials.s), trials.x)[:, warmup:]
 
         def read(value: Floats, past: Floats) -> tuple[Floats, Floats]:
-            """The channel's response to one more input, and the lags and traces that it then keeps."""
+            """Return the channel's response to one more input, and the lags and traces that it then keeps."""
             both = reading @ np.concatenate([value, past])
             return both[:outputs], both[outputs:]
 
         def moved(state: Floats, innovation: Floats, step: int) -> Floats:
-            """The response and the next state. Each column is one trial's mean, or one column of the root."""
+            """Return the response and the next state. Each column is one trial's mean, or one column of the root."""
             observation, transition = process.dynamics(step)
             response, past = read(observation @ state[:hidden] + innovation, state[hidden:])
             return np.concatenate(
@@ -90,11 +95,13 @@ class KalmanFilter:
         root: Floats = np.zeros((len(mean), 0))
         log_marginal = np.empty((len(trials), trials.length))
         rows = self.cues.rows(trials) if self.cues else None
-        own_noise, is_settled = np.pad(form.noise_root, ((0, len(mean)), (0, 0))), False
-        joint = root
+        own_noise = np.pad(form.noise_root, ((0, len(mean)), (0, 0)))
+        joint = root  # the root of the joint covariance of the next response and the next state
+        is_settled = False
         for t in range(trials.length):
             stop_if_abandoned()
             step = min(warmup + t, len(steps.gain) - 1)
+            # Predict the covariance, which all trials share. Once it has settled, it is the same at every step.
             if not is_settled or skipped[t]:
                 innovation = np.hstack([np.zeros((inputs, root.shape[1])), steps.root[step]])
                 spread = moved(np.hstack([root, np.zeros((len(root), inputs))]), innovation, step)
@@ -103,25 +110,30 @@ class KalmanFilter:
                 is_settled = (
                     step == len(steps.gain) - 1 and not skipped[t] and _is_same(before, joint, outputs)
                 )
+            # Predict each trial's mean.
             drive: Floats = np.zeros((len(trials), inputs))
             if rows is not None and isinstance(process, RegressedProcess):
                 drive = process.drive(rows[:, warmup + t].reshape(len(trials), -1), step)
             expected = moved(mean, drive.T, step)
             response, recorded = read((trials.s[:, warmup + t] - process.mean).T, recorded)
             if skipped[t]:
-                mean, root, log_marginal[:, t] = expected[outputs:], triangular_root(spread[outputs:]), 0
+                log_marginal[:, t] = 0
+                mean = expected[outputs:]
+                root = triangular_root(spread[outputs:])
                 continue
+            # Score the response, and condition the state on it.
             residual = response + noise[:, t].T - expected[:outputs]
             surprise = whitener @ residual
             log_marginal[:, t] = peak - 0.5 * np.square(surprise).sum(axis=0)
-            mean, root = expected[outputs:] + joint[outputs:, :outputs] @ surprise, joint[outputs:, outputs:]
+            mean = expected[outputs:] + joint[outputs:, :outputs] @ surprise
+            root = joint[outputs:, outputs:]
         whitener, peak = _whitener(form.noise_root)
         log_conditional = peak - 0.5 * np.square(noise @ whitener.T).sum(axis=2)
         return FilterTrace.exact(log_marginal, np.where(skipped, 0, log_conditional))
 
 
 def _reading(kernel: Floats, decays: Floats, inputs: int, remembered: int) -> scipy.sparse.csr_array:
-    """From an input and the lags and traces before it, to the response and the lags and traces after it."""
+    """Return the matrix from an input and the lags and traces before it, to the response and those after it."""
     recent = np.eye(inputs + remembered, kernel.shape[1])
     traces = np.tile(recent[:inputs], (len(decays) // inputs, 1))
     traces[:, len(recent) :] = np.diag(decays)
@@ -141,7 +153,7 @@ def _is_same(before: Floats, joint: Floats, outputs: int) -> bool:
 
 
 def _whitener(root: Floats) -> tuple[Floats, float]:
-    """The inverse of a lower triangular root, and ln of the highest density of N(0, root root^T)."""
+    """Return the inverse of a lower triangular root, and ln of the highest density of N(0, root root^T)."""
     inverse, is_singular = scipy.linalg.lapack.dtrtri(root, lower=True)
     if is_singular:
         raise np.linalg.LinAlgError("The response has no noise.")

@@ -21,6 +21,8 @@ from mlpws.smc.inference_network import InferenceNetwork
 
 @dataclass(frozen=True)
 class LearnedProposal:
+    """A proposal that draws from the inference network, or with the chance `prior_share` from the law itself."""
+
     network: InferenceNetwork
     process: StateSpaceProcess
     prior_share: float
@@ -35,6 +37,8 @@ class LearnedProposal:
 
 
 class LearnedProposalState:
+    """Each particle's last value, and the network's memory of its path."""
+
     @torch.no_grad()
     def __init__(self, proposal: LearnedProposal, x: Floats) -> None:
         self._network, self._prior_share = proposal.network, proposal.prior_share
@@ -74,7 +78,9 @@ class DefensiveMixture:
 
     @torch.no_grad()
     def draw(self, noise: Floats) -> Floats:
-        share, quantile, noise = self.prior_share, scipy.special.ndtr(noise[..., 0]), noise.copy()
+        share = self.prior_share
+        quantile = scipy.special.ndtr(noise[..., 0])
+        noise = noise.copy()
         from_prior = quantile < share
         noise[..., 0] = _normal(np.where(from_prior, quantile / share, (quantile - share) / (1 - share)))
         return np.where(
@@ -83,7 +89,8 @@ class DefensiveMixture:
 
     @torch.no_grad()
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
-        share, raw = self.prior_share, self.raw[torch.arange(len(values)), torch.from_numpy(particle)]
+        share = self.prior_share
+        raw = self.raw[torch.arange(len(values)), torch.from_numpy(particle)]
         prior, learned = self._weighted_log_probs(raw, values)
         from_prior = uniform[:, 0] < scipy.special.expit(prior - learned)
         noise = np.where(from_prior[:, None], values, self.learned.to_noise(raw, _single(values)).numpy())
@@ -97,6 +104,7 @@ class DefensiveMixture:
         return -np.logaddexp(0, learned - prior) - math.log(self.prior_share)
 
     def _weighted_log_probs(self, raw: Tensor, values: Floats) -> tuple[Floats, Floats]:
+        """Return ln of the two terms of the mixture's density: the prior's, and the learned one."""
         learned = self.learned.log_prob(raw, _single(values)).double().numpy()
         standard = -(0.5 * values**2 + LOG_ROOT_TWO_PI).sum(axis=-1)
         return standard + math.log(self.prior_share), learned + math.log1p(-self.prior_share)

@@ -16,7 +16,7 @@ from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.streams import Streams
 from mlpws.smc.work import pass_seconds
 
-# Enough to hide the cost of Python. A channel with a large state asks for fewer, as `block_particles`.
+# Particles in one block, enough to hide Python's cost. A channel with a large state asks for fewer (`block_particles`).
 _BLOCK_PARTICLES = 65_536
 _MOST_BLOCK_TRIALS = 512
 
@@ -35,19 +35,22 @@ class Pass:
 
     @property
     def block_size(self) -> int:
+        """The number of trials that are filtered together."""
         particles, count = self.particle_filter.particles, len(self.trials)
         block_particles = getattr(self.particle_filter.channel, "block_particles", _BLOCK_PARTICLES)
         blocks = math.ceil(count / min(max(block_particles // particles, 1), _MOST_BLOCK_TRIALS))
         # An even number of even blocks, so that two cores finish together.
-        return math.ceil(count / (blocks + (blocks > 1 and blocks % 2)))
+        if blocks > 1:
+            blocks += blocks % 2
+        return math.ceil(count / blocks)
 
     @property
     def seconds(self) -> float:
-        """Nominal ones, of one core."""
+        """The nominal seconds that it takes on one core."""
         return pass_seconds(self.particle_filter, self.trials, math.ceil(len(self.trials) / self.block_size))
 
     def run_block(self, first: int, block: Trials) -> FilterTrace:
-        """`block` holds the trials from number `first` on."""
+        """Filter one `block`, which holds the trials from number `first` on."""
         particle_filter = self.particle_filter
         turns, places = np.divmod(np.arange(first, first + len(block)), max(len(self.powers), 1))
         streams = Streams((*self.key, particle_filter.particles, self.pinned), turns.tolist())
@@ -70,7 +73,7 @@ class Pass:
 def run_passes(
     passes: Sequence[Pass], label: str | None = None, checkpoints: Checkpoints | None = None
 ) -> list[FilterTrace]:
-    """All share the cores, and one progress bar if there is a `label`."""
+    """Run the passes side by side on all cores, and return their traces. A `label` gives them one progress bar."""
     done = [each.finished_blocks(checkpoints) for each in passes]
     blocks = [
         (index, first)

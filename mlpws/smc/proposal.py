@@ -15,22 +15,26 @@ from mlpws.models.laws.protocol import NextValue
 
 
 class NoiseLaw(Protocol):
-    """`draw` and `noise_of` are those of `NextValue`, with the input's noise as the values."""
+    """The law from which a proposal draws the input's noise for one step."""
 
-    def draw(self, noise: Floats) -> Floats: ...
+    def draw(self, noise: Floats) -> Floats:
+        """Turn standard normal `[trial, particle, feature]` noise into draws from this law."""
 
-    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats: ...
+    def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
+        """Invert `draw` for one `particle` of each trial. Where several inverses exist, `uniform` picks one."""
 
     def log_ratio(self, values: Floats) -> Floats:
-        """ln of the standard normal density over this law's, `[trial, particle]`."""
+        """Return ln of the standard normal density over this law's, `[trial, particle]`."""
 
 
 class ProposalState(Protocol):
+    """What a proposal remembers of each particle's path."""
+
     def next_noise(self, prior: NextValue) -> NoiseLaw:
-        """The law from which to draw the noise that `prior` will turn into the next value."""
+        """Return the law from which to draw the noise that `prior` will turn into the next value."""
 
     def advance(self, values: Floats) -> Floats | None:
-        """A twist returns what it adds to each particle's log weight."""
+        """Take in the values that were drawn. A twist returns what it adds to each particle's log weight."""
 
     def select(self, ancestors: Integers) -> None: ...
 
@@ -45,12 +49,14 @@ class TwistedState(ProposalState, Protocol):
 
 
 class Proposal(Protocol):
+    """A way to guide the particles by the response."""
+
     @property
     def horizon(self) -> int:
-        """By how many steps its twist looks ahead. Unless that is 0, only a whole pass estimates a marginal."""
+        """The steps by which its twist looks ahead. Unless that is 0, only a whole pass estimates a marginal."""
 
     def start(self, trials: Trials) -> ProposalState:
-        """One particle a trial, after the warm-up. It may read all of x, but of s the warm-up only."""
+        """Return the state after the warm-up, with one particle a trial. Of s, it may read only the warm-up."""
 
 
 @dataclass(frozen=True)

@@ -18,15 +18,14 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, Integers, take_particles
 from mlpws.core.trials import Trials
-from mlpws.models.channels.learned import Learned
-from mlpws.models.channels.protocol import Channel, stepped_through
+from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.replay import Replay, cue_rows
 from mlpws.runtime.abandoning import stop_if_abandoned
-from mlpws.smc.filter import FilterTrace
+from mlpws.smc.filter import FilterTrace, state_after_warmup
 
 _MOVES_A_STATE = 12  # that are followed one by one, on average; the rarer ones count as a move to anywhere
-_BLOCK_PARTICLES = 16_384
+_BLOCK_PARTICLES = 16_384  # of all the trials that are filtered together
 # Multiples of these spread evenly over the unit square.
 _LATTICE = np.array([0.7548776662466927, 0.5698402909980532])
 
@@ -41,6 +40,8 @@ class Moves(NamedTuple):
 
 @dataclass(frozen=True)
 class ReplayFilter:
+    """The settings of a plain filter over a replay. Its random numbers depend on `key`."""
+
     replay: Replay
     channel: Channel
     particles: int
@@ -48,7 +49,8 @@ class ReplayFilter:
     key: tuple[int, int]
 
     def run(self, trials: Trials) -> FilterTrace:
-        rng, size = np.random.default_rng(self.key), max(_BLOCK_PARTICLES // self.particles, 1)
+        rng = np.random.default_rng(self.key)
+        size = max(_BLOCK_PARTICLES // self.particles, 1)
         with np.errstate(all="ignore"):
             blocks = [
                 self._log_marginal(trials[first : first + size], rng) for first in range(0, len(trials), size)
@@ -57,13 +59,16 @@ class ReplayFilter:
 
     @cached_property
     def moves(self) -> Moves:
-        """A state that has no place cannot be played, and so is never entered."""
-        chain, has_places = self.replay.chain, np.diff(self.replay.firsts) > 0
-        size, chances = len(chain), chain.moves.astype(float) * has_places
+        """The moves that are followed. A state that has no place cannot be played, and so is never entered."""
+        chain = self.replay.chain
+        has_places = np.diff(self.replay.firsts) > 0
+        chances = chain.moves.astype(float) * has_places
         chances /= chances.sum(axis=1, keepdims=True)
-        least = np.sort(chances, axis=None)[::-1][: _MOVES_A_STATE * size][-1]
+        # The likeliest moves are kept, and at least one of each state. The chance of all others is `stray`.
+        least = np.sort(chances, axis=None)[::-1][: _MOVES_A_STATE * len(chain)][-1]
         kept = np.where(chances >= np.minimum(least, chances.max(axis=1, keepdims=True)), chances, 0)
-        stray, shares = max(float(chain.shares @ (1 - kept.sum(axis=1))), 0), chain.shares * has_places
+        stray = max(float(chain.shares @ (1 - kept.sum(axis=1))), 0)
+        shares = chain.shares * has_places
         table = np.vstack(
             [(1 - stray) * kept / kept.sum(axis=1, keepdims=True), stray * shares / shares.sum()]
         )
@@ -71,24 +76,22 @@ class ReplayFilter:
         return Moves(sources, targets, table[sources, targets])
 
     def _log_marginal(self, trials: Trials, rng: np.random.Generator) -> Floats:
-        replay, expectation, warmup = self.replay, self.replay.expectation, trials.warmup
-        rows, count = cue_rows(replay.cues, trials), len(trials)
-        foretold, past = expectation.of_cues(rows), trials.with_covariates(trials.s[:, :warmup])
-        outputs = (
-            self.channel.after(past, trials.x)
-            if isinstance(self.channel, Learned)
-            else stepped_through(self.channel, past, trials.x)
-        )
+        """Filter one block of trials, and return the estimate of ln Q(x_t | x_1:t-1) at each scored step."""
+        expectation = self.replay.expectation
+        count, warmup = len(trials), trials.warmup
+        rows = cue_rows(self.replay.cues, trials)
+        foretold = expectation.of_cues(rows)
+        outputs = state_after_warmup(self.channel, trials)
         beliefs, recent = self._after_warmup(trials, rows)
         states, weights = _drawn(beliefs, np.sqrt(beliefs), self.particles, rng)
         ancestors = np.zeros((count, self.particles), np.int64)
         outputs.select(ancestors)
-        recent, values = (
-            take_particles(each, ancestors) for each in (recent, trials.s[:, [max(warmup - 1, 0)]])
-        )
+        recent = take_particles(recent, ancestors)
+        values = take_particles(trials.s[:, [max(warmup - 1, 0)]], ancestors)
         log_marginal = np.empty((count, trials.length))
         for t in range(warmup, warmup + trials.length):
             stop_if_abandoned()
+            # Spread and draw, in the trials in which a new frame begins. The others keep their values.
             begins = np.ones(count, bool) if trials.frames is None or not t else trials.frames[:, t]
             if begins.any():
                 ancestors[:] = np.arange(self.particles)
@@ -97,6 +100,7 @@ class ReplayFilter:
                 ancestors[begins], states[begins], weights[begins] = moved
                 outputs.select(ancestors)
                 recent = take_particles(recent, ancestors)
+                # A new value is a recorded residual, plus what the cues and the particle's own past foretell.
                 fresh = self._played(states[begins], lots[1]) + foretold[begins, t, None]
                 if expectation.order:
                     fresh += recent[begins] @ expectation.on_own
@@ -104,6 +108,7 @@ class ReplayFilter:
                     recent[begins] = longer[..., : recent.shape[2]]
                 values = np.where(begins[:, None, None], 0, values)
                 values[begins] = fresh
+            # Reweight.
             scores = self.power * outputs.step(trials.beside_covariates(values, t), trials.x[:, t])
             if trials.skipped is not None:
                 scores = np.where(trials.skipped[:, [t]], 0, scores)
@@ -116,7 +121,7 @@ class ReplayFilter:
         return log_marginal
 
     def _after_warmup(self, trials: Trials, rows: Floats) -> tuple[Floats, Floats]:
-        """Each trial's `[trial, state]` beliefs, and its `[trial, 1, lag * feature]` last values less the mean."""
+        """Return the `[trial, state]` beliefs, and the `[trial, 1, lag * feature]` last values less their mean."""
         replay, expectation = self.replay, self.replay.expectation
         beliefs = np.tile(replay.chain.shares.astype(float), (len(trials), 1))
         recent = np.zeros((len(trials), 1, len(expectation.on_own)))
@@ -124,7 +129,8 @@ class ReplayFilter:
             # Trials differ in their number of frames, and the last ones matter, so they are counted from the end.
             begins = np.ones(trials.s.shape[:2], bool) if trials.frames is None else trials.frames
             begins = begins[:, : trials.warmup] | (np.arange(trials.warmup) == 0)
-            kept = begins & (begins[:, ::-1].cumsum(axis=1)[:, ::-1] <= (frames := begins.sum(axis=1).min()))
+            frames = begins.sum(axis=1).min()
+            kept = begins & (begins[:, ::-1].cumsum(axis=1)[:, ::-1] <= frames)
             paths, cues = (
                 each[:, : trials.warmup][kept].reshape(len(trials), frames, each.shape[2])
                 for each in (trials.s, rows)
@@ -137,9 +143,15 @@ class ReplayFilter:
     def _moved(
         self, states: Integers, weights: Floats, lots: Floats, rng: np.random.Generator
     ) -> tuple[Integers, Integers, Floats]:
-        """The ancestors, states and weights of the next particles. Particles are always in order of their states."""
-        (count, particles), size, moves = states.shape, len(self.replay.chain), self.moves
+        """Return the ancestors, states and weights of the next particles, which are in order of their states.
+
+        `lots` are uniform numbers that pick each one's ancestor from the particles in its source state.
+        """
+        count, particles = states.shape
+        size = len(self.replay.chain)
+        moves = self.moves
         trial = np.arange(count)[:, None]
+        # The weight in each state, and where it starts among the particles. A last column stands for any state.
         held = np.bincount((states + size * trial).ravel(), weights.ravel(), count * size).reshape(
             count, size
         )
@@ -154,7 +166,7 @@ class ReplayFilter:
         return ancestors, moves.targets[taken], new_weights
 
     def _played(self, states: Integers, lots: Floats) -> Floats:
-        """The residual of one place in each state."""
+        """Return the residual of one place in each state, which the uniform `lots` pick."""
         firsts = self.replay.firsts
         return np.asarray(self.replay.places[firsts[states] + (lots * np.diff(firsts)[states]).astype(int)])
 
@@ -168,9 +180,10 @@ def _drawn(chances: Floats, shares: Floats, count: int, rng: np.random.Generator
 
 
 def _located(weights: Floats, points: Floats) -> Integers:
-    """The entries of each row in which its `points` fall, if its `weights` are laid end to end."""
+    """Return the entries of each row in which its `points` fall, if its `weights` are laid end to end."""
     ladder = weights.cumsum(axis=1)
     rows = np.arange(len(weights))[:, None]
+    # The rows are moved apart, so that one search serves them all.
     apart = rows * 2 * ladder[:, -1].max()
     found = np.searchsorted((ladder + apart).ravel(), points + apart, "right") - rows * weights.shape[1]
     return np.asarray(found.clip(0, weights.shape[1] - 1))

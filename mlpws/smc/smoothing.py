@@ -16,7 +16,7 @@ from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import NoiseLaw, Proposal, ProposalState, Widened
 from mlpws.smc.streams import Streams
 
-_BLOCK_VALUES = 8_000_000
+_BLOCK_VALUES = 8_000_000  # that the particles of one block draw in all, since every one is kept
 
 
 @dataclass
@@ -48,9 +48,12 @@ class _Ancestry:
         self._state.select(ancestors)
 
     def summaries(self, lag: int, level: float) -> Floats:
-        steps, (trials, particles, features) = len(self.values), self.values[0].shape
+        """Return the `[(mean, lower, upper), trial, time, feature]` of the draws, read at least `lag` steps later."""
+        steps = len(self.values)
+        trials, particles, features = self.values[0].shape
         assert len(self.ancestors) == steps + 1, "the filter has to resample at every step"
-        found, tail = np.empty((3, trials, steps, features)), int(particles * (1 - level) / 2)
+        found = np.empty((3, trials, steps, features))
+        tail = int(particles * (1 - level) / 2)
         for first in range(0, steps, lag):
             lines = np.tile(np.arange(particles), (trials, 1))
             for step in reversed(range(first, min(first + 2 * lag, steps))):
@@ -64,12 +67,14 @@ class _Ancestry:
 def smoothed(
     particle_filter: ParticleFilter, trials: Trials, lags: Sequence[int], level: float, key: Sequence[int]
 ) -> Floats:
-    """`[lag, (mean, lower, upper), trial, time, feature]`, with a band that holds the share `level` of the draws.
+    """Return the posterior mean of the stimulus, and a band that holds the share `level` of its draws.
 
-    The filter starts with no past, so it reads nothing of the recorded stimulus.
+    The shape is `[lag, (mean, lower, upper), trial, time, feature]`. The filter starts with no past, so it reads
+    nothing of the recorded stimulus.
     """
     scheme = particle_filter.scheme.model_copy(update={"ess_threshold": 1.0, "segment_length": 1})
-    size, found = max(_BLOCK_VALUES // (trials.s[0].size * particle_filter.particles), 1), []
+    size = max(_BLOCK_VALUES // (trials.s[0].size * particle_filter.particles), 1)
+    found = []
     for first in range(0, len(trials), size):
         block = replace(trials[first : first + size], warmup=0)
         ancestry = _Ancestry(particle_filter.proposal or Widened(scheme.widening))

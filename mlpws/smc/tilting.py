@@ -1,6 +1,7 @@
-"""The prior times exp(pull . v - |slopes @ v|^2 / 2), as a law for the noise that drives the input.
+"""Tilting the law of the input's next value towards what the responses say of it.
 
-v is the next value in standard units, after any warp. A process of the user's own is left to its prior.
+The tilted law is the prior times exp(pull . v - |slopes @ v|^2 / 2), where v is the next value in standard units, after
+any warp. It is returned as a law for the noise that drives the input. A process of the user's own is left to its prior.
 """
 
 from dataclasses import dataclass
@@ -18,17 +19,21 @@ from mlpws.models.laws.shaped_value import ShapedValue
 from mlpws.models.laws.warped import WarpedValue
 from mlpws.smc.proposal import NoiseLaw, Widened
 
-# Of a discrete proposal, so that a forecast that is sure and wrong cannot starve the right level.
+# The prior's share of a discrete proposal, so that a forecast that is sure and wrong cannot starve the right level.
 _PRIOR_SHARE = 0.05
 
 
 class Tilting:
+    """Tilts the priors of one pass. `mean` and `std` give the standard units of the input."""
+
     def __init__(self, mean: Floats, std: Floats, widening: float) -> None:
         self._mean, self._std, self._widening = mean, std, widening
+        # What the matrices of a normal prior were last worked out for. Most steps can use them again.
         self._key: tuple[bytes, bytes, bytes] | None = None
 
     def of(self, prior: NextValue, pull: Floats, slopes: Floats) -> NoiseLaw:
-        moves = np.ones(len(pull), bool)
+        """Return the noise's law that tilts this `prior` by a `[trial, particle, feature]` pull."""
+        moves = np.ones(len(pull), bool)  # the trials that draw a new value at this step
         if isinstance(prior, HeldValue):
             moves, prior = prior.begins, prior.fresh
         if isinstance(prior, WarpedValue):
@@ -42,14 +47,18 @@ class Tilting:
         return Widened(1.0)
 
     def _normal(self, prior: NormalValue, pull: Floats, slopes: Floats, moves: Flags) -> "ShiftedNoise":
-        if (key := (slopes.tobytes(), prior.root.tobytes(), moves.tobytes())) != self._key:
-            self._key, self._matrices = key, self._normal_matrices(prior, slopes, moves)
+        key = slopes.tobytes(), prior.root.tobytes(), moves.tobytes()
+        if key != self._key:
+            self._key = key
+            self._matrices = self._normal_matrices(prior, slopes, moves)
         on_both, *shape = self._matrices
         both = np.concatenate([pull, prior.mean - self._mean], axis=2)
         return ShiftedNoise(kernels.twisting.affine(on_both, both, np.zeros(pull.shape)), *shape)
 
     def _normal_matrices(self, prior: NormalValue, slopes: Floats, moves: Flags) -> tuple[Floats, ...]:
-        curvature, root = slopes.T @ slopes, prior.root / self._std[:, None] * moves[:, None, None]
+        """Return the matrix from the pull and the prior's mean to the noise's centre, and its other three fields."""
+        curvature = slopes.T @ slopes
+        root = prior.root / self._std[:, None] * moves[:, None, None]
         strengths, axes = np.linalg.eigh(root.mT @ curvature @ root)
         variances = 1 / (1 + strengths.clip(min=0))
         # The forecast's errors are not normal, so the law is widened by as much as the forecast narrowed it.
@@ -62,9 +71,11 @@ class Tilting:
         return on_both, spread, inverse, np.log(spreads).sum(axis=1, keepdims=True)
 
     def _levels(self, prior: LevelValue, pull: Floats, slopes: Floats, moves: Flags) -> "TiltedLevels":
-        """Feature by feature, with the other features at their prior means."""
-        chances, curvature = prior.chances, slopes.T @ slopes
-        levels, own = (prior.levels - self._mean[:, None]) / self._std[:, None], curvature.diagonal()
+        """Tilt a discrete prior feature by feature, with the other features at their prior means."""
+        chances = prior.chances
+        levels = (prior.levels - self._mean[:, None]) / self._std[:, None]
+        curvature = slopes.T @ slopes
+        own = curvature.diagonal()
         pull = pull - np.einsum(
             "tpgl,gl,gf->tpf", chances, levels, curvature - np.diag(own), optimize=len(own) > 4
         )
@@ -76,10 +87,12 @@ class Tilting:
 
 @dataclass(frozen=True)
 class ShiftedNoise:
+    """A normal law for the noise: `centre + spread @ standard noise`."""
+
     centre: Floats  # [trial, particle, feature]
-    spread: Floats  # [trial, feature, feature], and its inverse
-    inverse: Floats
-    log_determinant: Floats
+    spread: Floats  # [trial, feature, feature]
+    inverse: Floats  # of the spread
+    log_determinant: Floats  # of the spread
 
     def draw(self, noise: Floats) -> Floats:
         return kernels.twisting.affine(self.spread, noise, self.centre)
@@ -94,7 +107,10 @@ class ShiftedNoise:
 
 @dataclass(frozen=True)
 class TiltedLevels:
-    """Each level owns an interval of the noise's quantiles. This stretches those intervals to other widths."""
+    """A law for the noise of a discrete input, which gives its levels the `tilted` chances.
+
+    Each level owns an interval of the noise's quantiles. This stretches those intervals to other widths.
+    """
 
     prior: Floats  # [trial, particle, feature, level]
     tilted: Floats
@@ -111,8 +127,9 @@ class TiltedLevels:
 
 
 def _stretched(noise: Floats, old: Floats, new: Floats) -> tuple[Floats, Floats]:
-    """The noise at the same place within its level, and the factor by which that level was stretched."""
-    quantile, old_ends, new_ends = scipy.special.ndtr(noise), old.cumsum(axis=-1), new.cumsum(axis=-1)
+    """Return the noise at the same place within its level, and the factor by which that level was stretched."""
+    quantile = scipy.special.ndtr(noise)
+    old_ends, new_ends = old.cumsum(axis=-1), new.cumsum(axis=-1)
     level = (quantile[..., None] > old_ends[..., :-1]).sum(axis=-1, keepdims=True)
     old_end, new_end, old_width, new_width = (
         np.take_along_axis(each, level, axis=-1)[..., 0] for each in (old_ends, new_ends, old, new)

@@ -28,6 +28,8 @@ from mlpws.smc.tilting import Tilting
 
 @dataclass(frozen=True)
 class Twist:
+    """A proposal that guides the particles by a forecast of the responses, and weights them by those to come."""
+
     forecast: Forecast
     ahead: int  # steps of the forecast; at 0 it only proposes, from the present response
     widening: float = 1.0
@@ -40,7 +42,7 @@ class Twist:
 
     @property
     def products(self) -> int:
-        """For each particle and step, counted twice as they are in double precision."""
+        """The multiplications for each particle and step, counted twice as they are in double precision."""
         size = self.forecast.terms(self.forecast.lags, self.ahead).on_past.size
         return 2 * (size + (self.learned.on_inputs.size if self.learned else 0))
 
@@ -49,21 +51,23 @@ class Twist:
 
 
 class TwistState:
+    """The recent inputs of each particle, and its ln psi. It follows the protocol `TwistedState`."""
+
     def __init__(self, twist: Twist, trials: Trials) -> None:
-        self._twist, self._trials = twist, trials
-        self._time, self._end = trials.warmup, trials.x.shape[1]
+        self._twist = twist
+        self._trials = trials
+        self._time = trials.warmup
+        self._end = trials.x.shape[1]
         self._units = twist.forecast.stimulus_units
-        s, x = (
-            self._units.standard(
-                trials.with_covariates(warped_paths(twist.warp, trials.s[:, : trials.warmup]))
-            ),
-            twist.forecast.response_units.standard(trials.x),
-        )
+        past = warped_paths(twist.warp, trials.s[:, : trials.warmup])
+        s = self._units.standard(trials.with_covariates(past))
+        x = twist.forecast.response_units.standard(trials.x)
         self._outputs = x.shape[2]
-        self._responses, self._recent = x.reshape(len(x), -1), RecentValues.after(s, twist.forecast.lags - 1)
+        self._responses = x.reshape(len(x), -1)
+        self._recent = RecentValues.after(s, twist.forecast.lags - 1)
         self._learned = twist.learned.start(s, x) if twist.learned else None
         self.log_twist: Floats = np.zeros((len(trials), 1))
-        own = trials.s.shape[2]
+        own = trials.s.shape[2]  # the features that are drawn; any others are covariates
         self._tilting = Tilting(self._units.mean[:own], self._units.std[:own], twist.widening)
 
     def end_at(self, time: int) -> None:
@@ -76,11 +80,14 @@ class TwistState:
         self._terms = terms = self._twist.forecast.terms(time, min(self._twist.ahead, self._end - 1 - time))
         first = (time - terms.history) * self._outputs
         offsets = kernels.twisting.window_products(self._responses, first, terms.on_responses, terms.constant)
+        # What each particle's forecast would miss by if its next value were zero, and which way that pulls the value.
         self._misfits = self._recent.products(terms.on_past, offsets)
         slopes = terms.on_present
         pull = kernels.twisting.pulls(self._misfits, slopes).swapaxes(1, 2)
-        if (z := self._trials.z) is None:
+        z = self._trials.z
+        if z is None:
             return self._tilting.of(prior, pull, slopes)
+        # The covariates of this step are known, so their share moves into the pull.
         own = self._trials.s.shape[2]
         known = (z[:, time] - self._units.mean[own:]) / self._units.std[own:]
         pull = pull[..., :own] - (known @ slopes[:, own:].T @ slopes[:, :own])[:, None]
@@ -89,10 +96,7 @@ class TwistState:
     def advance(self, values: Floats) -> Floats | None:
         if self._twist.warp:
             values = self._twist.warp.forward(values, np.array([self._time]))
-        standard, terms = (
-            self._units.standard(self._trials.beside_covariates(values, self._time)),
-            self._terms,
-        )
+        standard = self._units.standard(self._trials.beside_covariates(values, self._time))
         self._recent.push(standard)
         self._time += 1
         if not self._twist.horizon:
@@ -103,7 +107,7 @@ class TwistState:
         else:
             by_feature = np.ascontiguousarray(standard.swapaxes(1, 2))
             self.log_twist = kernels.twisting.log_twists(
-                self._misfits, terms.on_present, by_feature, terms.present_rows
+                self._misfits, self._terms.on_present, by_feature, self._terms.present_rows
             )
         return self.log_twist - before
 

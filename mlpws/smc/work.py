@@ -4,11 +4,14 @@ These are counts of arithmetic at the speed of a present-day processor, and neve
 a choice that rests on them is the same on every machine.
 """
 
+import numpy as np
 from torch import nn
 
 from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import Learned
+from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.cues import Cued
+from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.resampled import ResampledProcess
 from mlpws.models.laws.shaped import ShapedProcess
@@ -18,38 +21,62 @@ from mlpws.models.outputs.basic import Bernoulli, Gaussian, Poisson
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.twist import Twist
 
-_STEP, _PRODUCT, _STORED_VALUE = 1.5e-7, 3.5e-11, 3e-9
-_BLOCK_STEP = 3e-4  # Python's share
+# Nominal seconds.
+_STEP = 1.5e-7  # of one particle's step, whatever the models
+_PRODUCT = 3.5e-11  # of one multiplication in a network
+_STORED_VALUE = 3e-9  # of one value that a particle has to compute and carry
+_BLOCK_STEP = 3e-4  # Python's share of one step of a whole block
 
 
 def pass_seconds(particle_filter: ParticleFilter, trials: Trials, blocks: int) -> float:
+    """Return the nominal seconds of one pass over these trials, in so many `blocks`."""
     steps = len(trials) * trials.length * particle_filter.particles
     return steps * step_seconds(particle_filter) + blocks * trials.s.shape[1] * _BLOCK_STEP
 
 
 def step_seconds(particle_filter: ParticleFilter) -> float:
-    """For one step of one particle."""
-    channel, process, proposal = particle_filter.channel, particle_filter.process, particle_filter.proposal
-    products = sum(weight.numel() for weight in channel.parameters()) if isinstance(channel, nn.Module) else 0
-    values = 10 * (process.dimension - 1)
+    """Return the nominal seconds of one step of one particle."""
+    products, values = _work_of_channel(particle_filter.channel)
+    values += _values_of_law(particle_filter.process)
+    proposal = particle_filter.proposal
+    if isinstance(proposal, Twist):
+        products += proposal.products
+        values += proposal.forecast.lags * particle_filter.process.dimension
+    return float(_STEP + _PRODUCT * products + _STORED_VALUE * values)
+
+
+def _work_of_channel(channel: Channel) -> tuple[float, int]:
+    """Return the multiplications and the stored values of a channel, for one step of one particle."""
+    products: float = 0
+    values = 0
+    if isinstance(channel, nn.Module):
+        products = sum(weight.numel() for weight in channel.parameters())
     if isinstance(channel, Learned):
         products -= sum(each.network.shared_weights for each in channel.members)
         products *= max(each.network.steps_run for each in channel.members)
-        outputs = [each.output for each in channel.members if not isinstance(each.output, Gaussian)]
-        values += sum(
-            (2 if isinstance(each, Poisson | Bernoulli) else 12) * each.n_parameters for each in outputs
-        )
-    process = process.inner if isinstance(process, Cued) else process
+        for member in channel.members:
+            if isinstance(member.output, Poisson | Bernoulli):
+                values += 2 * member.output.n_parameters
+            elif not isinstance(member.output, Gaussian):
+                values += 12 * member.output.n_parameters
+    return products, values
+
+
+def _values_of_law(process: InputProcess) -> int:
+    """Return the stored values of a law, for one step of one particle. Laws wrap each other in this order."""
+    values = 10 * (process.dimension - 1)
+    if isinstance(process, Cued):
+        process = process.inner
     if isinstance(process, WarpedProcess):
-        process, values = process.inner, values + 10 * process.dimension
+        values += 10 * process.dimension
+        process = process.inner
     if isinstance(process, ResampledProcess):
         process = process.linear
     if isinstance(process, ShapedProcess):
-        process, values = process.linear, values + 200 * process.dimension
+        values += 200 * process.dimension
+        process = process.linear
     if isinstance(process, StateSpaceProcess):
-        values += len(process.transition) + process.transition.astype(bool).sum() // 10
+        values += len(process.transition) + np.count_nonzero(process.transition) // 10
     if isinstance(process, RegressedProcess):
         values += 2 * process.state_size
-    if isinstance(proposal, Twist):
-        products, values = products + proposal.products, values + proposal.forecast.lags * process.dimension
-    return float(_STEP + _PRODUCT * products + _STORED_VALUE * values)
+    return int(values)

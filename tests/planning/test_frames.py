@@ -14,16 +14,16 @@ def held(values, hold, phase=0.4):
 @pytest.mark.parametrize(
     ("hold", "levels"), [(3, None), (4, 2), (5 / 3, None), (7.3, None), (5 / 3, 2), (33.4, 2), (2.5, 3)]
 )
-def test_the_clock_is_recovered(hold, levels):
+def test_the_frames_are_recovered(hold, levels):
     rng = np.random.default_rng(0)
     segment, truth = held(rng.integers(levels, size=500) * 1.0 if levels else rng.normal(size=500), hold)
     assert detect_hold([segment]) == pytest.approx(hold, abs=0.01)
-    (clocked,), _, exact = find_frames([segment], None)
+    (framed,), _, exact = find_frames([segment], None)
     assert exact
     # A frame that repeats a value can be placed a step off.
     is_certain = levels is None or hold == int(hold)
     np.testing.assert_allclose(
-        clocked.frames[2:-2].cumsum(), truth[2:-2].cumsum(), atol=0 if is_certain else 1
+        framed.frames[2:-2].cumsum(), truth[2:-2].cumsum(), atol=0 if is_certain else 1
     )
 
 
@@ -48,22 +48,22 @@ def test_a_wrong_hold_is_not_called_exact():
 
 
 @pytest.mark.parametrize(("jitter", "lost"), [(1.0, 0), (0, 1), (0, 20)])
-def test_the_clock_survives_jitter_and_lost_samples(jitter, lost):
+def test_the_frames_survive_jitter_and_lost_samples(jitter, lost):
     rng = np.random.default_rng(0)
     starts = np.round(rng.normal(np.arange(600) * 33.3, jitter)).astype(int)
     s = (
         np.delete(rng.integers(2, size=599).repeat(np.diff(starts)), rng.integers(19_000, size=lost))[:, None]
         * 1.0
     )
-    clock = find_frames([Segment(s, s)], None)
-    assert clock.hold == pytest.approx(33.3, abs=0.1)
-    assert clock.segments[0].frames.sum() == pytest.approx(599, abs=1)
+    framing = find_frames([Segment(s, s)], None)
+    assert framing.hold == pytest.approx(33.3, abs=0.1)
+    assert framing.segments[0].frames.sum() == pytest.approx(599, abs=1)
 
 
 def test_trials_that_change_at_set_times_share_a_schedule():
     steps = np.random.default_rng(0).normal(size=(20, 3, 1)).repeat([5, 12, 3], axis=1)
-    clock = find_frames([Segment(s, s) for s in steps], None)
-    assert (clock.hold, list(np.flatnonzero(clock.segments[7].frames))) == (1, [0, 5, 17])
+    framing = find_frames([Segment(s, s) for s in steps], None)
+    assert (framing.hold, list(np.flatnonzero(framing.segments[7].frames))) == (1, [0, 5, 17])
 
 
 def test_only_sensor_noise_is_rounded_away():

@@ -24,15 +24,15 @@ def test_a_long_recording_is_scored_whole_and_its_error_is_the_true_one():
 
 
 def test_one_model_of_a_long_recording_still_scores_the_part_that_it_held_out(monkeypatch):
-    monkeypatch.setattr(splits, "_LONG", 2000)
+    monkeypatch.setattr(splits, "LONG_STEPS", 2000)
     first = mlpws.estimate(*pair(4000), cross_fit=False)
     again = mlpws.estimate(*pair(4000), channel=first.channels[0])
     assert (again.folds, again.mi) == (1, pytest.approx(first.mi))
-    assert "left unscored" in str(first)
+    assert "unscored_data" in {each.code for each in first.findings}
 
 
 def test_the_models_of_a_long_recording_serve_alone_and_on_other_data(monkeypatch):
-    monkeypatch.setattr(splits, "_LONG", 2000)
+    monkeypatch.setattr(splits, "LONG_STEPS", 2000)
     channels = mlpws.estimate(*pair(4000)).channels
     alone, other = (
         mlpws.estimate(*pair(4000), channel=channels[0]),
@@ -44,12 +44,13 @@ def test_the_models_of_a_long_recording_serve_alone_and_on_other_data(monkeypatc
 
 
 def test_a_search_on_a_long_recording_keeps_a_part_that_it_never_sees(program, monkeypatch, tmp_path):
-    monkeypatch.setattr(splits, "_LONG", 2000)
-    monkeypatch.setattr("mlpws.cli.job._GRID_SWEEPERS", ())
+    monkeypatch.setattr(splits, "LONG_STEPS", 2000)
+
     np.savez(tmp_path / "cell.npz", **dict(zip("sx", pair(4000), strict=True)))
-    options = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x -m model=glm"
-    assert program.call(options) == 0, program.err
-    assert mlpws.load_result(program.directory / "0").folds == 1
+    options = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x"
+    search = "-m search=optuna hydra.sweeper.n_trials=1 hydra.sweep.dir=search task=estimate model=glm"
+    assert program.call(search, options) == 0, program.err
+    assert mlpws.load_result(tmp_path / "search" / "0").folds == 1
 
 
 def test_thinning_keeps_each_sample_in_its_place_and_says_what_is_left_out(monkeypatch):

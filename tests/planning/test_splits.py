@@ -64,8 +64,10 @@ def test_counts_are_met_exactly(counts):
 def test_unequal_trials_are_cut_and_short_ones_reported():
     windows = cut_windows(numbered([100] * 20 + [95] * 20 + [3]), None, None)
     assert windows.trials.s.shape == (40, 95, 1)
-    assert "1 of 41" in str(windows.findings[0])
-    assert "cut to 95" in str(windows.findings[1])
+    assert [(each.code, each.numbers) for each in windows.findings] == [
+        ("short_segments", {"short": 1, "segments": 41, "steps": 95}),
+        ("unequal_trials", {"steps": 95}),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,6 @@
 import itertools
 from dataclasses import replace
 from functools import cache
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ from mlpws.smc.inference_network import InferenceNetwork
 from mlpws.smc.learned_proposal import LearnedProposal
 from mlpws.smc.learned_twist import LearnedTwist
 from mlpws.smc.streams import Streams
-from mlpws.smc.twist import Twist, TwistState
+from mlpws.smc.twist import Twist
 from tests.systems import HeldLinearSystem, LinearSystem, SpikingSystem
 
 SYSTEMS = {
@@ -110,12 +109,13 @@ def test_identity_with_a_learned_proposal(flow, scheme, pinned):
 @cache
 def twist_for(name, kind):
     fitting = SYSTEMS[name][0].trials(3000, 12, seed=1)
-    # Later spikes tell so little here that a forecast would not bother with them.
-    with mock.patch.multiple("mlpws.smc.forecast", _NEGLIGIBLE=0, _WEAKEST_DIRECTION=0):
-        forecast = Forecast(fitting.s, fitting.x, 3, 3)
+    # Later spikes tell so little that a forecast would not bother with them. So it learns from responses that also
+    # show the previous input, and the identities have to hold for a forecast that is wrong.
+    shown = fitting.x + 0.3 * np.pad(fitting.s, ((0, 0), (1, 0), (0, 0)))[:, :-1]
+    forecast = Forecast(fitting.s, shown, 3, 3)
     assert forecast.horizon
     if kind != "learned_twist":
-        return Twist(forecast, forecast.horizon * (kind == "twisted"), 1.4)
+        return Twist(forecast, forecast.horizon if kind == "twisted" else 0, 1.4)
     s, x = forecast.stimulus_units.standard(fitting.s), forecast.response_units.standard(fitting.x)
     return Twist(
         forecast,
@@ -133,11 +133,15 @@ def test_identity_with_a_twist(name, scheme, pinned):
     assert sigmas_from_one(name, scheme, pinned, twist_for(name, scheme.proposal)) < 4
 
 
-def test_the_identity_catches_a_twist_that_does_not_end_with_the_trial(monkeypatch):
-    advance = TwistState.advance
+class NeverUndone(Twist):
+    """A twist whose last weight stays on the particles after the five steps of a trial."""
 
-    def never_undone(self, values):
-        return None if self._time + 1 == self._end else advance(self, values)
+    def start(self, trials):
+        state = super().start(trials)
+        advance, steps = state.advance, itertools.count(trials.warmup + 1)
+        state.advance = lambda values: None if next(steps) == 5 else advance(values)
+        return state
 
-    monkeypatch.setattr(TwistState, "advance", never_undone)
-    assert sigmas_from_one("markov", TWISTED, False, twist_for("markov", "twisted")) > 4
+
+def test_the_identity_catches_a_twist_that_does_not_end_with_the_trial():
+    assert sigmas_from_one("markov", TWISTED, False, NeverUndone(**vars(twist_for("markov", "twisted")))) > 4

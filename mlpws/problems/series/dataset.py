@@ -19,16 +19,19 @@ from mlpws.settings.quantities import Quantity
 
 
 def median_shift(folds: Sequence[Split]) -> int:
+    """Return the shift that stands for all folds in a summary."""
     return int(np.median([split.timing.shift for split in folds]))
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """The trials of a time series in their folds, and what is known of where they came from."""
+
     name: str
     folds: tuple[Split, ...]  # several when cross-fitting; no two share a test trial
     input: InputProcess | FittedInput  # the input's law, or how to fit one
-    input_is_exact: bool = True  # False if the frame clock had to be guessed
-    exact_channel: Channel | None = None
+    input_is_exact: bool = True  # False if the times of some frames had to be guessed
+    exact_channel: Channel | None = None  # the true P(x|s) of a simulation
     simulated: bool = False
     drawn_from_input: bool = False  # the trials were drawn from `input` itself, so there is nothing to check
     dt: float | None = None  # seconds a step
@@ -36,7 +39,7 @@ class Dataset:
     overlap: int = 0  # scored steps that a window shares with the next
     is_frozen: bool = False  # parts of the stimulus recur
     is_clockwork: bool = False  # the stimulus is a fixed function of time
-    rate_start: int | None = None  # where the memory or the frames call for another than the usual one
+    rate_start: int | None = None  # the step from which the rate is measured; None for the usual one
     overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
     findings: tuple[Finding, ...] = ()
     response_names: tuple[str, ...] = ()
@@ -48,7 +51,7 @@ class Dataset:
 
     @property
     def without_trials(self) -> "Dataset":
-        """What is known of the source, light enough to hand to a worker."""
+        """The dataset with no trials in it, which is light enough to hand to a worker."""
         folds = (self.folds[0].mapped(lambda part: part[:0]),)
         return replace(
             self, folds=folds, overview=None, repeats=None, realigned=None, exact_channel=None, origins=None
@@ -60,16 +63,17 @@ class Dataset:
 
     @property
     def is_conditioned(self) -> bool:
-        """On the response's past, or on covariates that the user gave."""
+        """Whether the information is counted given the response's past, or given covariates of the user's."""
         return self.quantity != "mutual_information" or bool(self.covariates)
 
     @property
     def covariates(self) -> int:
-        """How many the user gave. Any others are the clock."""
+        """The number of covariates that the user gave. Any others in the trials are the clock."""
         return self.folds[0].test.covariates.shape[2] - sum(self.folds[0].timing.clock)
 
     @property
     def for_channel(self) -> "Dataset":
+        """The dataset with its covariates as further features of the stimulus, as a channel takes them."""
         return self.with_folds([split.mapped(lambda part: part.for_channel) for split in self.folds])
 
     @property
@@ -80,9 +84,11 @@ class Dataset:
         )
 
     def fold_name(self, name: str, fold: int) -> str:
+        """Return the name under which one fold's model is stored and logged."""
         return f"{name}_fold{fold + 1}" if len(self.folds) > 1 else name
 
     def digest(self, with_repeats: bool = False) -> str:
+        """Return a checksum of the trials and the facts about them, by which a job knows its own checkpoints."""
         trials = [part for split in self.folds for part in split.parts]
         if self.repeats and with_repeats:
             trials.append(self.repeats())
@@ -97,21 +103,23 @@ class Dataset:
         return digest([part.digest for part in trials], facts)
 
     def with_folds(self, folds: Sequence[Split]) -> "Dataset":
-        """Other trials cannot be cut from the recording again."""
+        """Return the dataset with other trials, which cannot be cut from the recording again."""
         return replace(self, folds=tuple(folds), realigned=None)
 
     def at_shifts(self, shifts: Sequence[int]) -> "Dataset":
+        """Return the dataset as it is cut from the recording with these shifts, one for each fold."""
         assert self.realigned
         cut = self.realigned(shifts)
         return replace(self, folds=cut.folds, rate_start=cut.rate_start, overview=cut.overview)
 
     @property
     def length(self) -> int:
+        """The number of scored steps in a trial."""
         return self.folds[0].test.length
 
     @property
     def groups(self) -> Integers:
-        """Of the test trials of all folds, in order."""
+        """The group of each test trial of all folds, in order. Trials of different groups count as independent."""
         return np.concatenate([split.test.groups for split in self.folds])
 
     @cached_property

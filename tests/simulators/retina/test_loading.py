@@ -98,8 +98,11 @@ def test_a_silent_cell_and_a_short_stretch_are_reported(recording, tmp_path):
     data = load(
         replace(recording, spike_times={**recording.spike_times, 3: np.empty(0)}, repeat_ends=ends), tmp_path
     )
-    assert "1 of 13 trials or stretches are shorter than 450" in str(data.findings[0])
-    assert "Cell(s) 3 never fired" in str(data.findings[1])
+    assert [(each.code, each.numbers) for each in data.findings] == [
+        ("short_segments", {"short": 1, "segments": 13, "steps": 450}),
+        ("silent_cells", {"cells": 1}),
+    ]
+    assert "Cell 3 " in data.findings[1].cause
     assert not Trials.joined(data.folds[0].parts).x[..., 3].any()
 
 

@@ -24,6 +24,8 @@ _NEAR_CEILING = 0.6
 
 
 class Prepared(NamedTuple):
+    """The critics, which are networks that score how well a stimulus and a response belong together."""
+
     untrained: list[CriticLearner]
 
 
@@ -40,24 +42,27 @@ def prepare(data: Dataset, method: Method, context: Context) -> Prepared:
             f"{Option('estimator', objective.name)} compares trials with each other, so it needs two in every part of "
             f"the data and a {Option('trainer.batch_size')} of at least 3."
         )
-    learners = [
-        CriticLearner(name, objective, length, split, trainer, seeds.torch_seed(method.seed, name))
-        for length in _lengths(data, objective)
-        for fold, split in enumerate(data.folds)
-        for name in [data.fold_name(f"critic_length{length}", fold)]
-    ]
+    learners = []
+    for length in _lengths(data, objective):
+        for fold, split in enumerate(data.folds):
+            name = data.fold_name(f"critic_length{length}", fold)
+            seed = seeds.torch_seed(method.seed, name)
+            learners.append(CriticLearner(name, objective, length, split, trainer, seed))
     return Prepared(learners)
 
 
 def fit(data: Dataset, method: Method, prepared: Prepared, context: Context) -> list[CriticLearner]:
-    """The trained critics need nothing more."""
+    """Return the critics, which have been trained in place since `prepare`."""
     return prepared.untrained
 
 
 @torch.no_grad()
 def score(data: Dataset, method: Method, fitted: list[CriticLearner], context: Context) -> Scores:
-    objective, batch_size = fitted[0].objective, method.trainer.batch_size
-    lengths, most = _lengths(data, objective), batch_size if isinstance(objective, InfoNce) else _MOST_PAIRED
+    """Score each fold's test trials by its own critics, in batches within which all trials are paired."""
+    objective = fitted[0].objective
+    batch_size = method.trainer.batch_size
+    lengths = _lengths(data, objective)
+    most = batch_size if isinstance(objective, InfoNce) else _MOST_PAIRED
     values = []
     for learner, split in zip(fitted, data.folds * len(lengths), strict=True):
         parts = (part.tensor_split(math.ceil(len(split.test) / most)) for part in learner.encode(split.test))
@@ -67,21 +72,20 @@ def score(data: Dataset, method: Method, fitted: list[CriticLearner], context: C
     information = torch.cat(values).view(len(lengths), -1).T.numpy()
 
     findings = []
-    largest, limit = (
-        float(information.mean(axis=0).max()),
-        ceiling(objective, min(batch_size, *map(len, values))),
-    )
+    largest = float(information.mean(axis=0).max())
+    limit = ceiling(objective, min(batch_size, *map(len, values)))
     if largest > _NEAR_CEILING * limit:
         cause = (
-            f"The estimate of {largest:.3g} nats is near the ceiling of {limit:.3g} for {objective.name}, "
+            f"The estimate of {largest:.3g} nats is near the ceiling of {limit:.3g} that {objective.name} can reach, "
             "so the true information may be far higher"
         )
-        numbers = {"mi": largest, "ceiling": limit}
-        findings.append(
-            Finding("near_ceiling", cause, f"use shorter trials or {Option('estimator', 'mlpws')}", numbers)
-        )
+        remedy = f"use shorter trials or {Option('estimator', 'mlpws')}"
+        findings.append(Finding("near_ceiling", cause, remedy, {"mi": largest, "ceiling": limit}))
     if diverged := sum(learner.diverged for learner in fitted):
-        cause = "The critic diverged in training, so the estimate comes from its best checkpoint before that"
+        cause = (
+            "Training of the network that scores the pairs failed (the critic diverged), so the estimate comes from "
+            "its best weights before that"
+        )
         remedy = f"add training trials, lower {Option('trainer.learning_rate')}, or use {Option('estimator', 'mlpws')}"
         findings.append(Finding("critic_diverged", cause, remedy, {"critics": diverged}))
     # Only InfoNCE is a bound at a finite number of trials: the others take the logarithm of a sample mean.
@@ -91,4 +95,5 @@ def score(data: Dataset, method: Method, fitted: list[CriticLearner], context: C
 
 
 def _lengths(data: Dataset, objective: ContrastiveSettings) -> list[int]:
+    """Return the durations that get a critic of their own: those that were asked for, and that of a whole trial."""
     return sorted({*objective.lengths, data.test.length})

@@ -1,4 +1,7 @@
-"""The difference of entropies: E[ ln Q(x|s) - ln R(x) ], where R is learned apart from Q."""
+"""The difference of entropies: E[ ln Q(x|s) - ln R(x) ], where R is a model of the response alone.
+
+R is learned apart from the channel Q, so the errors of either can win, and the result is no bound.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -39,7 +42,8 @@ def prepare(data: Dataset, method: Method, context: Context) -> Prepared:
     require_strictly_causal(data, [each.channel for each in conditionals.trained])
     shapes = [each.architecture for each in conditionals.trained]
     is_cascade = (each.sums or each.history_pieces > 1 or each.model.name == "glm" for each in shapes)
-    # Shared noise and a history that the stimulus has made idle would otherwise count as information.
+    # A race gives such a channel no more than it needs beside the stimulus. An R of that form would miss shared noise
+    # and a long history, which would then count as information. So R gets a race of its own.
     if method.model.name == "auto" and any(is_cascade):
         return Prepared(conditionals, ())
     marginals = []
@@ -90,6 +94,7 @@ def _raced_marginals(data: Dataset, like: Sequence[TrainedChannel], seed: int) -
 
 
 def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Scores:
+    """Return each test trial's running total of ln Q - ln R."""
     data = fitted.conditionals.realigned or data
     ratios = []
     for split, conditional, marginal in zip(

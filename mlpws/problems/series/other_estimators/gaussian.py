@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from mlpws.core.arrays import Floats
+from mlpws.core.arrays import Floats, standardised
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.means import mean_and_stderr
@@ -17,6 +17,7 @@ from mlpws.problems.series.scores import Scores
 from mlpws.settings.run import Method
 from mlpws.training.fitting import Trainable
 
+# The share of its standard deviation that the earlier values must leave of a value, or it follows from them.
 _LEAST_PIVOT = 1e-6
 
 
@@ -34,6 +35,7 @@ def fit(data: Dataset, method: Method, prepared: Prepared, context: Context) -> 
 
 
 def score(data: Dataset, method: Method, fitted: None, context: Context) -> Scores:
+    """Return each test trial's information under the normal law, with a warning if its bias exceeds its error."""
     test = data.test
     s, x = test.s[:, test.warmup :], test.x[:, test.warmup :]
     information = pointwise_information(s, x)
@@ -41,7 +43,8 @@ def score(data: Dataset, method: Method, fitted: None, context: Context) -> Scor
     mi, stderr = map(float, mean_and_stderr(information[:, -1], test.groups))
     finding = Finding(
         "sampling_bias",
-        f"About {bias[-1]:.3g} of these {mi:.3g} nats are bias, from estimating a covariance with only {len(s)} trials",
+        f"About {bias[-1]:.3g} of these {mi:.3g} nats are bias, because {len(s)} trials are too few to measure the "
+        "covariance of all their steps",
         "raise n_test or lower length",
         {"bias": float(bias[-1]), "trials": len(s)},
     )
@@ -49,11 +52,12 @@ def score(data: Dataset, method: Method, fitted: None, context: Context) -> Scor
 
 
 def pointwise_information(s: Floats, x: Floats) -> Floats:
-    """ln P(s, x) / P(s) P(x) of each trial and length, under the normal laws fitted to these same trials.
+    """Return ln P(s, x) / P(s) P(x) of each trial and length, under the normal laws fitted to these same trials.
 
     Its mean over trials is half of ln(det C_s det C_x / det C_sx).
     """
-    count, variables = len(s), s.shape[1] * (s.shape[2] + x.shape[2])
+    count = len(s)
+    variables = s.shape[1] * (s.shape[2] + x.shape[2])
     if count <= variables:
         raise MlpwsError(
             f"The covariance of {variables} variables is singular with only {count} trials; "
@@ -63,12 +67,13 @@ def pointwise_information(s: Floats, x: Floats) -> Floats:
 
 
 def sampling_bias(s: Floats, x: Floats, estimate: Floats) -> Floats:
-    """How far the estimate exceeds its limit for many trials.
+    """Return for each length how far the `estimate` exceeds its limit for many trials.
 
     Normal theory gives the way that the bias grows as trials get fewer. Its size, which heavy tails raise,
     is measured by halving the trials, where there are enough.
     """
-    count, (length, inputs), outputs = len(s), s.shape[1:], x.shape[2]
+    count, length, inputs = s.shape
+    outputs = x.shape[2]
 
     def normal_bias(trials: int) -> Floats:
         terms = np.cumsum(scipy.special.digamma((trials - np.arange(1, length * (inputs + outputs) + 1)) / 2))
@@ -85,9 +90,8 @@ def sampling_bias(s: Floats, x: Floats, estimate: Floats) -> Floats:
 
 
 def _log_density(values: Floats) -> Floats:
-    """The log density of the first 1, 2, ... steps, up to constants that cancel in the information."""
-    flat = values.reshape(len(values), -1)
-    flat = (flat - flat.mean(axis=0)) / np.where(flat.std(axis=0) > 0, flat.std(axis=0), 1)
+    """Return the log density of the first 1, 2, ... steps, up to constants that cancel in the information."""
+    flat = standardised(values.reshape(len(values), -1))
     root, failed = scipy.linalg.lapack.dpotrf(flat.T @ flat / len(flat), lower=True)
     if failed or np.diag(root).min() < _LEAST_PIVOT:
         raise MlpwsError(

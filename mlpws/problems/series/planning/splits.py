@@ -16,7 +16,7 @@ from mlpws.settings.datasets import Partition, Recorded
 
 FOLDS = 5
 FOLDS_IF_LONG = 2
-_LONG = 100_000  # scored steps, of which under half are enough to train on
+LONG_STEPS = 100_000  # scored steps from which a recording is long: under half of them are enough to train on
 # Which of each ten stretches the first of two folds tests. They include those that a single split tests, so that the
 # first fold's model can score them alone.
 _FIRST_HALF = 0, 2, 4, 7, 8
@@ -52,7 +52,7 @@ def split_windows(windows: Trials, settings: Partition, has_one_model: bool = Fa
             )
         wanted = {name: getattr(settings, name) for name in _SHARES}
         return (_counted_split(windows, sizes, wanted),)
-    is_long = settings.cross_fit is None and count * length >= _LONG
+    is_long = settings.cross_fit is None and count * length >= LONG_STEPS
     if settings.cross_fit is False or (is_long and has_one_model):
         return (_split(windows, _fold_roles(stretches, 0, FOLDS)),)
     folds = FOLDS_IF_LONG if is_long else FOLDS

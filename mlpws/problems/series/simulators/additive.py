@@ -18,6 +18,8 @@ Response = Callable[[Tensor], Tensor]
 
 @dataclass(frozen=True)
 class Gain:
+    """A linear response. It is a class, so that a channel can tell that it has a linear form."""
+
     factor: float
 
     def __call__(self, s: Tensor) -> Tensor:
@@ -56,6 +58,8 @@ class BimodalNoise:
 
 @dataclass(frozen=True)
 class AdditiveChannel(TensorChannel):
+    """The channel X_t = response(S_t) + rho X_(t-1) + noise."""
+
     response: Response
     rho: float
     noise: GaussianNoise | BimodalNoise
@@ -65,6 +69,7 @@ class AdditiveChannel(TensorChannel):
         return self.noise.log_prob(drive - self.response(s)).sum(-1)
 
     def linear_form(self, inputs: int) -> LinearForm | None:
+        """Return the channel as a Kalman filter reads it, or None unless it is linear with Gaussian noise."""
         if not (isinstance(self.response, Gain) and isinstance(self.noise, GaussianNoise)):
             return None
         gain = self.response.factor
@@ -89,7 +94,8 @@ class AdditiveState:
 
     def step(self, s: Floats, x: Floats) -> Floats:
         channel = self._channel
-        drive, self._previous = torch.from_numpy((x - channel.rho * self._previous)[:, None]), x
+        drive = torch.from_numpy((x - channel.rho * self._previous)[:, None])
+        self._previous = x
         log_probs = channel.noise.log_prob(drive - channel.response(torch.from_numpy(s))).numpy()
         return log_probs[..., 0] if log_probs.shape[2] == 1 else log_probs.sum(axis=2)
 
@@ -98,17 +104,17 @@ class AdditiveState:
 
 
 def logistic_response(gamma: float) -> Response:
-    """Example I."""
+    """Return the response of the paper's Example I."""
     return lambda s: torch.sigmoid(gamma * s)
 
 
 def centred_logistic_response(gamma: float) -> Response:
-    """The closed loop."""
+    """Return the response of the closed loop."""
     return lambda s: torch.tanh(gamma / 2 * s)
 
 
 def saturating_response(alpha: float, beta: float) -> Response:
-    """Example II: alpha f_beta(s), which tends to alpha s as beta tends to 0."""
+    """Return the response of Example II: alpha f_beta(s), which tends to alpha s as beta tends to 0."""
     if beta == 0:
         return linear_response(alpha)
     return lambda s: alpha / kappa(beta) * torch.erf(math.sqrt(math.pi) / 2 * beta * s)
@@ -119,5 +125,5 @@ def linear_response(alpha: float) -> Response:
 
 
 def kappa(beta: float) -> float:
-    """The linear gain of erf(sqrt(pi) beta s / 2) for a standard normal s."""
+    """Return the linear gain of erf(sqrt(pi) beta s / 2) for a standard normal s."""
     return beta / math.sqrt(1 + math.pi / 2 * beta**2)

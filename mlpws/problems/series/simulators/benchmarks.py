@@ -1,12 +1,10 @@
 """Trials drawn from a known law: for the benchmarks, whose channels are known too, and for a user's simulator."""
 
-from typing import Any, cast
-
 import numpy as np
 
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
-from mlpws.core.trials import Split, Trials
+from mlpws.core.trials import Split
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.drawing import simulate
 from mlpws.models.laws.cues import has_feedback
@@ -16,16 +14,17 @@ from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.simulators import additive
 from mlpws.problems.series.simulators.custom import Simulator
 from mlpws.problems.series.simulators.latent_factor import LatentFactorChannel
-from mlpws.problems.series.simulators.loop import LoopController
+from mlpws.problems.series.simulators.loop import LoopController, loop_channel, simulate_loop
 from mlpws.runtime import seeds
 from mlpws.settings.datasets import Bimodal, Custom, Example1, Example2, Example3, Linear, Loop
 from mlpws.settings.inputs import DeclaredInput, FittedInput, LoopInput
 
 Benchmark = Example1 | Example2 | Example3 | Linear | Bimodal | Loop
-_MOST_STEPS = 100_000_000
+_MOST_STEPS = 100_000_000  # of all trials together, beyond which they would hardly fit in memory
 
 
 def simulated_dataset(settings: Benchmark | Custom, law: FittedInput | DeclaredInput, seed: int) -> Dataset:
+    """Draw the training, validation and test trials of a simulation, with inputs from its declared `law`."""
     counts = {"train": settings.n_train, "validation": settings.n_val, "test": settings.n_test}
     if sum(counts.values()) * settings.length > _MOST_STEPS:
         raise MlpwsError(f"That is more than {_MOST_STEPS:,} steps to simulate; use fewer or shorter trials.")
@@ -36,7 +35,7 @@ def simulated_dataset(settings: Benchmark | Custom, law: FittedInput | DeclaredI
     if isinstance(law, FittedInput):
         raise MlpwsError(
             f"The simulation {settings.name} draws its inputs from a declared law, so {Option('input', 'fitted')} "
-            "cannot apply."
+            "cannot apply; declare the law that it should draw from."
         )
     dt = settings.dt if isinstance(settings, Custom) else None
     process = declared_process(law, dt)
@@ -67,50 +66,38 @@ def simulated_dataset(settings: Benchmark | Custom, law: FittedInput | DeclaredI
 def _loop_dataset(
     settings: Loop, law: FittedInput | DeclaredInput, draws: list[tuple[int, np.random.Generator]]
 ) -> Dataset:
-    """Its own controller draws the trials, whichever law is then assumed."""
-    controller, channel = LoopController(settings.feedback), exact_channel(settings)
-    assert isinstance(channel, additive.AdditiveChannel)
+    """Draw the trials of the closed loop. Its own controller draws the inputs, whichever `law` is then assumed."""
+    controller = LoopController(settings.feedback)
+    channel = loop_channel(settings.gamma)
     train, validation, test = (
         simulate_loop(controller, channel, count, settings.length, rng) for count, rng in draws
     )
-    assumed = law if isinstance(law, FittedInput) else controller if isinstance(law, LoopInput) else None
+    assumed: InputProcess | FittedInput
+    if isinstance(law, FittedInput):
+        assumed = law
+    elif isinstance(law, LoopInput):
+        assumed = controller
+    else:
+        assumed = declared_process(law, None)
     return Dataset(
         settings.name,
         (Split(train, validation, test),),
-        assumed or declared_process(cast(DeclaredInput, law), None),
+        assumed,
         exact_channel=channel,
         simulated=True,
         drawn_from_input=assumed is controller,
     )
 
 
-def simulate_loop(
-    controller: InputProcess,
-    channel: additive.AdditiveChannel,
-    count: int,
-    length: int,
-    rng: np.random.Generator,
-) -> Trials:
-    s, x = np.zeros((2, count, length, controller.dimension))
-    state: Any = controller.start(s[:, :0])
-    for t in range(length):
-        s[:, t : t + 1] = values = state.next_value().draw(rng.standard_normal((count, 1, s.shape[2])))
-        x[:, t] = channel.sample(values, rng)[:, 0] + (channel.rho * x[:, t - 1] if t else 0)
-        state.advance(values)
-        state.observe_response(x[:, t])
-    return Trials(s, x, np.arange(count))
-
-
 def exact_channel(settings: Benchmark) -> Channel:
+    """Return the true channel of a benchmark."""
     match settings:
         case Example3():
             return LatentFactorChannel(
                 settings.alpha, settings.loading, settings.noise_std, settings.factor_tau, settings.outputs
             )
         case Loop():
-            return additive.AdditiveChannel(
-                additive.centred_logistic_response(settings.gamma), 0.5, additive.GaussianNoise(0.3)
-            )
+            return loop_channel(settings.gamma)
         case Example1():
             response = additive.logistic_response(settings.gamma)
         case Example2():

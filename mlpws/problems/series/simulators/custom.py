@@ -11,29 +11,33 @@ from mlpws.settings.targets import Target, blamed
 
 @dataclass
 class Simulator:
+    """A user's function as a channel that can only be sampled. Whatever the function returns is checked."""
+
     respond: Target
     features: int | None = None  # of its first responses
 
     def probe(self, s: Floats, rng: np.random.Generator) -> None:
-        """On copies of one trial, so that a mistake costs no long simulation."""
-        s, before = s[:1].repeat(3, axis=0), rng.bit_generator.state
+        """Try the function on copies of one trial, so that a mistake in it costs no long simulation."""
+        s = s[:1].repeat(3, axis=0)
+        before = rng.bit_generator.state
         x = self.sample(s, rng)
-        if (
-            rng.bit_generator.state == before
-            and not np.allclose(x, x[0], 1e-4, 1e-4 * x.std())
-            and np.array_equal(self.sample(s, rng), x)
-        ):
+        ignores_rng = rng.bit_generator.state == before
+        is_noisy = not np.allclose(x, x[0], 1e-4, 1e-4 * x.std())
+        if ignores_rng and is_noisy and np.array_equal(self.sample(s, rng), x):
             raise MlpwsError(
                 f"{self.respond.name} draws the same noise in every call, so the test trials would repeat that of the "
                 "training trials; draw it from rng."
             )
 
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
-        name, given = self.respond.name, self.respond(s.copy(), rng)
+        """Return the function's responses to these stimuli. Raise an error if they have the wrong shape or values."""
+        name = self.respond.name
+        given = self.respond(s.copy(), rng)
         with blamed(f"Reading the responses of {name} as real numbers"):
             x = np.asarray(given)
             x = x if given is None else x.astype(float, casting="same_kind")
-        if x.ndim != 3 or x.shape[:2] != s.shape[:2] or x.shape[2] != (self.features or x.shape[2] or 1):
+        is_shaped = x.ndim == 3 and x.shape[:2] == s.shape[:2] and x.shape[2] > 0
+        if not is_shaped or self.features not in (None, x.shape[2]):
             found = "None" if given is None else f"shape {list(x.shape)}"
             raise MlpwsError(
                 f"{name} returned {found} for a stimulus of shape {list(s.shape)}; it has to return "

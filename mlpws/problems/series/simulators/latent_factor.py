@@ -13,7 +13,10 @@ from mlpws.models.channels.protocol import TensorChannel
 
 @dataclass(frozen=True)
 class LatentFactorChannel(TensorChannel):
-    """X^i_t = loading exp(alpha S_t) Z_t + noise_std eps^i_t, where Z is a stationary unit OU process."""
+    """The channel X^i_t = loading exp(alpha S_t) Z_t + noise_std eps^i_t.
+
+    The factor Z is a stationary Ornstein-Uhlenbeck process of unit variance, which forgets in `factor_tau` steps.
+    """
 
     alpha: float
     loading: float
@@ -54,11 +57,13 @@ class FactorKalmanFilter:
         return self.update(torch.from_numpy(s), torch.from_numpy(x)).numpy()
 
     def update(self, s: Tensor, x: Tensor) -> Tensor:
+        """Return each particle's ln P(x_t | s_1:t, x_1:t-1), and move its prediction on to the next step."""
         channel = self._channel
         self._mean, self._variance = self._mean.to(s.device), self._variance.to(s.device)
         outputs, noise = channel.outputs, channel.noise_std**2
         average = x.mean(-1, keepdim=True)
         scatter = (x - average).square().sum(-1, keepdim=True)
+        # The outputs' scatter about their average is pure noise, and so scores the same for all particles.
         shared = -0.5 * (scatter / noise + (outputs - 1) * math.log(noise) + outputs * math.log(2 * math.pi))
 
         amplitude = channel.amplitude(s)

@@ -19,9 +19,9 @@ from mlpws.problems.series.planning.windows import tile_stretches
 from mlpws.settings.datasets import RetinaWindows
 from mlpws.settings.inputs import DeclaredInput, FittedInput
 
-_WINDOWS_A_STRETCH = 12
+_WINDOWS_A_STRETCH = 12  # only windows of one stretch overlap, so a longer one loses less at its ends
 _PAUSE = 5  # frames; a longer wait for the next one breaks the recording
-_MOST_COUNTS = 600_000_000
+_MOST_COUNTS = 600_000_000  # bins of all cells together, beyond which they would hardly fit in memory
 
 
 def retina_dataset(
@@ -31,6 +31,7 @@ def retina_dataset(
     settings: RetinaWindows,
     law: FittedInput | DeclaredInput,
 ) -> Dataset:
+    """Bin the spikes of these `cells`, and cut the stretches in which the stimulus is fresh into folds of windows."""
     binner = _Binner(recording, cells, settings)
     if law.hold not in (None, 1):
         raise MlpwsError(
@@ -46,18 +47,6 @@ def retina_dataset(
     if not segments:
         raise MlpwsError("The retina recording has no non-repeating stretch to cut windows from.")
     windows = tile_stretches(segments, settings.length, settings.warmup, stride, _WINDOWS_A_STRETCH)
-    findings = windows.findings
-    if silent := [
-        str(cell) for cell, count in zip(cells, windows.trials.x.sum(axis=(0, 1)), strict=True) if not count
-    ]:
-        findings += (
-            Finding(
-                "silent_cells",
-                f"Cell(s) {', '.join(silent)} never fired in these windows and carry no information",
-                f"leave them out of {Option('dataset.neurons')}",
-                {"cells": len(silent)},
-            ),
-        )
     if isinstance(law, DeclaredInput) and settings.frame_clock:
         law = law.model_copy(update={"hold": binner.hold})
     return Dataset(
@@ -67,18 +56,32 @@ def retina_dataset(
         dt=settings.dt,
         hold=binner.hold if settings.frame_clock else 1.0,
         overlap=settings.length - stride,
-        findings=findings,
+        findings=windows.findings + _silent_cells(cells, windows.trials),
         response_names=tuple(map(str, cells)),
         repeats=binner.repeats,
     )
 
 
+def _silent_cells(cells: Sequence[int], windows: Trials) -> tuple[Finding, ...]:
+    silent = [str(cell) for cell, count in zip(cells, windows.x.sum(axis=(0, 1)), strict=True) if not count]
+    if not silent:
+        return ()
+    if len(silent) == 1:
+        cause = f"Cell {silent[0]} never fired in these windows, and so carries no information"
+        remedy = f"leave it out of {Option('dataset.neurons')}"
+    else:
+        cause = f"Cells {', '.join(silent)} never fired in these windows, and so carry no information"
+        remedy = f"leave them out of {Option('dataset.neurons')}"
+    return (Finding("silent_cells", cause, remedy, {"cells": len(silent)}),)
+
+
 class _Binner:
-    """Each bin holds the frame that shows at its start. Times are in ticks."""
+    """Turns spike times and frames into bins. Each holds the frame that shows at its start. Times are in ticks."""
 
     def __init__(self, recording: RetinaRecording, cells: Sequence[int], settings: RetinaWindows) -> None:
         self._recording, self._settings = recording, settings
-        self._bin, times = settings.dt * TICKS_PER_SECOND, recording.frame_times
+        self._bin = settings.dt * TICKS_PER_SECOND
+        times = recording.frame_times
         if (times[-1] - times[0]) / self._bin * len(cells) > _MOST_COUNTS:
             raise MlpwsError(
                 f"That makes more than {_MOST_COUNTS:,} counts; raise {Option('dataset.dt')} or take fewer cells."
@@ -95,7 +98,7 @@ class _Binner:
         self._spikes = [np.sort(recording.spike_times[cell]) for cell in cells]
 
     def fresh_spans(self) -> list[tuple[float, int]]:
-        """The start and the number of bins of each non-repeating stretch, on one grid from the first frame."""
+        """Return the start and the number of bins of each non-repeating stretch, on one grid from the first frame."""
         times = self._recording.frame_times
         usable = self._fresh[:-1] & self._continues
         edges = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
@@ -104,6 +107,7 @@ class _Binner:
         return [(times[0] + first * self._bin, int(bins)) for first, bins in spans if bins > 0]
 
     def segment(self, start: float, bins: int) -> Segment:
+        """Return the stimulus and the spike counts in so many `bins` from the time `start`."""
         edges = start + self._bin * np.arange(-1, bins + 1)
         showing = np.searchsorted(self._recording.frame_times, edges[:-1], side="right") - 1
         counts = np.empty((bins, len(self._spikes)), np.float32)
@@ -114,12 +118,9 @@ class _Binner:
         return Segment(self._stimulus[showing[1:].clip(min=0), None], counts, frames)
 
     def repeats(self) -> Trials:
-        """Every repeat from its own beginning, cut to the shortest, after a warm-up of its true past."""
-        begins, ends, warmup = (
-            self._recording.repeat_begins,
-            self._recording.repeat_ends,
-            self._settings.warmup,
-        )
+        """Return every repeat from its own beginning, cut to the shortest, after a warm-up of its true past."""
+        begins, ends = self._recording.repeat_begins, self._recording.repeat_ends
+        warmup = self._settings.warmup
         if len(begins) < 2:
             raise MlpwsError(f"Validation needs at least two repeats, and the recording has {len(begins)}.")
         bins = int((ends - begins).min() / self._bin + 1e-9)

@@ -1,4 +1,4 @@
-"""Which cells to take."""
+"""Which cells of the retina's recording to take."""
 
 from collections.abc import Collection
 
@@ -15,12 +15,15 @@ PAPER_CELLS = (
 
 
 def chosen_cells(neurons: Neurons, available: Collection[int]) -> tuple[int, ...]:
-    cells = tuple(available) if neurons == "all" else PAPER_CELLS if neurons == "paper" else neurons
+    """Return the numbers of the cells that the option `neurons` names. Refuse unknown and repeated ones."""
+    if neurons == "all":
+        return tuple(available)
+    cells = PAPER_CELLS if neurons == "paper" else neurons
     if unknown := [cell for cell in cells if cell not in available]:
         raise MlpwsError(
             f"There is no cell {unknown[0]}: the recording has cells 0 to {len(available) - 1}; "
             f"choose among those with {Option('dataset.neurons')}."
         )
     if len(set(cells)) < len(cells):
-        raise MlpwsError(f"{Option('dataset.neurons')} names a cell twice.")
+        raise MlpwsError(f"{Option('dataset.neurons')} names a cell twice; list each one once.")
     return cells
