@@ -289,8 +289,8 @@ class _Particles:
             return self._streams.uniform(*shape)[rows]
 
         resampler = RESAMPLERS[self._settings.scheme.resampling]
-        slot = None if self._slot is None else self._slot[rows]
-        drawn, slot = resampler(self._weights[rows], values[rows], slot, uniform)
+        pinned = None if self._slot is None else self._slot[rows]
+        drawn, slot = resampler(self._weights[rows], values[rows], pinned, uniform)
         if not due.any():
             return
         ancestors = drawn

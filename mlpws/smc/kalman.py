@@ -43,7 +43,8 @@ class KalmanFilter:
         process = particle_filter.process
         cues = None
         if isinstance(process, Cued):
-            process, cues = process.inner, process.cues
+            cues = process.cues
+            process = process.inner
         form = linear_form_of(particle_filter.channel, inputs + trials.covariates.shape[2])
         if (
             form is None

@@ -76,7 +76,7 @@ def _values_of_law(process: InputProcess) -> int:
         values += 200 * process.dimension
         process = process.linear
     if isinstance(process, StateSpaceProcess):
-        values += len(process.transition) + np.count_nonzero(process.transition) // 10
+        values += len(process.transition) + int(np.count_nonzero(process.transition)) // 10
     if isinstance(process, RegressedProcess):
         values += 2 * process.state_size
-    return int(values)
+    return values

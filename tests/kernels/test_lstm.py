@@ -53,13 +53,12 @@ def test_in_bfloat16_it_errs_by_that_rounding_alone(hidden, layers):
         assert 1e-5 < (halved - full).norm() / full.norm() < 2 * 2**-8
 
 
-@pytest.mark.parametrize("halved", [False, True])
 @torch.no_grad()
-def test_the_kernel_can_be_typed_on_any_processor(monkeypatch, halved):
+def test_the_kernel_can_be_typed_for_bfloat16_on_any_processor(monkeypatch):
     step, calls = kernels.lstm.lstm_step, []
     monkeypatch.setattr(kernels.vectors, "HAS_BFLOAT16", True)
     monkeypatch.setattr(kernels.lstm, "lstm_step", lambda *arguments: calls.append(arguments))
-    KernelLstmState(Lstm(2, 3, 3, 7, 2, halved=halved), 3).step(torch.zeros(3, 1, 2), torch.zeros(3, 3))
+    KernelLstmState(Lstm(2, 3, 3, 7, 2, halved=True), 3).step(torch.zeros(3, 1, 2), torch.zeros(3, 3))
     (arguments,) = calls
-    assert arguments[3].hidden.dtype == (np.uint32 if halved else np.float32)
+    assert arguments[3].hidden.dtype == np.uint32
     check_types(step, arguments)

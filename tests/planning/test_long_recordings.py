@@ -28,7 +28,7 @@ def test_one_model_of_a_long_recording_still_scores_the_part_that_it_held_out(mo
     first = mlpws.estimate(*pair(4000), cross_fit=False)
     again = mlpws.estimate(*pair(4000), channel=first.channels[0])
     assert (again.folds, again.mi) == (1, pytest.approx(first.mi))
-    assert "unscored_data" in {each.code for each in first.findings}
+    assert "left unscored" in str(first)
 
 
 def test_the_models_of_a_long_recording_serve_alone_and_on_other_data(monkeypatch):

@@ -13,7 +13,7 @@ from mlpws.models.laws.families import ornstein_uhlenbeck_sum
 from mlpws.search.filters.race import EVEN, LEARNED, REGRESSED, TWISTED, WIDENED
 from mlpws.settings.smc import Scheme
 from mlpws.smc import resampling
-from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.filter import FilterTrace, ParticleFilter
 from mlpws.smc.forecast import Forecast
 from mlpws.smc.inference_network import InferenceNetwork
 from mlpws.smc.learned_proposal import LearnedProposal
@@ -53,9 +53,10 @@ def sigmas_from_one(name, scheme, pinned, proposal=None, count=None):
     (system, _, particles), (trials, truth) = SYSTEMS[name], trials_and_truth(name)
     trials, truth = trials[:count], truth[:count]
     particle_filter = ParticleFilter(system.process, system.channel, particles, scheme, proposal)
-    log_ratio = (
-        particle_filter.run(trials, Streams([7], range(len(trials))), pinned).log_marginal.sum(axis=1) - truth
-    )
+    # In blocks that fit the processor's cache. No trial's result depends on its block.
+    blocks = np.array_split(np.arange(len(trials)), len(trials) // 2500)
+    traces = [particle_filter.run(trials[block], Streams([7], block), pinned) for block in blocks]
+    log_ratio = FilterTrace.joined(traces).log_marginal.sum(axis=1) - truth
     ratio = np.exp(-log_ratio if pinned else log_ratio)
     assert scipy.stats.sem(ratio) < 0.01, "too noisy to tell anything"
     return abs(ratio.mean() - 1) / scipy.stats.sem(ratio)
