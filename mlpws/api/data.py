@@ -17,10 +17,10 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.options import spelt_by
 from mlpws.core.recording import Recording
 from mlpws.core.trials import Trials
-from mlpws.io.readers.events import seems_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.values import is_pandas
+from mlpws.io.readers.memory.values import is_pandas
+from mlpws.io.readers.spikes.events import seems_events
 from mlpws.models.channels.protocol import Channel
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.plan import load_dataset, read_recording

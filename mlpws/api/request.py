@@ -16,7 +16,7 @@ from mlpws.io.context import Context
 from mlpws.io.readers import from_arrays
 from mlpws.io.readers.doses.arrays import doses_in_arrays, without_doses
 from mlpws.io.readers.doses.layout import refuse_cells_as_steps
-from mlpws.io.readers.memory import checked_dt
+from mlpws.io.readers.memory.arrays import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observers
 from mlpws.io.reporting.run_log import RunLog

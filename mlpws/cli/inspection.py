@@ -13,12 +13,12 @@ from mlpws.cli.track_inspection import likely_readings, track_keys
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.doses.tracker_names import FRAME, TRACK, called
-from mlpws.io.readers.events import CELL_NAMES, seems_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.names import folded, split_unit
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.stimulus import STIMULUS_NAMES
+from mlpws.io.readers.parsing.names import folded, split_unit
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.spikes.events import CELL_NAMES, seems_events
+from mlpws.io.readers.spikes.stimulus import STIMULUS_NAMES
 
 _MOST_LINES, _MOST_LOADED = 60, 20_000_000
 _FEWEST_EVENTS = 20  # of a response; fewer cannot fill the ten stretches of an estimate

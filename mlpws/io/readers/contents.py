@@ -14,7 +14,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
-from mlpws.io.readers.names import folded, spellings, split_unit
+from mlpws.io.readers.parsing.names import folded, spellings, split_unit
 from mlpws.io.readers.wording import listed, quoted
 
 # One array, or one for each trial or cell.

@@ -12,8 +12,8 @@ from mlpws.data.retina.ganglion import GanglionChannel
 from mlpws.data.retina.simulation import CELLS, population, simulate_retina
 from mlpws.io import readers
 from mlpws.io.readers.doses.arrays import as_recording
+from mlpws.io.readers.files.reading import read_table
 from mlpws.io.readers.retina import read_retina
-from mlpws.io.readers.tables import read_table
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.problems.mechanisms.plan import network_dataset
 from mlpws.problems.series.dataset import Dataset

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mlpws.io.readers.binning import bin_stimulus, count_events
+from mlpws.io.readers.clocks.binning import bin_stimulus, count_events
 
 
 def test_bins_hold_their_left_edge_only():

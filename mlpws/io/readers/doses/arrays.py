@@ -17,9 +17,9 @@ from mlpws.io.readers import limits
 from mlpws.io.readers.doses.layout import cells_or_steps, is_sorted, rows_are_cells
 from mlpws.io.readers.doses.times import Timed, evenly
 from mlpws.io.readers.doses.values import encoded, has_labels, recurs, require_finite, with_gaps_as_nan
-from mlpws.io.readers.layout import AXES, to_signal
-from mlpws.io.readers.memory import from_arrays
-from mlpws.io.readers.values import SHAPE_REMEDY, as_values, is_pandas
+from mlpws.io.readers.memory.arrays import from_arrays
+from mlpws.io.readers.memory.values import SHAPE_REMEDY, as_values, is_pandas
+from mlpws.io.readers.signals.layout import AXES, to_signal
 
 Clock = Callable[[Floats], Timed]  # gives readings their times
 

@@ -12,8 +12,8 @@ from mlpws.core.options import Option
 from mlpws.core.policy import POLICY
 from mlpws.core.recording import Recording
 from mlpws.io.readers.doses.values import recurs
-from mlpws.io.readers.layout import FEW_STEPS
-from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.signals.layout import FEW_STEPS
 
 _MOST_ROWS = 20_000  # that are looked at to doubt a layout
 

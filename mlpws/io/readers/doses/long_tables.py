@@ -9,13 +9,13 @@ from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variabl
 from mlpws.io.readers.doses.tracker_names import ELAPSED, FRAME, IMAGE, SPOT_TIME, TRACK, called, is_called
 from mlpws.io.readers.doses.tracks import Tracked, as_cells_of_tracks, without_untracked
 from mlpws.io.readers.doses.values import has_labels
-from mlpws.io.readers.headings import places_in_time
-from mlpws.io.readers.names import split_unit
-from mlpws.io.readers.numbers import is_number, tidied
-from mlpws.io.readers.row_order import refuse_overlooked_time
-from mlpws.io.readers.rows import codes_of, combined, numbers_of
-from mlpws.io.readers.times import is_time, read_times
-from mlpws.io.readers.trials import encode_labels
+from mlpws.io.readers.parsing.headings import places_in_time
+from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.parsing.numbers import is_number, tidied
+from mlpws.io.readers.parsing.times import is_time, read_times
+from mlpws.io.readers.signals.trials import encode_labels
+from mlpws.io.readers.tables.row_order import refuse_overlooked_time
+from mlpws.io.readers.tables.rows import codes_of, combined, numbers_of
 from mlpws.settings.datasets import File
 
 

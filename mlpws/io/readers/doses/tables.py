@@ -12,6 +12,7 @@ from mlpws.core.dose_cells import DoseCells, dose_name
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
+from mlpws.io.readers.clocks.stray_times import refuse_stray_reading
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.doses.arrays import dose_cells, doses_in_arrays
 from mlpws.io.readers.doses.layout import cells_or_steps, rows_are_cells
@@ -19,13 +20,12 @@ from mlpws.io.readers.doses.steps import steps_of_rows
 from mlpws.io.readers.doses.times import Timed, timed
 from mlpws.io.readers.doses.tracker_names import DOSE, SPOT_TIME, counts_frames, is_called
 from mlpws.io.readers.doses.values import MOST_DOSES, encoded, has_labels, recurs
-from mlpws.io.readers.headings import parsed_headings, places_in_time
 from mlpws.io.readers.keys import refuse_keys, require_heeded
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.rows import joined
-from mlpws.io.readers.stray_times import refuse_stray_reading
-from mlpws.io.readers.times import read_times
-from mlpws.io.readers.trials import encode_labels
+from mlpws.io.readers.parsing.headings import parsed_headings, places_in_time
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.parsing.times import read_times
+from mlpws.io.readers.signals.trials import encode_labels
+from mlpws.io.readers.tables.rows import joined
 from mlpws.io.readers.wording import quoted
 from mlpws.settings.datasets import File
 

@@ -5,9 +5,9 @@ import numpy as np
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
-from mlpws.io.readers.clock import DT_TOLERANCE
+from mlpws.io.readers.clocks.clock import DT_TOLERANCE
 from mlpws.io.readers.keys import refuse_keys
-from mlpws.io.readers.times import agreed_unit, seconds_in
+from mlpws.io.readers.parsing.times import agreed_unit, seconds_in
 from mlpws.settings.sources import FileSource
 
 Timed = tuple[

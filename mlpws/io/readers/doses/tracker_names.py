@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from mlpws.io.readers.contents import Variable
-from mlpws.io.readers.names import folded, split_unit
+from mlpws.io.readers.parsing.names import folded, split_unit
 
 # Each pattern matches a whole folded name. CellProfiler may put its object's name first, and a distance last.
 _NUMBER = r"(id|number|num|nr|no|n°|index|idx|i|#)?"

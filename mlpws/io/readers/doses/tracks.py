@@ -23,11 +23,11 @@ from mlpws.io.readers.doses.lineages import (
     linked_by_distance,
 )
 from mlpws.io.readers.doses.tracker_names import called, is_called
-from mlpws.io.readers.names import folded, split_unit, time_unit
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.rows import blanked, codes_of, combined, numbers_of
-from mlpws.io.readers.times import read_times
-from mlpws.io.readers.trials import encode_labels
+from mlpws.io.readers.parsing.names import folded, split_unit, time_unit
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.parsing.times import read_times
+from mlpws.io.readers.signals.trials import encode_labels
+from mlpws.io.readers.tables.rows import blanked, codes_of, combined, numbers_of
 from mlpws.io.readers.wording import counted, quoted
 from mlpws.settings.datasets import File
 

@@ -11,8 +11,8 @@ from mlpws.core.dose_cells import FEWEST_CELLS, Dose
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.io.readers.doses.labels import Spelling, spelling_of
-from mlpws.io.readers.numbers import BLANK, as_cells, is_number, tidied, to_floats
-from mlpws.io.readers.values import is_pandas
+from mlpws.io.readers.memory.values import is_pandas
+from mlpws.io.readers.parsing.numbers import BLANK, as_cells, is_number, tidied, to_floats
 from mlpws.io.readers.wording import quoted
 
 MOST_DOSES = 64  # that a stimulus can have and still be taken for doses unasked

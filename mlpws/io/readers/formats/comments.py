@@ -6,7 +6,7 @@ from itertools import pairwise, zip_longest
 
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.formats.table import Row, is_comment, is_text, is_value
-from mlpws.io.readers.numbers import MISSING, tidied
+from mlpws.io.readers.parsing.numbers import MISSING, tidied
 from mlpws.io.readers.wording import quoted
 
 _REMARK = re.compile(r"\s*[#%/]+\s+[^\d\s]")  # words after a mark and a space

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mlpws.core.arrays import Flags
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
-from mlpws.io.readers.names import folded, split_unit, time_unit
+from mlpws.io.readers.parsing.names import folded, split_unit, time_unit
 from mlpws.io.readers.wording import quoted
 
 _TRIAL_AXES = (*TRIAL_NAMES, "sweep", "sweeps", "repeat", "repeats", "repetition", "epoch", "epochs")

@@ -18,7 +18,7 @@ from mlpws.io.readers.contents import Contents, fits_pattern
 from mlpws.io.readers.formats.comments import labels_in_head, marked_labels
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.formats.table import HEAD_ROWS, find_header, is_comment, is_skipped, table_contents
-from mlpws.io.readers.names import folded, spellings
+from mlpws.io.readers.parsing.names import folded, spellings
 from mlpws.io.readers.wording import listed, quoted
 
 _REMEDY = "save the sheet as CSV"

@@ -11,8 +11,8 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.channels import events_by_text
-from mlpws.io.readers.names import SECONDS_IN, split_unit, time_unit
-from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.parsing.names import SECONDS_IN, split_unit, time_unit
+from mlpws.io.readers.parsing.numbers import to_floats
 from mlpws.io.readers.wording import listed, quoted
 
 # From the rows of a table without a header, and their delimiter, to its columns.

@@ -15,8 +15,8 @@ from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.formats.links import outside_data
 from mlpws.io.readers.formats.npz import open_npy
 from mlpws.io.readers.formats.structures import suite2p_traces
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.trials import encode_labels
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.signals.trials import encode_labels
 from mlpws.io.readers.wording import quoted
 
 _MOST_TEXT_BYTES = 10_000_000

@@ -17,7 +17,7 @@ from mlpws.io.readers.formats.axon import open_axon
 from mlpws.io.readers.formats.channels import even_channel, labelled_events, told_apart
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.formats.spike2 import open_spike2
-from mlpws.io.readers.names import SECONDS_IN, time_unit
+from mlpws.io.readers.parsing.names import SECONDS_IN, time_unit
 from mlpws.io.readers.wording import quoted
 
 

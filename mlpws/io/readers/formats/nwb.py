@@ -20,8 +20,8 @@ from mlpws.io.readers.formats.conventions import is_filled_in
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outside_data
 from mlpws.io.readers.formats.nwb_marks import kinds_within, marked_times
-from mlpws.io.readers.names import folded
-from mlpws.io.readers.numbers import as_cells
+from mlpws.io.readers.parsing.names import folded
+from mlpws.io.readers.parsing.numbers import as_cells
 from mlpws.io.readers.wording import counted, quoted
 
 _TEMPLATES = "stimulus/templates/"

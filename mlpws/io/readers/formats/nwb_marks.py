@@ -10,7 +10,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values, Variable
 from mlpws.io.readers.formats.channels import labelled_events
-from mlpws.io.readers.numbers import as_cells
+from mlpws.io.readers.parsing.numbers import as_cells
 from mlpws.io.readers.wording import listed, quoted
 
 

@@ -15,7 +15,7 @@ from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.formats.links import outside_data
 from mlpws.io.readers.formats.row_index import role_of_index
-from mlpws.io.readers.values import stamps_of
+from mlpws.io.readers.memory.values import stamps_of
 from mlpws.io.readers.wording import quoted
 
 

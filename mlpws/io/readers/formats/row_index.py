@@ -5,9 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.io.readers.names import split_unit
-from mlpws.io.readers.numbers import tidied
-from mlpws.io.readers.times import is_time
+from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.parsing.numbers import tidied
+from mlpws.io.readers.parsing.times import is_time
 
 
 def role_of_index(values: NDArray[Any], name: str | None) -> Literal["times", "row numbers"] | None:

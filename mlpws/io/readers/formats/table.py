@@ -14,9 +14,9 @@ import pandas as pd
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats.row_index import role_of_index
-from mlpws.io.readers.names import folded, spellings, split_unit, time_unit
-from mlpws.io.readers.numbers import MISSING, TRUTH, is_number, tidied
-from mlpws.io.readers.times import is_time
+from mlpws.io.readers.parsing.names import folded, spellings, split_unit, time_unit
+from mlpws.io.readers.parsing.numbers import MISSING, TRUTH, is_number, tidied
+from mlpws.io.readers.parsing.times import is_time
 
 HEAD_ROWS = 400  # the header is sought among so many
 COMMENT_MARKS = ("#", "%", "//")

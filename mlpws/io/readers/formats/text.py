@@ -32,7 +32,13 @@ from mlpws.io.readers.formats.table import (
     is_value,
     table_contents,
 )
-from mlpws.io.readers.numbers import ambiguous_number, proven_decimal, reads_both_ways, tidied, to_floats
+from mlpws.io.readers.parsing.numbers import (
+    ambiguous_number,
+    proven_decimal,
+    reads_both_ways,
+    tidied,
+    to_floats,
+)
 
 WHITESPACE = " "
 _LONGEST_LINE = 1_000_000

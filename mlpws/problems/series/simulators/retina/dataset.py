@@ -10,7 +10,7 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Segment
 from mlpws.core.trials import Trials
-from mlpws.io.readers.binning import count_events
+from mlpws.io.readers.clocks.binning import count_events
 from mlpws.io.readers.retina import TICKS_PER_SECOND, RetinaRecording, fresh_frames
 from mlpws.models.laws.declared import declared_process
 from mlpws.problems.series.dataset import Dataset

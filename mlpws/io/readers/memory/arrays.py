@@ -11,9 +11,12 @@ import numpy as np
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.recording import Recording
-from mlpws.io.readers.columns import refuse_rising
-from mlpws.io.readers.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
-from mlpws.io.readers.layout import (
+from mlpws.io.readers.clocks.stamps import on_shared_clock
+from mlpws.io.readers.memory.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
+from mlpws.io.readers.memory.objects import is_labelled
+from mlpws.io.readers.memory.timed import from_objects
+from mlpws.io.readers.memory.values import SHAPE_REMEDY, is_pandas
+from mlpws.io.readers.signals.layout import (
     AXES,
     check_aligned,
     for_each_trial,
@@ -21,12 +24,9 @@ from mlpws.io.readers.layout import (
     side_by_side,
     to_signal,
 )
-from mlpws.io.readers.objects import is_labelled
-from mlpws.io.readers.orientation import evident_layout
-from mlpws.io.readers.stamps import on_shared_clock
-from mlpws.io.readers.timed import from_objects
-from mlpws.io.readers.trials import Signal
-from mlpws.io.readers.values import SHAPE_REMEDY, is_pandas
+from mlpws.io.readers.signals.orientation import evident_layout
+from mlpws.io.readers.signals.trials import Signal
+from mlpws.io.readers.tables.columns import refuse_rising
 from mlpws.io.readers.wording import quoted
 
 

@@ -11,7 +11,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Origins, Recording, Segment
-from mlpws.io.readers.trials import Signal
+from mlpws.io.readers.signals.trials import Signal
 from mlpws.io.readers.wording import counted
 
 

@@ -11,19 +11,26 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
 from mlpws.io.readers import limits
-from mlpws.io.readers.binning import bin_index, bin_stimulus, count_events
-from mlpws.io.readers.curation import curated
-from mlpws.io.readers.events import Cell, Events, EventVariables, find_events, overlapping_trials, read_events
+from mlpws.io.readers.clocks.binning import bin_index, bin_stimulus, count_events
+from mlpws.io.readers.clocks.series import Run
+from mlpws.io.readers.files.curation import curated
+from mlpws.io.readers.files.variables import trial_spans, with_side_files
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.keys import refuse_keys, require_heeded
-from mlpws.io.readers.names import split_unit
-from mlpws.io.readers.segments import split_at_gaps
-from mlpws.io.readers.selection import chosen_trials, within
-from mlpws.io.readers.series import Run
-from mlpws.io.readers.stimulus import Stimulus, from_events, read_stimulus
-from mlpws.io.readers.trials import Signal, TrialSpans
-from mlpws.io.readers.variables import trial_spans, with_side_files
+from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.signals.segments import split_at_gaps
+from mlpws.io.readers.signals.selection import chosen_trials, within
+from mlpws.io.readers.signals.trials import Signal, TrialSpans
+from mlpws.io.readers.spikes.events import (
+    Cell,
+    Events,
+    EventVariables,
+    find_events,
+    overlapping_trials,
+    read_events,
+)
+from mlpws.io.readers.spikes.stimulus import Stimulus, from_events, read_stimulus
 from mlpws.io.readers.wording import counted, listed
 from mlpws.settings.sources import SpikesSource
 

@@ -9,9 +9,9 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.readers.contents import Values
-from mlpws.io.readers.dependence import answer_unlike, dependence, only_rows_have_an_order
 from mlpws.io.readers.doses.values import recurs
-from mlpws.io.readers.layout import AXES, FEW_STEPS
+from mlpws.io.readers.signals.dependence import answer_unlike, dependence, only_rows_have_an_order
+from mlpws.io.readers.signals.layout import AXES, FEW_STEPS
 
 Named = Sequence[tuple[str, Values]]  # each signal with its label, the stimulus first
 

@@ -13,9 +13,9 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.doses.labels import spelling_of
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.trials import encode_labels, label_of
-from mlpws.io.readers.values import stamps_of
+from mlpws.io.readers.memory.values import stamps_of
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.signals.trials import encode_labels, label_of
 from mlpws.io.readers.wording import listed, quoted
 
 

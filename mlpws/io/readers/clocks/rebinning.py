@@ -7,7 +7,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording, Segment
-from mlpws.io.readers.clock import DT_TOLERANCE, Clock
+from mlpws.io.readers.clocks.clock import DT_TOLERANCE, Clock
 
 
 def coarsening(clock: Clock, seconds: float, dt: float | None, label: str) -> tuple[int, float]:

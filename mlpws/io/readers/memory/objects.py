@@ -9,13 +9,13 @@ import numpy as np
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
+from mlpws.io.readers.clocks.series import Series
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
-from mlpws.io.readers.events import Cell, Events
-from mlpws.io.readers.layout import to_signal
-from mlpws.io.readers.names import SECONDS_IN, folded, time_unit
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.series import Series
-from mlpws.io.readers.times import to_times
+from mlpws.io.readers.parsing.names import SECONDS_IN, folded, time_unit
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.parsing.times import to_times
+from mlpws.io.readers.signals.layout import to_signal
+from mlpws.io.readers.spikes.events import Cell, Events
 from mlpws.io.readers.wording import listed
 
 _REMEDY = "give every trial the same features"

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
-from mlpws.io.readers.names import SECONDS_IN, folded, time_unit
+from mlpws.io.readers.parsing.names import SECONDS_IN, folded, time_unit
 from mlpws.io.readers.wording import quoted
 
 # A dash after a word only joins it to the number. `0p5` is 0.5 where a program allows no point in a name.

@@ -10,14 +10,14 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
-from mlpws.io.readers.binning import bin_index
-from mlpws.io.readers.columns import load_labels, require_labelled
+from mlpws.io.readers.clocks.binning import bin_index
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.keys import idle_key, refuse_keys
-from mlpws.io.readers.layout import flatten_vector
-from mlpws.io.readers.names import folded, split_unit
-from mlpws.io.readers.times import agreed_unit, read_times, seconds_in
-from mlpws.io.readers.trials import TrialSpans
+from mlpws.io.readers.parsing.names import folded, split_unit
+from mlpws.io.readers.parsing.times import agreed_unit, read_times, seconds_in
+from mlpws.io.readers.signals.layout import flatten_vector
+from mlpws.io.readers.signals.trials import TrialSpans
+from mlpws.io.readers.tables.columns import load_labels, require_labelled
 from mlpws.io.readers.wording import counted, listed, quoted
 from mlpws.settings.sources import Source, SpikesSource
 

@@ -11,21 +11,21 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
-from mlpws.io.readers.clocked import Groups, change_apart, with_own_clocks
-from mlpws.io.readers.columns import clock_remedy, counter_findings, load_columns, refuse_rising
+from mlpws.io.readers.clocks.stamps import Stamps, on_shared_clock
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.curation import curated
 from mlpws.io.readers.doses.tracker_names import counts_frames
-from mlpws.io.readers.events import seems_events
+from mlpws.io.readers.files.clocked import Groups, change_apart, with_own_clocks
+from mlpws.io.readers.files.curation import curated
+from mlpws.io.readers.files.variables import with_side_files
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.indexes import counted_rows
 from mlpws.io.readers.keys import require_heeded
-from mlpws.io.readers.names import SECONDS_IN
-from mlpws.io.readers.selection import chosen_cells, chosen_trials, within
-from mlpws.io.readers.stamps import Stamps, on_shared_clock
-from mlpws.io.readers.times import agreed_unit, read_times
-from mlpws.io.readers.variables import with_side_files
+from mlpws.io.readers.memory.indexes import counted_rows
+from mlpws.io.readers.parsing.names import SECONDS_IN
+from mlpws.io.readers.parsing.times import agreed_unit, read_times
+from mlpws.io.readers.signals.selection import chosen_cells, chosen_trials, within
+from mlpws.io.readers.spikes.events import seems_events
+from mlpws.io.readers.tables.columns import clock_remedy, counter_findings, load_columns, refuse_rising
 from mlpws.settings.sources import FileSource
 
 

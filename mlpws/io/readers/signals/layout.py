@@ -10,7 +10,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.keys import idle_key
-from mlpws.io.readers.trials import Signal, TrialSpans
+from mlpws.io.readers.signals.trials import Signal, TrialSpans
 
 AXES = ("trial", "time", "feature")
 # Many rows of fewer values than this are more likely features than very short trials.

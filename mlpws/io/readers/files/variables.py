@@ -12,15 +12,15 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
-from mlpws.io.readers.columns import as_numbers, layout_remedy
+from mlpws.io.readers.clocks.series import Series
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.layout import AXES, require_axes, to_signal
-from mlpws.io.readers.names import folded, split_unit
-from mlpws.io.readers.selection import positions
-from mlpws.io.readers.series import Series
-from mlpws.io.readers.trials import Signal, TrialSpans
+from mlpws.io.readers.parsing.names import folded, split_unit
+from mlpws.io.readers.signals.layout import AXES, require_axes, to_signal
+from mlpws.io.readers.signals.selection import positions
+from mlpws.io.readers.signals.trials import Signal, TrialSpans
+from mlpws.io.readers.tables.columns import as_numbers, layout_remedy
 from mlpws.io.readers.wording import listed, quoted
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
-from mlpws.io.readers.trials import TrialSpans
+from mlpws.io.readers.signals.trials import TrialSpans
 
 JUMP = 1.5  # steps; a longer interval is a gap
 JITTER = 0.01  # steps by which a time may always miss the grid

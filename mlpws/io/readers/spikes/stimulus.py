@@ -10,26 +10,26 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
-from mlpws.io.readers.binning import bin_index
-from mlpws.io.readers.clock import measure_clock
-from mlpws.io.readers.columns import (
+from mlpws.io.readers.clocks.binning import bin_index
+from mlpws.io.readers.clocks.clock import measure_clock
+from mlpws.io.readers.clocks.series import Run, Series, counts_in, timed_runs
+from mlpws.io.readers.clocks.stray_times import refuse_stray_grid
+from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Values, Variable
+from mlpws.io.readers.files.curation import curated
+from mlpws.io.readers.files.variables import load_series
+from mlpws.io.readers.keys import idle_key, refuse_keys
+from mlpws.io.readers.parsing.times import agreed_unit, seconds_in
+from mlpws.io.readers.signals.layout import flatten_vector, repeated, side_by_side
+from mlpws.io.readers.signals.segments import require_no_infinity, transformed
+from mlpws.io.readers.signals.trials import Signal, TrialSpans
+from mlpws.io.readers.spikes.events import Events, read_as_signal, seems_events
+from mlpws.io.readers.tables.columns import (
     clock_remedy,
     counter_findings,
     load_columns,
     refuse_rising,
     seems_times,
 )
-from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Values, Variable
-from mlpws.io.readers.curation import curated
-from mlpws.io.readers.events import Events, read_as_signal, seems_events
-from mlpws.io.readers.keys import idle_key, refuse_keys
-from mlpws.io.readers.layout import flatten_vector, repeated, side_by_side
-from mlpws.io.readers.segments import require_no_infinity, transformed
-from mlpws.io.readers.series import Run, Series, counts_in, timed_runs
-from mlpws.io.readers.stray_times import refuse_stray_grid
-from mlpws.io.readers.times import agreed_unit, seconds_in
-from mlpws.io.readers.trials import Signal, TrialSpans
-from mlpws.io.readers.variables import load_series
 from mlpws.io.readers.wording import listed
 from mlpws.settings.sources import SpikesSource
 

@@ -12,7 +12,9 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
-from mlpws.io.readers.layout import (
+from mlpws.io.readers.parsing.numbers import to_floats
+from mlpws.io.readers.parsing.times import read_times
+from mlpws.io.readers.signals.layout import (
     AXES,
     FEW_STEPS,
     check_aligned,
@@ -22,11 +24,9 @@ from mlpws.io.readers.layout import (
     side_by_side,
     to_signal,
 )
-from mlpws.io.readers.numbers import to_floats
-from mlpws.io.readers.orientation import evident_layout
-from mlpws.io.readers.row_order import in_order_of_time
-from mlpws.io.readers.times import read_times
-from mlpws.io.readers.trials import Signal, TrialSpans, encode_labels
+from mlpws.io.readers.signals.orientation import evident_layout
+from mlpws.io.readers.signals.trials import Signal, TrialSpans, encode_labels
+from mlpws.io.readers.tables.row_order import in_order_of_time
 from mlpws.io.readers.wording import quoted
 from mlpws.settings.sources import Source
 

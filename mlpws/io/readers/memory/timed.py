@@ -10,12 +10,10 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
-from mlpws.io.readers.clock import measure_clock
-from mlpws.io.readers.columns import refuse_rising, seems_times
-from mlpws.io.readers.events import Events
-from mlpws.io.readers.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
-from mlpws.io.readers.layout import AXES, check_aligned, for_each_trial, require_axes, to_signal
-from mlpws.io.readers.objects import (
+from mlpws.io.readers.clocks.clock import measure_clock
+from mlpws.io.readers.clocks.series import Series, on_one_clock
+from mlpws.io.readers.memory.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
+from mlpws.io.readers.memory.objects import (
     are_bare_times,
     as_events,
     as_series,
@@ -24,10 +22,12 @@ from mlpws.io.readers.objects import (
     is_events,
     is_labelled,
 )
-from mlpws.io.readers.series import Series, on_one_clock
-from mlpws.io.readers.spikes import binned
-from mlpws.io.readers.stimulus import from_events, from_series
-from mlpws.io.readers.values import SHAPE_REMEDY
+from mlpws.io.readers.memory.values import SHAPE_REMEDY
+from mlpws.io.readers.signals.layout import AXES, check_aligned, for_each_trial, require_axes, to_signal
+from mlpws.io.readers.spikes.events import Events
+from mlpws.io.readers.spikes.reading import binned
+from mlpws.io.readers.spikes.stimulus import from_events, from_series
+from mlpws.io.readers.tables.columns import refuse_rising, seems_times
 
 Labelled = Sequence[tuple[str, Any]]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values
-from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.parsing.numbers import to_floats
 
 SHAPE_REMEDY = "pass arrays shaped [trial, time, feature], or name their axes with layout"
 

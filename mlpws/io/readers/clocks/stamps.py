@@ -11,13 +11,13 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
-from mlpws.io.readers.clock import DT_TOLERANCE, Clock, calendar_steps, has_no_step, measure_clock
-from mlpws.io.readers.names import SECONDS_IN
-from mlpws.io.readers.rebinning import coarsening, rebinned
-from mlpws.io.readers.segments import split_at_gaps, transformed
-from mlpws.io.readers.series import Series, held_finding, on_one_clock
-from mlpws.io.readers.times import seconds_in
-from mlpws.io.readers.trials import Signal
+from mlpws.io.readers.clocks.clock import DT_TOLERANCE, Clock, calendar_steps, has_no_step, measure_clock
+from mlpws.io.readers.clocks.rebinning import coarsening, rebinned
+from mlpws.io.readers.clocks.series import Series, held_finding, on_one_clock
+from mlpws.io.readers.parsing.names import SECONDS_IN
+from mlpws.io.readers.parsing.times import seconds_in
+from mlpws.io.readers.signals.segments import split_at_gaps, transformed
+from mlpws.io.readers.signals.trials import Signal
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.doses.long_tables import with_time_and_tracks
 from mlpws.io.readers.doses.tables import doses_in_file
 from mlpws.io.readers.doses.tracks import Tracked
+from mlpws.io.readers.files.sampled import read_file
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.names import folded, split_unit
-from mlpws.io.readers.rows import frame_contents, joined, picked
-from mlpws.io.readers.sampled import read_file
+from mlpws.io.readers.parsing.names import folded, split_unit
+from mlpws.io.readers.tables.rows import frame_contents, joined, picked
 from mlpws.settings.datasets import File
 
 

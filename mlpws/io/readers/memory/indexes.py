@@ -8,14 +8,14 @@ import numpy as np
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
-from mlpws.io.readers.clock import measure_clock
+from mlpws.io.readers.clocks.clock import measure_clock
+from mlpws.io.readers.clocks.stamps import Stamps
 from mlpws.io.readers.contents import Values
-from mlpws.io.readers.names import SECONDS_IN, split_unit
-from mlpws.io.readers.objects import in_standard_order, is_labelled, labels_of
-from mlpws.io.readers.stamps import Stamps
-from mlpws.io.readers.times import to_times
-from mlpws.io.readers.trials import TrialSpans
-from mlpws.io.readers.values import as_values, is_pandas, stamps_of
+from mlpws.io.readers.memory.objects import in_standard_order, is_labelled, labels_of
+from mlpws.io.readers.memory.values import as_values, is_pandas, stamps_of
+from mlpws.io.readers.parsing.names import SECONDS_IN, split_unit
+from mlpws.io.readers.parsing.times import to_times
+from mlpws.io.readers.signals.trials import TrialSpans
 
 INDEX_REMEDY = "pass a list of trials, or drop the index with reset_index(drop=True)"
 

@@ -7,11 +7,11 @@ import numpy as np
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
-from mlpws.io.readers.clock import has_no_step
+from mlpws.io.readers.clocks.clock import has_no_step
+from mlpws.io.readers.clocks.stray_times import refuse_stray_time
 from mlpws.io.readers.contents import Contents, Variable
-from mlpws.io.readers.rows import codes_of, combined, numbers_of
-from mlpws.io.readers.stray_times import refuse_stray_time
-from mlpws.io.readers.trials import TrialSpans
+from mlpws.io.readers.signals.trials import TrialSpans
+from mlpws.io.readers.tables.rows import codes_of, combined, numbers_of
 
 _MOST_ROWS, _MOST_COLUMNS = 50_000, 200  # that are searched for a time
 _FEWEST_TRIALS = 3  # that show a column to number their rows

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlpws.core.arrays import Floats, Integers
-from mlpws.io.readers.numbers import BLANK, MISSING, as_cells, is_number, tidied
+from mlpws.io.readers.parsing.numbers import BLANK, MISSING, as_cells, is_number, tidied
 from mlpws.io.readers.wording import quoted
 
 

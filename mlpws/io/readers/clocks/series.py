@@ -12,8 +12,8 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
 from mlpws.io.readers import limits
-from mlpws.io.readers.binning import bin_index, bin_stimulus, count_events
-from mlpws.io.readers.clock import (
+from mlpws.io.readers.clocks.binning import bin_index, bin_stimulus, count_events
+from mlpws.io.readers.clocks.clock import (
     COARSEST_ROUNDING,
     JUMP,
     Clock,
@@ -22,12 +22,12 @@ from mlpws.io.readers.clock import (
     measure_clock,
     require_increasing,
 )
-from mlpws.io.readers.events import Events
-from mlpws.io.readers.layout import repeated, side_by_side
-from mlpws.io.readers.rebinning import coarsening, mean_of_blocks, rebinned_note
-from mlpws.io.readers.segments import require_no_infinity, split_at_gaps, transformed
-from mlpws.io.readers.stray_times import refuse_stray_grid
-from mlpws.io.readers.trials import Signal, TrialSpans
+from mlpws.io.readers.clocks.rebinning import coarsening, mean_of_blocks, rebinned_note
+from mlpws.io.readers.clocks.stray_times import refuse_stray_grid
+from mlpws.io.readers.signals.layout import repeated, side_by_side
+from mlpws.io.readers.signals.segments import require_no_infinity, split_at_gaps, transformed
+from mlpws.io.readers.signals.trials import Signal, TrialSpans
+from mlpws.io.readers.spikes.events import Events
 
 _SAME_TIME = 0.01  # of a step
 _ON_THE_STEP = 1e-6  # of a step, by which rounding may put an event after it

@@ -9,16 +9,16 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
-from mlpws.io.readers.clock import has_no_step
+from mlpws.io.readers.clocks.clock import has_no_step
+from mlpws.io.readers.clocks.series import Series, on_one_clock
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.events import Events, read_as_signal
+from mlpws.io.readers.files.variables import chosen_sweeps, load_series, trial_spans
 from mlpws.io.readers.keys import idle_key, refuse_keys
-from mlpws.io.readers.names import split_unit
-from mlpws.io.readers.selection import in_trials, outside, positions
-from mlpws.io.readers.series import Series, on_one_clock
-from mlpws.io.readers.times import agreed_unit, read_times, seconds_in
-from mlpws.io.readers.trials import TrialSpans
-from mlpws.io.readers.variables import chosen_sweeps, load_series, trial_spans
+from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.parsing.times import agreed_unit, read_times, seconds_in
+from mlpws.io.readers.signals.selection import in_trials, outside, positions
+from mlpws.io.readers.signals.trials import TrialSpans
+from mlpws.io.readers.spikes.events import Events, read_as_signal
 from mlpws.settings.sources import FileSource
 
 Groups = Sequence[Sequence[Variable]]  # the stimulus, the response and any covariates

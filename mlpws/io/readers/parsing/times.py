@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
-from mlpws.io.readers.clock import DAY
+from mlpws.io.readers.clocks.clock import DAY
 from mlpws.io.readers.contents import Values, Variable
-from mlpws.io.readers.names import SECONDS_IN, split_unit
-from mlpws.io.readers.numbers import MISSING, as_cells, tidied, to_floats
+from mlpws.io.readers.parsing.names import SECONDS_IN, split_unit
+from mlpws.io.readers.parsing.numbers import MISSING, as_cells, tidied, to_floats
 from mlpws.io.readers.wording import quoted
 
 _LARGEST_TIME = 1e30  # in any unit; keeps sums over times finite

@@ -1,0 +1,1 @@
+"""`dataset=file`: reading a sampled response and its stimulus from files."""

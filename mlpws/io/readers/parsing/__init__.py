@@ -1,0 +1,1 @@
+"""What the text in a file means: names and their units, numbers, labels, and times."""

@@ -1,0 +1,1 @@
+"""The rows and columns of an open file: picking, ordering and loading them."""
