@@ -15,5 +15,6 @@ MAX_WORKBOOK_CELLS = 20_000_000
 def check_size(
     subject: str, size: float, limit: int, unit: str, remedy: str = "use a shorter part of the recording"
 ) -> None:
+    """Refuse a `size` over the `limit`. The `subject` is what would be so large, and `unit` what is counted."""
     if size > limit:
         raise MlpwsError(f"{subject} would take {size:,.0f} {unit}, over the limit of {limit:,}; {remedy}.")

@@ -1,4 +1,4 @@
-"""The recording's MATLAB file. All its times are in ticks of 0.1 ms."""
+"""Reading and writing the MATLAB file of the paper's retina recording. All its times are in ticks of 0.1 ms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ _VECTORS = ("peak_times", "stim", "rep_begin_time", "rep_end_time")
 
 @dataclass(frozen=True)
 class RetinaRecording:
+    """The spikes of ganglion cells that watched a moving bar, a part of whose path was repeated."""
+
     spike_times: Mapping[int, Floats]  # by cell, counted from 0
     frame_times: Floats
     stimulus: Floats  # the bar's position in each frame
@@ -34,7 +36,7 @@ def read_retina(path: Path) -> RetinaRecording:
             f"The retina recording is not at {path}; fetch it with `make retina-data` or "
             f"`python -m mlpws.data.retina.download`, or point {Option('dataset.path')} at it."
         )
-    with open_contents(path, Hints((), None, None, None)) as contents:
+    with open_contents(path, Hints()) as contents:
         found = {variable.name: variable for variable in contents.variables}
         for name in ("SpikeTimes", *_VECTORS):
             if name not in found:
@@ -67,7 +69,7 @@ def write_retina(recording: RetinaRecording, path: Path) -> None:
 
 
 def _vector(name: str, values: Values) -> Floats:
-    if isinstance(values, list) or values.size != max(values.shape, default=1) * bool(values.size):
+    if isinstance(values, list) or values.size not in (0, max(values.shape, default=1)):
         raise MlpwsError(f"{name} in the retina file must be a vector.")
     if not np.isfinite(values).all():
         raise MlpwsError(f"{name} in the retina file holds NaN or infinity.")
@@ -76,6 +78,6 @@ def _vector(name: str, values: Values) -> Floats:
 
 def fresh_frames(frame_times: Floats, begins: Floats, ends: Floats) -> Flags:
     """Mark the frames that lie outside every repeat."""
-    return np.searchsorted(begins, frame_times, side="right") == np.searchsorted(
-        ends, frame_times, side="right"
-    )
+    begun = np.searchsorted(begins, frame_times, side="right")
+    ended = np.searchsorted(ends, frame_times, side="right")
+    return np.asarray(begun == ended)

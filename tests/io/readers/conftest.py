@@ -43,3 +43,9 @@ def assert_segments():
                 np.testing.assert_allclose(actual, np.reshape(values, (len(values), -1)), rtol=1e-14)
 
     return assert_segments
+
+
+@pytest.fixture
+def noticed():
+    """The numbers of each finding of a recording, by its code."""
+    return lambda recording: {each.code: dict(each.numbers) for each in recording.findings}

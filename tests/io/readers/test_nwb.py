@@ -25,7 +25,7 @@ def test_nwb_series_on_different_clocks(tmp_path, assert_segments, refused):
     held = read(path, stimulus="frames", response="acquisition/F")
     assert_segments(held, [s[:100].repeat(4)], [x[100:500]])
     assert ([each.code for each in held.findings], held.origins.seconds[0]) == (["partial_overlap"], 1.0)
-    averaged = read(path, stimulus="stimulus/fast", response="/processing/ophys/F", dt=0.02)
+    averaged = read(path, stimulus="presentation/fast", response="/processing/ophys/F", dt=0.02)
     np.testing.assert_allclose(averaged.segments[0].s[:, 0], s.reshape(-1, 6).mean(axis=1), atol=1e-9)
     np.testing.assert_allclose(averaged.segments[0].x[:, 0], -x[:400].reshape(-1, 2).mean(axis=1))
     with refused("could be any of"):
@@ -79,7 +79,7 @@ def test_nwb_tables_give_trials_gaps_and_a_stimulus(tmp_path, assert_segments, r
         read(path, trial="blocks")
 
 
-def test_nwb_sweeps_may_be_parts_of_series_and_templates(tmp_path, assert_segments):
+def test_nwb_sweeps_may_be_parts_of_series_and_templates(tmp_path, assert_segments, noticed):
     def fill(nwb):
         electrode = nwb.create_icephys_electrode(name="e", description="", device=nwb.create_device(name="d"))
         common = {"electrode": electrode, "gain": 1.0, "rate": 100.0}
@@ -92,7 +92,7 @@ def test_nwb_sweeps_may_be_parts_of_series_and_templates(tmp_path, assert_segmen
             nwb.add_intracellular_recording(electrode=electrode, stimulus=stimulus, response=recorded, **part)
 
     assert_segments(recording := read(saved_nwb(tmp_path / "a.nwb", fill)), S[[0, 0]], X[::2])
-    assert "1 response with no stimulus" in recording.warnings[0]
+    assert noticed(recording) == {"empty_trials": {"trials": 1}}
 
 
 def test_an_nwb_template_is_never_the_stimulus(tmp_path, assert_segments, refused):

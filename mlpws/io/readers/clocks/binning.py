@@ -1,22 +1,22 @@
-"""Put events, and a stimulus on its own clock, into bins. Bin k is `[start + k dt, start + (k + 1) dt)`."""
+"""Putting events, and a stimulus on its own clock, into bins. Bin k is `[start + k dt, start + (k + 1) dt)`."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlpws.core.arrays import Floats, Integers
 
-_EDGE_TOLERANCE = 1e-9  # bins
+_EDGE_TOLERANCE = 1e-9  # of a bin, by which a time may always miss an edge and still be on it
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
 def bin_index(times: ArrayLike, start: float, dt: float) -> Floats:
-    """The bin of each time, as a whole float. A time that only rounding puts before an edge is on it."""
+    """Return the bin of each time, as a whole float. A time that only rounding puts before an edge is on it."""
     position, slack = _position(times, start, dt)
     return np.floor(position + slack)
 
 
 def count_events(times: ArrayLike, start: float, dt: float, bins: int) -> Integers:
-    """Counts shaped `[bins]`. Times may be unsorted; those outside the bins, or NaN, are not counted."""
+    """Count the events in each bin. Times may be unsorted; those outside the bins, or NaN, are not counted."""
     index = bin_index(times, start, dt)
     return np.bincount(index[(index >= 0) & (index < bins)].astype(np.intp), minlength=bins)
 
@@ -43,7 +43,7 @@ def bin_stimulus(times: Floats, values: Floats, start: float, dt: float, bins: i
 
 
 def _position(times: ArrayLike, start: float, dt: float) -> tuple[Floats, Floats]:
-    """Times in bins since `start`, and how far rounding may have moved them."""
+    """Return the times in bins since `start`, and how far rounding may have moved them."""
     given = np.asarray(times)
     exact = given.astype(np.float64, copy=False)
     rounding = 4 * _EPSILON * (np.abs(np.nan_to_num(exact, posinf=0, neginf=0)) + abs(start))

@@ -1,36 +1,42 @@
-"""The step of a column of times, its jumps, and whether it is even."""
+"""Measuring a column of times: its step, its jumps, and whether it is even.
+
+A run is a stretch of times with no jump, NaN or new trial in it. A `label` names the times in errors, and a
+`remedy` ends the error for times that do not increase.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlpws.core.arrays import Floats
+from mlpws.core.arrays import Flags, Floats
 from mlpws.core.errors import MlpwsError
+from mlpws.io.readers.parsing.names import SECONDS_IN
 from mlpws.io.readers.signals.trials import TrialSpans
 
 JUMP = 1.5  # steps; a longer interval is a gap
 JITTER = 0.01  # steps by which a time may always miss the grid
 COARSEST_ROUNDING = 0.35  # steps; beyond this, rounding cannot be told from a lost sample
 DT_TOLERANCE = 0.005  # lets 0.0333 stand for 1/30
-# Beyond these, long intervals are another sampling rate and not gaps.
-MOST_JUMPS = 0.2
+# Beyond these two limits, long intervals are another sampling rate and not gaps.
+MOST_JUMPS = 0.2  # of all intervals
 MOST_JUMPS_IN_A_ROW = 8
-DAY = 86_400.0
+DAY = SECONDS_IN["d"]
+_MONTH = 30.436875  # days, on average
 
 
 @dataclass(frozen=True)
 class Clock:
-    """All in the unit of the times."""
+    """What was measured of a column of times, all in the unit of those times."""
 
     step: float
-    step_error: float
-    jumps: NDArray[np.bool_]  # [step]: a gap lies just before this one
+    step_error: float  # by which the true step may differ
+    jumps: Flags  # [step]: a gap lies just before this one
     deviation: float  # the farthest that a time lies from an even grid
-    worst_row: int
+    worst_row: int  # of that time
     resolution: float  # to which the times were rounded
 
     def require_even(self, label: str, trials: TrialSpans, jitter: float = JITTER) -> None:
+        """Refuse times that miss an even grid by more than their rounding, and than `jitter` steps."""
         if self.deviation > max(jitter * self.step, min(self.resolution, COARSEST_ROUNDING * self.step)):
             raise MlpwsError(
                 f"Sampling is uneven: {label} is {self.deviation / self.step:.0%} of a step off an even grid "
@@ -38,7 +44,10 @@ class Clock:
             )
 
     def agreed_dt(self, seconds: float, dt: float | None, label: str, key: str) -> float:
-        """The step in seconds, given `seconds` in a unit of the times."""
+        """Return the step in seconds, given the `seconds` in a unit of the times.
+
+        A `dt` that the user set as `key` is returned in its place, and refused if the two differ.
+        """
         step = float(f"{self.step * seconds:.12g}")
         if dt is not None and abs(dt - step) > max(DT_TOLERANCE * step, self.step_error * seconds):
             raise MlpwsError(
@@ -48,7 +57,7 @@ class Clock:
 
 
 def measure_clock(times: Floats, trials: TrialSpans, label: str, remedy: str) -> Clock:
-    """`times` may hold NaN, which breaks a run as the start of a trial does."""
+    """Measure the step of increasing times, and find their jumps. They may hold NaN."""
     intervals = np.diff(times, prepend=np.nan)
     first_steps = trials.first_steps()
     require_increasing(times, trials, label, remedy)
@@ -73,20 +82,24 @@ def measure_clock(times: Floats, trials: TrialSpans, label: str, remedy: str) ->
     worst = int(np.abs(residuals).argmax())
     deviation = abs(float(residuals[worst]))
     error = 2 * max(deviation, float(np.spacing(np.abs(times[rows]).max()))) / (longest - 1) + 1e-12 * step
-    shortest = next(
-        r for r in (float(f"{step:.{digits}e}") for digits in range(17)) if abs(r - step) <= error
-    )
+    # Of the steps within that error, the one with the fewest digits is the likeliest to be meant.
+    roundings = (float(f"{step:.{digits}e}") for digits in range(17))
+    shortest = next(each for each in roundings if abs(each - step) <= error)
     return Clock(shortest, 2 * error, jumps, deviation, int(rows[worst]), _resolution(times[rows]))
 
 
 def intervals_within(times: Floats, trials: TrialSpans) -> Floats:
+    """Return the intervals between successive times of the same trial."""
     intervals = np.diff(times, prepend=np.nan)[~trials.first_steps()]
     return np.asarray(intervals[~np.isnan(intervals)])
 
 
 def has_no_step(times: Floats, trials: TrialSpans) -> bool:
-    """Whether these are the times of events: unlike a clock that loses samples they have no usual interval, and
-    unlike one that jitters they stray from every grid."""
+    """Say whether these are the times of events, and not of samples.
+
+    Unlike a clock that loses samples they have no usual interval, and unlike one that jitters they stray from every
+    grid.
+    """
     intervals = intervals_within(times, trials)
     if len(intervals) < 2 or (intervals < 0).any():
         return False
@@ -99,15 +112,19 @@ def has_no_step(times: Floats, trials: TrialSpans) -> bool:
 
 
 def calendar_steps(seconds: Floats) -> Floats | None:
-    """Dates as a count of months or of business days, if they go by those. Such steps differ in their seconds."""
+    """Return dates as a count of months or of business days, which differ in their seconds; None for other times."""
     known = ~np.isnan(seconds)
-    if known.sum() < 3 or not 0.9 * DAY < (usual := np.median(np.diff(seconds[known]))) < 360 * DAY:
+    if known.sum() < 3:
+        return None
+    usual = np.median(np.diff(seconds[known]))
+    if not 0.9 * DAY < usual < 360 * DAY:
         return None
     days = (seconds[known] // DAY).astype("datetime64[D]")
-    months, steps = days.astype("datetime64[M]").astype(int), np.full(len(seconds), np.nan)
+    months = days.astype("datetime64[M]").astype(int)
+    steps = np.full(len(seconds), np.nan)
     # Months have 28 to 31 days, and a weekend can move the first or last business day by two more.
     lengths = np.diff(days).astype(int)
-    if usual > 28 * DAY and np.ptp(lengths) and np.ptp(days.astype(int) - 30.436875 * months) < 7:
+    if usual > 28 * DAY and np.ptp(lengths) and np.ptp(days.astype(int) - _MONTH * months) < 7:
         steps[known] = months
     elif usual < 1.1 * DAY and np.is_busday(days).all() and np.ptp(days).astype(int) > 7:
         steps[known] = np.busday_count(days[0], days)
@@ -119,11 +136,11 @@ def calendar_steps(seconds: Floats) -> Floats | None:
 def require_increasing(
     times: Floats, trials: TrialSpans, label: str, remedy: str, may_tie: bool = False
 ) -> None:
+    """Refuse times that go backward within a trial, or that repeat, unless they `may_tie`."""
     rows = np.flatnonzero(~np.isnan(times))
     intervals = np.diff(times[rows])
-    wrong = (intervals < 0 if may_tie else intervals <= 0) & (
-        np.diff(np.cumsum(trials.first_steps())[rows]) == 0
-    )
+    is_in_one_trial = np.diff(np.cumsum(trials.first_steps())[rows]) == 0
+    wrong = is_in_one_trial & (intervals < 0 if may_tie else intervals <= 0)
     if wrong.any():
         before, row = rows[wrong.argmax()], rows[wrong.argmax() + 1]
         repeats = times[before] == times[row]
@@ -134,8 +151,11 @@ def require_increasing(
         )
 
 
-def _fit_grid(times: Floats, begins_run: NDArray[np.bool_]) -> tuple[float, Floats, int]:
-    """Least squares, with one step for all runs and an offset for each. Also gives the longest run."""
+def _fit_grid(times: Floats, begins_run: Flags) -> tuple[float, Floats, int]:
+    """Fit one step for all runs and an offset for each, by least squares.
+
+    Return the step, each time's distance from the grid, and the length of the longest run.
+    """
     starts = np.flatnonzero(begins_run)
     lengths = np.diff(starts, append=len(times))
     position = np.arange(len(times)) - np.repeat(starts + (lengths - 1) / 2, lengths)
@@ -146,7 +166,7 @@ def _fit_grid(times: Floats, begins_run: NDArray[np.bool_]) -> tuple[float, Floa
 
 
 def _resolution(times: Floats) -> float:
-    """The last printed digit of the largest times, which have the fewest decimals under `%g`."""
+    """Return the last printed digit of the largest times, which have the fewest decimals under `%g`."""
     largest = float(np.abs(times).max())
     top = times[np.abs(times) >= 10 ** np.floor(np.log10(largest))]
     sample = (top if len(top) >= 10 else times)[-1000:]

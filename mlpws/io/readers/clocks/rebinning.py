@@ -11,7 +11,7 @@ from mlpws.io.readers.clocks.clock import DT_TOLERANCE, Clock
 
 
 def coarsening(clock: Clock, seconds: float, dt: float | None, label: str) -> tuple[int, float]:
-    """The samples in a step of `dt`, and that step in seconds. A unit of the clock has `seconds`."""
+    """Return how many samples make a step of `dt`, and that step in seconds. A unit of the clock has `seconds`."""
     step = clock.step * seconds
     factor = max(round((dt or step) / step), 1)
     if dt and factor > 1 and abs(dt / factor - step) > max(DT_TOLERANCE * step, clock.step_error * seconds):
@@ -26,7 +26,7 @@ def coarsening(clock: Clock, seconds: float, dt: float | None, label: str) -> tu
 
 
 def mean_of_blocks(values: Floats, factor: int) -> Floats:
-    """Of `[time, feature]` values. Samples that fill no block are dropped."""
+    """Return the mean of every `factor` rows of `[time, feature]` values. Rows that fill no block are dropped."""
     if factor == 1:
         return values
     blocks = values[: len(values) // factor * factor].reshape(-1, factor, values.shape[1])
@@ -35,12 +35,13 @@ def mean_of_blocks(values: Floats, factor: int) -> Floats:
 
 
 def rebinned_note(factor: int, width: float) -> list[Finding]:
+    """Return the note that samples were averaged into steps of `width` seconds, if they were."""
     cause = f"Every {factor} samples were averaged into one step of {width:g} s"
     return [Finding("rebinned", cause, numbers={"samples": factor}, is_note=True)] if factor > 1 else []
 
 
 def rebinned(recording: Recording, factor: int, width: float) -> Recording:
-    """Each segment from its own first sample."""
+    """Average every `factor` samples into a step of `width` seconds, from the first sample of each segment."""
     if factor == 1:
         return recording
     kept = [index for index, segment in enumerate(recording.segments) if len(segment) >= factor]

@@ -1,4 +1,4 @@
-"""A mistyped time, which lies so far from all others that a grid up to it would be nearly empty."""
+"""Refusing a mistyped time, which lies so far from all others that a grid up to it would be nearly empty."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from mlpws.core.errors import MlpwsError
 _FEWEST_TIMES = 10  # that show how long a recording is
 _RARE = 0.02  # of the times of a recording, or of the cells of a table
 _FAR_IN_A_RECORDING = 100  # times its length; nearer times cost little, and may end a quiet stretch
-_LARGE_GRID = 100_000
+_LARGE_GRID = 100_000  # steps
 _FAR_IN_A_CELL = 3  # times the longest time course
 
 
 def refuse_stray_time(times: Floats, label: str) -> None:
-    """Of one recording or trial, whose times may come in any order."""
+    """Refuse a stray time in one recording or trial, whose times may come in any order."""
     known = np.sort(times[~np.isnan(times)])
     if len(known) < _FEWEST_TIMES:
         return
@@ -25,13 +25,13 @@ def refuse_stray_time(times: Floats, label: str) -> None:
 
 
 def refuse_stray_grid(times: Floats, steps: float, label: str) -> None:
-    """Before a grid of so many `steps` is laid over the times. A small one may well be quiet up to its end."""
+    """Refuse a stray time before a large grid of `steps` is laid up to it. A small one may well end quietly."""
     if steps > _LARGE_GRID:
         refuse_stray_time(times, label)
 
 
 def refuse_stray_reading(times: Floats, cell: Integers, rows: Integers, label: str) -> None:
-    """Of a long table, whose cells may each have a clock of their own. Its `rows` each have a cell and a time."""
+    """Refuse a stray time among the `rows` of a long table, whose cells may each have a clock of their own."""
     rows = rows[np.lexsort((times[rows], cell[rows]))]
     ordered, starts = times[rows], np.flatnonzero(np.diff(cell[rows], prepend=-1))
     if len(starts) < _FEWEST_TIMES:

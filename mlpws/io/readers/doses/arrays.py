@@ -1,4 +1,4 @@
-"""A stimulus with one value a trial, from arrays: a dose for each cell, and each cell's readings."""
+"""Reading a stimulus with one value a trial from arrays: a dose for each cell, and each cell's readings."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -21,14 +21,19 @@ from mlpws.io.readers.memory.arrays import from_arrays
 from mlpws.io.readers.memory.values import SHAPE_REMEDY, as_values, is_pandas
 from mlpws.io.readers.signals.layout import AXES, to_signal
 
-Clock = Callable[[Floats], Timed]  # gives readings their times
+Timer = Callable[[Floats], Timed]  # gives readings their times
 
 
 def doses_in_arrays(
-    s: Any, x: Any, dt: float | Clock | None, layout: Sequence[str] | None, group: Any = None
+    s: Any, x: Any, dt: float | Timer | None, layout: Sequence[str] | None, group: Any = None
 ) -> DoseCells | None:
-    """None unless the stimulus has one value a trial: given once, or the same at every step."""
-    if not (_is_plain(s) and _is_plain(x)) or "trial" not in (layout or AXES):
+    """Return the cells, or None unless the stimulus has one value a trial: given once, or the same at every step.
+
+    `dt` is the seconds between readings, or a function that times them. `group` has a label for each cell, such as
+    its well.
+    """
+    axes = layout or AXES
+    if not (_is_plain(s) and _is_plain(x)) or "trial" not in axes:
         return None
     try:
         values = with_gaps_as_nan(s)
@@ -36,27 +41,28 @@ def doses_in_arrays(
         return None
     if not values.size or not values.ndim:
         return None
-    clock = dt if callable(dt) else partial(evenly, dt)
+    timer = dt if callable(dt) else partial(evenly, dt)
     if values.size == len(values):
         if not layout and group is None and not has_labels(values) and _is_indexed_by_time(s, x):
             return None
-        cells = _given_once(values.ravel(), x, clock, layout, group)
+        cells = _given_once(values.ravel(), x, timer, layout, group)
         if cells is not None:
-            _require_same_index([s, group, *[x] * ((layout or AXES)[0] == "trial")])
+            _require_same_index([s, group, x] if axes[0] == "trial" else [s, group])
         return cells
-    if values.dtype.kind not in "biuf" or values.ndim > len(layout or AXES):
+    if values.dtype.kind not in "biuf" or values.ndim > len(axes):
         return None
-    time = (layout or AXES).index("time")
+    time = axes.index("time")
     if time >= values.ndim or values.shape[time] == 1 or _changes(values.astype(float, copy=False), time):
         return None
-    readings, first = _readings(x, layout or AXES), values.take(0, axis=time).ravel()
+    readings = _readings(x, axes)
+    first = values.take(0, axis=time).ravel()
     if readings.shape[:2] != (len(first), values.shape[time]) or not recurs(first):
         return None
-    return dose_cells(first, "s", *clock(readings), group)
+    return dose_cells(first, "s", *timer(readings), group)
 
 
 def _changes(values: Floats, time: int) -> bool:
-    """Whether any trial has two values. A gap within one makes it a stimulus in time too."""
+    """Say whether any trial has two values along the axis `time`. A gap within one counts as a change too."""
     first = values.take([0], axis=time)
     return bool(((values != first) & ~(np.isnan(values) & np.isnan(first))).any())
 
@@ -74,27 +80,29 @@ def _require_same_index(sources: Sequence[Any]) -> None:
 
 
 def _given_once(
-    values: NDArray[Any], x: Any, clock: Clock, layout: Sequence[str] | None, group: Any
+    values: NDArray[Any], x: Any, timer: Timer, layout: Sequence[str] | None, group: Any
 ) -> DoseCells | None:
-    is_sure, response = has_labels(values) or group is not None, as_values(x, "x")
-    response = response[0] if is_pandas(x) else response
+    """Return the cells if a vector of `values` holds their doses, or None if it is a stimulus in time."""
+    is_sure = has_labels(values) or group is not None
+    response = as_values(x, "x")
+    if is_pandas(x):
+        response = response[0]
     axes = 3 if isinstance(response, list) else response.ndim
-    if axes == 1:
+    if axes == 1:  # a single reading for each cell
         is_sure = is_sure or bool(layout and recurs(values) and is_sorted(encoded(values, "s")[0]))
-        return dose_cells(values, "s", *clock(np.reshape(response, (-1, 1, 1))), group) if is_sure else None
+        return dose_cells(values, "s", *timer(np.reshape(response, (-1, 1, 1))), group) if is_sure else None
     trials = len(response) if isinstance(response, list) or not layout else len(_readings(response, layout))
     # Beside a square matrix, values that never recur are one waveform for all the trials.
     is_waveform = axes == 2 and np.shape(response) == (len(values),) * 2 and not (is_sure or recurs(values))
-    is_miscounted = (
-        bool(layout) and recurs(values) and len(values) not in _readings(response, layout or AXES).shape
-    )
+    # Doses that fit no axis of the response go on to `dose_cells`, which says so.
+    is_miscounted = layout and recurs(values) and len(values) not in _readings(response, layout).shape
     if is_waveform or (trials != len(values) and not (is_sure or is_miscounted)):
         return None
     if axes == 2 and not (layout or is_sure):
         if rows_are_cells(values, np.asarray(response)):
             raise cells_or_steps(*np.shape(response))
         return None
-    return dose_cells(values, "s", *clock(_readings(response, layout or AXES)), group)
+    return dose_cells(values, "s", *timer(_readings(response, layout or AXES)), group)
 
 
 def dose_cells(
@@ -107,7 +115,11 @@ def dose_cells(
     columns: Mapping[str, Integers] | None = None,
     families: Integers | None = None,
 ) -> DoseCells:
-    """The cells that have readings. `values`, `group`, `columns` and `families` have an entry for each cell of `x`."""
+    """Return the cells that have readings. `x` is `[cell, time, feature]`, and was read at `seconds`.
+
+    `values` are the doses, which messages call `label`. They, the `group`, each of the table's other `columns` and
+    the `families` have an entry for each cell.
+    """
     if len(values) != len(x):
         raise MlpwsError(
             f"There are {len(values)} doses in {label} for {len(x)} cells; give one for each, or name the axes of the "
@@ -116,7 +128,8 @@ def dose_cells(
     if group is not None and np.shape(group) != (len(x),):
         raise MlpwsError(f"{Option('dataset.group')} has to give one label for each of the {len(x)} cells.")
     x = np.where(np.isfinite(x), x, np.nan)
-    is_read, has_time = (np.asarray(~np.isnan(x).all(axis=axes)) for axes in ((1, 2), (0, 2)))
+    is_read = np.asarray(~np.isnan(x).all(axis=(1, 2)))  # [cell]
+    has_time = np.asarray(~np.isnan(x).all(axis=(0, 2)))  # [time]
     if not is_read.any():
         raise MlpwsError("The response is empty; supply its recorded values.")
     dose, doses = encoded(values, label, decimal)
@@ -138,6 +151,7 @@ def dose_cells(
 
 
 def without_doses() -> MlpwsError:
+    """Return the error for `dataset.group` beside a stimulus in time."""
     return MlpwsError(
         f"{Option('dataset.group')} needs a stimulus with one value a trial, and this one was not read as such; check "
         f"{Option('dataset.layout')}."
@@ -145,7 +159,10 @@ def without_doses() -> MlpwsError:
 
 
 def as_recording(cells: DoseCells, transform: str | None) -> Recording:
-    """For the models and tasks that read a stimulus step by step. Labels count from 1."""
+    """Return each cell as a trial with a constant stimulus, for models and tasks that read one step by step.
+
+    A dose that is a label becomes its place among the doses, counted from 1.
+    """
     if cells.families is not None:  # sisters share their mother's readings, and trials are not kept together
         cells = cells[np.sort(np.unique(cells.families, return_index=True)[1])]
     numbers = np.array(
@@ -157,7 +174,7 @@ def as_recording(cells: DoseCells, transform: str | None) -> Recording:
 
 
 def _readings(x: Any, layout: Sequence[str]) -> Floats:
-    """`[cell, time, feature]`. A cell that ends early has gaps."""
+    """Return the response as `[cell, time, feature]`. A cell that ends early has gaps."""
     values = as_values(x, "x")
     signal = to_signal("x", values[0] if is_pandas(x) else values, layout, SHAPE_REMEDY)
     lengths = signal.trials.lengths
@@ -169,7 +186,7 @@ def _readings(x: Any, layout: Sequence[str]) -> Floats:
 
 
 def _is_plain(data: Any) -> bool:
-    """Objects with clocks of their own are recordings in time."""
+    """Say whether data are arrays or pandas objects. Objects with clocks of their own are recordings in time."""
     if isinstance(data, list | tuple):
         return bool(data) and (np.isscalar(data[0]) or not hasattr(data[0], "__len__") or _is_plain(data[0]))
     return hasattr(data, "shape") and (

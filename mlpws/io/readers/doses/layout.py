@@ -19,7 +19,7 @@ _MOST_ROWS = 20_000  # that are looked at to doubt a layout
 
 
 def rows_are_cells(values: NDArray[Any], x: Floats, is_called_dose: bool = False) -> bool:
-    """Whether a matrix beside a stimulus of few values seems to have a cell in each row.
+    """Say whether a matrix beside a stimulus of few values seems to have a cell in each row.
 
     Rows of cells do not follow from each other. They are sorted by dose, or their columns follow a course in time.
     """
@@ -39,7 +39,7 @@ def rows_are_cells(values: NDArray[Any], x: Floats, is_called_dose: bool = False
 
 
 def refuse_cells_as_steps(recording: Recording) -> None:
-    """Refuses one recording of a stimulus with few values, if its rows could just as well be cells."""
+    """Refuse one recording of a stimulus with few values, if its rows could just as well be cells."""
     segments = recording.segments
     if segments[0].s.shape[1] > 1 or np.ptp(recording.placed.trials) or segments[0].z is not None:
         return
@@ -64,10 +64,11 @@ def refuse_cells_as_steps(recording: Recording) -> None:
 
 
 def cells_or_steps(rows: int, columns: int) -> MlpwsError:
-    cells, steps, turned_cells, turned_steps = (
-        Option("dataset.layout", axes)
-        for axes in (["trial", "time"], ["time", "feature"], ["time", "trial"], ["feature", "time"])
-    )
+    """Return the error for rows that could be cells or steps, with the layouts that settle it."""
+    cells = Option("dataset.layout", ["trial", "time"])
+    steps = Option("dataset.layout", ["time", "feature"])
+    turned_cells = Option("dataset.layout", ["time", "trial"])
+    turned_steps = Option("dataset.layout", ["feature", "time"])
     choices = f"{cells} for a cell in each row, or {steps} for one recording"
     if columns > 1:
         choices += f" ({turned_cells} or {turned_steps} if the array has a column for each value)"
@@ -78,17 +79,21 @@ def cells_or_steps(rows: int, columns: int) -> MlpwsError:
 
 
 def is_sorted(dose: Integers) -> bool:
-    """By dose, perhaps within each of a few plates."""
+    """Say whether the rows are sorted by dose, perhaps within each of a few plates."""
     return bool(np.count_nonzero(np.diff(dose)) <= 4 * (dose.max() + 1) < len(dose) / FEWEST_CELLS)
 
 
 def _about_means(values: Floats, x: Floats) -> tuple[Integers, Floats, Floats]:
-    """Each row's dose, the mean row of each dose, and the rows less those means, with zeros in the gaps."""
-    dose, is_read = np.unique(values, return_inverse=True)[1], np.isfinite(x)
-    x, members = np.where(is_read, x, 0), [dose == each for each in range(dose.max() + 1)]
+    """Return each row's dose, the mean row of each dose, and the rows less those means, with zeros in the gaps."""
+    dose = np.unique(values, return_inverse=True)[1]
+    is_read = np.isfinite(x)
+    x = np.where(is_read, x, 0)
+    members = [dose == each for each in range(dose.max() + 1)]
     means = np.array([x[each].sum(axis=0) / is_read[each].sum(axis=0).clip(min=1) for each in members])
     return dose, means, (x - means[dose]) * is_read
 
 
 def _serial_correlation(rest: Floats) -> float:
-    return float((rest[1:] * rest[:-1]).sum() / total) if (total := np.square(rest).sum()) else 1.0
+    """Return the correlation of each row with the next, or 1 if nothing varies."""
+    total = np.square(rest).sum()
+    return float((rest[1:] * rest[:-1]).sum() / total) if total else 1.0

@@ -12,12 +12,10 @@ class Branches:
     """The cells within tracks. One daughter goes on as her mother, and each other begins a branch of her own."""
 
     branch: Integers  # [row]; 0 for the first cell of a track, and counting up within it
-    previous: (
-        Integers  # [row]; the same cell's row before it, or its mother's last; -1 at the start of a track
-    )
+    previous: Integers  # [row]; the same cell's row before, or its mother's last; -1 where a track starts
 
     def inherited(self) -> tuple[Integers, Integers]:
-        """The rows of each new branch's ancestors, and beside each the first row of that branch."""
+        """Return the rows of each new branch's ancestors, and beside each the first row of that branch."""
         is_birth = (self.previous >= 0) & (self.branch != self.branch[self.previous])
         daughters: Integers = np.flatnonzero(is_birth)
         ancestors = daughters
@@ -31,14 +29,17 @@ class Branches:
 
 
 def frames_of_tracks(track: Integers, times: Floats, rows: Integers) -> list[list[Integers]]:
-    """For each track among the `rows`, its rows at each of its times, in rising order."""
+    """Return, for each track among the `rows`, its rows at each of its times, in rising order."""
     rows = rows[np.lexsort((times[rows], track[rows]))]
     tracks = np.split(rows, np.flatnonzero(np.diff(track[rows])) + 1)
     return [np.split(own, np.flatnonzero(np.diff(times[own])) + 1) for own in tracks]
 
 
 def linked_by_distance(tracks: list[list[Integers]], points: Floats) -> Integers:
-    """Each row's previous one. Cells move as little as possible, and a new cell comes from the nearest."""
+    """Return each row's previous one, so that cells move least and a new cell comes from the nearest.
+
+    `tracks` are as `frames_of_tracks` gives them, and `points` has each row's position.
+    """
     from scipy.optimize import linear_sum_assignment
 
     previous = np.full(len(points), -1)
@@ -56,26 +57,37 @@ def linked_by_distance(tracks: list[list[Integers]], points: Floats) -> Integers
 
 
 def branches_of(tracks: list[list[Integers]], previous: Integers) -> Branches:
-    branch, has_successor = np.zeros(len(previous), np.int64), np.zeros(len(previous), bool)
+    """Number the cells of each track. The first row to follow a `previous` one goes on as the same cell."""
+    branch = np.zeros(len(previous), np.int64)
+    has_successor = np.zeros(len(previous), bool)
     for frames in tracks:
         count = 0
         for row in np.concatenate(frames).tolist():
             before = previous[row]
             if before >= 0 and not has_successor[before]:
-                branch[row], has_successor[before] = branch[before], True
+                branch[row] = branch[before]
+                has_successor[before] = True
             else:
-                branch[row], count = count, count + 1
+                branch[row] = count
+                count += 1
     return Branches(branch, previous)
 
 
+def first_times(track: Integers, times: Floats) -> Floats:
+    """Return the time at which each track begins, from the track and the time of each row."""
+    rows = np.flatnonzero((track >= 0) & ~np.isnan(times))
+    starts = np.full(track.max() + 1, np.inf)
+    np.minimum.at(starts, track[rows], times[rows])
+    return starts
+
+
 def families(track: Integers, links: Integers, times: Floats) -> Integers:
-    """A number for each row that related tracks share. `links` has pairs of a track and its mother's, or -1."""
+    """Return a number for each row that related tracks share. `links` pairs a track with its mother's, or -1."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    count, rows = track.max() + 1, np.flatnonzero((track >= 0) & ~np.isnan(times))
-    starts = np.full(count, np.inf)
-    np.minimum.at(starts, track[rows], times[rows])
+    starts = first_times(track, times)
+    count = len(starts)
     # Many programs write 0 for no mother, though there may be a track 0.
     links = links[(links[:, 1] >= 0) & (starts[links[:, 1]] < starts[links[:, 0]])]
     graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count))

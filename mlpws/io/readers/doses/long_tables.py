@@ -1,4 +1,7 @@
-"""A table with a row for each reading: which columns are its time and its trial, under a tracker's names too."""
+"""Finding the time and the trial in a table with a row for each reading, under a tracker's names too.
+
+The `keys` of a table are the columns that together name each row's trial.
+"""
 
 from collections.abc import Sequence
 
@@ -6,22 +9,34 @@ import numpy as np
 
 from mlpws.core.arrays import Integers
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.doses.tracker_names import ELAPSED, FRAME, IMAGE, SPOT_TIME, TRACK, called, is_called
+from mlpws.io.readers.doses.tracker_names import (
+    ELAPSED,
+    FRAME,
+    IMAGE,
+    SPOT_TIME,
+    TRACK,
+    called,
+    first_called,
+    is_called,
+)
 from mlpws.io.readers.doses.tracks import Tracked, as_cells_of_tracks, without_untracked
 from mlpws.io.readers.doses.values import has_labels
 from mlpws.io.readers.parsing.headings import places_in_time
-from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.parsing.labels import combined
 from mlpws.io.readers.parsing.numbers import is_number, tidied
-from mlpws.io.readers.parsing.times import is_time, read_times
-from mlpws.io.readers.signals.trials import encode_labels
+from mlpws.io.readers.parsing.times import is_time, load_times
 from mlpws.io.readers.tables.row_order import refuse_overlooked_time
-from mlpws.io.readers.tables.rows import codes_of, combined, numbers_of
+from mlpws.io.readers.tables.rows import numbers_of
 from mlpws.settings.datasets import File
 
 
 def with_time_and_tracks(contents: Contents, source: File) -> Tracked:
-    """The table as the readers take it, with a `source` that names the time and the track that were found."""
-    unchanged, named_keys = Tracked(contents, source), _named_trial(source)
+    """Return the table with a label for each tracked cell, and a `source` that names its time and track.
+
+    A table that needs neither, such as a wide one, is returned as it is.
+    """
+    unchanged = Tracked(contents, source)
+    named_keys = _named_trial(source)
     if contents.kind != "table" and not (contents.is_table and named_keys):
         return unchanged
     if source.time is False or not all(contents.has(each) for each in (source.time, *named_keys) if each):
@@ -32,21 +47,23 @@ def with_time_and_tracks(contents: Contents, source: File) -> Tracked:
         trial := contents.detect(None, "trial", TRIAL_NAMES, [*stimulus, *response])
     ):
         keys = [trial]
-    track = next(iter(called(TRACK, unused if source.trial is None else keys)), None)
+    track = first_called(TRACK, unused if source.trial is None else keys)
     if not source.time and _is_wide(response, source, has_tracks=track is not None):
         return unchanged
 
     table = contents if track is None else without_untracked(contents, track, response[0])
+    # From here on, each column is the one of that table.
     own = dict(zip(contents.variables, table.variables, strict=True))
     stimulus, response, unused, keys = (
         [own[each] for each in group] for group in (stimulus, response, unused, keys)
     )
-    track = track and own[track]
+    if track is not None:
+        track = own[track]
     plain_time = table.detect(source.time, "time", TIME_NAMES, [*stimulus, *response])
     time = plain_time or _trackers_time(table, unused, [track] if track else keys, stimulus)
     if time is None:  # where one frame was picked, it still says that the rows of a track are no time course
         picked = table.select(list(source.where or ()), "where")
-        time = next(iter(called(f"{FRAME}|{SPOT_TIME}", picked)), None) if track else None
+        time = first_called(f"{FRAME}|{SPOT_TIME}", picked) if track else None
     if time is None:
         if keys and (len(response) == 1 or source.layout != ("trial", "time")):
             refuse_overlooked_time(table, [each for each in unused if each not in keys], keys)
@@ -54,7 +71,7 @@ def with_time_and_tracks(contents: Contents, source: File) -> Tracked:
     named = source.model_copy(update={"time": time.name})
     if (
         track
-        and codes_of(table, time).max() > 0
+        and table.load_labels(time).codes.max() > 0
         and (track in keys or _are_side_by_side(table, keys, track, time, source.decimal))
     ):
         others = [each for each in unused if each not in (time, track, *keys)]
@@ -70,21 +87,17 @@ def _named_trial(source: File) -> tuple[str, ...]:
 
 
 def _roles(contents: Contents, source: File) -> tuple[list[Variable], list[Variable], list[Variable]]:
-    """The columns of the stimulus, those of the response, and all that are no signal."""
+    """Return the columns of the stimulus, those of the response, and all that are no signal."""
     is_apart = source.stimulus_path is not None
-    stimulus = (
-        []
-        if is_apart
-        else contents.select(contents.usual_names(source.stimulus, "stimulus", False), "stimulus")
-    )
-    response = contents.select(contents.usual_names(source.response, "response", is_apart), "response")
+    stimulus = [] if is_apart else contents.select_signal(source.stimulus, "stimulus")
+    response = contents.select_signal(source.response, "response", is_apart)
     given = contents.select([each for each in source.given or () if contents.has(each)], "given")
     signals = {*stimulus, *response, *given}
     return stimulus, response, [each for each in contents.variables if each not in signals]
 
 
 def _is_wide(response: Sequence[Variable], source: File, has_tracks: bool) -> bool:
-    """Whether the times run along the columns, as the headings or the layout say."""
+    """Say whether the times run along the columns, as the headings or the layout show."""
     if len(response) == 1:
         return False
     if source.layout == ("trial", "time") and not has_tracks:
@@ -96,19 +109,19 @@ def _is_wide(response: Sequence[Variable], source: File, has_tracks: bool) -> bo
 def _trackers_time(
     contents: Contents, unused: Sequence[Variable], keys: Sequence[Variable], stimulus: Sequence[Variable]
 ) -> Variable | None:
-    """The column that gives the time under a tracker's name: one that states its unit, or else the frame."""
+    """Return the column that gives the time under a tracker's name: one that states its unit, or else the frame."""
     # Without trials, images may be fields of view, and an `hour` may be part of a date.
     elapsed = called(ELAPSED if keys else SPOT_TIME, unused)
-    with_unit = [each for each in elapsed if each.unit or split_unit(each.name)[1]]
+    with_unit = [each for each in elapsed if each.stated_unit]
     candidates = [*with_unit, *called(FRAME, unused), *elapsed, *(called(IMAGE, unused) if keys else ())]
     if not candidates:
         return None
     trial = _trials(contents, keys)
     holds_cells = bool(called(TRACK, keys)) or any(
-        has_labels(np.ravel(contents.load(each))) for each in stimulus
+        has_labels(contents.load_column(each)) for each in stimulus
     )
     for column in candidates:
-        codes, labels = encode_labels(np.ravel(contents.load(column)))
+        codes, labels = contents.load_labels(column)
         rows = np.flatnonzero((trial >= 0) & (codes >= 0))
         # CellProfiler fills the metadata that it could not extract with zeros.
         if not len(rows) or combined(trial[rows], codes[rows]).max() + 1 < 1.5 * len(np.unique(trial[rows])):
@@ -125,18 +138,19 @@ def _trackers_time(
 
 
 def _trials(contents: Contents, keys: Sequence[Variable]) -> Integers:
-    """Each row's trial, or -1 where it has none."""
+    """Return each row's trial, or -1 where it has none."""
     return combined(
-        np.zeros(contents.variables[0].size, np.int64), *(codes_of(contents, each) for each in keys)
+        np.zeros(contents.variables[0].size, np.int64), *(contents.load_labels(each).codes for each in keys)
     )
 
 
 def _are_side_by_side(
     contents: Contents, keys: Sequence[Variable], track: Variable, time: Variable, decimal: str | None
 ) -> bool:
-    """Whether the tracks within a trial overlap in time, and so are not the parts of one recording."""
-    trial, own = _trials(contents, keys), _trials(contents, [*keys, track])
-    times = np.asarray(read_times(time, np.ravel(contents.load(time)), decimal)[0])
+    """Say whether the tracks within a trial overlap in time, and so are not the parts of one recording."""
+    trial = _trials(contents, keys)
+    own = _trials(contents, [*keys, track])
+    times, _ = load_times(contents, time, decimal)
     rows = np.flatnonzero((own >= 0) & ~np.isnan(times))
     rows = rows[np.lexsort((times[rows], trial[rows]))]
     has_ties = ((np.diff(times[rows]) == 0) & (np.diff(trial[rows]) == 0)).any()

@@ -1,4 +1,4 @@
-"""From the times in a long table of cells to the steps that all cells share."""
+"""Finding the steps that all cells share, from the times in a long table."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _SLACK = 1.5  # by which the times of a movie may outnumber or outlast those of 
 def steps_of_rows(
     cell: Integers, dose: Integers, times: Floats | None, is_one_clock: bool
 ) -> tuple[Integers, Floats]:
-    """Each row's step, and the time of each step. The rows of a cell lie together, and `dose` has each row's.
+    """Return each row's step, and the time of each step. The rows of a cell lie together; `dose` has each row's.
 
     `is_one_clock` says that cells whose times overlap count them from the same moment, as the frames of a movie do.
     """
@@ -27,9 +27,11 @@ def steps_of_rows(
     order = np.lexsort((times, cell))
     gaps = np.diff(times[order])[np.diff(cell[order]) == 0]
     interval = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+    # A cell's time counts from its own first reading, unless it belongs to a movie that began earlier.
     origins = starts.copy()
     is_unbroken = np.diff(grid).max() <= _SLACK * interval and _begin_together(starts, dose[firsts], interval)
-    for members in [np.arange(len(starts))] if is_unbroken else _sessions(starts, ends):
+    movies = [np.arange(len(starts))] if is_unbroken else _overlapping(starts, ends)
+    for members in movies:
         length = ends[members].max() - starts[members].min()
         is_one_movie = is_one_clock or length <= _SLACK * (ends - starts)[members].max()
         if is_one_movie or _begin_together(starts[members], dose[firsts[members]], interval):
@@ -39,13 +41,13 @@ def steps_of_rows(
     return step, interval * used
 
 
-def _sessions(starts: Floats, ends: Floats) -> list[Integers]:
-    """The sets of cells whose times overlap, directly or through others."""
+def _overlapping(starts: Floats, ends: Floats) -> list[Integers]:
+    """Return the sets of cells whose times overlap, directly or through others."""
     order = np.argsort(starts)
     return np.split(order, np.flatnonzero(starts[order][1:] > np.maximum.accumulate(ends[order])[:-1]) + 1)
 
 
 def _begin_together(starts: Floats, dose: Integers, interval: float) -> bool:
-    """Whether several doses were all filmed from one moment on, so that a late start is that of a broken track."""
+    """Say whether several doses were all filmed from one moment on, so that a late start is a broken track."""
     beginnings = [starts[dose == each].min() for each in np.unique(dose)]
     return len(beginnings) > 1 and bool(np.ptp(beginnings) < interval)

@@ -7,24 +7,27 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.io.readers.clocks.clock import DT_TOLERANCE
 from mlpws.io.readers.keys import refuse_keys
-from mlpws.io.readers.parsing.times import agreed_unit, seconds_in
+from mlpws.io.readers.parsing.times import agreed_unit, seconds_in, unit_or_samples
 from mlpws.settings.sources import FileSource
 
-Timed = tuple[
-    Floats, Floats | None
-]  # readings `[cell, time, feature]`, and their seconds where those are known
+# Readings as `[cell, time, feature]`, and their seconds where those are known.
+Timed = tuple[Floats, Floats | None]
 
 
 def evenly(dt: float | None, x: Floats) -> Timed:
+    """Return readings that were taken every `dt` seconds, the first after one step."""
     return x, None if dt is None else dt * np.arange(1, x.shape[1] + 1)
 
 
 def timed(source: FileSource, times: Floats | None, unit: str | None, x: Floats) -> Timed:
-    """`times` and their `unit` are those that the file states."""
+    """Return readings with their seconds, averaged if `dataset.dt` spans several.
+
+    `times` and their `unit` are those that the file states.
+    """
     if times is None:
         refuse_keys(source, ["time_unit"], "the readings have no times")
         times = np.arange(1.0, x.shape[1] + 1)
-    unit = agreed_unit(unit, source.time_unit, "its times") or ("samples" if source.sample_rate else None)
+    unit = unit_or_samples(agreed_unit(unit, source.time_unit, "its times"), source.sample_rate)
     if not (scale := seconds_in(unit, source.sample_rate)):
         if source.dt and len(times) > 1 and not _step(times):
             raise MlpwsError(
@@ -48,12 +51,12 @@ def timed(source: FileSource, times: Floats | None, unit: str | None, x: Floats)
 
 
 def _step(times: Floats) -> float:
-    """Zero unless they are evenly spaced."""
+    """Return the interval between the times, or zero unless they are evenly spaced."""
     steps = np.diff(times)
     return float(steps.mean()) if len(steps) and np.ptp(steps) <= 2 * DT_TOLERANCE * steps.mean() else 0.0
 
 
 def _averaged(x: Floats, seconds: Floats, count: int) -> Timed:
-    """A gap in any of the `count` readings of a step is a gap in their mean."""
+    """Return the mean of every `count` readings, at the time of the last. A gap in any is a gap in their mean."""
     kept = len(seconds) // count * count
     return x[:, :kept].reshape(len(x), -1, count, x.shape[2]).mean(axis=2), seconds[count - 1 : kept : count]

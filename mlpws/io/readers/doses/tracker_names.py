@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from mlpws.io.readers.contents import Variable
-from mlpws.io.readers.parsing.names import folded, split_unit
+from mlpws.io.readers.parsing.names import folded_stem, split_unit
 
 # Each pattern matches a whole folded name. CellProfiler may put its object's name first, and a distance last.
 _NUMBER = r"(id|number|num|nr|no|n°|index|idx|i|#)?"
@@ -19,9 +19,12 @@ MOVIE = (
 )
 DOSE = ".*(dose|conc|ligand|treatment|drug).*"
 LINEAGE = rf"(lineage|tree|root){_NUMBER}"
-MOTHER_TRACK, MOTHER = rf"(parent|mother)track{_NUMBER}", rf"(parent|mother)(cell)?{_NUMBER}"
-OBJECT, PARENT_OBJECT = "objectnumber", r".*trackobjectsparentobjectnumber\d*"
+MOTHER_TRACK = rf"(parent|mother)track{_NUMBER}"
+MOTHER = rf"(parent|mother)(cell)?{_NUMBER}"
+OBJECT = "objectnumber"
+PARENT_OBJECT = r".*trackobjectsparentobjectnumber\d*"
 PARENT_IMAGE = r".*trackobjectsparentimagenumber\d*"
+# The ways to name a position, the surest first.
 COORDINATES = (
     "position[xyz]",
     ".*locationcenter[xyz]",
@@ -39,14 +42,18 @@ BOOKKEEPING = "|".join(
 
 
 def is_called(pattern: str, column: Variable) -> bool:
-    """Without its unit, and without any heading that stands above its own."""
-    return bool(re.fullmatch(pattern, folded(split_unit(column.name)[0]).rpartition("/")[2]))
+    """Say whether a column's name fits a pattern, without its unit and any heading that stands above its own."""
+    return bool(re.fullmatch(pattern, folded_stem(column.name).rpartition("/")[2]))
 
 
 def called(pattern: str, columns: Iterable[Variable]) -> list[Variable]:
     return [each for each in columns if is_called(pattern, each)]
 
 
+def first_called(pattern: str, columns: Iterable[Variable]) -> Variable | None:
+    return next((each for each in columns if is_called(pattern, each)), None)
+
+
 def counts_frames(time: Variable) -> bool:
-    """Whether a column of times counts pictures, and so has no unit."""
+    """Say whether a column of times counts pictures, and so has no unit."""
     return is_called(f"{FRAME}|{IMAGE}", time) and not split_unit(time.name)[1]

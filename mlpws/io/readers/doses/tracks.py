@@ -1,4 +1,8 @@
-"""Tracks as programs write them: numbered anew in each movie, with spots that have none, and cells that divide."""
+"""Making cells of tracks as programs write them: numbered anew in each movie, with stray spots, and dividing.
+
+A spot is one row. A `key` has a code for each row's track that is unique in the whole table, or -1 where it has
+none.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -19,15 +23,16 @@ from mlpws.io.readers.doses.lineages import (
     Branches,
     branches_of,
     families,
+    first_times,
     frames_of_tracks,
     linked_by_distance,
 )
 from mlpws.io.readers.doses.tracker_names import called, is_called
+from mlpws.io.readers.parsing.labels import Labels, combined, encode_labels
 from mlpws.io.readers.parsing.names import folded, split_unit, time_unit
 from mlpws.io.readers.parsing.numbers import to_floats
-from mlpws.io.readers.parsing.times import read_times
-from mlpws.io.readers.signals.trials import encode_labels
-from mlpws.io.readers.tables.rows import blanked, codes_of, combined, numbers_of
+from mlpws.io.readers.parsing.times import load_times
+from mlpws.io.readers.tables.rows import blanked, numbers_of
 from mlpws.io.readers.wording import counted, quoted
 from mlpws.settings.datasets import File
 
@@ -46,7 +51,7 @@ class Tracked:
     family: Integers | None = None  # [row]; related cells share a number
 
     def with_ancestors(self) -> "Tracked":
-        """With rows added that give each daughter the readings of her ancestors, and so a whole time course."""
+        """Return the table with added rows that give each daughter her ancestors' readings, as a whole time course."""
         if self.branches is None or self.family is None:
             return self
         ancestors, births = self.branches.inherited()
@@ -55,15 +60,15 @@ class Tracked:
 
         def extended(column: Variable) -> Variable:
             rows = np.r_[own, births if column.name == self.source.trial else ancestors]
-            return replace(column, size=len(rows), load=lambda: np.ravel(self.contents.load(column))[rows])
+            return replace(column, size=len(rows), load=lambda: self.contents.load_column(column)[rows])
 
         contents = replace(self.contents, variables=list(map(extended, self.contents.variables)))
         return Tracked(contents, self.source, None, self.family[np.r_[own, births]])
 
 
 def without_untracked(contents: Contents, track: Variable, reading: Variable) -> Contents:
-    """With the rows emptied that are no spots of a track. The others keep their numbers, for the messages."""
-    codes, labels = encode_labels(np.ravel(contents.load(track)))
+    """Return the table with the rows emptied that are no spots of a track, and a note if any had a `reading`."""
+    codes, labels = contents.load_labels(track)
 
     def rows_with(test: Callable[[str], Any]) -> Flags:
         return np.isin(codes, [code for code, label in enumerate(labels) if test(folded(label))])
@@ -80,10 +85,10 @@ def without_untracked(contents: Contents, track: Variable, reading: Variable) ->
     variables = list(kept.variables)
     for place, column in enumerate(contents.variables):
         if is_units.any() and is_called(names.ELAPSED, column) and not split_unit(column.name)[1]:
-            unit = time_unit(str(np.ravel(contents.load(column))[is_units.argmax()]))
+            unit = time_unit(str(contents.load_column(column)[is_units.argmax()]))
             variables[place] = replace(variables[place], unit=unit)
     findings = list(contents.findings)
-    if spots := int((is_untracked & ~is_units & (codes_of(contents, reading) >= 0)).sum()):
+    if spots := int((is_untracked & ~is_units & (contents.load_labels(reading).codes >= 0)).sum()):
         cause = f"Left out {counted(spots, 'row')} with no {track.label}"
         findings.append(Finding("untracked_spots", cause, numbers={"rows": spots}, is_note=True))
     return replace(kept, variables=variables, findings=findings)
@@ -98,22 +103,21 @@ def as_cells_of_tracks(
     stimulus: Sequence[Variable],
     others: Sequence[Variable],
 ) -> Tracked:
-    """With a label for each cell in the column `track`. `outer` name the trial with it; `others` are unused."""
-    times = np.asarray(read_times(time, np.ravel(contents.load(time)), source.decimal)[0])
-    own, labels = encode_labels(np.ravel(contents.load(track)))
-    movies = [encode_labels(np.ravel(contents.load(each))) for each in outer]
-    movies += _movies(contents, time, others, combined(own, *(codes for codes, _ in movies)))
-    key = combined(own, *(codes for codes, _ in movies))
+    """Return the table with a label for each cell in the column `track`, in which daughters are cells of their own.
+
+    The columns `outer` name the trial together with the track, and `others` are those that nothing uses.
+    """
+    times, _ = load_times(contents, time, source.decimal)
+    tracks = contents.load_labels(track)
+    movies = [contents.load_labels(each) for each in outer]
+    movies += _movies(contents, time, others, _key_of(tracks, movies))
+    key = _key_of(tracks, movies)
     if _share_merging(key, times) > _MOST_MERGING:  # as where the exports of several doses were joined
-        movies += [
-            encode_labels(np.ravel(contents.load(each)))
-            for each in stimulus
-            if _parts(key, codes_of(contents, each))
-        ]
-        key = combined(own, *(codes for codes, _ in movies))
+        movies += [doses for doses in map(contents.load_labels, stimulus) if _parts(key, doses.codes)]
+        key = _key_of(tracks, movies)
 
     def name_of(row: int) -> str:
-        return " / ".join(texts[codes[row]] for codes, texts in (*movies, (own, labels)))
+        return " / ".join(each.names[each.codes[row]] for each in (*movies, tracks))
 
     dividing = _dividing_tracks(key, times)
     if _share_merging(key, times) > _MOST_MERGING:
@@ -123,13 +127,17 @@ def as_cells_of_tracks(
             f"would have; give {Option('dataset.trial')} all the columns that tell tracks apart, or pick rows with "
             f"{Option('dataset.where')}."
         )
-    movie = combined(np.zeros_like(own), *(codes for codes, _ in movies))
-    family = _families(contents, others, (own, labels), movie, key, times)
-    branches, cell, is_unlinked = None, key, np.zeros(len(key), bool)
+    movie = combined(np.zeros_like(tracks.codes), *(each.codes for each in movies))
+    family = _families(contents, others, tracks, movie, key, times)
+    branches = None
+    cell = key
+    is_unlinked = np.zeros(len(key), bool)
     findings = list(contents.findings)
     if dividing and (previous := _previous_rows(contents, dividing, key, times, source.decimal)) is not None:
         branches = branches_of(dividing, previous)
-        cell, family = combined(key, branches.branch), key if family is None else family
+        cell = combined(key, branches.branch)
+        if family is None:
+            family = key
         cause = f"Cells divide in {counted(len(dividing), 'track')}, and each daughter was followed as a cell"
         findings.append(Finding("dividing_cells", cause, numbers={"tracks": len(dividing)}, is_note=True))
     elif dividing:
@@ -142,35 +150,36 @@ def as_cells_of_tracks(
         return f"{name_of(row)}, daughter {branches.branch[row] + 1}"
 
     cells, firsts, places = np.unique(cell, return_index=True, return_inverse=True)
-    texts = np.array(
-        [label_of_cell(row) if each >= 0 else "" for each, row in zip(cells, firsts, strict=True)], object
-    )
-    labelled = replace(track, load=lambda: texts[places])
+    texts = [label_of_cell(row) if each >= 0 else "" for each, row in zip(cells, firsts, strict=True)]
+    labels = np.array(texts, object)
+    labelled = replace(track, load=lambda: labels[places])
     variables = [labelled if each is track else each for each in contents.variables]
     contents = blanked(replace(contents, variables=variables, findings=findings), is_unlinked)
     return Tracked(contents, source.model_copy(update={"trial": track.name}), branches, family)
 
 
-def _movies(
-    contents: Contents, time: Variable, others: Sequence[Variable], key: Integers
-) -> list[tuple[Integers, list[str]]]:
-    """The labels of the wells, sites and the like within which tracks are numbered anew."""
-    candidates = [encode_labels(np.ravel(contents.load(each))) for each in called(names.MOVIE, others)]
+def _key_of(tracks: Labels, movies: Sequence[Labels]) -> Integers:
+    return combined(tracks.codes, *(each.codes for each in movies))
+
+
+def _movies(contents: Contents, time: Variable, others: Sequence[Variable], key: Integers) -> list[Labels]:
+    """Return the labels of the wells, sites and the like within which tracks are numbered anew."""
+    candidates = [contents.load_labels(each) for each in called(names.MOVIE, others)]
     if is_called(names.IMAGE, time) and (parents := called(names.PARENT_IMAGE, others)):
         # A movie begins with an image in which no cell has a past.
         images, image = np.unique(numbers_of(contents, time), return_inverse=True)
         has_past = np.bincount(image, numbers_of(contents, parents[0]) > 0, len(images)) > 0
         candidates.append(encode_labels(np.cumsum(~has_past)[image]))
     found = []
-    for codes, labels in candidates:
-        if _parts(key, codes):
-            found.append((codes, labels))
-            key = combined(key, codes)
+    for labels in candidates:
+        if _parts(key, labels.codes):
+            found.append(labels)
+            key = combined(key, labels.codes)
     return found
 
 
 def _parts(key: Integers, codes: Integers) -> bool:
-    """Whether a column parts some tracks into several, and not into single rows as a measurement would."""
+    """Say whether a column parts some tracks into several, and not into single rows as a measurement would."""
     is_tracked = key >= 0
     return bool(
         (codes[is_tracked] >= 0).all() and key.max() < combined(key, codes).max() < is_tracked.sum() / 2
@@ -178,15 +187,14 @@ def _parts(key: Integers, codes: Integers) -> bool:
 
 
 def _share_merging(key: Integers, times: Floats) -> float:
-    """The share of the tracks that have several rows at their first time."""
+    """Return the share of the tracks that have several rows at their first time."""
     rows = np.flatnonzero((key >= 0) & ~np.isnan(times))
-    starts = np.full(key.max() + 1, np.inf)
-    np.minimum.at(starts, key[rows], times[rows])
+    starts = first_times(key, times)
     return float(np.sum(np.bincount(key[rows], times[rows] == starts[key[rows]]) > 1) / max(len(starts), 1))
 
 
 def _dividing_tracks(key: Integers, times: Floats) -> list[list[Integers]]:
-    """The rows at each time, of every track that has several at some time."""
+    """Return the rows at each time, of every track that has several at some time."""
     moment = combined(key, np.where(np.isnan(times), -1, np.unique(times, return_inverse=True)[1]))
     rows = np.flatnonzero(moment >= 0)
     doubled = rows[np.bincount(moment[rows])[moment[rows]] > 1]
@@ -196,11 +204,11 @@ def _dividing_tracks(key: Integers, times: Floats) -> list[list[Integers]]:
 def _previous_rows(
     contents: Contents, tracks: list[list[Integers]], key: Integers, times: Floats, decimal: str | None
 ) -> Integers | None:
-    """Each row's previous one: as CellProfiler states it, or else by position. None if the table has neither."""
+    """Return each row's previous one: as CellProfiler states it, or by position. None if the table has neither."""
 
     def filled(pattern: str) -> list[Floats]:
         columns = called(pattern, contents.variables)
-        numbers = [to_floats(np.ravel(contents.load(each)), each.label, decimal) for each in columns]
+        numbers = [to_floats(contents.load_column(each), each.label, decimal) for each in columns]
         return [each for each in numbers if not np.isnan(each).all()]
 
     patterns = names.IMAGE, names.OBJECT, names.PARENT_IMAGE, names.PARENT_OBJECT
@@ -219,7 +227,10 @@ def _previous_rows(
 
 
 def _after_divisions(tracks: list[list[Integers]], key: Integers, label: str) -> tuple[Flags, Finding]:
-    """The rows of daughters, where nothing tells which sister a row belongs to."""
+    """Mark the rows of daughters, to be left out where nothing tells which sister a row belongs to.
+
+    Return a warning with them, or refuse the table if they are many.
+    """
     is_late = np.zeros(len(key), bool)
     for frames in tracks:
         first = next(place for place, rows in enumerate(frames) if len(rows) > 1)
@@ -235,18 +246,18 @@ def _after_divisions(tracks: list[list[Integers]], key: Integers, label: str) ->
 def _families(
     contents: Contents,
     others: Sequence[Variable],
-    tracks: tuple[Integers, list[str]],
+    tracks: Labels,
     movie: Integers,
     key: Integers,
     times: Floats,
 ) -> Integers | None:
-    """Each row's family, where daughters get new tracks and a column names their lineage or their mother."""
+    """Return each row's family, where daughters get new tracks and a column names their lineage or their mother."""
     if lineages := called(names.LINEAGE, others):
-        codes = np.where(numbers_of(contents, lineages[0]) < 0, -1, codes_of(contents, lineages[0]))
+        codes = np.where(numbers_of(contents, lineages[0]) < 0, -1, contents.load_labels(lineages[0]).codes)
         return np.where(codes < 0, key, key.max() + 1 + combined(movie, codes))
     if mothers := called(names.MOTHER_TRACK, others) or called(names.MOTHER, others):
         own, labels = tracks
-        codes, texts = encode_labels(np.ravel(contents.load(mothers[0])))
+        codes, texts = contents.load_labels(mothers[0])
         pairs = np.unique(np.column_stack([key, movie, own, codes])[key >= 0], axis=0).tolist()
         keys = {(place, labels[code]): track for track, place, code, _ in pairs}
         links = [(track, keys.get((place, texts[code]), -1)) for track, place, _, code in pairs if code >= 0]

@@ -1,4 +1,4 @@
-"""A column of doses, which are numbers or labels, as the distinct doses and each row's place among them."""
+"""Reading a column of doses, which are numbers or labels, as the distinct doses and each row's place among them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,7 +20,7 @@ _STYLES = "point", "comma"
 
 
 def with_gaps_as_nan(data: Any) -> NDArray[Any]:
-    """An array of numbers or labels, with NaN for what is masked and for pandas's missing values."""
+    """Return an array of numbers or labels, with NaN for what is masked and for pandas's missing values."""
     values = np.asarray(data.detach().cpu() if hasattr(data, "detach") else data)
     is_gap = np.asarray(data.isna()) if is_pandas(data) else np.ma.getmask(data)
     if not np.any(is_gap):
@@ -29,7 +29,10 @@ def with_gaps_as_nan(data: Any) -> NDArray[Any]:
 
 
 def has_labels(values: NDArray[Any]) -> bool:
-    """Words and not numbers. One word among many different numbers is a fault, which the reader of numbers names."""
+    """Say whether the values are words and not numbers.
+
+    One word among many different numbers is a fault, which the reader of numbers names.
+    """
     if values.dtype.kind not in "OUS":
         return False
     texts = {tidied(each) for each in set(_texts(values)) if not _is_missing(each)} - {"true", "false"}
@@ -38,7 +41,7 @@ def has_labels(values: NDArray[Any]) -> bool:
 
 
 def recurs(values: NDArray[Any]) -> bool:
-    """Whether most values come often enough to be doses, and not draws from a continuous law."""
+    """Say whether most values come often enough to be doses, and not draws from a continuous law."""
     counts = np.unique(values.astype(str) if values.dtype == object else values, return_counts=True)[1]
     return len(counts) <= MOST_DOSES and bool(np.median(counts) >= FEWEST_CELLS)
 
@@ -46,23 +49,24 @@ def recurs(values: NDArray[Any]) -> bool:
 def encoded(
     values: NDArray[Any], label: str, decimal: str | None = None
 ) -> tuple[Integers, tuple[Dose, ...]]:
-    """The place of each value among the distinct ones, or -1 where it is missing; and those, in rising order."""
-    keys: list[Any]
+    """Return the place of each value among the distinct doses, or -1 where it is missing; and those, rising."""
+    keys: list[Any]  # for each distinct value; equal ones are one dose, and None is missing
     named: list[Dose]
     if has_labels(values):
         distinct, inverse = np.unique(_texts(values), return_inverse=True)
         spellings = _spellings(distinct.tolist(), label, decimal)
         order = np.argsort([each.amount if each else -1 for each in spellings], kind="stable")
-        named, inverse = distinct[order].tolist(), np.argsort(order)[inverse]
+        named = distinct[order].tolist()
+        inverse = np.argsort(order)[inverse]
         keys = [spellings[each] for each in order]
     else:
         distinct, inverse = np.unique(to_floats(values, label, decimal), return_inverse=True)
         named = distinct.tolist()
-        # Six digits, so that 0.3 and 3 * 0.1 are one dose.
-        keys = [None if np.isnan(each) else f"{each + 0:g}" for each in distinct.tolist()]
         if (distinct == distinct.round())[~np.isnan(distinct)].all():
             keys = [None if np.isnan(each) else each for each in distinct.tolist()]
-    firsts = dict(zip(keys[::-1], named[::-1], strict=True))
+        else:  # six digits, so that 0.3 and 3 * 0.1 are one dose; adding 0 drops the sign of -0.0
+            keys = [None if np.isnan(each) else f"{each + 0:g}" for each in distinct.tolist()]
+    firsts = dict(zip(keys[::-1], named[::-1], strict=True))  # a dose goes by its first spelling
     places = {
         key: place for place, key in enumerate(dict.fromkeys(each for each in keys if each is not None))
     }
@@ -70,7 +74,7 @@ def encoded(
 
 
 def require_finite(dose: Integers, doses: Sequence[Dose], label: str) -> None:
-    """An infinite dose is what a division by zero leaves, or the logarithm of a control."""
+    """Refuse an infinite dose, which is what a division by zero leaves, or the logarithm of a control."""
     for place, each in enumerate(doses):
         if str(each).lower().lstrip("+-") in ("inf", "infinity"):
             raise MlpwsError(
@@ -84,12 +88,12 @@ def _texts(values: NDArray[Any]) -> list[str]:
 
 
 def _is_missing(text: str) -> bool:
-    """A control may be called `None`."""
+    """Say whether a label is missing. `None` is not, since a control may be called so."""
     return tidied(text) in BLANK
 
 
 def _spellings(texts: Sequence[str], label: str, decimal: str | None) -> list[Spelling | None]:
-    """None for a missing label. Two labels that may or may not name one dose are refused."""
+    """Return the spelling of each label, or None for a missing one. Two that may or may not be one are refused."""
     known = [each for each in texts if not _is_missing(each)]
     readings = [
         {each: spelling_of(each, style) for each in known} for style in ([decimal] if decimal else _STYLES)

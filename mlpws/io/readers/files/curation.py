@@ -9,13 +9,16 @@ from mlpws.io.readers.contents import Variable
 from mlpws.io.readers.keys import idle_key
 from mlpws.io.readers.wording import listed, quoted
 
-_REJECTED = {"noise", "other"}
+_REJECTED = {"noise", "other"}  # as phy and suite2p label what is no cell
 
 
 def curated(
     variables: Sequence[Variable], quality: Sequence[str] | None
 ) -> tuple[list[Variable], list[Finding]]:
-    """With the cells that have one of the labels in `quality`, or by default any but a rejection."""
+    """Return the variables with only the cells that have a label in `quality`, and a note of those left out.
+
+    Without a `quality`, all are kept that were not rejected.
+    """
     if quality and not any(each.qualities for each in variables):
         raise idle_key("quality", f"{variables[0].label} has no curation labels")
     kept, findings = [], []
@@ -28,8 +31,10 @@ def curated(
                 f"No cell is labelled {' or '.join(map(quoted, wanted)) or 'as usable'}; "
                 f"choose {Option('dataset.quality')} from {listed(sorted(set(labels)))}."
             )
-        kept.append(variable.with_cells(rows) if len(rows) < len(labels) else variable)
-        if len(rows) < len(labels):
+        if len(rows) == len(labels):
+            kept.append(variable)
+        else:
+            kept.append(variable.with_cells(rows))
             cause = f"Kept the {len(rows)} of {len(labels)} cells that are labelled {listed(wanted)}"
             remedy = f"{Option('dataset.quality')} chooses others"
             findings.append(

@@ -1,4 +1,4 @@
-"""Read a file or a DataFrame as what it holds: cells with doses, or a recording in time."""
+"""Reading a file or a DataFrame as what it holds: cells with doses, or a recording in time."""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,20 +15,23 @@ from mlpws.io.readers.doses.tracks import Tracked
 from mlpws.io.readers.files.sampled import read_file
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.parsing.names import folded, split_unit
-from mlpws.io.readers.tables.rows import frame_contents, joined, picked
+from mlpws.io.readers.parsing.names import folded_stem
+from mlpws.io.readers.tables.rows import joined, picked
 from mlpws.settings.datasets import File
 
 
 def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
-    """A `frame` stands in for the file."""
+    """Read what `dataset=file` names, as doses if it holds such. A DataFrame, `frame`, stands in for the file."""
     names = (*(() if source.stimulus_path else source.stimulus), *source.response, *(source.given or ()))
     with ExitStack() as stack:
         if frame is None:
             contents = stack.enter_context(open_contents(source.path, replace(Hints.of(source), names=names)))
         else:
+            from mlpws.io.readers.formats.dataframe import frame_contents  # which loads pandas
+
             contents = frame_contents(frame)
-        contents = picked(contents, source.where) if source.where else contents
+        if source.where:
+            contents = picked(contents, source.where)
         table = with_time_and_tracks(contents, source)
         if cells := _doses_in(table):
             return cells
@@ -43,10 +46,11 @@ def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
 
 
 def _has_times(contents: Contents) -> bool:
-    return any(each.clock or folded(split_unit(each.name)[0]) in TIME_NAMES for each in contents.variables)
+    return any(each.clock or folded_stem(each.name) in TIME_NAMES for each in contents.variables)
 
 
 def doses_if_any(contents: Contents, source: File) -> DoseCells | None:
+    """Return the cells of an open file, or None unless its stimulus has one value a trial."""
     return _doses_in(with_time_and_tracks(contents, source))
 
 
@@ -56,6 +60,7 @@ def _doses_in(table: Tracked) -> DoseCells | None:
 
 
 def _with_one_key(contents: Contents, source: File) -> tuple[Contents, File]:
+    """Return the table and its keys, with the columns that `dataset.trial` lists joined into one."""
     if not isinstance(source.trial, tuple):
         return contents, source
     key = joined(contents, source.trial, "trial")

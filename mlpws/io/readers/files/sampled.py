@@ -1,4 +1,7 @@
-"""Read a stimulus and a response that are both sampled: on one clock, or each on its own."""
+"""Reading a stimulus and a response that are both sampled: on one clock, or each on its own.
+
+Throughout, `contents` is the file of the response, and `played` that of the stimulus, which is often the same.
+"""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -7,10 +10,12 @@ from functools import partial
 
 import numpy as np
 
+from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
+from mlpws.io.readers.clocks.clock import measure_clock
 from mlpws.io.readers.clocks.stamps import Stamps, on_shared_clock
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.doses.tracker_names import counts_frames
@@ -20,17 +25,20 @@ from mlpws.io.readers.files.variables import with_side_files
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.keys import require_heeded
-from mlpws.io.readers.memory.indexes import counted_rows
 from mlpws.io.readers.parsing.names import SECONDS_IN
-from mlpws.io.readers.parsing.times import agreed_unit, read_times
+from mlpws.io.readers.parsing.times import agreed_unit, load_times
+from mlpws.io.readers.signals.rising import counter_findings, refuse_rising
 from mlpws.io.readers.signals.selection import chosen_cells, chosen_trials, within
+from mlpws.io.readers.signals.trials import TrialSpans
 from mlpws.io.readers.spikes.events import seems_events
-from mlpws.io.readers.tables.columns import clock_remedy, counter_findings, load_columns, refuse_rising
+from mlpws.io.readers.tables.columns import clock_remedy, load_columns
 from mlpws.settings.sources import FileSource
 
 
 def read_file(source: FileSource, opened: Contents | None = None) -> Recording:
-    names, hints = (*source.response, *(source.given or ())), Hints.of(source)
+    """Read a recording in time. `opened` is the file of the response, if that is open already."""
+    names = (*source.response, *(source.given or ()))
+    hints = Hints.of(source)
     with ExitStack() as stack:
         own = names if source.stimulus_path else (*source.stimulus, *names)
         contents = opened or stack.enter_context(open_contents(source.path, replace(hints, names=own)))
@@ -44,8 +52,10 @@ def read_file(source: FileSource, opened: Contents | None = None) -> Recording:
         require_heeded(source, [contents, played])
         groups, findings = _chosen(contents, played, source)
         has_clocks = any(each.clock or each.is_events for group in groups for each in group)
-        read = with_own_clocks if has_clocks or change_apart(contents, played, source) else _with_one_clock
-        recording = read(contents, played, groups, source)
+        if has_clocks or change_apart(contents, played, source):
+            recording = with_own_clocks(contents, played, groups, source)
+        else:
+            recording = _with_one_clock(contents, played, groups, source)
     cells = tuple(name for each in groups[1] for name in each.cell_names)
     recording = replace(
         recording,
@@ -56,9 +66,10 @@ def read_file(source: FileSource, opened: Contents | None = None) -> Recording:
 
 
 def _chosen(contents: Contents, played: Contents, source: FileSource) -> tuple[Groups, list[Finding]]:
+    """Return the variables of the stimulus, the response and any covariates, without cells that were rejected."""
     apart = played is not contents
-    stimulus = played.select(played.usual_names(source.stimulus, "stimulus", apart), "stimulus")
-    response = contents.select(contents.usual_names(source.response, "response", apart), "response")
+    stimulus = played.select_signal(source.stimulus, "stimulus", apart)
+    response = contents.select_signal(source.response, "response", apart)
     given = contents.select(source.given, "given") if source.given else []
     if events := next((each for each in response if each.is_events), None):
         raise MlpwsError(
@@ -77,12 +88,16 @@ def _chosen(contents: Contents, played: Contents, source: FileSource) -> tuple[G
         findings.append(Finding("shared_signal", cause, f"name another in {Option('dataset.stimulus')}"))
     kept = iter(variables)
     response, stimulus, given = ([next(kept) for _ in group] for group in (response, stimulus, given))
-    return [stimulus, response, *[given] * bool(given)], findings
+    groups = [stimulus, response]
+    if given:
+        groups.append(given)
+    return groups, findings
 
 
 def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source: FileSource) -> Recording:
-    """Rows of two files are paired by their order."""
-    beside = [each for group in groups[played is not contents :] for each in group]
+    """Read signals that share their rows. Those of two files are paired by their order."""
+    in_this_file = groups if played is contents else groups[1:]
+    beside = [each for group in in_this_file for each in group]
     time = contents.detect(source.time, "time", TIME_NAMES, beside)
     trial = contents.detect(source.trial, "trial", TRIAL_NAMES, beside)
     may_sort = played is contents
@@ -93,9 +108,10 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
             may_sort = True
         elif other and other.size == groups[0][0].size:
             time = replace(other, load=partial(played.load, other))
-    row_numbers = None
+    row_numbers = None  # which stand in for times, where time runs down the rows
     if time is None and source.time is None and (source.layout or ("time",))[0] == "time":
         row_numbers = contents.row_numbers(beside)
+    # The stimulus is loaded through its own file, so that errors name that.
     groups = [[replace(each, load=partial(played.load, each)) for each in groups[0]], *groups[1:]]
     columns = load_columns(contents, groups, time or row_numbers, trial, source, may_sort)
     s, x, *z = columns.signals
@@ -106,14 +122,16 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
         refuse_rising(x, source.layout, remedy)
     if time is not None and columns.times is not None:
         unit = agreed_unit(columns.time_unit, source.time_unit, time.label)
-        stamps = Stamps(columns.times, time.label, unit, source.sample_rate, not counts_frames(time))
+        stamps = Stamps(
+            columns.times, time.label, unit, source.sample_rate, expects_unit=not counts_frames(time)
+        )
     elif source.time_unit:
         raise MlpwsError(
             f"{Option('dataset.time_unit')} is set but no time column was found in {contents.file}; "
             f"name it with {Option('dataset.time')}, or give the step in seconds with {Option('dataset.dt')} instead."
         )
     elif row_numbers and columns.times is not None:
-        stamps = counted_rows(columns.times, x.trials, contents.file, source.sample_rate)
+        stamps = _counted_rows(columns.times, x.trials, contents.file, source.sample_rate)
     elif source.sample_rate:
         stamps = Stamps(np.empty(0), str(Option("dataset.sample_rate")), "samples", source.sample_rate)
     else:
@@ -122,14 +140,28 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
     return chosen_trials(recording, source.trials)
 
 
+def _counted_rows(numbers: Floats, trials: TrialSpans, file: str, rate: float | None) -> Stamps:
+    """Return the row numbers that were saved with a table as its times. `rate` is that of its rows, in hertz."""
+    label = f"the row numbers of {file}"
+    try:
+        clock = measure_clock(numbers, trials, label, clock_remedy())
+        clock.require_even(label, trials)
+    except MlpwsError as error:
+        raise MlpwsError(
+            f"The row numbers of {file} start again or skip often, so tables were joined or many rows dropped; name "
+            f"the trials with {Option('dataset.trial')}, or set {Option('dataset.time', False)} if each row follows "
+            "the one above."
+        ) from error
+    return Stamps(numbers / clock.step, label, None, rate, expects_unit=False)
+
+
 def _require_same_times(columns: Sequence[tuple[Contents, Variable]], source: FileSource) -> None:
-    (ours, unit), (theirs, other) = (
-        read_times(time, np.ravel(file.load(time)), source.decimal) for file, time in columns
+    """Refuse two files, each with its column of times, unless those times are the same."""
+    (ours, our_unit), (theirs, their_unit) = (
+        load_times(file, time, source.decimal) for file, time in columns
     )
-    ours, theirs = (
-        np.asarray(ours),
-        np.asarray(theirs) * (SECONDS_IN[other] / SECONDS_IN[unit] if unit and other else 1),
-    )
+    if our_unit and their_unit:
+        theirs = theirs * (SECONDS_IN[their_unit] / SECONDS_IN[our_unit])
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-13, atol=0, equal_nan=True):
         raise MlpwsError(
             f"{columns[1][0].file} and {columns[0][0].file} have different times, and their rows are paired in order; "

@@ -1,4 +1,9 @@
-"""Open a file by what it holds, whatever its extension says."""
+"""Opening a file by what it holds, whatever its extension says, as `Contents`.
+
+Each format has a module, whose `file` argument is the path as messages show it. `text` and `excel` find their
+header with `table` and `comments`. The instruments share `channels`, and HDF5 and NWB share `conventions` and
+`links`.
+"""
 
 import warnings
 import zipfile
@@ -16,6 +21,7 @@ from mlpws.io.readers.wording import SUPPORTED, quoted
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block, such as MATLAB's, may come first
+# A file with one of these is never tried as text.
 _BINARY_SUFFIXES = {
     ".npz",
     ".npy",
@@ -33,6 +39,7 @@ _BINARY_SUFFIXES = {
 
 @contextmanager
 def open_contents(path: Path, hints: Hints) -> Iterator[Contents]:
+    """Open a file or folder. Its variables can be loaded until the context ends."""
     file = quoted(path, longest=200)
     with ExitStack() as stack:
         path, head = read_head(path, file, str(Option(f"dataset.{hints.key_prefix}path")))
@@ -44,6 +51,10 @@ def open_contents(path: Path, hints: Hints) -> Iterator[Contents]:
 
 
 def read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
+    """Return the path with `~` expanded, and the first bytes of the file, or none for a folder.
+
+    `key` is the option that the user gave it as.
+    """
     try:
         path = path.expanduser()
         if not path.exists():

@@ -21,11 +21,17 @@ from mlpws.io.readers.formats.channels import (
 )
 from mlpws.io.readers.wording import listed, quoted
 
-_GAP_FREE, _OSCILLOSCOPE, _EPISODIC = 3, 4, 5  # modes of acquisition
-_OFF, _STEP = 0, 1  # kinds of epoch
+# Modes of acquisition.
+_GAP_FREE = 3
+_OSCILLOSCOPE = 4
+_EPISODIC = 5
+# Kinds of epoch, which is a part of a command's waveform.
+_OFF = 0
+_STEP = 1
 _FROM_EPOCHS = 1  # the source of a waveform
 _BLOCK_BYTES = 512
-_TAG, _TWO_INTERVALS = struct.Struct("<i56s4x"), struct.Struct("<122x2f")  # in version 1
+_TAG = struct.Struct("<i56s4x")  # its time and its comment, in version 1
+_TWO_INTERVALS = struct.Struct("<122x2f")  # between samples, in the header of version 1
 _EXPORT = "have Clampfit export it as ATF"
 
 
@@ -42,10 +48,10 @@ def open_axon(path: Path, file: str) -> Contents:
     sweeps = list(map(neo_sweep, channels[0]))
     tick = 1e-6 * protocol["fSynchTimeUnit"]
     if not tick:  # time is then counted in the samples of all channels, and neo counts those of one
-        tick = sweeps[0][1] / len(channels)
-        sweeps = [(start / len(channels), step, count) for start, step, count in sweeps]
+        tick = sweeps[0].step / len(channels)
+        sweeps = [each._replace(start=each.start / len(channels)) for each in sweeps]
     stored = header["sections"]["DataSection"]["llNumEntries"] if "sections" in header else None
-    samples = sum(count for *_, count in sweeps)
+    samples = sum(each.samples for each in sweeps)
     is_gap_free = protocol["nOperationMode"] == _GAP_FREE
     if not is_gap_free and samples != (stored or header["lActualAcqLength"]) // len(channels):
         raise MlpwsError(f"The sweeps that neo finds in {file} do not add up to its samples; {_EXPORT}.")
@@ -55,9 +61,10 @@ def open_axon(path: Path, file: str) -> Contents:
     if samples % joined:
         raise MlpwsError(f"{file} does not say where its {joined} sweeps begin; {_EXPORT}.")
     if joined > 1:
-        (start, step, _), length = sweeps[0], samples // joined
+        start, step, _ = sweeps[0]
+        length = samples // joined
         period = max(protocol.get("fEpisodeStartToStart", 0), length * step)
-        sweeps = [(start + number * period, step, length) for number in range(joined)]
+        sweeps = [Sweep(start + number * period, step, length) for number in range(joined)]
 
     def load(signals: Sequence[Any]) -> Values:
         return [part for each in signals for part in np.split(np.asarray(each.load(), float), joined)]
@@ -69,7 +76,7 @@ def open_axon(path: Path, file: str) -> Contents:
 
 
 def _commands(header: Any, sweeps: Sequence[Sweep], recorded: Sequence[str], file: str) -> Iterator[Variable]:
-    """The waveforms that the protocol told the amplifier to play."""
+    """Yield the waveforms that the protocol told the amplifier to play."""
     if header["fFileVersionNumber"] < 2 or header["protocol"]["nOperationMode"] != _EPISODIC:
         return
 
@@ -97,21 +104,25 @@ def _commands(header: Any, sweeps: Sequence[Sweep], recorded: Sequence[str], fil
 
 
 def _steps(output: Any, epochs: Sequence[Any], sweeps: Sequence[Sweep]) -> Values:
-    waveforms, level = [], float(output["fDACHoldingLevel"])
-    for number, (*_, length) in enumerate(sweeps):
-        waveform, onset = np.full(length, level), length // 64  # Clampex begins a sweep with this pause
+    """Return the waveform of an output in each sweep, where all its epochs are steps."""
+    waveforms = []
+    level = float(output["fDACHoldingLevel"])
+    for number, sweep in enumerate(sweeps):
+        waveform = np.full(sweep.samples, level)
+        onset = sweep.samples // 64  # Clampex begins a sweep with this pause
         for epoch in epochs:
             level = epoch["fEpochInitLevel"] + number * epoch["fEpochLevelInc"]
             waveform[onset:] = level
             onset += max(epoch["lEpochInitDuration"] + number * epoch["lEpochDurationInc"], 0)
-        # The last level may be kept until the epochs of the next sweep.
-        waveform[onset:] = level = level if output["nInterEpisodeLevel"] else output["fDACHoldingLevel"]
+        if not output["nInterEpisodeLevel"]:  # which keeps the last level until the epochs of the next sweep
+            level = output["fDACHoldingLevel"]
+        waveform[onset:] = level
         waveforms.append(waveform)
     return waveforms
 
 
 def _tags(path: Path, header: Any, tick: float, sweeps: Sequence[Sweep]) -> list[Variable]:
-    """`tick` is the seconds in which they count time, which neo does not apply to them."""
+    """Return the tags as events. `tick` is the seconds in which they count time, which neo does not apply to them."""
     tags = [(each["lTagTime"], each["sComment"]) for each in header["listTag"]]
     if header["fFileVersionNumber"] < 2:  # neo takes the number of their block for that of a byte
         with path.open("rb") as stream:
@@ -119,11 +130,11 @@ def _tags(path: Path, header: Any, tick: float, sweeps: Sequence[Sweep]) -> list
             tags = [_TAG.unpack(stream.read(_TAG.size)) for _ in tags]
     times = tick * np.array([time for time, _ in tags], float)
     comments = [comment.partition(b"\0")[0].decode("latin-1") for _, comment in tags]
-    return labelled_events("Tag", times, comments, np.array([start for start, *_ in sweeps]))
+    return labelled_events("Tag", times, comments, np.array([each.start for each in sweeps]))
 
 
 def _has_two_rates(path: Path, header: Any) -> bool:
-    """Version 1 may change its rate within each sweep, which neo overlooks."""
+    """Say whether a file of version 1 changes its rate within each sweep, which neo overlooks."""
     if header["fFileVersionNumber"] >= 2 or header["nOperationMode"] != _EPISODIC:
         return False
     with path.open("rb") as stream:

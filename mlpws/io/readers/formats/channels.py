@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,20 +13,34 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.io.readers.contents import Values, Variable
 from mlpws.io.readers.formats.extras import library
 
-# The start and the step in seconds, and the number of samples.
-Sweep = tuple[float, float, int]
+
+class Sweep(NamedTuple):
+    """The times of one evenly sampled trial."""
+
+    start: float  # seconds
+    step: float  # seconds
+    samples: int
+
+
+def clocked_channel(
+    name: str, load: Callable[[], Values], times: Callable[[], Values], samples: int
+) -> Variable:
+    """Return a channel of so many `samples`, whose seconds the function `times` gives."""
+    return Variable(name, samples, load, clock=Variable(f"{name}/times", samples, times, "s"))
 
 
 def even_channel(name: str, load: Callable[[], Values], sweeps: Sequence[Sweep], width: int = 1) -> Variable:
+    """Return a channel that is evenly sampled in each sweep, with `width` values in a sample."""
+
     def times() -> Values:
         return [start + step * np.arange(count) for start, step, count in sweeps]
 
-    samples = sum(count for *_, count in sweeps)
-    return Variable(name, samples * width, load, clock=Variable(f"{name}/times", samples, times, "s"))
+    samples = sum(each.samples for each in sweeps)
+    return replace(clocked_channel(name, load, times, samples), size=samples * width)
 
 
 def labelled_events(name: str, times: Floats, texts: Sequence[str] | None, starts: Floats) -> list[Variable]:
-    """The events as `name`, and those with each text as `name/text`. `starts` are those of the sweeps."""
+    """Return all the events as `name`, and those with each text as `name/text`. Sweeps begin at `starts`."""
     sweeps = np.searchsorted(starts[1:], times, side="right")
     return events_by_text(name, times, texts, sweeps, len(starts))
 
@@ -34,7 +48,7 @@ def labelled_events(name: str, times: Floats, texts: Sequence[str] | None, start
 def events_by_text(
     name: str, times: Floats, texts: Sequence[str] | None, sweeps: Integers, sweep_count: int
 ) -> list[Variable]:
-    """As `labelled_events`, where `sweeps` has the sweep of each event."""
+    """Return events as `labelled_events` does, where `sweeps` has the sweep of each event."""
 
     def load(rows: Sequence[int]) -> Values:
         own = np.asarray(rows)[np.lexsort((times[rows], sweeps[rows]))]
@@ -59,7 +73,7 @@ def events_by_text(
 
 
 def told_apart(variables: Sequence[Variable]) -> list[Variable]:
-    """Channels that share a title are numbered."""
+    """Return the variables with a number after each name that several share."""
     counts, seen, named = Counter(each.name for each in variables), Counter[str](), []
     for each in variables:
         seen[each.name] += 1
@@ -68,7 +82,7 @@ def told_apart(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def quiet_neo(file: str, kind: str) -> Any:
-    """It would report each unit of measurement that it does not know, and none is used."""
+    """Import neo, and keep it from reporting each unit of measurement that it does not know. None is used."""
     for name in ("neo", "Neo"):
         logging.getLogger(name).setLevel(logging.ERROR)
     return library("neo", "neo", file, kind)
@@ -76,4 +90,4 @@ def quiet_neo(file: str, kind: str) -> Any:
 
 def neo_sweep(signal: Any) -> Sweep:
     start, step = (float(each.rescale("s").magnitude) for each in (signal.t_start, signal.sampling_period))
-    return start, step, int(signal.shape[0])
+    return Sweep(start, step, int(signal.shape[0]))

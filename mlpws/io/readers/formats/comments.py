@@ -10,11 +10,11 @@ from mlpws.io.readers.parsing.numbers import MISSING, tidied
 from mlpws.io.readers.wording import quoted
 
 _REMARK = re.compile(r"\s*[#%/]+\s+[^\d\s]")  # words after a mark and a space
-_MODEL_ROWS = 20
+_MODEL_ROWS = 20  # that show what a row of data looks like
 
 
 def labels_in_head(head: Sequence[Row]) -> set[str]:
-    """The marked labels among a table's first rows, which the search for its header has to count as rows."""
+    """Return the marked labels among a table's first rows, which the search for its header counts as rows."""
     headings = (k for k, row in enumerate(head) if not _is_marked(row) and _is_all_text(row))
     rows = head[next(headings, -1) + 1 :]
     return _sorted_out(rows, rows, lambda: [row[0] for row in rows if row])[0]
@@ -23,7 +23,7 @@ def labels_in_head(head: Sequence[Row]) -> set[str]:
 def marked_labels(
     rows: Iterable[Row], head: Sequence[Row], first_column: Callable[[], Iterable[str]], file: str
 ) -> set[str]:
-    """The first cells of `rows` that begin with a comment mark and yet are labels.
+    """Return the first cells of `rows` that begin with a comment mark and yet are labels.
 
     `head` holds the first rows below the header, which show what a row of data looks like.
     """
@@ -39,7 +39,7 @@ def marked_labels(
 def _sorted_out(
     rows: Iterable[Row], head: Sequence[Row], first_column: Callable[[], Iterable[str]]
 ) -> tuple[set[str], set[str]]:
-    """The marked first cells that are labels, and those that could be either."""
+    """Return the marked first cells that are labels, and those that could be either."""
     marked = _shaped_like_data([row for row in rows if _may_be_data(row)], head)
     if not marked:
         return set(), set()
@@ -60,7 +60,7 @@ def _sorted_out(
 
 
 def _shaped_like_data(marked: Sequence[Row], head: Sequence[Row]) -> set[str]:
-    """The first cells of the rows that have numbers where the table has them, and no words there."""
+    """Return the first cells of the rows that have numbers where the table has them, and no words there."""
     if not marked:
         return set()
     with_values = [row for row in head if any(map(is_value, row[1:]))]
@@ -79,7 +79,7 @@ def _shaped_like_data(marked: Sequence[Row], head: Sequence[Row]) -> set[str]:
 
 
 def _are_measured(cells: Sequence[str], distinct: set[str]) -> bool:
-    """Whether a column holds measurements, times or a running count, among which no label belongs."""
+    """Say whether a column holds measurements, times or a running count, among which no label belongs."""
     if not cells or not all(map(is_value, distinct)):
         return False
     if not all(map(str.isdecimal, distinct)):
@@ -88,6 +88,7 @@ def _are_measured(cells: Sequence[str], distinct: set[str]) -> bool:
 
 
 def _shape(cell: str) -> str:
+    """Return a cell with 0 for each of its numbers, so that `A12` and `A7` are alike."""
     return re.sub(r"\d+", "0", cell)
 
 
@@ -96,7 +97,10 @@ def _is_marked(row: Row) -> bool:
 
 
 def _may_be_data(row: Row) -> bool:
-    """A mark alone is no label. It is what remains of a comment in a table that spaces divide."""
+    """Say whether a row begins with a comment mark, and yet could be data.
+
+    A mark alone is no label. It is what remains of a comment in a table that spaces divide.
+    """
     return _is_marked(row) and bool(row[0].strip("#%/ ")) and not _REMARK.match(row[0])
 
 

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from mlpws.core.arrays import Flags
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES
-from mlpws.io.readers.parsing.names import folded, split_unit, time_unit
+from mlpws.io.readers.parsing.names import folded_stem, time_unit
 from mlpws.io.readers.wording import quoted
 
 _TRIAL_AXES = (*TRIAL_NAMES, "sweep", "sweeps", "repeat", "repeats", "repetition", "epoch", "epochs")
 
 
 def attribute(node: Any, key: str) -> str:
-    """As text, which some programs save in an array of one."""
+    """Return an attribute as text, which some programs save in an array of one. It is empty if absent."""
     value = node.attrs.get(key, "")
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
@@ -28,17 +28,17 @@ def unit_of_time(node: h5py.Dataset) -> str | None:
 
 
 def is_bare_dimension(node: h5py.Dataset) -> bool:
-    """netCDF saves an axis without coordinates as a dataset that holds nothing."""
+    """Say whether a dataset holds nothing, and is only how netCDF saves an axis without coordinates."""
     return attribute(node, "NAME").startswith("This is a netCDF dimension but not a netCDF variable")
 
 
 def is_time_axis(node: h5py.Dataset) -> bool:
-    """Whether it is a dimension scale that holds times."""
+    """Say whether a dataset is a dimension scale that holds times."""
     return attribute(node, "CLASS") == "DIMENSION_SCALE" and bool(unit_of_time(node)) and node.ndim == 1
 
 
 def unpacked(node: h5py.Dataset, stored: NDArray[Any]) -> NDArray[Any]:
-    """The values that the `stored` numbers stand for, with NaN for those marked as missing."""
+    """Return the values that the `stored` numbers stand for, with NaN for those marked as missing."""
     if stored.dtype.kind not in "iuf":
         return stored
     missing = is_filled_in(node, stored)
@@ -66,7 +66,7 @@ def unpacked(node: h5py.Dataset, stored: NDArray[Any]) -> NDArray[Any]:
 
 
 def is_filled_in(node: h5py.Dataset, stored: NDArray[Any] | h5py.Dataset) -> Flags:
-    """Where the `stored` numbers are ones that the dataset declares to stand for no value."""
+    """Mark the `stored` numbers that the dataset declares to stand for no value."""
     marks = [_numbers(node, "_FillValue"), _numbers(node, "missing_value")]
     # HDF5's own fill value is 0 unless one was chosen. netCDF chooses one even for bytes, and means nothing by it.
     is_netcdf_byte = stored.dtype.itemsize == 1 and "_NCProperties" in node.file.attrs
@@ -79,7 +79,7 @@ def is_filled_in(node: h5py.Dataset, stored: NDArray[Any] | h5py.Dataset) -> Fla
 
 
 def standard_order(node: h5py.Dataset) -> tuple[int, ...] | None:
-    """The axes as `[trial, time, feature]`, or as `[time, feature]` where a matrix has no trials.
+    """Return the order of axes that gives `[trial, time, feature]`, or `[time, feature]` where a matrix has no trials.
 
     None unless the dataset names its axes so that this order shows.
     """
@@ -98,16 +98,17 @@ def has_trial_axis(node: h5py.Dataset) -> bool:
 
 
 def _kind_of_axis(axis: Any) -> str | None:
+    """Return "trial" or "time" if the label or a scale of an axis says so."""
     scales = axis.values()
     names = [axis.label, *((scale.name or "").rpartition("/")[2] for scale in scales)]
-    stems = {folded(split_unit(name)[0]) for name in names}
+    stems = {folded_stem(name) for name in names}
     if stems.intersection(_TRIAL_AXES):
         return "trial"
     return "time" if stems.intersection(TIME_NAMES) or any(map(is_time_axis, scales)) else None
 
 
 def _numbers(node: h5py.Dataset, key: str, count: int | None = None) -> NDArray[Any]:
-    """Those of an attribute, and none if it is absent."""
+    """Return the numbers in an attribute, which have to be `count` if that is given, or none if it is absent."""
     if key not in node.attrs:
         return np.empty(0)
     numbers = np.ravel(node.attrs[key])
@@ -124,13 +125,13 @@ def _numbers(node: h5py.Dataset, key: str, count: int | None = None) -> NDArray[
 
 
 def _unsigned(node: h5py.Dataset, numbers: NDArray[Any]) -> NDArray[Any]:
-    """netCDF's classic types are all signed, so an attribute marks those that are not meant so."""
+    """Return whole numbers without a sign if the dataset asks for that, since netCDF's classic types all have one."""
     if numbers.dtype.kind == "i" and attribute(node, "_Unsigned").lower() == "true":
         return numbers.view(numbers.dtype.str.replace("i", "u"))
     return numbers
 
 
 def _in_precision_of(stored: NDArray[Any] | h5py.Dataset, numbers: NDArray[Any]) -> NDArray[Any]:
-    """An attribute in double precision misses the same number in single."""
+    """Round an attribute's numbers as the `stored` ones are, or a double would miss the same number in single."""
     with np.errstate(over="ignore"):
         return numbers.astype(stored.dtype) if stored.dtype.kind == "f" else numbers

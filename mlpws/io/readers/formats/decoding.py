@@ -13,11 +13,11 @@ _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32", "c
 _HEADING_BYTES = 256  # further down, digits would drown the letters
 _MOST_MESS = 3  # admits any punctuation, but not the zeros of UTF-16 as single bytes
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_HEAD_BYTES = 100_000
+_HEAD_BYTES = 100_000  # that are searched for control characters
 
 
 def to_utf8(raw: bytes, file: str, encoding: str | None = None) -> bytes:
-    """An `encoding` overrules the one that charset-normalizer finds."""
+    """Return text as UTF-8, with `\\n` ending its lines. An `encoding` overrules what charset-normalizer finds."""
     remedy = f"set {Option('dataset.encoding')} to the right one"
     if encoding is None:
         readings = from_bytes(

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Excel workbooks, of which one sheet is read as a table."""
 
 import warnings
 import zipfile
@@ -62,7 +62,7 @@ def _as_text(row: tuple[Any, ...]) -> list[str]:
 
 
 def _choose_sheet(sheets: list[Any], hints: Hints, file: str) -> Any:
-    """The sheet that is named, or else the only one with data, or the only one with the columns asked for."""
+    """Return the sheet that is named, or else the only one with data, or the only one with the columns asked for."""
     key = str(Option(f"dataset.{hints.key_prefix}sheet"))
     titles = [sheet.title for sheet in sheets]
     if hints.sheet is not None:
@@ -94,6 +94,7 @@ def _has_names(cells: Sequence[str], names: Sequence[str]) -> bool:
 
 
 def _read_rows(sheet: Any, file: str) -> list[tuple[Any, ...]]:
+    """Return the rows of a sheet, each without the empty cells at its end."""
     rows: list[tuple[Any, ...]] = []
     width = 1
     for row in sheet.iter_rows(values_only=True):

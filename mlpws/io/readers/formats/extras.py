@@ -7,6 +7,7 @@ from mlpws.core.errors import MlpwsError
 
 
 def library(name: str, extra: str, file: str, kind: str) -> Any:
+    """Import a library, or say which `extra` brings it. `kind` is what the file is, as in "an NWB file"."""
     try:
         return import_module(name)
     except ImportError as error:

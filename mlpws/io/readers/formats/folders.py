@@ -16,11 +16,9 @@ from mlpws.io.readers.formats.links import outside_data
 from mlpws.io.readers.formats.npz import open_npy
 from mlpws.io.readers.formats.structures import suite2p_traces
 from mlpws.io.readers.parsing.numbers import to_floats
-from mlpws.io.readers.signals.trials import encode_labels
 from mlpws.io.readers.wording import quoted
 
 _MOST_TEXT_BYTES = 10_000_000
-_DETECT_ALL = Hints((), None, None, None)  # the user's settings are meant for the stimulus's file
 _RATE = re.compile(r"^sample_rate\s*=\s*([\d.eE+]+)\s*(?:#.*)?$", re.MULTILINE)
 # Where two label one cluster, the later counts: a person's choice in phy goes before Kilosort's own.
 _LABEL_FILES = "cluster_KSLabel.tsv", "cluster_info.tsv", "cluster_groups.csv", "cluster_group.tsv"
@@ -28,7 +26,7 @@ _LABEL_COLUMNS = "KSLabel", "group"
 
 
 def open_folder(path: Path, file: str, hints: Hints) -> Contents:
-    """suite2p's first plane stands for a folder that has only one."""
+    """Open a folder of Kilosort or of suite2p. If suite2p's has only one plane, it stands for that."""
     if not _member(path, "F.npy", file) and [each.name for each in path.glob("plane*")] == ["plane0"]:
         path = _member(path, "plane0", file) or path
     variables = _sorted_spikes(path, file) or suite2p_traces(
@@ -46,6 +44,7 @@ def open_folder(path: Path, file: str, hints: Hints) -> Contents:
 
 
 def _member(folder: Path, name: str, file: str) -> Path | None:
+    """Return the path of a file or folder within the folder, or None if it is absent. A link is refused."""
     if (folder / name).is_symlink():
         raise outside_data(name, file)
     return folder / name if (folder / name).is_file() or (folder / name).is_dir() else None
@@ -62,14 +61,16 @@ def _text(path: Path) -> str:
 
 
 def _sorted_spikes(folder: Path, file: str) -> list[Variable]:
+    """Return Kilosort's spike times as one variable with an array for each cluster, or nothing if there are none."""
     times = _array(folder, "spike_times", file)
     if times is None:
         return []
     owners = _array(folder, "spike_clusters", file) or _array(folder, "spike_templates", file)
     if owners is None or owners.size != times.size:
         raise MlpwsError(f"{file} lacks a spike_clusters.npy with a cluster for each spike; copy it there.")
-    clusters = np.ravel(Contents(file, []).load(owners))
-    numbers, labels = np.unique(clusters), _curation(folder, file)
+    clusters = Contents(file, [owners]).load_column(owners)
+    numbers = np.unique(clusters)
+    labels = _curation(folder, file)
 
     def load() -> Values:
         order = np.argsort(clusters, kind="stable")
@@ -91,6 +92,7 @@ def _sorted_spikes(folder: Path, file: str) -> list[Variable]:
 
 
 def _curation(folder: Path, file: str) -> dict[int, str]:
+    """Return the label of each cluster that has one, such as `good` or `noise`."""
     from mlpws.io.readers.formats.text import read_text
 
     labels: dict[str, dict[int, str]] = {heading: {} for heading in _LABEL_COLUMNS}
@@ -98,13 +100,14 @@ def _curation(folder: Path, file: str) -> dict[int, str]:
         # Before anything is labelled, there is only a header.
         if (path := _member(folder, name, file)) and re.search(r"\d", _text(path)):
             key = "cluster_id" if "cluster_id" in _text(path) else "id"  # as early releases of phy call it
-            table = read_text(path, f"{name} in {file}", replace(_DETECT_ALL, names=(key,)))
+            # The user's hints are meant for the stimulus's file.
+            table = read_text(path, f"{name} in {file}", Hints(names=(key,)))
             headings = list(filter(table.has, _LABEL_COLUMNS))
             if not (headings and table.has(key)):
                 raise MlpwsError(f"{table.file} lacks the columns cluster_id and group; save it with phy.")
-            numbers = to_floats(np.asarray(table.load(table.find(key, "path"))), key)
+            numbers = to_floats(table.load_column(table.find(key, "path")), key)
             for heading in headings:
-                codes, words = encode_labels(np.asarray(table.load(table.find(heading, "path"))))
+                codes, words = table.load_labels(table.find(heading, "path"))
                 labels[heading] |= {
                     int(number): words[code].lower()
                     for number, code in zip(numbers, codes, strict=True)

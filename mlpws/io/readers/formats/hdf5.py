@@ -46,10 +46,14 @@ def open_hdf5(path: Path, file: str, hints: Hints, stack: ExitStack) -> Contents
 
 
 def _variables(root: h5py.File, file: str, hints: Hints) -> Iterator[Variable]:
+    """Yield each dataset, field of a dataset, and sparse matrix. One in another file is refused once it is loaded."""
     links = links_of(root)
-    sparse: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = (
+        "#refs#",
+        "#subsystem#",
+    )  # MATLAB's own groups, and the parts of sparse matrices
     for name, link in links.items():
-        if name.startswith(("#refs#", "#subsystem#", *sparse)):
+        if name.startswith(skipped):
             continue
         target = link.path.lstrip("/") if isinstance(link, h5py.SoftLink) else name
         if isinstance(links.get(target), h5py.ExternalLink):
@@ -57,21 +61,24 @@ def _variables(root: h5py.File, file: str, hints: Hints) -> Iterator[Variable]:
         elif isinstance(links.get(target), h5py.HardLink):
             node = root[target]
             if "MATLAB_sparse" in node.attrs:
-                sparse += (f"{name}/",)
+                skipped += (f"{name}/",)
                 shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1) if _is_local(node) else (0, 0)
                 yield Variable(name, shape[0] * shape[1], partial(_load_sparse, node, shape, name, file))
             elif isinstance(node, h5py.Dataset) and not is_bare_dimension(node):
-                for field in node.dtype.names or [None]:
-                    full = f"{name}/{field}" if field else name
-                    load = partial(_load, node, field, name, file)
-                    variable = Variable(full, node.size or 0, load, unit_of_time(node))
-                    if node.size and is_time_axis(node):
-                        variable = replace(variable, axis="times")
+                for variable in _fields(node, name, file):
                     yield variable if hints.has_layout else _oriented(variable, node)
 
 
+def _fields(node: h5py.Dataset, name: str, file: str) -> Iterator[Variable]:
+    """Yield a dataset as a variable, or each of its fields if it has such."""
+    for field in node.dtype.names or [None]:
+        load = partial(_load, node, field, name, file)
+        variable = Variable(f"{name}/{field}" if field else name, node.size or 0, load, unit_of_time(node))
+        yield replace(variable, axis="times") if node.size and is_time_axis(node) else variable
+
+
 def _oriented(variable: Variable, node: h5py.Dataset) -> Variable:
-    """With its axes in the usual order, if the dataset names them."""
+    """Return the variable with its axes in the standard order, if the dataset names them."""
     order = standard_order(node)
     if order is None or node.dtype.kind not in "biuf":
         return variable
@@ -90,6 +97,7 @@ def _is_local(group: h5py.Group) -> bool:
 
 
 def _load(node: h5py.Dataset, field: str | None, name: str, file: str) -> Values:
+    """Return the values of a dataset: a list if it is ragged or a MATLAB cell array, unless that holds text."""
     is_cell = h5py.check_ref_dtype(node.dtype) is not None
     if is_cell or h5py.check_vlen_dtype(node.dtype) not in (None, str, bytes):
         limits.check_size(f"{quoted(name)} in {file}", node.size, limits.MAX_TRIALS, "trials or cells")

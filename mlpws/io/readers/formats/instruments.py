@@ -14,7 +14,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.axon import open_axon
-from mlpws.io.readers.formats.channels import even_channel, labelled_events, told_apart
+from mlpws.io.readers.formats.channels import Sweep, even_channel, labelled_events, told_apart
 from mlpws.io.readers.formats.extras import library
 from mlpws.io.readers.formats.spike2 import open_spike2
 from mlpws.io.readers.parsing.names import SECONDS_IN, time_unit
@@ -22,6 +22,7 @@ from mlpws.io.readers.wording import quoted
 
 
 def instrument_of(path: Path, head: bytes) -> Callable[[Path, str], Contents] | None:
+    """Return the function that opens a file with these first bytes, or None if it is no instrument's."""
     if head[2:12] == b"(C) CED 87":
         return open_spike2
     if path.suffix.lower() == ".ibw":  # a wave has no mark of its own
@@ -33,7 +34,7 @@ def instrument_of(path: Path, head: bytes) -> Callable[[Path, str], Contents] | 
 
 
 def _open_edf(path: Path, file: str) -> Contents:
-    """pyedflib cannot have a file open twice, so it is never left open."""
+    """Open an EDF or BDF file. pyedflib cannot have a file open twice, so it is never left open."""
     pyedflib = library("pyedflib", "neo", file, "an EDF file")
     with path.open("rb") as stream:
         if (variant := stream.read(197)[192:]) in (b"EDF+D", b"BDF+D"):
@@ -61,7 +62,7 @@ def _open_edf(path: Path, file: str) -> Contents:
             "correct that field, as EDFbrowser's header editor does."
         ) from error
     variables = [
-        even_channel(label, partial(load, number), [(0, 1 / rate, int(count))])
+        even_channel(label, partial(load, number), [Sweep(0, 1 / rate, int(count))])
         for number, (label, rate, count) in enumerate(channels)
     ]
     variables += labelled_events("Event", onsets, list(texts), np.zeros(1))
@@ -69,7 +70,7 @@ def _open_edf(path: Path, file: str) -> Contents:
 
 
 def _unusable(onsets: Floats, durations: Floats, texts: Sequence[str]) -> Floats:
-    """`[span, (start, stop)]`: what MNE marks as bad, and the padding after the end that EDF+ marks."""
+    """Return the `[span, (start, stop)]` seconds that MNE marks as bad, and the padding after the end of EDF+."""
     spans = []
     for onset, duration, text in zip(onsets, durations, texts, strict=True):
         if text.strip().lower() == "recording ends":
@@ -80,7 +81,7 @@ def _unusable(onsets: Floats, durations: Floats, texts: Sequence[str]) -> Floats
 
 
 def _open_igor(path: Path, file: str) -> Contents:
-    """A wave has a clock only if it states a unit of time. Otherwise it is an array, with any scale as its times."""
+    """Open an Igor wave. It has a clock if it states a unit of time, and is otherwise an array with any scale."""
     igor = library("igor2.binarywave", "neo", file, "an Igor wave")
     limits.check_size(file, path.stat().st_size, limits.MAX_ARRAY_BYTES, "bytes")
     wave = igor.load(str(path))["wave"]
@@ -98,11 +99,12 @@ def _open_igor(path: Path, file: str) -> Contents:
     words = [each.replace(b"\xc2", b"").decode("latin-1") for each in spellings]
     units = ["s" if word == "dat" else time_unit(word) for word in words]
     axis = next((axis for axis, unit in enumerate(units) if unit), 0)
-    name, start, step = header["bname"].decode("latin-1"), float(starts[axis]), float(steps[axis])
+    name = header["bname"].decode("latin-1")
+    start, step = float(starts[axis]), float(steps[axis])
     if unit := units[axis]:
-        count, seconds = values.shape[axis], SECONDS_IN[unit]
+        count = values.shape[axis]
         samples = np.moveaxis(values, axis, 0).reshape(count, -1)
-        sweep = seconds * start, seconds * step, count
+        sweep = Sweep(SECONDS_IN[unit] * start, SECONDS_IN[unit] * step, count)
         channel = even_channel(name, lambda: [samples], [sweep], samples.shape[1])
         if values.ndim == 2:
             channel = replace(channel, cell_names=_igor_labels(wave, 1 - axis))
@@ -114,6 +116,6 @@ def _open_igor(path: Path, file: str) -> Contents:
 
 
 def _igor_labels(wave: Any, axis: int) -> list[str]:
-    """Those of the rows or columns, if each has its own. The first label is that of the whole axis."""
+    """Return the labels of the rows or columns, if each has its own. The first label is that of the whole axis."""
     labels = [each.decode("latin-1") for each in wave["labels"][axis][1:]]
     return labels if all(labels) and len(set(labels)) == wave["wData"].shape[axis] else []

@@ -9,7 +9,7 @@ from mlpws.io.readers.wording import quoted
 
 
 def links_of(root: h5py.File) -> dict[str, Any]:
-    """Every link by its path, found without following a soft or external one."""
+    """Return every link by its path, without following a soft or external one."""
     links: dict[str, Any] = {}
     root.visititems_links(links.__setitem__)
     return links
@@ -20,6 +20,7 @@ def is_stored_elsewhere(node: Any) -> bool:
 
 
 def outside_data(name: str, file: str) -> MlpwsError:
+    """Return the error for data that lie in another file."""
     return MlpwsError(
         f"{quoted(name)} in {file} links to another file, which is never followed; copy the data into this one."
     )

@@ -25,6 +25,7 @@ _COMPRESSED = 15  # the type of a data element
 
 
 def read_matlab(path: Path, file: str) -> Contents:
+    """Load a whole file, in a process of its own, which a corrupt file can crash without harm."""
     remedy = "save only the variables needed, or use -v7.3"
     limits.check_size(f"Unpacking {file}", _unpacked_bytes(path), limits.MAX_ARRAY_BYTES, "bytes", remedy)
     program = [sys.executable, "-P", str(Path(__file__).with_name("matlab_process.py")), str(path.resolve())]
@@ -40,7 +41,7 @@ def read_matlab(path: Path, file: str) -> Contents:
 
 
 def _unpacked_bytes(path: Path) -> int:
-    """Each variable starts with its size, so a few bytes of each tell the whole."""
+    """Return the size of the variables once they are unpacked, which the first few bytes of each tell."""
     size = path.stat().st_size
     with path.open("rb") as stream:
         header = stream.read(_HEADER_BYTES)
@@ -61,7 +62,7 @@ def _unpacked_bytes(path: Path) -> int:
 
 
 def _variables(name: str, value: Any, file: str) -> Iterator[Variable]:
-    """The fields of a struct are variables; those of a struct array hold one trial or cell an element."""
+    """Yield a variable, or each field of a struct. The field of a struct array has a trial or cell in each element."""
     if type(value) is np.ndarray and value.dtype.names:
         for field in value.dtype.names:
             yield from _variables(

@@ -9,6 +9,7 @@ from mlpws.io.readers.wording import quoted
 
 
 def cell_vector(cells: NDArray[Any], name: str, file: str) -> list[Any]:
+    """Return the arrays in one row or column of cells as a list."""
     if sum(length > 1 for length in cells.shape) > 1:
         raise MlpwsError(
             f"{quoted(name)} in {file} is a grid of arrays, so their order is in doubt; save one row of them."
@@ -17,6 +18,7 @@ def cell_vector(cells: NDArray[Any], name: str, file: str) -> list[Any]:
 
 
 def matlab_object(name: str, kind: str, file: str) -> MlpwsError:
+    """Return the error for a table, string or other object of MATLAB's."""
     remedy = (
         "save it with writetable, or its columns as arrays"
         if "table" in kind

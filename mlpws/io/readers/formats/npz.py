@@ -22,14 +22,10 @@ def open_npz(archive: zipfile.ZipFile, file: str) -> Contents:
         raise MlpwsError(
             f"{file} is a zip archive with no arrays or xlsx sheets; unpack it, or save it as CSV."
         )
-    return Contents(
-        file,
-        [
-            each
-            for m in members
-            for each in _variables(m.removesuffix(".npy"), partial(archive.open, m), file)
-        ],
-    )
+    variables = []
+    for member in members:
+        variables += _variables(member.removesuffix(".npy"), partial(archive.open, member), file)
+    return Contents(file, variables)
 
 
 def open_npy(path: Path, file: str) -> Contents:
@@ -37,12 +33,12 @@ def open_npy(path: Path, file: str) -> Contents:
 
 
 def _variables(name: str, opener: Callable[[], IO[bytes]], file: str) -> list[Variable]:
-    """The array, or each of its fields if it has such."""
+    """Return the array in an NPY stream, or each of its fields if it has such. Only its header is read now."""
     with opener() as stream:
-        is_first_version = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
-            stream
-        )
+        if npy.read_magic(stream) == (1, 0):
+            shape, _, dtype = npy.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = npy.read_array_header_2_0(stream)
     size = math.prod(shape)
 
     def load() -> NDArray[Any]:

@@ -35,8 +35,8 @@ class _Part(NamedTuple):
     onset: float | None = None  # of a template, when it was played
 
 
-def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
-    pynwb = library("pynwb", "nwb", file, "an NWB file")
+def _read(pynwb: Any, root: h5py.File, file: str, stack: ExitStack) -> tuple[Any, Any]:
+    """Return pynwb's reader and the `NWBFile` that it read."""
     # pynwb follows every link that it meets.
     for name, link in links_of(root).items():
         if isinstance(link, h5py.ExternalLink) or (
@@ -46,7 +46,7 @@ def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
     try:
         with warnings.catch_warnings(action="ignore"):  # about schema versions and metadata
             reader = stack.enter_context(pynwb.NWBHDF5IO(file=root, mode="r"))
-            nwb = reader.read()
+            return reader, reader.read()
     except OSError:
         raise
     except Exception as error:
@@ -55,6 +55,12 @@ def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
             f"pynwb {pynwb.__version__} cannot read {file}, of NWB {root.attrs['nwb_version']} ({cause}); upgrade "
             "pynwb, or export the series to another format."
         ) from error
+
+
+def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
+    """List the sweeps, series, intervals and units. An only stimulus, and an only response, become the defaults."""
+    pynwb = library("pynwb", "nwb", file, "an NWB file")
+    reader, nwb = _read(pynwb, root, file, stack)
     found = [item for item in nwb.objects.values() if isinstance(item, pynwb.TimeSeries)]
     paths = {id(item): reader.manager.get_builder(item).path.removeprefix("root/") for item in found}
     variables = sorted((_whole_series(paths[id(item)], item) for item in found), key=lambda each: each.name)
@@ -87,6 +93,8 @@ def open_nwb(root: h5py.File, file: str, stack: ExitStack) -> Contents:
 
 
 def _whole_series(name: str, series: Any) -> Variable:
+    """Return a series as a variable, with the names and verdicts of its cells if it is of imaged regions."""
+
     def refuse_template() -> Values:
         raise MlpwsError(
             f"{name!r} is a template, whose times count from its own start and not from the session's; choose a "
@@ -94,8 +102,6 @@ def _whole_series(name: str, series: Any) -> Variable:
         )
 
     variable = marked_times(name, series) or _series(name, [_Part(series)])
-    # Release 0.2 called a series by its own name and that of the group above it.
-    variable = replace(variable, alias=name.replace("stimulus/presentation/", "stimulus/"))
     if name.startswith(_TEMPLATES):
         return replace(variable, load=refuse_template)
     if (regions := series.fields.get("rois")) is not None and len(regions.data) in np.shape(series.data):
@@ -111,12 +117,14 @@ def _whole_series(name: str, series: Any) -> Variable:
 
 
 def _column(table: Any, *names: str) -> Any:
-    """The values of the first of these columns that it has."""
+    """Return the values of the first of these columns that a table has, or None."""
     keys = [key for name in names for key in table.colnames if folded(key) == name]
     return np.asarray(table[keys[0]].data[:]) if keys else None
 
 
 def _series(name: str, sweeps: Sequence[_Part]) -> Variable:
+    """Return a variable with a sweep for each part, in the series' own units and with its clock."""
+
     def load() -> Values:
         distinct = {id(part.series): part.series for part in sweeps}
         whole = {key: values(series) for key, series in distinct.items()}
@@ -148,7 +156,9 @@ def _series(name: str, sweeps: Sequence[_Part]) -> Variable:
     size = sum(math.prod(np.shape(each.data)) for each in every)
     is_stepwise = first.neurodata_type == "AbstractFeatureSeries"
     continuity = "step" if is_stepwise else first.fields.get("continuity")
-    holds = continuity == "step" if continuity and first.timestamps is not None else None
+    holds = None
+    if continuity and first.timestamps is not None:
+        holds = continuity == "step"
     return Variable(name, size, load, clock=clock, holds=holds)
 
 
@@ -164,17 +174,13 @@ def _times(name: str, part: _Part) -> Floats:
 
 
 def _pairs(nwb: Any, clamped: Sequence[Any]) -> tuple[list[tuple[_Part, _Part]], int]:
-    """Stimuli and responses, paired by their table or by their numbers. Also how many responses there are."""
+    """Return the stimuli and responses of patch clamp, paired by their table or by their sweeps' numbers.
+
+    Also return how many responses there are, since those without a stimulus are left out.
+    """
     if (table := getattr(nwb, "intracellular_recordings", None)) is not None and len(table):
-        stimuli, responses = (
-            [
-                None
-                if each.timeseries is None or each.idx_start < 0
-                else _Part(each.timeseries, slice(each.idx_start, each.idx_start + each.count))
-                for each in column[:]
-            ]
-            for column in (table["stimuli"]["stimulus"], table["responses"]["response"])
-        )
+        stimuli = list(map(_referenced, table["stimuli"]["stimulus"][:]))
+        responses = list(map(_referenced, table["responses"]["response"][:]))
     else:
         numbered = [each for each in clamped if each.sweep_number is not None]
         played = {
@@ -189,8 +195,15 @@ def _pairs(nwb: Any, clamped: Sequence[Any]) -> tuple[list[tuple[_Part, _Part]],
     return pairs, sum(map(bool, responses))
 
 
+def _referenced(reference: Any) -> _Part | None:
+    """Return the samples that a cell of the table of recordings points at, or None if it is empty."""
+    if reference.timeseries is None or reference.idx_start < 0:
+        return None
+    return _Part(reference.timeseries, slice(reference.idx_start, reference.idx_start + reference.count))
+
+
 def _sweeps(pairs: Sequence[tuple[_Part, _Part]], paths: dict[int, str]) -> Iterator[Variable]:
-    """A stimulus and a response for each electrode and mode."""
+    """Yield a stimulus and a response for each electrode and mode."""
     groups: dict[str, list[tuple[_Part, _Part]]] = {}
     for stimulus, response in pairs:
         if paths.get(id(stimulus.series), "").startswith(_TEMPLATES):
@@ -208,6 +221,8 @@ def _is_played(series: Any) -> bool:
 
 
 def _interval_columns(name: str, table: Any) -> Iterator[Variable]:
+    """Yield each numeric column of a table of intervals, as a signal whose values last from start to stop."""
+
     def column(key: str) -> Variable:
         return Variable(f"{name}/{key}", len(table), lambda: np.asarray(table[key].data[:]), "s")
 
@@ -227,6 +242,7 @@ def _interval_columns(name: str, table: Any) -> Iterator[Variable]:
 
 
 def _spans(table: Any) -> Floats:
+    """Return a table of intervals, if there is one, as `[row, (start, stop)]` seconds."""
     if table is None:
         return np.empty((0, 2))
     limits.check_size(quoted(table.name), len(table), limits.MAX_TRIALS, "intervals")
@@ -234,6 +250,7 @@ def _spans(table: Any) -> Floats:
 
 
 def _units(nwb: Any, file: str) -> Variable:
+    """Return the spike times of the table of units, with an array for each."""
     units = nwb.units
     limits.check_size(file, len(units), limits.MAX_COLUMNS, "units", "save fewer")
     spikes = units["spike_times"]
@@ -256,8 +273,10 @@ def _units(nwb: Any, file: str) -> Variable:
 
 
 def _unobserved(units: Any, rows: Sequence[int]) -> Iterator[tuple[float, float]]:
-    """A unit that was not recorded is not a silent one."""
-    for row in rows if "obs_intervals" in units.colnames else ():
+    """Yield the spans in which one of these units was not recorded, which is not the same as being silent."""
+    if "obs_intervals" not in units.colnames:
+        return
+    for row in rows:
         covered = -math.inf
         for start, stop in sorted(np.asarray(units["obs_intervals"][row]).tolist()):
             if start > covered:

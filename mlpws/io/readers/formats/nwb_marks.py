@@ -1,5 +1,6 @@
 """NWB's series that mark times and sample nothing: intervals, annotations and the snippets of spikes."""
 
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -9,13 +10,13 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Values, Variable
-from mlpws.io.readers.formats.channels import labelled_events
+from mlpws.io.readers.formats.channels import clocked_channel, labelled_events
 from mlpws.io.readers.parsing.numbers import as_cells
 from mlpws.io.readers.wording import listed, quoted
 
 
 def marked_times(name: str, series: Any) -> Variable | None:
-    """None for a series of samples."""
+    """Return intervals as a signal, and annotations or snippets as events. None for a series of samples."""
     if _is_a(series, "IntervalSeries"):
         return _intervals(name, series, None)
     if _is_a(series, "AnnotationSeries", "SpikeEventSeries"):
@@ -24,7 +25,7 @@ def marked_times(name: str, series: Any) -> Variable | None:
 
 
 def kinds_within(name: str, series: Any) -> list[Variable]:
-    """Each kind of interval, or each text of annotations, where a series has several."""
+    """Return each kind of interval, or each text of annotations, where a series has several."""
     if not _is_a(series, "IntervalSeries", "AnnotationSeries"):
         return []
     limits.check_size(quoted(name), len(series.data), limits.MAX_STEPS, "marks")
@@ -38,7 +39,7 @@ def kinds_within(name: str, series: Any) -> list[Variable]:
 
 
 def _is_a(series: Any, *types: str) -> bool:
-    """An extension's types count as those that they extend."""
+    """Say whether a series has one of these types. An extension's types count as those that they extend."""
     return any(each.__name__ in types for each in type(series).__mro__)
 
 
@@ -55,7 +56,7 @@ def _kinds(series: Any) -> list[int]:
 
 
 def _intervals(name: str, series: Any, only: int | None) -> Variable:
-    """The code k begins an interval of that kind, and -k ends it.
+    """Return an `IntervalSeries` as a signal. In it, the code k begins an interval of that kind, and -k ends it.
 
     The signal is k meanwhile, or 1 if `only` that kind is taken. It is 0 otherwise, from the start of the session.
     """
@@ -80,7 +81,8 @@ def _intervals(name: str, series: Any, only: int | None) -> Variable:
             return is_on(only)
         levels = np.zeros(len(changes()), np.int64)
         for kind in _kinds(series):
-            if (levels * (on := is_on(kind))).any():
+            on = is_on(kind)
+            if (levels * on).any():
                 raise MlpwsError(
                     f"Intervals of several kinds overlap in {quoted(name)}; list the kinds as signals of their own, "
                     f"from {listed([f'{name}/{each}' for each in _kinds(series)])}."
@@ -89,4 +91,4 @@ def _intervals(name: str, series: Any, only: int | None) -> Variable:
         return levels
 
     size = len(series.data) + 2
-    return Variable(name, size, load, clock=Variable(f"{name}/timestamps", size, changes, "s"), holds=True)
+    return replace(clocked_channel(name, load, changes, size), holds=True)

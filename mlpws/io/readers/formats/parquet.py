@@ -41,7 +41,7 @@ def open_parquet(path: Path, file: str, stack: ExitStack) -> Contents:
 
 
 def _values(column: Any) -> NDArray[Any]:
-    """Nulls become NaN, NaT or None, which are missing values."""
+    """Return a column as an array. Nulls become NaN, NaT or None, which are missing values."""
     import pandas as pd
     from pyarrow import types
 
@@ -53,10 +53,11 @@ def _values(column: Any) -> NDArray[Any]:
 
 
 def _with_index(contents: Contents, notes: dict[str, Any]) -> Contents:
-    """pandas `notes` which columns were its index, and keeps an evenly rising one only there."""
+    """Return the table with its index marked. pandas's `notes` name it, and hold it if it rises evenly."""
     if not notes.get("index_columns") or not contents.variables:
         return contents
-    columns, level = list(contents.variables), notes["index_columns"][-1]  # any others tell trials apart
+    columns = list(contents.variables)
+    level = notes["index_columns"][-1]  # any others tell trials apart
     if isinstance(level, dict):
         numbers = range(level["start"], level["stop"], level["step"])
         name = level["name"]
@@ -68,12 +69,7 @@ def _with_index(contents: Contents, notes: dict[str, Any]) -> Contents:
             Variable(level, len(numbers), partial(np.arange, numbers.start, numbers.stop, numbers.step))
         )
     heading = None if level.startswith("__index_level_") else level
-    return replace(
-        contents,
-        variables=[
-            replace(each, axis=role_of_index(np.asarray(contents.load(each)), heading))
-            if each.name == level
-            else each
-            for each in columns
-        ],
-    )
+    for place, each in enumerate(columns):
+        if each.name == level:
+            columns[place] = replace(each, axis=role_of_index(np.asarray(contents.load(each)), heading))
+    return replace(contents, variables=columns)

@@ -11,7 +11,10 @@ from mlpws.io.readers.parsing.times import is_time
 
 
 def role_of_index(values: NDArray[Any], name: str | None) -> Literal["times", "row numbers"] | None:
-    """None for an index of labels, and for row numbers that show neither a gap nor a new start."""
+    """Say whether an index holds times or row numbers.
+
+    None for an index of labels, and for row numbers that show neither a gap nor a new start.
+    """
     if len(values) < 2:
         return None
     if values.dtype.kind in "mM" or is_time(tidied(str(values[0]))):

@@ -5,7 +5,7 @@ of the first.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,18 +16,25 @@ from numpy.typing import NDArray
 from mlpws.core.arrays import Floats, Integers
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
-from mlpws.io.readers.formats.channels import labelled_events, quiet_neo, told_apart
+from mlpws.io.readers.formats.channels import clocked_channel, labelled_events, quiet_neo, told_apart
 
 # The kinds of channel.
-_WHOLE_WAVE, _REAL_WAVE, _LEVEL, _MARKER, _TEXT_MARKER = 1, 9, 4, 5, 8
+_WHOLE_WAVE = 1  # samples as whole numbers, with a scale and an offset
+_LEVEL = 4  # the times at which a digital line changes
+_MARKER = 5
 _SORTED_SPIKES = 6, 7
-_FILE_HEADER_BYTES, _CHANNEL_HEADER_BYTES, _BLOCK_HEADER_BYTES = 512, 140, 20
+_TEXT_MARKER = 8
+_REAL_WAVE = 9
+
+_FILE_HEADER_BYTES = 512
+_CHANNEL_HEADER_BYTES = 140
+_BLOCK_HEADER_BYTES = 20
 _STEPS_IN_A_UNIT = 6553.6  # of a waveform of whole numbers, at a scale of 1
 
 
 @dataclass(frozen=True)
 class _Channel:
-    """Its times are in ticks of the file's clock."""
+    """A channel, and where the blocks of its items lie in the file. Its times are in ticks of the file's clock."""
 
     path: Path
     header: dict[str, Any]
@@ -80,7 +87,10 @@ def _read(stream: BinaryIO, offset: int, count: int, dtype: Any) -> NDArray[Any]
 def _channel(
     son: Any, stream: BinaryIO, path: Path, header: Any, number: int, tick: float
 ) -> _Channel | None:
-    """None for a channel that is switched off or empty."""
+    """Find the blocks of a channel, or return None if it is switched off or empty.
+
+    `son` is neo's module for the format, and `tick` is in seconds.
+    """
     stream.seek(_FILE_HEADER_BYTES + _CHANNEL_HEADER_BYTES * number)
     own = son.read_as_dict(stream, son.channelHeaderDesciption1)
     if not own["kind"]:
@@ -89,12 +99,15 @@ def _channel(
         own |= son.read_as_dict(stream, [("starts_low", "u1")])
     else:
         own |= son.read_as_dict(stream, [("scale", "f4"), ("offset", "f4"), ("unit", "S6"), ("divide", "i2")])
-    dtype, size = son.get_channel_dtype(own), path.stat().st_size
-    in_bytes = son.DISKBLOCK if header["system_id"] == 9 else 1
-    blocks, place = [], int(own["firstblock"])
+    dtype = son.get_channel_dtype(own)
+    size = path.stat().st_size
+    in_bytes = son.DISKBLOCK if header["system_id"] == 9 else 1  # the unit of a block's place
+    blocks = []
+    place = int(own["firstblock"])
     for _ in range(int(own["blocks"]) % 2**16):  # the count has no sign
         block = _read(stream, place * in_bytes, 1, son.blockHeaderDesciption)[0]
-        offset, count = place * in_bytes + _BLOCK_HEADER_BYTES, int(block["items"]) % 2**16
+        offset = place * in_bytes + _BLOCK_HEADER_BYTES
+        count = int(block["items"]) % 2**16
         if offset + count * dtype.itemsize > size:
             raise EOFError("a block of data goes beyond the end")
         if count:
@@ -110,7 +123,7 @@ def _channel(
 
 
 def _sweeps(waveforms: Sequence[_Channel]) -> Integers:
-    """`[sweep, (start, stop)]`: the stretches between the pauses that all waveforms share."""
+    """Return the `[sweep, (start, stop)]` ticks of the stretches between the pauses that all waveforms share."""
     if not waveforms:
         return np.empty((0, 2), np.int64)
     starts = np.concatenate([each.starts for each in waveforms])
@@ -122,15 +135,14 @@ def _sweeps(waveforms: Sequence[_Channel]) -> Integers:
 
 
 def _waveform(channel: _Channel, sweeps: Integers, tick: float) -> Variable:
-    """A pause of this channel alone is a jump in its times."""
+    """Return a waveform with its clock. A pause of this channel alone is a jump in its times."""
     ends = np.r_[0, np.cumsum(channel.counts)][np.searchsorted(channel.starts, sweeps[1:, 0])]
 
     def load() -> Values:
         values = channel.items().astype(float)
         if channel.header["kind"] == _WHOLE_WAVE:
-            values = values * (float(channel.header["scale"]) / _STEPS_IN_A_UNIT) + float(
-                channel.header["offset"]
-            )
+            gain = float(channel.header["scale"]) / _STEPS_IN_A_UNIT
+            values = values * gain + float(channel.header["offset"])
         return np.split(values, ends)
 
     def times() -> Values:
@@ -138,12 +150,14 @@ def _waveform(channel: _Channel, sweeps: Integers, tick: float) -> Variable:
         ticks = np.concatenate([start + channel.interval * np.arange(count) for start, count in blocks])
         return np.split(tick * ticks, ends)
 
-    size = int(channel.counts.sum())
-    return Variable(channel.title, size, load, clock=Variable(f"{channel.title}/times", size, times, "s"))
+    return clocked_channel(channel.title, load, times, int(channel.counts.sum()))
 
 
 def _events(channel: _Channel, sweeps: Integers, tick: float) -> Iterator[Variable]:
-    items, kind, starts = channel.items(), channel.header["kind"], tick * sweeps[:, 0]
+    """Yield the variables of a channel that is no waveform: its sorted units, its level, or its markers."""
+    items = channel.items()
+    kind = channel.header["kind"]
+    starts = tick * sweeps[:, 0]
     times = tick * items["tick"]
     if kind in _SORTED_SPIKES:
         codes = items["marker"] & 255
@@ -157,7 +171,7 @@ def _events(channel: _Channel, sweeps: Integers, tick: float) -> Iterator[Variab
 
 
 def _texts(items: NDArray[Any], kind: int) -> list[str] | None:
-    """Of markers: what was typed, which for a key is its letter."""
+    """Return what was typed for each marker, which for a key is its letter. None for other events."""
     if kind == _TEXT_MARKER:
         return [each.partition(b"\0")[0].decode("latin-1") for each in items["label"]]
     if kind == _MARKER:
@@ -167,11 +181,10 @@ def _texts(items: NDArray[Any], kind: int) -> list[str] | None:
 
 
 def _level(channel: _Channel, edges: Floats, sweeps: Floats) -> Variable:
-    """1 while a digital line is high. The file keeps its first state, and the times at which it changes."""
+    """Return a signal that is 1 while a digital line is high. The file keeps its first state and its `edges`."""
     spans = sweeps if len(sweeps) else [(0.0, edges[-1])]
     times = [np.unique(np.r_[start, edges[(start < edges) & (edges < stop)], stop]) for start, stop in spans]
     is_high = not channel.header["starts_low"]
     levels = [(is_high + np.searchsorted(edges, each, side="right")) % 2 for each in times]
-    size = sum(map(len, times))
-    clock = Variable(f"{channel.title}/times", size, partial(list, times), "s")
-    return Variable(channel.title, size, partial(list, levels), clock=clock, holds=True)
+    level = clocked_channel(channel.title, partial(list, levels), partial(list, times), sum(map(len, times)))
+    return replace(level, holds=True)

@@ -13,24 +13,27 @@ _TRACES = "F", "spks", "Fneu"
 
 
 def with_structures(contents: Contents) -> Contents:
-    """Of a MATLAB or HDF5 file."""
+    """Return a MATLAB or HDF5 file with suite2p's traces or FieldTrip's channels, if it holds their arrays."""
     named = {each.name: each for each in contents.variables}
     if named.keys() >= {*_TRACES, "iscell"}:  # suite2p's Fall.mat
         traces = suite2p_traces([named[each] for each in _TRACES], named["iscell"], contents.file)
         named |= {each.name: each for each in traces}
         return replace(contents, variables=list(named.values()), usual={"response": "F"})
-    channels = [
-        channel
-        for group in (name.removesuffix("label") for name in named if name.rpartition("/")[2] == "label")
-        if named.keys() >= {f"{group}trial", f"{group}time"}
-        for channel in _fieldtrip_channels(contents, group, named)
-        if channel.name not in named
-    ]
+    channels = []
+    for name in named:
+        group = name.removesuffix("label")
+        if name.rpartition("/")[2] == "label" and named.keys() >= {f"{group}trial", f"{group}time"}:
+            channels += [
+                each for each in _fieldtrip_channels(contents, group, named) if each.name not in named
+            ]
     return replace(contents, variables=[*contents.variables, *channels])
 
 
 def suite2p_traces(traces: Sequence[Variable], verdicts: Variable | None, file: str) -> list[Variable]:
-    """From arrays of `[region, frame]`, the fluorescence first. Regions are numbered from 0."""
+    """Return arrays of `[region, frame]`, the fluorescence first, as recordings whose cells count from 0.
+
+    `verdicts` is `iscell`, which says whether each region is a cell.
+    """
     if not traces:
         return []
     loaded = Contents(file, []).load
@@ -60,7 +63,7 @@ def suite2p_traces(traces: Sequence[Variable], verdicts: Variable | None, file: 
 
 
 def _fieldtrip_channels(contents: Contents, group: str, named: dict[str, Variable]) -> Iterator[Variable]:
-    """Each trial is `[channel, time]`, with its times in seconds."""
+    """Yield a variable for each label of a struct, whose trials are `[channel, time]` and times in seconds."""
     trial, time = named[f"{group}trial"], named[f"{group}time"]
     try:
         labels = contents.load(named[f"{group}label"])

@@ -40,8 +40,8 @@ from mlpws.io.readers.parsing.numbers import (
     to_floats,
 )
 
-WHITESPACE = " "
-_LONGEST_LINE = 1_000_000
+WHITESPACE = " "  # stands for any run of spaces and tabs, as a delimiter
+_LONGEST_LINE = 1_000_000  # bytes
 _QUOTED = re.compile(r'"[^"]*"')
 # A cell in quotation marks may hold line breaks. A mark that opens no such cell soon is an ordinary character.
 _QUOTED_CELL = rb'(?<![^\n,;\t|])"(?:[^"]|""){0,1000}"(?![^\n,;\t|])'
@@ -54,6 +54,7 @@ _DATE_THEN_TIME = re.compile(rb"(?<![\d\"])(\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 
 
 def read_text(path: Path, file: str, hints: Hints) -> Contents:
+    """Read a table of text. Its first lines show the delimiter, the header and the decimal mark."""
     limits.check_size(file, path.stat().st_size, limits.MAX_TEXT_BYTES, "bytes", "save it as NPZ or HDF5")
     text = to_utf8(path.read_bytes(), file, hints.encoding)
     if export := read_export(text, file, partial(_columns, file=file, decimal=hints.decimal)):
@@ -90,12 +91,12 @@ def read_text(path: Path, file: str, hints: Hints) -> Contents:
         _check_no_short_rows(frame, len(names) or width, file)
     last_line = _unended_line(body)
     if last_line.strip() and len(_split(last_line, delimiter)) < min(map(len, data[:-1]), default=0):
-        raise MlpwsError(f"{file} is truncated in its last row; save or copy it again, or remove that row.")
+        raise _truncated(file)
     return table_contents(frame, names, file)
 
 
 def _unended_line(body: bytes) -> str:
-    """What follows the last line break that is in no cell."""
+    """Return what follows the last line break that is in no cell."""
     line = body[body.rfind(b"\n") + 1 :]
     if line.count(b'"') % 2:
         line = deque(_LINE.finditer(body), maxlen=1)[0][0]
@@ -103,7 +104,7 @@ def _unended_line(body: bytes) -> str:
 
 
 def _columns(body: bytes, delimiter: str, file: str, decimal: str | None) -> list[Floats]:
-    """Of rows of numbers alone, as instruments export them."""
+    """Return the columns of rows that hold numbers alone, as instruments export them."""
     first = body.lstrip().partition(b"\n")[0].decode()
     width = len(_split(first.rstrip(), delimiter))
     limits.check_size(file, body.count(b"\n") * width, limits.MAX_VALUES, "values")
@@ -111,15 +112,14 @@ def _columns(body: bytes, delimiter: str, file: str, decimal: str | None) -> lis
     frame = _parse(body, delimiter, width, style, file)
     _check_widths(frame, width, file)
     if len(_split(body.rstrip().rpartition(b"\n")[2].decode(), delimiter)) < width:
-        raise MlpwsError(f"{file} is truncated in its last row; save or copy it again, or remove that row.")
-    columns = table_contents(
-        frame.iloc[:, :width], [str(place + 1) for place in range(width)], file
-    ).variables
+        raise _truncated(file)
+    numbers = [str(place + 1) for place in range(width)]
+    columns = table_contents(frame.iloc[:, :width], numbers, file).variables
     return [to_floats(np.asarray(each.load()), f"column {each.name} of {file}", style) for each in columns]
 
 
 def _head(text: bytes, file: str) -> dict[int, str]:
-    """The first lines that are not blank, by offset. Comments, however many, do not use up the allowance."""
+    """Return the first lines that are not blank, by offset. Comments, however many, do not use up the allowance."""
     lines = {}
     plain = 0
     for match in islice(_LINE.finditer(text), 50 * HEAD_ROWS):
@@ -135,6 +135,7 @@ def _head(text: bytes, file: str) -> dict[int, str]:
 
 
 def _find_delimiter(lines: Sequence[str], decimal: str | None, file: str) -> str:
+    """Return the delimiter that most of the later lines have, since titles and headings may hold any."""
     plain = [line for line in lines if not is_comment(line)] or lines
     tail = [_QUOTED.sub('""', line) for line in plain[len(plain) // 2 :]]
 
@@ -144,6 +145,7 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None, file: str) -> str
     for delimiter in ";\t|":
         if usual(re.escape(delimiter)) and not (delimiter == "\t" and usual(",\t")):  # tabs may pad commas
             return delimiter
+    # Spaces divide numbers that have decimal commas.
     if usual(r"^\s*[-+\d:]+(,\S+)?(\s+[-+\d:]+(,\S+)?)+\s*$") and not usual(r",\S*,|:"):
         return WHITESPACE
     if usual(",") and all(re.fullmatch(_COMMA_NUMBER, line.strip()) for line in tail):
@@ -155,7 +157,7 @@ def _find_delimiter(lines: Sequence[str], decimal: str | None, file: str) -> str
 
 
 def _delimiter_of_number_pairs(plain: Sequence[str], decimal: str | None, file: str) -> str:
-    """Lines such as `12,5` are two whole numbers, or one with a decimal comma."""
+    """Return the delimiter of lines such as `12,5`, which are two whole numbers or one with a decimal comma."""
     words = [line for line in plain[: len(plain) // 2 + 1] if not is_value(line)]
     if decimal == "point" or (words and "," in words[-1]):
         return ","
@@ -184,7 +186,7 @@ def _find_decimal(data: Sequence[Row], delimiter: str, file: str) -> str:
 
 
 def _without_comments(body: bytes, delimiter: str, head: Sequence[Row], file: str) -> bytes:
-    """With a blank line for each comment. `head` holds the first rows of data."""
+    """Return the text with a blank line for each comment. `head` holds the first rows of data."""
     body = b"\n" + body
     marked = {line: _split(line.decode(), delimiter) for line in _MARKED_LINE.findall(body)}
 
@@ -201,6 +203,7 @@ def _without_comments(body: bytes, delimiter: str, head: Sequence[Row], file: st
 
 
 def _parse(body: bytes, delimiter: str, width: int, decimal: str, file: str) -> pd.DataFrame:
+    """Parse rows of data with pandas, into `width` columns and a spare one."""
     options: dict[str, Any] = {
         "sep": r"\s+" if delimiter == WHITESPACE else delimiter,
         "decimal": "," if decimal == "comma" and delimiter != "," else ".",
@@ -226,6 +229,10 @@ def _parse(body: bytes, delimiter: str, width: int, decimal: str, file: str) -> 
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             frame[worded] = pd.read_csv(io.BytesIO(body), header=None, index_col=False, **options)[worded]
     return frame
+
+
+def _truncated(file: str) -> MlpwsError:
+    return MlpwsError(f"{file} is truncated in its last row; save or copy it again, or remove that row.")
 
 
 def _too_many_cells(place: str, file: str) -> MlpwsError:

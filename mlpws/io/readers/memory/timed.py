@@ -1,4 +1,4 @@
-"""A recording from objects that bring their own clocks, or from spike times."""
+"""Reading a recording from objects that bring their own clocks, or from spike times."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,9 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
 from mlpws.io.readers.clocks.clock import measure_clock
-from mlpws.io.readers.clocks.series import Series, on_one_clock
+from mlpws.io.readers.clocks.events import Events, refuse_transform
+from mlpws.io.readers.clocks.one_clock import on_one_clock
+from mlpws.io.readers.clocks.series import Series
 from mlpws.io.readers.memory.indexes import INDEX_REMEDY, plain_values, require_same_labels, shared_index
 from mlpws.io.readers.memory.objects import (
     are_bare_times,
@@ -20,53 +22,70 @@ from mlpws.io.readers.memory.objects import (
     bare_vectors,
     half_bin,
     is_events,
-    is_labelled,
+    is_xarray,
 )
 from mlpws.io.readers.memory.values import SHAPE_REMEDY
-from mlpws.io.readers.signals.layout import AXES, check_aligned, for_each_trial, require_axes, to_signal
-from mlpws.io.readers.spikes.events import Events
-from mlpws.io.readers.spikes.reading import binned
+from mlpws.io.readers.signals.layout import (
+    AXES,
+    ONE_RECORDING,
+    check_aligned,
+    for_each_trial,
+    require_axes,
+    to_signal,
+)
+from mlpws.io.readers.signals.rising import refuse_rising, seems_times
+from mlpws.io.readers.spikes.counting import binned
 from mlpws.io.readers.spikes.stimulus import from_events, from_series
-from mlpws.io.readers.tables.columns import refuse_rising, seems_times
 
-Labelled = Sequence[tuple[str, Any]]
+Labelled = Sequence[tuple[str, Any]]  # the user's data, each with its name for messages
 
 
 def from_objects(
     labelled: Labelled, dt: float | None, transform: str | None, layout: Sequence[str] | None
 ) -> Recording | None:
-    """From s, x and any covariates. None unless one has a clock of its own, or s or x is spike times."""
+    """Return the recording of s, x and any covariates. None unless one has a clock, or s or x is spike times."""
     (_, s), (_, x), *covariates = labelled
     x_is_times = is_events(x) or are_bare_times(x, s)
     s_is_times = is_events(s) or (_rises(s) and (x_is_times or are_bare_times(s, x)) and layout != ("time",))
     if s_is_times and x_is_times:
         return _between_events(labelled, dt, transform, layout)
-    sampled = [*[labelled[0]] * (not s_is_times), *[labelled[1]] * (not x_is_times), *covariates]
+    if s_is_times:
+        sampled = list(labelled[1:])
+    elif x_is_times:
+        sampled = [labelled[0], *covariates]
+    else:
+        sampled = list(labelled)
     found = [as_series(data, label) for label, data in sampled]
     if not (any(found) or s_is_times or x_is_times):
         return None
     series, findings = _with_clocks(sampled, found, dt, layout)
-    trials = len(series[0].signal.trials.lengths)
+    trials = series[0].signal.trials.count
     if x_is_times:
         refuse_rising(series[0].signal, layout, "pass such times as an array of floats")
         dt = dt or series[0].clock().step  # the width of the bins
         recording = binned(from_series(series, 1, dt, transform), _events(x, "x", trials), dt)
-    elif s_is_times:
-        events = _events(s, "s", trials)
-        recording = on_one_clock([[events], series[:1], *[series[1:]] * bool(covariates)], dt, transform)
     else:
-        series = [each.repeated_like(series[1]) for each in series]
-        _refuse_shifted_clocks(series)
-        recording = on_one_clock([series[:1], series[1:2], *[series[2:]] * bool(covariates)], dt, transform)
+        signals: Sequence[Series | Events]
+        if s_is_times:
+            signals = [_events(s, "s", trials), *series]
+        else:
+            signals = series = [each.repeated_like(series[1]) for each in series]
+            _refuse_shifted_clocks(series)
+        groups = [signals[:1], signals[1:2]]
+        if covariates:
+            groups.append(signals[2:])
+        recording = on_one_clock(groups, dt, transform)
     return replace(recording, findings=(*findings, *recording.findings))
 
 
 def _rises(data: Any) -> bool:
+    """Say whether plain arrays rise as spike times do."""
     parts = bare_vectors(data)
     return any(map(seems_times, parts)) and all((np.diff(each) >= 0).all() for each in parts)
 
 
 def _events(data: Any, label: str, trials: int) -> Events:
+    """Return spike times as events, with a note if they were plain arrays that were only taken for such."""
     events = as_events(data, trials)
     if not is_events(data):
         cause = f"{label} was read as the spike times of {len(events.cells)} cell(s), in seconds"
@@ -77,21 +96,19 @@ def _events(data: Any, label: str, trials: int) -> Events:
 def _between_events(
     labelled: Labelled, dt: float | None, transform: str | None, layout: Sequence[str] | None
 ) -> Recording:
-    """Lists hold cells, unless the layout has trials."""
+    """Return the recording where s and x are both spike times. Lists hold cells, unless the layout has trials."""
     (_, s), (_, x), *covariates = labelled
-    if dt is None or covariates:
-        raise MlpwsError(
-            "s and x both hold spike times; "
-            + (
-                "bin them into counts to use covariates."
-                if covariates
-                else "give dt, the width of a bin in seconds."
-            )
-        )
+    if covariates:
+        raise MlpwsError("s and x both hold spike times; bin them into counts to use covariates.")
+    if dt is None:
+        raise MlpwsError("s and x both hold spike times; give dt, the width of a bin in seconds.")
     lengths = {len(each) if isinstance(each, list | tuple) else 1 for each in (s, x)}
     trials = max(lengths) if "trial" in (layout or ()) else 1
-    played, response = _events(s, "s", trials).untransformed(transform), _events(x, "x", trials)
-    if not layout and len(lengths) == 1 < (count := max(lengths)):
+    played = _events(s, "s", trials)
+    refuse_transform(transform)
+    response = _events(x, "x", trials)
+    count = max(lengths)
+    if not layout and len(lengths) == 1 and count > 1:
         trials_are, cells_are = (Option("dataset.layout", [axis, "time"]) for axis in ("trial", "feature"))
         raise MlpwsError(
             f"The {count} spike trains in each of s and x could be trials, or cells that were recorded together; "
@@ -103,10 +120,13 @@ def _between_events(
 def _with_clocks(
     sampled: Labelled, found: Sequence[Series | None], dt: float | None, layout: Sequence[str] | None
 ) -> tuple[list[Series], list[Finding]]:
-    """A plain array is taken as sampled with the first object, or else every `dt`."""
+    """Return each of the `sampled` signals as a series. `found` has those that bring their own clock.
+
+    A plain array is taken as sampled with the first object, or else every `dt`.
+    """
     plain = [data for (_, data), own in zip(sampled, found, strict=True) if not own]
-    require_axes(layout, not all(map(is_labelled, plain)))
-    if any(map(is_labelled, plain)):
+    require_axes(layout, not all(map(is_xarray, plain)))
+    if any(map(is_xarray, plain)):
         require_same_labels([data for _, data in sampled], "time")
     first = next(filter(None, found), None) or _on_steps(*sampled[0], dt, layout)
     series = [own or _on_clock_of(first, *pair, layout) for own, pair in zip(found, sampled, strict=True)]
@@ -124,16 +144,19 @@ def _with_clocks(
         for each, lead in zip(series, leads, strict=True)
         if lead
     ]
-    return [
-        replace(each, times=each.times - lead) for each, lead in zip(series, leads, strict=True)
-    ], findings
+    at_onsets = [replace(each, times=each.times - lead) for each, lead in zip(series, leads, strict=True)]
+    return at_onsets, findings
 
 
 def _on_steps(label: str, data: Any, dt: float | None, layout: Sequence[str] | None) -> Series:
-    """Beside spike times. An index of durations or fractions is on their clock; any other counts from its start."""
-    axes = AXES if is_labelled(data) else layout or AXES
+    """Return a plain array beside spike times as a series, with the times of its index or a sample every `dt`.
+
+    An index of durations or fractions is on the spikes' clock. Any other counts from its own start.
+    """
+    axes = AXES if is_xarray(data) else layout or AXES
     signal = to_signal(label, plain_values(data, label, layout), axes, SHAPE_REMEDY)
-    trials, index = signal.trials, shared_index([data], signal.trials)
+    trials = signal.trials
+    index = shared_index([data], trials)
     if index and index.unit:
         times = index.times
     elif dt is None:
@@ -150,11 +173,13 @@ def _on_steps(label: str, data: Any, dt: float | None, layout: Sequence[str] | N
 
 
 def _on_clock_of(timed: Series, label: str, data: Any, layout: Sequence[str] | None) -> Series:
+    """Return a plain array as a series that was sampled with `timed`, unless its index gives it times of its own."""
     if label == timed.label:
         return timed
     values = plain_values(data, label, layout)
-    lacks_trials = len(timed.signal.trials.lengths) == 1 and not isinstance(values, list) and values.ndim < 3
-    axes = AXES if is_labelled(data) else layout or AXES[lacks_trials:]
+    lacks_trials = timed.signal.trials.count == 1 and not isinstance(values, list) and values.ndim < 3
+    usual = ONE_RECORDING if lacks_trials else AXES
+    axes = AXES if is_xarray(data) else layout or usual
     signal = to_signal(label, values, axes, SHAPE_REMEDY)
     signal = signal if label == "x" else for_each_trial(signal, timed.signal)
     check_aligned(timed.signal, signal, SHAPE_REMEDY)
@@ -165,6 +190,7 @@ def _on_clock_of(timed: Series, label: str, data: Any, layout: Sequence[str] | N
 
 
 def _refuse_shifted_clocks(series: Sequence[Series]) -> None:
+    """Refuse a series that has the same samples as the response, but all at shifted times."""
     for each in series:
         offsets = each.times - series[1].times if each.times.shape == series[1].times.shape else np.zeros(1)
         if len(offsets) > 1 and abs(offsets[0]) > np.median(np.diff(each.times)) > np.ptp(offsets):

@@ -1,4 +1,4 @@
-"""From whatever holds numbers in memory to NumPy arrays. torch and pandas are known by their methods."""
+"""Turning whatever holds numbers in memory into NumPy arrays. torch and pandas are known by their methods."""
 
 import math
 from typing import Any
@@ -19,6 +19,7 @@ def is_pandas(data: Any) -> bool:
 
 
 def as_values(data: Any, label: str) -> Values:
+    """Return data as one array of floats, or as a list with one for each trial. A pandas object is one trial."""
     if is_pandas(data):
         return [_as_array(data, label)]
     is_ragged = isinstance(data, np.ndarray) and data.dtype == object and data.ndim == 1
@@ -31,7 +32,7 @@ def as_values(data: Any, label: str) -> Values:
 
 
 def stamps_of(index: Any) -> NDArray[Any]:
-    """The values of a pandas index, with periods as numbers and dates without a time zone."""
+    """Return the values of a pandas index, with periods as numbers and dates without a time zone."""
     if type(index).__name__ == "PeriodIndex":
         return np.asarray(index.asi8)
     if getattr(index, "tz", None):
@@ -46,6 +47,7 @@ def _is_series(item: Any) -> bool:
 
 
 def _as_array(data: Any, label: str) -> NDArray[Any]:
+    """Return data as floats, with NaN for what is masked."""
     limits.check_size(label, math.prod(getattr(data, "shape", ())), limits.MAX_VALUES, "values")
     try:
         array = _tensor_values(data) if hasattr(data, "detach") else np.asarray(data)

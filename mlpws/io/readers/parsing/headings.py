@@ -21,28 +21,35 @@ _SMALLER_UNIT = {"d": "h", "h": "min", "min": "s"}
 
 @dataclass(frozen=True)
 class Heading:
+    """A heading that holds a time."""
+
     series: str  # what the heading shares with those of other times, folded, with `*` for the time
     time: float
     unit: str | None = None
 
 
 def parsed_headings(names: Sequence[str]) -> list[Heading | None]:
-    """None for a name without a number. Of several numbers, the time is that which looks like one, or the last."""
+    """Return the series and the time in each name, or None for a name without a number.
+
+    Of several numbers, the time is that which looks like one. Otherwise it is the last, or the first if that makes
+    fewer series.
+    """
     texts = [unicodedata.normalize("NFKC", name).replace("\N{MINUS SIGN}", "-").strip() for name in names]
     choices = [[_heading(text, place) for text in texts] for place in (-1, 0)]
     headings = min(choices, key=lambda choice: len({each.series for each in choice if each}))
     # Beside `t5`, the dash of `t-5` is a sign after all.
     series = {each.series for each in headings if each}
-    return [
-        replace(each, series=unsigned, time=-each.time)
-        if each and (unsigned := each.series.replace("-*", "*")) != each.series and unsigned in series
-        else each
-        for each in headings
-    ]
+    for place, each in enumerate(headings):
+        if each and "-*" in each.series and (unsigned := each.series.replace("-*", "*")) in series:
+            headings[place] = replace(each, series=unsigned, time=-each.time)
+    return headings
 
 
 def places_in_time(names: Sequence[str]) -> tuple[Integers, Floats, str | None] | None:
-    """`[time, feature]`: which column holds each reading; and their times and unit. None unless the headings say."""
+    """Return which column holds each reading, as `[time, feature]`, and the times and their unit.
+
+    None unless the headings give each series a reading at every time.
+    """
     headings = [each for each in parsed_headings(names) if each]
     if len(headings) < len(names):
         return None
@@ -57,7 +64,10 @@ def places_in_time(names: Sequence[str]) -> tuple[Integers, Floats, str | None] 
 
 
 def _heading(text: str, place: int) -> Heading | None:
-    """`place` says which number is the time, if none has a unit or a colon, or follows a word such as `t`."""
+    """Return the series and the time in one heading, or None if it has no number.
+
+    `place` says which number is the time, if none has a unit or a colon, or follows a word such as `t`.
+    """
     if not (numbers := list(_NUMBER.finditer(text))):
         return None
     stated = [each for each in numbers if ":" in each[0] or _unit_at(text, each.end())]
@@ -68,13 +78,13 @@ def _heading(text: str, place: int) -> Heading | None:
     # A lone letter before the number, as in s1 or h2, is a name and no unit.
     words = re.findall(r"[^\W\d_]{2,}|(?<=[(\[])[sh]\b", f"{before} {after}")
     unit = unit or next(filter(None, map(time_unit, words)), None)
-    if unit and ":" in number[0] and number[0].count(":") == 1:
+    if unit and number[0].count(":") == 1:  # `1:30 min` is 90 s
         unit = _SMALLER_UNIT.get(unit, unit)
     return Heading(folded(f"{before}*{after}"), -time if number[1] else time, unit)
 
 
 def _duration(text: str, number: re.Match[str]) -> tuple[float, str | None, int]:
-    """The size of the time that begins with `number`, any unit that follows it, and where it ends in the text."""
+    """Return the size of the time that begins with `number`, any unit that follows it, and where it ends."""
     parts = [float(re.sub("[,p]", ".", each)) for each in number[2].split(":")]
     time = sum(each * 60**power for power, each in enumerate(reversed(parts)))
     unit, end = _unit_at(text, number.end()) or (None, number.end())
@@ -91,14 +101,15 @@ def _duration(text: str, number: re.Match[str]) -> tuple[float, str | None, int]
 
 
 def _unit_at(text: str, start: int) -> tuple[str, int] | None:
-    """The unit of time that stands at `start`, and where it ends."""
+    """Return the unit of time that stands at `start`, and where it ends."""
     word = _WORD.match(text, start)
-    unit = word and time_unit(word[1])
-    return (unit, word.end()) if word and unit else None
+    if word and (unit := time_unit(word[1])):
+        return unit, word.end()
+    return None
 
 
 def _in_one_unit(headings: Sequence[Heading], names: Sequence[str]) -> tuple[list[float], str | None]:
-    """The times in the smallest of their units. A heading with no unit has that of all the others."""
+    """Return the times in the smallest of their units. A heading with no unit has that of all the others."""
     units = sorted({each.unit for each in headings if each.unit}, key=SECONDS_IN.__getitem__)
     if len(units) < 2:
         return [each.time for each in headings], units[0] if units else None

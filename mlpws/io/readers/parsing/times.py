@@ -1,4 +1,4 @@
-"""Columns of times: numbers in some unit, clock times or dates."""
+"""Reading columns of times: numbers in some unit, clock times or dates."""
 
 import datetime
 import re
@@ -12,12 +12,13 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.io.readers.clocks.clock import DAY
-from mlpws.io.readers.contents import Values, Variable
-from mlpws.io.readers.parsing.names import SECONDS_IN, split_unit
+from mlpws.io.readers.contents import Contents, Values, Variable, as_list
+from mlpws.io.readers.parsing.names import SECONDS_IN
 from mlpws.io.readers.parsing.numbers import MISSING, as_cells, tidied, to_floats
 from mlpws.io.readers.wording import quoted
 
 _LARGEST_TIME = 1e30  # in any unit; keeps sums over times finite
+# The groups are the days, hours, minutes and seconds, and am or pm.
 CLOCK_TIME = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?) ?([ap]m)?")
 DATE = re.compile(
     r"(\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\2\d{1,4}|\d{1,2} [a-z]{3,9} \d{4}|[a-z]{3,9} \d{1,2}, \d{4})\b.*"
@@ -26,20 +27,26 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\dt.*)?")
 
 
 def is_time(cell: str) -> bool:
+    """Say whether a tidied cell is a clock time or a date."""
     return any(pattern.fullmatch(cell) for pattern in (CLOCK_TIME, DATE, _ISO_DATE))
 
 
 def read_times(variable: Variable, values: Values, decimal: str | None) -> tuple[Values, str | None]:
-    """The times as numbers, and their unit where the file states it."""
-    parts = values if isinstance(values, list) else [values]
-    parsed = [to_times(part, variable.label, decimal) for part in parts]
-    unit = (
-        "s" if any(in_seconds for _, in_seconds in parsed) else variable.unit or split_unit(variable.name)[1]
-    )
-    return ([times for times, _ in parsed] if isinstance(values, list) else parsed[0][0]), unit
+    """Return the loaded `values` of a variable as numbers, and their unit where the file states it."""
+    parsed = [to_times(part, variable.label, decimal) for part in as_list(values)]
+    unit = "s" if any(in_seconds for _, in_seconds in parsed) else variable.stated_unit
+    parts = [times for times, _ in parsed]
+    return (parts if isinstance(values, list) else parts[0]), unit
+
+
+def load_times(contents: Contents, time: Variable, decimal: str | None) -> tuple[Floats, str | None]:
+    """Return a column of times as one vector of numbers, and their unit where the file states it."""
+    times, unit = read_times(time, contents.load_column(time), decimal)
+    return np.asarray(times), unit
 
 
 def agreed_unit(stated: str | None, setting: str | None, label: str, key: str = "time_unit") -> str | None:
+    """Return the unit that the file states or the user set in `dataset.<key>`. Two that differ are refused."""
     if stated and setting and stated != setting:
         raise MlpwsError(
             f"The file gives {label} in {stated} but {Option(f'dataset.{key}')} is {setting}; "
@@ -48,8 +55,15 @@ def agreed_unit(stated: str | None, setting: str | None, label: str, key: str = 
     return stated or setting
 
 
+def unit_or_samples(unit: str | None, rate: float | None) -> str | None:
+    """Return the unit of some times. If they have none and the user gave a `rate`, they count samples."""
+    if unit is None and rate:
+        return "samples"
+    return unit
+
+
 def seconds_in(unit: str | None, rate: float | None) -> float | None:
-    """`rate` is that of the samples, in hertz."""
+    """Return the seconds in a unit, or None for no unit. `rate` is that of the samples, in hertz."""
     if unit != "samples":
         return SECONDS_IN[unit] if unit else None
     if rate is None:
@@ -60,7 +74,7 @@ def seconds_in(unit: str | None, rate: float | None) -> float | None:
 
 
 def to_times(values: NDArray[Any], label: str, decimal: str | None = None) -> tuple[Floats, bool]:
-    """The times as numbers, and whether their form shows these to be seconds."""
+    """Return the times as numbers, and whether their form shows these to be seconds."""
     if values.dtype.kind in "mM":
         origin = np.datetime64(0, "s") if values.dtype.kind == "M" else np.timedelta64(0, "s")
         return (values - origin) / np.timedelta64(1, "s"), True
@@ -90,6 +104,7 @@ def _not_a_time(label: str, cells: list[str], row: int) -> MlpwsError:
 
 
 def _clock_seconds(cells: list[str], label: str) -> Floats:
+    """Return the seconds of cells such as `14:03:07.25`, which go on counting past midnight."""
     seconds = np.full(len(cells), np.nan)
     only_two_parts = True
     for row, cell in enumerate(cells):
@@ -99,7 +114,9 @@ def _clock_seconds(cells: list[str], label: str) -> Floats:
             raise _not_a_time(label, cells, row)
         days, hours, minutes, rest, half = match.groups()
         only_two_parts &= hours is None and rest.isdecimal()
-        hour = int(hours or 0) % 12 + 12 * (half == "pm") if half else int(hours or 0)
+        hour = int(hours or 0)
+        if half:
+            hour = hour % 12 + (12 if half == "pm" else 0)
         seconds[row] = DAY * int(days or 0) + 3600 * hour + 60 * int(minutes) + float(rest.replace(",", "."))
     if only_two_parts:
         raise MlpwsError(
@@ -112,28 +129,17 @@ def _clock_seconds(cells: list[str], label: str) -> Floats:
 
 
 def _date_seconds(cells: list[str], label: str) -> Floats:
+    """Return the seconds since 1970 of dates. They are refused if the order of day and month changes the intervals."""
     import pandas as pd
 
     missing = np.array([cell in MISSING for cell in cells])
     texts = pd.Series([re.sub(r"(:\d\d),(\d)", r"\1.\2", cell).upper() for cell in cells]).mask(missing)
     first = cells[int(missing.argmin())]
-    if re.match(r"\d{4}", first):
-        attempts = [(texts, "ISO8601")]
-    elif match := re.match(r"\d+([-/.])\d+\1(\d+)", first):
-        # Try the day first and the month first, each for the whole column, never row by row.
-        # Nobody who writes dates with points puts the month first.
-        year = r"20\3" if len(match[2]) == 2 else r"\3"
-        parts = r"^(\d+)[-/.](\d+)[-/.](\d+),?"
-        orders = [rf"{year}-\2-\1", rf"{year}-\1-\2"][: 1 if match[1] == "." else 2]
-        form = "%Y-%m-%d %I:%M:%S.%f %p" if first.endswith("m") else "ISO8601"
-        if first.endswith("m"):
-            texts = texts.str.replace(r"(\s\d+:\d\d) ?([AP]M)", r"\1:00 \2", regex=True)
-            texts = texts.str.replace(r"(:\d\d) ?([AP]M)", r"\1.0 \2", regex=True)
-        attempts = [(texts.str.replace(parts, order, regex=True), form) for order in orders]
-    else:
-        attempts = [(texts, "mixed")]  # the month is a word
     with warnings.catch_warnings(action="ignore"):
-        dates = [pd.to_datetime(text, format=form, errors="coerce", utc=True) for text, form in attempts]
+        dates = [
+            pd.to_datetime(text, format=form, errors="coerce", utc=True)
+            for text, form in _ways_to_read(texts, first)
+        ]
     readings = [to_times(date.dt.tz_convert(None).to_numpy(), label)[0] for date in dates]
     complete = [seconds for seconds in readings if not np.isnan(seconds[~missing]).any()]
     if not complete:
@@ -144,3 +150,26 @@ def _date_seconds(cells: list[str], label: str) -> Floats:
             "write them as year-month-day."
         )
     return complete[0]
+
+
+def _ways_to_read(texts: Any, first: str) -> list[tuple[Any, str]]:
+    """Return a pandas Series of dates, and the format in which to parse it, for each order that its `first` allows.
+
+    Each order is tried for the whole column, never row by row.
+    """
+    if re.match(r"\d{4}", first):
+        return [(texts, "ISO8601")]
+    match = re.match(r"\d+([-/.])\d+\1(\d+)", first)
+    if match is None:  # the month is a word
+        return [(texts, "mixed")]
+    separator, year_digits = match.groups()
+    year = r"20\3" if len(year_digits) == 2 else r"\3"
+    day_first, month_first = rf"{year}-\2-\1", rf"{year}-\1-\2"
+    # Nobody who writes dates with points puts the month first.
+    orders = [day_first] if separator == "." else [day_first, month_first]
+    form = "ISO8601"
+    if first.endswith("m"):  # am or pm, for which all times need their seconds and a fraction
+        form = "%Y-%m-%d %I:%M:%S.%f %p"
+        texts = texts.str.replace(r"(\s\d+:\d\d) ?([AP]M)", r"\1:00 \2", regex=True)
+        texts = texts.str.replace(r"(:\d\d) ?([AP]M)", r"\1.0 \2", regex=True)
+    return [(texts.str.replace(r"^(\d+)[-/.](\d+)[-/.](\d+),?", order, regex=True), form) for order in orders]

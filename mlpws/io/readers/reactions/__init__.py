@@ -13,11 +13,11 @@ from mlpws.io.readers.wording import quoted
 from mlpws.models.reactions.description import Description
 
 _MOST_BYTES = 50_000_000
-_SPACER = "_0_0_"
+_SPACER = "_0_0_"  # splits the word `import` while Antimony reads the text
 
 
 def read_network(path: Path) -> Description:
-    """The format is told by the content."""
+    """Read a reaction network from a file, whose content tells whether it is SBML or Antimony."""
     file = quoted(path, longest=200)
     path, _ = read_head(path, file, str(Option("dataset.path")))
     unreadable = MlpwsError(f"{file} is no text file of SBML or Antimony; unpack it if it is an archive.")
@@ -31,7 +31,10 @@ def read_network(path: Path) -> Description:
 
 
 def _from_antimony(text: str, file: str) -> str:
-    """Antimony opens whatever follows the word `import`, so it never gets to see that word, wherever it stands."""
+    """Translate Antimony into SBML.
+
+    Antimony opens whatever follows the word `import`, so it never gets to see that word, wherever it stands.
+    """
     antimony = library("antimony", EXTRA, file, "an Antimony model")
     try:
         status = antimony.loadAntimonyString(re.sub("(?i)(im)(port)", rf"\1{_SPACER}\2", text) + "\n")

@@ -1,4 +1,7 @@
-"""From libsbml's tree of a formula to ours, which has only a few operations."""
+"""Translating libsbml's tree of a formula into ours, which has only a few operations.
+
+Ours is a number, a name, or a tuple of an operation and its arguments. `("if", a, b)` is b, or 0 where a is 0.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -23,17 +26,22 @@ def _choice(condition: Formula, then: Formula, otherwise: Formula) -> Formula:
 
 
 def _piecewise(*parts: Formula) -> Formula:
-    """It has no value where no piece applies."""
-    return (
-        _choice(parts[1], parts[0], _piecewise(*parts[2:])) if parts[1:] else parts[0] if parts else math.nan
-    )
+    """Choose among pairs of a value and its condition. A last value is for when none applies, or else NaN is."""
+    if not parts:
+        return math.nan
+    if len(parts) == 1:
+        return parts[0]
+    value, condition, *others = parts
+    return _choice(condition, value, _piecewise(*others))
 
 
 def _folded(operation: str, empty: float) -> Callable[..., Formula]:
+    """Return a function that joins any number of formulas by an operation, and gives `empty` for none."""
     return lambda *parts: reduce(lambda a, b: (operation, a, b), parts) if parts else empty
 
 
 def _chained(holds: Callable[[Formula, Formula], Formula]) -> Callable[..., Formula]:
+    """Return a function that says whether a relation holds between all neighbours, as in `a < b < c`."""
     return lambda *parts: _folded("*", 1.0)(*(holds(a, b) for a, b in pairwise(parts)))
 
 
@@ -46,7 +54,8 @@ def _ceiling(a: Formula) -> Formula:
 
 
 def _quotient(a: Formula, b: Formula) -> Formula:
-    return _choice(("<", ratio := ("/", a, b), 0.0), _ceiling(ratio), ("floor", ratio))
+    ratio: Formula = "/", a, b
+    return _choice(("<", ratio, 0.0), _ceiling(ratio), ("floor", ratio))
 
 
 def _cos(a: Formula) -> Formula:
@@ -102,13 +111,20 @@ _REFUSED = {"NAME_TIME": "the time", "FUNCTION_DELAY": "a delay", "FUNCTION_RATE
 
 
 class Translator:
+    """Translates the formulas of one model."""
+
     def __init__(self, libsbml: Any, model: Any, file: str) -> None:
-        self._model, self._file, self._call = model, file, libsbml.AST_FUNCTION
+        self._model = model
+        self._file = file
+        self._call = libsbml.AST_FUNCTION
         self._name = libsbml.AST_NAME
         self._types = {getattr(libsbml, f"AST_{name}"): name for name in (*_MEANINGS, *_REFUSED)}
 
     def formula(self, node: Any, place: str, local: Mapping[str, Formula]) -> Formula:
-        """`place` says where it stands, and `local` what some names mean there. Functions are written out."""
+        """Return a node as our formula, with the model's functions written out.
+
+        `place` says in errors where it stands, and `local` what some names mean there.
+        """
         if node is None:
             raise MlpwsError(f"In {self._file}, {place} has no formula.")
         if node.isNumber():

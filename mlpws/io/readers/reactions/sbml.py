@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -15,7 +15,7 @@ from mlpws.io.readers.reactions.mathml import Translator
 from mlpws.models.reactions.description import Description, Reaction
 from mlpws.models.reactions.formulas import Formula
 
-EXTRA = "sbml"
+EXTRA = "sbml"  # of this package, which brings libsbml and Antimony
 
 
 def read_sbml(text: str, file: str) -> Description:
@@ -43,7 +43,7 @@ def read_sbml(text: str, file: str) -> Description:
 
 
 def _check_self_contained(text: str, file: str) -> None:
-    """Entities and the package for composed models can both name other files, so libsbml sees neither."""
+    """Refuse entities and composed models before libsbml sees them, since both can name other files."""
     try:
         root = ElementTree.fromstring(text.encode(), forbid_dtd=True)
     except DefusedXmlException:
@@ -64,21 +64,23 @@ def _check_self_contained(text: str, file: str) -> None:
 
 
 def _unsupported(model: Any) -> Iterator[str]:
+    """Yield the features of a model that change it by other means than reactions."""
     for event in model.getListOfEvents():
         yield f"an event ({event.getId()})" if event.getId() else "an event"
     for rule in model.getListOfRules():
         if not rule.isAssignment():
             yield f"a rate rule for {rule.getVariable()}" if rule.isRate() else "an algebraic rule"
-    yield from ["a constraint"] * model.getNumConstraints()
+    if model.getNumConstraints():
+        yield "a constraint"
     if any(each.isSetConversionFactor() for each in (model, *model.getListOfSpecies())):
         yield "a conversion factor"
     yield from (f"a fast reaction ({each.getId()})" for each in model.getListOfReactions() if each.getFast())
 
 
 def _described(model: Any, translator: Translator, file: str) -> Description:
-    values: dict[str, Formula | None] = {}
-    sizes: dict[str, Formula] = {}
-    rules: dict[str, Formula] = {}
+    values: dict[str, Formula | None] = {}  # of each name at the start, or None if the file gives none
+    sizes: dict[str, Formula] = {}  # of each species: its amount is its value times this
+    rules: dict[str, Formula] = {}  # of the names whose value follows from others at all times
 
     def declare(name: str, value: Formula | None) -> str:
         if name in values or name in rules:
@@ -101,32 +103,26 @@ def _described(model: Any, translator: Translator, file: str) -> Description:
             amount = "*", each.getInitialConcentration(), each.getCompartment()
         declare(each.getId(), None if amount is None else ("/", amount, size))
 
-    seconds, reactions = _seconds(model, file), []
+    seconds = _seconds(model, file)
+    reactions = []
     for number, reaction in enumerate(model.getListOfReactions(), 1):
-        name, law = reaction.getId() or f"reaction_{number}", reaction.getKineticLaw()
+        name = reaction.getId() or f"reaction_{number}"
+        kinetics = reaction.getKineticLaw()
         local = {
             each.getId(): declare(f"{name}.{each.getId()}", each.getValue() if each.isSetValue() else None)
-            for each in (() if law is None else law.getListOfParameters())
+            for each in (() if kinetics is None else kinetics.getListOfParameters())
         }
         changes: dict[str, Formula] = {}
         for sign, side in (("-", reaction.getListOfReactants()), ("+", reaction.getListOfProducts())):
             for each in side:
-                if (species := each.getSpecies()) not in sizes:
-                    raise MlpwsError(
-                        f"The reaction {name} in {file} names {species}, which is no species there."
-                    )
-                if each.isSetStoichiometryMath() or (each.isSetId() and model.getRule(each.getId())):
-                    raise MlpwsError(
-                        f"The reaction {name} in {file} has a variable stoichiometry, which is not supported."
-                    )
+                _require_plain(each, model, sizes, f"The reaction {name} in {file}")
                 count = each.getStoichiometry()
-                changes[species] = (
-                    sign,
-                    changes.get(species, 0.0),
-                    declare(each.getId(), count) if each.isSetId() else count,
-                )
+                if each.isSetId():
+                    count = declare(each.getId(), count)
+                changes[each.getSpecies()] = sign, changes.get(each.getSpecies(), 0.0), count
         # In a formula, the name of a reaction stands for its rate.
-        rules[declare(name, None)] = translator.formula(law and law.getMath(), f"the reaction {name}", local)
+        rate = None if kinetics is None else kinetics.getMath()
+        rules[declare(name, None)] = translator.formula(rate, f"the reaction {name}", local)
         reactions.append(Reaction(name, changes, ("/", name, seconds), reaction.getReversible()))
     for each in model.getListOfInitialAssignments():
         values[each.getSymbol()] = translator.formula(
@@ -144,13 +140,22 @@ def _described(model: Any, translator: Translator, file: str) -> Description:
     )
 
 
+def _require_plain(reference: Any, model: Any, species: Collection[str], reaction: str) -> None:
+    """Refuse a reactant or product unless it is one of the `species`, with a fixed stoichiometry."""
+    if reference.getSpecies() not in species:
+        raise MlpwsError(f"{reaction} names {reference.getSpecies()}, which is no species there.")
+    if reference.isSetStoichiometryMath() or (reference.isSetId() and model.getRule(reference.getId())):
+        raise MlpwsError(f"{reaction} has a variable stoichiometry, which is not supported.")
+
+
 def _definition(model: Any, name: str) -> list[Any]:
+    """Return the units whose product the model defines under this name, or none."""
     definition = model.getUnitDefinition(name)
     return [] if definition is None else list(definition.getListOfUnits())
 
 
 def _seconds(model: Any, file: str) -> float:
-    """In the model's unit of time."""
+    """Return the seconds in the model's unit of time."""
     units = _definition(model, model.getTimeUnits() or "time")
     seconds = math.prod(each.getMultiplier() * 10.0 ** each.getScale() for each in units if each.isSecond())
     if not 0 < seconds < math.inf:

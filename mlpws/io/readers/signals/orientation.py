@@ -1,4 +1,4 @@
-"""The axes of arrays that come without a layout. Where they could be read in two ways, they are refused."""
+"""Finding the axes of arrays that come without a layout. Where they could be read in two ways, they are refused."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,11 +11,12 @@ from mlpws.core.options import Option
 from mlpws.io.readers.contents import Values
 from mlpws.io.readers.doses.values import recurs
 from mlpws.io.readers.signals.dependence import answer_unlike, dependence, only_rows_have_an_order
-from mlpws.io.readers.signals.layout import AXES, FEW_STEPS
+from mlpws.io.readers.signals.layout import AXES, FEW_STEPS, ONE_RECORDING
 
 Named = Sequence[tuple[str, Values]]  # each signal with its label, the stimulus first
 
-_TALL, _DOUBTFUL = 20, 100  # rows for each column
+_TALL = 20  # rows for each column, from which the columns may be features
+_VERY_TALL = 100  # from which the rows are trials only if the values show that time runs along them
 _SHORTEST_TRIAL = 5  # steps; features that are mixed at once look like the steps of shorter ones
 _MEANINGS = {
     ("trial", "time"): "a trial in each row",
@@ -31,9 +32,10 @@ _MEANINGS = {
 def evident_layout(
     named: Named, responses: Sequence[int], states_axes: bool = False
 ) -> tuple[Sequence[str], list[Finding]]:
-    """The standard axes, unless the shapes allow only one recording. `responses` are places in `named`.
+    """Return the standard layout, unless the shapes allow only one recording; and a note of what was assumed.
 
-    `states_axes` says that some of the signals are tables, whose rows are known to be steps.
+    `responses` are places in `named`. `states_axes` says that some of the signals are tables, whose rows are known
+    to be steps.
     """
     matrices = [values for _, values in named if not isinstance(values, list) and values.ndim == 2]
     if (axis := _axis_as_long_as_a_vector(named, matrices)) is not None:
@@ -46,7 +48,7 @@ def evident_layout(
     if any(len(each) != rows or not each.size for each in matrices):
         return AXES, []
     if widths == {1} and rows > 1:
-        return AXES[1:], []
+        return ONE_RECORDING, []
     if rows >= _TALL * max(widths) and max(widths) - min(widths) > 0.2 * max(widths):
         # Trials of the stimulus and of the response would differ in length.
         waveform = matrices[0] if matrices[0].shape[1] == 1 else None
@@ -60,7 +62,7 @@ def evident_layout(
 
 
 def _axis_as_long_as_a_vector(named: Named, matrices: Sequence[NDArray[Any]]) -> int | None:
-    """The axis along which all matrices have the length of a single recording beside them."""
+    """Return the axis along which all matrices have the length of a single recording beside them."""
     lengths = {len(one) for _, values in named if (one := _single_recording(values)) is not None}
     fits = [axis for axis in (0, 1) if all({matrix.shape[axis]} == lengths for matrix in matrices)]
     if not matrices or not fits or (fits == [1] and len(matrices[0]) == 1):
@@ -77,9 +79,13 @@ def _single_recording(values: Values) -> NDArray[Any] | None:
 def _features_beside(
     waveform: NDArray[Any] | None, named: Named, responses: Sequence[int], axis: int
 ) -> tuple[Sequence[str], list[Finding]]:
-    """A matrix holds features, unless it is a response whose parts could be repeats of the stimulus `waveform`."""
-    features, trials = ("time", "feature"), ("time", "trial")
-    if axis:
+    """Return the layout of one recording whose time runs along `axis`, and a note for each matrix.
+
+    A response is refused if its features could as well be repeats of the stimulus `waveform`.
+    """
+    if axis == 0:
+        features, trials = ("time", "feature"), ("time", "trial")
+    else:
         features, trials = ("feature", "time"), ("trial", "time")
     findings = []
     for place, (label, values) in enumerate(named):
@@ -103,7 +109,7 @@ def _features_beside(
 
 
 def _rows_may_be_steps(matrices: Sequence[NDArray[Any]]) -> bool:
-    """Of matrices with one shape, whose rows are trials in the standard layout."""
+    """Say whether the rows of matrices of one shape, which the standard layout makes trials, may be steps."""
     rows, width = matrices[0].shape
     if rows < FEW_STEPS and rows <= width:
         return False
@@ -112,13 +118,13 @@ def _rows_may_be_steps(matrices: Sequence[NDArray[Any]]) -> bool:
     if width < _SHORTEST_TRIAL:
         return True
     down, along = dependence(matrices, mixes_columns=rows >= _TALL * width)
-    if rows >= _DOUBTFUL * width:
+    if rows >= _VERY_TALL * width:
         return down or not along
     return (down and not along) or (rows > width and only_rows_have_an_order(matrices))
 
 
 def _refuse_other_axis_of_time(named: Named) -> None:
-    """Of trials that may be `[channel, time]`, as in MNE and FieldTrip, or have time first, as in MATLAB."""
+    """Refuse trials that may be `[channel, time]`, as in MNE and FieldTrip, or have time first, as in MATLAB."""
     trials = [
         values[0] for _, values in named if (isinstance(values, list) or values.ndim == 3) and len(values)
     ]
@@ -127,7 +133,7 @@ def _refuse_other_axis_of_time(named: Named) -> None:
     blocks = [values[..., 0] for _, values in named if not isinstance(values, list)]
     if len(blocks) == len(named) and len({each.shape for each in blocks}) == 1:
         first, second = blocks[0].shape
-        if first > max(second, trials[0].shape[1], FEW_STEPS) and dependence(blocks) == (True, False):
+        if first > max(second, trials[0].shape[1], FEW_STEPS) and dependence(blocks).is_only_down:
             raise _in_doubt(
                 f"In {named[0][0]} each value follows from those before it on the first axis, where trials belong",
                 [("time", "trial", "feature"), AXES],
@@ -136,9 +142,9 @@ def _refuse_other_axis_of_time(named: Named) -> None:
         return
     ((steps, features),) = shapes
     if features > steps:
-        is_in_doubt = steps < FEW_STEPS or dependence(trials) != (True, False)
+        is_in_doubt = steps < FEW_STEPS or not dependence(trials).is_only_down
     else:
-        is_in_doubt = features >= FEW_STEPS and dependence(trials) == (False, True)
+        is_in_doubt = features >= FEW_STEPS and dependence(trials).is_only_along
     if is_in_doubt:
         raise _in_doubt(
             f"Each trial has shape {(steps, features)}, and time seems to be the last axis",
@@ -147,5 +153,6 @@ def _refuse_other_axis_of_time(named: Named) -> None:
 
 
 def _in_doubt(cause: str, layouts: Sequence[tuple[str, ...]]) -> MlpwsError:
+    """Return the error that offers the user each of these layouts."""
     *others, last = (f"{Option('dataset.layout', list(each))} for {_MEANINGS[each]}" for each in layouts)
     return MlpwsError(f"{cause}; set {', '.join(others)}, or {last}.")

@@ -1,17 +1,16 @@
-"""From aligned signals to a recording: refuse what is unusable, and split at gaps."""
+"""Turning aligned signals into a recording: refusing what is unusable, and splitting them at gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mlpws.core.arrays import Floats
+from mlpws.core.arrays import Flags, Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Origins, Recording, Segment
-from mlpws.io.readers.signals.trials import Signal
+from mlpws.io.readers.signals.trials import Signal, TrialSpans
 from mlpws.io.readers.wording import counted
 
 
@@ -20,6 +19,7 @@ def require_no_infinity(signal: Signal) -> None:
 
 
 def transformed(stimulus: Signal, transform: str | None) -> Signal:
+    """Return the stimulus after `dataset.transform`, which can only be the logarithm."""
     if transform is None:
         return stimulus
     _refuse(
@@ -32,73 +32,78 @@ def split_at_gaps(
     signals: Sequence[Signal],
     dt: float | None,
     noticed: Sequence[Finding],
-    jumps: NDArray[np.bool_] | None = None,
+    jumps: Flags | None = None,
     times: Floats | None = None,
     unit: float | None = None,
-    unshared: NDArray[np.bool_] | None = None,
+    unshared: Flags | None = None,
 ) -> Recording:
-    """From the stimulus, the response and any covariates.
+    """Return a recording with a segment for each stretch of a trial that has no gap.
 
-    A gap lies before each step in `jumps`, and where `times` are NaN. Their `unit` is in seconds. Steps that are
-    `unshared` lie outside one of the signals, and are left out without a word.
+    Args:
+        signals: The stimulus, the response and any covariates. A step at which any has NaN is a gap.
+        dt: The seconds in a step, if they are known.
+        noticed: The findings so far.
+        jumps: The steps before which the times jump, which is a gap too.
+        times: The time of each step. One that is NaN is a gap.
+        unit: The seconds in a unit of the `times`, if they are known.
+        unshared: The steps that lie outside one of the signals. They are left out without a warning.
     """
     s, x, *given = signals
-    missing = np.zeros(len(s.values), bool) if times is None else np.isnan(times)
+    no_steps = np.zeros(len(s.values), bool)
+    jumps = no_steps if jumps is None else jumps
+    unshared = no_steps if unshared is None else unshared
+    missing = no_steps.copy() if times is None else np.isnan(times)
     for signal in signals:
         require_no_infinity(signal)
         missing |= np.isnan(signal.values).any(axis=1)
-    breaks = s.trials.first_steps() if jumps is None else s.trials.first_steps() | jumps
-    missing, lost = (missing, missing) if unshared is None else (missing & ~unshared, missing | unshared)
-    edges = np.append(np.flatnonzero(breaks | np.diff(lost, prepend=False)), len(missing))
+    lost = missing | unshared
+    begins = s.trials.first_steps() | jumps | np.diff(lost, prepend=False)
+    edges = np.append(np.flatnonzero(begins), len(lost))
     usable = ~lost[edges[:-1]]
     starts, stops = edges[:-1][usable], edges[1:][usable]
     if lost.any() and not (stops - starts > 1).any():
-        counts = np.concatenate([np.isnan(signal.values).sum(axis=0) for signal in signals])
-        labels = [label for signal in signals for label in signal.labels]
-        raise MlpwsError(
-            "Nothing usable is left between the gaps, "
-            f"as {labels[counts.argmax()]} is NaN or "
-            f"empty at {counts.max():,} of {counted(len(missing), 'step')}; "
-            "supply its values or leave it out."
-        )
+        raise _nothing_left(signals)
     for signal in signals:
         _require_variation(signal, ~lost)
-    findings = list(noticed)
-    if missing.any():
-        findings.append(
-            Finding(
-                "missing_values",
-                f"NaN or empty values at {counted(int(missing.sum()), 'step')}, the first at "
-                f"{s.trials.place(int(missing.argmax()))}, were left out as gaps that split the recording",
-                "supply the values if they exist",
-                {"steps": int(missing.sum())},
-            )
-        )
-    if jumps is not None and jumps.any():
-        findings.append(
-            Finding(
-                "time_jumps",
-                f"The times jump over {counted(int(jumps.sum()), 'gap')}, the first before "
-                f"{s.trials.place(int(jumps.argmax()))}, and the recording was split there",
-                "supply the missing samples if they exist",
-                {"gaps": int(jumps.sum())},
-            )
-        )
-    if empty := int((s.trials.lengths == 0).sum()):
-        cause = f"{counted(empty, 'trial')} had no steps"
-        findings.append(
-            Finding("empty_trials", cause, "check that the recording is complete", {"trials": empty})
-        )
+
     whole = Segment(s.values, x.values, z=given[0].values if given else None)
+    segments = tuple(whole[start:stop] for start, stop in zip(starts, stops, strict=True))
+    findings = (*noticed, *_gap_findings(s.trials, missing & ~unshared, jumps))
     trials = np.searchsorted(np.cumsum(s.trials.lengths), starts, side="right")
     seconds = None if times is None or unit is None else unit * times[starts]
-    origins = Origins(trials, starts - s.trials.starts[trials], seconds)
-    return Recording(
-        tuple(whole[a:b] for a, b in zip(starts, stops, strict=True)), dt, tuple(findings), origins
+    return Recording(segments, dt, findings, Origins(trials, starts - s.trials.starts[trials], seconds))
+
+
+def _nothing_left(signals: Sequence[Signal]) -> MlpwsError:
+    """Return the error for gaps that leave no two steps in a row. It names the feature with the most."""
+    counts = np.concatenate([np.isnan(signal.values).sum(axis=0) for signal in signals])
+    labels = [label for signal in signals for label in signal.labels]
+    return MlpwsError(
+        f"Nothing usable is left between the gaps, as {labels[counts.argmax()]} is NaN or empty at "
+        f"{counts.max():,} of {counted(len(signals[0].values), 'step')}; supply its values or leave it out."
     )
 
 
-def _refuse(signal: Signal, wrong: NDArray[np.bool_], fault: str, remedy: str) -> None:
+def _gap_findings(trials: TrialSpans, missing: Flags, jumps: Flags) -> Iterator[Finding]:
+    if steps := int(missing.sum()):
+        cause = (
+            f"NaN or empty values at {counted(steps, 'step')}, the first at "
+            f"{trials.place(int(missing.argmax()))}, were left out as gaps that split the recording"
+        )
+        yield Finding("missing_values", cause, "supply the values if they exist", {"steps": steps})
+    if gaps := int(jumps.sum()):
+        cause = (
+            f"The times jump over {counted(gaps, 'gap')}, the first before "
+            f"{trials.place(int(jumps.argmax()))}, and the recording was split there"
+        )
+        yield Finding("time_jumps", cause, "supply the missing samples if they exist", {"gaps": gaps})
+    if empty := int((trials.lengths == 0).sum()):
+        cause = f"{counted(empty, 'trial')} had no steps"
+        yield Finding("empty_trials", cause, "check that the recording is complete", {"trials": empty})
+
+
+def _refuse(signal: Signal, wrong: Flags, fault: str, remedy: str) -> None:
+    """Raise an error that names the first value of the signal which is marked as `wrong`, if any is."""
     if wrong.any():
         row, feature = divmod(int(wrong.argmax()), wrong.shape[1])
         raise MlpwsError(
@@ -106,7 +111,7 @@ def _refuse(signal: Signal, wrong: NDArray[np.bool_], fault: str, remedy: str) -
         )
 
 
-def _require_variation(signal: Signal, usable: NDArray[np.bool_]) -> None:
+def _require_variation(signal: Signal, usable: Flags) -> None:
     if usable.sum() == 1:
         raise MlpwsError(
             "The recording has a single step, which is too little data; supply a series in time."

@@ -1,26 +1,27 @@
-"""Event times of one or several cells."""
+"""Finding and loading the event times of one or several cells in a file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
-from mlpws.io.readers.clocks.binning import bin_index
-from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
-from mlpws.io.readers.keys import idle_key, refuse_keys
-from mlpws.io.readers.parsing.names import folded, split_unit
-from mlpws.io.readers.parsing.times import agreed_unit, read_times, seconds_in
+from mlpws.io.readers.clocks.events import Cell, Events
+from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable, as_list
+from mlpws.io.readers.keys import refuse_keys
+from mlpws.io.readers.parsing.names import folded_stem
+from mlpws.io.readers.parsing.times import agreed_unit, read_times, seconds_in, unit_or_samples
 from mlpws.io.readers.signals.layout import flatten_vector
 from mlpws.io.readers.signals.trials import TrialSpans
-from mlpws.io.readers.tables.columns import load_labels, require_labelled
+from mlpws.io.readers.tables.columns import labels_of_rows, require_labelled
 from mlpws.io.readers.wording import counted, listed, quoted
 from mlpws.settings.sources import Source, SpikesSource
 
+# Folded names that leave no doubt, the plainest first.
 EVENT_NAMES = ("spiketimes", "spiketime", "spikes", "spike", "eventtimes", "eventtime", "events")
 CELL_NAMES = tuple(
     noun + ending
@@ -30,56 +31,25 @@ CELL_NAMES = tuple(
 
 
 @dataclass(frozen=True)
-class Cell:
-    name: str
-    times: Floats  # seconds
-    trials: Integers  # of each event, as an index into the stimulus's trials
-
-
-@dataclass(frozen=True)
-class Events:
-    cells: list[Cell]  # each with its events sorted by trial and then time
-    unobserved: Floats  # [span, (start, stop)], seconds
-    findings: list[Finding]
-    unobserved_in: Mapping[int, Floats] = field(default_factory=dict)  # more such spans, in single trials
-    are_named: bool = False  # whether the cells' names are labels that the data gave them
-
-    @property
-    def labels(self) -> list[str]:
-        return [f"cell {quoted(cell.name)}" for cell in self.cells]
-
-    def unobserved_bins(self, trial: int, start: float, dt: float, bins: int) -> Flags:
-        """Those that overlap any such span."""
-        spans, touched = (
-            np.vstack([self.unobserved, *self.unobserved_in.get(trial, ())]),
-            np.zeros(bins, bool),
-        )
-        firsts = bin_index(spans[:, 0], start, dt).clip(0, bins)
-        lasts = (-bin_index(-spans[:, 1], -start, dt)).clip(0, bins)
-        for first, last in set(zip(firsts.astype(int), lasts.astype(int), strict=True)):
-            touched[first:last] = True
-        return touched
-
-    def untransformed(self, transform: str | None) -> "Events":
-        if transform:
-            raise idle_key("transform", "the stimulus is event times")
-        return self
-
-
-@dataclass(frozen=True)
 class EventVariables:
+    """The variables that hold event times, and any that give each event's cell and trial."""
+
     times: list[Variable]
     cell: Variable | None
     trial: Variable | None
 
 
 def seems_events(variable: Variable) -> bool:
-    """`spikes` alone could as well be counts."""
-    stem = folded(split_unit(variable.name.rpartition("/")[2])[0])
+    """Say whether the file or the name marks a variable as event times. `spikes` alone could as well be counts."""
+    stem = folded_stem(variable.name.rpartition("/")[2])
     return variable.is_events or (stem in EVENT_NAMES and "time" in stem)
 
 
 def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) -> EventVariables:
+    """Find the response's events: those that the user named, or the only candidates, or plainly named ones.
+
+    `holds_stimulus` says that the stimulus lies in this file too.
+    """
     named = contents.select(source.response, "response") if source.response else []
     cell = contents.detect(source.cell, "cell", CELL_NAMES, named)
     trial = None if contents.kind == "series" else contents.detect(source.trial, "trial", TRIAL_NAMES, named)
@@ -93,13 +63,11 @@ def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) 
         if holds_stimulus and contents.has(name)
         for each in contents.select([name], "stimulus")
     ]
-    if (
-        not named
-        and len(stated := [each for each in contents.variables if each.is_events and each not in played]) == 1
-    ):
-        named = stated
     if named:
         return EventVariables(named, cell, trial)
+    stated = [each for each in contents.variables if each.is_events and each not in played]
+    if len(stated) == 1:
+        return EventVariables(stated, cell, trial)
     others = [variable for variable in contents.variables if variable not in (cell, trial, *played)]
     # In a table of events alone, an unknown column may be what tells cells apart, so the user must choose.
     if len(others) > 1 and (holds_stimulus or cell or not contents.is_table):
@@ -117,6 +85,7 @@ def find_events(contents: Contents, source: SpikesSource, holds_stimulus: bool) 
 def read_events(
     contents: Contents, found: EventVariables, trials: TrialSpans, source: SpikesSource
 ) -> Events:
+    """Load the events of the cells that `dataset.cells` names, and match them with the stimulus's `trials`."""
     if found.cell and len(found.times) > 1:
         raise MlpwsError(
             f"{found.cell.label} cannot label several columns of events; name one in {Option('dataset.response')}, "
@@ -125,75 +94,79 @@ def read_events(
     cells, findings = [], []
     for variable in found.times:
         times = load_seconds(contents, variable, source)
-        if isinstance(times, list):
-            keys = ["cell"] if contents.kind == "series" else ["cell", "trial"]
-            refuse_keys(source, keys, f"{variable.label} is split into arrays already")
         if not isinstance(times, list):
             cells += _labelled_cells(contents, variable, times, found, trials)
-        elif len(trials.lengths) > 1:
-            cells.append(_cell_by_trial(variable, times, trials))
-        else:
-            prefix = f"{variable.name}/" if len(found.times) > 1 else ""
-            names = variable.cell_names or [f"{prefix}{k + 1}" for k in range(len(times))]
-            cells += [Cell(n, t, np.zeros(len(t), dtype=np.intp)) for n, t in zip(names, times, strict=True)]
-            if len(times) > 1 and not variable.cell_names and not source.cells:
-                findings.append(
-                    Finding(
-                        "assumed_cells",
-                        f"The {len(times)} arrays in {variable.label} were read as cells recorded together, "
-                        "not as repeats of one cell",
-                        f"confirm this by listing them in {Option('dataset.cells')}",
-                        {"cells": len(times)},
-                    )
-                )
+            continue
+        keys = ["cell"] if contents.kind == "series" else ["cell", "trial"]
+        refuse_keys(source, keys, f"{variable.label} is split into arrays already")
+        if trials.count > 1:
+            cells.append(_cell_by_trial(variable, times, trials.count))
+            continue
+        prefix = f"{variable.name}/" if len(found.times) > 1 else ""
+        names = variable.cell_names or [f"{prefix}{k + 1}" for k in range(len(times))]
+        cells += [Cell.of_trials(name, [each]) for name, each in zip(names, times, strict=True)]
+        if len(times) > 1 and not variable.cell_names and not source.cells:
+            cause = (
+                f"The {len(times)} arrays in {variable.label} were read as cells recorded together, "
+                "not as repeats of one cell"
+            )
+            remedy = f"confirm this by listing them in {Option('dataset.cells')}"
+            findings.append(Finding("assumed_cells", cause, remedy, {"cells": len(times)}))
     rows = _chosen_rows([cell.name for cell in cells], source.cells, contents.file)
     chosen = [_in_order(cells[row]) for row in rows]
-    unobserved = found.times[0].unobserved
     if untimed := sum(_inner_blanks(cells[row].times) for row in rows):
         cause = f"The time is missing for {counted(untimed, 'event')}, which could not be counted"
         findings.append(Finding("missing_times", cause, "fill it in", {"rows": untimed}))
-    spans = np.vstack([contents.unobserved, *([unobserved(rows)] if unobserved else [])])
+    spans = contents.unobserved
+    if unobserved := found.times[0].unobserved:
+        spans = np.vstack([spans, unobserved(rows)])
     are_named = bool(found.cell) or all(each.cell_names for each in found.times)
     return Events(chosen, spans, [*contents.findings, *findings], are_named=are_named)
 
 
 def read_as_signal(contents: Contents, variables: Sequence[Variable], source: Source) -> tuple[Events, int]:
-    """Events that serve as the stimulus or a covariate, and the number of their sweeps."""
+    """Load events that serve as the stimulus or a covariate. Return them and the number of their sweeps."""
     for key, names in (("cell", CELL_NAMES), ("trial", TRIAL_NAMES)):
         if contents.is_table and (column := contents.detect(None, key, names, variables)):
             raise MlpwsError(
                 f"The events of {variables[0].label} cannot be told apart by {column.label} where they are not the "
                 "response; save a column of times for each cell, all on one clock."
             )
-    cells, spans, sweeps = [], [contents.unobserved], 1
+    cells = []
+    spans = [contents.unobserved]
+    sweeps = 1
     for variable in variables:
-        times = load_seconds(contents, variable, source)
-        parts = times if isinstance(times, list) else [times]
+        parts = as_list(load_seconds(contents, variable, source))
         if contents.kind == "series" and not variable.cell_names:
             sweeps = len(parts)
-            cells.append(_cell_by_trial(variable, parts, TrialSpans(np.ones(sweeps, int))))
+            cells.append(Cell.of_trials(variable.name, parts))
         else:
-            cells += [Cell(variable.name, each, np.zeros(len(each), np.intp)) for each in parts]
-        spans += [variable.unobserved(range(len(parts)))] if variable.unobserved else []
+            cells += [Cell.of_trials(variable.name, [each]) for each in parts]
+        if variable.unobserved:
+            spans.append(variable.unobserved(range(len(parts))))
     return Events(list(map(_in_order, cells)), np.vstack(spans), []), sweeps
 
 
 def overlapping_trials(contents: Contents, found: EventVariables, source: Source) -> list[str]:
-    """The events' trials, if each counts time from its own start. On one clock, they would follow each other."""
-    times = load_seconds(contents, found.times[0], source) if found.trial else []
-    if found.trial is None or isinstance(times, list):
+    """Return the names of the events' trials if each counts time from its own start, and otherwise none.
+
+    On one clock, the trials would follow each other.
+    """
+    if found.trial is None:
         return []
-    codes, names = load_labels(contents, found.trial, "trial", len(times))
+    times = load_seconds(contents, found.times[0], source)
+    if isinstance(times, list):
+        return []
+    codes, names = labels_of_rows(contents, found.trial, "trial", len(times))
     in_time = codes[np.argsort(times)][: np.isfinite(times).sum()]
     is_mixed = len(names) > 1 and np.count_nonzero(np.diff(in_time)) >= len(names)
     return sorted(names, key=lambda name: (len(name), name)) if is_mixed else []
 
 
 def load_seconds(contents: Contents, variable: Variable, source: Source) -> Floats | list[Floats]:
+    """Load event times in seconds: one vector, or one for each trial or cell where the file has them apart."""
     loaded = contents.load(variable)
-    parts = [
-        flatten_vector(np.atleast_1d(part)) for part in (loaded if isinstance(loaded, list) else [loaded])
-    ]
+    parts = [flatten_vector(np.atleast_1d(part)) for part in as_list(loaded)]
     if any(part.ndim > 1 for part in parts):
         raise MlpwsError(
             f"{variable.label} is a matrix, which could hold times, labels or counts; "
@@ -208,9 +181,7 @@ def load_seconds(contents: Contents, variable: Variable, source: Source) -> Floa
         raise MlpwsError(
             f"{contents.file} gives a rate of {variable.rate:g} Hz; leave {Option('dataset.sample_rate')} out."
         )
-    scale = seconds_in(
-        unit or ("samples" if source.sample_rate else None), variable.rate or source.sample_rate
-    )
+    scale = seconds_in(unit_or_samples(unit, source.sample_rate), variable.rate or source.sample_rate)
     if scale is None:
         raise MlpwsError(
             f"{contents.file} does not state the unit of its event times; "
@@ -224,11 +195,12 @@ def load_seconds(contents: Contents, variable: Variable, source: Source) -> Floa
 def _labelled_cells(
     contents: Contents, variable: Variable, times: Floats, found: EventVariables, trials: TrialSpans
 ) -> list[Cell]:
+    """Part one column of event times into cells, by the column that labels them if there is one."""
     rows = np.flatnonzero(~np.isnan(times))
     trial_of = _trial_of_events(contents, found.trial, rows, len(times), trials)
     if found.cell is None:
         return [Cell(variable.name, times, trial_of)]
-    codes, names = load_labels(contents, found.cell, "cell", len(times))
+    codes, names = labels_of_rows(contents, found.cell, "cell", len(times))
     require_labelled(codes, rows, found.cell.label)
     rows = np.flatnonzero(codes >= 0)
     limits.check_size(
@@ -244,17 +216,21 @@ def _labelled_cells(
 def _trial_of_events(
     contents: Contents, trial: Variable | None, rows: Integers, size: int, trials: TrialSpans
 ) -> Integers:
+    """Return the index of each event's trial among the stimulus's `trials`.
+
+    The column `trial` has `size` rows, of which `rows` have a time.
+    """
     if trial is None:
-        if len(trials.lengths) > 1:
+        if trials.count > 1:
             raise MlpwsError(
-                f"The stimulus has {len(trials.lengths)} trials but the events have none; "
+                f"The stimulus has {trials.count} trials but the events have none; "
                 f"give them a trial column, or check {Option('dataset.layout')} and {Option('dataset.trial')}."
             )
         return np.zeros(size, dtype=np.intp)
-    codes, names = load_labels(contents, trial, "trial", size)
+    codes, names = labels_of_rows(contents, trial, "trial", size)
     require_labelled(codes, rows, trial.label)
     if trials.names is None:
-        if len(names) > 1 or len(trials.lengths) > 1:
+        if len(names) > 1 or trials.count > 1:
             raise MlpwsError(
                 f"The events have trials in {trial.label} but the stimulus has no such column; give each trial "
                 f"its own stimulus, or set {Option('dataset.trial', False)} if all times are on one clock."
@@ -268,17 +244,18 @@ def _trial_of_events(
     return np.array([*(index[name] for name in names), -1])[codes]
 
 
-def _cell_by_trial(variable: Variable, parts: list[Floats], trials: TrialSpans) -> Cell:
-    if len(parts) != len(trials.lengths) or variable.cell_names:
+def _cell_by_trial(variable: Variable, parts: list[Floats], trials: int) -> Cell:
+    """Return one cell from an array of events for each of the stimulus's trials."""
+    if len(parts) != trials or variable.cell_names:
         raise MlpwsError(
-            f"The stimulus has {len(trials.lengths)} trials, "
-            f"which the {len(parts)} arrays in {variable.label} "
+            f"The stimulus has {trials} trials, which the {len(parts)} arrays in {variable.label} "
             f"do not match; give one array of events for each trial, or check {Option('dataset.layout')}."
         )
-    return Cell(variable.name, np.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts))))
+    return Cell.of_trials(variable.name, parts)
 
 
 def _chosen_rows(names: list[str], wanted: tuple[str, ...] | None, file: str) -> list[int]:
+    """Return the places of the `wanted` cells among the `names`. None wants all."""
     if not names:
         raise MlpwsError(
             f"{file} holds no events; check {Option('dataset.path')} and {Option('dataset.response')}."
@@ -295,13 +272,13 @@ def _chosen_rows(names: list[str], wanted: tuple[str, ...] | None, file: str) ->
 
 
 def _inner_blanks(times: Floats) -> int:
-    """NaN after the last time is only padding."""
+    """Count the missing times. NaN after the last time is only padding."""
     known = np.flatnonzero(~np.isnan(times))
     return int(known[-1]) + 1 - len(known) if len(known) else 0
 
 
 def _in_order(cell: Cell) -> Cell:
-    """By trial and then time, without the NaN that pads columns of unequal length."""
+    """Sort a cell's events by trial and then time, and drop the NaN that pads columns of unequal length."""
     order = np.lexsort((cell.times, cell.trials))
     order = order[~np.isnan(cell.times[order])]
     return Cell(cell.name, cell.times[order], cell.trials[order])

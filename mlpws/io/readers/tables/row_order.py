@@ -10,18 +10,23 @@ from mlpws.core.options import Option
 from mlpws.io.readers.clocks.clock import has_no_step
 from mlpws.io.readers.clocks.stray_times import refuse_stray_time
 from mlpws.io.readers.contents import Contents, Variable
+from mlpws.io.readers.parsing.labels import combined
 from mlpws.io.readers.signals.trials import TrialSpans
-from mlpws.io.readers.tables.rows import codes_of, combined, numbers_of
+from mlpws.io.readers.tables.rows import numbers_of
 
-_MOST_ROWS, _MOST_COLUMNS = 50_000, 200  # that are searched for a time
+_MOST_ROWS = 50_000  # that are searched for a time
+_MOST_COLUMNS = 200
 _FEWEST_TRIALS = 3  # that show a column to number their rows
-_LONG_RUN = 10  # rows in rising order
+_LONG_RUN = 10  # rows in rising order, on average, that suggest recordings which follow each other
 
 
 def in_order_of_time(rows: Integers, trials: TrialSpans, times: Floats, label: str) -> Integers:
-    """The `rows`, which lie trial by trial, sorted within each. They stay as they are where sorting would mix
-    recordings that follow each other, so that their clock is refused for going backward."""
-    trial = np.repeat(np.arange(len(trials.lengths)), trials.lengths)
+    """Return the `rows`, which lie trial by trial, sorted by their times within each.
+
+    They stay as they are where sorting would mix recordings that follow each other, so that their clock is refused
+    for going backward.
+    """
+    trial = np.repeat(np.arange(trials.count), trials.lengths)
     is_timed = ~np.isnan(times[rows])
     goes_back = (np.diff(times[rows][is_timed]) < 0) & (np.diff(trial[is_timed]) == 0)
     if not goes_back.any():
@@ -35,8 +40,11 @@ def in_order_of_time(rows: Integers, trials: TrialSpans, times: Floats, label: s
 
 
 def refuse_overlooked_time(contents: Contents, unused: Sequence[Variable], keys: Sequence[Variable]) -> None:
-    """Where no time was found, a column of any name may number the rows of each trial in another order."""
-    codes = combined(*(codes_of(contents, each) for each in keys))
+    """Refuse a table without a time, if an `unused` column seems to put the rows in another order.
+
+    The columns `keys` name each row's trial.
+    """
+    codes = combined(*(contents.load_labels(each).codes for each in keys))
     rows = np.flatnonzero(codes >= 0)
     rows = rows[np.argsort(codes[rows], kind="stable")][:_MOST_ROWS]
     if not _FEWEST_TRIALS <= len(np.unique(codes[rows])) <= len(rows) / 2:
@@ -51,7 +59,7 @@ def refuse_overlooked_time(contents: Contents, unused: Sequence[Variable], keys:
 
 
 def _disagrees(values: Floats, trial: Integers) -> bool:
-    """Whether the trials share a few values, have each about once, and do not all run through them from the first."""
+    """Say whether the trials share a few values, have each about once, and do not all run through them in order."""
     grid, step = np.unique(values, return_inverse=True)
     if np.isnan(grid).any() or len(grid) > 1.5 * np.bincount(trial).max():
         return False
