@@ -20,8 +20,8 @@ from mlpws.io.readers.doses.tracker_names import called
 from mlpws.io.readers.doses.values import has_labels, recurs
 from mlpws.io.readers.files.reading import doses_if_any
 from mlpws.io.readers.parsing.headings import parsed_headings
+from mlpws.io.readers.parsing.labels import encode_labels
 from mlpws.io.readers.parsing.names import folded, split_unit
-from mlpws.io.readers.signals.trials import encode_labels
 from mlpws.settings.datasets import File
 
 _STIMULUS = ".*(stim|input|condition).*|s"
