@@ -27,8 +27,8 @@ from mlpws.runtime.files import written_atomically
 from mlpws.runtime.torch_state import plain_modes, seeded_torch
 from mlpws.settings.targets import Target, blamed
 
-FORMAT = 4  # which added the clock; a model is written in the earliest format from 2 on that can hold it
-_ADDED_FIELDS, _ADDED_OUTPUTS = {"history_pieces", "drives", "sums"}, {"skewed", "negative_binomial"}
+FORMAT = 4  # that is written. All earlier ones are read, with defaults for the fields that they lack.
+# The fields of a `View` that hold a warp, and the signal that each warps.
 _WARPS = {"feature_warp": "stimulus", "direction_warp": "stimulus", "response_warp": "response"}
 
 
@@ -37,7 +37,7 @@ class NetworkNeededError(MlpwsError):
 
 
 def fingerprints(trials: Trials, timing: Timing) -> Integers:
-    """Eight bytes for each trial as a channel reads it, by which a saved model knows it again under any clock."""
+    """Return eight bytes for each trial, by which a saved model knows it again. Any clock is left out of them."""
     pairs = zip(trials.s[..., : trials.s.shape[2] - sum(timing.clock)], trials.x, strict=True)
     digests = [hashlib.blake2b(s.tobytes() + x.tobytes(), digest_size=8).digest() for s, x in pairs]
     return np.frombuffer(b"".join(digests), np.int64)
@@ -62,57 +62,65 @@ class TrainedChannel:
     architecture: Architecture
     channel: Learned = field(repr=False)  # for data that are shifted as in its training
     seen: Integers = field(repr=False)  # fingerprints of the training and validation trials
-    held_out: Integers = field(repr=False)
-    dt: float | None = None
+    held_out: Integers = field(repr=False)  # and of the test trials
+    dt: float | None = None  # seconds a step
     timing: Timing = field(default_factory=Timing)
-    others: tuple[Architecture, ...] = ()  # of the further members of a mixture
+    others: tuple[
+        Architecture, ...
+    ] = ()  # of the further members of a mixture, which files of format 2 can hold
 
     def __post_init__(self) -> None:
         self.channel.owner = self
 
     @property
     def view(self) -> View:
+        """The projection and the warps through which the network sees the data."""
         return self.channel.view if isinstance(self.channel, Viewed) else View()
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """The features of the stimulus, without any clock, and of the response."""
-        view, inner = self.view, self.architecture
-        return (
-            (inner.stimulus_size if view.projection is None else len(view.projection))
-            - sum(self.timing.clock),
-            inner.response_size if view.constants is None else len(view.constants),
-        )
+        """The numbers of features of the stimulus, without any clock, and of the response."""
+        view = self.view
+        inputs = self.architecture.stimulus_size if view.projection is None else len(view.projection)
+        outputs = self.architecture.response_size if view.constants is None else len(view.constants)
+        return inputs - sum(self.timing.clock), outputs
 
     def without_clock(self) -> "TrainedChannel":
-        """The same channel for data that come with no clock. Its inputs for one stay at zero."""
+        """Return the same channel for data that come with no clock. Its inputs for one stay at zero."""
         if not any(self.timing.clock):
             return self
-        view, inner = self.view, self.channel.inner if isinstance(self.channel, Viewed) else self.channel
+        view = self.view
         projection = np.eye(self.architecture.stimulus_size) if view.projection is None else view.projection
-        channel = Viewed(inner, replace(view, projection=projection[: self.sizes[0]]))
+        channel = Viewed(self._inner, replace(view, projection=projection[: self.sizes[0]]))
         return replace(self, channel=channel, timing=replace(self.timing, clock=(0, 0)))
 
     @property
     def description(self) -> str:
-        text = self.architecture.description
-        text += f", mixed with {len(self.others)} other model(s)" if self.others else ""
+        """The model in a few words."""
+        parts = [self.architecture.description]
+        if self.others:
+            parts.append(f"mixed with {len(self.others)} other model(s)")
         if (projection := self.view.projection) is not None:
             features, directions = (each - sum(self.timing.clock) for each in projection.shape)
-            text += f", on {directions} direction(s) of {features} features" if directions <= features else ""
-        return text + "".join(f", the {name} warped" for name in self._warped)
+            if directions <= features:
+                parts.append(f"on {directions} direction(s) of {features} features")
+        parts += [
+            f"the {name} warped" for part, name in _WARPS.items() if getattr(self.view, part) is not None
+        ]
+        return ", ".join(parts)
 
     @property
-    def _warped(self) -> list[str]:
-        return [name for part, name in _WARPS.items() if getattr(self.view, part) is not None]
+    def _inner(self) -> Learned:
+        """The channel without its view."""
+        return self.channel.inner if isinstance(self.channel, Viewed) else self.channel
 
     @plain_modes()
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
-        """ln Q(x_t | s_1:t, x_1:t-1), `[trial, time]`."""
+        """Return ln Q(x_t | s_1:t, x_1:t-1), as `[trial, time]`."""
         return self.without_clock().channel.log_likelihood(self._stimulus(s), _checked(x, "x", self.sizes[1]))
 
     def start(self, trials: int) -> ChannelState:
-        """The state before the first step, with one particle a trial."""
+        """Return the state before the first step, with one particle a trial."""
         state = self.without_clock().channel.start(trials)
         return DelayedState(state, self.timing.shift) if self.timing.shift else state
 
@@ -123,24 +131,15 @@ class TrainedChannel:
 
     def save(self, path: str | Path) -> None:
         """Write a safetensors file, which `load_channel` reads."""
-        inner = self.channel.inner if isinstance(self.channel, Viewed) else self.channel
-        arrays = {name: value.cpu().contiguous().numpy() for name, value in inner.state_dict().items()}
+        arrays = {name: value.cpu().contiguous().numpy() for name, value in self._inner.state_dict().items()}
         arrays |= {
             name: np.ascontiguousarray(each) for name, each in vars(self.view).items() if each is not None
         }
-        first = self.architecture
-        added = first.model_dump(include=_ADDED_FIELDS, exclude_defaults=True) or _ADDED_OUTPUTS & set(
-            first.outputs
-        )
-        is_new = bool(first.model.name == "custom" or self._warped or added)
-        left_out = None if is_new else _ADDED_FIELDS
-        has_clock = any(self.timing.clock)
-        timing = {name: value for name, value in vars(self.timing).items() if has_clock or name != "clock"}
         metadata = {
-            "mlpws_format": str(FORMAT if has_clock else 3 if is_new else 2),
-            "architecture": first.model_dump_json(exclude=left_out),
-            "others": json.dumps([each.model_dump(mode="json", exclude=left_out) for each in self.others]),
-            "timing": json.dumps(timing),
+            "mlpws_format": str(FORMAT),
+            "architecture": self.architecture.model_dump_json(),
+            "others": json.dumps([each.model_dump(mode="json") for each in self.others]),
+            "timing": json.dumps(vars(self.timing)),
             "dt": repr(self.dt or 0.0),
         }
         arrays |= {"seen": self.seen, "held_out": self.held_out}
@@ -186,28 +185,35 @@ def load_channel(path: str | Path, network: Any = None) -> TrainedChannel:
             raise MlpwsError(
                 f"{path} is damaged: it no longer matches its checksum. Copy it again, or train anew."
             )
-        seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
-        view = View(**{name: arrays.pop(name, None) for name in vars(View())})
-        # Format 1 has neither further members nor a timing.
-        described = [json.loads(metadata["architecture"]), *json.loads(metadata.get("others", "[]"))]
-        first, *others = architectures = [_architecture(each, network, path) for each in described]
-        timing = TypeAdapter(Timing).validate_json(metadata.get("timing", "{}"))
-        if sum(each.least_weights() for each in architectures) > sum(array.size for array in arrays.values()):
-            raise ValueError("the file claims a larger network than it holds")
-        with seeded_torch(0):
-            members = [each.build() for each in architectures]
-        channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
-        is_users = first.model.name == "custom"
-        with blamed(f"Loading {path} into {first.description}") if is_users else nullcontext():
-            channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
-        channel = Viewed(channel, view) if view else channel
-        return TrainedChannel(
-            first, channel.eval(), seen, held_out, float(metadata["dt"]) or None, timing, tuple(others)
-        )
+        return _rebuilt(arrays, metadata, network, path)
     except MlpwsError:
         raise
     except (safetensors.SafetensorError, KeyError, ValueError, RuntimeError, TypeError) as error:
         raise MlpwsError(f"{path} is damaged, or is not a model that mlpws saved.") from error
+
+
+def _rebuilt(
+    arrays: dict[str, Any], metadata: dict[str, str], network: Any, path: str | Path
+) -> TrainedChannel:
+    """Build the network that the `metadata` describe, and give it the weights among the `arrays`."""
+    seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
+    view = View(**{name: arrays.pop(name, None) for name in vars(View())})
+    # Format 1 has neither further members nor a timing.
+    described = [json.loads(metadata["architecture"]), *json.loads(metadata.get("others", "[]"))]
+    first, *others = architectures = [_architecture(each, network, path) for each in described]
+    timing = TypeAdapter(Timing).validate_json(metadata.get("timing", "{}"))
+    if sum(each.least_weights() for each in architectures) > sum(array.size for array in arrays.values()):
+        raise ValueError("the file claims a larger network than it holds")
+    with seeded_torch(0):  # building draws weights, which must not move the caller's generator
+        members = [each.build() for each in architectures]
+    channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
+    is_users = first.model.name == "custom"
+    with blamed(f"Loading {path} into {first.description}") if is_users else nullcontext():
+        channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
+    if view:
+        channel = Viewed(channel, view)
+    dt = float(metadata["dt"]) or None
+    return TrainedChannel(first, channel.eval(), seen, held_out, dt, timing, tuple(others))
 
 
 def _checksum(arrays: dict[str, Any], metadata: dict[str, str]) -> str:
@@ -217,7 +223,7 @@ def _checksum(arrays: dict[str, Any], metadata: dict[str, str]) -> str:
 
 
 def _architecture(described: dict[str, Any], network: Any, path: str | Path) -> Architecture:
-    """The caller's `network` takes the place of the one that the file names."""
+    """Return a stored architecture. The caller's `network` takes the place of the one that the file names."""
     if described["model"]["name"] == "custom":
         stored = Target.of(described["model"]["network"])
         if network is None:
@@ -236,6 +242,7 @@ def _architecture(described: dict[str, Any], network: Any, path: str | Path) -> 
 
 
 def _checked(values: Floats, name: str, features: int) -> Floats:
+    """Return a copy of the user's array as `[trial, time, feature]`, or refuse one with other features."""
     array = np.array(values, dtype=np.float64)
     array = array[..., None] if array.ndim == 2 else array
     if array.ndim != 3 or array.shape[2] != features:

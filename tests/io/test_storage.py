@@ -1,31 +1,33 @@
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from mlpws.core.errors import MlpwsError
-from mlpws.io import storage
 from mlpws.io.storage import TrainedChannel, load_channel
 from mlpws.settings.models import GlmModel, LstmModel, MlpModel
 from tests.systems import LinearSystem, random_channel
 
+MODELS = [
+    GlmModel(output="gaussian", stimulus_lags=2),
+    LstmModel(output="gaussian", hidden_size=5),
+    LstmModel(output="flow"),
+    MlpModel(output="student", traces=2),
+]
 
-@pytest.fixture(
-    params=[
-        LstmModel(output="gaussian", hidden_size=5),
-        GlmModel(output="gaussian", stimulus_lags=2),
-        LstmModel(output="flow"),
-        MlpModel(output="student", traces=2),
-    ]
-)
+
+@pytest.fixture
 def saved(request, tmp_path):
-    trained = TrainedChannel(*random_channel(request.param), np.arange(4), np.arange(2), 0.01)
+    model = getattr(request, "param", MODELS[0])
+    trained = TrainedChannel(*random_channel(model), np.arange(4), np.arange(2), 0.01)
     trained.channel.calibrate(LinearSystem().trials(50, 10))
     trained.save(tmp_path / "model.safetensors")
     return trained, tmp_path / "model.safetensors"
 
 
+@pytest.mark.parametrize("saved", MODELS, indirect=True)
 def test_a_reloaded_channel_gives_the_same_likelihood(saved):
     trained, path = saved
     trials = LinearSystem().trials(4, 10, seed=1)
@@ -50,10 +52,11 @@ def test_a_model_with_changed_weights_or_another_time_step_is_refused(saved):
             load_channel(path)
 
 
-def test_a_newer_format_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(storage, "FORMAT", 0)
+def test_a_newer_format_is_refused(saved):
+    _, path = saved
+    path.write_bytes(re.sub(rb'"mlpws_format":"\d"', b'"mlpws_format":"9"', path.read_bytes()))
     with pytest.raises(MlpwsError, match="newer mlpws"):
-        load_channel(saved[1])
+        load_channel(path)
 
 
 def test_a_file_that_claims_a_huge_network_is_refused_before_building_it(saved):
