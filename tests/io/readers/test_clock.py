@@ -40,13 +40,13 @@ def test_unit_in_the_heading(heading, dt, read):
     assert read([0, 5, 10], heading).dt == dt
 
 
-def test_an_unknown_unit_is_not_guessed(read):
+def test_an_unknown_unit_is_not_guessed(read, noticed):
     recording = read([0, 5, 10], "time")
     assert recording.dt is None
     assert "dataset.time_unit" in str(recording.findings[0])
     assert read([0, 5, 10], "time", time_unit="ms").dt == 0.005
     assert read([0, 5, 10], "time", dt=0.005).findings == ()
-    assert "not that in any usual unit" in str(read([0, 5, 10], "time", dt=0.002).findings[0])
+    assert noticed(read([0, 5, 10], "time", dt=0.002)) == {"step_disagrees": {"dt": 0.002, "step": 5}}
 
 
 def test_a_jump_splits_the_recording(read):

@@ -11,13 +11,14 @@ from mlpws.io.readers.doses.arrays import doses_in_arrays
 from mlpws.io.readers.doses.values import encoded
 from mlpws.problems.conditions import equal_cells
 from tests.dose_cells import ROWS
+from tests.io.readers.dose_tables import read_cells
 
 X = np.random.default_rng(0).normal(size=(60, 4))
 
 
 def read(doses, names=("erk_0min", "erk_5min"), **keys):
     table = pd.DataFrame(X[:, : len(names)], columns=list(names)).assign(dose=np.resize(doses, 60))
-    return mlpws.read(table, stimulus="dose", response=list(names), layout=ROWS, **keys)
+    return read_cells(table, stimulus="dose", response=list(names), layout=ROWS, **keys)
 
 
 @pytest.mark.parametrize(
@@ -32,9 +33,9 @@ def read(doses, names=("erk_0min", "erk_5min"), **keys):
     ids=lambda each: each[0],
 )
 def test_spellings_of_one_dose(spellings):
-    data = read(["control", *spellings])
-    assert len(data._recording.doses) == 2
-    assert len(read(["control", *spellings], where={"dose": spellings[0]}).s) == np.sum(data.s != "control")
+    cells = read(["control", *spellings])
+    assert len(cells.doses) == 2
+    assert len(read(["control", *spellings], where={"dose": spellings[0]})) == np.sum(cells.dose == 1)
 
 
 def test_different_doses_stay_apart_and_rise():
@@ -46,18 +47,18 @@ def test_different_doses_stay_apart_and_rise():
 def test_a_case_that_may_change_the_unit_is_refused(pair, refused):
     with refused(*pair, "case"):
         read(pair)
-    assert len(read([pair[0], f"{pair[1]} light"])._recording.doses) == 2
+    assert len(read([pair[0], f"{pair[1]} light"]).doses) == 2
 
 
 def test_a_mark_that_may_set_off_thousands_needs_decimal(refused):
     labels = ["1 nM", "1,000 nM", "5 nM"]
     with refused("'1,000 nM'", "decimal"):
         read(labels)
-    assert [len(read(labels, decimal=each)._recording.doses) for each in ("point", "comma")] == [3, 2]
+    assert [len(read(labels, decimal=each).doses) for each in ("point", "comma")] == [3, 2]
 
 
 def test_two_conditions_may_spell_their_doses_differently():
-    first, second = (read(each)._recording for each in (["Control", "1 ng/ml"], ["control", "1 ng/mL"]))
+    first, second = (read(each) for each in (["Control", "1 ng/ml"], ["control", "1 ng/mL"]))
     assert [len(each) for each in equal_cells(first, second, 0)[:2]] == [60, 60]
 
 
@@ -107,7 +108,7 @@ def test_an_infinite_dose_is_refused(doses, refused):
 )
 def test_times_in_headings(names, seconds):
     table = pd.DataFrame(X[:, : len(names)], columns=names).assign(s=np.arange(60) % 2)
-    cells = mlpws.read(table, response=names[::-1], layout=ROWS)._recording
+    cells = read_cells(table, response=names[::-1], layout=ROWS)
     assert cells.x.tolist() == X[:, : len(names), None].tolist()
     assert (None if cells.seconds is None else cells.seconds.tolist()) == seconds
 

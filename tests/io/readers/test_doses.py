@@ -11,6 +11,7 @@ import mlpws
 from mlpws.io.readers.doses.arrays import doses_in_arrays
 from mlpws.io.readers.doses.values import encoded
 from tests.dose_cells import ROWS, long_table, shifted_cells, wide_table
+from tests.io.readers.dose_tables import read_cells
 
 WIDE = {"stimulus": "dose", "response": "min_*"}
 LONG = {"stimulus": "dose", "response": "erk", "trial": ["well", "track"]}
@@ -22,9 +23,10 @@ def wide():
     return wide_table(np.random.default_rng(0), 60)
 
 
-def by_first_reading(data):
-    order = np.argsort(data.x[:, 0, 0])
-    return list(data.s[order]), data.x[order].round(5).tolist(), list(data._recording.seconds)
+def by_first_reading(cells):
+    order = np.argsort(cells.x[:, 0, 0])
+    doses = [cells.doses[each] for each in cells.dose[order]]
+    return doses, cells.x[order].round(5).tolist(), list(cells.seconds)
 
 
 def test_wide_and_long_tables_and_frames_give_the_same_cells(wide, tmp_path):
@@ -32,14 +34,14 @@ def test_wide_and_long_tables_and_frames_give_the_same_cells(wide, tmp_path):
     long_table(wide).sample(frac=1, random_state=0).to_csv(tmp_path / "long.csv", index=False)
     own = wide[wide["genotype"] == "wt"].sort_values("min_0")
     expected = list(own["dose"]), own.filter(like="min_").to_numpy()[..., None].tolist(), [0, 300, 1200]
-    for data in (
-        mlpws.read(wide[wide.columns[::-1]], **WIDE, **WT),
-        mlpws.read(tmp_path / "wide.csv", **WIDE, **WT, layout=ROWS),
-        mlpws.read(tmp_path / "long.csv", **LONG, **WT),
-        mlpws.read(long_table(wide).set_index(["well", "track"]), **LONG, **WT),
+    for cells in (
+        read_cells(wide[wide.columns[::-1]], **WIDE, **WT),
+        read_cells(tmp_path / "wide.csv", **WIDE, **WT, layout=ROWS),
+        read_cells(tmp_path / "long.csv", **LONG, **WT),
+        read_cells(long_table(wide).set_index(["well", "track"]), **LONG, **WT),
     ):
-        assert by_first_reading(data) == expected
-        assert (data._recording.doses, data.warnings) == (("control", "10 nM", "1 µM"), [])
+        assert by_first_reading(cells) == expected
+        assert (cells.doses, cells.findings) == (("control", "10 nM", "1 µM"), ())
 
 
 def test_rows_that_a_long_table_lacks_are_gaps(wide):

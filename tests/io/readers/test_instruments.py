@@ -35,36 +35,33 @@ def read(path, **keys):
     return read_file(FileSource(path=path, **keys))
 
 
-def assert_same_rate(recording, repeats=1, rel=1e-6):
-    options = {"model": "glm", "cross_fit": False}
-    expected = mlpws.estimate(np.tile(s, repeats), np.tile(x, repeats), 0.01, **options).rate_bits
-    assert mlpws.estimate(recording, **options).rate_bits == pytest.approx(expected, rel=rel)
-
-
 def test_two_axon_files_make_a_recording(tmp_path):
     for name, values in (("s", s), ("x", x)):
         pyabf.abfWriter.writeABF1(np.tile(values, (1, 4)), str(tmp_path / f"{name}.abf"), 100)
     recording = mlpws.read(tmp_path / "x.abf", stimulus_path=tmp_path / "s.abf")
     # The writer rounds to 16 bits.
     np.testing.assert_allclose([recording.s[0, :1200, 0], recording.x[0, :1200, 0]], [s, x], atol=0.4)
-    assert_same_rate(recording, 4, rel=1e-3)
+    assert recording.dt == pytest.approx(0.01)
 
 
-def test_two_igor_waves_make_a_recording(write, assert_segments, refused, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_two_igor_waves_make_a_recording(write, assert_segments, refused):
     recording = read(write(igor_wave(x), "x.ibw"), stimulus_path=write(igor_wave(s), "s.ibw"))
     assert_segments(recording, [s], [x])
-    assert_same_rate(mlpws.read("x.ibw", stimulus_path="s.ibw"))
+    assert recording.dt == pytest.approx(0.01)
     with refused("damaged"):
         read(write(igor_wave(x)[:300], "x.ibw"))
 
 
-def test_a_spike2_file_gives_its_waveforms(write, assert_segments, refused):
+def test_a_spike2_file_gives_its_waveforms(write, refused):
     blocks = (0, 500), (500, 1200)
     content = spike2_file(
         ("s", WAVEFORM, sampled(s, "<i2", *blocks)), ("x", REAL_WAVE, sampled(x, "<f4", *blocks))
     )
-    assert_same_rate(mlpws.read(write(content, "a.smr")))
+    recording = read(write(content, "a.smr"))
+    (segment,) = recording.segments
+    # The file keeps its scale in single precision.
+    np.testing.assert_allclose([segment.s[:, 0], segment.x[:, 0]], [s, x], rtol=1e-6)
+    assert recording.dt == pytest.approx(0.01)
     with refused("damaged"):
         read(write(content[:-900], "a.smr"))
 

@@ -43,12 +43,14 @@ def assert_no_key_is_ignored(reader, source, has_decimals, **keys):
         if key in source.model_fields:
             with suppress(mlpws.MlpwsError):
                 found = reader(source(**keys | {key: value})).segments[0]
-                ignored += [key] * (np.array_equal(found.s, plain.s) and np.array_equal(found.x, plain.x))
+                if np.array_equal(found.s, plain.s) and np.array_equal(found.x, plain.x):
+                    ignored.append(key)
     assert ignored == []
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(each, marks=[pytest.mark.slow] * (each[2:] in ("mat", "xlsx"))) for each in WRITERS]
+    "name",
+    [pytest.param(each, marks=[pytest.mark.slow] if each in ("a.mat", "a.xlsx") else []) for each in WRITERS],
 )
 def test_no_key_is_ignored_in_any_format(name, tmp_path, write):
     WRITERS[name](path := tmp_path / name)

@@ -15,11 +15,11 @@ from tests.lab_files import TABLE, TIMES, WRITERS, S, X, atf, labchart, read, s,
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_every_format_gives_the_same_rate_and_inspect_finds_the_way(name, tmp_path, program):
+def test_every_format_gives_the_same_recording_and_inspect_finds_the_way(name, tmp_path, program):
     WRITERS[name](tmp_path / name)
-    options = {"model": "glm", "cross_fit": False}
-    expected = mlpws.estimate(s, x, 0.01, **options).rate_bits
-    assert mlpws.estimate(mlpws.read(name), **options).rate_bits == pytest.approx(expected, rel=1e-6)
+    data = mlpws.read(name)
+    np.testing.assert_allclose([data.s, data.x], np.reshape([s, x], (2, 1, -1, 1)))
+    assert (data.dt, data.warnings) == (pytest.approx(0.01), [])
     assert program.call_as_typed(["inspect", name]) == 0
     command = [word for word in shlex.split(program.out.splitlines()[-1]) if "=" in word]
     keys = dict(word.removeprefix("dataset.").split("=") for word in command[1:])

@@ -116,7 +116,7 @@ def test_segments_are_the_runs_between_gaps(seed, assert_segments):
     expected = [np.array(run) for run in runs if run]
     recording = from_arrays([trial[:, 0] for trial in trials], [trial[:, 1:] for trial in trials], None)
     assert_segments(recording, [run[:, 0] for run in expected], [run[:, 1:] for run in expected])
-    assert "gaps" in str(recording.findings[0])
+    assert [each.code for each in recording.findings] == ["missing_values"]
 
 
 @pytest.mark.parametrize(

@@ -110,8 +110,8 @@ def test_spikes_count_only_where_they_were_observed(assert_segments):
 
 
 def test_a_silent_cell_among_others_gets_a_note():
-    result = mlpws.estimate(s, {"busy": SPIKES[0], "silent": np.empty(0)}, 0.01, model="glm", cross_fit=False)
-    (note,) = [each for each in result.findings if "silent" in each.cause]
+    recording = from_arrays(s, {"busy": SPIKES[0], "silent": np.empty(0)}, 0.01)
+    (note,) = [each for each in recording.findings if "'silent'" in each.cause]
     assert (note.code, note.is_note) == ("silent_cells", True)
 
 
@@ -225,5 +225,6 @@ def test_cells_rates_go_by_the_cells_own_numbers():
     assert list(mlpws.cell_rates(s, group, 0.01, model="glm", cross_fit=False).cells) == ["3", "8"]
 
 
-def test_events_beyond_a_sampled_response_are_reported():
-    assert "Dropped" in from_arrays(SPIKES[0], x[:600], 0.01).warnings[0]
+def test_events_beyond_a_sampled_response_are_reported(noticed):
+    dropped = noticed(from_arrays(SPIKES[0], x[:600], 0.01))["events_outside"]
+    assert dropped == {"dropped": COUNTS[600:, 0].sum(), "events": 300}

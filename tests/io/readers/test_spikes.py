@@ -49,14 +49,14 @@ def test_log_comes_before_the_mean(read, assert_segments):
     assert_segments(read("20\n300\n399\n", transform="log"), [np.log([3, 12, 9, 8]) / 2], [FIRST])
 
 
-def test_events_outside_are_dropped_and_reported(read, assert_segments):
+def test_events_outside_are_dropped_and_reported(read, assert_segments, noticed):
     recording = read("-1\n20\n300\n399\n400\n")
     assert_segments(recording, [MEANS], [FIRST])
-    assert "Dropped 2 of 5 events" in str(recording.findings[0])
+    assert noticed(recording) == {"events_outside": {"dropped": 2, "events": 5}}
 
 
-def test_an_event_with_no_time_is_reported(read):
-    assert "missing for 1 event" in str(read("unit,time\n1,20\n1,\n1,300\n").findings[0])
+def test_an_event_with_no_time_is_reported(read, noticed):
+    assert noticed(read("unit,time\n1,20\n1,\n1,300\n")) == {"missing_times": {"rows": 1}}
 
 
 def test_slow_frames_without_times_are_held(read, assert_segments):
@@ -109,16 +109,16 @@ def test_bad_events_are_refused(events, settings, fragment, read, refused):
         read(events, **settings)
 
 
-def test_events_in_too_small_a_unit_are_reported(read):
-    assert "span only" in str(read("".join(f"{k / 100}\n" for k in range(40))).findings[0])
+def test_events_in_too_small_a_unit_are_reported(read, noticed):
+    assert noticed(read("".join(f"{k / 100}\n" for k in range(40)))) == {"events_clustered": {"share": 0.25}}
 
 
-def test_one_file_holds_both(tmp_path, assert_segments):
+def test_one_file_holds_both(tmp_path, assert_segments, noticed):
     cells = np.fromiter([np.float32([0.02, 0.3, 0.399]), np.float32([0.1, 0.25])], dtype=object)
     io.savemat(tmp_path / "a.mat", {"spike_times": cells, "stim": MEANS, "stim_times": np.arange(4) / 10})
     recording = read_spikes(SpikesSource(path=tmp_path / "a.mat", dt=0.1, time_unit="s"))
     assert_segments(recording, [MEANS], [BOTH])
-    assert "read as cells" in str(recording.findings[0])
+    assert noticed(recording) == {"assumed_cells": {"cells": 2}}
 
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         pd.DataFrame({"time (ms)": [20, 300, 399]}).to_excel(book, sheet_name="spikes", index=False)
@@ -144,7 +144,7 @@ def test_grasshopper_files_work_as_they_are():
     )
 
 
-def test_nwb(tmp_path, assert_segments, refused):
+def test_nwb(tmp_path, assert_segments, refused, noticed):
     pynwb = pytest.importorskip("pynwb")
     path = tmp_path / "a.nwb"
     nwb = pynwb.NWBFile("test", "id", datetime.datetime(2024, 1, 5, tzinfo=datetime.UTC))
@@ -158,7 +158,7 @@ def test_nwb(tmp_path, assert_segments, refused):
 
     recording = read_spikes(SpikesSource(path=path, dt=0.1))
     assert_segments(recording, [MEANS[:3]], [BOTH[:3]])
-    assert "1 bin as invalid or not observed" in str(recording.findings[0])
+    assert noticed(recording)["unobserved_bins"] == {"bins": 1}
     assert_segments(
         read_spikes(SpikesSource(path=path, dt=0.1, cells=4, stimulus="speed")), [[1, 1, 2, 2]], [FIRST]
     )

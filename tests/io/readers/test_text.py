@@ -79,7 +79,7 @@ def test_the_default_headings_of_pandas_are_not_data(write, assert_segments):
 
 def test_a_time_column_taken_for_the_stimulus_is_reported(write):
     path = write("".join(f"{k / 10} {k % 3} {k % 2}\n" for k in range(30)))
-    assert "count from 1" in str(read(path, stimulus=1, response=2).findings[0])
+    assert [each.code for each in read(path, stimulus=1, response=2).findings] == ["counter_column"]
 
 
 def test_several_columns_keep_the_order_asked_for(write, assert_segments):

@@ -8,6 +8,7 @@ import pytest
 
 import mlpws
 from mlpws.problems.doses.plan import planned_doses
+from tests.io.readers.dose_tables import read_cells
 from tests.tracker_tables import BIRTH, FRAMES, cellprofiler, courses, spots, trackmate, trackmate_text
 
 TRACKMATE = {"stimulus": "DOSE", "response": "MEAN_INTENSITY_CH1"}
@@ -21,8 +22,8 @@ def found(data):
     return sorted([dose, *readings] for dose, readings in zip(data.s, data.x[..., 0].tolist(), strict=True))
 
 
-def codes(data):
-    return [each.code for each in data._recording.findings]
+def codes(cells):
+    return [each.code for each in cells.findings]
 
 
 def with_loose_spots(export, mark):
@@ -32,10 +33,11 @@ def with_loose_spots(export, mark):
 @pytest.mark.parametrize("keys", [{}, {"trial": "TRACK_ID"}, {"trial": "track id", "time": "POSITION_T"}])
 @pytest.mark.parametrize("mark", ["", "None", -1])
 def test_a_trackmate_export_gives_every_cell_its_whole_course(keys, mark, write):
-    data = mlpws.read(write(trackmate_text(with_loose_spots(trackmate(DIVIDING), mark))), **TRACKMATE, **keys)
-    assert found(data) == courses(DIVIDING)
-    assert (data.dt, codes(data)) == (60, ["untracked_spots", "dividing_cells"])
-    assert data._recording.findings[0].numbers == {"rows": 30}
+    path = write(trackmate_text(with_loose_spots(trackmate(DIVIDING), mark)))
+    assert found(mlpws.read(path, **TRACKMATE, **keys)) == courses(DIVIDING)
+    cells = read_cells(path, **TRACKMATE, **keys)
+    assert (cells.dt, codes(cells)) == (60, ["untracked_spots", "dividing_cells"])
+    assert cells.findings[0].numbers == {"rows": 30}
 
 
 def test_exports_that_pandas_read_and_joined_keep_their_rows_of_headings(tmp_path):
@@ -46,7 +48,8 @@ def test_exports_that_pandas_read_and_joined_keep_their_rows_of_headings(tmp_pat
     pd.concat(parts).to_csv(tmp_path / "joined.csv", index=False)
     for source in (pd.concat(parts), tmp_path / "joined.csv"):
         data = mlpws.read(source, **TRACKMATE)
-        assert (found(data), data.dt, codes(data)) == (courses(DIVIDING), 60, ["dividing_cells"])
+        assert (found(data), data.dt) == (courses(DIVIDING), 60)
+        assert codes(read_cells(source, **TRACKMATE)) == ["dividing_cells"]
 
 
 @pytest.mark.parametrize("dropped", [[], ["Metadata_T"], ["Metadata_T", "Metadata_Well"]], ids=str)
@@ -91,7 +94,7 @@ def test_related_cells_share_a_fold_however_the_tracker_names_them():
         (renamed.assign(parent_track_id=table["track"].where(is_born, 0)), PLAIN),
         (renamed.assign(lineageId=table["track"]), PLAIN),
     ):
-        data = planned_doses("file", mlpws.read(export, **keys)._recording, 0)
+        data = planned_doses("file", read_cells(export, **keys), 0)
         track = (
             table.set_index("erk")["track"].groupby(level=0).first()[np.nanmax(data.cells.x[..., 0], axis=1)]
         )
