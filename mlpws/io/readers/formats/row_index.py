@@ -5,13 +5,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mlpws.io.readers.names import split_unit
-from mlpws.io.readers.numbers import tidied
-from mlpws.io.readers.times import is_time
+from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.parsing.numbers import tidied
+from mlpws.io.readers.parsing.times import is_time
 
 
 def role_of_index(values: NDArray[Any], name: str | None) -> Literal["times", "row numbers"] | None:
-    """None for an index of labels, and for row numbers that show neither a gap nor a new start."""
+    """Say whether an index holds times or row numbers.
+
+    None for an index of labels, and for row numbers that show neither a gap nor a new start.
+    """
     if len(values) < 2:
         return None
     if values.dtype.kind in "mM" or is_time(tidied(str(values[0]))):
