@@ -1,6 +1,7 @@
 """Files that earlier releases wrote. They are never regenerated: each must go on opening, with these values."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,23 @@ def test_stored_doses_and_upper_bounds_open_whole():
         assert stored.items() <= json.loads(json.dumps(result.stored_fields())).items()
     assert (doses.is_capacity, list(doses.doses)) == (True, ["0", "1", "10"])
     assert network.mi < network.mi_upper == network.curve.mi_upper[-1]
+
+
+@pytest.mark.parametrize(
+    ("code", "changed"),
+    [("curved", "has_lasting_rate"), ("no_time_unit", "is_unit_assumed"), ("frozen_stimulus", "is_frozen")],
+)
+def test_a_fact_that_was_stored_only_as_a_finding_becomes_a_field(code, changed, tmp_path):
+    shutil.copytree(STORED / "format4" / "network", tmp_path, dirs_exist_ok=True)
+    stored = json.loads((tmp_path / "result.json").read_text())
+
+    def loaded(*findings):
+        (tmp_path / "result.json").write_text(
+            json.dumps(stored | {"findings": [vars(each) for each in findings]})
+        )
+        return getattr(mlpws.load_result(tmp_path), changed)
+
+    assert loaded(mlpws.Finding(code, "It was noticed")) != loaded()
 
 
 def test_stored_local_values_open():

@@ -1,6 +1,6 @@
 """Array types, and the few operations on them that several packages share.
 
-`scipy.signal` and `scipy.stats` have the last three too, but importing them takes a third of a short run.
+`scipy.stats` and `scipy.signal` have ranks and leaky integrals too, but importing them takes a third of a short run.
 """
 
 from typing import Any
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+_GRAM_ROWS = 2048  # that `gram` copies to double precision at a time
 
 
 def flat_rows(ancestors: Integers, particles: int) -> Integers:
@@ -27,17 +29,22 @@ def take_particles(state: NDArray[Any], ancestors: Integers) -> NDArray[Any]:
 
 
 def spread_indices(total: int, wanted: int) -> Integers:
-    """At most `wanted` indices, evenly over `total`."""
+    """Return at most `wanted` indices, spread evenly over `range(total)`."""
     count = min(total, wanted)
     return np.arange(count) * total // count
 
 
 def gram(rows: Floats, importance: Floats | float = 1.0) -> Floats:
-    """The sum of the rows' outer products, in double precision, without a double copy of them all."""
+    """Return the sum of the rows' outer products, each weighted by its `importance`.
+
+    The sum is taken in double precision, but the rows are never all copied to that precision at once.
+    """
     roots = np.broadcast_to(np.sqrt(importance, dtype=float), (len(rows), 1))
-    total, used = np.zeros((rows.shape[1],) * 2), np.flatnonzero(rows.any(axis=0))
-    for first in range(0, len(rows), 2048):
-        part = rows[first : first + 2048].take(used, axis=1) * roots[first : first + 2048]
+    total = np.zeros((rows.shape[1],) * 2)
+    used = np.flatnonzero(rows.any(axis=0))  # the columns that are not all zero
+    for first in range(0, len(rows), _GRAM_ROWS):
+        block = slice(first, first + _GRAM_ROWS)
+        part = rows[block].take(used, axis=1) * roots[block]
         total[np.ix_(used, used)] += part.T @ part
     return total
 
@@ -55,7 +62,7 @@ def spread_of(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
 
 
 def standardised(values: Floats, axis: int | tuple[int, ...] = 0) -> Floats:
-    """With zero mean and unit variance along the first axes. A constant becomes zero."""
+    """Scale values to zero mean and unit variance over the leading axes in `axis`. A constant becomes zero."""
     return (values - values.mean(axis=axis)) / spread_of(values, axis)
 
 
@@ -69,7 +76,7 @@ def mean_ranks(values: Floats) -> Floats:
 
 
 def leaky_integral(values: Floats, decay: float, axis: int = -1) -> Floats:
-    """y[t] = decay * y[t - 1] + values[t], in double precision, by solving that bidiagonal system."""
+    """Return y with y[t] = decay * y[t - 1] + values[t], by solving that bidiagonal system in double precision."""
     moved = np.moveaxis(values, axis, -1)
     if not moved.size:
         return np.zeros(values.shape)

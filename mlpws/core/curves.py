@@ -1,20 +1,21 @@
-"""The parts of a result: its kind of bound, its curve, and the evidence for its checks."""
+"""The parts of a result: its kind of bound, its curve, its local values, and the evidence for its checks."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from mlpws.core.arrays import Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.standings import Standing
 
-# From strongest to weakest.
+# In what sense an estimate is a lower bound, from the strongest to the weakest. docs/reading-a-result.md explains each.
 Bound = Literal["strict", "fitted-input", "asymptotic", "none"]
 BITS_PER_NAT = 1 / math.log(2)
 Epoch = tuple[str, int, float, float]  # a model, an epoch, and its training and validation loss
 
 
 def weakest(*bounds: Bound) -> Bound:
+    """Return the kind of bound that an estimate has if it rests on all of these."""
     return max(bounds, key=get_args(Bound).index)
 
 
@@ -30,14 +31,15 @@ class Curve:
     ess: Floats | None = None  # the mean effective sample size, as a fraction of the particles
     resampled: Floats | None = None  # the share of trials that resampled
     bias: Floats | None = None  # how much of a Gaussian estimate is due to the finite sample
-    slope: Floats | None = None  # c(n) of an extrapolation in 1/M
+    slope: Floats | None = None  # of the estimate against 1/M, where it is extrapolated in the particles M
     slope_stderr: Floats | None = None
-    fit_p_value: Floats | None = None
+    fit_p_value: Floats | None = None  # of that line
     mi_upper: Floats | None = None  # an upper bound, for a reaction network
     mi_upper_stderr: Floats | None = None
 
     @property
     def step_time(self) -> float:
+        """The duration of one step, in the result's `time_unit`."""
         return float(self.time[-1] / self.step[-1])
 
 
@@ -54,34 +56,51 @@ class Ladder:
 
 
 @dataclass(frozen=True)
-class Spectrum:
-    """The linear baseline's bits for each unit of frequency."""
+class LocalValues:
+    """What each scored step of the response adds to the information, with one row a step, in order of time."""
 
-    cycles: Floats  # a step
+    trial: Integers  # counted from 0
+    step: Integers  # the index within that trial
+    time: Floats  # on the recording's own clock, in the result's `time_unit`
     bits: Floats
+    settled: Flags  # False in the onset of a trial or window, which the rate leaves out
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The linear baseline against frequency. The area under it is the baseline's rate."""
+
+    cycles: Floats  # the frequencies, in cycles a step
+    bits: Floats  # for each cycle
 
 
 @dataclass(frozen=True)
 class Course:
-    """The rate along a recording."""
+    """How the rate changes along a recording."""
 
-    stretches: Floats  # each one's own
-    rates: Floats  # in each quarter
-    stderrs: Floats
+    stretches: Floats  # the rate in each trial or stretch
+    rates: Floats  # the rate in each quarter of the recording
+    stderrs: Floats  # of those four
     p_value: float  # of the quarters being alike
 
 
 @dataclass(frozen=True)
 class Checks:
-    """What the report shows of the input's law and the model's fit. Arrays are `[trial, time, feature]`."""
+    """The evidence that the report shows for a result. It is not stored. Arrays are `[trial, time, feature]`."""
 
-    input_law: str | None = None
-    innovations: Floats | None = None
-    log_likelihoods: dict[str, float] = field(default_factory=dict)
-    recorded: Floats | None = None
-    generated: Floats | None = None
-    training_advantage: tuple[float, float] = (0.0, 0.0)  # over test trials, in nats a step, with its error
-    stretch: tuple[Floats, Floats] | None = None  # of the stimulus and the response, `[time, feature]`
+    input_law: str | None = None  # in words
+    innovations: Floats | None = (
+        None  # the noise that the law needs to make the stimulus; standard normal if right
+    )
+    fold_models: Sequence[str] = ()  # each fold's channel, described in full
+    log_likelihoods: dict[str, float] = field(default_factory=dict)  # in nats a step, by the kind of trials
+    recorded: Floats | None = None  # responses to some test stimuli
+    generated: Floats | None = None  # the channel's own responses to the same stimuli
+    # By how much the channel fits training trials better than test trials, in nats a step, and the error of that.
+    training_advantage: tuple[float, float] = (0.0, 0.0)
+    stretch: tuple[Floats, Floats] | None = (
+        None  # a sample of the stimulus and the response, `[time, feature]`
+    )
     spectrum: Spectrum | None = None
     course: Course | None = None
     race: Sequence[Standing] = ()

@@ -5,12 +5,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-# Packages that change how a result is shown or filed, but never its numbers.
-_WITHOUT_NUMERICS = ("cli", "io/reporting")
+# Code that changes how a result is shown or filed, but never its numbers. Stored work outlives a change to it.
+_WITHOUT_NUMERICS = ("cli/", "io/reporting/")
+# The exception in those packages: it decides which estimates enter a sum over cells or a capacity search.
+_QUOTING = "io/reporting/quoting.py"
 
 
 def digest(*parts: Any) -> str:
-    """Of arrays and bytes by their content, and of all else by its `repr`."""
+    """Return a checksum of the parts. Arrays and bytes enter by their content, and all else by its `repr`."""
     total = hashlib.sha256()
     for part in parts:
         # Not isinstance: mistakes in the options are answered before NumPy loads.
@@ -23,8 +25,8 @@ def digest(*parts: Any) -> str:
 
 @cache
 def code_digest() -> str:
+    """Return a checksum of all the code of mlpws that can change a number."""
     package = Path(__file__).parents[1]
     sources = sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py"))
-    return digest(
-        *((package / name).read_bytes() for name in sources if not name.startswith(_WITHOUT_NUMERICS))
-    )
+    numerical = [name for name in sources if name == _QUOTING or not name.startswith(_WITHOUT_NUMERICS)]
+    return digest(*((package / name).read_bytes() for name in numerical))

@@ -1,4 +1,4 @@
-"""What a reader returns where the stimulus has one value a trial."""
+"""Cells and their doses: what a reader returns where the stimulus has one value a trial."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -22,9 +22,8 @@ class DoseCells:
     seconds: Floats | None = None  # [time]; they need not be evenly spaced
     groups: Integers | None = None  # [cell]; such as the well, whose cells are not independent
     findings: tuple[Finding, ...] = ()
-    columns: Mapping[str, Integers] = field(
-        default_factory=dict
-    )  # [cell]; levels of a table's unused columns
+    # The table's unused columns, which may show that cells belong together. Each is [cell], with its values numbered.
+    columns: Mapping[str, Integers] = field(default_factory=dict)
     families: Integers | None = None  # [cell]; related cells share a number, and stay together
 
     def __len__(self) -> int:
@@ -39,16 +38,18 @@ class DoseCells:
         )
 
     def until(self, steps: int) -> "DoseCells":
+        """Return the same cells with only their first readings."""
         seconds = None if self.seconds is None else self.seconds[:steps]
         return replace(self, x=self.x[:, :steps], seconds=seconds)
 
     @property
     def counts(self) -> Integers:
-        """The cells of each dose."""
+        """The number of cells of each dose."""
         return np.bincount(self.dose, minlength=len(self.doses))
 
     @property
     def shares(self) -> Floats:
+        """The share of all cells that got each dose."""
         return self.counts / len(self)
 
     @property
@@ -64,14 +65,14 @@ class DoseCells:
     @property
     def has_groups_within_doses(self) -> bool:
         """Whether all the cells of a group got the same dose, as those of a well do."""
-        groups = self.groups
-        return groups is not None and len(np.unique(groups * len(self.doses) + self.dose)) == len(
-            np.unique(groups)
-        )
+        if self.groups is None:
+            return False
+        pairs_of_group_and_dose = np.unique(self.groups * len(self.doses) + self.dose)
+        return len(pairs_of_group_and_dose) == len(np.unique(self.groups))
 
     @property
     def dt(self) -> float | None:
-        """Seconds a step, where the readings are evenly spaced."""
+        """The seconds between readings. None if they are unknown or uneven."""
         steps = np.diff([] if self.seconds is None else self.seconds)
         return float(steps.mean()) if len(steps) and np.ptp(steps) <= 1e-3 * steps.mean() else None
 

@@ -17,11 +17,12 @@ class MlpwsError(ValueError):
 
 
 class OutOfMemoryError(MlpwsError, MemoryError):
-    """It is caught as either."""
+    """A lack of memory, which a program can catch as an `MlpwsError` or as a `MemoryError`."""
 
 
 @contextmanager
 def explaining_memory() -> Iterator[None]:
+    """Turn a `MemoryError` into an error that says what to do."""
     try:
         yield
     except MemoryError as error:

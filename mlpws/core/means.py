@@ -19,12 +19,16 @@ def mean_and_stderr(values: Floats, groups: Integers) -> tuple[Floats, Floats]:
 
 
 def within_strata(values: Floats, strata: Integers, groups: Integers) -> Floats:
-    """Values with the same mean, whose error leaves out the differences between strata that the design fixed.
+    """Return values with the same mean, whose standard error leaves out the differences between strata.
 
+    A stratum is a kind of trial whose number the design fixed, such as a dose, so those differences are no noise.
     `values` is `[trial, column]`. Each group lies in one stratum, and each stratum has two groups or more.
     """
-    found, mean, count = np.empty_like(values), values.mean(axis=0), len(np.unique(groups))
-    for own in (strata == each for each in np.unique(strata)):
+    found = np.empty_like(values)
+    mean = values.mean(axis=0)
+    count = len(np.unique(groups))
+    for stratum in np.unique(strata):
+        own = strata == stratum
         size = len(np.unique(groups[own]))
         # Each stratum's mean takes a degree of freedom, in place of the one that `mean_and_stderr` allows for.
         scale = np.sqrt(size / (size - 1) * (count - 1) / count)

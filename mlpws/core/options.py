@@ -19,12 +19,17 @@ class Option:
 
 
 def on_command_line(option: Option) -> str:
+    """Spell an option as it is typed on the command line."""
     value = option.value
-    if isinstance(value, list):
+    if value is None:
+        return option.key
+    if value is ...:
+        value = "..."
+    elif isinstance(value, list):
         value = f"[{','.join(value)}]"
     elif isinstance(value, bool):
         value = str(value).lower()
-    return option.key if value is None else f"{option.key}={'...' if value is ... else value}"
+    return f"{option.key}={value}"
 
 
 _SPELLING: ContextVar[Callable[[Option], str]] = ContextVar("spelling", default=on_command_line)
@@ -32,6 +37,7 @@ _SPELLING: ContextVar[Callable[[Option], str]] = ContextVar("spelling", default=
 
 @contextmanager
 def spelt_by(spelling: Callable[[Option], str]) -> Iterator[None]:
+    """Let this function spell the options in all messages that are made within the block."""
     token = _SPELLING.set(spelling)
     try:
         yield

@@ -1,4 +1,4 @@
-"""What every reader returns."""
+"""A recording of a stimulus and a response in time, as every reader returns it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,10 +17,12 @@ class Segment:
     x: Floats  # [time, feature]
     frames: Flags | None = None  # [time]; where a new frame begins, if the stimulus is held in between
     z: Floats | None = None  # [time, feature]; covariates
-    # All [time, feature]. The clock of each signal as a channel reads it, and any more of it, which only laws read.
+    # A signal's clock is the fixed function of time in it, such as a trend or hum. All three are [time, feature].
     s_clock: Floats | None = None
     x_clock: Floats | None = None
-    unread: Floats | None = None
+    unread: Floats | None = (
+        None  # the part of the clock that the channel has no input for, so only laws read it
+    )
 
     def __getitem__(self, steps: slice) -> "Segment":
         return Segment(**{name: each[steps] for name, each in vars(self).items() if each is not None})
@@ -30,7 +32,7 @@ class Segment:
 
 
 class Origins(NamedTuple):
-    """Where each segment begins."""
+    """The place in the original data at which each segment begins."""
 
     trials: Integers  # counted from 0
     steps: Integers  # within that trial
@@ -38,10 +40,11 @@ class Origins(NamedTuple):
 
     @classmethod
     def of_whole_trials(cls, count: int) -> "Origins":
-        """Where each segment is a trial that begins at time 0."""
+        """Return the origins of segments that are each a whole trial, beginning at time 0."""
         return cls(np.arange(count), np.zeros(count, np.int64))
 
     def taken(self, segments: list[int]) -> "Origins":
+        """Return the origins of some of the segments."""
         return Origins(
             self.trials[segments],
             self.steps[segments],
@@ -51,14 +54,18 @@ class Origins(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
+    """The unbroken segments of a stimulus and its response, and what the reader noticed in them."""
+
     segments: tuple[Segment, ...]
     dt: float | None  # seconds a step, where known
     findings: tuple[Finding, ...] = ()
     origins: Origins | None = None  # None if each segment is a trial that begins at time 0
     cell_names: tuple[str, ...] = ()  # of the response's features, where their own software numbers them
+    is_unit_assumed: bool = False  # the times stated no unit, so `dt` only passes for seconds
 
     @property
     def placed(self) -> Origins:
+        """The `origins`, also where they were left unstated."""
         return self.origins or Origins.of_whole_trials(len(self.segments))
 
     @property

@@ -1,4 +1,4 @@
-"""Whether there is any information at all."""
+"""Tests of whether there is any information at all."""
 
 import numpy as np
 import scipy.special
@@ -8,21 +8,24 @@ from mlpws.core.means import mean_and_stderr
 
 
 def p_value(scores: Floats, groups: Integers, least_error: float = 0.0) -> float:
-    """A one-sided t-test of each test trial's score, over independent groups of trials.
+    """Return the p-value of a one-sided t-test of the test trials' scores, over independent groups of trials.
 
     With no information, a lower bound has a mean of at most zero whichever model was learned.
+    `least_error` is added to the standard error in quadrature.
     """
     mean, stderr = map(float, mean_and_stderr(scores, groups))
-    if not (stderr := float(np.hypot(stderr, least_error))):
+    stderr = float(np.hypot(stderr, least_error))
+    if not stderr:
         return float(mean <= 1e-9)
     return float(scipy.special.stdtr(len(np.unique(groups)) - 1, -mean / stderr))
 
 
 def holm(p_values: Floats) -> Floats:
-    """Corrected for their number by Holm's method, which holds however the tests depend on each other.
+    """Correct p-values for their number by Holm's method, which holds however the tests depend on each other.
 
     A NaN stands for a test that gave no result. It counts, and stays NaN.
     """
-    order, corrected = np.argsort(p_values), np.empty(len(p_values))
+    order = np.argsort(p_values)
+    corrected = np.empty(len(p_values))
     corrected[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)).clip(max=1)
     return corrected

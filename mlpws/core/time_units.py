@@ -3,16 +3,15 @@
 Stored fields are always in seconds, or in steps where the data have no clock. Only words and plots use this unit.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
-
-from mlpws.core.findings import Finding
 
 
 class ShownUnit(NamedTuple):
+    """A unit of time for words and plots."""
+
     name: str
     plural: str
-    size: float  # in the stored unit
+    size: float  # in the stored unit, which is the second or the step
 
     @property
     def of_rates(self) -> str:
@@ -23,8 +22,9 @@ class ShownUnit(NamedTuple):
         return "Hz" if self.name == "s" else f"cycles/{self.name}"
 
     def rate_text(self, stored_rate: float, digits: int = 3) -> str:
-        """A rate in bits a second or a step, converted and with its unit."""
-        return f"{stored_rate * self.size:.{digits}g} {self.of_rates}"
+        """Convert a rate in bits a second or a step to this unit, round it, and name the unit."""
+        rounded = float(f"{stored_rate * self.size:.{digits}g}")  # so that 1950 is not written 1.95e+03
+        return f"{rounded:g} {self.of_rates}"
 
 
 STEP = ShownUnit("step", "steps", 1)
@@ -42,11 +42,11 @@ def longest_unit_in(seconds: float) -> ShownUnit:
     return next((unit for unit in _LONGER if unit.size <= seconds * (1 + 1e-9)), SECOND)
 
 
-def shown_unit(dt: float | None, findings: Iterable[Finding] = ()) -> ShownUnit:
-    """The unit for data with `dt` seconds a step: the longest of which a step is at least half."""
+def shown_unit(dt: float | None, *, is_unit_assumed: bool = False) -> ShownUnit:
+    """Return the unit for data with `dt` seconds a step: the longest of which a step is at least half."""
     if dt is None:
         return STEP
     # Times that stated no unit only pass for seconds, and sixty of them are no minute.
-    if any(each.code == "no_time_unit" for each in findings):
+    if is_unit_assumed:
         return SECOND
     return longest_unit_in(2 * dt)

@@ -1,4 +1,4 @@
-"""Paired input and output trajectories."""
+"""Trials of a stimulus s and a response x, and their split into training, validation and test data."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,7 @@ import numpy as np
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.digests import digest
 
+# The fields of `Trials` that have an axis of time.
 _SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays", "unread"
 
 
@@ -22,14 +23,13 @@ class Timing:
     strongest: tuple[int, ...] = ()  # the lags that tell most
     persistence: int = 0  # for how long the stimulus stays like itself
     feedback: int = 0  # for how long the stimulus depends on past responses and covariates
-    clock: tuple[int, int] = (
-        0,
-        0,
-    )  # how many of the last covariates are the stimulus's clock, and then the response's
+    # How many of the last covariates are the stimulus's clock, and how many after those are the response's.
+    clock: tuple[int, int] = (0, 0)
 
     def at(self, shift: int) -> "Timing":
-        """The same dependence, counted from another shift."""
-        if not (moved := shift - self.shift):
+        """Return the same dependence, counted from another shift."""
+        moved = shift - self.shift
+        if not moved:
             return self
         strongest = tuple(each - moved for each in self.strongest if each >= moved)
         return replace(self, shift=shift, lags=max(self.lags - moved, 1), strongest=strongest)
@@ -46,9 +46,8 @@ class Trials:
     frames: Flags | None = None  # [trial, time]; where a new frame begins, if the input is held in between
     # [trial, 2]; the segment of a recording, and the step there of the first x
     places: Integers | None = None
-    z: Floats | None = (
-        None  # [trial, time, feature]; covariates; a shift moves all but the response's clock with s
-    )
+    # [trial, time, feature]; the covariates. A shift moves them with s, except for the response's clock.
+    z: Floats | None = None
     echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
     skipped: Flags | None = None  # [trial, time]; steps whose response the filter does not score
     # [trial, time]; x was read so many steps after its place, as the latency drifts
@@ -58,7 +57,7 @@ class Trials:
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
-        """With the shortest of their warm-ups."""
+        """Join several sets of trials into one, with the shortest of their warm-ups."""
         if len(parts) == 1:
             return parts[0]
         warmup = min(part.warmup for part in parts)
@@ -77,27 +76,28 @@ class Trials:
         return replace(self, **self._picked(index, *_SERIES, "groups", "places"))
 
     def window(self, first: int, steps: int) -> "Trials":
-        """Part of every trial, whose first steps are again the warm-up."""
+        """Return `steps` steps of every trial, from `first` on. The first of them are again the warm-up."""
         places = None if self.places is None else self.places + np.array([0, first])
         return replace(self, places=places, **self._picked(np.s_[:, first : first + steps], *_SERIES))
 
     def with_covariates(self, s: Floats) -> Floats:
-        """A channel takes the covariates as further features of the stimulus."""
+        """Append the covariates to a stimulus as further features, which is how a channel takes them."""
         return s if self.z is None else np.concatenate([s, self.z[:, : s.shape[1]]], axis=2)
 
     def beside_covariates(self, values: Floats, time: int) -> Floats:
-        """The same for the `[trial, particle, feature]` values of one step."""
+        """Append the covariates at one step to the `[trial, particle, feature]` stimuli of that step."""
         if self.z is None:
             return values
         return np.concatenate([values, self.z[:, time : time + 1].repeat(values.shape[1], axis=1)], axis=2)
 
     @property
     def for_channel(self) -> "Trials":
+        """The same trials, with the covariates as further features of the stimulus."""
         return replace(self, s=self.with_covariates(self.s), z=None)
 
     @property
     def covariates(self) -> Floats:
-        """With no features, if there are none."""
+        """The covariates, as an array with no features if there are none."""
         return self.s[..., :0] if self.z is None else self.z
 
     @property
@@ -131,10 +131,11 @@ class Trials:
 
     @property
     def frame_values(self) -> Floats:
+        """The stimulus with one step for each frame."""
         return self.at_frames(self.s)
 
     def still_within_frames(self, noise: Floats) -> Floats:
-        """`[trial, time, feature]` noise in which each frame keeps one value."""
+        """Turn `[trial, time, feature]` noise into noise that keeps one value through each frame."""
         if self.frames is None:
             return noise
         return np.take_along_axis(
@@ -146,7 +147,7 @@ class Trials:
         return replace(self, s=self.s + self.still_within_frames(noise))
 
     def at_frames(self, values: Floats) -> Floats:
-        """`[trial, time, ...]` values with one step a frame, cut to the trial with the fewest."""
+        """Keep the first step of each frame of `[trial, time, ...]` values, for as many frames as every trial has."""
         if self.frames is None:
             return values
         begins = self.frames.copy()
@@ -156,7 +157,7 @@ class Trials:
 
     @property
     def first_showings(self) -> "Trials":
-        """Without the trials that repeat the stimulus of the one before them, as frozen noise does."""
+        """These trials, less those that repeat the stimulus of the one before them, as frozen noise does."""
         is_new = np.r_[True, self.groups[1:] != self.groups[:-1]]
         if is_new.all() or self.places is None:
             return self
@@ -172,7 +173,7 @@ class Trials:
 
     @property
     def steps(self) -> int:
-        """How many are scored in all."""
+        """The number of scored steps in all trials together."""
         return len(self) * self.length
 
     def _picked(self, index: Any, *names: str) -> dict[str, Any]:
@@ -181,7 +182,7 @@ class Trials:
 
 @dataclass(frozen=True)
 class Split:
-    """Training trials fit the model, validation trials make every choice, and test trials are scored."""
+    """One fold of the data: training trials fit the model, validation trials make choices, test trials are scored."""
 
     train: Trials
     validation: Trials
@@ -193,4 +194,5 @@ class Split:
         return self.train, self.validation, self.test
 
     def mapped(self, change: Callable[[Trials], Trials]) -> "Split":
+        """Apply a change to each of the three parts."""
         return Split(change(self.train), change(self.validation), change(self.test), self.timing)

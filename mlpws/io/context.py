@@ -11,7 +11,7 @@ from mlpws.runtime.resuming.checkpoints import Checkpoints
 
 @dataclass(frozen=True)
 class Context:
-    """By default, a run tells nobody and keeps nothing."""
+    """Who is told of a run, and where it keeps its work. By default, it tells nobody and keeps nothing."""
 
     observer: Observer = field(default_factory=Observer)
     progress: bool = False
@@ -23,11 +23,16 @@ class Context:
     shared_checkpoints: Checkpoints | None = None  # of its whole sweep
 
     def quiet(self) -> "Context":
+        """Return the same context without progress bars."""
         return replace(self, progress=False)
 
     def unobserved(self) -> "Context":
+        """Return the same context with nobody to tell."""
         return replace(self, observer=Observer())
 
     def apart(self, part: str) -> "Context":
-        """With checkpoints of its own, for a part of a task whose channel may meet another part's trials."""
+        """Return the context of one part of a task, with checkpoints of its own.
+
+        The channel of one part may meet the trials of another, so their work must not be taken for each other's.
+        """
         return replace(self, checkpoints=self.checkpoints and self.checkpoints.within(part))

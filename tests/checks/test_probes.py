@@ -57,7 +57,7 @@ def test_every_built_in_channel_passes(name):
 
 
 def test_a_learned_channel_of_the_users_is_never_called_exact():
-    s, x = np.random.default_rng(0).normal(size=(2, 60, 8))
+    s, x = np.random.default_rng(0).normal(size=(2, 30, 8))
     for options in ({}, {"estimator": "pws"}, {"estimator": "mlpws"}):
         assert (
             mlpws.estimate(s, x, input_model="white", channel=Gain(), particles=2, **options).estimator

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from mlpws.core.mixture import mixed, mixing_weights
+from mlpws.problems.series.scoring.mixing import mixed, mixing_weights
 
 
 def scores_of(values, *means):

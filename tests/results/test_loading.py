@@ -9,7 +9,6 @@ import pytest
 
 import mlpws
 from mlpws.io.results.record import Record
-from mlpws.questions.decode import result as decoding
 from tests.own_parts import Gru
 
 RNG = np.random.default_rng(0)
@@ -128,9 +127,12 @@ def test_the_pairs_of_the_command_line_open_as_pairs(program, tmp_path):
     assert list(loaded.to_frame()["p_corrected"]) == pytest.approx(list(table["p_corrected"]))
 
 
-def test_a_decoding_beyond_the_files_limit_says_how_much_of_it_was_stored(tmp_path, monkeypatch):
-    monkeypatch.setattr(decoding, "_MOST_STORED", 21)
-    (result := TASKS["decoding"]()).save(tmp_path)
+def test_a_decoding_beyond_the_files_limit_says_how_much_of_it_was_stored(tmp_path):
+    result = TASKS["decoding"]()
+    result.save(tmp_path)
+    table = tmp_path / "decoding.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[: 1 + 21]))  # ten steps and a half
+    (tmp_path / "run.json").unlink()
     loaded = mlpws.load_result(tmp_path)
     np.testing.assert_array_equal(loaded.mean, result.mean[:10])
     assert f"first 10 of the {len(result.step)} scored steps" in str(loaded)

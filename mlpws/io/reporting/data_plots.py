@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlpws.core.arrays import Floats, standardised
-from mlpws.core.curves import Course, Spectrum
-from mlpws.core.local import LocalValues
+from mlpws.core.curves import Course, LocalValues, Spectrum
 from mlpws.io.reporting.plots import BLUE, GREY, VERMILION, marked, panels
 from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.record import Record
@@ -18,12 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_MOST_STEPS, _MOST_POINTS, _MOST_TRACES = 600, 300, 3
+_MOST_STEPS = 600  # in a stretch of the data
+_MOST_TRACES = 3  # more columns of the response are drawn as a raster
+_MOST_POINTS = 300  # in the plot of local values
 
 
 def stretch_figure(result: Record, s: Floats, x: Floats) -> Figure:
+    """Draw a `[time, feature]` stimulus above its response."""
     figure, (above, below) = panels(2, 1, size=(9, 3.6))
-    s, x, dt = s[-_MOST_STEPS:], x[-_MOST_STEPS:], result.curve.step_time / result.shown_unit.size
+    s, x = s[-_MOST_STEPS:], x[-_MOST_STEPS:]
+    dt = result.curve.step_time / result.shown_unit.size
     times = np.arange(len(s)) * dt
     above.plot(times, s, lw=0.9, drawstyle="steps-post")
     above.set(ylabel="stimulus")
@@ -38,7 +41,7 @@ def stretch_figure(result: Record, s: Floats, x: Floats) -> Figure:
 
 
 def _draw_raster(axes: Axes, x: Floats, dt: float) -> None:
-    """A row for each cell: a tick at each spike, or else its standardised values in grey."""
+    """Draw a row for each cell: a tick at each spike, or else its standardised values in grey."""
     steps, cells = x.shape
     if x.min() == 0 and (x == x.round()).all() and (x > 0).mean() < 0.5:
         step, cell = np.nonzero(x)
@@ -53,16 +56,18 @@ def _draw_raster(axes: Axes, x: Floats, dt: float) -> None:
 
 
 def spectrum_figure(result: Record, spectrum: Spectrum) -> Figure:
+    """Draw the linear baseline against frequency."""
     figure, (axes,) = panels(size=(7, 3.2))
     frequencies = spectrum.cycles * result.shown_unit.size / result.curve.step_time
     axes.fill_between(frequencies, spectrum.bits, color=BLUE, alpha=0.3, lw=0)
     axes.plot(frequencies, spectrum.bits, color=BLUE, lw=1)
     unit = result.shown_unit.of_frequencies
-    axes.set(xlabel=f"frequency ({unit})", ylabel="information (bits a cycle)", xlim=(0, frequencies[-1]))
+    axes.set(xlabel=f"frequency ({unit})", ylabel="information (bits per cycle)", xlim=(0, frequencies[-1]))
     return marked(figure, result)
 
 
 def course_figure(result: Record, course: Course) -> Figure:
+    """Draw the rate in each stretch and each quarter of the recording."""
     figure, (axes,) = panels(size=(7, 3.2))
     stretches, quarters = (
         (np.arange(len(each)) + 0.5) / len(each) for each in (course.stretches, course.rates)
@@ -83,11 +88,13 @@ def course_figure(result: Record, course: Course) -> Figure:
 
 
 def local_figure(result: Record, local: LocalValues) -> Figure:
-    """Means over the trials and over short spans of time. A window's onset says nothing about its time."""
+    """Draw the local values against time, as means over the trials and over short spans of time."""
     figure, (axes,) = panels(size=(9, 3.2))
-    shown, unit = local.settled | (not result.warmup), result.shown_unit
+    unit = result.shown_unit
     dt = result.curve.step_time / unit.size
-    # Trials that share one running clock are laid over each other by their steps.
+    # The onset of a trial is an event worth seeing, but that of a window says nothing about its time.
+    shown = local.settled if result.warmup else np.ones_like(local.settled)
+    # Several trials are laid over each other by their steps, since they may share one running clock.
     is_single = not np.ptp(local.trial)
     time = (local.time / unit.size if is_single else local.step * dt)[shown]
     steps = np.round((time - time.min()) / dt).astype(np.int64)
@@ -109,5 +116,5 @@ def local_figure(result: Record, local: LocalValues) -> Figure:
         xlabel=f"time{'' if is_single else ' in the trial'} ({unit.plural})",
         ylabel=f"local rate ({unit.of_rates})",
     )
-    axes.legend(frameon=False, title=f"means over {span} steps" * bool(span > 1))
+    axes.legend(frameon=False, title=f"means over {span} steps" if span > 1 else None)
     return marked(figure, result)

@@ -1,4 +1,4 @@
-"""From the loggers that a user has named to an observer."""
+"""The observer for the user's loggers. It stands alone, so that Lightning loads only if there are any."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from mlpws.settings.targets import Target
 
 
 def users_loggers(targets: Sequence[Target]) -> Observer:
-    """Lightning is loaded only if there are any."""
+    """Build the user's loggers, and return an observer that tells them of the run."""
     if not targets:
         return Observer()
     from pytorch_lightning.loggers import Logger

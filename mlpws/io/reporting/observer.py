@@ -1,4 +1,4 @@
-"""Who is told of a run as it goes."""
+"""Observers, which are told of a run as it goes, and write its files or log it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ EPOCH_COLUMNS = "model", "epoch", "train_loss", "val_loss"
 
 
 class Observer:
-    """Every event goes to `on_event`, which ignores it. Subclasses take the ones that they need."""
+    """An observer that ignores everything.
+
+    A subclass overrides the events that it needs, or else `on_event`, to which all others go.
+    """
 
     def on_epoch(self, model: str, epoch: int, train_loss: float, val_loss: float) -> None:
         """An epoch of training has ended."""
@@ -51,19 +54,19 @@ class Observer:
         self.on_event("on_summary", name, numbers)
 
     def on_event(self, method: str, *arguments: Any) -> None:
-        """Any of the above, by its name."""
+        """Any event has happened, which is given by the name of its method."""
 
     def loggers(self, model: str) -> list[Logger]:
-        """For the Trainer of this model."""
+        """Return the Lightning loggers for the Trainer of this model."""
         return []
 
     def within(self, name: str) -> Observer:
-        """The observer of one part of a task."""
+        """Return the observer of one part of a task."""
         return Observer()
 
 
 class Observers(Observer):
-    """Tells several in turn."""
+    """An observer that tells several others in turn."""
 
     def __init__(self, *observers: Observer) -> None:
         self._observers = observers
@@ -79,11 +82,34 @@ class Observers(Observer):
         return Observers(*(observer.within(name) for observer in self._observers))
 
 
+class RunLog(Observer):
+    """An observer that keeps a run's events in memory, so that its files can be written afterwards."""
+
+    def __init__(self) -> None:
+        self._events: list[tuple[str, tuple[Any, ...]]] = []
+        self._parts: dict[str, RunLog] = {}
+
+    def on_event(self, method: str, *arguments: Any) -> None:
+        self._events.append((method, arguments))
+
+    def within(self, name: str) -> RunLog:
+        return self._parts.setdefault(name, RunLog())
+
+    def replay(self, observer: Observer) -> None:
+        """Tell another observer all that this one was told."""
+        for name, part in self._parts.items():
+            part.replay(observer.within(name))
+        for method, arguments in self._events:
+            getattr(observer, method)(*arguments)
+
+
 def labelled(table: pd.DataFrame | Mapping[str, list[Any]], simulated: bool) -> dict[str, list[Any]]:
-    """A table's columns, with a blank for each missing number. Every row that was found from simulated data says so."""
+    """Return a table's columns, with a blank for each missing number, and a column that marks simulated data."""
     columns = {str(name): list(map(_blank_if_nan, values)) for name, values in table.items()}
-    rows = len(next(iter(columns.values())))
-    return columns | ({"simulated": [True] * rows} if simulated else {})
+    if simulated:
+        rows = len(next(iter(columns.values())))
+        columns["simulated"] = [True] * rows
+    return columns
 
 
 def _blank_if_nan(value: Any) -> Any:

@@ -1,4 +1,7 @@
-"""Pictures of one run. They use no pyplot, so they need no display and touch no global state."""
+"""The curve of an estimate, and what all our pictures share.
+
+They use no pyplot, so they need no display and touch no global state.
+"""
 
 from __future__ import annotations
 
@@ -21,19 +24,24 @@ if TYPE_CHECKING:
 
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
-)  # fmt: skip
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#777777"
 PALETTE = BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION
 
 
 def data_label(dataset: str, simulated: bool) -> str:
+    """Name the data in a title, and say so if they are simulated."""
     name = "the recording" if dataset in ("arrays", "file", "spikes") else dataset
     return f"{name} (simulated)" if simulated else name
 
 
 def literal(name: object) -> str:
-    """A name of the user's, which Matplotlib must not take for mathematics, or for one to hide from the legend."""
+    """Escape a name of the user's, so that Matplotlib neither takes it for mathematics nor hides it from a legend."""
     text = str(name).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
@@ -44,7 +52,7 @@ def panels(
     size: tuple[float, float] = (6.0, 3.8),
     widths: tuple[float, ...] | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `size` inches, and its axes in reading order."""
+    """Return a figure of `size` inches, and its axes in reading order."""
     from mlpws.io.reporting.picture import Picture
 
     figure = Picture(figsize=size, layout="constrained")
@@ -55,7 +63,7 @@ def panels(
 
 
 def draw_band(axes: Axes, places: Any, values: Any, errors: Any, **style: Any) -> None:
-    """A line, with a band of one standard error about it."""
+    """Draw a line, with a band of one standard error about it."""
     style = {"ms": 4, "lw": 1.4} | style
     (line,) = axes.plot(places, values, **style)
     axes.fill_between(places, values - errors, values + errors, color=line.get_color(), alpha=0.22, lw=0)
@@ -89,49 +97,56 @@ def shown_durations(result: Record) -> Floats:
 
 
 def bits_label(result: Record, as_rate: bool) -> str:
+    """Label an axis of rates or of totals."""
     return f"information rate ({result.shown_unit.of_rates})" if as_rate else "information (bits)"
 
 
 def shown_bits(result: Record, as_rate: bool, like: Record) -> Floats:
-    """The rate or the total and its error, in the unit of the `bits_label` of `like`. Both are NaN if not quotable."""
+    """Return the rate or the total and its error, in the unit of `bits_label(like)`, or NaN if not quotable."""
     return np.array(quotable_bits(result, as_rate)) * (like.shown_unit.size if as_rate else 1)
 
 
 def counted_axis(axes: Axes, counts: Sequence[int]) -> None:
-    """A logarithmic x axis, with a tick at each count."""
+    """Make the x axis logarithmic, with a tick at each count."""
     axes.set_xscale("log")
     axes.set_xticks(counts, [f"{each:,}" for each in counts])
     axes.set_xticks([], minor=True)
 
 
 def dose_clock(result: Record) -> tuple[float, str]:
-    """Cells answer in minutes or hours: the factor that turns their times into those, and the axis's label."""
+    """Return the factor that turns the times of cells' readings into minutes or hours, and the label of that axis."""
     if result.time_unit != "s":
         return 1, "reading"
     unit = longest_unit_in(result.curve.time[-1] / 5)
     return 1 / unit.size, f"time ({unit.plural})"
 
 
+def _time_axis(result: Record) -> tuple[float, str]:
+    """Return the factor that turns the times of a result's curve into those that are shown, and their label."""
+    if result.doses:
+        return dose_clock(result)
+    return 1 / result.shown_unit.size, duration_label(result)
+
+
 def draw_curve(axes: Axes, result: Record, like: Record | None = None, **style: Any) -> None:
     """Draw the information in bits against the duration, in the result's own unit of time or in that of `like`."""
-    curve, like = result.curve, like or result
-    scale, label = dose_clock(like) if like.doses else (1 / like.shown_unit.size, duration_label(like))
+    curve = result.curve
+    scale, label = _time_axis(like or result)
     bits, stderrs = curve.mi * BITS_PER_NAT, curve.mi_stderr * BITS_PER_NAT
-    draw_band(axes, scale * curve.time, bits, stderrs, marker="o" * (len(bits) < 12), **style)
+    draw_band(axes, scale * curve.time, bits, stderrs, marker="o" if len(bits) < 12 else "", **style)
     what = "capacity" if result.is_capacity else result.quantity.replace("_", " ")
     axes.set(xlabel=label, ylabel=f"{what} {'so far' if result.doses else 'I(T)'} (bits)")
     axes.update_datalim([(min(0, scale * curve.time[0]), 0)])
 
 
 def curve_figure(result: Record) -> Figure:
-    curve, times = (
-        result.curve,
-        dose_clock(result)[0] * result.curve.time if result.doses else shown_durations(result),
-    )
+    """Draw the information against the duration, with whatever other estimates or bounds the result has."""
+    curve = result.curve
+    times = _time_axis(result)[0] * curve.time
     figure, (axes,) = panels()
     draw_curve(axes, result, color=BLUE, label=f"{result.estimator} ± standard error")
     if curve.mi_plain is not None and result.mi_plain != result.mi:
-        label = f"plain filter, M = {result.particles}"
+        label = f"plain filter with {result.particles} particles"
         axes.plot(times, curve.mi_plain * BITS_PER_NAT, color=ORANGE, ls="--", label=label)
     if curve.mi_upper is not None:
         axes.plot(times, curve.mi_upper * BITS_PER_NAT, color=ORANGE, ls="--", label="upper bound")
@@ -143,9 +158,11 @@ def curve_figure(result: Record) -> Figure:
 
 
 def extrapolation_figure(result: Record, ladder: Ladder) -> Figure:
+    """Draw the estimate for each number M of particles: against the duration, and against 1/M with its line."""
     from matplotlib import colormaps
 
-    curve, counts = result.curve, np.unique(ladder.particles)
+    curve = result.curve
+    counts = np.unique(ladder.particles)
     times = shown_durations(result)
     assert curve.slope is not None
     plain, pinned = (

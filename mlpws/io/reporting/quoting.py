@@ -8,13 +8,14 @@ from mlpws.io.results.record import Record
 NO_NUMBER = "no number to quote"
 # The fields of a result that say how much information there is, or whether there is any.
 QUOTED_FIELDS = (
-    *("mi", "mi_stderr", "mi_plain", "mi_upper", "mi_upper_stderr", "p_value", "linear_rate_bits"),
-    *("rate_bits", "rate_bits_stderr", "rate_bits_upper", "rate_bits_upper_stderr"),
-    *("bits_per_spike", "bits_per_spike_stderr"),
-)
+    "mi", "mi_stderr", "mi_plain", "mi_upper", "mi_upper_stderr", "p_value", "linear_rate_bits",
+    "rate_bits", "rate_bits_stderr", "rate_bits_upper", "rate_bits_upper_stderr",
+    "bits_per_spike", "bits_per_spike_stderr",
+)  # fmt: skip
 
 
 def is_quotable(result: Record) -> bool:
+    """Whether the numbers of a result may be shown, summed or compared."""
     return result.trust != "no"
 
 

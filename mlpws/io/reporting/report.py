@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from mlpws.core.curves import Epoch
+from mlpws.core.curves import Checks, Epoch
 from mlpws.core.standings import Standing
 from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
-from mlpws.io.reporting.methods import methods_paragraph
+from mlpws.io.reporting.methods import methods_paragraph, tempering_text
 from mlpws.io.reporting.plots import curve_figure
 from mlpws.io.reporting.quoting import is_quotable
-from mlpws.io.reporting.summary import Rows
+from mlpws.io.reporting.summary import Rows, with_error
 from mlpws.io.results.record import Record
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto
 h2 { margin-top: 2rem; border-bottom: 1px solid #ddd; font-size: 1.2rem; }
 th { text-align: left; vertical-align: top; padding-right: 1.5rem; white-space: nowrap; }
 td, li, p { overflow-wrap: anywhere; }
-tr:first-child td { font-weight: 600; }
+h1 + table tr:first-child td { font-weight: 600; }
 img { max-width: 100%; }
 ul { background: #fff4e0; border-left: 4px solid #e69f00; padding: 0.6rem 1rem 0.6rem 2rem; }
 pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap: anywhere; }
@@ -43,7 +43,10 @@ def report_page(
     command: str,
     config: str | None,
 ) -> str:
-    """All text passes through `escape`, since file and column names are the user's."""
+    """Return the report of a run as HTML. `result` is None for a task that estimates no information.
+
+    All text passes through `escape`, since file and column names are the user's.
+    """
     facts = _table([(name, text) for name, text in rows if name != "Warning"])
     warnings = "".join(f"<li>{escape(text)}</li>" for name, text in rows if name == "Warning")
     parts = [
@@ -53,11 +56,8 @@ def report_page(
         *(_result_sections(result) if result else ()),
     ]
     if epochs:
-        parts.append(
-            _section(
-                "Training", "The epoch with the lowest validation loss is kept.", training_figure(epochs)
-            )
-        )
+        text = "Of each model, the weights of the epoch with the lowest loss on validation data were kept."
+        parts.append(_section("Training", text, training_figure(epochs)))
     parts.append(f"<h2>To reproduce</h2><pre>{escape(command)}</pre>")
     if config:
         parts.append(f"<details><summary>The full config</summary><pre>{escape(config)}</pre></details>")
@@ -73,6 +73,7 @@ def report_page(
 
 
 def notebook_view(title: str, rows: Rows, figure: Figure) -> str:
+    """Return the summary and the main picture of a result, as the HTML that a notebook shows."""
     return f"<div><strong>{escape(title)}</strong>{_table(rows)}{_image(title, figure)}</div>"
 
 
@@ -83,69 +84,116 @@ def _table(rows: Rows) -> str:
 
 
 def _result_sections(result: Record) -> Iterator[str]:
-    curve, checks = result.curve, result.checks
-    yield _section("Methods", methods_paragraph(result), None)
+    yield _section("Methods", methods_paragraph(result))
+    yield from _information_sections(result)
+    yield from _particles_section(result)
+    yield from _model_section(result)
+    yield from _races_section(result.checks.race)
+    yield from _stimulus_section(result.checks)
+    yield from _fit_section(result)
+
+
+def _information_sections(result: Record) -> Iterator[str]:
+    """Show the data, and their information against duration, frequency and time."""
+    checks = result.checks
     if checks.stretch:
-        text = "The first test data as the model saw them, after any shift. Check that they look right."
+        text = "These are the first test data as the model saw them, after any shift. Check that they look right."
         yield _section("A stretch of the data", text, stretch_figure(result, *checks.stretch))
-    slope = (
-        f"The rate is the slope from step {result.rate_start} to the end."
-        if result.rate_bits is not None and is_quotable(result)
-        else ""
-    )
-    yield _section("Information against duration", slope, curve_figure(result))
+    text = ""
+    if result.rate_bits is not None and is_quotable(result):
+        text = f"The rate is the slope of this curve, from step {result.rate_start} to the end."
+    yield _section("Information against duration", text, curve_figure(result))
     if checks.spectrum:
         text = (
-            "The area under this curve is the linear baseline. It is a lower bound only for a Gaussian stimulus. "
-            "A rate well above it means that the response is nonlinear."
+            "The area under this curve is the rate that a linear analysis gives. It is a lower bound only for a "
+            "Gaussian stimulus. A rate well above it means that the response is nonlinear."
         )
         yield _section("The linear baseline", text, spectrum_figure(result, checks.spectrum))
     if checks.course:
-        text = "The errors allow for neighbouring stretches that resemble each other."
+        text = "If it is, the four quarters of the recording agree within their standard errors."
         yield _section("Is the rate steady?", text, course_figure(result, checks.course))
     if result.local is not None and not result.simulated:
-        text = "What each moment adds to the information. local.csv has every step."
+        text = "This is what each moment adds to the information. The file local.csv has every step."
         yield _section("Local values", text, local_figure(result, result.local))
-    if curve.mi_plain is not None and curve.ess is not None and result.mi_plain != result.mi:
-        text = (
-            "The plain filter errs upward and the pinned one downward, and both meet as particles are added. "
-            "Their gap says how much more particles could change the result."
-        )
-        yield _section("Are there enough particles?", text, gap_figure(result, curve.mi_plain, curve.ess))
-    if checks.race:
-        text = (
-            "Every candidate, by its score on validation data less the winner's: in nats a step or a cell, "
-            "and for a filter as minus the logarithm of its work. A simpler candidate wins a tie."
-        )
-        yield _section("Who ran?", text, None) + _races(checks.race)
-    if checks.input_law:
-        text = f"The input's law: {checks.input_law}."
-        if checks.innovations is not None:
-            text += " If it is right, the recorded innovations are standard normal and uncorrelated."
-        figure = None if checks.innovations is None else input_figure(checks.innovations)
-        yield _section("Does the stimulus follow its law?", text, figure)
-    if checks.log_likelihoods:
-        scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
-        text = f"The log likelihood in nats a step is {scores}. "
-        if checks.recorded is None or checks.generated is None:
-            text += "Fed its own responses, this one runs away." * (result.quantity == "mutual_information")
-            yield _section("Does the model fit?", text, None)
-        else:
-            text += "Below, its own responses to held-out stimuli stand beside the recorded ones."
-            yield _section("Does the model fit?", text, model_figure(checks.recorded, checks.generated))
 
 
-def _races(standings: Sequence[Standing]) -> str:
+def _particles_section(result: Record) -> Iterator[str]:
+    curve = result.curve
+    if result.mi_plain is None or result.mi_plain == result.mi or curve.mi_plain is None or curve.ess is None:
+        return
+    text = (
+        "A particle is one simulated stimulus. With too few, a plain particle filter gives too much information, and "
+        "one that has the true stimulus among its particles gives too little. The two meet as particles are added, so "
+        "their gap says how much more particles could change the result."
+    )
+    if result.gap_stderr is not None:
+        text += f" Here it is {with_error(result.mi_plain - result.mi, result.gap_stderr)} nats."
+    yield _section("Are there enough particles?", text, gap_figure(result, curve.mi_plain, curve.ess))
+
+
+def _model_section(result: Record) -> Iterator[str]:
+    """Give the details that the summary's one sentence leaves out."""
+    if not (result.model and result.model_summary):
+        return
+    text = "The model predicts each value of the response from the stimulus so far and from the earlier responses."
+    if result.power < 1:
+        text += f" {tempering_text(result)}"
+    folds = result.checks.fold_models
+    if len(folds) > 1:
+        text += " Each fold of the cross-validation has a model of its own."
+        rows = [(f"Fold {number}", model) for number, model in enumerate(folds, 1)]
+    else:
+        rows = [("In full", result.model)]
+    yield _section("The model of the response", text) + _table(rows)
+
+
+def _races_section(standings: Sequence[Standing]) -> Iterator[str]:
+    if not standings:
+        return
+    text = (
+        "Each choice was made by a race among candidates on validation data, and a simpler candidate wins a tie. "
+        "The lists give each candidate's score less the winner's. For models it is in nats per step or per cell. "
+        "For particle filters it is minus the logarithm of the work that they need."
+    )
     races: dict[str, Rows] = {}
     for row in standings:
-        score = f"{row.score:+.4f} ± {row.stderr:.4f}, " * bool(row.slices and row.outcome != "won")
-        races.setdefault(row.race, []).append((score + row.outcome, row.candidate))
-    return "".join(
-        f"<details><summary>{escape(name)}</summary>{_table(rows)}</details>" for name, rows in races.items()
-    )
+        outcome: str = row.outcome
+        if row.slices and row.outcome != "won":
+            outcome = f"{row.score:+.4f} ± {row.stderr:.4f}, {outcome}"
+        races.setdefault(row.race, []).append((outcome, row.candidate))
+    yield _section("Which candidates were compared?", text)
+    for name, rows in races.items():
+        yield f"<details><summary>{escape(name)}</summary>{_table(rows)}</details>"
 
 
-def _section(heading: str, text: str, figure: Figure | None) -> str:
+def _stimulus_section(checks: Checks) -> Iterator[str]:
+    if not checks.input_law:
+        return
+    heading = "Does the stimulus follow its model?"
+    text = f"The model of the stimulus was {checks.input_law}."
+    if checks.innovations is None:
+        yield _section(heading, text)
+        return
+    text += " If it is right, its errors in predicting the next value are standard normal and uncorrelated."
+    yield _section(heading, text, input_figure(checks.innovations))
+
+
+def _fit_section(result: Record) -> Iterator[str]:
+    checks = result.checks
+    if not checks.log_likelihoods:
+        return
+    scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
+    text = f"The log likelihood of the response, in nats per step, is {scores}."
+    figure = None
+    if checks.recorded is not None and checks.generated is not None:
+        text += " Below, the model's own responses to test stimuli stand beside the recorded ones."
+        figure = model_figure(checks.recorded, checks.generated)
+    elif result.quantity == "mutual_information":  # for the others, no responses are generated
+        text += " Fed its own responses, this model leaves the range of the data, so none are shown."
+    yield _section("Does the model of the response fit?", text, figure)
+
+
+def _section(heading: str, text: str, figure: Figure | None = None) -> str:
     html = f"<h2>{escape(heading)}</h2>" + (f"<p>{escape(text)}</p>" if text else "")
     return html if figure is None else html + _image(heading, figure)
 

@@ -25,10 +25,14 @@ if TYPE_CHECKING:
 
 
 class RunDirectory(Observer):
-    """Every file is claimed from the attempt, which lists it in run.json."""
+    """An observer that writes a run's files, or in a `folder` those of one of its parts.
+
+    Every file is claimed from the attempt, which lists it in run.json. Of the `loaded_models`, none is written over.
+    """
 
     def __init__(self, attempt: Attempt, loaded_models: Collection[Path] = (), folder: str = "") -> None:
-        self._attempt, self._folder = attempt, folder
+        self._attempt = attempt
+        self._folder = folder
         self._loaded = {path.resolve() for path in loaded_models}
         self._epochs: list[Epoch] = []
         self._figures: dict[str, Figure] = {}
@@ -70,7 +74,7 @@ class RunDirectory(Observer):
         return RunDirectory(self._attempt, folder=f"{self._folder}{name}/")
 
     def write_config(self, config: str) -> None:
-        """Many a project has a config.yaml of its own. The report holds ours too, so that is no reason to stop."""
+        """Write config.yaml, unless the user has a file of that name. The report holds our config too."""
         if self._attempt.is_free(CONFIG_FILE):
             write_text(self._claim(CONFIG_FILE), config)
 
@@ -79,7 +83,7 @@ class RunDirectory(Observer):
         write_text(self._claim("report.html"), page)
 
     def _save(self, name: str, figure: Figure) -> None:
-        """The run's own pictures are also vector graphics, for a paper. Those of its parts are only to look at."""
+        """Write a picture as PNG, and also as PDF for a paper unless it belongs to a mere part of the run."""
         for suffix in ("png",) if self._folder else ("png", "pdf"):
             save_figure(figure, self._claim(f"{name}.{suffix}"))
 

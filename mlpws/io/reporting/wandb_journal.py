@@ -16,7 +16,7 @@ class Journal:
     """A file with a line of JSON for each attempt's run id and for each row of metrics. Damaged lines are skipped.
 
     Attributes:
-        run_id: That of the last attempt, if there was one.
+        run_id: The W&B id of the last attempt, if there was one.
         earlier_rows: All that the earlier attempts logged, in order.
     """
 
@@ -32,6 +32,7 @@ class Journal:
         self._not_yet_repeated = Counter(map(_as_json, self.earlier_rows))
 
     def begin(self, run_id: str) -> None:
+        """Note that an attempt has begun, under this W&B id."""
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._append(_as_json(run_id))
 

@@ -5,18 +5,26 @@ from typing import Any
 
 from pytorch_lightning.loggers import WandbLogger
 
-_KNOWN = "epoch", "train_loss", "val_loss"  # to the run already, which is told those of every kind of model
+# The run is told these by `on_epoch`, for every kind of model, so a Trainer does not log them again.
+_KNOWN = "epoch", "train_loss", "val_loss"
 
 
 class RunLogger(WandbLogger):
+    """A Lightning logger that puts a Trainer's metrics into the job's run, under the name of its model."""
+
     def __init__(self, run: Any, model: str, log: Callable[[dict[str, Any]], None]) -> None:
         super().__init__(experiment=run)
-        self._model, self._log = model, log
+        self._model = model
+        self._log = log
 
     @property
     def save_dir(self) -> None:
-        """So that callbacks write to the Trainer's directory, which lies in the run's."""
+        """No directory, so that callbacks write to the Trainer's directory, which lies in the run's."""
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        if row := {f"training/{self._model}_{name}": metrics[name] for name in metrics if name not in _KNOWN}:
-            self._log(row | ({"training/epoch": metrics["epoch"] + 1} if "epoch" in metrics else {}))
+        row = {f"training/{self._model}_{name}": metrics[name] for name in metrics if name not in _KNOWN}
+        if not row:
+            return
+        if "epoch" in metrics:
+            row["training/epoch"] = metrics["epoch"] + 1
+        self._log(row)

@@ -24,8 +24,11 @@ _LONGEST_NAME = 128  # that W&B's server takes
 
 
 class WandbObserver(Observer):
+    """An observer that logs to a W&B run. Rows of metrics go through `log`, which is the run's own by default."""
+
     def __init__(self, run: wandb.Run, log: Callable[[dict[str, Any]], None] | None = None) -> None:
-        self._run, self._log = run, log or run.log
+        self._run = run
+        self._log = log or run.log
         self._curve: Curve | None = None
         run.define_metric("training/*", step_metric="training/epoch")
         run.define_metric("curve/*", step_metric="curve/time")
@@ -40,7 +43,9 @@ class WandbObserver(Observer):
         )
 
     def on_curve(self, curve: Curve) -> None:
-        for row in curve_rows(curve) if curve is not self._curve else ():
+        if curve is self._curve:  # it comes again with the result
+            return
+        for row in curve_rows(curve):
             self._log(row)
         self._curve = curve
 
@@ -62,6 +67,7 @@ class WandbObserver(Observer):
 
 
 def log_sweep(run: wandb.Run, columns: Mapping[str, list[Any]], picture: Path | None) -> None:
+    """Log the table of a sweep, and its picture if it has one."""
     # A column of a W&B table has one type.
     cells = [
         [None if cell is None else str(cell) for cell in column]
@@ -115,7 +121,10 @@ def wandb_run(
     run_id: str | None = None,
     goes_on: bool = False,
 ) -> Iterator[wandb.Run]:
-    """Open a run, and close it whatever happens: as failed, if the block raises."""
+    """Open a run, and close it whatever happens: as failed, if the block raises.
+
+    With `goes_on`, an online run that has this `run_id` already is resumed.
+    """
     offline = settings.mode != "online"
     if offline:
         # The client's crash reports ignore the mode, and only the environment reaches them.
@@ -153,15 +162,20 @@ def wandb_run(
 
 
 def _capped(name: str | None) -> str | None:
-    """A digest keeps long names apart that begin alike."""
-    return (
-        name
-        if name is None or len(name) <= _LONGEST_NAME
-        else f"{name[: _LONGEST_NAME - 9]}-{digest(name)[:8]}"
-    )
+    """Shorten a name to what W&B takes. A digest keeps long names apart that begin alike."""
+    if name is None or len(name) <= _LONGEST_NAME:
+        return name
+    return f"{name[: _LONGEST_NAME - 9]}-{digest(name)[:8]}"
 
 
 def _run_id(directory: Path, in_sweep: bool) -> str | None:
-    """WANDB_RUN_ID names one run, and a sweep makes many. Each keeps its id if the sweep is resumed."""
+    """Return the id that WANDB_RUN_ID asks for, if it is set.
+
+    That names one run, and a sweep makes many. So each job adds a digest of its directory, which outlasts a resume.
+    """
     shared = os.environ.get("WANDB_RUN_ID")
-    return f"{shared[:48]}-{digest(str(directory.resolve()))[:12]}" if shared and in_sweep else shared or None
+    if not shared:
+        return None
+    if not in_sweep:
+        return shared
+    return f"{shared[:48]}-{digest(str(directory.resolve()))[:12]}"

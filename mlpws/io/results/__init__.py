@@ -1,1 +1,1 @@
-"""What each task returns: typed values that can show, tabulate and save themselves."""
+"""The results of an estimate and of a fit, what every task's result can do, and how they are read back."""

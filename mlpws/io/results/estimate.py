@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
+from mlpws.core.curves import LocalValues
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
-from mlpws.core.local import LocalValues
 from mlpws.core.standings import Standing
 from mlpws.io.reporting.data_plots import local_figure
 from mlpws.io.reporting.methods import methods_paragraph
@@ -43,8 +43,9 @@ class Result(Record, Shown):
         input_excess_bits: How much better another law predicts the stimulus than the declared or the fitted one. It is
             a sign of a wrong law, and no correction to the rate.
         shift: The steps by which the response was found to follow the stimulus.
+        model, model_summary: The model of the response in full, and as one plain sentence.
         findings: What the run noticed, as `Finding` objects.
-        warnings: Those that are more than notes, as sentences. Read them before you quote a number.
+        warnings: The findings that are more than notes, as sentences. Read them before you quote a number.
         curve: The information against the duration.
 
     Examples:
@@ -127,7 +128,7 @@ class Estimate(Result, Outcome):
 
     @classmethod
     def extending(cls, estimate: Estimate, findings: list[Finding], **more: Any) -> Self:
-        """`estimate` as the headline of a task that has more to tell."""
+        """Build the result of a task from its main estimate, its further findings and its own fields."""
         parts = {part.name: getattr(estimate, part.name) for part in fields(estimate)}
         findings = [*estimate.findings, *findings]
         parts.update(findings=findings, warnings=sentences(findings), **more)
@@ -140,4 +141,5 @@ def stored_findings(findings: list[Finding]) -> dict[str, Any]:
 
 
 def sentences(findings: list[Finding]) -> list[str]:
+    """Return the findings that are warnings, as sentences."""
     return [str(finding) for finding in findings if not finding.is_note]

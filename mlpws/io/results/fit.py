@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from mlpws.core.curves import Epoch
 from mlpws.core.findings import Finding
 from mlpws.io.reporting.check_plots import training_figure
+from mlpws.io.reporting.model_words import channel_summary
 from mlpws.io.reporting.observer import EPOCH_COLUMNS, Observer
 from mlpws.io.reporting.summary import Rows, finding_rows
 from mlpws.io.results.estimate import sentences, stored_findings
@@ -60,10 +61,11 @@ class FitResult(Outcome):
         return f"A channel fitted to {self.dataset}"
 
     def rows(self) -> Rows:
-        loss = f"a loss of {self.val_loss:.5g} nats a step"
-        return [("Validation", loss), ("Model", self.model), *finding_rows(self.findings)]
+        loss = f"The loss on validation data is {self.val_loss:.5g} nats per step."
+        model = channel_summary(self.channels) if self.channels else self.model
+        return [("Validation", loss), ("Model", model), *finding_rows(self.findings)]
 
     def publish(self, observer: Observer) -> None:
-        """The observers were given the channels and their losses as they came."""
+        """Hand over the summary. The observer was given the channels and their losses as they came."""
         facts = {"dataset": self.dataset, "model": self.model}
         observer.on_summary("channel", facts | stored_findings(self.findings))

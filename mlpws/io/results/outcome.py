@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mlpws.io.reporting.observer import Observer
+from mlpws.io.reporting.observer import Observer, RunLog
 from mlpws.io.reporting.report import notebook_view
 from mlpws.io.reporting.run_directory import RunDirectory
-from mlpws.io.reporting.run_log import RunLog
 from mlpws.io.reporting.summary import Rows, format_rows
 from mlpws.runtime.printing import printable
 from mlpws.runtime.resuming.attempt import Attempt
@@ -23,19 +22,23 @@ if TYPE_CHECKING:
 
 
 class Shown(ABC):
-    """`print` gives a result in words, and a notebook adds its picture."""
+    """A result that can be shown: `print` gives it in words, and a notebook adds its picture."""
 
     @abstractmethod
-    def plot(self) -> Figure: ...
+    def plot(self) -> Figure:
+        """The main picture."""
 
     @abstractmethod
-    def to_frame(self) -> pd.DataFrame: ...
+    def to_frame(self) -> pd.DataFrame:
+        """The main table."""
 
     @abstractmethod
-    def title(self) -> str: ...
+    def title(self) -> str:
+        """The first line of the summary."""
 
     @abstractmethod
-    def rows(self) -> Rows: ...
+    def rows(self) -> Rows:
+        """The other lines of the summary, each as a label and a text."""
 
     def __str__(self) -> str:
         return printable(format_rows(self.title(), self.rows()))
@@ -72,7 +75,8 @@ class Outcome(Shown):
         Raises:
             MlpwsError: If a file that no run wrote has the name of one of these, or a run is using the directory.
         """
-        attempt, origin = Attempt(Path(directory), RunStatus(overrides=[])), self._origin
+        attempt = Attempt(Path(directory), RunStatus(overrides=[]))
+        origin = self._origin
         with occupied(attempt.directory):
             attempt.begin()
             files = RunDirectory(attempt)

@@ -6,9 +6,8 @@ from importlib import metadata
 from typing import Any, Literal
 
 from mlpws.core.arrays import Floats, Integers
-from mlpws.core.curves import BITS_PER_NAT, Bound, Checks, Curve, Ladder
+from mlpws.core.curves import BITS_PER_NAT, Bound, Checks, Curve, Ladder, LocalValues
 from mlpws.core.findings import Finding
-from mlpws.core.local import LocalValues
 from mlpws.core.time_units import ShownUnit, shown_unit
 from mlpws.core.trust import Trust, verdict
 from mlpws.runtime.resuming.status import RESULT_FORMAT
@@ -25,6 +24,8 @@ def installed_version() -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
+    """The fields of an estimate, which docs/results.md explains. Those that take part in `==` make up result.json."""
+
     format: int = RESULT_FORMAT
     version: str | None = None
     estimator: str
@@ -33,6 +34,7 @@ class Record:
     generative: bool = False
     quantity: Quantity = "mutual_information"
     covariates: int = 0
+    is_frozen: bool = False  # whether the scored stimulus recurred, as frozen noise does
     doses: dict[str, float] | None = None  # the probability of each, where the stimulus has one value a trial
     is_capacity: bool = False  # whether those probabilities are the best ones
     mi: float
@@ -49,18 +51,21 @@ class Record:
     rate_bits_upper: float | None = None
     rate_bits_upper_stderr: float | None = None
     rate_start: int | None = None
+    is_curved: bool = False  # whether the information grows unevenly, so that there may be no lasting rate
     linear_rate_bits: float | None = None
     input_excess_bits: float = 0.0
     input_entropy_bits: float | None = None
     bits_per_spike: float | None = None
     bits_per_spike_stderr: float | None = None
     time_unit: Literal["s", "step"]
+    is_unit_assumed: bool = False  # whether the times stated no unit, and only pass for seconds
     length: int
     warmup: int
     shift: int = 0
     n_trials: int
     n_groups: int | None = None
-    model: str | None = None
+    model: str | None = None  # the channel in full
+    model_summary: str | None = None  # the same as one plain sentence
     input_law: str | None = None
     power: float = 1.0
     folds: int = 1
@@ -71,13 +76,14 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list, repr=False)
     curve: Curve = field(repr=False, compare=False)
-    checks: Checks = field(default_factory=Checks, repr=False, compare=False)  # not saved
-    trial_rates: Floats | None = field(default=None, repr=False, compare=False)  # not saved
-    trial_bits: Floats | None = field(default=None, repr=False, compare=False)  # not saved
-    trial_groups: Integers | None = field(default=None, repr=False, compare=False)  # not saved
-    n_strata: int = field(default=1, repr=False, compare=False)  # within which the error is taken; not saved
     ladder: Ladder | None = field(default=None, repr=False, compare=False)
     local: LocalValues | None = field(default=None, repr=False, compare=False)
+    # The rest is not stored. Each trial's values let two results on the same trials be compared in pairs.
+    checks: Checks = field(default_factory=Checks, repr=False, compare=False)
+    trial_rates: Floats | None = field(default=None, repr=False, compare=False)
+    trial_bits: Floats | None = field(default=None, repr=False, compare=False)
+    trial_groups: Integers | None = field(default=None, repr=False, compare=False)
+    n_strata: int = field(default=1, repr=False, compare=False)  # within which the error is taken
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trust", verdict(self.bound, self.findings, self.rate_bits).trust)
@@ -85,28 +91,40 @@ class Record:
     @property
     def has_lasting_rate(self) -> bool:
         """Whether the rate is the number to quote, and not the total in a trial."""
-        is_curved = not self.warmup and any(finding.code == "curved" for finding in self.findings)
-        return self.rate_bits is not None and not is_curved
+        if self.rate_bits is None:
+            return False
+        # A window of a longer recording has no total that means anything, so its rate stands even if it is curved.
+        return bool(self.warmup) or not self.is_curved
 
     @property
     def trial_noun(self) -> str:
-        return "cells" if self.doses else "windows" if self.warmup else "trials"
+        """What the scored trials are called, in the plural."""
+        if self.doses:
+            return "cells"
+        return "windows" if self.warmup else "trials"
+
+    @property
+    def plain_model(self) -> str | None:
+        """The model in the plainest words that there are. Doses and older results have only `model`."""
+        return self.model_summary or self.model
 
     @property
     def shown_unit(self) -> ShownUnit:
         """The unit of time of the summary and the plots. The fields are in `time_unit`."""
-        return shown_unit(self.curve.step_time if self.time_unit == "s" else None, self.findings)
+        dt = self.curve.step_time if self.time_unit == "s" else None
+        return shown_unit(dt, is_unit_assumed=self.is_unit_assumed)
 
     def in_bits(self, as_rate: bool) -> tuple[float, float]:
-        """The rate or the total, and its standard error."""
+        """Return the rate or the total in bits, and its standard error."""
         if as_rate:
             return self.rate_bits or 0.0, self.rate_bits_stderr or 0.0
         return self.mi * BITS_PER_NAT, self.mi_stderr * BITS_PER_NAT
 
     def unit_of_bits(self, as_rate: bool) -> str:
+        """Return the unit of what `in_bits` gives."""
         return f"bit/{self.time_unit}" if as_rate else "bits"
 
     def stored_fields(self) -> dict[str, Any]:
-        """The content of result.json."""
+        """Return the content of result.json."""
         stored = {part.name: getattr(self, part.name) for part in fields(Record) if part.compare}
         return stored | {"findings": [vars(finding) for finding in self.findings]}

@@ -3,11 +3,11 @@
 import itertools
 import json
 from dataclasses import replace
-from unittest.mock import MagicMock
 
 import numpy as np
 import pandas as pd
 import pytest
+from pytorch_lightning.loggers import CSVLogger
 
 import mlpws
 from mlpws.cli.sweeps.plot import sweep_figure
@@ -20,8 +20,8 @@ from tests.io.reporting.offline_runs import OfflineRun
 
 NO_NUMBER = "no number to quote"
 FAILED = mlpws.Finding("model_failed", "The model failed on the test data")
-S, NOISE = np.random.default_rng(0).normal(size=(2, 200, 10))
-CELLS = S[..., None] + np.random.default_rng(1).normal(size=(200, 10, 3))
+S, NOISE = np.random.default_rng(0).normal(size=(2, 100, 10))
+CELLS = S[..., None] + np.random.default_rng(1).normal(size=(100, 10, 3))
 GLM = {"name": "glm", "stimulus_lags": 2, "history_lags": 1}
 QUICK = {"model": GLM, "input_model": "white", "cross_fit": False}
 
@@ -99,13 +99,9 @@ def test_frozen_noise_is_quoted_as_the_rate_for_fresh_noise(sound):
     s = np.tile(S.ravel()[:1000], 4)
     result = mlpws.estimate(s, s + np.random.default_rng(1).normal(size=len(s)), **QUICK)
     assert "frozen_stimulus" in {each.code for each in result.findings}
-    assert dict(result.rows())["Quote"].endswith("the rate for fresh noise of that law")
-    assert "fresh noise" in result.methods()
-    assert "fresh noise" not in str(sound) + dict(replace(result, generative=True).rows())["Quote"]
-
-
-def test_a_power_is_only_named(sound):
-    assert dict(replace(sound, power=0.75).rows())["Model"].endswith("raised to a power of 0.75 or more")
+    assert (result.is_frozen, sound.is_frozen) == (True, False)
+    assert all("fresh noise" in text for text in (dict(result.rows())["Quote"], result.methods()))
+    assert "fresh noise" not in str(sound) + sound.methods()
 
 
 def test_a_failed_cell_is_left_out_of_the_table_the_sum_and_the_redundancy(failing, tmp_path):
@@ -116,15 +112,15 @@ def test_a_failed_cell_is_left_out_of_the_table_the_sum_and_the_redundancy(faili
     assert rates.by_size[1].rate_bits == pytest.approx(total / 2)
     assert list(rates.sizes()["left_out"]) == [1, 0]
     rows = dict(rates.rows())
-    assert "without cell(s) 2" in rows["Sum of cells"]
-    assert all(NO_NUMBER in rows[name] for name in ("Redundancy", "1 cell(s)"))
+    (single_cells,) = (name for name in rows if name.startswith("1 cell"))
+    assert all(NO_NUMBER in rows[name] for name in ("Sum of cells", "Redundancy", single_cells))
     table = stored(rates, tmp_path, "cells.csv")
     assert list(table["rate_bits"].isna()) == list(table["trust"] == "no") == [False, True, False]
     assert "redundancy" not in json.loads((tmp_path / "redundancy.json").read_text())
     figure = rates.plot()
     assert "cell 2" in figure.get_supxlabel()
     assert np.isfinite(np.array(figure.axes[0].lines[0].get_ydata(), float)).sum() == 2
-    assert "1 subset(s)" in rates.plot_sizes().get_supxlabel()
+    assert "1 subset" in rates.plot_sizes().get_supxlabel()
 
 
 def test_a_failed_population_has_no_redundancy(failing, tmp_path):
@@ -214,14 +210,15 @@ def test_the_plot_of_a_sweep_leaves_a_failed_job_out():
 
     drawn = figure("yes", "no", "with care")
     assert list(drawn.axes[0].lines[0].get_xdata()) == [0, 2]
-    assert "1 job(s)" in drawn.get_supxlabel()
+    assert "1 job" in drawn.get_supxlabel()
     assert figure("no", "no") is None
 
 
-def test_a_logger_of_the_users_gets_no_headline(sound):
+def test_a_logger_of_the_users_gets_no_headline(sound, tmp_path):
     def logged(result):
-        OwnLoggers([logger := MagicMock()]).on_result(result)
-        return {name for call in logger.log_metrics.call_args_list for name in call.args[0]}
+        logger = CSVLogger(tmp_path)
+        OwnLoggers([logger]).on_result(result)
+        return set(pd.read_csv(f"{logger.log_dir}/metrics.csv"))
 
     assert logged(sound) - logged(failed(sound)) == {"mi", "mi_stderr", "rate_bits", "rate_bits_stderr"}
 

@@ -38,8 +38,8 @@ def test_the_report_is_whole_self_contained_and_keeps_users_text_as_text(program
     headings = (
         "against duration",
         "enough particles",
-        "follow its law",
-        "model fit",
+        "follow its model",
+        "response fit",
         "Training",
         "Local values",
     )

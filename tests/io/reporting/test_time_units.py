@@ -1,17 +1,18 @@
 """Words and plots count time in the data's own unit, while the fields stay in seconds."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mlpws
-from mlpws.core.findings import Finding
 from mlpws.core.time_units import shown_unit
 from mlpws.io.reporting.data_plots import course_figure, spectrum_figure
 
 DAY = 86_400
-S, NOISE, OTHER = np.random.default_rng(0).normal(size=(3, 3000))
+S, NOISE, OTHER = np.random.default_rng(0).normal(size=(3, 1200))
 X = np.roll(S, 1) + NOISE
 QUICK = {"model": {"name": "glm", "stimulus_lags": 2, "history_lags": 1}, "cross_fit": False}
+WHITE = QUICK | {"input_model": "white"}
 
 
 @pytest.mark.parametrize(
@@ -31,8 +32,14 @@ def test_the_unit_is_the_longest_of_which_a_step_is_half(dt, name):
     assert shown_unit(dt).name == name
 
 
-def test_times_that_stated_no_unit_are_not_converted():
-    assert shown_unit(600, [Finding("no_time_unit", "")]).name == "s"
+def test_times_that_stated_no_unit_are_not_converted(tmp_path):
+    times = np.cumsum(np.random.default_rng(1).uniform(100, 700, 300))
+    pd.DataFrame({"t": times, "s": S[:300], "x": X[:300]}).to_csv(tmp_path / "uneven.csv", index=False)
+    recording = mlpws.read(tmp_path / "uneven.csv", stimulus="s", response="x", time="t", dt=400)
+    options = WHITE | {"particles": 8}
+    result, decoded = mlpws.estimate(recording, **options), mlpws.decode(recording, **options)
+    assert (result.is_unit_assumed, result.shown_unit.name) == (True, "s")
+    assert "min" not in labels(decoded.plot())
 
 
 def drawn(figure):
@@ -47,12 +54,12 @@ def labels(figure):
 
 
 CALLS = {
-    "estimate": lambda dt: mlpws.estimate(S, X, dt, **QUICK),
-    "compare": lambda dt: mlpws.compare((S, X), (S, X + OTHER), dt=dt, **QUICK),
-    "learning_curve": lambda dt: mlpws.learning_curve(S, X, dt, shares=[0.5], **QUICK),
-    "cell_rates": lambda dt: mlpws.cell_rates(S[None], np.dstack([X, S + OTHER]), dt, **QUICK),
+    "estimate": lambda dt: mlpws.estimate(S, X, dt, **WHITE),
+    "compare": lambda dt: mlpws.compare((S, X), (S, X + OTHER), dt=dt, **WHITE),
+    "learning_curve": lambda dt: mlpws.learning_curve(S, X, dt, shares=[0.5], **WHITE),
+    "cell_rates": lambda dt: mlpws.cell_rates(S[None], np.dstack([X, S + OTHER]), dt, **WHITE),
     "pairwise": lambda dt: mlpws.pairwise({"s": S, "x": X}, dt, **QUICK),
-    "decode": lambda dt: mlpws.decode(S, X, dt, **QUICK),
+    "decode": lambda dt: mlpws.decode(S, X, dt, **WHITE),
 }
 
 
@@ -81,6 +88,7 @@ def test_the_fields_stay_in_seconds_and_a_stored_result_shows_days_again(tmp_pat
 
 
 def test_the_rate_through_the_recording_is_drawn_in_that_unit():
-    result = mlpws.estimate(S, X, 60, model=QUICK["model"])
+    s, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    result = mlpws.estimate(s, np.roll(s, 1) + noise, 60, model=QUICK["model"], input_model="white")
     quarters = course_figure(result, result.checks.course).axes[0].lines[1].get_ydata()
     assert np.mean(quarters) == pytest.approx(0.5, abs=4 * 60 * result.rate_bits_stderr)

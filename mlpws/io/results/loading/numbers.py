@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mlpws.core.curves import Curve, Ladder
+from mlpws.core.curves import Curve, Ladder, LocalValues
 from mlpws.core.findings import Finding
-from mlpws.core.local import LocalValues
 from mlpws.io.reporting.result_files import CURVE_FILE, LADDER_FILE, LOCAL_FILE
 from mlpws.io.results.estimate import Result
 from mlpws.io.results.loading.saved_files import SavedFiles, explaining_damage, require_known_format
@@ -25,13 +24,15 @@ def load_numbers(directory: Path) -> Result:
 
 
 def read_result(files: SavedFiles) -> Result:
-    # First, since a newer release may check its files in another way.
+    """Read result.json with its curve, in any format so far."""
+    # The format comes first, since a newer release may check its files in another way.
     stated = json.loads((files.directory / RESULT_FILE).read_text("utf-8"))["format"]
     require_known_format(stated, Result.format, files.directory)
     stored = files.json(RESULT_FILE)
     curve = _read_table(files.checked(CURVE_FILE), Curve)
     ladder = None if curve.slope is None else _read_table(files.checked(LADDER_FILE), Ladder)
     stored["findings"] = _findings(stored)
+    stored = facts_in_findings(stored["findings"], stored.get("generative", False)) | stored
     return Result(**stored, curve=curve, ladder=ladder, local=_local(files, stored))
 
 
@@ -41,8 +42,20 @@ def _findings(stored: dict[str, Any]) -> list[Finding]:
     return [Finding(**parts) for parts in stored["findings"]]
 
 
+def facts_in_findings(findings: list[Finding], is_generative: bool = False) -> dict[str, bool]:
+    """Return the fields that release 0.4 and earlier ones stored only as findings."""
+    codes = {each.code for each in findings}
+    return {
+        "is_curved": "curved" in codes,
+        "is_unit_assumed": "no_time_unit" in codes,
+        # Generated trials never recur, whatever the channel was trained on.
+        "is_frozen": "frozen_stimulus" in codes and not is_generative,
+    }
+
+
 def _local(files: SavedFiles, stored: dict[str, Any]) -> LocalValues | None:
-    """A file of that name beside a result that has none is the user's own."""
+    """Read the local values, if the run wrote any."""
+    # Simulations store none, nor did releases before `quantity`. A file of that name is then the user's own.
     if "quantity" not in stored or stored["simulated"] or not files.still_has(LOCAL_FILE):
         return None
     table = files.table(Path(LOCAL_FILE).stem)

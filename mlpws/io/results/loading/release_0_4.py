@@ -33,16 +33,18 @@ class BareEstimate(Estimate):
     def beside(
         cls, main: Record, bits: float, stderr: float, is_rate: bool, model: str | None = None
     ) -> BareEstimate:
-        """`main` is the task's own estimate, which had the same settings."""
+        """Build one from its number, and from the task's `main` estimate, which had the same settings."""
         shared = "version", "estimator", "dataset", "simulated", "quantity", "bound", "time_unit", "seed"
         sizes = "length", "warmup", "n_trials"
-        findings, unknown = [Finding("unclassified", _ONLY_A_NUMBER)], np.full(1, math.nan)
+        findings = [Finding("unclassified", _ONLY_A_NUMBER)]
+        unknown = np.full(1, math.nan)
         return cls(
             **{name: getattr(main, name) for name in (*shared, *sizes)},
             mi=math.nan if is_rate else bits / BITS_PER_NAT,
             mi_stderr=math.nan if is_rate else stderr / BITS_PER_NAT,
             rate_bits=bits if is_rate else None,
             rate_bits_stderr=stderr if is_rate else None,
+            is_unit_assumed=main.is_unit_assumed,
             model=model,
             findings=findings,
             warnings=sentences(findings),
@@ -58,7 +60,7 @@ class BareEstimate(Estimate):
     methods = plot
 
     def publish(self, observer: Observer) -> None:
-        """The task's own summary holds the number."""
+        """Hand over nothing, since the task's own summary holds the number."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ class OldReport:
 
     @classmethod
     def of(cls, files: SavedFiles) -> OldReport:
-        page, dataset = "", "arrays"
+        """Read the facts from a run's directory."""
+        page = ""
+        dataset = "arrays"
         if files.still_has("report.html"):
             page = (files.directory / "report.html").read_text("utf-8", errors="replace")
         with suppress(OSError, ValueError, yaml.YAMLError, LookupError, TypeError):
@@ -98,4 +102,5 @@ class OldReport:
 
 
 def findings_in(summary: dict[str, Any]) -> list[Finding]:
+    """Rebuild the findings that a task stored in its summary."""
     return [Finding(**parts) for parts in summary["findings"]]

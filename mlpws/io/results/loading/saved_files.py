@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SavedFiles:
-    """Those of a run, or of one part of it.
+    """The files of a run, or of one part of it.
 
     Attributes:
         listed: The checksum of each file that the finished run wrote, by its path. None if there is no such list.
@@ -38,6 +38,7 @@ class SavedFiles:
         return cls(directory, {directory / name: checksum for name, checksum in files.items()})
 
     def within(self, part: str) -> SavedFiles:
+        """Return the files in the folder of one part."""
         return SavedFiles(self.directory / part, self.listed)
 
     def has(self, name: str) -> bool:
@@ -46,7 +47,7 @@ class SavedFiles:
         return path.exists() if self.listed is None else path in self.listed
 
     def still_has(self, name: str) -> bool:
-        """The same, for a file that a result can do without and the user may have deleted."""
+        """Whether the run wrote this file, and the user has not deleted it since."""
         return self.has(name) and (self.directory / name).exists()
 
     def checked(self, name: str) -> Path:

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from mlpws.core.curves import Epoch
-from mlpws.io.reporting.run_log import RunLog
+from mlpws.io.reporting.observer import RunLog
 from mlpws.io.results.estimate import Estimate
 from mlpws.io.results.fit import FitResult
 from mlpws.io.results.loading.numbers import read_result
@@ -17,6 +17,7 @@ from mlpws.runtime.resuming.status import CONFIG_FILE
 
 
 def read_estimate(files: SavedFiles) -> Estimate:
+    """Read a result together with its channels."""
     result = read_result(files)
     return Estimate(
         **{part.name: getattr(result, part.name) for part in fields(result)}, **trained_fields(files)
@@ -25,18 +26,22 @@ def read_estimate(files: SavedFiles) -> Estimate:
 
 def trained_fields(files: SavedFiles) -> dict[str, Any]:
     """Return the `channels` and their `val_loss`, and an `_origin` from which `save` writes them again."""
-    log, channels, val_loss = RunLog(), _channels(files), None
+    log = RunLog()
+    channels = _channels(files)
+    val_loss = None
     for epoch in _epochs(files):
         log.on_epoch(*epoch)
     for name, channel in channels.items():
         log.on_channel(name, channel)
     if files.still_has("fit.json"):
-        log.on_summary("fit", fit := files.summary("fit"))
+        fit = files.summary("fit")
+        log.on_summary("fit", fit)
         val_loss = fit["val_loss"]
     return {"channels": tuple(channels.values()), "val_loss": val_loss, "_origin": origin_of(files, log)}
 
 
 def origin_of(files: SavedFiles, log: RunLog | None = None) -> Origin:
+    """Return what `save` needs to write a loaded result again."""
     config = ""
     if files.still_has(CONFIG_FILE):
         config = (files.directory / CONFIG_FILE).read_text("utf-8", errors="replace")
@@ -44,6 +49,7 @@ def origin_of(files: SavedFiles, log: RunLog | None = None) -> Origin:
 
 
 def read_fit(files: SavedFiles) -> FitResult:
+    """Read the result of training alone."""
     stored = files.summary("channel") if files.has("channel.json") else OldReport.of(files).shared_fields()
     return FitResult(
         dataset=stored["dataset"],

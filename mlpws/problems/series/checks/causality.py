@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.core.arrays import standardised
+from mlpws.core.arrays import Floats, standardised
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
@@ -18,9 +18,14 @@ from mlpws.problems.series.scores import Scores
 
 
 def require_strictly_causal(data: Dataset, channels: Sequence[Channel]) -> None:
-    """A channel that came ready made is not shifted, so for a transfer entropy it has to ignore s_t by itself."""
+    """Refuse a channel that reads the present value of the source, where a transfer entropy is asked for.
+
+    A shift hides that value. But a channel that came ready made is not shifted, so it has to ignore the value itself.
+    """
+    if data.quantity != "transfer_entropy":
+        return
     for split, channel in zip(data.folds, channels, strict=True):
-        if data.quantity != "transfer_entropy" or split.timing.shift > 0:
+        if split.timing.shift > 0:
             continue
         trials = split.train[:32]
         changed = np.concatenate([trials.s[:, :-1], np.roll(trials.s[:, -1:], 1, axis=0)], axis=1)
@@ -35,22 +40,35 @@ def require_strictly_causal(data: Dataset, channels: Sequence[Channel]) -> None:
 
 
 def with_covariates_checked(data: Dataset, scores: Scores) -> Scores:
-    """What the stimulus passes to a covariate can be counted as if it had reached the response."""
+    """Withdraw the bound, with a warning, if the stimulus drives a covariate.
+
+    What the stimulus passes to a covariate can be counted as if it had reached the response.
+    """
     if not data.covariates:
         return scores
     trials = Trials.joined(data.folds[0].parts)
     given, clock = np.split(trials.covariates, [data.covariates], axis=2)
-    s, z = (standardised(each, (0, 1)) for each in (trials.s, given))
-    s, z = (np.concatenate([each.clip(-6, 6), np.abs(without_outliers(each))], axis=2) for each in (s, z))
-    known = np.concatenate([z, clock, *([] if trials.echo is None else [trials.echo])], axis=2)
+    s = _values_and_sizes(trials.s)
+    z = _values_and_sizes(given)
+    known = np.concatenate([z, clock] if trials.echo is None else [z, clock, trials.echo], axis=2)
+    # This is the test for feedback, with the covariates in the role of the stimulus.
     share = max(feedback_share(each, known, s) for each in np.split(z, 2, axis=2))
     if not share:
         return scores
     cause = (
-        f"The past of the stimulus predicts the covariates ({share:.1%} of what their own past leaves open). "
-        "Covariates must not be driven by the stimulus, so the result can be too high"
+        f"The stimulus seems to drive the covariates: its past explains {share:.1%} of the variance that their own "
+        "past does not. The result can then be too high"
     )
     finding = Finding(
-        "driven_covariate", cause, "condition only on signals that it cannot drive", {"share": share}
+        "driven_covariate",
+        cause,
+        "leave out every covariate that the stimulus can influence",
+        {"share": share},
     )
     return replace(scores, bound="none", findings=[*scores.findings, finding])
+
+
+def _values_and_sizes(values: Floats) -> Floats:
+    """Return the standardised features and then their absolute values, so that an effect on their size shows too."""
+    values = standardised(values, (0, 1))
+    return np.concatenate([values.clip(-6, 6), np.abs(without_outliers(values))], axis=2)

@@ -19,9 +19,11 @@ from mlpws.models.solvers.regression import lagged
 from mlpws.problems.series.dataset import Dataset
 from mlpws.settings.inputs import FittedInput
 
-# Shares of the variance that a forecast leaves: a near perfect one, and one that has lost track.
-_FORESEEN, _LOST = 0.1, 0.5
-_ORDER, _MOST_TRIALS, _FEWEST_SWINGS = 16, 48, 4
+_FORESEEN = 0.1  # the share of the variance that a near perfect forecast leaves
+_LOST = 0.5  # the share that a forecast leaves once it has lost track
+_ORDER = 16  # past values that a forecast reads
+_MOST_TRIALS = 48  # that are forecast
+_FEWEST_SWINGS = 4  # crossings of the mean that a forecast has to follow, or the stimulus is merely slow
 # White noise in the forecasts' fits, as a variance. Without it, any band-limited signal could be continued for ever.
 _BLUR = 1e-4
 # For each change of level. A fitted law needs under this for an m-sequence, and words in random order need more.
@@ -30,8 +32,8 @@ _LEAST_BITS = 0.05
 
 def _remedy() -> str:
     return (
-        "declare the ensemble that it stands for, such as random bits for an m-sequence "
-        f"({Option('input', 'levels')}) or noise in the same band for a sine or a chirp ({Option('input', 'spectrum')})"
+        f"say which random stimuli it stands for: for an m-sequence use {Option('input', 'levels')} (random bits), "
+        f"and for a sine or a chirp use {Option('input', 'spectrum')} (noise in the same band)"
     )
 
 
@@ -41,10 +43,10 @@ def deterministic_findings(data: Dataset) -> list[Finding]:
         return []
     train = _less_its_clock(data.folds[0].train.first_showings)
     kinds = {_foreseeable(each) for each in (train, data.overview) if each is not None} - {None}
-    if data.is_clockwork:
-        kinds.add("together")
-    if not (kinds and isinstance(data.input, FittedInput)):
-        return [stand_in()] * bool(kinds)
+    if not (kinds or data.is_clockwork):
+        return []
+    if not isinstance(data.input, FittedInput):
+        return [stand_in()]
     cause = (
         "The stimulus is deterministic, as a sine or a chirp is: its own past foretells it, so it has no lasting "
         "information to convey"
@@ -55,7 +57,7 @@ def deterministic_findings(data: Dataset) -> list[Finding]:
 
 
 def _less_its_clock(trials: Trials) -> Trials:
-    """A stimulus is random if what its clock leaves of it is, however large that clock may be."""
+    """Regress the clock out of the stimulus, which is random if the rest is, however large the clock may be."""
     if trials.for_law is None:
         return trials
     clock, s = (each.reshape(-1, each.shape[2]) for each in (trials.for_law, trials.s))
@@ -64,15 +66,21 @@ def _less_its_clock(trials: Trials) -> Trials:
 
 
 def stand_in() -> Finding:
+    """Return the warning that a deterministic stimulus stands in for the random ones of a declared law."""
     cause = (
-        "The stimulus is deterministic, so the result is that of the declared ensemble, and is right only as far as "
-        "this stimulus is typical of it"
+        "The stimulus is deterministic, so the result is that for the random stimuli that you declared, and is right "
+        "only as far as this stimulus is typical of them"
     )
-    return Finding("stand_in", cause, "name that ensemble when you quote it")
+    return Finding("stand_in", cause, "name those stimuli when you quote the result")
 
 
 def _foreseeable(trials: Trials) -> Literal["alone", "together"] | None:
-    """Continue each path from its first two thirds: by a recursion fitted to all paths together, and to it alone."""
+    """Tell whether the last third of each path can be forecast from the rest, by a linear recursion.
+
+    Returns:
+        "together" if one recursion serves all paths, as for a sine. "alone" if each path needs its own, as for a
+        chirp, which a fitted law would take for noise. None if any feature cannot be forecast.
+    """
     paths = trials.frame_values
     paths = paths[spread_indices(len(paths), _MOST_TRIALS)][..., np.ptp(paths, axis=(0, 1)) > 0]
     known = 2 * paths.shape[1] // 3
@@ -88,7 +96,10 @@ def _foreseeable(trials: Trials) -> Literal["alone", "together"] | None:
 
 
 def _forecast_errors(paths: Floats, known: int) -> tuple[Floats, Floats]:
-    """Their variance at each horizon."""
+    """Continue `[trial, time]` paths beyond their `known` steps, and return the mean squared error at each horizon.
+
+    The first errors are those of a recursion for each path, and the second those of one for all.
+    """
     rows = lagged(paths[:, :known, None], _ORDER + 1)[..., 0]
     moments = rows.mT @ rows / rows.shape[1]
     errors = []
@@ -105,12 +116,12 @@ def _forecast_errors(paths: Floats, known: int) -> tuple[Floats, Floats]:
 
 
 def without_entropy(nats: float, trials: Trials) -> list[Finding]:
-    """For a stimulus of a few levels, whose law needs so many `nats` a step."""
+    """Warn if a stimulus of a few levels is all but certain under its law, whose entropy is `nats` a step."""
     changes = (np.diff(trials.s, axis=1) != 0).any(axis=2).mean() if trials.s.shape[1] > 1 else 0
     if nats * BITS_PER_NAT >= _LEAST_BITS * changes:
         return []
     cause = (
-        f"The stimulus is deterministic, as an m-sequence or a square wave is: its law foretells it but for "
-        f"{nats * BITS_PER_NAT:.2g} bits a step, and no more than that can be conveyed"
+        "The stimulus is deterministic, as an m-sequence or a square wave is: its own past foretells all but "
+        f"{nats * BITS_PER_NAT:.2g} bits per step, and no more than that can be conveyed"
     )
     return [Finding("deterministic_stimulus", cause, _remedy(), {"bits": nats * BITS_PER_NAT})]

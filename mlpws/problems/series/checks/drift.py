@@ -5,14 +5,21 @@ import scipy.special
 
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.curves import Course
+from mlpws.core.findings import Finding
 from mlpws.core.means import mean_and_stderr
 from mlpws.core.policy import POLICY
+from mlpws.core.time_units import ShownUnit
 
-_SIGMAS, _PARTS = 2.0, 4
+_SIGMAS = 2.0  # standard errors from which neighbours count as correlated
+_PARTS = 4  # the quarters of a recording
+_LEAST_DRIFT = 0.25  # the share of the rate by which the quarters may differ
 
 
 def independent_groups(values: Floats, groups: Integers) -> Integers:
-    """Groups are in order of time. Neighbours are merged for as long as their values are clearly correlated."""
+    """Return new labels for the trials, under which neighbouring groups are no longer clearly correlated.
+
+    The groups are in order of time. Neighbours are merged in pairs, for as long as enough groups remain.
+    """
     _, merged = np.unique(groups, return_inverse=True)
     while merged.max() + 1 >= 2 * POLICY.fewest_groups:
         totals = np.bincount(merged, values - values.mean())
@@ -23,7 +30,7 @@ def independent_groups(values: Floats, groups: Integers) -> Integers:
 
 
 def course_of(rates: Floats, groups: Integers) -> Course | None:
-    """The rate in each quarter of the recording. None if that has too few stretches."""
+    """Find the rate in each quarter of the recording, from that of each trial. None if there are too few groups."""
     _, order = np.unique(groups, return_inverse=True)
     if order.max() + 1 < 3 * _PARTS:
         return None
@@ -37,10 +44,21 @@ def course_of(rates: Floats, groups: Integers) -> Course | None:
     return Course(stretches, means, stderrs, _chance_of_spread(stretches, part_of) if varies else 1.0)
 
 
+def drift_findings(course: Course | None, rate: float, unit: ShownUnit) -> list[Finding]:
+    """Warn if the quarters of a recording differ in their rate both clearly and by much."""
+    if not course or course.p_value > POLICY.significance or np.ptp(course.rates) < _LEAST_DRIFT * abs(rate):
+        return []
+    listed = ", ".join(f"{each * unit.size:.3g}" for each in course.rates)
+    cause = f"The rate changes during the recording: in its four quarters it is {listed} {unit.of_rates}"
+    numbers = {"lowest": float(course.rates.min()), "highest": float(course.rates.max())}
+    return [Finding("drift", cause, "quote the rate as a mean, or analyse each part separately", numbers)]
+
+
 def _chance_of_spread(values: Floats, part_of: Integers) -> float:
     """The p-value of a one-way analysis of variance."""
     fitted = (np.bincount(part_of, values) / np.bincount(part_of))[part_of]
-    between, within = np.square(fitted - values.mean()).sum(), np.square(values - fitted).sum()
+    between = np.square(fitted - values.mean()).sum()
+    within = np.square(values - fitted).sum()
     return float(
         scipy.special.betainc((len(values) - _PARTS) / 2, (_PARTS - 1) / 2, within / (within + between))
     )

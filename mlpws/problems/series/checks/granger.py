@@ -7,37 +7,42 @@ import numpy as np
 
 from mlpws.core.arrays import spread_indices
 from mlpws.core.curves import BITS_PER_NAT
+from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.solvers.regression import Moments, lagged
 from mlpws.problems.series.checks.baseline import principal_components
 
-_ORDERS = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64)
-_MOST_REGRESSORS, _SAMPLES_A_WEIGHT, _MOST_VALUES = 320, 10, 10_000_000
+_ORDERS = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64)  # the numbers of lags that are tried
+_SAMPLES_A_WEIGHT = 20  # the fewest that a regression needs
+_MOST_VALUES = 10_000_000  # in the table of regressors; of more trials, only some are taken
 
 
 def granger_rate(trials: Trials) -> float | None:
-    """In bits a step: what s adds to a regression of x on its own past and the covariates. None for too few data."""
+    """Return the bits a step that s adds to a regression of x on its own past and the covariates.
+
+    Each of the two regressions has the order that Akaike's criterion prefers. Returns None for too few data.
+    """
     x, z, s = (principal_components(each) for each in (trials.x, trials.covariates, trials.s))
     columns = np.concatenate([x, z, s], axis=2)
-    (span, size), outputs = columns.shape[1:], x.shape[2]
-    most = min(
-        _MOST_REGRESSORS // size, span // 3, len(x) * span // (2 * _SAMPLES_A_WEIGHT * size), _ORDERS[-1]
-    )
+    _, span, size = columns.shape
+    outputs = x.shape[2]
+    most = min(POLICY.columns // size, span // 3, len(x) * span // (_SAMPLES_A_WEIGHT * size), _ORDERS[-1])
     if most < 1 or not (outputs and s.shape[2]):
         return None
     columns = columns[spread_indices(len(x), 2 + _MOST_VALUES // (span * size * most))]
     moments = Moments.of(lagged(columns, most + 1))
 
-    def log_noise(order: int, used: int) -> tuple[float, float]:
-        """Of x given the first `used` columns: without the bias of the fit, and by Akaike's criterion."""
-        kept = np.arange((order + 1) * size).reshape(-1, size)[:, :used].ravel()[outputs:]
-        fitted = moments.regression(outputs, kept).log_noise
-        bias = -outputs * np.log1p(-len(kept) / moments.count)
-        return fitted + bias, fitted + 2 * bias
-
     orders = sorted({min(each, most) for each in _ORDERS})
-    without, whole = (
-        min((log_noise(order, used) for order in orders), key=lambda each: each[1])[0]
-        for used in (size - s.shape[2], size)
-    )
-    return float(0.5 * BITS_PER_NAT * (without - whole))
+
+    def log_noise(used: int) -> float:
+        """Return the log of the noise in x, given the first `used` columns and without the bias of the fit."""
+        fits = []
+        for order in orders:
+            # The regressors are those columns at every lag, but for the present x.
+            kept = np.arange((order + 1) * size).reshape(-1, size)[:, :used].ravel()[outputs:]
+            fitted = moments.regression(outputs, kept).log_noise
+            bias = -outputs * np.log1p(-len(kept) / moments.count)
+            fits.append((fitted + 2 * bias, fitted + bias))  # Akaike's criterion, and the unbiased value
+        return float(min(fits)[1])
+
+    return 0.5 * BITS_PER_NAT * (log_noise(size - s.shape[2]) - log_noise(size))

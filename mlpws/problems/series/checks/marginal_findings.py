@@ -8,31 +8,37 @@ from mlpws.core.arrays import Floats
 from mlpws.core.curves import BITS_PER_NAT, weakest
 from mlpws.core.findings import Finding
 from mlpws.core.means import mean_and_stderr
-from mlpws.core.mixture import TERMS, mixture_text
-from mlpws.core.options import Option
 from mlpws.core.policy import POLICY
+from mlpws.io.reporting.methods import MIXTURE_TERMS, mixture_text
+from mlpws.problems.series.checks.law_findings import law_name, law_remedy
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.rate import secant_rates
 from mlpws.problems.series.scores import Scores
 
-_OF_THE_LAWS_FILTER = "loose_bound", "small_gap"
-
 
 def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: Floats) -> Scores:
-    """Add a note if the mixture has clearly `lowered` the scores. The `shares` are the weights of its terms."""
+    """Add a note if the mixture of marginals has clearly lowered the scores.
+
+    `shares` are the weights of its terms. `lowered` is what it took off, in nats, as `[trial, duration]`.
+    """
     nats, stderr = map(float, mean_and_stderr(lowered[:, -1], data.groups))
     if nats <= max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())):
         return scores
     bits = nats * BITS_PER_NAT / (data.length * (data.dt or 1.0))
+    weights = dict(zip(MIXTURE_TERMS, shares.tolist(), strict=True))
     cause = (
-        f"The law of the stimulus alone would have credited it with {data.shown_unit.rate_text(bits)} that "
-        f"could be foreseen anyway, so the marginal is a mixture: {mixture_text(shares.tolist())}"
+        f"The model of the stimulus alone would have given {data.shown_unit.rate_text(bits)} more, for parts of the "
+        "response that could be foreseen anyway. That was not counted: the response was compared with a mixture of "
+        f"the predictions of {mixture_text(weights)}"
     )
-    numbers = {"bits": bits, **dict(zip(TERMS, shares.tolist(), strict=True))}
-    findings = [*scores.findings, Finding("mixed_marginal", cause, numbers=numbers, is_note=True)]
-    if not is_law_in_charge(shares):
-        findings = [each for each in findings if each.code not in _OF_THE_LAWS_FILTER]
-    return replace(scores, bound=weakest(scores.bound, "fitted-input"), findings=findings)
+    note = Finding("mixed_marginal", cause, numbers={"bits": bits, **weights}, is_note=True)
+    return replace(
+        scores,
+        bound=weakest(scores.bound, "fitted-input"),
+        findings=[*scores.findings, note],
+        # More particles for the law's filter would not help, once other marginals have taken over from it.
+        particle_findings=scores.particle_findings if is_law_in_charge(shares) else (),
+    )
 
 
 def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Scores:
@@ -44,21 +50,26 @@ def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Sc
         return scores
     bits = nats * BITS_PER_NAT / (data.dt or 1.0)
     cause = (
-        "The stimulus is more intricate than this recording can teach, as noiseless chaos is: it is still being "
-        f"learned, so that twice the data would take about {data.shown_unit.rate_text(bits, 2)} off the rate"
+        "The stimulus has patterns that this recording is too short to teach, as noiseless chaos has. What was not "
+        f"learned passes for information: twice the data would take about {data.shown_unit.rate_text(bits, 2)} off "
+        "the rate"
     )
-    remedy = f"record more, or declare its law ({Option('input', ...)})"
+    remedy = f"record more, or {law_remedy(is_fitted=True)}"
     return replace(
         scores, findings=[Finding("intricate_stimulus", cause, remedy, {"bits": bits}), *scores.findings]
     )
 
 
 def is_law_in_charge(shares: Floats) -> bool:
+    """Whether the law has most of the weight in the mixture of marginals."""
     return bool(shares[0] > 0.5)
 
 
 def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, is_fitted: bool) -> Scores:
-    """Add a warning if the law's own test has found a `misfit`, in nats a step, that could matter to the rate."""
+    """Add a warning if the law's own test has found a `misfit`, in nats a step, that could matter to the rate.
+
+    That rate is the slope from the step `start` on.
+    """
     to_rate = BITS_PER_NAT / (data.dt or 1.0)
     rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
     rate, stderr = map(float, mean_and_stderr(rates, data.groups))
@@ -68,15 +79,11 @@ def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, 
     if size <= 2 * stderr or excess <= max(2 * stderr, POLICY.material * size, POLICY.negligible * to_rate):
         return scores
     cause = (
-        f"The stimulus does not follow the {'fitted' if is_fitted else 'declared'} input law: its innovations are not "
-        f"independent noise, and a better law would gain at least {data.shown_unit.rate_text(excess)} on it. "
-        "No other marginal that was tried predicts the response better, but the rate can still be too high"
+        f"The stimulus does not follow {law_name(is_fitted)}: a better model would gain at least "
+        f"{data.shown_unit.rate_text(excess)} on it. Nothing else that was tried foresees more of the response, "
+        "but the rate can still be too high"
     )
-    remedy = (
-        f"declare its law ({Option('input', ...)}), or record more"
-        if is_fitted
-        else f"correct the law, or use {Option('input', 'fitted')}"
-    )
+    remedy = f"record more, or {law_remedy(is_fitted)}" if is_fitted else law_remedy(is_fitted)
     return replace(
         scores,
         input_excess_bits=excess,

@@ -14,24 +14,27 @@ from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.channels.scored import step_scores
 
-_MOST_STEPS, _MOST_DRAWS, _FEWEST_DRAWN = 30_000, 2000, 64
+_MOST_STEPS = 30_000  # on which each log likelihood is measured
+# Columns may have to be drawn one by one, and many of them fill the picture in few steps.
+_MOST_DRAWS = 2000  # values that are generated for each trial
+_FEWEST_DRAWN = 64  # steps that are generated, however many columns there are
 
 
 def with_model_checks(
     checks: Checks, channels: Sequence[Channel], folds: Sequence[Split], rng: np.random.Generator | None
 ) -> Checks:
-    """Over all folds, so that easy and hard stretches count alike in training and in testing.
+    """Add the channels' log likelihoods, and responses that the last of them generates.
 
+    The log likelihoods are means over all folds, so that easy and hard stretches count alike in training and testing.
     Without `rng` nothing is generated, as in a closed loop, where other responses would have met another stimulus.
     """
     found = []
     for channel, split in zip(channels, folds, strict=True):
-        train, test = (
-            part[spread_indices(len(part), 1 + _MOST_STEPS // part.s.shape[1])]
-            for part in (split.train, split.test)
-        )
+        test = _sample(split.test)
         mismatched = replace(test, s=np.roll(test.s, len(test) // 2, axis=0))
-        found.append([_mean_log_likelihood(channel, part) for part in (train, test, mismatched)])
+        found.append(
+            [_mean_log_likelihood(channel, part) for part in (_sample(split.train), test, mismatched)]
+        )
     means, stderrs = np.mean(found, axis=0).T
     names = "training trials", "test trials", "test trials with their stimuli swapped"
     checks = replace(
@@ -41,13 +44,19 @@ def with_model_checks(
     )
     if rng is None:
         return checks
-    # Columns may have to be drawn one by one, and many of them fill the picture in few steps.
+    return _with_generated(checks, channels[-1], _sample(folds[-1].test), rng)
+
+
+def _sample(trials: Trials) -> Trials:
+    return trials[spread_indices(len(trials), 1 + _MOST_STEPS // trials.s.shape[1])]
+
+
+def _with_generated(checks: Checks, channel: Channel, test: Trials, rng: np.random.Generator) -> Checks:
+    """Add the channel's own responses to the test stimuli, and the recorded ones, unless the channel runs away."""
     steps = max(_MOST_DRAWS // test.x.shape[2], _FEWEST_DRAWN)
-    test = (
-        replace(test.window(max(test.warmup - steps // 2, 0), steps), warmup=min(test.warmup, steps // 2))
-        if steps < test.x.shape[1]
-        else test
-    )
+    if steps < test.x.shape[1]:
+        warmup = min(test.warmup, steps // 2)
+        test = replace(test.window(test.warmup - warmup, steps), warmup=warmup)
     try:
         generated = channel.sample(test.for_channel.s, rng)
     except RunawayError:
@@ -56,6 +65,7 @@ def with_model_checks(
 
 
 def _mean_log_likelihood(channel: Channel, trials: Trials) -> tuple[float, float]:
+    """Return the mean in nats a step, and its error, which is infinite if it cannot be measured."""
     values = step_scores(channel, trials).mean(axis=1)
     if len(np.unique(trials.groups)) < 3 or not np.isfinite(values).all():
         return float(values.mean()), math.inf

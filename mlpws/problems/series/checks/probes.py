@@ -13,19 +13,24 @@ from mlpws.runtime.torch_state import seeded_torch
 from mlpws.settings.models import CustomModel
 from mlpws.settings.targets import blamed
 
-TRIALS = 6
-# Two ways to one log likelihood may differ by the rounding of single precision. Where a step has arithmetic of its
-# own, bfloat16 is allowed for too, by a share of what another stimulus would change.
-_ROUNDING, _SHARE = 1e-4, 0.01
+TRIALS = 6  # in each probe
+_ROUNDING = 1e-4  # by which two ways to one log likelihood may differ, in single precision
+# A step may have arithmetic of its own, such as bfloat16. It may differ by this share of a stimulus's usual effect.
+_SHARE = 0.01
 
 
 def require_members(name: str, thing: object, *members: str) -> None:
-    if missing := [member for member in members if not hasattr(thing, member)]:
+    """Refuse an object of the user's that lacks any of these attributes."""
+    missing = [member for member in members if not hasattr(thing, member)]
+    if missing:
         raise MlpwsError(f"{name} lacks {' and '.join(missing)}.")
 
 
 def probe_network(model: CustomModel, s: Floats, x: Floats) -> None:
-    """Untrained, with all its weights disturbed, since any that start at zero would hide a fault."""
+    """Probe a user's network before it is trained, on noise in the shape of s and x.
+
+    All its weights are disturbed first, since any that start at zero would hide a fault.
+    """
     plain = CustomModel(network=model.network, output="gaussian")
     with seeded_torch(0), torch.no_grad():
         channel = Architecture(model=plain, stimulus_size=s.shape[2], response_size=x.shape[2]).build().eval()
@@ -41,15 +46,19 @@ def probe_network(model: CustomModel, s: Floats, x: Floats) -> None:
 
 
 def probe_channel(channel: Any, name: str, s: Floats, x: Floats) -> None:
-    """On a few `[trial, time, feature]` trials. Other values are drawn from these same ones, so all are possible."""
+    """Refuse a channel that is random, looks into the future, or gives other values step by step than at once.
+
+    It is tried on a few of these `[trial, time, feature]` trials. Any other values that a probe needs are drawn from
+    the same trials, so that all are possible ones.
+    """
     require_members(name, channel, "log_likelihood", "start")
-    rng, is_network = np.random.default_rng(0), isinstance(getattr(channel, "network", None), Custom)
+    rng = np.random.default_rng(0)
     pools = [each.reshape(-1, each.shape[2]) for each in (s, x)]
     s, x = (each[np.arange(TRIALS) * len(each) // TRIALS] for each in (s, x))
     other_s, other_x = (rng.choice(pool, s.shape[:2]) for pool in pools)
 
     def whole(s: Floats, x: Floats) -> Floats:
-        with blamed(name if is_network else f"log_likelihood of {name}"):
+        with blamed(name if _has_users_network(channel) else f"log_likelihood of {name}"):
             return _shaped(
                 channel.log_likelihood(s.copy(), x.copy()), s.shape[:2], f"log_likelihood of {name}", "time"
             )
@@ -82,15 +91,20 @@ def probe_channel(channel: Any, name: str, s: Floats, x: Floats) -> None:
 def _stepped(
     channel: Any, name: str, s: Floats, x: Floats, pool: Floats, particles: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The paths that the particles end with, and the values that `step` gave along each. Several are resampled."""
+    """Run a channel step by step, and return the paths that the particles end with and the values along each.
+
+    A single particle follows s. Several take random values from the `pool`, and are resampled at every step.
+    """
     with blamed(f"start of {name}"):
         state = channel.start(len(s))
     require_members(f"The state of {name}", state, "step", "select")
-    paths, found = np.zeros((len(s), 1, *s.shape[1:])), np.zeros((len(s), 1, s.shape[1]))
+    paths = np.zeros((len(s), 1, *s.shape[1:]))  # [trial, particle, time, feature]
+    found = np.zeros((len(s), 1, s.shape[1]))
     for t in range(s.shape[1]):
         with blamed(f"Going step by step through {name}"):
             if particles > 1 and t:
-                state.select(ancestors := rng.integers(paths.shape[1], size=(len(s), particles)))
+                ancestors = rng.integers(paths.shape[1], size=(len(s), particles))
+                state.select(ancestors)
                 paths, found = take_particles(paths, ancestors), take_particles(found, ancestors)
             paths[:, :, t] = rng.choice(pool, paths.shape[:2]) if particles > 1 else s[:, t : t + 1]
             values = state.step(paths[:, :, t].copy(), x[:, t].copy())
@@ -98,8 +112,13 @@ def _stepped(
     return paths.reshape(-1, *s.shape[1:]), found.reshape(-1, s.shape[1])
 
 
+def _has_users_network(channel: Any) -> bool:
+    return isinstance(getattr(channel, "network", None), Custom)
+
+
 def _disagreement(channel: Any, name: str, is_resampled: bool) -> str:
-    if isinstance(getattr(channel, "network", None), Custom):
+    """Say why a channel gives other values step by step than on a whole trial."""
+    if _has_users_network(channel):
         cause = (
             "its state does not hold all that it remembers"
             if channel.network.is_recurrent
@@ -115,6 +134,7 @@ def _disagreement(channel: Any, name: str, is_resampled: bool) -> str:
 
 
 def _shaped(values: Any, shape: tuple[int, ...], name: str, axis: str) -> Floats:
+    """Return what a user's method gave as an array, if it has the right `[trial, axis]` shape."""
     if np.shape(values) != shape:
         raise MlpwsError(
             f"{name} gave shape {list(np.shape(values))}, where [trial, {axis}] is {list(shape)}."

@@ -9,6 +9,7 @@ from mlpws.settings.targets import name_of
 
 
 def check_users_parts(data: Dataset, method: Method) -> None:
+    """Refuse a Trainer, a network or an exact channel of the user's that would fail, or spoil the bound."""
     train = data.folds[0].train.for_channel
     if method.trainer.is_customised:
         from mlpws.training.trainers import check_trainer

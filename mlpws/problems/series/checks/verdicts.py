@@ -1,121 +1,99 @@
-"""What a finished estimate says about itself: whether its curve is straight, its rate steady, its model sound."""
+"""What a finished estimate says about itself: whether its errors are sure, and whether its learned model is sound."""
 
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.special
 
-from mlpws.core.arrays import Floats, Integers
+from mlpws.core.arrays import Integers
 from mlpws.core.curves import BITS_PER_NAT
 from mlpws.core.findings import Finding
-from mlpws.core.means import mean_and_stderr
 from mlpws.core.options import Option
 from mlpws.core.policy import POLICY
 from mlpws.io.results.record import Record
 from mlpws.problems.series.checks.baseline import Baseline
-from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.rate import secant_rates
 
-# Shares of the rate.
-_BEND, _DRIFT, _SHORTFALL, _OVERFIT = 2 * POLICY.material, 0.25, 0.85, 0.3
 _MOST_BITS = 24  # a step and a column; single precision resolves no more
-_LEAST_BITS = 0.02  # of a bend, in a whole trial
-_ONSET = 20.0  # times the rate, beyond which a trial's information comes all at once
+_OVERFIT = (
+    0.3  # the share of the information by which a model may fit its training data better than test data
+)
+_LEAST_OVERFIT = 0.005  # nats a step; less does not matter, however small the information is
+_SHORTFALL = 0.85  # the share of the linear baseline that the rate has to reach
 
 
-def verdicts(
-    result: Record, groups: Integers, valid_baseline: Baseline | None, columns: int, is_raced: bool
+def few_groups_findings(groups: Integers) -> list[Finding]:
+    """Warn if the standard errors rest on too few independent groups of trials."""
+    count = len(np.unique(groups))
+    if count >= POLICY.fewest_groups:
+        return []
+    cause = f"The standard errors rest on only {count} independent trials or stretches, and are themselves uncertain"
+    return [Finding("few_groups", cause, "use a longer recording, or more trials", {"groups": count})]
+
+
+def model_findings(
+    result: Record, slope: float, stderr: float, baseline: Baseline | None, columns: int, is_raced: bool
 ) -> Iterator[Finding]:
-    if (count := len(np.unique(groups))) < POLICY.fewest_groups:
-        cause = (
-            f"The errors rest on only {count} independent trials or stretches, and are themselves uncertain"
-        )
-        yield Finding("few_groups", cause, "score more data", {"groups": count})
-    if result.model is None or result.rate_bits is None or result.rate_bits_stderr is None:
-        return
-    rate, stderr, unit = result.rate_bits, result.rate_bits_stderr, result.shown_unit
-    dt, other_model = result.curve.step_time, "" if is_raced else f", or use {Option('model', 'auto')}"
-    if rate * dt > _MOST_BITS * columns:
-        cause = "The result is more than any measurement resolves, so the model or the law failed on the test data"
-        yield Finding("model_failed", cause, "look for artefacts", {"rate_bits": rate})
-    elif (
-        rate < -POLICY.sigmas * stderr and rate * dt < -POLICY.negligible and result.mi < 0
-    ) or rate * dt < -1:
+    """Say whether a learned channel failed, found nothing, overfits, or falls short of a linear analysis.
+
+    Args:
+        result: The estimate, with its `checks`.
+        slope: That of the information against time, in bits per unit of time.
+        stderr: The error of that slope.
+        baseline: The linear baseline, where it is a lower bound.
+        columns: How many the response has.
+        is_raced: Whether the channel was chosen by a race, so that to recommend one would not help.
+    """
+    or_race = "" if is_raced else f", or let {Option('model', 'auto')} choose the model"
+    yield from _failure(result, slope, stderr, columns)
+    yield from _overfitting(result, or_race)
+    if baseline:
+        yield from _shortfall(result, slope, stderr, baseline, or_race)
+
+
+def _failure(result: Record, slope: float, stderr: float, columns: int) -> Iterator[Finding]:
+    bits_a_step = slope * result.curve.step_time
+    is_surely_negative = (
+        slope < -POLICY.sigmas * stderr and bits_a_step < -POLICY.negligible and result.mi < 0
+    )
+    if bits_a_step > _MOST_BITS * columns:
+        cause = "The result is larger than any measurement could resolve, so a model failed on the test data"
+        yield Finding("model_failed", cause, "look for artefacts in the recording", {"rate_bits": slope})
+    elif is_surely_negative or bits_a_step < -1:
         cause = (
             "The result is clearly negative, which information never is, so the model failed on the test data"
         )
-        yield Finding(
-            "model_failed", cause, "look for drift or artefacts, or record more", {"rate_bits": rate}
-        )
-    elif rate <= 2 * stderr and result.mi <= 2 * result.mi_stderr:
+        remedy = "look for drift or artefacts in the recording, or record more"
+        yield Finding("model_failed", cause, remedy, {"rate_bits": slope})
+    elif slope <= 2 * stderr and result.mi <= 2 * result.mi_stderr:
         cause = "This model found no information. As a lower bound can be zero or negative, there may still be some"
-        yield Finding("nothing_found", cause, is_note=True)
-    gap, gap_stderr = result.checks.training_advantage
-    if gap > max(POLICY.sigmas * gap_stderr, _OVERFIT * abs(result.mi) / result.length, 0.005):
-        excess = (
-            f"{gap * BITS_PER_NAT / dt * unit.size:.3g} ± {unit.rate_text(gap_stderr * BITS_PER_NAT / dt, 2)}"
+        remedy = "check that the stimulus and the response are aligned in time, or record more"
+        yield Finding("nothing_found", cause, remedy, is_note=True)
+
+
+def _overfitting(result: Record, or_race: str) -> Iterator[Finding]:
+    nats, stderr = result.checks.training_advantage
+    if nats > max(POLICY.sigmas * stderr, _OVERFIT * abs(result.mi) / result.length, _LEAST_OVERFIT):
+        unit = result.shown_unit
+        to_rate = BITS_PER_NAT / result.curve.step_time
+        excess = f"{nats * to_rate * unit.size:.3g} ± {unit.rate_text(stderr * to_rate, 2)}"
+        cause = (
+            f"The model fits its training data better than new data, by {excess}, "
+            "so the true information may be much higher than the result"
         )
-        cause = f"The model fits its training data better than new data, by {excess}, so the bound is loose"
-        numbers = {"nats": gap, "nats_stderr": gap_stderr}
-        yield Finding("overfitting", cause, f"record more{other_model}", numbers)
-    if valid_baseline:
-        linear, error = valid_baseline.broadband_rate / dt, np.hypot(valid_baseline.stderr / dt, stderr)
-        # The baseline also counts what the onset of a trial conveys.
-        if (
-            max(rate, result.mi * BITS_PER_NAT / result.curve.time[-1]) + POLICY.sigmas * error
-            < _SHORTFALL * linear
-        ):
-            cause = (
-                f"The rate lies clearly below the linear baseline of {unit.rate_text(linear)}. Either the model "
-                "has missed something, or the stimulus is not Gaussian noise, and then that baseline is too high"
-            )
-            remedy = f"raise {Option('dataset.warmup')} if the response has a long memory{other_model}"
-            yield Finding("below_baseline", cause, remedy, {"linear_rate_bits": linear})
+        yield Finding("overfitting", cause, f"record more{or_race}", {"nats": nats, "nats_stderr": stderr})
 
 
-def drift(result: Record) -> list[Finding]:
-    course, rate = result.checks.course, abs(result.rate_bits or 0)
-    if not course or course.p_value > POLICY.significance or np.ptp(course.rates) < _DRIFT * rate:
-        return []
-    unit = result.shown_unit
-    listed = ", ".join(f"{each * unit.size:.3g}" for each in course.rates)
-    cause = f"The rate drifts: it is {listed} {unit.of_rates} in the four quarters of the recording"
-    numbers = {"lowest": float(course.rates.min()), "highest": float(course.rates.max())}
-    return [Finding("drift", cause, "quote it as a mean, or analyse the parts apart", numbers)]
-
-
-def bend(
-    data: Dataset, information: Floats, steps: Integers, start: int, middle: int, groups: Integers
-) -> list[Finding]:
-    """Where a trial is too short for the stimulus to change much, the curve has to prove that it is straight."""
-    if not start < middle < data.length:
-        return []
-    dt, test = data.dt or 1.0, data.folds[0].test
-    early, late = (
-        secant_rates(information, steps, start, dt, middle),
-        secant_rates(information, steps, middle, dt),
-    )
-    change, stderr = map(float, mean_and_stderr(late - early, groups))
-    rate, rate_stderr = map(float, mean_and_stderr((early + late) / 2, groups))
-    least = _LEAST_BITS / (data.length * dt)
-    onset, onset_stderr = mean_and_stderr(secant_rates(information, steps, 0, dt, start or None), groups)
-    is_spent = not test.warmup and onset - POLICY.sigmas * onset_stderr > max(
-        _ONSET * (rate + rate_stderr), least
-    )
-    is_slow = not test.warmup and test.s.mean(axis=1).var(axis=0).sum() > 0.75 * test.s.var(axis=(0, 1)).sum()
-    sigmas = -scipy.special.stdtrit(len(np.unique(groups)) - 1, POLICY.significance / 2)
-    is_bent = abs(change) > max(sigmas * stderr, _BEND * abs(rate), least)
-    is_unproven = is_slow and abs(change) + 2 * stderr > 2 * _BEND * rate and rate > 2 * rate_stderr
-    if not (is_bent or is_unproven or is_spent):
-        return []
-    unit = data.shown_unit
-    slopes = f"{onset * unit.size:.3g} at the onset, "
-    slopes += f"then {early.mean() * unit.size:.3g} and {unit.rate_text(late.mean())}"
-    cause = (
-        f"The information {'does' if is_bent or is_spent else 'may'} not grow evenly ({slopes})"
-        f"{', as the stimulus changes little within a trial' * bool(is_slow)}, so there may be no lasting rate"
-    )
-    remedy = (
-        "raise length" if test.warmup else "quote the information in a whole trial, or record longer trials"
-    )
-    return [Finding("curved", cause, remedy, {"early": float(early.mean()), "late": float(late.mean())})]
+def _shortfall(
+    result: Record, slope: float, stderr: float, baseline: Baseline, or_race: str
+) -> Iterator[Finding]:
+    dt = result.curve.step_time
+    linear = baseline.broadband_rate / dt
+    error = np.hypot(baseline.stderr / dt, stderr)
+    # The baseline also counts what the onset of a trial conveys.
+    found = max(slope, result.mi * BITS_PER_NAT / result.curve.time[-1])
+    if found + POLICY.sigmas * error < _SHORTFALL * linear:
+        cause = (
+            f"The rate lies clearly below the {result.shown_unit.rate_text(linear)} that a linear analysis gives. "
+            "Either the model has missed something, or the stimulus is not Gaussian noise and that figure is too high"
+        )
+        remedy = f"raise {Option('dataset.warmup')} if the response has a long memory{or_race}"
+        yield Finding("below_baseline", cause, remedy, {"linear_rate_bits": linear})

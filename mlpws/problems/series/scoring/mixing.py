@@ -1,19 +1,11 @@
 """Mixing marginals. Each is given by its score ln Q - ln Z, so the best predictor of a response has the lowest."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.special
 
 from mlpws.core.arrays import Flags, Floats
 
-# The terms of the mixture, by their names in a finding's numbers.
-TERMS = {
-    "law": "the law",
-    "replay": "a replay of the recorded stimulus",
-    "response": "a model of the response alone",
-}
-_ROUNDS = 50
+_ROUNDS = 50  # of expectation maximisation
 # Nats that a term has to gain on all the validation data. One weight that is fitted by chance gains half as much.
 _LEAST_GAIN = 1.0
 # Validation trials that each term is credited with beforehand, so that none is ruled out by a few of them.
@@ -26,15 +18,11 @@ def mixed(scores: Floats, weights: Floats) -> Floats:
         return np.asarray(-scipy.special.logsumexp(np.log(weights) - scores, axis=0))
 
 
-def mixture_text(shares: Sequence[float]) -> str:
-    """The terms that have a weight, in words."""
-    return ", ".join(
-        f"{share:.0%} {term}" for share, term in zip(shares, TERMS.values(), strict=True) if share
-    )
-
-
 def mixing_weights(scores: Floats) -> Floats:
-    """The weights that predict best, from `[term, trial]` scores. The first term stays, and any other has to gain."""
+    """Return the weights that predict best, from `[term, trial]` scores.
+
+    The first term always stays. Any other gets no weight unless it gains clearly.
+    """
     is_used: Flags = np.asarray(np.isfinite(scores).all(axis=1))
     is_used[0] = True
     scores = np.nan_to_num(scores)
