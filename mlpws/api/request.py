@@ -18,8 +18,7 @@ from mlpws.io.readers.doses.arrays import doses_in_arrays, without_doses
 from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.memory import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
-from mlpws.io.reporting.observer import Observers
-from mlpws.io.reporting.run_log import RunLog
+from mlpws.io.reporting.observer import Observers, RunLog
 from mlpws.io.results.outcome import Origin
 from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.protocol import Channel

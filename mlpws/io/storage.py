@@ -17,6 +17,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.digests import digest
 from mlpws.core.errors import MlpwsError
 from mlpws.core.trials import Timing, Trials
+from mlpws.io.reporting.model_words import architecture_details, channel_details
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.blend import Blend
 from mlpws.models.channels.delay import DelayedState, delayed
@@ -95,12 +96,8 @@ class TrainedChannel:
 
     @property
     def description(self) -> str:
-        text = self.architecture.description
-        text += f", mixed with {len(self.others)} other model(s)" if self.others else ""
-        if (projection := self.view.projection) is not None:
-            features, directions = (each - sum(self.timing.clock) for each in projection.shape)
-            text += f", on {directions} direction(s) of {features} features" if directions <= features else ""
-        return text + "".join(f", the {name} warped" for name in self._warped)
+        """The network, its output and what is done to the data before it reads them, in words."""
+        return channel_details(self)
 
     @property
     def _warped(self) -> list[str]:
@@ -198,7 +195,7 @@ def load_channel(path: str | Path, network: Any = None) -> TrainedChannel:
             members = [each.build() for each in architectures]
         channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
         is_users = first.model.name == "custom"
-        with blamed(f"Loading {path} into {first.description}") if is_users else nullcontext():
+        with blamed(f"Loading {path} into {architecture_details(first)}") if is_users else nullcontext():
             channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
         channel = Viewed(channel, view) if view else channel
         return TrainedChannel(

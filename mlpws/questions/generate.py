@@ -84,7 +84,11 @@ class Generator:
         if learned is None:
             return result
         return replace(
-            result, model=learned.description, channels=tuple(learned.trained), val_loss=learned.val_loss
+            result,
+            model=learned.description,
+            model_summary=learned.summary,
+            channels=tuple(learned.trained),
+            val_loss=learned.val_loss,
         )
 
     def _generated(self, stimulus: Stimulus, count: int, seed: int) -> Dataset:
@@ -109,6 +113,8 @@ class Generator:
             stimulus.process,
             simulated=True,
             dt=self.source.dt,
+            is_unit_assumed=self.source.is_unit_assumed,
+            needs_rate=True,
             hold=stimulus.hold,
         )
 

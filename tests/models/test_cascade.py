@@ -148,9 +148,8 @@ def test_a_raced_channel_with_every_new_part_is_saved_whole(tmp_path):
         np.exp((np.abs(2 * drive) + shared + 0.5 * np.dstack(own[:3])) / 2),
     )
     (channel,) = mlpws.fit(s, x, cross_fit=False).channels
-    assert all(
-        part in channel.description for part in ("drive", "shared noise", "response warped", "1 direction")
-    )
+    assert min(channel.architecture.drives, channel.architecture.sums) > 0
+    assert (channel.view.response_warp is not None, channel.view.projection.shape[1]) == (True, 1)
     channel.save(tmp_path / "model.safetensors")
     loaded = mlpws.load_channel(tmp_path / "model.safetensors")
     np.testing.assert_array_equal(loaded.log_likelihood(s, x), channel.log_likelihood(s, x))

@@ -161,7 +161,7 @@ def test_a_chirp_is_refused_with_the_way_to_declare_its_ensemble():
     s = scipy.signal.chirp(np.arange(9000), 0.01, 9000, 0.06) + 0.01 * np.random.default_rng(0).normal(
         size=9000
     )
-    with pytest.raises(mlpws.MlpwsError, match=r"deterministic.*declare the ensemble"):
+    with pytest.raises(mlpws.MlpwsError, match=r"deterministic.*input_model"):
         mlpws.estimate(s, np.random.default_rng(1).normal(s))
 
 

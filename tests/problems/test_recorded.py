@@ -28,7 +28,7 @@ def test_trials_with_their_true_law_give_a_strict_bound_near_the_truth(program, 
 def test_a_wrong_law_is_not_called_strict(program, trials_file):
     result = program(QUICK, trials_file, "dataset.cross_fit=false input=ou input.tau=1")
     assert result["bound"] == "fitted-input"
-    assert "does not follow the declared input law" in result["warnings"][0]
+    assert "law_replaced" in [each["code"] for each in result["findings"]]
 
 
 @pytest.mark.slow

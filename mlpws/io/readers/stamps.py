@@ -85,7 +85,7 @@ def _held(
     series = [[Series(label, each, times * (seconds or 1), holds=True)] for each in signals]
     recording = on_one_clock(series, dt, None)
     distinct = {str(each): each for each in (*findings, held_finding(label), *recording.findings)}
-    return replace(recording, findings=tuple(distinct.values()))
+    return replace(recording, findings=tuple(distinct.values()), is_unit_assumed=seconds is None)
 
 
 def _unitless_findings(clock: Clock, dt: float | None, label: str) -> list[Finding]:

@@ -47,23 +47,6 @@ class Architecture(Settings):
     sums: NonNegativeInt = 0  # that each column reads of those before it
 
     @property
-    def description(self) -> str:
-        model = self.model
-        if isinstance(model, Windowed):
-            network = f"{model.name.upper()} with {model.stimulus_lags} stimulus and {model.history_lags} history lags"
-            network += f" and traces of up to {2 ** (model.traces + 1)} steps" if model.traces else ""
-        elif isinstance(model, CustomModel):
-            network = f"your network {model.network.name}"
-        else:
-            network = f"{model.name.upper()} {model.num_layers}x{model.hidden_size}"
-        network += f", the stimulus in {self.pieces} pieces" if self.pieces > 1 else ""
-        network += f", the history in {self.history_pieces} pieces" if self.history_pieces > 1 else ""
-        network += f", bent along {self.drives} drive(s)" if self.drives else ""
-        network += ", shared noise" if self.sums else ""
-        output = " and ".join(dict.fromkeys(self.outputs))
-        return f"{network}, {output} output" + (f" of rank {model.rank}" if model.rank else "")
-
-    @property
     def outputs(self) -> tuple[OutputName, ...]:
         return self.columns or (self.model.output,) * self.response_size
 

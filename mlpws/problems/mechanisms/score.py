@@ -11,17 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.core.arrays import Floats
 from mlpws.core.curves import Checks
 from mlpws.core.findings import Finding
 from mlpws.core.means import mean_and_stderr
-from mlpws.core.options import Option
 from mlpws.io.context import Context
 from mlpws.problems.mechanisms.fit import for_all_passes
 from mlpws.problems.mechanisms.plan import NetworkDataset
 from mlpws.problems.mechanisms.sandwich import Sandwich, Traces
-from mlpws.problems.series.checks.verdicts import bend
-from mlpws.problems.series.rate import secant_steps
 from mlpws.problems.series.scores import Scores
 from mlpws.runtime import seeds
 from mlpws.settings.run import Method
@@ -40,7 +36,7 @@ def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Con
     scores = Scores(
         lower,
         "strict",
-        list(_unsteady(data, method, sandwich, (lower + upper) / 2)),
+        (),
         sandwich.steps,
         checks=Checks("that of the network itself, in continuous time"),
         upper=upper,
@@ -61,7 +57,7 @@ def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Con
     return replace(
         scores,
         particles=sandwich.particles,
-        findings=[*gaps, *_losses(traces), *scores.findings],
+        findings=[*gaps, *_losses(traces)],
         columns={
             name: sandwich.summed(getattr(hardest, name)).mean(axis=0) / sandwich.splits
             for name in ("ess", "resampled")
@@ -81,11 +77,3 @@ def _losses(traces: Traces) -> Iterator[Finding]:
             "have made. It went on at a penalty, which widens the gap between the bounds and leaves both valid"
         )
         yield Finding("lost_particles", cause, numbers={"trials": count}, is_note=True)
-
-
-def _unsteady(data: NetworkDataset, method: Method, sandwich: Sandwich, middle: Floats) -> Iterator[Finding]:
-    """The known first state is forgotten only in time, and until then the slope is not the lasting rate."""
-    for each in bend(data, middle, sandwich.steps, *secant_steps(data, method.rate_start), data.groups):
-        yield replace(
-            each, remedy=f"{each.remedy.partition(', or')[0]}, or raise {Option('dataset.duration')}"
-        )

@@ -45,6 +45,10 @@ class Dataset:
     origins: Origins | None = None  # of the segments that the trials' `places` name
     # Cuts the recording again, at a shift for each fold. None where the shift is given.
     realigned: "Callable[[Sequence[int]], Dataset] | None" = None
+    is_unit_assumed: bool = False  # the times stated no unit, and only pass for seconds
+    needs_rate: bool = (
+        False  # the task works with rates, so it gets a slope even where the stimulus never changes
+    )
 
     @property
     def without_trials(self) -> "Dataset":
@@ -56,7 +60,7 @@ class Dataset:
 
     @property
     def shown_unit(self) -> ShownUnit:
-        return shown_unit(self.dt, self.findings)
+        return shown_unit(self.dt, is_unit_assumed=self.is_unit_assumed)
 
     @property
     def is_conditioned(self) -> bool:

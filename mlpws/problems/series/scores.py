@@ -9,6 +9,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.curves import Bound, Checks, Epoch, Ladder
 from mlpws.core.findings import Finding
 from mlpws.core.standings import Standing
+from mlpws.io.reporting.model_words import channel_summary
 from mlpws.io.storage import TrainedChannel
 from mlpws.problems.series.dataset import Dataset
 
@@ -24,7 +25,13 @@ class LearnedChannels:
 
     @property
     def description(self) -> str:
+        """Each different channel among the folds, described in full."""
         return "; ".join(dict.fromkeys(trained.description for trained in self.trained))
+
+    @property
+    def summary(self) -> str:
+        """The channels of all folds in one plain sentence."""
+        return channel_summary(self.trained)
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,8 @@ class Scores:
     # [trial, time]; what each step adds, where `information` lacks some durations.
     local: Floats | None = None
     upper: Floats | None = None  # like `information`, where its mean is bounded from above too
+    # On too few particles in the law's filter. They are kept apart, since they lapse if other marginals take over.
+    particle_findings: Sequence[Finding] = ()
 
     @property
     def durations(self) -> Integers:

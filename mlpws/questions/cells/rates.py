@@ -34,6 +34,7 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
         raise MlpwsError(
             f"{Option('task.sizes')} asks for {max(task.sizes)} cells, and there are {len(data.cells)}; lower it."
         )
+    data = replace(data, needs_rate=True)
     settings = with_poisson_output(settings) if task.validation else settings
     method = settings.changed(
         model=_single_cell_model(settings.model, task.hidden_size),

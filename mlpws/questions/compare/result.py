@@ -116,7 +116,7 @@ class Comparison(Outcome):
                 "Terms",
                 f"{' and '.join(dict.fromkeys(amounts))} in each, and the same way to choose the model",
             ),
-            *(("Model", f"{name}: {each.model}") for name, each in self._both if each.model),
+            *(("Model", f"{name}: {each.plain_model}") for name, each in self._both if each.model),
             *finding_rows([each for each in self.findings if each.is_note]),
             *(("Warning", text) for text in self.warnings),
         ]

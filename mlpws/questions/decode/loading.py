@@ -3,6 +3,7 @@
 from typing import Any
 
 from mlpws.core.findings import Finding
+from mlpws.io.results.loading.numbers import facts_in_findings
 from mlpws.io.results.loading.release_0_4 import OldReport, findings_in
 from mlpws.io.results.loading.saved_files import SavedFiles
 from mlpws.io.results.loading.training import trained_fields
@@ -31,6 +32,7 @@ def read_decoding(files: SavedFiles) -> Decoding:
         findings.append(Finding("unclassified", cause, is_note=True))
     return Decoding(
         findings=findings,
+        is_unit_assumed=stored.get("is_unit_assumed", facts_in_findings(findings)["is_unit_assumed"]),
         val_loss=trained["val_loss"],
         _origin=trained["_origin"],
         **{

@@ -53,6 +53,7 @@ class Decoding(Outcome):
     explained: float
     coverage: float
     time_unit: str
+    is_unit_assumed: bool = False
     findings: list[Finding]
     trial: Integers = field(repr=False, compare=False)
     step: Integers = field(repr=False, compare=False)
@@ -72,7 +73,9 @@ class Decoding(Outcome):
         rows = slice(min(breaks[0] + 1 if len(breaks) else len(self.step), 200))
         values = np.array([each[rows] for each in (self.stimulus, self.mean, self.lower, self.upper)])
         dt = float(np.diff(self.time[rows]).max(initial=0)) if self.time_unit == "s" else None
-        return decoding_figure(self.time[rows], values, self.level, shown_unit(dt, self.findings))
+        return decoding_figure(
+            self.time[rows], values, self.level, shown_unit(dt, is_unit_assumed=self.is_unit_assumed)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each decoded step and feature, as in decoding.csv."""
@@ -105,7 +108,8 @@ class Decoding(Outcome):
         names = "simulated", "squared_error", "squared_error_stderr", "explained", "level", "coverage"
         observer.on_table("decoding", labelled(self.to_frame().head(_MOST_STORED), self.simulated))
         stored = {
-            name: getattr(self, name) for name in (*names, "dataset", "model", "particles", "time_unit")
+            name: getattr(self, name)
+            for name in (*names, "dataset", "model", "particles", "time_unit", "is_unit_assumed")
         }
         observer.on_summary("decoding", stored | {"steps": len(self.step)} | stored_findings(self.findings))
         observer.on_figure("decoding", self.plot())

@@ -65,12 +65,12 @@ def run(
             regressions += is_linear
             bar.update()
     result = _summarised(data, np.concatenate(found, axis=1), task.level, particles)
-    model = learned.description if learned else "the exact channel"
+    model = learned.summary if learned else "the exact channel"
     if regressions == len(folds):
         model = "a linear regression on the response, which decoded better than the particles"
     elif regressions:
         model = (
-            f"a linear regression on the response in {regressions} of {len(folds)} folds; otherwise {model}"
+            f"a linear regression on the response in {regressions} of {len(folds)} folds. Otherwise: {model}"
         )
     return replace(
         result,
@@ -107,6 +107,7 @@ def _summarised(data: Dataset, decoded: Floats, level: float, particles: int) ->
         explained=1 - error / max(float(stimulus.var(axis=0).mean()), 1e-300),
         coverage=coverage,
         time_unit="s" if data.dt else "step",
+        is_unit_assumed=data.is_unit_assumed,
         findings=[Finding("narrow_band", cause, "look for drift or artefacts", {"coverage": coverage})]
         * is_narrow,
         trial=trial[order].astype(np.int64),

@@ -122,6 +122,7 @@ def planned_dataset(
             law,
             framing.is_exact,
             dt=recording.dt,
+            is_unit_assumed=recording.is_unit_assumed,
             hold=framing.hold,
             is_frozen=times.is_frozen,
             is_clockwork=clocked.is_clockwork,

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mlpws.core.arrays import Floats
-from mlpws.core.curves import BITS_PER_NAT
-from mlpws.core.local import LocalValues
+from mlpws.core.curves import BITS_PER_NAT, LocalValues
 from mlpws.core.recording import Origins
 from mlpws.problems.series.dataset import Dataset
 

@@ -119,7 +119,9 @@ def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], sm
     if not scores.particles:
         return replace(scores, gap_stderr=0.0, columns={**scores.columns, "mi_plain": mi})
     gaps = plain[0].information - scores.information[subset]
-    scores = replace(scores, findings=gap_findings(gaps[:, -1], mi[-1], stderr[-1], scores.particles, smc))
+    scores = replace(
+        scores, particle_findings=gap_findings(gaps[:, -1], mi[-1], stderr[-1], scores.particles, smc)
+    )
     if not np.isfinite(gaps).all():
         return scores
     gap, gap_stderr = mean_and_stderr(gaps, np.arange(len(subset)))

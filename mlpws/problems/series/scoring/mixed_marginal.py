@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws.core.arrays import Floats, Integers, spread_indices
-from mlpws.core.mixture import mixed, mixing_weights
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Trials
@@ -37,6 +36,7 @@ from mlpws.problems.series.fitting.further_marginals import (
 from mlpws.problems.series.fitting.unseen_data import race_name, served_folds, unseen_split
 from mlpws.problems.series.rate import secant_steps
 from mlpws.problems.series.scores import Scores
+from mlpws.problems.series.scoring.mixing import mixed, mixing_weights
 from mlpws.problems.series.scoring.passes import ScoringPasses
 from mlpws.runtime.workers import in_workers
 from mlpws.settings.run import Method
