@@ -17,6 +17,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.digests import digest
 from mlpws.core.errors import MlpwsError
 from mlpws.core.trials import Timing, Trials
+from mlpws.io.reporting.model_words import architecture_details, channel_details
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.blend import Blend
 from mlpws.models.channels.delay import DelayedState, delayed
@@ -29,7 +30,6 @@ from mlpws.settings.targets import Target, blamed
 
 FORMAT = 4  # that is written. All earlier ones are read, with defaults for the fields that they lack.
 # The fields of a `View` that hold a warp, and the signal that each warps.
-_WARPS = {"feature_warp": "stimulus", "direction_warp": "stimulus", "response_warp": "response"}
 
 
 class NetworkNeededError(MlpwsError):
@@ -96,18 +96,8 @@ class TrainedChannel:
 
     @property
     def description(self) -> str:
-        """The model in a few words."""
-        parts = [self.architecture.description]
-        if self.others:
-            parts.append(f"mixed with {len(self.others)} other model(s)")
-        if (projection := self.view.projection) is not None:
-            features, directions = (each - sum(self.timing.clock) for each in projection.shape)
-            if directions <= features:
-                parts.append(f"on {directions} direction(s) of {features} features")
-        parts += [
-            f"the {name} warped" for part, name in _WARPS.items() if getattr(self.view, part) is not None
-        ]
-        return ", ".join(parts)
+        """The network, its output and what is done to the data before it reads them, in words."""
+        return channel_details(self)
 
     @property
     def _inner(self) -> Learned:
@@ -208,7 +198,7 @@ def _rebuilt(
         members = [each.build() for each in architectures]
     channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
     is_users = first.model.name == "custom"
-    with blamed(f"Loading {path} into {first.description}") if is_users else nullcontext():
+    with blamed(f"Loading {path} into {architecture_details(first)}") if is_users else nullcontext():
         channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
     if view:
         channel = Viewed(channel, view)

@@ -98,7 +98,7 @@ def _held(
     recording = on_one_clock(series, dt, None)
     # Every signal has the same times, and so the same warnings.
     distinct = {str(each): each for each in (*findings, held_finding(label), *recording.findings)}
-    return replace(recording, findings=tuple(distinct.values()))
+    return replace(recording, findings=tuple(distinct.values()), is_unit_assumed=seconds is None)
 
 
 def _unitless_findings(clock: Clock, dt: float | None, label: str) -> list[Finding]:

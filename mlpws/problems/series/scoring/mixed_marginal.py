@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws.core.arrays import Floats, Integers
-from mlpws.core.mixture import mixed
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.further_marginals import (
     REPLAY,
@@ -16,6 +15,7 @@ from mlpws.problems.series.fitting.further_marginals import (
 from mlpws.problems.series.fitting.mixtures import Mixture
 from mlpws.problems.series.rate import secant_steps
 from mlpws.problems.series.scores import Scores
+from mlpws.problems.series.scoring.mixing import mixed
 from mlpws.problems.series.scoring.onset import onset_and_rest, totals_by_part
 from mlpws.runtime.workers import in_workers
 from mlpws.settings.run import Method
