@@ -1,16 +1,17 @@
 """These are the workers of every system. Only the ways of watching them are Linux's."""
 
 import os
-import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager, suppress
 from functools import partial
 from operator import call
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,138 +21,162 @@ from pytorch_lightning import Trainer
 import mlpws
 from mlpws.models.drawing import simulate
 from mlpws.models.laws.families import autoregressive
-from mlpws.runtime import machine
-from mlpws.runtime.workers import cores, helpers, in_workers, threads, usable_cores
+from mlpws.runtime import processes
+from mlpws.runtime.workers import copies, cores, import_ahead, in_workers, report, usable_cores
 from tests.io.reporting.offline_runs import OfflineRun
 from tests.systems import Delayed
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc, and forks")
 
+# It has no `__main__` guard, as most scripts have none. It prints once its worker process has begun a long item.
+BUSY_SCRIPT = """
+import os, signal, sys, time
+from functools import partial
+from mlpws.runtime import processes
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
+print("begun", flush=True)
+processes.start(1)
+from mlpws.runtime.workers import in_workers
+while processes.are_all_taken():
+    time.sleep(0.01)
+{before}
+work = "from mlpws.runtime.workers import report; import os, time; report(os.getpid()); time.sleep(600)"
+try:
+    with in_workers(exec, [work], 1, 1, partial(print, flush=True)) as done:
+        list(done)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
 
-def pretend(monkeypatch, count):
-    monkeypatch.setattr(cores, "usable_cores", lambda: cores.SHARE.get() or count)
+
+def pretend_cores(monkeypatch, count):
+    monkeypatch.setattr(cores, "allowed_cores", lambda: count)
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 240
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(0.05)
 
 
-@pytest.fixture
-def helper(monkeypatch):
-    """Two cores, and a helper that is ready."""
-    pretend(monkeypatch, 2)
-    wait_until(lambda: all(each.process.poll() is None for each in helpers._STARTED))
-    helpers.start(1)
-    wait_until(lambda: helpers._FREE and helpers._FREE[-1].process.poll() is None)
-    return helpers._FREE[-1].process
-
-
-def is_alive(pid):
-    stat = Path(f"/proc/{pid}/stat")
-    return stat.exists() and ") Z " not in stat.read_text()
-
-
-def outcomes(work, items):
-    with in_workers(work, items, portable_seconds=100) as done:
+def outcomes(work, items, **options):
+    with in_workers(work, items, portable_seconds=1, **options) as done:
         return list(done)
 
 
-def test_outcomes_come_in_order_and_errors_arise_here(helper):
-    assert outcomes(call, [os.getpid]) == [helper.pid]
+def living_processes():
+    """The session of each process, by its id."""
+    sessions = {}
+    for path in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            state, _, _, session = (path / "stat").read_text().rpartition(") ")[2].split()[:4]
+            if state != "Z":
+                sessions[int(path.name)] = int(session)
+    return sessions
+
+
+@contextmanager
+def running(script, directory):
+    """A script in a session of its own, by which all the processes that it starts are known."""
+    (directory / "script.py").write_text(script)
+    with subprocess.Popen(
+        [sys.executable, directory / "script.py"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def assert_ends_cleanly(process, code=0):
+    """It and all that it started have ended, without a complaint. Return the rest of its output."""
+    out, err = process.communicate(timeout=240)
+    assert (process.returncode, err) == (code, "")
+    wait_until(lambda: process.pid not in living_processes().values())
+    return out
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_process_for_later_tests():
+    yield
+    processes.stop_all()
+
+
+@pytest.fixture
+def worker(monkeypatch):
+    """Two cores, and the id of a worker process that is ready."""
+    pretend_cores(monkeypatch, 2)
+    processes.start(1)
+    wait_until(lambda: not processes.are_all_taken())
+    (pid,) = outcomes(call, [os.getpid])
+    assert pid != os.getpid()
+    return pid
+
+
+def test_outcomes_come_in_order_and_all_reports_come_before_them(worker):
     assert outcomes(abs, range(0, -50, -1)) == list(range(50))
+    told = []
+    assert outcomes(call, [partial(report, "epoch", 1)], on_report=lambda *said: told.append(said)) == [None]
+    assert told == [("epoch", 1)]
+
+
+def test_an_error_reaches_the_caller_as_itself_and_the_process_goes_on(worker):
     with pytest.raises(ValueError, match="'x'"):
-        outcomes(int, ["1", "x"])
-    assert outcomes(call, [os.getpid]) == [helper.pid]
+        outcomes(int, ["x"])
+    assert outcomes(call, [os.getpid]) == [worker]
 
 
-def test_a_helper_imports_ahead_and_is_then_free_again(helper):
+def test_a_process_imports_ahead(worker):
     assert "tabnanny" not in sys.modules
-    helpers.import_ahead("tabnanny")
-    question = helpers.packed(eval), helpers.packed("'tabnanny' in __import__('sys').modules")
-    wait_until(lambda: pickle.loads(helpers.delegated(*question) or pickle.dumps(False)))
-    assert sys.modules.pop("tabnanny")
+    import_ahead("tabnanny")
+    del sys.modules["tabnanny"]
+    assert outcomes(eval, ["'tabnanny' in __import__('sys').modules"]) == [True]
 
 
-def test_the_users_code_stays_in_the_users_process(helper):
+def test_the_users_code_and_large_arrays_stay_in_the_users_process(worker):
+    def place_of(cargo):
+        """The process that does an item which holds this."""
+        return outcomes(call, [partial(eval, "__import__('os').getpid()", {"cargo": cargo})])[0]
+
     assert outcomes(lambda _: os.getpid(), [0]) == [os.getpid()]
-    assert helpers.packed(Delayed(1)) is None
-    assert helpers.packed(np.zeros(2**23)) is None
-    assert helpers.packed(autoregressive([0.5]))
+    assert place_of(Delayed(1)) == place_of(np.zeros(2**23)) == os.getpid()
+    assert place_of(autoregressive([0.5])) == worker
 
 
-def test_the_work_of_a_killed_helper_is_done_here(helper):
-    threading.Timer(0.2, helper.kill).start()
-    assert outcomes(call, [partial(time.sleep, 0.5), partial(abs, -1)]) == [None, 1]
-    wait_until(lambda: not is_alive(helper.pid))
-    assert outcomes(call, [os.getpid]) != [helper.pid]
-
-
-def test_leaving_the_block_ends_a_busy_helper(helper):
-    with in_workers(time.sleep, [600], portable_seconds=100):
-        wait_until(lambda: not helpers._FREE)
-    wait_until(lambda: not is_alive(helper.pid))
-
-
-def test_no_helper_outlives_a_killed_parent_though_a_forked_child_does():
-    script = (
-        "import os, time; from mlpws.runtime.workers import helpers, in_workers; helpers.start(1)\n"
-        "while not helpers._FREE: time.sleep(0.01)\n"
-        "child = os.fork() or time.sleep(600)\n"
-        "with in_workers(time.sleep, [600], 1, 100) as done:\n"
-        "    print(helpers._STARTED[0].process.pid, child, flush=True); list(done)"
-    )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
-        helper, child = map(int, parent.stdout.readline().split())
-        parent.kill()
-    try:
-        wait_until(lambda: not is_alive(helper))
-        assert is_alive(child)
-    finally:
-        os.kill(child, signal.SIGKILL)
-
-
-@pytest.mark.parametrize(("name", "count", "expected"), [("fit", 2, 1), ("fit", 1, 0), ("load_result", 2, 0)])
-def test_a_helper_starts_beside_the_imports_of_a_task_if_a_core_is_free(name, count, expected):
-    script = (
-        f"import gc, sys, mlpws.runtime.starting as s, mlpws; s.allowed_cores = lambda: {count}; mlpws.{name}\n"
-        "assert gc.isenabled() and not gc.get_freeze_count()\n"
-        "print(len(getattr(sys.modules.get('mlpws.runtime.workers.helpers'), '_STARTED', ())))"
-    )
-    assert int(subprocess.check_output([sys.executable, "-c", script])) == expected
-
-
-def test_an_estimate_is_the_same_on_one_core_on_threads_and_with_a_helper(monkeypatch, helper):
+def test_an_estimate_is_the_same_on_one_core_on_threads_and_with_a_process(monkeypatch, worker):
     trials = simulate(autoregressive([]), Delayed(2, spikes=True), 1, 1500, np.random.default_rng(0))
-    delegated, answers, found = helpers.delegated, [], []
-    monkeypatch.setattr(threads, "_WORTH_COPYING", 0)
-    monkeypatch.setattr(threads, "_WORTH_A_HELPER", np.inf)
-    monkeypatch.setattr(os, "fork", None)
-    pack = helpers.packed
-    monkeypatch.setattr(
-        helpers, "packed", lambda part: pack(part) or pytest.fail(f"{part} cannot reach a helper")
-    )
+    pack, delegate, delegated = copies.packed, copies.do_in_free_process, []
+
+    def estimate(count):
+        pretend_cores(monkeypatch, count)
+        result = mlpws.estimate(trials.s, trials.x, trainer={"max_epochs": 2})
+        return result.val_loss, result.mi, result.mi_plain, result.rate_bits, result.particles
 
     def counted(*given):
-        answers.append(delegated(*given))
-        return answers[-1]
+        outcome = delegate(*given)
+        delegated.append(outcome is not None)
+        return outcome
 
-    for count, delegate in ((2, counted), (1, lambda *_: None), (3, lambda *_: None)):
-        pretend(monkeypatch, count)
-        monkeypatch.setattr(helpers, "delegated", delegate)
-        result = mlpws.estimate(trials.s, trials.x, trainer={"max_epochs": 2})
-        found.append((result.val_loss, result.mi, result.mi_plain, result.rate_bits, result.particles))
-    assert (len(set(found)), sum(map(bool, answers)) >= 8) == (1, True)
+    monkeypatch.setattr(copies, "packed", lambda part: pack(part) or pytest.fail(f"{part} is not portable"))
+    monkeypatch.setattr(copies, "do_in_free_process", counted)
+    with_a_process = estimate(2)
+    assert sum(delegated) >= 8
+    monkeypatch.setattr(processes, "start", lambda _: None)
+    monkeypatch.setattr(processes, "take_free", lambda: None)
+    assert estimate(1) == estimate(3) == with_a_process
 
 
-def test_networks_train_in_a_helper_as_here_and_their_losses_and_rates_reach_wandb(
-    program, monkeypatch, helper
+def test_networks_train_in_a_process_as_here_and_their_losses_and_rates_reach_wandb(
+    program, monkeypatch, worker
 ):
     s, noise = np.random.default_rng(0).normal(size=(2, 50, 10))
     np.savez("cell.npz", s=s[..., None], x=(s + noise)[..., None])
-    monkeypatch.setattr(threads, "_WORTH_COPYING", 0)
     words = "dataset=file dataset.path=cell.npz task=fit model=lstm trainer.max_epochs=2 checkpoint_seconds=0"
     here, fit = [], Trainer.fit
     monkeypatch.setattr(Trainer, "fit", lambda *given, **named: here.append(1) or fit(*given, **named))
@@ -159,14 +184,93 @@ def test_networks_train_in_a_helper_as_here_and_their_losses_and_rates_reach_wan
     shared, history = program.directory, pd.DataFrame(OfflineRun(program.directory).history)
     assert len(here) < 5
     assert list(history.filter(regex="_(learning_rate|val_loss)$").count()) == [2] * 10
-    pretend(monkeypatch, 1)
-    monkeypatch.setattr(helpers, "delegated", lambda *_: None)
+    pretend_cores(monkeypatch, 1)
+    monkeypatch.setattr(processes, "take_free", lambda: None)
     assert program.call(words) == 0
     assert (shared / "training.csv").read_text() == (program.directory / "training.csv").read_text()
 
 
-def test_an_estimate_can_follow_another_in_a_forked_pool(tmp_path):
-    (tmp_path / "script.py").write_text(
+def test_the_work_of_a_killed_process_is_done_here(worker):
+    work = f"__import__('os').getpid() == {worker} and __import__('os').kill({worker}, 9)"
+    assert outcomes(eval, [work]) == [False]
+    assert worker not in living_processes()
+    assert outcomes(call, [os.getpid]) == [os.getpid()]
+
+
+def test_nobody_waits_for_a_process_that_is_still_starting(tmp_path):
+    (tmp_path / "numba.py").write_text(
+        "import time; time.sleep(600)"
+    )  # which only the worker process imports
+    script = (
+        "import operator, os, sys\n"
+        "from mlpws.runtime import processes\n"
+        "from mlpws.runtime.workers import in_workers\n"
+        "processes.start(1)\n"
+        "with in_workers(operator.call, [os.getpid] * 3, portable_seconds=100) as done:\n"
+        "    assert set(done) == {os.getpid()}\n"
+        "assert processes.are_all_taken()\n"
+    )
+    with running(script, tmp_path) as process:
+        assert_ends_cleanly(process)
+
+
+@pytest.mark.parametrize(
+    ("send", "number", "code"),
+    [(os.kill, signal.SIGTERM, -signal.SIGTERM), (os.killpg, signal.SIGINT, 130)],
+    ids=["SIGTERM", "Ctrl-C"],
+)
+def test_a_signal_ends_a_script_and_all_its_processes(tmp_path, send, number, code):
+    with running(BUSY_SCRIPT.format(before=""), tmp_path) as process:
+        assert process.stdout.readline() == "begun\n"
+        assert int(process.stdout.readline()) != process.pid
+        send(process.pid, number)
+        assert assert_ends_cleanly(process, code) == ""
+
+
+def test_no_worker_outlives_a_killed_parent_though_a_forked_child_does(tmp_path):
+    fork = "child = os.fork() or time.sleep(600); print(child, flush=True)"
+    with running(BUSY_SCRIPT.format(before=fork), tmp_path) as process:
+        _, child, worker = (process.stdout.readline() for _ in range(3))
+        process.kill()
+        wait_until(lambda: int(worker) not in living_processes())
+        os.kill(int(child), signal.SIGKILL)  # which fails if it has ended
+        assert_ends_cleanly(process, -signal.SIGKILL)
+
+
+def test_a_process_starts_beside_the_imports_of_a_task_if_a_core_is_free(tmp_path):
+    script = (
+        "import gc, multiprocessing, mlpws\n"
+        "from mlpws.runtime import processes\n"
+        "for name, cores in ('load_result', 2), ('fit', 1), ('pairwise', 2):\n"
+        "    processes.allowed_cores = lambda: cores\n"
+        "    getattr(mlpws, name)\n"
+        "    print(len(multiprocessing.active_children()))\n"
+        "assert gc.isenabled() and not gc.get_freeze_count()\n"
+    )
+    with running(script, tmp_path) as process:
+        assert assert_ends_cleanly(process).split() == ["0", "0", "1"]
+
+
+def test_work_can_be_spread_within_the_worker_of_another_pool(tmp_path):
+    script = (
+        "import joblib\n"
+        "def is_spread():\n"
+        "    import operator, os, time\n"
+        "    from mlpws.runtime import processes\n"
+        "    processes.start(1)\n"
+        "    from mlpws.runtime.workers import in_workers\n"
+        "    while processes.are_all_taken():\n"
+        "        time.sleep(0.01)\n"
+        "    with in_workers(operator.call, [os.getpid], portable_seconds=1) as done:\n"
+        "        return list(done) != [os.getpid()]\n"
+        "assert joblib.Parallel(2)([joblib.delayed(is_spread)()]) == [True]\n"
+    )
+    with running(script, tmp_path) as process:
+        assert_ends_cleanly(process)
+
+
+def test_an_estimate_can_follow_another_in_a_forked_pool_of_daemons(tmp_path, monkeypatch):
+    script = (
         "import multiprocessing, mlpws\n"
         "def run(_):\n"
         "    data = mlpws.simulate('example2', n_train=1200, n_val=50, n_test=50)\n"
@@ -175,37 +279,17 @@ def test_an_estimate_can_follow_another_in_a_forked_pool(tmp_path):
         "with multiprocessing.get_context('fork').Pool(1) as pool:\n"
         "    assert pool.map_async(run, [0]).get(120) == [first]\n"
     )
-    subprocess.run(
-        [sys.executable, tmp_path / "script.py"], env=os.environ | {"OMP_NUM_THREADS": "2"}, check=True
-    )
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    with running(script, tmp_path) as process:
+        _, err = process.communicate(timeout=240)
+        assert process.returncode == 0, err
 
 
-@pytest.mark.parametrize(
-    ("groups", "files", "quotas"),
-    [
-        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "250000 100000"}, [3]),
-        ("0::/", {"cpu.max": "50000 100000"}, [1]),
-        (
-            "3:cpu,cpuacct:/x\n2:memory:/x",
-            {"cpu,cpuacct/cpu.cfs_quota_us": "400", "cpu,cpuacct/cpu.cfs_period_us": "100"},
-            [4],
-        ),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, []),
-    ],
-)
-def test_quotas_are_read_from_either_version_of_cgroups(tmp_path, groups, files, quotas):
-    for name, text in (files | {"groups": groups}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert list(machine.cgroup_quotas(tmp_path / "groups", tmp_path)) == quotas
-
-
-@pytest.mark.parametrize("limits", [(3, 8, 8, 8), (8, 3, 8, 8), (8, 8, 3, 8), (8, 8, 8, 3)])
+@pytest.mark.parametrize("limits", [(3, 8, 8), (8, 3, 8), (8, 8, 3)])
 def test_the_tightest_limit_sets_the_cores(monkeypatch, limits):
     monkeypatch.setattr(torch, "get_num_threads", lambda: limits[0])
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(limits[1]))
-    monkeypatch.setattr(machine, "cgroup_quotas", lambda: [limits[2]])
-    monkeypatch.setenv("OMP_NUM_THREADS", f"{limits[3]},1")
+    monkeypatch.setattr(joblib, "cpu_count", lambda: limits[1])
+    monkeypatch.setenv("OMP_NUM_THREADS", f"{limits[2]},1")
     assert usable_cores() == 3
 
 
@@ -223,7 +307,7 @@ def test_no_fold_learns_from_its_own_test_data():
 
 
 def test_threads_are_wholly_gone_before_the_caller_can_fork(monkeypatch):
-    pretend(monkeypatch, 2)
+    pretend_cores(monkeypatch, 2)
 
     def work(_):
         torch.ones(64, 64) @ torch.ones(64, 64)

@@ -13,14 +13,21 @@ from scipy.io import savemat
 from tests.systems import SMALL
 
 CLONE = Path(__file__).parents[1]
-ASK_A_HELPER = """
-import os, time
-from mlpws.runtime.workers import helpers
-{before}
-helpers.start(1)
-while helpers._STARTED and not helpers._FREE:
+ASK_A_WORKER_PROCESS = """
+import operator, os, sys, time
+from mlpws.runtime import processes
+from mlpws.runtime.workers import in_workers
+def is_here():
+    with in_workers(operator.call, [os.getpid], portable_seconds=1) as done:
+        return list(done) == [os.getpid()]
+is_here()
+sys.path.insert(0, "")  # as in a notebook
+os.environ["PYTHONPATH"] += os.pathsep  # an empty entry means the working directory too
+processes.start(1)
+del sys.path[0]
+while processes.are_all_taken():
     time.sleep(0.01)
-assert helpers.delegated(helpers.packed(abs), helpers.packed(-1))
+assert not is_here()
 """
 SHOW_A_BAR = """
 import multiprocessing
@@ -54,13 +61,7 @@ def scripts_run_by(arguments, lab):
 
 
 @pytest.mark.parametrize(
-    "script",
-    [
-        ASK_A_HELPER.format(before=""),
-        ASK_A_HELPER.format(before="import sys; sys.path.insert(0, '')"),
-        SHOW_A_BAR,
-    ],
-    ids=["helper", "helper of a program that puts the directory on its path", "progress bar on macOS"],
+    "script", [ASK_A_WORKER_PROCESS, SHOW_A_BAR], ids=["worker process", "progress bar on macOS"]
 )
 def test_from_python(lab, script):
     (program := lab.parent / "analysis.py").write_text(script)

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from mlpws.runtime.starting import is_package_in_working_directory, without_working_directory
+from mlpws.runtime.import_path import is_package_in_working_directory, without_working_directory
 
-# Python takes any text as a yes. This one tells our setting from the user's.
-_VARIABLE, _OUR_VALUE = "PYTHONSAFEPATH", "mlpws"
+_VARIABLE = "PYTHONSAFEPATH"
+_OUR_VALUE = "mlpws"  # Python takes any text as a yes; this one tells our setting from the user's
 
 
 def guard_launched_processes() -> None:
@@ -19,7 +19,7 @@ def guard_launched_processes() -> None:
 
 
 def lift_guard() -> None:
-    """Undo that for a job, since a script that the user's simulator starts has to find the modules beside it."""
+    """Undo `guard_launched_processes` for a job, since a script that a simulator starts needs the modules beside it."""
     if os.environ.get(_VARIABLE) == _OUR_VALUE:
         del os.environ[_VARIABLE]
 

@@ -8,6 +8,6 @@ ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=
 
 
 def stop_if_abandoned() -> None:
-    """For long work to call between its steps."""
+    """Raise a `CancelledError` if nobody waits for the work in hand any more. Long work calls it between its steps."""
     if (event := ABANDONED.get()) and event.is_set():
         raise CancelledError

@@ -27,8 +27,8 @@ QUICK = {"trainer": {"max_epochs": 3}, "particles": 4}
 def test_the_callback_is_in_the_trainer_and_runs_the_filter(monkeypatch, name):
     watcher, inside, filtered = Watcher(), [], []
     run, on_fit_end = ParticleFilter.run, mlpws.EstimateAfterTraining.on_fit_end
-    # A helper process would filter unseen.
-    monkeypatch.setattr("mlpws.runtime.workers.helpers.packed", lambda _: None)
+    # A worker process would filter unseen.
+    monkeypatch.setattr("mlpws.runtime.processes.take_free", lambda: None)
     monkeypatch.setattr(ParticleFilter, "run", lambda *given: filtered.append(len(inside)) or run(*given))
     monkeypatch.setattr(
         mlpws.EstimateAfterTraining,

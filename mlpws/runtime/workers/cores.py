@@ -9,25 +9,26 @@ import scipy.linalg  # noqa: F401  (its BLAS has to be loaded before the librari
 import torch
 from threadpoolctl import ThreadpoolController
 
-from mlpws.runtime.machine import allowed_cores
+from mlpws.runtime.processes import allowed_cores
 
-SHARE: ContextVar[int] = ContextVar("cores", default=0)  # of the work in hand; 0 outside any
+SHARE: ContextVar[int] = ContextVar("cores", default=0)  # the cores of the work in hand; 0 outside any
 # Listing the libraries takes longer than a small pass of the filter.
 _libraries = cache(ThreadpoolController)
 
 
 def usable_cores() -> int:
-    """The share of the work in hand, or else all that are allowed."""
+    """Return the number of cores that the work in hand was given, or outside any work, all that are allowed."""
     return SHARE.get() or allowed_cores()
 
 
 @contextmanager
 def claimed_cores() -> Iterator[int]:
-    """Within it, only `in_workers` spreads work, and torch and the BLAS keep to one thread.
+    """Keep torch and the BLAS to one thread, so that only `in_workers` spreads work, and give the number of cores.
 
     Their own threads would round differently on each machine, and OpenMP's hang in a process that the caller forked.
     """
-    cores, threads = usable_cores(), torch.get_num_threads()
+    cores = usable_cores()
+    threads = torch.get_num_threads()
     token = SHARE.set(cores)
     torch.set_num_threads(1)
     try:
