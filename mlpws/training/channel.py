@@ -17,6 +17,8 @@ from mlpws.training.learner import Learner, small_batch
 
 
 class ChannelLearner(Learner):
+    """Trains a channel of some architecture: a new one, or a copy of `start`, which has that architecture."""
+
     is_shareable = True
 
     def __init__(
@@ -28,12 +30,12 @@ class ChannelLearner(Learner):
         seed: int,
         start: LearnedChannel | None = None,
     ) -> None:
-        """It goes on from a copy of any `start`, which has this architecture."""
         channel = copy.deepcopy(start).train() if start else architecture.started(split.train, seed)
         batch_size = small_batch(split, settings)
         data = TrialsDataModule(split, lambda trials: channel.encode(trials.s, trials.x), batch_size, seed)
         super().__init__(name, channel, data, settings, seed)
-        self.architecture, self._warmup = architecture, split.train.warmup
+        self.architecture = architecture
+        self._warmup = split.train.warmup
         self._start = digest(*(each.numpy() for each in start.state_dict().values())) if start else None
 
     @property
@@ -45,5 +47,5 @@ class ChannelLearner(Learner):
         return identity_of(super().identity, self.architecture, self._start)
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
-        """-ln Q(x|s), in nats a step."""
+        """Return -ln Q(x|s), in nats a step."""
         return -module(*batch)[:, self._warmup :].mean()

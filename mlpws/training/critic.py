@@ -16,6 +16,8 @@ from mlpws.training.learner import Learner
 
 
 class BilinearCritic(nn.Module):
+    """Scores how well a stimulus and a response belong together, by the product of an embedding of each."""
+
     def __init__(self, stimulus_size: int, response_size: int, width: int) -> None:
         super().__init__()
         self.stimulus, self.response = (
@@ -30,7 +32,7 @@ class BilinearCritic(nn.Module):
 
 
 class CriticLearner(Learner):
-    """Trains on the first `length` scored steps, standardised as a learned channel's are."""
+    """Trains a critic on the first `length` scored steps of each trial, standardised as a learned channel's are."""
 
     def __init__(
         self,
@@ -46,7 +48,8 @@ class CriticLearner(Learner):
             critic = BilinearCritic(length * train.s.shape[2], length * train.x.shape[2], objective.width)
         data = TrialsDataModule(split, self.encode, settings.batch_size, seed, validate_in_bulk=False)
         super().__init__(name, critic, data, settings, seed)
-        self.objective, self.diverged = objective, False
+        self.objective = objective
+        self.diverged = False
         self._steps = slice(train.warmup, train.warmup + length)
         self._scalings = Scaling.standardising(train.s), Scaling.standardising(train.x)
         self._batch = min(settings.batch_size, len(train))
@@ -54,7 +57,7 @@ class CriticLearner(Learner):
 
     @property
     def most_seconds(self) -> float:
-        """A critic takes in a whole trial at once."""
+        """The rough time of all epochs on one core, at a fixed cost a step, since a critic takes a trial at once."""
         return self.most_epochs * self.data.steps_per_epoch * 8e-3
 
     def get_extra_state(self) -> tuple[Tensor | None, bool]:
@@ -68,12 +71,13 @@ class CriticLearner(Learner):
         return [scaling(values[:, self._steps]).flatten(1) for scaling, values in pairs]
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
-        """Minus the estimate, in nats."""
+        """Return minus the estimate, in nats."""
         scores = module(*batch)
         if not (isinstance(self.objective, Mine) and torch.is_grad_enabled()):
             return -trial_values(scores, self.objective).mean()
         # The gradient of ln Z divides by Z. One batch's Z would bias it, so a moving average stands in.
-        log_partition, decay = _log_partition(scores), self.objective.average_decay
+        log_partition = _log_partition(scores)
+        decay = self.objective.average_decay
         now = log_partition.detach()
         before = now if self._log_average is None or decay == 1 else self._log_average
         self._log_average = now + torch.log((1 - decay) * (before - now).clamp(max=50).exp() + decay)
@@ -81,7 +85,7 @@ class CriticLearner(Learner):
         return now + corrected - corrected.detach() - scores.diagonal().mean()
 
     def check_progress(self, train_loss: float, final: bool) -> bool:
-        """A critic that diverges is stopped and reported, and its best checkpoint is used."""
+        """Whether training may go on. A critic that diverges is stopped and reported, and its best weights are used."""
         runaway = isinstance(self.objective, Mine) and -train_loss > ceiling(self.objective, self._batch)
         self.diverged |= runaway or not train_loss < self.untrained_loss + 10
         return not self.diverged
@@ -101,7 +105,7 @@ def trial_values(scores: Tensor, objective: ContrastiveSettings) -> Tensor:
 
 
 def ceiling(objective: ContrastiveSettings, trials: int) -> float:
-    """The most that can be measured with `trials` in a batch."""
+    """Return the most nats that the objective can measure with so many `trials` in a batch."""
     if isinstance(objective, InfoNce):
         return math.log(trials)
     pairs = math.log(trials * (trials - 1))
@@ -113,5 +117,5 @@ def _off_diagonal(scores: Tensor) -> Tensor:
 
 
 def _log_partition(scores: Tensor) -> Tensor:
-    """ln of the mean of exp(score) over false pairs."""
+    """Return ln Z, the log of the mean of exp(score) over the false pairs."""
     return _off_diagonal(scores).logsumexp(dim=(0, 1)) - math.log(len(scores) * (len(scores) - 1))

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from mlpws.core.trials import Split, Trials
 
-_VALIDATION_BATCH_STEPS = 16_384
+_VALIDATION_BATCH_STEPS = 16_384  # of all trials in a batch; without gradients, large batches are quicker
 
 
 class Batches:
@@ -23,16 +23,20 @@ class Batches:
 
     def __iter__(self) -> Iterator[tuple[Tensor, ...]]:
         count = len(self._tensors[0])
-        order = (
-            torch.arange(count) if self._shuffler is None else torch.randperm(count, generator=self._shuffler)
-        )
+        order = torch.arange(count)
+        if self._shuffler is not None:
+            order = torch.randperm(count, generator=self._shuffler)
         # Batches of even size: a last batch of one or two trials would give a wild gradient.
         for rows in order.tensor_split(len(self)):
             yield tuple(tensor[rows] for tensor in self._tensors)
 
 
 class TrialsDataModule(LightningDataModule):
-    """Serves a split's training and validation trials. Its test trials are out of training's reach."""
+    """Serves a split's training and validation trials. Its test trials are out of training's reach.
+
+    `encode` turns trials into the tensors of a batch. A loss that depends on the size of the batch, as a critic's does,
+    must not `validate_in_bulk`.
+    """
 
     def __init__(
         self,

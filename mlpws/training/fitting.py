@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from tqdm import tqdm
+
 from mlpws.io.context import Context
 from mlpws.models.solvers.solver import Solution, Solver
 from mlpws.runtime.progress import progress_bar, with_duration
@@ -31,13 +33,9 @@ def train(models: Sequence[Trainable], context: Context, *last: Callback) -> Non
         return
     solvers = [each for each in models if isinstance(each, Solver)]
     learners = [each for each in models if not isinstance(each, Solver)]
-    threads, telling = learners[0].settings.threads if learners else 1, threading.Lock()
-    label = f"Training {models[0].name if len(models) == 1 else f'{len(models)} models'}"
-    seconds = sum(each.most_seconds for each in models) / min(max(usable_cores() // threads, 1), len(models))
-    label, total = with_duration(label, seconds, "up to about"), sum(each.most_epochs for each in models)
-    bar = progress_bar(label if context.progress else None, total, "epoch")
-
-    told = dict.fromkeys([each.name for each in models], 0)
+    bar = _bar_for(models, learners[0].settings.threads if learners else 1, context)
+    told = {each.name: 0 for each in models}  # the last epoch of each; a failed process's are told again
+    telling = threading.Lock()
 
     def on_epoch(model: Learner | Solver, epoch: int, train_loss: float, val_loss: float) -> None:
         with telling:
@@ -54,7 +52,7 @@ def train(models: Sequence[Trainable], context: Context, *last: Callback) -> Non
             bar.close()
 
     with bar, default_dtype():
-        for solver, solution in zip(solvers, _solutions(solvers, context) if solvers else (), strict=True):
+        for solver, solution in zip(solvers, _solutions(solvers, context), strict=True):
             solver.channel, solver.losses, solver.best_loss, solver.details = solution
             for losses in solver.losses:
                 on_epoch(solver, *losses)
@@ -64,7 +62,20 @@ def train(models: Sequence[Trainable], context: Context, *last: Callback) -> Non
             train_networks(learners, context, on_epoch, on_trained, last)
 
 
+def _bar_for(models: Sequence[Trainable], threads_each: int, context: Context) -> tqdm:
+    """Return one progress bar for the epochs of all models."""
+    side_by_side = min(max(usable_cores() // threads_each, 1), len(models))
+    seconds = sum(each.most_seconds for each in models) / side_by_side
+    name = models[0].name if len(models) == 1 else f"{len(models)} models"
+    label = with_duration(f"Training {name}", seconds, "up to about") if context.progress else None
+    return progress_bar(label, sum(each.most_epochs for each in models), "epoch")
+
+
 def _solutions(solvers: Sequence[Solver], context: Context) -> list[Solution]:
+    """Solve all side by side, unless the checkpoints hold their solutions."""
+    if not solvers:
+        return []
+
     def solve() -> list[Solution]:
         seconds = sum(each.most_seconds for each in solvers)
         with in_workers(methodcaller("solve"), solvers, portable_seconds=seconds) as solutions:

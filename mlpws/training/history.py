@@ -1,4 +1,4 @@
-"""The course of a training: its best weights, giving up a lost contest, and how to go on after a kill."""
+"""The course of a training: its best weights, giving up a lost race, and how to go on after a kill."""
 
 import copy
 import math
@@ -19,10 +19,10 @@ from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.training.learner import Learner
 
-# The share of a one-cycle schedule in which the learning rate rises, and the epochs that make a trend.
-_RISING_SHARE, _TREND = 0.3, 5
+_RISING_SHARE = 0.3  # of a one-cycle schedule, in which the learning rate rises
+_TREND = 5  # epochs over which the losses have to move one way
 
-OnEpoch = Callable[[int, float, float], None]
+OnEpoch = Callable[[int, float, float], None]  # takes the epoch, the training loss and the validation loss
 
 
 class History(Callback):
@@ -33,8 +33,12 @@ class History(Callback):
     """
 
     def __init__(self, learner: Learner, on_epoch: OnEpoch, checkpoints: Checkpoints | None) -> None:
-        self._learner, self._on_epoch, self._checkpoints = learner, on_epoch, checkpoints
-        self._key, self._saved_at, self._told = learner.identity if checkpoints else "", time.monotonic(), 0
+        self._learner = learner
+        self._on_epoch = on_epoch
+        self._told = 0  # the number of losses that `on_epoch` has had
+        self._checkpoints = checkpoints
+        self._key = learner.identity if checkpoints else ""
+        self._saved_at = time.monotonic()
         self._best_weights = copy.deepcopy(learner.module.state_dict())
         self._dtypes = [each.dtype for each in _tensors(learner)]
         self._random_state: Tensor | None = None
@@ -49,7 +53,7 @@ class History(Callback):
 
     @contextmanager
     def resumed(self) -> Iterator[Path | None]:
-        """The checkpoint to go on from, if any. It is a private file, since Lightning unpickles what it is given."""
+        """Give the checkpoint to go on from, if any, as a private file, since Lightning unpickles what it is given."""
         if not self._unfinished:
             yield None
             return
@@ -81,7 +85,8 @@ class History(Callback):
         if len(learner.losses) > self._told:
             train_loss, val_loss = learner.losses[-1][1:]
             if val_loss < learner.best_loss:
-                learner.best_loss, self._best_weights = val_loss, copy.deepcopy(learner.average.state_dict())
+                learner.best_loss = val_loss
+                self._best_weights = copy.deepcopy(learner.average.state_dict())
             if not learner.check_progress(train_loss, final=False) or _has_lost(learner):
                 trainer.should_stop = True
 
@@ -115,6 +120,7 @@ class History(Callback):
         self._tell()
 
     def _tell(self) -> None:
+        """Hand `on_epoch` the losses that it has not had yet."""
         for losses in self._learner.losses[self._told :]:
             self._told += 1
             self._on_epoch(*losses)
@@ -125,12 +131,13 @@ def _tensors(learner: Learner) -> list[Tensor]:
 
 
 def _has_lost(learner: Learner) -> bool:
-    """For one of several candidates: whether further epochs clearly cannot change which weights are used.
+    """Whether a candidate in a race may stop, since further epochs clearly cannot change which weights are used.
 
     That is so once it overfits, or once it could not catch its rival even at its present pace. Neither is
     judged while the learning rate still rises, since a network may then seem to learn nothing.
     """
-    done, planned = learner.losses[-1][0], learner.settings.max_epochs
+    done = learner.losses[-1][0]
+    planned = learner.settings.max_epochs
     if learner.rival_loss == math.inf or done <= _RISING_SHARE * planned or len(learner.losses) <= _TREND:
         return False
     _, train, validation = np.array(learner.losses[-1 - _TREND :]).T

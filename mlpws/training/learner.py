@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import torch
@@ -25,7 +26,7 @@ from mlpws.training.optimising import optimisation
 _AVERAGING_SHARE = 0.03
 # A training loss that ends this far above the untrained model's, in nats a step, has diverged.
 _DIVERGED_RISE = 1.0
-_FEWEST_BATCHES = 16
+_FEWEST_BATCHES = 16  # in an epoch
 
 
 class Learner(LightningModule):
@@ -59,6 +60,7 @@ class Learner(LightningModule):
 
     @property
     def identity(self) -> str:
+        """The name under which the training's checkpoints are kept."""
         return identity_of(self.name, self.settings, self.seed, self.rival_loss, self.data.digests)
 
     @property
@@ -71,8 +73,9 @@ class Learner(LightningModule):
 
     @property
     def most_seconds(self) -> float:
-        """Roughly, on one core: a fixed cost for each step, and three products for each weight and sample."""
-        train, weights = self.data.train, sum(weight.numel() for weight in self.module.parameters())
+        """The rough time of all epochs on one core: a fixed cost a step, and three products a weight and sample."""
+        train = self.data.train
+        weights = sum(weight.numel() for weight in self.module.parameters())
         epoch = 2e-3 * self.data.steps_per_epoch + 1.2e-10 * weights * len(train) * train.s.shape[1]
         return self.most_epochs * epoch
 
@@ -82,7 +85,7 @@ class Learner(LightningModule):
         return {name: getattr(self, name) for name in ("losses", "untrained_loss", "best_loss")}
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
-        """A mean over the batch's trials."""
+        """Return the loss of `module`, which is the trained one or its average, as a mean over the batch's trials."""
         raise NotImplementedError
 
     def check_progress(self, train_loss: float, final: bool) -> bool:
@@ -116,7 +119,7 @@ class Learner(LightningModule):
                     config.scheduler.step(val_loss)
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
-        """Lightning would step a plateau's scheduler after the epoch's checkpoint, which a resumed run would miss."""
+        """Step any scheduler but a plateau's, which Lightning would step too late for the epoch's checkpoint."""
         if not isinstance(scheduler, ReduceLROnPlateau):
             scheduler.step()
 
@@ -125,12 +128,13 @@ class Learner(LightningModule):
         return bool(self._train_losses)
 
     def note_epoch(self, val_loss: float) -> None:
+        """Add a row to `losses`, with the mean training loss since the last row."""
         taken, self._train_losses = self._train_losses, []
         self.losses.append((self._epoch, float(torch.stack(taken).mean()), val_loss))
 
     @torch.no_grad()
     def validation_loss(self) -> float:
-        """Outside the Trainer's own validation: before the first step, and if the last was not validated."""
+        """Find the validation loss where the Trainer does not: before the first step, or after an unvalidated one."""
         for batch in self.data.val_dataloader():
             self.validation_step([part.to(self.device) for part in batch])
         return self._take_val_loss()
@@ -144,10 +148,26 @@ class Learner(LightningModule):
         # An attention mask holds infinities, whose average would be NaN.
         self._averaged = [pair for pair in pairs if pair[0].is_floating_point() and pair[0].isfinite().all()]
 
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        if self.trainer.gradient_clip_val is None:
-            weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        """Clip as Lightning's flags say, or else to the norm `trainer.gradient_clip`.
+
+        Lightning's own clipping refuses a fused optimiser under mixed precision, whose gradients are still scaled.
+        """
+        if scaler := getattr(self.trainer.precision_plugin, "scaler", None):
+            with suppress(RuntimeError):  # for any other optimiser, Lightning has unscaled them already
+                scaler.unscale_(optimizer)
+        weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+        if gradient_clip_val is None:
             nn.utils.clip_grad_norm_(weights, self.settings.gradient_clip, foreach=True)
+        elif gradient_clip_val > 0 and gradient_clip_algorithm == "value":
+            nn.utils.clip_grad_value_(weights, gradient_clip_val)
+        elif gradient_clip_val > 0:
+            nn.utils.clip_grad_norm_(weights, gradient_clip_val)
 
     def on_train_batch_end(self, *_: object) -> None:
         # torch's AveragedModel walks both modules at every step, which costs as much as a small network's pass.
@@ -162,5 +182,5 @@ class Learner(LightningModule):
 
 
 def small_batch(split: Split, settings: TrainerSettings) -> int:
-    """Few trials get smaller batches, or they would see too few updates to learn anything."""
+    """Return the size of a batch. Few trials get smaller ones, or they would see too few updates to learn anything."""
     return min(settings.batch_size, math.ceil(len(split.train) / _FEWEST_BATCHES))

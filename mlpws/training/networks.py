@@ -24,16 +24,22 @@ def train_networks(
     on_trained: Callable[[Learner], None],
     last: Sequence[Callback],
 ) -> None:
-    """Several of ours may go to helper processes. One alone, or any with code of the user's, trains here."""
-    settings, loggers = learners[0].settings, [context.observer.loggers(each.name) for each in learners]
+    """Train the learners side by side, and call `on_trained` with each. The `last` callbacks act after that.
+
+    Several may go to worker processes. One alone, those on a GPU and any with code of the user's train in this process.
+    """
+    settings = learners[0].settings
+    loggers = [context.observer.loggers(each.name) for each in learners]
 
     def fit_here(index: int) -> None:
-        learner, ending = learners[index], LambdaCallback(on_fit_end=lambda *_: on_trained(learners[index]))
+        learner = learners[index]
+        ending = LambdaCallback(on_fit_end=lambda *_: on_trained(learner))
         fit_by_trainer(learner, partial(on_epoch, learner), loggers[index], context, [ending, *last])
 
     def on_report(index: int, losses: tuple[Any, ...], metrics: dict[str, float] | None = None) -> None:
-        for logger in loggers[index] if metrics else ():
-            logger.log_metrics(metrics or {})
+        if metrics:
+            for logger in loggers[index]:
+                logger.log_metrics(metrics)
         if losses:
             on_epoch(learners[index], *losses)
 
@@ -55,6 +61,7 @@ def train_networks(
 
 
 def _fit_anywhere(context: Context, numbered: tuple[int, Learner]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Train a learner in whichever process this is, and return its weights and its course."""
     index, learner = numbered
     fit_by_trainer(learner, lambda *losses: report(index, losses), [_Relay(index)], context)
     return learner.state_dict(), learner.course

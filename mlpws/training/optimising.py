@@ -13,14 +13,11 @@ from mlpws.settings.trainer import TrainerSettings
 
 
 def optimisation(module: nn.Module, settings: TrainerSettings, updates: int) -> OptimizerLRScheduler:
-    optimizer = (
-        _users_optimizer(module, settings, settings.optimizer)
-        if settings.optimizer
-        else _adamw(module, settings)
-    )
-    # A fused optimiser would undo the scaling of mixed precision only within its step, after the gradients are
-    # clipped. This makes Lightning undo it first, as for any other optimiser.
-    vars(optimizer)["_step_supports_amp_scaling"] = False
+    """Return what Lightning's `configure_optimizers` has to, for a training of so many `updates`."""
+    if settings.optimizer:
+        optimizer = _users_optimizer(module, settings, settings.optimizer)
+    else:
+        optimizer = _adamw(module, settings)
     if target := settings.scheduler:
         keywords = dict(target.keywords)
         interval = keywords.pop("interval", "epoch")
@@ -37,7 +34,7 @@ def optimisation(module: nn.Module, settings: TrainerSettings, updates: int) -> 
 
 
 def _users_optimizer(module: nn.Module, settings: TrainerSettings, target: Target) -> torch.optim.Optimizer:
-    """With `trainer.learning_rate`, unless it was given a rate of its own."""
+    """Build the user's optimiser, with `trainer.learning_rate` unless it was given a rate of its own."""
     takes_rate = callable(target.factory) and "lr" in inspect.signature(target.factory).parameters
     rate = {"lr": settings.learning_rate} if takes_rate and "lr" not in target.keywords else {}
     return target.built(torch.optim.Optimizer, list(module.parameters()), **rate)

@@ -19,6 +19,8 @@ from mlpws.training.learner import Learner, small_batch
 
 
 class ProposalLearner(Learner):
+    """Trains a network that proposes stimuli for a response, on the evidence lower bound (ELBO) of a fixed channel."""
+
     def __init__(
         self,
         name: str,
@@ -31,14 +33,10 @@ class ProposalLearner(Learner):
     ) -> None:
         with seeded_torch(seed):
             network = InferenceNetwork(split.train, smc.hidden_size, smc.conditional == "flow")
-        super().__init__(
-            name,
-            network,
-            TrialsDataModule(split, _encode, small_batch(split, settings), seed),
-            settings,
-            seed,
-        )
-        self._process, self._generator = process, torch.Generator().manual_seed(seed + 1)
+        data = TrialsDataModule(split, _encode, small_batch(split, settings), seed)
+        super().__init__(name, network, data, settings, seed)
+        self._process = process
+        self._generator = torch.Generator().manual_seed(seed + 1)
         # A submodule if it has weights, so that it follows the trainer's device.
         self._channel = _frozen(channel)
 
@@ -54,42 +52,45 @@ class ProposalLearner(Learner):
         return self.module
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
-        """Minus the ELBO of one reparametrised path a trial, in nats a step."""
+        """Return minus the ELBO of one reparametrised path a trial, in nats a step.
+
+        The law's Kalman filter follows the path. Through the warmup, that is the recorded stimulus. After it, the
+        network draws the noise by which each value differs from the law's forecast.
+        """
         assert isinstance(module, InferenceNetwork)
         past, x = batch
-        process, warmup = self._process, past.shape[1]
+        process = self._process
+        warmup = past.shape[1]
         transition, observation, offset = map(
             x.new_tensor, (process.transition, process.observation, process.mean)
         )
         roots, _, gains = map(x.new_tensor, process.kalman_steps)
-        state, last = x.new_zeros(len(x), len(transition)), module.stimulus_scaling.shift.expand(len(x), -1)
+        state = x.new_zeros(len(x), len(transition))
+        last = module.stimulus_scaling.shift.expand(len(x), -1)
         memory = torch.zeros(len(x), module.memory.hidden_size, device=x.device)
         path, raws, noises = [], [], []
         for t, context in enumerate(module.read(x).unbind(1)):
-            step, mean = min(t, len(roots) - 1), torch.addmm(offset, state, observation.T)
+            step = min(t, len(roots) - 1)  # the Kalman filter's last step is its settled one
+            mean = torch.addmm(offset, state, observation.T)
             raw, memory = module.step(context, mean, roots[step].diagonal().expand_as(mean), last, memory)
             if t < warmup:
                 last = past[:, t]
             else:
                 raws.append(raw)
-                noises.append(
-                    module.conditional.from_noise(
-                        raw, torch.randn(mean.shape, generator=self._generator).to(raw)
-                    )
-                )
+                normal = torch.randn(mean.shape, generator=self._generator).to(raw)
+                noises.append(module.conditional.from_noise(raw, normal))
                 last = torch.addmm(mean, noises[-1].double(), roots[step].T)
             path.append(last)
             state = torch.addmm(state @ transition.T, last - mean, gains[step].T)
         noise = torch.stack(noises, dim=1)
         log_prior = -(0.5 * noise.square() + LOG_ROOT_TWO_PI).sum(-1)
         log_likelihood = self._channel.tensor_log_likelihood(torch.stack(path, dim=1), x)[:, warmup:]
-        return (
-            module.conditional.log_prob(torch.stack(raws, dim=1), noise) - log_prior - log_likelihood
-        ).mean()
+        log_proposal = module.conditional.log_prob(torch.stack(raws, dim=1), noise)
+        return (log_proposal - log_prior - log_likelihood).mean()
 
 
 def _frozen(channel: TensorChannel) -> TensorChannel:
-    """A copy that passes gradients to its input, and learns nothing."""
+    """Return a copy of the channel that passes gradients to its input, and learns nothing."""
     if not isinstance(channel, nn.Module):
         return channel
     frozen = copy.deepcopy(channel).requires_grad_(False).eval()

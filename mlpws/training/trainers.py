@@ -44,8 +44,12 @@ def fit_by_trainer(
     context: Context,
     last: Sequence[Callback] = (),
 ) -> None:
-    """Off the main thread, or Lightning would turn SIGTERM into a successful exit. `last` act on the final weights."""
-    settings, root = learner.settings, Path(context.directory or "", "lightning", learner.name)
+    """Train a learner by a Trainer of its own, and leave it with its best weights. The `last` callbacks act on those.
+
+    Call it off the main thread, or Lightning would turn SIGTERM into a successful exit.
+    """
+    settings = learner.settings
+    root = Path(context.directory or "", "lightning", learner.name)
     # Not the machine's number, since it sets the rounding.
     torch.set_num_threads(settings.threads)
     takes_turns = runs_users_code(learner, loggers)
@@ -56,8 +60,11 @@ def fit_by_trainer(
         # it may draw from torch's one random state, or be one object for all folds.
         turn.enter_context(seeded_torch(learner.seed))
         turn.enter_context(_sparing_gpus(device_for(settings)))
-        checkpoints = (context.shared_checkpoints if learner.is_shareable else None) or context.checkpoints
-        history, own = History(learner, on_epoch, checkpoints), _users_callbacks(settings, context)
+        checkpoints = context.checkpoints
+        if learner.is_shareable and context.shared_checkpoints:
+            checkpoints = context.shared_checkpoints
+        history = History(learner, on_epoch, checkpoints)
+        own = _users_callbacks(settings, context)
         if not any(isinstance(each, EarlyStopping) for each in own):
             own.append(
                 EarlyStopping(
@@ -115,7 +122,7 @@ def _trainer(settings: TrainerSettings, callbacks: list[Callback], **more: Any) 
 
 
 def _users_callbacks(settings: TrainerSettings, context: Context) -> list[Callback]:
-    """One that came as an object serves every Trainer of the run, and starts each with the state that it came with."""
+    """Build the user's callbacks. One that came as an object starts every Trainer with the state that it came with."""
     callbacks = [each.built(Callback) for each in settings.callbacks]
     for target, callback in zip(settings.callbacks, callbacks, strict=True):
         if target.source is callback:
@@ -127,7 +134,7 @@ def _users_callbacks(settings: TrainerSettings, context: Context) -> list[Callba
 
 @contextmanager
 def _sparing_gpus(device: torch.device) -> Iterator[None]:
-    """Before it trains, a Trainer reads the random state of every GPU, which would start CUDA on each."""
+    """Keep a Trainer on the CPU from reading every GPU's random state, which starts CUDA on each. No flag does."""
     vars(trainer_module)["isolate_rng"] = partial(isolate_rng, include_cuda=device.type == "cuda")
     try:
         yield
@@ -137,7 +144,7 @@ def _sparing_gpus(device: torch.device) -> Iterator[None]:
 
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
-    """Without its messages, and without its variables: `seed_everything` sets one that would reseed our Trainers."""
+    """Hide Lightning's messages, and its variables: `seed_everything` sets one that would reseed our Trainers."""
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
         hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("PL_")}

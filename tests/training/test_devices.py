@@ -36,8 +36,8 @@ def test_a_training_step_stays_on_the_learners_device(kind):
 )
 def test_the_frozen_channel_can_run_backward_under_cudnn_and_learns_nothing(kind, layer, training):
     learner, modes = THROUGH[kind](), set()
-    for module in learner._channel.modules():
-        if isinstance(module, layer):
+    for module in learner.modules():
+        if isinstance(module, layer) and module not in set(learner.module.modules()):
             module.register_forward_hook(lambda module, *_: modes.add(module.training))
     learner.loss(learner.module, next(iter(learner.data.train_dataloader())))
     assert modes == {training}

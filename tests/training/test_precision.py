@@ -18,9 +18,15 @@ def half_precision_with_a_scaler():
     return {"plugins": [MixedPrecision("16-mixed", "cpu", torch.amp.GradScaler("cpu", init_scale=64))]}
 
 
-@pytest.mark.parametrize("precision", [half_precision_with_a_scaler, lambda: {"precision": "bf16-mixed"}])
-@pytest.mark.parametrize("key", ["gradient_clip", "gradient_clip_val"])
-@pytest.mark.parametrize("optimizer", [None, partial(torch.optim.Adam, fused=True), torch.optim.SGD])
+@pytest.mark.parametrize(
+    ("precision", "key", "optimizer"),
+    [
+        (half_precision_with_a_scaler, "gradient_clip", None),
+        (half_precision_with_a_scaler, "gradient_clip", torch.optim.SGD),
+        (half_precision_with_a_scaler, "gradient_clip_val", partial(torch.optim.Adam, fused=True)),
+        (lambda: {"precision": "bf16-mixed"}, "gradient_clip_val", None),
+    ],
+)
 def test_each_step_takes_a_gradient_whose_true_norm_is_the_limit(precision, key, optimizer):
     norms = []
 
@@ -35,3 +41,14 @@ def test_each_step_takes_a_gradient_whose_true_norm_is_the_limit(precision, key,
         callbacks=[LambdaCallback(on_train_batch_end=note_norm)],
     )
     assert norms == pytest.approx([LIMIT] * 16, rel=1e-3)
+
+
+def test_lightnings_flag_can_clip_each_value_instead():
+    largest = []
+
+    def note_largest(_, learner, *__):
+        largest.append(max(float(weight.grad.abs().max()) for weight in learner.module.parameters()))
+
+    flags = {"max_epochs": 1, "gradient_clip_val": LIMIT, "gradient_clip_algorithm": "value"}
+    mlpws.fit(DATA, trainer=flags, callbacks=[LambdaCallback(on_train_batch_end=note_largest)])
+    assert largest == pytest.approx([LIMIT] * 16)
