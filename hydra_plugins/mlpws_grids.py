@@ -15,17 +15,18 @@ from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, ListConfig
 
-Grid = dict[str, list[str]]
+Grid = dict[str, list[str]]  # the values of each key, as they would be typed
 
 
 class GridsSweeper(Sweeper):
-    """Each grid is like `hydra.sweeper.params`."""
+    """A sweeper that runs the jobs of several grids, each of which is written like `hydra.sweeper.params`."""
 
     def __init__(self, grids: Sequence[Mapping[str, Any]]) -> None:
         self._grids = [parsed([f"{key}={values}" for key, values in grid.items()]) for grid in grids]
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        self.hydra_context, self.config = hydra_context, config
+        self.hydra_context = hydra_context
+        self.config = config
         self.launcher = Plugins.instance().instantiate_launcher(hydra_context, task_function, config)
 
     def sweep(self, arguments: list[str]) -> list[Any]:
@@ -36,15 +37,17 @@ class GridsSweeper(Sweeper):
 
 
 class PairsSweeper(GridsSweeper):
-    """A grid for each ordered pair of `signals`."""
+    """A sweeper with a grid for each ordered pair of `signals`. If `conditional`, the others are its covariates."""
 
     def __init__(self, signals: Sequence[str], conditional: bool) -> None:
-        self._signals, self._is_conditional = [str(name) for name in signals], conditional
+        self._signals = [str(name) for name in signals]
+        self._is_conditional = conditional
 
     def sweep(self, arguments: list[str]) -> list[Any]:
         assert self.config is not None
         common = self.config.dataset.get("given")
-        common = list(common) if isinstance(common, ListConfig) else [] if common is None else [common]
+        if not isinstance(common, ListConfig):
+            common = [] if common is None else [common]
         self._grids = []
         for pair in itertools.permutations(self._signals, 2):
             grid = {"dataset.stimulus": [_quoted(pair[0])], "dataset.response": [_quoted(pair[1])]}
@@ -60,6 +63,7 @@ def _quoted(name: object) -> str:
 
 
 def parsed(arguments: list[str]) -> Grid:
+    """Return the grid that some overrides describe."""
     grid = {}
     for override in OverridesParser.create().parse_overrides(arguments):
         if override.is_interval_sweep():
@@ -71,7 +75,10 @@ def parsed(arguments: list[str]) -> Grid:
 
 
 def expanded(grids: Sequence[Grid], given: Grid) -> list[list[str]]:
-    """Given values that the grids have select among their jobs. Other values replace the grids' own."""
+    """Return the overrides of each job of the grids, without repeats.
+
+    Values that the user has `given` select among the jobs if the grids have them, and otherwise replace the grids' own.
+    """
     selecting = [key for key in given if set(given[key]) <= {v for grid in grids for v in grid.get(key, ())}]
     jobs = {}
     for grid in grids:

@@ -12,7 +12,7 @@ _FLAGS_WITH_A_VALUE = {*_FLAGS_WITH_ANY_VALUE, "--cfg", "--package", "--info", "
 
 
 def without_dashes(arguments: list[str]) -> list[str]:
-    """`wandb agent` passes `--key=value`, with the value as Python prints it."""
+    """Turn `--key=value`, as `wandb agent` passes it with the value as Python prints it, into an override."""
     words = []
     for word in arguments:
         match = _DASHED.fullmatch(word)
@@ -23,7 +23,7 @@ def without_dashes(arguments: list[str]) -> list[str]:
 
 
 def overrides_first(arguments: list[str]) -> list[str]:
-    """Hydra takes its overrides in one run only, so a flag such as -m may not stand between them."""
+    """Move the overrides before the flags, since Hydra allows no flag such as -m to stand between them."""
     overrides: list[str] = []
     flags: list[str] = []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
@@ -33,10 +33,12 @@ def overrides_first(arguments: list[str]) -> list[str]:
 
 
 def override_of(key: str | None, arguments: list[str]) -> list[str]:
+    """Return the arguments that set this key."""
     return [word for word in arguments if word.partition("=")[0] == key]
 
 
 def sweeps_a_group(arguments: list[str]) -> bool:
+    """Whether several choices of a group are given, as in `model=lstm,glm`."""
     pairs = (word.partition("=") for word in arguments)
     return any(
         key.isidentifier() and (CONF / key).is_dir() and re.search("[,(]", value) for key, _, value in pairs
@@ -44,6 +46,6 @@ def sweeps_a_group(arguments: list[str]) -> bool:
 
 
 def without_needless_plus(arguments: list[str]) -> list[str]:
-    """These groups have no files of ours, so `+optimizer=mine` is as natural as `optimizer=mine`."""
+    """Turn `+optimizer=mine` into `optimizer=mine`. Both are natural, since such groups have no files of ours."""
     groups = tuple(f"+{group}=" for group in TRAINER_PARTS)
     return [word[1:] if word.startswith(groups) and "{" not in word else word for word in arguments]

@@ -1,4 +1,4 @@
-"""`mlpws gather DIRECTORY`."""
+"""`mlpws gather DIRECTORY`: a sweep's table and plot, written again from its jobs."""
 
 import argparse
 import os

@@ -21,7 +21,7 @@ from mlpws.runtime.resuming.attempt import Attempt
 from mlpws.runtime.resuming.status import RunStatus
 from mlpws.runtime.starting import imported
 
-_GRID_SWEEPERS = ("BasicSweeper", "GridsSweeper", "PairsSweeper")
+_GRID_SWEEPERS = "BasicSweeper", "GridsSweeper", "PairsSweeper"  # any other searches by the jobs' outcomes
 
 
 class JobFailedError(Exception):
@@ -29,15 +29,13 @@ class JobFailedError(Exception):
 
 
 def run_hydra_job(config: DictConfig) -> float | None:
-    """Returns the channel's validation loss, so that no search can ever see a test estimate."""
+    """Run one job, and return its channel's validation loss, so that no search can ever see a test estimate."""
     let_streams_take_any_text()  # again, since a launcher may have started a new process
     lift_guard()
     runtime = HydraConfig.get()
-    sweep = (
-        SweepDirectory(Path(runtime.runtime.cwd, runtime.sweep.dir))
-        if runtime.mode == RunMode.MULTIRUN
-        else None
-    )
+    sweep = None
+    if runtime.mode == RunMode.MULTIRUN:
+        sweep = SweepDirectory(Path(runtime.runtime.cwd, runtime.sweep.dir))
     launch = sweep.manifest().get("launch") if sweep else None
     status = RunStatus(overrides=list(runtime.overrides.task), launch=launch)
     in_search = bool(sweep) and not runtime.sweeper["_target_"].endswith(_GRID_SWEEPERS)
@@ -59,7 +57,8 @@ def run_hydra_job(config: DictConfig) -> float | None:
         ):
             return execute(settings, plain, attempt, in_search)
     except (MlpwsError, OmegaConfBaseException, OSError, MemoryError) as error:
-        attempt.fail(sentence := explain_job_error(error))
+        sentence = explain_job_error(error)
+        attempt.fail(sentence)
         where = f" in job {runtime.job.num} ({' '.join(status.overrides)})" if sweep else ""
         print(f"Error{where}: {sentence}", file=sys.stderr)
         # A sweep goes on with its other jobs after an exception, but not after an exit.
@@ -70,7 +69,7 @@ def run_hydra_job(config: DictConfig) -> float | None:
 
 
 def _find_users_code(runtime: Any) -> None:
-    """A `_target_` may lie where the command was typed, or in the user's config directory. Libraries come first."""
+    """Let a `_target_` be found where the command was typed, or in the user's config directory, after all libraries."""
     sources = [
         each.path
         for each in runtime.runtime.config_sources

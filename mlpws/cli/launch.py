@@ -23,14 +23,19 @@ from mlpws.settings.trainer import LoggerSettings
 
 
 def command_line(arguments: list[str]) -> str:
-    return shlex.join([*(["python", "run.py"] if sys.argv[0].endswith("run.py") else ["mlpws"]), *arguments])
+    """Return a command with these arguments, which calls the program in the way that this one was called."""
+    program = ["python", "run.py"] if sys.argv[0].endswith("run.py") else ["mlpws"]
+    return shlex.join([*program, *arguments])
 
 
 class Launch:
-    current: ClassVar["Launch | None"] = None
+    """What surrounds the jobs of one call: the lock on their directory, and a sweep's manifest and table."""
+
+    current: ClassVar["Launch | None"] = None  # for `TellLaunch`, which Hydra builds
 
     def __init__(self, arguments: list[str]) -> None:
-        self._arguments, self._token = arguments, datetime.now(UTC).isoformat()
+        self._arguments = arguments
+        self._token = datetime.now(UTC).isoformat()  # by which a sweep's jobs are known as this launch's
         self.command = UnfinishedCommand(arguments)
         self.forced: list[str] = []  # overrides of keys that only the swept choices have
         self.has_begun = False
@@ -39,20 +44,21 @@ class Launch:
         self._logger: LoggerSettings | None = None
 
     def begin(self, config: DictConfig, kind: str) -> None:
-        """`kind` is Hydra's: run or sweep."""
+        """Take the directory that Hydra has chosen for a `kind` of launch, `run` or `sweep`, before any job starts."""
         self.has_begun = True
         with read_write(config):
             typed = {f"++{override}": override for override in self.forced}
             config.hydra.overrides.task = [
                 typed.get(word, word) for word in _words(config.hydra.overrides.task)
             ]
-        directory, written = Path(config.hydra[kind].dir), OmegaConf.to_container(config.hydra[kind])
+        directory = Path(config.hydra[kind].dir)
         try:
             self.held.enter_context(occupied(directory))
         except MlpwsError as error:
             sys.exit(f"Error: {error}")  # since Hydra goes on after any exception in a callback
-        assert isinstance(written, dict)
-        if "${now:" in written["dir"]:
+        unresolved = OmegaConf.to_container(config.hydra[kind])
+        assert isinstance(unresolved, dict)
+        if "${now:" in unresolved["dir"]:  # so the same command would be given another directory
             self.command.place(f"hydra.{kind}.dir", directory)
         if kind == "sweep":
             _prepare_plugins(config.hydra)
@@ -95,12 +101,12 @@ def _prepare_plugins(hydra: DictConfig) -> None:
 
 
 def _words(overrides: ListConfig) -> list[str]:
-    """As they were typed, with no interpolation resolved."""
+    """Return the overrides as they were typed, with no interpolation resolved."""
     return [str(word) for word in OmegaConf.to_container(overrides) or ()]
 
 
 class TellLaunch(Callback):
-    """Hydra shows its composed config to callbacks alone, and sends them to every job, so this has no state."""
+    """A callback that hands the composed config to the `Launch`. Hydra sends it to every job, so it has no state."""
 
     def on_run_start(self, config: DictConfig, **_: Any) -> None:
         self._tell(config, "run")

@@ -10,16 +10,19 @@ from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from mlpws.cli.arguments import override_of
 from mlpws.cli.packaged_config import CONF
 from mlpws.core.errors import MlpwsError
 
-_SETTING_OTHERS_KEYS = ("experiment", "launcher", "search")
+_GROUPS_WITHOUT_KEYS = "experiment", "launcher", "search"  # which only set those of other groups
+# Below these, a user may add keys with a `+`.
 _OPEN_TO_KEYWORDS = "model.network.", "dataset.simulator.", "optimizer.", "scheduler.", "callbacks."
 _OPEN_TO_COLUMNS = "dataset.where.", "task.other."
 _PLUGIN = re.compile(r"hydra/(?:launcher|sweeper)/(joblib|submitit|ray|optuna)(?:_local|_slurm)?")
 
 
 def explain_job_error(error: Exception) -> str:
+    """Return one sentence for an error that ended a job."""
     match error:
         case OmegaConfBaseException():
             return explain_hydra_error(error, [])
@@ -31,16 +34,16 @@ def explain_job_error(error: Exception) -> str:
 
 
 def explain_hydra_error(error: Exception, arguments: list[str]) -> str:
+    """Return one sentence for an error in composing the config from the command's `arguments`."""
     text = str(error).strip()
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key} must be given, as in {error.full_key}=...."
-    if isinstance(error, MissingConfigException) and (
-        match := _PLUGIN.fullmatch(error.missing_cfg_file or "")
-    ):
-        return f"Hydra's {match[1]} plugin is not installed; install mlpws with its [{match[1]}] extra."
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        return f"There is no {group}={name}; the choices are {', '.join(error.options)}."
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        if match := _PLUGIN.fullmatch(error.missing_cfg_file):
+            return f"Hydra's {match[1]} plugin is not installed; install mlpws with its [{match[1]}] extra."
+        if error.options:
+            group, _, name = error.missing_cfg_file.rpartition("/")
+            return f"There is no {group}={name}; the choices are {', '.join(error.options)}."
     if isinstance(error, OverrideParseException):
         return f"Cannot read '{error.override}'; write key=value, and quote odd values as key=\"'a b'\"."
     if key := missing_key(error):
@@ -51,35 +54,43 @@ def explain_hydra_error(error: Exception, arguments: list[str]) -> str:
 
 
 def missing_key(error: Exception) -> str | None:
+    """Return the key that an override named and the config lacks, if that is what the error is about."""
     match = re.match(r"Could not override '([^']+)'", str(error).strip())
     return match[1] if match else None
 
 
 def _explain_unknown_key(key: str, arguments: list[str]) -> str:
-    owners: dict[str, list[str]] = {}
-    for path in [CONF / "config.yaml", *sorted(CONF.glob("*/*.yaml"))]:
-        if (group := path.parent.name) not in _SETTING_OTHERS_KEYS:
-            for known in _keys_of(path, group):
-                owners.setdefault(known, []).append(f"{group}={path.stem}")
+    owners = _owners_of_keys()
     if key not in owners and key.startswith(_OPEN_TO_KEYWORDS):
         return f"There is no option {key}; to pass it to a _target_, write +{key}=...."
     if key.startswith(_OPEN_TO_COLUMNS):
         return f"To add {key}, write +{key}=...."
     if key not in owners:
         groups = [path.name for path in CONF.iterdir() if path.is_dir()]
-        flag = f", and +{key} would pass it to Lightning" * key.startswith(("trainer.", "logger."))
-        return f"There is no option {key}{flag}{_suggestion(key, [*owners, *groups])}"
+        hint = f", and +{key} would pass it to Lightning" if key.startswith(("trainer.", "logger.")) else ""
+        return f"There is no option {key}{hint}{_suggestion(key, [*owners, *groups])}"
     group = owners[key][0].partition("=")[0]
     choices = [owner for owner in dict.fromkeys(owners[key]) if owner.startswith(f"{group}=")]
-    typed = [word.partition("=")[2].split(",") for word in arguments if word.startswith(f"{group}=")]
-    lacking = [
-        f"{group}={name}" for names in typed[-1:] for name in names if f"{group}={name}" not in choices
-    ]
-    return f"{next(iter(lacking), f'The chosen {group}')} has no option {key}, which belongs to {', '.join(choices)}."
+    typed = override_of(group, arguments)
+    names = typed[-1].partition("=")[2].split(",") if typed else []
+    lacking = [f"{group}={name}" for name in names if f"{group}={name}" not in choices]
+    culprit = lacking[0] if lacking else f"The chosen {group}"
+    return f"{culprit} has no option {key}, which belongs to {', '.join(choices)}."
+
+
+def _owners_of_keys() -> dict[str, list[str]]:
+    """Return the choices, such as `model=lstm`, that have each dotted key."""
+    owners: dict[str, list[str]] = {}
+    for path in [CONF / "config.yaml", *sorted(CONF.glob("*/*.yaml"))]:
+        group = path.parent.name
+        if group not in _GROUPS_WITHOUT_KEYS:
+            for key in _keys_of(path, group):
+                owners.setdefault(key, []).append(f"{group}={path.stem}")
+    return owners
 
 
 def _keys_of(path: Path, group: str) -> Iterator[str]:
-    """With those of the files in its group that it builds on."""
+    """Yield the dotted keys of a config file, and those of the files in its group that it builds on."""
     node = OmegaConf.to_container(OmegaConf.load(path))
     assert isinstance(node, dict)
     is_global = path.parent == CONF or "@package _global_" in path.read_text("utf-8")

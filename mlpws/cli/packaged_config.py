@@ -8,6 +8,7 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 
 
 def help_header() -> str:
+    """Return the start of `--help`: the commands, and the choices of each group."""
     groups = {path.name: sorted(file.stem for file in path.glob("*.yaml")) for path in sorted(CONF.iterdir())}
     return "\n".join(
         [

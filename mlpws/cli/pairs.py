@@ -8,7 +8,7 @@ _USAGE = "mlpws pairs SIGNAL SIGNAL [SIGNAL ...] [--conditional] dataset.path=FI
 
 
 def pairs_arguments(words: list[str]) -> list[str]:
-    """The same command as an ordinary sweep."""
+    """Return the arguments of the ordinary sweep that does what these words after `pairs` ask for."""
     signals = list(itertools.takewhile(lambda word: "=" not in word and not word.startswith("-"), words))
     rest = [word for word in words[len(signals) :] if word not in ("--conditional", "-m", "--multirun")]
     keys = {word.partition("=")[0] for word in rest}

@@ -29,6 +29,7 @@ _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "exper
 
 @writing_beside_open_files()
 def main() -> None:
+    """Run the command in `sys.argv`, and turn every expected error into one sentence and an exit code."""
     let_streams_take_any_text()
     arguments = without_needless_plus(sys.argv[1:])
     try:
@@ -37,7 +38,7 @@ def main() -> None:
 
             gather_command(arguments[1:])
         elif arguments[:1] == ["inspect"]:
-            from mlpws.cli.inspection import inspect_command
+            from mlpws.cli.inspection.command import inspect_command
 
             inspect_command(arguments[1:])
         elif arguments[:1] == ["pairs"]:
@@ -62,17 +63,19 @@ def main() -> None:
 
 
 def _with_recording(arguments: list[str]) -> list[str]:
-    """The retina's experiments are simulated unless they are given a file."""
+    """Choose the real recording for a retina experiment that is given a file. Without one, it is simulated."""
     keys = {argument.partition("=")[0] for argument in arguments}
     has_file = "dataset.path" in keys and "dataset" not in keys
     return ["dataset=retina", *arguments] if has_file and _RETINA_EXPERIMENTS & set(arguments) else arguments
 
 
 def _launch(arguments: list[str]) -> None:
+    """Run a job or a sweep, in the directory where the same command was cut short if there is one."""
     Launch.current = launch = Launch(arguments)
     if left_off := launch.command.left_off():
-        print(f"Going on in {left_off[1]}, where this command was cut short.", file=sys.stderr)
-        arguments = ["{}='{}'".format(*left_off), *arguments]
+        key, directory = left_off
+        print(f"Going on in {directory}, where this command was cut short.", file=sys.stderr)
+        arguments = [f"{key}='{directory}'", *arguments]
     succeeded = False
     try:
         _call_hydra_for(launch, arguments)
@@ -91,9 +94,10 @@ def _launch(arguments: list[str]) -> None:
 
 
 def _call_hydra_for(launch: Launch, arguments: list[str]) -> None:
-    """Hydra first composes a sweep without its swept groups, where keys that only those have are missing.
+    """Call Hydra, and let a sweep set keys that only its swept choices have.
 
-    Such keys are forced on that first config alone. Each job gets them as they were typed.
+    Hydra first composes a sweep without its swept groups, where such keys are missing. They are forced on that first
+    config alone, and each job gets them as they were typed.
     """
     while True:
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def prepare_ray(init: Mapping[str, Any]) -> None:
-    """Call it before Ray is imported. `init` holds the arguments of `ray.init`."""
+    """Switch off Ray's reports and requests, for the arguments `init` of `ray.init`. Call it before Ray is imported."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     if init.get("address") == "local":
         # Despite its name, this keeps Ray on the loopback interface on every system.
@@ -15,4 +15,5 @@ def prepare_ray(init: Mapping[str, Any]) -> None:
         from ray._private.node import Node
 
         # Even without a dashboard or usage reports, this server asks cloud metadata services where it runs.
+        # Ray has no option to leave it out.
         Node.start_api_server = lambda *_, **__: None  # type: ignore[method-assign]

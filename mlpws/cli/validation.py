@@ -7,6 +7,7 @@ from mlpws.settings.run import TOP_LEVEL, RunSettings
 
 
 def validated(config: dict[str, Any]) -> RunSettings:
+    """Return the settings of a resolved config, or raise an MlpwsError that names the key as it was typed."""
     dataset = config.get("dataset")
     if not isinstance(dataset, dict):
         raise MlpwsError("A run needs a dataset; choose one with dataset=....")
@@ -19,4 +20,5 @@ def validated(config: dict[str, Any]) -> RunSettings:
 
 
 def _as_typed(key: str) -> str:
-    return short if (short := key.removeprefix("dataset.")) in TOP_LEVEL else key
+    short = key.removeprefix("dataset.")
+    return short if short in TOP_LEVEL else key

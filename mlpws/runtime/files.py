@@ -40,6 +40,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def write_columns(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
+    """Write a CSV file from columns of equal length, by their headings."""
     with (
         written_atomically(path) as scratch,
         scratch.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
@@ -49,6 +50,6 @@ def write_columns(path: Path, columns: Mapping[str, Iterable[object]]) -> None:
 
 
 def _inert(cell: object) -> object:
-    """A spreadsheet would run text that begins like a formula."""
+    """Put a quote before text that begins like a formula, which a spreadsheet would otherwise run."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell

@@ -15,10 +15,11 @@ _MOST_GROWTH = 2**27  # bytes, below which touching the pages again would cost m
 
 
 class _Trimmer:
-    """It watches the resident memory, since glibc's own count of free bytes includes those already handed back."""
+    """Trims the heap when the resident memory has grown. glibc's count of free bytes includes those handed back."""
 
     def __init__(self) -> None:
-        self._trim, self._least = ctypes.CDLL("libc.so.6").malloc_trim, _resident_bytes()
+        self._least = _resident_bytes()
+        self._trim = ctypes.CDLL("libc.so.6").malloc_trim
         self._trim.argtypes = [ctypes.c_size_t]
 
     def __call__(self) -> None:
@@ -41,4 +42,5 @@ def _trimmer() -> Callable[[], None]:
 
 
 def trim_heap() -> None:
+    """Hand freed memory back, if the process has grown by much. It is cheap enough to call after every fit."""
     _trimmer()()

@@ -24,12 +24,12 @@ def is_watched() -> bool:
 
 
 def with_duration(label: str, seconds: float, limit: str = "about") -> str:
-    """A bar guesses its own time only once it moves, so a long wait is announced in its label."""
+    """Return a bar's label with the length of any long wait, since a bar guesses its own time only once it moves."""
     if seconds < 5:
         return label
-    return (
-        f"{label} ({limit} {f'{seconds / 60:.0f} min' if seconds > 120 else f'{5 * round(seconds / 5)} s'})"
-    )
+    if seconds > 120:
+        return f"{label} ({limit} {seconds / 60:.0f} min)"
+    return f"{label} ({limit} {5 * round(seconds / 5)} s)"
 
 
 def progress_bar(label: str | None, total: int, unit: str) -> tqdm:

@@ -6,6 +6,7 @@ import numpy as np
 
 
 def stream_key(seed: int, purpose: str) -> tuple[int, int]:
+    """Return the numbers that seed a purpose's stream. Appending more of them gives independent parts of it."""
     return seed, zlib.crc32(purpose.encode())
 
 

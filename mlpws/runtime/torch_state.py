@@ -13,7 +13,7 @@ _TURN = ContextVar("turn", default=threading.Lock())  # noqa: B039  (one for all
 
 @contextmanager
 def plain_modes() -> Iterator[None]:
-    """Ordinary tensors on the CPU, in full precision and without gradients, which only training needs."""
+    """Compute with ordinary tensors on the CPU, in full precision, and without the gradients that training needs."""
     with ExitStack() as stack:
         stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.no_grad())
@@ -32,7 +32,7 @@ def plain_modes() -> Iterator[None]:
 
 @contextmanager
 def default_dtype(dtype: torch.dtype = torch.float32) -> Iterator[None]:
-    """Single precision is for building and training only: a user's own channel may rely on the user's default."""
+    """Set torch's default type for a block. Only building and training do, as a user's channel may rely on theirs."""
     before = torch.get_default_dtype()
     torch.set_default_dtype(dtype)
     try:
@@ -43,7 +43,7 @@ def default_dtype(dtype: torch.dtype = torch.float32) -> Iterator[None]:
 
 @contextmanager
 def seeded_torch(seed: int) -> Iterator[None]:
-    """A private random state on the CPU, in single precision. torch has only one, so threads take turns."""
+    """Give a block its own random state on the CPU, and single precision. torch has one, so threads take turns."""
     with _TURN.get(), default_dtype(), torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
         # Work within this turn, as of a callback that calls mlpws, takes turns among itself.
@@ -56,9 +56,10 @@ def seeded_torch(seed: int) -> Iterator[None]:
 
 @contextmanager
 def evaluating(thing: object) -> Iterator[None]:
-    """A module without its dropout and with fixed batch statistics, for a while. Anything else stays as it is."""
-    modes = {part: part.training for part in thing.modules()} if isinstance(thing, torch.nn.Module) else {}
+    """Switch off a module's dropout and fix its batch statistics, for a block. What is no module stays as it is."""
+    modes = {}
     if isinstance(thing, torch.nn.Module):
+        modes = {part: part.training for part in thing.modules()}
         thing.eval()
     try:
         yield

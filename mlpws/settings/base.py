@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Settings(BaseModel):
-    """Immutable, and closed: an unknown key is an error, never ignored."""
+    """A group of options that cannot be changed, and in which an unknown key is an error."""
 
     # A run uses few of the classes, and building a validator for each would add to every start.
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)

@@ -22,7 +22,7 @@ Decay = Annotated[float, Field(gt=-1, lt=1)]
 
 
 class DatasetChoice(Settings):
-    """Beside its own options, a dataset has a say in the rest of the job."""
+    """The base of the choices of `dataset`. Beside its own options, each sets defaults for the rest of the job."""
 
     quantity: Quantity = "mutual_information"
 
@@ -33,6 +33,8 @@ class DatasetChoice(Settings):
 
 
 class Simulated(DatasetChoice):
+    """A system that is simulated in independent trials. conf/dataset/ gives the equation of each benchmark."""
+
     n_train: PositiveInt = 1000
     n_val: TrialCount = 1000
     n_test: TrialCount = 1000
@@ -42,6 +44,8 @@ class Simulated(DatasetChoice):
 
 
 class Example1(Simulated):
+    """The paper's Example I: a leaky response to a logistic function of the stimulus."""
+
     name: Literal["example1"] = "example1"
     length: PositiveInt = 50
     gamma: float = 1.0
@@ -52,6 +56,8 @@ class Example1(Simulated):
 
 
 class Example2(Simulated):
+    """The paper's Example II: a leaky response with the gain `alpha`, and a nonlinearity that `beta` sets."""
+
     name: Literal["example2"] = "example2"
     length: PositiveInt = 30
     alpha: float = 10.0
@@ -63,6 +69,8 @@ class Example2(Simulated):
 
 
 class Linear(Simulated):
+    """A linear response with normal noise, whose information has a closed form."""
+
     name: Literal["linear"] = "linear"
     length: PositiveInt = 20
     alpha: float = 1.0
@@ -73,6 +81,8 @@ class Linear(Simulated):
 
 
 class Bimodal(Simulated):
+    """A linear response whose noise sometimes jumps."""
+
     name: Literal["bimodal"] = "bimodal"
     length: PositiveInt = 20
     alpha: float = 1.0
@@ -85,6 +95,8 @@ class Bimodal(Simulated):
 
 
 class Loop(Simulated):
+    """A closed loop, in which the stimulus answers the response."""
+
     name: Literal["loop"] = "loop"
     quantity: Quantity = "directed_information"
     length: PositiveInt = 50
@@ -95,6 +107,8 @@ class Loop(Simulated):
 
 
 class Example3(Simulated):
+    """The paper's Example III: the stimulus sets the size of a hidden factor that several responses share."""
+
     name: Literal["example3"] = "example3"
     length: PositiveInt = 100
     alpha: float = 1.0
@@ -123,6 +137,8 @@ class Custom(Simulated):
 
 
 class Reactions(DatasetChoice, NetworkSource):
+    """A simulated reaction network."""
+
     name: Literal["network"] = "network"
 
     usual: ClassVar[dict[str, str]] = {"input": "network", "model": "auto"}
@@ -156,6 +172,8 @@ class Arrays(Recorded):
 
 
 class File(Recorded, FileSource):
+    """A file of sampled signals, or a table of cells and doses."""
+
     name: Literal["file"] = "file"
     trial: Detected | Names = None  # type: ignore[assignment]
     where: dict[Name, Values] | None = None  # the rows of a table to take
@@ -163,12 +181,14 @@ class File(Recorded, FileSource):
 
     @property
     def trial_column(self) -> Detected:
-        """Once several columns have been joined into one."""
+        """The one column that numbers the trials. Any several that the user named have to be joined by now."""
         assert not isinstance(self.trial, tuple)
         return self.trial
 
 
 class Spikes(Recorded, SpikesSource):
+    """A file of event times, which are counted in bins."""
+
     name: Literal["spikes"] = "spikes"
 
 
@@ -185,12 +205,14 @@ Neurons = Annotated[Literal["all", "paper"] | tuple[int, ...], BeforeValidator(_
 
 
 class RetinaWindows(Partition):
+    """How the retina's recording, real or simulated, is cut into windows."""
+
     length: PositiveInt = 400
     warmup: NonNegativeInt = 50
     cross_fit: bool | None = False
     overlap: Annotated[float, Field(ge=0, le=0.9)] = 0.5
     dt: PositiveFloat = 0.01
-    frame_clock: bool = True
+    frame_clock: bool = True  # if not, the input takes a step in every bin, as the paper assumes
     neurons: Neurons = "paper"
 
     usual: ClassVar[dict[str, str]] = {"input": "retina", "model": "cnn"}
@@ -208,11 +230,15 @@ class RetinaWindows(Partition):
 
 
 class Retina(RetinaWindows):
+    """The real recording of the retina study."""
+
     name: Literal["retina"] = "retina"
     path: Path = Path("data/barmovie0113extended.data")
 
 
 class RetinaSim(RetinaWindows):
+    """The simulated retina that stands in for the real one."""
+
     name: Literal["retina_sim"] = "retina_sim"
     dt: Annotated[float, Field(ge=0.01, le=0.01)] = 0.01  # the simulated cells are defined on these bins
     repeats: Annotated[int, Field(ge=2, le=2000)] = 136

@@ -10,28 +10,38 @@ Hold = Annotated[float, Field(ge=1)]
 
 
 class FittedInput(Settings):
+    """A law that is learned from the recorded stimulus. What is None is chosen from the data."""
+
     name: Literal["fitted"] = "fitted"
     order: NonNegativeInt | None = None
     hold: Hold | None = None
 
 
 class Declared(Settings):
+    """The base of the laws that the user states, and that take no notice of the response."""
+
     features: PositiveInt = 1  # independent copies of the process
     hold: Hold = 1.0  # steps a frame; the process advances once a frame
 
 
 class Gaussian(Declared):
+    """The base of the Gaussian processes."""
+
     mean: float = 0.0
     # What is played of the Gaussian value: itself, its exponential, or a uniform value of the same mean and spread.
     marginal: Literal["normal", "log_normal", "uniform"] = "normal"
 
 
 class WhiteInput(Gaussian):
+    """Independent normal values."""
+
     name: Literal["white"] = "white"
     std: PositiveFloat = 1.0
 
 
 class ArInput(Gaussian):
+    """An autoregression: s_t = sum_j coefficients[j] s_(t-1-j) + noise, about the mean."""
+
     name: Literal["ar"] = "ar"
     coefficients: tuple[float, ...]
     noise_std: PositiveFloat = 1.0
@@ -39,6 +49,8 @@ class ArInput(Gaussian):
 
 
 class ArmaInput(Gaussian):
+    """An autoregression whose noise is sum_j noise_weights[j] xi_(t-j), for standard normal xi."""
+
     name: Literal["arma"] = "arma"
     coefficients: tuple[float, ...]
     noise_weights: tuple[float, ...]
@@ -51,13 +63,15 @@ class ArmaInput(Gaussian):
 
 
 class OuInput(Gaussian):
+    """An Ornstein-Uhlenbeck process with the correlation time `tau`."""
+
     name: Literal["ou"] = "ou"
     tau: PositiveFloat
     std: PositiveFloat = 1.0
 
 
 class OuSumInput(Gaussian):
-    """du = -u dt / tau + sigma dW for each component."""
+    """A sum of Ornstein-Uhlenbeck processes, each with du = -u dt / tau + sigma dW."""
 
     name: Literal["ou_sum"] = "ou_sum"
     tau: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
@@ -73,6 +87,8 @@ class OuSumInput(Gaussian):
 
 
 class OscillatorInput(Gaussian):
+    """A harmonic oscillator that white noise drives. A `damping` of 1 is critical."""
+
     name: Literal["oscillator"] = "oscillator"
     frequency: PositiveFloat
     damping: PositiveFloat
@@ -98,6 +114,8 @@ class FilteredInput(Gaussian):
 
 
 class ButterworthInput(Gaussian):
+    """White noise through a Butterworth filter."""
+
     name: Literal["butterworth"] = "butterworth"
     cutoff: PositiveFloat | tuple[PositiveFloat, PositiveFloat]  # of a low-pass filter, or the ends of a band
     order: Annotated[int, Field(ge=1, le=12)] = 4
@@ -106,7 +124,7 @@ class ButterworthInput(Gaussian):
 
 
 class SpectrumInput(Gaussian):
-    """The power runs straight between the frequencies, and is zero outside them. Only its shape matters."""
+    """Noise whose power runs straight between the frequencies, and is zero outside them. Only its shape matters."""
 
     name: Literal["spectrum"] = "spectrum"
     frequencies: tuple[NonNegativeFloat, ...]
@@ -124,12 +142,16 @@ class SpectrumInput(Gaussian):
 
 
 class LevelsInput(Declared):
+    """Independent draws from a few levels, which are equally likely unless they have `probabilities`."""
+
     name: Literal["levels"] = "levels"
     levels: tuple[float, ...] = (-1.0, 1.0)
     probabilities: tuple[float, ...] | None = None
 
 
 class MarkovInput(Declared):
+    """A Markov chain over a few levels."""
+
     name: Literal["markov"] = "markov"
     levels: tuple[float, ...]
     transition: tuple[tuple[float, ...], ...]
@@ -142,14 +164,17 @@ class MarkovInput(Declared):
 
 
 class TelegraphInput(Declared):
+    """Random switching between two levels."""
+
     name: Literal["telegraph"] = "telegraph"
     levels: tuple[float, float] = (-1.0, 1.0)
     dwell: tuple[PositiveFloat, PositiveFloat]  # the mean time spent at each level
 
 
 class PulsesInput(Declared):
-    """Two levels in turn. Each lasts for an even chance of the times up to `longest`, or else for `shortest` and
-    then an exponential time, such that the mean is `dwell`.
+    """Two levels in turn, each of which lasts at least its `shortest` time.
+
+    With `longest`, all times up to that are equally likely. With `dwell`, an exponential time is added, for that mean.
     """
 
     name: Literal["pulses"] = "pulses"
@@ -190,6 +215,8 @@ class DosesInput(Declared):
 
 
 class ShuffledInput(Declared):
+    """Every level once in each block, in a new random order."""
+
     name: Literal["shuffled"] = "shuffled"
     levels: Annotated[tuple[float, ...], Field(max_length=64)]
     aligned: bool = False  # whether every trial begins with a block

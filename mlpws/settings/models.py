@@ -1,13 +1,9 @@
-"""Learned channels."""
+"""The choices of `model`: which channel is learned, or where a learned one comes from."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    Field,
-    NonNegativeInt,
-    model_validator,
-)
+from pydantic import Field, NonNegativeInt, model_validator
 
 from mlpws.settings.base import Settings
 from mlpws.settings.targets import OptionalCode, OwnCode
@@ -34,12 +30,16 @@ SmallCount = Annotated[int, Field(ge=1, le=64)]
 
 
 class Model(Settings):
+    """The base of the named networks, with the options of their output."""
+
     output: OutputName = "auto"
-    rank: NonNegativeInt = 0
-    components: SmallCount = 3
+    rank: NonNegativeInt = 0  # of a Gaussian's correlations between features
+    components: SmallCount = 3  # of a mixture
 
 
 class LstmModel(Model):
+    """A recurrent network."""
+
     name: Literal["lstm"] = "lstm"
     hidden_size: Width = 32
     num_layers: SmallCount = 2
@@ -48,6 +48,8 @@ class LstmModel(Model):
 
 
 class CnnModel(Model):
+    """A stack of causal convolutions."""
+
     name: Literal["cnn"] = "cnn"
     hidden_size: Width = 32
     num_layers: SmallCount = 4
@@ -58,7 +60,7 @@ class CnnModel(Model):
     @model_validator(mode="before")
     @classmethod
     def _channels_are_the_width(cls, given: Any) -> Any:
-        """A convolution's width is usually called its channels."""
+        """Take `channels`, as a convolution's width is usually called, for `hidden_size`."""
         if not isinstance(given, dict) or "channels" not in given:
             return given
         rest = {key: value for key, value in given.items() if key != "channels"}
@@ -66,16 +68,22 @@ class CnnModel(Model):
 
 
 class Windowed(Model):
+    """The base of the networks that read a fixed window of the stimulus, and one of the response's past."""
+
     stimulus_lags: Width = 20
     history_lags: Width = 20
     traces: Annotated[int, Field(ge=0, le=16)] = 0  # leaky integrals over 4, 8, 16 and more steps
 
 
 class GlmModel(Windowed):
+    """A generalised linear model."""
+
     name: Literal["glm"] = "glm"
 
 
 class MlpModel(Windowed):
+    """A multilayer perceptron."""
+
     name: Literal["mlp"] = "mlp"
     hidden_size: Width = 16
 
@@ -98,6 +106,8 @@ class AutoModel(Settings):
 
 
 class SavedModel(Settings):
+    """A channel that an earlier run has trained and saved."""
+
     name: Literal["saved"] = "saved"
     path: Path  # a model file, or the directory of the run that saved it
     network: OptionalCode = None  # where that was one of the user's

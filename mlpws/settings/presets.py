@@ -24,7 +24,10 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def composed(given: Mapping[str, Any]) -> dict[str, Any]:
-    """In `given`, a group is a name, or a mapping of keys that may hold a name. Its keys win over all."""
+    """Return all the keys of a job: the defaults of its choices, and over them the keys that are `given`.
+
+    There, a group is a name, or a mapping of keys that may hold a name.
+    """
     dataset = DATASETS.get(given["dataset"]["name"], DatasetChoice)
     names = {group: choice_name(given.get(group), usual) for group, usual in (_USUAL | dataset.usual).items()}
     layers = [
@@ -42,7 +45,10 @@ def composed(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def choice_name(choice: Any, usual: str) -> str:
-    return str(choice.get("name", usual) if isinstance(choice, Mapping) else choice or usual)
+    """Return the name in a group's choice, which is a name, a mapping or None. Without one, it is the `usual`."""
+    if isinstance(choice, Mapping):
+        return str(choice.get("name", usual))
+    return str(choice or usual)
 
 
 def _without_name(choice: Any) -> Any:

@@ -10,12 +10,15 @@ from mlpws.settings.base import Settings
 
 
 def _flattened(value: Any) -> Any:
-    """The command line makes a mapping of `reaction.k`, the name of a local parameter."""
+    """Restore the names of local parameters, such as `reaction.k`, of which the command line makes mappings."""
     if not isinstance(value, Mapping):
         return value
     flat: dict[str, Any] = {}
     for name, each in value.items():
-        flat |= {f"{name}.{key}": each[key] for key in each} if isinstance(each, Mapping) else {name: each}
+        if isinstance(each, Mapping):
+            flat |= {f"{name}.{key}": each[key] for key in each}
+        else:
+            flat[name] = each
     return flat
 
 
@@ -27,6 +30,8 @@ Species = Annotated[
 
 
 class NetworkSource(Settings):
+    """A reaction network, its species that are the two signals, and its trials. Times are in the network's unit."""
+
     path: Path | None = None  # of an SBML or Antimony file
     preset: Literal["gene", "cascade"] | None = None  # `gene`, if there is no path either
     stimulus: Species = ("S",)
@@ -41,7 +46,7 @@ class NetworkSource(Settings):
 
     @property
     def samples(self) -> int:
-        """In a trial."""
+        """The number of samples in a trial."""
         return round(min(self.duration / self.dt, 1e18))
 
     @model_validator(mode="after")

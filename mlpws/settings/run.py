@@ -12,8 +12,8 @@ from mlpws.settings.base import Settings
 from mlpws.settings.datasets import Custom, DatasetSettings
 from mlpws.settings.estimators import ESTIMATORS, EstimatorSettings
 from mlpws.settings.inputs import InputSettings
+from mlpws.settings.mistakes import explain_mistake
 from mlpws.settings.models import GivenModel, ModelSettings, SavedModel
-from mlpws.settings.problems import explain_problem
 from mlpws.settings.smc import LearnedSmc, SmcSettings
 from mlpws.settings.targets import Target, plain
 from mlpws.settings.tasks import CompareTask, TaskSettings
@@ -59,7 +59,7 @@ class Method(Settings):
 
     @property
     def network(self) -> Target | None:
-        """The user's own."""
+        """The user's own network, if the model has one."""
         return getattr(self.model, "network", None)
 
     @property
@@ -74,20 +74,22 @@ class Method(Settings):
 
 
 class JobSettings(Method):
+    """A method, with the data that it is used on and the question that it answers."""
+
     dataset: DatasetSettings
     input: InputSettings
     task: TaskSettings
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], spell: Callable[[str], str]) -> Self:
-        """Or one sentence on what is wrong. `spell` turns a dotted key into the way that it was typed."""
+        """Return the settings, or raise an MlpwsError of one sentence. `spell` writes a dotted key as it was typed."""
         keys = {key: value for key, value in given.items() if key not in TRAINER_PARTS}
         if isinstance(trainer := keys.get("trainer", {}), Mapping):
             keys["trainer"] = {**{key: given[key] for key in TRAINER_PARTS if key in given}, **trainer}
         try:
             settings = cls.model_validate(keys)
         except ValidationError as error:
-            raise MlpwsError(explain_problem(error, keys, spell)) from None
+            raise MlpwsError(explain_mistake(error, keys, spell)) from None
         if network := settings.network:
             network.check_call(inputs=1)
         if isinstance(settings.dataset, Custom):
@@ -99,24 +101,24 @@ class JobSettings(Method):
         return [*self.saved_model_files, *(value for _, value in self.dataset if isinstance(value, Path))]
 
     def other_condition(self) -> Self | None:
-        """The settings of what a comparison compares with."""
+        """Return the settings of a comparison's second condition, and None for any other task."""
         if not isinstance(self.task, CompareTask):
             return None
         if not self.task.other:
             raise MlpwsError("Say what differs in the other condition, as in +task.other.path=b.csv.")
         keys = dict(self.dataset)
         for key, value in self.task.other.items():
-            keys[key] = (
-                {**keys[key], **value}
-                if isinstance(keys.get(key), dict) and isinstance(value, dict)
-                else value
-            )
+            if isinstance(keys.get(key), dict) and isinstance(value, dict):
+                keys[key] = {**keys[key], **value}
+            else:
+                keys[key] = value
         try:
             return self.changed(dataset=type(self.dataset).model_validate(keys))
         except ValidationError as error:
-            raise MlpwsError(explain_problem(error, keys, "task.other.{}".format)) from None
+            raise MlpwsError(explain_mistake(error, keys, "task.other.{}".format)) from None
 
     def check_combination(self) -> None:
+        """Raise an MlpwsError if the task cannot be done with this estimator or model."""
         task = self.task
         if not task.works_with(type(self.estimator)):
             able = [
@@ -132,7 +134,7 @@ class JobSettings(Method):
             )
 
     def check_conditioning(self, has_covariates: bool) -> None:
-        """What does not condition on the response's past or on covariates must not seem to."""
+        """Raise an MlpwsError if a choice would ignore covariates, or the response's past in a directed quantity."""
         if self.dataset.quantity == "mutual_information" and not has_covariates:
             return
         wanted = Option("dataset.given") if has_covariates else Option("quantity", self.dataset.quantity)
@@ -149,7 +151,7 @@ class JobSettings(Method):
                 raise MlpwsError(f"{choice} does not work with {wanted}; use {other}.")
 
     def as_config(self) -> dict[str, Any]:
-        """Laid out as the command line's config is."""
+        """Return the settings as plain values, laid out as the command line's config is."""
         config = self.model_dump(mode="json", exclude={"trainer": set(self.trainer.flags)})
         config["trainer"] |= plain(self.trainer.flags)
         config |= {key: config["trainer"].pop(key) for key in TRAINER_PARTS}
@@ -157,7 +159,7 @@ class JobSettings(Method):
 
 
 class RunSettings(JobSettings):
-    """With what only the command line does, none of which changes a number."""
+    """A job of the command line, with the options that only it has. None of those changes a number."""
 
     logger: LoggerSettings
     checkpoint_seconds: NonNegativeFloat = 5.0

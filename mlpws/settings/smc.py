@@ -26,7 +26,7 @@ class Scheme(Settings):
 
 
 class Smc(Settings):
-    """The keys of `Scheme`. Leaving all of them None leaves the choice to validation trials."""
+    """The base of the choices of `smc`, with the keys of `Scheme`. If all are None, a race chooses them."""
 
     resampling: Resampling | None = None
     ess_threshold: Threshold | None = None
@@ -39,6 +39,7 @@ class Smc(Settings):
 
     @property
     def scheme(self) -> Scheme | None:
+        """The scheme that the preset and the user's keys ask for. None if they leave it to a race."""
         given = self.fixes | self.model_dump(include=set(Scheme.model_fields), exclude_none=True)
         return Scheme(**given) if given else None
 
@@ -49,7 +50,7 @@ class Bracketing(Smc):
     particles: ParticleCount | None = None
     max_particles: ParticleCount = 16_384
     budget: PositiveFloat | None = None  # nominal seconds of one core
-    gap_fraction: PositiveFloat = 0.5
+    gap_fraction: PositiveFloat = 0.5  # the gap between the two filters to stay under, in standard errors
     plain_trials: Annotated[int, Field(ge=2)] | None = None
 
     @property
@@ -58,10 +59,13 @@ class Bracketing(Smc):
         return False
 
     def plain_count(self, test_trials: int) -> int:
+        """Return the number of test trials that the plain filter runs on: by default a quarter, from 32 to 256."""
         return min(self.plain_trials or min(max(test_trials // 4, 32), 256), test_trials)
 
 
 class AutoSmc(Bracketing):
+    """The default, which fixes nothing and keeps to a budget."""
+
     name: Literal["auto"] = "auto"
     budget: PositiveFloat | None = 12.0
 
@@ -87,17 +91,20 @@ class BruteForceSmc(Bracketing):
 
 
 class LearnedSmc(Bracketing):
-    """With a learned proposal."""
+    """The base of the presets whose proposal is a network that reads the whole response."""
 
     conditional: Literal["gaussian", "flow"] = "gaussian"
     hidden_size: PositiveInt = 32
     max_epochs: PositiveInt = 40
+    # The share of the law in the proposal at each step, which keeps its tails heavy.
     prior_share: Annotated[float, Field(gt=0, lt=1)] | None = None
     proposal: None = None
     widening: None = None
 
 
 class GuidedSmc(LearnedSmc):
+    """The learned proposal, with resampling."""
+
     name: Literal["guided"] = "guided"
     prior_share: Annotated[float, Field(gt=0, lt=1)] | None = 0.1
 
@@ -122,18 +129,22 @@ class PlainSmc(Smc):
 
 
 class PaperSmc(PlainSmc):
+    """The filter as the paper runs it."""
+
     name: Literal["paper"] = "paper"
     particles: ParticleCount = 8192
 
 
 class ExtrapolateSmc(PlainSmc):
+    """The plain filter at several numbers of particles, extrapolated to infinitely many."""
+
     name: Literal["extrapolate"] = "extrapolate"
     particles: tuple[ParticleCount, ...] = (128, 256, 512, 1024)
 
     @field_validator("particles", mode="before")
     @classmethod
     def _ladder(cls, value: Any) -> Any:
-        """One number is the top of a ladder of halvings."""
+        """Turn one number into a ladder of four, from it downward by halves."""
         return [value >> halvings for halvings in range(4)] if isinstance(value, int) else value
 
     @field_validator("particles")

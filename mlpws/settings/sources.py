@@ -13,7 +13,7 @@ TimeUnit = Literal["d", "h", "min", "s", "ms", "us", "ns", "samples"]
 
 
 def _as_text(value: Any) -> Any:
-    """The command line turns a name such as `2` into a number."""
+    """Restore a name such as `2`, which the command line has turned into a number."""
     return str(value) if type(value) is int else value
 
 
@@ -22,7 +22,7 @@ def _as_several(value: Any) -> Any:
 
 
 def _as_spans(value: Any) -> Any:
-    """One span needs no list around it."""
+    """Put a list around a single span, which may be given without one."""
     is_one = isinstance(value, Sequence) and len(value) > 0 and isinstance(value[0], int | float)
     return [value] if is_one else value
 
@@ -42,9 +42,8 @@ def _check_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_several)]
 Layout = Annotated[tuple[Axis, ...], BeforeValidator(_as_several), AfterValidator(_check_axes)]
-Numbers = Annotated[
-    tuple[PositiveInt, ...], Field(min_length=1), BeforeValidator(_as_several)
-]  # counted from 1
+# Counted from 1.
+Numbers = Annotated[tuple[PositiveInt, ...], Field(min_length=1), BeforeValidator(_as_several)]
 Epochs = Annotated[
     tuple[tuple[float, float], ...],
     Field(min_length=1),

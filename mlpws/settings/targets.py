@@ -24,7 +24,10 @@ _HYDRAS_OWN = "_target_", "_args_", "_partial_", "_convert_", "_recursive_"
 
 @dataclass(frozen=True, repr=False)
 class Target:
-    """It imports and builds only when it is called, and then anew, so that no two folds share a part."""
+    """A class or function of the user's, with its arguments.
+
+    It is imported and built only when it is called, and then anew, so that no two folds share a part.
+    """
 
     source: Any  # a dotted name, a class or function, or an object that is built already
     keywords: Mapping[str, Any] = field(default_factory=dict)
@@ -32,6 +35,7 @@ class Target:
 
     @classmethod
     def of(cls, given: Any) -> "Target":
+        """Return the target for a config's mapping, a `functools.partial`, or any other object."""
         if isinstance(given, partial):
             return cls(given.func, given.keywords, given.args)
         if not isinstance(given, Mapping):
@@ -47,6 +51,7 @@ class Target:
 
     @property
     def factory(self) -> Any:
+        """The source as an object, which is imported if it was named."""
         if not isinstance(self.source, str):
             return self.source
         with blamed(f"Importing {self.name}"):
@@ -64,7 +69,7 @@ class Target:
             return factory(*map(_built, self.arguments), *arguments, **own | keywords)
 
     def built(self, kind: type, *arguments: Any, **keywords: Any) -> Any:
-        """An object of this `kind`. One that is built already will do, unless it has to take arguments."""
+        """Return an object of this `kind`. One that is built already will do, unless it has to take arguments."""
         if isinstance(self.source, kind):
             if arguments or keywords:
                 raise MlpwsError(
@@ -74,19 +79,17 @@ class Target:
             return self.source
         if not callable(self.factory):
             raise MlpwsError(f"{self.name} is no {name_of(kind)}, nor a class or function that gives one.")
-        if not isinstance(found := self(*arguments, **keywords), kind):
+        found = self(*arguments, **keywords)
+        if not isinstance(found, kind):
             raise MlpwsError(f"{self.name} gave a {type(found).__name__}, where a {name_of(kind)} belongs.")
         return found
 
     def check_call(self, *arguments: str, **keywords: Any) -> None:
-        """That it can be imported, and takes what mlpws will pass beside its own keywords."""
-        factory, call = (
-            self.factory,
-            ", ".join([*arguments, *(f"{key}=..." for key in {**keywords, **self.keywords})]),
-        )
-        if keywords and hasattr(
-            type(factory), "forward"
-        ):  # a module is callable too, but not to build itself
+        """Raise an MlpwsError unless it can be imported, and takes what mlpws will pass beside its own keywords."""
+        factory = self.factory
+        call = ", ".join([*arguments, *(f"{key}=..." for key in {**keywords, **self.keywords})])
+        # A module that is built already is callable too, but not to build itself. `built` refuses it.
+        if keywords and hasattr(type(factory), "forward"):
             self.built(type(factory), **keywords)
         try:
             with suppress(ValueError):  # compiled, with no signature to read
@@ -96,25 +99,23 @@ class Target:
 
     @property
     def plain_keywords(self) -> dict[str, Any]:
-        """Those that name no code."""
+        """The keywords whose values name no code."""
         return {key: value for key, value in self.keywords.items() if not list(_names(plain(value)))}
 
     def as_config(self) -> dict[str, Any]:
-        config = {
-            "_target_": self.name,
-            **({"_args_": self.arguments} if self.arguments else {}),
-            **self.keywords,
-        }
-        return plain(config)
+        config: dict[str, Any] = {"_target_": self.name}
+        if self.arguments:
+            config["_args_"] = self.arguments
+        return plain({**config, **self.keywords})
 
     def __repr__(self) -> str:
-        """With a digest of the code that it names, so that stored work is not taken up once that has changed."""
+        """Show its config and a digest of the code that it names, so that no stored work outlives a change there."""
         named = [Target(name) for name in _names(self.as_config())] if isinstance(self.source, str) else []
         return f"Target({self.as_config()}, {[source_digest(each.name, each.factory) for each in named]})"
 
 
 def _unless_unset(given: Any) -> Any:
-    """The config files show `_target_: null` where code of the user's could stand."""
+    """Return None for `_target_: null`, which the config files show where code of the user's could stand."""
     return None if isinstance(given, Mapping) and all(each is None for each in given.values()) else given
 
 
@@ -142,6 +143,7 @@ def blamed(name: str) -> Iterator[None]:
 
 
 def _built(value: Any) -> Any:
+    """Return an argument with every `_target_` within it built, as Hydra would."""
     if isinstance(value, Mapping) and "_target_" in value:
         return partial(Target.of(value)) if value.get("_partial_") else Target.of(value)()
     if type(value) is dict:
@@ -150,7 +152,7 @@ def _built(value: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """As JSON can hold it. Any other object stands by its name."""
+    """Return a value in a form that JSON can hold. An object that has none stands by its name."""
     if isinstance(value, Mapping):
         return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -161,7 +163,11 @@ def plain(value: Any) -> Any:
 
 
 def _names(value: Any) -> Iterator[str]:
-    if isinstance(value, dict) and "_target_" in value:
-        yield value["_target_"]
-    for each in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        yield from _names(each)
+    """Yield every `_target_` within a plain value."""
+    if isinstance(value, dict):
+        if "_target_" in value:
+            yield value["_target_"]
+        yield from _names(list(value.values()))
+    elif isinstance(value, list):
+        for each in value:
+            yield from _names(each)

@@ -23,16 +23,16 @@ TRAINER_PARTS = "optimizer", "scheduler", "callbacks"
 
 
 def several(given: Any) -> list[Any]:
-    """One object, a list of them, or a mapping by names of the user's choice. None switches one off."""
-    if isinstance(given, Mapping):
-        given = [given] if "_target_" in given else list(given.values())
-    return [
-        each for each in (given if isinstance(given, list | tuple) else [given]) if each not in (None, False)
-    ]
+    """Return a list for one object, a list of them, or a mapping by any names. None and False switch one off."""
+    if isinstance(given, Mapping) and "_target_" not in given:
+        given = list(given.values())
+    elif not isinstance(given, list | tuple):
+        given = [given]
+    return [each for each in given if each not in (None, False)]
 
 
 class TrainerSettings(Settings):
-    """Any further key is a flag of Lightning's Trainer."""
+    """How networks are trained. Any further key is a flag of Lightning's Trainer."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -55,6 +55,7 @@ class TrainerSettings(Settings):
 
     @property
     def is_customised(self) -> bool:
+        """Whether the user has given any flag or part, and so may have brought code into the training."""
         return bool(self.flags or self.optimizer or self.scheduler or self.callbacks)
 
     def with_epochs_at_most(self, epochs: int) -> "TrainerSettings":
@@ -68,6 +69,8 @@ def _check_project(name: str) -> str:
 
 
 class LoggerSettings(Settings):
+    """Where a run of the command line logs: to W&B or to its own files alone, and to any logger of the user's."""
+
     name: Literal["wandb", "csv"]
     mode: Literal["offline", "online", "disabled"] = "disabled"
     project: Annotated[str, AfterValidator(_check_project)] | None = None
@@ -78,12 +81,16 @@ class LoggerSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _sorted_out(cls, given: Any) -> Any:
-        """A `_target_` gets the keys that `wandb` or `csv` do not take. Under `wandb agent`, a run goes online."""
+        """Give a `_target_` the keys that `wandb` or `csv` do not take, and go online under `wandb agent`."""
         if not isinstance(given, Mapping):
             return given
         keys = {key: value for key, value in given.items() if key != "_target_" or value}
         if "_target_" in keys:
-            ours = cls.model_fields if keys.get("name") == "wandb" else ["name"] * (keys.get("name") == "csv")
+            ours: list[str] = []  # any other name is a keyword of the user's logger
+            if keys.get("name") == "wandb":
+                ours = list(cls.model_fields)
+            elif keys.get("name") == "csv":
+                ours = ["name"]
             own = {key: keys.pop(key) for key in list(keys) if key not in ours}
             keys = {"name": "csv", **keys, "own": own}
         if keys.get("mode", "") is None:

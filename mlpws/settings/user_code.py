@@ -7,6 +7,7 @@ import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import ModuleType
@@ -27,13 +28,14 @@ def is_users_file(path: str) -> bool:
 
 
 def source_digest(name: str, factory: Any) -> str:
-    """Of the module that a dotted name leads through, the one that defines its `factory`, and what those import."""
+    """Return a digest of the code behind a dotted name: the module that it leads through, and that of its `factory`."""
     homes = name.rpartition(".")[0], getattr(factory, "__module__", "")
     return digest(*(_module_digest(sys.modules[home]) for home in homes if home in sys.modules))
 
 
 @cache  # as the module itself is, so that an edit during a sweep does not pass for the code that runs
 def _module_digest(module: ModuleType) -> str:
+    """Return a digest of a module's source, and that of all the user's modules that it imports, however indirectly."""
     sources: dict[str, bytes] = {}
     waiting = [module.__spec__]
     while waiting:
@@ -44,18 +46,25 @@ def _module_digest(module: ModuleType) -> str:
             with suppress(OSError, SyntaxError, ValueError):
                 sources[spec.name] = source = Path(spec.origin).read_bytes()
                 for name in _imports(source, spec.parent):
-                    with suppress(ImportError, AttributeError, ValueError):
-                        top = find_spec(name.partition(".")[0])
-                        is_users = top and (not top.origin or is_users_file(top.origin))
-                        waiting.append(find_spec(name) if is_users else None)
+                    waiting.append(_users_module(name))
     return digest(*(sources[name] for name in sorted(sources)))
 
 
+def _users_module(name: str) -> ModuleSpec | None:
+    """Find the module of this name, unless there is none or it belongs to a library."""
+    with suppress(ImportError, AttributeError, ValueError):
+        top = find_spec(name.partition(".")[0])
+        if top and (not top.origin or is_users_file(top.origin)):
+            return find_spec(name)
+    return None
+
+
 def _imports(source: bytes, package: str | None) -> Iterator[str]:
-    """Every name that could be a module."""
+    """Yield every name in the source's imports that could be a module."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (each.name for each in node.names)
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-            yield (base := resolve_name("." * node.level + (node.module or ""), package))
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield base
             yield from (f"{base}.{each.name}" for each in node.names)

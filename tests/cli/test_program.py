@@ -8,7 +8,7 @@ from omegaconf import OmegaConf
 from mlpws import load_result
 from mlpws.cli.arguments import overrides_first
 from mlpws.io.storage import load_channel
-from mlpws.problems.series import fit as pws
+from mlpws.smc.filter import ParticleFilter
 from tests.systems import SMALL, LinearSystem
 
 
@@ -116,7 +116,7 @@ def test_example3_changes_only_the_lstms_defaults(program):
 
 def test_leftovers_of_other_settings_are_not_taken_for_the_new_runs(program, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(pws, "score", Mock(side_effect=MemoryError))
+        patch.setattr(ParticleFilter, "run", Mock(side_effect=MemoryError))
         assert program.call(SMALL, "hydra.run.dir=again") == 1
     assert program.call("estimator=pws dataset=linear n_test=20 hydra.run.dir=again") == 0
     assert [path.parent.name for path in tmp_path.rglob("training.csv")] == ["earlier-1"]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import safetensors.torch
 import scipy.sparse
 import torch
 
+import mlpws
 from mlpws.core.standings import Standing
 from mlpws.io.storage import TrainedChannel
 from mlpws.runtime.checksums import with_checksum
@@ -119,3 +121,17 @@ def test_a_file_with_a_right_checksum_still_cannot_bring_code(store, tmp_path):
         assert loaded(naming(name)) is None
     assert loaded(pickle.dumps(Toucher(tmp_path / "touched"))) is None
     assert not (tmp_path / "touched").exists()
+
+
+def test_no_class_of_ours_acts_when_it_is_read_from_a_file():
+    for name in mlpws.__all__:
+        getattr(mlpws, name)
+    ours = [
+        kind
+        for name, module in list(sys.modules.items())
+        if name.startswith("mlpws.")
+        for kind in vars(module).values()
+        if isinstance(kind, type) and kind.__module__ == name
+    ]
+    assert TrainedChannel in ours
+    assert [kind for kind in ours if {"__setstate__", "__getattr__", "__del__"} & set(vars(kind))] == []

@@ -3,37 +3,36 @@
 import numpy as np
 import pytest
 
-import mlpws
+from mlpws.runtime.resuming.attempt import Attempt
+from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.runtime.resuming.lock import occupied
 
-OPTIONS = "dataset=file dataset.path=cell.npz dataset.stimulus=s dataset.response=x checkpoint_seconds=0"
-STAGES = (
-    "mlpws.search.channels.race.ChannelRace.run",
-    "mlpws.problems.series.fitting.finals.validation_bounds",
-    "mlpws.problems.series.fitting.refitting.Refit.solve",
-    "mlpws.problems.series.fit.input_law",
-    "mlpws.problems.series.fit.fit_mixtures",
-    "mlpws.problems.series.fit.chosen_filters",
-)
+OPTIONS = "dataset=file dataset.path=cell.npz checkpoint_seconds=0 hydra.run.dir=run"
 
 
 def interrupt(*_):
     raise KeyboardInterrupt
 
 
-def test_a_run_that_is_stopped_in_its_last_pass_redoes_no_stage(program, monkeypatch, tmp_path):
+def test_a_run_that_has_only_its_last_pass_left_redoes_no_stage(program, monkeypatch, tmp_path):
     s = (rng := np.random.default_rng(0)).normal(size=4000)
     np.savez(tmp_path / "cell.npz", s=s, x=1.0 * (np.abs(s) + 0.5 * rng.normal(size=4000) > 1))
-    unbroken = program(OPTIONS)
     with monkeypatch.context() as patch:
-        patch.setattr("mlpws.problems.series.fit.marginalise", interrupt)
-        assert program.call(OPTIONS, "hydra.run.dir=stopped") == 130
-    for stage in STAGES:
-        monkeypatch.setattr(stage, interrupt)
-    assert program.call(OPTIONS, "hydra.run.dir=stopped") == 0
-    resumed = mlpws.load_result(tmp_path / "stopped")
-    assert (resumed.mi, resumed.model) == (unbroken["mi"], unbroken["model"])
-    assert not (tmp_path / "stopped/checkpoints").exists()
+        patch.setattr(Attempt, "finish", interrupt)
+        assert program.call(OPTIONS) == 130
+    curve = (tmp_path / "run/mi_curve.csv").read_text()
+    kept = set(tmp_path.glob("run/checkpoints/*/*"))
+    stages = {path for path in kept if path.name.startswith("stage-")}
+    assert len(stages) >= 4  # at least the channel, the law, the filter and the other marginals
+    for path in [*(kept - stages), tmp_path / "run/mi_curve.csv"]:
+        path.unlink()
+
+    redone = []
+    monkeypatch.setattr(Checkpoints, "save", lambda _, key, value: redone.append(key))
+    assert program.call(OPTIONS) == 0
+    assert [key for key in redone if key.startswith("stage-")] == []
+    assert (tmp_path / "run/mi_curve.csv").read_text() == curve
+    assert not (tmp_path / "run/checkpoints").exists()
 
 
 @pytest.mark.parametrize("place", ["hydra.run.dir=busy", "-m hydra.sweep.dir=busy"])

@@ -17,10 +17,11 @@ class SweepDirectory:
 
     @property
     def name(self) -> str:
+        """The last two parts of its path, which name the sweep's group in W&B."""
         return "/".join(self.path.resolve().parts[-2:])
 
     def manifest(self) -> dict[str, Any]:
-        """Empty for a sweep from before there were manifests."""
+        """Return the content of sweep.json, which is empty for a sweep from before there were manifests."""
         path = self.path / _MANIFEST
         try:
             manifest = json.loads(path.read_text("utf-8"))

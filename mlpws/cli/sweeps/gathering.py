@@ -12,29 +12,30 @@ from mlpws.questions.pairs.plots import pair_rows, pairs_figure
 from mlpws.runtime.files import write_columns
 from mlpws.settings.trainer import LoggerSettings
 
-_MOST_LINES = 30
+_MOST_LINES = 30  # of jobs; a larger sweep shows only those that did not finish
 
 
 def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
     """Write sweep.csv and sweep.png, say what they hold, and pass them on to W&B if that is the `logger`."""
-    table, picture = read_sweep(sweep), sweep.path / "sweep.png"
+    table = read_sweep(sweep)
     write_columns(sweep.path / "sweep.csv", table.columns)
-    if (pairs := pairs_of(table)) is not None:
-        write_columns(
-            sweep.path / "pairs.csv", labelled(pairs.astype(object).where(pairs.notna(), None), False)
-        )
-    if figure := sweep_figure(table) if pairs is None else pairs_figure(pairs, unit_of_pairs(sweep, table)):
+    pairs = pairs_of(table)
+    if pairs is None:
+        figure = sweep_figure(table)
+    else:
+        with_blanks = pairs.astype(object).where(pairs.notna(), None)
+        write_columns(sweep.path / "pairs.csv", labelled(with_blanks, False))
+        unit = unit_of_pairs(sweep, table)
+        figure = pairs_figure(pairs, unit)
+    picture = sweep.path / "sweep.png"
+    if figure:
         save_figure(figure, picture)
     else:
         picture.unlink(missing_ok=True)
     print("\n".join(_lines(sweep, table, drawn=figure is not None)), flush=True)
     if pairs is not None:
-        print(
-            format_rows(
-                f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})",
-                pair_rows(pairs, unit_of_pairs(sweep, table)),
-            )
-        )
+        title = f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})"
+        print(format_rows(title, pair_rows(pairs, unit)))
     if logger and logger.name == "wandb":
         from mlpws.io.reporting.wandb_run import log_sweep, wandb_run
 
@@ -44,6 +45,8 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
 
 
 def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
+    """Return the lines of a sweep's closing summary."""
+
     def options(row: Row) -> str:
         return " ".join(f"{key}={row[key]}" for key in table.swept if row[key] is not None)
 

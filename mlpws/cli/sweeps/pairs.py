@@ -13,10 +13,9 @@ _ROLES = {"source": "dataset.stimulus", "target": "dataset.response"}
 
 
 def pairs_of(table: SweepTable) -> pd.DataFrame | None:
-    """None unless the jobs differ in both signals, each pair has one job, and some have a rate."""
-    if not set(_ROLES.values()) <= set(table.swept) or not any(
-        row.get("rate_bits") is not None for row in table.rows
-    ):
+    """Return the table of pairs. None unless the jobs differ in both signals, each pair has one, and some a rate."""
+    has_rates = any(row.get("rate_bits") is not None for row in table.rows)
+    if not (has_rates and set(_ROLES.values()) <= set(table.swept)):
         return None
     pairs = pairs_table([row | {role: _name(row[key]) for role, key in _ROLES.items()} for row in table.rows])
     return None if pairs.duplicated(list(_ROLES)).any() else pairs
@@ -29,6 +28,6 @@ def unit_of_pairs(sweep: SweepDirectory, table: SweepTable) -> ShownUnit:
 
 
 def _name(typed: object) -> str:
-    """Without the quotes of the command line."""
+    """Return a signal's name without the quotes of the command line."""
     text = str(typed)
     return str(yaml.safe_load(text)) if text.startswith(("'", '"')) and "\\" not in text else text

@@ -13,17 +13,22 @@ from mlpws.io.reporting.plots import BLUE, PALETTE, add_caution, draw_band, lite
 from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.settings.estimators import ESTIMATORS
 
+# The labels of what can be drawn. The first that the jobs have is taken.
 _MEASURES = {
     "mi": "information (bits)",
     "mean_r_ratio": "model-data / split-half correlation",
     "val_loss": "validation loss (nats/step)",
 }
-_MOST_CURVES, _MOST_PANELS = 12, 4
+_MOST_CURVES = 12
+_MOST_PANELS = 4
 _DASHES = "-", "--", ":", "-."
 
 
 def sweep_figure(table: SweepTable) -> Figure | None:
-    """Curves against the option with the most values, or one panel an option where the jobs form no curves."""
+    """Draw curves against the option with the most values, or a panel an option where the jobs form no curves.
+
+    This returns None if no job has anything to draw.
+    """
     jobs = pd.DataFrame(table.finished, dtype=object)
     measure = next((name for name in _MEASURES if name in jobs and jobs[name].notna().any()), None)
     if measure is None:
@@ -32,20 +37,16 @@ def sweep_figure(table: SweepTable) -> Figure | None:
     jobs = jobs[jobs[measure].notna()].drop(index=untrusted)
     if jobs.empty:
         return None
+    scale = BITS_PER_NAT if measure == "mi" else 1
     jobs = jobs.assign(value=jobs[measure], error=jobs.get(f"{measure}_stderr", 0.0))
-    jobs[["value", "error"]] = jobs[["value", "error"]].astype(float) * (
-        BITS_PER_NAT if measure == "mi" else 1
-    )
-    keys = [key for key in table.swept if jobs[key].notna().any()] or ["job"]
-    keys = [key for key in keys if key != "seed"] or keys
-    ranks = {key: (_is_numeric(jobs[key]), jobs[key].nunique()) for key in keys}
-    keys.sort(key=ranks.__getitem__, reverse=True)
+    jobs[["value", "error"]] = jobs[["value", "error"]].astype(float) * scale
+    keys = _ranked_options(jobs, table.swept)
     names = [
         ", ".join(f"{key}={row[key]}" for key in keys[1:] if pd.notna(row[key])) for _, row in jobs.iterrows()
     ]
     curves = len(set(names))
     if curves <= _MOST_CURVES and (curves < len(jobs) or curves == 1):
-        figure, axes = panels(size=(6 + 2.5 * (curves > 1), 4))
+        figure, axes = panels(size=(8.5 if curves > 1 else 6, 4))
         _draw_curves(axes[0], jobs.assign(curve=names), keys[0])
         if curves > 1:
             figure.legend(loc="outside right upper", frameon=False, fontsize="small")
@@ -59,9 +60,8 @@ def sweep_figure(table: SweepTable) -> Figure | None:
             )
     for each, key in zip(axes, keys, strict=False):
         each.set_xlabel(key)
-        if _is_numeric(values := jobs[key].dropna()) and 0 < 30 * values.min() < values.max():
-            # Evenly spaced values stay on a linear axis, however near zero the first is.
-            each.set_xscale("log" if values.drop_duplicates().median() < 0.3 * values.max() else "linear")
+        if _suits_log_axis(jobs[key].dropna()):
+            each.set_xscale("log")
     axes[0].set_ylabel(_MEASURES[measure])
     figure.suptitle("Simulated data" if jobs["simulated"].all() else "")
     if untrusted:
@@ -70,15 +70,32 @@ def sweep_figure(table: SweepTable) -> Figure | None:
 
 
 def mean_curve(jobs: pd.DataFrame, key: str, value: str, error: str) -> pd.DataFrame:
-    """`value` and `error` by `key`. Jobs at one place, as of several seeds, give their mean and its error."""
+    """Return `value` and `error` by `key`. Jobs at one place, as of several seeds, give their mean and its error."""
     groups = jobs.astype({value: float, error: float}).groupby(key, sort=_is_numeric(jobs[key]))
     errors = groups[value].sem().fillna(groups[error].first())
     return pd.DataFrame({"value": groups[value].mean(), "error": errors})
 
 
+def _ranked_options(jobs: pd.DataFrame, swept: list[str]) -> list[str]:
+    """Return the options to draw against: numbers before names, and then those with more values first."""
+    keys = [key for key in swept if jobs[key].notna().any()] or ["job"]
+    keys = [key for key in keys if key != "seed"] or keys
+    ranks = {key: (_is_numeric(jobs[key]), jobs[key].nunique()) for key in keys}
+    return sorted(keys, key=ranks.__getitem__, reverse=True)
+
+
+def _suits_log_axis(values: pd.Series) -> bool:
+    """Whether positive values span a factor of 30 and crowd at the low end, as evenly spaced ones do not."""
+    if not (_is_numeric(values) and 0 < 30 * values.min() < values.max()):
+        return False
+    return bool(values.drop_duplicates().median() < 0.3 * values.max())
+
+
 def _draw_curves(axes: Axes, jobs: pd.DataFrame, key: str) -> None:
+    """Draw each `curve` of the jobs against an option. One that lacks the option is a horizontal line."""
     several = "estimator" in jobs and key != "estimator" and jobs["estimator"].nunique() > 1
-    colours, used = itertools.cycle(PALETTE), list[str]()
+    colours = itertools.cycle(PALETTE)
+    used: list[str] = []
     places = _places(jobs[key].dropna())
     for name, rows in jobs.assign(place=places).groupby("curve", sort=False):
         colour, marker = ESTIMATORS[rows["estimator"].iloc[0]].style if several else (next(colours), "o")

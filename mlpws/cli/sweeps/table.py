@@ -15,6 +15,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.io.results.loading.numbers import load_numbers
 from mlpws.runtime.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_status
 
+# The columns that come from a job's result, and from the files of tasks that have none.
 _RESULT_FIELDS = (
     *("estimator", "dataset", "simulated", "mi", "mi_stderr", "mi_plain", "bound", "trust"),
     *("rate_bits", "rate_bits_stderr", "time_unit", "n_trials", "particles", "quantity", "p_value"),
@@ -29,6 +30,8 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class SweepTable:
+    """The jobs of a sweep, each with the values of its swept options, its status and its numbers."""
+
     rows: list[Row]
     swept: list[str]  # the options in which the jobs differ
     notes: list[str]
@@ -49,31 +52,27 @@ class SweepTable:
 
 
 def read_sweep(sweep: SweepDirectory) -> SweepTable:
-    """Of the latest launch alone: an earlier one may have had other data under the same options."""
+    """Read the jobs of a sweep's latest launch. An earlier one may have had other data under the same options."""
     manifest = sweep.manifest()
     found = dict(sorted(_jobs(sweep.path), key=lambda job: _natural_order(job[0])))
     if not found:
         raise MlpwsError(f"There is nothing to gather in {sweep.path}: it is not the directory of a sweep.")
     launches = {job.launch for job in found.values()}
-    latest = (
-        manifest["launch"]
-        if manifest.get("launch", "") in launches
-        else max(launches, key=lambda name: name or "")
-    )
+    latest = manifest.get("launch", "")
+    if latest not in launches:  # that launch reached no job
+        latest = max(launches, key=lambda name: name or "")
     jobs = {path: job for path, job in found.items() if not manifest or job.launch == latest}
     options = {path: _options(job) for path, job in jobs.items()}
     keys = dict.fromkeys(key for each in options.values() for key in each)
     swept = [key for key in keys if len({each.get(key) for each in options.values()}) > 1]
     rows = []
     for path, job in jobs.items():
-        row = {
-            "job": path.relative_to(sweep.path).as_posix(),
-            **{key: options[path].get(key) for key in swept},
-        }
-        rows.append(
-            row | {name: value for name, value in _outcome(path, job).items() if row.get(name) is None}
-        )
-    notes, has_ended = [], manifest.get("ended", True)
+        row: Row = {"job": path.relative_to(sweep.path).as_posix()}
+        row |= {key: options[path].get(key) for key in swept}
+        row |= {name: value for name, value in _outcome(path, job).items() if row.get(name) is None}
+        rows.append(row)
+    has_ended = manifest.get("ended", True)
+    notes = []
     if len(found) > len(jobs):
         notes.append(f"{len(found) - len(jobs)} job(s) that the latest launch did not ask for are left out.")
     if not has_ended:
@@ -86,6 +85,7 @@ def has_jobs_of(sweep: SweepDirectory, launch: str) -> bool:
 
 
 def _jobs(root: Path) -> Iterator[tuple[Path, RunStatus]]:
+    """Yield the directory and the status of every job below `root`, however deep."""
     for place, folders, files in os.walk(root):
         path = Path(place)
         if path != root and (STATUS_FILE in files or ".hydra" in folders):
@@ -96,7 +96,7 @@ def _jobs(root: Path) -> Iterator[tuple[Path, RunStatus]]:
 
 
 def _status_from_hydra(path: Path) -> RunStatus:
-    """For a job without a run.json, as in the first release."""
+    """Return the status of a job without a run.json, as the first release left them, from Hydra's own files."""
     try:
         status = RunStatus(status="unfinished", overrides=_read_yaml(path / ".hydra" / "overrides.yaml"))
     except (OSError, yaml.YAMLError):
@@ -121,6 +121,7 @@ def _number_or_text(text: str) -> str | float:
 
 
 def _outcome(path: Path, job: RunStatus) -> Row:
+    """Return a job's status, with its numbers or its error."""
     if job.status != "finished":
         return {"status": job.status, "error": job.error}
     row: Row = {"status": "finished"}
@@ -141,4 +142,5 @@ def _outcome(path: Path, job: RunStatus) -> Row:
 
 
 def _natural_order(path: Path) -> list[int | str]:
+    """Return a key that sorts job 2 before job 10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", path.as_posix()))]

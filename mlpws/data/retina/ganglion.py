@@ -15,18 +15,19 @@ import scipy.special
 from mlpws import kernels
 from mlpws.core.arrays import Floats, Integers, leaky_integral, take_particles
 
-DT = 0.01
+DT = 0.01  # seconds a bin
 # By bins since the last spike: the factor on a cell's own rate, and on its follower's.
 RECOVERY = np.array([0.25, 0.6, 0.9, 1.0], np.float32)
 COUPLING = np.array([2.5, 1.5, 1.15, 1.0], np.float32)
-_OLDEST = len(RECOVERY) - 1
-# Three leaky stages delay the bar by about 50 ms. Their last difference is its velocity.
-_STAGES, _LEAK, _VELOCITY_SCALE = 3, 0.6, 7.0
+_OLDEST = len(RECOVERY) - 1  # the highest age, which is the number of bins since a cell's last spike
+_STAGES = 3  # leaky ones in a row, which delay the bar by about 50 ms
+_LEAK = 0.6  # the share of its value that a stage keeps from one bin to the next
+_VELOCITY_SCALE = 7.0  # turns the difference of the last two stages into the bar's velocity
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """One entry a cell."""
+    """How the cells respond to the bar. Each array has one entry a cell."""
 
     log_rate: Floats
     depth: Floats  # how far the bar can move the log rate; 0 ignores it
@@ -39,7 +40,7 @@ class Tuning:
         return Tuning(*(values[list(cells)] for values in vars(self).values()))
 
     def rates(self, position: Floats, velocity: Floats) -> Floats:
-        """Expected counts of fully recovered cells, on a new last axis."""
+        """Return the expected counts of fully recovered cells, which lie along a new last axis."""
         offset = (position[..., None].astype(np.float32) - self.centre) / self.width
         motion = velocity[..., None].astype(np.float32)
         drive = np.exp(-0.5 * offset**2) * (self.sustained - self.transient * offset * motion)
@@ -51,7 +52,7 @@ def leader_of(cell: int) -> int | None:
 
 
 def bar_features(s: Floats) -> tuple[Floats, Floats]:
-    """The delayed position and velocity of `[trial, time, 1]` inputs."""
+    """Return the delayed position and velocity of a bar that is given as `[trial, time, 1]`."""
     stages = [s[..., 0]]
     for _ in range(_STAGES):
         stages.append(leaky_integral((1 - _LEAK) * stages[-1], _LEAK))
@@ -60,6 +61,8 @@ def bar_features(s: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class GanglionChannel:
+    """The exact channel from the bar to the spike counts of some of the cells."""
+
     tuning: Tuning  # of the whole population
     cells: tuple[int, ...]  # those that are recorded
 
@@ -78,13 +81,13 @@ class GanglionChannel:
         return GanglionState(self, trials)
 
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
-        features, key = bar_features(s), int(rng.integers(2**63))
-        return np.stack([self.counts(cell, features, key)[0] for cell in self.cells], axis=-1).astype(
-            np.float32
-        )
+        features = bar_features(s)
+        key = int(rng.integers(2**63))
+        counts = [self.counts(cell, features, key)[0] for cell in self.cells]
+        return np.stack(counts, axis=-1).astype(np.float32)
 
     def counts(self, cell: int, features: tuple[Floats, Floats], key: int) -> tuple[Integers, Integers]:
-        """A cell's counts and ages. With one `key`, it fires alike whichever others are recorded."""
+        """Draw a cell's counts and ages. With one `key`, it fires alike whichever others are recorded."""
         rates = self.tuning[[cell]].rates(*features)[..., 0]
         if (leader := leader_of(cell)) is not None:
             rates *= COUPLING[self.counts(leader, features, key)[1]]
@@ -94,6 +97,11 @@ class GanglionChannel:
 
 
 class GanglionState:
+    """What the channel remembers in the filter: each particle's stages, and the ages of the cells.
+
+    An orphan is a recorded cell whose leader is not. Each particle has beliefs about the age of each such leader.
+    """
+
     def __init__(self, channel: GanglionChannel, trials: int) -> None:
         cells = channel.cells
         leaders = {
@@ -109,14 +117,18 @@ class GanglionState:
         self._beliefs[..., _OLDEST] = 1
 
     def step(self, s: Floats, x: Floats) -> Floats:
-        below, stages, recorded = s[..., 0], self._stages, x.shape[1]
+        """Advance by one bin, and return the log likelihood of the counts `x` for each trial and particle."""
+        below = s[..., 0]
+        stages = self._stages
+        recorded = x.shape[1]
         for stage in range(_STAGES):
             below = stages[..., stage] = _LEAK * stages[..., stage] + (1 - _LEAK) * below
         rates = self._tuning.rates(below, _VELOCITY_SCALE * (stages[..., -2] - below))
 
         factors = RECOVERY[self._ages]
         factors[:, self._led] *= COUPLING[self._ages[:, self._leading]]
-        means, counts = rates[..., :recorded] * factors[:, None], x[:, None].astype(np.float32)
+        means = rates[..., :recorded] * factors[:, None]
+        counts = x[:, None].astype(np.float32)
         log_probs = counts * np.log(means) - means
         if self._orphans:
             orphans = self._orphans
@@ -124,12 +136,11 @@ class GanglionState:
                 means[..., orphans], counts[..., orphans], rates[..., recorded:]
             )
         self._ages = np.where(x > 0, 0, np.minimum(self._ages + 1, _OLDEST))
-        return log_probs.sum(axis=-1, dtype=np.float64) - scipy.special.gammaln(x + 1.0).sum(
-            axis=-1, keepdims=True
-        )
+        log_factorials = scipy.special.gammaln(x + 1.0).sum(axis=-1, keepdims=True)
+        return log_probs.sum(axis=-1, dtype=np.float64) - log_factorials
 
     def _hidden_step(self, means: Floats, counts: Floats, leader_rates: Floats) -> Floats:
-        """The forward algorithm over each hidden leader's age. Returns what coupling adds to the log likelihood."""
+        """Update the beliefs by the forward algorithm, and return what coupling adds to the log likelihood."""
         joint = self._beliefs * COUPLING ** counts[..., None] * np.exp(means[..., None] * (1 - COUPLING))
         evidence = joint.sum(axis=-1, keepdims=True)
         quiet = joint / evidence * np.exp(-leader_rates[..., None] * RECOVERY)

@@ -7,6 +7,6 @@
 | `earlier_run` | Where do those files go when the directory is used again? |
 | `unfinished_command` | In which directory was this command cut short? |
 | `checkpoints`, `encoding` | Where is work in progress kept, and in what form? |
-| `stages`, `blocks` | What is kept of a choice, and of a pass of the filter? |
+| `stages`, `blocks` | What is kept of a race, and of a pass of the filter? |
 | `lock` | Is another run using this directory? |
 """

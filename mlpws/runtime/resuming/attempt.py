@@ -25,11 +25,17 @@ from mlpws.runtime.resuming.status import (
 
 # The result waits under this name, so that result.json is the very last file to appear.
 _PENDING_RESULT = ".result.pending"
-CHECKPOINTS, SWEEP_INDEX = "checkpoints", ".index"
+CHECKPOINTS = "checkpoints"  # the folder in a run's directory
+SWEEP_INDEX = ".index"  # the folder in a sweep's directory that says where each job last ran
 
 
 @dataclass
 class Attempt:
+    """A job's use of its directory, which lists every file in run.json and overwrites none of the user's.
+
+    The job calls `identify`, then `recall` or `begin`, then `claim` for each file, and at last `finish` or `fail`.
+    """
+
     directory: Path
     status: RunStatus
     sweep: Path | None = None  # the directory of the sweep that the job belongs to
@@ -51,8 +57,8 @@ class Attempt:
 
     @property
     def shared_checkpoints(self) -> Path | None:
-        """Where the jobs of a sweep share their trained channels."""
-        return self.sweep and self.sweep / ".trained"
+        """The folder in which the jobs of a sweep share their trained channels."""
+        return self.sweep / ".trained" if self.sweep else None
 
     def recall(self) -> bool:
         """Whether the sweep has finished this very job already. If so, its files are now in the directory."""
@@ -69,7 +75,7 @@ class Attempt:
         return False
 
     def begin(self, needed: Collection[Path] = ()) -> None:
-        """Make room. Files that the job is going to read are `needed`, and stay where they are."""
+        """Move an earlier run's files aside. Those that the job is going to read are `needed`, and stay too."""
         self._make_room(needed)
         if self.sweep:
             # A job's number changes when the swept values do.
@@ -81,7 +87,7 @@ class Attempt:
         return name in self.status.files or not os.path.lexists(self.directory / name)
 
     def claim(self, name: str) -> Path:
-        """Where to write a file. It is listed first, so that no kill can leave one that is not."""
+        """List a file as the run's, and return where to write it. So no kill can leave one that is not listed."""
         if not self.is_free(name):
             if self.folder_for_unlisted is None:
                 raise _in_the_way(self.directory / name)
@@ -92,6 +98,7 @@ class Attempt:
         return self.directory / (_PENDING_RESULT if name == RESULT_FILE else name)
 
     def finish(self, val_loss: float | None) -> None:
+        """Record the digests of the files, let result.json appear, and delete the job's checkpoints."""
         paths = {name: self.claim(name) for name in self.status.files}
         files = {
             name: digest(newest_version(path).read_bytes()) for name, path in paths.items() if path.exists()
@@ -105,6 +112,7 @@ class Attempt:
                 self.checkpoints.parent.rmdir()
 
     def fail(self, error: str) -> None:
+        """Record the error in run.json, if that can still be written."""
         with suppress(OSError, MlpwsError):  # which may be the very failure
             if not self.has_begun:
                 # A mistyped command must not cost the unfinished work in the directory its identity.
@@ -122,6 +130,7 @@ class Attempt:
         return []
 
     def _make_room(self, needed: Collection[Path]) -> None:
+        """Set an earlier run's files aside, or take them over if this attempt goes on with that run."""
         if has_damaged_status(self.directory):
             self.folder_for_unlisted = next_earlier_folder(self.directory)
             set_aside(self.directory, unlisted_files(self.directory), needed)
@@ -133,13 +142,17 @@ class Attempt:
             goes_on = (
                 earlier.status != "finished" and earlier.identity and earlier.identity == self.status.identity
             )
-            names = names if goes_on else set_aside(self.directory, names, needed)
+            if not goes_on:
+                names = set_aside(self.directory, names, needed)
         (self.directory / _PENDING_RESULT).unlink(missing_ok=True)
         self._update(files=dict.fromkeys(names, ""))
         self.has_begun = True
 
     def _copied(self, found: RunStatus, source: Path) -> bool:
-        """A parallel job may replace the source meanwhile, so each file is checked before it takes its name."""
+        """Copy a finished job's files here, and return whether all came whole.
+
+        A parallel job may replace the source meanwhile, so each file is checked before it takes its name.
+        """
         self._make_room(())
         try:
             for name in sorted(found.files, key=lambda name: name == RESULT_FILE):
@@ -158,6 +171,7 @@ class Attempt:
 
 
 def _is_whole(status: RunStatus, directory: Path) -> bool:
+    """Whether the run has finished, and all its files are as it left them."""
     try:
         return (
             status.status == "finished"

@@ -12,7 +12,7 @@ Block = Sequence[Floats]  # arrays with a row for each trial
 
 
 class FinishedBlocks:
-    """Starts with the trials that an earlier attempt at the same pass had finished."""
+    """The results of a pass so far, in the order of its trials. It starts with those of any earlier attempt."""
 
     def __init__(self, checkpoints: Checkpoints | None, key: str) -> None:
         self._checkpoints, self._key = checkpoints, key
@@ -27,6 +27,7 @@ class FinishedBlocks:
         return _trials_in(self._saved + self._fresh)
 
     def add(self, block: Block) -> None:
+        """Take the next block, and save if that is due."""
         self._fresh.append(block)
         if self._checkpoints and time.monotonic() - self._saved_at >= self._checkpoints.interval:
             self.save()
@@ -35,10 +36,13 @@ class FinishedBlocks:
         return _joined(self._saved + self._fresh)
 
     def save(self) -> None:
+        """Keep the unsaved blocks as one checkpoint, under the number of their first trial."""
         if self._checkpoints and self._fresh:
             chunk = _joined(self._fresh)
             self._checkpoints.save(f"{self._key}-{_trials_in(self._saved)}", chunk)
-            self._saved, self._fresh, self._saved_at = [*self._saved, chunk], [], time.monotonic()
+            self._saved.append(chunk)
+            self._fresh = []
+            self._saved_at = time.monotonic()
 
 
 def _joined(blocks: list[Block]) -> Block:

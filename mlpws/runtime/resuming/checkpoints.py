@@ -32,6 +32,7 @@ class Checkpoints:
             return None
 
     def save(self, key: str, value: Any) -> None:
+        """Keep a value under `key`, unless it holds something that cannot be stored, such as the user's code."""
         try:
             content = encoded(value)
         except NotStorableError:

@@ -35,19 +35,18 @@ _FORMAT_1_ANY_RUN = (
 
 
 def earlier_status(directory: Path) -> RunStatus | None:
-    """Of the run that the directory holds, with the list of its files whatever its format."""
+    """Return the status of the run that the directory holds, with the list of its files whatever its format."""
     status = read_status(directory)
     if status and status.format > 1:
         return status
     names = _format_1_files(directory)
     if not names:
         return None
-    is_finished = bool({RESULT_FILE, "validation.json"} & set(names))
-    return RunStatus(
-        status=status.status if status else "finished" if is_finished else "unfinished",
-        overrides=status.overrides if status else [],
-        files=dict.fromkeys(names, ""),
-    )
+    files = dict.fromkeys(names, "")
+    if status:
+        return RunStatus(status=status.status, overrides=status.overrides, files=files)
+    is_finished = RESULT_FILE in files or "validation.json" in files
+    return RunStatus(status="finished" if is_finished else "unfinished", overrides=[], files=files)
 
 
 def next_earlier_folder(directory: Path) -> Path:
@@ -55,18 +54,20 @@ def next_earlier_folder(directory: Path) -> Path:
 
 
 def unlisted_files(directory: Path) -> list[str]:
-    """The files that are surely a run's, where its list of them is damaged."""
+    """Return the files that are surely a run's, for a run whose list of them is damaged."""
     return _format_1_files(directory) or _own_config(directory)
 
 
 def set_aside(directory: Path, names: Collection[str], needed: Collection[Path]) -> list[str]:
     """Move files to `earlier-1/`, `earlier-2/` and so on. The `needed` ones are copied, and returned."""
     target = next_earlier_folder(directory)
-    keep, kept = {path.resolve() for path in needed}, []
+    keep = {path.resolve() for path in needed}
+    kept = []
     # First the mark of success, and last the list, so that a kill in between misleads nobody.
-    for name in dict.fromkeys(
-        [*({RESULT_FILE} & set(names)), *sorted({*names} - {STATUS_FILE}), STATUS_FILE]
-    ):
+    in_order = [*sorted({*names} - {RESULT_FILE, STATUS_FILE}), STATUS_FILE]
+    if RESULT_FILE in names:
+        in_order.insert(0, RESULT_FILE)
+    for name in in_order:
         if not (path := directory / name).is_file():
             continue
         (target / name).parent.mkdir(parents=True, exist_ok=True)
@@ -82,6 +83,7 @@ def set_aside(directory: Path, names: Collection[str], needed: Collection[Path])
 
 
 def _format_1_files(directory: Path) -> list[str]:
+    """Return the files that a run of format 1 would have written here, as far as they exist."""
     marks = [mark for mark in _FORMAT_1 if _has_format(directory / mark)]
     if not marks:
         return []
@@ -94,6 +96,7 @@ def _format_1_files(directory: Path) -> list[str]:
 
 
 def _own_config(directory: Path) -> list[str]:
+    """Return a list with config.yaml if a run wrote that, and otherwise an empty one."""
     with suppress(OSError):  # `save` wrote none in format 1, so it may well be the user's
         if b"\ncheckpoint_seconds:" in (directory / CONFIG_FILE).read_bytes():
             return [CONFIG_FILE]

@@ -15,12 +15,22 @@ import safetensors.torch
 import torch
 from torch import Tensor, nn
 
+# How the full names of the classes that can be stored begin. Reading imports a class's module and sets an object's
+# attributes, without calling `__init__`. So none of ours here may have a `__setstate__`, `__getattr__` or `__del__`.
 _KEPT = (
-    *("mlpws.core.", "mlpws.io.storage.", "mlpws.models.", "mlpws.problems.", "mlpws.search.", "mlpws.smc."),
+    "mlpws.core.",
     "mlpws.data.retina.ganglion.",
+    "mlpws.io.storage.",
+    "mlpws.models.",
+    "mlpws.problems.",
+    "mlpws.search.",
     # Not all of the settings: a `Target` among them would import whatever it names.
-    *("mlpws.settings.inputs.", "mlpws.settings.models.", "mlpws.settings.smc."),
-    *("torch.nn.modules.", "scipy.sparse."),
+    "mlpws.settings.inputs.",
+    "mlpws.settings.models.",
+    "mlpws.settings.smc.",
+    "mlpws.smc.",
+    "scipy.sparse._",  # the arrays, and not the solvers
+    "torch.nn.modules.",
 )
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset, torch.Size)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, OrderedDict, Counter)}
@@ -80,10 +90,8 @@ class _Writer:
         if kind in (Tensor, nn.Parameter) and not value.is_sparse:
             return [kind.__name__, *self._stored(value.detach().cpu()), value.requires_grad]
         if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biuf":
-            return [
-                "array" if kind is np.ndarray else "scalar",
-                *self._stored(torch.from_numpy(np.array(value))),
-            ]
+            label = "array" if kind is np.ndarray else "scalar"
+            return [label, *self._stored(torch.from_numpy(np.array(value)))]
         if isinstance(value, Exception):  # such as why a candidate lost a race
             return ["error", str(value)]
         name = _kept(f"{kind.__module__}.{kind.__qualname__}")
@@ -162,6 +170,7 @@ def _class_called(name: str) -> Any:
 
 
 def _kept(name: str) -> str:
+    """Return a class's full name if the class can be stored, and raise a `NotStorableError` if not."""
     if not name.startswith(_KEPT):
         raise NotStorableError(name)
     return name

@@ -7,12 +7,12 @@ from mlpws.settings.run import JobSettings
 
 
 def identity_of(*inputs: Any) -> str:
-    """Stored work is taken up under this name alone, so a correction is never masked by an old result."""
+    """Return the name under which work on these inputs is stored. It covers our code, so no old result masks a fix."""
     return digest(code_digest(), *inputs)
 
 
 def job_identity(settings: JobSettings, data_digest: str) -> str:
-    """Data, saved models and the user's code enter by their content, so a change is noticed whatever the date."""
+    """Return the name of a whole job. Data, saved models and the user's code enter by their content, not their date."""
     return identity_of(
         [getattr(settings, name) for name in JobSettings.model_fields],
         data_digest,

@@ -8,20 +8,22 @@ from mlpws.core.digests import digest
 from mlpws.runtime.resuming.checkpoints import Checkpoints
 
 Outcome = TypeVar("Outcome")
-_WORTH_KEEPING = 0.5  # seconds
+_WORTH_KEEPING = 0.5  # seconds of work; anything quicker is done again
 
 
 def remembered(checkpoints: Checkpoints | None, work: Callable[[], Outcome], *name: Any) -> Outcome:
-    """The outcome of `work`, which has no other effect. Within the job, `name` has to cover all that it depends on.
+    """Return the outcome of `work` from the checkpoints, or else do the work and keep its outcome there.
 
-    A part of the name that is costly to find can be a function.
+    The work must have no other effect, and within the job, `name` has to cover all that it depends on. A part of the
+    name that is costly to find can be a function.
     """
     if checkpoints is None:
         return work()
     key = "stage-" + digest(*(each() if callable(each) else each for each in name))
     if (saved := checkpoints.load(key)) is not None:
         return cast(Outcome, saved)
-    started, outcome = time.monotonic(), work()
+    started = time.monotonic()
+    outcome = work()
     if time.monotonic() - started >= min(checkpoints.interval, _WORTH_KEEPING):
         checkpoints.save(key, outcome)
     return outcome

@@ -8,12 +8,16 @@ from typing import Literal
 from mlpws.core.digests import digest
 from mlpws.runtime.files import write_json
 
-STATUS_FILE, RESULT_FILE, CONFIG_FILE = "run.json", "result.json", "config.yaml"
-RESULT_FORMAT = 4
+STATUS_FILE = "run.json"
+RESULT_FILE = "result.json"
+CONFIG_FILE = "config.yaml"
+RESULT_FORMAT = 4  # the number that this release writes into its results
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunStatus:
+    """The content of run.json."""
+
     format: int = 2
     status: Literal["unfinished", "finished", "failed"] = "unfinished"
     overrides: list[str]
@@ -47,7 +51,7 @@ def has_damaged_status(directory: Path) -> bool:
 
 
 def read_status(directory: Path) -> RunStatus | None:
-    """None if there is none that this release can read."""
+    """Return the directory's run.json, or None if it has none that this release can read."""
     try:
         stored = json.loads((directory / STATUS_FILE).read_text("utf-8"))
         status = RunStatus(**stored)

@@ -7,24 +7,26 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
 
+# What needs no quotes, as a value and as a part of a key.
 _PLAIN = re.compile(r"(?!(?:true|false|null|inf|nan)$)[a-z_/][\w./-]*|0|[1-9]\d*", re.I | re.ASCII)
 _PLAIN_KEY = re.compile(r"[a-z_]\w*|\d+", re.I | re.ASCII)
 
 
 def override(key: str, value: str | list[str]) -> str:
+    """Return `key=value`, quoted for Hydra but not yet for a shell."""
     text = f"[{','.join(map(_as_text, value))}]" if isinstance(value, list) else _as_text(value)
     return f"{key}={text}"
 
 
 def name_as_value(contents: Contents, column: Variable) -> str:
-    """Its name, or its number where another has the same name, or OmegaConf would take the name for no value."""
+    """Return a column's name, or its number if another has that name or OmegaConf would take it for no value."""
     if column.name != "???" and _finds(contents, column.name, column):
         return column.name
     return _number(contents, column) or column.name
 
 
 def name_as_key(contents: Contents, column: Variable) -> str | None:
-    """A name that finds the column and can stand in a key, where nothing can be quoted."""
+    """Return a name that finds the column and can stand in a key, where nothing can be quoted. None if none can."""
     for name in (column.name, "_".join(column.name.partition("(")[0].split())):
         if _PLAIN_KEY.fullmatch(name) and _finds(contents, name, column):
             return name

@@ -8,9 +8,10 @@ from pydantic import ValidationError
 from mlpws.settings.trainer import TRAINER_PARTS
 
 
-def explain_problem(error: ValidationError, given: Mapping[str, Any], spell: Callable[[str], str]) -> str:
-    """`spell` turns a dotted key into the way that users type it."""
+def explain_mistake(error: ValidationError, given: Mapping[str, Any], spell: Callable[[str], str]) -> str:
+    """Return a sentence on the first mistake in the `given` keys. `spell` writes a dotted key as users type it."""
     problem = error.errors()[0]
+    # Follow the mistake's place down the given keys, to the value `node` and the choice `option` that it belongs to.
     parts: list[str] = []
     node: Any = given
     option = None
@@ -22,8 +23,9 @@ def explain_problem(error: ValidationError, given: Mapping[str, Any], spell: Cal
         option = f"{spell(parts[-1])}={node['name']}" if parts and "name" in node else None
         parts.append(str(part))
         node = node.get(str(part))
-    is_moved = parts[:1] == ["trainer"] and set(parts[1:2]) & set(TRAINER_PARTS)
-    key = spell(".".join(parts[1:] if is_moved else parts))
+    if len(parts) > 1 and parts[0] == "trainer" and parts[1] in TRAINER_PARTS:
+        del parts[0]  # since these are typed at the top of a config
+    key = spell(".".join(parts))
     if problem["type"] == "extra_forbidden":
         return f"{option} has no option {key}." if option else f"There is no option {key}."
     if problem["type"] == "missing":

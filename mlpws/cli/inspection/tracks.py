@@ -1,4 +1,4 @@
-"""For `mlpws inspect`: the time, the track and the reading in a tracker's table."""
+"""Guessing the time, the track and the reading in a cell tracker's table."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,13 +12,13 @@ from mlpws.settings.datasets import File
 
 
 def likely_readings(columns: Sequence[Variable]) -> list[Variable]:
-    """The columns without a tracker's bookkeeping, with mean intensities and ratios first."""
+    """Return the columns that are not a tracker's bookkeeping, with mean intensities and ratios first."""
     measured = [each for each in columns if not called(BOOKKEEPING, [each])] or list(columns)
     return list(dict.fromkeys([*called(".*(meanintensity|intensitymean|ratio(?!n)).*", measured), *measured]))
 
 
 def track_keys(contents: Contents, signals: Mapping[str, Any]) -> dict[str, str]:
-    """The `trial` and the `time` that the reader finds beside this stimulus and response, under trackers' names."""
+    """Return the keys `trial` and `time`, as far as the reader finds them beside this stimulus and response."""
     try:
         found = with_time_and_tracks(contents, File(path=Path(), **signals)).source
     except MlpwsError:

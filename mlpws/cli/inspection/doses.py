@@ -1,4 +1,7 @@
-"""For `mlpws inspect`: the keys that would read a table of cells and doses."""
+"""Guessing the keys that would read a table of cells and doses. Each guess is tried on the reader itself.
+
+A *category* is a column whose values recur, such as a dose, a well or a cell line.
+"""
 
 import itertools
 import re
@@ -10,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from mlpws.cli.overrides import name_as_key, name_as_value, override
-from mlpws.cli.track_inspection import likely_readings, track_keys
+from mlpws.cli.inspection.overrides import name_as_key, name_as_value, override
+from mlpws.cli.inspection.tracks import likely_readings, track_keys
 from mlpws.core.dose_cells import DoseCells
 from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
@@ -24,19 +27,41 @@ from mlpws.io.readers.tables import doses_if_any
 from mlpws.io.readers.trials import encode_labels
 from mlpws.settings.datasets import File
 
+# Patterns of the usual headings.
 _STIMULUS = ".*(stim|input|condition).*|s"
 _CELL = ".*(cell|track|object|roi).*|id|label"
 _GROUP = rf"{names.MOVIE}|.*(well|fov|field|site|plate|dish|replicate|batch).*"
 _TIME = rf"{names.FRAME}|(frame|minute|hour).*|min|.*time.*"
-_MOST_TRIED, _MOST_COLUMNS = 12, 64
+
+_MOST_TRIED = 12  # guesses, each of which reads the whole table
+_MOST_COLUMNS = 64  # that are looked at whatever their names
 
 Keys = dict[str, Any]
 
 
 def dose_keys(contents: Contents) -> tuple[Keys, list[str]] | None:
-    """Keys that were tried and do read the table as doses, and hints on its other columns."""
+    """Return keys that do read the table as doses, and hints on its other columns. None if no guess reads it."""
     if contents.kind != "table":
         return None
+    frames = called(f"{names.FRAME}|{names.IMAGE}|{names.SPOT_TIME}", contents.variables)
+    # In a tracker's table, numbered headings are channels and not times.
+    is_tracked = bool(frames and called(names.TRACK, contents.variables))
+    readings = [] if is_tracked else _longest_series(contents)
+    in_series = set(readings)
+    others = [each for each in contents.variables if each not in in_series]
+    others = others[:_MOST_COLUMNS] + called(f"{names.DOSE}|{_GROUP}", others[_MOST_COLUMNS:])[:_MOST_TRIED]
+    categories = [each for each in others if _is_category(contents, each)]
+    guesses = itertools.islice(_guesses(contents, others, categories, readings), _MOST_TRIED)
+    keys = next((guess for guess in guesses if _cells(contents, guess)), None)
+    if keys is None:
+        return None
+    for column in called(_GROUP, categories):
+        with_group = keys | {"group": name_as_value(contents, column)}
+        if _fills_folds(contents, with_group):
+            keys = with_group
+            break
+    hints = [_hint(contents, each, keys) for each in categories]
+    return keys, [hint for hint in hints if hint]
     frames = called(f"{names.FRAME}|{names.IMAGE}|{names.SPOT_TIME}", contents.variables)
     is_tracked = bool(
         frames and called(names.TRACK, contents.variables)
@@ -70,7 +95,7 @@ def _fills_folds(contents: Contents, keys: Keys) -> bool:
 
 
 def _longest_series(contents: Contents) -> list[Variable]:
-    """The columns whose headings differ only in a time."""
+    """Return the largest set of columns whose headings differ only in a time, if there is any."""
     series: dict[str, list[Variable]] = {}
     headings = parsed_headings([each.name for each in contents.variables])
     for column, heading in zip(contents.variables, headings, strict=True):
@@ -81,7 +106,7 @@ def _longest_series(contents: Contents) -> list[Variable]:
 
 
 def _pattern_or_names(contents: Contents, columns: list[Variable]) -> str | list[str]:
-    """A name with `*` for the time, if that takes these columns and no others."""
+    """Return one name with `*` for the time if that takes these columns and no others, or else all their names."""
     first, last = columns[0].name, columns[-1].name
     start = re.sub(r"[\d:.,]+$", "", _shared_start(first, last))
     end = re.sub(r"^[\d:.,]+", "", _shared_start(first[::-1], last[::-1])[::-1])
@@ -97,44 +122,58 @@ def _shared_start(first: str, second: str) -> str:
 
 
 def _guesses(
-    contents: Contents, others: list[Variable], kinds: list[Variable], readings: list[Variable]
+    contents: Contents, others: list[Variable], categories: list[Variable], readings: list[Variable]
 ) -> Iterator[Keys]:
+    """Yield keys for each layout that the table may have, the likeliest first.
+
+    The `readings` are a series of columns in time. The `others` are all the rest, and include the `categories`.
+    """
+
     def name(column: Variable) -> str:
         return name_as_value(contents, column)
 
+    def is_text(column: Variable) -> bool:
+        return has_labels(_values(contents, column))
+
     times = [each for each in others if _stem(each) in TIME_NAMES] or called(_TIME, others)
-    cells = [
-        each for each in called(_CELL, others) if not has_labels(_values(contents, each)) or each not in kinds
-    ]
-    cells += [each for each in others if _stem(each) in TRIAL_NAMES] + called(_CELL, kinds)
-    plain = [each for each in kinds if each not in (*times, *cells, *called(_GROUP, kinds))]
-    if not (doses := called(names.DOSE, kinds) or called(_STIMULUS, plain) or plain):
+    # A category in words, such as `cell line`, is the least likely to tell one cell from another.
+    cells = [each for each in called(_CELL, others) if not is_text(each) or each not in categories]
+    cells += [each for each in others if _stem(each) in TRIAL_NAMES] + called(_CELL, categories)
+    plain = [each for each in categories if each not in (*times, *cells, *called(_GROUP, categories))]
+    doses = called(names.DOSE, categories) or called(_STIMULUS, plain) or plain
+    if not doses:
         return
     stimulus = {"stimulus": name(doses[0])}
+    is_called_dose = bool(called(names.DOSE, doses[:1]))
+
+    # A row for each cell, and a column for each time.
     if readings and not times:
         keys: Keys = stimulus | {"response": _pattern_or_names(contents, readings)}
-        if called(names.DOSE, doses[:1]) or _may_be_cells(contents, keys):
+        if is_called_dose or _may_be_cells(contents, keys):
             yield keys | {"layout": ["trial", "time"]}
-    signals = [each for each in (*others, *readings[:1]) if each not in (*kinds, *times, *cells)]
-    if not (
-        signals := likely_readings([each for each in signals if not has_labels(_values(contents, each))])
-    ):
+
+    # A row for each cell and time. A cell's number may be its own only within some categories, such as its well.
+    signals = [each for each in (*others, *readings[:1]) if each not in (*categories, *times, *cells)]
+    signals = likely_readings([each for each in signals if not is_text(each)])
+    if not signals:
         return
     keys = stimulus | {"response": name(signals[0])}
     if tracks := track_keys(contents, keys):
         yield keys | tracks
     if cells:
-        parts = [name(each) for each in kinds if each not in (cells[0], *times)]
-        more = itertools.chain(*(itertools.combinations(parts, count) for count in (0, 1, len(parts), 2)))
-        for extra in more:
-            trial = {"trial": [*extra, name(cells[0])] if extra else name(cells[0])}
-            yield keys | trial | ({"time": name(times[0])} if times else {})
-    if not times and called(names.DOSE, doses[:1]):
+        time = {"time": name(times[0])} if times else {}
+        parts = [name(each) for each in categories if each not in (cells[0], *times)]
+        for count in (0, 1, len(parts), 2):
+            for within in itertools.combinations(parts, count):
+                yield keys | {"trial": [*within, name(cells[0])] if within else name(cells[0])} | time
+
+    # A row for each cell, with one reading.
+    if not times and is_called_dose:
         yield keys
 
 
 def _may_be_cells(contents: Contents, keys: Keys) -> bool:
-    """A table is refused for its layout only if its rows look like cells."""
+    """Whether the rows look like cells: the reader takes them so, or refuses the table only for its layout."""
     try:
         return doses_if_any(contents, File(path=Path(), **keys)) is not None
     except MlpwsError:
@@ -142,6 +181,7 @@ def _may_be_cells(contents: Contents, keys: Keys) -> bool:
 
 
 def _hint(contents: Contents, column: Variable, keys: Keys) -> str | None:
+    """Return a line on what the keys do with a category, or on an option that could use it."""
     name = name_as_value(contents, column)
     if name == keys.get("group"):
         return f"The cells of each {column.name} are kept together, since they may not be independent"
@@ -162,9 +202,8 @@ def _is_category(contents: Contents, column: Variable) -> bool:
     if called(names.BOOKKEEPING, [column]):
         return False
     codes, labels = encode_labels(_values(contents, column))
-    return len(labels) > 1 and (
-        recurs(codes) or (bool(called(_GROUP, [column])) and 2 * len(labels) <= len(codes))
-    )
+    is_group = bool(called(_GROUP, [column])) and 2 * len(labels) <= len(codes)
+    return len(labels) > 1 and (recurs(codes) or is_group)
 
 
 def _stem(column: Variable) -> str:
