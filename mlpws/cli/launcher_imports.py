@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from mlpws.runtime.import_path import is_package_in_working_directory, without_working_directory
+from mlpws.runtime.importing import is_package_in_working_directory, without_working_directory
 
 _VARIABLE = "PYTHONSAFEPATH"
 _OUR_VALUE = "mlpws"  # Python takes any text as a yes; this one tells our setting from the user's

@@ -18,6 +18,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -26,8 +27,7 @@ from joblib.externals import loky
 
 from mlpws.core.digests import code_digest
 from mlpws.runtime.abandoning import stop_if_abandoned
-from mlpws.runtime.import_path import without_working_directory
-from mlpws.runtime.starting import imported
+from mlpws.runtime.importing import without_garbage_collection, without_working_directory
 
 # What a process imports before it counts as ready.
 _NUMERICAL_MODULES = "mlpws.problems.series.fit", "mlpws.kernels.compiling"
@@ -169,12 +169,20 @@ def import_ahead(module: str) -> None:
     if module not in sys.modules:
         for process in list(_free):
             process.begin_import(module)
-    imported(module)
+    _import(module)
 
 
 def send_to_parent(message: Any) -> None:
     """Hand a message from within a worker process to the `on_message` of the call that is running."""
     _to_parent.send(message)
+
+
+def _import(module: str) -> None:
+    if module in sys.modules:
+        import_module(module)  # which waits if another thread is still importing it
+        return
+    with without_garbage_collection():
+        import_module(module)
 
 
 def _remove(process: WorkerProcess, among: list[WorkerProcess]) -> bool:
@@ -246,7 +254,7 @@ def _set_up_process(to_parent: Connection, import_path: list[str]) -> None:
 def _get_ready() -> None:
     try:
         for module in _NUMERICAL_MODULES:
-            imported(module)
+            _import(module)
     except Exception:
         os._exit(1)
     gc.freeze()
@@ -259,7 +267,3 @@ def _exit_with_parent() -> None:
         _to_parent.poll(None)
     finally:
         os._exit(0)
-
-
-def _import(module: str) -> None:
-    imported(module)
