@@ -65,7 +65,8 @@ def test_a_pasted_command_runs(program):
     s, x = np.random.default_rng(0).normal(size=(2, 400))
     pd.DataFrame({"light": s, "cost ${seed}, µ": x}).to_csv("cell.csv", index=False)
     words = pasted(program, "cell.csv")[0]
-    assert program.call_as_typed([*words, "model=glm", "dataset.cross_fit=false"]) == 0, program.err
+    quick = "task=fit model=glm dataset.cross_fit=false logger=csv"
+    assert program.call_as_typed([*words, *quick.split()]) == 0, program.err
 
 
 def test_trackers_tables_get_their_time_track_and_group(program, tmp_path):

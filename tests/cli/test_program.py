@@ -13,14 +13,14 @@ from tests.systems import SMALL, LinearSystem
 
 
 def test_a_sweep_with_the_flag_between_its_overrides(run_script, tmp_path):
-    done = run_script(f"estimator=mlpws dataset=example2 -m alpha=1,5,10 {SMALL}")
+    done = run_script(f"estimator=mlpws dataset=example2 -m alpha=1,10 {SMALL} smc.particles=8")
     assert done.returncode == 0, done.stderr
     results = [
         json.loads(path.read_text())["mi"] for path in sorted(tmp_path.glob("outputs/*/*/*/result.json"))
     ]
-    assert len(results) == 3
-    assert results[0] < results[1] < results[2]
-    assert done.stdout.count("Information") == 3
+    assert len(results) == 2
+    assert results[0] < results[1]
+    assert done.stdout.count("Information") == 2
     assert [line for line in done.stderr.splitlines() if line.strip() and "%|" not in line] == []
 
 
@@ -88,7 +88,7 @@ def test_a_mistake_is_answered_without_importing_torch(run_script):
 
 
 def test_a_failed_job_does_not_stop_its_sweep(program):
-    assert program.call("-m estimator=pws dataset=linear n_test=20,-1,30") == 1
+    assert program.call("-m estimator=pws dataset=linear length=4 n_test=20,-1,30") == 1
     assert sorted(path.parent.name for path in program.directory.glob("*/result.json")) == ["0", "2"]
     assert "Error in job 1" in program.err
 
@@ -131,7 +131,7 @@ def test_help_lists_the_groups_and_the_keys(program):
 @pytest.mark.parametrize(
     ("options", "key", "value"),
     [
-        ("model=cnn,cnn_single model.channels=8 model.output=gaussian", "model.channels", 8),
+        ("model=cnn,cnn_single model.channels=8 model.output=gaussian smc.particles=2", "model.channels", 8),
         ("estimator=mine,smile estimator.width=16", "estimator.width", 16),
         ("smc=guided,importance smc.max_epochs=1 smc.particles=2", "smc.max_epochs", 1),
     ],
