@@ -15,7 +15,7 @@ from mlpws.runtime.resuming.unfinished_command import UnfinishedCommand
 fcntl = pytest.importorskip("fcntl")
 LEASE_SECONDS = 1.5
 ON_ANOTHER_MACHINE = f"""
-import errno, fcntl, socket, time
+import errno, fcntl, signal, socket, sys, time
 from pathlib import Path
 from mlpws.runtime.resuming import lock
 from mlpws.runtime.resuming.unfinished_command import UnfinishedCommand
@@ -24,6 +24,7 @@ def refuse(*_):
     raise OSError(errno.ENOSYS, "no locks")
 
 fcntl.flock, socket.gethostname, lock.LEASE_SECONDS = refuse, lambda: "elsewhere", {LEASE_SECONDS}
+signal.signal(signal.SIGINT, getattr(signal, sys.argv[1]))
 command = UnfinishedCommand(["alpha=1"])
 with lock.occupied(Path("outputs/run")):
     Path("outputs/run/checkpoints").mkdir()
@@ -43,10 +44,11 @@ def without_locks(monkeypatch, code):
 
 
 @pytest.fixture
-def other_run(tmp_path, monkeypatch):
+def other_run(tmp_path, monkeypatch, request):
+    """A run that holds the directory. A parameter names what it does on Ctrl-C."""
     monkeypatch.chdir(tmp_path)
     without_locks(monkeypatch, errno.ENOSYS)
-    command = [sys.executable, "-c", ON_ANOTHER_MACHINE]
+    command = [sys.executable, "-c", ON_ANOTHER_MACHINE, getattr(request, "param", "default_int_handler")]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
         assert run.stdout.readline() == "running\n", run.stderr.read()
         yield run
@@ -67,6 +69,7 @@ def test_a_run_keeps_others_out_while_it_lives_and_not_once_it_is_killed(other_r
     assert sorted(path.name for path in Path("outputs").rglob("*")) == ["checkpoints", "run"]
 
 
+@pytest.mark.parametrize("other_run", ["default_int_handler", "SIG_IGN"], indirect=True)
 def test_a_suspended_run_stops_when_it_wakes_to_find_another_in_its_place(other_run):
     other_run.send_signal(signal.SIGSTOP)
     with lock.occupied(Path("outputs/run")):

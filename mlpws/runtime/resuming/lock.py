@@ -1,6 +1,8 @@
 """Keeping two runs out of one directory, without keeping a killed run from going on."""
 
 import _thread
+import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -76,5 +78,8 @@ def occupied(directory: Path) -> Iterator[None]:
 def _stop_if_replaced(loss: LeaseCompromise) -> None:
     """Interrupt a run that was suspended for so long that another has taken its lease."""
     if loss.reason == "owner-changed":
-        print(f"Another run has taken over {Path(loss.lock_file).parent}.", file=sys.stderr)
-        _thread.interrupt_main()
+        print(f"Another run has taken over {Path(loss.lock_file).parent}.", file=sys.stderr, flush=True)
+        if callable(signal.getsignal(signal.SIGINT)):
+            _thread.interrupt_main()
+        else:  # a script's background job ignores Ctrl-C, and so would go on writing
+            os._exit(130)
