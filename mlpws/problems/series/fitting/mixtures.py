@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from mlpws.core.arrays import Floats, Integers, spread_indices
-from mlpws.core.mixture import mixing_weights
+from mlpws.problems.series.scoring.mixing import mixing_weights
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Trials
