@@ -1,3 +1,5 @@
+"""What every test gets: a private environment, and the command line in this process or in its own."""
+
 import gc
 import json
 import os
@@ -6,17 +8,42 @@ import sys
 from pathlib import Path
 
 import pytest
+from hydra.core.config_store import ConfigStore
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mlpws.cli import main
 
+RUN_SCRIPT = Path(__file__).parents[1] / "run.py"
 
-def pytest_collection_finish():
-    """Searching the libraries' objects for garbage, again and again, would take a seventh of the suite's time."""
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Spare the libraries' objects the search for garbage, which would take a seventh of the suite's time."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(50_000)
+        gc.enable()
+
+
+def pytest_sessionfinish():
+    """Spare what is left the last searches for garbage, since the process is about to end."""
     gc.freeze()
-    gc.set_threshold(50_000)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def uncopied_config_store():
+    """Keep Hydra from copying the configs of all installed plugins, twice in every run.
+
+    The copy guards nothing, since the store copies each config again as it hands it out.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ConfigStore, "__deepcopy__", lambda store, _: store, raising=False)
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -44,11 +71,14 @@ class Program:
     """The command line, run in this process, in a scratch directory."""
 
     def __init__(self, monkeypatch, capsys, directory):
-        self._monkeypatch, self._capsys, self._root, self._runs = monkeypatch, capsys, directory, 0
+        self._monkeypatch = monkeypatch
+        self._capsys = capsys
+        self._root = directory
+        self._runs = 0
         monkeypatch.chdir(directory)
 
     def call(self, *arguments):
-        """Return the exit code, and keep what was printed in `out` and `err`."""
+        """Run with the CSV logger, into a new `directory`, and return the exit code."""
         words = [word for argument in arguments for word in argument.split()]
         self._runs += 1
         self.directory = self._root / f"run{self._runs}"
@@ -59,17 +89,19 @@ class Program:
         return self.call_as_typed([*words, *extra])
 
     def call_as_typed(self, words):
-        self._monkeypatch.setattr(
-            sys, "argv", ["mlpws", *(words.split() if isinstance(words, str) else words)]
-        )
+        """Run with these words alone, keep what was printed in `out` and `err`, and return the exit code."""
+        if isinstance(words, str):
+            words = words.split()
+        self._monkeypatch.setattr(sys, "argv", ["mlpws", *words])
         try:
             main()
             code = 0
         except SystemExit as stop:
             code = stop.code
         self.out, self.err = self._capsys.readouterr()
-        if isinstance(code, str):
-            self.err, code = self.err + code + "\n", 1
+        if isinstance(code, str):  # which Python would print, and then exit with 1
+            self.err += code + "\n"
+            return 1
         return code
 
     def __call__(self, *arguments):
@@ -96,7 +128,7 @@ def run_script(tmp_path):
     """run.py in a process of its own."""
 
     def run(options, *python_flags):
-        command = [sys.executable, *python_flags, Path(__file__).parents[1] / "run.py", *options.split()]
+        command = [sys.executable, *python_flags, RUN_SCRIPT, *options.split()]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=240)
 
     return run
