@@ -1,4 +1,4 @@
-"""Draws the figures from their tables, after gathering those from a sweep if one is given."""
+"""Draw the figures from their tables, after gathering those from a sweep if one is given."""
 
 import argparse
 import sys
@@ -13,7 +13,9 @@ NAMES = sorted(path.parent.name for path in HERE.glob("*/figure.py"))
 
 
 def redraw(name: str, sweep: Path | None, into: Path) -> None:
-    experiment, folder = import_module(f"experiments.{name}.figure"), into / name
+    """Write an experiment's figures into its folder under `into`: of the sweep, or else of the kept tables."""
+    experiment = import_module(f"experiments.{name}.figure")
+    folder = into / name
     if sweep:
         experiment.gather(sweep, folder)
     for stem, figure in experiment.draw(folder if sweep else HERE / name).items():

@@ -10,7 +10,8 @@ from mlpws.cli.sweeps.plot import mean_curve
 from mlpws.io.reporting.plots import draw_band
 from mlpws.settings.estimators import ESTIMATORS
 
-NAMES = {
+# The label of each estimator, in the order of the legends.
+LABELS = {
     "pws": "PWS, exact channel",
     "mlpws": "ML-PWS",
     "doe": "DoE",
@@ -22,20 +23,24 @@ NAMES = {
 
 
 def draw_estimator(axes: Axes, rows: pd.DataFrame, key: str, note: str = "", **style: Any) -> None:
-    """One estimator's information against `key`. The truth lies on top, thin, so that both stay visible."""
+    """Draw the information in the rows of one estimator against `key`, with `note` after its label."""
     if rows.empty:
         return
-    estimator, curve = rows["estimator"].iloc[0], mean_curve(rows, key, "mi", "mi_stderr")
+    estimator = rows["estimator"].iloc[0]
+    curve = mean_curve(rows, key, "mi", "mi_stderr")
     colour, marker = ESTIMATORS[estimator].style
+    # The truth lies on top, and is thin, so that a curve which matches it stays visible.
     truth = {"marker": "", "lw": 1.0, "zorder": 3} if estimator == "pws" else {}
-    style = {"color": colour, "marker": marker, "label": NAMES[estimator] + note} | truth | style
+    style = {"color": colour, "marker": marker, "label": LABELS[estimator] + note} | truth | style
     draw_band(axes, curve.index, curve["value"], curve["error"], **style)
 
 
 def draw_estimators(axes: Axes, table: pd.DataFrame, key: str, **style: Any) -> None:
-    for estimator in NAMES:
+    """Draw a curve for each estimator in the table."""
+    for estimator in LABELS:
         draw_estimator(axes, table[table["estimator"] == estimator], key, **style)
 
 
 def title_retina(figure: Figure, simulated: bool) -> None:
+    """Say in the title whether a figure shows the recorded retina or a simulated one."""
     figure.suptitle("Simulated retina (retina_sim), not the recording" if simulated else "Recorded retina")

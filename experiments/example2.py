@@ -16,6 +16,7 @@ def gather(sweep: Path, folder: Path) -> None:
 
 
 def draw_against(folder: Path, key: str, label: str, fixed: str) -> dict[str, Figure]:
+    """Draw every estimator against the parameter `key`, and give the value of the `fixed` one in the title."""
     table = pd.read_csv(folder / "table.csv")
     figure, (axes,) = panels(size=(7.5, 4.2))
     draw_estimators(axes, table, key)

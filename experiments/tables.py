@@ -1,5 +1,6 @@
 """From a sweep's directory to the small tables that are kept."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,38 @@ from mlpws.cli.sweeps.table import read_sweep
 from mlpws.core.errors import MlpwsError
 from mlpws.runtime.files import write_text
 
+# The columns that describe an estimate of the information.
 ESTIMATE = ["mi", "mi_stderr", "mi_plain", "particles", "bound"]
 
 
 def finished_jobs(sweep: Path, *keys: str) -> pd.DataFrame:
-    """Each job's outcome, `path` and `config`, and a column for each of the config's dotted `keys`."""
+    """Return a row for each job: its outcome, `path` and `config`, and the values of the config's dotted `keys`.
+
+    A job with `trust: no` has no number to quote, so it is named and left out.
+    """
     table = read_sweep(SweepDirectory(sweep))
     if not table.is_complete:
         raise MlpwsError(f"Some jobs of {sweep} have not finished; run the sweep again.")
     rows = []
     for row in table.rows:
+        if row.get("trust") == "no":
+            print(f"Left out, with no number to quote: {sweep / row['job']}", file=sys.stderr)
+            continue
         config = yaml.safe_load((sweep / row["job"] / "config.yaml").read_text("utf-8"))
         values = {key: _value_at(config, key) for key in keys}
         rows.append({**row, **values, "path": sweep / row["job"], "config": config})
+    if not rows:
+        raise MlpwsError(f"No job of {sweep} has a number to quote; their reports say why.")
     return pd.DataFrame(rows)
 
 
 def one_job(jobs: pd.DataFrame, key: str, value: str) -> Path:
+    """Return the directory of the only job whose `key` has this value."""
     paths = jobs.loc[jobs[key] == value, "path"]
     if len(paths) != 1:
-        raise MlpwsError(f"This figure needs one job with {key}={value}, and the sweep has {len(paths)}.")
+        raise MlpwsError(
+            f"This figure needs one job with {key}={value} and a number to quote, and the sweep has {len(paths)}."
+        )
     return Path(paths.iloc[0])
 
 
@@ -39,7 +52,10 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def _value_at(config: dict[str, Any], key: str) -> Any:
+    """Return the value of a dotted key, or None if this job has no such key."""
     node: Any = config
     for name in key.split("."):
-        node = node and node.get(name)
+        if node is None:
+            break
+        node = node.get(name)
     return node

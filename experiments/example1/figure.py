@@ -14,8 +14,9 @@ from mlpws.io.reporting.plots import GREY, panels
 from mlpws.problems.series.plan import load_dataset
 from mlpws.runtime import seeds
 
-_TRACE_GAINS, _TRACE_REPEATS = (0.1, 1.0, 10.0), 2000
-_LENGTH_GAIN = 1
+_TRACE_GAINS = 0.1, 1.0, 10.0  # the values of gamma at which responses are shown
+_TRACE_REPEATS = 2000  # responses to the one input, from which the mean and the percentiles come
+_LENGTH_GAIN = 1  # the value of gamma at which the estimators are compared over length
 
 
 def gather(sweep: Path, folder: Path) -> None:
@@ -35,6 +36,7 @@ def draw(folder: Path) -> dict[str, Figure]:
     gain, length = (pd.read_csv(folder / f"{name}.csv") for name in ("gain", "length"))
     figure, (by_gain, by_length) = panels(1, 2, size=(10.5, 4))
     draw_estimators(by_gain, gain[gain["estimator"] != "gaussian"], "gamma")
+    # The Gaussian estimate from few trials is labelled I, and that from many II.
     samples = gain[gain["estimator"] == "gaussian"].groupby("n_trials")
     for (trials, rows), name, style in zip(
         samples, ("I", "II"), ({"ls": "--", "mfc": "white"}, {}), strict=False
@@ -54,14 +56,13 @@ def draw(folder: Path) -> dict[str, Figure]:
 
 
 def _traces(config: dict[str, Any], gain: float) -> pd.DataFrame:
-    """The responses to one training input."""
+    """Return one training input, with the mean and the percentiles of the responses to it at this gain."""
     settings = validated(config | {"gamma": gain})
     data = load_dataset(settings.dataset, settings.input, settings.seed)
     assert data.exact_channel
     s = data.folds[0].train.s[:1]
-    x = data.exact_channel.sample(s.repeat(_TRACE_REPEATS, axis=0), seeds.generator(settings.seed, "traces"))[
-        ..., 0
-    ]
+    rng = seeds.generator(settings.seed, "traces")
+    x = data.exact_channel.sample(s.repeat(_TRACE_REPEATS, axis=0), rng)[..., 0]
     low, high = np.percentile(x, [10, 90], axis=0)
     columns = {"step": np.arange(1, s.shape[1] + 1), "s": s[0, :, 0], "mean": x.mean(axis=0)}
     return pd.DataFrame({"gamma": gain, **columns, "percentile10": low, "percentile90": high})
@@ -75,7 +76,8 @@ def _draw_traces(traces: pd.DataFrame) -> Figure:
         axes.fill_between(*band, color=GREY, alpha=0.3, lw=0, label="10th to 90th percentile")
         axes.set(xlabel="time (steps)", ylabel="output x", title=rf"$\gamma$ = {gain:g}")
         axes.sharey(responses[0])
-    stimulus.plot(rows["step"], rows["s"], color="black", lw=1.2)
+    first = traces[traces["gamma"] == traces["gamma"].min()]  # every gain has the same input
+    stimulus.plot(first["step"], first["s"], color="black", lw=1.2)
     stimulus.set(xlabel="time (steps)", ylabel="input s", title="One input of Example I")
     responses[0].legend(frameon=False, ncols=2, loc="upper center", fontsize="small")
     return figure

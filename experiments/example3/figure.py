@@ -5,13 +5,14 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import NAMES, draw_estimator, draw_estimators
+from experiments.drawing import LABELS, draw_estimator, draw_estimators
 from experiments.tables import ESTIMATE, finished_jobs, write_table
 from mlpws.io.reporting.plots import panels
 
 
 def gather(sweep: Path, folder: Path) -> None:
     jobs = finished_jobs(sweep, "n_train", "model.rank", "seed", "length")
+    # A job's config has these keys even where its estimator ignores them.
     jobs["rank"] = jobs["model.rank"].where(jobs["estimator"].isin(["mlpws", "doe"]))
     jobs["n_train"] = jobs["n_train"].where(jobs["estimator"] != "pws")
     write_table(jobs[["estimator", "n_train", "rank", "seed", "length", *ESTIMATE]], folder / "table.csv")
@@ -21,7 +22,7 @@ def draw(folder: Path) -> dict[str, Figure]:
     table = pd.read_csv(folder / "table.csv")
     figure, (axes,) = panels(size=(7.5, 4.2))
     for _, truth in table[table["estimator"] == "pws"].head(1).iterrows():
-        axes.axhline(truth["mi"], color="black", lw=1, label=NAMES["pws"], zorder=3)
+        axes.axhline(truth["mi"], color="black", lw=1, label=LABELS["pws"], zorder=3)
         axes.axhspan(
             truth["mi"] - truth["mi_stderr"], truth["mi"] + truth["mi_stderr"], color="black", alpha=0.2, lw=0
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import NAMES
+from experiments.drawing import LABELS
 from experiments.network.sampled_chain import sampled_rates
 from experiments.tables import finished_jobs, write_table
 from mlpws import load_result
@@ -21,8 +21,9 @@ _COLUMNS = ["estimator", "dt", "rate_bits", "rate_bits_stderr", "rate_bits_upper
 
 
 def gather(sweep: Path, folder: Path) -> None:
-    """The exact filter of the sampled chain runs here, on the test trials of ML-PWS."""
-    jobs, exact = finished_jobs(sweep, "dataset.dt").rename(columns={"dataset.dt": "dt"}), []
+    """Write the rates of the sweep, and beside them the exact rate of the samples in ML-PWS's test trials."""
+    jobs = finished_jobs(sweep, "dataset.dt").rename(columns={"dataset.dt": "dt"})
+    exact = []
     for settings in map(validated, jobs.loc[jobs["estimator"] == "mlpws", "config"]):
         assert isinstance(settings.dataset, Reactions)
         rates = sampled_rates(network_dataset(settings.dataset, settings.input, settings.seed))
@@ -33,9 +34,10 @@ def gather(sweep: Path, folder: Path) -> None:
 
 
 def _bias(job: Path) -> float:
-    """What too few trials add to a Gaussian rate. It grows as dt shrinks, and would pass for a gain."""
+    """Return what too few trials add to a Gaussian rate. It grows as dt shrinks, and would pass for a gain."""
     result = load_result(job)
-    if (curve := result.curve).bias is None:
+    curve = result.curve
+    if curve.bias is None:
         return 0.0
     return float(secant_rates(curve.bias[None], curve.step, result.rate_start or 0, curve.step_time)[0])
 
@@ -46,10 +48,11 @@ def draw(folder: Path) -> dict[str, Figure]:
     for _, truth in table[table["estimator"] == "pws"].iterrows():
         label = "continuous time: between the two bounds"
         axes.axhspan(truth["rate_bits"], truth["rate_bits_upper"], color=GREY, alpha=0.5, lw=0, label=label)
-    styles = {"sampled": ("black", ""), **{name: ESTIMATORS[name].style for name in NAMES if name != "pws"}}
+    styles = {"sampled": ("black", ""), **{name: ESTIMATORS[name].style for name in LABELS if name != "pws"}}
     for name, (colour, marker) in styles.items():
-        if len(rows := table[table["estimator"] == name]):
-            label = NAMES.get(name, "exact filter on the samples")
+        rows = table[table["estimator"] == name]
+        if not rows.empty:
+            label = LABELS.get(name, "exact filter on the samples")
             draw_band(
                 axes,
                 rows["dt"],
@@ -62,6 +65,7 @@ def draw(folder: Path) -> dict[str, Figure]:
     axes.set(
         xlabel="time between samples, dt (s)", ylabel="information rate (bit/s)", xscale="log", ylim=(0, None)
     )
-    axes.set_xticks(ticks := sorted(set(table["dt"])), [f"{each:g}" for each in ticks])
+    ticks = sorted(set(table["dt"]))
+    axes.set_xticks(ticks, [f"{each:g}" for each in ticks])
     axes.legend(frameon=False, loc="lower left")
     return {"figure": figure}

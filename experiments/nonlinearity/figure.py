@@ -18,11 +18,11 @@ gather = example2.gather
 
 def draw(folder: Path) -> dict[str, Figure]:
     table = pd.read_csv(folder / "table.csv")
-    strengths, s = sorted(set(table["beta"])), torch.linspace(-2.5, 2.5, 501)
+    strengths = sorted(set(table["beta"]))
+    colours = colormaps["viridis"](np.linspace(0.85, 0, len(strengths)))
+    s = torch.linspace(-2.5, 2.5, 501)
     figure, (shape, gain, information) = panels(1, 3, size=(11, 3.5))
-    for beta, colour in zip(
-        strengths, colormaps["viridis"](np.linspace(0.85, 0, len(strengths))), strict=True
-    ):
+    for beta, colour in zip(strengths, colours, strict=True):
         shape.plot(s, saturating_response(1, beta)(s), color=colour, label=rf"$\beta$ = {beta:g}")
     shape.set(xlabel="input s", ylabel=r"$f_\beta(s)$")
     shape.legend(frameon=False)

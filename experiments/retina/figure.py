@@ -14,7 +14,7 @@ from mlpws.questions.capacity.plots import draw_spectra, mark_inputs
 from mlpws.questions.cells.plots import draw_poisson_check, draw_responses
 
 gather = gathering.gather
-_RATE = "information rate (bit/s)"
+_RATE_LABEL = "information rate (bit/s)"
 
 
 def draw(folder: Path) -> dict[str, Figure]:
@@ -31,6 +31,7 @@ def draw(folder: Path) -> dict[str, Figure]:
 
 
 def _overview(tables: dict[str, pd.DataFrame], rates: pd.DataFrame) -> Figure:
+    """Draw the four panels of the main figure. The first has a raster, `a`, above its mean rate, `A`."""
     figure = Figure(figsize=(11, 7.6), layout="constrained")
     mosaic = ["aaab", "AAAb", "ccdd"]
     axes = figure.subplot_mosaic(
@@ -38,7 +39,8 @@ def _overview(tables: dict[str, pd.DataFrame], rates: pd.DataFrame) -> Figure:
     )
     for each in axes.values():
         each.spines[["top", "right"]].set_visible(False)
-    cells, shown = tables["cells"], tables["psth"]["cell"][0]
+    cells = tables["cells"]
+    shown = tables["psth"]["cell"][0]
     draw_responses(axes["a"], axes["A"], tables["raster"], tables["psth"])
     axes["A"].legend(frameon=False, ncols=2, loc="upper right")
     axes["A"].margins(y=0.35)
@@ -58,6 +60,7 @@ def _overview(tables: dict[str, pd.DataFrame], rates: pd.DataFrame) -> Figure:
 
 
 def _draw_correlations(axes: Axes, cells: pd.DataFrame, shown: int) -> None:
+    """Draw how well the model follows each cell against how well the cell follows itself, and star one cell."""
     pairs = cells.set_index("cell")[["split_half_r", "population_model_data_r"]]
     axes.plot(*pairs.to_numpy().T, "o", color=ORANGE, ms=4)
     axes.plot(
@@ -72,6 +75,7 @@ def _draw_correlations(axes: Axes, cells: pd.DataFrame, shown: int) -> None:
 
 
 def _draw_rates(axes: Axes, cells: pd.DataFrame, rates: pd.DataFrame) -> None:
+    """Draw the rates of the single cells as dots, and their sum, the population's and the capacity as bars."""
     bars = rates.loc[["sum of cells", "population", "capacity"]]
     drawn = axes.bar(
         [1, 2, 3], bars["rate_bits"], yerr=bars["rate_bits_stderr"], color=[BLUE, ORANGE, GREEN], width=0.6
@@ -91,16 +95,17 @@ def _draw_rates(axes: Axes, cells: pd.DataFrame, rates: pd.DataFrame) -> None:
         )
         axes.legend(frameon=False, loc="upper left")
     axes.set_xticks(range(4), ["each cell", "their sum", "population", "best input\n(predicted)"])
-    axes.set(ylabel=_RATE)
+    axes.set(ylabel=_RATE_LABEL)
     axes.margins(y=0.15)
 
 
 def _landscape(table: pd.DataFrame, rates: pd.DataFrame) -> Figure:
+    """Draw the rate that the model predicts for each input on the grid of the capacity search."""
     figure, (axes,) = panels(size=(6.2, 4.8))
     grid = table.pivot_table("rate_bits", "damping", "frequency", dropna=False)
     # Cell edges halfway between the points, on the logarithmic axis too.
     mesh = axes.pcolormesh(_edges(grid.columns), np.exp(_edges(np.log(grid.index))), grid)
-    figure.colorbar(mesh, label=f"predicted {_RATE}")
+    figure.colorbar(mesh, label=f"predicted {_RATE_LABEL}")
     places = rates[["frequency", "damping"]]
     left_out = table.loc[table["rate_bits"].isna(), ["frequency", "damping"]].to_numpy()
     mark_inputs(axes, left_out, places.loc["capacity"], places.loc["population"])
@@ -110,11 +115,13 @@ def _landscape(table: pd.DataFrame, rates: pd.DataFrame) -> Figure:
 
 
 def _edges(centres: pd.Index) -> np.ndarray:
+    """Return the edges of evenly spaced cells with these centres."""
     half = (centres[1] - centres[0]) / 2
     return np.linspace(centres[0] - half, centres[-1] + half, len(centres) + 1)
 
 
 def _poisson(table: pd.DataFrame) -> Figure:
+    """Draw the variance of each cell's counts against their mean, which are equal for Poisson spikes."""
     figure, (axes,) = panels(size=(5.4, 4.6))
     draw_poisson_check(axes, table["mean_count"], table["noise_variance"])
     axes.set_title(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments.tables import finished_jobs, one_job, write_table
 
-_RASTER_SECONDS = 5
+_RASTER_SECONDS = 5  # of the repeated stimulus, over which one cell is shown
 _MODEL_METRICS = ["model_data_r", "bits_per_spike"]
 
 
@@ -17,7 +17,8 @@ def gather(sweep: Path, folder: Path) -> None:
         one_job(jobs, "task.name", task) for task in ("cells", "capacity", "validate")
     )
     cells = _cells(rates)
-    shown = rates / "cells" / str(cells.sort_values("split_half_r", ascending=False)["cell"].iloc[0])
+    most_reliable = cells.sort_values("split_half_r", ascending=False)["cell"].iloc[0]
+    shown = rates / "cells" / str(most_reliable)
     tables = {
         "cells": cells,
         "raster": pd.read_csv(shown / "rasters.csv").query(f"time < {_RASTER_SECONDS}"),
@@ -34,6 +35,7 @@ def gather(sweep: Path, folder: Path) -> None:
 
 
 def _cells(job: Path) -> pd.DataFrame:
+    """Return a row for each cell, with its rate and its metrics by its own model and by the population's."""
     population = pd.read_csv(job / "validation.csv", index_col="cell")
     singles = pd.concat(
         pd.read_csv(job / "cells" / str(cell) / "validation.csv", index_col="cell")
@@ -49,6 +51,7 @@ def _cells(job: Path) -> pd.DataFrame:
 
 
 def _rates(cells: Path, capacity: Path, experiment: dict[str, float]) -> pd.DataFrame:
+    """Return a row for each bar of the figure, with its input. `experiment` is the input that was played."""
     totals, search = (
         json.loads(path.read_text("utf-8"))
         for path in (cells / "redundancy.json", capacity / "capacity.json")
@@ -62,6 +65,6 @@ def _rates(cells: Path, capacity: Path, experiment: dict[str, float]) -> pd.Data
             ("population, exact", search, "exact_experiment_rate_bits", experiment),
             ("capacity, exact", search, "exact_rate_bits", search["best"]),
         )
-        if key in numbers
+        if key in numbers  # only a simulated retina has an exact channel
     ]
     return pd.DataFrame(rows, columns=["quantity", "rate_bits", "rate_bits_stderr", "frequency", "damping"])

@@ -25,9 +25,10 @@ def gather(sweep: Path, folder: Path) -> None:
 
 
 def draw(folder: Path) -> dict[str, Figure]:
+    # A single run has no error of its own, so the bands show only the scatter between seeds.
     sizes, epochs = (pd.read_csv(folder / f"{name}.csv").assign(error=0.0) for name in ("sizes", "epochs"))
-    epochs["excess"] = epochs["val_loss"] / epochs.groupby(["model", "seed"])["val_loss"].transform("min") - 1
-    epochs["excess"] *= 100
+    best_loss = epochs.groupby(["model", "seed"])["val_loss"].transform("min")
+    epochs["excess"] = 100 * (epochs["val_loss"] / best_loss - 1)
     figure, (ratio, bits, training) = panels(1, 3, size=(11.5, 3.9))
     for axes, table, key, value, label in (
         (ratio, sizes, "n_train", "mean_r_ratio", "model-data / split-half correlation"),
@@ -39,9 +40,10 @@ def draw(folder: Path) -> dict[str, Figure]:
             name = f"{model}, {rows['seed'].nunique()} runs"
             draw_band(axes, curve.index, curve["value"], curve["error"], label=name, **_STYLES[str(model)])
         axes.set(ylabel=label)
+    counts = sorted(set(sizes["n_train"]))
     for axes, level in ((ratio, 1), (bits, 0)):
         axes.set(xlabel="training windows", xscale="log")
-        axes.set_xticks(counts := sorted(set(sizes["n_train"])), map(str, counts))
+        axes.set_xticks(counts, map(str, counts))
         axes.minorticks_off()
         axes.axhline(level, color=GREY, lw=0.8, ls="--")
     training.set(xlabel="epoch, on all training windows")

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.tables import finished_jobs, write_table
+from mlpws.core.arrays import Floats
 from mlpws.core.curves import BITS_PER_NAT
 from mlpws.core.trials import Trials
 from mlpws.io.reporting.plots import BLUE, GREEN, VERMILION, draw_band, panels
@@ -19,17 +20,18 @@ _METHODS = {
     "granger": ("Linear (Granger)", GREEN, "D"),
 }
 _TITLES = {"memory": "A linear loop", "dimension": "A gated copy among idle signals"}
+_GRANGER_STEPS = 250  # of each of the trials that the linear regressions are given
 
 
 def gather(sweep: Path, folder: Path) -> None:
+    """Write each method's nats a step and seconds. KSG's come from the table that ksg.py left beside the signals."""
     rows = []
     for job in finished_jobs(sweep, "dataset.path").to_dict("records"):
         path = Path(job["dataset.path"])
         with np.load(path) as file:
             s, x, truth = file["s"], file["x"], float(file["truth"])
-        count, started = (len(s) - 1) // 250, time.perf_counter()
-        windows = (each[: 250 * count].reshape(count, 250, -1) for each in (s, x[1:]))
-        granger = granger_rate(Trials(next(windows), next(windows), np.arange(count))) or 0.0
+        started = time.perf_counter()
+        granger = _granger_bits(s, x)
         varied, size = path.stem.split("_")
         rows.append(
             {
@@ -46,6 +48,16 @@ def gather(sweep: Path, folder: Path) -> None:
         )
     table = pd.DataFrame(rows).merge(pd.read_csv(path.with_name("ksg.csv")), how="left", on="file")
     write_table(table.drop(columns="file"), folder / "table.csv")
+
+
+def _granger_bits(s: Floats, x: Floats) -> float:
+    """Return the transfer entropy by linear regressions, in bits a step."""
+    count = (len(s) - 1) // _GRANGER_STEPS
+    # The target is moved one step ahead, so that only the source's past counts.
+    source, target = (
+        each[: _GRANGER_STEPS * count].reshape(count, _GRANGER_STEPS, -1) for each in (s, x[1:])
+    )
+    return granger_rate(Trials(source, target, np.arange(count))) or 0.0
 
 
 def draw(folder: Path) -> dict[str, Figure]:

@@ -8,14 +8,19 @@ import scipy.signal
 
 from mlpws.core.arrays import Floats
 
-MEMORIES, DIMENSIONS = (1, 2, 5, 10, 20), (1, 2, 5, 10)
-_SETTLING = 500
+_MEMORIES = 1, 2, 5, 10, 20  # of the linear loop, in steps
+_DIMENSIONS = 1, 2, 5, 10  # of the gated copy: the signals in its source, and in its target
+_SETTLING = 500  # steps that are dropped, so that the loop has forgotten its start
 
 
 def linear_loop(rng: np.random.Generator, steps: int, memory: int) -> tuple[Floats, Floats, float]:
-    """The target sums the last `memory` values of the source with alternating signs, and pushes back on it."""
+    """Return a source, a target, and the transfer entropy between them in nats a step.
+
+    The target sums the last `memory` values of the source with alternating signs, and pushes back on it.
+    """
     forward = np.r_[0, 0.7 * np.cos(np.pi * (np.arange(memory) // 2)) / memory**0.5]
-    own, backward = np.array([1, -0.4]), np.array([0, -0.2])
+    own = np.array([1, -0.4])  # the source's filter on its own past
+    backward = np.array([0, -0.2])  # and on the target's
     # Solving the two equations for each signal leaves a filter on each of the two noises.
     poles = np.pad(own, (0, memory)) - np.convolve(forward, backward)
     xi, eta = rng.standard_normal((2, _SETTLING + steps))
@@ -26,7 +31,10 @@ def linear_loop(rng: np.random.Generator, steps: int, memory: int) -> tuple[Floa
 
 
 def gated_copy(rng: np.random.Generator, steps: int, dimension: int) -> tuple[Floats, Floats, float]:
-    """While its last value was positive, the first target follows the first source. All the others are noise."""
+    """Return a source, a target, and the transfer entropy between them in nats a step.
+
+    While its last value was positive, the first target follows the first source. All the others are noise.
+    """
     source, target = rng.standard_normal((2, steps, dimension))
     following = 0.9 * source[:-1, 0] + 0.19**0.5 * target[1:, 0]
     for t, value in enumerate(following):
@@ -37,7 +45,7 @@ def gated_copy(rng: np.random.Generator, steps: int, dimension: int) -> tuple[Fl
 
 def write_signals(folder: Path, steps: int = 10_000) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name, system, sizes in (("memory", linear_loop, MEMORIES), ("dimension", gated_copy, DIMENSIONS)):
+    for name, system, sizes in (("memory", linear_loop, _MEMORIES), ("dimension", gated_copy, _DIMENSIONS)):
         for size in sizes:
             s, x, truth = system(np.random.default_rng(size), steps, size)
             np.savez(

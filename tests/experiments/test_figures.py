@@ -1,20 +1,19 @@
 """Each preset from its sweep to its pictures, at small sizes."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 
 from experiments.__main__ import HERE, NAMES, redraw
+from experiments.tables import finished_jobs
 from experiments.transfer.signals import write_signals
 from hydra_plugins.mlpws_grids import expanded, parsed
-from mlpws import load_result
+from mlpws import MlpwsError, load_result
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
-from mlpws.core.errors import MlpwsError
 from mlpws.data.retina.simulation import simulate_retina
 from mlpws.io.readers.retina import write_retina
-
-pytestmark = pytest.mark.rendered
 
 TINY = "n_train=8 n_val=8 n_test=20 length=4 trainer.max_epochs=1"
 RETINA = "length=60 dataset.neurons=[4,220] trainer.max_epochs=1 model.hidden_size=4"
@@ -36,6 +35,7 @@ SMALL_SIZES = {
 }
 
 
+@pytest.mark.rendered
 @pytest.mark.parametrize(
     "name",
     [name if name == "nonlinearity" else pytest.param(name, marks=pytest.mark.slow) for name in NAMES],
@@ -83,6 +83,16 @@ def test_an_unfinished_sweep_overwrites_no_table(program, tmp_path):
     with pytest.raises(MlpwsError, match="not finished"):
         redraw("nonlinearity", program.directory, tmp_path)
     assert not (tmp_path / "nonlinearity").exists()
+
+
+def test_a_job_with_no_number_to_quote_is_named_and_left_out(program, capsys):
+    noise, other_noise = np.random.default_rng(0).normal(size=(2, 2000))
+    for name, s in (("noise", noise), ("sine", np.sin(0.2137 * np.arange(2000)))):
+        np.savez(f"{name}.npz", s=s, x=s + other_noise)
+    options = "dataset=file dataset.cross_fit=false model=glm smc.particles=2"
+    assert program.call("-m dataset.path=sine.npz,noise.npz", options) == 0, program.err
+    assert list(finished_jobs(program.directory)["dataset.path"]) == ["noise.npz"]
+    assert str(program.directory / "0") in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", NAMES)
