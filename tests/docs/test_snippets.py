@@ -1,7 +1,6 @@
-"""Every command and Python snippet of the manual, at small sizes."""
+"""Every command of the manual at a small size, every Python snippet as it is written, and every link."""
 
 import re
-import shlex
 import subprocess
 from pathlib import Path
 
@@ -11,16 +10,17 @@ import pytest
 
 from mlpws.data.retina.simulation import simulate_retina
 from mlpws.io.readers.retina import write_retina
-from mlpws.io.reporting.summary import with_error
+from tests.docs.pages import ROOT, Figure, code_blocks, commands, figures_in, write_named_files
 from tests.systems import LinearSystem
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
+# The sizes for a command: those of the last pattern that it matches.
 SMALL = {
     "": "n_train=16 n_val=8 n_test=20 length=4",
     "dataset=(file|spikes)|^pairs ": "dataset.cross_fit=false model=glm smc.particles=2",
     "(dataset|experiment)=retina": "dataset.neurons=4 length=60 trainer.threads=1 smc.particles=2",
 }
+# Further options for the commands that hold these words.
 EXTRA = {
     "task=capacity": "task.evaluations=5 task.trials=2 task.final_trials=2",
     "search=optuna": "hydra.sweeper.n_trials=2",
@@ -29,13 +29,13 @@ EXTRA = {
 
 def blocks(language):
     for page in PAGES:
-        for number, block in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)):
-            marks = [pytest.mark.slow] * ("task=cells" in block)
+        for number, block in enumerate(code_blocks(page.read_text("utf-8"), language)):
+            marks = [pytest.mark.slow] if "task=cells" in block else []
             yield pytest.param(page, block, marks=marks, id=f"{page.relative_to(ROOT)} {number + 1}")
 
 
 def provide(block, page):
-    """The files that a reader would have."""
+    """Write the files that a reader of this block would have."""
     if "cell.csv" in block:
         trials = LinearSystem().trials(1, 400)
         pd.DataFrame({"light": trials.s.ravel(), "voltage": trials.x.ravel()}).to_csv("cell.csv", index=False)
@@ -45,9 +45,7 @@ def provide(block, page):
     if "dataset=retina" in block or "experiment=retina" in block:
         Path("data").mkdir()
         write_retina(simulate_retina(range(5), 4, 0), Path("data/barmovie0113extended.data"))
-    for name, text in re.findall(r"This is `(\S+)`:\n\n```yaml\n(.*?)```", page.read_text(), re.DOTALL):
-        Path(name).parent.mkdir(parents=True)
-        Path(name).write_text(text)
+    write_named_files(page.read_text("utf-8"))
 
 
 def made_small(words):
@@ -66,8 +64,8 @@ def made_small(words):
 @pytest.mark.parametrize(("page", "block"), list(blocks("sh")))
 def test_commands(program, page, block):
     provide(block, page)
-    for line in block.replace("\\\n", " ").splitlines():
-        match shlex.split(line, comments=True):
+    for command in commands(block):
+        match command:
             case ["python", "run.py", *words] | ["mlpws", *words]:
                 assert program.call_as_typed(made_small(words)) == 0, program.err
             case ["make", *words]:
@@ -76,23 +74,19 @@ def test_commands(program, page, block):
             case ["pip", "install", *_]:
                 assert "make test-install" in page.read_text()
             case _:
-                pytest.fail(f"No way to test: {line}")
+                pytest.fail(f"No way to test: {command}")
 
 
 @pytest.mark.parametrize(("page", "block"), list(blocks("python")))
 def test_python(page, block, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     trials = LinearSystem().trials(12, 20)
-    small = re.sub(
-        r"(estimate\(s, x.*|transfer_entropy\(source.*?)\)",
-        r'\1, trainer={"max_epochs": 1}, cross_fit=False)',
-        block,
-    )
-    exec(small, names := {"s": trials.s, "x": trials.x})
+    exec(block, names := {"s": trials.s, "x": trials.x})
     result = names["result"]
     assert result.mi > -3 * result.mi_stderr
-    assert with_error(result.mi, result.mi_stderr) in str(result)
-    assert "nats" in capsys.readouterr().out
+    assert any(map(Figure(result.rate_bits, 0).meets, figures_in(capsys.readouterr().out)))
+    if page.name == "README.md":
+        assert result.rate_bits == pytest.approx(500, abs=3 * result.rate_bits_stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -1,66 +1,168 @@
-"""The tutorials' code, with quicker options than they show."""
+"""Each tutorial runs as it is written, and comes within the errors of the figures that it shows."""
 
 import json
-import re
-import shlex
-from functools import partial
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import mlpws
+from tests.docs.notebooks import code_cells, run_cell, stored_text
+from tests.docs.pages import (
+    TUTORIALS,
+    Figure,
+    check_figures,
+    code_blocks,
+    commands,
+    figures_in,
+    write_named_files,
+)
 
-TUTORIALS = Path(__file__).parents[2] / "docs/tutorials"
-NOTEBOOKS = sorted(TUTORIALS.glob("*.ipynb"))
-QUICK = {
-    "model": {"name": "glm", "stimulus_lags": 8, "history_lags": 2},
-    "cross_fit": False,
-    "smc": {"max_particles": 8},
-}
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_tutorial_runs_and_agrees_with_the_figure_that_it_shows(path, monkeypatch):
-    for name in ("estimate", "transfer_entropy", "pairwise"):
-        monkeypatch.setattr(mlpws, name, partial(getattr(mlpws, name), **QUICK))
-    plt.switch_backend("agg")
-    monkeypatch.setattr(plt, "show", plt.close)
-    cells, names = (
-        [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"],
-        {},
-    )
-    for cell in cells:
-        exec("".join(cell["source"]), names)
-    printed = "".join(line for cell in cells for output in cell["outputs"] for line in output.get("text", ()))
-    shown, stderr = map(float, re.search(r"Information +(\S+) ± (\S+) nats", printed).groups())
-    result = names["result"]
-    # The quick model and filter never find more than the tutorial's, and say so if they find far less.
-    assert result.mi < shown + 3 * np.hypot(stderr, result.mi_stderr)
-    assert result.mi > 0.6 * shown or "better_model" in [each.code for each in result.findings]
+DOSES, OWN_NETWORK, REACTIONS = (
+    (TUTORIALS / f"{name}.md").read_text("utf-8") for name in ("doses", "own-network", "reaction-network")
+)
 
 
-def dose_blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", (TUTORIALS / "doses.md").read_text("utf-8"), re.DOTALL)
-
-
-def test_the_dose_tutorial_gives_the_figures_that_it_states(monkeypatch, tmp_path):
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    """Work where a reader would, and forget the modules that were imported from there."""
     monkeypatch.chdir(tmp_path)
-    exec("".join(dose_blocks("python")), names := {})
-    stated = re.findall(r"about ([\d.]+) bits", (TUTORIALS / "doses.md").read_text("utf-8"))
-    found = names["result"].mi / np.log(2), names["best"].mi / np.log(2), names["found"].difference_bits
-    assert found == pytest.approx(list(map(float, stated)), abs=0.06)
-    assert names["found"].p_value < 0.001
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+    forget_readers_modules()
+
+
+def forget_readers_modules():
+    for name in ("parts", "shape"):
+        sys.modules.pop(name, None)
+
+
+def run_notebook(name):
+    """Run a notebook, check the figures that each cell has stored, and return its variables."""
+    names = {}
+    for cell in code_cells(json.loads((TUTORIALS / f"{name}.ipynb").read_text("utf-8"))):
+        printed, pictures = run_cell(cell, names)
+        advice = f"`python -m tests.docs.notebooks` renews the notebooks. This cell now prints:\n{printed}"
+        # In any order, so that the summary can be arranged anew.
+        for shown in figures_in(stored_text(cell)):
+            assert any(map(shown.meets, figures_in(printed))), f"Nothing meets {shown}. {advice}"
+        assert len(pictures) == sum("image/png" in output.get("data", ()) for output in cell["outputs"])
+    return names
+
+
+def run_command(program, words):
+    assert words[0] == "mlpws"
+    assert program.call_as_typed(words[1:]) == 0, program.err
+
+
+def only_output(file):
+    """Return the one file of this name that the commands have left."""
+    (path,) = Path("outputs").glob(f"*/*/{file}")
+    return path
+
+
+def in_bits(result):
+    return Figure(result.mi / np.log(2), result.mi_stderr / np.log(2))
+
+
+@pytest.mark.slow  # a real recording, with nothing set that would shorten the search
+def test_the_neuron():
+    result = run_notebook("neuron")["result"]
+    assert (result.trust, result.bound) == ("yes", "fitted-input")
+    assert result.linear_rate_bits < result.rate_bits
+
+
+def test_the_coupled_signals():
+    names = run_notebook("coupled")
+    links = names["pairs"].to_frame().query("p_corrected < 0.01")
+    assert set(zip(links["source"], links["target"], strict=True)) == {
+        ("prey", "predator"),
+        ("predator", "prey"),
+        ("predator", "scavenger"),
+        ("prey", "scavenger"),
+    }
+    assert names["found"].p_value > 0.01  # given the predator
+
+
+def test_the_doses_in_python():
+    exec("".join(code_blocks(DOSES, "python")), names := {})
+    best, comparison = names["best"], names["found"]
+    loss = Figure(comparison.difference_bits, comparison.difference_bits_stderr)
+    check_figures(figures_in(DOSES), [in_bits(names["result"]), in_bits(best), loss])
+    assert set(sorted(best.probabilities, key=best.probabilities.get)[:2]) == {"10 nM", "100 nM"}
+
+
+def test_the_doses_on_the_command_line(program):
+    exec(code_blocks(DOSES, "python")[0], {})
+    inspect, compare = commands(*code_blocks(DOSES, "sh"))
+    run_command(program, inspect)
+    assert "dataset.stimulus=dose" in program.out
+    run_command(program, compare)
+    comparison = mlpws.load_result(only_output("run.json").parent)
+    assert figures_in(DOSES)[-1].meets(Figure(comparison.difference_bits, comparison.difference_bits_stderr))
+
+
+def test_the_reaction_network_in_python():
+    write_named_files(REACTIONS)
+    exec(*code_blocks(REACTIONS, "python"), names := {})
+    slowest, _, quickest = (Figure(each.rate_bits, each.rate_bits_stderr) for each in names["results"])
+    check_figures(figures_in(REACTIONS), [slowest, quickest])
 
 
 @pytest.mark.slow
-def test_the_commands_of_the_dose_tutorial_run(program):
-    exec(dose_blocks("python")[0], {})
-    inspect, compare = (
-        shlex.split(line)[1:] for line in dose_blocks("sh")[0].replace("\\\n", "").splitlines()
-    )
-    assert program.call_as_typed(inspect) == 0
-    assert "dataset.stimulus=dose" in program.out
-    assert program.call_as_typed([*compare, "logger=csv"]) == 0, program.err
-    assert "Difference" in program.out
+def test_the_reaction_network_as_a_sweep(program):
+    write_named_files(REACTIONS)
+    run_command(program, *commands(*code_blocks(REACTIONS, "sh")))
+    table = pd.read_csv(only_output("sweep.csv"))
+    slowest, _, quickest = map(Figure, table["rate_bits"], table["rate_bits_stderr"])
+    check_figures(figures_in(REACTIONS), [slowest, quickest])
+    assert (table["rate_bits"] < table["rate_bits_upper"]).all()
+
+
+def test_the_own_networks_as_a_sweep(program):
+    write_named_files(OWN_NETWORK)
+    run_command(program, *commands(code_blocks(OWN_NETWORK, "sh")[0]))
+    assert program.out.count("The last validation loss") == 4  # from the tutorial's callback
+    table = pd.read_csv(only_output("sweep.csv"))
+    assert list(table["model.network._target_"]) == ["parts.Gru"] * 2 + ["parts.Transformer"] * 2
+    assert set(table["bound"]) == {"strict"}
+    check_figures(figures_in(OWN_NETWORK), list(map(Figure, table["mi"], table["mi_stderr"])))
+
+
+def test_the_own_network_in_python():
+    write_named_files(OWN_NETWORK)
+    exec(code_blocks(OWN_NETWORK, "python")[-1], names := {})
+    gru_at_gain_3 = figures_in(OWN_NETWORK)[1]
+    assert gru_at_gain_3.meets(Figure(names["result"].mi, names["result"].mi_stderr))
+
+
+def test_a_sweep_of_own_networks_is_taken_up_again_until_an_imported_file_changes(program):
+    write_named_files(OWN_NETWORK)
+    parts, shape = Path("parts.py"), Path("conf/shape.py")
+    parts.write_text("from shape import bend\n" + parts.read_text().replace("(u, state)", "(bend(u), state)"))
+
+    def sweep(bend):
+        """Return whether the job was taken up, and its losses."""
+        shape.write_text(f"def bend(u):\n    return {bend}\n")
+        forget_readers_modules()  # as a new process would
+        options = "--config-dir conf -m experiment=own model.network._target_=parts.Gru hydra.sweep.dir=sweep"
+        sizes = "n_train=32 n_val=16 n_test=16 length=6 trainer.max_epochs=2 smc.particles=4"
+        assert program.call(options, sizes) == 0, program.err
+        return "Finished already" in program.out, Path("sweep/0/training.csv").read_text()
+
+    first, again, edited = sweep("u"), sweep("u"), sweep("0.5 * u")
+    assert (first[0], again[0], edited[0]) == (False, True, False)
+    assert first[1] == again[1] != edited[1]
+
+
+@pytest.mark.slow
+def test_the_own_network_finds_as_much_as_the_lstm_on_example2(program):
+    write_named_files(OWN_NETWORK)
+    run_command(program, *commands(code_blocks(OWN_NETWORK, "sh")[1]))
+    gru = mlpws.load_result(only_output("result.json").parent)
+    assert gru.mi == pytest.approx(program("dataset=example2")["mi"], rel=0.02)
