@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-ROWS = ["trial", "time"]
+ROWS = ["trial", "time"]  # the layout of an array with a cell in each row
 
 
 def shifted_cells(rng, cells, means=(0.0, 1.5, 3.0), readings=2):
@@ -14,14 +14,14 @@ def shifted_cells(rng, cells, means=(0.0, 1.5, 3.0), readings=2):
 
 
 def true_information(means, probabilities):
-    """In nats, by quadrature."""
+    """Return the nats that `shifted_cells` convey about doses of these probabilities, by quadrature."""
     grid, step = np.linspace(min(means) - 8, max(means) + 8, 2000, retstep=True)
     mixture = np.asarray(probabilities) @ scipy.stats.norm.pdf(grid, np.c_[list(means)])
     return float(-step * mixture @ np.log(mixture) - scipy.stats.norm.entropy())
 
 
 def wide_table(rng, cells):
-    """As a lab would keep it. The knockout answers more weakly."""
+    """Return a table with a row for each cell, as a lab would keep it. The knockout answers more weakly."""
     parts = []
     for genotype, means in (("wt", (0, 2, 4)), ("ko", (0, 0.5, 1))):
         dose, x = shifted_cells(rng, cells, means, 3)
@@ -32,5 +32,6 @@ def wide_table(rng, cells):
 
 
 def long_table(wide):
+    """Return the cells of a `wide_table` with a row for each reading."""
     long = wide.melt(["genotype", "dose", "well", "track"], var_name="time (min)", value_name="erk")
     return long.assign(**{"time (min)": long["time (min)"].str[4:].astype(int)})

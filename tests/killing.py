@@ -7,10 +7,11 @@ import time
 from pathlib import Path
 
 RUN = Path(__file__).parents[1] / "run.py"
-PATIENCE = 240
+PATIENCE = 240  # seconds to wait for a file
 
 
 def kill_when(directory, options, pattern, number=signal.SIGKILL):
+    """Start a run in `directory`, and send it the signal as soon as a file there matches `pattern`."""
     with subprocess.Popen(
         [sys.executable, RUN, *options.split()], cwd=directory, stderr=subprocess.DEVNULL
     ) as process:

@@ -44,7 +44,8 @@ def bent_return(rng, steps):
 
 def _discrete_loop(rng, steps, source_chances, target_chances):
     """The source is drawn given x_(t-1) alone, and the target given s_(t-1) alone."""
-    s, x, uniform = *np.zeros((2, steps), int), rng.random((2, steps))
+    s, x = np.zeros((2, steps), int)
+    uniform = rng.random((2, steps))
     for t in range(1, steps):
         s[t] = np.searchsorted(source_chances[x[t - 1]].cumsum(), uniform[0, t])
         x[t] = np.searchsorted(target_chances[s[t - 1]].cumsum(), uniform[1, t])

@@ -9,35 +9,53 @@ import scipy.stats
 import mlpws
 
 FREQUENCIES = np.linspace(0, np.pi, 4001)
-
-
-# One fold and a fixed filter keep an estimate quick. The slow tests set nothing.
+# One fold and few particles keep an estimate quick. The slow tests set nothing.
 QUICK = {"cross_fit": False, "smc": {"max_particles": 64}}
 
 
 def check(result, rate, share, bound="fitted-input"):
-    """Between that share of the true rate and all of it, within errors."""
+    """Check that a result lies between that share of the true rate and all of it, within errors."""
     assert share * rate - 3 * result.rate_bits_stderr <= result.rate_bits + 0.002, str(result)
     assert result.rate_bits <= 1.02 * rate + 3 * result.rate_bits_stderr + 0.002, str(result)
     assert result.bound == bound, str(result)
 
 
+def codes(result):
+    """Return the codes of a result's findings, but for `few_groups`, which one fold of a small recording always has."""
+    return {finding.code for finding in result.findings} - {"few_groups"}
+
+
+def finding(result, code):
+    """Return a result's only finding of this code."""
+    (found,) = (each for each in result.findings if each.code == code)
+    return found
+
+
+def smooth(rng, shape, memory):
+    """Draw noise of unit variance, in which neighbouring steps have the correlation `memory`."""
+    return scipy.signal.lfilter([(1 - memory**2) ** 0.5], [1, -memory], rng.normal(size=shape))
+
+
 class Case(NamedTuple):
+    """A stimulus, a response, and their true rate in bits a step."""
+
     s: np.ndarray
     x: np.ndarray
     rate: float
 
 
 def power(numerator, denominator=1):
+    """Return the spectrum of white noise after this filter."""
     return np.abs(scipy.signal.freqz(numerator, denominator, FREQUENCIES)[1]) ** 2
 
 
 def gaussian_rate(signal_over_noise):
+    """Return the rate of a linear Gaussian channel, from its ratio of spectra at even frequencies."""
     return np.log2(1 + signal_over_noise).mean() / 2
 
 
 def one_step_rate(inputs, noise, edges):
-    """Between equally likely `inputs` and the interval in which one of them lies once `noise` is added."""
+    """Return the bits between equally likely `inputs` and the interval in which one lies once `noise` is added."""
     chances = np.diff(noise.cdf(np.r_[-np.inf, edges, np.inf] - inputs[:, None]), axis=1)
     return (
         scipy.stats.entropy(chances.mean(axis=0), base=2)
@@ -46,6 +64,7 @@ def one_step_rate(inputs, noise, edges):
 
 
 def quantiles(law):
+    """Return equally likely values that stand for a distribution."""
     return law.ppf(np.arange(1, 4000, 2) / 4000)
 
 
@@ -117,6 +136,7 @@ def integrator(rng, steps):
 
 
 def _through(rng, steps, code, edges, noise=scipy.stats.norm(0, 0.5)):  # noqa: B008
+    """White noise, with more noise added, through a `code` that tells only the interval between `edges`."""
     s = rng.normal(size=steps)
     x = code(s + noise.rvs(steps, random_state=rng))
     return Case(s, x, one_step_rate(quantiles(scipy.stats.norm), noise, edges))
@@ -145,10 +165,8 @@ def late_energy(rng, steps):
 
 
 def symbols(rng, steps):
-    s, chances = (
-        rng.integers(3, size=steps),
-        np.array([[1, 1, 16, 1, 1], [9, 1, 1, 8, 1], [1, 8, 1, 1, 9]]) / 20,
-    )
+    s = rng.integers(3, size=steps)
+    chances = np.array([[1, 1, 16, 1, 1], [9, 1, 1, 8, 1], [1, 8, 1, 1, 9]]) / 20
     x = (rng.random((steps, 1)) > chances[s].cumsum(axis=1)[:, :-1]).sum(axis=1)
     entropies = scipy.stats.entropy([chances.mean(axis=0), *chances], base=2, axis=1)
     return Case(s, x, entropies[0] - entropies[1:].mean())
@@ -183,5 +201,5 @@ KINDS = [
 
 
 def scored_on_most(s, x):
-    """One fold that learns from a third of the data. Testing on all the rest makes the check a tight one."""
+    """Estimate with one fold that learns from a third of the data. Testing on all the rest makes a check tight."""
     return mlpws.estimate(s, x, length=200, n_train=20, n_val=8, smc={"max_particles": 128})

@@ -41,7 +41,13 @@ REFERENCE = [
 
 
 def sigmas_off(result, truth, truth_stderr=0.0):
+    """Return by how many errors the information in a result.json lies above the truth."""
     return (result["mi"] - truth) / np.hypot(result["mi_stderr"], truth_stderr)
+
+
+def stored_warnings(result):
+    """Return the codes of the findings in a result.json that are more than notes."""
+    return {finding["code"] for finding in result["findings"] if not finding["is_note"]}
 
 
 def linear_truth(length=20, alpha=1.0):
@@ -50,6 +56,8 @@ def linear_truth(length=20, alpha=1.0):
 
 
 class LinearSystem:
+    """x_t = gain s_t + rho x_(t-1) + standard normal noise, for a Gaussian input."""
+
     def __init__(self, gain=1.0, rho=0.5, process=None):
         self.gain, self.rho = gain, rho
         self.process = process or ornstein_uhlenbeck(5.0)
@@ -202,9 +210,11 @@ class DelayedState:
 
 
 def filtered(particle_filter, trials, pinned):
+    """Run one pass of a filter over the trials, pinned or plain."""
     return run_passes([Pass((0,), particle_filter, trials, pinned)])[0]
 
 
 def mean_gap(particle_filter, trials):
+    """Return by how many nats the plain filter's estimate lies above the pinned one's."""
     pinned, plain = (filtered(particle_filter, trials, pin).information[:, -1] for pin in (True, False))
     return quiet_gaps(plain - pinned).mean()

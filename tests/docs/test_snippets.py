@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 import nitime
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -80,8 +81,8 @@ def test_commands(program, page, block):
 @pytest.mark.parametrize(("page", "block"), list(blocks("python")))
 def test_python(page, block, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    trials = LinearSystem().trials(12, 20)
-    exec(block, names := {"s": trials.s, "x": trials.x})
+    s, noise = np.random.default_rng(0).normal(size=(2, 2000))
+    exec(block, names := {"s": s, "x": s + noise})
     result = names["result"]
     assert result.mi > -3 * result.mi_stderr
     assert any(map(Figure(result.rate_bits, 0).meets, figures_in(capsys.readouterr().out)))

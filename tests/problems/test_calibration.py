@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.signal
 import scipy.stats
 
 import mlpws
@@ -10,11 +9,12 @@ from tests import recordings
 
 
 def at_most(count, chance):
-    """More events than this come in one run of a thousand."""
+    """Return the number of events that is exceeded in only one run of a thousand."""
     return scipy.stats.binom.isf(1e-3, count, chance)
 
 
 def linear(seed, gain):
+    """Estimate the information of white noise through noise, in one small draw."""
     s, noise = np.random.default_rng(seed).normal(size=(2, 60, 12))
     return mlpws.estimate(s, gain * s + noise, seed=seed, n_train=24, n_val=6, rate_start=0)
 

@@ -1,4 +1,6 @@
-"""Recordings on which a ladder of special cases fails, and the words that go with a number."""
+"""Recordings that no simple model or law fits, and the findings that go with their numbers."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,22 +9,17 @@ import scipy.special
 import scipy.stats
 
 import mlpws
-from mlpws.core.findings import Finding
-from mlpws.core.trials import Timing
+from mlpws import Finding
 from tests import recordings
-from tests.recordings import QUICK, check, scored_on_most
-
-
-def codes(result):
-    return {finding.code for finding in result.findings} - {"few_groups"}
-
-
-def smooth(rng, steps, memory=0.9):
-    return scipy.signal.lfilter([(1 - memory**2) ** 0.5], [1, -memory], rng.normal(size=steps))
+from tests.docs.pages import Figure, figures_in
+from tests.recordings import QUICK, check, codes, finding, scored_on_most, smooth
 
 
 def markov_rate(moves, log_likelihoods, own):
-    """In bits a step, by the forward algorithm, from `[time, state]` log likelihoods and those of the true states."""
+    """Return the bits a step that a response tells of a Markov chain, by the forward algorithm.
+
+    `log_likelihoods` are `[time, state]`, and `own` holds those of the true stimulus.
+    """
     belief, total = np.full(len(moves), 1 / len(moves)), 0.0
     for ratios in np.exp(log_likelihoods - own[:, None]):
         belief = belief @ moves * ratios
@@ -58,7 +55,7 @@ def sticky_labels(rng, steps):
 
 
 def shared_noise(rng, steps, cells=12, is_count=False):
-    """By quadrature over the stimulus and the noise."""
+    """Cells that share a noise. Their rate comes from quadrature over the stimulus and that noise."""
     tuning, (s, noise) = rng.normal(0.4, 0.7, cells), rng.normal(size=(2, steps, 1))
 
     def law(s, noise):
@@ -131,17 +128,19 @@ def test_a_hard_recording_gives_its_rate(kind):
 
 @pytest.fixture(scope="module")
 def plain():
-    s = smooth(rng := np.random.default_rng(0), 5000)
+    rng = np.random.default_rng(0)
+    s = smooth(rng, 5000, 0.9)
     x = rng.normal(s, 0.05)
     return s, x, mlpws.estimate(s, x)
 
 
 def test_a_plain_recording_is_trusted_and_shows_its_races(plain):
     result = plain[2]
-    assert (result.trust, result.findings, dict(result.rows())["Trust"][:4]) == ("yes", [], "yes:")
+    assert (result.trust, result.findings) == ("yes", [])
     races = result.races()
-    assert {name.split()[0] for name in races.race} >= {"channel", "law", "power"}
-    assert set(races[races.outcome == "won"].race) == set(races.race)
+    winners = races[races["outcome"] == "won"]
+    assert len(races) > len(winners) > 1
+    assert (set(winners["race"]), set(winners["score"])) == (set(races["race"]), {0})
 
 
 @pytest.mark.parametrize(
@@ -152,7 +151,7 @@ def test_an_outlier_is_named_and_costs_next_to_nothing(plain, signal, value, cod
     spoiled = signals[signal] = signals[signal].copy()
     spoiled[1300] = value or spoiled[1300] + 1.2  # which only the stimulus shows to be far off
     result = mlpws.estimate(*signals)
-    assert any(each.code == code and "step 1300" in each.cause for each in result.findings), str(result)
+    assert "1300" in finding(result, code).cause
     assert result.rate_bits == pytest.approx(clean.rate_bits, abs=clean.rate_bits_stderr)
     assert result.rate_bits_stderr < 1.5 * clean.rate_bits_stderr
 
@@ -161,7 +160,7 @@ def test_a_chirp_is_refused_with_the_way_to_declare_its_ensemble():
     s = scipy.signal.chirp(np.arange(9000), 0.01, 9000, 0.06) + 0.01 * np.random.default_rng(0).normal(
         size=9000
     )
-    with pytest.raises(mlpws.MlpwsError, match=r"deterministic.*declare the ensemble"):
+    with pytest.raises(mlpws.MlpwsError, match=r"deterministic.*input_model"):
         mlpws.estimate(s, np.random.default_rng(1).normal(s))
 
 
@@ -194,12 +193,13 @@ def test_two_electrodes_that_share_only_a_hum_convey_nothing():
 
 def test_heavy_tails_on_both_sides_give_no_false_lead():
     rng = np.random.default_rng(0)
-    result = mlpws.estimate(np.exp(1.5 * smooth(rng, 6000)), rng.standard_cauchy(6000), **QUICK)
+    result = mlpws.estimate(np.exp(1.5 * smooth(rng, 6000, 0.9)), rng.standard_cauchy(6000), **QUICK)
     assert (result.shift, "feedback" in codes(result), "nothing_found" in codes(result)) == (0, False, True)
 
 
 def test_trials_in_columns_are_refused():
-    s = smooth(rng := np.random.default_rng(0), 6000).reshape(30, 200).T
+    rng = np.random.default_rng(0)
+    s = smooth(rng, 6000, 0.9).reshape(30, 200).T
     with pytest.raises(mlpws.MlpwsError, match=r"layout=\[.time., .trial.\]"):
         mlpws.estimate(s, rng.normal(s))
 
@@ -224,14 +224,14 @@ def test_an_estimate_that_errs_upward_is_not_called_a_bound(smc):
     s, noise = np.random.default_rng(0).normal(size=(2, 3000))
     result = mlpws.estimate(s, s + 0.3 * noise, model="glm", smc=smc, cross_fit=False)
     assert (result.bound, "upward_gap" in codes(result), result.trust == "yes") == ("asymptotic", True, False)
-    assert ("lower bound" in dict(result.rows()).get("Information", ""), "Trust" in dict(result.rows())) == (
-        False,
-        True,
-    )
+    information = Figure(result.mi, 0)
+    lines = [line for line in str(result).splitlines() if any(map(information.meets, figures_in(line)))]
+    assert bool(lines) == (result.trust != "no")
+    assert "lower bound" not in " ".join(lines)
 
 
 @pytest.mark.parametrize(
-    ("finding", "trust"),
+    ("found", "trust"),
     [
         (Finding("small_gap", "", is_note=True), "yes"),
         (Finding("nothing_found", "", is_note=True), "with care"),
@@ -240,8 +240,8 @@ def test_an_estimate_that_errs_upward_is_not_called_a_bound(smc):
         (Finding("model_failed", ""), "no"),
     ],
 )
-def test_trust_follows_the_findings(plain, finding, trust):
-    assert type(plain[2]).extending(plain[2], [finding]).trust == trust
+def test_trust_follows_the_findings(plain, found, trust):
+    assert replace(plain[2], findings=[found]).trust == trust
 
 
 def test_the_difference_of_entropies_does_not_count_shared_noise():
@@ -250,12 +250,9 @@ def test_the_difference_of_entropies_does_not_count_shared_noise():
     assert result.rate_bits == pytest.approx(0, abs=3 * result.rate_bits_stderr + 0.01)
 
 
-def test_the_race_finds_the_start_of_a_dependence_that_correlations_place_too_late(monkeypatch):
-    monkeypatch.setattr(
-        "mlpws.problems.series.planning.alignment.measure_timing",
-        lambda *_: Timing(shift=21, lags=4, memory=4),
-    )
-    s = (rng := np.random.default_rng(0)).normal(size=6000)
+def test_the_start_of_a_slow_even_dependence_is_found_and_goes_with_the_channel():
+    rng = np.random.default_rng(0)
+    s = rng.normal(size=6000)
     x = rng.normal(np.abs(np.roll(scipy.signal.lfilter([1], [1, -0.7], s), 20)), 0.3)
     result = mlpws.estimate(s, x, smc={"max_particles": 32})
     assert 18 <= result.shift <= 20

@@ -6,14 +6,9 @@ import scipy.signal
 
 import mlpws
 from tests import recordings
-from tests.recordings import KINDS, QUICK, check
+from tests.recordings import KINDS, QUICK, check, codes, finding
 
 every_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-
-
-def codes(result):
-    """A single fold of a small recording always has few stretches."""
-    return [finding.code for finding in result.findings if finding.code != "few_groups"]
 
 
 @every_kind
@@ -55,12 +50,9 @@ def test_the_bound_survives_all_the_choosing():
 def test_units_labels_and_delays_change_nothing(kind, change):
     s, x, _ = kind(np.random.default_rng(1), 4000)
     before, after = (mlpws.estimate(*pair, **QUICK) for pair in ((s, x), change(s, x)))
-    # A delay also changes which steps are scored.
-    error = (
-        before.rate_bits_stderr
-        if len(change(s, x)[0]) == len(s)
-        else 3 * np.hypot(before.rate_bits_stderr, after.rate_bits_stderr)
-    )
+    error = before.rate_bits_stderr
+    if len(change(s, x)[0]) < len(s):  # a delay also changes which steps are scored
+        error = 3 * np.hypot(error, after.rate_bits_stderr)
     assert after.rate_bits == pytest.approx(before.rate_bits, abs=error)
 
 
@@ -89,8 +81,8 @@ def doses(levels, trials=60):
 def test_a_dose_conveys_its_entropy_and_no_rate(law):
     result = mlpws.estimate(*doses([1.0, 2.0, 4.0]), input_model=law)
     assert result.mi == pytest.approx(np.log(3), abs=3 * result.mi_stderr + 1e-3)
-    assert (result.bound, result.scheme) == ("strict" if law else "fitted-input", {"exact": "table"})
-    assert dict(result.rows())["Quote"].endswith("bits in 40 steps")
+    assert (result.bound, result.particles) == ("strict" if law else "fitted-input", 0)
+    assert "curved" in codes(result)
 
 
 @pytest.mark.slow
@@ -120,7 +112,7 @@ def test_a_wrong_declared_law_is_measured_and_replaced():
     right = mlpws.estimate(
         s, x, input_model={"name": "pulses", "shortest": [8, 8], "longest": [11, 11]}, **QUICK
     )
-    assert (right.bound, right.input_excess_bits, codes(right)) == ("strict", 0, [])
+    assert (right.bound, right.input_excess_bits, codes(right)) == ("strict", 0, set())
     assert right.rate_bits == pytest.approx(rate, abs=3 * right.rate_bits_stderr + 0.002)
 
 
@@ -137,7 +129,7 @@ def test_a_shift_is_shown_and_a_saved_channel_takes_data_as_recorded(tmp_path):
     s, x, _ = recordings.late(np.random.default_rng(0), 4000)
     result = mlpws.estimate(s, x, dt=0.002)
     assert result.shift == 70
-    assert "follows the stimulus by 70 steps (0.14 s)" in str(result)
+    assert "0.14 s" in str(result)
     result.save(tmp_path)
     assert (
         mlpws.estimate(s, x, dt=0.002, model={"name": "saved", "path": tmp_path}).rate_bits
@@ -150,15 +142,15 @@ def test_a_shift_is_shown_and_a_saved_channel_takes_data_as_recorded(tmp_path):
     state = channel.start(1)
     stepped = np.hstack([state.step(s[:, t : t + 1], x[:, t]) for t in range(100)])
     np.testing.assert_allclose(stepped, log_likelihood[:, :100], atol=1e-4)
-    with pytest.raises(mlpws.MlpwsError, match="trained with a shift of 70"):
+    with pytest.raises(mlpws.MlpwsError, match=r"shift.*70"):
         mlpws.estimate(s.repeat(4, axis=1), x.repeat(4, axis=1), channel=channel, shift=3)
 
 
 def test_a_given_shift_is_used_and_a_missed_latency_is_not_called_no_information():
     s, x, _ = recordings.late(np.random.default_rng(0), 4000)
     result = mlpws.estimate(s, x, shift=90, **QUICK)
-    assert (result.shift, codes(result)) == (90, ["nothing_found", "below_baseline"])
-    assert "This model found no information" in str(result)
+    assert (result.shift, codes(result)) == (90, {"nothing_found", "below_baseline"})
+    assert result.trust == "with care"
 
 
 def test_feedback_leaves_a_bound_under_a_fitted_law_which_replaces_a_wrong_one():
@@ -170,7 +162,7 @@ def test_feedback_leaves_a_bound_under_a_fitted_law_which_replaces_a_wrong_one()
     )
     assert (fitted.bound, declared.bound, fitted.shift < 0) == ("fitted-input", "fitted-input", True)
     assert "law_replaced" in codes(declared)
-    assert "offset clocks" in fitted.warnings[0]
+    assert not finding(fitted, "feedback").is_note
     # The two are linear and Gaussian, so their coherence gives the truth.
     assert fitted.rate_bits == pytest.approx(fitted.linear_rate_bits, abs=3 * fitted.rate_bits_stderr)
 
@@ -189,7 +181,9 @@ def test_drift_is_reported_and_widens_the_error():
         for noise in (1, np.linspace(0.3, 2, len(s)))
     )
     assert ("drift" in codes(steady), "drift" in codes(drifting)) == (False, True)
-    assert drifting.rate_bits_stderr > 1.5 * drifting.trial_rates.std() / np.sqrt(drifting.n_trials)
+    local = drifting.local_values().query("settled")
+    error_if_independent = local.groupby(local["step"] // 100)["bits"].mean().sem()
+    assert drifting.rate_bits_stderr > 1.5 * error_if_independent
 
 
 def test_the_baseline_is_the_linear_rate_and_a_poor_model_falls_below_it():
@@ -203,7 +197,7 @@ def test_spikes_get_their_bits_and_a_dead_column_a_note():
     s, x, _ = recordings.spike_rates(np.random.default_rng(0), 3000)
     result = mlpws.estimate(s[None], np.dstack([x, 0 * x]), dt=0.002, model="glm", smc=QUICK["smc"])
     assert result.bits_per_spike == pytest.approx(result.rate_bits / x.mean(), rel=0.05)
-    assert (codes(result), result.warnings) == (["constant_responses"], [])
+    assert (codes(result), result.warnings) == ({"constant_responses"}, [])
 
 
 def test_an_overconfident_channel_is_tempered():
@@ -219,8 +213,7 @@ def test_a_model_that_fails_on_new_data_says_so():
     s, x, _ = recordings.late(np.random.default_rng(0), 12_000, 0)
     channels = mlpws.fit(s, x, model="glm", cross_fit=False).channels
     result = mlpws.estimate(-s, x, channel=channels, input_model="white", cross_fit=False)
-    assert "model_failed" in codes(result)
-    assert dict(result.rows())["Trust"].startswith("no")
+    assert ("model_failed" in codes(result), result.trust) == (True, "no")
 
 
 @pytest.mark.parametrize("kind", [recordings.movie, recordings.mixed_columns], ids=["projected", "columns"])

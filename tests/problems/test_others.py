@@ -6,11 +6,9 @@ import torch
 
 import mlpws
 from mlpws import load_result
-from mlpws.io.storage import load_channel
-from mlpws.problems.series.other_estimators.gaussian import pointwise_information, sampling_bias
-from mlpws.settings.estimators import ESTIMATORS, InfoNce, Mine, Smile
+from mlpws.settings.estimators import InfoNce, Mine, Smile
 from mlpws.training.critic import trial_values
-from tests.systems import SMALL, LinearSystem, linear_truth, sigmas_off
+from tests.systems import SMALL, LinearSystem, linear_truth, sigmas_off, stored_warnings
 
 CRITIC = {"width": 8, "lengths": ()}
 QUICK_CRITIC = "dataset=linear n_val=500 estimator.width=32 trainer.learning_rate=0.01 trainer.max_epochs=30"
@@ -25,11 +23,12 @@ def test_doe_agrees_with_the_closed_form(program):
 
 
 def test_doe_uses_the_very_model_of_mlpws(program):
-    weights = []
+    trials, scores = LinearSystem().trials(4, 8), []
     for estimator in ("doe", "mlpws"):
         program(SMALL, f"estimator={estimator}")
-        weights.append(load_channel(program.directory / "model.safetensors").channel.state_dict())
-    torch.testing.assert_close(*weights, atol=0, rtol=0)
+        channel = mlpws.load_channel(program.directory / "model.safetensors")
+        scores.append(channel.log_likelihood(trials.s, trials.x))
+    np.testing.assert_array_equal(*scores)
 
 
 def test_the_gaussian_curve_is_the_closed_form_for_many_trials(program):
@@ -39,33 +38,31 @@ def test_the_gaussian_curve_is_the_closed_form_for_many_trials(program):
 
 
 def test_the_gaussian_estimate_is_the_ratio_of_determinants():
-    s, x = np.random.default_rng(0).normal(size=(2, 60, 3, 2)).cumsum(axis=0)
-    blocks = s.reshape(60, -1), x.reshape(60, -1), np.hstack([s, x]).reshape(60, -1)
-    of_s, of_x, joint = (np.linalg.slogdet(np.cov(block.T))[1] for block in blocks)
-    assert pointwise_information(s, x)[:, -1].mean() == pytest.approx((of_s + of_x - joint) / 2)
+    data = mlpws.simulate("example3", length=3, n_train=2, n_val=2, n_test=60)
+    s, x = (each[-60:].reshape(60, -1) for each in (data.s, data.x))
+    of_s, of_x, joint = (np.linalg.slogdet(np.cov(block.T))[1] for block in (s, x, np.hstack([s, x])))
+    assert mlpws.estimate(data, estimator="gaussian").mi == pytest.approx((of_s + of_x - joint) / 2)
 
 
 @pytest.mark.parametrize("count", [60, 200])
 def test_the_gaussian_bias_accounts_for_the_excess(count):
-    excess = []
+    excess, truth = [], linear_truth()[-1]
     for seed in range(60):
-        trials = LinearSystem().trials(count, 20, seed)
-        estimate = pointwise_information(trials.s, trials.x).mean(axis=0)
-        excess.append((estimate - sampling_bias(trials.s, trials.x, estimate))[-1] - linear_truth()[-1])
+        data = mlpws.simulate("linear", seed=seed, length=20, n_train=2, n_val=2, n_test=count)
+        result = mlpws.estimate(data, estimator="gaussian")
+        excess.append(result.mi - result.curve.bias[-1] - truth)
     assert abs(np.mean(excess)) < 3 * np.std(excess) / np.sqrt(60)
 
 
 def test_the_gaussian_estimator_finds_only_bias_in_example3(program):
     result = program("dataset=example3 estimator=gaussian")
-    assert "nats are bias" in result["warnings"][0]
+    assert "sampling_bias" in stored_warnings(result)
     assert result["mi"] == pytest.approx(
         load_result(program.directory).curve.bias[-1], abs=3 * result["mi_stderr"]
     )
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"), [("n_test=40", "singular with only 40 trials"), ("input.hold=2", "held stimulus")]
-)
+@pytest.mark.parametrize(("options", "cause"), [("n_test=40", "40 trials"), ("input.hold=2", "held")])
 def test_a_singular_covariance_is_explained(program, options, cause):
     assert cause in program.error("dataset=linear estimator=gaussian", options)
 
@@ -95,12 +92,12 @@ def test_contrastive_estimators_recover_one_nat_and_a_shorter_length(program, na
 def test_infonce_stays_under_its_ceiling_and_says_so(program):
     result = program(QUICK_CRITIC, "estimator=infonce alpha=10 trainer.batch_size=64 trainer.max_epochs=5")
     assert 3.5 < result["mi"] < np.log(64)
-    assert "near the ceiling" in result["warnings"][0]
+    assert "near_ceiling" in stored_warnings(result)
 
 
 def test_a_diverged_critic_is_a_warning(program):
     result = program(QUICK_CRITIC, "estimator=mine n_test=200 trainer.learning_rate=100")
-    assert "critic diverged" in result["warnings"][-1]
+    assert "critic_diverged" in stored_warnings(result)
     assert result["mi"] < linear_truth()[-1]
 
 
@@ -109,7 +106,7 @@ def test_a_diverged_critic_is_a_warning(program):
 def test_each_finds_the_closed_form_in_a_cross_fitted_recording(name):
     """White noise through noise, so that a window's information does not depend on its past."""
     s, noise = np.random.default_rng(0).normal(size=(2, 8000))
-    critic = {"width": 32} if ESTIMATORS[name].channel is None and name != "gaussian" else {}
+    critic = {"width": 32} if name in ("mine", "smile", "infonce") else {}
     result = mlpws.estimate(
         s,
         s + noise,

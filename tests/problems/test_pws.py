@@ -1,3 +1,5 @@
+"""The filter on the benchmarks, whose exact channels are known."""
+
 import numpy as np
 import pytest
 
@@ -39,7 +41,8 @@ def test_the_papers_estimate_is_labelled_and_lies_above_the_bound(program):
     )
     assert (paper["bound"], paper["mi_plain"]) == ("asymptotic", paper["mi"])
     assert pinned["mi"] < 37.7 < paper["mi"]
-    assert "bound is loose; raise smc.particles" in pinned["warnings"][0]
+    (loose,) = pinned["findings"]
+    assert (loose["code"], "smc.particles" in loose["remedy"]) == ("loose_bound", True)
 
 
 def test_the_seed_decides_the_result(program):

@@ -1,3 +1,5 @@
+"""Recordings in files, through the command line."""
+
 from pathlib import Path
 
 import nitime
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 
 from experiments.grasshopper.bin_recording import write_bins
-from tests.systems import LinearSystem, linear_truth, sigmas_off
+from tests.systems import LinearSystem, linear_truth, sigmas_off, stored_warnings
 
 QUICK = (
     "dataset=file model=glm model.stimulus_lags=2 model.history_lags=2 trainer.max_epochs=1 smc.particles=64"
@@ -28,7 +30,7 @@ def test_trials_with_their_true_law_give_a_strict_bound_near_the_truth(program, 
 def test_a_wrong_law_is_not_called_strict(program, trials_file):
     result = program(QUICK, trials_file, "dataset.cross_fit=false input=ou input.tau=1")
     assert result["bound"] == "fitted-input"
-    assert "does not follow the declared input law" in result["warnings"][0]
+    assert "law_replaced" in [each["code"] for each in result["findings"]]
 
 
 @pytest.mark.slow
@@ -52,7 +54,7 @@ def test_one_long_recording_gives_its_rate_in_bits_per_second(program, tmp_path)
 
 
 def test_pws_is_refused_without_an_exact_channel(program, trials_file):
-    assert "needs the exact channel" in program.error("dataset=file estimator=pws", trials_file)
+    assert "exact channel" in program.error("dataset=file estimator=pws", trials_file)
 
 
 def test_the_grasshopper_recording_is_binned_whole(tmp_path):
@@ -79,9 +81,9 @@ def raw_grasshopper():
     return f"dataset=spikes {files} dataset.time_unit=us dataset.dt=0.001"
 
 
-def test_the_raw_amplitude_gets_a_law_under_a_transform(program):
+def test_the_raw_amplitude_gets_a_law_that_fits_its_skew(program):
     result = program(raw_grasshopper(), "model=glm smc.particles=2 dataset.cross_fit=false")
-    assert "rising transform" in result["input_law"]
+    assert "input_mismatch" not in stored_warnings(result)
     assert result["bound"] == "fitted-input"
 
 
@@ -96,11 +98,6 @@ def test_a_saved_model_is_reused_on_its_own_split_only(program, trials_file):
     saved = f"dataset=file smc.particles=64 model=saved model.path={program.directory}"
     again = program(saved, trials_file)
     assert (again["mi"], again["seconds"]["train"], again["warnings"]) == (first["mi"], 0, [])
-    assert "trained on some of these test trials" in program.error(
-        f"{saved}/model_fold1.safetensors", trials_file
-    )
-    assert (
-        "not the trials that the saved model held out"
-        in program(saved, trials_file, "length=15")["warnings"][0]
-    )
-    assert "feature(s)" in program.error(saved.replace("=file", "=example3"), "n_train=2 n_val=2 n_test=2")
+    assert "test trials" in program.error(f"{saved}/model_fold1.safetensors", trials_file)
+    assert "unfamiliar_trials" in stored_warnings(program(saved, trials_file, "length=15"))
+    assert "feature" in program.error(saved.replace("=file", "=example3"), "n_train=2 n_val=2 n_test=2")

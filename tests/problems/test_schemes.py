@@ -1,11 +1,21 @@
+"""Each scheme of marginalising, on a system whose information is known."""
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from mlpws import load_result
-from tests.systems import SMALL, linear_truth, sigmas_off
+import mlpws
+from tests.systems import SMALL, linear_truth, sigmas_off, stored_warnings
 
 LINEAR = "dataset=linear estimator=pws length=6 n_train=128 n_val=64 n_test=600"
 PROPOSAL = "smc.max_epochs=4 smc.hidden_size=8 smc.particles=64"
+
+
+@pytest.fixture(scope="module")
+def usual_mi():
+    """The information in the trials of LINEAR, by the usual filter."""
+    data = mlpws.simulate("linear", length=6, n_train=128, n_val=64, n_test=600)
+    return mlpws.estimate(data, estimator="pws", particles=256).mi
 
 
 @pytest.mark.parametrize(
@@ -20,17 +30,17 @@ PROPOSAL = "smc.max_epochs=4 smc.hidden_size=8 smc.particles=64"
         f"smc=guided {PROPOSAL}",
     ],
 )
-def test_every_scheme_agrees_with_the_closed_form(program, scheme):
+def test_every_scheme_agrees_with_the_closed_form(program, usual_mi, scheme):
     result = program(LINEAR, scheme)
     assert abs(sigmas_off(result, linear_truth(6)[-1])) < 3
     # On the same trials, the far smaller error of the filter alone shows.
-    assert result["mi"] == pytest.approx(program(LINEAR, "smc.particles=256")["mi"], abs=0.05)
+    assert result["mi"] == pytest.approx(usual_mi, abs=0.05)
     assert result["warnings"] == []
 
 
 def test_brute_force_never_resamples(program):
     program(LINEAR, "smc=brute_force smc.particles=16")
-    assert not load_result(program.directory).curve.resampled.any()
+    assert not mlpws.load_result(program.directory).curve.resampled.any()
 
 
 @pytest.mark.slow
@@ -48,19 +58,21 @@ def test_training_the_proposal_shrinks_the_gap(program):
 )
 def test_a_proposal_trains_through_a_learned_channel(program, options):
     assert program(SMALL, options, "smc=guided smc.particles=8")["bound"] == "strict"
-    assert "proposal,2," in (program.directory / "training.csv").read_text()
+    assert list(pd.read_csv(program.directory / "training.csv").query("model == 'proposal'")["epoch"]) == [
+        1,
+        2,
+    ]
 
 
 def test_a_proposal_is_refused_for_a_discrete_input(program):
-    assert "must be Gaussian" in program.error("dataset=linear input=levels smc=guided")
+    assert "Gaussian" in program.error("dataset=linear input=levels smc=guided")
 
 
 def test_extrapolation_keeps_its_points_and_warns_outside_the_linear_regime(program):
     stored = program("estimator=pws smc=extrapolate smc.particles=[4,8,16,32] n_test=300")
-    result = load_result(program.directory)
-    final = result.ladder.step == 30
-    assert "not linear in 1/M" in stored["warnings"][0]
-    assert (np.diff(result.ladder.plain[final]) < 0).all()
-    assert (np.diff(result.ladder.pinned[final]) > 0).all()
-    assert (stored["mi_plain"], stored["bound"]) == (result.ladder.plain[-1], "asymptotic")
+    points = pd.read_csv(program.directory / "extrapolation.csv").query("step == 30")
+    assert "poor_extrapolation" in stored_warnings(stored)
+    assert (np.diff(points["plain"]) < 0).all()
+    assert (np.diff(points["pinned"]) > 0).all()
+    assert (stored["mi_plain"], stored["bound"]) == (pytest.approx(points["plain"].iloc[-1]), "asymptotic")
     assert (program.directory / "extrapolation.png").exists()

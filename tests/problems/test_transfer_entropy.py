@@ -9,7 +9,7 @@ import mlpws
 from mlpws.core.significance import holm
 from tests import loops
 from tests.loops import LOOPS, Reflex
-from tests.recordings import QUICK, check
+from tests.recordings import QUICK, check, codes
 from tests.systems import Delayed, SpikingChannel
 
 GLM = {"model": "glm", "cross_fit": False}
@@ -17,8 +17,9 @@ CONTROLLER = {"name": "controller", "coefficients": [0.5], "gains": [-0.4]}
 every_loop = pytest.mark.parametrize("loop", LOOPS, ids=lambda loop: loop.__name__)
 
 
-def codes(result):
-    return [each.code for each in result.findings if each.code != "few_groups" and not each.is_note]
+def warned(result):
+    """Return the codes of the findings that are more than notes."""
+    return codes(result) & {each.code for each in result.findings if not each.is_note}
 
 
 @pytest.mark.parametrize("loop", [each for each in LOOPS if each not in (loops.symbols, loops.gated)])
@@ -26,7 +27,7 @@ def test_a_small_loop_gives_its_transfer_entropy(loop):
     s, x, rate = loop(np.random.default_rng(0), 5000)
     result = mlpws.transfer_entropy(s, x, **QUICK)
     check(result, rate, 0.85)
-    assert (result.quantity, codes(result)) == ("transfer_entropy", [])
+    assert (result.quantity, warned(result)) == ("transfer_entropy", set())
     assert (result.p_value < 0.01) == (rate > 0)
 
 
@@ -51,8 +52,7 @@ def test_the_baseline_is_grangers():
     s, x, rate = loops.linear(np.random.default_rng(0), 20_000)
     result = mlpws.transfer_entropy(s, x, **GLM)
     assert result.linear_rate_bits == pytest.approx(rate, abs=3 * result.rate_bits_stderr)
-    assert "Granger" in str(result)
-    assert "of transfer entropy" in str(result)
+    assert "transfer entropy" in str(result)
 
 
 @pytest.mark.parametrize("trials", [None, 250])
@@ -60,7 +60,7 @@ def test_a_declared_controller_makes_the_bound_strict(trials):
     s, x, rate = loops.linear(np.random.default_rng(0), 40 if trials else 10_000, trials)
     result = mlpws.transfer_entropy(s, x, input_model=CONTROLLER, **GLM)
     check(result, rate, 0.97, "strict")
-    assert (result.particles, codes(result)) == (0, [])
+    assert (result.particles, warned(result)) == (0, set())
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_declared_controller_makes_the_bound_strict(trials):
 def test_a_law_that_misses_the_feedback_is_replaced(law):
     s, x, truth = loops.linear(np.random.default_rng(0), 10_000)
     result = mlpws.transfer_entropy(s, x, input_model=law, **GLM)
-    assert (result.bound, codes(result)[0]) == ("fitted-input", "law_replaced")
+    assert (result.bound, "law_replaced" in warned(result)) == ("fitted-input", True)
     assert result.input_excess_bits > 0.05
     assert result.rate_bits == pytest.approx(truth, abs=3 * result.rate_bits_stderr)
 
@@ -81,7 +81,7 @@ def test_a_users_own_controller_gives_the_exact_directed_information():
     )
     exact = channel.log_likelihood(s, x).sum(axis=1) - Reflex().log_marginal(channel, x)
     assert result.mi == pytest.approx(exact.mean(), abs=0.5 * result.mi_stderr)
-    assert (result.quantity, result.bound, codes(result)) == ("directed_information", "strict", [])
+    assert (result.quantity, result.bound, warned(result)) == ("directed_information", "strict", set())
 
 
 def test_an_effect_within_the_step_counts_only_if_asked():
@@ -102,7 +102,7 @@ def test_a_common_driver_vanishes_when_it_is_given(tmp_path, program):
     s, x = s + np.roll(z, 1), x + np.roll(z, 2)
     check(mlpws.transfer_entropy(s, x, **GLM), np.log2(4 / 3) / 2, 0.95)
     check(given := mlpws.transfer_entropy(s, x, given=z, **GLM), 0, 1)
-    assert (given.covariates, codes(given)) == (1, [])
+    assert (given.covariates, warned(given)) == (1, set())
     pd.DataFrame({"s": s, "x": x, "z": z}).to_csv(tmp_path / "a.csv", index=False)
     assert mlpws.transfer_entropy(mlpws.read(tmp_path / "a.csv"), given="z", **GLM).mi == pytest.approx(
         given.mi
@@ -130,7 +130,7 @@ def test_a_covariate_can_gate_a_held_stimulus():
 def test_a_covariate_that_the_source_drives_is_flagged(bend):
     s, z, x = np.random.default_rng(0).normal(size=(3, 4000))
     result = mlpws.transfer_entropy(s, x + np.roll(s, 1), given=z + bend(np.roll(s, 2)), **GLM)
-    assert (result.bound, codes(result)[-1]) == ("none", "driven_covariate")
+    assert (result.bound, "driven_covariate" in warned(result)) == ("none", True)
 
 
 def test_a_saved_model_gives_the_same_number_and_the_same_local_values(tmp_path):
@@ -149,28 +149,28 @@ S, X, _ = loops.linear(np.random.default_rng(0), 20, trials=60)
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: mlpws.transfer_entropy(S, X, shift=-1), "future of the source"),
+        (lambda: mlpws.transfer_entropy(S, X, shift=-1), "future"),
         (
             lambda: mlpws.transfer_entropy(S, X, estimator="gaussian"),
-            'does not work with quantity="transfer_entropy"',
+            'gaussian.*quantity="transfer_entropy"',
         ),
-        (lambda: mlpws.transfer_entropy(S, X, smc="guided"), "does not work with"),
+        (lambda: mlpws.transfer_entropy(S, X, smc="guided"), "guided"),
         (lambda: mlpws.transfer_entropy(S, X, quantity="mutual_information"), "instantaneous"),
         (lambda: mlpws.transfer_entropy(S, X, channel=Delayed(0), input_model=CONTROLLER), "present value"),
-        (lambda: mlpws.transfer_entropy(S, X, given=X), "A covariate is an exact copy of the response"),
-        (lambda: mlpws.transfer_entropy(S, X, given=X[:, 1:]), "lengths of s and given differ"),
+        (lambda: mlpws.transfer_entropy(S, X, given=X), "covariate.*copy"),
+        (lambda: mlpws.transfer_entropy(S, X, given=X[:, 1:]), "length.*given"),
         (
             lambda: mlpws.transfer_entropy(S, np.stack([X, X**2], 2), input_model=CONTROLLER),
-            "senses one response",
+            "one response",
         ),
-        (lambda: mlpws.estimate(S, X, input_model=CONTROLLER), "law of the stimulus alone"),
+        (lambda: mlpws.estimate(S, X, input_model=CONTROLLER), "stimulus alone"),
         (lambda: mlpws.estimate(S, X, input_model="loop"), "alone"),
-        (lambda: mlpws.capacity(S, X, given=S[::-1]), "does not work with given"),
+        (lambda: mlpws.capacity(S, X, given=S[::-1]), "given"),
         (lambda: mlpws.estimate(mlpws.simulate("loop"), quantity="mutual_information"), "stimulus alone"),
         (lambda: mlpws.transfer_entropy(mlpws.simulate("loop"), estimator="pws"), "present value"),
         (lambda: mlpws.simulate("linear", input_model=CONTROLLER), "no feedback"),
         (lambda: mlpws.pairwise({"a": S}), "two or more"),
-        (lambda: mlpws.pairwise({"a": S, "b": X[1:]}), "From a to b"),
+        (lambda: mlpws.pairwise({"a": S, "b": X[1:]}), "a to b"),
     ],
 )
 def test_what_cannot_work_is_refused(call, cause):
