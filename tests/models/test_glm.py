@@ -1,8 +1,7 @@
-"""The solved GLM, against the weights that made the data and against a general optimiser."""
+"""A GLM that the user names, against the weights that made the data."""
 
 import numpy as np
 import pytest
-import scipy.optimize
 import scipy.signal
 import scipy.stats
 
@@ -10,8 +9,7 @@ import mlpws
 from mlpws.core.trials import Split, Trials
 from mlpws.io.context import Context
 from mlpws.models.channels.architecture import Architecture
-from mlpws.models.solvers import newton
-from mlpws.models.solvers.glm import _DISCRETE
+from mlpws.models.solvers.regression import lagged
 from mlpws.settings.models import LstmModel
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.channel import ChannelLearner
@@ -25,22 +23,28 @@ def solved(s, x, lags=3, **model):
     return mlpws.fit(s, x, model=model, cross_fit=False)
 
 
-@pytest.mark.parametrize("output", _DISCRETE)
-def test_newtons_method_reaches_the_minimum_that_bfgs_finds(output):
-    rng, loss = np.random.default_rng(0), _DISCRETE[output]
-    design = np.column_stack([rng.normal(size=(2000, 4)), np.ones(2000)])
-    samples = newton.Samples(
-        design, 1.0 * (design @ [[1], [-1], [0.5], [0], [-1]] > rng.logistic(size=(2000, 1)))
-    )
-    regression = newton.Regression(loss, samples, samples, [newton.Filters.of(0, 1, 4)])
-    *_, ours = regression.steps(np.zeros((5, 1)))
-    theirs = scipy.optimize.minimize(
-        lambda weights: (
-            samples.mean_loss(loss, weights[:, None]) + weights @ regression._penalty @ weights / 2
-        ),
-        np.zeros(5),
-    )
-    np.testing.assert_allclose(ours[:, 0], theirs.x, atol=1e-3)
+@pytest.mark.parametrize(("columns", "lag"), [(2, 20), (20, 1)])
+def test_a_column_reads_the_past_of_another(columns, lag):
+    """Of many columns it reads only the newest lags, and of a few all."""
+    x = np.random.default_rng(1).normal(size=(60, 50, columns))
+    x[:, lag:, 0] += x[:, :-lag, -1]
+    (trained,) = solved(S[:60], x, history_lags=20, output="gaussian").channels
+    channel = trained.channel
+    on_history = channel.network.linear.weight[0, 3:].detach().reshape(columns + 1, 20).numpy()
+    units = float(channel.target_scaling.scale[0] / channel.context_scaling.scale[-1])
+    # At least 1100 samples give the weight to 0.03.
+    assert on_history[columns - 1, -lag] * units == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("output", ["student", "mixture"])
+def test_an_output_for_heavy_tails_nearly_reaches_the_true_likelihood(output):
+    """A mixture of two columns is beyond the cascade's solver, and only starts from its fit."""
+    noise = np.random.default_rng(1).standard_t(3, size=(200, 50, 2))
+    x = S[:200] + noise
+    (trained,) = solved(S[:100], x[:100], output=output).channels
+    normal = -np.log(2 * np.pi * np.e * 3)
+    truth = scipy.stats.t(3).logpdf(noise[100:]).sum(axis=2).mean()
+    assert trained.log_likelihood(S[100:200], x[100:]).mean() > (normal + truth) / 2
 
 
 def test_each_cell_of_a_population_gets_its_own_filter():
@@ -53,19 +57,19 @@ def test_each_cell_of_a_population_gets_its_own_filter():
     )
 
 
-def test_the_penalty_rescues_a_long_smooth_filter_from_few_samples(monkeypatch):
+def test_the_priors_rescue_a_long_smooth_filter_from_few_samples():
     kernel, s = 0.1 * np.sin(np.linspace(0, np.pi, 40)), S[:20]
     responses = np.random.default_rng(1).normal(
         scipy.signal.lfilter(kernel, 1, s, axis=1), size=(8, *s.shape)
     )
 
-    def squared_errors():
-        forms = (solved(s, x, lags=40).channels[0].channel.linear_form(1) for x in responses)
-        return np.array([np.square(form.kernel.ravel() - kernel).sum() for form in forms])
-
-    chosen = squared_errors()
-    monkeypatch.setattr(newton, "_STRENGTHS", np.array([1e-9]))
-    gains = squared_errors() - chosen
+    # Least squares gets all the trials, of which the fit trains on only two thirds.
+    design = lagged(s, 40, is_padded=True).reshape(-1, 40)
+    plain = np.array([np.linalg.lstsq(design, x.ravel())[0] for x in responses])
+    ours = np.array(
+        [solved(s, x, lags=40).channels[0].channel.linear_form(1).kernel.ravel() for x in responses]
+    )
+    gains = np.square(plain - kernel).sum(axis=1) - np.square(ours - kernel).sum(axis=1)
     assert gains.mean() > 3 * scipy.stats.sem(gains)
 
 

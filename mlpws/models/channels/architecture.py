@@ -22,7 +22,6 @@ from mlpws.settings.base import Settings
 from mlpws.settings.models import (
     CnnModel,
     CustomModel,
-    GlmModel,
     LstmModel,
     MlpModel,
     Model,
@@ -67,6 +66,11 @@ class Architecture(Settings):
     def outputs(self) -> tuple[OutputName, ...]:
         return self.columns or (self.model.output,) * self.response_size
 
+    @property
+    def has_joint_output(self) -> bool:
+        """Whether the output is a flow or a mixture of several columns, which cannot be fitted column by column."""
+        return "flow" in self.outputs or ("mixture" in self.outputs and self.response_size > 1)
+
     def with_outputs(self, outputs: tuple[OutputName, ...]) -> "Architecture":
         is_mixed = len(set(outputs)) > 1
         changes = {
@@ -80,17 +84,6 @@ class Architecture(Settings):
     def with_network(self, model: NetworkSettings) -> "Architecture":
         shared = {name: getattr(self.model, name) for name in Model.model_fields}
         return self.model_copy(update={"model": model.model_copy(update=shared)})
-
-    def linear_model(self) -> "Architecture":
-        """The GLM with the same regressors whose fitting is a convex problem."""
-        reach = self.model.model_dump(include=Windowed.model_fields.keys() - Model.model_fields.keys())
-        linear = self.with_network(GlmModel(**reach))
-        if self.model.output == "negative_binomial":
-            poisson: tuple[OutputName, ...] = ("poisson",)
-            return linear.with_outputs(poisson * self.response_size)
-        is_convex = self.model.output in ("poisson", "bernoulli")
-        gaussian: tuple[OutputName, ...] = ("gaussian",)
-        return linear if is_convex else linear.with_outputs(gaussian * self.response_size)
 
     def build(self) -> LearnedChannel:
         output = self._output()

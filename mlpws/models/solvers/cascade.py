@@ -48,6 +48,10 @@ class Cascade:
     trials: Trials
     start: Floats  # [trial, time, drive]; what the drives should look like at first
     guess: Guess | None = None
+    cross_places: int = 0  # how many of the newest places in each column's past all the other columns read
+    noise_varies: bool = (
+        False  # whether scale and shape read the stimulus and the own past, as the location does
+    )
 
     def slices(self) -> Iterator[SolvedCascade]:
         """Ever better fits, until the last has settled."""
@@ -80,7 +84,13 @@ class _Fit:
         self._generator, self._rng = torch.Generator().manual_seed(0), np.random.default_rng(0)
         trials = problem.trials[rows := _affordable(problem, channel)]
         self._design = design = Design(
-            problem.architecture, channel, problem.basis, trials, problem.start[rows]
+            problem.architecture,
+            channel,
+            problem.basis,
+            trials,
+            problem.start[rows],
+            problem.cross_places,
+            problem.noise_varies,
         )
         self.count, self._damping = design.count, _FIRST_DAMPING
         self._priors = [
@@ -237,6 +247,6 @@ def _affordable(problem: Cascade, channel: LearnedChannel) -> Integers:
     trials, network = problem.trials, channel.network
     assert isinstance(network, Glm)
     signals, lags = network.shapes[1]
-    terms = signals * (lags + len(network.decays) + 2 * problem.architecture.sums)
+    terms = signals * (lags + len(network.decays) + 2 * problem.architecture.sums + problem.cross_places)
     terms += network.shapes[0][0] * len(problem.basis.blocks)
     return spread_indices(len(trials), 2 + _MOST_TERM_VALUES // (terms * trials.length))

@@ -32,7 +32,14 @@ class Design:
     dtype: type[np.floating[Any]] = np.float64
 
     def __init__(
-        self, architecture: Architecture, channel: LearnedChannel, basis: Basis, trials: Trials, start: Floats
+        self,
+        architecture: Architecture,
+        channel: LearnedChannel,
+        basis: Basis,
+        trials: Trials,
+        start: Floats,
+        cross_places: int,
+        noise_varies: bool,
     ) -> None:
         """`start` is `[trial, time, drive]`: what the drives should look like at first."""
         self.architecture, self.channel, self._basis = architecture, channel, basis
@@ -40,7 +47,7 @@ class Design:
         self.owners = channel.output.owners
         self.columns = [np.flatnonzero(self.owners == column) for column in range(channel.output.dimension)]
         self._take_stimulus(trials, start[:, trials.warmup :])
-        self._take_history(trials)
+        self._take_history(trials, cross_places, noise_varies)
         self.least_strengths = self._least_strengths()
 
     def _take_stimulus(self, trials: Trials, start: Floats) -> None:
@@ -63,13 +70,13 @@ class Design:
         self._shape_means = self.shapes.mean(axis=1, keepdims=True)
         self.shapes -= self._shape_means
 
-    def _take_history(self, trials: Trials) -> None:
+    def _take_history(self, trials: Trials, cross_places: int, noise_varies: bool) -> None:
         direct, output = slice(0 if self.drives else None), self.channel.output
-        self._history = HistoryTerms(self.channel, trials, self.architecture.sums)
+        self._history = HistoryTerms(self.channel, trials, self.architecture.sums, cross_places)
         if self.channel.coupling:
             self._history.aim_coupling(np.vstack([self.shapes, self.stimulus[direct]]))
-        shared, shared_blocks, shaping = self._history.shared()
-        self.own, own_blocks, own_shaping = self._history.own()
+        shared, shared_blocks, shaping = self._history.shared(noise_varies)
+        self.own, own_blocks, own_shaping = self._history.own(noise_varies)
         self._means = shared.mean(axis=1), self.own.mean(axis=2)
         self.own -= self._means[1][..., None]
         self.shared = np.vstack(
@@ -85,8 +92,14 @@ class Design:
         self.blocks[:, self._ends[0]] = -1
         # The location reads all. The rest of a distribution is constant, or reads the drives and the last step.
         is_coarse = np.tile((np.arange(len(is_curve)) % 2 == 0), self.drives)
-        is_shaping = np.r_[is_coarse, True, self.stimulus_blocks[direct] < 0, shaping, own_shaping]
-        self.reads = (parameters < output.dimension) | (is_shaping & self.is_bent) | (self.blocks < 0)
+        is_shaping = np.r_[
+            is_coarse, True, np.full(len(self.stimulus_blocks[direct]), noise_varies), shaping, own_shaping
+        ]
+        self.reads = (
+            (parameters < output.dimension)
+            | (is_shaping & (self.is_bent or noise_varies))
+            | (self.blocks < 0)
+        )
 
     def _least_strengths(self) -> Floats:
         """A few events can drive a rate's weights to any size. Only a continuous location has no natural scale."""

@@ -13,7 +13,7 @@ from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
 from mlpws.models.solvers.descent import descend
 from mlpws.models.solvers.features import feature_basis
-from mlpws.models.solvers.glm import GlmSolver
+from mlpws.models.solvers.glm import fit_glm
 from mlpws.models.solvers.solved_cascade import SolvedCascade
 from mlpws.models.solvers.solver import Losses, Solution, Solver
 
@@ -41,16 +41,10 @@ class FeedForwardSolver(Solver):
         return 0.2 + 3e-5 * min(self.parts[0].steps, 50_000)
 
     def solve(self) -> Solution:
-        architecture, losses = self.architecture, Losses()
-        if self.base:
-            channel, linear = (
-                self.base.channel(architecture, self.seed),
-                self.base.channel(self.base.architecture),
-            )
-        else:
-            channel = architecture.started(self.parts[0], self.seed)
-            linear = GlmSolver(self.name, architecture.linear_model(), self.parts, self.seed).solve().channel
-        fit = _Fit(channel, linear, self)
+        base = self.base or fit_glm(self.architecture, *self.parts)
+        channel = base.channel(self.architecture, self.seed)
+        fit = _Fit(channel, base.channel(base.architecture), self)
+        losses = Losses()
 
         def validate() -> float:
             losses.append((len(losses), fit.loss(0), fit.loss(1)))
@@ -89,44 +83,29 @@ class _Fit(nn.Module):
             torch.from_numpy(np.asfortranarray(each[rows])) for each, rows in zip(targets, picks, strict=True)
         ]
 
-        output, size, drives = channel.output, channel.output.dimension, 2 * channel.output.dimension
-        start = np.zeros((basis.shape[1] + 1, rows))
-        self._offsets: list[Tensor | float] = [0.0, 0.0]
-        if problem.base:
-            with torch.no_grad():
-                chosen = (
-                    torch.from_numpy(design[rows, :-1]) for design, rows in zip(designs, picks, strict=True)
-                )
-                pairs = zip(chosen, self._targets, strict=True)
-                self._offsets = [
-                    channel.coupled(network.from_regressors(each), target) for each, target in pairs
-                ]
-        elif output.continuous:
-            used, values = np.r_[:drives, -1], self._targets[0].double().numpy()
-            start[used, :size] = np.linalg.lstsq(inputs[0][:, used], values)[0]
-            start[-1, : output.n_parameters] += output.initial_parameters(
-                torch.from_numpy(values - inputs[0] @ start[:, :size])
-            ).numpy()
-        else:
-            start[:drives, :size] = std[:drives, None] * np.vstack([np.eye(size)] * 2)
-            start[-1, :size] = mean[:size] + mean[size:drives] + linear.network.linear.bias.detach().numpy()
-        reads, self._hooks = np.ones(start.shape, bool), ExitStack()
+        output, shape = channel.output, (basis.shape[1] + 1, rows)
+        with torch.no_grad():
+            chosen = (
+                torch.from_numpy(design[rows, :-1]) for design, rows in zip(designs, picks, strict=True)
+            )
+            pairs = zip(chosen, self._targets, strict=True)
+            self._offsets = [channel.coupled(network.from_regressors(each), target) for each, target in pairs]
+        reads, self._hooks = np.ones(shape, bool), ExitStack()
         if relevant is not None:
             reads = _separate(network, output.owners, relevant, self._hooks)
-        self._start, self._reads = torch.from_numpy(start).float(), torch.from_numpy(reads)
+        self._reads = torch.from_numpy(reads)
         generator = torch.Generator().manual_seed(problem.seed)
-        random = torch.randn(start.shape, generator=generator, dtype=torch.float32) * self._reads
+        random = torch.randn(shape, generator=generator, dtype=torch.float32) * self._reads
         random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
         self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
         for layer in network.reading_layers():
             layer.requires_grad_(False)
         if network.drives:
             network.bends.requires_grad_(False)
-        raw = self._inputs[0] @ self._start[:, : output.n_parameters] + self._offsets[0]
+        raw = self._offsets[0].contiguous()
         slopes = output.slopes(raw, self._targets[0])
         self._noise = float(slopes.clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
         self._log_unit = channel.log_unit
-        self._is_added = problem.base is not None
 
     def objective(self) -> Tensor:
         penalty = self._sparsity * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
@@ -146,14 +125,14 @@ class _Fit(nn.Module):
         """Write the weights into the channel's own layers."""
         self._hooks.close()
         layers = self.network.main_layers()
-        whole = torch.from_numpy(self._to_inputs) @ (self._start.double() + self.weights.double())
+        whole = torch.from_numpy(self._to_inputs) @ self.weights.double()
         for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
-            layer.weight.mul_(self._is_added).add_(weights[:, :-1])
-            layer.bias.mul_(self._is_added).add_(weights[:, -1])
+            layer.weight.add_(weights[:, :-1])
+            layer.bias.add_(weights[:, -1])
         self.network.requires_grad_(True)
 
     def _loss(self, part: int) -> Tensor:
-        raw = self.network.finish_main((self._start + self.weights * self._reads).T @ self._inputs[part].T).T
+        raw = self.network.finish_main((self.weights * self._reads).T @ self._inputs[part].T).T
         return (
             self._log_unit
             - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()

@@ -1,167 +1,192 @@
-"""A GLM with a fixed link is a convex problem, so it is solved and needs no Trainer."""
+"""Fitting a GLM that the user named, and the linear part of a named MLP.
 
-from collections.abc import Iterator, Sequence
+Such a GLM is a cascade without drives, so it has the same solver and the same priors as the GLMs of a race. It differs
+in what it reads: each column also reads the pasts of the other columns, and the noise may follow the regressors.
+"""
+
 from dataclasses import replace
 
 import numpy as np
-import scipy.special
 import torch
 
-from mlpws.core.arrays import Floats
+from mlpws.core.arrays import Floats, spread_indices
+from mlpws.core.policy import POLICY
+from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
-from mlpws.models.networks.glm import Glm
-from mlpws.models.outputs.basic import LOG_LIMIT, Gaussian
-from mlpws.models.solvers.newton import Filters, Loss, Regression, Samples
-from mlpws.models.solvers.solver import Losses, Solution, Solver
-from mlpws.settings.models import GlmModel
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.channels.scored import step_scores
+from mlpws.models.outputs.basic import LOG_LIMIT
+from mlpws.models.solvers.candidate import simplest_adequate
+from mlpws.models.solvers.cascade import Cascade
+from mlpws.models.solvers.solved_cascade import SolvedCascade
+from mlpws.models.solvers.solver import Solution, Solver
+from mlpws.models.solvers.starts import Guess
+from mlpws.models.solvers.terms import Basis
+from mlpws.settings.models import GlmModel, OutputName, Windowed
 
-_MOST_HESSIAN_VALUES = 4_000_000
-_MOST_DESIGN_VALUES = 60_000_000
-_LEAST_VARIANCE = 1e-8  # for a discrete response, which may have no noise at all
-_FEWEST_SIGMAS = 2.0  # by which a noise that varies has to beat a constant one
-
-_SQUARES = Loss(lambda mean, x: 0.5 * (x - mean) ** 2, lambda mean, x: mean - x, 1.0)
-# Of squared residuals, for the logarithm of their scale. The curvature is its expected value.
-_SCALE = Loss(
-    lambda log_scale, squares: log_scale + 0.5 * squares * np.exp(-2 * log_scale),
-    lambda log_scale, squares: 1 - squares * np.exp(-2 * log_scale),
-    2.0,
-)
-_DISCRETE = {
-    "poisson": Loss(
-        lambda log_mean, x: np.exp(log_mean) - x * log_mean, lambda log_mean, x: np.exp(log_mean) - x, np.exp
-    ),
-    "bernoulli": Loss(
-        lambda odds, x: np.logaddexp(0, odds) - x * odds,
-        lambda odds, x: scipy.special.expit(odds) - x,
-        lambda odds: scipy.special.expit(odds) * scipy.special.expit(-odds),
-    ),
-}
-
-
-def is_solvable(architecture: Architecture) -> bool:
-    """Mixtures and flows are not convex, and for many coupled cells the Hessians are too large."""
-    model, outputs = architecture.model, architecture.response_size
-    if not isinstance(model, GlmModel) or model.output not in ("gaussian", *_DISCRETE):
-        return False
-    return (
-        _regressors(architecture) ** 2 * (outputs if model.output in _DISCRETE else 1) <= _MOST_HESSIAN_VALUES
-    )
-
-
-def _regressors(architecture: Architecture) -> int:
-    model = architecture.model
-    assert isinstance(model, GlmModel)
-    of_stimulus = (model.stimulus_lags + model.traces) * architecture.stimulus_size * architecture.pieces
-    return of_stimulus + (model.history_lags + model.traces) * (architecture.response_size + 1)
+# Weights of one column. Each step inverts their curvature, at a cost that grows with the cube.
+_MOST_WEIGHTS = 2500
+# Numbers in the curvatures of all columns together, which take 16 bytes each with their inverses.
+_MOST_CURVATURE_VALUES = 40_000_000
+# The same two limits for the second fit, with a noise that varies. They are lower, since it seldom wins.
+_MOST_VARYING_WEIGHTS = 800
+_MOST_VARYING_CURVATURE_VALUES = 4_000_000
+# Standard errors by which a noise that varies has to beat a constant one, which may have an exact marginal.
+_FEWEST_SIGMAS = 2.0
+# Values of the response, which are plenty to find the constants of an output.
+_MOST_RESIDUALS = 2_000_000
+# Of a residual in standard units. It keeps the covariance regular where a discrete response has no noise at all.
+_LEAST_VARIANCE = 1e-8
+_FACTOR_ROUNDS = 200
 
 
 class GlmSolver(Solver):
-    """Each step of Newton's method counts as an epoch."""
+    """The solver of a named GLM. Its whole fit counts as one epoch."""
 
     @property
     def most_seconds(self) -> float:
-        """The Hessians, and a factorisation for each penalty that is tried."""
-        size = _regressors(self.architecture)
-        return 0.15 + (3e-10 * self.parts[0].steps + 1e-8 * size) * size**2
+        weights = _weights_a_column(self.architecture)
+        a_column = (3e-10 * min(self.parts[0].steps, 25 * weights) + 1e-9 * weights) * weights**2
+        return 0.15 + 3e-6 * self.parts[0].x.size + self.architecture.response_size * a_column
 
-    @torch.no_grad()
     def solve(self) -> Solution:
-        channel, output = self.architecture.started(self.parts[0], self.seed), self.architecture.model.output
-        assert isinstance(channel.network, Glm)
-        network, linear = channel.network, channel.network.linear
-        designs = (channel.design(trials, _MOST_DESIGN_VALUES) for trials in self.parts)
-        parts, losses = [Samples(design, targets.astype(float)) for design, targets in designs], Losses()
-        filters = [
-            Filters.of(first, *shape) if kind < 2 else Filters.of(first, shape[0] * shape[1], 1)
-            for kind, (first, shape) in enumerate(zip(network.firsts, network.shapes, strict=False))
-            if all(shape)
-        ]
-        start = torch.vstack([linear.weight.T, linear.bias]).double().numpy()
-        if isinstance(channel.output, Gaussian):
-            path = _gaussian_steps(parts, filters, start, channel.output)
-        else:
-            path = _discrete_steps(parts, filters, start, _DISCRETE[output])
-        for weights in path:
-            raws = (torch.from_numpy(part.predictions(weights)) for part in parts)
-            train_loss, val_loss = (
-                -float(channel.log_prob(raw, torch.from_numpy(part.targets)).mean())
-                for raw, part in zip(raws, parts, strict=True)
-            )
-            losses.append((len(losses) + 1, train_loss, val_loss))
-        linear.weight.copy_(torch.from_numpy(weights[:-1].T))
-        linear.bias.copy_(torch.from_numpy(weights[-1]))
-        return Solution(channel.eval(), losses, val_loss if np.isfinite(val_loss) else np.inf)
+        channel = fit_glm(self.architecture, *self.parts).channel(self.architecture)
+        train_loss, val_loss = (-float(step_scores(channel, part).mean()) for part in self.parts)
+        return Solution(channel, [(1, train_loss, val_loss)], val_loss if np.isfinite(val_loss) else np.inf)
 
 
-def _discrete_steps(
-    parts: Sequence[Samples], filters: list[Filters], weights: Floats, loss: Loss
-) -> Iterator[Floats]:
-    """Every cell is a problem of its own. They step together until the last is solved."""
-    paths = [
-        Regression(loss, *_with_targets(parts, [part.targets[:, [cell]] for part in parts]), filters).steps(
-            weights[:, [cell]]
-        )
-        for cell in range(weights.shape[1])
-    ]
-    while steps := {cell: step for cell, path in enumerate(paths) if (step := next(path, None)) is not None}:
-        weights[:, list(steps)] = np.hstack(list(steps.values()))
-        yield weights
+def fit_glm(architecture: Architecture, train: Trials, validation: Trials) -> SolvedCascade:
+    """Fit the GLM that has the lags, the traces and the output of `architecture`, which may be an MLP's."""
+    problem = _cascade(architecture, train)
+    *_, solved = problem.slices()
+    solved = _with_varying_noise(problem, solved, validation) or solved
+    return _with_output_of(architecture, solved, train)
 
 
-def _gaussian_steps(
-    parts: Sequence[Samples], filters: list[Filters], weights: Floats, output: Gaussian
-) -> Iterator[Floats]:
-    """The mean by least squares. The noise's scale depends on the regressors only where that clearly pays."""
-    size, train = output.dimension, parts[0]
-    mean, log_scale = weights[:, :size], weights[:, size : 2 * size]
+def is_small_enough(architecture: Architecture) -> bool:
+    """Tell whether the curvatures of a GLM or an MLP are small enough to hold and to invert."""
+    weights = _weights_a_column(architecture)
+    return weights <= _MOST_WEIGHTS and architecture.response_size * weights**2 <= _MOST_CURVATURE_VALUES
 
-    def fit_mean(samples: Sequence[Samples]) -> tuple[list[Floats], float]:
-        """The residuals, and how much larger they will be on new data (by generalised cross-validation)."""
-        regression = Regression(_SQUARES, samples[0], samples[1], filters)
-        *_, mean[:] = regression.steps(mean.copy())
-        return [part.targets - part.predictions(mean) for part in parts], 1 / (1 - regression.share_fitted)
 
-    def with_covariance(residuals: Floats) -> Floats:
-        """The scale's constant and the shared factors, given how the scale varies."""
-        log_scale[-1] = 0
-        own, factors = _factor_analysis(residuals * np.exp(-train.predictions(log_scale)), output.rank)
-        log_scale[-1], weights[-1, 2 * size :] = np.log(own), np.arcsinh(factors).ravel()
-        return weights
+def _cascade(architecture: Architecture, train: Trials) -> Cascade:
+    """Set up the problem. An output that ties its columns together is replaced by independent Gaussians."""
+    glm = _glm_of(architecture)
+    if glm.model.rank or glm.has_joint_output:
+        gaussian: tuple[OutputName, ...] = ("gaussian",)
+        glm.build()  # which refuses a rank that the output cannot have
+        glm = glm.with_outputs(gaussian * glm.response_size)
+        glm = glm.model_copy(update={"model": glm.model.model_copy(update={"rank": 0})})
+    return Cascade(glm, _basis(glm), train, train.s[..., :0], cross_places=_cross_places(glm))
 
-    residuals, inflation = fit_mean(parts)
-    yield with_covariance(inflation * residuals[0])
 
-    squares = [each**2 + _LEAST_VARIANCE for each in residuals]
-    constant = np.zeros_like(log_scale)
-    constant[-1] = 0.5 * np.log(squares[0].mean(axis=0) * inflation**2)
-    *_, varying = Regression(_SCALE, *_with_targets(parts, squares), filters).steps(constant)
-    before, after = (
-        _SCALE.value(parts[1].predictions(each).clip(-LOG_LIMIT, LOG_LIMIT), squares[1]).sum(axis=1)
-        for each in (constant, varying)
+def _glm_of(architecture: Architecture) -> Architecture:
+    model = _windowed(architecture)
+    return architecture.with_network(
+        GlmModel(stimulus_lags=model.stimulus_lags, history_lags=model.history_lags, traces=model.traces)
     )
-    if (before - after).sum() > _FEWEST_SIGMAS * (before - after).std() * len(after) ** 0.5:
-        log_scale[:] = varying
-        precisions = (np.exp(-2 * part.predictions(varying).clip(-LOG_LIMIT, LOG_LIMIT)) for part in parts)
-        residuals, inflation = fit_mean(
-            [
-                replace(part, importance=each.mean(axis=1, keepdims=True))
-                for part, each in zip(parts, precisions, strict=True)
-            ]
-        )
-        yield with_covariance(inflation * residuals[0])
 
 
-def _with_targets(parts: Sequence[Samples], targets: Sequence[Floats]) -> tuple[Samples, Samples]:
-    return replace(parts[0], targets=targets[0]), replace(parts[1], targets=targets[1])
+def _windowed(architecture: Architecture) -> Windowed:
+    assert isinstance(architecture.model, Windowed)
+    return architecture.model
+
+
+def _basis(architecture: Architecture) -> Basis:
+    """Return the shapes of the stimulus's filters: every lag, unless there is only room for averages of them."""
+    model = _windowed(architecture)
+    room = _MOST_WEIGHTS - _history_terms(architecture)
+    return Basis.of(model.stimulus_lags, model.traces, room // max(architecture.stimulus_size, 1))
+
+
+def _cross_places(architecture: Architecture) -> int:
+    """Return how much of each column's past the others read: all of it, or of many columns the newest lags."""
+    model, columns = _windowed(architecture), architecture.response_size
+    if columns == 1:
+        return 0
+    return min(model.history_lags + model.traces, max(POLICY.columns // columns, 1))
+
+
+def _history_terms(architecture: Architecture) -> int:
+    """Count what a column reads of its own past, of the flag of the first step, and of the other columns."""
+    model = _windowed(architecture)
+    return 2 * (model.history_lags + model.traces) + architecture.response_size * _cross_places(architecture)
+
+
+def _weights_a_column(architecture: Architecture) -> int:
+    return architecture.stimulus_size * len(_basis(architecture).blocks) + _history_terms(architecture)
+
+
+def _with_varying_noise(
+    problem: Cascade, constant: SolvedCascade, validation: Trials
+) -> SolvedCascade | None:
+    """Fit again, with the scale and the shape of the noise following the regressors too.
+
+    Returns None if that is too costly, or does not predict the validation trials clearly better.
+    """
+    architecture, train = problem.architecture, problem.trials
+    channel = constant.channel(architecture)
+    noise_parameters = np.bincount(channel.output.owners).max() - 1  # of one column
+    if not noise_parameters:
+        return None
+    weights = _weights_a_column(architecture)
+    weights += noise_parameters * (weights - architecture.response_size * problem.cross_places)
+    if (
+        weights > _MOST_VARYING_WEIGHTS
+        or architecture.response_size * weights**2 > _MOST_VARYING_CURVATURE_VALUES
+    ):
+        return None
+    guess = Guess(channel.raw_parameters(train.s, train.x), channel.target_scaling)
+    *_, varying = replace(problem, guess=guess, noise_varies=True).slices()
+    scores = [step_scores(each, validation) for each in (channel, varying.channel(architecture))]
+    return varying if simplest_adequate(scores, _FEWEST_SIGMAS) == 1 else None
+
+
+def _with_output_of(architecture: Architecture, solved: SolvedCascade, train: Trials) -> SolvedCascade:
+    """Turn a fit of independent Gaussians back into one with the output of `architecture`, if they stood in for it.
+
+    The further parameters are constants, which the residuals give.
+    """
+    glm, size = _glm_of(architecture), architecture.response_size
+    if not (glm.model.rank or glm.has_joint_output):
+        return solved
+    residuals, scales = _residuals(solved.channel(solved.architecture), train)
+    if glm.model.rank:
+        own, factors = _factor_analysis(residuals / scales, glm.model.rank)
+        bias = np.r_[solved.bias[:size], solved.bias[size:] + np.log(own), np.arcsinh(factors).ravel()]
+        kept = 2 * size
+    else:
+        bias = glm.build().output.initial_parameters(torch.from_numpy(residuals)).double().numpy()
+        bias[:size] += solved.bias[:size]
+        kept = size
+
+    def padded(weights: Floats) -> Floats:
+        return np.concatenate([weights[:kept], np.zeros((len(bias) - kept, *weights.shape[1:]))])
+
+    return replace(
+        solved,
+        architecture=glm,
+        filters=padded(solved.filters),
+        filter_offsets=padded(solved.filter_offsets),
+        on_history=padded(solved.on_history),
+        bias=bias,
+    )
+
+
+def _residuals(channel: LearnedChannel, trials: Trials) -> tuple[Floats, Floats]:
+    """Return the `[sample, column]` residuals of a channel of independent Gaussians, and the scales that it expects."""
+    trials = trials[spread_indices(len(trials), 1 + _MOST_RESIDUALS // trials.x[0].size)]
+    size = trials.x.shape[2]
+    raw = channel.raw_parameters(trials.s, trials.x)[:, trials.warmup :].reshape(-1, 2 * size).astype(float)
+    targets = channel.target_scaling(trials.x[:, trials.warmup :]).flatten(0, 1).numpy()
+    return targets - raw[:, :size], np.exp(raw[:, size:].clip(-LOG_LIMIT, LOG_LIMIT))
 
 
 def _factor_analysis(residuals: Floats, rank: int) -> tuple[Floats, Floats]:
-    """D and U of the likeliest covariance D (I + U U^T) D, with D diagonal and U of `rank` columns."""
+    """Return D and U of the likeliest covariance D (I + U U^T) D, with D diagonal and U of `rank` columns."""
     covariance = residuals.T @ residuals / len(residuals) + _LEAST_VARIANCE * np.eye(residuals.shape[1])
     total = own = np.sqrt(covariance.diagonal())
-    factors = np.zeros((len(own), 0))
-    for _ in range(200 if rank else 0):
+    for _ in range(_FACTOR_ROUNDS):
         variances, directions = np.linalg.eigh(covariance / np.outer(own, own))
         factors = directions[:, -rank:] * np.sqrt((variances[-rank:] - 1).clip(min=0))
         own = (total / np.sqrt(1 + (factors**2).sum(axis=1))).clip(min=1e-3 * total)

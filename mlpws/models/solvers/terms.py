@@ -67,7 +67,7 @@ class HistoryTerms:
     own past and, where noise is shared, sums of the columns before it, in this step and the last.
     """
 
-    def __init__(self, channel: LearnedChannel, trials: Trials, pools: int) -> None:
+    def __init__(self, channel: LearnedChannel, trials: Trials, pools: int, cross_places: int = 0) -> None:
         network = channel.network
         assert isinstance(network, Glm)
         _, context, self._target = channel.encode(trials.s[:, :1], trials.x)
@@ -83,20 +83,24 @@ class HistoryTerms:
             np.arange(self._places) < self._lags - trials.warmup if trials.warmup else np.ones_like(newest)
         )
         self._pools = [(np.eye(signals)[-1], timed), *((np.r_[each, 0], newest) for each in axes)]
+        if cross_places:
+            newest_first = np.r_[np.arange(self._lags)[::-1], self._lags : self._places]
+            is_read = np.isin(np.arange(self._places), newest_first[:cross_places])
+            self._pools += [(each, is_read) for each in np.eye(signals)[:-1]]
 
-    def shared(self) -> tuple[Floats, Integers, Flags]:
+    def shared(self, noise_varies: bool) -> tuple[Floats, Integers, Flags]:
         """The terms, their blocks, and which of them the shape of a distribution may read too."""
         pasts = self._pasts(self._context @ np.transpose([pool for pool, _ in self._pools]))
         terms = [past[used] for past, (_, used) in zip(pasts, self._pools, strict=True)]
         blocks = np.concatenate([100 * n + self._blocks[used] for n, (_, used) in enumerate(self._pools)])
-        return np.vstack(terms), blocks, blocks == 0
+        return np.vstack(terms), blocks, blocks < 100 if noise_varies else blocks == 0
 
-    def own(self) -> tuple[Floats, Integers, Flags]:
+    def own(self, noise_varies: bool) -> tuple[Floats, Integers, Flags]:
         """The same for each column, so with `[column, term, sample]` terms."""
         pasts = self._pasts(self._context[..., :-1])
         terms = [pasts.reshape(self._target.shape[2], -1, pasts.shape[2])]
         blocks = np.tile(self._blocks, self._pieces)
-        shaping = blocks == 0
+        shaping = (blocks == 0) | noise_varies
         if coupling := self._channel.coupling:
             now, sums = coupling.features(self._target), coupling.directions.shape[1]
             earlier = self._earlier.reshape(-1, self._context.shape[2]).astype(np.float32)

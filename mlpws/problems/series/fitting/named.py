@@ -11,14 +11,14 @@ from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.solvers.candidate import shortfall
 from mlpws.models.solvers.feed_forward import FeedForwardSolver
-from mlpws.models.solvers.glm import GlmSolver, is_solvable
+from mlpws.models.solvers.glm import GlmSolver, is_small_enough
 from mlpws.models.solvers.solver import Solver
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import validation_bounds
 from mlpws.problems.series.fitting.contests import Contest
 from mlpws.runtime import seeds
 from mlpws.runtime.workers import import_ahead
-from mlpws.settings.models import MlpModel, Windowed
+from mlpws.settings.models import GlmModel, MlpModel
 from mlpws.settings.run import Method
 
 if TYPE_CHECKING:
@@ -28,13 +28,13 @@ Fitter: TypeAlias = "ChannelLearner | Solver"
 
 
 def fitter(name: str, architecture: Architecture, split: Split, method: Method) -> Fitter:
-    """With the quickest way to fit it: Newton's method, L-BFGS, or else a Trainer."""
+    """Set up the quickest way to fit a channel: the cascade's solver, L-BFGS from its fit, or else a Trainer."""
     model, seed = architecture.model, seeds.torch_seed(method.seed, name)
     problem = name, architecture, (split.train, split.validation), seed
-    if is_solvable(architecture):
+    is_small_glm = isinstance(model, GlmModel) and is_small_enough(architecture)
+    if is_small_glm and not architecture.has_joint_output:
         return GlmSolver(*problem)
-    is_small = isinstance(model, Windowed) and is_solvable(architecture.linear_model())
-    if isinstance(model, MlpModel) or (is_small and model.output != "flow"):
+    if isinstance(model, MlpModel) or (is_small_glm and model.output != "flow"):
         return FeedForwardSolver(*problem, method.trainer.max_epochs, split.timing.strongest)
     import_ahead("mlpws.training.channel")
     from mlpws.training.channel import ChannelLearner
