@@ -22,11 +22,11 @@ from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.protocol import path_log_prob
 from mlpws.models.laws.replay import Expectation, Replay, as_readings, cue_rows
 from mlpws.models.laws.warped import Warp, warped_paths
-from mlpws.models.solvers import counting
-from mlpws.models.solvers.ages import ages_since_jumps, chain_of_ages
-from mlpws.models.solvers.clusters import k_means_labels
-from mlpws.models.solvers.expectation import fit_bent, fit_linear
-from mlpws.models.solvers.hidden_chain import HiddenChain
+from mlpws.models.solvers.laws import counting
+from mlpws.models.solvers.laws.ages import ages_since_jumps, chain_of_ages
+from mlpws.models.solvers.laws.clusters import k_means_labels
+from mlpws.models.solvers.laws.expectation import fit_bent, fit_linear
+from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 from mlpws.models.solvers.regression import lagged
 from mlpws.search.race import Entrant, Race, select
 

@@ -11,10 +11,10 @@ from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.scored import step_scores
-from mlpws.models.solvers.cascade import Cascade
-from mlpws.models.solvers.feed_forward import FeedForwardSolver
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.terms import Basis
+from mlpws.models.solvers.channels.cascade import Cascade
+from mlpws.models.solvers.channels.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.terms import Basis
 from mlpws.search.channels.recipe_fitting import architecture_for
 from mlpws.search.race import Entrant, select
 from mlpws.settings.models import GlmModel, MlpModel, OutputName, Windowed

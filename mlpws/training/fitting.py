@@ -8,7 +8,7 @@ from operator import methodcaller
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mlpws.io.context import Context
-from mlpws.models.solvers.solver import Solution, Solver
+from mlpws.models.solvers.channels.solver import Solution, Solver
 from mlpws.runtime.progress import progress_bar, with_duration
 from mlpws.runtime.resuming.stages import remembered
 from mlpws.runtime.torch_state import default_dtype

@@ -15,7 +15,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.core.trials import Split
 from mlpws.models.networks.custom import Custom
-from mlpws.models.solvers.solver import Losses
+from mlpws.models.solvers.channels.solver import Losses
 from mlpws.runtime.resuming.identity import identity_of
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.training.data_module import TrialsDataModule

@@ -11,10 +11,10 @@ import mlpws
 from mlpws.core.trials import Trials
 from mlpws.models.channels.scored import lattice_excess
 from mlpws.models.channels.view import View, Viewed
-from mlpws.models.solvers.cascade import Cascade
-from mlpws.models.solvers.evidence import Prior, Quadratic, _whitener, newton_steps
-from mlpws.models.solvers.starts import Guess
-from mlpws.models.solvers.terms import Basis
+from mlpws.models.solvers.channels.cascade import Cascade
+from mlpws.models.solvers.channels.evidence import Prior, Quadratic, _whitener, newton_steps
+from mlpws.models.solvers.channels.starts import Guess
+from mlpws.models.solvers.channels.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
 from mlpws.search.channels.recipe_fitting import architecture_for
 from mlpws.settings.models import GlmModel

@@ -12,8 +12,8 @@ from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton, MarkovProcess
 from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.models.laws.warped import TimedWarp, WarpedProcess
-from mlpws.models.solvers.autoregressive import fit_autoregressive
 from mlpws.models.solvers.candidate import Candidate
+from mlpws.models.solvers.laws.autoregressive import fit_autoregressive
 from mlpws.search.laws.race import Contest
 from mlpws.settings import inputs
 

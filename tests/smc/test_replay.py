@@ -8,8 +8,8 @@ import scipy.stats
 
 from mlpws.core.trials import Trials
 from mlpws.models.laws.replay import Expectation, Replay
-from mlpws.models.solvers.ages import ages_since_jumps, chain_of_ages
-from mlpws.models.solvers.hidden_chain import HiddenChain
+from mlpws.models.solvers.laws.ages import ages_since_jumps, chain_of_ages
+from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 from mlpws.smc.replay import ReplayFilter
 
 MOVES = np.array([[0.7, 0.29, 0.01], [0.1, 0.3, 0.6], [0.5, 0.001, 0.499]])

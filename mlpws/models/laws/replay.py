@@ -13,7 +13,7 @@ import numpy as np
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cues
-from mlpws.models.solvers.hidden_chain import HiddenChain
+from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 from mlpws.models.solvers.pieces import Pieces
 from mlpws.models.solvers.regression import lagged
 

@@ -9,7 +9,7 @@ import torch
 
 from mlpws.io.context import Context
 from mlpws.io.results.estimate import Estimate
-from mlpws.models.solvers.solver import Solver
+from mlpws.models.solvers.channels.solver import Solver
 from mlpws.problems.series import fit, score
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.other_estimators import doe, gaussian

@@ -24,7 +24,7 @@ from mlpws.models.outputs.kinds import (
     output_choices,
 )
 from mlpws.models.solvers.candidate import shortfall
-from mlpws.models.solvers.drives import drives_of
+from mlpws.models.solvers.channels.drives import drives_of
 from mlpws.search.channels import views
 from mlpws.search.channels.recipe_fitting import Fitted, RecipeFitter
 from mlpws.search.channels.recipes import Recipe

@@ -18,15 +18,15 @@ from mlpws.models.channels.learned import Learned, LearnedChannel
 from mlpws.models.channels.scored import step_scores
 from mlpws.models.channels.view import View, viewed
 from mlpws.models.outputs.kinds import Kind, kinds_of
-from mlpws.models.solvers.cascade import Cascade
-from mlpws.models.solvers.directions import find_projection
-from mlpws.models.solvers.drives import drives_of, further_drives, unexplained
-from mlpws.models.solvers.features import relevant_features
-from mlpws.models.solvers.feed_forward import FeedForwardSolver
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.solver import Losses
-from mlpws.models.solvers.starts import Guess
-from mlpws.models.solvers.terms import Basis
+from mlpws.models.solvers.channels.cascade import Cascade
+from mlpws.models.solvers.channels.directions import find_projection
+from mlpws.models.solvers.channels.drives import drives_of, further_drives, unexplained
+from mlpws.models.solvers.channels.features import relevant_features
+from mlpws.models.solvers.channels.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.solver import Losses
+from mlpws.models.solvers.channels.starts import Guess
+from mlpws.models.solvers.channels.terms import Basis
 from mlpws.search.channels import views
 from mlpws.search.channels.race_data import RaceData
 from mlpws.search.channels.recipes import Recipe

@@ -13,9 +13,9 @@ from mlpws.models.laws.noise import is_normal
 from mlpws.models.networks.bends import shapes_of
 from mlpws.models.networks.glm import Glm
 from mlpws.models.outputs.kinds import count_output, kinds_of
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.terms import Basis
 from mlpws.models.solvers.regression import Moments, lagged
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
 from mlpws.settings.models import OutputName
 

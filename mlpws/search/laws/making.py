@@ -14,10 +14,10 @@ from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess
-from mlpws.models.solvers.autoregressive import fit_autoregressive, order_of
 from mlpws.models.solvers.candidate import Candidate, Measure
-from mlpws.models.solvers.cued import Paths, fit_regressed, telling_cues
-from mlpws.models.solvers.shaped import fit_network
+from mlpws.models.solvers.laws.autoregressive import fit_autoregressive, order_of
+from mlpws.models.solvers.laws.cued import Paths, fit_regressed, telling_cues
+from mlpws.models.solvers.laws.shaped import fit_network
 
 Linear = StateSpaceProcess | RegressedProcess
 

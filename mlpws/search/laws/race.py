@@ -23,9 +23,9 @@ from mlpws.models.laws.protocol import InputProcess, path_log_prob
 from mlpws.models.laws.resampled import ResampledProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess, warped_paths
-from mlpws.models.solvers import counting
 from mlpws.models.solvers.candidate import Candidate, Measure, simplest_adequate
-from mlpws.models.solvers.shaped import recurring_values
+from mlpws.models.solvers.laws import counting
+from mlpws.models.solvers.laws.shaped import recurring_values
 from mlpws.models.solvers.warps import fit_timed_warp, fit_value_warp
 from mlpws.search.laws.making import Linear, Maker, is_cued, name_of
 from mlpws.search.race import Entrant, Race, select

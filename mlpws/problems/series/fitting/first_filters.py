@@ -9,7 +9,7 @@ from mlpws.core.options import Option
 from mlpws.models.channels.protocol import Channel, TensorChannel
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import warp_of
-from mlpws.models.solvers.counting import alphabet_of
+from mlpws.models.solvers.laws.counting import alphabet_of
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.input_law import InputLaw
 from mlpws.runtime import seeds

@@ -22,8 +22,8 @@ from mlpws.models.laws.protocol import InputProcess, sample_paths
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.table import PathTable
 from mlpws.models.solvers.candidate import Candidate
-from mlpws.models.solvers.counting import MOST_LEVELS
-from mlpws.models.solvers.cued import cues_for
+from mlpws.models.solvers.laws.counting import MOST_LEVELS
+from mlpws.models.solvers.laws.cued import cues_for
 from mlpws.problems.series.checks.determinism import stand_in, without_entropy
 from mlpws.problems.series.checks.independence import feedback_share
 from mlpws.problems.series.checks.law_findings import (

@@ -12,7 +12,7 @@ from mlpws.io.context import Context
 from mlpws.io.storage import TrainedChannel, fingerprints
 from mlpws.models.channels.view import View, viewed
 from mlpws.models.outputs.kinds import DENSITIES, kinds_of, output_choices
-from mlpws.models.solvers.solver import Solver
+from mlpws.models.solvers.channels.solver import Solver
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.contests import Contest, challenge_by_lstm, channel_races, lstm_learner
 from mlpws.problems.series.fitting.finals import decided

@@ -7,7 +7,7 @@ import numpy as np
 from mlpws.core.errors import MlpwsError
 from mlpws.core.trials import Trials
 from mlpws.models.channels.scored import step_scores
-from mlpws.models.solvers.solver import Solution, Solver
+from mlpws.models.solvers.channels.solver import Solution, Solver
 from mlpws.search.channels.recipe_fitting import Fitted, RecipeFitter
 from mlpws.search.channels.recipes import Recipe
 

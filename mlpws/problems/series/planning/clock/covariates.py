@@ -15,7 +15,7 @@ import numpy as np
 from mlpws.core.arrays import Flags, Floats, Integers, spread_indices, standardised
 from mlpws.core.findings import Finding
 from mlpws.core.recording import Recording, Segment
-from mlpws.models.solvers.counting import MOST_LEVELS
+from mlpws.models.solvers.laws.counting import MOST_LEVELS
 from mlpws.problems.series.planning.clock.cycles import find_cycles
 from mlpws.problems.series.planning.clock.trends import FEWEST_TRIALS, find_trend, has_wave, mean_wave
 from mlpws.problems.series.planning.recurrence import StimulusTimes

@@ -14,7 +14,7 @@ from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
-from mlpws.models.solvers.terms import tents
+from mlpws.models.solvers.channels.terms import tents
 
 _MOST_DESIGN_VALUES = 8_000_000
 

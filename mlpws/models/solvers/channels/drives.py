@@ -8,8 +8,8 @@ from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.bends import shapes_of
 from mlpws.models.networks.glm import Glm, trace_decays
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.terms import Basis, stimulus_terms
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.terms import Basis, stimulus_terms
 
 _COARSE_TERMS = 48  # second moments of more would be mostly noise
 _FAINT = 1e-3  # of the stimulus's strongest direction, under which one is not whitened any further

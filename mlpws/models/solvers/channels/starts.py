@@ -8,7 +8,7 @@ import torch
 from mlpws.core.arrays import Floats
 from mlpws.core.trials import Trials
 from mlpws.models.scaling import Scaling
-from mlpws.models.solvers.design import Design
+from mlpws.models.solvers.channels.design import Design
 
 
 class Guess(NamedTuple):

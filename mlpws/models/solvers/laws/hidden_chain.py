@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlpws.core.arrays import Floats, Integers
-from mlpws.models.solvers.clusters import bisected_labels, ward_labels
+from mlpws.models.solvers.laws.clusters import bisected_labels, ward_labels
 from mlpws.runtime.abandoning import stop_if_abandoned
 
 # Counts of moves to anywhere that each state gets, so that no move is impossible.

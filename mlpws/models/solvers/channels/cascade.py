@@ -19,12 +19,12 @@ from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
-from mlpws.models.solvers.curvature import Curvature, Samples, curvature_of
-from mlpws.models.solvers.design import Design
-from mlpws.models.solvers.evidence import Prior, Quadratic, Steps, newton_steps
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.starts import Guess, fresh_start, guessed_start
-from mlpws.models.solvers.terms import Basis
+from mlpws.models.solvers.channels.curvature import Curvature, Samples, curvature_of
+from mlpws.models.solvers.channels.design import Design
+from mlpws.models.solvers.channels.evidence import Prior, Quadratic, Steps, newton_steps
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.starts import Guess, fresh_start, guessed_start
+from mlpws.models.solvers.channels.terms import Basis
 from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.runtime.heap import trim_heap
 from mlpws.runtime.torch_state import seeded_torch

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.ndimage
 
 from mlpws.core.arrays import Floats, Integers
-from mlpws.models.solvers.hidden_chain import HiddenChain
+from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 
 _JUMP_SIZE = 6.0  # times the median size of an innovation, which for normal noise is four standard deviations
 _ECHO_STEPS = 3  # after a jump, in which a linear prediction is still astray

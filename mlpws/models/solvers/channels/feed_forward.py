@@ -11,11 +11,11 @@ from torch import Tensor, nn
 from mlpws.core.arrays import Flags, Integers, spread_indices
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
+from mlpws.models.solvers.channels.features import feature_basis
+from mlpws.models.solvers.channels.glm import fit_glm
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.solver import Losses, Solution, Solver
 from mlpws.models.solvers.descent import descend
-from mlpws.models.solvers.features import feature_basis
-from mlpws.models.solvers.glm import fit_glm
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.solver import Losses, Solution, Solver
 
 _MOST_PRODUCTS, _MOST_DESIGN_VALUES = 6e7, 40_000_000  # in one pass over the samples
 _SETTLED = 3e-4  # nats a step

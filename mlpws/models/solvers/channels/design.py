@@ -14,8 +14,8 @@ from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.bends import SHAPES_A_DRIVE, shapes_of, slopes_of
 from mlpws.models.networks.glm import Glm
-from mlpws.models.solvers.solved_cascade import SolvedCascade
-from mlpws.models.solvers.terms import Basis, HistoryTerms, stimulus_terms
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.terms import Basis, HistoryTerms, stimulus_terms
 
 _USUAL_EFFECT = 4.0  # of one term at its extreme, on the logarithm of a rate or a scale
 
