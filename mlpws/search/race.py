@@ -17,7 +17,7 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
-from mlpws.models.solvers.candidate import shortfall, simplest_adequate
+from mlpws.models.solvers.comparison import shortfall, simplest_adequate
 from mlpws.runtime.heap import trim_heap
 
 Fit = TypeVar("Fit")

@@ -8,11 +8,11 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.trials import Trials
 from mlpws.models.laws.declared import declared_process
 from mlpws.models.laws.families import autoregressive, vector_autoregressive
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton, MarkovProcess
 from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.models.laws.warped import TimedWarp, WarpedProcess
-from mlpws.models.solvers.candidate import Candidate
 from mlpws.models.solvers.laws.autoregressive import fit_autoregressive
 from mlpws.search.laws.race import Contest
 from mlpws.settings import inputs
@@ -59,7 +59,7 @@ def test_the_right_family_wins_and_codes_nearly_as_well_as_the_truth(name):
     held, test = contest(lambda seed: draw(LAWS[name], seed))
     winner = held.ranked[0]
     assert name in winner.description
-    truth = Candidate("true", LAWS[name], "mass" if winner.measure == "mass" else "mixed")
+    truth = FittedLaw("true", LAWS[name], "mass" if winner.measure == "mass" else "mixed")
     # No family here has more than 300 parameters, each of which costs 1 / 2N nats a step.
     assert (held.log_probs(truth, test) - held.log_probs(winner, test)).mean() < 300 / 20_000
     assert not held.beats(winner, truth)

@@ -23,8 +23,8 @@ from mlpws.models.outputs.kinds import (
     log_resolution,
     output_choices,
 )
-from mlpws.models.solvers.candidate import shortfall
 from mlpws.models.solvers.channels.drives import drives_of
+from mlpws.models.solvers.comparison import shortfall
 from mlpws.search.channels import views
 from mlpws.search.channels.recipe_fitting import Fitted, RecipeFitter
 from mlpws.search.channels.recipes import Recipe

@@ -9,12 +9,12 @@ import numpy as np
 from mlpws.core.arrays import Floats
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cued, Cues, Told
+from mlpws.models.laws.fitted import FittedLaw, Measure
 from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess
-from mlpws.models.solvers.candidate import Candidate, Measure
 from mlpws.models.solvers.laws.autoregressive import fit_autoregressive, order_of
 from mlpws.models.solvers.laws.cued import Paths, fit_regressed, telling_cues
 from mlpws.models.solvers.laws.shaped import fit_network
@@ -75,17 +75,17 @@ class Maker:
 
     def candidate(
         self, name: str, process: Linear | ShapedProcess, measure: Measure, warp: Warp | None = None
-    ) -> Candidate:
+    ) -> FittedLaw:
         linear, picks = (
             (process.linear, process.picks) if isinstance(process, ShapedProcess) else (process, ())
         )
         whole = WarpedProcess(process, warp) if warp else process
         if not (self.cues and is_cued(linear, picks)):
-            return Candidate(name, whole, measure)
+            return FittedLaw(name, whole, measure)
         told = ["the response's past"] * (self.cues.delay is not None) + [
             "the covariates"
         ] * self.cues.has_covariates
-        return Candidate(f"{name}, given {' and '.join(told)}", Cued(whole, self.cues), measure)
+        return FittedLaw(f"{name}, given {' and '.join(told)}", Cued(whole, self.cues), measure)
 
     def _with_cues(self, paths: Sequence[Floats]) -> list[Paths]:
         return [Paths(*each, self.skipped) for each in zip(paths, self.rows, strict=False)]

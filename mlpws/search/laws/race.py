@@ -15,6 +15,7 @@ from mlpws.core.arrays import Floats
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cued, Cues, Told, has_feedback, on_trials
+from mlpws.models.laws.fitted import FittedLaw, Measure
 from mlpws.models.laws.lattice import FLOOR
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.misfit import Gain, Misfit, misfit_of
@@ -23,7 +24,7 @@ from mlpws.models.laws.protocol import InputProcess, path_log_prob
 from mlpws.models.laws.resampled import ResampledProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess, warped_paths
-from mlpws.models.solvers.candidate import Candidate, Measure, simplest_adequate
+from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.models.solvers.laws import counting
 from mlpws.models.solvers.laws.shaped import recurring_values
 from mlpws.models.solvers.warps import fit_timed_warp, fit_value_warp
@@ -35,19 +36,19 @@ _MARGIN = 0.008  # nats for each change of a value, by which a law has to beat a
 # The order of simplicity. A short table is the simplest law of all, and a long one the most general.
 _SHORT_TABLE, _COUNTED, _LINEAR, _WARPED, _RESAMPLED, _NETWORK, _LONG_TABLE = range(7)
 _IMPOSSIBLE = -1e4  # the score of a value that a law never gives
-Entrants = Iterator[Entrant[Candidate]]
+Entrants = Iterator[Entrant[FittedLaw]]
 
 
 class _Base(NamedTuple):
     """A linear law, on which a more general one can stand."""
 
-    law: Candidate
+    law: FittedLaw
     linear: Linear
     paths: Sequence[Floats]  # for training and for validation, after any warp
     warp: Warp | None = None
 
 
-def _entrant(law: Candidate, size: int) -> Entrant[Candidate]:
+def _entrant(law: FittedLaw, size: int) -> Entrant[FittedLaw]:
     """Training data have shown that any cues matter, so a law without them has to do better to win."""
     return Entrant.of(law.description, size - 10 * isinstance(law.process, Cued), lambda: law)
 
@@ -64,22 +65,22 @@ class Contest:
     information: float = 0.0  # in nats a step, roughly; a law need be right only to a small share of it
 
     @cached_property
-    def race(self) -> Race[Candidate]:
+    def race(self) -> Race[FittedLaw]:
         changes = [self._warped, self._general] if self._is_open else []
         margin = max(self._margin, POLICY.luck / self._paths[1][..., 0].size)
         return select(self._starters(), self._frame_scores, changes=changes, margin=lambda _: margin)
 
     @property
-    def ranked(self) -> list[Candidate]:
+    def ranked(self) -> list[FittedLaw]:
         """The winner, and then its rivals from the best on."""
         winner = self.race.winner
         return [winner, *(each.fit for each in self.race.ranked if each.fit is not winner)]
 
-    def beats(self, rival: Candidate, other: Candidate) -> bool:
+    def beats(self, rival: FittedLaw, other: FittedLaw) -> bool:
         scores = [self._frame_scores(each) for each in (other, rival)]
         return simplest_adequate(scores, POLICY.sigmas, self._margin) == 1
 
-    def misfit(self, candidate: Candidate, trials: Trials, is_declared: bool = False) -> Misfit:
+    def misfit(self, candidate: FittedLaw, trials: Trials, is_declared: bool = False) -> Misfit:
         """The absolute test. A table of innovations has any shape, so only their independence in time counts."""
         tested, trials = candidate.resamples or candidate, trials[: 2 + _MOST_VALUES // 4 // trials.s[0].size]
         values = trials.s if is_declared else self.as_described(tested, trials)
@@ -98,19 +99,19 @@ class Contest:
     def alphabet(self) -> Alphabet | None:
         return counting.alphabet_of(self.everything.s)
 
-    def log_probs(self, candidate: Candidate, trials: Trials) -> Floats:
+    def log_probs(self, candidate: FittedLaw, trials: Trials) -> Floats:
         """`[trial, time]`. For all laws it is the chance of a value to within one resolution, so they compare."""
         return self._log_probs(candidate, on_trials(candidate.process, trials), trials)
 
-    def blur_of(self, candidate: Candidate) -> Floats | float:
+    def blur_of(self, candidate: FittedLaw) -> Floats | float:
         """The standard deviation of the white noise that a law holds beyond the stimulus, for each feature."""
         return self._resolution if candidate.measure == "density" else 0.0
 
-    def as_described(self, candidate: Candidate, trials: Trials) -> Floats:
+    def as_described(self, candidate: FittedLaw, trials: Trials) -> Floats:
         """A density is that of the stimulus plus the floor's white noise."""
         return self._dithered(trials.s, trials) if candidate.measure == "density" else trials.s
 
-    def _log_probs(self, candidate: Candidate, process: InputProcess, trials: Trials) -> Floats:
+    def _log_probs(self, candidate: FittedLaw, process: InputProcess, trials: Trials) -> Floats:
         log_probs, frames = path_log_prob(process, self.as_described(candidate, trials)), trials.frames
         if candidate.measure == "mass":
             return log_probs
@@ -121,7 +122,7 @@ class Contest:
         if self._is_open and self._are_trials:
             parts = [each.frame_values for each in (self.train, self.validation, self.everything)]
             if table := counting.fit_table(*parts):
-                law = Candidate(f"a table of {len(table.paths)} whole path(s)", table, "mass")
+                law = FittedLaw(f"a table of {len(table.paths)} whole path(s)", table, "mass")
                 yield _entrant(law, _SHORT_TABLE if len(table.paths) <= counting.FEW_LEVELS else _LONG_TABLE)
         if (alphabet := self.alphabet) is not None and len(alphabet) > 1:
             train, validation = (alphabet.letters(each) for each in self._paths)
@@ -141,7 +142,7 @@ class Contest:
             and (len(alphabet) <= counting.FEW_LEVELS or alphabet.values.ndim > 1)
         )
 
-    def _warped(self, leader: Candidate) -> Entrants:
+    def _warped(self, leader: FittedLaw) -> Entrants:
         if self._is_discrete:
             return
         train, validation = self._linear.paths
@@ -151,8 +152,8 @@ class Contest:
             name = "about a mean and scale that change within a trial"
             yield self._warped_entrant(name, lambda: fit_timed_warp(train, validation, self._resolution))
 
-    def _warped_entrant(self, name: str, fit: Callable[[], Warp]) -> Entrant[Candidate]:
-        def make() -> Candidate:
+    def _warped_entrant(self, name: str, fit: Callable[[], Warp]) -> Entrant[FittedLaw]:
+        def make() -> FittedLaw:
             warp = fit()
             process = self._maker.linear(paths := [warped_paths(warp, each) for each in self._linear.paths])
             law = self._maker.candidate(f"{name_of(process)} {name}", process, "density", warp)
@@ -161,7 +162,7 @@ class Contest:
 
         return Entrant.of(f"AR {name}", _WARPED - 10 * isinstance(self._linear.law.process, Cued), make)
 
-    def _general(self, leader: Candidate) -> Entrants:
+    def _general(self, leader: FittedLaw) -> Entrants:
         """They take seconds, so a continuous law proposes them only if it fails the absolute test."""
         if self._is_discrete:
             yield from self._discrete_network()
@@ -174,15 +175,15 @@ class Contest:
             if isinstance(base.linear, StateSpaceProcess) and self._misfit(leader).joint.beyond_chance:
                 yield from self._resampled(leader)
 
-    def _network(self, name: str, base: _Base) -> Entrant[Candidate]:
-        def make() -> Candidate:
+    def _network(self, name: str, base: _Base) -> Entrant[FittedLaw]:
+        def make() -> FittedLaw:
             paths, measure = (base.paths, "density") if self._recurring is None else (self._paths, "mixed")
             network = self._maker.network(base.linear, paths, self._picks, self._width, self._recurring)
             return self._maker.candidate(name, network, cast(Measure, measure), base.warp)
 
         return Entrant.of(name, _NETWORK - 10 * is_cued(base.linear, self._picks), make)
 
-    def _resampled(self, leader: Candidate) -> Entrants:
+    def _resampled(self, leader: FittedLaw) -> Entrants:
         """Lacking a density, it has to pass the test, and scores as the leader would without its misfit."""
         base = max(self._bases.values(), key=lambda each: self._frame_scores(each.law).sum())
         if not isinstance(base.linear, StateSpaceProcess):
@@ -193,7 +194,7 @@ class Contest:
         )
         process = ResampledProcess(base.linear, table)
         whole = WarpedProcess(process, base.warp) if base.warp else process
-        law = Candidate(f"{base.law.description}, with resampled innovations", whole, "density", base.law)
+        law = FittedLaw(f"{base.law.description}, with resampled innovations", whole, "density", base.law)
         self._scored.setdefault(
             law, self._frame_scores(leader) + self._misfit(leader).nats - self._misfit(law).nats
         )
@@ -209,7 +210,7 @@ class Contest:
         linear = self._maker.linear(paths := [self._dithered(each) for each in self._paths], 0)
         picks = self._maker.picks(linear, paths[0])
 
-        def make() -> Candidate:
+        def make() -> FittedLaw:
             process = self._maker.network(
                 linear, self._paths, picks, np.ones(len(each_feature)), each_feature, True
             )
@@ -217,17 +218,17 @@ class Contest:
 
         yield Entrant.of(name, _NETWORK, make)
 
-    def _is_wrong(self, law: Candidate) -> bool:
+    def _is_wrong(self, law: FittedLaw) -> bool:
         return bool(self._picks) or self._misfit(law).nats > self._margin / 4
 
-    def _misfit(self, law: Candidate) -> Misfit:
+    def _misfit(self, law: FittedLaw) -> Misfit:
         """On the training paths, which are the most."""
         if law not in self._misfits:
             self._misfits[law] = self.misfit(law, self.train)
         return self._misfits[law]
 
     @cached_property
-    def _misfits(self) -> dict[Candidate, Misfit]:
+    def _misfits(self) -> dict[FittedLaw, Misfit]:
         return {}
 
     @cached_property
@@ -236,7 +237,7 @@ class Contest:
         return _Base(self._maker.candidate(name_of(linear), linear, "density"), linear, paths)
 
     @cached_property
-    def _bases(self) -> dict[Candidate, _Base]:
+    def _bases(self) -> dict[FittedLaw, _Base]:
         return {self._linear.law: self._linear}
 
     @cached_property
@@ -253,7 +254,7 @@ class Contest:
         trials = self.train[: len(train)], self.validation[: len(validation)]
         return Maker(trials, train.shape[1], train.shape[1] * self._are_trials, self.cues)
 
-    def _frame_scores(self, candidate: Candidate) -> Floats:
+    def _frame_scores(self, candidate: FittedLaw) -> Floats:
         if candidate not in self._scored:
             paths, process = self._paths[1], candidate.process
             trials = Trials(paths, paths, np.arange(len(paths)))
@@ -266,7 +267,7 @@ class Contest:
         return self._scored[candidate]
 
     @cached_property
-    def _scored(self) -> dict[Candidate, Floats]:
+    def _scored(self) -> dict[FittedLaw, Floats]:
         return {}
 
     @cached_property
@@ -318,7 +319,7 @@ class Contest:
         is_fine = alphabet is not None and alphabet.values.ndim == 1 and len(alphabet) > counting.FEW_LEVELS
         return np.gradient(alphabet.values) if alphabet is not None and is_fine else None
 
-    def _log_widths(self, values: Floats, candidate: Candidate) -> Floats | float:
+    def _log_widths(self, values: Floats, candidate: FittedLaw) -> Floats | float:
         if self._cells is None or self.alphabet is None or candidate.measure == "mixed":
             return float(np.log(self._width).sum())
         return np.asarray(np.log(self._cells[self.alphabet.letters(values)]).sum(axis=-1))

@@ -16,12 +16,12 @@ from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.scored import step_scores
 from mlpws.models.outputs.basic import LOG_LIMIT
-from mlpws.models.solvers.candidate import simplest_adequate
 from mlpws.models.solvers.channels.cascade import Cascade
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.solver import Solution, Solver
 from mlpws.models.solvers.channels.starts import Guess
 from mlpws.models.solvers.channels.terms import Basis
+from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.settings.models import GlmModel, OutputName, Windowed
 
 # Weights of one column. Each step inverts their curvature, at a cost that grows with the cube.

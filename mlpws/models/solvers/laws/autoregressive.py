@@ -11,7 +11,7 @@ from mlpws.models.laws.families import companion_matrix, vector_autoregressive
 from mlpws.models.laws.lattice import burg, from_reflections
 from mlpws.models.laws.protocol import path_log_prob
 from mlpws.models.laws.state_space import StateSpaceProcess, spectral_radius
-from mlpws.models.solvers.candidate import simplest_adequate
+from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.models.solvers.regression import Moments, lagged
 
 _ORDERS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)

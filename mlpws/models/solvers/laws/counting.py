@@ -9,12 +9,13 @@ import scipy.ndimage
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.markov import Automaton
 from mlpws.models.laws.renewal import dwell_successors, renewal
 from mlpws.models.laws.shuffled import ShuffledBlocks
 from mlpws.models.laws.table import PathTable
-from mlpws.models.solvers.candidate import Candidate, simplest_adequate
+from mlpws.models.solvers.comparison import simplest_adequate
 
 MOST_LEVELS, FEW_LEVELS = 64, 16
 _MOST_STATES, _MOST_PATHS = 20_000, 256
@@ -39,7 +40,7 @@ def alphabet_of(paths: Floats) -> Alphabet | None:
     return Alphabet(levels, rows.shape[1]) if is_few else None
 
 
-def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order: int | None) -> Candidate:
+def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order: int | None) -> FittedLaw:
     """Chances that depend on the last few letters. Without `order`, the validation paths choose how many."""
     size = len(alphabet)
     most = max(int(np.log(min(_MOST_STATES, 4 * train.size)) / np.log(size)), 1)
@@ -80,12 +81,12 @@ def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order
     ]
     process = Automaton(alphabet, np.vstack(tables([0, 1], length, prior_count)[::-1]), np.vstack(successors))
     steps = ["independent steps", "Markov steps"][length] if length < 2 else f"a memory of {length} steps"
-    return Candidate(f"with {_named(alphabet)} and {steps}", process, "mass")
+    return FittedLaw(f"with {_named(alphabet)} and {steps}", process, "mass")
 
 
 def other_counted_laws(
     alphabet: Alphabet, train: Integers, validation: Integers, are_trials: bool
-) -> Iterator[Candidate]:
+) -> Iterator[FittedLaw]:
     """Fitted to the training paths alone, so that the validation paths can judge them."""
     size, length = len(alphabet), train.shape[1]
     if size <= FEW_LEVELS and (train[:, 1:] == train[:, :-1]).sum() > train.size / 2:
@@ -97,17 +98,17 @@ def other_counted_laws(
             )
         ]
         process = _best(dwell_successors(size, ages), recipes, train, validation)
-        yield Candidate(f"with {_named(alphabet)} and a distribution of dwell times", process, "mass")
+        yield FittedLaw(f"with {_named(alphabet)} and a distribution of dwell times", process, "mass")
     if are_trials and length * size <= _MOST_STATES:
         successors = np.arange(length * size).reshape(length, 1, size).repeat(size, axis=1)
         successors = np.vstack([*successors[1:], successors[-1], successors[0, 0]])
         recipes = [_timed(alphabet, successors, prior_count) for prior_count in (8, 1, 0.1)]
         process = _best(successors, recipes, train, validation)
-        yield Candidate(f"with {_named(alphabet)} whose chances change within a trial", process, "mass")
+        yield FittedLaw(f"with {_named(alphabet)} whose chances change within a trial", process, "mass")
     if 2 < size <= FEW_LEVELS and np.ptp(np.bincount(train[0, :, 0], minlength=size)) <= 2:
         for aligned in (False, True)[: 1 + are_trials]:
             name = f"with {_named(alphabet)} in shuffled blocks" + ", which begin with each trial" * aligned
-            yield Candidate(name, ShuffledBlocks(alphabet, aligned), "mass")
+            yield FittedLaw(name, ShuffledBlocks(alphabet, aligned), "mass")
 
 
 def fit_table(train: Floats, validation: Floats, everything: Floats) -> PathTable | None:

@@ -16,7 +16,7 @@ from mlpws.core.trials import Split
 from mlpws.io.context import Context
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.channels.scored import step_scores
-from mlpws.models.solvers.candidate import shortfall
+from mlpws.models.solvers.comparison import shortfall
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.unseen_data import channel_race_data, race_name, served_folds
 from mlpws.runtime import seeds

@@ -9,7 +9,7 @@ from mlpws.core.arrays import Floats
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.io.context import Context
-from mlpws.models.solvers.candidate import shortfall
+from mlpws.models.solvers.comparison import shortfall
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import validation_bounds
 from mlpws.problems.series.fitting.contests import Contest

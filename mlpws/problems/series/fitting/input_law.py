@@ -15,13 +15,13 @@ from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.cues import Cues, is_open_loop, on_trials
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.lattice import FLOOR
 from mlpws.models.laws.misfit import Misfit
 from mlpws.models.laws.noise import innovations, without_outliers
 from mlpws.models.laws.protocol import InputProcess, sample_paths
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.table import PathTable
-from mlpws.models.solvers.candidate import Candidate
 from mlpws.models.solvers.laws.counting import MOST_LEVELS
 from mlpws.models.solvers.laws.cued import cues_for
 from mlpws.problems.series.checks.determinism import stand_in, without_entropy
@@ -71,7 +71,7 @@ class BlurredLaw(NamedTuple):
 class _Outcome(NamedTuple):
     """Of one fold."""
 
-    fitted: Candidate | None  # None where the declared law is used
+    fitted: FittedLaw | None  # None where the declared law is used
     is_stand_in: bool  # whether the declared law is kept although the stimulus is not random
     gain: float  # over a declared law that was replaced, in nats a step; infinite if that cannot have made the stimulus
     is_possible: bool
@@ -192,7 +192,7 @@ def _innovations(
 
 
 def _without_entropy(
-    data: Dataset, laws: Sequence[Candidate], entropy: float, trials: Trials
+    data: Dataset, laws: Sequence[FittedLaw], entropy: float, trials: Trials
 ) -> list[Finding]:
     is_counted = all(law.measure == "mass" and not isinstance(law.process, PathTable) for law in laws)
     return without_entropy(entropy, trials) if is_counted and not data.is_conditioned else []
@@ -234,12 +234,12 @@ def _contest(data: Dataset, split: Split, channel: Channel | None, is_plain: boo
     return Contest(train, validation, everything, order, is_plain, floor, law_cues(data, split), information)
 
 
-def _as_candidate(process: InputProcess, trials: Trials) -> Candidate:
+def _as_candidate(process: InputProcess, trials: Trials) -> FittedLaw:
     """The protocol does not say whether a law is discrete, but its draws do."""
     like = replace(trials.window(0, 2)[np.arange(4 * MOST_LEVELS) % len(trials)], frames=None)
     steps = like.s.shape[1] if not is_open_loop(process) else 2
     draws = sample_paths(on_trials(process, like), len(like), steps, np.random.default_rng(0))[..., 0]
-    return Candidate("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
+    return FittedLaw("as declared", process, "mass" if len(np.unique(draws)) <= MOST_LEVELS else "mixed")
 
 
 def unfelt_noise(channel: Channel, trials: Trials) -> tuple[float, float]:
@@ -273,7 +273,7 @@ def unfelt_noise(channel: Channel, trials: Trials) -> tuple[float, float]:
     return next(unfelt, FLOOR), 0.5 * float(np.log1p(np.nan_to_num(swapped).clip(0, 1e12)))
 
 
-def _judged(contest: Contest, declared: Candidate | None, test: Trials, is_foretold: bool) -> _Outcome:
+def _judged(contest: Contest, declared: FittedLaw | None, test: Trials, is_foretold: bool) -> _Outcome:
     fitted = _challenger(contest, declared) if declared else contest.ranked[0]
     is_stand_in = bool(declared and fitted and (is_foretold or _is_a_design(contest, declared, fitted)))
     fitted = None if is_stand_in else fitted
@@ -291,7 +291,7 @@ def _judged(contest: Contest, declared: Candidate | None, test: Trials, is_foret
     )
 
 
-def _challenger(contest: Contest, declared: Candidate) -> Candidate | None:
+def _challenger(contest: Contest, declared: FittedLaw) -> FittedLaw | None:
     """The best fitted law, if it clearly beats the declared one on the validation trials."""
     try:
         best = contest.ranked[0]
@@ -305,7 +305,7 @@ def _challenger(contest: Contest, declared: Candidate) -> Candidate | None:
     return best if contest.beats(best.resamples or best, declared) else None
 
 
-def _is_a_design(contest: Contest, declared: Candidate, fitted: Candidate) -> bool:
+def _is_a_design(contest: Contest, declared: FittedLaw, fitted: FittedLaw) -> bool:
     """Whether the fitted law wins only by knowing the very paths that were played, as it does for an m-sequence."""
     trials = contest.validation
     if isinstance(fitted.process, PathTable):

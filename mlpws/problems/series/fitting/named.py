@@ -9,10 +9,10 @@ from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split
 from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.architecture import Architecture
-from mlpws.models.solvers.candidate import shortfall
 from mlpws.models.solvers.channels.feed_forward import FeedForwardSolver
 from mlpws.models.solvers.channels.glm import GlmSolver, is_small_enough
 from mlpws.models.solvers.channels.solver import Solver
+from mlpws.models.solvers.comparison import shortfall
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import validation_bounds
 from mlpws.problems.series.fitting.contests import Contest

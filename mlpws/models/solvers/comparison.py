@@ -1,30 +1,19 @@
-"""A fitted law, and how to choose among several."""
+"""Comparing models by their log likelihoods of the same held-out steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from mlpws.core.arrays import Floats
 from mlpws.core.policy import POLICY
-from mlpws.models.laws.protocol import InputProcess
-
-# What a law's `log_prob` is: a probability, a density, or a density in which exact values count as narrow peaks.
-Measure = Literal["mass", "density", "mixed"]
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    description: str
-    process: InputProcess
-    measure: Measure
-    # For a law without a density: the one whose innovations it draws from a table.
-    resamples: "Candidate | None" = None
 
 
 def simplest_adequate(scores: Sequence[Floats], sigmas: float = 1.0, margin: float = 0.0) -> int:
-    """The first whose held-out log likelihoods, one for each step, are within noise or `margin` of the best."""
+    """Return the index of the first model that is about as good as the best, so list the simplest first.
+
+    Each has a held-out log likelihood for each step. Its mean may lie under the best's by `sigmas` standard errors,
+    or by `margin` nats a step.
+    """
     totals = np.nan_to_num([score.sum() for score in scores], nan=-np.inf, neginf=-np.inf)
     best = scores[int(totals.argmax())]
     for index in np.flatnonzero(np.isfinite(totals)).tolist():
@@ -36,6 +25,6 @@ def simplest_adequate(scores: Sequence[Floats], sigmas: float = 1.0, margin: flo
 
 
 def shortfall(scores: Floats, other: Floats) -> tuple[float, float]:
-    """By how much the mean of `scores` lies under that of the `other` ones, and the standard error of that."""
+    """Return by how much the mean of `scores` lies under that of the `other` ones, and its standard error."""
     differences = other - scores
     return float(differences.mean()), float(differences.std() / np.sqrt(differences.size))
