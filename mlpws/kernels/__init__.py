@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from mlpws.runtime.starting import imported
 
 if TYPE_CHECKING:
-    from mlpws.kernels import (
+    from mlpws.kernels import (  # noqa: F401
         cnn,
         curves,
         formulas,
