@@ -27,11 +27,13 @@ class Scaling(nn.Module):
 
     @classmethod
     def standardising(cls, values: Floats) -> "Scaling":
-        (scaling := cls.identity(values.shape[2])).fit(values)
+        """Return the scaling that gives these `[trial, time, feature]` values zero mean and unit variance."""
+        scaling = cls.identity(values.shape[2])
+        scaling.fit(values)
         return scaling
 
     def fit(self, values: Floats) -> None:
-        """Zero mean and unit variance for each feature of `[trial, time, feature]` values."""
+        """Choose the shift and scale that standardise each feature of `[trial, time, feature]` values."""
         std = values.std(axis=(0, 1), dtype=np.float64)
         self.shift = torch.from_numpy(values.mean(axis=(0, 1), dtype=np.float64))
         self.scale = torch.from_numpy(np.where(std > 0, std, 1.0))
@@ -43,11 +45,12 @@ class Scaling(nn.Module):
         return ((torch.as_tensor(values, device=shift.device) - shift) / scale).float()
 
     def of_steps(self) -> Callable[[Floats], Tensor]:
-        """The same for a filter's many small calls, without torch's slow way to a module's buffers."""
+        """Return this scaling as a function for a filter's many small calls, which avoids torch's slow buffers."""
         is_plain = type(self) is Scaling and self.shift.is_cpu
         return partial(_scaled, self.shift.numpy(), self.scale.numpy()) if is_plain else self
 
     def restore(self, scaled: Tensor) -> Floats:
+        """Put scaled values back into the data's units."""
         return (self.shift.cpu() + self.scale.cpu() * scaled.cpu()).numpy()
 
 
@@ -69,7 +72,7 @@ class Ramps(Scaling):
         self.register_buffer("ends", torch.stack([edges[:-1], edges[1:]])[:, None].repeat(1, size, 1))
 
     def fit(self, values: Floats) -> None:
-        """A few levels get a piece between each two, and other values pieces of equal shares of the distinct ones."""
+        """Place the pieces: one between each two of a few levels, or else on equal shares of the distinct values."""
         shares = np.linspace(0, 1, self.ends.shape[2] + 1)
         edges = np.array([np.quantile(np.unique(each), shares, method="nearest") for each in values.T], float)
         edges[:, 0], edges[:, -1] = -1e300, 1e300

@@ -1,3 +1,5 @@
+"""The cascade's solver, against the laws that made the data and against plain linear algebra."""
+
 import itertools
 
 import numpy as np
@@ -12,7 +14,7 @@ from mlpws.core.trials import Trials
 from mlpws.models.channels.scored import lattice_excess
 from mlpws.models.channels.view import View, Viewed
 from mlpws.models.solvers.channels.cascade import Cascade
-from mlpws.models.solvers.channels.evidence import Prior, Quadratic, _whitener, newton_steps
+from mlpws.models.solvers.channels.evidence import Prior, Quadratic, newton_steps
 from mlpws.models.solvers.channels.starts import Guess
 from mlpws.models.solvers.channels.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
@@ -79,27 +81,6 @@ def test_idle_features_and_lags_get_no_weight():
     np.testing.assert_allclose(short, whole, atol=1e-4)
 
 
-def test_the_step_with_shared_weights_is_the_plain_newton_step():
-    rng, sizes = np.random.default_rng(0), [slice(0, 3), slice(3, 5), slice(5, 9)]
-    rows = rng.normal(size=(40, 9))
-    rows[:20, :3] = rows[20:, 3:5] = 0
-    curvature, (gradient, weights) = rows.T @ rows, rng.normal(size=(2, 9))
-    *parts, shared = (
-        Quadratic(
-            Prior(np.zeros(len(weights[own]), int)),
-            weights[own],
-            gradient[own],
-            curvature[own, own],
-            curvature[5:, own],
-        )
-        for own in sizes
-    )
-    steps = newton_steps(parts, shared, rounds=2)
-    strengths = np.concatenate([each.prior.strengths for each in (*parts, shared)])
-    expected = np.linalg.solve(curvature + np.diag(strengths), gradient - strengths * weights)
-    np.testing.assert_allclose(np.concatenate([*steps.own, steps.shared]), expected)
-
-
 @pytest.fixture(scope="module")
 def coupled():
     s, shared = (rng := np.random.default_rng(0)).normal(size=(2, 40, 120, 1))
@@ -148,9 +129,10 @@ def test_a_raced_channel_with_every_new_part_is_saved_whole(tmp_path):
         np.exp((np.abs(2 * drive) + shared + 0.5 * np.dstack(own[:3])) / 2),
     )
     (channel,) = mlpws.fit(s, x, cross_fit=False).channels
-    assert all(
-        part in channel.description for part in ("drive", "shared noise", "response warped", "1 direction")
-    )
+    assert channel.architecture.drives
+    assert channel.architecture.sums
+    assert channel.view.response_warp is not None
+    assert channel.view.projection.shape == (2, 1)
     channel.save(tmp_path / "model.safetensors")
     loaded = mlpws.load_channel(tmp_path / "model.safetensors")
     np.testing.assert_array_equal(loaded.log_likelihood(s, x), channel.log_likelihood(s, x))
@@ -208,7 +190,9 @@ def test_a_newton_step_is_that_of_the_whole_curvature(shared_size):
     np.testing.assert_allclose(np.concatenate([*steps.own, steps.shared]), expected, atol=1e-10)
 
 
-def test_a_singular_curvature_still_gets_a_triangle():
-    whitener = _whitener(curvature := np.ones((3, 3)), np.zeros(3))
-    assert np.array_equal(whitener, np.tril(whitener))
-    np.testing.assert_allclose(whitener.T @ whitener, np.linalg.pinv(curvature), atol=1e-12)
+def test_terms_that_repeat_each_other_still_get_a_step():
+    """Their curvature is singular, and a prior far below its rounding does not mend that."""
+    curvature, gradient = np.full((3, 3), 1e20), np.full(3, 3e20)
+    part = Quadratic(Prior(np.full(3, -1)), np.zeros(3), gradient, curvature, np.zeros((0, 3)))
+    nothing = Quadratic(Prior(np.zeros(0, int)), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
+    np.testing.assert_allclose(newton_steps([part], nothing, rounds=0).own[0], 1)

@@ -1,6 +1,7 @@
 """What every built-in input process must satisfy, and the declared ones against what they claim to be."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -177,14 +178,18 @@ AT_ONCE = CONTINUOUS | {
 
 @pytest.mark.parametrize("length", [1, 3, 50])
 @pytest.mark.parametrize("name", AT_ONCE)
-def test_whole_paths_are_read_as_the_filter_reads_them_step_by_step(name, length, monkeypatch):
+def test_whole_paths_are_read_as_the_filter_reads_them_step_by_step(name, length):
     process = AT_ONCE[name]
     paths = sample_paths(process, 5, length, np.random.default_rng(0))
     assert protocol.at_every_step(process, paths) is not None
-    found = []
-    for values in (10**6, 150 * length, 0):  # all paths at once, a few at a time, and a step at a time
-        monkeypatch.setattr(protocol, "_VALUES_AT_ONCE", values)
-        found.append([path_log_prob(process, paths), innovations(process, paths, np.random.default_rng(0))])
-    for quick in found[:2]:
-        for each, plain in zip(quick, found[2], strict=True):
-            np.testing.assert_allclose(each, plain, atol=2e-5)
+    stepwise = SimpleNamespace(dimension=process.dimension, start=process.start)
+    np.testing.assert_allclose(path_log_prob(process, paths), path_log_prob(stepwise, paths), atol=2e-5)
+    quick, plain = (innovations(each, paths, np.random.default_rng(0)) for each in (process, stepwise))
+    np.testing.assert_allclose(quick, plain, atol=2e-5)
+
+
+def test_paths_too_many_for_one_batch_are_read_alike():
+    process = autoregressive([0.5])
+    paths = sample_paths(process, 3000, 50, np.random.default_rng(0))
+    expected = scipy.stats.norm.logpdf(paths[:, 1:, 0], 0.5 * paths[:, :-1, 0])
+    np.testing.assert_allclose(path_log_prob(process, paths)[:, 1:], expected)

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mlpws.core.trials import Trials
 from mlpws.models.channels.runaway import Envelope, RunawayError
@@ -37,8 +38,10 @@ def test_only_as_many_runaway_trials_as_are_spare_are_left_out():
         return simulate(LinearSystem().process, channel, 100, 30, np.random.default_rng(0), spare=spare)
 
     everyone = draw()
-    excursions = channel.envelope._excursions(everyone.x)[:, 0]
-    channel.envelope.limit.fill_(np.sort(excursions)[-3])
+    # A trial's excursion is its largest mean distance from the centre over 25 steps.
+    distances = np.abs(everyone.x[..., 0] - float(channel.envelope.centre))
+    excursions = sliding_window_view(distances, 25, axis=1).mean(axis=2).max(axis=1)
+    channel.envelope.limit.fill_(np.sort(excursions)[-3:-1].mean())
     kept = everyone[np.sort(np.argsort(excursions)[:-2])]
     np.testing.assert_array_equal(np.dstack([draw(2).s, draw(2).x]), np.dstack([kept.s, kept.x]))
     with pytest.raises(RunawayError, match="in 2 of 100"):

@@ -42,8 +42,10 @@ class Architecture(Settings):
     levels: PositiveInt = 2  # of a categorical output
     pieces: SmallCount = 1  # into which the range of each feature of the stimulus is cut
     history_pieces: SmallCount = 1  # the same for the past responses
-    drives: NonNegativeInt = 0  # of a GLM or an MLP
-    sums: NonNegativeInt = 0  # that each column reads of those before it
+    drives: NonNegativeInt = (
+        0  # bent ones, of a GLM or an MLP; `solvers.channels.cascade` explains these words
+    )
+    sums: NonNegativeInt = 0  # pools that each column reads of the columns before it, where noise is shared
 
     @property
     def description(self) -> str:
@@ -64,6 +66,7 @@ class Architecture(Settings):
 
     @property
     def outputs(self) -> tuple[OutputName, ...]:
+        """The name of each column's output."""
         return self.columns or (self.model.output,) * self.response_size
 
     @property
@@ -72,33 +75,36 @@ class Architecture(Settings):
         return "flow" in self.outputs or ("mixture" in self.outputs and self.response_size > 1)
 
     def with_outputs(self, outputs: tuple[OutputName, ...]) -> "Architecture":
+        """Return this architecture with an output for each column. Only Gaussian ones keep a rank."""
         is_mixed = len(set(outputs)) > 1
-        changes = {
-            "output": "auto" if is_mixed else outputs[0],
-            "rank": self.model.rank * (set(outputs) == {"gaussian"}),
-        }
-        return self.model_copy(
-            update={"model": self.model.model_copy(update=changes), "columns": outputs * is_mixed}
+        model = self.model.model_copy(
+            update={
+                "output": "auto" if is_mixed else outputs[0],
+                "rank": self.model.rank if set(outputs) == {"gaussian"} else 0,
+            }
         )
+        return self.model_copy(update={"model": model, "columns": outputs if is_mixed else ()})
 
     def with_network(self, model: NetworkSettings) -> "Architecture":
+        """Return this architecture with another network, and the same output."""
         shared = {name: getattr(self.model, name) for name in Model.model_fields}
         return self.model_copy(update={"model": model.model_copy(update=shared)})
 
     def build(self) -> LearnedChannel:
+        """Build the channel, with no scalings fitted and no weights trained."""
         output = self._output()
         sizes = self.stimulus_size, self.pieces, self.history_pieces, self.sums
         return LearnedChannel(self._network(output.n_parameters), output, *sizes)
 
     def started(self, train: Trials, seed: int) -> LearnedChannel:
-        """Built, and started at the best linear or constant prediction of these trials."""
+        """Build the channel, and start it at the best linear or constant prediction of these trials."""
         with seeded_torch(seed):
             channel = self.build()
         channel.calibrate(train)
         return channel
 
     def least_weights(self) -> int:
-        """How many weights the network has at least, found without allocating them."""
+        """Count the weights that the network has at least, without allocating them."""
         if isinstance(self.model, CustomModel):  # whose code may not run without them
             return 0
         with torch.device("meta"):
@@ -137,7 +143,8 @@ class Architecture(Settings):
         return plain[name](size)
 
     def _network(self, parameters: int) -> Network:
-        model, context = self.model, self.response_size * self.history_pieces + 1
+        model = self.model
+        context = self.response_size * self.history_pieces + 1  # the last is the flag of the first step
         sizes = self.stimulus_size * self.pieces, context, parameters
         match model:
             case CustomModel():

@@ -13,7 +13,7 @@ from mlpws.models.channels.learned import Learned, LearnedChannel, LearnedState
 
 
 class Blend(Learned):
-    """At every step, a mixture of its members' distributions with fixed weights. The best member is the first."""
+    """A channel that at every step mixes its members' distributions with fixed weights. The best member is first."""
 
     log_weights: Tensor
 
@@ -37,6 +37,8 @@ class Blend(Learned):
 
 @dataclass
 class BlendState:
+    """The states of all members of a blend, side by side."""
+
     states: Sequence[LearnedState]
     log_weights: Floats
 

@@ -10,20 +10,25 @@ from mlpws.models.channels.protocol import ChannelState
 
 
 def delayed(s: Floats, shift: int) -> Floats:
-    """`[trial, time, feature]` values, later by `shift` steps. The nearest known value stands in for the others."""
+    """Delay `[trial, time, feature]` values by `shift` steps. The nearest known value stands in for the others."""
     return s[:, (np.arange(s.shape[1]) - shift).clip(0, s.shape[1] - 1)] if shift else s
 
 
 class DelayedState:
+    """A channel's state that hands each stimulus on to the `inner` one `shift` steps late."""
+
     def __init__(self, inner: ChannelState, shift: int) -> None:
         if shift < 0:
             raise MlpwsError(
                 f"This channel reads the stimulus {-shift} steps ahead, so it cannot go step by step."
             )
-        self._inner, self._shift, self._waiting = inner, shift, deque[Floats]()
+        self._inner, self._shift = inner, shift
+        self._waiting = deque[Floats]()
 
     def step(self, s: Floats, x: Floats) -> Floats:
-        self._waiting.extend([s] * (1 if self._waiting else self._shift + 1))
+        if not self._waiting:  # the first value stands in for those before the trial
+            self._waiting.extend([s] * self._shift)
+        self._waiting.append(s)
         return self._inner.step(self._waiting.popleft(), x)
 
     def select(self, ancestors: Integers) -> None:

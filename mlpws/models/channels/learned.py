@@ -22,9 +22,11 @@ from mlpws.models.outputs.kinds import FEW_LEVELS, count_units, kinds_of
 from mlpws.models.scaling import Ramps, Scaling
 from mlpws.models.solvers.regression import Moments
 
-_MOST_REGRESSOR_VALUES = 20_000_000
+_MOST_REGRESSOR_VALUES = 20_000_000  # of the least-squares fit that starts a network
 # Relative to the response's spread. Single precision cannot resolve less noise than this.
-_LEAST_RESIDUAL, _LEAST_DISCRETE_RESIDUAL = 1e-5, 0.1
+_LEAST_RESIDUAL = 1e-5
+# The same for a response of a few levels, which conveys only so much even without noise.
+_LEAST_DISCRETE_RESIDUAL = 0.1
 
 
 class Encoded(NamedTuple):
@@ -40,14 +42,14 @@ class Learned(nn.Module, TensorChannel):
 
     owner: object = None  # its `TrainedChannel`, which knows the trials that it was trained on
     members: "tuple[LearnedChannel, ...]"  # its networks, the best first
-    block_particles: int
+    block_particles: int  # how many the filter should advance together
     memory: int  # steps of input that it reads, where that is fixed
 
     @abstractmethod
     def start(self, trials: int) -> ChannelState: ...
 
     def after(self, s: Floats, x: Floats) -> ChannelState:
-        """The state after the past inputs `s`, for steps that will be given the rest of these very responses."""
+        """Return the state after the past inputs `s`. Its steps must be given the rest of these very responses."""
         return stepped_through(self, s, x)
 
     @abstractmethod
@@ -55,12 +57,16 @@ class Learned(nn.Module, TensorChannel):
 
 
 class Drawing(Protocol):
+    """A channel's state while it draws its own responses, one step after another."""
+
     def draw(self, s: Floats, generator: torch.Generator) -> Floats: ...
 
     def observe(self, x: Floats) -> None: ...
 
 
 class LearnedChannel(Learned):
+    """A network and an output, with the scalings between them and the data's units."""
+
     def __init__(
         self,
         network: Network,
@@ -73,7 +79,9 @@ class LearnedChannel(Learned):
         super().__init__()
         self.network = network
         self.output = output
-        self.block_particles, self.memory, self.members = network.block_particles, network.memory, (self,)
+        self.block_particles = network.block_particles
+        self.memory = network.memory
+        self.members = (self,)
         self.stimulus_scaling, self.context_scaling = (
             Ramps(size, count) if count > 1 else Scaling.identity(size)
             for size, count in ((stimulus_size, pieces), (output.dimension, history_pieces))
@@ -95,20 +103,20 @@ class LearnedChannel(Learned):
         linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
 
     def fit_scalings(self, trials: Trials) -> None:
-        """A continuous target is left in standard units, until `narrow_target` has the size of the residuals."""
+        """Fit the scalings and the envelope. A continuous target stays in standard units until `narrow_target`."""
         self.stimulus_scaling.fit(trials.s)
         self.context_scaling.fit(trials.x)
         if self.output.continuous:
             self.target_scaling.fit(trials.x)
             self.envelope.fit(trials.x)
         else:
-            self.target_scaling = Scaling(*(units := count_units(kinds_of(trials.x))))
-            self.envelope.fit(trials.x, *units)
+            origins, steps = count_units(kinds_of(trials.x))
+            self.target_scaling = Scaling(origins, steps)
+            self.envelope.fit(trials.x, origins, steps)
 
     def narrow_target(self, x: Floats, spread: Floats) -> Floats:
         """Take the residuals' `spread`, in standard units, as the target's unit. Returns it as it was taken."""
         flat = x.reshape(-1, x.shape[2])
-        # A response of a few levels conveys only so much, even without noise.
         is_discrete = np.array([len(np.unique(column[:2000])) <= FEW_LEVELS for column in flat.T])
         spread = np.maximum(spread, _LEAST_DISCRETE_RESIDUAL * is_discrete)
         if spread.min() < _LEAST_RESIDUAL:
@@ -122,15 +130,17 @@ class LearnedChannel(Learned):
         return spread
 
     def encode(self, s: Floats | Tensor, x: Floats | Tensor) -> Encoded:
+        """Scale `[trial, time, feature]` signals, and delay the response by a step to make the context."""
         context = functional.pad(self.context_scaling(x[:, :-1]), (0, 1, 1, 0))
         context[:, 0, -1] = 1
         return Encoded(self.stimulus_scaling(s), context, self.target_scaling(x))
 
     def forward(self, s: Tensor, context: Tensor, target: Tensor) -> Tensor:
-        """ln Q of encoded trials at each step, `[trial, time]`."""
+        """Return ln Q of encoded trials at each step, `[trial, time]`."""
         return self.log_prob(self.network(s, context), target)
 
     def log_prob(self, raw: Tensor, target: Tensor) -> Tensor:
+        """Return ln Q of scaled targets under the network's raw parameters, in the data's own units."""
         log_prob = self.output.log_prob(self.coupled(raw, target), target)
         return (
             log_prob - self.target_scaling.scale.log().sum().float() if self.output.continuous else log_prob
@@ -138,16 +148,16 @@ class LearnedChannel(Learned):
 
     @property
     def log_unit(self) -> float:
-        """By how much the output's log density exceeds that in the data's own units."""
-        return float(self.target_scaling.scale.log().sum()) * self.output.continuous
+        """The nats by which the output's log density exceeds that in the data's own units."""
+        return float(self.target_scaling.scale.log().sum()) if self.output.continuous else 0.0
 
     def coupled(self, raw: Tensor, target: Tensor) -> Tensor:
-        """With what each column reads of those before it."""
+        """Add to the raw parameters what each column reads of those before it in the same step."""
         return raw + self.coupling(target) if self.coupling else raw
 
     @torch.no_grad()
     def raw_parameters(self, s: Floats, x: Floats) -> Floats:
-        """Of each step's distribution, `[trial, time, parameter]`."""
+        """Return the raw parameters of each step's distribution, `[trial, time, parameter]`."""
         batches = zip(*(part.split(1 + 8192 // s.shape[1]) for part in self.encode(s, x)), strict=True)
         raw = torch.cat([self.coupled(self.network(*inputs), target) for *inputs, target in batches])
         return raw.cpu().numpy()
@@ -157,7 +167,10 @@ class LearnedChannel(Learned):
 
     @torch.no_grad()
     def linear_form(self, inputs: int) -> LinearForm | None:
-        """A GLM has one if its noise is normal and never changes. The channel may lie on any device."""
+        """Return the channel's linear form, or None unless it is a plain GLM with constant normal noise.
+
+        The channel may lie on any device.
+        """
         network, output, size = self.network, self.output, self.output.dimension
         is_linear = (
             type(network) is Glm and not network.drives and not isinstance(self.stimulus_scaling, Ramps)
@@ -193,6 +206,7 @@ class LearnedChannel(Learned):
 
     @torch.no_grad()
     def sampled(self, state: Drawing, s: Floats, rng: np.random.Generator) -> Floats:
+        """Draw responses to `s` from a state, which may be a blend's. Raises `RunawayError` if they run away."""
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
         x = np.empty((*s.shape[:2], self.output.dimension))
         for t in range(s.shape[1]):
@@ -202,7 +216,10 @@ class LearnedChannel(Learned):
         return x
 
     def design(self, trials: Trials, most_values: int) -> tuple[Floats, Floats]:
-        """For each scored step, the regressors of the linear part with a constant after them, and the target."""
+        """Return for each scored step the linear part's regressors with a constant after them, and the target.
+
+        The trials are thinned out until the regressors are about `most_values` numbers.
+        """
         most = 1 + most_values // (trials.s.shape[1] * self.network.linear.in_features)
         trials = trials[spread_indices(len(trials), most)]
         s, context, target = self.encode(trials.s, trials.x)
@@ -227,6 +244,8 @@ class LearnedChannel(Learned):
 
 
 class LearnedState:
+    """The state of a learned channel that is shown each response as it comes, or draws it."""
+
     def __init__(self, channel: LearnedChannel, trials: int) -> None:
         self._channel = channel
         self._network = channel.network.start(trials)
@@ -242,7 +261,7 @@ class LearnedState:
         return log_prob.cpu().double().numpy()
 
     def predict(self, s: Floats) -> Tensor:
-        """The raw parameters of x_t's distribution."""
+        """Take in the next stimulus, and return the raw parameters of the next response's distribution."""
         return self._network.step(self._channel.stimulus_scaling(s), self._context)
 
     @torch.no_grad()
@@ -260,19 +279,19 @@ class LearnedState:
 
 
 class ScoringState:
-    """For responses that are known beforehand, so that all that depends on them alone is computed at once."""
+    """The state for responses that are known beforehand, which computes at once all that depends on them alone."""
 
     @torch.no_grad()
     def __init__(self, channel: LearnedChannel, s: Floats, x: Floats) -> None:
         past, context, targets = channel.encode(s, x)
-        self._output, self._network, self._time = (
-            channel.output,
-            channel.network.after(past, context),
-            s.shape[1],
-        )
+        self._output = channel.output
+        self._log_unit = channel.log_unit
+        self._network = channel.network.after(past, context)
+        self._time = s.shape[1]
         self._scaled = channel.stimulus_scaling.of_steps()
-        self._contexts, self._targets = _Steps(context.transpose(0, 1).contiguous()), _by_step(targets)
-        self._coupled, self._log_unit = None, channel.log_unit
+        self._contexts = _Steps(context.transpose(0, 1).contiguous())
+        self._targets = _by_step(targets)
+        self._coupled = None
         if coupling := channel.coupling:
             self._coupled = _by_step(torch.cat([coupling(each) for each in targets.split(8)]))
 
@@ -297,5 +316,5 @@ class _Steps(tuple[Tensor, ...]):
 
 
 def _by_step(values: Tensor) -> _Steps:
-    """From `[trial, time, column]` to `[trial, 1, column]` for each step."""
+    """Cut `[trial, time, column]` values into a `[trial, 1, column]` slice for each step."""
     return _Steps(values.permute(1, 2, 0).contiguous().mT.unsqueeze(2))

@@ -23,4 +23,5 @@ class LinearForm:
 
 
 def linear_form_of(channel: object, inputs: int) -> LinearForm | None:
+    """Return the linear form of a channel with so many `inputs`, or None if it has none."""
     return channel.linear_form(inputs) if hasattr(channel, "linear_form") else None

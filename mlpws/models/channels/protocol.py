@@ -9,14 +9,14 @@ from torch import Tensor
 
 from mlpws.core.arrays import Floats, Integers
 
-_BATCH_STEPS = 32_768
+_BATCH_STEPS = 32_768  # that are scored at once, which limits a network's memory
 
 
 class ChannelState(Protocol):
     """The channel's memory for a block of trials. A trial's particles differ in s and share x."""
 
     def step(self, s: Floats, x: Floats) -> Floats:
-        """ln Q(x_t | s_1:t, x_1:t-1), `[trial, particle]`, and move on to the next step.
+        """Return ln Q(x_t | s_1:t, x_1:t-1), `[trial, particle]`, and move on to the next step.
 
         `s` is `[trial, particle, feature]` and `x` is `[trial, feature]`.
         """
@@ -61,7 +61,7 @@ class TensorChannel(ABC):
 
     @abstractmethod
     def tensor_log_likelihood(self, s: Tensor, x: Tensor) -> Tensor:
-        """`log_likelihood`, differentiable in s."""
+        """Return `log_likelihood` as a tensor that is differentiable in s."""
 
     @torch.no_grad()
     def log_likelihood(self, s: Floats, x: Floats) -> Floats:
@@ -71,7 +71,7 @@ class TensorChannel(ABC):
 
 
 def stepped_through(channel: Channel, s: Floats, x: Floats) -> ChannelState:
-    """The state after the past inputs `s`, and as many of the responses `x`."""
+    """Return the channel's state after the past inputs `s`, and as many of the responses `x`."""
     state = channel.start(len(s))
     for t in range(s.shape[1]):
         state.step(s[:, t : t + 1], x[:, t])

@@ -8,7 +8,7 @@ from mlpws.core.arrays import Flags, Floats
 from mlpws.core.errors import MlpwsError
 
 _SPAN = 25  # steps; long enough to tell sustained activity from a burst
-_ALLOWANCE = 2.0
+_ALLOWANCE = 2.0  # times the largest excursion in the training data
 
 
 class RunawayError(MlpwsError):
@@ -19,7 +19,10 @@ class RunawayError(MlpwsError):
 
     @classmethod
     def of(cls, responses: Floats, tame: Flags) -> "RunawayError":
-        """Made here, since a frame that names the error it raises keeps its callers' arrays in a cycle."""
+        """Make the error for these responses.
+
+        It is made here, since a frame that names the error it raises keeps its callers' arrays in a cycle.
+        """
         error = cls(
             f"Fed its own responses, the model ran away in {(~tame).sum()} of {len(tame)} trials, far beyond "
             "anything in its training data, so they tell nothing of the real system; use an input closer to "
@@ -41,7 +44,7 @@ class Envelope(nn.Module):
         self.register_buffer("limit", torch.full((size,), 1e100, dtype=torch.float64))
 
     def fit(self, x: Floats, origin: Floats | None = None, step: Floats | None = None) -> None:
-        """For counts, `origin` is the value of no event, and `step` what each event adds."""
+        """Set the limits from training responses. For counts, `origin` stands for no event, and `step` for each one."""
         centre = x.mean(axis=(0, 1), dtype=np.float64)
         self.centre.copy_(torch.from_numpy(centre))
         largest = self._excursions(x).max(axis=0)
@@ -55,12 +58,13 @@ class Envelope(nn.Module):
         self.limit.copy_(torch.from_numpy(limit))
 
     def check(self, x: Floats) -> None:
+        """Raise `RunawayError` if any of these trials passes the limits."""
         tame = np.asarray((self._excursions(x) <= self.limit.cpu().numpy()).all(axis=1))
         if not tame.all():
             raise RunawayError.of(x, tame)
 
     def _excursions(self, x: Floats) -> Floats:
-        """The largest mean distance over `_SPAN` steps, `[trial, feature]`. Shorter trials count as padded."""
+        """Return the largest mean distance over `_SPAN` steps, `[trial, feature]`. Shorter trials count as padded."""
         centre, largest = self.centre.cpu().numpy(), []
         for block in np.array_split(x, 1 + x.size // 1_000_000):
             sums = np.cumsum(np.abs(block - centre), axis=1)

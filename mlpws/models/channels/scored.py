@@ -11,23 +11,24 @@ from mlpws.models.channels.protocol import Channel
 
 
 def step_scores(channel: Channel, trials: Trials) -> Floats:
-    """ln Q at each step after the warm-up, `[trial, time]`."""
+    """Return ln Q at each step after the warm-up, `[trial, time]`."""
     return channel.log_likelihood(trials.for_channel.s, trials.x)[:, trials.warmup :]
 
 
 def counted_scores(channel: Channel, trials: Trials) -> Floats:
-    """ln Q at each step after the warm-up, with zero at the steps that are skipped as outliers."""
+    """Return ln Q at each step after the warm-up, with zero at the steps that are skipped as outliers."""
     scores = step_scores(channel, trials)
     return scores if trials.skipped is None else np.where(trials.skipped[:, trials.warmup :], 0, scores)
 
 
 def lattice_excess(channel: LearnedChannel, trials: Trials, steps: Floats) -> Floats:
-    """By how many nats a density overrates responses that come in whole `steps`, `[trial, time]`.
+    """Return by how many nats a density overrates responses that come in whole `steps`, `[trial, time]`.
 
     A density times the step stands for a probability. But where it is narrower than a step, those sum to more than one.
     A column whose step is 0 has no such excess.
     """
-    scored, gaps = np.s_[:, trials.warmup :], (torch.from_numpy(steps) / channel.target_scaling.scale).float()
+    scored = np.s_[:, trials.warmup :]
+    gaps = (torch.from_numpy(steps) / channel.target_scaling.scale).float()
     raw = torch.from_numpy(channel.raw_parameters(trials.s, trials.x))[scored]
     values = channel.target_scaling(trials.x[scored])
     # The mass of so narrow a density lies within two steps of any response that it expects at all.
@@ -36,7 +37,7 @@ def lattice_excess(channel: LearnedChannel, trials: Trials, steps: Floats) -> Fl
 
 
 def astonishing_steps(channel: object, trials: Trials) -> Flags:
-    """`[trial, time]`: those of a recording that a learned channel finds far less likely than its usual rare ones."""
+    """Mark the `[trial, time]` steps of a recording that a learned channel finds far less likely than its rare ones."""
     found = np.zeros(trials.s.shape[:2], bool)
     if isinstance(channel, Learned) and trials.places is not None:
         scores = step_scores(channel, trials)

@@ -15,32 +15,36 @@ from mlpws.models.channels.runaway import RunawayError
 
 @dataclass(frozen=True)
 class View:
-    """A warp is `[value or image, feature, knot]`. It is straight between its knots, and beyond them.
+    """The warps, the projection and the choice of columns that lie between the data and a channel.
 
-    Covariates are the last features of the stimulus, and pass through as they are.
+    A warp is a rising map, stored as `[value or image, feature, knot]`. It is straight between its knots, and beyond
+    them. Covariates are the last features of the stimulus, and pass through as they are.
     """
 
     projection: Floats | None = None  # [feature, direction]; None leaves the stimulus whole
-    constants: Floats | None = (
-        None  # for each column of the response: its one value if it is left out, or NaN
-    )
+    # For each column of the response: its one value if it is left out, or else NaN.
+    constants: Floats | None = None
     feature_warp: Floats | None = None  # before the projection
     direction_warp: Floats | None = None  # after it
     response_warp: Floats | None = None  # of the columns that are kept
 
     def __bool__(self) -> bool:
+        """Tell whether the view changes anything."""
         return any(each is not None for each in vars(self).values())
 
     @property
     def kept(self) -> Flags | slice:
+        """The columns of the response that are not left out."""
         return slice(None) if self.constants is None else np.isnan(self.constants)
 
     @property
     def of_response(self) -> "View":
+        """The part of this view that concerns the response."""
         return View(constants=self.constants, response_warp=self.response_warp)
 
     @property
     def of_stimulus(self) -> "View":
+        """The part of this view that concerns the stimulus."""
         return replace(self, constants=None, response_warp=None)
 
     @property
@@ -53,7 +57,7 @@ class View:
         return _warped(self.direction_warp, s)[0]
 
     def tensor_response(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """With ln of the map's slope at each step, which turns a density of the image into one of x."""
+        """Return the response's image, and ln of the map's slope, which turns the image's density into one of x."""
         image, slopes = _warped(self.response_warp, x[..., self.kept])  # type: ignore[index]
         return image, x.new_zeros(x.shape[:-1]) if slopes is None else slopes.log().sum(-1)
 
@@ -67,7 +71,7 @@ class View:
         return image.numpy(), log_slope.numpy()
 
     def restored(self, image: Floats) -> Floats:
-        """The response that has this image."""
+        """Return the response that has this image."""
         if self.response_warp is not None:
             image = _warped(self.response_warp[::-1].copy(), torch.from_numpy(image))[0].numpy()
         if self.constants is None:
@@ -77,13 +81,14 @@ class View:
         return whole
 
     def of(self, trials: Trials) -> Trials:
+        """Return these trials as the channel sees them."""
         s = self.stimulus(trials.with_covariates(trials.s))
         x = self.response(trials.x)[0] if self.of_response else trials.x
         return replace(trials, s=s[..., : s.shape[2] - trials.covariates.shape[2]], x=x)
 
 
 def _warped(warp: Floats | None, values: Tensor) -> tuple[Tensor, Tensor | None]:
-    """The images and the slopes of the first features. Any others stay."""
+    """Return the images and the slopes of the first features, as many as the warp has. Any others stay."""
     if warp is None:
         return values, None
     knots, images = torch.from_numpy(warp).to(values.device)
@@ -123,11 +128,14 @@ class Viewed(Learned):
 
 
 def viewed(inner: Learned, view: View) -> Learned:
+    """Wrap a channel in its view, unless that changes nothing."""
     return Viewed(inner, view) if view else inner
 
 
 @dataclass
 class ViewedState:
+    """The state of a `Viewed` channel."""
+
     inner: ChannelState
     view: View
 

@@ -27,11 +27,16 @@ class Cues:
     std: Floats | float = 1.0
 
     def columns(self, trials: Trials) -> list[Floats]:
-        parts = [trials.for_law] * self.has_covariates + [trials.echo] * (self.delay is not None)
+        """Return the `[trial, time, column]` signals that are cues: any covariates, and then any responses."""
+        parts = []
+        if self.has_covariates:
+            parts.append(trials.for_law)
+        if self.delay is not None:
+            parts.append(trials.echo)
         return cast(list[Floats], parts)
 
     def rows(self, trials: Trials) -> Floats:
-        """A view of shape `[trial, time, lag, column]`, the newest first."""
+        """Return the standardised cues as a `[trial, time, lag, column]` view, the newest first."""
         parts = self.columns(trials)
         standard = (np.concatenate(parts, axis=2) - self.mean) / self.std
         if self.delay:
@@ -42,7 +47,7 @@ class Cues:
 
 @dataclass(frozen=True)
 class Cued:
-    """Without `on_trials`, all its cues stay at their means."""
+    """A built-in law with the cues that it reads. Without `on_trials`, they all stay at their means."""
 
     inner: InputProcess
     cues: Cues
@@ -56,18 +61,19 @@ class Cued:
 
 
 def has_feedback(process: InputProcess) -> bool:
+    """Tell whether a law depends on the responses."""
     if isinstance(process, Cued):
         return process.cues.delay is not None
     return hasattr(process.start(np.zeros((1, 0, process.dimension))), "observe_response")
 
 
 def is_open_loop(process: InputProcess) -> bool:
-    """Whether its paths can be drawn with nothing else known."""
+    """Tell whether a law's paths can be drawn with nothing else known."""
     return not (isinstance(process, Cued) or has_feedback(process))
 
 
 def on_trials(process: InputProcess, trials: Trials) -> InputProcess:
-    """`process` as it runs in these trials: on their frame clock, and with their responses and covariates."""
+    """Return `process` as it runs in these trials: on their frame clock, and with their responses and covariates."""
     if isinstance(process, Cued):
         return Told(on_clock(process.inner, trials.frames), process.cues.rows(trials))
     clocked = on_clock(process, trials.frames)
@@ -78,7 +84,7 @@ def on_trials(process: InputProcess, trials: Trials) -> InputProcess:
 
 @dataclass(frozen=True)
 class Told:
-    """Hands the states of `inner` one row of `[trial, time, ...]` values before each step, or else after it."""
+    """A law whose `inner` states are handed one row of `[trial, time, ...]` values before each step, or after it."""
 
     inner: InputProcess
     rows: Floats
@@ -93,8 +99,12 @@ class Told:
 
 
 class ToldState:
+    """The state of a `Told` law."""
+
     def __init__(self, process: Told, inner: Any) -> None:
-        self._rows, self._is_before, self.inner, self._time = process.rows, process.is_before, inner, 0
+        self.inner = inner
+        self._rows, self._is_before = process.rows, process.is_before
+        self._time = 0
         self._tell()
 
     def next_value(self) -> NextValue:

@@ -21,10 +21,11 @@ from mlpws.models.laws.table import PathTable
 from mlpws.models.laws.warped import PiecewiseWarp, WarpedProcess
 from mlpws.settings import inputs
 
-_LONGEST_DWELL = 100_000  # steps
+_LONGEST_DWELL = 100_000  # steps; a longer one most likely has the wrong unit
 
 
 def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> InputProcess:
+    """Build the law that the user declared, for steps of `dt`."""
     frame = (dt or 1.0) * settings.hold
     match settings:
         case inputs.LoopInput():
@@ -59,6 +60,7 @@ def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> InputP
 
 
 def gaussian_process(settings: inputs.GaussianInput, dt: float | None) -> StateSpaceProcess:
+    """Build a declared Gaussian law, with its mean and an independent copy for each feature."""
     return (
         _gaussian(settings, (dt or 1.0) * settings.hold)
         .rescaled(1.0, settings.mean)
@@ -67,6 +69,7 @@ def gaussian_process(settings: inputs.GaussianInput, dt: float | None) -> StateS
 
 
 def _gaussian(settings: inputs.GaussianInput, frame: float) -> StateSpaceProcess:
+    """Build the law of one feature about zero, for frames that last the time `frame`."""
     match settings:
         case inputs.WhiteInput():
             return families.autoregressive([], settings.std)
@@ -97,7 +100,8 @@ def _gaussian(settings: inputs.GaussianInput, frame: float) -> StateSpaceProcess
             sections = [
                 (b / np.abs(scipy.signal.freqz(b, a)[1]).max(), a) for b, a in design.reshape(-1, 2, 3)
             ]
-            process = families.filtered(sections * (1 + settings.zero_phase), FLOOR)
+            passes = 2 if settings.zero_phase else 1
+            process = families.filtered(sections * passes, FLOOR)
             return process.rescaled(settings.std * process.variance**-0.5)
         case inputs.SpectrumInput():
             known = _in_cycles(settings.frequencies, frame, "frequencies", 0.5 + 1e-9)
@@ -105,6 +109,7 @@ def _gaussian(settings: inputs.GaussianInput, frame: float) -> StateSpaceProcess
 
 
 def _in_cycles(frequencies: float | tuple[float, ...], frame: float, key: str, highest: float) -> Floats:
+    """Convert frequencies to cycles a frame, and refuse them unless they rise and stay under the `highest`."""
     cycles = np.array(frequencies) * frame
     if cycles.max() > highest or (np.diff(cycles.ravel()) <= 0).any():
         raise MlpwsError(
@@ -134,10 +139,8 @@ def _pulses(settings: inputs.PulsesInput, frame: float) -> Automaton:
 
 
 def _doses(settings: inputs.DosesInput, frame: float) -> PathTable:
-    start, stop = (
-        round(settings.start / frame),
-        None if settings.stop is None else round(settings.stop / frame),
-    )
+    start = round(settings.start / frame)
+    stop = None if settings.stop is None else round(settings.stop / frame)
     if (stop or start) > _LONGEST_DWELL:
         raise MlpwsError(
             f"These doses come after more than {_LONGEST_DWELL:,} steps; check their unit, or set dt."
@@ -148,6 +151,7 @@ def _doses(settings: inputs.DosesInput, frame: float) -> PathTable:
 
 
 def _transition(settings: inputs.ChainInput, frame: float) -> Floats:
+    """Return the chances of going from each level to each other in one frame."""
     size = len(settings.levels)
     match settings:
         case inputs.LevelsInput():

@@ -29,6 +29,7 @@ def vector_autoregressive(
 
 
 def companion_matrix(lags: Floats) -> Floats:
+    """Return the transition matrix of an AR process whose state is its last values, the newest first."""
     order, dimension, _ = lags.shape
     transition = np.eye(order * dimension, k=-dimension)
     transition[:dimension] = np.hstack(list(lags))
@@ -56,9 +57,10 @@ def arma(coefficients: Sequence[float], noise_weights: Sequence[float]) -> State
 
 
 def filtered(sections: Sequence[tuple[Floats, Floats]], floor: float) -> StateSpaceProcess:
-    """Unit white noise through these numerators and denominators in turn, plus `floor` times its spread in white noise.
+    """Unit white noise through these filters in turn, plus `floor` times its spread in white noise.
 
-    Short sections keep a steep filter accurate, and the floor keeps it from being predicted to more digits than exist.
+    Each section is a numerator and a denominator. Short ones keep a steep filter accurate, and the floor keeps it from
+    being predicted to more digits than exist.
     """
     transition, observation = np.zeros((1, 1)), np.ones((1, 1))
     for numerator, denominator in sections:

@@ -11,7 +11,10 @@ from mlpws.core.arrays import Floats, Integers
 
 
 class KalmanSteps(NamedTuple):
-    """Given the past, s has covariance root root^T; then z' = A z + gain (s - E s). Indexed by step."""
+    """The matrices of a Kalman filter at each step.
+
+    Given the past, s has the covariance root root^T. The state z then becomes A z + gain (s - E s).
+    """
 
     root: Floats
     inverse_root: Floats
@@ -19,6 +22,7 @@ class KalmanSteps(NamedTuple):
 
 
 def particles_last(values: Floats) -> Floats:
+    """Lay `[trial, particle, feature]` values out as the kernels take them, `[trial, feature, particle]`."""
     return np.ascontiguousarray(values.swapaxes(1, 2))
 
 

@@ -20,7 +20,7 @@ from mlpws.models.laws.protocol import (
 
 
 def on_clock(process: InputProcess, frames: Flags | None) -> InputProcess:
-    """`process` run on the `[trial, time]` frame clock of some trials, if they have one."""
+    """Return `process` as it runs on the `[trial, time]` frame clock of some trials, if they have one."""
     if frames is None:
         return process
     if not is_built_in(process):
@@ -30,6 +30,8 @@ def on_clock(process: InputProcess, frames: Flags | None) -> InputProcess:
 
 @dataclass(frozen=True)
 class HeldProcess:
+    """A law whose `inner` one takes a step only where `frames` marks a new frame."""
+
     inner: PausableProcess
     frames: Flags
 
@@ -44,6 +46,8 @@ class HeldProcess:
 
 @dataclass
 class HeldState:
+    """The state of a `HeldProcess`, with the value that each particle is `showing`."""
+
     inner: PausableState
     frames: Flags
     showing: Floats
@@ -72,6 +76,8 @@ class HeldState:
 
 @dataclass(frozen=True)
 class HeldValue:
+    """The next value: a `fresh` one in the trials where a frame begins, and elsewhere the one that is showing."""
+
     fresh: NextValue
     begins: Flags  # [trial]
     showing: Floats
@@ -89,7 +95,7 @@ class HeldValue:
 
 
 def regular_clock(trials: int, length: int, hold: float) -> Flags | None:
-    """A frame every `hold` steps, from the first."""
+    """Mark a frame every `hold` steps from the first, `[trial, time]`. None if every step is a frame."""
     if hold == 1:
         return None
     showing = np.floor(np.arange(length) / hold + 1e-9)

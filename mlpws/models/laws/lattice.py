@@ -13,11 +13,13 @@ from mlpws.models.laws.state_space import StateSpaceProcess
 # White noise that fitted laws, declared filters and spectra are taken to hold, in standard deviations of the stimulus.
 # Without it, a band-limited or redundant stimulus would have no density.
 FLOOR = 1e-4
-_FREQUENCIES, _HIGHEST_ORDER, _NEGLIGIBLE = 2**18, 256, 1e-4
+_FREQUENCIES = 2**18  # at which a declared spectrum is sampled
+_HIGHEST_ORDER = 256
+_NEGLIGIBLE = 1e-4  # nats a step that the coefficients which are dropped may predict
 
 
 def from_reflections(reflections: Floats, variance: float) -> StateSpaceProcess:
-    """The stationary process with this variance, whose order is the number of coefficients."""
+    """Return the stationary process with this variance, whose order is the number of coefficients."""
     errors = variance * np.cumprod(np.r_[1, 1 - reflections**2])
     size = max(len(reflections), 1)
     filters = np.eye(size + 1)
@@ -33,7 +35,7 @@ def from_reflections(reflections: Floats, variance: float) -> StateSpaceProcess:
 
 
 def from_spectrum(power: Callable[[Floats], Floats], std: float) -> StateSpaceProcess:
-    """The shortest AR process with this spectrum, a function of the cycles a step, over a faint floor."""
+    """Return the shortest AR process with this spectrum, a function of the cycles a step, over a faint floor."""
     density = power(np.fft.rfftfreq(_FREQUENCIES))
     if not density.any():
         raise MlpwsError("This spectrum is too narrow to be represented; widen it.")
@@ -45,16 +47,17 @@ def from_spectrum(power: Callable[[Floats], Floats], std: float) -> StateSpacePr
 
 
 def _reflections(autocovariance: Floats) -> Floats:
-    """By the recursion of Schur, which needs no more digits than the coefficients have."""
+    """Find the reflection coefficients by Schur's recursion, which needs no more digits than they have."""
     forward, backward, found = autocovariance[1:], autocovariance[:-1], []
     while len(forward):
-        found.append(reflection := forward[0] / backward[0])
+        reflection = forward[0] / backward[0]
+        found.append(reflection)
         forward, backward = (forward - reflection * backward)[1:], (backward - reflection * forward)[:-1]
     return np.array(found)
 
 
 def burg(train: Floats, validation: Floats, most: int) -> Iterator[tuple[float, Floats]]:
-    """For orders 1 to `most`: the reflection coefficient, and the validation paths' prediction errors.
+    """Yield for orders 1 to `most` the reflection coefficient by Burg's method, and the validation paths' errors.
 
     Paths are `[trial, time]` about zero. The errors of each order begin that many steps into a path.
     """

@@ -9,11 +9,12 @@ import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers
 
-_TOLERANCE = 1e-3  # of the levels' range
+_TOLERANCE = 1e-3  # of the levels' range, within which a value counts as on a level
 _FEW = 12  # alternatives, up to which a pass for each beats NumPy's search and its sums along a short axis
 
 
 def nearest_level(levels: Floats, values: Floats) -> Integers:
+    """Return the index of the level that is nearest to each value."""
     order = levels.argsort()
     rising = levels[order]
     middles = (rising[1:] + rising[:-1]) / 2
@@ -23,7 +24,7 @@ def nearest_level(levels: Floats, values: Floats) -> Integers:
 
 
 def chosen(chances: Floats, noise: Floats) -> Integers:
-    """Which of the alternatives on the last axis standard normal noise picks. Never one without a chance."""
+    """Return which of the alternatives on the last axis standard normal noise picks. Never one without a chance."""
     quantiles = np.minimum(np.maximum(scipy.special.ndtr(noise), 1e-300), 1 - 1e-15)
     if chances.shape[-1] > _FEW:
         ends = chances.cumsum(axis=-1)
@@ -33,6 +34,7 @@ def chosen(chances: Floats, noise: Floats) -> Integers:
 
 
 def _exceeded(limits: Iterable[Floats], values: Floats) -> Integers:
+    """Count the limits that each value exceeds."""
     counts = np.zeros(values.shape, np.int8)
     for limit in limits:
         counts += values > limit
@@ -40,12 +42,13 @@ def _exceeded(limits: Iterable[Floats], values: Floats) -> Integers:
 
 
 def noise_for(chances: Floats, choice: Integers, uniform: Floats) -> Floats:
-    """The inverse of `chosen`, with `uniform` placing the noise within its interval."""
+    """Invert `chosen`. The `uniform` numbers place the noise within its interval."""
     own, end = _picked(chances, choice), _picked(chances.cumsum(-1), choice)
     return np.asarray(scipy.special.ndtri((end - (1 - uniform) * own).clip(1e-16, 1 - 1e-16)))
 
 
 def log_chance(chances: Floats, choice: Integers, is_possible: Flags | bool = True) -> Floats:
+    """Return ln of the chance of each choice, or minus infinity where it is not possible."""
     with np.errstate(divide="ignore"):
         return np.asarray(np.log(_picked(chances, choice) * is_possible))
 
@@ -58,7 +61,7 @@ def _picked(values: Floats, choice: Integers) -> Floats:
 
 @dataclass(frozen=True)
 class LevelValue:
-    """The features are independent, and share their levels."""
+    """The next value of independent features that share their levels."""
 
     levels: Floats
     chances: Floats  # [trial, particle, feature, level]
@@ -77,14 +80,17 @@ class LevelValue:
 
 
 def nearest_row(rows: Floats, values: Floats) -> tuple[Integers, Floats]:
-    """Of `[..., symbol, feature]` rows, for `[..., feature]` values; and the distance from it."""
+    """Return which of the `[..., symbol, feature]` rows is nearest to `[..., feature]` values, and how far it is."""
     distances = np.abs(values[..., None, :] - rows).max(axis=-1)
     return distances.argmin(axis=-1), distances.min(axis=-1)
 
 
 @dataclass(frozen=True)
 class SymbolValue:
-    """All features together take one of a few rows, as in a one-hot code. Only the first noise is used."""
+    """The next value of features that together take one of a few rows, as in a one-hot code.
+
+    Only the first feature's noise is used.
+    """
 
     rows: Floats  # [symbol, feature]
     chances: Floats  # [trial, particle, symbol]
@@ -105,7 +111,10 @@ class SymbolValue:
 
 @dataclass(frozen=True)
 class Alphabet:
-    """What a discrete input can be: `[level]` for each feature alone, or `[symbol, feature]` for all together."""
+    """The values of a discrete input: `[level]` for each feature alone, or `[symbol, feature]` for all together.
+
+    A *letter* is the index of one of them.
+    """
 
     values: Floats
     dimension: int
@@ -119,13 +128,13 @@ class Alphabet:
         return self.dimension if self.values.ndim == 1 else 1
 
     def letters(self, values: Floats) -> Integers:
-        """From `[..., feature]` to `[..., stream]`."""
+        """Turn `[..., feature]` values into `[..., stream]` letters."""
         if self.values.ndim == 1:
             return nearest_level(self.values, values)
         return nearest_row(self.values, values)[0][..., None]
 
     def next_value(self, chances: Floats) -> LevelValue | SymbolValue:
-        """From `[trial, particle, stream, letter]` chances."""
+        """Return the distribution that has these `[trial, particle, stream, letter]` chances."""
         return (
             LevelValue(self.values, chances)
             if self.values.ndim == 1

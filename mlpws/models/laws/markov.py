@@ -11,9 +11,10 @@ from mlpws.models.laws.protocol import after, where_moved
 
 
 class Automaton:
-    """Each state gives chances to the letters, and each letter leads to a next state. The last state is the first.
+    """A law in which each state gives chances to the letters, and each letter leads to a next state.
 
-    A state can stand for the last few letters, for the time since the last change, or for the time in a trial.
+    A state can stand for the last few letters, for the time since the last change, or for the time in a trial. Both
+    tables are `[state, letter]`, and a path begins in their last row.
     """
 
     def __init__(self, alphabet: Alphabet, probabilities: Floats, successors: Integers) -> None:
@@ -27,6 +28,8 @@ class Automaton:
 
 @dataclass
 class AutomatonState:
+    """The state that each particle of an `Automaton` is in."""
+
     process: Automaton
     state: Integers  # [trial, particle, stream]
 
@@ -42,7 +45,7 @@ class AutomatonState:
 
 
 class MarkovProcess(Automaton):
-    """Each feature is an independent, stationary Markov chain. Equal rows make its steps independent."""
+    """A law in which each feature is an independent, stationary Markov chain. Equal rows make the steps independent."""
 
     def __init__(self, levels: Floats, transition: Floats, dimension: int = 1) -> None:
         size = len(distinct_levels(levels))
@@ -61,6 +64,7 @@ class MarkovProcess(Automaton):
 
 
 def distinct_levels(levels: Floats) -> Floats:
+    """Return the levels, after refusing fewer than two, or any that repeat."""
     if len(set(levels)) < max(len(levels), 2):
         raise MlpwsError("An input needs at least two levels, all different.")
     return levels

@@ -13,7 +13,7 @@ _VALUES_AT_ONCE = 2**21  # each step has a covariance, and perhaps a network's i
 
 
 class NextValue(Protocol):
-    """P(s_t | s_1:t-1) for every particle. Values are `[trial, particle, feature]`."""
+    """The distribution P(s_t | s_1:t-1) of every particle. Values are `[trial, particle, feature]`."""
 
     def draw(self, noise: Floats) -> Floats:
         """Map standard normal noise to new values, so that the caller owns all randomness."""
@@ -76,40 +76,43 @@ class InputProcess(Protocol):
     def dimension(self) -> int: ...
 
     def start(self, past: Floats) -> InputState:
-        """One particle a trial, continued from `past`: `[trial, time, feature]`, perhaps of no steps."""
+        """Return a state of one particle a trial, continued from a `[trial, time, feature]` past, perhaps empty."""
 
 
 class PausableState(InputState, Protocol):
-    """Of a built-in process, which can wait for each trial's next frame."""
+    """The state of a built-in process, which can wait for each trial's next frame."""
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
-        """Only the trials that are marked in `where` move on."""
+        """Move on by one value, in only those trials that are marked in `where`."""
 
 
 class CuedState(Protocol):
-    """Of a built-in process that depends on the responses or on covariates."""
+    """The state of a built-in process that depends on the responses or on covariates."""
 
     def tell(self, cues: Floats) -> None:
-        """The `[trial, cue]` row that is known before the next value."""
+        """Take in the `[trial, cue]` row that is known before the next value."""
 
 
 class PausableProcess(InputProcess, Protocol):
+    """A law whose states can wait for each trial's next frame."""
+
     def start(self, past: Floats) -> PausableState: ...
 
 
 def is_built_in(part: object) -> bool:
+    """Tell whether a law or a channel is one of mlpws's, and not the user's."""
     return type(part).__module__.startswith("mlpws.")
 
 
 def after(state: State, past: Floats) -> State:
-    """A fresh `state`, once it has been shown `[trial, time, feature]` values."""
+    """Show `[trial, time, feature]` values to a fresh `state`, and return it."""
     for t in range(past.shape[1]):
         state.advance(past[:, t : t + 1])
     return state
 
 
 def where_moved(where: Flags | None, new: NDArray[Any], old: NDArray[Any]) -> NDArray[Any]:
-    """`new` in the trials that move on, and `old` in the others."""
+    """Return `new` in the trials that move on, and `old` in the others."""
     return new if where is None else np.where(where.reshape(-1, *[1] * (new.ndim - 1)), new, old)
 
 
@@ -124,7 +127,7 @@ def sample_paths(process: InputProcess, trials: int, length: int, rng: np.random
 
 
 def predictions(process: InputProcess, paths: Floats) -> Iterator[tuple[NextValue, Floats]]:
-    """At each step of recorded paths, the next value's distribution and the value that came."""
+    """Yield at each step of recorded paths the next value's distribution, and the value that came."""
     state = process.start(paths[:, :0])
     for t in range(paths.shape[1]):
         yield state.next_value(), paths[:, t : t + 1]
@@ -132,7 +135,7 @@ def predictions(process: InputProcess, paths: Floats) -> Iterator[tuple[NextValu
 
 
 def at_every_step(process: InputProcess, paths: Floats) -> NextValue | None:
-    """All those distributions as one, whose trials are the steps of one path after another.
+    """Return the `predictions` as one distribution, whose trials are the steps of one path after another.
 
     None unless the process is a built-in one that can give it, and so spare a call of Python for each step.
     """
@@ -141,9 +144,11 @@ def at_every_step(process: InputProcess, paths: Floats) -> NextValue | None:
 
 
 def read_along(process: InputProcess, paths: Floats, read: Callable[..., Floats], *more: Floats) -> Floats:
-    """`[trial, time, ...]`: what `read` makes of each step's distribution, its value, and its part of any `more`."""
-    parts, (trials, steps, features) = (paths, *more), paths.shape
-    found, batch = [], _VALUES_AT_ONCE // max(steps * features * (features + 32), 1)
+    """Return the `[trial, time, ...]` results of `read` on each step's distribution, its value, and any `more`."""
+    parts = paths, *more
+    trials, steps, features = paths.shape
+    batch = _VALUES_AT_ONCE // max(steps * features * (features + 32), 1)
+    found = []
     for first in range(0, trials, batch) if batch else ():
         own = [each[first : first + batch] for each in parts]
         if (law := at_every_step(process, own[0])) is None:
@@ -157,5 +162,5 @@ def read_along(process: InputProcess, paths: Floats, read: Callable[..., Floats]
 
 
 def path_log_prob(process: InputProcess, paths: Floats) -> Floats:
-    """ln P(s_t | s_1:t-1), `[trial, time]`."""
+    """Return ln P(s_t | s_1:t-1) at every step, `[trial, time]`."""
     return read_along(process, paths, lambda law, values: law.log_prob(values[:, None])[:, 0])

@@ -16,7 +16,7 @@ from mlpws.models.laws.protocol import after, where_moved
 
 @dataclass(frozen=True)
 class RegressedProcess:
-    """Arrays of three axes begin with the step, and their last entry serves for all later steps."""
+    """The weights of such a law. Arrays of three axes begin with the step, and their last serves all later ones."""
 
     on_values: Floats  # [step, feature, lag * feature], for values less the `mean`, the newest first
     on_cues: Floats  # [step, feature, cue + 1]; the last is a constant
@@ -38,13 +38,13 @@ class RegressedProcess:
         return KalmanSteps(self.roots, np.linalg.inv(self.roots), gains)
 
     def dynamics(self, step: int) -> tuple[Floats, Floats]:
-        """The observation and transition matrices, with the recent values as the state."""
+        """Return the observation and transition matrices, with the recent values as the state."""
         transition = np.eye(self.state_size, k=-self.dimension)
         transition[: self.dimension] = self.on_values[step]
         return self.on_values[step], transition
 
     def drive(self, cues: Floats, step: Integers | int) -> Floats:
-        """What `[trial, cue]` rows add to the expected value. The oldest cues may have no weights."""
+        """Return what `[trial, cue]` rows add to the expected value. The oldest cues may have no weights."""
         weights = self.on_cues[step]
         return np.asarray(
             (weights[..., :-1] @ cues[:, : weights.shape[-1] - 1, None])[..., 0] + weights[..., -1]
@@ -55,6 +55,8 @@ class RegressedProcess:
 
 
 class RegressedState:
+    """The recent values of each particle, and each trial's present cues."""
+
     def __init__(self, process: RegressedProcess, trials: int) -> None:
         self._process, self._step = process, np.zeros(trials, np.int64)
         self._recent: Floats = np.zeros((trials, 1, process.state_size))
@@ -62,7 +64,7 @@ class RegressedState:
 
     @property
     def prediction(self) -> Floats:
-        """The state, for each trial's first particle."""
+        """The recent values of each trial's first particle."""
         return self._recent[:, 0]
 
     def tell(self, cues: Floats) -> None:

@@ -8,9 +8,10 @@ from mlpws.models.laws.markov import Automaton
 
 
 def dwell_successors(letters: int, ages: int) -> Integers:
-    """The states are `[whether the dwell began before the first step, letter, age - 1]`, and then the first one.
+    """Return the `[state, letter]` table of the next state, for an automaton that counts the age of a dwell.
 
-    The greatest age stands for all greater ones.
+    The states are `[whether the dwell began before the first step, letter, age - 1]`, and then the first one. The
+    greatest age stands for all greater ones.
     """
     states = np.arange(2 * letters * ages).reshape(2, letters, ages)
     successors = np.tile(states[0, :, 0], (2, letters, ages, 1))
@@ -20,9 +21,9 @@ def dwell_successors(letters: int, ages: int) -> Integers:
 
 
 def renewal(alphabet: Alphabet, hazards: Floats, moves: Floats) -> Automaton:
-    """`hazards[letter, age - 1]` is the chance that a dwell ends at that age, and `moves` says where it then goes.
+    """Build the stationary law of dwells, in which a path begins anywhere within a dwell.
 
-    It is stationary: a path begins anywhere within a dwell.
+    `hazards[letter, age - 1]` is the chance that a dwell ends at that age, and `moves` says where it then goes.
     """
     letters, ages = hazards.shape
     lasting = np.cumprod(np.hstack([np.ones((letters, 1)), 1 - hazards[:, :-1]]), axis=1)

@@ -45,31 +45,33 @@ class Expectation:
         return len(self.on_own) // len(self.mean)
 
     def of_cues(self, rows: Floats) -> Floats:
-        """All of it that does not depend on the stimulus, from `[trial, time, cue]` rows."""
+        """Return the part of the expectation that does not depend on the stimulus, from `[trial, time, cue]` rows."""
         values = self.mean + self.offset + rows[..., : len(self.on_cues)] @ self.on_cues
         for bend in self.bends:
             values[..., bend.feature] += bend(rows)
         return np.asarray(values)
 
     def residuals(self, paths: Floats, rows: Floats) -> Floats:
-        """What it leaves of `[trial, time, feature]` values."""
+        """Return what the expectation leaves of `[trial, time, feature]` values."""
         return paths - self.of_cues(rows) - own_past(paths - self.mean, self.order) @ self.on_own
 
 
 def own_past(values: Floats, order: int) -> Floats:
-    """`[trial, time, lag * feature]`: the `order` values before each step, with zeros before the start."""
+    """Return the `order` values before each step as `[trial, time, lag * feature]`, with zeros before the start."""
     return lagged(values, order + 1, is_padded=True)[:, :, 1:].reshape(
         *values.shape[:2], order * values.shape[2]
     )
 
 
 def cue_rows(cues: Cues | None, trials: Trials) -> Floats:
-    """`[trial, time, cue]`, the newest first. There may be none."""
+    """Return the `[trial, time, cue]` cues of these trials, the newest first. There may be none."""
     return trials.s[..., :0] if cues is None else cues.rows(trials).reshape(*trials.s.shape[:2], -1)
 
 
 @dataclass(frozen=True)
 class Replay:
+    """A fitted replay: the expectation, the hidden chain, and the places that each of its states can play."""
+
     cues: Cues | None
     expectation: Expectation
     whitener: Floats  # [feature, feature]; turns residuals into the chain's readings
@@ -78,9 +80,10 @@ class Replay:
     firsts: Integers  # [state + 1]; where each state's places begin
 
     def readings(self, paths: Floats, rows: Floats) -> Floats:
+        """Return what the chain reads of these paths, whose cues are the `rows`."""
         return as_readings(self.expectation.residuals(paths, rows), self.whitener)
 
 
 def as_readings(residuals: Floats, whitener: Floats) -> Floats:
-    """`[trial, time, feature]` residuals, laid out as a hidden chain reads them."""
+    """Whiten `[trial, time, feature]` residuals, and lay them out as a hidden chain reads them."""
     return np.ascontiguousarray((residuals @ whitener).swapaxes(0, 1), np.float32)

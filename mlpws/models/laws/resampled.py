@@ -17,6 +17,8 @@ from mlpws.models.laws.state_space import StateSpaceProcess, StateSpaceState
 
 @dataclass(frozen=True)
 class ResampledProcess:
+    """A `linear` law whose noise is a random row of the `table`."""
+
     linear: StateSpaceProcess
     table: Floats  # [row, feature], in the units of the linear law's noise and in random order
 
@@ -30,6 +32,8 @@ class ResampledProcess:
 
 @dataclass(frozen=True)
 class ResampledState:
+    """The state of a `ResampledProcess`."""
+
     linear: StateSpaceState
     table: Floats
 
@@ -45,6 +49,8 @@ class ResampledState:
 
 @dataclass(frozen=True)
 class ResampledValue:
+    """The next value of a `ResampledProcess`. The first feature's noise picks the row."""
+
     normal: NormalValue
     table: Floats
 
@@ -53,9 +59,12 @@ class ResampledValue:
         return self.normal.draw(self.table[rows.clip(max=len(self.table) - 1)])
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
-        """A new value could stand at any place in the table."""
+        """Return any noise, since a new value could stand at any place in the table."""
         return np.asarray(scipy.special.ndtri(uniform.clip(min=1e-16)))
 
     def log_prob(self, values: Floats) -> Floats:
-        """A table has no density. That of the linear law gives a ceiling on its entropy, and no filter uses it."""
+        """Return the linear law's log density, since a table has none.
+
+        It gives a ceiling on the table's entropy, and no filter uses it.
+        """
         return self.normal.log_prob(values)

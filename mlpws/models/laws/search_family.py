@@ -1,4 +1,4 @@
-"""A family of inputs of equal power, laid out on the unit cube."""
+"""The family of inputs over which the capacity is searched. All have equal power, and lie on the unit cube."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,11 +18,13 @@ from mlpws.settings.tasks import Axis
 
 @dataclass(frozen=True)
 class InputFamily:
+    """Gaussian inputs that differ from a `base` along some axes. A *point* has a share from 0 to 1 of each axis."""
+
     base: inputs.GaussianInput
     axes: tuple[Axis, ...]
     experiment: StateSpaceProcess
     dt: float | None
-    holds_experiment: bool
+    holds_experiment: bool  # whether the experiment's own input is of this family
 
     @classmethod
     def around(
@@ -32,7 +34,7 @@ class InputFamily:
         axes: tuple[Axis, ...] | None,
         dt: float | None,
     ) -> "InputFamily":
-        """The experiment's own family. An input without parameters to vary gets the AR(2) oscillators."""
+        """Return the experiment's own family. An input without parameters to vary gets the AR(2) oscillators."""
         if not isinstance(experiment, StateSpaceProcess):
             raise MlpwsError(
                 "The capacity search varies a Gaussian input at fixed power, and this input is not Gaussian. "
@@ -57,19 +59,19 @@ class InputFamily:
             dt,
             base.name == settings.name,
         )
-        for corner in (0, 1):
+        for corner in (0, 1):  # so that impossible axes are refused at once
             family.settings_at(np.full(len(family.axes), corner))
         return family
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "InputFamily":
-        """The family that `stored` described, at the power of its base. The experiment's own is not stored."""
+        """Rebuild the family that `stored` described, at the power of its base. The experiment's own is not stored."""
         base: inputs.GaussianInput = TypeAdapter(inputs.GaussianInput).validate_python(stored["base"])
         axes, dt = tuple(map(Axis.model_validate, stored["axes"])), stored["dt"]
         return cls(base, axes, gaussian_process(base, dt), dt, stored["holds_experiment"])
 
     def stored(self) -> dict[str, Any]:
-        """As plain values, with all that a picture of the search needs."""
+        """Return the family as plain values, with all that a picture of the search needs."""
         return {
             "base": self.base.model_dump(mode="json"),
             "axes": [axis.model_dump(mode="json") for axis in self.axes],
@@ -87,6 +89,7 @@ class InputFamily:
         ]
 
     def values_at(self, point: Floats) -> dict[str, float]:
+        """Return the value of each axis's option at this point."""
         return {
             axis.key: float(
                 axis.low * (axis.high / axis.low) ** share
@@ -113,13 +116,13 @@ class InputFamily:
         return settings
 
     def process_at(self, point: Floats) -> StateSpaceProcess:
-        """With the experiment's mean and variance."""
+        """Return the law at this point, with the experiment's mean and variance."""
         process = gaussian_process(self.settings_at(point), self.dt)
         factor = np.sqrt(self.experiment.variance / process.variance)
         return process.rescaled(factor, self.experiment.mean - factor * process.mean)
 
     def spectra(self, best: Floats, experiment_hold: float) -> dict[str, Floats]:
-        """One-sided power densities of the experiment's input and of the one at `best`."""
+        """Return the one-sided power densities of the experiment's input and of the one at `best`."""
         dt, cycles = self.dt or 1.0, np.geomspace(1e-3, 0.5, 400)
         spectra: dict[str, Floats] = {"frequency": cycles / dt}
         for name, process, hold in (
@@ -146,6 +149,5 @@ def _default_axes(base: inputs.GaussianInput, frame: float) -> tuple[Axis, ...]:
                 Axis(key=f"coefficients.{k}", low=-0.9, high=0.9) for k in range(len(base.coefficients))
             )[:2]
     # The paper's ranges, at its step of 10 ms.
-    return Axis(key="frequency", low=0.005 / frame, high=0.2 / frame), Axis(
-        key="damping", low=0.1, high=10, log=True
-    )
+    frequency = Axis(key="frequency", low=0.005 / frame, high=0.2 / frame)
+    return frequency, Axis(key="damping", low=0.1, high=10, log=True)

@@ -23,8 +23,11 @@ from mlpws.models.laws.shaped_value import Outline, ShapedValue
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.outputs.peaked import Peaked
 
-_HIDDEN, _SURPRISES, _TIME_BUMPS = 16, 3, 12
-_FORGETTING = np.array([1 / 4, 1 / 32], np.float32).reshape(2, 1, 1, 1)  # of the surprises' mean size
+_HIDDEN = 16  # units
+_SURPRISES = 3  # of the last steps, that the network reads
+_TIME_BUMPS = 12  # inputs that tell the time in a trial, each by a triangle about one moment
+# The shares by which a quick and a slow mean of the surprises' size move toward each new one.
+_FORGETTING = np.array([1 / 4, 1 / 32], np.float32).reshape(2, 1, 1, 1)
 
 
 class _Network(nn.Module):
@@ -49,9 +52,11 @@ class _Network(nn.Module):
 
 @dataclass(frozen=True)
 class ShapedProcess:
+    """The general law: a `linear` one, and a network that shapes the distribution about its prediction."""
+
     linear: StateSpaceProcess | RegressedProcess
     recurring: Floats | None  # [feature, value], padded with NaN; None if no value ever comes twice
-    components: int
+    components: int  # of the mixture; 0 for a stimulus that takes only exact values
     width: Floats  # [feature]; of a recurring value, where it has to be compared with a density
     duration: int  # of a trial, or 0 where the time means nothing
     picks: tuple[int, ...] = ()  # the cues that it reads
@@ -73,6 +78,7 @@ class ShapedProcess:
 
     @property
     def lags(self) -> int:
+        """The number of last values that the network reads."""
         return max(8 // self.dimension, 2) * (1 if self.components else 3)
 
     def start(self, past: Floats) -> "ShapedState":
@@ -80,13 +86,14 @@ class ShapedProcess:
 
     def at_every_step(self, paths: Floats) -> ShapedValue | None:
         past = self.past_of_every_step(paths)
-        return past and past.next_value()
+        return None if past is None else past.next_value()
 
     def past_of_every_step(self, paths: Floats) -> "Past | None":
-        """What `ShapedState` would hold before each step. None for a law with cues, which are told step by step."""
+        """Return what a `ShapedState` would hold before each step. None for a law with cues, which go step by step."""
         if self.picks or not isinstance(self.linear, StateSpaceProcess):
             return None
-        (trials, length, features), lags = paths.shape, self.lags
+        trials, length, features = paths.shape
+        lags = self.lags
         last = np.concatenate([np.full((trials, 1, features), np.nan), paths[:, :-1]], axis=1)
         memory = np.zeros((lags + _SURPRISES + 3, features, trials, length), np.float32)
         time = np.arange(length)
@@ -128,19 +135,21 @@ class Past(NamedTuple):
     cues: Floats
 
     def features(self) -> Floats:
-        """`[trial, particle, input]`."""
+        """Return what the network reads, `[trial, particle, input]`."""
         memory, process = self.memory, self.process
         clocks = np.exp(-self.time / np.array([[0.5], [8]]))
         if process.duration:
             place = np.minimum(self.time / process.duration, 1) * (_TIME_BUMPS - 1)
             clocks = np.vstack([clocks, (1 - np.abs(place - np.arange(_TIME_BUMPS)[:, None])).clip(min=0)])
-        parts, clocks = [*memory[:-1], np.log1p(memory[-1])], np.vstack([clocks, self.cues.T])
+        clocks = np.vstack([clocks, self.cues.T])
+        parts = [*memory[:-1], np.log1p(memory[-1])]
         if isinstance(process.linear, RegressedProcess):
             parts.append(_tamed(2 * (self.normal.mean - process.linear.mean) / process.std))
         shared = np.broadcast_to(clocks[..., None], (len(clocks), *memory.shape[2:]))
         return np.concatenate([*parts, shared], dtype=np.float32).transpose(1, 2, 0)
 
     def outline(self) -> Outline:
+        """Return the linear prediction, and the exact values that may come: the last one and those that recur."""
         normal, recurring = self.normal, self.process.recurring
         exact = np.empty((*self.last.shape, 0))
         if recurring is not None:
@@ -156,6 +165,8 @@ class Past(NamedTuple):
 
 
 class ShapedState:
+    """The state of a `ShapedProcess`. `Past` explains its parts."""
+
     def __init__(self, process: ShapedProcess, trials: int) -> None:
         self._process, self._linear = process, process.linear.start(np.zeros((trials, 0, process.dimension)))
         self._cues: Floats = np.zeros((trials, len(process.picks)))
@@ -181,8 +192,9 @@ class ShapedState:
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         old, lags = self._memory, self._process.lags
-        new, surprise = np.empty_like(old), _tamed(self.past.outline().surprise(values))
-        new[1:-3] = old[:-4]
+        surprise = _tamed(self.past.outline().surprise(values))
+        new = np.empty_like(old)
+        new[1:-3] = old[:-4]  # the values and the surprises all age by a step
         new[0], new[lags] = _tamed((values - self._process.linear.mean) / self._process.std), surprise
         new[-3:-1] = old[-3:-1] + _FORGETTING * (2 * np.abs(surprise) - 1.3 - old[-3:-1])
         new[-1] = (old[-1] + 1) * (values == self._last).transpose(2, 0, 1)
@@ -202,7 +214,7 @@ class ShapedState:
 
 
 def _tamed(values: Floats) -> Floats:
-    """The arsinh of `[trial, particle, feature]` values, as `[feature, trial, particle]`. NumPy's own is slow."""
+    """Return the arsinh of `[trial, particle, feature]` values as `[feature, trial, particle]`. NumPy's is slow."""
     values = np.ascontiguousarray(values.transpose(2, 0, 1), np.float32)
     size = np.minimum(np.abs(values), 1e18)
     return np.copysign(np.log(size + np.sqrt(size * size + 1)), values)

@@ -19,17 +19,21 @@ class Outline(NamedTuple):
     """What is known of the next value before the network has spoken."""
 
     normal: NormalValue
-    std: Floats  # [trial, 1, feature]
+    std: Floats  # [trial, 1, feature]; of the linear prediction's error
     exact: Floats  # [trial, particle, feature, value]; NaN where there is none
-    width: Floats
+    width: Floats  # [feature]; that an exact value stands for
 
     def surprise(self, values: Floats) -> Floats:
-        """Without exact values, each feature's is given those before it, so correlated features keep their law."""
+        """Return how far the values lie from the linear prediction, in units of its error.
+
+        Without exact values, each feature's is given those before it, so that correlated features keep their law.
+        """
         if self._is_joint:
             return (values - self.normal.mean) @ self.normal.steps.inverse_root[self.normal.step].mT
         return (values - self.normal.mean) / self.std
 
     def values(self, surprise: Floats) -> Floats:
+        """Invert `surprise`."""
         return self.normal.draw(surprise) if self._is_joint else self.normal.mean + self.std * surprise
 
     @property
@@ -37,7 +41,7 @@ class Outline(NamedTuple):
         return self.std.shape[2] > 1 and not self.exact.size
 
     def targets(self, values: Floats) -> Tensor:
-        """The values as `Peaked` takes them."""
+        """Return the values as `Peaked` takes them."""
         log_width = np.broadcast_to(np.log(self.width / self.std), values.shape)
         marks = np.where(np.isnan(self.exact), -1, values[..., None] == self.exact)
         parts = self.surprise(values)[..., None], log_width[..., None], marks
@@ -46,7 +50,10 @@ class Outline(NamedTuple):
 
 @dataclass(frozen=True)
 class ShapedValue:
-    """The exact values own the lowest quantiles of the noise, and the components share the rest in rising order."""
+    """The next value of a `ShapedProcess`.
+
+    The exact values own the lowest quantiles of the noise, and the components share the rest in rising order.
+    """
 
     outline: Outline
     output: Peaked
@@ -80,12 +87,11 @@ class ShapedValue:
         return values
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
-        outline, own = self.outline, (np.arange(len(values)), particle)
+        outline = self.outline
+        own = np.arange(len(values)), particle
         logits, means, log_scales = (each.astype(float) for each in self._parts(own))
-        chances, weights = (
-            _chances(logits, outline.exact[own]),
-            np.exp(_log_shares(logits[self.output.exact :])),
-        )
+        chances = _chances(logits, outline.exact[own])
+        weights = np.exp(_log_shares(logits[self.output.exact :]))
         standard = (outline.surprise(values[:, None])[own].T - means) * np.exp(-log_scales)
         below, above = ((weights * scipy.special.ndtr(side * standard)).sum(axis=0).T for side in (1, -1))
         below, above = 1 - chances[..., -1] + chances[..., -1] * below, chances[..., -1] * above
@@ -108,7 +114,7 @@ class ShapedValue:
         return np.asarray(log_prob - np.log(self.outline.std).sum(axis=-1))
 
     def _parts(self, index: tuple[Any, Any]) -> tuple[Floats, Floats, Floats]:
-        """The logits, and the components' means and ln of their scales, each `[alternative, feature, ...]`."""
+        """Return the logits, and the components' means and ln of their scales, each `[alternative, feature, ...]`."""
         raw, count = np.moveaxis(self.raw.numpy()[index], -1, 0), self.output.components
         raw = np.ascontiguousarray(raw.reshape(self.output.dimension, -1, *raw.shape[1:]).swapaxes(0, 1))
         ends = len(raw) - 2 * count, len(raw) - count
@@ -120,12 +126,13 @@ class ShapedValue:
 
 
 def _log_shares(logits: Floats) -> Floats:
+    """Return the log softmax along the first axis, which may be empty."""
     centred = logits - logits.max(axis=0, initial=-np.inf)
     return centred - np.log(np.exp(centred).sum(axis=0)) if len(logits) else logits
 
 
 def _chances(logits: Floats, exact: Floats) -> Floats:
-    """Of the `[..., feature, value]` exact values, in that shape, and then of all components together."""
+    """Return the chances of the `[..., feature, value]` exact values, and then that of all components together."""
     logits, count = np.moveaxis(logits, 1, -1).copy(), exact.shape[-1]
     np.copyto(logits[:count], -1e30, where=np.isnan(np.moveaxis(exact, -1, 0)))
     logits -= logits.max(axis=0)

@@ -8,12 +8,14 @@ from mlpws.core.arrays import Flags, Floats, Integers, take_particles
 from mlpws.models.laws.levels import Alphabet, LevelValue, SymbolValue
 from mlpws.models.laws.protocol import after, where_moved
 
-# Of any letter, so that one slip in a recording is not impossible.
+# The chance of a letter out of turn, so that one slip in a recording is not impossible.
 _SLIP = 1e-6
 
 
 @dataclass(frozen=True)
 class ShuffledBlocks:
+    """The law of blocks in which each letter comes once."""
+
     alphabet: Alphabet
     aligned: bool  # whether a path begins with a block, or anywhere in one
 
@@ -30,6 +32,8 @@ class ShuffledBlocks:
 
 @dataclass
 class BlockState:
+    """The state of `ShuffledBlocks`, which has to infer where the blocks begin."""
+
     alphabet: Alphabet
     phases: Floats  # [trial, particle, stream, n]: the chance that n letters of the present block have come
     ages: Integers  # [trial, particle, stream, letter]: the letters since each last came
@@ -47,7 +51,7 @@ class BlockState:
         self.phases, self.ages = take_particles(self.phases, ancestors), take_particles(self.ages, ancestors)
 
     def _joint(self) -> Floats:
-        """The chance of each phase and next letter. Letters that were not seen in this block are equally likely."""
+        """Return the chance of each phase and next letter. Letters not yet seen in this block are equally likely."""
         size = len(self.alphabet)
         is_due = self.ages[..., None, :] >= np.arange(size)[:, None]
         chances = is_due / is_due.sum(axis=-1, keepdims=True)

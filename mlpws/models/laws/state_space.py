@@ -16,7 +16,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.models.laws.gaussian import KalmanSteps, NormalValue, particles_last
 from mlpws.models.laws.protocol import after, where_moved
 
-_MOST_KALMAN_STEPS = 10_000
+_MOST_KALMAN_STEPS = 10_000  # after which the recursion counts as settled
 _MOST_DENSE = 32  # components of a state, up to which a dense product is the quicker
 
 
@@ -61,7 +61,7 @@ class StateSpaceProcess:
         return len(self.transition)
 
     def dynamics(self, step: int) -> tuple[Floats, Floats]:
-        """The observation and transition matrices, which are the same at every step."""
+        """Return the observation and transition matrices, which are the same at every step."""
         return self.observation, self.transition
 
     @property
@@ -70,7 +70,7 @@ class StateSpaceProcess:
         return np.square(self.observation @ self.stationary_root).sum(axis=1)
 
     def rescaled(self, factor: Floats | float, offset: Floats | float = 0.0) -> "StateSpaceProcess":
-        """The law of `factor * s + offset`."""
+        """Return the law of `factor * s + offset`."""
         return StateSpaceProcess(
             self.transition,
             self.noise_covariance,
@@ -81,7 +81,7 @@ class StateSpaceProcess:
         )
 
     def copies(self, count: int) -> "StateSpaceProcess":
-        """Independent copies side by side, as features."""
+        """Return the law of so many independent copies side by side, as features."""
         matrices = (
             self.transition,
             self.noise_covariance,
@@ -97,7 +97,7 @@ class StateSpaceProcess:
         )
 
     def spectrum(self, cycles: Floats) -> Floats:
-        """The first feature's two-sided power density, at frequencies in cycles a step."""
+        """Return the first feature's two-sided power density, at frequencies in cycles a step."""
         shifted = np.exp(2j * np.pi * cycles)[:, None, None] * np.eye(len(self.transition)) - self.transition
         response = self.observation[0] @ np.linalg.inv(shifted)
         return np.einsum("fi,ij,fj->f", response, self.noise_covariance, response.conj()).real
@@ -106,10 +106,13 @@ class StateSpaceProcess:
         return after(StateSpaceState(self, len(past)), past)
 
     def at_every_step(self, paths: Floats) -> NormalValue:
-        (trials, length, _), gains = paths.shape, self.kalman_steps.gain
+        """Run the Kalman filter along whole paths, and return all its predictions as one distribution."""
+        trials, length, _ = paths.shape
+        gains = self.kalman_steps.gain
         centred = np.ascontiguousarray((paths - self.mean).transpose(1, 2, 0))
         transition = self.sparse_transition[0] if self.state_size > _MOST_DENSE else self.transition
-        steps, expected = np.arange(length).clip(max=len(gains) - 1), np.empty(centred.shape)
+        steps = np.arange(length).clip(max=len(gains) - 1)
+        expected = np.empty(centred.shape)
         state: Floats = np.zeros((self.state_size, trials))
         for step, values, mean in zip(steps, centred, expected, strict=True):
             state = transition @ state + gains[step] @ (values - np.matmul(self.observation, state, out=mean))
@@ -118,7 +121,7 @@ class StateSpaceProcess:
 
     @cached_property
     def sparse_transition(self) -> tuple[scipy.sparse.csr_array, Integers]:
-        """With the `[entry, 2]` places of its entries."""
+        """The transition as a sparse matrix, and the `[entry, 2]` places of its entries."""
         places = np.ascontiguousarray(np.argwhere(self.transition))
         return scipy.sparse.csr_array(self.transition, dtype=float), places
 
@@ -141,7 +144,10 @@ class StateSpaceProcess:
 
 
 class StateSpaceState:
-    """The kernels work along the particles. One particle needs none, so a run without a filter compiles nothing."""
+    """Each particle's Kalman prediction of the hidden state.
+
+    The kernels work along the particles. One particle needs none, so a run without a filter compiles nothing.
+    """
 
     def __init__(self, process: StateSpaceProcess, trials: int) -> None:
         self._process, self._steps = process, process.kalman_steps
@@ -152,7 +158,7 @@ class StateSpaceState:
 
     @property
     def prediction(self) -> Floats:
-        """Of the hidden state, for each trial's first particle."""
+        """The predicted hidden state of each trial's first particle."""
         return self._prediction[..., 0]
 
     def next_value(self) -> NormalValue:
@@ -168,7 +174,8 @@ class StateSpaceState:
 
     def advance(self, values: Floats, where: Flags | None = None) -> None:
         seen, expected = particles_last(values), self.next_value().expected
-        (sparse, places), gains = self._process.sparse_transition, self._steps.gain
+        sparse, places = self._process.sparse_transition
+        gains = self._steps.gain
         moves = self._everyone if where is None else where
         if self._prediction.shape[2] == 1:
             gain = gains[self._step[0] if where is None and not np.ptp(self._step) else self._step]
@@ -189,7 +196,7 @@ def spectral_radius(transition: Floats) -> float:
 
 
 def _summed(transition: Floats, noise_covariance: Floats) -> Floats:
-    """A root of the sum of A^n Q (A^n)^T, by doubling. A Lyapunov solver fails on smooth stimuli."""
+    """Return a root of the sum of A^n Q (A^n)^T, by doubling. A Lyapunov solver fails on smooth stimuli."""
     root, power = _root_of(noise_covariance), transition
     while np.abs(power).max() > 1e-12:
         root, power = triangular_root(np.hstack([root, power @ root])), power @ power

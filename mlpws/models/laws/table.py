@@ -12,7 +12,7 @@ from mlpws.models.laws.protocol import after, where_moved
 
 @dataclass(frozen=True)
 class PathTable:
-    """Each path keeps its last value for ever."""
+    """A law that plays one of its paths. Each keeps its last value for ever."""
 
     paths: Floats  # [path, time, feature]
     probabilities: Floats
@@ -28,7 +28,7 @@ class PathTable:
 
 @dataclass
 class TableState:
-    """It is its own next value."""
+    """The chances of each path, given the values so far. It also serves as the next value's distribution."""
 
     table: PathTable
     chances: Floats  # [trial, particle, path], given the values so far
@@ -66,5 +66,6 @@ class TableState:
         self.chances = take_particles(self.chances, ancestors)
 
     def _matches(self, values: Floats) -> Flags:
+        """Mark the paths that show each particle's value now, `[trial, particle, path]`."""
         due = self.table.paths[:, self.time].swapaxes(0, 1)[:, None]
         return np.asarray((np.abs(values[:, :, None] - due) <= 1e-6 * np.ptp(self.table.paths)).all(axis=-1))

@@ -21,7 +21,7 @@ from mlpws.models.laws.protocol import (
 
 
 class Warp(Protocol):
-    """Values are `[trial, ..., feature]`, and `time` has each trial's step."""
+    """A rising map of each feature. Values are `[trial, ..., feature]`, and `time` has each trial's step."""
 
     def forward(self, values: Floats, time: Integers) -> Floats: ...
 
@@ -31,10 +31,10 @@ class Warp(Protocol):
 
 
 class PiecewiseWarp:
-    """Straight between knots and beyond them, and the same at all times."""
+    """A warp that is straight between its knots and beyond them, and the same at all times."""
 
     def __init__(self, knots: Sequence[tuple[Floats, Floats]]) -> None:
-        """For each feature, rising values and what they become."""
+        """Take for each feature its rising values, and what they become."""
         self._knots = [[np.array(each, float) for each in pair] for pair in knots]
 
     def forward(self, values: Floats, time: Integers | None = None) -> Floats:
@@ -62,7 +62,7 @@ def _mapped(knots: Sequence[Sequence[Floats]], values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class TimedWarp:
-    """A mean and a scale for each step of a trial, `[time, feature]`. The last ones last for ever."""
+    """A warp by a mean and a scale for each step of a trial, `[time, feature]`. The last ones last for ever."""
 
     mean: Floats
     scale: Floats
@@ -83,6 +83,8 @@ class TimedWarp:
 
 @dataclass(frozen=True)
 class WarpedProcess:
+    """The law of a stimulus whose image under the `warp` follows the `inner` law."""
+
     inner: PausableProcess
     warp: Warp
 
@@ -103,6 +105,8 @@ class WarpedProcess:
 
 @dataclass
 class WarpedState:
+    """The state of a `WarpedProcess`."""
+
     inner: PausableState
     warp: Warp
     time: Integers
@@ -123,6 +127,8 @@ class WarpedState:
 
 @dataclass(frozen=True)
 class WarpedValue:
+    """The next value of a `WarpedProcess`."""
+
     inner: NextValue
     warp: Warp
     time: Integers
@@ -139,9 +145,11 @@ class WarpedValue:
 
 
 def warp_of(process: object) -> Warp | None:
+    """Return the warp of a law, or None if it has none."""
     process = process.inner if isinstance(process, Cued) else process
     return process.warp if isinstance(process, WarpedProcess) else None
 
 
 def warped_paths(warp: Warp | None, paths: Floats) -> Floats:
+    """Return the images of whole `[trial, time, feature]` paths, under a warp if there is one."""
     return paths if warp is None else warp.forward(paths, np.arange(paths.shape[1])[None])

@@ -1,4 +1,4 @@
-"""A causal convolutional network with batch norm, beside a linear skip."""
+"""A causal convolutional network with batch norm, beside a linear term."""
 
 import numpy as np
 import torch
@@ -17,10 +17,12 @@ from mlpws.models.networks.network import (
     zero_linear,
 )
 
-_BLOCK_ACTIVATIONS = 2**24
+_BLOCK_ACTIVATIONS = 2**24  # that the particles of one block keep, all together
 
 
 class Cnn(Network):
+    """A stack of causal convolutions. On a CPU its step is a compiled kernel, unless `use_kernel` is off."""
+
     def __init__(
         self,
         stimulus_size: int,
@@ -60,7 +62,7 @@ class Cnn(Network):
 
     @torch.no_grad()
     def folded_layers(self) -> list[tuple[Tensor, Tensor]]:
-        """Each layer's `[tap, input, channel]` weight and its bias, with the batch norm worked in."""
+        """Return each layer's `[tap, input, channel]` weight and its bias, with the batch norm worked in."""
         layers = []
         for convolution, norm in zip(self.convolutions, self.norms, strict=True):
             assert isinstance(convolution, nn.Conv1d)
@@ -73,7 +75,7 @@ class Cnn(Network):
 
 
 class TorchCnnState:
-    """The step on any device, and the kernel's oracle. Each layer keeps its last inputs."""
+    """A CNN's state on any device, against which the kernel is tested. Each layer keeps its last inputs."""
 
     def __init__(self, network: Cnn, trials: int) -> None:
         self._network, self._layers = network, network.folded_layers()
@@ -84,16 +86,18 @@ class TorchCnnState:
         for layer, (weight, bias) in enumerate(self._layers):
             self._recent[layer] = torch.cat([self._recent[layer][:, 1:], values.unsqueeze(1)], dim=1)
             values = torch.addmm(bias, self._recent[layer].flatten(1), weight.flatten(0, 1)).relu_()
-        return self._network.head(values).view(*s.shape[:2], -1) + split_linear(
-            self._network.linear, s, context
-        )
+        linear = split_linear(self._network.linear, s, context)
+        return self._network.head(values).view(*s.shape[:2], -1) + linear
 
     def select(self, ancestors: Integers) -> None:
         self._recent = [take_rows(recent, ancestors) for recent in self._recent]
 
 
 class KernelCnnState:
-    """The Numba step. Resampling copies a particle's lineage, a few integers, and none of its activations."""
+    """A CNN's state for the compiled step. Each layer keeps its last inputs in a ring with a slot for each tap.
+
+    A particle's *lineage* is its row in each slot. Resampling copies those few integers, and no activations.
+    """
 
     def __init__(self, network: Cnn, trials: int) -> None:
         weights, biases = (
@@ -113,22 +117,22 @@ class KernelCnnState:
         self._readout = readout_of(network.head, network.linear, inputs)
         self._context = np.zeros((trials, len(self._on_context)), np.float32)
         # The stimulus, each hidden layer, and the top layer, of which no past is needed.
-        shapes = [
-            (taps, inputs),
-            *[(taps, panels * width // (1 + halved))] * (len(weights) - 1),
-            (1, panels * width),
-        ]
+        hidden = panels * width // 2 if halved else panels * width
+        shapes = [(taps, inputs), *[(taps, hidden)] * (len(weights) - 1), (1, panels * width)]
         self._rings = [_new_ring(slots, trials, size) for slots, size in shapes]
         if halved:
             self._rings[1:-1] = [ring.view(np.uint32) for ring in self._rings[1:-1]]
         self._lineage = np.tile(np.arange(trials, dtype=np.int32), (taps, 1))
-        self._width, self._time = kernels.vectors.lanes(width), 0
+        self._width = kernels.vectors.lanes(width)
+        self._time = 0
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
-        (taps, count), rings = self._lineage.shape, self._rings
+        taps, count = self._lineage.shape
+        rings = self._rings
         if count > rings[0].shape[1]:
             rings[:] = [_grown(ring, count) for ring in rings]
-        newest, self._time = self._time % taps, self._time + 1
+        newest = self._time % taps
+        self._time += 1
         rings[0][newest, :count] = s.flatten(0, 1).numpy()
         self._lineage[newest] = np.arange(count)
         self._context = np.hstack([self._context[:, context.shape[1] :], context.numpy()])
@@ -156,6 +160,7 @@ class KernelCnnState:
 
 
 def _grown(ring: Floats, rows: int) -> Floats:
+    """Return a copy of a ring with room for so many rows."""
     grown = _new_ring(len(ring), rows, ring.shape[2]).view(ring.dtype)
     grown[:, : ring.shape[1]] = ring
     return grown

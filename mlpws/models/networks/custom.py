@@ -1,4 +1,4 @@
-"""A network of the user's beside a linear skip, with the particle states that it needs.
+"""A network of the user's beside a linear term, with the particle states that it needs.
 
 It has one of two forms, in which `u` is `[batch, time, inputs]`:
 
@@ -19,11 +19,13 @@ from mlpws.models.networks.states import RecurrentState, WindowState
 from mlpws.runtime.torch_state import evaluating
 from mlpws.settings.targets import Target, blamed
 
-_PROBED_BATCHES = 2, 3
+_PROBED_BATCHES = 2, 3  # two sizes of batch, whose results show which axes are the batch's
 _BLOCK_STEPS = 4096  # of all particles together, so that torch's many temporary arrays stay in the cache
 
 
 class Custom(Network):
+    """The user's network. Two trial calls show which form it has, and a wrong form is refused."""
+
     def __init__(self, target: Target, inputs: int, parameters: int) -> None:
         super().__init__()
         self.name, self.body = target.name, target.built(nn.Module, inputs=inputs)
@@ -64,7 +66,7 @@ class Custom(Network):
         return WindowState(self.body, self.steps_run, self.read_out)
 
     def _batch_axes(self, *states: Any) -> list[int | None]:
-        """For each part of the state, the axis that grew with the batch. None for a part that all rows share."""
+        """Find for each part of the state the axis that grew with the batch, or None for one that all rows share."""
         axes: list[int | None] = []
         for parts in zip(*(tree_flatten(state)[0] for state in states), strict=True):
             sizes = list(zip(*(getattr(part, "shape", ()) for part in parts), strict=True))

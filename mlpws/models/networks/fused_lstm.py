@@ -11,16 +11,20 @@ from mlpws.core.arrays import Floats
 
 
 def fused_lstm(lstm: nn.LSTM, features: Tensor) -> Tensor:
-    """`lstm(features)[0]`, for `[trial, time, feature]` in single precision."""
+    """Compute `lstm(features)[0]` for `[trial, time, feature]` values in single precision."""
     return _Stack.apply(features, *(weight for layer in lstm.all_weights for weight in layer))
 
 
 class _Stack(torch.autograd.Function):
+    """All layers of an LSTM as one operation. Each layer has four `parameters`, in torch's order."""
+
     @staticmethod
     def forward(saved: Any, features: Tensor, *parameters: Tensor) -> Tensor:
         sequence, products = kernels.lstm_sequence, kernels.products
-        weights, size = [each.detach().numpy() for each in parameters], parameters[1].shape[1]
-        values, saved.layers = features.detach().numpy(), []
+        weights = [each.detach().numpy() for each in parameters]
+        size = parameters[1].shape[1]
+        values = features.detach().numpy()
+        saved.layers = []
         units = products.round_up(size, sequence.UNITS)
         shape = values.shape[:2]
         for first in range(0, len(weights), 4):
@@ -65,13 +69,12 @@ class _Stack(torch.autograd.Function):
             ]
             if saved.layers or saved.needs_input_grad[0]:
                 above = (by_gate @ entering).reshape(*hidden.shape[:2], -1)
-        return torch.from_numpy(above) if saved.needs_input_grad[0] else None, *map(
-            torch.from_numpy, gradients
-        )
+        by_input = torch.from_numpy(above) if saved.needs_input_grad[0] else None
+        return by_input, *map(torch.from_numpy, gradients)
 
 
 def _padded(weights: Floats, units: int, inputs: int) -> Floats:
-    """`[gate * unit, input]`. Padding units have no weights, and so stay at zero."""
+    """Pad `[gate * unit, input]` weights to so many units and inputs. The further units have none, and stay at zero."""
     if weights.shape == (4 * units, inputs):
         return weights
     padded = np.zeros((4, units, inputs), np.float32)

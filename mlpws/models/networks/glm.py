@@ -18,11 +18,12 @@ from mlpws.models.networks.network import Network, zero_linear
 
 
 def trace_decays(count: int) -> Floats:
+    """Return the factor by which each of so many traces fades in a step."""
     return np.exp(-1 / 2.0 ** np.arange(2, 2 + count))
 
 
 class Glm(Network):
-    """Its regressors are the lags of s, those of the context, the traces of s, and those of the context.
+    """A GLM whose regressors are the lags of s, those of the context, the traces of s, and those of the context.
 
     Its layers work on `[row, sample]` sums, since torch is several times slower along a short last axis.
     """
@@ -40,7 +41,9 @@ class Glm(Network):
         drives: int = 0,
     ) -> None:
         super().__init__()
-        self.memory, self.decays = stimulus_lags, trace_decays(traces)
+        self.memory = stimulus_lags
+        self.decays = trace_decays(traces)
+        # The signals and the places of each kind of regressor.
         self.shapes = [
             (stimulus_size, stimulus_lags),
             (context_size, history_lags),
@@ -48,7 +51,8 @@ class Glm(Network):
             (context_size, traces),
         ]
         self.firsts = np.cumsum([0, *map(math.prod, self.shapes)]).tolist()  # of each kind of regressor
-        self.linear, self.drives = zero_linear(self.firsts[-1], parameters), drives
+        self.linear = zero_linear(self.firsts[-1], parameters)
+        self.drives = drives
         if drives:
             self.filters = zero_linear(self.firsts[-1], drives)
             self.bends = zero_linear(drives * SHAPES_A_DRIVE, parameters, bias=False)
@@ -71,6 +75,7 @@ class Glm(Network):
         return sum(each.weight.numel() for each in layers) - used
 
     def from_regressors(self, regressors: Tensor) -> Tensor:
+        """Return the raw parameters for these `[..., regressor]` rows, with gradients."""
         flat = regressors.flatten(0, -2).T
         raw = self.finish_main(torch.cat([_applied(each, flat) for each in self.main_layers()]))
         if self.drives:
@@ -80,7 +85,7 @@ class Glm(Network):
         return raw.unflatten(1, regressors.shape[:-1]).movedim(0, -1)
 
     def readers(self) -> tuple[list[Reader], Floats]:
-        """The reading layers together: what they make of s and of the context, and their bias."""
+        """Return the weights of all reading layers on the past of s and on that of the context, and their bias."""
         weights, bias = (
             torch.cat([getattr(layer, name) for layer in self.reading_layers()])
             .detach()
@@ -94,16 +99,19 @@ class Glm(Network):
         return [Reader(parts[side], parts[side + 2], self.decays) for side in (0, 1)], bias
 
     def reading_layers(self) -> list[nn.Linear]:
+        """Return the layers that read the regressors."""
         return [*self.main_layers(), self.filters] if self.drives else self.main_layers()
 
     def finish(self) -> Finish:
+        """Return the function that takes the reading layers' sums to raw parameters, without gradients."""
         return Finish(None, self.bends.weight.detach().cpu().float().numpy() if self.drives else None)
 
     def main_layers(self) -> list[nn.Linear]:
-        """The reading layers but for the drives' filters."""
+        """Return the reading layers but for the drives' filters."""
         return [self.linear]
 
     def finish_main(self, sums: Tensor) -> Tensor:
+        """Turn the main layers' `[row, sample]` sums into their part of the `[parameter, sample]` raw parameters."""
         return sums
 
     def regressors(self, s: Tensor, context: Tensor) -> Tensor:
@@ -149,16 +157,17 @@ class Mlp(Glm):
 
 
 def _applied(layer: nn.Linear, columns: Tensor) -> Tensor:
+    """Apply a layer to samples that are columns."""
     return torch.addmm(layer.bias[:, None], layer.weight, columns)
 
 
 def _lagged(values: Tensor, lags: int) -> Tensor:
-    """`[trial, time, feature * lag]`, oldest first, with zeros before the start."""
+    """Return the `[trial, time, feature * lag]` lags, the oldest first, with zeros before the start."""
     return functional.pad(values, (0, 0, lags - 1, 0)).unfold(1, lags, 1).flatten(2)
 
 
 def _traces(values: Tensor, decays: Floats) -> Tensor:
-    """`[trial, time, feature * trace]`, by doubling the reach. White noise gives them unit variance."""
+    """Return the `[trial, time, feature * trace]` traces, by doubling the reach. White noise gives unit variance."""
     factors = torch.from_numpy(decays).to(values)
     traces, reach = values.unsqueeze(-1) * (1 - factors.square()).sqrt(), 1
     while reach < values.shape[1]:

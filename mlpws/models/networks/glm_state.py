@@ -24,8 +24,9 @@ class Reader(NamedTuple):
     decays: Floats
 
     def of_paths(self, values: Floats) -> Floats:
-        """`[row, sample]`, of `[trial, time, feature]` values."""
-        weights, (trials, steps, _) = np.concatenate([self.on_lags, self.on_traces], axis=2), values.shape
+        """Return the `[row, sample]` weighted sums of the past, at every step of `[trial, time, feature]` values."""
+        weights = np.concatenate([self.on_lags, self.on_traces], axis=2)
+        trials, steps, _ = values.shape
         sums = np.zeros((len(weights), trials * steps), np.float32)
         if len(used := np.flatnonzero(weights.any(axis=(0, 2)))):
             weights = weights[:, used].reshape(len(weights), -1)
@@ -39,7 +40,7 @@ class Reader(NamedTuple):
 
 
 class Finish(NamedTuple):
-    """From the `[row, sample]` sums to `[*shape, parameter]` raw parameters, without gradients.
+    """The map from the `[row, sample]` sums to `[*shape, parameter]` raw parameters, without gradients.
 
     A step of the filter is mostly the cost of its calls, and NumPy's are several times cheaper than torch's.
     """
@@ -56,20 +57,25 @@ class Finish(NamedTuple):
 
 
 class GlmState:
-    """Recent inputs for each particle; recent outputs once for each trial. Its sums are formed on the CPU."""
+    """The state of a GLM or an MLP: recent inputs for each particle, and recent responses once for each trial.
+
+    Its sums are formed on the CPU.
+    """
 
     def __init__(self, readers: tuple[list[Reader], Floats], finish: Finish, trials: int) -> None:
-        ((on_lags, on_traces, decays), self._outputs), self._bias = readers
-        # Only these differ between particles.
+        (inputs, self._outputs), self._bias = readers
+        on_lags, on_traces, decays = inputs
+        # Only the rows that read the stimulus differ between particles.
         self._rows: Any = np.flatnonzero(on_lags.any(axis=(1, 2)) | on_traces.any(axis=(1, 2)))
         self._inputs = _Past(Reader(on_lags[self._rows], on_traces[self._rows], decays), trials)
         if len(self._rows) and np.ptp(self._rows) < len(self._rows):  # a slice is the quicker index
             self._rows = np.s_[self._rows[0] : self._rows[-1] + 1]
-        self._context, self._finish = _Past(self._outputs, trials), finish
+        self._context = _Past(self._outputs, trials)
+        self._finish = finish
         self._known: list[Floats] = []  # [row, trial] sums of the context, the next step's last
 
     def skip_to(self, s: Floats, context: Floats) -> None:
-        """The end of the past `s`. All later contexts are known too, and so are read at once."""
+        """Jump to the end of the past `s`. All later contexts are known too, and so are read at once."""
         sums = (self._outputs.of_paths(context) + self._bias[:, None]).reshape(-1, *context.shape[:2])
         self._known = list(np.ascontiguousarray(sums[..., s.shape[1] :].transpose(2, 0, 1))[::-1])
         self._inputs.skip_to(s)
@@ -108,7 +114,7 @@ class _Past:
         self._traces = (past[..., self._features] * fading.T).sum(axis=1)[..., None].copy()
 
     def sums(self, values: Floats) -> Floats:
-        """`[trial, row, particle]`, after taking in `[trial, particle, feature]` values."""
+        """Take in `[trial, particle, feature]` values, and return the `[trial, row, particle]` weighted sums."""
         self._recent.push(values)
         sums = self._recent.products(self._on_lags)
         if self._traces.size:

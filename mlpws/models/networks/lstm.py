@@ -1,4 +1,4 @@
-"""A stacked LSTM beside a linear skip."""
+"""A stacked LSTM beside a linear term."""
 
 from functools import partial
 
@@ -19,6 +19,8 @@ from mlpws.models.networks.states import RecurrentState
 
 
 class Lstm(Network):
+    """An LSTM, which on a CPU runs in compiled kernels unless `use_kernel` is off. `halved` means bfloat16."""
+
     def __init__(
         self,
         stimulus_size: int,
@@ -54,10 +56,11 @@ class Lstm(Network):
 
 
 class KernelLstmState:
-    """The Numba step. Resampling only notes the ancestors: the kernel reads from them as it goes."""
+    """An LSTM's state for the compiled step. Resampling only notes the ancestors, from which the kernel then reads."""
 
     def __init__(self, network: Lstm, trials: int) -> None:
-        halved, lstm = network.halved and kernels.vectors.HAS_BFLOAT16, network.lstm
+        lstm = network.lstm
+        halved = network.halved and kernels.vectors.HAS_BFLOAT16
         weights = [[part.detach().numpy() for part in layer] for layer in lstm.all_weights]
         self._layers = tuple(
             kernels.lstm.pack_layer(input_bias + hidden_bias, hidden, entering, halved, is_first=layer == 0)
@@ -74,7 +77,8 @@ class KernelLstmState:
         self._rows: Integers | None = None
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
-        old, (trials, particles, _) = self._memory, s.shape
+        old = self._memory
+        trials, particles, _ = s.shape
         count = trials * particles
         new = self._spare if self._spare.cells.shape[1] == count else self._new_memory(count)
         rows = np.arange(count) if self._rows is None else self._rows
@@ -83,7 +87,8 @@ class KernelLstmState:
         kernels.lstm.lstm_step(
             flat, shared_context, self._layers, old, rows, new, self._scratch, self._readout, shared, raw
         )
-        self._memory, self._spare, self._rows = new, old, None
+        self._memory, self._spare = new, old
+        self._rows = None
         return torch.from_numpy(raw.reshape(trials, particles, -1))
 
     def select(self, ancestors: Integers) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, leaky_integral
 
-_BLOCK = 32  # steps
+_BLOCK = 32  # steps whose traces come from one matrix product
 
 
 def pasts_of(values: Floats, lags: int, decays: Floats, warmup: int = 0) -> Floats:
-    """`[feature, place, sample]` in single precision, of `[trial, time, feature]` values after a `warmup`.
+    """Return the `[feature, place, sample]` pasts of `[trial, time, feature]` values after a `warmup`, as float32.
 
     The places are the lags, the oldest first and zero before the start, and then the traces.
     """
@@ -26,9 +26,9 @@ def pasts_of(values: Floats, lags: int, decays: Floats, warmup: int = 0) -> Floa
 
 
 def _write_traces(signals: Floats, decays: Floats, traces: Floats) -> None:
-    """Within a block of steps, a trace is a matrix product of its values and of the trace before it.
+    """Fill `traces` with the leaky integrals of the signals, scaled so that white noise gives them unit variance.
 
-    White noise gives a trace unit variance.
+    Within a block of steps, a trace is a matrix product of the block's values and of the trace before it.
     """
     *rows, steps = signals.shape
     count = -(-steps // _BLOCK)
@@ -46,6 +46,7 @@ def _write_traces(signals: Floats, decays: Floats, traces: Floats) -> None:
 
 @cache
 def _block_weights(decay: float) -> Floats:
+    """Return the matrix that takes the trace before a block, and the block's values, to its traces."""
     ages = np.arange(_BLOCK) - np.arange(-1, _BLOCK)[:, None]
     weights = (ages >= 0) * decay ** np.abs(ages)
     weights[1:] *= np.sqrt(1 - decay**2)

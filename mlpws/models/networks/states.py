@@ -16,7 +16,7 @@ ReadOut = Callable[[Tensor, Tensor], Tensor]  # from a module's features and its
 
 @dataclass
 class RecurrentState:
-    """Of a module that hands on a state. Each particle is a row of its batch."""
+    """The state of a module that hands on a state of its own. Each particle is a row of its batch."""
 
     body: nn.Module
     batch_axes: Sequence[int | None]  # of each part of the state
@@ -39,7 +39,7 @@ class RecurrentState:
 
 @dataclass
 class WindowState:
-    """Of a module that reads a fixed number of steps. It runs again on each particle's last ones."""
+    """The state of a module that reads a fixed number of steps, and is run again on each particle's last ones."""
 
     body: nn.Module
     steps: int
@@ -48,9 +48,8 @@ class WindowState:
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
         u = join_features(s, context).flatten(0, 1)
-        self.recent = torch.cat([*([] if self.recent is None else [self.recent]), u[:, None]], 1)[
-            :, -self.steps :
-        ]
+        steps = [u[:, None]] if self.recent is None else [self.recent, u[:, None]]
+        self.recent = torch.cat(steps, 1)[:, -self.steps :]
         return self.read_out(self.body(self.recent.clone())[:, -1], u).view(*s.shape[:2], -1)
 
     def select(self, ancestors: Integers) -> None:

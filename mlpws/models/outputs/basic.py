@@ -22,7 +22,7 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Density(nn.Module, ABC):
-    """What fitting needs of an output."""
+    """A family of distributions that can score values, which is all that fitting needs."""
 
     def __init__(self, dimension: int, n_parameters: int) -> None:
         super().__init__()
@@ -32,7 +32,7 @@ class Density(nn.Module, ABC):
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor: ...
 
     def initial_parameters(self, values: Tensor) -> Tensor:
-        """Constant raw parameters that roughly fit `[sample, feature]` values (residuals, if continuous)."""
+        """Return constant raw parameters that roughly fit `[sample, feature]` values (residuals, if continuous)."""
         return torch.zeros(self.n_parameters)
 
 
@@ -54,7 +54,7 @@ class Output(Density):
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor: ...
 
     def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
-        """A draw of the column after the `earlier` ones. An output with buffers has to draw them all."""
+        """Draw the column after the `earlier` ones. An output with buffers has to draw them all to get it."""
         column = earlier.shape[-1]
         if any(True for _ in self.buffers()):
             return self.sample(raw, generator)[..., column]
@@ -62,23 +62,27 @@ class Output(Density):
         return _of_one_column(type(self)).sample(torch.from_numpy(own), generator)[..., 0]
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        """Of each column given those before it, `[..., feature]`. Mixtures and flows have this only for one column."""
+        """Return the log probability of each column given those before it, `[..., feature]`.
+
+        Mixtures and flows have this only for one column.
+        """
         return self.log_prob(raw, values).unsqueeze(-1)
 
     @torch.enable_grad()
     def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
-        """The `log_probs`, and the slopes of their sum."""
-        log_probs = self.log_probs(raw := raw.detach().requires_grad_(), values)
+        """Return the `log_probs`, and the slopes of their sum in the raw parameters."""
+        raw = raw.detach().requires_grad_()
+        log_probs = self.log_probs(raw, values)
         return log_probs.detach(), torch.autograd.grad(log_probs.sum(), raw)[0].nan_to_num(0, 0, 0)
 
     @torch.enable_grad()
     def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
-        """Of the log likelihood, in each raw parameter."""
+        """Return the slopes of the log likelihood in each raw parameter."""
         raw = raw.detach().requires_grad_()
         return torch.autograd.grad(self.log_prob(raw, values).sum(), raw)[0].nan_to_num(0, 0, 0)
 
     def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """Numbers like `raw`, whose products within a column have the Fisher information as their mean."""
+        """Return numbers like `raw`, whose products within a column have the Fisher information as their mean."""
         return self.slopes(raw, self.sample(raw, generator))
 
 
@@ -105,7 +109,8 @@ class Compiled(Independent):
     def kernel(self) -> Kernel: ...
 
     @abstractmethod
-    def formula(self, raw: Tensor, values: Tensor) -> Tensor: ...
+    def formula(self, raw: Tensor, values: Tensor) -> Tensor:
+        """Compute the `log_probs` in torch."""
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
         if raw.requires_grad or not self._suit_kernel(raw, values):
@@ -125,7 +130,7 @@ class Compiled(Independent):
         return self.scores(raw, values)[1]
 
     def _suit_kernel(self, raw: Tensor, values: Tensor) -> bool:
-        """A kernel checks no bounds."""
+        """Tell whether the kernel can take these tensors. It checks no bounds itself."""
         sizes = raw.shape[-1], values.shape[-1]
         return _are_plain(raw, values) and sizes == (self.n_parameters, self.dimension)
 
@@ -166,11 +171,14 @@ class Gaussian(Output):
         return mean + log_scale.exp() * (own + (factors * latent).sum(-1))
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        """At rank 0."""
+        """Return each column's log density. This holds only at rank 0, where they are independent."""
         return -0.5 * self.to_noise(raw, values).square() - self._unpack(raw)[1] - LOG_ROOT_TWO_PI
 
     def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
-        """At rank 0. Without a kernel, so that the commonest output waits for no compiler."""
+        """Return the `log_probs` and their slopes, at rank 0.
+
+        It has no kernel, so that the commonest output waits for no compiler.
+        """
         mean, given = raw.detach().movedim(-1, 0).chunk(2)
         log_scale = given.clamp(-LOG_LIMIT, LOG_LIMIT)
         sharpness = torch.exp(-log_scale)
@@ -180,26 +188,28 @@ class Gaussian(Output):
         return (-0.5 * squares - log_scale - LOG_ROOT_TWO_PI).movedim(0, -1), slopes.movedim(0, -1)
 
     def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """At rank 0. Random signs cancel the products of the mean's and the scale's."""
+        """Return the exact roots, at rank 0. Random signs cancel the products of the mean's and the scale's."""
         log_scale = self._unpack(raw)[1]
         signs = 2 * torch.randint(2, log_scale.shape, generator=generator) - 1
         return torch.cat([torch.exp(-log_scale), math.sqrt(2) * signs], dim=-1)
 
     def covariance(self, raw: Tensor) -> Tensor:
+        """Return the covariance for one vector of raw parameters."""
         _, log_scale, factors = self._unpack(raw)
         return (factors @ factors.T + torch.eye(self.dimension)) * (log_scale[:, None] + log_scale).exp()
 
     def from_noise(self, raw: Tensor, noise: Tensor) -> Tensor:
-        """At rank 0: the value that standard normal `noise` becomes."""
+        """Return the value that standard normal `noise` becomes, at rank 0."""
         mean, log_scale = raw.chunk(2, dim=-1)
         return mean + log_scale.clamp(-LOG_LIMIT, LOG_LIMIT).exp() * noise
 
     def to_noise(self, raw: Tensor, values: Tensor) -> Tensor:
+        """Invert `from_noise`."""
         mean, log_scale, _ = self._unpack(raw)
         return (values - mean) * torch.exp(-log_scale)
 
     def initial_parameters(self, values: Tensor) -> Tensor:
-        """Probabilistic PCA. U must not start at zero, where its gradient vanishes."""
+        """Start from a probabilistic PCA of the residuals. U must not start at zero, where its gradient vanishes."""
         variances, directions = torch.linalg.eigh(values.T @ values / len(values))
         rest = self.dimension - self.rank
         floor = variances[: max(rest, 1)].mean().clamp(min=1e-4)
@@ -208,6 +218,7 @@ class Gaussian(Output):
         return torch.cat([torch.zeros(self.dimension), log_scale, factors.asinh().flatten()])
 
     def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the mean, ln of D, and U."""
         size = self.dimension
         bounded = raw[..., size:].clamp(-LOG_LIMIT, LOG_LIMIT)
         # sinh lets a factor span decades, as exp does for the scale, and still change sign.
@@ -217,7 +228,7 @@ class Gaussian(Output):
 
 @np.errstate(all="ignore")
 def _normal_log_prob(raw: Floats, values: Floats) -> Tensor:
-    """At rank 0. For the small arrays of a filter's step, NumPy's calls cost less than torch's."""
+    """Score independent normal columns. For the small arrays of a filter's step, NumPy costs less than torch."""
     size = values.shape[-1]
     log_scale = np.minimum(np.maximum(raw[..., size:], -LOG_LIMIT), LOG_LIMIT)
     terms = np.square((values - raw[..., :size]) * np.exp(-log_scale))
@@ -227,7 +238,7 @@ def _normal_log_prob(raw: Floats, values: Floats) -> Tensor:
 
 
 def _explain(factors: Tensor, residual: Tensor) -> tuple[Tensor, Tensor]:
-    """The likeliest latent vector behind `residual`, and ln det(I + U^T U)."""
+    """Return the likeliest latent vector behind `residual`, and ln det(I + U^T U)."""
     projection = (factors * residual.unsqueeze(-1)).sum(-2)
     if factors.shape[-1] == 1:
         capacitance = 1 + factors.square().sum(-2)

@@ -14,7 +14,7 @@ from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Ind
 from mlpws.models.outputs.kernel import Kernel
 from mlpws.models.outputs.kinds import Kind, kind_of
 
-_NEVER = 1e9  # in the units of the values
+_NEVER = 1e9  # a value that no response takes, which stands for a missing level or end
 _FARTHEST = 30.0  # standard deviations, beyond which single precision has no tail left
 
 
@@ -42,7 +42,8 @@ class Categorical(Independent):
         return log_chances.gather(0, level[None])[0].movedim(0, -1) + self.log_units
 
     def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
-        logits, distances, sharpness = self._logits(raw := raw.detach())
+        raw = raw.detach()
+        logits, distances, sharpness = self._logits(raw)
         log_chances, level = logits.log_softmax(0), self._level(values).movedim(-1, 0)[None]
         on_logits = logits.softmax(0).neg_().scatter_add_(0, level, torch.ones_like(logits[:1]))
         pulls, is_free = on_logits * distances, self._parts(raw)[1].abs() <= LOG_LIMIT
@@ -60,6 +61,7 @@ class Categorical(Independent):
         return self.levels.cpu()[torch.arange(self.dimension), level]
 
     def _level(self, values: Tensor) -> Tensor:
+        """Return the index of the level that is nearest to each value."""
         middles = (self.levels[:, 1:] + self.levels[:, :-1]).T / 2
         return (
             (values > middles.reshape(-1, *[1] * (values.ndim - 1), self.dimension))
@@ -68,11 +70,11 @@ class Categorical(Independent):
         )
 
     def _parts(self, raw: Tensor) -> Tensor:
-        """`[kind, column, ...]`, since torch is several times slower along a short last axis."""
+        """Lay the parameters out as `[kind, column, ...]`, since torch is much slower along a short last axis."""
         return raw.movedim(-1, 0).contiguous().unflatten(0, (-1, self.dimension))
 
     def _logits(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """`[level, column, ...]`, with each level's distance from the location in units of the scale, and 1 / scale."""
+        """Return the `[level, column, ...]` logits, the levels' distances from the location, and 1 / scale."""
         parts, levels = self._parts(raw), self.levels.T.reshape(-1, self.dimension, *[1] * (raw.ndim - 1))
         is_level, sharpness = levels < _NEVER, torch.exp(-parts[1].clamp(-LOG_LIMIT, LOG_LIMIT))
         distances = (levels * is_level - parts[0]) * sharpness
@@ -93,9 +95,9 @@ class Hidden(Compiled):
     marks: Tensor  # for each column: the lowest and highest value, the commonest, half a step, and ln of the unit
 
     def __init__(self, dimension: int, form: str) -> None:
-        super().__init__(dimension, dimension * (4 + (form == "inflated")))
+        super().__init__(dimension, dimension * (5 if form == "inflated" else 4))
         self.form = form
-        marks = torch.tensor([-1.0, 1.0, 0.0, 0.25 * (form == "discretised"), 0.0])
+        marks = torch.tensor([-1.0, 1.0, 0.0, 0.25 if form == "discretised" else 0.0, 0.0])
         self.register_buffer("marks", marks[:, None].repeat(1, dimension))
 
     def calibrate(self, x: Floats, shift: Floats, scale: Floats) -> None:
@@ -146,27 +148,25 @@ class Hidden(Compiled):
         low, high = kind.values[[0, -1]]
         if self.form == "censored":
             low, high = (end if end in kind.piles else sign * np.inf for sign, end in ((-1, low), (1, high)))
-        return [
-            low,
-            high,
-            kind.piles[0] if kind.piles else np.inf,
-            (self.form == "discretised") * kind.step / 2,
-        ]
+        commonest = kind.piles[0] if kind.piles else np.inf
+        half_step = kind.step / 2 if self.form == "discretised" else 0.0
+        return [low, high, commonest, half_step]
 
     def _unpack(self, raw: Tensor) -> list[Tensor]:
+        """Return the location, ln of the scale, the tails' weight, the skew, and any log odds of the pile."""
         location, log_scale, tail, *rest = raw.unflatten(-1, (-1, self.dimension)).unbind(-2)
         return [location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), (tail.clamp(-3, 4) - 1.5).exp(), *rest]
 
 
 def _standard(parts: Sequence[Tensor], values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The standard normal number behind each value (Johnson's S_U law), and two terms of its slope."""
+    """Return the standard normal number behind each value (Johnson's S_U law), and two terms of its slope."""
     location, log_scale, tail, skew = parts[:4]
     bent, stretch = tail * (values - location) * torch.exp(-log_scale) + skew, (1 + skew.square()).sqrt()
     return (bent.asinh() - skew.asinh()) * (stretch / tail), bent, stretch
 
 
 def _log_mass(lower: Tensor, upper: Tensor, is_lowest: Tensor, is_highest: Tensor) -> Tensor:
-    """Of a standard normal between these ends. The lowest and the highest interval go on for ever."""
+    """Return ln of a standard normal's mass between these ends. The lowest and highest intervals go on for ever."""
     lower, upper = lower.masked_fill(is_lowest, -_FARTHEST), upper.masked_fill(is_highest, _FARTHEST)
     # Mirrored into the lower tail, where the distribution function keeps its digits.
     near, far = (
@@ -181,7 +181,9 @@ class Columns(Independent):
 
     def __init__(self, members: Sequence[Output], columns: Sequence[list[int]]) -> None:
         super().__init__(sum(map(len, columns)), sum(each.n_parameters for each in members))
-        self.members, self._parts, first = nn.ModuleList(members), [], self.dimension
+        self.members = nn.ModuleList(members)
+        self._parts = []  # for each member, its columns and its parameters
+        first = self.dimension
         for member, own in zip(members, columns, strict=True):
             end = first + member.n_parameters - len(own)
             self._parts.append((own, [*own, *range(first, end)]))

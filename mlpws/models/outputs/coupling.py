@@ -11,7 +11,7 @@ from mlpws.models.outputs.basic import Output
 
 
 class Coupling(nn.Module):
-    """A column reads a few weighted sums of the earlier ones, and a measure of their size."""
+    """What each column reads of the earlier ones: a few weighted sums of them, and a measure of their size."""
 
     units: Tensor  # [column]; of the values, where they are continuous
     directions: Tensor  # [column, sum]
@@ -25,7 +25,7 @@ class Coupling(nn.Module):
         self.register_buffer("weights", torch.zeros(output.n_parameters, sums + 1))
 
     def forward(self, values: Tensor) -> Tensor:
-        """What `[..., column]` values add to the raw parameters."""
+        """Return what `[..., column]` values add to the raw parameters."""
         tame, size = (each.T for each in self._tame_and_size(values.flatten(0, -2)))
         # With the samples last, two products take a fraction of the time of a sum over each parameter's features.
         is_earlier = tame.new_ones(len(tame), len(tame)).tril(-1)[self._owners]
@@ -35,7 +35,7 @@ class Coupling(nn.Module):
         return added.T.unflatten(0, values.shape[:-1])
 
     def features(self, values: Tensor) -> Tensor:
-        """`[..., column, sum + 1]`."""
+        """Return the `[..., column, sum + 1]` terms that the `weights` multiply."""
         tame, size = self._tame_and_size(values)
         terms = torch.cat([tame.unsqueeze(-1) * self.directions.to(values), size.unsqueeze(-1)], -1)
         sums = nn.functional.pad(terms[..., :-1, :], (0, 0, 1, 0)).cumsum(-2)
@@ -43,16 +43,16 @@ class Coupling(nn.Module):
 
     @np.errstate(all="ignore")
     def sample(self, output: Output, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """Column by column, and so in NumPy, whose calls cost less."""
+        """Draw responses column by column. That takes many small calls, which cost less in NumPy."""
         units, directions, weights = (
             each.numpy(force=True) for each in (self.units, self.directions, self.weights)
         )
-        raw, values, owners = raw.clone(), raw.new_empty(len(raw), output.dimension), np.array(self._owners)
-        parameters, sums, total = (
-            raw.numpy(),
-            np.zeros((len(raw), directions.shape[1])),
-            np.zeros((len(raw), 1)),
-        )
+        owners = np.array(self._owners)
+        raw = raw.clone()
+        parameters = raw.numpy()  # a view, through which `raw` changes
+        values = raw.new_empty(len(raw), output.dimension)
+        sums = np.zeros((len(raw), directions.shape[1]))
+        total = np.zeros((len(raw), 1))
         for column in range(output.dimension):
             own = owners == column
             parameters[:, own] += sums @ weights[own, :-1].T + np.log1p(total) * weights[own, -1]
@@ -63,5 +63,6 @@ class Coupling(nn.Module):
         return values
 
     def _tame_and_size(self, values: Tensor) -> tuple[Tensor, Tensor]:
+        """Return what is summed, and what measures the size: values and their squares, or ln(1 + counts) and counts."""
         values = values * self.units.to(values)
         return (values, values.square()) if self._is_continuous else (values.log1p(), values)

@@ -6,11 +6,11 @@ from torch import Tensor, nn
 from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Independent, Output
 from mlpws.models.outputs.kernel import Kernel
 
-_FLOW_CONTEXT = 8
+_FLOW_CONTEXT = 8  # raw parameters on which the shape of a flow depends
 
 
 class _HeavyTailed(Independent):
-    """A location, a scale and degrees of freedom for each column."""
+    """An output with a location, a scale and degrees of freedom for each column."""
 
     def __init__(self, dimension: int) -> None:
         super().__init__(dimension, 3 * dimension)
@@ -62,7 +62,8 @@ class JointStudent(_HeavyTailed):
         return values
 
     def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
-        (location, log_scale, degrees), column = self._unpack(raw), earlier.shape[-1]
+        location, log_scale, degrees = self._unpack(raw)
+        column = earlier.shape[-1]
         squares = ((earlier - location[..., :column]) * torch.exp(-log_scale[..., :column])).square().sum(-1)
         own = degrees[..., column]
         noise = _student_noise(own + column, generator) * ((own + squares) / (own + column)).sqrt()
@@ -70,11 +71,10 @@ class JointStudent(_HeavyTailed):
 
 
 def _student_noise(degrees: Tensor, generator: torch.Generator) -> Tensor:
-    """By Bailey's polar method."""
+    """Draw from Student's t distribution by Bailey's polar method."""
     radius, angle = torch.rand((2, *degrees.shape), generator=generator, dtype=degrees.dtype)
-    return (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt() * torch.cos(
-        2 * torch.pi * angle
-    )
+    length = (degrees * torch.expm1(-2 / degrees * torch.log1p(-radius))).sqrt()
+    return length * torch.cos(2 * torch.pi * angle)
 
 
 class NegativeBinomial(Compiled):
@@ -96,9 +96,13 @@ class NegativeBinomial(Compiled):
         return torch.poisson(torch._standard_gamma(shape.contiguous(), generator) * odds.exp(), generator)
 
     def fisher_root(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """The shape's is exact for rare events, and within a factor of two otherwise. Draws would hold too few."""
+        """Return the roots by formula, since draws would hold too few rare events.
+
+        That of the shape is exact for rare events, and within a factor of two otherwise.
+        """
         odds, shape = self._unpack(raw)
-        share, signs = odds.sigmoid(), 2 * torch.randint(2, odds.shape, generator=generator) - 1
+        share = odds.sigmoid()
+        signs = 2 * torch.randint(2, odds.shape, generator=generator) - 1
         of_shape = share * (0.5 * shape / (shape + 1 - share)).sqrt()
         return torch.cat([(shape * share).sqrt(), signs * of_shape], dim=-1)
 
@@ -106,6 +110,7 @@ class NegativeBinomial(Compiled):
         return torch.cat([torch.log((values.sum(0) + 0.5) / len(values)), torch.zeros(self.dimension)])
 
     def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor]:
+        """Return ln of the mean over the shape, and the shape."""
         log_mean, log_shape = raw.unflatten(-1, (2, -1)).unbind(-2)
         log_shape = log_shape.clamp(-5, 4) + 1
         return log_mean.clamp(max=LOG_LIMIT) - log_shape, log_shape.exp()
@@ -131,14 +136,17 @@ class Mixture(Output):
         return draws.take_along_dim(chosen.view(1, *raw.shape[:-1], 1), dim=0)[0]
 
     def initial_parameters(self, values: Tensor) -> Tensor:
-        """One component for each slice of the residuals; identical ones would never part."""
+        """Start with one component for each slice of the residuals, since identical ones would never part."""
         slices = values[values.sum(-1).argsort()].tensor_split(self.components)
         log_scale = torch.full((self.dimension,), -0.5)
         parts = [torch.cat([torch.zeros(1), each.mean(0).nan_to_num(), log_scale]) for each in slices]
         return torch.cat([torch.zeros(self.dimension), *parts])
 
     def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """With the component on the first axis, where torch is several times faster than on a short last one."""
+        """Return the components' logits, means and ln of their scales.
+
+        The component is on the first axis, where torch is several times faster than on a short last one.
+        """
         size = self.dimension
         location, parts = raw.movedim(-1, 0).contiguous().split([size, self.n_parameters - size])
         logits, offsets, log_scales = parts.unflatten(0, (self.components, -1)).split([1, size, size], 1)

@@ -10,14 +10,19 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.settings.models import OutputName
 
-FEW_LEVELS, _MOST_STEPS = 16, 400
-DENSITIES = "gaussian", "student", "joint_student", "skewed", "mixture", "flow"
-_PILE_SHARE, _FEWEST_IN_PILE = 0.005, 10
-_LARGEST_MEAN_COUNT = 30
+FEW_LEVELS = 16  # distinct values, up to which each can have a chance of its own
+DENSITIES = "gaussian", "student", "joint_student", "skewed", "mixture", "flow"  # the smooth outputs
+_MOST_STEPS = 400  # distinct values, beyond which evenly spaced ones count as continuous
+# A pile holds at least this share of the values, and at least so many.
+_PILE_SHARE = 0.005
+_FEWEST_IN_PILE = 10
+_LARGEST_MEAN_COUNT = 30  # beyond which whole numbers are taken for readings, and not for counts of events
 
 
 @dataclass(frozen=True)
 class Kind:
+    """What the values of one column are like."""
+
     values: Floats  # the distinct ones, sorted
     mean: float
     step: float  # of which all differences are multiples, or 0
@@ -25,14 +30,14 @@ class Kind:
 
     @property
     def origin(self) -> float:
-        """What a count of zero would be."""
+        """The value that would stand for a count of zero."""
         low = float(self.values[0]) / (self.step or 1)
         is_natural = 0 <= low <= np.ptp(self.values) / (self.step or 1) - 2 and abs(low - round(low)) < 0.02
         return 0.0 if is_natural else float(self.values[0])
 
     @property
     def outputs(self) -> tuple[OutputName, ...]:
-        """The usual one first."""
+        """The outputs that could describe these values, the usual one first."""
         is_few = len(self.values) <= FEW_LEVELS
         if len(self.values) <= 2:
             return ("categorical",)
@@ -57,7 +62,8 @@ def kind_of(x: Floats) -> Kind:
             np.median(multiples) <= _MOST_STEPS / 2
             and np.abs((values - values[0]) / step - multiples).max() < 0.02
         )
-        step *= bool(is_even and len(values) <= max(x.size // 4, 2))
+        if not is_even or len(values) > max(x.size // 4, 2):
+            step = 0.0
     padded = np.pad(counts, 1)
     is_pile = counts > np.maximum(
         max(_PILE_SHARE * x.size, _FEWEST_IN_PILE), 8 * np.maximum(padded[2:], padded[:-2])
@@ -70,7 +76,7 @@ def kinds_of(x: Floats) -> list[Kind]:
 
 
 def count_units(kinds: Sequence[Kind]) -> tuple[Floats, Floats]:
-    """For each column, the value of no event and what one event adds. Cells that seldom fire follow the others."""
+    """Return for each column the value of no event and what an event adds. Cells that seldom fire follow the rest."""
     shared = kind_of(np.concatenate([kind.values for kind in kinds]).repeat(4))
     if shared.step and all(kind.values[0] == shared.values[0] or len(kind.values) > 2 for kind in kinds):
         kinds = [shared] * len(kinds)
@@ -78,21 +84,18 @@ def count_units(kinds: Sequence[Kind]) -> tuple[Floats, Floats]:
 
 
 def count_output(kinds: Sequence[Kind]) -> OutputName | None:
-    """Bernoulli or Poisson, if all columns could be such."""
+    """Return `bernoulli` or `poisson` if all columns could be such, and otherwise None."""
     if not all(kind.step or len(kind.values) == 1 for kind in kinds):
         return None
     origins, steps = count_units(kinds)
     if ((np.array([kind.values[-1] for kind in kinds]) - origins) / steps).max() < 1.5:
         return "bernoulli"
-    return (
-        "poisson"
-        if ((np.array([kind.mean for kind in kinds]) - origins) / steps).max() <= _LARGEST_MEAN_COUNT
-        else None
-    )
+    mean_counts = (np.array([kind.mean for kind in kinds]) - origins) / steps
+    return "poisson" if mean_counts.max() <= _LARGEST_MEAN_COUNT else None
 
 
 def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[OutputName, ...]]:
-    """The outputs to try, each with a name for every column: the usual, and then others for one kind at a time."""
+    """List the outputs to try, each with a name for every column: the usual, and then others for one kind at a time."""
     size, counts = len(kinds), count_output(kinds)
     if requested != "auto":
         _check(requested, kinds, counts)
@@ -112,17 +115,20 @@ def output_choices(requested: OutputName, kinds: Sequence[Kind]) -> list[tuple[O
 
 
 def density_steps(outputs: Sequence[OutputName], kinds: Sequence[Kind]) -> Floats:
-    """The step of each column that has one and yet is described by a density. The others have 0."""
-    return np.array([kind.step * (name in DENSITIES) for name, kind in zip(outputs, kinds, strict=True)])
+    """Return the step of each column that has one and yet is described by a density. The others get 0."""
+    return np.array(
+        [kind.step if name in DENSITIES else 0.0 for name, kind in zip(outputs, kinds, strict=True)]
+    )
 
 
 def log_resolution(outputs: Sequence[OutputName], kinds: Sequence[Kind]) -> float:
-    """Added to a log density of whole steps, this makes it comparable with a log probability."""
+    """Return what to add to a log density of whole steps, so that it compares with a log probability."""
     steps = density_steps(outputs, kinds)
     return float(np.log(steps[steps > 0]).sum())
 
 
 def _check(output: OutputName, kinds: Sequence[Kind], counts: OutputName | None) -> None:
+    """Refuse an output that cannot produce these responses."""
     needs = {
         "bernoulli": (counts == "bernoulli", "two-valued, such as 0 or 1"),
         "poisson": (all(k.step or len(k.values) == 1 or not (k.values % 1).any() for k in kinds), "counts"),

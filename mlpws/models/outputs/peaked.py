@@ -18,18 +18,23 @@ from mlpws.models.outputs.basic import Density
 
 
 class Peaked(Density):
+    """For each feature, so many `exact` values and so many normal `components`."""
+
     def __init__(self, dimension: int, exact: int, components: int) -> None:
         super().__init__(dimension, dimension * (exact + 3 * components))
         self.exact, self.components = exact, components
 
     def log_prob(self, raw: Tensor, values: Tensor) -> Tensor:
-        """An exact value counts as a density over its width. It is quickest if samples lie together in memory."""
+        """Score the values. An exact one counts as a density over its width.
+
+        It is quickest if samples lie together in memory.
+        """
         by_feature = raw.movedim(-1, 0).reshape(self.dimension, self.n_parameters // self.dimension, -1)
         targets = values.flatten(0, -3).permute(1, 2, 0)
         return _Scores.apply(by_feature.contiguous(), targets.contiguous()).view(raw.shape[:-1])
 
     def initial_parameters(self, values: Tensor) -> Tensor:
-        """Near a standard normal, but with unequal components: equal ones would never part."""
+        """Start near a standard normal, but with unequal components, since equal ones would never part."""
         spreads = (torch.linspace(*ends, self.components) for ends in ((-0.3, 0.3), (-0.6, 0.5)))
         return torch.cat([torch.zeros(self.exact + self.components), *spreads]).repeat(self.dimension)
 

@@ -13,11 +13,13 @@ from mlpws.core.options import Option
 from mlpws.models.reactions.formulas import Formula, substituted
 from mlpws.models.reactions.network import Network
 
-_LISTED = 12
+_LISTED = 12  # names that a message shows
 _PLENTY = 10.0 ** np.arange(0, 10, 3)  # counts of a product, at which a net rate would turn negative
 
 
 class Reaction(NamedTuple):
+    """One reaction, with formulas in the names of its file."""
+
     name: str
     changes: Mapping[str, Formula]  # products less reactants
     rate: Formula
@@ -26,6 +28,8 @@ class Reaction(NamedTuple):
 
 @dataclass(frozen=True)
 class Description:
+    """A network's reactions, values and rules, as they were read."""
+
     source: str  # for messages
     reactions: Sequence[Reaction]
     values: Mapping[str, Formula | None]  # of every name at the start; None where none is given
@@ -36,15 +40,15 @@ class Description:
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_LISTED]) + f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
+    """Join names for a message, and count those that are too many to show."""
+    shown = ", ".join(names[:_LISTED])
+    return f"{shown} and {len(names) - _LISTED} more" if len(names) > _LISTED else shown
 
 
 def network_from(description: Description, parameters: Mapping[str, float]) -> Network:
-    """`parameters` replace the description's own values."""
-    source, settable = (
-        description.source,
-        [name for name in description.values if name not in description.rules],
-    )
+    """Work out all the numbers of a description, in which `parameters` replace its own values."""
+    source = description.source
+    settable = [name for name in description.values if name not in description.rules]
     for name in parameters:
         if name not in settable:
             why = f"sets {name} by a rule" if name in description.rules else f"has no parameter {name}"
@@ -68,7 +72,7 @@ def network_from(description: Description, parameters: Mapping[str, float]) -> N
 
 
 class _Names:
-    """Finds what each name stands for, and notes which were asked for."""
+    """The meanings of a description's names, with a note of which were asked for, and which had no value."""
 
     def __init__(self, description: Description) -> None:
         self._description = description
@@ -76,12 +80,13 @@ class _Names:
         self.unset: list[str] = []
 
     def at_start(self, formula: Formula) -> float:
+        """Return the value of a formula at time zero."""
         value = substituted(formula, self._first_value)
         assert isinstance(value, float)
         return value
 
     def in_counts(self, formula: Formula, species: Sequence[str]) -> Formula:
-        """As a formula of the counts of these `species` alone."""
+        """Rewrite a formula as one of the counts of these `species` alone."""
 
         def meaning(name: str) -> Formula:
             if name in self._description.rules:
@@ -98,11 +103,12 @@ class _Names:
             description = self._description
             formula = description.rules.get(name, description.values.get(name))
             if formula is None and name not in description.sizes:
-                remedy = f"; set it there, or in {Option('dataset.parameters')}" * (
-                    name in description.values
-                )
-                raise MlpwsError(f"{description.source} uses {name}, but gives it no value{remedy}.")
-            self.unset += [name] * (formula is None)
+                message = f"{description.source} uses {name}, but gives it no value"
+                if name in description.values:
+                    message += f"; set it there, or in {Option('dataset.parameters')}"
+                raise MlpwsError(f"{message}.")
+            if formula is None:
+                self.unset.append(name)
             self.used[name] = self.at_start(formula or 0.0)
         return self.used[name]
 
@@ -157,7 +163,8 @@ def _reversible_findings(description: Description, network: Network) -> Iterator
     for reaction in description.reactions:
         if not reaction.is_reversible or reaction.name not in network.reactions:
             continue
-        changes = network.changes[index := network.reactions.index(reaction.name)]
+        index = network.reactions.index(reaction.name)
+        changes = network.changes[index]
         states = np.where(
             changes < 0, 0, np.where(changes > 0, _PLENTY[:, None], network.initial.clip(min=1))
         )

@@ -13,7 +13,7 @@ Formula = float | str | tuple[Any, ...]
 
 
 def substituted(formula: Formula, meaning: Callable[[str], Formula]) -> Formula:
-    """With each name replaced by its `meaning`, and all worked out that then depends on no name."""
+    """Replace each name in a formula by its `meaning`, and work out all that then depends on no name."""
     if isinstance(formula, str):
         return meaning(formula)
     if not isinstance(formula, tuple):
@@ -44,7 +44,7 @@ def names_in(formula: Formula) -> set[str]:
 def program_for(
     formulas: Sequence[Formula], species: Sequence[str], changes: Floats
 ) -> "kernels.formulas.Program":
-    """The `formulas` may name only these `species`. A part that occurs twice is worked out once."""
+    """Translate formulas that name only these `species` for the register machine. A repeated part is computed once."""
     rows: dict[Formula, int] = {name: row for row, name in enumerate(species)}
     code = []
 
@@ -64,6 +64,6 @@ def program_for(
 
 
 def values_of(formulas: Sequence[Formula], species: Sequence[str], counts: Floats) -> Floats:
-    """From `[state, species]` counts to `[state, formula]` values."""
+    """Return the `[state, formula]` values of formulas at `[state, species]` counts."""
     program = program_for(formulas, species, np.zeros((0, len(species))))
     return kernels.formulas.loaded(program, np.array(counts, float, order="C"))[program.propensities].T

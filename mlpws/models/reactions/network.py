@@ -22,6 +22,8 @@ class Causes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A reaction network in counts of molecules, ready to simulate."""
+
     species: tuple[str, ...]  # those that some reaction changes
     initial: Floats  # [species], in molecules
     reactions: tuple[str, ...]
@@ -32,17 +34,18 @@ class Network:
 
     @cached_property
     def program(self) -> "kernels.formulas.Program":
+        """The propensities as a program for the kernels."""
         return program_for(self.propensities, self.species, self.changes)
 
     def columns(self, names: Sequence[str]) -> list[int]:
         return [self.species.index(name) for name in names]
 
     def changing(self, names: Collection[str]) -> Flags:
-        """The reactions that change any of these species."""
+        """Mark the reactions that change any of these species."""
         return np.asarray(self.changes[:, self.columns(list(names))].any(axis=1))
 
     def causes(self, names: Collection[str], given: Collection[str] = ()) -> Causes:
-        """Followed upstream, but not through the `given` species, whose paths are known."""
+        """Follow the causes of these species upstream, but not through the `given` ones, whose paths are known."""
         species = set(names)
         while True:
             reactions = self.changing(species.difference(given))
@@ -52,11 +55,11 @@ class Network:
             species = read
 
     def propensities_at(self, counts: Floats) -> Floats:
-        """From `[state, species]` to `[state, reaction]`."""
+        """Return the `[state, reaction]` propensities at `[state, species]` counts."""
         return values_of(self.propensities, self.species, counts)
 
     def described(self, counts: Floats, names: Collection[str]) -> str:
-        """One state, as far as it concerns these species."""
+        """Describe one state for a message, as far as it concerns these species."""
         return ", ".join(
             f"{name} = {count:.0f}" for name, count in zip(self.species, counts, strict=True) if name in names
         )

@@ -16,14 +16,18 @@ from mlpws.models.laws.markov import Automaton
 from mlpws.models.reactions.formulas import values_of
 from mlpws.models.reactions.network import Network
 
-# The filter's cost grows with the number of states, so as few are kept as lose no more than this chance in a trial.
-_SIZES, _LEAK = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512), 1e-9
+# The numbers of states to try. The filter's cost grows with them, so the first that is enough is taken.
+_SIZES = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+_LEAK = 1e-9  # the chance that a trial may have of leaving the states that are kept
 
 
 def sampled_law(
     network: Network, stimulus: Sequence[str], first: float, dt: float, count: int
 ) -> Automaton | None:
-    """For `count` samples from the time `first` on. None if they are no Markov chain, or one of too many states."""
+    """Return the law of `count` samples of the `stimulus` species, from the time `first` on.
+
+    Returns None if they are no Markov chain, or one of too many states.
+    """
     causes = network.causes(stimulus)
     if causes.species != set(stimulus):
         return None
@@ -31,7 +35,8 @@ def sampled_law(
     formulas = [network.propensities[each] for each in np.flatnonzero(causes.reactions)]
     changes = network.changes[causes.reactions][:, columns]
     # The nearest states to the initial one, each with the states that it leads to and their rates.
-    places, exits = {tuple(network.initial[columns]): 0}, list[list[tuple[int, float]]]()
+    places = {tuple(network.initial[columns]): 0}
+    exits: list[list[tuple[int, float]]] = []
     for size in _SIZES:
         while len(frontier := np.array(list(places)[len(exits) : size])):
             for state, rates in zip(frontier, values_of(formulas, stimulus, frontier), strict=True):
@@ -50,7 +55,7 @@ def sampled_law(
 
 
 def _generator(exits: list[list[tuple[int, float]]]) -> Floats:
-    """With one last state for all that are not listed, which is never left."""
+    """Return the generator matrix, with one last state for all that are not listed, which is never left."""
     generator = np.zeros((len(exits) + 1,) * 2)
     for state, moves in enumerate(exits):
         for to, rate in moves:

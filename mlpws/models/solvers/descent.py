@@ -12,7 +12,8 @@ from torch.nn.utils import parameters_to_vector, vector_to_parameters
 from mlpws.core.arrays import Floats
 from mlpws.runtime.abandoning import stop_if_abandoned
 
-_STEPS_A_ROUND = 10
+_STEPS_A_ROUND = 10  # of L-BFGS, between two validations
+_TRIAL_ROUNDS = 2  # after which a fit has to have reached its goal
 _WALL = 1e3  # nats a step; stands for a loss that is not finite, from which the line search then steps back
 
 
@@ -24,14 +25,14 @@ def descend(
     patience: int,
     least_gain: float,
     goal: float = torch.inf,
-    trial_rounds: int = 2,
 ) -> float:
     """Leave `module` with the weights that validated best, and return that loss.
 
-    It stops when `patience` rounds in a row have not won `least_gain`, or if the `trial_rounds` miss the `goal`.
+    It stops when `patience` rounds in a row have not won `least_gain`, or if the first rounds miss the loss `goal`.
     """
     weights = [each for each in module.parameters() if each.requires_grad]
-    best, kept, failures, steps = validate(), copy.deepcopy(module.state_dict()), 0, 0
+    best, kept = validate(), copy.deepcopy(module.state_dict())
+    failures = steps = 0
 
     def move_to(point: Floats) -> None:
         vector_to_parameters(torch.tensor(point, dtype=torch.float32), weights)
@@ -55,9 +56,10 @@ def descend(
 
     def after_step(point: Floats) -> None:
         nonlocal steps
-        if not (steps := steps + 1) % _STEPS_A_ROUND:
+        steps += 1
+        if steps % _STEPS_A_ROUND == 0:
             end_round(point)
-            if failures == patience or (steps == trial_rounds * _STEPS_A_ROUND and best > goal):
+            if failures == patience or (steps == _TRIAL_ROUNDS * _STEPS_A_ROUND and best > goal):
                 raise StopIteration
 
     if rounds:

@@ -8,12 +8,13 @@ from mlpws.core.arrays import Floats
 
 # Fewer samples would let a piece fit a single stray one.
 _FEWEST_SAMPLES = 8
-_MOST_PIECES, _PATIENCE = 64, 5
+_MOST_PIECES = 64
+_PATIENCE = 5  # cuts that are tried beyond the best number so far
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """Beyond the range that it was fitted to, it keeps its last value."""
+    """A function of straight pieces. Beyond the range that it was fitted to, it keeps its last value."""
 
     edges: Floats  # [piece + 1]
     intercepts: Floats  # [piece]
@@ -36,7 +37,7 @@ def fit_pieces(places: Floats, values: Floats) -> Pieces:
     sums = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def best_cut(first: int, end: int) -> tuple[float, int]:
-        """The sum of squares that it saves, and the first sample after it."""
+        """Return the sum of squares that the best cut of these samples saves, and the first sample after it."""
         cuts = np.arange(first + _FEWEST_SAMPLES, end - _FEWEST_SAMPLES + 1)
         cuts = cuts[places[cuts] > places[cuts - 1]]
         if not len(cuts):
@@ -64,12 +65,12 @@ def fit_pieces(places: Floats, values: Floats) -> Pieces:
 
 
 def _best_count(squares: list[float], samples: int) -> int:
-    """How many cuts to keep, from the squares left after each. A cut has a place, a height and a slope to pay for."""
+    """Return how many cuts to keep, from the squares left after each. A cut pays for a place, a height and a slope."""
     return int(np.argmin(samples * np.log(squares) + 3 * np.log(samples) * np.arange(len(squares))))
 
 
 def _lines(sums: Floats) -> tuple[Floats, Floats]:
-    """The intercepts and slopes, from the sums of 1, u, u², y and u y."""
+    """Return the intercepts and slopes of least squares, from the sums of 1, u, u², y and u y."""
     count, u, uu, y, uy = sums
     # The small term keeps a piece level if its samples all lie at one place.
     slopes = (uy - u * y / count) / (uu - u * u / count + 1e-9 * count)
@@ -77,5 +78,6 @@ def _lines(sums: Floats) -> tuple[Floats, Floats]:
 
 
 def _explained(sums: Floats) -> Floats:
+    """Return the sums of squares that those lines explain."""
     intercepts, slopes = _lines(sums)
     return np.asarray(intercepts * sums[3] + slopes * sums[4])

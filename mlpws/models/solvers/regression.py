@@ -13,11 +13,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mlpws.core.arrays import Floats, Integers
 
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE = 2048  # that are copied in double precision
 
 
 def lagged(values: Floats, lags: int, is_padded: bool = False) -> Floats:
-    """A `[trial, time, lag, feature]` view of each value and those before it, the newest first.
+    """Return a `[trial, time, lag, feature]` view of each value and those before it, the newest first.
 
     The first steps lack some lags. They are left out, or else padded with zeros.
     """
@@ -26,30 +26,37 @@ def lagged(values: Floats, lags: int, is_padded: bool = False) -> Floats:
 
 
 class Regression(NamedTuple):
+    """A least-squares fit of some target columns on others."""
+
     residual: Floats  # [column, target]; takes a row to its residuals, so it holds minus the weights
     covariance: Floats  # of the residuals
 
     @property
     def log_noise(self) -> float:
+        """The logarithm of the determinant of the residuals' covariance."""
         return float(np.linalg.slogdet(self.covariance)[1])
 
     def loss(self, held_out: "Moments") -> float:
-        """Minus twice the mean normal log likelihood of other rows, up to a constant."""
+        """Return minus twice the mean normal log likelihood of other rows, up to a constant."""
         errors = self.residual.T @ held_out.products @ self.residual
         return self.log_noise + float(np.trace(np.linalg.solve(self.covariance, errors)))
 
 
 @dataclass(frozen=True)
 class Moments:
+    """The means and mean products of some columns, which are all that least squares needs of the rows."""
+
     products: Floats  # the mean of each column times each other
     mean: Floats
     count: int
 
     @classmethod
     def of(cls, *parts: Floats) -> "Moments":
-        """Of `[trial, time, ...]` parts side by side, in double precision and without a copy of them all."""
-        (trials, steps), sizes = parts[0].shape[:2], [math.prod(each.shape[2:]) for each in parts]
-        products, sums, batch = np.zeros((sum(sizes),) * 2), np.zeros(sum(sizes)), 1 + _ROWS_AT_ONCE // steps
+        """Take the moments of `[trial, time, ...]` parts side by side, in double precision and a block at a time."""
+        trials, steps = parts[0].shape[:2]
+        columns = sum(math.prod(each.shape[2:]) for each in parts)
+        products, sums = np.zeros((columns, columns)), np.zeros(columns)
+        batch = 1 + _ROWS_AT_ONCE // steps
         for first in range(0, trials, batch):
             blocks = (each[first : first + batch] for each in parts)
             rows = np.hstack([each.reshape(len(each) * steps, -1) for each in blocks], dtype=float)
@@ -59,7 +66,7 @@ class Moments:
 
     @classmethod
     def of_windows(cls, steps: int, *signals: Floats) -> "Moments":
-        """Of the first `steps` windows of `[trial, time, feature]` signals, each as wide as its signal then allows.
+        """Take the moments of the first `steps` windows of `[trial, time, feature]` signals, each as wide as it can be.
 
         It equals `of` on those windows, the oldest value first, at a cost that is only linear in their width.
         """
@@ -70,11 +77,14 @@ class Moments:
 
     @property
     def centred(self) -> "Moments":
-        """About the mean, which gives every regression a constant."""
+        """The moments about the mean, which give every regression a constant."""
         return Moments(self.products - np.outer(self.mean, self.mean), np.zeros_like(self.mean), self.count)
 
     def regression(self, targets: int, given: Integers | None = None, ridge: float = 1e-10) -> Regression:
-        """Of the first `targets` columns on the `given` ones, or on all the others. Columns are of about unit size."""
+        """Regress the first `targets` columns on the `given` ones, or on all the others.
+
+        The `ridge` supposes that the columns are of about unit size.
+        """
         given = np.arange(targets, len(self.mean)) if given is None else given
         residual = np.eye(len(self.mean), targets)
         residual[given] = -np.linalg.solve(
@@ -83,7 +93,7 @@ class Moments:
         return Regression(residual, residual.T @ self.products @ residual + 1e-12 * np.eye(targets))
 
     def nested_gains(self, targets: int, columns: Integers | None = None) -> Floats:
-        """The nats that each of the `columns` adds to those before it, summed over the `targets`, which come last."""
+        """Return the nats that each of the `columns` adds to those before it, summed over the last `targets`."""
         products = self.products if columns is None else self.products[np.ix_(columns, columns)]
         # The ridge keeps a smooth stimulus from standing in for its own distant future.
         root = np.linalg.cholesky(products + 1e-7 * np.eye(len(products)))
@@ -92,7 +102,10 @@ class Moments:
 
 
 def _window_products(one: Floats, other: Floats, steps: int) -> Floats:
-    """One lag later in both, a sum of products loses its first term and gains one at the end."""
+    """Return the summed products of every lag of one signal's windows with every lag of the other's.
+
+    One lag later in both, a sum of products loses its first term and gains one at the end.
+    """
     widths = [each.shape[1] - steps + 1 for each in (one, other)]
     sums = np.empty((widths[0], one.shape[2], widths[1], other.shape[2]))
     first, other_first = (each[:, :steps].reshape(-1, each.shape[2]) for each in (one, other))

@@ -1,8 +1,20 @@
-"""Fitting a cascade: a few linear filters of the stimulus, smooth functions of these drives, and any output.
+"""Fitting a cascade, which is every GLM in mlpws, by Fisher scoring.
 
-    parameter = f_1(drive_1) + ... + f_K(drive_K) + a linear function of the past responses
+A **cascade** is a channel in which linear filters of the stimulus are followed by nonlinearities. Each parameter of the
+output, such as a cell's log rate or the scale of its noise, is
 
-Without drives, each column has a linear filter of its own. Fisher scoring fits all weights together in a few steps.
+    f_1(drive_1) + ... + f_K(drive_K) + a linear function of the past responses
+
+- A **drive** is the stimulus after one linear filter. All columns of the response share the drives. A cascade without
+  drives is a plain GLM, in which each column has a filter of its own.
+- A **bend** is a smooth f, a weighted sum of the fixed shapes in `networks.bends`. A drive without one is *straight*.
+- A **pool** is a weighted sum of the response's columns. Through a few pools, each column reads all the others.
+- A **piece** is one stretch of a signal's range. A signal that is cut into pieces has a weight for each, so that even a
+  linear model can follow a curve.
+
+Every weight multiplies one **term** (`terms`, `design`), and the weights come in blocks that share a normal prior
+(`evidence`). Fisher scoring is Newton's method with the expected curvature (`curvature`). From a first guess (`starts`,
+`drives`), it fits all weights together in a few steps.
 """
 
 from collections.abc import Iterator
@@ -29,11 +41,14 @@ from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.runtime.heap import trim_heap
 from mlpws.runtime.torch_state import seeded_torch
 
-_MOST_TERM_VALUES = 40_000_000
-_BLOCK_VALUES = 2**17
-_MOST_STEPS, _SLICE_ENDS, _HALVINGS = 16, (2, 4, 8, 12), 8
+_MOST_TERM_VALUES = 40_000_000  # in memory; the trials of a longer recording are thinned out
+_BLOCK_VALUES = 2**17  # raw parameters that an output scores at once
+_MOST_STEPS = 16
+_SLICE_ENDS = (2, 4, 8, 12)  # the steps after which a race may look at the fit, and drop it
+_MOST_HALVINGS = 8  # of a step that makes the fit worse
 _PROMISE = 3  # times the last step's gain, which is about the most that all later ones add
-_FIRST_DAMPING, _FAINT_NOISE = 0.1, 0.2
+_FIRST_DAMPING = 0.1  # relative to a parameter's mean curvature
+_FAINT_NOISE = 0.2  # relative to the response's spread; less noise than this is fitted in double precision
 _STALE = 0.01  # nats a value, by which a fit may move before its curvature, which costs most, is taken again
 _SAMPLES_A_WEIGHT = 25  # which give a curvature to within 40% in every direction
 _SETTLED = 0.5  # nats in all, or in each 4000 steps
@@ -41,7 +56,11 @@ _SETTLED = 0.5  # nats in all, or in each 4000 steps
 
 @dataclass(frozen=True)
 class Cascade:
-    """A problem to solve. The `architecture` has drives if they are bent, and straight ones are folded into a GLM."""
+    """A cascade to fit: its form, its training trials, and where the fit starts.
+
+    The `architecture` has drives only if they are bent. Straight ones show in `start` alone, and the solution folds
+    them into a GLM's weights.
+    """
 
     architecture: Architecture
     basis: Basis
@@ -54,7 +73,7 @@ class Cascade:
     )
 
     def slices(self) -> Iterator[SolvedCascade]:
-        """Ever better fits, until the last has settled."""
+        """Yield ever better fits, a few steps apart, until the last has settled."""
         fit = _Fit(self)
         for step in range(1, _MOST_STEPS + 1):
             stop_if_abandoned()
@@ -68,40 +87,49 @@ class Cascade:
 
 
 class _Evaluation(NamedTuple):
+    """What some weights predict at every sample, and how well."""
+
     raw: Tensor  # [sample, parameter]
     log_probs: Floats  # [column, sample]
     slopes: Floats  # [parameter, sample]
 
 
 class _Fit:
-    _has_overshot = False
+    """A fit in progress."""
+
+    _has_overshot = False  # whether a step has ever gone too far
 
     def __init__(self, problem: Cascade) -> None:
         with seeded_torch(0):
             channel = problem.architecture.build().eval()
         channel.fit_scalings(problem.trials)
-        self._output, guess = channel.output, problem.guess
-        self._generator, self._rng = torch.Generator().manual_seed(0), np.random.default_rng(0)
-        trials = problem.trials[rows := _affordable(problem, channel)]
+        self._output = channel.output
+        self._generator = torch.Generator().manual_seed(0)
+        self._rng = np.random.default_rng(0)
+        kept = _affordable(problem, channel)
+        trials = problem.trials[kept]
         self._design = design = Design(
             problem.architecture,
             channel,
             problem.basis,
             trials,
-            problem.start[rows],
+            problem.start[kept],
             problem.cross_places,
             problem.noise_varies,
         )
-        self.count, self._damping = design.count, _FIRST_DAMPING
+        self.count = design.count
+        self._damping = _FIRST_DAMPING
         self._priors = [
             Prior(design.blocks[rows][design.reads[rows]], design.least_strengths[rows][design.reads[rows]])
             for rows in design.columns
         ]
+        # The large factor gives each drive blocks of its own.
         self._filter_prior = Prior(
             (10**7 * np.arange(design.drives)[:, None] + design.stimulus_blocks).ravel()
         )
+        guess = problem.guess
         if guess and guess.raw.shape[2] == self._output.n_parameters:
-            start = guessed_start(design, trials, guess._replace(raw=guess.raw[rows]), self._generator)
+            start = guessed_start(design, trials, guess._replace(raw=guess.raw[kept]), self._generator)
             self._damping /= 4
         else:
             start = fresh_start(design, trials)
@@ -114,9 +142,10 @@ class _Fit:
         self._moved = np.inf  # in nats a value, since the curvature was taken
 
     def improve(self, rounds: int) -> float:
-        """Take one step, and return the nats that it gained."""
+        """Take one step, and return the nats that it gained. The priors are chosen anew in so many `rounds`."""
         self._leave_out_outliers()
-        design, steepness = self._design, self._design.steepness()
+        design = self._design
+        steepness = design.steepness()
         if self._moved > _STALE:
             self._curvatures, self._moved = self._curvature(steepness), 0.0
         gradients, pull = design.gradients(self._fit.slopes, self._weights, steepness)
@@ -127,17 +156,20 @@ class _Fit:
             for rows, prior, own in zip(design.columns, self._priors, self._curvatures.columns, strict=True)
         ]
         shared = Quadratic(self._filter_prior, design.filters.ravel(), pull.ravel(), self._curvatures.filters)
-        steps, was_fresh = newton_steps(parts, shared, rounds), not self._moved
+        steps = newton_steps(parts, shared, rounds)
+        was_fresh = not self._moved
         moves = [
             step @ each.curvature @ step
             for each, step in zip([*parts, shared], [*steps.own, steps.shared], strict=True)
         ]
         self._moved += (max(moves[:-1]) + moves[-1] / len(parts)) / 2 / self.count + 1e-12
         gain = self._walk(steps, was_fresh)
-        return gain if gain or was_fresh else self.improve(0)
+        if gain or was_fresh:
+            return gain
+        return self.improve(0)  # the step failed on a stale curvature, so try again with a fresh one
 
     def _leave_out_outliers(self) -> None:
-        """The few steps that the score will leave out are left out of the present fit and its slopes too."""
+        """Leave out of the fit and its slopes the few steps that the score will skip, at most one in a thousand."""
         raw, log_probs, slopes = self._fit
         self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
         if not self._kept.all():
@@ -147,7 +179,7 @@ class _Fit:
             slopes[:, odd] = self._counted_slopes(raw[odd], self._targets[odd], counted)
 
     def _curvature(self, steepness: Floats) -> Curvature:
-        """From only some of many samples, until a step has gone too far."""
+        """Compute the curvature. A random part of many samples is enough, until a step has gone too far."""
         design, raw = self._design, self._fit.raw
         terms = [design.stimulus, design.shapes, design.shared, design.own, steepness]
         enough = max(POLICY.race_steps, _SAMPLES_A_WEIGHT * (design.reads.shape[1] + design.filters.size))
@@ -162,7 +194,10 @@ class _Fit:
         )
 
     def _damped_roots(self, raw: Tensor) -> Floats:
-        """Random signs add curvature where the likelihood is flat, and so shorten the step (Levenberg-Marquardt)."""
+        """Return the `[parameter, sample]` roots of the Fisher information, with random signs added.
+
+        The signs add curvature where the likelihood is flat, and so shorten the step (Levenberg-Marquardt).
+        """
         roots = np.empty(raw.shape[::-1], np.float32)
         for block in _blocks(raw):
             roots[:, block] = self._output.fisher_root(raw[block], self._generator).numpy().T
@@ -173,14 +208,20 @@ class _Fit:
         )
 
     def _walk(self, steps: Steps, is_fresh: bool) -> float:
-        """A column that the step harms takes half of it. If the whole is still worse, all do."""
-        design, change = self._design, np.zeros_like(self._weights)
+        """Take as much of the step as improves the fit, and return the nats gained, scaled up to the whole step.
+
+        The few columns that it harms take a third of it. If the whole is still worse, all take half.
+        """
+        design = self._design
+        change = np.zeros_like(self._weights)
         for rows, step in zip(design.columns, steps.own, strict=True):
-            (own := change[rows])[design.reads[rows]] = step
+            own = change[rows]
+            own[design.reads[rows]] = step
             change[rows] = own
         before = self._objectives(self._fit, self._weights, design.filters)
-        sizes, size = np.ones(len(design.columns)), 1.0
-        for attempt in range(_HALVINGS):
+        size = 1.0
+        sizes = np.ones(len(design.columns))  # of each column's step, on top of the common size
+        for attempt in range(_MOST_HALVINGS):
             weights = self._weights + change * size * sizes[design.owners, None]
             filters = design.filters + size * steps.shared.reshape(design.filters.shape)
             shapes = design.shapes_for(filters)
@@ -188,8 +229,10 @@ class _Fit:
             gains = np.nan_to_num(self._objectives(fit, weights, filters) - before, nan=-1e300, neginf=-1e300)
             is_harmed = gains[:-1] < -POLICY.skipping
             if gains.sum() > 0 and (attempt > 2 or not is_harmed.any()):
-                self._weights, self._fit, design.filters, design.shapes = weights, fit, filters, shapes
-                self._moved = np.inf if attempt else self._moved
+                self._weights, self._fit = weights, fit
+                design.filters, design.shapes = filters, shapes
+                if attempt:
+                    self._moved = np.inf
                 self._damping = min(self._damping * (4 if size < 1 else 0.25), 1)
                 return float(gains.sum()) / size
             self._has_overshot = True
@@ -197,11 +240,13 @@ class _Fit:
                 sizes[is_harmed] /= 3
             else:
                 size /= 2
-        self._damping, self._moved = min(self._damping * (16 if is_fresh else 1), 1), np.inf
+        if is_fresh:
+            self._damping = min(16 * self._damping, 1)
+        self._moved = np.inf
         return 0.0
 
     def _objectives(self, fit: _Evaluation, weights: Floats, filters: Floats) -> Floats:
-        """For each column, and last for the filters."""
+        """Return each column's log likelihood less its prior's cost, and last minus the cost of the filters' prior."""
         costs = [
             prior.cost(weights[rows][self._design.reads[rows]])
             for rows, prior in zip(self._design.columns, self._priors, strict=True)
@@ -223,27 +268,30 @@ class _Fit:
 
     @torch.enable_grad()
     def _counted_slopes(self, raw: Tensor, targets: Tensor, counted: Tensor) -> Floats:
-        log_probs = self._output.log_probs(raw := raw.detach().requires_grad_(), targets)
+        """Return the `[parameter, sample]` slopes of the log likelihood of only the `counted` values."""
+        raw = raw.detach().requires_grad_()
+        log_probs = self._output.log_probs(raw, targets)
         return torch.autograd.grad((log_probs * counted).sum(), raw)[0].nan_to_num(0, 0, 0).numpy().T
 
     def solution(self, promise: float) -> SolvedCascade:
-        """With the idle blocks of weights at zero."""
+        """Return the present fit, with the idle blocks of weights set to zero."""
         design, weights = self._design, self._weights.copy()
         is_idle = self._filter_prior.is_idle(design.filters.ravel()).reshape(design.filters.shape)
         for rows, prior in zip(design.columns, self._priors, strict=True):
-            (own := weights[rows])[design.reads[rows]] *= ~prior.is_idle(weights[rows][design.reads[rows]])
+            own, reads = weights[rows], design.reads[rows]
+            own[reads] *= ~prior.is_idle(own[reads])
             weights[rows] = own
         return design.solved(weights, design.filters * ~is_idle, self._offsets, promise)
 
 
 def _blocks(raw: Tensor) -> list[slice]:
-    """Of samples. An output's graph is some thirty times its parameters, and is built for one block at a time."""
+    """Cut the samples into blocks, since an output's graph takes some thirty times the memory of its parameters."""
     size = max(_BLOCK_VALUES // raw.shape[1], 256)
     return [slice(first, first + size) for first in range(0, len(raw), size)]
 
 
 def _affordable(problem: Cascade, channel: LearnedChannel) -> Integers:
-    """The trials whose terms fit in memory."""
+    """Return the indices of as many evenly spread trials as have terms that fit in memory."""
     trials, network = problem.trials, channel.network
     assert isinstance(network, Glm)
     signals, lags = network.shapes[1]

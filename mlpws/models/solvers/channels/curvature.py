@@ -10,7 +10,7 @@ from mlpws.core.arrays import Flags, Floats, Integers
 
 
 class Samples(NamedTuple):
-    """All have the sample on their last axis."""
+    """The terms from which a curvature is taken. All have the sample on their last axis."""
 
     stimulus: Floats  # [term]; of the filters
     common: Floats  # [term]; that every column has
@@ -20,6 +20,8 @@ class Samples(NamedTuple):
 
 
 class Curvature(NamedTuple):
+    """The Fisher information in blocks. The weights of different columns meet only through the filters."""
+
     columns: list[tuple[Floats, Floats]]  # of each one's weights: among themselves, and with the filters
     filters: Floats
 
@@ -33,19 +35,22 @@ def curvature_of(
     count: int,
     is_bent: bool,
 ) -> Curvature:
-    """For `[parameter, term]` weights, of which those on the drives' shapes come first.
+    """Return the curvature at `[parameter, term]` weights, of which those on the drives' shapes come first.
 
     `held` is the covariance of each drive with each term of the stimulus, and `count` the number of all samples.
     """
     stimulus, common, _, steepness, roots = samples
-    (drives, shapes, size), parts = steepness.shape, []
+    drives, shapes, size = steepness.shape
+    parts = []
     products = np.zeros((drives, drives, size), roots.dtype)
     for rows, own in zip(columns, samples.own, strict=True):
-        scaled, first = np.empty((reads[rows].sum(), size), roots.dtype), 0
+        scaled = np.empty((reads[rows].sum(), size), roots.dtype)
+        first = 0
         for row in rows:
             for terms, is_read in zip((common, own), np.split(reads[row], [len(common)]), strict=True):
                 read = terms if is_read.all() else terms[is_read]
-                np.multiply(read, roots[row], out=scaled[first : (first := first + len(read))])
+                np.multiply(read, roots[row], out=scaled[first : first + len(read)])
+                first += len(read)
         on_shapes = weights[rows, : drives * shapes].reshape(len(rows), drives, shapes)
         gains = on_shapes.swapaxes(0, 1).astype(roots.dtype) @ steepness  # [drive, parameter, sample]
         felt = (gains * roots[rows]).sum(axis=1)
@@ -65,7 +70,7 @@ def curvature_of(
 
 
 def _weighted_products(left: Floats, weights: Floats, right: Floats) -> Floats:
-    """`[weight, left, right]` sums over the samples. All weights share one product, and scale its smaller side."""
+    """Return the `[weight, left, right]` sums over the samples, by one product in which the smaller side is scaled."""
     if len(left) > len(right):
         return _weighted_products(right, weights, left).swapaxes(1, 2)
     weighted = (weights[:, None] * left).reshape(-1, left.shape[1])
@@ -73,5 +78,5 @@ def _weighted_products(left: Floats, weights: Floats, right: Floats) -> Floats:
 
 
 def _widened(curvature: Floats, like: Floats) -> Floats:
-    """With its diagonal raised by more than rounding can have taken."""
+    """Return the curvature with its diagonal raised by more than rounding in the precision of `like` can have taken."""
     return curvature + np.diag(30 * np.finfo(like.dtype).eps * curvature.diagonal().astype(float))

@@ -21,12 +21,17 @@ _USUAL_EFFECT = 4.0  # of one term at its extreme, on the logarithm of a rate or
 
 
 class Design:
-    """Terms are centred, and have the sample on their last axis. `filters` and `shapes` follow the fit."""
+    """The terms of a cascade at every training sample. They are centred, and have the sample on their last axis.
+
+    `filters` and `shapes` change as the fit goes on. A parameter's weights come in five kinds, in this order: on the
+    drives' shapes, on a constant, on the stimulus (only without drives), on the shared history, and on the column's
+    own.
+    """
 
     stimulus: Floats  # the terms of the filters
     filters: Floats  # [drive, term]
-    shapes: Floats
-    shared: Floats
+    shapes: Floats  # [shape of a drive, sample]
+    shared: Floats  # [term, sample]; the constant, the stimulus and the history that all columns read
     own: Floats  # [column, term, sample]
     reads: Flags  # [parameter, term]
     dtype: type[np.floating[Any]] = np.float64
@@ -41,16 +46,20 @@ class Design:
         cross_places: int,
         noise_varies: bool,
     ) -> None:
-        """`start` is `[trial, time, drive]`: what the drives should look like at first."""
+        """Lay out the terms of these trials. `Cascade` explains the arguments."""
         self.architecture, self.channel, self._basis = architecture, channel, basis
-        self.drives, self.is_bent, self.count = start.shape[2], bool(architecture.drives), trials.steps
-        self.owners = channel.output.owners
+        self.drives = start.shape[2]
+        self.is_bent = bool(architecture.drives)
+        self.count = trials.steps
+        self.owners = channel.output.owners  # the column that each parameter describes
+        # The parameters of each column.
         self.columns = [np.flatnonzero(self.owners == column) for column in range(channel.output.dimension)]
         self._take_stimulus(trials, start[:, trials.warmup :])
         self._take_history(trials, cross_places, noise_varies)
         self.least_strengths = self._least_strengths()
 
     def _take_stimulus(self, trials: Trials, start: Floats) -> None:
+        """Make the stimulus's terms, and start each filter by regressing its drive's `start` on them."""
         network, s = self.channel.network, self.channel.stimulus_scaling(trials.s).numpy()
         assert isinstance(network, Glm)
         terms, self.stimulus_blocks = stimulus_terms(
@@ -71,7 +80,9 @@ class Design:
         self.shapes -= self._shape_means
 
     def _take_history(self, trials: Trials, cross_places: int, noise_varies: bool) -> None:
-        direct, output = slice(0 if self.drives else None), self.channel.output
+        """Make the response's terms, and settle each weight's block and whether it is used."""
+        output = self.channel.output
+        direct = slice(0 if self.drives else None)  # the stimulus's terms that are read with no drive between
         self._history = HistoryTerms(self.channel, trials, self.architecture.sums, cross_places)
         if self.channel.coupling:
             self._history.aim_coupling(np.vstack([self.shapes, self.stimulus[direct]]))
@@ -90,7 +101,8 @@ class Design:
         parameters = np.arange(output.n_parameters)[:, None]
         self.blocks: Integers = blocks * len(parameters) + parameters
         self.blocks[:, self._ends[0]] = -1
-        # The location reads all. The rest of a distribution is constant, or reads the drives and the last step.
+        # The location reads every term. The scale and the shape of a distribution read only the shaping terms: in a
+        # bent cascade every other shape and the last step, and if the noise varies the stimulus and the own past.
         is_coarse = np.tile((np.arange(len(is_curve)) % 2 == 0), self.drives)
         is_shaping = np.r_[
             is_coarse, True, np.full(len(self.stimulus_blocks[direct]), noise_varies), shaping, own_shaping
@@ -102,7 +114,11 @@ class Design:
         )
 
     def _least_strengths(self) -> Floats:
-        """A few events can drive a rate's weights to any size. Only a continuous location has no natural scale."""
+        """Return the weakest prior of each `[parameter, term]` weight.
+
+        Without one, a few events could drive a rate's weights to any size. Only a continuous location has no natural
+        scale.
+        """
         output = self.channel.output
         *common, own = (
             np.maximum(each.max(axis=-1), -each.min(axis=-1)) for each in (self.shapes, self.shared, self.own)
@@ -112,13 +128,14 @@ class Design:
         return has_scale[:, None] * np.square(reach / _USUAL_EFFECT)
 
     def work_in(self, kind: type[np.floating[Any]]) -> None:
+        """Convert the terms to this precision."""
         self.dtype = kind
         self.stimulus, self.shapes, self.shared, self.own = (
             each.astype(kind, copy=False) for each in (self.stimulus, self.shapes, self.shared, self.own)
         )
 
     def normal_equations(self, targets: Floats, owners: Integers) -> Iterator[tuple[Floats, Floats]]:
-        """For each column, the products of its terms with each other, and with its own `[row, sample]` targets."""
+        """Yield for each column the products of its terms with each other, and with its `[row, sample]` targets."""
         common = np.vstack([self.shapes, self.shared], dtype=float)
         products, pulls = common @ common.T, targets @ common.T
         for column, own in enumerate(each.astype(float) for each in self.own):
@@ -129,7 +146,7 @@ class Design:
             )
 
     def sums(self, weights: Floats, shapes: Floats) -> Floats:
-        """`[parameter, sample]`."""
+        """Return the weighted sums of the terms, `[parameter, sample]`."""
         on_shapes, on_shared, on_own = np.split(weights.astype(self.dtype), self._ends[[0, 3]], axis=1)
         sums = on_shapes @ shapes + on_shared @ self.shared
         for rows, own in zip(self.columns, self.own, strict=True):
@@ -137,7 +154,7 @@ class Design:
         return sums
 
     def gradients(self, slopes: Floats, weights: Floats, steepness: Floats) -> tuple[Floats, Floats]:
-        """In the weights and in the filters, from the `[parameter, sample]` slopes in the sums."""
+        """Return the gradients in the weights and in the filters, from the `[parameter, sample]` slopes in the sums."""
         on_own = np.empty(self.own.shape[:2])[self.owners]
         for rows, own in zip(self.columns, self.own, strict=True):
             on_own[rows] = slopes[rows] @ own.T
@@ -146,6 +163,7 @@ class Design:
         return np.hstack([slopes @ self.shapes.T, slopes @ self.shared.T, on_own]), pull
 
     def shapes_for(self, filters: Floats) -> Floats:
+        """Return the centred `[shape of a drive, sample]` terms that these filters give."""
         drives: Floats = filters.astype(self.stimulus.dtype) @ self.stimulus
         if self.is_bent:
             drives = shapes_of(drives).reshape(-1, self.count)
@@ -153,28 +171,32 @@ class Design:
         return drives
 
     def steepness(self) -> Floats:
-        """`[drive, shape, sample]`: the slope of each shape."""
+        """Return the slope of each shape in its drive, `[drive, shape, sample]`."""
         if not self.is_bent:
             return np.ones((self.drives, 1, self.count), self.dtype)
         shapes = self.shapes + self._shape_means.astype(self.dtype)
         return slopes_of(shapes.reshape(self.drives, -1, self.count))
 
     def held(self) -> Floats:
-        """The covariance of each drive with each term of the stimulus."""
+        """Return the covariance of each drive with each term of the stimulus."""
         return self.filters @ self._covariance if self.drives else self.filters
 
     def solved(self, weights: Floats, filters: Floats, offsets: Floats, promise: float) -> SolvedCascade:
-        """For the signals as they are, without the centring."""
+        """Turn weights on the centred terms into weights on the lags and traces of the signals as they are."""
         on_shapes, bias, direct, shared, own = np.split(weights, self._ends[:-1], axis=1)
         bias = bias[:, 0] + offsets - on_shapes @ self._shape_means[:, 0] - shared @ self._means[0]
         bias -= (own * self._means[1][self.owners]).sum(axis=1)
-        filters, shapes = filters if self.drives else direct, self._basis.shapes
+        if not self.drives:
+            filters = direct
+        shapes = self._basis.shapes
+        if filters.size:
+            on_places = filters.reshape(len(filters), -1, len(shapes)) @ shapes
+        else:
+            on_places = np.zeros((len(filters), 0, shapes.shape[1]))
         return SolvedCascade(
             self.architecture,
             self.channel,
-            filters.reshape(len(filters), -1, len(shapes)) @ shapes
-            if filters.size
-            else np.zeros((len(filters), 0, shapes.shape[1])),
+            on_places,
             -filters @ self._stimulus_means,
             on_shapes if self.drives else None,
             *self._history.weights(shared, own, self.owners),
@@ -184,7 +206,7 @@ class Design:
 
 
 def _products(*parts: Floats) -> Floats:
-    """Of all rows with each other, in double precision, without a double copy of them all."""
+    """Return the products of all rows with each other, in double precision, without a double copy of them all."""
     blocks = (
         np.vstack([each[:, first : first + 2048] for each in parts], dtype=float)
         for first in range(0, parts[0].shape[1], 2048)

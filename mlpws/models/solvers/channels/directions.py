@@ -9,19 +9,20 @@ from mlpws.core.arrays import Floats, standardised
 from mlpws.core.trials import Split, Trials
 
 _MOST_DIRECTIONS = 8
-_MOST_RESPONSES, _MOST_LAGS, _MOST_VALUES = 32, 24, 10_000_000
-_BEYOND_CHANCE, _LEAST_SHARE = 1.15, 0.05
-_CUTS = (
-    0.0,
-    0.5,
-    1.0,
-    2.0,
-    4.0,
-)  # under which a feature's weight, in squared standard errors, is set to zero
+_MOST_RESPONSES = 32  # principal components of a response with many columns
+_MOST_LAGS = 24
+_MOST_VALUES = 10_000_000  # of the training stimulus
+_BEYOND_CHANCE = 1.15  # times the size of the strongest direction that the responses of other trials give
+_LEAST_SHARE = 0.05  # of what the best direction tells, under which another is dropped
+# The thresholds to try, in squared standard errors, under which a feature's weight is set to zero.
+_CUTS = (0.0, 0.5, 1.0, 2.0, 4.0)
 
 
 def find_projection(split: Split) -> Floats:
-    """`[feature, direction]`."""
+    """Return the `[feature, direction]` weights along which the response follows the stimulus's mean or variance.
+
+    The validation trials choose how many of the weights are set to zero.
+    """
     features = split.train.s.shape[2]
     train = split.train[: 2 + _MOST_VALUES // split.train.s[0].size]
     lags = min(max(split.timing.lags, 4), _MOST_LAGS, train.s.shape[1] // 2 or 1)
@@ -56,7 +57,7 @@ def find_projection(split: Split) -> Floats:
 
 
 def _responses(train: Trials, validation: Trials) -> tuple[Floats, Floats]:
-    """At most a few principal components, of unit variance."""
+    """Return the main principal components of both parts' responses, with unit variance."""
     flat = train.x.reshape(-1, train.x.shape[2])
     mean, std = flat.mean(axis=0), flat.std(axis=0).clip(min=1e-300)
     variances, axes = np.linalg.eigh(standardised(flat).T @ standardised(flat) / len(flat))
@@ -68,19 +69,19 @@ def _responses(train: Trials, validation: Trials) -> tuple[Floats, Floats]:
 
 
 def _averages(s: Floats, x: Floats, lags: int) -> Floats:
-    """`[feature, lag * response]`: the stimulus before each step, weighted by the response."""
+    """Return `[feature, lag * response]` sums of the stimulus before each step, weighted by the response."""
     later = np.concatenate([np.pad(x[:, lag:], ((0, 0), (0, lag), (0, 0))) for lag in range(lags)], axis=2)
     return s.reshape(-1, s.shape[2]).T @ later.reshape(-1, later.shape[2])
 
 
 def _linear(s: Floats, x: Floats, lags: int, whitening: Floats) -> Floats:
-    """In units of the most that the responses of other trials give."""
+    """Return the whitened response-triggered averages, in units of the most that other trials' responses give."""
     true, false = (whitening @ _averages(s, each, lags) for each in (x, np.roll(x, len(x) // 2, axis=0)))
     return np.asarray(true / np.linalg.norm(false, 2))
 
 
 def _quadratic(s: Floats, x: Floats, lag: int, whitening: Floats) -> Floats:
-    """The same for the variance of the stimulus, on which a complex cell depends."""
+    """Return the directions whose variance goes with the response, as for a complex cell, in the units of `_linear`."""
     before = s[:, : s.shape[1] - lag].reshape(-1, s.shape[2])
     true, false = (
         whitening @ (before.T @ (before * each[:, lag:, -1].reshape(-1, 1))) @ whitening
@@ -91,14 +92,14 @@ def _quadratic(s: Floats, x: Floats, lag: int, whitening: Floats) -> Floats:
 
 
 def _orthonormal(weights: Floats, variances: Floats, axes: Floats) -> Floats:
-    """Each direction made uncorrelated with those before it, and of unit variance."""
+    """Make each direction uncorrelated with those before it, and of unit variance."""
     triangle = np.linalg.qr(np.sqrt(variances.clip(min=0))[:, None] * axes.T @ weights, "r")
     whole = weights @ np.linalg.pinv(triangle, 1e-6)
     return np.asarray(whole[:, np.abs(np.diagonal(triangle)) > 1e-6 * np.abs(triangle).max()])
 
 
 def _dependence(projected: Floats, x: Floats, lags: int) -> Floats:
-    """For each direction, the sum of its squared correlations with the responses, and those of its size."""
+    """Return for each direction the sum of its squared correlations with the responses, and those of its size."""
     signals = standardised(
         np.concatenate([projected, np.abs(projected)], axis=2).reshape(-1, 2 * projected.shape[2])
     )

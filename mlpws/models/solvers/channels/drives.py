@@ -16,7 +16,10 @@ _FAINT = 1e-3  # of the stimulus's strongest direction, under which one is not w
 
 
 def drives_of(fit: SolvedCascade, trials: Trials) -> Floats:
-    """`[trial, time, drive]`. A fit without any has the principal components of its columns' filters, to scale."""
+    """Return the `[trial, time, drive]` drives of a fit in these trials.
+
+    For a fit without drives, these are the principal components of what its columns' filters give, at their true sizes.
+    """
     network = fit.calibrated.network
     assert isinstance(network, Glm)
     s = fit.calibrated.stimulus_scaling(trials.s).numpy()
@@ -34,9 +37,14 @@ def drives_of(fit: SolvedCascade, trials: Trials) -> Floats:
 
 @torch.no_grad()
 def unexplained(channel: LearnedChannel, trials: Trials, is_blind: bool) -> Floats:
-    """`[sample, component]`: the likelihood's slopes, in their main directions. A blind channel sees no stimulus."""
+    """Return what a channel leaves unexplained: the main components of its likelihood's slopes, for each sample.
+
+    A blind channel is shown a stimulus that stays at its mean.
+    """
     s, context, target = channel.encode(trials.s, trials.x)
-    raw = channel.coupled(channel.network(s * (not is_blind), context), target)
+    if is_blind:
+        s = torch.zeros_like(s)
+    raw = channel.coupled(channel.network(s, context), target)
     slopes = channel.output.slopes(raw, target)[:, trials.warmup :].flatten(0, 1).double().numpy()
     slopes = standardised(standardised(slopes).clip(-5, 5))
     if slopes.shape[1] <= 4:
@@ -47,11 +55,12 @@ def unexplained(channel: LearnedChannel, trials: Trials, is_blind: bool) -> Floa
 def further_drives(
     trials: Trials, slopes: Floats, known: Floats, offered: Floats, count: int, reach: tuple[int, int]
 ) -> Floats:
-    """The `known` drives, and as many more as make `count`: those on whose shapes the `slopes` depend most.
+    """Return the `known` drives, and as many more as make `count`: those on whose shapes the `slopes` depend most.
 
     It picks among the `offered` ones, and those along which the slopes change the stimulus's mean or variance.
     """
-    s, (lags, traces) = standardised(trials.s, (0, 1)), reach
+    s = standardised(trials.s, (0, 1))
+    lags, traces = reach
     terms = stimulus_terms(
         s, Basis.of(lags, traces, _COARSE_TERMS // s.shape[2]), lags, trace_decays(traces), 0
     )[0]
@@ -70,6 +79,7 @@ def further_drives(
     options = standardised(np.concatenate([offered, white @ np.hstack(directions), newest], axis=2), (0, 1))
 
     def told(drive: Floats) -> float:
+        """Return the sum of squares of the slopes that a smooth function of this drive explains."""
         shapes = shapes_of(drive.clip(-4, 4)[None])[0, ::2].T
         shapes = np.column_stack([shapes, drive, np.ones(len(drive))])
         return float((shapes.T @ slopes * np.linalg.lstsq(shapes.T @ shapes, shapes.T @ slopes)[0]).sum())

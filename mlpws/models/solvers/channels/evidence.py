@@ -13,15 +13,20 @@ import scipy.linalg
 
 from mlpws.core.arrays import Flags, Floats, Integers
 
-# Of a strength, relative to the mean curvature of its weights: the first, the weakest and the strongest.
-_FIRST, _WEAKEST, _STRONGEST = 1e-2, 1e-12, 1e3
-_FIXED = 0.05  # for a constant, which only has to stay finite
+# A strength is a prior's precision. These three are relative to the mean curvature of a block's weights.
+_FIRST = 1e-2
+_WEAKEST = 1e-12
+_STRONGEST = 1e3
+_FIXED = 0.05  # the strength for a constant, which only has to stay finite
 _IDLE = 0.05  # nats, roughly, under which a block is set to zero
 _MOST_TIGHTENING = 6.0  # of a block's variance, against that of its present weights
 
 
 class Prior:
-    """Negative `blocks` are constants. No strength falls below its `least`."""
+    """Normal priors about zero for some weights, with one strength for each block of them.
+
+    `blocks` labels each weight's block, and a negative label marks a constant. No strength falls below its `least`.
+    """
 
     def __init__(self, blocks: Integers, least: Floats | float = 0.0) -> None:
         self._least = least
@@ -31,12 +36,13 @@ class Prior:
         self._effective, self._unit = np.ones((2, len(blocks)))
 
     def begin(self, weights: Floats, curvatures: Floats) -> None:
-        """A prior that tightened at once would make any step away from the present weights look good."""
+        """Prepare for a step: set the first strengths, and a limit on how far the step may raise them.
+
+        A prior that tightened at once would make any step away from the present weights look good.
+        """
         sizes = self._sizes[self._members]
-        self._unit, variances = (
-            self._summed(curvatures) / sizes + 1e-9,
-            self._summed(weights**2) / sizes + 1e-200,
-        )
+        self._unit = self._summed(curvatures) / sizes + 1e-9
+        variances = self._summed(weights**2) / sizes + 1e-200
         self._strongest = np.minimum(_STRONGEST * self._unit, _MOST_TIGHTENING / variances)
         if not self.strengths.any():
             self.strengths = np.where(
@@ -44,7 +50,10 @@ class Prior:
             )
 
     def update(self, weights: Floats, variances: Floats) -> None:
-        """A weak block has to beat chance by one standard deviation, or a third of the idle ones would stay."""
+        """Choose the strengths anew, from the posterior's mean `weights` and their `variances`.
+
+        A weak block has to beat chance by one standard deviation, or a third of the idle ones would stay.
+        """
         sizes = self._sizes[self._members]
         self._effective = self._summed(1 - self.strengths * variances).clip(min=1e-12)
         wanted = self._effective * (1 + np.sqrt(2 / sizes) * (self._effective < sizes / 2))
@@ -54,20 +63,23 @@ class Prior:
         self.strengths = np.where(self._is_fixed, _FIXED, strengths.clip(min=self._least))
 
     def is_idle(self, weights: Floats) -> Flags:
+        """Mark the weights of the blocks that tell next to nothing."""
         return (
             ~self._is_fixed & (self._effective < 4 * _IDLE) & (self._summed(weights**2) * self._unit < _IDLE)
         )
 
     def cost(self, weights: Floats) -> float:
+        """Return the nats that these weights cost under the prior, up to a constant."""
         return 0.5 * float(self.strengths @ weights**2)
 
     def _summed(self, values: Floats) -> Floats:
+        """Return for each weight the sum of the `values` over its block."""
         return np.asarray(np.bincount(self._members, values)[self._members], float)
 
 
 @dataclass
 class Quadratic:
-    """The log likelihood near some weights."""
+    """The log likelihood near some weights, to second order, and their prior."""
 
     prior: Prior
     weights: Floats
@@ -77,16 +89,22 @@ class Quadratic:
 
     @property
     def pull(self) -> Floats:
+        """The gradient of the log likelihood and the log prior together."""
         return self.gradient - self.prior.strengths * self.weights
 
 
 class Steps(NamedTuple):
+    """A change of the weights: of each part's own, and of those that all parts share."""
+
     own: list[Floats]
     shared: Floats
 
 
 def newton_steps(parts: Sequence[Quadratic], shared: Quadratic, rounds: int) -> Steps:
-    """The `parts` meet only through the `shared` weights, so each is inverted alone (a Schur complement)."""
+    """Return Newton's step, after choosing the priors' strengths anew in so many `rounds`.
+
+    The `parts` meet only through the `shared` weights, so each is inverted alone (a Schur complement).
+    """
     for each in (*parts, shared):
         each.prior.begin(each.weights, each.curvature.diagonal())
     ends = np.cumsum([len(each.weights) for each in parts])
@@ -113,13 +131,13 @@ def newton_steps(parts: Sequence[Quadratic], shared: Quadratic, rounds: int) -> 
 
 
 def _multiply(matrix: Floats, lower: Floats, side: int = 0, trans_a: int = 0) -> None:
-    """A matrix in Fortran's order by a lower triangle, in place: from the left, or with `side=1` from the right."""
+    """Multiply a matrix in Fortran's order by a lower triangle in place: from the left, or if `side=1` the right."""
     if matrix.size:
         scipy.linalg.blas.dtrmm(1.0, lower, matrix, side=side, lower=1, trans_a=trans_a, overwrite_b=1)
 
 
 def _whitener(curvature: Floats, strengths: Floats) -> Floats:
-    """A lower triangle W such that W^T W is the inverse of the curvature with the strengths on its diagonal."""
+    """Return a lower triangle W such that W^T W is the inverse of the curvature plus the diagonal `strengths`."""
     if not len(curvature):
         return curvature
     matrix = curvature.copy()
@@ -133,4 +151,5 @@ def _whitener(curvature: Floats, strengths: Floats) -> Floats:
 
 
 def _squares(matrix: Floats) -> Floats:
+    """Return the sum of squares of each column."""
     return np.asarray(np.einsum("ij,ij->j", matrix, matrix))

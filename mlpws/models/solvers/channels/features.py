@@ -16,11 +16,15 @@ from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
 from mlpws.models.solvers.channels.terms import tents
 
-_MOST_DESIGN_VALUES = 8_000_000
+_MOST_DESIGN_VALUES = 8_000_000  # of the regressors on which the features are tested
 
 
 def feature_basis(linear: LearnedChannel, strongest: Sequence[int]) -> Floats:
-    """`[regressor, feature]`. The first features are two drives for each column."""
+    """Return the `[regressor, feature]` weights that make a network's features.
+
+    The first features are two for each column: what the stimulus and the history add to its `linear` prediction. Then
+    come any bent drives, and the averages, which are sharp at the `strongest` lags.
+    """
     assert isinstance(linear.network, Glm)
     network = linear.network
     bent = [network.filters.weight.detach().double().numpy().T] if network.drives else []
@@ -28,7 +32,7 @@ def feature_basis(linear: LearnedChannel, strongest: Sequence[int]) -> Floats:
 
 
 def relevant_features(linear: LearnedChannel, train: Trials, strongest: Sequence[int]) -> Flags:
-    """`[feature, column]`: those that foretell a column's mean, or its spread, or change the stimulus's effect.
+    """Mark the `[feature, column]` features that foretell a column's mean or spread, or change the stimulus's effect.
 
     A column that no feature of the stimulus bears on gets at most the drive of the past responses.
     """
@@ -37,7 +41,8 @@ def relevant_features(linear: LearnedChannel, train: Trials, strongest: Sequence
     design, values = linear.design(train, _MOST_DESIGN_VALUES)
     basis = feature_basis(linear, strongest)
     features = standardised(design[:, :-1] @ basis.astype(np.float32)).clip(-4, 4)
-    signs, relevant = [features, standardised(np.abs(features))], np.zeros((basis.shape[1], size), bool)
+    signs = [features, standardised(np.abs(features))]
+    relevant = np.zeros((basis.shape[1], size), bool)
     is_stimulus = basis[_is_stimulus(network)].any(axis=0)
     limit = POLICY.sigmas_among(max(len(relevant) // 3, 1))
     for column, target in enumerate(standardised(values).T):
@@ -64,20 +69,19 @@ def _residual(target: Floats, regressors: Floats) -> Floats:
 
 
 def _is_stimulus(network: Glm) -> Flags:
+    """Mark the regressors that are lags or traces of the stimulus."""
     return np.tile([True, False], 2).repeat(np.diff(network.firsts))
 
 
 def _drives(network: Glm, columns: int) -> Floats:
-    """`[regressor, drive]`: what the stimulus adds to each column's prediction, and then what the history does."""
-    weights, is_stimulus = (
-        network.linear.weight[:columns].detach().double().numpy().T,
-        _is_stimulus(network)[:, None],
-    )
+    """Return `[regressor, feature]` weights: what the stimulus adds to each column, and then what the history does."""
+    weights = network.linear.weight[:columns].detach().double().numpy().T
+    is_stimulus = _is_stimulus(network)[:, None]
     return np.hstack([weights * is_stimulus, weights * ~is_stimulus])
 
 
 def _averages(network: Glm, strongest: Sequence[int]) -> Floats:
-    """`[regressor, input]`. The traces pass as they are."""
+    """Return `[regressor, feature]` weights that average the lags over tents. The traces pass as they are."""
     blocks = []
     for kind, (signals, lags) in enumerate(network.shapes):
         knots = tuple(lag for lag in strongest if kind == 0 and 0 <= lag < lags)

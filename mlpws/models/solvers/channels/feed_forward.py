@@ -1,4 +1,7 @@
-"""Fitting a GLM with any output, or a network with hidden layers, starting from a solved linear model."""
+"""Adding to a fitted GLM, by L-BFGS, what the cascade's solver cannot fit.
+
+That is the hidden layers of an MLP, or the parameters of a mixture of several columns.
+"""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -8,7 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.core.arrays import Flags, Integers, spread_indices
+from mlpws.core.arrays import Flags, Floats, Integers, spread_indices
+from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
 from mlpws.models.solvers.channels.features import feature_basis
@@ -17,23 +21,27 @@ from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.solver import Losses, Solution, Solver
 from mlpws.models.solvers.descent import descend
 
-_MOST_PRODUCTS, _MOST_DESIGN_VALUES = 6e7, 40_000_000  # in one pass over the samples
-_SETTLED = 3e-4  # nats a step
-_ROUNDS, _PATIENCE, _TRIAL_ROUNDS = 20, 4, 2  # the most, how many may fail to improve, and the first slice
-# Penalties, in units of the noise of a gradient: on each input's weights together, and on the later layers.
-_SPARSITY, _DECAY = 0.35, 0.01
+_MOST_PRODUCTS = 6e7  # in one pass over the samples, which are thinned out to keep to it
+_MOST_DESIGN_VALUES = 40_000_000  # of the regressors in memory
+_SETTLED = 3e-4  # nats a step that a round has to gain
+_MOST_ROUNDS = 20
+_PATIENCE = 4  # rounds in a row that may fail to gain
+# Two penalties, in units of the noise of a gradient.
+_SPARSITY = 0.35  # on each input's weights together
+_DECAY = 0.01  # on the later layers
 
 
 @dataclass(eq=False)
 class FeedForwardSolver(Solver):
-    """Each round of L-BFGS counts as an epoch."""
+    """The solver of an MLP, and of a GLM with a joint mixture. Each round of L-BFGS counts as an epoch."""
 
     most_rounds: int
-    strongest: Sequence[int]  # of the stimulus's lags
-    base: SolvedCascade | None = None  # to which only the hidden layers are added
+    strongest: Sequence[int]  # the lags of the stimulus that tell most
+    base: SolvedCascade | None = None  # the GLM to add to; without one, it is fitted first
     # With these, each column that the stimulus drives gets hidden units of its own, which read only its features.
     relevant: Flags | None = None
-    is_wide: bool = False  # it looks for what no single input shows, so it keeps all, and persists
+    # A wide network looks for what no single input shows, so it keeps all inputs, and persists.
+    is_wide: bool = False
     wanted: float = -np.inf  # nats a step; it gives up unless its first rounds gain so much
 
     @property
@@ -50,53 +58,56 @@ class FeedForwardSolver(Solver):
             losses.append((len(losses), fit.loss(0), fit.loss(1)))
             return losses[-1][2]
 
-        patience = _ROUNDS // 2 if self.is_wide else _PATIENCE
-        rounds, goal = min(_ROUNDS, self.most_rounds), fit.loss(1) - self.wanted
-        best_loss = descend(fit, fit.objective, validate, rounds, patience, _SETTLED, goal, _TRIAL_ROUNDS)
+        patience = _MOST_ROUNDS // 2 if self.is_wide else _PATIENCE
+        rounds = min(_MOST_ROUNDS, self.most_rounds)
+        goal = fit.loss(1) - self.wanted
+        best_loss = descend(fit, fit.objective, validate, rounds, patience, _SETTLED, goal)
         fit.finish()
         return Solution(channel.eval(), losses[1:], best_loss)
 
 
 class _Fit(nn.Module):
-    """The channel as a function of its few standardised inputs."""
+    """What is added to the GLM, as a function of a few standardised features. Part 0 trains, and part 1 validates."""
 
     def __init__(self, channel: LearnedChannel, linear: LearnedChannel, problem: FeedForwardSolver) -> None:
         super().__init__()
-        basis, parts, relevant = feature_basis(linear, problem.strongest), problem.parts, problem.relevant
-        self._sparsity = _SPARSITY * (not problem.is_wide)
-        self.channel, network = channel, channel.network
+        network, output = channel.network, channel.output
         assert isinstance(network, Glm)
-        self.network, rows = network, sum(layer.out_features for layer in network.main_layers())
+        self.channel, self.network = channel, network
+        self._sparsity = 0.0 if problem.is_wide else _SPARSITY
+        basis = feature_basis(linear, problem.strongest)
+        rows = sum(layer.out_features for layer in network.main_layers())
         # The later layers and the output cost about as much as this many products.
-        rest = 1400 + 200 * channel.output.n_parameters
+        rest = 1400 + 200 * output.n_parameters
         most = max(int(_MOST_PRODUCTS / (basis.shape[1] * rows + rest)), 4000)
-        designs, targets = zip(*(channel.design(part, _MOST_DESIGN_VALUES) for part in parts), strict=True)
-        picks = [spread_indices(len(each), most) for each in designs]
-        inputs = [design[rows, :-1] @ basis for design, rows in zip(designs, picks, strict=True)]
+        inputs, self._targets, self._offsets = [], [], []
+        for part in problem.parts:
+            regressors, targets = _samples(channel, part, most)
+            inputs.append(regressors @ basis)
+            self._targets.append(targets)
+            with torch.no_grad():
+                self._offsets.append(
+                    channel.coupled(network.from_regressors(torch.from_numpy(regressors)), targets)
+                )
+
         mean, std = inputs[0].mean(axis=0), inputs[0].std(axis=0)
         scale = np.divide(1, std, out=np.zeros_like(std), where=std > 1e-6 * np.abs(mean) + 1e-9)
         # From the regressors, with their constant, to the inputs with theirs.
         self._to_inputs = np.block([[basis * scale, np.zeros((len(basis), 1))], [-mean * scale, 1]])
         inputs = [np.column_stack([(each - mean) * scale, np.ones(len(each))]) for each in inputs]
         self._inputs = [torch.from_numpy(np.asfortranarray(each, np.float32)) for each in inputs]
-        self._targets = [
-            torch.from_numpy(np.asfortranarray(each[rows])) for each, rows in zip(targets, picks, strict=True)
-        ]
 
-        output, shape = channel.output, (basis.shape[1] + 1, rows)
-        with torch.no_grad():
-            chosen = (
-                torch.from_numpy(design[rows, :-1]) for design, rows in zip(designs, picks, strict=True)
-            )
-            pairs = zip(chosen, self._targets, strict=True)
-            self._offsets = [channel.coupled(network.from_regressors(each), target) for each, target in pairs]
-        reads, self._hooks = np.ones(shape, bool), ExitStack()
-        if relevant is not None:
-            reads = _separate(network, output.owners, relevant, self._hooks)
+        shape = basis.shape[1] + 1, rows
+        self._hooks = ExitStack()
+        if problem.relevant is None:
+            reads = np.ones(shape, bool)
+        else:
+            reads = _separate(network, output.owners, problem.relevant, self._hooks)
         self._reads = torch.from_numpy(reads)
         generator = torch.Generator().manual_seed(problem.seed)
         random = torch.randn(shape, generator=generator, dtype=torch.float32) * self._reads
         random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
+        # The hidden units start at random, and what is added to the linear part starts at zero.
         self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
         for layer in network.reading_layers():
             layer.requires_grad_(False)
@@ -108,6 +119,7 @@ class _Fit(nn.Module):
         self._log_unit = channel.log_unit
 
     def objective(self) -> Tensor:
+        """Return the training loss with its penalties, in nats a step."""
         penalty = self._sparsity * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
         if isinstance(self.network, Mlp):
             penalty = penalty + _DECAY * sum(
@@ -137,6 +149,13 @@ class _Fit(nn.Module):
             self._log_unit
             - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()
         )
+
+
+def _samples(channel: LearnedChannel, trials: Trials, most: int) -> tuple[Floats, Tensor]:
+    """Return the regressors and the targets of at `most` so many evenly spread steps."""
+    design, targets = channel.design(trials, _MOST_DESIGN_VALUES)
+    picks = spread_indices(len(design), most)
+    return design[picks, :-1], torch.from_numpy(np.asfortranarray(targets[picks]))
 
 
 def _separate(network: Glm, owners: Integers, relevant: Flags, hooks: ExitStack) -> Flags:

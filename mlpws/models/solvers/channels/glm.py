@@ -37,7 +37,7 @@ _FEWEST_SIGMAS = 2.0
 _MOST_RESIDUALS = 2_000_000
 # Of a residual in standard units. It keeps the covariance regular where a discrete response has no noise at all.
 _LEAST_VARIANCE = 1e-8
-_FACTOR_ROUNDS = 200
+_FACTOR_ROUNDS = 200  # of the factor analysis, which converges slowly but costs little
 
 
 class GlmSolver(Solver):

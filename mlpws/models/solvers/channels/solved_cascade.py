@@ -16,21 +16,24 @@ from mlpws.settings.models import Windowed
 
 @dataclass(frozen=True)
 class SolvedCascade:
-    """A place in the past is a lag, the oldest first, or else a trace."""
+    """The weights of a fitted cascade.
+
+    A *place* in a signal's past is one of its lags, the oldest first, or else one of its traces.
+    """
 
     architecture: Architecture
     calibrated: LearnedChannel  # with its scalings and its output, but no weights
     filters: Floats  # [drive, feature, place]; without drives, one for each parameter
-    filter_offsets: Floats
+    filter_offsets: Floats  # [drive]
     on_shapes: Floats | None  # [parameter, shape of a drive]
     on_history: Floats  # [parameter, signal, place]
-    on_coupling: Floats
-    bias: Floats
+    on_coupling: Floats  # [parameter, pool + 1]; as a `Coupling` has them
+    bias: Floats  # [parameter]
     promise: float  # the most that further steps may gain, in nats a step; 0 once it has settled
 
     @cached_property
     def shortest(self) -> Architecture:
-        """Without the oldest lags and slowest traces that have no weight, which would only cost the filter time."""
+        """The architecture without the oldest lags and slowest traces that have no weight, and only cost time."""
         lags, history, _ = _reach(self.architecture)
         on_s, on_x = (np.asarray(each.any(axis=(0, 1))) for each in (self.filters, self.on_history))
         reach = {
@@ -44,7 +47,7 @@ class SolvedCascade:
 
     @torch.no_grad()
     def channel(self, architecture: Architecture, seed: int = 0) -> LearnedChannel:
-        """With this fit's own architecture, its shortest one, or one that adds hidden layers."""
+        """Build the channel, with this fit's own architecture, its shortest one, or one that adds hidden layers."""
         with seeded_torch(seed):
             channel = architecture.build().eval()
         state = self.calibrated.state_dict()
@@ -71,6 +74,7 @@ class SolvedCascade:
     def _write(
         self, layer: torch.nn.Linear, architecture: Architecture, on_s: Floats, on_x: Floats, bias: Floats
     ) -> None:
+        """Put weights on the pasts of s and x into a layer, which may read fewer lags and traces than this fit."""
         (*ends, _), (*lags, traces) = _reach(self.architecture), _reach(architecture)
         parts = [
             each[..., end - count : end] for each, end, count in zip((on_s, on_x), ends, lags, strict=True)
@@ -85,6 +89,7 @@ class SolvedCascade:
 
 
 def _reach(architecture: Architecture) -> tuple[int, int, int]:
+    """Return the numbers of the stimulus's lags, of the response's lags, and of the traces."""
     model = architecture.model
     assert isinstance(model, Windowed)
     return model.stimulus_lags, model.history_lags, model.traces

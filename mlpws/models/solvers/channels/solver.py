@@ -12,6 +12,8 @@ Losses = list[tuple[int, float, float]]  # the epoch, and the training and valid
 
 
 class Solution(NamedTuple):
+    """A fitted channel, with its losses along the way."""
+
     channel: LearnedChannel
     losses: Losses
     best_loss: float  # on validation trials
@@ -36,7 +38,7 @@ class Solver(ABC):
     @property
     @abstractmethod
     def most_seconds(self) -> float:
-        """Roughly, on one core."""
+        """About the longest that `solve` takes on one core."""
 
     @abstractmethod
     def solve(self) -> Solution: ...

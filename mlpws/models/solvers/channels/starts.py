@@ -19,12 +19,14 @@ class Guess(NamedTuple):
 
 
 class Start(NamedTuple):
+    """The first weights, and the constants that are added to their sums."""
+
     weights: Floats  # [parameter, term]
     offsets: Floats  # [parameter]
 
 
 def guessed_start(design: Design, trials: Trials, guess: Guess, generator: torch.Generator) -> Start:
-    """By least squares on the guess."""
+    """Return the weights that come closest to an earlier fit's predictions, by least squares."""
     channel, raw = design.channel, guess.raw[:, trials.warmup :].reshape(design.count, -1)
     weights, offsets = np.zeros(design.reads.shape), raw.mean(axis=0, dtype=float)
     raw = raw - offsets
@@ -45,27 +47,36 @@ def guessed_start(design: Design, trials: Trials, guess: Guess, generator: torch
 
 
 def fresh_start(design: Design, trials: Trials) -> Start:
-    """By least squares: of a continuous response, or of ln of the counts."""
-    output, weights, count = design.channel.output, np.zeros(design.reads.shape), design.count
+    """Return the least-squares weights of a continuous response, or of ln of counts. Two-valued ones get zeros."""
+    output, count = design.channel.output, design.count
+    weights = np.zeros(design.reads.shape)
     values = design.channel.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1).numpy()
-    freedom = max(1 - design.reads.shape[1] / count, 0.25)
-    for column in np.flatnonzero(values.max(axis=0) > 1).tolist() if not output.continuous else ():
-        terms, mean = np.vstack([design.shapes, design.shared, design.own[column]]), values[:, column].mean()
-        halfway = (values[:, column] / mean + 0.5) / 1.5
-        scaled = terms * np.sqrt(halfway)
-        gram = scaled @ scaled.T + np.eye(len(terms)) / mean
-        weights[column] = _solved(gram, scaled @ (np.sqrt(halfway) * np.log(halfway)), count)
     if output.continuous:
+        freedom = max(1 - design.reads.shape[1] / count, 0.25)  # the share of the noise that the fit leaves
         for column, (gram, pull) in enumerate(design.normal_equations(values.T, np.arange(values.shape[1]))):
             weights[column] = _solved(gram, pull[0], count)
         values -= design.sums(weights, design.shapes)[: values.shape[1]].T
         spread = _narrow(design, trials, values.std(axis=0) / np.sqrt(freedom))
         weights[: len(spread)] /= spread[:, None]
         values /= spread * np.sqrt(freedom)
+    else:
+        for column in np.flatnonzero(values.max(axis=0) > 1).tolist():
+            weights[column] = _of_counts(design, column, values[:, column])
     return Start(weights, output.initial_parameters(torch.from_numpy(values)).double().numpy())
 
 
+def _of_counts(design: Design, column: int, counts: Floats) -> Floats:
+    """Regress ln of the counts, which are first drawn toward their mean so that none is zero."""
+    terms = np.vstack([design.shapes, design.shared, design.own[column]])
+    mean = counts.mean()
+    halfway = (counts / mean + 0.5) / 1.5
+    scaled = terms * np.sqrt(halfway)
+    gram = scaled @ scaled.T + np.eye(len(terms)) / mean
+    return _solved(gram, scaled @ (np.sqrt(halfway) * np.log(halfway)), design.count)
+
+
 def _narrow(design: Design, trials: Trials, spread: Floats) -> Floats:
+    """Make the residuals' `spread` the unit of the response, and return it as it was taken."""
     spread = design.channel.narrow_target(trials.x, spread)
     if design.channel.coupling:
         design.channel.coupling.units.copy_(torch.from_numpy(spread))
@@ -73,6 +84,6 @@ def _narrow(design: Design, trials: Trials, spread: Floats) -> Floats:
 
 
 def _solved(gram: Floats, pull: Floats, noisy_samples: float) -> Floats:
-    """With a ridge that is felt only where there are few noisy samples for each weight."""
+    """Solve normal equations, with a ridge that is felt only where there are few noisy samples for each weight."""
     ridge = max(1e-11, (len(gram) / noisy_samples) ** 4)
     return np.linalg.solve(gram + np.diag(gram.diagonal() * ridge + 1e-9), pull)

@@ -1,6 +1,7 @@
 """The terms of a cascade: what each parameter of each column may read, in blocks that share a prior.
 
-Terms are `[term, sample]`. A past is a signal's lags, the oldest first, and then its traces, as a `Glm` has them.
+Terms are `[term, sample]`. The *places* of a signal's past are its lags, the oldest first, and then its traces, as a
+`Glm` has them. A block is named by an integer, and offsets such as 100 or 1000 only keep those names apart.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from mlpws.models.networks.glm import Glm
 from mlpws.models.networks.pasts import pasts_of
 
 _POOLED_LAGS = 32  # in all pools together
+_SHORT_FILTER = 12  # lags, up to which averages of them add nothing to the single ones
 
 
 @dataclass(frozen=True)
@@ -26,32 +28,44 @@ class Basis:
 
     @classmethod
     def of(cls, lags: int, traces: int, most: int) -> "Basis":
-        """Single lags, smooth averages of them and traces, as far as they are at `most` so many."""
+        """Return the basis of single lags, smooth averages of them and traces.
+
+        If that makes more than `most` shapes, the averages stand in for the single lags, and the basis may still be too
+        large.
+        """
         averages = tents(lags)
         whole = np.eye(lags + traces)
-        singles = lags + traces + len(averages) * (lags > 12) <= most
-        parts = [(whole[:lags], octaves(lags))] * (singles or lags <= len(averages))
-        if not parts or (singles and lags > 12):
-            parts.append((averages @ whole[:lags], 100 + np.arange(len(averages)) // 4))
+        is_long = lags > _SHORT_FILTER
+        singles = whole[:lags], octaves(lags)
+        smooth = averages @ whole[:lags], 100 + np.arange(len(averages)) // 4
+        if is_long and lags + traces + len(averages) <= most:
+            parts = [singles, smooth]
+        elif lags <= len(averages) or (not is_long and lags + traces <= most):
+            parts = [singles]
+        else:
+            parts = [smooth]
         parts.append((whole[lags:], np.full(traces, 200)))
         return cls(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
 def tents(lags: int, knots: tuple[int, ...] = ()) -> Floats:
-    """`[tent, lag]`, the oldest lag first: averages over ever longer stretches, with peaks at any `knots` too."""
+    """Return `[tent, lag]` weights, the oldest lag first, that average over ever longer stretches of the past.
+
+    Each tent peaks at one lag and falls to zero at its neighbours' peaks. The lags in `knots` get peaks too.
+    """
     peaks = sorted({0, lags - 1, *knots, *(round(1.45**n) for n in range(30) if 1.45**n < lags - 1)})
     return np.array([np.interp(np.arange(lags)[::-1], peaks, each) for each in np.eye(len(peaks))])
 
 
 def octaves(lags: int) -> Integers:
-    """A block for the newest lag, one for the two before it, one for the four before those, and so on."""
+    """Label the lags with blocks: one for the newest, one for the two before it, one for the next four, and so on."""
     return np.log2(np.arange(lags, 0, -1)).astype(int)
 
 
 def stimulus_terms(
     s: Floats, basis: Basis, lags: int, decays: Floats, warmup: int
 ) -> tuple[Floats, Integers]:
-    """With their blocks, of which each feature has its own."""
+    """Return the stimulus filtered by each shape of the `basis`, and the terms' blocks. Each feature has its own."""
     terms = np.empty((s.shape[2], len(basis.blocks), len(s) * (s.shape[1] - warmup)), np.float32)
     for feature, own in enumerate(terms):
         np.matmul(
@@ -63,17 +77,23 @@ def stimulus_terms(
 class HistoryTerms:
     """What the columns read of the response.
 
-    All share the flag of the first step, and a few pools: principal components of all the columns. Each also reads its
-    own past and, where noise is shared, sums of the columns before it, in this step and the last.
+    All share the flag of the first step, and a few pools: principal components of all the columns. With `cross_places`,
+    every column is also a pool by itself. Each column reads its own past and, where noise is shared, sums of the
+    columns before it, in this step and the last.
     """
 
     def __init__(self, channel: LearnedChannel, trials: Trials, pools: int, cross_places: int = 0) -> None:
         network = channel.network
         assert isinstance(network, Glm)
         _, context, self._target = channel.encode(trials.s[:, :1], trials.x)
-        self._context, self._warmup, self._channel = context.numpy(), trials.warmup, channel
-        (signals, self._lags), self._decays = network.shapes[1], network.decays
-        self._pieces, self._places = (signals - 1) // trials.x.shape[2], self._lags + len(self._decays)
+        self._channel = channel
+        self._context = context.numpy()
+        self._warmup = trials.warmup
+        # The signals are each piece of each column, and last the flag.
+        signals, self._lags = network.shapes[1]
+        self._decays = network.decays
+        self._pieces = (signals - 1) // trials.x.shape[2]
+        self._places = self._lags + len(self._decays)
         self._blocks = np.r_[octaves(self._lags), np.full(len(self._decays), 99)]
         flat = self._context[:, 1:, :-1].reshape(-1, signals - 1).astype(float)
         axes = np.linalg.eigh(flat.T @ flat)[1][:, ::-1][:, :pools].T
@@ -82,6 +102,7 @@ class HistoryTerms:
         timed = (
             np.arange(self._places) < self._lags - trials.warmup if trials.warmup else np.ones_like(newest)
         )
+        # For each pool, its weights on the signals and the places of its past that are read.
         self._pools = [(np.eye(signals)[-1], timed), *((np.r_[each, 0], newest) for each in axes)]
         if cross_places:
             newest_first = np.r_[np.arange(self._lags)[::-1], self._lags : self._places]
@@ -89,14 +110,15 @@ class HistoryTerms:
             self._pools += [(each, is_read) for each in np.eye(signals)[:-1]]
 
     def shared(self, noise_varies: bool) -> tuple[Floats, Integers, Flags]:
-        """The terms, their blocks, and which of them the shape of a distribution may read too."""
+        """Return the terms that all columns read, their blocks, and which the scale and shape of the noise may read."""
         pasts = self._pasts(self._context @ np.transpose([pool for pool, _ in self._pools]))
         terms = [past[used] for past, (_, used) in zip(pasts, self._pools, strict=True)]
         blocks = np.concatenate([100 * n + self._blocks[used] for n, (_, used) in enumerate(self._pools)])
-        return np.vstack(terms), blocks, blocks < 100 if noise_varies else blocks == 0
+        is_flag = blocks < 100
+        return np.vstack(terms), blocks, is_flag if noise_varies else blocks == 0
 
     def own(self, noise_varies: bool) -> tuple[Floats, Integers, Flags]:
-        """The same for each column, so with `[column, term, sample]` terms."""
+        """Return each column's own `[column, term, sample]` terms, with their blocks and marks as in `shared`."""
         pasts = self._pasts(self._context[..., :-1])
         terms = [pasts.reshape(self._target.shape[2], -1, pasts.shape[2])]
         blocks = np.tile(self._blocks, self._pieces)
@@ -112,7 +134,7 @@ class HistoryTerms:
         return np.concatenate(terms, axis=1) if coupling else terms[0], blocks, shaping
 
     def aim_coupling(self, explained: Floats) -> None:
-        """Along the main axes of the noise: of what is left beyond some `explained` terms and the last value."""
+        """Point the coupling along the main axes of the noise: what the `explained` terms and the last value leave."""
         coupling = self._channel.coupling
         assert coupling
         values = self._target.double() if self._channel.output.continuous else self._target.double().log1p()
@@ -125,10 +147,12 @@ class HistoryTerms:
         coupling.directions.copy_(torch.from_numpy(axes * np.median(spread_of(x)) / spread_of(x)[:, None]))
 
     def weights(self, shared: Floats, own: Floats, owners: Integers) -> tuple[Floats, Floats]:
-        """From `[parameter, term]` weights to those on `[parameter, signal, place]` pasts, and the coupling's."""
+        """Turn `[parameter, term]` weights into those on `[parameter, signal, place]` pasts, and the coupling's."""
         found, first = np.zeros((len(owners), self._context.shape[2], self._places)), 0
         for pool, used in self._pools:
-            found[..., used] += pool[:, None] * shared[:, None, first : (first := first + used.sum())]
+            end = first + used.sum()
+            found[..., used] += pool[:, None] * shared[:, None, first:end]
+            first = end
         past, coupled = np.split(own, [self._pieces * self._places], axis=1)
         signals = self._pieces * owners[:, None] + np.arange(self._pieces)
         found[np.arange(len(owners))[:, None], signals] += past.reshape(len(owners), self._pieces, -1)
@@ -139,7 +163,7 @@ class HistoryTerms:
 
     @property
     def _earlier(self) -> Floats:
-        """`[column, sum, signal]`: the coupling's sums, of the context."""
+        """The `[column, sum, signal]` weights by which each column sums the last values of the columns before it."""
         assert self._channel.coupling
         directions = self._channel.coupling.directions.double().numpy()
         each = np.tri(len(directions), k=-1)[:, None] * directions.T

@@ -16,7 +16,7 @@ _FEWEST_JUMPS = 20  # so that the usual ages have a mean
 
 
 def ages_since_jumps(innovations: Floats, most_states: int) -> Integers | None:
-    """The steps since the last jump, or -1 before a trial's first. None if there are too few jumps."""
+    """Return the steps since the last jump, or -1 before a trial's first. None if there are too few jumps."""
     sizes = np.linalg.norm(innovations, axis=2)
     is_large = sizes > _JUMP_SIZE * np.median(sizes)
     recent = scipy.ndimage.convolve1d(
@@ -33,6 +33,6 @@ def ages_since_jumps(innovations: Floats, most_states: int) -> Integers | None:
 
 
 def chain_of_ages(readings: Floats, ages: Integers) -> HiddenChain:
-    """The chain whose states are these ages. Steps of unknown age are left out."""
+    """Return the chain whose states are these ages. Steps of unknown age are left out."""
     is_known = (ages >= 0).T
     return HiddenChain.of_labels(readings.swapaxes(0, 1)[is_known][:, None], ages.T[is_known][:, None])

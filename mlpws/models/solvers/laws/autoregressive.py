@@ -14,14 +14,14 @@ from mlpws.models.laws.state_space import StateSpaceProcess, spectral_radius
 from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.models.solvers.regression import Moments, lagged
 
-_ORDERS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
-_SAMPLES_PER_COEFFICIENT = 10
-_MOST_STATE_SIZE = 256
-_NEGLIGIBLE = 1e-3  # nats a step
+_ORDERS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # that are tried
+_SAMPLES_PER_COEFFICIENT = 10  # at least
+_MOST_STATE_SIZE = 256  # past values that each particle of the filter has to carry
+_NEGLIGIBLE = 1e-3  # nats a step, which a higher order has to gain
 
 
 def fit_autoregressive(train: Floats, validation: Floats, order: int | None = None) -> StateSpaceProcess:
-    """A stationary process for `[trial, time, feature]` inputs. Without `order`, the validation paths choose one."""
+    """Fit a stationary process to `[trial, time, feature]` inputs. Without `order`, the validation paths choose one."""
     mean, std = train.mean(axis=(0, 1)), train.std(axis=(0, 1))
     if not std.all():
         raise MlpwsError("The stimulus is constant over the training data, so no input process fits it.")
@@ -43,6 +43,7 @@ def fit_autoregressive(train: Floats, validation: Floats, order: int | None = No
 
 
 def order_of(process: StateSpaceProcess) -> int:
+    """Return the number of lags of an AR process, which is 0 for white noise."""
     return len(process.transition) // process.dimension if process.transition.any() else 0
 
 
@@ -54,8 +55,10 @@ def _is_affordable(order: int, paths: Floats) -> bool:
 
 
 def _one_feature(train: Floats, validation: Floats, orders: list[int]) -> StateSpaceProcess:
-    """By Burg's method, which gives every order in one pass and is always stationary."""
-    reflections, variance, score = [], 1.0, -0.5 * validation**2
+    """Fit a single feature by Burg's method, which gives every order in one pass and is always stationary."""
+    reflections = []
+    variance = 1.0
+    score = -0.5 * validation**2
     scores = {0: score.copy()}
     for order, (reflection, errors) in enumerate(burg(train, validation, orders[-1]), 1):
         reflections.append(reflection)
@@ -68,15 +71,18 @@ def _one_feature(train: Floats, validation: Floats, orders: list[int]) -> StateS
 
 
 def _stationary_fits(paths: Floats, validation: Floats, orders: list[int]) -> Iterator[StateSpaceProcess]:
-    """By least squares, until two orders in a row have predicted the validation paths no better."""
-    dimension, best, failures = paths.shape[2], np.inf, 0
+    """Yield ever better least-squares fits, until two orders in a row have predicted the validation paths no better."""
+    dimension = paths.shape[2]
+    best, failures = np.inf, 0
     for order in orders:
         moments, held_out = (Moments.of(lagged(each, order + 1)) for each in (paths, validation))
         fit = moments.regression(dimension, ridge=1e-12)
         fit = fit._replace(covariance=fit.covariance * moments.count / (moments.count - order * dimension))
-        lags, loss = np.zeros((max(order, 1), dimension, dimension)), fit.loss(held_out)
+        lags = np.zeros((max(order, 1), dimension, dimension))
         lags[:order] = -fit.residual[dimension:].reshape(order, dimension, dimension).swapaxes(1, 2)
-        best, failures = min(best, loss), 0 if loss < best else failures + 1
+        loss = fit.loss(held_out)
+        failures = 0 if loss < best else failures + 1
+        best = min(best, loss)
         if not failures and spectral_radius(companion_matrix(lags)) < 1 - 1e-6:
             yield vector_autoregressive(lags, fit.covariance)
         if failures == 2:

@@ -5,7 +5,8 @@ import scipy.spatial
 
 from mlpws.core.arrays import Floats, Integers
 
-_SEEDING_ROUNDS, _CLUSTERING_ROUNDS = 8, 4
+_SEEDING_ROUNDS = 8  # batches in which the seeds are drawn, which is quicker than one by one
+_CLUSTERING_ROUNDS = 4  # which are enough, since Baum and Welch's algorithm goes on from there
 
 
 def k_means_labels(points: Floats, count: int, rng: np.random.Generator) -> Integers:
@@ -59,6 +60,7 @@ def bisected_labels(points: Floats, labels: Integers, count: int) -> Integers:
     scatter = np.bincount(labels, np.square(offsets).sum(axis=1))
     found = labels.copy()
     for cluster in np.argsort(-scatter)[: max(count - len(sizes), 0)]:
-        own = offsets[is_member := labels == cluster]
+        is_member = labels == cluster
+        own = offsets[is_member]
         found[is_member] += len(sizes) * (own @ np.linalg.eigh(own.T @ own)[1][:, -1] > 0)
     return found

@@ -1,4 +1,7 @@
-"""Laws for a stimulus of few levels, each fitted by counting. Letters are `[trial, time, stream]`."""
+"""Laws for a stimulus of few levels, each fitted by counting.
+
+A *letter* is the index of a level in an `Alphabet`, and arrays of letters are `[trial, time, stream]`.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -15,19 +18,24 @@ from mlpws.models.laws.markov import Automaton
 from mlpws.models.laws.renewal import dwell_successors, renewal
 from mlpws.models.laws.shuffled import ShuffledBlocks
 from mlpws.models.laws.table import PathTable
+from mlpws.models.outputs.kinds import FEW_LEVELS
 from mlpws.models.solvers.comparison import simplest_adequate
 
-MOST_LEVELS, FEW_LEVELS = 64, 16
-_MOST_STATES, _MOST_PATHS = 20_000, 256
+MOST_LEVELS = 64  # of a stimulus that counts as discrete
+_MOST_STATES = 20_000  # of an automaton
+_MOST_PATHS = 256  # in a table of whole trials
 _PRIOR_COUNTS = (1e4, 64.0, 8.0, 1.0)  # that pull a state's chances toward those of a simpler law
-_RECURRING_SHARE = 0.8
+_RECURRING_SHARE = 0.8  # of the validation trials, whose paths a table must have seen in training
 
 # Builds an automaton from the counts of each letter in each state.
-Recipe = Callable[[Floats], Automaton]
+Builder = Callable[[Floats], Automaton]
 
 
 def alphabet_of(paths: Floats) -> Alphabet | None:
-    """The values that a stimulus takes, if they are few and recur. Features that have few rows count as one."""
+    """Return the values that a stimulus takes, or None unless they are few and recur.
+
+    Features that together take only a few rows count as one.
+    """
     rows = paths.reshape(-1, paths.shape[2])
     if len(np.unique(rows[:2000, 0])) > MOST_LEVELS:
         return None
@@ -41,7 +49,7 @@ def alphabet_of(paths: Floats) -> Alphabet | None:
 
 
 def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order: int | None) -> FittedLaw:
-    """Chances that depend on the last few letters. Without `order`, the validation paths choose how many."""
+    """Fit chances that depend on the last few letters. Without `order`, the validation paths choose how many."""
     size = len(alphabet)
     most = max(int(np.log(min(_MOST_STATES, 4 * train.size)) / np.log(size)), 1)
     if order is not None and order > most:
@@ -52,7 +60,7 @@ def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order
     codes = [[_contexts(each, size, length) for length in orders] for each in (train, validation)]
 
     def tables(parts: Sequence[int], length: int, prior_count: float) -> list[Floats]:
-        """For each shorter context too, since a path begins with none."""
+        """Count the chances after contexts of this `length`, and of each shorter one, since a path begins with none."""
         found: list[Floats] = []
         for each in range(length + 1):
             seen = sum(np.bincount(codes[part][each].ravel(), minlength=size ** (each + 1)) for part in parts)
@@ -63,6 +71,7 @@ def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order
         return found
 
     def score(length: int, prior_count: float) -> Floats:
+        """Return the log likelihoods of the validation letters, under the training paths' chances."""
         found = tables([0], length, prior_count)
         parts = [
             found[each].ravel()[codes[1][each][:, : 1 if each < length else None]]
@@ -74,11 +83,10 @@ def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order
     length, prior_count = options[simplest_adequate([score(*option) for option in options])]
     # States run from the longest contexts to the empty one.
     firsts = np.cumsum([0, *(size**each for each in range(length, -1, -1))])[-2::-1]
-    successors = [
-        firsts[longer := min(each + 1, length)]
-        + np.arange(size ** (each + 1)).reshape(-1, size) % size**longer
-        for each in range(length, -1, -1)
-    ]
+    successors = []
+    for each in range(length, -1, -1):
+        longer = min(each + 1, length)
+        successors.append(firsts[longer] + np.arange(size ** (each + 1)).reshape(-1, size) % size**longer)
     process = Automaton(alphabet, np.vstack(tables([0, 1], length, prior_count)[::-1]), np.vstack(successors))
     steps = ["independent steps", "Markov steps"][length] if length < 2 else f"a memory of {length} steps"
     return FittedLaw(f"with {_named(alphabet)} and {steps}", process, "mass")
@@ -87,32 +95,41 @@ def fit_context(alphabet: Alphabet, train: Integers, validation: Integers, order
 def other_counted_laws(
     alphabet: Alphabet, train: Integers, validation: Integers, are_trials: bool
 ) -> Iterator[FittedLaw]:
-    """Fitted to the training paths alone, so that the validation paths can judge them."""
+    """Yield whichever suit the letters: laws of dwell times, of the time in a trial, and of shuffled blocks.
+
+    They are fitted to the training paths alone, so that the validation paths can judge them.
+    """
     size, length = len(alphabet), train.shape[1]
     if size <= FEW_LEVELS and (train[:, 1:] == train[:, :-1]).sum() > train.size / 2:
         ages = min(length, _MOST_STATES // (2 * size))
-        recipes = [
+        builders = [
             _dwelling(alphabet, ages, blur, is_pooled, prior_count)
             for blur, is_pooled, prior_count in itertools.product(
                 (0.6, 0.2, 0.05, 0), (True, False), (1e9, 4)
             )
         ]
-        process = _best(dwell_successors(size, ages), recipes, train, validation)
+        process = _best(dwell_successors(size, ages), builders, train, validation)
         yield FittedLaw(f"with {_named(alphabet)} and a distribution of dwell times", process, "mass")
     if are_trials and length * size <= _MOST_STATES:
         successors = np.arange(length * size).reshape(length, 1, size).repeat(size, axis=1)
         successors = np.vstack([*successors[1:], successors[-1], successors[0, 0]])
-        recipes = [_timed(alphabet, successors, prior_count) for prior_count in (8, 1, 0.1)]
-        process = _best(successors, recipes, train, validation)
+        builders = [_timed(alphabet, successors, prior_count) for prior_count in (8, 1, 0.1)]
+        process = _best(successors, builders, train, validation)
         yield FittedLaw(f"with {_named(alphabet)} whose chances change within a trial", process, "mass")
     if 2 < size <= FEW_LEVELS and np.ptp(np.bincount(train[0, :, 0], minlength=size)) <= 2:
-        for aligned in (False, True)[: 1 + are_trials]:
-            name = f"with {_named(alphabet)} in shuffled blocks" + ", which begin with each trial" * aligned
-            yield FittedLaw(name, ShuffledBlocks(alphabet, aligned), "mass")
+        name = f"with {_named(alphabet)} in shuffled blocks"
+        yield FittedLaw(name, ShuffledBlocks(alphabet, aligned=False), "mass")
+        if are_trials:
+            yield FittedLaw(
+                f"{name}, which begin with each trial", ShuffledBlocks(alphabet, aligned=True), "mass"
+            )
 
 
 def fit_table(train: Floats, validation: Floats, everything: Floats) -> PathTable | None:
-    """If whole trials recur. Like an alphabet, the list of paths is taken from all trials."""
+    """Fit a table of whole paths, or return None unless whole trials recur.
+
+    Like an alphabet, the list of paths is taken from all trials.
+    """
     numbers: dict[bytes, int] = {}
     listed = np.array([numbers.setdefault(path.tobytes(), len(numbers)) for path in everything])
     if len(numbers) > _MOST_PATHS:
@@ -135,18 +152,21 @@ def _named(alphabet: Alphabet) -> str:
 
 
 def _shrunk(counts: Floats | Integers, prior: Floats, prior_count: float) -> Floats:
+    """Turn counts into chances, as if `prior_count` more had come with the `prior` chances."""
     return (counts + prior_count * prior) / (counts.sum(axis=-1, keepdims=True) + prior_count)
 
 
 def _contexts(letters: Integers, size: int, length: int) -> Integers:
-    """Each letter with the `length` before it, as one number."""
+    """Return each letter with the `length` before it, as one number."""
     windows = np.lib.stride_tricks.sliding_window_view(letters, length + 1, axis=1)
     return np.asarray(windows @ size ** np.arange(length, -1, -1))
 
 
 def _best(
-    successors: Integers, recipes: Sequence[Recipe], train: Integers, validation: Integers
+    successors: Integers, builders: Sequence[Builder], train: Integers, validation: Integers
 ) -> Automaton:
+    """Build each automaton from the training paths' counts, and return the one that predicts validation best."""
+
     def moves(letters: Integers) -> Integers:
         states = np.full(letters.shape, len(successors) - 1)
         for t in range(1, letters.shape[1]):
@@ -156,12 +176,15 @@ def _best(
     counts = (
         np.bincount(moves(train).ravel(), minlength=successors.size).reshape(successors.shape).astype(float)
     )
-    fits, held_out = [recipe(counts) for recipe in recipes], moves(validation)
+    fits, held_out = [builder(counts) for builder in builders], moves(validation)
     return max(fits, key=lambda fit: np.log(fit.probabilities.ravel()[held_out]).sum())
 
 
-def _dwelling(alphabet: Alphabet, ages: int, blur: float, is_pooled: bool, prior_count: float) -> Recipe:
-    """`blur` smooths the hazard over that share of the age."""
+def _dwelling(alphabet: Alphabet, ages: int, blur: float, is_pooled: bool, prior_count: float) -> Builder:
+    """Return a builder of a law of dwell times, whose hazard is smoothed over the share `blur` of the age.
+
+    If `is_pooled`, all levels share one hazard.
+    """
     size = len(alphabet)
 
     def build(counts: Floats) -> Automaton:
@@ -187,7 +210,8 @@ def _dwelling(alphabet: Alphabet, ages: int, blur: float, is_pooled: bool, prior
     return build
 
 
-def _timed(alphabet: Alphabet, successors: Integers, prior_count: float) -> Recipe:
+def _timed(alphabet: Alphabet, successors: Integers, prior_count: float) -> Builder:
+    """Return a builder of a law with chances for each step of a trial, drawn toward those of all steps."""
     size = len(alphabet)
 
     def build(counts: Floats) -> Automaton:

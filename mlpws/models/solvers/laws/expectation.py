@@ -10,10 +10,12 @@ from mlpws.models.laws.replay import Bend, Expectation, own_past
 from mlpws.models.solvers.pieces import fit_pieces
 from mlpws.models.solvers.regression import Moments
 
-_MOST_BENDS, _MOST_BENT_FEATURES = 4, 8
-_PAIRED_LAGS, _MOST_PAIRED = 6, 32  # the newest cues, whose products are tried too
+_MOST_BENDS = 4
+_MOST_BENT_FEATURES = 8  # a stimulus of more features gets no bends
+_PAIRED_LAGS = 6  # the newest lags of the cues, whose products are tried too
+_MOST_PAIRED = 32  # cues among those
 _BINS = 32  # of the table that shows whether a cue tells anything more
-_REFITS = 2
+_REFITS = 2  # of all the bends, after each new one
 
 
 def fit_linear(
@@ -23,17 +25,18 @@ def fit_linear(
 
     The steps before `first` are left out, since they lack some lags.
     """
-    mean, std, features = paths.mean(axis=(0, 1)), spread_of(paths, (0, 1)), paths.shape[2]
+    features = paths.shape[2]
+    mean, std = paths.mean(axis=(0, 1)), spread_of(paths, (0, 1))
     parts = (paths - mean - known) / std, own_past((paths - mean) / std, most_lags), rows
     moments = Moments.of(*(each[:, first:] for each in parts if each.size))
-    centred, targets = moments.centred, np.arange(features)
-    own, cues = (
-        features + np.arange(most_lags * features),
-        features * (most_lags + 1) + np.arange(rows.shape[2]),
-    )
+    centred = moments.centred
+    # The columns of the moments.
+    targets = np.arange(features)
+    own = features + np.arange(most_lags * features)
+    cues = features * (most_lags + 1) + np.arange(rows.shape[2])
 
     def paying(given: Integers, tried: Integers) -> int:
-        """How many of the first `tried` columns are worth their weights, by Hannan and Quinn's criterion."""
+        """Count how many of the first `tried` columns are worth their weights, by Hannan and Quinn's criterion."""
         gains = centred.nested_gains(features, np.r_[given, tried, targets])[len(given) :]
         cost = features * np.log(np.log(moments.count + 16)) / moments.count
         return int(np.argmax(np.r_[0, (gains - cost).cumsum()]))
@@ -46,7 +49,7 @@ def fit_linear(
 
 
 def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: int) -> Expectation:
-    """The linear fit, with a bend for each of the few cues that tell more than a straight line shows.
+    """Fit the linear expectation, and a bend for each of the few cues that tell more than a straight line shows.
 
     Each row holds so many `signals` at each lag.
     """
@@ -61,10 +64,11 @@ def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: i
     bins = [_bins(scored[:, each].prod(axis=1)) for each in options]
 
     def left(fit: Expectation) -> Floats:
+        """Return the `[sample, feature]` residuals of a fit."""
         return fit.residuals(paths, rows)[:, first:].reshape(len(scored), -1)
 
     def with_bend(fit: Expectation, feature: int, cues: tuple[int, ...]) -> Expectation:
-        """With that bend fitted anew, and then the linear part."""
+        """Fit the bend of this feature on these cues anew, and then the linear part."""
         others = tuple(each for each in fit.bends if (each.feature, each.cues) != (feature, cues))
         values = left(replace(fit, bends=others))[:, feature]
         bends = (*others, Bend(feature, cues, fit_pieces(scored[:, cues].prod(axis=1), values)))
@@ -87,12 +91,12 @@ def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: i
 
 
 def _bins(values: Floats) -> Integers:
-    """Which of some equally filled bins each value lies in."""
+    """Return which of some equally filled bins each value lies in."""
     sample = values[:: 1 + len(values) // 1000]
     return np.searchsorted(np.quantile(sample, np.arange(1, _BINS) / _BINS), values)
 
 
 def _table_gain(bins: Integers, residuals: Floats) -> float:
-    """The nats that a mean for each bin gains on normal residuals."""
+    """Return the nats that a mean for each bin gains on normal residuals."""
     explained = (np.bincount(bins, residuals) ** 2 / np.bincount(bins).clip(min=1)).sum()
     return float(explained / (2 * residuals.var() + 1e-300))

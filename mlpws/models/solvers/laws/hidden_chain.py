@@ -33,6 +33,8 @@ class Forward(NamedTuple):
 
 @dataclass(frozen=True)
 class HiddenChain:
+    """A Markov chain of hidden states, each of which gives normal readings with independent features."""
+
     shares: Floats  # [state]; of the time spent in each
     moves: Floats  # [state, next state]
     means: Floats  # [state, feature]
@@ -40,7 +42,7 @@ class HiddenChain:
 
     @classmethod
     def of_labels(cls, readings: Floats, labels: Integers) -> "HiddenChain":
-        """The chain whose states are these `[time, trial]` labels."""
+        """Return the chain whose states are these `[time, trial]` labels."""
         _, labels = np.unique(labels, return_inverse=True)
         size = labels.max() + 1
         pairs = np.bincount((labels[:-1] * size + labels[1:]).ravel(), minlength=size**2)
@@ -48,7 +50,7 @@ class HiddenChain:
 
     @classmethod
     def _of_counts(cls, readings: Floats, states: Floats, pairs: Floats | Integers) -> "HiddenChain":
-        """From each reading's `[time, trial, state]` chances, and the counts of moves."""
+        """Estimate a chain from each reading's `[time, trial, state]` chances, and the counts of moves."""
         values = readings.reshape(-1, readings.shape[2])
         terms = np.hstack([np.ones_like(values[:, :1]), values, values**2])
         totals = (terms.T @ states.reshape(len(values), -1)).T.astype(float)
@@ -65,6 +67,7 @@ class HiddenChain:
         return len(self.shares)
 
     def forward(self, readings: Floats) -> Forward:
+        """Run the forward algorithm, which updates the belief in each state reading by reading."""
         evidence, peaks = self._likelihoods(readings)
         beliefs, totals = np.empty_like(evidence), np.empty_like(peaks)
         belief, ones = self.shares, np.ones(len(self), np.float32)
@@ -76,7 +79,7 @@ class HiddenChain:
         return Forward(np.log(totals) + peaks, beliefs, evidence)
 
     def smoothed(self, readings: Floats) -> tuple[Floats, Floats]:
-        """Each state's `[time, trial, state]` chance given all readings, and the expected counts of moves."""
+        """Return each state's `[time, trial, state]` chance given all readings, and the expected counts of moves."""
         _, beliefs, evidence = self.forward(readings)
         later, backward = np.ones_like(beliefs), np.ascontiguousarray(self.moves.T)
         for t in range(len(readings) - 1, 0, -1):
@@ -87,7 +90,7 @@ class HiddenChain:
         return later, pairs
 
     def improved(self, readings: Floats, rounds: int) -> "HiddenChain":
-        """The chain after some rounds of Baum and Welch's algorithm."""
+        """Return the chain after some rounds of Baum and Welch's algorithm."""
         chain, readings = self, _in_short_pieces(readings)
         for _ in range(rounds):
             stop_if_abandoned()
@@ -95,7 +98,7 @@ class HiddenChain:
         return chain
 
     def merged(self, readings: Floats, count: int) -> "HiddenChain":
-        """A chain of `count` states, in which those that expect nearly the same future have become one."""
+        """Return a chain of `count` states, in which those that expect nearly the same future have become one."""
         futures = [self.means]
         for _ in range(_COMPARED_STEPS):
             futures.append(self.moves @ futures[-1])
@@ -105,7 +108,7 @@ class HiddenChain:
         return self._of_counts(readings, states @ members, members.T @ pairs @ members)
 
     def split(self, readings: Floats, count: int) -> "HiddenChain":
-        """A chain of about `count` states, in which those with the most varied surroundings have been cut in two."""
+        """Return a chain of about `count` states, in which those with the most varied surroundings are cut in two."""
         labels = self.smoothed(readings)[0].argmax(axis=2)
         padded = np.pad(readings, ((_NEAR_STEPS, _NEAR_STEPS), (0, 0), (0, 0)), "edge")
         points = np.concatenate(
@@ -115,7 +118,7 @@ class HiddenChain:
         return self.of_labels(readings, halves.reshape(labels.shape))
 
     def _likelihoods(self, readings: Floats) -> tuple[Floats, Floats]:
-        """Each state's density of each reading over the highest, and the logarithm of that highest."""
+        """Return each state's density of each reading over the highest, and the logarithm of that highest."""
         values = readings.reshape(-1, readings.shape[2])
         constant = (self.means**2 / self.variances + np.log(2 * np.pi * self.variances)).sum(axis=1)
         weights = np.vstack([-constant / 2, (self.means / self.variances).T, -0.5 / self.variances.T])

@@ -12,16 +12,24 @@ from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.solvers.descent import descend
 
-_MOST_STEPS, _MOST_VALUES = 12_000, 60_000  # of training paths
-_COMPONENTS, _MOST_RECURRING = 3, 4
-_ROUNDS, _PATIENCE, _PRIOR_PRECISION = 60, 2, 2.0
+_MOST_STEPS = 12_000  # of the training paths
+_MOST_VALUES = 60_000  # the same, times their features
+_COMPONENTS = 3  # of the mixture
+_MOST_RECURRING = 4  # exact values of one feature
+_MOST_ROUNDS = 60
+_PATIENCE = 2  # rounds in a row that may fail to gain
+_PRIOR_PRECISION = 2.0  # of the network's weights
 _MOST_WORK = 7_000_000  # parameters of samples in all rounds, which take some two seconds
 _HOPELESS = 0.003  # nats a step, of gain over the linear law after two rounds
-_COMMON, _OFTEN_REPEATED = 0.02, 0.2
+_COMMON = 0.02  # the share of the steps that a recurring value has at least
+_OFTEN_REPEATED = 0.2  # the share of the steps that repeat the last value, from which repeats get a chance
 
 
 def recurring_values(paths: Floats) -> Floats | None:
-    """`[feature, value]`, padded with NaN. None if values neither recur much nor often repeat the last."""
+    """Return the `[feature, value]` values that recur exactly, padded with NaN.
+
+    Returns None if values neither recur much nor often repeat the last.
+    """
     found = []
     for feature in np.moveaxis(paths, 2, 0):
         values, counts = np.unique(feature, return_counts=True)
@@ -48,7 +56,10 @@ def fit_network(
     cues: Sequence[Floats | None] = (None, None),
     picks: tuple[int, ...] = (),
 ) -> ShapedProcess:
-    """To training and validation `paths`, and their `cues`. A discrete stimulus takes none but its recurring values."""
+    """Fit the general law on top of a `linear` one, to training and validation `paths` and their `cues`.
+
+    A discrete stimulus takes none but its recurring values. `ShapedProcess` explains the other arguments.
+    """
     process = ShapedProcess(linear, recurring, 0 if is_discrete else _COMPONENTS, width, duration, picks)
     train, validation = (
         _samples(process, each[: 1 + min(_MOST_STEPS, _MOST_VALUES // each.shape[2]) // each.shape[1]], own)
@@ -65,13 +76,13 @@ def fit_network(
 
     normal = float(0.5 * (validation[1][..., 0].square() + np.log(2 * np.pi)).sum(dim=-1).mean())
     goal = normal - _HOPELESS if recurring is None else np.inf
-    rounds = min(_ROUNDS, 1 + _MOST_WORK // (len(train[0]) * process.output.n_parameters))
+    rounds = min(_MOST_ROUNDS, 1 + _MOST_WORK // (len(train[0]) * process.output.n_parameters))
     descend(network, objective, lambda: loss(*validation).item(), rounds, _PATIENCE, _HOPELESS, goal)
     return process
 
 
 def _samples(process: ShapedProcess, paths: Floats, cues: Floats | None) -> tuple[Tensor, Tensor]:
-    """What the network reads at each step, and the value that came. Samples lie together in memory."""
+    """Return what the network reads at each step, and the value that came. Samples lie together in memory."""
     if past := process.past_of_every_step(paths):
         steps = [(past, paths.reshape(-1, 1, paths.shape[2]))]
     else:
