@@ -42,9 +42,8 @@ class Architecture(Settings):
     levels: PositiveInt = 2  # of a categorical output
     pieces: SmallCount = 1  # into which the range of each feature of the stimulus is cut
     history_pieces: SmallCount = 1  # the same for the past responses
-    drives: NonNegativeInt = (
-        0  # bent ones, of a GLM or an MLP; `solvers.channels.cascade` explains these words
-    )
+    # The words drive, piece and pool are explained in `solvers.channels.cascade`.
+    drives: NonNegativeInt = 0  # bent ones, of a GLM or an MLP
     sums: NonNegativeInt = 0  # pools that each column reads of the columns before it, where noise is shared
 
     @property

@@ -67,10 +67,10 @@ class Cascade:
     trials: Trials
     start: Floats  # [trial, time, drive]; what the drives should look like at first
     guess: Guess | None = None
-    cross_places: int = 0  # how many of the newest places in each column's past all the other columns read
-    noise_varies: bool = (
-        False  # whether scale and shape read the stimulus and the own past, as the location does
-    )
+    # How many averages and traces of each column's past, the newest first, all the other columns read.
+    cross_shapes: int = 0
+    # Whether the scale and the shape of the noise read the stimulus and the column's own past, as the location does.
+    noise_varies: bool = False
 
     def slices(self) -> Iterator[SolvedCascade]:
         """Yield ever better fits, a few steps apart, until the last has settled."""
@@ -114,7 +114,7 @@ class _Fit:
             problem.basis,
             trials,
             problem.start[kept],
-            problem.cross_places,
+            problem.cross_shapes,
             problem.noise_varies,
         )
         self.count = design.count
@@ -295,6 +295,6 @@ def _affordable(problem: Cascade, channel: LearnedChannel) -> Integers:
     trials, network = problem.trials, channel.network
     assert isinstance(network, Glm)
     signals, lags = network.shapes[1]
-    terms = signals * (lags + len(network.decays) + 2 * problem.architecture.sums + problem.cross_places)
+    terms = signals * (lags + len(network.decays) + 2 * problem.architecture.sums + problem.cross_shapes)
     terms += network.shapes[0][0] * len(problem.basis.blocks)
     return spread_indices(len(trials), 2 + _MOST_TERM_VALUES // (terms * trials.length))

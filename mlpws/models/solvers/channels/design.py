@@ -43,7 +43,7 @@ class Design:
         basis: Basis,
         trials: Trials,
         start: Floats,
-        cross_places: int,
+        cross_shapes: int,
         noise_varies: bool,
     ) -> None:
         """Lay out the terms of these trials. `Cascade` explains the arguments."""
@@ -55,7 +55,7 @@ class Design:
         # The parameters of each column.
         self.columns = [np.flatnonzero(self.owners == column) for column in range(channel.output.dimension)]
         self._take_stimulus(trials, start[:, trials.warmup :])
-        self._take_history(trials, cross_places, noise_varies)
+        self._take_history(trials, cross_shapes, noise_varies)
         self.least_strengths = self._least_strengths()
 
     def _take_stimulus(self, trials: Trials, start: Floats) -> None:
@@ -79,11 +79,11 @@ class Design:
         self._shape_means = self.shapes.mean(axis=1, keepdims=True)
         self.shapes -= self._shape_means
 
-    def _take_history(self, trials: Trials, cross_places: int, noise_varies: bool) -> None:
+    def _take_history(self, trials: Trials, cross_shapes: int, noise_varies: bool) -> None:
         """Make the response's terms, and settle each weight's block and whether it is used."""
         output = self.channel.output
         direct = slice(0 if self.drives else None)  # the stimulus's terms that are read with no drive between
-        self._history = HistoryTerms(self.channel, trials, self.architecture.sums, cross_places)
+        self._history = HistoryTerms(self.channel, trials, self.architecture.sums, cross_shapes)
         if self.channel.coupling:
             self._history.aim_coupling(np.vstack([self.shapes, self.stimulus[direct]]))
         shared, shared_blocks, shaping = self._history.shared(noise_varies)

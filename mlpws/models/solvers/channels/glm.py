@@ -1,7 +1,7 @@
 """Fitting a GLM that the user named, and the linear part of a named MLP.
 
 Such a GLM is a cascade without drives, so it has the same solver and the same priors as the GLMs of a race. It differs
-in what it reads: each column also reads the pasts of the other columns, and the noise may follow the regressors.
+in what it reads: each column also reads averages of the other columns' pasts, and the noise may follow the regressors.
 """
 
 from dataclasses import replace
@@ -10,7 +10,6 @@ import numpy as np
 import torch
 
 from mlpws.core.arrays import Floats, spread_indices
-from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
@@ -20,12 +19,14 @@ from mlpws.models.solvers.channels.cascade import Cascade
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.solver import Solution, Solver
 from mlpws.models.solvers.channels.starts import Guess
-from mlpws.models.solvers.channels.terms import Basis
+from mlpws.models.solvers.channels.terms import Basis, tents
 from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.settings.models import GlmModel, OutputName, Windowed
 
 # Weights of one column. Each step inverts their curvature, at a cost that grows with the cube.
 _MOST_WEIGHTS = 2500
+# Terms that a column reads of all the columns' pasts. Every column pays for their square.
+_MOST_CROSS_TERMS = 160
 # Numbers in the curvatures of all columns together, which take 16 bytes each with their inverses.
 _MOST_CURVATURE_VALUES = 40_000_000
 # The same two limits for the second fit, with a noise that varies. They are lower, since it seldom wins.
@@ -77,7 +78,7 @@ def _cascade(architecture: Architecture, train: Trials) -> Cascade:
         glm.build()  # which refuses a rank that the output cannot have
         glm = glm.with_outputs(gaussian * glm.response_size)
         glm = glm.model_copy(update={"model": glm.model.model_copy(update={"rank": 0})})
-    return Cascade(glm, _basis(glm), train, train.s[..., :0], cross_places=_cross_places(glm))
+    return Cascade(glm, _basis(glm), train, train.s[..., :0], cross_shapes=_cross_shapes(glm))
 
 
 def _glm_of(architecture: Architecture) -> Architecture:
@@ -99,18 +100,18 @@ def _basis(architecture: Architecture) -> Basis:
     return Basis.of(model.stimulus_lags, model.traces, room // max(architecture.stimulus_size, 1))
 
 
-def _cross_places(architecture: Architecture) -> int:
-    """Return how much of each column's past the others read: all of it, or of many columns the newest lags."""
+def _cross_shapes(architecture: Architecture) -> int:
+    """Count the tents and traces of each column that the others read: all, or of many columns the newest."""
     model, columns = _windowed(architecture), architecture.response_size
     if columns == 1:
         return 0
-    return min(model.history_lags + model.traces, max(POLICY.columns // columns, 1))
+    return min(len(tents(model.history_lags)) + model.traces, max(_MOST_CROSS_TERMS // columns, 1))
 
 
 def _history_terms(architecture: Architecture) -> int:
     """Count what a column reads of its own past, of the flag of the first step, and of the other columns."""
     model = _windowed(architecture)
-    return 2 * (model.history_lags + model.traces) + architecture.response_size * _cross_places(architecture)
+    return 2 * (model.history_lags + model.traces) + architecture.response_size * _cross_shapes(architecture)
 
 
 def _weights_a_column(architecture: Architecture) -> int:
@@ -130,7 +131,7 @@ def _with_varying_noise(
     if not noise_parameters:
         return None
     weights = _weights_a_column(architecture)
-    weights += noise_parameters * (weights - architecture.response_size * problem.cross_places)
+    weights += noise_parameters * (weights - architecture.response_size * problem.cross_shapes)
     if (
         weights > _MOST_VARYING_WEIGHTS
         or architecture.response_size * weights**2 > _MOST_VARYING_CURVATURE_VALUES

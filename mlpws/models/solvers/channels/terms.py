@@ -7,6 +7,7 @@ Terms are `[term, sample]`. The *places* of a signal's past are its lags, the ol
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 import torch
 
 from mlpws.core.arrays import Flags, Floats, Integers, spread_of
@@ -77,12 +78,12 @@ def stimulus_terms(
 class HistoryTerms:
     """What the columns read of the response.
 
-    All share the flag of the first step, and a few pools: principal components of all the columns. With `cross_places`,
-    every column is also a pool by itself. Each column reads its own past and, where noise is shared, sums of the
-    columns before it, in this step and the last.
+    All share the flag of the first step, and a few pools: principal components of all the columns. With `cross_shapes`,
+    they also share so many tents and traces of every column's past. Each reads its own past and, where noise is shared,
+    sums of the columns before it, in this step and the last.
     """
 
-    def __init__(self, channel: LearnedChannel, trials: Trials, pools: int, cross_places: int = 0) -> None:
+    def __init__(self, channel: LearnedChannel, trials: Trials, pools: int, cross_shapes: int = 0) -> None:
         network = channel.network
         assert isinstance(network, Glm)
         _, context, self._target = channel.encode(trials.s[:, :1], trials.x)
@@ -104,16 +105,18 @@ class HistoryTerms:
         )
         # For each pool, its weights on the signals and the places of its past that are read.
         self._pools = [(np.eye(signals)[-1], timed), *((np.r_[each, 0], newest) for each in axes)]
-        if cross_places:
-            newest_first = np.r_[np.arange(self._lags)[::-1], self._lags : self._places]
-            is_read = np.isin(np.arange(self._places), newest_first[:cross_places])
-            self._pools += [(each, is_read) for each in np.eye(signals)[:-1]]
+        on_places = scipy.linalg.block_diag(tents(self._lags), np.eye(len(self._decays)))
+        self._cross = on_places[:cross_shapes]  # [shape, place]
 
     def shared(self, noise_varies: bool) -> tuple[Floats, Integers, Flags]:
         """Return the terms that all columns read, their blocks, and which the scale and shape of the noise may read."""
         pasts = self._pasts(self._context @ np.transpose([pool for pool, _ in self._pools]))
         terms = [past[used] for past, (_, used) in zip(pasts, self._pools, strict=True)]
         blocks = np.concatenate([100 * n + self._blocks[used] for n, (_, used) in enumerate(self._pools)])
+        if len(self._cross):
+            for signal in range(self._context.shape[2] - 1):
+                terms.append(self._cross.astype(np.float32) @ self._pasts(self._context[..., [signal]])[0])
+                blocks = np.r_[blocks, np.full(len(self._cross), 100 * (len(self._pools) + signal))]
         is_flag = blocks < 100
         return np.vstack(terms), blocks, is_flag if noise_varies else blocks == 0
 
@@ -153,6 +156,8 @@ class HistoryTerms:
             end = first + used.sum()
             found[..., used] += pool[:, None] * shared[:, None, first:end]
             first = end
+        if len(self._cross):
+            found[:, :-1] += shared[:, first:].reshape(len(owners), -1, len(self._cross)) @ self._cross
         past, coupled = np.split(own, [self._pieces * self._places], axis=1)
         signals = self._pieces * owners[:, None] + np.arange(self._pieces)
         found[np.arange(len(owners))[:, None], signals] += past.reshape(len(owners), self._pieces, -1)
