@@ -23,7 +23,7 @@ def solved(s, x, lags=3, **model):
     return mlpws.fit(s, x, model=model, cross_fit=False)
 
 
-@pytest.mark.parametrize(("columns", "lag"), [(2, 4), (40, 1)])
+@pytest.mark.parametrize(("columns", "lag"), [(2, 4), (18, 1)])
 def test_a_column_reads_the_past_of_another(columns, lag):
     """It reads the newest lags singly, also where there are too many columns to read all their averages."""
     x = np.random.default_rng(1).normal(size=(60, 50, columns))

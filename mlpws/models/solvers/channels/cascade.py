@@ -281,7 +281,8 @@ class _Fit:
             own, reads = weights[rows], design.reads[rows]
             own[reads] *= ~prior.is_idle(own[reads])
             weights[rows] = own
-        return design.solved(weights, design.filters * ~is_idle, self._offsets, promise)
+        fitted_shares = np.array([prior.effective_weights for prior in self._priors]) / self.count
+        return design.solved(weights, design.filters * ~is_idle, self._offsets, promise, fitted_shares)
 
 
 def _blocks(raw: Tensor) -> list[slice]:

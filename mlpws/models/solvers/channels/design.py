@@ -181,7 +181,9 @@ class Design:
         """Return the covariance of each drive with each term of the stimulus."""
         return self.filters @ self._covariance if self.drives else self.filters
 
-    def solved(self, weights: Floats, filters: Floats, offsets: Floats, promise: float) -> SolvedCascade:
+    def solved(
+        self, weights: Floats, filters: Floats, offsets: Floats, promise: float, fitted_shares: Floats
+    ) -> SolvedCascade:
         """Turn weights on the centred terms into weights on the lags and traces of the signals as they are."""
         on_shapes, bias, direct, shared, own = np.split(weights, self._ends[:-1], axis=1)
         bias = bias[:, 0] + offsets - on_shapes @ self._shape_means[:, 0] - shared @ self._means[0]
@@ -202,6 +204,7 @@ class Design:
             *self._history.weights(shared, own, self.owners),
             bias,
             promise,
+            fitted_shares,
         )
 
 

@@ -68,6 +68,11 @@ class Prior:
             ~self._is_fixed & (self._effective < 4 * _IDLE) & (self._summed(weights**2) * self._unit < _IDLE)
         )
 
+    @property
+    def effective_weights(self) -> float:
+        """How many of the weights the data have settled, and not the prior."""
+        return float((self._effective / self._sizes[self._members]).sum())
+
     def cost(self, weights: Floats) -> float:
         """Return the nats that these weights cost under the prior, up to a constant."""
         return 0.5 * float(self.strengths @ weights**2)

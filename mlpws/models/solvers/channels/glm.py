@@ -34,6 +34,8 @@ _MOST_VARYING_WEIGHTS = 800
 _MOST_VARYING_CURVATURE_VALUES = 4_000_000
 # Standard errors by which a noise that varies has to beat a constant one, which may have an exact marginal.
 _FEWEST_SIGMAS = 2.0
+# Effective weights a sample. Near 1 the widening of the noise would grow without bound.
+_MOST_FITTED_SHARE = 0.75
 # Values of the response, which are plenty to find the constants of an output.
 _MOST_RESIDUALS = 2_000_000
 # Of a residual in standard units. It keeps the covariance regular where a discrete response has no noise at all.
@@ -59,7 +61,7 @@ class GlmSolver(Solver):
 def fit_glm(architecture: Architecture, train: Trials, validation: Trials) -> SolvedCascade:
     """Fit the GLM that has the lags, the traces and the output of `architecture`, which may be an MLP's."""
     problem = _cascade(architecture, train)
-    *_, solved = problem.slices()
+    solved = _solved(problem)
     solved = _with_varying_noise(problem, solved, validation) or solved
     return _with_output_of(architecture, solved, train)
 
@@ -79,6 +81,25 @@ def _cascade(architecture: Architecture, train: Trials) -> Cascade:
         glm = glm.with_outputs(gaussian * glm.response_size)
         glm = glm.model_copy(update={"model": glm.model.model_copy(update={"rank": 0})})
     return Cascade(glm, _basis(glm), train, train.s[..., :0], cross_shapes=_cross_shapes(glm))
+
+
+def _solved(problem: Cascade) -> SolvedCascade:
+    """Fit until it settles, and widen normal noise to what it will be on new data.
+
+    Where weights are many and samples few, the training residuals are much too small. The factor is that of
+    generalised cross-validation.
+    """
+    *_, solved = problem.slices()
+    if set(problem.architecture.outputs) != {"gaussian"}:
+        return solved
+    bias = solved.bias.copy()
+    bias[problem.architecture.response_size :] += np.log(_widening(solved))
+    return replace(solved, bias=bias)
+
+
+def _widening(solved: SolvedCascade) -> Floats:
+    """Return how many times larger each column's residuals will be on new data than in training."""
+    return 1 / (1 - solved.fitted_shares.clip(max=_MOST_FITTED_SHARE))
 
 
 def _glm_of(architecture: Architecture) -> Architecture:
@@ -138,7 +159,7 @@ def _with_varying_noise(
     ):
         return None
     guess = Guess(channel.raw_parameters(train.s, train.x), channel.target_scaling)
-    *_, varying = replace(problem, guess=guess, noise_varies=True).slices()
+    varying = _solved(replace(problem, guess=guess, noise_varies=True))
     scores = [step_scores(each, validation) for each in (channel, varying.channel(architecture))]
     return varying if simplest_adequate(scores, _FEWEST_SIGMAS) == 1 else None
 
@@ -152,6 +173,7 @@ def _with_output_of(architecture: Architecture, solved: SolvedCascade, train: Tr
     if not (glm.model.rank or glm.has_joint_output):
         return solved
     residuals, scales = _residuals(solved.channel(solved.architecture), train)
+    residuals *= _widening(solved)
     if glm.model.rank:
         own, factors = _factor_analysis(residuals / scales, glm.model.rank)
         bias = np.r_[solved.bias[:size], solved.bias[size:] + np.log(own), np.arcsinh(factors).ravel()]

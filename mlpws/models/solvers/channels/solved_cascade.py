@@ -30,6 +30,7 @@ class SolvedCascade:
     on_coupling: Floats  # [parameter, pool + 1]; as a `Coupling` has them
     bias: Floats  # [parameter]
     promise: float  # the most that further steps may gain, in nats a step; 0 once it has settled
+    fitted_shares: Floats  # [column]; the effective number of its own weights, over the number of samples
 
     @cached_property
     def shortest(self) -> Architecture:
