@@ -5,7 +5,9 @@ import pytest
 
 import mlpws
 from mlpws.search.filters.race import WIDENED
-from mlpws.search.filters.tuning import Measured, Tuner, tuning_trials
+from mlpws.search.filters.judge import Measured
+from mlpws.search.filters.tuning import Tuner
+from mlpws.search.filters.tuning import tuning_trials
 from mlpws.settings.smc import AutoSmc, Scheme
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.gaps import gap_findings

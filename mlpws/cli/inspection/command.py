@@ -13,7 +13,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
-from mlpws.io.readers.numbers import to_floats
+from mlpws.io.readers.parsing.numbers import to_floats
 
 _MOST_LINES = 60  # of variables
 _MOST_LOADED = 20_000_000  # values; a larger variable is listed by its size alone

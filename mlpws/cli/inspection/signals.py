@@ -6,9 +6,11 @@ from mlpws.cli.inspection.overrides import name_as_value
 from mlpws.cli.inspection.tracks import likely_readings, track_keys
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable
 from mlpws.io.readers.doses.tracker_names import FRAME, TRACK, called
-from mlpws.io.readers.events import CELL_NAMES, seems_events
-from mlpws.io.readers.names import folded, split_unit
-from mlpws.io.readers.stimulus import STIMULUS_NAMES
+from mlpws.io.readers.spikes.events import CELL_NAMES
+from mlpws.io.readers.spikes.events import seems_events
+from mlpws.io.readers.parsing.names import folded
+from mlpws.io.readers.parsing.names import split_unit
+from mlpws.io.readers.spikes.stimulus import STIMULUS_NAMES
 
 # The values that stand where the file does not say, for the user to fill in.
 PLACEHOLDERS = "RESPONSE", "STIMULUS_FILE", "SECONDS", "HERTZ", "UNIT"

@@ -12,7 +12,7 @@ from mlpws.core.trials import Trials
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import lattice_excess, step_scores
 from mlpws.models.outputs.kinds import density_steps, log_resolution
-from mlpws.models.solvers.candidate import shortfall
+from mlpws.models.solvers.comparison import shortfall
 from mlpws.search.channels.recipe_fitting import FittedRecipe, RecipeFitter
 from mlpws.settings.models import OutputName
 

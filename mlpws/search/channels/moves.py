@@ -15,7 +15,7 @@ from mlpws.core.policy import POLICY
 from mlpws.models.laws.noise import is_normal
 from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.outputs.kinds import FEW_LEVELS
-from mlpws.models.solvers.drives import drives_of
+from mlpws.models.solvers.channels.drives import drives_of
 from mlpws.search.channels import views
 from mlpws.search.channels.recipe_fitting import FittedRecipe
 from mlpws.search.channels.recipes import Recipe, StimulusWarp

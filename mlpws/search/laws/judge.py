@@ -11,8 +11,8 @@ from mlpws.models.laws.cues import Cued, Told, has_feedback, on_trials
 from mlpws.models.laws.misfit import Gain, Misfit, misfit_of
 from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.protocol import InputProcess, path_log_prob
-from mlpws.models.solvers.candidate import Candidate as FittedLaw
-from mlpws.models.solvers.candidate import simplest_adequate
+from mlpws.models.laws.fitted import FittedLaw
+from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.search.laws.scope import MOST_VALUES, LawScope
 
 _TESTED_CUES = 3  # the most telling ones

@@ -14,11 +14,14 @@ from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess
-from mlpws.models.solvers.autoregressive import fit_autoregressive, order_of
-from mlpws.models.solvers.candidate import Candidate as FittedLaw
-from mlpws.models.solvers.candidate import Measure
-from mlpws.models.solvers.cued import Paths, fit_regressed, telling_cues
-from mlpws.models.solvers.shaped import fit_network
+from mlpws.models.solvers.laws.autoregressive import fit_autoregressive
+from mlpws.models.solvers.laws.autoregressive import order_of
+from mlpws.models.laws.fitted import FittedLaw
+from mlpws.models.laws.fitted import Measure
+from mlpws.models.solvers.laws.cued import Paths
+from mlpws.models.solvers.laws.cued import fit_regressed
+from mlpws.models.solvers.laws.cued import telling_cues
+from mlpws.models.solvers.laws.shaped import fit_network
 
 Linear = StateSpaceProcess | RegressedProcess
 

@@ -13,9 +13,9 @@ from mlpws.models.laws.cues import Cues
 from mlpws.models.laws.lattice import FLOOR
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.warped import Warp
-from mlpws.models.solvers import counting
-from mlpws.models.solvers.candidate import Candidate as FittedLaw
-from mlpws.models.solvers.shaped import recurring_values
+from mlpws.models.solvers.laws import counting
+from mlpws.models.laws.fitted import FittedLaw
+from mlpws.models.solvers.laws.shaped import recurring_values
 from mlpws.search.laws.making import Linear, Maker, name_of
 
 MOST_VALUES = 400_000  # of the training paths, and again of the validation paths

@@ -17,9 +17,9 @@ from mlpws.models.laws.misfit import Misfit
 from mlpws.models.laws.protocol import InputProcess, sample_paths
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.table import PathTable
-from mlpws.models.solvers.candidate import Candidate as FittedLaw
-from mlpws.models.solvers.counting import MOST_LEVELS
-from mlpws.models.solvers.cued import cues_for
+from mlpws.models.laws.fitted import FittedLaw
+from mlpws.models.solvers.laws.counting import MOST_LEVELS
+from mlpws.models.solvers.laws.cued import cues_for
 from mlpws.problems.series.checks.determinism import without_entropy
 from mlpws.problems.series.dataset import Dataset
 from mlpws.search.laws.judge import LawJudge

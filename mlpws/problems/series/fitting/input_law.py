@@ -18,7 +18,7 @@ from mlpws.models.laws.misfit import Misfit
 from mlpws.models.laws.noise import innovations, without_outliers
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.table import PathTable
-from mlpws.models.solvers.candidate import Candidate as FittedLaw
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.problems.series.checks.determinism import stand_in, without_entropy
 from mlpws.problems.series.checks.independence import feedback_share
 from mlpws.problems.series.checks.law_findings import (

@@ -1,0 +1,171 @@
+"""Adding to a fitted GLM, by L-BFGS, what the cascade's solver cannot fit.
+
+That is the hidden layers of an MLP, or the parameters of a mixture of several columns.
+"""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mlpws.core.arrays import Flags, Floats, Integers, spread_indices
+from mlpws.core.trials import Trials
+from mlpws.models.channels.learned import LearnedChannel
+from mlpws.models.networks.glm import Glm, Mlp
+from mlpws.models.solvers.channels.features import feature_basis
+from mlpws.models.solvers.channels.glm import fit_glm
+from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
+from mlpws.models.solvers.channels.solver import Losses, Solution, Solver
+from mlpws.models.solvers.descent import descend
+
+_MOST_PRODUCTS = 6e7  # in one pass over the samples, which are thinned out to keep to it
+_MOST_DESIGN_VALUES = 40_000_000  # of the regressors in memory
+_SETTLED = 3e-4  # nats a step that a round has to gain
+_MOST_ROUNDS = 20
+_PATIENCE = 4  # rounds in a row that may fail to gain
+# Two penalties, in units of the noise of a gradient.
+_SPARSITY = 0.35  # on each input's weights together
+_DECAY = 0.01  # on the later layers
+
+
+@dataclass(eq=False)
+class FeedForwardSolver(Solver):
+    """The solver of an MLP, and of a GLM with a joint mixture. Each round of L-BFGS counts as an epoch."""
+
+    most_rounds: int
+    strongest: Sequence[int]  # the lags of the stimulus that tell most
+    base: SolvedCascade | None = None  # the GLM to add to; without one, it is fitted first
+    # With these, each column that the stimulus drives gets hidden units of its own, which read only its features.
+    relevant: Flags | None = None
+    # A wide network looks for what no single input shows, so it keeps all inputs, and persists.
+    is_wide: bool = False
+    wanted: float = -np.inf  # nats a step; it gives up unless its first rounds gain so much
+
+    @property
+    def most_seconds(self) -> float:
+        return 0.2 + 3e-5 * min(self.parts[0].steps, 50_000)
+
+    def solve(self) -> Solution:
+        base = self.base or fit_glm(self.architecture, *self.parts)
+        channel = base.channel(self.architecture, self.seed)
+        fit = _Fit(channel, base.channel(base.architecture), self)
+        losses = Losses()
+
+        def validate() -> float:
+            losses.append((len(losses), fit.loss(0), fit.loss(1)))
+            return losses[-1][2]
+
+        patience = _MOST_ROUNDS // 2 if self.is_wide else _PATIENCE
+        rounds = min(_MOST_ROUNDS, self.most_rounds)
+        goal = fit.loss(1) - self.wanted
+        best_loss = descend(fit, fit.objective, validate, rounds, patience, _SETTLED, goal)
+        fit.finish()
+        return Solution(channel.eval(), losses[1:], best_loss)
+
+
+class _Fit(nn.Module):
+    """What is added to the GLM, as a function of a few standardised features. Part 0 trains, and part 1 validates."""
+
+    def __init__(self, channel: LearnedChannel, linear: LearnedChannel, problem: FeedForwardSolver) -> None:
+        super().__init__()
+        network, output = channel.network, channel.output
+        assert isinstance(network, Glm)
+        self.channel, self.network = channel, network
+        self._sparsity = 0.0 if problem.is_wide else _SPARSITY
+        basis = feature_basis(linear, problem.strongest)
+        rows = sum(layer.out_features for layer in network.main_layers())
+        # The later layers and the output cost about as much as this many products.
+        rest = 1400 + 200 * output.n_parameters
+        most = max(int(_MOST_PRODUCTS / (basis.shape[1] * rows + rest)), 4000)
+        inputs, self._targets, self._offsets = [], [], []
+        for part in problem.parts:
+            regressors, targets = _samples(channel, part, most)
+            inputs.append(regressors @ basis)
+            self._targets.append(targets)
+            with torch.no_grad():
+                self._offsets.append(
+                    channel.coupled(network.from_regressors(torch.from_numpy(regressors)), targets)
+                )
+
+        mean, std = inputs[0].mean(axis=0), inputs[0].std(axis=0)
+        scale = np.divide(1, std, out=np.zeros_like(std), where=std > 1e-6 * np.abs(mean) + 1e-9)
+        # From the regressors, with their constant, to the inputs with theirs.
+        self._to_inputs = np.block([[basis * scale, np.zeros((len(basis), 1))], [-mean * scale, 1]])
+        inputs = [np.column_stack([(each - mean) * scale, np.ones(len(each))]) for each in inputs]
+        self._inputs = [torch.from_numpy(np.asfortranarray(each, np.float32)) for each in inputs]
+
+        shape = basis.shape[1] + 1, rows
+        self._hooks = ExitStack()
+        if problem.relevant is None:
+            reads = np.ones(shape, bool)
+        else:
+            reads = _separate(network, output.owners, problem.relevant, self._hooks)
+        self._reads = torch.from_numpy(reads)
+        generator = torch.Generator().manual_seed(problem.seed)
+        random = torch.randn(shape, generator=generator, dtype=torch.float32) * self._reads
+        random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
+        # The hidden units start at random, and what is added to the linear part starts at zero.
+        self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
+        for layer in network.reading_layers():
+            layer.requires_grad_(False)
+        if network.drives:
+            network.bends.requires_grad_(False)
+        raw = self._offsets[0].contiguous()
+        slopes = output.slopes(raw, self._targets[0])
+        self._noise = float(slopes.clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
+        self._log_unit = channel.log_unit
+
+    def objective(self) -> Tensor:
+        """Return the training loss with its penalties, in nats a step."""
+        penalty = self._sparsity * (self.weights[:-1].square().sum(dim=1) + 1e-4).sqrt().sum()
+        if isinstance(self.network, Mlp):
+            penalty = penalty + _DECAY * sum(
+                each.weight.square().sum() for each in (self.network.second, self.network.head)
+            )
+        return self._loss(0) + self._noise * penalty
+
+    @torch.no_grad()
+    def loss(self, part: int) -> float:
+        loss = float(self._loss(part))
+        return loss if np.isfinite(loss) else np.inf
+
+    @torch.no_grad()
+    def finish(self) -> None:
+        """Write the weights into the channel's own layers."""
+        self._hooks.close()
+        layers = self.network.main_layers()
+        whole = torch.from_numpy(self._to_inputs) @ self.weights.double()
+        for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
+            layer.weight.add_(weights[:, :-1])
+            layer.bias.add_(weights[:, -1])
+        self.network.requires_grad_(True)
+
+    def _loss(self, part: int) -> Tensor:
+        raw = self.network.finish_main((self.weights * self._reads).T @ self._inputs[part].T).T
+        return (
+            self._log_unit
+            - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()
+        )
+
+
+def _samples(channel: LearnedChannel, trials: Trials, most: int) -> tuple[Floats, Tensor]:
+    """Return the regressors and the targets of at `most` so many evenly spread steps."""
+    design, targets = channel.design(trials, _MOST_DESIGN_VALUES)
+    picks = spread_indices(len(design), most)
+    return design[picks, :-1], torch.from_numpy(np.asfortranarray(targets[picks]))
+
+
+def _separate(network: Glm, owners: Integers, relevant: Flags, hooks: ExitStack) -> Flags:
+    """Cut the network into one for each driven column, and return which input may reach which row."""
+    assert isinstance(network, Mlp)
+    driven = np.flatnonzero(relevant.diagonal())
+    units = driven.repeat(network.second.in_features // len(driven))
+    for layer, rows in ((network.second, units), (network.head, owners)):
+        links = torch.from_numpy(rows[:, None] == units)
+        layer.weight.data *= links * len(driven) ** 0.5
+        hooks.enter_context(layer.weight.register_hook(links.mul))
+    rows = np.r_[owners, units]
+    return np.vstack([relevant[:, rows], np.ones(len(rows), bool)])
