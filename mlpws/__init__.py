@@ -7,6 +7,7 @@ Their examples assume `import mlpws` and `import numpy as np`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# Type checkers and the API reference read these imports and `__all__` without running them, so both are written out.
 if TYPE_CHECKING:
     from mlpws import datasets
     from mlpws.api.callback import EstimateAfterTraining
@@ -72,30 +73,30 @@ __all__ = [
     "validate",
 ]
 
-# Each name is imported at its first use, since torch alone takes seconds.
+# The same imports again, for `__getattr__`. It makes each at the name's first use, since torch alone takes seconds.
 _HOMES = {
     "api.callback": ["EstimateAfterTraining"],
     "api.checking": ["check_channel"],
     "api.data": ["Data", "read", "simulate"],
     "api.directed": ["pairwise", "transfer_entropy"],
+    "api.loading": ["load_result"],
     "api.questions": ["compare", "decode", "learning_curve"],
     "api.tasks": ["capacity", "cell_rates", "estimate", "fit", "generate", "validate"],
     "core.errors": ["MlpwsError"],
     "core.findings": ["Finding"],
+    "io.results.estimate": ["Estimate", "Result"],
+    "io.results.fit": ["FitResult"],
     "io.storage": ["TrainedChannel", "load_channel"],
     "models.channels.protocol": ["Channel"],
     "models.laws.protocol": ["InputProcess"],
+    "problems.doses.result": ["DoseCapacity", "DoseDecoding", "DoseEstimate"],
     "questions.capacity.result": ["CapacityResult"],
     "questions.cells.rates_result": ["CellRates"],
+    "questions.cells.validation_result": ["ValidationResult"],
     "questions.compare.result": ["Comparison"],
     "questions.decode.result": ["Decoding"],
-    "problems.doses.result": ["DoseCapacity", "DoseDecoding", "DoseEstimate"],
-    "io.results.estimate": ["Estimate", "Result"],
-    "io.results.fit": ["FitResult"],
     "questions.learning_curve.result": ["LearningCurve"],
-    "api.loading": ["load_result"],
     "questions.pairs.result": ["Pairs"],
-    "questions.cells.validation_result": ["ValidationResult"],
 }
 _OF_TASKS = "api.directed", "api.questions", "api.tasks"
 

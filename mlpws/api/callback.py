@@ -18,7 +18,7 @@ from mlpws.settings.smc import LearnedSmc, SmcSettings
 
 
 class EstimateAfterTraining(Callback):
-    """When a Trainer has fitted a channel, marginalises it by RR-PWS and logs the result.
+    """A callback that estimates the information of a channel when its Trainer has fitted it, and logs the result.
 
     A run of mlpws adds it to its own last Trainer. You can add it to yours.
 
@@ -56,9 +56,10 @@ class EstimateAfterTraining(Callback):
 
     @classmethod
     def _of_run(cls, finish: Callable[[], Estimate], observer: Observer) -> Self:
-        """For the last Trainer of one of our own runs, whose front end publishes the rest of the result."""
+        """Make the callback for the last Trainer of a run of mlpws, whose front end publishes all but the curve."""
         callback = cls(None)
-        callback._estimate, callback._observer = lambda _: finish(), observer
+        callback._estimate = lambda _: finish()
+        callback._observer = observer
         return callback
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:

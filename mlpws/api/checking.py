@@ -12,7 +12,7 @@ from mlpws.runtime.torch_state import evaluating, plain_modes
 from mlpws.settings.models import CustomModel
 from mlpws.settings.targets import Target, blamed, name_of
 
-_STEPS = 24
+_STEPS = 24  # of the trials that are made up where the user gives none
 
 
 @plain_modes()
@@ -42,7 +42,8 @@ def check_channel(channel: Any, s: Any = None, x: Any = None) -> None:
         Traceback (most recent call last):
         mlpws.core.errors.MlpwsError: ...Centred looks into the future...
     """
-    rng, name = np.random.default_rng(0), name_of(channel)
+    rng = np.random.default_rng(0)
+    name = name_of(channel)
     is_object = hasattr(channel, "log_likelihood") or hasattr(channel, "start") or hasattr(channel, "forward")
     is_network = isinstance(channel, type) or (callable(channel) and not is_object)
     features = channel.sizes[0] if isinstance(channel, TrainedChannel) else 1
@@ -52,9 +53,9 @@ def check_channel(channel: Any, s: Any = None, x: Any = None) -> None:
         return probe_network(CustomModel(network=channel), s, s[..., :1] if x is None else _as_trials(x, "x"))
     require_members(name, channel, "log_likelihood", "start")
     with evaluating(channel):
-        if x is None:
+        if x is None and hasattr(channel, "sample"):
             with blamed(f"sample of {name}"):
-                x = channel.sample(s, rng) if hasattr(channel, "sample") else None
+                x = channel.sample(s, rng)
         x = 1.0 * rng.integers(2, size=(*s.shape[:2], 1)) if x is None else _as_trials(x, "x")
         if s.shape[:2] != x.shape[:2]:
             raise MlpwsError(

@@ -6,30 +6,30 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
-
-from mlpws.api.spelling import argument_for, in_python
+from mlpws.api.spelling import argument_for, in_python, listed_arguments
 from mlpws.core.arrays import Floats
-from mlpws.core.dose_cells import DoseCells
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import spelt_by
-from mlpws.core.recording import Recording
 from mlpws.core.trials import Trials
 from mlpws.io.readers.events import seems_events
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.values import is_pandas
 from mlpws.models.channels.protocol import Channel
+from mlpws.problems.problem import Source
+from mlpws.problems.reading import read_recording
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.plan import load_dataset, read_recording
+from mlpws.problems.series.problem import trials_of
+from mlpws.questions.dispatch import kind_of, load_job
 from mlpws.settings.datasets import DATASETS, Custom
 from mlpws.settings.presets import composed
 from mlpws.settings.run import JobSettings
 from mlpws.settings.sources import FileSource, SpikesSource
-from mlpws.settings.targets import Target, name_of
+from mlpws.settings.targets import Target
 
+# The keys of `simulate` that are not passed on to a user's function.
 _SIMULATION_KEYS = Custom.model_fields.keys() - {"name", "simulator"}
 
 
@@ -54,11 +54,11 @@ class Data:
 
     name: str
     _keys: Mapping[str, Any]  # only those that the user gave, since a task may adjust the others
-    _call: str
-    _input: Any = None
+    _call: str  # the call that made it, as text
+    _input: Any = None  # the `input_model` of a simulation
     _seed: int | None = None
-    _recording: Recording | DoseCells | None = field(default=None, compare=False)
-    _frame: Any = field(default=None, compare=False)  # that stands in for a file
+    _recording: Any = field(default=None, compare=False)  # what a reader returned; None for a simulation
+    _frame: Any = field(default=None, compare=False)  # the DataFrame that was read in place of a file
 
     @property
     def s(self) -> Floats | list[Floats]:
@@ -90,18 +90,19 @@ class Data:
 
     @cached_property
     def _dataset(self) -> Dataset:
-        settings = self._settings
+        """The trials of a simulation or of the retina, which lay out their own."""
         with spelt_by(in_python):
-            return load_dataset(settings.dataset, settings.input, settings.seed)
+            (problem,) = load_job(self._source).problems
+        return trials_of(problem)
 
-    def _arrays(self, name: str) -> Floats | list[Floats]:
+    @property
+    def _source(self) -> Source:
+        return Source(self._settings, self._settings.seed, self._recording)
+
+    def _arrays(self, signal: Literal["s", "x"]) -> Floats | list[Floats]:
         if self._recording is None:
-            return getattr(Trials.joined(self._dataset.folds[0].parts), name)
-        if isinstance(self._recording, DoseCells):
-            cells = self._recording
-            return cells.x if name == "x" else np.array(cells.doses)[cells.dose]
-        parts = [getattr(segment, name) for segment in self._recording.segments]
-        return np.stack(parts) if len(set(map(len, parts))) == 1 else parts
+            return getattr(Trials.joined(self._dataset.folds[0].parts), signal)
+        return kind_of(self._source).recorded(self._recording, signal)
 
 
 @spelt_by(in_python)
@@ -140,7 +141,9 @@ def read(path: Any, **keys: Any) -> Data:
     if frame is not None:
         path = "DataFrame"
         _require_among(keys.setdefault("name", "file"), ["file"])
-    name = keys.pop("name", None) or ("spikes" if _holds_events(path, keys) else "file")
+    name = keys.pop("name", None)
+    if not name:
+        name = "spikes" if _holds_events(path, keys) else "file"
     _require_among(name, [each for each, kind in DATASETS.items() if "path" in kind.model_fields])
     keys["path"] = path
     settings = Data(name, keys, call)._settings
@@ -183,30 +186,16 @@ def simulate(
     arguments = listed_arguments({"seed": seed, "input_model": input_model, **keys})
     call = f"mlpws.simulate({Target.of(name).name if callable(name) else repr(name)}{arguments})"
     if callable(name):
-        target, own = (
-            Target.of(name),
-            {key: keys.pop(key) for key in list(keys) if key not in _SIMULATION_KEYS},
-        )
-        name, keys["simulator"] = "custom", replace(target, keywords={**target.keywords, **own})
+        target = Target.of(name)
+        passed_on = {key: keys.pop(key) for key in list(keys) if key not in _SIMULATION_KEYS}
+        keys["simulator"] = replace(target, keywords={**target.keywords, **passed_on})
+        name = "custom"
     _require_among(name, [each for each, kind in DATASETS.items() if kind.is_simulated])
     return _loaded(Data(name, keys, call, input_model, seed))
 
 
-def listed_arguments(arguments: Mapping[str, Any]) -> str:
-    """Covariates and groups stand by the name of their argument, as s and x do."""
-    texts = {
-        key: name_of(value) if isinstance(value, type) else repr(value)
-        for key, value in arguments.items()
-        if value is not None
-    }
-    for key in texts.keys() & {"given", "group"}:
-        is_named = isinstance(arguments[key], str) or texts[key].startswith(("['", "('"))
-        texts[key] = texts[key] if is_named and len(texts[key]) < 200 else key
-    return "".join(f", {key}={text}" for key, text in texts.items())
-
-
 def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
-    """By a key that only event times have, or by what the file shows of the response."""
+    """Whether the response is event times, to judge by a key that only those have, or by what the file shows."""
     if keys.keys() & (SpikesSource.model_fields.keys() - FileSource.model_fields.keys()):
         return True
     named = keys.get("response", ())
@@ -216,8 +205,10 @@ def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
     hints = Hints(named, keys.get("sheet"), keys.get("encoding"), keys.get("decimal"))
     with suppress(MlpwsError), open_contents(Path(path), hints) as contents:
         variables = contents.select(named, "response") or contents.variables
-        if any(map(seems_events, variables)) or len(variables) > 1 or variables[0].clock:
-            return any(map(seems_events, variables))
+        if any(map(seems_events, variables)):
+            return True
+        if len(variables) > 1 or variables[0].clock:
+            return False
         values = contents.load(variables[0])
         # A response that only ever rises can be nothing else.
         return (
@@ -229,7 +220,7 @@ def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
 
 
 def _loaded(data: Data) -> Data:
-    """Now, so that a mistake is met in the call that made it."""
+    """Lay out any trials now, so that a mistake is met in the call that made it."""
     _ = data._recording or data._dataset
     return data
 

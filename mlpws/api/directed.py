@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
-from mlpws.api.data import listed_arguments
 from mlpws.api.finishing import finisher
 from mlpws.api.request import Options, run
+from mlpws.api.spelling import listed_arguments
 from mlpws.core.errors import MlpwsError
 from mlpws.io.results.estimate import Estimate
 from mlpws.io.results.outcome import Origin
@@ -96,8 +96,12 @@ def pairwise(
             "signals has to be a dict or a DataFrame with two or more signals, of different names."
         )
     common = options.get("given")
-    common = {} if common is None else common if isinstance(common, Mapping) else {"given": common}
-    pairs, estimates = list(itertools.permutations(named, 2)), {}
+    if common is None:
+        common = {}
+    elif not isinstance(common, Mapping):
+        common = {"given": common}
+    pairs = list(itertools.permutations(named, 2))
+    estimates = {}
     is_shown = is_watched() if options.get("progress") is None else options["progress"]
     with progress_bar("Pairs" if is_shown else None, len(pairs), "pair") as bar:
         for source, target in pairs:

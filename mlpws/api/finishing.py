@@ -1,4 +1,4 @@
-"""The callback that finishes a run in its last Trainer. It is made late, since it loads Lightning."""
+"""Making the callback that finishes an estimate in its last Trainer, without loading Lightning before it is needed."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,7 @@ from mlpws.io.reporting.observer import Observer
 
 
 def finisher(finish: Callable[[], Any], observer: Observer) -> Any:
+    """Return an `EstimateAfterTraining` that calls `finish`, and gives the curve to the `observer`."""
     from mlpws.api.callback import EstimateAfterTraining
 
     return EstimateAfterTraining._of_run(finish, observer)

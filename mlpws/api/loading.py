@@ -1,5 +1,6 @@
 """Reading a result back, of any task and in any format that a release has written."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from mlpws.runtime.resuming.status import RESULT_FILE
 
 # The files that only a task which tells more than one estimate writes beside result.json.
 _MORE_THAN_AN_ESTIMATE = "capacity.json", "learning_curve.json", "redundancy.json", "told_apart.csv"
-_FIRST_FORMAT_READ_WHOLE = 4
+_FIRST_FORMAT_READ_WHOLE = 4  # of result.json; from older runs of those tasks, only the estimate is read
 
 
 def load_result(directory: str | Path) -> Any:
@@ -35,14 +36,42 @@ def load_result(directory: str | Path) -> Any:
             return _outcome(files)
         result = read_result(files)
         if result.format >= _FIRST_FORMAT_READ_WHOLE and any(map(files.has, _MORE_THAN_AN_ESTIMATE)):
-            with suppress(
-                FileNotFoundError
-            ):  # the estimate is still good where the task's other files are gone
+            # The estimate is still good where the task's other files are gone.
+            with suppress(FileNotFoundError):
                 return _outcome(files)
         return result
 
 
 def _outcome(files: SavedFiles) -> Any:
-    from mlpws.questions.loading import read_outcome  # a plain estimate needs no torch
+    """Tell from a directory's files which task wrote it, and read that task's result."""
+    # These load torch, which a plain estimate does not need.
+    from mlpws.io.results.loading.training import read_fit
+    from mlpws.problems.doses.loading import read_dose_decoding, read_dose_estimate
+    from mlpws.questions.capacity.result import read_capacity
+    from mlpws.questions.cells.rates_result import read_cell_rates
+    from mlpws.questions.cells.validation_result import read_validation
+    from mlpws.questions.compare.result import read_comparison
+    from mlpws.questions.decode.result import read_decoding
+    from mlpws.questions.learning_curve.result import read_learning_curve
+    from mlpws.questions.pairs.result import read_pairs
 
-    return read_outcome(files)
+    # The first file that a directory has decides, since some tasks also write the files of those below them.
+    readers: dict[str, Callable[[SavedFiles], Any]] = {
+        "comparison.json": read_comparison,
+        "learning_curve.json": read_learning_curve,
+        "pairs.csv": read_pairs,
+        "told_apart.csv": read_dose_estimate,
+        "confusion.csv": read_dose_decoding,
+        "decoding.json": read_decoding,
+        "capacity.json": read_capacity,
+        "redundancy.json": read_cell_rates,
+        "validation.json": read_validation,
+        "channel.json": read_fit,
+    }
+    for name, read in readers.items():
+        if files.has(name):
+            return read(files)
+    # A fit of release 0.4 has no file of its own, and only the list tells it from an estimate that was cut short.
+    if files.listed and files.has("fit.json"):
+        return read_fit(files)
+    raise FileNotFoundError(None, None, files.directory / RESULT_FILE)

@@ -44,11 +44,12 @@ def compare(
         >>> found.difference_bits > 0.5, found.p_value < 0.001
         (True, True)
     """
-    (s, x, own), other = (_with_options(each, options) for each in (a, b))
-    return run({"name": "compare", "names": names}, s, x, dt, own, other=other)
+    s, x, own_options = _with_options(a, options)
+    return run({"name": "compare", "names": names}, s, x, dt, own_options, other=_with_options(b, options))
 
 
 def _with_options(condition: Any, options: Options) -> tuple[Any, Any, Options]:
+    """Return the s and x of a condition, and the options with its own group among them."""
     if isinstance(condition, Data):
         return condition, None, options
     if not (isinstance(condition, tuple | list) and len(condition) in (2, 3)):
@@ -57,7 +58,9 @@ def _with_options(condition: Any, options: Options) -> tuple[Any, Any, Options]:
             f"{type(condition).__name__}; compare needs the data, to put them on equal terms."
         )
     s, x, *group = condition
-    return s, x, {**options, "group": group[0]} if group else options
+    if group:
+        options = {**options, "group": group[0]}
+    return s, x, options
 
 
 def learning_curve(

@@ -1,4 +1,4 @@
-"""From a call's arguments to the settings and the dataset that the command line would have, and back."""
+"""Running a Python call as the job that the command line would have made of the same options."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -7,15 +7,11 @@ from typing import Any, TypedDict
 import torch
 import yaml
 
-from mlpws.api.data import Data, listed_arguments
-from mlpws.api.repeats import repeats_from_arrays
-from mlpws.api.spelling import argument_for, in_python
+from mlpws.api.data import Data
+from mlpws.api.spelling import argument_for, in_python, listed_arguments
 from mlpws.core.errors import MlpwsError, explaining_memory
 from mlpws.core.options import Option, spelt_by
 from mlpws.io.context import Context
-from mlpws.io.readers import from_arrays
-from mlpws.io.readers.doses.arrays import doses_in_arrays, without_doses
-from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.memory import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observers
@@ -24,12 +20,10 @@ from mlpws.io.results.outcome import Origin
 from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess, is_built_in
-from mlpws.problems.conditions import Conditions
-from mlpws.problems.jobs import Condition, JobData, load_job
+from mlpws.problems.problem import Source
+from mlpws.problems.reading import read_arrays, read_recording
 from mlpws.problems.series.checks.probes import require_members
-from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.plan import read_recording
-from mlpws.questions.dispatch import run_task
+from mlpws.questions.dispatch import load_job, run_task
 from mlpws.runtime.progress import is_watched
 from mlpws.runtime.torch_state import evaluating
 from mlpws.settings.datasets import DATASETS, Arrays, Simulated
@@ -40,7 +34,7 @@ from mlpws.settings.targets import Target
 from mlpws.settings.tasks import TASKS
 from mlpws.settings.trainer import TRAINER_PARTS, several
 
-Choice = str | Mapping[str, Any]
+Choice = str | Mapping[str, Any]  # a name such as "lstm", or a mapping of its options
 
 
 class Options(TypedDict, total=False):
@@ -74,7 +68,9 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
-_READERS_KEYS = {"dt", "transform", "given", "layout", "group"}  # which change what a file is read as
+# The arguments that change what a file is read as, so that it has to be read again.
+_READERS_KEYS = {"dt", "transform", "given", "layout", "group"}
+# The arguments that are keys of the dataset as they stand.
 _DATASET_KEYS = (
     "quantity",
     "dt",
@@ -103,91 +99,75 @@ def run(
     is_trained: bool = False,
     other: tuple[Any, Any, Options] | None = None,
 ) -> Any:
-    """`task` holds the task's name and its keys. Whatever is None takes its default.
+    """Run a task, and return its result. Whatever is None takes its default.
 
-    `finisher` is that of the `Context`, and `is_trained` says that a channel of the user's comes from a training.
-    `other` holds the s, x and options of the second condition in a comparison.
+    Args:
+        task: The task's name and its keys.
+        s, x, dt, options: As in `estimate`.
+        repeats: The s and x of trials that all had one stimulus.
+        finisher: That of the `Context`.
+        is_trained: Whether a channel of the user's is known to come from a training.
+        other: The s, x and options of the second condition in a comparison.
     """
-    task = _without_none(task)
-    first, source, given = _condition(task, s, x, dt, options)
-    second, other_source, _ = _condition(task, *other[:2], dt, other[2]) if other else (None, None, None)
-    settings, process, exact = first.settings, first.process, _own_channel(given)
-    name = settings.estimator.name
-    if exact is not None and (name == "mlpws" or (name == "pws" and _is_learned(exact, is_trained))):
-        settings = settings.changed(estimator=MlPwsOfUsersChannel())
-    if "channel" in given and settings.estimator.channel != ("learned" if exact is None else "exact"):
-        kind = "trained by mlpws" if exact is None else "your own"
-        raise MlpwsError(f"This channel is {kind}, which {Option('estimator', name)} cannot use.")
+    task, given = _without_none(task), _given(dt, options)
+    source = replace(_source(task, s, x, given, is_trained), repeats=repeats)
+    other_source = _source(task, other[0], other[1], _given(dt, other[2]), is_trained) if other else None
+    data = load_job(source, other_source)
 
-    log, loggers = RunLog(), users_loggers([Target.of(each) for each in several(given.get("logger"))])
-    data = load_job(
-        replace(first, settings=settings),
-        second and replace(second, settings=second.settings.changed(estimator=settings.estimator)),
-    )
-    if exact is not None:
-        data = _with_channel(data, exact)
-    if repeats is not None and isinstance(data, Dataset):
-        trials = repeats_from_arrays(*repeats, data, getattr(settings.dataset, "transform", None))
-        data = replace(data, repeats=lambda: trials)
+    log = RunLog()
+    loggers = users_loggers([Target.of(each) for each in several(given.get("logger"))])
     context = Context(Observers(log, loggers), given.get("progress", is_watched()), finisher=finisher)
-    with evaluating(exact):
-        outcome = run_task(data, settings, context)
+    with evaluating(source.channel):
+        outcome = run_task(data, source.settings, context)
     if "logger" in given:
         outcome.publish(loggers)
 
-    arguments = {argument_for(f"task.{key}"): value for key, value in task.items() if key != "name"} | given
-    sources = repr(source)
-    if second and other_source:
-        sources = ", ".join(
-            "(s, x)" if each.name == "arrays" else repr(each) for each in (source, other_source)
-        )
-        ours, theirs = (each.settings.dataset.model_dump(mode="json") for each in (first, second))
-        differing = {key: value for key, value in theirs.items() if ours.get(key) != value}
-        settings = settings.changed(task=settings.task.model_copy(update={"other": differing}))
-    call = f"mlpws.{TASKS[task['name']].function}({sources}{listed_arguments(arguments)})"
-    config = settings.as_config() | ({} if process is None else {"input": {"own": type(process).__name__}})
-    return replace(outcome, _origin=Origin(log, call, yaml.safe_dump(config, sort_keys=False)))
+    call = _call_text(task, given, [s, other[0]] if other else [s])
+    return replace(outcome, _origin=Origin(log, call, _config_text(source, other_source)))
 
 
-def _condition(
-    task: Mapping[str, Any], s: Any, x: Any, dt: float | None, options: Options
-) -> tuple[Condition, Data, dict[str, Any]]:
-    """With its source, and the arguments that were given."""
+def _given(dt: float | None, options: Options) -> dict[str, Any]:
+    """Return the arguments that the caller has set."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise MlpwsError(f"There is no option {min(unknown)}.")
+    return _without_none({"dt": checked_dt(dt), **options})
+
+
+def _source(task: Mapping[str, Any], s: Any, x: Any, given: Mapping[str, Any], is_trained: bool) -> Source:
+    """Check the arguments for one condition, and read its data unless they are read already or are simulated."""
     if isinstance(s, Data) != (x is None):
         raise MlpwsError("Give the arrays s and x, or just what mlpws.read or mlpws.simulate returned.")
-    given = _without_none({"dt": checked_dt(dt), **options})
-    source = s if isinstance(s, Data) else Data("arrays", {}, "s, x")
+    data = s if isinstance(s, Data) else Data("arrays", {}, "s, x")
     process = _own_process(given)
-    settings = JobSettings.checked(composed(_keys(task, source, given)), argument_for)
-    dataset, recording = settings.dataset, source._recording
-    if isinstance(dataset, Arrays):
-        covariates, group = given.get("given"), given.get("group")
-        recording = doses_in_arrays(s, x, dataset.dt, dataset.layout, group) if covariates is None else None
-        if recording is None and group is not None:
-            raise without_doses()
-        if recording is None:
-            recording = from_arrays(s, x, dataset.dt, dataset.transform, covariates, dataset.layout)
-            if not dataset.layout:
-                refuse_cells_as_steps(recording)
+    settings = JobSettings.checked(composed(_keys(task, data, given)), argument_for)
+    recording = data._recording
+    if isinstance(settings.dataset, Arrays):
+        recording = read_arrays(settings.dataset, s, x, given.get("given"), given.get("group"))
     elif given.keys() & _READERS_KEYS:
-        recording = read_recording(dataset, source._frame)
-    seed = settings.seed if source._seed is None else source._seed
-    return Condition(settings, seed, recording, process), source, given
+        recording = read_recording(settings.dataset, data._frame)
+    channel = _own_channel(given)
+    if "channel" in given:
+        settings = _for_channel(settings, channel, is_trained)
+    seed = settings.seed if data._seed is None else data._seed
+    return Source(settings, seed, recording, process, channel)
 
 
-def _with_channel(data: JobData, channel: Channel) -> Any:
-    if isinstance(data, Conditions):
-        return replace(data, a=_with_channel(data.a, channel), b=_with_channel(data.b, channel))
-    assert isinstance(data, Dataset)  # since a channel makes doses a stimulus in time
-    return replace(data, exact_channel=channel)
+def _for_channel(settings: JobSettings, own: Channel | None, is_trained: bool) -> JobSettings:
+    """Return settings whose estimator can use the given channel: the user's `own`, or else one that mlpws trained."""
+    name = settings.estimator.name
+    # Only a channel that was not learned may be reported as the exact one.
+    if own is not None and (name == "mlpws" or (name == "pws" and _is_learned(own, is_trained))):
+        settings = settings.changed(estimator=MlPwsOfUsersChannel())
+    if settings.estimator.channel != ("learned" if own is None else "exact"):
+        kind = "trained by mlpws" if own is None else "your own"
+        raise MlpwsError(f"This channel is {kind}, which {Option('estimator', name)} cannot use.")
+    return settings
 
 
-def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments as the command line's keys."""
-    is_assumed = source.name == "loop"  # whose trials come from its own controller, whichever law is named
-    if "input_model" in given and issubclass(DATASETS[source.name], Simulated) and not is_assumed:
+def _keys(task: Mapping[str, Any], data: Data, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Translate the arguments into the command line's keys."""
+    # The trials of `loop` come from its own controller whichever law is named, so there a law may be assumed.
+    if "input_model" in given and issubclass(DATASETS[data.name], Simulated) and data.name != "loop":
         raise MlpwsError(
             "A simulation knows the law that it was drawn from; give input_model to mlpws.simulate to draw "
             "from another, or pass its s and x to assume another."
@@ -197,26 +177,18 @@ def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> di
         for key in ("estimator", "model", "smc", "trainer", "rate_start", *TRAINER_PARTS)
         if key in given
     }
-    if not isinstance(keys.get("model", ""), str | Mapping):
+    if "model" in keys and not _is_choice(keys["model"]):
         keys["model"] = {"name": "custom", "network": keys["model"]}
-    keys["dataset"] = {**source._keys, **{key: given[key] for key in _DATASET_KEYS if key in given}}
-    keys["dataset"]["name"] = source.name
-    for key in ("given", "group") if source.name != "arrays" else ():
-        names = [given[key]] if isinstance(given.get(key), str) else given.get(key, [])
-        if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
-            raise MlpwsError(
-                f"With a file, {key} names its columns; to give an array, pass s and x as arrays too."
-            )
-        keys["dataset"] |= {key: names} if names else {}
-    keys |= {"task": task, "seed": given.get("seed", source._seed or 0)}
-    if isinstance(law := given.get("input_model", source._input), str | Mapping):
+    keys["dataset"] = _dataset_keys(data, given)
+    keys["task"] = task
+    keys["seed"] = given.get("seed", data._seed or 0)
+    law = given.get("input_model", data._input)
+    if _is_choice(law):
         keys["input"] = law
     if "particles" in given:
         smc = keys.get("smc", {})
-        keys["smc"] = {
-            **(smc if isinstance(smc, Mapping) else {"name": smc}),
-            "particles": given["particles"],
-        }
+        smc_keys = smc if isinstance(smc, Mapping) else {"name": smc}
+        keys["smc"] = {**smc_keys, "particles": given["particles"]}
     if trained := _trained_channels(given.get("channel")):
         keys["model"] = {"name": "given", "channels": trained}
     elif "channel" in given:
@@ -224,14 +196,61 @@ def _keys(task: Mapping[str, Any], source: Data, given: Mapping[str, Any]) -> di
     return keys
 
 
+def _dataset_keys(data: Data, given: Mapping[str, Any]) -> dict[str, Any]:
+    keys = {**data._keys, **{key: given[key] for key in _DATASET_KEYS if key in given}, "name": data.name}
+    if data.name == "arrays":  # whose covariates and groups are arrays too
+        return keys
+    for key in ("given", "group"):
+        names = given.get(key, [])
+        if isinstance(names, str):
+            names = [names]
+        if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+            raise MlpwsError(
+                f"With a file, {key} names its columns; to give an array, pass s and x as arrays too."
+            )
+        if names:
+            keys[key] = names
+    return keys
+
+
+def _call_text(task: Mapping[str, Any], given: Mapping[str, Any], stimuli: Sequence[Any]) -> str:
+    """Write out the call for the report. `stimuli` holds the argument `s` of each condition."""
+    arrays = "s, x" if len(stimuli) == 1 else "(s, x)"
+    sources = ", ".join(repr(each) if isinstance(each, Data) else arrays for each in stimuli)
+    arguments = {argument_for(f"task.{key}"): value for key, value in task.items() if key != "name"}
+    return f"mlpws.{TASKS[task['name']].function}({sources}{listed_arguments({**arguments, **given})})"
+
+
+def _config_text(source: Source, other: Source | None) -> str:
+    """Write out the settings as the config.yaml that the command line would have stored."""
+    settings = source.settings
+    if other:
+        ours, theirs = (each.settings.dataset.model_dump(mode="json") for each in (source, other))
+        differing = {key: value for key, value in theirs.items() if ours.get(key) != value}
+        settings = settings.changed(task=settings.task.model_copy(update={"other": differing}))
+    config = settings.as_config()
+    if source.process is not None:
+        config["input"] = {"own": type(source.process).__name__}
+    return yaml.safe_dump(config, sort_keys=False)
+
+
+def _is_choice(argument: Any) -> bool:
+    """Whether an argument names a built-in part, and is no object of the user's."""
+    return isinstance(argument, str | Mapping)
+
+
 def _trained_channels(channel: Any) -> tuple[TrainedChannel, ...]:
-    """Empty unless mlpws trained them all. A bare network still knows its owner, and so its training trials."""
+    """Return the channels in the argument `channel` if mlpws trained them all, and otherwise none.
+
+    A bare network still knows its owner, and so its training trials.
+    """
     channels = channel if isinstance(channel, Sequence) else [channel]
     owners: tuple[Any, ...] = tuple(getattr(each, "owner", each) for each in channels)
     return owners if all(isinstance(each, TrainedChannel) for each in owners) else ()
 
 
 def _own_channel(given: Mapping[str, Any]) -> Channel | None:
+    """Return the argument `channel` if it is the user's own."""
     if "channel" not in given or _trained_channels(given["channel"]):
         return None
     require_members(
@@ -241,7 +260,8 @@ def _own_channel(given: Mapping[str, Any]) -> Channel | None:
 
 
 def _own_process(given: Mapping[str, Any]) -> InputProcess | None:
-    if isinstance(given.get("input_model", ""), str | Mapping):
+    """Return the argument `input_model` if it is the user's own law."""
+    if "input_model" not in given or _is_choice(given["input_model"]):
         return None
     name = f"input_model is a {type(given['input_model']).__name__}, which"
     require_members(name, given["input_model"], "dimension", "start")

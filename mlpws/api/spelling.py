@@ -1,10 +1,15 @@
-"""How Python spells an option."""
+"""How Python spells options and calls, for messages and reports."""
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
 from mlpws.core.options import Option
+from mlpws.settings.targets import name_of
 from mlpws.settings.tasks import TASKS
 
+_LONGEST_NAMES = 200  # characters of a list of columns that is still written out
+# The command line's keys whose argument has another name.
 _RENAMED = {
     "task.length": "trial_length",
     "task.particles": "search_particles",
@@ -15,21 +20,40 @@ _RENAMED = {
 
 
 def argument_for(key: str) -> str:
-    """The keys of the dataset and the task are arguments of their own."""
-    group, dot, rest = key.partition(".")
+    """Return the argument for a dotted key. The keys of the dataset and the task are arguments of their own."""
+    group, _, rest = key.partition(".")
     if key in _RENAMED or not rest:
         return _RENAMED.get(key, key)
-    return rest if group in ("dataset", "task") else _RENAMED.get(group, group) + dot + rest
+    if group in ("dataset", "task"):
+        return rest
+    return f"{_RENAMED.get(group, group)}.{rest}"
 
 
 def in_python(option: Option) -> str:
+    """Spell an option as a caller would type it, such as `model={"output": "auto"}`."""
     if option.key == "task":
         return f"mlpws.{TASKS[option.value].function}"
     name, _, inner = argument_for(option.key).partition(".")
-    value = option.value
-    literal = (
-        "..." if value in (None, ...) else json.dumps(value) if isinstance(value, str | list) else repr(value)
-    )
     if inner:
-        return f'{name}={{"{inner}": {literal}}}'
-    return name if value is None else f"{name}={literal}"
+        return f'{name}={{"{inner}": {_literal(option.value)}}}'
+    return name if option.value is None else f"{name}={_literal(option.value)}"
+
+
+def listed_arguments(arguments: Mapping[str, Any]) -> str:
+    """Write out the keyword arguments that are not None, each after a comma."""
+    return "".join(f", {key}={_shown(key, value)}" for key, value in arguments.items() if value is not None)
+
+
+def _literal(value: Any) -> str:
+    if value in (None, ...):
+        return "..."
+    return json.dumps(value) if isinstance(value, str | list) else repr(value)
+
+
+def _shown(key: str, value: Any) -> str:
+    """Arrays of covariates and groups stand by the name of their argument, as s and x do."""
+    text = name_of(value) if isinstance(value, type) else repr(value)
+    if key not in ("given", "group"):
+        return text
+    names_columns = isinstance(value, str) or text.startswith(("['", "('"))
+    return text if names_columns and len(text) < _LONGEST_NAMES else key

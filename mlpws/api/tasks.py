@@ -1,4 +1,4 @@
-"""One function for each task of the command line."""
+"""`estimate`, and the tasks that train a channel or sample from one. Each is also a task of the command line."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
@@ -55,7 +55,7 @@ def estimate(
     Args:
         s, x: NumPy, torch or pandas data: `[time]`, `[trial, time]`, `[trial, time, feature]`, or a list of
             trials. pynapple, neo and xarray objects keep their clocks, and `x` may be spike times in seconds.
-            `s` may be one dose for each trial, a number or a label; docs/doses.md explains those.
+            `s` may be one dose for each trial, a number or a label; docs/tutorials/doses.md explains those.
             Or `s` alone, as `read` or `simulate` returned it.
         dt: Seconds a step, or a `timedelta`. Without it or a clock, the rate is per step. Data with a finer
             clock of their own are averaged into steps this long.
@@ -100,7 +100,7 @@ def estimate(
         >>> round(result.rate_bits, -1), result.time_unit
         (50.0, 's')
     """
-    arguments = locals()
+    arguments = locals()  # the other tasks take the same options as keywords, so `Options` lists them
     options: Any = {name: arguments[name] for name in Options.__annotations__}
     return run({"name": "estimate"}, s, x, dt, options, finisher=finisher)
 
@@ -259,13 +259,15 @@ def cell_rates(
         >>> list(rates.cells), round(rates.redundancy, 1)
         (['1', '2'], 0.4)
     """
-    task: dict[str, Any] = {
+    task = {
         "name": "cells",
         "hidden_size": hidden_size,
         "max_epochs": max_epochs,
         "validation": validation,
+        "sizes": sizes,
+        "subsets": subsets,
     }
-    return run(task | {"sizes": sizes, "subsets": subsets}, s, x, dt, options, repeats, finisher)
+    return run(task, s, x, dt, options, repeats, finisher)
 
 
 def validate(

@@ -10,18 +10,14 @@ from omegaconf import OmegaConf
 from mlpws.api.finishing import finisher
 from mlpws.cli.launch import command_line
 from mlpws.cli.sweeps.directory import SweepDirectory
-from mlpws.core.errors import MlpwsError
 from mlpws.io.context import Context
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
-from mlpws.problems.jobs import Condition, JobData, load_job
-from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.plan import load_dataset
-from mlpws.problems.series.planning.splits import FOLDS_IF_LONG
-from mlpws.questions.dispatch import run_task
+from mlpws.problems.problem import JobData, Source
+from mlpws.questions.dispatch import load_job, run_task
 from mlpws.runtime.resuming.attempt import Attempt
 from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.runtime.resuming.identity import job_identity
@@ -31,16 +27,15 @@ from mlpws.settings.trainer import several
 
 
 def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:
-    """Returns the validation loss of the channel, if one was trained."""
+    """Run a job unless it has finished already, and return the validation loss of its channel if it trained one.
+
+    `config` is the settings as Hydra composed them, and `in_search` says that a search over hyperparameters asks.
+    """
     started = time.perf_counter()
     other = settings.other_condition()
-    data = load_job(Condition(settings, settings.seed), Condition(other, settings.seed) if other else None)
-    # A long recording can spare a part that no search sees.
-    if in_search and isinstance(data, Dataset) and len(data.folds) == FOLDS_IF_LONG:
-        single = settings.dataset.model_copy(update={"cross_fit": False})
-        data = load_dataset(single, settings.input, settings.seed)
-    if in_search:
-        _check_searchable(settings, data)
+    data = load_job(
+        Source(settings, settings.seed), Source(other, settings.seed) if other else None, in_search
+    )
     attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))
     if attempt.recall():
         print(f"Finished already: {' '.join(attempt.status.overrides)} ({attempt.directory})", flush=True)
@@ -53,8 +48,10 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
 def _run(
     settings: RunSettings, config: dict[str, Any], data: JobData, attempt: Attempt, started: float
 ) -> None:
+    """Answer the task, hand the result to the files and the loggers, and print its summary."""
     directory, overrides = attempt.directory, attempt.status.overrides
-    name, config_text = " ".join(overrides) or "default", OmegaConf.to_yaml(config)
+    name = " ".join(overrides) or "default"
+    config_text = OmegaConf.to_yaml(config)
     files = RunDirectory(attempt, settings.saved_model_files)
     files.write_config(config_text)
     observers: list[Observer] = [files, users_loggers(several(settings.logger.own))]
@@ -77,29 +74,10 @@ def _run(
         outcome = run_task(data, settings, context)
         outcome.publish(context.observer)
         seconds = time.perf_counter() - started
-        rows = [
-            *outcome.rows(),
-            (
-                "Time",
-                f"{seconds:.0f} s, with the filter on {usable_cores()} core(s)"
-                if isinstance(data, Dataset)
-                else f"{seconds:.0f} s",
-            ),
-        ]
+        rows = [*outcome.rows(), ("Time", f"{seconds:.0f} s, on up to {usable_cores()} core(s)")]
         title = f"{settings.estimator.name} on {data_label(data.name, data.simulated)}"
-        title += f" ({name})" if attempt.sweep else ""
+        if attempt.sweep:
+            title += f" ({name})"
         files.write_report(title, rows, command_line(overrides), config_text)
         attempt.finish(outcome.val_loss)
     print(format_rows(title, [*rows, ("Files", f"{directory} (open report.html)")]), flush=True)
-
-
-def _check_searchable(settings: RunSettings, data: JobData) -> None:
-    if not (settings.trains_channel and isinstance(data, Dataset)):
-        raise MlpwsError(
-            "A search minimises a channel's validation loss, so it needs estimator=mlpws and a model to train."
-        )
-    if len(data.folds) > 1:
-        raise MlpwsError(
-            "These data are cross-fitted, so a search would choose on trials that are scored later; "
-            "set dataset.cross_fit=false, both for the search and for the estimate."
-        )

@@ -1,1 +1,1 @@
-"""The kinds of data that mlpws estimates on. Each has a folder with its own `plan`, `fit` and `score`."""
+"""The kinds of data that mlpws estimates on. Each has a folder with its own `problem`, `plan`, `fit` and `score`."""

@@ -1,1 +1,1 @@
-"""What a run can be asked to do with its dataset. Each task is a module with a `run` that returns its result."""
+"""What a job can be asked to do with its data. Each question has a `run`, which `dispatch` calls for its result."""

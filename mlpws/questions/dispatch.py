@@ -1,15 +1,20 @@
-"""The one function that the command line and the Python API both call."""
+"""The two steps of every job, on the command line and in Python: `load_job`, and then `run_task`.
 
-from collections.abc import Callable
+This is the one place that decides which kind of problem the data are, and which code answers the job's task.
+"""
 
+from dataclasses import replace
+from typing import assert_never
+
+from mlpws.core.errors import MlpwsError, explaining_memory
 from mlpws.io.context import Context
 from mlpws.io.results.outcome import Outcome
-from mlpws.problems.conditions import Conditions
-from mlpws.problems.jobs import JobData
-from mlpws.problems.series.checks.users_parts import check_users_parts
-from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.summarising import check_scorable
-from mlpws.questions import estimate, fit, generate
+from mlpws.problems.doses.problem import DoseProblem
+from mlpws.problems.mechanisms.problem import NetworkProblem
+from mlpws.problems.problem import JobData, Problem, Source, unsearchable
+from mlpws.problems.reading import read_recording
+from mlpws.problems.series.problem import SeriesProblem, trials_of
+from mlpws.questions import fit, generate
 from mlpws.questions.capacity import run as capacity
 from mlpws.questions.cells import rates, validate
 from mlpws.questions.compare import run as compare
@@ -17,29 +22,83 @@ from mlpws.questions.decode import run as decode
 from mlpws.questions.learning_curve import run as learning_curve
 from mlpws.runtime.torch_state import plain_modes
 from mlpws.runtime.workers import claimed_cores
+from mlpws.settings import tasks
 from mlpws.settings.run import JobSettings
 
-_TASKS: dict[str, Callable[..., Outcome]] = {
-    "estimate": estimate.run,
-    "fit": fit.run,
-    "generate": generate.run,
-    "validate": validate.run,
-    "cells": rates.run,
-    "capacity": capacity.run,
-    "compare": compare.run,
-    "learning_curve": learning_curve.run,
-    "decode": decode.run,
-}
+# The first kind that accepts a source gets it.
+KINDS: tuple[type[Problem], ...] = (
+    DoseProblem,
+    NetworkProblem,
+    SeriesProblem,
+)
 
 
+def kind_of(source: Source) -> type[Problem]:
+    """Return the kind of problem of a source that has been read."""
+    return next(kind for kind in KINDS if kind.accepts(source))
+
+
+@explaining_memory()
+@plain_modes()
+@claimed_cores()
+def load_job(source: Source, other: Source | None = None, for_search: bool = False) -> JobData:
+    """Read or simulate the data of a job, and plan them.
+
+    Args:
+        source: Where the data come from.
+        other: The second condition of a comparison.
+        for_search: Whether the job is one of a search over hyperparameters.
+    """
+    source = _read(source)
+    kind = kind_of(source)
+    if other is None:
+        return JobData((kind.plan_for_search(source) if for_search else kind.plan(source),))
+    if for_search:
+        raise unsearchable()
+    other = _read(other)
+    if type(source.recording) is not type(other.recording):
+        raise MlpwsError(
+            "The conditions are of different kinds; compare doses with doses, a recording with a recording, or a "
+            "simulation with a simulation."
+        )
+    return kind.on_equal_terms(source, other, lambda each: kind_of(each).plan(each))
+
+
+def _read(source: Source) -> Source:
+    if source.recording is None:
+        source = replace(source, recording=read_recording(source.settings.dataset))
+    return kind_of(source).adapted(source)
+
+
+@plain_modes()
+@claimed_cores()
 def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
+    """Check the settings against the data, and answer the task that they name."""
     settings.check_combination()
-    parts = (data.a, data.b) if isinstance(data, Conditions) else (data,)
-    in_time = [each for each in parts if isinstance(each, Dataset)]
-    for each in in_time:
-        settings.check_conditioning(has_covariates=bool(each.covariates))
-        check_scorable(each, settings)
-    with plain_modes(), claimed_cores():
-        for each in in_time:
-            check_users_parts(each, settings)
-        return _TASKS[settings.task.name](data, settings, settings.task, context)
+    for each in data.problems:
+        each.check(settings)
+    problem = data.problems[0]
+    answer = problem.own_answer(settings, context)
+    if answer is not None:
+        return answer
+    task = settings.task
+    match task:
+        case tasks.EstimateTask():
+            return problem.estimate(settings, context)
+        case tasks.CompareTask():
+            return compare.run(data, settings, task, context)
+        case tasks.LearningCurveTask():
+            return learning_curve.run(problem, settings, task, context)
+        case tasks.FitTask():
+            return fit.run(trials_of(problem), settings, context)
+        case tasks.GenerateTask():
+            return generate.run(trials_of(problem), settings, task, context)
+        case tasks.CapacityTask():
+            return capacity.run(trials_of(problem), settings, task, context)
+        case tasks.DecodeTask():
+            return decode.run(trials_of(problem), settings, task, context)
+        case tasks.CellsTask():
+            return rates.run(trials_of(problem), settings, task, context)
+        case tasks.ValidateTask():
+            return validate.run(trials_of(problem), settings, task, context)
+    assert_never(task)

@@ -18,7 +18,7 @@ from mlpws.problems.series.fitting.input_law import InputLaw, input_law
 from mlpws.problems.series.scores import LearnedChannels
 from mlpws.problems.series.scoring.marginalisation import marginalise
 from mlpws.problems.series.summarising import check_scorable, summarise
-from mlpws.questions.channel_source import obtain_channel
+from mlpws.questions.fit import obtain_channel
 from mlpws.runtime import seeds
 from mlpws.settings.estimators import MlPwsOfUsersChannel
 from mlpws.settings.inputs import FittedInput
@@ -26,10 +26,11 @@ from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.smc import LearnedSmc
 from mlpws.settings.tasks import GenerateTask, Sampling
 
-_VALIDATION_TRIALS = 256
+_MOST_VALIDATION_TRIALS = 256  # to generate for choosing the filter
 
 
 def run(data: Dataset, settings: JobSettings, task: GenerateTask, context: Context) -> Estimate:
+    """Estimate the information of the channel itself, on its responses to fresh draws of the dataset's input."""
     stimulus = experiment_stimulus(data, settings.seed)
     generator = Generator.of(data, settings, task, context)
     return generator.information(stimulus, task.trials or len(data.test), "generated")
@@ -37,8 +38,10 @@ def run(data: Dataset, settings: JobSettings, task: GenerateTask, context: Conte
 
 @dataclass(frozen=True)
 class Stimulus:
+    """An input to draw trials from."""
+
     process: InputProcess
-    hold: float = 1.0
+    hold: float = 1.0  # steps a frame
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Generator:
     source: Dataset  # whose windows the generated trials resemble
     method: Method
     context: Context
-    length: int | None
+    length: int | None  # of a trial; None takes the source's
     channel: Channel
     learned: LearnedChannels | None  # None for an exact channel
     training_seconds: float = 0.0
@@ -56,22 +59,25 @@ class Generator:
 
     @classmethod
     def of(cls, data: Dataset, method: Method, task: Sampling, context: Context) -> "Generator":
+        """Make the generator of the channel that `method` names, and train that if need be."""
         started = time.perf_counter()
         channel, learned = obtain_channel(data, method, context)
         seconds = time.perf_counter() - started if method.trains_channel else 0.0
         return cls(data, method, context, task.length, channel, learned, seconds)
 
     def information(self, stimulus: Stimulus, count: int, purpose: str) -> Estimate:
-        """Runs with the same `purpose` share their random numbers, which makes their differences precise."""
-        started, learned = time.perf_counter(), self.learned
+        """Estimate the information in `count` generated trials.
+
+        Calls with the same `purpose` share their random numbers, which makes their differences precise.
+        """
+        started = time.perf_counter()
+        learned = self.learned
         method = self.method.changed(seed=seeds.torch_seed(self.method.seed, purpose))
         data = self._generated(stimulus, count, method.seed)
         findings = _left_out(count - len(data.test), count)
-        law = InputLaw(
-            [stimulus.process],
-            "none" if learned or isinstance(method.estimator, MlPwsOfUsersChannel) else "strict",
-            findings,
-        )
+        # What a learned channel conveys is no bound on what the real system does.
+        is_true_channel = not (learned or isinstance(method.estimator, MlPwsOfUsersChannel))
+        law = InputLaw([stimulus.process], "strict" if is_true_channel else "none", findings)
         context = self.context.apart("learned" if learned else "exact")
         check_scorable(data, method)
         check_scheme(data, method)
@@ -88,7 +94,9 @@ class Generator:
         )
 
     def _generated(self, stimulus: Stimulus, count: int, seed: int) -> Dataset:
-        template, spare = self.source.folds[0].test, int(self.runaway_share * count)
+        """Draw `count` test trials, less any that ran away, and further trials on which to choose the filter."""
+        template = self.source.folds[0].test
+        spare = int(self.runaway_share * count)
         steps = template.warmup + (self.length or template.length)
 
         def draw(part: str, size: int) -> Trials:
@@ -99,7 +107,7 @@ class Generator:
             return replace(trials, warmup=template.warmup)
 
         test = draw("test", count)
-        validation = draw("validation", min(max(count // 4, 16), _VALIDATION_TRIALS))
+        validation = draw("validation", min(max(count // 4, 16), _MOST_VALIDATION_TRIALS))
         # Only a learned proposal needs training trials.
         train = draw("train", count) if isinstance(self.method.smc, LearnedSmc) else validation
         split = Split(train, validation, test)
@@ -114,18 +122,21 @@ class Generator:
 
 
 def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:
-    """The dataset's input: as declared, whatever was recorded, or else a fitted AR process or Markov chain."""
+    """Return the dataset's input: the declared law, whatever was recorded, or a fitted AR process or Markov chain."""
     process = (
         input_law(data, seed, is_plain=True).processes[0]
         if isinstance(data.input, FittedInput)
         else data.input
     )
-    if process.dimension != (features := data.test.s.shape[2]):
+    features = data.test.s.shape[2]
+    if process.dimension != features:
         raise MlpwsError(f"The input has {process.dimension} feature(s), and the channel takes {features}.")
     return Stimulus(process, data.hold)
 
 
 def _left_out(runaways: int, trials: int) -> list[Finding]:
-    cause = f"The model ran away in {runaways} of {trials} trials, which were left out"
+    if not runaways:
+        return []
+    cause = f"Fed its own responses, the model ran away in {runaways} of {trials} trials, which were left out"
     remedy = "train it on a broader stimulus to be sure of this input"
-    return [Finding("runaway", cause, remedy, {"runaways": runaways, "of": trials})] if runaways else []
+    return [Finding("runaway", cause, remedy, {"runaways": runaways, "of": trials})]

@@ -1,4 +1,7 @@
-"""From several models' evidence for each dose to one score, f(dose, x) = q(dose | x) / p(dose)."""
+"""From several models' evidence for each dose to one score, f(dose, x) = q(dose | x) / p(dose).
+
+A model's evidence is its ln Q(x | dose), `[cell, dose]`, up to a constant for each cell. The prior is p(dose).
+"""
 
 import numpy as np
 import scipy.optimize
@@ -10,25 +13,29 @@ _LEAST_EVIDENCE = -16.0  # ln of a likelihood ratio, beyond which no model is be
 
 
 def evidence(logits: Floats, counts: Floats) -> Floats:
-    """ln Q(x | dose) less that of the likeliest dose, from a posterior that was fitted to so many cells of each."""
+    """Return ln Q(x | dose) less that of the likeliest dose, from a posterior that saw `counts` cells of each."""
     logs = logits - np.log(counts)
     return np.asarray((logs - logs.max(axis=1, keepdims=True)).clip(min=_LEAST_EVIDENCE))
 
 
 def posterior(evidence: Floats, prior: Floats) -> Floats:
-    """q(dose | x), `[cell, dose]`, by Bayes's rule."""
+    """Return q(dose | x), `[cell, dose]`, by Bayes's rule."""
     chances = prior * np.exp(evidence - evidence.max(axis=1, keepdims=True))
     return np.asarray((1 - _FLOOR) * chances / chances.sum(axis=1, keepdims=True) + _FLOOR * prior)
 
 
 def cell_information(evidence: Floats, dose: Integers, prior: Floats) -> Floats:
-    """ln f of each cell's own dose. Its mean is a lower bound, since the mean of f over the prior is 1."""
+    """Return ln f of each cell's own dose. Its mean is a lower bound, since the mean of f over the prior is 1."""
     return np.log(posterior(evidence, prior)[np.arange(len(dose)), dose] / prior[dose])
 
 
 def best_powers(members: Floats, dose: Integers, prior: Floats) -> Floats:
-    """The power of each model's `[model, cell, dose]` evidence that gives held-out cells the highest bound."""
-    stack, cells = np.ascontiguousarray(members.mT), np.arange(len(dose))
+    """Return the power of each model's Q that gives held-out cells the highest bound.
+
+    `members` is the evidence of all the models, `[model, cell, dose]`.
+    """
+    stack = np.ascontiguousarray(members.mT)
+    cells = np.arange(len(dose))
     own = members[:, cells, dose]
 
     def loss(powers: Floats) -> tuple[float, Floats]:
@@ -40,6 +47,7 @@ def best_powers(members: Floats, dose: Integers, prior: Floats) -> Floats:
         slopes = own - np.einsum("mdc,dc->mc", stack, chances)
         return -float(np.log(floored).mean()), -slopes @ (kept / floored) / len(dose)
 
-    start, bounds = np.full(len(members), 0.7 / len(members)), [(0, 4)] * len(members)
+    start = np.full(len(members), 0.7 / len(members))
+    bounds = [(0, 4)] * len(members)
     found = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4)
     return np.asarray(found.x)

@@ -5,24 +5,30 @@ import numpy as np
 from mlpws.core.arrays import Floats, Integers
 from mlpws.problems.doses.blending import cell_information, posterior
 
-_ROUNDS, _TOLERANCE = 200, 1e-6
+_MOST_ROUNDS = 200  # of the iteration
+_TOLERANCE = 1e-6  # nats; a round that gains less ends it
 
 
 def best_distribution(evidence: Floats, dose: Integers) -> Floats:
-    """Each round raises a dose's probability by e to the power of the information that its cells carry."""
+    """Return the distribution of the doses under which these cells convey the most.
+
+    Each round multiplies a dose's probability by e to the power of the information that its cells carry.
+    """
     counts = np.bincount(dose, minlength=evidence.shape[1])
-    prior, reached = np.full(len(counts), 1 / len(counts)), -np.inf
-    for _ in range(_ROUNDS):
+    prior = np.full(len(counts), 1 / len(counts))
+    reached = -np.inf
+    for _ in range(_MOST_ROUNDS):
         gains = np.bincount(dose, cell_information(evidence, dose, prior), len(counts)) / counts.clip(min=1)
         if prior @ gains < reached + _TOLERANCE:
             break
-        reached, prior = prior @ gains, prior * np.exp(gains)
+        reached = prior @ gains
+        prior = prior * np.exp(gains)
         prior /= prior.sum()
     return prior
 
 
 def weighted_information(evidence: Floats, dose: Integers, priors: Floats) -> tuple[Floats, Floats]:
-    """Values whose mean bounds the information at a distribution of the doses, and that distribution.
+    """Return values whose mean bounds the information at a distribution of the doses, and that distribution.
 
     `priors` is `[cell, dose]`: what was chosen for each cell without it. Each fold bounds the information at its own
     choice, with its cells weighted to follow that, and no distribution gives more than the capacity.
@@ -36,7 +42,7 @@ def weighted_information(evidence: Floats, dose: Integers, priors: Floats) -> tu
 
 
 def told_apart(evidence: Floats, dose: Integers) -> Floats:
-    """`[dose, dose]`: how often a cell is assigned rightly between two equally likely doses. Chance is a half."""
+    """Return how often a cell is assigned rightly between two equally likely doses, `[dose, dose]`. Chance is 0.5."""
     own = evidence[np.arange(len(dose)), dose][:, None]
     wins = (own > evidence) + 0.5 * (own == evidence)
     rates = np.array([wins[dose == each].mean(axis=0) for each in range(evidence.shape[1])])

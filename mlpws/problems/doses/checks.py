@@ -1,4 +1,4 @@
-"""What an estimate over doses says about its gaps, and about itself."""
+"""The findings of an estimate over doses: about its own numbers, and about gaps (missing readings) in the cells."""
 
 from collections.abc import Iterator
 
@@ -15,18 +15,21 @@ _LEAST_EXPECTED = 5  # cells in an entry of a table, for a chi-squared test to h
 
 
 def dose_verdicts(result: Record, groups: Integers) -> Iterator[Finding]:
-    if (count := len(np.unique(groups))) < POLICY.fewest_groups:
+    """Warn of an error that rests on few groups, and note a result that is no more than chance."""
+    count = len(np.unique(groups))
+    if count < POLICY.fewest_groups:
         cause = f"The error rests on only {count} groups of cells, and is itself uncertain"
         yield Finding("few_groups", cause, "record more wells or fields", {"groups": count})
     if result.mi <= 2 * result.mi_stderr:
         cause = (
-            "No model told the doses apart. As a lower bound can be zero or negative, the cells still might"
+            "No model told the doses apart. That does not show that the cells cannot, "
+            "since a lower bound can be zero or negative"
         )
         yield Finding("nothing_found", cause, is_note=True)
 
 
 def gap_findings(cells: DoseCells) -> Iterator[Finding]:
-    """Says how many cells have gaps, and warns if those depend on the dose."""
+    """Say how many cells have gaps, and warn if those depend on the dose."""
     count = int((~cells.is_whole).sum())
     if not count:
         return
@@ -40,11 +43,12 @@ def gap_findings(cells: DoseCells) -> Iterator[Finding]:
 
 
 def _dependence(cells: DoseCells) -> Iterator[Finding]:
-    """Tests whether a reading is missing, and how many are, each against the dose."""
+    """Warn if the dose bears on whether any one reading is missing, or on how many are, by chi-squared tests."""
     gaps = np.isnan(cells.x).reshape(len(cells), -1)
     number = gaps.sum(axis=1)
     tried = np.column_stack([gaps, number > 0, number > np.median(number)])
-    counts, overall = cells.counts[:, None], tried.mean(axis=0)
+    counts = cells.counts[:, None]
+    overall = tried.mean(axis=0)
     is_testable = np.minimum(overall, 1 - overall) * counts.mean() >= _LEAST_EXPECTED
     if not is_testable.any():
         return
@@ -58,7 +62,7 @@ def _dependence(cells: DoseCells) -> Iterator[Finding]:
         f"{shares[k]:.0%} at {dose_name(cells.doses[k])}" for k in (shares.argmin(), shares.argmax())
     )
     cause = (
-        f"The gaps depend on the dose (of the readings, they take from {least} to {most}), "
+        f"The gaps depend on the dose (the share of missing readings goes from {least} to {most}), "
         "so part of the result may be told by the gaps and not by the response"
     )
     remedy = "find out why readings are lost, since the cells that remain may be a selection"

@@ -16,7 +16,9 @@ from mlpws.runtime.resuming.status import RESULT_FILE
 
 
 def read_dose_estimate(files: SavedFiles) -> DoseEstimate:
-    main, (doses, told_apart) = read_estimate(files), _matrix(files, "told_apart")
+    """Read back what a `DoseEstimate` or a `DoseCapacity` stored."""
+    main = read_estimate(files)
+    doses, told_apart = _matrix(files, "told_apart")
     if not main.is_capacity:
         counts = [round(share * main.n_trials) for share in (main.doses or {}).values()]
         return DoseEstimate.extending(main, [], _cells=_cells(doses, counts), _told_apart=told_apart)
@@ -32,8 +34,10 @@ def read_dose_estimate(files: SavedFiles) -> DoseEstimate:
 
 
 def read_dose_decoding(files: SavedFiles) -> DoseDecoding:
-    stored, (doses, confusion) = files.summary("decoding"), _matrix(files, "confusion")
-    if "findings" not in stored:
+    """Read back what `DoseDecoding.publish` stored."""
+    stored = files.summary("decoding")
+    doses, confusion = _matrix(files, "confusion")
+    if "findings" not in stored:  # release 0.4 kept these only in its report
         stored |= OldReport.of(files).shared_fields()
     decoded = None
     if files.has("decoded.csv"):
@@ -49,7 +53,9 @@ def read_dose_decoding(files: SavedFiles) -> DoseDecoding:
 
 
 def _experiment(files: SavedFiles, main: Estimate) -> Estimate:
-    if (part := files.within("experiment")).has(RESULT_FILE):
+    """Read the estimate at the experiment's own shares, of which release 0.4 kept only two numbers."""
+    part = files.within("experiment")
+    if part.has(RESULT_FILE):
         return read_dose_estimate(part)
     stored = files.summary("capacity")
     bits, stderr = (stored[name] * BITS_PER_NAT for name in ("experiment_mi", "experiment_mi_stderr"))
@@ -68,5 +74,5 @@ def _matrix(files: SavedFiles, name: str) -> tuple[tuple[Dose, ...], Floats]:
 
 
 def _cells(doses: tuple[Dose, ...], counts: list[int]) -> DoseCells:
-    """So many cells of each dose, without their responses, which are not stored with a result."""
+    """Return so many cells of each dose, without their responses, which are not stored with a result."""
     return DoseCells(doses, np.repeat(np.arange(len(doses)), counts), np.zeros((sum(counts), 0, 0)))

@@ -17,30 +17,30 @@ from mlpws.runtime import seeds
 
 @dataclass(frozen=True)
 class DoseDataset:
-    """What stands in for a `Dataset` where the stimulus has one value a trial."""
+    """Cells with their doses, dealt to folds."""
 
     name: str
     cells: DoseCells
-    fold: Integers  # [cell]; the one that tests it
+    fold: Integers  # [cell]; the fold that tests it
     may_train: Flags  # [cell]; all, unless the amount of training data is being varied
-    mixing: Floats | None = None  # [dose, dose]; where some doses cannot be told from their groups
-    simulated = False
+    # [dose, dose]; where some doses cannot be told from their groups. `grouping/confounding.py` explains it.
+    mixing: Floats | None = None
 
     @property
     def folds(self) -> list[int]:
         return np.unique(self.fold).tolist()
 
     def unseen_by(self, folds: list[int]) -> DoseCells:
-        """The cells to learn from, for a model that these folds test."""
+        """Return the cells to learn from, for a model that these folds test."""
         return self.cells[self.may_train & ~np.isin(self.fold, folds)]
 
     def creditable(self, evidence: Floats) -> Floats:
-        """The evidence for each dose, `[cell, dose]`, less what may come from its group or from a drift."""
+        """Return the evidence for each dose, `[cell, dose]`, less what may come from its group or from a drift."""
         if self.mixing is None:
             return evidence
         return np.column_stack([scipy.special.logsumexp(evidence, axis=1, b=row) for row in self.mixing])
 
-    def digest(self, with_repeats: bool = False) -> str:
+    def digest(self) -> str:
         cells = self.cells
         return digest(
             cells.doses,
@@ -55,7 +55,7 @@ class DoseDataset:
 
 
 def planned_doses(name: str, cells: DoseCells, seed: int) -> DoseDataset:
-    """The cells in folds that part no group, whether the user named it or the cells show it."""
+    """Deal the cells to folds that part no group, whether the user named it or the cells show it."""
     _require_enough(cells)
     cells, mixing = grouped(cells, seeds.generator(seed, "groups"))
     _require_distinct(cells)
@@ -64,36 +64,42 @@ def planned_doses(name: str, cells: DoseCells, seed: int) -> DoseDataset:
 
 
 def dealt(dose: Integers, groups: Integers, folds: int, rng: np.random.Generator) -> Integers:
-    """Each cell's fold. Groups come in random order, so rows that are sorted by dose or by time do no harm."""
+    """Return each cell's fold. Groups come in random order, so rows that are sorted by dose or time do no harm."""
     _, group = np.unique(groups, return_inverse=True)
-    holds = np.zeros((group.max() + 1, dose.max() + 1))
+    holds = np.zeros((group.max() + 1, dose.max() + 1))  # [group, dose]; its cells of that dose
     np.add.at(holds, (group, dose), 1)
-    order, fold = rng.permutation(len(holds)), np.empty(len(holds), np.int64)
-    if len(holds) == len(dose):
-        fold[order[np.argsort(holds[order].argmax(axis=1), kind="stable")]] = np.arange(len(dose)) % folds
+    order = rng.permutation(len(holds))
+    fold = np.empty(len(holds), np.int64)
+    if len(holds) == len(dose):  # single cells are dealt in turn, dose by dose
+        by_dose = order[np.argsort(holds[order].argmax(axis=1), kind="stable")]
+        fold[by_dose] = np.arange(len(dose)) % folds
         return fold[group]
     holds /= holds.sum(axis=0).clip(min=1)
     filled = np.zeros((folds, holds.shape[1]))
     for each in order:
-        # Where its own doses are scarcest, and of those the emptiest.
+        # A group goes to the fold where its own doses are scarcest, and of those to the emptiest.
         fold[each] = np.lexsort((filled.sum(axis=1), filled @ holds[each]))[0]
         filled[fold[each]] += holds[each]
     return fold[group]
 
 
 def ranks_within_doses(dose: Integers, rng: np.random.Generator) -> Integers:
-    """Numbers the cells of each dose from 0, in random order."""
-    order, ranks = np.lexsort((rng.random(len(dose)), dose)), np.empty(len(dose), np.int64)
+    """Number the cells of each dose from 0, in random order."""
+    order = np.lexsort((rng.random(len(dose)), dose))
+    ranks = np.empty(len(dose), np.int64)
     ranks[order] = np.arange(len(dose)) - np.searchsorted(dose[order], dose[order])
     return ranks
 
 
 def _require_enough(cells: DoseCells) -> None:
-    names, counts = list(map(dose_name, cells.doses)), cells.counts
+    """Refuse cells that cannot fill the folds: too few doses, too few cells of one, or a dose in a single group."""
+    names = list(map(dose_name, cells.doses))
+    counts = cells.counts
     if len(names) < 2:
         raise MlpwsError(f"All cells have one dose only, {names[0]}; information needs two doses or more.")
-    if len(scarce := np.flatnonzero(counts < FEWEST_CELLS)):
-        others = f", and so have {len(scarce) - 1} more of the {len(names)} doses" * (len(scarce) > 1)
+    scarce = np.flatnonzero(counts < FEWEST_CELLS)
+    if len(scarce):
+        others = f", and so have {len(scarce) - 1} more of the {len(names)} doses" if len(scarce) > 1 else ""
         raise MlpwsError(
             f"The dose {names[scarce[0]]} has too few cells ({counts[scarce[0]]}, of at least {FEWEST_CELLS})"
             f"{others}; leave such doses out, or pool them with their neighbours."
@@ -107,6 +113,7 @@ def _require_enough(cells: DoseCells) -> None:
 
 
 def _require_distinct(cells: DoseCells) -> None:
+    """Refuse a dose that has a single group left, now that copies have joined their originals."""
     for index, dose in enumerate(cells.doses):
         if not np.ptp(cells.independent[cells.dose == index]):
             raise MlpwsError(

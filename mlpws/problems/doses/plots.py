@@ -18,23 +18,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NUMBERED = 12  # doses, whose matrix has room for its numbers
+_MOST_NUMBERED = 12  # doses of a matrix that still has room for its numbers
 
 
 def dose_figure(result: Record, cells: DoseCells) -> Figure:
+    """Draw the responses to each dose, and how the information grows as more of them is read."""
     from matplotlib import colormaps
 
     figure, (responses, growth) = panels(1, 2, size=(10, 3.8), widths=(6, 5))
     scale, label = dose_clock(result)
     times = scale * (np.arange(1, cells.x.shape[1] + 1) if cells.seconds is None else cells.seconds)
+    marker = "." if len(times) < 12 else ""
     for index, colour in enumerate(colormaps["viridis"](np.linspace(0, 0.9, len(cells.doses)))):
         own = cells.x[cells.dose == index, :, 0]
         is_read = ~np.isnan(own).all(axis=0)
         low, middle, high = np.nanquantile(own[:, is_read], [0.25, 0.5, 0.75], axis=0)
         name = literal(dose_name(cells.doses[index]))
-        responses.plot(times[is_read], middle, color=colour, marker="." * (len(times) < 12), label=name)
+        responses.plot(times[is_read], middle, color=colour, marker=marker, label=name)
         responses.fill_between(times[is_read], low, high, color=colour, alpha=0.15, lw=0)
-    responses.set(xlabel=label, ylabel=f"{'first ' * (cells.x.shape[2] > 1)}response (median and quartiles)")
+    shown = "first response" if cells.x.shape[2] > 1 else "response"
+    responses.set(xlabel=label, ylabel=f"{shown} (median and quartiles)")
     responses.locator_params("x", integer=True)
     columns = 1 + len(cells.doses) // 14
     responses.legend(
@@ -49,6 +52,7 @@ def dose_figure(result: Record, cells: DoseCells) -> Figure:
 
 
 def dose_capacity_figure(result: Record, cells: DoseCells, told_apart: Floats) -> Figure:
+    """Draw the best distribution beside the experiment's, and which doses can be told apart."""
     figure, (shares, pairs) = panels(1, 2, size=(10.5, 4.3))
     places = np.arange(len(cells.doses))
     shares.bar(places - 0.2, cells.shares, 0.4, color=GREY, label="in the experiment")
@@ -75,6 +79,7 @@ def confusion_figure(confusion: Floats, doses: Sequence[Dose]) -> Figure:
 def _draw_matrix(
     axes: Axes, shares: Floats, rows: Sequence[Dose], columns: Sequence[Dose], lowest: float, label: str
 ) -> None:
+    """Draw `shares` as percentages, in colours that run from the share `lowest` to 1. NaN stays blank."""
     mesh = axes.pcolormesh(
         *(np.arange(len(each) + 1) - 0.5 for each in (columns, rows)),
         100 * shares,
@@ -82,11 +87,11 @@ def _draw_matrix(
         vmin=100 * lowest,
         vmax=100,
     )
-    for row, column in np.argwhere(np.isfinite(shares)) if len(rows) <= _MOST_NUMBERED else ():
-        colour = "white" if shares[row, column] > (1 + lowest) / 2 else "black"
-        axes.text(
-            column, row, f"{100 * shares[row, column]:.0f}", ha="center", va="center", color=colour, size=9
-        )
+    if len(rows) <= _MOST_NUMBERED:
+        for row, column in np.argwhere(np.isfinite(shares)):
+            share = shares[row, column]
+            colour = "white" if share > (1 + lowest) / 2 else "black"
+            axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", color=colour, size=9)
     axes.set_xticks(range(len(columns)), _names(columns), rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(rows)), _names(rows))
     axes.invert_yaxis()

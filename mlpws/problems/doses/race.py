@@ -26,43 +26,55 @@ from mlpws.search.race import Entrant, select
 
 Evidence = Callable[[Floats], Floats]  # from `[cell, component]` to `[cell, dose]`
 Kind = Literal["logistic regression", "Student-t channel", "neural classifier"]
+# A move changes one field of the leader's recipe to the value before or after it in one of these three.
 _COMPONENTS = 1, 2, 3, 5, 8, 12, 20, 32, 64
 _PARTS = 1, 2, 4, 8
 _SHRINKAGES = 0.01, 0.1, 1.0, 10.0
-_HIDDEN = 16
-_INNER_FOLDS = 3
+_HIDDEN = 16  # units of a neural classifier
+_INNER_FOLDS = 3  # in which a candidate is scored on the cells of its race
 _LEAST_WHOLE_SHARE = 0.25  # of every dose; a model of fewer would have twice the noise
-RACE_CELLS = 4000
+RACE_CELLS = 4000  # the most that one race looks at, which bounds its time
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """How to fit one candidate."""
+
     kind: Kind
-    components: int
-    is_logarithmic: bool = False
-    shrinkage: float = 0.1
+    components: int  # the principal components that it reads
+    is_logarithmic: bool = False  # whether those are of the readings' logarithms
+    shrinkage: float = 0.1  # a classifier's penalty, or how far a channel's covariances are pooled
     parts: int = 1  # of a channel's mixture
     shuns_gaps: bool = False  # whether it learns from whole cells alone
 
     @property
     def size(self) -> float:
-        layers = (
-            _HIDDEN if self.kind == "neural classifier" else self.parts + (self.kind == "Student-t channel")
-        )
-        return self.components * layers + 0.5 * self.is_logarithmic - 0.01 * self.shrinkage
+        """The order in which a tie is won: fewer weights, then plain readings, then more shrinkage."""
+        if self.kind == "neural classifier":
+            width = _HIDDEN
+        elif self.kind == "Student-t channel":
+            width = self.parts + 1
+        else:
+            width = self.parts
+        return self.components * width + (0.5 if self.is_logarithmic else 0.0) - 0.01 * self.shrinkage
 
     def __str__(self) -> str:
-        return (
-            self.kind
-            + f" of {self.parts} parts" * (self.parts > 1)
-            + f" on {self.components} component(s){' of logarithms' * self.is_logarithmic}"
-            + f", shrinkage {self.shrinkage:g}"
-            + ", fitted to whole cells" * self.shuns_gaps
-        )
+        text: str = self.kind
+        if self.parts > 1:
+            text += f" of {self.parts} parts"
+        text += f" on {self.components} component(s)"
+        if self.is_logarithmic:
+            text += " of logarithms"
+        text += f", shrinkage {self.shrinkage:g}"
+        if self.shuns_gaps:
+            text += ", fitted to whole cells"
+        return text
 
 
 @dataclass(frozen=True)
 class Judged:
+    """A candidate with its scores on the cells of its race."""
+
     recipe: Recipe
     evidence: Floats  # [cell, dose], each from a fit that did not see that cell
     information: Floats  # [cell], at the best power
@@ -70,14 +82,17 @@ class Judged:
 
 @dataclass(frozen=True)
 class Blend:
+    """The outcome of a race: models whose Q are multiplied, each raised to a power."""
+
     members: list[tuple[Recipe, float]]  # each with its power; none, if none beats chance
     cells: DoseCells  # of its race
-    evidence: Floats  # for those
+    evidence: Floats  # [cell, dose]; for those cells, each from fits that did not see it
     table: Sequence[Standing] = ()
 
     def evidence_for(self, x: Floats, train: DoseCells, seed: int) -> Floats:
-        """Of other cells, from the members fitted anew to `train`."""
-        fitter, total = _Fitter(train, seed), np.zeros((len(x), len(train.doses)))
+        """Return the evidence in the readings `x` of other cells, from the members fitted anew to `train`."""
+        fitter = _Fitter(train, seed)
+        total = np.zeros((len(x), len(train.doses)))
         seen = cache(lambda is_logarithmic: _Seen(fitter.view(is_logarithmic), x, seed))
         for recipe, power in self.members:
             fit = fitter.fitted(recipe, np.ones(len(train), bool))
@@ -88,12 +103,13 @@ class Blend:
 
 
 def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
+    """Race the recipes on these cells, and blend the best of each kind. `name` is the race's in the table."""
     cells = at_most(cells, RACE_CELLS, seed)
     fitter = _Fitter(cells, seed)
     most = min(cells.x[0].size, len(cells) // 2)
     sizes = sorted({min(each, most) for each in _COMPONENTS})
 
-    def entrants(recipes: Iterable[Recipe]) -> list[Entrant[Judged]]:
+    def candidates(recipes: Iterable[Recipe]) -> list[Entrant[Judged]]:
         return [Entrant.of(str(each), each.size, partial(fitter.judged, each)) for each in recipes]
 
     def neighbours(key: str, values: Sequence[object], leader: Judged) -> list[Entrant[Judged]]:
@@ -101,15 +117,19 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
             return []
         place = values.index(getattr(leader.recipe, key))
         nearest = values[max(place - 1, 0) : place + 2]
-        return entrants(replace(leader.recipe, **{key: each}) for each in nearest)  # type: ignore[arg-type]
+        return candidates(replace(leader.recipe, **{key: each}) for each in nearest)  # type: ignore[arg-type]
 
     def other_kinds(leader: Judged) -> list[Entrant[Judged]]:
         same = replace(leader.recipe, parts=1, shrinkage=0.1)
         kinds = [replace(same, kind=each) for each in get_args(Kind) if each != same.kind]
-        return entrants([*kinds, replace(same, kind="Student-t channel", parts=2)])
+        return candidates([*kinds, replace(same, kind="Student-t channel", parts=2)])
 
-    # A dose may show only in a faint component, so one classifier reads them all.
-    first = [Recipe(kind, min(5, most)) for kind in get_args(Kind)[:2]]
+    first = [
+        Recipe("logistic regression", min(5, most)),
+        Recipe("Student-t channel", min(5, most)),
+        # A dose may show only in a faint component, so one classifier reads them all.
+        Recipe("logistic regression", sizes[-1], shrinkage=1.0),
+    ]
     ladders: dict[str, Sequence[object]] = {
         "shuns_gaps": (False, True) if _can_shun_gaps(cells) else (False,),
         "is_logarithmic": (False, True),
@@ -118,7 +138,7 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
         "shrinkage": _SHRINKAGES,
     }
     race = select(
-        entrants([*first, Recipe("logistic regression", sizes[-1], shrinkage=1.0)]),
+        candidates(first),
         lambda fit: fit.information,
         changes=[*(partial(neighbours, *each) for each in ladders.items()), other_kinds],
         margin=lambda fit: max(POLICY.negligible * fit.information.mean(), 1 / len(cells)),
@@ -128,7 +148,10 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
 
 
 def shortened(blend: Blend, steps: int, seed: int) -> Blend:
-    """The same members for the first `steps` readings, with powers of their own."""
+    """Return the blend for the first `steps` readings: the same members, with powers of their own.
+
+    A neural classifier is slow to fit, and so stays only where it is the sole member.
+    """
     cells = blend.cells.until(steps)
     fitter = _Fitter(cells, seed)
     members = [each for each, _ in blend.members]
@@ -137,7 +160,7 @@ def shortened(blend: Blend, steps: int, seed: int) -> Blend:
 
 
 def at_most(cells: DoseCells, count: int, seed: int) -> DoseCells:
-    """About so many. The doses with the most cells give some up."""
+    """Return about `count` random cells, or all if they are no more. The doses with the most cells give some up."""
     if len(cells) <= count:
         return cells
     ranks = ranks_within_doses(cells.dose, seeds.generator(seed, "fewer cells"))
@@ -152,21 +175,23 @@ def _can_shun_gaps(cells: DoseCells) -> bool:
 
 
 def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:
+    """Find the members' best powers, and drop those that get none."""
     stack = np.array([each.evidence for each in members])
-    is_fair, prior = _is_fairly_tested(cells), _prior(cells)
-    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], prior)
+    is_fair = _is_fairly_tested(cells)
+    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], _prior(cells))
     kept = [(each.recipe, power) for each, power in zip(members, powers.tolist(), strict=True) if power]
     return Blend(kept, cells, np.tensordot(powers, stack, 1))
 
 
 def _is_fairly_tested(cells: DoseCells) -> Flags:
-    """The cells whose dose has other groups to learn from, or else all. The rest would make a model too sure."""
+    """Mark the cells whose dose has other groups to learn from, or else all. The rest would make a model too sure."""
     groups = cells.independent
     shared = [each for each in np.unique(cells.dose) if np.ptp(groups[cells.dose == each])]
     return np.isin(cells.dose, shared or cells.dose)
 
 
 def _prior(cells: DoseCells) -> Floats:
+    """Return the shares of the doses, with half a cell added so that none is zero."""
     return (cells.counts + 0.5) / (cells.counts + 0.5).sum()
 
 
@@ -174,52 +199,60 @@ class _Seen:
     """The components of some cells. Those with gaps also have draws of what the gaps may have held."""
 
     def __init__(self, view: Components, x: Floats, seed: int) -> None:
-        self.components, self._has_gaps = view.of(x), np.asarray(np.isnan(x).any(axis=(1, 2)))
+        self.components = view.of(x)
+        self._has_gaps = np.asarray(np.isnan(x).any(axis=(1, 2)))
         self._draws = view.drawn(x[self._has_gaps], seeds.generator(seed, "gaps"))
 
     def evidence(self, fit: Evidence, size: int, cells: Flags) -> Floats:
-        """From the first `size` components. For a cell with gaps, the chances are averaged over the draws."""
+        """Return a fit's evidence in the first `size` components of the marked `cells`.
+
+        For a cell with gaps, the chances are averaged over the draws.
+        """
         found = fit(self.components[cells, :size])
-        if (draws := self._draws[:, cells[self._has_gaps], :size]).size:
+        draws = self._draws[:, cells[self._has_gaps], :size]
+        if draws.size:
             chances = scipy.special.softmax(fit(draws.reshape(-1, draws.shape[2])), axis=1)
             found[self._has_gaps[cells]] = np.log(chances.reshape(*draws.shape[:2], -1).mean(axis=0))
         return found - found.max(axis=1, keepdims=True)
 
 
 class _Fitter:
-    """Fits recipes to some of its cells."""
+    """A table of cells to fit recipes to, which keeps the components that all of them share."""
 
     def __init__(self, cells: DoseCells, seed: int) -> None:
-        self._cells, self._seed, self._is_whole = cells, seed, cells.is_whole
-        self.view = cache(partial(Components.fitted, cells.x))
+        self._cells = cells
+        self._seed = seed
+        self._is_whole = cells.is_whole
+        self.view = cache(partial(Components.fitted, cells.x))  # by whether it is logarithmic
         self._seen = cache(lambda is_logarithmic: _Seen(self.view(is_logarithmic), cells.x, seed))
 
     def fitted(self, recipe: Recipe, train: Flags) -> Evidence:
+        """Fit a recipe to the cells that `train` marks."""
         stop_if_abandoned()
         if recipe.shuns_gaps:  # except in a dose that has no others
             has_whole = np.bincount(self._cells.dose, train & self._is_whole) > 0
             train = train & (self._is_whole | ~has_whole[self._cells.dose])
-        u, dose = (
-            self._seen(recipe.is_logarithmic).components[train, : recipe.components],
-            self._cells.dose[train],
-        )
+        u = self._seen(recipe.is_logarithmic).components[train, : recipe.components]
+        dose = self._cells.dose[train]
         counts = np.bincount(dose, minlength=len(self._cells.doses)) + 0.01
+        rng = seeds.generator(self._seed, "weights")
         if recipe.kind == "Student-t channel":
             fit = mixture_channel(u, dose, counts, recipe.parts, 10 * recipe.shrinkage * u.shape[1])
+        elif recipe.kind == "neural classifier":
+            fit = classifier(u, dose, counts, _HIDDEN, 3 * recipe.shrinkage, rng)
         else:
-            hidden, rng = (
-                _HIDDEN * (recipe.kind == "neural classifier"),
-                seeds.generator(self._seed, "weights"),
-            )
-            fit = classifier(u, dose, counts, hidden, recipe.shrinkage * (3 if hidden else 1), rng)
+            fit = classifier(u, dose, counts, 0, recipe.shrinkage, rng)
         return lambda others: evidence(fit(others), counts)
 
     def judged(self, recipe: Recipe) -> Judged:
-        cells, seen = self._cells, self._seen(recipe.is_logarithmic)
+        """Score a recipe on every cell, by fits to the other inner folds."""
+        cells = self._cells
+        seen = self._seen(recipe.is_logarithmic)
         found = np.empty((len(cells), len(cells.doses)))
         for is_held in (self._fold == each for each in np.unique(self._fold)):
             found[is_held] = seen.evidence(self.fitted(recipe, ~is_held), recipe.components, is_held)
-        (power,) = best_powers(found[None], cells.dose, prior := _prior(cells))
+        prior = _prior(cells)
+        (power,) = best_powers(found[None], cells.dose, prior)
         return Judged(recipe, found, cell_information(power * found, cells.dose, prior))
 
     @cached_property

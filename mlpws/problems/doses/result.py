@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_HEADLINE_ROWS = 3  # of the usual summary, which stay above the rows about the doses
+
 
 @dataclass(frozen=True, kw_only=True)
 class DoseEstimate(Estimate):
@@ -52,12 +54,16 @@ class DoseEstimate(Estimate):
         return dose_figure(self, self._cells)
 
     def rows(self) -> Rows:
-        names, rows = list(map(dose_name, self._cells.doses)), super().rows()
+        rows = super().rows()
+        return [*rows[:_HEADLINE_ROWS], *self._own_rows(), *rows[_HEADLINE_ROWS:]]
+
+    def _own_rows(self) -> Rows:
+        names = list(map(dose_name, self._cells.doses))
         pairs = (
-            f"{names[k]} | {names[k + 1]}: {share:.0%}"
+            f"{names[k]} from {names[k + 1]} in {share:.0%}"
             for k, share in enumerate(self._told_apart.diagonal(1))
         )
-        return [*rows[:3], ("Told apart", f"{', '.join(pairs)} of cells; chance is 50%"), *rows[3:]]
+        return [("Told apart", f"{', '.join(pairs)} of cells; chance is 50%")]
 
     def publish(self, observer: Observer) -> None:
         observer.on_table(
@@ -100,15 +106,14 @@ class DoseCapacity(DoseEstimate):
         best, cells = list(self.probabilities.values()), self._cells
         return pd.DataFrame({"dose": cells.doses, "cells": cells.counts, "probability": best})
 
-    def rows(self) -> Rows:
-        rows, own = super().rows(), self.experiment
+    def _own_rows(self) -> Rows:
+        own = self.experiment
         best = ", ".join(f"{dose_name(dose)}: {share:.0%}" for dose, share in self.probabilities.items())
         bits = with_error(own.mi * BITS_PER_NAT, own.mi_stderr * BITS_PER_NAT)
         return [
-            *rows[:3],
             ("Best doses", best),
-            ("Experiment", f"{bits} bits with its own shares"),
-            *rows[3:],
+            ("Experiment", f"{bits} bits with the doses in the shares that the cells have"),
+            *super()._own_rows(),
         ]
 
     def publish(self, observer: Observer) -> None:

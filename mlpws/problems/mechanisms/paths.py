@@ -14,21 +14,23 @@ from mlpws.models.reactions.network import Network
 from mlpws.runtime.workers import in_workers
 from mlpws.smc.streams import Streams
 
-_MOST_EVENTS = (
-    10_000_000  # in one trial; a second to simulate, and a thousand such trials take hours to filter
-)
-_BLOCK = 32
+# Reactions in one trial. So many take a second to simulate, and a thousand such trials take hours to filter.
+_MOST_EVENTS = 10_000_000
+_BLOCK = 32  # trials that a worker simulates at once
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Each trial has a random stream of its own, so it does not depend on the others, nor on when it is sampled."""
+    """Some trials of a network, kept as what it takes to simulate them again.
+
+    Each trial has a random stream of its own, so it does not depend on the others, nor on when it is sampled.
+    """
 
     network: Network
-    key: Sequence[int]
+    key: Sequence[int]  # of the random streams
     starts: Floats  # [trial, species]
     duration: float
-    fired: Integers  # [trial, reaction]
+    fired: Integers  # [trial, reaction]; how often
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -37,6 +39,7 @@ class Paths:
         return replace(self, starts=self.starts[:count], fired=self.fired[:count])
 
     def events(self, trials: range) -> "kernels.gillespie.Events":
+        """Simulate some trials again, and return the time and the kind of each of their reactions."""
         firsts = np.r_[0, self.fired[trials].sum(axis=1).cumsum()]
         events = kernels.gillespie.Events(np.empty(firsts[-1]), np.empty(firsts[-1], np.int32), firsts)
         _simulated(
@@ -48,7 +51,12 @@ class Paths:
 def simulate_paths(
     network: Network, count: int, burn_in: float, times: Floats, key: Sequence[int], columns: Sequence[int]
 ) -> tuple[Paths, Floats, Floats]:
-    """Also returns the `[trial, time, column]` counts at the `times` after the burn-in, and all counts at the end."""
+    """Simulate `count` trials after a burn-in.
+
+    Returns:
+        The paths; the counts of the species in `columns` at the `times`, `[trial, time, column]`; and the counts of
+        all species at the end.
+    """
 
     def block(trials: range) -> tuple[Floats, Integers, Floats, Floats]:
         initial = np.tile(network.initial, (len(trials), 1))
@@ -71,8 +79,13 @@ def _simulated(
     streams: Streams,
     events: "kernels.gillespie.Events | None" = None,
 ) -> tuple[Floats, Integers]:
+    """Run Gillespie's algorithm, and return the counts at the `times` and how often each reaction fired.
+
+    Any `events` are filled with the single reactions.
+    """
     events = events or kernels.gillespie.Events(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int64))
-    counts, fired = np.array(starts, order="C"), np.zeros((len(starts), len(network.reactions)), np.int64)
+    counts = np.array(starts, order="C")
+    fired = np.zeros((len(starts), len(network.reactions)), np.int64)
     samples = np.empty((len(starts), len(times), len(network.species)))
     fault, trial, reaction = kernels.gillespie.simulate(
         network.program, counts, times, streams.states, _MOST_EVENTS, samples, fired, events
@@ -83,6 +96,7 @@ def _simulated(
 
 
 def _explained(network: Network, fault: int, reaction: int, counts: Floats, fired: Integers) -> str:
+    """Put the kernel's `fault` into a sentence. `counts` and `fired` are those of the trial that it stopped."""
     name = network.reactions[reaction]
     if fault == kernels.gillespie.NEGATIVE_COUNT:
         species = network.species[counts.argmin()]
@@ -98,7 +112,7 @@ def _explained(network: Network, fault: int, reaction: int, counts: Floats, fire
         )
     value = network.propensities_at(counts[None])[0, reaction]
     state = network.described(counts, names_in(network.propensities[reaction]))
-    where = f" at {state}" * bool(state)
+    where = f" at {state}" if state else ""
     if value < 0:
         return (
             f"The reaction {name} has a negative propensity, {value:g}{where}; if that is the net rate of a reversible "

@@ -27,11 +27,13 @@ from mlpws.runtime import seeds
 from mlpws.settings.datasets import Reactions
 from mlpws.settings.inputs import DeclaredInput, FittedInput, NetworkInput
 
-_MOST_SAMPLES = 100_000_000
+_MOST_SAMPLES = 100_000_000  # of all trials together; they take 0.8 GB for each species that is observed
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkDataset(Dataset):
+    """A network's sampled trials, with the paths in continuous time from which they were taken."""
+
     stimulus_names: tuple[str, ...]
     validation_paths: Paths
     test_paths: Paths
@@ -42,18 +44,16 @@ class NetworkDataset(Dataset):
         return self.test_paths.network
 
     def digest(self, with_repeats: bool = False) -> str:
-        """A small change in a rate can leave all samples as they were, and still changes the exact result."""
+        """Include the network, since a small change in a rate can alter the exact result and none of the samples."""
         network = self.network
         return digest(super().digest(with_repeats), network.species, network.changes, network.propensities)
 
 
 def network_dataset(settings: Reactions, law: FittedInput | DeclaredInput, seed: int) -> NetworkDataset:
+    """Simulate the training, validation and test trials of a network, and sample them every `dt`."""
     description = read_network(settings.path) if settings.path else PRESETS[settings.preset or "gene"]
-    network, stimulus, response = (
-        network_from(description, settings.parameters),
-        settings.stimulus,
-        settings.response,
-    )
+    network = network_from(description, settings.parameters)
+    stimulus, response = settings.stimulus, settings.response
     for key, names in (("stimulus", stimulus), ("response", response)):
         for name in names:
             _check_species(description, network, name, key)
@@ -76,12 +76,16 @@ def network_dataset(settings: Reactions, law: FittedInput | DeclaredInput, seed:
         Trials(each[..., : len(stimulus)].copy(), each[..., len(stimulus) :].copy(), np.arange(len(each)))
         for each in samples
     )
+    # The law of the sampled stimulus, for a learned channel. The network's own is known only for a small Markov chain.
     exact: InputProcess | None = None
-    assumed: InputProcess | None
+    sampled: InputProcess | FittedInput
     if isinstance(law, NetworkInput):
-        assumed = exact = sampled_law(network, stimulus, burn_in + times[0], settings.dt, len(times))
+        exact = sampled_law(network, stimulus, burn_in + times[0], settings.dt, len(times))
+        sampled = exact or FittedInput()
+    elif isinstance(law, FittedInput):
+        sampled = law
     else:
-        assumed = None if isinstance(law, FittedInput) else declared_process(law, settings.dt)
+        sampled = declared_process(law, settings.dt)
     findings = [*network.findings, *_rounding(settings)]
     if burn_in:
         starts = np.concatenate([each.starts for each in paths])
@@ -89,7 +93,7 @@ def network_dataset(settings: Reactions, law: FittedInput | DeclaredInput, seed:
     return NetworkDataset(
         settings.name,
         (Split(train, validation, test),),
-        assumed or (law if isinstance(law, FittedInput) else FittedInput()),
+        sampled,
         simulated=True,
         drawn_from_input=exact is not None,
         dt=settings.dt,
@@ -103,15 +107,16 @@ def network_dataset(settings: Reactions, law: FittedInput | DeclaredInput, seed:
 
 
 def _check_species(description: Description, network: Network, name: str, key: str) -> None:
+    """Refuse a stimulus or a response, as `key` says, that is no species which a reaction changes."""
     changing = [each for each in network.species if network.changing([each]).any()]
     if name in changing:
         return
     if name in description.rules:
         problem = f"sets {name} by a rule"
+    elif name in description.sizes:
+        problem = f"has no reaction that changes {name}"
     else:
-        problem = (
-            f"has no reaction that changes {name}" if name in description.sizes else f"has no species {name}"
-        )
+        problem = f"has no species {name}"
     choices = (
         f"choose {Option(f'dataset.{key}')} among {listed(changing)}"
         if changing
@@ -121,7 +126,9 @@ def _check_species(description: Description, network: Network, name: str, key: s
 
 
 def _rounding(settings: Reactions) -> Iterator[Finding]:
-    if not math.isclose(duration := settings.samples * settings.dt, settings.duration, rel_tol=1e-6):
+    """Note a duration that had to be rounded to whole steps."""
+    duration = settings.samples * settings.dt
+    if not math.isclose(duration, settings.duration, rel_tol=1e-6):
         yield Finding(
             "network_assumption", f"The trials last {duration:g} s, a whole number of steps", is_note=True
         )
@@ -130,13 +137,14 @@ def _rounding(settings: Reactions) -> Iterator[Finding]:
 def _unsettled(
     network: Network, observed: list[str], starts: Floats, ends: Floats, burn_in: float
 ) -> Iterator[Finding]:
-    """Whether the species that matter have the same mean and spread at both ends of the trials."""
+    """Warn if a species that bears on the `observed` ones changes its mean or its spread within a trial."""
     names = sorted(network.causes(observed).species)
     before, after = (each[:, network.columns(names)] for each in (starts, ends))
     changes = np.stack(
         [after - before, np.abs(after - after.mean(axis=0)) - np.abs(before - before.mean(axis=0))]
     )
-    sizes, stderrs = np.abs(changes.mean(axis=1)), changes.std(axis=1, ddof=1) / math.sqrt(len(starts))
+    sizes = np.abs(changes.mean(axis=1))
+    stderrs = changes.std(axis=1, ddof=1) / math.sqrt(len(starts))
     sigmas = -scipy.special.stdtrit(len(starts) - 1, POLICY.significance / (2 * sizes.size))
     is_moving = ((sizes > sigmas * stderrs) & (sizes > POLICY.material * after.std(axis=0))).any(axis=0)
     if is_moving.any():

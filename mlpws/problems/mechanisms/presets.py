@@ -4,8 +4,13 @@ from mlpws.models.reactions.description import Description, Reaction
 
 
 def _chain(name: str, **species: tuple[float, float]) -> Description:
-    """Each species has a rate at which the one before makes it, and one at which it decays. It starts at its mean."""
-    reactions, values, maker = [], dict[str, float](), None
+    """Describe a chain of species, each of which starts at its mean.
+
+    Each is given by two rates: that at which the one before makes it, and that at which it decays.
+    """
+    reactions = []
+    values: dict[str, float] = {}
+    maker = None
     for made, (make, decay) in species.items():
         values |= {f"make_{made}": make, f"decay_{made}": decay}
         values[made] = round(make / decay * (values[maker] if maker else 1))

@@ -30,6 +30,7 @@ from mlpws.smc.gaps import gap_findings
 
 
 def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Context) -> Scores:
+    """Run the filters on the test paths, for a lower and an upper score of each."""
     traces = sandwich.run(
         data.test_paths,
         seeds.stream_key(method.seed, "estimating"),
@@ -57,6 +58,7 @@ def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Con
         for_all_passes(method.smc, sandwich),
         ("upper bound", "lower"),
     )
+    # The curve has room for the diagnostics of one filter, so it shows the one whose weights are least even.
     hardest = min((pinned for _, pinned in traces), key=lambda trace: trace.ess.mean())
     return replace(
         scores,
@@ -74,6 +76,7 @@ def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Con
 
 
 def _losses(traces: Traces) -> Iterator[Finding]:
+    """Note the trials in which a plain filter lost all its particles."""
     is_lost = sum(plain.lost.sum(axis=1) for plain, _ in traces) > 0
     if count := int(np.sum(is_lost)):
         cause = (
@@ -84,8 +87,7 @@ def _losses(traces: Traces) -> Iterator[Finding]:
 
 
 def _unsteady(data: NetworkDataset, method: Method, sandwich: Sandwich, middle: Floats) -> Iterator[Finding]:
-    """The known first state is forgotten only in time, and until then the slope is not the lasting rate."""
+    """Warn if the curve bends. The known first state is forgotten only in time, and until then no rate lasts."""
     for each in bend(data, middle, sandwich.steps, *secant_steps(data, method.rate_start), data.groups):
-        yield replace(
-            each, remedy=f"{each.remedy.partition(', or')[0]}, or raise {Option('dataset.duration')}"
-        )
+        remedy = f"quote the information in a whole trial, or raise {Option('dataset.duration')}"
+        yield replace(each, remedy=remedy)

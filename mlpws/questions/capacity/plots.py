@@ -27,6 +27,7 @@ def capacity_figure(
     on_grid: bool,
     result: Record,
 ) -> Figure:
+    """Draw the rate of every input tried, and the best input's spectrum beside the experiment's."""
     figure, (landscape, right) = panels(1, 2, size=(10.5, 4.2))
     _draw_landscape(landscape, family, evaluations, best, on_grid, result.shown_unit)
     draw_spectra(right, spectra, "Hz" if family.dt else "cycles/step")
@@ -43,6 +44,7 @@ def draw_spectra(axes: Axes, spectra: pd.DataFrame | Mapping[str, Any], unit: st
 
 
 def mark_inputs(axes: Axes, left_out: Floats, best: Iterable[Any], experiment: Iterable[Any] | None) -> None:
+    """Mark, in a plane of two parameters, the inputs that have no rate, the best one, and the experiment's."""
     if len(left_out):
         axes.plot(*left_out.T, "x", color=GREY, label="left out")
     axes.plot(*best, "*", color="white", mec="black", ms=15, label="best input")
@@ -58,12 +60,15 @@ def _draw_landscape(
     on_grid: bool,
     unit: ShownUnit,
 ) -> None:
+    """Draw the rates as a curve along one parameter, or as colours in the plane of two."""
     places = np.array([[row[axis.key] for axis in family.axes] for row in evaluations])
     rates, errors = np.array([[row["rate_bits"], row["rate_bits_stderr"]] for row in evaluations], float).T
-    rates, errors, label = unit.size * rates, unit.size * errors, f"information rate ({unit.of_rates})"
-    names = [axis.key + (" (Hz)" if axis.key == "frequency" and family.dt else "") for axis in family.axes]
+    rates, errors = unit.size * rates, unit.size * errors
+    label = f"information rate ({unit.of_rates})"
+    names = ["frequency (Hz)" if axis.key == "frequency" and family.dt else axis.key for axis in family.axes]
     scales = ["log" if axis.log else "linear" for axis in family.axes]
-    winner, own = list(best.values()), family.own_values
+    winner = list(best.values())
+    own = family.own_values
     axes.set(xlabel=names[0], xscale=scales[0])
     if len(family.axes) == 1:
         order = np.argsort(places[:, 0])

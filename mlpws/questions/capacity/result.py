@@ -1,25 +1,31 @@
-"""The result of a search for the input that a channel transmits best."""
+"""The result of a search for the input that a channel transmits best, and reading it back."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.reporting.summary import Rows, bits_text
 from mlpws.io.results.estimate import Estimate, Result
+from mlpws.io.results.loading.release_0_4 import BareEstimate
+from mlpws.io.results.loading.saved_files import SavedFiles
+from mlpws.io.results.loading.training import read_estimate
 from mlpws.models.laws.search_family import InputFamily
 from mlpws.questions.capacity.plots import capacity_figure
+from mlpws.runtime.resuming.status import RESULT_FILE
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+# One input that was tried: its `point` in the unit cube, and its row in capacity.csv.
+Evaluation = dict[str, Any]
 # The part of an input's row in capacity.csv that says it has no number to quote.
 UNTRUSTED = {"rate_bits": None, "rate_bits_stderr": None, "status": "not trusted"}
 # The estimates beside that of the best input: the attribute and folder of each, and its name in capacity.json.
-FURTHER_ESTIMATES = {
+_FURTHER_ESTIMATES = {
     "experiment": "predicted_experiment",
     "exact": "exact",
     "exact_experiment": "exact_experiment",
@@ -52,7 +58,7 @@ class CapacityResult(Estimate):
     exact_experiment: Estimate | None = field(default=None, repr=False)
     spectra: pd.DataFrame = field(repr=False, compare=False)
     stimulus: pd.DataFrame = field(repr=False, compare=False)
-    _evaluations: list[dict[str, Any]] = field(repr=False, compare=False)
+    _evaluations: list[Evaluation] = field(repr=False, compare=False)
     _family: InputFamily | None = field(repr=False, compare=False)  # None where release 0.4 stored the result
     _on_grid: bool = field(repr=False)
 
@@ -77,11 +83,12 @@ class CapacityResult(Estimate):
             ("Capacity", f"{_rate(self)}, against {_rate(self.experiment)} for the experiment's input"),
         ]
         if self.exact and self.exact_experiment:
-            rows.append(("Exact", f"{_rate(self.exact)}, against {_rate(self.exact_experiment)}"))
+            both = f"{_rate(self.exact)}, against {_rate(self.exact_experiment)}"
+            rows.append(("Exact", f"{both}, for the same two inputs through the true channel"))
         return rows + super().rows()
 
     def publish(self, observer: Observer) -> None:
-        rates = {"predicted": self} | {key: getattr(self, name) for name, key in FURTHER_ESTIMATES.items()}
+        rates = {"predicted": self} | {key: getattr(self, name) for name, key in _FURTHER_ESTIMATES.items()}
         numbers = {
             f"{name}_{part}": getattr(result, part) if is_quotable(self) and is_quotable(result) else None
             for name, result in rates.items()
@@ -96,7 +103,7 @@ class CapacityResult(Estimate):
             "on_grid": self._on_grid,
             "family": self._family.stored() if self._family else None,
         }
-        for name in FURTHER_ESTIMATES:
+        for name in _FURTHER_ESTIMATES:
             if further := getattr(self, name):
                 further.publish(observer.within(name))
         observer.on_table("capacity", labelled(self._columns(), self.simulated))
@@ -107,6 +114,7 @@ class CapacityResult(Estimate):
         super().publish(observer)
 
     def _columns(self) -> dict[str, list[Any]]:
+        """Return the columns of capacity.csv."""
         names = [name for name in self._evaluations[0] if name != "point"]
         rows = self._evaluations
         if not is_quotable(self):  # all the rates are those of one model
@@ -116,3 +124,36 @@ class CapacityResult(Estimate):
 
 def _rate(result: Result) -> str:
     return bits_text(result, as_rate=True)
+
+
+def read_capacity(files: SavedFiles) -> CapacityResult:
+    """Read back what `CapacityResult.publish` stored. Release 0.4 kept only the rates of the further estimates."""
+    stored = files.summary("capacity")
+    main = read_estimate(files)
+    further: dict[str, Estimate] = {}
+    for name, key in _FURTHER_ESTIMATES.items():
+        if (part := files.within(name)).has(RESULT_FILE):
+            further[name] = read_estimate(part)
+        elif f"{key}_rate_bits" in stored:
+            rate, stderr = stored[f"{key}_rate_bits"], stored[f"{key}_rate_bits_stderr"]
+            further[name] = BareEstimate.beside(main, rate, stderr, is_rate=True)
+    # One channel gave both estimates, and it is stored once.
+    further["experiment"] = replace(further["experiment"], channels=main.channels, val_loss=main.val_loss)
+    return CapacityResult.extending(
+        main,
+        [],
+        best=stored["best"],
+        spectra=files.table("spectra"),
+        stimulus=files.table("stimulus"),
+        _evaluations=_evaluations(files),
+        _family=InputFamily.from_stored(stored["family"]) if stored.get("family") else None,
+        _on_grid=stored.get("on_grid", False),
+        **further,
+    )
+
+
+def _evaluations(files: SavedFiles) -> list[Evaluation]:
+    import pandas as pd
+
+    rows = files.table("capacity").astype({"n_trials": "Int64"}).to_dict("records")
+    return [{str(name): None if pd.isna(value) else value for name, value in row.items()} for row in rows]

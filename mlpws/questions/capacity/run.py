@@ -1,4 +1,4 @@
-"""The input of the experiment's power that the channel transmits best, or the best distribution of some doses."""
+"""Finding the input of the experiment's power that the channel transmits best, and measuring it."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,55 +6,44 @@ from typing import Any
 import numpy as np
 
 from mlpws.core.arrays import Floats
-from mlpws.core.digests import digest
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.io.context import Context
-from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.estimate import Estimate
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.laws.held import on_clock, regular_clock
 from mlpws.models.laws.protocol import sample_paths
 from mlpws.models.laws.search_family import InputFamily
-from mlpws.models.laws.state_space import NotStationaryError
-from mlpws.problems.doses import score as doses
-from mlpws.problems.doses.plan import DoseDataset
-from mlpws.problems.doses.result import DoseCapacity
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.rate import secant_rates
-from mlpws.questions.capacity.maximising import adaptive_search, grid_search
-from mlpws.questions.capacity.result import UNTRUSTED, CapacityResult
+from mlpws.questions.capacity.result import CapacityResult, Evaluation
+from mlpws.questions.capacity.search import search, stimulus_at
 from mlpws.questions.generate import Generator, Stimulus, experiment_stimulus
 from mlpws.runtime import seeds
-from mlpws.runtime.progress import progress_bar
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Bracketing, SmcSettings
 from mlpws.settings.tasks import CapacityTask
 
-# Or one extreme trial, which all inputs share, would blank much of the landscape.
+# The share of an input's trials that may run away and be left out. All inputs share their random numbers, so without
+# this one extreme trial would blank much of the landscape.
 _RUNAWAY_SHARE = 0.02
-_MEASURED = "rate_bits", "rate_bits_stderr", "status", "n_trials"
 
 
-def run(
-    data: Dataset | DoseDataset, settings: JobSettings, task: CapacityTask, context: Context
-) -> CapacityResult | DoseCapacity:
+def run(data: Dataset, settings: JobSettings, task: CapacityTask, context: Context) -> CapacityResult:
+    """Search with a cheap filter, and then measure the best input and the experiment's own with the full one."""
     import pandas as pd
 
-    if isinstance(data, DoseDataset):
-        return doses.capacity(doses.scored(data, settings.seed, context))
     experiment = experiment_stimulus(data, settings.seed)
     family = InputFamily.around(settings.input, experiment.process, task.axes, data.dt)
     generator = replace(Generator.of(data, settings, task, context), runaway_share=_RUNAWAY_SHARE)
-    scout = replace(
+    cheap = replace(
         generator, method=settings.changed(smc=_search_smc(settings.smc, task)), context=context.quiet()
     )
-    evaluations = _search(scout, family, task, context)
+    evaluations = search(cheap, family, task, context)
 
     # The largest of many noisy rates is too large, so the winner is measured again on fresh trials.
     best, result = _confirmed(generator, family, evaluations, task.final_trials)
-    proposed = Stimulus(family.process_at(best), family.base.hold)
+    proposed = stimulus_at(family, best)
     others = {"experiment": generator.information(experiment, task.final_trials, "final")}
     if generator.learned and data.exact_channel:
         exact = Generator(data, settings, context, task.length, data.exact_channel, learned=None)
@@ -74,70 +63,24 @@ def run(
 
 
 def _search_smc(smc: SmcSettings, task: CapacityTask) -> SmcSettings:
-    """Ranking inputs takes far fewer particles than a tight bound does."""
+    """Return the filter for the search. Ranking inputs takes far fewer particles than a tight bound does."""
     if not isinstance(smc, Bracketing):
         return smc
     return smc.model_copy(update={"particles": smc.particles or task.particles, "plain_trials": task.trials})
 
 
-def _search(
-    generator: Generator, family: InputFamily, task: CapacityTask, context: Context
-) -> list[dict[str, Any]]:
-    """Evaluations in order. Each is saved at once, so that the same job can go on from there."""
-    checkpoints, done = context.checkpoints, dict[str, dict[str, Any]]()
-    dimensions = len(family.axes)
-    total = task.grid_size**dimensions if task.search == "grid" else task.evaluations
-
-    def objective(point: Floats) -> float:
-        key = f"evaluation-{digest(point.round(9).tolist())}"
-        row = done.get(key) or (checkpoints.load(key) if checkpoints else None)
-        if row is None:
-            row = _evaluate(generator, family, point, task.trials or len(generator.source.test))
-            if checkpoints:
-                checkpoints.save(key, row)
-        done[key] = row
-        bar.update()
-        return row["rate_bits"] or 0.0
-
-    with progress_bar("Searching" if context.progress else None, total, "input") as bar:
-        if task.search == "grid":
-            grid_search(objective, dimensions, task.grid_size)
-        else:
-            adaptive_search(objective, dimensions, task.evaluations)
-    return list(done.values())
-
-
-def _evaluate(generator: Generator, family: InputFamily, point: Floats, trials: int) -> dict[str, Any]:
-    row = {"point": point.tolist(), **family.values_at(point), **dict.fromkeys(_MEASURED)}
-    try:
-        result = generator.information(Stimulus(family.process_at(point), family.base.hold), trials, "search")
-    except (RunawayError, NotStationaryError) as error:
-        return row | {"status": "runaway" if isinstance(error, RunawayError) else "not stationary"}
-    if not is_quotable(result):
-        return row | UNTRUSTED
-    # The plain and the pinned filter err by about as much, in opposite directions.
-    curve = result.curve
-    middle = (
-        curve.mi if curve.mi_plain is None or curve.slope is not None else (curve.mi + curve.mi_plain) / 2
-    )
-    (rate,) = secant_rates(middle[None], curve.step, result.rate_start or 0, generator.source.dt or 1.0)
-    return row | dict(
-        zip(_MEASURED, (float(rate), result.rate_bits_stderr, "ok", result.n_trials), strict=True)
-    )
-
-
 def _confirmed(
-    generator: Generator, family: InputFamily, evaluations: list[dict[str, Any]], trials: int
+    generator: Generator, family: InputFamily, evaluations: list[Evaluation], trials: int
 ) -> tuple[Floats, Estimate]:
-    """The best input that does not run away in the larger final sample either."""
-    for row in sorted(
-        (row for row in evaluations if row["status"] == "ok"), key=lambda row: -row["rate_bits"]
-    ):
+    """Return the best input that does not run away in a larger sample either, and its estimate from that sample.
+
+    Any better one that does is marked so in the `evaluations`.
+    """
+    measured = [row for row in evaluations if row["status"] == "ok"]
+    for row in sorted(measured, key=lambda row: -row["rate_bits"]):
         point = np.array(row["point"])
         try:
-            return point, generator.information(
-                Stimulus(family.process_at(point), family.base.hold), trials, "final"
-            )
+            return point, generator.information(stimulus_at(family, point), trials, "final")
         except RunawayError:
             row.update(rate_bits=None, rate_bits_stderr=None, status="runaway")
     raise MlpwsError(
@@ -146,7 +89,7 @@ def _confirmed(
     )
 
 
-def _search_findings(family: InputFamily, best: Floats, evaluations: list[dict[str, Any]]) -> list[Finding]:
+def _search_findings(family: InputFamily, best: Floats, evaluations: list[Evaluation]) -> list[Finding]:
     findings = [
         Finding(
             "best_at_edge",
@@ -158,13 +101,17 @@ def _search_findings(family: InputFamily, best: Floats, evaluations: list[dict[s
         if not 0.01 < share < 0.99
     ]
     if runaways := sum(row["status"] == "runaway" for row in evaluations):
-        cause = f"The model ran away at {runaways} of {len(evaluations)} inputs, which were left out"
+        cause = (
+            f"Fed its own responses, the model ran away at {runaways} of {len(evaluations)} inputs, "
+            "which were left out"
+        )
         remedy = "train it on a broader stimulus to explore those"
         findings.append(Finding("runaway", cause, remedy, {"runaways": runaways, "of": len(evaluations)}))
     return findings
 
 
 def _playable(stimulus: Stimulus, length: int, dt: float | None, seed: int) -> dict[str, Any]:
+    """Draw `length` steps of a stimulus, as the columns of stimulus.csv."""
     process = on_clock(stimulus.process, regular_clock(1, length, stimulus.hold))
     values = sample_paths(process, 1, length, seeds.generator(seed, "proposed stimulus"))[0]
     names = ["stimulus"] if values.shape[1] == 1 else [f"stimulus{k + 1}" for k in range(values.shape[1])]

@@ -28,10 +28,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_NAMED = 8  # cells, in one line under a figure
+_MOST_NAMED = 8  # cells that a line under a figure has room to name
 
 
 def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
+    """Draw each cell's two correlations, its gain in likelihood, and its variance against its mean."""
     figure, (correlations, likelihood, poisson) = panels(1, 3, size=(11, 3.7))
     correlations.plot(cells["split_half_r"], cells["model_data_r"], "o", color=BLUE, ms=4)
     correlations.set(xlabel="split-half correlation", ylabel="model-data correlation")
@@ -52,6 +53,7 @@ def draw_poisson_check(axes: Axes, means: ArrayLike, variances: ArrayLike) -> No
 
 
 def raster_figure(rasters: pd.DataFrame, psths: pd.DataFrame, title: str) -> Figure:
+    """Draw the recorded and the generated responses, with a column for each cell in the tables."""
     cells = psths["cell"].unique()
     figure, axes = panels(2, len(cells), size=(1 + 4 * len(cells), 5))
     for cell, above, below in zip(cells, axes, axes[len(cells) :], strict=False):
@@ -63,7 +65,7 @@ def raster_figure(rasters: pd.DataFrame, psths: pd.DataFrame, title: str) -> Fig
 
 
 def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.DataFrame) -> None:
-    """One cell's spikes in each repeat, over its mean rate."""
+    """Draw one cell's spikes in each repeat, above its mean rate."""
     rows = max(raster["repeat"], default=0) + 1
     for source, colour, lift, dashes in (("data", "black", rows + 2, "-"), ("model", VERMILION, 0, "--")):
         spikes, rates = (table[table["source"] == source] for table in (raster, psth))
@@ -75,6 +77,7 @@ def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.Data
 
 
 def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
+    """Draw the two mean measures against the number of training windows."""
     sizes, ratios, bits = study["n_train"], study["mean_r_ratio"], study["mean_bits_per_spike"]
     figure, axes = panels(1, 2, size=(8, 3.5))
     labels = "model-data / split-half correlation", "gain over a constant rate (bits/spike)"
@@ -90,9 +93,10 @@ def cell_rates_figure(
 ) -> Figure:
     """Draw each cell's rate, and their sum beside the population's. `total` is that sum and its error."""
     figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
-    cells, singles = list(by_cell), by_cell.values()
-    rates, errors = np.array([shown_bits(single, True, population) for single in singles]).T
-    order, label = np.argsort(-rates), bits_label(population, as_rate=True)
+    cells = list(by_cell)
+    rates, errors = np.array([shown_bits(single, True, population) for single in by_cell.values()]).T
+    order = np.argsort(-rates)
+    label = bits_label(population, as_rate=True)
     each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
     each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
     each.axhline(0, color=GREY, lw=0.8, ls="--")

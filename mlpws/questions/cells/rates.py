@@ -14,8 +14,8 @@ from mlpws.data.retina.ganglion import GanglionChannel
 from mlpws.io.context import Context
 from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.estimate import Estimate
-from mlpws.problems.series import estimate as pipeline
 from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.estimate import estimate
 from mlpws.questions.cells.rates_result import CellRates, SubsetRate
 from mlpws.questions.cells.validate import repeats_of, validated, with_poisson_output
 from mlpws.runtime import seeds
@@ -26,6 +26,7 @@ from mlpws.settings.tasks import CellsTask
 
 
 def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
+    """Estimate each cell alone with a smaller model, then the whole population, and then any subsets."""
     if settings.estimator.channel == "exact" and not isinstance(data.exact_channel, GanglionChannel):
         raise MlpwsError(
             f"Only the simulated retina has an exact channel for each cell; use {Option('estimator', 'mlpws')}."
@@ -34,7 +35,8 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
         raise MlpwsError(
             f"{Option('task.sizes')} asks for {max(task.sizes)} cells, and there are {len(data.cells)}; lower it."
         )
-    settings = with_poisson_output(settings) if task.validation else settings
+    if task.validation:
+        settings = with_poisson_output(settings)
     method = settings.changed(
         model=_single_cell_model(settings.model, task.hidden_size),
         trainer=settings.trainer.with_epochs_at_most(task.max_epochs),
@@ -44,16 +46,17 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
     singles = {}
     with progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar:
         for column, name in enumerate(data.cells):
-            cell, observer = _some_cells(data, [column]), context.observer.within(f"cells/{name}")
+            cell = _some_cells(data, [column])
+            observer = context.observer.within(f"cells/{name}")
             own = replace(context.quiet().apart(f"cell{column}"), observer=observer)
-            singles[name] = single = pipeline.estimate(cell, method, own)
+            singles[name] = single = estimate(cell, method, own)
             if repeats:
                 own_repeats = replace(repeats, x=repeats.x[..., [column]])
                 validated(cell, single.channels[0].channel, own_repeats, method.seed).publish(observer)
             single.publish(observer)
             bar.update()
 
-    population = pipeline.estimate(data, settings, context)
+    population = estimate(data, settings, context)
     validation = validated(data, population.channels[0].channel, repeats, method.seed) if repeats else None
     by_size = {}
     for size in sorted(set(task.sizes)):
@@ -71,6 +74,7 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
 
 
 def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
+    """Return the population's model as one cell needs it: narrower, and with no coupling between cells."""
     match model:
         case CnnModel() | LstmModel():
             return model.model_copy(update={"hidden_size": hidden_size, "rank": 0})
@@ -80,9 +84,10 @@ def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
 
 
 def _some_cells(data: Dataset, columns: list[int]) -> Dataset:
+    """Return the dataset with only these columns of the response."""
     folds = [split.mapped(lambda part: replace(part, x=part.x[..., columns])) for split in data.folds]
     exact = data.exact_channel.subset(columns) if isinstance(data.exact_channel, GanglionChannel) else None
-    overview = data.overview and replace(data.overview, x=data.overview.x[..., columns])
+    overview = replace(data.overview, x=data.overview.x[..., columns]) if data.overview else None
     names = tuple(data.cells[column] for column in columns)
     return replace(data.with_folds(folds), exact_channel=exact, overview=overview, response_names=names)
 
@@ -90,16 +95,18 @@ def _some_cells(data: Dataset, columns: list[int]) -> Dataset:
 def _of_subsets(
     data: Dataset, settings: JobSettings, size: int, count: int, context: Context
 ) -> list[Estimate]:
-    """Of `count` different random subsets, or of all if there are no more."""
-    rng, cells = seeds.generator(settings.seed, f"subsets of {size}"), len(data.cells)
-    subsets = set(itertools.combinations(range(cells), size)) if math.comb(cells, size) <= count else set()
-    while len(subsets) < min(count, math.comb(cells, size)):
+    """Estimate `count` different random subsets of `size` cells, or all of them if there are no more."""
+    rng = seeds.generator(settings.seed, f"subsets of {size}")
+    cells = len(data.cells)
+    possible = math.comb(cells, size)
+    subsets = set(itertools.combinations(range(cells), size)) if possible <= count else set()
+    while len(subsets) < min(count, possible):
         subsets.add(tuple(sorted(rng.choice(cells, size, replace=False).tolist())))
     found = []
     with progress_bar(f"Subsets of {size}" if context.progress else None, len(subsets), "subset") as bar:
         for index, columns in enumerate(sorted(subsets)):
             own = context.quiet().unobserved().apart(f"subset{size}_{index}")
-            found.append(pipeline.estimate(_some_cells(data, list(columns)), settings, own))
+            found.append(estimate(_some_cells(data, list(columns)), settings, own))
             bar.update()
     return found
 
@@ -125,13 +132,12 @@ def _mean_rate(scored: list[Estimate], possible: int, data: Dataset) -> SubsetRa
 
 
 def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[Finding]:
+    """Warn of the cells that have a warning which the population has not."""
     names = [name for name, single in singles.items() if set(single.warnings) - set(population.warnings)]
+    if not names:
+        return []
     cause = f"Cell(s) {', '.join(names)} drew warnings of their own"
-    return (
-        [Finding("cell_findings", cause, "read them in each cell's result", {"cells": len(names)})]
-        if names
-        else []
-    )
+    return [Finding("cell_findings", cause, "read them in each cell's result", {"cells": len(names)})]
 
 
 def _totals(population: Estimate, singles: list[Estimate], data: Dataset) -> dict[str, float]:

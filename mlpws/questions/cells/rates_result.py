@@ -1,4 +1,4 @@
-"""The rates of single cells beside their population's."""
+"""The rates of single cells beside their population's, and reading them back."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable
 from mlpws.io.reporting.summary import Rows, rate_text, with_error
 from mlpws.io.results.estimate import Estimate
+from mlpws.io.results.loading.saved_files import SavedFiles
+from mlpws.io.results.loading.training import read_estimate
 from mlpws.questions.cells.plots import cell_rates_figure, subset_figure
-from mlpws.questions.cells.validation_result import ValidationResult
+from mlpws.questions.cells.validation_result import ValidationResult, read_validation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,7 +98,9 @@ class CellRates(Estimate):
         rows = [("Sum of cells", self._sum_text())]
         if self.redundancy is not None and self.redundancy_stderr is not None:
             share = with_error(self.redundancy, self.redundancy_stderr)
-            rows.append(("Redundancy", f"{share} (1 - population / sum)"))
+            rows.append(
+                ("Redundancy", f"{share}, which is 1 - the population's rate / the sum of the cells'")
+            )
         elif self.left_out or not is_quotable(self):
             rows.append(
                 ("Redundancy", f"{NO_NUMBER}, because it needs those of the population and of every cell")
@@ -142,3 +146,31 @@ class CellRates(Estimate):
             observer.on_table("sizes", labelled(self.sizes(), self.simulated))
             observer.on_figure("sizes", self.plot_sizes())
         super().publish(observer)
+
+
+def read_cell_rates(files: SavedFiles) -> CellRates:
+    """Read back what `CellRates.publish` stored, and each cell's own result."""
+    stored = files.summary("redundancy")
+    population = read_estimate(files)
+    cells = {}
+    for name in files.table("cells", text=("cell",))["cell"]:
+        cells[name] = read_estimate(files.within(f"cells/{name}"))
+        log = population._origin.log.within(f"cells/{name}")
+        # The task wrote each cell's files as it went, so `save` expects them in the log.
+        cells[name]._origin.log.replay(log)
+        cells[name].publish(log)
+    totals = ["sum_bits", "sum_bits_stderr", "redundancy", "redundancy_stderr"]
+    # Release 0.4 counted estimates with `trust: no` in these, which are then not to be quoted.
+    if "left_out" not in stored and not all(map(is_quotable, cells.values())):
+        totals = []
+    elif not is_quotable(population):
+        totals = ["sum_bits", "sum_bits_stderr"]
+    sizes = files.table("sizes").itertuples(index=False) if files.has("sizes.csv") else ()
+    return CellRates.extending(
+        population,
+        [],
+        cells=cells,
+        by_size={size: SubsetRate(*rate) for size, *rate in sizes},
+        validation=read_validation(files) if files.has("validation.json") else None,
+        **{name: stored.get(name) for name in totals},
+    )

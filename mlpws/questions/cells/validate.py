@@ -3,7 +3,6 @@
 from dataclasses import asdict, replace
 
 import numpy as np
-import pandas as pd
 import torch
 
 from mlpws.core.arrays import Floats
@@ -19,17 +18,20 @@ from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.channels.view import Viewed
 from mlpws.models.outputs.basic import Poisson
 from mlpws.problems.series.dataset import Dataset
-from mlpws.questions.cells.responses import response_tables
-from mlpws.questions.cells.spike_validation import CellMetrics, cell_metrics
+from mlpws.questions.cells.spike_validation import CellMetrics, cell_metrics, response_tables
 from mlpws.questions.cells.validation_result import ValidationResult
-from mlpws.questions.channel_source import obtain_channel
+from mlpws.questions.fit import obtain_channel
 from mlpws.runtime import seeds
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import ValidateTask
 
 
 def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Context) -> ValidationResult:
-    split, repeats = data.folds[0], repeats_of(data)
+    """Check the first fold's channel on the repeats, and again after training on each of `train_sizes`."""
+    import pandas as pd
+
+    split = data.folds[0]
+    repeats = repeats_of(data)
     available = len(split.train)
     if task.train_sizes and (settings.has_trained_model or max(task.train_sizes) > available):
         raise MlpwsError(
@@ -59,7 +61,7 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
 
 
 def with_poisson_output(settings: JobSettings) -> JobSettings:
-    """The metrics compare with a Poisson baseline, so no other output may be chosen."""
+    """Set an output that is still to be chosen to Poisson, since the measures compare with a Poisson baseline."""
     if getattr(settings.model, "output", None) != "auto":
         return settings
     return settings.changed(model=settings.model.model_copy(update={"output": "poisson"}))
@@ -72,6 +74,9 @@ def repeats_of(data: Dataset) -> Trials:
 
 
 def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> ValidationResult:
+    """Check a channel that was trained on `data` against the `repeats`."""
+    import pandas as pd
+
     dt = data.dt or 1.0
     repeats = replace(repeats, s=delayed(repeats.s, data.folds[0].timing.shift))
     if isinstance(channel, Viewed):
@@ -80,8 +85,14 @@ def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> Va
     metrics, generated, runaways = _assess(channel, repeats, seed, dt)
     recorded = repeats.x[:, repeats.warmup :]
     rasters, psths = response_tables(recorded, generated, metrics.split_half_r, data.cells, dt)
-    cause = f"The model ran away in {runaways} of {len(repeats)} repeats, spoiling the correlation"
-    runaway = Finding("runaway", cause, "add data", {"runaways": runaways, "of": len(repeats)})
+    findings = list(data.findings)
+    if runaways:
+        cause = (
+            f"Fed its own spikes, the model ran away in {runaways} of {len(repeats)} repeats, "
+            "which spoils the correlation"
+        )
+        remedy = "train it on more data"
+        findings.append(Finding("runaway", cause, remedy, {"runaways": runaways, "of": len(repeats)}))
     gains = metrics.bits_per_spike[np.isfinite(metrics.bits_per_spike)]
     return ValidationResult(
         dataset=data.name,
@@ -91,7 +102,7 @@ def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> Va
         reliable_cells=metrics.reliable_cells,
         mean_bits_per_spike=float(gains.mean()) if len(gains) else 0.0,
         runaway_repeats=runaways,
-        findings=[*data.findings, *([runaway] if runaways else [])],
+        findings=findings,
         rasters=rasters,
         psths=psths,
         _cells=pd.DataFrame({"cell": data.cells, **asdict(metrics)}),
@@ -99,7 +110,7 @@ def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> Va
 
 
 def _assess(channel: Channel, repeats: Trials, seed: int, dt: float) -> tuple[CellMetrics, Floats, int]:
-    """The metrics, the generated responses, and how many of those ran away."""
+    """Return the measures, the responses that the channel generates to the repeats, and how many of those ran away."""
     if not (isinstance(channel, LearnedChannel) and isinstance(channel.output, Poisson)):
         raise MlpwsError(
             f"Validation compares spike counts with a Poisson baseline; use {Option('model.output', 'poisson')}."

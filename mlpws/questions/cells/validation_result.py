@@ -1,4 +1,4 @@
-"""The result of checking a model against the responses to a repeated stimulus."""
+"""The result of checking a model against the responses to a repeated stimulus, and reading it back."""
 
 from __future__ import annotations
 
@@ -10,12 +10,19 @@ from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.summary import Rows, finding_rows
 from mlpws.io.results.estimate import sentences, stored_findings
+from mlpws.io.results.loading.release_0_4 import OldReport, findings_in
+from mlpws.io.results.loading.saved_files import SavedFiles
+from mlpws.io.results.loading.training import trained_fields
 from mlpws.io.results.outcome import Outcome
 from mlpws.questions.cells.plots import raster_figure, training_size_figure, validation_figure
+from mlpws.runtime.resuming.status import RESULT_FILE
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+# The numbers of a `ValidationResult` that validation.json holds.
+_MEASURES = "mean_r_ratio", "reliable_cells", "mean_bits_per_spike", "runaway_repeats"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,12 +75,15 @@ class ValidationResult(Outcome):
 
     def rows(self) -> Rows:
         ratio = "undefined" if self.mean_r_ratio is None else f"{self.mean_r_ratio:.3f}"
-        followers = f"the mean of {self.reliable_cells} cell(s) that follow the stimulus"
+        correlation = (
+            f"{ratio} for the model with the data, relative to one half of the repeats with the other; "
+            f"the mean of {self.reliable_cells} cell(s) that follow the stimulus"
+        )
         gain = f"{self.mean_bits_per_spike:.3f} bits a spike above a constant rate, the mean of the cells"
         kind = "simulated" if self.simulated else "recorded"
         repeats = f"{kind} repeats" if self.n_repeats is None else f"{self.n_repeats} {kind} repeats"
         return [
-            ("Correlation", f"model-data over split-half: {ratio}, {followers}"),
+            ("Correlation", correlation),
             ("Likelihood", gain),
             ("Scored", f"{repeats} of {len(self._cells)} cell(s)"),
             *finding_rows(self.findings),
@@ -88,6 +98,26 @@ class ValidationResult(Outcome):
         if self.training_size is not None:
             observer.on_table("training_size", labelled(self.training_size, self.simulated))
             observer.on_figure("training_size", training_size_figure(self.training_size, label))
-        names = "simulated", "mean_r_ratio", "reliable_cells", "mean_bits_per_spike", "runaway_repeats"
-        stored = {name: getattr(self, name) for name in (*names, "dataset", "n_repeats")}
+        stored = {name: getattr(self, name) for name in ("simulated", *_MEASURES, "dataset", "n_repeats")}
         observer.on_summary("validation", stored | stored_findings(self.findings))
+
+
+def read_validation(files: SavedFiles) -> ValidationResult:
+    """Read back what `ValidationResult.publish` stored."""
+    stored = files.summary("validation")
+    trained = trained_fields(files)
+    if "findings" not in stored:  # release 0.4 kept these only in its report
+        report = OldReport.of(files)
+        if files.has(RESULT_FILE):  # the report is then of that estimate
+            report = OldReport([], report.dataset)
+        stored |= report.shared_fields() | {"n_repeats": report.count_of("repeats")}
+    return ValidationResult(
+        findings=findings_in(stored),
+        rasters=files.table("rasters", text=("cell",)),
+        psths=files.table("psth", text=("cell",)),
+        training_size=files.table("training_size") if files.has("training_size.csv") else None,
+        val_loss=trained["val_loss"],
+        _cells=files.table("validation", text=("cell",)),
+        _origin=trained["_origin"],
+        **{name: stored[name] for name in ("dataset", "simulated", "n_repeats", *_MEASURES)},
+    )

@@ -1,7 +1,8 @@
-"""The result of comparing two conditions."""
+"""The result of comparing two conditions: its summary, its picture, and reading it back."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,11 +10,24 @@ from mlpws.core.findings import Finding
 from mlpws.core.trust import Trust
 from mlpws.io.reporting.methods import methods_paragraph
 from mlpws.io.reporting.observer import Observer, labelled
+from mlpws.io.reporting.plots import (
+    BLUE,
+    ORANGE,
+    add_caution,
+    bits_label,
+    draw_curve,
+    literal,
+    panels,
+    shown_bits,
+)
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable, quotable_bits
 from mlpws.io.reporting.summary import Rows, amount_text, bits_text, finding_rows, p_text
 from mlpws.io.results.estimate import Estimate, sentences, stored_findings
+from mlpws.io.results.loading.release_0_4 import OldReport, findings_in
+from mlpws.io.results.loading.saved_files import SavedFiles
+from mlpws.io.results.loading.training import origin_of, read_estimate
 from mlpws.io.results.outcome import Outcome
-from mlpws.questions.plots import comparison_figure
+from mlpws.io.results.record import Record
 from mlpws.runtime.printing import printable
 
 if TYPE_CHECKING:
@@ -73,6 +87,7 @@ class Comparison(Outcome):
 
     @property
     def _both(self) -> list[tuple[str, Estimate]]:
+        """The name and the estimate of each condition."""
         return list(zip(self.names, (self.a, self.b), strict=True))
 
     def methods(self) -> str:
@@ -91,7 +106,7 @@ class Comparison(Outcome):
     def plot(self) -> Figure:
         """The information of both against the duration, and the two numbers that were compared."""
         title = "" if self.p_value is None else f"difference {self._difference}\n{p_text(self.p_value)}"
-        return comparison_figure(self._both, self.is_rate, title)
+        return _figure(self._both, self.is_rate, title)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each condition and one for the difference, as in comparison.csv."""
@@ -108,14 +123,12 @@ class Comparison(Outcome):
 
     def rows(self) -> Rows:
         amounts = (f"{each.n_trials} {each.trial_noun} of {each.length} steps" for each in (self.a, self.b))
+        scored = " and ".join(dict.fromkeys(amounts))
         return [
             *self._test_rows(),
             *((name, f"{self._quoted(each)}; trust: {each.trust}") for name, each in self._both),
             ("Bound", f"none: {_NO_BOUND}"),
-            (
-                "Terms",
-                f"{' and '.join(dict.fromkeys(amounts))} in each, and the same way to choose the model",
-            ),
+            ("Scored", f"{scored} in each condition, with the model chosen in the same way"),
             *(("Model", f"{name}: {each.model}") for name, each in self._both if each.model),
             *finding_rows([each for each in self.findings if each.is_note]),
             *(("Warning", text) for text in self.warnings),
@@ -142,6 +155,7 @@ class Comparison(Outcome):
 
     @property
     def _difference(self) -> str:
+        """The difference in words, or why there is none."""
         if self.difference_bits is None or self.difference_bits_stderr is None:
             lacking = " or ".join(name for name, each in self._both if not is_quotable(each))
             return f"{NO_NUMBER}, because there is none for {lacking}"
@@ -149,3 +163,49 @@ class Comparison(Outcome):
 
     def _quoted(self, result: Estimate) -> str:
         return bits_text(result, self.is_rate)
+
+
+def _figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, verdict: str) -> Figure:
+    figure, (growth, both) = panels(1, 2, size=(9, 3.8), widths=(2, 1))
+    like = conditions[0][1]  # whose units both are shown in
+    for place, ((name, result), colour) in enumerate(zip(conditions, (BLUE, ORANGE), strict=True)):
+        if not is_quotable(result):
+            continue
+        draw_curve(growth, result, like, color=colour, label=literal(name))
+        bits, stderr = shown_bits(result, as_rate, like)
+        both.bar(place, bits, 0.6, yerr=stderr, color=colour, capsize=4)
+    if growth.lines:
+        growth.legend(frameon=False)
+    if left_out := [literal(name) for name, result in conditions if not is_quotable(result)]:
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {' and '.join(left_out)}")
+        both.set_xlim(-0.5, 1.5)
+    both.set_xticks([0, 1], [literal(name) for name, _ in conditions])
+    both.set_ylabel(bits_label(like, as_rate))
+    both.set_title(verdict, size="medium")
+    return figure
+
+
+def read_comparison(files: SavedFiles) -> Comparison:
+    """Read back what `Comparison.publish` stored."""
+    stored = files.summary("comparison")
+    origin = origin_of(files)
+    names = tuple(files.table("comparison", text=("condition",))["condition"][:2])
+    a, b = (read_estimate(files.within(part)) for part in "ab")
+    a._origin.log.replay(origin.log.within("a"))
+    b._origin.log.replay(origin.log.within("b"))
+    # An old report also repeats the warnings of both conditions.
+    repeated = [f"{name}: {text}" for name, each in zip(names, (a, b), strict=True) for text in each.warnings]
+    findings = findings_in(stored if "findings" in stored else OldReport.of(files).shared_fields())
+    # Release 0.4 stored a difference even where a condition had `trust: no`, and that is not to be quoted.
+    has_difference = is_quotable(a) and is_quotable(b)
+    numbers = "difference_bits", "difference_bits_stderr", "p_value"
+    return Comparison(
+        a=a,
+        b=b,
+        names=names,
+        is_rate=stored["unit"] != "bits",
+        is_paired=stored["is_paired"],
+        findings=[each for each in findings if str(each) not in repeated],
+        _origin=origin,
+        **{name: stored[name] if has_difference else None for name in numbers},
+    )

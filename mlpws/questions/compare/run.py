@@ -1,30 +1,30 @@
-"""Whether two conditions differ in their information."""
+"""Estimating two conditions in the same way, and testing their difference."""
 
 from dataclasses import replace
 
 from mlpws.io.context import Context
 from mlpws.io.reporting.quoting import is_quotable
-from mlpws.problems.conditions import Conditions
-from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.rate import secant_steps
+from mlpws.problems.problem import JobData
+from mlpws.questions.compare.difference import difference
 from mlpws.questions.compare.result import Comparison
-from mlpws.questions.differences import difference
-from mlpws.questions.estimate import estimated
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks import CompareTask
 
 
-def run(data: Conditions, settings: JobSettings, task: CompareTask, context: Context) -> Comparison:
-    starts = [
-        secant_steps(each, settings.rate_start)[0] for each in (data.a, data.b) if isinstance(each, Dataset)
-    ]
-    method = settings.changed(rate_start=max(starts, default=None))
+def run(data: JobData, settings: JobSettings, task: CompareTask, context: Context) -> Comparison:
+    """Compare the rates of the two conditions if both have a lasting one, and otherwise their totals."""
+    # Both rates leave out the same onset, which is the longer of their own.
+    starts = [each.rate_start(settings) for each in data.problems]
+    method = settings.changed(rate_start=max((each for each in starts if each is not None), default=None))
     a, b = (
-        estimated(each, method, replace(context.apart(name), observer=context.observer.within(name)))
-        for name, each in (("a", data.a), ("b", data.b))
+        problem.estimate(method, replace(context.apart(name), observer=context.observer.within(name)))
+        for name, problem in zip(("a", "b"), data.problems, strict=True)
     )
     as_rate = a.has_lasting_rate and b.has_lasting_rate
-    found = difference(a, b, data.is_paired, as_rate) if is_quotable(a) and is_quotable(b) else None
+    found = None
+    if is_quotable(a) and is_quotable(b):
+        is_in_time_order = data.problems[0].is_in_time_order
+        found = difference(a, b, as_rate, is_paired=data.is_paired, is_in_time_order=is_in_time_order)
     return Comparison(
         a=a,
         b=b,

@@ -17,20 +17,22 @@ from mlpws.search.filters.twists import TwistFitter
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.smoothing import smoothed
 
-_LAGS = 1, 3, 8, 20
-_MOST_RARE_TRIALS = 4  # to decode; a decoder that misses rare events misses them all
+_LAGS = 1, 3, 8, 20  # steps of later response that the filter may wait for, before it tells a value
+_MOST_RARE_TRIALS = 4  # with a rare event, to try a decoder on; one that misses such events misses them all
 
 
 @dataclass(frozen=True)
 class Decoder:
+    """A particle filter as a decoder. The particles that survive `lag` more steps give the mean and the band."""
+
     particle_filter: ParticleFilter
     lag: int
-    level: float
+    level: float  # the share of the true values that the band should hold
     restored: Callable[[Floats], Floats]  # from the stimulus as the channel views it, to its own units
     margins: Floats | float = 0.0  # by which each feature's band is widened
 
     def decoded(self, trials: Trials, key: tuple[int, int]) -> Floats:
-        """`[(mean, lower, upper), trial, time, feature]`, of the `decoded_steps`."""
+        """Return the `decoded_steps` of the stimulus, `[(mean, lower, upper), trial, time, feature]`."""
         (found,) = smoothed(self.particle_filter, trials, [self.lag], self.level, key)
         mean, lower, upper = self.restored(found[:, :, decoded_steps(trials)])
         return np.array([mean, lower - self.margins, upper + self.margins])
@@ -38,19 +40,22 @@ class Decoder:
 
 @dataclass(frozen=True)
 class LinearDecoder:
-    """A regression on the recorded response. Its band is all margin."""
+    """A regression on the recorded response, with a band of constant width."""
 
     regression: Regression
     margins: Floats
 
     def decoded(self, trials: Trials) -> Floats:
-        """`[(mean, lower, upper), trial, time, feature]`, of the `decoded_steps`."""
+        """Return the `decoded_steps` of the stimulus, `[(mean, lower, upper), trial, time, feature]`."""
         mean = self.regression.mean(trials.x)[:, decoded_steps(trials)]
         return np.array([mean, mean - self.margins, mean + self.margins])
 
 
 def decoded_steps(trials: Trials) -> slice:
-    """As many as an estimate scores, but in the middle of a window, where the response is known on both sides."""
+    """Return the steps of a trial that are decoded.
+
+    They are as many as an estimate scores, but lie in the middle, where the response is known on both sides.
+    """
     return slice(trials.warmup // 2, trials.warmup // 2 + trials.length)
 
 
@@ -63,15 +68,25 @@ def chosen_decoder(
     level: float,
     key: tuple[int, int],
 ) -> Decoder | LinearDecoder:
-    """`seen` is the `recorded` split as the channel views it."""
+    """Choose the decoder with the least squared error on validation trials, and set its band on those.
+
+    Args:
+        first: The plain filter of the fold's channel and law.
+        seen, recorded: The fold as the channel views it, and as it was recorded.
+        view: What turns the recorded stimulus into the one that is seen.
+        hold: Steps a frame.
+        level: The share of the true values that the band should hold.
+        key: Fixes the random numbers.
+    """
     restored = _restorer(view, seen.train.s, recorded.train.s)
     picked = spread_indices(len(seen.validation), 2 + POLICY.race_steps // (2 * seen.validation.length))
-    trials, steps = seen.validation[picked], decoded_steps(seen.validation)
-    truth, filters = recorded.validation.s[picked, steps], [replace(first, scheme=WIDENED)]
+    trials = seen.validation[picked]
+    steps = decoded_steps(seen.validation)
+    truth = recorded.validation.s[picked, steps]
+    filters = [replace(first, scheme=WIDENED)]
     unwarmed = seen.mapped(lambda part: replace(part, warmup=0))
-    if forecast := TwistFitter(
-        filters[0], unwarmed, hold, seeds.generator(key[0], "decoding twist")
-    ).forecast():
+    forecast = TwistFitter(filters[0], unwarmed, hold, seeds.generator(key[0], "decoding twist")).forecast()
+    if forecast:
         filters.append(twisted(first, forecast, TWISTED))
     tried = [
         (Decoder(each, lag, level, restored), restored(found[:, :, steps]))
@@ -89,13 +104,14 @@ def chosen_decoder(
 def _better_regression(
     decoder: Decoder, mean: Floats, picked: Integers, seen: Split, recorded: Split, key: tuple[int, int]
 ) -> LinearDecoder | None:
-    """A regression, if it errs clearly less than the `decoder`, which gave this `mean` of the `picked` trials.
+    """Return a regression, if it errs clearly less than the `decoder`, which gave this `mean` of the `picked` trials.
 
     Validation trials may hold none of the rare events that make up most of a stimulus's variance. So those are judged
     apart, wherever outside the test they lie, and count by how often they come.
     """
-    steps, validation = decoded_steps(seen.validation), recorded.validation[picked]
-    known = Trials.joined(recorded.parts[:2])
+    steps = decoded_steps(seen.validation)
+    validation = recorded.validation[picked]
+    known = Trials.joined(recorded.parts[:2])  # for training and validation
     trained, whole = (fitted_regression(each, steps) for each in (recorded.train, known))
     if trained is None or whole is None:
         return None
@@ -108,9 +124,12 @@ def _better_regression(
         squares = np.square((np.array(means) - trials.s[:, steps]) / spread)
         return np.asarray(squares[:, is_counted].sum(axis=1) / max(is_counted.sum(), 1))
 
-    guess, rare = trained.mean(validation.x)[:, steps], is_rare(known)
+    guess = trained.mean(validation.x)[:, steps]
+    rare = is_rare(known)
+    # The mean squared errors of the particles and of the regression.
     risks = (1 - rare.mean()) * errors(validation, [mean, guess], ~is_rare(validation))
-    if len(rows := np.flatnonzero(rare.any(axis=(1, 2)))):
+    rows = np.flatnonzero(rare.any(axis=(1, 2)))
+    if len(rows):
         rows = rows[spread_indices(len(rows), _MOST_RARE_TRIALS)]
         by_particles = decoder.decoded(Trials.joined(seen.parts[:2])[rows], key)[0]
         risks += rare.mean() * errors(
@@ -124,6 +143,7 @@ def _better_regression(
 
 
 def _restorer(view: View, seen: Floats, recorded: Floats) -> Callable[[Floats], Floats]:
+    """Return the function that takes a decoded stimulus from the channel's view back to its recorded units."""
     if seen is recorded or np.array_equal(seen, recorded):
         return np.asarray
     seen, recorded = (each.reshape(-1, each.shape[2]) for each in (seen, recorded))
@@ -133,12 +153,12 @@ def _restorer(view: View, seen: Floats, recorded: Floats) -> Callable[[Floats], 
 
 
 def _unwarped(images: Floats, values: Floats, found: Floats) -> Floats:
-    """A warp keeps the order of the values."""
+    """Undo a warp, which took the sorted `values` to their `images` and so kept their order."""
     return np.stack(
         [np.interp(found[..., k], images[:, k], values[:, k]) for k in range(values.shape[1])], axis=-1
     )
 
 
 def _unprojected(weights: Floats, found: Floats) -> Floats:
-    """By regression on the directions. The band is then all margin."""
+    """Undo a projection, by regression on its directions. The band is lost, so only the margins give it a width."""
     return np.array([found[0] @ weights[:-1] + weights[-1]] * 3)

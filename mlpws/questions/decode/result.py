@@ -1,27 +1,36 @@
-"""A stimulus in time, as the response tells it."""
+"""A decoded stimulus as a result: its summary, its picture, and reading it back."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.findings import Finding
-from mlpws.core.time_units import shown_unit
+from mlpws.core.time_units import ShownUnit, shown_unit
 from mlpws.io.reporting.observer import Observer, labelled
-from mlpws.io.reporting.plots import data_label
+from mlpws.io.reporting.plots import (
+    BLUE,
+    data_label,
+    panels,
+)
 from mlpws.io.reporting.summary import Rows, finding_rows, with_error
 from mlpws.io.results.estimate import sentences, stored_findings
+from mlpws.io.results.loading.release_0_4 import OldReport, findings_in
+from mlpws.io.results.loading.saved_files import SavedFiles
+from mlpws.io.results.loading.training import trained_fields
 from mlpws.io.results.outcome import Outcome
-from mlpws.questions.plots import decoding_figure
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 _MOST_STORED = 1_000_000  # rows of decoding.csv
+_MOST_DRAWN = 3  # features of the stimulus, each of which takes a panel
+# The numbers of a `Decoding` that decoding.json holds.
+_NUMBERS = "squared_error", "squared_error_stderr", "explained", "level", "coverage"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +81,7 @@ class Decoding(Outcome):
         rows = slice(min(breaks[0] + 1 if len(breaks) else len(self.step), 200))
         values = np.array([each[rows] for each in (self.stimulus, self.mean, self.lower, self.upper)])
         dt = float(np.diff(self.time[rows]).max(initial=0)) if self.time_unit == "s" else None
-        return decoding_figure(self.time[rows], values, self.level, shown_unit(dt, self.findings))
+        return _figure(self.time[rows], values, self.level, shown_unit(dt, self.findings))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each decoded step and feature, as in decoding.csv."""
@@ -94,7 +103,7 @@ class Decoding(Outcome):
             scored += f"; decoding.csv holds the first {_MOST_STORED:,} values"
         return [
             ("Explained", f"{self.explained:.1%} of the stimulus's variance"),
-            ("Error", f"a mean square of {with_error(self.squared_error, self.squared_error_stderr)}"),
+            ("Error", f"a mean squared error of {with_error(self.squared_error, self.squared_error_stderr)}"),
             ("Band", f"the {self.level:.0%} band holds {self.coverage:.1%} of the true values"),
             ("Scored", scored),
             ("Model", self.model),
@@ -102,10 +111,59 @@ class Decoding(Outcome):
         ]
 
     def publish(self, observer: Observer) -> None:
-        names = "simulated", "squared_error", "squared_error_stderr", "explained", "level", "coverage"
+        names = "simulated", *_NUMBERS, "dataset", "model", "particles", "time_unit"
         observer.on_table("decoding", labelled(self.to_frame().head(_MOST_STORED), self.simulated))
-        stored = {
-            name: getattr(self, name) for name in (*names, "dataset", "model", "particles", "time_unit")
-        }
+        stored = {name: getattr(self, name) for name in names}
         observer.on_summary("decoding", stored | {"steps": len(self.step)} | stored_findings(self.findings))
         observer.on_figure("decoding", self.plot())
+
+
+def _figure(time: Floats, values: Floats, level: float, unit: ShownUnit) -> Figure:
+    """Draw a stretch of `values`, which are `[(stimulus, mean, lower, upper), time, feature]`."""
+    time = time / unit.size
+    features = min(values.shape[2], _MOST_DRAWN)
+    figure, axes = panels(features, 1, size=(9, 1.2 + 2.1 * features))
+    for feature, each in enumerate(axes):
+        stimulus, mean, lower, upper = values[..., feature]
+        each.plot(time, stimulus, color="black", lw=1, label="stimulus")
+        each.plot(time, mean, color=BLUE, lw=1.4, label="decoded")
+        each.fill_between(time, lower, upper, color=BLUE, alpha=0.22, lw=0, label=f"{level:.0%} band")
+        each.set_ylabel(f"stimulus {feature + 1}" if values.shape[2] > 1 else "stimulus")
+    axes[-1].set_xlabel(f"time ({unit.plural})")
+    axes[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    return figure
+
+
+def read_decoding(files: SavedFiles) -> Decoding:
+    """Read back what `Decoding.publish` stored."""
+    stored, table = files.summary("decoding"), files.table("decoding")
+    trained = trained_fields(files)
+    features = int(table["feature"].max()) + 1
+    steps = len(table) // features  # the file's limit can fall within a step
+    columns: dict[str, Any] = {
+        name: table[name].to_numpy()[: steps * features].reshape(steps, features) for name in table.columns
+    }
+    if "findings" not in stored:  # release 0.4 kept these only in its report
+        report = OldReport.of(files)
+        stored |= report.shared_fields() | {
+            "particles": report.count_of("particles"),
+            "steps": report.count_of("held-out steps") or steps,
+            "time_unit": "step" if (table["time"] == table["step"]).all() else "s",
+        }
+    findings = findings_in(stored)
+    if steps < stored["steps"]:
+        cause = f"Only the first {steps} of the {stored['steps']} scored steps were stored"
+        findings.append(Finding("unclassified", cause, is_note=True))
+    return Decoding(
+        findings=findings,
+        val_loss=trained["val_loss"],
+        _origin=trained["_origin"],
+        **{
+            name: stored[name]
+            for name in ("dataset", "simulated", "model", "particles", "time_unit", *_NUMBERS)
+        },
+        trial=columns["trial"][:, 0],
+        step=columns["step"][:, 0],
+        time=columns["time"][:, 0],
+        **{name: columns[name] for name in ("stimulus", "mean", "lower", "upper")},
+    )

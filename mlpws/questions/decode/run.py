@@ -1,4 +1,4 @@
-"""The stimulus as the response tells it, on held-out data."""
+"""Decoding the held-out stimulus of every fold, and measuring how well that went."""
 
 from dataclasses import replace
 
@@ -11,9 +11,6 @@ from mlpws.core.policy import POLICY
 from mlpws.core.recording import Origins
 from mlpws.io.context import Context
 from mlpws.models.channels.view import View
-from mlpws.problems.doses import score as doses
-from mlpws.problems.doses.plan import DoseDataset
-from mlpws.problems.doses.result import DoseDecoding
 from mlpws.problems.series import fit as pws
 from mlpws.problems.series.dataset import Dataset
 from mlpws.questions.decode.decoders import LinearDecoder, chosen_decoder, decoded_steps
@@ -27,14 +24,11 @@ from mlpws.settings.tasks import DecodeTask
 from mlpws.smc.filter import ParticleFilter
 from mlpws.training.fitting import train
 
-_PARTICLES = 512
+_PARTICLES = 512  # unless the user sets a number
 
 
-def run(
-    data: Dataset | DoseDataset, settings: JobSettings, task: DecodeTask, context: Context
-) -> Decoding | DoseDecoding:
-    if isinstance(data, DoseDataset):
-        return _of_doses(data, settings.seed, context)
+def run(data: Dataset, settings: JobSettings, task: DecodeTask, context: Context) -> Decoding:
+    """Fit the channels and the law as for an estimate, and then choose and apply each fold's decoder."""
     particles = int(np.max(getattr(settings.smc, "particles", None) or _PARTICLES))
     # A scheme that is fixed spares the tuning, which serves the bound and not the paths.
     method = settings.changed(smc=BootstrapSmc(particles=particles))
@@ -42,10 +36,11 @@ def run(
     train(prepared.untrained, context)
     fitted = pws.fit(data, method, prepared, context, is_mixed=False)
     learned = fitted.learned
-    data = (learned and learned.realigned) or data
+    if learned and learned.realigned:
+        data = learned.realigned
 
     def decoded(fold: int) -> tuple[Floats, bool]:
-        """The fold's decoded test trials, and whether a regression gave them."""
+        """Return the fold's decoded test trials, and whether a regression gave them."""
         first, seen = fitted.filters.marginalisers[fold], fitted.seen.folds[fold]
         assert isinstance(first, ParticleFilter)
         view = learned.trained[fold].view if learned else View()
@@ -55,7 +50,9 @@ def run(
             return decoder.decoded(data.folds[fold].test), True
         return decoder.decoded(seen.test, key), False
 
-    found, regressions, folds = [], 0, range(len(data.folds))
+    folds = range(len(data.folds))
+    found = []
+    regressions = 0
     with (
         in_workers(decoded, folds) as each_fold,
         progress_bar("Decoding" if context.progress else None, len(folds), "fold") as bar,
@@ -67,7 +64,7 @@ def run(
     result = _summarised(data, np.concatenate(found, axis=1), task.level, particles)
     model = learned.description if learned else "the exact channel"
     if regressions == len(folds):
-        model = "a linear regression on the response, which decoded better than the particles"
+        model = "a linear regression on the response, which decoded better than the particle filter"
     elif regressions:
         model = (
             f"a linear regression on the response in {regressions} of {len(folds)} folds; otherwise {model}"
@@ -81,16 +78,21 @@ def run(
 
 
 def _summarised(data: Dataset, decoded: Floats, level: float, particles: int) -> Decoding:
+    """Compare the `decoded` test trials, `[(mean, lower, upper), trial, time, feature]`, with their stimulus."""
     mean, lower, upper = decoded
     truth = np.concatenate([split.test.s[:, decoded_steps(split.test)] for split in data.folds])
-    per_trial = np.stack([np.square(mean - truth), (lower <= truth) & (truth <= upper)], axis=1).mean(
-        axis=(2, 3)
-    )
-    (error, coverage), (error_stderr, coverage_stderr) = (
-        each.tolist() for each in mean_and_stderr(per_trial, data.groups)
-    )
-    cause = f"The band holds {coverage:.0%} of the stimulus and not {level:.0%}, so the test data are unlike the rest"
-    is_narrow = level - coverage > max(POLICY.material, POLICY.sigmas * coverage_stderr)
+    is_covered = (lower <= truth) & (truth <= upper)
+    per_trial = np.stack([np.square(mean - truth), is_covered], axis=1).mean(axis=(2, 3))
+    means, stderrs = mean_and_stderr(per_trial, data.groups)
+    error, coverage = means.tolist()
+    error_stderr, coverage_stderr = stderrs.tolist()
+    findings = []
+    if level - coverage > max(POLICY.material, POLICY.sigmas * coverage_stderr):
+        cause = (
+            f"The band holds {coverage:.0%} of the stimulus and not {level:.0%}, "
+            "so the test data are unlike the rest"
+        )
+        findings.append(Finding("narrow_band", cause, "look for drift or artefacts", {"coverage": coverage}))
     trial, step, time = _places(data)
     order = np.lexsort((step, trial))
     stimulus, mean, lower, upper = (
@@ -107,8 +109,7 @@ def _summarised(data: Dataset, decoded: Floats, level: float, particles: int) ->
         explained=1 - error / max(float(stimulus.var(axis=0).mean()), 1e-300),
         coverage=coverage,
         time_unit="s" if data.dt else "step",
-        findings=[Finding("narrow_band", cause, "look for drift or artefacts", {"coverage": coverage})]
-        * is_narrow,
+        findings=findings,
         trial=trial[order].astype(np.int64),
         step=step[order].astype(np.int64),
         time=time[order],
@@ -120,41 +121,19 @@ def _summarised(data: Dataset, decoded: Floats, level: float, particles: int) ->
 
 
 def _places(data: Dataset) -> Floats:
-    """The trial, step and time of each decoded value, on the stimulus's own clock."""
-    places = []
+    """Return the trial, step and time of each decoded value, on the stimulus's own clock."""
+    places = []  # [trial, (segment, first step)] of each fold
     for split in data.folds:
-        test, shift = split.test, split.timing.shift
-        own = (
-            np.arange(len(test))[:, None] * [1, 0]
-            if test.places is None
-            else test.places - np.array([0, shift])
-        )
-        places.append(own + np.array([0, decoded_steps(test).start]))
+        test = split.test
+        if test.places is None:  # each simulated trial is a segment
+            starts = np.arange(len(test))[:, None] * [1, 0]
+        else:
+            starts = test.places - np.array([0, split.timing.shift])
+        places.append(starts + np.array([0, decoded_steps(test).start]))
     segment, first = np.concatenate(places).T[..., None]
-    origins, dt = data.origins or Origins.of_whole_trials(segment.max() + 1), data.dt or 1.0
+    origins = data.origins or Origins.of_whole_trials(segment.max() + 1)
+    dt = data.dt or 1.0
     within = first + np.arange(data.length)
     step = origins.steps[segment] + within
     time = dt * step if origins.seconds is None else origins.seconds[segment] + dt * within
     return np.array(np.broadcast_arrays(origins.trials[segment], step, time), float).reshape(3, -1)
-
-
-def _of_doses(data: DoseDataset, seed: int, context: Context) -> DoseDecoding:
-    scores = doses.scored(data, seed, context, with_curve=False)
-    evidence, cells, estimate = scores.evidence, data.cells, doses.information(scores)
-    # Where doses tie, each gets its share of the cell.
-    votes = evidence == evidence.max(axis=1, keepdims=True)
-    votes, dose = votes / votes.sum(axis=1, keepdims=True), cells.dose
-    confusion = np.array([votes[dose == each].mean(axis=0) for each in range(len(cells.doses))])
-    accuracy = float(confusion.diagonal().mean())
-    misses = (votes[np.arange(len(dose)), dose] - confusion.diagonal()[dose]) / np.bincount(dose)[dose]
-    _, stderr = mean_and_stderr(misses * len(dose) / len(cells.doses), cells.independent)
-    return DoseDecoding(
-        doses=cells.doses,
-        confusion=confusion,
-        accuracy=accuracy,
-        accuracy_stderr=float(stderr),
-        decoded=np.array(cells.doses)[evidence.argmax(axis=1)],
-        n_cells=len(dose),
-        model=estimate.model or "",
-        findings=estimate.findings,
-    )

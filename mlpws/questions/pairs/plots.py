@@ -16,21 +16,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_LEVEL = 0.05
+_LEVEL = 0.05  # the corrected p-value below which a pair gets a star
 
 
 def pairs_figure(table: pd.DataFrame, unit: ShownUnit) -> Figure:
-    names, done = list(dict.fromkeys([*table["source"], *table["target"]])), table.dropna(subset="rate_bits")
-    rates, side = np.full((len(names),) * 2, np.nan), 2.2 + 0.75 * len(names)
+    """Draw the rates of a `pairs_table` as a heat map, with a row for each source."""
+    names = list(dict.fromkeys([*table["source"], *table["target"]]))
+    done = table.dropna(subset="rate_bits")
+    rates = np.full((len(names), len(names)), np.nan)
+    side = 2.2 + 0.75 * len(names)
     figure, (axes,) = panels(size=(side + 1.5, side))
     highest = max([1e-12, *unit.size * done["rate_bits"]])
     for pair in done.to_dict("records"):
         row, column = names.index(pair["source"]), names.index(pair["target"])
         rates[row, column] = rate = unit.size * pair["rate_bits"]
-        text, colour = (
-            f"{rate:.2g}" + "*" * (pair["p_corrected"] < _LEVEL),
-            "white" if rate > highest / 2 else "black",
-        )
+        text = f"{rate:.2g}*" if pair["p_corrected"] < _LEVEL else f"{rate:.2g}"
+        colour = "white" if rate > highest / 2 else "black"
         axes.text(column, row, text, ha="center", va="center", color=colour)
     untrusted = table[table["trust"] == "no"]
     for source, target in zip(untrusted["source"], untrusted["target"], strict=True):
@@ -48,15 +49,19 @@ def pairs_figure(table: pd.DataFrame, unit: ShownUnit) -> Figure:
 
 
 def pair_rows(table: pd.DataFrame, unit: ShownUnit) -> Rows:
+    """Return a row of the summary for each pair of a `pairs_table`."""
     import pandas as pd
 
     rows = []
     for pair in table.to_dict("records"):
-        text = f"{NO_NUMBER}; read its warnings" if pair["trust"] == "no" else "no result"
         if pd.notna(pair["rate_bits"]):
-            text = rate_text(pair["rate_bits"], pair["rate_bits_stderr"], unit)
-            text += f", corrected {p_text(pair['p_corrected'])}" + "; read its warnings" * isinstance(
-                pair["warnings"], str
-            )
+            rate = rate_text(pair["rate_bits"], pair["rate_bits_stderr"], unit)
+            text = f"{rate}, corrected {p_text(pair['p_corrected'])}"
+            if isinstance(pair["warnings"], str):
+                text += "; read its warnings"
+        elif pair["trust"] == "no":
+            text = f"{NO_NUMBER}; read its warnings"
+        else:
+            text = "no result"
         rows.append((f"{pair['source']} → {pair['target']}", text))
     return rows

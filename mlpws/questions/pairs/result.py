@@ -1,14 +1,17 @@
-"""The transfer between every two of a few signals."""
+"""The result of `pairwise`, and reading it back."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from mlpws.core.errors import MlpwsError
 from mlpws.core.time_units import ShownUnit
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.summary import Rows
 from mlpws.io.results.estimate import Estimate
+from mlpws.io.results.loading.saved_files import SavedFiles
+from mlpws.io.results.loading.training import origin_of, read_estimate
 from mlpws.io.results.outcome import Outcome
 from mlpws.questions.pairs.plots import pair_rows, pairs_figure
 from mlpws.questions.pairs.table import PAIR_FIELDS, pairs_table
@@ -61,7 +64,24 @@ class Pairs(Outcome):
 
     def publish(self, observer: Observer) -> None:
         for number, each in enumerate(self.estimates.values()):
-            each._origin.log.replay(own := observer.within(f"pairs/{number}"))
+            own = observer.within(f"pairs/{number}")
+            each._origin.log.replay(own)
             each.publish(own)
         observer.on_table("pairs", labelled(self.to_frame().fillna({"warnings": ""}), simulated=False))
         observer.on_figure("pairs", self.plot())
+
+
+def read_pairs(files: SavedFiles) -> Pairs:
+    """Read back what `Pairs.publish` stored, or the sweep of `mlpws pairs`."""
+    table = files.table("pairs", text=("source", "target"))
+    if files.has("sweep.csv"):  # `mlpws pairs` runs a job for each
+        jobs = files.table("sweep", text=("job",))
+        if (jobs["status"] != "finished").any():
+            raise MlpwsError(
+                f"Some pairs in {files.directory} have not finished; repeat the command, or load a job's directory."
+            )
+        parts = [SavedFiles.of_run(files.directory / job) for job in jobs["job"]]
+    else:
+        parts = [files.within(f"pairs/{number}") for number in range(len(table))]
+    pairs = zip(table["source"], table["target"], strict=True)
+    return Pairs(estimates=dict(zip(pairs, map(read_estimate, parts), strict=True)), _origin=origin_of(files))

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+# The fields of each pair's result that the table shows.
 PAIR_FIELDS = "quantity", "rate_bits", "rate_bits_stderr", "time_unit", "bound", "trust", "p_value"
 
 

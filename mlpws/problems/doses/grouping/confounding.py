@@ -15,16 +15,16 @@ from mlpws.core.policy import POLICY
 from mlpws.problems.doses.grouping.resemblance import LEVEL, averaged, firsts_of, numbered
 
 _COMPONENTS = 8  # more would add noise to the distances between means
-_SPANS = 8  # in a dose; a likeness that is shorter still averages out within it
-_EDGE = (
-    0.2  # of a dose's cells; a steady drift leaves this share of a difference between the edges of two doses
-)
-_LEAST_STEP = 0.6  # of that difference; halfway from a drift to a true step
-_SURE_STEP = 0.8  # of that difference; halfway again, for once there is a drift
+_SPANS = 8  # a likeness of neighbours that fits into a dose more often than this averages out within it
+# The share of a dose's cells that make up its edge. Of the difference between two doses, a steady drift leaves this
+# same share between their edges, and a true step leaves all.
+_EDGE = 0.2
+_LEAST_STEP = 0.6  # the share that rules a drift out, halfway from a drift to a true step
+_SURE_STEP = 0.8  # the share that parts two doses once there is a drift, halfway again
 
 
 def positions(rows: Floats, dose: Integers) -> Floats:
-    """`[cell, component]`: the readings, in units of their scatter within doses."""
+    """Return the readings as points, `[cell, component]`, in units of their scatter within doses."""
     low, high = np.nanquantile(rows, [0.01, 0.99], axis=0)
     rows = rows.clip(low, high)
     centred = np.nan_to_num((rows - np.nanmean(rows, axis=0)) / np.where(high > low, high - low, 1))
@@ -35,7 +35,7 @@ def positions(rows: Floats, dose: Integers) -> Floats:
 
 
 def drifting_sets(points: Floats, dose: Integers, span: int) -> list[Integers]:
-    """Sets of doses that follow each other in the table, with no step in the response where one gives way to the next.
+    """Return the sets of doses that follow each other in the table, with no step in the response between them.
 
     That takes a drift: neighbours are alike over a `span` of much of a dose, or each dose leans towards the next.
     """
@@ -54,8 +54,9 @@ def drifting_sets(points: Floats, dose: Integers, span: int) -> list[Integers]:
 
 
 def _successive(dose: Integers) -> list[tuple[Integers, Integers]]:
-    """The rows of each two neighbouring doses that fill one stretch each. A dose that comes back is no drift."""
-    stretches, counts = np.split(np.arange(len(dose)), np.flatnonzero(np.diff(dose)) + 1), np.bincount(dose)
+    """Return the rows of each two neighbouring doses that fill one stretch each. One that comes back is no drift."""
+    stretches = np.split(np.arange(len(dose)), np.flatnonzero(np.diff(dose)) + 1)
+    counts = np.bincount(dose)
     return [pair for pair in pairwise(stretches) if all(len(each) == counts[dose[each[0]]] for each in pair)]
 
 
@@ -71,7 +72,7 @@ def _leans(points: Floats, pairs: list[tuple[Integers, Integers]]) -> bool:
 
 
 def _step_share(points: Floats, before: Integers, after: Integers) -> float:
-    """The share of the difference between two stretches of rows that is there already between their adjoining edges."""
+    """Return the share of the difference between two stretches of rows that lies between their adjoining edges."""
     last, first = before[-int(np.ceil(_EDGE * len(before))) :], after[: int(np.ceil(_EDGE * len(after)))]
     difference = points[after].mean(axis=0) - points[before].mean(axis=0)
     step = points[first].mean(axis=0) - points[last].mean(axis=0)
@@ -81,14 +82,19 @@ def _step_share(points: Floats, before: Integers, after: Integers) -> float:
 def stands_out(points: Floats, dose: Integers, groups: Integers, lone: int) -> bool:
     """Whether the dose `lone` lies farther from some other than the groups of one dose could lie from each other."""
     wells = numbered(dose, groups)
-    own, means = dose[firsts_of(wells)], averaged(points, wells)
-    centres, freedom = averaged(means, own), len(means) - len(np.unique(own))
+    own = dose[firsts_of(wells)]  # the dose of each well
+    means = averaged(points, wells)
+    centres = averaged(means, own)
+    freedom = len(means) - len(np.unique(own))
     between_wells = 2 * np.square(means - centres[own]).sum() / max(freedom, 1)
     return bool(np.square(centres - centres[lone]).sum(axis=1).max() > POLICY.sigmas**2 * between_wells)
 
 
 def mixing(shares: Floats, sets: list[Integers], uncredited: list[int]) -> Floats:
-    """`[dose, dose]`: each row holds the weights with which the doses' likelihoods stand in for that dose's own."""
+    """Return the weights, `[dose, dose]`, with which all doses' likelihoods stand in for that of each row's dose.
+
+    The doses of each of the `sets` share their mean, and an `uncredited` dose gets the mean of all the others.
+    """
     weights = np.eye(len(shares))
     for members in sets:
         weights[np.ix_(members, members)] = shares[members] / shares[members].sum()

@@ -13,19 +13,21 @@ from mlpws.core.policy import POLICY
 _NEIGHBOURS = 16  # of a cell; the outer half of them shows how densely cells lie around it
 _MOST_NEAR_COPIES = 3  # of a cell; a larger cluster may well be a kind of cell
 _CLOSE = 2 / 3  # of the usual distance to those; two outliers are near each other, but not that near
-_FALSE_SHARE = (
-    0.25  # of the copies may be luck, since it costs nothing to keep two independent cells together
-)
+# The share of the copies that may be luck, since it costs nothing to keep two independent cells together.
+_FALSE_SHARE = 0.25
 _PASSAGE = 24  # rows; so many do not recur by chance even if each is a single small count
 _MANY_CELLS = 3000  # of a dose; among more, a search takes seconds unless it has few dimensions
-_DIMENSIONS, _FEW_DIMENSIONS = 48, 6
+_DIMENSIONS = 48  # in which neighbours are sought
+_FEW_DIMENSIONS = 6  # the same, among many cells
 
 
 def originals(rows: Floats, dose: Integers, rng: np.random.Generator) -> Integers:
-    """For each cell, the first of the cells that it repeats, or else itself. `rows` is `[cell, reading]`."""
-    first, doses = np.arange(len(rows)), [np.flatnonzero(dose == each) for each in np.unique(dose)]
+    """Return for each cell the first of the cells that it repeats, or else itself. `rows` is `[cell, reading]`."""
+    first = np.arange(len(rows))
+    doses = [np.flatnonzero(dose == each) for each in np.unique(dose)]
     for own in doses:
         first[own] = own[_joined(len(own), np.r_[_repeated_rows(rows[own]), _repeated_passages(rows[own])])]
+    # Near copies are sought among the cells that remain, and are judged for all doses at once.
     pairs: list[Integers] = [np.empty((0, 2), np.int64)]
     chances: list[Floats] = [np.empty((0, _MOST_NEAR_COPIES))]
     for own in doses:
@@ -39,14 +41,14 @@ def originals(rows: Floats, dose: Integers, rng: np.random.Generator) -> Integer
 
 
 def with_relatives(first: Integers, families: Integers) -> Integers:
-    """For each cell, the first of those that it repeats or is related to. `first` is as `originals` gives it."""
+    """Return for each cell the first of those that it repeats or is related to. `first` is what `originals` gave."""
     _, eldest, family = np.unique(families, return_index=True, return_inverse=True)
     cells = np.arange(len(first))
     return _joined(len(first), np.r_[np.c_[cells, first], np.c_[cells, eldest[family]]])
 
 
 def _joined(count: int, pairs: Integers) -> Integers:
-    """For each of so many cells, the first that the `pairs` link it to, directly or not."""
+    """Return for each of `count` cells the first that the `pairs` link it to, directly or not."""
     graph = scipy.sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     sets = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     return np.unique(sets, return_index=True)[1][sets]
@@ -58,12 +60,12 @@ def _is_flat(rows: Floats) -> Flags:
 
 
 def _codes(rows: Floats) -> Integers:
-    """A number for each value of each column, under which gaps are equal."""
+    """Number the values of each column, so that gaps count as equal."""
     return np.column_stack([np.unique(column, return_inverse=True)[1] for column in rows.T])
 
 
 def _repeated_rows(rows: Floats) -> Integers:
-    """`[pair, 2]`: each row with the first that equals it, unless chance could have repeated such common values."""
+    """Pair each row with the first that equals it, as `[pair, 2]`, unless chance could have repeated its values."""
     codes = _codes(rows)
     _, firsts, kind, counts = np.unique(
         codes, return_index=True, return_inverse=True, return_counts=True, axis=0
@@ -76,7 +78,7 @@ def _repeated_rows(rows: Floats) -> Integers:
 
 
 def _repeated_passages(rows: Floats) -> Integers:
-    """`[pair, 2]`: the rows of passages that recur in the same order, as where one export was appended twice."""
+    """Pair the rows of passages that recur in the same order, as where one export was appended twice."""
     if len(rows) < 2 * _PASSAGE:
         return np.empty((0, 2), np.int64)
     kind = np.unique(_codes(rows), axis=0, return_inverse=True)[1].ravel()
@@ -86,7 +88,7 @@ def _repeated_passages(rows: Floats) -> Integers:
 
 
 def _continuous(rows: Floats, rng: np.random.Generator) -> Floats:
-    """Points at which independent cells never coincide: gaps get other cells' values, and rounding is undone."""
+    """Return points at which independent cells never coincide: gaps get others' values, and rounding is undone."""
     columns = [np.zeros(len(rows))]
     for column in rows.T:
         read = column[~np.isnan(column)]
@@ -102,7 +104,7 @@ def _continuous(rows: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _resolution(values: Floats) -> float:
-    """The step to which values were rounded, or next to nothing if they are many and lie on no grid."""
+    """Return the step to which values were rounded, or next to nothing if they are many and lie on no grid."""
     steps = np.diff(np.unique(values))
     multiples = steps / steps.min()
     is_on_grid = np.allclose(multiples, multiples.round(), rtol=0, atol=0.01)
@@ -111,11 +113,12 @@ def _resolution(values: Floats) -> float:
 
 
 def _near_copies(points: Floats) -> tuple[Integers, Floats]:
-    """Each point's nearest others, and the chance that each would lie so far inside the rest.
+    """Return each point's nearest others, and the chance that each would lie so much nearer than the rest.
 
     Among independent points in d dimensions, the distances r to the neighbours make (r[m] / r[m + 1]) ** (m d) uniform.
     """
-    count, ranks = min(_NEIGHBOURS, len(points) - 1), np.arange(1, _MOST_NEAR_COPIES + 1)
+    count = min(_NEIGHBOURS, len(points) - 1)
+    ranks = np.arange(1, _MOST_NEAR_COPIES + 1)
     distances, neighbours = scipy.spatial.KDTree(points).query(points, count + 1)
     logs = np.log(distances[:, 1:].clip(min=1e-150))
     inverse_dimension = (logs[:, -1] - logs[:, count // 2 - 1]) / (1 / np.arange(count // 2, count)).sum()
@@ -128,7 +131,7 @@ def _near_copies(points: Floats) -> tuple[Integers, Floats]:
 
 
 def _level(chances: Floats) -> float:
-    """The chance below which neighbours are copies, from each cell's least. It is zero if luck explains them."""
+    """Return the chance below which neighbours are copies, from each cell's least; zero if luck explains them."""
     ordered = np.sort(chances)
     expected = ordered * len(ordered) * _MOST_NEAR_COPIES
     # Benjamini and Hochberg's rule.

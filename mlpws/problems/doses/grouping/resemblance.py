@@ -10,14 +10,14 @@ import scipy  # which loads each part at its first use, so that other data do no
 from mlpws.core.arrays import Floats, Integers
 from mlpws.core.policy import POLICY
 
-# Ten times the usual level: a false alarm widens an error, while a miss gives a wrong number.
+# The significance level, at ten times the usual one: a false alarm widens an error, while a miss gives a wrong number.
 LEVEL = 10 * POLICY.significance
 # A well may show in the largest components, or faintly in many, so each of these numbers of them is tried.
 _SIZES = np.array([1, 2, 4, 8, 16, 32])
 
 
 def traits(rows: Floats, dose: Integers) -> Floats:
-    """`[cell, trait]`: how each cell differs from the rest of its dose, in principal components and in its spread."""
+    """Return how each cell differs from the rest of its dose, `[cell, trait]`: its components and its spread."""
     scores = _normal_scores(rows, dose)
     axes, sizes, _ = np.linalg.svd(scores, full_matrices=False)
     components = axes[:, sizes > 1e-6 * sizes[0]][:, : _SIZES[-1] - 1]
@@ -27,14 +27,14 @@ def traits(rows: Floats, dose: Integers) -> Floats:
 
 
 def averaged(values: Floats, labels: Integers) -> Floats:
-    """`[label, trait]`: the mean of the cells with each label. Labels count from 0, and all are in use."""
+    """Return the mean of the cells with each label, `[label, trait]`. Labels count from 0, and all are in use."""
     totals = np.zeros((labels.max() + 1, values.shape[1]))
     np.add.at(totals, labels, values)
     return np.asarray(totals / np.bincount(labels)[:, None])
 
 
 def numbered(*labels: Integers) -> Integers:
-    """A label for each combination of the `labels`, counted from 0 in the order of first appearance."""
+    """Give each combination of the `labels` a number, counted from 0 in the order of first appearance."""
     combined = np.zeros(len(labels[0]), np.int64)
     for each in labels:
         codes = np.unique(each, return_inverse=True)[1]
@@ -43,7 +43,7 @@ def numbered(*labels: Integers) -> Integers:
 
 
 def firsts_of(labels: Integers) -> Integers:
-    """The first cell with each label."""
+    """Return the first cell with each label."""
     return np.unique(labels, return_index=True)[1]
 
 
@@ -53,7 +53,7 @@ def is_beyond_chance(sigmas: float, tries: int) -> bool:
 
 
 class Resemblance:
-    """Tests labellings of some cells, given their traits."""
+    """The test for some cells and their traits, which can be applied to many labellings."""
 
     def __init__(self, values: Floats, dose: Integers) -> None:
         self._bases = []
@@ -61,15 +61,17 @@ class Resemblance:
             # With as many traits as cells, every labelling would score the same.
             centred = (values[own] - values[own].mean(axis=0))[:, : len(own) // 3]
             basis, triangle = np.linalg.qr(centred)
-            if (varies := np.abs(triangle.diagonal()) > 1e-6).any():
+            varies = np.abs(triangle.diagonal()) > 1e-6
+            if varies.any():
                 self._bases.append((own, basis[:, varies]))
 
     def sigmas(self, labels: Integers) -> float:
-        """By how many standard errors the labels explain more of the traits than shuffled labels would."""
+        """Return by how many standard errors the labels explain more of the traits than shuffled labels would."""
         explained, mean, variance = np.zeros((3, len(_SIZES)))
         for own, basis in self._bases:
             levels = np.unique(labels[own], return_inverse=True)[1]
-            free, between, sizes = len(own) - 1, levels.max(), _SIZES.clip(max=basis.shape[1])
+            free, between = len(own) - 1, levels.max()  # degrees of freedom, in all and between the levels
+            sizes = _SIZES.clip(max=basis.shape[1])
             explained += (np.bincount(levels) @ np.square(averaged(basis, levels))).cumsum()[sizes - 1]
             mean += sizes * between / free
             variance += (
@@ -83,7 +85,10 @@ class Resemblance:
 
 
 def _normal_scores(values: Floats, dose: Integers) -> Floats:
-    """Each column by its ranks within each dose, so that no outlier decides a test. Gaps become zeros."""
+    """Replace values by the normal quantiles of their ranks within each dose, so that no outlier decides a test.
+
+    Gaps become zeros.
+    """
     scores = np.empty(values.shape)
     for own in (dose == each for each in np.unique(dose)):
         ranks = scipy.stats.rankdata(values[own], axis=0, nan_policy="omit")

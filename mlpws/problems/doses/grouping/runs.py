@@ -18,13 +18,14 @@ from mlpws.problems.doses.grouping.resemblance import (
 )
 from mlpws.problems.series.planning.splits import FOLDS
 
-_LONG = 4  # reaches; the middle half of so long a run surely holds the end of a well
-_BLOCKS = 2 * POLICY.fewest_groups  # of a table whose doses are mixed
+_LONG = 4  # times the span of the likeness; the middle half of so long a run surely holds the end of a well
+_BLOCKS = 2 * POLICY.fewest_groups  # into which a table is cut whose doses are mixed
 
 
 def reach(values: Floats, dose: Integers) -> int:
-    """Over about how many cells of a dose neighbours resemble each other, or 0 if they do not."""
-    place, test = np.empty(len(dose), np.int64), Resemblance(values, dose)
+    """Return over about how many cells of a dose neighbours resemble each other in their traits, or 0 if not at all."""
+    test = Resemblance(values, dose)
+    place = np.empty(len(dose), np.int64)  # of each cell among those of its dose
     for own in (dose == each for each in np.unique(dose)):
         place[own] = np.arange(own.sum())
     sizes = [2**power for power in range(1, int(place.max()).bit_length())]
@@ -40,8 +41,8 @@ def reach(values: Floats, dose: Integers) -> int:
 
 def is_sorted_by_response(rows: Floats, dose: Integers) -> bool:
     """Whether each dose's cells were put in order of a reading, their mean or their peak, and so only look alike."""
-    total, count = np.nansum(rows, axis=1), np.isfinite(rows).sum(axis=1).clip(min=1)
-    keys = np.column_stack([rows, total / count, np.fmax.reduce(rows, axis=1)])
+    means = np.nansum(rows, axis=1) / np.isfinite(rows).sum(axis=1).clip(min=1)
+    keys = np.column_stack([rows, means, np.fmax.reduce(rows, axis=1)])
     order = np.argsort(dose, kind="stable")
     steps = np.diff(keys[order], axis=0)[np.diff(dose[order]) == 0]
     rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
@@ -50,8 +51,8 @@ def is_sorted_by_response(rows: Floats, dose: Integers) -> bool:
 
 
 def runs(values: Floats, dose: Integers, span: int) -> Integers:
-    """Each cell's run, where neighbours are alike over a `span` of cells. A dose gets two runs or more."""
-    stretch = np.r_[0, np.cumsum(np.diff(dose) != 0)]
+    """Return each cell's run, where neighbours are alike over a `span` of cells. A dose gets two runs or more."""
+    stretch = np.r_[0, np.cumsum(np.diff(dose) != 0)]  # a new one begins wherever the dose changes
     lengths = np.bincount(stretch)
     labels = stretch
     if len(lengths) > 2 * _BLOCKS and span > 2 * lengths[stretch].mean():
@@ -67,15 +68,17 @@ def runs(values: Floats, dose: Integers, span: int) -> Integers:
 
 
 def _cut(values: Floats, pieces: list[Integers], span: int) -> list[Integers]:
-    """Cuts a dose's cells, the longest piece first, until each fold has one or no further cut is safe."""
-    is_one_stretch, whole = len(pieces) == 1, list[Integers]()
+    """Cut a dose's cells, the longest piece first, until each fold has one or no further cut is safe."""
+    is_one_stretch = len(pieces) == 1
+    whole: list[Integers] = []  # the pieces that are not to be cut
     share = sum(map(len, pieces)) / FOLDS
     while pieces and len(pieces) + len(whole) < FOLDS:
         piece = pieces.pop(int(np.argmax([len(each) for each in pieces])))
         is_long = len(piece) >= _LONG * span
         place, is_step = _change(values[piece], len(piece) // (4 if is_long else 10))
         is_safe = is_long or (is_step and is_one_stretch)
-        if place and ((is_safe and len(piece) > share) or not (pieces or whole)):
+        is_only_piece = not (pieces or whole)
+        if place and (is_only_piece or (is_safe and len(piece) > share)):
             pieces += [piece[:place], piece[place:]]
         else:
             whole.append(piece)
@@ -83,8 +86,9 @@ def _cut(values: Floats, pieces: list[Integers], span: int) -> list[Integers]:
 
 
 def _change(values: Floats, margin: int) -> tuple[int, bool]:
-    """The place, within a margin, at which the mean of the traits changes most, and whether it changes for sure."""
-    count, places = len(values), np.arange(max(margin, 1), len(values) - max(margin, 1) + 1)
+    """Return where the mean of the traits changes most, a `margin` or more from the ends, and whether for sure."""
+    count = len(values)
+    places = np.arange(max(margin, 1), count - max(margin, 1) + 1)
     if not len(places):
         return 0, False
     sums = (values - values.mean(axis=0)).cumsum(axis=0)[places - 1]

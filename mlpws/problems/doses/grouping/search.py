@@ -18,11 +18,9 @@ from mlpws.problems.doses.grouping.resemblance import averaged, firsts_of, numbe
 from mlpws.problems.doses.grouping.runs import is_sorted_by_response, reach, runs
 from mlpws.problems.series.planning.splits import FOLDS
 
-_SPREAD_OUT = "spread each dose over several wells, in mixed order"
-
 
 def grouped(cells: DoseCells, rng: np.random.Generator) -> tuple[DoseCells, Floats | None]:
-    """The cells with their groups and findings, and the `mixing` of any doses that cannot be told from a group."""
+    """Return the cells with their groups and findings, and the `mixing` of doses that cannot be told from a group."""
     first = originals(_rows(cells), cells.dose, rng)
     if cells.families is not None:
         first = with_relatives(first, cells.families)
@@ -41,41 +39,50 @@ def grouped(cells: DoseCells, rng: np.random.Generator) -> tuple[DoseCells, Floa
             if cells.families is None
             else "are related to another cell, or repeat one"
         )
-        cause = f"{copies:,} cell(s) {tie}, and were kept with it in the folds"
-        findings.append(_finding(cause, groups))
+        cause = (
+            f"{copies:,} cell(s) {tie}, and were kept with it, so that no model is tested on what it learned"
+        )
+        findings.append(_note(cause, groups))
     return replace(cells, groups=groups, findings=tuple(findings)), weights
 
 
 def _searched(cells: DoseCells) -> tuple[DoseCells, Floats | None]:
-    """Groups cells, of which none repeats another, by a column and by their order."""
+    """Group cells, of which none repeats another, by a column and by their order. Returns what `grouped` does."""
     rows, dose = _rows(cells), cells.dose
-    values, points = traits(rows, dose), positions(rows, dose)
-    span, sets = 0, list[Integers]()
+    values = traits(rows, dose)
+    points = positions(rows, dose)
+    span = 0  # cells over which neighbouring rows resemble each other
+    sets: list[Integers] = []  # of doses whose differences a drift could explain
     if not is_sorted_by_response(rows, dose):
         span = reach(values, dose)
         sets = drifting_sets(points, dose, span)
     if sets and not span:
         span = int(cells.counts.max())  # a trend too faint for runs to show lasts as long as a dose
     if name := telling_column(values, dose, cells.columns):
-        groups, what = groups_of(cells.columns[name], dose), f"Cells with the same {name!r}"
-        if span and (joined := _runs_of_groups(values, dose, groups)) is not None:
-            groups, what = joined, f"Cells with the same or a neighbouring {name!r}"
+        groups = groups_of(cells.columns[name], dose)
+        what = f"Cells with the same {name!r}"
+        joined = _runs_of_groups(values, dose, groups) if span else None
+        if joined is not None:
+            groups = joined
+            what = f"Cells with the same or a neighbouring {name!r}"
     elif span:
-        groups, what = runs(values, dose, span), "Cells in neighbouring rows"
+        groups = runs(values, dose, span)
+        what = "Cells in neighbouring rows"
     else:
         return replace(cells, findings=(*cells.findings, *_untestable_columns(cells))), None
 
+    # A dose that lies in a single group has to be parted, or no model could learn it.
     lone = [each for each in range(len(cells.doses)) if not np.ptp(groups[dose == each])]
     uncredited = [each for each in lone if not stands_out(points, dose, groups, each)]
     for own in (np.flatnonzero(dose == each) for each in lone):
         groups[own] = groups.max() + 1 + np.arange(len(own)) * FOLDS // len(own)
 
     cause = (
-        f"{what} resemble each other, so the folds and the error keep them together, "
-        f"in {len(np.unique(groups)):,} groups"
+        f"{what} resemble each other, so they were not counted as independent, and the error rests on "
+        f"{len(np.unique(groups)):,} groups"
     )
     remedy = "" if name else f"name their wells with {Option('dataset.group')}, if you know them"
-    findings = [_finding(cause, groups, remedy), *_untestable_columns(cells)]
+    findings = [_note(cause, groups, remedy), *_untestable_columns(cells)]
     findings += [_drift_finding(cells, members, groups) for members in sets]
     findings += [_lone_finding(cells, each, each not in uncredited, groups) for each in lone]
     weights = mixing(cells.shares, sets, uncredited) if sets or uncredited else None
@@ -83,17 +90,18 @@ def _searched(cells: DoseCells) -> tuple[DoseCells, Floats | None]:
 
 
 def _runs_of_groups(values: Floats, dose: Integers, groups: Integers) -> Integers | None:
-    """Each cell's run of whole groups, if those lie within doses and resemble their neighbours."""
+    """Return each cell's run of whole groups, if those lie within doses and resemble their neighbours."""
     if numbered(groups, dose).max() > groups.max():
         return None
-    means, own = averaged(values, groups), dose[firsts_of(groups)]
+    means = averaged(values, groups)
+    own = dose[firsts_of(groups)]
     means /= means.std(axis=0).clip(min=1e-12)
     span = reach(means, own)
     return runs(means, own, span)[groups] if span else None
 
 
 def _untestable_columns(cells: DoseCells) -> list[Finding]:
-    """Warns of a column such as the well that changes only with the dose, since no test can see what it does."""
+    """Warn of a column such as the well that changes only with the dose, since no test can see what it does."""
     for name, levels in cells.columns.items():
         if names_a_batch(name) and np.ptp(levels) and numbered(levels, cells.dose).max() < len(cells.doses):
             cause = (
@@ -114,7 +122,10 @@ def _drift_finding(cells: DoseCells, members: Integers, groups: Integers) -> Fin
 
 
 def _lone_finding(cells: DoseCells, lone: int, is_credited: bool, groups: Integers) -> Finding:
-    cause = f"All cells of the dose {dose_name(cells.doses[lone])} are in one group, which had to be parted. "
+    name = dose_name(cells.doses[lone])
+    cause = (
+        f"All cells of the dose {name} are in one group, which had to serve for both training and testing. "
+    )
     if is_credited:
         cause += "It differs far more than groups do, but the result can be a little too high"
     else:
@@ -122,16 +133,17 @@ def _lone_finding(cells: DoseCells, lone: int, is_credited: bool, groups: Intege
     return _warning(cause, groups)
 
 
-def _finding(cause: str, groups: Integers, remedy: str = "") -> Finding:
+def _note(cause: str, groups: Integers, remedy: str = "") -> Finding:
     return Finding("grouped_cells", cause, remedy, {"groups": len(np.unique(groups))}, is_note=True)
 
 
 def _warning(cause: str, groups: Integers) -> Finding:
-    return replace(_finding(cause, groups, _SPREAD_OUT), is_note=False)
+    remedy = "spread each dose over several wells, in mixed order"
+    return Finding("grouped_cells", cause, remedy, {"groups": len(np.unique(groups))})
 
 
 def _rows(cells: DoseCells) -> Floats:
-    """`[cell, reading]`, without the readings that no cell has."""
+    """Return the readings as `[cell, reading]`, without those that no cell has."""
     rows = cells.x.reshape(len(cells), -1)
     is_read = ~np.isnan(rows).all(axis=0)
     return rows[:, is_read] if is_read.any() else np.zeros((len(cells), 1))

@@ -12,25 +12,37 @@ from mlpws.problems.series.checks.drift import independent_groups
 
 
 class Difference(NamedTuple):
+    """The difference of two rates or of two totals, in bits."""
+
     bits: float
     stderr: float
-    freedom: int
+    freedom: int  # the degrees of freedom of that error
 
     @property
     def p_value(self) -> float:
-        """Two-sided, by a t-test."""
+        """The two-sided p-value of a t-test against no difference."""
         return float(2 * scipy.special.stdtr(self.freedom, -abs(self.bits) / self.stderr))
 
 
-def difference(a: Record, b: Record, is_paired: bool, as_rate: bool) -> Difference:
-    """a - b. If `is_paired`, test trials with the same group had the same stimulus."""
-    parts = [_deviations(each, as_rate) for each in (a, b)]
+def difference(a: Record, b: Record, as_rate: bool, *, is_paired: bool, is_in_time_order: bool) -> Difference:
+    """Return a - b.
+
+    Args:
+        a, b: Estimates that still hold the scores of their test trials.
+        as_rate: Whether to compare their rates, and not their totals.
+        is_paired: Whether test trials with the same group had the same stimulus in both.
+        is_in_time_order: Whether the groups follow each other in a recording, and so may resemble their neighbours.
+    """
+    (ours, our_groups), (theirs, their_groups) = _deviations(a, as_rate), _deviations(b, as_rate)
     if is_paired:
-        parts = [(np.r_[parts[0][0], -parts[1][0]], np.r_[parts[0][1], parts[1][1]])]
-    variance, counts = 0.0, []
-    for deviations, groups in parts:
-        # Only along a recording do neighbours resemble each other.
-        groups = groups if a.doses or a.simulated else independent_groups(deviations, groups)
+        samples = [(np.r_[ours, -theirs], np.r_[our_groups, their_groups])]
+    else:
+        samples = [(ours, our_groups), (theirs, their_groups)]
+    variance = 0.0
+    counts = []
+    for deviations, groups in samples:
+        if is_in_time_order:
+            groups = independent_groups(deviations, groups)
         totals = np.bincount(np.unique(groups, return_inverse=True)[1], deviations)
         variance += float(totals @ totals) * len(totals) / (len(totals) - 1)
         counts.append(len(totals))
@@ -45,6 +57,6 @@ def difference(a: Record, b: Record, is_paired: bool, as_rate: bool) -> Differen
 
 
 def _deviations(result: Record, as_rate: bool) -> tuple[Floats, Integers]:
-    """What each test trial adds to the error of the mean, and its group."""
+    """Return what each test trial adds to the error of the mean, and its group."""
     values = np.asarray(result.trial_rates if as_rate else result.trial_bits)
     return (values - values.mean()) / len(values), np.asarray(result.trial_groups)

@@ -1,0 +1,42 @@
+"""Choosing the reader for a user's file or arrays. What it returns decides the kind of problem."""
+
+from typing import Any
+
+from mlpws.core.dose_cells import DoseCells
+from mlpws.core.errors import MlpwsError, explaining_memory
+from mlpws.core.recording import Recording
+from mlpws.io.readers import from_arrays, read_spikes
+from mlpws.io.readers.doses.arrays import doses_in_arrays, without_doses
+from mlpws.io.readers.doses.layout import refuse_cells_as_steps
+from mlpws.io.readers.tables import read_table
+from mlpws.settings.datasets import Arrays, DatasetSettings, File, Spikes
+
+
+@explaining_memory()
+def read_recording(settings: DatasetSettings, frame: Any = None) -> Recording | DoseCells | None:
+    """Read the file that the settings name, or a DataFrame `frame` in its place.
+
+    Returns None for the simulations and the retina, which lay out their own trials.
+    """
+    match settings:
+        case File():
+            return read_table(settings, frame)
+        case Spikes():
+            return read_spikes(settings)
+        case Arrays():
+            raise MlpwsError("Only the Python API can be given arrays; choose another dataset.")
+    return None
+
+
+def read_arrays(settings: Arrays, s: Any, x: Any, covariates: Any, group: Any) -> Recording | DoseCells:
+    """Read arrays as cells with doses if `s` has one value a trial, and otherwise as a recording in time."""
+    if covariates is None:
+        cells = doses_in_arrays(s, x, settings.dt, settings.layout, group)
+        if cells is not None:
+            return cells
+    if group is not None:
+        raise without_doses()
+    recording = from_arrays(s, x, settings.dt, settings.transform, covariates, settings.layout)
+    if not settings.layout:
+        refuse_cells_as_steps(recording)
+    return recording
