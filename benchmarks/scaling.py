@@ -14,7 +14,7 @@ from benchmarks.timing import Row, median_seconds
 from benchmarks.workloads import OPTIONS, Workload, job_for, workload
 from mlpws.io.context import Context
 from mlpws.models.drawing import simulate
-from mlpws.questions.channel_source import obtain_channel
+from mlpws.questions.fit import obtain_channel
 
 _ROOT = Path(__file__).parents[1]
 # Timing noise, on top of a factor of ten.

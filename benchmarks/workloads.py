@@ -17,7 +17,7 @@ from mlpws.models.networks.cnn import Cnn
 from mlpws.models.networks.glm import Glm
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.plan import load_dataset
-from mlpws.questions.channel_source import obtain_channel
+from mlpws.questions.fit import obtain_channel
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Scheme
 from mlpws.smc.filter import FilterTrace, ParticleFilter

@@ -14,8 +14,9 @@ from mlpws.core.dose_cells import DoseCells
 from mlpws.core.means import mean_and_stderr, within_strata
 from mlpws.io.context import Context
 from mlpws.problems.doses.capacity import best_distribution, weighted_information
+from mlpws.problems.doses.fit import fit
 from mlpws.problems.doses.plan import dealt, planned_doses
-from mlpws.problems.doses.score import scored
+from mlpws.problems.doses.score import score
 from tests.dose_cells import ROWS, shifted_cells, true_information
 
 MEANS = 0.0, 0.5, 3.0
@@ -72,7 +73,7 @@ def test_no_cell_bears_on_the_choices_that_score_it():
     x = x.copy()
     x[moved] += 5
     changed = replace(data, cells=replace(data.cells, x=x[..., None]))
-    first, second = (scored(each, 0, Context(), with_curve=False) for each in (data, changed))
+    first, second = (score(each, fit(each, 0, Context()), Context(), False) for each in (data, changed))
     np.testing.assert_allclose(first.evidence[others], second.evidence[others], atol=1e-5)
     assert np.array_equal(first.blends[0][1].evidence, second.blends[0][1].evidence)
 

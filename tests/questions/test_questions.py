@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 import mlpws
 from mlpws.core.recording import Recording, Segment
 from mlpws.io.reporting.data_plots import stretch_figure
-from mlpws.problems.conditions import equal_recordings
+from mlpws.problems.series.equal_terms import equal_recordings
 from tests.dose_cells import ROWS, shifted_cells, true_information, wide_table
 
 QUICK = {"model": "glm", "input_model": "white", "cross_fit": False}

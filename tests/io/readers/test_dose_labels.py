@@ -9,7 +9,7 @@ import pytest
 import mlpws
 from mlpws.io.readers.doses.arrays import doses_in_arrays
 from mlpws.io.readers.doses.values import encoded
-from mlpws.problems.conditions import equal_cells
+from mlpws.problems.doses.equal_terms import equal_cells
 from tests.dose_cells import ROWS
 
 X = np.random.default_rng(0).normal(size=(60, 4))
