@@ -29,7 +29,7 @@ def test_it_learns_what_no_linear_model_can():
     result = mlpws.estimate(data, model=partial(Gru, width=16), trainer={"max_epochs": 25}, particles=64)
     assert result.rate_bits == pytest.approx(truth, abs=3 * result.rate_bits_stderr)
     assert (result.estimator, result.bound) == ("mlpws", "strict")
-    assert result.model == "your network tests.own_parts.Gru, gaussian output"
+    assert "tests.own_parts.Gru" in result.model
 
 
 def test_on_a_recording_it_gets_the_shift_the_folds_and_an_output_for_spikes():
@@ -37,7 +37,8 @@ def test_on_a_recording_it_gets_the_shift_the_folds_and_an_output_for_spikes():
     result = mlpws.estimate(
         1e-6 * s, np.roll(s, 30) > noise, model=Gru, trainer={"max_epochs": 15}, particles=32
     )
-    assert (result.shift, result.folds, result.model.endswith("bernoulli output")) == (30, 5, True)
+    assert (result.shift, result.folds) == (30, 5)
+    assert result.channels[0].architecture.model.output == "bernoulli"
     # The chance of a spike is uniform, which leaves it an entropy of half a nat.
     assert result.rate_bits == pytest.approx(1 - 0.5 / np.log(2), abs=3 * result.rate_bits_stderr)
 

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from types import SimpleNamespace
 
@@ -14,7 +14,6 @@ import pytorch_lightning
 import torch
 
 import mlpws
-from mlpws.smc.filter import _ParticleSystem
 from mlpws.training.learner import Learner
 
 SIZES = {"n_train": 16, "n_val": 8, "n_test": 12, "length": 4}
@@ -70,11 +69,18 @@ STATES = {
 }
 
 
-@pytest.mark.parametrize("state", STATES)
+# Set together, since a leak of any one changes the outcome. In each pair that is kept apart, one would hide the other:
+# inference_mode and no_grad, and float64 and autocast.
+TOGETHER = ["float64", "inference_mode", "device"], ["matmul", "no_grad", "autocast", "errstate"]
+
+
+@pytest.mark.parametrize("states", TOGETHER, ids="+".join)
 @pytest.mark.parametrize("job", JOBS)
-def test_the_callers_torch_state_changes_nothing_and_survives(job, state):
+def test_the_callers_torch_state_changes_nothing_and_survives(job, states):
     expected = undisturbed(job)
-    with STATES[state]():
+    with ExitStack() as stack:
+        for state in states:
+            stack.enter_context(STATES[state]())
         before = torch_state()
         assert outcome(job) == expected
         assert torch_state() == before
@@ -105,29 +111,64 @@ def after_first(monkeypatch, kind, method, action):
     return calls
 
 
-@pytest.mark.parametrize(
-    ("work", "options"),
-    [
-        ((Learner, "on_train_batch_end"), {"trainer": {"max_epochs": 1000, "patience": 1000}}),
-        ((_ParticleSystem, "reweight"), {"trainer": {"max_epochs": 1}, "length": 2000, "smc": "paper"}),
-    ],
-    ids=["in training", "in the filter"],
-)
-def test_ctrl_c_is_a_keyboard_interrupt_that_stops_the_work(monkeypatch, work, options):
-    calls, threads = (
-        after_first(monkeypatch, *work, lambda: os.kill(os.getpid(), signal.SIGINT)),
-        threading.enumerate(),
-    )
+def press_ctrl_c():
+    os.kill(os.getpid(), signal.SIGINT)
+
+
+@contextmanager
+def expecting_ctrl_c():
+    """The call ends with a KeyboardInterrupt, and leaves no thread that would keep Python from ending."""
+    threads = threading.enumerate()
     with handling(signal.SIGINT, signal.default_int_handler), pytest.raises(KeyboardInterrupt):
-        mlpws.estimate(mlpws.simulate("linear", **SIZES | {"n_train": 2}), **options)
-    assert len(calls) < 2000
+        yield
     assert not [each for each in threading.enumerate() if each not in threads and not each.daemon]
 
 
+def test_ctrl_c_stops_the_training(monkeypatch):
+    batches = after_first(monkeypatch, Learner, "on_train_batch_end", press_ctrl_c)
+    data = mlpws.simulate("linear", **SIZES | {"n_train": 2})
+    with expecting_ctrl_c():
+        mlpws.estimate(data, trainer={"max_epochs": 1000, "patience": 1000})
+    assert len(batches) < 1000
+
+
+class Interrupting:
+    """A user's own channel, x = s + noise, which presses Ctrl-C at its first step with so many particles."""
+
+    particles = 37
+
+    def __init__(self):
+        self.steps = []
+
+    def log_likelihood(self, s, x):
+        return -0.5 * ((x - s) ** 2 + np.log(2 * np.pi)).sum(axis=-1)
+
+    def start(self, trials):
+        return self
+
+    def step(self, s, x):
+        if s.shape[1] >= self.particles:
+            self.steps.append(1)
+            if len(self.steps) == 1:
+                press_ctrl_c()
+        return self.log_likelihood(s, x[:, None])
+
+    def select(self, ancestors):
+        pass
+
+
+def test_ctrl_c_stops_the_filter():
+    channel = Interrupting()
+    data = mlpws.simulate("linear", **SIZES | {"length": 2000})
+    with expecting_ctrl_c():
+        mlpws.estimate(data, channel=channel, smc="paper", particles=channel.particles)
+    assert 0 < len(channel.steps) < 2000
+
+
 def test_ctrl_c_ends_the_command_line_with_130(program, monkeypatch):
-    after_first(monkeypatch, _ParticleSystem, "reweight", lambda: os.kill(os.getpid(), signal.SIGINT))
+    after_first(monkeypatch, Learner, "on_train_batch_end", press_ctrl_c)
     with handling(signal.SIGINT, signal.default_int_handler):
-        assert program.call("n_train=2 n_val=2 trainer.max_epochs=1 smc=paper") == 130
+        assert program.call("n_train=2 n_val=2 n_test=2 trainer.max_epochs=1 smc=paper") == 130
 
 
 def test_the_callers_sigterm_handler_alone_decides(monkeypatch):

@@ -9,9 +9,12 @@ import scipy.stats
 import mlpws
 from mlpws.core.dose_cells import DoseCells
 from mlpws.problems.doses.plan import planned_doses
+from mlpws.problems.reading import read_recording
+from mlpws.settings.datasets import File
 from tests.dose_cells import ROWS, shifted_cells, true_information
 
 SORTED = np.arange(360) // 120
+COLUMNS = {"stimulus": "dose", "response": "min_*", "layout": ROWS}
 
 
 def planned(dose, x, groups=None):
@@ -43,7 +46,11 @@ def table_of(dose, x, **columns):
 
 
 def read(table):
-    return mlpws.read(table, stimulus="dose", response="min_*", layout=ROWS)
+    return mlpws.read(table, **COLUMNS)
+
+
+def planned_cells(table):
+    return planned_doses("cells", read_recording(File(path="table", **COLUMNS), table), 0).cells
 
 
 INDEPENDENT = {
@@ -141,10 +148,10 @@ def test_wells_hold_their_fields_and_a_genotype_is_no_group():
     rng = np.random.default_rng(0)
     field, kind = rng.permutation(480) % 24, rng.integers(2, size=480)
     x = in_wells(rng, field) + 0.5 * rng.normal(size=(12, 6))[field % 12]
-    nested = read(table_of(field % 3, x, fov=field, well=field % 12))
-    crossed = read(table_of(field % 3, in_wells(rng, kind), genotype=kind))
-    assert len(set(planned_doses("cells", nested._recording, 0).cells.groups)) == 12
-    assert planned_doses("cells", crossed._recording, 0).cells.groups is None
+    nested = table_of(field % 3, x, fov=field, well=field % 12)
+    crossed = table_of(field % 3, in_wells(rng, kind), genotype=kind)
+    assert len(set(planned_cells(nested).groups)) == 12
+    assert planned_cells(crossed).groups is None
 
 
 def test_a_dose_in_one_well_counts_only_if_it_stands_out_from_wells():
@@ -162,7 +169,7 @@ def test_a_dose_in_one_well_counts_only_if_it_stands_out_from_wells():
 
 def test_one_well_a_dose_gets_a_warning():
     dose, x = shifted_cells(np.random.default_rng(0), 60)
-    (finding,) = planned_doses("cells", read(table_of(dose, x, well=dose + 7))._recording, 0).cells.findings
+    (finding,) = planned_cells(table_of(dose, x, well=dose + 7)).findings
     assert (finding.is_note, "same 'well'" in finding.cause) == (False, True)
 
 

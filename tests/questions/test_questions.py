@@ -71,6 +71,13 @@ def test_recordings_are_cut_to_the_same_amount():
         equal_recordings(recording(9, dt=1), recording(9, dt=2))
 
 
+def test_simulations_of_different_kinds_are_compared_on_as_many_trials():
+    network = mlpws.simulate("network", duration=2, dt=0.5, n_train=2, n_val=8, n_test=12)
+    found = mlpws.compare(mlpws.simulate("linear", length=4), network, estimator="pws", particles=8)
+    assert (found.a.n_trials, found.b.n_trials, found.is_paired) == (12, 12, False)
+    assert (found.a.mi_upper is None, found.b.mi_upper is None) == (True, False)
+
+
 def test_compare_says_what_it_needs():
     dose, x = shifted_cells(np.random.default_rng(0), 30)
     for other, cause in (
@@ -86,8 +93,8 @@ def test_more_cells_would_help_only_where_there_is_much_to_learn():
     rng = np.random.default_rng(0)
     few, many = shifted_cells(rng, 80, (0, 2.5), 30), shifted_cells(rng, 1200, (0, 4), 1)
     rising, level = (mlpws.learning_curve(dose, x[:, None], shares=[0.5]) for dose, x in (few, many))
-    assert "more data would help" in str(rising)
-    assert "more data would help" not in str(level)
+    assert (rising.would_help, level.would_help) == (True, False)
+    assert rising.verdict in str(rising)
     assert list(level.to_frame()["training_cells"]) == [480, 960]
     assert level.plot().axes[0].get_ylabel() == "information (bits)"
 

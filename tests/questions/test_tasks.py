@@ -8,7 +8,7 @@ import torch
 from mlpws.io.storage import load_channel
 from mlpws.models.channels.runaway import Envelope, RunawayError
 from mlpws.models.laws.families import ornstein_uhlenbeck
-from mlpws.questions.capacity import run as capacity
+from mlpws.questions.generate import Generator
 from mlpws.runtime.resuming import identity
 from tests.closed_form import linear_information
 from tests.systems import LinearSystem, sigmas_off
@@ -16,6 +16,10 @@ from tests.systems import LinearSystem, sigmas_off
 GLM = "dataset=linear model=glm model.stimulus_lags=1 model.history_lags=1 trainer.max_epochs=1 n_val=100"
 RETINA = "dataset=retina_sim dataset.repeats=8 length=100 trainer.threads=1 model.hidden_size=8 trainer.max_epochs=1"
 SEARCH = "task=capacity task.trials=100 task.final_trials=300 task.stimulus_length=4000 smc.particles=32"
+# For tests that look at the course of a search, and not at its rates.
+TINY_GRID = (
+    "task=capacity task.search=grid task.trials=8 task.final_trials=8 task.stimulus_length=10 smc.particles=8"
+)
 
 
 def read(program, name):
@@ -61,68 +65,71 @@ def test_the_search_finds_that_white_noise_suits_a_flat_channel(program):
     [("example1", ["coefficients.0", "coefficients.1"]), ("example2", ["tau.0", "tau.1"])],
 )
 def test_the_grid_covers_each_examples_own_family(program, dataset, keys):
-    program(f"dataset={dataset} estimator=pws length=8", SEARCH, "task.search=grid task.grid_size=3")
+    program(f"dataset={dataset} estimator=pws length=8", TINY_GRID, "task.grid_size=3")
     table = read(program, "capacity.csv")
     assert table[keys].drop_duplicates().shape == (9, 2)
     assert list(table["rate_bits"].isna()) == list(table["status"] == "not stationary")
     assert (dataset == "example1") == table["rate_bits"].isna().any()
 
 
+def interrupted_search(monkeypatch, at):
+    """Press Ctrl-C once, at the `at`-th input of a search. Returns the list of the inputs that are tried."""
+    information, tried = Generator.information, []
+
+    def counted(self, stimulus, count, purpose):
+        if purpose == "search":
+            tried.append(stimulus.process.transition[0, 0])
+            if len(tried) == at:
+                raise KeyboardInterrupt
+        return information(self, stimulus, count, purpose)
+
+    monkeypatch.setattr(Generator, "information", counted)
+    return tried
+
+
 def test_an_interrupted_grid_resumes_where_it_stopped(program, saved, monkeypatch, tmp_path):
-    options = f"dataset=linear model=saved model.path={saved} {SEARCH} task.search=grid task.grid_size=5"
+    options = f"dataset=linear model=saved model.path={saved} {TINY_GRID} task.grid_size=3"
     whole = program(options)
-    evaluate, calls = capacity._evaluate, []
-
-    def interrupted_once(*arguments):
-        calls.append(arguments[2][0])
-        if len(calls) == 3:
-            raise KeyboardInterrupt
-        return evaluate(*arguments)
-
-    monkeypatch.setattr(capacity, "_evaluate", interrupted_once)
+    tried = interrupted_search(monkeypatch, at=2)
     place = f"hydra.run.dir={tmp_path}/grid"
     assert program.call(options, place) == 130
     assert program.call(options, place) == 0
-    assert calls == [0, 0.25, 0.5, 0.5, 0.75, 1]
+    assert (len(tried), len(set(tried))) == (4, 3)  # only the interrupted one is tried twice
     assert json.loads((tmp_path / "grid/result.json").read_text())["mi"] == whole["mi"]
 
 
 @pytest.mark.parametrize("change", ["code", "data"])
 def test_a_search_takes_up_no_evaluation_of_other_code_or_data(program, monkeypatch, change):
-    trials, evaluate, calls = LinearSystem().trials(40, 8), capacity._evaluate, []
-
-    def second_is_interrupted(*arguments):
-        calls.append(arguments[2][0])
-        if len(calls) == 2:
-            raise KeyboardInterrupt
-        return evaluate(*arguments)
-
-    monkeypatch.setattr(capacity, "_evaluate", second_is_interrupted)
+    trials = LinearSystem().trials(40, 8)
+    tried = interrupted_search(monkeypatch, at=2)
     np.savez("cell.npz", s=trials.s, x=trials.x)
     data = "dataset=file dataset.path=cell.npz dataset.layout=[trial,time,feature] input=ou input.tau=5"
     assert program.call(data, "task=fit dataset.cross_fit=false model=lstm trainer.max_epochs=0") == 0
-    options = f"{data} model=saved model.path={program.directory} {SEARCH} task.search=grid task.grid_size=2"
+    options = f"{data} model=saved model.path={program.directory} {TINY_GRID} task.grid_size=2"
     assert program.call(options, "hydra.run.dir=grid") == 130
     if change == "code":
         monkeypatch.setattr(identity, "code_digest", lambda: "corrected")
     else:
         np.savez("cell.npz", s=2 * trials.s, x=trials.x)
     assert program.call(options, "hydra.run.dir=grid") == 0
-    assert calls == [0, 1, 0, 1]
+    assert (len(tried), len(set(tried))) == (4, 2)  # both are tried twice
 
 
 def test_inputs_at_which_the_model_runs_away_are_left_out(program, monkeypatch):
-    information = capacity.Generator.information
+    information = Generator.information
 
     def unstable_when_fast(self, stimulus, *arguments):
         if stimulus.process.transition[0, 0] < 0.5:
             raise RunawayError("ran away")
         return information(self, stimulus, *arguments)
 
-    monkeypatch.setattr(capacity.Generator, "information", unstable_when_fast)
+    monkeypatch.setattr(Generator, "information", unstable_when_fast)
     result = program("dataset=linear estimator=pws", SEARCH, "task.search=grid task.grid_size=4")
     assert read(program, "capacity.json")["best"]["tau"] == pytest.approx(10)
-    assert "ran away at 2 of 4" in result["warnings"][-1]
+    assert {each["code"]: each["numbers"] for each in result["findings"]}["runaway"] == {
+        "runaways": 2,
+        "of": 4,
+    }
 
 
 def test_cells_sum_and_redundancy_with_the_exact_channel(program):
@@ -170,9 +177,7 @@ def test_validation_tables_every_cell_and_the_training_sizes(program):
 
 
 def test_the_retinas_capacity_search_uses_the_papers_ranges(program):
-    program(
-        RETINA, SEARCH, "estimator=pws dataset.neurons=[208] task.length=60 task.search=grid task.grid_size=2"
-    )
+    program(RETINA, TINY_GRID, "estimator=pws dataset.neurons=[208] task.length=60 task.grid_size=2")
     corners = read(program, "capacity.csv")[["frequency", "damping"]]
     np.testing.assert_allclose(corners, [[0.5, 0.1], [0.5, 10], [20, 0.1], [20, 10]])
     assert list(read(program, "stimulus.csv")["time (s)"][:2]) == [0, 0.01]
@@ -214,4 +219,5 @@ def test_validation_counts_runaway_repeats_instead_of_failing(program, monkeypat
     monkeypatch.setattr(Envelope, "fit", lambda self, *_, **__: self.limit.zero_())
     assert program.call(RETINA, "task=validate dataset.neurons=6 task.train_sizes=[8]") == 0
     assert list(read(program, "training_size.csv")["runaway_repeats"]) == [8, 8]
-    assert "ran away in 8 of 8 repeats" in program.out
+    findings = read(program, "validation.json")["findings"]
+    assert {each["code"]: each["numbers"] for each in findings}["runaway"] == {"runaways": 8, "of": 8}

@@ -5,19 +5,29 @@ import pytest
 import scipy.stats
 
 import mlpws
+from mlpws.core.trials import Trials
 from mlpws.models.laws.protocol import path_log_prob
-from mlpws.settings.inputs import FittedInput
+from mlpws.problems.mechanisms.plan import network_dataset
+from mlpws.settings.datasets import Reactions
+from mlpws.settings.inputs import FittedInput, NetworkInput
 from tests.master_equation import MasterEquation
-from tests.networks import TELEGRAPH, simulated, switch
+from tests.networks import TELEGRAPH, saved, simulated, switch
 
 DIMERS = "2 S => X; 0.1 * S * (S - 1) / 2\nX => 2 S; 3 * X^2 / (4 + X^2)\nS = 12; X = 0"
 READOUT = switch("X", "3*S", 1)
 
 
+def dataset(text, **keys):
+    """The trials of a small network, with the paths behind them."""
+    sizes = {"duration": 2, "dt": 0.5, "n_train": 2, "n_val": 2, "n_test": 2}
+    return network_dataset(Reactions(path=saved(text), **sizes | keys), NetworkInput(), seed=0)
+
+
 @pytest.mark.parametrize("burn_in", [0, 0.5])
 def test_the_first_two_moments_follow_the_master_equation(burn_in):
-    data = simulated(DIMERS, burn_in=burn_in, n_test=3000)
-    exact, samples = MasterEquation(data._dataset.network), np.concatenate([data.s, data.x], axis=2)
+    data = dataset(DIMERS, burn_in=burn_in, n_test=3000)
+    trials = Trials.joined(data.folds[0].parts)
+    exact, samples = MasterEquation(data.network), np.concatenate([trials.s, trials.x], axis=2)
     chances = np.array([exact.after(burn_in + time)[0] for time in (0.5, 1, 1.5, 2)])
     for power in (1, 2):
         errors = (samples**power).mean(axis=0) - chances @ exact.states**power
@@ -25,7 +35,7 @@ def test_the_first_two_moments_follow_the_master_equation(burn_in):
 
 
 def test_the_samples_are_those_of_the_events_whatever_dt_is():
-    coarse, fine = (simulated(DIMERS, dt=dt, n_test=40)._dataset for dt in (0.5, 0.1))
+    coarse, fine = (dataset(DIMERS, dt=dt, n_test=40) for dt in (0.5, 0.1))
     np.testing.assert_array_equal(coarse.test.x, fine.test.x[:, 4::5])
     times, reactions, _ = coarse.test_paths.events(range(37, 38))
     counts = [coarse.network.changes[reactions[times <= time]].sum(axis=0) for time in (0.5, 1, 1.5, 2)]
@@ -35,7 +45,9 @@ def test_the_samples_are_those_of_the_events_whatever_dt_is():
 
 
 def test_the_law_of_a_sampled_birth_and_death_is_a_binomial_plus_a_poisson():
-    data = mlpws.simulate("network", duration=1, dt=0.25, burn_in=0, n_train=2, n_val=2, n_test=5)._dataset
+    data = network_dataset(
+        Reactions(duration=1, dt=0.25, burn_in=0, n_train=2, n_val=2, n_test=5), NetworkInput(), seed=0
+    )
     s, survival = data.test.s[..., 0], np.exp(-0.25)
     before, kept = np.hstack([np.full((5, 1), 50), s[:, :-1]]), np.arange(100)[:, None, None]
     chances = scipy.stats.binom.pmf(kept, before, survival) * scipy.stats.poisson.pmf(
@@ -47,8 +59,8 @@ def test_the_law_of_a_sampled_birth_and_death_is_a_binomial_plus_a_poisson():
 
 def test_two_inputs_that_turn_into_each_other_have_one_joint_law():
     text = DIMERS.replace("X", "R") + "\n" + READOUT
-    data = simulated(text, stimulus=["S", "R"], burn_in=0.3, n_test=5)._dataset
-    alone = MasterEquation(simulated(DIMERS)._dataset.network)
+    data = dataset(text, stimulus=["S", "R"], burn_in=0.3, n_test=5)
+    alone = MasterEquation(dataset(DIMERS).network)
     states = np.array([[alone.places[tuple(each)] for each in trial] for trial in data.test.s])
     chances = np.hstack([alone.after(0.8)[0, states[:, :1]], alone.after(0.5)[states[:, :-1], states[:, 1:]]])
     np.testing.assert_allclose(path_log_prob(data.input, data.test.s), np.log(chances), atol=1e-8)
@@ -64,13 +76,13 @@ def test_two_inputs_that_turn_into_each_other_have_one_joint_law():
     ids=["hidden driver", "feedback", "many states"],
 )
 def test_no_law_is_claimed_for_samples_that_are_no_small_markov_chain(text):
-    data = simulated(text)._dataset
+    data = dataset(text)
     assert (data.input, data.drawn_from_input) == (FittedInput(), False)
 
 
 def test_a_parameter_of_zero_cuts_a_link():
     text = switch("S", 1, "1 + g * X") + READOUT + "g = 2"
-    assert [simulated(text, parameters={"g": g})._dataset.drawn_from_input for g in (0, 1)] == [True, False]
+    assert [dataset(text, parameters={"g": g}).drawn_from_input for g in (0, 1)] == [True, False]
 
 
 def test_a_burn_in_that_is_too_short_is_noticed():
