@@ -83,6 +83,7 @@ def test_the_rate_is_right_in_any_units():
 def test_auto_bends_a_drive_where_a_linear_model_fails():
     x = np.abs(4 * S) + X - S
     raced, linear = (mlpws.fit(S, x, model=name, cross_fit=False) for name in ("auto", "glm"))
+    assert any(each.architecture.drives for each in raced.channels)
     assert raced.val_loss < linear.val_loss - 0.3
 
 

@@ -25,8 +25,11 @@ from mlpws.settings.tasks import TASKS
 from tests.systems import LinearSystem
 
 SIZES = {"n_train": 16, "n_val": 8, "n_test": 24, "length": 4}
-RETINA = {"repeats": 4, "length": 100, "neurons": [5, 6]}
-RETINA_KEYS = "dataset=retina_sim dataset.repeats=4 length=100 dataset.neurons=[5,6] model.hidden_size=4"
+RETINA = {"repeats": 4, "length": 100, "neurons": [5, 6], "n_train": 16, "n_val": 6, "n_test": 16}
+RETINA_KEYS = (
+    "dataset=retina_sim dataset.repeats=4 length=100 dataset.neurons=[5,6] n_train=16 n_val=6 n_test=16 "
+    "model.hidden_size=4"
+)
 # Values for the keys that have no default.
 REQUIRED = {
     "dataset=file": {"path": "a.csv"},
@@ -131,7 +134,7 @@ TASK_OPTIONS = {
         "task.hidden_size=2 task.validation=true task.sizes=[1,2]",
     ),
     "compare": ({}, "task.other={neurons:[7]}"),
-    "learning_curve": ({"shares": [0.5]}, "task.shares=[0.5]"),
+    "learning_curve": ({"shares": [0.5], "n_train": 60}, "task.shares=[0.5] n_train=60"),
     "decode": ({"level": 0.8}, "task.level=0.8"),
     "capacity": (
         {"search": "grid", "grid_size": 2, "trials": 4, "final_trials": 4, "stimulus_length": 9},

@@ -26,7 +26,8 @@ def test_it_learns_what_no_linear_model_can():
     grid, values = np.linspace(-6, 6, 1201), np.linspace(-2, 7, 901)
     density = np.exp(-(grid**2) / 2 - (values[:, None] - np.abs(grid)) ** 2 / 0.18).sum(axis=1) / (60 * np.pi)
     truth = -0.01 * density @ np.log2(density) - np.log2(0.3 * np.sqrt(2 * np.pi * np.e))
-    result = mlpws.estimate(data, model=partial(Gru, width=16), trainer={"max_epochs": 25}, particles=64)
+    trainer = {"max_epochs": 10, "learning_rate": 0.02}
+    result = mlpws.estimate(data, model=partial(Gru, width=16), trainer=trainer, particles=64)
     assert result.rate_bits == pytest.approx(truth, abs=3 * result.rate_bits_stderr)
     assert (result.estimator, result.bound) == ("mlpws", "strict")
     assert "tests.own_parts.Gru" in result.model
@@ -34,9 +35,8 @@ def test_it_learns_what_no_linear_model_can():
 
 def test_on_a_recording_it_gets_the_shift_the_folds_and_an_output_for_spikes():
     s, noise = np.random.default_rng(0).normal(size=(2, 3000))
-    result = mlpws.estimate(
-        1e-6 * s, np.roll(s, 30) > noise, model=Gru, trainer={"max_epochs": 15}, particles=32
-    )
+    trainer = {"max_epochs": 5, "learning_rate": 0.03}
+    result = mlpws.estimate(1e-6 * s, np.roll(s, 30) > noise, model=Gru, trainer=trainer, particles=32)
     assert (result.shift, result.folds) == (30, 5)
     assert result.channels[0].architecture.model.output == "bernoulli"
     # The chance of a spike is uniform, which leaves it an entropy of half a nat.

@@ -87,7 +87,8 @@ def _losses(traces: Traces) -> Iterator[Finding]:
 
 
 def _unsteady(data: NetworkDataset, method: Method, sandwich: Sandwich, middle: Floats) -> Iterator[Finding]:
-    """Warn if the curve bends. The known first state is forgotten only in time, and until then no rate lasts."""
+    """The known first state is forgotten only in time, and until then the slope is not the lasting rate."""
     for each in bend(data, middle, sandwich.steps, *secant_steps(data, method.rate_start), data.groups):
-        remedy = f"quote the information in a whole trial, or raise {Option('dataset.duration')}"
-        yield replace(each, remedy=remedy)
+        yield replace(
+            each, remedy=f"{each.remedy.partition(', or')[0]}, or raise {Option('dataset.duration')}"
+        )
