@@ -1,7 +1,8 @@
 """Measure what each part of the automatic search gains, by running mlpws without it.
 
 Every recording is first run with all parts on. A part is then switched off on the recordings in which it was used, that
-is, where it led a race or detected something. Elsewhere it only costs time. An interrupted call goes on where it stopped.
+is, where it led a race or detected something. Elsewhere it only costs time.
+An interrupted call goes on where it stopped.
 """
 
 import argparse

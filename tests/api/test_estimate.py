@@ -94,7 +94,7 @@ def test_binary_noise_is_recognised_and_matches_the_exact_channel():
         s, x, **QUICK | {"trainer": {"max_epochs": 20, "learning_rate": 0.05}, "particles": None}
     )
     assert (exact.estimator, exact.bound, learned.warnings) == ("pws", "strict", [])
-    assert learned.checks.input_law == "fitted, with 2 levels and independent steps"
+    assert "2 levels" in learned.input_law
     assert learned.rate_bits == pytest.approx(exact.rate_bits, rel=0.05)
 
 
@@ -178,7 +178,8 @@ def test_independent_signals_give_nothing_and_that_is_explained():
     )
     result = mlpws.estimate(s, x, **QUICK | {"cross_fit": True, "model": "glm"})
     assert result.mi < 2 * result.mi_stderr
-    assert "a lower bound can be zero or negative" in str(result)
+    (finding,) = [each for each in result.findings if each.code == "nothing_found"]
+    assert finding.cause in str(result)
 
 
 def test_values_that_a_declared_law_never_produces_cost_strictness():

@@ -3,8 +3,7 @@ import pytest
 
 import mlpws
 from mlpws.core.recording import Origins, Recording, Segment
-from mlpws.problems.series.planning import splits
-from mlpws.problems.series.planning import thinning
+from mlpws.problems.series.planning import splits, thinning
 
 
 def pair(steps):

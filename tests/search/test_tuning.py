@@ -2,12 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mlpws.search.filters.tuning import Tuner, tuning_trials
 
 import mlpws
-from mlpws.search.filters.race import WIDENED
 from mlpws.search.filters.judge import Measured
-from mlpws.search.filters.tuning import Tuner
-from mlpws.search.filters.tuning import tuning_trials
+from mlpws.search.filters.race import WIDENED
 from mlpws.settings.smc import AutoSmc, Scheme
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.gaps import gap_findings

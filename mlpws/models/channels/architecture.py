@@ -28,7 +28,6 @@ from mlpws.settings.models import (
     NetworkSettings,
     OutputName,
     SmallCount,
-    Windowed,
 )
 
 

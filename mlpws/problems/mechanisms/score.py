@@ -26,6 +26,7 @@ from mlpws.smc.gaps import gap_findings
 
 
 def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Context) -> Scores:
+    """Run the filters on the test paths, for a lower and an upper score of each."""
     traces = sandwich.run(
         data.test_paths,
         seeds.stream_key(method.seed, "estimating"),
@@ -53,6 +54,7 @@ def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Con
         for_all_passes(method.smc, sandwich),
         ("upper bound", "lower"),
     )
+    # The curve has room for the diagnostics of one filter, so it shows the one whose weights are least even.
     hardest = min((pinned for _, pinned in traces), key=lambda trace: trace.ess.mean())
     return replace(
         scores,
@@ -70,6 +72,7 @@ def score(data: NetworkDataset, method: Method, sandwich: Sandwich, context: Con
 
 
 def _losses(traces: Traces) -> Iterator[Finding]:
+    """Note the trials in which a plain filter lost all its particles."""
     is_lost = sum(plain.lost.sum(axis=1) for plain, _ in traces) > 0
     if count := int(np.sum(is_lost)):
         cause = (

@@ -4,6 +4,7 @@ from mlpws.core.parts import Part
 from mlpws.problems.series.fitting.by_bound import BY_BOUND, RESERVE
 from mlpws.problems.series.fitting.further_marginals import REPLAY, RESPONSE_ALONE
 from mlpws.problems.series.fitting.lstm import LSTM
+from mlpws.problems.series.planning.detectors import DETECTORS
 from mlpws.search.channels.moves import LAST_STEP, ROUND
 from mlpws.search.channels.race import MOMENTS_START, OUTPUTS, WARPED_START
 from mlpws.search.filters.power import TEMPERING
@@ -13,6 +14,7 @@ from mlpws.search.replays.race import REPLAY_MOVES
 from mlpws.search.response_alone import RESPONSE_NETWORK
 
 PARTS: tuple[Part, ...] = (
+    *DETECTORS,
     WARPED_START,
     MOMENTS_START,
     *dict.fromkeys(move for together in ROUND for move in together),

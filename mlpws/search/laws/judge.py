@@ -8,10 +8,10 @@ from mlpws.core.arrays import Floats
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cued, Told, has_feedback, on_trials
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.misfit import Gain, Misfit, misfit_of
 from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.protocol import InputProcess, path_log_prob
-from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.search.laws.scope import MOST_VALUES, LawScope
 

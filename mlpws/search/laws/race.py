@@ -12,12 +12,12 @@ import numpy as np
 from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
 from mlpws.models.laws.cues import Cued
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.resampled import ResampledProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess, warped_paths
 from mlpws.models.solvers.laws import counting
-from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.solvers.warps import fit_timed_warp, fit_value_warp
 from mlpws.search.laws.judge import LawJudge
 from mlpws.search.laws.making import is_cued, name_of

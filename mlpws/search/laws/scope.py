@@ -10,11 +10,11 @@ import numpy as np
 from mlpws.core.arrays import Floats
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cues
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.lattice import FLOOR
 from mlpws.models.laws.levels import Alphabet
 from mlpws.models.laws.warped import Warp
 from mlpws.models.solvers.laws import counting
-from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.solvers.laws.shaped import recurring_values
 from mlpws.search.laws.making import Linear, Maker, name_of
 

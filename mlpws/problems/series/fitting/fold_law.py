@@ -12,12 +12,12 @@ from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.cues import Cues, is_open_loop, on_trials
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.lattice import FLOOR
 from mlpws.models.laws.misfit import Misfit
 from mlpws.models.laws.protocol import InputProcess, sample_paths
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.table import PathTable
-from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.solvers.laws.counting import MOST_LEVELS
 from mlpws.models.solvers.laws.cued import cues_for
 from mlpws.problems.series.checks.determinism import without_entropy

@@ -14,11 +14,11 @@ from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.cues import on_trials
+from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.misfit import Misfit
 from mlpws.models.laws.noise import innovations, without_outliers
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.table import PathTable
-from mlpws.models.laws.fitted import FittedLaw
 from mlpws.problems.series.checks.determinism import stand_in, without_entropy
 from mlpws.problems.series.checks.independence import feedback_share
 from mlpws.problems.series.checks.law_findings import (

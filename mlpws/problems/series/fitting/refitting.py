@@ -8,8 +8,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.trials import Trials
 from mlpws.models.channels.scored import step_scores
 from mlpws.models.outputs.kinds import DENSITIES, kinds_of, output_choices
-from mlpws.models.solvers.channels.solver import Solution
-from mlpws.models.solvers.channels.solver import Solver
+from mlpws.models.solvers.channels.solver import Solution, Solver
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.channel_races import ChannelChoice
 from mlpws.problems.series.fitting.lstm import lstm_learner
