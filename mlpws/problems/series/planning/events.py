@@ -44,9 +44,10 @@ class Surroundings:
 
         They come from the briefest readings that show anything, which place them best.
         """
-        if RARE_EVENTS.is_on:
-            return self._unusual_lags(is_event)
-        return np.zeros(0, np.int64)
+        lags = self._unusual_lags(is_event) if RARE_EVENTS.is_on else np.zeros(0, np.int64)
+        if len(lags):
+            RARE_EVENTS.note_use()
+        return lags
 
     def _unusual_lags(self, is_event: Flags) -> Integers:
         lags = np.arange(-_LONGEST_LAG, _LONGEST_LAG + 1)

@@ -31,6 +31,7 @@ def following_drift(
     drifts = _drifts(aligner, folds, timings) if DRIFT.is_on else []
     if not drifts:
         return aligner, ()
+    DRIFT.note_use()
     tracks = _agreed([each.track.within(len(aligner.times.times)) for each in drifts])
     marks = [(each.steps[0], each.steps[-1], each.steps.min(), each.steps.max()) for each in tracks]
     first, last, least, most = (round(each) for each in np.median(marks, axis=0))

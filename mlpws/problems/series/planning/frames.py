@@ -52,8 +52,11 @@ def find_frames(segments: Sequence[Segment], hold: float | None) -> Framing:
     """Mark where frames of the given `hold` begin. Without one, the times at which the stimulus changes reveal it."""
     if hold is None and FRAMES.is_on:
         if scheduled := _scheduled(segments):
+            FRAMES.note_use()
             return scheduled
         hold = detect_hold(segments)
+        if hold > 1:
+            FRAMES.note_use()
     if hold is None or hold == 1:
         return Framing(tuple(segments), 1.0)
     gaps = np.concatenate([np.diff(changes(segment)) for segment in segments])

@@ -78,6 +78,7 @@ def measure_timing(sample: Sample, shift: int | None) -> Timing:
     if LATENCY.is_on:
         found = _timing_of_correlations(sample, shift) or _timing_of_events(sample, shift)
     if found:
+        LATENCY.note_use()
         return found
     if shift is None:
         shift = sample.earliest or 0
@@ -97,12 +98,16 @@ def _timing_of_correlations(sample: Sample, shift: int | None) -> Timing | None:
     if NONLINEAR_LATENCY.is_on and _shows_more(scores, linear_scores):
         # A regression on nonlinear signals fits badly and finds small gains everywhere, so it is trusted less.
         nonlinear = _dependence(s, x, scores, sample, 10 * _SHARE_A_LAG)
+    if nonlinear:
+        NONLINEAR_LATENCY.note_use()
     found = linear.joined(nonlinear) if linear and nonlinear else linear or nonlinear
     if not found:
         return None
     shift = found.first if shift is None else shift
     span = max(found.last - shift + 1, 1)
     slow = found.regression.slow_memory(shift) if SLOW_MEMORY.is_on else 0
+    if slow > span:
+        SLOW_MEMORY.note_use()
     strongest = sorted([lag - shift for lag in found.lags if 0 <= lag - shift < span][:_MOST_STRONG_LAGS])
     return Timing(shift, span, max(span, slow), tuple(strongest))
 

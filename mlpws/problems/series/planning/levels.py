@@ -36,6 +36,7 @@ def rounded_to_levels(
     levels = _levels_of_features(segments, known_samples) if NOISY_LEVELS.is_on else []
     if not levels:
         return segments, ()
+    NOISY_LEVELS.note_use()
     count = max(map(len, levels))
     cause = (
         f"The stimulus scatters closely about {count} levels, as sensor noise does, and was rounded to them"

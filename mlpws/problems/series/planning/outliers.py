@@ -46,6 +46,7 @@ def without_outliers(
             kinds[signal] = list(_kinds([getattr(each, signal) for each in segments], firsts))
     if not any(kinds.values()):
         return segments, ()
+    OUTLIERS.note_use()
     values = {signal: np.concatenate([getattr(each, signal) for each in segments]) for signal in _NAMES}
     is_event = _events(values, kinds, known_samples())
     findings = []

@@ -46,6 +46,7 @@ class StimulusTimes:
             found = cls(segments, _first_showings(segments, fresh.firsts))
             is_noise = _FEWEST_DISTINCT_STEPS <= found.distinct <= (1 - _LEAST_SHARE) * len(found.times)
             if is_noise and not _is_design(found):
+                RECURRENCE.note_use()
                 return found
         return fresh
 

@@ -84,6 +84,8 @@ def with_clock(
         when = _times(recording, times)
         searched = _searched(s)
         is_evoked = is_law_fitted and _has_trial_wave(searched, when, times)
+        if is_evoked:
+            CLOCK_TRIAL_WAVES.note_use()
         of_s = _clock_of(searched, when, is_evoked, seeds.generator(0, "clock of the stimulus"))
         if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
             return Clocked(segments, segments, is_clockwork=True)
@@ -94,6 +96,7 @@ def with_clock(
     if not any(found) and not any(inputs):
         return Clocked(segments, segments)
 
+    CLOCK.note_use()
     findings = (_finding(of_s, of_x, use),) if any(found) else ()
     bare = _segments_with(times, s=_less(s, of_s.columns), x=_less(x, of_x.columns))
     if use == "subtract":

@@ -63,6 +63,7 @@ def _steady_cycles(values: Floats, is_known: Flags) -> Floats:
         )
         if before - after < len(sines) * np.log(len(values)):
             break
+        CLOCK_CYCLES.note_use()
         found = more
     return found
 
@@ -97,7 +98,10 @@ def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) 
         return smooth
     # Any other lines are found again in the next round, once the edges no longer disturb them.
     sharp = fit_waveform(alone, is_known, frequency)
-    return sharp if (alone - sharp)[is_known].var() < (values - smooth)[is_known].var() else smooth
+    if (alone - sharp)[is_known].var() >= (values - smooth)[is_known].var():
+        return smooth
+    CLOCK_WAVEFORMS.note_use()
+    return sharp
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:

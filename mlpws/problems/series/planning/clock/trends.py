@@ -36,6 +36,7 @@ def find_trend(values: Floats, is_known: Flags) -> Floats:
     worth = (nats - cost).cumsum()
     if worth.max() < cost / 2:
         return np.zeros(len(values))
+    CLOCK_TRENDS.note_use()
     degree = min(int(worth.argmax()) + 2, _HIGHEST_DEGREE)
     trend = legendre.legval(times, legendre.legfit(middles, means, degree))
     return np.asarray(trend - trend[steps].mean())
