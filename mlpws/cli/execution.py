@@ -10,6 +10,7 @@ from omegaconf import OmegaConf
 from mlpws.api.finishing import finisher
 from mlpws.cli.launch import command_line
 from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.core.wording import counted
 from mlpws.io.context import Context
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observer, Observers
@@ -74,7 +75,7 @@ def _run(
         outcome = run_task(data, settings, context)
         outcome.publish(context.observer)
         seconds = time.perf_counter() - started
-        rows = [*outcome.rows(), ("Time", f"{seconds:.0f} s, on up to {usable_cores()} core(s)")]
+        rows = [*outcome.rows(), ("Time", f"{seconds:.0f} s, on up to {counted(usable_cores(), 'core')}")]
         title = f"{settings.estimator.name} on {data_label(data.name, data.simulated)}"
         if attempt.sweep:
             title += f" ({name})"

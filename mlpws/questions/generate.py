@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.trials import Split, Trials
+from mlpws.core.wording import counted
 from mlpws.io.context import Context
 from mlpws.io.results.estimate import Estimate
 from mlpws.models.channels.protocol import Channel
@@ -136,7 +137,9 @@ def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:
     )
     features = data.test.s.shape[2]
     if process.dimension != features:
-        raise MlpwsError(f"The input has {process.dimension} feature(s), and the channel takes {features}.")
+        raise MlpwsError(
+            f"The input has {counted(process.dimension, 'feature')}, and the channel takes {features}."
+        )
     return Stimulus(process, data.hold)
 
 

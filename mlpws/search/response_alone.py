@@ -17,13 +17,13 @@ from mlpws.models.solvers.channels.feed_forward import FeedForwardSolver
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.terms import Basis
 from mlpws.search.channels.recipe_fitting import architecture_for
+from mlpws.search.channels.recipes import HIDDEN_UNITS
 from mlpws.search.race import Candidate, select
 from mlpws.settings.models import GlmModel, MlpModel, OutputName, Windowed
 
 RESPONSE_NETWORK = Part("marginal.response_network", "A response whose past foretells it in a nonlinear way")
 
 _LAGS = 24
-_UNITS = 16  # of each hidden layer
 _MOST_ROUNDS = 20  # of L-BFGS
 
 
@@ -57,7 +57,7 @@ def response_model(split: Split, like: Architecture, seed: int, tries_network: b
     def layers(leader: ResponseModel) -> Iterator[Candidate[ResponseModel]]:
         base = leader.linear
         reach = base.architecture.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
-        architecture = base.architecture.with_network(MlpModel(**reach, hidden_size=_UNITS))
+        architecture = base.architecture.with_network(MlpModel(**reach, hidden_size=HIDDEN_UNITS))
         least = POLICY.luck / validation.steps
         solver = FeedForwardSolver(
             "response alone", architecture, (train, validation), seed, _MOST_ROUNDS, (), base, wanted=least
@@ -81,9 +81,8 @@ def _blind(trials: Trials) -> Trials:
 def _cascade(train: Trials, like: Architecture) -> Cascade:
     """Set up a GLM that reaches at least as far into the response's past as the channel `like`."""
     # A cascade is fitted column by column, so it has no joint outputs.
-    is_joint = "flow" in like.outputs or ("mixture" in like.outputs and like.response_size > 1)
     normal: tuple[OutputName, ...] = ("gaussian",)
-    outputs = normal * like.response_size if is_joint else like.outputs
+    outputs = normal * like.response_size if like.has_joint_output else like.outputs
     lags = max(min(_LAGS, train.steps // 16, train.x.shape[1] - 1), 1)
     traces = max((train.warmup or train.length // 2).bit_length() - 2, 0)
     traces = max(traces, like.model.traces) if isinstance(like.model, Windowed) else traces

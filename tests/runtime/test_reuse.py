@@ -46,7 +46,7 @@ def test_only_new_values_are_computed_though_the_jobs_change_their_numbers(sweep
     assert (tmp_path / "sweep/0/result.json").stat().st_mtime_ns == stamp
     assert sweep(QUICK, "alpha=3,1") == []
     assert list(sweep.table["mi"]) == [before[3], before[1]]
-    assert "1 job(s) that the latest launch did not ask for" in program.out
+    assert "1 job that the latest launch did not ask for" in program.out
 
 
 def test_another_config_or_other_code_is_computed_and_the_old_result_is_kept(sweep, tmp_path, monkeypatch):

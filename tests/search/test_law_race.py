@@ -14,7 +14,9 @@ from mlpws.models.laws.markov import Automaton, MarkovProcess
 from mlpws.models.laws.protocol import path_log_prob, sample_paths
 from mlpws.models.laws.warped import TimedWarp, WarpedProcess
 from mlpws.models.solvers.laws.autoregressive import fit_autoregressive
-from mlpws.search.laws.race import Contest
+from mlpws.search.laws.judge import LawJudge
+from mlpws.search.laws.race import law_race
+from mlpws.search.laws.scope import LawScope
 from mlpws.settings import inputs
 
 
@@ -22,9 +24,10 @@ def draw(process, seed, trials=100, length=100):
     return sample_paths(process, trials, length, np.random.default_rng(seed))
 
 
-def contest(make, **options):
+def raced(make, **options):
     train, validation, test = (Trials(s := make(seed), s, np.arange(len(s))) for seed in range(3))
-    return Contest(train, validation, Trials.joined([train, validation, test]), **options), test
+    judge = LawJudge(LawScope(train, validation, Trials.joined([train, validation, test]), **options))
+    return judge, law_race(judge), test
 
 
 def declared(settings):
@@ -56,13 +59,13 @@ LAWS = {
 
 @pytest.mark.parametrize("name", LAWS)
 def test_the_right_family_wins_and_codes_nearly_as_well_as_the_truth(name):
-    held, test = contest(lambda seed: draw(LAWS[name], seed))
-    winner = held.ranked[0]
+    judge, race, test = raced(lambda seed: draw(LAWS[name], seed))
+    winner = race.winner
     assert name in winner.description
     truth = FittedLaw("true", LAWS[name], "mass" if winner.measure == "mass" else "mixed")
     # No family here has more than 300 parameters, each of which costs 1 / 2N nats a step.
-    assert (held.log_probs(truth, test) - held.log_probs(winner, test)).mean() < 300 / 20_000
-    assert not held.beats(winner, truth)
+    assert (judge.log_probs(truth, test) - judge.log_probs(winner, test)).mean() < 300 / 20_000
+    assert not judge.beats(winner, truth)
 
 
 def noise(seed):
@@ -83,39 +86,39 @@ def random_steps(seed):
 
 
 def test_the_network_learns_a_nonlinear_recursion():
-    held, test = contest(logistic_map)
+    _, race, test = raced(logistic_map)
     entropy = 0.5 * np.log(2 * np.pi * np.e * 0.02**2)
     # An AR law is three nats a step worse.
-    assert -path_log_prob(held.ranked[0].process, test.s)[:, 1:].mean() == pytest.approx(entropy, abs=0.15)
+    assert -path_log_prob(race.winner.process, test.s)[:, 1:].mean() == pytest.approx(entropy, abs=0.15)
 
 
 def test_the_network_learns_values_that_are_held_for_random_times():
-    held, test = contest(random_steps)
-    drawn = draw(held.ranked[0].process, 0)
+    _, race, test = raced(random_steps)
+    drawn = draw(race.winner.process, 0)
     assert (np.diff(drawn, axis=1) != 0).mean() == pytest.approx(0.1, abs=4 * 0.3 * np.sqrt(2 / 10_000))
     assert drawn.std() == pytest.approx(test.s.std(), rel=0.15)
 
 
 def test_a_band_limited_stimulus_gets_a_sharp_spectrum():
     design = scipy.signal.butter(12, 0.2, output="sos")
-    held, _ = contest(
+    _, race, _ = raced(
         lambda seed: scipy.signal.sosfilt(design, np.random.default_rng(seed).normal(size=(30, 900)))[
             :, 400:, None
         ]
     )
-    passed, stopped = held.ranked[0].process.spectrum(np.array([0.05, 0.2]))
+    passed, stopped = race.winner.process.spectrum(np.array([0.05, 0.2]))
     assert (passed, stopped < 1e-6) == (pytest.approx(1, rel=0.3), True)
 
 
 def test_redundant_and_constant_features_have_a_law():
-    held, test = contest(lambda seed: np.dstack([s := noise(seed), 2 * s + 1, 0 * s]))
-    drawn = draw(held.ranked[0].process, 0)
+    judge, race, test = raced(lambda seed: np.dstack([s := noise(seed), 2 * s + 1, 0 * s]))
+    drawn = draw(race.winner.process, 0)
     np.testing.assert_allclose(drawn[..., 1], 2 * drawn[..., 0] + 1, atol=0.01)
-    assert np.isfinite(held.log_probs(held.ranked[0], test)).all()
+    assert np.isfinite(judge.log_probs(race.winner, test)).all()
 
 
 def test_an_order_that_was_asked_for_is_the_only_entry():
-    held, _ = contest(lambda seed: draw(LAWS["AR(1) of a rising transform"], seed), order=5)
-    assert [each.description for each in held.ranked] == ["AR(5)"]
+    _, race, _ = raced(lambda seed: draw(LAWS["AR(1) of a rising transform"], seed), order=5)
+    assert [each.fit.description for each in race.ranked] == ["AR(5)"]
     with pytest.raises(MlpwsError, match="too little training data"):
         fit_autoregressive(noise(0)[:2], noise(1), order=50)

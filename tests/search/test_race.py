@@ -3,10 +3,13 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-import mlpws
 from mlpws.core.errors import MlpwsError
+from mlpws.io.readers import from_arrays
 from mlpws.problems.series.fitting.unseen_data import served_folds, unseen_split
+from mlpws.problems.series.plan import plan_recording
 from mlpws.search.race import Candidate, select
+from mlpws.settings.datasets import Arrays
+from mlpws.settings.inputs import FittedInput
 from tests import recordings
 
 NOISE = np.random.default_rng(0).normal(size=400)
@@ -18,7 +21,7 @@ class Fit:
     promise: float = 0.0
 
 
-def entrant(name, size, *merits):
+def candidate(name, size, *merits):
     return Candidate(
         name, size, lambda: [Fit(each, 1.0 * (k < len(merits))) for k, each in enumerate(merits, 1)], 1.0
     )
@@ -33,7 +36,7 @@ def outcomes(race):
 
 
 def test_the_simplest_within_the_margin_wins():
-    field = [entrant("large", 3, 1.0), entrant("middle", 2, 0.95), entrant("small", 1, 0.8)]
+    field = [candidate("large", 3, 1.0), candidate("middle", 2, 0.95), candidate("small", 1, 0.8)]
     assert [select(field, score, margin=lambda _, m=m: m).leader.name for m in (0, 0.1, 0.3)] == [
         "large",
         "middle",
@@ -43,10 +46,10 @@ def test_the_simplest_within_the_margin_wins():
 
 def test_a_late_starter_catches_up_and_a_hopeless_one_leaves():
     field = [
-        entrant("quick", 1, 1.0),
-        entrant("late", 2, 0.5, 0.9, 1.2, 1.3),
-        entrant("poor", 3, 0.1, 0.11, 0.12, 9),
-        entrant("hopeless", 4, -5, 9),
+        candidate("quick", 1, 1.0),
+        candidate("late", 2, 0.5, 0.9, 1.2, 1.3),
+        candidate("poor", 3, 0.1, 0.11, 0.12, 9),
+        candidate("hopeless", 4, -5, 9),
     ]
     assert outcomes(select(field, score)) == {
         "late": ("won", 4),
@@ -57,12 +60,12 @@ def test_a_late_starter_catches_up_and_a_hopeless_one_leaves():
 
 
 def test_a_leader_that_is_still_running_takes_no_rivals_place():
-    field = [entrant("early", 1, 0.8, 1.0, 1.01), entrant("late", 2, 0.3, 0.8, 1.2)]
+    field = [candidate("early", 1, 0.8, 1.0, 1.01), candidate("late", 2, 0.3, 0.8, 1.2)]
     assert outcomes(select(field, score)) == {"late": ("won", 3), "early": ("lost", 3)}
 
 
 def test_beyond_the_budget_everyone_is_still_asked():
-    field = [entrant("quick", 1, 1.0), entrant("late", 2, 0.5, 2.0), entrant("last", 3, 0.2)]
+    field = [candidate("quick", 1, 1.0), candidate("late", 2, 0.5, 2.0), candidate("last", 3, 0.2)]
     assert outcomes(select(field, score, budget=0)) == {
         "quick": ("won", 1),
         "late": ("left early", 1),
@@ -87,7 +90,11 @@ def fail():
 
 
 def test_a_fit_that_diverges_loses_and_keeps_what_it_had():
-    field = [Candidate.of("raises", 0, fail), entrant("nan", 0, np.nan), entrant("later", 1, 0.5, -np.inf)]
+    field = [
+        Candidate.of("raises", 0, fail),
+        candidate("nan", 0, np.nan),
+        candidate("later", 1, 0.5, -np.inf),
+    ]
     assert outcomes(select(field, score)) == {
         "later": ("won", 1),
         "raises": ("failed", 0),
@@ -98,12 +105,9 @@ def test_a_fit_that_diverges_loses_and_keeps_what_it_had():
 
 
 @pytest.mark.parametrize("kind", [recordings.late, recordings.integrator, recordings.frozen])
-def test_no_race_sees_a_response_that_its_folds_test(kind, monkeypatch):
-    found = []
-    monkeypatch.setattr("mlpws.problems.series.fit.fit", lambda data, *_: found.append(data) or fail())
-    with pytest.raises(MlpwsError, match="It diverged"):
-        mlpws.estimate(*kind(np.random.default_rng(0), 12_000)[:2])
-    (data,) = found
+def test_no_race_sees_a_response_that_its_folds_test(kind):
+    recording = from_arrays(*kind(np.random.default_rng(0), 12_000)[:2], None)
+    data = plan_recording(recording, Arrays(), FittedInput(), (), "tell")
     assert served_folds(data) == [[0, 1, 2], [3, 4]]
     assert len({split.timing.shift for split in data.folds}) == 1
     for folds in served_folds(data):

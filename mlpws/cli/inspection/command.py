@@ -10,6 +10,7 @@ from mlpws.cli.inspection.overrides import override
 from mlpws.cli.inspection.signals import PLACEHOLDERS, signal_keys
 from mlpws.cli.launch import command_line
 from mlpws.core.errors import MlpwsError
+from mlpws.core.wording import counted
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
@@ -70,7 +71,7 @@ def _described(contents: Contents, variable: Variable) -> _Description:
     if variable.is_events:
         text = f"{variable.size:,} event times"
         if isinstance(values, list):
-            text += f" of {len(values)} {'cell(s)' if variable.cell_names else 'sweep(s)'}"
+            text += f" of {counted(len(values), 'cell' if variable.cell_names else 'sweep')}"
         return _Description(text, True)
     parts = values if isinstance(values, list) else [values]
     text = f"shape {parts[0].shape if parts else ()}"

@@ -4,6 +4,7 @@ from mlpws.cli.sweeps.directory import SweepDirectory
 from mlpws.cli.sweeps.pairs import pairs_of, unit_of_pairs
 from mlpws.cli.sweeps.plot import sweep_figure
 from mlpws.cli.sweeps.table import Row, SweepTable, read_sweep
+from mlpws.core.wording import counted
 from mlpws.io.reporting.observer import labelled
 from mlpws.io.reporting.plots import save_figure
 from mlpws.io.reporting.quoting import NO_NUMBER
@@ -59,7 +60,7 @@ def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
         best = min(table.finished, key=lambda row: row["val_loss"])
         lines.append(f"  Lowest validation loss: job {best['job']}, {options(best)}")
     if warned := sum(bool(row.get("warnings")) for row in table.rows):
-        lines.append(f"  {warned} job(s) drew warnings, which stand in the table.")
+        lines.append(f"  The table gives the warnings of {counted(warned, 'job')}.")
     lines += [f"  {note}" for note in table.notes]
     return [*lines, f"  Files: {sweep.path / 'sweep.csv'}{' and sweep.png' if drawn else ''}"]
 

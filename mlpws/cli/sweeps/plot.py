@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mlpws.cli.sweeps.table import SweepTable
 from mlpws.core.curves import BITS_PER_NAT
+from mlpws.core.wording import counted
 from mlpws.io.reporting.plots import BLUE, PALETTE, add_caution, draw_band, literal, panels
 from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.settings.estimators import ESTIMATORS
@@ -65,7 +66,7 @@ def sweep_figure(table: SweepTable) -> Figure | None:
     axes[0].set_ylabel(_MEASURES[measure])
     figure.suptitle("Simulated data" if jobs["simulated"].all() else "")
     if untrusted:
-        add_caution(figure, f"Left out, with {NO_NUMBER}: {len(untrusted)} job(s)")
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {counted(len(untrusted), 'job')}")
     return figure
 
 

@@ -12,6 +12,7 @@ import yaml
 
 from mlpws.cli.sweeps.directory import SweepDirectory
 from mlpws.core.errors import MlpwsError
+from mlpws.core.wording import counted
 from mlpws.io.results.loading.numbers import load_numbers
 from mlpws.runtime.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_status
 
@@ -74,7 +75,9 @@ def read_sweep(sweep: SweepDirectory) -> SweepTable:
     has_ended = manifest.get("ended", True)
     notes = []
     if len(found) > len(jobs):
-        notes.append(f"{len(found) - len(jobs)} job(s) that the latest launch did not ask for are left out.")
+        notes.append(
+            f"Left out: {counted(len(found) - len(jobs), 'job')} that the latest launch did not ask for."
+        )
     if not has_ended:
         notes.append(f"The sweep has not run to its end; go on with: {manifest['command']}")
     return SweepTable(rows, swept, notes, has_ended)

@@ -16,6 +16,7 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.dose_cells import FEWEST_CELLS, DoseCells
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
+from mlpws.core.wording import counted
 from mlpws.problems.doses.blending import best_powers, cell_information, evidence
 from mlpws.problems.doses.components import Components
 from mlpws.problems.doses.plan import dealt, ranks_within_doses
@@ -62,7 +63,7 @@ class Recipe:
         text: str = self.kind
         if self.parts > 1:
             text += f" of {self.parts} parts"
-        text += f" on {self.components} component(s)"
+        text += f" on {counted(self.components, 'component')}"
         if self.is_logarithmic:
             text += " of logarithms"
         text += f", shrinkage {self.shrinkage:g}"

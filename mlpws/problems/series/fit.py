@@ -117,6 +117,7 @@ def exact_channels(data: Dataset) -> list[Channel]:
 
 
 def exact_channel(data: Dataset) -> Channel:
+    """Return the channel that made the data, or refuse if that is not known."""
     if data.exact_channel is None:
         raise MlpwsError(
             f"{Option('estimator', 'pws')} needs the exact channel, which these data lack; "
@@ -126,6 +127,7 @@ def exact_channel(data: Dataset) -> Channel:
 
 
 def _as_seen(data: Dataset, learned: LearnedChannels) -> tuple[Dataset, list[Channel]]:
+    """Return the data through each fold's view, and the channels that read them so."""
     seen = [
         as_seen(data, split, each.channel) for split, each in zip(data.folds, learned.trained, strict=True)
     ]

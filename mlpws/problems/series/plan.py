@@ -83,7 +83,7 @@ def repeats_from_arrays(s: Any, x: Any, data: Dataset, transform: str | None) ->
     expected = data.test.s.shape[2], data.test.x.shape[2]
     if (s.shape[2], x.shape[2]) != expected:
         raise MlpwsError(
-            f"The repeats have {s.shape[2]} stimulus and {x.shape[2]} response feature(s), and the other data "
+            f"The repeats have a stimulus of size {s.shape[2]} and a response of size {x.shape[2]}, and the other data "
             f"have {expected[0]} and {expected[1]}."
         )
     if (x < 0).any() or (x != x.round()).any():

@@ -16,6 +16,8 @@ from mlpws.problems.series.dataset import Dataset
 
 @dataclass(frozen=True)
 class LearnedChannels:
+    """The trained channel of each fold, with the record of how it came about."""
+
     trained: Sequence[TrainedChannel]  # one for each fold
     findings: Sequence[Finding] = ()
     val_loss: float | None = None  # in nats a step, if they were trained here

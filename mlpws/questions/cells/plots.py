@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mlpws.core.wording import counted
 from mlpws.io.reporting.plots import (
     BLUE,
     GREY,
@@ -127,7 +128,7 @@ def subset_figure(population: Record, table: pd.DataFrame, single: float | None)
     axes.errorbar(sizes, rates, stderrs, fmt="o-", color=BLUE, capsize=3, label="random subsets")
     axes.set(xlim=(0, None), ylim=(min(0, axes.get_ylim()[0]), 1.2 * axes.get_ylim()[1]))
     if left_out := table["left_out"].sum():
-        add_caution(figure, f"Left out, with {NO_NUMBER}: {left_out} subset(s)")
+        add_caution(figure, f"Left out, with {NO_NUMBER}: {counted(left_out, 'subset')}")
     if single is not None:
         axes.axline(
             (0, 0), slope=scale * single, color=GREY, lw=0.8, ls="--", label="the sum of so many single cells"

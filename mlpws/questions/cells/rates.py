@@ -137,7 +137,7 @@ def _troubled_cells(population: Estimate, singles: dict[str, Estimate]) -> list[
     names = [name for name, single in singles.items() if set(single.warnings) - set(population.warnings)]
     if not names:
         return []
-    cause = f"Cell(s) {', '.join(names)} drew warnings of their own"
+    cause = f"These cells drew warnings of their own: {', '.join(names)}"
     return [Finding("cell_findings", cause, "read them in each cell's result", {"cells": len(names)})]
 
 

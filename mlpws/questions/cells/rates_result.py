@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mlpws.core.errors import MlpwsError
+from mlpws.core.wording import counted
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.quoting import NO_NUMBER, is_quotable
 from mlpws.io.reporting.summary import Rows, rate_text, with_error
@@ -105,7 +106,7 @@ class CellRates(Estimate):
             rows.append(
                 ("Redundancy", f"{NO_NUMBER}, because it needs those of the population and of every cell")
             )
-        rows += [(f"{size} cell(s)", self._subset_text(rate)) for size, rate in self.by_size.items()]
+        rows += [(f"{counted(size, 'cell')}", self._subset_text(rate)) for size, rate in self.by_size.items()]
         return rows + super().rows()
 
     def _sum_text(self) -> str:
@@ -118,14 +119,14 @@ class CellRates(Estimate):
             return f"{NO_NUMBER}, because {lacking}"
         text = rate_text(self.sum_bits, self.sum_bits_stderr, self.shown_unit)
         if self.left_out:
-            text += f", without cell(s) {', '.join(self.left_out)}, for which there is {NO_NUMBER}"
+            text += f", without the cells that have {NO_NUMBER} ({', '.join(self.left_out)})"
         return text
 
     def _subset_text(self, rate: SubsetRate) -> str:
         if not rate.subsets:
             return f"{NO_NUMBER}, because no subset has one"
         bits = rate_text(rate.rate_bits, rate.rate_bits_stderr, self.shown_unit)
-        text = f"{bits}, the mean of {rate.subsets} subset(s)"
+        text = f"{bits}, the mean of {counted(rate.subsets, 'subset')}"
         if rate.left_out:
             text += f", without {rate.left_out} more, for which there is {NO_NUMBER}"
         return text

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from mlpws.core.findings import Finding
+from mlpws.core.wording import counted
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.summary import Rows, finding_rows
@@ -77,7 +78,7 @@ class ValidationResult(Outcome):
         ratio = "undefined" if self.mean_r_ratio is None else f"{self.mean_r_ratio:.3f}"
         correlation = (
             f"{ratio} for the model with the data, relative to one half of the repeats with the other; "
-            f"the mean of {self.reliable_cells} cell(s) that follow the stimulus"
+            f"the mean of the cells that follow the stimulus ({self.reliable_cells})"
         )
         gain = f"{self.mean_bits_per_spike:.3f} bits a spike above a constant rate, the mean of the cells"
         kind = "simulated" if self.simulated else "recorded"
@@ -85,7 +86,7 @@ class ValidationResult(Outcome):
         return [
             ("Correlation", correlation),
             ("Likelihood", gain),
-            ("Scored", f"{repeats} of {len(self._cells)} cell(s)"),
+            ("Scored", f"{repeats} of {counted(len(self._cells), 'cell')}"),
             *finding_rows(self.findings),
         ]
 

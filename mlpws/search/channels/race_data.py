@@ -17,14 +17,16 @@ class RaceData:
 
     @classmethod
     def of_fold(cls, split: Split) -> "RaceData":
+        """Take a fold's own trials, which stay at their shift."""
         return cls(replace(split, test=split.test[:1]), range(split.timing.shift, split.timing.shift + 1))
 
     def at(self, shift: int) -> Split:
+        """Return the trials as they pair at this shift."""
         return delayed_split(self.split, shift - self.shifts[0], 0)
 
 
 def delayed_split(split: Split, of_stimulus: int, of_response: int) -> Split:
-    """With each signal later by so many steps, and its clock along with it."""
+    """Make each signal later by so many steps, and its clock along with it."""
 
     def changed(part: Trials) -> Trials:
         part = replace(part, s=delayed(part.s, of_stimulus), x=delayed(part.x, of_response))

@@ -29,16 +29,18 @@ from mlpws.models.solvers.channels.starts import Guess
 from mlpws.models.solvers.channels.terms import Basis
 from mlpws.search.channels import views
 from mlpws.search.channels.race_data import RaceData
-from mlpws.search.channels.recipes import Recipe
+from mlpws.search.channels.recipes import HIDDEN_UNITS, Recipe
 from mlpws.settings.models import GlmModel, MlpModel, NetworkSettings, OutputName, Windowed
 
-_UNITS, _UNITS_A_COLUMN = 16, 6
-_REFINEMENTS = 2
+_UNITS_A_COLUMN = 6  # at least, where each column has hidden layers of its own
+_REFINEMENTS = 2  # of a direction through its warp
 Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class FittedRecipe:
+    """A channel that has been fitted to a recipe, with the parts that its neighbours start from."""
+
     recipe: Recipe
     view: View
     cascade: SolvedCascade  # on which any hidden layers stand
@@ -59,7 +61,7 @@ class FittedRecipe:
 def architecture_for(
     model: NetworkSettings, outputs: tuple[OutputName, ...], trials: Trials, **more: int
 ) -> Architecture:
-    """For trials as the channel reads them."""
+    """Describe a channel of this model and these outputs, for trials as the channel reads them."""
     levels = [
         len(np.unique(trials.x[..., column])) for column, name in enumerate(outputs) if name == "categorical"
     ]
@@ -69,21 +71,24 @@ def architecture_for(
 
 @dataclass(frozen=True)
 class RecipeFitter:
+    """Fits recipes to the data of one race or one fold: first the view, then the cascade, then any hidden layers."""
+
     race_data: RaceData
     kept: View  # which leaves out the columns that never change
     seed: int
     most_rounds: int
     is_refit: bool = False  # parents then come from other data, so their views are fitted again
-    _directions: dict[tuple[Recipe, bool], Floats] = field(
-        default_factory=dict
-    )  # by parent, and whether warped
+    # By the parent's recipe, and whether the features are warped.
+    _directions: dict[tuple[Recipe, bool], Floats] = field(default_factory=dict)
     _known: dict[str, tuple[FittedRecipe, Any]] = field(default_factory=dict)  # of the latest parent, by kind
 
     @cached_property
     def kinds(self) -> list[Kind]:
+        """The kind of values that each column of the response takes."""
         return kinds_of(self.race_data.split.train.x[..., self.kept.kept])
 
     def seen(self, recipe: Recipe, view: View) -> Split:
+        """Return the trials as a channel of this recipe and view reads them."""
         return self.race_data.at(recipe.shift).mapped(lambda part: view.of(part).for_channel)
 
     def settled(self, recipe: Recipe, parent: FittedRecipe, margin: float) -> FittedRecipe:
@@ -109,10 +114,10 @@ class RecipeFitter:
                 if solved.promise < margin:
                     break
         if recipe.layers not in ("none", "lstm"):
-            yield from self._with_layers(recipe, last, parent)
+            yield self._with_layers(recipe, last, parent)
 
     def _of_parent(self, kind: str, parent: FittedRecipe, find: Callable[[], Found]) -> Found:
-        """All the neighbours of a leader start from the same. A refit has none, and would only hold the memory."""
+        """Find something once for all the neighbours of a leader. A refit has none, and would only hold the memory."""
         if self.is_refit:
             return find()
         if kind not in self._known or self._known[kind][0] is not parent:
@@ -126,22 +131,23 @@ class RecipeFitter:
         return self._of_parent("train", parent, lambda: self._train(parent.recipe, parent.view))
 
     def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
+        """Set up a recipe's cascade, with its reach cut to what the data and the regression can afford."""
         read = max(train.s.shape[2] * recipe.pieces, 1)
+        # Shapes in time that a filter of each feature can afford.
         most = max(min(POLICY.columns // (recipe.drives or 1), train.steps // 4) // read, 1)
         lags, traces = recipe.lags, recipe.traces
         if basis is None:
-            while len((basis := Basis.of(lags, traces, most)).blocks) > max(
-                most, POLICY.columns // 4 // read
-            ):
+            basis = Basis.of(lags, traces, most)
+            while len(basis.blocks) > max(most, POLICY.columns // 4 // read):
                 lags, traces = (lags, traces - 1) if traces >= lags else (lags * 3 // 4, traces)
+                basis = Basis.of(lags, traces, most)
         model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
         sizes = {"pieces": recipe.pieces, "history_pieces": recipe.history_pieces, "sums": recipe.pools}
         architecture = architecture_for(model, recipe.outputs, train, drives=recipe.bends, **sizes)
-        assert basis
         return Cascade(architecture, basis, train, start[..., : recipe.drives])
 
     def _start(self, recipe: Recipe, parent: FittedRecipe | None) -> Floats:
-        """`[trial, time, drive]`, of which there may be more than the recipe needs."""
+        """Return what the drives should look like at first, `[trial, time, drive]`. There may be spare ones."""
         if parent is None:
             return self.race_data.split.train.s[..., :0]
         train, known = self._parents_train(parent), parent.recipe.drives
@@ -157,6 +163,7 @@ class RecipeFitter:
 
     @torch.no_grad()
     def _guess(self, recipe: Recipe, view: View, parent: FittedRecipe | None) -> Guess | None:
+        """Return the parent's predictions as a start, if they are parameters of the same output."""
         if (
             not parent
             or parent.recipe.outputs != recipe.outputs
@@ -169,16 +176,14 @@ class RecipeFitter:
         return Guess(raw, channel.target_scaling)
 
     def _view(self, recipe: Recipe, parent: FittedRecipe | None, start: Floats) -> View:
+        """Fit the warps and the projection that a recipe asks for, keeping those that the parent has already."""
         old = parent if not self.is_refit else None
         split, view = self.race_data.at(recipe.shift), self.kept
         if recipe.is_response_warped:
-            is_known = old and old.recipe.is_response_warped
-            warp = (
-                old.view.response_warp
-                if old and is_known
-                else views.response_warp(view.of(split.train).x, start)
-            )
-            view = replace(view, response_warp=warp)
+            if old and old.recipe.is_response_warped:
+                view = replace(view, response_warp=old.view.response_warp)
+            else:
+                view = replace(view, response_warp=views.response_warp(view.of(split.train).x, start))
         if old and (old.recipe.warp, old.recipe.directions) == (recipe.warp, recipe.directions):
             return replace(old.view, response_warp=view.response_warp)
         if recipe.warp == "features":
@@ -199,32 +204,33 @@ class RecipeFitter:
         return views.stimulus_warp(self.race_data.split.train)
 
     def _projection(self, recipe: Recipe, view: View, parent: FittedRecipe | None, start: Floats) -> Floats:
+        """Return the `[feature, direction]` weights by which the recipe reads the stimulus."""
         split = self.race_data.at(recipe.shift).mapped(view.of)
         if not recipe.directions:
             return find_projection(split)
         assert parent
-        if (key := (parent.recipe, recipe.warp == "features")) in self._directions:
-            return self._directions[key][:, : recipe.directions]
-        self._directions[key] = self._fitted_directions(recipe, parent, split.train, start)
+        key = parent.recipe, recipe.warp == "features"
+        if key not in self._directions:
+            self._directions[key] = self._fitted_directions(recipe, parent, split.train, start)
         return self._directions[key][:, : recipe.directions]
 
     def _fitted_directions(
         self, recipe: Recipe, parent: FittedRecipe, train: Trials, start: Floats
     ) -> Floats:
+        """Fit every feature with the parent's few shapes in time, and return the directions that this fit reads."""
         model = parent.cascade.architecture.model
         assert isinstance(model, Windowed)
         whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
         basis = views.shapes_in_time(parent.cascade, train.s.shape[2])
         if whole.drives * len(basis.blocks) * train.s.shape[2] > POLICY.columns:
             whole = replace(whole, drives=min(whole.drives, recipe.directions or 1))
-        return views.directions_of(
-            [*islice(self._cascade(whole, train.for_channel, start, basis).slices(), 2)][-1], train.s
-        )[0]
+        *_, solved = islice(self._cascade(whole, train.for_channel, start, basis).slices(), 2)
+        return views.directions_of(solved, train.s)[0]
 
     def _through_warp(
         self, recipe: Recipe, view: View, parent: FittedRecipe, start: Floats, projection: Floats
     ) -> Floats:
-        """Where a warp is steep, it magnifies any idle feature that a direction lets in. So refine that through it."""
+        """Refine a single direction through its warp, whose steep parts magnify any idle feature that it lets in."""
         train = view.of(self.race_data.at(recipe.shift).train)
         for _ in range(_REFINEMENTS):
             values = train.s @ projection
@@ -241,46 +247,50 @@ class RecipeFitter:
             projection = projection * (1 - along @ step) + step
         return projection
 
-    def _with_layers(
-        self, recipe: Recipe, base: FittedRecipe, leader: FittedRecipe | None
-    ) -> Iterator[FittedRecipe]:
+    def _with_layers(self, recipe: Recipe, base: FittedRecipe, leader: FittedRecipe | None) -> FittedRecipe:
+        """Fit hidden layers on top of the cascade of `base`."""
         split, linear = self.seen(recipe, base.view), base.cascade.architecture
+        is_wide, relevant = recipe.layers == "wide", None
+        # The single lags that the layers read, besides the cascade's filters.
         moved = split.timing.shift - recipe.shift
-        knots = (
-            tuple(range(recipe.lags))
-            if recipe.layers == "wide"
-            else tuple(each + moved for each in split.timing.strongest)
+        lags = (
+            tuple(range(recipe.lags)) if is_wide else tuple(each + moved for each in split.timing.strongest)
         )
-        units, relevant = _UNITS * (1 + (recipe.layers == "wide" or not recipe.traces)), None
+        units = 2 * HIDDEN_UNITS if is_wide or not recipe.traces else HIDDEN_UNITS
         if recipe.layers == "sparse":
-            relevant = relevant_features(base.cascade.channel(linear), split.train, knots)
-            if not (driven := int(relevant.diagonal().sum())):
+            relevant = relevant_features(base.cascade.channel(linear), split.train, lags)
+            driven = int(relevant.diagonal().sum())
+            if not driven:
                 raise MlpwsError("No column depends on the stimulus.")
-            units = max(_UNITS_A_COLUMN, _UNITS // driven) * driven
+            units = max(_UNITS_A_COLUMN, HIDDEN_UNITS // driven) * driven
         reach = linear.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
         architecture = linear.with_network(MlpModel(**reach, hidden_size=units))
-        parts, wanted = (split.train, split.validation), -np.inf
-        # A sum of many drives strains after an interaction, which a network finds only after a slow start.
-        is_patient = recipe.layers == "wide" or bool(
-            leader and leader.recipe.bends > 2 and not recipe.is_bent
-        )
-        if leader and not self.is_refit and not is_patient:
-            # Its first slice has to gain something, and a third of any way to the leader.
-            trials = self.race_data.at(recipe.shift).validation.for_channel
-            ahead, own = (step_scores(each.channel, trials).mean() for each in (leader, base))
-            wanted = max(float(ahead - own) / 3, 1e-6)
         solution = FeedForwardSolver(
             recipe.name,
             architecture,
-            parts,
+            (split.train, split.validation),
             self.seed,
             self.most_rounds,
-            knots,
+            lags,
             base.cascade,
             relevant,
-            recipe.layers == "wide",
-            wanted,
+            is_wide,
+            self._first_gain_needed(recipe, base, leader),
         ).solve()
-        yield replace(
+        return replace(
             base, recipe=recipe, architecture=architecture, inner=solution.channel, losses=solution.losses
         )
+
+    def _first_gain_needed(self, recipe: Recipe, base: FittedRecipe, leader: FittedRecipe | None) -> float:
+        """Return the nats a step that hidden layers have to gain in their first rounds, or else be given up.
+
+        That is a third of the way to the leader. But a network finds an interaction only after a slow start, so there
+        is no such demand where one is suspected: if nothing has been found, or if the leader has many drives.
+        """
+        if leader is None or self.is_refit or recipe.layers == "wide":
+            return -np.inf
+        if leader.recipe.bends > 2 and not recipe.is_bent:
+            return -np.inf
+        trials = self.race_data.at(recipe.shift).validation.for_channel
+        ahead, own = (step_scores(each.channel, trials).mean() for each in (leader, base))
+        return max(float(ahead - own) / 3, 1e-6)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from mlpws.core.policy import POLICY
+from mlpws.core.wording import counted
 from mlpws.settings.models import OutputName
 
 StimulusWarp = Literal["none", "features", "directions"]  # what of the stimulus is made normal
@@ -84,7 +85,7 @@ class Recipe:
         words.append(f"shift {self.shift}, {self.lags} + {self.history} lags")
         if self.directions is not None:
             words.append(
-                _counted(self.directions, "direction") if self.directions else "directions from moments"
+                counted(self.directions, "direction") if self.directions else "directions from moments"
             )
         if self.warp != "none":
             words.append(f"warped {self.warp}")
@@ -93,9 +94,9 @@ class Recipe:
         if self.history_pieces > 1:
             words.append(f"history in {self.history_pieces} pieces")
         if self.drives:
-            words.append(_counted(self.drives, "bent drive" if self.is_bent else "straight drive"))
+            words.append(counted(self.drives, "bent drive" if self.is_bent else "straight drive"))
         if self.pools:
-            words.append(_counted(self.pools, "pool"))
+            words.append(counted(self.pools, "pool"))
         if self.layers != "none":
             words.append(_LAYER_NAMES[self.layers])
         return ", ".join(words)
@@ -128,7 +129,3 @@ class Recipe:
         likelihoods = 1e-6 * steps * columns * (1 + shapes)
         regressions = 3e-8 * steps * columns * terms * (1 + self.drives / 2)
         return 0.03 + solving + likelihoods + regressions
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -21,7 +21,7 @@ from mlpws.settings.models import OutputName
 
 
 def without_constants(x: Floats, output: OutputName) -> View:
-    """An output for counts can give a silent cell no events, and all others leave it out."""
+    """Return a view without the columns that never change. An output for counts can keep them as silent."""
     is_constant = np.ptp(x, axis=(0, 1)) == 0
     can_stay = is_constant.all() or not is_constant.any()
     can_stay = can_stay or (output in ("auto", "poisson", "bernoulli") and bool(count_output(kinds_of(x))))
@@ -29,14 +29,14 @@ def without_constants(x: Floats, output: OutputName) -> View:
 
 
 def is_smooth(values: Floats) -> Flags:
-    """For each feature, whether it is continuous, with no value that keeps coming back."""
+    """Mark the features that are continuous, with no value that keeps coming back."""
     rows = values[spread_indices(len(values), 1 + 4000 // values.shape[1])]
     counts = (np.unique(each, return_counts=True)[1] for each in np.moveaxis(rows, 2, 0))
     return np.array([each.max() <= max(POLICY.material * each.sum(), 1) for each in counts], bool)
 
 
 def is_misshapen(s: Floats) -> Flags:
-    """For each feature, whether a warp could help: neither its values nor its innovations are normal."""
+    """Mark the features that a warp could help: neither their values nor their innovations are normal."""
     found = is_smooth(s)
     for feature in np.flatnonzero(found):
         values = standardised(s[..., [feature]], (0, 1))
@@ -48,12 +48,13 @@ def is_misshapen(s: Floats) -> Flags:
 
 
 def stimulus_warp(trials: Trials) -> Floats | None:
+    """Fit rising functions that make the misshapen features normal, or return None if there are none."""
     values = trials.frame_values
     return fit_warps(values, misshapen) if (misshapen := is_misshapen(values)).any() else None
 
 
 def response_warp(x: Floats, drives: Floats) -> Floats:
-    """The one that makes the response normal about a function of the drives and of its own past."""
+    """Fit the rising functions that make the response normal about a function of the drives and of its own past."""
     drives = standardised(drives[..., :4], (0, 1))
     shapes = shapes_of(drives.reshape(x[..., 0].size, -1).T)[:, 1::2]
     curves = shapes.reshape(-1, shapes.shape[2]).T.reshape(*x.shape[:2], -1)
@@ -63,7 +64,7 @@ def response_warp(x: Floats, drives: Floats) -> Floats:
 
 
 def shapes_in_time(fit: SolvedCascade, features: int) -> Basis:
-    """The few that a fit's filters are made of. With those, a regression can afford every feature."""
+    """Return the few shapes in time that a fit's filters are made of. With them, every feature is affordable."""
     filters = _filters(fit).reshape(-1, fit.filters.shape[2])
     mixtures, sizes, _ = np.linalg.svd(filters @ _impulses(fit), full_matrices=False)
     count = min(_needed(sizes, POLICY.material / 2), max(2 * POLICY.columns // features, 1))
@@ -75,7 +76,7 @@ def shapes_in_time(fit: SolvedCascade, features: int) -> Basis:
 
 
 def directions_of(fit: SolvedCascade, s: Floats) -> tuple[Floats, Floats]:
-    """`[feature, direction]`, by which the stimulus `s` enters the fit's filters, and the size of each direction."""
+    """Return the `[feature, direction]` weights by which `s` enters a fit, and each direction's size."""
     flat = standardised(s.reshape(-1, s.shape[2]))
     variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
     root = axes * np.sqrt(variances.clip(min=1e-10))
@@ -85,24 +86,27 @@ def directions_of(fit: SolvedCascade, s: Floats) -> tuple[Floats, Floats]:
 
 
 def counts_of(sizes: Floats) -> list[int]:
-    """How many components are worth a try: those that hold most of the variance, and those that hold nearly all."""
+    """Return the numbers of components worth a try: with most of the variance, and with nearly all."""
     return sorted({_needed(sizes, share) for share in (2 * POLICY.material, POLICY.negligible)})
 
 
 def projected(view: View, projection: Floats, covariates: int) -> View:
+    """Add a projection of the stimulus to a view. The covariates pass through."""
     return replace(view, projection=scipy.linalg.block_diag(projection, np.eye(covariates)))
 
 
 def _needed(sizes: Floats, share_left: float) -> int:
+    """Count the leading components that leave at most this share of the variance."""
     return max(int((np.square(sizes)[::-1].cumsum() > share_left * np.square(sizes).sum()).sum()), 1)
 
 
 def _filters(fit: SolvedCascade) -> Floats:
+    """Return the filters of a fit's drives, or else those of its columns' locations."""
     return fit.filters[: fit.calibrated.output.dimension] if fit.on_shapes is None else fit.filters
 
 
 def _impulses(fit: SolvedCascade) -> Floats:
-    """`[place in the past, lag]`: how each lag and trace answers an impulse."""
+    """Return how each lag and trace answers an impulse, as `[place in the past, lag]`."""
     network = fit.calibrated.network
     assert isinstance(network, Glm)
     steps, decays = network.memory + 2 ** (len(network.decays) + 2), network.decays[:, None]

@@ -21,19 +21,21 @@ from mlpws.smc.twist import Twist
 _USUAL_REACH = 64  # steps, back and ahead
 _MOST_INPUT_VALUES, _MOST_RESPONSE_VALUES = 256, 1000  # in one sample of the regression
 _FEWEST_STEPS, _MOST_STEPS, _MOST_VALUES = 8000, 48_000, 24_000_000  # to generate
-_STEPS_AN_UPDATE = 150
+_STEPS_AN_UPDATE = 150  # that are generated for a learned twist
 _FEW_COLUMNS = 4  # with more, the regression is costly, and reaches only as far as was measured to matter
 
 
 @dataclass(frozen=True)
 class TwistFitter:
+    """Fits the proposals of one fold's filter."""
+
     particle_filter: ParticleFilter
     split: Split
     hold: float
     rng: np.random.Generator
 
     def forecast(self) -> Forecast | None:
-        """None if the responses admit none, as when too few are known."""
+        """Fit a linear forecast of the responses from the stimulus. None if too few are known for that."""
         train, channel = self.split.train, self.particle_filter.channel
         span, (inputs, outputs) = train.s.shape[1], (train.for_channel.s.shape[2], train.x.shape[2])
         outputs = read_columns(inputs, outputs)
@@ -54,7 +56,7 @@ class TwistFitter:
             return None
 
     def learned(self, twist: Twist, updates: int) -> Twist:
-        """It is shown more of the path than the forecast, since it can use what a regression cannot."""
+        """Add a network to a twist. It is shown more of the path than the forecast, since it can use more."""
         forecast, train = twist.forecast, self.split.train
         span, outputs = train.x.shape[1], read_columns(train.for_channel.s.shape[2], train.x.shape[2])
         lags = min(max(forecast.lags, 16), 48, span, max(_MOST_INPUT_VALUES // train.s.shape[2], 1))
@@ -69,12 +71,16 @@ class TwistFitter:
         return replace(twist, learned=LearnedTwist.trained(s, x, lags, history, horizon, updates, self.rng))
 
     def _trials(self, steps: int, length: int) -> Trials:
+        """Return about so many steps to fit to, with the stimulus as the law's linear part sees it."""
         trials = self._generated(steps, length)
         return replace(trials, s=warped_paths(warp_of(self.particle_filter.process), trials.s)).for_channel
 
     def _generated(self, steps: int, length: int) -> Trials:
-        """An exact channel has generated the recorded trials already. They also stand in if a model runs away,
-        where the input depends on more than its own past, and where many columns would have to be drawn one by one."""
+        """Draw trials from the law and the channel, or else return recorded ones.
+
+        An exact channel has generated the recorded trials already. They also stand in if a model runs away, where the
+        input depends on more than its own past, and where many columns would have to be drawn one by one.
+        """
         process, channel, train = self.particle_filter.process, self.particle_filter.channel, self.split.train
         steps, schedule = min(steps, _MOST_VALUES // (train.s.shape[2] + train.x.shape[2])), None
         if not train.warmup and train.frames is not None and self.hold == 1:

@@ -82,7 +82,7 @@ class _Proposer:
         if scope.is_open and scope.are_trials:
             parts = [each.frame_values for each in (scope.train, scope.validation, scope.everything)]
             if table := counting.fit_table(*parts):
-                law = FittedLaw(f"a table of {len(table.paths)} whole path(s)", table, "mass")
+                law = FittedLaw(f"a table of {len(table.paths)} whole paths", table, "mass")
                 is_short = len(table.paths) <= counting.FEW_LEVELS
                 yield _fitted_already(
                     law, _Generality.SHORT_TABLE if is_short else _Generality.LONG_TABLE, TABLE

@@ -40,7 +40,7 @@ MERGED = Part("replay.merged", "Words that clusters have split by what came befo
 REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, SPLIT, MERGED
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
-_MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128
+_MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128  # of the linear prediction
 # Few states serve regimes, and many serve words. A law of innovations has its own past to carry the waveform.
 _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
@@ -50,7 +50,7 @@ _GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when 
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
 # The surroundings of a place fade over so many steps. With less of the past, noise confuses the places of a word.
 _PAST, _FUTURE = 10, 2
-_SHAPING_FEATURES = 4
+_SHAPING_FEATURES = 4  # principal components, by which surroundings are compared
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,7 @@ class _Residuals:
 
     @cached_property
     def whitener(self) -> Floats:
+        """The map that makes the residuals' features uncorrelated, the largest component first."""
         flat = self.values[0].reshape(-1, self.values[0].shape[2])
         std = spread_of(flat)
         variances, axes = np.linalg.eigh((flat / std).T @ (flat / std) / len(flat))
@@ -75,7 +76,7 @@ class _Residuals:
 
     @cached_property
     def surroundings(self) -> Floats:
-        """`[time * trial, coordinate]`, by which places are first sorted into states."""
+        """What lies around each place, `[time * trial, coordinate]`, by which places are first sorted into states."""
         values = standardised(self.values[0], (0, 1))
         if self.expectation.order:
             loudness = scipy.ndimage.uniform_filter1d(np.abs(values).mean(axis=2, keepdims=True), 9, axis=1)
@@ -92,6 +93,8 @@ class _Residuals:
 
 @dataclass
 class ChainFit:
+    """A hidden chain, fitted to what one expectation leaves of the stimulus."""
+
     residuals: _Residuals
     states: int  # that were asked for
     chain: HiddenChain
@@ -99,7 +102,7 @@ class ChainFit:
 
     @cached_property
     def log_densities(self) -> Floats:
-        """`[time, trial]`, of the validation stimulus."""
+        """The log density of each frame of the validation stimulus, `[time, trial]`."""
         of_readings = self.chain.forward(self.residuals.readings[1]).log_densities
         return np.asarray(of_readings + np.linalg.slogdet(self.residuals.whitener)[1], float)
 
@@ -115,6 +118,8 @@ Fit = ChainFit | PlainFit
 
 @dataclass(frozen=True)
 class ReplayRace:
+    """The data of one race among replays, with its starters and its moves."""
+
     train: Trials
     validation: Trials
     cues: Cues | None
@@ -152,7 +157,7 @@ class ReplayRace:
         return next(each for each in fits if isinstance(each, ChainFit))
 
     def replay(self, with_validation: bool = False) -> Replay:
-        """The law of the winner. Each place joins a state by lot, with the chances that the chain gives it."""
+        """Build the winner's law. Each place joins a state by lot, with the chances that the chain gives it."""
         residuals, chain = self._winner.residuals, self._winner.chain
         values = residuals.values[0]
         if with_validation:
@@ -170,6 +175,7 @@ class ReplayRace:
         return Replay(self.cues, residuals.expectation, residuals.whitener, chain, places[order], firsts)
 
     def _starters(self) -> Iterator[Candidate[Fit]]:
+        """Yield the plain laws that set the mark, and then chains of a few sizes."""
         paths, rows = self._paths[0], self._rows[0]
         signals = rows.shape[2] // self.cues.lags if self.cues else 0
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
@@ -205,6 +211,7 @@ class ReplayRace:
             yield Candidate(name, states, partial(self._slices, values, states, start), parts=[*parts, AGES])
 
     def _warped(self, warp: Warp, lags: int) -> PlainFit:
+        """Score a linear law of the warped values."""
         paths = [warped_paths(warp, each) for each in self._paths]
         expectation = fit_linear(paths[0], self._rows[0], lags, self._first)
         values = [expectation.residuals(*each) for each in zip(paths, self._rows, strict=True)]
@@ -213,6 +220,7 @@ class ReplayRace:
         return PlainFit(ChainFit(residuals, 1, self._clustered(residuals, 1)).log_densities + log_slopes.T)
 
     def _counted(self, alphabet: Alphabet) -> PlainFit:
+        """Score a Markov chain of the levels, under the same blur as the other laws."""
         train = alphabet.letters(self.parts[0].frame_values)
         law = counting.fit_context(alphabet, train[1::2], train[::2], None).process
         chances = path_log_prob(law, self.parts[1].frame_values)
@@ -245,6 +253,7 @@ class ReplayRace:
             yield Candidate(name, states, partial(self._slices, residuals, states, start), parts=[MERGED])
 
     def _of_clusters(self, residuals: _Residuals, states: int, *parts: Part) -> Candidate[Fit]:
+        """Propose a chain whose states start as clusters of places with like surroundings."""
         states = min(states, self._most_states)
         start = partial(self._clustered, residuals, states)
         name = f"{residuals.name}, in {states} states" if states > 1 else f"{residuals.name}, in one state"
@@ -260,6 +269,7 @@ class ReplayRace:
     def _slices(
         self, residuals: _Residuals, states: int, start: Callable[[], HiddenChain]
     ) -> Iterator[ChainFit]:
+        """Yield a chain after ever more rounds of Baum and Welch's algorithm."""
         fit = ChainFit(residuals, states, start())
         if states == 1:
             yield fit
@@ -304,11 +314,12 @@ class ReplayRace:
 
     @cached_property
     def _rows(self) -> list[Floats]:
+        """The cues at each frame."""
         return [each.at_frames(cue_rows(self.cues, each)) for each in self.parts]
 
     @cached_property
     def _first(self) -> int:
-        """The frames of the warm-up, or else of a trial's onset."""
+        """The first frame that is scored: it follows the warm-up, or else a trial's onset."""
         return (self.train.warmup or self.train.length // 4) * self._frames // self.train.s.shape[1]
 
     @property
@@ -321,7 +332,7 @@ class ReplayRace:
 
 
 def _leading(values: Floats) -> Floats:
-    """The first few principal components of `[trial, time, feature]` values, the first with a variance of one."""
+    """Return the leading principal components of `[trial, time, feature]` values, the first of variance one."""
     flat = standardised(values.reshape(-1, values.shape[2]))
     variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
     components = flat @ axes[:, -_SHAPING_FEATURES:] / np.sqrt(variances[-1] + 1e-12)

@@ -75,16 +75,16 @@ def test_two_conditions_may_spell_their_doses_differently():
     ],
 )
 def test_a_missing_dose_or_group_is_named(dose, refused):
-    with refused("s is empty for 20 cell(s)"):
+    with refused("s is empty for 20 cells"):
         doses_in_arrays(dose, X, None, ROWS)
     if np.ndim(dose) == 1:
-        with refused("group is empty for 20 cell(s)"):
+        with refused("group is empty for 20 cells"):
             doses_in_arrays(np.arange(60) % 2, X, None, ROWS, dose)
 
 
 @pytest.mark.parametrize("doses", [[0, 1, np.inf], [0, 1, -np.inf], ["control", "1 nM", "Inf"]], ids=str)
 def test_an_infinite_dose_is_refused(doses, refused):
-    with refused("infinite for 20 cell(s), first for number 3"):
+    with refused("infinite for 20 cells, first for number 3"):
         read(doses)
 
 

@@ -1,5 +1,6 @@
 """The binary files of instruments."""
 
+import re
 import struct
 
 import numpy as np
@@ -86,7 +87,7 @@ def test_spike2s_sorted_spikes_and_events_are_cells(stretches, write, program):
         np.testing.assert_array_equal(np.concatenate(list(recording.x)), counts[:, columns])
     assert program.call_as_typed(["inspect", str(path)]) == 0
     assert f"{(units == 4).sum()} event times" in program.out
-    assert "cell(s)" not in program.out
+    assert not re.search(r"of \d+ cell", program.out)
 
 
 def test_channels_that_share_a_title_can_be_told_apart(write, assert_segments, refused):

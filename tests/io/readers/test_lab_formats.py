@@ -64,7 +64,7 @@ def test_a_bare_array_beside_a_series_shares_its_clock(tmp_path, assert_segments
     np.save(bare, [x, -x])
     assert_segments(read(bare, stimulus_path=path, layout=["trial", "time"]), [s, s], [x, -x])
     scipy.io.savemat(sweeps := tmp_path / "a.mat", {"s": np.array([s, s[1:]], object)})
-    with refused("2 sweep(s)", "recorded together"):
+    with refused("2 sweeps", "recorded together"):
         read(path, stimulus_path=sweeps)
 
 

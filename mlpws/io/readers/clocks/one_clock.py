@@ -10,6 +10,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
+from mlpws.core.wording import counted
 from mlpws.io.readers.clocks.binning import bin_index, bin_stimulus, count_events
 from mlpws.io.readers.clocks.clock import COARSEST_ROUNDING, Clock
 from mlpws.io.readers.clocks.events import Events, refuse_transform
@@ -109,7 +110,7 @@ def _require_same_sweeps(groups: Sequence[Sequence[Series | Events]], response: 
         for each in group:
             if isinstance(each, Series) and each.signal.trials.count != sweeps:
                 raise MlpwsError(
-                    f"{each.label} has {each.signal.trials.count} sweep(s) and {response.label} has {sweeps}; "
+                    f"{each.label} has {counted(each.signal.trials.count, 'sweep')} and {response.label} has {sweeps}; "
                     "choose signals that were recorded together, or one waveform as long as each sweep."
                 )
 

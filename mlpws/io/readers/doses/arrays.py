@@ -13,6 +13,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.doses.layout import cells_or_steps, is_sorted, rows_are_cells
 from mlpws.io.readers.doses.times import Timed, evenly
@@ -138,12 +139,12 @@ def dose_cells(
     for name, codes in ((label, dose), (str(Option("dataset.group")), groups)):
         if codes is not None and (lacking := is_read & (codes < 0)).any():
             raise MlpwsError(
-                f"{name} is empty for {lacking.sum()} cell(s), first for number {lacking.argmax() + 1}, or holds NA, "
-                "n/a or null, which mean the same; fill it in, and call a control 0 or 'control'."
+                f"{name} is empty for {counted(lacking.sum(), 'cell')}, first for number {lacking.argmax() + 1}, or "
+                "holds NA, n/a or null, which mean the same; fill it in, and call a control 0 or 'control'."
             )
     findings = []
     if empty := int((~is_read & (dose >= 0)).sum()):
-        cause = f"{empty} cell(s) have no reading at all, and were left out"
+        cause = f"{empty} of the cells have no reading at all, and were left out"
         findings.append(Finding("empty_trials", cause, numbers={"trials": empty}, is_note=True))
     x = x[:, has_time][..., ~np.isnan(x).all(axis=(0, 1))]
     seconds = None if seconds is None else seconds[has_time]

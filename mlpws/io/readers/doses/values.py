@@ -10,6 +10,7 @@ from mlpws.core.arrays import Integers
 from mlpws.core.dose_cells import FEWEST_CELLS, Dose
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
+from mlpws.core.wording import counted
 from mlpws.io.readers.doses.labels import Spelling, spelling_of
 from mlpws.io.readers.memory.values import is_pandas
 from mlpws.io.readers.parsing.numbers import BLANK, as_cells, is_number, tidied, to_floats
@@ -78,7 +79,7 @@ def require_finite(dose: Integers, doses: Sequence[Dose], label: str) -> None:
     for place, each in enumerate(doses):
         if str(each).lower().lstrip("+-") in ("inf", "infinity"):
             raise MlpwsError(
-                f"{label} is infinite for {(dose == place).sum()} cell(s), first for number "
+                f"{label} is infinite for {counted((dose == place).sum(), 'cell')}, first for number "
                 f"{(dose == place).argmax() + 1}; give them a finite dose, or a label such as 'control'."
             )
 

@@ -13,6 +13,7 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
+from mlpws.core.wording import counted
 from mlpws.io.readers.clocks.clock import has_no_step
 from mlpws.io.readers.clocks.events import Events
 from mlpws.io.readers.clocks.one_clock import on_one_clock
@@ -137,8 +138,8 @@ def _events_in_sweeps(contents: Contents, variable: Variable, response: Series, 
     count = response.signal.trials.count
     if sweeps != count:
         raise MlpwsError(
-            f"{variable.label} has {sweeps} sweep(s) and {response.label} has {count}; choose signals that were "
-            "recorded together."
+            f"{variable.label} has {counted(sweeps, 'sweep')} and {response.label} has {count}; choose signals that "
+            "were recorded together."
         )
     if not source.trials or count == 1:
         return events

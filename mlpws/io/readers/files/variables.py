@@ -12,6 +12,7 @@ from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
+from mlpws.core.wording import counted
 from mlpws.io.readers.clocks.series import Series
 from mlpws.io.readers.contents import Contents, Variable, as_list
 from mlpws.io.readers.formats import open_contents
@@ -96,8 +97,8 @@ def _times(contents: Contents, variable: Variable, clock: Variable, signal: Sign
         sweeps = sweeps * len(lengths)
     if len(lengths) not in (1, len(sweeps)):
         raise MlpwsError(
-            f"{variable.label} in {contents.file} has {len(lengths)} sweep(s), but the clock that it shares has "
-            f"{len(sweeps)}; choose signals that were recorded together."
+            f"{variable.label} in {contents.file} has {counted(len(lengths), 'sweep')}, but the clock that it "
+            f"shares has {len(sweeps)}; choose signals that were recorded together."
         )
     if any(len(times) != length for times, length in zip(sweeps, lengths, strict=False)):
         raise MlpwsError(

@@ -10,6 +10,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
+from mlpws.core.wording import counted
 from mlpws.io.readers.clocks.clock import measure_clock
 from mlpws.io.readers.clocks.events import Events, refuse_transform
 from mlpws.io.readers.clocks.one_clock import on_one_clock
@@ -88,7 +89,7 @@ def _events(data: Any, label: str, trials: int) -> Events:
     """Return spike times as events, with a note if they were plain arrays that were only taken for such."""
     events = as_events(data, trials)
     if not is_events(data):
-        cause = f"{label} was read as the spike times of {len(events.cells)} cell(s), in seconds"
+        cause = f"{label} was read as the spike times of {counted(len(events.cells), 'cell')}, in seconds"
         events.findings.append(Finding("assumed_times", cause, is_note=True))
     return events
 

@@ -74,7 +74,7 @@ def outside(recording: Recording, spans: Floats) -> Recording:
     steps = sum(map(len, recording.segments)) - sum(map(len, kept.segments))
     if not steps:
         return kept
-    cause = f"The file marks {steps:,} step(s) as invalid, and they became gaps"
+    cause = f"The file marks {steps:,} of its steps as invalid, and they became gaps"
     finding = Finding("unobserved_bins", cause, numbers={"bins": steps})
     return replace(kept, findings=(*kept.findings, finding))
 

@@ -113,7 +113,7 @@ def _check_events(cells: list[Cell], counts: Floats) -> list[Finding]:
         raise MlpwsError(f"No event of {total:,} falls within the stimulus; {_unit_remedy()}.")
     findings = []
     if silent := [cell.name for cell, count in zip(cells, kept, strict=True) if not count]:
-        cause = f"Cell(s) {listed(silent)} have no events during the stimulus, and so add nothing"
+        cause = f"These cells have no events during the stimulus, and so add nothing: {listed(silent)}"
         findings.append(Finding("silent_cells", cause, numbers={"cells": len(silent)}, is_note=True))
     repeats = sum(_repeats(cell) for cell in cells)
     if repeats > max(_FEW_EVENTS, 0.9 * total):

@@ -39,9 +39,7 @@ def grouped(cells: DoseCells, rng: np.random.Generator) -> tuple[DoseCells, Floa
             if cells.families is None
             else "are related to another cell, or repeat one"
         )
-        cause = (
-            f"{copies:,} cell(s) {tie}, and were kept with it, so that no model is tested on what it learned"
-        )
+        cause = f"{copies:,} of the cells {tie}, and were kept with it, so that no model is tested on what it learned"
         findings.append(_note(cause, groups))
     return replace(cells, groups=groups, findings=tuple(findings)), weights
 

@@ -11,6 +11,8 @@ from mlpws.core.arrays import Floats, Integers
 
 @dataclass(frozen=True)
 class InverseLine:
+    """Each trial's estimate as intercept + slope / M, for M particles."""
+
     intercepts: Floats  # [trial, time]
     slopes: Floats  # [trial, time]
     p_values: Floats  # [time]; small where the means do not lie on a line

@@ -26,14 +26,13 @@ from mlpws.smc.exact import Marginaliser
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.gaps import gap_findings, upward_findings
 
-_POOR_FIT = 0.01
-_CHECKED_SHARE, _FEWEST_CHECKED = (
-    16,
-    16,
-)  # a plain estimate is checked against the pinned one on so few trials
+_POOR_FIT = 0.01  # the p-value under which estimates do not lie on a line
+# A plain estimate is checked against the pinned one on one trial in so many, and on at least so many.
+_CHECKED_ONE_IN, _FEWEST_CHECKED = 16, 16
 
 
 def marginalise(data: Dataset, method: Method, law: InputLaw, chosen: Filters, context: Context) -> Scores:
+    """Score the test trials against the marginal over the law, by whichever scheme the settings name."""
     passes, filters = ScoringPasses(data, method, context), chosen.marginalisers
     match smc := method.smc:
         case PaperSmc():
@@ -64,6 +63,7 @@ def _resized(filters: Sequence[Marginaliser], particles: int) -> list[ParticleFi
 
 
 def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter]]) -> Scores:
+    """Score by the plain filter at several numbers of particles, and extrapolate the line in 1/M to zero."""
     plain, pinned = ([passes.run(filters, pin) for filters in rungs] for pin in (False, True))
     groups, steps = passes.data.groups, plain[0].steps
     counts = np.array([filters[0].particles for filters in rungs])
@@ -91,13 +91,14 @@ def _extrapolated(passes: ScoringPasses, rungs: Sequence[Sequence[ParticleFilter
         local=None,
         columns={**scores.columns, "mi_plain": plain_mean[-len(steps) :], **fit},
         ladder=Ladder(*places, plain_mean, plain_stderr, pinned_mean, pinned_stderr),
-        findings=[*[finding] * (p_value < _POOR_FIT), *upward],
+        findings=[finding, *upward] if p_value < _POOR_FIT else upward,
     )
 
 
 def _plain_only(passes: ScoringPasses, filters: Sequence[ParticleFilter]) -> Scores:
+    """Score by the plain filter, as the paper does, and check a few trials against the pinned one."""
     scores = _scores(filters, passes.run(filters, pinned=False), "asymptotic")
-    subset = spread_indices(count := len(scores.information), max(count // _CHECKED_SHARE, _FEWEST_CHECKED))
+    subset = spread_indices(count := len(scores.information), max(count // _CHECKED_ONE_IN, _FEWEST_CHECKED))
     gaps = scores.information[subset, -1] - passes.run(filters, pinned=True, subset=subset).information[:, -1]
     mi = scores.information.mean(axis=0)
     return replace(
@@ -108,6 +109,7 @@ def _plain_only(passes: ScoringPasses, filters: Sequence[ParticleFilter]) -> Sco
 
 
 def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], smc: Bracketing) -> Scores:
+    """Score by the pinned filter, and measure its gap to the plain one on some of the trials."""
     groups = passes.data.groups
     subset = spread_indices(len(groups), smc.plain_count(len(groups)))
     has_particles = any(isinstance(each, ParticleFilter) for each in filters)
@@ -129,6 +131,7 @@ def _pinned_and_plain(passes: ScoringPasses, filters: Sequence[Marginaliser], sm
 
 
 def _scores(filters: Sequence[Marginaliser], curves: TrialCurves, bound: Bound) -> Scores:
+    """Put the curves together with the facts of the filter that made them."""
     if not np.isfinite(curves.information).all():
         raise MlpwsError(
             "The channel gave a recorded response no finite likelihood; "

@@ -26,7 +26,7 @@ _EXACT_SECONDS_A_STEP = 3e-4  # nominal ones, for all of a fold's trials at once
 
 
 class TrialCurves(NamedTuple):
-    """The three in the middle are `[trial, duration]`."""
+    """What the filters have found in each trial. The three fields in the middle are `[trial, duration]`."""
 
     steps: Integers
     information: Floats
@@ -37,6 +37,8 @@ class TrialCurves(NamedTuple):
 
 @dataclass(frozen=True)
 class ScoringPasses:
+    """Runs each fold's filter over that fold's test trials, and keeps track of the outliers that were left out."""
+
     data: Dataset
     method: Method
     context: Context
@@ -46,13 +48,13 @@ class ScoringPasses:
     def run(
         self, filters: Sequence[Marginaliser], pinned: bool, subset: Integers | None = None
     ) -> TrialCurves:
-        """Over the test trials of all folds, or those that `subset` picks from them."""
+        """Run the filters over the test trials of all folds, or over those that `subset` picks from them."""
         return self.run_together(filters, {pinned: subset})[0]
 
     def run_together(
         self, filters: Sequence[Marginaliser], subsets: dict[bool, Integers | None]
     ) -> list[TrialCurves]:
-        """For a subset of the pinned filter and one of the plain. The short passes then fill the gaps of the long."""
+        """Run the pinned and the plain filter, each on its subset. The short passes then fill the gaps of the long."""
         rows = {pinned: self._test_rows(subset) for pinned, subset in subsets.items()}
         parts = {
             (pinned, fold): self.data.folds[fold].test[np.s_[:] if subsets[pinned] is None else each]
@@ -67,6 +69,7 @@ class ScoringPasses:
     def _skip_outliers(
         self, filters: Sequence[Marginaliser], pinned: bool, rows: dict[int, Integers], curves: TrialCurves
     ) -> None:
+        """Score the trials that have outliers again without them, and keep the better score."""
         first, again, places = 0, {}, []
         for fold, own in rows.items():
             test = self.data.folds[fold].test
@@ -82,12 +85,13 @@ class ScoringPasses:
             )
 
     def findings(self) -> list[Finding]:
+        """Return a note on the steps that were left out, if there were any."""
         return skipping_findings(self._skipped)
 
     def _take_better(
         self, curves: TrialCurves, rows: Integers, skipping: TrialCurves, parts: Iterable[Trials]
     ) -> None:
-        """For the trials in these `rows`, which were scored again without some steps."""
+        """Put the scores without some steps into these `rows`, where they are higher even after their cost."""
         trials = [part[index : index + 1] for part in parts for index in range(len(part))]
         for row, trial, information, local in zip(
             rows, trials, skipping.information, skipping.local, strict=True
@@ -108,7 +112,7 @@ class ScoringPasses:
     def _run(
         self, filters: Sequence[Marginaliser], parts: dict[tuple[bool, int], Trials], is_shown: bool
     ) -> dict[bool, TrialCurves]:
-        """Over trials by whether they are pinned, and by their fold."""
+        """Run the filters over `parts`, which are keyed by whether they are pinned and by their fold."""
         steps = self._durations(filters)
         passes = {
             (pinned, fold): Pass(self._key(fold), each, trials, pinned, steps[:-1].tolist())
@@ -131,7 +135,10 @@ class ScoringPasses:
         }
 
     def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
-        """Under a twist, the two that the rate needs, and one between them to show whether the curve is straight."""
+        """Return the durations that are scored.
+
+        Under a twist these are the two that the rate needs, and one between them to show whether the curve is straight.
+        """
         length = self.data.length
         if not any(isinstance(each, ParticleFilter) and each.is_twisted for each in filters):
             return np.arange(1, length + 1)
@@ -139,6 +146,7 @@ class ScoringPasses:
         return np.array(sorted({start, middle, length} - {0}))
 
     def _test_rows(self, subset: Integers | None) -> dict[int, Integers]:
+        """Return the trials of `subset` by fold, counted within each fold."""
         folds, first = {}, 0
         for fold, split in enumerate(self.data.folds):
             rows = np.arange(len(split.test))
@@ -162,6 +170,7 @@ def _run_exactly(given: tuple[Marginaliser, Trials]) -> FilterTrace:
 
 
 def _at_durations(steps: Integers, whole: FilterTrace) -> list[Floats]:
+    """Return the fields of `TrialCurves` from one trace."""
     # The diagnostics are means since the duration before.
     firsts, counts = np.r_[0, steps[:-1]], np.diff(steps, prepend=0)
     return [

@@ -13,21 +13,24 @@ from collections.abc import Iterable
 
 from mlpws.core.findings import Finding
 from mlpws.core.policy import POLICY
+from mlpws.core.wording import counted
 
 _MOST_NAMED = 5
 
 
 def skipping_findings(places: Iterable[tuple[int, int]]) -> list[Finding]:
-    """From the segment and the step of each."""
-    if not (ordered := sorted(places)):
+    """Return a note on the steps that were left out, each given by its segment and its place in that."""
+    ordered = sorted(places)
+    if not ordered:
         return []
-    has_segments = any(segment for segment, _ in ordered)
-    named = [
-        f"{step}" + f" of trial or stretch {segment}" * has_segments
-        for segment, step in ordered[:_MOST_NAMED]
-    ]
+    if any(segment for segment, _ in ordered):
+        named = [f"{step} of trial or stretch {segment}" for segment, step in ordered[:_MOST_NAMED]]
+    else:
+        named = [f"{step}" for _, step in ordered[:_MOST_NAMED]]
+    if len(ordered) > _MOST_NAMED:
+        named.append("...")
     cause = (
-        f"At {len(ordered)} step(s) the response is an outlier, given the stimulus (at step {', '.join(named)}"
-        f"{', ...' * (len(ordered) > _MOST_NAMED)}). They were left out of the score, for {POLICY.skipping:g} nats each"
+        f"At {counted(len(ordered), 'step')} the response is an outlier, given the stimulus (at step "
+        f"{', '.join(named)}). Such steps were left out of the score, for {POLICY.skipping:g} nats each"
     )
     return [Finding("skipped_steps", cause, numbers={"steps": len(ordered)}, is_note=True)]

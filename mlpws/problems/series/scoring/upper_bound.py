@@ -9,7 +9,7 @@ from mlpws.problems.series.rate import secant_rates
 
 
 def with_upper_bound(result: Estimate, upper: Floats, groups: Integers) -> Estimate:
-    """From each trial's upper score, `[trial, duration]`."""
+    """Add the upper bound to a result, from each trial's upper score as `[trial, duration]`."""
     curve = result.curve
     means, stderrs = mean_and_stderr(upper, groups)
     rates = secant_rates(upper, curve.step, result.rate_start or 0, curve.step_time)

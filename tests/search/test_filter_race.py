@@ -2,11 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mlpws.search.filters.tuning import Tuner, tuning_trials
 
 import mlpws
-from mlpws.search.filters.judge import Measured
-from mlpws.search.filters.race import WIDENED
+from mlpws.search.filters.judge import FilterJudge, Measured, in_pieces
+from mlpws.search.filters.race import WIDENED, least_work
 from mlpws.settings.smc import AutoSmc, Scheme
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.gaps import gap_findings
@@ -14,47 +13,48 @@ from mlpws.smc.proposal import Widened
 from tests.systems import LinearSystem
 
 SYSTEM = LinearSystem(gain=2.0)
-TUNER = Tuner((0,), SYSTEM.trials(100, 10), 10, 0.005, steps=1e4, fewest=32, most=512, budget=None)
+JUDGE = FilterJudge((0,), SYSTEM.trials(100, 10), 10, 0.005, steps=1e4, fewest=32, most=512, budget=None)
 GOOD, POOR = (
     ParticleFilter(SYSTEM.process, SYSTEM.channel, 32, each) for each in (WIDENED, Scheme(ess_threshold=0))
 )
 
 
-def tuned(candidates, **changes):
-    tuner = replace(TUNER, **changes)
-    return tuner.sized(tuner.best(tuner.measure(candidates)))
+def chosen(candidates, **changes):
+    judge = replace(JUDGE, **changes)
+    return judge.with_enough_particles(least_work(judge.measure(candidates), judge).winner)
 
 
 def test_it_takes_the_better_scheme_and_more_particles_for_a_tighter_target():
-    loose, tight, capped = (tuned([POOR, GOOD], gap_per_spread=target) for target in (1, 0.005, 1e-9))
+    loose, tight, capped = (chosen([POOR, GOOD], gap_per_spread=target) for target in (1, 0.005, 1e-9))
     assert loose.scheme == WIDENED
     assert loose.particles == 32 < tight.particles < capped.particles == 512
 
 
 @pytest.mark.parametrize("factor", [1e20, 1e200, np.nan])
 def test_a_candidate_that_runs_away_is_dropped(factor):
-    assert tuned([replace(GOOD, proposal=Widened(factor)), GOOD]).proposal is None
+    assert chosen([replace(GOOD, proposal=Widened(factor)), GOOD]).proposal is None
 
 
 def test_a_budget_limits_the_work_but_never_starves_large_data():
     options = {"gap_per_spread": 1e-9, "most": 2**20}
-    few, many = (tuned([GOOD], budget=budget, **options).particles for budget in (5, 50))
+    few, many = (chosen([GOOD], budget=budget, **options).particles for budget in (5, 50))
     assert many == pytest.approx(10 * few, rel=0.02)
-    assert tuned([GOOD], budget=5, steps=1e9, **options).particles > 128
+    assert chosen([GOOD], budget=5, steps=1e9, **options).particles > 128
 
 
 @pytest.mark.parametrize(("rise", "particles"), [(1.01, 128), (1.2, 2048)])
-def test_particles_that_leave_the_gap_are_added_only_while_they_raise_the_bound(monkeypatch, rise, particles):
-    def measure(self, candidates):
-        return [Measured(each, 500.0, 1.0, rise ** np.log2(each.particles)) for each in candidates]
+def test_particles_that_leave_the_gap_are_added_only_while_they_raise_the_bound(rise, particles):
+    class OfAGapThatStays(FilterJudge):
+        def measure(self, filters):
+            return [Measured(each, 500.0, 1.0, rise ** np.log2(each.particles)) for each in filters]
 
-    monkeypatch.setattr(Tuner, "measure", measure)
-    assert tuned([GOOD], most=2048, budget=1e6).particles == particles
+    judge = OfAGapThatStays(**vars(JUDGE) | {"most": 2048, "budget": 1e6})
+    assert judge.with_enough_particles(*judge.measure([GOOD])).particles == particles
 
 
 def test_pieces_of_long_windows_keep_their_true_past():
     whole = replace(SYSTEM.trials(4, 500), warmup=100)
-    pieces = tuning_trials(whole, test_trials=4)
+    pieces = in_pieces(whole, steps=4000)
     assert (len(pieces), pieces.warmup, pieces.length) == (16, 100, 100)
     np.testing.assert_array_equal(pieces.s[4], whole.s[0, 100:300])
 
