@@ -22,7 +22,7 @@ def grasshopper() -> Pair:
 
 def simulated() -> dict[str, Pair]:
     rng = np.random.default_rng(0)
-    return dict([*_stimuli(rng), *_memories(rng), *_responses(rng)])
+    return dict([*_stimuli(rng), *_memories(rng), *_responses(rng), *_nonlinearities(rng)])
 
 
 def _stimuli(rng: np.random.Generator) -> Iterator[tuple[str, Pair]]:
@@ -73,6 +73,22 @@ def _responses(rng: np.random.Generator) -> Iterator[tuple[str, Pair]]:
     yield "artefacts", (s, s + 0.3 * rng.standard_t(2, s.shape))
     symbols = rng.integers(4, size=6001) * 1.0
     yield "symbols", (symbols[1:], symbols[:-1] // 2 + rng.choice([0, 2], 6000))
+
+
+def _nonlinearities(rng: np.random.Generator) -> Iterator[tuple[str, Pair]]:
+    s, other, noise = rng.normal(size=(3, 8000))
+    yield "precise", (s, s + 0.003 * rng.standard_t(4, s.shape))
+    yield "bent_before_filter", (s, lfilter(np.sin(np.arange(1, 9)), 1, np.abs(s) + 0.3 * s) + 0.5 * noise)
+    yield "product_beside_filter", (s, s + np.roll(s, 1) * np.roll(s, 2) + 0.5 * noise)
+    x = np.zeros_like(s)
+    for t in range(1, len(s)):
+        x[t] = s[t] * (1 + np.tanh(x[t - 1])) + 0.4 * noise[t]
+    yield "adapting_gain", (s, x)
+    yield "hidden_direction", (np.dstack([s, other]), (s + 0.5 * other**2 + 0.5 * noise)[None, :, None])
+    many = rng.normal(size=(1, 6000, 5))
+    yield "separate_channels", (many, np.tanh(3 * many) + 0.3 * rng.normal(size=many.shape))
+    bits = rng.integers(2, size=len(s)) * 1.0
+    yield "running_parity", (bits, np.abs(bits.cumsum() % 2 - (rng.random(len(s)) < 0.02)))
 
 
 def _smooth(rng: np.random.Generator) -> Floats:

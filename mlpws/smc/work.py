@@ -13,7 +13,6 @@ from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.regressed import RegressedProcess
-from mlpws.models.laws.resampled import ResampledProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import WarpedProcess
@@ -70,8 +69,6 @@ def _values_of_law(process: InputProcess) -> int:
     if isinstance(process, WarpedProcess):
         values += 10 * process.dimension
         process = process.inner
-    if isinstance(process, ResampledProcess):
-        process = process.linear
     if isinstance(process, ShapedProcess):
         values += 200 * process.dimension
         process = process.linear

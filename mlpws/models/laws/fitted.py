@@ -16,5 +16,3 @@ class FittedLaw:
     description: str
     process: InputProcess
     measure: Measure
-    # For a law without a density: the one whose innovations it draws from a table.
-    resamples: "FittedLaw | None" = None

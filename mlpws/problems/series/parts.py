@@ -1,7 +1,6 @@
 """The table of all that the automatic search tries on a recording. docs/architecture.md gives what each part gains."""
 
 from mlpws.core.parts import Part
-from mlpws.problems.series.fitting.by_bound import BY_BOUND, RESERVE
 from mlpws.problems.series.fitting.further_marginals import REPLAY, RESPONSE_ALONE
 from mlpws.problems.series.fitting.lstm import LSTM
 from mlpws.problems.series.planning.detectors import DETECTORS
@@ -20,8 +19,6 @@ PARTS: tuple[Part, ...] = (
     *dict.fromkeys(move for together in ROUND for move in together),
     *LAST_STEP,
     LSTM,
-    BY_BOUND,
-    RESERVE,
     *OUTPUTS.values(),
     *LAWS,
     *RIVALS.values(),

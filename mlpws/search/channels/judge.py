@@ -16,9 +16,6 @@ from mlpws.models.solvers.comparison import shortfall
 from mlpws.search.channels.recipe_fitting import FittedRecipe, RecipeFitter
 from mlpws.settings.models import OutputName
 
-# Nats a step, from which a few particles no longer resolve a channel. `rough_information` errs low under heavy tails.
-_SHARP = 1.0
-
 
 class RoughInformation(NamedTuple):
     nats: float  # a step
@@ -60,10 +57,6 @@ class ChannelJudge:
     def has_found_information(self, fit: FittedRecipe) -> bool:
         found = self.rough_information(fit)
         return found.nats > POLICY.sigmas * found.stderr
-
-    def is_sharp(self, fit: FittedRecipe) -> bool:
-        """Whether a step tells more than a few particles resolve, so that a worse model may win by an exact filter."""
-        return self.rough_information(fit).nats > _SHARP
 
     def margin(self, fit: FittedRecipe) -> float:
         """Return the nats a step by which a larger candidate has to beat this leader."""

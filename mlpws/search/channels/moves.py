@@ -11,10 +11,8 @@ import numpy as np
 import torch
 
 from mlpws.core.parts import Part
-from mlpws.core.policy import POLICY
 from mlpws.models.laws.noise import is_normal
 from mlpws.models.outputs.basic import Gaussian
-from mlpws.models.outputs.kinds import FEW_LEVELS
 from mlpws.models.solvers.channels.drives import drives_of
 from mlpws.search.channels import views
 from mlpws.search.channels.recipe_fitting import FittedRecipe
@@ -23,7 +21,6 @@ from mlpws.search.channels.scope import Scope
 
 FIRST_LAGS = 8
 _MOST_LAGS = 72
-_MOST_PIECES = 8
 _GROWTH = 3  # of a reach or a number of pools, from one neighbour to the next
 
 Recipes = Iterator[Recipe]
@@ -44,7 +41,7 @@ def _move(reason: str) -> Callable[[Proposer], ChannelMove]:
 def directions(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
     # The filters of a leader that has found nothing are noise, and would lead away from what is yet to be found.
-    if scope.features == 1 or recipe.pieces > 1 or not scope.judge.has_found_information(leader):
+    if scope.features == 1 or not scope.judge.has_found_information(leader):
         return
     _, sizes = views.directions_of(leader.cascade, leader.view.of(scope.train).s)
     for count in sorted({1, *views.counts_of(sizes)}):
@@ -98,18 +95,6 @@ def outputs(scope: Scope, leader: FittedRecipe) -> Recipes:
                 yield replace(recipe, outputs=each, is_response_warped=False)
 
 
-@_move("A response of a few symbols, whose order means nothing")
-def symbols(scope: Scope, leader: FittedRecipe) -> Recipes:
-    recipe, levels = leader.recipe, max(len(kind.values) for kind in scope.fitter.kinds)
-    if not 2 < levels <= min(FEW_LEVELS, POLICY.columns // _MOST_PIECES // len(recipe.outputs)):
-        return
-    for each in scope.outputs_for(recipe):
-        if "categorical" in each:
-            yield replace(
-                recipe, outputs=each, history_pieces=levels - 1, drives=recipe.drives or 1, is_bent=True
-            )
-
-
 def _is_plainly_normal(scope: Scope, fit: FittedRecipe) -> bool:
     """Whether the responses and the noise of a Gaussian fit both are normal, so that no other output could gain."""
     is_discrete = any(kind.step for kind in scope.fitter.kinds)
@@ -149,23 +134,8 @@ def _more_lags(scope: Scope, lags: int) -> int:
     return scope.affordable_lags(max(min(_GROWTH * lags, _MOST_LAGS), lags))
 
 
-@_move("A nonlinearity that comes before the filter")
-def pieces(scope: Scope, leader: FittedRecipe) -> Recipes:
-    s = leader.view.of(scope.train).s
-    levels = max((len(np.unique(feature[:, :8])) for feature in s.T), default=0)
-    count = min(levels - 1, _MOST_PIECES, POLICY.columns // _MOST_PIECES // max(s.shape[2], 1))
-    yield replace(leader.recipe, pieces=max(count, 1))
-
-
-@_move("A stimulus that was recorded through a rising function")
-def warped_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
-    if scope.is_stimulus_misshapen:
-        yield replace(leader.recipe, warp="none")
-        yield replace(leader.recipe, warp="features" if leader.recipe.directions is None else "directions")
-
-
 @_move("A response that starts a step before or after its correlations show it")
-def near_shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
+def shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
     if recipe.shift < 0:  # a response is taken to lead only if that gains something
         yield replace(recipe, shift=min(scope.fitter.race_data.shifts[-1], 0))
@@ -175,28 +145,12 @@ def near_shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
             yield _shifted(scope, recipe, 1)
 
 
-@_move("A nonlinear response, whose start the correlations have missed by several steps")
-def far_shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
-    if leader.recipe.is_bent and scope.judge.has_found_information(leader):
-        yield _shifted(scope, leader.recipe, -4)
-        yield _shifted(scope, leader.recipe, 4)
-
-
 def _shifted(scope: Scope, recipe: Recipe, steps: int) -> Recipe:
     """Return the recipe at another shift, with a filter that reaches back as far as before."""
-    shifts = scope.fitter.race_data.shifts
-    shift = int(np.clip(recipe.shift + steps, shifts[0], shifts[-1]))
+    allowed = scope.fitter.race_data.shifts
+    shift = int(np.clip(recipe.shift + steps, allowed[0], allowed[-1]))
     lags = max(recipe.lags + recipe.shift - shift, min(recipe.lags, FIRST_LAGS))
     return replace(recipe, shift=shift, lags=lags)
-
-
-@_move("A direction that only a nonlinear model can use, and that an earlier leader has dropped")
-def whole_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
-    recipe = leader.recipe
-    is_affordable = scope.features * (recipe.lags + recipe.traces) <= POLICY.columns / 4
-    if recipe.directions and recipe.is_bent and is_affordable:
-        warp: StimulusWarp = "none" if recipe.warp == "none" else "features"
-        yield replace(recipe, directions=None, warp=warp, drives=max(recipe.drives, recipe.directions + 1))
 
 
 @_move("Interactions on top of what the leader has found")
@@ -204,27 +158,11 @@ def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
     yield replace(leader.recipe, layers="dense")
 
 
-@_move("A response so precise that only the Kalman filter resolves it")
-def linear_again(scope: Scope, leader: FittedRecipe) -> Recipes:
-    usual = scope.output_choices[0]
-    if scope.judge.is_sharp(leader) and set(usual) == {"gaussian"}:
-        linear = replace(leader.recipe, outputs=usual, drives=0, is_bent=False, pieces=1)
-        yield linear
-        if leader.recipe.is_bent and scope.warpable_outputs:
-            yield replace(linear, is_response_warped=True)
-
-
 @_move("An interaction, after which a sum of several drives only strains")
 def layers_for_drives(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
     if recipe.is_bent and recipe.drives > 1:
         yield replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
-
-
-@_move("Cells that each read a few features of their own")
-def layers_for_each_column(scope: Scope, leader: FittedRecipe) -> Recipes:
-    if len(leader.recipe.outputs) > 1 or scope.features > 1:
-        yield replace(_plain(scope, leader.recipe), layers="sparse")
 
 
 @_move("A dependence that no single lag shows, such as a parity")
@@ -236,7 +174,7 @@ def wide_layers(scope: Scope, leader: FittedRecipe) -> Recipes:
 
 def _plain(scope: Scope, recipe: Recipe) -> Recipe:
     """Return a linear model with the usual output, and with the view and the reach of this recipe."""
-    return replace(recipe, outputs=scope.outputs_for(recipe)[0], drives=0, is_bent=False, pools=0, pieces=1)
+    return replace(recipe, outputs=scope.outputs_for(recipe)[0], drives=0, is_bent=False, pools=0)
 
 
 # The moves of one line are tried together, and again for as long as one of them wins.
@@ -244,14 +182,11 @@ ROUND = (
     (directions,),
     (drives,),
     (directions,),
-    (warped_response, outputs, symbols),
+    (warped_response, outputs),
     (pools,),
     (drives,),
     (no_memory, longer_filter, longer_history),
-    (pieces,),
-    (warped_stimulus,),
-    (near_shifts, far_shifts),
-    (whole_stimulus,),
+    (shifts,),
 )
 # Hidden layers stand on a cascade, which has to be settled first.
-LAST_STEP = (layers_on_top, linear_again, layers_for_drives, layers_for_each_column, wide_layers)
+LAST_STEP = (layers_on_top, layers_for_drives, wide_layers)

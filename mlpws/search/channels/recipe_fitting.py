@@ -10,7 +10,6 @@ import numpy as np
 import torch
 
 from mlpws.core.arrays import Floats
-from mlpws.core.errors import MlpwsError
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.architecture import Architecture
@@ -21,7 +20,6 @@ from mlpws.models.outputs.kinds import Kind, kinds_of
 from mlpws.models.solvers.channels.cascade import Cascade
 from mlpws.models.solvers.channels.directions import find_projection
 from mlpws.models.solvers.channels.drives import drives_of, further_drives, unexplained
-from mlpws.models.solvers.channels.features import relevant_features
 from mlpws.models.solvers.channels.feed_forward import FeedForwardSolver
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.solver import Losses
@@ -32,7 +30,6 @@ from mlpws.search.channels.race_data import RaceData
 from mlpws.search.channels.recipes import HIDDEN_UNITS, Recipe
 from mlpws.settings.models import GlmModel, MlpModel, NetworkSettings, OutputName, Windowed
 
-_UNITS_A_COLUMN = 6  # at least, where each column has hidden layers of its own
 _REFINEMENTS = 2  # of a direction through its warp
 Found = TypeVar("Found")
 
@@ -132,7 +129,7 @@ class RecipeFitter:
 
     def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
         """Set up a recipe's cascade, with its reach cut to what the data and the regression can afford."""
-        read = max(train.s.shape[2] * recipe.pieces, 1)
+        read = max(train.s.shape[2], 1)
         # Shapes in time that a filter of each feature can afford.
         most = max(min(POLICY.columns // (recipe.drives or 1), train.steps // 4) // read, 1)
         lags, traces = recipe.lags, recipe.traces
@@ -142,8 +139,7 @@ class RecipeFitter:
                 lags, traces = (lags, traces - 1) if traces >= lags else (lags * 3 // 4, traces)
                 basis = Basis.of(lags, traces, most)
         model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
-        sizes = {"pieces": recipe.pieces, "history_pieces": recipe.history_pieces, "sums": recipe.pools}
-        architecture = architecture_for(model, recipe.outputs, train, drives=recipe.bends, **sizes)
+        architecture = architecture_for(model, recipe.outputs, train, drives=recipe.bends, sums=recipe.pools)
         return Cascade(architecture, basis, train, start[..., : recipe.drives])
 
     def _start(self, recipe: Recipe, parent: FittedRecipe | None) -> Floats:
@@ -220,7 +216,7 @@ class RecipeFitter:
         """Fit every feature with the parent's few shapes in time, and return the directions that this fit reads."""
         model = parent.cascade.architecture.model
         assert isinstance(model, Windowed)
-        whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
+        whole = replace(recipe, lags=model.stimulus_lags, traces=model.traces)
         basis = views.shapes_in_time(parent.cascade, train.s.shape[2])
         if whole.drives * len(basis.blocks) * train.s.shape[2] > POLICY.columns:
             whole = replace(whole, drives=min(whole.drives, recipe.directions or 1))
@@ -250,19 +246,13 @@ class RecipeFitter:
     def _with_layers(self, recipe: Recipe, base: FittedRecipe, leader: FittedRecipe | None) -> FittedRecipe:
         """Fit hidden layers on top of the cascade of `base`."""
         split, linear = self.seen(recipe, base.view), base.cascade.architecture
-        is_wide, relevant = recipe.layers == "wide", None
+        is_wide = recipe.layers == "wide"
         # The single lags that the layers read, besides the cascade's filters.
         moved = split.timing.shift - recipe.shift
         lags = (
             tuple(range(recipe.lags)) if is_wide else tuple(each + moved for each in split.timing.strongest)
         )
         units = 2 * HIDDEN_UNITS if is_wide or not recipe.traces else HIDDEN_UNITS
-        if recipe.layers == "sparse":
-            relevant = relevant_features(base.cascade.channel(linear), split.train, lags)
-            driven = int(relevant.diagonal().sum())
-            if not driven:
-                raise MlpwsError("No column depends on the stimulus.")
-            units = max(_UNITS_A_COLUMN, HIDDEN_UNITS // driven) * driven
         reach = linear.model.model_dump(include={"stimulus_lags", "history_lags", "traces"})
         architecture = linear.with_network(MlpModel(**reach, hidden_size=units))
         solution = FeedForwardSolver(
@@ -273,7 +263,6 @@ class RecipeFitter:
             self.most_rounds,
             lags,
             base.cascade,
-            relevant,
             is_wide,
             self._first_gain_needed(recipe, base, leader),
         ).solve()

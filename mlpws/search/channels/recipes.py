@@ -8,19 +8,17 @@ from mlpws.core.wording import counted
 from mlpws.settings.models import OutputName
 
 StimulusWarp = Literal["none", "features", "directions"]  # what of the stimulus is made normal
-Layers = Literal["none", "dense", "sparse", "wide", "lstm"]
+Layers = Literal["none", "dense", "wide", "lstm"]
 
 HIDDEN_UNITS = 16  # of each layer
 _LAYER_NAMES = {
     "dense": "hidden layers",
-    "sparse": "hidden layers for each column",
     "wide": "wide hidden layers",
     "lstm": "LSTM",
 }
 _NONLINEAR_UNITS = {
     "none": 0,
     "dense": HIDDEN_UNITS,
-    "sparse": HIDDEN_UNITS,
     "wide": 2 * HIDDEN_UNITS,
     "lstm": 256,
 }
@@ -50,7 +48,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """The form of a channel. `models/solvers/cascade.py` explains drives, bends, pieces and pools."""
+    """The form of a channel. `models/solvers/cascade.py` explains drives, bends and pools."""
 
     outputs: tuple[OutputName, ...]  # one for each column of the response
     shift: int
@@ -59,11 +57,9 @@ class Recipe:
     traces: int  # running averages of each signal, with ever longer memories
     warp: StimulusWarp = "none"
     directions: int | None = None  # of the stimulus, if it is projected; 0 lets its moments tell how many
-    pieces: int = 1
     drives: int = 0  # with none, each column has a linear filter of its own
     is_bent: bool = False
     is_response_warped: bool = False
-    history_pieces: int = 1
     pools: int = 0  # through which the columns read each other
     layers: Layers = "none"
 
@@ -89,10 +85,6 @@ class Recipe:
             )
         if self.warp != "none":
             words.append(f"warped {self.warp}")
-        if self.pieces > 1:
-            words.append(f"stimulus in {self.pieces} pieces")
-        if self.history_pieces > 1:
-            words.append(f"history in {self.history_pieces} pieces")
         if self.drives:
             words.append(counted(self.drives, "bent drive" if self.is_bent else "straight drive"))
         if self.pools:
@@ -105,12 +97,8 @@ class Recipe:
         """Count the units and, roughly, the weights, for a stimulus of so many features."""
         read = features if self.directions is None else self.directions or min(features, _LIKELY_DIRECTIONS)
         columns = len(self.outputs)
-        filters = (self.drives or columns) * read * self.pieces * (self.lags + self.traces)
-        own = (
-            self.history * self.history_pieces
-            + self.pools
-            + (_WARP_WEIGHTS if self.is_response_warped else 0)
-        )
+        filters = (self.drives or columns) * read * (self.lags + self.traces)
+        own = self.history + self.pools + (_WARP_WEIGHTS if self.is_response_warped else 0)
         shapes = sum(_FURTHER_PARAMETERS.get(each, 0) for each in self.outputs)
         return Size(self.bends + _NONLINEAR_UNITS[self.layers], filters + columns * own + shapes, -self.shift)
 
@@ -118,9 +106,7 @@ class Recipe:
         """Estimate the nominal seconds of a fit to so many steps, by counting its arithmetic."""
         columns, shapes = len(self.outputs), max(_FURTHER_PARAMETERS.get(each, 0) for each in self.outputs)
         # What each column's regression reads: its history, 14 terms a pool, and 12 a drive or else the stimulus.
-        terms = (
-            self.history * self.history_pieces + 14 * self.pools + (12 * self.drives or self.lags * features)
-        )
+        terms = self.history + 14 * self.pools + (12 * self.drives or self.lags * features)
         terms = min(terms, POLICY.columns) + 7 * self.bends * shapes
         filters = min(
             self.drives * (self.lags + self.traces) * (self.directions or features), 3 * POLICY.columns

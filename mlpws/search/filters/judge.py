@@ -19,7 +19,7 @@ from mlpws.smc.work import step_seconds
 
 FEWEST_PARTICLES = 32
 # The gap is measured on few trials, so it is taken this many standard errors larger.
-_CAUTION = 1.5
+_CAUTION = 0.5
 # Under this many nats a trial, the gap falls like 1/M, and need not be measured again.
 _SMALL_GAP = 1.0
 _JUMP = 4  # the factor by which particles are added before the gap is measured again

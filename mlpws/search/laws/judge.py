@@ -9,7 +9,7 @@ from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cued, Told, has_feedback, on_trials
 from mlpws.models.laws.fitted import FittedLaw
-from mlpws.models.laws.misfit import Gain, Misfit, misfit_of
+from mlpws.models.laws.misfit import Misfit, misfit_of
 from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.protocol import InputProcess, path_log_prob
 from mlpws.models.solvers.comparison import simplest_adequate
@@ -23,12 +23,14 @@ _IMPOSSIBLE = -1e4  # the score of a value that a law never gives
 @dataclass(frozen=True)
 class LawJudge:
     scope: LawScope
-    scores: dict[FittedLaw, Floats] = field(default_factory=dict)  # on the validation frames, as far as known
+    _scores: dict[FittedLaw, Floats] = field(
+        default_factory=dict
+    )  # on the validation frames, as far as known
     _misfits: dict[FittedLaw, Misfit] = field(default_factory=dict)
 
     def score(self, law: FittedLaw) -> Floats:
         """Return the log probability of each frame of the validation stimulus."""
-        if law not in self.scores:
+        if law not in self._scores:
             scope, process = self.scope, law.process
             paths = scope.paths[1]
             if isinstance(process, Cued) and process.cues is scope.cues:
@@ -36,10 +38,10 @@ class LawJudge:
             elif has_feedback(process):  # a declared one, which has no frames
                 process = on_trials(process, scope.validation[: len(paths)])
             scores = self._log_probs(law, process, Trials(paths, paths, np.arange(len(paths))))
-            self.scores[law] = np.nan_to_num(
+            self._scores[law] = np.nan_to_num(
                 scores[:, scope.maker.skipped :], nan=_IMPOSSIBLE, neginf=_IMPOSSIBLE
             )
-        return self.scores[law]
+        return self._scores[law]
 
     @property
     def margin(self) -> float:
@@ -62,25 +64,20 @@ class LawJudge:
         return self._log_probs(law, on_trials(law.process, trials), trials)
 
     def misfit(self, law: FittedLaw, trials: Trials, is_declared: bool = False) -> Misfit:
-        """Test a law by itself: its innovations should be independent and standard normal.
-
-        A table of innovations has any shape, so only their independence in time counts.
-        """
-        scope, tested = self.scope, law.resamples or law
+        """Test a law by itself: its innovations should be independent and standard normal."""
+        scope = self.scope
         trials = trials[: 2 + MOST_VALUES // 4 // trials.s[0].size]
-        values = trials.s if is_declared else self.as_described(tested, trials)
-        noise = innovations(on_trials(tested.process, trials), values, np.random.default_rng(0))
+        values = trials.s if is_declared else self.as_described(law, trials)
+        noise = innovations(on_trials(law.process, trials), values, np.random.default_rng(0))
         noise, values = trials.at_frames(noise), trials.at_frames(values)
         first = min(noise.shape[1] * trials.warmup // trials.s.shape[1], noise.shape[1] - 1)
         cues = None
         if scope.cues and not is_declared and not scope.is_discrete and scope.telling_cues:
             rows = trials.at_frames(scope.cues.rows(trials))[:, first:]
             cues = rows.reshape(*rows.shape[:2], -1)[..., scope.telling_cues[:_TESTED_CUES]]
-        found = misfit_of(noise[:, first:], values[:, first:], cues)
-        nothing = Gain(0.0, 0, found.serial.steps)
-        return found._replace(shape=nothing, joint=nothing) if law.resamples else found
+        return misfit_of(noise[:, first:], values[:, first:], cues)
 
-    def training_misfit(self, law: FittedLaw) -> Misfit:
+    def _training_misfit(self, law: FittedLaw) -> Misfit:
         """Test a law on the training paths, which are the most."""
         if law not in self._misfits:
             self._misfits[law] = self.misfit(law, self.scope.train)
@@ -88,7 +85,7 @@ class LawJudge:
 
     def is_wrong(self, law: FittedLaw) -> bool:
         """Whether a continuous law misses enough for a more general one to be worth its seconds."""
-        return bool(self.scope.telling_cues) or self.training_misfit(law).nats > self.margin / 4
+        return bool(self.scope.telling_cues) or self._training_misfit(law).nats > self.margin / 4
 
     def blur_of(self, law: FittedLaw) -> Floats | float:
         """Return the standard deviation of the white noise that a law holds beyond the stimulus, for each feature."""

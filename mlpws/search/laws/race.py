@@ -13,10 +13,7 @@ from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.fitted import FittedLaw
-from mlpws.models.laws.noise import innovations
-from mlpws.models.laws.resampled import ResampledProcess
-from mlpws.models.laws.state_space import StateSpaceProcess
-from mlpws.models.laws.warped import Warp, WarpedProcess, warped_paths
+from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.models.solvers.laws import counting
 from mlpws.models.solvers.warps import fit_timed_warp, fit_value_warp
 from mlpws.search.laws.judge import LawJudge
@@ -30,11 +27,10 @@ COUNTED = Part("law.counted", "Pulses, shuffled blocks, or levels that depend on
 WARPED = Part("law.warped", "A skewed or heavy-tailed stimulus")
 TIMED = Part("law.timed", "A mean or a scale that changes within a trial")
 NETWORK = Part("law.network", "A nonlinear stimulus, or one whose values recur exactly")
-RESAMPLED = Part("law.resampled", "Features whose innovations depend on each other")
 LEVELS_NETWORK = Part(
     "law.network_of_levels", "Levels that depend on a long past, on other features, or on cues"
 )
-LAWS = TABLE, COUNTED, WARPED, TIMED, NETWORK, RESAMPLED, LEVELS_NETWORK
+LAWS = TABLE, COUNTED, WARPED, TIMED, NETWORK, LEVELS_NETWORK
 
 Laws = Iterator[Candidate[FittedLaw]]
 
@@ -46,7 +42,6 @@ class _Generality(IntEnum):
     COUNTED = auto()
     LINEAR = auto()
     WARPED = auto()
-    RESAMPLED = auto()
     NETWORK = auto()
     LONG_TABLE = auto()
 
@@ -122,11 +117,6 @@ class _Proposer:
             # A network that leads on a warp proposes the same without it, since the warp was fitted to a poor law.
             base = self._warped_bases.get(leader, scope.linear)
             yield self._network(f"a network on top of {base.law.description.partition(', given')[0]}", base)
-            if (
-                isinstance(base.linear, StateSpaceProcess)
-                and judge.training_misfit(leader).joint.beyond_chance
-            ):
-                yield from self._resampled(leader)
 
     def _with_warp(self, name: str, fit_warp: Callable[[], Warp], part: Part) -> Candidate[FittedLaw]:
         plain = self._scope.linear
@@ -159,28 +149,6 @@ class _Proposer:
         return Candidate.of(
             name, _size(_Generality.NETWORK, is_cued(base.linear, scope.telling_cues)), make, NETWORK
         )
-
-    def _resampled(self, leader: FittedLaw) -> Laws:
-        """Propose a linear law that draws its innovations from those of the training stimulus.
-
-        It has no density, so it has to pass the test, and then scores as the leader would without its misfit.
-        """
-        judge = self._judge
-        bases = [self._scope.linear, *self._warped_bases.values()]
-        base = max(bases, key=lambda each: judge.score(each.law).sum())
-        if not isinstance(base.linear, StateSpaceProcess):
-            return
-        rng = np.random.default_rng(0)
-        table = rng.permutation(
-            innovations(base.linear, base.paths[0], rng).reshape(-1, base.linear.dimension)
-        )
-        process = ResampledProcess(base.linear, table)
-        whole = WarpedProcess(process, base.warp) if base.warp else process
-        law = FittedLaw(f"{base.law.description}, with resampled innovations", whole, "density", base.law)
-        misfit = judge.training_misfit(law).nats
-        judge.scores[law] = judge.score(leader) + judge.training_misfit(leader).nats - misfit
-        if misfit <= judge.margin:
-            yield _fitted_already(law, _Generality.RESAMPLED, RESAMPLED)
 
     def _network_of_levels(self) -> Laws:
         """Propose a network where counting cannot reach: for contexts that are long, span features, or hold cues."""

@@ -4,14 +4,13 @@ That is the hidden layers of an MLP, or the parameters of a mixture of several c
 """
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mlpws.core.arrays import Flags, Floats, Integers, spread_indices
+from mlpws.core.arrays import Floats, spread_indices
 from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
@@ -38,8 +37,6 @@ class FeedForwardSolver(Solver):
     most_rounds: int
     strongest: Sequence[int]  # the lags of the stimulus that tell most
     base: SolvedCascade | None = None  # the GLM to add to; without one, it is fitted first
-    # With these, each column that the stimulus drives gets hidden units of its own, which read only its features.
-    relevant: Flags | None = None
     # A wide network looks for what no single input shows, so it keeps all inputs, and persists.
     is_wide: bool = False
     wanted: float = -np.inf  # nats a step; it gives up unless its first rounds gain so much
@@ -98,15 +95,9 @@ class _Fit(nn.Module):
         self._inputs = [torch.from_numpy(np.asfortranarray(each, np.float32)) for each in inputs]
 
         shape = basis.shape[1] + 1, rows
-        self._hooks = ExitStack()
-        if problem.relevant is None:
-            reads = np.ones(shape, bool)
-        else:
-            reads = _separate(network, output.owners, problem.relevant, self._hooks)
-        self._reads = torch.from_numpy(reads)
         generator = torch.Generator().manual_seed(problem.seed)
-        random = torch.randn(shape, generator=generator, dtype=torch.float32) * self._reads
-        random /= self._reads.sum(dim=0).clamp(max=16).sqrt()
+        random = torch.randn(shape, generator=generator, dtype=torch.float32)
+        random /= min(shape[0], 16) ** 0.5
         # The hidden units start at random, and what is added to the linear part starts at zero.
         self.weights = nn.Parameter(random * (torch.arange(rows) >= output.n_parameters))
         for layer in network.reading_layers():
@@ -135,7 +126,6 @@ class _Fit(nn.Module):
     @torch.no_grad()
     def finish(self) -> None:
         """Write the weights into the channel's own layers."""
-        self._hooks.close()
         layers = self.network.main_layers()
         whole = torch.from_numpy(self._to_inputs) @ self.weights.double()
         for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
@@ -144,7 +134,7 @@ class _Fit(nn.Module):
         self.network.requires_grad_(True)
 
     def _loss(self, part: int) -> Tensor:
-        raw = self.network.finish_main((self.weights * self._reads).T @ self._inputs[part].T).T
+        raw = self.network.finish_main(self.weights.T @ self._inputs[part].T).T
         return (
             self._log_unit
             - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()
@@ -156,16 +146,3 @@ def _samples(channel: LearnedChannel, trials: Trials, most: int) -> tuple[Floats
     design, targets = channel.design(trials, _MOST_DESIGN_VALUES)
     picks = spread_indices(len(design), most)
     return design[picks, :-1], torch.from_numpy(np.asfortranarray(targets[picks]))
-
-
-def _separate(network: Glm, owners: Integers, relevant: Flags, hooks: ExitStack) -> Flags:
-    """Cut the network into one for each driven column, and return which input may reach which row."""
-    assert isinstance(network, Mlp)
-    driven = np.flatnonzero(relevant.diagonal())
-    units = driven.repeat(network.second.in_features // len(driven))
-    for layer, rows in ((network.second, units), (network.head, owners)):
-        links = torch.from_numpy(rows[:, None] == units)
-        layer.weight.data *= links * len(driven) ** 0.5
-        hooks.enter_context(layer.weight.register_hook(links.mul))
-    rows = np.r_[owners, units]
-    return np.vstack([relevant[:, rows], np.ones(len(rows), bool)])

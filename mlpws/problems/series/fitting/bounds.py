@@ -12,7 +12,7 @@ from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import astonishing_steps
 from mlpws.models.channels.view import Viewed
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.fold_law import BlurredLaw, law_for
+from mlpws.problems.series.fitting.fold_law import law_for
 from mlpws.runtime import seeds
 from mlpws.search.filters.judge import FEWEST_PARTICLES, in_pieces
 from mlpws.search.filters.race import TWISTED, WIDENED, with_twist
@@ -36,19 +36,15 @@ def as_seen(data: Dataset, split: Split, channel: Channel) -> tuple[Split, Chann
     return split.mapped(channel.view.of_response.of), Viewed(channel.inner, channel.view.of_stimulus)
 
 
-def validation_bounds(
-    data: Dataset, split: Split, channel: Learned, seed: int, laws: dict[str, BlurredLaw] | None = None
-) -> Floats:
+def validation_bounds(data: Dataset, split: Split, channel: Learned, seed: int) -> Floats:
     """Return the bound on each piece of the validation trials, in nats a step.
 
     The filter is not tuned, so this is the middle between its pinned and its plain value, which particles would reach
-    if the two lie close. Channels that see the same trials share their law through `laws`.
+    if the two lie close.
     """
     split, seen = as_seen(data, split, channel)
-    laws = {} if laws is None else laws
-    if (key := split.train.digest) not in laws:
-        laws[key] = law_for(data, split, seen)
-    first = ParticleFilter(laws[key].process, seen, FEWEST_PARTICLES, WIDENED, blur=laws[key].blur)
+    law = law_for(data, split, seen)
+    first = ParticleFilter(law.process, seen, FEWEST_PARTICLES, WIDENED, blur=law.blur)
     trials = in_pieces(split.validation, POLICY.race_steps)
     exact = exact_instead(first, trials)
     if not exact:

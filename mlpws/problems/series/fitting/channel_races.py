@@ -1,10 +1,9 @@
 """Running the channel races that serve a run's folds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
-from mlpws.core.standings import Standing
 from mlpws.io.context import Context
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.unseen_data import channel_race_data, race_name, served_folds
@@ -23,13 +22,16 @@ from mlpws.settings.run import Method
 
 @dataclass(frozen=True)
 class ChannelChoice:
-    """The channel race that serves some folds, and what has come of it."""
+    """The channel race that serves some folds."""
 
     folds: Sequence[int]
     scope: Scope
-    race: Race[FittedRecipe]  # by likelihood
-    winner: FittedRecipe  # its leader, unless the bound has preferred another
-    table: Sequence[Standing] = field(default_factory=list)
+    race: Race[FittedRecipe]
+    name: str  # in a result's table of races
+
+    @property
+    def winner(self) -> FittedRecipe:
+        return self.race.winner
 
 
 def channel_races(
@@ -62,8 +64,6 @@ def channel_races(
 
     races = remembered(context.checkpoints, run_all, "races", data.digest, method, output, may_shift, count)
     return [
-        ChannelChoice(
-            folds, scope, race, race.winner, race.table(race_name("channel", folds, len(data.folds)))
-        )
+        ChannelChoice(folds, scope, race, race_name("channel", folds, len(data.folds)))
         for folds, scope, race in zip(served, scopes, races, strict=True)
     ]

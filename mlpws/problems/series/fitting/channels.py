@@ -14,7 +14,6 @@ from mlpws.models.channels.view import View, viewed
 from mlpws.models.outputs.kinds import kinds_of, output_choices
 from mlpws.models.solvers.channels.solver import Solver
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.fitting.by_bound import decided_by_bound
 from mlpws.problems.series.fitting.channel_races import ChannelChoice, channel_races
 from mlpws.problems.series.fitting.lstm import enter_lstms
 from mlpws.problems.series.fitting.named import Fitter, better_model, fitter
@@ -88,7 +87,6 @@ def _raced(data: Dataset, method: Method, model: AutoModel, context: Context, sc
     """Race for the channels, and fit each race's winner again to every fold that the race serves."""
     choices = channel_races(data, method, model.output, context, may_shift=scoring)
     enter_lstms(choices, data, method, context)
-    choices = decided_by_bound(choices, data, method, context)
     by_fold = [choice for choice in choices for _ in choice.folds]
     planned, shifts = (
         [split.timing.shift for split in data.folds],
@@ -163,7 +161,7 @@ def _gathered(
         findings,
         float(np.mean([each.best_loss for each in models])),
         sorted((each.name, *losses) for each in models for losses in each.losses),
-        [row for each in choices for row in each.table],
+        [row for each in choices for row in each.race.table(each.name)],
     )
 
 

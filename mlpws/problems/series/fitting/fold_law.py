@@ -165,8 +165,7 @@ def _race_against(judge: LawJudge, declared: FittedLaw) -> Race[FittedLaw] | Non
         return None
     if judge.scope.is_plain and not isinstance(best.process, StateSpaceProcess):
         return None  # a learned proposal takes no other
-    # A table of innovations has no density, so the law whose innovations it holds stands for it.
-    return race if judge.beats(best.resamples or best, declared) else None
+    return race if judge.beats(best, declared) else None
 
 
 def _is_a_design(judge: LawJudge, declared: FittedLaw, fitted: FittedLaw) -> bool:
