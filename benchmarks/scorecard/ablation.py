@@ -54,6 +54,7 @@ def run(recording: Recording, without: Sequence[str] = ()) -> Run:
     """Estimate in this process, so that its log holds all the parts. That needs a single core."""
     listener, started = _Listener(), time.process_time()
     os.environ[parts.SWITCH] = ",".join(without)
+    parts.LOG.disabled = False  # as an earlier run of the command line may have left it
     parts.LOG.setLevel(logging.DEBUG)
     parts.LOG.addHandler(listener)
     try:
@@ -78,40 +79,35 @@ def stored_run(store: Path, recording: Recording, without: Sequence[str] = ()) -
     return Run(Outcome(**stored["outcome"]), stored["used"], stored["seconds"])
 
 
-def change(whole: Outcome, without: Outcome) -> float:
-    """Return what switching off does to the rate, as a share of the truth, of the rate, or of two errors if more."""
-    size = abs(whole.rate) if whole.truth is None else whole.truth
-    return (without.rate - whole.rate) / max(size, 2 * whole.stderr, 1e-12)
-
-
 def row(group: Sequence[Part], runs: Sequence[tuple[Recording, Run]], store: Path, most: int) -> str:
     """Switch a group of parts off on at most so many of the quickest recordings that used one, and sum that up."""
     names = [part.name for part in group]
-    users = sorted(
-        (each for each in runs if set(names) & set(each[1].used)), key=lambda each: each[1].outcome.seconds
-    )
+    users = [each for each in runs if set(names) & set(each[1].used)]
+    users.sort(key=lambda each: each[1].outcome.seconds)
     pairs = [
         (whole.outcome, stored_run(store, recording, names).outcome) for recording, whole in users[:most]
     ]
-    cost = np.mean(
-        [sum(whole.seconds.get(name, 0) for name in names) / whole.outcome.seconds for _, whole in runs]
-    )
-    cells = [
+    shares = [sum(whole.seconds.get(name, 0) for name in names) / whole.outcome.seconds for _, whole in runs]
+    time_spent = f"{np.mean(shares):.1%}" if any(shares) else ""
+    cells = (
         " + ".join(f"`{name}`" for name in names),
         str(len(users)),
-        f"{cost:.1%}",
+        time_spent,
         str(len(pairs)),
-        "",
-        "",
-    ]
-    if pairs:
-        changes = np.array([change(*pair) for pair in pairs])
-        cells[4] = f"{changes.mean():+.1%}"
-        if len(pairs) > 1:
-            cells[4] += f" ± {changes.std(ddof=1) / np.sqrt(len(pairs)):.1%}"
-        in_errors = [(without.rate - whole.rate) / max(whole.stderr, 1e-12) for whole, without in pairs]
-        cells[5] = f"{max(in_errors, key=abs):+.1f}"
+        *changes(pairs),
+    )
     return f"| {' | '.join(cells)} |"
+
+
+def changes(pairs: Sequence[tuple[Outcome, Outcome]]) -> tuple[str, str]:
+    """Return the mean and the largest change of the rate, in its standard errors, from runs with and without a part."""
+    if not pairs:
+        return "", ""
+    in_errors = np.array([(without.rate - whole.rate) / max(whole.stderr, 1e-12) for whole, without in pairs])
+    mean = f"{in_errors.mean():+.1f}"
+    if len(pairs) > 1:
+        mean += f" ± {in_errors.std(ddof=1) / np.sqrt(len(pairs)):.1f}"
+    return mean, f"{max(in_errors, key=abs):+.1f}"
 
 
 def main() -> None:
@@ -132,9 +128,7 @@ def main() -> None:
     if not runs:
         parser.error("there is no recording to run")
     rows = [row([known[name] for name in group], runs, given.store, given.most) for group in groups]
-    print(
-        f"| Part | Used in, of {len(runs)} | Time | Run without | Change of the rate | Largest, in errors |"
-    )
+    print(f"| Part | Used in, of {len(runs)} | Time | Run without | Mean change | Largest |")
     print("|---|---|---|---|---|---|", *rows, sep="\n")
 
 

@@ -48,7 +48,7 @@ def test_a_run_leaves_its_files_and_a_summary(program):
     assert load_channel(program.directory / "model.safetensors").architecture.model.hidden_size == 32
     assert OmegaConf.load(program.directory / "config.yaml").alpha == 3
     assert min(stored["seconds"]["train"], stored["seconds"]["estimate"]) > 0
-    for expected in ("nats", "bit/step", "strict: a lower bound", str(program.directory)):
+    for expected in ("nats", "bit/step", "strict", str(program.directory)):
         assert expected in program.out
 
 

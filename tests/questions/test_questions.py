@@ -170,7 +170,7 @@ def test_the_methods_paragraph_is_whole(spiking):
     _, result = spiking
     for part in (
         "lower bound",
-        result.model,
+        result.model_summary[1:],
         result.input_law,
         "60 recorded trials",
         "16 particles",

@@ -32,10 +32,8 @@ def test_the_ablation_shows_that_a_square_needs_a_nonlinear_model(tmp_path, monk
     assert set(whole.used) & {each.name for each in nonlinear}
     assert 0 < whole.seconds["channel.drives"] < whole.outcome.seconds
     change = ablation.row(nonlinear, [(recording, whole)], tmp_path, most=1).split("|")[5]
-    # A linear model finds nothing, to within the error.
-    assert float(change.strip(" %")) == pytest.approx(
-        -100, abs=300 * whole.outcome.stderr / whole.outcome.rate
-    )
+    # A linear model finds nothing, to within three errors.
+    assert float(change) == pytest.approx(-whole.outcome.rate / whole.outcome.stderr, abs=3)
 
 
 def test_the_manual_gives_what_each_part_gains():

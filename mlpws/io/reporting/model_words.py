@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from mlpws.core.wording import counted
 from mlpws.settings.models import CustomModel, Windowed
 
-if TYPE_CHECKING:  # both need torch
-    from mlpws.io.storage import TrainedChannel
+if TYPE_CHECKING:  # they need torch
+    from mlpws.core.trials import Timing
     from mlpws.models.channels.architecture import Architecture
+    from mlpws.models.channels.view import View
 
 _NETWORKS = {
     "glm": "a generalised linear model (GLM)",
@@ -39,7 +40,20 @@ _OUTPUTS = {
 _NUMBERS = "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"
 
 
-def channel_summary(folds: Sequence[TrainedChannel]) -> str:
+class Described(Protocol):
+    """The parts of a `TrainedChannel` that are put into words."""
+
+    @property
+    def architecture(self) -> Architecture: ...
+    @property
+    def others(self) -> Sequence[Architecture]: ...
+    @property
+    def view(self) -> View: ...
+    @property
+    def timing(self) -> Timing: ...
+
+
+def channel_summary(folds: Sequence[Described]) -> str:
     """Describe the channels of all folds in one plain sentence, by the kind that most of them have."""
     kinds = [_kind(each.architecture) for each in folds]
     ((usual_kind, _),) = Counter(kinds).most_common(1)
@@ -78,7 +92,7 @@ def _spelt(number: int) -> str:
     return _NUMBERS[number] if number < len(_NUMBERS) else str(number)
 
 
-def channel_details(trained: TrainedChannel) -> str:
+def channel_details(trained: Described) -> str:
     """Describe one channel in full: its network, its output, and what is done to the data before it reads them."""
     view = trained.view
     parts = [architecture_details(trained.architecture)]

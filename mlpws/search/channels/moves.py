@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from mlpws.core.parts import Part
+from mlpws.core.policy import POLICY
 from mlpws.models.laws.noise import is_normal
 from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.solvers.channels.drives import drives_of
@@ -153,6 +154,16 @@ def _shifted(scope: Scope, recipe: Recipe, steps: int) -> Recipe:
     return replace(recipe, shift=shift, lags=lags)
 
 
+@_move("A feature with a nonlinear effect, which the directions of a linear leader have dropped")
+def whole_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    is_affordable = scope.features * (recipe.lags + recipe.traces) <= POLICY.columns / 4
+    if recipe.directions and is_affordable:
+        warp: StimulusWarp = "none" if recipe.warp == "none" else "features"
+        count = max(recipe.drives, recipe.directions + 1)
+        yield replace(recipe, directions=None, warp=warp, drives=count, is_bent=True)
+
+
 @_move("Interactions on top of what the leader has found")
 def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
     yield replace(leader.recipe, layers="dense")
@@ -187,6 +198,7 @@ ROUND = (
     (drives,),
     (no_memory, longer_filter, longer_history),
     (shifts,),
+    (whole_stimulus,),
 )
 # Hidden layers stand on a cascade, which has to be settled first.
 LAST_STEP = (layers_on_top, layers_for_drives, wide_layers)

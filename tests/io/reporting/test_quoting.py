@@ -44,7 +44,7 @@ def stored(result, directory, name):
 def failing(monkeypatch):
     """Let some of the coming estimates fail, counted from 0 in the order that they are made."""
 
-    def arrange(*which, owner=pipeline, name="estimate"):
+    def arrange(*which, owner=pipeline, name="summarise"):
         estimate, count = getattr(owner, name), itertools.count()
 
         def spoiled(*arguments):
