@@ -257,3 +257,10 @@ def test_the_start_of_a_slow_even_dependence_is_found_and_goes_with_the_channel(
     result = mlpws.estimate(s, x, smc={"max_particles": 32})
     assert 18 <= result.shift <= 20
     assert mlpws.estimate(s, x, smc={"max_particles": 32}, channel=result.channels).mi == result.mi
+
+
+def test_three_axes_are_one_recording_however_much_its_steps_look_like_cells():
+    rng = np.random.default_rng(0)
+    s = rng.integers(2, size=(1, 1500, 1)) * 1.0
+    result = mlpws.estimate(s, s + 0.1 * rng.normal(size=(1, 1500, 2)), cross_fit=False)
+    assert result.rate_bits == pytest.approx(1, abs=0.01 + 3 * result.rate_bits_stderr)

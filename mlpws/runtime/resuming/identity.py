@@ -3,12 +3,13 @@
 from typing import Any
 
 from mlpws.core.digests import code_digest, digest
+from mlpws.core.parts import parts_switched_off
 from mlpws.settings.run import JobSettings
 
 
 def identity_of(*inputs: Any) -> str:
     """Return the name under which work on these inputs is stored. It covers our code, so no old result masks a fix."""
-    return digest(code_digest(), *inputs)
+    return digest(code_digest(), parts_switched_off(), *inputs)
 
 
 def job_identity(settings: JobSettings, data_digest: str) -> str:

@@ -22,6 +22,7 @@ from mlpws.search.channels.scope import Scope
 
 FIRST_LAGS = 8
 _MOST_LAGS = 72
+_MOST_PIECES = 8
 _GROWTH = 3  # of a reach or a number of pools, from one neighbour to the next
 
 Recipes = Iterator[Recipe]
@@ -42,7 +43,7 @@ def _move(reason: str) -> Callable[[Proposer], ChannelMove]:
 def directions(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
     # The filters of a leader that has found nothing are noise, and would lead away from what is yet to be found.
-    if scope.features == 1 or not scope.judge.has_found_information(leader):
+    if scope.features == 1 or recipe.pieces > 1 or not scope.judge.has_found_information(leader):
         return
     _, sizes = views.directions_of(leader.cascade, leader.view.of(scope.train).s)
     for count in sorted({1, *views.counts_of(sizes)}):
@@ -135,6 +136,14 @@ def _more_lags(scope: Scope, lags: int) -> int:
     return scope.affordable_lags(max(min(_GROWTH * lags, _MOST_LAGS), lags))
 
 
+@_move("A nonlinearity that comes before the filter, such as a preference for the middle one of three levels")
+def pieces(scope: Scope, leader: FittedRecipe) -> Recipes:
+    s = leader.view.of(scope.train).s
+    levels = max((len(np.unique(feature[:, :8])) for feature in s.T), default=0)
+    count = min(levels - 1, _MOST_PIECES, POLICY.columns // _MOST_PIECES // max(s.shape[2], 1))
+    yield replace(leader.recipe, pieces=max(count, 1))
+
+
 @_move("A response that starts a step before or after its correlations show it")
 def shifts(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
@@ -185,7 +194,7 @@ def wide_layers(scope: Scope, leader: FittedRecipe) -> Recipes:
 
 def _plain(scope: Scope, recipe: Recipe) -> Recipe:
     """Return a linear model with the usual output, and with the view and the reach of this recipe."""
-    return replace(recipe, outputs=scope.outputs_for(recipe)[0], drives=0, is_bent=False, pools=0)
+    return replace(recipe, outputs=scope.outputs_for(recipe)[0], drives=0, is_bent=False, pools=0, pieces=1)
 
 
 # The moves of one line are tried together, and again for as long as one of them wins.
@@ -197,6 +206,7 @@ ROUND = (
     (pools,),
     (drives,),
     (no_memory, longer_filter, longer_history),
+    (pieces,),
     (shifts,),
     (whole_stimulus,),
 )

@@ -129,7 +129,7 @@ class RecipeFitter:
 
     def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
         """Set up a recipe's cascade, with its reach cut to what the data and the regression can afford."""
-        read = max(train.s.shape[2], 1)
+        read = max(train.s.shape[2] * recipe.pieces, 1)
         # Shapes in time that a filter of each feature can afford.
         most = max(min(POLICY.columns // (recipe.drives or 1), train.steps // 4) // read, 1)
         lags, traces = recipe.lags, recipe.traces
@@ -139,7 +139,9 @@ class RecipeFitter:
                 lags, traces = (lags, traces - 1) if traces >= lags else (lags * 3 // 4, traces)
                 basis = Basis.of(lags, traces, most)
         model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
-        architecture = architecture_for(model, recipe.outputs, train, drives=recipe.bends, sums=recipe.pools)
+        architecture = architecture_for(
+            model, recipe.outputs, train, drives=recipe.bends, sums=recipe.pools, pieces=recipe.pieces
+        )
         return Cascade(architecture, basis, train, start[..., : recipe.drives])
 
     def _start(self, recipe: Recipe, parent: FittedRecipe | None) -> Floats:
@@ -216,7 +218,7 @@ class RecipeFitter:
         """Fit every feature with the parent's few shapes in time, and return the directions that this fit reads."""
         model = parent.cascade.architecture.model
         assert isinstance(model, Windowed)
-        whole = replace(recipe, lags=model.stimulus_lags, traces=model.traces)
+        whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
         basis = views.shapes_in_time(parent.cascade, train.s.shape[2])
         if whole.drives * len(basis.blocks) * train.s.shape[2] > POLICY.columns:
             whole = replace(whole, drives=min(whole.drives, recipe.directions or 1))

@@ -48,7 +48,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """The form of a channel. `models/solvers/cascade.py` explains drives, bends and pools."""
+    """The form of a channel. `models/solvers/cascade.py` explains drives, bends, pieces and pools."""
 
     outputs: tuple[OutputName, ...]  # one for each column of the response
     shift: int
@@ -57,6 +57,7 @@ class Recipe:
     traces: int  # running averages of each signal, with ever longer memories
     warp: StimulusWarp = "none"
     directions: int | None = None  # of the stimulus, if it is projected; 0 lets its moments tell how many
+    pieces: int = 1  # into which the range of each feature is cut
     drives: int = 0  # with none, each column has a linear filter of its own
     is_bent: bool = False
     is_response_warped: bool = False
@@ -85,6 +86,8 @@ class Recipe:
             )
         if self.warp != "none":
             words.append(f"warped {self.warp}")
+        if self.pieces > 1:
+            words.append(f"stimulus in {self.pieces} pieces")
         if self.drives:
             words.append(counted(self.drives, "bent drive" if self.is_bent else "straight drive"))
         if self.pools:
@@ -97,7 +100,7 @@ class Recipe:
         """Count the units and, roughly, the weights, for a stimulus of so many features."""
         read = features if self.directions is None else self.directions or min(features, _LIKELY_DIRECTIONS)
         columns = len(self.outputs)
-        filters = (self.drives or columns) * read * (self.lags + self.traces)
+        filters = (self.drives or columns) * read * self.pieces * (self.lags + self.traces)
         own = self.history + self.pools + (_WARP_WEIGHTS if self.is_response_warped else 0)
         shapes = sum(_FURTHER_PARAMETERS.get(each, 0) for each in self.outputs)
         return Size(self.bends + _NONLINEAR_UNITS[self.layers], filters + columns * own + shapes, -self.shift)
