@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from mlpws.api.checking import check_channel
     from mlpws.api.data import Data, read, simulate
     from mlpws.api.directed import pairwise, transfer_entropy
+    from mlpws.api.encoding import explain, predictive_information
     from mlpws.api.loading import load_result
     from mlpws.api.questions import compare, decode, learning_curve
     from mlpws.api.tasks import capacity, cell_rates, estimate, fit, generate, validate
+    from mlpws.api.tightness import tightness
     from mlpws.core.errors import MlpwsError
     from mlpws.core.findings import Finding
     from mlpws.io.results.estimate import Estimate, Result
@@ -30,8 +32,11 @@ if TYPE_CHECKING:
     from mlpws.questions.cells.validation_result import ValidationResult
     from mlpws.questions.compare.result import Comparison
     from mlpws.questions.decode.result import Decoding
+    from mlpws.questions.explain.result import Explanation
     from mlpws.questions.learning_curve.result import LearningCurve
     from mlpws.questions.pairs.result import Pairs
+    from mlpws.questions.prediction.result import PredictiveInformation
+    from mlpws.questions.tightness.result import Tightness
 
 __all__ = [
     "CapacityResult",
@@ -45,13 +50,16 @@ __all__ = [
     "DoseEstimate",
     "Estimate",
     "EstimateAfterTraining",
+    "Explanation",
     "Finding",
     "FitResult",
     "InputProcess",
     "LearningCurve",
     "MlpwsError",
     "Pairs",
+    "PredictiveInformation",
     "Result",
+    "Tightness",
     "TrainedChannel",
     "ValidationResult",
     "capacity",
@@ -61,14 +69,17 @@ __all__ = [
     "datasets",
     "decode",
     "estimate",
+    "explain",
     "fit",
     "generate",
     "learning_curve",
     "load_channel",
     "load_result",
     "pairwise",
+    "predictive_information",
     "read",
     "simulate",
+    "tightness",
     "transfer_entropy",
     "validate",
 ]
@@ -79,9 +90,11 @@ _HOMES = {
     "api.checking": ["check_channel"],
     "api.data": ["Data", "read", "simulate"],
     "api.directed": ["pairwise", "transfer_entropy"],
+    "api.encoding": ["explain", "predictive_information"],
     "api.loading": ["load_result"],
     "api.questions": ["compare", "decode", "learning_curve"],
     "api.tasks": ["capacity", "cell_rates", "estimate", "fit", "generate", "validate"],
+    "api.tightness": ["tightness"],
     "core.errors": ["MlpwsError"],
     "core.findings": ["Finding"],
     "io.results.estimate": ["Estimate", "Result"],
@@ -96,9 +109,12 @@ _HOMES = {
     "questions.compare.result": ["Comparison"],
     "questions.decode.result": ["Decoding"],
     "questions.learning_curve.result": ["LearningCurve"],
+    "questions.explain.result": ["Explanation"],
+    "questions.prediction.result": ["PredictiveInformation"],
+    "questions.tightness.result": ["Tightness"],
     "questions.pairs.result": ["Pairs"],
 }
-_OF_TASKS = "api.directed", "api.questions", "api.tasks"
+_OF_TASKS = "api.directed", "api.encoding", "api.questions", "api.tasks", "api.tightness"
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,15 @@ from mlpws.io.results.loading.saved_files import SavedFiles, explaining_damage
 from mlpws.runtime.resuming.status import RESULT_FILE
 
 # The files that only a task which tells more than one estimate writes beside result.json.
-_MORE_THAN_AN_ESTIMATE = "capacity.json", "learning_curve.json", "redundancy.json", "told_apart.csv"
+_MORE_THAN_AN_ESTIMATE = (
+    "capacity.json",
+    "learning_curve.json",
+    "redundancy.json",
+    "told_apart.csv",
+    "explanation.json",
+    "prediction.json",
+    "tightness.json",
+)
 _FIRST_FORMAT_READ_WHOLE = 4  # of result.json; from older runs of those tasks, only the estimate is read
 
 
@@ -52,13 +60,19 @@ def _outcome(files: SavedFiles) -> Any:
     from mlpws.questions.cells.validation_result import read_validation
     from mlpws.questions.compare.result import read_comparison
     from mlpws.questions.decode.result import read_decoding
+    from mlpws.questions.explain.result import read_explanation
     from mlpws.questions.learning_curve.result import read_learning_curve
     from mlpws.questions.pairs.result import read_pairs
+    from mlpws.questions.prediction.result import read_prediction
+    from mlpws.questions.tightness.result import read_tightness
 
     # The first file that a directory has decides, since some tasks also write the files of those below them.
     readers: dict[str, Callable[[SavedFiles], Any]] = {
         "comparison.json": read_comparison,
         "learning_curve.json": read_learning_curve,
+        "explanation.json": read_explanation,
+        "prediction.json": read_prediction,
+        "tightness.json": read_tightness,
         "pairs.csv": read_pairs,
         "told_apart.csv": read_dose_estimate,
         "confusion.csv": read_dose_decoding,

@@ -75,6 +75,10 @@ Code = Literal[
     "stepwise_doses",
     "equalised",  # share
     "narrow_band",  # coverage
+    "few_repeats",  # repeats
+    "unsteady_repeats",  # share
+    "slow_changes",  # factor
+    "few_recordings",  # recordings
     "network_assumption",  # seconds
     "lost_particles",  # trials
     # Only in results that earlier releases stored.

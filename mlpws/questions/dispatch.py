@@ -19,7 +19,10 @@ from mlpws.questions.capacity import run as capacity
 from mlpws.questions.cells import rates, validate
 from mlpws.questions.compare import run as compare
 from mlpws.questions.decode import run as decode
+from mlpws.questions.explain import run as explain
 from mlpws.questions.learning_curve import run as learning_curve
+from mlpws.questions.prediction import run as prediction
+from mlpws.questions.tightness import run as tightness
 from mlpws.runtime.torch_state import plain_modes
 from mlpws.runtime.workers import claimed_cores
 from mlpws.settings import tasks
@@ -101,4 +104,10 @@ def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
             return rates.run(trials_of(problem), settings, task, context)
         case tasks.ValidateTask():
             return validate.run(trials_of(problem), settings, task, context)
+        case tasks.ExplainTask():
+            return explain.run(trials_of(problem), settings, task, context)
+        case tasks.PredictiveTask():
+            return prediction.run(trials_of(problem), settings, task, context)
+        case tasks.TightnessTask():
+            return tightness.run(trials_of(problem), settings, task, context)
     assert_never(task)

@@ -25,7 +25,7 @@ from mlpws.settings.estimators import MlPwsOfUsersChannel
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.smc import LearnedSmc
-from mlpws.settings.tasks import GenerateTask, Sampling
+from mlpws.settings.tasks.generating import GenerateTask, Sampling
 
 _MOST_VALIDATION_TRIALS = 256  # to generate for choosing the filter
 

@@ -16,7 +16,8 @@ from mlpws.settings.mistakes import explain_mistake
 from mlpws.settings.models import GivenModel, ModelSettings, SavedModel
 from mlpws.settings.smc import LearnedSmc, SmcSettings
 from mlpws.settings.targets import Target, plain
-from mlpws.settings.tasks import CompareTask, TaskSettings
+from mlpws.settings.tasks import TaskSettings
+from mlpws.settings.tasks.populations import CompareTask
 from mlpws.settings.trainer import TRAINER_PARTS, LoggerSettings, TrainerSettings
 
 # These belong to the dataset, but stand at the top of a config.

@@ -13,7 +13,7 @@ from mlpws.models.laws.declared import gaussian_process
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.settings import inputs
-from mlpws.settings.tasks import Axis
+from mlpws.settings.tasks.generating import Axis
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ from mlpws.runtime import seeds
 from mlpws.settings.estimators import ESTIMATORS
 from mlpws.settings.inputs import FittedInput
 from mlpws.settings.run import JobSettings, Method
-from mlpws.settings.tasks import CapacityTask, DecodeTask
+from mlpws.settings.tasks.encoding import DecodeTask
+from mlpws.settings.tasks.generating import CapacityTask
 
 
 @dataclass(frozen=True)

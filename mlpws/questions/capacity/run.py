@@ -22,7 +22,7 @@ from mlpws.questions.generate import Generator, Stimulus, experiment_stimulus
 from mlpws.runtime import seeds
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Bracketing, SmcSettings
-from mlpws.settings.tasks import CapacityTask
+from mlpws.settings.tasks.generating import CapacityTask
 
 # The share of an input's trials that may run away and be left out. All inputs share their random numbers, so without
 # this one extreme trial would blank much of the landscape.

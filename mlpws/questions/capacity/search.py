@@ -17,7 +17,7 @@ from mlpws.problems.series.rate import secant_rates
 from mlpws.questions.capacity.result import UNTRUSTED, Evaluation
 from mlpws.questions.generate import Generator, Stimulus
 from mlpws.runtime.progress import progress_bar
-from mlpws.settings.tasks import CapacityTask
+from mlpws.settings.tasks.generating import CapacityTask
 
 
 def search(

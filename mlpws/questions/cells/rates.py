@@ -22,7 +22,7 @@ from mlpws.runtime import seeds
 from mlpws.runtime.progress import progress_bar
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
 from mlpws.settings.run import JobSettings
-from mlpws.settings.tasks import CellsTask
+from mlpws.settings.tasks.populations import CellsTask
 
 
 def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:

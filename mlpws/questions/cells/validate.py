@@ -23,7 +23,7 @@ from mlpws.questions.cells.validation_result import ValidationResult
 from mlpws.questions.fit import obtain_channel
 from mlpws.runtime import seeds
 from mlpws.settings.run import JobSettings
-from mlpws.settings.tasks import ValidateTask
+from mlpws.settings.tasks.generating import ValidateTask
 
 
 def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Context) -> ValidationResult:

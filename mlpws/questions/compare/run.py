@@ -8,7 +8,7 @@ from mlpws.problems.problem import JobData
 from mlpws.questions.compare.difference import difference
 from mlpws.questions.compare.result import Comparison
 from mlpws.settings.run import JobSettings
-from mlpws.settings.tasks import CompareTask
+from mlpws.settings.tasks.populations import CompareTask
 
 
 def run(data: JobData, settings: JobSettings, task: CompareTask, context: Context) -> Comparison:

@@ -20,7 +20,7 @@ from mlpws.runtime.progress import progress_bar
 from mlpws.runtime.workers import in_workers
 from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import BootstrapSmc
-from mlpws.settings.tasks import DecodeTask
+from mlpws.settings.tasks.encoding import DecodeTask
 from mlpws.smc.filter import ParticleFilter
 from mlpws.training.fitting import train
 

@@ -11,7 +11,7 @@ from mlpws.questions.compare.difference import difference
 from mlpws.questions.learning_curve.result import LearningCurve
 from mlpws.runtime.progress import progress_bar
 from mlpws.settings.run import JobSettings
-from mlpws.settings.tasks import LearningCurveTask
+from mlpws.settings.tasks.estimating import LearningCurveTask
 
 
 def run(problem: Problem, settings: JobSettings, task: LearningCurveTask, context: Context) -> LearningCurve:

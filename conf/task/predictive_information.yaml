@@ -1,0 +1,2 @@
+name: predictive_information
+leads: null

@@ -1,0 +1,81 @@
+"""The tasks that draw responses from a channel."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from mlpws.settings.base import Settings
+from mlpws.settings.datasets import TrialCount
+from mlpws.settings.estimators import Estimator
+from mlpws.settings.smc import ParticleCount
+from mlpws.settings.tasks.base import Task
+
+
+class Sampling(Task):
+    """The base of the tasks that draw trials from the channel. A size that is None is the dataset's."""
+
+    trials: TrialCount | None = None
+    length: PositiveInt | None = None
+
+    @property
+    def takes_clock(self) -> bool:
+        return False
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.marginalises
+
+
+class GenerateTask(Sampling):
+    """Estimate the information on trials that are drawn from the channel itself."""
+
+    name: Literal["generate"] = "generate"
+
+    function = "generate"
+
+
+class ValidateTask(Task):
+    """Hold each cell's model against its responses to a repeated stimulus."""
+
+    name: Literal["validate"] = "validate"
+    train_sizes: tuple[PositiveInt, ...] = ()
+
+    function = "validate"
+
+    @property
+    def uses_repeats(self) -> bool:
+        return True
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.channel == "learned" and estimator.marginalises
+
+
+class Axis(Settings):
+    """A range of one option of the input, along which the capacity is sought."""
+
+    key: str  # of the input, with an index for a list: `tau.0`
+    low: float
+    high: float
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("an axis needs low < high, and both above 0 on a log scale")
+        return self
+
+
+class CapacityTask(Sampling):
+    """Find the input of the experiment's power that the channel transmits best."""
+
+    name: Literal["capacity"] = "capacity"
+    search: Literal["adaptive", "grid"] = "adaptive"
+    axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=2)] | None = None
+    grid_size: Annotated[int, Field(ge=2)] = 8
+    evaluations: Annotated[int, Field(ge=5)] = 16
+    trials: TrialCount | None = 200
+    particles: ParticleCount = 256
+    final_trials: TrialCount = 1000
+    stimulus_length: PositiveInt = 30_000
+
+    function = "capacity"
+    takes_doses = True
