@@ -88,6 +88,6 @@ def _cascade(train: Trials, like: Architecture) -> Cascade:
     traces = max(traces, like.model.traces) if isinstance(like.model, Windowed) else traces
     model = GlmModel(stimulus_lags=lags if train.s.size else 1, history_lags=lags, traces=traces)
     sums = like.sums or (min(like.response_size, 3) if like.response_size > 1 else 0)
-    architecture = architecture_for(model, outputs, train, sums=sums, history_pieces=like.history_pieces)
+    architecture = architecture_for(model, outputs, train, sums=sums)
     basis = Basis.of(model.stimulus_lags, traces, POLICY.columns // max(train.s.shape[2], 1))
     return Cascade(architecture, basis, train, train.x[..., :0])

@@ -31,7 +31,7 @@ class Prepared(Protocol):
 
 
 class Stages(NamedTuple):
-    """The three functions of an estimator. Only the last may see the test trials."""
+    """The three functions of an estimator. Nothing that the first two learn or choose may rest on the test trials."""
 
     # Learns all that comes before the last training, and sets that training up.
     prepare: Callable[[Dataset, Method, Context], Prepared]

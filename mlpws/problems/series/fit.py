@@ -1,7 +1,7 @@
 """Fitting all that path weight sampling needs: I >= E[ ln Q(x|s) - ln Z(x) ].
 
-Q is the exact channel or a learned one, and its marginal Z is the mean of Q over the law of the stimulus. Nothing here
-sees the test trials.
+Q is the exact channel or a learned one, and its marginal Z is the mean of Q over the law of the stimulus. No weight and
+no choice rests on the test trials. Only the law is scored on them here, once it is chosen, for the checks of its fit.
 """
 
 from collections.abc import Callable, Sequence

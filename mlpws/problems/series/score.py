@@ -27,7 +27,7 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     scores = marginalise(seen, method, law, fitted.filters, context)
     scores, shares, lowered = against_mixtures(seen, method, fitted.mixtures, scores)
     scores = with_mixture_noted(seen, scores, shares, lowered)
-    if is_law_in_charge(shares):
+    if is_law_in_charge(seen, scores, shares, lowered):
         scores = with_misfit_noted(
             seen, scores, secant_steps(seen, method.rate_start)[0], law.misfit, law.is_fitted
         )

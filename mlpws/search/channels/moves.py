@@ -5,15 +5,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
-import torch
 
 from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
-from mlpws.models.laws.noise import is_normal
-from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.solvers.channels.drives import drives_of
 from mlpws.search.channels import views
 from mlpws.search.channels.recipe_fitting import FittedRecipe
@@ -79,7 +75,7 @@ def drives(scope: Scope, leader: FittedRecipe) -> Recipes:
 
 @_move("A response that was recorded through a rising function, such as a logarithm")
 def warped_response(scope: Scope, leader: FittedRecipe) -> Recipes:
-    if scope.warpable_outputs and not _is_plainly_normal(scope, leader):
+    if scope.warpable_outputs and not scope.fitter.is_plainly_normal(leader):
         is_warped = leader.recipe.is_response_warped
         yield replace(leader.recipe, is_response_warped=not is_warped, outputs=scope.warpable_outputs[0])
 
@@ -87,7 +83,7 @@ def warped_response(scope: Scope, leader: FittedRecipe) -> Recipes:
 @_move("Noise of another shape than the usual one")
 def outputs(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
-    if _is_plainly_normal(scope, leader):
+    if scope.fitter.is_plainly_normal(leader):
         return
     for each in scope.outputs_for(recipe):
         yield replace(recipe, outputs=each)
@@ -95,17 +91,6 @@ def outputs(scope: Scope, leader: FittedRecipe) -> Recipes:
         for each in scope.output_choices:
             if {"student", "joint_student"} & set(each):
                 yield replace(recipe, outputs=each, is_response_warped=False)
-
-
-def _is_plainly_normal(scope: Scope, fit: FittedRecipe) -> bool:
-    """Whether the responses and the noise of a Gaussian fit both are normal, so that no other output could gain."""
-    is_discrete = any(kind.step for kind in scope.fitter.kinds)
-    if set(fit.recipe.outputs) != {"gaussian"} or is_discrete:
-        return False
-    train, output = scope.fitter.seen(fit.recipe, fit.view).train, cast(Gaussian, fit.inner.output)
-    raw = torch.from_numpy(fit.inner.raw_parameters(train.s, train.x))
-    noise = output.to_noise(raw, fit.inner.target_scaling(train.x)).numpy()
-    return is_normal(noise[:, train.warmup :]) and is_normal(train.x)
 
 
 @_move("Cells that share noise")

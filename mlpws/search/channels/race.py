@@ -63,7 +63,7 @@ def _neighbours(
     """Return the candidates that these moves propose for this leader."""
     usual = {*scope.output_choices[0], *leader.recipe.outputs}
     candidates = []
-    for move in (each for each in moves if each.is_on):
+    for move in moves:
         for recipe in move.propose(scope, leader):
             new_outputs = [part for name, part in OUTPUTS.items() if name in set(recipe.outputs) - usual]
             # A race is kept in checkpoints, which hold no functions.

@@ -16,6 +16,8 @@ from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import Learned, LearnedChannel
 from mlpws.models.channels.scored import step_scores
 from mlpws.models.channels.view import View, viewed
+from mlpws.models.laws.noise import is_normal
+from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.outputs.kinds import Kind, kinds_of
 from mlpws.models.solvers.channels.cascade import Cascade
 from mlpws.models.solvers.channels.directions import find_projection
@@ -112,6 +114,19 @@ class RecipeFitter:
                     break
         if recipe.layers not in ("none", "lstm"):
             yield self._with_layers(recipe, last, parent)
+
+    def is_plainly_normal(self, fit: FittedRecipe) -> bool:
+        """Whether the responses and the noise of a Gaussian fit both are normal, so that no other output could gain."""
+        if set(fit.recipe.outputs) != {"gaussian"} or any(kind.step for kind in self.kinds):
+            return False
+
+        def test() -> bool:
+            train, output = self._parents_train(fit), cast(Gaussian, fit.inner.output)
+            raw = torch.from_numpy(fit.inner.raw_parameters(train.s, train.x))
+            noise = output.to_noise(raw, fit.inner.target_scaling(train.x)).numpy()
+            return is_normal(noise[:, train.warmup :]) and is_normal(train.x)
+
+        return self._of_parent("normality", fit, test)
 
     def _of_parent(self, kind: str, parent: FittedRecipe, find: Callable[[], Found]) -> Found:
         """Find something once for all the neighbours of a leader. A refit has none, and would only hold the memory."""

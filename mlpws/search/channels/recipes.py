@@ -48,7 +48,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """The form of a channel. `models/solvers/cascade.py` explains drives, bends, pieces and pools."""
+    """The form of a channel. `models/solvers/channels/cascade.py` explains drives, bends, pieces and pools."""
 
     outputs: tuple[OutputName, ...]  # one for each column of the response
     shift: int

@@ -90,10 +90,9 @@ class HistoryTerms:
         self._channel = channel
         self._context = context.numpy()
         self._warmup = trials.warmup
-        # The signals are each piece of each column, and last the flag.
+        # The signals are the columns, and last the flag.
         signals, self._lags = network.shapes[1]
         self._decays = network.decays
-        self._pieces = (signals - 1) // trials.x.shape[2]
         self._places = self._lags + len(self._decays)
         self._blocks = np.r_[octaves(self._lags), np.full(len(self._decays), 99)]
         flat = self._context[:, 1:, :-1].reshape(-1, signals - 1).astype(float)
@@ -122,9 +121,7 @@ class HistoryTerms:
 
     def own(self, noise_varies: bool) -> tuple[Floats, Integers, Flags]:
         """Return each column's own `[column, term, sample]` terms, with their blocks and marks as in `shared`."""
-        pasts = self._pasts(self._context[..., :-1])
-        terms = [pasts.reshape(self._target.shape[2], -1, pasts.shape[2])]
-        blocks = np.tile(self._blocks, self._pieces)
+        terms, blocks = [self._pasts(self._context[..., :-1])], self._blocks
         shaping = (blocks == 0) | noise_varies
         if coupling := self._channel.coupling:
             now, sums = coupling.features(self._target), coupling.directions.shape[1]
@@ -158,9 +155,8 @@ class HistoryTerms:
             first = end
         if len(self._cross):
             found[:, :-1] += shared[:, first:].reshape(len(owners), -1, len(self._cross)) @ self._cross
-        past, coupled = np.split(own, [self._pieces * self._places], axis=1)
-        signals = self._pieces * owners[:, None] + np.arange(self._pieces)
-        found[np.arange(len(owners))[:, None], signals] += past.reshape(len(owners), self._pieces, -1)
+        past, coupled = np.split(own, [self._places], axis=1)
+        found[np.arange(len(owners)), owners] += past
         now, last = np.split(coupled, [(coupled.shape[1] + 1) // 2], axis=1)
         if last.size:
             found[..., self._lags - 1] += np.einsum("pr,prs->ps", last, self._earlier[owners])
@@ -172,7 +168,7 @@ class HistoryTerms:
         assert self._channel.coupling
         directions = self._channel.coupling.directions.double().numpy()
         each = np.tri(len(directions), k=-1)[:, None] * directions.T
-        return np.pad(each.repeat(self._pieces, axis=2), ((0, 0), (0, 0), (0, 1)))
+        return np.pad(each, ((0, 0), (0, 0), (0, 1)))
 
     def _pasts(self, signals: Floats) -> Floats:
         return pasts_of(signals, self._lags, self._decays, self._warmup)

@@ -21,10 +21,9 @@ def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: F
 
     `shares` are the weights of its terms. `lowered` is what it took off, in nats, as `[trial, duration]`.
     """
-    nats, stderr = map(float, mean_and_stderr(lowered[:, -1], data.groups))
-    if nats <= max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())):
+    if not _has_clearly_lowered(data, scores, lowered):
         return scores
-    bits = nats * BITS_PER_NAT / (data.length * (data.dt or 1.0))
+    bits = float(lowered[:, -1].mean()) * BITS_PER_NAT / (data.length * (data.dt or 1.0))
     weights = dict(zip(MIXTURE_TERMS, shares.tolist(), strict=True))
     cause = (
         f"The model of the stimulus alone would have given {data.shown_unit.rate_text(bits)} more, for parts of the "
@@ -37,7 +36,7 @@ def with_mixture_noted(data: Dataset, scores: Scores, shares: Floats, lowered: F
         bound=weakest(scores.bound, "fitted-input"),
         findings=[*scores.findings, note],
         # More particles for the law's filter would not help, once other marginals have taken over from it.
-        particle_findings=scores.particle_findings if is_law_in_charge(shares) else (),
+        particle_findings=scores.particle_findings if is_law_in_charge(data, scores, shares, lowered) else (),
     )
 
 
@@ -60,9 +59,14 @@ def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Sc
     )
 
 
-def is_law_in_charge(shares: Floats) -> bool:
-    """Whether the law has most of the weight in the mixture of marginals."""
-    return bool(shares[0] > 0.5)
+def is_law_in_charge(data: Dataset, scores: Scores, shares: Floats, lowered: Floats) -> bool:
+    """Whether the result still rests on the law: it has most of the weight, or the other marginals change nothing."""
+    return bool(shares[0] > 0.5) or not _has_clearly_lowered(data, scores, lowered)
+
+
+def _has_clearly_lowered(data: Dataset, scores: Scores, lowered: Floats) -> bool:
+    nats, stderr = map(float, mean_and_stderr(lowered[:, -1], data.groups))
+    return bool(nats > max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())))
 
 
 def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, is_fitted: bool) -> Scores:

@@ -48,7 +48,7 @@ def validation_bounds(data: Dataset, split: Split, channel: Learned, seed: int) 
     trials = in_pieces(split.validation, POLICY.race_steps)
     exact = exact_instead(first, trials)
     if not exact:
-        forecast = TwistFitter(first, split, data.hold, seeds.generator(seed, "final")).forecast()
+        forecast = TwistFitter(first, split, data.hold, seeds.generator(seed, "validation bound")).forecast()
         first = with_twist(first, forecast, TWISTED) if forecast and forecast.horizon else first
     # As in the estimate itself, an outlier costs only so much.
     skipped = astonishing_steps(seen, trials)
@@ -56,7 +56,9 @@ def validation_bounds(data: Dataset, split: Split, channel: Learned, seed: int) 
     cost = POLICY.skipping * skipped.sum(axis=1) / trials.length
     if exact:
         return np.asarray(exact.run(trials).information[:, -1] / trials.length - cost)
-    passes = [Pass(seeds.stream_key(seed, "final"), first, trials, pinned) for pinned in (True, False)]
+    passes = [
+        Pass(seeds.stream_key(seed, "validation bound"), first, trials, pinned) for pinned in (True, False)
+    ]
     pinned, plain = (each.information[:, -1] / trials.length - cost for each in run_passes(passes))
     most = 2 * POLICY.material * abs(pinned.mean())
     return np.asarray(pinned + np.nan_to_num((plain - pinned) / 2).clip(-most, most))

@@ -117,7 +117,8 @@ def fit_further_marginals(data: Dataset, steps: int, seed: int, parts: FoldParts
     """
     name, split, first, like, credit, may_replay = parts
     replays = _replay_race(data, seed, parts) if may_replay and REPLAY.is_on else None
-    has_replay, table = (replays.has_structure, replays.race.table("")) if replays else (False, [])
+    with timed([REPLAY]):
+        has_replay, table = (replays.has_structure, replays.race.table("")) if replays else (False, [])
     # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
     tries_network = has_replay or data.is_conditioned
     alone = None

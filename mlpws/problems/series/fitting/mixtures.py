@@ -101,8 +101,8 @@ def _scores_under_law(
 ) -> dict[int, Floats]:
     """Score the validation trials of these folds under the law, as `[onset or rest, trial]` for each.
 
-    A few particles do, since the middle between the pinned and the plain value is close to what many would give.
-    Where it errs, it errs upward. That only gives more weight to the other marginals, which the test trials then judge.
+    This is the middle between the pinned and the plain value of a filter with few particles. It may be rough, since it
+    only sets the weights, and with any weights the result is at most the law's own.
     """
     if not folds:
         return {}

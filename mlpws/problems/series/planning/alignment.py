@@ -12,7 +12,8 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.recording import Segment
 from mlpws.core.trials import Split, Timing, Trials
-from mlpws.problems.series.planning.latency import Sample, measure_timing, persistence
+from mlpws.problems.series.planning.lag_regression import Sample
+from mlpws.problems.series.planning.latency import measure_timing, persistence
 from mlpws.problems.series.planning.recurrence import StimulusTimes
 from mlpws.problems.series.planning.splits import is_counted
 from mlpws.problems.series.planning.tracks import Track

@@ -13,7 +13,8 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Segment
 from mlpws.problems.series.planning.detectors import NOISY_LEVELS
-from mlpws.problems.series.planning.latency import Sample, measure_timing
+from mlpws.problems.series.planning.lag_regression import Sample
+from mlpws.problems.series.planning.latency import measure_timing
 from mlpws.problems.series.planning.outliers import far_samples
 
 _MOST_LEVELS = 16
