@@ -62,6 +62,10 @@ def channel_summary(folds: Sequence[Described]) -> str:
     drives = [each.architecture.drives for each in usual]
     text = _filters_text(drives) if network == "filters" else _NETWORKS[network]
     text += f", with {output}"
+    if any(each.architecture.is_contrast for each in usual):
+        text += ", and a response to change in any feature"
+    elif any(each.architecture.rectified for each in usual):
+        text += ", and adaptation"
     if any(each.others for each in usual):
         text += ", in a mixture with other models"
     if len(usual) < len(folds):
@@ -128,6 +132,10 @@ def architecture_details(architecture: Architecture) -> str:
         parts.append(f"the range of the stimulus cut into {architecture.pieces} pieces")
     if architecture.history_pieces > 1:
         parts.append(f"the range of past responses cut into {architecture.history_pieces} pieces")
+    if architecture.is_contrast:
+        parts.append("the size of the stimulus's recent change as a further input")
+    elif architecture.rectified:
+        parts.append("adaptation to the stimulus")
     if architecture.drives:
         parts.append(f"{counted(architecture.drives, 'filter')} with a learned nonlinearity")
     if architecture.sums:

@@ -1,9 +1,10 @@
 """From settings and the data's shape to an untrained channel."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import torch
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
@@ -43,6 +44,8 @@ class Architecture(Settings):
     history_pieces: SmallCount = 1  # the same for the past responses
     # The words drive, piece and pool are explained in `solvers.channels.cascade`.
     drives: NonNegativeInt = 0  # bent ones, of a GLM or an MLP
+    rectified: Annotated[int, Field(ge=0, le=2)] = 0  # signals of a GLM's or an MLP's `Rectifier`
+    is_contrast: bool = False  # whether that gives a contrast
     sums: NonNegativeInt = 0  # pools that each column reads of the columns before it, where noise is shared
 
     @property
@@ -137,5 +140,12 @@ class Architecture(Settings):
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size
                 return Cnn(*sizes, *shape, model.backend == "numba", model.bfloat16)
-        reach = model.stimulus_lags, model.history_lags, model.traces, self.drives
+        reach = (
+            model.stimulus_lags,
+            model.history_lags,
+            model.traces,
+            self.drives,
+            self.rectified,
+            self.is_contrast,
+        )
         return Mlp(model.hidden_size, *sizes, *reach) if isinstance(model, MlpModel) else Glm(*sizes, *reach)

@@ -173,7 +173,9 @@ class LearnedChannel(Learned):
         """
         network, output, size = self.network, self.output, self.output.dimension
         is_linear = (
-            type(network) is Glm and not network.drives and not isinstance(self.stimulus_scaling, Ramps)
+            type(network) is Glm
+            and not (network.drives or network.rectifier)
+            and not isinstance(self.stimulus_scaling, Ramps)
         )
         if not (is_linear and isinstance(output, Gaussian)) or network.linear.weight[size:].any():
             return None

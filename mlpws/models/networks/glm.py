@@ -1,10 +1,12 @@
 """Networks that read a fixed window of the past: a generalised linear model (GLM), and one with hidden layers.
 
 Beside single lags they can read traces: leaky integrals of the past over 4, 8, 16 and more steps. Both can
-also have drives: a few linear filters of the stimulus, of which every parameter is then a smooth function.
+also have drives: a few linear filters of the stimulus, of which every parameter is then a smooth function. And both
+can have a `Rectifier`, whose signals they read as further features of the stimulus.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,8 +15,9 @@ from torch.nn import functional
 
 from mlpws.core.arrays import Floats
 from mlpws.models.networks.bends import SHAPES_A_DRIVE, tensor_shapes_of
-from mlpws.models.networks.glm_state import Finish, GlmState, Reader
+from mlpws.models.networks.glm_state import Finish, FirstStage, GlmState, Reader
 from mlpws.models.networks.network import Network, zero_linear
+from mlpws.models.networks.rectifier import Rectifier
 
 
 def trace_decays(count: int) -> Floats:
@@ -39,10 +42,16 @@ class Glm(Network):
         history_lags: int,
         traces: int = 0,
         drives: int = 0,
+        rectified: int = 0,
+        is_contrast: bool = False,
     ) -> None:
         super().__init__()
         self.memory = stimulus_lags
         self.decays = trace_decays(traces)
+        self.rectifier = None
+        if rectified:
+            self.rectifier = Rectifier(stimulus_size, stimulus_lags + traces, rectified, is_contrast)
+        stimulus_size += rectified
         # The signals and the places of each kind of regressor.
         self.shapes = [
             (stimulus_size, stimulus_lags),
@@ -58,13 +67,37 @@ class Glm(Network):
             self.bends = zero_linear(drives * SHAPES_A_DRIVE, parameters, bias=False)
 
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
-        if torch.is_grad_enabled() or not (s.is_cpu and s.dtype == torch.float32):
+        if _needs_torch(s):
             return self.from_regressors(self.regressors(s, context))
+        s = self.with_rectified(s)
         (inputs, outputs), bias = self.readers()
         sums = (
             inputs.of_paths(s.detach().numpy()) + outputs.of_paths(context.detach().numpy()) + bias[:, None]
         )
         return self.finish()(sums, s.shape[:2])
+
+    def with_rectified(self, s: Tensor) -> Tensor:
+        """Return the `[trial, time, feature]` stimulus with any rectified signals as further features."""
+        if self.rectifier is None:
+            return s
+        if not s.shape[1]:  # as for a particle filter that starts with no past
+            return functional.pad(s, (0, self.rectifier.signals))
+        return torch.cat([s, self.rectifier(self.rectifiers_sums(s))], dim=-1)
+
+    def rectifiers_sums(self, s: Tensor) -> Tensor:
+        """Return what the rectifier's filters make of the stimulus, `[trial, time, filter]`."""
+        assert self.rectifier is not None
+        if not _needs_torch(s):
+            sums = self._rectifiers_reader(self.rectifier).of_paths(s.detach().numpy())
+            return torch.from_numpy(sums.T.reshape(*s.shape[:2], -1))
+        on_lags, on_traces = self.rectifier.weights.split([self.memory, len(self.decays)], dim=2)
+        return (
+            _lagged(s, self.memory) @ on_lags.flatten(1).T + _traces(s, self.decays) @ on_traces.flatten(1).T
+        )
+
+    def _rectifiers_reader(self, rectifier: Rectifier) -> Reader:
+        weights = rectifier.weights.cpu().float().numpy()
+        return Reader(weights[..., : self.memory], weights[..., self.memory :], self.decays)
 
     @property
     def shared_weights(self) -> int:
@@ -115,17 +148,21 @@ class Glm(Network):
         return sums
 
     def regressors(self, s: Tensor, context: Tensor) -> Tensor:
+        s = self.with_rectified(s)
         parts = [_lagged(s, self.shapes[0][1]), _lagged(context, self.shapes[1][1])]
         return torch.cat(
             parts + [_traces(each, self.decays) for each in (s, context) if len(self.decays)], dim=-1
         )
 
     def start(self, trials: int) -> GlmState:
-        return GlmState(self.readers(), self.finish(), trials)
+        first_stage = None
+        if self.rectifier is not None:
+            first_stage = FirstStage(self._rectifiers_reader(self.rectifier), self.rectifier, trials)
+        return GlmState(self.readers(), self.finish(), trials, first_stage)
 
     def after(self, s: Tensor, context: Tensor) -> GlmState:
         state = self.start(len(s))
-        state.skip_to(s.cpu().numpy(), context.cpu().numpy())
+        state.skip_to(self.with_rectified(s).cpu().numpy(), context.cpu().numpy())
         return state
 
 
@@ -133,7 +170,7 @@ class Mlp(Glm):
     """A GLM plus two small hidden layers on the same regressors."""
 
     def __init__(
-        self, hidden_size: int, stimulus_size: int, context_size: int, parameters: int, *reach: int
+        self, hidden_size: int, stimulus_size: int, context_size: int, parameters: int, *reach: Any
     ) -> None:
         super().__init__(stimulus_size, context_size, parameters, *reach)
         self.first = zero_linear(self.linear.in_features, hidden_size)
@@ -154,6 +191,11 @@ class Mlp(Glm):
         linear, hidden = sums.split([self.linear.out_features, self.first.out_features])
         hidden = _applied(self.second, functional.silu(hidden))
         return torch.addmm(linear, self.head.weight, functional.silu(hidden))
+
+
+def _needs_torch(s: Tensor) -> bool:
+    """Whether the quicker sums in NumPy are ruled out, by gradients, the device or the precision."""
+    return torch.is_grad_enabled() or not (s.is_cpu and s.dtype == torch.float32)
 
 
 def _applied(layer: nn.Linear, columns: Tensor) -> Tensor:

@@ -12,6 +12,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.recent import RecentValues
 from mlpws.models.networks.bends import SHAPES_A_DRIVE, shapes_of
 from mlpws.models.networks.pasts import pasts_of
+from mlpws.models.networks.rectifier import Rectifier
 
 _VALUES_AT_ONCE = 500_000  # of pasts, which then stay in the cache
 
@@ -56,13 +57,34 @@ class Finish(NamedTuple):
         return torch.from_numpy(raw.T.reshape(*shape, len(raw)))
 
 
+class FirstStage:
+    """The state of a `Rectifier`, which has a past of the stimulus of its own."""
+
+    def __init__(self, reader: Reader, rectifier: Rectifier, trials: int) -> None:
+        self.past = _Past(reader, trials)
+        self.features = reader.on_lags.shape[1]
+        self._rectifier = rectifier
+
+    def extended(self, values: Floats) -> Floats:
+        """Take in `[trial, particle, feature]` values, and return them with the rectified signals after them."""
+        sums = torch.from_numpy(self.past.sums(values)).mT.to(self._rectifier.offsets)
+        return np.concatenate([values, self._rectifier(sums).numpy(force=True)], axis=2)
+
+
 class GlmState:
     """The state of a GLM or an MLP: recent inputs for each particle, and recent responses once for each trial.
 
     Its sums are formed on the CPU.
     """
 
-    def __init__(self, readers: tuple[list[Reader], Floats], finish: Finish, trials: int) -> None:
+    def __init__(
+        self,
+        readers: tuple[list[Reader], Floats],
+        finish: Finish,
+        trials: int,
+        first_stage: FirstStage | None,
+    ) -> None:
+        self._first_stage = first_stage
         (inputs, self._outputs), self._bias = readers
         on_lags, on_traces, decays = inputs
         # Only the rows that read the stimulus differ between particles.
@@ -75,10 +97,12 @@ class GlmState:
         self._known: list[Floats] = []  # [row, trial] sums of the context, the next step's last
 
     def skip_to(self, s: Floats, context: Floats) -> None:
-        """Jump to the end of the past `s`. All later contexts are known too, and so are read at once."""
+        """Jump to the end of the past `s`, with any rectified signals in it. All later contexts are read at once."""
         sums = (self._outputs.of_paths(context) + self._bias[:, None]).reshape(-1, *context.shape[:2])
         self._known = list(np.ascontiguousarray(sums[..., s.shape[1] :].transpose(2, 0, 1))[::-1])
         self._inputs.skip_to(s)
+        if self._first_stage:
+            self._first_stage.past.skip_to(s[..., : self._first_stage.features])
 
     def step(self, s: Tensor, context: Tensor) -> Tensor:
         if self._known:
@@ -86,6 +110,8 @@ class GlmState:
         else:
             shared = (self._context.sums(context.cpu().numpy()[:, None])[..., 0] + self._bias).T
         values = s.numpy(force=True)
+        if self._first_stage:
+            values = self._first_stage.extended(values)
         sums = np.empty((len(shared), *values.shape[:2]), np.float32)
         sums[:] = shared[..., None]
         sums[self._rows] += self._inputs.sums(values).swapaxes(0, 1)
@@ -94,6 +120,8 @@ class GlmState:
 
     def select(self, ancestors: Integers) -> None:
         self._inputs.select(ancestors)
+        if self._first_stage:
+            self._first_stage.past.select(ancestors)
 
 
 class _Past:

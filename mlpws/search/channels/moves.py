@@ -10,6 +10,7 @@ import numpy as np
 
 from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
+from mlpws.models.outputs.kinds import DENSITIES
 from mlpws.models.solvers.channels.drives import drives_of
 from mlpws.search.channels import views
 from mlpws.search.channels.recipe_fitting import FittedRecipe
@@ -39,7 +40,12 @@ def _move(reason: str) -> Callable[[Proposer], ChannelMove]:
 def directions(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
     # The filters of a leader that has found nothing are noise, and would lead away from what is yet to be found.
-    if scope.features == 1 or recipe.pieces > 1 or not scope.judge.has_found_information(leader):
+    if (
+        scope.features == 1
+        or recipe.pieces > 1
+        or recipe.rectified
+        or not scope.judge.has_found_information(leader)
+    ):
         return
     _, sizes = views.directions_of(leader.cascade, leader.view.of(scope.train).s)
     for count in sorted({1, *views.counts_of(sizes)}):
@@ -67,7 +73,11 @@ def drives(scope: Scope, leader: FittedRecipe) -> Recipes:
     else:
         train = scope.fitter.seen(recipe, leader.view).train
         few = views.counts_of(drives_of(leader.cascade, train).std(axis=(0, 1)))[0]
-        for count in sorted({1, min(few, 4)}):
+        counts = {1, min(few, 4)}
+        # One bent drive gains nothing where the first filter acts linearly, and so would never lead to a second.
+        if scope.judge.has_found_information(leader) and not scope.fitter.is_plainly_normal(leader):
+            counts.add(2)
+        for count in sorted(counts):
             yield replace(recipe, drives=count, is_bent=True)
         if few <= columns / 2:
             yield replace(recipe, drives=few)
@@ -103,26 +113,55 @@ def pools(scope: Scope, leader: FittedRecipe) -> Recipes:
 @_move("A response that reads only the present")
 def no_memory(scope: Scope, leader: FittedRecipe) -> Recipes:
     if leader.recipe.traces:
-        yield replace(leader.recipe, lags=1, history=1, traces=0)
+        yield replace(leader.recipe, lags=1, history=1, traces=0, rectified=0, contrast=0)
 
 
 @_move("A filter with fine detail far back")
 def longer_filter(scope: Scope, leader: FittedRecipe) -> Recipes:
-    yield replace(leader.recipe, lags=_more_lags(scope, leader.recipe.lags))
+    yield replace(leader.recipe, lags=_more_lags(scope, leader.recipe.lags, _MOST_LAGS * scope.frame_steps))
 
 
 @_move("A response whose own past matters in fine detail far back")
 def longer_history(scope: Scope, leader: FittedRecipe) -> Recipes:
-    history = _more_lags(scope, leader.recipe.history)
+    history = _more_lags(scope, leader.recipe.history, _MOST_LAGS)
     yield replace(leader.recipe, lags=max(leader.recipe.lags, history), history=history)
 
 
-def _more_lags(scope: Scope, lags: int) -> int:
-    return scope.affordable_lags(max(min(_GROWTH * lags, _MOST_LAGS), lags))
+def _more_lags(scope: Scope, lags: int, most: int) -> int:
+    return scope.affordable_lags(max(min(_GROWTH * lags, most), lags))
+
+
+@_move("A response to motion or to change, wherever it is and whichever way it goes")
+def contrast(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    if scope.features == 1 or recipe.rectified or recipe.pieces > 1 or recipe.traces < 2:
+        return
+    if scale := scope.fitter.contrast_scale(leader):
+        yield replace(recipe, rectified=1, contrast=scale)
+
+
+@_move("A response that a strong stimulus tires, as by a moving threshold or a control of the gain")
+def adaptation(scope: Scope, leader: FittedRecipe) -> Recipes:
+    recipe = leader.recipe
+    is_straight = not recipe.is_bent and set(recipe.outputs) <= set(DENSITIES)
+    if (
+        is_straight
+        or recipe.contrast
+        or recipe.lags == 1
+        or recipe.pieces > 1
+        or not scope.judge.has_found_information(leader)
+    ):
+        return
+    yield replace(recipe, rectified=min(recipe.rectified + 1, 2))
+    if not recipe.rectified and len(recipe.outputs) == 1:
+        # Further drives may only have been standing in for the adaptation.
+        yield replace(recipe, rectified=1, drives=1, is_bent=True)
 
 
 @_move("A nonlinearity that comes before the filter, such as a preference for the middle one of three levels")
 def pieces(scope: Scope, leader: FittedRecipe) -> Recipes:
+    if leader.recipe.rectified:
+        return
     s = leader.view.of(scope.train).s
     levels = max((len(np.unique(feature[:, :8])) for feature in s.T), default=0)
     count = min(levels - 1, _MOST_PIECES, POLICY.columns // _MOST_PIECES // max(s.shape[2], 1))
@@ -179,17 +218,28 @@ def wide_layers(scope: Scope, leader: FittedRecipe) -> Recipes:
 
 def _plain(scope: Scope, recipe: Recipe) -> Recipe:
     """Return a linear model with the usual output, and with the view and the reach of this recipe."""
-    return replace(recipe, outputs=scope.outputs_for(recipe)[0], drives=0, is_bent=False, pools=0, pieces=1)
+    return replace(
+        recipe,
+        outputs=scope.outputs_for(recipe)[0],
+        drives=0,
+        is_bent=False,
+        pools=0,
+        pieces=1,
+        rectified=0,
+        contrast=0,
+    )
 
 
 # The moves of one line are tried together, and again for as long as one of them wins.
 ROUND = (
     (directions,),
+    (contrast,),
     (drives,),
     (directions,),
     (warped_response, outputs),
     (pools,),
     (drives,),
+    (adaptation,),
     (no_memory, longer_filter, longer_history),
     (pieces,),
     (shifts,),

@@ -44,7 +44,8 @@ def _starters(scope: Scope) -> Iterator[Candidate[FittedRecipe]]:
     """Yield linear models with the usual output, at the shift and the reach that the correlations have shown."""
     train, timing = scope.train, scope.fitter.race_data.split.timing
     traces = max((train.warmup or train.length // 2).bit_length() - 2, 0)
-    lags, history = scope.affordable_lags(max(timing.lags, FIRST_LAGS)), scope.affordable_lags(FIRST_LAGS)
+    lags = scope.affordable_lags(timing.lags or FIRST_LAGS * scope.frame_steps)
+    lags, history = max(lags, scope.affordable_lags(FIRST_LAGS)), scope.affordable_lags(FIRST_LAGS)
     plain = Recipe(scope.output_choices[0], timing.shift, lags, history, traces)
     starts: list[tuple[Recipe, list[Part]]] = [(plain, [])]
     if scope.is_stimulus_misshapen:
@@ -74,7 +75,7 @@ def _neighbours(
 def _candidate(
     scope: Scope, recipe: Recipe, parent: FittedRecipe | None, parts: Sequence[Part]
 ) -> Candidate[FittedRecipe]:
-    seconds = recipe.seconds(scope.train.steps, scope.features) / 2
+    seconds = recipe.seconds(scope.fitted_steps, scope.features) / 2
     return Candidate(
         recipe.name, recipe.size(scope.features), partial(scope.fitter.slices, recipe, parent), seconds, parts
     )

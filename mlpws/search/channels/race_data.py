@@ -4,8 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.delay import delayed
+from mlpws.models.solvers.channels.silence import sparseness
+
+_MOST_SPARSENESS = 10  # the silent steps cost some time too, and so limit how many more a race can take
+
+
+def usual_race_steps(columns: int) -> int:
+    """Return the training steps of a race for a response with so many columns, unless its events are rare."""
+    return max(POLICY.race_values // (columns + 3), POLICY.race_steps)
+
+
+def race_steps(train: Trials) -> int:
+    """Return how many of these training steps a race may use. Rare events need more, and their fits thin them out."""
+    return round(usual_race_steps(train.x.shape[2]) * min(sparseness(train), _MOST_SPARSENESS))
 
 
 @dataclass(frozen=True)

@@ -23,13 +23,14 @@ from mlpws.models.solvers.channels.cascade import Cascade
 from mlpws.models.solvers.channels.directions import find_projection
 from mlpws.models.solvers.channels.drives import drives_of, further_drives, unexplained
 from mlpws.models.solvers.channels.feed_forward import FeedForwardSolver
+from mlpws.models.solvers.channels.rectifying import exciting_drive, telling_contrast
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.solver import Losses
 from mlpws.models.solvers.channels.starts import Guess
 from mlpws.models.solvers.channels.terms import Basis
 from mlpws.search.channels import views
-from mlpws.search.channels.race_data import RaceData
-from mlpws.search.channels.recipes import HIDDEN_UNITS, Recipe
+from mlpws.search.channels.race_data import RaceData, usual_race_steps
+from mlpws.search.channels.recipes import CONTRAST_COMPONENTS, HIDDEN_UNITS, Recipe
 from mlpws.settings.models import GlmModel, MlpModel, NetworkSettings, OutputName, Windowed
 
 _REFINEMENTS = 2  # of a direction through its warp
@@ -106,6 +107,8 @@ class RecipeFitter:
             start = self._start(recipe, parent)
             view = self._view(recipe, parent, start)
             problem = self._cascade(recipe, self._train(recipe, view), start)
+            if parent and recipe.rectified and not recipe.contrast:
+                problem = replace(problem, to_rectify=self._exciting_drive(parent))
             for solved in replace(problem, guess=self._guess(recipe, view, parent)).slices():
                 last = FittedRecipe(base, view, solved, solved.shortest, solved.channel(solved.shortest))
                 if recipe.layers in ("none", "lstm"):
@@ -128,6 +131,15 @@ class RecipeFitter:
 
         return self._of_parent("normality", fit, test)
 
+    def contrast_scale(self, fit: FittedRecipe) -> int:
+        """Return the scale of a contrast that could add to this fit, or 0."""
+        train = self._parents_train(fit)
+        slopes, traces = unexplained(fit.inner, train, is_blind=False), fit.recipe.traces
+        if fit.recipe.directions is not None:
+            s = self.race_data.at(fit.recipe.shift).train.s
+            train = replace(train, s=s @ views.with_components(s[0].T[:, :0], s, CONTRAST_COMPONENTS))
+        return telling_contrast(train, slopes, traces)
+
     def _of_parent(self, kind: str, parent: FittedRecipe, find: Callable[[], Found]) -> Found:
         """Find something once for all the neighbours of a leader. A refit has none, and would only hold the memory."""
         if self.is_refit:
@@ -144,7 +156,7 @@ class RecipeFitter:
 
     def _cascade(self, recipe: Recipe, train: Trials, start: Floats, basis: Basis | None = None) -> Cascade:
         """Set up a recipe's cascade, with its reach cut to what the data and the regression can afford."""
-        read = max(train.s.shape[2] * recipe.pieces, 1)
+        read = max(train.s.shape[2] * recipe.pieces + recipe.rectified, 1)
         # Shapes in time that a filter of each feature can afford.
         most = max(min(POLICY.columns // (recipe.drives or 1), train.steps // 4) // read, 1)
         lags, traces = recipe.lags, recipe.traces
@@ -155,15 +167,32 @@ class RecipeFitter:
                 basis = Basis.of(lags, traces, most)
         model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
         architecture = architecture_for(
-            model, recipe.outputs, train, drives=recipe.bends, sums=recipe.pools, pieces=recipe.pieces
+            model,
+            recipe.outputs,
+            train,
+            drives=recipe.bends,
+            sums=recipe.pools,
+            pieces=recipe.pieces,
+            rectified=recipe.rectified,
+            is_contrast=bool(recipe.contrast),
         )
-        return Cascade(architecture, basis, train, start[..., : recipe.drives])
+        fewest = POLICY.race_values if self.is_refit else usual_race_steps(len(recipe.outputs))
+        return Cascade(
+            architecture,
+            basis,
+            train,
+            start[..., : recipe.drives],
+            fewest_samples=fewest,
+            contrast_scale=min(recipe.contrast, max(traces - 1, 0)),
+        )
 
     def _start(self, recipe: Recipe, parent: FittedRecipe | None) -> Floats:
         """Return what the drives should look like at first, `[trial, time, drive]`. There may be spare ones."""
         if parent is None:
             return self.race_data.split.train.s[..., :0]
         train, known = self._parents_train(parent), parent.recipe.drives
+        if recipe.rectified > parent.recipe.rectified and recipe.drives == 1 and not recipe.contrast:
+            return self._exciting_drive(parent)[..., None]
         found = self._of_parent("drives", parent, lambda: drives_of(parent.cascade, train))
         if recipe.drives <= known or not (known or recipe.is_bent):
             return found
@@ -173,6 +202,10 @@ class RecipeFitter:
             train = self._train(recipe, replace(self.kept, feature_warp=warp))
         reach = min(recipe.lags, 8), recipe.traces
         return further_drives(train, slopes, found[..., :known], found[..., known:8], recipe.drives, reach)
+
+    def _exciting_drive(self, parent: FittedRecipe) -> Floats:
+        train = self._parents_train(parent)
+        return self._of_parent("exciting", parent, lambda: exciting_drive(parent.cascade, train))
 
     @torch.no_grad()
     def _guess(self, recipe: Recipe, view: View, parent: FittedRecipe | None) -> Guess | None:
@@ -197,16 +230,19 @@ class RecipeFitter:
                 view = replace(view, response_warp=old.view.response_warp)
             else:
                 view = replace(view, response_warp=views.response_warp(view.of(split.train).x, start))
-        if old and (old.recipe.warp, old.recipe.directions) == (recipe.warp, recipe.directions):
+        has_same_directions = old and old.recipe.projection == recipe.projection
+        if old and has_same_directions and old.recipe.warp == recipe.warp:
             return replace(old.view, response_warp=view.response_warp)
         if recipe.warp == "features":
             view = replace(view, feature_warp=self._feature_warp)
-        if old and old.recipe.directions == recipe.directions and old.view.feature_warp is view.feature_warp:
+        if old and has_same_directions and old.view.feature_warp is view.feature_warp:
             view = replace(view, projection=old.view.projection)
         elif recipe.directions is not None:
             projection = self._projection(recipe, view, parent, start)
             if parent and (recipe.directions, recipe.warp) == (1, "directions"):
                 projection = self._through_warp(recipe, view, parent, start, projection)
+            if recipe.contrast:
+                projection = views.with_components(projection, view.of(split.train).s, CONTRAST_COMPONENTS)
             view = views.projected(view, projection, split.train.covariates.shape[2])
         if recipe.warp == "directions":
             view = replace(view, direction_warp=views.stimulus_warp(view.of(split.train)))
@@ -233,7 +269,9 @@ class RecipeFitter:
         """Fit every feature with the parent's few shapes in time, and return the directions that this fit reads."""
         model = parent.cascade.architecture.model
         assert isinstance(model, Windowed)
-        whole = replace(recipe, pieces=1, lags=model.stimulus_lags, traces=model.traces)
+        whole = replace(
+            recipe, pieces=1, rectified=0, contrast=0, lags=model.stimulus_lags, traces=model.traces
+        )
         basis = views.shapes_in_time(parent.cascade, train.s.shape[2])
         if whole.drives * len(basis.blocks) * train.s.shape[2] > POLICY.columns:
             whole = replace(whole, drives=min(whole.drives, recipe.directions or 1))

@@ -11,6 +11,7 @@ StimulusWarp = Literal["none", "features", "directions"]  # what of the stimulus
 Layers = Literal["none", "dense", "wide", "lstm"]
 
 HIDDEN_UNITS = 16  # of each layer
+CONTRAST_COMPONENTS = 4  # principal components that a contrast reads, besides a stimulus's directions
 _LAYER_NAMES = {
     "dense": "hidden layers",
     "wide": "wide hidden layers",
@@ -58,6 +59,10 @@ class Recipe:
     warp: StimulusWarp = "none"
     directions: int | None = None  # of the stimulus, if it is projected; 0 lets its moments tell how many
     pieces: int = 1  # into which the range of each feature is cut
+    rectified: int = (
+        0  # signals whose past is read beside the stimulus's: one or both sides of the exciting drive
+    )
+    contrast: int = 0  # the scale of a contrast, if that is the rectified signal instead
     drives: int = 0  # with none, each column has a linear filter of its own
     is_bent: bool = False
     is_response_warped: bool = False
@@ -67,7 +72,12 @@ class Recipe:
     @property
     def is_linear(self) -> bool:
         """Whether the output's parameters are linear in the stimulus as the channel views it."""
-        return self.layers == "none" and not self.is_bent
+        return self.layers == "none" and not (self.is_bent or self.rectified)
+
+    @property
+    def projection(self) -> tuple[int, bool] | None:
+        """What decides a projection of the stimulus: its directions, and whether a contrast adds to them."""
+        return None if self.directions is None else (self.directions, bool(self.contrast))
 
     @property
     def bends(self) -> int:
@@ -88,6 +98,10 @@ class Recipe:
             words.append(f"warped {self.warp}")
         if self.pieces > 1:
             words.append(f"stimulus in {self.pieces} pieces")
+        if self.contrast:
+            words.append(f"contrast over {2 ** (self.contrast + 2)} steps")
+        elif self.rectified:
+            words.append(counted(self.rectified, "rectified signal"))
         if self.drives:
             words.append(counted(self.drives, "bent drive" if self.is_bent else "straight drive"))
         if self.pools:
@@ -99,11 +113,17 @@ class Recipe:
     def size(self, features: int) -> Size:
         """Count the units and, roughly, the weights, for a stimulus of so many features."""
         read = features if self.directions is None else self.directions or min(features, _LIKELY_DIRECTIONS)
+        if self.contrast and self.directions is not None:
+            read += CONTRAST_COMPONENTS
         columns = len(self.outputs)
-        filters = (self.drives or columns) * read * self.pieces * (self.lags + self.traces)
+        filters = (self.drives or columns) * (read * self.pieces + self.rectified) * (self.lags + self.traces)
         own = self.history + self.pools + (_WARP_WEIGHTS if self.is_response_warped else 0)
         shapes = sum(_FURTHER_PARAMETERS.get(each, 0) for each in self.outputs)
-        return Size(self.bends + _NONLINEAR_UNITS[self.layers], filters + columns * own + shapes, -self.shift)
+        return Size(
+            self.bends + self.rectified + _NONLINEAR_UNITS[self.layers],
+            filters + columns * own + shapes,
+            -self.shift,
+        )
 
     def seconds(self, steps: int, features: int) -> float:
         """Estimate the nominal seconds of a fit to so many steps, by counting its arithmetic."""
@@ -112,7 +132,8 @@ class Recipe:
         terms = self.history + 14 * self.pools + (12 * self.drives or self.lags * features)
         terms = min(terms, POLICY.columns) + 7 * self.bends * shapes
         filters = min(
-            self.drives * (self.lags + self.traces) * (self.directions or features), 3 * POLICY.columns
+            self.drives * (self.lags + self.traces) * ((self.directions or features) + self.rectified),
+            3 * POLICY.columns,
         )
         solving = 4e-10 * filters**2 * (steps / 2 + filters + columns * terms)
         likelihoods = 1e-6 * steps * columns * (1 + shapes)

@@ -7,8 +7,10 @@ import numpy as np
 
 from mlpws.core.trials import Trials
 from mlpws.models.outputs.kinds import DENSITIES, count_units, output_choices
+from mlpws.models.solvers.channels.silence import sparseness
 from mlpws.search.channels import views
 from mlpws.search.channels.judge import ChannelJudge
+from mlpws.search.channels.race_data import usual_race_steps
 from mlpws.search.channels.recipe_fitting import RecipeFitter
 from mlpws.search.channels.recipes import Recipe
 from mlpws.settings.models import OutputName
@@ -70,6 +72,18 @@ class Scope:
     def is_stimulus_misshapen(self) -> bool:
         """Whether some feature of the stimulus is so far from normal that a warp could help."""
         return bool(views.is_misshapen(self.train.frame_values).any())
+
+    @cached_property
+    def fitted_steps(self) -> int:
+        """About how many samples each fit works on, which for rare events are fewer than the training steps."""
+        usual = usual_race_steps(self.train.x.shape[2])
+        return min(self.train.steps, max(usual, round(self.train.steps / sparseness(self.train))))
+
+    @cached_property
+    def frame_steps(self) -> int:
+        """The number of steps for which each value of the stimulus is held."""
+        frames = self.train.frames
+        return 1 if frames is None else round(frames.size / max(int(frames.sum()), 1))
 
     def affordable_lags(self, lags: int) -> int:
         """Return as many of these lags as the trials are long enough for."""

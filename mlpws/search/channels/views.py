@@ -90,6 +90,18 @@ def counts_of(sizes: Floats) -> list[int]:
     return sorted({_needed(sizes, share) for share in (2 * POLICY.material, POLICY.negligible)})
 
 
+def with_components(projection: Floats, s: Floats, count: int) -> Floats:
+    """Add to `[feature, direction]` weights the first principal components of what those leave of the stimulus."""
+    flat = s.reshape(-1, s.shape[2])
+    covariance = np.cov(flat[spread_indices(len(flat), POLICY.race_values)].T)
+    shared = covariance @ projection
+    # The map that takes from the features whatever the directions tell of them.
+    rest = np.eye(len(covariance)) - projection @ np.linalg.pinv(projection.T @ shared) @ shared.T
+    variances, axes = np.linalg.eigh(rest.T @ covariance @ rest)
+    is_real = variances[::-1] > 1e-9 * np.trace(covariance)
+    return np.hstack([projection, rest @ axes[:, ::-1][:, is_real][:, :count]])
+
+
 def projected(view: View, projection: Floats, covariates: int) -> View:
     """Add a projection of the stimulus to a view. The covariates pass through."""
     return replace(view, projection=scipy.linalg.block_diag(projection, np.eye(covariates)))

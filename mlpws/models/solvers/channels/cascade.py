@@ -9,6 +9,8 @@ output, such as a cell's log rate or the scale of its noise, is
   drives is a plain GLM, in which each column has a filter of its own.
 - A **bend** is a smooth f, a weighted sum of the fixed shapes in `networks.bends`. A drive without one is *straight*.
 - A **pool** is a weighted sum of the response's columns. Through a few pools, each column reads all the others.
+- A **rectified** signal comes from fixed filters of the stimulus (`networks.rectifier`, `rectifying`). The drives
+  read it as one more feature of the stimulus.
 - A **piece** is one stretch of a signal's range. A signal that is cut into pieces has a weight for each, so that even a
   linear model can follow a curve.
 
@@ -34,6 +36,8 @@ from mlpws.models.networks.glm import Glm
 from mlpws.models.solvers.channels.curvature import Curvature, Samples, curvature_of
 from mlpws.models.solvers.channels.design import Design
 from mlpws.models.solvers.channels.evidence import Prior, Quadratic, Steps, newton_steps
+from mlpws.models.solvers.channels.rectifying import aim_at_changes, aim_at_drive
+from mlpws.models.solvers.channels.silence import events_of, sparseness, thinned_silence
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
 from mlpws.models.solvers.channels.starts import Guess, fresh_start, guessed_start
 from mlpws.models.solvers.channels.terms import Basis
@@ -71,6 +75,11 @@ class Cascade:
     cross_shapes: int = 0
     # Whether the scale and the shape of the noise read the stimulus and the column's own past, as the location does.
     noise_varies: bool = False
+    # The silent steps between rare events are thinned out, but only down to so many samples in all.
+    fewest_samples: int = POLICY.race_values
+    # For a rectifier: the [trial, time] values that its filter should give, or else the scale of its contrast.
+    to_rectify: Floats | None = None
+    contrast_scale: int = 0
 
     def slices(self) -> Iterator[SolvedCascade]:
         """Yield ever better fits, a few steps apart, until the last has settled."""
@@ -98,6 +107,7 @@ class _Fit:
     """A fit in progress."""
 
     _has_overshot = False  # whether a step has ever gone too far
+    _counts: Floats | None = None  # [sample]; how many steps each stands for, once silent ones are left out
 
     def __init__(self, problem: Cascade) -> None:
         with seeded_torch(0):
@@ -108,6 +118,10 @@ class _Fit:
         self._rng = np.random.default_rng(0)
         kept = _affordable(problem, channel)
         trials = problem.trials[kept]
+        if problem.to_rectify is not None:
+            aim_at_drive(channel, problem.basis, trials, problem.to_rectify[kept])
+        elif problem.contrast_scale:
+            aim_at_changes(channel, trials, problem.contrast_scale)
         self._design = design = Design(
             problem.architecture,
             channel,
@@ -129,17 +143,39 @@ class _Fit:
         )
         guess = problem.guess
         if guess and guess.raw.shape[2] == self._output.n_parameters:
-            start = guessed_start(design, trials, guess._replace(raw=guess.raw[kept]), self._generator)
+            raw = guess.raw[kept][:, trials.warmup :].reshape(self.count, -1)
+            picks = self._thin_silence(trials, problem.fewest_samples, raw)
+            start = guessed_start(design, trials, raw[picks], guess.units, self._generator)
             self._damping /= 4
         else:
             start = fresh_start(design, trials)
+            picks = self._thin_silence(trials, problem.fewest_samples, None)
         self._weights, self._offsets = start
-        self._targets = channel.target_scaling(trials.x[:, trials.warmup :]).flatten(0, 1).T.contiguous().T
+        # The start has given a continuous response its unit.
+        targets = channel.target_scaling(trials.x[:, trials.warmup :]).flatten(0, 1)
+        self._targets = targets[picks].T.contiguous().T
         # Single precision is twice as fast, and enough unless the response is predicted to several digits.
         spreads = channel.target_scaling.scale.numpy() / spread_of(trials.x, (0, 1))
         design.work_in(np.float64 if self._output.continuous and spreads.min() < _FAINT_NOISE else np.float32)
         self._fit = self._evaluated(self._weights, design.shapes)
         self._moved = np.inf  # in nats a value, since the curvature was taken
+
+    def _thin_silence(self, trials: Trials, fewest: int, guessed: Floats | None) -> Integers | slice:
+        """Leave most silent steps of rare events out of the design, and return the samples that stay."""
+        wanted = max(fewest, round(self.count / sparseness(trials)))
+        if self._output.continuous or 2 * wanted > self.count:
+            return slice(None)
+        expected = np.ones(self.count)
+        if guessed is not None:
+            expected = (
+                self._output.fisher_root(torch.from_numpy(guessed), self._generator)
+                .square()
+                .sum(dim=1)
+                .numpy()
+            )
+        picks, self._counts = thinned_silence(events_of(trials), expected, wanted, self._rng)
+        self._design.keep(picks)
+        return picks
 
     def improve(self, rounds: int) -> float:
         """Take one step, and return the nats that it gained. The priors are chosen anew in so many `rounds`."""
@@ -148,7 +184,7 @@ class _Fit:
         steepness = design.steepness()
         if self._moved > _STALE:
             self._curvatures, self._moved = self._curvature(steepness), 0.0
-        gradients, pull = design.gradients(self._fit.slopes, self._weights, steepness)
+        gradients, pull = design.gradients(self._counted(self._fit.slopes), self._weights, steepness)
         parts = [
             Quadratic(
                 prior, self._weights[rows][design.reads[rows]], gradients[rows][design.reads[rows]], *own
@@ -173,21 +209,24 @@ class _Fit:
         raw, log_probs, slopes = self._fit
         self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
         if not self._kept.all():
-            self._kept |= log_probs >= np.partition(log_probs, self.count // 1000)[:, [self.count // 1000]]
+            most = self._design.count // 1000
+            self._kept |= log_probs >= np.partition(log_probs, most)[:, [most]]
         if len(odd := np.flatnonzero(~self._kept.all(axis=0))):
-            counted = torch.from_numpy(self._kept[:, odd].T)
-            slopes[:, odd] = self._counted_slopes(raw[odd], self._targets[odd], counted)
+            kept = torch.from_numpy(self._kept[:, odd].T)
+            slopes[:, odd] = self._slopes_of_kept(raw[odd], self._targets[odd], kept)
 
     def _curvature(self, steepness: Floats) -> Curvature:
         """Compute the curvature. A random part of many samples is enough, until a step has gone too far."""
         design, raw = self._design, self._fit.raw
         terms = [design.stimulus, design.shapes, design.shared, design.own, steepness]
         enough = max(POLICY.race_steps, _SAMPLES_A_WEIGHT * (design.reads.shape[1] + design.filters.size))
-        if self.count > 2 * enough and not self._has_overshot:
-            picks = np.sort(self._rng.choice(self.count, enough, replace=False))
+        scales = np.sqrt(self._counted(np.ones(design.count, np.float32)))
+        if design.count > 2 * enough and not self._has_overshot:
+            picks = np.sort(self._rng.choice(design.count, enough, replace=False))
+            scales = scales[picks] * (design.count / enough) ** 0.5
             terms = [each.take(picks, axis=-1) for each in terms]
             raw = torch.from_numpy(raw.numpy().T.take(picks, axis=-1).T)
-        roots = self._damped_roots(raw) * (self.count / len(raw)) ** 0.5
+        roots = self._damped_roots(raw) * scales
         samples = Samples(terms[0], np.vstack(terms[1:3]), terms[3], terms[4], roots)
         return curvature_of(
             samples, self._weights, design.reads, design.columns, design.held(), self.count, design.is_bent
@@ -252,9 +291,13 @@ class _Fit:
             for rows, prior in zip(self._design.columns, self._priors, strict=True)
         ]
         return np.r_[
-            np.where(self._kept, fit.log_probs, 0).sum(axis=1, dtype=float) - costs,
+            self._counted(np.where(self._kept, fit.log_probs, 0)).sum(axis=1, dtype=float) - costs,
             -self._filter_prior.cost(filters.ravel()),
         ]
+
+    def _counted(self, values: Floats) -> Floats:
+        """Multiply `[..., sample]` values by the steps that each sample stands for."""
+        return values if self._counts is None else values * self._counts
 
     def _evaluated(self, weights: Floats, shapes: Floats) -> _Evaluation:
         sums = self._design.sums(weights, shapes)
@@ -267,11 +310,11 @@ class _Fit:
         return _Evaluation(raw, log_probs, slopes)
 
     @torch.enable_grad()
-    def _counted_slopes(self, raw: Tensor, targets: Tensor, counted: Tensor) -> Floats:
-        """Return the `[parameter, sample]` slopes of the log likelihood of only the `counted` values."""
+    def _slopes_of_kept(self, raw: Tensor, targets: Tensor, kept: Tensor) -> Floats:
+        """Return the `[parameter, sample]` slopes of the log likelihood of only the `kept` values."""
         raw = raw.detach().requires_grad_()
         log_probs = self._output.log_probs(raw, targets)
-        return torch.autograd.grad((log_probs * counted).sum(), raw)[0].nan_to_num(0, 0, 0).numpy().T
+        return torch.autograd.grad((log_probs * kept).sum(), raw)[0].nan_to_num(0, 0, 0).numpy().T
 
     def solution(self, promise: float) -> SolvedCascade:
         """Return the present fit, with the idle blocks of weights set to zero."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlpws.core.arrays import Flags, Floats, Integers, spread_of
+from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
@@ -60,8 +61,9 @@ class Design:
 
     def _take_stimulus(self, trials: Trials, start: Floats) -> None:
         """Make the stimulus's terms, and start each filter by regressing its drive's `start` on them."""
-        network, s = self.channel.network, self.channel.stimulus_scaling(trials.s).numpy()
+        network = self.channel.network
         assert isinstance(network, Glm)
+        s = network.with_rectified(self.channel.stimulus_scaling(trials.s)).numpy()
         terms, self.stimulus_blocks = stimulus_terms(
             s, self._basis, network.memory, network.decays, trials.warmup
         )
@@ -69,7 +71,9 @@ class Design:
         terms -= self._stimulus_means[:, None]
         self.stimulus, self.filters = terms, np.zeros((self.drives, len(terms)))
         if self.drives:
-            products = _products(terms, start.reshape(self.count, -1).T) / self.count
+            stride = 1 + self.count // POLICY.race_values  # a start needs no more samples
+            some, wanted = terms[:, ::stride], start.reshape(self.count, -1)[::stride].T
+            products = _products(some, wanted) / some.shape[1]
             self._covariance, targets = np.split(products[: len(terms)], [len(terms)], axis=1)
             ridge = (len(terms) / self.count) * 1e-3 * np.eye(len(terms))
             self.filters = np.linalg.solve(self._covariance + ridge, targets).T
@@ -126,6 +130,13 @@ class Design:
         reach = np.hstack([np.tile(np.concatenate(common), (len(own), 1)), own])[self.owners].astype(float)
         has_scale = (np.arange(len(reach)) >= output.dimension) | (not output.continuous)
         return has_scale[:, None] * np.square(reach / _USUAL_EFFECT)
+
+    def keep(self, picks: Integers) -> None:
+        """Leave out all samples but these."""
+        self.count = len(picks)
+        self.stimulus, self.shapes, self.shared, self.own = (
+            each.take(picks, axis=-1) for each in (self.stimulus, self.shapes, self.shared, self.own)
+        )
 
     def work_in(self, kind: type[np.floating[Any]]) -> None:
         """Convert the terms to this precision."""

@@ -22,7 +22,7 @@ def drives_of(fit: SolvedCascade, trials: Trials) -> Floats:
     """
     network = fit.calibrated.network
     assert isinstance(network, Glm)
-    s = fit.calibrated.stimulus_scaling(trials.s).numpy()
+    s = network.with_rectified(fit.calibrated.stimulus_scaling(trials.s)).numpy()
     drives: Floats = np.zeros((len(fit.filters), s[..., 0].size))
     for feature, filters in enumerate(fit.filters.swapaxes(0, 1)):
         if filters.any():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import torch
@@ -37,6 +38,8 @@ class SolvedCascade:
         """The architecture without the oldest lags and slowest traces that have no weight, and only cost time."""
         lags, history, _ = _reach(self.architecture)
         on_s, on_x = (np.asarray(each.any(axis=(0, 1))) for each in (self.filters, self.on_history))
+        if self.architecture.rectified:  # whose filter has the same reach
+            on_s = np.ones_like(on_s)
         reach = {
             "stimulus_lags": max(len(np.trim_zeros(on_s[:lags], "f")), 1),
             "history_lags": max(len(np.trim_zeros(on_x[:history], "f")), 1),
@@ -57,6 +60,7 @@ class SolvedCascade:
         )
         network, on_s, bias = channel.network, self.filters, self.bias
         assert isinstance(network, Glm)
+        network.rectifier = cast(Glm, self.calibrated.network).rectifier
         if network.drives:
             self._write(
                 network.filters, architecture, on_s, np.zeros_like(self.on_history[:1]), self.filter_offsets

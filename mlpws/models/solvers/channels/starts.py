@@ -25,13 +25,15 @@ class Start(NamedTuple):
     offsets: Floats  # [parameter]
 
 
-def guessed_start(design: Design, trials: Trials, guess: Guess, generator: torch.Generator) -> Start:
-    """Return the weights that come closest to an earlier fit's predictions, by least squares."""
-    channel, raw = design.channel, guess.raw[:, trials.warmup :].reshape(design.count, -1)
+def guessed_start(
+    design: Design, trials: Trials, raw: Floats, units: Scaling, generator: torch.Generator
+) -> Start:
+    """Return the weights that come closest, by least squares, to an earlier fit's `[sample, parameter]` values."""
+    channel = design.channel
     weights, offsets = np.zeros(design.reads.shape), raw.mean(axis=0, dtype=float)
     raw = raw - offsets
     if channel.output.continuous:
-        shift, scale = guess.units.shift, guess.units.scale
+        shift, scale = units.shift, units.scale
         offsets[: len(design.columns)] += ((shift - channel.target_scaling.shift) / scale).numpy()
         _narrow(design, trials, (scale / channel.target_scaling.scale).numpy())
     # Under the weakest prior, or a column of a few events could start with huge weights that only nearly cancel.

@@ -78,6 +78,9 @@ def input_law(
         return InputLaw([given] * len(data.folds), "strict", [])
     declared = None if isinstance(given, FittedInput) else as_declared(given, data.folds[0].train)
     checked = Trials.joined(data.folds[0].parts)
+    if data.is_frozen and not data.is_conditioned:
+        # A chance likeness to past responses would count again in every repeat.
+        checked = checked.first_showings
     checked = checked[: 2 + _MOST_CHECKED // checked.s[0].size]
     items = [
         (split, channels[fold] if channels else None, None if fold else checked)

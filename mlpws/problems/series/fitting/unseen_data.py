@@ -13,7 +13,7 @@ from mlpws.core.arrays import Integers, spread_indices
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split, Trials
 from mlpws.problems.series.dataset import Dataset
-from mlpws.search.channels.race_data import RaceData, delayed_split
+from mlpws.search.channels.race_data import RaceData, delayed_split, race_steps
 
 _MOST_MOVE = 8  # steps by which a race can change the measured shift
 
@@ -62,7 +62,7 @@ def channel_race_data(data: Dataset, folds: Sequence[int], may_shift: bool) -> R
     """
     split = unseen_split(data, folds)
     train, shift = split.train, split.timing.shift
-    steps = max(POLICY.race_values // (train.x.shape[2] + 3), POLICY.race_steps)
+    steps = race_steps(train)
     train, validation = (
         part[spread_indices(len(part), 2 + most // part.length)]
         for part, most in ((train, steps), (split.validation, steps // 2))

@@ -49,7 +49,14 @@ def prepare(data: Dataset, method: Method, context: Context) -> Prepared:
     marginals = []
     for fold, like in enumerate(conditionals.trained):
         split = _without_stimulus(data.folds[fold])
-        blind = {"pieces": 1, "drives": 0, "sums": 0, "history_pieces": 1}
+        blind = {
+            "pieces": 1,
+            "drives": 0,
+            "rectified": 0,
+            "is_contrast": False,
+            "sums": 0,
+            "history_pieces": 1,
+        }
         architecture = like.architecture.model_copy(update=blind | {"stimulus_size": split.train.s.shape[2]})
         name = data.fold_name("marginal", fold)
         marginals.append(fitter(name, architecture, split.mapped(like.view.of_response.of), method))
