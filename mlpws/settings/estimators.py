@@ -62,6 +62,17 @@ class GaussianApproximation(Estimator):
     style = "#009E73", "D"
 
 
+class Direct(Estimator):
+    """The direct method, which counts the words of a discrete response over repeats of one stimulus."""
+
+    name: Literal["direct"] = "direct"
+    longest_word: Annotated[int, Field(ge=2, le=64)] | None = (
+        None  # steps; None for as long as can be sampled
+    )
+
+    style = "#777777", "X"
+
+
 class Critic(Estimator):
     """The base of the estimators that train a network to tell true pairs of stimulus and response from false ones."""
 
@@ -102,7 +113,7 @@ class Smile(Critic):
 
 ContrastiveSettings = InfoNce | Mine | Smile
 EstimatorSettings = Annotated[
-    MlPws | Pws | DifferenceOfEntropies | GaussianApproximation | ContrastiveSettings,
+    MlPws | Pws | DifferenceOfEntropies | GaussianApproximation | Direct | ContrastiveSettings,
     Field(discriminator="name"),
 ]
 ESTIMATORS: dict[str, type[Estimator]] = by_name(EstimatorSettings)

@@ -14,6 +14,8 @@ from mlpws.io.reporting.summary import (
     quantity_text,
     rate_text,
     source_text,
+    tightness_text,
+    words_text,
 )
 from mlpws.io.results.record import Record
 
@@ -26,6 +28,7 @@ MIXTURE_TERMS = {
 _METHODS = {
     "mlpws": "ML-PWS (Reinhardt, Tkačik and ten Wolde, arXiv:2508.16509)",
     "pws": "path weight sampling with the exact model of the response (Reinhardt, Tkačik and ten Wolde, 2023)",
+    "direct": "the direct method (Strong, Koberle, de Ruyter van Steveninck and Bialek, 1998)",
 }
 _BOUNDS: dict[Bound, str] = {
     "strict": "The information is a lower bound on the true one, up to its standard error.",
@@ -64,6 +67,9 @@ def mixture_text(weights: Mapping[str, float]) -> str:
 
 
 def _data(result: Record) -> Iterator[str]:
+    if result.estimator == "direct":
+        yield words_text(result)
+        return
     size = counted(result.length, "reading") if result.doses else duration_text(result, result.length)
     text = f"We scored {result.n_trials} {source_text(result)} {result.trial_noun} of {size}"
     if result.warmup:
@@ -150,6 +156,9 @@ def _outcome(result: Record) -> Iterator[str]:
         yield f"The same calculation also gave an upper bound, with a rate of {rate}."
     if result.has_lasting_rate:
         yield "The rate is the slope of that information against time, and so an estimate."
+    if result.share is not None:
+        yield tightness_text(result)
+        yield "That is an estimate, from what the other repeats added to the model's prediction of each one."
 
 
 def _independent_units(result: Record) -> str:

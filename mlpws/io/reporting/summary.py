@@ -69,6 +69,8 @@ def _figures(result: Record) -> Rows:
     rows = [("Capacity" if result.is_capacity else "Information", _information(result))]
     if result.rate_bits is not None:
         rows.append(("Rate", _rate(result)))
+    if result.share is not None:
+        rows.append(("Tightness", tightness_text(result)))
     if result.p_value is not None:
         rows.append(
             ("Test", f"A t-test on the test data gives {p_text(result.p_value)} against no information.")
@@ -93,6 +95,22 @@ def _rate(result: Record) -> str:
     elif result.bits_per_spike:  # early releases stored no error
         text += f", or {result.bits_per_spike:.3g} bits per spike"
     return f"{text}. This is the slope of the information against time, and so an estimate."
+
+
+def tightness_text(result: Record) -> str:
+    """Say in a sentence which share of the full rate the bound reaches."""
+    full = rate_text(result.full_rate_bits or 0, result.full_rate_bits_stderr or 0, result.shown_unit)
+    repeats = f"{result.n_repeats} repeats"
+    return f"The bound reaches about {result.share:.0%} of the full rate, which {repeats} put at {full}."
+
+
+def words_text(result: Record) -> str:
+    """Say in a sentence how the direct method came to its rate."""
+    return (
+        f"Words were counted in {result.n_repeats} repeats, and their entropy was extrapolated to infinitely many. The "
+        f"rate was extrapolated to long words from those of {result.rate_start} and of "
+        f"{duration_text(result, result.length)}."
+    )
 
 
 def _baseline(result: Record, rate_bits: float) -> str:
@@ -134,6 +152,8 @@ def _extrapolation(result: Record) -> Rows:
 
 def _procedure(result: Record) -> Rows:
     """List what was scored, and with which models."""
+    if result.estimator == "direct":
+        return [("Method", words_text(result))]
     rows = [("Scored", _scored(result))]
     if result.particles is not None:
         rows.append(("Method", f"{averaging_text(result)}."))

@@ -39,6 +39,8 @@ class Result(Record, Shown):
         trust: `yes`, `with care` or `no`: whether the number can be believed, by the checks of the run.
         p_value: The chance of so high a result if there were no information, by a t-test over the test data.
         linear_rate_bits: The rate that a linear analysis gives, as a baseline.
+        full_rate_bits, full_rate_bits_stderr, share: Where the data hold repeats, the whole rate that those reveal, and
+            the share of it that `rate_bits` reaches. Otherwise None; `tightness` says more.
         input_entropy_bits: The entropy rate of the law of the stimulus, in bits per `time_unit`.
         input_excess_bits: How much better another law predicts the stimulus than the declared or the fitted one. It is
             a sign of a wrong law, and no correction to the rate.

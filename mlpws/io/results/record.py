@@ -53,6 +53,8 @@ class Record:
     rate_start: int | None = None
     is_curved: bool = False  # whether the information grows unevenly, so that there may be no lasting rate
     linear_rate_bits: float | None = None
+    full_rate_bits: float | None = None  # the whole rate, as repeats of one stimulus tell it
+    full_rate_bits_stderr: float | None = None
     input_excess_bits: float = 0.0
     input_entropy_bits: float | None = None
     bits_per_spike: float | None = None
@@ -64,6 +66,7 @@ class Record:
     shift: int = 0
     n_trials: int
     n_groups: int | None = None
+    n_repeats: int | None = None  # of the stimulus, where the full rate or the direct method used them
     model: str | None = None  # the channel in full
     model_summary: str | None = None  # the same as one plain sentence
     input_law: str | None = None
@@ -95,6 +98,13 @@ class Record:
             return False
         # A window of a longer recording has no total that means anything, so its rate stands even if it is curved.
         return bool(self.warmup) or not self.is_curved
+
+    @property
+    def share(self) -> float | None:
+        """The share of the full rate that the bound reaches, where that is known."""
+        if self.rate_bits is None or not self.full_rate_bits:
+            return None
+        return max(self.rate_bits / self.full_rate_bits, 0.0)
 
     @property
     def trial_noun(self) -> str:

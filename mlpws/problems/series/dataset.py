@@ -38,6 +38,8 @@ class Dataset:
     hold: float = 1.0  # steps a frame
     overlap: int = 0  # scored steps that a window shares with the next
     is_frozen: bool = False  # parts of the stimulus recur
+    # Where they do: for each sample of each segment, the number of the first sample with the same stimulus.
+    stimulus_times: tuple[Integers, ...] = ()
     is_clockwork: bool = False  # the stimulus is a fixed function of time
     rate_start: int | None = None  # the step from which the rate is measured; None for the usual one
     overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
@@ -58,7 +60,14 @@ class Dataset:
         """The dataset with no trials in it, which is light enough to hand to a worker."""
         folds = (self.folds[0].mapped(lambda part: part[:0]),)
         return replace(
-            self, folds=folds, overview=None, repeats=None, realigned=None, exact_channel=None, origins=None
+            self,
+            folds=folds,
+            stimulus_times=(),
+            overview=None,
+            repeats=None,
+            realigned=None,
+            exact_channel=None,
+            origins=None,
         )
 
     @property

@@ -12,13 +12,15 @@ from mlpws.io.results.estimate import Estimate
 from mlpws.models.solvers.channels.solver import Solver
 from mlpws.problems.series import fit, score
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.other_estimators import doe, gaussian
+from mlpws.problems.series.other_estimators import direct, doe, gaussian
+from mlpws.problems.series.repeats.full_rate import with_full_rate
 from mlpws.problems.series.scores import Scores
 from mlpws.problems.series.summarising import summarise
 from mlpws.runtime.torch_state import default_dtype, plain_modes
 from mlpws.runtime.workers import claimed_cores
-from mlpws.settings.estimators import Critic, DifferenceOfEntropies, Estimator, GaussianApproximation
-from mlpws.settings.run import Method
+from mlpws.settings.estimators import Critic, DifferenceOfEntropies, Direct, Estimator, GaussianApproximation
+from mlpws.settings.run import JobSettings, Method
+from mlpws.settings.tasks.estimating import EstimateTask
 from mlpws.training.fitting import Trainable, train
 
 
@@ -46,6 +48,8 @@ def estimate(data: Dataset, method: Method, context: Context) -> Estimate:
     Where the last model to be trained is a single network, as on the benchmarks and the retina, the rest of the
     estimate is run by `EstimateAfterTraining`, as a callback of that network's Trainer.
     """
+    if isinstance(method.estimator, Direct):  # which only counts, and so has no stages
+        return direct.estimate(data, method, method.estimator)
     stages, started, dtype = _stages_of(method.estimator), time.perf_counter(), torch.get_default_dtype()
     prepared = stages.prepare(data, method, context)
 
@@ -53,6 +57,8 @@ def estimate(data: Dataset, method: Method, context: Context) -> Estimate:
         fitted = stages.fit(data, method, prepared, context)
         fitting = time.perf_counter() - started if method.trains_anything else 0.0
         result = summarise(data, method, stages.score(data, method, fitted, context))
+        if _tells_full_rate(method):
+            result = with_full_rate(result, data, method.seed)
         scoring = time.perf_counter() - started - fitting
         return replace(result, seconds={"train": fitting, "estimate": scoring})
 
@@ -67,6 +73,12 @@ def estimate(data: Dataset, method: Method, context: Context) -> Estimate:
         return callback.result
     train(models, context)
     return after_training()
+
+
+def _tells_full_rate(method: Method) -> bool:
+    """Whether this is a bound that the user asked for, and not one of the many inside a further question."""
+    is_asked_for = isinstance(method, JobSettings) and isinstance(method.task, EstimateTask)
+    return is_asked_for and method.estimator.marginalises
 
 
 def _stages_of(estimator: Estimator) -> Stages:

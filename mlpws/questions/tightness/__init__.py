@@ -1,0 +1,1 @@
+"""How tight the bound is: the full rate from repeats, the direct method, and the precision of spike times."""

@@ -103,6 +103,7 @@ def planned_dataset(
         is_unit_assumed=recording.is_unit_assumed,
         hold=framing.hold,
         is_frozen=times.is_frozen,
+        stimulus_times=tuple(np.split(times.times, times.firsts[1:-1])) if times.is_frozen else (),
         is_clockwork=clocked.is_clockwork,
         findings=(
             *recording.findings,
