@@ -28,7 +28,7 @@ MIXTURE_TERMS = {
 _METHODS = {
     "mlpws": "ML-PWS (Reinhardt, Tkačik and ten Wolde, arXiv:2508.16509)",
     "pws": "path weight sampling with the exact model of the response (Reinhardt, Tkačik and ten Wolde, 2023)",
-    "direct": "the direct method (Strong, Koberle, de Ruyter van Steveninck and Bialek, 1998)",
+    "direct": "the direct method (Strong et al. 1998)",
 }
 _BOUNDS: dict[Bound, str] = {
     "strict": "The information is a lower bound on the true one, up to its standard error.",

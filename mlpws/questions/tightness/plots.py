@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def _draw_extrapolation(axes: Axes, bound: Record, gains: Sequence[Gain], finest
     axes.set(xlabel="other repeats that help to predict each one (scale of 1/R)", xlim=ends)
     axes.set_xticks([0, *1 / counts], ["∞", *(f"{each:.0f}" for each in counts)])
 
-    def draw_level(bits: float | None, stderr: float | None, **style: str) -> None:
+    def draw_level(bits: float | None, stderr: float | None, **style: Any) -> None:
         if bits is not None and stderr is not None:
             axes.plot(ends, [size * bits] * 2, lw=1.4, **style)
             axes.axhspan(

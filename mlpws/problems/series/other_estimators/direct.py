@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlpws.core.arrays import Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.curves import BITS_PER_NAT, Checks, Curve
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
@@ -215,6 +215,6 @@ class _Slopes:
         return findings
 
 
-def _last_of_run(is_good: Floats) -> int:
+def _last_of_run(is_good: Flags) -> int:
     """Return the index of the last length up to which all are good. Words of one and two bins always count."""
     return 1 + int(np.cumprod(is_good[2:]).sum())

@@ -41,7 +41,8 @@ _VALUES = 250_000, 2_000_000
 _MOST_FACTOR = (
     2.0  # by which extrapolation may raise the gain; beyond it, the repeats show too little of the curve
 )
-# The share of the extrapolated part that counts as its error. On simulated cells the miss was from -0.4 to 1.2 of it.
+# The share of the extrapolated part that counts as its error. On simulated cells the miss was mostly less, and at worst
+# twice that part.
 _DOUBT = 0.5
 _MOST_EXTRAPOLATED = 0.15  # of the full rate, from which the repeats count as too few
 _MOST_UNLIKE = (

@@ -144,7 +144,8 @@ class _Regression:
         prediction, places = self.prediction, self.draw.places
         raw, values = places.of(prediction.raw), places.of(prediction.values)
         if prediction.is_ladder:
-            raw, values = np.take_along_axis(raw, places.rungs[:, None], axis=1), values > places.rungs
+            raw = np.take_along_axis(raw, places.rungs[:, None], axis=1)
+            values = (values > places.rungs).astype(np.float32)
         samples = Samples(
             prediction.output, raw, values, self.draw.importance, places.windows, len(prediction.windows)
         )

@@ -16,7 +16,7 @@ from mlpws.models.outputs.flexible import Student
 from mlpws.models.outputs.kinds import FEW_LEVELS
 from mlpws.problems.series.repeats.gathering import Repeats
 from mlpws.runtime.torch_state import seeded_torch
-from mlpws.settings.models import GlmModel
+from mlpws.settings.models import GlmModel, OutputName
 
 _MOST_WARMUP = 32  # steps that are kept before the scored ones, which is as far back as any clue reads
 _LIGHT_TAILS = 2.5  # the parameter of a Student's t with 60 degrees of freedom, which is all but normal
@@ -126,14 +126,15 @@ class _Fold:
         self.x, self._image = shaped(trials.x), shaped(seen.x)
         self._values = channel.target_scaling(self._image).numpy()
         self._output, self._raw = channel.output, shaped(channel.raw_parameters(seen.s, seen.x))
-        self._names = self._architecture.outputs
+        self._names: tuple[OutputName, ...] = self._architecture.outputs
         is_joint = self._architecture.has_joint_output or "joint_student" in self._names
         if is_joint or self._architecture.model.rank:
             # Only the locations are kept. What the columns share comes back as a clue.
             size = len(self.columns)
             locations = self._raw[..., :size]
             log_scales = np.log(spread_of(self._values - locations, (0, 1, 2)))
-            self._output, self._names = Gaussian(size), ("gaussian",) * size
+            self._output = Gaussian(size)
+            self._names = tuple("gaussian" for _ in self.columns)
             self._raw = np.concatenate([locations, np.broadcast_to(log_scales, locations.shape)], axis=-1)
 
     @torch.no_grad()
