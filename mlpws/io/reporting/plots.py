@@ -152,7 +152,7 @@ def curve_figure(result: Record) -> Figure:
         axes.plot(times, curve.mi_upper * BITS_PER_NAT, color=ORANGE, ls="--", label="upper bound")
     if curve.bias is not None:
         axes.plot(times, curve.bias * BITS_PER_NAT, color=GREY, ls=":", label="of which finite-sample bias")
-    axes.set_title(data_label(result.dataset, result.simulated))
+    axes.set_title(f"The information in {data_label(result.dataset, result.simulated)}")
     axes.legend(frameon=False)
     return marked(figure, result)
 

@@ -11,6 +11,7 @@ from mlpws.core.curves import Checks, Epoch
 from mlpws.core.standings import Standing
 from mlpws.io.reporting.check_plots import gap_figure, input_figure, model_figure, training_figure
 from mlpws.io.reporting.data_plots import course_figure, local_figure, spectrum_figure, stretch_figure
+from mlpws.io.reporting.encoding_plots import ENCODING_TEXT, encoding_figure
 from mlpws.io.reporting.methods import methods_paragraph, tempering_text
 from mlpws.io.reporting.plots import curve_figure
 from mlpws.io.reporting.quoting import is_quotable
@@ -84,6 +85,7 @@ def _table(rows: Rows) -> str:
 
 
 def _result_sections(result: Record) -> Iterator[str]:
+    yield from _encoding_section(result)
     yield _section("Methods", methods_paragraph(result))
     yield from _information_sections(result)
     yield from _particles_section(result)
@@ -91,6 +93,19 @@ def _result_sections(result: Record) -> Iterator[str]:
     yield from _races_section(result.checks.race)
     yield from _stimulus_section(result.checks)
     yield from _fit_section(result)
+
+
+def _encoding_section(result: Record) -> Iterator[str]:
+    """Show what the learned channels encode. It is worked out only now, and a failure must not fail the run."""
+    read = result.checks.read_encoding
+    if read is None:
+        return
+    heading = "What is encoded"
+    try:
+        section = _section(heading, ENCODING_TEXT, encoding_figure(result, read(result)))
+    except Exception as error:
+        section = _section(heading, f"The filters could not be worked out here. {error}")
+    yield section
 
 
 def _information_sections(result: Record) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""What the response encodes: its filters, their nonlinearities, its own past and its spectrum."""

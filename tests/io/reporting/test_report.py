@@ -33,9 +33,10 @@ def test_the_report_is_whole_self_contained_and_keeps_users_text_as_text(program
     result = program(options, "trainer.max_epochs=2 dataset.cross_fit=false smc.particles=8")
     page = Page(program.directory / "report.html")
     assert "script" not in page.tags
-    assert len(page.sources) == 8
+    assert len(page.sources) == 9
     assert all(source.startswith("data:image/png;base64,") for source in page.sources)
     headings = (
+        "What is encoded",
         "against duration",
         "enough particles",
         "follow its model",

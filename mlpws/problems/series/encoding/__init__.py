@@ -1,0 +1,1 @@
+"""What the channels of an estimate have learned, read off their likelihoods alone."""
