@@ -1,0 +1,1 @@
+"""What the response so far tells of the stimulus some steps ahead."""

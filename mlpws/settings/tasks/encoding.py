@@ -1,6 +1,8 @@
 """The tasks that ask what the response tells of the stimulus."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from mlpws.settings.estimators import Estimator
 from mlpws.settings.tasks.base import Share, Task
@@ -29,12 +31,21 @@ class ExplainTask(Task):
     name: Literal["explain"] = "explain"
 
     function = "explain"
+    conditions = True
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        return estimator.channel is not None
 
 
 class PredictiveTask(Task):
     """Bound what the response so far tells of the stimulus some steps ahead."""
 
     name: Literal["predictive_information"] = "predictive_information"
-    leads: tuple[int, ...] | None = None
+    leads: Annotated[tuple[int, ...], Field(min_length=1)] | None = None
 
     function = "predictive_information"
+    trains = True
+
+    def works_with(self, estimator: type[Estimator]) -> bool:
+        """It has a bound of its own, so naming another estimator is a mistake."""
+        return estimator.channel == "learned" and estimator.marginalises
