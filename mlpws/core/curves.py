@@ -1,11 +1,12 @@
 """The parts of a result: its kind of bound, its curve, its local values, and the evidence for its checks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.encoding import Encoding
 from mlpws.core.standings import Standing
 
 # In what sense an estimate is a lower bound, from the strongest to the weakest. docs/reading-a-result.md explains each.
@@ -104,3 +105,5 @@ class Checks:
     spectrum: Spectrum | None = None
     course: Course | None = None
     race: Sequence[Standing] = ()
+    # Given the result, it works out what the learned channels encode. That takes a second, so only a report asks.
+    read_encoding: Callable[..., Encoding] | None = None

@@ -77,6 +77,9 @@ Code = Literal[
     "narrow_band",  # coverage
     "few_repeats",  # repeats
     "unsteady_repeats",  # share
+    "unlike_repeats",  # ratio
+    "short_words",  # share
+    "short_stimulus",
     "slow_changes",  # factor
     "few_recordings",  # recordings
     "network_assumption",  # seconds

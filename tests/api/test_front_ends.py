@@ -106,7 +106,10 @@ def assert_same_files(result, program, saved):
 
 @pytest.mark.parametrize(
     "choice",
-    [*({"estimator": name} for name in ESTIMATORS), *({"smc": name} for name in by_name(SmcSettings))],
+    [
+        *({"estimator": name} for name in ESTIMATORS if name != "direct"),  # which needs repeats
+        *({"smc": name} for name in by_name(SmcSettings)),
+    ],
     ids=str,
 )
 def test_every_estimator_and_preset_gives_the_same_number(program, choice):
@@ -135,6 +138,9 @@ TASK_OPTIONS = {
     ),
     "compare": ({}, "task.other={neurons:[7]}"),
     "learning_curve": ({"shares": [0.5], "n_train": 60}, "task.shares=[0.5] n_train=60"),
+    "explain": ({}, ""),
+    "predictive_information": ({"leads": [-3, 2]}, "task.leads=[-3,2]"),
+    "tightness": ({"precisions": [2]}, "task.precisions=[2]"),
     "decode": ({"level": 0.8}, "task.level=0.8"),
     "capacity": (
         {"search": "grid", "grid_size": 2, "trials": 4, "final_trials": 4, "stimulus_length": 9},
@@ -162,6 +168,8 @@ def test_every_task_gives_the_same_files_and_can_show_itself(program, tmp_path, 
     assert_same_files(result, program, tmp_path / "saved")
     table = {"fit": "training", "validate": "validation", "cells": "cells", "capacity": "capacity"}
     table |= {"compare": "comparison", "learning_curve": "learning_curve", "decode": "decoding"}
+    table |= {"explain": "filters", "predictive_information": "prediction"}
+    table |= {"tightness": "tightness"}
     stored = pd.read_csv(program.directory / f"{table.get(task, 'mi_curve')}.csv")
     ours = result.to_frame().drop(columns="cell", errors="ignore")
     pd.testing.assert_frame_equal(ours, stored[ours.columns], check_dtype=False)

@@ -25,6 +25,7 @@ _UPPER_FIELDS = "mi_upper", "mi_upper_stderr", "rate_bits_upper", "rate_bits_upp
 _SUMMARY_FIELDS = {
     "fit.json": ("simulated", "val_loss"),
     "validation.json": ("simulated", "mean_r_ratio", "mean_bits_per_spike"),
+    "tightness.json": ("full_rate_bits", "full_rate_bits_stderr", "share", "direct_rate_bits"),
 }
 Row = dict[str, Any]
 

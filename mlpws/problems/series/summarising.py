@@ -22,6 +22,7 @@ from mlpws.problems.series.checks.granger import granger_rate
 from mlpws.problems.series.checks.model_checks import with_model_checks
 from mlpws.problems.series.checks.verdicts import few_groups_findings, model_findings
 from mlpws.problems.series.dataset import Dataset, median_shift
+from mlpws.problems.series.encoding.reading import IN_BRIEF, Reader
 from mlpws.problems.series.rate import secant_rates, secant_steps
 from mlpws.problems.series.scores import Scores
 from mlpws.problems.series.scoring.local import local_values
@@ -163,6 +164,7 @@ def _evidence(data: Dataset, method: Method, scores: Scores) -> Checks:
         checks,
         race=[*learned.table, *scores.table],
         fold_models=[each.description for each in learned.trained],
+        read_encoding=Reader.of(data, [each.channel for each in learned.trained], IN_BRIEF),
     )
     rng = seeds.generator(method.seed, "model check") if data.quantity == "mutual_information" else None
     return with_model_checks(checks, [each.channel for each in learned.trained], data.folds, rng)
