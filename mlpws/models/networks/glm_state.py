@@ -125,11 +125,17 @@ class GlmState:
 
 
 class _Past:
-    """The lags and traces of one signal, and their weights. Traces without any weight are not kept."""
+    """The lags and traces of one signal, and their weights. Those without any weight are not kept."""
 
     def __init__(self, reader: Reader, trials: int) -> None:
-        rows, features, self._lags = reader.on_lags.shape
-        self._on_lags = reader.on_lags.swapaxes(1, 2).reshape(rows, features * self._lags).copy()
+        is_read = reader.on_lags.any(axis=0)
+        self._lags = len(np.trim_zeros(is_read.any(axis=0), "f"))
+        self._lagged: Any = np.flatnonzero(is_read.any(axis=1))  # the features whose lags are kept
+        on_lags = reader.on_lags[:, self._lagged, is_read.shape[1] - self._lags :]
+        rows, features, _ = on_lags.shape
+        if features == len(is_read):  # a slice copies nothing
+            self._lagged = np.s_[:]
+        self._on_lags = on_lags.swapaxes(1, 2).reshape(rows, features * self._lags).copy()
         self._recent = RecentValues(trials, self._lags, features, np.float32)
         self._features, places = np.nonzero(reader.on_traces.any(axis=0))
         self._decays = reader.decays[places, None]
@@ -137,13 +143,13 @@ class _Past:
         self._traces: Floats = np.zeros((trials, len(places), 1))
 
     def skip_to(self, past: Floats) -> None:
-        self._recent = RecentValues.after(past, self._lags, np.float32)
+        self._recent = RecentValues.after(past[..., self._lagged], self._lags, np.float32)
         fading = self._decays ** np.arange(past.shape[1])[::-1]
         self._traces = (past[..., self._features] * fading.T).sum(axis=1)[..., None].copy()
 
     def sums(self, values: Floats) -> Floats:
         """Take in `[trial, particle, feature]` values, and return the `[trial, row, particle]` weighted sums."""
-        self._recent.push(values)
+        self._recent.push(values[..., self._lagged])
         sums = self._recent.products(self._on_lags)
         if self._traces.size:
             self._traces *= self._decays
