@@ -62,6 +62,8 @@ class Recording:
     origins: Origins | None = None  # None if each segment is a trial that begins at time 0
     cell_names: tuple[str, ...] = ()  # of the response's features, where their own software numbers them
     is_unit_assumed: bool = False  # the times stated no unit, so `dt` only passes for seconds
+    are_axes_stated: bool = False  # by a layout, a clock or three axes, so that the steps cannot be cells
+    silent_cells: tuple[str, ...] = ()  # the names of those that a finding has reported to have no events
 
     @property
     def placed(self) -> Origins:

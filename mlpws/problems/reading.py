@@ -37,7 +37,5 @@ def read_arrays(settings: Arrays, s: Any, x: Any, covariates: Any, group: Any) -
     if group is not None:
         raise without_doses()
     recording = from_arrays(s, x, settings.dt, settings.transform, covariates, settings.layout)
-    # Three axes say which is the trial and which the time, as a layout does.
-    if not settings.layout and getattr(x, "ndim", 0) != 3:
-        refuse_cells_as_steps(recording)
+    refuse_cells_as_steps(recording)
     return recording

@@ -10,6 +10,8 @@ import scipy.signal
 import mlpws
 from mlpws.io.readers import from_arrays, read_file
 from mlpws.io.readers.doses.arrays import doses_in_arrays
+from mlpws.problems.reading import read_arrays, read_recording
+from mlpws.settings.datasets import Arrays, File
 from mlpws.settings.sources import FileSource
 from tests.dose_cells import ROWS
 
@@ -116,3 +118,15 @@ def test_a_column_called_dose_leaves_no_doubt():
     table = pd.DataFrame({"Dose (nM)": np.arange(3000) % 3, "erk": NOISE[:, 0]})
     assert mlpws.read(table, stimulus="dose", response="erk").x.shape == (3000, 1, 1)
     assert mlpws.read(table.assign(erk=WAVE), stimulus="dose", response="erk").x.shape == (1, 3000, 1)
+
+
+def test_three_axes_state_the_layout_in_arrays_lists_and_files(tmp_path):
+    rng = np.random.default_rng(0)
+    s = rng.integers(2, size=(1, 600, 1)) * 1.0
+    x = s + 0.1 * rng.normal(size=(1, 600, 2))
+    for ours, theirs in ((s, x), (s.tolist(), x.tolist()), (list(s), list(x))):
+        assert read_arrays(Arrays(), ours, theirs, None, None).segments[0].x.shape == (600, 2)
+    np.savez(tmp_path / "cells.npz", s=s, x=x)
+    assert read_recording(File(path=tmp_path / "cells.npz")).segments[0].x.shape == (600, 2)
+    with pytest.raises(mlpws.MlpwsError, match="doses of as many cells"):
+        read_arrays(Arrays(), pd.DataFrame(s[0]), pd.DataFrame(x[0]), None, None)

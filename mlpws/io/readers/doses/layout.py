@@ -41,6 +41,8 @@ def rows_are_cells(values: NDArray[Any], x: Floats, is_called_dose: bool = False
 def refuse_cells_as_steps(recording: Recording) -> None:
     """Refuse one recording of a stimulus with few values, if its rows could just as well be cells."""
     segments = recording.segments
+    if recording.are_axes_stated:
+        return
     if segments[0].s.shape[1] > 1 or np.ptp(recording.placed.trials) or segments[0].z is not None:
         return
     every = np.concatenate([each.s[:, 0] for each in segments])

@@ -40,8 +40,9 @@ def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
             raise without_doses()
         recording = read_file(source, contents)
         has_clock = contents.kind == "series" or source.time or source.sample_rate or _has_times(contents)
-        if not (source.layout or has_clock):
-            refuse_cells_as_steps(recording)
+        if source.layout or has_clock:
+            recording = replace(recording, are_axes_stated=True)
+        refuse_cells_as_steps(recording)
         return recording
 
 

@@ -137,7 +137,7 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
     else:
         stamps = None
     recording = on_shared_clock([s, x, *z], stamps, source.dt, source.transform, findings, clock_remedy())
-    return chosen_trials(recording, source.trials)
+    return chosen_trials(replace(recording, are_axes_stated=columns.are_axes_stated), source.trials)
 
 
 def _counted_rows(numbers: Floats, trials: TrialSpans, file: str, rate: float | None) -> Stamps:

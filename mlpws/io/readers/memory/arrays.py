@@ -22,6 +22,7 @@ from mlpws.io.readers.signals.layout import (
     AXES,
     check_aligned,
     for_each_trial,
+    has_three_axes,
     require_axes,
     side_by_side,
     to_signal,
@@ -55,7 +56,7 @@ def from_arrays(
     sources = [data for _, data in labelled]
     require_same_labels(sources, "trial")
     if recording := from_objects(labelled, dt, transform, layout):
-        return recording
+        return replace(recording, are_axes_stated=True)
 
     are_xarrays = all(map(is_xarray, sources))  # whose dimensions have names
     require_axes(layout, not are_xarrays)
@@ -78,7 +79,10 @@ def from_arrays(
     signals = [stimulus, response]
     if covariates:
         signals.append(side_by_side(covariates, SHAPE_REMEDY))
-    return on_shared_clock(signals, stamps, dt, transform, findings, INDEX_REMEDY)
+    recording = on_shared_clock(signals, stamps, dt, transform, findings, INDEX_REMEDY)
+    # A DataFrame is read as a list of one trial, but has only two axes.
+    is_stated = bool(layout) or are_xarrays or (has_three_axes(named[1][1]) and not is_pandas(x))
+    return replace(recording, are_axes_stated=is_stated)
 
 
 def checked_dt(dt: Any) -> float | None:

@@ -27,6 +27,13 @@ def flatten_vector(array: NDArray[Any]) -> NDArray[Any]:
     return array.ravel() if array.ndim == 2 and (1 in array.shape or array.size == 0) else array
 
 
+def has_three_axes(values: Values) -> bool:
+    """Say whether an array, or a list of trials, has an axis each for the trial, the time and the feature."""
+    if isinstance(values, list):
+        return all(part.ndim == 2 for part in values)
+    return values.ndim == 3
+
+
 def to_signal(label: str, values: Values, layout: Sequence[str], remedy: str) -> Signal:
     """Return an array, or a list with one for each trial, as a signal. It may share their memory."""
     if isinstance(values, list):

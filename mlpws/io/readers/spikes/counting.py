@@ -48,6 +48,7 @@ def binned(stimulus: Stimulus, events: Events, dt: float) -> Recording:
     x = np.zeros((len(s), len(events.cells)))
     for column, cell in enumerate(events.cells):
         x[:, column] = _count(cell, spans, dt, len(s))
+    silent = np.flatnonzero(~x.any(axis=0))
     findings = [*stimulus.findings, *events.findings, *_check_events(events.cells, x)]
 
     events = replace(events, unobserved=np.vstack([events.unobserved, stimulus.unobserved]))
@@ -68,7 +69,10 @@ def binned(stimulus: Stimulus, events: Events, dt: float) -> Recording:
     times = np.concatenate([b.start + dt * np.arange(b.count) for b in spans])
     recording = split_at_gaps(signals, dt, findings, jumps & ~trials.first_steps(), times, unit=1.0)
     names = tuple(cell.name for cell in events.cells)
-    return replace(recording, cell_names=names if events.are_named and len(set(names)) == len(names) else ())
+    if not events.are_named or len(set(names)) < len(names):
+        names = ()
+    silent_cells = tuple(names[column] if names else str(column + 1) for column in silent)
+    return replace(recording, cell_names=names, silent_cells=silent_cells)
 
 
 def _lay_out(stimulus: Stimulus, cells: int, dt: float) -> list[_Bins]:

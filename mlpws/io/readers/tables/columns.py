@@ -21,6 +21,7 @@ from mlpws.io.readers.signals.layout import (
     check_aligned,
     flatten_vector,
     for_each_trial,
+    has_three_axes,
     layout_remedy,
     require_axes,
     side_by_side,
@@ -41,6 +42,7 @@ class Columns:
     times: Floats | None  # [step]
     time_unit: str | None  # as the file states it
     findings: list[Finding]
+    are_axes_stated: bool  # by a layout, or by an array that has all three
 
 
 def load_columns(
@@ -55,7 +57,7 @@ def load_columns(
 
     Rows are sorted by their times. Set `may_sort` to false where their order pairs them with those of another file.
     """
-    signals, layout, findings = _load_signals(contents, groups, source)
+    signals, layout, findings, are_axes_stated = _load_signals(contents, groups, source)
     times, unit = None, None
     if time is not None:
         values, unit = read_times(time, _flattened(contents.load(time)), source.decimal)
@@ -65,7 +67,7 @@ def load_columns(
             raise MlpwsError(
                 f"The arrays are split into trials already; leave out {Option('dataset.trial')}, or {layout_remedy()}."
             )
-        return Columns(signals, times, unit, findings)
+        return Columns(signals, times, unit, findings, are_axes_stated)
 
     labels = None if trial is None else labels_of_rows(contents, trial, "trial", len(signals[0].values))
     rows = _rows_in_use(signals, times, labels, contents.is_table)
@@ -77,19 +79,21 @@ def load_columns(
     unchanged = len(rows) == len(signals[0].values) and (np.diff(rows) > 0).all()
     order = slice(None) if unchanged else rows  # a slice spares a copy
     signals = [Signal(signal.values[order], signal.labels, trials) for signal in signals]
-    return Columns(signals, None if times is None else times[order], unit, findings)
+    return Columns(signals, None if times is None else times[order], unit, findings, are_axes_stated)
 
 
 def _load_signals(
     contents: Contents, groups: Sequence[Sequence[Variable]], source: Source
-) -> tuple[list[Signal], Sequence[str], list[Finding]]:
-    """Return an aligned signal for each group, the layout in which they were read, and notes of what that assumed."""
+) -> tuple[list[Signal], Sequence[str], list[Finding], bool]:
+    """Return an aligned signal for each group, their layout, notes of what that assumed, and whether it was stated."""
     variables = [variable for group in groups for variable in group]
     limits.check_size(contents.file, sum(each.size for each in variables), limits.MAX_VALUES, "values")
     arrays = {}
     uses_layout = False
+    is_stated = bool(source.layout)
     for variable in variables:
         loaded = contents.load(variable)
+        is_stated |= has_three_axes(loaded)
         arrays[variable] = as_numbers(loaded, variable.label, source.decimal)
         if not variable.is_one_recording:
             uses_layout |= _has_axes(arrays[variable]) or _lies_as(loaded, source.layout)
@@ -122,7 +126,7 @@ def _load_signals(
         signals = [for_each_trial(each, signals[1]) for each in signals]
     for signal in signals[1:]:
         check_aligned(signals[0], signal, layout_remedy())
-    return signals, layout, findings
+    return signals, layout, findings, is_stated
 
 
 def labels_of_rows(contents: Contents, variable: Variable, key: str, rows: int) -> Labels:
