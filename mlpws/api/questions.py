@@ -1,37 +1,43 @@
 """The questions that follow an estimate: is it different, is it tight, and what does the response tell?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
+from mlpws.api.conditions import recordings_of
 from mlpws.api.data import Data
-from mlpws.api.request import Options, run
+from mlpws.api.request import Options, run, run_comparison
 from mlpws.core.errors import MlpwsError
 from mlpws.problems.doses.result import DoseDecoding
+from mlpws.questions.compare.multiple import MultipleComparison
 from mlpws.questions.compare.result import Comparison
 from mlpws.questions.decode.result import Decoding
 from mlpws.questions.learning_curve.result import LearningCurve
 
 
 def compare(
-    a: Data | Sequence[Any],
-    b: Data | Sequence[Any],
+    a: Data | Sequence[Any] | Mapping[str, Any],
+    b: Data | Sequence[Any] | Mapping[str, Any] | None = None,
     dt: float | None = None,
     *,
     names: Sequence[str] | None = None,
     **options: Unpack[Options],
-) -> Comparison:
-    """The difference in information between two conditions, such as two genotypes, with its error and a p-value.
+) -> Comparison | MultipleComparison:
+    """The difference in information between conditions, such as genotypes, with its error and a p-value.
 
-    A bound rises with the amount of data, so both get as much data, the same windows and the same choice of models.
-    If they had the same stimulus, they are compared trial by trial. The difference of two bounds is no bound.
+    A bound rises with the amount of data, so all recordings get as much data, the same windows and the same choice of
+    models. With several recordings of a condition, as of several animals, the recording is the unit of the test. With
+    one, the test is of those very recordings, and allows for slow changes within each. The difference of two bounds is
+    no bound.
 
     Args:
-        a, b: Each is what `read` or `simulate` returned, or a pair `(s, x)`. Doses may come as `(dose, x, group)`.
-        names: What to call the two.
-        dt, options: As in `estimate`, for both.
+        a, b: Each is one recording, or a list of them. A recording is what `read` or `simulate` returned, a tuple
+            `(s, x)` or `(s, x, group)`, or a dict with the keys `s` and `x` and any `group` and `given` of its own.
+            For any number of conditions, pass `a` alone, as a dict of them by their names.
+        names: What to call `a` and `b`.
+        dt, options: As in `estimate`, for all.
 
     Returns:
-        A `Comparison`, of `a` less `b`.
+        A `Comparison` of `a` less `b`, if each is one recording. Otherwise a `MultipleComparison`.
 
     Raises:
         MlpwsError: For bad arguments or data, or conditions that cannot be put on equal terms.
@@ -44,23 +50,19 @@ def compare(
         >>> found.difference_bits > 0.5, found.p_value < 0.001
         (True, True)
     """
-    s, x, own_options = _with_options(a, options)
-    return run({"name": "compare", "names": names}, s, x, dt, own_options, other=_with_options(b, options))
-
-
-def _with_options(condition: Any, options: Options) -> tuple[Any, Any, Options]:
-    """Return the s and x of a condition, and the options with its own group among them."""
-    if isinstance(condition, Data):
-        return condition, None, options
-    if not (isinstance(condition, tuple | list) and len(condition) in (2, 3)):
+    if isinstance(dt, Data | tuple | list | Mapping) or (b is None and not isinstance(a, Mapping)):
         raise MlpwsError(
-            f"A condition is a pair (s, x), or what mlpws.read or mlpws.simulate returned, and not a "
-            f"{type(condition).__name__}; compare needs the data, to put them on equal terms."
+            "Give two conditions, as in compare(a, b), or any number of them by name, as in "
+            'compare({"wt": a, "ko": b, "rescue": c}).'
         )
-    s, x, *group = condition
-    if group:
-        options = {**options, "group": group[0]}
-    return s, x, options
+    conditions = [a, b]
+    if b is None and isinstance(a, Mapping):
+        if len(a) < 2:
+            raise MlpwsError(f"A comparison needs two conditions or more, and this dict has {len(a)}.")
+        conditions = list(a.values())
+        if names is None:
+            names = list(map(str, a))
+    return run_comparison(list(map(recordings_of, conditions)), names, dt, options)
 
 
 def learning_curve(

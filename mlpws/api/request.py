@@ -7,6 +7,7 @@ from typing import Any, TypedDict
 import torch
 import yaml
 
+from mlpws.api.conditions import OneRecording, conditions_text
 from mlpws.api.data import Data
 from mlpws.api.spelling import argument_for, in_python, listed_arguments
 from mlpws.core.errors import MlpwsError, explaining_memory
@@ -15,14 +16,14 @@ from mlpws.io.context import Context
 from mlpws.io.readers.memory.arrays import checked_dt
 from mlpws.io.reporting.logger_targets import users_loggers
 from mlpws.io.reporting.observer import Observers, RunLog
-from mlpws.io.results.outcome import Origin
+from mlpws.io.results.outcome import Origin, Outcome
 from mlpws.io.storage import TrainedChannel
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.protocol import InputProcess, is_built_in
-from mlpws.problems.problem import Source
+from mlpws.problems.problem import JobData, Source
 from mlpws.problems.reading import read_arrays, read_recording
 from mlpws.problems.series.checks.probes import require_members
-from mlpws.questions.dispatch import load_job, run_task
+from mlpws.questions.dispatch import load_comparison, load_job, run_task
 from mlpws.runtime.progress import is_watched
 from mlpws.runtime.torch_state import evaluating
 from mlpws.settings.datasets import DATASETS, Arrays, Simulated
@@ -96,7 +97,6 @@ def run(
     repeats: tuple[Any, Any] | None = None,
     finisher: Any = None,
     is_trained: bool = False,
-    other: tuple[Any, Any, Options] | None = None,
 ) -> Any:
     """Run a task, and return its result. Whatever is None takes its default.
 
@@ -106,13 +106,36 @@ def run(
         repeats: The s and x of trials that all had one stimulus.
         finisher: That of the `Context`.
         is_trained: Whether a channel of the user's is known to come from a training.
-        other: The s, x and options of the second condition in a comparison.
     """
     task, given = _without_none(task), _given(dt, options)
     source = replace(_source(task, s, x, given, is_trained), repeats=repeats)
-    other_source = _source(task, other[0], other[1], _given(dt, other[2]), is_trained) if other else None
-    data = load_job(source, other_source)
+    outcome, log = _answered(load_job(source), source, given, finisher)
+    call = _call_text(task, given, repr(s) if isinstance(s, Data) else "s, x")
+    return replace(outcome, _origin=Origin(log, call, _config_text(source)))
 
+
+@spelt_by(in_python)
+@explaining_memory()
+def run_comparison(
+    conditions: Sequence[Sequence[OneRecording]], names: Any, dt: float | None, options: Options
+) -> Any:
+    """Compare conditions, each of which has one recording or more, and return the result."""
+    task, given = _without_none({"name": "compare", "names": names}), _given(dt, options)
+    sources = [
+        [_source(task, each.s, each.x, given | _without_none(each.options), False) for each in condition]
+        for condition in conditions
+    ]
+    first = sources[0][0]
+    outcome, log = _answered(load_comparison(sources), first, given)
+    call = _call_text(task, given, conditions_text(conditions))
+    as_one_job = replace(first, settings=_with_conditions(sources))
+    return replace(outcome, _origin=Origin(log, call, _config_text(as_one_job)))
+
+
+def _answered(
+    data: JobData, source: Source, given: Mapping[str, Any], finisher: Any = None
+) -> tuple[Outcome, RunLog]:
+    """Answer the task of the `source`, and return its result with the log of what happened."""
     log = RunLog()
     loggers = users_loggers([Target.of(each) for each in several(given.get("logger"))])
     context = Context(Observers(log, loggers), given.get("progress", is_watched()), finisher=finisher)
@@ -120,9 +143,7 @@ def run(
         outcome = run_task(data, source.settings, context)
     if "logger" in given:
         outcome.publish(loggers)
-
-    call = _call_text(task, given, [s, other[0]] if other else [s])
-    return replace(outcome, _origin=Origin(log, call, _config_text(source, other_source)))
+    return outcome, log
 
 
 def _given(dt: float | None, options: Options) -> dict[str, Any]:
@@ -212,22 +233,30 @@ def _dataset_keys(data: Data, given: Mapping[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def _call_text(task: Mapping[str, Any], given: Mapping[str, Any], stimuli: Sequence[Any]) -> str:
-    """Write out the call for the report. `stimuli` holds the argument `s` of each condition."""
-    arrays = "s, x" if len(stimuli) == 1 else "(s, x)"
-    sources = ", ".join(repr(each) if isinstance(each, Data) else arrays for each in stimuli)
+def _call_text(task: Mapping[str, Any], given: Mapping[str, Any], data: str) -> str:
+    """Write out the call for the report. `data` is the text of its first arguments."""
     arguments = {argument_for(f"task.{key}"): value for key, value in task.items() if key != "name"}
-    return f"mlpws.{TASKS[task['name']].function}({sources}{listed_arguments({**arguments, **given})})"
+    return f"mlpws.{TASKS[task['name']].function}({data}{listed_arguments({**arguments, **given})})"
 
 
-def _config_text(source: Source, other: Source | None) -> str:
+def _with_conditions(sources: Sequence[Sequence[Source]]) -> JobSettings:
+    """Return the settings of the first recording, with a task that says how all the others differ from it."""
+    settings = sources[0][0].settings
+    ours = settings.dataset.model_dump(mode="json")
+
+    def differing(source: Source) -> dict[str, Any]:
+        theirs = source.settings.dataset.model_dump(mode="json")
+        return {key: value for key, value in theirs.items() if ours.get(key) != value}
+
+    keys = tuple(tuple(map(differing, condition)) for condition in sources)
+    is_one_pair = list(map(len, keys)) == [1, 1]
+    update = {"other": keys[1][0]} if is_one_pair else {"recordings": keys}
+    return settings.changed(task=settings.task.model_copy(update=update))
+
+
+def _config_text(source: Source) -> str:
     """Write out the settings as the config.yaml that the command line would have stored."""
-    settings = source.settings
-    if other:
-        ours, theirs = (each.settings.dataset.model_dump(mode="json") for each in (source, other))
-        differing = {key: value for key, value in theirs.items() if ours.get(key) != value}
-        settings = settings.changed(task=settings.task.model_copy(update={"other": differing}))
-    config = settings.as_config()
+    config = source.settings.as_config()
     if source.process is not None:
         config["input"] = {"own": type(source.process).__name__}
     return yaml.safe_dump(config, sort_keys=False)

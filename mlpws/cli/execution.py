@@ -8,6 +8,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from mlpws.api.finishing import finisher
+from mlpws.cli.conditions import conditions_of
 from mlpws.cli.launch import command_line
 from mlpws.cli.sweeps.directory import SweepDirectory
 from mlpws.core.wording import counted
@@ -17,13 +18,14 @@ from mlpws.io.reporting.observer import Observer, Observers
 from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
-from mlpws.problems.problem import JobData, Source
-from mlpws.questions.dispatch import load_job, run_task
+from mlpws.problems.problem import JobData, Source, unsearchable
+from mlpws.questions.dispatch import load_comparison, load_job, run_task
 from mlpws.runtime.resuming.attempt import Attempt
 from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.runtime.resuming.identity import job_identity
 from mlpws.runtime.workers import usable_cores
 from mlpws.settings.run import RunSettings
+from mlpws.settings.tasks.populations import CompareTask
 from mlpws.settings.trainer import several
 
 
@@ -33,15 +35,20 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
     `config` is the settings as Hydra composed them, and `in_search` says that a search over hyperparameters asks.
     """
     started = time.perf_counter()
-    other = settings.other_condition()
-    data = load_job(
-        Source(settings, settings.seed), Source(other, settings.seed) if other else None, in_search
-    )
+    files_read = settings.files_read
+    if isinstance(settings.task, CompareTask):
+        if in_search:
+            raise unsearchable()
+        conditions = conditions_of(settings, settings.task)
+        files_read = [path for condition in conditions for each in condition for path in each.files_read]
+        data = load_comparison([[Source(each, settings.seed) for each in own] for own in conditions])
+    else:
+        data = load_job(Source(settings, settings.seed), in_search)
     attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))
     if attempt.recall():
         print(f"Finished already: {' '.join(attempt.status.overrides)} ({attempt.directory})", flush=True)
     else:
-        attempt.begin(needed=[*settings.files_read, *(other.files_read if other else ())])
+        attempt.begin(needed=files_read)
         _run(settings, config, data, attempt, started)
     return attempt.status.val_loss
 

@@ -5,7 +5,7 @@ estimated. To add a kind, subclass `Problem` in a new folder, and add the class 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -68,8 +68,8 @@ class Problem(ABC):
 
     @classmethod
     @abstractmethod
-    def on_equal_terms(cls, a: Source, b: Source, plan: Callable[[Source], "Problem"]) -> "JobData":
-        """Cut two conditions to the same amount of data, since a bound rises with that, and `plan` each."""
+    def on_equal_terms(cls, sources: Sequence[Source], plan: Callable[[Source], "Problem"]) -> "JobData":
+        """Cut recordings to the same amount of data, since a bound rises with that, and `plan` each."""
 
     @classmethod
     @abstractmethod
@@ -128,11 +128,14 @@ class Problem(ABC):
 
 @dataclass(frozen=True)
 class JobData:
-    """The data that a job runs on: one problem, or the two conditions of a comparison."""
+    """The data that a job runs on: one problem, or all the recordings of a comparison, condition by condition."""
 
     problems: tuple[Problem, ...]
-    is_paired: bool = False  # two conditions had the same stimulus, trial by trial
-    findings: tuple[Finding, ...] = ()  # of putting two conditions on equal terms
+    is_paired: bool = False  # all had the same stimulus, trial by trial
+    findings: tuple[Finding, ...] = ()  # of putting them on equal terms
+    labels: tuple[
+        tuple[str, ...], ...
+    ] = ()  # for each condition of a comparison, what its recordings are called
 
     @property
     def name(self) -> str:
@@ -143,7 +146,7 @@ class JobData:
         return any(each.simulated for each in self.problems)
 
     def digest(self, with_repeats: bool = False) -> str:
-        return digest([each.digest(with_repeats) for each in self.problems], self.findings)
+        return digest([each.digest(with_repeats) for each in self.problems], self.findings, *self.labels)
 
 
 def unsearchable() -> MlpwsError:
@@ -155,11 +158,11 @@ def unsearchable() -> MlpwsError:
 
 
 def cut_findings(amount: str, kept: int, most: int) -> list[Finding]:
-    """Say that two conditions were cut to an `amount`, which is `kept` values of the larger one's `most`."""
+    """Say that recordings were cut to an `amount`, which is `kept` values of the largest one's `most`."""
     if kept == most:
         return []
     cause = (
-        f"More data give a higher bound, so both conditions were cut to {amount}, "
-        f"which is {kept / most:.0%} of the larger"
+        f"More data give a higher bound, so all recordings were cut to {amount}, "
+        f"which is {kept / most:.0%} of the largest"
     )
     return [Finding("equalised", cause, numbers={"share": float(kept / most)}, is_note=True)]

@@ -1,8 +1,9 @@
-"""The two steps of every job, on the command line and in Python: `load_job`, and then `run_task`.
+"""The two steps of every job, on the command line and in Python: `load_job` or `load_comparison`, and then `run_task`.
 
 This is the one place that decides which kind of problem the data are, and which code answers the job's task.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import assert_never
 
@@ -11,7 +12,7 @@ from mlpws.io.context import Context
 from mlpws.io.results.outcome import Outcome
 from mlpws.problems.doses.problem import DoseProblem
 from mlpws.problems.mechanisms.problem import NetworkProblem
-from mlpws.problems.problem import JobData, Problem, Source, unsearchable
+from mlpws.problems.problem import JobData, Problem, Source
 from mlpws.problems.reading import read_recording
 from mlpws.problems.series.problem import SeriesProblem, trials_of
 from mlpws.questions import fit, generate
@@ -44,27 +45,26 @@ def kind_of(source: Source) -> type[Problem]:
 @explaining_memory()
 @plain_modes()
 @claimed_cores()
-def load_job(source: Source, other: Source | None = None, for_search: bool = False) -> JobData:
-    """Read or simulate the data of a job, and plan them.
-
-    Args:
-        source: Where the data come from.
-        other: The second condition of a comparison.
-        for_search: Whether the job is one of a search over hyperparameters.
-    """
+def load_job(source: Source, for_search: bool = False) -> JobData:
+    """Read or simulate the data of a job, and plan them. A job may be one of a search over hyperparameters."""
     source = _read(source)
     kind = kind_of(source)
-    if other is None:
-        return JobData((kind.plan_for_search(source) if for_search else kind.plan(source),))
-    if for_search:
-        raise unsearchable()
-    other = _read(other)
-    if type(source.recording) is not type(other.recording):
+    return JobData((kind.plan_for_search(source) if for_search else kind.plan(source),))
+
+
+@explaining_memory()
+@plain_modes()
+@claimed_cores()
+def load_comparison(conditions: Sequence[Sequence[Source]]) -> JobData:
+    """Read or simulate the recordings of each condition, and plan them all on equal terms."""
+    sources = [_read(source) for condition in conditions for source in condition]
+    if len({type(each.recording) for each in sources}) > 1:
         raise MlpwsError(
             "The conditions are of different kinds; compare doses with doses, a recording with a recording, or a "
             "simulation with a simulation."
         )
-    return kind.on_equal_terms(source, other, lambda each: kind_of(each).plan(each))
+    data = kind_of(sources[0]).on_equal_terms(sources, lambda each: kind_of(each).plan(each))
+    return replace(data, labels=tuple(map(compare.labels_of, conditions)))
 
 
 def _read(source: Source) -> Source:

@@ -17,7 +17,6 @@ from mlpws.settings.models import GivenModel, ModelSettings, SavedModel
 from mlpws.settings.smc import LearnedSmc, SmcSettings
 from mlpws.settings.targets import Target, plain
 from mlpws.settings.tasks import TaskSettings
-from mlpws.settings.tasks.populations import CompareTask
 from mlpws.settings.trainer import TRAINER_PARTS, LoggerSettings, TrainerSettings
 
 # These belong to the dataset, but stand at the top of a config.
@@ -101,14 +100,10 @@ class JobSettings(Method):
     def files_read(self) -> list[Path]:
         return [*self.saved_model_files, *(value for _, value in self.dataset if isinstance(value, Path))]
 
-    def other_condition(self) -> Self | None:
-        """Return the settings of a comparison's second condition, and None for any other task."""
-        if not isinstance(self.task, CompareTask):
-            return None
-        if not self.task.other:
-            raise MlpwsError("Say what differs in the other condition, as in +task.other.path=b.csv.")
+    def with_dataset_keys(self, changes: Mapping[str, Any], origin: str) -> Self:
+        """Return the settings with other values for some keys of the dataset, which the user gave in `origin`."""
         keys = dict(self.dataset)
-        for key, value in self.task.other.items():
+        for key, value in changes.items():
             if isinstance(keys.get(key), dict) and isinstance(value, dict):
                 keys[key] = {**keys[key], **value}
             else:
@@ -116,7 +111,7 @@ class JobSettings(Method):
         try:
             return self.changed(dataset=type(self.dataset).model_validate(keys))
         except ValidationError as error:
-            raise MlpwsError(explain_mistake(error, keys, "task.other.{}".format)) from None
+            raise MlpwsError(explain_mistake(error, keys, lambda key: f"{origin}.{key}")) from None
 
     def check_combination(self) -> None:
         """Raise an MlpwsError if the task cannot be done with this estimator or model."""

@@ -63,12 +63,12 @@ def test_recordings_are_cut_to_the_same_amount():
         return Recording(tuple(Segment(np.zeros((n, 1)), np.zeros((n, 1))) for n in sizes), dt)
 
     def sizes(a, b):
-        return [[len(each) for each in cut.segments] for cut in equal_recordings(a, b)[:2]]
+        return [[len(each) for each in cut.segments] for cut in equal_recordings([a, b])[0]]
 
     assert sizes(recording(50, 70, 9), recording(100)) == [[50, 50], [100]]
     assert sizes(recording(5, 5, 5), recording(7, 7)) == [[5, 5], [5, 5]]
     with pytest.raises(mlpws.MlpwsError, match="different steps"):
-        equal_recordings(recording(9, dt=1), recording(9, dt=2))
+        equal_recordings([recording(9, dt=1), recording(9, dt=2)])
 
 
 def test_simulations_of_different_kinds_are_compared_on_as_many_trials():

@@ -1,5 +1,6 @@
-"""Cutting two tables of cells to the same doses, readings and numbers of cells, for a comparison."""
+"""Cutting tables of cells to the same doses, readings and numbers of cells, for a comparison."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,24 +14,26 @@ from mlpws.problems.problem import cut_findings
 from mlpws.runtime import seeds
 
 
-def equal_cells(a: DoseCells, b: DoseCells, seed: int) -> tuple[DoseCells, DoseCells, list[Finding]]:
-    """Keep the doses and readings that both conditions have, and as many random cells of each dose."""
-    shared = [each for each in a.doses if _spelling(each) in map(_spelling, b.doses)]
+def equal_cells(tables: Sequence[DoseCells], seed: int) -> tuple[list[DoseCells], list[Finding]]:
+    """Keep the doses and readings that all tables have, and as many random cells of each dose."""
+    common = set.intersection(*(set(map(_spelling, each.doses)) for each in tables))
+    shared = [each for each in tables[0].doses if _spelling(each) in common]
     if len(shared) < 2:
-        ours, theirs = (", ".join(map(dose_name, each.doses)) for each in (a, b))
+        kinds = dict.fromkeys(", ".join(map(dose_name, each.doses)) for each in tables)
         raise MlpwsError(
-            f"The conditions share fewer than two doses: one has {ours}, and the other {theirs}."
+            f"The recordings share fewer than two doses: one has {', and another '.join(kinds)}."
         )
-    most = max(a.x[..., 0].size, b.x[..., 0].size)
-    steps = min(a.x.shape[1], b.x.shape[1])
-    a, b = (_with_doses(each, shared).until(steps) for each in (a, b))
-    if a.seconds is not None and b.seconds is not None and not np.allclose(a.seconds, b.seconds, rtol=0.01):
-        raise MlpwsError("The conditions were read at different times; take the same readings of both.")
-    counts = np.minimum(a.counts, b.counts)
+    most = max(each.x[..., 0].size for each in tables)
+    steps = min(each.x.shape[1] for each in tables)
+    tables = [_with_doses(each, shared).until(steps) for each in tables]
+    times = [each.seconds for each in tables if each.seconds is not None]
+    if not all(np.allclose(times[0], each, rtol=0.01) for each in times):
+        raise MlpwsError("The recordings were read at different times; take the same readings of all.")
+    counts = np.min([each.counts for each in tables], axis=0)
     rng = seeds.generator(seed, "equal cells")
-    a, b = (each[ranks_within_doses(each.dose, rng) < counts[each.dose]] for each in (a, b))
+    cut = [each[ranks_within_doses(each.dose, rng) < counts[each.dose]] for each in tables]
     amount = f"{counts.sum()} cells, {len(shared)} doses and {steps} readings"
-    return a, b, cut_findings(amount, a.x[..., 0].size, most)
+    return cut, cut_findings(amount, cut[0].x[..., 0].size, most)
 
 
 def share_stimulus(a: DoseCells, b: DoseCells) -> bool:

@@ -1,6 +1,6 @@
 """Cells that each got one dose, as a `Problem`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -73,11 +73,12 @@ class DoseProblem(Problem):
         return cls(planned_doses(source.settings.dataset.name, source.recording, source.settings.seed))
 
     @classmethod
-    def on_equal_terms(cls, a: Source, b: Source, plan: Callable[[Source], Problem]) -> JobData:
-        ours, theirs, findings = equal_cells(a.recording, b.recording, a.settings.seed)
-        first, second = cls.plan(replace(a, recording=ours)), cls.plan(replace(b, recording=theirs))
+    def on_equal_terms(cls, sources: Sequence[Source], plan: Callable[[Source], Problem]) -> JobData:
+        tables, findings = equal_cells([each.recording for each in sources], sources[0].settings.seed)
+        problems = [cls.plan(replace(each, recording=cut)) for each, cut in zip(sources, tables, strict=True)]
         # The planned cells know the groups that were found among them.
-        return JobData((first, second), share_stimulus(first.data.cells, second.data.cells), tuple(findings))
+        first, *others = (each.data.cells for each in problems)
+        return JobData(tuple(problems), all(share_stimulus(first, each) for each in others), tuple(findings))
 
     @classmethod
     def recorded(cls, recording: DoseCells, signal: Literal["s", "x"]) -> Floats:

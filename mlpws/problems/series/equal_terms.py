@@ -1,5 +1,6 @@
-"""Cutting two recordings or two simulations to the same amount of data, for a comparison."""
+"""Cutting recordings or simulations to the same amount of data, for a comparison."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,34 +14,36 @@ from mlpws.problems.problem import cut_findings
 from mlpws.settings.datasets import DatasetSettings
 
 
-def least_sizes(a: DatasetSettings, b: DatasetSettings) -> dict[str, Any]:
-    """Return the smaller value of each key that sets the size of both simulations."""
+def least_sizes(simulations: Sequence[DatasetSettings]) -> dict[str, Any]:
+    """Return the smallest value of each key that sets the size of all the simulations."""
     sizes = {}
     for key in ("n_train", "n_val", "n_test", "length", "duration"):
-        if hasattr(a, key) and hasattr(b, key):
-            given = [getattr(each, key) for each in (a, b) if getattr(each, key) is not None]
+        if all(hasattr(each, key) for each in simulations):
+            given = [getattr(each, key) for each in simulations if getattr(each, key) is not None]
             sizes[key] = min(given, default=None)
     return sizes
 
 
-def equal_recordings(a: Recording, b: Recording) -> tuple[Recording, Recording, list[Finding]]:
+def equal_recordings(recordings: Sequence[Recording]) -> tuple[list[Recording], list[Finding]]:
     """Cut trials to the same number and length, and any other recordings to the same number of steps."""
-    if (a.dt is None) != (b.dt is None) or not np.isclose(a.dt or 1, b.dt or 1, rtol=0.01):
-        raise MlpwsError(
-            f"The conditions have different steps, of {a.dt} and {b.dt} s; give both the same {Option('dataset.dt')}."
-        )
-    sizes = [np.array([len(segment) for segment in each.segments]) for each in (a, b)]
+    dt = recordings[0].dt
+    for other in (each.dt for each in recordings):
+        if (dt is None) != (other is None) or not np.isclose(dt or 1, other or 1, rtol=0.01):
+            raise MlpwsError(
+                f"The recordings have different steps, of {dt} and {other} s; give all the same {Option('dataset.dt')}."
+            )
+    sizes = [np.array([len(segment) for segment in each.segments]) for each in recordings]
     are_trials = all(len(each) > 1 and not np.ptp(each) for each in sizes)
     if are_trials:
-        kept = [np.full(min(map(len, sizes)), min(each[0] for each in sizes))] * 2
+        kept = [np.full(min(map(len, sizes)), min(each[0] for each in sizes))] * len(sizes)
     else:
         least = min(each.sum() for each in sizes)
         kept = [np.diff(each.cumsum().clip(max=least), prepend=0) for each in sizes]
-    first, second = (
-        _first_steps(each, steps[steps > 0].tolist()) for each, steps in zip((a, b), kept, strict=True)
-    )
+    cut = [
+        _first_steps(each, steps[steps > 0].tolist()) for each, steps in zip(recordings, kept, strict=True)
+    ]
     total = int(kept[0].sum())
-    return first, second, cut_findings(f"their first {total} steps", total, max(each.sum() for each in sizes))
+    return cut, cut_findings(f"their first {total} steps", total, max(each.sum() for each in sizes))
 
 
 def share_stimulus(a: Recording, b: Recording) -> bool:

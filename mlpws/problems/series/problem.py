@@ -1,6 +1,6 @@
 """A stimulus and a response in time, as a `Problem`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -89,19 +89,20 @@ class SeriesProblem(Problem):
         return problem
 
     @classmethod
-    def on_equal_terms(cls, a: Source, b: Source, plan: Callable[[Source], Problem]) -> JobData:
-        if a.recording is None:
-            sizes = least_sizes(a.settings.dataset, b.settings.dataset)
-            first, second = plan(a.with_keys(**sizes)), plan(b.with_keys(**sizes))
-            is_paired = np.array_equal(trials_of(first).test.s, trials_of(second).test.s)
-            return JobData((first, second), is_paired)
-        ours, theirs, findings = equal_recordings(a.recording, b.recording)
-        a, b = replace(a, recording=ours), replace(b, recording=theirs)
-        problems = plan(a), plan(b)
-        shorter, longer = sorted(trials_of(each).length for each in problems)
-        if shorter < longer:
-            problems = plan(a.with_keys(length=shorter)), plan(b.with_keys(length=shorter))
-        return JobData(problems, share_stimulus(ours, theirs), tuple(findings))
+    def on_equal_terms(cls, sources: Sequence[Source], plan: Callable[[Source], Problem]) -> JobData:
+        if sources[0].recording is None:
+            sizes = least_sizes([each.settings.dataset for each in sources])
+            problems = [plan(each.with_keys(**sizes)) for each in sources]
+            first, *others = (trials_of(each).test.s for each in problems)
+            return JobData(tuple(problems), all(np.array_equal(first, each) for each in others))
+        recordings, findings = equal_recordings([each.recording for each in sources])
+        sources = [replace(each, recording=cut) for each, cut in zip(sources, recordings, strict=True)]
+        problems = [plan(each) for each in sources]
+        lengths = {trials_of(each).length for each in problems}
+        if len(lengths) > 1:
+            problems = [plan(each.with_keys(length=min(lengths))) for each in sources]
+        is_paired = all(share_stimulus(recordings[0], each) for each in recordings[1:])
+        return JobData(tuple(problems), is_paired, tuple(findings))
 
     @classmethod
     def recorded(cls, recording: Recording, signal: Literal["s", "x"]) -> Floats | list[Floats]:

@@ -1,1 +1,1 @@
-"""Whether two conditions differ in their information."""
+"""Whether conditions differ in their information."""

@@ -1,4 +1,4 @@
-"""The result of comparing two conditions: its summary, its picture, and reading it back."""
+"""The result of comparing two single recordings: its summary, its picture, and reading it back."""
 
 from __future__ import annotations
 
@@ -28,20 +28,17 @@ from mlpws.io.results.loading.saved_files import SavedFiles
 from mlpws.io.results.loading.training import origin_of, read_estimate
 from mlpws.io.results.outcome import Outcome
 from mlpws.io.results.record import Record
+from mlpws.questions.compare.multiple import NO_BOUND, MultipleComparison, read_multiple_comparison
 from mlpws.runtime.printing import printable
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_NO_BOUND = (
-    "a difference of two lower bounds is no bound, since one may lie further below its truth than the other"
-)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Outcome):
-    """What `compare` returns.
+    """What `compare` returns for two conditions with one recording each.
 
     Attributes:
         a, b: The `Estimate` of each condition, from equal amounts of data.
@@ -100,7 +97,7 @@ class Comparison(Outcome):
             return printable(f"{text} For the difference there is {self._difference}.")
         test = f"a two-sided {'paired ' if self.is_paired else ''}t-test over the held-out data"
         return printable(
-            f"{text} The difference is {self._difference} ({p_text(self.p_value)}, {test}); {_NO_BOUND}."
+            f"{text} The difference is {self._difference} ({p_text(self.p_value)}, {test}); {NO_BOUND}."
         )
 
     def plot(self) -> Figure:
@@ -127,7 +124,7 @@ class Comparison(Outcome):
         return [
             *self._test_rows(),
             *((name, f"{self._quoted(each)}; trust: {each.trust}") for name, each in self._both),
-            ("Bound", f"none: {_NO_BOUND}"),
+            ("Bound", f"none: {NO_BOUND}"),
             ("Scored", f"{scored} in each condition, with the model chosen in the same way"),
             *(("Model", f"{name}: {each.plain_model}") for name, each in self._both if each.model),
             *finding_rows([each for each in self.findings if each.is_note]),
@@ -151,6 +148,10 @@ class Comparison(Outcome):
         return [
             ("Difference", f"{self._difference} ({self.names[0]} less {self.names[1]})"),
             ("Test", f"{p_text(self.p_value)} against no difference, by a two-sided t-test; {pairing}"),
+            (
+                "Scope",
+                "these two recordings; a claim about animals or cultures needs several of each condition",
+            ),
         ]
 
     @property
@@ -185,9 +186,11 @@ def _figure(conditions: Sequence[tuple[str, Record]], as_rate: bool, verdict: st
     return figure
 
 
-def read_comparison(files: SavedFiles) -> Comparison:
-    """Read back what `Comparison.publish` stored."""
+def read_comparison(files: SavedFiles) -> Comparison | MultipleComparison:
+    """Read back what either kind of comparison stored."""
     stored = files.summary("comparison")
+    if "recordings" in stored:
+        return read_multiple_comparison(files)
     origin = origin_of(files)
     names = tuple(files.table("comparison", text=("condition",))["condition"][:2])
     a, b = (read_estimate(files.within(part)) for part in "ab")

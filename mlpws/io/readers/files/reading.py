@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from mlpws.core.dose_cells import DoseCells
+from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.core.recording import Recording
 from mlpws.io.readers.contents import TIME_NAMES, Contents
 from mlpws.io.readers.doses.arrays import without_doses
@@ -17,6 +19,7 @@ from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.parsing.names import folded_stem
 from mlpws.io.readers.tables.rows import joined, picked
+from mlpws.io.readers.wording import quoted
 from mlpws.settings.datasets import File
 
 
@@ -44,6 +47,16 @@ def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
             recording = replace(recording, are_axes_stated=True)
         refuse_cells_as_steps(recording)
         return recording
+
+
+def labels_in(source: File, column: str, key: str) -> list[str]:
+    """Return the labels that a column has in the rows which `where` picks. The user named that column by `key`."""
+    with open_contents(source.path, replace(Hints.of(source), names=(column,))) as contents:
+        if source.where:
+            contents = picked(contents, source.where)
+        if not (contents.is_table and contents.has(column)):
+            raise MlpwsError(f"{contents.file} has no column {quoted(column)}; correct {Option(key)}.")
+        return list(contents.load_labels(contents.find(column, "where")).names)
 
 
 def _has_times(contents: Contents) -> bool:
