@@ -63,8 +63,8 @@ def estimate(
             `InputProcess`. Without it one is fitted, and the bound is no longer strict.
         seed: The same seed and data give the same result. By default 0, or that of the simulation.
         quantity: `mutual_information`, or as in `transfer_entropy`: `transfer_entropy` or `directed_information`.
-        given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a dict of
-            such, or the names of columns in a file that `read` opened.
+        given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a label or a
+            number for each trial, a dict of such, or the names of columns in a file that `read` opened.
         estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `infonce`, `mine` or `smile`.
         model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`; or the class of your own network.
         channel: A channel to use instead of learning one: a trained one, one for each fold, or your own.
@@ -77,7 +77,7 @@ def estimate(
         transform: `"log"` takes the stimulus's logarithm first.
         layout: The axes of the arrays, where they are others: `["time", "feature"]` for one recording, or
             `["trial", "time"]` for a row for each cell.
-        group: With doses, each cell's well or field of view, or the name of that column. Its cells stay together
+        group: Each trial's well, field of view or replicate, or the name of that column. Its trials stay together
             in the folds and the errors.
         length, warmup: The scored steps of a trial or window, and the steps of true past before it.
         shift: The steps by which a recorded response follows its stimulus, or leads it if negative.
@@ -231,10 +231,11 @@ def cell_rates(
     validation: bool | None = None,
     sizes: Sequence[int] | None = None,
     subsets: int | None = None,
+    contributions: bool | None = None,
     repeats: tuple[Any, Any] | None = None,
     **options: Unpack[Options],
 ) -> CellRates:
-    """The rate of each cell (each feature of `x`) alone, of all together, and their redundancy.
+    """The rate of each cell (each feature of `x`) alone and of all together, what each adds, and what noise does.
 
     Args:
         s, x, dt, options: As in `estimate`.
@@ -242,9 +243,12 @@ def cell_rates(
         validation: Whether to check every model on the `repeats` too, as `validate` does.
         sizes: Numbers of cells, for the rate against the size of the population. Each is tried on `subsets` (4)
             random subsets.
+        contributions: Whether to find what each cell adds to the others, and whether the noise that they share helps
+            or harms. By default both are found.
 
     Returns:
-        A `CellRates`: the estimate for the population, with those of its `cells` and their `redundancy`.
+        A `CellRates`: the estimate for the population, with those of its `cells`, their `redundancy`, the
+        `contributions` and the `noise_effect_bits`.
 
     Raises:
         MlpwsError: With one sentence on what is wrong with the arguments or the data.
@@ -266,6 +270,7 @@ def cell_rates(
         "validation": validation,
         "sizes": sizes,
         "subsets": subsets,
+        "contributions": contributions,
     }
     return run(task, s, x, dt, options, repeats, finisher)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mlpws.core.wording import counted
 from mlpws.io.reporting.plots import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     VERMILION,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_NAMED = 8  # cells that a line under a figure has room to name
+_BESIDE = 0.1  # of the space between two cells, so that their error bars do not overlap
 
 
 def validation_figure(cells: pd.DataFrame, title: str) -> Figure:
@@ -90,16 +92,25 @@ def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
 
 
 def cell_rates_figure(
-    population: Record, by_cell: Mapping[str, Record], total: tuple[float | None, float | None]
+    population: Record,
+    by_cell: Mapping[str, Record],
+    total: tuple[float | None, float | None],
+    adds: Mapping[str, tuple[float, float]],
 ) -> Figure:
-    """Draw each cell's rate, and their sum beside the population's. `total` is that sum and its error."""
+    """Draw each cell's rate and what it `adds`, and their sum beside the population's. `total` is that sum."""
     figure, (each, both) = panels(1, 2, size=(11, 3.9), widths=(4, 1))
     cells = list(by_cell)
     rates, errors = np.array([shown_bits(single, True, population) for single in by_cell.values()]).T
     order = np.argsort(-rates)
     label = bits_label(population, as_rate=True)
-    each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4)
-    each.set_xticks(range(len(cells)), [cells[k] for k in order], rotation=90, fontsize=7)
+    each.errorbar(range(len(cells)), rates[order], errors[order], fmt="o", color=BLUE, ms=4, label="alone")
+    if adds:
+        added, added_errors = population.shown_unit.size * np.array(list(adds.values()))[order].T
+        style: dict[str, Any] = {"fmt": "s", "color": GREEN, "ms": 4, "label": "added to the others"}
+        each.errorbar(np.arange(len(cells)) + _BESIDE, added, added_errors, **style)
+        each.margins(y=0.2)
+        each.legend(frameon=False, ncols=2, loc="upper right")
+    each.set_xticks(range(len(cells)), [literal(cells[k]) for k in order], rotation=90, fontsize=7)
     each.axhline(0, color=GREY, lw=0.8, ls="--")
     each.set(xlabel="cell", ylabel=label)
     heights, bars = (
@@ -117,6 +128,40 @@ def cell_rates_figure(
     if left_out:
         add_caution(figure, f"Left out, with {NO_NUMBER}: {', '.join(left_out)}")
     figure.suptitle(data_label(population.dataset, population.simulated))
+    return figure
+
+
+def contribution_figure(
+    population: Record,
+    by_cell: Mapping[str, Record],
+    adds: Mapping[str, tuple[float, float]],
+    noise_effect: tuple[float | None, float | None],
+) -> Figure:
+    """Draw what each cell `adds` against its rate alone, and the effect of shared noise with its error."""
+    figure, (cells, noise) = panels(1, 2, size=(7.5, 4), widths=(3, 1))
+    unit = population.shown_unit
+    alone, alone_errors = np.array([shown_bits(single, True, population) for single in by_cell.values()]).T
+    added, added_errors = unit.size * np.array(list(adds.values())).T
+    cells.errorbar(alone, added, added_errors, alone_errors, fmt="o", color=GREEN, ms=4, elinewidth=0.8)
+    if len(by_cell) <= _MOST_NAMED:
+        for name, place in zip(by_cell, np.column_stack([alone, added]), strict=True):
+            cells.annotate(literal(name), place, xytext=(4, 4), textcoords="offset points", size="small")
+    cells.axhline(0, color=GREY, lw=0.8, ls=":", label="all told by the others")
+    cells.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="--", label="independent information")
+    cells.set(
+        xlabel=f"rate of the cell alone ({unit.of_rates})", ylabel=f"added to the others ({unit.of_rates})"
+    )
+    cells.legend(frameon=False, fontsize="small")
+    effect, stderr = unit.size * np.array(noise_effect, float)
+    noise.errorbar(0, effect, stderr, fmt="s", color=ORANGE, capsize=4)
+    noise.axhline(0, color=GREY, lw=0.8, ls="--")
+    reach = 1.3 * (abs(effect) + 2 * stderr) if np.isfinite(effect) else 1.0
+    for height, word in ((0.96, "helps"), (0.04, "harms")):
+        noise.text(0.5, height, word, transform=noise.transAxes, ha="center", va="center", color=GREY)
+    noise.set(xlim=(-1, 1), ylim=(-reach, reach), xticks=[], xlabel="shared noise")
+    noise.set_ylabel(f"rate less that of independent cells ({unit.of_rates})")
+    if population.simulated:
+        figure.suptitle(data_label(population.dataset, population.simulated))
     return figure
 
 

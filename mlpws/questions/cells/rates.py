@@ -1,8 +1,9 @@
-"""The information rate of each cell, of all together, and their redundancy."""
+"""The information rate of each cell, of all together, their redundancy, and what each adds."""
 
 import itertools
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.estimate import Estimate
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.estimate import estimate
+from mlpws.questions.cells.contributions import contributions
 from mlpws.questions.cells.rates_result import CellRates, SubsetRate
+from mlpws.questions.cells.subsets import some_cells
 from mlpws.questions.cells.validate import repeats_of, validated, with_poisson_output
 from mlpws.runtime import seeds
 from mlpws.runtime.progress import progress_bar
@@ -26,7 +29,7 @@ from mlpws.settings.tasks.populations import CellsTask
 
 
 def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
-    """Estimate each cell alone with a smaller model, then the whole population, and then any subsets."""
+    """Estimate each cell alone with a smaller model, then the whole population, any subsets, and last its variants."""
     if settings.estimator.channel == "exact" and not isinstance(data.exact_channel, GanglionChannel):
         raise MlpwsError(
             f"Only the simulated retina has an exact channel for each cell; use {Option('estimator', 'mlpws')}."
@@ -47,7 +50,7 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
     singles = {}
     with progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar:
         for column, name in enumerate(data.cells):
-            cell = _some_cells(data, [column])
+            cell = some_cells(data, [column])
             observer = context.observer.within(f"cells/{name}")
             own = replace(context.quiet().apart(f"cell{column}"), observer=observer)
             singles[name] = single = estimate(cell, method, own)
@@ -64,13 +67,20 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
         known = {1: list(singles.values()), len(data.cells): [population]}
         subsets = known.get(size) or _of_subsets(data, settings, size, task.subsets, context)
         by_size[size] = _mean_rate(subsets, math.comb(len(data.cells), size), data)
+    added: dict[str, Any] = {}
+    findings: list[Finding] = []
+    if task.contributions and len(singles) > 1 and is_quotable(population):
+        added, findings = contributions(
+            data, settings, population, singles, context.unobserved().apart("variants")
+        )
     return CellRates.extending(
         population,
-        _troubled_cells(population, singles),
+        [*_troubled_cells(population, singles), *findings],
         cells=singles,
         by_size=by_size,
         validation=validation,
         **_totals(population, list(singles.values()), data),
+        **added,
     )
 
 
@@ -82,15 +92,6 @@ def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:
         case GlmModel() | MlpModel() | CustomModel():
             return model.model_copy(update={"rank": 0})
     return model
-
-
-def _some_cells(data: Dataset, columns: list[int]) -> Dataset:
-    """Return the dataset with only these columns of the response."""
-    folds = [split.mapped(lambda part: replace(part, x=part.x[..., columns])) for split in data.folds]
-    exact = data.exact_channel.subset(columns) if isinstance(data.exact_channel, GanglionChannel) else None
-    overview = replace(data.overview, x=data.overview.x[..., columns]) if data.overview else None
-    names = tuple(data.cells[column] for column in columns)
-    return replace(data.with_folds(folds), exact_channel=exact, overview=overview, response_names=names)
 
 
 def _of_subsets(
@@ -107,7 +108,7 @@ def _of_subsets(
     with progress_bar(f"Subsets of {size}" if context.progress else None, len(subsets), "subset") as bar:
         for index, columns in enumerate(sorted(subsets)):
             own = context.quiet().unobserved().apart(f"subset{size}_{index}")
-            found.append(estimate(_some_cells(data, list(columns)), settings, own))
+            found.append(estimate(some_cells(data, list(columns)), settings, own))
             bar.update()
     return found
 

@@ -14,7 +14,7 @@ from mlpws.settings.tasks.generating import ValidateTask
 
 
 class CellsTask(Task):
-    """Estimate the rate of each cell alone and of all together, and their redundancy."""
+    """Estimate the rate of each cell alone and of all together, their redundancy, and what each adds."""
 
     name: Literal["cells"] = "cells"
     hidden_size: PositiveInt = 20
@@ -22,6 +22,7 @@ class CellsTask(Task):
     validation: bool = False
     sizes: tuple[PositiveInt, ...] = ()
     subsets: Annotated[int, Field(ge=2)] = 4
+    contributions: bool = True
 
     function = "cell_rates"
     trains = True
