@@ -2,14 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.findings import Finding
 
 Dose = float | str
 FEWEST_CELLS = 5  # of a dose, so that each fold tests one
+
+
+class Conditioning(NamedTuple):
+    """What the models need of the cells' covariates. `problems/doses/conditioning.py` explains it."""
+
+    strata: Integers  # [cell]; cells that agree in all their labels share a number
+    regressors: Floats  # [cell, column]
+    chances: Floats  # [cell, dose]; p(dose | covariates)
+
+    def taken(self, cells: Integers | Flags) -> "Conditioning":
+        """Return the same for some of the cells."""
+        return Conditioning(self.strata[cells], self.regressors[cells], self.chances[cells])
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,9 @@ class DoseCells:
     # The table's unused columns, which may show that cells belong together. Each is [cell], with its values numbered.
     columns: Mapping[str, Integers] = field(default_factory=dict)
     families: Integers | None = None  # [cell]; related cells share a number, and stay together
+    # Covariates by name. Each is [cell], with whole numbers for the levels of a label, or [cell, time, feature].
+    given: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    conditioning: Conditioning | None = None  # once cells with covariates are planned
 
     def __len__(self) -> int:
         return len(self.dose)
@@ -33,14 +50,24 @@ class DoseCells:
         groups = None if self.groups is None else self.groups[cells]
         columns = {name: levels[cells] for name, levels in self.columns.items()}
         families = None if self.families is None else self.families[cells]
+        given = {name: values[cells] for name, values in self.given.items()}
+        conditioning = self.conditioning.taken(cells) if self.conditioning else None
         return replace(
-            self, dose=self.dose[cells], x=self.x[cells], groups=groups, columns=columns, families=families
+            self,
+            dose=self.dose[cells],
+            x=self.x[cells],
+            groups=groups,
+            columns=columns,
+            families=families,
+            given=given,
+            conditioning=conditioning,
         )
 
     def until(self, steps: int) -> "DoseCells":
         """Return the same cells with only their first readings."""
         seconds = None if self.seconds is None else self.seconds[:steps]
-        return replace(self, x=self.x[:, :steps], seconds=seconds)
+        given = {name: each[:, :steps] if each.ndim > 1 else each for name, each in self.given.items()}
+        return replace(self, x=self.x[:, :steps], seconds=seconds, given=given)
 
     @property
     def counts(self) -> Integers:
@@ -51,6 +78,11 @@ class DoseCells:
     def shares(self) -> Floats:
         """The share of all cells that got each dose."""
         return self.counts / len(self)
+
+    @property
+    def chances(self) -> Floats:
+        """The chance of each dose before a cell's response is seen: `[dose]`, or `[cell, dose]` given covariates."""
+        return self.conditioning.chances if self.conditioning else self.shares
 
     @property
     def is_whole(self) -> Flags:

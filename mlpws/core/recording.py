@@ -23,9 +23,11 @@ class Segment:
     unread: Floats | None = (
         None  # the part of the clock that the channel has no input for, so only laws read it
     )
+    group: int | None = None  # such as its well, if the user has named groups
 
     def __getitem__(self, steps: slice) -> "Segment":
-        return Segment(**{name: each[steps] for name, each in vars(self).items() if each is not None})
+        series = {name: each[steps] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return Segment(**series, group=self.group)
 
     def __len__(self) -> int:
         return len(self.s)
@@ -64,11 +66,17 @@ class Recording:
     is_unit_assumed: bool = False  # the times stated no unit, so `dt` only passes for seconds
     are_axes_stated: bool = False  # by a layout, a clock or three axes, so that the steps cannot be cells
     silent_cells: tuple[str, ...] = ()  # the names of those that a finding has reported to have no events
+    trials_given: int = 0  # in the data as they came, where some may have left no segment
 
     @property
     def placed(self) -> Origins:
         """The `origins`, also where they were left unstated."""
         return self.origins or Origins.of_whole_trials(len(self.segments))
+
+    @property
+    def trial_count(self) -> int:
+        """The number of trials in the original data."""
+        return max(self.trials_given, int(self.placed.trials.max()) + 1)
 
     @property
     def warnings(self) -> list[str]:

@@ -11,6 +11,8 @@ from mlpws.core.digests import digest
 
 # The fields of `Trials` that have an axis of time.
 _SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays", "unread"
+# Those that have one entry for each trial.
+_OF_TRIALS = "groups", "places", "named_groups", "stretches"
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Trials:
     delays: Integers | None = None
     # [trial, time, feature]; the part of the clock that a ready-made channel has no input for, so only laws read it
     unread: Floats | None = None
+    named_groups: Integers | None = None  # [trial]; such as the well, if the user has named groups
+    stretches: Integers | None = None  # [trial]; the stretch of the stimulus, where `groups` joins several
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
@@ -64,8 +68,8 @@ class Trials:
         parts = [part.window(part.warmup - warmup, warmup + part.length) for part in parts]
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
-            for name in (*_SERIES, "groups", "places")
-            if getattr(parts[0], name) is not None
+            for name in (*_SERIES, *_OF_TRIALS)
+            if all(getattr(part, name) is not None for part in parts)
         }
         return cls(warmup=warmup, **arrays)
 
@@ -73,7 +77,7 @@ class Trials:
         return len(self.s)
 
     def __getitem__(self, index: slice | Integers | Flags) -> "Trials":
-        return replace(self, **self._picked(index, *_SERIES, "groups", "places"))
+        return replace(self, **self._picked(index, *_SERIES, *_OF_TRIALS))
 
     def window(self, first: int, steps: int) -> "Trials":
         """Return `steps` steps of every trial, from `first` on. The first of them are again the warm-up."""
@@ -158,7 +162,8 @@ class Trials:
     @property
     def first_showings(self) -> "Trials":
         """These trials, less those that repeat the stimulus of the one before them, as frozen noise does."""
-        is_new = np.r_[True, self.groups[1:] != self.groups[:-1]]
+        stretches = self.groups if self.stretches is None else self.stretches
+        is_new = np.r_[True, stretches[1:] != stretches[:-1]]
         if is_new.all() or self.places is None:
             return self
         # The windows of one showing follow each other closely, and a repeat lies elsewhere.

@@ -5,10 +5,11 @@ from typing import Any
 from mlpws.core.dose_cells import DoseCells
 from mlpws.core.errors import MlpwsError, explaining_memory
 from mlpws.core.recording import Recording
-from mlpws.io.readers import from_arrays, read_spikes
-from mlpws.io.readers.doses.arrays import doses_in_arrays, without_doses
+from mlpws.io.readers import read_spikes
+from mlpws.io.readers.doses.arrays import doses_in_arrays
 from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.files.reading import read_table
+from mlpws.io.readers.memory.covariates import from_arrays_of_trials, named_covariates
 from mlpws.settings.datasets import Arrays, DatasetSettings, File, Spikes
 
 
@@ -30,12 +31,11 @@ def read_recording(settings: DatasetSettings, frame: Any = None) -> Recording | 
 
 def read_arrays(settings: Arrays, s: Any, x: Any, covariates: Any, group: Any) -> Recording | DoseCells:
     """Read arrays as cells with doses if `s` has one value a trial, and otherwise as a recording in time."""
-    if covariates is None:
-        cells = doses_in_arrays(s, x, settings.dt, settings.layout, group)
-        if cells is not None:
-            return cells
-    if group is not None:
-        raise without_doses()
-    recording = from_arrays(s, x, settings.dt, settings.transform, covariates, settings.layout)
+    cells = doses_in_arrays(s, x, settings.dt, settings.layout, group, named_covariates(covariates))
+    if cells is not None:
+        return cells
+    recording = from_arrays_of_trials(
+        s, x, settings.dt, settings.transform, covariates, settings.layout, group
+    )
     refuse_cells_as_steps(recording)
     return recording

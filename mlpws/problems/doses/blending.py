@@ -1,6 +1,7 @@
 """From several models' evidence for each dose to one score, f(dose, x) = q(dose | x) / p(dose).
 
-A model's evidence is its ln Q(x | dose), `[cell, dose]`, up to a constant for each cell. The prior is p(dose).
+A model's evidence is its ln Q(x | dose), `[cell, dose]`, up to a constant for each cell. The prior is p(dose),
+or for cells with covariates p(dose | z), `[cell, dose]`.
 """
 
 import numpy as np
@@ -26,7 +27,8 @@ def posterior(evidence: Floats, prior: Floats) -> Floats:
 
 def cell_information(evidence: Floats, dose: Integers, prior: Floats) -> Floats:
     """Return ln f of each cell's own dose. Its mean is a lower bound, since the mean of f over the prior is 1."""
-    return np.log(posterior(evidence, prior)[np.arange(len(dose)), dose] / prior[dose])
+    own = np.arange(len(dose)), dose
+    return np.log(posterior(evidence, prior)[own] / np.broadcast_to(prior, evidence.shape)[own])
 
 
 def best_powers(members: Floats, dose: Integers, prior: Floats) -> Floats:
@@ -37,13 +39,14 @@ def best_powers(members: Floats, dose: Integers, prior: Floats) -> Floats:
     stack = np.ascontiguousarray(members.mT)
     cells = np.arange(len(dose))
     own = members[:, cells, dose]
+    priors = np.broadcast_to(prior, members.shape[1:]).T
 
     def loss(powers: Floats) -> tuple[float, Floats]:
         logs = np.tensordot(powers, stack, 1)
-        chances = prior[:, None] * np.exp(logs - logs.max(axis=0))
+        chances = priors * np.exp(logs - logs.max(axis=0))
         chances /= chances.sum(axis=0)
         kept = (1 - _FLOOR) * chances[dose, cells]
-        floored = kept + _FLOOR * prior[dose]
+        floored = kept + _FLOOR * priors[dose, cells]
         slopes = own - np.einsum("mdc,dc->mc", stack, chances)
         return -float(np.log(floored).mean()), -slopes @ (kept / floored) / len(dose)
 

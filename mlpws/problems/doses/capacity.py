@@ -41,9 +41,17 @@ def weighted_information(evidence: Floats, dose: Integers, priors: Floats) -> tu
     return mean + len(dose) * weights * (scores - mean), np.bincount(dose, weights).astype(float)
 
 
-def told_apart(evidence: Floats, dose: Integers) -> Floats:
-    """Return how often a cell is assigned rightly between two equally likely doses, `[dose, dose]`. Chance is 0.5."""
-    own = evidence[np.arange(len(dose)), dose][:, None]
+def told_apart(evidence: Floats, dose: Integers, chances: Floats) -> Floats:
+    """Return how often a cell is assigned rightly between two equally likely doses, `[dose, dose]`. Chance is 0.5.
+
+    Cells are weighted by the `chances` that their covariates give the two doses, so that those tell nothing.
+    """
+    cells = np.arange(len(dose))
+    own = evidence[cells, dose][:, None]
     wins = (own > evidence) + 0.5 * (own == evidence)
-    rates = np.array([wins[dose == each].mean(axis=0) for each in range(evidence.shape[1])])
+    chances = np.broadcast_to(chances, evidence.shape)
+    weights = chances / (chances + chances[cells, dose][:, None])
+    members = np.eye(evidence.shape[1])[dose].T
+    totals = members @ weights
+    rates = np.divide(members @ (wins * weights), totals, out=np.full_like(totals, 0.5), where=totals > 0)
     return np.asarray((rates + rates.T) / 2)

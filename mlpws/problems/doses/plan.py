@@ -10,6 +10,7 @@ from mlpws.core.digests import digest
 from mlpws.core.dose_cells import FEWEST_CELLS, DoseCells, dose_name
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
+from mlpws.problems.doses.conditioning import conditioned
 from mlpws.problems.doses.grouping.search import grouped
 from mlpws.problems.series.planning.splits import FOLDS
 from mlpws.runtime import seeds
@@ -51,13 +52,14 @@ class DoseDataset:
             cells.findings,
             self.fold,
             self.mixing,
+            *cells.given.values(),
         )
 
 
 def planned_doses(name: str, cells: DoseCells, seed: int) -> DoseDataset:
     """Deal the cells to folds that part no group, whether the user named it or the cells show it."""
     _require_enough(cells)
-    cells, mixing = grouped(cells, seeds.generator(seed, "groups"))
+    cells, mixing = grouped(conditioned(cells), seeds.generator(seed, "groups"))
     _require_distinct(cells)
     fold = dealt(cells.dose, cells.independent, FOLDS, seeds.generator(seed, "folds"))
     return DoseDataset(name, cells, fold, np.ones(len(cells), bool), mixing)

@@ -15,6 +15,7 @@ from mlpws.io.context import Context
 from mlpws.io.readers.doses.arrays import as_recording
 from mlpws.io.results.outcome import Outcome
 from mlpws.problems.doses import summarising
+from mlpws.problems.doses.chances import with_fitted_chances
 from mlpws.problems.doses.equal_terms import equal_cells, share_stimulus
 from mlpws.problems.doses.fit import fit
 from mlpws.problems.doses.plan import DoseDataset, planned_doses, ranks_within_doses
@@ -57,8 +58,6 @@ class DoseProblem(Problem):
             if length > readings:
                 raise MlpwsError(f"The cells have only {readings} readings; lower {Option('length')}.")
             return replace(source, recording=cells.until(length))
-        if cells.groups is not None:
-            raise MlpwsError(f"{Option('dataset.group')} does not work with {option}; leave that out.")
         if isinstance(settings.task, CapacityTask):
             raise MlpwsError(f"The capacity over doses does not work with {option}; leave that out.")
         cause = (
@@ -95,6 +94,9 @@ class DoseProblem(Problem):
     def digest(self, with_repeats: bool = False) -> str:
         return self.data.digest()
 
+    def check(self, settings: JobSettings) -> None:
+        settings.check_conditioning(has_covariates=bool(self.data.cells.given))
+
     def estimate(self, method: Method, context: Context) -> DoseEstimate:
         return summarising.information(self._scored(method.seed, context, self.with_curve))
 
@@ -115,7 +117,8 @@ class DoseProblem(Problem):
         return None
 
     def _scored(self, seed: int, context: Context, with_curve: bool) -> Scored:
-        return score(self.data, fit(self.data, seed, context), context, with_curve)
+        data = with_fitted_chances(self.data, seed, context)
+        return score(data, fit(data, seed, context), context, with_curve)
 
 
 def _option_of_a_series(source: Source) -> Option | None:

@@ -13,19 +13,21 @@ import numpy as np
 import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers
-from mlpws.core.dose_cells import FEWEST_CELLS, DoseCells
+from mlpws.core.dose_cells import FEWEST_CELLS, Conditioning, DoseCells
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.wording import counted
 from mlpws.problems.doses.blending import best_powers, cell_information, evidence
 from mlpws.problems.doses.components import Components
+from mlpws.problems.doses.conditioning import slopes_on
 from mlpws.problems.doses.plan import dealt, ranks_within_doses
 from mlpws.problems.doses.posteriors import classifier, mixture_channel
 from mlpws.runtime import seeds
 from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.search.race import Candidate, select
 
-Evidence = Callable[[Floats], Floats]  # from `[cell, component]` to `[cell, dose]`
+# From some cells' components, `[cell, component]`, and their covariates to `[cell, dose]`.
+Evidence = Callable[[Floats, Conditioning | None], Floats]
 Kind = Literal["logistic regression", "Student-t channel", "neural classifier"]
 # A move changes one field of the leader's recipe to the value before or after it in one of these three.
 _COMPONENTS = 1, 2, 3, 5, 8, 12, 20, 32, 64
@@ -47,6 +49,7 @@ class Recipe:
     shrinkage: float = 0.1  # a classifier's penalty, or how far a channel's covariances are pooled
     parts: int = 1  # of a channel's mixture
     shuns_gaps: bool = False  # whether it learns from whole cells alone
+    is_by_stratum: bool = False  # whether each level of the covariates has a model of its own
 
     @property
     def size(self) -> float:
@@ -57,6 +60,8 @@ class Recipe:
             width = self.parts + 1
         else:
             width = self.parts
+        if self.is_by_stratum:
+            width *= 2  # or more
         return self.components * width + (0.5 if self.is_logarithmic else 0.0) - 0.01 * self.shrinkage
 
     def __str__(self) -> str:
@@ -69,6 +74,8 @@ class Recipe:
         text += f", shrinkage {self.shrinkage:g}"
         if self.shuns_gaps:
             text += ", fitted to whole cells"
+        if self.is_by_stratum:
+            text += ", for each level of the covariates"
         return text
 
 
@@ -90,15 +97,15 @@ class Blend:
     evidence: Floats  # [cell, dose]; for those cells, each from fits that did not see it
     table: Sequence[Standing] = ()
 
-    def evidence_for(self, x: Floats, train: DoseCells, seed: int) -> Floats:
-        """Return the evidence in the readings `x` of other cells, from the members fitted anew to `train`."""
+    def evidence_for(self, cells: DoseCells, train: DoseCells, seed: int) -> Floats:
+        """Return the evidence in the readings of other cells, from the members fitted anew to `train`."""
         fitter = _Fitter(train, seed)
-        total = np.zeros((len(x), len(train.doses)))
-        seen = cache(lambda is_logarithmic: _Seen(fitter.view(is_logarithmic), x, seed))
+        total = np.zeros((len(cells), len(train.doses)))
+        seen = cache(lambda is_logarithmic: _Seen(fitter.view(is_logarithmic), cells, seed))
         for recipe, power in self.members:
             fit = fitter.fitted(recipe, np.ones(len(train), bool))
             total += power * seen(recipe.is_logarithmic).evidence(
-                fit, recipe.components, np.ones(len(x), bool)
+                fit, recipe.components, np.ones(len(cells), bool)
             )
         return total
 
@@ -131,7 +138,9 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
         # A dose may show only in a faint component, so one classifier reads them all.
         Recipe("logistic regression", sizes[-1], shrinkage=1.0),
     ]
+    has_strata = bool(cells.conditioning and np.ptp(cells.conditioning.strata))
     ladders: dict[str, Sequence[object]] = {
+        "is_by_stratum": (False, True) if has_strata else (False,),
         "shuns_gaps": (False, True) if _can_shun_gaps(cells) else (False,),
         "is_logarithmic": (False, True),
         "components": sizes,
@@ -179,7 +188,8 @@ def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:
     """Find the members' best powers, and drop those that get none."""
     stack = np.array([each.evidence for each in members])
     is_fair = _is_fairly_tested(cells)
-    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], _prior(cells))
+    prior = np.broadcast_to(_prior(cells), stack.shape[1:])
+    powers = best_powers(stack[:, is_fair], cells.dose[is_fair], prior[is_fair])
     kept = [(each.recipe, power) for each, power in zip(members, powers.tolist(), strict=True) if power]
     return Blend(kept, cells, np.tensordot(powers, stack, 1))
 
@@ -192,14 +202,21 @@ def _is_fairly_tested(cells: DoseCells) -> Flags:
 
 
 def _prior(cells: DoseCells) -> Floats:
-    """Return the shares of the doses, with half a cell added so that none is zero."""
+    """Return the shares of the doses, with half a cell added so that none is zero; or each cell's own chances."""
+    if cells.conditioning:
+        return cells.conditioning.chances
     return (cells.counts + 0.5) / (cells.counts + 0.5).sum()
+
+
+def _of_rows(conditioning: Conditioning | None, rows: Integers | Flags) -> Conditioning | None:
+    return conditioning.taken(rows) if conditioning else None
 
 
 class _Seen:
     """The components of some cells. Those with gaps also have draws of what the gaps may have held."""
 
-    def __init__(self, view: Components, x: Floats, seed: int) -> None:
+    def __init__(self, view: Components, cells: DoseCells, seed: int) -> None:
+        x, self._conditioning = cells.x, cells.conditioning
         self.components = view.of(x)
         self._has_gaps = np.asarray(np.isnan(x).any(axis=(1, 2)))
         self._draws = view.drawn(x[self._has_gaps], seeds.generator(seed, "gaps"))
@@ -209,10 +226,12 @@ class _Seen:
 
         For a cell with gaps, the chances are averaged over the draws.
         """
-        found = fit(self.components[cells, :size])
+        found = fit(self.components[cells, :size], _of_rows(self._conditioning, cells))
         draws = self._draws[:, cells[self._has_gaps], :size]
         if draws.size:
-            chances = scipy.special.softmax(fit(draws.reshape(-1, draws.shape[2])), axis=1)
+            rows = np.tile(np.flatnonzero(cells & self._has_gaps), len(draws))
+            drawn = fit(draws.reshape(-1, draws.shape[2]), _of_rows(self._conditioning, rows))
+            chances = scipy.special.softmax(drawn, axis=1)
             found[self._has_gaps[cells]] = np.log(chances.reshape(*draws.shape[:2], -1).mean(axis=0))
         return found - found.max(axis=1, keepdims=True)
 
@@ -225,7 +244,7 @@ class _Fitter:
         self._seed = seed
         self._is_whole = cells.is_whole
         self.view = cache(partial(Components.fitted, cells.x))  # by whether it is logarithmic
-        self._seen = cache(lambda is_logarithmic: _Seen(self.view(is_logarithmic), cells.x, seed))
+        self._seen = cache(lambda is_logarithmic: _Seen(self.view(is_logarithmic), cells, seed))
 
     def fitted(self, recipe: Recipe, train: Flags) -> Evidence:
         """Fit a recipe to the cells that `train` marks."""
@@ -235,6 +254,33 @@ class _Fitter:
             train = train & (self._is_whole | ~has_whole[self._cells.dose])
         u = self._seen(recipe.is_logarithmic).components[train, : recipe.components]
         dose = self._cells.dose[train]
+        known = _of_rows(self._cells.conditioning, train)
+        if known is None:
+            plain = self._model(recipe, u, dose)
+            return lambda others, _: plain(others)
+        slopes = slopes_on(known.regressors, u, dose)
+        u = u - known.regressors @ slopes
+        pooled = cache(partial(self._model, recipe, u, dose))
+
+        @cache
+        def model_of(stratum: int) -> Callable[[Floats], Floats]:
+            own = known.strata == stratum
+            return self._model(recipe, u[own], dose[own]) if own.sum() >= 2 * FEWEST_CELLS else pooled()
+
+        def given_covariates(others: Floats, theirs: Conditioning | None) -> Floats:
+            assert theirs
+            others = others - theirs.regressors @ slopes
+            if not recipe.is_by_stratum:
+                return pooled()(others)
+            found = np.empty((len(others), len(self._cells.doses)))
+            for stratum in np.unique(theirs.strata).tolist():
+                found[theirs.strata == stratum] = model_of(stratum)(others[theirs.strata == stratum])
+            return found
+
+        return given_covariates
+
+    def _model(self, recipe: Recipe, u: Floats, dose: Integers) -> Callable[[Floats], Floats]:
+        """Fit a recipe's kind of model to these components, and return what gives the evidence in others."""
         counts = np.bincount(dose, minlength=len(self._cells.doses)) + 0.01
         rng = seeds.generator(self._seed, "weights")
         if recipe.kind == "Student-t channel":

@@ -70,5 +70,5 @@ def _held_out(data: DoseDataset, fitted: Fitted, steps: int) -> Floats:
             if is_short:  # only the curve rests on these, so fewer cells will do
                 train = at_most(train, RACE_CELLS, seed)
             is_tested = data.fold == fold
-            evidence[is_tested] = blend.evidence_for(cells.x[is_tested], train, seed)
+            evidence[is_tested] = blend.evidence_for(cells[is_tested], train, seed)
     return data.creditable(evidence)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlpws.core.arrays import Floats
 from mlpws.core.curves import BITS_PER_NAT, Checks, Curve
-from mlpws.core.dose_cells import dose_name
+from mlpws.core.dose_cells import DoseCells, dose_name
 from mlpws.core.means import mean_and_stderr, within_strata
 from mlpws.core.significance import p_value
 from mlpws.io.results.estimate import sentences
@@ -18,6 +18,7 @@ from mlpws.io.results.record import installed_version
 from mlpws.problems.doses.blending import cell_information
 from mlpws.problems.doses.capacity import best_distribution, told_apart, weighted_information
 from mlpws.problems.doses.checks import dose_verdicts, gap_findings
+from mlpws.problems.doses.conditioning import numbers_of
 from mlpws.problems.doses.result import DoseCapacity, DoseDecoding, DoseEstimate
 from mlpws.problems.doses.score import Scored
 
@@ -25,7 +26,7 @@ from mlpws.problems.doses.score import Scored
 def information(scores: Scored) -> DoseEstimate:
     """Bound the information with the doses in the shares that the cells have."""
     cells = scores.data.cells
-    return _summarised(scores, cells.shares, lambda each: cell_information(each, cells.dose, cells.shares))
+    return _summarised(scores, cells.shares, lambda each: cell_information(each, cells.dose, cells.chances))
 
 
 def capacity(scores: Scored) -> DoseCapacity:
@@ -70,6 +71,15 @@ def decoding(scores: Scored) -> DoseDecoding:
     )
 
 
+def _law_text(cells: DoseCells) -> str:
+    doses = f"{len(cells.doses)} doses"
+    if not cells.given:
+        return f"{doses}, in the shares that the cells have"
+    if numbers_of(cells) is None:
+        return f"{doses}, in the shares that the cells with the same covariates have"
+    return f"{doses}, with chances that were fitted to each cell's covariates"
+
+
 def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[Floats], Floats]) -> DoseEstimate:
     """Return the estimate at a `distribution` of the doses. `values_of` turns evidence into each cell's nats."""
     data, cells = scores.data, scores.data.cells
@@ -92,7 +102,8 @@ def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[Float
         doses=dict(zip(map(dose_name, cells.doses), distribution.tolist(), strict=True)),
         mi=float(curve.mi[-1]),
         mi_stderr=float(curve.mi_stderr[-1]),
-        bound="strict",
+        covariates=len(cells.given),
+        bound="strict" if numbers_of(cells) is None else "fitted-input",
         p_value=p_value(values[:, -1], groups, least),
         time_unit="step" if cells.seconds is None else "s",
         length=int(steps[-1]),
@@ -100,7 +111,7 @@ def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[Float
         n_trials=len(cells),
         n_groups=None if cells.groups is None else len(np.unique(groups)),
         model=" + ".join(sorted(set(kinds))) or "none that beats chance",
-        input_law=f"{len(distribution)} doses, in the shares that the cells have",
+        input_law=_law_text(cells),
         folds=len(data.folds),
         particles=0,
         scheme={"exact": "table"},
@@ -112,7 +123,7 @@ def _summarised(scores: Scored, distribution: Floats, values_of: Callable[[Float
         trial_groups=groups,
         n_strata=len(np.unique(strata)),
         _cells=cells,
-        _told_apart=told_apart(scores.evidence, cells.dose),
+        _told_apart=told_apart(scores.evidence, cells.dose, cells.chances),
     )
     findings = [*cells.findings, *gap_findings(cells), *dose_verdicts(result, groups)]
     return replace(result, findings=findings, warnings=sentences(findings))

@@ -47,9 +47,10 @@ def equal_recordings(recordings: Sequence[Recording]) -> tuple[list[Recording], 
 
 
 def share_stimulus(a: Recording, b: Recording) -> bool:
-    """Whether the same stimulus was played in both, so that they can be compared trial by trial."""
+    """Whether the same stimulus was played in both, in the same groups, so that they can be compared trial by trial."""
     return len(a.segments) == len(b.segments) and all(
-        np.array_equal(ours.s, theirs.s) for ours, theirs in zip(a.segments, b.segments, strict=True)
+        np.array_equal(ours.s, theirs.s) and ours.group == theirs.group
+        for ours, theirs in zip(a.segments, b.segments, strict=True)
     )
 
 

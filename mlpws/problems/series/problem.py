@@ -22,6 +22,7 @@ from mlpws.problems.series.fitting.channels import learn_channels
 from mlpws.problems.series.fitting.reuse import stored_timings
 from mlpws.problems.series.plan import load_dataset, plan_recording, repeats_from_arrays
 from mlpws.problems.series.planning.clock.covariates import ClockUse
+from mlpws.problems.series.planning.groups import by_named_groups
 from mlpws.problems.series.planning.splits import FOLDS_IF_LONG
 from mlpws.problems.series.rate import secant_steps
 from mlpws.problems.series.summarising import check_scorable
@@ -54,6 +55,7 @@ class SeriesProblem(Problem):
             data = plan_recording(
                 source.recording, dataset, law, stored_timings(settings), _clock_use(settings)
             )
+            data = by_named_groups(data, source.recording)
         elif source.process is None:
             data = cls.own_trials(source)
         else:
@@ -119,7 +121,11 @@ class SeriesProblem(Problem):
 
     @property
     def is_in_time_order(self) -> bool:
-        return not self.data.simulated
+        return not (self.data.simulated or self._has_named_groups)
+
+    @property
+    def _has_named_groups(self) -> bool:
+        return self.data.folds[0].test.named_groups is not None
 
     @property
     def training_size(self) -> int:
@@ -141,7 +147,10 @@ class SeriesProblem(Problem):
         if self.for_channel is not None:
             learned = learn_channels(self.for_channel, method, context, scoring=False)
             method = method.changed(model=GivenModel(channels=tuple(learned.trained)))
-        return estimate(self.data, method, context)
+        result = estimate(self.data, method, context)
+        if not self._has_named_groups:
+            return result
+        return replace(result, n_groups=len(np.unique(np.asarray(result.trial_groups))))
 
     def thinned(self, share: float, seed: int) -> Self:
         """Only the channel gets less data. A law that had less would be worse, and so raise the estimate."""

@@ -59,7 +59,10 @@ def _totals(ours: tuple[Floats, Integers], theirs: tuple[Floats, Integers], is_p
     samples = [ours, theirs]
     if is_paired:
         samples = [(np.r_[ours[0], -theirs[0]], np.r_[ours[1], theirs[1]])]
-    return [np.bincount(np.unique(groups, return_inverse=True)[1], values) for values, groups in samples]
+    return [
+        np.bincount(np.unique(groups, return_inverse=True)[1], values).astype(float)
+        for values, groups in samples
+    ]
 
 
 def _by_group(result: Record, as_rate: bool) -> tuple[Floats, Integers]:

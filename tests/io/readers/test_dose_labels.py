@@ -59,7 +59,7 @@ def test_a_mark_that_may_set_off_thousands_needs_decimal(refused):
 
 def test_two_conditions_may_spell_their_doses_differently():
     first, second = (read(each) for each in (["Control", "1 ng/ml"], ["control", "1 ng/mL"]))
-    assert [len(each) for each in equal_cells(first, second, 0)[:2]] == [60, 60]
+    assert [len(each) for each in equal_cells([first, second], 0)[0]] == [60, 60]
 
 
 @pytest.mark.parametrize(

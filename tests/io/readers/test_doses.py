@@ -166,7 +166,7 @@ def test_where_and_group_are_refused_where_they_cannot_act(tmp_path):
     for keys, cause in (({"where": {"well": 1}}, "columns of a table"), ({"group": "well"}, "too few cells")):
         with pytest.raises(mlpws.MlpwsError, match=cause):
             mlpws.estimate(mlpws.read(tmp_path / "cell.npz", **keys))
-    with pytest.raises(mlpws.MlpwsError, match="group needs a stimulus with one value a trial"):
+    with pytest.raises(mlpws.MlpwsError, match="one value through each trial"):
         mlpws.read(pd.DataFrame({"s": s, "x": x, "well": s > 0}), group="well")
 
 

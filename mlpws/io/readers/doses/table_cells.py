@@ -21,7 +21,7 @@ from mlpws.io.readers.doses.times import timed
 from mlpws.io.readers.doses.tracker_names import DOSE, SPOT_TIME, counts_frames, is_called
 from mlpws.io.readers.doses.values import encoded, recurs
 from mlpws.io.readers.parsing.headings import parsed_headings, places_in_time
-from mlpws.io.readers.parsing.labels import Labels, encode_labels
+from mlpws.io.readers.parsing.labels import Labels, encode_labels, once_for_each
 from mlpws.io.readers.parsing.numbers import to_floats
 from mlpws.io.readers.parsing.times import load_times
 from mlpws.io.readers.wording import quoted
@@ -47,7 +47,7 @@ class DoseTable:
     def wide(self, is_sure: bool) -> DoseCells | None:
         """Read each row as a cell, whose readings are in the order of the times in their headings, or as listed."""
         values = self.contents.load_column(self.dose)
-        readings = self._readings()
+        readings = self._readings(self.response)
         stated = None
         if self.contents.kind == "table":
             stated = places_in_time([each.name for each in self.response])
@@ -63,7 +63,10 @@ class DoseTable:
                 raise cells_or_steps(*readings.shape)
         x, seconds = timed(self.source, times, unit, readings[:, places])
         columns = self._unused_columns(np.arange(len(values)))
-        return dose_cells(values, self.dose.label, x, seconds, self.group, self.source.decimal, columns)
+        given = {each.label: self.contents.load_column(each) for each in self._given}
+        return dose_cells(
+            values, self.dose.label, x, seconds, self.group, self.source.decimal, columns, given=given
+        )
 
     def long(self, trial: Variable, time: Variable | None, is_sure: bool) -> DoseCells | None:
         """Read each row as one reading of the cell that the column `trial` names."""
@@ -84,14 +87,34 @@ class DoseTable:
         if not (is_sure or is_steady):
             return None
 
-        x, grid = self._readings_of_cells(cells, dose[firsts], rows, time, times)
+        given, in_time = self._covariates_of_cells(cell)
+        readings, grid = self._readings_of_cells(
+            cells, dose[firsts], rows, time, times, [*self.response, *in_time]
+        )
+        x, covariates = np.split(readings, [len(self.response)], axis=2)
+        given |= {each.label: covariates[..., [place]] for place, each in enumerate(in_time)}
         group = None if self.group is None else _groups_of_cells(self.group, cells, firsts)
         x, seconds = timed(self.source, None if times is None else grid, unit, x)
         columns = self._unused_columns(cell)
         families = None if self.family is None else self.family[firsts]
         return dose_cells(
-            values[firsts], self.dose.label, x, seconds, group, self.source.decimal, columns, families
+            values[firsts], self.dose.label, x, seconds, group, self.source.decimal, columns, families, given
         )
+
+    @property
+    def _given(self) -> list[Variable]:
+        return self.contents.select(self.source.given or (), "given")
+
+    def _covariates_of_cells(self, cell: Integers) -> tuple[dict[str, NDArray[Any]], list[Variable]]:
+        """Return the covariates that keep one value in each cell, and the columns of those that change in time."""
+        steady, in_time = {}, []
+        for column in self._given:
+            values = once_for_each(self.contents.load_column(column), cell)
+            if values is None:
+                in_time.append(column)
+            else:
+                steady[column.label] = values
+        return steady, in_time
 
     def _dose_changes(self, cell: str, first: Dose, later: Dose) -> MlpwsError:
         return MlpwsError(
@@ -101,22 +124,28 @@ class DoseTable:
             f"set {Option('dataset.layout', ['time', 'feature'])}."
         )
 
-    def _readings(self) -> Floats:
-        """Return the response as `[row, column]`."""
+    def _readings(self, columns: Sequence[Variable]) -> Floats:
+        """Return some columns as `[row, column]`."""
         decimal = self.source.decimal
         return np.column_stack(
-            [to_floats(self.contents.load_column(each), each.label, decimal) for each in self.response]
+            [to_floats(self.contents.load_column(each), each.label, decimal) for each in columns]
         )
 
     def _readings_of_cells(
-        self, cells: Labels, dose: Integers, rows: Integers, time: Variable | None, times: Floats | None
+        self,
+        cells: Labels,
+        dose: Integers,
+        rows: Integers,
+        time: Variable | None,
+        times: Floats | None,
+        columns: Sequence[Variable],
     ) -> tuple[Floats, Floats]:
-        """Return the readings of a long table as `[cell, time, feature]`, and the time of each step.
+        """Return some `columns` of a long table as `[cell, time, feature]`, and the time of each step.
 
         `dose` has each cell's dose, and the `rows` lie cell by cell. `times` are the values of the column `time`.
         """
         cell, names = cells
-        readings = self._readings()
+        readings = self._readings(columns)
         is_placed = cell >= 0
         if times is not None:
             is_placed &= np.isfinite(times)
@@ -150,10 +179,10 @@ class DoseTable:
         columns = self.contents.variables
         headings = dict(zip(columns, parsed_headings([each.name for each in columns]), strict=True))
         series = {heading.series for each in self.response if (heading := headings.get(each))}
-        found = {}
+        found, given = {}, self._given
         for column, heading in headings.items():
             is_reading = column in self.response or (heading and heading.series in series)
-            if column is self.dose or is_reading or column.size != len(cell):
+            if column is self.dose or column in given or is_reading or column.size != len(cell):
                 continue
             values = self.contents.load_column(column)
             if values.dtype.kind == "f" and (values[np.isfinite(values)] % 1).any():

@@ -17,11 +17,12 @@ from mlpws.io.readers.doses.values import MOST_DOSES, has_labels
 from mlpws.io.readers.keys import refuse_keys, require_heeded
 from mlpws.io.readers.parsing.headings import parsed_headings
 from mlpws.io.readers.parsing.times import load_times
+from mlpws.io.readers.signals.layout import flatten_vector
 from mlpws.io.readers.tables.rows import joined
 from mlpws.settings.datasets import File
 
 _ROWS = "trial", "time"  # the layout that says that each row is a cell
-_OF_RECORDINGS = "given", "stimulus_path", "trials", "epochs", "cells"  # keys that doses cannot have
+_OF_RECORDINGS = "stimulus_path", "trials", "epochs", "cells"  # keys that doses cannot have
 
 
 def doses_in_file(contents: Contents, source: File, family: Integers | None = None) -> DoseCells | None:
@@ -30,7 +31,7 @@ def doses_in_file(contents: Contents, source: File, family: Integers | None = No
     The rows of related cells share a number in `family`.
     """
     if others := [key for key in _OF_RECORDINGS if getattr(source, key)]:
-        if source.group or (contents.is_table and source.layout == _ROWS):
+        if contents.is_table and source.layout == _ROWS:
             raise MlpwsError(
                 f"{Option(f'dataset.{others[0]}')} does not work with a table of doses; leave it out."
             )
@@ -43,8 +44,9 @@ def doses_in_file(contents: Contents, source: File, family: Integers | None = No
     response = contents.select_signal(source.response, "response")
     if any(each.clock or each.is_events or each.is_one_recording for each in (*stimulus, *response)):
         return None
-    # Times and trials that lie in files of their own belong to a recording.
-    if not all(contents.has(name) for name in (source.time, source.trial_column) if name):
+    # Times, trials and covariates that lie in files of their own belong to a recording.
+    names = source.time, source.trial_column, *(name for name in source.given or () if "*" not in name)
+    if not all(contents.has(name) for name in names if name):
         return None
     group = contents.load_column(joined(contents, source.group, "group")) if source.group else None
     if contents.is_table:
@@ -89,7 +91,11 @@ def _in_arrays(
             )
         return timed(source, times, unit, readings)
 
-    return doses_in_arrays(s, x, timer, source.layout, group)
+    given = {each.label: contents.load(each) for each in contents.select(source.given or (), "given")}
+    for label, values in given.items():
+        if isinstance(values, np.ndarray):
+            given[label] = flatten_vector(values)
+    return doses_in_arrays(s, x, timer, source.layout, group, given)
 
 
 def _in_table(
@@ -122,9 +128,9 @@ def _in_table(
             )
         return table.wide(is_sure=True)
     has_words = any(has_labels(contents.load_column(each)) for each in stimulus)
-    is_sure = is_told or group is not None or has_words
     if trial and repeats:
-        return table.long(trial, time, is_sure)
+        return table.long(trial, time, is_sure=is_told or has_words)
+    is_sure = is_told or group is not None or has_words
     if time and is_sure:
         raise MlpwsError(
             f"{contents.file} has a row for each reading of a dose, so say which cell each is of with "

@@ -9,12 +9,11 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
 from mlpws.io.readers.contents import TIME_NAMES, Contents
-from mlpws.io.readers.doses.arrays import without_doses
 from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.doses.long_tables import with_time_and_tracks
 from mlpws.io.readers.doses.tables import doses_in_file
 from mlpws.io.readers.doses.tracks import Tracked
-from mlpws.io.readers.files.sampled import read_file
+from mlpws.io.readers.files.trial_columns import read_with_trial_values
 from mlpws.io.readers.formats import open_contents
 from mlpws.io.readers.formats.hints import Hints
 from mlpws.io.readers.parsing.names import folded_stem
@@ -39,9 +38,7 @@ def read_table(source: File, frame: Any = None) -> Recording | DoseCells:
         if cells := _doses_in(table):
             return cells
         contents, source = _with_one_key(table.contents, table.source)
-        if source.group:
-            raise without_doses()
-        recording = read_file(source, contents)
+        recording = read_with_trial_values(contents, source)
         has_clock = contents.kind == "series" or source.time or source.sample_rate or _has_times(contents)
         if source.layout or has_clock:
             recording = replace(recording, are_axes_stated=True)

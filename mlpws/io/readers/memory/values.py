@@ -18,6 +18,14 @@ def is_pandas(data: Any) -> bool:
     return hasattr(data, "iloc")
 
 
+def is_plain_vector(data: Any) -> bool:
+    """Say whether data are one row of numbers or words, and no object with a clock of its own."""
+    if isinstance(data, list | tuple):
+        return bool(data) and not _is_series(data[0])
+    is_bare = is_pandas(data) or not {"rescale", "dims", "time_support"} & set(dir(data))
+    return getattr(data, "ndim", 0) == 1 and is_bare and not any(map(_is_series, data[:1]))
+
+
 def as_values(data: Any, label: str) -> Values:
     """Return data as one array of floats, or as a list with one for each trial. A pandas object is one trial."""
     if is_pandas(data):

@@ -42,6 +42,20 @@ def encode_labels(values: NDArray[Any]) -> Labels:
     return Labels(codes[places], list(numbering))
 
 
+def once_for_each(values: NDArray[Any], owners: Integers) -> NDArray[Any] | None:
+    """Return the value that all the rows of each owner have, such as a trial. None if any owner has several.
+
+    Rows whose owner is -1 do not count, and a value may be written on just one of its owner's rows.
+    """
+    codes = encode_labels(values).codes
+    rows = np.flatnonzero(owners >= 0)
+    rows = rows[np.lexsort((codes[rows] < 0, owners[rows]))]
+    firsts = rows[np.unique(owners[rows], return_index=True)[1]]
+    if ((codes[rows] >= 0) & (codes[rows] != codes[firsts][owners[rows]])).any():
+        return None
+    return values[firsts]
+
+
 def combined(*columns: Integers) -> Integers:
     """Return a code from 0 up for each combination of the columns' codes, or -1 where any of them is -1."""
     result = np.zeros(len(columns[0]), np.int64)

@@ -71,7 +71,8 @@ def split_at_gaps(
     findings = (*noticed, *_gap_findings(s.trials, missing & ~unshared, jumps))
     trials = np.searchsorted(np.cumsum(s.trials.lengths), starts, side="right")
     seconds = None if times is None or unit is None else unit * times[starts]
-    return Recording(segments, dt, findings, Origins(trials, starts - s.trials.starts[trials], seconds))
+    origins = Origins(trials, starts - s.trials.starts[trials], seconds)
+    return Recording(segments, dt, findings, origins, trials_given=s.trials.count)
 
 
 def _nothing_left(signals: Sequence[Signal]) -> MlpwsError:

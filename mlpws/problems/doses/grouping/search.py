@@ -11,6 +11,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.dose_cells import DoseCells, dose_name
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
+from mlpws.problems.doses.conditioning import less_covariates
 from mlpws.problems.doses.grouping.columns import groups_of, names_a_batch, telling_column
 from mlpws.problems.doses.grouping.confounding import drifting_sets, mixing, positions, stands_out
 from mlpws.problems.doses.grouping.copies import originals, with_relatives
@@ -46,7 +47,7 @@ def grouped(cells: DoseCells, rng: np.random.Generator) -> tuple[DoseCells, Floa
 
 def _searched(cells: DoseCells) -> tuple[DoseCells, Floats | None]:
     """Group cells, of which none repeats another, by a column and by their order. Returns what `grouped` does."""
-    rows, dose = _rows(cells), cells.dose
+    rows, dose = less_covariates(_rows(cells), cells), cells.dose
     values = traits(rows, dose)
     points = positions(rows, dose)
     span = 0  # cells over which neighbouring rows resemble each other

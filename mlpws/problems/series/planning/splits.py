@@ -1,6 +1,7 @@
 """Dealing whole stretches of time to training, validation and testing.
 
-The three are interleaved, so that a slow drift in the recording affects them alike.
+The three are interleaved, so that a slow drift in the recording affects them alike. Where the user has named groups,
+such as wells, those are dealt in place of the stretches.
 """
 
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ import numpy as np
 
 from mlpws.core.arrays import Flags, Integers
 from mlpws.core.errors import MlpwsError
+from mlpws.core.options import Option
 from mlpws.core.recording import Segment
 from mlpws.core.trials import Split, Trials
+from mlpws.problems.series.planning.groups import Units, units_of
 from mlpws.problems.series.planning.windows import cut_windows, places_of
 from mlpws.settings.datasets import Partition, Recorded
 
@@ -21,6 +24,7 @@ LONG_STEPS = 100_000  # scored steps from which a recording is long: under half 
 # first fold's model can score them alone.
 _FIRST_HALF = 0, 2, 4, 7, 8
 _FEWEST_STRETCHES = 10  # so that each fold tests two
+_FEWEST_NAMED = 3  # groups; an error from two would have one degree of freedom
 _FEWEST_SAMPLES = 200  # scored steps in all
 _SHARES = {"n_train": 0.64, "n_val": 0.16, "n_test": 0.2}  # of the windows, as in one of five folds
 _TRAINING, _VALIDATION, _TESTING = range(3)  # the roles of a stretch
@@ -37,26 +41,29 @@ def split_windows(windows: Trials, settings: Partition, has_one_model: bool = Fa
     A long recording gets only one split if it is to be scored by one model that exists already.
     """
     count, length = len(windows), windows.length
-    sizes = np.bincount(windows.groups)
-    stretches = len(sizes)
+    stretches = windows.groups.max() + 1
     if stretches < _FEWEST_STRETCHES or count * length < _FEWEST_SAMPLES:
         raise MlpwsError(
             f"There is too little data. At least {_FEWEST_STRETCHES} separate trials or stretches with "
             f"{_FEWEST_SAMPLES} steps in all are needed, and these data give {stretches} with {count * length}; "
             "record more, or lower length."
         )
+    units = units_of(windows)
+    dealt = len(units.sizes)
+    if dealt < _FEWEST_STRETCHES:
+        return _folds_of_few_groups(windows, units, settings)
     if is_counted(settings):
         if settings.cross_fit:
             raise MlpwsError(
                 "Cross-fitting scores every trial, so n_train, n_val and n_test must stay unset."
             )
         wanted = {name: getattr(settings, name) for name in _SHARES}
-        return (_counted_split(windows, sizes, wanted),)
+        return (_counted_split(windows, units, wanted),)
     is_long = settings.cross_fit is None and count * length >= LONG_STEPS
     if settings.cross_fit is False or (is_long and has_one_model):
-        return (_split(windows, _fold_roles(stretches, 0, FOLDS)),)
+        return (_split(windows, units, _fold_roles(dealt, 0, FOLDS)),)
     folds = FOLDS_IF_LONG if is_long else FOLDS
-    return tuple(_split(windows, _fold_roles(stretches, fold, folds)) for fold in range(folds))
+    return tuple(_split(windows, units, _fold_roles(dealt, fold, folds)) for fold in range(folds))
 
 
 def known_samples(segments: Sequence[Segment], settings: Recorded) -> list[Flags]:
@@ -84,8 +91,34 @@ def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
     return roles
 
 
-def _counted_split(windows: Trials, sizes: Integers, wanted: dict[str, int | None]) -> Split:
+def _folds_of_few_groups(windows: Trials, units: Units, settings: Partition) -> tuple[Split, ...]:
+    """Test each group in one fold. None can be spared for validation, which gets stretches of the training groups."""
+    count = len(units.sizes)
+    is_one_split = is_counted(settings) or settings.cross_fit is False
+    if count < _FEWEST_NAMED or is_one_split:
+        raise MlpwsError(
+            f"{Option('dataset.group')} gives {count} groups. An error needs {_FEWEST_NAMED}, and a single split "
+            f"without cross-fitting {_FEWEST_STRETCHES}; record more, or choose finer groups."
+        )
+    folds, splits = min(count, FOLDS), []
+    for fold in range(folds):
+        is_known = (units.own % folds != fold) & (units.owner % folds != fold)
+        stretches = np.unique(windows.groups[is_known])
+        if len(stretches) < FOLDS:
+            raise MlpwsError(
+                "One group holds nearly all the data, which leaves too little to train on; record more."
+            )
+        validates = np.isin(windows.groups, stretches[fold % 3 :: 5])
+        is_tested = (units.own % folds == fold) & (units.own == units.owner)
+        splits.append(
+            Split(windows[is_known & ~validates], windows[is_known & validates], windows[is_tested])
+        )
+    return tuple(splits)
+
+
+def _counted_split(windows: Trials, units: Units, wanted: dict[str, int | None]) -> Split:
     """Give the parts whose size is set exactly that many, and the others their shares of the rest."""
+    sizes = units.sizes
     spare = sizes.sum() - sum(count or 0 for count in wanted.values())
     open_share = sum(_SHARES[name] for name, count in wanted.items() if count is None)
     quotas = np.array([count or max(spare * _SHARES[name] / open_share, 2) for name, count in wanted.items()])
@@ -105,13 +138,13 @@ def _counted_split(windows: Trials, sizes: Integers, wanted: dict[str, int | Non
     if (filled < np.where(fixed, quotas, 2)).any():
         asked = ", ".join(f"{name}={count}" for name, count in wanted.items() if count)
         raise MlpwsError(f"The data make {sizes.sum()} trials, too few for {asked}; ask for fewer.")
-    parts = _split(windows, roles).parts
+    parts = _split(windows, units, roles).parts
     train, validation, test = (part[:count] for part, count in zip(parts, wanted.values(), strict=True))
     return Split(train, validation, test)
 
 
-def _split(windows: Trials, roles: Integers) -> Split:
-    train, validation, test = (
-        windows[roles[windows.groups] == role] for role in (_TRAINING, _VALIDATION, _TESTING)
-    )
-    return Split(train, validation, test)
+def _split(windows: Trials, units: Units, roles: Integers) -> Split:
+    """Return the windows whose own unit and whose stretch both have each role. Only its owner tests a stretch."""
+    own, owner = roles[units.own], roles[units.owner]
+    train, validation = (windows[(own == role) & (owner == role)] for role in (_TRAINING, _VALIDATION))
+    return Split(train, validation, windows[(own == _TESTING) & (units.own == units.owner)])

@@ -123,6 +123,7 @@ def windows_at(
         z=z,
         delays=delays,
         unread=with_stimulus("unread"),
+        named_groups=None if segments[0].group is None else np.array([each.group for each in stimuli]),
     )
 
 
