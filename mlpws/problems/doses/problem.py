@@ -1,6 +1,6 @@
 """Cells that each got one dose, as a `Problem`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -15,6 +15,7 @@ from mlpws.io.context import Context
 from mlpws.io.readers.doses.arrays import as_recording
 from mlpws.io.results.outcome import Outcome
 from mlpws.problems.doses import summarising
+from mlpws.problems.doses.chances import with_fitted_chances
 from mlpws.problems.doses.equal_terms import equal_cells, share_stimulus
 from mlpws.problems.doses.fit import fit
 from mlpws.problems.doses.plan import DoseDataset, planned_doses, ranks_within_doses
@@ -57,8 +58,6 @@ class DoseProblem(Problem):
             if length > readings:
                 raise MlpwsError(f"The cells have only {readings} readings; lower {Option('length')}.")
             return replace(source, recording=cells.until(length))
-        if cells.groups is not None:
-            raise MlpwsError(f"{Option('dataset.group')} does not work with {option}; leave that out.")
         if isinstance(settings.task, CapacityTask):
             raise MlpwsError(f"The capacity over doses does not work with {option}; leave that out.")
         cause = (
@@ -73,11 +72,12 @@ class DoseProblem(Problem):
         return cls(planned_doses(source.settings.dataset.name, source.recording, source.settings.seed))
 
     @classmethod
-    def on_equal_terms(cls, a: Source, b: Source, plan: Callable[[Source], Problem]) -> JobData:
-        ours, theirs, findings = equal_cells(a.recording, b.recording, a.settings.seed)
-        first, second = cls.plan(replace(a, recording=ours)), cls.plan(replace(b, recording=theirs))
+    def on_equal_terms(cls, sources: Sequence[Source], plan: Callable[[Source], Problem]) -> JobData:
+        tables, findings = equal_cells([each.recording for each in sources], sources[0].settings.seed)
+        problems = [cls.plan(replace(each, recording=cut)) for each, cut in zip(sources, tables, strict=True)]
         # The planned cells know the groups that were found among them.
-        return JobData((first, second), share_stimulus(first.data.cells, second.data.cells), tuple(findings))
+        first, *others = (each.data.cells for each in problems)
+        return JobData(tuple(problems), all(share_stimulus(first, each) for each in others), tuple(findings))
 
     @classmethod
     def recorded(cls, recording: DoseCells, signal: Literal["s", "x"]) -> Floats:
@@ -93,6 +93,9 @@ class DoseProblem(Problem):
 
     def digest(self, with_repeats: bool = False) -> str:
         return self.data.digest()
+
+    def check(self, settings: JobSettings) -> None:
+        settings.check_conditioning(has_covariates=bool(self.data.cells.given))
 
     def estimate(self, method: Method, context: Context) -> DoseEstimate:
         return summarising.information(self._scored(method.seed, context, self.with_curve))
@@ -114,7 +117,8 @@ class DoseProblem(Problem):
         return None
 
     def _scored(self, seed: int, context: Context, with_curve: bool) -> Scored:
-        return score(self.data, fit(self.data, seed, context), context, with_curve)
+        data = with_fitted_chances(self.data, seed, context)
+        return score(data, fit(data, seed, context), context, with_curve)
 
 
 def _option_of_a_series(source: Source) -> Option | None:

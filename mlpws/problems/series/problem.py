@@ -1,6 +1,6 @@
 """A stimulus and a response in time, as a `Problem`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -22,6 +22,7 @@ from mlpws.problems.series.fitting.channels import learn_channels
 from mlpws.problems.series.fitting.reuse import stored_timings
 from mlpws.problems.series.plan import load_dataset, plan_recording, repeats_from_arrays
 from mlpws.problems.series.planning.clock.covariates import ClockUse
+from mlpws.problems.series.planning.groups import by_named_groups
 from mlpws.problems.series.planning.splits import FOLDS_IF_LONG
 from mlpws.problems.series.rate import secant_steps
 from mlpws.problems.series.summarising import check_scorable
@@ -54,6 +55,7 @@ class SeriesProblem(Problem):
             data = plan_recording(
                 source.recording, dataset, law, stored_timings(settings), _clock_use(settings)
             )
+            data = by_named_groups(data, source.recording)
         elif source.process is None:
             data = cls.own_trials(source)
         else:
@@ -89,19 +91,20 @@ class SeriesProblem(Problem):
         return problem
 
     @classmethod
-    def on_equal_terms(cls, a: Source, b: Source, plan: Callable[[Source], Problem]) -> JobData:
-        if a.recording is None:
-            sizes = least_sizes(a.settings.dataset, b.settings.dataset)
-            first, second = plan(a.with_keys(**sizes)), plan(b.with_keys(**sizes))
-            is_paired = np.array_equal(trials_of(first).test.s, trials_of(second).test.s)
-            return JobData((first, second), is_paired)
-        ours, theirs, findings = equal_recordings(a.recording, b.recording)
-        a, b = replace(a, recording=ours), replace(b, recording=theirs)
-        problems = plan(a), plan(b)
-        shorter, longer = sorted(trials_of(each).length for each in problems)
-        if shorter < longer:
-            problems = plan(a.with_keys(length=shorter)), plan(b.with_keys(length=shorter))
-        return JobData(problems, share_stimulus(ours, theirs), tuple(findings))
+    def on_equal_terms(cls, sources: Sequence[Source], plan: Callable[[Source], Problem]) -> JobData:
+        if sources[0].recording is None:
+            sizes = least_sizes([each.settings.dataset for each in sources])
+            problems = [plan(each.with_keys(**sizes)) for each in sources]
+            first, *others = (trials_of(each).test.s for each in problems)
+            return JobData(tuple(problems), all(np.array_equal(first, each) for each in others))
+        recordings, findings = equal_recordings([each.recording for each in sources])
+        sources = [replace(each, recording=cut) for each, cut in zip(sources, recordings, strict=True)]
+        problems = [plan(each) for each in sources]
+        lengths = {trials_of(each).length for each in problems}
+        if len(lengths) > 1:
+            problems = [plan(each.with_keys(length=min(lengths))) for each in sources]
+        is_paired = all(share_stimulus(recordings[0], each) for each in recordings[1:])
+        return JobData(tuple(problems), is_paired, tuple(findings))
 
     @classmethod
     def recorded(cls, recording: Recording, signal: Literal["s", "x"]) -> Floats | list[Floats]:
@@ -118,7 +121,11 @@ class SeriesProblem(Problem):
 
     @property
     def is_in_time_order(self) -> bool:
-        return not self.data.simulated
+        return not (self.data.simulated or self._has_named_groups)
+
+    @property
+    def _has_named_groups(self) -> bool:
+        return self.data.folds[0].test.named_groups is not None
 
     @property
     def training_size(self) -> int:
@@ -140,7 +147,10 @@ class SeriesProblem(Problem):
         if self.for_channel is not None:
             learned = learn_channels(self.for_channel, method, context, scoring=False)
             method = method.changed(model=GivenModel(channels=tuple(learned.trained)))
-        return estimate(self.data, method, context)
+        result = estimate(self.data, method, context)
+        if not self._has_named_groups:
+            return result
+        return replace(result, n_groups=len(np.unique(np.asarray(result.trial_groups))))
 
     def thinned(self, share: float, seed: int) -> Self:
         """Only the channel gets less data. A law that had less would be worse, and so raise the estimate."""
