@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mlpws.questions.capacity.result import CapacityResult
     from mlpws.questions.cells.rates_result import CellRates
     from mlpws.questions.cells.validation_result import ValidationResult
+    from mlpws.questions.compare.multiple import MultipleComparison
     from mlpws.questions.compare.result import Comparison
     from mlpws.questions.decode.result import Decoding
     from mlpws.questions.explain.result import Explanation
@@ -56,6 +57,7 @@ __all__ = [
     "InputProcess",
     "LearningCurve",
     "MlpwsError",
+    "MultipleComparison",
     "Pairs",
     "PredictiveInformation",
     "Result",
@@ -106,6 +108,7 @@ _HOMES = {
     "questions.capacity.result": ["CapacityResult"],
     "questions.cells.rates_result": ["CellRates"],
     "questions.cells.validation_result": ["ValidationResult"],
+    "questions.compare.multiple": ["MultipleComparison"],
     "questions.compare.result": ["Comparison"],
     "questions.decode.result": ["Decoding"],
     "questions.learning_curve.result": ["LearningCurve"],

@@ -12,4 +12,4 @@ dataset:
   dt: null  # seconds a step; a whole number of samples rebins them
   cells: null  # the features of the response to take, counted from 1
   where: null  # the rows of a table to take, as {genotype:wt}
-  group: null  # with doses: a column such as the well, whose cells stay together in folds and errors
+  group: null  # a column such as the well, whose trials or cells stay together in folds and errors

@@ -177,7 +177,7 @@ class File(Recorded, FileSource):
     name: Literal["file"] = "file"
     trial: Detected | Names = None  # type: ignore[assignment]
     where: dict[Name, Values] | None = None  # the rows of a table to take
-    group: Names | None = None  # with doses: such as the well, whose cells stay together
+    group: Names | None = None  # such as the well, whose trials or cells stay together
 
     @property
     def trial_column(self) -> Detected:

@@ -34,7 +34,8 @@ class Enumeration:
         # The frame of a path that each step shows.
         showing = frames.cumsum(axis=1).clip(max=self.table.paths.shape[1] - 1)
         totals = np.full(showing.shape, -np.inf)
-        for path, chance in zip(self.table.paths, self.table.probabilities, strict=True):
+        chances = np.atleast_2d(self.table.given(trials).probabilities).T[..., None]
+        for path, chance in zip(self.table.paths, chances, strict=True):
             log_likelihood = self._scores(trials, path[showing])
             totals = np.logaddexp(totals, log_likelihood.cumsum(axis=1) + scipy.special.xlogy(1, chance))
         return FilterTrace.exact(np.diff(totals, axis=1, prepend=0), self._scores(trials, trials.s))

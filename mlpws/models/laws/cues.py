@@ -13,6 +13,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.trials import Trials
 from mlpws.models.laws.held import on_clock
 from mlpws.models.laws.protocol import InputProcess, InputState, NextValue, after
+from mlpws.models.laws.table import PathTable
 from mlpws.models.solvers.regression import lagged
 
 
@@ -76,6 +77,8 @@ def on_trials(process: InputProcess, trials: Trials) -> InputProcess:
     """Return `process` as it runs in these trials: on their frame clock, and with their responses and covariates."""
     if isinstance(process, Cued):
         return Told(on_clock(process.inner, trials.frames), process.cues.rows(trials))
+    if isinstance(process, PathTable):
+        process = process.given(trials)
     clocked = on_clock(process, trials.frames)
     if trials.echo is None or not has_feedback(process):
         return clocked

@@ -1,11 +1,12 @@
 """An input that is one of a few whole paths, such as a set of doses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers, take_particles
+from mlpws.core.trials import Trials
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.laws.protocol import after, where_moved
 
@@ -15,14 +16,23 @@ class PathTable:
     """A law that plays one of its paths. Each keeps its last value for ever."""
 
     paths: Floats  # [path, time, feature]
-    probabilities: Floats
+    probabilities: Floats  # [path], or [trial, path] once it is `given` some trials
+    # [1 + covariate, path]; what a constant and each covariate at the start of a trial add to ln of the chances
+    slopes: Floats | None = None
 
     @property
     def dimension(self) -> int:
         return self.paths.shape[2]
 
+    def given(self, trials: Trials) -> "PathTable":
+        """Return the table with the chances that the covariates of each of these trials give its paths."""
+        if self.slopes is None or trials.z is None:
+            return self
+        logs = np.log(self.probabilities) + self.slopes[0] + trials.z[:, 0] @ self.slopes[1:]
+        return replace(self, probabilities=scipy.special.softmax(logs, axis=1), slopes=None)
+
     def start(self, past: Floats) -> "TableState":
-        chances = np.tile(self.probabilities, (len(past), 1, 1))
+        chances = np.broadcast_to(self.probabilities, (len(past), len(self.paths)))[:, None].copy()
         return after(TableState(self, chances, np.zeros(len(past), np.int64)), past)
 
 

@@ -45,6 +45,7 @@ class Dataset:
     overview: Trials | None = None  # a long recording in longer windows, which resolve its spectrum better
     findings: tuple[Finding, ...] = ()
     response_names: tuple[str, ...] = ()
+    silent_cells: tuple[str, ...] = ()  # those of the `cells` that a finding has reported to have no events
     repeats: Callable[[], Trials] | None = None  # loads trials that all share one stimulus
     quantity: Quantity = "mutual_information"
     origins: Origins | None = None  # of the segments that the trials' `places` name

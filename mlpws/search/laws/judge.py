@@ -12,6 +12,7 @@ from mlpws.models.laws.fitted import FittedLaw
 from mlpws.models.laws.misfit import Misfit, misfit_of
 from mlpws.models.laws.noise import innovations
 from mlpws.models.laws.protocol import InputProcess, path_log_prob
+from mlpws.models.laws.table import PathTable
 from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.search.laws.scope import MOST_VALUES, LawScope
 
@@ -35,6 +36,8 @@ class LawJudge:
             paths = scope.paths[1]
             if isinstance(process, Cued) and process.cues is scope.cues:
                 process = Told(process.inner, scope.maker.rows[1])
+            elif isinstance(process, PathTable):
+                process = process.given(scope.validation[: len(paths)])
             elif has_feedback(process):  # a declared one, which has no frames
                 process = on_trials(process, scope.validation[: len(paths)])
             scores = self._log_probs(law, process, Trials(paths, paths, np.arange(len(paths))))

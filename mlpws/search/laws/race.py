@@ -13,8 +13,10 @@ from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
 from mlpws.models.laws.cues import Cued
 from mlpws.models.laws.fitted import FittedLaw
+from mlpws.models.laws.table import PathTable
 from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.models.solvers.laws import counting
+from mlpws.models.solvers.laws.table_chances import with_covariates
 from mlpws.models.solvers.warps import fit_timed_warp, fit_value_warp
 from mlpws.search.laws.judge import LawJudge
 from mlpws.search.laws.making import is_cued, name_of
@@ -60,9 +62,9 @@ def _size(generality: _Generality, reads_cues: bool) -> tuple[bool, int]:
 
 
 def _fitted_already(law: FittedLaw, generality: _Generality, *parts: Part) -> Candidate[FittedLaw]:
-    return Candidate.of(
-        law.description, _size(generality, isinstance(law.process, Cued)), lambda: law, *parts
-    )
+    process = law.process
+    reads_cues = isinstance(process, Cued) or (isinstance(process, PathTable) and process.slopes is not None)
+    return Candidate.of(law.description, _size(generality, reads_cues), lambda: law, *parts)
 
 
 class _Proposer:
@@ -77,7 +79,9 @@ class _Proposer:
         if scope.is_open and scope.are_trials:
             parts = [each.frame_values for each in (scope.train, scope.validation, scope.everything)]
             if table := counting.fit_table(*parts):
-                law = FittedLaw(f"a table of {len(table.paths)} whole paths", table, "mass")
+                table = with_covariates(table, scope.train, scope.validation)
+                told = "" if table.slopes is None else ", given the covariates"
+                law = FittedLaw(f"a table of {len(table.paths)} whole paths{told}", table, "mass")
                 is_short = len(table.paths) <= counting.FEW_LEVELS
                 yield _fitted_already(
                     law, _Generality.SHORT_TABLE if is_short else _Generality.LONG_TABLE, TABLE

@@ -173,11 +173,12 @@ def as_trained(model: Fitter, view: View, split: Split, dt: float | None) -> Tra
 
 
 def _constant_responses(data: Dataset) -> list[Finding]:
-    """Note the columns of the response that never change, unless a note on silent cells has named them already."""
+    """Note the columns of the response that never change, but for the silent cells that were named already."""
     first = data.folds[0].train.x[0, 0]
     is_constant = np.all([(part.x == first).all(axis=(0, 1)) for part in data.folds[0].parts], axis=0)
     names = [name for name, constant in zip(data.cells, is_constant, strict=True) if constant]
-    if not names or any(finding.code == "silent_cells" for finding in data.findings):
+    names = [name for name in names if name not in data.silent_cells]
+    if not names:
         return []
     cause = f"These columns of the response never change, so they add nothing and were left out: {', '.join(names)}"
     return [Finding("constant_responses", cause, numbers={"columns": len(names)}, is_note=True)]

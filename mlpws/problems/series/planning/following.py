@@ -58,6 +58,8 @@ def _drifts(aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing])
     drifts: list[Drift] = []
     for split in bare.aligned(folds, [Timing(each.shift) for each in timings]):
         seen = Trials.joined([split.train, split.validation]).for_channel
+        if seen.named_groups is not None:
+            seen = _one_trial_a_group(seen, seen.named_groups)
         shift = split.timing.shift
         earliest = None if aligner.least_shift is None else aligner.least_shift - shift
         drift = measure_drift(seen.s, seen.x, _middles(aligner, seen, shift), earliest)
@@ -65,6 +67,12 @@ def _drifts(aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing])
             return []
         drifts.append(drift._replace(track=drift.track.moved(shift)))
     return drifts if 2 * sum(each.is_clear for each in drifts) > len(drifts) else []
+
+
+def _one_trial_a_group(windows: Trials, groups: Integers) -> Trials:
+    """Keep the windows of each named group's first trial. What its trials share would pass for a latency of its own."""
+    segments = places_of(windows)[:, 0]
+    return windows[np.isin(segments, segments[np.unique(groups, return_index=True)[1]])]
 
 
 def _middles(aligner: Aligner, trials: Trials, shift: int) -> Integers:

@@ -118,6 +118,7 @@ def planned_dataset(
         quantity=settings.quantity,
         origins=recording.origins,
         response_names=recording.cell_names,
+        silent_cells=recording.silent_cells,
     )
     cutter = _Cutter(unaligned, aligner, measured)
     data = cutter.at_shifts([each.shift for each in measured])

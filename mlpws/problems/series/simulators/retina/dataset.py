@@ -49,6 +49,8 @@ def retina_dataset(
     windows = tile_stretches(segments, settings.length, settings.warmup, stride, _WINDOWS_A_STRETCH)
     if isinstance(law, DeclaredInput) and settings.frame_clock:
         law = law.model_copy(update={"hold": binner.hold})
+    counts = windows.trials.x.sum(axis=(0, 1))
+    silent = tuple(str(cell) for cell, count in zip(cells, counts, strict=True) if not count)
     return Dataset(
         name,
         split_windows(windows.trials, settings),
@@ -56,14 +58,14 @@ def retina_dataset(
         dt=settings.dt,
         hold=binner.hold if settings.frame_clock else 1.0,
         overlap=settings.length - stride,
-        findings=windows.findings + _silent_cells(cells, windows.trials),
+        findings=windows.findings + _silent_cells(silent),
+        silent_cells=silent,
         response_names=tuple(map(str, cells)),
         repeats=binner.repeats,
     )
 
 
-def _silent_cells(cells: Sequence[int], windows: Trials) -> tuple[Finding, ...]:
-    silent = [str(cell) for cell, count in zip(cells, windows.x.sum(axis=(0, 1)), strict=True) if not count]
+def _silent_cells(silent: Sequence[str]) -> tuple[Finding, ...]:
     if not silent:
         return ()
     if len(silent) == 1:

@@ -1,0 +1,16 @@
+"""A stimulus of a few whole time courses, whose chances depend on the plate."""
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import mlpws
+
+
+def test_what_the_plate_tells_of_the_time_course_is_not_credited_to_the_response():
+    rng = np.random.default_rng(0)
+    plate = np.arange(200) % 2
+    s = rng.normal(size=(2, 6))[np.where(rng.random(200) < 0.85, plate, 1 - plate)]
+    x = 4 * s + rng.normal(size=s.shape)
+    result = mlpws.estimate(s, x, given=plate, model="glm", layout=["trial", "time"])
+    assert result.mi == pytest.approx(scipy.stats.bernoulli(0.85).entropy(), abs=3 * result.mi_stderr)
