@@ -215,9 +215,18 @@ class _Particles:
 
         if (t + 1) % scheme.segment_length == 0:
             due = is_uneven(trace.ess[:, t], scheme.ess_threshold)
+            # Copies of a particle part only when they draw, so within a frame resampling would only lose paths.
+            due &= self._draws_at(time + 1)
             trace.resampled[:, t] = due
             self._resample(due, values)
         self._steps_done += 1
+
+    def _draws_at(self, time: int) -> Flags:
+        """Mark the trials whose stimulus takes a new value at this `time`, and does not hold the last."""
+        frames = self._trials.frames
+        if frames is None or not 0 < time < frames.shape[1]:
+            return np.ones(len(self._trials), bool)
+        return frames[:, time]
 
     def _move(self, time: int) -> Floats:
         """Extend every path by one value, and return those. The pinned path takes the recorded one.
@@ -240,7 +249,7 @@ class _Particles:
             noise = guide.draw(noise)
             if slot is not None:
                 noise[self._rows, slot] = own_noise
-            self._log_weights += guide.log_ratio(noise)
+            self._log_weights += np.where(self._draws_at(time)[:, None], guide.log_ratio(noise), 0)
         values = prior.draw(noise)
         if slot is not None:
             values[self._rows, slot] = recorded

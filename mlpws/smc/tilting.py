@@ -35,6 +35,8 @@ class Tilting:
         """Return the noise's law that tilts this `prior` by a `[trial, particle, feature]` pull."""
         moves = np.ones(len(pull), bool)  # the trials that draw a new value at this step
         if isinstance(prior, HeldValue):
+            if prior.fresh is None:
+                return Widened(1.0)
             moves, prior = prior.begins, prior.fresh
         if isinstance(prior, WarpedValue):
             prior = prior.inner

@@ -54,10 +54,12 @@ class HeldState:
     time: int = 0
 
     def next_value(self) -> "HeldValue":
-        return HeldValue(self.inner.next_value(), self._begins, self.showing)
+        fresh = self.inner.next_value() if self._begins.any() else None
+        return HeldValue(fresh, self._begins, self.showing)
 
     def advance(self, values: Floats) -> None:
-        self.inner.advance(values, where=self._begins)
+        if self._begins.any():
+            self.inner.advance(values, where=self._begins)
         self.showing = values
         self.time += 1
 
@@ -78,19 +80,25 @@ class HeldState:
 class HeldValue:
     """The next value: a `fresh` one in the trials where a frame begins, and elsewhere the one that is showing."""
 
-    fresh: NextValue
+    fresh: NextValue | None  # None if no frame begins in any trial
     begins: Flags  # [trial]
     showing: Floats
 
     def draw(self, noise: Floats) -> Floats:
+        if self.fresh is None:
+            return self.showing.copy()
         return np.where(self.begins[:, None, None], self.fresh.draw(noise), self.showing)
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         any_noise = scipy.special.ndtri(uniform.clip(min=1e-16))
+        if self.fresh is None:
+            return np.asarray(any_noise)
         return np.where(self.begins[:, None], self.fresh.noise_of(values, particle, uniform), any_noise)
 
     def log_prob(self, values: Floats) -> Floats:
         kept = np.where((values == self.showing).all(axis=-1), 0.0, -np.inf)
+        if self.fresh is None:
+            return kept
         return np.where(self.begins[:, None], self.fresh.log_prob(values), kept)
 
 
