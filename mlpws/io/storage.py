@@ -20,7 +20,7 @@ from mlpws.core.trials import Timing, Trials
 from mlpws.io.reporting.model_words import architecture_details, channel_details
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.blend import Blend
-from mlpws.models.channels.delay import DelayedState, delayed
+from mlpws.models.channels.delay import Delay, DelayedState
 from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import ChannelState
 from mlpws.models.channels.view import View, Viewed
@@ -29,7 +29,6 @@ from mlpws.runtime.torch_state import plain_modes, seeded_torch
 from mlpws.settings.targets import Target, blamed
 
 FORMAT = 4  # that is written. All earlier ones are read, with defaults for the fields that they lack.
-# The fields of a `View` that hold a warp, and the signal that each warps.
 
 
 class NetworkNeededError(MlpwsError):
@@ -48,6 +47,7 @@ class TrainedChannel:
     """A learned Q(x|s), and a `Channel`. Arrays are `[trial, time, feature]`, in the training data's units.
 
     It takes data as they were recorded, and applies the `shift` of its training itself.
+    Before a trial's first step, it takes both signals to have been at about their means.
     If it was told a clock in training, it answers as if that clock stood still at its mean.
     It remembers its training trials, and `estimate` refuses to score them with it.
 
@@ -68,6 +68,8 @@ class TrainedChannel:
     others: tuple[
         Architecture, ...
     ] = ()  # of the further members of a mixture, which files of format 2 can hold
+    # Of each feature in training, any clock included. Earlier files lack it.
+    mean_stimulus: Floats | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         self.channel.owner = self
@@ -100,6 +102,12 @@ class TrainedChannel:
         return channel_details(self)
 
     @property
+    def delay(self) -> Delay:
+        """The shift that it applies to a stimulus."""
+        mean = None if self.mean_stimulus is None else self.mean_stimulus[: self.sizes[0]]
+        return Delay(self.timing.shift, self.timing.persistence, mean)
+
+    @property
     def _inner(self) -> Learned:
         """The channel without its view."""
         return self.channel.inner if isinstance(self.channel, Viewed) else self.channel
@@ -112,7 +120,7 @@ class TrainedChannel:
     def start(self, trials: int) -> ChannelState:
         """Return the state before the first step, with one particle a trial."""
         state = self.without_clock().channel.start(trials)
-        return DelayedState(state, self.timing.shift) if self.timing.shift else state
+        return DelayedState(state, self.delay) if self.timing.shift else state
 
     @plain_modes()
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats:
@@ -133,12 +141,14 @@ class TrainedChannel:
             "dt": repr(self.dt or 0.0),
         }
         arrays |= {"seen": self.seen, "held_out": self.held_out}
+        if self.mean_stimulus is not None:
+            arrays["mean_stimulus"] = self.mean_stimulus
         metadata["checksum"] = _checksum(arrays, metadata)
         with written_atomically(Path(path)) as scratch:
             scratch.write_bytes(safetensors.numpy.save(arrays, metadata))
 
     def _stimulus(self, s: Floats) -> Floats:
-        return delayed(_checked(s, "s", self.sizes[0]), self.timing.shift)
+        return self.delay.of_trials(_checked(s, "s", self.sizes[0]))
 
 
 @plain_modes()
@@ -187,6 +197,7 @@ def _rebuilt(
 ) -> TrainedChannel:
     """Build the network that the `metadata` describe, and give it the weights among the `arrays`."""
     seen, held_out = arrays.pop("seen"), arrays.pop("held_out")
+    mean_stimulus = arrays.pop("mean_stimulus", None)
     view = View(**{name: arrays.pop(name, None) for name in vars(View())})
     # Format 1 has neither further members nor a timing.
     described = [json.loads(metadata["architecture"]), *json.loads(metadata.get("others", "[]"))]
@@ -197,13 +208,15 @@ def _rebuilt(
     with seeded_torch(0):  # building draws weights, which must not move the caller's generator
         members = [each.build() for each in architectures]
     channel: Learned = Blend(members, np.ones(len(members))) if others else members[0]
+    # Earlier files set no range for the responses that are drawn.
+    state = {name: value for name, value in channel.state_dict().items() if name.endswith("envelope.ends")}
     is_users = first.model.name == "custom"
     with blamed(f"Loading {path} into {architecture_details(first)}") if is_users else nullcontext():
-        channel.load_state_dict({name: torch.from_numpy(value) for name, value in arrays.items()})
+        channel.load_state_dict(state | {name: torch.from_numpy(value) for name, value in arrays.items()})
     if view:
         channel = Viewed(channel, view)
     dt = float(metadata["dt"]) or None
-    return TrainedChannel(first, channel.eval(), seen, held_out, dt, timing, tuple(others))
+    return TrainedChannel(first, channel.eval(), seen, held_out, dt, timing, tuple(others), mean_stimulus)
 
 
 def _checksum(arrays: dict[str, Any], metadata: dict[str, str]) -> str:

@@ -1,5 +1,6 @@
 """Drawing trials: stimuli from a law, and the responses of a channel to them."""
 
+import copy
 from typing import Protocol
 
 import numpy as np
@@ -7,15 +8,37 @@ import numpy as np
 from mlpws.core.arrays import Flags, Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.trials import Trials
+from mlpws.models.channels.learned import Learned
+from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.laws.held import on_clock, regular_clock
 from mlpws.models.laws.protocol import InputProcess, sample_paths
+from mlpws.models.outputs.basic import Poisson
+from mlpws.models.outputs.flexible import NegativeBinomial
+from mlpws.models.outputs.saturating import Saturating
 
 
 class Responder(Protocol):
     """A channel, or a simulator that has no likelihood."""
 
     def sample(self, s: Floats, rng: np.random.Generator) -> Floats: ...
+
+
+def as_it_draws(channel: Channel) -> Channel:
+    """Return a channel that scores responses as this one draws them, with no count above the recorded ones.
+
+    Otherwise a stimulus that drives a cell far beyond its record would seem unlikely to have caused the response.
+    """
+    unbounded = Poisson | NegativeBinomial
+    if not (
+        isinstance(channel, Learned) and any(isinstance(each.output, unbounded) for each in channel.members)
+    ):
+        return channel
+    channel = copy.deepcopy(channel)
+    for member in channel.members:
+        if isinstance(member.output, unbounded):
+            member.output = Saturating(member.output, member.target_scaling(member.envelope.ends[1]))
+    return channel
 
 
 def simulate(

@@ -82,7 +82,8 @@ def test_joint_student_draws_what_it_scores_also_with_shared_noise(weight):
     coupling.directions.fill_(1)
     coupling.weights[:3, 0] = weight
     generator = torch.Generator().manual_seed(0)
-    values = coupling.sample(output, raw, generator) if weight else output.sample(raw, generator)
+    ends = torch.tensor([[-np.inf] * 3, [np.inf] * 3])
+    values = coupling.sample(output, raw, generator, ends) if weight else output.sample(raw, generator)
     noise = (values - coupling(values)[:, :3]).numpy()
     assert scipy.stats.kstest(np.square(noise).mean(axis=1), scipy.stats.f(3, 5).cdf).pvalue > 1e-3
 

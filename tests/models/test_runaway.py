@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import torch
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mlpws.core.trials import Trials
 from mlpws.models.channels.runaway import Envelope, RunawayError
@@ -38,14 +37,24 @@ def test_only_as_many_runaway_trials_as_are_spare_are_left_out():
         return simulate(LinearSystem().process, channel, 100, 30, np.random.default_rng(0), spare=spare)
 
     everyone = draw()
-    # A trial's excursion is its largest mean distance from the centre over 25 steps.
+    # A trial's excursion is its mean distance from the centre, if it is this short.
     distances = np.abs(everyone.x[..., 0] - float(channel.envelope.centre))
-    excursions = sliding_window_view(distances, 25, axis=1).mean(axis=2).max(axis=1)
+    excursions = distances.mean(axis=1)
     channel.envelope.limit.fill_(np.sort(excursions)[-3:-1].mean())
     kept = everyone[np.sort(np.argsort(excursions)[:-2])]
     np.testing.assert_array_equal(np.dstack([draw(2).s, draw(2).x]), np.dstack([kept.s, kept.x]))
     with pytest.raises(RunawayError, match="in 2 of 100"):
         draw(1)
+
+
+def test_a_burst_that_ends_by_itself_is_no_runaway():
+    envelope, x = Envelope(1), np.zeros((2, 400, 1))
+    x[:, ::50] = 3
+    envelope.fit(x, np.zeros(1), np.ones(1))
+    x[0, 100:108] = x[1, 100:] = 3
+    with pytest.raises(RunawayError) as caught:
+        envelope.check(x)
+    assert list(caught.value.tame) == [True, False]
 
 
 def test_a_handled_runaway_frees_its_trials_without_the_garbage_collector():

@@ -1,6 +1,7 @@
 """Undoing a shift, so that a channel that was trained on shifted data takes data as they were recorded."""
 
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,26 +9,57 @@ from mlpws.core.arrays import Floats, Integers, take_particles
 from mlpws.core.errors import MlpwsError
 from mlpws.models.channels.protocol import ChannelState
 
+_LIKENESS = 0.2  # a stimulus's correlation with itself after `Timing.persistence` steps
+
 
 def delayed(s: Floats, shift: int) -> Floats:
     """Delay `[trial, time, feature]` values by `shift` steps. The nearest known value stands in for the others."""
     return s[:, (np.arange(s.shape[1]) - shift).clip(0, s.shape[1] - 1)] if shift else s
 
 
-class DelayedState:
-    """A channel's state that hands each stimulus on to the `inner` one `shift` steps late."""
+@dataclass(frozen=True)
+class Delay:
+    """The shift of a channel, and its guess at the stimulus that this brings in from outside a trial.
 
-    def __init__(self, inner: ChannelState, shift: int) -> None:
-        if shift < 0:
+    The guess fades from the nearest known value to the `mean`, as fast as the stimulus forgets itself. To hold that
+    value would be a long, strong stimulus that was never played. It is held only where the mean is unknown.
+    """
+
+    shift: int
+    persistence: int
+    mean: Floats | None  # [feature]
+
+    def of_trials(self, s: Floats) -> Floats:
+        """Delay `[trial, time, feature]` values."""
+        moved, steps = delayed(s, self.shift), s.shape[1]
+        for step, source in enumerate(range(-self.shift, steps - self.shift)):
+            if distance := max(-source, source - steps + 1, 0):
+                moved[:, step] = self.guess(moved[:, step], distance)
+        return moved
+
+    def guess(self, nearest: Floats, distance: int) -> Floats:
+        """Return the likely stimulus at `distance` steps from the `nearest` known one."""
+        if self.mean is None or not self.persistence:
+            return nearest
+        return np.asarray(self.mean + _LIKENESS ** (distance / self.persistence) * (nearest - self.mean))
+
+
+class DelayedState:
+    """A channel's state that hands each stimulus on to the `inner` one some steps late."""
+
+    def __init__(self, inner: ChannelState, delay: Delay) -> None:
+        if delay.shift < 0:
             raise MlpwsError(
-                f"This channel reads the stimulus {-shift} steps ahead, so it cannot go step by step."
+                f"This channel reads the stimulus {-delay.shift} steps ahead, so it cannot go step by step."
             )
-        self._inner, self._shift = inner, shift
+        self._inner, self._delay = inner, delay
         self._waiting = deque[Floats]()
 
     def step(self, s: Floats, x: Floats) -> Floats:
-        if not self._waiting:  # the first value stands in for those before the trial
-            self._waiting.extend([s] * self._shift)
+        if not self._waiting:
+            self._waiting.extend(
+                self._delay.guess(s, distance) for distance in range(self._delay.shift, 0, -1)
+            )
         self._waiting.append(s)
         return self._inner.step(self._waiting.popleft(), x)
 

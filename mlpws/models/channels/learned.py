@@ -1,6 +1,7 @@
 """A channel made of a network and an output distribution, which works in the data's own units."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -27,6 +28,8 @@ _MOST_REGRESSOR_VALUES = 20_000_000  # of the least-squares fit that starts a ne
 _LEAST_RESIDUAL = 1e-5
 # The same for a response of a few levels, which conveys only so much even without noise.
 _LEAST_DISCRETE_RESIDUAL = 0.1
+# Of the noise. Single precision misses a level by less than this, and a count has to come back as a whole number.
+_ROUNDING = 1e-4
 
 
 class Encoded(NamedTuple):
@@ -266,10 +269,21 @@ class LearnedState:
 
     @torch.no_grad()
     def draw(self, s: Floats, generator: torch.Generator) -> Floats:
+        """Draw the next response, within the range of the channel's envelope."""
         raw = self.predict(s).squeeze(1).cpu().nan_to_num()
         output, coupling = self._channel.output, self._channel.coupling
-        values = coupling.sample(output, raw, generator) if coupling else output.sample(raw, generator)
-        return self._channel.target_scaling.restore(values)
+        if coupling:
+            values = coupling.sample(output, raw, generator, self._ends)
+        else:
+            values = output.sample(raw, generator).clamp(*self._ends)
+        scaling = self._channel.target_scaling
+        x = scaling.restore(values)
+        whole = x.round() + 0.0  # which is never a negative zero
+        return np.where(np.abs(x - whole) < _ROUNDING * scaling.scale.cpu().numpy(), whole, x)
+
+    @cached_property
+    def _ends(self) -> Tensor:
+        return self._channel.target_scaling.forward(self._channel.envelope.ends).cpu()
 
     def observe(self, x: Floats) -> None:
         self._context = functional.pad(self._channel.context_scaling(x), (0, 1))

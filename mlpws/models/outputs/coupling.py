@@ -42,8 +42,12 @@ class Coupling(nn.Module):
         return torch.cat([sums[..., :-1], sums[..., -1:].log1p()], dim=-1)
 
     @np.errstate(all="ignore")
-    def sample(self, output: Output, raw: Tensor, generator: torch.Generator) -> Tensor:
-        """Draw responses column by column. That takes many small calls, which cost less in NumPy."""
+    def sample(self, output: Output, raw: Tensor, generator: torch.Generator, ends: Tensor) -> Tensor:
+        """Draw responses column by column, each within its `[low or high, column]` ends before the next reads it.
+
+        That takes many small calls, which cost less in NumPy.
+        """
+        low, high = ends.tolist()
         units, directions, weights = (
             each.numpy(force=True) for each in (self.units, self.directions, self.weights)
         )
@@ -56,7 +60,8 @@ class Coupling(nn.Module):
         for column in range(output.dimension):
             own = owners == column
             parameters[:, own] += sums @ weights[own, :-1].T + np.log1p(total) * weights[own, -1]
-            values[:, column] = drawn = output.next_column(raw, values[:, :column], generator)
+            drawn = output.next_column(raw, values[:, :column], generator).clamp(low[column], high[column])
+            values[:, column] = drawn
             value = drawn.numpy()[:, None] * units[column]
             sums += (value if self._is_continuous else np.log1p(value)) * directions[column]
             total += np.square(value) if self._is_continuous else value
