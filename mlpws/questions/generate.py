@@ -1,8 +1,12 @@
 """Generative mode: the information of the model itself, under any input."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from mlpws.core.arrays import Flags
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.trials import Split, Trials
@@ -10,7 +14,7 @@ from mlpws.core.wording import counted
 from mlpws.io.context import Context
 from mlpws.io.results.estimate import Estimate
 from mlpws.models.channels.protocol import Channel
-from mlpws.models.drawing import simulate
+from mlpws.models.drawing import as_it_draws, simulate
 from mlpws.models.laws.protocol import InputProcess
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.filters import chosen_filters
@@ -28,6 +32,9 @@ from mlpws.settings.smc import LearnedSmc
 from mlpws.settings.tasks.generating import GenerateTask, Sampling
 
 _MOST_VALIDATION_TRIALS = 256  # to generate for choosing the filter
+# The share of an input's trials that may run away and be left out. Among many trials of many cells, some cell will by
+# chance double its record.
+_RUNAWAY_SHARE = 0.02
 
 
 def run(data: Dataset, settings: JobSettings, task: GenerateTask, context: Context) -> Estimate:
@@ -43,6 +50,7 @@ class Stimulus:
 
     process: InputProcess
     hold: float = 1.0  # steps a frame
+    schedule: Flags | None = None  # the steps of a trial at which frames begin, if they come at uneven times
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,6 @@ class Generator:
     channel: Channel
     learned: LearnedChannels | None  # None for an exact channel
     training_seconds: float = 0.0
-    runaway_share: float = 0.0  # of the trials, which may be left out for running away
 
     @classmethod
     def of(cls, data: Dataset, method: Method, task: Sampling, context: Context) -> "Generator":
@@ -64,7 +71,7 @@ class Generator:
         started = time.perf_counter()
         channel, learned = obtain_channel(data, method, context)
         seconds = time.perf_counter() - started if method.trains_channel else 0.0
-        return cls(data, method, context, task.length, channel, learned, seconds)
+        return cls(data, method, context, task.length, as_it_draws(channel), learned, seconds)
 
     def information(self, stimulus: Stimulus, count: int, purpose: str) -> Estimate:
         """Estimate the information in `count` generated trials.
@@ -101,13 +108,21 @@ class Generator:
     def _generated(self, stimulus: Stimulus, count: int, seed: int) -> Dataset:
         """Draw `count` test trials, less any that ran away, and further trials on which to choose the filter."""
         template = self.source.folds[0].test
-        spare = int(self.runaway_share * count)
+        spare = math.ceil(_RUNAWAY_SHARE * count)
         steps = template.warmup + (self.length or template.length)
+        schedule = None if stimulus.schedule is None else np.resize(stimulus.schedule, steps)
 
         def draw(part: str, size: int) -> Trials:
             rng = seeds.generator(seed, part)
             trials = simulate(
-                stimulus.process, self.channel, size, steps, rng, stimulus.hold, min(spare, size // 4)
+                stimulus.process,
+                self.channel,
+                size,
+                steps,
+                rng,
+                stimulus.hold,
+                min(spare, size // 4),
+                schedule,
             )
             return replace(trials, warmup=template.warmup)
 
@@ -125,6 +140,7 @@ class Generator:
             is_unit_assumed=self.source.is_unit_assumed,
             needs_rate=True,
             hold=stimulus.hold,
+            rate_start=self.source.rate_start if self.length is None else None,
         )
 
 
@@ -140,7 +156,8 @@ def experiment_stimulus(data: Dataset, seed: int) -> Stimulus:
         raise MlpwsError(
             f"The input has {counted(process.dimension, 'feature')}, and the channel takes {features}."
         )
-    return Stimulus(process, data.hold)
+    frames = data.folds[0].train.frames
+    return Stimulus(process, data.hold, frames[0] if frames is not None and data.hold == 1 else None)
 
 
 def _left_out(runaways: int, trials: int) -> list[Finding]:

@@ -132,6 +132,34 @@ def test_inputs_at_which_the_model_runs_away_are_left_out(program, monkeypatch):
     }
 
 
+def test_a_climb_that_starts_among_runaways_starts_again_near_the_experiment(program, monkeypatch):
+    information = Generator.information
+
+    def unstable_when_slow(self, stimulus, *arguments):
+        if stimulus.process.transition[0, 0] > 0.1:
+            raise RunawayError("ran away")
+        return information(self, stimulus, *arguments)
+
+    monkeypatch.setattr(Generator, "information", unstable_when_slow)
+    program(
+        "dataset=linear estimator=pws input.tau=0.2", TINY_GRID, "task.search=adaptive task.evaluations=5"
+    )
+    assert list(read(program, "capacity.csv")["status"][:2]) == ["runaway", "ok"]
+
+
+def test_generated_stimuli_keep_the_frames_of_the_recording(program):
+    rng = np.random.default_rng(0)
+    s = rng.normal(size=(300, 4))
+    options = "dataset=file dataset.layout=[trial,time] shift=0 rate_start=0 model=glm model.stimulus_lags=1"
+    for name, holds in (("uneven", [1, 5, 2, 4]), ("even", 3)):
+        held = s.repeat(holds, axis=1)
+        np.savez(f"{name}.npz", s=held, x=held + rng.normal(size=held.shape))
+    result = program(options, "dataset.path=uneven.npz task=generate")
+    assert result["mi"] == pytest.approx(0.5 * np.log1p([1, 5, 2, 4]).sum(), abs=4 * result["mi_stderr"])
+    program(options, "dataset.path=even.npz", TINY_GRID, "task.grid_size=2")
+    assert len(set(read(program, "stimulus.csv")["stimulus"])) == 4  # ten steps
+
+
 def test_cells_sum_and_redundancy_with_the_exact_channel(program):
     result = program(
         RETINA, "dataset.repeats=24 estimator=pws task=cells dataset.neurons=[5,6,219] smc.particles=32"

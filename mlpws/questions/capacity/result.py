@@ -82,6 +82,8 @@ class CapacityResult(Estimate):
             ("Best input", f"{best} ({len(self._evaluations)} tried)"),
             ("Capacity", f"{_rate(self)}, against {_rate(self.experiment)} for the experiment's input"),
         ]
+        if (self.rate_bits or 0) < (self.experiment.rate_bits or 0):
+            rows.append(("Gain", "None: no input that was tried beats the experiment's own"))
         if self.exact and self.exact_experiment:
             both = f"{_rate(self.exact)}, against {_rate(self.exact_experiment)}"
             rows.append(("Exact", f"{both}, for the same two inputs through the true channel"))

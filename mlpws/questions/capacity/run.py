@@ -24,9 +24,11 @@ from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import Bracketing, SmcSettings
 from mlpws.settings.tasks.generating import CapacityTask
 
-# The share of an input's trials that may run away and be left out. All inputs share their random numbers, so without
-# this one extreme trial would blank much of the landscape.
-_RUNAWAY_SHARE = 0.02
+# The usual numbers of trials: for each input tried, and for the winner. Long trials tell more each, and cost more.
+_SEARCH_TRIALS = 200
+_FINAL_TRIALS = 1000
+_USUAL_LENGTH = 50  # steps, beyond which fewer trials hold as many steps in all
+_LEAST_SHARE = 0.1  # of the usual number, which still gives a standard error
 
 
 def run(data: Dataset, settings: JobSettings, task: CapacityTask, context: Context) -> CapacityResult:
@@ -34,21 +36,23 @@ def run(data: Dataset, settings: JobSettings, task: CapacityTask, context: Conte
     import pandas as pd
 
     experiment = experiment_stimulus(data, settings.seed)
-    family = InputFamily.around(settings.input, experiment.process, task.axes, data.dt)
-    generator = replace(Generator.of(data, settings, task, context), runaway_share=_RUNAWAY_SHARE)
-    cheap = replace(
-        generator, method=settings.changed(smc=_search_smc(settings.smc, task)), context=context.quiet()
-    )
-    evaluations = search(cheap, family, task, context)
+    family = InputFamily.around(settings.input, experiment.process, task.axes, data.dt, experiment.hold)
+    generator = Generator.of(data, settings, task, context)
+    share = np.clip(_USUAL_LENGTH / (task.length or data.length), _LEAST_SHARE, 1)
+    trials = task.trials or round(share * _SEARCH_TRIALS)
+    final_trials = task.final_trials or round(share * _FINAL_TRIALS)
+    smc = _search_smc(settings.smc, task.particles, trials)
+    cheap = replace(generator, method=settings.changed(smc=smc), context=context.quiet())
+    evaluations = search(cheap, family, task, trials, context)
 
     # The largest of many noisy rates is too large, so the winner is measured again on fresh trials.
-    best, result = _confirmed(generator, family, evaluations, task.final_trials)
+    best, result = _confirmed(generator, family, evaluations, final_trials)
     proposed = stimulus_at(family, best)
-    others = {"experiment": generator.information(experiment, task.final_trials, "final")}
+    others = {"experiment": generator.information(experiment, final_trials, "final")}
     if generator.learned and data.exact_channel:
         exact = Generator(data, settings, context, task.length, data.exact_channel, learned=None)
         for name, stimulus in (("exact", proposed), ("exact_experiment", experiment)):
-            others[name] = exact.information(stimulus, task.final_trials, "final")
+            others[name] = exact.information(stimulus, final_trials, "final")
     return CapacityResult.extending(
         result,
         [*data.findings, *_search_findings(family, best, evaluations)],
@@ -62,11 +66,11 @@ def run(data: Dataset, settings: JobSettings, task: CapacityTask, context: Conte
     )
 
 
-def _search_smc(smc: SmcSettings, task: CapacityTask) -> SmcSettings:
+def _search_smc(smc: SmcSettings, particles: int, trials: int) -> SmcSettings:
     """Return the filter for the search. Ranking inputs takes far fewer particles than a tight bound does."""
     if not isinstance(smc, Bracketing):
         return smc
-    return smc.model_copy(update={"particles": smc.particles or task.particles, "plain_trials": task.trials})
+    return smc.model_copy(update={"particles": smc.particles or particles, "plain_trials": trials})
 
 
 def _confirmed(

@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+import scipy.integrate
 import scipy.optimize
 
 from mlpws.core.arrays import Floats
@@ -19,13 +20,18 @@ from mlpws.questions.generate import Generator, Stimulus
 from mlpws.runtime.progress import progress_bar
 from mlpws.settings.tasks.generating import CapacityTask
 
+_FIRST_RADIUS = 0.35  # of the search's trust region, as a share of each axis
+# The optimiser moves a start that is nearer than that to an end of an axis, unless it lies on it.
+_STARTS = 0.0, _FIRST_RADIUS, 0.5, 1 - _FIRST_RADIUS, 1.0
+
 
 def search(
-    generator: Generator, family: InputFamily, task: CapacityTask, context: Context
+    generator: Generator, family: InputFamily, task: CapacityTask, trials: int, context: Context
 ) -> list[Evaluation]:
-    """Return the inputs that were tried, in order. Each is saved at once, so that the same job can go on from there.
+    """Return the inputs that were tried, in order, each on so many `trials`.
 
-    An input is a point of the unit cube, which has an axis for each of the family's parameters.
+    Each is saved at once, so that the same job can go on from there. An input is a point of the unit cube,
+    which has an axis for each of the family's parameters.
     """
     checkpoints = context.checkpoints
     done: dict[str, Evaluation] = {}
@@ -36,11 +42,12 @@ def search(
         key = f"evaluation-{digest(point.round(9).tolist())}"
         row = done.get(key) or (checkpoints.load(key) if checkpoints else None)
         if row is None:
-            row = _evaluate(generator, family, point, task.trials or len(generator.source.test))
+            row = _evaluate(generator, family, point, trials)
             if checkpoints:
                 checkpoints.save(key, row)
+        if key not in done:
+            bar.update()
         done[key] = row
-        bar.update()
         return row["rate_bits"] or 0.0
 
     with progress_bar("Searching" if context.progress else None, total, "input") as bar:
@@ -48,15 +55,35 @@ def search(
             for point in itertools.product(np.linspace(0, 1, task.grid_size), repeat=dimensions):
                 rate_at(np.array(point))
         else:
+            start, calls = np.full(dimensions, 0.5), task.evaluations
+            # Among inputs that have no rate there is no slope to climb. A model is safest on what it was trained on.
+            if not rate_at(start):
+                start = _nearest_to_experiment(family, generator.source.hold)
+                calls -= 1
             # Quadratic models in a shrinking trust region, which at first spans most of the cube. It finds one peak.
             scipy.optimize.minimize(
                 lambda point: -rate_at(point.clip(0, 1)),
-                np.full(dimensions, 0.5),
+                start,
                 method="COBYQA",
                 bounds=[(0, 1)] * dimensions,
-                options={"maxfev": task.evaluations, "initial_tr_radius": 0.35, "final_tr_radius": 0.02},
+                options={"maxfev": calls, "initial_tr_radius": _FIRST_RADIUS, "final_tr_radius": 0.02},
             )
     return list(done.values())
+
+
+def _nearest_to_experiment(family: InputFamily, hold: float) -> Floats:
+    """Return the point, among those where a search can start, whose spectrum is most like the experiment's."""
+
+    def distance(point: Floats) -> float:
+        try:
+            spectra = family.spectra(point, hold)
+        except NotStationaryError:
+            return np.inf
+        return float(
+            scipy.integrate.trapezoid(np.abs(spectra["best"] - spectra["experiment"]), spectra["frequency"])
+        )
+
+    return min(map(np.array, itertools.product(_STARTS, repeat=len(family.axes))), key=distance)
 
 
 def stimulus_at(family: InputFamily, point: Floats) -> Stimulus:

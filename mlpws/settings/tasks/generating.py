@@ -12,7 +12,7 @@ from mlpws.settings.tasks.base import Task
 
 
 class Sampling(Task):
-    """The base of the tasks that draw trials from the channel. A size that is None is the dataset's."""
+    """The base of the tasks that draw trials from the channel. A length that is None is the dataset's."""
 
     trials: TrialCount | None = None
     length: PositiveInt | None = None
@@ -26,7 +26,7 @@ class Sampling(Task):
 
 
 class GenerateTask(Sampling):
-    """Estimate the information on trials that are drawn from the channel itself."""
+    """Estimate the information on trials that are drawn from the channel itself, by default as many as are tested."""
 
     name: Literal["generate"] = "generate"
 
@@ -65,16 +65,18 @@ class Axis(Settings):
 
 
 class CapacityTask(Sampling):
-    """Find the input of the experiment's power that the channel transmits best."""
+    """Find the input of the experiment's power that the channel transmits best.
+
+    A number of trials that is None is set by their length.
+    """
 
     name: Literal["capacity"] = "capacity"
     search: Literal["adaptive", "grid"] = "adaptive"
     axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=2)] | None = None
     grid_size: Annotated[int, Field(ge=2)] = 8
     evaluations: Annotated[int, Field(ge=5)] = 16
-    trials: TrialCount | None = 200
     particles: ParticleCount = 256
-    final_trials: TrialCount = 1000
+    final_trials: TrialCount | None = None
     stimulus_length: PositiveInt = 30_000
 
     function = "capacity"
