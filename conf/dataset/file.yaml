@@ -13,3 +13,8 @@ dataset:
   cells: null  # the features of the response to take, counted from 1
   where: null  # the rows of a table to take, as {genotype:wt}
   group: null  # with doses: a column such as the well, whose cells stay together in folds and errors
+  dt_from: null  # a number in the file that is the seconds between its samples
+  repeat_path: null  # a file of responses to one repeated stimulus; null: this file
+  repeat_stimulus: null  # null: the names above, which in this file end in _repeat
+  repeat_response: null  # the same; false: take no repeats
+  repeat_layout: null  # null: the repeat, and then the axes of layout

@@ -178,6 +178,12 @@ class File(Recorded, FileSource):
     trial: Detected | Names = None  # type: ignore[assignment]
     where: dict[Name, Values] | None = None  # the rows of a table to take
     group: Names | None = None  # with doses: such as the well, whose cells stay together
+    dt_from: Name | None = None  # a number in the file: the seconds between its samples
+    # The responses to a repeated stimulus. None takes the names above, which in the same file end in `_repeat`.
+    repeat_path: Path | None = None
+    repeat_stimulus: Names | None = None
+    repeat_response: Literal[False] | Names | None = None  # False takes no repeats
+    repeat_layout: Layout | None = None
 
     @property
     def trial_column(self) -> Detected:

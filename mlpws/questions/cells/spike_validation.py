@@ -27,6 +27,7 @@ class CellMetrics:
     """The measures, with one entry a cell. They are NaN where a silent cell leaves one undefined."""
 
     firing_rate: Floats  # spikes a second
+    model_firing_rate: Floats  # that of the generated spikes
     mean_count: Floats
     noise_variance: Floats  # across repeats, averaged over bins
     fano_factor: Floats
@@ -61,6 +62,7 @@ def cell_metrics(recorded: Floats, generated: Floats, log_likelihood: Floats, dt
     with np.errstate(invalid="ignore", divide="ignore"):
         return CellMetrics(
             firing_rate=mean / dt,
+            model_firing_rate=generated.mean(axis=(0, 1)) / dt,
             mean_count=mean,
             noise_variance=variance,
             fano_factor=variance / mean,
@@ -92,7 +94,7 @@ def response_tables(
             counts = responses[:, :_SHOWN_BINS, cell]
             labels = {"cell": cells[cell], "source": source}
             times = (np.arange(counts.shape[1]) * dt).round(9)
-            repeat, step = np.nonzero(counts[:_RASTER_REPEATS])
+            repeat, step = np.nonzero(counts[:_RASTER_REPEATS] >= 0.5)  # a density draws fractions
             rasters.append(pd.DataFrame({**labels, "repeat": repeat, "time": times[step]}))
             psths.append(
                 pd.DataFrame({**labels, "time": times, "rate": counts.mean(axis=0, dtype=float) / dt})

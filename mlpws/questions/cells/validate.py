@@ -3,7 +3,6 @@
 from dataclasses import asdict, replace
 
 import numpy as np
-import torch
 
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
@@ -11,19 +10,20 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.trials import Trials
 from mlpws.io.context import Context
-from mlpws.models.channels.delay import delayed
-from mlpws.models.channels.learned import Learned, LearnedChannel
+from mlpws.io.storage import TrainedChannel
+from mlpws.models.channels.learned import Learned
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
-from mlpws.models.channels.view import Viewed
-from mlpws.models.outputs.basic import Poisson
+from mlpws.models.channels.scored import count_scores
 from mlpws.problems.series.dataset import Dataset
-from mlpws.questions.cells.spike_validation import CellMetrics, cell_metrics, response_tables
+from mlpws.questions.cells.spike_validation import cell_metrics, response_tables
 from mlpws.questions.cells.validation_result import ValidationResult
 from mlpws.questions.fit import obtain_channel
 from mlpws.runtime import seeds
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks.generating import ValidateTask
+
+_MOST_LEFT_OUT = 0.25  # the share of a repeat's steps that may go to the model's warm-up
 
 
 def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Context) -> ValidationResult:
@@ -37,7 +37,6 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
         raise MlpwsError(
             f"{Option('task.train_sizes')} needs a model to train, and sizes up to the {available} training windows."
         )
-    settings = with_poisson_output(settings)
     channel, learned = obtain_channel(data, settings, context)
     whole = validated(data, channel, repeats, settings.seed)
     whole = replace(whole, val_loss=learned.val_loss if learned else None)
@@ -54,36 +53,43 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
     columns = {
         "n_train": sizes,
         "mean_r_ratio": [each.mean_r_ratio or np.nan for each in study],
-        "mean_bits_per_spike": [each.mean_bits_per_spike for each in study],
+        "mean_bits_per_spike": [each.mean_bits_per_spike or np.nan for each in study],
         "runaway_repeats": [each.runaway_repeats for each in study],
     }
     return replace(whole, training_size=pd.DataFrame(columns))
 
 
-def with_poisson_output(settings: JobSettings) -> JobSettings:
-    """Set an output that is still to be chosen to Poisson, since the measures compare with a Poisson baseline."""
-    if getattr(settings.model, "output", None) != "auto":
-        return settings
-    return settings.changed(model=settings.model.model_copy(update={"output": "poisson"}))
-
-
 def repeats_of(data: Dataset) -> Trials:
+    """Return the dataset's repeats, or refuse a dataset that has no repeated counts."""
     if data.repeats is None:
-        raise MlpwsError("Validation needs a dataset with repeats of one stimulus, such as the retina's.")
-    return data.repeats()
+        raise MlpwsError(
+            "Validation needs a dataset with repeats of one stimulus; keep them in the file as s_repeat and x_repeat, "
+            f"name them with {Option('dataset.repeat_response')}, or in Python pass repeats=(s, x)."
+        )
+    repeats = data.repeats()
+    if (repeats.x < 0).any() or (repeats.x != repeats.x.round()).any():
+        raise MlpwsError(
+            "Validation compares spikes, so the responses to the repeats must be counts: whole numbers from 0 up."
+        )
+    return repeats
 
 
 def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> ValidationResult:
-    """Check a channel that was trained on `data` against the `repeats`."""
+    """Check a channel that mlpws trained on `data` against the `repeats`."""
     import pandas as pd
 
-    dt = data.dt or 1.0
-    repeats = replace(repeats, s=delayed(repeats.s, data.folds[0].timing.shift))
-    if isinstance(channel, Viewed):
-        repeats, channel = channel.view.of(repeats), channel.inner
-    channel = channel.members[0] if isinstance(channel, Learned) else channel
-    metrics, generated, runaways = _assess(channel, repeats, seed, dt)
-    recorded = repeats.x[:, repeats.warmup :]
+    assert isinstance(channel, Learned)
+    assert isinstance(channel.owner, TrainedChannel)
+    # Its own shift counts, since a race may have moved that of the data.
+    trained, dt = channel.owner.without_clock(), data.dt or 1.0
+    repeats = replace(repeats, warmup=_unsettled_steps(data, trained, repeats))
+    try:
+        generated, runaways = trained.sample(repeats.s, seeds.generator(seed, "repeats")), 0
+    except RunawayError as error:
+        # No information is claimed here, and such responses lower the correlation as they should.
+        generated, runaways = error.responses, int((~error.tame).sum())
+    recorded, generated = repeats.x[:, repeats.warmup :], generated[:, repeats.warmup :]
+    metrics = cell_metrics(recorded, generated, _log_likelihoods(trained, repeats), dt)
     rasters, psths = response_tables(recorded, generated, metrics.split_half_r, data.cells, dt)
     findings = list(data.findings)
     if runaways:
@@ -100,7 +106,7 @@ def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> Va
         n_repeats=len(repeats),
         mean_r_ratio=metrics.mean_ratio,
         reliable_cells=metrics.reliable_cells,
-        mean_bits_per_spike=float(gains.mean()) if len(gains) else 0.0,
+        mean_bits_per_spike=float(gains.mean()) if len(gains) else None,
         runaway_repeats=runaways,
         findings=findings,
         rasters=rasters,
@@ -109,22 +115,21 @@ def validated(data: Dataset, channel: Channel, repeats: Trials, seed: int) -> Va
     )
 
 
-def _assess(channel: Channel, repeats: Trials, seed: int, dt: float) -> tuple[CellMetrics, Floats, int]:
-    """Return the measures, the responses that the channel generates to the repeats, and how many of those ran away."""
-    if not (isinstance(channel, LearnedChannel) and isinstance(channel.output, Poisson)):
-        raise MlpwsError(
-            f"Validation compares spike counts with a Poisson baseline; use {Option('model.output', 'poisson')}."
-        )
-    try:
-        generated, runaways = channel.sample(repeats.s, seeds.generator(seed, "repeats")), 0
-    except RunawayError as error:
-        # No information is claimed here, and such responses lower the correlation as they should.
-        generated, runaways = error.responses, int((~error.tame).sum())
-    generated = generated[:, repeats.warmup :]
-    total = np.zeros(repeats.x.shape[2])
-    with torch.no_grad():
-        for repeat in range(len(repeats)):
-            s, past, counts = channel.encode(repeats.s[repeat, None], repeats.x[repeat, None])
-            log_probs = channel.output.log_probs(channel.coupled(channel.network(s, past), counts), counts)
-            total += log_probs[0, repeats.warmup :].double().sum(0).numpy()
-    return cell_metrics(repeats.x[:, repeats.warmup :], generated, total, dt), generated, runaways
+def _unsettled_steps(data: Dataset, trained: TrainedChannel, repeats: Trials) -> int:
+    """Count the first steps of a repeat that are left out, since the model does not yet know enough of their past.
+
+    They are as many as in its training, unless the repeats bring a warm-up of their own, or are too short for that.
+    """
+    needed = data.folds[0].train.warmup + max(trained.timing.shift, 0)
+    return repeats.warmup or min(needed, int(_MOST_LEFT_OUT * repeats.length))
+
+
+def _log_likelihoods(trained: TrainedChannel, repeats: Trials) -> Floats:
+    """Return each cell's total over the recorded counts. It is NaN for a cell that the model leaves out or warps."""
+    view, best = trained.view, trained.channel.members[0]
+    seen = view.of(replace(repeats, s=trained.delay.of_trials(repeats.s)))
+    totals = np.full(repeats.x.shape[2], np.nan)
+    if view.response_warp is None:
+        each_repeat = (count_scores(best, trained.architecture, seen[k : k + 1]) for k in range(len(seen)))
+        totals[view.kept] = sum(scores.sum(axis=(0, 1)) for scores in each_repeat)
+    return totals

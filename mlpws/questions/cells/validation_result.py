@@ -33,7 +33,10 @@ class ValidationResult(Outcome):
     Attributes:
         mean_r_ratio: How well the model's mean response correlates with the data's, relative to how well
             two halves of the data do. It is the mean over the `reliable_cells`, which follow the stimulus.
-        mean_bits_per_spike: The gain in log likelihood over a constant rate.
+        median_r_ratio: The median over the same cells.
+        mean_bits_per_spike: The gain in log likelihood over Poisson spikes at a constant rate. It is None where no
+            cell has both spikes and a likelihood of its own.
+        spike_ratio: How many spikes the model generates for each recorded one.
         runaway_repeats: In how many of the `n_repeats` the model, fed its own spikes, ran away.
         rasters, psths: The recorded and generated spikes, and the mean rates, of three cells.
         training_size: The two means for each of `train_sizes`, if any were given.
@@ -51,7 +54,7 @@ class ValidationResult(Outcome):
     n_repeats: int | None  # None where release 0.4 did not store it
     mean_r_ratio: float | None
     reliable_cells: int
-    mean_bits_per_spike: float
+    mean_bits_per_spike: float | None
     runaway_repeats: int
     findings: list[Finding]
     rasters: pd.DataFrame = field(repr=False, compare=False)
@@ -62,6 +65,17 @@ class ValidationResult(Outcome):
     @property
     def warnings(self) -> list[str]:
         return sentences(self.findings)
+
+    @property
+    def median_r_ratio(self) -> float | None:
+        return float(self._cells["r_ratio"].median()) if self.reliable_cells else None
+
+    @property
+    def spike_ratio(self) -> float | None:
+        recorded = self._cells["firing_rate"].sum()
+        if not recorded or "model_firing_rate" not in self._cells:  # which release 0.4 did not store
+            return None
+        return float(self._cells["model_firing_rate"].sum() / recorded)
 
     def plot(self) -> Figure:
         """Each cell's correlations, its likelihood, and its variance against its mean."""
@@ -80,12 +94,20 @@ class ValidationResult(Outcome):
             f"{ratio} for the model with the data, relative to one half of the repeats with the other; "
             f"the mean of the cells that follow the stimulus ({self.reliable_cells})"
         )
-        gain = f"{self.mean_bits_per_spike:.3f} bits a spike above a constant rate, the mean of the cells"
+        if self.reliable_cells > 2:
+            correlation += f", whose median is {self.median_r_ratio:.3f}"
+        gain = "undefined, since no cell has both spikes and a likelihood of its own"
+        if self.mean_bits_per_spike is not None:
+            gain = f"{self.mean_bits_per_spike:.3f} bits a spike above a constant rate, the mean of the cells"
+        spikes = []
+        if self.spike_ratio is not None:
+            spikes.append(("Spikes", f"{self.spike_ratio:.2f} generated for each recorded one"))
         kind = "simulated" if self.simulated else "recorded"
         repeats = f"{kind} repeats" if self.n_repeats is None else f"{self.n_repeats} {kind} repeats"
         return [
             ("Correlation", correlation),
             ("Likelihood", gain),
+            *spikes,
             ("Scored", f"{repeats} of {counted(len(self._cells), 'cell')}"),
             *finding_rows(self.findings),
         ]
