@@ -8,9 +8,9 @@ BENCHMARK_FIGURES := nonlinearity example1 example2_alpha example2_beta example3
 RETINA_FIGURES := retina bias retina_training
 FIGURES := $(BENCHMARK_FIGURES) $(RETINA_FIGURES)
 SWEEPS ?= outputs/paper
-INTO ?= experiments
+INTO ?= $(if $(FILE),outputs/figures,experiments)
 
-.PHONY: run install test test-slow test-install lint docs bench scorecard ablation grasshopper retina-data figures paper transfer network $(FIGURES)
+.PHONY: run install test test-slow test-install lint docs bench scorecard ablation grasshopper retina-data figures paper transfer cells network $(FIGURES)
 .NOTPARALLEL:
 
 run: $(RUNNABLE)
@@ -69,6 +69,14 @@ $(RETINA_FIGURES): RECORDING := $(if $(RETINA),dataset.path=$(RETINA))
 $(FIGURES) network: $(INSTALLED)
 	$(BIN)/python run.py experiment=$@ $(LAUNCHER) $(RECORDING) logger=csv hydra.sweep.dir=$(SWEEPS)/$@ $(ARGS)
 	$(BIN)/python -m experiments $@ --sweep $(SWEEPS)/$@ --into $(INTO)
+
+# FILE names a recording with repeats. Its tables hold its spikes, and so stay out of the repository. The figure is drawn
+# even if the capacity's job fails, as it does for a stimulus that is not Gaussian.
+cells: $(INSTALLED)
+	$(if $(FILE),,$(BIN)/python -m experiments.cells.simulation outputs/simulated_cells.npz)
+	-$(BIN)/python run.py experiment=cells dataset.path=$(or $(FILE),outputs/simulated_cells.npz) logger=csv \
+		hydra.sweep.dir=$(SWEEPS)/cells $(ARGS)
+	$(BIN)/python -m experiments cells --sweep $(SWEEPS)/cells --into $(INTO)
 
 transfer: $(INSTALLED) experiments/transfer/.venv/.installed
 	$(BIN)/python -m experiments.transfer.signals outputs/transfer

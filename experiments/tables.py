@@ -16,16 +16,22 @@ from mlpws.runtime.files import write_text
 ESTIMATE = ["mi", "mi_stderr", "mi_plain", "particles", "bound"]
 
 
-def finished_jobs(sweep: Path, *keys: str) -> pd.DataFrame:
+def finished_jobs(sweep: Path, *keys: str, may_fail: str | None = None) -> pd.DataFrame:
     """Return a row for each job: its outcome, `path` and `config`, and the values of the config's dotted `keys`.
 
-    A job with `trust: no` has no number to quote, so it is named and left out.
+    A job with `trust: no` has no number to quote, so it is named and left out. So is one of the task that
+    `may_fail`, if it has.
     """
     table = read_sweep(SweepDirectory(sweep))
-    if not table.is_complete:
+    failed = [
+        row for row in table.rows if may_fail and row.get("task") == may_fail and row["status"] == "failed"
+    ]
+    if not table.has_ended or len(table.finished) + len(failed) < len(table.rows):
         raise MlpwsError(f"Some jobs of {sweep} have not finished; run the sweep again.")
     rows = []
-    for row in table.rows:
+    for row in failed:
+        print(f"Left out, since it failed: {sweep / row['job']}. {row['error']}", file=sys.stderr)
+    for row in table.finished:
         if row.get("trust") == "no":
             print(f"Left out, with no number to quote: {sweep / row['job']}", file=sys.stderr)
             continue

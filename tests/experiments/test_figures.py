@@ -6,6 +6,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from experiments.__main__ import HERE, NAMES, redraw
+from experiments.cells.simulation import write_cells
 from experiments.tables import finished_jobs
 from experiments.transfer.signals import write_signals
 from hydra_plugins.mlpws_grids import expanded, parsed
@@ -29,6 +30,7 @@ SMALL_SIZES = {
     "example3": f"{TINY} seed=0 estimator=pws,mlpws,smile",
     "network": "n_train=32 n_val=8 n_test=90 trainer.max_epochs=1 dataset.dt=0.5,1",
     "transfer": "model=glm dataset.cross_fit=false",
+    "cells": "dataset.path=cells.npz model=glm smc.particles=4 dataset.cross_fit=false length=20",
     "bias": f"{RETINA} dataset.repeats=4 smc.particles=16",
     "retina": f"{RETINA} dataset.repeats=4 smc.particles=4 {RETINA_JOBS}",
     "retina_training": f"{RETINA} dataset.repeats=4 seed=0 n_train=20 task.train_sizes=[8]",
@@ -44,6 +46,8 @@ def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
     if name == "transfer":  # the tests do not install infomeasure, so its table stays empty
         write_signals(tmp_path / "outputs/transfer", 1000)
         (tmp_path / "outputs/transfer/ksg.csv").write_text("file,ksg,ksg_seconds\n")
+    if name == "cells":
+        write_cells(tmp_path / "cells.npz", cells=2, steps=4000)
     assert program.call(f"-m experiment={name}", SMALL_SIZES[name]) == 0, program.err
     redraw(name, program.directory, tmp_path / "made")
     made, kept = (
@@ -76,6 +80,16 @@ def test_a_path_takes_the_recording(program, tmp_path):
     redraw("bias", program.directory, tmp_path)
     result = load_result(tmp_path / "bias")
     assert (result.dataset, result.simulated) == ("retina", False)
+
+
+@pytest.mark.slow
+def test_cells_under_a_stimulus_that_is_not_gaussian_get_their_figure_without_a_capacity(program, tmp_path):
+    write_cells(tmp_path / "cells.npz", cells=2, steps=4000)
+    arrays = dict(np.load("cells.npz"))
+    np.savez("cells.npz", **arrays | {name: np.sign(arrays[name]) for name in ("s", "s_repeat")})
+    assert program.call("-m experiment=cells", SMALL_SIZES["cells"]) == 1
+    redraw("cells", program.directory, tmp_path)
+    assert list(pd.read_csv(tmp_path / "cells/rates.csv")["quantity"]) == ["sum of cells", "population"]
 
 
 def test_an_unfinished_sweep_overwrites_no_table(program, tmp_path):
