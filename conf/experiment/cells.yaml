@@ -14,4 +14,5 @@ hydra:
     grids:
       - task: cells
         task.validation: true
+        task.contributions: false
       - task: capacity

@@ -19,6 +19,7 @@ hydra:
     grids:
       - task: cells
         task.validation: true
+        task.contributions: false
       - task: capacity
         task.search: grid
       # The Poisson check is on the spikes of all cells, and needs no trained model.

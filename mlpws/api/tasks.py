@@ -287,9 +287,9 @@ def validate(
     """Check a model of spike counts against the responses to a repeated stimulus, cell by cell.
 
     Args:
-        s, x, dt, options: As in `estimate`. The model is trained on these, and needs a Poisson output.
+        s, x, dt, options: As in `estimate`. The model is trained on these, and may have any output.
         repeats: The stimulus and the counts of trials that all had the same stimulus, shaped like `s` and
-            `x`. The retina's data bring their own.
+            `x`. That stimulus may be given once. The retina's data, and a file with repeats, bring their own.
         train_sizes: Smaller numbers of training trials to try as well.
 
     Returns:

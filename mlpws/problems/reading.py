@@ -9,6 +9,7 @@ from mlpws.io.readers import read_spikes
 from mlpws.io.readers.doses.arrays import doses_in_arrays
 from mlpws.io.readers.doses.layout import refuse_cells_as_steps
 from mlpws.io.readers.files.reading import read_table
+from mlpws.io.readers.files.stored_step import with_stored_step
 from mlpws.io.readers.memory.covariates import from_arrays_of_trials, named_covariates
 from mlpws.settings.datasets import Arrays, DatasetSettings, File, Spikes
 
@@ -21,7 +22,7 @@ def read_recording(settings: DatasetSettings, frame: Any = None) -> Recording | 
     """
     match settings:
         case File():
-            return read_table(settings, frame)
+            return read_table(with_stored_step(settings), frame)
         case Spikes():
             return read_spikes(settings)
         case Arrays():

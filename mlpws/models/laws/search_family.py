@@ -33,8 +33,12 @@ class InputFamily:
         experiment: InputProcess,
         axes: tuple[Axis, ...] | None,
         dt: float | None,
+        hold: float = 1.0,
     ) -> "InputFamily":
-        """Return the experiment's own family. An input without parameters to vary gets the AR(2) oscillators."""
+        """Return the experiment's own family. An input without parameters to vary gets the AR(2) oscillators.
+
+        Unless its law is declared, those have the frames that were found in the recording, of `hold` steps.
+        """
         if not isinstance(experiment, StateSpaceProcess):
             raise MlpwsError(
                 "The capacity search varies a Gaussian input at fixed power, and this input is not Gaussian. "
@@ -44,7 +48,7 @@ class InputFamily:
         if isinstance(settings, inputs.ArInput | inputs.ArmaInput | inputs.OuInput | inputs.OuSumInput):
             base = settings
         else:
-            hold = settings.hold if isinstance(settings, inputs.Declared) else 1.0
+            hold = settings.hold if isinstance(settings, inputs.Declared) else hold
             base = inputs.OscillatorInput(
                 frequency=getattr(settings, "frequency", 0.015 / (dt or 1.0)),
                 damping=getattr(settings, "damping", 1.0),
@@ -52,13 +56,9 @@ class InputFamily:
                 features=experiment.dimension,
                 hold=hold,
             )
-        family = cls(
-            base,
-            axes or _default_axes(base, (dt or 1.0) * base.hold),
-            experiment,
-            dt,
-            base.name == settings.name,
-        )
+        holds_experiment = base.name == settings.name
+        axes = axes or _default_axes(base, (dt or 1.0) * base.hold, holds_experiment)
+        family = cls(base, axes, experiment, dt, holds_experiment)
         for corner in (0, 1):  # so that impossible axes are refused at once
             family.settings_at(np.full(len(family.axes), corner))
         return family
@@ -135,7 +135,7 @@ class InputFamily:
         return spectra
 
 
-def _default_axes(base: inputs.GaussianInput, frame: float) -> tuple[Axis, ...]:
+def _default_axes(base: inputs.GaussianInput, frame: float, holds_experiment: bool) -> tuple[Axis, ...]:
     match base:
         case inputs.OuInput():
             return (Axis(key="tau", low=0.1 * frame, high=100 * frame, log=True),)
@@ -148,6 +148,7 @@ def _default_axes(base: inputs.GaussianInput, frame: float) -> tuple[Axis, ...]:
             return tuple(
                 Axis(key=f"coefficients.{k}", low=-0.9, high=0.9) for k in range(len(base.coefficients))
             )[:2]
-    # The paper's ranges, at its step of 10 ms.
-    frequency = Axis(key="frequency", low=0.005 / frame, high=0.2 / frame)
+    # The paper's ranges, at its step of 10 ms. For any other experiment they have to reach white noise too.
+    fastest = 0.2 if holds_experiment else 0.5
+    frequency = Axis(key="frequency", low=0.005 / frame, high=fastest / frame)
     return frequency, Axis(key="damping", low=0.1, high=10, log=True)

@@ -20,7 +20,7 @@ from mlpws.problems.series.estimate import estimate
 from mlpws.questions.cells.contributions import contributions
 from mlpws.questions.cells.rates_result import CellRates, SubsetRate
 from mlpws.questions.cells.subsets import some_cells
-from mlpws.questions.cells.validate import repeats_of, validated, with_poisson_output
+from mlpws.questions.cells.validate import repeats_of, validated
 from mlpws.runtime import seeds
 from mlpws.runtime.progress import progress_bar
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
@@ -39,8 +39,6 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
             f"{Option('task.sizes')} asks for {max(task.sizes)} cells, and there are {len(data.cells)}; lower it."
         )
     data = replace(data, needs_rate=True)
-    if task.validation:
-        settings = with_poisson_output(settings)
     method = settings.changed(
         model=_single_cell_model(settings.model, task.hidden_size),
         trainer=settings.trainer.with_epochs_at_most(task.max_epochs),

@@ -166,11 +166,12 @@ class RecipeFitter:
                 lags, traces = (lags, traces - 1) if traces >= lags else (lags * 3 // 4, traces)
                 basis = Basis.of(lags, traces, most)
         model = GlmModel(stimulus_lags=lags, history_lags=recipe.history, traces=traces)
+        bends = min(recipe.bends, start.shape[2])  # since there may be too few further drives to choose from
         architecture = architecture_for(
             model,
             recipe.outputs,
             train,
-            drives=recipe.bends,
+            drives=bends,
             sums=recipe.pools,
             pieces=recipe.pieces,
             rectified=recipe.rectified,

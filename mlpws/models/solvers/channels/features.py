@@ -15,16 +15,31 @@ from mlpws.models.networks.glm import Glm
 from mlpws.models.solvers.channels.terms import tents
 
 
-def feature_basis(linear: LearnedChannel, strongest: Sequence[int]) -> Floats:
+def feature_basis(linear: LearnedChannel, strongest: Sequence[int], warmup: int) -> Floats:
     """Return the `[regressor, feature]` weights that make a network's features.
 
     The first features are two for each column: what the stimulus and the history add to its `linear` prediction. Then
     come any bent drives, and the averages, which are sharp at the `strongest` lags.
+
+    After a `warmup`, no feature reads the flag of the first step. Training sees only the last remains of its traces,
+    and in units of those it is a million times larger when a trial begins.
     """
     assert isinstance(linear.network, Glm)
     network = linear.network
     bent = [network.filters.weight.detach().double().numpy().T] if network.drives else []
-    return np.hstack([_drives(network, linear.output.dimension), *bent, _averages(network, strongest)])
+    averages = _averages(network, strongest)
+    if warmup:
+        averages = averages[:, ~averages[_is_flag(network)].any(axis=0)]
+    return np.hstack([_drives(network, linear.output.dimension), *bent, averages])
+
+
+def _is_flag(network: Glm) -> Flags:
+    """Mark the regressors that are lags or traces of the flag, which is the last signal of the context."""
+    marks = np.zeros(network.firsts[-1], bool)
+    for kind in (1, 3):
+        end = network.firsts[kind + 1]
+        marks[end - network.shapes[kind][1] : end] = True
+    return marks
 
 
 def _is_stimulus(network: Glm) -> Flags:

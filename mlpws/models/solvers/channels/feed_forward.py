@@ -72,7 +72,7 @@ class _Fit(nn.Module):
         assert isinstance(network, Glm)
         self.channel, self.network = channel, network
         self._sparsity = 0.0 if problem.is_wide else _SPARSITY
-        basis = feature_basis(linear, problem.strongest)
+        basis = feature_basis(linear, problem.strongest, problem.parts[0].warmup)
         rows = sum(layer.out_features for layer in network.main_layers())
         # The later layers and the output cost about as much as this many products.
         rest = 1400 + 200 * output.n_parameters

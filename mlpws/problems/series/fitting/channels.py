@@ -169,7 +169,8 @@ def as_trained(model: Fitter, view: View, split: Split, dt: float | None) -> Tra
     """Put a fitted model behind its view, with a record of the trials that it has and has not seen."""
     train, validation, test = (fingerprints(part, split.timing) for part in split.parts)
     channel = viewed(model.channel, view).eval()
-    return TrainedChannel(model.architecture, channel, np.r_[train, validation], test, dt, split.timing)
+    seen, mean = np.r_[train, validation], split.train.s.mean(axis=(0, 1), dtype=float)
+    return TrainedChannel(model.architecture, channel, seen, test, dt, split.timing, mean_stimulus=mean)
 
 
 def _constant_responses(data: Dataset) -> list[Finding]:
