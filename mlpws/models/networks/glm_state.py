@@ -128,8 +128,8 @@ class _Past:
     """The lags and traces of one signal, and their weights. Those without any weight are not kept."""
 
     def __init__(self, reader: Reader, trials: int) -> None:
-        is_read = reader.on_lags.any(axis=0)
-        self._lags = len(np.trim_zeros(is_read.any(axis=0), "f"))
+        is_read = np.asarray(reader.on_lags.any(axis=0))
+        self._lags = len(np.trim_zeros(np.asarray(is_read.any(axis=0)), "f"))
         self._lagged: Any = np.flatnonzero(is_read.any(axis=1))  # the features whose lags are kept
         on_lags = reader.on_lags[:, self._lagged, is_read.shape[1] - self._lags :]
         rows, features, _ = on_lags.shape
