@@ -47,6 +47,8 @@ nav:
       - docs/own-parts.md
   - The result:
       - docs/reading-a-result.md
+      - docs/tightness.md
+      - docs/encoding.md
       - docs/questions.md
   - Reference:
       - docs/file-formats.md

@@ -65,7 +65,7 @@ def estimate(
         quantity: `mutual_information`, or as in `transfer_entropy`: `transfer_entropy` or `directed_information`.
         given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a label or a
             number for each trial, a dict of such, or the names of columns in a file that `read` opened.
-        estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `infonce`, `mine` or `smile`.
+        estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `direct`, `infonce`, `mine` or `smile`.
         model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`; or the class of your own network.
         channel: A channel to use instead of learning one: a trained one, one for each fold, or your own.
         smc: The particle filter: `auto`, `bootstrap`, `brute_force`, `guided`, `importance`, `paper` or

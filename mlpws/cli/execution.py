@@ -44,7 +44,7 @@ def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_
         data = load_comparison([[Source(each, settings.seed) for each in own] for own in conditions])
     else:
         data = load_job(Source(settings, settings.seed), in_search)
-    attempt.identify(job_identity(settings, data.digest(settings.task.uses_repeats)))
+    attempt.identify(job_identity(settings, data.digest(settings.task.reads_repeats)))
     if attempt.recall():
         print(f"Finished already: {' '.join(attempt.status.overrides)} ({attempt.directory})", flush=True)
     else:

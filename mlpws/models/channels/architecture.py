@@ -140,12 +140,7 @@ class Architecture(Settings):
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size
                 return Cnn(*sizes, *shape, model.backend == "numba", model.bfloat16)
-        reach = (
-            model.stimulus_lags,
-            model.history_lags,
-            model.traces,
-            self.drives,
-            self.rectified,
-            self.is_contrast,
-        )
-        return Mlp(model.hidden_size, *sizes, *reach) if isinstance(model, MlpModel) else Glm(*sizes, *reach)
+        form = *sizes, model.stimulus_lags, model.history_lags, model.traces, self.drives, self.rectified
+        if isinstance(model, MlpModel):
+            return Mlp(model.hidden_size, *form, is_contrast=self.is_contrast)
+        return Glm(*form, is_contrast=self.is_contrast)

@@ -6,7 +6,6 @@ can have a `Rectifier`, whose signals they read as further features of the stimu
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -43,6 +42,7 @@ class Glm(Network):
         traces: int = 0,
         drives: int = 0,
         rectified: int = 0,
+        *,
         is_contrast: bool = False,
     ) -> None:
         super().__init__()
@@ -170,9 +170,15 @@ class Mlp(Glm):
     """A GLM plus two small hidden layers on the same regressors."""
 
     def __init__(
-        self, hidden_size: int, stimulus_size: int, context_size: int, parameters: int, *reach: Any
+        self,
+        hidden_size: int,
+        stimulus_size: int,
+        context_size: int,
+        parameters: int,
+        *reach: int,
+        is_contrast: bool = False,
     ) -> None:
-        super().__init__(stimulus_size, context_size, parameters, *reach)
+        super().__init__(stimulus_size, context_size, parameters, *reach, is_contrast=is_contrast)
         self.first = zero_linear(self.linear.in_features, hidden_size)
         self.second = nn.Linear(hidden_size, hidden_size)
         self.head = zero_linear(hidden_size, parameters, bias=False)

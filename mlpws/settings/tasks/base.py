@@ -24,6 +24,11 @@ class Task(Settings):
         return False
 
     @property
+    def reads_repeats(self) -> bool:
+        """Whether its result depends on such responses, if there are any."""
+        return self.uses_repeats
+
+    @property
     def takes_clock(self) -> bool:
         """Whether its models are told the recording's clock. Stimuli that are generated or decoded have none."""
         return not self.uses_repeats

@@ -17,6 +17,10 @@ class EstimateTask(Task):
     conditions = True
     takes_doses = True
 
+    @property
+    def reads_repeats(self) -> bool:
+        return True
+
 
 class FitTask(Task):
     """Train the channel, and score no test trial."""
