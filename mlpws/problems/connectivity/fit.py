@@ -1,0 +1,82 @@
+"""**Fit.** One model of a target from the pasts of all signals, and the evidence that each of them is a source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlpws.core.arrays import Floats
+from mlpws.problems.connectivity.fitting.regression import Model, fitted
+from mlpws.problems.connectivity.fitting.selection import Selection
+from mlpws.problems.connectivity.fitting.target import Target
+from mlpws.problems.connectivity.fitting.terms import Columns, Term
+from mlpws.problems.connectivity.preparing.prepared import Prepared
+
+_ENTRY_SLACK = 4  # times the level of one target's tests, so that a correction by Holm or the FDR misses nothing
+_MOST_REGROWTHS = 2
+
+
+@dataclass(frozen=True)
+class Source:
+    """A source that a model has kept."""
+
+    evidence: float
+    term: Term  # the one with most evidence
+    without: Model  # the model, fitted again without this source
+
+
+@dataclass(frozen=True)
+class TargetFit:
+    """The model of one target."""
+
+    model: Model
+    sources: dict[int, Source]
+    evidence: Floats  # [signal]; that each is a source
+
+
+def fit_target(prepared: Prepared, target: Target, columns: Columns, level: float) -> TargetFit:
+    """Choose and fit a target's model. `level` is the chance of a false link that the user accepts."""
+    entry = -float(np.log(level * min(_ENTRY_SLACK / prepared.count, 1)))
+    selection = Selection(prepared, target, columns, entry)
+    model = selection.first_model()
+    for _ in range(_MOST_REGROWTHS + 1):
+        grown = selection.grown(model)
+        evidence = selection.evidence.copy()
+        model, sources, failed = _pruned(grown, selection, entry)
+        if not failed:
+            break
+        selection.barred |= set(failed)
+    for signal, source in (failed | sources).items():
+        evidence[signal] = source.evidence
+    return TargetFit(model, sources, evidence)
+
+
+def _pruned(model: Model, selection: Selection, entry: float) -> tuple[Model, dict[int, Source], dict[int, Source]]:
+    """Drop the weakest source until all have their evidence. Return the model, those kept and those dropped."""
+    failed: dict[int, Source] = {}
+    while True:
+        sources = {signal: _tested(model, signal, selection) for signal in sorted(model.sources) if selection.is_link(signal)}
+        weakest = min(sources, key=lambda signal: sources[signal].evidence, default=None)
+        if weakest is None or sources[weakest].evidence > entry:
+            return model, sources, failed
+        failed[weakest] = sources[weakest]
+        model = sources[weakest].without
+
+
+def _tested(model: Model, signal: int, selection: Selection) -> Source:
+    """Test a source as any other signal is tested: by the scores of its terms in a model that lacks them all."""
+    others = {term: rows for term, rows in model.columns.items() if signal not in term.sources}
+    without = fitted(model.target, others, model.raw)
+    tests = selection.tests_of(without)
+    own = [term for term in model.columns if isinstance(term, Term) and signal in term.sources]
+    left = {term: tests[term.parameter].left_over(model.columns[term]) for term in own}
+    alone = {term: tests[term.parameter].evidence(rows) - selection.cost(term) for term, rows in left.items()}
+    best = max(alone, key=lambda term: alone[term])
+    # An effect may be spread over several terms. Each joins the test only if it brings more than it costs.
+    evidence, group = alone[best], [best]
+    for term in sorted(alone, key=lambda term: -alone[term])[1:]:
+        if term.parameter == best.parameter:
+            together = tests[best.parameter].evidence(np.vstack([left[each] for each in (*group, term)]))
+            together -= sum(map(selection.cost, (*group, term)))
+            if together > evidence:
+                evidence, group = together, [*group, term]
+    return Source(evidence, best, without)

@@ -1,0 +1,222 @@
+"""Choosing the terms of a target's model: add the best, fit, look again, and drop what is no longer needed."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mlpws.core.arrays import Floats
+from mlpws.problems.connectivity.fitting import terms
+from mlpws.problems.connectivity.fitting.regression import Model, fitted
+from mlpws.problems.connectivity.fitting.screen import Lead, Screen
+from mlpws.problems.connectivity.fitting.target import MEAN, SPREAD, Target
+from mlpws.problems.connectivity.fitting.terms import AnyTerm, Columns, Control, Term
+from mlpws.problems.connectivity.fitting.testing import ScoreTests
+from mlpws.problems.connectivity.preparing.windows import Window
+from mlpws.problems.connectivity.preparing.prepared import Prepared
+from mlpws.problems.connectivity.preparing.shapes import Shape
+
+# The evidence that a term needs if it brings no new source. It is low, since whatever a model misses of its true
+# sources can make other signals seem to be sources, while a needless term costs next to nothing.
+_REFINING = 3.0
+_HOPE = 4.0  # nats by which a lead may fall short, and still get an exact test
+_MOST_LEADS = 32
+_MOST_ROUNDS = 12
+_MOST_COLUMNS = 400
+_ROWS_A_COLUMN = 8
+_SLOW = 4  # the width of a window, from which it may be gauging a shared fluctuation
+_MIRRORED = 0.4  # of the score of the source's past, which its future and its present then have too
+
+
+class Selection:
+    """The choice of terms for one target. A new source has to bring the evidence `entry`."""
+
+    def __init__(self, prepared: Prepared, target: Target, columns: Columns, entry: float) -> None:
+        self._prepared, self._target, self._columns, self._entry = prepared, target, columns, entry
+        self._screen = Screen(prepared, columns)
+        self._dropped: set[AnyTerm] = set()
+        self.barred: set[int] = set()  # signals that may not enter
+        self.evidence = np.full(prepared.count, -np.inf)  # for each signal, as the last thorough round found it
+
+    def first_model(self) -> Model:
+        """Fit the target's autoregression."""
+        signal = self._target.signal
+        lags = range(1, self._prepared.orders[signal] + 1)
+        own: list[AnyTerm] = [Term(terms.STRAIGHT, Window(signal, lag, lag)) for lag in lags]
+        return fitted(self._target, {term: self._columns.of(term) for term in own}, self._target.first_guess())
+
+    def grown(self, model: Model) -> Model:
+        """Return the model with all the terms that it needs, and note the `evidence` of the signals that it lacks."""
+        for remaining in reversed(range(_MOST_ROUNDS)):
+            tests = self.tests_of(model)
+            leads = self._leads(model, tests)
+            added = {}
+            if remaining and self._has_room(model):
+                added = self._picked(model, tests, self._hopeful(model, leads), self._refinements(model))
+            if not added:
+                added = self._thorough_round(model, tests, leads)
+            if not (added and remaining and self._has_room(model)):
+                break
+            model = self._trimmed(fitted(self._target, model.columns | added, model.raw))
+        return model
+
+    def grown_quickly(self, model: Model, rounds: int) -> Model:
+        """Return the model with the terms that a few rounds of the screen find for its mean."""
+        for _ in range(rounds):
+            tests = self.tests_of(model)[:1]
+            added = self._picked(model, tests, self._hopeful(model, self._leads(model, tests)))
+            if not added:
+                break
+            model = fitted(self._target, model.columns | added, model.raw)
+        return model
+
+    def tests_of(self, model: Model) -> list[ScoreTests]:
+        return [ScoreTests(model, parameter, self._prepared.inflation) for parameter in self._target.moved]
+
+    def is_link(self, source: int) -> bool:
+        """Whether a signal in the model is a source, and not the target itself or a covariate."""
+        return source != self._target.signal and source < self._prepared.count
+
+    def cost(self, term: Term) -> float:
+        return term.cost(self._target.signal, self._prepared.count)
+
+    def _has_room(self, model: Model) -> bool:
+        columns = sum(map(len, model.columns.values()))
+        return columns < min(_MOST_COLUMNS, len(self._target.values) / _ROWS_A_COLUMN)
+
+    def _threshold(self, term: AnyTerm, sources: set[int]) -> float:
+        """Return the evidence that a term needs to join a model that has these `sources`."""
+        if term.sources & self.barred:
+            return np.inf
+        return self._entry if any(map(self.is_link, term.sources - sources)) else _REFINING
+
+    def _leads(self, model: Model, tests: Sequence[ScoreTests]) -> list[Lead]:
+        """Screen the signals. The gates are the target's last value, and the model's windows with the largest effect."""
+        own = [term for term in model.columns if isinstance(term, Term) and term.sources - {self._target.signal}]
+        by_effect = sorted(own, key=lambda term: -float(model.effect(term).std()))
+        gates = [Window(self._target.signal, 1, 1), *(window for term in by_effect for window in term.windows)]
+        return self._screen.leads(model, [each.total_variance for each in tests], list(dict.fromkeys(gates))[:8])
+
+    def _hopeful(self, model: Model, leads: Sequence[Lead]) -> list[Term]:
+        hopeful = (lead.term for lead in leads if lead.evidence > self._threshold(lead.term, model.sources) - _HOPE)
+        return list(hopeful)[:_MOST_LEADS]
+
+    def _refinements(self, model: Model) -> list[AnyTerm]:
+        """Return the controls, and the neighbours of the model's terms: in time, and in finer detail."""
+        found: list[AnyTerm] = [
+            Control(parameter, name) for name in self._columns.controls for parameter in self._target.moved
+        ]
+        longest = self._prepared.timeline.longest_lag
+        for term in model.columns:
+            if isinstance(term, Control):
+                continue
+            signal, first, last = window = term.window
+            width = window.width
+            windows = [Window(signal, max(first - width, 1), first - 1), Window(signal, last + 1, last + width)]
+            if width > 1:
+                windows.append(Window(signal, first, first + width // 2 - 1))
+            near = []
+            if not term.way.is_fine and term.way != terms.FINE_GATED:
+                near += [Term(term.way, each, term.gate) for each in windows if 0 < each.last <= longest]
+            if term.gate:
+                near.append(Term(terms.FINE_GATED, window, term.gate))
+            elif not term.way.is_fine and (signal != self._target.signal or first == 1 or term.way != terms.STRAIGHT):
+                near.append(Term(terms.FINE if term.parameter == MEAN else terms.FINE_SCALING, window))
+                if term.way == terms.NEWS:
+                    near.append(Term(terms.STRAIGHT, window))
+            found += [each._replace(is_shared=term.is_shared) for each in near]
+        return found
+
+    def _evidence(self, tests: Sequence[ScoreTests], term: AnyTerm) -> float:
+        own = tests[term.parameter]
+        return own.evidence(own.left_over(self._columns.of(term)))
+
+    def _picked(
+        self, model: Model, tests: Sequence[ScoreTests], leads: Iterable[Term], refinements: Iterable[AnyTerm] = ()
+    ) -> dict[AnyTerm, Floats]:
+        """Return the terms to add. They are picked one by one, each as if those before it had been fitted.
+
+        The refinements are few, and so pay no cost.
+        """
+        sources = set(model.sources)
+        costs: dict[AnyTerm, float] = {term: self.cost(term) for term in leads}
+        costs |= dict.fromkeys(refinements, 0.0)
+        columns, left = {}, {}
+        for term, cost in costs.items():
+            if term not in model.columns:
+                own, rows = tests[term.parameter], self._columns.of(term)
+                left_over = own.left_over(rows)
+                if own.evidence(left_over) - cost > self._threshold(term, sources):
+                    columns[term], left[term] = rows, left_over
+        added = {}
+        while left:
+            margins = {
+                term: tests[term.parameter].evidence(rows) - costs[term] - self._threshold(term, sources)
+                for term, rows in left.items()
+            }
+            best = max(margins, key=lambda term: margins[term])
+            if margins[best] <= 0:
+                break
+            rows = left.pop(best)
+            left = {term: each for term, each in left.items() if margins[term] > 0}
+            tests[best.parameter].take_in(rows, [left[term] for term in left if term.parameter == best.parameter])
+            term = best._replace(is_shared=True) if self._is_mirrored(model, best) else best
+            added[term] = columns[best]
+            sources |= term.sources
+        return added
+
+    def _thorough_round(
+        self, model: Model, tests: Sequence[ScoreTests], leads: Sequence[Lead]
+    ) -> dict[AnyTerm, Floats]:
+        """Test the best terms of every signal exactly, note their `evidence`, and return any that should be added."""
+        best = {(lead.term.window.signal, lead.term.gate is None): lead.term for lead in reversed(leads)}
+        # The screen may miss lag 1 of a source that is much like the target.
+        nearest = [Term(terms.STRAIGHT, Window(signal, 1, 1)) for signal in range(len(self._prepared.kinds))]
+        self.evidence[:] = -np.inf
+        passed = []
+        for term in dict.fromkeys([*best.values(), *nearest, *self._screen.joint_term(model)]):
+            evidence = self._evidence(tests, term) - self.cost(term)
+            for source in filter(self.is_link, term.sources - model.sources):
+                self.evidence[source] = max(self.evidence[source], evidence)
+            if evidence > self._threshold(term, model.sources):
+                passed.append(Lead(evidence, term))
+        passed.sort(key=lambda lead: -lead.evidence)
+        return self._picked(model, tests, [lead.term for lead in passed[:_MOST_LEADS]])
+
+    def _trimmed(self, model: Model) -> Model:
+        """Drop the terms that later ones have made needless. Each is dropped only once, so that the search ends."""
+        needless = []
+        for tests in self.tests_of(model):
+            for term, evidence in tests.needed().items():
+                is_own = isinstance(term, Term) and term.window.signal == self._target.signal
+                if evidence < _REFINING / 2 and not is_own:
+                    needless.append((evidence, term))
+        # Two terms that say the same both seem needless, so of each source only the weakest goes.
+        weakest = {frozenset(term.sources): term for _, term in sorted(needless, key=lambda pair: -pair[0])}
+        dropped = set(weakest.values()) - self._dropped
+        if not dropped:
+            return model
+        self._dropped |= dropped
+        kept = {term: rows for term, rows in model.columns.items() if term not in dropped}
+        return fitted(self._target, kept, model.raw)
+
+    def _is_mirrored(self, model: Model, term: AnyTerm) -> bool:
+        """Whether a slow term's source says as much of the target in its present and its future as in its past.
+
+        A cause cannot do that, and a fluctuation that the two share does.
+        """
+        if not isinstance(term, Term) or term.gate or term.window.width < _SLOW:
+            return False
+        signal, first, last = window = term.window
+        if not self.is_link(signal):
+            return False
+        pasts = self._prepared.pasts
+        shape = Shape.SURPRISE if term.parameter == SPREAD else Shape.INNOVATION
+        shape = shape if pasts.has(signal, shape) else Shape.VALUE
+        slopes = model.slopes[term.parameter]
+        past, present, future = (
+            float(self._columns.of_shapes(each, (shape,))[0] @ slopes) / float(np.sqrt(slopes @ slopes))
+            for each in (window, Window(signal, 0, 0), Window(signal, -last, -first))
+        )
+        sign = np.sign(past)
+        expected = abs(past) / np.sqrt(window.width)
+        return bool(abs(past) > 3 and sign * future > _MIRRORED * abs(past) and sign * present > expected - 2.5)

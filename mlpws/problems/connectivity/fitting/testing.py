@@ -1,0 +1,94 @@
+"""Score tests: whether columns that a model lacks would improve it, found without fitting them.
+
+*Evidence* is minus the logarithm of a p-value, in nats. The variance of a score is taken as one third of what the
+rows show and two thirds of what the model expects. With that blend a sum of scores has the tails of a normal variable
+or lighter ones, however skewed the rows are (Delyon 2009), which matters for rare events.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+from mlpws.core.arrays import Floats
+from mlpws.problems.connectivity.fitting.regression import Model, design_of, root_of
+
+_NEGLIGIBLE = 1e-7  # the share of a column's variance, with less of which left over it is in the model already
+
+
+def evidence_of(chi_squares: Floats | float, degrees: Floats | int) -> Floats:
+    """Return minus the logarithm of the tail of a chi-squared distribution, also where that tail would underflow."""
+    half, shape = np.asarray(chi_squares, float) / 2, np.maximum(degrees, 1) / 2
+    tail = scipy.special.gammaincc(shape, half)
+    far = half - (shape - 1) * np.log(half.clip(min=1)) + scipy.special.gammaln(shape)
+    return np.where(tail > 1e-300, -np.log(tail.clip(min=1e-300)), far)
+
+
+class ScoreTests:
+    """The tests of columns for one parameter of a model.
+
+    Columns and scores are kept in units of the rows' information, in which the design is made orthonormal.
+    """
+
+    def __init__(self, model: Model, parameter: int, inflation: float) -> None:
+        """`inflation` is the factor by which the scores are known to vary more than those of independent rows."""
+        self._model, self._parameter = model, parameter
+        self._roots = np.sqrt(model.target.information(model.raw, parameter))
+        self._scores = model.slopes[parameter] / self._roots
+        squares = np.square(self._scores)
+        expected = max(float(squares @ self._roots**2 / (self._roots @ self._roots)), 1.0)
+        self._variances = inflation * (squares + 2 * expected) / 3
+        self._deviations = np.sqrt(self._variances)
+
+    @property
+    def total_variance(self) -> float:
+        """The variance of the score of a standardised column that has nothing to do with the model."""
+        return float(self._variances @ self._roots**2)
+
+    def left_over(self, columns: Floats) -> Floats:
+        """Return what the model's design does not explain of `[column, row]` values."""
+        weighted = columns * self._roots
+        weighted -= (weighted @ self._basis.T) @ self._basis
+        return weighted
+
+    def evidence(self, left_over: Floats) -> float:
+        """Return the evidence for columns together, from what is `left_over` of them."""
+        scores = (left_over @ self._scores).astype(float)
+        spread = left_over * self._deviations
+        sizes, axes = np.linalg.eigh((spread @ spread.T).astype(float))
+        is_new = sizes > max(_NEGLIGIBLE * self.total_variance, 1e-5 * sizes[-1])
+        chi_square = (np.square(scores @ axes[:, is_new]) / sizes[is_new]).sum()
+        return float(evidence_of(chi_square, int(is_new.sum())))
+
+    def take_in(self, left_over: Floats, others: Sequence[Floats]) -> None:
+        """Go on as if the model had these columns too, and take them out of what is left over of the `others`."""
+        sizes, axes = np.linalg.eigh((left_over @ left_over.T).astype(float))
+        is_new = sizes > 1e-5 * sizes[-1]
+        basis = (axes[:, is_new] / np.sqrt(sizes[is_new])).T.astype(np.float32) @ left_over
+        self._scores = self._scores - (basis @ self._scores) @ basis
+        for each in others:
+            each -= (each @ basis.T) @ basis
+
+    def needed(self) -> dict[object, float]:
+        """Return the evidence for each of the model's own terms, by Wald's test of its weights."""
+        covariance = self._inverse_root.T @ self._inverse_root * self._variances.mean()
+        weights = self._model.weights[self._parameter]
+        return {
+            term: float(evidence_of(weights[span] @ np.linalg.solve(covariance[span, span], weights[span]), len(weights[span])))
+            for term, span in self._model.spans(self._parameter).items()
+        }
+
+    @cached_property
+    def _weighted(self) -> Floats:
+        return design_of(self._model.columns, self._parameter, len(self._roots)) * self._roots
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        root = root_of(self._weighted)
+        return scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return (self._inverse_root @ self._weighted).astype(np.float32)
