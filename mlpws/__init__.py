@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mlpws import datasets
     from mlpws.api.callback import EstimateAfterTraining
     from mlpws.api.checking import check_channel
+    from mlpws.api.connectivity import connectivity
     from mlpws.api.data import Data, read, simulate
     from mlpws.api.directed import pairwise, transfer_entropy
     from mlpws.api.encoding import explain, predictive_information
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from mlpws.io.storage import TrainedChannel, load_channel
     from mlpws.models.channels.protocol import Channel
     from mlpws.models.laws.protocol import InputProcess
+    from mlpws.problems.connectivity.result import Connectivity
     from mlpws.problems.doses.result import DoseCapacity, DoseDecoding, DoseEstimate
     from mlpws.questions.capacity.result import CapacityResult
     from mlpws.questions.cells.rates_result import CellRates
@@ -44,6 +46,7 @@ __all__ = [
     "CellRates",
     "Channel",
     "Comparison",
+    "Connectivity",
     "Data",
     "Decoding",
     "DoseCapacity",
@@ -68,6 +71,7 @@ __all__ = [
     "cell_rates",
     "check_channel",
     "compare",
+    "connectivity",
     "datasets",
     "decode",
     "estimate",
@@ -90,6 +94,7 @@ __all__ = [
 _HOMES = {
     "api.callback": ["EstimateAfterTraining"],
     "api.checking": ["check_channel"],
+    "api.connectivity": ["connectivity"],
     "api.data": ["Data", "read", "simulate"],
     "api.directed": ["pairwise", "transfer_entropy"],
     "api.encoding": ["explain", "predictive_information"],
@@ -104,6 +109,7 @@ _HOMES = {
     "io.storage": ["TrainedChannel", "load_channel"],
     "models.channels.protocol": ["Channel"],
     "models.laws.protocol": ["InputProcess"],
+    "problems.connectivity.result": ["Connectivity"],
     "problems.doses.result": ["DoseCapacity", "DoseDecoding", "DoseEstimate"],
     "questions.capacity.result": ["CapacityResult"],
     "questions.cells.rates_result": ["CellRates"],

@@ -54,6 +54,7 @@ def _outcome(files: SavedFiles) -> Any:
     """Tell from a directory's files which task wrote it, and read that task's result."""
     # These load torch, which a plain estimate does not need.
     from mlpws.io.results.loading.training import read_fit
+    from mlpws.problems.connectivity.result import read_connectivity
     from mlpws.problems.doses.loading import read_dose_decoding, read_dose_estimate
     from mlpws.questions.capacity.result import read_capacity
     from mlpws.questions.cells.rates_result import read_cell_rates
@@ -73,6 +74,7 @@ def _outcome(files: SavedFiles) -> Any:
         "explanation.json": read_explanation,
         "prediction.json": read_prediction,
         "tightness.json": read_tightness,
+        "connectivity.json": read_connectivity,
         "pairs.csv": read_pairs,
         "told_apart.csv": read_dose_estimate,
         "confusion.csv": read_dose_decoding,

@@ -132,6 +132,18 @@ def run_comparison(
     return replace(outcome, _origin=Origin(log, call, _config_text(as_one_job)))
 
 
+def run_on_signals(
+    task: Mapping[str, Any], dataset: Mapping[str, Any], read: Callable[[JobSettings], Any], options: Options, call: str
+) -> Any:
+    """Run a task whose data are no stimulus and response. `read` gives them from the settings."""
+    given = _without_none(options)
+    keys = {"dataset": _without_none(dataset), "task": _without_none(task), "seed": given.get("seed", 0)}
+    settings = JobSettings.checked(composed(keys), argument_for)
+    source = Source(settings, settings.seed, read(settings))
+    outcome, log = _answered(load_job(source), source, given)
+    return replace(outcome, _origin=Origin(log, call, _config_text(source)))
+
+
 def _answered(
     data: JobData, source: Source, given: Mapping[str, Any], finisher: Any = None
 ) -> tuple[Outcome, RunLog]:

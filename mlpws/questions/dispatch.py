@@ -10,10 +10,11 @@ from typing import assert_never
 from mlpws.core.errors import MlpwsError, explaining_memory
 from mlpws.io.context import Context
 from mlpws.io.results.outcome import Outcome
+from mlpws.problems.connectivity.problem import ConnectivityProblem
 from mlpws.problems.doses.problem import DoseProblem
 from mlpws.problems.mechanisms.problem import NetworkProblem
 from mlpws.problems.problem import JobData, Problem, Source
-from mlpws.problems.reading import read_recording
+from mlpws.problems.reading import read_many, read_recording
 from mlpws.problems.series.problem import SeriesProblem, trials_of
 from mlpws.questions import fit, generate
 from mlpws.questions.capacity import run as capacity
@@ -31,6 +32,7 @@ from mlpws.settings.run import JobSettings
 
 # The first kind that accepts a source gets it.
 KINDS: tuple[type[Problem], ...] = (
+    ConnectivityProblem,
     DoseProblem,
     NetworkProblem,
     SeriesProblem,
@@ -68,7 +70,10 @@ def load_comparison(conditions: Sequence[Sequence[Source]]) -> JobData:
 
 
 def _read(source: Source) -> Source:
-    if source.recording is None:
+    task = source.settings.task
+    if source.recording is None and isinstance(task, tasks.ConnectivityTask):
+        source = replace(source, recording=read_many(source.settings.dataset, task.signals))
+    elif source.recording is None:
         source = replace(source, recording=read_recording(source.settings.dataset))
     return kind_of(source).adapted(source)
 
@@ -110,4 +115,6 @@ def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
             return prediction.run(trials_of(problem), settings, task, context)
         case tasks.TightnessTask():
             return tightness.run(trials_of(problem), settings, task, context)
+        case tasks.ConnectivityTask():
+            raise AssertionError("The kind that this task reads answers it itself.")
     assert_never(task)

@@ -36,6 +36,11 @@ def fits_pattern(name: str, pattern: str) -> bool:
     return fnmatchcase(folded(name), folded(pattern).replace("[", "[[]"))
 
 
+def _option(key: str) -> Option:
+    """Return the option that a key stands for. All that name variables belong to the dataset, except one."""
+    return Option("task.signals" if key == "signals" else f"dataset.{key}")
+
+
 @contextmanager
 def reporting_damage(file: str) -> Iterator[None]:
     """Turn a parser's exception into an error that names the file. On damage they raise almost anything."""
@@ -176,9 +181,9 @@ class Contents:
         """Return the variables that have these names. A `*` stands for any part of a name."""
         chosen = [variable for name in names for variable in self._expand(name, key)]
         if len({each.name if each.cell_names else each for each in chosen}) < len(chosen):
-            raise MlpwsError(f"{Option(f'dataset.{key}')} names the same data twice; name each once.")
+            raise MlpwsError(f"{_option(key)} names the same data twice; name each once.")
         size = sum(variable.size for variable in chosen)
-        limits.check_size(f"{Option(f'dataset.{key}')} in {self.file}", size, limits.MAX_VALUES, "values")
+        limits.check_size(f"{_option(key)} in {self.file}", size, limits.MAX_VALUES, "values")
         return chosen
 
     def find(self, name: str, key: str) -> Variable:
@@ -188,7 +193,7 @@ class Contents:
             number = ", or the column's number" if self._takes_column_numbers else ""
             raise MlpwsError(
                 f"{quoted(name)} could be any of {listed([match.name for match in matches])} in {self.file}; "
-                f"give {Option(f'dataset.{key}')} a name that only one has{number}."
+                f"give {_option(key)} a name that only one has{number}."
             )
         if not matches:
             raise MlpwsError(f"{self.file} has no {quoted(name)}; {self.naming_remedy(key)}.")
@@ -224,7 +229,7 @@ class Contents:
             if len(matches) > 1:
                 raise MlpwsError(
                     f"Any of {listed([match.name for match in matches])} could be the {key} in {self.file}; "
-                    f"choose one with {Option(f'dataset.{key}')}."
+                    f"choose one with {_option(key)}."
                 )
             if matches:
                 return matches[0]
@@ -246,11 +251,11 @@ class Contents:
     def naming_remedy(self, key: str) -> str:
         """Return the end of an error that lists the names which the user could give."""
         if self.kind == "headerless table":
-            return f"no header was found, so set {Option(f'dataset.{key}')} to a column from 1 to {len(self.variables)}"
+            return f"no header was found, so set {_option(key)} to a column from 1 to {len(self.variables)}"
         cells = [f"{each.name}/{each.cell_names[0]}" for each in self.variables if each.cell_names]
         one_cell = f", or to one cell, as in {quoted(cells[0])}" if cells else ""
         names = [each.name for each in self.variables]
-        remedy = f"set {Option(f'dataset.{key}')} to one of {listed(names)}{one_cell}"
+        remedy = f"set {_option(key)} to one of {listed(names)}{one_cell}"
         if "encoding" in self.heeded and not "".join(names).isascii():
             remedy += f", or set {Option('dataset.encoding')} if these are garbled"
         return remedy
@@ -277,7 +282,7 @@ class Contents:
         if len({self._split(match)[0] for match in matches}) > 1:
             raise MlpwsError(
                 f"{quoted(name)} spans several groups of {self.file}, which may be trials or features; "
-                f"list the features in {Option(f'dataset.{key}')}, or save the trials as one array."
+                f"list the features in {_option(key)}, or save the trials as one array."
             )
         return matches or [self.find(name, key)]
 

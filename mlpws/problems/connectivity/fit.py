@@ -8,11 +8,11 @@ from mlpws.core.arrays import Floats
 from mlpws.problems.connectivity.fitting.regression import Model, fitted
 from mlpws.problems.connectivity.fitting.selection import Selection
 from mlpws.problems.connectivity.fitting.target import Target
-from mlpws.problems.connectivity.fitting.terms import Columns, Term
+from mlpws.problems.connectivity.fitting.terms import Columns, Control, Term
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 
 _ENTRY_SLACK = 4  # times the level of one target's tests, so that a correction by Holm or the FDR misses nothing
-_MOST_REGROWTHS = 2
+_RIVALS_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,20 @@ def fit_target(prepared: Prepared, target: Target, columns: Columns, level: floa
     """Choose and fit a target's model. `level` is the chance of a false link that the user accepts."""
     entry = -float(np.log(level * min(_ENTRY_SLACK / prepared.count, 1)))
     selection = Selection(prepared, target, columns, entry)
-    model = selection.first_model()
-    for _ in range(_MOST_REGROWTHS + 1):
-        grown = selection.grown(model)
-        evidence = selection.evidence.copy()
-        model, sources, failed = _pruned(grown, selection, entry)
-        if not failed:
-            break
+    first = selection.first_model()
+    model = selection.grown(first)
+    if any(isinstance(term, Control) and term.is_factor for term in model.columns):
+        # A factor is a sum of signals, so it can also stand in for true sources that act alike. They get their turn.
+        plain = Selection(prepared, target, columns, entry)
+        plain.takes_factors = False
+        rival = plain.grown_quickly(first, _RIVALS_ROUNDS)
+        if plain.worth(rival) > selection.worth(model):
+            selection, model = plain, plain.grown(rival)
+    model, sources, failed = _pruned(model, selection, entry)
+    if failed:
         selection.barred |= set(failed)
+        model, sources, failed = _pruned(selection.grown(model), selection, entry)
+    evidence = selection.evidence
     for signal, source in (failed | sources).items():
         evidence[signal] = source.evidence
     return TargetFit(model, sources, evidence)

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from mlpws.settings.base import by_name
 from mlpws.settings.tasks.base import Task
+from mlpws.settings.tasks.connectivity import ConnectivityTask
 from mlpws.settings.tasks.encoding import DecodeTask, ExplainTask, PredictiveTask
 from mlpws.settings.tasks.estimating import EstimateTask, FitTask, LearningCurveTask
 from mlpws.settings.tasks.generating import CapacityTask, GenerateTask, ValidateTask
@@ -24,7 +25,8 @@ TaskSettings = Annotated[
     | DecodeTask
     | ExplainTask
     | PredictiveTask
-    | TightnessTask,
+    | TightnessTask
+    | ConnectivityTask,
     Field(discriminator="name"),
 ]
 TASKS: dict[str, type[Task]] = by_name(TaskSettings)

@@ -31,7 +31,7 @@ from mlpws.io.readers.signals.rising import counter_findings, refuse_rising
 from mlpws.io.readers.signals.selection import chosen_cells, chosen_trials, within
 from mlpws.io.readers.signals.trials import TrialSpans
 from mlpws.io.readers.spikes.events import seems_events
-from mlpws.io.readers.tables.columns import clock_remedy, load_columns
+from mlpws.io.readers.tables.columns import Columns, clock_remedy, load_columns
 from mlpws.settings.sources import FileSource
 
 
@@ -108,9 +108,7 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
             may_sort = True
         elif other and other.size == groups[0][0].size:
             time = replace(other, load=partial(played.load, other))
-    row_numbers = None  # which stand in for times, where time runs down the rows
-    if time is None and source.time is None and (source.layout or ("time",))[0] == "time":
-        row_numbers = contents.row_numbers(beside)
+    row_numbers = saved_row_numbers(contents, time, beside, source)
     # The stimulus is loaded through its own file, so that errors name that.
     groups = [[replace(each, load=partial(played.load, each)) for each in groups[0]], *groups[1:]]
     columns = load_columns(contents, groups, time or row_numbers, trial, source, may_sort)
@@ -120,24 +118,37 @@ def _with_one_clock(contents: Contents, played: Contents, groups: Groups, source
     if time is None:
         refuse_rising(s, source.layout, remedy)
         refuse_rising(x, source.layout, remedy)
-    if time is not None and columns.times is not None:
-        unit = agreed_unit(columns.time_unit, source.time_unit, time.label)
-        stamps = Stamps(
-            columns.times, time.label, unit, source.sample_rate, expects_unit=not counts_frames(time)
-        )
-    elif source.time_unit:
-        raise MlpwsError(
-            f"{Option('dataset.time_unit')} is set but no time column was found in {contents.file}; "
-            f"name it with {Option('dataset.time')}, or give the step in seconds with {Option('dataset.dt')} instead."
-        )
-    elif row_numbers and columns.times is not None:
-        stamps = _counted_rows(columns.times, x.trials, contents.file, source.sample_rate)
-    elif source.sample_rate:
-        stamps = Stamps(np.empty(0), str(Option("dataset.sample_rate")), "samples", source.sample_rate)
-    else:
-        stamps = None
+    stamps = stamps_of_rows(columns, time, row_numbers, contents.file, source)
     recording = on_shared_clock([s, x, *z], stamps, source.dt, source.transform, findings, clock_remedy())
     return chosen_trials(replace(recording, are_axes_stated=columns.are_axes_stated), source.trials)
+
+
+def saved_row_numbers(
+    contents: Contents, time: Variable | None, beside: Sequence[Variable], source: FileSource
+) -> Variable | None:
+    """Return the row numbers that stand in for times, where there is no column of those and time runs down the rows."""
+    if time is None and source.time is None and (source.layout or ("time",))[0] == "time":
+        return contents.row_numbers(beside)
+    return None
+
+
+def stamps_of_rows(
+    columns: Columns, time: Variable | None, row_numbers: Variable | None, file: str, source: FileSource
+) -> Stamps | None:
+    """Return the times of the rows: from their column, from saved row numbers, or from the rate of the samples."""
+    if time is not None and columns.times is not None:
+        unit = agreed_unit(columns.time_unit, source.time_unit, time.label)
+        return Stamps(columns.times, time.label, unit, source.sample_rate, expects_unit=not counts_frames(time))
+    if source.time_unit:
+        raise MlpwsError(
+            f"{Option('dataset.time_unit')} is set but no time column was found in {file}; "
+            f"name it with {Option('dataset.time')}, or give the step in seconds with {Option('dataset.dt')} instead."
+        )
+    if row_numbers and columns.times is not None:
+        return _counted_rows(columns.times, columns.signals[-1].trials, file, source.sample_rate)
+    if source.sample_rate:
+        return Stamps(np.empty(0), str(Option("dataset.sample_rate")), "samples", source.sample_rate)
+    return None
 
 
 def _counted_rows(numbers: Floats, trials: TrialSpans, file: str, rate: float | None) -> Stamps:

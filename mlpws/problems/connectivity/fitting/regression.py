@@ -28,6 +28,7 @@ class Model:
     weights: list[Floats]  # for each moved parameter: the constant, and then one for each column
     raw: Floats  # [parameter, row]
     slopes: Floats  # [parameter, row]; of the log likelihood
+    log_likelihood: float  # of the rows that it was fitted to
 
     @cached_property
     def sources(self) -> set[int]:
@@ -46,6 +47,14 @@ class Model:
         """Return what a term adds to its parameter, in each row."""
         weights = self.weights[term.parameter][self.spans(term.parameter)[term]]
         return weights.astype(np.float32) @ self.columns[term]
+
+    def effects_of(self, source: int) -> dict[int, Floats]:
+        """Return what all the terms of a source add to each parameter that they move."""
+        effects: dict[int, Floats] = {}
+        for term in self.columns:
+            if source in term.sources:
+                effects[term.parameter] = effects.get(term.parameter, 0) + self.effect(term)
+        return effects
 
 
 def design_of(columns: dict[AnyTerm, Floats], parameter: int, rows: int) -> Floats:
@@ -72,7 +81,7 @@ def fitted(target: Target, columns: dict[AnyTerm, Floats], start: Floats, used: 
         fit.move_constant()
         if fit.total - before < _SETTLED:
             break
-    return Model(target, columns, fit.weights, fit.raw, fit.slopes)
+    return Model(target, columns, fit.weights, fit.raw, fit.slopes, fit.total)
 
 
 class _Fit:
@@ -95,12 +104,16 @@ class _Fit:
         information = self._used * self._target.information(self.raw, parameter)
         step = self._solved(parameter, information, self._used * self.slopes[parameter])
         change = (step @ self._designs[parameter]).astype(np.float32)
-        is_location = parameter == MEAN and self._target.family == "student"
+        is_location = parameter == MEAN and self._target.family in ("student", "normal")
         # Any other parameter is a logarithm, in which the likelihood is far from quadratic over a long step.
         longest = 1.0 if is_location else 1 / max(float(np.sqrt(change @ change / len(change))), 1.0)
         self.weights[parameter] = self.weights[parameter] + self._advance(parameter, change, longest) * step
 
     def move_constant(self) -> None:
+        if self._target.family == "normal":
+            raw = self.raw.copy()
+            raw[1] = np.log(np.sqrt(np.square(self._target.values - raw[MEAN]).mean()) + 1e-4)
+            self._take_if_better(raw)
         if self._target.family not in _CONSTANTS:
             return
         slopes, now = self._used * self.slopes[-1], float(self.raw[-1, 0])

@@ -35,6 +35,8 @@ class Selection:
         self._screen = Screen(prepared, columns)
         self._dropped: set[AnyTerm] = set()
         self.barred: set[int] = set()  # signals that may not enter
+        self.takes_factors = True
+        self.is_wary = True  # of slow terms that may only gauge a shared fluctuation
         self.evidence = np.full(prepared.count, -np.inf)  # for each signal, as the last thorough round found it
 
     def first_model(self) -> Model:
@@ -59,11 +61,12 @@ class Selection:
             model = self._trimmed(fitted(self._target, model.columns | added, model.raw))
         return model
 
-    def grown_quickly(self, model: Model, rounds: int) -> Model:
-        """Return the model with the terms that a few rounds of the screen find for its mean."""
+    def grown_quickly(self, model: Model, rounds: int, is_refined: bool = True) -> Model:
+        """Return the model with the terms that a few rounds of the screen find."""
         for _ in range(rounds):
-            tests = self.tests_of(model)[:1]
-            added = self._picked(model, tests, self._hopeful(model, self._leads(model, tests)))
+            tests = self.tests_of(model)
+            leads = self._hopeful(model, self._leads(model, tests))
+            added = self._picked(model, tests, leads, self._refinements(model) if is_refined else ())
             if not added:
                 break
             model = fitted(self._target, model.columns | added, model.raw)
@@ -79,13 +82,23 @@ class Selection:
     def cost(self, term: Term) -> float:
         return term.cost(self._target.signal, self._prepared.count)
 
+    def worth(self, model: Model) -> float:
+        """Return a model's log likelihood, less what chance gives its weights and what its choices have cost."""
+        links = set(filter(self.is_link, model.sources))
+        chosen = [term for term in model.columns if isinstance(term, Term) and self.is_link(term.window.signal)]
+        weights = sum(map(len, model.weights))
+        return model.log_likelihood - weights / 2 - sum(map(self.cost, chosen)) - self._entry * len(links)
+
     def _has_room(self, model: Model) -> bool:
         columns = sum(map(len, model.columns.values()))
         return columns < min(_MOST_COLUMNS, len(self._target.values) / _ROWS_A_COLUMN)
 
     def _threshold(self, term: AnyTerm, sources: set[int]) -> float:
         """Return the evidence that a term needs to join a model that has these `sources`."""
-        if term.sources & self.barred:
+        if isinstance(term, Control):
+            is_allowed = self.takes_factors or not term.is_factor
+            return _REFINING + np.log(len(self._columns.controls)) if is_allowed else np.inf
+        if any(window.signal in self.barred for window in term.windows):
             return np.inf
         return self._entry if any(map(self.is_link, term.sources - sources)) else _REFINING
 
@@ -159,7 +172,7 @@ class Selection:
             rows = left.pop(best)
             left = {term: each for term, each in left.items() if margins[term] > 0}
             tests[best.parameter].take_in(rows, [left[term] for term in left if term.parameter == best.parameter])
-            term = best._replace(is_shared=True) if self._is_mirrored(model, best) else best
+            term = best._replace(is_shared=True) if self.is_wary and self._is_mirrored(model, best) else best
             added[term] = columns[best]
             sources |= term.sources
         return added
@@ -169,8 +182,13 @@ class Selection:
     ) -> dict[AnyTerm, Floats]:
         """Test the best terms of every signal exactly, note their `evidence`, and return any that should be added."""
         best = {(lead.term.window.signal, lead.term.gate is None): lead.term for lead in reversed(leads)}
-        # The screen may miss lag 1 of a source that is much like the target.
-        nearest = [Term(terms.STRAIGHT, Window(signal, 1, 1)) for signal in range(len(self._prepared.kinds))]
+        # The screen may miss the nearest lags of a source that is much like the target.
+        nearest = [
+            Term(terms.STRAIGHT, Window(signal, first, last))
+            for signal in range(len(self._prepared.kinds))
+            for first, last in terms.NEAREST_LAGS
+            if last <= self._prepared.timeline.longest_lag
+        ]
         self.evidence[:] = -np.inf
         passed = []
         for term in dict.fromkeys([*best.values(), *nearest, *self._screen.joint_term(model)]):
@@ -207,11 +225,11 @@ class Selection:
         if not isinstance(term, Term) or term.gate or term.window.width < _SLOW:
             return False
         signal, first, last = window = term.window
-        if not self.is_link(signal):
+        if not (self.is_link(signal) and self._prepared.sharing[term.parameter].is_possible):
             return False
         pasts = self._prepared.pasts
-        shape = Shape.SURPRISE if term.parameter == SPREAD else Shape.INNOVATION
-        shape = shape if pasts.has(signal, shape) else Shape.VALUE
+        is_spread = term.parameter == SPREAD and pasts.has(signal, Shape.SURPRISE)
+        shape = Shape.SURPRISE if is_spread else pasts.news(signal)
         slopes = model.slopes[term.parameter]
         past, present, future = (
             float(self._columns.of_shapes(each, (shape,))[0] @ slopes) / float(np.sqrt(slopes @ slopes))

@@ -9,18 +9,19 @@ import scipy.special
 import torch
 
 from mlpws.core.arrays import Floats, Integers, standardised
-from mlpws.models.outputs.basic import Bernoulli, Output
+from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output
 from mlpws.models.outputs.flexible import NegativeBinomial, Student
 from mlpws.problems.connectivity.preparing.windows import Window
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 
-Family = Literal["student", "bernoulli", "negative binomial"]
+Family = Literal["student", "normal", "bernoulli", "negative binomial"]
 # The parameters of a distribution that terms can move. Any further one, such as the weight of its tails, is constant.
 MEAN, SPREAD = 0, 1
 
 _OUTPUTS: dict[Family, Output] = {
     "student": Student(1),
+    "normal": Gaussian(1),
     "bernoulli": Bernoulli(1),
     "negative binomial": NegativeBinomial(1),
 }
@@ -63,15 +64,21 @@ class Target:
             if parameter == SPREAD:
                 return np.full(raw.shape[1], 2 * degrees / (degrees + 3), np.float32)
             return (degrees + 1) / (degrees + 3) * np.exp(-2 * raw[SPREAD].clip(-15, 15))
+        if self.family == "normal":
+            return np.exp(-2 * raw[1])
         if self.family == "bernoulli":
             chances = scipy.special.expit(raw[MEAN].clip(-15, 15))
             return chances * (1 - chances)
         return np.exp(raw[1]) * scipy.special.expit(raw[MEAN].clip(-15, 15) - raw[1])
 
-    def step_scores(self, raw: Floats) -> tuple[Floats, Floats]:
-        """Return the log likelihood of each row as if silence had not been thinned, and the steps it stands for."""
-        steps = np.where(self.values == 0, self.thinning, 1.0)
-        return self.scores(raw - np.float32(np.log(self.thinning)))[0], steps
+    @property
+    def steps(self) -> Floats:
+        """The number of steps for which each row stands."""
+        return np.where(self.values == 0, self.thinning, 1.0)
+
+    def unthinned_log_probs(self, raw: Floats) -> Floats:
+        """Return the log likelihood that each row has in the whole recording, where silence is more common."""
+        return self.scores(raw - np.float32(np.log(self.thinning)))[0]
 
 
 def target_of(prepared: Prepared, signal: int, rng: np.random.Generator) -> Target:

@@ -38,6 +38,9 @@ FINE = Way(MEAN, (Shape.VALUE,), 0.01, is_fine=True)
 FINE_SCALING = Way(SPREAD, (Shape.VALUE,), 0.01, is_fine=True)
 FINE_GATED = Way(MEAN, (Shape.VALUE, *_COSINES), 0.01, (Shape.VALUE, *_COSINES))
 
+# Most links in real data are straight and act at once. So each of these lags gets a large share for that way.
+NEAREST_LAGS = (1, 1), (1, 2)
+_NEAREST_SHARE = 0.125
 MOST_GATES = 5  # that are screened; the target's last value has half their share, and the others divide the rest
 
 
@@ -54,7 +57,9 @@ class Term(NamedTuple):
 
         It is minus the logarithm of its share of the chance of a false link, as in a weighted Bonferroni correction.
         """
-        cost = self.window.cost - math.log(self.way.share)
+        if self.way == STRAIGHT and self.window[1:] in NEAREST_LAGS:
+            return -math.log(_NEAREST_SHARE)
+        cost = self.window.cost - math.log(self.way.share * (1 - len(NEAREST_LAGS) * _NEAREST_SHARE))
         if self.gate is None:
             return cost
         if self.way == JOINT:
@@ -79,6 +84,11 @@ class Control(NamedTuple):
 
     parameter: int
     name: str
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether it gauges a fluctuation that many signals share, from a weighted sum of them."""
+        return self.name.startswith("factor")
 
     @property
     def sources(self) -> set[int]:
@@ -133,7 +143,7 @@ def _controls(prepared: Prepared, target: Target) -> dict[str, Floats]:
         controls["own wave"] = smooth_waves(recorded, timeline)[:, target.samples]
     # Slow fluctuations are gauged from further back than any link is looked for.
     octaves = [(2**power // 2 + 1, 2**power) for power in range((8 * timeline.longest_lag).bit_length())]
-    for number, (_, course) in enumerate(prepared.factors):
+    for number, course in enumerate(course for each in prepared.sharing for course in each.factors):
         controls[f"factor {number}"] = np.array([window_sums(course, *lags, target.places) for lags in octaves])
     own = [Window(target.signal, *lags) for lags in octaves]
     for name, shape in (("own past", Shape.VALUE), ("own surprises", Shape.SURPRISE)):

@@ -108,6 +108,10 @@ class Pasts:
     def has(self, signal: int, shape: Shape) -> bool:
         return bool(self.covariances[shape, signal, 0])
 
+    def news(self, signal: int) -> Shape:
+        """Return the shape that is new in a signal at each step. For rare events, those themselves are."""
+        return Shape.INNOVATION if self.has(signal, Shape.INNOVATION) else Shape.VALUE
+
     def summed(self, window: Window, shape: Shape, places: Integers) -> Floats:
         """Return the sum of a shape over a window, for each of these rising places on the timeline."""
         store, row = self._homes[window.signal]

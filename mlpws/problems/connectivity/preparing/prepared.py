@@ -8,18 +8,19 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, spread_indices, standardised
 from mlpws.core.many_signals import ManySignals
+from mlpws.io.readers import limits
 from mlpws.problems.connectivity.preparing.clocks import Clock, find_clock, have_waves, wave_of
+from mlpws.problems.connectivity.preparing.factors import Sharing, find_sharing, leading_axes
 from mlpws.problems.connectivity.preparing.pasts import Pasts, Sampled, Sparse, Store
 from mlpws.problems.connectivity.preparing.shapes import Kind, Shape, kind_of, shaped
 from mlpws.problems.connectivity.preparing.timeline import Timeline
 from mlpws.problems.connectivity.preparing.windows import Window, windows_up_to
 from mlpws.runtime.workers import in_workers
 
+MOST_VALUES = 100_000_000  # of the signals that are not rare events; each takes about 65 bytes
 _RARE = 0.02  # the share of the steps, in fewer of which sparse events occur
-_MOST_FACTORS = 3
-_FACTOR_STEPS = 32  # over which signals are summed to show the fluctuations that they share
-_FEWEST_SHARING = 3.0  # signals; a factor of fewer would stand in for their own links
 _MOST_SHARED_CLOCKS = 8
+_ALIKE = 0.9  # the correlation of two signals' innovations, from which noise may decide which gets a link
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Prepared:
     clocks: list[Clock | None]
     has_waves: bool
     shared_clocks: list[Clock]  # the principal components of the clocks
-    factors: list[tuple[Shape, Floats]]  # the `[place]` courses of fluctuations that many share in a shape
+    alike: list[tuple[int, int]]  # the pairs of signals that can hardly be told apart
+    sharing: list[Sharing]  # in the signals' levels, and in their spreads
 
     @property
     def count(self) -> int:
@@ -64,6 +66,7 @@ def prepare(signals: ManySignals, longest_lag: int | None) -> Prepared:
     sparse = [signal for signal in range(count) if is_sparse[signal]]
     sampled = sorted(set(range(len(values))) - set(sparse))
     rows = {signal: row for row, signal in enumerate(sampled)}
+    check_size(len(sampled), timeline)
     shapes = np.zeros((len(Shape), len(sampled), timeline.length), np.float32)
 
     def prepare_one(signal: int) -> tuple[Clock | None, int]:
@@ -85,13 +88,16 @@ def prepare(signals: ManySignals, longest_lag: int | None) -> Prepared:
     if sparse:
         stores.append((Sparse([values[signal] for signal in sparse], timeline), sparse))
     pasts = Pasts(stores, timeline)
-    factors = [
-        (shape, course)
-        for shape in (Shape.VALUE, Shape.SURPRISE)
-        for course in _factors(pasts, shape, count, timeline)
-    ]
+    sharing = [find_sharing(pasts, shape, count, timeline) for shape in (Shape.VALUE, Shape.SURPRISE)]
+    alike = _alike(pasts, count, timeline)
     shared_clocks = _principal_clocks([clock for clock in clocks if clock])
-    return Prepared(signals, timeline, pasts, kinds, orders, clocks, has_waves, shared_clocks, factors)
+    return Prepared(signals, timeline, pasts, kinds, orders, clocks, has_waves, shared_clocks, alike, sharing)
+
+
+def check_size(sampled: int, timeline: Timeline) -> None:
+    """Refuse more signals that are not rare events than fit into memory."""
+    remedy = "use longer steps, a shorter part of the recording or fewer signals"
+    limits.check_size(f"The {sampled} signals", sampled * timeline.length, MOST_VALUES, "values", remedy)
 
 
 def are_rare_events(values: Floats, timeline: Timeline) -> bool:
@@ -105,32 +111,18 @@ def are_rare_events(values: Floats, timeline: Timeline) -> bool:
     return bool(((events > 0) & (events <= 255) & (events == events.round())).all())
 
 
-def _factors(pasts: Pasts, shape: Shape, count: int, timeline: Timeline) -> list[Floats]:
-    """Return the `[place]` courses of the principal components of the slow parts of the first `count` signals."""
-    signals = [signal for signal in range(count) if pasts.has(signal, shape)]
-    if len(signals) <= _FEWEST_SHARING:
-        return []
-    width = min(_FACTOR_STEPS, timeline.warmup)
-    ends = timeline.places[timeline.ages % width == width - 1]
-    sums = np.array([pasts.summed(Window(signal, 0, width - 1), shape, ends) for signal in signals])
-    axes = _leading_axes(sums, _MOST_FACTORS)
-    axes = axes[1 / (axes**4).sum(axis=1) > _FEWEST_SHARING]
-    if not len(axes):
-        return []
-    courses = np.zeros((len(axes), len(timeline.places)), np.float32)
-    for signal, weights in zip(signals, (axes / sums.std(axis=1).clip(min=1e-9)).T, strict=True):
-        courses += weights[:, None] * pasts.summed(Window(signal, 0, 0), shape, timeline.places)
-    return list(timeline.laid_out(standardised(courses.T).T))
+def _alike(pasts: Pasts, count: int, timeline: Timeline) -> list[tuple[int, int]]:
+    places = timeline.places[spread_indices(len(timeline.places), 20_000_000 // count)]
+    rows = np.empty((count, len(places)), np.float32)
+    for signal in range(count):
+        rows[signal] = standardised(pasts.summed(Window(signal, 0, 0), pasts.news(signal), places))
+    is_alike = np.triu(np.abs(rows @ rows.T) > _ALIKE * len(places), 1)
+    return [(one, other) for one, other in np.argwhere(is_alike).tolist()]
 
 
 def _principal_clocks(clocks: Sequence[Clock]) -> list[Clock]:
     if not clocks:
         return []
     courses = standardised(np.array([clock.course for clock in clocks]).T).T
-    return [Clock(course, clocks[0].block) for course in _leading_axes(courses, _MOST_SHARED_CLOCKS) @ courses]
-
-
-def _leading_axes(rows: Floats, most: int) -> Floats:
-    """Return the leading `[axis, row]` eigenvectors of the correlations between `[row, sample]` values."""
-    scaled = standardised(rows[:, spread_indices(rows.shape[1], 200_000)].T)
-    return np.linalg.eigh((scaled.T @ scaled).astype(float))[1].T[::-1][:most].astype(np.float32)
+    axes = leading_axes(courses, _MOST_SHARED_CLOCKS)[1]
+    return [Clock(course, clocks[0].block) for course in axes @ courses]
