@@ -18,14 +18,13 @@ from mlpws.problems.connectivity.fitting import terms
 from mlpws.problems.connectivity.fitting.regression import Model, fitted
 from mlpws.problems.connectivity.fitting.selection import Selection
 from mlpws.problems.connectivity.fitting.target import MEAN
-from mlpws.problems.connectivity.fitting.terms import Columns, Control, normalised
+from mlpws.problems.connectivity.fitting.terms import Columns, Control, Term, normalised
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 
 _FOLDS = 5
 _STRETCHES = 50  # of neighbouring rows, which count as independent, and are dealt out to the folds in turn
-_STAND_IN_ROUNDS = 2
-_STAND_IN_ENTRY = 3.0  # nats of evidence; a needless term costs next to nothing here
+_STAND_IN_ENTRY = 2.0  # nats of evidence beyond what the best of all signals has by chance
 _ONE_WAY = 0.5  # the correlation of an effect with the source's value, from which it has a sign
 
 
@@ -75,12 +74,14 @@ class Scoring:
     def _stand_in(self, effect: Floats, signal: int, without: Model) -> Floats:
         """Return as one column what the pasts of all other signals tell of a source's effect."""
         target = replace(without.target, family="normal", values=normalised(effect[None])[0], thinning=1.0)
-        selection = Selection(self._prepared, target, self._columns, _STAND_IN_ENTRY)
+        selection = Selection(self._prepared, target, self._columns, _STAND_IN_ENTRY + np.log(self._prepared.count))
         selection.barred.add(signal)
         selection.is_wary = False
         known = {term: rows for term, rows in without.columns.items() if term.parameter == MEAN}
         first = fitted(target, known, target.first_guess())
-        return normalised(selection.grown_quickly(first, _STAND_IN_ROUNDS, is_refined=False).raw[:1])
+        gated = [term for term in self._model.columns if isinstance(term, Term) and signal in term.sources]
+        gates = [window for term in gated for window in term.windows if window.signal != signal]
+        return normalised(selection.foretelling(first, gates).raw[:1])
 
     def _delay_and_sign(self, signal: int, source: Source, effects: dict[int, Floats]) -> tuple[int, int]:
         """Return the lag at which the source tells most, and the way in which its value then moves the mean."""

@@ -43,6 +43,10 @@ class Model:
                 first += len(rows)
         return spans
 
+    def without(self, *sources: int) -> dict[AnyTerm, Floats]:
+        """Return the columns of the terms that read none of these sources."""
+        return {term: rows for term, rows in self.columns.items() if term.sources.isdisjoint(sources)}
+
     def effect(self, term: AnyTerm) -> Floats:
         """Return what a term adds to its parameter, in each row."""
         weights = self.weights[term.parameter][self.spans(term.parameter)[term]]

@@ -48,7 +48,7 @@ class Screen:
         for parameter, variance in enumerate(variances):
             ways = _PLAIN_WAYS[parameter]
             shapes = [shape for way in ways for shape in way.shapes]
-            sums = pasts.lagged_products(model.slopes[parameter][None] / np.sqrt(variance), places, shapes)[0]
+            sums = pasts.lagged_products(model.slopes[parameter][None] / variance**0.5, places, shapes)[0]
             for way in ways:
                 found += self._best(model, way, sums[[shapes.index(shape) for shape in way.shapes]], None)
         openings = {gate: self._columns.of_shapes(gate, terms.GATED.gate_shapes)[0] for gate in gates}
@@ -80,12 +80,13 @@ class Screen:
         windows = self._windows
         covariances = self._prepared.pasts.covariances[list(way.shapes)]
         variances = self._prepared.window_variances[list(way.shapes)]
-        chi_squares = (np.square(sums @ windows.members) / variances).sum(axis=0)
+        chi_squares = (np.square(np.ascontiguousarray(sums) @ windows.members) / variances).sum(axis=0)
         best = (chi_squares / 2 - windows.costs).argmax(axis=1)
         degrees = np.count_nonzero(covariances[..., 0], axis=0)
         evidence = evidence_of(chi_squares[np.arange(len(best)), best], degrees)
-        leads = []
-        for signal in np.flatnonzero(degrees).tolist():
-            term = Term(way, Window(signal, windows.firsts[best[signal]], windows.lasts[best[signal]]), gate)
-            leads.append(Lead(evidence[signal] - term.cost(model.target.signal, self._prepared.count), term))
-        return leads
+        signals = np.flatnonzero(degrees).tolist()
+        chosen = (Window(signal, windows.firsts[best[signal]], windows.lasts[best[signal]]) for signal in signals)
+        return [
+            Lead(nats - term.cost(model.target.signal, self._prepared.count), term)
+            for nats, term in zip(evidence[signals].tolist(), (Term(way, each, gate) for each in chosen), strict=True)
+        ]

@@ -1,6 +1,9 @@
 """Choosing the terms of a target's model: add the best, fit, look again, and drop what is no longer needed."""
 
-from collections.abc import Iterable, Sequence
+import bisect
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +23,23 @@ from mlpws.problems.connectivity.preparing.shapes import Shape
 _REFINING = 3.0
 _HOPE = 4.0  # nats by which a lead may fall short, and still get an exact test
 _MOST_LEADS = 32
-_MOST_ROUNDS = 12
+_STAND_IN_ROUNDS = 2
+_BATCH_VALUES = 200_000
+_MOST_ROUNDS = 10
+_SETTLED = 0.02  # of all that a model has gained; after a round that gains less, only new sources are looked for
 _MOST_COLUMNS = 400
 _ROWS_A_COLUMN = 8
 _SLOW = 4  # the width of a window, from which it may be gauging a shared fluctuation
 _MIRRORED = 0.4  # of the score of the source's past, which its future and its present then have too
+
+
+class Tested(NamedTuple):
+    """A term that the model lacks, after an exact test."""
+
+    evidence: float  # before its cost
+    term: AnyTerm
+    columns: Floats
+    left_over: Floats
 
 
 class Selection:
@@ -48,28 +63,42 @@ class Selection:
 
     def grown(self, model: Model) -> Model:
         """Return the model with all the terms that it needs, and note the `evidence` of the signals that it lacks."""
+        start, is_settled = model.log_likelihood, False
         for remaining in reversed(range(_MOST_ROUNDS)):
             tests = self.tests_of(model)
             leads = self._leads(model, tests)
+            can_grow = remaining and self._has_room(model)
             added = {}
-            if remaining and self._has_room(model):
+            if can_grow and not is_settled:
                 added = self._picked(model, tests, self._hopeful(model, leads), self._refinements(model))
             if not added:
                 added = self._thorough_round(model, tests, leads)
-            if not (added and remaining and self._has_room(model)):
-                break
-            model = self._trimmed(fitted(self._target, model.columns | added, model.raw))
+                if not can_grow or not added or (is_settled and all(term.sources <= model.sources for term in added)):
+                    break
+            before, model = model, self._trimmed(fitted(self._target, model.columns | added, model.raw))
+            gain = model.log_likelihood - before.log_likelihood
+            is_settled = model.sources <= before.sources and gain < _SETTLED * (model.log_likelihood - start)
         return model
 
-    def grown_quickly(self, model: Model, rounds: int, is_refined: bool = True) -> Model:
+    def grown_quickly(self, model: Model, rounds: int) -> Model:
         """Return the model with the terms that a few rounds of the screen find."""
         for _ in range(rounds):
             tests = self.tests_of(model)
-            leads = self._hopeful(model, self._leads(model, tests))
-            added = self._picked(model, tests, leads, self._refinements(model) if is_refined else ())
+            added = self._picked(model, tests, self._hopeful(model, self._leads(model, tests)), self._refinements(model))
             if not added:
                 break
             model = fitted(self._target, model.columns | added, model.raw)
+        return model
+
+    def foretelling(self, model: Model, gates: Sequence[Window]) -> Model:
+        """Return the model of a stand-in, with the terms that the screen finds. No link rests on these."""
+        for _ in range(_STAND_IN_ROUNDS):
+            tests = self.tests_of(model)
+            leads = self._screen.leads(model, [tests[MEAN].total_variance], gates)
+            if added := self._picked(model, tests, self._hopeful(model, leads)):
+                model = fitted(self._target, model.columns | added, model.raw)
+            if not added:
+                break
         return model
 
     def tests_of(self, model: Model) -> list[ScoreTests]:
@@ -97,7 +126,7 @@ class Selection:
         """Return the evidence that a term needs to join a model that has these `sources`."""
         if isinstance(term, Control):
             is_allowed = self.takes_factors or not term.is_factor
-            return _REFINING + np.log(len(self._columns.controls)) if is_allowed else np.inf
+            return _REFINING + math.log(len(self._columns.controls)) if is_allowed else np.inf
         if any(window.signal in self.barred for window in term.windows):
             return np.inf
         return self._entry if any(map(self.is_link, term.sources - sources)) else _REFINING
@@ -110,8 +139,13 @@ class Selection:
         return self._screen.leads(model, [each.total_variance for each in tests], list(dict.fromkeys(gates))[:8])
 
     def _hopeful(self, model: Model, leads: Sequence[Lead]) -> list[Term]:
-        hopeful = (lead.term for lead in leads if lead.evidence > self._threshold(lead.term, model.sources) - _HOPE)
-        return list(hopeful)[:_MOST_LEADS]
+        hopeful = []
+        for evidence, term in leads:
+            if evidence < min(_REFINING, self._entry) - _HOPE or len(hopeful) == _MOST_LEADS:
+                break
+            if evidence > self._threshold(term, model.sources) - _HOPE:
+                hopeful.append(term)
+        return hopeful
 
     def _refinements(self, model: Model) -> list[AnyTerm]:
         """Return the controls, and the neighbours of the model's terms: in time, and in finer detail."""
@@ -128,20 +162,35 @@ class Selection:
             if width > 1:
                 windows.append(Window(signal, first, first + width // 2 - 1))
             near = []
-            if not term.way.is_fine and term.way != terms.FINE_GATED:
+            is_fine = term.way in (terms.FINE, terms.FINE_SCALING, terms.FINE_GATED)
+            if not is_fine:
                 near += [Term(term.way, each, term.gate) for each in windows if 0 < each.last <= longest]
             if term.gate:
                 near.append(Term(terms.FINE_GATED, window, term.gate))
-            elif not term.way.is_fine and (signal != self._target.signal or first == 1 or term.way != terms.STRAIGHT):
+            elif not is_fine and (signal != self._target.signal or first == 1 or term.way != terms.STRAIGHT):
                 near.append(Term(terms.FINE if term.parameter == MEAN else terms.FINE_SCALING, window))
                 if term.way == terms.NEWS:
                     near.append(Term(terms.STRAIGHT, window))
             found += [each._replace(is_shared=term.is_shared) for each in near]
         return found
 
-    def _evidence(self, tests: Sequence[ScoreTests], term: AnyTerm) -> float:
-        own = tests[term.parameter]
-        return own.evidence(own.left_over(self._columns.of(term)))
+    def _tested(self, tests: Sequence[ScoreTests], candidates: Iterable[AnyTerm]) -> Iterator[Tested]:
+        """Test terms exactly. Those of one parameter and one width go together, in batches that fit the cache."""
+        waiting: dict[tuple[int, int], dict[AnyTerm, Floats]] = {}
+
+        def done(batch: dict[AnyTerm, Floats]) -> Iterator[Tested]:
+            own, columns = tests[next(iter(batch)).parameter], np.array(list(batch.values()))
+            left_over = own.left_over(columns.reshape(-1, columns.shape[2])).reshape(columns.shape)
+            return map(Tested, own.evidences(left_over).tolist(), batch, batch.values(), left_over)
+
+        for term in candidates:
+            columns = self._columns.of(term)
+            key = term.parameter, len(columns)
+            waiting.setdefault(key, {})[term] = columns
+            if len(waiting[key]) * columns.size > _BATCH_VALUES:
+                yield from done(waiting.pop(key))
+        for batch in waiting.values():
+            yield from done(batch)
 
     def _picked(
         self, model: Model, tests: Sequence[ScoreTests], leads: Iterable[Term], refinements: Iterable[AnyTerm] = ()
@@ -153,27 +202,29 @@ class Selection:
         sources = set(model.sources)
         costs: dict[AnyTerm, float] = {term: self.cost(term) for term in leads}
         costs |= dict.fromkeys(refinements, 0.0)
-        columns, left = {}, {}
-        for term, cost in costs.items():
-            if term not in model.columns:
-                own, rows = tests[term.parameter], self._columns.of(term)
-                left_over = own.left_over(rows)
-                if own.evidence(left_over) - cost > self._threshold(term, sources):
-                    columns[term], left[term] = rows, left_over
+
+        def margin(each: Tested) -> float:
+            return each.evidence - costs[each.term] - self._threshold(each.term, sources)
+
+        candidates = (term for term in costs if term not in model.columns and self._threshold(term, sources) < np.inf)
+        queue = sorted((each for each in self._tested(tests, candidates) if margin(each) > 0), key=margin)
         added = {}
-        while left:
-            margins = {
-                term: tests[term.parameter].evidence(rows) - costs[term] - self._threshold(term, sources)
-                for term, rows in left.items()
-            }
-            best = max(margins, key=lambda term: margins[term])
-            if margins[best] <= 0:
-                break
-            rows = left.pop(best)
-            left = {term: each for term, each in left.items() if margins[term] > 0}
-            tests[best.parameter].take_in(rows, [left[term] for term in left if term.parameter == best.parameter])
-            term = best._replace(is_shared=True) if self.is_wary and self._is_mirrored(model, best) else best
-            added[term] = columns[best]
+        while queue:
+            # Evidence seldom rises, so only the head of the queue has to be tested again.
+            best = queue.pop()
+            own = tests[best.term.parameter]
+            left_over = own.still_left(best.left_over)
+            best = best._replace(evidence=own.evidence(left_over))
+            if margin(best) <= 0:
+                continue
+            if queue and margin(best) < margin(queue[-1]):
+                bisect.insort(queue, best, key=margin)
+                continue
+            own.take_in(left_over)
+            term = best.term
+            if isinstance(term, Term) and self.is_wary and self._is_mirrored(model, term):
+                term = term._replace(is_shared=True)
+            added[term] = best.columns
             sources |= term.sources
         return added
 
@@ -191,8 +242,10 @@ class Selection:
         ]
         self.evidence[:] = -np.inf
         passed = []
-        for term in dict.fromkeys([*best.values(), *nearest, *self._screen.joint_term(model)]):
-            evidence = self._evidence(tests, term) - self.cost(term)
+        candidates = dict.fromkeys([*best.values(), *nearest, *self._screen.joint_term(model)])
+        for evidence, term, *_ in self._tested(tests, candidates):
+            assert isinstance(term, Term)
+            evidence -= self.cost(term)
             for source in filter(self.is_link, term.sources - model.sources):
                 self.evidence[source] = max(self.evidence[source], evidence)
             if evidence > self._threshold(term, model.sources):
@@ -217,12 +270,12 @@ class Selection:
         kept = {term: rows for term, rows in model.columns.items() if term not in dropped}
         return fitted(self._target, kept, model.raw)
 
-    def _is_mirrored(self, model: Model, term: AnyTerm) -> bool:
+    def _is_mirrored(self, model: Model, term: Term) -> bool:
         """Whether a slow term's source says as much of the target in its present and its future as in its past.
 
         A cause cannot do that, and a fluctuation that the two share does.
         """
-        if not isinstance(term, Term) or term.gate or term.window.width < _SLOW:
+        if term.gate or term.window.width < _SLOW:
             return False
         signal, first, last = window = term.window
         if not (self.is_link(signal) and self._prepared.sharing[term.parameter].is_possible):

@@ -54,6 +54,9 @@ class Target:
 
     def scores(self, raw: Floats) -> tuple[Floats, Floats]:
         """Return the `[row]` log likelihoods under `[parameter, row]` raw parameters, and their slopes in those."""
+        if self.family == "normal":  # which has no kernel, and torch would take ten times as long
+            errors, precision = self.values - raw[MEAN], math.exp(-2 * raw[1, 0])
+            return -0.5 * precision * errors**2 - raw[1], precision * errors[None]
         found = _OUTPUTS[self.family].scores(torch.from_numpy(raw).T, torch.from_numpy(self.values[:, None]))
         return found[0].numpy()[:, 0], found[1].numpy().T
 

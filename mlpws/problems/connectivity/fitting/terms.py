@@ -35,7 +35,7 @@ GATED = Way(MEAN, _COSINES[:2], 0.2, (Shape.RISE,))
 JOINT = Way(MEAN, (Shape.RISE,), 0.03, (Shape.RISE,))  # of two signals that show nothing alone
 # These are not screened. They refine the effect of a source that is in the model already.
 FINE = Way(MEAN, (Shape.VALUE,), 0.01, is_fine=True)
-FINE_SCALING = Way(SPREAD, (Shape.VALUE,), 0.01, is_fine=True)
+FINE_SCALING = Way(SPREAD, _COSINES, 0.01)  # bounded, or the spread could collapse on a few outlying rows
 FINE_GATED = Way(MEAN, (Shape.VALUE, *_COSINES), 0.01, (Shape.VALUE, *_COSINES))
 
 # Most links in real data are straight and act at once. So each of these lags gets a large share for that way.
@@ -124,7 +124,7 @@ class Columns:
 
 def normalised(rows: Floats) -> Floats:
     """Return `[column, row]` values with a mean of 0 and a variance of 1, and zeros for any that are constant."""
-    rows = (rows - rows.mean(axis=1, keepdims=True)).astype(np.float32, copy=False)
+    rows = (rows - rows.sum(axis=1, keepdims=True) / rows.shape[1]).astype(np.float32, copy=False)
     spreads = np.sqrt(np.einsum("cr,cr->c", rows, rows) / rows.shape[1])
     rows /= np.where(spreads > 1e-6, spreads, np.inf)[:, None]
     return rows

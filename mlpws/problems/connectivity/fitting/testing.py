@@ -5,7 +5,6 @@ rows show and two thirds of what the model expects. With that blend a sum of sco
 or lighter ones, however skewed the rows are (Delyon 2009), which matters for rare events.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +13,9 @@ import scipy.special
 
 from mlpws.core.arrays import Floats
 from mlpws.problems.connectivity.fitting.regression import Model, design_of, root_of
+from mlpws.problems.connectivity.fitting.terms import AnyTerm
 
+_ROUNDING = 1e-5  # of the largest eigenvalue, below which another is lost in single precision
 _NEGLIGIBLE = 1e-7  # the share of a column's variance, with less of which left over it is in the model already
 
 
@@ -40,12 +41,9 @@ class ScoreTests:
         squares = np.square(self._scores)
         expected = max(float(squares @ self._roots**2 / (self._roots @ self._roots)), 1.0)
         self._variances = inflation * (squares + 2 * expected) / 3
-        self._deviations = np.sqrt(self._variances)
-
-    @property
-    def total_variance(self) -> float:
-        """The variance of the score of a standardised column that has nothing to do with the model."""
-        return float(self._variances @ self._roots**2)
+        self._taken: list[Floats] = []
+        # The variance of the score of a standardised column that has nothing to do with the model.
+        self.total_variance = float(self._variances @ self._roots**2)
 
     def left_over(self, columns: Floats) -> Floats:
         """Return what the model's design does not explain of `[column, row]` values."""
@@ -55,23 +53,32 @@ class ScoreTests:
 
     def evidence(self, left_over: Floats) -> float:
         """Return the evidence for columns together, from what is `left_over` of them."""
-        scores = (left_over @ self._scores).astype(float)
-        spread = left_over * self._deviations
-        sizes, axes = np.linalg.eigh((spread @ spread.T).astype(float))
-        is_new = sizes > max(_NEGLIGIBLE * self.total_variance, 1e-5 * sizes[-1])
-        chi_square = (np.square(scores @ axes[:, is_new]) / sizes[is_new]).sum()
-        return float(evidence_of(chi_square, int(is_new.sum())))
+        return float(self.evidences(left_over[None])[0])
 
-    def take_in(self, left_over: Floats, others: Sequence[Floats]) -> None:
-        """Go on as if the model had these columns too, and take them out of what is left over of the `others`."""
+    def evidences(self, left_over: Floats) -> Floats:
+        """Return the evidence for each of several terms of one width, from `[term, column, row]` values."""
+        scores = (left_over @ self._scores).astype(float)
+        sizes, axes = np.linalg.eigh(((left_over * self._variances) @ left_over.swapaxes(1, 2)).astype(float))
+        is_new = sizes > np.maximum(_NEGLIGIBLE * self.total_variance, _ROUNDING * sizes[:, -1:])
+        squares = np.square(scores[:, None] @ axes)[:, 0] / np.where(is_new, sizes, np.inf)
+        return evidence_of(squares.sum(axis=1), is_new.sum(axis=1))
+
+    def take_in(self, left_over: Floats) -> None:
+        """Go on as if the model had these columns too."""
         sizes, axes = np.linalg.eigh((left_over @ left_over.T).astype(float))
-        is_new = sizes > 1e-5 * sizes[-1]
+        is_new = sizes > _ROUNDING * sizes[-1]
         basis = (axes[:, is_new] / np.sqrt(sizes[is_new])).T.astype(np.float32) @ left_over
         self._scores = self._scores - (basis @ self._scores) @ basis
-        for each in others:
-            each -= (each @ basis.T) @ basis
+        self._taken.append(basis)
 
-    def needed(self) -> dict[object, float]:
+    def still_left(self, left_over: Floats) -> Floats:
+        """Return what the columns that were taken in leave of what was left over."""
+        if not self._taken:
+            return left_over
+        basis = np.concatenate(self._taken)
+        return left_over - (left_over @ basis.T) @ basis
+
+    def needed(self) -> dict[AnyTerm, float]:
         """Return the evidence for each of the model's own terms, by Wald's test of its weights."""
         covariance = self._inverse_root.T @ self._inverse_root * self._variances.mean()
         weights = self._model.weights[self._parameter]

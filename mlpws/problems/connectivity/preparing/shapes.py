@@ -18,7 +18,7 @@ _LARGEST_MEAN_COUNT = 10  # larger counts are as good as continuous
 _LEAST_FANO = 0.7  # the variance over the mean, below which whole numbers are too regular to be counts
 _LARGEST_TIE = 0.05  # the share of a continuous signal that may have one and the same value
 _LONGEST_ORDER = 32
-_WARP_KNOTS = 17
+_LOG_OFFSETS = 0.03, 0.3  # how far below the lowest value a logarithm starts, as a share of the way to the median
 _WARP_GAIN = 0.02  # nats a step; sums of effects are more often right on the scale that was recorded
 
 
@@ -123,17 +123,23 @@ def _innovations(value: Floats, is_known: Flags, timeline: Timeline) -> tuple[Fl
 
 
 def _on_best_scale(value: Floats, is_known: Flags, timeline: Timeline) -> Floats:
-    """Return the signal, or else a warp of it that is normally distributed, if its own past predicts that better."""
-    extreme = -scipy.special.ndtri(1 / is_known.sum())
-    scores = np.linspace(-extreme, extreme, _WARP_KNOTS)
-    knots = np.quantile(value[is_known], scipy.special.ndtr(scores))
-    if np.diff(knots).min() <= 0:
+    """Return the signal, or else a logarithm of it that draws in long tails, if its own past predicts that better."""
+    lowest, low, median, high = np.quantile(value[is_known], [0, 0.25, 0.5, 0.75])
+    if not lowest < low < high:
         return value
+    zeros = lowest - np.array(_LOG_OFFSETS) * (median - lowest)
+
+    def warped(values: Floats) -> list[tuple[Floats, Floats]]:
+        """Return the values on each scale, with the slopes of that scale there."""
+        both_ways = np.arcsinh((values - median) / (high - low)), 1 / np.hypot(values - median, high - low)
+        return [both_ways, *((np.log(values - zero), 1 / (values - zero)) for zero in zeros)]
+
     pasts = _pasts(value, is_known, timeline)[:, :4]
-    slopes = np.diff(scores) / np.diff(knots)
-    stretch = np.log(slopes[np.searchsorted(knots[1:-1], pasts[:, 0])]).mean()
-    gain = _predictability(np.interp(pasts, knots, scores)) + stretch - _predictability(pasts)
-    return np.interp(value, knots, scores) if gain > _WARP_GAIN else value
+    pasts = pasts[spread_indices(len(pasts), _MOST_SAMPLES // 4)]
+    scores = [_predictability(each) + np.log(slopes[:, 0]).mean() for each, slopes in warped(pasts)]
+    if max(scores) < _predictability(pasts) + _WARP_GAIN:
+        return value
+    return warped(value)[int(np.argmax(scores))][0]
 
 
 def _predictability(pasts: Floats) -> float:

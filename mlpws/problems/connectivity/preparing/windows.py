@@ -8,6 +8,7 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, Integers
 
+_FEW_LAGS = 4  # which are quicker to add up than to take from a running total
 _ALL_SHARES = 5.5  # the sum of 1 / (width^0.5 (2 + place)^1.5) over all the windows that could be searched
 
 
@@ -57,8 +58,11 @@ def windows_up_to(longest_lag: int) -> Windows:
 
 def window_sums(line: Floats, first: int, last: int, places: Integers) -> Floats:
     """Return the sum of a line's values over the lags from `first` to `last`, at each of the places."""
-    if first == last:
-        return line.take(places - first, mode="clip")
+    if last - first < _FEW_LAGS:
+        sums = line.take(places - first, mode="clip")
+        for lag in range(first + 1, last + 1):
+            sums += line.take(places - lag, mode="clip")
+        return sums
     totals = line.cumsum(dtype=float)
     sums = totals.take(places - first, mode="clip") - totals.take(places - last - 1, mode="clip")
     return sums.astype(np.float32)
