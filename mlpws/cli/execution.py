@@ -25,6 +25,7 @@ from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.runtime.resuming.identity import job_identity
 from mlpws.runtime.workers import usable_cores
 from mlpws.settings.run import RunSettings
+from mlpws.settings.tasks.connectivity import ConnectivityTask
 from mlpws.settings.tasks.populations import CompareTask
 from mlpws.settings.trainer import several
 
@@ -84,6 +85,8 @@ def _run(
         seconds = time.perf_counter() - started
         rows = [*outcome.rows(), ("Time", f"{seconds:.0f} s, on up to {counted(usable_cores(), 'core')}")]
         title = f"{settings.estimator.name} on {data_label(data.name, data.simulated)}"
+        if isinstance(settings.task, ConnectivityTask):
+            title = outcome.title()
         if attempt.sweep:
             title += f" ({name})"
         files.write_report(title, rows, command_line(overrides), config_text)

@@ -1,5 +1,6 @@
 """Ending a sweep with one table and one plot."""
 
+from mlpws.cli.sweeps.connectivity import join_parts
 from mlpws.cli.sweeps.directory import SweepDirectory
 from mlpws.cli.sweeps.pairs import pairs_of, unit_of_pairs
 from mlpws.cli.sweeps.plot import sweep_figure
@@ -37,6 +38,7 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
     if pairs is not None:
         title = f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})"
         print(format_rows(title, pair_rows(pairs, unit)))
+    join_parts(sweep, table)
     if logger and logger.name == "wandb":
         from mlpws.io.reporting.wandb_run import log_sweep, wandb_run
 

@@ -25,8 +25,10 @@ _UPPER_FIELDS = "mi_upper", "mi_upper_stderr", "rate_bits_upper", "rate_bits_upp
 _SUMMARY_FIELDS = {
     "fit.json": ("simulated", "val_loss"),
     "validation.json": ("simulated", "mean_r_ratio", "mean_bits_per_spike"),
+    "connectivity.json": ("links",),
     "tightness.json": ("full_rate_bits", "full_rate_bits_stderr", "share", "direct_rate_bits"),
 }
+JOINED_FOLDER = "all_parts"  # holds the result of all jobs together, and is no job itself
 Row = dict[str, Any]
 
 
@@ -96,7 +98,7 @@ def _jobs(root: Path) -> Iterator[tuple[Path, RunStatus]]:
             folders.clear()
             yield path, read_status(path) or _status_from_hydra(path)
         else:
-            folders[:] = [name for name in folders if not name.startswith((".", "earlier-", "wandb"))]
+            folders[:] = [name for name in folders if not name.startswith((".", "earlier-", "wandb", JOINED_FOLDER))]
 
 
 def _status_from_hydra(path: Path) -> RunStatus:

@@ -42,7 +42,7 @@ def fit_target(prepared: Prepared, target: Target, columns: Columns, level: floa
     entry = -float(np.log(level * min(_ENTRY_SLACK / prepared.count, 1)))
     selection = Selection(prepared, target, columns, entry)
     first = selection.first_model()
-    model = selection.grown(first)
+    model = selection.grown(selection.with_factors(first))
     if any(isinstance(term, Control) and term.is_factor for term in model.columns):
         # A factor is a sum of signals, so it can also stand in for true sources that act alike. They get their turn.
         plain = Selection(prepared, target, columns, entry)

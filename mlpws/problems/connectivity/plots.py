@@ -60,7 +60,10 @@ def graph_figure(graph: nx.DiGraph, unit: ShownUnit) -> Figure:
         axes.annotate("", places[target], places[source], arrowprops=arrow, zorder=4)
     handles = [Line2D([], [], color=colour, label=label) for colour, label in _SIGNS.values()]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
-    axes.set(xlim=(-1.15, 1.15), ylim=(-1.1, 1.1), title=title)
+    axes.update_datalim(list(places.values()) or [(0, 0)])
+    axes.margins(0.08)
+    axes.autoscale_view()
+    axes.set_title(title)
     axes.set_axis_off()
     return figure
 

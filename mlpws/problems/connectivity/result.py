@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
@@ -296,8 +297,6 @@ def joined(parts: Sequence[Connectivity]) -> Connectivity:
 
 def read_connectivity(files: SavedFiles) -> Connectivity:
     """Read back what `Connectivity.publish` stored."""
-    import pandas as pd
-
     stored = files.summary("connectivity")
     kept = {each.name: stored[each.name] for each in fields(Connectivity) if each.name not in _NOT_STORED}
     kept |= {name: tuple(kept[name]) for name in ("names", "covariates", "sharing", "noiseless")}
@@ -306,6 +305,7 @@ def read_connectivity(files: SavedFiles) -> Connectivity:
     kept["noticed"] = tuple(Finding(**each) for each in kept["noticed"])
     names = kept["names"]
     strength = np.full((len(names), len(names)), np.nan)
-    table = pd.read_csv(files.checked("strength.csv"), float_precision="round_trip")
-    strength[:, [names.index(name) for name in stored["targets"]]] = table.iloc[:, 1:].to_numpy(float)
+    with files.checked("strength.csv").open(newline="", encoding="utf-8") as file:
+        rows = [row[1:] for row in csv.reader(file)]  # pandas would lose a last digit
+    strength[:, [names.index(name) for name in stored["targets"]]] = np.array(rows[1:], float)
     return Connectivity(**kept, strength=strength, _origin=origin_of(files))

@@ -81,7 +81,7 @@ def assembled(sampled: Sampled | None, events: Events | None, wanted: Wanted) ->
         covariates={name: vectors[name] for name in wanted.covariates},
         lengths=lengths[lengths > 0],
         trials=origins.trials[lengths > 0],
-        first_steps=origins.steps[lengths > 0],
+        first_steps=_first_steps(origins, lengths, dt)[lengths > 0],
         dt=dt,
         findings=tuple(findings),
         is_unit_assumed=is_unit_assumed,
@@ -132,6 +132,19 @@ def _in_segments(sampled: Sampled, wanted: Wanted) -> tuple[dict[str, NDArray[An
     for column, name in enumerate(gaps, 1):
         vectors[name][np.concatenate([each.s[:, column] for each in recording.segments]) > 0] = np.nan
     return vectors, recording
+
+
+def _first_steps(origins: Origins, lengths: Integers, dt: float | None) -> Integers:
+    """Return the step of its trial at which each segment begins.
+
+    Where the times jump, the steps between count too, so that a cycle keeps its phase. Pauses that are longer than
+    all the segments together do not.
+    """
+    if origins.seconds is None or dt is None:
+        return origins.steps
+    _, firsts, trials = np.unique(origins.trials, return_index=True, return_inverse=True)
+    steps = origins.steps[firsts][trials] + ((origins.seconds - origins.seconds[firsts][trials]) / dt).round().astype(int)
+    return steps if (steps - origins.steps).max() <= lengths.sum() else origins.steps
 
 
 def _bins_over(events: Events, dt: float | None) -> Sampled:

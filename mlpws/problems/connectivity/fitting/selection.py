@@ -29,7 +29,9 @@ _MOST_ROUNDS = 10
 _SETTLED = 0.02  # of all that a model has gained; after a round that gains less, only new sources are looked for
 _MOST_COLUMNS = 400
 _ROWS_A_COLUMN = 8
+_DOUBT = 25.0  # nats, or about what three sources cost
 _SLOW = 4  # the width of a window, from which it may be gauging a shared fluctuation
+_SLACK = 2.5  # standard errors, by which the score of a source's present may fall short
 _MIRRORED = 0.4  # of the score of the source's past, which its future and its present then have too
 
 
@@ -60,6 +62,13 @@ class Selection:
         lags = range(1, self._prepared.orders[signal] + 1)
         own: list[AnyTerm] = [Term(terms.STRAIGHT, Window(signal, lag, lag)) for lag in lags]
         return fitted(self._target, {term: self._columns.of(term) for term in own}, self._target.first_guess())
+
+    def with_factors(self, model: Model) -> Model:
+        """Return the model with the evident factors that it needs, which a single signal might otherwise forestall."""
+        sharing = self._prepared.sharing
+        factors = [each for each in self._columns.controls if each.is_factor and sharing[each.parameter].is_evident]
+        added = self._picked(model, self.tests_of(model), (), factors)
+        return fitted(self._target, model.columns | added, model.raw) if added else model
 
     def grown(self, model: Model) -> Model:
         """Return the model with all the terms that it needs, and note the `evidence` of the signals that it lacks."""
@@ -112,11 +121,17 @@ class Selection:
         return term.cost(self._target.signal, self._prepared.count)
 
     def worth(self, model: Model) -> float:
-        """Return a model's log likelihood, less what chance gives its weights and what its choices have cost."""
+        """Return a model's log likelihood, less what chance gives its weights and what its choices have cost.
+
+        A factor has the benefit of the doubt where the signals evidently share something, and links have it elsewhere.
+        """
         links = set(filter(self.is_link, model.sources))
         chosen = [term for term in model.columns if isinstance(term, Term) and self.is_link(term.window.signal)]
         weights = sum(map(len, model.weights))
-        return model.log_likelihood - weights / 2 - sum(map(self.cost, chosen)) - self._entry * len(links)
+        costs = sum(map(self.cost, chosen)) + self._entry * len(links)
+        for parameter in {term.parameter for term in model.columns if isinstance(term, Control) and term.is_factor}:
+            costs += -_DOUBT if self._prepared.sharing[parameter].is_evident else _DOUBT
+        return model.log_likelihood - weights / 2 - costs
 
     def _has_room(self, model: Model) -> bool:
         columns = sum(map(len, model.columns.values()))
@@ -149,9 +164,7 @@ class Selection:
 
     def _refinements(self, model: Model) -> list[AnyTerm]:
         """Return the controls, and the neighbours of the model's terms: in time, and in finer detail."""
-        found: list[AnyTerm] = [
-            Control(parameter, name) for name in self._columns.controls for parameter in self._target.moved
-        ]
+        found: list[AnyTerm] = list(self._columns.controls)
         longest = self._prepared.timeline.longest_lag
         for term in model.columns:
             if isinstance(term, Control):
@@ -222,7 +235,7 @@ class Selection:
                 continue
             own.take_in(left_over)
             term = best.term
-            if isinstance(term, Term) and self.is_wary and self._is_mirrored(model, term):
+            if isinstance(term, Term) and self.is_wary and self._is_mirrored(model, term, best.evidence):
                 term = term._replace(is_shared=True)
             added[term] = best.columns
             sources |= term.sources
@@ -270,7 +283,7 @@ class Selection:
         kept = {term: rows for term, rows in model.columns.items() if term not in dropped}
         return fitted(self._target, kept, model.raw)
 
-    def _is_mirrored(self, model: Model, term: Term) -> bool:
+    def _is_mirrored(self, model: Model, term: Term, evidence: float) -> bool:
         """Whether a slow term's source says as much of the target in its present and its future as in its past.
 
         A cause cannot do that, and a fluctuation that the two share does.
@@ -288,6 +301,7 @@ class Selection:
             float(self._columns.of_shapes(each, (shape,))[0] @ slopes) / float(np.sqrt(slopes @ slopes))
             for each in (window, Window(signal, 0, 0), Window(signal, -last, -first))
         )
-        sign = np.sign(past)
-        expected = abs(past) / np.sqrt(window.width)
-        return bool(abs(past) > 3 and sign * future > _MIRRORED * abs(past) and sign * present > expected - 2.5)
+        sigmas = math.sqrt(2 * evidence)
+        sign = np.sign(past if abs(past) > sigmas / 2 else future)  # a bent term may leave no straight trace
+        at_one_lag = abs(past) / math.sqrt(window.width)
+        return bool(sign * future > _MIRRORED * max(abs(past), sigmas) and sign * present > at_one_lag - _SLACK)

@@ -13,6 +13,8 @@ from mlpws.problems.connectivity.preparing.windows import Window, window_sums
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 
+_FACTOR_SPANS = 4, 16, 64  # steps, over which a factor is summed before it is bent
+_FACTOR_BENDS = [0, 4, 6, 8]  # of `shapes_of`: the sum itself, and the knots at -1, 0 and 1
 _COSINES = Shape.RISE, Shape.DIP, Shape.WIGGLE, Shape.DOUBLE_DIP
 
 
@@ -80,15 +82,11 @@ class Term(NamedTuple):
 
 
 class Control(NamedTuple):
-    """Columns that belong to no source, such as a clock. `Columns.controls` has them under their name."""
+    """Columns that belong to no source, such as a clock."""
 
     parameter: int
     name: str
-
-    @property
-    def is_factor(self) -> bool:
-        """Whether it gauges a fluctuation that many signals share, from a weighted sum of them."""
-        return self.name.startswith("factor")
+    is_factor: bool = False  # whether it gauges a fluctuation that many signals share, from a sum of them
 
     @property
     def sources(self) -> set[int]:
@@ -103,11 +101,11 @@ class Columns:
 
     def __init__(self, prepared: Prepared, target: Target) -> None:
         self._pasts, self._places = prepared.pasts, target.places
-        self.controls = {name: normalised(rows) for name, rows in _controls(prepared, target).items()}
+        self.controls = {term: normalised(rows) for term, rows in _controls(prepared, target).items()}
 
     def of(self, term: AnyTerm) -> Floats:
         if isinstance(term, Control):
-            return self.controls[term.name]
+            return self.controls[term]
         rows = self.of_shapes(term.window, term.way.shapes)
         if term.way.is_fine:
             return normalised(shapes_of(rows)[0])
@@ -130,22 +128,26 @@ def normalised(rows: Floats) -> Floats:
     return rows
 
 
-def _controls(prepared: Prepared, target: Target) -> dict[str, Floats]:
+def _controls(prepared: Prepared, target: Target) -> dict[Control, Floats]:
     """Return the columns of all that may move a target without being a source."""
     timeline = prepared.timeline
-    controls = {}
+    named = {f"shared clock {number}": clock.at(target.samples)[None] for number, clock in enumerate(prepared.shared_clocks)}
     if clock := prepared.clocks[target.signal]:
-        controls["own clock"] = clock.bends_at(target.samples)
-    for number, clock in enumerate(prepared.shared_clocks):
-        controls[f"shared clock {number}"] = clock.at(target.samples)[None]
+        named["own clock"] = clock.bends_at(target.samples)
     if prepared.has_waves:
         recorded = list(prepared.signals.values.values())[target.signal]
-        controls["own wave"] = smooth_waves(recorded, timeline)[:, target.samples]
+        named["own wave"] = smooth_waves(recorded, timeline)[:, target.samples]
     # Slow fluctuations are gauged from further back than any link is looked for.
     octaves = [(2**power // 2 + 1, 2**power) for power in range((8 * timeline.longest_lag).bit_length())]
-    for number, course in enumerate(course for each in prepared.sharing for course in each.factors):
-        controls[f"factor {number}"] = np.array([window_sums(course, *lags, target.places) for lags in octaves])
     own = [Window(target.signal, *lags) for lags in octaves]
     for name, shape in (("own past", Shape.VALUE), ("own surprises", Shape.SURPRISE)):
-        controls[name] = np.array([prepared.pasts.summed(window, shape, target.places) for window in own])
+        named[name] = np.array([prepared.pasts.summed(window, shape, target.places) for window in own])
+    controls = {Control(parameter, name): rows for name, rows in named.items() for parameter in target.moved}
+    for parameter in target.moved:
+        for number, course in enumerate(prepared.sharing[parameter].factors):
+            sums = np.array([window_sums(course, *lags, target.places) for lags in octaves])
+            controls[Control(parameter, f"factor {number}", is_factor=True)] = sums
+            means = normalised(np.array([window_sums(course, 1, last, target.places) for last in _FACTOR_SPANS]))
+            bends = shapes_of(means)[:, _FACTOR_BENDS].reshape(-1, len(target.places))
+            controls[Control(parameter, f"bent factor {number}", is_factor=True)] = bends
     return controls

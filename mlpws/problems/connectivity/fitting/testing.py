@@ -40,6 +40,8 @@ class ScoreTests:
         self._scores = model.slopes[parameter] / self._roots
         squares = np.square(self._scores)
         expected = max(float(squares @ self._roots**2 / (self._roots @ self._roots)), 1.0)
+        # The rows were used to fit the model too, which has made their errors a little too small.
+        inflation /= max(1 - sum(map(len, model.weights)) / len(squares), 0.5)
         self._variances = inflation * (squares + 2 * expected) / 3
         self._taken: list[Floats] = []
         # The variance of the score of a standardised column that has nothing to do with the model.

@@ -26,6 +26,7 @@ class Sharing(NamedTuple):
     """What the signals may share in one shape."""
 
     is_possible: bool  # false where what they have in common comes with a delay, as it does from links
+    is_evident: bool  # true where they go together within a step, which no link with a delay brings about
     factors: list[Floats]  # each `[place]`
 
 
@@ -33,20 +34,21 @@ def find_sharing(pasts: Pasts, shape: Shape, count: int, timeline: Timeline) -> 
     """Return what the first `count` signals share in a shape: in their values, or in the size of their surprises."""
     signals = [signal for signal in range(count) if pasts.has(signal, shape)]
     if len(signals) < 2:
-        return Sharing(True, [])
+        return Sharing(True, False, [])
     width = min(_BLOCK, timeline.warmup)
     ends = timeline.places[timeline.ages % width == width - 1]
     sums = np.array([pasts.summed(Window(signal, 0, width - 1), shape, ends) for signal in signals])
     sizes, axes = leading_axes(sums, _MOST_FACTORS)
-    if _comes_with_delay(pasts, shape, dict(zip(signals, axes[0], strict=True)), timeline):
-        return Sharing(False, [])
+    is_evident, is_delayed = _timing(pasts, shape, dict(zip(signals, axes[0], strict=True)), timeline)
+    if is_delayed and not is_evident:
+        return Sharing(False, False, [])
     # A signal gauges the factors the better, the less else there is in it.
     own_shares = (1 - sizes[0] * axes[0] ** 2).clip(min=0.01)
     weights = axes[1 / (axes**4).sum(axis=1) > _FEWEST_SHARING] / own_shares / sums.std(axis=1).clip(min=1e-9)
     courses = np.zeros((len(weights), len(timeline.places)), np.float32)
     for signal, own in zip(signals, weights.T, strict=True):
         courses += own[:, None] * pasts.summed(Window(signal, 0, 0), shape, timeline.places)
-    return Sharing(True, list(timeline.laid_out(standardised(courses.T).T)))
+    return Sharing(True, is_evident, list(timeline.laid_out(standardised(courses.T).T)))
 
 
 def leading_axes(rows: Floats, most: int) -> tuple[Floats, Floats]:
@@ -56,8 +58,8 @@ def leading_axes(rows: Floats, most: int) -> tuple[Floats, Floats]:
     return sizes[::-1][:most].astype(np.float32), axes.T[::-1][:most].astype(np.float32)
 
 
-def _comes_with_delay(pasts: Pasts, shape: Shape, weights: dict[int, float], timeline: Timeline) -> bool:
-    """Whether the signals, so weighted, covary far less within a step than over the next few."""
+def _timing(pasts: Pasts, shape: Shape, weights: dict[int, float], timeline: Timeline) -> tuple[bool, bool]:
+    """Return whether the signals, so weighted, covary within a step, and whether they do more so over the next few."""
     lags = min(_NEAR_LAGS, timeline.longest_lag)
     # Sums over the signals: of the present, of the near past, and of each signal's products with itself.
     present, past, own_at_once, own_delayed = np.zeros((4, len(timeline.places)), np.float32)
@@ -75,4 +77,4 @@ def _comes_with_delay(pasts: Pasts, shape: Shape, weights: dict[int, float], tim
         return float(products.mean(dtype=float) / (products.std() + 1e-20) * np.sqrt(len(products)))
 
     is_there_at_once = sigmas(at_once) > POLICY.sigmas and at_once.mean() > _LEAST_AT_ONCE * delayed.mean()
-    return not is_there_at_once and sigmas(delayed - at_once) > 2
+    return bool(is_there_at_once), sigmas(delayed - at_once) > 2
