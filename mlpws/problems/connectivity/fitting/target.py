@@ -125,6 +125,9 @@ def _at_most(rows: Integers, rng: np.random.Generator) -> Integers:
 
 def _dithered(values: Floats, rng: np.random.Generator) -> Floats:
     """Spread each value over the interval that it was rounded from, since a density could grow for ever at a tie."""
-    gaps = np.diff(np.unique(values))
-    resolution = max(float(np.quantile(gaps, 0.25)), _LEAST_NOISE) if len(gaps) else _LEAST_NOISE
+    levels = np.unique(values)
+    resolution = 1.0
+    if len(levels) > 1:
+        low, high = np.quantile(levels, [0.1, 0.9])
+        resolution = max(np.quantile(np.diff(levels), 0.25), _LEAST_NOISE * (high - low))
     return standardised(values + resolution * rng.uniform(-0.5, 0.5, len(values)))

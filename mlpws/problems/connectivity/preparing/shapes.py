@@ -17,6 +17,7 @@ _MOST_SAMPLES = 20_000  # on which a signal's scale and its autoregression are c
 _LARGEST_MEAN_COUNT = 10  # larger counts are as good as continuous
 _LEAST_FANO = 0.7  # the variance over the mean, below which whole numbers are too regular to be counts
 _LARGEST_TIE = 0.05  # the share of a continuous signal that may have one and the same value
+_LEFT_OF_CLOCK = 1e-4  # standard deviations; with less, a signal is nothing but its clock and the errors of that fit
 _LONGEST_ORDER = 32
 _LOG_OFFSETS = 0.03, 0.3  # how far below the lowest value a logarithm starts, as a share of the way to the median
 _WARP_GAIN = 0.02  # nats a step; sums of effects are more often right on the scale that was recorded
@@ -72,12 +73,14 @@ def shaped(values: Floats, kind: Kind, clock: Clock | None, has_waves: bool, tim
         if has_waves:
             whole -= [wave_of(row, timeline) for row in whole]
         spreads = np.nanstd(whole, axis=1, keepdims=True)
-        return np.nan_to_num(whole / np.where(spreads > 1e-12, spreads, np.inf))
+        return np.nan_to_num(whole / np.where(spreads > _LEFT_OF_CLOCK, spreads, np.inf))
 
     known = _standardised(values[samples].astype(float))
     value = timeless(known[None])[0]
+    if not value.any():
+        return Shaped(np.zeros((len(Shape), len(values)), np.float32), 1)
     if kind == "continuous":
-        known = _on_best_scale(value, is_known, timeline)[samples]
+        known = _standardised(_on_best_scale(value, is_known, timeline)[samples])
         value = timeless(known[None])[0]
     innovation, order = _innovations(value, is_known, timeline)
     surprise = _cosines(np.abs(innovation[samples]), 1)

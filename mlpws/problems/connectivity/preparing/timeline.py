@@ -8,6 +8,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.many_signals import ManySignals
 
 USUAL_LONGEST_LAG = 128
+_FEW_LAGS = 4  # that are searched even where they span most of a trial
 _STEPS_A_LAG = 20  # that a recording needs for each lag which is searched unasked
 _WARMUP_SHARE = 0.1  # of a segment, which is at most left out for its incomplete past
 
@@ -28,7 +29,8 @@ class Timeline:
         lengths = signals.lengths
         usual = usual_length(lengths)
         if longest_lag is None:
-            longest_lag = max(min(USUAL_LONGEST_LAG, usual // 2, int(lengths.sum()) // _STEPS_A_LAG), 1)
+            within_trials = max(usual // 2, min(usual - 1, _FEW_LAGS))
+            longest_lag = max(min(USUAL_LONGEST_LAG, within_trials, int(lengths.sum()) // _STEPS_A_LAG), 1)
         segments = np.arange(len(lengths)).repeat(lengths)
         samples = np.arange(len(segments))
         ages = samples - (lengths.cumsum() - lengths)[segments]
