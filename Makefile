@@ -41,7 +41,7 @@ lint: $(INSTALLED)
 docs: $(INSTALLED)
 	$(BIN)/python docs/site/build.py outputs/site
 
-bench: $(INSTALLED) benchmarks/.venv/.installed
+bench: $(INSTALLED) benchmarks/.venv/.installed benchmarks/pcmci/.venv/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 scorecard: $(INSTALLED)
@@ -55,6 +55,12 @@ ablation: $(INSTALLED)
 benchmarks/.venv/.installed:
 	$(PYTHON) -m venv benchmarks/.venv
 	benchmarks/.venv/bin/pip install --quiet particles==0.4
+	touch $@
+
+# tigramite is under the GPL, and is only run beside mlpws. It does not declare what CMIknn needs.
+benchmarks/pcmci/.venv/.installed:
+	$(PYTHON) -m venv benchmarks/pcmci/.venv
+	benchmarks/pcmci/.venv/bin/pip install --quiet tigramite==5.2.10.1 numba scikit-learn
 	touch $@
 
 figures: $(INSTALLED)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import answers, doses, own_network, reactions, retina, scaling, throughput
+from benchmarks import answers, connectivity, doses, own_network, reactions, retina, scaling, throughput
 
 GROUPS = {
     "release": lambda: answers.against_release(given.compare, range(*given.seeds)),
@@ -12,6 +12,8 @@ GROUPS = {
     "gaps": lambda: answers.gaps(given.compare),
     "transfer": answers.transfer,
     "doses": lambda: doses.everything(given.tables),
+    "pcmci": connectivity.against_pcmci,
+    "signals": connectivity.growth,
     "retina": retina.population,
     "reactions": lambda: reactions.everything(given.dsmts),
     "networks": throughput.networks,

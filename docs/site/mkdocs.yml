@@ -38,6 +38,9 @@ nav:
       - docs/tutorials/coupled.md
       - docs/your-data.md
       - docs/transfer-entropy.md
+  - Many signals:
+      - docs/tutorials/network.md
+      - docs/connectivity.md
   - A table of doses:
       - docs/tutorials/doses.md
       - docs/tracked-cells.md

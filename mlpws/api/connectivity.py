@@ -81,9 +81,15 @@ def connectivity(
     if is_pandas(signals) and signals.ndim == 2:
         frame, given = _with_covariates(signals, given)
     if is_path or frame is not None:
-        dataset |= {"name": keys.get("name", "file"), "path": signals if is_path else "DataFrame", "given": given}
+        dataset |= {
+            "name": keys.get("name", "file"),
+            "path": signals if is_path else "DataFrame",
+            "given": given,
+        }
     elif columns is not None:
-        raise MlpwsError("columns chooses among those of a table or a file; pass only the signals that you want.")
+        raise MlpwsError(
+            "columns chooses among those of a table or a file; pass only the signals that you want."
+        )
 
     def read(settings: JobSettings) -> Any:
         if isinstance(settings.dataset, Arrays):
@@ -106,5 +112,7 @@ def _with_covariates(frame: Any, given: Any) -> tuple[Any, Any]:
     covariates: Mapping[str, Any] = named_covariates(given)
     for name, values in covariates.items():
         if np.shape(values) != (len(frame),) or name in frame.columns:
-            raise MlpwsError(f"The covariate {name!r} needs a value for each row, and a name that no column has.")
+            raise MlpwsError(
+                f"The covariate {name!r} needs a value for each row, and a name that no column has."
+            )
     return frame.assign(**{name: np.asarray(values) for name, values in covariates.items()}), list(covariates)

@@ -133,7 +133,11 @@ def run_comparison(
 
 
 def run_on_signals(
-    task: Mapping[str, Any], dataset: Mapping[str, Any], read: Callable[[JobSettings], Any], options: Options, call: str
+    task: Mapping[str, Any],
+    dataset: Mapping[str, Any],
+    read: Callable[[JobSettings], Any],
+    options: Options,
+    call: str,
 ) -> Any:
     """Run a task whose data are no stimulus and response. `read` gives them from the settings."""
     given = _without_none(options)

@@ -43,7 +43,9 @@ def read_many(settings: DatasetSettings, names: Sequence[str] | None, frame: Any
         case Spikes() if names is None:
             return read_spikes_file(settings)
         case Spikes():
-            raise MlpwsError(f"Choose among spike trains with {Option('dataset.cells')}, not {Option('task.signals')}.")
+            raise MlpwsError(
+                f"Choose among spike trains with {Option('dataset.cells')}, not {Option('task.signals')}."
+            )
     raise MlpwsError(
         f"{Option('task', 'connectivity')} needs a recording; choose {Option('dataset', 'file')} or "
         f"{Option('dataset', 'spikes')}."

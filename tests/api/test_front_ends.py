@@ -150,7 +150,12 @@ TASK_OPTIONS = {
 
 
 @pytest.mark.parametrize(
-    "task", [pytest.param(task, marks=[pytest.mark.slow] * (task not in QUICK_TASKS)) for task in TASKS]
+    "task",
+    [
+        pytest.param(task, marks=[pytest.mark.slow] * (task not in QUICK_TASKS))
+        for task in TASKS
+        if task != "connectivity"  # which has no stimulus; tests/problems/connectivity does the same for it
+    ],
 )
 def test_every_task_gives_the_same_files_and_can_show_itself(program, tmp_path, task):
     options, words = TASK_OPTIONS[task]

@@ -15,4 +15,6 @@ def join_parts(sweep: SweepDirectory, table: SweepTable) -> None:
     whole = joined([load_result(sweep.path / row["job"]) for row in table.rows])
     directory = sweep.path / JOINED_FOLDER
     whole.save(directory)
-    print(format_rows(whole.title(), [*whole.rows(), ("Files", f"{directory} (open report.html)")]), flush=True)
+    print(
+        format_rows(whole.title(), [*whole.rows(), ("Files", f"{directory} (open report.html)")]), flush=True
+    )

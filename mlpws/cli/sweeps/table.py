@@ -98,7 +98,9 @@ def _jobs(root: Path) -> Iterator[tuple[Path, RunStatus]]:
             folders.clear()
             yield path, read_status(path) or _status_from_hydra(path)
         else:
-            folders[:] = [name for name in folders if not name.startswith((".", "earlier-", "wandb", JOINED_FOLDER))]
+            folders[:] = [
+                name for name in folders if not name.startswith((".", "earlier-", "wandb", JOINED_FOLDER))
+            ]
 
 
 def _status_from_hydra(path: Path) -> RunStatus:

@@ -13,9 +13,13 @@ from mlpws.problems.connectivity.fitting.terms import NEWS, STRAIGHT, AnyTerm, C
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 
-_ENTRY_SLACK = 4  # times the level of one target's tests, so that a correction by Holm or the FDR misses nothing
+_ENTRY_SLACK = (
+    4  # times the level of one target's tests, so that a correction by Holm or the FDR misses nothing
+)
 _RIVALS_ROUNDS = 3
-_WEAK_SHARE = 0.05  # of all that a model has gained, below which a source may only be making up for its faults
+_WEAK_SHARE = (
+    0.05  # of all that a model has gained, below which a source may only be making up for its faults
+)
 _MOST_INPUTS = 16  # of the network
 
 
@@ -55,15 +59,23 @@ def fit_target(prepared: Prepared, target: Target, columns: Columns, level: floa
         selection.barred |= set(failed)
         model, sources, failed = _pruned(selection.grown(model), selection, entry)
     weak = _WEAK_SHARE * (model.log_likelihood - first.log_likelihood)
-    if rival_terms := _network_terms(model, {each for each in sources if sources[each].evidence < weak}, columns):
+    if rival_terms := _network_terms(
+        model, {each for each in sources if sources[each].evidence < weak}, columns
+    ):
         challenged = fitted(target, model.columns | rival_terms, model.raw)
         tested = {signal for signal, each in sources.items() if each.evidence < weak}
         _, confirmed, refuted = _pruned(challenged, selection, entry, tested)
         failed |= refuted
         if refuted:
             model = fitted(target, model.without(*refuted), model.raw)
-            sources = {signal: _tested(model, signal, selection) for signal in sorted(model.sources & sources.keys())}
-        sources |= {signal: replace(sources[signal], evidence=each.evidence) for signal, each in confirmed.items() if signal in sources}
+            sources = {
+                signal: _tested(model, signal, selection) for signal in sorted(model.sources & sources.keys())
+            }
+        sources |= {
+            signal: replace(sources[signal], evidence=each.evidence)
+            for signal, each in confirmed.items()
+            if signal in sources
+        }
     evidence = selection.evidence
     for signal, source in (failed | sources).items():
         evidence[signal] = source.evidence

@@ -39,7 +39,12 @@ def outcome_of(prepared: Prepared, signal: int, level: float, seed: int) -> Targ
     if fit.sources:
         scoring = Scoring(prepared, fit.model, columns)
         links = {source: scoring.link(source, each) for source, each in fit.sources.items()}
-    shares = any(term.is_factor if isinstance(term, Control) else term.is_shared for term in fit.model.columns)
+    shares = any(
+        term.is_factor and prepared.sharing[term.parameter].is_evident
+        if isinstance(term, Control)
+        else term.is_shared
+        for term in fit.model.columns
+    )
     noise = float(np.exp(np.median(fit.model.raw[SPREAD]))) if target.family == "student" else 1.0
     return TargetOutcome(fit.evidence, links, _same_step(prepared, fit.model, columns), shares, noise)
 
@@ -47,7 +52,9 @@ def outcome_of(prepared: Prepared, signal: int, level: float, seed: int) -> Targ
 def _same_step(prepared: Prepared, model: Model, columns: Columns) -> list[int]:
     """Return the few signals whose present value goes most clearly with the errors of the target's prediction."""
     slopes = model.slopes[MEAN]
-    sums = prepared.pasts.lagged_products(slopes[None], model.target.places, (Shape.INNOVATION, Shape.VALUE))[0]
+    sums = prepared.pasts.lagged_products(slopes[None], model.target.places, (Shape.INNOVATION, Shape.VALUE))[
+        0
+    ]
     rough = np.abs(np.where(sums[0, :, 0], sums[0, :, 0], sums[1, :, 0]))[: prepared.count]
     rough[model.target.signal] = -1
     found = []

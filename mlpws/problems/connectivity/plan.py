@@ -8,15 +8,30 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.many_signals import ManySignals
 from mlpws.core.options import Option
 from mlpws.io.readers import limits
+from mlpws.io.readers.keys import idle_key
 from mlpws.io.readers.wording import counted, listed, quoted
 from mlpws.problems.connectivity.preparing.prepared import are_rare_events, check_size
 from mlpws.problems.connectivity.preparing.timeline import Timeline, usual_length
+from mlpws.settings.datasets import Recorded
+from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks.connectivity import ConnectivityTask
 
 MOST_SIGNALS = 5000
 MOST_LAGS = 2048
 FEWEST_STEPS = 50
 _SAME = 1e-5  # standard deviations, within which two signals are the same
+
+
+def refuse_idle_keys(settings: JobSettings) -> None:
+    """Refuse the options of an estimate, so that none is ignored."""
+    reason = "links are found with models and folds of their own"
+    for key in (*Recorded.model_fields, "transform"):
+        if key != "quantity" and getattr(settings.dataset, key, None) is not None:
+            raise idle_key(key, reason)
+    if settings.model.name != "auto":
+        raise MlpwsError(
+            f"{Option('model', settings.model.name)} has no use here, since {reason}; leave it out."
+        )
 
 
 def check_signals(signals: ManySignals, longest_lag: int | None) -> None:
@@ -37,7 +52,9 @@ def check_signals(signals: ManySignals, longest_lag: int | None) -> None:
     check_size(sampled, timeline)
     _refuse_short(signals, timeline)
     if constant := [name for name, values in every.items() if not np.nanmax(values) > np.nanmin(values)]:
-        raise MlpwsError(f"These signals are constant, so they can have no links: {listed(constant)}; leave them out.")
+        raise MlpwsError(
+            f"These signals are constant, so they can have no links: {listed(constant)}; leave them out."
+        )
     _refuse_duplicates(signals)
 
 

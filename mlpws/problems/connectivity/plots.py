@@ -43,7 +43,14 @@ def graph_figure(graph: nx.DiGraph, unit: ShownUnit) -> Figure:
     has_labels = len(graph) <= _MOST_LABELS
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREY}
     labels = {
-        name: axes.text(*place, literal(name) if has_labels else " ", size=size if has_labels else 2, bbox=box, ha="center", va="center")
+        name: axes.text(
+            *place,
+            literal(name) if has_labels else " ",
+            size=size if has_labels else 2,
+            bbox=box,
+            ha="center",
+            va="center",
+        )
         for name, place in places.items()
     }
     for source, target, link in reversed(edges):
@@ -69,7 +76,7 @@ def graph_figure(graph: nx.DiGraph, unit: ShownUnit) -> Figure:
 
 
 def _distances(graph: nx.Graph) -> dict[str, dict[str, int]]:
-    """Return the links between each two signals. Those of separate parts lie just beyond the furthest, not out of sight."""
+    """Return how many links lie between each two signals. Separate parts are put just beyond the furthest."""
     import networkx as nx
 
     lengths = dict(nx.shortest_path_length(graph))

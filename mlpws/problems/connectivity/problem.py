@@ -10,7 +10,7 @@ from mlpws.core.many_signals import ManySignals
 from mlpws.core.options import Option
 from mlpws.io.context import Context
 from mlpws.problems.connectivity.outcomes import TargetOutcome, outcome_of
-from mlpws.problems.connectivity.plan import check_signals, chosen_targets
+from mlpws.problems.connectivity.plan import check_signals, chosen_targets, refuse_idle_keys
 from mlpws.problems.connectivity.preparing.prepared import prepare
 from mlpws.problems.connectivity.result import Connectivity
 from mlpws.problems.connectivity.summarising import summarised
@@ -40,6 +40,7 @@ class ConnectivityProblem(Problem):
     def plan(cls, source: Source) -> Self:
         signals, task = source.recording, source.settings.task
         assert isinstance(task, ConnectivityTask)
+        refuse_idle_keys(source.settings)
         check_signals(signals, task.longest_lag)
         return cls(source.settings.dataset.name, signals, task, chosen_targets(signals, task))
 

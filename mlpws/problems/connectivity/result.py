@@ -29,7 +29,13 @@ if TYPE_CHECKING:
 
 _LINKS_SHOWN = 12
 _PAIRS_NAMED = 5
-_EFFECT_WORDS = {1: "raises it", -1: "lowers it", "mean": "moves it both ways", "spread": "sets its spread", "gated": "acts through a gate"}
+_EFFECT_WORDS = {
+    1: "raises it",
+    -1: "lowers it",
+    "mean": "moves it both ways",
+    "spread": "sets its spread",
+    "gated": "acts through a gate",
+}
 
 
 class MeasuredPair(NamedTuple):
@@ -97,7 +103,9 @@ class Connectivity(Outcome):
         """The p-values after the `correction` for the number of pairs that were tested."""
         is_tested = np.isfinite(self.p_value)
         corrected = np.full(self.p_value.shape, np.nan)
-        corrected[is_tested] = (holm if self.correction == "holm" else _false_discovery)(self.p_value[is_tested])
+        corrected[is_tested] = (holm if self.correction == "holm" else _false_discovery)(
+            self.p_value[is_tested]
+        )
         return corrected
 
     @cached_property
@@ -141,7 +149,9 @@ class Connectivity(Outcome):
     @property
     def targets(self) -> list[str]:
         """The signals whose sources were looked for."""
-        return [name for name, own in zip(self.names, self.strength.diagonal(), strict=True) if not np.isnan(own)]
+        return [
+            name for name, own in zip(self.names, self.strength.diagonal(), strict=True) if not np.isnan(own)
+        ]
 
     @property
     def time_unit(self) -> str:
@@ -151,15 +161,19 @@ class Connectivity(Outcome):
         """A row for each link, as in links.csv. `effect` says whether it moves the mean or the spread, or is gated."""
         import pandas as pd
 
-        table = pd.DataFrame([pair for pair in self.measured if self.links[pair[:2]]], columns=MeasuredPair._fields)
+        table = pd.DataFrame(
+            [pair for pair in self.measured if self.links[pair[:2]]], columns=MeasuredPair._fields
+        )
         sources, targets = table["source"].to_numpy(int), table["target"].to_numpy(int)
         table.insert(4, "delay", self.delay[sources, targets])
         names = np.array(self.names, object)
-        tests = {name: getattr(self, name)[sources, targets] for name in ("strength", "p_value", "p_corrected")}
+        tests = {
+            name: getattr(self, name)[sources, targets] for name in ("strength", "p_value", "p_corrected")
+        }
         return table.assign(source=names[sources], target=names[targets], **tests)
 
     def to_networkx(self) -> nx.DiGraph:
-        """The links as a directed graph of all signals. Each edge has its row of `to_frame`, and its rate as `weight`."""
+        """The links as a directed graph. Each edge has its row of `to_frame`, and its rate as `weight`."""
         import networkx as nx
 
         graph = nx.DiGraph()
@@ -200,17 +214,24 @@ class Connectivity(Outcome):
             promise = f"on average at most {100 * self.level:g}% of them are false"
         table = self.to_frame().sort_values("rate_bits", ascending=False, kind="stable")
         rows = [("Links", f"{len(table)} among {counted(pairs, 'ordered pair')}; {promise}")]
-        rows += [(f"{row['source']} → {row['target']}", self._link_text(row)) for row in table.to_dict("records")[:_LINKS_SHOWN]]
+        rows += [
+            (f"{row['source']} → {row['target']}", self._link_text(row))
+            for row in table.to_dict("records")[:_LINKS_SHOWN]
+        ]
         if len(table) > _LINKS_SHOWN:
             rows.append(("", f"and {len(table) - _LINKS_SHOWN} weaker ones"))
-        data = f"{counted(self.steps, 'step')} in {counted(self.trials, 'trial')}, with delays up to {counted(self.longest_lag, 'step')}"
+        data = f"{counted(self.steps, 'step')} in {counted(self.trials, 'trial')}"
+        data += f", with delays up to {counted(self.longest_lag, 'step')}"
         if self.covariates:
             data += f", given {listed(self.covariates, _PAIRS_NAMED)}"
         return [
             *rows,
             ("Rates", "Each is the causation entropy on held-out data. It is an estimate, and not a bound."),
             ("Data", data),
-            ("Caution", "A driver that was not recorded, or a link that acts within one step, can make false links."),
+            (
+                "Caution",
+                "A driver that was not recorded, or a link that acts within one step, can make false links.",
+            ),
             *(("Note" if each.is_note else "Warning", str(each)) for each in self.findings),
         ]
 
@@ -222,9 +243,11 @@ class Connectivity(Outcome):
         unit = self._shown_unit
         delay = counted(row["delay_steps"], "step")
         if self.dt:
-            delay += f" ({row['delay'] / unit.size:g} {unit.name})"
+            duration = row["delay"] / unit.size
+            delay += f" ({duration:g} {unit.name if round(duration, 6) == 1 else unit.plural})"
         rate = rate_text(row["rate_bits"], row["rate_bits_stderr"], unit)
-        return f"{rate}; {_EFFECT_WORDS[row['sign'] or row['effect']]} after {delay}; corrected {p_text(row['p_corrected'])}"
+        effect = _EFFECT_WORDS[row["sign"] or row["effect"]]
+        return f"{rate}; {effect} after {delay}; corrected {p_text(row['p_corrected'])}"
 
     def _findings_of_links(self) -> Iterator[Finding]:
         def pairs_text(pairs: Sequence[tuple[int, int]]) -> str:
@@ -234,17 +257,21 @@ class Connectivity(Outcome):
 
         if self.alike:
             cause = f"These signals are so alike that a link of one may belong to the other: {pairs_text(self.alike)}"
-            yield Finding("alike_signals", cause, "keep one of each pair, or their mean", {"pairs": len(self.alike)})
+            yield Finding(
+                "alike_signals", cause, "keep one of each pair, or their mean", {"pairs": len(self.alike)}
+            )
         if pairs := [pair for pair in self.same_step if pair not in self.alike]:
             cause = (
                 "These signals go together within a step, as under a driver that was not recorded or a link that is "
                 f"faster than the steps, so their links may be false or reversed: {pairs_text(pairs)}"
             )
-            yield Finding("same_step", cause, "record that driver, or use shorter steps", {"pairs": len(pairs)})
+            yield Finding(
+                "same_step", cause, "record that driver, or use shorter steps", {"pairs": len(pairs)}
+            )
         if self.sharing:
             cause = (
-                f"Slow fluctuations that several signals share were allowed for in {counted(len(self.sharing), 'target')}, "
-                "and make no links. A link as slow as those can be missed"
+                "Slow fluctuations that several signals share were allowed for in "
+                f"{counted(len(self.sharing), 'target')}, and make no links. A link as slow as those can be missed"
             )
             yield Finding("shared_fluctuations", cause, numbers={"targets": len(self.sharing)}, is_note=True)
         if names := [self.names[each] for each in self.noiseless]:
@@ -252,20 +279,27 @@ class Connectivity(Outcome):
                 "These signals have almost no noise, so that others can seem to drive them by making up for small "
                 f"faults of their models: {listed(names, _PAIRS_NAMED)}"
             )
-            yield Finding("deterministic_signals", cause, "use longer steps if they are smooth", {"signals": len(names)})
+            yield Finding(
+                "deterministic_signals", cause, "use longer steps if they are smooth", {"signals": len(names)}
+            )
 
     # Files
 
     def publish(self, observer: Observer) -> None:
         observer.on_table("links", labelled(self.to_frame(), simulated=False))
-        # The heading of the first column is the only one that no signal can have.
         columns = {name: own.tolist() for name, own in zip(self.names, self.strength.T, strict=True)}
         observer.on_table("strength", {"": list(self.names)} | {name: columns[name] for name in self.targets})
-        stored = {each.name: getattr(self, each.name) for each in fields(self) if each.name not in _NOT_STORED}
+        stored = {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name not in _NOT_STORED
+        }
         observer.on_summary(
             "connectivity",
             stored
-            | {"noticed": list(map(asdict, self.noticed)), "targets": self.targets, "links": int(self.links.sum())}
+            | {
+                "noticed": list(map(asdict, self.noticed)),
+                "targets": self.targets,
+                "links": int(self.links.sum()),
+            }
             | {"bound": self.bound, "time_unit": self.time_unit, "warnings": self.warnings},
         )
         observer.on_figure("graph", self.plot())
@@ -291,7 +325,9 @@ def joined(parts: Sequence[Connectivity]) -> Connectivity:
     strength = parts[0].strength
     for part in parts[1:]:
         strength = np.where(np.isnan(strength), part.strength, strength)
-    unions: dict[str, Any] = {field: union(field) for field in ("measured", "same_step", "sharing", "noiseless")}
+    unions: dict[str, Any] = {
+        field: union(field) for field in ("measured", "same_step", "sharing", "noiseless")
+    }
     return replace(parts[0], strength=strength, **unions)
 
 

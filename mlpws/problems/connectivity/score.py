@@ -68,13 +68,17 @@ class Scoring:
         raw = np.empty_like(model.raw)
         for fold in range(_FOLDS):
             is_held_out = self._stretches % _FOLDS == fold
-            raw[:, is_held_out] = fitted(model.target, model.columns, model.raw, ~is_held_out).raw[:, is_held_out]
+            raw[:, is_held_out] = fitted(model.target, model.columns, model.raw, ~is_held_out).raw[
+                :, is_held_out
+            ]
         return model.target.unthinned_log_probs(raw).astype(float)
 
     def _stand_in(self, effect: Floats, signal: int, without: Model) -> Floats:
         """Return as one column what the pasts of all other signals tell of a source's effect."""
         target = replace(without.target, family="normal", values=normalised(effect[None])[0], thinning=1.0)
-        selection = Selection(self._prepared, target, self._columns, _STAND_IN_ENTRY + np.log(self._prepared.count))
+        selection = Selection(
+            self._prepared, target, self._columns, _STAND_IN_ENTRY + np.log(self._prepared.count)
+        )
         selection.barred.add(signal)
         selection.is_wary = False
         known = {term: rows for term, rows in without.columns.items() if term.parameter == MEAN}
@@ -94,7 +98,9 @@ class Scoring:
                 other = term.gate if window == term.window else term.window
                 slopes = slopes * self._columns.of_shapes(other, terms.GATED.gate_shapes)[0]
             centred = (slopes - slopes.mean())[None]
-            sums = self._prepared.pasts.lagged_products(centred, source.without.target.places, term.way.shapes)
+            sums = self._prepared.pasts.lagged_products(
+                centred, source.without.target.places, term.way.shapes
+            )
             delay += int(np.square(sums[0, :, signal, window.first : window.last + 1]).sum(axis=0).argmax())
         if MEAN not in effects:
             return delay, 0

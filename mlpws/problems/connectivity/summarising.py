@@ -15,7 +15,9 @@ from mlpws.settings.tasks.connectivity import ConnectivityTask
 _LEAST_NOISE = 0.02  # of a signal's spread; with less, the errors of its model outweigh the noise
 
 
-def summarised(prepared: Prepared, outcomes: Mapping[int, TargetOutcome], task: ConnectivityTask) -> Connectivity:
+def summarised(
+    prepared: Prepared, outcomes: Mapping[int, TargetOutcome], task: ConnectivityTask
+) -> Connectivity:
     signals = prepared.signals
     strength = np.full((prepared.count, prepared.count), np.nan)
     pairs = []
@@ -24,7 +26,15 @@ def summarised(prepared: Prepared, outcomes: Mapping[int, TargetOutcome], task: 
         strength[:, target] = outcome.evidence
         strength[target, target] = 0
         pairs += [
-            MeasuredPair(source, target, link.nats * to_rate, link.nats_stderr * to_rate, link.delay, link.sign, link.effect)
+            MeasuredPair(
+                source,
+                target,
+                link.nats * to_rate,
+                link.nats_stderr * to_rate,
+                link.delay,
+                link.sign,
+                link.effect,
+            )
             for source, link in outcome.links.items()
         ]
     return Connectivity(
@@ -40,7 +50,9 @@ def summarised(prepared: Prepared, outcomes: Mapping[int, TargetOutcome], task: 
         longest_lag=prepared.timeline.longest_lag,
         covariates=tuple(signals.covariates),
         alike=tuple(prepared.alike),
-        same_step=tuple(sorted({(min(i, j), max(i, j)) for i, each in outcomes.items() for j in each.same_step})),
+        same_step=tuple(
+            sorted({(min(i, j), max(i, j)) for i, each in outcomes.items() for j in each.same_step})
+        ),
         sharing=tuple(target for target, each in outcomes.items() if each.shares_fluctuations),
         noiseless=tuple(target for target, each in outcomes.items() if each.noise < _LEAST_NOISE),
         noticed=(*signals.findings, *_findings_of_signals(prepared)),
@@ -49,7 +61,9 @@ def summarised(prepared: Prepared, outcomes: Mapping[int, TargetOutcome], task: 
 
 def _findings_of_signals(prepared: Prepared) -> Iterator[Finding]:
     signals = prepared.signals
-    gaps = {name: int(np.isnan(values).sum()) for name, values in (signals.values | signals.covariates).items()}
+    gaps = {
+        name: int(np.isnan(values).sum()) for name, values in (signals.values | signals.covariates).items()
+    }
     if missing := sum(gaps.values()):
         cause = (
             f"{counted(missing, 'value')} are missing, in {listed([name for name in gaps if gaps[name]], 5)}. They "
@@ -62,5 +76,7 @@ def _findings_of_signals(prepared: Prepared) -> Iterator[Finding]:
     if prepared.has_waves:
         held.append("the same wave in every trial")
     if held:
-        cause = f"The data hold {' and '.join(held)}. What is fixed in time was allowed for, and makes no link"
+        cause = (
+            f"The data hold {' and '.join(held)}. What is fixed in time was allowed for, and makes no link"
+        )
         yield Finding("clock", cause, is_note=True)

@@ -30,7 +30,9 @@ def causation_entropies(network):
     count, lags = len(network.weights), int(network.delays.max())
     move = np.eye(count * lags, k=-count)
     for lag in range(lags):
-        move[:count, lag * count : (lag + 1) * count] = 0.25 * (network.weights * (network.delays == lag + 1)).T
+        move[:count, lag * count : (lag + 1) * count] = (
+            0.25 * (network.weights * (network.delays == lag + 1)).T
+        )
     move[:count, :count] += 0.4 * np.eye(count)
     noise = np.diag(np.arange(count * lags) < count).astype(float)
     rows = []
@@ -74,12 +76,20 @@ def heavy_tailed(own, delayed, weights, rng):
 
 def counts_and_voltages(own, delayed, weights, rng):
     drive = 0.6 * (weights * np.tanh(delayed)).sum(axis=0)
-    return np.where(np.arange(len(own)) % 2, rng.poisson(np.exp(drive)), drive + rng.standard_normal(len(own)))
+    return np.where(
+        np.arange(len(own)) % 2, rng.poisson(np.exp(drive)), drive + rng.standard_normal(len(own))
+    )
 
 
 @pytest.mark.parametrize(
     ("step", "effects"),
-    [(bent, {"mean"}), (spread, {"spread"}), (gated, {"gated"}), (heavy_tailed, {"mean"}), (counts_and_voltages, {"mean"})],
+    [
+        (bent, {"mean"}),
+        (spread, {"spread"}),
+        (gated, {"gated"}),
+        (heavy_tailed, {"mean"}),
+        (counts_and_voltages, {"mean"}),
+    ],
 )
 def test_links_of_other_kinds(step, effects):
     assert set(assert_finds(simulate(step, 5, 3000, seed=0)).to_frame()["effect"]) == effects
@@ -119,7 +129,11 @@ def test_rare_spikes_have_the_rate_of_their_synapse():
 
 
 def test_trends_and_seasons_make_no_link():
-    network, rng, times = simulate(linear, 5, 3000, seed=0), np.random.default_rng(0), np.arange(3000)[:, None]
+    network, rng, times = (
+        simulate(linear, 5, 3000, seed=0),
+        np.random.default_rng(0),
+        np.arange(3000)[:, None],
+    )
     clock = rng.normal(size=5) * times / 300 + 2 * np.sin(times / 9 + rng.uniform(0, 6, 5))
     assert "clock" in codes(assert_finds(network, network.signals + clock))
 

@@ -1,6 +1,5 @@
 """The forms of a network's result, its files, and the task on the command line."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,11 +8,11 @@ import scipy.stats
 import mlpws
 from benchmarks.random_graphs import linear, simulate
 from mlpws.io.context import Context
+from mlpws.io.readers.many.memory import read_in_memory
 from mlpws.problems.connectivity.preparing.pasts import Pasts, Sampled, Sparse
 from mlpws.problems.connectivity.preparing.shapes import Shape
 from mlpws.problems.connectivity.preparing.timeline import Timeline
 from mlpws.problems.connectivity.preparing.windows import Window
-from mlpws.io.readers.many.memory import read_in_memory
 from mlpws.problems.problem import Source
 from mlpws.questions.dispatch import load_job, run_task
 from mlpws.runtime.resuming.checkpoints import Checkpoints
@@ -42,7 +41,10 @@ def test_the_table_and_the_graph_hold_the_matrices(found):
     assert len(table) == graph.number_of_edges() == found.links.sum() > 0
     for source, target in np.argwhere(found.links):
         edge = graph.edges[found.names[source], found.names[target]]
-        assert (edge["weight"], edge["delay"]) == (found.rate_bits[source, target], found.delay[source, target])
+        assert (edge["weight"], edge["delay"]) == (
+            found.rate_bits[source, target],
+            found.delay[source, target],
+        )
 
 
 @pytest.mark.rendered
@@ -62,7 +64,9 @@ def test_a_network_without_links_can_show_itself(tmp_path):
 def test_the_false_discovery_rate_is_benjamini_and_hochbergs(found):
     lenient = mlpws.connectivity(TABLE, 0.1, correction="fdr")
     is_pair = ~np.eye(4, dtype=bool)
-    np.testing.assert_allclose(lenient.p_corrected[is_pair], scipy.stats.false_discovery_control(found.p_value[is_pair]))
+    np.testing.assert_allclose(
+        lenient.p_corrected[is_pair], scipy.stats.false_discovery_control(found.p_value[is_pair])
+    )
     assert (lenient.p_corrected <= found.p_corrected)[is_pair].all()
 
 

@@ -69,7 +69,9 @@ def test_an_array_in_a_file(tmp_path, array):
 def test_spike_times_from_a_list_a_group_or_a_file(tmp_path):
     counts = np.column_stack([np.histogram(each, 0.01 * np.arange(401))[0] for each in TIMES])
     active = np.flatnonzero(counts.any(axis=1))
-    rows = pd.DataFrame([(cell, time) for cell in range(3) for time in TIMES[cell]], columns=["unit", "time (s)"])
+    rows = pd.DataFrame(
+        [(cell, time) for cell in range(3) for time in TIMES[cell]], columns=["unit", "time (s)"]
+    )
     rows.to_csv(tmp_path / "a.csv", index=False)
     for signals in (
         read_in_memory(TIMES, 0.01, None, None),
@@ -109,7 +111,11 @@ def test_covariates_of_all_trials_and_of_each():
         (TABLE, {"given": {"z": TABLE["b"]}}, "'b' and 'z' are duplicates"),
         ({"a": FLAT[:, 0], "b": FLAT[::2, 1]}, {}, "'a' and 'b' have unequal clocks"),
         ({"a": TABLE["a"], "b": TABLE["b"].set_axis(TABLE.index + 3)}, {}, "'a' and 'b' have unequal clocks"),
-        ({name: nap.Tsd(step * np.arange(400), FLAT[:, step]) for step, name in ((1, "a"), (2, "b"))}, {}, "'a' and 'b'"),
+        (
+            {name: nap.Tsd(step * np.arange(400), FLAT[:, step]) for step, name in ((1, "a"), (2, "b"))},
+            {},
+            "'a' and 'b'",
+        ),
         (TABLE.assign(c=TABLE["c"][::2]), {}, "unequal clocks: 'c'"),
         (TABLE.assign(c=np.nan), {}, "'c'"),
         (TABLE.assign(c=np.inf), {}, "'c' is infinite"),
@@ -123,6 +129,7 @@ def test_covariates_of_all_trials_and_of_each():
         (TABLE, {"columns": ["a", "d"]}, "no 'd'"),
         (TABLE, {"longest_lag": 400}, "longest_lag=400"),
         (TABLE, {"level": 5}, "level=5"),
+        (FLAT, {"shift": 2}, "shift has nothing to act on"),
         (FLAT, {"colour": 1}, "colour"),
     ],
 )

@@ -138,7 +138,9 @@ def stamps_of_rows(
     """Return the times of the rows: from their column, from saved row numbers, or from the rate of the samples."""
     if time is not None and columns.times is not None:
         unit = agreed_unit(columns.time_unit, source.time_unit, time.label)
-        return Stamps(columns.times, time.label, unit, source.sample_rate, expects_unit=not counts_frames(time))
+        return Stamps(
+            columns.times, time.label, unit, source.sample_rate, expects_unit=not counts_frames(time)
+        )
     if source.time_unit:
         raise MlpwsError(
             f"{Option('dataset.time_unit')} is set but no time column was found in {file}; "

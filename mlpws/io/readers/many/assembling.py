@@ -120,10 +120,14 @@ def _in_segments(sampled: Sampled, wanted: Wanted) -> tuple[dict[str, NDArray[An
     rows = np.arange(sampled.trials.lengths.sum(), dtype=float)  # which vary, as both of its signals have to
     gaps = {name: np.isnan(values) for name, values in sampled.vectors.items() if np.isnan(values).any()}
     marks, filled = (
-        Signal(np.column_stack([rows, *columns.values()]), ["the steps", *map(quoted, columns)], sampled.trials)
+        Signal(
+            np.column_stack([rows, *columns.values()]), ["the steps", *map(quoted, columns)], sampled.trials
+        )
         for columns in (gaps, {name: np.nan_to_num(values) for name, values in sampled.vectors.items()})
     )
-    recording = on_shared_clock([marks, filled], sampled.stamps, wanted.dt, None, sampled.findings, clock_remedy())
+    recording = on_shared_clock(
+        [marks, filled], sampled.stamps, wanted.dt, None, sampled.findings, clock_remedy()
+    )
     recording = within(chosen_trials(recording, wanted.trials), wanted.epochs)
     vectors = {
         name: np.concatenate([each.x[:, column] for each in recording.segments])
@@ -143,7 +147,9 @@ def _first_steps(origins: Origins, lengths: Integers, dt: float | None) -> Integ
     if origins.seconds is None or dt is None:
         return origins.steps
     _, firsts, trials = np.unique(origins.trials, return_index=True, return_inverse=True)
-    steps = origins.steps[firsts][trials] + ((origins.seconds - origins.seconds[firsts][trials]) / dt).round().astype(int)
+    steps = origins.steps[firsts][trials] + (
+        (origins.seconds - origins.seconds[firsts][trials]) / dt
+    ).round().astype(int)
     return steps if (steps - origins.steps).max() <= lengths.sum() else origins.steps
 
 
@@ -180,7 +186,9 @@ def _counts(
     remedy = "use wider bins, fewer cells or a shorter part"
     limits.check_size("The binned events", lengths.sum() * len(events.cells), _MOST_COUNTS, "values", remedy)
     onsets = dt * origins.steps if origins.seconds is None else origins.seconds
-    counts = by_name([(cell.name, _counted(cell, origins.trials, onsets, lengths, dt)) for cell in events.cells])
+    counts = by_name(
+        [(cell.name, _counted(cell, origins.trials, onsets, lengths, dt)) for cell in events.cells]
+    )
     total = sum(len(cell.times) for cell in events.cells)
     dropped = total - sum(int(each.sum()) for each in counts.values())
     if not dropped:
@@ -202,4 +210,6 @@ def _counted(cell: Cell, trials: Integers, onsets: Floats, lengths: Integers, dt
 
 
 def _needs_dt() -> MlpwsError:
-    return MlpwsError(f"Some signals are spike times; give {Option('dataset.dt')}, the width of a bin in seconds.")
+    return MlpwsError(
+        f"Some signals are spike times; give {Option('dataset.dt')}, the width of a bin in seconds."
+    )

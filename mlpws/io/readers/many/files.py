@@ -72,12 +72,16 @@ def _read(contents: Contents, source: File, names: Sequence[str] | None) -> Many
         sampled = _with_own_clocks(contents, variables, source)
     elif variables:
         if not named and len({each.size for each in variables}) > 1:
-            raise MlpwsError(f"The arrays in {contents.file} differ in size; {contents.naming_remedy('signals')}.")
+            raise MlpwsError(
+                f"The arrays in {contents.file} differ in size; {contents.naming_remedy('signals')}."
+            )
         sampled = _with_one_clock(contents, variables, time, trial, source)
     events = read_as_signal(contents, trains, source)[0] if trains else None
     if events:
         labels = [name for each in trains for name in _names(each, len(each.cell_names) or 1)]
-        events = replace(events, cells=[replace(cell, name=name) for cell, name in zip(events.cells, labels, strict=True)])
+        events = replace(
+            events, cells=[replace(cell, name=name) for cell, name in zip(events.cells, labels, strict=True)]
+        )
     covariates = [name for name in (sampled.vectors if sampled else ()) if _is_part(name, given)]
     found = assembled(sampled, events, Wanted(source.dt, covariates, source.trials, source.epochs))
     return replace(found, findings=(*contents.findings, *findings, *found.findings))
@@ -108,11 +112,17 @@ def _vectors(variables: Sequence[Variable], signals: Sequence[Signal]) -> dict[s
 def _with_own_clocks(contents: Contents, variables: Sequence[Variable], source: File) -> Sampled:
     series, findings = load_series([(contents, each) for each in variables], source.layout)
     stamps = shared_stamps(series)
-    return Sampled(_vectors(variables, [each.signal for each in series]), series[0].signal.trials, stamps, findings)
+    return Sampled(
+        _vectors(variables, [each.signal for each in series]), series[0].signal.trials, stamps, findings
+    )
 
 
 def _with_one_clock(
-    contents: Contents, variables: Sequence[Variable], time: Variable | None, trial: Variable | None, source: File
+    contents: Contents,
+    variables: Sequence[Variable],
+    time: Variable | None,
+    trial: Variable | None,
+    source: File,
 ) -> Sampled:
     """Read columns or arrays that share their rows. Unless a layout says otherwise, a matrix is `[time, signal]`."""
     if not (source.layout or contents.is_table):
@@ -137,7 +147,9 @@ def read_spikes_file(source: Spikes) -> ManySignals:
     refuse_keys(source, ["given", "time", "layout"], "only event times are read")
     hints = replace(Hints.of(source), names=source.response or ())
     with ExitStack() as stack:
-        contents = with_side_files(stack.enter_context(open_contents(source.path, hints)), [source.cell], hints, stack)
+        contents = with_side_files(
+            stack.enter_context(open_contents(source.path, hints)), [source.cell], hints, stack
+        )
         require_heeded(source, [contents])
         found = find_events(contents, source, holds_stimulus=False)
         times, curation = curated(found.times, source.quality)

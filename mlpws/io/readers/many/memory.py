@@ -14,7 +14,14 @@ from mlpws.core.options import Option
 from mlpws.io.readers import limits
 from mlpws.io.readers.clocks.events import Events
 from mlpws.io.readers.clocks.series import Series
-from mlpws.io.readers.many.assembling import Sampled, Wanted, assembled, by_name, shared_stamps, unequal_clocks
+from mlpws.io.readers.many.assembling import (
+    Sampled,
+    Wanted,
+    assembled,
+    by_name,
+    shared_stamps,
+    unequal_clocks,
+)
 from mlpws.io.readers.memory.covariates import named_covariates
 from mlpws.io.readers.memory.indexes import plain_values, shared_index
 from mlpws.io.readers.memory.objects import as_events, as_series, is_events, is_xarray
@@ -66,7 +73,11 @@ def _parted(signals: Any) -> tuple[Events | None, dict[str, Any]]:
         raise MlpwsError(f"There are no signals; {_REMEDY}.")
     rising = {name for name, data in entries.items() if all(map(_is_sorted, _trials_of(data)))}
     # A signal may well rise for ever. What has the very length of the sampled ones is not taken for times.
-    lengths = {len(data) for name, data in entries.items() if name not in rising and np.ndim(data) == 1} if rising else ()
+    lengths = (
+        {len(data) for name, data in entries.items() if name not in rising and np.ndim(data) == 1}
+        if rising
+        else ()
+    )
     bare = [name for name in entries if name in rising and (len(entries[name]) not in lengths)]
     trains = {name: _trials_of(data) for name, data in entries.items() if name in bare or is_events(data)}
     if not trains:
@@ -76,7 +87,7 @@ def _parted(signals: Any) -> tuple[Events | None, dict[str, Any]]:
     by_trial = [dict(zip(trains, each, strict=True)) for each in zip(*trains.values(), strict=True)]
     events = as_events(by_trial if len(by_trial) > 1 else by_trial[0], len(by_trial))
     if bare:
-        cause = f"{counted(len(bare), 'signal')} only ever rose, and were read as spike times in seconds: {listed(bare, 5)}"
+        cause = f"{counted(len(bare), 'signal')} only ever rose, and so became spike times: {listed(bare, 5)}"
         events.findings.append(Finding("assumed_times", cause, is_note=True))
     return events, {name: data for name, data in entries.items() if name not in trains}
 
@@ -97,7 +108,7 @@ def _is_sorted(data: Any) -> bool:
 
 
 def _as_signal(label: str, data: Any, layout: Sequence[str] | None, has_features: bool) -> Signal:
-    """Return an array as a signal. One of two axes is `[time, signal]` if it `has_features`, or else `[trial, time]`."""
+    """Return an array as a signal. A matrix is `[time, signal]` if it `has_features`, or else `[trial, time]`."""
     if type(data) is np.ndarray and data.dtype.kind in "biu":  # whose small numbers stay small
         limits.check_size(label, data.size, 8 * limits.MAX_VALUES // data.itemsize, "values")
         values: Any = data.view(np.uint8) if data.dtype.kind == "b" else data
@@ -117,7 +128,9 @@ def _refuse_time_last(trials: Any, is_single: bool) -> None:
         return
     if is_single or dependence([each for each in trials[:50] if each.shape == trials[0].shape]).is_only_along:
         axes = [] if is_single else ["trial"]
-        turned, plain = (Option("dataset.layout", axes + each) for each in (["feature", "time"], ["time", "feature"]))
+        turned, plain = (
+            Option("dataset.layout", axes + each) for each in (["feature", "time"], ["time", "feature"])
+        )
         steps, count = trials[0].shape
         raise MlpwsError(
             f"There would be {count} signals of {counted(steps, 'step')}, so time seems to be the last axis; set "
@@ -148,13 +161,18 @@ def _names(name: str, data: Any, signal: Signal) -> list[str]:
     return [name] if count == 1 else [f"{name}/{each}" for each in own]
 
 
-def _sampled(found: Sequence[tuple[list[str], Signal]], series: Sequence[Series], sources: Sequence[Any]) -> Sampled:
+def _sampled(
+    found: Sequence[tuple[list[str], Signal]], series: Sequence[Series], sources: Sequence[Any]
+) -> Sampled:
     """Return the signals as vectors, once it is known that they share their steps."""
     (first, *_), trials = found[0][0], found[0][1].trials
     stamps = shared_stamps(series) if series else None
     for names, signal in found:
         if not np.array_equal(signal.trials.lengths, trials.lengths):
-            sizes = [f"{counted(each.lengths.sum(), 'step')} in {counted(each.count, 'trial')}" for each in (trials, signal.trials)]
+            sizes = [
+                f"{counted(each.lengths.sum(), 'step')} in {counted(each.count, 'trial')}"
+                for each in (trials, signal.trials)
+            ]
             raise unequal_clocks(quoted(first), quoted(names[0]), " against ".join(sizes))
     indexed = [(names[0], data) for (names, _), data in zip(found, sources, strict=False) if is_pandas(data)]
     for name, data in indexed:

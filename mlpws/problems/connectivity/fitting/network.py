@@ -48,6 +48,11 @@ def hidden_units(inputs: Floats, values: Floats) -> Floats:
     network = _Network(len(inputs), np.random.default_rng(0))
     with torch.no_grad():
         descend(
-            network, lambda: network.loss(*train), lambda: network.loss(*validation).item(), _ROUNDS, _PATIENCE, _LEAST_GAIN
+            network,
+            lambda: network.loss(*train),
+            lambda: network.loss(*validation).item(),
+            _ROUNDS,
+            _PATIENCE,
+            _LEAST_GAIN,
         )
         return normalised(network.hidden(torch.from_numpy(inputs)).numpy())

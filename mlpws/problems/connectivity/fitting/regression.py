@@ -91,11 +91,15 @@ def fitted(target: Target, columns: dict[AnyTerm, Floats], start: Floats, used: 
 class _Fit:
     """The state of a fit. Its parameters are moved in turn, since the information has no terms between them."""
 
-    def __init__(self, target: Target, columns: dict[AnyTerm, Floats], start: Floats, used: Flags | None) -> None:
+    def __init__(
+        self, target: Target, columns: dict[AnyTerm, Floats], start: Floats, used: Flags | None
+    ) -> None:
         self._target = target
         self._used = np.ones(start.shape[1], np.float32) if used is None else used.astype(np.float32)
         self._designs = [design_of(columns, parameter, start.shape[1]) for parameter in target.moved]
-        self._roots: dict[int, tuple[Floats, Floats]] = {}  # each with the rows' information that it was taken at
+        self._roots: dict[
+            int, tuple[Floats, Floats]
+        ] = {}  # each with the rows' information that it was taken at
         self.raw, self.weights = start.copy(), []
         for parameter in target.moved:
             information = self._used * target.information(start, parameter)

@@ -14,9 +14,8 @@ from mlpws.problems.connectivity.fitting.regression import Model
 from mlpws.problems.connectivity.fitting.target import MEAN, SPREAD
 from mlpws.problems.connectivity.fitting.terms import Columns, Term, Way
 from mlpws.problems.connectivity.fitting.testing import evidence_of
-from mlpws.problems.connectivity.preparing.windows import Window, windows_up_to
 from mlpws.problems.connectivity.preparing.prepared import Prepared
-from mlpws.problems.connectivity.preparing.shapes import Shape
+from mlpws.problems.connectivity.preparing.windows import Window, windows_up_to
 
 _PLAIN_WAYS = {
     MEAN: (terms.STRAIGHT, terms.NEWS, terms.BENT),
@@ -85,8 +84,12 @@ class Screen:
         degrees = np.count_nonzero(covariances[..., 0], axis=0)
         evidence = evidence_of(chi_squares[np.arange(len(best)), best], degrees)
         signals = np.flatnonzero(degrees).tolist()
-        chosen = (Window(signal, windows.firsts[best[signal]], windows.lasts[best[signal]]) for signal in signals)
+        chosen = (
+            Window(signal, windows.firsts[best[signal]], windows.lasts[best[signal]]) for signal in signals
+        )
         return [
             Lead(nats - term.cost(model.target.signal, self._prepared.count), term)
-            for nats, term in zip(evidence[signals].tolist(), (Term(way, each, gate) for each in chosen), strict=True)
+            for nats, term in zip(
+                evidence[signals].tolist(), (Term(way, each, gate) for each in chosen), strict=True
+            )
         ]

@@ -14,9 +14,9 @@ from mlpws.problems.connectivity.fitting.screen import Lead, Screen
 from mlpws.problems.connectivity.fitting.target import MEAN, SPREAD, Target
 from mlpws.problems.connectivity.fitting.terms import AnyTerm, Columns, Control, Term
 from mlpws.problems.connectivity.fitting.testing import ScoreTests
-from mlpws.problems.connectivity.preparing.windows import Window
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
+from mlpws.problems.connectivity.preparing.windows import Window
 
 # The evidence that a term needs if it brings no new source. It is low, since whatever a model misses of its true
 # sources can make other signals seem to be sources, while a needless term costs next to nothing.
@@ -26,7 +26,9 @@ _MOST_LEADS = 32
 _STAND_IN_ROUNDS = 2
 _BATCH_VALUES = 200_000
 _MOST_ROUNDS = 10
-_SETTLED = 0.02  # of all that a model has gained; after a round that gains less, only new sources are looked for
+_SETTLED = (
+    0.02  # of all that a model has gained; after a round that gains less, only new sources are looked for
+)
 _MOST_COLUMNS = 400
 _ROWS_A_COLUMN = 8
 _DOUBT = 25.0  # nats, or about what three sources cost
@@ -54,19 +56,25 @@ class Selection:
         self.barred: set[int] = set()  # signals that may not enter
         self.takes_factors = True
         self.is_wary = True  # of slow terms that may only gauge a shared fluctuation
-        self.evidence = np.full(prepared.count, -np.inf)  # for each signal, as the last thorough round found it
+        self.evidence = np.full(
+            prepared.count, -np.inf
+        )  # for each signal, as the last thorough round found it
 
     def first_model(self) -> Model:
         """Fit the target's autoregression."""
         signal = self._target.signal
         lags = range(1, self._prepared.orders[signal] + 1)
         own: list[AnyTerm] = [Term(terms.STRAIGHT, Window(signal, lag, lag)) for lag in lags]
-        return fitted(self._target, {term: self._columns.of(term) for term in own}, self._target.first_guess())
+        return fitted(
+            self._target, {term: self._columns.of(term) for term in own}, self._target.first_guess()
+        )
 
     def with_factors(self, model: Model) -> Model:
         """Return the model with the evident factors that it needs, which a single signal might otherwise forestall."""
         sharing = self._prepared.sharing
-        factors = [each for each in self._columns.controls if each.is_factor and sharing[each.parameter].is_evident]
+        factors = [
+            each for each in self._columns.controls if each.is_factor and sharing[each.parameter].is_evident
+        ]
         added = self._picked(model, self.tests_of(model), (), factors)
         return fitted(self._target, model.columns | added, model.raw) if added else model
 
@@ -82,7 +90,11 @@ class Selection:
                 added = self._picked(model, tests, self._hopeful(model, leads), self._refinements(model))
             if not added:
                 added = self._thorough_round(model, tests, leads)
-                if not can_grow or not added or (is_settled and all(term.sources <= model.sources for term in added)):
+                if (
+                    not can_grow
+                    or not added
+                    or (is_settled and all(term.sources <= model.sources for term in added))
+                ):
                     break
             before, model = model, self._trimmed(fitted(self._target, model.columns | added, model.raw))
             gain = model.log_likelihood - before.log_likelihood
@@ -93,7 +105,9 @@ class Selection:
         """Return the model with the terms that a few rounds of the screen find."""
         for _ in range(rounds):
             tests = self.tests_of(model)
-            added = self._picked(model, tests, self._hopeful(model, self._leads(model, tests)), self._refinements(model))
+            added = self._picked(
+                model, tests, self._hopeful(model, self._leads(model, tests)), self._refinements(model)
+            )
             if not added:
                 break
             model = fitted(self._target, model.columns | added, model.raw)
@@ -126,10 +140,14 @@ class Selection:
         A factor has the benefit of the doubt where the signals evidently share something, and links have it elsewhere.
         """
         links = set(filter(self.is_link, model.sources))
-        chosen = [term for term in model.columns if isinstance(term, Term) and self.is_link(term.window.signal)]
+        chosen = [
+            term for term in model.columns if isinstance(term, Term) and self.is_link(term.window.signal)
+        ]
         weights = sum(map(len, model.weights))
         costs = sum(map(self.cost, chosen)) + self._entry * len(links)
-        for parameter in {term.parameter for term in model.columns if isinstance(term, Control) and term.is_factor}:
+        for parameter in {
+            term.parameter for term in model.columns if isinstance(term, Control) and term.is_factor
+        }:
             costs += -_DOUBT if self._prepared.sharing[parameter].is_evident else _DOUBT
         return model.log_likelihood - weights / 2 - costs
 
@@ -147,11 +165,18 @@ class Selection:
         return self._entry if any(map(self.is_link, term.sources - sources)) else _REFINING
 
     def _leads(self, model: Model, tests: Sequence[ScoreTests]) -> list[Lead]:
-        """Screen the signals. The gates are the target's last value, and the model's windows with the largest effect."""
-        own = [term for term in model.columns if isinstance(term, Term) and term.sources - {self._target.signal}]
+        """Screen the signals. The gates are the target's last value, and the windows with the largest effect."""
+        own = [
+            term for term in model.columns if isinstance(term, Term) and term.sources - {self._target.signal}
+        ]
         by_effect = sorted(own, key=lambda term: -float(model.effect(term).std()))
-        gates = [Window(self._target.signal, 1, 1), *(window for term in by_effect for window in term.windows)]
-        return self._screen.leads(model, [each.total_variance for each in tests], list(dict.fromkeys(gates))[:8])
+        gates = [
+            Window(self._target.signal, 1, 1),
+            *(window for term in by_effect for window in term.windows),
+        ]
+        return self._screen.leads(
+            model, [each.total_variance for each in tests], list(dict.fromkeys(gates))[:8]
+        )
 
     def _hopeful(self, model: Model, leads: Sequence[Lead]) -> list[Term]:
         hopeful = []
@@ -171,7 +196,10 @@ class Selection:
                 continue
             signal, first, last = window = term.window
             width = window.width
-            windows = [Window(signal, max(first - width, 1), first - 1), Window(signal, last + 1, last + width)]
+            windows = [
+                Window(signal, max(first - width, 1), first - 1),
+                Window(signal, last + 1, last + width),
+            ]
             if width > 1:
                 windows.append(Window(signal, first, first + width // 2 - 1))
             near = []
@@ -206,7 +234,11 @@ class Selection:
             yield from done(batch)
 
     def _picked(
-        self, model: Model, tests: Sequence[ScoreTests], leads: Iterable[Term], refinements: Iterable[AnyTerm] = ()
+        self,
+        model: Model,
+        tests: Sequence[ScoreTests],
+        leads: Iterable[Term],
+        refinements: Iterable[AnyTerm] = (),
     ) -> dict[AnyTerm, Floats]:
         """Return the terms to add. They are picked one by one, each as if those before it had been fitted.
 
@@ -219,7 +251,9 @@ class Selection:
         def margin(each: Tested) -> float:
             return each.evidence - costs[each.term] - self._threshold(each.term, sources)
 
-        candidates = (term for term in costs if term not in model.columns and self._threshold(term, sources) < np.inf)
+        candidates = (
+            term for term in costs if term not in model.columns and self._threshold(term, sources) < np.inf
+        )
         queue = sorted((each for each in self._tested(tests, candidates) if margin(each) > 0), key=margin)
         added = {}
         while queue:
@@ -304,4 +338,6 @@ class Selection:
         sigmas = math.sqrt(2 * evidence)
         sign = np.sign(past if abs(past) > sigmas / 2 else future)  # a bent term may leave no straight trace
         at_one_lag = abs(past) / math.sqrt(window.width)
-        return bool(sign * future > _MIRRORED * max(abs(past), sigmas) and sign * present > at_one_lag - _SLACK)
+        return bool(
+            sign * future > _MIRRORED * max(abs(past), sigmas) and sign * present > at_one_lag - _SLACK
+        )

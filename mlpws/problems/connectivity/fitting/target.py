@@ -11,9 +11,9 @@ import torch
 from mlpws.core.arrays import Floats, Integers, standardised
 from mlpws.models.outputs.basic import Bernoulli, Gaussian, Output
 from mlpws.models.outputs.flexible import NegativeBinomial, Student
-from mlpws.problems.connectivity.preparing.windows import Window
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
+from mlpws.problems.connectivity.preparing.windows import Window
 
 Family = Literal["student", "normal", "bernoulli", "negative binomial"]
 # The parameters of a distribution that terms can move. Any further one, such as the weight of its tails, is constant.

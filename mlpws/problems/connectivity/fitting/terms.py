@@ -9,9 +9,9 @@ from mlpws.core.arrays import Floats
 from mlpws.models.networks.bends import shapes_of
 from mlpws.problems.connectivity.fitting.target import MEAN, SPREAD, Target
 from mlpws.problems.connectivity.preparing.clocks import smooth_waves
-from mlpws.problems.connectivity.preparing.windows import Window, window_sums
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
+from mlpws.problems.connectivity.preparing.windows import Window, window_sums
 
 _FACTOR_SPANS = 4, 16, 64  # steps, over which a factor is summed before it is bent
 _FACTOR_BENDS = [0, 4, 6, 8]  # of `shapes_of`: the sum itself, and the knots at -1, 0 and 1
@@ -43,7 +43,9 @@ FINE_GATED = Way(MEAN, (Shape.VALUE, *_COSINES), 0.01, (Shape.VALUE, *_COSINES))
 # Most links in real data are straight and act at once. So each of these lags gets a large share for that way.
 NEAREST_LAGS = (1, 1), (1, 2)
 _NEAREST_SHARE = 0.125
-MOST_GATES = 5  # that are screened; the target's last value has half their share, and the others divide the rest
+MOST_GATES = (
+    5  # that are screened; the target's last value has half their share, and the others divide the rest
+)
 
 
 class Term(NamedTuple):
@@ -131,7 +133,10 @@ def normalised(rows: Floats) -> Floats:
 def _controls(prepared: Prepared, target: Target) -> dict[Control, Floats]:
     """Return the columns of all that may move a target without being a source."""
     timeline = prepared.timeline
-    named = {f"shared clock {number}": clock.at(target.samples)[None] for number, clock in enumerate(prepared.shared_clocks)}
+    named = {
+        f"shared clock {number}": clock.at(target.samples)[None]
+        for number, clock in enumerate(prepared.shared_clocks)
+    }
     if clock := prepared.clocks[target.signal]:
         named["own clock"] = clock.bends_at(target.samples)
     if prepared.has_waves:
@@ -147,7 +152,9 @@ def _controls(prepared: Prepared, target: Target) -> dict[Control, Floats]:
         for number, course in enumerate(prepared.sharing[parameter].factors):
             sums = np.array([window_sums(course, *lags, target.places) for lags in octaves])
             controls[Control(parameter, f"factor {number}", is_factor=True)] = sums
-            means = normalised(np.array([window_sums(course, 1, last, target.places) for last in _FACTOR_SPANS]))
+            means = normalised(
+                np.array([window_sums(course, 1, last, target.places) for last in _FACTOR_SPANS])
+            )
             bends = shapes_of(means)[:, _FACTOR_BENDS].reshape(-1, len(target.places))
             controls[Control(parameter, f"bent factor {number}", is_factor=True)] = bends
     return controls

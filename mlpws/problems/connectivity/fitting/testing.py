@@ -16,7 +16,9 @@ from mlpws.problems.connectivity.fitting.regression import Model, design_of, roo
 from mlpws.problems.connectivity.fitting.terms import AnyTerm
 
 _ROUNDING = 1e-5  # of the largest eigenvalue, below which another is lost in single precision
-_NEGLIGIBLE = 1e-7  # the share of a column's variance, with less of which left over it is in the model already
+_NEGLIGIBLE = (
+    1e-7  # the share of a column's variance, with less of which left over it is in the model already
+)
 
 
 def evidence_of(chi_squares: Floats | float, degrees: Floats | int) -> Floats:
@@ -85,7 +87,11 @@ class ScoreTests:
         covariance = self._inverse_root.T @ self._inverse_root * self._variances.mean()
         weights = self._model.weights[self._parameter]
         return {
-            term: float(evidence_of(weights[span] @ np.linalg.solve(covariance[span, span], weights[span]), len(weights[span])))
+            term: float(
+                evidence_of(
+                    weights[span] @ np.linalg.solve(covariance[span, span], weights[span]), len(weights[span])
+                )
+            )
             for term, span in self._model.spans(self._parameter).items()
         }
 

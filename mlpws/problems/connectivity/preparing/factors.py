@@ -1,7 +1,8 @@
 """Fluctuations that many signals share, such as a gain that wanders in all cells at once.
 
 Nobody recorded their cause, so each signal's past tells a little of them and would pass for a source. A *factor* is a
-weighted sum of the signals that follows such a fluctuation better than any one of them, and so leaves them nothing to add.
+weighted sum of the signals that follows such a fluctuation better than any one of them, and so leaves them nothing to
+add.
 """
 
 from typing import NamedTuple
@@ -65,7 +66,9 @@ def _timing(pasts: Pasts, shape: Shape, weights: dict[int, float], timeline: Tim
     present, past, own_at_once, own_delayed = np.zeros((4, len(timeline.places)), np.float32)
     for signal, weight in weights.items():
         news = pasts.news(signal) if shape == Shape.VALUE else shape
-        now, before = (pasts.summed(Window(signal, *each), news, timeline.places) for each in ((0, 0), (1, lags)))
+        now, before = (
+            pasts.summed(Window(signal, *each), news, timeline.places) for each in ((0, 0), (1, lags))
+        )
         now, before = weight * (now - now.mean()), weight * (before - before.mean()) / lags
         present += now
         past += before

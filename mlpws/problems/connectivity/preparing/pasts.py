@@ -22,13 +22,15 @@ _FRAME_LAGS = 4  # the length of a Fourier transform, in longest lags
 class Store(Protocol):
     """The pasts of some signals, which it counts from 0."""
 
-    covariances: Floats  # [shape, signal, lag]; of each shape with itself, and all zero for one that is lacking
+    covariances: (
+        Floats  # [shape, signal, lag]; of each shape with itself, and all zero for one that is lacking
+    )
 
     def summed(self, window: Window, shape: Shape, places: Integers) -> Floats:
         """Return the sum of a shape over a window, for each of these places on the timeline."""
 
     def lagged_products(self, series: Floats, shapes: Sequence[Shape]) -> Floats:
-        """Return the sums of `[series, place]` times the shapes so many steps before: `[series, shape, signal, lag]`."""
+        """Return the sums of `[series, place]` values times earlier shapes, as `[series, shape, signal, lag]`."""
 
 
 class Sampled:
@@ -101,7 +103,9 @@ class Pasts:
 
     def __init__(self, stores: Sequence[tuple[Store, list[int]]], timeline: Timeline) -> None:
         self._stores, self._length = [store for store, _ in stores], timeline.length
-        self._homes = {signal: (store, row) for store, signals in stores for row, signal in enumerate(signals)}
+        self._homes = {
+            signal: (store, row) for store, signals in stores for row, signal in enumerate(signals)
+        }
         self._order = np.argsort(list(self._homes))
         self.covariances = np.concatenate([each.covariances for each in self._stores], axis=1)[:, self._order]
 
