@@ -57,10 +57,10 @@ benchmarks/.venv/.installed:
 	benchmarks/.venv/bin/pip install --quiet particles==0.4
 	touch $@
 
-# tigramite is under the GPL, and is only run beside mlpws. It does not declare what CMIknn needs.
+# tigramite is under the GPL, and is only run beside mlpws. Its CMIknn needs an older NumPy, and packages that it does not declare.
 benchmarks/pcmci/.venv/.installed:
 	$(PYTHON) -m venv benchmarks/pcmci/.venv
-	benchmarks/pcmci/.venv/bin/pip install --quiet tigramite==5.2.10.1 numba scikit-learn
+	benchmarks/pcmci/.venv/bin/pip install --quiet tigramite==5.2.10.1 'numpy<2.4' numba scikit-learn
 	touch $@
 
 figures: $(INSTALLED)

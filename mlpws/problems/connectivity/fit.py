@@ -1,6 +1,7 @@
 """**Fit.** One model of a target from the pasts of all signals, and the evidence that each of them is a source."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,11 @@ from mlpws.problems.connectivity.fitting.terms import NEWS, STRAIGHT, AnyTerm, C
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 
-_ENTRY_SLACK = (
-    4  # times the level of one target's tests, so that a correction by Holm or the FDR misses nothing
-)
+# A source enters a model at so many times the level of one target's tests, so that either correction misses nothing.
+_ENTRY_SLACK = 4
 _RIVALS_ROUNDS = 3
-_WEAK_SHARE = (
-    0.05  # of all that a model has gained, below which a source may only be making up for its faults
-)
+# The share of all that a model has gained, below which a source may only be making up for its faults.
+_WEAK_SHARE = 0.05
 _MOST_INPUTS = 16  # of the network
 
 
@@ -41,6 +40,14 @@ class TargetFit:
     evidence: Floats  # [signal]; that each is a source
 
 
+class _Pruned(NamedTuple):
+    """A model, with the sources that it has kept and those that it has dropped."""
+
+    model: Model
+    kept: dict[int, Source]
+    dropped: dict[int, Source]
+
+
 def fit_target(prepared: Prepared, target: Target, columns: Columns, level: float) -> TargetFit:
     """Choose and fit a target's model. `level` is the chance of a false link that the user accepts."""
     entry = -float(np.log(level * min(_ENTRY_SLACK / prepared.count, 1)))
@@ -49,37 +56,36 @@ def fit_target(prepared: Prepared, target: Target, columns: Columns, level: floa
     model = selection.grown(selection.with_factors(first))
     if any(isinstance(term, Control) and term.is_factor for term in model.columns):
         # A factor is a sum of signals, so it can also stand in for true sources that act alike. They get their turn.
-        plain = Selection(prepared, target, columns, entry)
-        plain.takes_factors = False
+        plain = Selection(prepared, target, columns, entry, takes_factors=False)
         rival = plain.grown_quickly(first, _RIVALS_ROUNDS)
         if plain.worth(rival) > selection.worth(model):
             selection, model = plain, plain.grown(rival)
-    model, sources, failed = _pruned(model, selection, entry)
-    if failed:
-        selection.barred |= set(failed)
-        model, sources, failed = _pruned(selection.grown(model), selection, entry)
-    weak = _WEAK_SHARE * (model.log_likelihood - first.log_likelihood)
-    if rival_terms := _network_terms(
-        model, {each for each in sources if sources[each].evidence < weak}, columns
-    ):
-        challenged = fitted(target, model.columns | rival_terms, model.raw)
-        tested = {signal for signal, each in sources.items() if each.evidence < weak}
-        _, confirmed, refuted = _pruned(challenged, selection, entry, tested)
-        failed |= refuted
-        if refuted:
-            model = fitted(target, model.without(*refuted), model.raw)
-            sources = {
-                signal: _tested(model, signal, selection) for signal in sorted(model.sources & sources.keys())
-            }
-        sources |= {
-            signal: replace(sources[signal], evidence=each.evidence)
-            for signal, each in confirmed.items()
-            if signal in sources
-        }
+    pruned = _pruned(model, selection)
+    if pruned.dropped:  # which may have hidden others
+        selection.barred |= set(pruned.dropped)
+        pruned = _pruned(selection.grown(pruned.model), selection)
+    weak = _WEAK_SHARE * (pruned.model.log_likelihood - first.log_likelihood)
+    model, kept, dropped = _challenged(pruned, weak, selection, columns)
     evidence = selection.evidence
-    for signal, source in (failed | sources).items():
+    for signal, source in (dropped | kept).items():
         evidence[signal] = source.evidence
-    return TargetFit(model, sources, evidence)
+    return TargetFit(model, kept, evidence)
+
+
+def _challenged(pruned: _Pruned, weak_evidence: float, selection: Selection, columns: Columns) -> _Pruned:
+    """Test the weak sources again, beside a network on the strong ones. The network does not stay in the model."""
+    model, kept, dropped = pruned
+    weak = {signal for signal, each in kept.items() if each.evidence < weak_evidence}
+    network = _network_terms(model, weak, columns)
+    if not network:
+        return pruned
+    _, confirmed, refuted = _pruned(fitted(model.target, model.columns | network, model.raw), selection, weak)
+    if refuted:
+        model = fitted(model.target, model.without(*refuted), model.raw)
+        kept = {signal: _tested(model, signal, selection) for signal in kept if signal in model.sources}
+    for signal in kept.keys() & confirmed.keys():
+        kept[signal] = replace(kept[signal], evidence=confirmed[signal].evidence)
+    return _Pruned(model, kept, dropped | refuted)
 
 
 def _network_terms(model: Model, weak: set[int], columns: Columns) -> dict[AnyTerm, Floats]:
@@ -97,21 +103,16 @@ def _network_terms(model: Model, weak: set[int], columns: Columns) -> dict[AnyTe
     return {Control(MEAN, "network"): hidden_units(inputs, model.target.values)}
 
 
-def _pruned(
-    model: Model, selection: Selection, entry: float, among: set[int] | None = None
-) -> tuple[Model, dict[int, Source], dict[int, Source]]:
-    """Drop the weakest source until all, or all `among` some, have their evidence.
-
-    Return the model, the sources that were kept, and those that were dropped.
-    """
-    failed: dict[int, Source] = {}
+def _pruned(model: Model, selection: Selection, among: set[int] | None = None) -> _Pruned:
+    """Drop the weakest source until all, or all `among` some, have the evidence that they needed to enter."""
+    dropped: dict[int, Source] = {}
     while True:
         signals = sorted(filter(selection.is_link, model.sources if among is None else model.sources & among))
         sources = {signal: _tested(model, signal, selection) for signal in signals}
         weakest = min(sources, key=lambda signal: sources[signal].evidence, default=None)
-        if weakest is None or sources[weakest].evidence > entry:
-            return model, sources, failed
-        failed[weakest] = sources[weakest]
+        if weakest is None or sources[weakest].evidence > selection.entry:
+            return _Pruned(model, sources, dropped)
+        dropped[weakest] = sources[weakest]
         model = sources[weakest].without
 
 

@@ -44,7 +44,8 @@ def graph_figure(graph: nx.DiGraph, unit: ShownUnit) -> Figure:
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": GREY}
     labels = {
         name: axes.text(
-            *place,
+            place[0],
+            place[1],
             literal(name) if has_labels else " ",
             size=size if has_labels else 2,
             bbox=box,

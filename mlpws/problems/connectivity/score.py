@@ -80,7 +80,6 @@ class Scoring:
             self._prepared, target, self._columns, _STAND_IN_ENTRY + np.log(self._prepared.count)
         )
         selection.barred.add(signal)
-        selection.is_wary = False
         known = {term: rows for term, rows in without.columns.items() if term.parameter == MEAN}
         first = fitted(target, known, target.first_guess())
         gated = [term for term in self._model.columns if isinstance(term, Term) and signal in term.sources]

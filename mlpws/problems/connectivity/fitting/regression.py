@@ -13,9 +13,10 @@ from mlpws.runtime.abandoning import stop_if_abandoned
 
 _MOST_STEPS = 25
 _MOST_HALVINGS = 6
+_STALE = 0.1  # the share by which the rows' information may change before its matrix is made again
 _SETTLED = 0.3  # nats in all that a step has to gain
 _RIDGE = 1e-8  # relative to the information of all rows, which keeps equal columns from breaking the solve
-# The range of the last raw parameter, which is the same for all rows: 2 to 100 degrees of freedom, and a Fano factor.
+# The range of the last raw parameter, which all rows share: 2 to 100 degrees of freedom, or a gamma law's shape.
 _CONSTANTS = {"student": (-0.9, 3.0), "negative binomial": (-4.0, 6.0)}
 
 
@@ -151,8 +152,7 @@ class _Fit:
     def _solved(self, parameter: int, information: Floats, slopes: Floats) -> Floats:
         """Return Newton's step. The costly matrix serves again while the rows' information has changed little."""
         design = self._designs[parameter]
-        root, earlier = self._roots.get(parameter, (None, None))
-        if root is None or np.abs(information - earlier).sum() > 0.1 * information.sum():
-            root = root_of(design * np.sqrt(information))
-            self._roots[parameter] = root, information
-        return scipy.linalg.cho_solve((root, True), design @ slopes, check_finite=False)
+        kept = self._roots.get(parameter)
+        if kept is None or np.abs(information - kept[1]).sum() > _STALE * information.sum():
+            kept = self._roots[parameter] = root_of(design * np.sqrt(information)), information
+        return scipy.linalg.cho_solve((kept[0], True), design @ slopes, check_finite=False)

@@ -26,9 +26,8 @@ _MOST_LEADS = 32
 _STAND_IN_ROUNDS = 2
 _BATCH_VALUES = 200_000
 _MOST_ROUNDS = 10
-_SETTLED = (
-    0.02  # of all that a model has gained; after a round that gains less, only new sources are looked for
-)
+# A share of all that a model has gained. After a round that gains less, only new sources are looked for.
+_SETTLED = 0.02
 _MOST_COLUMNS = 400
 _ROWS_A_COLUMN = 8
 _DOUBT = 25.0  # nats, or about what three sources cost
@@ -49,16 +48,16 @@ class Tested(NamedTuple):
 class Selection:
     """The choice of terms for one target. A new source has to bring the evidence `entry`."""
 
-    def __init__(self, prepared: Prepared, target: Target, columns: Columns, entry: float) -> None:
-        self._prepared, self._target, self._columns, self._entry = prepared, target, columns, entry
+    def __init__(
+        self, prepared: Prepared, target: Target, columns: Columns, entry: float, takes_factors: bool = True
+    ) -> None:
+        self._prepared, self._target, self._columns, self.entry = prepared, target, columns, entry
         self._screen = Screen(prepared, columns)
         self._dropped: set[AnyTerm] = set()
         self.barred: set[int] = set()  # signals that may not enter
-        self.takes_factors = True
-        self.is_wary = True  # of slow terms that may only gauge a shared fluctuation
-        self.evidence = np.full(
-            prepared.count, -np.inf
-        )  # for each signal, as the last thorough round found it
+        self._takes_factors = takes_factors
+        # For each signal, as the last thorough round found it.
+        self.evidence = np.full(prepared.count, -np.inf)
 
     def first_model(self) -> Model:
         """Fit the target's autoregression."""
@@ -144,7 +143,7 @@ class Selection:
             term for term in model.columns if isinstance(term, Term) and self.is_link(term.window.signal)
         ]
         weights = sum(map(len, model.weights))
-        costs = sum(map(self.cost, chosen)) + self._entry * len(links)
+        costs = sum(map(self.cost, chosen)) + self.entry * len(links)
         for parameter in {
             term.parameter for term in model.columns if isinstance(term, Control) and term.is_factor
         }:
@@ -158,11 +157,11 @@ class Selection:
     def _threshold(self, term: AnyTerm, sources: set[int]) -> float:
         """Return the evidence that a term needs to join a model that has these `sources`."""
         if isinstance(term, Control):
-            is_allowed = self.takes_factors or not term.is_factor
+            is_allowed = self._takes_factors or not term.is_factor
             return _REFINING + math.log(len(self._columns.controls)) if is_allowed else np.inf
         if any(window.signal in self.barred for window in term.windows):
             return np.inf
-        return self._entry if any(map(self.is_link, term.sources - sources)) else _REFINING
+        return self.entry if any(map(self.is_link, term.sources - sources)) else _REFINING
 
     def _leads(self, model: Model, tests: Sequence[ScoreTests]) -> list[Lead]:
         """Screen the signals. The gates are the target's last value, and the windows with the largest effect."""
@@ -179,9 +178,9 @@ class Selection:
         )
 
     def _hopeful(self, model: Model, leads: Sequence[Lead]) -> list[Term]:
-        hopeful = []
+        hopeful: list[Term] = []
         for evidence, term in leads:
-            if evidence < min(_REFINING, self._entry) - _HOPE or len(hopeful) == _MOST_LEADS:
+            if evidence < min(_REFINING, self.entry) - _HOPE or len(hopeful) == _MOST_LEADS:
                 break
             if evidence > self._threshold(term, model.sources) - _HOPE:
                 hopeful.append(term)
@@ -269,7 +268,7 @@ class Selection:
                 continue
             own.take_in(left_over)
             term = best.term
-            if isinstance(term, Term) and self.is_wary and self._is_mirrored(model, term, best.evidence):
+            if isinstance(term, Term) and self._is_mirrored(model, term, best.evidence):
                 term = term._replace(is_shared=True)
             added[term] = best.columns
             sources |= term.sources
@@ -322,7 +321,8 @@ class Selection:
 
         A cause cannot do that, and a fluctuation that the two share does.
         """
-        if term.gate or term.window.width < _SLOW:
+        is_stand_in = self._target.family == "normal"  # which may use whatever tells of an effect
+        if is_stand_in or term.gate or term.window.width < _SLOW:
             return False
         signal, first, last = window = term.window
         if not (self.is_link(signal) and self._prepared.sharing[term.parameter].is_possible):

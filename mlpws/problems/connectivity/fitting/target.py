@@ -15,6 +15,7 @@ from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 from mlpws.problems.connectivity.preparing.windows import Window
 
+# Normal noise serves only for the stand-ins of `score`.
 Family = Literal["student", "normal", "bernoulli", "negative binomial"]
 # The parameters of a distribution that terms can move. Any further one, such as the weight of its tails, is constant.
 MEAN, SPREAD = 0, 1
@@ -129,5 +130,5 @@ def _dithered(values: Floats, rng: np.random.Generator) -> Floats:
     resolution = 1.0
     if len(levels) > 1:
         low, high = np.quantile(levels, [0.1, 0.9])
-        resolution = max(np.quantile(np.diff(levels), 0.25), _LEAST_NOISE * (high - low))
+        resolution = max(float(np.quantile(np.diff(levels), 0.25)), _LEAST_NOISE * float(high - low))
     return standardised(values + resolution * rng.uniform(-0.5, 0.5, len(values)))

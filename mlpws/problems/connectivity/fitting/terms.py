@@ -43,9 +43,8 @@ FINE_GATED = Way(MEAN, (Shape.VALUE, *_COSINES), 0.01, (Shape.VALUE, *_COSINES))
 # Most links in real data are straight and act at once. So each of these lags gets a large share for that way.
 NEAREST_LAGS = (1, 1), (1, 2)
 _NEAREST_SHARE = 0.125
-MOST_GATES = (
-    5  # that are screened; the target's last value has half their share, and the others divide the rest
-)
+# The gates that are screened. The target's last value has half their share, and the others divide the rest.
+MOST_GATES = 5
 
 
 class Term(NamedTuple):

@@ -1,8 +1,8 @@
 """Score tests: whether columns that a model lacks would improve it, found without fitting them.
 
 *Evidence* is minus the logarithm of a p-value, in nats. The variance of a score is taken as one third of what the
-rows show and two thirds of what the model expects. With that blend a sum of scores has the tails of a normal variable
-or lighter ones, however skewed the rows are (Delyon 2009), which matters for rare events.
+rows show and two thirds of what the model expects. With that blend a sum of scores stays nearly normal far into its
+tails, where either variance alone is too hopeful for rare events: one for an excess of them, the other for a lack.
 """
 
 from functools import cached_property
@@ -16,9 +16,8 @@ from mlpws.problems.connectivity.fitting.regression import Model, design_of, roo
 from mlpws.problems.connectivity.fitting.terms import AnyTerm
 
 _ROUNDING = 1e-5  # of the largest eigenvalue, below which another is lost in single precision
-_NEGLIGIBLE = (
-    1e-7  # the share of a column's variance, with less of which left over it is in the model already
-)
+# The share of a column's variance, with less of which left over it is in the model already.
+_NEGLIGIBLE = 1e-7
 
 
 def evidence_of(chi_squares: Floats | float, degrees: Floats | int) -> Floats:

@@ -17,14 +17,11 @@ _MOST_SAMPLES = 20_000  # on which a signal's scale and its autoregression are c
 _LARGEST_MEAN_COUNT = 10  # larger counts are as good as continuous
 _LEAST_FANO = 0.7  # the variance over the mean, below which whole numbers are too regular to be counts
 _LARGEST_TIE = 0.05  # the share of a continuous signal that may have one and the same value
-_LEFT_OF_CLOCK = (
-    1e-4  # standard deviations; with less, a signal is nothing but its clock and the errors of that fit
-)
+# Standard deviations, with less of which left a signal is nothing but its clock and the errors of that fit.
+_LEFT_OF_CLOCK = 1e-4
 _LONGEST_ORDER = 32
-_LOG_OFFSETS = (
-    0.03,
-    0.3,
-)  # how far below the lowest value a logarithm starts, as a share of the way to the median
+# How far below the lowest value a logarithm starts, as a share of the way from there to the median.
+_LOG_OFFSETS = 0.03, 0.3
 _WARP_GAIN = 0.02  # nats a step; sums of effects are more often right on the scale that was recorded
 
 

@@ -44,10 +44,11 @@ class Windows(NamedTuple):
 def windows_up_to(longest_lag: int) -> Windows:
     """Return the windows that reach back no further than this."""
     firsts, widths = [], []
-    for width in 2 ** np.arange(max(longest_lag.bit_length() - 1, 1)):
+    for power in range(max(longest_lag.bit_length() - 1, 1)):
+        width = 2**power
         starts = range(1, longest_lag - width + 2, max(width // 2, 1))
         firsts += starts
-        widths += [int(width)] * len(starts)
+        widths += [width] * len(starts)
     lasts = [first + width - 1 for first, width in zip(firsts, widths, strict=True)]
     lags = np.arange(longest_lag + 1)[:, None]
     members = (lags >= firsts) & (lags <= lasts)
