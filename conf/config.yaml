@@ -36,7 +36,7 @@ trainer:  # add any flag of Lightning's Trainer, as in +trainer.precision=bf16-m
   batch_size: 64
   gradient_clip: 1.0
   threads: 1  # of training; part of the config because it changes the rounding
-  accelerator: auto  # auto, cpu or gpu
+  accelerator: auto  # cpu, gpu, or auto: a GPU for networks of 50,000 weights or more
 
 optimizer:
   _target_: null  # null: AdamW

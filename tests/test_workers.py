@@ -228,7 +228,8 @@ def test_a_signal_ends_a_script_and_all_its_processes(tmp_path, send, number, co
 
 
 def test_no_worker_outlives_a_killed_parent_though_a_forked_child_does(tmp_path):
-    fork = "child = os.fork() or time.sleep(600); print(child, flush=True)"
+    fork = "import warnings; warnings.simplefilter('ignore'); "  # Python 3.12 warns of a fork among threads
+    fork += "child = os.fork() or time.sleep(600); print(child, flush=True)"
     with running(BUSY_SCRIPT.format(before=fork), tmp_path) as process:
         _, child, worker = (process.stdout.readline() for _ in range(3))
         process.kill()
@@ -239,13 +240,15 @@ def test_no_worker_outlives_a_killed_parent_though_a_forked_child_does(tmp_path)
 
 def test_a_process_starts_beside_the_imports_of_a_task_if_a_core_is_free(tmp_path):
     script = (
-        "import gc, multiprocessing, mlpws\n"
+        "import gc, multiprocessing\n"
+        "frozen = gc.get_freeze_count()\n"
+        "import mlpws\n"
         "from mlpws.runtime import processes\n"
         "for name, cores in ('load_result', 2), ('fit', 1), ('pairwise', 2):\n"
         "    processes.allowed_cores = lambda: cores\n"
         "    getattr(mlpws, name)\n"
         "    print(len(multiprocessing.active_children()))\n"
-        "assert gc.isenabled() and not gc.get_freeze_count()\n"
+        "assert gc.isenabled() and gc.get_freeze_count() == frozen\n"
     )
     with running(script, tmp_path) as process:
         assert assert_ends_cleanly(process).split() == ["0", "0", "1"]
@@ -269,6 +272,7 @@ def test_work_can_be_spread_within_the_worker_of_another_pool(tmp_path):
         assert_ends_cleanly(process)
 
 
+@pytest.mark.skipif(torch.cuda.is_available(), reason="torch's optimisers start CUDA, which no fork survives")
 def test_an_estimate_can_follow_another_in_a_forked_pool_of_daemons(tmp_path, monkeypatch):
     script = (
         "import multiprocessing, mlpws\n"

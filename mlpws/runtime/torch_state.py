@@ -27,6 +27,10 @@ def plain_modes() -> Iterator[None]:
             if (precision := torch.get_float32_matmul_precision()) != "highest":
                 torch.set_float32_matmul_precision("highest")
                 stack.callback(torch.set_float32_matmul_precision, precision)
+        with suppress(RuntimeError):  # for the same reason
+            # By default cuDNN keeps ten bits of each factor, and adds up in an order that differs from run to run.
+            cudnn = torch.backends.cudnn
+            stack.enter_context(cudnn.flags(cudnn.enabled, deterministic=True, allow_tf32=False))
         yield
 
 
@@ -42,10 +46,16 @@ def default_dtype(dtype: torch.dtype = torch.float32) -> Iterator[None]:
 
 
 @contextmanager
-def seeded_torch(seed: int) -> Iterator[None]:
-    """Give a block its own random state on the CPU, and single precision. torch has one, so threads take turns."""
-    with _TURN.get(), default_dtype(), torch.random.fork_rng(devices=[]):
+def seeded_torch(seed: int, device: torch.device | None = None) -> Iterator[None]:
+    """Give a block single precision, and its own random state on the CPU and on `device`.
+
+    torch has one such state for all threads, so they take turns.
+    """
+    gpus = [torch.cuda.current_device()] if device and device.type == "cuda" else []
+    with _TURN.get(), default_dtype(), torch.random.fork_rng(devices=gpus):
         torch.default_generator.manual_seed(seed)
+        if gpus:
+            torch.cuda.manual_seed(seed)
         # Work within this turn, as of a callback that calls mlpws, takes turns among itself.
         token = _TURN.set(threading.Lock())
         try:

@@ -42,6 +42,7 @@ class History(Callback):
         self._best_weights = copy.deepcopy(learner.module.state_dict())
         self._dtypes = [each.dtype for each in _tensors(learner)]
         self._random_state: Tensor | None = None
+        self._gpus_random_state: Tensor | None = None
         saved = (checkpoints.load(self._key) if checkpoints else None) or {}
         self.is_finished = "finished" in saved
         self._unfinished = {} if self.is_finished else saved
@@ -66,16 +67,20 @@ class History(Callback):
             "course": self._learner.course,
             "best_weights": self._best_weights,
             "random": torch.get_rng_state(),
+            "gpu_random": torch.cuda.get_rng_state() if self._learner.device.type == "cuda" else None,
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         vars(self._learner).update(state["course"])
         self._best_weights, self._random_state = state["best_weights"], state["random"]
+        self._gpus_random_state = state.get("gpu_random")
         self._tell()
 
     def on_train_start(self, *_: object) -> None:
         if self._random_state is not None and self._learner.runs_users_code:
             torch.set_rng_state(self._random_state)
+            if self._gpus_random_state is not None and self._learner.device.type == "cuda":
+                torch.cuda.set_rng_state(self._gpus_random_state.cpu())
 
     def on_train_batch_end(self, *_: object) -> None:
         stop_if_abandoned()

@@ -45,7 +45,7 @@ def train_networks(
 
     if (
         len(learners) == 1
-        or device_for(settings).type != "cpu"
+        or any(device_for(settings, each.module).type != "cpu" for each in learners)
         or any(map(runs_users_code, learners, loggers))
     ):
         with in_workers(fit_here, range(len(learners)), settings.threads) as fitted:

@@ -37,6 +37,7 @@ def runs_users_code(learner: Learner, loggers: Sequence[Logger]) -> bool:
     return learner.runs_users_code or not all(map(is_built_in, loggers))
 
 
+@torch.enable_grad()
 def fit_by_trainer(
     learner: Learner,
     on_epoch: OnEpoch,
@@ -49,6 +50,7 @@ def fit_by_trainer(
     Call it off the main thread, or Lightning would turn SIGTERM into a successful exit.
     """
     settings = learner.settings
+    device = device_for(settings, learner.module)
     root = Path(context.directory or "", "lightning", learner.name)
     # Not the machine's number, since it sets the rounding.
     torch.set_num_threads(settings.threads)
@@ -58,8 +60,8 @@ def fit_by_trainer(
     with ExitStack() as turn:
         # A Trainer patches torch's classes while it sets itself up. The user's code keeps its turn to the end, since
         # it may draw from torch's one random state, or be one object for all folds.
-        turn.enter_context(seeded_torch(learner.seed))
-        turn.enter_context(_sparing_gpus(device_for(settings)))
+        turn.enter_context(seeded_torch(learner.seed, device))
+        turn.enter_context(_sparing_gpus(device))
         checkpoints = context.checkpoints
         if learner.is_shareable and context.shared_checkpoints:
             checkpoints = context.shared_checkpoints
@@ -76,7 +78,7 @@ def fit_by_trainer(
             on_fit_end=lambda *_: turn.close(),
         )
         trainer = _trainer(
-            settings, [turns, *last, *own, history], logger=loggers or False, default_root_dir=root
+            settings, device, [turns, *last, *own, history], logger=loggers or False, default_root_dir=root
         )
         if history.is_finished:
             trainer.fit_loop.max_epochs = 0
@@ -98,17 +100,21 @@ def check_trainer(settings: TrainerSettings) -> None:
         if flag == "precision" and "16" in str(value) and "true" in str(value):
             raise MlpwsError(f"{option} would round the data's units away; use a mixed precision.")
     with seeded_torch(0), quiet_lightning():
-        optimisation(torch.nn.Linear(1, 1), settings, 2)
-        trainer = _trainer(settings, [each.built(Callback) for each in settings.callbacks], logger=False)
+        module = torch.nn.Linear(1, 1)
+        optimisation(module, settings, 2)
+        callbacks = [each.built(Callback) for each in settings.callbacks]
+        trainer = _trainer(settings, device_for(settings, module), callbacks, logger=False)
     if trainer.world_size > 1 or trainer.strategy.launcher:
         raise MlpwsError(
             "A model trains in one process on one device; to use more, run the jobs of a sweep side by side."
         )
 
 
-def _trainer(settings: TrainerSettings, callbacks: list[Callback], **more: Any) -> Trainer:
+def _trainer(
+    settings: TrainerSettings, device: torch.device, callbacks: list[Callback], **more: Any
+) -> Trainer:
     usual = {
-        "accelerator": device_for(settings).type,
+        "accelerator": device.type,
         "devices": 1,
         "max_epochs": settings.max_epochs,
         "num_sanity_val_steps": 0,

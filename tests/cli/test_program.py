@@ -124,7 +124,7 @@ def test_leftovers_of_other_settings_are_not_taken_for_the_new_runs(program, tmp
 
 def test_help_lists_the_groups_and_the_keys(program):
     assert program.call_as_typed("--help") == 0
-    for expected in ("experiment: bias, example1", "launcher: joblib", "mlpws gather", "n_train: 1000"):
+    for expected in ("experiment: bias, cells", "launcher: joblib", "mlpws gather", "n_train: 1000"):
         assert expected in program.out
 
 

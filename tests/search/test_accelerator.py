@@ -8,31 +8,28 @@ import torch
 
 import mlpws
 from mlpws.models.channels.learned import Learned
+from mlpws.models.networks.glm import Glm
 from mlpws.problems.series.fitting import filters
 from tests import accelerator
 from tests.models.test_channels import CHANNELS, draw
 
 _rng = np.random.default_rng(0)
 NORMAL, NOISE, OTHER = _rng.normal(size=(3, 120, 12))
-BINARY = np.sign(NORMAL)
 COUNTS = _rng.poisson(np.exp(NORMAL[..., None] / 2 + NOISE[..., None] / 2 + [0, -1]))
-GLM = {"name": "glm", "stimulus_lags": 2, "history_lags": 1}
-FEW = {"particles": 32, "input_model": "white"}
-UNTRAINED = {"trainer": {"max_epochs": 0}, **FEW}
+LSTM, CNN = {"name": "lstm", "hidden_size": 4}, {"name": "cnn", "hidden_size": 4, "num_layers": 2}
+UNTRAINED = {"trainer": {"max_epochs": 0}, "particles": 32, "input_model": "white"}
 CASES = {
-    "a binary stimulus, by default": (BINARY, BINARY + NOISE, {}),
-    "a binary stimulus in a recording": (BINARY.ravel(), (BINARY + NOISE).ravel(), {"model": GLM}),
-    "a linear channel with particles": (NORMAL, NORMAL + NOISE, {"model": GLM, **FEW}),
-    "shared noise": (
-        NORMAL,
-        np.stack([NORMAL + NOISE, NOISE + OTHER], axis=2),
-        {"model": GLM | {"output": "gaussian", "rank": 1}, **FEW},
-    ),
-    "a saturating response": (NORMAL, np.tanh(2 * NORMAL) + NOISE / 5, FEW),
-    "the counts of two cells": (NORMAL, COUNTS, FEW),
-    "an lstm": (NORMAL, NORMAL + NOISE, {"model": {"name": "lstm", "hidden_size": 4}, **UNTRAINED}),
+    "an lstm": (NORMAL, NORMAL + NOISE, LSTM),
+    "shared noise": (NORMAL, np.stack([NORMAL + NOISE, NOISE + OTHER], axis=2), CNN | {"rank": 1}),
+    "the counts of two cells": (NORMAL, COUNTS, CNN),
 }
-BUILT_IN = [name for name, (each, _) in CHANNELS.items() if isinstance(each, Learned) and "own" not in name]
+BUILT_IN = [
+    name
+    for name, (each, _) in CHANNELS.items()
+    if isinstance(each, Learned)
+    and "own" not in name
+    and not any(isinstance(part, Glm) for part in each.modules())
+]
 
 
 @pytest.fixture
@@ -40,10 +37,10 @@ def on_both(monkeypatch):
     """Call a function with the filter on the CPU, and then on the stand-in."""
 
     def run(function):
-        monkeypatch.setattr(filters, "device_for", lambda _: torch.device("cpu"))
+        monkeypatch.setattr(filters, "device_for", lambda *_: torch.device("cpu"))
         expected, before = function(), accelerator.Remote.operations
         accelerator.attach(monkeypatch)
-        monkeypatch.setattr(filters, "device_for", lambda _: accelerator.DEVICE)
+        monkeypatch.setattr(filters, "device_for", lambda *_: accelerator.DEVICE)
         found = function()
         assert accelerator.Remote.operations > before
         return expected, found
@@ -53,15 +50,17 @@ def on_both(monkeypatch):
 
 @pytest.mark.parametrize("case", CASES)
 def test_an_estimate_is_the_same_on_the_device(on_both, case):
-    s, x, options = CASES[case]
-    expected, found = on_both(lambda: mlpws.estimate(s, x, cross_fit=False, **options))
+    s, x, model = CASES[case]
+    expected, found = on_both(lambda: mlpws.estimate(s, x, model=model, cross_fit=False, **UNTRAINED))
     # Rounding differs between the two, and can change which particles survive.
     assert found.mi == pytest.approx(expected.mi, abs=expected.mi_stderr / 4)
     assert found.power == expected.power
 
 
 def test_a_decoded_stimulus_is_the_same_on_the_device(on_both):
-    expected, found = on_both(lambda: mlpws.decode(NORMAL, NORMAL + NOISE, model=GLM, cross_fit=False, **FEW))
+    expected, found = on_both(
+        lambda: mlpws.decode(NORMAL, NORMAL + NOISE, model=LSTM, cross_fit=False, **UNTRAINED)
+    )
     assert found.explained == pytest.approx(expected.explained, abs=0.01)
 
 

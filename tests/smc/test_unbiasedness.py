@@ -72,7 +72,7 @@ def test_identity(name, scheme, pinned):
 def test_the_identity_catches_a_pinned_particle_that_always_keeps_the_first_slot(monkeypatch):
     def pinned_first(weights, values, pinned, uniform):
         ancestors, slot = resampling.multinomial(weights, values, pinned, uniform)
-        others = ancestors[np.arange(ancestors.shape[1]) != slot[:, None]].reshape(len(slot), -1)
+        others = ancestors[np.arange(ancestors.shape[1]) != slot[:, None]].reshape(ancestors[:, 1:].shape)
         return np.column_stack([pinned, others]), np.zeros_like(pinned)
 
     monkeypatch.setitem(resampling.RESAMPLERS, "multinomial", pinned_first)

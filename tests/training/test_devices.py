@@ -5,8 +5,10 @@ import torch
 
 import mlpws
 from mlpws.problems.series.fitting import filters
-from mlpws.settings.models import CnnModel, LstmModel
+from mlpws.settings.models import CnnModel, GlmModel, LstmModel
+from mlpws.settings.trainer import TrainerSettings
 from mlpws.smc.passes import Pass
+from mlpws.training.devices import device_for
 from mlpws.training.proposal import ProposalLearner
 from tests.systems import random_channel
 from tests.training.test_history import GUIDED, LEARNERS, SETTINGS, SPLIT, SYSTEM
@@ -51,7 +53,7 @@ def test_only_the_filters_copy_of_the_channel_goes_to_the_device(monkeypatch, sm
     def reached(self, *_):
         raise ReachedError(self.particle_filter)
 
-    monkeypatch.setattr(filters, "device_for", lambda _: torch.device("meta"))
+    monkeypatch.setattr(filters, "device_for", lambda *_: torch.device("meta"))
     monkeypatch.setattr(Pass, "run_block", reached)
     data = mlpws.simulate("linear", n_train=8, n_val=8, n_test=8, length=4)
     (trained,) = mlpws.fit(data, trainer={"max_epochs": 0}).channels
@@ -64,3 +66,21 @@ def test_only_the_filters_copy_of_the_channel_goes_to_the_device(monkeypatch, sm
         {"cpu"},
         {"cpu"},
     ]
+
+
+@pytest.mark.parametrize(
+    ("accelerator", "model", "expected"),
+    [
+        ("auto", LstmModel(output="gaussian", hidden_size=8), "cpu"),
+        ("auto", LstmModel(output="gaussian", hidden_size=128), "cuda"),
+        ("cpu", LstmModel(output="gaussian", hidden_size=128), "cpu"),
+        ("gpu", LstmModel(output="gaussian", hidden_size=8), "cuda"),
+        ("gpu", GlmModel(output="gaussian"), "cpu"),
+    ],
+)
+def test_a_gpu_takes_the_networks_that_gain_by_it_or_are_sent_there(
+    monkeypatch, accelerator, model, expected
+):
+    channel = random_channel(model)[1]
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    assert device_for(TrainerSettings(accelerator=accelerator), channel).type == expected

@@ -52,8 +52,16 @@ class Cnn(Network):
         features = self.regressors(s, context)
         values = features.mT
         for convolution, norm in zip(self.convolutions, self.norms, strict=True):
-            values = norm(convolution(functional.pad(values, (self.kernel_size - 1, 0)))).relu_()
+            values = norm(self._convolved(convolution, values)).relu_()
         return self.read_out(values.mT, features)
+
+    def _convolved(self, convolution: nn.Module, values: Tensor) -> Tensor:
+        """Apply a convolution to the past of `[trial, feature, time]` values."""
+        padded = functional.pad(values, (self.kernel_size - 1, 0))
+        if padded.is_cpu:
+            return convolution(padded)
+        # For some shapes cuDNN takes a method with 24 GB of scratch memory, so this is a matrix product.
+        return torch.einsum("bitk,oik->bot", padded.unfold(2, self.kernel_size, 1), convolution.weight)
 
     def start(self, trials: int) -> NetworkState:
         on_cpu = self.head.weight.device.type == "cpu"

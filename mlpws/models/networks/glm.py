@@ -162,7 +162,7 @@ class Glm(Network):
 
     def after(self, s: Tensor, context: Tensor) -> GlmState:
         state = self.start(len(s))
-        state.skip_to(self.with_rectified(s).cpu().numpy(), context.cpu().numpy())
+        state.skip_to(self.with_rectified(s).numpy(), context.numpy())
         return state
 
 

@@ -72,10 +72,7 @@ class FirstStage:
 
 
 class GlmState:
-    """The state of a GLM or an MLP: recent inputs for each particle, and recent responses once for each trial.
-
-    Its sums are formed on the CPU.
-    """
+    """The state of a GLM or an MLP: recent inputs for each particle, and recent responses once for each trial."""
 
     def __init__(
         self,
@@ -108,15 +105,14 @@ class GlmState:
         if self._known:
             shared = self._known.pop()
         else:
-            shared = (self._context.sums(context.cpu().numpy()[:, None])[..., 0] + self._bias).T
+            shared = (self._context.sums(context.numpy()[:, None])[..., 0] + self._bias).T
         values = s.numpy(force=True)
         if self._first_stage:
             values = self._first_stage.extended(values)
         sums = np.empty((len(shared), *values.shape[:2]), np.float32)
         sums[:] = shared[..., None]
         sums[self._rows] += self._inputs.sums(values).swapaxes(0, 1)
-        raw = self._finish(sums.reshape(len(sums), -1), values.shape[:2])
-        return raw if s.is_cpu else raw.to(s.device)
+        return self._finish(sums.reshape(len(sums), -1), values.shape[:2])
 
     def select(self, ancestors: Integers) -> None:
         self._inputs.select(ancestors)

@@ -54,7 +54,8 @@ def do_here(work: Callable[[Any], Any], item: bytes) -> bytes:
     SHARE.set(1)
     torch.set_num_threads(1)
     file = io.BytesIO()
-    _QuickPickler(file).dump(work(pickle.loads(item)))
+    with torch.no_grad():
+        _QuickPickler(file).dump(work(pickle.loads(item)))
     return file.getvalue()
 
 

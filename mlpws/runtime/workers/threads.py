@@ -57,7 +57,8 @@ def in_workers(
         SHARE.set(max(cores // workers, 1))
         torch.get_num_threads()  # or torch would reset the number below at its first use
         torch.set_num_threads(1)
-        return do_item(item)
+        with torch.no_grad():  # as in the calling thread; what trains asks for gradients
+            return do_item(item)
 
     with ExitStack() as stack:
         cores = stack.enter_context(claimed_cores())

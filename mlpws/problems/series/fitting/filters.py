@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import torch
-
 from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Trials
@@ -25,10 +23,14 @@ from mlpws.search.filters.race import FilterChoice, filter_race, for_another_fol
 from mlpws.search.filters.twists import TwistFitter
 from mlpws.settings.run import Method
 from mlpws.settings.smc import AutoSmc, Bracketing, Scheme
+from mlpws.settings.trainer import TrainerSettings
 from mlpws.smc.exact import Marginaliser, exact_instead
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.proposal import Proposal
 from mlpws.training.devices import device_for
+
+# A CPU's block of particles fits its cache. A GPU takes so many at once, in 0.4 GB for the paper's largest network.
+_GPU_BLOCKS = 4
 
 
 class Filters(NamedTuple):
@@ -66,15 +68,15 @@ def chosen_filters(
     data: Dataset, method: Method, firsts: Sequence[ParticleFilter], context: Context
 ) -> Filters:
     """Choose what the `smc` settings leave open: an exact marginal or a filter, its particles, and the power."""
-    smc, device = method.smc, device_for(method.trainer)
+    smc = method.smc
     if not isinstance(smc, Bracketing):
-        return Filters([_on_device(each, device) for each in firsts], [PowerChoice()] * len(firsts))
+        return Filters([_on_device(each, method.trainer) for each in firsts], [PowerChoice()] * len(firsts))
     filters, exact_folds = list(firsts), set[int]()
     for fold, split in enumerate(data.folds):
         if smc.allows_exact and exact_instead(filters[fold], split.test):
             exact_folds.add(fold)
         else:
-            filters[fold] = _on_device(filters[fold], device)
+            filters[fold] = _on_device(filters[fold], method.trainer)
     races = [[fold for fold in folds if fold not in exact_folds] for folds in served_folds(data)]
     races = [folds for folds in races if folds]
     with progress_bar("Choosing the filter" if context.progress and races else None, 1, "step") as bar:
@@ -175,8 +177,11 @@ def _finish_fold(work: _FoldWork) -> tuple[_Setup | None, PowerChoice]:
     return _Setup.of(chosen) if work.follows else None, power
 
 
-def _on_device(particle_filter: ParticleFilter, device: torch.device) -> ParticleFilter:
-    """Move a copy of the channel to the device, so that everything outside the filter stays on the CPU."""
-    if device.type == "cpu" or not isinstance(particle_filter.channel, Learned):
+def _on_device(particle_filter: ParticleFilter, settings: TrainerSettings) -> ParticleFilter:
+    """Move a copy of the channel to its device, so that everything outside the filter stays on the CPU."""
+    channel = particle_filter.channel
+    if not isinstance(channel, Learned) or (device := device_for(settings, channel)).type == "cpu":
         return particle_filter
-    return replace(particle_filter, channel=copy.deepcopy(particle_filter.channel).to(device))
+    channel = copy.deepcopy(channel).to(device)
+    channel.block_particles *= _GPU_BLOCKS
+    return replace(particle_filter, channel=channel)
