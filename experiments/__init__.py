@@ -1,5 +1,4 @@
-"""The paper's figures.
+"""The tables and pictures that the manual shows, and the programs that make the inputs of some.
 
-Each folder has a `figure.py` with two functions. `gather(sweep, folder)` turns a finished sweep into small tables,
-which are kept in the repository. `draw(folder)` reads those tables alone, and returns the figures by their file names.
+The code that draws them is part of the package, in `mlpws.cli.figures`.
 """

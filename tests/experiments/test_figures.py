@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 
-from experiments.__main__ import HERE, NAMES, redraw
+from experiments.__main__ import HERE
 from experiments.cells.simulation import write_cells
-from experiments.tables import finished_jobs
 from experiments.transfer.signals import write_signals
 from hydra_plugins.mlpws_grids import expanded, parsed
-from mlpws import MlpwsError, load_result
+from mlpws import load_result
+from mlpws.cli.figures.catalogue import FIGURES, draw_tables
+from mlpws.cli.figures.tables import finished_jobs
 from mlpws.cli.packaged_config import CONF
 from mlpws.cli.validation import validated
 from mlpws.data.retina.simulation import simulate_retina
@@ -40,7 +41,7 @@ SMALL_SIZES = {
 @pytest.mark.rendered
 @pytest.mark.parametrize(
     "name",
-    [name if name == "nonlinearity" else pytest.param(name, marks=pytest.mark.slow) for name in NAMES],
+    [name if name == "nonlinearity" else pytest.param(name, marks=pytest.mark.slow) for name in FIGURES],
 )
 def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
     if name == "transfer":  # the tests do not install infomeasure, so its table stays empty
@@ -49,10 +50,10 @@ def test_a_sweep_gives_the_files_that_are_kept(program, tmp_path, name):
     if name == "cells":
         write_cells(tmp_path / "cells.npz", cells=2, steps=4000)
     assert program.call(f"-m experiment={name}", SMALL_SIZES[name]) == 0, program.err
-    redraw(name, program.directory, tmp_path / "made")
+    assert str(program.directory / "figures" / "figure.png") in program.out
     made, kept = (
         {path.name: path for path in folder.glob("*") if path.suffix in (".csv", ".json", ".png", ".pdf")}
-        for folder in (tmp_path / "made" / name, HERE / name)
+        for folder in (program.directory / "figures", HERE / name)
     )
     assert made.keys() == kept.keys()
     for table in [file for file in made if file.endswith(".csv")]:
@@ -77,8 +78,7 @@ def test_a_path_takes_the_recording(program, tmp_path):
         )
         == 0
     )
-    redraw("bias", program.directory, tmp_path)
-    result = load_result(tmp_path / "bias")
+    result = load_result(program.directory / "figures")
     assert (result.dataset, result.simulated) == ("retina", False)
 
 
@@ -88,15 +88,41 @@ def test_cells_under_a_stimulus_that_is_not_gaussian_get_their_figure_without_a_
     arrays = dict(np.load("cells.npz"))
     np.savez("cells.npz", **arrays | {name: np.sign(arrays[name]) for name in ("s", "s_repeat")})
     assert program.call("-m experiment=cells", SMALL_SIZES["cells"]) == 1
-    redraw("cells", program.directory, tmp_path)
-    assert list(pd.read_csv(tmp_path / "cells/rates.csv")["quantity"]) == ["sum of cells", "population"]
+    rates = pd.read_csv(program.directory / "figures/rates.csv")
+    assert list(rates["quantity"]) == ["sum of cells", "population"]
 
 
-def test_an_unfinished_sweep_overwrites_no_table(program, tmp_path):
-    assert program.call("-m experiment=nonlinearity", TINY, "beta=1,-1") == 1
-    with pytest.raises(MlpwsError, match="not finished"):
-        redraw("nonlinearity", program.directory, tmp_path)
-    assert not (tmp_path / "nonlinearity").exists()
+def test_every_preset_has_a_figure():
+    assert set(FIGURES) == {path.stem for path in (CONF / "experiment").glob("*.yaml")}
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_the_kept_tables_give_the_kept_pictures(name, tmp_path):
+    drawn = draw_tables(name, HERE / name, tmp_path)
+    assert {path.name for path in drawn} == {path.name for path in (HERE / name).glob("*.png")}
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "cause"),
+    [
+        ("beta=1,-1", 1, "not finished"),
+        ("beta=1 alpha=1,2", 0, "alpha"),
+        ("beta=1 task=fit estimator=mlpws model=glm", 0, "experiment=nonlinearity"),
+    ],
+    ids=["a failed job", "a further swept option", "another task"],
+)
+def test_a_sweep_that_cannot_give_its_figure_says_why_and_keeps_its_table(program, options, code, cause):
+    assert program.call("-m experiment=nonlinearity", TINY, options) == code, program.err
+    assert cause in program.out.splitlines()[-1]
+    assert (program.directory / "sweep.csv").exists()
+    assert not (program.directory / "figures").exists()
+
+
+def test_gather_draws_the_figure_again(program):
+    assert program.call("-m experiment=nonlinearity", TINY, "beta=1") == 0
+    (picture := program.directory / "figures/figure.png").unlink()
+    assert program.call_as_typed(["gather", str(program.directory)]) == 0
+    assert picture.exists()
 
 
 def test_a_job_with_no_number_to_quote_is_named_and_left_out(program, capsys):
@@ -109,7 +135,7 @@ def test_a_job_with_no_number_to_quote_is_named_and_left_out(program, capsys):
     assert str(program.directory / "0") in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", FIGURES)
 def test_every_preset_takes_the_papers_filter(program, name):
     assert program.call_as_typed(f"experiment={name} smc=paper --cfg job --resolve") == 0
     assert validated(OmegaConf.to_container(OmegaConf.create(program.out))).smc.name == "paper"

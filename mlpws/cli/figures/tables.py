@@ -1,4 +1,4 @@
-"""From a sweep's directory to the small tables that are kept."""
+"""From a sweep's directory to the small tables from which a figure is drawn."""
 
 import sys
 from pathlib import Path

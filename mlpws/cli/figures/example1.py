@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import draw_estimator, draw_estimators
-from experiments.tables import ESTIMATE, finished_jobs, write_table
+from mlpws.cli.figures.curves import draw_estimator, draw_estimators
+from mlpws.cli.figures.tables import ESTIMATE, finished_jobs, write_table
 from mlpws.cli.validation import validated
 from mlpws.io.reporting.plots import GREY, panels
 from mlpws.problems.series.plan import load_dataset

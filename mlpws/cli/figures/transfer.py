@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.tables import finished_jobs, write_table
+from mlpws.cli.figures.tables import finished_jobs, write_table
 from mlpws.core.arrays import Floats
 from mlpws.core.curves import BITS_PER_NAT
 from mlpws.core.trials import Trials
@@ -24,7 +24,7 @@ _GRANGER_STEPS = 250  # of each of the trials that the linear regressions are gi
 
 
 def gather(sweep: Path, folder: Path) -> None:
-    """Write each method's nats a step and seconds. KSG's come from the table that ksg.py left beside the signals."""
+    """Write each method's nats a step and seconds. KSG's come from any ksg.csv beside the signals."""
     rows = []
     for job in finished_jobs(sweep, "dataset.path").to_dict("records"):
         path = Path(job["dataset.path"])
@@ -46,7 +46,9 @@ def gather(sweep: Path, folder: Path) -> None:
                 "granger_seconds": time.perf_counter() - started,
             }
         )
-    table = pd.DataFrame(rows).merge(pd.read_csv(path.with_name("ksg.csv")), how="left", on="file")
+    table = pd.DataFrame(rows)
+    if (ksg := path.with_name("ksg.csv")).exists():
+        table = table.merge(pd.read_csv(ksg), how="left", on="file")
     write_table(table.drop(columns="file"), folder / "table.csv")
 
 
@@ -67,6 +69,8 @@ def draw(folder: Path) -> dict[str, Figure]:
         rows = table[table["varied"] == varied].sort_values("size")
         above.plot(rows["size"], rows["truth"], color="black", lw=1, label="Truth", zorder=3)
         for key, (label, colour, marker) in _METHODS.items():
+            if key not in rows:
+                continue
             errors = rows.get(f"{key}_stderr", 0)
             draw_band(above, rows["size"], rows[key], errors, color=colour, marker=marker, label=label)
             below.plot(rows["size"], rows[f"{key}_seconds"], color=colour, marker=marker, ms=4)

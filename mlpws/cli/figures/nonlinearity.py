@@ -8,12 +8,9 @@ import torch
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from experiments import example2
-from experiments.drawing import draw_estimators
+from mlpws.cli.figures.curves import draw_estimators
 from mlpws.io.reporting.plots import panels
 from mlpws.problems.series.simulators.additive import kappa, saturating_response
-
-gather = example2.gather
 
 
 def draw(folder: Path) -> dict[str, Figure]:

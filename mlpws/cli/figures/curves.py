@@ -1,4 +1,4 @@
-"""What the figures have in common."""
+"""The curves of the estimators, and the title, which several figures share."""
 
 from typing import Any
 

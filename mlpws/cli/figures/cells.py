@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.population import overview, overview_tables
-from experiments.tables import finished_jobs, one_job, write_table
+from mlpws.cli.figures.population import overview, overview_tables
+from mlpws.cli.figures.tables import finished_jobs, one_job, write_table
 from mlpws.core.errors import MlpwsError
 from mlpws.io.reporting.plots import literal
 

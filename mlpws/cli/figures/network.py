@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import LABELS
-from experiments.network.sampled_chain import sampled_rates
-from experiments.tables import finished_jobs, write_table
-from mlpws import load_result
+from mlpws.api.loading import load_result
+from mlpws.cli.figures.curves import LABELS
+from mlpws.cli.figures.sampled_chain import sampled_rates
+from mlpws.cli.figures.tables import finished_jobs, write_table
 from mlpws.cli.validation import validated
 from mlpws.io.reporting.plots import GREY, draw_band, panels
 from mlpws.problems.mechanisms.plan import network_dataset

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import title_retina
-from experiments.tables import finished_jobs, one_job, write_table
-from mlpws import load_result
+from mlpws.api.loading import load_result
+from mlpws.cli.figures.curves import title_retina
+from mlpws.cli.figures.tables import finished_jobs, one_job, write_table
 from mlpws.io.reporting.plots import extrapolation_figure
 from mlpws.io.reporting.result_files import CURVE_FILE, LADDER_FILE
 from mlpws.runtime.files import write_text

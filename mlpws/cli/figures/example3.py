@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import LABELS, draw_estimator, draw_estimators
-from experiments.tables import ESTIMATE, finished_jobs, write_table
+from mlpws.cli.figures.curves import LABELS, draw_estimator, draw_estimators
+from mlpws.cli.figures.tables import ESTIMATE, finished_jobs, write_table
 from mlpws.io.reporting.plots import panels
 
 

@@ -1,19 +1,40 @@
 """The retina: rasters, correlations, rates and spectra; the capacity landscape; the Poisson check."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import title_retina
-from experiments.population import overview
-from experiments.retina import gathering
+from mlpws.cli.figures.curves import title_retina
+from mlpws.cli.figures.population import overview, overview_tables
+from mlpws.cli.figures.tables import finished_jobs, one_job, write_table
 from mlpws.io.reporting.plots import panels
 from mlpws.questions.capacity.plots import mark_inputs
 from mlpws.questions.cells.plots import draw_poisson_check
 
-gather = gathering.gather
+
+def gather(sweep: Path, folder: Path) -> None:
+    """Write the tables from the three jobs of the sweep."""
+    jobs = finished_jobs(sweep, "task.name")
+    rates, capacity, poisson = (
+        one_job(jobs, "task.name", task) for task in ("cells", "capacity", "validate")
+    )
+    tables = overview_tables(rates, capacity)
+    played, best = (
+        jobs["config"][0]["input"],
+        json.loads((capacity / "capacity.json").read_text("utf-8"))["best"],
+    )
+    inputs = [best if name.startswith("capacity") else played for name in tables["rates"]["quantity"]]
+    for key in ("frequency", "damping"):
+        tables["rates"][key] = [each[key] for each in inputs]
+    tables["landscape"] = pd.read_csv(capacity / "capacity.csv")
+    tables["poisson"] = pd.read_csv(poisson / "validation.csv")[
+        ["cell", "mean_count", "noise_variance", "fano_factor"]
+    ]
+    for name, table in tables.items():
+        write_table(table.assign(simulated=bool(jobs["simulated"].any())), folder / f"{name}.csv")
 
 
 def draw(folder: Path) -> dict[str, Figure]:

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.drawing import draw_estimators
-from experiments.tables import ESTIMATE, finished_jobs, write_table
+from mlpws.cli.figures.curves import draw_estimators
+from mlpws.cli.figures.tables import ESTIMATE, finished_jobs, write_table
 from mlpws.io.reporting.plots import panels
 
 
@@ -15,7 +15,15 @@ def gather(sweep: Path, folder: Path) -> None:
     write_table(finished_jobs(sweep, *keys)[["estimator", *keys, *ESTIMATE]], folder / "table.csv")
 
 
-def draw_against(folder: Path, key: str, label: str, fixed: str) -> dict[str, Figure]:
+def draw_against_gain(folder: Path) -> dict[str, Figure]:
+    return _draw_against(folder, "alpha", r"gain $\alpha$", fixed="beta")
+
+
+def draw_against_nonlinearity(folder: Path) -> dict[str, Figure]:
+    return _draw_against(folder, "beta", r"nonlinearity $\beta$", fixed="alpha")
+
+
+def _draw_against(folder: Path, key: str, label: str, fixed: str) -> dict[str, Figure]:
     """Draw every estimator against the parameter `key`, and give the value of the `fixed` one in the title."""
     table = pd.read_csv(folder / "table.csv")
     figure, (axes,) = panels(size=(7.5, 4.2))
