@@ -1,5 +1,5 @@
 # @package _global_
-# The retina's models against the number of training windows. dataset.path takes the real recording.
+# The retina's models against the epoch and the training windows. dataset.path takes the real recording.
 defaults:
   - override /dataset: retina_sim
   - override /task: validate
@@ -9,6 +9,7 @@ n_train: 521
 
 task:
   train_sizes: [25, 50, 100, 250]
+  every_epoch: true
 
 trainer:
   threads: 1
@@ -19,5 +20,5 @@ hydra:
     grids:
       - seed: &seeds range(3)
       - seed: *seeds
-        model: cnn_single
+        model.hidden_size: 20
         dataset.neurons: 220

@@ -37,25 +37,32 @@ class Model(Settings):
     components: SmallCount = 3  # of a mixture
 
 
-class LstmModel(Model):
-    """A recurrent network."""
+class Layered(Model):
+    """The base of the networks that are a stack of layers beside a linear term."""
 
-    name: Literal["lstm"] = "lstm"
     hidden_size: Width = 32
-    num_layers: SmallCount = 2
+    dropout: Annotated[float, Field(ge=0, lt=1)] = (
+        0.0  # the share of units left out between layers, in training
+    )
+    # The linear term starts from least squares, or starts from zero, or stays at zero.
+    linear_term: Literal["fitted", "zero", "none"] = "fitted"
     bfloat16: bool = False  # its eight significant bits could cost information where the noise is very small
     backend: Literal["numba", "torch"] = "numba"
 
 
-class CnnModel(Model):
+class LstmModel(Layered):
+    """A recurrent network."""
+
+    name: Literal["lstm"] = "lstm"
+    num_layers: SmallCount = 2
+
+
+class CnnModel(Layered):
     """A stack of causal convolutions."""
 
     name: Literal["cnn"] = "cnn"
-    hidden_size: Width = 32
     num_layers: SmallCount = 4
     kernel_size: Width = 8
-    bfloat16: bool = False
-    backend: Literal["numba", "torch"] = "numba"
 
     @model_validator(mode="before")
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any
 
 from mlpws.settings.datasets import DATASETS, DatasetChoice
 from mlpws.settings.estimators import ESTIMATORS, Estimator
+from mlpws.settings.paper import PAPERS_LSTM
 
 _USUAL = {"estimator": "mlpws", "smc": "auto", "task": "estimate"}
 # Choices that are another choice with some keys set.
@@ -30,11 +31,13 @@ def composed(given: Mapping[str, Any]) -> dict[str, Any]:
     """
     dataset = DATASETS.get(given["dataset"]["name"], DatasetChoice)
     names = {group: choice_name(given.get(group), usual) for group, usual in (_USUAL | dataset.usual).items()}
+    chosen = {f"{group}={name}" for group, name in names.items()}
     layers = [
         {group: _VARIANTS.get(f"{group}={name}", {"name": name}) for group, name in names.items()},
+        PAPERS_LSTM if "model=paper" in chosen else {},
         dataset.adjusts.get("", {}),
         {"trainer": ESTIMATORS.get(names["estimator"], Estimator).trainer},
-        *(dataset.adjusts.get(f"{group}={name}", {}) for group, name in names.items()),
+        *(keys for choices, keys in dataset.adjusts.items() if choices and set(choices.split()) <= chosen),
         {key: _without_name(value) if key in names else value for key, value in given.items()},
     ]
     keys: dict[str, Any] = {}

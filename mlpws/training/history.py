@@ -77,7 +77,7 @@ class History(Callback):
         self._tell()
 
     def on_train_start(self, *_: object) -> None:
-        if self._random_state is not None and self._learner.runs_users_code:
+        if self._random_state is not None and self._learner.draws_from_torch:
             torch.set_rng_state(self._random_state)
             if self._gpus_random_state is not None and self._learner.device.type == "cuda":
                 torch.cuda.set_rng_state(self._gpus_random_state.cpu())

@@ -26,14 +26,14 @@ from mlpws.training.optimising import optimisation
 _AVERAGING_SHARE = 0.03
 # A training loss that ends this far above the untrained model's, in nats a step, has diverged.
 _DIVERGED_RISE = 1.0
-_FEWEST_BATCHES = 16  # in an epoch
 
 
 class Learner(LightningModule):
     """A `module` and the `loss` that it is trained on.
 
     What is validated, and kept in the end, is a running average of the weights. It is free of the jitter
-    that a high learning rate leaves, so stopping early costs no accuracy.
+    that a high learning rate leaves, so stopping early costs no accuracy. Without `trainer.averaging`, that
+    average is just the latest weights.
     """
 
     # Whether `identity` covers all that the training depends on, so that other jobs may take its outcome.
@@ -49,6 +49,7 @@ class Learner(LightningModule):
         self.settings = settings
         self.seed = seed
         self.losses = Losses()
+        self.measures: list[dict[str, float]] = []  # a row for each epoch, if `MeasureEpochs` is watching
         self.average = copy.deepcopy(module).eval().requires_grad_(False)
         self._averaged: list[tuple[Tensor, Tensor]] = []
         self.best_loss = math.inf
@@ -68,6 +69,11 @@ class Learner(LightningModule):
         return self.settings.is_customised or any(isinstance(part, Custom) for part in self.modules())
 
     @property
+    def draws_from_torch(self) -> bool:
+        """Whether the training may use torch's one random state, as dropout does."""
+        return self.runs_users_code or any(getattr(part, "dropout", 0) for part in self.modules())
+
+    @property
     def most_epochs(self) -> int:
         return self.settings.max_epochs
 
@@ -82,7 +88,7 @@ class Learner(LightningModule):
     @property
     def course(self) -> dict[str, Any]:
         """What training changes besides the `state_dict`, by attribute."""
-        return {name: getattr(self, name) for name in ("losses", "untrained_loss", "best_loss")}
+        return {name: getattr(self, name) for name in ("losses", "measures", "untrained_loss", "best_loss")}
 
     def loss(self, module: nn.Module, batch: Sequence[Tensor]) -> Tensor:
         """Return the loss of `module`, which is the trained one or its average, as a mean over the batch's trials."""
@@ -154,7 +160,7 @@ class Learner(LightningModule):
         gradient_clip_val: float | None = None,
         gradient_clip_algorithm: str | None = None,
     ) -> None:
-        """Clip as Lightning's flags say, or else to the norm `trainer.gradient_clip`.
+        """Clip as Lightning's flags say, or else to the norm `trainer.gradient_clip`, unless that is None.
 
         Lightning's own clipping refuses a fused optimiser under mixed precision, whose gradients are still scaled.
         """
@@ -163,7 +169,8 @@ class Learner(LightningModule):
                 scaler.unscale_(optimizer)
         weights = [weight for group in optimizer.param_groups for weight in group["params"]]
         if gradient_clip_val is None:
-            nn.utils.clip_grad_norm_(weights, self.settings.gradient_clip, foreach=True)
+            if self.settings.gradient_clip is not None:
+                nn.utils.clip_grad_norm_(weights, self.settings.gradient_clip, foreach=True)
         elif gradient_clip_val > 0 and gradient_clip_algorithm == "value":
             nn.utils.clip_grad_value_(weights, gradient_clip_val)
         elif gradient_clip_val > 0:
@@ -177,10 +184,11 @@ class Learner(LightningModule):
     def configure_optimizers(self) -> OptimizerLRScheduler:
         # Flags such as `max_steps` and `accumulate_grad_batches` change the number of updates.
         updates = max(int(self.trainer.estimated_stepping_batches), 2)
-        self._share = 1 / max(_AVERAGING_SHARE * updates * self.trainer.accumulate_grad_batches, 1)
+        batches_averaged = _AVERAGING_SHARE * updates * self.trainer.accumulate_grad_batches
+        self._share = 1 / max(batches_averaged, 1) if self.settings.averaging else 1.0
         return optimisation(self.module, self.settings, updates)
 
 
 def small_batch(split: Split, settings: TrainerSettings) -> int:
     """Return the size of a batch. Few trials get smaller ones, or they would see too few updates to learn anything."""
-    return min(settings.batch_size, math.ceil(len(split.train) / _FEWEST_BATCHES))
+    return min(settings.batch_size, math.ceil(len(split.train) / settings.fewest_batches))

@@ -54,12 +54,12 @@ def fit_by_trainer(
     root = Path(context.directory or "", "lightning", learner.name)
     # Not the machine's number, since it sets the rounding.
     torch.set_num_threads(settings.threads)
-    takes_turns = runs_users_code(learner, loggers)
+    takes_turns = learner.draws_from_torch or runs_users_code(learner, loggers)
     if settings.callbacks and context.directory and not loggers:
         loggers = [CSVLogger(root, name=None, version="")]
     with ExitStack() as turn:
-        # A Trainer patches torch's classes while it sets itself up. The user's code keeps its turn to the end, since
-        # it may draw from torch's one random state, or be one object for all folds.
+        # A Trainer patches torch's classes while it sets itself up. A training keeps its turn to the end if it may draw
+        # from torch's one random state, or has code of the user's, which may be one object for all folds.
         turn.enter_context(seeded_torch(learner.seed, device))
         turn.enter_context(_sparing_gpus(device))
         checkpoints = context.checkpoints

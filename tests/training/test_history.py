@@ -38,6 +38,7 @@ LEARNERS = {
     "lstm": channel,
     "batch norm": lambda: channel(CnnModel(output="gaussian", hidden_size=4, num_layers=1)),
     "dropout": lambda: channel(CustomModel(network=Attention, output="gaussian")),
+    "dropout between layers": lambda: channel(LstmModel(output="gaussian", hidden_size=4, dropout=0.3)),
     "plateau": lambda: channel(
         settings=TrainerSettings(max_epochs=4, scheduler=PLATEAU, optimizer=torch.optim.RMSprop)
     ),

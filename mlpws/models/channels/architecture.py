@@ -23,6 +23,7 @@ from mlpws.settings.base import Settings
 from mlpws.settings.models import (
     CnnModel,
     CustomModel,
+    Layered,
     LstmModel,
     MlpModel,
     Model,
@@ -81,10 +82,13 @@ class Architecture(Settings):
         return LearnedChannel(self._network(output.n_parameters), output, *sizes)
 
     def started(self, train: Trials, seed: int) -> LearnedChannel:
-        """Build the channel, and start it at the best linear or constant prediction of these trials."""
+        """Build the channel, and start it at the best prediction of these trials that its `linear_term` allows."""
         with seeded_torch(seed):
             channel = self.build()
-        channel.calibrate(train)
+        linear_term = self.model.linear_term if isinstance(self.model, Layered) else "fitted"
+        channel.calibrate(train, regresses=linear_term == "fitted")
+        if linear_term == "none":
+            channel.network.linear.weight.requires_grad_(False)
         return channel
 
     def least_weights(self) -> int:
@@ -134,12 +138,11 @@ class Architecture(Settings):
             case CustomModel():
                 return Custom(model.network, sizes[0] + sizes[1], parameters)
             case LstmModel():
-                return Lstm(
-                    *sizes, model.hidden_size, model.num_layers, model.backend == "numba", model.bfloat16
-                )
+                layers = model.hidden_size, model.num_layers
+                return Lstm(*sizes, *layers, model.backend == "numba", model.bfloat16, model.dropout)
             case CnnModel():
                 shape = model.hidden_size, model.num_layers, model.kernel_size
-                return Cnn(*sizes, *shape, model.backend == "numba", model.bfloat16)
+                return Cnn(*sizes, *shape, model.backend == "numba", model.bfloat16, model.dropout)
         form = *sizes, model.stimulus_lags, model.history_lags, model.traces, self.drives, self.rectified
         if isinstance(model, MlpModel):
             return Mlp(model.hidden_size, *form, is_contrast=self.is_contrast)

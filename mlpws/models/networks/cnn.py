@@ -33,10 +33,11 @@ class Cnn(Network):
         kernel_size: int,
         use_kernel: bool = True,
         bfloat16: bool = False,
+        dropout: float = 0.0,
     ) -> None:
         super().__init__()
         self.stimulus_size, self.kernel_size, self.use_kernel = stimulus_size, kernel_size, use_kernel
-        self.halved = bfloat16
+        self.halved, self.dropout = bfloat16, dropout
         self.block_particles = min(_BLOCK_ACTIVATIONS // (channels * kernel_size * num_layers), 16_384)
         widths = [stimulus_size + context_size, *[channels] * (num_layers - 1)]
         convolutions = [nn.Conv1d(width, channels, kernel_size, bias=False) for width in widths]
@@ -51,7 +52,9 @@ class Cnn(Network):
     def forward(self, s: Tensor, context: Tensor) -> Tensor:
         features = self.regressors(s, context)
         values = features.mT
-        for convolution, norm in zip(self.convolutions, self.norms, strict=True):
+        for layer, (convolution, norm) in enumerate(zip(self.convolutions, self.norms, strict=True)):
+            if layer and self.dropout:
+                values = functional.dropout(values, self.dropout, self.training)
             values = norm(self._convolved(convolution, values)).relu_()
         return self.read_out(values.mT, features)
 

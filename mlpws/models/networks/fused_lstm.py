@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from mlpws import kernels
 from mlpws.core.arrays import Floats
@@ -12,11 +13,17 @@ from mlpws.core.arrays import Floats
 
 def fused_lstm(lstm: nn.LSTM, features: Tensor) -> Tensor:
     """Compute `lstm(features)[0]` for `[trial, time, feature]` values in single precision."""
-    return _Stack.apply(features, *(weight for layer in lstm.all_weights for weight in layer))
+    if not (lstm.training and lstm.dropout):
+        return _Stack.apply(features, *(weight for layer in lstm.all_weights for weight in layer))
+    first, *others = lstm.all_weights
+    values = _Stack.apply(features, *first)
+    for layer in others:
+        values = _Stack.apply(functional.dropout(values, lstm.dropout), *layer)
+    return values
 
 
 class _Stack(torch.autograd.Function):
-    """All layers of an LSTM as one operation. Each layer has four `parameters`, in torch's order."""
+    """Consecutive layers of an LSTM as one operation. Each layer has four `parameters`, in torch's order."""
 
     @staticmethod
     def forward(saved: Any, features: Tensor, *parameters: Tensor) -> Tensor:

@@ -30,11 +30,13 @@ class Lstm(Network):
         num_layers: int,
         use_kernel: bool = True,
         halved: bool = False,
+        dropout: float = 0.0,
     ) -> None:
         super().__init__()
         self.stimulus_size, self.use_kernel, self.halved = stimulus_size, use_kernel, halved
         inputs = stimulus_size + context_size
-        self.lstm = nn.LSTM(inputs, hidden_size, num_layers, batch_first=True)
+        between_layers = dropout if num_layers > 1 else 0.0
+        self.lstm = nn.LSTM(inputs, hidden_size, num_layers, batch_first=True, dropout=between_layers)
         self.head = zero_linear(hidden_size, parameters, bias=False)
         self.linear = zero_linear(inputs, parameters)
 

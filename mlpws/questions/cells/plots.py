@@ -30,6 +30,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# The label of each measure by which models are compared across training sizes or epochs.
+MEASURE_LABELS = {
+    "mean_r_ratio": "model-data / split-half correlation",
+    "mean_bits_per_spike": "gain over a constant rate (bits/spike)",
+}
 _MOST_NAMED = 8  # cells that a line under a figure has room to name
 _BESIDE = 0.1  # of the space between two cells, so that their error bars do not overlap
 
@@ -79,14 +84,17 @@ def draw_responses(above: Axes, below: Axes, raster: pd.DataFrame, psth: pd.Data
     below.set(xlabel="time (s)", ylabel="rate (spikes/s)")
 
 
-def training_size_figure(study: pd.DataFrame, title: str) -> Figure:
-    """Draw the two mean measures against the number of training windows."""
-    sizes, ratios, bits = study["n_train"], study["mean_r_ratio"], study["mean_bits_per_spike"]
+def training_figure(study: pd.DataFrame, title: str) -> Figure:
+    """Draw the two mean measures against the epoch or the number of training windows, whichever the `study` has."""
     figure, axes = panels(1, 2, size=(8, 3.5))
-    labels = "model-data / split-half correlation", "gain over a constant rate (bits/spike)"
-    for each, values, label in zip(axes, (ratios, bits), labels, strict=True):
-        each.semilogx(sizes, values, "o-", color=BLUE)
-        each.set(xlabel="training windows", ylabel=label)
+    for each, (measure, label) in zip(axes, MEASURE_LABELS.items(), strict=True):
+        if "epoch" in study:
+            each.plot(study["epoch"], study[measure], "o-", color=BLUE, ms=3)
+            each.locator_params("x", integer=True)
+            each.set(xlabel="epoch", ylabel=label)
+        else:
+            each.semilogx(study["n_train"], study[measure], "o-", color=BLUE)
+            each.set(xlabel="training windows", ylabel=label)
     figure.suptitle(title)
     return figure
 

@@ -1,8 +1,11 @@
 """Checking a learned channel against the responses to a repeated stimulus, cell by cell."""
 
+import copy
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 import numpy as np
+from torch import Tensor
 
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
@@ -16,18 +19,22 @@ from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.channels.scored import count_scores
 from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.fitting.channels import as_trained, draft_channels, finish_channels
+from mlpws.problems.series.scores import LearnedChannels
 from mlpws.questions.cells.spike_validation import cell_metrics, response_tables
 from mlpws.questions.cells.validation_result import ValidationResult
 from mlpws.questions.fit import obtain_channel
 from mlpws.runtime import seeds
+from mlpws.settings.models import CustomModel, Layered
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks.generating import ValidateTask
+from mlpws.training.fitting import train
 
 _MOST_LEFT_OUT = 0.25  # the share of a repeat's steps that may go to the model's warm-up
 
 
 def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Context) -> ValidationResult:
-    """Check the first fold's channel on the repeats, and again after training on each of `train_sizes`."""
+    """Check the first fold's channel on the repeats: as trained, and if asked at each epoch and each `train_sizes`."""
     import pandas as pd
 
     split = data.folds[0]
@@ -37,9 +44,18 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
         raise MlpwsError(
             f"{Option('task.train_sizes')} needs a model to train, and sizes up to the {available} training windows."
         )
-    channel, learned = obtain_channel(data, settings, context)
-    whole = validated(data, channel, repeats, settings.seed)
-    whole = replace(whole, val_loss=learned.val_loss if learned else None)
+    learned: LearnedChannels | None
+    channel: Channel
+    if task.every_epoch:
+        learned, epochs = _trained_and_watched(data, settings, repeats, context)
+        channel = learned.trained[0].channel
+    else:
+        (channel, learned), epochs = obtain_channel(data, settings, context), []
+    whole = replace(
+        validated(data, channel, repeats, settings.seed),
+        val_loss=learned.val_loss if learned else None,
+        by_epoch=pd.DataFrame(epochs) if epochs else None,
+    )
     if not task.train_sizes:
         return whole
 
@@ -50,13 +66,46 @@ def run(data: Dataset, settings: JobSettings, task: ValidateTask, context: Conte
 
     sizes = sorted({*task.train_sizes, available})
     study = [with_fewer(size) if size < available else whole for size in sizes]
-    columns = {
-        "n_train": sizes,
-        "mean_r_ratio": [each.mean_r_ratio or np.nan for each in study],
-        "mean_bits_per_spike": [each.mean_bits_per_spike or np.nan for each in study],
-        "runaway_repeats": [each.runaway_repeats for each in study],
+    rows = [{"n_train": size, **_means(each)} for size, each in zip(sizes, study, strict=True)]
+    return replace(whole, training_size=pd.DataFrame(rows))
+
+
+def _trained_and_watched(
+    data: Dataset, settings: JobSettings, repeats: Trials, context: Context
+) -> tuple[LearnedChannels, list[dict[str, float]]]:
+    """Train the first fold's network, and return it with a row of its `_means` on the repeats for each epoch."""
+    if not isinstance(settings.model, Layered | CustomModel):
+        raise MlpwsError(
+            f"{Option('task.every_epoch', True)} needs a network that is trained in epochs, "
+            f"such as {Option('model', 'cnn')}."
+        )
+    from mlpws.training.channel import ChannelLearner
+    from mlpws.training.measuring import MeasureEpochs
+
+    drafts = draft_channels(data.with_folds(data.folds[:1]), settings, context, scoring=False)
+    (learner,), (view,), (split,) = drafts.untrained, drafts.views, drafts.data.for_channel.folds
+    assert isinstance(learner, ChannelLearner)
+    # A copy takes each epoch's weights, so that the training keeps its own mode, device and precision.
+    copied = copy.deepcopy(learner)
+    snapshot = as_trained(copied, view, split, data.dt)
+
+    def measure(weights: Mapping[str, Tensor]) -> dict[str, float]:
+        copied.channel.load_state_dict(weights)
+        return _means(validated(data, snapshot.channel, repeats, settings.seed))
+
+    # The checkpoints of the same training by another job would lack these measures.
+    own = replace(context.apart(f"watched_{repeats.digest}"), shared_checkpoints=None)
+    train([learner], own, MeasureEpochs(measure))
+    return finish_channels(drafts, settings, context), learner.measures
+
+
+def _means(result: ValidationResult) -> dict[str, float]:
+    """Return the numbers by which models are compared across training sizes or epochs. An undefined one is NaN."""
+    return {
+        "mean_r_ratio": result.mean_r_ratio or np.nan,
+        "mean_bits_per_spike": result.mean_bits_per_spike or np.nan,
+        "runaway_repeats": result.runaway_repeats,
     }
-    return replace(whole, training_size=pd.DataFrame(columns))
 
 
 def repeats_of(data: Dataset) -> Trials:

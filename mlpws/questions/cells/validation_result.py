@@ -15,7 +15,7 @@ from mlpws.io.results.loading.release_0_4 import OldReport, findings_in
 from mlpws.io.results.loading.saved_files import SavedFiles
 from mlpws.io.results.loading.training import trained_fields
 from mlpws.io.results.outcome import Outcome
-from mlpws.questions.cells.plots import raster_figure, training_size_figure, validation_figure
+from mlpws.questions.cells.plots import raster_figure, training_figure, validation_figure
 from mlpws.runtime.resuming.status import RESULT_FILE
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class ValidationResult(Outcome):
         runaway_repeats: In how many of the `n_repeats` the model, fed its own spikes, ran away.
         rasters, psths: The recorded and generated spikes, and the mean rates, of three cells.
         training_size: The two means for each of `train_sizes`, if any were given.
+        by_epoch: The two means after each epoch of training, if `every_epoch` was set.
         findings, warnings: What the run noticed, as data and as sentences.
 
     Examples:
@@ -60,6 +61,7 @@ class ValidationResult(Outcome):
     rasters: pd.DataFrame = field(repr=False, compare=False)
     psths: pd.DataFrame = field(repr=False, compare=False)
     training_size: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    by_epoch: pd.DataFrame | None = field(default=None, repr=False, compare=False)
     _cells: pd.DataFrame = field(repr=False, compare=False)
 
     @property
@@ -118,9 +120,10 @@ class ValidationResult(Outcome):
             observer.on_table(name, labelled(table, self.simulated))
         observer.on_figure("validation", self.plot())
         observer.on_figure("rasters", raster_figure(self.rasters, self.psths, label))
-        if self.training_size is not None:
-            observer.on_table("training_size", labelled(self.training_size, self.simulated))
-            observer.on_figure("training_size", training_size_figure(self.training_size, label))
+        for name, study in (("training_size", self.training_size), ("by_epoch", self.by_epoch)):
+            if study is not None:
+                observer.on_table(name, labelled(study, self.simulated))
+                observer.on_figure(name, training_figure(study, label))
         stored = {name: getattr(self, name) for name in ("simulated", *_MEASURES, "dataset", "n_repeats")}
         observer.on_summary("validation", stored | stored_findings(self.findings))
 
@@ -139,6 +142,7 @@ def read_validation(files: SavedFiles) -> ValidationResult:
         rasters=files.table("rasters", text=("cell",)),
         psths=files.table("psth", text=("cell",)),
         training_size=files.table("training_size") if files.has("training_size.csv") else None,
+        by_epoch=files.table("by_epoch") if files.has("by_epoch.csv") else None,
         val_loss=trained["val_loss"],
         _cells=files.table("validation", text=("cell",)),
         _origin=trained["_origin"],

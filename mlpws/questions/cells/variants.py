@@ -32,7 +32,7 @@ from mlpws.search.filters.race import TWISTED, WIDENED, with_twist
 from mlpws.search.filters.twists import TwistFitter
 from mlpws.settings.models import GlmModel
 from mlpws.settings.run import Method
-from mlpws.settings.smc import Scheme
+from mlpws.settings.smc import Bracketing, Scheme
 from mlpws.smc.exact import Marginaliser, exact_instead
 from mlpws.smc.filter import ParticleFilter
 
@@ -93,8 +93,8 @@ class Variants:
     def rates(self, data: Dataset, powers: Sequence[float] | None = None) -> tuple[Floats, list[float]]:
         """Return the rate of each test trial of a variant, and the power of each fold's channel.
 
-        The `powers` are chosen unless they are given. With particles, the rate is the middle between the pinned and
-        the plain filter's, which is close to what many more particles would give.
+        The `powers` are chosen unless they are given, or tempering is off. With particles, the rate is the middle
+        between the pinned and the plain filter's, which is close to what many more particles would give.
         """
         seen, filters = [], []
         for fold, own in enumerate(self.folds):
@@ -102,7 +102,10 @@ class Variants:
             first = ParticleFilter(own.law.process, channel, self.particles, WIDENED, blur=own.law.blur)
             seen.append(split)
             filters.append(self._with_scheme(first, split, data.hold, fold))
-        if powers is None:
+        smc = self.method.smc
+        if not (isinstance(smc, Bracketing) and smc.tempering):
+            powers = [1.0] * len(filters)
+        elif powers is None:
             key = seeds.stream_key(self.method.seed, "power of variants")
             powers = [
                 power_race(each, split.validation, key).power

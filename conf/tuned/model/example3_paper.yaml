@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - example3_lstm

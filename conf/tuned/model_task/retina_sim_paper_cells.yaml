@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - retina_paper_cells

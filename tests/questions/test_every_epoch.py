@@ -1,0 +1,48 @@
+"""Validating a network after each epoch of its training."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytorch_lightning.loggers import CSVLogger
+
+import mlpws
+
+RETINA = "dataset=retina_sim dataset.repeats=4 length=60 dataset.neurons=[208,220] n_train=32 n_val=8"
+SMALL = "task=validate model.hidden_size=4 trainer.max_epochs=3 trainer.threads=1"
+MEASURES = ["mean_r_ratio", "mean_bits_per_spike"]
+
+
+def validated(**options):
+    rng = np.random.default_rng(0)
+    s, frozen = rng.normal(size=(100, 50)), np.tile(rng.normal(size=100), (10, 1))
+    x, repeated = rng.poisson(np.exp(s - 1)), rng.poisson(np.exp(frozen - 1))
+    return mlpws.validate(s, x, repeats=(frozen, repeated), cross_fit=False, **options)
+
+
+def test_the_best_epoch_is_the_model_that_is_kept_and_watching_changes_nothing(tmp_path):
+    model = {"name": "cnn", "output": "poisson", "hidden_size": 4, "num_layers": 2, "dropout": 0.1}
+    options = {"model": model, "trainer": {"max_epochs": 4}}
+    logger = CSVLogger(tmp_path)
+    watched, plain = validated(every_epoch=True, logger=logger, **options), validated(**options)
+    assert plain.by_epoch is None
+    pd.testing.assert_frame_equal(watched.to_frame(), plain.to_frame())
+    watched.save(tmp_path / "saved")
+    best = pd.read_csv(tmp_path / "saved/training.csv")["val_loss"].argmin()
+    table = watched.by_epoch
+    assert list(table["epoch"]) == [1, 2, 3, 4]
+    assert list(table[MEASURES].iloc[best]) == [plain.mean_r_ratio, plain.mean_bits_per_spike]
+    assert table["mean_bits_per_spike"].iloc[0] < plain.mean_bits_per_spike
+    logged = pd.read_csv(f"{logger.log_dir}/metrics.csv")[MEASURES].dropna()
+    np.testing.assert_allclose(logged, table[MEASURES], rtol=1e-6)
+    pd.testing.assert_frame_equal(mlpws.load_result(tmp_path / "saved").by_epoch, table)
+
+
+def test_a_job_has_its_epochs_though_another_has_trained_the_same_model(program):
+    assert program.call(RETINA, SMALL, "-m task.every_epoch=false,true") == 0, program.err
+    assert not (program.directory / "0/by_epoch.csv").exists()
+    assert list(pd.read_csv(program.directory / "1/by_epoch.csv")["epoch"]) == [1, 2, 3]
+
+
+def test_a_model_without_epochs_is_refused():
+    with pytest.raises(mlpws.MlpwsError, match="every_epoch"):
+        validated(every_epoch=True, model="glm")
