@@ -7,15 +7,18 @@ from pytorch_lightning.loggers import CSVLogger
 
 import mlpws
 
-RETINA = "dataset=retina_sim dataset.repeats=4 length=60 dataset.neurons=[208,220] n_train=32 n_val=8"
-SMALL = "task=validate model.hidden_size=4 trainer.max_epochs=3 trainer.threads=1"
 MEASURES = ["mean_r_ratio", "mean_bits_per_spike"]
 
 
-def validated(**options):
+def poisson_cell():
+    """A stimulus and the counts, and then a repeated stimulus and its counts."""
     rng = np.random.default_rng(0)
     s, frozen = rng.normal(size=(100, 50)), np.tile(rng.normal(size=100), (10, 1))
-    x, repeated = rng.poisson(np.exp(s - 1)), rng.poisson(np.exp(frozen - 1))
+    return s, rng.poisson(np.exp(s - 1)), frozen, rng.poisson(np.exp(frozen - 1))
+
+
+def validated(**options):
+    s, x, frozen, repeated = poisson_cell()
     return mlpws.validate(s, x, repeats=(frozen, repeated), cross_fit=False, **options)
 
 
@@ -38,7 +41,11 @@ def test_the_best_epoch_is_the_model_that_is_kept_and_watching_changes_nothing(t
 
 
 def test_a_job_has_its_epochs_though_another_has_trained_the_same_model(program):
-    assert program.call(RETINA, SMALL, "-m task.every_epoch=false,true") == 0, program.err
+    s, x, frozen, repeated = poisson_cell()
+    np.savez("cell.npz", s=s.ravel(), x=x.ravel(), s_repeat=frozen[0], x_repeat=repeated[..., None])
+    data = "dataset=file dataset.path=cell.npz dataset.cross_fit=false task=validate"
+    model = "model=cnn model.output=poisson model.hidden_size=4 trainer.max_epochs=3"
+    assert program.call(data, model, "-m task.every_epoch=false,true") == 0, program.err
     assert not (program.directory / "0/by_epoch.csv").exists()
     assert list(pd.read_csv(program.directory / "1/by_epoch.csv")["epoch"]) == [1, 2, 3]
 

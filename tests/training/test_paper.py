@@ -5,7 +5,6 @@ import pytest
 import torch
 from hydra import compose, initialize_config_dir
 from pytorch_lightning.callbacks import LambdaCallback
-from safetensors.numpy import load_file
 
 import mlpws
 from mlpws.cli.packaged_config import CONF
@@ -21,6 +20,7 @@ from tests import recordings
 from tests.systems import LinearSystem
 
 SIZES = {"n_train": 16, "n_val": 8, "n_test": 24, "length": 4}
+SPLIT = Split(*(LinearSystem().trials(12, 6, seed) for seed in range(3)))
 
 
 @pytest.mark.parametrize(
@@ -80,14 +80,15 @@ def test_the_papers_training_is_a_plain_loop_of_adam():
     torch.testing.assert_close(ended[-1], plain.state_dict(), rtol=0, atol=1e-5)
 
 
-def test_the_retinas_network_has_no_linear_term(program):
-    options = "dataset=retina_sim dataset.repeats=4 length=60 dataset.neurons=[5,6] n_train=16 n_val=6"
-    small = "model.hidden_size=4 trainer.max_epochs=3 trainer.threads=1"
-    assert program.call(options, small, "model=paper task=fit") == 0, program.err
-    weights = load_file(program.directory / "model.safetensors")
-    assert weights["network.head.weight"].any()
-    assert weights["network.norms.3.running_mean"].any()
-    assert not weights["network.linear.weight"].any()
+@pytest.mark.parametrize("linear_term", ["zero", "none"])
+def test_a_linear_term_of_none_is_never_trained(linear_term):
+    model = CnnModel(output="gaussian", hidden_size=4, num_layers=1, linear_term=linear_term)
+    architecture = Architecture(model=model, stimulus_size=1, response_size=1)
+    learner = ChannelLearner("model", architecture, SPLIT, TrainerSettings(max_epochs=2), 0)
+    train([learner], Context())
+    network = learner.channel.network
+    assert network.head.weight.any()
+    assert bool(network.linear.weight.any()) == (linear_term == "zero")
 
 
 def test_the_compiled_lstm_drops_units_between_layers():
@@ -114,13 +115,11 @@ def test_the_compiled_lstm_drops_units_between_layers():
 
 @pytest.mark.parametrize("kind", [LstmModel, CnnModel])
 def test_dropout_changes_a_training_but_its_neighbours_do_not(kind):
-    split = Split(*(LinearSystem().trials(12, 6, seed) for seed in range(3)))
-
     def losses(dropout, count):
         model = kind(output="gaussian", hidden_size=4, dropout=dropout)
         architecture = Architecture(model=model, stimulus_size=1, response_size=1)
         settings = TrainerSettings(max_epochs=2)
-        learners = [ChannelLearner(f"fold{k}", architecture, split, settings, k) for k in range(count)]
+        learners = [ChannelLearner(f"fold{k}", architecture, SPLIT, settings, k) for k in range(count)]
         train(learners, Context())
         return learners[0].losses
 
