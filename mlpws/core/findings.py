@@ -56,7 +56,6 @@ Code = Literal[
     "mixed_marginal",  # bits, law, replay, response
     "repeated_stimulus",
     "feedback",  # share, shift
-    "driven_covariate",  # share
     "unfamiliar_trials",  # held_out_share
     "loose_bound",  # gap, gap_stderr, particles
     "small_gap",  # gap, gap_stderr, particles
@@ -87,6 +86,7 @@ Code = Literal[
     # Only in results that earlier releases stored.
     "hum",  # lines
     "capped",  # nats
+    "driven_covariate",  # share
     "unclassified",
 ]
 

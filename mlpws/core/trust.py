@@ -14,9 +14,9 @@ _FATAL = {
     "model_failed": "the model failed",
     "deterministic_stimulus": "the stimulus is not random",
     "intricate_stimulus": "the stimulus is too intricate to be learned from this recording",
-    "driven_covariate": "the stimulus drives a covariate",
     "repeated_stimulus": "the stimulus never varies",
     "drifting_latency": "the latency drifts, and could not be followed",
+    "driven_covariate": "the stimulus drives a covariate",  # only in results that earlier releases stored
 }
 # The warnings under which the estimate can exceed the truth.
 _TOO_HIGH = "input_mismatch", "capped", "unfamiliar_trials", "upward_gap", "grouped_cells"

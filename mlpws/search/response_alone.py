@@ -75,7 +75,7 @@ def response_model(split: Split, like: Architecture, seed: int, tries_network: b
 
 def _blind(trials: Trials) -> Trials:
     """Put the covariates in the place of the stimulus."""
-    return replace(trials, s=trials.covariates, z=None)
+    return replace(trials, s=trials.latest_covariates, z=None, ahead=None)
 
 
 def _cascade(train: Trials, like: Architecture) -> Cascade:
@@ -86,7 +86,11 @@ def _cascade(train: Trials, like: Architecture) -> Cascade:
     lags = max(min(_LAGS, train.steps // 16, train.x.shape[1] - 1), 1)
     traces = max((train.warmup or train.length // 2).bit_length() - 2, 0)
     traces = max(traces, like.model.traces) if isinstance(like.model, Windowed) else traces
-    model = GlmModel(stimulus_lags=lags if train.s.size else 1, history_lags=lags, traces=traces)
+    model = GlmModel(
+        stimulus_lags=min(lags + train.lead, train.x.shape[1]) if train.s.size else 1,
+        history_lags=lags,
+        traces=traces,
+    )
     sums = like.sums or (min(like.response_size, 3) if like.response_size > 1 else 0)
     architecture = architecture_for(model, outputs, train, sums=sums)
     basis = Basis.of(model.stimulus_lags, traces, POLICY.columns // max(train.s.shape[2], 1))

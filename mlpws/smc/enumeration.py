@@ -24,6 +24,8 @@ class Enumeration:
     @classmethod
     def instead_of(cls, particle_filter: ParticleFilter, trials: Trials) -> "Enumeration | None":
         """Return the sum that this filter would estimate. None unless its law is a table, with no warm-up."""
+        if particle_filter.covariate_channel:
+            return None
         if not isinstance(table := particle_filter.process, PathTable) or trials.warmup:
             return None
         return cls(table, particle_filter.channel, particle_filter.power)

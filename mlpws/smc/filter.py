@@ -16,7 +16,8 @@ That needs the pinned path to be a draw from the law. A law of a smooth stimulus
 which the channel hardly notices. A proposal may notice it all the more, so under one the pinned path is blurred too.
 
 `_Particles.step` is those three things. A proposal with a *twist* also weights the particles by the responses to come;
-`twist.py` explains it, and nothing else here depends on it but `foreseen` and `ending`.
+`twist.py` explains it, and nothing else here depends on it but `foreseen` and `ending`. Covariates that the input
+drives weigh the particles too, before they are resampled; `covariates.py` explains that.
 """
 
 import copy
@@ -31,17 +32,18 @@ from torch import nn
 from mlpws import kernels
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.trials import Trials
-from mlpws.models.channels.learned import Learned
-from mlpws.models.channels.protocol import Channel, ChannelState, stepped_through
+from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.protocol import InputProcess, is_built_in
 from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.settings.smc import Scheme
+from mlpws.smc.covariates import CovariateWeights
 from mlpws.smc.draws import DRAWS
 from mlpws.smc.proposal import Proposal, TwistedState, Widened
 from mlpws.smc.resampling import RESAMPLERS, is_uneven
 from mlpws.smc.streams import Streams
+from mlpws.smc.warmup import state_after_warmup
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,8 @@ class ParticleFilter:
     proposal: Proposal | None = None
     power: float = 1.0  # to which the channel's likelihood is raised; the bound holds for any
     blur: Floats | float = 0.0  # the standard deviation of the law's white noise, for each feature
+    # From the input to the covariates that it drives. With one, the proposal must not be a twist.
+    covariate_channel: Channel | None = None
 
     @property
     def is_twisted(self) -> bool:
@@ -153,14 +157,6 @@ class ParticleFilter:
         return trace
 
 
-def state_after_warmup(channel: Channel, trials: Trials) -> ChannelState:
-    """Return the channel's state after the recorded warm-up, with one particle a trial."""
-    past = trials.with_covariates(trials.s[:, : trials.warmup])
-    if isinstance(channel, Learned):
-        return channel.after(past, trials.x)
-    return stepped_through(channel, past, trials.x)
-
-
 class _Particles:
     """The weighted particles of a block of trials, all continued from their trial's true past."""
 
@@ -181,13 +177,15 @@ class _Particles:
         self._weights = np.ones((count, particles))
         self._totals = np.full(count, float(particles))  # of each trial's weights
 
-        # What each particle remembers of its path: for the law, for any proposal, and for the channel.
+        # What each particle remembers of its path: for the law, for any proposal, and for the channels.
         self._law_state = on_trials(settings.process, trials).start(trials.s[:, : trials.warmup])
         proposal = settings.proposal
         if proposal is None and settings.scheme.widening > 1:
             proposal = Widened(settings.scheme.widening)
         self._proposal_state = proposal.start(trials) if proposal else None
         self._channel_state = state_after_warmup(settings.channel, trials)
+        driven = settings.covariate_channel
+        self._covariates = CovariateWeights(driven, trials) if driven else None
         self._select(np.zeros((count, particles), np.int64))
 
     def run_to(self, end: int) -> FilterTrace:
@@ -212,6 +210,8 @@ class _Particles:
             trace.log_conditional[:, t] = log_likelihood[self._rows, self._slot]
             if self._settings.is_twisted:
                 trace.foreseen[:, t] = self._foreseen()
+        if self._covariates:
+            _, trace.ess[:, t] = self._reweight(self._covariates.step(values, time))
 
         if (t + 1) % scheme.segment_length == 0:
             due = is_uneven(trace.ess[:, t], scheme.ess_threshold)
@@ -317,6 +317,8 @@ class _Particles:
         """Replace each particle by a copy of its ancestor."""
         self._law_state.select(ancestors)
         self._channel_state.select(ancestors)
+        if self._covariates:
+            self._covariates.select(ancestors)
         if self._proposal_state:
             self._proposal_state.select(ancestors)
 

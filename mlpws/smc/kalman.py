@@ -1,6 +1,7 @@
 """The exact marginal of a linear Gaussian channel over a linear Gaussian input."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from mlpws.models.laws.cues import Cued, Cues
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.runtime.abandoning import stop_if_abandoned
+from mlpws.smc.covariates import covariate_trials
 from mlpws.smc.filter import FilterTrace, ParticleFilter
 
 # Components of the state, beyond which particles are quicker. A step costs their cube.
@@ -24,13 +26,15 @@ _MOST_STATE_SIZE = 600
 class KalmanFilter:
     """A Kalman filter whose state is the input process's own, and the inputs that the channel still remembers.
 
-    It carries a square root of the covariance, which stays accurate for smooth inputs and faint noise.
+    It carries a square root of the covariance, which stays accurate for smooth inputs and faint noise. Covariates
+    that the input drives are further outputs, on which it conditions after it has scored the response.
     """
 
     process: StateSpaceProcess | RegressedProcess
     form: LinearForm
     cues: Cues | None = None
     channel: object = None  # the one whose linear form this is
+    covariate_form: LinearForm | None = None  # of those covariates' channel
     name = "kalman"
 
     @classmethod
@@ -45,22 +49,23 @@ class KalmanFilter:
         if isinstance(process, Cued):
             cues = process.cues
             process = process.inner
-        form = linear_form_of(particle_filter.channel, inputs + trials.covariates.shape[2])
+        form = _form_in_stimulus(particle_filter.channel, trials)
         if (
             form is None
             or not isinstance(process, StateSpaceProcess | RegressedProcess)
             or trials.frames is not None
         ):
             return None
-        size = process.state_size + (len(form.kernel) - 1 + len(form.decays)) * inputs
-        # Covariates are known, so they move the recorded and the expected response alike.
-        form = replace(
-            form,
-            kernel=form.kernel[..., :inputs],
-            trace_weights=form.trace_weights[..., :inputs],
-            noise_root=form.noise_root / math.sqrt(particle_filter.power),
-        )
-        return cls(process, form, cues, particle_filter.channel) if size <= _MOST_STATE_SIZE else None
+        covariate_form = None
+        if particle_filter.covariate_channel:
+            covariate_form = _form_in_stimulus(particle_filter.covariate_channel, covariate_trials(trials))
+            if covariate_form is None:
+                return None
+        form = replace(form, noise_root=form.noise_root / math.sqrt(particle_filter.power))
+        kernel, _, _ = _stacked([form, covariate_form] if covariate_form else [form])
+        if process.state_size + kernel.shape[1] - inputs > _MOST_STATE_SIZE:
+            return None
+        return cls(process, form, cues, particle_filter.channel, covariate_form)
 
     def run(self, trials: Trials) -> FilterTrace:
         if trials.skipped is not None and len(trials) > 1:  # which then have covariances of their own
@@ -69,13 +74,18 @@ class KalmanFilter:
         skipped = np.zeros(trials.length, bool) if trials.skipped is None else trials.skipped[0, warmup:]
         process, form = self.process, self.form
         steps = process.kalman_steps
-        lags, outputs, inputs = form.kernel.shape
-        hidden = process.state_size
-        remembered = (lags - 1) * inputs
-        decays = form.decays.repeat(inputs)
-        reading = _reading(np.hstack([*form.kernel, *form.trace_weights]), decays, inputs, remembered)
-        # What the channel leaves unexplained of each response, given the recorded input.
-        noise = form.noise(trials.with_covariates(trials.s), trials.x)[:, warmup:]
+        forms, observed = [form], [trials]
+        if self.covariate_form:
+            forms.append(self.covariate_form)
+            observed.append(covariate_trials(trials))
+        kernel, decays, noise_root = _stacked(forms)
+        _, scored, inputs = form.kernel.shape  # the first `scored` outputs are the response
+        outputs, hidden = len(kernel), process.state_size
+        remembered = kernel.shape[1] - len(decays) - inputs
+        reading = _reading(kernel, decays, inputs, remembered)
+        # What the channels leave unexplained of each output, given the recorded input.
+        noises = [each.noise(own.for_channel.s, own.x) for each, own in zip(forms, observed, strict=True)]
+        noise = np.concatenate(noises, axis=2)[:, warmup:]
 
         def read(value: Floats, past: Floats) -> tuple[Floats, Floats]:
             """Return the channel's response to one more input, and the lags and traces that it then keeps."""
@@ -96,7 +106,7 @@ class KalmanFilter:
         root: Floats = np.zeros((len(mean), 0))
         log_marginal = np.empty((len(trials), trials.length))
         rows = self.cues.rows(trials) if self.cues else None
-        own_noise = np.pad(form.noise_root, ((0, len(mean)), (0, 0)))
+        own_noise = np.pad(noise_root, ((0, len(mean)), (0, 0)))
         joint = root  # the root of the joint covariance of the next response and the next state
         is_settled = False
         for t in range(trials.length):
@@ -107,7 +117,8 @@ class KalmanFilter:
                 innovation = np.hstack([np.zeros((inputs, root.shape[1])), steps.root[step]])
                 spread = moved(np.hstack([root, np.zeros((len(root), inputs))]), innovation, step)
                 before, joint = joint, triangular_root(np.hstack([own_noise, spread]))
-                whitener, peak = _whitener(joint[:outputs, :outputs])
+                whitener, _ = _whitener(joint[:outputs, :outputs])
+                _, peak = _whitener(joint[:scored, :scored])
                 is_settled = (
                     step == len(steps.gain) - 1 and not skipped[t] and _is_same(before, joint, outputs)
                 )
@@ -125,12 +136,43 @@ class KalmanFilter:
             # Score the response, and condition the state on it.
             residual = response + noise[:, t].T - expected[:outputs]
             surprise = whitener @ residual
-            log_marginal[:, t] = peak - 0.5 * np.square(surprise).sum(axis=0)
+            log_marginal[:, t] = peak - 0.5 * np.square(surprise[:scored]).sum(axis=0)
             mean = expected[outputs:] + joint[outputs:, :outputs] @ surprise
             root = joint[outputs:, outputs:]
         whitener, peak = _whitener(form.noise_root)
-        log_conditional = peak - 0.5 * np.square(noise @ whitener.T).sum(axis=2)
+        log_conditional = peak - 0.5 * np.square(noise[..., :scored] @ whitener.T).sum(axis=2)
         return FilterTrace.exact(log_marginal, np.where(skipped, 0, log_conditional))
+
+
+def _form_in_stimulus(channel: object, trials: Trials) -> LinearForm | None:
+    """Return a channel's linear form, if it has one, without the weights of the covariates.
+
+    Those are known, so they move the recorded and the expected response alike.
+    """
+    inputs = trials.s.shape[2]
+    form = linear_form_of(channel, inputs + trials.covariates.shape[2])
+    if form is None:
+        return None
+    return replace(form, kernel=form.kernel[..., :inputs], trace_weights=form.trace_weights[..., :inputs])
+
+
+def _stacked(forms: Sequence[LinearForm]) -> tuple[Floats, Floats, Floats]:
+    """Join forms into one with all their outputs, each of which keeps its own traces.
+
+    Returns:
+        The weights of each output on all lags and then all traces of the input, the decay of each of those traces,
+        and the root of the noise.
+    """
+    lags, inputs = max(len(each.kernel) for each in forms), forms[0].kernel.shape[2]
+    on_lags = [
+        np.hstack(np.pad(each.kernel, ((0, lags - len(each.kernel)), (0, 0), (0, 0)))) for each in forms
+    ]
+    on_traces = [np.hstack([each.noise_root[:, :0], *each.trace_weights]) for each in forms]
+    return (
+        np.hstack([np.vstack(on_lags), scipy.linalg.block_diag(*on_traces)]),
+        np.concatenate([each.decays for each in forms]).repeat(inputs),
+        scipy.linalg.block_diag(*(each.noise_root for each in forms)),
+    )
 
 
 def _reading(kernel: Floats, decays: Floats, inputs: int, remembered: int) -> scipy.sparse.csr_array:

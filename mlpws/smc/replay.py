@@ -4,7 +4,8 @@ Each particle is in one state of the replay's chain, and has its own path of the
 
     spread      the weight of each state flows along the chain's moves, which gives every next state's chance p exactly
     draw        particles go to each next state in proportion to the root of p, and are weighted to make up for that
-    reweight    each plays a place of its state, and is weighted by the channel's likelihood of the response
+    reweight    each plays a place of its state, and is weighted by the channel's likelihood of the response,
+                and then by that of any covariates which the stimulus drives
 
 Taking the root keeps a few particles in unlikely states, so that a rare word is not lost when it does come. The
 estimate of the marginal has the right mean, as that of any plain filter has.
@@ -22,7 +23,9 @@ from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.replay import Replay, cue_rows
 from mlpws.runtime.abandoning import stop_if_abandoned
-from mlpws.smc.filter import FilterTrace, state_after_warmup
+from mlpws.smc.covariates import CovariateWeights
+from mlpws.smc.filter import FilterTrace
+from mlpws.smc.warmup import state_after_warmup
 
 _MOVES_A_STATE = 12  # that are followed one by one, on average; the rarer ones count as a move to anywhere
 _BLOCK_PARTICLES = 16_384  # of all the trials that are filtered together
@@ -47,6 +50,7 @@ class ReplayFilter:
     particles: int
     power: float
     key: tuple[int, int]
+    covariate_channel: Channel | None = None
 
     def run(self, trials: Trials) -> FilterTrace:
         rng = np.random.default_rng(self.key)
@@ -82,10 +86,13 @@ class ReplayFilter:
         rows = cue_rows(self.replay.cues, trials)
         foretold = expectation.of_cues(rows)
         outputs = state_after_warmup(self.channel, trials)
+        covariates = CovariateWeights(self.covariate_channel, trials) if self.covariate_channel else None
+        memories = [outputs, covariates] if covariates else [outputs]
         beliefs, recent = self._after_warmup(trials, rows)
         states, weights = _drawn(beliefs, np.sqrt(beliefs), self.particles, rng)
         ancestors = np.zeros((count, self.particles), np.int64)
-        outputs.select(ancestors)
+        for memory in memories:
+            memory.select(ancestors)
         recent = take_particles(recent, ancestors)
         values = take_particles(trials.s[:, [max(warmup - 1, 0)]], ancestors)
         log_marginal = np.empty((count, trials.length))
@@ -98,7 +105,8 @@ class ReplayFilter:
                 lots = (rng.random((2, begins.sum(), 1)) + np.outer(_LATTICE, ancestors[0])[:, None]) % 1
                 moved = self._moved(states[begins], weights[begins], lots[0], rng)
                 ancestors[begins], states[begins], weights[begins] = moved
-                outputs.select(ancestors)
+                for memory in memories:
+                    memory.select(ancestors)
                 recent = take_particles(recent, ancestors)
                 # A new value is a recorded residual, plus what the cues and the particle's own past foretell.
                 fresh = self._played(states[begins], lots[1]) + foretold[begins, t, None]
@@ -112,12 +120,9 @@ class ReplayFilter:
             scores = self.power * outputs.step(trials.beside_covariates(values, t), trials.x[:, t])
             if trials.skipped is not None:
                 scores = np.where(trials.skipped[:, [t]], 0, scores)
-            scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30) + np.log(weights)
-            peaks = scores.max(axis=1, keepdims=True)
-            weights = np.exp(scores - peaks)
-            totals = weights.sum(axis=1, keepdims=True)
-            weights /= totals
-            log_marginal[:, t - warmup] = (peaks + np.log(totals))[:, 0]
+            weights, log_marginal[:, t - warmup] = _reweighted(weights, scores)
+            if covariates:
+                weights, _ = _reweighted(weights, covariates.step(values, t))
         return log_marginal
 
     def _after_warmup(self, trials: Trials, rows: Floats) -> tuple[Floats, Floats]:
@@ -169,6 +174,15 @@ class ReplayFilter:
         """Return the residual of one place in each state, which the uniform `lots` pick."""
         firsts = self.replay.firsts
         return np.asarray(self.replay.places[firsts[states] + (lots * np.diff(firsts)[states]).astype(int)])
+
+
+def _reweighted(weights: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
+    """Multiply each row's weights by the likelihood. Return them with a sum of one, and ln of the sum that they had."""
+    scores = np.nan_to_num(log_likelihood, nan=-1e30, neginf=-1e30) + np.log(weights)
+    peaks = scores.max(axis=1, keepdims=True)
+    weights = np.exp(scores - peaks)
+    totals = weights.sum(axis=1, keepdims=True)
+    return weights / totals, (peaks + np.log(totals))[:, 0]
 
 
 def _drawn(chances: Floats, shares: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:

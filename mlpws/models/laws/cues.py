@@ -19,7 +19,10 @@ from mlpws.models.solvers.regression import lagged
 
 @dataclass(frozen=True)
 class Cues:
-    """The last `lags` values of the covariates, from z_t back, and of the response, from x_(t - delay) back."""
+    """The last `lags` values of the covariates, from z_t back, and of the response, from x_(t - delay) back.
+
+    Where the trials' covariates are read ahead of the stimulus, both begin that much later.
+    """
 
     lags: int
     delay: int | None  # None if the responses are not among them
@@ -43,7 +46,14 @@ class Cues:
         if self.delay:
             responses = standard[..., -parts[-1].shape[2] :]
             responses[:] = np.pad(responses, ((0, 0), (self.delay, 0), (0, 0)))[:, : -self.delay]
-        return lagged(standard, self.lags, is_padded=True)
+        if trials.ahead is None or not self.has_covariates:
+            return lagged(standard, self.lags, is_padded=True)
+        # The covariates of the first steps come before all that are read ahead, and are known too.
+        early = np.zeros((len(standard), trials.lead, standard.shape[2])) + self.mean
+        known = trials.covariates[:, : trials.lead, : trials.ahead.shape[2]]
+        early[:, : known.shape[1], : known.shape[2]] = known
+        longer = np.concatenate([(early - self.mean) / self.std, standard], axis=1)
+        return lagged(longer, self.lags, is_padded=True)[:, trials.lead :]
 
 
 @dataclass(frozen=True)

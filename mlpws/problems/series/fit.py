@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from mlpws.core.curves import weakest
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
@@ -19,6 +20,7 @@ from mlpws.problems.series.checks.determinism import deterministic_findings
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import as_seen
 from mlpws.problems.series.fitting.channels import ChannelDrafts, draft_channels, finish_channels
+from mlpws.problems.series.fitting.covariate_channels import covariate_channels
 from mlpws.problems.series.fitting.filters import Filters, chosen_filters
 from mlpws.problems.series.fitting.first_filters import FirstFilters, check_scheme, first_filters
 from mlpws.problems.series.fitting.input_law import InputLaw, input_law
@@ -109,7 +111,12 @@ def _with_laws(data: Dataset, method: Method, prepared: Prepared, context: Conte
         return input_law(seen, method.seed, is_plain, channels if learned else (), prepared.foretold)
 
     law = remembered(context.checkpoints, find_law, "law", seen.digest, method)
-    return _Unfiltered(seen, learned, law, first_filters(seen, method, law, channels))
+    of_covariates = remembered(
+        context.checkpoints, lambda: covariate_channels(seen, method), "covariates", seen.digest, method
+    )
+    if any(of_covariates):  # they are fitted even where the law is declared
+        law = replace(law, bound=weakest(law.bound, "fitted-input"))
+    return _Unfiltered(seen, learned, law, first_filters(seen, method, law, channels, of_covariates))
 
 
 def exact_channels(data: Dataset) -> list[Channel]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from mlpws.io.context import Context
-from mlpws.problems.series.checks.causality import with_covariates_checked
 from mlpws.problems.series.checks.marginal_findings import (
     is_law_in_charge,
     with_misfit_noted,
@@ -36,6 +35,4 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
     # A replay wins only if the stimulus is no Gaussian noise. The response alone may win against a poor channel.
     is_gaussian = scores.is_input_gaussian and shares[1] < 0.5 and not is_warped
-    return with_covariates_checked(
-        seen, replace(scores, learned=fitted.learned, is_input_gaussian=is_gaussian)
-    )
+    return replace(scores, learned=fitted.learned, is_input_gaussian=is_gaussian)

@@ -29,7 +29,8 @@ def cues_for(train: Trials, delay: int | None, memory: int) -> Cues | None:
         return None
     values = np.concatenate(parts, axis=2)
     affordable = min(_MOST_CUES, train.steps // _SAMPLES_A_WEIGHT) // values.shape[2]
-    lags = max(min(max(memory + 4, 16), train.warmup + 1 if train.warmup else train.length, affordable), 1)
+    past = min(max(memory + 4, 16), train.warmup + 1 if train.warmup else train.length)
+    lags = max(min(train.lead + past, affordable), 1)
     return replace(cues, lags=lags, mean=values.mean(axis=(0, 1)), std=spread_of(values, (0, 1)))
 
 

@@ -22,7 +22,7 @@ def granger_rate(trials: Trials) -> float | None:
 
     Each of the two regressions has the order that Akaike's criterion prefers. Returns None for too few data.
     """
-    x, z, s = (principal_components(each) for each in (trials.x, trials.covariates, trials.s))
+    x, z, s = (principal_components(each) for each in (trials.x, trials.latest_covariates, trials.s))
     columns = np.concatenate([x, z, s], axis=2)
     _, span, size = columns.shape
     outputs = x.shape[2]

@@ -44,12 +44,28 @@ def check_scheme(data: Dataset, method: Method) -> None:
         )
 
 
-def first_filters(data: Dataset, method: Method, law: InputLaw, channels: Sequence[Channel]) -> FirstFilters:
-    """Build each fold's filter with the fewest particles, and with any proposal that the settings name."""
+def first_filters(
+    data: Dataset,
+    method: Method,
+    law: InputLaw,
+    channels: Sequence[Channel],
+    of_covariates: Sequence[Channel | None],
+) -> FirstFilters:
+    """Build each fold's filter with the fewest particles, and with any proposal that the settings name.
+
+    A fold has a channel in `of_covariates` if driven covariates are to weigh its particles.
+    """
     smc, filters, learners = method.smc, [], []
     for fold, (split, process, channel) in enumerate(zip(data.folds, law.processes, channels, strict=True)):
         name, blur = data.fold_name("proposal", fold), law.blurs[fold] if law.blurs else 0.0
-        first = ParticleFilter(process, channel, FEWEST_PARTICLES, smc.scheme or Scheme(), blur=blur)
+        first = ParticleFilter(
+            process,
+            channel,
+            FEWEST_PARTICLES,
+            smc.scheme or Scheme(),
+            blur=blur,
+            covariate_channel=of_covariates[fold],
+        )
         if isinstance(smc, LearnedSmc):
             from mlpws.training.proposal import ProposalLearner
 

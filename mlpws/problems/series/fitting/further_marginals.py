@@ -129,7 +129,9 @@ def fit_further_marginals(data: Dataset, steps: int, seed: int, parts: FoldParts
 
     def replayed(replays: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
         replay = replays.replay(with_validation)
-        replay_filter = ReplayFilter(replay, first.channel, particles, first.power, replays.seed)
+        replay_filter = ReplayFilter(
+            replay, first.channel, particles, first.power, replays.seed, first.covariate_channel
+        )
         return FurtherMarginals(first.channel, replay_filter, credit=credit)
 
     if replays is None or not has_replay:

@@ -79,7 +79,7 @@ def fit(data: Dataset, method: Method, prepared: Prepared, context: Context) -> 
 
 
 def _without_stimulus(split: Split) -> Split:
-    return split.mapped(lambda part: replace(part, s=part.covariates, z=None))
+    return split.mapped(lambda part: replace(part, s=part.latest_covariates, z=None, ahead=None))
 
 
 def _raced_marginals(data: Dataset, like: Sequence[TrainedChannel], seed: int) -> list[TrainedChannel]:
@@ -107,7 +107,7 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     for split, conditional, marginal in zip(
         data.folds, fitted.conditionals.trained, fitted.marginals, strict=True
     ):
-        s, z, x = split.test.for_channel.s, split.test.covariates, split.test.x
+        s, z, x = split.test.for_channel.s, split.test.latest_covariates, split.test.x
         ratio = conditional.channel.log_likelihood(s, x) - marginal.channel.log_likelihood(z, x)
         ratios.append(ratio[:, split.test.warmup :])
     return Scores(np.vstack(ratios).cumsum(axis=1), "none", learned=fitted.conditionals)

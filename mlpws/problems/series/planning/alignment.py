@@ -11,7 +11,9 @@ import numpy as np
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.recording import Segment
-from mlpws.core.trials import Split, Timing, Trials
+from mlpws.core.trials import Driving, Split, Timing, Trials
+from mlpws.problems.series.planning.detectors import DRIVEN_COVARIATES
+from mlpws.problems.series.planning.driving import agreed_driving, reaches
 from mlpws.problems.series.planning.lag_regression import Sample
 from mlpws.problems.series.planning.latency import measure_timing, persistence
 from mlpws.problems.series.planning.recurrence import StimulusTimes
@@ -45,6 +47,7 @@ class Aligner:
     )
     # For each fold, how much later than by its shift the response is read. Empty where the latency is steady.
     delays: tuple[Track, ...] = ()
+    driving: Driving | None = None  # as it was measured, with no lead yet
 
     @property
     def least_shift(self) -> int | None:
@@ -60,6 +63,37 @@ class Aligner:
         seconds = 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * folds[0].test.s.shape[2]
         with in_workers(self._timing, self._with_delays(folds), portable_seconds=seconds) as timings:
             return _agreed(list(timings))
+
+    def with_driving(self, folds: Sequence[Split]) -> "Aligner":
+        """Return an aligner that knows which of the user's covariates are driven, from the folds' known samples."""
+        if self.bare[0].z is None or not DRIVEN_COVARIATES.is_on:
+            return self
+        seconds = 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * self.bare[0].z.shape[1]
+        with in_workers(self._reaches, folds, portable_seconds=seconds) as by_fold:
+            return replace(self, driving=agreed_driving(list(by_fold)))
+
+    def driving_at(self, shift: int, trials: Trials) -> Driving | None:
+        """Say how far ahead of the stimulus the covariates are read at this shift, in windows like these `trials`.
+
+        A mutual information is given all of them, and reads as far as they tell of the stimulus. A directed quantity
+        reads no further than the last step that may bear on the response.
+        """
+        if self.driving is None:
+            return None
+        lead = self.driving.reach
+        if self.least_shift is not None:
+            lead = min(lead, shift - self.least_shift)
+        elif self.are_trials and not np.ptp(trials.s, axis=1).any():
+            lead = 0  # the law of such a stimulus is a table, which reads whole trials
+        elif self.are_trials:
+            lead = min(lead, trials.length // 2 + min(shift, 0))
+        lead = max(lead, 0)
+        return replace(self.driving, lead=lead, is_before_response=lead < shift)
+
+    def overhang(self, shift: int, trials: Trials) -> int:
+        """Return the steps by which a window outgrows its span, through this shift and the lead of its covariates."""
+        driving = self.driving_at(shift, trials)
+        return max(shift, max(-shift, 0) + (driving.lead if driving else 0))
 
     def aligned(self, folds: Sequence[Split], timings: Sequence[Timing]) -> tuple[Split, ...]:
         """Return the folds with their windows cut again, each at the shift and with the warm-up of its timing."""
@@ -86,12 +120,15 @@ class Aligner:
     def _longest_delay(self) -> int:
         return max((round(each.steps.max()) for each in self.delays), default=0)
 
+    def _reaches(self, split: Split) -> list[int]:
+        return reaches(self._sample(split, None), split.test.s.shape[2])
+
     def _with_delays(self, folds: Sequence[Split]) -> list[tuple[Split, Track | None]]:
         return list(zip(folds, self.delays or [None] * len(folds), strict=True))
 
     def _length_after_shift(self, trials: Trials, timings: Sequence[Timing]) -> int:
         """Return how many scored steps whole trials keep once they are shifted."""
-        needed = max(abs(each.shift) for each in timings) + self._longest_delay
+        needed = max(self.overhang(each.shift, trials) for each in timings) + self._longest_delay
         lost = max(needed - self._spare_steps(trials), 0)
         if lost and (self.settings.length is not None or trials.length - lost < 2):
             raise MlpwsError("These trials leave no room for that shift; lower length or shift.")
@@ -189,12 +226,14 @@ class Aligner:
         if not all(rows.any() for rows in kept):
             raise MlpwsError(f"The recording is too short for a shift of {shift} steps; lower shift.")
         warmup = split.test.warmup + added
-        parts = []
+        parts, driving = [], self.driving_at(shift, split.test)
         for part, rows in zip(split.parts, kept, strict=True):
             places = places_of(part)[rows] + np.array([0, max(shift, 0) - added])
             later = delays.at(self.times.samples(places, warmup + length) - shift) if delays else None
             parts.append(
-                windows_at(self.times.segments, places, part.groups[rows], length, warmup, shift, later)
+                windows_at(
+                    self.times.segments, places, part.groups[rows], length, warmup, shift, later, driving
+                )
             )
         train, validation, test = parts
         recut = Split(train, validation, test, timing)
@@ -245,7 +284,7 @@ class Aligner:
     ) -> Flags:
         """Return which windows stay inside their segment once they are shifted and have `added` steps of warm-up."""
         segment, first = places_of(trials).T
-        end = first + trials.warmup + length + abs(shift)
+        end = first + trials.warmup + length + self.overhang(shift, trials)
         if delays:
             samples = self.times.samples(places_of(trials), trials.warmup + length) + max(-shift, 0)
             end = end + delays.at(samples).max(axis=1)

@@ -20,11 +20,12 @@ from mlpws.settings.quantities import LEAST_SHIFTS, Quantity
 def with_echoes(split: Split, *versions: Sequence[Segment]) -> Split:
     """Give each window its echo: the response at the times of its stimulus, which a law with feedback reads.
 
-    Each of the `versions` of the segments adds its own columns.
+    Where the covariates are read ahead of the stimulus, so is the echo. Each of the `versions` of the segments adds
+    its own columns.
     """
 
     def echoed(trials: Trials) -> Trials:
-        places = places_of(trials) - np.array([0, split.timing.shift])
+        places = places_of(trials) - np.array([0, split.timing.shift - trials.lead])
         echoes = [
             windows_at(each, places, trials.groups, trials.length, trials.warmup).x for each in versions
         ]

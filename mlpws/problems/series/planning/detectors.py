@@ -27,6 +27,7 @@ SLOW_MEMORY = Part(
     "detector.slow_memory", "a response that integrates its stimulus, and so needs a long warm-up"
 )
 DRIFT = Part("detector.drift", "a latency that changes, as when two instruments keep different time")
+DRIVEN_COVARIATES = Part("detector.driven_covariates", "a covariate that the stimulus drives, as in a chain")
 
 DETECTORS = (
     OUTLIERS,
@@ -43,4 +44,5 @@ DETECTORS = (
     NONLINEAR_LATENCY,
     SLOW_MEMORY,
     DRIFT,
+    DRIVEN_COVARIATES,
 )

@@ -93,7 +93,13 @@ def planned_dataset(
         measured = aligner.measured(folds)
     measured = [replace(each, clock=clocked.inputs) for each in measured]
 
-    # 8. Cut the windows again at the shift that was found. The race may ask for other shifts later.
+    # 8. Find the covariates that are driven. A declared law cannot read those ahead, and so gets the least shift.
+    aligner = aligner.with_driving(folds)
+    is_shift_open = settings.shift is None and not timings
+    if aligner.driving and aligner.least_shift is not None and is_shift_open and not is_law_fitted:
+        measured = [each.at(aligner.least_shift) for each in measured]
+
+    # 9. Cut the windows again at the shift that was found. The race may ask for other shifts later.
     unaligned = Dataset(
         name,
         folds,
@@ -122,7 +128,7 @@ def planned_dataset(
     )
     cutter = _Cutter(unaligned, aligner, measured)
     data = cutter.at_shifts([each.shift for each in measured])
-    if settings.shift is None and not timings and not windows.are_trials:
+    if is_shift_open and not windows.are_trials:
         return replace(data, realigned=cutter.at_shifts)
     return data
 
@@ -144,7 +150,7 @@ class _Cutter:
             folds = tuple(with_echoes(split, *versions) for split in folds)
         overview = None
         if not self.aligner.are_trials and not self.aligner.delays:
-            overview = _overview(self.aligner.bare_times, folds)
+            overview = _overview(self.aligner, folds)
         rate_start = _rate_start(folds, self.unaligned.hold)
         return replace(self.unaligned, folds=folds, rate_start=rate_start, overview=overview)
 
@@ -209,19 +215,21 @@ def _rate_start(folds: Sequence[Split], hold: float) -> int:
     return int(starts[np.abs(starts - wanted).argmin()]) if len(starts) else wanted
 
 
-def _overview(times: StimulusTimes, folds: Sequence[Split]) -> Trials | None:
+def _overview(aligner: Aligner, folds: Sequence[Split]) -> Trials | None:
     """Return the recording in longer windows, which resolve its spectrum better. None if it has no room for them.
 
     The windows overlap by half, and are cut at the median shift of the folds.
     """
-    shift, sizes = median_shift(folds), np.diff(times.firsts)
-    span = min(times.distinct // 12, _LONGEST_OVERVIEW, int(np.median(sizes)) - abs(shift))
+    times, shift = aligner.bare_times, median_shift(folds)
+    sizes, overhang = np.diff(times.firsts), aligner.overhang(shift, folds[0].test)
+    span = min(times.distinct // 12, _LONGEST_OVERVIEW, int(np.median(sizes)) - overhang)
     if span <= folds[0].test.s.shape[1] or folds[0].test.s.shape[2] > _MOST_OVERVIEW_FEATURES:
         return None
-    starts = (range(max(shift, 0), size - span + min(shift, 0) + 1, span // 2) for size in sizes)
+    starts = (range(max(shift, 0), size - span - overhang + max(shift, 0) + 1, span // 2) for size in sizes)
     places = np.array([(index, start) for index, each in enumerate(starts) for start in each])
     places = places[spread_indices(len(places), _MOST_OVERVIEW_WINDOWS)]
-    return windows_at(times.segments, places, np.arange(len(places)), span, 0, shift)
+    driving = aligner.driving_at(shift, folds[0].test)
+    return windows_at(times.segments, places, np.arange(len(places)), span, 0, shift, driving=driving)
 
 
 def _refuse_copies(trials: Trials, clock_inputs: int) -> None:

@@ -12,7 +12,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Segment
-from mlpws.core.trials import Trials
+from mlpws.core.trials import Driving, Trials
 
 _FEWEST_TRIALS = 10  # segments, from which on each can count as one trial of an ensemble
 _LONGEST_TRIAL = 1000  # steps; longer segments are cut into windows
@@ -86,10 +86,12 @@ def windows_at(
     warmup: int,
     shift: int = 0,
     delays: Integers | None = None,
+    driving: Driving | None = None,
 ) -> Trials:
     """Cut the windows whose response begins at these `places`, and whose stimulus begins `shift` steps earlier.
 
-    `[window, time]` delays move only the response, to so many steps later.
+    `[window, time]` delays move only the response, to so many steps later. With `driving`, the user's covariates are
+    also cut its `lead` after the stimulus.
     """
     span = warmup + length
     steps = places[:, 1:] + np.arange(span) + (0 if delays is None else delays)
@@ -113,6 +115,13 @@ def windows_at(
     covariates = with_stimulus("z"), with_stimulus("s_clock"), with_response("x_clock")
     known = [each for each in covariates if each is not None]
     z = np.concatenate(known, axis=2) if known else None
+    ahead = None
+    if driving and driving.lead:
+        firsts = places[:, 1] - shift + driving.lead
+        later = (
+            segments[index][first : first + span] for index, first in zip(places[:, 0], firsts, strict=True)
+        )
+        ahead = np.stack([each.z for each in later if each.z is not None])
     return Trials(
         s,
         x,
@@ -124,6 +133,8 @@ def windows_at(
         delays=delays,
         unread=with_stimulus("unread"),
         named_groups=None if segments[0].group is None else np.array([each.group for each in stimuli]),
+        driving=driving,
+        ahead=ahead,
     )
 
 

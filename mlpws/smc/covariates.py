@@ -1,0 +1,52 @@
+"""Covariates that the source drives, and which therefore weigh its particles.
+
+A transfer entropy given z needs P(x_t | x and z before t). If s drives z, each new value of z tells of the earlier s.
+So after the response has weighed the particles, the next value of z weighs them too:
+
+    w' = w C(z_t | s, z and x before t)
+
+C is a channel like Q, with the covariates as its response. The mean of this weight is no part of the marginal, which
+is that of x alone. See Das and ten Wolde, "Exact computation of transfer entropy with path weight sampling" (2025).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlpws.core.arrays import Floats, Integers
+from mlpws.core.trials import Trials
+from mlpws.models.channels.delay import delayed
+from mlpws.models.channels.protocol import Channel
+from mlpws.smc.warmup import state_after_warmup
+
+
+def covariate_trials(trials: Trials) -> Trials:
+    """Return the trials as the covariates' channel takes them, with the next value of the driven ones as the response.
+
+    Its own covariates are the others and the target, up to that same time, but never a value of the target that is yet
+    to be scored. The last step has no next value, and repeats its own.
+    """
+    driving, echo = trials.driving, trials.echo
+    assert driving is not None
+    assert echo is not None
+    following = delayed(trials.latest_covariates, -1)
+    others = np.delete(following, driving.columns, axis=2)
+    known = np.concatenate([others, delayed(echo, -1) if driving.is_before_response else echo], axis=2)
+    x = following[..., driving.columns]
+    return replace(trials, x=x, z=known, echo=None, unread=None, skipped=None, ahead=None, driving=None)
+
+
+class CovariateWeights:
+    """The state of the covariates' channel in a block of trials, which begins with one particle a trial."""
+
+    def __init__(self, channel: Channel, trials: Trials) -> None:
+        self._trials = covariate_trials(trials)
+        self._state = state_after_warmup(channel, self._trials)
+
+    def step(self, values: Floats, time: int) -> Floats:
+        """Take in the particles' `values` at this time, and return ln C of the covariates that come next."""
+        trials = self._trials
+        return self._state.step(trials.beside_covariates(values, time), trials.x[:, time])
+
+    def select(self, ancestors: Integers) -> None:
+        self._state.select(ancestors)
