@@ -11,12 +11,13 @@ S, X, Z = range(3)
 
 
 class Triple(NamedTuple):
-    """A source, a target, a covariate, and the true rate."""
+    """A source, a target, a covariate, and their true rates."""
 
     s: np.ndarray
     x: np.ndarray
     z: np.ndarray
-    rate: float
+    transfer_entropy: float
+    mutual_information: float
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,9 @@ LINEAR = {
 
 
 def _forward(rng, steps, values, moves, draw, of_x, of_z):
-    """Let a Markov chain of `values` drive x and z one step later, and find the transfer entropy by the forward algorithm.
+    """Let a Markov chain of `values` drive x and z one step later, and find the rates by the forward algorithm.
 
-    `draw` makes both from the values, and `of_x` and `of_z` are their likelihoods. The rate is the mean of 100 such paths.
+    `draw` makes both from the values, and `of_x` and `of_z` are their likelihoods. The rates are means of 100 paths.
     """
     edges, states = moves.cumsum(axis=1), np.empty((steps + 100, 100), int)
     state = rng.integers(len(values), size=100)
@@ -89,18 +90,20 @@ def _forward(rng, steps, values, moves, draw, of_x, of_z):
         states[t] = state = (edges[state, :-1] < rng.random((100, 1))).sum(axis=1)
     s = values[states]
     x, z = draw(np.roll(s, 1, axis=0))
-    belief, bits = np.full((100, len(values)), 1 / len(values)), []
-    for t in range(1, 1000):
-        likelihoods = of_x(x[t, :, None], values)
-        bits.append(np.log2(of_x(x[t], s[t - 1]) / (belief * likelihoods).sum(axis=1)))
-        belief = belief * likelihoods * of_z(z[t, :, None], values)
-        belief = belief / belief.sum(axis=1, keepdims=True) @ moves
-    return Triple(s[100:, 0], x[100:, 0], z[100:, 0], float(np.mean(bits[100:])))
+    given_both = given_z = np.full((100, len(values)), 1 / len(values))
+    transfer, mutual = [], []
+    for t in range(1, min(len(s), 1000)):
+        on_x, on_z = of_x(x[t, :, None], values), of_z(z[t, :, None], values)
+        true, joint, alone = of_x(x[t], s[t - 1]), given_both * on_x * on_z, given_z * on_z
+        transfer.append(np.log2(true / (given_both * on_x).sum(axis=1)))
+        mutual.append(np.log2(true * alone.sum(axis=1) / joint.sum(axis=1)))
+        given_both, given_z = (each / each.sum(axis=1, keepdims=True) @ moves for each in (joint, alone))
+    return Triple(s[100:, 0], x[100:, 0], z[100:, 0], np.mean(transfer[100:]), np.mean(mutual[100:]))
 
 
 def _slow_normal(memory):
     """Return the values and the moves of an autoregressive process on a fine grid."""
-    values = np.linspace(-4.5, 4.5, 301)
+    values = np.linspace(-4.5, 4.5, 151)
     moves = scipy.stats.norm.pdf(values, memory * values[:, None], np.sqrt(1 - memory**2))
     return values, moves / moves.sum(axis=1, keepdims=True)
 
@@ -143,4 +146,35 @@ def spiking(rng, steps):
         lambda s: (1.0 * (rng.random(s.shape) < chance(s, *each)) for each in ((0.05, 0.5), (0.02, 0.9))),
         lambda x, s: np.abs(1 - x - chance(s, 0.05, 0.5)),
         lambda z, s: np.abs(1 - z - chance(s, 0.02, 0.9)),
+    )
+
+
+def mixed(rng, steps):
+    """A slow source drives a spiking target, and two covariates: a count, and a noisy copy."""
+    return _forward(
+        rng,
+        steps,
+        *_slow_normal(0.9),
+        lambda s: (
+            1.0 * (rng.random(s.shape) < scipy.special.expit(2 * s - 1)),
+            np.stack([rng.poisson(np.exp(s)), rng.normal(s, 0.7)], axis=-1),
+        ),
+        lambda x, s: np.abs(1 - x - scipy.special.expit(2 * s - 1)),
+        lambda z, s: np.exp(z[..., 0] * s - np.exp(s) - 0.5 * ((z[..., 1] - s) / 0.7) ** 2),
+    )
+
+
+def sung(rng, steps, words=4, length=12):
+    """A source plays a few words in random order, which only a replay can learn. Both others are noisy copies."""
+    moves = np.eye(words * length, k=1)
+    moves[length - 1 :: length] = 0
+    moves[length - 1 :: length, ::length] = 1 / words
+    return _forward(
+        rng,
+        steps,
+        np.random.default_rng(0).normal(size=words * length),
+        moves,
+        lambda s: (rng.normal(s, 0.7), rng.normal(s, 0.7)),
+        lambda x, s: np.exp(-0.5 * ((x - s) / 0.7) ** 2),
+        lambda z, s: np.exp(-0.5 * ((z - s) / 0.7) ** 2),
     )

@@ -34,7 +34,7 @@ def transfer_entropy(
     Args:
         source, target, dt: As `s`, `x` and `dt` in `estimate`.
         instantaneous: Whether the present value of the source counts too, which gives the directed information.
-        options: As in `estimate`. `given` holds signals to condition on, such as a common driver.
+        options: As in `estimate`. `given` holds signals to condition on, such as a common driver or a relay.
             `input_model` is the law of the source given both pasts, such as
             `{"name": "controller", "gains": [-0.3]}`. Without it one is fitted.
 

@@ -105,7 +105,7 @@ class TrainedChannel:
     def delay(self) -> Delay:
         """The shift that it applies to a stimulus."""
         mean = None if self.mean_stimulus is None else self.mean_stimulus[: self.sizes[0]]
-        return Delay(self.timing.shift, self.timing.persistence, mean)
+        return Delay(self.timing.shift, self.timing.persistence, mean, self.timing.head_start)
 
     @property
     def _inner(self) -> Learned:

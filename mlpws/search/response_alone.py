@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from mlpws.core.arrays import Floats, spread_indices
 from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
@@ -36,7 +38,7 @@ class ResponseModel(NamedTuple):
 
     def step_scores(self, trials: Trials) -> Floats:
         """Return ln R at each scored step, `[trial, time]`."""
-        return step_scores(self.channel, _blind(trials))
+        return step_scores(self.channel, blind(trials))
 
 
 def response_model(split: Split, like: Architecture, seed: int, tries_network: bool = True) -> ResponseModel:
@@ -46,7 +48,7 @@ def response_model(split: Split, like: Architecture, seed: int, tries_network: b
     `split` are as that channel views them.
     """
     train, validation = (
-        _blind(part[spread_indices(len(part), 2 + POLICY.race_values // part.x[0].size)])
+        blind(part[spread_indices(len(part), 2 + POLICY.race_values // part.x[0].size)])
         for part in split.parts[:2]
     )
 
@@ -73,9 +75,20 @@ def response_model(split: Split, like: Architecture, seed: int, tries_network: b
     ).winner
 
 
-def _blind(trials: Trials) -> Trials:
-    """Put the covariates in the place of the stimulus."""
-    return replace(trials, s=trials.latest_covariates, z=None, ahead=None)
+def blind(trials: Trials) -> Trials:
+    """Put the covariates in the place of the stimulus.
+
+    Where they are read ahead, the warm-up grows to hold their first values too, beside a response at its median.
+    """
+    if trials.ahead is None:
+        return replace(trials, s=trials.covariates, z=None)
+    whole = trials.whole_covariates
+    added = whole.shape[1] - trials.x.shape[1]
+    clock = np.pad(trials.covariates[..., whole.shape[2] :], ((0, 0), (added, 0), (0, 0)), "edge")
+    median = np.quantile(trials.x, 0.5, axis=(0, 1), method="lower")
+    x = np.concatenate([np.tile(median, (len(trials), added, 1)), trials.x], axis=1)
+    s = np.concatenate([whole, clock], axis=2)
+    return Trials(s, x, trials.groups, trials.warmup + added, driving=trials.driving)
 
 
 def _cascade(train: Trials, like: Architecture) -> Cascade:

@@ -7,6 +7,9 @@ So after the response has weighed the particles, the next value of z weighs them
 
 C is a channel like Q, with the covariates as its response. The mean of this weight is no part of the marginal, which
 is that of x alone. See Das and ten Wolde, "Exact computation of transfer entropy with path weight sampling" (2025).
+
+A mutual information is given the whole of z, and needs Z(x|z) = Z(x, z) / Z(z). Each of these two takes a filter, in
+which the mean weights of z do count, and C does not read x.
 """
 
 from dataclasses import replace
@@ -23,17 +26,26 @@ from mlpws.smc.warmup import state_after_warmup
 def covariate_trials(trials: Trials) -> Trials:
     """Return the trials as the covariates' channel takes them, with the next value of the driven ones as the response.
 
-    Its own covariates are the others and the target, up to that same time, but never a value of the target that is yet
+    Its own covariates are the others and any echo, up to that same time, but never a value of the target that is yet
     to be scored. The last step has no next value, and repeats its own.
     """
     driving, echo = trials.driving, trials.echo
     assert driving is not None
-    assert echo is not None
     following = delayed(trials.latest_covariates, -1)
-    others = np.delete(following, driving.columns, axis=2)
-    known = np.concatenate([others, delayed(echo, -1) if driving.is_before_response else echo], axis=2)
+    known = np.delete(following, driving.columns, axis=2)
+    if echo is not None:
+        known = np.concatenate([known, delayed(echo, -1) if driving.is_before_response else echo], axis=2)
     x = following[..., driving.columns]
-    return replace(trials, x=x, z=known, echo=None, unread=None, skipped=None, ahead=None, driving=None)
+    return replace(
+        trials,
+        x=x,
+        z=known if known.size else None,
+        echo=None,
+        unread=None,
+        skipped=None,
+        ahead=None,
+        driving=None,
+    )
 
 
 class CovariateWeights:
@@ -44,8 +56,10 @@ class CovariateWeights:
         self._state = state_after_warmup(channel, self._trials)
 
     def step(self, values: Floats, time: int) -> Floats:
-        """Take in the particles' `values` at this time, and return ln C of the covariates that come next."""
+        """Take in the particles' `values` at this time, and return ln C of the covariates that come next, if any do."""
         trials = self._trials
+        if time == trials.x.shape[1] - 1:
+            return np.zeros(values.shape[:2])
         return self._state.step(trials.beside_covariates(values, time), trials.x[:, time])
 
     def select(self, ancestors: Integers) -> None:

@@ -165,7 +165,7 @@ def _stacked(forms: Sequence[LinearForm]) -> tuple[Floats, Floats, Floats]:
     """
     lags, inputs = max(len(each.kernel) for each in forms), forms[0].kernel.shape[2]
     on_lags = [
-        np.hstack(np.pad(each.kernel, ((0, lags - len(each.kernel)), (0, 0), (0, 0)))) for each in forms
+        np.hstack([*np.pad(each.kernel, ((0, lags - len(each.kernel)), (0, 0), (0, 0)))]) for each in forms
     ]
     on_traces = [np.hstack([each.noise_root[:, :0], *each.trace_weights]) for each in forms]
     return (

@@ -11,7 +11,7 @@ Taking the root keeps a few particles in unlikely states, so that a rare word is
 estimate of the marginal has the right mean, as that of any plain filter has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, Integers, take_particles
 from mlpws.core.trials import Trials
-from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.protocol import Channel, ChannelState
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.replay import Replay, cue_rows
 from mlpws.runtime.abandoning import stop_if_abandoned
@@ -29,6 +29,7 @@ from mlpws.smc.warmup import state_after_warmup
 
 _MOVES_A_STATE = 12  # that are followed one by one, on average; the rarer ones count as a move to anywhere
 _BLOCK_PARTICLES = 16_384  # of all the trials that are filtered together
+_MEDIAN_SQUARE = 0.455  # of a standard normal number
 # Multiples of these spread evenly over the unit square.
 _LATTICE = np.array([0.7548776662466927, 0.5698402909980532])
 
@@ -53,13 +54,12 @@ class ReplayFilter:
     covariate_channel: Channel | None = None
 
     def run(self, trials: Trials) -> FilterTrace:
-        rng = np.random.default_rng(self.key)
-        size = max(_BLOCK_PARTICLES // self.particles, 1)
-        with np.errstate(all="ignore"):
-            blocks = [
-                self._log_marginal(trials[first : first + size], rng) for first in range(0, len(trials), size)
-            ]
-        return FilterTrace.exact(np.vstack(blocks), self.power * counted_scores(self.channel, trials))
+        if self.covariate_channel and trials.echo is None:  # a mutual information, given the whole of them
+            trials = trials.with_least_lead
+            log_marginal = self._log_evidence(trials).sum(axis=0) - self._of_covariates_alone(trials)
+        else:
+            log_marginal, _ = self._log_evidence(trials)
+        return FilterTrace.exact(log_marginal, self.power * counted_scores(self.channel, trials))
 
     @cached_property
     def moves(self) -> Moves:
@@ -79,15 +79,41 @@ class ReplayFilter:
         targets, sources = np.nonzero(table.T)
         return Moves(sources, targets, table[sources, targets])
 
-    def _log_marginal(self, trials: Trials, rng: np.random.Generator) -> Floats:
-        """Filter one block of trials, and return the estimate of ln Q(x_t | x_1:t-1) at each scored step."""
+    def _of_covariates_alone(self, trials: Trials) -> Floats:
+        """Estimate ln Z(z) at each scored step, by two passes that ignore the response.
+
+        The logarithm of a filter's estimate falls short by half its variance, and a divisor that is too small would
+        pass for foresight. So that much is added, from how far the passes differ in this trial or in a usual one. Where
+        the particles are far too few, the replay then predicts too badly to get any weight.
+        """
+        deaf = replace(trials, skipped=np.ones(trials.s.shape[:2], bool))
+        one, other = (
+            replace(self, key=key)._log_evidence(deaf)[1]
+            for key in (self.key, (self.key[0], self.key[1] + 1))
+        )
+        variances = np.square((one - other).sum(axis=1, keepdims=True)) / 2
+        usual = np.median(variances) / _MEDIAN_SQUARE
+        return np.asarray((one + other) / 2 + np.maximum(variances, usual) / (2 * trials.length))
+
+    def _log_evidence(self, trials: Trials) -> Floats:
+        """Return ln of each scored step's mean weight, as `[by the response or by the covariates, trial, time]`."""
+        rng = np.random.default_rng(self.key)
+        size = max(_BLOCK_PARTICLES // self.particles, 1)
+        with np.errstate(all="ignore"):
+            blocks = [
+                self._filtered(trials[first : first + size], rng) for first in range(0, len(trials), size)
+            ]
+        return np.concatenate(blocks, axis=1)
+
+    def _filtered(self, trials: Trials, rng: np.random.Generator) -> Floats:
+        """Return the `_log_evidence` of one block of trials."""
         expectation = self.replay.expectation
         count, warmup = len(trials), trials.warmup
         rows = cue_rows(self.replay.cues, trials)
         foretold = expectation.of_cues(rows)
         outputs = state_after_warmup(self.channel, trials)
         covariates = CovariateWeights(self.covariate_channel, trials) if self.covariate_channel else None
-        memories = [outputs, covariates] if covariates else [outputs]
+        memories: list[ChannelState | CovariateWeights] = [outputs, covariates] if covariates else [outputs]
         beliefs, recent = self._after_warmup(trials, rows)
         states, weights = _drawn(beliefs, np.sqrt(beliefs), self.particles, rng)
         ancestors = np.zeros((count, self.particles), np.int64)
@@ -95,7 +121,7 @@ class ReplayFilter:
             memory.select(ancestors)
         recent = take_particles(recent, ancestors)
         values = take_particles(trials.s[:, [max(warmup - 1, 0)]], ancestors)
-        log_marginal = np.empty((count, trials.length))
+        evidence = np.zeros((2, count, trials.length))
         for t in range(warmup, warmup + trials.length):
             stop_if_abandoned()
             # Spread and draw, in the trials in which a new frame begins. The others keep their values.
@@ -120,10 +146,10 @@ class ReplayFilter:
             scores = self.power * outputs.step(trials.beside_covariates(values, t), trials.x[:, t])
             if trials.skipped is not None:
                 scores = np.where(trials.skipped[:, [t]], 0, scores)
-            weights, log_marginal[:, t - warmup] = _reweighted(weights, scores)
+            weights, evidence[0, :, t - warmup] = _reweighted(weights, scores)
             if covariates:
-                weights, _ = _reweighted(weights, covariates.step(values, t))
-        return log_marginal
+                weights, evidence[1, :, t - warmup] = _reweighted(weights, covariates.step(values, t))
+        return evidence
 
     def _after_warmup(self, trials: Trials, rows: Floats) -> tuple[Floats, Floats]:
         """Return the `[trial, state]` beliefs, and the `[trial, 1, lag * feature]` last values less their mean."""

@@ -126,13 +126,6 @@ def test_a_covariate_can_gate_a_held_stimulus():
     check(mlpws.estimate(s, rng.normal(s * z, 0.3), given=z, **QUICK), 0.25, 0.9)
 
 
-@pytest.mark.parametrize("bend", [lambda s: s, np.square], ids=["linear", "even"])
-def test_a_covariate_that_the_source_drives_is_flagged(bend):
-    s, z, x = np.random.default_rng(0).normal(size=(3, 4000))
-    result = mlpws.transfer_entropy(s, x + np.roll(s, 1), given=z + bend(np.roll(s, 2)), **GLM)
-    assert (result.bound, "driven_covariate" in warned(result)) == ("none", True)
-
-
 def test_a_saved_model_gives_the_same_number_and_the_same_local_values(tmp_path):
     s, x, _ = loops.linear(np.random.default_rng(0), 3000)
     z = np.random.default_rng(1).normal(size=s.shape)

@@ -49,11 +49,12 @@ class Cues:
         if trials.ahead is None or not self.has_covariates:
             return lagged(standard, self.lags, is_padded=True)
         # The covariates of the first steps come before all that are read ahead, and are known too.
-        early = np.zeros((len(standard), trials.lead, standard.shape[2])) + self.mean
-        known = trials.covariates[:, : trials.lead, : trials.ahead.shape[2]]
-        early[:, : known.shape[1], : known.shape[2]] = known
+        known = trials.whole_covariates[:, : -standard.shape[1]]
+        steps = known.shape[1]
+        early = np.zeros((len(standard), steps, standard.shape[2])) + self.mean
+        early[..., : known.shape[2]] = known
         longer = np.concatenate([(early - self.mean) / self.std, standard], axis=1)
-        return lagged(longer, self.lags, is_padded=True)[:, trials.lead :]
+        return lagged(longer, self.lags, is_padded=True)[:, steps:]
 
 
 @dataclass(frozen=True)

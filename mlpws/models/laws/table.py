@@ -10,6 +10,21 @@ from mlpws.core.trials import Trials
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.laws.protocol import after, where_moved
 
+_MOST_STRETCHES = 8  # of a trial, over each of which a driven covariate is averaged
+
+
+def trial_covariates(trials: Trials) -> Floats:
+    """Return the `[trial, covariate]` numbers that can tell which path was played.
+
+    They are the covariates at the start, and for a mutual information the course of those that are driven.
+    """
+    first, driving = trials.covariates[:, 0], trials.driving
+    if driving is None or trials.echo is not None:
+        return first
+    whole = trials.whole_covariates
+    stretches = np.array_split(whole[..., driving.columns], min(_MOST_STRETCHES, whole.shape[1]), axis=1)
+    return np.hstack([first, *(each.mean(axis=1) for each in stretches)])
+
 
 @dataclass(frozen=True)
 class PathTable:
@@ -17,7 +32,7 @@ class PathTable:
 
     paths: Floats  # [path, time, feature]
     probabilities: Floats  # [path], or [trial, path] once it is `given` some trials
-    # [1 + covariate, path]; what a constant and each covariate at the start of a trial add to ln of the chances
+    # [1 + covariate, path]; what a constant and each of the `trial_covariates` add to ln of the chances
     slopes: Floats | None = None
 
     @property
@@ -28,7 +43,7 @@ class PathTable:
         """Return the table with the chances that the covariates of each of these trials give its paths."""
         if self.slopes is None or trials.z is None:
             return self
-        logs = np.log(self.probabilities) + self.slopes[0] + trials.z[:, 0] @ self.slopes[1:]
+        logs = np.log(self.probabilities) + self.slopes[0] + trial_covariates(trials) @ self.slopes[1:]
         return replace(self, probabilities=scipy.special.softmax(logs, axis=1), slopes=None)
 
     def start(self, past: Floats) -> "TableState":

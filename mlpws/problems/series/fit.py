@@ -6,6 +6,7 @@ no choice rests on the test trials. Only the law is scored on them here, once it
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 from mlpws.core.curves import weakest
@@ -111,9 +112,10 @@ def _with_laws(data: Dataset, method: Method, prepared: Prepared, context: Conte
         return input_law(seen, method.seed, is_plain, channels if learned else (), prepared.foretold)
 
     law = remembered(context.checkpoints, find_law, "law", seen.digest, method)
-    of_covariates = remembered(
-        context.checkpoints, lambda: covariate_channels(seen, method), "covariates", seen.digest, method
-    )
+    of_covariates: Sequence[Channel | None] = ()
+    if seen.quantity != "mutual_information":  # whose law reads the covariates to come instead
+        find_channels = partial(covariate_channels, seen, method)
+        of_covariates = remembered(context.checkpoints, find_channels, "covariates", seen.digest, method)
     if any(of_covariates):  # they are fitted even where the law is declared
         law = replace(law, bound=weakest(law.bound, "fitted-input"))
     return _Unfiltered(seen, learned, law, first_filters(seen, method, law, channels, of_covariates))

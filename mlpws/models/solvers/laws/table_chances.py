@@ -8,7 +8,7 @@ import scipy.special
 
 from mlpws.core.arrays import Floats
 from mlpws.core.trials import Trials
-from mlpws.models.laws.table import PathTable
+from mlpws.models.laws.table import PathTable, trial_covariates
 
 _PENALTY = (
     0.25  # of a slope's square: a standard deviation of a covariate is expected to change the odds by e^2
@@ -16,17 +16,18 @@ _PENALTY = (
 
 
 def with_covariates(table: PathTable, train: Trials, validation: Trials) -> PathTable:
-    """Fit the table's `slopes` by logistic regression on the covariates that stay constant through each trial.
+    """Fit the table's `slopes` by logistic regression on the covariates that are constant in each trial, or driven.
 
     Without them, what the plate tells of the path would be credited to the response.
     """
     trials = Trials.joined([train, validation])
-    z = trials.covariates
-    is_read = (z == z[:, :1]).all(axis=(0, 1)) & (np.ptp(z[:, 0], axis=0) > 0)
+    z, values = trials.covariates, trial_covariates(trials)
+    is_read = np.ptp(values, axis=0) > 0
+    is_read[: z.shape[2]] &= (z == z[:, :1]).all(axis=(0, 1))
     if not is_read.any():
         return table
-    mean, scale = z[:, 0].mean(axis=0), np.where(is_read, z[:, 0].std(axis=0), np.inf)
-    rows = np.column_stack([np.ones(len(z)), (z[:, 0] - mean) / scale])
+    mean, scale = values.mean(axis=0), np.where(is_read, values.std(axis=0), np.inf)
+    rows = np.column_stack([np.ones(len(z)), (values - mean) / scale])
     paths = np.concatenate([train.frame_values, validation.frame_values])
     is_played = np.column_stack([(paths == each).all(axis=(1, 2)) for each in table.paths])
 

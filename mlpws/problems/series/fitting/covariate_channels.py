@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlpws.core.policy import POLICY
-from mlpws.core.trials import Split, Timing, Trials
+from mlpws.core.trials import Timing, Trials
 from mlpws.io.context import Context
 from mlpws.models.channels.protocol import Channel
 from mlpws.problems.series.dataset import Dataset
@@ -24,16 +24,14 @@ _LEAST_NOISE = 1e-3
 def covariate_channels(seen: Dataset, method: Method) -> list[Channel | None]:
     """Race for the covariates' channel as for the response's, and fit the winner to each fold.
 
-    A fold gets None if the law of the source reads all that the covariates tell of it, or if they tell nothing.
+    A fold gets None if the covariates tell nothing of the source beyond what is read ahead of it.
     """
     driving = seen.folds[0].train.driving
     channels: list[Channel | None] = [None] * len(seen.folds)
-    if seen.quantity == "mutual_information" or not driving or driving.reach <= driving.lead:
-        return channels
-    if seen.length < 2:  # no covariate comes between two responses
+    if not driving or driving.reach <= driving.lead or seen.length < 2:
         return channels
     timing = Timing(lags=driving.reach - driving.lead)
-    data = seen.with_folds([Split(*map(_for_fitting, split.parts), timing) for split in seen.folds])
+    data = seen.with_folds([replace(split.mapped(_for_fitting), timing=timing) for split in seen.folds])
     quiet = Context()
     choices = filter(_reads_source, channel_races(data, method, "auto", quiet, may_shift=False))
     refits = {fold: refit_of(data, method, "auto", fold, each) for each in choices for fold in each.folds}

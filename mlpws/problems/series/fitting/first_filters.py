@@ -49,7 +49,7 @@ def first_filters(
     method: Method,
     law: InputLaw,
     channels: Sequence[Channel],
-    of_covariates: Sequence[Channel | None],
+    of_covariates: Sequence[Channel | None] = (),
 ) -> FirstFilters:
     """Build each fold's filter with the fewest particles, and with any proposal that the settings name.
 
@@ -58,13 +58,14 @@ def first_filters(
     smc, filters, learners = method.smc, [], []
     for fold, (split, process, channel) in enumerate(zip(data.folds, law.processes, channels, strict=True)):
         name, blur = data.fold_name("proposal", fold), law.blurs[fold] if law.blurs else 0.0
+        weighing = of_covariates[fold] if of_covariates else None
         first = ParticleFilter(
             process,
             channel,
             FEWEST_PARTICLES,
             smc.scheme or Scheme(),
             blur=blur,
-            covariate_channel=of_covariates[fold],
+            covariate_channel=weighing,
         )
         if isinstance(smc, LearnedSmc):
             from mlpws.training.proposal import ProposalLearner

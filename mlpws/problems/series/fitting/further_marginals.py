@@ -11,6 +11,7 @@ from mlpws.core.policy import POLICY
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.architecture import Architecture
+from mlpws.models.channels.linear_form import linear_form_of
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.scored import step_scores
 from mlpws.models.laws.cues import Cued
@@ -23,6 +24,7 @@ from mlpws.problems.series.fitting.fold_law import law_cues, parts_for_laws, unf
 from mlpws.runtime import seeds
 from mlpws.search.replays.race import ReplayRace
 from mlpws.search.response_alone import ResponseModel, response_model
+from mlpws.smc.covariates import covariate_trials
 from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.replay import ReplayFilter
 from mlpws.smc.work import step_seconds
@@ -80,6 +82,7 @@ class FoldParts(NamedTuple):
     first: ParticleFilter  # with the channel and its power
     like: Architecture | None  # of a learned channel, where a model of the response alone is wanted
     credit: float  # what that power gains under the law, in nats a step
+    covariate_channel: Channel | None = None  # by which driven covariates weigh a replay
     may_replay: bool = True
 
 
@@ -90,6 +93,21 @@ def has_simple_law(first: ParticleFilter) -> bool:
     return isinstance(process, StateSpaceProcess | RegressedProcess | Automaton)
 
 
+def needs_replay(parts: FoldParts) -> bool:
+    """Whether even mere noise has to be replayed, since covariates tell of it in a way that its law may fail to read.
+
+    The law of a mutual information reads them ahead, and that is exact only if they are linear with normal noise.
+    """
+    if not _is_weighed_in_place_of_lead(parts):
+        return False
+    inputs = covariate_trials(parts.split.train[:1]).for_channel.s.shape[2]
+    return linear_form_of(parts.covariate_channel, inputs) is None
+
+
+def _is_weighed_in_place_of_lead(parts: FoldParts) -> bool:
+    return bool(parts.covariate_channel and not parts.first.covariate_channel)
+
+
 def first_look(data: Dataset, seed: int, parts: FoldParts) -> tuple[bool, list[Standing]]:
     """Whether a short race shows any structure for a replay to learn, and that race's table."""
     replays = replace(_replay_race(data, seed, parts), most_steps=_LOOKED_STEPS)
@@ -97,12 +115,15 @@ def first_look(data: Dataset, seed: int, parts: FoldParts) -> tuple[bool, list[S
 
 
 def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
-    train, validation = parts_for_laws(data, parts.split)[:2]
+    split = parts.split
+    if _is_weighed_in_place_of_lead(parts):
+        split = split.mapped(lambda part: part.with_least_lead)
+    train, validation = parts_for_laws(data, split)[:2]
     blur, information = unfelt_noise(parts.first.channel, validation)
     return ReplayRace(
         train,
         validation,
-        law_cues(data, parts.split),
+        law_cues(data, split),
         blur=max(blur, _LEAST_BLUR),
         margin=POLICY.material / 5 * information * data.hold,
         seed=seeds.stream_key(seed, parts.name),
@@ -115,10 +136,11 @@ def fit_further_marginals(data: Dataset, steps: int, seed: int, parts: FoldParts
 
     `steps` is the number of test steps in all folds, which limits the particles.
     """
-    name, split, first, like, credit, may_replay = parts
+    name, split, first, like, credit, covariate_channel, may_replay = parts
     replays = _replay_race(data, seed, parts) if may_replay and REPLAY.is_on else None
     with timed([REPLAY]):
         has_replay, table = (replays.has_structure, replays.race.table("")) if replays else (False, [])
+    has_replay = has_replay or needs_replay(parts)
     # Under Gaussian noise, all that a network could add is what the channel has missed, which is no fault of the law.
     tries_network = has_replay or data.is_conditioned
     alone = None
@@ -130,7 +152,7 @@ def fit_further_marginals(data: Dataset, steps: int, seed: int, parts: FoldParts
     def replayed(replays: ReplayRace, with_validation: bool = False) -> FurtherMarginals:
         replay = replays.replay(with_validation)
         replay_filter = ReplayFilter(
-            replay, first.channel, particles, first.power, replays.seed, first.covariate_channel
+            replay, first.channel, particles, first.power, replays.seed, covariate_channel
         )
         return FurtherMarginals(first.channel, replay_filter, credit=credit)
 

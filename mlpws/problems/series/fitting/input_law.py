@@ -146,10 +146,12 @@ def _with_verdict(law: InputLaw, data: Dataset, folds: Sequence[FoldLaw], feedba
     excess = float(np.mean([each.gain for each in folds])) * BITS_PER_NAT / (data.dt or 1.0)
     if law.is_fitted and not isinstance(data.input, FittedInput):
         findings.append(replaced_law_finding(data, excess))
-    if data.quantity == "mutual_information":
-        of_feedback = feedback_findings(feedback, median_shift(data.folds), law.is_fitted)
-    else:
+    if data.quantity != "mutual_information":
         of_feedback = missed_feedback_findings(feedback, law.is_fitted)
+    elif law.is_fitted and data.folds[0].train.driving:
+        of_feedback = []  # given a covariate that it drives, a response seems to lead without any feedback
+    else:
+        of_feedback = feedback_findings(feedback, median_shift(data.folds), law.is_fitted)
     bound: Bound = "fitted-input"
     if not law.is_fitted and of_feedback:
         bound = "none"

@@ -24,6 +24,7 @@ from mlpws.core.trials import Trials
 from mlpws.io.context import Context
 from mlpws.models.channels.architecture import Architecture
 from mlpws.problems.series.dataset import Dataset
+from mlpws.problems.series.fitting.covariate_channels import covariate_channels
 from mlpws.problems.series.fitting.filters import Filters
 from mlpws.problems.series.fitting.further_marginals import (
     FoldParts,
@@ -32,6 +33,7 @@ from mlpws.problems.series.fitting.further_marginals import (
     first_look,
     fit_further_marginals,
     has_simple_law,
+    needs_replay,
 )
 from mlpws.problems.series.fitting.unseen_data import race_name, served_folds, unseen_split
 from mlpws.problems.series.rate import secant_steps
@@ -69,6 +71,10 @@ def fit_mixtures(
 ) -> list[Mixture]:
     """Fit and weigh each fold's marginals. A fold gets a model of the response alone if it has one of the `shapes`."""
     held_out = seen.with_folds([replace(split, test=_some(split.validation)) for split in seen.folds])
+    of_covariates = [first.covariate_channel for first in firsts]
+    if seen.quantity == "mutual_information":
+        nearer = [split.mapped(lambda part: part.with_least_lead) for split in seen.folds]
+        of_covariates = covariate_channels(seen.with_folds(nearer), method)
     items = [
         FoldParts(
             seen.fold_name("marginal", fold),
@@ -76,6 +82,7 @@ def fit_mixtures(
             replace(first, power=power.power),
             like,
             max(power.gain, 0),
+            of_covariates[fold],
         )
         for fold, (split, first, power, like) in enumerate(
             zip(held_out.folds, firsts, chosen.powers, shapes, strict=True)
@@ -150,7 +157,9 @@ def _folds_of_noise(seen: Dataset, seed: int, items: Sequence[FoldParts]) -> dic
     Where a simple law has won, one short race decides that for several folds. The first of them gets its table.
     """
     races = [
-        folds for folds in served_folds(seen) if all(has_simple_law(items[fold].first) for fold in folds)
+        folds
+        for folds in served_folds(seen)
+        if all(has_simple_law(items[fold].first) and not needs_replay(items[fold]) for fold in folds)
     ]
     looked = [items[folds[0]]._replace(split=unseen_split(seen, folds)) for folds in races]
     noise = dict[int, list[Standing]]()

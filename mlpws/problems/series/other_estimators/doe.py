@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlpws.core.trials import Split
 from mlpws.io.context import Context
 from mlpws.io.storage import TrainedChannel
+from mlpws.models.channels.scored import step_scores
 from mlpws.models.channels.view import viewed
 from mlpws.problems.series.checks.causality import require_strictly_causal
 from mlpws.problems.series.dataset import Dataset
@@ -19,7 +19,7 @@ from mlpws.problems.series.fitting.named import Fitter, fitter
 from mlpws.problems.series.scores import LearnedChannels, Scores
 from mlpws.runtime import seeds
 from mlpws.runtime.workers import in_workers
-from mlpws.search.response_alone import response_model
+from mlpws.search.response_alone import blind, response_model
 from mlpws.settings.run import Method
 
 
@@ -43,13 +43,14 @@ def prepare(data: Dataset, method: Method, context: Context) -> Prepared:
     shapes = [each.architecture for each in conditionals.trained]
     is_cascade = (each.sums or each.history_pieces > 1 or each.model.name == "glm" for each in shapes)
     # A race gives such a channel no more than it needs beside the stimulus. An R of that form would miss shared noise
-    # and a long history, which would then count as information. So R gets a race of its own.
-    if method.model.name == "auto" and any(is_cascade):
+    # and a long history, which would then count as information. So R gets a race of its own. It also needs one to reach
+    # further back than the channel, where it reads the covariates ahead.
+    if (method.model.name == "auto" and any(is_cascade)) or data.folds[0].train.lead:
         return Prepared(conditionals, ())
     marginals = []
     for fold, like in enumerate(conditionals.trained):
-        split = _without_stimulus(data.folds[fold])
-        blind = {
+        split = data.folds[fold].mapped(blind)
+        plain = {
             "pieces": 1,
             "drives": 0,
             "rectified": 0,
@@ -57,7 +58,7 @@ def prepare(data: Dataset, method: Method, context: Context) -> Prepared:
             "sums": 0,
             "history_pieces": 1,
         }
-        architecture = like.architecture.model_copy(update=blind | {"stimulus_size": split.train.s.shape[2]})
+        architecture = like.architecture.model_copy(update=plain | {"stimulus_size": split.train.s.shape[2]})
         name = data.fold_name("marginal", fold)
         marginals.append(fitter(name, architecture, split.mapped(like.view.of_response.of), method))
     return Prepared(conditionals, marginals)
@@ -68,7 +69,7 @@ def fit(data: Dataset, method: Method, prepared: Prepared, context: Context) -> 
     data, conditionals = prepared.conditionals.realigned or data, prepared.conditionals.trained
     if prepared.untrained:
         marginals = [
-            as_trained(model, like.view.of_response, _without_stimulus(split), data.dt)
+            as_trained(model, like.view.of_response, split.mapped(blind), data.dt)
             for model, like, split in zip(prepared.untrained, conditionals, data.folds, strict=True)
         ]
     else:
@@ -76,10 +77,6 @@ def fit(data: Dataset, method: Method, prepared: Prepared, context: Context) -> 
     for fold, marginal in enumerate(marginals):
         context.observer.on_channel(data.fold_name("marginal", fold), marginal)
     return Fitted(prepared.conditionals, marginals)
-
-
-def _without_stimulus(split: Split) -> Split:
-    return split.mapped(lambda part: replace(part, s=part.latest_covariates, z=None, ahead=None))
 
 
 def _raced_marginals(data: Dataset, like: Sequence[TrainedChannel], seed: int) -> list[TrainedChannel]:
@@ -107,7 +104,6 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     for split, conditional, marginal in zip(
         data.folds, fitted.conditionals.trained, fitted.marginals, strict=True
     ):
-        s, z, x = split.test.for_channel.s, split.test.latest_covariates, split.test.x
-        ratio = conditional.channel.log_likelihood(s, x) - marginal.channel.log_likelihood(z, x)
-        ratios.append(ratio[:, split.test.warmup :])
+        test = split.test
+        ratios.append(step_scores(conditional.channel, test) - step_scores(marginal.channel, blind(test)))
     return Scores(np.vstack(ratios).cumsum(axis=1), "none", learned=fitted.conditionals)

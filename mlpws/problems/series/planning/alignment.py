@@ -13,7 +13,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.recording import Segment
 from mlpws.core.trials import Driving, Split, Timing, Trials
 from mlpws.problems.series.planning.detectors import DRIVEN_COVARIATES
-from mlpws.problems.series.planning.driving import agreed_driving, reaches
+from mlpws.problems.series.planning.driving import Answer, agreed_driving, answers, own_timing
 from mlpws.problems.series.planning.lag_regression import Sample
 from mlpws.problems.series.planning.latency import measure_timing, persistence
 from mlpws.problems.series.planning.recurrence import StimulusTimes
@@ -60,40 +60,67 @@ class Aligner:
 
     def measured(self, folds: Sequence[Split]) -> list[Timing]:
         """Return the timing that each fold's known samples show, with one shift for all."""
-        seconds = 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * folds[0].test.s.shape[2]
-        with in_workers(self._timing, self._with_delays(folds), portable_seconds=seconds) as timings:
+        with in_workers(
+            self._timing, self._with_delays(folds), portable_seconds=self._seconds(folds)
+        ) as timings:
             return _agreed(list(timings))
 
     def with_driving(self, folds: Sequence[Split]) -> "Aligner":
         """Return an aligner that knows which of the user's covariates are driven, from the folds' known samples."""
         if self.bare[0].z is None or not DRIVEN_COVARIATES.is_on:
             return self
-        seconds = 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * self.bare[0].z.shape[1]
-        with in_workers(self._reaches, folds, portable_seconds=seconds) as by_fold:
+        seconds = self._seconds(folds) * self.bare[0].z.shape[1]
+        with in_workers(self._answers, folds, portable_seconds=seconds) as by_fold:
             return replace(self, driving=agreed_driving(list(by_fold)))
 
-    def driving_at(self, shift: int, trials: Trials) -> Driving | None:
-        """Say how far ahead of the stimulus the covariates are read at this shift, in windows like these `trials`.
+    def with_head_starts(self, folds: Sequence[Split], timings: Sequence[Timing]) -> list[Timing]:
+        """Shift the stimulus by its own latency, where the covariates reach the response sooner.
+
+        Driven covariates would otherwise weed out the particles by values that have not yet had any effect.
+        """
+        with in_workers(self._own_timing, folds, portable_seconds=self._seconds(folds)) as found:
+            own = _agreed(list(found))
+        shift = self._shift_of_trials(own[0].shift, folds[0].test) if self.are_trials else own[0].shift
+        if shift <= timings[0].shift:
+            return list(timings)
+        covariates = folds[0].test.covariates.shape[2] - sum(timings[0].clock)
+        return [
+            replace(
+                both,
+                shift=shift,
+                lags=max(both.lags, alone.at(shift).lags),
+                strongest=tuple(sorted({*both.strongest, *alone.at(shift).strongest})),
+                head_start=(covariates, shift - both.shift),
+            )
+            for both, alone in zip(timings, own, strict=True)
+        ]
+
+    def driving_at(self, timing: Timing, trials: Trials) -> Driving | None:
+        """Say how far ahead of the stimulus the covariates are read at this timing, in windows like these `trials`.
 
         A mutual information is given all of them, and reads as far as they tell of the stimulus. A directed quantity
         reads no further than the last step that may bear on the response.
         """
-        if self.driving is None:
+        shift, head_start = timing.shift, timing.head_start[1]
+        if not (self.driving or head_start):
             return None
-        lead = self.driving.reach
+        driving = self.driving or Driving(
+            (), 1, 0
+        )  # a trained channel may bring a head start from other data
+        lead = min(driving.reach, trials.s.shape[1])
         if self.least_shift is not None:
             lead = min(lead, shift - self.least_shift)
         elif self.are_trials and not np.ptp(trials.s, axis=1).any():
             lead = 0  # the law of such a stimulus is a table, which reads whole trials
         elif self.are_trials:
             lead = min(lead, trials.length // 2 + min(shift, 0))
-        lead = max(lead, 0)
-        return replace(self.driving, lead=lead, is_before_response=lead < shift)
+        lead = max(lead, head_start)
+        return replace(driving, lead=lead, head_start=head_start, is_before_response=lead < shift)
 
-    def overhang(self, shift: int, trials: Trials) -> int:
-        """Return the steps by which a window outgrows its span, through this shift and the lead of its covariates."""
-        driving = self.driving_at(shift, trials)
-        return max(shift, max(-shift, 0) + (driving.lead if driving else 0))
+    def overhang(self, timing: Timing, trials: Trials) -> int:
+        """Return the steps by which a window outgrows its span, through the shift and the lead of its covariates."""
+        driving = self.driving_at(timing, trials)
+        return max(timing.shift, max(-timing.shift, 0) + (driving.lead if driving else 0))
 
     def aligned(self, folds: Sequence[Split], timings: Sequence[Timing]) -> tuple[Split, ...]:
         """Return the folds with their windows cut again, each at the shift and with the warm-up of its timing."""
@@ -120,15 +147,22 @@ class Aligner:
     def _longest_delay(self) -> int:
         return max((round(each.steps.max()) for each in self.delays), default=0)
 
-    def _reaches(self, split: Split) -> list[int]:
-        return reaches(self._sample(split, None), split.test.s.shape[2])
+    def _seconds(self, folds: Sequence[Split]) -> float:
+        """Return the nominal seconds that it takes to measure one timing in every fold."""
+        return 4e-6 * len(folds) * min(len(self.times.times), _MOST_STEPS) * int(folds[0].test.s.shape[2])
+
+    def _own_timing(self, split: Split) -> Timing:
+        return own_timing(self._sample(split, None), split.test.s.shape[2])
+
+    def _answers(self, split: Split) -> list[Answer]:
+        return answers(self._sample(split, None), split.test.s.shape[2])
 
     def _with_delays(self, folds: Sequence[Split]) -> list[tuple[Split, Track | None]]:
         return list(zip(folds, self.delays or [None] * len(folds), strict=True))
 
     def _length_after_shift(self, trials: Trials, timings: Sequence[Timing]) -> int:
         """Return how many scored steps whole trials keep once they are shifted."""
-        needed = max(self.overhang(each.shift, trials) for each in timings) + self._longest_delay
+        needed = max(self.overhang(each, trials) for each in timings) + self._longest_delay
         lost = max(needed - self._spare_steps(trials), 0)
         if lost and (self.settings.length is not None or trials.length - lost < 2):
             raise MlpwsError("These trials leave no room for that shift; lower length or shift.")
@@ -226,7 +260,7 @@ class Aligner:
         if not all(rows.any() for rows in kept):
             raise MlpwsError(f"The recording is too short for a shift of {shift} steps; lower shift.")
         warmup = split.test.warmup + added
-        parts, driving = [], self.driving_at(shift, split.test)
+        parts, driving = [], self.driving_at(timing, split.test)
         for part, rows in zip(split.parts, kept, strict=True):
             places = places_of(part)[rows] + np.array([0, max(shift, 0) - added])
             later = delays.at(self.times.samples(places, warmup + length) - shift) if delays else None
@@ -254,7 +288,7 @@ class Aligner:
         is_test = np.zeros(len(self.times.times), bool)
         is_test[self.times.times[self.times.samples(places_of(split.test), warmup + length)]] = True
         while True:
-            kept = [self._fit_in_segment(part, length, added, timing.shift, delays) for part in split.parts]
+            kept = [self._fit_in_segment(part, length, added, timing, delays) for part in split.parts]
             for part, rows in zip((split.train, split.validation), kept, strict=False):
                 before = self.times.samples(places_of(part)[rows] - np.array([0, added]), added)
                 rows[rows] = ~is_test[self.times.times[before]].any(axis=1)
@@ -280,13 +314,13 @@ class Aligner:
         return Split(train, validation, test, split.timing)
 
     def _fit_in_segment(
-        self, trials: Trials, length: int, added: int, shift: int, delays: Track | None
+        self, trials: Trials, length: int, added: int, timing: Timing, delays: Track | None
     ) -> Flags:
         """Return which windows stay inside their segment once they are shifted and have `added` steps of warm-up."""
         segment, first = places_of(trials).T
-        end = first + trials.warmup + length + self.overhang(shift, trials)
+        end = first + trials.warmup + length + self.overhang(timing, trials)
         if delays:
-            samples = self.times.samples(places_of(trials), trials.warmup + length) + max(-shift, 0)
+            samples = self.times.samples(places_of(trials), trials.warmup + length) + max(-timing.shift, 0)
             end = end + delays.at(samples).max(axis=1)
         return np.asarray((first >= added) & (end <= np.diff(self.times.firsts)[segment]))
 

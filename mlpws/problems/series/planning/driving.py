@@ -6,49 +6,63 @@ is then enough for the law of the stimulus to read that covariate up to the pres
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mlpws.core.arrays import Floats
-from mlpws.core.trials import Driving
+from mlpws.core.trials import Driving, Timing
 from mlpws.problems.series.planning.detectors import DRIVEN_COVARIATES
 from mlpws.problems.series.planning.lag_regression import Sample
 from mlpws.problems.series.planning.latency import measure_timing, persistence
 
-# Other covariates whose past is allowed for. Without one, a covariate may seem driven, which costs only time.
+# Covariates whose past a measurement allows for. Without one, another may seem driven, which costs only time.
 _MOST_OTHERS = 4
 
 
-def reaches(sample: Sample, features: int) -> list[int]:
-    """Return the steps for which each covariate goes on to tell of a value of the stimulus; 0 unless it is driven.
+class Answer(NamedTuple):
+    """How one covariate answers the two signals, in steps. Both are 0 unless it is driven."""
 
-    The sample's stimulus is the real one's `features`, followed by the covariates.
-    """
+    latency: int = 0
+    reach: int = 0  # for how long it goes on to tell of a value of the stimulus
+
+
+def answers(sample: Sample, features: int) -> list[Answer]:
+    """Measure each covariate's answer. The sample's stimulus is the real one's `features`, and then the covariates."""
     s, z = np.split(sample.s, [features], axis=1)
-    return [_reach(replace(sample, s=s), z, column) for column in range(z.shape[1])]
+    return [_answer(replace(sample, s=s), z, column) for column in range(z.shape[1])]
 
 
-def _reach(sample: Sample, z: Floats, column: int) -> int:
+def _answer(sample: Sample, z: Floats, column: int) -> Answer:
     covariate = z[:, [column]]
     if not np.ptp(covariate[sample.known]):
-        return 0
-    others = np.roll(np.delete(z, column, axis=1)[:, :_MOST_OTHERS], 1, axis=0)
-    known = others if sample.clock is None else np.hstack([sample.clock, others])
-    both = np.hstack([sample.s, sample.x])
-    answer = measure_timing(
-        replace(sample, s=both, x=covariate, earliest=1, clock=known if known.size else None), 0
-    )
-    if not answer.lags:
-        return 0
+        return Answer()
+    by_both = replace(sample, s=np.hstack([sample.s, sample.x]), x=covariate, earliest=1)
+    timing = measure_timing(_allowing_for(by_both, np.delete(z, column, axis=1)), None)
+    if not timing.lags:
+        return Answer()
     # A value also shows through the later ones that resemble it. If they oscillate, only a regression tells how far.
     foresight = -measure_timing(replace(sample, s=covariate, x=sample.s, earliest=None), None).shift
-    return max(answer.memory + persistence(sample), foresight)
+    return Answer(timing.shift, max(timing.shift + timing.memory + persistence(sample), foresight))
 
 
-def agreed_driving(by_fold: Sequence[Sequence[int]]) -> Driving | None:
-    """Take the median of the `reaches` of all folds, which share most of their data. None if nothing is driven."""
-    middle = np.quantile(by_fold, 0.5, axis=0, method="higher")
-    if not middle.any():
+def own_timing(sample: Sample, features: int) -> Timing:
+    """Measure when the response follows the stimulus itself, beyond what the past of the covariates tells."""
+    s, z = np.split(sample.s, [features], axis=1)
+    return measure_timing(_allowing_for(replace(sample, s=s), z), None)
+
+
+def _allowing_for(sample: Sample, covariates: Floats) -> Sample:
+    """Give the past of some covariates to the sample's regressions, which take it as they do a clock."""
+    past = np.roll(covariates[:, :_MOST_OTHERS], 1, axis=0)
+    known = past if sample.clock is None else np.hstack([sample.clock, past])
+    return replace(sample, clock=known if known.size else None)
+
+
+def agreed_driving(by_fold: Sequence[Sequence[Answer]]) -> Driving | None:
+    """Take the median of the `answers` of all folds, which share most of their data. None if nothing is driven."""
+    latencies, reaches = np.quantile(by_fold, 0.5, axis=0, method="higher").T
+    if not len(driven := np.flatnonzero(reaches)):
         return None
     DRIVEN_COVARIATES.note_use()
-    return Driving(tuple(np.flatnonzero(middle).tolist()), int(middle.max()))
+    return Driving(tuple(driven.tolist()), max(int(latencies[driven].min()), 1), int(reaches.max()))

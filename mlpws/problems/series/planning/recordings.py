@@ -93,11 +93,14 @@ def planned_dataset(
         measured = aligner.measured(folds)
     measured = [replace(each, clock=clocked.inputs) for each in measured]
 
-    # 8. Find the covariates that are driven. A declared law cannot read those ahead, and so gets the least shift.
+    # 8. Find the covariates that are driven, and suit the shift of a directed quantity to them.
     aligner = aligner.with_driving(folds)
     is_shift_open = settings.shift is None and not timings
-    if aligner.driving and aligner.least_shift is not None and is_shift_open and not is_law_fitted:
-        measured = [each.at(aligner.least_shift) for each in measured]
+    if aligner.driving and aligner.least_shift is not None and is_shift_open:
+        if not is_law_fitted:  # a declared law cannot read them ahead
+            measured = [each.at(aligner.least_shift) for each in measured]
+        elif not aligner.delays:
+            measured = aligner.with_head_starts(folds, measured)
 
     # 9. Cut the windows again at the shift that was found. The race may ask for other shifts later.
     unaligned = Dataset(
@@ -221,14 +224,15 @@ def _overview(aligner: Aligner, folds: Sequence[Split]) -> Trials | None:
     The windows overlap by half, and are cut at the median shift of the folds.
     """
     times, shift = aligner.bare_times, median_shift(folds)
-    sizes, overhang = np.diff(times.firsts), aligner.overhang(shift, folds[0].test)
+    timing = folds[0].timing.at(shift)
+    sizes, overhang = np.diff(times.firsts), aligner.overhang(timing, folds[0].test)
     span = min(times.distinct // 12, _LONGEST_OVERVIEW, int(np.median(sizes)) - overhang)
     if span <= folds[0].test.s.shape[1] or folds[0].test.s.shape[2] > _MOST_OVERVIEW_FEATURES:
         return None
     starts = (range(max(shift, 0), size - span - overhang + max(shift, 0) + 1, span // 2) for size in sizes)
     places = np.array([(index, start) for index, each in enumerate(starts) for start in each])
     places = places[spread_indices(len(places), _MOST_OVERVIEW_WINDOWS)]
-    driving = aligner.driving_at(shift, folds[0].test)
+    driving = aligner.driving_at(timing, folds[0].test)
     return windows_at(times.segments, places, np.arange(len(places)), span, 0, shift, driving=driving)
 
 

@@ -90,17 +90,18 @@ def windows_at(
 ) -> Trials:
     """Cut the windows whose response begins at these `places`, and whose stimulus begins `shift` steps earlier.
 
-    `[window, time]` delays move only the response, to so many steps later. With `driving`, the user's covariates are
-    also cut its `lead` after the stimulus.
+    `[window, time]` delays move only the response, to so many steps later. `driving` says how far ahead of the stimulus
+    the user's covariates are cut.
     """
     span = warmup + length
     steps = places[:, 1:] + np.arange(span) + (0 if delays is None else delays)
-    stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
+    head_start, lead = (driving.head_start, driving.lead) if driving else (0, 0)
 
-    def with_stimulus(name: str) -> NDArray[Any] | None:
+    def with_stimulus(name: str, later: int = 0) -> NDArray[Any] | None:
         if getattr(segments[0], name) is None:
             return None
-        return np.stack([getattr(each, name) for each in stimuli])
+        firsts = places - np.array([0, shift - later])
+        return np.stack([getattr(segments[index], name)[first : first + span] for index, first in firsts])
 
     def with_response(name: str) -> NDArray[Any] | None:
         if getattr(segments[0], name) is None:
@@ -112,16 +113,9 @@ def windows_at(
     s, x = with_stimulus("s"), with_response("x")
     assert s is not None
     assert x is not None
-    covariates = with_stimulus("z"), with_stimulus("s_clock"), with_response("x_clock")
+    covariates = with_stimulus("z", head_start), with_stimulus("s_clock"), with_response("x_clock")
     known = [each for each in covariates if each is not None]
     z = np.concatenate(known, axis=2) if known else None
-    ahead = None
-    if driving and driving.lead:
-        firsts = places[:, 1] - shift + driving.lead
-        later = (
-            segments[index][first : first + span] for index, first in zip(places[:, 0], firsts, strict=True)
-        )
-        ahead = np.stack([each.z for each in later if each.z is not None])
     return Trials(
         s,
         x,
@@ -132,9 +126,11 @@ def windows_at(
         z=z,
         delays=delays,
         unread=with_stimulus("unread"),
-        named_groups=None if segments[0].group is None else np.array([each.group for each in stimuli]),
+        named_groups=None
+        if segments[0].group is None
+        else np.array([segments[i].group for i in places[:, 0]]),
         driving=driving,
-        ahead=ahead,
+        ahead=with_stimulus("z", lead) if lead else None,
     )
 
 
