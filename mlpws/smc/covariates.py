@@ -6,7 +6,7 @@ So after the response has weighed the particles, the next value of z weighs them
     w' = w C(z_t | s, z and x before t)
 
 C is a channel like Q, with the covariates as its response. The mean of this weight is no part of the marginal, which
-is that of x alone. See Das and ten Wolde, "Exact computation of transfer entropy with path weight sampling" (2025).
+is that of x alone. This is the idea of Das and ten Wolde's TE-PWS.
 
 A mutual information is given the whole of z, and needs Z(x|z) = Z(x, z) / Z(z). Each of these two takes a filter, in
 which the mean weights of z do count, and C does not read x.

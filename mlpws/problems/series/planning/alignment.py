@@ -104,9 +104,8 @@ class Aligner:
         shift, head_start = timing.shift, timing.head_start[1]
         if not (self.driving or head_start):
             return None
-        driving = self.driving or Driving(
-            (), 1, 0
-        )  # a trained channel may bring a head start from other data
+        # A trained channel may bring a head start from data in which the covariates were driven.
+        driving = self.driving or Driving(columns=(), latency=1, reach=0)
         lead = min(driving.reach, trials.s.shape[1])
         if self.least_shift is not None:
             lead = min(lead, shift - self.least_shift)

@@ -1,7 +1,7 @@
 """Finding the covariates that the stimulus or the response drives, and for how long they go on to reveal the stimulus.
 
-If neither signal drives a covariate, its future says nothing of their past that its own past does not (Sims 1972). It
-is then enough for the law of the stimulus to read that covariate up to the present.
+If neither signal drives a covariate, its future says nothing of their past that its own past does not. It is then
+enough for the law of the stimulus to read that covariate up to the present.
 """
 
 from collections.abc import Sequence

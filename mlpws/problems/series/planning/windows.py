@@ -116,6 +116,7 @@ def windows_at(
     covariates = with_stimulus("z", head_start), with_stimulus("s_clock"), with_response("x_clock")
     known = [each for each in covariates if each is not None]
     z = np.concatenate(known, axis=2) if known else None
+    names = [segments[index].group for index in places[:, 0]]
     return Trials(
         s,
         x,
@@ -126,9 +127,7 @@ def windows_at(
         z=z,
         delays=delays,
         unread=with_stimulus("unread"),
-        named_groups=None
-        if segments[0].group is None
-        else np.array([segments[i].group for i in places[:, 0]]),
+        named_groups=None if segments[0].group is None else np.array(names),
         driving=driving,
         ahead=with_stimulus("z", lead) if lead else None,
     )
