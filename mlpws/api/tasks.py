@@ -63,7 +63,7 @@ def estimate(
             `InputProcess`. Without it one is fitted, and the bound is no longer strict.
         seed: The same seed and data give the same result. By default 0, or that of the simulation.
         quantity: `mutual_information`, or as in `transfer_entropy`: `transfer_entropy` or `directed_information`.
-        given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a label or a
+        given: Covariates to condition on, which the stimulus may also drive: data shaped like `s`, a label or a
             number for each trial, a dict of such, or the names of columns in a file that `read` opened.
         estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `direct`, `infonce`, `mine` or `smile`.
         model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`; or the class of your own network.

@@ -10,7 +10,7 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.digests import digest
 
 # The fields of `Trials` that have an axis of time.
-_SERIES = "s", "x", "frames", "z", "echo", "skipped", "delays", "unread"
+_SERIES = "s", "x", "frames", "z", "ahead", "echo", "skipped", "delays", "unread"
 # Those that have one entry for each trial.
 _OF_TRIALS = "groups", "places", "named_groups", "stretches"
 
@@ -27,6 +27,9 @@ class Timing:
     feedback: int = 0  # for how long the stimulus depends on past responses and covariates
     # How many of the last covariates are the stimulus's clock, and how many after those are the response's.
     clock: tuple[int, int] = (0, 0)
+    # Where the user's covariates reach the response sooner than the stimulus does: their number, and by how many
+    # steps they are shifted less.
+    head_start: tuple[int, int] = (0, 0)
 
     def at(self, shift: int) -> "Timing":
         """Return the same dependence, counted from another shift."""
@@ -35,6 +38,18 @@ class Timing:
             return self
         strongest = tuple(each - moved for each in self.strongest if each >= moved)
         return replace(self, shift=shift, lags=max(self.lags - moved, 1), strongest=strongest)
+
+
+@dataclass(frozen=True)
+class Driving:
+    """How the stimulus or the response drives some of the user's covariates, which then reveal the earlier stimulus."""
+
+    columns: tuple[int, ...]  # of those covariates
+    latency: int  # steps after which the first of them answers; at least 1
+    reach: int  # steps for which they go on to tell of a value of the stimulus
+    lead: int = 0  # steps by which the marginal reads the user's covariates ahead of the stimulus
+    head_start: int = 0  # steps by which the channel does so; at most the `lead`
+    is_before_response: bool = False  # whether the covariates that are read ahead still come before x
 
 
 @dataclass(frozen=True)
@@ -48,9 +63,11 @@ class Trials:
     frames: Flags | None = None  # [trial, time]; where a new frame begins, if the input is held in between
     # [trial, 2]; the segment of a recording, and the step there of the first x
     places: Integers | None = None
-    # [trial, time, feature]; the covariates. A shift moves them with s, except for the response's clock.
+    # [trial, time, feature]; the covariates. A shift moves them with s, except for the response's clock
+    # and for any head start.
     z: Floats | None = None
-    echo: Floats | None = None  # the responses at the times of s, where the input's law may depend on them
+    # The responses at the times of `latest_covariates`, or else of s, where the input's law may depend on them.
+    echo: Floats | None = None
     skipped: Flags | None = None  # [trial, time]; steps whose response the filter does not score
     # [trial, time]; x was read so many steps after its place, as the latency drifts
     delays: Integers | None = None
@@ -58,6 +75,8 @@ class Trials:
     unread: Floats | None = None
     named_groups: Integers | None = None  # [trial]; such as the well, if the user has named groups
     stretches: Integers | None = None  # [trial]; the stretch of the stimulus, where `groups` joins several
+    driving: Driving | None = None  # None unless some covariates are driven
+    ahead: Floats | None = None  # [trial, time, feature]; the user's covariates, `lead` steps after s
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
@@ -71,7 +90,7 @@ class Trials:
             for name in (*_SERIES, *_OF_TRIALS)
             if all(getattr(part, name) is not None for part in parts)
         }
-        return cls(warmup=warmup, **arrays)
+        return cls(warmup=warmup, driving=parts[0].driving, **arrays)
 
     def __len__(self) -> int:
         return len(self.s)
@@ -105,6 +124,35 @@ class Trials:
         return self.s[..., :0] if self.z is None else self.z
 
     @property
+    def lead(self) -> int:
+        """The steps by which the user's covariates are read ahead of the stimulus."""
+        return self.driving.lead if self.driving else 0
+
+    @property
+    def latest_covariates(self) -> Floats:
+        """The covariates that a marginal conditions on: the user's, with any lead, and then the clock."""
+        if self.ahead is None:
+            return self.covariates
+        return np.concatenate([self.ahead, self.covariates[..., self.ahead.shape[2] :]], axis=2)
+
+    @property
+    def whole_covariates(self) -> Floats:
+        """The user's covariates, from the first step in z to the last one that is read ahead."""
+        if self.ahead is None or self.driving is None:
+            return self.covariates
+        early = self.covariates[:, : self.lead - self.driving.head_start, : self.ahead.shape[2]]
+        return np.concatenate([early, self.ahead], axis=1)
+
+    @property
+    def with_least_lead(self) -> "Trials":
+        """The trials of a mutual information, with the covariates read ahead only until just before they answer."""
+        if self.driving is None or self.ahead is None or self.driving.head_start:
+            return self
+        lead = min(self.driving.latency - 1, self.lead)
+        ahead = self.whole_covariates[:, lead : lead + self.s.shape[1]]
+        return replace(self, ahead=ahead, driving=replace(self.driving, lead=lead))
+
+    @property
     def response_steps(self) -> Integers:
         """How many steps after its trial's place each x was recorded, `[trial, time]`."""
         steps = np.broadcast_to(np.arange(self.x.shape[1]), self.x.shape[:2])
@@ -113,7 +161,9 @@ class Trials:
     @property
     def for_law(self) -> Floats | None:
         """The covariates that a law of the stimulus may read, if there are any."""
-        return self.z if self.unread is None else np.concatenate([self.covariates, self.unread], axis=2)
+        if self.unread is not None:
+            return np.concatenate([self.latest_covariates, self.unread], axis=2)
+        return None if self.z is None else self.latest_covariates
 
     @property
     def length(self) -> int:
@@ -130,7 +180,7 @@ class Trials:
             self.frames,
             self.z,
             self.echo,
-            *(each for each in (self.skipped, self.unread) if each is not None),
+            *(each for each in (self.skipped, self.unread, self.ahead, self.driving) if each is not None),
         )
 
     @property

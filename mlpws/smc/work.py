@@ -37,6 +37,9 @@ def step_seconds(particle_filter: ParticleFilter) -> float:
     """Return the nominal seconds of one step of one particle."""
     products, values = _work_of_channel(particle_filter.channel)
     values += _values_of_law(particle_filter.process)
+    if particle_filter.covariate_channel:
+        more_products, more_values = _work_of_channel(particle_filter.covariate_channel)
+        products, values = products + more_products, values + more_values
     proposal = particle_filter.proposal
     if isinstance(proposal, Twist):
         products += proposal.products

@@ -28,11 +28,23 @@ class Delay:
     shift: int
     persistence: int
     mean: Floats | None  # [feature]
+    head_start: tuple[int, int] = (
+        0,
+        0,
+    )  # how many of the last features are delayed less, and by how many steps
 
     def of_trials(self, s: Floats) -> Floats:
         """Delay `[trial, time, feature]` values."""
-        moved, steps = delayed(s, self.shift), s.shape[1]
-        for step, source in enumerate(range(-self.shift, steps - self.shift)):
+        return self.joined(self._all_by(s, self.shift), self._all_by(s, self.shift - self.head_start[1]))
+
+    def joined(self, late: Floats, early: Floats) -> Floats:
+        """Take the features that have a head start from `early`, and all others from `late`."""
+        own = late.shape[-1] - self.head_start[0]
+        return np.concatenate([late[..., :own], early[..., own:]], axis=-1)
+
+    def _all_by(self, s: Floats, shift: int) -> Floats:
+        moved, steps = delayed(s, shift), s.shape[1]
+        for step, source in enumerate(range(-shift, steps - shift)):
             if distance := max(-source, source - steps + 1, 0):
                 moved[:, step] = self.guess(moved[:, step], distance)
         return moved
@@ -61,7 +73,8 @@ class DelayedState:
                 self._delay.guess(s, distance) for distance in range(self._delay.shift, 0, -1)
             )
         self._waiting.append(s)
-        return self._inner.step(self._waiting.popleft(), x)
+        early = self._waiting[self._delay.head_start[1]]
+        return self._inner.step(self._delay.joined(self._waiting.popleft(), early), x)
 
     def select(self, ancestors: Integers) -> None:
         self._inner.select(ancestors)

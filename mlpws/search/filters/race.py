@@ -132,6 +132,7 @@ def _measured_schemes(
     if not (
         forecast
         and RIVALS[LEARNED].is_on
+        and twists.may_look_ahead
         and seconds >= _WORTH_LEARNING
         and _could_learn(forecast, best, judge)
     ):

@@ -34,6 +34,11 @@ class TwistFitter:
     hold: float
     rng: np.random.Generator
 
+    @property
+    def may_look_ahead(self) -> bool:
+        """Whether a twist is allowed. It gets only the sum of all weights right, and the covariates' must not count."""
+        return self.particle_filter.covariate_channel is None
+
     def forecast(self) -> Forecast | None:
         """Fit a linear forecast of the responses from the stimulus. None if too few are known for that."""
         train, channel = self.split.train, self.particle_filter.channel
@@ -45,7 +50,7 @@ class TwistFitter:
             usual = min(usual, 6 * (timing.memory + timing.persistence))
         reach = min(max(usual, remembered + 16), span)
         lags = min(reach, max(_MOST_INPUT_VALUES // inputs, 1))
-        horizon = min(reach - 1, _MOST_RESPONSE_VALUES // outputs)
+        horizon = min(reach - 1, _MOST_RESPONSE_VALUES // outputs) if self.may_look_ahead else 0
         steps = int(np.clip(16 * len(train) * train.length, _FEWEST_STEPS, _MOST_STEPS))
         trials = self._trials(steps, 2 * lags + horizon + reach)
         room = trials.s.shape[1]
@@ -57,6 +62,8 @@ class TwistFitter:
 
     def learned(self, twist: Twist, updates: int) -> Twist:
         """Add a network to a twist. It is shown more of the path than the forecast, since it can use more."""
+        if not self.may_look_ahead:
+            return twist
         forecast, train = twist.forecast, self.split.train
         span, outputs = train.x.shape[1], read_columns(train.for_channel.s.shape[2], train.x.shape[2])
         lags = min(max(forecast.lags, 16), 48, span, max(_MOST_INPUT_VALUES // train.s.shape[2], 1))
