@@ -157,7 +157,14 @@ def _procedure(result: Record) -> Rows:
     rows = [("Scored", _scored(result))]
     if result.particles is not None:
         rows.append(("Method", f"{averaging_text(result)}."))
-    if is_shifted(result):
+    if result.covariates and result.shift < 0:  # a covariate may be what answers the response
+        rows.append(
+            (
+                "Shift",
+                f"Each response was paired with the stimulus and the covariates up to {duration_text(result, -result.shift)} later.",
+            )
+        )
+    elif is_shifted(result):
         verb = "follows" if result.shift > 0 else "leads"
         rows.append(
             ("Shift", f"The response {verb} the stimulus by {duration_text(result, abs(result.shift))}.")
