@@ -158,11 +158,9 @@ def _procedure(result: Record) -> Rows:
     if result.particles is not None:
         rows.append(("Method", f"{averaging_text(result)}."))
     if result.covariates and result.shift < 0:  # a covariate may be what answers the response
+        later = duration_text(result, -result.shift)
         rows.append(
-            (
-                "Shift",
-                f"Each response was paired with the stimulus and the covariates up to {duration_text(result, -result.shift)} later.",
-            )
+            ("Shift", f"Each response was paired with the stimulus and covariates up to {later} later.")
         )
     elif is_shifted(result):
         verb = "follows" if result.shift > 0 else "leads"
