@@ -6,8 +6,10 @@ no choice rests on the test trials. Only the law is scored on them here, once it
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
+from mlpws.core.curves import weakest
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
@@ -19,6 +21,7 @@ from mlpws.problems.series.checks.determinism import deterministic_findings
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.bounds import as_seen
 from mlpws.problems.series.fitting.channels import ChannelDrafts, draft_channels, finish_channels
+from mlpws.problems.series.fitting.covariate_channels import covariate_channels
 from mlpws.problems.series.fitting.filters import Filters, chosen_filters
 from mlpws.problems.series.fitting.first_filters import FirstFilters, check_scheme, first_filters
 from mlpws.problems.series.fitting.input_law import InputLaw, input_law
@@ -109,7 +112,13 @@ def _with_laws(data: Dataset, method: Method, prepared: Prepared, context: Conte
         return input_law(seen, method.seed, is_plain, channels if learned else (), prepared.foretold)
 
     law = remembered(context.checkpoints, find_law, "law", seen.digest, method)
-    return _Unfiltered(seen, learned, law, first_filters(seen, method, law, channels))
+    of_covariates: Sequence[Channel | None] = ()
+    if seen.quantity != "mutual_information":  # whose law reads the covariates to come instead
+        find_channels = partial(covariate_channels, seen, method)
+        of_covariates = remembered(context.checkpoints, find_channels, "covariates", seen.digest, method)
+    if any(of_covariates):  # they are fitted even where the law is declared
+        law = replace(law, bound=weakest(law.bound, "fitted-input"))
+    return _Unfiltered(seen, learned, law, first_filters(seen, method, law, channels, of_covariates))
 
 
 def exact_channels(data: Dataset) -> list[Channel]:
