@@ -14,7 +14,7 @@ import yaml
 
 import mlpws
 from benchmarks.timing import Row, median_seconds
-from experiments.network.sampled_chain import sampled_rates
+from mlpws.cli.figures.sampled_chain import sampled_rates
 from mlpws.io.readers.reactions import read_network
 from mlpws.models.reactions.description import network_from
 from mlpws.models.reactions.formulas import values_of

@@ -15,8 +15,10 @@ defaults:
   - optional tuned/model: ${dataset}_${model}
   - optional tuned/smc: ${dataset}_${smc}
   - optional tuned/task: ${dataset}_${task}
+  - optional tuned/model_task: ${dataset}_${model}_${task}
   - experiment: null
   - optional tuned/experiment: ${experiment}_${smc}
+  - optional tuned/experiment_model: ${experiment}_${model}
   - search: null
   - launcher: null
   - override hydra/job_logging: disabled
@@ -34,7 +36,9 @@ trainer:  # add any flag of Lightning's Trainer, as in +trainer.precision=bf16-m
   schedule: one_cycle  # which peaks at the learning rate; or constant
   weight_decay: 0.05
   batch_size: 64
-  gradient_clip: 1.0
+  fewest_batches: 16  # in an epoch; with few trials, the batches are made smaller to reach this
+  gradient_clip: 1.0  # the largest norm of a gradient; null: no clipping
+  averaging: true  # validate and keep a running average of the weights; false: the weights themselves
   threads: 1  # of training; part of the config because it changes the rounding
   accelerator: auto  # cpu, gpu, or auto: a GPU for networks of 50,000 weights or more
 

@@ -54,6 +54,7 @@ def test_the_installed_program(tmp_path, source):
     call(program, "--config-dir", "mine", "experiment=own", "hydra.run.dir=own", cwd=work)
     assert json.loads((work / "own/result.json").read_text())["n_trials"] == 24
     assert "1 of 1 jobs finished" in call(program, "experiment=nonlinearity", "beta=1", cwd=work)
+    assert len(list(work.glob("outputs/*/sweep-*/figures/figure.png"))) == 1
 
     done = subprocess.run([program, "-m", "launcher=ray_local"], cwd=work, capture_output=True, text=True)
     assert (done.returncode, "[ray] extra" in done.stderr) == (1, True)

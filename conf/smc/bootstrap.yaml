@@ -4,3 +4,4 @@ defaults:
 
 name: bootstrap  # resampling is multinomial unless you set it
 budget: null
+tempering: false

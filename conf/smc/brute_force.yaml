@@ -4,3 +4,4 @@ defaults:
 
 name: brute_force  # ess_threshold is 0 unless you set it
 budget: null
+tempering: false

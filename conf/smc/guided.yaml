@@ -8,3 +8,4 @@ hidden_size: 32
 max_epochs: 40  # for the proposal, unless trainer.max_epochs is lower
 prior_share: 0.1  # of the proposal at each step, which keeps its tails heavy
 budget: null
+tempering: false

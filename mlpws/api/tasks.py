@@ -282,6 +282,7 @@ def validate(
     *,
     repeats: tuple[Any, Any] | None = None,
     train_sizes: Sequence[int] | None = None,
+    every_epoch: bool | None = None,
     **options: Unpack[Options],
 ) -> ValidationResult:
     """Check a model of spike counts against the responses to a repeated stimulus, cell by cell.
@@ -291,6 +292,7 @@ def validate(
         repeats: The stimulus and the counts of trials that all had the same stimulus, shaped like `s` and
             `x`. That stimulus may be given once. The retina's data, and a file with repeats, bring their own.
         train_sizes: Smaller numbers of training trials to try as well.
+        every_epoch: Whether to check the model after each epoch too. It must be an LSTM, a CNN or your own network.
 
     Returns:
         A `ValidationResult`, whose `to_frame()` has the measures of each cell.
@@ -306,4 +308,5 @@ def validate(
         >>> checked.mean_r_ratio > 0.9
         True
     """
-    return run({"name": "validate", "train_sizes": train_sizes}, s, x, dt, options, repeats)
+    task = {"name": "validate", "train_sizes": train_sizes, "every_epoch": every_epoch}
+    return run(task, s, x, dt, options, repeats)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings, by_name
+from mlpws.settings.paper import PAPERS_CELLS, PAPERS_CNN
 from mlpws.settings.quantities import Quantity
 from mlpws.settings.reactions import NetworkSource
 from mlpws.settings.sources import Detected, FileSource, Layout, Name, Names, SpikesSource
@@ -27,7 +28,7 @@ class DatasetChoice(Settings):
     quantity: Quantity = "mutual_information"
 
     usual: ClassVar[dict[str, str]] = {"input": "fitted", "model": "auto"}  # unless others are chosen
-    # Defaults that it changes: always, under "", and with one choice, as under "model=lstm".
+    # Defaults that it changes: always, under "", and with some choices, as under "model=lstm". Later ones win.
     adjusts: ClassVar[dict[str, dict[str, Any]]] = {}
     is_simulated: ClassVar[bool] = False
 
@@ -120,6 +121,7 @@ class Example3(Simulated):
     usual: ClassVar[dict[str, str]] = {"input": "example3", "model": "lstm"}
     adjusts: ClassVar[dict[str, dict[str, Any]]] = {
         "model=lstm": {"model": {"hidden_size": 64, "rank": 1}},
+        "model=paper": {"model": {"hidden_size": 64, "rank": 1}},
         "smc=auto": {"smc": {"budget": 600.0}},
         "smc=paper": {"smc": {"particles": 1024}},
     }
@@ -225,6 +227,7 @@ class RetinaWindows(Partition):
     adjusts: ClassVar[dict[str, dict[str, Any]]] = {
         "": {"rate_start": 50, "trainer": {"max_epochs": 8, "patience": 5, "batch_size": 16, "threads": 2}},
         "model=cnn": {"model": {"output": "poisson", "bfloat16": True}},
+        "model=paper": PAPERS_CNN,
         "smc=auto": {"smc": {"budget": 600.0}},
         "task=capacity": {"task": {"length": 100, "final_trials": 300}},
         "task=cells": {
@@ -232,6 +235,7 @@ class RetinaWindows(Partition):
             "trainer": {"max_epochs": 16, "patience": 10},
             "task": {"max_epochs": 10},
         },
+        "model=paper task=cells": PAPERS_CELLS,
     }
 
 

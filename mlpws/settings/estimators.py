@@ -88,6 +88,7 @@ class Critic(Estimator):
         "schedule": "constant",
         "weight_decay": 0.0001,
         "batch_size": 256,
+        "gradient_clip": 1.0,
     }
 
 

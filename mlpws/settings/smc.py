@@ -52,6 +52,7 @@ class Bracketing(Smc):
     budget: PositiveFloat | None = None  # nominal seconds of one core
     gap_fraction: PositiveFloat = 0.5  # the gap between the two filters to stay under, in standard errors
     plain_trials: Annotated[int, Field(ge=2)] | None = None
+    tempering: bool = False  # whether an overconfident learned channel may be raised to a power below 1
 
     @property
     def allows_exact(self) -> bool:
@@ -68,6 +69,7 @@ class AutoSmc(Bracketing):
 
     name: Literal["auto"] = "auto"
     budget: PositiveFloat | None = 12.0
+    tempering: bool = True
 
     @property
     def allows_exact(self) -> bool:

@@ -10,3 +10,4 @@ trainer:
   schedule: constant
   weight_decay: 0.0001
   batch_size: 256
+  gradient_clip: 1.0

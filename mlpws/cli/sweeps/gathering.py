@@ -3,6 +3,7 @@
 from mlpws.cli.sweeps.directory import SweepDirectory
 from mlpws.cli.sweeps.pairs import pairs_of, unit_of_pairs
 from mlpws.cli.sweeps.plot import sweep_figure
+from mlpws.cli.sweeps.preset_figure import draw_preset_figure
 from mlpws.cli.sweeps.table import Row, SweepTable, read_sweep
 from mlpws.core.wording import counted
 from mlpws.io.reporting.observer import labelled
@@ -17,7 +18,7 @@ _MOST_LINES = 30  # of jobs; a larger sweep shows only those that did not finish
 
 
 def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
-    """Write sweep.csv and sweep.png, say what they hold, and pass them on to W&B if that is the `logger`."""
+    """Write sweep.csv, sweep.png and any preset's figure, and pass the first two to W&B if that is the `logger`."""
     table = read_sweep(sweep)
     write_columns(sweep.path / "sweep.csv", table.columns)
     pairs = pairs_of(table)
@@ -34,6 +35,7 @@ def gather(sweep: SweepDirectory, logger: LoggerSettings | None) -> SweepTable:
     else:
         picture.unlink(missing_ok=True)
     print("\n".join(_lines(sweep, table, drawn=figure is not None)), flush=True)
+    draw_preset_figure(sweep, table)
     if pairs is not None:
         title = f"Pairs, with p-values corrected for their number ({sweep.path / 'pairs.csv'})"
         print(format_rows(title, pair_rows(pairs, unit)))

@@ -94,14 +94,16 @@ class LearnedChannel(Learned):
         self.envelope = Envelope(output.dimension)
 
     @torch.no_grad()
-    def calibrate(self, trials: Trials) -> None:
-        """Fit the scalings, and start the network at the best linear or constant prediction."""
+    def calibrate(self, trials: Trials, regresses: bool = True) -> None:
+        """Fit the scalings, and start at the best constant prediction, or if it `regresses` the best linear one."""
         self.fit_scalings(trials)
         linear = self.network.linear
         linear.bias.zero_()
-        if self.output.continuous:
+        if self.output.continuous and regresses:
             values = self._regress(trials)
         else:
+            if self.output.continuous:
+                self.narrow_target(trials.x, np.ones(self.output.dimension))
             values = self.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1)
         linear.bias.add_(self.output.initial_parameters(values).to(linear.bias))
 

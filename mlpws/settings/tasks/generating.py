@@ -38,6 +38,7 @@ class ValidateTask(Task):
 
     name: Literal["validate"] = "validate"
     train_sizes: tuple[PositiveInt, ...] = ()
+    every_epoch: bool = False
 
     function = "validate"
 

@@ -82,7 +82,7 @@ def chosen_filters(
     with progress_bar("Choosing the filter" if context.progress and races else None, 1, "step") as bar:
         choices = _race_filters(data, method.seed, smc, filters, races)
         follows = {fold: choice for folds, choice in zip(races, choices, strict=True) for fold in folds[1:]}
-        powers = _finish_folds(data, method.seed, isinstance(smc, AutoSmc), filters, follows)
+        powers = _finish_folds(data, method.seed, smc.tempering, filters, follows)
         bar.update()
 
     table, marginalisers = list[Standing](), list[Marginaliser]()
@@ -133,7 +133,7 @@ def _judge(data: Dataset, seed: int, smc: Bracketing, folds: Sequence[int]) -> F
         most=most,
         budget=smc.budget,
         # Half of a gap is the pinned estimate's loss, and a model of a recording loses several times that.
-        harmless=2 * POLICY.negligible if is_recorded and smc == AutoSmc() else 0.0,
+        harmless=2 * POLICY.negligible if is_recorded and smc == AutoSmc(tempering=smc.tempering) else 0.0,
     )
 
 
