@@ -50,7 +50,7 @@ Code = Literal[
     "overfitting",  # nats, nats_stderr
     "model_failed",  # rate_bits
     "nothing_found",
-    "input_mismatch",  # input_excess_bits, share
+    "input_mismatch",  # input_excess_bits, law_weight, share
     "intricate_stimulus",  # bits
     "law_replaced",  # input_excess_bits
     "mixed_marginal",  # bits, law, replay, response

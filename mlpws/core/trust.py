@@ -57,5 +57,8 @@ def _could_explain_all(finding: Finding, rate_bits: float | None) -> bool:
     # A `share` measures feedback that the law missed, which cannot be compared with a rate.
     if finding.code != "input_mismatch" or "share" in finding.numbers:
         return False
+    # Other marginals, which do not rest on the law, have most of the weight and bear the result out.
+    if finding.numbers.get("law_weight", 1.0) <= 0.5:
+        return False
     # A mismatch with no figure is a stimulus that its law cannot have made.
     return finding.numbers.get("input_excess_bits", math.inf) > abs(rate_bits or 0)

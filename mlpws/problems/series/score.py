@@ -28,7 +28,12 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
     scores = with_mixture_noted(seen, scores, shares, lowered)
     if is_law_in_charge(seen, scores, shares, lowered):
         scores = with_misfit_noted(
-            seen, scores, secant_steps(seen, method.rate_start)[0], law.misfit, law.is_fitted
+            seen,
+            scores,
+            secant_steps(seen, method.rate_start)[0],
+            law.misfit,
+            law.is_fitted,
+            float(shares[0]),
         )
     if unsettled := [each.unsettled for each in fitted.mixtures if len(each.unsettled)]:
         scores = with_unsettled_noted(seen, scores, np.concatenate(unsettled))

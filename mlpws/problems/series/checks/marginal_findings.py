@@ -69,10 +69,12 @@ def _has_clearly_lowered(data: Dataset, scores: Scores, lowered: Floats) -> bool
     return bool(nats > max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())))
 
 
-def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, is_fitted: bool) -> Scores:
+def with_misfit_noted(
+    data: Dataset, scores: Scores, start: int, misfit: float, is_fitted: bool, law_weight: float
+) -> Scores:
     """Add a warning if the law's own test has found a `misfit`, in nats a step, that could matter to the rate.
 
-    That rate is the slope from the step `start` on.
+    That rate is the slope from the step `start` on. `law_weight` is the law's share in the mixture of marginals.
     """
     to_rate = BITS_PER_NAT / (data.dt or 1.0)
     rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
@@ -88,9 +90,10 @@ def with_misfit_noted(data: Dataset, scores: Scores, start: int, misfit: float, 
         "but the rate can still be too high"
     )
     remedy = f"record more, or {law_remedy(is_fitted)}" if is_fitted else law_remedy(is_fitted)
+    numbers = {"input_excess_bits": excess, "law_weight": law_weight}
     return replace(
         scores,
         input_excess_bits=excess,
         bound=weakest(scores.bound, "fitted-input"),
-        findings=[Finding("input_mismatch", cause, remedy, {"input_excess_bits": excess}), *scores.findings],
+        findings=[Finding("input_mismatch", cause, remedy, numbers), *scores.findings],
     )
