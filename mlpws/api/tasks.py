@@ -63,7 +63,7 @@ def estimate(
             `InputProcess`. Without it one is fitted, and the bound is no longer strict.
         seed: The same seed and data give the same result. By default 0, or that of the simulation.
         quantity: `mutual_information`, or as in `transfer_entropy`: `transfer_entropy` or `directed_information`.
-        given: Covariates to condition on, which the stimulus must not drive: data shaped like `s`, a label or a
+        given: Covariates to condition on, which the stimulus may also drive: data shaped like `s`, a label or a
             number for each trial, a dict of such, or the names of columns in a file that `read` opened.
         estimator: `mlpws`, or one to compare with: `pws`, `doe`, `gaussian`, `direct`, `infonce`, `mine` or `smile`.
         model: The channel to learn: `auto`, `glm`, `mlp`, `lstm` or `cnn`; or the class of your own network.
@@ -282,6 +282,7 @@ def validate(
     *,
     repeats: tuple[Any, Any] | None = None,
     train_sizes: Sequence[int] | None = None,
+    every_epoch: bool | None = None,
     **options: Unpack[Options],
 ) -> ValidationResult:
     """Check a model of spike counts against the responses to a repeated stimulus, cell by cell.
@@ -291,6 +292,7 @@ def validate(
         repeats: The stimulus and the counts of trials that all had the same stimulus, shaped like `s` and
             `x`. That stimulus may be given once. The retina's data, and a file with repeats, bring their own.
         train_sizes: Smaller numbers of training trials to try as well.
+        every_epoch: Whether to check the model after each epoch too. It must be an LSTM, a CNN or your own network.
 
     Returns:
         A `ValidationResult`, whose `to_frame()` has the measures of each cell.
@@ -306,4 +308,5 @@ def validate(
         >>> checked.mean_r_ratio > 0.9
         True
     """
-    return run({"name": "validate", "train_sizes": train_sizes}, s, x, dt, options, repeats)
+    task = {"name": "validate", "train_sizes": train_sizes, "every_epoch": every_epoch}
+    return run(task, s, x, dt, options, repeats)

@@ -14,9 +14,9 @@ _FATAL = {
     "model_failed": "the model failed",
     "deterministic_stimulus": "the stimulus is not random",
     "intricate_stimulus": "the stimulus is too intricate to be learned from this recording",
-    "driven_covariate": "the stimulus drives a covariate",
     "repeated_stimulus": "the stimulus never varies",
     "drifting_latency": "the latency drifts, and could not be followed",
+    "driven_covariate": "the stimulus drives a covariate",  # only in results that earlier releases stored
 }
 # The warnings under which the estimate can exceed the truth.
 _TOO_HIGH = "input_mismatch", "capped", "unfamiliar_trials", "upward_gap", "grouped_cells"
@@ -56,6 +56,9 @@ def _could_explain_all(finding: Finding, rate_bits: float | None) -> bool:
     """Whether a finding says that the law of the stimulus is wrong by more than the whole rate."""
     # A `share` measures feedback that the law missed, which cannot be compared with a rate.
     if finding.code != "input_mismatch" or "share" in finding.numbers:
+        return False
+    # Other marginals, which do not rest on the law, have most of the weight and bear the result out.
+    if finding.numbers.get("law_weight", 1.0) <= 0.5:
         return False
     # A mismatch with no figure is a stimulus that its law cannot have made.
     return finding.numbers.get("input_excess_bits", math.inf) > abs(rate_bits or 0)

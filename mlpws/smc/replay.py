@@ -4,13 +4,14 @@ Each particle is in one state of the replay's chain, and has its own path of the
 
     spread      the weight of each state flows along the chain's moves, which gives every next state's chance p exactly
     draw        particles go to each next state in proportion to the root of p, and are weighted to make up for that
-    reweight    each plays a place of its state, and is weighted by the channel's likelihood of the response
+    reweight    each plays a place of its state, and is weighted by the channel's likelihood of the response,
+                and then by that of any covariates which the stimulus drives
 
 Taking the root keeps a few particles in unlikely states, so that a rare word is not lost when it does come. The
 estimate of the marginal has the right mean, as that of any plain filter has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,14 +19,17 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, Integers, take_particles
 from mlpws.core.trials import Trials
-from mlpws.models.channels.protocol import Channel
+from mlpws.models.channels.protocol import Channel, ChannelState
 from mlpws.models.channels.scored import counted_scores
 from mlpws.models.laws.replay import Replay, cue_rows
 from mlpws.runtime.abandoning import stop_if_abandoned
-from mlpws.smc.filter import FilterTrace, state_after_warmup
+from mlpws.smc.covariates import CovariateWeights
+from mlpws.smc.filter import FilterTrace
+from mlpws.smc.warmup import state_after_warmup
 
 _MOVES_A_STATE = 12  # that are followed one by one, on average; the rarer ones count as a move to anywhere
 _BLOCK_PARTICLES = 16_384  # of all the trials that are filtered together
+_MEDIAN_SQUARE = 0.455  # of a standard normal number
 # Multiples of these spread evenly over the unit square.
 _LATTICE = np.array([0.7548776662466927, 0.5698402909980532])
 
@@ -47,15 +51,15 @@ class ReplayFilter:
     particles: int
     power: float
     key: tuple[int, int]
+    covariate_channel: Channel | None = None
 
     def run(self, trials: Trials) -> FilterTrace:
-        rng = np.random.default_rng(self.key)
-        size = max(_BLOCK_PARTICLES // self.particles, 1)
-        with np.errstate(all="ignore"):
-            blocks = [
-                self._log_marginal(trials[first : first + size], rng) for first in range(0, len(trials), size)
-            ]
-        return FilterTrace.exact(np.vstack(blocks), self.power * counted_scores(self.channel, trials))
+        if self.covariate_channel and trials.echo is None:  # a mutual information, given the whole of them
+            trials = trials.with_least_lead
+            log_marginal = self._log_evidence(trials).sum(axis=0) - self._of_covariates_alone(trials)
+        else:
+            log_marginal, _ = self._log_evidence(trials)
+        return FilterTrace.exact(log_marginal, self.power * counted_scores(self.channel, trials))
 
     @cached_property
     def moves(self) -> Moves:
@@ -75,20 +79,49 @@ class ReplayFilter:
         targets, sources = np.nonzero(table.T)
         return Moves(sources, targets, table[sources, targets])
 
-    def _log_marginal(self, trials: Trials, rng: np.random.Generator) -> Floats:
-        """Filter one block of trials, and return the estimate of ln Q(x_t | x_1:t-1) at each scored step."""
+    def _of_covariates_alone(self, trials: Trials) -> Floats:
+        """Estimate ln Z(z) at each scored step, by two passes that ignore the response.
+
+        The logarithm of a filter's estimate falls short by half its variance, and a divisor that is too small would
+        pass for foresight. So that much is added, from how far the passes differ in this trial or in a usual one. Where
+        the particles are far too few, the replay then predicts too badly to get any weight.
+        """
+        deaf = replace(trials, skipped=np.ones(trials.s.shape[:2], bool))
+        one, other = (
+            replace(self, key=key)._log_evidence(deaf)[1]
+            for key in (self.key, (self.key[0], self.key[1] + 1))
+        )
+        variances = np.square((one - other).sum(axis=1, keepdims=True)) / 2
+        usual = np.median(variances) / _MEDIAN_SQUARE
+        return np.asarray((one + other) / 2 + np.maximum(variances, usual) / (2 * trials.length))
+
+    def _log_evidence(self, trials: Trials) -> Floats:
+        """Return ln of each scored step's mean weight, as `[by the response or by the covariates, trial, time]`."""
+        rng = np.random.default_rng(self.key)
+        size = max(_BLOCK_PARTICLES // self.particles, 1)
+        with np.errstate(all="ignore"):
+            blocks = [
+                self._filtered(trials[first : first + size], rng) for first in range(0, len(trials), size)
+            ]
+        return np.concatenate(blocks, axis=1)
+
+    def _filtered(self, trials: Trials, rng: np.random.Generator) -> Floats:
+        """Return the `_log_evidence` of one block of trials."""
         expectation = self.replay.expectation
         count, warmup = len(trials), trials.warmup
         rows = cue_rows(self.replay.cues, trials)
         foretold = expectation.of_cues(rows)
         outputs = state_after_warmup(self.channel, trials)
+        covariates = CovariateWeights(self.covariate_channel, trials) if self.covariate_channel else None
+        memories: list[ChannelState | CovariateWeights] = [outputs, covariates] if covariates else [outputs]
         beliefs, recent = self._after_warmup(trials, rows)
         states, weights = _drawn(beliefs, np.sqrt(beliefs), self.particles, rng)
         ancestors = np.zeros((count, self.particles), np.int64)
-        outputs.select(ancestors)
+        for memory in memories:
+            memory.select(ancestors)
         recent = take_particles(recent, ancestors)
         values = take_particles(trials.s[:, [max(warmup - 1, 0)]], ancestors)
-        log_marginal = np.empty((count, trials.length))
+        evidence = np.zeros((2, count, trials.length))
         for t in range(warmup, warmup + trials.length):
             stop_if_abandoned()
             # Spread and draw, in the trials in which a new frame begins. The others keep their values.
@@ -98,7 +131,8 @@ class ReplayFilter:
                 lots = (rng.random((2, begins.sum(), 1)) + np.outer(_LATTICE, ancestors[0])[:, None]) % 1
                 moved = self._moved(states[begins], weights[begins], lots[0], rng)
                 ancestors[begins], states[begins], weights[begins] = moved
-                outputs.select(ancestors)
+                for memory in memories:
+                    memory.select(ancestors)
                 recent = take_particles(recent, ancestors)
                 # A new value is a recorded residual, plus what the cues and the particle's own past foretell.
                 fresh = self._played(states[begins], lots[1]) + foretold[begins, t, None]
@@ -112,13 +146,10 @@ class ReplayFilter:
             scores = self.power * outputs.step(trials.beside_covariates(values, t), trials.x[:, t])
             if trials.skipped is not None:
                 scores = np.where(trials.skipped[:, [t]], 0, scores)
-            scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30) + np.log(weights)
-            peaks = scores.max(axis=1, keepdims=True)
-            weights = np.exp(scores - peaks)
-            totals = weights.sum(axis=1, keepdims=True)
-            weights /= totals
-            log_marginal[:, t - warmup] = (peaks + np.log(totals))[:, 0]
-        return log_marginal
+            weights, evidence[0, :, t - warmup] = _reweighted(weights, scores)
+            if covariates:
+                weights, evidence[1, :, t - warmup] = _reweighted(weights, covariates.step(values, t))
+        return evidence
 
     def _after_warmup(self, trials: Trials, rows: Floats) -> tuple[Floats, Floats]:
         """Return the `[trial, state]` beliefs, and the `[trial, 1, lag * feature]` last values less their mean."""
@@ -169,6 +200,15 @@ class ReplayFilter:
         """Return the residual of one place in each state, which the uniform `lots` pick."""
         firsts = self.replay.firsts
         return np.asarray(self.replay.places[firsts[states] + (lots * np.diff(firsts)[states]).astype(int)])
+
+
+def _reweighted(weights: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
+    """Multiply each row's weights by the likelihood. Return them with a sum of one, and ln of the sum that they had."""
+    scores = np.nan_to_num(log_likelihood, nan=-1e30, neginf=-1e30) + np.log(weights)
+    peaks = scores.max(axis=1, keepdims=True)
+    weights = np.exp(scores - peaks)
+    totals = weights.sum(axis=1, keepdims=True)
+    return weights / totals, (peaks + np.log(totals))[:, 0]
 
 
 def _drawn(chances: Floats, shares: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
