@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -73,12 +74,9 @@ def _parted(signals: Any) -> tuple[Events | None, dict[str, Any]]:
         raise MlpwsError(f"There are no signals; {_REMEDY}.")
     rising = {name for name, data in entries.items() if all(map(_is_sorted, _trials_of(data)))}
     # A signal may well rise for ever. What has the very length of the sampled ones is not taken for times.
-    lengths = (
-        {len(data) for name, data in entries.items() if name not in rising and np.ndim(data) == 1}
-        if rising
-        else ()
-    )
-    bare = [name for name in entries if name in rising and (len(entries[name]) not in lengths)]
+    firsts = {name: _trials_of(data)[0] for name, data in entries.items()}
+    lengths = {length_hint(firsts[name]) for name in entries.keys() - rising}
+    bare = [name for name in entries if name in rising and len(firsts[name]) not in lengths]
     trains = {name: _trials_of(data) for name, data in entries.items() if name in bare or is_events(data)}
     if not trains:
         return None, entries
