@@ -9,6 +9,7 @@ from mlpws.problems.connectivity.fit import fit_target
 from mlpws.problems.connectivity.fitting.regression import Model
 from mlpws.problems.connectivity.fitting.target import MEAN, SPREAD, target_of
 from mlpws.problems.connectivity.fitting.terms import Columns, Control
+from mlpws.problems.connectivity.fitting.testing import ScoreTests
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 from mlpws.problems.connectivity.preparing.windows import Window
@@ -17,6 +18,7 @@ from mlpws.runtime import seeds
 
 _SAME_STEP_SIGMAS = 5.5  # which chance gives once in thirty million pairs
 _LEADS_CHECKED = 5
+_CLEAR = 12.0  # nats of evidence, which chance seldom gives to any term of any target
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,18 @@ def outcome_of(prepared: Prepared, signal: int, level: float, seed: int) -> Targ
     if fit.sources:
         scoring = Scoring(prepared, fit.model, columns)
         links = {source: scoring.link(source, each) for source, each in fit.sources.items()}
-    shares = any(
-        term.is_factor and prepared.sharing[term.parameter].is_evident
-        if isinstance(term, Control)
-        else term.is_shared
-        for term in fit.model.columns
-    )
+    shares = _shares_fluctuations(fit.model)
     noise = float(np.exp(np.median(fit.model.raw[SPREAD]))) if target.family == "student" else 1.0
     return TargetOutcome(fit.evidence, links, _same_step(prepared, fit.model, columns), shares, noise)
+
+
+def _shares_fluctuations(model: Model) -> bool:
+    """Whether a model clearly needs a factor, or a term that only gauges a shared fluctuation."""
+    return any(
+        evidence > _CLEAR and (term.is_factor if isinstance(term, Control) else term.is_shared)
+        for parameter in model.target.moved
+        for term, evidence in ScoreTests(model, parameter, inflation=1.0).needed().items()
+    )
 
 
 def _same_step(prepared: Prepared, model: Model, columns: Columns) -> list[int]:

@@ -18,7 +18,7 @@ from mlpws.problems.connectivity.fitting import terms
 from mlpws.problems.connectivity.fitting.regression import Model, fitted
 from mlpws.problems.connectivity.fitting.selection import Selection
 from mlpws.problems.connectivity.fitting.target import MEAN
-from mlpws.problems.connectivity.fitting.terms import Columns, Control, Term, normalised
+from mlpws.problems.connectivity.fitting.terms import AnyTerm, Columns, Control, Term, blind_to, normalised
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.preparing.shapes import Shape
 
@@ -51,11 +51,12 @@ class Scoring:
     def link(self, signal: int, source: Source) -> Link:
         model, target = self._model, self._model.target
         effects = model.effects_of(signal)
+        others = blind_to(signal, model.columns, self._prepared, target)
         stand_ins = {
-            Control(parameter, "stand-in"): self._stand_in(effect, signal, source.without)
+            Control(parameter, "stand-in"): self._stand_in(effect, signal, others)
             for parameter, effect in effects.items()
         }
-        without = fitted(target, source.without.columns | stand_ins, source.without.raw)
+        without = fitted(target, others | stand_ins, source.without.raw)
         gains = (self._log_probs - self._held_out(without)) * target.steps / target.steps.mean()
         nats, stderr = mean_and_stderr(gains, self._stretches)
         term = source.term
@@ -73,14 +74,16 @@ class Scoring:
             ]
         return model.target.unthinned_log_probs(raw).astype(float)
 
-    def _stand_in(self, effect: Floats, signal: int, without: Model) -> Floats:
+    def _stand_in(self, effect: Floats, signal: int, others: dict[AnyTerm, Floats]) -> Floats:
         """Return as one column what the pasts of all other signals tell of a source's effect."""
-        target = replace(without.target, family="normal", values=normalised(effect[None])[0], thinning=1.0)
+        target = replace(
+            self._model.target, family="normal", values=normalised(effect[None])[0], thinning=1.0
+        )
         selection = Selection(
             self._prepared, target, self._columns, _STAND_IN_ENTRY + np.log(self._prepared.count)
         )
         selection.barred.add(signal)
-        known = {term: rows for term, rows in without.columns.items() if term.parameter == MEAN}
+        known = {term: rows for term, rows in others.items() if term.parameter == MEAN}
         first = fitted(target, known, target.first_guess())
         gated = [term for term in self._model.columns if isinstance(term, Term) and signal in term.sources]
         gates = [window for term in gated for window in term.windows if window.signal != signal]

@@ -154,6 +154,16 @@ def test_cells_under_one_wandering_gain_are_not_all_connected():
     assert "shared_fluctuations" in codes(found)
 
 
+def test_a_factor_does_not_give_a_source_away():
+    rng = np.random.default_rng(0)
+    signals = rng.normal(size=(6000, 6)) + 0.5 * slow_noise(rng, 0.98, 6000, 1)
+    signals[:, 1] += np.roll(signals[:, 0], 1)
+    found = mlpws.connectivity(signals, targets=[1])
+    assert "shared_fluctuations" in codes(found)
+    # The source's own noise doubles the target's. What is unknown of the slow part, under 0.05, lowers that a little.
+    assert found.rate_bits[0, 1] == pytest.approx(0.49, abs=3 * found.rate_bits_stderr[0, 1])
+
+
 def test_missing_values_cost_only_their_own_steps():
     network = simulate(linear, 5, 4000, seed=0)
     signals = np.where(np.random.default_rng(0).random((4000, 5)) < 0.1, np.nan, network.signals)

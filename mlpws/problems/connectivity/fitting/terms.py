@@ -141,14 +141,28 @@ def _controls(prepared: Prepared, target: Target) -> dict[Control, Floats]:
     if prepared.has_waves:
         recorded = list(prepared.signals.values.values())[target.signal]
         named["own wave"] = smooth_waves(recorded, timeline)[:, target.samples]
-    # Slow fluctuations are gauged from further back than any link is looked for.
-    octaves = [(2**power // 2 + 1, 2**power) for power in range((8 * timeline.longest_lag).bit_length())]
+    octaves = _octaves(timeline.longest_lag)
     own = [Window(target.signal, *lags) for lags in octaves]
     for name, shape in (("own past", Shape.VALUE), ("own surprises", Shape.SURPRISE)):
         named[name] = np.array([prepared.pasts.summed(window, shape, target.places) for window in own])
     controls = {Control(parameter, name): rows for name, rows in named.items() for parameter in target.moved}
+    return controls | _factor_controls(prepared, target)
+
+
+def _octaves(longest_lag: int) -> list[tuple[int, int]]:
+    """Return ever wider runs of lags. Slow fluctuations are gauged from further back than any link is looked for."""
+    return [(2**power // 2 + 1, 2**power) for power in range((8 * longest_lag).bit_length())]
+
+
+def _factor_controls(
+    prepared: Prepared, target: Target, left_out: int | None = None
+) -> dict[Control, Floats]:
+    """Return the straight and the bent columns of each factor, which may be made without one signal."""
+    controls = {}
     for parameter in target.moved:
-        for number, course in enumerate(prepared.sharing[parameter].factors):
+        for number, factor in enumerate(prepared.sharing[parameter].factors):
+            course = factor.course if left_out is None else factor.without(left_out, prepared.pasts)
+            octaves = _octaves(prepared.timeline.longest_lag)
             sums = np.array([window_sums(course, *lags, target.places) for lags in octaves])
             controls[Control(parameter, f"factor {number}", is_factor=True)] = sums
             means = normalised(
@@ -157,3 +171,18 @@ def _controls(prepared: Prepared, target: Target) -> dict[Control, Floats]:
             bends = shapes_of(means)[:, _FACTOR_BENDS].reshape(-1, len(target.places))
             controls[Control(parameter, f"bent factor {number}", is_factor=True)] = bends
     return controls
+
+
+def blind_to(
+    source: int, columns: dict[AnyTerm, Floats], prepared: Prepared, target: Target
+) -> dict[AnyTerm, Floats]:
+    """Return the columns with no trace of a source: none of its terms, and no part of it in any factor."""
+    kept = {
+        term: rows
+        for term, rows in columns.items()
+        if isinstance(term, Control) or all(window.signal != source for window in term.windows)
+    }
+    if any(isinstance(term, Control) and term.is_factor for term in kept):
+        factors = _factor_controls(prepared, target, source)
+        kept |= {term: normalised(rows) for term, rows in factors.items() if term in kept}
+    return kept

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.core.arrays import Floats, spread_indices, standardised
+from mlpws.core.arrays import Floats, spread_indices, spread_of, standardised
 from mlpws.core.policy import POLICY
 from mlpws.problems.connectivity.preparing.pasts import Pasts
 from mlpws.problems.connectivity.preparing.shapes import Shape
@@ -23,12 +23,25 @@ _NEAR_LAGS = 4
 _LEAST_AT_ONCE = 0.25  # of the covariance at the near lags, which a shared fluctuation has at lag 0 at least
 
 
+class Factor(NamedTuple):
+    """A weighted sum of one shape of the signals."""
+
+    course: Floats  # [place]
+    shape: Shape
+    weights: dict[int, float]  # by the signal
+
+    def without(self, signal: int, pasts: Pasts) -> Floats:
+        """Return the course that the other signals make."""
+        own = pasts.summed(Window(signal, 0, 0), self.shape, np.arange(len(self.course)))
+        return self.course - self.weights.get(signal, 0.0) * own
+
+
 class Sharing(NamedTuple):
     """What the signals may share in one shape."""
 
     is_possible: bool  # false where what they have in common comes with a delay, as it does from links
     is_evident: bool  # true where they go together within a step, which no link with a delay brings about
-    factors: list[Floats]  # each `[place]`
+    factors: list[Factor]
 
 
 def find_sharing(pasts: Pasts, shape: Shape, count: int, timeline: Timeline) -> Sharing:
@@ -49,7 +62,12 @@ def find_sharing(pasts: Pasts, shape: Shape, count: int, timeline: Timeline) -> 
     courses = np.zeros((len(weights), len(timeline.places)), np.float32)
     for signal, own in zip(signals, weights.T, strict=True):
         courses += own[:, None] * pasts.summed(Window(signal, 0, 0), shape, timeline.places)
-    return Sharing(True, is_evident, list(timeline.laid_out(standardised(courses.T).T)))
+    lines, spreads = timeline.laid_out(standardised(courses.T).T), spread_of(courses.T)
+    factors = [
+        Factor(line, shape, dict(zip(signals, (own / spread).tolist(), strict=True)))
+        for line, own, spread in zip(lines, weights, spreads, strict=True)
+    ]
+    return Sharing(True, is_evident, factors)
 
 
 def leading_axes(rows: Floats, most: int) -> tuple[Floats, Floats]:
