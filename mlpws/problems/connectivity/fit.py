@@ -17,6 +17,8 @@ from mlpws.problems.connectivity.preparing.shapes import Shape
 # A source enters a model at so many times the level of one target's tests, so that either correction misses nothing.
 _ENTRY_SLACK = 4
 _RIVALS_ROUNDS = 3
+# Nats, or about what three sources cost. Factors get them where something is plainly shared, and sources elsewhere.
+_DOUBT = 25.0
 # The share of all that a model has gained, below which a source may only be making up for its faults.
 _WEAK_SHARE = 0.05
 _MOST_INPUTS = 16  # of the network
@@ -58,7 +60,8 @@ def fit_target(prepared: Prepared, target: Target, columns: Columns, level: floa
         # A factor is a sum of signals, so it can also stand in for true sources that act alike. They get their turn.
         plain = Selection(prepared, target, columns, entry, takes_factors=False)
         rival = plain.grown_quickly(first, _RIVALS_ROUNDS)
-        if plain.worth(rival) > selection.worth(model):
+        doubt = -_DOUBT if plain.leaves_sharing(rival) else _DOUBT
+        if plain.worth(rival) + doubt > selection.worth(model):
             selection, model = plain, plain.grown(rival)
     pruned = _pruned(model, selection)
     if pruned.dropped:  # which may have hidden others

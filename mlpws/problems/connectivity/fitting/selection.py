@@ -30,7 +30,7 @@ _MOST_ROUNDS = 10
 _SETTLED = 0.02
 _MOST_COLUMNS = 400
 _ROWS_A_COLUMN = 8
-_DOUBT = 25.0  # nats, or about what three sources cost
+_AT_ONCE = 4.0  # nats of evidence that a target goes with the present of the other signals
 _SLOW = 4  # the width of a window, from which it may be gauging a shared fluctuation
 _SLACK = 2.5  # standard errors, by which the score of a source's present may fall short
 _MIRRORED = 0.4  # of the score of the source's past, which its future and its present then have too
@@ -134,21 +134,27 @@ class Selection:
         return term.cost(self._target.signal, self._prepared.count)
 
     def worth(self, model: Model) -> float:
-        """Return a model's log likelihood, less what chance gives its weights and what its choices have cost.
-
-        A factor has the benefit of the doubt where the signals evidently share something, and links have it elsewhere.
-        """
+        """Return a model's log likelihood, less what chance gives its weights and what its choices have cost."""
         links = set(filter(self.is_link, model.sources))
         chosen = [
             term for term in model.columns if isinstance(term, Term) and self.is_link(term.window.signal)
         ]
         weights = sum(map(len, model.weights))
         costs = sum(map(self.cost, chosen)) + self.entry * len(links)
-        for parameter in {
-            term.parameter for term in model.columns if isinstance(term, Control) and term.is_factor
-        }:
-            costs += -_DOUBT if self._prepared.sharing[parameter].is_evident else _DOUBT
         return model.log_likelihood - weights / 2 - costs
+
+    def leaves_sharing(self, model: Model) -> bool:
+        """Whether a model's errors go with the present of other signals that evidently share something.
+
+        They cannot if all that the signals have in common comes from sources that the model has.
+        """
+        for sharing, tests in zip(self._prepared.sharing, self.tests_of(model), strict=False):
+            if sharing.is_evident and sharing.factors:
+                others = sharing.factors[0].without(self._target.signal, self._prepared.pasts)
+                present = terms.normalised(others[None, self._target.places])
+                if tests.evidence(tests.left_over(present)) > _AT_ONCE:
+                    return True
+        return False
 
     def _has_room(self, model: Model) -> bool:
         columns = sum(map(len, model.columns.values()))
