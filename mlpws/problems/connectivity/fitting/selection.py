@@ -69,10 +69,14 @@ class Selection:
         )
 
     def with_factors(self, model: Model) -> Model:
-        """Return the model with the evident factors that it needs, which a single signal might otherwise forestall."""
+        """Return the model with the leading factor if that is evident, since single signals might forestall it.
+
+        The other factors rest on fewer signals, and would forestall true sources in their turn.
+        """
         sharing = self._prepared.sharing
+        leading = (Control(parameter, "factor 0", is_factor=True) for parameter in self._target.moved)
         factors = [
-            each for each in self._columns.controls if each.is_factor and sharing[each.parameter].is_evident
+            each for each in leading if each in self._columns.controls and sharing[each.parameter].is_evident
         ]
         added = self._picked(model, self.tests_of(model), (), factors)
         return fitted(self._target, model.columns | added, model.raw) if added else model

@@ -157,7 +157,7 @@ def _octaves(longest_lag: int) -> list[tuple[int, int]]:
 def _factor_controls(
     prepared: Prepared, target: Target, left_out: int | None = None
 ) -> dict[Control, Floats]:
-    """Return the straight and the bent columns of each factor, which may be made without one signal."""
+    """Return the columns of each factor, and bent ones of the first. They may be made without one signal."""
     controls = {}
     for parameter in target.moved:
         for number, factor in enumerate(prepared.sharing[parameter].factors):
@@ -165,6 +165,10 @@ def _factor_controls(
             octaves = _octaves(prepared.timeline.longest_lag)
             sums = np.array([window_sums(course, *lags, target.places) for lags in octaves])
             controls[Control(parameter, f"factor {number}", is_factor=True)] = sums
+            if (
+                number
+            ):  # the bends of a factor of few signals would pick out single ones, and hide their links
+                continue
             means = normalised(
                 np.array([window_sums(course, 1, last, target.places) for last in _FACTOR_SPANS])
             )
