@@ -43,7 +43,8 @@ class Windows(NamedTuple):
 @cache
 def windows_up_to(longest_lag: int) -> Windows:
     """Return the windows that reach back no further than this."""
-    firsts, widths = [], []
+    firsts: list[int] = []
+    widths: list[int] = []
     for power in range(max(longest_lag.bit_length() - 1, 1)):
         width = 2**power
         starts = range(1, longest_lag - width + 2, max(width // 2, 1))
