@@ -13,7 +13,10 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
 
 # Those from `exp` on ignore their right operand. `if` gives the right one where the left is not zero, or else zero.
-OPERATIONS = "*", "+", "-", "/", "^", "<", "if", "exp", "ln", "floor", "sin", "arctan", "tanh", "factorial"
+OPERATIONS = (
+    *("*", "+", "-", "/", "^", "<", "if", "min", "max"),
+    *("exp", "ln", "sqrt", "abs", "floor", "sin", "cos", "arctan", "tanh", "factorial"),
+)
 
 
 class Program(NamedTuple):
@@ -37,16 +40,26 @@ def applied(operation: Any, left: float, right: float) -> float:
     if operation == 6:
         return right if left else 0.0
     if operation == 7:
-        return math.exp(left)
+        return min(left, right)
     if operation == 8:
-        return math.log(left)
+        return max(left, right)
     if operation == 9:
-        return float(np.floor(left))
+        return math.exp(left)
     if operation == 10:
-        return math.sin(left)
+        return math.log(left)
     if operation == 11:
-        return math.atan(left)
+        return math.sqrt(left)
     if operation == 12:
+        return abs(left)
+    if operation == 13:
+        return float(np.floor(left))
+    if operation == 14:
+        return math.sin(left)
+    if operation == 15:
+        return math.cos(left)
+    if operation == 16:
+        return math.atan(left)
+    if operation == 17:
         return math.tanh(left)
     return math.gamma(left + 1)
 

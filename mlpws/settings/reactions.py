@@ -30,13 +30,14 @@ Species = Annotated[
 
 
 class NetworkSource(Settings):
-    """A reaction network, its species that are the two signals, and its trials. Times are in the network's unit."""
+    """A reaction network, its two signals, and its trials. Times are in seconds."""
 
     path: Path | None = None  # of an SBML or Antimony file
     preset: Literal["gene", "cascade"] | None = None  # `gene`, if there is no path either
-    stimulus: Species = ("S",)
-    response: Species = ("X",)
+    stimulus: Species = ("S",)  # species; or parameters and boundary species, which an input drives
+    response: Species = ("X",)  # species, observables of the file, or sums such as "A + 2 * B"
     parameters: Annotated[dict[str, float], BeforeValidator(_flattened)] = Field(default_factory=dict)
+    molecules_per_unit: PositiveFloat | None = None  # in the file's unit of amount; None: as the file says
     duration: PositiveFloat = 20.0
     dt: PositiveFloat = 0.1
     burn_in: NonNegativeFloat | None = None  # None: as long as the duration

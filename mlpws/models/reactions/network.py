@@ -1,7 +1,7 @@
 """A reaction network with all its numbers filled in, and which of its parts bear on which."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from mlpws import kernels
 from mlpws.core.arrays import Flags, Floats
+from mlpws.core.digests import digest
 from mlpws.core.findings import Finding
 from mlpws.models.reactions.formulas import Formula, names_in, program_for, values_of
 
@@ -22,20 +23,28 @@ class Causes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A reaction network in counts of molecules, ready to simulate."""
+    """A reaction network in counts of molecules, ready to simulate.
 
-    species: tuple[str, ...]  # those that some reaction changes
-    initial: Floats  # [species], in molecules
+    Its state has a column for each species that a reaction changes, then for each observable, and last for each driven
+    variable. An observable is a weighted sum of species, which changes along with them and which no propensity reads.
+    """
+
+    species: tuple[str, ...]  # the names of all columns
+    initial: Floats  # [species]
     reactions: tuple[str, ...]
     changes: Floats  # [reaction, species]
-    propensities: tuple[Formula, ...]  # of the counts
-    derived: Mapping[str, Formula] = field(default_factory=dict)  # the amounts of species that rules set
+    propensities: tuple[Formula, ...]  # of the columns
+    driven: tuple[str, ...] = ()  # real variables that no reaction changes, and an outside law sets
     findings: tuple[Finding, ...] = ()
 
     @cached_property
     def program(self) -> "kernels.formulas.Program":
         """The propensities as a program for the kernels."""
         return program_for(self.propensities, self.species, self.changes)
+
+    def digest(self) -> str:
+        """Return a checksum of all that decides how the network behaves."""
+        return digest(self.species, self.initial, *self.program)
 
     def columns(self, names: Sequence[str]) -> list[int]:
         return [self.species.index(name) for name in names]
@@ -61,5 +70,7 @@ class Network:
     def described(self, counts: Floats, names: Collection[str]) -> str:
         """Describe one state for a message, as far as it concerns these species."""
         return ", ".join(
-            f"{name} = {count:.0f}" for name, count in zip(self.species, counts, strict=True) if name in names
+            f"{name} = {count:.10g}"
+            for name, count in zip(self.species, counts, strict=True)
+            if name in names
         )

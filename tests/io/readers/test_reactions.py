@@ -9,7 +9,7 @@ import pytest
 
 import mlpws
 from mlpws.io.readers.reactions import read_network
-from mlpws.models.reactions.description import network_from
+from mlpws.models.reactions.conversion import network_from
 from tests.networks import saved
 
 MATH = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'

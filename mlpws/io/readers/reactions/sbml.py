@@ -1,75 +1,43 @@
 """An SBML model as a `Description`. Whatever would change its dynamics and is not understood is refused by name."""
 
-import math
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
-from xml.etree.ElementTree import ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
 
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.io.readers.formats.extras import library
-from mlpws.io.readers.reactions.mathml import Translator
-from mlpws.models.reactions.description import Description, Reaction
-from mlpws.models.reactions.formulas import Formula
+from mlpws.io.readers.reactions.mathml import Translator, UnsupportedError
+from mlpws.io.readers.reactions.screening import screened
+from mlpws.io.readers.reactions.units import seconds_in_unit, unit_of_amount
+from mlpws.models.reactions.description import Description, Reaction, listed
+from mlpws.models.reactions.formulas import Formula, simplified
 
 EXTRA = "sbml"  # of this package, which brings libsbml and Antimony
+_IMPLICIT_COMPARTMENT = 410  # the SBO term of the one that Antimony adds to a model that has none
 
 
 def read_sbml(text: str, file: str) -> Description:
     libsbml = library("libsbml", EXTRA, file, "a reaction network")
-    # It is decoded already, whatever it declares. libsbml would add a line, and so miscount them.
-    text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"^<\?xml\s[^>]*\?>", "", text)
-    _check_self_contained(text, file)
-    document = libsbml.readSBMLFromString(text)
+    document = libsbml.readSBMLFromString(screened(text, file))
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
+        # A package that is not needed, such as layout, can have faults in the attributes that it adds.
+        if (error.isError() or error.isFatal()) and error.getPackage() in ("", "core", "comp"):
             problem = error.getMessage().strip().splitlines()[-1].strip().rstrip(".")
             raise MlpwsError(f"{file} is not valid SBML, in line {error.getLine()}: {problem}.")
     if (model := document.getModel()) is None or not model.getNumReactions():
         raise MlpwsError(f"{file} holds no reactions.")
     if feature := next(_unsupported(model), None):
-        raise MlpwsError(
-            f"{file} has {feature}, which is not supported: all change has to come from reactions."
-        )
+        raise MlpwsError(_refusal(file, feature))
     try:
-        return _described(model, Translator(libsbml, model, file), file)
+        return _Reader(libsbml, model, file).description()
     except RecursionError:
-        raise MlpwsError(
-            f"A function in {file} calls itself, or a formula there is nested too deeply."
-        ) from None
-
-
-def _check_self_contained(text: str, file: str) -> None:
-    """Refuse entities and composed models before libsbml sees them, since both can name other files."""
-    try:
-        root = ElementTree.fromstring(text.encode(), forbid_dtd=True)
-    except DefusedXmlException:
-        raise MlpwsError(f"{file} has a DOCTYPE, whose entities could name other files; remove it.") from None
-    except ParseError as error:
-        raise MlpwsError(f"{file} is not valid XML: {error}.") from None
-    if root.tag.rpartition("}")[2] != "sbml":
-        raise MlpwsError(f"{file} is XML, but not SBML.")
-    if any(each.tag.endswith(("}externalModelDefinition", "}submodel")) for each in root.iter()):
-        raise MlpwsError(
-            f"{file} is composed of other models (the SBML package comp), and no other file is ever opened; "
-            "flatten it first."
-        )
-    for name, value in root.attrib.items():
-        if name.endswith("}required") and value.strip() in ("true", "1") and "/comp/" not in name:
-            package = name[1:].partition("}")[0].split("/")[-2:][0]
-            raise MlpwsError(f"{file} needs the SBML package {package}, which is not supported.")
+        raise MlpwsError(f"A function in {file} calls itself, or its calls are nested too deeply.") from None
 
 
 def _unsupported(model: Any) -> Iterator[str]:
-    """Yield the features of a model that change it by other means than reactions."""
-    for event in model.getListOfEvents():
-        yield f"an event ({event.getId()})" if event.getId() else "an event"
-    for rule in model.getListOfRules():
-        if not rule.isAssignment():
-            yield f"a rate rule for {rule.getVariable()}" if rule.isRate() else "an algebraic rule"
+    """Yield the features of a model that could change any part of it by other means than reactions."""
+    if any(each.isAlgebraic() for each in model.getListOfRules()):
+        yield "an algebraic rule"
     if model.getNumConstraints():
         yield "a constraint"
     if any(each.isSetConversionFactor() for each in (model, *model.getListOfSpecies())):
@@ -77,102 +45,166 @@ def _unsupported(model: Any) -> Iterator[str]:
     yield from (f"a fast reaction ({each.getId()})" for each in model.getListOfReactions() if each.getFast())
 
 
-def _described(model: Any, translator: Translator, file: str) -> Description:
-    values: dict[str, Formula | None] = {}  # of each name at the start, or None if the file gives none
-    sizes: dict[str, Formula] = {}  # of each species: its amount is its value times this
-    rules: dict[str, Formula] = {}  # of the names whose value follows from others at all times
+def _refusal(file: str, feature: str) -> str:
+    return f"{file} has {feature}, which is not supported: all change has to come from reactions."
 
-    def declare(name: str, value: Formula | None) -> str:
-        if name in values or name in rules:
-            raise MlpwsError(f"{file} declares {name} twice.")
-        values[name] = value
+
+class _Reader:
+    """Gathers the parts of a model's `Description`, which says what each of them is."""
+
+    def __init__(self, libsbml: Any, model: Any, file: str) -> None:
+        self._model = model
+        self._file = file
+        self._translator = Translator(libsbml, model, file)
+        self._seconds = seconds_in_unit(libsbml, model, file)
+        self._unit = unit_of_amount(libsbml, model)
+        self._values: dict[str, Formula | None] = {}
+        self._sizes: dict[str, Formula] = {}
+        self._rules: dict[str, Formula] = {}
+        self._unsupported: dict[str, str] = {}
+
+    def description(self) -> Description:
+        model = self._model
+        self._require_once(
+            "defines the function", [each.getId() for each in model.getListOfFunctionDefinitions()]
+        )
+        self._require_once("has a rule for", [each.getVariable() for each in model.getListOfRules()])
+        self._require_once(
+            "sets the initial value of", [each.getSymbol() for each in model.getListOfInitialAssignments()]
+        )
+        for each in model.getListOfParameters():
+            self._declare(each.getId(), each.getValue() if each.isSetValue() else None)
+        for each in model.getListOfCompartments():
+            self._declare(each.getId(), each.getSize() if each.isSetSize() else None)
+        for each in model.getListOfSpecies():
+            self._read_species(each)
+        reactions = [
+            self._reaction(each, number) for number, each in enumerate(model.getListOfReactions(), 1)
+        ]
+        self._read_assignments()
+        species = list(model.getListOfSpecies())
+        return Description(
+            self._file,
+            reactions,
+            self._values,
+            self._sizes,
+            self._rules,
+            boundary=frozenset(
+                each.getId() for each in species if each.getBoundaryCondition() or each.getConstant()
+            ),
+            unit=self._unit,
+            labels={
+                each.getId(): each.getName()
+                for each in (*species, *model.getListOfParameters())
+                if each.getName()
+            },
+            unsupported=self._unsupported,
+            findings=list(self._findings(reactions)),
+        )
+
+    def _require_once(self, verb: str, names: list[str]) -> None:
+        seen = set()
+        for name in names:
+            if name in seen:
+                raise MlpwsError(f"{self._file} {verb} {name} twice.")
+            seen.add(name)
+
+    def _declare(self, name: str, value: Formula | None) -> str:
+        if name in self._values:
+            raise MlpwsError(f"{self._file} declares {name} twice.")
+        self._values[name] = value
         return name
 
-    for each in model.getListOfParameters():
-        declare(each.getId(), each.getValue() if each.isSetValue() else None)
-    for each in model.getListOfCompartments():
-        declare(each.getId(), each.getSize() if each.isSetSize() else None)
-    for each in model.getListOfSpecies():
-        place = model.getCompartment(each.getCompartment())
-        is_counted = each.getHasOnlySubstanceUnits() or (
-            place is not None and place.getSpatialDimensionsAsDouble() == 0
+    def _read_species(self, species: Any) -> None:
+        place = self._model.getCompartment(species.getCompartment())
+        has_no_volume = place is not None and (
+            place.getSpatialDimensionsAsDouble() == 0
+            or (place.getSBOTerm() == _IMPLICIT_COMPARTMENT and place.getSize() == 1 and place.getConstant())
         )
-        sizes[each.getId()] = size = 1.0 if is_counted else each.getCompartment()
-        amount: Formula | None = each.getInitialAmount() if each.isSetInitialAmount() else None
-        if each.isSetInitialConcentration():
-            amount = "*", each.getInitialConcentration(), each.getCompartment()
-        declare(each.getId(), None if amount is None else ("/", amount, size))
+        is_counted = species.getHasOnlySubstanceUnits() or has_no_volume
+        self._sizes[species.getId()] = size = 1.0 if is_counted else species.getCompartment()
+        value: Formula | None = None
+        if species.isSetInitialAmount():
+            value = "/", species.getInitialAmount(), size
+        elif species.isSetInitialConcentration():
+            value = species.getInitialConcentration()
+            if species.getHasOnlySubstanceUnits():
+                value = "*", value, species.getCompartment()
+        self._declare(species.getId(), value)
 
-    seconds = _seconds(model, file)
-    reactions = []
-    for number, reaction in enumerate(model.getListOfReactions(), 1):
-        name = reaction.getId() or f"reaction_{number}"
+    def _reaction(self, reaction: Any, number: int) -> Reaction:
+        name = self._declare(reaction.getId() or f"reaction_{number}", None)
         kinetics = reaction.getKineticLaw()
         local = {
-            each.getId(): declare(f"{name}.{each.getId()}", each.getValue() if each.isSetValue() else None)
+            each.getId(): self._declare(
+                f"{name}.{each.getId()}", each.getValue() if each.isSetValue() else None
+            )
             for each in (() if kinetics is None else kinetics.getListOfParameters())
         }
-        changes: dict[str, Formula] = {}
-        for sign, side in (("-", reaction.getListOfReactants()), ("+", reaction.getListOfProducts())):
-            for each in side:
-                _require_plain(each, model, sizes, f"The reaction {name} in {file}")
-                count = each.getStoichiometry()
-                if each.isSetId():
-                    count = declare(each.getId(), count)
-                changes[each.getSpecies()] = sign, changes.get(each.getSpecies(), 0.0), count
+        left, right = (
+            self._side(each, name) for each in (reaction.getListOfReactants(), reaction.getListOfProducts())
+        )
         # In a formula, the name of a reaction stands for its rate.
-        rate = None if kinetics is None else kinetics.getMath()
-        rules[declare(name, None)] = translator.formula(rate, f"the reaction {name}", local)
-        reactions.append(Reaction(name, changes, ("/", name, seconds), reaction.getReversible()))
-    for each in model.getListOfInitialAssignments():
-        values[each.getSymbol()] = translator.formula(
-            each.getMath(), f"the initial value of {each.getSymbol()}", {}
+        self._define(
+            self._rules, name, None if kinetics is None else kinetics.getMath(), f"the reaction {name}", local
         )
-    for each in model.getListOfRules():
-        rules[each.getVariable()] = translator.formula(
-            each.getMath(), f"the rule for {each.getVariable()}", {}
+        return Reaction(
+            name,
+            {each: simplified("-", right.get(each, 0.0), left.get(each, 0.0)) for each in left | right},
+            ("/", name, self._seconds),
+            reaction.getReversible(),
+            {each: ("min", left[each], right[each]) for each in left if each in right},
         )
-    boundary = [
-        each.getId() for each in model.getListOfSpecies() if each.getBoundaryCondition() or each.getConstant()
-    ]
-    return Description(
-        file, reactions, values, sizes, rules, frozenset(boundary), list(_unit_findings(model, seconds, file))
-    )
 
+    def _side(self, references: Any, reaction: str) -> dict[str, Formula]:
+        """Return how many of each species stand on one side of a reaction."""
+        side: dict[str, Formula] = {}
+        place = f"The reaction {reaction} in {self._file}"
+        for each in references:
+            species = each.getSpecies()
+            if species not in self._sizes:
+                raise MlpwsError(f"{place} names {species}, which is no species there.")
+            count: Formula = float(each.getStoichiometry())
+            if each.isSetStoichiometryMath():
+                math = each.getStoichiometryMath().getMath()
+                count = self._translator.formula(math, f"a stoichiometry of {reaction}", {})
+            elif each.isSetId() and self._model.getLevel() > 2:
+                count = self._declare(each.getId(), count)
+            side[species] = simplified("+", side.get(species, 0.0), count)
+        return side
 
-def _require_plain(reference: Any, model: Any, species: Collection[str], reaction: str) -> None:
-    """Refuse a reactant or product unless it is one of the `species`, with a fixed stoichiometry."""
-    if reference.getSpecies() not in species:
-        raise MlpwsError(f"{reaction} names {reference.getSpecies()}, which is no species there.")
-    if reference.isSetStoichiometryMath() or (reference.isSetId() and model.getRule(reference.getId())):
-        raise MlpwsError(f"{reaction} has a variable stoichiometry, which is not supported.")
+    def _read_assignments(self) -> None:
+        """Read the initial assignments and the rules, and note what events and rate rules change."""
+        for each in self._model.getListOfInitialAssignments():
+            name = each.getSymbol()
+            self._values[name] = None
+            self._define(self._values, name, each.getMath(), f"the initial value of {name}", {})
+        for each in self._model.getListOfRules():
+            name = each.getVariable()
+            if each.isRate():
+                self._unsupported[name] = _refusal(self._file, f"a rate rule for {name}")
+            else:
+                self._values[name] = None
+                self._define(self._rules, name, each.getMath(), f"the rule for {name}", {})
+        for event in self._model.getListOfEvents():
+            called = f"an event ({event.getId()})" if event.getId() else "an event"
+            for name in (each.getVariable() for each in event.getListOfEventAssignments()):
+                self._unsupported[name] = _refusal(self._file, f"{called} that sets {name}")
 
+    def _define(
+        self, table: dict[str, Any], name: str, math: Any, place: str, local: Mapping[str, Formula]
+    ) -> None:
+        """Enter a name's formula in a table, or else note why it cannot be used."""
+        try:
+            table[name] = self._translator.formula(math, place, local)
+        except UnsupportedError as error:
+            self._unsupported[name] = str(error)
 
-def _definition(model: Any, name: str) -> list[Any]:
-    """Return the units whose product the model defines under this name, or none."""
-    definition = model.getUnitDefinition(name)
-    return [] if definition is None else list(definition.getListOfUnits())
-
-
-def _seconds(model: Any, file: str) -> float:
-    """Return the seconds in the model's unit of time."""
-    units = _definition(model, model.getTimeUnits() or "time")
-    seconds = math.prod(each.getMultiplier() * 10.0 ** each.getScale() for each in units if each.isSecond())
-    if not 0 < seconds < math.inf:
-        raise MlpwsError(f"The unit of time in {file} is not a positive number of seconds.")
-    return float(seconds)
-
-
-def _unit_findings(model: Any, seconds: float, file: str) -> Iterator[Finding]:
-    if seconds != 1:
-        cause = f"{file} counts time in units of {seconds:g} s, but the duration, dt and the result are in seconds"
-        yield Finding("network_assumption", cause, numbers={"seconds": seconds}, is_note=True)
-    names = {
-        each.getSubstanceUnits() or model.getSubstanceUnits() or "substance"
-        for each in model.getListOfSpecies()
-    }
-    if "mole" in names or any(unit.isMole() for name in names for unit in _definition(model, name)):
-        cause = (
-            f"{file} gives amounts in moles, but they were taken as counts of molecules, which sets the noise"
-        )
-        yield Finding("network_assumption", cause, "rescale the model to molecules")
+    def _findings(self, reactions: list[Reaction]) -> Iterator[Finding]:
+        file, seconds = self._file, self._seconds
+        if seconds != 1:
+            cause = f"{file} counts time in units of {seconds:g} s, but the duration, dt and the result are in seconds"
+            yield Finding("network_assumption", cause, numbers={"seconds": seconds}, is_note=True)
+        if idle := [each.name for each in reactions if all(change == 0 for change in each.changes.values())]:
+            cause = f"In {file}, the reaction {listed(idle)} changes nothing"
+            yield Finding("network_assumption", cause, "check that no product is missing")
