@@ -16,12 +16,14 @@ from mlpws.models.reactions.network import Network
 _KEY = "dataset.molecules_per_unit"
 # About all the proteins of a large cell. Units that give one species more describe a flask, or are a tool's default.
 _MOST_MOLECULES = 1e10
+# Fractions of molecules, and no species with more than this, are the sign of a model in arbitrary units.
+_FEWEST_MOLECULES = 10
 _SUGGESTED = 200  # molecules of the most abundant species, which are quick to simulate
 _COARSE = 0.1  # the share by which rounding may change an amount without a warning
 
 
 def molecules_in_unit(description: Description, chosen: float | None) -> float:
-    """Return the molecules in a unit of amount: as `chosen`, or as the file says, or else 1 for `unit_findings` to judge."""
+    """Return the molecules in a unit of amount: as `chosen`, or as the file says, or else 1."""
     return chosen or (description.unit and description.unit.molecules) or 1.0
 
 
@@ -44,9 +46,10 @@ def unit_findings(
         rates = np.nan_to_num(network.propensities_at(network.initial[None]), posinf=0)
         _check_unit(description, amounts, rates.max(initial=0) / scale, volumes)
     if scale != 1 and amounts:
+        origin = "as was asked" if chosen else f"by the units of {source}"
         most = max(amounts, key=amounts.__getitem__)
         cause = (
-            f"One unit of amount is {scale:.6g} molecules, {'as was asked' if chosen else f'by the units of {source}'}, "
+            f"One unit of amount is {scale:.6g} molecules, {origin}, "
             f"and the most at the start are {amounts[most] * scale:.0f} of {most}"
         )
         yield Finding("network_assumption", cause, numbers={"molecules_per_unit": scale}, is_note=True)
@@ -76,7 +79,11 @@ def _check_unit(
     The largest `flux` at the start gives the scale if all amounts are zero.
     """
     unit, largest = description.unit, max(amounts.values(), default=0.0) or flux
-    fractions = [name for name, amount in amounts.items() if not is_whole(amount)]
+    fractions = [
+        name
+        for name, amount in amounts.items()
+        if not is_whole(amount * molecules_in_unit(description, None))
+    ]
     if unit is None:
         if not fractions:
             return
@@ -85,19 +92,20 @@ def _check_unit(
     elif unit.molecules is None:
         why = f"gives its amounts in {unit.name}"
     elif largest * unit.molecules > _MOST_MOLECULES or (
-        any(amounts.values()) and largest * unit.molecules < 0.5
+        fractions and largest * unit.molecules < _FEWEST_MOLECULES
     ):
         why = (
-            f"gives its amounts in {unit.name}{_in_compartments(volumes)}, so that a species would have "
-            f"{largest * unit.molecules:.2g} molecules"
+            f"gives its amounts in {unit.name}{_in_compartments(volumes)}, so that "
+            f"the most abundant species would have {largest * unit.molecules:.2g} molecules"
         )
     else:
         return
     suggested = float(f"{_SUGGESTED / (largest or 1):.0e}")
-    remedy = f"{Option(_KEY, suggested)} gives the most abundant species about {suggested * largest:.0f}"
+    suggested = int(suggested) if 1 <= suggested < 1e6 else suggested
+    remedy = f"{Option(_KEY, suggested)} gives about {suggested * largest:.0f} of the most abundant species"
     if not largest:
         remedy = f"try {Option(_KEY, suggested)}"
-    if not fractions:
+    if all(map(is_whole, amounts.values())):
         remedy += f", and {Option(_KEY, 1)} is right if the amounts are counts already"
     raise MlpwsError(
         f"{description.source} leaves the number of molecules open, which sets the noise: it {why}. Say how many "

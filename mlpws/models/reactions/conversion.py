@@ -1,6 +1,6 @@
 """From a description to a `Network`: the part that bears on the two signals, in whole molecules.
 
-With many molecules the network follows the file's own rate equations. Each step that was needed to get there is a finding.
+With many molecules the network follows the file's own rate equations. Each step of the way there is a finding.
 """
 
 from collections import defaultdict
@@ -44,15 +44,15 @@ def network_from(
     Returns:
         The network, in which the stimulus and the response are columns under the names that were given.
     """
-    description = _with_parameters(description, parameters)
+    description = _with_sources(_with_parameters(description, parameters))
     steps = _steps(description)
     changed = {name for each in steps.values() for name in each}
     reacting = [name for name in description.sizes if name in changed]
     inputs = {name: signals.stimulus_id(description, reacting, name, is_driven) for name in stimulus}
     outputs = {name: signals.response_formula(description, reacting, name) for name in response}
     driven = list(inputs.values()) if is_driven else []
-    scale = amounts.molecules_in_unit(description, molecules_per_unit)
-    counting = Counting(description, steps, driven, scale)
+    counting = Counting(description, steps, driven, molecules_per_unit)
+    scale = counting.scale
 
     # The signals that are a column as they stand, by their ids, and the observables, which get one of their own.
     columns = inputs | {
@@ -114,6 +114,22 @@ def _with_parameters(description: Description, parameters: Mapping[str, float]) 
             raise MlpwsError(f"Nothing in {source} depends on {given}, so setting it would have no effect.")
         values[name] = ("/", value, description.sizes[name]) if name in reacting else value
     return replace(description, values=values)
+
+
+def _with_sources(description: Description) -> Description:
+    """Make boundary species of the reactants that are never there and that no rate reads, as diagrams draw a source."""
+    steps, meanings = _steps(description), Meanings(description)
+    made = {name for each in steps.values() for name, step in each.items() if step > 0}
+    unmade = {name for each in steps.values() for name in each} - made - set(description.unsupported)
+    unread = unmade - signals.names_read(description, [each.rate for each in description.reactions])
+    if not (sources := sorted(name for name in unread if meanings.at_start(name) == 0)):
+        return description
+    cause = f"A reactant that is never there and that no rate reads was taken as a source: {listed(sources)}"
+    return replace(
+        description,
+        boundary=description.boundary.union(sources),
+        findings=[*description.findings, Finding("network_assumption", cause, is_note=True)],
+    )
 
 
 def _steps(description: Description) -> dict[str, Steps]:

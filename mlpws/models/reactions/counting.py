@@ -8,9 +8,9 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.models.reactions import propensities
-from mlpws.models.reactions.amounts import is_whole
+from mlpws.models.reactions.amounts import is_whole, molecules_in_unit
 from mlpws.models.reactions.description import Description, Reaction, listed
-from mlpws.models.reactions.directions import Sides, directions
+from mlpws.models.reactions.directions import Sides, directions, rests_of_totals
 from mlpws.models.reactions.formulas import Formula, check_size, names_in, simplified, substituted
 from mlpws.models.reactions.meanings import Meanings
 
@@ -32,31 +32,39 @@ class Liberty(NamedTuple):
     remedy: str = ""  # only of those that may change what the author meant, which are warnings
 
 
-_SPLIT = Liberty("The net rate was split into a forward and a backward reaction for {}")
+_SPLIT = Liberty("A reversible rate law was split into a forward and a backward reaction for {}")
 _DISTINCT = Liberty("Mass action counts pairs of distinct molecules, x(x-1) and not x^2, in {}")
 _STOPPED = Liberty("A reaction stops when its reactant has run out, which the rate does not ensure in {}")
 _EXHAUSTED = Liberty(
-    "Nothing makes the reactant of {}, whose rate does not depend on it, so that this stops for good once it has run out",
-    "if it stands for a source, make it a boundary species",
+    "A reaction stops for good when it has used up a reactant that nothing makes, which its rate ignores in {}",
+    "if that species stands for a source, make it a boundary species",
 )
+_FULL = Liberty("A reaction stops when less than a molecule is left of the total that limits it, in {}")
 _SIGNED = Liberty("A reaction runs backwards while its rate is negative, which could happen in {}")
-_ONE_WAY = Liberty("Though marked as reversible, the rate was taken as that of one direction in {}")
+_ONE_WAY = Liberty("A rate that holds a difference was taken as that of one direction in {}")
 _MAYBE_NET = Liberty(_ONE_WAY.cause, "if it is a net rate, the noise is too low, so write two reactions")
 
 
 class Counting:
     """Rewrites formulas and reactions in the counts of the species that react, and in the `driven` variables.
 
-    `steps` has the changes of each reaction, and `scale` is the number of molecules in a unit of amount.
+    `steps` has the changes of each reaction, and `molecules_per_unit` is the user's, if there is one.
     """
 
     def __init__(
-        self, description: Description, steps: Mapping[str, Steps], driven: Collection[str], scale: float
+        self,
+        description: Description,
+        steps: Mapping[str, Steps],
+        driven: Collection[str],
+        molecules_per_unit: float | None,
     ) -> None:
         self.meanings = Meanings(description, driven)
         self._description = description
         self._steps = steps
-        self._scale = scale
+        self.scale = molecules_in_unit(description, molecules_per_unit)
+        # A file in molecules holds propensities, which are taken at their word. Any other holds rate equations, which
+        # were written with no thought of single molecules, and whose marks of reversibility never mattered.
+        self._has_rate_equations = molecules_per_unit is not None or self.scale != 1
         self._made = {name for each in steps.values() for name, step in each.items() if step > 0}
         self._used_up = {name for each in steps.values() for name, step in each.items() if step < 0}
         self._counted: dict[str, Formula | None] = {
@@ -71,31 +79,35 @@ class Counting:
     def jumps(self, reaction: Reaction) -> list[Jump]:
         """Return the directions in which a reaction can run: none, one or two."""
         place = f"In {self._description.source}, the rate of {reaction.name}"
-        rate = self.meanings.without_rules(reaction.rate)
-        check_size(rate, place)
-        sides = self._sides(reaction, names_in(rate))
-        split = directions(rate, sides)
-        forward, backward = (
-            simplified("*", self._scale, self.in_counts(each)) for each in split or (rate, 0.0)
+        law = self.meanings.without_rules(reaction.rate)
+        check_size(law, place)
+        sides = self._sides(reaction, names_in(law))
+        may_be_net = (
+            self._has_rate_equations or reaction.is_reversible or (sides.reactants and sides.products)
         )
-        for each in (forward, backward):
+        laws = (directions(law, sides) if may_be_net else None) or (law, 0.0)
+        rates = [simplified("*", self.scale, self.in_counts(each)) for each in laws]
+        for each in rates:
             check_size(each, place)
-        if split and backward != 0:
+        if rates[1] != 0:
             self._liberties[_SPLIT].append(reaction.name)
-        elif reaction.is_reversible and propensities.is_net_rate(forward, sides.reactants, sides.products):
-            self._judge_net_rate(reaction, sides, names_in(rate))
-        # Rates for concentrations do not allow for whole molecules, so a count may overshoot a total. In a file
-        # of propensities, a negative one is a mistake, and the simulation says so.
-        is_signed = self._scale != 1 and any(map(propensities.may_be_negative, (forward, backward)))
+        elif propensities.is_net_rate(rates[0], sides.reactants, sides.products):
+            self._judge_net_rate(reaction, sides, names_in(law))
         steps = self._steps[reaction.name]
         opposite = {name: -step for name, step in steps.items()}
         forward, backward = (
-            self._distinct(reaction, steps, forward),
-            self._distinct(reaction, opposite, backward),
+            self._distinct(reaction, steps, rates[0]),
+            self._distinct(reaction, opposite, rates[1]),
         )
-        if is_signed:
+        if self._has_rate_equations and any(map(propensities.may_be_negative, rates)):
             self._liberties[_SIGNED].append(reaction.name)
-            forward, backward = _with_opposite(forward, backward), _with_opposite(backward, forward)
+            forward, backward = (
+                propensities.with_opposite(forward, backward),
+                propensities.with_opposite(backward, forward),
+            )
+            for rest in rests_of_totals(laws[0], sides):
+                self._liberties[_FULL].append(reaction.name)
+                forward = propensities.stopped_at_total(forward, self.in_counts(rest), steps)
         found = Jump(reaction.name, steps, forward), Jump(f"{reaction.name} backwards", opposite, backward)
         return [self._stopped(each) for each in found if each.propensity != 0]
 
@@ -127,7 +139,7 @@ class Counting:
     def _species(self, name: str) -> Formula:
         size = self.in_counts(self._description.sizes[name])
         if name in self._made or name in self._used_up:
-            return simplified("/", name, simplified("*", self._scale, size))
+            return simplified("/", name, simplified("*", self.scale, size))
         if isinstance(size, float):
             return self.meanings.at_start(name)
         # It keeps its amount, and so is diluted as its compartment grows.
@@ -144,20 +156,23 @@ class Counting:
         return Sides(
             reactants=[name for name, change in changes.items() if change < 0],
             products=[name for name, change in changes.items() if change > 0],
-            is_reversible=reaction.is_reversible,
             has_way_back=any(step > 0 and name in self._used_up for name, step in steps.items()),
             species=self._description.sizes,
         )
 
     def _judge_net_rate(self, reaction: Reaction, sides: Sides, read: Collection[str]) -> None:
-        """Refuse a net rate that could not be split, unless it may be the `total - X` of a switch."""
-        if not sides.has_way_back or any(name in read for name in sides.reactants):
+        """Refuse a rate that turns negative and could not be split, unless it may be that of one direction."""
+        has_two_sides = any(name in read for name in sides.reactants)
+        if reaction.is_reversible and (has_two_sides or not sides.has_way_back):
             raise MlpwsError(
                 f"The reaction {reaction.name} in {self._description.source} is reversible with one net rate, whose "
                 "form does not tell how often it runs each way; write it as two irreversible reactions (=> in "
                 f"Antimony), or choose a {Option('dataset.response')} that does not depend on it."
             )
-        self._liberties[_ONE_WAY if self._scale == 1 else _MAYBE_NET].append(reaction.name)
+        if self._has_rate_equations:
+            self._liberties[_MAYBE_NET].append(reaction.name)
+        elif reaction.is_reversible:
+            self._liberties[_ONE_WAY].append(reaction.name)
 
     def _distinct(self, reaction: Reaction, steps: Steps, rate: Formula) -> Formula:
         """Let no molecule react with itself in one direction of a reaction."""
@@ -172,11 +187,11 @@ class Counting:
         """Let a jump use up no more molecules than there are."""
         rate = jump.propensity
         for name, step in jump.steps.items():
-            if step < 0 and propensities.runs_without(
-                rate, name, needed := whole_step(self._description, jump, name)
-            ):
+            if step > 0:
+                continue
+            needed = whole_step(self._description, jump, name)
+            if propensities.runs_without(rate, name, needed):
                 is_source = name not in self._made and name not in names_in(jump.propensity)
-                is_source &= not jump.name.endswith(" backwards")
                 self._liberties[_EXHAUSTED if is_source else _STOPPED].append(f"{jump.name} ({name})")
                 rate = propensities.stopped_without(rate, name, needed)
         return jump._replace(propensity=rate)
@@ -190,11 +205,3 @@ def whole_step(description: Description, jump: Jump, species: str) -> int:
             "molecules; write the reaction with whole numbers, or give that species a unit in which they are."
         )
     return abs(round(step))
-
-
-def _with_opposite(rate: Formula, opposite: Formula) -> Formula:
-    """Return a rate where it is positive, plus the `opposite` one where that is negative."""
-    own = simplified("max", rate, 0.0) if propensities.may_be_negative(rate) else rate
-    if not propensities.may_be_negative(opposite):
-        return own
-    return simplified("+", own, simplified("max", simplified("-", 0.0, opposite), 0.0))

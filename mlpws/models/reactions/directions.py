@@ -6,8 +6,10 @@ the products are. So `kf * A - kr * B` and `k * A * (1 - B / (A * K))` are split
 Only the form counts, so that no value of a parameter changes the outcome.
 """
 
+import operator
 from collections import Counter
 from collections.abc import Collection, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 from mlpws.models.reactions.formulas import MOST_OPERATIONS, Formula, folded, names_in, substituted
@@ -22,30 +24,34 @@ class Sides(NamedTuple):
 
     reactants: Collection[str]  # that it uses up
     products: Collection[str]  # that it makes
-    is_reversible: bool  # by its file's word, which is the default of SBML and of Antimony's `->`
     has_way_back: bool  # since another reaction uses up one of its products
     species: Collection[str]  # of the whole network
 
 
 def directions(rate: Formula, sides: Sides) -> tuple[Formula, Formula] | None:
     """Return the forward and the backward rate of which this is the difference, or None if it shows none."""
-    # Without two sides to test a difference against, the file's word decides.
-    if not (sides.is_reversible or (sides.reactants and sides.products)):
-        return None
-    # Factors are compared as whole trees, in which a shared part counts each time.
-    if folded([rate], lambda _: 0, lambda _, *sizes: 1 + sum(sizes))[0] > MOST_OPERATIONS:
-        return None
-    forward, backward = _split(_factors(rate), Counter(), sides)
+    forward, backward = _split(_outer_factors(rate), Counter(), sides)
     return (_total(forward), _total(backward)) if backward else None
+
+
+def rests_of_totals(rate: Formula, sides: Sides) -> Iterator[Formula]:
+    """Yield the factors of a rate that are a total less the reaction's own products, such as `total - X`."""
+    for factor, power in _outer_factors(rate).items():
+        if power > 0 and _is_sum(factor):
+            taken = [each for each in _terms(factor) if _is_negative(each)]
+            if _are_molecules(taken, sides) and any(
+                name in each for each in taken for name in sides.products
+            ):
+                yield factor
 
 
 def _split(term: Product, common: Product, sides: Sides) -> tuple[list[Product], list[Product]]:
     """Return the forward and the backward terms of `term` times `common`, by the outermost difference in `term`."""
     whole = _times(term, common)
     for factor, power in term.items():
-        if power != 1 or not (isinstance(factor, tuple) and factor[0] in ("+", "-")):
+        if power != 1 or not _is_sum(factor):
             continue
-        others, parts = _times(whole, Counter({factor: -1})), list(_terms(factor))
+        others, parts = _over(whole, Counter([factor])), list(_terms(factor))
         added = [each for each in parts if not _is_negative(_times(each, others))]
         taken = [each for each in parts if _is_negative(_times(each, others))]
         if not taken:  # a sum, as of the net rates of two enzymes
@@ -53,7 +59,7 @@ def _split(term: Product, common: Product, sides: Sides) -> tuple[list[Product],
             forward, backward = ([each for pair in pairs for each in pair[way]] for way in (0, 1))
             if backward:
                 return forward, backward
-        elif added and not _is_rest_of_total(taken, sides):
+        elif added and not _is_room_left(added, taken, sides):
             forward, backward = ([_times(each, others) for each in some] for some in (added, taken))
             if _are_directions(_total(forward), _total(backward), sides):
                 return forward, backward
@@ -67,17 +73,24 @@ def _are_directions(forward: Formula, backward: Formula, sides: Sides) -> bool:
     return not sides.products or _stops(backward, sides.products)
 
 
-def _is_rest_of_total(taken: list[Product], sides: Sides) -> bool:
-    """Whether a difference such as `total - X` stands for a reactant that the reaction does not list.
+def _is_room_left(added: list[Product], taken: list[Product], sides: Sides) -> bool:
+    """Whether a difference such as `total - X` or `1 - X / K` limits a reaction that lists no reactant.
 
-    That is how a switch is often written, with a second reaction for the way back. What is subtracted is then a number
-    of molecules, with no rate constant of its own.
+    That is how a switch or a growth is often written, with a second reaction for the way back.
     """
     if sides.reactants or not sides.has_way_back:
         return False
+    if added == [Counter({1.0: 1})]:
+        return True
+    shared = reduce(operator.and_, [*added, *taken])
+    return _are_molecules([_over(each, shared) for each in taken], sides)
+
+
+def _are_molecules(terms: list[Product], sides: Sides) -> bool:
+    """Whether these terms are whole multiples of species, with no rate constant."""
     return all(
         factor.is_integer() if isinstance(factor, float) else factor in sides.species and power == 1
-        for term in taken
+        for term in terms
         for factor, power in term.items()
     )
 
@@ -88,12 +101,22 @@ def _stops(rate: Formula, gone: Collection[str]) -> bool:
     return substituted(rate, lambda name: 0.0 if name in gone else values[name]) == 0
 
 
+def _is_sum(formula: Formula) -> bool:
+    return isinstance(formula, tuple) and formula[0] in ("+", "-")
+
+
+def _outer_factors(rate: Formula) -> Product:
+    """Return the factors of a rate, or none if it is too long for them to be compared as trees."""
+    size = folded([rate], lambda _: 0, lambda _, *sizes: 1 + sum(sizes))[0]
+    return _factors(rate) if size <= MOST_OPERATIONS else Counter()
+
+
 def _factors(formula: Formula) -> Product:
     match formula:
         case ("*", left, right):
             return _times(_factors(left), _factors(right))
         case ("/", left, right):
-            return _times(_factors(left), Counter({each: -power for each, power in _factors(right).items()}))
+            return _over(_factors(left), _factors(right))
         case ("-", 0.0, right):
             return _times(Counter({-1.0: 1}), _factors(right))
         case float(number) if number < 0:
@@ -117,6 +140,10 @@ def _terms(formula: Formula) -> Iterator[Product]:
 def _times(first: Product, second: Product) -> Product:
     powers = {each: first[each] + second[each] for each in (*first, *second)}
     return Counter({each: power for each, power in powers.items() if power})
+
+
+def _over(first: Product, second: Product) -> Product:
+    return _times(first, Counter({each: -power for each, power in second.items()}))
 
 
 def _is_negative(product: Product) -> bool:

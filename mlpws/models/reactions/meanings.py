@@ -34,10 +34,10 @@ class Meanings:
 
     def _first_value(self, name: str) -> Formula:
         description = self._description
+        if name in self._driven:
+            return description.values[name] or 0.0
         if (formula := description.rules.get(name, description.values.get(name))) is not None:
             return formula
-        if name in self._driven:
-            return 0.0
         if name in description.unsupported:
             raise MlpwsError(description.unsupported[name])
         if name in description.sizes:

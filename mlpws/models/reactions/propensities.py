@@ -1,11 +1,12 @@
 """Where a rate for many molecules and a propensity for few differ. All formulas here are of the counts."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from mlpws.models.reactions.formulas import Formula, folded, substituted
+from mlpws.models.reactions.formulas import Formula, folded, simplified, substituted
 from mlpws.models.reactions.functions import joined
 
+_PLENTY = [10.0**power for power in range(0, 19, 3)]  # counts of a product, at which to try a rate
 _MOST_MEETING = 10  # molecules of one species that a law of mass action is taken to bring together
 
 
@@ -30,7 +31,22 @@ def runs_without(rate: Formula, species: str, needed: int) -> bool:
 
 def stopped_without(rate: Formula, species: str, needed: int) -> Formula:
     """Return a rate that is zero with fewer than the `needed` molecules of a species."""
-    return "if", ("<", needed - 1.0, species), rate
+    return "if", (species if needed == 1 else ("<", needed - 1.0, species)), rate
+
+
+def stopped_at_total(rate: Formula, rest: Formula, steps: Mapping[str, float]) -> Formula:
+    """Return a rate that is zero where its `steps` would take more than the `rest` of a total, such as `total - X`."""
+    after = substituted(rest, lambda name: ("+", name, steps[name]) if name in steps else name)
+    leeway = "*", 1e-6, ("-", after, rest)  # a millionth of a step, for the rounding of a total that is whole
+    return "if", ("<", leeway, after), rate
+
+
+def with_opposite(rate: Formula, opposite: Formula) -> Formula:
+    """Return a rate where it is positive, plus the size of the `opposite` one where that is negative."""
+    own = simplified("max", rate, 0.0) if may_be_negative(rate) else rate
+    if not may_be_negative(opposite):
+        return own
+    return simplified("+", own, simplified("max", simplified("-", 0.0, opposite), 0.0))
 
 
 def may_be_negative(rate: Formula) -> bool:
@@ -41,6 +57,8 @@ def may_be_negative(rate: Formula) -> bool:
             return False
         if operation == "if":
             return operands[1]
+        if operation == "^":
+            return operands[0]
         if operation == "max":
             return all(operands)
         return operation in ("-", "ln", "sin", "cos") or any(operands)
@@ -55,7 +73,7 @@ def is_net_rate(rate: Formula, reactants: Collection[str], products: Collection[
         counts = dict.fromkeys(reactants, 0.0) | dict.fromkeys(products, plenty)
         return substituted(rate, lambda name: counts.get(name, 1.0))
 
-    return any(isinstance(each, float) and each < 0 for each in map(value, (1.0, 1e3, 1e6, 1e9)))
+    return any(isinstance(each, float) and each < 0 for each in map(value, _PLENTY))
 
 
 def _at(rate: Formula, species: str, count: int) -> Formula:

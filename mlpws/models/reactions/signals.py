@@ -22,10 +22,10 @@ def id_of(description: Description, name: str) -> str:
 
 
 def stimulus_id(description: Description, reacting: Sequence[str], name: str, is_driven: bool) -> str:
-    """Return the id of a stimulus: one of the `reacting` species, or if it `is_driven`, anything else that a rate reads."""
+    """Return the id of a stimulus: a `reacting` species, or if it `is_driven`, any other name that a rate reads."""
     source, found = description.source, id_of(description, name)
-    read = names_read(description, [each.rate for each in description.reactions])
-    read -= {*reacting, *(each.name for each in description.reactions)}
+    read_by_rates = names_read(description, [each.rate for each in description.reactions])
+    read = read_by_rates - {*reacting, *(each.name for each in description.reactions)}
     drivable = [each for each in description.values if each in read]
     if found in (drivable if is_driven else reacting):
         return found
@@ -36,7 +36,12 @@ def stimulus_id(description: Description, reacting: Sequence[str], name: str, is
             f"{source} has no reaction that changes {name}, so it needs a law to be the stimulus, such as "
             f"{Option('input', 'telegraph')}."
         )
+    elif found in description.values and not is_driven:
+        problem = f"has no reaction that changes {name}"
     elif found in description.values:
+        # It may stand in a formula that could not be read.
+        if unread := sorted(read_by_rates.intersection(description.unsupported)):
+            raise MlpwsError(description.unsupported[unread[0]])
         problem = f"has no rate that depends on {name}, so it would drive nothing"
     else:
         problem = f"has no species or parameter {name}"

@@ -13,7 +13,7 @@ from mlpws.models.reactions.formulas import MOST_LEVELS
 # A network's changes are one table, with a row for each reaction and a column for each species.
 MOST_SPECIES = 2_000
 MOST_REACTIONS = 10_000
-MOST_OPERANDS = 2_000  # of one sum or product, which libsbml nests pair by pair
+MOST_TERMS = 5_000  # names, numbers and operators of one formula, since libsbml nests a long sum pair by pair
 
 _MODEL_LEVELS = 10  # of elements around a formula
 _MODEL_SPACES = re.compile(
@@ -66,8 +66,8 @@ def _problems(root: Element) -> Iterator[str]:
             yield f"has more than {MOST_SPECIES:,} species"
         elif kind == "listOfReactions" and len(each) > MOST_REACTIONS:
             yield f"has more than {MOST_REACTIONS:,} reactions"
-        elif kind == "math" and sum(1 for _ in each.iter()) > 3 * MOST_OPERANDS + 2:
-            yield f"has a formula of more than {MOST_OPERANDS:,} terms"
+        elif kind == "math" and sum(len(part) == 0 for part in each.iter()) > MOST_TERMS:
+            yield f"has a formula of more than {MOST_TERMS:,} terms"
         elif kind in ("reaction", "functionDefinition"):
             yield from _hidden_dynamics(each)
 
@@ -84,7 +84,7 @@ def _hidden_dynamics(element: Element) -> Iterator[str]:
 
 
 def _remarks(content: bytes) -> list[tuple[int, int]]:
-    """Return the spans of the notes, the annotations, and the elements of packages that are not needed, such as layout."""
+    """Return the spans of the notes, the annotations, and the elements of packages such as layout."""
     parser = expat.ParserCreate(namespace_separator=" ")
     spans: list[tuple[int, int]] = []
     start: int | None = None  # of the remark that is open, or has just closed

@@ -23,7 +23,7 @@ def seconds_in_unit(libsbml: Any, model: Any, file: str) -> float:
 def unit_of_amount(libsbml: Any, model: Any) -> Unit | None:
     """Return the unit of the species that reactions change, or None if the model declares none.
 
-    SBML converts nothing: a rate adds the same number to each of its species. So they can have only one unit between them.
+    SBML converts nothing: a rate adds the same number to each of its species. So they have to share one unit.
     """
     reacting = {
         each.getSpecies()
@@ -31,22 +31,25 @@ def unit_of_amount(libsbml: Any, model: Any) -> Unit | None:
         for each in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
     }
     default = model.getSubstanceUnits() or model.getExtentUnits() if model.getLevel() > 2 else "substance"
-    names = {
-        each.getSubstanceUnits() or default
+    species = [
+        each
         for each in model.getListOfSpecies()
         if each.getId() in reacting and not each.getBoundaryCondition()
-    }
+    ]
+    names = {each.getSubstanceUnits() or default for each in species}
     units = {_unit(*_defined(libsbml, model, name)) for name in names if name}
     if len(units) > 1:
         return Unit(f"several units ({listed(sorted(each.name for each in units))})", None)
     unit = next(iter(units), None)
-    return None if unit == _unit(1, "dimensionless") else unit
+    # Pure numbers may well be counts, unless they are concentrations.
+    if unit == _unit(1, "dimensionless") and all(each.getHasOnlySubstanceUnits() for each in species):
+        return None
+    return unit
 
 
 def _unit(factor: float, kind: str) -> Unit:
     name = f"{kind}s" if factor == 1 else f"units of {factor:g} {kind}s"
-    is_known = kind in _MOLECULES and 0 < factor < math.inf
-    if not is_known:
+    if kind not in _MOLECULES or not 0 < factor < math.inf:
         return Unit(f"the unit {kind}" if factor == 1 else f"units of {factor:g} {kind}", None)
     return Unit(name, float(f"{factor * _MOLECULES[kind]:.12g}"))
 
