@@ -16,10 +16,9 @@ import mlpws
 from benchmarks.timing import Row, median_seconds
 from experiments.network.sampled_chain import sampled_rates
 from mlpws.io.readers.reactions import read_network
-from mlpws.models.reactions.description import network_from
-from mlpws.models.reactions.formulas import values_of
-from mlpws.problems.mechanisms.paths import simulate_paths
-from mlpws.smc.jumps import JumpFilter, Observation
+from mlpws.models.reactions.conversion import network_from
+from mlpws.problems.mechanisms.reactions import simulate_paths
+from mlpws.smc.hidden import HiddenFilter
 from mlpws.smc.streams import Streams
 
 SWITCH = "=> S; 1 - S\nS => ; S\n=> X; 2 + 18 * S\nX => ; X\nS = 0; X = 11\n"
@@ -85,16 +84,16 @@ def _against_rebop(name: str, particles: int = 256, count: int = 16) -> Row:
     import rebop
 
     data = mlpws.simulate("network", preset=name, n_test=count)._dataset
-    network, paths, theirs = data.network, data.test_paths, rebop.Gillespie()
+    network, paths, theirs = data.test_paths.links, data.test_paths, rebop.Gillespie()
     for rate, reactants, products in MASS_ACTION[name]:
         theirs.add_reaction(rate, list(reactants), list(products))
     rates = paths.fired.mean(axis=0) / paths.duration
-    ours, events = JumpFilter(Observation.of(network, rates, ["X"]), particles), paths.events(range(count))
+    ours, block = HiddenFilter(paths.observation(["X"]), particles), paths.block(range(count))
     initial, their_events = dict(zip(network.species, map(int, network.initial), strict=True)), 1e7
 
     def run() -> float:
         stops = np.linspace(0, paths.duration, 161)[1:]
-        return ours.run(paths.starts, events, stops, Streams((0,), range(count)), False).drawn.sum()
+        return ours.run(block, stops, Streams((0,), range(count)), False).drawn.sum()
 
     drawn = run()
     imposed = particles * paths.fired[:, network.changing(["X"])].sum()
@@ -153,20 +152,20 @@ def suite(folder: Path | None) -> Iterator[Row]:
 
 def _lapses(path: Path, seed: int) -> int:
     """The most times at which one mean or one variance lies outside the suite's range."""
-    network, stem = network_from(read_network(path), {}), path.name[:5]
+    stem = path.name[:5]
     settings = yaml.safe_load(path.with_name(f"{stem}-settings.txt").read_text("utf-8"))
     expected = pd.read_csv(path.with_name(f"{stem}-results.csv"))
-    times, columns = expected["time"].to_numpy(float, copy=True), range(len(network.species))
+    outputs = [each.rpartition("-")[::2] for each in settings["output"].replace(" ", "").split(",")]
+    changing = sorted({name for name, _ in outputs if expected[f"{name}-sd"].any()})
+    network = network_from(read_network(path), {}, response=changing)
+    times, columns = expected["time"].to_numpy(float, copy=True), network.columns(changing)
     _, samples, _ = simulate_paths(network, _SUITE_RUNS, 0, times, (seed, int(stem)), columns)
     lapses = [0]
-    for output in settings["output"].replace(" ", "").split(","):
-        name, _, moment = output.rpartition("-")
-        mean, std = (expected[f"{name}-{each}"].to_numpy() for each in ("mean", "sd"))
-        if name not in (*network.species, *network.derived):  # so that we hold it constant
-            lapses.append(int((std > 0).sum()))
+    for name, moment in outputs:
+        if name not in changing:
             continue
-        values = values_of([network.derived.get(name, name)], network.species, np.vstack(samples))
-        values = values.reshape(_SUITE_RUNS, -1)
+        mean, std = (expected[f"{name}-{each}"].to_numpy() for each in ("mean", "sd"))
+        values = samples[..., changing.index(name)]
         with np.errstate(all="ignore"):
             if moment == "mean":
                 scores = math.sqrt(_SUITE_RUNS) * (values.mean(axis=0) - mean) / std

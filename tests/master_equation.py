@@ -29,7 +29,7 @@ class MasterEquation:
 
     def log_forecasts(self, paths, scored, given=()):
         """Each trial's log likelihood of the jumps of `scored`, by the best forecast from their past and `given`'s."""
-        events = paths.events(range(len(paths)))
+        events = paths.course(range(len(paths)))
         trials = zip(paths.starts, *(np.split(each, events.firsts[1:-1]) for each in events[:2]), strict=True)
         return np.array([self._log_forecast(*trial, paths.duration, scored, given) for trial in trials])
 

@@ -1,2 +1,2 @@
-# The law of dataset=network's own input: exact where its samples are a Markov chain, and otherwise fitted.
+# The law that a reaction network or Langevin equations give their own stimulus. Any other input drives a parameter.
 name: network

@@ -162,10 +162,11 @@ def simulate(
     Args:
         name: `example1`, `example2`, `example3`, `linear`, `bimodal`, `loop` or `retina_sim`. Or a function
             `respond(s, rng, **keys)` that returns x, where both are `[trial, time, feature]`. Or `network`, for a
-            reaction network, whose keys docs/tutorials/reaction-network.md explains.
+            reaction network, or `langevin`, for Langevin equations, whose keys docs/mechanisms.md explains.
         seed: Fixes the trials. Without it they follow the seed of the task that is given them, as on the
             command line, and `s` and `x` show those of seed 0.
-        input_model: Another law to draw the stimulus from, such as `{"name": "ou", "tau": 2}`.
+        input_model: Another law to draw the stimulus from, such as `{"name": "ou", "tau": 2}`. In a network
+            or in equations, it drives the parameter that `stimulus` names.
         keys: The dataset's keys, such as `alpha`, `n_train` and `length`. docs/configuration.md has them.
             A function has `n_train`, `n_val`, `n_test`, `length` and `dt`, and is passed all others.
 

@@ -6,7 +6,7 @@
     state_space, mixtures, curves           the laws of the stimulus
     lstm, lstm_sequence, cnn, readout       the networks, built from `products` and `vectors`
     likelihoods, spiking                    the outputs, built from `elementary`, and the simulated retina
-    gillespie, jumps, formulas              reaction networks
+    gillespie, jumps, euler                 reaction networks and Langevin equations, built on `formulas`, `driving`
 
 Three habits are there for speed. An index is cast to `np.uint64`, so that Numba need not check whether it is negative.
 A comparison is added or multiplied as a number where a branch would be mispredicted. And loops are written out.
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from mlpws.kernels import (  # noqa: F401
         cnn,
         curves,
+        euler,
         formulas,
         gillespie,
         jumps,

@@ -11,7 +11,7 @@ from mlpws.kernels.formulas import Program, evaluate, loaded
 from mlpws.kernels.splitmix import next_uniform
 
 # How a simulation can end.
-FINE, BAD_PROPENSITY, NEGATIVE_COUNT, TOO_MANY_EVENTS = range(4)
+FINE, BAD_PROPENSITY, TOO_MANY_EVENTS = range(3)
 
 
 class Events(NamedTuple):
@@ -27,6 +27,7 @@ def simulate(
     program: Program,
     counts: Floats,
     times: Floats,
+    inputs: Floats,
     streams: Integers,
     most_events: int,
     samples: Floats,
@@ -34,6 +35,9 @@ def simulate(
     events: Events,
 ) -> tuple[int, int, int]:
     """Run from the `[trial, species]` counts at time zero to the last of the `times`.
+
+    The last species may be driven. Each of their `[trial, time, feature]` inputs is held until its time, and the counts
+    begin with the first.
 
     It fills `samples`, `[trial, time, species]`, and `fired`, `[trial, reaction]`, and `events` if they have room. It
     returns `FINE` or a fault, with its trial and reaction; that trial's `counts` are then those at the fault.
@@ -46,9 +50,11 @@ def simulate(
     running = len(lanes)
     clocks = np.zeros(len(counts))
     sampled = np.zeros(len(counts), np.uint64)  # how many of the times each trial has passed
+    recorded = np.zeros(len(counts), np.int64)  # how many reactions each trial has had
+    first_driven = counts.shape[1] - inputs.shape[2]
     fault = FINE
     lane = chosen = np.uint64(0)  # the present trial and its reaction
-    for event in range(most_events):
+    for _ in range(most_events + len(times)):
         going_on = 0
         for place in range(running):
             lane, total = lanes[place], 0.0
@@ -61,11 +67,22 @@ def simulate(
                 break
             # Wait for the next reaction, and record the counts at the times that pass.
             clocks[lane] += -math.log(1 - next_uniform(streams, lane)) / total if total else np.inf
+            has_new_input = False
             while sampled[lane] < len(times) and times[sampled[lane]] < clocks[lane]:
                 for species in range(counts.shape[1]):
                     samples[lane, sampled[lane], species] = registers[species, lane]
+                if inputs.shape[
+                    2
+                ]:  # waiting times have no memory, so the wait begins anew with the next input
+                    clocks[lane], has_new_input = times[sampled[lane]], True
                 sampled[lane] += np.uint64(1)
             if sampled[lane] == len(times):
+                continue
+            lanes[going_on] = lane
+            going_on += 1
+            if has_new_input:
+                for feature in range(inputs.shape[2]):
+                    registers[first_driven + feature, lane] = inputs[lane, sampled[lane], feature]
                 continue
             # Choose a reaction in proportion to its propensity, and carry it out.
             point = next_uniform(streams, lane) * total
@@ -76,15 +93,11 @@ def simulate(
                 chosen += np.uint64(total <= point)
             for species in range(counts.shape[1]):
                 registers[species, lane] += changes[chosen, species]
-                fault = NEGATIVE_COUNT if registers[species, lane] < 0 else fault
-            if fault:
-                break
             fired[lane, chosen] += 1
             if len(event_times):
-                event_times[firsts[lane] + event] = clocks[lane]
-                event_reactions[firsts[lane] + event] = chosen
-            lanes[going_on] = lane
-            going_on += 1
+                event_times[firsts[lane] + recorded[lane]] = clocks[lane]
+                event_reactions[firsts[lane] + recorded[lane]] = chosen
+                recorded[lane] += 1
         running = going_on
         if fault or not running:
             break

@@ -11,6 +11,7 @@ import numpy as np
 
 from mlpws.core.arrays import Floats, Integers
 from mlpws.kernels.compiling import compiled
+from mlpws.kernels.driving import set_inputs
 from mlpws.kernels.formulas import Program, evaluate
 from mlpws.kernels.gillespie import Events
 from mlpws.kernels.splitmix import next_uniform
@@ -27,6 +28,7 @@ _ROWS = 7
 
 _MOST_GAINS = 16  # that are multiplied before a logarithm is taken
 _MOST_ROUNDS = 10_000_000  # hidden reactions of one particle between two jumps, beyond which it has exploded
+_LISTING_COST = 3  # of a particle in a list, over one in a whole row, which vectorises
 _inner = compiled(allocates=False, error_model="numpy")
 
 
@@ -45,18 +47,21 @@ def propagate(
     program: Program,
     roles: Roles,
     events: Events,
-    cursors: Integers,
     span: tuple[float, float],
+    switches: Floats,
+    inputs: Floats,
     counts: Floats,
     log_weights: Floats,
     slots: Integers,
     streams: Integers,
 ) -> tuple[Floats, Floats, Integers, Integers]:
-    """Move the `[trial, particle, species]` counts through a `span` of time, and the `cursors` through the events.
+    """Move the `[trial, particle, species]` counts through a `span` of time.
 
-    The particle in a trial's slot, unless that is -1, follows the events. Returns the change of each log weight, and
-    for each trial its score if the roles ask for one, the jumps that none of its particles could make, and the number
-    of reactions that they drew, or -1 if one of them exploded.
+    The particle in a trial's slot, unless that is -1, follows the events. Any species beyond those of the program's
+    changes are driven, and take the next of the `inputs` at each time in `switches`.
+
+    Returns the change of each log weight, and for each trial its score if the roles ask for one, the jumps that none of
+    its particles could make, and the number of reactions that they drew, or -1 if one of them exploded.
     """
     trials, particles, species_count = counts.shape
     length = span[1] - span[0]
@@ -72,8 +77,10 @@ def propagate(
             registers[row, particle] = program.constants[row]
     for trial in range(trials):
         slot = slots[trial]
-        cursor, last = cursors[trial], events.firsts[trial + 1]
+        first, last = events.firsts[trial], events.firsts[trial + 1]
         now = span[0]
+        cursor = first + np.searchsorted(times[first:last], now, side="right")  # the next event
+        switch = 0  # the next input
         jumps = 0  # that were weighed
         for particle in everyone:
             for species in range(species_count):
@@ -82,12 +89,13 @@ def propagate(
             work[_CLOCK, particle] = np.inf if particle == slot else _exponential(streams, trial)
         while True:
             _refresh(program, roles, registers, work, everyone)
-            # Find the next observed jump.
+            # Find the next observed jump, if one comes while the input stays as it is.
+            limit = switches[switch] if switch < len(switches) else span[1]
             jump = cursor
-            while jump < last and times[jump] <= span[1] and kinds[reactions[jump]] < 0:
+            while jump < last and times[jump] <= limit and kinds[reactions[jump]] < 0:
                 jump += 1
-            is_jump = jump < last and times[jump] <= span[1]
-            end = times[jump] if is_jump else span[1]
+            is_jump = jump < last and times[jump] <= limit
+            end = times[jump] if is_jump else limit
             stretch = end - now
             # A score needs the integral of a mean over the particles, and one random time gives that without bias.
             for leg in range(0 if len(roles.scored) else 1, 2):
@@ -111,8 +119,11 @@ def propagate(
                         program, roles, registers, work, log_weights[trial], -1
                     )
             if not is_jump:
-                cursor = jump
-                break
+                if switch == len(switches):
+                    break
+                set_inputs(registers, program.changes.shape[1], inputs[switch, trial])
+                cursor, switch = jump, switch + 1
+                continue
             # Score the jump, and make every particle take it.
             cursor = jump + 1
             reaction = reactions[jump]
@@ -130,7 +141,6 @@ def propagate(
                 for particle in everyone:
                     work[_LOG_WEIGHT, particle] += math.log(work[_GAIN, particle])
                     work[_GAIN, particle] = 1
-        cursors[trial] = cursor
         unit = jumps * math.log(length)  # which `_jump` has multiplied into the gains
         for particle in everyone:
             increments[trial, particle] = work[_LOG_WEIGHT, particle] + math.log(work[_GAIN, particle]) - unit
@@ -188,12 +198,13 @@ def _drift(
 ) -> int:
     """Let a `time` without observed jumps pass. Returns how many reactions were drawn, or -1 if there is no end."""
     hidden, rows = roles.hidden, program.propensities
+    everyone = range(np.uint64(len(due)))
     count = np.uint64(0)  # of the particles whose clock has run out, which are listed at the start of `due`
     drawn = 0
-    for particle in range(np.uint64(len(due))):
+    for particle in everyone:
         work[_CLOCK, particle] -= work[_HIDDEN, particle] * time
         work[_LOG_WEIGHT, particle] -= work[_SEEN, particle] * time
-    for particle in range(np.uint64(len(due))):
+    for particle in everyone:
         due[count] = particle
         count += np.uint64(work[_CLOCK, particle] < 0)
     rounds = 0
@@ -210,7 +221,10 @@ def _drift(
                 total += _at_least(registers[rows[hidden[place]], particle], 0.0)
                 chosen += np.uint64(total <= point)
             _react(program.changes, hidden[chosen], registers, particle)
-        _refresh(program, roles, registers, work, listed)
+        if _LISTING_COST * len(listed) > len(due):
+            _refresh(program, roles, registers, work, everyone)
+        else:
+            _refresh(program, roles, registers, work, listed)
         drawn += len(listed)
         rounds += 1
         count = np.uint64(0)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings, by_name
+from mlpws.settings.equations import EquationsSource
 from mlpws.settings.quantities import Quantity
 from mlpws.settings.reactions import NetworkSource
 from mlpws.settings.sources import Detected, FileSource, Layout, Name, Names, SpikesSource
@@ -145,6 +146,15 @@ class Reactions(DatasetChoice, NetworkSource):
     is_simulated = True
 
 
+class Langevin(DatasetChoice, EquationsSource):
+    """Simulated Langevin equations."""
+
+    name: Literal["langevin"] = "langevin"
+
+    usual = Reactions.usual
+    is_simulated = True
+
+
 class Partition(DatasetChoice):
     """How a recording becomes trials. What is None is chosen from the data."""
 
@@ -261,6 +271,7 @@ DatasetSettings = Annotated[
     | Loop
     | Custom
     | Reactions
+    | Langevin
     | Arrays
     | File
     | Spikes

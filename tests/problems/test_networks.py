@@ -7,18 +7,13 @@ import numpy as np
 import pytest
 
 import mlpws
-from tests.networks import TELEGRAPH, saved, simulated, switch
+from tests.networks import TELEGRAPH, brackets, saved, simulated, switch
 from tests.recordings import codes, finding
 
 SWITCH = TELEGRAPH + "=> X; 2 + 18 * S\nX => ; X\nX = 11\n"
 SWITCH_BITS = 1.889 / math.log(2)  # a second, to 0.5%, from an exact filter on a truncated state space
 FEEDBACK = switch("S", 1, "0.3 + 4*X") + switch("X", "0.2 + 6*S", 3)
 SIZES = {"duration": 8, "n_val": 20, "n_test": 200}
-
-
-def brackets(result, bits):
-    lowest = result.rate_bits - 3 * result.rate_bits_stderr
-    return lowest < bits < result.rate_bits_upper + 3 * result.rate_bits_upper_stderr
 
 
 def test_the_particles_are_raised_until_the_bounds_meet_at_the_known_rate(tmp_path):
@@ -79,7 +74,7 @@ def test_feedback_has_one_directed_rate():
         (TELEGRAPH + "turn: S => X; S\nX => ; X\nX = 0", {}, r"\bturn\b"),
         (SWITCH, {"smc": "paper"}, 'smc="paper"'),
         (SWITCH, {"smc": {"proposal": "twisted"}}, "proposal"),
-        (SWITCH, {"input_model": "white"}, 'input_model="white"'),
+        (SWITCH, {"input_model": "fitted"}, 'input_model="fitted"'),
     ],
     ids=["feedback", "conversion", "smc", "proposal", "law"],
 )

@@ -1,18 +1,17 @@
 """The filter of a reaction network, against the master equation on the same trials."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from mlpws.problems.mechanisms.fit import terms_for
 from mlpws.problems.mechanisms.sandwich import Sandwich
+from mlpws.problems.mechanisms.terms import terms_for
 from mlpws.settings.smc import Scheme
-from mlpws.smc.jumps import JumpFilter, Observation
+from mlpws.smc.hidden import HiddenFilter
+from mlpws.smc.jumps import JumpObservation
 from mlpws.smc.resampling import RESAMPLERS
 from mlpws.smc.streams import Streams
 from tests.master_equation import MasterEquation
-from tests.networks import TELEGRAPH, simulated, switch
+from tests.networks import TELEGRAPH, check_sandwich, sigmas, simulated, switch
 
 RELAY = switch("Y", "0.2 + 4*S", 2) + switch("X", "6*Y", 3)
 # The ligand S is held in its receptor Y, which either makes X or turns into it.
@@ -45,10 +44,6 @@ CASES = {
 }
 
 
-def sigmas(values):
-    return values.mean() / (values.std(ddof=1) / np.sqrt(len(values)))
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_the_bounds_lie_on_their_sides_of_the_exact_filter_and_close_in_on_it(name):
     text, quantity, keys = CASES[name]
@@ -57,21 +52,14 @@ def test_the_bounds_lie_on_their_sides_of_the_exact_filter_and_close_in_on_it(na
         data.test_paths,
         data.stimulus_names,
         data.response_names,
-        MasterEquation(data.network),
+        MasterEquation(data.test_paths.network),
     )
     if quantity == MUTUAL:
         truth = exact.log_forecasts(paths, [*s, *x]) - exact.log_forecasts(paths, s)
     else:
         truth = exact.log_forecasts(paths, x, given=s)
     truth -= exact.log_forecasts(paths, x)
-    assert sigmas(truth) > 3
-    few = Sandwich(terms_for(data), np.arange(1, 9), 0.5, 2, 2, Scheme())
-    lower, upper = (each[:, -1] - truth for each in few.bounds(few.run(paths, (0,))))
-    assert sigmas(lower) < 0 < sigmas(upper)
-    many = replace(few, particles=512)
-    for errors in (each[:, -1] - truth for each in many.bounds(many.run(paths, (0,)))):
-        assert abs(sigmas(errors)) < 4
-        assert errors.std() < truth.std() / 3
+    check_sandwich(Sandwich(terms_for(data), np.arange(1, 9), 0.5, 2, 2, Scheme()), paths, truth)
 
 
 @pytest.mark.parametrize("resampling", RESAMPLERS)
@@ -79,15 +67,17 @@ def test_the_plain_estimate_has_the_right_mean_and_the_pinned_one_the_right_inve
     """X can always jump here, or else the pinned filter would miss the runs in which the plain one gives zero."""
     data = simulated(TURNING, duration=1, dt=0.25, n_test=4000)._dataset
     paths, trials = data.test_paths, range(4000)
-    without_floor = Observation.of(data.network, np.zeros(len(data.network.reactions)), ["X"])
-    scheme, events = Scheme(resampling=resampling, ess_threshold=0.9), paths.events(trials)
+    without_floor = JumpObservation.of(
+        data.test_paths.network, np.zeros(len(data.test_paths.network.reactions)), ["X"]
+    )
+    scheme, block = Scheme(resampling=resampling, ess_threshold=0.9), paths.block(trials)
     plain, pinned = (
-        JumpFilter(without_floor, 3, scheme)
-        .run(paths.starts, events, np.arange(1, 5) / 4, Streams((1, pin), trials), pin)
+        HiddenFilter(without_floor, 3, scheme)
+        .run(block, np.arange(1, 5) / 4, Streams((1, pin), trials), pin)
         .log_probability.sum(axis=1)
         for pin in (False, True)
     )
-    exact = MasterEquation(data.network).log_forecasts(paths.first(500), ["X"])
+    exact = MasterEquation(data.test_paths.network).log_forecasts(paths.first(500), ["X"])
     assert abs(sigmas(np.exp(plain[:500] - exact) - 1)) < 4
     assert abs(sigmas(np.exp(exact - pinned[:500]) - 1)) < 4
     # A sharper test, which needs no truth: their difference d is e^d times likelier than -d.

@@ -1,1 +1,1 @@
-"""Reaction networks, whose equations are known. Their samples are a series, so this kind builds on that one."""
+"""Models with hidden variables: reaction networks and Langevin equations, whose exact estimate has both bounds."""

@@ -1,142 +1,225 @@
-"""The filters of a reaction network: which ones a quantity needs, how often they stop, and with how many particles."""
+"""Choosing the filters of a model: the step of any integration, the stops, whether to look ahead, and the particles.
+
+Every choice rests on runs on the validation trials. Their blocks are kept as checkpoints, so a killed job comes to the same
+choices without the work.
+"""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from mlpws.core.arrays import Floats, Integers
+from mlpws.core.arrays import Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.options import Option
 from mlpws.core.policy import POLICY
 from mlpws.io.context import Context
+from mlpws.problems.mechanisms.effort import FEWEST_PARTICLES, QUICK_SECONDS, Effort, Measurement, Sharing
+from mlpws.problems.mechanisms.looking_ahead import trained_look_ahead
 from mlpws.problems.mechanisms.paths import Paths
-from mlpws.problems.mechanisms.plan import NetworkDataset
-from mlpws.problems.mechanisms.sandwich import Sandwich, Term, Traces
+from mlpws.problems.mechanisms.plan import MechanismDataset
+from mlpws.problems.mechanisms.sandwich import Sandwich, Traces
+from mlpws.problems.mechanisms.terms import terms_for
 from mlpws.problems.series.rate import secant_steps
 from mlpws.runtime import seeds
-from mlpws.settings.run import Method
+from mlpws.runtime.resuming.identity import identity_of
+from mlpws.runtime.resuming.stages import remembered
+from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.smc import Bracketing, LearnedSmc, Scheme
+from mlpws.settings.tasks import EstimateTask
 from mlpws.smc.gaps import quiet_gaps
-from mlpws.smc.jumps import Observation, is_entangled
 
 _DURATIONS = 40  # at which the curve is reported, so that the work does not grow as dt shrinks
-_FEWEST_PARTICLES = 32  # from which the choice of their number starts
 _MOST_GROWTH = 8  # the factor by which the particles may grow before the gap is measured again
+_PILOT_SHARE = 0.12  # of the seconds that are planned for the test trials, which one measurement may take
+_FEWEST_PILOT_TRIALS = 24
 _PACING_TRIALS = 16  # on which the number of stops is chosen
 _SPREAD = 0.4  # the variance that the log weights may gain between two stops
 _MOST_STOPS = 20_000  # in a trial
-_WIDEST_GAP = 0.02  # between the bounds, as a share of the information, however few the trials are
+_MOST_INPUTS = 64  # between two stops, all of which are held for every particle
+_STEP_PARTICLES = (
+    128  # at which the filter's own noise is a third of the error that a change is compared with
+)
+_WORTH_LOOKING_AHEAD = 3 * QUICK_SECONDS  # planned seconds, from which training a guess can pay
 _SCHEME = Scheme(ess_threshold=0.9)  # stops are few, and resampling at nearly all narrows the gap by a tenth
 
 
-def fit(data: NetworkDataset, method: Method, context: Context) -> Sandwich:
-    """Choose the filters on the validation trials: first their stops, and then their number of particles."""
-    smc = _bracketing(method)
-    steps = _durations(data, method.rate_start)
-    key = seeds.stream_key(method.seed, "tuning")
-    pilot = Sandwich(terms_for(data), steps, data.dt or 1.0, 1, _FEWEST_PARTICLES, Scheme(ess_threshold=1.0))
-    if pilot.is_exact:
-        return pilot
-    pilot = _with_enough_stops(pilot, data.validation_paths.first(_PACING_TRIALS), key)
-    particles = smc.particles or min(_FEWEST_PARTICLES, smc.max_particles)
-    sandwich = replace(pilot, scheme=smc.scheme or _SCHEME, particles=particles)
+class Fitted(NamedTuple):
+    """The chosen filters, with the trials that they are to score."""
+
+    data: MechanismDataset
+    sandwich: Sandwich
+    scores_fewer: bool = False  # trials than were simulated
+    foreseen_gap: float = 0.0  # between the bounds, as a share of the information
+
+
+@dataclass(frozen=True)
+class _Pilot:
+    """Runs filters in order to choose among them."""
+
+    key: tuple[int, int]
+    context: Context
+    effort_for: Callable[[Measurement], Effort]  # on the test trials
+
+    def run(self, sandwich: Sandwich, paths: Paths, sides: tuple[bool, ...] = (False, True)) -> Traces:
+        label = "Choosing the filter" if self.context.progress and len(sides) > 1 else None
+        return sandwich.run(paths, self.key, sides, label, self.context.checkpoints)
+
+    def measure(self, sandwich: Sandwich, paths: Paths) -> Measurement:
+        lower, upper = (each[:, -1] for each in sandwich.bounds(self.run(sandwich, paths)))
+        gap = float(quiet_gaps(upper - lower).mean())
+        return Measurement((lower + upper) / 2, gap * sandwich.particles, sandwich.seconds_a_particle(paths))
+
+
+def fit(data: MechanismDataset, method: Method, context: Context) -> Fitted:
+    """Choose the filters, and how many of the test trials they score."""
+    smc, cuts = _bracketing(method), _cuts(data, method.rate_start)
+    steps = np.union1d(np.ceil(np.linspace(0, data.length, _DURATIONS + 1)[1:] - 1e-9).astype(int), cuts)
+    splits = math.ceil(np.diff(steps, prepend=0).max() / _MOST_INPUTS) if data.test_paths.drive else 1
+    sandwich = Sandwich(
+        terms_for(data), steps, data.dt or 1.0, splits, FEWEST_PARTICLES, smc.scheme or _SCHEME
+    )
+    if sandwich.is_exact:
+        return Fitted(data, sandwich)
+    # A further question may pair the trials of several estimates, so only a plain one scores fewer.
+    is_plain = isinstance(method, JobSettings) and isinstance(method.task, EstimateTask)
+    sharing = Sharing(smc, 2 * len(sandwich.terms), len(data.test_paths), data.may_score_fewer and is_plain)
+    pilot = _Pilot(seeds.stream_key(method.seed, "tuning"), context, sharing.effort)
+    data = data.halved(_further_halvings(sandwich, data.validation_paths, pilot))
+    paths = data.validation_paths
+    sandwich = _with_enough_stops(sandwich, paths, pilot)
     if smc.particles:
-        return sandwich
-    label = "Choosing the filter" if context.progress else None
-    return _with_enough_particles(sandwich, data, for_all_passes(smc, sandwich), key, label)
+        return Fitted(data, replace(sandwich, particles=smc.particles))
+    measured = pilot.measure(sandwich, _pilot_trials(sandwich, paths, QUICK_SECONDS))
+    seconds = sharing.effort(measured).seconds(measured)
+    if seconds > _WORTH_LOOKING_AHEAD and smc.scheme is None:
+        validation = _pilot_trials(sandwich, paths, seconds)
+        sandwich = _looking_ahead(
+            sandwich, data.train_paths.first(2 * len(validation)), validation, cuts, pilot
+        )
+        measured = pilot.measure(sandwich, validation)
+    sandwich, measured = _with_enough_particles(sandwich, paths, pilot, measured)
+    trials = sharing.effort(measured).trials
+    gap = measured.unit_gap / sandwich.particles / max(abs(measured.information.mean()), POLICY.negligible)
+    return Fitted(data.scoring(trials), sandwich, trials < len(data.test_paths), gap)
 
 
-def _with_enough_stops(pilot: Sandwich, paths: Paths, key: tuple[int, int]) -> Sandwich:
-    """Add stops until the weights of the particles spread only a little between two of them."""
+def _further_halvings(sandwich: Sandwich, validation: Paths, pilot: _Pilot) -> int:
+    """Return how often to halve the step of the integration, so that its bias is about half the test trials' error.
+
+    The bias is proportional to the step, and so equals the change that doubling the step makes.
+    """
+    if not (spare := validation.spare_halvings):
+        return 0
+    sandwich, halvings = replace(sandwich, particles=_STEP_PARTICLES), 0
     while True:
-        traces = pilot.run(paths, key, sides=(True,))
-        spread = max(float(-np.log(pinned.ess).mean()) for (pinned,) in traces)
-        splits = min(math.ceil(pilot.splits * spread / _SPREAD), _MOST_STOPS // len(pilot.steps))
-        if splits <= pilot.splits:
-            return pilot
-        pilot = replace(pilot, splits=splits)
+        paths = _pilot_trials(sandwich, validation.halved(halvings), QUICK_SECONDS)
+        sandwich = _with_enough_stops(sandwich, paths, pilot)
+        fine, coarse = (pilot.measure(sandwich, each) for each in (paths, paths.halved(-1)))
+        changes = fine.information - coarse.information
+        change, noise = abs(changes.mean()), changes.std(ddof=1) / math.sqrt(len(changes))
+        allowed = max(fine.stderr(pilot.effort_for(fine).trials) / 2, POLICY.negligible / 4)
+        more = math.ceil(math.log2(max((change - min(noise, allowed)) / allowed, 1)))
+        # A forecast that reaches far is checked on the way, unless the change may be mere noise.
+        if more <= 2 or change < 2 * noise:
+            return min(halvings + min(more, 2), spare)
+        if halvings + more > spare + 1:
+            raise MlpwsError(
+                f"Doubling the step of {paths.step:.2g} s changes the information by {change:.2g} nats a trial, and trials "
+                f"of this length allow no step that is short enough; lower {Option('dataset.duration')}, or set "
+                f"{Option('dataset.step')}."
+            )
+        halvings += more - 2
+
+
+def _affordable(sandwich: Sandwich, paths: Paths, seconds: float) -> int:
+    """Return the trials on which one measurement takes its share of so many planned seconds."""
+    return int(
+        _PILOT_SHARE * max(seconds, QUICK_SECONDS) / (sandwich.particles * sandwich.seconds_a_particle(paths))
+    )
+
+
+def _pilot_trials(sandwich: Sandwich, paths: Paths, seconds: float) -> Paths:
+    return paths.first(max(_affordable(sandwich, paths, seconds), _FEWEST_PILOT_TRIALS))
+
+
+def _with_enough_stops(sandwich: Sandwich, paths: Paths, pilot: _Pilot) -> Sandwich:
+    """Add stops until the weights of the particles spread only a little between two of them."""
+    paths = paths.first(_PACING_TRIALS)
+    most = min(_MOST_STOPS, paths.duration / paths.step) if paths.step else _MOST_STOPS
+    while True:
+        eager = replace(sandwich, particles=FEWEST_PARTICLES, scheme=Scheme(ess_threshold=1.0))
+        spread = max(
+            float(-np.log(pinned.ess).mean()) for (pinned,) in pilot.run(eager, paths, sides=(True,))
+        )
+        splits = min(math.ceil(sandwich.splits * spread / _SPREAD), math.ceil(most / len(sandwich.steps)))
+        if splits <= sandwich.splits:
+            return sandwich
+        sandwich = replace(sandwich, splits=splits)
         if spread < 2 * _SPREAD:  # so small a change needs no second look
-            return pilot
+            return sandwich
 
 
 def _with_enough_particles(
-    sandwich: Sandwich, data: NetworkDataset, smc: Bracketing, key: tuple[int, int], label: str | None
+    sandwich: Sandwich, paths: Paths, pilot: _Pilot, measured: Measurement
+) -> tuple[Sandwich, Measurement]:
+    """Add particles until the gap between the bounds is small, or the time is spent. Returns the last measurement too."""
+    while True:
+        # The gap falls as 1 / M, so a forecast is trusted unless it reaches far, and can be checked in good time.
+        effort, larger = (
+            pilot.effort_for(measured),
+            replace(sandwich, particles=_MOST_GROWTH * sandwich.particles),
+        )
+        trials = _affordable(larger, paths, effort.seconds(measured))
+        if effort.particles <= larger.particles or trials < _FEWEST_PILOT_TRIALS:
+            return replace(sandwich, particles=effort.particles), measured
+        sandwich, measured = larger, pilot.measure(larger, paths.first(trials))
+
+
+def _looking_ahead(
+    sandwich: Sandwich, training: Paths, validation: Paths, cuts: Integers, pilot: _Pilot
 ) -> Sandwich:
-    """Add particles until the gap between the bounds is small, or the test trials would exceed the budget."""
-    paths, test_trials = data.validation_paths, len(data.test_paths)
-    affordable = math.inf
-    if smc.budget:
-        affordable = smc.budget / sandwich.seconds_a_particle(paths) * len(paths) / test_trials
-    most = int(min(max(affordable, _FEWEST_PARTICLES), smc.max_particles))
-    while sandwich.particles < most:
-        # The gap falls as 1 / M, so a forecast is trusted unless it reaches far.
-        growth = _excess(sandwich, sandwich.run(paths, key, label=label), smc, test_trials)
-        wanted = 16 * math.ceil(sandwich.particles * min(max(growth, 1), _MOST_GROWTH) / 16)
-        sandwich = replace(sandwich, particles=min(wanted, most))
-        if growth < _MOST_GROWTH:
-            break
-    return sandwich
-
-
-def for_all_passes(smc: Bracketing, sandwich: Sandwich) -> Bracketing:
-    """Scale the gap and the budget that the settings allow one filter to all the filters: two for each term."""
-    passes = 2 * len(sandwich.terms)
-    budget = passes * smc.budget if smc.budget else smc.budget
-    return smc.model_copy(update={"gap_fraction": passes * smc.gap_fraction, "budget": budget})
-
-
-def _excess(sandwich: Sandwich, traces: Traces, smc: Bracketing, test_trials: int) -> float:
-    """Return the gap between the bounds, over the one that is aimed at."""
-    lower, upper = (each[:, -1] for each in sandwich.bounds(traces))
-    middle: Floats = (lower + upper) / 2
-    target = min(
-        smc.gap_fraction * middle.std(ddof=1) / math.sqrt(test_trials), _WIDEST_GAP * abs(middle.mean())
+    """Train a guess for each filter that can use one, and keep those that narrow its gap on the validation trials."""
+    terms = []
+    for index, term in enumerate(sandwich.terms):
+        view, key = term.observation.view, (*pilot.key, index)
+        if (
+            view.is_exact or view.is_scored_apart
+        ):  # whose forecasts within a stretch must not know what follows
+            terms.append(term)
+            continue
+        train = partial(trained_look_ahead, sandwich, term.observation, training, cuts, key)
+        name = identity_of(key, cuts, sandwich.stops, training.digest())
+        terms.append(
+            term._replace(look_ahead=remembered(pilot.context.checkpoints, train, "look ahead", name))
+        )
+    ahead = replace(sandwich, terms=terms)
+    plain_gaps, ahead_gaps = (
+        [
+            quiet_gaps((pinned.log_probability - plain.log_probability).sum(axis=1)).mean()
+            for plain, pinned in traces
+        ]
+        for traces in (pilot.run(each, validation) for each in (sandwich, ahead))
     )
-    return float(quiet_gaps(upper - lower).mean() / max(target, POLICY.negligible / 4))
+    pairs = zip(sandwich.terms, ahead.terms, plain_gaps, ahead_gaps, strict=True)
+    return replace(sandwich, terms=[new if new_gap < gap else old for old, new, gap, new_gap in pairs])
 
 
-def _durations(data: NetworkDataset, rate_start: int | None) -> Integers:
-    """Return the steps at which the curve is reported: evenly spaced ones, and those that the rate needs."""
-    even = np.ceil(np.linspace(0, data.length, _DURATIONS + 1) - 1e-9).astype(int)
-    return np.array(sorted({*even.tolist(), *secant_steps(data, rate_start)} - {0}))
+def _cuts(data: MechanismDataset, rate_start: int | None) -> Integers:
+    """Return the durations that the rate and its checks need."""
+    return np.array(sorted({*secant_steps(data, rate_start), data.length} - {0}))
 
 
 def _bracketing(method: Method) -> Bracketing:
     """Return the settings of the filter, and refuse any that this filter would ignore."""
     smc = method.smc
-    advice = "does not apply to the exact filter of a reaction network; leave it out."
+    advice = "does not apply to the exact filter of a reaction network or of equations; leave it out."
     if not isinstance(smc, Bracketing) or isinstance(smc, LearnedSmc):
         raise MlpwsError(f"{Option('smc', smc.name)} {advice}")
     for key in ("draws", "proposal", "widening", "plain_trials"):
         if getattr(smc, key) is not None:
             raise MlpwsError(f"{Option(f'smc.{key}')} {advice}")
     return smc
-
-
-def terms_for(data: NetworkDataset) -> list[Term]:
-    """Return the log probabilities whose signed sum has the quantity as its mean."""
-    network, paths = data.network, data.validation_paths
-    s, x = data.stimulus_names, data.response_names
-    rates = (paths.fired.sum(axis=0) + 1) / (len(paths) * paths.duration)
-    advice = f"use {Option('quantity', 'transfer_entropy')}"
-    both = network.changing(s) & network.changing(x)
-    if data.quantity != "transfer_entropy" and both.any():
-        raise MlpwsError(
-            f"The reaction {network.reactions[both.argmax()]} changes the stimulus and the response at one instant, so "
-            f"in continuous time their {data.quantity.replace('_', ' ')} is infinite; {advice}."
-        )
-    sensed = network.causes(s).species.intersection(x)
-    if data.quantity == "mutual_information" and sensed:
-        raise MlpwsError(
-            f"The response {min(sensed)} acts back on the stimulus, so their mutual information would count both "
-            f"directions; for the transfer entropy, which here equals the directed information, {advice}."
-        )
-    alone = Term(-1, Observation.of(network, rates, x))
-    if data.quantity == "mutual_information" and is_entangled(network, x, s):
-        return [
-            Term(1, Observation.of(network, rates, [*s, *x])),
-            Term(-1, Observation.of(network, rates, s)),
-            alone,
-        ]
-    return [Term(1, Observation.of(network, rates, x, given=s)), alone]

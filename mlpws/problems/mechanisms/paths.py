@@ -1,123 +1,123 @@
-"""Exact paths of a network, which are simulated again whenever their single reactions are needed."""
+"""Simulated trials of a model in continuous time, and what the rest of this package needs to know of either kind."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mlpws import kernels
-from mlpws.core.arrays import Floats, Integers
-from mlpws.core.errors import MlpwsError
-from mlpws.core.options import Option
-from mlpws.models.reactions.formulas import names_in
+from mlpws.core.arrays import Floats
+from mlpws.core.digests import digest
+from mlpws.models.laws.drive import Drive
 from mlpws.models.reactions.network import Network
-from mlpws.runtime.workers import in_workers
-from mlpws.smc.streams import Streams
+from mlpws.settings.quantities import Quantity
+from mlpws.smc.hidden import Block, Observation, View
 
-# Reactions in one trial. So many take a second to simulate, and a thousand such trials take hours to filter.
-_MOST_EVENTS = 10_000_000
-_BLOCK = 32  # trials that a worker simulates at once
+# Nominal seconds of one particle: for arithmetic, which runs over whole rows, and for a function such as exp.
+_SECONDS_ARITHMETIC = 4e-10
+_SECONDS_FUNCTION = 2e-8
+_ARITHMETIC = 4  # the first of the register machine's operations
 
 
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Some trials of a network, kept as what it takes to simulate them again.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Paths(ABC):
+    """Some trials, kept as what it takes to simulate them again whenever a filter needs all that happened in them.
 
-    Each trial has a random stream of its own, so it does not depend on the others, nor on when it is sampled.
+    Each trial has a random stream of its own, so it does not depend on the others.
     """
 
-    network: Network
     key: Sequence[int]  # of the random streams
-    starts: Floats  # [trial, species]
-    duration: float
-    fired: Integers  # [trial, reaction]; how often
+    starts: Floats  # [trial, variable]
+    times: Floats  # at which they were sampled
+    columns: Sequence[int] = ()  # the variables that were sampled
+    samples: Floats | None = None  # [trial, time, column]
+    drive: Drive | None = None
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    def first(self, count: int) -> "Paths":
-        return replace(self, starts=self.starts[:count], fired=self.fired[:count])
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
 
-    def events(self, trials: range) -> "kernels.gillespie.Events":
-        """Simulate some trials again, and return the time and the kind of each of their reactions."""
-        firsts = np.r_[0, self.fired[trials].sum(axis=1).cumsum()]
-        events = kernels.gillespie.Events(np.empty(firsts[-1]), np.empty(firsts[-1], np.int32), firsts)
-        _simulated(
-            self.network, self.starts[trials], np.array([self.duration]), Streams(self.key, trials), events
+    def first(self, count: int) -> Self:
+        return replace(self, starts=self.starts[:count], drive=self.drive and self.drive[:count])
+
+    def block(self, trials: range) -> Block:
+        """Simulate some trials again, for a filter to follow."""
+        return Block(
+            self.starts[trials], self.course(trials), self.drive and self.drive[trials], float(self.times[0])
         )
-        return events
 
+    def known(self, trials: range, view: View) -> Floats:
+        """Return the variables that a filter knows, at time zero and at the `times`, `[trial, time, variable]`."""
+        assert self.samples is not None
+        columns = self.links.columns(view.known)
+        later = self.samples[trials][..., [self.columns.index(each) for each in columns]]
+        return np.concatenate([self.starts[trials][:, None, columns], later], axis=1)
 
-def simulate_paths(
-    network: Network, count: int, burn_in: float, times: Floats, key: Sequence[int], columns: Sequence[int]
-) -> tuple[Paths, Floats, Floats]:
-    """Simulate `count` trials after a burn-in.
+    def inputs(self, trials: range) -> Floats:
+        """Return the `[trial, time, feature]` values of the driven variables, with no features if there are none."""
+        return self.drive.during[trials] if self.drive else np.zeros((len(trials), 0, 0))
 
-    Returns:
-        The paths; the counts of the species in `columns` at the `times`, `[trial, time, column]`; and the counts of
-        all species at the end.
-    """
-
-    def block(trials: range) -> tuple[Floats, Integers, Floats, Floats]:
-        initial = np.tile(network.initial, (len(trials), 1))
-        starts = _simulated(network, initial, np.array([float(burn_in)]), Streams((*key, 1), trials))[0][:, 0]
-        samples, fired = _simulated(network, starts, times, Streams((*key, 2), trials))
-        return starts, fired, samples[..., columns], samples[:, -1].copy()
-
-    # One trial goes first and alone, so that a network that explodes is refused at once.
-    blocks = [range(first, min(first + _BLOCK, count)) for first in range(1, count, _BLOCK)]
-    first = block(range(1))
-    with in_workers(block, blocks) as others:
-        starts, fired, samples, ends = map(np.concatenate, zip(first, *others, strict=True))
-    return Paths(network, (*key, 2), starts, float(times[-1]), fired), samples, ends
-
-
-def _simulated(
-    network: Network,
-    starts: Floats,
-    times: Floats,
-    streams: Streams,
-    events: "kernels.gillespie.Events | None" = None,
-) -> tuple[Floats, Integers]:
-    """Run Gillespie's algorithm, and return the counts at the `times` and how often each reaction fired.
-
-    Any `events` are filled with the single reactions.
-    """
-    events = events or kernels.gillespie.Events(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int64))
-    counts = np.array(starts, order="C")
-    fired = np.zeros((len(starts), len(network.reactions)), np.int64)
-    samples = np.empty((len(starts), len(times), len(network.species)))
-    fault, trial, reaction = kernels.gillespie.simulate(
-        network.program, counts, times, streams.states, _MOST_EVENTS, samples, fired, events
-    )
-    if fault:
-        raise MlpwsError(_explained(network, fault, reaction, counts[trial], fired[trial]))
-    return samples, fired
-
-
-def _explained(network: Network, fault: int, reaction: int, counts: Floats, fired: Integers) -> str:
-    """Put the kernel's `fault` into a sentence. `counts` and `fired` are those of the trial that it stopped."""
-    name = network.reactions[reaction]
-    if fault == kernels.gillespie.NEGATIVE_COUNT:
-        species = network.species[counts.argmin()]
-        return (
-            f"The reaction {name} made the count of {species} negative; its rate must vanish with {species}."
+    def digest(self) -> str:
+        """Return a checksum of the model and the trials."""
+        return digest(
+            self.links.digest(), self.key, self.starts, self.times, self.inputs(range(len(self))), self.step
         )
-    if fault == kernels.gillespie.TOO_MANY_EVENTS:
-        return (
-            f"The network explodes, or is too fast to follow: one trial took over {_MOST_EVENTS:,} reactions, most "
-            f"often {network.reactions[fired.argmax()]}, and reached {network.species[counts.argmax()]} = "
-            f"{counts.max():.0f}; check its rates, or lower {Option('dataset.duration')} and "
-            f"{Option('dataset.burn_in')}."
-        )
-    value = network.propensities_at(counts[None])[0, reaction]
-    state = network.described(counts, names_in(network.propensities[reaction]))
-    where = f" at {state}" if state else ""
-    if value < 0:
-        return (
-            f"The reaction {name} has a negative propensity, {value:g}{where}; if that is the net rate of a reversible "
-            "reaction, write the two directions apart."
-        )
-    return (
-        f"The propensity of the reaction {name} is {value:g}{where}: it explodes, or its formula fails there."
-    )
+
+    @property
+    def step(self) -> float | None:
+        """The step of the integration, or None if the simulation is exact."""
+        return None
+
+    @property
+    def spare_halvings(self) -> int:
+        """How often the step may still be halved."""
+        return 0
+
+    def halved(self, times: int) -> Self:
+        """Return the same trials, integrated with a step that is halved so many `times`; -1 doubles it."""
+        assert not times
+        return self
+
+    @property
+    @abstractmethod
+    def links(self) -> Network:
+        """The model's variables, and which bear on which."""
+
+    @property
+    @abstractmethod
+    def values_a_trial(self) -> float:
+        """How many numbers the course of one trial holds."""
+
+    @abstractmethod
+    def course(self, trials: range) -> Any:
+        """Return all that happened in some trials."""
+
+    @abstractmethod
+    def check_quantity(self, stimulus: Sequence[str], response: Sequence[str], quantity: Quantity) -> None:
+        """Raise an MlpwsError if the quantity is infinite, or beyond the filter."""
+
+    @abstractmethod
+    def observation(self, scored: Sequence[str], given: Sequence[str] = ()) -> Observation:
+        """Set up the forecast of the `scored` variables, which then serves for other trials of the model too."""
+
+    @abstractmethod
+    def seconds_a_particle(self, observation: Any) -> float:
+        """Return the nominal seconds of one core that it takes to move one particle through one trial."""
+
+
+class Simulation(NamedTuple):
+    """Trials as they were first simulated."""
+
+    paths: Paths
+    samples: Floats  # [trial, time, column], of the variables that were asked for
+    ends: Floats  # [trial, variable]
+
+
+def formula_seconds(observation: Observation) -> float:
+    """Return the nominal seconds that it takes to work out the formulas of a filter for one particle."""
+    is_arithmetic = observation.program.code[:, 0] < _ARITHMETIC
+    return float(np.where(is_arithmetic, _SECONDS_ARITHMETIC, _SECONDS_FUNCTION).sum())

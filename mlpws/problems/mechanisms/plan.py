@@ -1,8 +1,9 @@
-"""The trials of a reaction network, as a `Dataset` of samples that still knows the paths behind them."""
+"""The trials of a network or of equations, as a `Dataset` of samples that still knows the paths behind them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.special
@@ -14,118 +15,235 @@ from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split, Trials
+from mlpws.io.readers.equations import read_equations
 from mlpws.io.readers.reactions import read_network
+from mlpws.models.equations import equations_from
+from mlpws.models.laws.cues import has_feedback
 from mlpws.models.laws.declared import declared_process
+from mlpws.models.laws.drive import Drive
+from mlpws.models.laws.held import regular_clock
 from mlpws.models.laws.protocol import InputProcess
-from mlpws.models.reactions.description import Description, listed, network_from
+from mlpws.models.reactions.conversion import network_from
 from mlpws.models.reactions.network import Network
 from mlpws.models.reactions.sampled_law import sampled_law
-from mlpws.problems.mechanisms.paths import Paths, simulate_paths
+from mlpws.problems.mechanisms import equations
+from mlpws.problems.mechanisms.paths import Paths, Simulation
 from mlpws.problems.mechanisms.presets import PRESETS
+from mlpws.problems.mechanisms.reactions import simulate_paths
 from mlpws.problems.series.dataset import Dataset
 from mlpws.runtime import seeds
-from mlpws.settings.datasets import Reactions
-from mlpws.settings.inputs import DeclaredInput, FittedInput, NetworkInput
+from mlpws.settings import inputs
+from mlpws.settings.datasets import Langevin, Reactions
+from mlpws.settings.equations import EquationsFile
 
-_MOST_SAMPLES = 100_000_000  # of all trials together; they take 0.8 GB for each species that is observed
+Mechanism = Reactions | Langevin
+Law = inputs.FittedInput | inputs.DeclaredInput
+_MOST_SAMPLES = 100_000_000  # of all trials together; they take 0.8 GB for each variable that is observed
+_USUAL_TEST_TRIALS = 600
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkDataset(Dataset):
-    """A network's sampled trials, with the paths in continuous time from which they were taken."""
+class MechanismDataset(Dataset):
+    """A model's sampled trials, with the paths in continuous time from which they were taken."""
 
     stimulus_names: tuple[str, ...]
+    train_paths: Paths
     validation_paths: Paths
     test_paths: Paths
-    assumed_law: str | None  # the name of a law that stands in for the network's own
-
-    @property
-    def network(self) -> Network:
-        return self.test_paths.network
+    may_score_fewer: bool  # since the user has not asked for a number of test trials
+    asks_for_fitted_law: bool
 
     def digest(self, with_repeats: bool = False) -> str:
-        """Include the network, since a small change in a rate can alter the exact result and none of the samples."""
-        network = self.network
-        return digest(super().digest(with_repeats), network.species, network.changes, network.propensities)
+        """Include the model, since a small change in a rate can alter the exact result and none of the samples."""
+        return digest(super().digest(with_repeats), self.test_paths.digest())
 
-
-def network_dataset(settings: Reactions, law: FittedInput | DeclaredInput, seed: int) -> NetworkDataset:
-    """Simulate the training, validation and test trials of a network, and sample them every `dt`."""
-    description = read_network(settings.path) if settings.path else PRESETS[settings.preset or "gene"]
-    network = network_from(description, settings.parameters)
-    stimulus, response = settings.stimulus, settings.response
-    for key, names in (("stimulus", stimulus), ("response", response)):
-        for name in names:
-            _check_species(description, network, name, key)
-    counts = {"train": settings.n_train, "validation": settings.n_val, "test": settings.n_test}
-    if sum(counts.values()) * settings.samples > _MOST_SAMPLES:
-        raise MlpwsError(
-            f"That is more than {_MOST_SAMPLES:,} samples; use fewer or shorter trials, or a larger dt."
+    def halved(self, times: int) -> Self:
+        """Return the dataset whose paths are integrated with a step that is halved so many `times`."""
+        return replace(
+            self,
+            train_paths=self.train_paths.halved(times),
+            validation_paths=self.validation_paths.halved(times),
+            test_paths=self.test_paths.halved(times),
         )
-    times = settings.dt * np.arange(1, settings.samples + 1)
-    burn_in = settings.duration if settings.burn_in is None else settings.burn_in
-    columns = network.columns([*stimulus, *response])
+
+    def scoring(self, trials: int) -> Self:
+        """Return the dataset with only so many test trials."""
+        (split,) = self.folds
+        return replace(
+            self, folds=(replace(split, test=split.test[:trials]),), test_paths=self.test_paths.first(trials)
+        )
+
+
+class _Model(NamedTuple):
+    """A network or some equations, ready to be simulated."""
+
+    links: Network
+    simulate: Callable[
+        [int, Sequence[int], Drive | None], Simulation
+    ]  # from the trials, and their streams' key
+    own_law: InputProcess | None = None  # of the sampled stimulus, where the model gives an exact one
+
+
+class _Timing(NamedTuple):
+    """The burn-in, and the times of the samples after it."""
+
+    burn_in: float
+    burn_in_steps: int  # of dt, for a model that runs in whole steps
+    times: Floats
+
+
+def mechanism_dataset(settings: Mechanism, law: Law, seed: int) -> MechanismDataset:
+    """Simulate the training, validation and test trials of a model, and sample them every `dt`.
+
+    A declared `law` drives the stimulus. Otherwise the stimulus is one of the model's own variables.
+    """
+    counts = {
+        "train": settings.n_train,
+        "validation": settings.n_val,
+        "test": settings.n_test or _USUAL_TEST_TRIALS,
+    }
+    process = _driving_process(settings, law)
+    timing = _timing(settings, sum(counts.values()), keeps_burn_in=process is not None)
+
+    def drive(count: int, part: str) -> Drive | None:
+        if process is None:
+            return None
+        steps, rng = (timing.burn_in_steps, settings.samples), seeds.generator(seed, f"{part} inputs")
+        return Drive.drawn(process, law.hold or 1.0, count, steps, rng, _resting_value(law))
+
+    if isinstance(settings, Reactions):
+        model = _network_model(settings, law, timing, is_driven=process is not None)
+    else:
+        model = _equations_model(settings, timing, drive(equations.PILOT_TRIALS, "pilot"), seed)
     paths, samples, ends = zip(
         *(
-            simulate_paths(network, count, burn_in, times, seeds.stream_key(seed, f"{part} trials"), columns)
+            model.simulate(count, seeds.stream_key(seed, f"{part} trials"), drive(count, part))
             for part, count in counts.items()
         ),
         strict=True,
     )
-    train, validation, test = (
-        Trials(each[..., : len(stimulus)].copy(), each[..., len(stimulus) :].copy(), np.arange(len(each)))
-        for each in samples
-    )
-    # The law of the sampled stimulus, for a learned channel. The network's own is known only for a small Markov chain.
-    exact: InputProcess | None = None
-    sampled: InputProcess | FittedInput
-    if isinstance(law, NetworkInput):
-        exact = sampled_law(network, stimulus, burn_in + times[0], settings.dt, len(times))
-        sampled = exact or FittedInput()
-    elif isinstance(law, FittedInput):
-        sampled = law
-    else:
-        sampled = declared_process(law, settings.dt)
-    findings = [*network.findings, *_rounding(settings)]
-    if burn_in:
+    findings = [*model.links.findings, *_rounding(settings), *_unreached(model.links, settings)]
+    if isinstance(paths[1], equations.EquationPaths):
+        findings += _noise_findings(paths[1], settings)
+    # An input that is timed from the start of a trial is meant to move the model away from its rest.
+    if timing.burn_in and _resting_value(law) is None:
         starts = np.concatenate([each.starts for each in paths])
-        findings += _unsettled(network, [*stimulus, *response], starts, np.concatenate(ends), burn_in)
-    return NetworkDataset(
+        findings += _unsettled(model.links, settings, starts, np.concatenate(ends), timing.burn_in)
+    hold = 1.0 if process is None else law.hold or 1.0
+    known_law = process or model.own_law
+    return MechanismDataset(
         settings.name,
-        (Split(train, validation, test),),
-        sampled,
+        (Split(*(_trials(each, len(settings.stimulus), hold) for each in samples)),),
+        known_law or (law if isinstance(law, inputs.FittedInput) else inputs.FittedInput()),
         simulated=True,
-        drawn_from_input=exact is not None,
+        drawn_from_input=known_law is not None,
         dt=settings.dt,
+        hold=hold,
         findings=tuple(findings),
-        response_names=response,
-        stimulus_names=stimulus,
+        response_names=settings.response,
+        stimulus_names=settings.stimulus,
+        train_paths=paths[0],
         validation_paths=paths[1],
         test_paths=paths[2],
-        assumed_law=None if isinstance(law, NetworkInput) else law.name,
+        may_score_fewer=settings.n_test is None,
+        asks_for_fitted_law=isinstance(law, inputs.FittedInput),
     )
 
 
-def _check_species(description: Description, network: Network, name: str, key: str) -> None:
-    """Refuse a stimulus or a response, as `key` says, that is no species which a reaction changes."""
-    changing = [each for each in network.species if network.changing([each]).any()]
-    if name in changing:
-        return
-    if name in description.rules:
-        problem = f"sets {name} by a rule"
-    elif name in description.sizes:
-        problem = f"has no reaction that changes {name}"
-    else:
-        problem = f"has no species {name}"
-    choices = (
-        f"choose {Option(f'dataset.{key}')} among {listed(changing)}"
-        if changing
-        else "none of its species changes"
+def _timing(settings: Mechanism, trials: int, keeps_burn_in: bool) -> _Timing:
+    """Lay out the times of a trial, and refuse more samples than would fit in memory."""
+    burn_in = settings.duration if settings.burn_in is None else settings.burn_in
+    steps = math.ceil(min(burn_in / settings.dt, 1e18) - 1e-9)
+    is_stepped = keeps_burn_in or isinstance(settings, Langevin)
+    if trials * (settings.samples + (steps if is_stepped else 0)) > _MOST_SAMPLES:
+        raise MlpwsError(
+            f"That is more than {_MOST_SAMPLES:,} samples; use fewer or shorter trials, or a larger dt."
+        )
+    times = settings.dt * np.arange(1, settings.samples + 1)
+    return _Timing(steps * settings.dt if is_stepped else burn_in, steps, times)
+
+
+def _driving_process(settings: Mechanism, law: Law) -> InputProcess | None:
+    """Return the law that drives the stimulus, or None if the model makes its own."""
+    if isinstance(law, inputs.NetworkInput | inputs.FittedInput):
+        return None
+    process = declared_process(law, settings.dt)
+    if has_feedback(process):
+        raise MlpwsError(
+            f"{Option('input', law.name)} answers the samples of the response, which a model in continuous time does not "
+            "wait for; write the feedback into the model, and make its variable the stimulus."
+        )
+    if process.dimension != len(settings.stimulus):
+        raise MlpwsError(
+            f"{Option('input', law.name)} has {process.dimension} feature(s), and the stimulus has "
+            f"{len(settings.stimulus)} name(s) for it to drive; set {Option('input.features', len(settings.stimulus))}."
+        )
+    return process
+
+
+def _resting_value(law: Law) -> float | None:
+    """Return what a law that is timed from the start of a trial plays before then, or None for any other law."""
+    match law:
+        case inputs.DosesInput():
+            return law.baseline
+        case inputs.ShuffledInput(aligned=True):
+            return float(np.mean(law.levels))
+        case inputs.ArInput(zero_history=True):
+            return math.exp(law.mean) if law.marginal == "log_normal" else law.mean
+    return None
+
+
+def _network_model(settings: Reactions, law: Law, timing: _Timing, is_driven: bool) -> _Model:
+    network = network_from(
+        read_network(settings.path) if settings.path else PRESETS[settings.preset or "gene"],
+        settings.parameters,
+        stimulus=settings.stimulus,
+        response=settings.response,
+        is_driven=is_driven,
+        molecules_per_unit=settings.molecules_per_unit,
     )
-    raise MlpwsError(f"{description.source} {problem}; {choices}.")
+    burn_in, _, times = timing
+    columns = network.columns([*settings.stimulus, *settings.response])
+
+    def simulate(count: int, key: Sequence[int], drive: Drive | None) -> Simulation:
+        return simulate_paths(network, count, burn_in, times, key, columns, drive)
+
+    if not isinstance(law, inputs.NetworkInput):
+        return _Model(network, simulate)
+    return _Model(
+        network,
+        simulate,
+        sampled_law(network, settings.stimulus, burn_in + times[0], settings.dt, len(times)),
+    )
 
 
-def _rounding(settings: Reactions) -> Iterator[Finding]:
+def _equations_model(settings: Langevin, timing: _Timing, pilot_drive: Drive | None, seed: int) -> _Model:
+    file = read_equations(settings.path) if settings.path else EquationsFile(equations={})
+    model = equations_from(settings, file, is_driven=pilot_drive is not None)
+    _, burn_in, times = timing
+    halvings = equations.chosen_halvings(
+        model, burn_in, times, seeds.stream_key(seed, "pilot trials"), pilot_drive, settings.step
+    )
+    columns = model.links.columns([*settings.stimulus, *settings.response])
+
+    def simulate(count: int, key: Sequence[int], drive: Drive | None) -> Simulation:
+        found = equations.integrate_paths(model, count, burn_in, times, key, columns, drive, halvings)
+        assert isinstance(found.paths, equations.EquationPaths)
+        return found._replace(paths=replace(found.paths, is_step_fixed=settings.step is not None))
+
+    return _Model(model.links, simulate)
+
+
+def _trials(samples: Floats, features: int, hold: float) -> Trials:
+    """Return samples as trials. Their first columns are the `features` of the stimulus."""
+    count, length, _ = samples.shape
+    frames = regular_clock(count, length, hold)
+    return Trials(
+        samples[..., :features].copy(), samples[..., features:].copy(), np.arange(count), frames=frames
+    )
+
+
+def _rounding(settings: Mechanism) -> Iterator[Finding]:
     """Note a duration that had to be rounded to whole steps."""
     duration = settings.samples * settings.dt
     if not math.isclose(duration, settings.duration, rel_tol=1e-6):
@@ -134,12 +252,26 @@ def _rounding(settings: Reactions) -> Iterator[Finding]:
         )
 
 
+def _unreached(links: Network, settings: Mechanism) -> Iterator[Finding]:
+    """Warn of a driven variable that does not bear on the response, as when a parameter of zero has cut the link."""
+    for name in links.driven:
+        if name not in links.causes(settings.response).species:
+            cause = f"With these parameters, nothing that {name} drives acts on the response, so it conveys nothing"
+            yield Finding("network_assumption", cause)
+
+
+def _noise_findings(paths: equations.EquationPaths, settings: Mechanism) -> Iterator[Finding]:
+    """Warn of a noise that the exact filter refuses, since the samples then tell more and more as dt shrinks."""
+    for problem in equations.noise_problems(paths, settings.stimulus, settings.response):
+        yield Finding("network_assumption", problem)
+
+
 def _unsettled(
-    network: Network, observed: list[str], starts: Floats, ends: Floats, burn_in: float
+    links: Network, settings: Mechanism, starts: Floats, ends: Floats, burn_in: float
 ) -> Iterator[Finding]:
-    """Warn if a species that bears on the `observed` ones changes its mean or its spread within a trial."""
-    names = sorted(network.causes(observed).species)
-    before, after = (each[:, network.columns(names)] for each in (starts, ends))
+    """Warn if a variable that bears on the two signals changes its mean or its spread within a trial."""
+    names = sorted(links.causes([*settings.stimulus, *settings.response]).species.difference(links.driven))
+    before, after = (each[:, links.columns(names)] for each in (starts, ends))
     changes = np.stack(
         [after - before, np.abs(after - after.mean(axis=0)) - np.abs(before - before.mean(axis=0))]
     )
@@ -151,7 +283,7 @@ def _unsettled(
         k = int(is_moving.argmax())
         first, last = (f"{each[:, k].mean():.3g} ± {each[:, k].std():.2g}" for each in (before, after))
         cause = (
-            f"The network is not stationary after a burn-in of {burn_in:g} s: {names[k]} goes from {first} to {last} "
+            f"The model is not stationary after a burn-in of {burn_in:g} s: {names[k]} goes from {first} to {last} "
             "(mean ± standard deviation) within a trial"
         )
         yield Finding(

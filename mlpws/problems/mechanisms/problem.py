@@ -1,4 +1,4 @@
-"""A reaction network, as a `Problem`."""
+"""A reaction network or Langevin equations, as a `Problem`."""
 
 import time
 from dataclasses import dataclass, replace
@@ -8,7 +8,8 @@ from mlpws.core.options import Option
 from mlpws.io.context import Context
 from mlpws.io.results.estimate import Estimate
 from mlpws.problems.mechanisms.fit import fit
-from mlpws.problems.mechanisms.plan import NetworkDataset, network_dataset
+from mlpws.problems.mechanisms.learned_bound import is_worth_learning, with_learned_bound
+from mlpws.problems.mechanisms.plan import Mechanism, MechanismDataset, mechanism_dataset
 from mlpws.problems.mechanisms.score import score
 from mlpws.problems.problem import Source
 from mlpws.problems.series.dataset import Dataset
@@ -16,42 +17,43 @@ from mlpws.problems.series.fitting.reuse import stored_timings
 from mlpws.problems.series.plan import with_quantity
 from mlpws.problems.series.problem import SeriesProblem
 from mlpws.problems.series.summarising import summarise
-from mlpws.settings.datasets import Reactions
 from mlpws.settings.run import Method
 
 
 @dataclass(frozen=True)
-class NetworkProblem(SeriesProblem):
-    """The simulated trials of a reaction network. They are a series like any other, but for their exact estimate."""
+class MechanismProblem(SeriesProblem):
+    """The simulated trials of a model. They are a series like any other, but for their exact estimate."""
 
-    data: NetworkDataset
+    data: MechanismDataset
 
     @classmethod
     def accepts(cls, source: Source) -> bool:
-        return isinstance(source.settings.dataset, Reactions)
+        return isinstance(source.settings.dataset, Mechanism)
 
     @classmethod
     def own_trials(cls, source: Source) -> Dataset:
         settings, dataset = source.settings, source.settings.dataset
-        assert isinstance(dataset, Reactions)
-        data = network_dataset(dataset, settings.input, source.seed)
+        assert isinstance(dataset, Mechanism)
+        data = mechanism_dataset(dataset, settings.input, source.seed)
         return with_quantity(data, dataset.quantity, stored_timings(settings))
 
     def estimate(self, method: Method, context: Context) -> Estimate:
         """Bound the information from both sides and in continuous time, if the method asks for the exact channel.
 
-        That channel is the network itself, unless the user has brought another.
+        That channel is the model itself, unless the user has brought another.
         """
         data = self.data
         if method.estimator.channel != "exact" or data.exact_channel is not None:
             return super().estimate(method, context)
-        if data.assumed_law:
+        if data.asks_for_fitted_law:
             raise MlpwsError(
-                "The exact filter takes the law of the stimulus from the network, so "
-                f"{Option('input', data.assumed_law)} would have no effect; leave it out, or use "
-                f"{Option('estimator', 'mlpws')}."
+                f"The exact filter takes the law of the stimulus from the model, so {Option('input', 'fitted')} would "
+                f"have no effect; leave it out, or use {Option('estimator', 'mlpws')}."
             )
         started = time.perf_counter()
-        sandwich = fit(data, method, context)
-        result = summarise(data, method, score(data, method, sandwich, context))
+        fitted = fit(data, method, context)
+        scores = score(fitted, method, context)
+        if is_worth_learning(fitted, method):
+            scores = with_learned_bound(scores, fitted, method, context)
+        result = summarise(fitted.data, method, scores)
         return replace(result, seconds={"train": 0.0, "estimate": time.perf_counter() - started})

@@ -1,4 +1,4 @@
-"""Running the filters of a network over many trials, in blocks that share one simulation of their reactions.
+"""Running the filters of a model over many trials, in blocks that share one simulation of their course.
 
 A plain filter puts a log probability too low on average, and a pinned one too high, so the two sandwich it. A filter
 runs in continuous time, and can resample only at its stops.
@@ -19,25 +19,26 @@ from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.runtime.resuming.identity import identity_of
 from mlpws.runtime.workers import in_workers, usable_cores
 from mlpws.settings.smc import Scheme
-from mlpws.smc.jumps import JumpFilter, JumpTrace, Observation
+from mlpws.smc.hidden import HiddenFilter, Observation, Trace
+from mlpws.smc.look_ahead import LookAhead
 from mlpws.smc.streams import Streams
 
-# The most that one block holds: of particles in all its trials, of their reactions, and of trials.
+# The most that one block holds: of particles in all its trials, of values in their courses, and of nominal seconds.
 _BLOCK_PARTICLES = 32_768
-_BLOCK_EVENTS = 2_000_000
-_BLOCK_TRIALS = 64
-# Nominal seconds of one particle: for a reaction that it draws, for an observed jump, and for a stop.
-_SECONDS_DRAWN = 2e-8
-_SECONDS_SEEN = 1.5e-9
-_SECONDS_STOP = 4e-8
-Traces = list[list[JumpTrace]]  # for each term, of the plain filter and of the pinned one
+_BLOCK_VALUES = 2_000_000
+_BLOCK_SECONDS = 3.0
+# Nominal seconds of one particle: for a stop, and to draw one value of an input.
+_SECONDS_STOP = 5e-8
+_SECONDS_INPUT = 3.5e-8
+Traces = list[list[Trace]]  # for each term, of the plain filter and of the pinned one
 
 
 class Term(NamedTuple):
-    """The log probability of the path of some species, which is added or subtracted."""
+    """The log probability of the path of some variables, which is added or subtracted."""
 
     sign: int
     observation: Observation
+    look_ahead: LookAhead | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Sandwich:
     """A signed sum of log probabilities. Each is bounded from both sides, and so the sum is too."""
 
     terms: Sequence[Term]
-    steps: Integers  # the durations that are reported
+    steps: Integers  # durations, in samples, at which the filters stop
     dt: float
     splits: int  # stops of the filter from each of those durations to the next
     particles: int
@@ -54,13 +55,27 @@ class Sandwich:
     @property
     def is_exact(self) -> bool:
         """Whether no term has anything hidden to sample, so that the two bounds coincide."""
-        return all(term.observation.is_exact for term in self.terms)
+        return all(term.observation.view.is_exact for term in self.terms)
+
+    @property
+    def places(self) -> Floats:
+        """Where the filters stop, in samples."""
+        shares = np.arange(1, len(self.steps) * self.splits + 1) / self.splits
+        return np.interp(shares, np.arange(len(self.steps) + 1), np.r_[0, self.steps])
 
     @property
     def stops(self) -> Floats:
         """The times at which the filters stop."""
-        places = np.arange(1, len(self.steps) * self.splits + 1) / self.splits
-        return self.dt * np.interp(places, np.arange(len(self.steps) + 1), np.r_[0, self.steps])
+        return self.dt * self.places
+
+    @property
+    def looks_ahead(self) -> bool:
+        return any(term.look_ahead for term in self.terms)
+
+    @property
+    def bounded_steps(self) -> Integers:
+        """The durations at which the bounds hold, which are those that no filter looks across."""
+        return next((term.look_ahead.outlook.cuts for term in self.terms if term.look_ahead), self.steps)
 
     def bounds(self, traces: Traces) -> tuple[Floats, Floats]:
         """Return each trial's lower and upper score, `[trial, duration]`."""
@@ -77,16 +92,16 @@ class Sandwich:
         return np.asarray(values.reshape(len(values), -1, self.splits).sum(axis=2))
 
     def seconds_a_particle(self, paths: Paths) -> float:
-        """Return the nominal seconds of one core that each particle costs, in all the filters and on all `paths`."""
-        fired = paths.fired.sum(axis=0)
-        stops = len(paths) * len(self.steps) * self.splits
-        roles = [term.observation.roles for term in self.terms if not term.observation.is_exact]
-        return 2 * sum(
-            _SECONDS_DRAWN * fired[each.hidden].sum()
-            + (2 * _SECONDS_DRAWN if len(each.scored) else _SECONDS_SEEN) * fired[each.kinds >= 0].sum()
-            + _SECONDS_STOP * stops
-            for each in roles
-        )
+        """Return the nominal seconds of one core that each particle costs in one trial, in all the filters."""
+        seconds = 0.0
+        for _, observation, look_ahead in self.terms:
+            if observation.view.is_exact:
+                continue
+            seconds += paths.seconds_a_particle(observation)
+            seconds += _SECONDS_STOP * len(self.places) * (2 if look_ahead else 1)
+            if observation.view.draws_input:
+                seconds += _SECONDS_INPUT * len(paths.times) * len(observation.view.driven)
+        return 2 * seconds
 
     def run(
         self,
@@ -100,28 +115,30 @@ class Sandwich:
 
         `sides` says for each filter of a term whether it is pinned. A `label` shows a progress bar.
         """
-        stops = self.stops
+        stops, places = self.stops, self.places
         assert stops[-1] < paths.duration + self.dt / 2, "the filter would run past the end of the trials"
 
         def run_block(trials: range) -> list[Floats]:
             """Return the arrays of all traces in one flat list, which is how a checkpoint keeps them."""
-            starts, events = paths.starts[trials], paths.events(trials)
+            block = paths.block(trials)
             arrays: list[Floats] = []
-            for index, (_, seen) in enumerate(self.terms):
-                jump_filter = JumpFilter(seen, 1 if seen.is_exact else self.particles, self.scheme)
+            for index, (_, seen, look_ahead) in enumerate(self.terms):
+                hidden_filter = HiddenFilter(seen, 1 if seen.view.is_exact else self.particles, self.scheme)
+                guess = look_ahead.guess(paths.known(trials, seen.view), places) if look_ahead else None
                 trace = None
                 for pinned in sides:
-                    if trace is None or not seen.is_exact:  # an exact term is the same from both sides
+                    if trace is None or not seen.view.is_exact:  # an exact term is the same from both sides
                         streams = Streams((*key, index, self.particles, pinned), trials)
-                        trace = jump_filter.run(starts, events, stops, streams, pinned)
+                        trace = hidden_filter.run(block, stops, streams, pinned, guess)
                     arrays += trace
             return arrays
 
-        done = FinishedBlocks(checkpoints, identity_of(key, self.particles, self.scheme, stops, paths.fired))
-        size = self._block_size(paths)
-        blocks = [range(first, min(first + size, len(paths))) for first in range(len(done), len(paths), size)]
+        guesses = [term.look_ahead and term.look_ahead.digest() for term in self.terms]
+        identity = identity_of(key, sides, self.particles, self.scheme, stops, guesses, paths.digest())
+        done = FinishedBlocks(checkpoints, identity)
+        blocks = self.blocks(paths, len(done))
         if label:
-            seconds = self.particles * self.seconds_a_particle(paths) / usable_cores()
+            seconds = self.particles * self.seconds_a_particle(paths) * len(paths) / usable_cores()
             label = with_duration(f"{label}, M={self.particles}", seconds)
         with in_workers(run_block, blocks) as found, progress_bar(label, len(paths), "trial") as bar:
             bar.update(len(done))
@@ -130,12 +147,17 @@ class Sandwich:
                 bar.update(len(arrays[0]))
         done.save()
         arrays = list(done.joined())
-        width = len(JumpTrace._fields)
-        traces = [JumpTrace(*arrays[first : first + width]) for first in range(0, len(arrays), width)]
+        width = len(Trace._fields)
+        traces = [Trace(*arrays[first : first + width]) for first in range(0, len(arrays), width)]
         return [traces[first : first + len(sides)] for first in range(0, len(traces), len(sides))]
 
-    def _block_size(self, paths: Paths) -> int:
-        """Return the trials of a block: few enough for the memory, and for every core to have one."""
-        events = max(paths.fired.sum() / len(paths), 1)
-        most = min(_BLOCK_PARTICLES / max(self.particles, 1), _BLOCK_EVENTS / events, _BLOCK_TRIALS)
-        return math.ceil(min(most, len(paths) / usable_cores()))
+    def blocks(self, paths: Paths, first: int = 0) -> list[range]:
+        """Divide the trials from `first` on: finely enough for the memory and the checkpoints, and evenly over the cores."""
+        most = min(
+            _BLOCK_PARTICLES / self.particles,
+            _BLOCK_VALUES / max(paths.values_a_trial, 1),
+            _BLOCK_SECONDS / max(self.particles * self.seconds_a_particle(paths), 1e-9),
+        )
+        trials, cores = len(paths) - first, usable_cores()
+        count = min(cores * math.ceil(trials / max(most, 1) / cores), trials)
+        return [range(first + trials * k // count, first + trials * (k + 1) // count) for k in range(count)]

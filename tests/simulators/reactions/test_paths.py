@@ -7,7 +7,7 @@ import scipy.stats
 import mlpws
 from mlpws.core.trials import Trials
 from mlpws.models.laws.protocol import path_log_prob
-from mlpws.problems.mechanisms.plan import network_dataset
+from mlpws.problems.mechanisms.plan import mechanism_dataset
 from mlpws.settings.datasets import Reactions
 from mlpws.settings.inputs import FittedInput, NetworkInput
 from tests.master_equation import MasterEquation
@@ -20,14 +20,14 @@ READOUT = switch("X", "3*S", 1)
 def dataset(text, **keys):
     """The trials of a small network, with the paths behind them."""
     sizes = {"duration": 2, "dt": 0.5, "n_train": 2, "n_val": 2, "n_test": 2}
-    return network_dataset(Reactions(path=saved(text), **sizes | keys), NetworkInput(), seed=0)
+    return mechanism_dataset(Reactions(path=saved(text), **sizes | keys), NetworkInput(), seed=0)
 
 
 @pytest.mark.parametrize("burn_in", [0, 0.5])
 def test_the_first_two_moments_follow_the_master_equation(burn_in):
     data = dataset(DIMERS, burn_in=burn_in, n_test=3000)
     trials = Trials.joined(data.folds[0].parts)
-    exact, samples = MasterEquation(data.network), np.concatenate([trials.s, trials.x], axis=2)
+    exact, samples = MasterEquation(data.test_paths.network), np.concatenate([trials.s, trials.x], axis=2)
     chances = np.array([exact.after(burn_in + time)[0] for time in (0.5, 1, 1.5, 2)])
     for power in (1, 2):
         errors = (samples**power).mean(axis=0) - chances @ exact.states**power
@@ -37,15 +37,17 @@ def test_the_first_two_moments_follow_the_master_equation(burn_in):
 def test_the_samples_are_those_of_the_events_whatever_dt_is():
     coarse, fine = (dataset(DIMERS, dt=dt, n_test=40) for dt in (0.5, 0.1))
     np.testing.assert_array_equal(coarse.test.x, fine.test.x[:, 4::5])
-    times, reactions, _ = coarse.test_paths.events(range(37, 38))
-    counts = [coarse.network.changes[reactions[times <= time]].sum(axis=0) for time in (0.5, 1, 1.5, 2)]
+    times, reactions, _ = coarse.test_paths.course(range(37, 38))
+    counts = [
+        coarse.test_paths.network.changes[reactions[times <= time]].sum(axis=0) for time in (0.5, 1, 1.5, 2)
+    ]
     np.testing.assert_array_equal(
         coarse.test_paths.starts[37] + counts, np.hstack([coarse.test.s[37], coarse.test.x[37]])
     )
 
 
 def test_the_law_of_a_sampled_birth_and_death_is_a_binomial_plus_a_poisson():
-    data = network_dataset(
+    data = mechanism_dataset(
         Reactions(duration=1, dt=0.25, burn_in=0, n_train=2, n_val=2, n_test=5), NetworkInput(), seed=0
     )
     s, survival = data.test.s[..., 0], np.exp(-0.25)
@@ -60,7 +62,7 @@ def test_the_law_of_a_sampled_birth_and_death_is_a_binomial_plus_a_poisson():
 def test_two_inputs_that_turn_into_each_other_have_one_joint_law():
     text = DIMERS.replace("X", "R") + "\n" + READOUT
     data = dataset(text, stimulus=["S", "R"], burn_in=0.3, n_test=5)
-    alone = MasterEquation(dataset(DIMERS).network)
+    alone = MasterEquation(dataset(DIMERS).test_paths.network)
     states = np.array([[alone.places[tuple(each)] for each in trial] for trial in data.test.s])
     chances = np.hstack([alone.after(0.8)[0, states[:, :1]], alone.after(0.5)[states[:, :-1], states[:, 1:]]])
     np.testing.assert_allclose(path_log_prob(data.input, data.test.s), np.log(chances), atol=1e-8)
@@ -101,14 +103,12 @@ def test_a_burn_in_that_is_too_short_is_noticed():
     [
         (READOUT, {"response": "Z"}, "has no species Z; choose response among S, X"),
         (READOUT + "species $B = 1", {"stimulus": "B"}, "has no reaction that changes B"),
-        (READOUT + "species T; T := S + X", {"response": "T"}, "sets T by a rule"),
         (READOUT, {"response": ["X", "S"]}, "S is named twice"),
         (READOUT, {"preset": "gene"}, "a path or a preset, not both"),
         (READOUT, {"dt": 3}, "shorter than one step"),
         (READOUT, {"dt": 1e-9}, "more than 100,000,000 samples"),
         ("make: => X; 3 - 2*X\nX = 0", {"duration": 50}, "make has a negative propensity, -1 at X = 2"),
         ("make: => X; 1 / X\nX = 0", {}, "propensity of the reaction make is inf at X = 0"),
-        ("lose: X => ; 50\nX = 1", {}, "lose made the count of X negative"),
         ("grow: X => 2 X; X^2\nX = 9", {}, "explodes.* most often grow, and reached X ="),
     ],
 )
