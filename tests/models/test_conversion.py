@@ -8,7 +8,6 @@ import scipy.stats
 import mlpws
 from mlpws.io.readers.reactions import read_network
 from mlpws.models.reactions.conversion import network_from
-from mlpws.problems.mechanisms.paths import simulate_paths
 from tests.networks import TELEGRAPH, saved, simulated
 
 RECEPTOR = """
@@ -30,9 +29,10 @@ def rates(found, **state):
     return found.propensities_at([[state[name] for name in found.species]])[0].tolist()
 
 
-def at_end(found, time, trials):
-    """The `[trial, species]` counts after some time."""
-    return simulate_paths(found, trials, 0, np.array([float(time)]), (0,), [])[2]
+def at_end(text, names, time, trials, **keys):
+    """The `[trial, name]` counts after some time, beside a stimulus that has no effect."""
+    sizes = {"duration": time, "dt": time, "burn_in": 0, "n_test": trials - 4}
+    return simulated(TELEGRAPH + text, response=list(names), **sizes, **keys).x[:, -1]
 
 
 @pytest.mark.parametrize(
@@ -68,8 +68,8 @@ def test_the_propensities_of_a_rate_law(reactions, expected):
 
 
 def test_a_split_reaction_has_the_noise_of_its_two_directions():
-    found = network("A -> B; 2 * A * (1 - B / (A * 3))\nA = 0.2; B = 0.2", molecules_per_unit=100)
-    made, law = at_end(found, 4, 2000)[:, 1], scipy.stats.binom(40, 3 / 4)
+    text = "A -> B; 2 * A * (1 - B / (A * 3))\nA = 0.2; B = 0.2"
+    made, law = at_end(text, "B", 4, 2000, molecules_per_unit=100)[:, 0], scipy.stats.binom(40, 3 / 4)
     assert abs(made.mean() - law.mean()) < 4 * scipy.stats.sem(made)
     assert abs(made.var() - law.var()) < 4 * scipy.stats.sem((made - made.mean()) ** 2)
 
@@ -91,20 +91,19 @@ def test_many_molecules_follow_the_rate_equations():
         return -2 * pairing, pairing - moving / 2, moving / 0.5, n * (1 - m) / (1.3 - m) - 0.2 * m / (0.1 + m)
 
     exact = scipy.integrate.solve_ivp(slopes, (0, 2), [1.3, 0, 0.1, 0.2], rtol=1e-9).y[:, -1]
-    found = network(text, molecules_per_unit=5000)
-    ends = at_end(found, 2, 20)[:, found.columns("ADNM")] / 5000 / [2, 2, 0.5, 2]
+    ends = at_end(text, "ADNM", 2, 20, molecules_per_unit=5000) / 5000 / [2, 2, 0.5, 2]
     assert (np.abs(ends.mean(axis=0) - exact) < 4 * scipy.stats.sem(ends)).all()
 
 
 def test_a_reaction_stops_when_its_reactant_has_run_out():
-    assert (at_end(network("2 A => B; 50\nA = 7; B = 0"), 5, 10) == [1, 3]).all()
-    assert (at_end(network("A + B => ; 50 * A / (A + B)\nA = 3; B = 3"), 5, 10) == 0).all()
+    assert (at_end("2 A => B; 50\nA = 7; B = 0", "AB", 5, 10) == [1, 3]).all()
+    assert (at_end("A + B => ; 50 * A / (A + B)\nA = 3; B = 3", "AB", 5, 10) == 0).all()
 
 
 def test_a_total_that_is_no_whole_number_is_not_overshot():
     """One molecule more would turn both brackets negative, and the rate positive for good."""
-    found = network("=> M; (1 - M) / (0.001 + 1 - M)\nM => ; 1e-9 * M\nM = 0", molecules_per_unit=10.5)
-    assert (at_end(found, 50, 10) == 10).all()
+    text = "=> M; (1 - M) / (0.001 + 1 - M)\nM => ; 1e-9 * M\nM = 0"
+    assert (at_end(text, "M", 50, 10, molecules_per_unit=10.5) == 10).all()
 
 
 def test_a_rate_equation_runs_backwards_while_it_is_negative():
@@ -152,8 +151,7 @@ def test_an_input_takes_the_place_of_a_rule_of_the_time():
 
 def test_observables_follow_their_species():
     names = ["bound", "99 + 2 * C - X", "C", "X"]
-    found = network(RECEPTOR, response=names)
-    bound, difference, complexes, made = at_end(found, 1, 50)[:, found.columns(names)].T
+    bound, difference, complexes, made = at_end(RECEPTOR, names, 1, 50).T
     assert complexes.any()
     np.testing.assert_array_equal([bound, difference], [complexes, 99 + 2 * complexes - made])
 

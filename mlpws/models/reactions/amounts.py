@@ -44,7 +44,7 @@ def unit_findings(
     volumes = {each: meanings.at_start(each) for each in sizes if isinstance(each, str)}
     if chosen is None:
         rates = np.nan_to_num(network.propensities_at(network.initial[None]), posinf=0)
-        _check_unit(description, amounts, rates.max(initial=0) / scale, volumes)
+        _require_known_unit(description, amounts, rates.max(initial=0) / scale, volumes)
     if scale != 1 and amounts:
         origin = "as was asked" if chosen else f"by the units of {source}"
         most = max(amounts, key=amounts.__getitem__)
@@ -56,22 +56,23 @@ def unit_findings(
     if chosen is None and unit is None and volumes:
         cause = f"{source} has concentrations but no unit of amount, so each unit was taken as one molecule"
         yield Finding("network_assumption", cause, f"that sets the noise, so give {Option(_KEY)}")
-    # Some tools export laws in counts, and yet mark the species as concentrations.
-    rates_read = names_in(
-        joined("+", [each.rate for each in description.reactions] + [*description.rules.values()])
-    )
-    if rates_read.isdisjoint(volumes) and (
-        odd := {name: size for name, size in volumes.items() if size != 1}
-    ):
+    yield from _volume_findings(description, volumes)
+
+
+def _volume_findings(description: Description, volumes: Mapping[str, float]) -> Iterator[Finding]:
+    """Warn of rates that ignore the volumes. Some tools export them in counts, and yet declare concentrations."""
+    formulas = [*(each.rate for each in description.reactions), *description.rules.values()]
+    odd = {name: size for name, size in volumes.items() if size != 1}
+    if odd and names_in(joined("+", formulas)).isdisjoint(volumes):
         cause = (
-            f"The rates in {source} read concentrations{_in_compartments(odd)}, but none is multiplied by a volume, as "
-            "SBML would need to make it an amount a second"
+            f"The rates in {description.source} read concentrations{_in_compartments(odd)}, but none is multiplied "
+            "by a volume, which would make it an amount a second"
         )
         remedy = f"if they were meant in amounts, set the compartment to 1 in {Option('dataset.parameters')}"
         yield Finding("network_assumption", cause, remedy)
 
 
-def _check_unit(
+def _require_known_unit(
     description: Description, amounts: Mapping[str, float], flux: float, volumes: Mapping[str, float]
 ) -> None:
     """Refuse a file that leaves the number of molecules open, and suggest a value.
@@ -79,11 +80,8 @@ def _check_unit(
     The largest `flux` at the start gives the scale if all amounts are zero.
     """
     unit, largest = description.unit, max(amounts.values(), default=0.0) or flux
-    fractions = [
-        name
-        for name, amount in amounts.items()
-        if not is_whole(amount * molecules_in_unit(description, None))
-    ]
+    scale = molecules_in_unit(description, None)
+    fractions = [name for name, amount in amounts.items() if not is_whole(amount * scale)]
     if unit is None:
         if not fractions:
             return
@@ -91,12 +89,10 @@ def _check_unit(
         why = f"declares no unit of amount, and the initial amount of {name} is {amounts[name]:g}"
     elif unit.molecules is None:
         why = f"gives its amounts in {unit.name}"
-    elif largest * unit.molecules > _MOST_MOLECULES or (
-        fractions and largest * unit.molecules < _FEWEST_MOLECULES
-    ):
+    elif largest * scale > _MOST_MOLECULES or (fractions and largest * scale < _FEWEST_MOLECULES):
         why = (
             f"gives its amounts in {unit.name}{_in_compartments(volumes)}, so that "
-            f"the most abundant species would have {largest * unit.molecules:.2g} molecules"
+            f"the most abundant species would have {largest * scale:.2g} molecules"
         )
     else:
         return

@@ -67,9 +67,8 @@ class Counting:
         self._has_rate_equations = molecules_per_unit is not None or self.scale != 1
         self._made = {name for each in steps.values() for name, step in each.items() if step > 0}
         self._used_up = {name for each in steps.values() for name, step in each.items() if step < 0}
-        self._counted: dict[str, Formula | None] = {
-            name: name for name in driven
-        }  # None while it is worked out
+        # What each name stands for, or None while that is being worked out.
+        self._counted: dict[str, Formula | None] = {name: name for name in driven}
         self._liberties: dict[Liberty, list[str]] = defaultdict(list)
 
     def in_counts(self, formula: Formula) -> Formula:
@@ -82,10 +81,9 @@ class Counting:
         law = self.meanings.without_rules(reaction.rate)
         check_size(law, place)
         sides = self._sides(reaction, names_in(law))
-        may_be_net = (
-            self._has_rate_equations or reaction.is_reversible or (sides.reactants and sides.products)
-        )
-        laws = (directions(law, sides) if may_be_net else None) or (law, 0.0)
+        has_two_sides = bool(sides.reactants and sides.products)
+        may_be_net = self._has_rate_equations or reaction.is_reversible or has_two_sides
+        laws = (directions(law, sides) if may_be_net else None) or (law, 0.0)  # forward and backward
         rates = [simplified("*", self.scale, self.in_counts(each)) for each in laws]
         for each in rates:
             check_size(each, place)
@@ -95,10 +93,8 @@ class Counting:
             self._judge_net_rate(reaction, sides, names_in(law))
         steps = self._steps[reaction.name]
         opposite = {name: -step for name, step in steps.items()}
-        forward, backward = (
-            self._distinct(reaction, steps, rates[0]),
-            self._distinct(reaction, opposite, rates[1]),
-        )
+        forward = self._distinct(reaction, steps, rates[0])
+        backward = self._distinct(reaction, opposite, rates[1])
         if self._has_rate_equations and any(map(propensities.may_be_negative, rates)):
             self._liberties[_SIGNED].append(reaction.name)
             forward, backward = (
@@ -114,7 +110,7 @@ class Counting:
     def findings(self) -> Iterator[Finding]:
         """Tell of the liberties that were taken so far."""
         for liberty, names in self._liberties.items():
-            cause = liberty.cause.format(listed(list(dict.fromkeys(names))))
+            cause = liberty.cause.format(listed(sorted(set(names))))
             yield Finding("network_assumption", cause, liberty.remedy, is_note=not liberty.remedy)
         if unset := self.meanings.unset:
             cause = (
@@ -162,8 +158,8 @@ class Counting:
 
     def _judge_net_rate(self, reaction: Reaction, sides: Sides, read: Collection[str]) -> None:
         """Refuse a rate that turns negative and could not be split, unless it may be that of one direction."""
-        has_two_sides = any(name in read for name in sides.reactants)
-        if reaction.is_reversible and (has_two_sides or not sides.has_way_back):
+        reads_reactant = any(name in read for name in sides.reactants)
+        if reaction.is_reversible and (reads_reactant or not sides.has_way_back):
             raise MlpwsError(
                 f"The reaction {reaction.name} in {self._description.source} is reversible with one net rate, whose "
                 "form does not tell how often it runs each way; write it as two irreversible reactions (=> in "

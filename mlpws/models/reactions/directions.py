@@ -12,7 +12,14 @@ from collections.abc import Collection, Iterator
 from functools import reduce
 from typing import NamedTuple
 
-from mlpws.models.reactions.formulas import MOST_OPERATIONS, Formula, folded, names_in, substituted
+from mlpws.models.reactions.formulas import (
+    MOST_OPERATIONS,
+    Formula,
+    folded,
+    names_in,
+    simplified,
+    substituted,
+)
 from mlpws.models.reactions.functions import joined
 
 # A product, as the power of each of its factors. Its sign is the factor -1, and equal factors cancel.
@@ -155,7 +162,9 @@ def _total(terms: list[Product]) -> Formula:
 
     def part(term: Product, sign: int) -> Formula:
         powers = [
-            ("^", each, sign * power) for each, power in term.items() if sign * power > 0 and each != -1
+            simplified("^", each, float(sign * power))
+            for each, power in term.items()
+            if sign * power > 0 and each != -1
         ]
         return joined("*", powers or [1.0])
 

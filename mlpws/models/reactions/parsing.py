@@ -9,10 +9,20 @@ from mlpws.models.reactions.formulas import MOST_LEVELS, Formula, check_size
 from mlpws.models.reactions.functions import FUNCTIONS
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_OPERATORS = {
-    **{ast.Add: "plus", ast.Sub: "minus", ast.Mult: "times", ast.Div: "divide", ast.Pow: "power"},
-    **{ast.UAdd: "plus", ast.USub: "minus"},
-    **{ast.Lt: "lt", ast.Gt: "gt", ast.LtE: "leq", ast.GtE: "geq", ast.Eq: "eq", ast.NotEq: "neq"},
+_OPERATORS: dict[type, str] = {
+    ast.Add: "plus",
+    ast.UAdd: "plus",
+    ast.Sub: "minus",
+    ast.USub: "minus",
+    ast.Mult: "times",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.Lt: "lt",
+    ast.Gt: "gt",
+    ast.LtE: "leq",
+    ast.GtE: "geq",
+    ast.Eq: "eq",
+    ast.NotEq: "neq",
 }
 _CALLS: dict[str, Callable[..., Formula]] = {
     **FUNCTIONS,
