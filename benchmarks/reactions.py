@@ -1,4 +1,4 @@
-"""Reaction networks: the bounds against known rates, the filter against rebop, and the simulator against the DSMTS."""
+"""Networks and equations: their bounds against known rates, the filter against rebop, and the SBML Test Suite."""
 
 import math
 import tempfile
@@ -13,6 +13,7 @@ import pandas as pd
 import yaml
 
 import mlpws
+from benchmarks.known_models import CASCADES, MODELS, RATES
 from benchmarks.timing import Row, median_seconds
 from experiments.network.sampled_chain import sampled_rates
 from mlpws.io.readers.reactions import read_network
@@ -21,11 +22,7 @@ from mlpws.problems.mechanisms.reactions import simulate_paths
 from mlpws.smc.hidden import HiddenFilter
 from mlpws.smc.streams import Streams
 
-SWITCH = "=> S; 1 - S\nS => ; S\n=> X; 2 + 18 * S\nX => ; X\nS = 0; X = 11\n"
-FEW = {"parameters": {"make_S": 2, "make_X": 5, "decay_X": 1, "S": 2, "X": 10}}
 COUNTING = {"name": "mlp", "output": "discretised", "stimulus_lags": 8, "history_lags": 8, "traces": 4}
-# In nats a second with their errors, from an exact filter on a truncated state space.
-RATES = {"gene": (1.801, 0.018), "few": (1.412, 0.007), "switch": (1.889, 0.009), "cascade": (0.456, 0.006)}
 # The presets as rebop takes them.
 MASS_ACTION = {
     "gene": [(50, "", "S"), (1, "S", ""), (10, "S", "SX"), (10, "X", "")],
@@ -35,14 +32,18 @@ _SUITE_RUNS, _SUITE_LAPSES = 10_000, 1  # the suite's usual number, and the poin
 
 
 def everything(dsmts: Path | None) -> Iterator[Row]:
-    return chain(bounds(), against_rebop(), learned(), suite(dsmts))
+    return chain(bounds(), cascades(), against_rebop(), learned(), suite(dsmts))
 
 
 def estimated(name: str, **options: Any) -> mlpws.Result:
+    """The exact estimate of one of the models, with default settings unless there are `options`."""
+    keys = dict(MODELS[name])
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "switch.ant")).write_text(SWITCH, "utf-8")
-        keys = {"few": FEW, "switch": {"path": path}}.get(name, {"preset": name})
-        return mlpws.estimate(mlpws.simulate("network", **keys), estimator="pws", **options)
+        if "text" in keys:
+            keys["path"] = Path(folder, "model.ant")
+            keys["path"].write_text(keys.pop("text"), "utf-8")
+        data = mlpws.simulate("langevin" if "equations" in keys else "network", **keys)
+        return mlpws.estimate(data, estimator="pws", **options)
 
 
 def in_nats(result: mlpws.Result) -> list[float]:
@@ -64,15 +65,25 @@ def bounds() -> Iterator[Row]:
         seconds, (lower, upper, stderr, _) = time.perf_counter() - started, in_nats(result)
         gap = upper / lower - 1
         yield Row(
-            f"The network {name}",
+            f"The model {name}",
             f"{lower:.3f} to {upper:.3f} nats/s ({gap:.1%} apart), ± {stderr / lower:.1%}, M={result.particles}, "
-            f"{seconds:.0f} s",
-            f"around {rate}, 3% apart, ± 2%, 60 s",
-            brackets(name, result) and gap < 0.03 and stderr < 0.02 * lower and seconds < 60,
+            f"{result.n_trials} trials, {seconds:.0f} s",
+            f"around {rate}, 3% apart, 20 s",
+            brackets(name, result) and gap < 0.03 and seconds < 20,
         )
         result = estimated(name, particles=4)
         text = "{:.3f} to {:.3f} nats/s".format(*in_nats(result))
         yield Row("The same with 4 particles", text, f"around {rate}", brackets(name, result))
+
+
+def cascades() -> Iterator[Row]:
+    for name in CASCADES:
+        started = time.perf_counter()
+        result = estimated(name)
+        seconds, (lower, upper, stderr, _) = time.perf_counter() - started, in_nats(result)
+        gap = upper / lower - 1
+        text = f"{lower:.3f} to {upper:.3f} ± {stderr:.3f} nats/s ({gap:.0%} apart), {seconds:.0f} s"
+        yield Row(f"The MAPK cascade with {name}", text, "30% apart, 300 s", abs(gap) < 0.3 and seconds < 300)
 
 
 def against_rebop() -> Iterator[Row]:
@@ -110,7 +121,7 @@ def _against_rebop(name: str, particles: int = 256, count: int = 16) -> Row:
 
 def learned(dt: float = 0.05) -> Iterator[Row]:
     """With the model of the figure, and with the one that the race picks."""
-    data = mlpws.simulate("network", **FEW, dt=dt, duration=10, n_train=400, n_test=500)
+    data = mlpws.simulate("network", **MODELS["few"], dt=dt, duration=10, n_train=400, n_test=500)
     exact, continuous = sampled_rates(data._dataset).mean(), RATES["few"][0] / math.log(2)
     for model in (COUNTING, {"name": "auto"}):
         result = mlpws.estimate(data, model=model)

@@ -6,7 +6,7 @@ defaults:
 
 n_train: 200
 n_val: 100
-n_test: 600
+n_test: null  # null: 600, or fewer if each needs many particles
 
 dataset:
   name: network

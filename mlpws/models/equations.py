@@ -79,8 +79,8 @@ def equations_from(source: EquationsSource, file: EquationsFile, is_driven: bool
     for (part, name), formula in formulas.items():
         if unknown := names_in(formula).difference(variables, driven, values):
             raise MlpwsError(
-                f"The {part} of {name} uses {min(unknown)}, which has no equation and no value; correct it, or set it in "
-                f"{Option('dataset.parameters')}."
+                f"The {part} of {name} uses {min(unknown)}, which has no equation and no value; correct it, or set "
+                f"it in {Option('dataset.parameters')}."
             )
     for name in source.parameters:
         if name not in (*variables, *parameters):
@@ -130,7 +130,8 @@ def _check_signals(
             )
         if not is_driven and name in parameters:
             raise MlpwsError(
-                f"The stimulus {name} has no equation; give it one, or drive it by a law such as {Option('input', 'ou')}."
+                f"The stimulus {name} has no equation; give it one, or drive it by a law such as "
+                f"{Option('input', 'ou')}."
             )
         if not is_driven and name not in variables:
             raise MlpwsError(

@@ -1,62 +1,22 @@
-"""Which reaction network is simulated, and for how long."""
+"""Which reaction network is simulated."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, model_validator
 
-from mlpws.settings.base import Settings
+from mlpws.settings.mechanisms import MechanismSource, Signal
 
 
-def _flattened(value: Any) -> Any:
-    """Restore the names of local parameters, such as `reaction.k`, of which the command line makes mappings."""
-    if not isinstance(value, Mapping):
-        return value
-    flat: dict[str, Any] = {}
-    for name, each in value.items():
-        if isinstance(each, Mapping):
-            flat |= {f"{name}.{key}": each[key] for key in each}
-        else:
-            flat[name] = each
-    return flat
+class NetworkSource(MechanismSource):
+    """A reaction network, whose `path` is that of an SBML or Antimony file."""
 
-
-Species = Annotated[
-    tuple[str, ...],
-    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-    Field(min_length=1),
-]
-
-
-class NetworkSource(Settings):
-    """A reaction network, its two signals, and its trials. Times are in seconds."""
-
-    path: Path | None = None  # of an SBML or Antimony file
     preset: Literal["gene", "cascade"] | None = None  # `gene`, if there is no path either
-    stimulus: Species = ("S",)  # species; or parameters and boundary species, which an input drives
-    response: Species = ("X",)  # species, observables of the file, or sums such as "A + 2 * B"
-    parameters: Annotated[dict[str, float], BeforeValidator(_flattened)] = Field(default_factory=dict)
+    stimulus: Signal = ("S",)  # species; or parameters and boundary species, which an input drives
+    response: Signal = ("X",)  # species, observables of the file, or sums such as "A + 2 * B"
     molecules_per_unit: PositiveFloat | None = None  # in the file's unit of amount; None: as the file says
-    duration: PositiveFloat = 20.0
-    dt: PositiveFloat = 0.1
-    burn_in: NonNegativeFloat | None = None  # None: as long as the duration
-    n_train: PositiveInt = 200
-    n_val: Annotated[int, Field(ge=2)] = 100
-    n_test: Annotated[int, Field(ge=2)] = 600
-
-    @property
-    def samples(self) -> int:
-        """The number of samples in a trial."""
-        return round(min(self.duration / self.dt, 1e18))
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _has_one_origin(self) -> Self:
         if self.path and self.preset:
             raise ValueError("give a path or a preset, not both")
-        named = [*self.stimulus, *self.response]
-        if twice := [name for name in named if named.count(name) > 1]:
-            raise ValueError(f"{twice[0]} is named twice in the stimulus and the response")
-        if self.dt > self.duration:
-            raise ValueError(f"a duration of {self.duration:g} is shorter than one step of dt={self.dt:g}")
         return self

@@ -1,7 +1,7 @@
 """How the particles of Langevin equations move. `hidden.py` has the filter around them.
 
-In a step h of Euler and Maruyama, each variable changes by a normal number of mean f h and variance g² h, where f is its
-drift and g its noise. A particle draws that for its hidden variables. An observed change d weighs it by
+In a step h of Euler and Maruyama, each variable changes by a normal number of mean f h and variance g² h, where f is
+its drift and g its noise. A particle draws that for its hidden variables. An observed change d weighs it by
 
     ln w  +=  (f d - f² h / 2) / g²,
 

@@ -1,8 +1,8 @@
 """The particle filter for a model with hidden variables: a reaction network, or Langevin equations.
 
 It estimates the probability of the path of some observed variables, given the state at time zero. Each particle holds
-the hidden ones. How it moves and is weighed between two stops is all that differs between `jumps.py` and `diffusions.py`.
-A driven variable is drawn from its law at every `dt`, unless it is given.
+the hidden ones. How it moves and is weighed between two stops is all that differs between `jumps.py` and
+`diffusions.py`. A driven variable is drawn from its law at every `dt`, unless it is given.
 
 The product Z of the mean weights is the likelihood of a forecaster that expects what the particles do on average. The
 plain filter knows only the observed past, and no forecast from that beats the true one. The pinned filter has the
@@ -11,7 +11,8 @@ more knowledge never hurts. So over any stretch of time, and with any number of 
 
     E[ ln Z_plain ]  <=  E[ ln P ]  <=  E[ ln Z_pinned ].
 
-Both sides also hold for the forecasts of some of the observed variables alone, which is what a transfer entropy asks for.
+Both sides also hold for the forecasts of some of the observed variables alone, which is what a transfer entropy asks
+for.
 
 A filter may *look ahead*: it then resamples by the weights times a guess of how well each particle will explain what is
 observed next, and divides that guess out again. Any guess leaves the two sides valid, but only between times that no
@@ -52,7 +53,7 @@ class View:
 
     @classmethod
     def of(cls, links: Network, scored: Sequence[str], given: Sequence[str] = ()) -> "View":
-        """Find what matters to the forecast of the `scored` variables from their own past and that of the `given` ones."""
+        """Find what matters to forecasting the `scored` variables from their past and that of the `given` ones."""
         known = [*scored, *given]
         is_scored_apart = is_entangled(links, scored, given)
         causes = links.causes(known) if is_scored_apart else links.causes(scored, given)
@@ -87,7 +88,7 @@ class View:
 
 
 def is_entangled(links: Network, scored: Collection[str], given: Collection[str]) -> bool:
-    """Whether the changes of the `given` variables tell of what drives the `scored` ones, so that they must be weighed."""
+    """Whether the changes of the `given` variables tell of what drives the `scored` ones, and so must be weighed."""
     shared: Flags = links.causes(scored, given).reactions & links.causes(given, scored).reactions
     return bool(shared.any())
 

@@ -1,9 +1,9 @@
 """A learned guess of how well each particle of a model with hidden variables will explain what is observed next.
 
-In a long cascade, a change at the top reaches the response only later, and by then resampling has lost most particles that
-made it. The best guess is the probability of the coming observations given the particle. Here its logarithm is a quadratic
-in the particle's deviation from the mean of all. A small network gives the coefficients, from that mean and from the coming
-samples. `problems/mechanisms/looking_ahead.py` trains it.
+In a long cascade, a change at the top reaches the response only later, and by then resampling has lost most particles
+that made it. The best guess is the probability of the coming observations given the particle. Here its logarithm is a
+quadratic in the particle's deviation from the mean of all. A small network gives the coefficients, from that mean and
+from the coming samples. `problems/mechanisms/looking_ahead.py` trains it.
 """
 
 from dataclasses import dataclass
@@ -29,8 +29,8 @@ class Outlook:
     def coming(self, known: Floats, places: Floats) -> Floats:
         """Describe what follows each stop, as `[trial, stop, feature]`. The stops lie at `places` among the samples.
 
-        `known` are the observed variables from time zero on. The features are their present values, their mean changes over
-        windows that double in length, and how many of the windows lie before the next cut.
+        `known` are the observed variables from time zero on. The features are their present values, their mean changes
+        over windows that double in length, and how many of the windows lie before the next cut.
         """
         now = np.floor(places + 1e-9).astype(int)
         cut = self.cuts[self.cuts.searchsorted(places - 1e-9)]
@@ -93,7 +93,7 @@ class LookAhead:
         return digest(self.outlook.cuts, *self.weights)
 
     def guess(self, known: Floats, places: Floats) -> Guess:
-        """Return the guess for a block of trials, whose observed variables are `known`, and which stop at these `places`."""
+        """Return the guess for a block of trials, from their `known` variables and the `places` of the stops."""
         coming, is_blind = self.outlook.coming(known, places), self.outlook.is_blind(places)
 
         def guess(stop: int, particles: Particles) -> Floats | None:

@@ -121,7 +121,7 @@ def test_a_link_that_a_parameter_has_cut_gives_zero_and_a_warning():
     data = driven(BIRTHS.replace("; L\n", "; 1 + g * L\n") + "g = 1", parameters={"g": 0})
     result = mlpws.estimate(data, estimator="pws")
     assert (result.mi, result.mi_upper) == (0, 0)
-    assert any("nothing that L drives" in each for each in result.warnings)
+    assert any("that L drives" in each for each in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_the_bounds_meet_at_the_closed_form():
 
 
 def test_a_sharp_reading_gets_a_shorter_step_than_its_samples_need():
-    """The filter follows s within 1/42 s, though s and x take 1 s to change, and with longer steps the rate is too low."""
+    """The filter follows s within 1/42 s, though s and x take 1 s to change."""
     keys = {"duration": 1, "burn_in": 4, "dt": 0.25, "n_test": 200}
     chosen, coarse = (
         mlpws.estimate(simulated(reading(30), step=step, **keys), estimator="pws", particles=256)

@@ -22,7 +22,7 @@ CASES = {
 
 
 def log_forecasts(course, drift, noises, scored, given=()):
-    """Each trial's log density of the steps of the `scored` columns, given their own past and that of the `given` ones."""
+    """Each trial's log density of the steps of the `scored` columns, given their past and that of `given`."""
     values, step = course
     move, noise, seen = (
         np.eye(3) + step * np.array(drift),

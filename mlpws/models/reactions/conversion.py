@@ -218,12 +218,8 @@ def _changes(description: Description, jumps: Sequence[Jump], columns: Sequence[
 
 
 def _driven_findings(description: Description, network: Network) -> Iterator[Finding]:
-    read = set().union(*map(names_in, network.propensities)) if network.driven else set()
     for name in network.driven:
-        if name not in read:
-            cause = f"No reaction that bears on the response depends on {name}, so there is no information"
-            yield Finding("network_assumption", cause, "check the stimulus and the response")
-        elif name in description.rules or name in description.unsupported:
+        if name in description.rules or name in description.unsupported:
             cause = (
                 f"The input sets {name}, in place of the rule or event that does so in {description.source}"
             )

@@ -73,7 +73,7 @@ class Sharing:
         return max(efforts, key=lambda each: each.particles)
 
     def _within(self, measured: Measurement, seconds: float, gap: float, fewest: int, most: int) -> Effort:
-        """Return the effort that comes nearest to a `gap` in so many `seconds`, on the `fewest` to the `most` trials."""
+        """Return what comes nearest to a `gap` in so many `seconds`, on the `fewest` to the `most` trials."""
         wanted = max(16 * math.ceil(measured.unit_gap / gap / 16), FEWEST_PARTICLES)
         wanted, affordable = min(wanted, self.smc.max_particles), seconds / measured.unit_seconds
         trials = int(min(max(affordable / wanted, fewest), most))

@@ -1,7 +1,7 @@
 """Paths of Langevin equations, by the method of Euler and Maruyama.
 
-The step is `dt` halved some number of times. Each halving fills in the same Brownian motion, so that paths with different
-steps stay close, and a few trials show what the step does.
+The step is `dt` halved some number of times. Each halving fills in the same Brownian motion, so that paths with
+different steps stay close, and a few trials show what the step does.
 """
 
 import math
@@ -267,8 +267,8 @@ def _check_finite(paths: EquationPaths, values: Floats) -> None:
 def _check_bounded(pilot: EquationPaths, samples: Floats) -> None:
     """Raise an MlpwsError if a variable grows exponentially, too slowly to overflow.
 
-    Its distance from where it began then more than doubles in each quarter of the time, which no power of the time up to
-    the square does.
+    Its distance from where it began then more than doubles in each quarter of the time, which no power of the time up
+    to the square does.
     """
     if samples.shape[1] < 4:
         return

@@ -1,7 +1,7 @@
 """Choosing the filters of a model: the step of any integration, the stops, whether to look ahead, and the particles.
 
-Every choice rests on runs on the validation trials. Their blocks are kept as checkpoints, so a killed job comes to the same
-choices without the work.
+Every choice rests on runs on the validation trials. Their blocks are kept as checkpoints, so a killed job comes to the
+same choices without the work.
 """
 
 import math
@@ -31,6 +31,7 @@ from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.smc import Bracketing, LearnedSmc, Scheme
 from mlpws.settings.tasks import EstimateTask
 from mlpws.smc.gaps import quiet_gaps
+from mlpws.smc.hidden import Trace
 
 _DURATIONS = 40  # at which the curve is reported, so that the work does not grow as dt shrinks
 _MOST_GROWTH = 8  # the factor by which the particles may grow before the gap is measured again
@@ -69,9 +70,13 @@ class _Pilot:
         return sandwich.run(paths, self.key, sides, label, self.context.checkpoints)
 
     def measure(self, sandwich: Sandwich, paths: Paths) -> Measurement:
-        lower, upper = (each[:, -1] for each in sandwich.bounds(self.run(sandwich, paths)))
-        gap = float(quiet_gaps(upper - lower).mean())
-        return Measurement((lower + upper) / 2, gap * sandwich.particles, sandwich.seconds_a_particle(paths))
+        return _measurement(sandwich, paths, self.run(sandwich, paths))
+
+
+def _measurement(sandwich: Sandwich, paths: Paths, traces: Traces) -> Measurement:
+    lower, upper = (each[:, -1] for each in sandwich.bounds(traces))
+    gap = float(quiet_gaps(upper - lower).mean())
+    return Measurement((lower + upper) / 2, gap * sandwich.particles, sandwich.seconds_a_particle(paths))
 
 
 def fit(data: MechanismDataset, method: Method, context: Context) -> Fitted:
@@ -97,10 +102,8 @@ def fit(data: MechanismDataset, method: Method, context: Context) -> Fitted:
     seconds = sharing.effort(measured).seconds(measured)
     if seconds > _WORTH_LOOKING_AHEAD and smc.scheme is None:
         validation = _pilot_trials(sandwich, paths, seconds)
-        sandwich = _looking_ahead(
-            sandwich, data.train_paths.first(2 * len(validation)), validation, cuts, pilot
-        )
-        measured = pilot.measure(sandwich, validation)
+        training = data.train_paths.first(2 * len(validation))
+        sandwich, measured = _looking_ahead(sandwich, training, validation, cuts, pilot)
     sandwich, measured = _with_enough_particles(sandwich, paths, pilot, measured)
     trials = sharing.effort(measured).trials
     gap = measured.unit_gap / sandwich.particles / max(abs(measured.information.mean()), POLICY.negligible)
@@ -128,9 +131,9 @@ def _further_halvings(sandwich: Sandwich, validation: Paths, pilot: _Pilot) -> i
             return min(halvings + min(more, 2), spare)
         if halvings + more > spare + 1:
             raise MlpwsError(
-                f"Doubling the step of {paths.step:.2g} s changes the information by {change:.2g} nats a trial, and trials "
-                f"of this length allow no step that is short enough; lower {Option('dataset.duration')}, or set "
-                f"{Option('dataset.step')}."
+                f"Doubling the step of {paths.step:.2g} s changes the information by {change:.2g} nats a trial, and "
+                f"trials of this length allow no step that is short enough; lower {Option('dataset.duration')}, or "
+                f"set {Option('dataset.step')}."
             )
         halvings += more - 2
 
@@ -166,7 +169,7 @@ def _with_enough_stops(sandwich: Sandwich, paths: Paths, pilot: _Pilot) -> Sandw
 def _with_enough_particles(
     sandwich: Sandwich, paths: Paths, pilot: _Pilot, measured: Measurement
 ) -> tuple[Sandwich, Measurement]:
-    """Add particles until the gap between the bounds is small, or the time is spent. Returns the last measurement too."""
+    """Add particles until the gap is small or the time is spent, and return the last measurement too."""
     while True:
         # The gap falls as 1 / M, so a forecast is trusted unless it reaches far, and can be checked in good time.
         effort, larger = (
@@ -181,31 +184,27 @@ def _with_enough_particles(
 
 def _looking_ahead(
     sandwich: Sandwich, training: Paths, validation: Paths, cuts: Integers, pilot: _Pilot
-) -> Sandwich:
+) -> tuple[Sandwich, Measurement]:
     """Train a guess for each filter that can use one, and keep those that narrow its gap on the validation trials."""
-    terms = []
+    terms, traces = [*sandwich.terms], pilot.run(sandwich, validation)
     for index, term in enumerate(sandwich.terms):
         view, key = term.observation.view, (*pilot.key, index)
         if (
             view.is_exact or view.is_scored_apart
         ):  # whose forecasts within a stretch must not know what follows
-            terms.append(term)
             continue
         train = partial(trained_look_ahead, sandwich, term.observation, training, cuts, key)
         name = identity_of(key, cuts, sandwich.stops, training.digest())
-        terms.append(
-            term._replace(look_ahead=remembered(pilot.context.checkpoints, train, "look ahead", name))
-        )
-    ahead = replace(sandwich, terms=terms)
-    plain_gaps, ahead_gaps = (
-        [
-            quiet_gaps((pinned.log_probability - plain.log_probability).sum(axis=1)).mean()
-            for plain, pinned in traces
-        ]
-        for traces in (pilot.run(each, validation) for each in (sandwich, ahead))
-    )
-    pairs = zip(sandwich.terms, ahead.terms, plain_gaps, ahead_gaps, strict=True)
-    return replace(sandwich, terms=[new if new_gap < gap else old for old, new, gap, new_gap in pairs])
+        ahead = term._replace(look_ahead=remembered(pilot.context.checkpoints, train, "look ahead", name))
+        (found,) = pilot.run(replace(sandwich, terms=[ahead]), validation)
+        if _gap(*found) < _gap(*traces[index]):
+            terms[index], traces[index] = ahead, found
+    sandwich = replace(sandwich, terms=terms)
+    return sandwich, _measurement(sandwich, validation, traces)
+
+
+def _gap(plain: Trace, pinned: Trace) -> float:
+    return float(quiet_gaps((pinned.log_probability - plain.log_probability).sum(axis=1)).mean())
 
 
 def _cuts(data: MechanismDataset, rate_start: int | None) -> Integers:

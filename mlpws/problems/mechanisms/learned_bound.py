@@ -1,7 +1,7 @@
 """The lower bound of a learned channel, for a model whose hidden variables are too many for the exact filter.
 
-Samples tell no more than whole paths, so what a channel learns from them is a lower bound too. It loses whatever the channel
-misses, but its filter has only the stimulus to draw.
+Samples tell no more than whole paths, so what a channel learns from them is a lower bound too. It loses whatever the
+channel misses, but its filter has only the stimulus to draw.
 """
 
 import math
@@ -33,15 +33,15 @@ _JUDGING_TRIALS = 24  # of the validation trials, on which the two lower bounds 
 
 
 def is_worth_learning(fitted: Fitted, method: Method) -> bool:
-    """Whether the default filter's bounds will lie far apart, and a learned channel would have the stimulus's true law."""
+    """Whether the default filter's bounds will lie far apart, and the law of the sampled stimulus is known."""
     return fitted.foreseen_gap > _WIDE_GAP and method.smc == AutoSmc() and fitted.data.drawn_from_input
 
 
 def with_learned_bound(scores: Scores, fitted: Fitted, method: Method, context: Context) -> Scores:
     """Return the scores with a learned channel's in place of the lower ones, if those are higher on validation trials.
 
-    The exact bounds are given the first state, and the learned one is not. So it only takes over after the onset of a trial,
-    by when that state is forgotten.
+    The exact bounds are given the first state, and the learned one is not. So it only takes over after the onset of a
+    trial, by when that state is forgotten.
     """
     data, sandwich = fitted.data, fitted.sandwich
     (split,) = data.folds
@@ -68,8 +68,8 @@ def with_learned_bound(scores: Scores, fitted: Fitted, method: Method, context: 
         return scores
     onset = exact.information - after_onset(exact.information, exact.durations)
     cause = (
-        "After the onset of a trial, the lower bound is that of a channel learned from the samples, which on validation "
-        f"trials lay {leads.mean():.2g} nats above the exact filter's"
+        "After the onset of a trial, the lower bound is that of a channel learned from the samples, which on "
+        f"validation trials lay {leads.mean():.2g} nats above the exact filter's"
     )
     return replace(
         exact,

@@ -1,7 +1,7 @@
 """Training the guess by which a filter looks ahead.
 
-A pinned filter runs on the training trials. At each stop, the chance that a particle is the pinned one, given also what is
-observed next, is its weight times the best guess. So the network learns to pick out the pinned particle.
+A pinned filter runs on the training trials. At each stop, the chance that a particle is the pinned one, given also what
+is observed next, is its weight times the best guess. So the network learns to pick out the pinned particle.
 """
 
 from collections.abc import Sequence
@@ -53,6 +53,7 @@ def trained_look_ahead(
     standard = examples._replace(
         features=(examples.features - centre) @ whitening, deviations=examples.deviations / spreads
     )
+    # A worker trains on one thread, so that the digits do not depend on the machine's cores.
     with in_workers(lambda each: _fitted(each, np.random.default_rng(key)), [standard]) as (weights,):
         return LookAhead(outlook, centre, whitening, spreads, weights)
 
@@ -80,6 +81,7 @@ def _examples(
         return _Examples(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
+@torch.enable_grad()
 def _fitted(examples: _Examples, rng: np.random.Generator) -> Weights:
     """Return the weights that best pick out the pinned particles, by Adam."""
     count, inputs = examples.features.shape

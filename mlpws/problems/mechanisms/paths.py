@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from mlpws import kernels
 from mlpws.core.arrays import Floats
 from mlpws.core.digests import digest
 from mlpws.models.laws.drive import Drive
@@ -14,10 +15,9 @@ from mlpws.models.reactions.network import Network
 from mlpws.settings.quantities import Quantity
 from mlpws.smc.hidden import Block, Observation, View
 
-# Nominal seconds of one particle: for arithmetic, which runs over whole rows, and for a function such as exp.
-_SECONDS_ARITHMETIC = 4e-10
+# Nominal seconds of one operation in one particle. Arithmetic runs over whole rows, and most functions are slow.
+_SECONDS_OF = dict.fromkeys("*+-/", 4e-10) | dict.fromkeys(("<", "if", "min", "max", "abs", "sqrt"), 3e-9)
 _SECONDS_FUNCTION = 2e-8
-_ARITHMETIC = 4  # the first of the register machine's operations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -119,5 +119,5 @@ class Simulation(NamedTuple):
 
 def formula_seconds(observation: Observation) -> float:
     """Return the nominal seconds that it takes to work out the formulas of a filter for one particle."""
-    is_arithmetic = observation.program.code[:, 0] < _ARITHMETIC
-    return float(np.where(is_arithmetic, _SECONDS_ARITHMETIC, _SECONDS_FUNCTION).sum())
+    operations = (kernels.formulas.OPERATIONS[each] for each in observation.program.code[:, 0])
+    return sum(_SECONDS_OF.get(each, _SECONDS_FUNCTION) for each in operations)

@@ -170,8 +170,8 @@ def _driving_process(settings: Mechanism, law: Law) -> InputProcess | None:
     process = declared_process(law, settings.dt)
     if has_feedback(process):
         raise MlpwsError(
-            f"{Option('input', law.name)} answers the samples of the response, which a model in continuous time does not "
-            "wait for; write the feedback into the model, and make its variable the stimulus."
+            f"{Option('input', law.name)} answers the response, and so cannot drive a model from outside; write the "
+            "feedback into the model, and make its variable the stimulus."
         )
     if process.dimension != len(settings.stimulus):
         raise MlpwsError(
@@ -256,8 +256,8 @@ def _unreached(links: Network, settings: Mechanism) -> Iterator[Finding]:
     """Warn of a driven variable that does not bear on the response, as when a parameter of zero has cut the link."""
     for name in links.driven:
         if name not in links.causes(settings.response).species:
-            cause = f"With these parameters, nothing that {name} drives acts on the response, so it conveys nothing"
-            yield Finding("network_assumption", cause)
+            cause = f"Nothing that {name} drives acts on the response, so it conveys no information"
+            yield Finding("network_assumption", cause, "check the stimulus, the response and the parameters")
 
 
 def _noise_findings(paths: equations.EquationPaths, settings: Mechanism) -> Iterator[Finding]:

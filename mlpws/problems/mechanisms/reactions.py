@@ -23,9 +23,9 @@ from mlpws.smc.streams import Streams
 _MOST_EVENTS = 10_000_000
 _BLOCK = 32  # trials that a worker simulates at once
 # Nominal seconds of one particle: to draw a reaction, to be scored apart, and for each reaction in a sum.
-_SECONDS_DRAWN = 2.4e-8
+_SECONDS_DRAWN = 2e-8
 _SECONDS_SCORED = 4e-8
-_SECONDS_SUMMED = 6e-10
+_SECONDS_SUMMED = 1e-9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

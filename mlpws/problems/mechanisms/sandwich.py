@@ -133,8 +133,8 @@ class Sandwich:
                     arrays += trace
             return arrays
 
-        guesses = [term.look_ahead and term.look_ahead.digest() for term in self.terms]
-        identity = identity_of(key, sides, self.particles, self.scheme, stops, guesses, paths.digest())
+        terms = [(seen.view.known, ahead and ahead.digest()) for _, seen, ahead in self.terms]
+        identity = identity_of(key, sides, self.particles, self.scheme, stops, terms, paths.digest())
         done = FinishedBlocks(checkpoints, identity)
         blocks = self.blocks(paths, len(done))
         if label:
@@ -152,7 +152,7 @@ class Sandwich:
         return [traces[first : first + len(sides)] for first in range(0, len(traces), len(sides))]
 
     def blocks(self, paths: Paths, first: int = 0) -> list[range]:
-        """Divide the trials from `first` on: finely enough for the memory and the checkpoints, and evenly over the cores."""
+        """Divide the trials from `first` on evenly over the cores, and finely enough for memory and checkpoints."""
         most = min(
             _BLOCK_PARTICLES / self.particles,
             _BLOCK_VALUES / max(paths.values_a_trial, 1),

@@ -44,7 +44,7 @@ def score(fitted: Fitted, method: Method, context: Context) -> Scores:
         checks=Checks(
             "the declared one, held for each step"
             if data.test_paths.drive
-            else "that of the model itself, in continuous time"
+            else "the simulation's own, in continuous time"
         ),
         upper=upper,
     )
