@@ -76,7 +76,7 @@ def test_no_guess_sees_beyond_the_next_cut():
         (1e-6, [600], 0.015, 20),
         (5e-5, range(101, 600), 0.015, 20),
         (2e-3, [100], 0.04, 240),
-        (3e-2, range(50, 100), 0.2, 240),
+        (1.5e-2, range(50, 100), 0.1, 240),
     ],
 )
 def test_trials_are_given_up_before_the_gap_and_a_loose_one_gets_more_time(

@@ -42,7 +42,9 @@ def read_equations(path: Path) -> EquationsFile:
     if path.is_dir() or path.stat().st_size > _MOST_BYTES:
         raise unreadable
     try:
-        content = yaml.load(to_utf8(path.read_bytes(), file), _TextLoader)
+        content = yaml.load(
+            to_utf8(path.read_bytes(), file).decode().replace("\N{NO-BREAK SPACE}", " "), _TextLoader
+        )
     except yaml.MarkedYAMLError as error:
         line = f" in line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise MlpwsError(
@@ -52,6 +54,7 @@ def read_equations(path: Path) -> EquationsFile:
         raise unreadable from None
     if not (isinstance(content, dict) and content.get("equations")):
         raise unreadable
+    content = {key: value for key, value in content.items() if value != ""}  # a key with nothing under it
     try:
         return EquationsFile.model_validate(content)
     except ValidationError as error:

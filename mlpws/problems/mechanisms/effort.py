@@ -17,7 +17,7 @@ _LONG_SECONDS = 240.0
 _FEW_TRIALS = 100  # at which a usual error is 4% of the rate
 _FEWEST_TRIALS = 50
 _LOOSE_GAP = 0.8 * POLICY.material  # which stays clear of a warning
-_USELESS_GAP = 0.2  # which is wider than the errors of even the fewest trials
+_WIDE_GAP = 0.1  # which is as wide as the errors of even the fewest trials
 
 
 class Measurement(NamedTuple):
@@ -68,7 +68,7 @@ class Sharing:
         efforts = (
             self._within(measured, QUICK_SECONDS, small, few, trials) if self.may_score_fewer else budgeted,
             self._within(measured, _LONG_SECONDS, max(_LOOSE_GAP * size, _SMALL_GAP), few, few),
-            self._within(measured, _LONG_SECONDS, max(_USELESS_GAP * size, _SMALL_GAP), fewest, few),
+            self._within(measured, _LONG_SECONDS, max(_WIDE_GAP * size, _SMALL_GAP), fewest, few),
         )
         return max(efforts, key=lambda each: each.particles)
 

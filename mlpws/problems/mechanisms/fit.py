@@ -41,9 +41,7 @@ _PACING_TRIALS = 16  # on which the number of stops is chosen
 _SPREAD = 0.4  # the variance that the log weights may gain between two stops
 _MOST_STOPS = 20_000  # in a trial
 _MOST_INPUTS = 64  # between two stops, all of which are held for every particle
-_STEP_PARTICLES = (
-    128  # at which the filter's own noise is a third of the error that a change is compared with
-)
+_STEP_PARTICLES = 128  # at which the filter's own noise is about a third of the test trials' error
 _WORTH_LOOKING_AHEAD = 3 * QUICK_SECONDS  # planned seconds, from which training a guess can pay
 _SCHEME = Scheme(ess_threshold=0.9)  # stops are few, and resampling at nearly all narrows the gap by a tenth
 
@@ -53,7 +51,7 @@ class Fitted(NamedTuple):
 
     data: MechanismDataset
     sandwich: Sandwich
-    scores_fewer: bool = False  # trials than were simulated
+    scores_fewer: bool = False  # whether some test trials were given up for more particles
     foreseen_gap: float = 0.0  # between the bounds, as a share of the information
 
 
@@ -146,6 +144,7 @@ def _affordable(sandwich: Sandwich, paths: Paths, seconds: float) -> int:
 
 
 def _pilot_trials(sandwich: Sandwich, paths: Paths, seconds: float) -> Paths:
+    """Return the affordable trials, or at least enough for a measurement."""
     return paths.first(max(_affordable(sandwich, paths, seconds), _FEWEST_PILOT_TRIALS))
 
 
@@ -172,10 +171,8 @@ def _with_enough_particles(
     """Add particles until the gap is small or the time is spent, and return the last measurement too."""
     while True:
         # The gap falls as 1 / M, so a forecast is trusted unless it reaches far, and can be checked in good time.
-        effort, larger = (
-            pilot.effort_for(measured),
-            replace(sandwich, particles=_MOST_GROWTH * sandwich.particles),
-        )
+        effort = pilot.effort_for(measured)
+        larger = replace(sandwich, particles=_MOST_GROWTH * sandwich.particles)
         trials = _affordable(larger, paths, effort.seconds(measured))
         if effort.particles <= larger.particles or trials < _FEWEST_PILOT_TRIALS:
             return replace(sandwich, particles=effort.particles), measured
@@ -189,9 +186,8 @@ def _looking_ahead(
     terms, traces = [*sandwich.terms], pilot.run(sandwich, validation)
     for index, term in enumerate(sandwich.terms):
         view, key = term.observation.view, (*pilot.key, index)
-        if (
-            view.is_exact or view.is_scored_apart
-        ):  # whose forecasts within a stretch must not know what follows
+        # A forecast that is scored apart is made within a stretch, and must not know what follows.
+        if view.is_exact or view.is_scored_apart:
             continue
         train = partial(trained_look_ahead, sandwich, term.observation, training, cuts, key)
         name = identity_of(key, cuts, sandwich.stops, training.digest())

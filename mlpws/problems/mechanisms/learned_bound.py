@@ -26,15 +26,15 @@ from mlpws.settings.run import Method
 from mlpws.settings.smc import AutoSmc
 from mlpws.training.fitting import train
 
-# The gap, as a share of the information, from which a channel is worth learning. One loses 15 to 45% on the cascades
-# that were tried, and the exact lower bound loses half the gap.
-_WIDE_GAP = 0.3
+# The gap, as a share of the information, from which a channel is worth learning. The exact lower bound loses half the
+# gap, and a channel seldom loses under 15%: on an oscillating MAPK cascade it lost about half.
+_WORTH_LEARNING = 0.3
 _JUDGING_TRIALS = 24  # of the validation trials, on which the two lower bounds are compared
 
 
 def is_worth_learning(fitted: Fitted, method: Method) -> bool:
     """Whether the default filter's bounds will lie far apart, and the law of the sampled stimulus is known."""
-    return fitted.foreseen_gap > _WIDE_GAP and method.smc == AutoSmc() and fitted.data.drawn_from_input
+    return fitted.foreseen_gap > _WORTH_LEARNING and method.smc == AutoSmc() and fitted.data.drawn_from_input
 
 
 def with_learned_bound(scores: Scores, fitted: Fitted, method: Method, context: Context) -> Scores:

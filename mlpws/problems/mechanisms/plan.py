@@ -30,6 +30,7 @@ from mlpws.problems.mechanisms import equations
 from mlpws.problems.mechanisms.paths import Paths, Simulation
 from mlpws.problems.mechanisms.presets import PRESETS
 from mlpws.problems.mechanisms.reactions import simulate_paths
+from mlpws.problems.mechanisms.sample_step import PILOT_TRIALS, chosen_halvings
 from mlpws.problems.series.dataset import Dataset
 from mlpws.runtime import seeds
 from mlpws.settings import inputs
@@ -114,7 +115,7 @@ def mechanism_dataset(settings: Mechanism, law: Law, seed: int) -> MechanismData
     if isinstance(settings, Reactions):
         model = _network_model(settings, law, timing, is_driven=process is not None)
     else:
-        model = _equations_model(settings, timing, drive(equations.PILOT_TRIALS, "pilot"), seed)
+        model = _equations_model(settings, timing, drive(PILOT_TRIALS, "pilot"), seed)
     paths, samples, ends = zip(
         *(
             model.simulate(count, seeds.stream_key(seed, f"{part} trials"), drive(count, part))
@@ -221,7 +222,7 @@ def _equations_model(settings: Langevin, timing: _Timing, pilot_drive: Drive | N
     file = read_equations(settings.path) if settings.path else EquationsFile(equations={})
     model = equations_from(settings, file, is_driven=pilot_drive is not None)
     _, burn_in, times = timing
-    halvings = equations.chosen_halvings(
+    halvings = chosen_halvings(
         model, burn_in, times, seeds.stream_key(seed, "pilot trials"), pilot_drive, settings.step
     )
     columns = model.links.columns([*settings.stimulus, *settings.response])
