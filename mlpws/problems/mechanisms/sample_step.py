@@ -17,7 +17,7 @@ from mlpws.models.laws.drive import Drive
 from mlpws.problems.mechanisms.equations import MOST_STEPS, EquationPaths, check_finite, is_moderate
 
 PILOT_TRIALS = 32
-_CLOSE = 0.01  # the share of a variable's spread by which halving the step may change its statistics
+_CLOSE = 0.02  # the share of a variable's spread by which halving the step may change its statistics
 
 
 def chosen_halvings(
