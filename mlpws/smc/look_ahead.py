@@ -6,16 +6,18 @@ quadratic in the particle's deviation from the mean of all. A small network give
 from the coming samples. `problems/mechanisms/looking_ahead.py` trains it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlpws.core.arrays import Floats, Integers
+from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.digests import digest
 from mlpws.smc.hidden import Guess, Particles
 
 CURVED_DIRECTIONS = 2  # of the quadratic
+_HORIZON = 1 / 8  # the share of a trial that the windows span at least
 _CAUTION = 0.1  # the share of the particles that are resampled as if there were no guess, which may be wrong
 
 
@@ -34,7 +36,8 @@ class Outlook:
         """
         now = np.floor(places + 1e-9).astype(int)
         cut = self.cuts[self.cuts.searchsorted(places - 1e-9)]
-        edges = np.r_[0, 2 ** np.arange(np.ceil(np.log2(self.cuts[-1] / 8)).clip(min=0) + 1, dtype=int)]
+        doublings = max(math.ceil(math.log2(_HORIZON * self.cuts[-1])), 0)
+        edges = np.r_[0, 2 ** np.arange(doublings + 1)]
         ends = np.minimum(now[:, None] + edges, cut[:, None])
         lengths = np.diff(ends)[..., None]
         changes = np.diff(known.cumsum(axis=1)[:, ends], axis=2) / lengths.clip(min=1) - known[:, now, None]
@@ -45,9 +48,9 @@ class Outlook:
             [known[:, now], (changes * (lengths > 0)).reshape(*reach.shape[:2], -1), reach], axis=2
         )
 
-    def is_blind(self, places: Floats) -> Any:
+    def is_blind(self, places: Floats) -> Flags:
         """Mark the stops that lie at a cut, and so have nothing to look at."""
-        return np.isclose(places[:, None], self.cuts, rtol=0, atol=1e-9).any(axis=1)
+        return np.asarray(np.isclose(places[:, None], self.cuts, rtol=0, atol=1e-9).any(axis=1))
 
     def described(self, particles: Particles, coming: Floats) -> tuple[Floats, Floats]:
         """Return the network's `[trial, feature]` input, and the particles' deviations from their weighted mean."""

@@ -98,7 +98,7 @@ def fit(data: MechanismDataset, method: Method, context: Context) -> Fitted:
         return Fitted(data, replace(sandwich, particles=smc.particles))
     measured = pilot.measure(sandwich, _pilot_trials(sandwich, paths, QUICK_SECONDS))
     seconds = sharing.effort(measured).seconds(measured)
-    if seconds > _WORTH_LOOKING_AHEAD and smc.scheme is None:
+    if seconds > _WORTH_LOOKING_AHEAD and smc.scheme is None and len(steps) > len(cuts):
         validation = _pilot_trials(sandwich, paths, seconds)
         training = data.train_paths.first(2 * len(validation))
         sandwich, measured = _looking_ahead(sandwich, training, validation, cuts, pilot)

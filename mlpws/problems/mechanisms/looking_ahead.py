@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from mlpws.core.arrays import Floats, Integers
+from mlpws.core.arrays import Floats, Integers, spread_indices
 from mlpws.problems.mechanisms.paths import Paths
 from mlpws.problems.mechanisms.sandwich import Sandwich
 from mlpws.runtime.abandoning import stop_if_abandoned
@@ -20,6 +20,7 @@ from mlpws.smc.look_ahead import CURVED_DIRECTIONS, LookAhead, Outlook, Weights,
 from mlpws.smc.streams import Streams
 
 _MOST_STOPS = 200  # of a trial that serve as examples; more would be much alike
+# Of the network and its training. On two MAPK cascades, twice the units and the batches gained next to nothing.
 _UNITS = 32
 _BATCH = 256
 _BATCHES = 600
@@ -63,13 +64,14 @@ def _examples(
 ) -> _Examples:
     """Run a pinned filter that does not look ahead, and record its particles."""
     places = sandwich.places
-    is_kept = ~outlook.is_blind(places) & (np.arange(len(places)) % -(-len(places) // _MOST_STOPS) == 0)
+    sighted = np.flatnonzero(~outlook.is_blind(places))
+    kept = set(sighted[spread_indices(len(sighted), _MOST_STOPS)].tolist())
 
     def run_block(trials: range) -> list[Floats]:
         coming, found = outlook.coming(paths.known(trials, observation.view), places), []
 
         def record(stop: int, particles: Particles) -> None:
-            if is_kept[stop]:
+            if stop in kept:
                 described = outlook.described(particles, coming[:, stop])
                 found.append((*described, particles.log_weights.copy(), particles.slots.copy()))
 

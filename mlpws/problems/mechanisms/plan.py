@@ -79,9 +79,8 @@ class _Model(NamedTuple):
     """A network or some equations, ready to be simulated."""
 
     links: Network
-    simulate: Callable[
-        [int, Sequence[int], Drive | None], Simulation
-    ]  # from the trials, and their streams' key
+    # Takes the number of trials, the key of their random streams, and their inputs.
+    simulate: Callable[[int, Sequence[int], Drive | None], Simulation]
     own_law: InputProcess | None = None  # of the sampled stimulus, where the model gives an exact one
 
 
