@@ -130,10 +130,11 @@ def mechanism_dataset(settings: Mechanism, law: Law, seed: int) -> MechanismData
         starts = np.concatenate([each.starts for each in paths])
         findings += _unsettled(model.links, settings, starts, np.concatenate(ends), timing.burn_in)
     hold = 1.0 if process is None else law.hold or 1.0
+    train, validation, test = (_trials(each, len(settings.stimulus), hold) for each in samples)
     known_law = process or model.own_law
     return MechanismDataset(
         settings.name,
-        (Split(*(_trials(each, len(settings.stimulus), hold) for each in samples)),),
+        (Split(train, validation, test),),
         known_law or (law if isinstance(law, inputs.FittedInput) else inputs.FittedInput()),
         simulated=True,
         drawn_from_input=known_law is not None,

@@ -96,7 +96,8 @@ def simulate_paths(
 
     def block(trials: range) -> tuple[Floats, Integers, Floats, Floats]:
         starts = np.tile(network.initial, (len(trials), 1))
-        before = during = np.zeros((len(trials), 0, 0))
+        before: Floats = np.zeros((len(trials), 0, 0))
+        during = before
         settling = np.array([float(burn_in)])
         if drive:
             before, during = drive.before[trials], drive.during[trials]
