@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 
 import hydra
 from hydra.errors import HydraException
@@ -41,12 +42,14 @@ def main() -> None:
             from mlpws.cli.inspection.command import inspect_command
 
             inspect_command(arguments[1:])
-        elif arguments[:1] == ["pairs"]:
-            _launch(overrides_first(pairs_arguments(without_dashes(arguments[1:]))))
-        elif arguments in (["--help"], ["-h"]):
+        elif arguments in (["--help"], ["-h"], ["pairs", "--help"], ["pairs", "-h"]):
             # Hydra's own help copies every installed plugin's config for each group, which takes seconds.
             print(help_header())
             _call_hydra(["--cfg", "job"])
+        elif arguments[:1] == ["pairs"]:
+            _launch(overrides_first(pairs_arguments(without_dashes(arguments[1:]))))
+        elif arguments[:1] == ["-sc"] and arguments[-1].startswith("query="):
+            _complete(arguments)
         elif {"-m", "--multirun"} & set(arguments) and {"--cfg", "-c"} & set(arguments):
             raise MlpwsError("--cfg shows the config of one job; leave out -m, and give single values.")
         else:
@@ -60,6 +63,12 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         sys.exit(130)
+
+
+def _complete(arguments: list[str]) -> None:
+    """Answer the shell's Tab key. Hydra cannot read our own commands, so there the shell offers file names."""
+    with suppress(HydraException, OmegaConfBaseException):
+        _call_hydra(overrides_first(arguments))
 
 
 def _with_recording(arguments: list[str]) -> list[str]:

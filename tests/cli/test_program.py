@@ -1,4 +1,5 @@
 import json
+import re
 from unittest.mock import Mock
 
 import numpy as np
@@ -8,6 +9,7 @@ from omegaconf import OmegaConf
 from mlpws import load_result
 from mlpws.cli.arguments import overrides_first
 from mlpws.io.storage import load_channel
+from mlpws.settings.tasks import TASKS
 from mlpws.smc.filter import ParticleFilter
 from tests.systems import SMALL, LinearSystem
 
@@ -124,8 +126,26 @@ def test_leftovers_of_other_settings_are_not_taken_for_the_new_runs(program, tmp
 
 def test_help_lists_the_groups_and_the_keys(program):
     assert program.call_as_typed("--help") == 0
-    for expected in ("experiment: bias, cells", "launcher: joblib", "mlpws gather", "n_train: 1000"):
+    for expected in ("experiment: bias, cells", "launcher: joblib", "n_train: 1000"):
         assert expected in program.out
+
+
+@pytest.mark.parametrize("words", ["--help", "pairs --help"])
+def test_help_lists_every_command_and_says_what_each_task_does(program, words):
+    assert program.call_as_typed(words) == 0
+    for command in ("inspect", "pairs", "gather"):
+        assert f"mlpws {command} " in program.out
+    assert set(re.findall(r"^task=(\w+) +[A-Z].*\.$", program.out, re.MULTILINE)) == set(TASKS)
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("task=expl", ["task=explain"]), ("dataset=file dataset.pa", ["dataset.path="]), ("inspect cel", [])],
+)
+def test_the_tab_key_completes_groups_and_keys(program, monkeypatch, typed, offered):
+    monkeypatch.setenv("COMP_LINE", f"mlpws {typed}")
+    assert program.call_as_typed("-sc query=bash") == 0
+    assert (program.out.split(), program.err) == (offered, "")
 
 
 @pytest.mark.parametrize(
