@@ -37,6 +37,19 @@ def check_figures(shown, found):
         assert on_page.meets(in_run), f"The page shows {on_page}, and the run found {in_run}."
 
 
+def check_shown_figures(shown, printed):
+    """Check that each figure in a text meets some figure that a run printed, so that the text may be an excerpt."""
+    found = figures_in(printed)
+    for figure in figures_in(shown):
+        assert any(map(figure.meets, found)), f"Nothing meets {figure}. The run printed:\n{printed}"
+
+
+def shown_output(page, block):
+    """Return the output that a page shows for a block of code, which is the next block if that is text, or else ""."""
+    after = page.partition(f"{block}```")[2].partition("```")[2]
+    return after.partition("```")[0] if after.startswith("text\n") else ""
+
+
 def code_blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
 

@@ -1,4 +1,4 @@
-"""Every command of the manual at a small size, every Python snippet as it is written, and every link."""
+"""Every command of the manual at a small size, every Python snippet against the output that it shows, and every link."""
 
 import re
 import subprocess
@@ -11,7 +11,16 @@ import pytest
 
 from mlpws.data.retina.simulation import simulate_retina
 from mlpws.io.readers.retina import write_retina
-from tests.docs.pages import ROOT, Figure, code_blocks, commands, figures_in, write_named_files
+from tests.docs.pages import (
+    ROOT,
+    Figure,
+    check_shown_figures,
+    code_blocks,
+    commands,
+    figures_in,
+    shown_output,
+    write_named_files,
+)
 from tests.systems import LinearSystem
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
@@ -83,9 +92,13 @@ def test_python(page, block, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     s, noise = np.random.default_rng(0).normal(size=(2, 2000))
     exec(block, names := {"s": s, "x": s + noise})
-    result = names["result"]
+    result, printed = names["result"], capsys.readouterr().out
     assert result.mi > -3 * result.mi_stderr
-    assert any(map(Figure(result.rate_bits, 0).meets, figures_in(capsys.readouterr().out)))
+    shown = shown_output(page.read_text("utf-8"), block)
+    if figures_in(shown):
+        check_shown_figures(shown, printed)
+    else:
+        assert any(map(Figure(result.rate_bits, 0).meets, figures_in(printed)))
     if page.name == "README.md":
         assert result.rate_bits == pytest.approx(500, abs=3 * result.rate_bits_stderr)
 

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,9 +14,11 @@ from tests.docs.pages import (
     TUTORIALS,
     Figure,
     check_figures,
+    check_shown_figures,
     code_blocks,
     commands,
     figures_in,
+    shown_output,
     write_named_files,
 )
 
@@ -66,10 +67,6 @@ def only_output(file):
     return path
 
 
-def in_bits(result):
-    return Figure(result.mi / np.log(2), result.mi_stderr / np.log(2))
-
-
 @pytest.mark.slow  # a real recording, with nothing set that would shorten the search
 def test_the_neuron():
     result = run_notebook("neuron")["result"]
@@ -89,11 +86,12 @@ def test_the_coupled_signals():
     assert names["found"].p_value > 0.01  # given the predator
 
 
-def test_the_doses_in_python():
-    exec("".join(code_blocks(DOSES, "python")), names := {})
-    best, comparison = names["best"], names["found"]
-    loss = Figure(comparison.difference_bits, comparison.difference_bits_stderr)
-    check_figures(figures_in(DOSES), [in_bits(names["result"]), in_bits(best), loss])
+def test_the_doses_in_python(capsys):
+    names = {}
+    for block in code_blocks(DOSES, "python"):
+        exec(block, names)
+        check_shown_figures(shown_output(DOSES, block), capsys.readouterr().out)
+    best = names["best"]
     assert set(sorted(best.probabilities, key=best.probabilities.get)[:2]) == {"10 nM", "100 nM"}
 
 
@@ -104,7 +102,8 @@ def test_the_doses_on_the_command_line(program):
     assert "dataset.stimulus=dose" in program.out
     run_command(program, compare)
     comparison = mlpws.load_result(only_output("run.json").parent)
-    assert figures_in(DOSES)[-1].meets(Figure(comparison.difference_bits, comparison.difference_bits_stderr))
+    difference = figures_in(shown_output(DOSES, code_blocks(DOSES, "python")[-1]))[0]
+    assert difference.meets(Figure(comparison.difference_bits, comparison.difference_bits_stderr))
 
 
 def test_the_reaction_network_in_python():
