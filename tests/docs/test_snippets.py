@@ -1,4 +1,4 @@
-"""Every command of the manual at a small size, every Python snippet against the output that it shows, and every link."""
+"""Every command of the manual at a small size, every Python snippet with its shown output, and every link."""
 
 import re
 import subprocess
