@@ -47,9 +47,7 @@ def format_rows(title: str, rows: Rows) -> str:
 
 
 def _quote(result: Record) -> str:
-    text = headline(result)
-    if _is_conditioned(result):
-        text += f" of {quantity_text(result)}"
+    text = headline(result, f" of {quantity_text(result)}" if _is_conditioned(result) else "")
     if result.is_frozen:
         what = "rate" if result.has_lasting_rate else "information"
         text += f". The stimulus was frozen noise, and this is the {what} for fresh noise of the same kind."
@@ -221,7 +219,7 @@ def _extent(result: Record) -> str:
 
 def with_error(value: float, stderr: float) -> str:
     """Write a value with its standard error, both rounded to two digits of that error."""
-    digits = min(max(1 - math.floor(math.log10(stderr)), 0), 8) if stderr > 0 else 4
+    digits = min(max(1 - math.floor(math.log10(float(f"{stderr:.2g}"))), 0), 8) if stderr > 0 else 4
     return f"{value:.{digits}f} ± {stderr:.{digits}f}"
 
 
@@ -230,10 +228,10 @@ def p_text(p_value: float) -> str:
     return "p < 1e-06" if p_value < 1e-6 else f"p = {p_value:.2g}"
 
 
-def headline(result: Record) -> str:
-    """Write the number to quote: the rate, or the total where trials have no lasting rate."""
+def headline(result: Record, of_what: str = "") -> str:
+    """Write the number to quote: the rate, or the total where trials have no lasting rate. `of_what` follows it."""
     as_rate = result.has_lasting_rate
-    text = amount_text(*result.in_bits(as_rate), result, as_rate)
+    text = amount_text(*result.in_bits(as_rate), result, as_rate) + of_what
     return text if as_rate else f"{text} in {_extent(result)}"
 
 
