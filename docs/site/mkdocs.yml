@@ -43,7 +43,10 @@ nav:
       - docs/tracked-cells.md
   - A model of your own:
       - docs/tutorials/reaction-network.md
+      - docs/published-models.md
       - docs/tutorials/own-network.md
+      - docs/tutorials/langevin.md
+      - docs/mechanisms.md
       - docs/own-parts.md
   - The result:
       - docs/reading-a-result.md

@@ -35,7 +35,7 @@ class Curve:
     slope: Floats | None = None  # of the estimate against 1/M, where it is extrapolated in the particles M
     slope_stderr: Floats | None = None
     fit_p_value: Floats | None = None  # of that line
-    mi_upper: Floats | None = None  # an upper bound, for a reaction network
+    mi_upper: Floats | None = None  # an upper bound, for a reaction network or Langevin equations
     mi_upper_stderr: Floats | None = None
 
     @property

@@ -83,6 +83,8 @@ Code = Literal[
     "few_recordings",  # recordings
     "network_assumption",  # seconds
     "lost_particles",  # trials
+    "fewer_trials",
+    "learned_bound",
     # Only in results that earlier releases stored.
     "hum",  # lines
     "capped",  # nats

@@ -11,7 +11,7 @@ from mlpws.core.errors import MlpwsError, explaining_memory
 from mlpws.io.context import Context
 from mlpws.io.results.outcome import Outcome
 from mlpws.problems.doses.problem import DoseProblem
-from mlpws.problems.mechanisms.problem import NetworkProblem
+from mlpws.problems.mechanisms.problem import MechanismProblem
 from mlpws.problems.problem import JobData, Problem, Source
 from mlpws.problems.reading import read_recording
 from mlpws.problems.series.problem import SeriesProblem, trials_of
@@ -32,7 +32,7 @@ from mlpws.settings.run import JobSettings
 # The first kind that accepts a source gets it.
 KINDS: tuple[type[Problem], ...] = (
     DoseProblem,
-    NetworkProblem,
+    MechanismProblem,
     SeriesProblem,
 )
 

@@ -235,7 +235,7 @@ class ControllerInput(Settings):
 
 
 class NetworkInput(Settings):
-    """The law that a reaction network gives its own input."""
+    """The law that a reaction network or Langevin equations give their own stimulus."""
 
     name: Literal["network"] = "network"
 

@@ -5,6 +5,7 @@ passes, work, gaps                      running it over many trials, what that c
 proposal, twist, forecast, tilting      guiding its particles by the response, present and to come
 learned_twist, learned_proposal         the same by networks; `inference_network` is that of the second
 exact, kalman, enumeration              the exact marginals that can stand in for it
-replay, jumps                           the filters of a replayed stimulus and of a reaction network
+replay                                  the filter of a replayed stimulus
+hidden, jumps, diffusions, look_ahead   the filter of a reaction network or of Langevin equations
 smoothing                               decoding the stimulus from the particles' ancestry
 """

@@ -22,8 +22,9 @@ from tests.docs.pages import (
     write_named_files,
 )
 
-DOSES, OWN_NETWORK, REACTIONS = (
-    (TUTORIALS / f"{name}.md").read_text("utf-8") for name in ("doses", "own-network", "reaction-network")
+DOSES, OWN_NETWORK, REACTIONS, LANGEVIN = (
+    (TUTORIALS / f"{name}.md").read_text("utf-8")
+    for name in ("doses", "own-network", "reaction-network", "langevin")
 )
 
 
@@ -65,6 +66,10 @@ def only_output(file):
     """Return the one file of this name that the commands have left."""
     (path,) = Path("outputs").glob(f"*/*/{file}")
     return path
+
+
+def in_bits_a_second(result):
+    return Figure(result.rate_bits, result.rate_bits_stderr)
 
 
 @pytest.mark.slow  # a real recording, with nothing set that would shorten the search
@@ -109,8 +114,7 @@ def test_the_doses_on_the_command_line(program):
 def test_the_reaction_network_in_python():
     write_named_files(REACTIONS)
     exec(*code_blocks(REACTIONS, "python"), names := {})
-    slowest, _, quickest = (Figure(each.rate_bits, each.rate_bits_stderr) for each in names["results"])
-    check_figures(figures_in(REACTIONS), [slowest, quickest])
+    check_figures(figures_in(REACTIONS), [in_bits_a_second(each) for each in names["results"]])
 
 
 @pytest.mark.slow
@@ -118,9 +122,24 @@ def test_the_reaction_network_as_a_sweep(program):
     write_named_files(REACTIONS)
     run_command(program, *commands(*code_blocks(REACTIONS, "sh")))
     table = pd.read_csv(only_output("sweep.csv"))
-    slowest, _, quickest = map(Figure, table["rate_bits"], table["rate_bits_stderr"])
-    check_figures(figures_in(REACTIONS), [slowest, quickest])
+    check_figures(figures_in(REACTIONS), list(map(Figure, table["rate_bits"], table["rate_bits_stderr"])))
     assert (table["rate_bits"] < table["rate_bits_upper"]).all()
+
+
+def test_the_langevin_equations_in_python():
+    exec("".join(code_blocks(LANGEVIN, "python")), names := {})
+    result = names["result"]
+    upper = Figure(result.rate_bits_upper, result.rate_bits_upper_stderr)
+    others = [in_bits_a_second(names[each]) for each in ("forward", "backward")]
+    check_figures(figures_in(LANGEVIN)[:4], [in_bits_a_second(result), upper, *others])
+
+
+@pytest.mark.slow
+def test_the_langevin_equations_as_a_sweep(program):
+    write_named_files(LANGEVIN)
+    run_command(program, *commands(*code_blocks(LANGEVIN, "sh")))
+    table = pd.read_csv(only_output("sweep.csv"))
+    check_figures(figures_in(LANGEVIN)[4:], list(map(Figure, table["rate_bits"], table["rate_bits_stderr"])))
 
 
 def test_the_own_networks_as_a_sweep(program):

@@ -12,7 +12,7 @@ from mlpws.cli.figures.sampled_chain import sampled_rates
 from mlpws.cli.figures.tables import finished_jobs, write_table
 from mlpws.cli.validation import validated
 from mlpws.io.reporting.plots import GREY, draw_band, panels
-from mlpws.problems.mechanisms.plan import network_dataset
+from mlpws.problems.mechanisms.plan import mechanism_dataset
 from mlpws.problems.series.rate import secant_rates
 from mlpws.settings.datasets import Reactions
 from mlpws.settings.estimators import ESTIMATORS
@@ -26,7 +26,7 @@ def gather(sweep: Path, folder: Path) -> None:
     exact = []
     for settings in map(validated, jobs.loc[jobs["estimator"] == "mlpws", "config"]):
         assert isinstance(settings.dataset, Reactions)
-        rates = sampled_rates(network_dataset(settings.dataset, settings.input, settings.seed))
+        rates = sampled_rates(mechanism_dataset(settings.dataset, settings.input, settings.seed))
         stderr = rates.std(ddof=1) / math.sqrt(len(rates))
         exact.append(("sampled", settings.dataset.dt, rates.mean(), stderr, math.nan))
     jobs["rate_bits"] -= jobs["path"].map(_bias)

@@ -5,12 +5,12 @@ import scipy.linalg
 
 from mlpws.core.arrays import Floats
 from mlpws.core.curves import BITS_PER_NAT
-from mlpws.problems.mechanisms.plan import NetworkDataset
+from mlpws.problems.mechanisms.plan import MechanismDataset
 
 _MARGIN = 4  # counts beyond the largest that was seen
 
 
-def sampled_rates(data: NetworkDataset) -> Floats:
+def sampled_rates(data: MechanismDataset) -> Floats:
     """Return the rate of each test trial, in bits a second.
 
     The input S has to be the first species, and to depend on no other.
@@ -31,9 +31,9 @@ def sampled_rates(data: NetworkDataset) -> Floats:
     return gains[:, test.usual_rate_start :].mean(axis=1) * BITS_PER_NAT / dt
 
 
-def _transitions(data: NetworkDataset, shape: tuple[int, int], dt: float) -> Floats:
+def _transitions(data: MechanismDataset, shape: tuple[int, int], dt: float) -> Floats:
     """Return the chances `[S, X, next S, next X]` of one sample after another, for counts below `shape`."""
-    network = data.network
+    network = data.test_paths.links
     states = np.indices(shape).reshape(2, -1).T
     generator = np.zeros((len(states), len(states)))
     propensities = network.propensities_at(states.astype(float))

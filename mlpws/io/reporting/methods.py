@@ -152,7 +152,7 @@ def _outcome(result: Record) -> Iterator[str]:
     yield _BOUNDS[result.bound]
     if result.rate_bits_upper is not None:
         rate = rate_text(result.rate_bits_upper, result.rate_bits_upper_stderr or 0, result.shown_unit)
-        yield "It is that of the whole time courses, given the network's state at the start of a trial."
+        yield "It is that of the whole time courses, given the model's state at the start of a trial."
         yield f"The same calculation also gave an upper bound, with a rate of {rate}."
     if result.has_lasting_rate:
         yield "The rate is the slope of that information against time, and so an estimate."

@@ -131,7 +131,7 @@ def _upper_bound(result: Record) -> Rows:
     nats = with_error(result.mi_upper, result.mi_upper_stderr or 0)
     text = (
         f"{rate}, and {nats} nats in a trial. "
-        "Both bounds hold in continuous time, given the network's state at the start of a trial."
+        "Both bounds hold in continuous time, given the model's state at the start of a trial."
     )
     return [("Upper bound", text)]
 

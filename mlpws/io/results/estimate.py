@@ -34,7 +34,7 @@ class Result(Record, Shown):
         quantity: `mutual_information`, `transfer_entropy` or `directed_information`. The other fields are of that.
         mi, mi_stderr: The information in a trial of `length` steps, in nats, and its standard error.
         rate_bits, rate_bits_stderr: The information rate, in bits per `time_unit`.
-        mi_upper, rate_bits_upper: Upper bounds on both, from the exact filter of a reaction network.
+        mi_upper, rate_bits_upper: Upper bounds on both, from the exact filter of a network or of equations.
         bound: In what sense `mi` is a lower bound: `strict`, `asymptotic`, `fitted-input` or `none`.
         trust: `yes`, `with care` or `no`: whether the number can be believed, by the checks of the run.
         p_value: The chance of so high a result if there were no information, by a t-test over the test data.

@@ -35,7 +35,8 @@ def declared_process(settings: inputs.DeclaredInput, dt: float | None) -> InputP
             )
         case inputs.NetworkInput():
             raise MlpwsError(
-                f"{Option('input', 'network')} is the law of {Option('dataset', 'network')} alone."
+                f"{Option('input', 'network')} is the law of {Option('dataset', 'network')} and "
+                f"{Option('dataset', 'langevin')} alone."
             )
         case inputs.ControllerInput():
             return _controller(settings)

@@ -25,7 +25,16 @@ from mlpws.problems.series.planning.recordings import planned_dataset
 from mlpws.problems.series.simulators.benchmarks import simulated_dataset
 from mlpws.problems.series.simulators.retina.dataset import retina_dataset
 from mlpws.problems.series.simulators.retina.neuron_choice import chosen_cells
-from mlpws.settings.datasets import Arrays, DatasetSettings, File, Reactions, Retina, RetinaSim, Spikes
+from mlpws.settings.datasets import (
+    Arrays,
+    DatasetSettings,
+    File,
+    Langevin,
+    Reactions,
+    Retina,
+    RetinaSim,
+    Spikes,
+)
 from mlpws.settings.inputs import InputSettings
 from mlpws.settings.quantities import Quantity
 
@@ -56,7 +65,7 @@ def load_dataset(
 ) -> Dataset:
     """Simulate or read a dataset that lays out its own trials: a benchmark, a user's simulator, or the retina."""
     match settings:
-        case Arrays() | File() | Spikes() | Reactions():
+        case Arrays() | File() | Spikes() | Reactions() | Langevin():
             raise TypeError(f"The dataset {settings.name} is not planned here.")
         case Retina():
             retina = read_retina(settings.path)
