@@ -1,11 +1,12 @@
-# The input of the experiment's power that the channel transmits best.
+# The input that the channel transmits best, among those of the experiment's power or of its levels.
 name: capacity
+family: null  # spectrum, telegraph, pulses or levels; null: the declared input's, or else oscillators
 search: adaptive  # or grid
-axes: null  # one or two of {key: tau, low: 1, high: 50, log: true}; null: by the input's family
+axes: null  # a list of {key: tau, low: 1, high: 50, log: true}; null: by the input's family
 grid_size: 8
-evaluations: 16  # at most, in an adaptive search
+evaluations: null  # at most, in an adaptive search; null: 16, or more for over two axes
 trials: null  # for each input tried; null: 200, or fewer long ones
-particles: 256  # for each input tried, unless smc.particles is set
+particles: null  # for each input tried, unless smc.particles is set; null: a few, or none if the marginal is exact
 final_trials: null  # fresh ones, for the winner; null: 1000, or fewer long ones
-length: null  # null: the dataset's
+length: null  # null: the dataset's, and at least 200 for a free spectrum
 stimulus_length: 30000  # steps written to stimulus.csv

@@ -165,6 +165,7 @@ def capacity(
     x: Any = None,
     dt: float | None = None,
     *,
+    family: str | None = None,
     search: str | None = None,
     axes: Sequence[Mapping[str, Any]] | None = None,
     grid_size: int | None = None,
@@ -176,28 +177,31 @@ def capacity(
     stimulus_length: int | None = None,
     **options: Unpack[Options],
 ) -> CapacityResult | DoseCapacity:
-    """Search for the Gaussian input, of the experiment's mean and power, that the channel transmits best.
+    """Search for the input that the channel transmits best, among those of the experiment's power or of its levels.
 
-    Each input is judged as in `generate`, so its rate is a prediction and no bound.
+    Each input is judged as in `generate`, so for a learned channel its rate is a prediction and no bound. A driven
+    network or equation is simulated anew for each. docs/capacity.md has the details.
 
     For a stimulus with one value a trial, it finds the best distribution of those doses instead. That capacity is
     a lower bound, and needs none of the options below.
 
     Args:
         s, x, dt, options: As in `estimate`.
+        family: `spectrum` for Gaussian noise of any spectrum, or `telegraph`, `pulses` or `levels`. By default it
+            is that of the declared input, or else damped oscillators.
         search: `adaptive` climbs to one peak in at most `evaluations` (16) inputs. `grid` tries
             `grid_size` (8) values on each axis.
-        axes: One or two of the input's keys to vary, as `{"key": "tau", "low": 1, "high": 50, "log": True}`.
+        axes: The input's keys to vary, as `{"key": "tau", "low": 1, "high": 50, "log": True}`.
         trials, trial_length, search_particles: The effort for each input tried.
         final_trials: Fresh trials on which the best input is measured again.
         stimulus_length: Steps of the best input to draw, for playing in an experiment.
 
     Returns:
-        A `CapacityResult`: the estimate for the `best` input, and the rates of all that were tried.
-        For doses, a `DoseCapacity`.
+        A `CapacityResult`: the estimate for the `best` input, its `power` at the `frequencies`, and the rates of
+        all that were tried. For doses, a `DoseCapacity`.
 
     Raises:
-        MlpwsError: For bad arguments or data, a discrete input, or a model that runs away at every input.
+        MlpwsError: For bad arguments or data, or a model that runs away at every input.
 
     Examples:
         >>> axis = {"key": "tau", "low": 1, "high": 10}
@@ -205,9 +209,15 @@ def capacity(
         >>> found = mlpws.capacity(data, estimator="pws", axes=[axis], evaluations=5, stimulus_length=100)
         >>> found.best, [finding.code for finding in found.findings]
         ({'tau': 1.0}, ['best_at_edge'])
+
+        White noise is the best of all spectra for this channel, and conveys half a bit a step.
+
+        >>> round(mlpws.capacity(data, estimator="pws", family="spectrum", stimulus_length=100).rate_bits, 1)
+        0.5
     """
     task = {
         "name": "capacity",
+        "family": family,
         "search": search,
         "axes": axes,
         "grid_size": grid_size,

@@ -216,7 +216,7 @@ def test_the_retinas_capacity_search_uses_the_papers_ranges(program):
     [
         ("task=validate", "dataset with repeats"),
         ("task=generate estimator=mine", "estimator=mlpws or estimator=pws"),
-        ("task=capacity input=levels", "not Gaussian"),
+        ("task=capacity input=shuffled input.levels=[0,1]", "not Gaussian"),
         ("task=capacity task.axes=[{key:colour,low:1,high:2}]", "cannot take colour"),
         ("dataset=retina", "make retina-data"),
         ("dataset=retina_sim dataset.neurons=some", "all, paper"),

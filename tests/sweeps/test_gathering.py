@@ -71,14 +71,36 @@ def drawn(rows, *swept):
     return sweep_figure(SweepTable([common | row for row in rows], list(swept), [], True)).axes
 
 
+def total(nats):
+    return {"mi": nats, "mi_stderr": 0.1, "quote": nats / np.log(2), "quote_unit": "bits", "trust": "yes"}
+
+
+def rate(bits, unit, size=1):
+    quoted = {
+        "quote": bits * size,
+        "quote_unit": f"bit/{unit}",
+        "time_unit": "step" if unit == "step" else "s",
+    }
+    return total(1) | quoted | {"rate_bits": bits, "rate_bits_stderr": 0.1}
+
+
+def test_jobs_that_quote_in_different_units_share_the_usual_one_or_are_left_out():
+    unsteady = rate(4, "s") | total(9)
+    jobs = [rate(1, "min", 60), rate(2, "min", 60), rate(3, "s"), unsteady, rate(5, "step"), total(6)]
+    (axes,) = drawn([job | {"a": k} for k, job in enumerate([rate(0, "min", 60), *jobs])], "a")
+    assert list(axes.lines[0].get_ydata()) == pytest.approx([0, 60, 120, 180, 240])
+    assert "bit/min" in axes.get_ylabel()
+    assert all(count in axes.figure.get_supxlabel() for count in ("2 jobs", "1 job"))
+
+
 def test_curves_run_along_the_option_with_most_values_and_average_over_seeds():
     rows = [
-        {"estimator": name, "n_train": size, "seed": seed, "mi": size + seed, "mi_stderr": 0.1}
+        {"estimator": name, "n_train": size, "seed": seed} | total(size + seed)
         for name in ("doe", "mlpws")
         for size in (1000, 10, 100)
         for seed in range(5)
     ]
-    truth = {"estimator": "pws", "n_train": None, "seed": None, "mi": 7, "mi_stderr": 0.1}
+    truth = {"estimator": "pws", "n_train": None, "seed": None} | total(7)
     (axes,) = drawn([*rows, truth], "estimator", "seed", "n_train")
     assert (axes.get_xlabel(), axes.get_xscale()) == ("n_train", "log")
     np.testing.assert_allclose(

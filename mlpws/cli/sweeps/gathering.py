@@ -59,6 +59,9 @@ def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
     if len(table.finished) > 1 and all("val_loss" in row and "mi" not in row for row in table.finished):
         best = min(table.finished, key=lambda row: row["val_loss"])
         lines.append(f"  Lowest validation loss: job {best['job']}, {options(best)}")
+    if table.winner:
+        lines.append(f"  The winner, on fresh trials: job {table.winner['job']}, {options(table.winner)}")
+        lines.append(f"  Quote: {_outcome(table.winner)}. The best of the other jobs is too high by chance.")
     if warned := sum(bool(row.get("warnings")) for row in table.rows):
         lines.append(f"  The table gives the warnings of {counted(warned, 'job')}.")
     lines += [f"  {note}" for note in table.notes]
@@ -70,6 +73,9 @@ def _outcome(row: Row) -> str:
         return f"{row['status']}: {row['error']}" if row["error"] else row["status"]
     if row.get("trust") == "no":
         return NO_NUMBER
-    if "mi" in row:
-        return f"{with_error(row['mi'], row['mi_stderr'])} nats"
+    if "quote" in row:
+        text = f"{with_error(row['quote'], row['quote_stderr'])} {row['quote_unit']}"
+        if "quote_upper" in row:
+            text += f", and at most {with_error(row['quote_upper'], row['quote_upper_stderr'])}"
+        return text
     return f"validation loss {row['val_loss']:.5g} nats/step" if "val_loss" in row else "finished"

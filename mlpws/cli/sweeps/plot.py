@@ -1,28 +1,41 @@
 """A sweep's outcome against the value that it swept."""
 
 import itertools
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlpws.cli.sweeps.table import SweepTable
+from mlpws.cli.sweeps.table import TOTAL_UNIT, SweepTable
 from mlpws.core.curves import BITS_PER_NAT
+from mlpws.core.time_units import STEP
 from mlpws.core.wording import counted
-from mlpws.io.reporting.plots import BLUE, PALETTE, add_caution, draw_band, literal, panels
+from mlpws.io.reporting.plots import BLUE, PALETTE, VERMILION, add_caution, draw_band, literal, panels
 from mlpws.io.reporting.quoting import NO_NUMBER
 from mlpws.settings.estimators import ESTIMATORS
 
-# The labels of what can be drawn. The first that the jobs have is taken.
-_MEASURES = {
-    "mi": "information (bits)",
+# The labels of what can be drawn of jobs that estimate no information. The first that the jobs have is taken.
+_OTHER_MEASURES = {
     "mean_r_ratio": "model-data / split-half correlation",
     "val_loss": "validation loss (nats/step)",
 }
+_DRAWN = ["value", "error", "upper", "upper_error"]
+_UPPER: dict[str, Any] = {"fmt": "v", "mfc": "white", "ms": 5, "elinewidth": 0.8}
+_WINNER: dict[str, Any] = {"fmt": "*", "color": VERMILION, "ms": 13, "zorder": 3}
 _MOST_CURVES = 12
 _MOST_PANELS = 4
 _DASHES = "-", "--", ":", "-."
+
+
+class _Figures(NamedTuple):
+    """The jobs that can share an axis, with the columns `_DRAWN`, and what the reader has to be told of them."""
+
+    jobs: pd.DataFrame
+    label: str
+    cautions: Sequence[str] = ()
 
 
 def sweep_figure(table: SweepTable) -> Figure | None:
@@ -30,17 +43,15 @@ def sweep_figure(table: SweepTable) -> Figure | None:
 
     This returns None if no job has anything to draw.
     """
-    jobs = pd.DataFrame(table.finished, dtype=object)
-    measure = next((name for name in _MEASURES if name in jobs and jobs[name].notna().any()), None)
-    if measure is None:
+    finished = pd.DataFrame(table.finished, dtype=object)
+    figures = _information(finished) if "quote" in finished else _other_measure(finished)
+    if figures is None:
         return None
-    untrusted = [k for k, row in enumerate(table.finished) if measure == "mi" and row.get("trust") == "no"]
-    jobs = jobs[jobs[measure].notna()].drop(index=untrusted)
-    if jobs.empty:
-        return None
-    scale = BITS_PER_NAT if measure == "mi" else 1
-    jobs = jobs.assign(value=jobs[measure], error=jobs.get(f"{measure}_stderr", 0.0))
-    jobs[["value", "error"]] = jobs[["value", "error"]].astype(float) * scale
+    jobs, label, cautions = figures
+    is_winner = jobs["job"] == (table.winner or {}).get("job")
+    if is_winner.all():  # with nothing to be set against
+        is_winner[:] = False
+    jobs, winner = jobs[~is_winner], jobs[is_winner]
     keys = _ranked_options(jobs, table.swept)
     names = [
         ", ".join(f"{key}={row[key]}" for key in keys[1:] if pd.notna(row[key])) for _, row in jobs.iterrows()
@@ -56,18 +67,64 @@ def sweep_figure(table: SweepTable) -> Figure | None:
         figure, axes = panels(1, len(keys), size=(1 + 3.3 * len(keys), 3.6))
         for each, key in zip(axes, keys, strict=True):
             shown = jobs[jobs[key].notna()]
-            each.errorbar(
-                _places(shown[key]), shown["value"], shown["error"].astype(float), fmt="o", color=BLUE
-            )
+            each.errorbar(_places(shown[key]), shown["value"], shown["error"], fmt="o", color=BLUE)
+            if shown["upper"].notna().any():
+                each.errorbar(_places(shown[key]), shown["upper"], shown["upper_error"], color=BLUE, **_UPPER)
     for each, key in zip(axes, keys, strict=False):
         each.set_xlabel(key)
         if _suits_log_axis(jobs[key].dropna()):
             each.set_xscale("log")
-    axes[0].set_ylabel(_MEASURES[measure])
-    figure.suptitle("Simulated data" if jobs["simulated"].all() else "")
-    if untrusted:
-        add_caution(figure, f"Left out, with {NO_NUMBER}: {counted(len(untrusted), 'job')}")
+        if not winner.empty and key in winner:
+            each.errorbar(_places(winner[key]), winner["value"], winner["error"], **_WINNER)
+    axes[0].set_ylabel(label)
+    title = ["Simulated data"] if jobs["simulated"].all() else []
+    if jobs["upper"].notna().any():
+        title.append("open marks: upper bounds")
+    if not winner.empty:
+        title.append("star: the winner, on fresh trials")
+    text = "; ".join(title)
+    figure.suptitle(text[:1].upper() + text[1:])
+    if cautions:
+        add_caution(figure, ". ".join(cautions))
     return figure
+
+
+def _information(finished: pd.DataFrame) -> _Figures | None:
+    """Return the figures to quote in the unit that most jobs have, to which the others are converted if possible."""
+    jobs = finished[finished["quote"].notna()]
+    if jobs.empty:
+        return None
+    unit, cautions = jobs["quote_unit"].value_counts().index[0], []
+    if untrusted := int((finished["trust"] == "no").sum()):
+        cautions.append(f"Left out, with {NO_NUMBER}: {counted(untrusted, 'job')}")
+    if unit == TOTAL_UNIT:
+        field, size, label = "mi", BITS_PER_NAT, "information (bits)"
+        others, reason = jobs["quote_unit"] != unit, "Drawn by its total, though it has a rate to quote"
+    else:
+        own = jobs[jobs["quote_unit"] == unit]
+        size = own["quote"].abs().sum() / (
+            own["rate_bits"].abs().sum() or 1
+        )  # of that unit, in the stored one
+        field, label = "rate_bits", f"information rate ({unit})"
+        has_rate = jobs[field].notna() & ((jobs["time_unit"] == "step") == (unit == STEP.of_rates))
+        if not has_rate.all():
+            cautions.append(f"Left out, with no rate in {unit}: {counted(int((~has_rate).sum()), 'job')}")
+        jobs = jobs[has_rate]
+        others, reason = jobs["quote_unit"] == TOTAL_UNIT, "Drawn by its rate, though only its total lasts"
+    if others.any():
+        cautions.append(f"{reason}: {counted(int(others.sum()), 'job')}")
+    columns = [field, f"{field}_stderr", f"{field}_upper", f"{field}_upper_stderr"]
+    drawn = size * jobs.reindex(columns=columns).astype(float).set_axis(_DRAWN, axis=1)
+    return _Figures(jobs.assign(**drawn), label, cautions)
+
+
+def _other_measure(finished: pd.DataFrame) -> _Figures | None:
+    for name, label in _OTHER_MEASURES.items():
+        if name in finished and finished[name].notna().any():
+            jobs = finished[finished[name].notna()]
+            drawn = jobs[name].astype(float), 0.0, math.nan, math.nan
+            return _Figures(jobs.assign(**dict(zip(_DRAWN, drawn, strict=True))), label)
+    return None
 
 
 def mean_curve(jobs: pd.DataFrame, key: str, value: str, error: str) -> pd.DataFrame:
@@ -116,6 +173,9 @@ def _draw_curves(axes: Axes, jobs: pd.DataFrame, key: str) -> None:
             axes.errorbar(
                 curve.index, curve["value"], curve["error"], fmt=marker, color=colour, label=str(name)
             )
+        if rows["upper"].notna().any():
+            upper = mean_curve(rows, "place", "upper", "upper_error")
+            axes.errorbar(upper.index, upper["value"], upper["error"], color=colour, **_UPPER)
 
 
 def _is_numeric(values: pd.Series) -> bool:

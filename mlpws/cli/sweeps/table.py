@@ -11,9 +11,12 @@ from typing import Any
 import yaml
 
 from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.core.curves import BITS_PER_NAT
 from mlpws.core.errors import MlpwsError
 from mlpws.core.wording import counted
+from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.loading.numbers import load_numbers
+from mlpws.io.results.record import Record
 from mlpws.runtime.resuming.status import RESULT_FILE, STATUS_FILE, RunStatus, read_status
 
 # The columns that come from a job's result, and from the files of tasks that have none.
@@ -27,6 +30,7 @@ _SUMMARY_FIELDS = {
     "validation.json": ("simulated", "mean_r_ratio", "mean_bits_per_spike"),
     "tightness.json": ("full_rate_bits", "full_rate_bits_stderr", "share", "direct_rate_bits"),
 }
+TOTAL_UNIT = "bits"  # of a job that has no lasting rate, and so quotes the information in a trial
 Row = dict[str, Any]
 
 
@@ -38,6 +42,7 @@ class SweepTable:
     swept: list[str]  # the options in which the jobs differ
     notes: list[str]
     has_ended: bool
+    winner: Row | None = None  # of a search for the highest rate: the job that estimated it again
 
     @property
     def is_complete(self) -> bool:
@@ -81,7 +86,12 @@ def read_sweep(sweep: SweepDirectory) -> SweepTable:
         )
     if not has_ended:
         notes.append(f"The sweep has not run to its end; go on with: {manifest['command']}")
-    return SweepTable(rows, swept, notes, has_ended)
+    search = sweep.search_results()
+    winner = None
+    if "fresh_seed" in search and search.get("launch") == latest:
+        seeds = [each.get("seed") for each in options.values()]
+        winner = rows[seeds.index(search["fresh_seed"])] if search["fresh_seed"] in seeds else None
+    return SweepTable(rows, swept, notes, has_ended, winner)
 
 
 def has_jobs_of(sweep: SweepDirectory, launch: str) -> bool:
@@ -132,6 +142,7 @@ def _outcome(path: Path, job: RunStatus) -> Row:
     try:
         if RESULT_FILE in job.files or (path / RESULT_FILE).exists():
             result = load_numbers(path)
+            row |= _quoted(result)
             row |= {name: getattr(result, name) for name in _RESULT_FIELDS}
             row |= {name: getattr(result, name) for name in _UPPER_FIELDS if result.mi_upper is not None}
             row |= {f"{part}_seconds": round(seconds, 1) for part, seconds in result.seconds.items()}
@@ -143,6 +154,22 @@ def _outcome(path: Path, job: RunStatus) -> Row:
     except (MlpwsError, OSError, ValueError, KeyError, TypeError):
         return {"status": "failed", "error": "Its files are damaged or missing; run the sweep again."}
     return row
+
+
+def _quoted(result: Record) -> Row:
+    """Return the figure that a job's summary says to quote, in the unit of that summary, with any upper bound on it."""
+    if not is_quotable(result):
+        return {"quote": None, "quote_stderr": None, "quote_unit": None}
+    if result.has_lasting_rate:
+        unit, size = result.shown_unit.of_rates, result.shown_unit.size
+        lower = result.rate_bits, result.rate_bits_stderr
+        upper = result.rate_bits_upper, result.rate_bits_upper_stderr
+    else:
+        unit, size = TOTAL_UNIT, BITS_PER_NAT
+        lower, upper = (result.mi, result.mi_stderr), (result.mi_upper, result.mi_upper_stderr)
+    names = "quote", "quote_stderr", "quote_upper", "quote_upper_stderr"
+    figures = zip(names, (*lower, *upper), strict=True)
+    return {name: size * value for name, value in figures if value is not None} | {"quote_unit": unit}
 
 
 def _natural_order(path: Path) -> list[int | str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from mlpws.core.arrays import Floats
 from mlpws.core.time_units import ShownUnit
 from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, marked, panels
 from mlpws.io.results.record import Record
-from mlpws.models.laws.search_family import InputFamily
+from mlpws.settings.base import Settings
+from mlpws.settings.tasks.generating import Axis
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,18 +20,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Landscape(Settings):
+    """How the inputs of a search lie beside each other. A free spectrum has no axes."""
+
+    axes: tuple[Axis, ...] = ()
+    experiment: tuple[float, ...] | None = None  # its value on each axis, if it is of the family
+    on_grid: bool = False
+
+
 def capacity_figure(
-    family: InputFamily,
-    evaluations: Sequence[Mapping[str, Any]],
+    landscape: Landscape,
+    tried: pd.DataFrame,
     best: Mapping[str, float],
     spectra: pd.DataFrame,
-    on_grid: bool,
     result: Record,
 ) -> Figure:
     """Draw the rate of every input tried, and the best input's spectrum beside the experiment's."""
-    figure, (landscape, right) = panels(1, 2, size=(10.5, 4.2))
-    _draw_landscape(landscape, family, evaluations, best, on_grid, result.shown_unit)
-    draw_spectra(right, spectra, "Hz" if family.dt else "cycles/step")
+    figure, (left, right) = panels(1, 2, size=(10.5, 4.2))
+    unit, has_clock = result.shown_unit, result.time_unit == "s"
+    if len(landscape.axes) in (1, 2):
+        _draw_landscape(left, landscape, tried, best, unit, has_clock)
+    else:
+        _draw_course(left, tried, unit)
+    draw_spectra(right, spectra, "Hz" if has_clock else "cycles/step")
+    if not landscape.axes:  # water-filling is a matter of areas
+        right.set(yscale="linear", ylim=(0, 1.1 * spectra[["experiment", "best"]].max(axis=None)))
     figure.suptitle(data_label(result.dataset, result.simulated))
     return marked(figure, result)
 
@@ -52,42 +66,52 @@ def mark_inputs(axes: Axes, left_out: Floats, best: Iterable[Any], experiment: I
         axes.plot(*experiment, "o", color=VERMILION, mec="white", ms=8, label="experiment")
 
 
+def _shown_rates(tried: pd.DataFrame, unit: ShownUnit) -> Floats:
+    """Return the rates and their errors as two rows, with NaN for inputs that have none."""
+    return np.asarray(unit.size * tried[["rate_bits", "rate_bits_stderr"]].to_numpy(float).T)
+
+
+def _draw_course(axes: Axes, tried: pd.DataFrame, unit: ShownUnit) -> None:
+    """Draw the rates in the order in which the inputs were tried."""
+    places = np.arange(1, len(tried) + 1)
+    axes.errorbar(places, *_shown_rates(tried, unit), fmt="o", color=BLUE)
+    axes.set(xlabel="input tried", ylabel=f"information rate ({unit.of_rates})", xlim=(0.5, len(tried) + 0.5))
+    if "input" in tried:
+        axes.set_xticks(places, tried["input"], rotation=30, ha="right")
+
+
 def _draw_landscape(
     axes: Axes,
-    family: InputFamily,
-    evaluations: Sequence[Mapping[str, Any]],
+    landscape: Landscape,
+    tried: pd.DataFrame,
     best: Mapping[str, float],
-    on_grid: bool,
     unit: ShownUnit,
+    has_clock: bool,
 ) -> None:
     """Draw the rates as a curve along one parameter, or as colours in the plane of two."""
-    places = np.array([[row[axis.key] for axis in family.axes] for row in evaluations])
-    rates, errors = np.array([[row["rate_bits"], row["rate_bits_stderr"]] for row in evaluations], float).T
-    rates, errors = unit.size * rates, unit.size * errors
+    keys = [axis.key for axis in landscape.axes]
+    places, (rates, errors) = tried[keys].to_numpy(float), _shown_rates(tried, unit)
     label = f"information rate ({unit.of_rates})"
-    names = ["frequency (Hz)" if axis.key == "frequency" and family.dt else axis.key for axis in family.axes]
-    scales = ["log" if axis.log else "linear" for axis in family.axes]
-    winner = list(best.values())
-    own = family.own_values
+    names = ["frequency (Hz)" if key == "frequency" and has_clock else key for key in keys]
+    scales = ["log" if axis.log else "linear" for axis in landscape.axes]
+    winner = [best[key] for key in keys]
     axes.set(xlabel=names[0], xscale=scales[0])
-    if len(family.axes) == 1:
+    if len(keys) == 1:
         order = np.argsort(places[:, 0])
         axes.errorbar(places[order, 0], rates[order], errors[order], fmt="o-", color=BLUE)
         axes.axvline(winner[0], color=GREEN, ls="--", label="best input")
-        if family.holds_experiment:
-            axes.axvline(own[0], color=VERMILION, ls=":", label="experiment")
+        if landscape.experiment:
+            axes.axvline(landscape.experiment[0], color=VERMILION, ls=":", label="experiment")
         axes.set(ylabel=label)
     else:
         axes.set(ylabel=names[1], yscale=scales[1])
-        if on_grid:
+        if landscape.on_grid:
             size = round(len(rates) ** 0.5)
-            edges = [
-                list(family.values_at(np.full(2, k)).values())
-                for k in (np.arange(size + 1) - 0.5) / (size - 1)
-            ]
-            colours: Any = axes.pcolormesh(*np.transpose(edges), rates.reshape(size, size).T)
+            shares = (np.arange(size + 1) - 0.5) / (size - 1)
+            edges = [[axis.at(share) for share in shares] for axis in landscape.axes]
+            colours: Any = axes.pcolormesh(*edges, rates.reshape(size, size).T)
         else:
             colours = axes.scatter(places[:, 0], places[:, 1], c=rates, s=110, edgecolors=GREY)
         axes.figure.colorbar(colours, ax=axes, label=label)
-        mark_inputs(axes, places[np.isnan(rates)], winner, own if family.holds_experiment else None)
+        mark_inputs(axes, places[np.isnan(rates)], winner, landscape.experiment)
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)

@@ -1,5 +1,6 @@
 """The tasks that draw responses from a channel."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
@@ -9,6 +10,8 @@ from mlpws.settings.datasets import TrialCount
 from mlpws.settings.estimators import Estimator
 from mlpws.settings.smc import ParticleCount
 from mlpws.settings.tasks.base import Task
+
+MOST_AXES = 7  # of a capacity search, which needs some eight inputs for each
 
 
 class Sampling(Task):
@@ -63,21 +66,41 @@ class Axis(Settings):
             raise ValueError("an axis needs low < high, and both above 0 on a log scale")
         return self
 
+    def at(self, share: float) -> float:
+        """Return the value that lies this share of the way from `low` to `high`."""
+        if self.log:
+            return float(self.low * (self.high / self.low) ** share)
+        return float(self.low + (self.high - self.low) * share)
+
+    def share_of(self, value: float) -> float:
+        """Return the share of the way at which a value lies, or the nearer end if it lies outside."""
+        value = min(max(value, self.low), self.high)
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
 
 class CapacityTask(Sampling):
-    """Find the input of the experiment's power that the channel transmits best.
+    """Find the input that the channel transmits best, among those of the experiment's power or of its levels.
 
     A number of trials that is None is set by their length.
     """
 
     name: Literal["capacity"] = "capacity"
+    family: Literal["spectrum", "telegraph", "pulses", "levels"] | None = None  # None: the experiment's own
     search: Literal["adaptive", "grid"] = "adaptive"
-    axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=2)] | None = None
+    axes: Annotated[tuple[Axis, ...], Field(min_length=1, max_length=MOST_AXES)] | None = None
     grid_size: Annotated[int, Field(ge=2)] = 8
-    evaluations: Annotated[int, Field(ge=5)] = 16
-    particles: ParticleCount = 256
+    evaluations: Annotated[int, Field(ge=5)] | None = None  # None: 16, or 8 for each axis beyond two
+    particles: ParticleCount | None = None  # for each input tried
     final_trials: TrialCount | None = None
     stimulus_length: PositiveInt = 30_000
 
     function = "capacity"
     takes_doses = True
+
+    @model_validator(mode="after")
+    def _has_axes_to_search(self) -> Self:
+        if self.family == "spectrum" and (self.axes or self.search == "grid"):
+            raise ValueError("a free spectrum has no axes and no grid; leave those out, or else the family")
+        return self
