@@ -12,7 +12,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Segment
-from mlpws.core.trials import Trials
+from mlpws.core.trials import Driving, Trials
 
 _FEWEST_TRIALS = 10  # segments, from which on each can count as one trial of an ensemble
 _LONGEST_TRIAL = 1000  # steps; longer segments are cut into windows
@@ -86,19 +86,22 @@ def windows_at(
     warmup: int,
     shift: int = 0,
     delays: Integers | None = None,
+    driving: Driving | None = None,
 ) -> Trials:
     """Cut the windows whose response begins at these `places`, and whose stimulus begins `shift` steps earlier.
 
-    `[window, time]` delays move only the response, to so many steps later.
+    `[window, time]` delays move only the response, to so many steps later. `driving` says how far ahead of the stimulus
+    the user's covariates are cut.
     """
     span = warmup + length
     steps = places[:, 1:] + np.arange(span) + (0 if delays is None else delays)
-    stimuli = [segments[index][start - shift : start - shift + span] for index, start in places]
+    head_start, lead = (driving.head_start, driving.lead) if driving else (0, 0)
 
-    def with_stimulus(name: str) -> NDArray[Any] | None:
+    def with_stimulus(name: str, later: int = 0) -> NDArray[Any] | None:
         if getattr(segments[0], name) is None:
             return None
-        return np.stack([getattr(each, name) for each in stimuli])
+        firsts = places - np.array([0, shift - later])
+        return np.stack([getattr(segments[index], name)[first : first + span] for index, first in firsts])
 
     def with_response(name: str) -> NDArray[Any] | None:
         if getattr(segments[0], name) is None:
@@ -110,9 +113,10 @@ def windows_at(
     s, x = with_stimulus("s"), with_response("x")
     assert s is not None
     assert x is not None
-    covariates = with_stimulus("z"), with_stimulus("s_clock"), with_response("x_clock")
+    covariates = with_stimulus("z", head_start), with_stimulus("s_clock"), with_response("x_clock")
     known = [each for each in covariates if each is not None]
     z = np.concatenate(known, axis=2) if known else None
+    names = [segments[index].group for index in places[:, 0]]
     return Trials(
         s,
         x,
@@ -123,7 +127,9 @@ def windows_at(
         z=z,
         delays=delays,
         unread=with_stimulus("unread"),
-        named_groups=None if segments[0].group is None else np.array([each.group for each in stimuli]),
+        named_groups=None if segments[0].group is None else np.array(names),
+        driving=driving,
+        ahead=with_stimulus("z", lead) if lead else None,
     )
 
 
