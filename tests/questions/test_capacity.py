@@ -183,6 +183,7 @@ def test_driven_equations_reach_water_filling():
     assert found.rate_bits > 1.5 * found.experiment.rate_bits
 
 
+@pytest.mark.slow
 def test_a_driven_network_is_simulated_anew_for_each_input(tmp_path):
     """A switch between no events and some conveys more the faster it is, in this range."""
     (tmp_path / "source.ant").write_text("make: -> X; L\ndecay: X -> ; X\nL = 1; X = 0")
@@ -190,7 +191,9 @@ def test_a_driven_network_is_simulated_anew_for_each_input(tmp_path):
     model = {"path": tmp_path / "source.ant", "stimulus": "L", "duration": 5, "input_model": law}
     axes = [{"key": f"dwell.{k}", "low": 0.5, "high": 5, "log": True} for k in range(2)]
     effort = {"search": "grid", "grid_size": 2, "trials": 40, "final_trials": 60, "particles": 32}
-    found = mlpws.capacity(mlpws.simulate("network", **model, **SMALL), estimator="pws", axes=axes, **effort, **QUICK)
+    found = mlpws.capacity(
+        mlpws.simulate("network", **model, **SMALL), estimator="pws", axes=axes, **effort, **QUICK
+    )
     assert found.best == {"dwell.0": 0.5, "dwell.1": 0.5}
     direct = mlpws.estimate(
         mlpws.simulate("network", **model | {"input_model": law | {"dwell": [0.5, 0.5]}}, n_test=100),

@@ -76,5 +76,5 @@ def test_a_sweep_shows_both_bounds_on_the_figure_to_quote(program):
     np.testing.assert_allclose([table["quote"], table["quote_upper"]], [lower, upper])
     assert f"dataset.dt=0.2  {headline(results[1])}, and at most" in program.out
     (axes,) = sweep_figure(read_sweep(SweepDirectory(program.directory))).axes
-    np.testing.assert_allclose([line.get_ydata() for line in axes.lines], [lower, upper])
+    np.testing.assert_allclose([line.get_ydata().astype(float) for line in axes.lines], [lower, upper])
     assert "bit/s" in axes.get_ylabel()

@@ -61,7 +61,7 @@ def _lines(sweep: SweepDirectory, table: SweepTable, drawn: bool) -> list[str]:
         lines.append(f"  Lowest validation loss: job {best['job']}, {options(best)}")
     if table.winner:
         lines.append(f"  The winner, on fresh trials: job {table.winner['job']}, {options(table.winner)}")
-        lines.append(f"  Quote: {_outcome(table.winner)}. The best of the other jobs is too high by chance.")
+        lines.append(f"  Quote: {_outcome(table.winner)}. The best of the other jobs tends to be too high.")
     if warned := sum(bool(row.get("warnings")) for row in table.rows):
         lines.append(f"  The table gives the warnings of {counted(warned, 'job')}.")
     lines += [f"  {note}" for note in table.notes]

@@ -122,8 +122,10 @@ def _other_measure(finished: pd.DataFrame) -> _Figures | None:
     for name, label in _OTHER_MEASURES.items():
         if name in finished and finished[name].notna().any():
             jobs = finished[finished[name].notna()]
-            drawn = jobs[name].astype(float), 0.0, math.nan, math.nan
-            return _Figures(jobs.assign(**dict(zip(_DRAWN, drawn, strict=True))), label)
+            drawn = jobs.assign(
+                value=jobs[name].astype(float), error=0.0, upper=math.nan, upper_error=math.nan
+            )
+            return _Figures(drawn, label)
     return None
 
 

@@ -54,13 +54,13 @@ class InputFamily:
         return self.base.hold
 
     @property
-    def own_values(self) -> list[float] | None:
+    def own_values(self) -> tuple[float, ...] | None:
         """Where the experiment lies on the axes, or None if it is of another family."""
         if not self.holds_experiment:
             return None
         fields, keys = self._fields(), (axis.key.partition(".") for axis in self.axes)
         values = [fields[name][int(index)] if index else fields[name] for name, _, index in keys]
-        return None if None in values else values
+        return None if None in values else tuple(values)
 
     def values_at(self, point: Floats) -> dict[str, float]:
         """Return the value of each axis at this point. For independent levels, their probabilities follow."""

@@ -44,7 +44,7 @@ def capacity_figure(
         _draw_course(left, tried, unit)
     draw_spectra(right, spectra, "Hz" if has_clock else "cycles/step")
     if not landscape.axes:  # water-filling is a matter of areas
-        right.set(yscale="linear", ylim=(0, 1.1 * spectra[["experiment", "best"]].max(axis=None)))
+        right.set(yscale="linear", ylim=(0, 1.1 * spectra[["experiment", "best"]].to_numpy().max()))
     figure.suptitle(data_label(result.dataset, result.simulated))
     return marked(figure, result)
 
@@ -74,7 +74,8 @@ def _shown_rates(tried: pd.DataFrame, unit: ShownUnit) -> Floats:
 def _draw_course(axes: Axes, tried: pd.DataFrame, unit: ShownUnit) -> None:
     """Draw the rates in the order in which the inputs were tried."""
     places = np.arange(1, len(tried) + 1)
-    axes.errorbar(places, *_shown_rates(tried, unit), fmt="o", color=BLUE)
+    rates, errors = _shown_rates(tried, unit)
+    axes.errorbar(places, rates, errors, fmt="o", color=BLUE)
     axes.set(xlabel="input tried", ylabel=f"information rate ({unit.of_rates})", xlim=(0.5, len(tried) + 0.5))
     if "input" in tried:
         axes.set_xticks(places, tried["input"], rotation=30, ha="right")

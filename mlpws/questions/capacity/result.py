@@ -165,7 +165,8 @@ class SpectrumCapacity(CapacityResult):
     def _as_stored(self) -> CapacityResult:
         """Return this result with the exponent of the channel as its `power`."""
         parts = {part.name: getattr(self, part.name) for part in fields(CapacityResult)}
-        return CapacityResult(**parts | {"power": self._exponent})
+        parts["power"] = self._exponent
+        return CapacityResult(**parts)
 
 
 def _rate(result: Result) -> str:

@@ -181,7 +181,9 @@ def _through_true_channel(
     # A model may take no input, or be one that the exact filter refuses. The learned result then stands alone.
     with suppress(MlpwsError):
         if redriven := problem.redriven(settings):
-            system = Resimulation(redriven, settings.changed(estimator=Pws()), context, task.length or data.length)
+            system = Resimulation(
+                redriven, settings.changed(estimator=Pws()), context, task.length or data.length
+            )
             return {name: system.information(stimulus, trials, "final") for name, stimulus in named}
     return {}
 
