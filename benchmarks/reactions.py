@@ -15,7 +15,7 @@ import yaml
 import mlpws
 from benchmarks.known_models import CASCADES, MODELS, RATES
 from benchmarks.timing import Row, median_seconds
-from experiments.network.sampled_chain import sampled_rates
+from mlpws.cli.figures.sampled_chain import sampled_rates
 from mlpws.io.readers.reactions import read_network
 from mlpws.models.reactions.conversion import network_from
 from mlpws.problems.mechanisms.reactions import simulate_paths
