@@ -148,6 +148,7 @@ def test_two_levels_that_cannot_be_told_apart_share_half_of_the_probability():
     assert found.experiment.rate_bits == pytest.approx(np.log2(3) - 2 / 3, abs=0.03)
 
 
+@pytest.mark.slow
 def test_pulses_that_are_seen_clearly_reach_the_capacity_of_their_constraint():
     """Runs of at least two steps carry at most the logarithm of the golden ratio, at a mean length of 3.6."""
     law = {"name": "pulses", "levels": [-5, 5], "shortest": [2, 2], "dwell": [12, 12]}
