@@ -53,6 +53,7 @@ nav:
       - docs/tightness.md
       - docs/encoding.md
       - docs/questions.md
+      - docs/capacity.md
   - Reference:
       - docs/file-formats.md
       - docs/python.md

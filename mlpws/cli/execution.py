@@ -11,6 +11,8 @@ from mlpws.api.finishing import finisher
 from mlpws.cli.conditions import conditions_of
 from mlpws.cli.launch import command_line
 from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.cli.sweeps.roles import Role
+from mlpws.cli.sweeps.searching import load_for, outcome_for
 from mlpws.core.wording import counted
 from mlpws.io.context import Context
 from mlpws.io.reporting.logger_targets import users_loggers
@@ -19,7 +21,7 @@ from mlpws.io.reporting.plots import data_label
 from mlpws.io.reporting.run_directory import RunDirectory
 from mlpws.io.reporting.summary import format_rows
 from mlpws.problems.problem import JobData, Source, unsearchable
-from mlpws.questions.dispatch import load_comparison, load_job, run_task
+from mlpws.questions.dispatch import load_comparison, run_task
 from mlpws.runtime.resuming.attempt import Attempt
 from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.runtime.resuming.identity import job_identity
@@ -29,28 +31,28 @@ from mlpws.settings.tasks.populations import CompareTask
 from mlpws.settings.trainer import several
 
 
-def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, in_search: bool) -> float | None:
-    """Run a job unless it has finished already, and return the validation loss of its channel if it trained one.
+def execute(settings: RunSettings, config: dict[str, Any], attempt: Attempt, role: Role) -> float | None:
+    """Run a job unless it has finished already, and return the figure by which a search judges it.
 
-    `config` is the settings as Hydra composed them, and `in_search` says that a search over hyperparameters asks.
+    `config` is the settings as Hydra composed them.
     """
     started = time.perf_counter()
     files_read = settings.files_read
-    if isinstance(settings.task, CompareTask):
-        if in_search:
+    if isinstance(settings.task, CompareTask) and role in (Role.PLAIN, Role.LOSS_TRIAL):
+        if role is Role.LOSS_TRIAL:
             raise unsearchable()
         conditions = conditions_of(settings, settings.task)
         files_read = [path for condition in conditions for each in condition for path in each.files_read]
         data = load_comparison([[Source(each, settings.seed) for each in own] for own in conditions])
     else:
-        data = load_job(Source(settings, settings.seed), in_search)
+        data = load_for(role, settings)
     attempt.identify(job_identity(settings, data.digest(settings.task.reads_repeats)))
     if attempt.recall():
         print(f"Finished already: {' '.join(attempt.status.overrides)} ({attempt.directory})", flush=True)
     else:
         attempt.begin(needed=files_read)
         _run(settings, config, data, attempt, started)
-    return attempt.status.val_loss
+    return outcome_for(role, attempt)
 
 
 def _run(

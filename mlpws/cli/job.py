@@ -13,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from mlpws.cli.launcher_imports import lift_guard
 from mlpws.cli.messages import explain_job_error
 from mlpws.cli.sweeps.directory import SweepDirectory
+from mlpws.cli.sweeps.roles import role_of
 from mlpws.cli.validation import validated
 from mlpws.core.errors import MlpwsError
 from mlpws.runtime.printing import let_streams_take_any_text
@@ -21,15 +22,13 @@ from mlpws.runtime.resuming.attempt import Attempt
 from mlpws.runtime.resuming.status import RunStatus
 from mlpws.runtime.starting import imported
 
-_GRID_SWEEPERS = "BasicSweeper", "GridsSweeper", "PairsSweeper"  # any other searches by the jobs' outcomes
-
 
 class JobFailedError(Exception):
     """A job has failed, and has already said why."""
 
 
 def run_hydra_job(config: DictConfig) -> float | None:
-    """Run one job, and return its channel's validation loss, so that no search can ever see a test estimate."""
+    """Run one job, and return the figure by which a search judges it."""
     let_streams_take_any_text()  # again, since a launcher may have started a new process
     lift_guard()
     runtime = HydraConfig.get()
@@ -38,7 +37,6 @@ def run_hydra_job(config: DictConfig) -> float | None:
         sweep = SweepDirectory(Path(runtime.runtime.cwd, runtime.sweep.dir))
     launch = sweep.manifest().get("launch") if sweep else None
     status = RunStatus(overrides=list(runtime.overrides.task), launch=launch)
-    in_search = bool(sweep) and not runtime.sweeper["_target_"].endswith(_GRID_SWEEPERS)
     attempt = Attempt(Path(runtime.runtime.output_dir), status, sweep.path if sweep else None)
     try:
         resolved = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
@@ -55,7 +53,7 @@ def run_hydra_job(config: DictConfig) -> float | None:
             chdir(runtime.runtime.cwd if Path(runtime.runtime.cwd).is_dir() else "."),
             writing_beside_open_files(),
         ):
-            return execute(settings, plain, attempt, in_search)
+            return execute(settings, plain, attempt, role_of(runtime))
     except (MlpwsError, OmegaConfBaseException, OSError, MemoryError) as error:
         sentence = explain_job_error(error)
         attempt.fail(sentence)

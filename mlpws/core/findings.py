@@ -67,6 +67,8 @@ Code = Literal[
     "critic_diverged",  # critics
     "runaway",  # runaways, of
     "best_at_edge",  # low, high
+    "unfamiliar_input",  # ratio, outside
+    "search_trial",
     "cell_findings",  # cells
     "cells_with_gaps",  # share
     "gaps_follow_dose",  # lowest, highest

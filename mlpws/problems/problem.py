@@ -7,7 +7,7 @@ estimated. To add a kind, subclass `Problem` in a new folder, and add the class 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Protocol, Self
 
 from mlpws.core.arrays import Floats
 from mlpws.core.digests import digest
@@ -124,6 +124,18 @@ class Problem(ABC):
     def own_answer(self, settings: JobSettings, context: Context) -> Outcome | None:
         """Answer the job's task in a way of this kind's own, or return None to leave it to `questions/`."""
         return None
+
+    def redriven(self, settings: JobSettings) -> "Redriven | None":
+        """Return a way to simulate the system under other inputs, if it is a model that is no `Channel`."""
+        return None
+
+
+class Redriven(Protocol):
+    """Simulates a system under an input that is held for `hold` steps, in so many test `trials` of `length` steps."""
+
+    def __call__(
+        self, process: InputProcess, hold: float, trials: int, length: int, seed: int
+    ) -> Problem: ...
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
         case tasks.GenerateTask():
             return generate.run(trials_of(problem), settings, task, context)
         case tasks.CapacityTask():
-            return capacity.run(trials_of(problem), settings, task, context)
+            return capacity.run(problem, settings, task, context)
         case tasks.DecodeTask():
             return decode.run(trials_of(problem), settings, task, context)
         case tasks.CellsTask():

@@ -105,6 +105,10 @@ class Generator:
             val_loss=learned.val_loss,
         )
 
+    def trials(self, stimulus: Stimulus, count: int, purpose: str) -> Trials:
+        """Draw the trials that `information` scores when it is given the same arguments."""
+        return self._generated(stimulus, count, seeds.torch_seed(self.method.seed, purpose)).test
+
     def _generated(self, stimulus: Stimulus, count: int, seed: int) -> Dataset:
         """Draw `count` test trials, less any that ran away, and further trials on which to choose the filter."""
         template = self.source.folds[0].test

@@ -33,6 +33,7 @@ SMALL = {
 # Further options for the commands that hold these words.
 EXTRA = {
     "task=capacity": "task.evaluations=5 task.trials=2 task.final_trials=2",
+    "search=rate": "hydra.sweeper.n_trials=2",
     "search=optuna": "hydra.sweeper.n_trials=2",
 }
 

@@ -34,12 +34,14 @@ def from_reflections(reflections: Floats, variance: float) -> StateSpaceProcess:
     return StateSpaceProcess(transition, noise, np.eye(1, size), stationary_root=root)
 
 
-def from_spectrum(power: Callable[[Floats], Floats], std: float) -> StateSpaceProcess:
+def from_spectrum(
+    power: Callable[[Floats], Floats], std: float, highest_order: int = _HIGHEST_ORDER
+) -> StateSpaceProcess:
     """Return the shortest AR process with this spectrum, a function of the cycles a step, over a faint floor."""
     density = power(np.fft.rfftfreq(_FREQUENCIES))
     if not density.any():
         raise MlpwsError("This spectrum is too narrow to be represented; widen it.")
-    covariance = np.fft.irfft(density / density.mean() + FLOOR**2)[: _HIGHEST_ORDER + 1]
+    covariance = np.fft.irfft(density / density.mean() + FLOOR**2)[: highest_order + 1]
     reflections = _reflections(covariance)
     # What the coefficients from each order on would still predict, in nats a step.
     left = -0.5 * np.log1p(-(reflections**2))[::-1].cumsum()[::-1]

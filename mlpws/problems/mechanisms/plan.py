@@ -92,17 +92,20 @@ class _Timing(NamedTuple):
     times: Floats
 
 
-def mechanism_dataset(settings: Mechanism, law: Law, seed: int) -> MechanismDataset:
+def mechanism_dataset(
+    settings: Mechanism, law: Law, seed: int, process: InputProcess | None = None
+) -> MechanismDataset:
     """Simulate the training, validation and test trials of a model, and sample them every `dt`.
 
-    A declared `law` drives the stimulus. Otherwise the stimulus is one of the model's own variables.
+    A declared `law` drives the stimulus, or a `process` in its place.
+    Otherwise the stimulus is one of the model's own variables.
     """
     counts = {
         "train": settings.n_train,
         "validation": settings.n_val,
         "test": settings.n_test or _USUAL_TEST_TRIALS,
     }
-    process = _driving_process(settings, law)
+    process = process or _driving_process(settings, law)
     timing = _timing(settings, sum(counts.values()), keeps_burn_in=process is not None)
 
     def drive(count: int, part: str) -> Drive | None:

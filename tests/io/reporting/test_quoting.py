@@ -204,8 +204,9 @@ def test_a_sweep_marks_a_failed_job_and_wandb_gets_no_number_from_it(program, fa
 
 def test_the_plot_of_a_sweep_leaves_a_failed_job_out():
     def figure(*trusts):
-        common = {"status": "finished", "simulated": True, "mi": 1.0, "mi_stderr": 0.1}
+        common = {"status": "finished", "simulated": True, "mi": 1.0, "mi_stderr": 0.1, "quote_unit": "bits"}
         rows = [common | {"job": str(k), "alpha": k, "trust": each} for k, each in enumerate(trusts)]
+        rows = [row | {"quote": None if row["trust"] == "no" else 1.44} for row in rows]
         return sweep_figure(SweepTable(rows, ["alpha"], [], True))
 
     drawn = figure("yes", "no", "with care")
