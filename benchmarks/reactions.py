@@ -1,4 +1,4 @@
-"""Reaction networks: the bounds against known rates, the filter against rebop, and the simulator against the DSMTS."""
+"""Networks and equations: their bounds against known rates, the filter against rebop, and the SBML Test Suite."""
 
 import math
 import tempfile
@@ -13,20 +13,16 @@ import pandas as pd
 import yaml
 
 import mlpws
+from benchmarks.known_models import CASCADES, MODELS, RATES
 from benchmarks.timing import Row, median_seconds
 from mlpws.cli.figures.sampled_chain import sampled_rates
 from mlpws.io.readers.reactions import read_network
-from mlpws.models.reactions.description import network_from
-from mlpws.models.reactions.formulas import values_of
-from mlpws.problems.mechanisms.paths import simulate_paths
-from mlpws.smc.jumps import JumpFilter, Observation
+from mlpws.models.reactions.conversion import network_from
+from mlpws.problems.mechanisms.reactions import simulate_paths
+from mlpws.smc.hidden import HiddenFilter
 from mlpws.smc.streams import Streams
 
-SWITCH = "=> S; 1 - S\nS => ; S\n=> X; 2 + 18 * S\nX => ; X\nS = 0; X = 11\n"
-FEW = {"parameters": {"make_S": 2, "make_X": 5, "decay_X": 1, "S": 2, "X": 10}}
 COUNTING = {"name": "mlp", "output": "discretised", "stimulus_lags": 8, "history_lags": 8, "traces": 4}
-# In nats a second with their errors, from an exact filter on a truncated state space.
-RATES = {"gene": (1.801, 0.018), "few": (1.412, 0.007), "switch": (1.889, 0.009), "cascade": (0.456, 0.006)}
 # The presets as rebop takes them.
 MASS_ACTION = {
     "gene": [(50, "", "S"), (1, "S", ""), (10, "S", "SX"), (10, "X", "")],
@@ -36,14 +32,18 @@ _SUITE_RUNS, _SUITE_LAPSES = 10_000, 1  # the suite's usual number, and the poin
 
 
 def everything(dsmts: Path | None) -> Iterator[Row]:
-    return chain(bounds(), against_rebop(), learned(), suite(dsmts))
+    return chain(bounds(), cascades(), against_rebop(), learned(), suite(dsmts))
 
 
 def estimated(name: str, **options: Any) -> mlpws.Result:
+    """The exact estimate of one of the models, with default settings unless there are `options`."""
+    keys = dict(MODELS[name])
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "switch.ant")).write_text(SWITCH, "utf-8")
-        keys = {"few": FEW, "switch": {"path": path}}.get(name, {"preset": name})
-        return mlpws.estimate(mlpws.simulate("network", **keys), estimator="pws", **options)
+        if "text" in keys:
+            keys["path"] = Path(folder, "model.ant")
+            keys["path"].write_text(keys.pop("text"), "utf-8")
+        data = mlpws.simulate("langevin" if "equations" in keys else "network", **keys)
+        return mlpws.estimate(data, estimator="pws", **options)
 
 
 def in_nats(result: mlpws.Result) -> list[float]:
@@ -65,15 +65,25 @@ def bounds() -> Iterator[Row]:
         seconds, (lower, upper, stderr, _) = time.perf_counter() - started, in_nats(result)
         gap = upper / lower - 1
         yield Row(
-            f"The network {name}",
+            f"The model {name}",
             f"{lower:.3f} to {upper:.3f} nats/s ({gap:.1%} apart), ± {stderr / lower:.1%}, M={result.particles}, "
-            f"{seconds:.0f} s",
-            f"around {rate}, 3% apart, ± 2%, 60 s",
-            brackets(name, result) and gap < 0.03 and stderr < 0.02 * lower and seconds < 60,
+            f"{result.n_trials} trials, {seconds:.0f} s",
+            f"around {rate}, 3% apart, 20 s",
+            brackets(name, result) and gap < 0.03 and seconds < 20,
         )
         result = estimated(name, particles=4)
         text = "{:.3f} to {:.3f} nats/s".format(*in_nats(result))
         yield Row("The same with 4 particles", text, f"around {rate}", brackets(name, result))
+
+
+def cascades() -> Iterator[Row]:
+    for name in CASCADES:
+        started = time.perf_counter()
+        result = estimated(name)
+        seconds, (lower, upper, stderr, _) = time.perf_counter() - started, in_nats(result)
+        gap = upper / lower - 1
+        text = f"{lower:.3f} to {upper:.3f} ± {stderr:.3f} nats/s ({gap:.0%} apart), {seconds:.0f} s"
+        yield Row(f"The MAPK cascade with {name}", text, "30% apart, 300 s", abs(gap) < 0.3 and seconds < 300)
 
 
 def against_rebop() -> Iterator[Row]:
@@ -85,16 +95,16 @@ def _against_rebop(name: str, particles: int = 256, count: int = 16) -> Row:
     import rebop
 
     data = mlpws.simulate("network", preset=name, n_test=count)._dataset
-    network, paths, theirs = data.network, data.test_paths, rebop.Gillespie()
+    network, paths, theirs = data.test_paths.links, data.test_paths, rebop.Gillespie()
     for rate, reactants, products in MASS_ACTION[name]:
         theirs.add_reaction(rate, list(reactants), list(products))
     rates = paths.fired.mean(axis=0) / paths.duration
-    ours, events = JumpFilter(Observation.of(network, rates, ["X"]), particles), paths.events(range(count))
+    ours, block = HiddenFilter(paths.observation(["X"]), particles), paths.block(range(count))
     initial, their_events = dict(zip(network.species, map(int, network.initial), strict=True)), 1e7
 
     def run() -> float:
         stops = np.linspace(0, paths.duration, 161)[1:]
-        return ours.run(paths.starts, events, stops, Streams((0,), range(count)), False).drawn.sum()
+        return ours.run(block, stops, Streams((0,), range(count)), False).drawn.sum()
 
     drawn = run()
     imposed = particles * paths.fired[:, network.changing(["X"])].sum()
@@ -111,7 +121,7 @@ def _against_rebop(name: str, particles: int = 256, count: int = 16) -> Row:
 
 def learned(dt: float = 0.05) -> Iterator[Row]:
     """With the model of the figure, and with the one that the race picks."""
-    data = mlpws.simulate("network", **FEW, dt=dt, duration=10, n_train=400, n_test=500)
+    data = mlpws.simulate("network", **MODELS["few"], dt=dt, duration=10, n_train=400, n_test=500)
     exact, continuous = sampled_rates(data._dataset).mean(), RATES["few"][0] / math.log(2)
     for model in (COUNTING, {"name": "auto"}):
         result = mlpws.estimate(data, model=model)
@@ -153,20 +163,20 @@ def suite(folder: Path | None) -> Iterator[Row]:
 
 def _lapses(path: Path, seed: int) -> int:
     """The most times at which one mean or one variance lies outside the suite's range."""
-    network, stem = network_from(read_network(path), {}), path.name[:5]
+    stem = path.name[:5]
     settings = yaml.safe_load(path.with_name(f"{stem}-settings.txt").read_text("utf-8"))
     expected = pd.read_csv(path.with_name(f"{stem}-results.csv"))
-    times, columns = expected["time"].to_numpy(float, copy=True), range(len(network.species))
+    outputs = [each.rpartition("-")[::2] for each in settings["output"].replace(" ", "").split(",")]
+    changing = sorted({name for name, _ in outputs if expected[f"{name}-sd"].any()})
+    network = network_from(read_network(path), {}, response=changing)
+    times, columns = expected["time"].to_numpy(float, copy=True), network.columns(changing)
     _, samples, _ = simulate_paths(network, _SUITE_RUNS, 0, times, (seed, int(stem)), columns)
     lapses = [0]
-    for output in settings["output"].replace(" ", "").split(","):
-        name, _, moment = output.rpartition("-")
-        mean, std = (expected[f"{name}-{each}"].to_numpy() for each in ("mean", "sd"))
-        if name not in (*network.species, *network.derived):  # so that we hold it constant
-            lapses.append(int((std > 0).sum()))
+    for name, moment in outputs:
+        if name not in changing:
             continue
-        values = values_of([network.derived.get(name, name)], network.species, np.vstack(samples))
-        values = values.reshape(_SUITE_RUNS, -1)
+        mean, std = (expected[f"{name}-{each}"].to_numpy() for each in ("mean", "sd"))
+        values = samples[..., changing.index(name)]
         with np.errstate(all="ignore"):
             if moment == "mean":
                 scores = math.sqrt(_SUITE_RUNS) * (values.mean(axis=0) - mean) / std

@@ -46,13 +46,17 @@ nav:
       - docs/tracked-cells.md
   - A model of your own:
       - docs/tutorials/reaction-network.md
+      - docs/published-models.md
       - docs/tutorials/own-network.md
+      - docs/tutorials/langevin.md
+      - docs/mechanisms.md
       - docs/own-parts.md
   - The result:
       - docs/reading-a-result.md
       - docs/tightness.md
       - docs/encoding.md
       - docs/questions.md
+      - docs/capacity.md
   - Reference:
       - docs/file-formats.md
       - docs/python.md

@@ -50,13 +50,12 @@ Code = Literal[
     "overfitting",  # nats, nats_stderr
     "model_failed",  # rate_bits
     "nothing_found",
-    "input_mismatch",  # input_excess_bits, share
+    "input_mismatch",  # input_excess_bits, law_weight, share
     "intricate_stimulus",  # bits
     "law_replaced",  # input_excess_bits
     "mixed_marginal",  # bits, law, replay, response
     "repeated_stimulus",
     "feedback",  # share, shift
-    "driven_covariate",  # share
     "unfamiliar_trials",  # held_out_share
     "loose_bound",  # gap, gap_stderr, particles
     "small_gap",  # gap, gap_stderr, particles
@@ -68,6 +67,8 @@ Code = Literal[
     "critic_diverged",  # critics
     "runaway",  # runaways, of
     "best_at_edge",  # low, high
+    "unfamiliar_input",  # ratio, outside
+    "search_trial",
     "cell_findings",  # cells
     "cells_with_gaps",  # share
     "gaps_follow_dose",  # lowest, highest
@@ -84,9 +85,12 @@ Code = Literal[
     "few_recordings",  # recordings
     "network_assumption",  # seconds
     "lost_particles",  # trials
+    "fewer_trials",
+    "learned_bound",
     # Only in results that earlier releases stored.
     "hum",  # lines
     "capped",  # nats
+    "driven_covariate",  # share
     "unclassified",
 ]
 

@@ -12,7 +12,7 @@ from mlpws.io.context import Context
 from mlpws.io.results.outcome import Outcome
 from mlpws.problems.connectivity.problem import ConnectivityProblem
 from mlpws.problems.doses.problem import DoseProblem
-from mlpws.problems.mechanisms.problem import NetworkProblem
+from mlpws.problems.mechanisms.problem import MechanismProblem
 from mlpws.problems.problem import JobData, Problem, Source
 from mlpws.problems.reading import read_many, read_recording
 from mlpws.problems.series.problem import SeriesProblem, trials_of
@@ -34,7 +34,7 @@ from mlpws.settings.run import JobSettings
 KINDS: tuple[type[Problem], ...] = (
     ConnectivityProblem,
     DoseProblem,
-    NetworkProblem,
+    MechanismProblem,
     SeriesProblem,
 )
 
@@ -102,7 +102,7 @@ def run_task(data: JobData, settings: JobSettings, context: Context) -> Outcome:
         case tasks.GenerateTask():
             return generate.run(trials_of(problem), settings, task, context)
         case tasks.CapacityTask():
-            return capacity.run(trials_of(problem), settings, task, context)
+            return capacity.run(problem, settings, task, context)
         case tasks.DecodeTask():
             return decode.run(trials_of(problem), settings, task, context)
         case tasks.CellsTask():

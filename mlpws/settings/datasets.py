@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from mlpws.settings.base import Settings, by_name
+from mlpws.settings.equations import EquationsSource
 from mlpws.settings.paper import PAPERS_CELLS, PAPERS_CNN
 from mlpws.settings.quantities import Quantity
 from mlpws.settings.reactions import NetworkSource
@@ -147,6 +148,15 @@ class Reactions(DatasetChoice, NetworkSource):
     is_simulated = True
 
 
+class Langevin(DatasetChoice, EquationsSource):
+    """Simulated Langevin equations."""
+
+    name: Literal["langevin"] = "langevin"
+
+    usual = Reactions.usual
+    is_simulated = True
+
+
 class Partition(DatasetChoice):
     """How a recording becomes trials. What is None is chosen from the data."""
 
@@ -265,6 +275,7 @@ DatasetSettings = Annotated[
     | Loop
     | Custom
     | Reactions
+    | Langevin
     | Arrays
     | File
     | Spikes

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -15,14 +14,17 @@ from tests.docs.pages import (
     TUTORIALS,
     Figure,
     check_figures,
+    check_shown_figures,
     code_blocks,
     commands,
     figures_in,
+    shown_output,
     write_named_files,
 )
 
-DOSES, OWN_NETWORK, REACTIONS = (
-    (TUTORIALS / f"{name}.md").read_text("utf-8") for name in ("doses", "own-network", "reaction-network")
+DOSES, OWN_NETWORK, REACTIONS, LANGEVIN = (
+    (TUTORIALS / f"{name}.md").read_text("utf-8")
+    for name in ("doses", "own-network", "reaction-network", "langevin")
 )
 
 
@@ -66,8 +68,8 @@ def only_output(file):
     return path
 
 
-def in_bits(result):
-    return Figure(result.mi / np.log(2), result.mi_stderr / np.log(2))
+def in_bits_a_second(result):
+    return Figure(result.rate_bits, result.rate_bits_stderr)
 
 
 @pytest.mark.slow  # a real recording, with nothing set that would shorten the search
@@ -89,11 +91,12 @@ def test_the_coupled_signals():
     assert names["found"].p_value > 0.01  # given the predator
 
 
-def test_the_doses_in_python():
-    exec("".join(code_blocks(DOSES, "python")), names := {})
-    best, comparison = names["best"], names["found"]
-    loss = Figure(comparison.difference_bits, comparison.difference_bits_stderr)
-    check_figures(figures_in(DOSES), [in_bits(names["result"]), in_bits(best), loss])
+def test_the_doses_in_python(capsys):
+    names = {}
+    for block in code_blocks(DOSES, "python"):
+        exec(block, names)
+        check_shown_figures(shown_output(DOSES, block), capsys.readouterr().out)
+    best = names["best"]
     assert set(sorted(best.probabilities, key=best.probabilities.get)[:2]) == {"10 nM", "100 nM"}
 
 
@@ -104,14 +107,14 @@ def test_the_doses_on_the_command_line(program):
     assert "dataset.stimulus=dose" in program.out
     run_command(program, compare)
     comparison = mlpws.load_result(only_output("run.json").parent)
-    assert figures_in(DOSES)[-1].meets(Figure(comparison.difference_bits, comparison.difference_bits_stderr))
+    difference = figures_in(shown_output(DOSES, code_blocks(DOSES, "python")[-1]))[0]
+    assert difference.meets(Figure(comparison.difference_bits, comparison.difference_bits_stderr))
 
 
 def test_the_reaction_network_in_python():
     write_named_files(REACTIONS)
     exec(*code_blocks(REACTIONS, "python"), names := {})
-    slowest, _, quickest = (Figure(each.rate_bits, each.rate_bits_stderr) for each in names["results"])
-    check_figures(figures_in(REACTIONS), [slowest, quickest])
+    check_figures(figures_in(REACTIONS), [in_bits_a_second(each) for each in names["results"]])
 
 
 @pytest.mark.slow
@@ -119,9 +122,24 @@ def test_the_reaction_network_as_a_sweep(program):
     write_named_files(REACTIONS)
     run_command(program, *commands(*code_blocks(REACTIONS, "sh")))
     table = pd.read_csv(only_output("sweep.csv"))
-    slowest, _, quickest = map(Figure, table["rate_bits"], table["rate_bits_stderr"])
-    check_figures(figures_in(REACTIONS), [slowest, quickest])
+    check_figures(figures_in(REACTIONS), list(map(Figure, table["rate_bits"], table["rate_bits_stderr"])))
     assert (table["rate_bits"] < table["rate_bits_upper"]).all()
+
+
+def test_the_langevin_equations_in_python():
+    exec("".join(code_blocks(LANGEVIN, "python")), names := {})
+    result = names["result"]
+    upper = Figure(result.rate_bits_upper, result.rate_bits_upper_stderr)
+    others = [in_bits_a_second(names[each]) for each in ("forward", "backward")]
+    check_figures(figures_in(LANGEVIN)[:4], [in_bits_a_second(result), upper, *others])
+
+
+@pytest.mark.slow
+def test_the_langevin_equations_as_a_sweep(program):
+    write_named_files(LANGEVIN)
+    run_command(program, *commands(*code_blocks(LANGEVIN, "sh")))
+    table = pd.read_csv(only_output("sweep.csv"))
+    check_figures(figures_in(LANGEVIN)[4:], list(map(Figure, table["rate_bits"], table["rate_bits_stderr"])))
 
 
 def test_the_own_networks_as_a_sweep(program):
