@@ -97,7 +97,8 @@ def _keys_of(path: Path, group: str) -> Iterator[str]:
     yield from _dotted_keys(node, "" if is_global else f"{group}.")
     for base in node.get("defaults", ()):
         if isinstance(base, str) and base != "_self_":
-            yield from _keys_of(path.parent / f"{base}.yaml", group)
+            name = base.partition("@")[0]  # what follows only says where its keys go
+            yield from _keys_of(path.parent / f"{name}.yaml", group)
 
 
 def _suggestion(key: str, known: Iterable[str]) -> str:

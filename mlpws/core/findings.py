@@ -87,6 +87,10 @@ Code = Literal[
     "lost_particles",  # trials
     "fewer_trials",
     "learned_bound",
+    "alike_signals",  # pairs
+    "same_step",  # pairs
+    "shared_fluctuations",  # targets
+    "deterministic_signals",  # signals
     # Only in results that earlier releases stored.
     "hum",  # lines
     "capped",  # nats

@@ -17,9 +17,9 @@ S, NOISE = np.random.default_rng(0).normal(size=(2, STEPS))
 EVENTS = 1.0 * np.isin(T, [310, 1150, 1720, 2890, 3500, 4630, 5210])
 
 
-def planned(s, x, law=None):
+def planned(s, x, law=None, given=None):
     return planned_dataset(
-        "arrays", from_arrays(s, x, None, None), Arrays(cross_fit=False), law or FittedInput()
+        "arrays", from_arrays(s, x, None, None, given=given), Arrays(cross_fit=False), law or FittedInput()
     )
 
 
@@ -64,15 +64,17 @@ CASES = {
         lambda data: data.folds[0].timing.memory > data.folds[0].timing.lags,
     ),
     "detector.drift": (S, S[T - 1 - T // 600] + NOISE, has("drifting_latency")),
+    "detector.driven_covariates": (S, NOISE, lambda data: data.folds[0].train.driving is not None),
 }
+COVARIATES = {"detector.driven_covariates": np.roll(S, 2) + NOISE[::-1]}
 
 
 @pytest.mark.parametrize("name", [each.name for each in DETECTORS])
 def test_a_detector_acts_unless_it_is_switched_off(name, monkeypatch):
     s, x, has_acted = CASES[name]
-    assert has_acted(planned(s, x))
+    assert has_acted(planned(s, x, given=COVARIATES.get(name)))
     monkeypatch.setenv(SWITCH, name)
-    assert not has_acted(planned(s, x))
+    assert not has_acted(planned(s, x, given=COVARIATES.get(name)))
 
 
 def test_a_hold_that_the_user_gives_needs_no_detector(monkeypatch):
