@@ -9,7 +9,7 @@ import mlpws
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
 SIZES = {"n_train": 256, "n_val": 64, "n_test": 64, "length": 30}
-WIDE = [{"name": "lstm", "hidden_size": 256}, {"name": "cnn", "hidden_size": 256}]
+WIDE = [{"name": "lstm", "hidden_size": 256, "dropout": 0.1}, {"name": "cnn", "hidden_size": 256}]
 
 
 @pytest.mark.parametrize("model", WIDE, ids=["lstm", "cnn"])
