@@ -29,7 +29,7 @@ def gather(sweep: Path, folder: Path) -> None:
     inputs = [best if name.startswith("capacity") else played for name in tables["rates"]["quantity"]]
     for key in ("frequency", "damping"):
         tables["rates"][key] = [each[key] for each in inputs]
-    tables["landscape"] = pd.read_csv(capacity / "capacity.csv")
+    tables["landscape"] = pd.read_csv(capacity / "capacity.csv").drop(columns="particles")
     tables["poisson"] = pd.read_csv(poisson / "validation.csv")[
         ["cell", "mean_count", "noise_variance", "fano_factor"]
     ]
