@@ -97,7 +97,7 @@ def job_observer(
         observer = WandbObserver(run, log)
         journal.begin(run.id)
         # Online, the server has the rows before this step. An offline run starts empty.
-        for row in journal.earlier_rows[run.starting_step :]:
+        for row in journal.earlier_rows[run.step :]:
             run.log(row)
         yield observer
     journal.delete()
