@@ -71,9 +71,8 @@ def simulate(
             while sampled[lane] < len(times) and times[sampled[lane]] < clocks[lane]:
                 for species in range(counts.shape[1]):
                     samples[lane, sampled[lane], species] = registers[species, lane]
-                if inputs.shape[
-                    2
-                ]:  # waiting times have no memory, so the wait begins anew with the next input
+                # Waiting times have no memory, so the wait begins anew with the next input.
+                if inputs.shape[2]:
                     clocks[lane], has_new_input = times[sampled[lane]], True
                 sampled[lane] += np.uint64(1)
             if sampled[lane] == len(times):

@@ -41,9 +41,8 @@ class Layered(Model):
     """The base of the networks that are a stack of layers beside a linear term."""
 
     hidden_size: Width = 32
-    dropout: Annotated[float, Field(ge=0, lt=1)] = (
-        0.0  # the share of units left out between layers, in training
-    )
+    # The share of units left out between layers, in training.
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     # The linear term starts from least squares, or starts from zero, or stays at zero.
     linear_term: Literal["fitted", "zero", "none"] = "fitted"
     bfloat16: bool = False  # its eight significant bits could cost information where the noise is very small

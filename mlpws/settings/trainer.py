@@ -42,9 +42,8 @@ class TrainerSettings(Settings):
     schedule: Literal["one_cycle", "constant"] = "one_cycle"
     weight_decay: NonNegativeFloat = 0.05
     batch_size: PositiveInt = 64
-    fewest_batches: PositiveInt = (
-        16  # in an epoch; with few trials, the batches are made smaller to reach this
-    )
+    # In an epoch; with few trials, the batches are made smaller to reach this.
+    fewest_batches: PositiveInt = 16
     gradient_clip: PositiveFloat | None = 1.0
     averaging: bool = True  # whether a running average of the weights is validated and kept
     threads: PositiveInt = 1

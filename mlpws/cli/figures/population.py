@@ -122,9 +122,8 @@ def _draw_rates(axes: Axes, cells: pd.DataFrame, rates: pd.DataFrame) -> None:
     )
     axes.bar_label(drawn, fmt="%.1f", padding=2, fontweight="bold")
     axes.plot(np.linspace(-0.3, 0.3, len(cells)), cells["rate_bits"], "o", color=BLUE, ms=2.5)
-    if (
-        "population, predicted" in rates.index
-    ):  # with which the capacity compares, since it is the same model's
+    # The capacity compares with this rate, since it is the same model's.
+    if "population, predicted" in rates.index:
         axes.plot(
             2.38,
             rates["rate_bits"]["population, predicted"],

@@ -47,10 +47,6 @@ class SweepTable:
     winner: Row | None = None  # of a search for the highest rate: the job that estimated it again
 
     @property
-    def is_complete(self) -> bool:
-        return self.has_ended and len(self.finished) == len(self.rows)
-
-    @property
     def finished(self) -> list[Row]:
         return [row for row in self.rows if row["status"] == "finished"]
 

@@ -28,10 +28,8 @@ class Delay:
     shift: int
     persistence: int
     mean: Floats | None  # [feature]
-    head_start: tuple[int, int] = (
-        0,
-        0,
-    )  # how many of the last features are delayed less, and by how many steps
+    # How many of the last features are delayed less, and by how many steps.
+    head_start: tuple[int, int] = (0, 0)
 
     def of_trials(self, s: Floats) -> Floats:
         """Delay `[trial, time, feature]` values."""

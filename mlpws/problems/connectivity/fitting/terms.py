@@ -165,9 +165,8 @@ def _factor_controls(
             octaves = _octaves(prepared.timeline.longest_lag)
             sums = np.array([window_sums(course, *lags, target.places) for lags in octaves])
             controls[Control(parameter, f"factor {number}", is_factor=True)] = sums
-            if (
-                number
-            ):  # the bends of a factor of few signals would pick out single ones, and hide their links
+            # The bends of a factor of few signals would pick out single ones, and hide their links.
+            if number:
                 continue
             means = normalised(
                 np.array([window_sums(course, 1, last, target.places) for last in _FACTOR_SPANS])

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy.special
 
-from mlpws.core.arrays import Flags, Floats, mean_ranks, spread_indices
+from mlpws.core.arrays import Flags, Floats, mean_ranks, spread_indices, standardised
 from mlpws.models.solvers.regression import Moments
 from mlpws.problems.connectivity.preparing.clocks import Clock, wave_of
 from mlpws.problems.connectivity.preparing.timeline import Timeline
@@ -79,12 +79,12 @@ def shaped(values: Floats, kind: Kind, clock: Clock | None, has_waves: bool, tim
         spreads = np.nanstd(whole, axis=1, keepdims=True)
         return np.nan_to_num(whole / np.where(spreads > _LEFT_OF_CLOCK, spreads, np.inf))
 
-    known = _standardised(values[samples].astype(float))
+    known = standardised(values[samples].astype(float))
     value = timeless(known[None])[0]
     if not value.any():
         return Shaped(np.zeros((len(Shape), len(values)), np.float32), 1)
     if kind == "continuous":
-        known = _standardised(_on_best_scale(value, is_known, timeline)[samples])
+        known = standardised(_on_best_scale(value, is_known, timeline)[samples])
         value = timeless(known[None])[0]
     innovation, order = _innovations(value, is_known, timeline)
     surprise = _cosines(np.abs(innovation[samples]), 1)
@@ -92,10 +92,6 @@ def shaped(values: Floats, kind: Kind, clock: Clock | None, has_waves: bool, tim
         surprise *= 0
     ranked = timeless(np.vstack([surprise, _cosines(known, 4)]))
     return Shaped(np.vstack([value, innovation, ranked]).astype(np.float32), order)
-
-
-def _standardised(values: Floats) -> Floats:
-    return (values - values.mean()) / values.std()
 
 
 def _cosines(values: Floats, count: int) -> Floats:
