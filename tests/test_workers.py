@@ -321,3 +321,19 @@ def test_threads_are_wholly_gone_before_the_caller_can_fork(monkeypatch):
         with in_workers(work, range(2)) as done:
             ended = list(done)
         assert not any(Path(f"/proc/self/task/{each}").exists() for each in ended)
+
+
+def test_ctrl_c_while_a_thread_starts_leaves_it_no_work(monkeypatch):
+    start, started, done = threading.Thread.start, [], []
+
+    def start_and_interrupt(thread):
+        start(thread)
+        started.append(thread)
+        time.sleep(0.05)  # in which a thread that did not wait would do its item
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", start_and_interrupt)
+    with pytest.raises(KeyboardInterrupt), in_workers(done.append, [1]):
+        pass
+    started[0].join()
+    assert done == []

@@ -50,9 +50,13 @@ def in_workers(
         packed_work = copies.packed(work)
     do_item = work if packed_work is None else _PortableWork(work, packed_work)
     abandoned = threading.Event()
+    all_started = threading.Event()
 
     def do_in_thread(item: Item) -> Done:
         ABANDONED.set(abandoned)
+        # A pool loses track of a thread if Ctrl-C comes while it starts that thread, which must then not be at work.
+        all_started.wait()
+        stop_if_abandoned()
         copies.ON_REPORT.set(on_report)
         SHARE.set(max(cores // workers, 1))
         torch.get_num_threads()  # or torch would reset the number below at its first use
@@ -70,9 +74,11 @@ def in_workers(
         pool = ThreadPoolExecutor(workers)
         try:
             futures = [pool.submit(contextvars.copy_context().run, do_in_thread, item) for item in items]
+            all_started.set()
             yield map(_awaited, futures)
         finally:
             abandoned.set()
+            all_started.set()
             pool.shutdown(cancel_futures=True)
 
 
