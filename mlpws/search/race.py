@@ -22,7 +22,7 @@ from mlpws.models.solvers.comparison import shortfall, simplest_adequate
 from mlpws.runtime.heap import trim_heap
 
 Fit = TypeVar("Fit")
-_WORTH_AGAIN = 5  # margins that the leader has to gain before a move is tried once more
+WORTH_AGAIN = 5  # margins that the leader has to gain before a move is tried once more
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def select(
     while moves:
         before = race.leader
         for index, move in enumerate(moves):
-            if race.leader.scores.mean() - score_when_tried[index] > _WORTH_AGAIN * race.margin:
+            if race.leader.scores.mean() - score_when_tried[index] > WORTH_AGAIN * race.margin:
                 while halving.run(move(race.winner)) and race.seconds < 2 * budget:
                     pass
                 score_when_tried[index] = race.leader.scores.mean()
@@ -202,13 +202,15 @@ class _Halving(Generic[Fit]):
         entry.trend = min(last_gain, promise)
         entry.fit, entry.scores = fit, scores
         entry.slices += 1
-        entry.is_finished = not promise
+        entry.is_finished = promise <= (self.race.margin if entry.slices > 1 else 0)
         return True
 
     def _may_catch_up(self, entry: Entry[Fit], leader: Entry[Fit]) -> bool:
         gap, stderr = shortfall(entry.scores, leader.scores)
-        entry.is_finished |= abs(entry.trend) < self.race.margin
-        return not entry.is_finished and gap <= max(entry.trend, 0) + POLICY.tie * stderr
+        entry.is_finished |= entry.slices > 1 and abs(entry.trend) < self.race.margin
+        # A tie goes to the smaller one, so a larger one has to do more than come close.
+        allowance = -self.race.margin if entry.size > leader.size else POLICY.tie * stderr
+        return not entry.is_finished and gap <= max(entry.trend, 0) + allowance
 
 
 def _slices(candidate: Candidate[Fit]) -> Iterator[Fit]:

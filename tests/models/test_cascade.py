@@ -14,7 +14,8 @@ from mlpws.core.trials import Trials
 from mlpws.models.channels.scored import lattice_excess
 from mlpws.models.channels.view import View, Viewed
 from mlpws.models.solvers.channels.cascade import Cascade
-from mlpws.models.solvers.channels.evidence import Prior, Quadratic, newton_steps
+from mlpws.models.solvers.channels.covariance import Covariance, Secant
+from mlpws.models.solvers.channels.curvature import Curvature
 from mlpws.models.solvers.channels.starts import Guess
 from mlpws.models.solvers.channels.terms import Basis
 from mlpws.models.solvers.warps import fit_warps
@@ -171,28 +172,57 @@ def test_a_cell_of_a_few_spikes_survives_a_start_from_a_steep_guess():
     assert found.max() < -3
 
 
-@pytest.mark.parametrize("shared_size", [0, 4])
-def test_a_newton_step_is_that_of_the_whole_curvature(shared_size):
-    rng, sizes = np.random.default_rng(0), (3, 5)
-    size, places = sum(sizes) + shared_size, np.split(np.arange(sum(sizes) + shared_size), np.cumsum(sizes))
-    terms = rng.normal(size=(2, 40, size))
-    terms[0][:, places[1]] = terms[1][:, places[0]] = 0  # the two parts meet only through the shared weights
-    curvature, (weights, gradient) = (terms.mT @ terms).sum(axis=0), rng.normal(size=(2, size))
-    *parts, shared = everyone = [
-        Quadratic(
-            Prior(own), weights[own], gradient[own], curvature[own][:, own], curvature[places[2]][:, own]
-        )
-        for own in places
-    ]
-    steps = newton_steps(parts, shared, rounds=2)
-    strengths = np.concatenate([each.prior.strengths for each in everyone])
-    expected = np.linalg.solve(curvature + np.diag(strengths), gradient - strengths * weights)
-    np.testing.assert_allclose(np.concatenate([*steps.own, steps.shared]), expected, atol=1e-10)
+def random_curvature(filters, sizes=(3, 100)):
+    """Return a curvature whole, and in the blocks of two columns that meet only through the filters."""
+    size = sum(sizes) + filters
+    first, second, last = np.split(np.arange(size), np.cumsum(sizes))
+    terms = np.random.default_rng(0).normal(size=(2, 200, size))
+    terms[0][:, second] = terms[1][:, first] = 0
+    whole = (terms.mT @ terms).sum(axis=0)
+    own = [whole[np.ix_(each, each)] for each in (first, second)]
+    return whole, Curvature(own, whole[last, : sum(sizes)], whole[np.ix_(last, last)])
+
+
+@pytest.mark.parametrize("filters", [0, 4])
+def test_a_covariance_is_the_inverse_of_the_whole_curvature(filters):
+    whole, blocks = random_curvature(filters)
+    gradient, strengths = np.random.default_rng(1).exponential(size=(2, len(whole)))
+    covariance, inverse = Covariance(blocks, strengths), np.linalg.inv(whole + np.diag(strengths))
+    np.testing.assert_allclose(covariance.step(gradient), inverse @ gradient, atol=1e-10)
+    np.testing.assert_allclose(covariance.variances(), inverse.diagonal())
+
+
+def test_secants_lead_from_a_wrong_curvature_to_the_true_optimum():
+    """With exact line searches, BFGS needs one step more than the rank of its curvature's error."""
+    whole, blocks = random_curvature(4)
+    gradient, *errors = np.random.default_rng(1).normal(size=(3, len(whole)))
+    true = whole + 10 * np.transpose(errors) @ errors
+    covariance, point, secants = Covariance(blocks, np.zeros(len(whole))), np.zeros(len(whole)), []
+    for _ in range(3):
+        pull = gradient - true @ point
+        step = covariance.step(pull, secants)
+        step *= step @ pull / (step @ true @ step)
+        point = point + step
+        secants.append(Secant(step, true @ step))
+    np.testing.assert_allclose(point, np.linalg.solve(true, gradient), atol=1e-10)
 
 
 def test_terms_that_repeat_each_other_still_get_a_step():
     """Their curvature is singular, and a prior far below its rounding does not mend that."""
-    curvature, gradient = np.full((3, 3), 1e20), np.full(3, 3e20)
-    part = Quadratic(Prior(np.full(3, -1)), np.zeros(3), gradient, curvature, np.zeros((0, 3)))
-    nothing = Quadratic(Prior(np.zeros(0, int)), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
-    np.testing.assert_allclose(newton_steps([part], nothing, rounds=0).own[0], 1)
+    curvature = Curvature([np.full((3, 3), 1e20)], np.zeros((0, 3)), np.zeros((0, 0)))
+    np.testing.assert_allclose(Covariance(curvature, np.full(3, 0.05)).step(np.full(3, 3e20)), 1)
+
+
+@pytest.mark.parametrize("length", [100, 150, 200, 300])
+def test_the_first_step_of_a_trial_is_fitted_whatever_the_trials_length(length):
+    """All those steps could fall into a few groups of the curvature's sketch, and cancel there."""
+    s, x = np.random.default_rng(0).normal(size=(2, 40, length, 6))
+    x[:, 0] += 3
+    trials = Trials(s[..., :1], x, np.arange(40), 0)
+    model = GlmModel(stimulus_lags=8, history_lags=4, traces=2)
+    *_, fit = Cascade(
+        architecture_for(model, ("gaussian",) * 6, trials), Basis.of(8, 2, 100), trials, s[..., :0]
+    ).slices()
+    channel = fit.channel(fit.shortest)
+    first = channel.target_scaling.restore(torch.from_numpy(channel.raw_parameters(trials.s, x)[:, 0, :6]))
+    assert np.asarray(first).mean(axis=0) == pytest.approx(x[:, 0].mean(axis=0), abs=1 / 40**0.5)

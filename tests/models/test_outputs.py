@@ -75,6 +75,15 @@ def test_joint_student_is_the_multivariate_t_distribution():
     np.testing.assert_allclose(JointStudent(3).log_prob(raw, torch.tensor(values)), law.logpdf(values))
 
 
+def test_joint_students_slopes_are_those_of_its_density():
+    generator, output = torch.Generator().manual_seed(0), JointStudent(4)
+    raw = 2 * torch.randn(200, 12, generator=generator, dtype=torch.float64)
+    values = output.sample(raw, generator)
+    torch.testing.assert_close(
+        output.scores(raw, values), Output.scores(output, raw, values), atol=1e-5, rtol=1e-5
+    )
+
+
 @pytest.mark.parametrize("weight", [0.0, 0.7])
 def test_joint_student_draws_what_it_scores_also_with_shared_noise(weight):
     output, raw = JointStudent(3), torch.zeros(20_000, 9)

@@ -49,7 +49,7 @@ def moving(rng, trials):
 @pytest.mark.parametrize("cell", [tiring, moving])
 def test_a_filter_after_a_nonlinearity_is_learned_and_survives_saving(cell, tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
-    train, (s, x, truth) = cell(rng, 60)[:2], cell(rng, 40)
+    train, (s, x, truth) = cell(rng, 120)[:2], cell(rng, 80)
     (channel,) = mlpws.fit(*train, cross_fit=False, trainer={"max_epochs": 0}).channels
     monkeypatch.setenv(SWITCH, "channel.adaptation,channel.contrast")
     (without,) = mlpws.fit(*train, cross_fit=False, trainer={"max_epochs": 0}).channels

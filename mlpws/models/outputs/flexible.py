@@ -1,5 +1,7 @@
 """Output distributions for noise that is not Gaussian."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 
@@ -7,6 +9,7 @@ from mlpws.models.outputs.basic import LOG_LIMIT, LOG_ROOT_TWO_PI, Compiled, Ind
 from mlpws.models.outputs.kernel import Kernel
 
 _FLOW_CONTEXT = 8  # raw parameters on which the shape of a flow depends
+_LOG_DEGREES = -2.3, 3.5  # the limits of the raw parameter for Student's degrees of freedom
 
 
 class _HeavyTailed(Independent):
@@ -22,7 +25,7 @@ class _HeavyTailed(Independent):
 
     def _unpack(self, raw: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         location, log_scale, degrees = raw.unflatten(-1, (3, -1)).unbind(-2)
-        return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(-2.3, 3.5).exp()
+        return location, log_scale.clamp(-LOG_LIMIT, LOG_LIMIT), 5 * degrees.clamp(*_LOG_DEGREES).exp()
 
 
 class Student(_HeavyTailed, Compiled):
@@ -41,6 +44,18 @@ class Student(_HeavyTailed, Compiled):
         return location + log_scale.exp() * _student_noise(degrees, generator)
 
 
+class _JointTerms(NamedTuple):
+    """The parts of a joint Student's density, each `[column, ...]`, since torch is slow along a short last axis."""
+
+    log_probs: Tensor
+    noise: Tensor  # in units of the scale
+    sharpness: Tensor  # 1 / scale
+    degrees: Tensor
+    width: Tensor  # the degrees, plus the squared noises of the earlier columns
+    half: Tensor  # half of the degrees of freedom given the earlier columns
+    fall: Tensor  # ln(1 + noise^2 / width)
+
+
 class JointStudent(_HeavyTailed):
     """Columns whose noise is large or small in all at once, as under a common gain or an artefact that strikes all.
 
@@ -48,26 +63,77 @@ class JointStudent(_HeavyTailed):
     """
 
     def log_probs(self, raw: Tensor, values: Tensor) -> Tensor:
-        location, log_scale, degrees = self._unpack(raw)
-        squares = ((values - location) * torch.exp(-log_scale)).square()
-        width = degrees + nn.functional.pad(squares[..., :-1], (1, 0)).cumsum(-1)
-        half = (degrees + torch.arange(self.dimension).to(raw)) / 2
-        normaliser = torch.lgamma(half + 0.5) - torch.lgamma(half) - 0.5 * torch.log(width * torch.pi)
-        return normaliser - log_scale - (half + 0.5) * torch.log1p(squares / width)
+        return self._terms(raw, values).log_probs.movedim(0, -1)
+
+    def scores(self, raw: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
+        raw = raw.detach()
+        terms = self._terms(raw, values)
+        # Each name that begins with `of_` is the slope of the log probability in that quantity.
+        squares = terms.noise.square()
+        of_own_square = -(terms.half + 0.5) / (terms.width + squares)
+        of_width = -(0.5 + of_own_square * squares) / terms.width
+        of_square = of_own_square + of_width.sum(0) - of_width.cumsum(0)
+        of_degrees = 0.5 * (_slope_of_log_rise(terms.half) - terms.fall) + of_width
+        _, log_scale, log_degrees = raw.movedim(-1, 0).chunk(3)
+        slopes = [
+            -2 * of_square * terms.noise * terms.sharpness,
+            (-2 * of_square * squares - 1) * (log_scale.abs() <= LOG_LIMIT),
+            of_degrees * terms.degrees * (log_degrees == log_degrees.clamp(*_LOG_DEGREES)),
+        ]
+        return terms.log_probs.movedim(0, -1), torch.cat(slopes).nan_to_num_(0, 0, 0).movedim(0, -1)
+
+    def slopes(self, raw: Tensor, values: Tensor) -> Tensor:
+        return self.scores(raw, values)[1]
 
     def sample(self, raw: Tensor, generator: torch.Generator) -> Tensor:
-        values = raw.new_empty(*raw.shape[:-1], self.dimension)
-        for column in range(self.dimension):
-            values[..., column] = self.next_column(raw, values[..., :column], generator)
-        return values
+        location, log_scale, degrees = self._unpack(raw)
+        noises, squares = [], torch.zeros_like(degrees[..., 0])
+        for column, own in enumerate(degrees.unbind(-1)):
+            noises.append(_noise_after(column, squares, own, generator))
+            squares = squares + noises[-1].square()
+        return location + log_scale.exp() * torch.stack(noises, dim=-1)
 
     def next_column(self, raw: Tensor, earlier: Tensor, generator: torch.Generator) -> Tensor:
         location, log_scale, degrees = self._unpack(raw)
         column = earlier.shape[-1]
         squares = ((earlier - location[..., :column]) * torch.exp(-log_scale[..., :column])).square().sum(-1)
-        own = degrees[..., column]
-        noise = _student_noise(own + column, generator) * ((own + squares) / (own + column)).sqrt()
+        noise = _noise_after(column, squares, degrees[..., column], generator)
         return location[..., column] + log_scale[..., column].exp() * noise
+
+    def _terms(self, raw: Tensor, values: Tensor) -> _JointTerms:
+        location, log_scale, degrees, values = (
+            each.movedim(-1, 0).contiguous() for each in torch.broadcast_tensors(*self._unpack(raw), values)
+        )
+        sharpness = torch.exp(-log_scale)
+        noise = (values - location) * sharpness
+        squares = noise.square()
+        width = degrees + torch.cat([torch.zeros_like(squares[:1]), squares[:-1].cumsum(0)])
+        half = (degrees + torch.arange(self.dimension).to(raw).reshape(-1, *[1] * (noise.ndim - 1))) / 2
+        fall = torch.log1p(squares / width)
+        log_probs = _log_rise(half) - 0.5 * torch.log(width * torch.pi) - log_scale - (half + 0.5) * fall
+        return _JointTerms(log_probs, noise, sharpness, degrees, width, half, fall)
+
+
+def _log_rise(half: Tensor) -> Tensor:
+    """Return ln Gamma(half + 1/2) - ln Gamma(half) to single precision, many times sooner than by `lgamma`.
+
+    Two steps of the Gamma function's recurrence lead to where its asymptotic series holds.
+    """
+    steps, inverse = half * (half + 1) / ((half + 0.5) * (half + 1.5)), 1 / (half + 2)
+    square = inverse.square()
+    series = inverse * (1 / 8 - square * (1 / 192 - square * (1 / 640 - square * 17 / 14336)))
+    return torch.log(steps * inverse.rsqrt()) - series
+
+
+def _slope_of_log_rise(half: Tensor) -> Tensor:
+    steps, inverse = 0.5 / (half * (half + 0.5)) + 0.5 / ((half + 1) * (half + 1.5)), 1 / (half + 2)
+    square = inverse.square()
+    return steps + inverse / 2 + square * (1 / 8 - square * (1 / 64 - square / 128))
+
+
+def _noise_after(columns: int, squares: Tensor, degrees: Tensor, generator: torch.Generator) -> Tensor:
+    """Draw a joint Student's standard noise in the column after so many, whose noises have this sum of `squares`."""
+    return _student_noise(degrees + columns, generator) * ((degrees + squares) / (degrees + columns)).sqrt()
 
 
 def _student_noise(degrees: Tensor, generator: torch.Generator) -> Tensor:

@@ -21,6 +21,8 @@ FIRST_LAGS = 8
 _MOST_LAGS = 72
 _MOST_PIECES = 8
 _GROWTH = 3  # of a reach or a number of pools, from one neighbour to the next
+# Times the leader's cost, for an output whose fit would outlast the race. It would get one slice, and needs several.
+_DEAREST_OUTPUT = 3
 
 Recipes = Iterator[Recipe]
 Proposer = Callable[[Scope, FittedRecipe], Recipes]
@@ -95,8 +97,10 @@ def outputs(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
     if scope.fitter.is_plainly_normal(leader):
         return
+    most_seconds = max(POLICY.race_seconds, _DEAREST_OUTPUT * scope.seconds(recipe))
     for each in scope.outputs_for(recipe):
-        yield replace(recipe, outputs=each)
+        if scope.seconds(replace(recipe, outputs=each)) <= most_seconds:
+            yield replace(recipe, outputs=each)
     if recipe.is_response_warped:  # which may have been standing in for heavy tails
         for each in scope.output_choices:
             if {"student", "joint_student"} & set(each):

@@ -6,6 +6,7 @@ from functools import partial
 
 from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
+from mlpws.search.channels.experience import Experience
 from mlpws.search.channels.moves import FIRST_LAGS, LAST_STEP, ROUND, ChannelMove
 from mlpws.search.channels.recipe_fitting import FittedRecipe
 from mlpws.search.channels.recipes import Recipe
@@ -33,10 +34,12 @@ OUTPUTS = {
 def channel_race(scope: Scope, has_layers: bool) -> Race[FittedRecipe]:
     """Race from a linear model through the rounds of moves, and then, if it `has_layers`, through the last step."""
     score, margin = scope.judge.score, scope.judge.margin
-    moves = [partial(_neighbours, scope, together) for together in ROUND]
-    race = select(_starters(scope), score, POLICY.race_seconds, moves, margin)
+    race = Race[FittedRecipe]()
+    experience = Experience(race)
+    moves = [partial(_neighbours, scope, experience, together) for together in ROUND]
+    select(_starters(scope), score, POLICY.race_seconds, moves, margin, race)
     if has_layers:
-        select(_neighbours(scope, LAST_STEP, race.winner), score, margin=margin, race=race)
+        select(_neighbours(scope, experience, LAST_STEP, race.winner), score, margin=margin, race=race)
     return race
 
 
@@ -59,13 +62,13 @@ def _starters(scope: Scope) -> Iterator[Candidate[FittedRecipe]]:
 
 
 def _neighbours(
-    scope: Scope, moves: Sequence[ChannelMove], leader: FittedRecipe
+    scope: Scope, experience: Experience, moves: Sequence[ChannelMove], leader: FittedRecipe
 ) -> list[Candidate[FittedRecipe]]:
     """Return the candidates that these moves propose for this leader."""
     usual = {*scope.output_choices[0], *leader.recipe.outputs}
     candidates = []
     for move in moves:
-        for recipe in move.propose(scope, leader):
+        for recipe in experience.worth_trying(move.propose(scope, leader)):
             new_outputs = [part for name, part in OUTPUTS.items() if name in set(recipe.outputs) - usual]
             # A race is kept in checkpoints, which hold no functions.
             candidates.append(_candidate(scope, recipe, leader, [Part(move.name, move.reason), *new_outputs]))
@@ -75,7 +78,7 @@ def _neighbours(
 def _candidate(
     scope: Scope, recipe: Recipe, parent: FittedRecipe | None, parts: Sequence[Part]
 ) -> Candidate[FittedRecipe]:
-    seconds = recipe.seconds(scope.fitted_steps, scope.features) / 2
+    seconds = scope.seconds(recipe) / 2
     return Candidate(
         recipe.name, recipe.size(scope.features), partial(scope.fitter.slices, recipe, parent), seconds, parts
     )

@@ -34,6 +34,11 @@ from mlpws.search.channels.recipes import CONTRAST_COMPONENTS, HIDDEN_UNITS, Rec
 from mlpws.settings.models import GlmModel, MlpModel, NetworkSettings, OutputName, Windowed
 
 _REFINEMENTS = 2  # of a direction through its warp
+# Families of outputs, and how many of each column's first parameters mean the same in all of them.
+_SHARED_PARAMETERS = (
+    ({"gaussian", "student", "joint_student", "skewed"}, 2),  # the location and ln of the scale
+    ({"poisson", "negative_binomial"}, 1),  # ln of the mean
+)
 Found = TypeVar("Found")
 
 
@@ -109,11 +114,12 @@ class RecipeFitter:
             problem = self._cascade(recipe, self._train(recipe, view), start)
             if parent and recipe.rectified and not recipe.contrast:
                 problem = replace(problem, to_rectify=self._exciting_drive(parent))
-            for solved in replace(problem, guess=self._guess(recipe, view, parent)).slices():
+            problem = replace(problem, guess=self._guess(recipe, view, parent))
+            for index, solved in enumerate(problem.slices()):
                 last = FittedRecipe(base, view, solved, solved.shortest, solved.channel(solved.shortest))
                 if recipe.layers in ("none", "lstm"):
                     yield last
-                if solved.promise < margin:
+                if index and solved.promise < margin:  # the priors need a second round in any case
                     break
         if recipe.layers not in ("none", "lstm"):
             yield self._with_layers(recipe, last, parent)
@@ -210,17 +216,24 @@ class RecipeFitter:
 
     @torch.no_grad()
     def _guess(self, recipe: Recipe, view: View, parent: FittedRecipe | None) -> Guess | None:
-        """Return the parent's predictions as a start, if they are parameters of the same output."""
-        if (
-            not parent
-            or parent.recipe.outputs != recipe.outputs
-            or parent.view.response_warp is not view.response_warp
-        ):
+        """Return the parent's predictions as a start, as far as they mean the same for this recipe's output."""
+        if not parent or parent.view.response_warp is not view.response_warp:
             return None
+        # Without its bends, a continuous response is predicted much less sharply than the parent's noise says.
+        if parent.recipe.is_bent and not recipe.is_bent and parent.inner.output.continuous:
+            return None
+        outputs = {*parent.recipe.outputs, *recipe.outputs}
+        is_uniform = len(set(parent.recipe.outputs)) == len(set(recipe.outputs)) == 1
+        shared = None  # parameters
+        if parent.recipe.outputs != recipe.outputs:
+            kinds = [count for family, count in _SHARED_PARAMETERS if outputs <= family]
+            if not (kinds and is_uniform and len(parent.recipe.outputs) == len(recipe.outputs)):
+                return None
+            shared = kinds[0] * len(recipe.outputs)
         train, cascade = self._parents_train(parent), parent.cascade
         channel = parent.inner if parent.recipe.layers == "none" else cascade.channel(cascade.shortest)
         raw = self._of_parent("raw", parent, lambda: channel.raw_parameters(train.s, train.x))
-        return Guess(raw, channel.target_scaling)
+        return Guess(raw[..., :shared], channel.target_scaling, is_partial=shared is not None)
 
     def _view(self, recipe: Recipe, parent: FittedRecipe | None, start: Floats) -> View:
         """Fit the warps and the projection that a recipe asks for, keeping those that the parent has already."""

@@ -79,6 +79,10 @@ class Scope:
         usual = usual_race_steps(self.train.x.shape[2])
         return min(self.train.steps, max(usual, round(self.train.steps / sparseness(self.train))))
 
+    def seconds(self, recipe: Recipe) -> float:
+        """Return the nominal seconds of a fit of this recipe."""
+        return recipe.seconds(self.fitted_steps, self.features)
+
     @cached_property
     def frame_steps(self) -> int:
         """The number of steps for which each value of the stimulus is held."""

@@ -15,8 +15,9 @@ output, such as a cell's log rate or the scale of its noise, is
   linear model can follow a curve.
 
 Every weight multiplies one **term** (`terms`, `design`), and the weights come in blocks that share a normal prior
-(`evidence`). Fisher scoring is Newton's method with the expected curvature (`curvature`). From a first guess (`starts`,
-`drives`), it fits all weights together in a few steps.
+(`evidence`). Fisher scoring is Newton's method with the expected curvature (`curvature`, `covariance`). From a first
+guess (`starts`, `drives`), it fits all weights together in a few **rounds**. A round takes the curvature once, which
+costs most, chooses the priors anew, and then takes several steps.
 """
 
 from collections.abc import Iterator
@@ -33,9 +34,10 @@ from mlpws.core.trials import Trials
 from mlpws.models.channels.architecture import Architecture
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm
-from mlpws.models.solvers.channels.curvature import Curvature, Samples, curvature_of
+from mlpws.models.solvers.channels.covariance import Covariance, Secant
+from mlpws.models.solvers.channels.curvature import Sketch
 from mlpws.models.solvers.channels.design import Design
-from mlpws.models.solvers.channels.evidence import Prior, Quadratic, Steps, newton_steps
+from mlpws.models.solvers.channels.evidence import Prior
 from mlpws.models.solvers.channels.rectifying import aim_at_changes, aim_at_drive
 from mlpws.models.solvers.channels.silence import events_of, sparseness, thinned_silence
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
@@ -47,14 +49,16 @@ from mlpws.runtime.torch_state import seeded_torch
 
 _MOST_TERM_VALUES = 40_000_000  # in memory; the trials of a longer recording are thinned out
 _BLOCK_VALUES = 2**17  # raw parameters that an output scores at once
-_MOST_STEPS = 16
-_SLICE_ENDS = (2, 4, 8, 12)  # the steps after which a race may look at the fit, and drop it
+_MOST_ROUNDS = 6
+_MOST_STEPS = 4  # of a round
+_FIRST_PRIORS = 2  # times that the priors are chosen before the first round
 _MOST_HALVINGS = 8  # of a step that makes the fit worse
-_PROMISE = 3  # times the last step's gain, which is about the most that all later ones add
+_STALE = 3  # halvings of one step, which show that the round's curvature no longer holds
+_PROMISE = 3  # times the last round's gain, which is about the most that all later ones add
 _FIRST_DAMPING = 0.1  # relative to a parameter's mean curvature
-_FAINT_NOISE = 0.2  # relative to the response's spread; less noise than this is fitted in double precision
-_STALE = 0.01  # nats a value, by which a fit may move before its curvature, which costs most, is taken again
-_SAMPLES_A_WEIGHT = 25  # which give a curvature to within 40% in every direction
+_FAINT_NOISE = (
+    0.2  # relative to the response's spread; less noise than this needs a curvature in double precision
+)
 _SETTLED = 0.5  # nats in all, or in each 4000 steps
 
 
@@ -82,16 +86,16 @@ class Cascade:
     contrast_scale: int = 0
 
     def slices(self) -> Iterator[SolvedCascade]:
-        """Yield ever better fits, a few steps apart, until the last has settled."""
+        """Yield ever better fits, one after each round, until the last has settled."""
         fit = _Fit(self)
-        for step in range(1, _MOST_STEPS + 1):
+        least_gain = _SETTLED * (1 + fit.count / 4000) * self.architecture.response_size**0.5
+        for number in range(1, _MOST_ROUNDS + 1):
             stop_if_abandoned()
-            gain = fit.improve(rounds=4 if step == 1 else 2)
+            gain = fit.improve(least_gain)
             trim_heap()
-            if step > 1 and gain < _SETTLED * (1 + fit.count / 4000) * self.architecture.response_size**0.5:
+            if (number > 1 and gain < least_gain) or number == _MOST_ROUNDS:
                 break
-            if step in _SLICE_ENDS:
-                yield fit.solution(_PROMISE * gain / fit.count)
+            yield fit.solution(_PROMISE * max(gain, least_gain) / fit.count)
         yield fit.solution(0.0)
 
 
@@ -103,10 +107,16 @@ class _Evaluation(NamedTuple):
     slopes: Floats  # [parameter, sample]
 
 
-class _Fit:
-    """A fit in progress."""
+class _Walk(NamedTuple):
+    """How a step has gone."""
 
-    _has_overshot = False  # whether a step has ever gone too far
+    gain: float  # in nats, scaled up to the whole step
+    halvings: int
+
+
+class _Fit:
+    """A fit in progress. Its `_point` holds all weights, in the order of `Design.flat`."""
+
     _counts: Floats | None = None  # [sample]; how many steps each stands for, once silent ones are left out
 
     def __init__(self, problem: Cascade) -> None:
@@ -133,32 +143,62 @@ class _Fit:
         )
         self.count = design.count
         self._damping = _FIRST_DAMPING
-        self._priors = [
-            Prior(design.blocks[rows][design.reads[rows]], design.least_strengths[rows][design.reads[rows]])
-            for rows in design.columns
-        ]
-        # The large factor gives each drive blocks of its own.
-        self._filter_prior = Prior(
-            (10**7 * np.arange(design.drives)[:, None] + design.stimulus_blocks).ravel()
+        # The large factor gives each drive blocks of its own, apart from those of the other weights.
+        of_filters = 10**12 * (1 + np.arange(design.drives)[:, None]) + design.stimulus_blocks
+        self._prior = Prior(
+            design.flat(design.blocks, of_filters), design.flat(design.least_strengths, 0 * design.filters)
+        )
+        # The column of each weight. The filters count as one more.
+        self._owners = design.flat(
+            np.broadcast_to(design.owners[:, None], design.reads.shape),
+            np.full(design.filters.shape, len(design.columns)),
         )
         guess = problem.guess
-        if guess and guess.raw.shape[2] == self._output.n_parameters:
+        if guess and (guess.is_partial or guess.raw.shape[2] == self._output.n_parameters):
             raw = guess.raw[kept][:, trials.warmup :].reshape(self.count, -1)
+            raw = np.pad(raw, ((0, 0), (0, self._output.n_parameters - raw.shape[1])))
             picks = self._thin_silence(trials, problem.fewest_samples, raw)
-            start = guessed_start(design, trials, raw[picks], guess.units, self._generator)
+            start = guessed_start(design, trials, raw[picks], guess.units)
             self._damping /= 4
         else:
             start = fresh_start(design, trials)
             picks = self._thin_silence(trials, problem.fewest_samples, None)
-        self._weights, self._offsets = start
+            start = start[:, picks]
+        self._offsets = start.mean(axis=1)
         # The start has given a continuous response its unit.
         targets = channel.target_scaling(trials.x[:, trials.warmup :]).flatten(0, 1)
         self._targets = targets[picks].T.contiguous().T
-        # Single precision is twice as fast, and enough unless the response is predicted to several digits.
+        # Single precision is twice as fast, and is enough unless the response is predicted to several digits.
         spreads = channel.target_scaling.scale.numpy() / spread_of(trials.x, (0, 1))
-        design.work_in(np.float64 if self._output.continuous and spreads.min() < _FAINT_NOISE else np.float32)
-        self._fit = self._evaluated(self._weights, design.shapes)
-        self._moved = np.inf  # in nats a value, since the curvature was taken
+        self._precision = (
+            np.float64 if self._output.continuous and spreads.min() < _FAINT_NOISE else np.float32
+        )
+        self._imitate((start - self._offsets[:, None]).astype(np.float32))
+
+    def _imitate(self, sums: Floats) -> None:
+        """Start from the weights that come closest to these `[parameter, sample]` sums, and take one step.
+
+        The priors are chosen first. Without them, terms that nearly repeat each other would get huge weights that
+        only cancel until the filters move. The step leaves the filters fixed, and gives a new drive the weights
+        without which its filter is not felt.
+        """
+        design, no_filters = self._design, np.zeros(0, int)
+        self._point = design.flat(np.zeros(design.reads.shape), design.filters)
+        self._fit = self._scored(sums.copy())
+        self._mark_outliers()
+        curvature, to_sums = self._sketch().regression(sums)
+        own = slice(len(to_sums))
+        # The priors have to suit the data, and not only what the earlier fit has found in them.
+        to_data = to_sums + self._gradient()[own]
+        prior = Prior(design.flat(design.blocks, no_filters), design.flat(design.least_strengths, no_filters))
+        prior.begin(self._point[own], curvature.diagonal)
+        covariance = Covariance(curvature, prior.strengths)
+        for _ in range(_FIRST_PRIORS):
+            prior.update(covariance.step(to_data), covariance.variances())
+            covariance = Covariance(curvature, prior.strengths)
+        self._point[own], self._prior.strengths[own] = covariance.step(to_sums), prior.strengths
+        self._fit = self._evaluated(design.unflat(self._point)[0], design.shapes)
+        self._walk(np.r_[covariance.step(self._pull()[own]), np.zeros(design.filters.size)])
 
     def _thin_silence(self, trials: Trials, fewest: int, guessed: Floats | None) -> Integers | slice:
         """Leave most silent steps of rare events out of the design, and return the samples that stay."""
@@ -177,60 +217,64 @@ class _Fit:
         self._design.keep(picks)
         return picks
 
-    def improve(self, rounds: int) -> float:
-        """Take one step, and return the nats that it gained. The priors are chosen anew in so many `rounds`."""
-        self._leave_out_outliers()
-        design = self._design
-        steepness = design.steepness()
-        if self._moved > _STALE:
-            self._curvatures, self._moved = self._curvature(steepness), 0.0
-        gradients, pull = design.gradients(self._counted(self._fit.slopes), self._weights, steepness)
-        parts = [
-            Quadratic(
-                prior, self._weights[rows][design.reads[rows]], gradients[rows][design.reads[rows]], *own
-            )
-            for rows, prior, own in zip(design.columns, self._priors, self._curvatures.columns, strict=True)
-        ]
-        shared = Quadratic(self._filter_prior, design.filters.ravel(), pull.ravel(), self._curvatures.filters)
-        steps = newton_steps(parts, shared, rounds)
-        was_fresh = not self._moved
-        moves = [
-            step @ each.curvature @ step
-            for each, step in zip([*parts, shared], [*steps.own, steps.shared], strict=True)
-        ]
-        self._moved += (max(moves[:-1]) + moves[-1] / len(parts)) / 2 / self.count + 1e-12
-        gain = self._walk(steps, was_fresh)
-        if gain or was_fresh:
-            return gain
-        return self.improve(0)  # the step failed on a stale curvature, so try again with a fresh one
+    def improve(self, least_gain: float) -> float:
+        """Take one round, and return the nats that it gained. A first step that others follow does not count.
 
-    def _leave_out_outliers(self) -> None:
-        """Leave out of the fit and its slopes the few steps that the score will skip, at most one in a thousand."""
-        raw, log_probs, slopes = self._fit
+        That step mostly moves the weights to their new priors, which gains the likelihood nothing.
+        """
+        self._mark_outliers()
+        covariance, pull = self._with_new_priors()
+        walks, secants = list[_Walk](), list[Secant]()
+        while True:
+            before = self._point
+            walks.append(walk := self._walk(covariance.step(pull, secants)))
+            if walk.gain < least_gain / 2 or walk.halvings >= _STALE or len(walks) == _MOST_STEPS:
+                break
+            earlier, pull = pull, self._pull()
+            secant = Secant(self._point - before, earlier - pull)
+            if secant.step @ secant.fall > 0:
+                secants.append(secant)
+        if not walks[0].gain:
+            self._damping = min(16 * self._damping, 1)
+        else:
+            self._damping = min(self._damping * (2 if any(each.halvings for each in walks) else 1 / 8), 1)
+        return sum(each.gain for each in walks[1:] or walks)
+
+    def _with_new_priors(self) -> tuple[Covariance, Floats]:
+        """Take the curvature, choose the priors by it, and return the covariance and the `_pull` under them."""
+        prior, gradient = self._prior, self._gradient()
+        curvature = self._sketch().curvature(self._design.unflat(self._point)[0])
+        prior.begin(self._point, curvature.diagonal)
+        covariance = Covariance(curvature, prior.strengths)
+        step = covariance.step(gradient - prior.strengths * self._point)
+        prior.update(self._point + step, covariance.variances())
+        del covariance  # which for many columns is large
+        return Covariance(curvature, prior.strengths), gradient - prior.strengths * self._point
+
+    def _pull(self) -> Floats:
+        """Return the gradient of the log likelihood and the log prior together."""
+        return self._gradient() - self._prior.strengths * self._point
+
+    def _gradient(self) -> Floats:
+        """Return the slopes of the log likelihood in all weights, without the outliers."""
+        design, (raw, _, slopes) = self._design, self._fit
+        if len(odd := np.flatnonzero(~self._kept.all(axis=0))):
+            kept = torch.from_numpy(self._kept[:, odd].T)
+            slopes[:, odd] = self._slopes_of_kept(raw[odd], self._targets[odd], kept)
+        weights = design.unflat(self._point)[0]
+        return design.flat(*design.gradients(self._counted(slopes), weights, design.steepness()))
+
+    def _mark_outliers(self) -> None:
+        """Choose the values that count: all but the few that the score will skip, at most one in a thousand."""
+        log_probs = self._fit.log_probs
         self._kept = log_probs >= np.median(log_probs[:, ::7], axis=1, keepdims=True) - POLICY.astonishing
         if not self._kept.all():
             most = self._design.count // 1000
             self._kept |= log_probs >= np.partition(log_probs, most)[:, [most]]
-        if len(odd := np.flatnonzero(~self._kept.all(axis=0))):
-            kept = torch.from_numpy(self._kept[:, odd].T)
-            slopes[:, odd] = self._slopes_of_kept(raw[odd], self._targets[odd], kept)
 
-    def _curvature(self, steepness: Floats) -> Curvature:
-        """Compute the curvature. A random part of many samples is enough, until a step has gone too far."""
-        design, raw = self._design, self._fit.raw
-        terms = [design.stimulus, design.shapes, design.shared, design.own, steepness]
-        enough = max(POLICY.race_steps, _SAMPLES_A_WEIGHT * (design.reads.shape[1] + design.filters.size))
-        scales = np.sqrt(self._counted(np.ones(design.count, np.float32)))
-        if design.count > 2 * enough and not self._has_overshot:
-            picks = np.sort(self._rng.choice(design.count, enough, replace=False))
-            scales = scales[picks] * (design.count / enough) ** 0.5
-            terms = [each.take(picks, axis=-1) for each in terms]
-            raw = torch.from_numpy(raw.numpy().T.take(picks, axis=-1).T)
-        roots = self._damped_roots(raw) * scales
-        samples = Samples(terms[0], np.vstack(terms[1:3]), terms[3], terms[4], roots)
-        return curvature_of(
-            samples, self._weights, design.reads, design.columns, design.held(), self.count, design.is_bent
-        )
+    def _sketch(self) -> Sketch:
+        scales = np.sqrt(self._counted(np.ones(self._design.count, np.float32)))
+        return Sketch(self._design, self._damped_roots(self._fit.raw) * scales, self._precision, self._rng)
 
     def _damped_roots(self, raw: Tensor) -> Floats:
         """Return the `[parameter, sample]` roots of the Fisher information, with random signs added.
@@ -243,64 +287,51 @@ class _Fit:
         floors = np.square(roots).mean(axis=1) + (np.arange(len(roots)) >= self._output.dimension)
         signs = 2 * self._rng.integers(2, size=roots.shape, dtype=np.int8) - 1
         return np.ascontiguousarray(
-            roots + signs * np.sqrt(self._damping * floors, dtype=self._design.dtype)[:, None]
+            roots + signs * np.sqrt(self._damping * floors, dtype=np.float32)[:, None]
         )
 
-    def _walk(self, steps: Steps, is_fresh: bool) -> float:
-        """Take as much of the step as improves the fit, and return the nats gained, scaled up to the whole step.
+    def _walk(self, step: Floats) -> _Walk:
+        """Take as much of the step as improves the fit.
 
         The few columns that it harms take a third of it. If the whole is still worse, all take half.
         """
         design = self._design
-        change = np.zeros_like(self._weights)
-        for rows, step in zip(design.columns, steps.own, strict=True):
-            own = change[rows]
-            own[design.reads[rows]] = step
-            change[rows] = own
-        before = self._objectives(self._fit, self._weights, design.filters)
-        size = 1.0
-        sizes = np.ones(len(design.columns))  # of each column's step, on top of the common size
+        before = self._objectives(self._fit, self._point)
+        halvings = 0
+        sizes = np.ones(len(before))  # of each column's step, on top of the common size
         for attempt in range(_MOST_HALVINGS):
-            weights = self._weights + change * size * sizes[design.owners, None]
-            filters = design.filters + size * steps.shared.reshape(design.filters.shape)
+            point = self._point + step * sizes[self._owners] / 2**halvings
+            weights, filters = design.unflat(point)
             shapes = design.shapes_for(filters)
             fit = self._evaluated(weights, shapes)
-            gains = np.nan_to_num(self._objectives(fit, weights, filters) - before, nan=-1e300, neginf=-1e300)
+            gains = np.nan_to_num(self._objectives(fit, point) - before, nan=-1e300, neginf=-1e300)
             is_harmed = gains[:-1] < -POLICY.skipping
             if gains.sum() > 0 and (attempt > 2 or not is_harmed.any()):
-                self._weights, self._fit = weights, fit
+                self._point, self._fit = point, fit
                 design.filters, design.shapes = filters, shapes
-                if attempt:
-                    self._moved = np.inf
-                self._damping = min(self._damping * (4 if size < 1 else 0.25), 1)
-                return float(gains.sum()) / size
-            self._has_overshot = True
-            if 0 < is_harmed.mean() < 0.5:
-                sizes[is_harmed] /= 3
+                return _Walk(float(gains.sum()) * 2**halvings, halvings)
+            # The harm may come from the filters' step, so the two remedies take turns.
+            if 0 < is_harmed.mean() < 0.5 and attempt % 2 == 0:
+                sizes[:-1][is_harmed] /= 3
             else:
-                size /= 2
-        if is_fresh:
-            self._damping = min(16 * self._damping, 1)
-        self._moved = np.inf
-        return 0.0
+                halvings += 1
+        return _Walk(0.0, halvings)
 
-    def _objectives(self, fit: _Evaluation, weights: Floats, filters: Floats) -> Floats:
+    def _objectives(self, fit: _Evaluation, point: Floats) -> Floats:
         """Return each column's log likelihood less its prior's cost, and last minus the cost of the filters' prior."""
-        costs = [
-            prior.cost(weights[rows][self._design.reads[rows]])
-            for rows, prior in zip(self._design.columns, self._priors, strict=True)
-        ]
-        return np.r_[
-            self._counted(np.where(self._kept, fit.log_probs, 0)).sum(axis=1, dtype=float) - costs,
-            -self._filter_prior.cost(filters.ravel()),
-        ]
+        likelihoods = self._counted(np.where(self._kept, fit.log_probs, 0)).sum(axis=1, dtype=float)
+        return np.r_[likelihoods, 0] - np.bincount(
+            self._owners, self._prior.costs(point), len(likelihoods) + 1
+        )
 
     def _counted(self, values: Floats) -> Floats:
         """Multiply `[..., sample]` values by the steps that each sample stands for."""
         return values if self._counts is None else values * self._counts
 
     def _evaluated(self, weights: Floats, shapes: Floats) -> _Evaluation:
-        sums = self._design.sums(weights, shapes)
+        return self._scored(self._design.sums(weights, shapes))
+
+    def _scored(self, sums: Floats) -> _Evaluation:
         sums += self._offsets[:, None].astype(sums.dtype)
         raw = torch.from_numpy(sums.T).float()
         log_probs, slopes = np.empty(self._targets.shape[::-1], np.float32), np.empty_like(sums)
@@ -318,14 +349,10 @@ class _Fit:
 
     def solution(self, promise: float) -> SolvedCascade:
         """Return the present fit, with the idle blocks of weights set to zero."""
-        design, weights = self._design, self._weights.copy()
-        is_idle = self._filter_prior.is_idle(design.filters.ravel()).reshape(design.filters.shape)
-        for rows, prior in zip(design.columns, self._priors, strict=True):
-            own, reads = weights[rows], design.reads[rows]
-            own[reads] *= ~prior.is_idle(own[reads])
-            weights[rows] = own
-        fitted_shares = np.array([prior.effective_weights for prior in self._priors]) / self.count
-        return design.solved(weights, design.filters * ~is_idle, self._offsets, promise, fitted_shares)
+        design, prior = self._design, self._prior
+        weights, filters = design.unflat(self._point * ~prior.is_idle(self._point))
+        settled = np.bincount(self._owners, prior.settled_shares)[: len(design.columns)]
+        return design.solved(weights, filters, self._offsets, promise, settled / self.count)
 
 
 def _blocks(raw: Tensor) -> list[slice]:

@@ -1,82 +1,120 @@
-"""The Fisher information of a cascade's weights, which is the costliest part of fitting one."""
+"""The Fisher information of a cascade's weights, from a sketch of its samples.
 
-import itertools
-from collections.abc import Sequence
+The information is a sum over the samples of the products of their terms. A **sketch** first adds the samples up in
+groups, each with a random sign, and takes the products of those sums. That is right on average, and costs only as much
+as there are groups. Unlike a random choice of samples, it misses none of the rare ones that alone settle a weight.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from mlpws.core.arrays import Flags, Floats, Integers
+from mlpws.core.arrays import Floats
+from mlpws.models.solvers.channels.design import Design
 
-
-class Samples(NamedTuple):
-    """The terms from which a curvature is taken. All have the sample on their last axis."""
-
-    stimulus: Floats  # [term]; of the filters
-    common: Floats  # [term]; that every column has
-    own: Floats  # [column, term]
-    steepness: Floats  # [drive, shape]; the slope of each shape
-    roots: Floats  # [parameter]; whose products within a column have the Fisher information as their mean
+# A fit corrects its curvature as it goes, and so got no better with twice as many groups.
+_GROUPS_A_WEIGHT = 5
+_FEWEST_GROUPS = 600
 
 
 class Curvature(NamedTuple):
     """The Fisher information in blocks. The weights of different columns meet only through the filters."""
 
-    columns: list[tuple[Floats, Floats]]  # of each one's weights: among themselves, and with the filters
-    filters: Floats
+    own: list[Floats]  # [weight, weight] of each column
+    cross: Floats  # [filter's weight, weight of any column], in Fortran's order
+    filters: Floats  # [filter's weight, filter's weight]
+
+    @property
+    def diagonal(self) -> Floats:
+        return np.concatenate([each.diagonal() for each in (*self.own, self.filters)], dtype=float)
 
 
-def curvature_of(
-    samples: Samples,
-    weights: Floats,
-    reads: Flags,
-    columns: Sequence[Integers],
-    held: Floats,
-    count: int,
-    is_bent: bool,
-) -> Curvature:
-    """Return the curvature at `[parameter, term]` weights, of which those on the drives' shapes come first.
+class Sketch:
+    """The samples of a design in groups.
 
-    `held` is the covariance of each drive with each term of the stimulus, and `count` the number of all samples.
+    The products of the `[parameter, sample]` `roots` within a column have the output's information as their mean.
+    The groups' products are taken in the given `precision`.
     """
-    stimulus, common, _, steepness, roots = samples
-    drives, shapes, size = steepness.shape
-    parts = []
-    products = np.zeros((drives, drives, size), roots.dtype)
-    for rows, own in zip(columns, samples.own, strict=True):
-        scaled = np.empty((reads[rows].sum(), size), roots.dtype)
-        first = 0
-        for row in rows:
-            for terms, is_read in zip((common, own), np.split(reads[row], [len(common)]), strict=True):
-                read = terms if is_read.all() else terms[is_read]
-                np.multiply(read, roots[row], out=scaled[first : first + len(read)])
-                first += len(read)
-        on_shapes = weights[rows, : drives * shapes].reshape(len(rows), drives, shapes)
-        gains = on_shapes.swapaxes(0, 1).astype(roots.dtype) @ steepness  # [drive, parameter, sample]
-        felt = (gains * roots[rows]).sum(axis=1)
-        products += felt[:, None] * felt
-        cross = _weighted_products(stimulus, felt, scaled)
-        parts.append((_widened(scaled @ scaled.T, roots), cross.reshape(-1, len(scaled)).astype(float)))
-    filters = np.zeros((drives, len(stimulus)) * 2)
-    for one, other in itertools.combinations_with_replacement(range(drives), 2):
-        # A product with its own transpose takes half the time.
-        left = stimulus * (np.sqrt(products[one, one]) if one == other else products[one, other])
-        filters[one, :, other] = filters[other, :, one] = left @ (left if one == other else stimulus).T
-    for drive in range(drives):
-        # The weights on the drives can undo a change of their scales, and of how straight ones are mixed.
-        stiffness = np.where(is_bent & (np.arange(drives) != drive), 0.1, 10.0)
-        filters[drive, :, drive] += (count + products[drive, drive].sum()) * (held.T * stiffness) @ held
-    return Curvature(parts, _widened(filters.reshape(held.size, held.size), roots))
+
+    def __init__(self, design: Design, roots: Floats, precision: DTypeLike, rng: np.random.Generator) -> None:
+        self._design, self._precision = design, precision
+        signs = 2 * rng.integers(2, size=(len(design.columns), design.count), dtype=np.int8) - 1
+        self._roots = roots * signs[design.owners]
+        self._common = np.vstack([design.shapes, design.shared])
+        # Every column has signs of its own, so the groups of all of them count towards the filters.
+        weights_a_column = (design.reads.sum() + design.filters.size) / len(design.columns)
+        wanted = max(round(_GROUPS_A_WEIGHT * weights_a_column), _FEWEST_GROUPS)
+        # With a common divisor, the first steps of all trials could fall into one group, and cancel there.
+        unrelated = (each for each in range(wanted, design.count) if math.gcd(each, design.count) == 1)
+        self._groups = next(unrelated, design.count)
+
+    def regression(self, targets: Floats) -> tuple[Curvature, Floats]:
+        """Return the two sides of the normal equations for `[parameter, sample]` targets, with the filters fixed."""
+        design, owns, pulls = self._design, [], []
+        for column, rows in enumerate(design.columns):
+            terms = self._of_own_weights(column)
+            owns.append(_widened(terms @ terms.T))
+            pulls.append(terms @ sum(self._summed(targets[[row]], self._roots[row])[0] for row in rows))
+        pull, nothing = np.concatenate(pulls, dtype=float), np.zeros((0, 0), self._precision)
+        return Curvature(owns, nothing.reshape(0, len(pull)), nothing), pull
+
+    def curvature(self, weights: Floats) -> Curvature:
+        """Return the curvature at these `[parameter, term]` weights. Those on the drives' shapes come first."""
+        design, steepness = self._design, self._design.steepness()
+        on_shapes = weights[:, : len(design.shapes)].reshape(len(weights), *steepness.shape[:2])
+        ends = np.cumsum([design.reads[rows].sum() for rows in design.columns])
+        owns, cross = [], np.empty((design.filters.size, ends[-1]), self._precision, order="F")
+        filters, of_drives = np.zeros((design.filters.size,) * 2, self._precision), np.zeros(design.drives)
+        for column, link in enumerate(np.split(cross, ends[:-1], axis=1)):
+            rows, size = design.columns[column], link.shape[1]
+            gains = (
+                on_shapes[rows].swapaxes(0, 1).astype(np.float32) @ steepness
+            )  # [drive, parameter, sample]
+            # The root of the information in each drive.
+            felt = np.einsum("dps,ps->ds", gains, self._roots[rows])
+            of_drives += np.einsum("ds,ds->d", felt, felt)
+            terms = np.vstack(
+                [self._of_own_weights(column), *(self._summed(design.stimulus, each) for each in felt)]
+            )
+            products = terms @ terms.T
+            owns.append(_widened(products[:size, :size].copy()))
+            link[:] = products[size:, :size]
+            filters += products[size:, size:]
+        held, blocks = design.held(), filters.reshape(design.filters.shape * 2)
+        for drive in range(design.drives):
+            # The weights on the drives can undo a change of their scales, and of how straight ones are mixed.
+            stiffness = np.where(design.is_bent & (np.arange(design.drives) != drive), 0.1, 10.0)
+            blocks[drive, :, drive] += (design.steps + of_drives[drive]) * (held.T * stiffness) @ held
+        return Curvature(owns, cross, _widened(filters))
+
+    def _of_own_weights(self, column: int) -> Floats:
+        """Return the `[weight, group]` sums of the terms that a column's parameters read."""
+        design, sums = self._design, []
+        for row in design.columns[column]:
+            reads = np.split(design.reads[row], [len(self._common)])
+            for terms, is_read in zip((self._common, design.own[column]), reads, strict=True):
+                sums.append(self._summed(terms if is_read.all() else terms[is_read], self._roots[row]))
+        return np.vstack(sums, dtype=self._precision)
+
+    def _summed(self, terms: Floats, factors: Floats) -> Floats:
+        """Return the `[term, group]` sums of the terms times a factor for each sample, dealt out like cards."""
+        members, rest = divmod(len(factors), self._groups)
+        end, shape = len(factors) - rest, (members, self._groups)
+        sums = np.einsum(
+            "tmg,mg->tg", terms[:, :end].reshape(len(terms), *shape), factors[:end].reshape(shape)
+        )
+        sums[:, :rest] += terms[:, end:] * factors[end:]
+        return np.asarray(sums)
 
 
-def _weighted_products(left: Floats, weights: Floats, right: Floats) -> Floats:
-    """Return the `[weight, left, right]` sums over the samples, by one product in which the smaller side is scaled."""
-    if len(left) > len(right):
-        return _weighted_products(right, weights, left).swapaxes(1, 2)
-    weighted = (weights[:, None] * left).reshape(-1, left.shape[1])
-    return np.asarray(weighted @ right.T).reshape(len(weights), len(left), len(right))
+def rounding_of(curvature: Floats) -> float:
+    """Return the share of a curvature's diagonal that is more than rounding can have taken from it."""
+    return 30 * float(np.finfo(curvature.dtype).eps)
 
 
-def _widened(curvature: Floats, like: Floats) -> Floats:
-    """Return the curvature with its diagonal raised by more than rounding in the precision of `like` can have taken."""
-    return curvature + np.diag(30 * np.finfo(like.dtype).eps * curvature.diagonal().astype(float))
+def _widened(curvature: Floats) -> Floats:
+    """Raise the diagonal in place, so that rounding leaves no direction with a negative curvature."""
+    curvature.flat[:: len(curvature) + 1] *= 1 + rounding_of(curvature)
+    return curvature

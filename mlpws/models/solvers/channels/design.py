@@ -4,7 +4,6 @@ Each parameter has weights on the drives' shapes, on the terms that all columns 
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,6 @@ class Design:
     shared: Floats  # [term, sample]; the constant, the stimulus and the history that all columns read
     own: Floats  # [column, term, sample]
     reads: Flags  # [parameter, term]
-    dtype: type[np.floating[Any]] = np.float64
 
     def __init__(
         self,
@@ -51,13 +49,27 @@ class Design:
         self.architecture, self.channel, self._basis = architecture, channel, basis
         self.drives = start.shape[2]
         self.is_bent = bool(architecture.drives)
-        self.count = trials.steps
+        self.steps = trials.steps
+        self.count = trials.steps  # of the samples, which are fewer once silent steps are left out
         self.owners = channel.output.owners  # the column that each parameter describes
         # The parameters of each column.
         self.columns = [np.flatnonzero(self.owners == column) for column in range(channel.output.dimension)]
         self._take_stimulus(trials, start[:, trials.warmup :])
         self._take_history(trials, cross_shapes, noise_varies)
         self.least_strengths = self._least_strengths()
+        # Where the weights that are read lie among all `[parameter, term]` ones.
+        places = np.arange(self.reads.size).reshape(self.reads.shape)
+        self._places = np.concatenate([places[rows][self.reads[rows]] for rows in self.columns])
+
+    def flat(self, on_terms: Floats, on_filters: Floats) -> Floats:
+        """Join numbers for the `[parameter, term]` weights and the filters into a vector, column after column."""
+        return np.concatenate([on_terms.take(self._places), on_filters.ravel()])
+
+    def unflat(self, vector: Floats) -> tuple[Floats, Floats]:
+        """Invert `flat`, with zeros for the terms that a parameter does not read."""
+        on_terms = np.zeros(self.reads.shape)
+        on_terms.put(self._places, vector[: len(self._places)])
+        return on_terms, vector[len(self._places) :].reshape(self.filters.shape)
 
     def _take_stimulus(self, trials: Trials, start: Floats) -> None:
         """Make the stimulus's terms, and start each filter by regressing its drive's `start` on them."""
@@ -78,7 +90,7 @@ class Design:
             ridge = (len(terms) / self.count) * 1e-3 * np.eye(len(terms))
             self.filters = np.linalg.solve(self._covariance + ridge, targets).T
             self.filters /= spread_of(self.filters.astype(np.float32) @ terms, 1)[:, None]
-        self._shape_means: Floats = np.zeros((1, 1))
+        self._shape_means: Floats = np.zeros((1, 1), np.float32)
         self.shapes = self.shapes_for(self.filters)
         self._shape_means = self.shapes.mean(axis=1, keepdims=True)
         self.shapes -= self._shape_means
@@ -138,27 +150,20 @@ class Design:
             each.take(picks, axis=-1) for each in (self.stimulus, self.shapes, self.shared, self.own)
         )
 
-    def work_in(self, kind: type[np.floating[Any]]) -> None:
-        """Convert the terms to this precision."""
-        self.dtype = kind
-        self.stimulus, self.shapes, self.shared, self.own = (
-            each.astype(kind, copy=False) for each in (self.stimulus, self.shapes, self.shared, self.own)
-        )
-
-    def normal_equations(self, targets: Floats, owners: Integers) -> Iterator[tuple[Floats, Floats]]:
-        """Yield for each column the products of its terms with each other, and with its `[row, sample]` targets."""
+    def normal_equations(self, targets: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Yield for each column the products of its terms with each other, and with its `[column, sample]` targets."""
         common = np.vstack([self.shapes, self.shared], dtype=float)
         products, pulls = common @ common.T, targets @ common.T
         for column, own in enumerate(each.astype(float) for each in self.own):
-            cross, rows = own @ common.T, owners == column
+            cross = own @ common.T
             yield (
                 np.block([[products, cross.T], [cross, own @ own.T]]),
-                np.hstack([pulls[rows], targets[rows] @ own.T]),
+                np.r_[pulls[column], own @ targets[column]],
             )
 
     def sums(self, weights: Floats, shapes: Floats) -> Floats:
         """Return the weighted sums of the terms, `[parameter, sample]`."""
-        on_shapes, on_shared, on_own = np.split(weights.astype(self.dtype), self._ends[[0, 3]], axis=1)
+        on_shapes, on_shared, on_own = np.split(weights.astype(np.float32), self._ends[[0, 3]], axis=1)
         sums = on_shapes @ shapes + on_shared @ self.shared
         for rows, own in zip(self.columns, self.own, strict=True):
             sums[rows] += on_own[rows] @ own
@@ -169,23 +174,23 @@ class Design:
         on_own = np.empty(self.own.shape[:2])[self.owners]
         for rows, own in zip(self.columns, self.own, strict=True):
             on_own[rows] = slopes[rows] @ own.T
-        on_shapes = weights[:, : self._ends[0]].T.astype(self.dtype) @ slopes
+        on_shapes = weights[:, : self._ends[0]].T.astype(np.float32) @ slopes
         pull = (on_shapes.reshape(steepness.shape) * steepness).sum(axis=1) @ self.stimulus.T
         return np.hstack([slopes @ self.shapes.T, slopes @ self.shared.T, on_own]), pull
 
     def shapes_for(self, filters: Floats) -> Floats:
         """Return the centred `[shape of a drive, sample]` terms that these filters give."""
-        drives: Floats = filters.astype(self.stimulus.dtype) @ self.stimulus
+        drives: Floats = filters.astype(np.float32) @ self.stimulus
         if self.is_bent:
             drives = shapes_of(drives).reshape(-1, self.count)
-        drives -= self._shape_means.astype(drives.dtype)
+        drives -= self._shape_means
         return drives
 
     def steepness(self) -> Floats:
         """Return the slope of each shape in its drive, `[drive, shape, sample]`."""
         if not self.is_bent:
-            return np.ones((self.drives, 1, self.count), self.dtype)
-        shapes = self.shapes + self._shape_means.astype(self.dtype)
+            return np.ones((self.drives, 1, self.count), np.float32)
+        shapes = self.shapes + self._shape_means
         return slopes_of(shapes.reshape(self.drives, -1, self.count))
 
     def held(self) -> Floats:

@@ -1,15 +1,10 @@
-"""A Newton step under normal priors whose strengths the training data choose, block by block.
+"""Normal priors whose strengths the training data choose, block by block.
 
 The strengths maximise the marginal likelihood (MacKay, "Bayesian interpolation", 1992). A block that tells nothing
 shrinks to zero, so idle lags, features and cells cost next to nothing, and no validation data are spent on it.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
-import scipy.linalg
 
 from mlpws.core.arrays import Flags, Floats, Integers
 
@@ -20,6 +15,7 @@ _STRONGEST = 1e3
 _FIXED = 0.05  # the strength for a constant, which only has to stay finite
 _IDLE = 0.05  # nats, roughly, under which a block is set to zero
 _MOST_TIGHTENING = 6.0  # of a block's variance, against that of its present weights
+_UPDATES = 3  # of the strengths, from one posterior
 
 
 class Prior:
@@ -36,7 +32,7 @@ class Prior:
         self._effective, self._unit = np.ones((2, len(blocks)))
 
     def begin(self, weights: Floats, curvatures: Floats) -> None:
-        """Prepare for a step: set the first strengths, and a limit on how far the step may raise them.
+        """Prepare for a step: set any strengths that are still zero, and a limit on how far the step may raise them.
 
         A prior that tightened at once would make any step away from the present weights look good.
         """
@@ -44,10 +40,8 @@ class Prior:
         self._unit = self._summed(curvatures) / sizes + 1e-9
         variances = self._summed(weights**2) / sizes + 1e-200
         self._strongest = np.minimum(_STRONGEST * self._unit, _MOST_TIGHTENING / variances)
-        if not self.strengths.any():
-            self.strengths = np.where(
-                self._is_fixed, _FIXED, np.minimum(_FIRST * self._unit, 1 / variances).clip(min=self._least)
-            )
+        first = np.minimum(_FIRST * self._unit, 1 / variances).clip(min=self._least)
+        self.strengths = np.where(self.strengths > 0, self.strengths, np.where(self._is_fixed, _FIXED, first))
 
     def update(self, weights: Floats, variances: Floats) -> None:
         """Choose the strengths anew, from the posterior's mean `weights` and their `variances`.
@@ -55,12 +49,15 @@ class Prior:
         A weak block has to beat chance by one standard deviation, or a third of the idle ones would stay.
         """
         sizes = self._sizes[self._members]
-        self._effective = self._summed(1 - self.strengths * variances).clip(min=1e-12)
-        wanted = self._effective * (1 + np.sqrt(2 / sizes) * (self._effective < sizes / 2))
-        strengths = (wanted / (self._summed(weights**2) + 1e-200)).clip(
-            _WEAKEST * self._unit, self._strongest
-        )
-        self.strengths = np.where(self._is_fixed, _FIXED, strengths.clip(min=self._least))
+        # What the data alone say of each weight. With that, further updates need no new posterior.
+        precisions, pulls = (1 / variances - self.strengths).clip(min=0), weights / variances
+        for _ in range(_UPDATES):
+            variances = 1 / (precisions + self.strengths)
+            self._effective = self._summed(precisions * variances).clip(min=1e-12)
+            wanted = self._effective * (1 + np.sqrt(2 / sizes) * (self._effective < sizes / 2))
+            strengths = wanted / (self._summed((pulls * variances) ** 2) + 1e-200)
+            strengths = strengths.clip(_WEAKEST * self._unit, self._strongest).clip(min=self._least)
+            self.strengths = np.where(self._is_fixed, _FIXED, strengths)
 
     def is_idle(self, weights: Floats) -> Flags:
         """Mark the weights of the blocks that tell next to nothing."""
@@ -69,92 +66,14 @@ class Prior:
         )
 
     @property
-    def effective_weights(self) -> float:
-        """How many of the weights the data have settled, and not the prior."""
-        return float((self._effective / self._sizes[self._members]).sum())
+    def settled_shares(self) -> Floats:
+        """How far the data have settled each weight, and not the prior, from 0 to 1."""
+        return self._effective / self._sizes[self._members]
 
-    def cost(self, weights: Floats) -> float:
-        """Return the nats that these weights cost under the prior, up to a constant."""
-        return 0.5 * float(self.strengths @ weights**2)
+    def costs(self, weights: Floats) -> Floats:
+        """Return the nats that each of these weights costs under the prior, up to a constant."""
+        return 0.5 * self.strengths * weights**2
 
     def _summed(self, values: Floats) -> Floats:
         """Return for each weight the sum of the `values` over its block."""
         return np.asarray(np.bincount(self._members, values)[self._members], float)
-
-
-@dataclass
-class Quadratic:
-    """The log likelihood near some weights, to second order, and their prior."""
-
-    prior: Prior
-    weights: Floats
-    gradient: Floats
-    curvature: Floats
-    cross: Floats | None = None  # [shared weight, weight]; the curvature between these and the shared ones
-
-    @property
-    def pull(self) -> Floats:
-        """The gradient of the log likelihood and the log prior together."""
-        return self.gradient - self.prior.strengths * self.weights
-
-
-class Steps(NamedTuple):
-    """A change of the weights: of each part's own, and of those that all parts share."""
-
-    own: list[Floats]
-    shared: Floats
-
-
-def newton_steps(parts: Sequence[Quadratic], shared: Quadratic, rounds: int) -> Steps:
-    """Return Newton's step, after choosing the priors' strengths anew in so many `rounds`.
-
-    The `parts` meet only through the `shared` weights, so each is inverted alone (a Schur complement).
-    """
-    for each in (*parts, shared):
-        each.prior.begin(each.weights, each.curvature.diagonal())
-    ends = np.cumsum([len(each.weights) for each in parts])
-    linked = np.empty((len(shared.weights), ends[-1]), order="F")
-    links = np.split(linked, ends[:-1], axis=1)
-    for remaining in range(rounds, -1, -1):
-        whiteners = [_whitener(each.curvature, each.prior.strengths) for each in parts]
-        for each, whitener, link in zip(parts, whiteners, links, strict=True):
-            link[:] = each.cross
-            _multiply(link, whitener, side=1, trans_a=1)
-        pulls = [whitener @ each.pull for each, whitener in zip(parts, whiteners, strict=True)]
-        root = _whitener(shared.curvature - linked @ linked.T, shared.prior.strengths)
-        step = root.T @ (root @ (shared.pull - linked @ np.concatenate(pulls)))
-        owns = zip(whiteners, links, pulls, strict=True)
-        steps = Steps([(pull - step @ link) @ whitener for whitener, link, pull in owns], step)
-        if remaining:
-            _multiply(linked, root)
-            for each, whitener, link, own in zip(parts, whiteners, links, steps.own, strict=True):
-                _multiply(link, whitener, side=1)
-                each.prior.update(each.weights + own, _squares(whitener) + _squares(link))
-        if remaining and len(root):
-            shared.prior.update(shared.weights + step, _squares(root))
-    return steps
-
-
-def _multiply(matrix: Floats, lower: Floats, side: int = 0, trans_a: int = 0) -> None:
-    """Multiply a matrix in Fortran's order by a lower triangle in place: from the left, or if `side=1` the right."""
-    if matrix.size:
-        scipy.linalg.blas.dtrmm(1.0, lower, matrix, side=side, lower=1, trans_a=trans_a, overwrite_b=1)
-
-
-def _whitener(curvature: Floats, strengths: Floats) -> Floats:
-    """Return a lower triangle W such that W^T W is the inverse of the curvature plus the diagonal `strengths`."""
-    if not len(curvature):
-        return curvature
-    matrix = curvature.copy()
-    matrix.flat[:: len(matrix) + 1] += strengths
-    root, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
-    if failed:  # by rounding, where terms nearly repeat each other
-        sizes, axes = np.linalg.eigh(matrix)
-        whole = axes.T * np.where(sizes > 1e-13 * sizes[-1], sizes, np.inf)[:, None] ** -0.5
-        return np.asfortranarray(np.linalg.qr(whole[:, ::-1]).R[::-1, ::-1])
-    return np.asarray(scipy.linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0])
-
-
-def _squares(matrix: Floats) -> Floats:
-    """Return the sum of squares of each column."""
-    return np.asarray(np.einsum("ij,ij->j", matrix, matrix))

@@ -1,4 +1,7 @@
-"""The first weights of a cascade. Finding them also gives a continuous response its unit."""
+"""What a cascade should predict at first, as `[parameter, sample]` values.
+
+Finding them also gives a continuous response its unit.
+"""
 
 from typing import NamedTuple
 
@@ -16,47 +19,29 @@ class Guess(NamedTuple):
 
     raw: Floats  # [trial, time, parameter]
     units: Scaling  # of its targets
+    is_partial: bool = False  # whether it had another output, which shares only these first parameters
 
 
-class Start(NamedTuple):
-    """The first weights, and the constants that are added to their sums."""
-
-    weights: Floats  # [parameter, term]
-    offsets: Floats  # [parameter]
-
-
-def guessed_start(
-    design: Design, trials: Trials, raw: Floats, units: Scaling, generator: torch.Generator
-) -> Start:
-    """Return the weights that come closest, by least squares, to an earlier fit's `[sample, parameter]` values."""
-    channel = design.channel
-    weights, offsets = np.zeros(design.reads.shape), raw.mean(axis=0, dtype=float)
-    raw = raw - offsets
+def guessed_start(design: Design, trials: Trials, raw: Floats, units: Scaling) -> Floats:
+    """Return what an earlier fit predicts, from its `[sample, parameter]` values, and take over their `units`."""
+    channel, raw = design.channel, np.array(raw.T, float, order="C")
     if channel.output.continuous:
-        shift, scale = units.shift, units.scale
-        offsets[: len(design.columns)] += ((shift - channel.target_scaling.shift) / scale).numpy()
-        _narrow(design, trials, (scale / channel.target_scaling.scale).numpy())
-    # Under the weakest prior, or a column of a few events could start with huge weights that only nearly cancel.
-    guessed = torch.from_numpy(raw[::5] + offsets).float()
-    curvatures = channel.output.fisher_root(guessed, generator).square().mean(dim=0).numpy()
-    for rows, (gram, pulls) in zip(
-        design.columns, design.normal_equations(raw.T, design.owners), strict=True
-    ):
-        for row, pull in zip(rows, pulls, strict=True):
-            reads, ridge = design.reads[row], design.least_strengths[row] / curvatures[row].clip(min=1e-12)
-            weights[row, reads] = _solved((gram + np.diag(ridge))[np.ix_(reads, reads)], pull[reads], np.inf)
-    return Start(weights, offsets)
+        raw[: len(design.columns)] += ((units.shift - channel.target_scaling.shift) / units.scale).numpy()[
+            :, None
+        ]
+        _narrow(design, trials, (units.scale / channel.target_scaling.scale).numpy())
+    return raw
 
 
-def fresh_start(design: Design, trials: Trials) -> Start:
-    """Return the least-squares weights of a continuous response, or of ln of counts. Two-valued ones get zeros."""
+def fresh_start(design: Design, trials: Trials) -> Floats:
+    """Return the least-squares fit of a continuous response, or of ln of counts. Two-valued ones get a constant."""
     output, count = design.channel.output, design.count
     weights = np.zeros(design.reads.shape)
     values = design.channel.target_scaling(trials.x[:, trials.warmup :]).double().flatten(0, 1).numpy()
     if output.continuous:
         freedom = max(1 - design.reads.shape[1] / count, 0.25)  # the share of the noise that the fit leaves
-        for column, (gram, pull) in enumerate(design.normal_equations(values.T, np.arange(values.shape[1]))):
-            weights[column] = _solved(gram, pull[0], count)
+        for column, (gram, pull) in enumerate(design.normal_equations(values.T)):
+            weights[column] = _solved(gram, pull, count)
         values -= design.sums(weights, design.shapes)[: values.shape[1]].T
         spread = _narrow(design, trials, values.std(axis=0) / np.sqrt(freedom))
         weights[: len(spread)] /= spread[:, None]
@@ -64,7 +49,8 @@ def fresh_start(design: Design, trials: Trials) -> Start:
     else:
         for column in np.flatnonzero(values.max(axis=0) > 1).tolist():
             weights[column] = _of_counts(design, column, values[:, column])
-    return Start(weights, output.initial_parameters(torch.from_numpy(values)).double().numpy())
+    offsets = output.initial_parameters(torch.from_numpy(values)).double().numpy()
+    return design.sums(weights, design.shapes) + offsets[:, None]
 
 
 def _of_counts(design: Design, column: int, counts: Floats) -> Floats:
