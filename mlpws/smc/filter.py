@@ -104,37 +104,41 @@ class ParticleFilter:
         self,
         trials: Trials,
         streams: Streams,
-        pinned: bool,
+        pinned: bool | Flags,
         ends: Sequence[int] = (),
         powers: Floats | None = None,
     ) -> FilterTrace:
-        """Marginalise one block of trials. If `pinned`, one particle follows each recorded input.
+        """Marginalise one block of trials. In those that are `pinned`, one particle follows the recorded input.
 
         A twist has to end where a duration does, so any shorter ones that are wanted are given in `ends`. A trial in
         which no particle keeps a finite weight comes out as NaN. With `powers`, each trial has a power of its own.
         """
         power = self.power if powers is None else powers[:, None]
-        is_blurred = pinned and self.proposal and np.any(self.blur)
+        is_pinned = np.broadcast_to(pinned, len(trials))
+        is_blurred = bool(pinned is not False and self.proposal and np.any(self.blur))
         with np.errstate(all="ignore"):
             followed = trials
             if is_blurred:
-                followed = trials.blurred(
-                    self.blur * scipy.special.ndtri(streams.uniform(*trials.s.shape[1:]))
-                )
+                noise = scipy.special.ndtri(streams.uniform(*trials.s.shape[1:]))
+                followed = trials.blurred(np.where(is_pinned[:, None, None], self.blur * noise, 0))
             if self.is_twisted and len(ends):
                 trace = self._run_with_endings(followed, streams, pinned, power, ends)
             else:
                 trace = _Particles(self, followed, streams, pinned, power).run_to(trials.length)
-            if not pinned:  # no particle has scored the recorded input
-                trace.log_conditional[:] = power * counted_scores(self.channel, trials)
-            elif is_blurred:  # only the marginal is to rest on the blurred path
-                trace.log_conditional[:] += power * (
-                    counted_scores(self.channel, trials) - counted_scores(self.channel, followed)
-                )
+            if is_blurred or not is_pinned.all():
+                recorded = power * counted_scores(self.channel, trials)
+                if is_blurred:  # only the marginal is to rest on the blurred path
+                    trace.log_conditional[:] += recorded - power * counted_scores(self.channel, followed)
+                trace.log_conditional[~is_pinned] = recorded[~is_pinned]  # which no particle has scored
         return trace
 
     def _run_with_endings(
-        self, trials: Trials, streams: Streams, pinned: bool, power: Floats | float, ends: Sequence[int]
+        self,
+        trials: Trials,
+        streams: Streams,
+        pinned: bool | Flags,
+        power: Floats | float,
+        ends: Sequence[int],
     ) -> FilterTrace:
         """Run a twisted filter, and record as `ending` how passes that stop at the `ends` would differ from it."""
         unused_streams = copy.deepcopy(streams)
@@ -161,7 +165,12 @@ class _Particles:
     """The weighted particles of a block of trials, all continued from their trial's true past."""
 
     def __init__(
-        self, settings: ParticleFilter, trials: Trials, streams: Streams, pinned: bool, power: Floats | float
+        self,
+        settings: ParticleFilter,
+        trials: Trials,
+        streams: Streams,
+        pinned: bool | Flags,
+        power: Floats | float,
     ) -> None:
         count, particles = len(trials), settings.particles
         self._settings = settings
@@ -171,8 +180,12 @@ class _Particles:
         self._trace = FilterTrace.zeros(count, trials.length)
         self._steps_done = 0
         self._rows = np.arange(count)
-        # Which particle of each trial is the pinned one. None in a plain filter.
-        self._slot = (streams.uniform() * particles).astype(np.int64) if pinned else None
+        # Which particle of each trial is the pinned one: -1 in a plain trial, and None in a plain filter.
+        self._slot: Integers | None = None
+        if pinned is not False:
+            self._slot = np.where(pinned, streams.uniform() * particles, -1).astype(np.int64)
+        self._pinned_rows = self._rows[np.broadcast_to(pinned, count)]
+        self._is_mixed = not isinstance(pinned, bool)
         self._log_weights = np.zeros((count, particles))
         self._weights = np.ones((count, particles))
         self._totals = np.full(count, float(particles))  # of each trial's weights
@@ -242,17 +255,21 @@ class _Particles:
         anchor = None
         if slot is not None:
             own_noise = prior.noise_of(recorded, slot, streams.uniform(dimension))
-            anchor = slot, guide.noise_of(own_noise, slot, streams.uniform(dimension)) if guide else own_noise
+            anchored = guide.noise_of(own_noise, slot, streams.uniform(dimension)) if guide else own_noise
+            if self._is_mixed:  # noise that is anchored to a fresh draw is plain noise
+                fresh = scipy.special.ndtri(streams.uniform(dimension))
+                anchored = np.where(slot[:, None] < 0, fresh, anchored)
+            anchor, rows = (slot, anchored), self._pinned_rows
 
         noise = DRAWS[settings.scheme.draws](settings.particles, dimension, anchor, streams)
         if guide:
             noise = guide.draw(noise)
             if slot is not None:
-                noise[self._rows, slot] = own_noise
+                noise[rows, slot[rows]] = own_noise[rows]
             self._log_weights += np.where(self._draws_at(time)[:, None], guide.log_ratio(noise), 0)
         values = prior.draw(noise)
         if slot is not None:
-            values[self._rows, slot] = recorded
+            values[rows, slot[rows]] = recorded[rows]
 
         self._law_state.advance(values)
         if self._proposal_state:
@@ -310,7 +327,7 @@ class _Particles:
         self._log_weights[rows] = 0
         self._totals[rows] = particles
         if self._slot is not None and slot is not None:
-            self._slot[rows] = slot
+            self._slot[rows] = np.where(self._slot[rows] < 0, -1, slot)
         self._select(ancestors)
 
     def _select(self, ancestors: Integers) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlpws.core.arrays import Flags
 from mlpws.core.trials import Trials
 from mlpws.runtime.progress import progress_bar, with_duration
 from mlpws.runtime.resuming.blocks import FinishedBlocks
@@ -28,10 +29,17 @@ class Pass:
     key: Sequence[int]
     particle_filter: ParticleFilter
     trials: Trials
-    pinned: bool
+    # For all trials, or for each. A small block's time is mostly Python's, which the two kinds can thus share.
+    pinned: bool | Flags
     ends: Sequence[int] = ()  # shorter durations that are wanted too
     # In place of the filter's power. The trials take them in turn, and those of one turn share their random numbers.
     powers: Sequence[float] = ()
+
+    @classmethod
+    def both_ways(cls, key: Sequence[int], particle_filter: ParticleFilter, trials: Trials) -> "Pass":
+        """Return a pass over all these trials pinned, and then over all of them plain."""
+        count = len(trials)
+        return cls(key, particle_filter, trials[np.tile(np.arange(count), 2)], np.arange(2 * count) < count)
 
     @property
     def block_size(self) -> int:
@@ -53,9 +61,10 @@ class Pass:
         """Filter one `block`, which holds the trials from number `first` on."""
         particle_filter = self.particle_filter
         turns, places = np.divmod(np.arange(first, first + len(block)), max(len(self.powers), 1))
-        streams = Streams((*self.key, particle_filter.particles, self.pinned), turns.tolist())
+        streams = Streams((*self.key, particle_filter.particles, self.pinned is not False), turns.tolist())
+        pinned = self.pinned if isinstance(self.pinned, bool) else self.pinned[first : first + len(block)]
         powers = np.take(self.powers, places) if self.powers else None
-        return particle_filter.run(block, streams, self.pinned, self.ends, powers)
+        return particle_filter.run(block, streams, pinned, self.ends, powers)
 
     def finished_blocks(self, checkpoints: Checkpoints | None) -> FinishedBlocks:
         """Within `checkpoints`, the key and the trials have to tell one channel from another."""

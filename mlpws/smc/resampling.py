@@ -1,7 +1,7 @@
 """Resampling schemes, plain and conditional.
 
 A scheme maps `[trial, particle]` weights, and the latest values, to ancestors. Given the slot
-of each trial's pinned particle, it also says in which slot that particle lives on.
+of each trial's pinned particle, it also says in which slot that particle lives on. A slot of -1 marks a plain trial.
 
 The conditional law must be the plain law weighted by the pinned particle's number of offspring, with the new slot
 uniform among those offspring: only then is 1/Z_pinned unbiased for 1/Z.
@@ -36,7 +36,11 @@ def multinomial(weights: Floats, values: Floats, pinned: Integers | None, unifor
     if pinned is None:
         return kernels.resampling.locate(cumulative, points), None
     rows = np.arange(trials)
-    own = cumulative[rows, pinned] - uniform() * weights[rows, pinned]
+    share = uniform()
+    own = cumulative[rows, pinned] - share * weights[rows, pinned]
+    # In a plain trial, that draw is as free as the others.
+    own = np.where(pinned < 0, share * cumulative[:, -1], own)
+    pinned = np.where(pinned < 0, kernels.resampling.locate(cumulative, own[:, None])[:, 0], pinned)
     slot = (points < own[:, None]).sum(axis=1)
     others = kernels.resampling.locate(cumulative, points)
     ancestors = np.insert(others, rows * (particles - 1) + slot, pinned)

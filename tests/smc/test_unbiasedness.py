@@ -55,11 +55,17 @@ def sigmas_from_one(name, scheme, pinned, proposal=None, count=None):
     particle_filter = ParticleFilter(system.process, system.channel, particles, scheme, proposal)
     # In blocks that fit the processor's cache. No trial's result depends on its block.
     blocks = np.array_split(np.arange(len(trials)), len(trials) // 2500)
-    traces = [particle_filter.run(trials[block], Streams([7], block), pinned) for block in blocks]
+    is_pinned = np.arange(len(trials)) % 2 == 0 if pinned == "by turns" else np.full(len(trials), pinned)
+    traces = [
+        particle_filter.run(
+            trials[block], Streams([7], block), is_pinned[block] if pinned == "by turns" else pinned
+        )
+        for block in blocks
+    ]
     log_ratio = FilterTrace.joined(traces).log_marginal.sum(axis=1) - truth
-    ratio = np.exp(-log_ratio if pinned else log_ratio)
-    assert scipy.stats.sem(ratio) < 0.01, "too noisy to tell anything"
-    return abs(ratio.mean() - 1) / scipy.stats.sem(ratio)
+    ratios = [each for each in (np.exp(-log_ratio[is_pinned]), np.exp(log_ratio[~is_pinned])) if len(each)]
+    assert max(map(scipy.stats.sem, ratios)) < 0.01 * len(ratios) ** 0.5, "too noisy to tell anything"
+    return max(abs(each.mean() - 1) / scipy.stats.sem(each) for each in ratios)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=str)
@@ -67,6 +73,13 @@ def sigmas_from_one(name, scheme, pinned, proposal=None, count=None):
 @pytest.mark.parametrize("pinned", [False, True])
 def test_identity(name, scheme, pinned):
     assert sigmas_from_one(name, scheme, pinned) < 4
+
+
+@pytest.mark.parametrize("scheme", [*SCHEMES[:6], WIDENED, TWISTED], ids=str)
+@pytest.mark.parametrize("name", ["gaussian", "held"])
+def test_both_identities_hold_where_pinned_and_plain_trials_share_a_block(name, scheme):
+    proposal = twist_for(name, "twisted") if scheme == TWISTED else None
+    assert sigmas_from_one(name, scheme, "by turns", proposal) < 4
 
 
 def test_the_identity_catches_a_pinned_particle_that_always_keeps_the_first_slot(monkeypatch):

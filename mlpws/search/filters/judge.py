@@ -59,10 +59,10 @@ class FilterJudge:
 
     def measure(self, filters: Sequence[ParticleFilter]) -> list[Measured]:
         """Run each filter over the validation trials, both pinned and plain."""
-        passes = [Pass(self.key, each, self.trials, pinned) for each in filters for pinned in (True, False)]
-        totals = [trace.information[:, -1] for trace in run_passes(passes)]
+        traces = run_passes([Pass.both_ways(self.key, each, self.trials) for each in filters])
         measured, stretch = [], self.length / self.trials.length
-        for each, pinned, plain in zip(filters, totals[::2], totals[1::2], strict=True):
+        for each, trace in zip(filters, traces, strict=True):
+            pinned, plain = np.split(trace.information[:, -1], 2)
             with np.errstate(all="ignore"):
                 gaps = quiet_gaps(plain - pinned)
                 gap = gaps.mean() + _CAUTION * gaps.std() / math.sqrt(len(gaps))

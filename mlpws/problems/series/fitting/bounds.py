@@ -56,9 +56,7 @@ def validation_bounds(data: Dataset, split: Split, channel: Learned, seed: int) 
     cost = POLICY.skipping * skipped.sum(axis=1) / trials.length
     if exact:
         return np.asarray(exact.run(trials).information[:, -1] / trials.length - cost)
-    passes = [
-        Pass(seeds.stream_key(seed, "validation bound"), first, trials, pinned) for pinned in (True, False)
-    ]
-    pinned, plain = (each.information[:, -1] / trials.length - cost for each in run_passes(passes))
+    (trace,) = run_passes([Pass.both_ways(seeds.stream_key(seed, "validation bound"), first, trials)])
+    pinned, plain = trace.information[:, -1].reshape(2, -1) / trials.length - cost
     most = 2 * POLICY.material * abs(pinned.mean())
     return np.asarray(pinned + np.nan_to_num((plain - pinned) / 2).clip(-most, most))

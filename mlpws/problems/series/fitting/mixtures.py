@@ -118,7 +118,7 @@ def _scores_under_law(
     quick = [_with_fewer_particles(each) for each in chosen.marginalisers]
     has_particles = any(isinstance(each, ParticleFilter) for each in quick)
     subsets: dict[bool, Integers | None] = {True: rows, False: rows} if has_particles else {True: rows}
-    curves = ScoringPasses(held_out, method, Context()).run_together(quick, subsets)
+    curves = ScoringPasses(held_out, method, Context(), wants_middle=False).run_together(quick, subsets)
     middle = np.nanmean([each.information for each in curves], axis=0)
     totals = totals_by_part(middle, curves[0].steps, start)
     return {fold: totals[:, fold_of_row[rows] == fold] for fold in folds}

@@ -1,6 +1,6 @@
 """Running every fold's filter over its test trials, for each duration that is reported."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -34,6 +34,29 @@ class TrialCurves(NamedTuple):
     resampled: Floats
     local: Floats  # [trial, time]
 
+    @classmethod
+    def joined(cls, parts: Sequence["TrialCurves"]) -> "TrialCurves":
+        return cls(parts[0].steps, *map(np.vstack, zip(*(each[1:] for each in parts), strict=True)))
+
+    def of_rows(self, rows: Integers) -> "TrialCurves":
+        return TrialCurves(self.steps, *(each[rows] for each in self[1:]))
+
+
+class _Rows(NamedTuple):
+    """All that one fold's filter is run on, in one pass.
+
+    First come the trials that were asked for. Those with outliers then follow once more, with their outliers skipped.
+    """
+
+    trials: Trials
+    is_pinned: Flags
+    struck: Integers  # the rows that follow once more
+
+    @property
+    def asked(self) -> int:
+        """The number of rows that were asked for."""
+        return len(self.trials) - len(self.struck)
+
 
 @dataclass(frozen=True)
 class ScoringPasses:
@@ -42,7 +65,9 @@ class ScoringPasses:
     data: Dataset
     method: Method
     context: Context
-    _astonishing: dict[int, Flags] = field(default_factory=dict)  # by fold
+    wants_middle: bool = (
+        True  # whether a twisted filter also scores the duration that shows if the curve is straight
+    )
     _skipped: set[tuple[int, int]] = field(default_factory=set)
 
     def run(
@@ -54,85 +79,81 @@ class ScoringPasses:
     def run_together(
         self, filters: Sequence[Marginaliser], subsets: dict[bool, Integers | None]
     ) -> list[TrialCurves]:
-        """Run the pinned and the plain filter, each on its subset. The short passes then fill the gaps of the long."""
-        rows = {pinned: self._test_rows(subset) for pinned, subset in subsets.items()}
-        parts = {
-            (pinned, fold): self.data.folds[fold].test[np.s_[:] if subsets[pinned] is None else each]
-            for pinned, own in rows.items()
-            for fold, each in own.items()
-        }
-        found = self._run(filters, parts, True)
-        for pinned, own in rows.items():
-            self._skip_outliers(filters, pinned, own, found[pinned])
-        return list(found.values())
-
-    def _skip_outliers(
-        self, filters: Sequence[Marginaliser], pinned: bool, rows: dict[int, Integers], curves: TrialCurves
-    ) -> None:
-        """Score the trials that have outliers again without them, and keep the better score."""
-        first, again, places = 0, {}, []
-        for fold, own in rows.items():
-            test = self.data.folds[fold].test
-            if fold not in self._astonishing:
-                self._astonishing[fold] = astonishing_steps(filters[fold].channel, test)
-            if len(struck := np.flatnonzero(self._astonishing[fold][own].any(axis=1))):
-                again[pinned, fold] = replace(test, skipped=self._astonishing[fold])[own[struck]]
-                places.append(first + struck)
-            first += len(own)
-        if again:
-            self._take_better(
-                curves, np.concatenate(places), self._run(filters, again, False)[pinned], again.values()
+        """Run the pinned and the plain filter, each on its subset, and return their curves in that order."""
+        rows = {fold: self._rows(fold, each, subsets) for fold, each in enumerate(filters)}
+        rows = {fold: each for fold, each in rows.items() if each.asked}
+        steps = self._durations(filters)
+        traces = self._traces(filters, rows, steps, list(subsets))
+        found = [
+            (each, self._with_floor(_at_durations(steps, traces[fold]), each)) for fold, each in rows.items()
+        ]
+        return [
+            TrialCurves.joined(
+                [
+                    curves.of_rows(np.flatnonzero(each.is_pinned[: each.asked] == pinned))
+                    for each, curves in found
+                ]
             )
+            for pinned in subsets
+        ]
 
     def findings(self) -> list[Finding]:
         """Return a note on the steps that were left out, if there were any."""
         return skipping_findings(self._skipped)
 
-    def _take_better(
-        self, curves: TrialCurves, rows: Integers, skipping: TrialCurves, parts: Iterable[Trials]
-    ) -> None:
-        """Put the scores without some steps into these `rows`, where they are higher even after their cost."""
-        trials = [part[index : index + 1] for part in parts for index in range(len(part))]
-        for row, trial, information, local in zip(
-            rows, trials, skipping.information, skipping.local, strict=True
-        ):
+    def _rows(self, fold: int, marginaliser: Marginaliser, subsets: dict[bool, Integers | None]) -> _Rows:
+        """Lay out a fold's share of the `subsets`, which count the test trials through all folds."""
+        test = self.data.folds[fold].test
+        places = sum(len(split.test) for split in self.data.folds[:fold]) + np.arange(len(test))
+        picked = [
+            np.flatnonzero(np.isin(places, places if each is None else each)) for each in subsets.values()
+        ]
+        asked = np.concatenate(picked)
+        is_pinned = np.repeat(list(subsets), [len(each) for each in picked])
+        astonishing = astonishing_steps(marginaliser.channel, test)[asked]
+        struck = np.flatnonzero(astonishing.any(axis=1))
+        trials = test[np.r_[asked, asked[struck]]]
+        if len(struck):
+            trials = replace(trials, skipped=np.vstack([np.zeros_like(astonishing), astonishing[struck]]))
+        return _Rows(trials, np.r_[is_pinned, is_pinned[struck]], struck)
+
+    def _traces(
+        self, filters: Sequence[Marginaliser], rows: dict[int, _Rows], steps: Integers, kinds: list[bool]
+    ) -> dict[int, FilterTrace]:
+        """Run each fold's filter over its rows. `kinds` says whether there are pinned rows, plain ones, or both."""
+        passes = {
+            fold: Pass(
+                self._key(fold),
+                each,
+                own.trials,
+                own.is_pinned if len(kinds) > 1 else kinds[0],
+                steps[:-1].tolist(),
+            )
+            for fold, own in rows.items()
+            if isinstance(each := filters[fold], ParticleFilter)
+        }
+        ordered = list(passes.values())
+        found = run_passes(ordered, self._label(ordered, kinds), self.context.checkpoints)
+        exact = {fold: (filters[fold], own) for fold, own in rows.items() if fold not in passes}
+        seconds = _EXACT_SECONDS_A_STEP * sum(own.trials.s.shape[1] for _, own in exact.values())
+        with in_workers(_run_exactly, list(exact.values()), portable_seconds=seconds) as done:
+            return dict(zip([*passes, *exact], [*found, *done], strict=True))
+
+    def _with_floor(self, curves: TrialCurves, rows: _Rows) -> TrialCurves:
+        """Give each trial with outliers its score without them, where that is higher even after their cost."""
+        for again, row in enumerate(rows.struck, rows.asked):
+            trial = rows.trials[again : again + 1]
             assert trial.skipped is not None
             assert trial.places is not None
             costs = POLICY.skipping * trial.skipped[0, trial.warmup :]
-            if not curves.information[row, -1] >= information[-1] - costs.sum():
-                curves.information[row], curves.local[row] = (
-                    information - costs.cumsum()[curves.steps - 1],
-                    local - costs,
-                )
+            if not curves.information[row, -1] >= curves.information[again, -1] - costs.sum():
+                curves.information[row] = curves.information[again] - costs.cumsum()[curves.steps - 1]
+                curves.local[row] = curves.local[again] - costs
                 segment, start = trial.places[0].tolist()
                 self._skipped.update(
                     (segment, start + step) for step in trial.response_steps[trial.skipped].tolist()
                 )
-
-    def _run(
-        self, filters: Sequence[Marginaliser], parts: dict[tuple[bool, int], Trials], is_shown: bool
-    ) -> dict[bool, TrialCurves]:
-        """Run the filters over `parts`, which are keyed by whether they are pinned and by their fold."""
-        steps = self._durations(filters)
-        passes = {
-            (pinned, fold): Pass(self._key(fold), each, trials, pinned, steps[:-1].tolist())
-            for (pinned, fold), trials in parts.items()
-            if isinstance(each := filters[fold], ParticleFilter)
-        }
-        ordered = list(passes.values())
-        label = self._label(ordered) if is_shown else None
-        traces = dict(zip(passes, run_passes(ordered, label, self.context.checkpoints), strict=True))
-        exact = {key: (filters[key[1]], trials) for key, trials in parts.items() if key not in passes}
-        seconds = _EXACT_SECONDS_A_STEP * sum(trials.s.shape[1] for _, trials in exact.values())
-        with in_workers(_run_exactly, list(exact.values()), portable_seconds=seconds) as done:
-            traces |= zip(exact, done, strict=True)
-        rows = dict[bool, list[list[Floats]]]()
-        for key in parts:
-            rows.setdefault(key[0], []).append(_at_durations(steps, traces[key]))
-        return {
-            pinned: TrialCurves(steps, *map(np.vstack, zip(*own, strict=True)))
-            for pinned, own in rows.items()
-        }
+        return curves
 
     def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
         """Return the durations that are scored.
@@ -143,38 +164,27 @@ class ScoringPasses:
         if not any(isinstance(each, ParticleFilter) and each.is_twisted for each in filters):
             return np.arange(1, length + 1)
         start, middle = secant_steps(self.data, self.method.rate_start)
-        return np.array(sorted({start, middle, length} - {0}))
-
-    def _test_rows(self, subset: Integers | None) -> dict[int, Integers]:
-        """Return the trials of `subset` by fold, counted within each fold."""
-        folds, first = {}, 0
-        for fold, split in enumerate(self.data.folds):
-            rows = np.arange(len(split.test))
-            folds[fold] = rows if subset is None else rows[np.isin(first + rows, subset)]
-            first += len(rows)
-        return {fold: rows for fold, rows in folds.items() if len(rows)}
+        return np.array(sorted({start, middle if self.wants_middle else length, length} - {0}))
 
     def _key(self, fold: int) -> tuple[int, int]:
         return seeds.stream_key(self.method.seed, self.data.fold_name("estimating", fold))
 
-    def _label(self, passes: Sequence[Pass]) -> str | None:
+    def _label(self, passes: Sequence[Pass], kinds: list[bool]) -> str | None:
         particles = max((each.particle_filter.particles for each in passes), default=0)
-        kinds = " and ".join(dict.fromkeys("pinned" if each.pinned else "plain" for each in passes))
-        return f"Estimating, M={particles} {kinds}" if self.context.progress else None
+        names = " and ".join("pinned" if pinned else "plain" for pinned in kinds)
+        return f"Estimating, M={particles} {names}" if self.context.progress else None
 
 
-def _run_exactly(given: tuple[Marginaliser, Trials]) -> FilterTrace:
-    marginaliser, trials = given
+def _run_exactly(given: tuple[Marginaliser, _Rows]) -> FilterTrace:
+    marginaliser, rows = given
     assert not isinstance(marginaliser, ParticleFilter)
-    return marginaliser.run(trials)
+    # Trials that skip nothing can share their work.
+    whole, skipping = replace(rows.trials[: rows.asked], skipped=None), rows.trials[rows.asked :]
+    return FilterTrace.joined([marginaliser.run(each) for each in (whole, skipping) if len(each)])
 
 
-def _at_durations(steps: Integers, whole: FilterTrace) -> list[Floats]:
-    """Return the fields of `TrialCurves` from one trace."""
+def _at_durations(steps: Integers, whole: FilterTrace) -> TrialCurves:
     # The diagnostics are means since the duration before.
     firsts, counts = np.r_[0, steps[:-1]], np.diff(steps, prepend=0)
-    return [
-        whole.information[:, steps - 1],
-        *(np.add.reduceat(each, firsts, axis=1) / counts for each in (whole.ess, whole.resampled)),
-        whole.local,
-    ]
+    ess, resampled = (np.add.reduceat(each, firsts, axis=1) / counts for each in (whole.ess, whole.resampled))
+    return TrialCurves(steps, whole.information[:, steps - 1], ess, resampled, whole.local)
