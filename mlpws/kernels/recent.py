@@ -37,10 +37,9 @@ class RecentValues:
         The weights are `[row, lag * feature]`, with the oldest lag first.
         """
         split = weights.shape[1] - self._oldest
-        products = np.concatenate([weights[:, split:], weights[:, :split]], axis=1) @ self._ring
-        if offsets is not None:
-            products += offsets[..., None]
-        return products
+        turned = np.concatenate([weights[:, split:], weights[:, :split]], axis=1, dtype=self._ring.dtype)
+        products = turned @ self._ring
+        return products if offsets is None else products + offsets[..., None]
 
     def select(self, ancestors: Integers) -> None:
         self._ring = kernels.state_space.selected(self._ring, ancestors)

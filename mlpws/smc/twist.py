@@ -42,9 +42,9 @@ class Twist:
 
     @property
     def products(self) -> int:
-        """The multiplications for each particle and step, counted twice as they are in double precision."""
+        """The multiplications for each particle and step. Those of a learned twist count twice, for their precision."""
         size = self.forecast.terms(self.forecast.lags, self.ahead).on_past.size
-        return 2 * (size + (self.learned.on_inputs.size if self.learned else 0))
+        return size + (2 * self.learned.on_inputs.size if self.learned else 0)
 
     def start(self, trials: Trials) -> "TwistState":
         return TwistState(self, trials)
@@ -64,7 +64,7 @@ class TwistState:
         x = twist.forecast.response_units.standard(trials.x)
         self._outputs = x.shape[2]
         self._responses = x.reshape(len(x), -1)
-        self._recent = RecentValues.after(s, twist.forecast.lags - 1)
+        self._recent = RecentValues.after(s, twist.forecast.lags - 1, np.float32)
         self._learned = twist.learned.start(s, x) if twist.learned else None
         self.log_twist: Floats = np.zeros((len(trials), 1))
         own = trials.s.shape[2]  # the features that are drawn; any others are covariates

@@ -134,14 +134,16 @@ class _Past:
         self._on_lags = on_lags.swapaxes(1, 2).reshape(rows, features * self._lags).copy()
         self._recent = RecentValues(trials, self._lags, features, np.float32)
         self._features, places = np.nonzero(reader.on_traces.any(axis=0))
-        self._decays = reader.decays[places, None]
-        self._on_traces = reader.on_traces[:, self._features, places] * np.sqrt(1 - self._decays.T**2)
-        self._traces: Floats = np.zeros((trials, len(places), 1))
+        decays = reader.decays[places, None]
+        self._decays = decays.astype(np.float32)
+        on_traces = reader.on_traces[:, self._features, places] * np.sqrt(1 - decays.T**2)
+        self._on_traces = on_traces.astype(np.float32)
+        self._traces: Floats = np.zeros((trials, len(places), 1), np.float32)
 
     def skip_to(self, past: Floats) -> None:
         self._recent = RecentValues.after(past[..., self._lagged], self._lags, np.float32)
         fading = self._decays ** np.arange(past.shape[1])[::-1]
-        self._traces = (past[..., self._features] * fading.T).sum(axis=1)[..., None].copy()
+        self._traces = (past[..., self._features] * fading.T).sum(axis=1)[..., None].astype(np.float32, order="C")
 
     def sums(self, values: Floats) -> Floats:
         """Take in `[trial, particle, feature]` values, and return the `[trial, row, particle]` weighted sums."""
