@@ -31,7 +31,7 @@ def help_header() -> str:
             *_two_columns(tasks),
             "\n== Other groups ==",
             *(f"{group}: {', '.join(names)}" for group, names in groups.items() if names),
-            "\n== Keys of the default run; add --help to any other to see its own ==",
+            "\n== Keys; add --help to the command of any single run to see its own ==",
         ]
     )
 

@@ -26,6 +26,9 @@ from mlpws.runtime.printing import let_streams_take_any_text
 from mlpws.runtime.replacing import writing_beside_open_files
 
 _RETINA_EXPERIMENTS = {"experiment=retina", "experiment=retina_training", "experiment=bias"}
+_HELP_FLAGS = {"--help", "-h"}
+_SWEEP_FLAGS = {"--multirun", "-m"}
+_CLOSED_PIPE_CODE = 141  # as a shell reports a program that SIGPIPE has ended
 
 
 @writing_beside_open_files()
@@ -42,20 +45,23 @@ def main() -> None:
             from mlpws.cli.inspection.command import inspect_command
 
             inspect_command(arguments[1:])
-        elif arguments in (["--help"], ["-h"], ["pairs", "--help"], ["pairs", "-h"]):
-            # Hydra's own help copies every installed plugin's config for each group, which takes seconds.
-            print(help_header())
-            _call_hydra(["--cfg", "job"])
+        elif _HELP_FLAGS & set(arguments):
+            _print_help(arguments)
         elif arguments[:1] == ["pairs"]:
             _launch(overrides_first(pairs_arguments(without_dashes(arguments[1:]))))
         elif arguments[:1] == ["-sc"] and arguments[-1].startswith("query="):
             _complete(arguments)
-        elif {"-m", "--multirun"} & set(arguments) and {"--cfg", "-c"} & set(arguments):
+        elif _SWEEP_FLAGS & set(arguments) and {"--cfg", "-c"} & set(arguments):
             raise MlpwsError("--cfg shows the config of one job; leave out -m, and give single values.")
         else:
             _launch(_with_recording(overrides_first(without_dashes(arguments))))
+        print(end="", flush=True)  # so that a closed pipe is noticed here, and not while Python shuts down
     except JobFailedError:
         sys.exit(1)
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough. What is still buffered must have somewhere to go.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_CLOSED_PIPE_CODE)
     except (HydraException, OmegaConfBaseException) as error:
         sys.exit(f"Error: {explain_hydra_error(error, without_dashes(arguments))}")
     except (MlpwsError, OSError) as error:
@@ -63,6 +69,18 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         sys.exit(130)
+
+
+def _print_help(arguments: list[str]) -> None:
+    """Print the commands, tasks and groups, and then the keys of the run that the other arguments describe.
+
+    Hydra's own help knows none of our commands, and takes seconds to copy every installed plugin's config.
+    """
+    print(help_header())
+    others = [word for word in without_dashes(arguments) if word not in _HELP_FLAGS]
+    # Neither `pairs` nor a sweep describes one run.
+    is_one_run = others[:1] != ["pairs"] and not _SWEEP_FLAGS & set(others)
+    _call_hydra([*overrides_first(others if is_one_run else []), "--cfg", "job"])
 
 
 def _complete(arguments: list[str]) -> None:

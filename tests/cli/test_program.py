@@ -1,5 +1,9 @@
 import json
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
@@ -130,12 +134,28 @@ def test_help_lists_the_groups_and_the_keys(program):
         assert expected in program.out
 
 
-@pytest.mark.parametrize("words", ["--help", "pairs --help"])
+@pytest.mark.parametrize("words", ["--help", "pairs --help", "task=explain --help", "-h -m seed=1,2"])
 def test_help_lists_every_command_and_says_what_each_task_does(program, words):
     assert program.call_as_typed(words) == 0
     for command in ("inspect", "pairs", "gather"):
         assert f"mlpws {command} " in program.out
     assert set(re.findall(r"^task=(\w+) +[A-Z].*\.$", program.out, re.MULTILINE)) == set(TASKS)
+
+
+def test_help_shows_the_keys_of_the_run_that_it_is_added_to(program):
+    assert program.call_as_typed("--help task=connectivity") == 0
+    assert "longest_lag:" in program.out
+
+
+def test_help_ends_quietly_when_its_reader_has_left():
+    reading, writing = os.pipe()
+    os.close(reading)
+    run = Path(__file__).parents[2] / "run.py"
+    ended = subprocess.run(
+        [sys.executable, run, "--help"], stdout=writing, stderr=subprocess.PIPE, check=False
+    )
+    os.close(writing)
+    assert (ended.returncode, ended.stderr) == (141, b"")
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mlpws
 from mlpws.data.retina.simulation import simulate_retina
 from mlpws.io.readers.retina import write_retina
 from tests.docs.pages import (
@@ -94,7 +95,8 @@ def test_python(page, block, tmp_path, monkeypatch, capsys):
     s, noise = np.random.default_rng(0).normal(size=(2, 2000))
     exec(block, names := {"s": s, "x": s + noise})
     result, printed = names["result"], capsys.readouterr().out
-    assert result.mi > -3 * result.mi_stderr
+    if isinstance(result, mlpws.Estimate):
+        assert result.mi > -3 * result.mi_stderr
     shown = shown_output(page.read_text("utf-8"), block)
     if figures_in(shown):
         check_shown_figures(shown, printed)

@@ -38,6 +38,12 @@ def band_pass():
     return gains, mlpws.capacity(3 + 2 * s, x, dt=0.01, family="spectrum", trial_length=200, final_trials=300)
 
 
+def test_the_plot_does_not_call_a_recording_simulated(band_pass):
+    title = band_pass[1].plot().get_suptitle()
+    assert "the recording" in title
+    assert "simulated" not in title
+
+
 def test_a_learned_linear_channel_reaches_water_filling(band_pass):
     gains, found = band_pass
     capacity, power = water_filling(gains)

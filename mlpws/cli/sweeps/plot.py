@@ -78,6 +78,8 @@ def sweep_figure(table: SweepTable) -> Figure | None:
             each.errorbar(_places(winner[key]), winner["value"], winner["error"], **_WINNER)
     axes[0].set_ylabel(label)
     title = ["Simulated data"] if jobs["simulated"].all() else []
+    if (jobs["error"] > 0).any():
+        title.append("with standard errors")
     if jobs["upper"].notna().any():
         title.append("open marks: upper bounds")
     if not winner.empty:

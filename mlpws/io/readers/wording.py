@@ -15,8 +15,3 @@ def listed(names: Sequence[object], most: int = 30) -> str:
     """Return the first `most` names, quoted and set apart by commas, and say how many more there are."""
     shown = ", ".join(quoted(name) for name in names[:most]) or "nothing"
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
-
-
-def counted(count: int, noun: str) -> str:
-    """Return a count with its noun, as in `1 trial` and `1,200 trials`."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

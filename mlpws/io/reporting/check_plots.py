@@ -103,9 +103,11 @@ def input_figure(innovations: Floats) -> Figure:
     spread.plot(edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), color="black", lw=1, label="assumed")
     spread.set(xlabel="error of prediction (standard deviations)", ylabel="density")
     spread.legend(frameon=False)
-    chance = 2 / np.sqrt(innovations.size)
-    memory.axhspan(-chance, chance, color=GREY, alpha=0.25, lw=0)
-    _draw_autocorrelation(memory, innovations, BLUE)
+    lags = _draw_autocorrelation(memory, innovations, BLUE)
+    pairs = np.array([innovations[:, lag:].size for lag in lags])  # which are fewer at a longer lag
+    chance = 2 / np.sqrt(pairs)
+    memory.fill_between(lags, -chance, chance, color=GREY, alpha=0.25, lw=0, label="95% of chance values")
+    memory.legend(frameon=False)
     return figure
 
 
@@ -125,10 +127,12 @@ def model_figure(recorded: Floats, generated: Floats) -> Figure:
     return figure
 
 
-def _draw_autocorrelation(axes: Axes, values: Floats, colour: str) -> None:
+def _draw_autocorrelation(axes: Axes, values: Floats, colour: str) -> range:
+    """Draw the autocorrelation of `[trial, time, feature]` values within their trials, and return its lags."""
     standard = standardised(values, (0, 1))
     lags = range(1, min(_MOST_LAGS, values.shape[1] - 1) + 1)
     axes.plot(
         lags, [(standard[:, lag:] * standard[:, :-lag]).mean() for lag in lags], ".-", color=colour, lw=1
     )
     axes.set(xlabel="lag (steps)", ylabel="autocorrelation")
+    return lags

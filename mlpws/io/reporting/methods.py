@@ -104,7 +104,7 @@ def _time_course_models(result: Record) -> Iterator[str]:
         yield tempering_text(result)
     if result.input_law:
         yield f"The model of the stimulus was {result.input_law}."
-        if "AR(" in result.input_law:
+        if "AR(" in result.input_law:  # as results of release 0.4 name it
             yield "AR(p) is an autoregressive process of order p."
     if result.particles is not None:
         text = averaging_text(result)

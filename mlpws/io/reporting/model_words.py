@@ -1,7 +1,8 @@
-"""Trained channels in words: as one plain sentence for the summary, and in full for the report and result.json."""
+"""Fitted models in words: plainly for the summary, and in full for the report and result.json."""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
@@ -37,6 +38,7 @@ _OUTPUTS = {
     "censored": "a response that is clipped at the ends of its range",
     "inflated": "a response that often takes one exact value",
 }
+_AUTOREGRESSIVE = re.compile(r"AR\((\d+)\)")
 _NUMBERS = "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"
 
 
@@ -68,9 +70,41 @@ def channel_summary(folds: Sequence[Described]) -> str:
         text += ", and adaptation"
     if any(each.others for each in usual):
         text += ", in a mixture with other models"
-    if len(usual) < len(folds):
-        text += f" (in {len(usual)} of the {len(folds)} folds; other models won in the rest)"
-    return f"{text[0].upper()}{text[1:]}."
+    return f"{text[0].upper()}{text[1:]}{_in_folds(len(usual), len(folds))}."
+
+
+def fitted_law_summary(names: Sequence[str], folds: int) -> str:
+    """Describe the laws that the folds have fitted, by the kind that most have, to follow "The model was".
+
+    `names` are those of the law's race, such as "AR(2)". Laws that differ only in their order are of one kind.
+    """
+    kinds = [_AUTOREGRESSIVE.sub("AR", name) for name in names]
+    ((usual_kind, count),) = Counter(kinds).most_common(1)
+    usual = [name for name, kind in zip(names, kinds, strict=True) if kind == usual_kind]
+    orders = {int(order) for name in usual for order in _AUTOREGRESSIVE.findall(name)}
+    text = _AUTOREGRESSIVE.sub(lambda _: _autoregression_text(orders), usual[0])
+    text = text.replace(" of a rising transform", ", on a nonlinear scale")
+    link = "" if text.startswith("with ") else "as "
+    return f"fitted {link}{text}{_in_folds(count, folds)}"
+
+
+def _autoregression_text(orders: set[int]) -> str:
+    """Describe autoregressive laws that read so many earlier values."""
+    most = max(orders)
+    if most == 0:
+        return "white noise"
+    if most == 1:
+        earlier = "the one before"
+    elif len(orders) == 1:
+        earlier = f"the last {most}"
+    else:
+        earlier = f"up to {most} earlier ones"
+    return f"an autoregressive process that predicts each value from {earlier}"
+
+
+def _in_folds(count: int, folds: int) -> str:
+    """Say in how many folds a kind of model won, unless it won in all."""
+    return "" if count == folds else f" (in {count} of the {folds} folds; other models won in the rest)"
 
 
 def _kind(architecture: Architecture) -> tuple[str, str]:

@@ -40,6 +40,13 @@ def data_label(dataset: str, simulated: bool) -> str:
     return f"{name} (simulated)" if simulated else name
 
 
+def scored_label(result: Record) -> str:
+    """Name the trials that an estimate has scored, which a model may have generated in place of the data."""
+    if result.generative:
+        return f"a model of {data_label(result.dataset, simulated=False)} (generated trials)"
+    return data_label(result.dataset, result.simulated)
+
+
 def literal(name: object) -> str:
     """Escape a name of the user's, so that Matplotlib neither takes it for mathematics nor hides it from a legend."""
     text = str(name).replace("$", r"\$")
@@ -152,7 +159,7 @@ def curve_figure(result: Record) -> Figure:
         axes.plot(times, curve.mi_upper * BITS_PER_NAT, color=ORANGE, ls="--", label="upper bound")
     if curve.bias is not None:
         axes.plot(times, curve.bias * BITS_PER_NAT, color=GREY, ls=":", label="of which finite-sample bias")
-    axes.set_title(f"The information in {data_label(result.dataset, result.simulated)}")
+    axes.set_title(f"The information in {scored_label(result)}")
     axes.legend(frameon=False)
     return marked(figure, result)
 

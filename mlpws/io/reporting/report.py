@@ -15,12 +15,22 @@ from mlpws.io.reporting.encoding_plots import ENCODING_TEXT, encoding_figure
 from mlpws.io.reporting.methods import methods_paragraph, tempering_text
 from mlpws.io.reporting.plots import curve_figure
 from mlpws.io.reporting.quoting import is_quotable
-from mlpws.io.reporting.summary import Rows, with_error
+from mlpws.io.reporting.summary import Rows, duration_text, with_error
 from mlpws.io.results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+
+# For the pictures that a task publishes, by their names.
+_CAPTIONS = {
+    "what_is_encoded": ENCODING_TEXT,
+    "graph": "Each arrow goes from a source to a target that it drives. A wider arrow carries more information.",
+    "rates": (
+        "Each square is the causation entropy of one link: what the past of the source tells of the target's next "
+        "value, beyond the pasts of all other signals."
+    ),
+}
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; color: #1a1a1a;
@@ -53,10 +63,15 @@ def report_page(
     parts = [
         f"<h1>{escape(title)}</h1>{facts}",
         "<h2>Warnings</h2>" + (f"<ul>{warnings}</ul>" if warnings else "<p>None.</p>"),
-        *(_section(name.replace("_", " ").capitalize(), "", figure) for name, figure in figures.items()),
+        *(
+            _section(name.replace("_", " ").capitalize(), _CAPTIONS.get(name, ""), figure)
+            for name, figure in figures.items()
+        ),
         *(_result_sections(result) if result else ()),
     ]
-    if epochs:
+    if any(
+        number > 1 for _, number, *_ in epochs
+    ):  # a model that was solved in one step has no curve to show
         text = "Of each model, the weights of the epoch with the lowest loss on validation data were kept."
         parts.append(_section("Training", text, training_figure(epochs)))
     parts.append(f"<h2>To reproduce</h2><pre>{escape(command)}</pre>")
@@ -116,7 +131,8 @@ def _information_sections(result: Record) -> Iterator[str]:
         yield _section("A stretch of the data", text, stretch_figure(result, *checks.stretch))
     text = ""
     if result.rate_bits is not None and is_quotable(result):
-        text = f"The rate is the slope of this curve, from step {result.rate_start} to the end."
+        start = duration_text(result, result.rate_start or 0)
+        text = f"The rate is the slope of this curve, from a duration of {start} to the end."
     yield _section("Information against duration", text, curve_figure(result))
     if checks.spectrum:
         text = (
@@ -125,10 +141,13 @@ def _information_sections(result: Record) -> Iterator[str]:
         )
         yield _section("The linear baseline", text, spectrum_figure(result, checks.spectrum))
     if checks.course:
-        text = "If it is, the four quarters of the recording agree within their standard errors."
+        text = "If it is, the four quarters of the recording agree within about two standard errors."
         yield _section("Is the rate steady?", text, course_figure(result, checks.course))
     if result.local is not None and not result.simulated:
-        text = "This is what each moment adds to the information. The file local.csv has every step."
+        text = (
+            "This is what each moment adds to the information. It is negative where the response was misleading, and "
+            "its mean is about the rate. The file local.csv has every step."
+        )
         yield _section("Local values", text, local_figure(result, result.local))
 
 
@@ -166,9 +185,12 @@ def _races_section(standings: Sequence[Standing]) -> Iterator[str]:
     if not standings:
         return
     text = (
-        "Each choice was made by a race among candidates on validation data, and a simpler candidate wins a tie. "
-        "The lists give each candidate's score less the winner's. For models it is in nats per step or per cell. "
-        "For particle filters it is minus the logarithm of the work that they need."
+        "Each choice was made by a race among candidates on validation data. The lists give each candidate's score "
+        "less the winner's. A candidate with a slightly higher score can lose, because a simpler one wins unless it is "
+        "clearly beaten. For models the score is in nats per step or per cell, and for particle filters it is minus "
+        "the logarithm of the work that they need. A channel is a model of the response, and a law is one of the "
+        "stimulus. A channel with 8 + 3 lags reads 8 values of the stimulus and 3 of the response, and a law AR(p) "
+        "predicts each value from the last p."
     )
     races: dict[str, Rows] = {}
     for row in standings:

@@ -7,9 +7,10 @@ import numpy as np
 from mlpws.core.errors import MlpwsError
 from mlpws.core.many_signals import ManySignals
 from mlpws.core.options import Option
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.keys import idle_key
-from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.io.readers.wording import listed, quoted
 from mlpws.problems.connectivity.preparing.prepared import are_rare_events, check_size
 from mlpws.problems.connectivity.preparing.timeline import Timeline, usual_length
 from mlpws.settings.datasets import Recorded

@@ -14,7 +14,8 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.findings import Finding
 from mlpws.core.significance import holm
 from mlpws.core.time_units import ShownUnit, shown_unit
-from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.core.wording import counted
+from mlpws.io.readers.wording import listed, quoted
 from mlpws.io.reporting.observer import Observer, labelled
 from mlpws.io.reporting.summary import Rows, p_text, rate_text
 from mlpws.io.results.loading.saved_files import SavedFiles

@@ -6,7 +6,8 @@ import numpy as np
 
 from mlpws.core.curves import BITS_PER_NAT
 from mlpws.core.findings import Finding
-from mlpws.io.readers.wording import counted, listed
+from mlpws.core.wording import counted
+from mlpws.io.readers.wording import listed
 from mlpws.problems.connectivity.outcomes import TargetOutcome
 from mlpws.problems.connectivity.preparing.prepared import Prepared
 from mlpws.problems.connectivity.result import Connectivity, MeasuredPair

@@ -136,7 +136,7 @@ def integrate_paths(
         settling = replace(paths, key=(*key, 1), times=times[0] * np.arange(1, burn_in + 1), drive=before)
         paths = replace(paths, starts=_samples(settling, [])[1])
     samples, ends = _samples(paths, columns)
-    return Simulation(replace(paths, columns=columns, samples=samples), samples, ends)
+    return Simulation(replace(paths, columns=columns, samples=samples), ends)
 
 
 def _samples(paths: EquationPaths, columns: Sequence[int]) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ class Paths(ABC):
     starts: Floats  # [trial, variable]
     times: Floats  # at which they were sampled
     columns: Sequence[int] = ()  # the variables that were sampled
-    samples: Floats | None = None  # [trial, time, column]
+    samples: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))  # [trial, time, column]
     drive: Drive | None = None
 
     def __len__(self) -> int:
@@ -52,7 +52,6 @@ class Paths(ABC):
 
     def known(self, trials: range, view: View) -> Floats:
         """Return the variables that a filter knows, at time zero and at the `times`, `[trial, time, variable]`."""
-        assert self.samples is not None
         columns = self.links.columns(view.known)
         later = self.samples[trials][..., [self.columns.index(each) for each in columns]]
         return np.concatenate([self.starts[trials][:, None, columns], later], axis=1)
@@ -110,10 +109,9 @@ class Paths(ABC):
 
 
 class Simulation(NamedTuple):
-    """Trials as they were first simulated."""
+    """Trials as they were first simulated, with the state in which each ended."""
 
     paths: Paths
-    samples: Floats  # [trial, time, column], of the variables that were asked for
     ends: Floats  # [trial, variable]
 
 

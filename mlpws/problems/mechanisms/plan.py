@@ -118,7 +118,7 @@ def mechanism_dataset(
         model = _network_model(settings, law, timing, is_driven=process is not None)
     else:
         model = _equations_model(settings, timing, drive(PILOT_TRIALS, "pilot"), seed)
-    paths, samples, ends = zip(
+    paths, ends = zip(
         *(
             model.simulate(count, seeds.stream_key(seed, f"{part} trials"), drive(count, part))
             for part, count in counts.items()
@@ -133,7 +133,7 @@ def mechanism_dataset(
         starts = np.concatenate([each.starts for each in paths])
         findings += _unsettled(model.links, settings, starts, np.concatenate(ends), timing.burn_in)
     hold = 1.0 if process is None else law.hold or 1.0
-    train, validation, test = (_trials(each, len(settings.stimulus), hold) for each in samples)
+    train, validation, test = (_trials(each.samples, len(settings.stimulus), hold) for each in paths)
     known_law = process or model.own_law
     return MechanismDataset(
         settings.name,

@@ -126,7 +126,7 @@ def simulate_paths(
         drive=drive,
         fired=fired,
     )
-    return Simulation(paths, samples, ends)
+    return Simulation(paths, ends)
 
 
 def _simulated(

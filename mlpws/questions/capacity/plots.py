@@ -9,7 +9,7 @@ import numpy as np
 
 from mlpws.core.arrays import Floats
 from mlpws.core.time_units import ShownUnit
-from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, data_label, marked, panels
+from mlpws.io.reporting.plots import BLUE, GREEN, GREY, VERMILION, marked, panels, scored_label
 from mlpws.io.results.record import Record
 from mlpws.settings.base import Settings
 from mlpws.settings.tasks.generating import Axis
@@ -45,7 +45,7 @@ def capacity_figure(
     draw_spectra(right, spectra, "Hz" if has_clock else "cycles/step")
     if not landscape.axes:  # water-filling is a matter of areas
         right.set(yscale="linear", ylim=(0, 1.1 * spectra[["experiment", "best"]].to_numpy().max()))
-    figure.suptitle(data_label(result.dataset, result.simulated))
+    figure.suptitle(f"The best input for {scored_label(result)}")
     return marked(figure, result)
 
 

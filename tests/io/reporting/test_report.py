@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.io.reporting.check_plots import training_figure
+from mlpws.io.reporting.check_plots import input_figure, training_figure
 from mlpws.runtime.files import write_columns
 from tests.systems import LinearSystem
 
@@ -33,7 +33,7 @@ def test_the_report_is_whole_self_contained_and_keeps_users_text_as_text(program
     result = program(options, "trainer.max_epochs=2 dataset.cross_fit=false smc.particles=8")
     page = Page(program.directory / "report.html")
     assert "script" not in page.tags
-    assert len(page.sources) == 9
+    assert len(page.sources) == 8
     assert all(source.startswith("data:image/png;base64,") for source in page.sources)
     headings = (
         "What is encoded",
@@ -41,11 +41,26 @@ def test_the_report_is_whole_self_contained_and_keeps_users_text_as_text(program
         "enough particles",
         "follow its model",
         "response fit",
-        "Training",
         "Local values",
     )
     for expected in (name, "mlpws dataset=file dataset.path=cell.csv", *result["warnings"], *headings):
         assert expected in page.text
+    assert "Training" not in page.text  # since a GLM is solved in one step
+
+
+def test_white_noise_mostly_stays_in_its_band_even_at_lags_near_the_length_of_a_trial():
+    rng, outside = np.random.default_rng(0), []
+    for _ in range(10):
+        axes = input_figure(rng.normal(size=(50, 32, 1))).axes[1]
+        band = axes.collections[0].get_paths()[0]
+        outside += [not band.contains_point(point) for point in axes.lines[0].get_xydata()[-11:-1]]
+    assert np.mean(outside) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(outside))
+
+
+def test_the_report_of_a_trained_network_shows_its_training(tmp_path):
+    trials = LinearSystem().trials(40, 6)
+    mlpws.fit(trials.s, trials.x, model="lstm", trainer={"max_epochs": 2}, cross_fit=False).save(tmp_path)
+    assert "Training" in Page(tmp_path / "report.html").text
 
 
 def test_a_spreadsheet_sees_text_as_text_and_numbers_as_numbers(tmp_path):

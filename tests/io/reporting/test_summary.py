@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mlpws
-from mlpws.io.reporting.model_words import channel_summary
+from mlpws.io.reporting.model_words import channel_summary, fitted_law_summary
 from mlpws.settings.models import LstmModel
 
 S, NOISE = np.random.default_rng(0).normal(size=(2, 100, 10))
@@ -38,6 +38,14 @@ def test_folds_that_differ_still_make_one_sentence(result):
     assert channel_summary([fold(drives=5)] * 2).startswith("Five linear filters")
     text = channel_summary([network, fold(drives=1), fold(drives=2), fold(drives=2)])
     assert ("One or two" in text, "3 of the 4" in text, text.count(".")) == (True, True, 1)
+
+
+def test_laws_that_differ_between_folds_are_described_as_one():
+    text = fitted_law_summary(["AR(0)", "AR(16)", "AR(0)"], 3)
+    assert ("up to 16" in text, "AR" in text, "folds" in text) == (True, False, False)
+    text = fitted_law_summary(["a network on top of AR(4)", "AR(2)", "AR(2)"], 5)
+    assert ("network" in text, "last 2" in text, "2 of the 5" in text) == (False, True, True)
+    assert "white" in fitted_law_summary(["AR(0)"], 1)
 
 
 def test_a_stimulus_that_never_changes_in_a_trial_has_a_total_but_cells_keep_their_slopes():

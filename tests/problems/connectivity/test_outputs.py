@@ -30,8 +30,10 @@ def found():
 
 
 def assert_same(one, other):
-    for name in ("strength", "links", "p_value", "rate_bits", "rate_bits_stderr", "delay", "sign"):
+    tests = "strength", "links", "p_value", "p_corrected"
+    for name in ("names", *tests, "rate_bits", "rate_bits_stderr", "delay", "delay_steps", "sign"):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
+    assert one.to_frame().equals(other.to_frame())
     assert str(one) == str(other)
 
 

@@ -16,6 +16,7 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Variable
 from mlpws.io.readers.doses import tracker_names as names
@@ -33,7 +34,7 @@ from mlpws.io.readers.parsing.names import folded, split_unit, time_unit
 from mlpws.io.readers.parsing.numbers import to_floats
 from mlpws.io.readers.parsing.times import load_times
 from mlpws.io.readers.tables.rows import blanked, numbers_of
-from mlpws.io.readers.wording import counted, quoted
+from mlpws.io.readers.wording import quoted
 from mlpws.settings.datasets import File
 
 _NO_TRACK = "none", "-1"  # besides an empty cell

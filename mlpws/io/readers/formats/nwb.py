@@ -14,6 +14,7 @@ import numpy as np
 from mlpws.core.arrays import Floats
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.contents import Contents, Values, Variable
 from mlpws.io.readers.formats.conventions import is_filled_in
@@ -22,7 +23,7 @@ from mlpws.io.readers.formats.links import is_stored_elsewhere, links_of, outsid
 from mlpws.io.readers.formats.nwb_marks import kinds_within, marked_times
 from mlpws.io.readers.parsing.names import folded
 from mlpws.io.readers.parsing.numbers import as_cells
-from mlpws.io.readers.wording import counted, quoted
+from mlpws.io.readers.wording import quoted
 
 _TEMPLATES = "stimulus/templates/"
 

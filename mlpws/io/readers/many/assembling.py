@@ -13,6 +13,7 @@ from mlpws.core.findings import Finding
 from mlpws.core.many_signals import ManySignals
 from mlpws.core.options import Option
 from mlpws.core.recording import Origins, Recording
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.clocks.binning import bin_index
 from mlpws.io.readers.clocks.events import Cell, Events
@@ -22,7 +23,7 @@ from mlpws.io.readers.clocks.stray_times import refuse_stray_grid
 from mlpws.io.readers.signals.selection import chosen_trials, within
 from mlpws.io.readers.signals.trials import Signal, TrialSpans
 from mlpws.io.readers.tables.columns import clock_remedy
-from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.io.readers.wording import listed, quoted
 
 _MOST_COUNTS = 3_000_000_000  # of one byte each
 

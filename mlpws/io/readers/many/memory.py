@@ -12,6 +12,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.many_signals import ManySignals
 from mlpws.core.options import Option
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.clocks.events import Events
 from mlpws.io.readers.clocks.series import Series
@@ -30,7 +31,7 @@ from mlpws.io.readers.memory.values import is_pandas
 from mlpws.io.readers.signals.dependence import dependence
 from mlpws.io.readers.signals.layout import AXES, ONE_RECORDING, for_each_trial, to_signal
 from mlpws.io.readers.signals.trials import Signal
-from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.io.readers.wording import listed, quoted
 
 _REMEDY = "pass [time, signal], [trial, time, signal], or a dict of signals"
 

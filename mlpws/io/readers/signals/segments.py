@@ -10,8 +10,8 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Origins, Recording, Segment
+from mlpws.core.wording import counted
 from mlpws.io.readers.signals.trials import Signal, TrialSpans
-from mlpws.io.readers.wording import counted
 
 
 def require_no_infinity(signal: Signal) -> None:

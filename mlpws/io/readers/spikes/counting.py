@@ -9,6 +9,7 @@ from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
 from mlpws.core.recording import Recording
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.clocks.binning import bin_index, bin_stimulus, count_events
 from mlpws.io.readers.clocks.events import Cell, Events
@@ -16,7 +17,7 @@ from mlpws.io.readers.clocks.series import Run
 from mlpws.io.readers.signals.segments import split_at_gaps
 from mlpws.io.readers.signals.trials import Signal, TrialSpans
 from mlpws.io.readers.spikes.stimulus import Stimulus
-from mlpws.io.readers.wording import counted, listed
+from mlpws.io.readers.wording import listed
 
 _FEW_EVENTS = 20  # too few for their spread or their repeats to mean anything
 

@@ -9,6 +9,7 @@ from mlpws.core.arrays import Floats, Integers
 from mlpws.core.errors import MlpwsError
 from mlpws.core.findings import Finding
 from mlpws.core.options import Option
+from mlpws.core.wording import counted
 from mlpws.io.readers import limits
 from mlpws.io.readers.clocks.events import Cell, Events
 from mlpws.io.readers.contents import TIME_NAMES, TRIAL_NAMES, Contents, Variable, as_list
@@ -18,7 +19,7 @@ from mlpws.io.readers.parsing.times import agreed_unit, read_times, seconds_in, 
 from mlpws.io.readers.signals.layout import flatten_vector
 from mlpws.io.readers.signals.trials import TrialSpans
 from mlpws.io.readers.tables.columns import labels_of_rows, require_labelled
-from mlpws.io.readers.wording import counted, listed, quoted
+from mlpws.io.readers.wording import listed, quoted
 from mlpws.settings.sources import Source, SpikesSource
 
 # Folded names that leave no doubt, the plainest first.
