@@ -56,7 +56,10 @@ class EstimateAfterTraining(Callback):
 
     @classmethod
     def _of_run(cls, finish: Callable[[], Estimate], observer: Observer) -> Self:
-        """Make the callback for the last Trainer of a run of mlpws, whose front end publishes all but the curve."""
+        """Make the callback with which mlpws itself ends a run in its last Trainer.
+
+        It calls `finish` for the estimate, and logs only the curve to the `observer`. The front end publishes the rest.
+        """
         callback = cls(None)
         callback._estimate = lambda _: finish()
         callback._observer = observer

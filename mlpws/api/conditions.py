@@ -76,6 +76,7 @@ def _names_signals(item: Any) -> bool:
 
 
 def _recording(item: Any) -> OneRecording:
+    """Return one recording of a condition, from a `Data`, a dict or a tuple, and refuse anything else."""
     if isinstance(item, Data):
         return OneRecording(item, None, {})
     if _names_signals(item):

@@ -221,7 +221,7 @@ def _holds_events(path: str | Path, keys: Mapping[str, Any]) -> bool:
 
 
 def _loaded(data: Data) -> Data:
-    """Lay out any trials now, so that a mistake is met in the call that made it."""
+    """Return the data once they are read or simulated, so that a mistake is raised by the call that made it."""
     _ = data._recording or data._dataset
     return data
 

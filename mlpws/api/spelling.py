@@ -51,7 +51,7 @@ def _literal(value: Any) -> str:
 
 
 def _shown(key: str, value: Any) -> str:
-    """Arrays of covariates and groups stand by the name of their argument, as s and x do."""
+    """Return an argument's value as a call shows it. An array of covariates or groups is shown by its `key`."""
     text = name_of(value) if isinstance(value, type) else repr(value)
     if key not in ("given", "group"):
         return text

@@ -60,6 +60,7 @@ def missing_key(error: Exception) -> str | None:
 
 
 def _explain_unknown_key(key: str, arguments: list[str]) -> str:
+    """Return a sentence on a key that the config lacks: how to add it, which choice has it, or a near spelling."""
     owners = _owners_of_keys()
     if key not in owners and key.startswith(_OPEN_TO_KEYWORDS):
         return f"There is no option {key}; to pass it to a _target_, write +{key}=...."

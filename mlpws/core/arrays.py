@@ -17,7 +17,7 @@ _GRAM_ROWS = 2048  # that `gram` copies to double precision at a time
 
 
 def flat_rows(ancestors: Integers, particles: int) -> Integers:
-    """Turn `[trial, particle]` ancestors into rows of a state flattened to `[trial * particles, ...]`."""
+    """Return the row of each particle's ancestor in a state that is flattened to `[trial * particles, ...]`."""
     return (ancestors + particles * np.arange(len(ancestors))[:, None]).ravel()
 
 

@@ -90,18 +90,16 @@ class Checks:
     """The evidence that the report shows for a result. It is not stored. Arrays are `[trial, time, feature]`."""
 
     input_law: str | None = None  # in words
-    innovations: Floats | None = (
-        None  # the noise that the law needs to make the stimulus; standard normal if right
-    )
+    # The noise from which the law would have made the stimulus. It is standard normal if the law is right.
+    innovations: Floats | None = None
     fold_models: Sequence[str] = ()  # each fold's channel, described in full
     log_likelihoods: dict[str, float] = field(default_factory=dict)  # in nats a step, by the kind of trials
     recorded: Floats | None = None  # responses to some test stimuli
     generated: Floats | None = None  # the channel's own responses to the same stimuli
     # By how much the channel fits training trials better than test trials, in nats a step, and the error of that.
     training_advantage: tuple[float, float] = (0.0, 0.0)
-    stretch: tuple[Floats, Floats] | None = (
-        None  # a sample of the stimulus and the response, `[time, feature]`
-    )
+    # A sample of the stimulus and the response, each `[time, feature]`.
+    stretch: tuple[Floats, Floats] | None = None
     spectrum: Spectrum | None = None
     course: Course | None = None
     race: Sequence[Standing] = ()

@@ -110,4 +110,5 @@ class DoseCells:
 
 
 def dose_name(dose: Dose) -> str:
+    """Return a dose as messages and plots show it."""
     return dose if isinstance(dose, str) else f"{dose:g}"

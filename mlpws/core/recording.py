@@ -20,9 +20,8 @@ class Segment:
     # A signal's clock is the fixed function of time in it, such as a trend or hum. All three are [time, feature].
     s_clock: Floats | None = None
     x_clock: Floats | None = None
-    unread: Floats | None = (
-        None  # the part of the clock that the channel has no input for, so only laws read it
-    )
+    # The part of the clock that the channel has no input for, so only laws read it.
+    unread: Floats | None = None
     group: int | None = None  # such as its well, if the user has named groups
 
     def __getitem__(self, steps: slice) -> "Segment":

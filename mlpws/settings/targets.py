@@ -130,7 +130,7 @@ def name_of(thing: Any) -> str:
 
 @contextmanager
 def blamed(name: str) -> Iterator[None]:
-    """Turn a failure in the user's code into one sentence, with the line at which it happened."""
+    """Turn a failure in the user's code, which is called `name`, into an MlpwsError that gives its line."""
     try:
         yield
     except (MlpwsError, CancelledError, MemoryError):

@@ -23,7 +23,7 @@ TRAINER_PARTS = "optimizer", "scheduler", "callbacks"
 
 
 def several(given: Any) -> list[Any]:
-    """Return a list for one object, a list of them, or a mapping by any names. None and False switch one off."""
+    """Return one object, a list of them or a mapping of them as a list, without any that are None or False."""
     if isinstance(given, Mapping) and "_target_" not in given:
         given = list(given.values())
     elif not isinstance(given, list | tuple):
@@ -83,8 +83,11 @@ class LoggerSettings(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _sorted_out(cls, given: Any) -> Any:
-        """Give a `_target_` the keys that `wandb` or `csv` do not take, and go online under `wandb agent`."""
+    def _with_own_logger_and_mode(cls, given: Any) -> Any:
+        """Move the keys of a user's logger, which has a `_target_`, into `own`, and fill in W&B's mode.
+
+        That mode is online under `wandb agent`, and otherwise offline.
+        """
         if not isinstance(given, Mapping):
             return given
         keys = {key: value for key, value in given.items() if key != "_target_" or value}

@@ -25,7 +25,7 @@ class Figure(NamedTuple):
 def figures_in(text):
     """Return every `value ± error` of a text in its order, and every rate in bits that has no error."""
     figures = []
-    for value, error in re.findall(rf"({_NUMBER})(?: ± ({_NUMBER})| bit/)", text):
+    for value, error in re.findall(rf"({_NUMBER})(?: ± ({_NUMBER})| bit/| bits a spike)", text):
         figures.append(Figure(float(value), float(error) if error else _BARE_SHARE * abs(float(value))))
     return figures
 

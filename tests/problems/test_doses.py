@@ -15,7 +15,7 @@ from mlpws.core.means import mean_and_stderr, within_strata
 from mlpws.io.context import Context
 from mlpws.problems.doses.capacity import best_distribution, weighted_information
 from mlpws.problems.doses.fit import fit
-from mlpws.problems.doses.plan import dealt, planned_doses
+from mlpws.problems.doses.plan import deal_to_folds, planned_doses
 from mlpws.problems.doses.score import score
 from tests.dose_cells import ROWS, shifted_cells, true_information
 from tests.recordings import codes
@@ -72,7 +72,7 @@ def test_no_cell_bears_on_the_choices_that_score_it():
 
 def test_groups_stay_whole_and_every_fold_gets_every_dose():
     groups = np.repeat(np.arange(30), np.random.default_rng(0).integers(8, 12, 30))
-    fold = dealt(groups % 3, groups, 5, np.random.default_rng(0))
+    fold = deal_to_folds(groups % 3, groups, 5, np.random.default_rng(0))
     assert len(set(zip(groups, fold, strict=True))) == 30
     assert len(set(zip(groups % 3, fold, strict=True))) == 15
 

@@ -34,7 +34,10 @@ def gather(sweep: Path, folder: Path) -> None:
 
 
 def _bias(job: Path) -> float:
-    """Return what too few trials add to a Gaussian rate. It grows as dt shrinks, and would pass for a gain."""
+    """Return by how much the Gaussian estimate of a rate is too high for lack of trials.
+
+    That grows as dt shrinks, and would pass for a gain from finer sampling.
+    """
     result = load_result(job)
     curve = result.curve
     if curve.bias is None:

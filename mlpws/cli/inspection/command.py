@@ -62,6 +62,7 @@ def _print_command(path: Path, keys: dict[str, Any]) -> None:
 
 
 def _described(contents: Contents, variable: Variable) -> _Description:
+    """Describe a variable's size and kind for the listing, or say why it cannot be read."""
     if variable.size > _MOST_LOADED:
         return _Description(f"{variable.size:,} values", True)
     try:

@@ -173,7 +173,7 @@ def _guesses(
 
 
 def _may_be_cells(contents: Contents, keys: Keys) -> bool:
-    """Whether the rows look like cells: the reader takes them so, or refuses the table only for its layout."""
+    """Whether each row seems to be a cell, because the reader takes it for one or asks only for a layout."""
     try:
         return doses_if_any(contents, File(path=Path(), **keys)) is not None
     except MlpwsError:

@@ -13,7 +13,10 @@ _ROLES = {"source": "dataset.stimulus", "target": "dataset.response"}
 
 
 def pairs_of(table: SweepTable) -> pd.DataFrame | None:
-    """Return the table of pairs. None unless the jobs differ in both signals, each pair has one, and some a rate."""
+    """Return the table of pairs, or None if the sweep is not one over pairs of signals.
+
+    The jobs have to differ in both signals, no pair may have two jobs, and at least one job needs a rate.
+    """
     has_rates = any(row.get("rate_bits") is not None for row in table.rows)
     if not (has_rates and set(_ROLES.values()) <= set(table.swept)):
         return None

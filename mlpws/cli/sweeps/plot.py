@@ -79,13 +79,13 @@ def sweep_figure(table: SweepTable) -> Figure | None:
     axes[0].set_ylabel(label)
     title = ["Simulated data"] if jobs["simulated"].all() else []
     if (jobs["error"] > 0).any():
-        title.append("with standard errors")
+        title.append("bands and bars: one standard error")
     if jobs["upper"].notna().any():
         title.append("open marks: upper bounds")
     if not winner.empty:
         title.append("star: the winner, on fresh trials")
     text = "; ".join(title)
-    figure.suptitle(text[:1].upper() + text[1:])
+    figure.suptitle(text[:1].upper() + text[1:], size="medium", wrap=True)
     if cautions:
         add_caution(figure, ". ".join(cautions))
     return figure

@@ -9,7 +9,7 @@ _GRID_SWEEPERS = "BasicSweeper", "GridsSweeper", "PairsSweeper"  # any other sea
 
 
 class Role(Enum):
-    """The part that a job plays."""
+    """What a job is for within its sweep, which decides what it scores and what it hands back."""
 
     PLAIN = auto()  # a single run, or a job of a grid
     LOSS_TRIAL = auto()  # one try of a search for the lowest validation loss

@@ -51,7 +51,7 @@ def load_for(role: Role, settings: JobSettings) -> JobData:
 
 
 def outcome_for(role: Role, attempt: Attempt) -> float | None:
-    """Return what a finished job tells its sweeper. No other search than that for the rate ever sees an estimate."""
+    """Return the figure by which a search judges a finished job. Only `search=rate` ever gets an estimate."""
     if role in (Role.PLAIN, Role.LOSS_TRIAL):
         return attempt.status.val_loss
     result = load_numbers(attempt.directory)

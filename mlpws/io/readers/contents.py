@@ -37,7 +37,7 @@ def fits_pattern(name: str, pattern: str) -> bool:
 
 
 def _option(key: str) -> Option:
-    """Return the option that a key stands for. All that name variables belong to the dataset, except one."""
+    """Return the option that a key stands for, for use in a message."""
     return Option("task.signals" if key == "signals" else f"dataset.{key}")
 
 

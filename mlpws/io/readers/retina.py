@@ -31,6 +31,7 @@ class RetinaRecording:
 
 
 def read_retina(path: Path) -> RetinaRecording:
+    """Read the MATLAB file of the retina's recording."""
     if not path.expanduser().exists():
         raise MlpwsError(
             f"The retina recording is not at {path}; fetch it with `make retina-data` or "

@@ -78,7 +78,7 @@ def encoding_figure(result: Record, encoding: Encoding, cells: Sequence[str] = (
 
 
 def _shown(sizes: Floats) -> slice:
-    """Return the first places of an axis, which hold nearly all of these `sizes`, with a margin."""
+    """Return the lags to draw: the first ones, which hold nearly all of the `sizes`, and a margin."""
     totals = np.nancumsum(sizes)
     needed = np.searchsorted(totals, _SHOWN_SHARE * np.nansum(sizes))
     return slice(max(math.ceil(1.3 * needed) + 2, 10))
@@ -162,6 +162,7 @@ def _draw_nonlinearity(
 
 
 def _draw_history(axes: Axes, history: History, cells: dict[int, str], step: float, unit: str) -> None:
+    """Draw the effect of each cell's own past against the lag."""
     neutral = 1 if history.is_factor else 0
     effects, stderrs = history.effects[list(cells)], history.stderrs[list(cells)]
     squares = np.square(effects - neutral)

@@ -67,6 +67,7 @@ def mixture_text(weights: Mapping[str, float]) -> str:
 
 
 def _data(result: Record) -> Iterator[str]:
+    """Yield the sentences on what was scored, and how."""
     if result.estimator == "direct":
         yield words_text(result)
         return
@@ -96,6 +97,7 @@ def _dose_models(result: Record) -> Iterator[str]:
 
 
 def _time_course_models(result: Record) -> Iterator[str]:
+    """Yield the sentences on the model of the response, that of the stimulus, and the average over stimuli."""
     if result.model_summary:
         yield f"The model of the response was {result.model_summary[0].lower()}{result.model_summary[1:]}"
     elif result.model:
@@ -143,6 +145,7 @@ def _retold(finding: Finding) -> Iterator[str]:
 
 
 def _outcome(result: Record) -> Iterator[str]:
+    """Yield the sentences on the result, and on the sense in which it is a bound."""
     if not is_quotable(result):
         yield f"The analysis gave {refusal(result)}."
         return

@@ -11,7 +11,7 @@ class Picture(Figure):
     """A figure that a notebook shows whether or not pyplot has been used."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        """In PDF and SVG the text stays text, as journals ask."""
+        """Save the figure. In PDF and SVG its text stays text, as journals ask."""
         with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}):
             super().savefig(*arguments, **options)
 

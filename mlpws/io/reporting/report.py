@@ -182,6 +182,7 @@ def _model_section(result: Record) -> Iterator[str]:
 
 
 def _races_section(standings: Sequence[Standing]) -> Iterator[str]:
+    """List the candidates of each race, with their scores."""
     if not standings:
         return
     text = (

@@ -23,9 +23,9 @@ def with_fitted_chances(data: DoseDataset, seed: int, context: Context) -> DoseD
     if numbers is None or cells.conditioning is None:
         return data
     labels = {name: each for name, each in cells.given.items() if is_label(each)}
-    told = conditioned(replace(cells, x=numbers, seconds=None, given=labels, conditioning=None))
+    by_covariates = conditioned(replace(cells, x=numbers, seconds=None, given=labels, conditioning=None))
     # These models get all the cells even where the others get fewer, since poorer ones would raise the estimate.
-    as_response = replace(data, cells=told, may_train=np.ones(len(cells), bool), mixing=None)
+    as_response = replace(data, cells=by_covariates, may_train=np.ones(len(cells), bool), mixing=None)
     evidence = score(as_response, fit(as_response, seed, context), context, with_curve=False).evidence
     conditioning = cells.conditioning._replace(chances=posterior(evidence, cells.conditioning.chances))
     return replace(data, cells=replace(cells, conditioning=conditioning))

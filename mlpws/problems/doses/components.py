@@ -34,9 +34,9 @@ class Components:
         span = np.where(high > low, high - low, np.nanmax(values, axis=0) - np.nanmin(values, axis=0))
         limits = np.array([low - span, high + span])
         knees = np.where(span > 0, 0.05 * span, 1) if logarithmic else None
-        scales = np.nanstd(_bent(values, limits, knees), axis=0)
+        scales = np.nanstd(_rescaled(values, limits, knees), axis=0)
         scales = np.where(scales > 0, scales, 1)
-        rows = (_bent(x, limits, knees) / scales).reshape(len(x), -1)
+        rows = (_rescaled(x, limits, knees) / scales).reshape(len(x), -1)
         gaps = np.isnan(rows)
         filled = np.where(gaps, np.nansum(rows, axis=0) / (~gaps).sum(axis=0).clip(min=1), rows)
         for remaining in reversed(range(_ROUNDS if gaps.any() else 1)):
@@ -62,7 +62,9 @@ class Components:
         return (filled @ self.axes / np.sqrt(self.variances[0])).reshape(_DRAWS, len(x), self.axes.shape[1])
 
     def _centred(self, x: Floats) -> Floats:
-        return (_bent(x, self.limits, self.knees) / self.scales).reshape(len(x), len(self.mean)) - self.mean
+        return (_rescaled(x, self.limits, self.knees) / self.scales).reshape(
+            len(x), len(self.mean)
+        ) - self.mean
 
     def _filled(self, centred: Floats, rng: np.random.Generator | None = None) -> Floats:
         """Fill each cell's gaps with their mean given its other readings, or with a draw if there is an `rng`."""
@@ -86,7 +88,7 @@ class Components:
         return filled
 
 
-def _bent(values: Floats, limits: Floats, knees: Floats | None) -> Floats:
+def _rescaled(values: Floats, limits: Floats, knees: Floats | None) -> Floats:
     """Cut outliers back to the `limits`, and make the scale logarithmic above any `knees`."""
     values = values.clip(*limits)
     return values if knees is None else np.arcsinh(values / knees)

@@ -24,9 +24,10 @@ def conditioned(cells: DoseCells) -> DoseCells:
     if not cells.given:
         return cells
     labels = [each for each in cells.given.values() if is_label(each)]
-    strata = np.unique(np.column_stack([np.zeros_like(cells.dose), *labels]), axis=0, return_inverse=True)[
-        1
-    ].ravel()
+    combinations = np.column_stack(
+        [np.zeros_like(cells.dose), *labels]
+    )  # the zeros serve if there is no label
+    strata = np.unique(combinations, axis=0, return_inverse=True)[1].ravel()
     counts = indicators(strata).T @ np.eye(len(cells.doses))[cells.dose]
     if (np.count_nonzero(counts, axis=1) == 1).all():
         raise MlpwsError(

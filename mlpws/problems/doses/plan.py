@@ -61,11 +61,11 @@ def planned_doses(name: str, cells: DoseCells, seed: int) -> DoseDataset:
     _require_enough(cells)
     cells, mixing = grouped(conditioned(cells), seeds.generator(seed, "groups"))
     _require_distinct(cells)
-    fold = dealt(cells.dose, cells.independent, FOLDS, seeds.generator(seed, "folds"))
+    fold = deal_to_folds(cells.dose, cells.independent, FOLDS, seeds.generator(seed, "folds"))
     return DoseDataset(name, cells, fold, np.ones(len(cells), bool), mixing)
 
 
-def dealt(dose: Integers, groups: Integers, folds: int, rng: np.random.Generator) -> Integers:
+def deal_to_folds(dose: Integers, groups: Integers, folds: int, rng: np.random.Generator) -> Integers:
     """Return each cell's fold. Groups come in random order, so rows that are sorted by dose or time do no harm."""
     _, group = np.unique(groups, return_inverse=True)
     holds = np.zeros((group.max() + 1, dose.max() + 1))  # [group, dose]; its cells of that dose

@@ -65,18 +65,18 @@ def mixture_channel(u: Floats, dose: Integers, counts: Floats, parts: int, pooli
     size = u.shape[1]
     cells = [u[dose == each] for each in range(len(counts))]
     # Both `[part, cell]`, for each dose: how far a cell belongs to a part, and its weight, which is low in the tails.
-    shares = [_slices(each, parts) for each in cells]
-    trusts = [np.ones_like(each) for each in shares]
+    shares = [_first_parts(each, parts) for each in cells]
+    tail_weights = [np.ones_like(each) for each in shares]
     floor = np.diag(1e-4 * u.var(axis=0) + 1e-10)
 
     def densities(values: Floats, index: int) -> tuple[Floats, Floats]:
         """Return ln of each part's weighted density under one dose, and the squared distances, both `[part, cell]`."""
         distances = np.square((values - means[index][:, None]) @ whiteners[index]).sum(axis=2)
         tails = 0.5 * (_FREEDOM + size) * np.log1p(distances / _FREEDOM)
-        return heights[index][:, None] - tails, distances
+        return log_peaks[index][:, None] - tails, distances
 
     for _ in range(_EM_STEPS if parts > 1 else 3):
-        weights = [share * trust for share, trust in zip(shares, trusts, strict=True)]
+        weights = [share * tail_weight for share, tail_weight in zip(shares, tail_weights, strict=True)]
         masses = np.array([each.sum(axis=1) for each in shares]) + 1e-3
         means = np.array(
             [w @ own / (w.sum(axis=1)[:, None] + 1e-9) for w, own in zip(weights, cells, strict=True)]
@@ -88,18 +88,21 @@ def mixture_channel(u: Floats, dose: Integers, counts: Floats, parts: int, pooli
             (scatters + pooling * pooled) / (masses + pooling)[..., None, None] + floor
         )
         whiteners = np.linalg.inv(roots).mT
-        heights = np.log(masses) - np.log(roots.diagonal(axis1=2, axis2=3)).sum(axis=2)
+        log_peaks = np.log(masses) - np.log(roots.diagonal(axis1=2, axis2=3)).sum(axis=2)
         for index, own in enumerate(cells):
             logs, distances = densities(own, index)
             shares[index] = scipy.special.softmax(logs, 0)
-            trusts[index] = (_FREEDOM + size) / (_FREEDOM + distances)
+            tail_weights[index] = (_FREEDOM + size) / (_FREEDOM + distances)
     return lambda values: (
         np.array([np.logaddexp.reduce(densities(values, k)[0]) for k in range(len(cells))]).T
     )
 
 
-def _slices(u: Floats, parts: int) -> Floats:
-    """Return first parts, `[part, cell]`: equal shares of the cells, along the direction in which they differ most."""
+def _first_parts(u: Floats, parts: int) -> Floats:
+    """Return the first assignment of cells to the parts of a mixture, `[part, cell]`.
+
+    Each part gets an equal share of the cells, cut along the direction in which they differ most.
+    """
     centred = u - u.sum(axis=0) / max(len(u), 1)
     ranks = (centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]).argsort().argsort()
     return (ranks * parts // max(len(u), 1) == np.arange(parts)[:, None]).astype(float)

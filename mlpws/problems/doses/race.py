@@ -1,5 +1,6 @@
 """The race for the model that tells a cell's dose: classifiers against channels, judged by the bound itself.
 
+A *recipe* says how to fit one model, and a model's *evidence* is its ln Q(x | dose) for each cell and dose.
 Cells are few, so each candidate is scored on all the cells of a race, in folds of the race's own. The best of each kind
 then enter a blend, with the powers that give those cells the highest bound.
 """
@@ -20,7 +21,7 @@ from mlpws.core.wording import counted
 from mlpws.problems.doses.blending import best_powers, cell_information, evidence
 from mlpws.problems.doses.components import Components
 from mlpws.problems.doses.conditioning import slopes_on
-from mlpws.problems.doses.plan import dealt, ranks_within_doses
+from mlpws.problems.doses.plan import deal_to_folds, ranks_within_doses
 from mlpws.problems.doses.posteriors import classifier, mixture_channel
 from mlpws.runtime import seeds
 from mlpws.runtime.abandoning import stop_if_abandoned
@@ -48,7 +49,7 @@ class Recipe:
     is_logarithmic: bool = False  # whether those are of the readings' logarithms
     shrinkage: float = 0.1  # a classifier's penalty, or how far a channel's covariances are pooled
     parts: int = 1  # of a channel's mixture
-    shuns_gaps: bool = False  # whether it learns from whole cells alone
+    only_whole_cells: bool = False  # whether it learns only from cells without gaps
     is_by_stratum: bool = False  # whether each level of the covariates has a model of its own
 
     @property
@@ -72,7 +73,7 @@ class Recipe:
         if self.is_logarithmic:
             text += " of logarithms"
         text += f", shrinkage {self.shrinkage:g}"
-        if self.shuns_gaps:
+        if self.only_whole_cells:
             text += ", fitted to whole cells"
         if self.is_by_stratum:
             text += ", for each level of the covariates"
@@ -81,7 +82,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Judged:
-    """A candidate with its scores on the cells of its race."""
+    """A recipe, with how well it told the doses of the cells in its race."""
 
     recipe: Recipe
     evidence: Floats  # [cell, dose], each from a fit that did not see that cell
@@ -101,10 +102,12 @@ class Blend:
         """Return the evidence in the readings of other cells, from the members fitted anew to `train`."""
         fitter = _Fitter(train, seed)
         total = np.zeros((len(cells), len(train.doses)))
-        seen = cache(lambda is_logarithmic: _Seen(fitter.view(is_logarithmic), cells, seed))
+        components = cache(
+            lambda is_logarithmic: _CellComponents(fitter.projection(is_logarithmic), cells, seed)
+        )
         for recipe, power in self.members:
             fit = fitter.fitted(recipe, np.ones(len(train), bool))
-            total += power * seen(recipe.is_logarithmic).evidence(
+            total += power * components(recipe.is_logarithmic).evidence(
                 fit, recipe.components, np.ones(len(cells), bool)
             )
         return total
@@ -141,7 +144,7 @@ def dose_race(cells: DoseCells, seed: int, name: str) -> Blend:
     has_strata = bool(cells.conditioning and np.ptp(cells.conditioning.strata))
     ladders: dict[str, Sequence[object]] = {
         "is_by_stratum": (False, True) if has_strata else (False,),
-        "shuns_gaps": (False, True) if _can_shun_gaps(cells) else (False,),
+        "only_whole_cells": (False, True) if _has_enough_whole_cells(cells) else (False,),
         "is_logarithmic": (False, True),
         "components": sizes,
         "parts": _PARTS,
@@ -177,7 +180,7 @@ def at_most(cells: DoseCells, count: int, seed: int) -> DoseCells:
     return cells[ranks <= np.sort(ranks)[count]]
 
 
-def _can_shun_gaps(cells: DoseCells) -> bool:
+def _has_enough_whole_cells(cells: DoseCells) -> bool:
     """Whether some cells have gaps, and every dose has enough others to learn from."""
     whole = np.bincount(cells.dose, cells.is_whole, len(cells.doses))
     is_enough = whole >= np.maximum(_LEAST_WHOLE_SHARE * cells.counts, FEWEST_CELLS)
@@ -195,7 +198,10 @@ def _blended(members: Sequence[Judged], cells: DoseCells) -> Blend:
 
 
 def _is_fairly_tested(cells: DoseCells) -> Flags:
-    """Mark the cells whose dose has other groups to learn from, or else all. The rest would make a model too sure."""
+    """Mark the cells whose dose occurs in several groups, or all cells if no dose does.
+
+    Any other cell is scored by a model that has seen its own group, which would make that model look too good.
+    """
     groups = cells.independent
     shared = [each for each in np.unique(cells.dose) if np.ptp(groups[cells.dose == each])]
     return np.isin(cells.dose, shared or cells.dose)
@@ -212,14 +218,17 @@ def _of_rows(conditioning: Conditioning | None, rows: Integers | Flags) -> Condi
     return conditioning.taken(rows) if conditioning else None
 
 
-class _Seen:
-    """The components of some cells. Those with gaps also have draws of what the gaps may have held."""
+class _CellComponents:
+    """Some cells as the models read them, which is by their principal components.
 
-    def __init__(self, view: Components, cells: DoseCells, seed: int) -> None:
+    A cell with gaps also has several draws of what its gaps may have held.
+    """
+
+    def __init__(self, projection: Components, cells: DoseCells, seed: int) -> None:
         x, self._conditioning = cells.x, cells.conditioning
-        self.components = view.of(x)
+        self.components = projection.of(x)
         self._has_gaps = np.asarray(np.isnan(x).any(axis=(1, 2)))
-        self._draws = view.drawn(x[self._has_gaps], seeds.generator(seed, "gaps"))
+        self._draws = projection.drawn(x[self._has_gaps], seeds.generator(seed, "gaps"))
 
     def evidence(self, fit: Evidence, size: int, cells: Flags) -> Floats:
         """Return a fit's evidence in the first `size` components of the marked `cells`.
@@ -237,22 +246,24 @@ class _Seen:
 
 
 class _Fitter:
-    """A table of cells to fit recipes to, which keeps the components that all of them share."""
+    """A fitter of recipes to one table of cells. It works out their principal components once for all recipes."""
 
     def __init__(self, cells: DoseCells, seed: int) -> None:
         self._cells = cells
         self._seed = seed
         self._is_whole = cells.is_whole
-        self.view = cache(partial(Components.fitted, cells.x))  # by whether it is logarithmic
-        self._seen = cache(lambda is_logarithmic: _Seen(self.view(is_logarithmic), cells, seed))
+        self.projection = cache(partial(Components.fitted, cells.x))  # by whether it is logarithmic
+        self._cell_components = cache(
+            lambda is_logarithmic: _CellComponents(self.projection(is_logarithmic), cells, seed)
+        )
 
     def fitted(self, recipe: Recipe, train: Flags) -> Evidence:
         """Fit a recipe to the cells that `train` marks."""
         stop_if_abandoned()
-        if recipe.shuns_gaps:  # except in a dose that has no others
+        if recipe.only_whole_cells:  # except in a dose that has no others
             has_whole = np.bincount(self._cells.dose, train & self._is_whole) > 0
             train = train & (self._is_whole | ~has_whole[self._cells.dose])
-        u = self._seen(recipe.is_logarithmic).components[train, : recipe.components]
+        u = self._cell_components(recipe.is_logarithmic).components[train, : recipe.components]
         dose = self._cells.dose[train]
         known = _of_rows(self._cells.conditioning, train)
         if known is None:
@@ -294,10 +305,10 @@ class _Fitter:
     def judged(self, recipe: Recipe) -> Judged:
         """Score a recipe on every cell, by fits to the other inner folds."""
         cells = self._cells
-        seen = self._seen(recipe.is_logarithmic)
+        components = self._cell_components(recipe.is_logarithmic)
         found = np.empty((len(cells), len(cells.doses)))
         for is_held in (self._fold == each for each in np.unique(self._fold)):
-            found[is_held] = seen.evidence(self.fitted(recipe, ~is_held), recipe.components, is_held)
+            found[is_held] = components.evidence(self.fitted(recipe, ~is_held), recipe.components, is_held)
         prior = _prior(cells)
         (power,) = best_powers(found[None], cells.dose, prior)
         return Judged(recipe, found, cell_information(power * found, cells.dose, prior))
@@ -309,4 +320,4 @@ class _Fitter:
         for own in (np.flatnonzero(dose == each) for each in np.unique(dose)):
             if not np.ptp(groups[own]):
                 groups[own] = groups.max() + 1 + np.arange(len(own)) * _INNER_FOLDS // len(own)
-        return dealt(dose, groups, _INNER_FOLDS, seeds.generator(self._seed, "race"))
+        return deal_to_folds(dose, groups, _INNER_FOLDS, seeds.generator(self._seed, "race"))

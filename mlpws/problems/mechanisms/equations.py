@@ -179,7 +179,7 @@ def check_finite(paths: EquationPaths, values: Floats) -> None:
 
 
 def noise_problems(paths: EquationPaths, stimulus: Sequence[str], response: Sequence[str]) -> Iterator[str]:
-    """Describe each observed variable whose noise gives away what is unseen, as a sentence without its full stop.
+    """Yield a sentence, without its full stop, for each observed variable whose noise would reveal an unseen one.
 
     However short a stretch of a path is, it shows the size of the noise exactly, and without noise it shows the drift.
     """

@@ -1,5 +1,7 @@
 """Choosing the filters of a model: the step of any integration, the stops, whether to look ahead, and the particles.
 
+A *stop* is a time at which a filter may resample its particles.
+
 Every choice rests on runs on the validation trials. Their blocks are kept as checkpoints, so a killed job comes to the
 same choices without the work.
 """
@@ -57,7 +59,7 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class _Pilot:
-    """Runs filters in order to choose among them."""
+    """A runner of trial filters, whose results decide the settings of the real ones."""
 
     key: tuple[int, int]
     context: Context
@@ -137,14 +139,14 @@ def _further_halvings(sandwich: Sandwich, validation: Paths, pilot: _Pilot) -> i
 
 
 def _affordable(sandwich: Sandwich, paths: Paths, seconds: float) -> int:
-    """Return the trials on which one measurement takes its share of so many planned seconds."""
+    """Return how many trials one measurement may use, if the test trials are planned to take so many `seconds`."""
     return int(
         _PILOT_SHARE * max(seconds, QUICK_SECONDS) / (sandwich.particles * sandwich.seconds_a_particle(paths))
     )
 
 
 def _pilot_trials(sandwich: Sandwich, paths: Paths, seconds: float) -> Paths:
-    """Return the affordable trials, or at least enough for a measurement."""
+    """Return the trials for one measurement: as many as are affordable, but enough to measure anything."""
     return paths.first(max(_affordable(sandwich, paths, seconds), _FEWEST_PILOT_TRIALS))
 
 
@@ -182,7 +184,7 @@ def _with_enough_particles(
 def _looking_ahead(
     sandwich: Sandwich, training: Paths, validation: Paths, cuts: Integers, pilot: _Pilot
 ) -> tuple[Sandwich, Measurement]:
-    """Train a guess for each filter that can use one, and keep those that narrow its gap on the validation trials."""
+    """Train the filters to look ahead, and keep that for each filter whose gap it narrows on the validation trials."""
     terms, traces = [*sandwich.terms], pilot.run(sandwich, validation)
     for index, term in enumerate(sandwich.terms):
         view, key = term.observation.view, (*pilot.key, index)
@@ -204,7 +206,7 @@ def _gap(plain: Trace, pinned: Trace) -> float:
 
 
 def _cuts(data: MechanismDataset, rate_start: int | None) -> Integers:
-    """Return the durations that the rate and its checks need."""
+    """Return the durations at which the bounds must hold for the rate and its checks. No filter looks across one."""
     return np.array(sorted({*secant_steps(data, rate_start), data.length} - {0}))
 
 

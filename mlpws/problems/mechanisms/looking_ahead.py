@@ -1,4 +1,4 @@
-"""Training the guess by which a filter looks ahead.
+"""Training a filter to look ahead, by a network that guesses how well each particle will explain what comes next.
 
 A pinned filter runs on the training trials. At each stop, the chance that a particle is the pinned one, given also what
 is observed next, is its weight times the best guess. So the network learns to pick out the pinned particle.

@@ -55,7 +55,10 @@ class MechanismDataset(Dataset):
     asks_for_fitted_law: bool
 
     def digest(self, with_repeats: bool = False) -> str:
-        """Include the model, since a small change in a rate can alter the exact result and none of the samples."""
+        """Return a checksum of the samples and the model.
+
+        A small change in a rate can alter the exact result without altering any sample.
+        """
         return digest(super().digest(with_repeats), self.test_paths.digest())
 
     def halved(self, times: int) -> Self:
@@ -198,6 +201,7 @@ def _resting_value(law: Law) -> float | None:
 
 
 def _network_model(settings: Reactions, law: Law, timing: _Timing, is_driven: bool) -> _Model:
+    """Build the network of a file or a preset, with the law of its sampled stimulus unless an input drives that."""
     network = network_from(
         read_network(settings.path) if settings.path else PRESETS[settings.preset or "gene"],
         settings.parameters,

@@ -42,6 +42,7 @@ class MechanismProblem(SeriesProblem):
         return with_quantity(data, dataset.quantity, stored_timings(settings))
 
     def redriven(self, settings: JobSettings) -> Redriven | None:
+        """Return a function that simulates the model anew under another input, or None if it has an exact channel."""
         dataset, law = settings.dataset, settings.input
         assert isinstance(dataset, Mechanism)
         if self.data.exact_channel is not None:

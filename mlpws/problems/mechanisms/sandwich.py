@@ -59,7 +59,7 @@ class Sandwich:
 
     @property
     def places(self) -> Floats:
-        """Where the filters stop, in samples."""
+        """The times at which the filters stop, counted in samples."""
         shares = np.arange(1, len(self.steps) * self.splits + 1) / self.splits
         return np.interp(shares, np.arange(len(self.steps) + 1), np.r_[0, self.steps])
 

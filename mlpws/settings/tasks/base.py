@@ -30,7 +30,10 @@ class Task(Settings):
 
     @property
     def takes_clock(self) -> bool:
-        """Whether its models are told the recording's clock. Stimuli that are generated or decoded have none."""
+        """Whether the task's models are told the fixed functions of time in the recording, such as a trend or hum.
+
+        Stimuli that are generated or decoded have none.
+        """
         return not self.uses_repeats
 
     def works_with(self, estimator: type[Estimator]) -> bool:

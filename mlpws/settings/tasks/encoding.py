@@ -47,5 +47,5 @@ class PredictiveTask(Task):
     trains = True
 
     def works_with(self, estimator: type[Estimator]) -> bool:
-        """It has a bound of its own, so naming another estimator is a mistake."""
+        """Accept only the default estimator, since this task computes a bound of its own and would ignore another."""
         return estimator.channel == "learned" and estimator.marginalises

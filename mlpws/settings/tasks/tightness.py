@@ -22,7 +22,7 @@ class TightnessTask(Task):
 
     @property
     def takes_clock(self) -> bool:
-        """The bound is the one that `estimate` gives, clock and all."""
+        """Always true, so that the bound is the same as the one that `estimate` gives."""
         return True
 
     def works_with(self, estimator: type[Estimator]) -> bool:

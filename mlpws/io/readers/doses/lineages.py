@@ -15,7 +15,7 @@ class Branches:
     previous: Integers  # [row]; the same cell's row before, or its mother's last; -1 where a track starts
 
     def inherited(self) -> tuple[Integers, Integers]:
-        """Return the rows of each new branch's ancestors, and beside each the first row of that branch."""
+        """Return the rows of each new branch's ancestors, and for each of those rows the first row of that branch."""
         is_birth = (self.previous >= 0) & (self.branch != self.branch[self.previous])
         daughters: Integers = np.flatnonzero(is_birth)
         ancestors = daughters

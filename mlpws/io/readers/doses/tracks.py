@@ -180,7 +180,7 @@ def _movies(contents: Contents, time: Variable, others: Sequence[Variable], key:
 
 
 def _parts(key: Integers, codes: Integers) -> bool:
-    """Say whether a column parts some tracks into several, and not into single rows as a measurement would."""
+    """Say whether a column divides some tracks into longer pieces, as a well does and a measurement does not."""
     is_tracked = key >= 0
     return bool(
         (codes[is_tracked] >= 0).all() and key.max() < combined(key, codes).max() < is_tracked.sum() / 2

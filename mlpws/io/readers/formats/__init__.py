@@ -74,6 +74,7 @@ def read_head(path: Path, file: str, key: str) -> tuple[Path, bytes]:
 
 
 def _open(path: Path, file: str, head: bytes, hints: Hints, stack: ExitStack) -> Contents:
+    """Hand a file to the reader of its format, which its first bytes show."""
     # Each parser is imported when it is needed: together they take seconds to load.
     if path.is_dir():
         from mlpws.io.readers.formats.folders import open_folder

@@ -36,6 +36,7 @@ _EXPORT = "have Clampfit export it as ATF"
 
 
 def open_axon(path: Path, file: str) -> Contents:
+    """Open an ABF file, with a variable for each recorded channel, each command and its tags."""
     neo = quiet_neo(file, "an Axon file")
     header = neo.rawio.axonrawio.parse_axon_soup(str(path))
     protocol = header.get("protocol", header)  # version 1 has a single header

@@ -26,6 +26,7 @@ _LAST_ROW = 1_048_576  # Excel's own limit
 
 
 def read_workbook(path: Path, archive: zipfile.ZipFile, file: str, hints: Hints) -> Contents:
+    """Read one sheet of an Excel workbook as a table."""
     unpacked = sum(member.file_size for member in archive.infolist())
     limits.check_size(f"Unpacking {file}", unpacked, limits.MAX_WORKBOOK_BYTES, "bytes", _REMEDY)
     # openpyxl warns of styles and extensions that it skips, none of which hold data.

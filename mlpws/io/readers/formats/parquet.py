@@ -20,6 +20,7 @@ from mlpws.io.readers.wording import quoted
 
 
 def open_parquet(path: Path, file: str, stack: ExitStack) -> Contents:
+    """Open a Parquet table, with a variable for each column."""
     parquet = library("pyarrow.parquet", "parquet", file, "a Parquet file")
     table = stack.enter_context(parquet.ParquetFile(stack.enter_context(path.open("rb"))))
     limits.check_size(

@@ -61,6 +61,7 @@ class _Channel:
 
 
 def open_spike2(path: Path, file: str) -> Contents:
+    """Open a Spike2 file, with variables for its waveforms and its events."""
     son = quiet_neo(file, "a Spike2 file").rawio.spike2rawio
     with path.open("rb") as stream:
         header = son.read_as_dict(stream, son.headerDescription)

@@ -213,7 +213,7 @@ def _may_be_header(row: Row, data: Row) -> bool:
 
 
 def _heads(upper: Row, row: Row, data: Row) -> bool:
-    """Say whether `upper` is the header, and `row` between it and the data is its units or a faulty first row."""
+    """Say whether the row `upper` is the header, so that `row` below it holds units or is a faulty row of data."""
     if len(upper) != len(data) or any(map(is_value, upper)) or 2 * _filled(upper) <= _filled(data):
         return False
     return _is_unit_row(row, upper) or _looks_like_data(row, data) or not _may_be_header(row, data)

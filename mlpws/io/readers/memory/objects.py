@@ -183,7 +183,7 @@ def _seconds(times: Any) -> Floats:
 
 
 def _unobserved(data: Any) -> Floats:
-    """Return the `[span, (start, stop)]` seconds in which a cell was not recorded, which is not being silent."""
+    """Return the `[span, (start, stop)]` seconds in which a cell was not recorded. Those must not count as silence."""
     if isinstance(data, dict | list | tuple) or type(data).__name__ == "SpikeTrainList":
         members = data.values() if isinstance(data, dict) else data
         return np.vstack([np.empty((0, 2)), *map(_unobserved, members)])

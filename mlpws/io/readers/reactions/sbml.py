@@ -17,6 +17,7 @@ _IMPLICIT_COMPARTMENT = 410  # the SBO term of the one that Antimony adds to a m
 
 
 def read_sbml(text: str, file: str) -> Description:
+    """Read the text of an SBML model as a `Description` of its network."""
     libsbml = library("libsbml", EXTRA, file, "a reaction network")
     document = libsbml.readSBMLFromString(screened(text, file))
     for error in map(document.getError, range(document.getNumErrors())):

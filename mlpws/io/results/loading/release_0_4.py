@@ -33,7 +33,7 @@ class BareEstimate(Estimate):
     def beside(
         cls, main: Record, bits: float, stderr: float, is_rate: bool, model: str | None = None
     ) -> BareEstimate:
-        """Build one from its number, and from the task's `main` estimate, which had the same settings."""
+        """Build an estimate from its one stored number, with the settings of the task's `main` estimate."""
         shared = "version", "estimator", "dataset", "simulated", "quantity", "bound", "time_unit", "seed"
         sizes = "length", "warmup", "n_trials"
         findings = [Finding("unclassified", _ONLY_A_NUMBER)]

@@ -39,8 +39,8 @@ def drifting_sets(points: Floats, dose: Integers, span: int) -> list[Integers]:
 
     That takes a drift: neighbours are alike over a `span` of much of a dose, or each dose leans towards the next.
     """
-    pairs = _successive(dose)
-    if not _leans(points, pairs):
+    pairs = _successive_doses(dose)
+    if not _drifts_towards_next_dose(points, pairs):
         pairs = [pair for pair in pairs if max(map(len, pair)) <= _SPANS * span]
     shares = np.array([_step_share(points, *pair) for pair in pairs])
     # Wells scatter the steps about their full size, so one small step is no sign of a drift.
@@ -53,15 +53,21 @@ def drifting_sets(points: Floats, dose: Integers, span: int) -> list[Integers]:
     return [np.flatnonzero(sets == each) for each in np.flatnonzero(np.bincount(sets) > 1)]
 
 
-def _successive(dose: Integers) -> list[tuple[Integers, Integers]]:
-    """Return the rows of each two neighbouring doses that fill one stretch each. One that comes back is no drift."""
+def _successive_doses(dose: Integers) -> list[tuple[Integers, Integers]]:
+    """Return the rows of each two doses that follow each other in the table, if each fills one unbroken stretch.
+
+    A dose that comes back later in the table cannot be mistaken for a drift.
+    """
     stretches = np.split(np.arange(len(dose)), np.flatnonzero(np.diff(dose)) + 1)
     counts = np.bincount(dose)
     return [pair for pair in pairwise(stretches) if all(len(each) == counts[dose[each[0]]] for each in pair)]
 
 
-def _leans(points: Floats, pairs: list[tuple[Integers, Integers]]) -> bool:
-    """Whether the later cells of a dose lie nearer to the next dose, which shows a fainter trend than runs do."""
+def _drifts_towards_next_dose(points: Floats, pairs: list[tuple[Integers, Integers]]) -> bool:
+    """Whether the later cells of a dose lie nearer to the next dose than its earlier cells do, as under a drift.
+
+    This can show a trend that is too faint for the search for runs.
+    """
     terms = np.zeros(len(points))
     for before, after in pairs:
         difference = points[after].mean(axis=0) - points[before].mean(axis=0)
@@ -80,7 +86,7 @@ def _step_share(points: Floats, before: Integers, after: Integers) -> float:
 
 
 def stands_out(points: Floats, dose: Integers, groups: Integers, lone: int) -> bool:
-    """Whether the dose `lone` lies farther from some other than the groups of one dose could lie from each other."""
+    """Whether the dose `lone` differs from some other dose by clearly more than the groups of one dose differ."""
     wells = numbered(dose, groups)
     own = dose[firsts_of(wells)]  # the dose of each well
     means = averaged(points, wells)
@@ -91,7 +97,7 @@ def stands_out(points: Floats, dose: Integers, groups: Integers, lone: int) -> b
 
 
 def mixing(shares: Floats, sets: list[Integers], uncredited: list[int]) -> Floats:
-    """Return the weights, `[dose, dose]`, with which all doses' likelihoods stand in for that of each row's dose.
+    """Return the weights, `[dose, dose]`, of the mean of likelihoods that replaces each dose's own likelihood.
 
     The doses of each of the `sets` share their mean, and an `uncredited` dose gets the mean of all the others.
     """

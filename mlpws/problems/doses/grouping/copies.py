@@ -33,11 +33,11 @@ def originals(rows: Floats, dose: Integers, rng: np.random.Generator) -> Integer
     for own in doses:
         own = own[(first[own] == own) & ~_is_flat(rows[own])]
         if len(own) > 2 * (_MOST_NEAR_COPIES + 1):
-            neighbours, chance = _near_copies(_continuous(rows[own], rng))
+            neighbours, chance = _near_copies(_distinct_points(rows[own], rng))
             pairs.append(np.c_[own.repeat(_MOST_NEAR_COPIES), own[neighbours].ravel()])
             chances.append(chance)
     every = np.concatenate(chances)
-    return _joined(len(rows), np.concatenate(pairs)[every.ravel() <= _level(every[:, 0])])[first]
+    return _joined(len(rows), np.concatenate(pairs)[every.ravel() <= _copy_threshold(every[:, 0])])[first]
 
 
 def with_relatives(first: Integers, families: Integers) -> Integers:
@@ -87,8 +87,11 @@ def _repeated_passages(rows: Floats) -> Integers:
     return (starts[:, None] + np.arange(_PASSAGE)[:, None]).reshape(-1, 2)
 
 
-def _continuous(rows: Floats, rng: np.random.Generator) -> Floats:
-    """Return points at which independent cells never coincide: gaps get others' values, and rounding is undone."""
+def _distinct_points(rows: Floats, rng: np.random.Generator) -> Floats:
+    """Return the rows as points that never coincide unless the cells are copies.
+
+    Each gap gets the value of a random other cell, and noise of the size of the rounding is added.
+    """
     columns = [np.zeros(len(rows))]
     for column in rows.T:
         read = column[~np.isnan(column)]
@@ -130,8 +133,11 @@ def _near_copies(points: Floats) -> tuple[Integers, Floats]:
     return neighbours[:, ranks], np.minimum.accumulate(chances[:, ::-1], axis=1)[:, ::-1]
 
 
-def _level(chances: Floats) -> float:
-    """Return the chance below which neighbours are copies, from each cell's least; zero if luck explains them."""
+def _copy_threshold(chances: Floats) -> float:
+    """Return the chance below which two neighbours count as copies, or zero if luck explains even the nearest.
+
+    `chances` has, for each cell, the chance that its most suspicious neighbour would lie so near by luck.
+    """
     ordered = np.sort(chances)
     expected = ordered * len(ordered) * _MOST_NEAR_COPIES
     # Benjamini and Hochberg's rule.

@@ -48,12 +48,12 @@ def firsts_of(labels: Integers) -> Integers:
 
 
 def is_beyond_chance(sigmas: float, tries: int) -> bool:
-    """Whether the best of so many calls of `Resemblance.sigmas` shows that cells depend on each other."""
+    """Whether the highest result of so many `tries` of `Resemblance.sigmas` is more than chance would give."""
     return bool(scipy.special.ndtr(-sigmas) * tries * len(_SIZES) < LEVEL)
 
 
 class Resemblance:
-    """The test for some cells and their traits, which can be applied to many labellings."""
+    """A test of whether cells with the same label have similar traits. It is set up once for many labellings."""
 
     def __init__(self, values: Floats, dose: Integers) -> None:
         self._bases = []

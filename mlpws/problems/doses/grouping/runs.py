@@ -62,20 +62,20 @@ def runs(values: Floats, dose: Integers, span: int) -> Integers:
     for own in (np.flatnonzero(dose == each) for each in np.unique(dose)):
         pieces = [own[labels[own] == each] for each in np.unique(labels[own])]
         if len(pieces) < FOLDS:
-            for piece in _cut(values, pieces, span):
+            for piece in _cut_for_folds(values, pieces, span):
                 labels[piece] = labels.max() + 1
     return numbered(labels)
 
 
-def _cut(values: Floats, pieces: list[Integers], span: int) -> list[Integers]:
-    """Cut a dose's cells, the longest piece first, until each fold has one or no further cut is safe."""
+def _cut_for_folds(values: Floats, pieces: list[Integers], span: int) -> list[Integers]:
+    """Cut the runs of one dose's cells, the longest first, until each fold can have one or no cut is safe."""
     is_one_stretch = len(pieces) == 1
     whole: list[Integers] = []  # the pieces that are not to be cut
     share = sum(map(len, pieces)) / FOLDS
     while pieces and len(pieces) + len(whole) < FOLDS:
         piece = pieces.pop(int(np.argmax([len(each) for each in pieces])))
         is_long = len(piece) >= _LONG * span
-        place, is_step = _change(values[piece], len(piece) // (4 if is_long else 10))
+        place, is_step = _largest_change(values[piece], len(piece) // (4 if is_long else 10))
         is_safe = is_long or (is_step and is_one_stretch)
         is_only_piece = not (pieces or whole)
         if place and (is_only_piece or (is_safe and len(piece) > share)):
@@ -85,8 +85,11 @@ def _cut(values: Floats, pieces: list[Integers], span: int) -> list[Integers]:
     return pieces + whole
 
 
-def _change(values: Floats, margin: int) -> tuple[int, bool]:
-    """Return where the mean of the traits changes most, a `margin` or more from the ends, and whether for sure."""
+def _largest_change(values: Floats, margin: int) -> tuple[int, bool]:
+    """Return the row at which the mean of the traits changes most, and whether that change is beyond chance.
+
+    The row lies a `margin` or more from both ends.
+    """
     count = len(values)
     places = np.arange(max(margin, 1), count - max(margin, 1) + 1)
     if not len(places):
