@@ -67,6 +67,7 @@ def mixture_text(weights: Mapping[str, float]) -> str:
 
 
 def _data(result: Record) -> Iterator[str]:
+    """Yield the sentences on what was scored, and how."""
     if result.estimator == "direct":
         yield words_text(result)
         return
@@ -96,6 +97,7 @@ def _dose_models(result: Record) -> Iterator[str]:
 
 
 def _time_course_models(result: Record) -> Iterator[str]:
+    """Yield the sentences on the model of the response, that of the stimulus, and the average over stimuli."""
     if result.model_summary:
         yield f"The model of the response was {result.model_summary[0].lower()}{result.model_summary[1:]}"
     elif result.model:
@@ -104,7 +106,7 @@ def _time_course_models(result: Record) -> Iterator[str]:
         yield tempering_text(result)
     if result.input_law:
         yield f"The model of the stimulus was {result.input_law}."
-        if "AR(" in result.input_law:
+        if "AR(" in result.input_law:  # as results of release 0.4 name it
             yield "AR(p) is an autoregressive process of order p."
     if result.particles is not None:
         text = averaging_text(result)
@@ -143,6 +145,7 @@ def _retold(finding: Finding) -> Iterator[str]:
 
 
 def _outcome(result: Record) -> Iterator[str]:
+    """Yield the sentences on the result, and on the sense in which it is a bound."""
     if not is_quotable(result):
         yield f"The analysis gave {refusal(result)}."
         return
