@@ -170,7 +170,7 @@ def _lapses(path: Path, seed: int) -> int:
     changing = sorted({name for name, _ in outputs if expected[f"{name}-sd"].any()})
     network = network_from(read_network(path), {}, response=changing)
     times, columns = expected["time"].to_numpy(float, copy=True), network.columns(changing)
-    _, samples, _ = simulate_paths(network, _SUITE_RUNS, 0, times, (seed, int(stem)), columns)
+    samples = simulate_paths(network, _SUITE_RUNS, 0, times, (seed, int(stem)), columns).paths.samples
     lapses = [0]
     for name, moment in outputs:
         if name not in changing:

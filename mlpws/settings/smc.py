@@ -43,6 +43,11 @@ class Smc(Settings):
         given = self.fixes | self.model_dump(include=set(Scheme.model_fields), exclude_none=True)
         return Scheme(**given) if given else None
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the user has left the filter to mlpws. `tempering` does not count, since it concerns the channel."""
+        return False
+
 
 class Bracketing(Smc):
     """The pinned filter, with the plain one beside it on `plain_trials` trials."""
@@ -74,6 +79,10 @@ class AutoSmc(Bracketing):
     @property
     def allows_exact(self) -> bool:
         return self.particles is None and self.scheme is None
+
+    @property
+    def is_default(self) -> bool:
+        return self == AutoSmc(tempering=self.tempering)
 
 
 class BootstrapSmc(Bracketing):

@@ -16,7 +16,7 @@ from mlpws.problems.mechanisms.score import score
 from mlpws.problems.mechanisms.terms import terms_for
 from mlpws.runtime.resuming.checkpoints import Checkpoints
 from mlpws.settings.models import GlmModel
-from mlpws.settings.smc import AutoSmc, Scheme
+from mlpws.settings.smc import AutoSmc, BootstrapSmc, Scheme
 from mlpws.smc.look_ahead import Outlook
 from tests.networks import sigmas
 from tests.smc.test_diffusions import log_forecasts
@@ -132,3 +132,8 @@ def test_the_work_of_choosing_is_kept_before_any_test_trial_is_scored(tmp_path):
     first = chosen()
     assert first[2]
     assert chosen() == first
+
+
+def test_the_filter_is_left_to_mlpws_only_if_none_of_its_keys_is_set():
+    assert all(each.is_default for each in (AutoSmc(), AutoSmc(tempering=False)))
+    assert not any(each.is_default for each in (AutoSmc(particles=8), AutoSmc(budget=1), BootstrapSmc()))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mlpws.core.arrays import Floats
 from mlpws.core.policy import POLICY
-from mlpws.settings.smc import AutoSmc, Bracketing
+from mlpws.settings.smc import Bracketing
 
 FEWEST_PARTICLES = 32
 _WIDEST_GAP = 0.015  # between the bounds, as a share of the information, however few the trials are
@@ -62,7 +62,7 @@ class Sharing:
         small = min(self.filters * smc.gap_fraction * measured.stderr(trials), _WIDEST_GAP * size)
         small = max(small, POLICY.negligible / 4)
         budgeted = self._within(measured, self.filters * (smc.budget or math.inf), small, trials, trials)
-        if smc != AutoSmc():
+        if not smc.is_default:
             return budgeted
         few, fewest = (_FEW_TRIALS, _FEWEST_TRIALS) if self.may_score_fewer else (trials, trials)
         efforts = (

@@ -23,7 +23,6 @@ from mlpws.problems.series.scores import Scores
 from mlpws.runtime import seeds
 from mlpws.settings.estimators import MlPws
 from mlpws.settings.run import Method
-from mlpws.settings.smc import AutoSmc
 from mlpws.training.fitting import train
 
 # The gap, as a share of the information, from which a channel is worth learning. The exact lower bound loses half the
@@ -34,7 +33,7 @@ _JUDGING_TRIALS = 24  # of the validation trials, on which the two lower bounds 
 
 def is_worth_learning(fitted: Fitted, method: Method) -> bool:
     """Whether the default filter's bounds will lie far apart, and the law of the sampled stimulus is known."""
-    return fitted.foreseen_gap > _WORTH_LEARNING and method.smc == AutoSmc() and fitted.data.drawn_from_input
+    return fitted.foreseen_gap > _WORTH_LEARNING and method.smc.is_default and fitted.data.drawn_from_input
 
 
 def with_learned_bound(scores: Scores, fitted: Fitted, method: Method, context: Context) -> Scores:

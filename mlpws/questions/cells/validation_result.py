@@ -88,7 +88,7 @@ class ValidationResult(Outcome):
         return self._cells.copy()
 
     def title(self) -> str:
-        return f"A channel validated on {self.dataset}"
+        return f"The model against the repeats of {data_label(self.dataset, self.simulated)}"
 
     def rows(self) -> Rows:
         ratio = "undefined" if self.mean_r_ratio is None else f"{self.mean_r_ratio:.3f}"

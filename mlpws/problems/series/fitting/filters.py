@@ -22,7 +22,7 @@ from mlpws.search.filters.power import PowerChoice, power_race
 from mlpws.search.filters.race import FilterChoice, filter_race, for_another_fold
 from mlpws.search.filters.twists import TwistFitter
 from mlpws.settings.run import Method
-from mlpws.settings.smc import AutoSmc, Bracketing, Scheme
+from mlpws.settings.smc import Bracketing, Scheme
 from mlpws.settings.trainer import TrainerSettings
 from mlpws.smc.exact import Marginaliser, exact_instead
 from mlpws.smc.filter import ParticleFilter
@@ -133,7 +133,7 @@ def _judge(data: Dataset, seed: int, smc: Bracketing, folds: Sequence[int]) -> F
         most=most,
         budget=smc.budget,
         # Half of a gap is the pinned estimate's loss, and a model of a recording loses several times that.
-        harmless=2 * POLICY.negligible if is_recorded and smc == AutoSmc(tempering=smc.tempering) else 0.0,
+        harmless=2 * POLICY.negligible if is_recorded and smc.is_default else 0.0,
     )
 
 

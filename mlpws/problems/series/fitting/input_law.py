@@ -12,6 +12,7 @@ from mlpws.core.curves import BITS_PER_NAT, Bound, Checks
 from mlpws.core.findings import Finding
 from mlpws.core.standings import Standing
 from mlpws.core.trials import Split, Trials
+from mlpws.io.reporting.model_words import fitted_law_summary
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.laws.cues import on_trials
 from mlpws.models.laws.fitted import FittedLaw
@@ -102,7 +103,7 @@ def input_law(
         processes,
         "none",
         [stand_in()],
-        Checks(_description(laws, is_fitted, data.hold), noise),
+        Checks(_description(laws, declared, data.hold), noise),
         is_fitted,
         entropy=entropy if np.isfinite(entropy) else None,
     )
@@ -175,10 +176,10 @@ def _with_verdict(law: InputLaw, data: Dataset, folds: Sequence[FoldLaw], feedba
     )
 
 
-def _description(laws: Sequence[FittedLaw], is_fitted: bool, hold: float) -> str:
-    text = " or ".join(dict.fromkeys(law.description for law in laws))
-    if is_fitted:
-        text = f"fitted, {text}"
+def _description(laws: Sequence[FittedLaw], declared: FittedLaw | None, hold: float) -> str:
+    """Put the laws of all folds into words."""
+    fitted = [law.description for law in laws if law is not declared]
+    text = fitted_law_summary(fitted, len(laws)) if fitted else laws[0].description
     return f"{text}, held for {hold:.4g} steps a frame" if hold > 1 else text
 
 
