@@ -143,7 +143,9 @@ class _Past:
     def skip_to(self, past: Floats) -> None:
         self._recent = RecentValues.after(past[..., self._lagged], self._lags, np.float32)
         fading = self._decays ** np.arange(past.shape[1])[::-1]
-        self._traces = (past[..., self._features] * fading.T).sum(axis=1)[..., None].astype(np.float32, order="C")
+        self._traces = (
+            (past[..., self._features] * fading.T).sum(axis=1)[..., None].astype(np.float32, order="C")
+        )
 
     def sums(self, values: Floats) -> Floats:
         """Take in `[trial, particle, feature]` values, and return the `[trial, row, particle]` weighted sums."""

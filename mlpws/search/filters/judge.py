@@ -27,6 +27,9 @@ _JUMP = 4  # the factor by which particles are added before the gap is measured 
 _PAYING_SHARE = 0.7
 # A budget always allows this much for each step, so that more data never get fewer particles.
 _LEAST_SECONDS_A_STEP = 6e-5
+# For a recording, particles that take longer than so many nominal seconds have to reach only twice the target gap. On
+# five real ones, halving them lowered the rate by at most a quarter of its error.
+_QUICK_SECONDS = 2.0
 # A twisted filter runs the last steps again for each of two shorter durations, but never more than this share.
 _MOST_REPEATED = 0.7
 _FEWEST_PIECES, _MOST_PIECES = 16, 256  # of the validation trials, on which a filter is judged
@@ -55,7 +58,9 @@ class FilterJudge:
     fewest: int  # particles
     most: int
     budget: float | None  # in nominal seconds
-    harmless: float = 0.0  # the share of the estimate under which a gap need not fall
+    # Whether these are a recording's default settings. Half of a gap is the pinned estimate's loss, and a model of a
+    # recording loses several times that, so its gap need not fall as far.
+    is_lenient: bool = False
 
     def measure(self, filters: Sequence[ParticleFilter]) -> list[Measured]:
         """Run each filter over the validation trials, both pinned and plain."""
@@ -75,12 +80,25 @@ class FilterJudge:
 
     def wanted_particles(self, measured: Measured) -> float:
         """Return the particles at which a gap that falls like 1/M would reach the target."""
-        target = max(self.gap_per_spread * measured.spread, self.harmless * measured.information, 1e-6)
-        return measured.particle_filter.particles * measured.gap / target
+        return measured.particle_filter.particles * measured.gap / self._target_gap(measured)
+
+    def _target_gap(self, measured: Measured) -> float:
+        harmless = 2 * POLICY.negligible * measured.information if self.is_lenient else 0.0
+        return max(self.gap_per_spread * measured.spread, harmless, 1e-6)
+
+    def _worthwhile_particles(self, measured: Measured) -> float:
+        """Return the particles that are wanted, or as few as half of them where the rest cost time and gain little."""
+        wanted = self.wanted_particles(measured)
+        if not self.is_lenient:
+            return wanted
+        # The gap has to stay well under that which gets a warning.
+        room = POLICY.material / 2 * measured.information / self._target_gap(measured)
+        quick = _QUICK_SECONDS / self.seconds_a_particle(measured.particle_filter)
+        return min(wanted, max(wanted / float(np.clip(room, 1, 2)), quick))
 
     def affordable_particles(self, measured: Measured) -> int:
         """Return as many particles as are wanted, within the limits and the budget."""
-        count = min(self.wanted_particles(measured), self.most)
+        count = min(self._worthwhile_particles(measured), self.most)
         if self.budget is not None:
             allowed = max(self.budget, self.steps * _LEAST_SECONDS_A_STEP)
             count = min(count, allowed / self.seconds_a_particle(measured.particle_filter))

@@ -35,24 +35,30 @@ def power_race(chosen: ParticleFilter, validation: Trials, key: Sequence[int]) -
     trials = in_pieces(validation, POLICY.race_steps // 2)
     with timed([TEMPERING]):
         # Fewer particles favour a lower power. So where the fewest keep a power of 1, more would too.
-        race = _race(replace(chosen, particles=min(chosen.particles, FEWEST_PARTICLES)), trials, key)
-        if race.winner < 1 and chosen.particles > FEWEST_PARTICLES and not exact_instead(chosen, trials):
-            race = _race(replace(chosen, particles=min(chosen.particles, _MOST_PARTICLES)), trials, key)
+        race = None
+        if chosen.particles > FEWEST_PARTICLES and not exact_instead(chosen, trials):
+            race = _race(replace(chosen, particles=FEWEST_PARTICLES), trials, key, _POWERS[:2])
+        if race is None or race.winner < 1:
+            race = _race(
+                replace(chosen, particles=min(chosen.particles, _MOST_PARTICLES)), trials, key, _POWERS
+            )
     if race.winner < 1:
         TEMPERING.note_use()
     gain = float(race.leader.scores.mean() - race.entries[0].scores.mean()) if race.entries[0].slices else 0.0
     return PowerChoice(race.winner, gain, race.table(""))
 
 
-def _race(particle_filter: ParticleFilter, trials: Trials, key: Sequence[int]) -> Race[float]:
+def _race(
+    particle_filter: ParticleFilter, trials: Trials, key: Sequence[int], powers: Sequence[float]
+) -> Race[float]:
     # The first two always run, and one pass over both has half the calls of Python.
-    known = dict(zip(_POWERS, _pinned_bounds(particle_filter, trials, key, _POWERS[:2]), strict=False))
+    known = dict(zip(powers, _pinned_bounds(particle_filter, trials, key, powers[:2]), strict=False))
 
     def score(power: float) -> Floats:
         return known[power] if power in known else _pinned_bounds(particle_filter, trials, key, [power])[0]
 
     def next_lower(power: float) -> list[Candidate[float]]:
-        return [_candidate(each) for each in _POWERS if each < power][:1]
+        return [_candidate(each) for each in powers if each < power][:1]
 
     return select([_candidate(1.0)], score, moves=[next_lower])
 

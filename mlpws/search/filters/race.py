@@ -28,7 +28,9 @@ TWISTED = EVEN.model_copy(update={"proposal": "twisted", "widening": 1.2})
 LEARNED = TWISTED.model_copy(update={"proposal": "learned_twist"})
 # `WIDENED` always starts. These may take its place.
 RIVALS = {
-    TEXTBOOK: Part("filter.textbook", "A response that comes late, for which it is best to resample seldom"),
+    TEXTBOOK: Part(
+        "filter.textbook", "A late response that no twist foresees, for which it is best to resample seldom"
+    ),
     EVEN: Part("filter.unwidened", "A stimulus of many features, or a response that tells little"),
     TWISTED: Part("filter.twisted", "A response that tells of a value over many later steps"),
     REGRESSED: Part("filter.regression", "A response that tells much of the present value"),
@@ -124,10 +126,13 @@ def _measured_schemes(
     if not _is_worth_a_race(measured[0], judge, folds):
         return measured, 0
     forecast = twists.forecast()
+    best = measured[0]
     for rival in _rivals(first, forecast):
         with timed([RIVALS[rival.scheme]]):
             measured += judge.measure([rival])
-    best = least_work(measured, judge).winner
+        best = least_work(measured, judge).winner
+        if best.particle_filter.is_twisted:  # which then gains more than any of the later rivals can
+            break
     seconds = judge.affordable_particles(best) * judge.seconds_a_particle(best.particle_filter) / folds
     if not (
         forecast
@@ -143,13 +148,14 @@ def _measured_schemes(
 
 
 def _rivals(first: ParticleFilter, forecast: Forecast | None) -> list[ParticleFilter]:
-    """Return the filters that could beat the first, given what a linear forecast of the responses shows."""
-    rivals = [replace(first, scheme=TEXTBOOK)]
+    """Return the filters that could beat the first, given what a linear forecast shows. The likeliest comes first."""
+    if forecast and forecast.horizon:
+        rivals = [with_twist(first, forecast, TWISTED)]
+    else:
+        rivals = [replace(first, scheme=TEXTBOOK)]
     is_much_ahead = forecast is not None and forecast.ahead > _MUCH_AHEAD
     if not is_much_ahead:
         rivals.append(replace(first, scheme=EVEN))
-    if forecast and forecast.horizon:
-        rivals.append(with_twist(first, forecast, TWISTED))
     if forecast and not is_much_ahead and forecast.terms(forecast.lags, 0).present_rows:
         rivals.append(with_twist(first, forecast, REGRESSED))
     return [each for each in rivals if RIVALS[each.scheme].is_on]

@@ -132,8 +132,7 @@ def _judge(data: Dataset, seed: int, smc: Bracketing, folds: Sequence[int]) -> F
         fewest=smc.particles or min(FEWEST_PARTICLES, most),
         most=most,
         budget=smc.budget,
-        # Half of a gap is the pinned estimate's loss, and a model of a recording loses several times that.
-        harmless=2 * POLICY.negligible if is_recorded and smc.is_default else 0.0,
+        is_lenient=is_recorded and smc.is_default,
     )
 
 

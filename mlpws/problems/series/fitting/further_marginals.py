@@ -36,7 +36,7 @@ RESPONSE_ALONE = Part(
 
 # Beyond the larger number, a replay's score changed by under 0.003 bit a step in every trial of it.
 _PARTICLES = 64, 512
-_FILTER_SECONDS = 6.0  # nominal ones, of all folds together
+_FILTER_SECONDS = 6.0  # nominal ones, for the validation and the test trials of all folds together
 _LOOKED_STEPS = 6400  # which fill the largest chain that starts a race
 _LEAST_BLUR = 0.01  # standard deviations; a few hundred states resolve no more
 
@@ -134,7 +134,7 @@ def _replay_race(data: Dataset, seed: int, parts: FoldParts) -> ReplayRace:
 def fit_further_marginals(data: Dataset, steps: int, seed: int, parts: FoldParts) -> Unweighed:
     """Fit one fold's replay and its model of the response alone, and score both on its validation trials.
 
-    `steps` is the number of test steps in all folds, which limits the particles.
+    `steps` is the number of steps that the replays of all folds may have to score, which limits their particles.
     """
     name, split, first, like, credit, covariate_channel, may_replay = parts
     replays = _replay_race(data, seed, parts) if may_replay and REPLAY.is_on else None

@@ -90,7 +90,9 @@ def fit_mixtures(
     ]
     noise = _folds_of_noise(seen, method.seed, items)
     items = [item._replace(may_replay=fold not in noise) for fold, item in enumerate(items)]
-    work = partial(fit_further_marginals, seen.without_trials, len(seen.groups) * seen.length, method.seed)
+    # A replay scores the validation trials twice: before and after it has learned them.
+    steps = (len(seen.groups) + 2 * len(held_out.groups)) * seen.length
+    work = partial(fit_further_marginals, seen.without_trials, steps, method.seed)
     with in_workers(work, items, portable_seconds=0.5 * len(items)) as found:
         unweighed = list(found)
     start, _ = secant_steps(seen, method.rate_start)
