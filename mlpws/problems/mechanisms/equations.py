@@ -136,7 +136,7 @@ def integrate_paths(
         settling = replace(paths, key=(*key, 1), times=times[0] * np.arange(1, burn_in + 1), drive=before)
         paths = replace(paths, starts=_samples(settling, [])[1])
     samples, ends = _samples(paths, columns)
-    return Simulation(replace(paths, columns=columns, samples=samples), samples, ends)
+    return Simulation(replace(paths, columns=columns, samples=samples), ends)
 
 
 def _samples(paths: EquationPaths, columns: Sequence[int]) -> tuple[Floats, Floats]:
@@ -179,7 +179,7 @@ def check_finite(paths: EquationPaths, values: Floats) -> None:
 
 
 def noise_problems(paths: EquationPaths, stimulus: Sequence[str], response: Sequence[str]) -> Iterator[str]:
-    """Describe each observed variable whose noise gives away what is unseen, as a sentence without its full stop.
+    """Yield a sentence, without its full stop, for each observed variable whose noise would reveal an unseen one.
 
     However short a stretch of a path is, it shows the size of the noise exactly, and without noise it shows the drift.
     """

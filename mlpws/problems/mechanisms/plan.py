@@ -55,7 +55,10 @@ class MechanismDataset(Dataset):
     asks_for_fitted_law: bool
 
     def digest(self, with_repeats: bool = False) -> str:
-        """Include the model, since a small change in a rate can alter the exact result and none of the samples."""
+        """Return a checksum of the samples and the model.
+
+        A small change in a rate can alter the exact result without altering any sample.
+        """
         return digest(super().digest(with_repeats), self.test_paths.digest())
 
     def halved(self, times: int) -> Self:
@@ -118,7 +121,7 @@ def mechanism_dataset(
         model = _network_model(settings, law, timing, is_driven=process is not None)
     else:
         model = _equations_model(settings, timing, drive(PILOT_TRIALS, "pilot"), seed)
-    paths, samples, ends = zip(
+    paths, ends = zip(
         *(
             model.simulate(count, seeds.stream_key(seed, f"{part} trials"), drive(count, part))
             for part, count in counts.items()
@@ -133,7 +136,7 @@ def mechanism_dataset(
         starts = np.concatenate([each.starts for each in paths])
         findings += _unsettled(model.links, settings, starts, np.concatenate(ends), timing.burn_in)
     hold = 1.0 if process is None else law.hold or 1.0
-    train, validation, test = (_trials(each, len(settings.stimulus), hold) for each in samples)
+    train, validation, test = (_trials(each.samples, len(settings.stimulus), hold) for each in paths)
     known_law = process or model.own_law
     return MechanismDataset(
         settings.name,
@@ -198,6 +201,7 @@ def _resting_value(law: Law) -> float | None:
 
 
 def _network_model(settings: Reactions, law: Law, timing: _Timing, is_driven: bool) -> _Model:
+    """Build the network of a file or a preset, with the law of its sampled stimulus unless an input drives that."""
     network = network_from(
         read_network(settings.path) if settings.path else PRESETS[settings.preset or "gene"],
         settings.parameters,

@@ -90,7 +90,9 @@ def fit_mixtures(
     ]
     noise = _folds_of_noise(seen, method.seed, items)
     items = [item._replace(may_replay=fold not in noise) for fold, item in enumerate(items)]
-    work = partial(fit_further_marginals, seen.without_trials, len(seen.groups) * seen.length, method.seed)
+    # A replay scores the validation trials twice: before and after it has learned them.
+    steps = (len(seen.groups) + 2 * len(held_out.groups)) * seen.length
+    work = partial(fit_further_marginals, seen.without_trials, steps, method.seed)
     with in_workers(work, items, portable_seconds=0.5 * len(items)) as found:
         unweighed = list(found)
     start, _ = secant_steps(seen, method.rate_start)
@@ -118,7 +120,7 @@ def _scores_under_law(
     quick = [_with_fewer_particles(each) for each in chosen.marginalisers]
     has_particles = any(isinstance(each, ParticleFilter) for each in quick)
     subsets: dict[bool, Integers | None] = {True: rows, False: rows} if has_particles else {True: rows}
-    curves = ScoringPasses(held_out, method, Context()).run_together(quick, subsets)
+    curves = ScoringPasses(held_out, method, Context(), wants_middle=False).run_together(quick, subsets)
     middle = np.nanmean([each.information for each in curves], axis=0)
     totals = totals_by_part(middle, curves[0].steps, start)
     return {fold: totals[:, fold_of_row[rows] == fold] for fold in folds}
