@@ -202,15 +202,21 @@ class _Halving(Generic[Fit]):
         entry.trend = min(last_gain, promise)
         entry.fit, entry.scores = fit, scores
         entry.slices += 1
-        entry.is_finished = promise <= (self.race.margin if entry.slices > 1 else 0)
+        entry.is_finished = not promise or (
+            entry.slices > 1 and _has_settled(last_gain, promise, self.race.margin)
+        )
         return True
 
     def _may_catch_up(self, entry: Entry[Fit], leader: Entry[Fit]) -> bool:
         gap, stderr = shortfall(entry.scores, leader.scores)
-        entry.is_finished |= entry.slices > 1 and abs(entry.trend) < self.race.margin
         # A tie goes to the smaller one, so a larger one has to do more than come close.
         allowance = -self.race.margin if entry.size > leader.size else POLICY.tie * stderr
         return not entry.is_finished and gap <= max(entry.trend, 0) + allowance
+
+
+def _has_settled(last_gain: float, promise: float, margin: float) -> bool:
+    """Whether a fit has stopped moving, or has lost on held-out data while its own promise is no longer large."""
+    return min(abs(last_gain), promise) < margin or (last_gain < 0 and promise < WORTH_AGAIN * margin)
 
 
 def _slices(candidate: Candidate[Fit]) -> Iterator[Fit]:

@@ -16,10 +16,11 @@ def simplest_adequate(scores: Sequence[Floats], sigmas: float = 1.0, margin: flo
     """
     totals = np.nan_to_num([score.sum() for score in scores], nan=-np.inf, neginf=-np.inf)
     best = scores[int(totals.argmax())]
-    for index in np.flatnonzero(np.isfinite(totals)).tolist():
+    # A few terrible scores make the error as large as the gap, and are no excuse.
+    is_near = totals >= totals.max() - max(sigmas * POLICY.skipping, margin * best.size)
+    for index in np.flatnonzero(np.isfinite(totals) & is_near).tolist():
         gap, stderr = shortfall(scores[index], best)
-        # A few terrible scores make the error as large as the gap, and are no excuse.
-        if gap <= max(sigmas * min(stderr, POLICY.skipping / best.size), margin):
+        if gap <= max(sigmas * stderr, margin):
             return int(index)
     return 0
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from mlpws.search.channels.recipe_fitting import FittedRecipe
-from mlpws.search.channels.recipes import Recipe
+from mlpws.search.channels.recipes import Recipe, Size
 from mlpws.search.race import WORTH_AGAIN, Race
 
 # Margins that a step to a larger channel has to gain for another such step, which gains less and costs more.
@@ -21,7 +21,7 @@ class _Attempt(NamedTuple):
 
     name: str
     score_to_beat: float
-    size_to_beat: Any
+    size_to_beat: Size
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Newton's steps for a cascade: the inverse of its curvature, and the corrections that earlier steps suggest."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +27,18 @@ class Covariance:
     """
 
     def __init__(self, curvature: Curvature, strengths: Floats) -> None:
-        self._ends = np.cumsum([len(each) for each in curvature.own])
-        *of_columns, of_filters = np.split(strengths, self._ends)
-        self._whiteners = [_whitener(*each) for each in zip(curvature.own, of_columns, strict=True)]
+        ends = np.cumsum([0, *map(len, curvature.own)])
+        # Where the weights of each column lie, and those of the filters.
+        self._columns, self._filters = [slice(*each) for each in pairwise(ends)], slice(ends[-1], None)
+        self._whiteners = [
+            _whitener(*each) for each in zip(curvature.own, self._by_column(strengths), strict=True)
+        ]
         self._links = curvature.cross.copy(order="F")
         for whitener, link in zip(self._whiteners, self._by_column(self._links), strict=True):
             _multiply(link, whitener, side=1, trans_a=1)
-        self._filter_whitener = _whitener(curvature.filters - self._links @ self._links.T, of_filters)
+        self._filter_whitener = _whitener(
+            curvature.filters - self._links @ self._links.T, strengths[self._filters]
+        )
 
     def step(self, gradient: Floats, secants: Sequence[Secant] = ()) -> Floats:
         """Return Newton's step for this gradient, with the curvature corrected as in BFGS by any `secants`."""
@@ -52,7 +58,8 @@ class Covariance:
         return np.concatenate([*variances, _squares(self._filter_whitener)], dtype=float).clip(min=1e-300)
 
     def _times(self, vector: Floats) -> Floats:
-        *own, on_filters = np.split(vector.astype(self._links.dtype), self._ends)
+        vector = vector.astype(self._links.dtype)
+        own, on_filters = self._by_column(vector), vector[self._filters]
         white = np.concatenate([whitener @ each for whitener, each in zip(self._whiteners, own, strict=True)])
         of_filters = self._filter_whitener @ (on_filters - self._links @ white) @ self._filter_whitener
         rests = self._by_column(white - of_filters @ self._links)
@@ -60,7 +67,7 @@ class Covariance:
         return np.concatenate([*of_columns, of_filters], dtype=float)
 
     def _by_column(self, values: Floats) -> list[Floats]:
-        return np.split(values, self._ends[:-1], axis=-1)
+        return [values[..., each] for each in self._columns]
 
 
 def _multiply(matrix: Floats, lower: Floats, side: int = 0, trans_a: int = 0) -> None:

@@ -93,7 +93,7 @@ class Sketch:
         """Return the `[weight, group]` sums of the terms that a column's parameters read."""
         design, sums = self._design, []
         for row in design.columns[column]:
-            reads = np.split(design.reads[row], [len(self._common)])
+            reads = design.reads[row, : len(self._common)], design.reads[row, len(self._common) :]
             for terms, is_read in zip((self._common, design.own[column]), reads, strict=True):
                 sums.append(self._summed(terms if is_read.all() else terms[is_read], self._roots[row]))
         return np.vstack(sums, dtype=self._precision)

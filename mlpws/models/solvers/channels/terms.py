@@ -17,6 +17,7 @@ from mlpws.models.networks.glm import Glm
 from mlpws.models.networks.pasts import pasts_of
 
 _POOLED_LAGS = 32  # in all pools together
+_PAST_VALUES = 2**20  # of the stimulus's features that are filtered at once
 _SHORT_FILTER = 12  # lags, up to which averages of them add nothing to the single ones
 
 
@@ -68,10 +69,10 @@ def stimulus_terms(
 ) -> tuple[Floats, Integers]:
     """Return the stimulus filtered by each shape of the `basis`, and the terms' blocks. Each feature has its own."""
     terms = np.empty((s.shape[2], len(basis.blocks), len(s) * (s.shape[1] - warmup)), np.float32)
-    for feature, own in enumerate(terms):
-        np.matmul(
-            basis.shapes.astype(np.float32), pasts_of(s[..., [feature]], lags, decays, warmup)[0], out=own
-        )
+    batch = 1 + _PAST_VALUES // (basis.shapes.shape[1] * terms.shape[2])
+    for first in range(0, len(terms), batch):
+        pasts = pasts_of(s[..., first : first + batch], lags, decays, warmup)
+        np.matmul(basis.shapes.astype(np.float32), pasts, out=terms[first : first + batch])
     return terms.reshape(-1, terms.shape[2]), (1000 * np.arange(s.shape[2])[:, None] + basis.blocks).ravel()
 
 

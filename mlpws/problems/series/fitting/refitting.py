@@ -23,6 +23,8 @@ from mlpws.settings.run import Method
 
 # Their parameters mean the same whichever values a fold has seen, so that weights carry over.
 _PORTABLE_OUTPUTS = {*DENSITIES, "bernoulli", "poisson", "negative_binomial"}
+# Of the race, that a refit may still promise when it stops. It then gains about one, far less than the rate's error.
+_FORGONE_MARGINS = 3
 
 
 @dataclass(eq=False)
@@ -32,7 +34,7 @@ class Refit(Solver):
     fitter: RecipeFitter
     recipe: Recipe
     winner: FittedRecipe
-    margin: float  # of the race, in nats a step; the fit stops when it has less than that to gain
+    margin: float  # in nats a step; the fit stops when the most that it could still gain is less
 
     @property
     def most_seconds(self) -> float:
@@ -83,7 +85,8 @@ def refit_of(data: Dataset, method: Method, output: OutputName, fold: int, choic
     # For an LSTM, the refit only gives the view.
     name = data.fold_name("start" if recipe.layers == "lstm" else "model", fold)
     parts = split.train, split.validation
-    return Refit(name, winner.architecture, parts, seed, recipe_fitter, recipe, winner, choice.race.margin)
+    margin = _FORGONE_MARGINS * choice.race.margin
+    return Refit(name, winner.architecture, parts, seed, recipe_fitter, recipe, winner, margin)
 
 
 def last_model(data: Dataset, method: Method, model: AutoModel, fold: int, refit: Refit) -> Fitter:
