@@ -59,6 +59,15 @@ def test_a_late_starter_catches_up_and_a_hopeless_one_leaves():
     }
 
 
+def test_of_two_that_come_close_to_the_leader_only_the_smaller_goes_on():
+    def close(name, size):
+        return Candidate(name, size, lambda: [Fit(0.9, promise=0.12), Fit(0.96)])
+
+    race = select([candidate("leader", 2, 1.0)], score, margin=lambda _: 0.05)
+    select([close("larger", 3), close("smaller", 1)], score, margin=lambda _: 0.05, race=race)
+    assert outcomes(race) == {"leader": ("lost", 1), "larger": ("left early", 1), "smaller": ("won", 2)}
+
+
 def test_a_leader_that_is_still_running_takes_no_rivals_place():
     field = [candidate("early", 1, 0.8, 1.0, 1.01), candidate("late", 2, 0.3, 0.8, 1.2)]
     assert outcomes(select(field, score)) == {"late": ("won", 3), "early": ("lost", 3)}

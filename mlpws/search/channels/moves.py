@@ -23,6 +23,9 @@ _MOST_PIECES = 8
 _GROWTH = 3  # of a reach or a number of pools, from one neighbour to the next
 # Times the leader's cost, for an output whose fit would outlast the race. It would get one slice, and needs several.
 _DEAREST_OUTPUT = 3
+# With hidden layers each column reads all others, so the weights grow with their square. For 50 and 251 real cells,
+# the layers gained nothing, and took a fifth and three fifths of the race.
+_MOST_LAYERED_COLUMNS = 32
 
 Recipes = Iterator[Recipe]
 Proposer = Callable[[Scope, FittedRecipe], Recipes]
@@ -203,13 +206,14 @@ def whole_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
 
 @_move("Interactions on top of what the leader has found")
 def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
-    yield replace(leader.recipe, layers="dense")
+    if len(leader.recipe.outputs) <= _MOST_LAYERED_COLUMNS:
+        yield replace(leader.recipe, layers="dense")
 
 
 @_move("An interaction, after which a sum of several drives only strains")
 def layers_for_drives(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
-    if recipe.is_bent and recipe.drives > 1:
+    if recipe.is_bent and recipe.drives > 1 and len(recipe.outputs) <= _MOST_LAYERED_COLUMNS:
         yield replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
 
 
