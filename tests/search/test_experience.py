@@ -52,10 +52,17 @@ def test_a_channel_gets_simpler_for_as_long_as_that_loses_nothing():
     assert all(search.tries(0, shift=shift) for shift in (1, 2, 3))
 
 
-def test_a_change_that_lost_waits_until_the_leader_has_gained_more_than_that():
+def test_a_simplification_that_lost_waits_until_the_leader_has_gained_more_than_that():
     search = Search()
     assert search.tries(-1, is_bent=False)
     assert search.tries(0.6, drives=3)
     assert not search.tries(0, is_bent=False)
     assert search.tries(0.6, drives=5)
     assert search.tries(0, is_bent=False)
+
+
+def test_a_larger_channel_that_lost_badly_is_tried_again_after_any_clear_gain():
+    search = Search()
+    assert search.tries(-1, drives=3)
+    assert search.tries(0.1, is_response_warped=True)
+    assert search.tries(0, drives=3)

@@ -41,17 +41,19 @@ class Experience:
         return hopeful
 
     def _has_chance(self, change: Change) -> bool:
-        """Whether a change is new, or did well last time, or the leader has since gained more than it fell short."""
+        """Whether a change is new, or did well last time, or the leader has clearly improved since."""
         race, attempt = self.race, self._latest.get(change)
         entry = next((each for each in race.ranked if attempt and each.name == attempt.name), None)
         if attempt is None or entry is None:
             return True
         gain = entry.scores.mean() - attempt.score_to_beat
-        is_simpler_leader = entry is race.leader and entry.size < attempt.size_to_beat
-        if is_simpler_leader or gain > _WORTH_ANOTHER_STEP * race.margin:
+        is_simpler = entry.size < attempt.size_to_beat
+        if (is_simpler and entry is race.leader) or gain > _WORTH_ANOTHER_STEP * race.margin:
             return True
         since = race.leader.scores.mean() - attempt.score_to_beat - max(gain, 0)
-        return bool(since > max(WORTH_AGAIN * race.margin, -gain))
+        # What a simpler channel lacked, it will lack again. A larger one may only have been misled, as by heavy tails.
+        lacked = -gain if is_simpler else 0
+        return bool(since > max(WORTH_AGAIN * race.margin, lacked))
 
 
 def _change(old: Recipe, new: Recipe) -> Change:

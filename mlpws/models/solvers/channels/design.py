@@ -4,8 +4,10 @@ Each parameter has weights on the drives' shapes, on the terms that all columns 
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlpws.core.arrays import Flags, Floats, Integers, spread_of
 from mlpws.core.policy import POLICY
@@ -61,7 +63,7 @@ class Design:
         places = np.arange(self.reads.size).reshape(self.reads.shape)
         self._places = np.concatenate([places[rows][self.reads[rows]] for rows in self.columns])
 
-    def flat(self, on_terms: Floats, on_filters: Floats) -> Floats:
+    def flat(self, on_terms: NDArray[Any], on_filters: NDArray[Any]) -> NDArray[Any]:
         """Join numbers for the `[parameter, term]` weights and the filters into a vector, column after column."""
         return np.concatenate([on_terms.take(self._places), on_filters.ravel()])
 
