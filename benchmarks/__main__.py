@@ -1,16 +1,28 @@
-"""Print the benchmarks as a Markdown table: all of them, or those that are named."""
+"""Print the benchmarks as Markdown tables: all of them, or those that are named."""
 
 import argparse
+import os
 from pathlib import Path
 
-from benchmarks import answers, connectivity, doses, own_network, reactions, retina, scaling, throughput
+from benchmarks import (
+    answers,
+    connectivity,
+    doses,
+    own_network,
+    reactions,
+    release,
+    retina,
+    scaling,
+    tasks,
+    throughput,
+)
 
 GROUPS = {
-    "release": lambda: answers.against_release(given.compare, range(*given.seeds)),
-    "readme": answers.first_example,
+    "release": lambda: release.against_release(given.compare, range(*given.seeds)),
+    "population": lambda: release.population(given.population),
+    "readme": release.first_example,
     "answers": lambda: answers.with_no_options(given.files),
     "gaps": lambda: answers.gaps(given.compare),
-    "transfer": answers.transfer,
     "doses": lambda: doses.everything(given.tables),
     "pcmci": connectivity.against_pcmci,
     "signals": connectivity.growth,
@@ -26,12 +38,11 @@ GROUPS = {
     "training": throughput.training,
     "memory": scaling.memory,
     "growth": scaling.growth,
-    "recordings": answers.scale,
     "start": scaling.start_up,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("groups", nargs="*", metavar="group", help=", ".join(GROUPS))
+parser.add_argument("groups", nargs="*", metavar="group", help=", ".join(["tasks", *GROUPS]))
 parser.add_argument(
     "--files", nargs="+", type=Path, default=[], help="NPZ files with s, x and dt, for `answers`"
 )
@@ -39,13 +50,26 @@ parser.add_argument("--compare", nargs="+", type=Path, default=[], help="the sam
 parser.add_argument(
     "--tables", nargs="+", type=Path, default=[], help="nfkb_slemi.csv and erk_egf_doses.csv, for `doses`"
 )
-parser.add_argument("--seeds", nargs=2, type=int, default=[0, 20], help="of the draws, for `release`")
+parser.add_argument("--population", type=Path, help="the same with x as [time, unit], for `population`")
+parser.add_argument("--seeds", nargs=2, type=int, default=[0, 0], help="of further draws, for `release`")
 parser.add_argument("--dsmts", type=Path, help="the folder of the DSMTS's cases, for `reactions`")
+of_tasks = parser.add_argument_group("options of `tasks`")
+of_tasks.add_argument("--only", nargs="+", choices=tasks.TASKS, default=list(tasks.TASKS), help="these tasks")
+of_tasks.add_argument("--steps", type=int, default=tasks.USUAL_STEPS, help="of the small input")
+of_tasks.add_argument("--through", nargs="+", choices=tasks.FRONT_ENDS, default=tasks.FRONT_ENDS)
+of_tasks.add_argument("--cpu", action="store_true", help="count CPU seconds on one core, for a busy machine")
 given = parser.parse_args()
-chosen = given.groups or list(GROUPS)
-if unknown := set(chosen) - set(GROUPS):
+chosen = given.groups or ["tasks", *GROUPS]
+if unknown := set(chosen) - {"tasks", *GROUPS}:
     parser.error(f"there is no group {unknown.pop()}")
-print("| Work | Measured | Target | |\n|---|---|---|---|")
+if given.cpu:
+    os.environ["OMP_NUM_THREADS"] = "1"  # for the processes that are timed
+if "tasks" in chosen:
+    for line in tasks.table(given.only, given.steps, given.through, given.cpu):
+        print(line, flush=True)
+    chosen.remove("tasks")
+if chosen:
+    print("\n| Work | Measured | Target | |\n|---|---|---|---|")
 for group in chosen:
     for row in GROUPS[group]():
         verdict = {True: "met", False: "**missed**", None: ""}[row.met]

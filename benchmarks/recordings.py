@@ -93,9 +93,3 @@ def _nonlinearities(rng: np.random.Generator) -> Iterator[tuple[str, Pair]]:
 
 def _smooth(rng: np.random.Generator) -> Floats:
     return lfilter(*butter(4, 0.1), rng.normal(0, 3, 20_500))[500:]
-
-
-def poisson_cells(steps: int, cells: int) -> Pair:
-    rng = np.random.default_rng(0)
-    s = lfilter([0.6], [1, -0.8], rng.standard_normal(steps))[None, :, None]
-    return s, rng.poisson(0.2 * np.exp(0.7 * s), (1, steps, cells))

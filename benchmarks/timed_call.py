@@ -1,6 +1,7 @@
-"""Time a call of mlpws on an NPZ file, with whichever release is on the path, and print the outcome as JSON.
+"""Time a call of mlpws, with whichever release is on the path, and print the outcome as JSON.
 
-The arguments are the file, the options as JSON, and the function if it is not `estimate`.
+The arguments are an NPZ file, the function, and its arguments as Python text. That text may name the file's arrays, the
+file as `path`, and `mlpws`.
 """
 
 import json
@@ -11,14 +12,17 @@ import numpy as np
 
 import mlpws
 
-path, options = sys.argv[1], json.loads(sys.argv[2])
+FIELDS = "rate_bits", "rate_bits_stderr", "time_unit", "mi", "mi_plain", "gap_stderr", "particles", "trust"
+
+path, function, arguments = sys.argv[1:]
 with np.load(path) as file:
-    s, x, dt = file["s"], file["x"], float(file["dt"]) if "dt" in file else None
-estimate, started = getattr(mlpws, sys.argv[3] if sys.argv[3:] else "estimate"), time.perf_counter()
+    names = {**file, "dt": float(file["dt"]) if "dt" in file else None}
+names |= {"path": path, "mlpws": mlpws, "function": getattr(mlpws, function)}
+started, cpu_started = time.perf_counter(), time.process_time()
 try:
-    result = estimate(s, x, dt, **options)
-    names = "rate_bits", "rate_bits_stderr", "time_unit", "mi", "mi_plain", "gap_stderr", "particles", "trust"
-    outcome = {name: getattr(result, name) for name in names}
+    result = eval(f"function({arguments})", names)
+    outcome = {name: getattr(result, name, None) for name in FIELDS}
 except mlpws.MlpwsError as error:
     outcome = {"error": str(error)}
-print(json.dumps(outcome | {"seconds": time.perf_counter() - started}))
+outcome |= {"seconds": time.perf_counter() - started, "cpu_seconds": time.process_time() - cpu_started}
+print(json.dumps(outcome))
