@@ -65,6 +65,9 @@ UNRELATED = {
     "wandering": lambda rng: rng.normal(size=(2, STEPS)).cumsum(axis=1),
     "trend": lambda rng: rng.normal(size=(2, STEPS)) + 10 * TIME / STEPS,
     "events in a cycle": lambda rng: 1.0 * (rng.random((2, STEPS)) < special.expit(3 * np.sin(TIME / 10))),
+    "a cycle in the size": lambda rng: rng.normal(size=(2, STEPS)) * np.exp(np.sin(TIME / 50)),
+    "blocks of two sizes": lambda rng: rng.normal(size=(2, STEPS)) * np.where(TIME // 150 % 2, 3, 0.5),
+    "a trend in the size": lambda rng: rng.normal(size=(2, STEPS)) * np.exp(3 * TIME / STEPS),
     "frozen": lambda rng: (
         np.tile(smooth(rng, 600), (4, 1)),
         smooth(rng, 600) + 0.2 * rng.normal(size=(4, 600)),
@@ -80,6 +83,13 @@ UNRELATED = {
 def test_signals_that_share_only_the_time_tell_nothing(kind):
     found = mlpws.predictive_information(*UNRELATED[kind](np.random.default_rng(0)), leads=[0])
     assert found.bits[0] <= 3 * found.bits_stderr[0]
+
+
+def test_a_cycle_in_the_size_of_both_signals_hides_nothing_that_links_them():
+    s, noise = np.random.default_rng(0).normal(size=(2, STEPS)) * np.exp(np.sin(TIME / 50))
+    found = mlpws.predictive_information(s, s + noise, leads=[0])
+    assert_reaches(found, [0.5])
+    assert [each.code for each in found.findings] == ["clock"]
 
 
 @pytest.mark.slow

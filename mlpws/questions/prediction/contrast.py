@@ -70,10 +70,9 @@ class Contrast:
 
 def block_scores(left: Tensor, right: Tensor) -> Tensor:
     """Return the nats of each pair in `[..., pair, term]` blocks."""
-    values = left @ right.mT
-    # Far below a row's largest value, the exponential would be subnormal, which is very slow.
-    values = (values - values.detach().amax(dim=-1, keepdim=True)).clamp(min=-60).exp()
-    ratios = values.diagonal(dim1=-2, dim2=-1) / values.mean(dim=-1)
+    # Each response has a column, since torch normalises short columns faster than short rows.
+    shares = (right @ left.mT).log_softmax(dim=-2).diagonal(dim1=-2, dim2=-1).exp()
+    ratios = shares.shape[-1] * shares
     return ((1 - _DOUBT) * ratios + _DOUBT).log()
 
 

@@ -35,6 +35,7 @@ _SHORTEST_SPAN = 4  # steps, either way, that the default leads cover
 _MEMORIES = 32, 512  # the fewest and the most steps over which the response is read
 _MOST_DELAYS = 16  # after which a response with many columns is compared with the stimulus
 _SIGMAS = 2.0  # standard errors by which a critic has to lose on validation pairs, to be given no say
+_SECONDS_A_LEAD = 0.4  # nominal ones, in all folds together
 _NEAR_CEILING = 1.5  # nats below it, from which the bound falls short by several percent
 
 
@@ -60,17 +61,14 @@ def run(
     timing = data.folds[0].timing
     leads = list(task.leads or _default_leads(timeline, timing))
     roles = {lead: timeline.roles(lead) for lead in dict.fromkeys([0, *leads])}
-    terms = Terms.of(timeline)
-
-    def score_fold(fold: int) -> dict[int, _Scored]:
-        own = {lead: each[fold] for lead, each in roles.items()}
-        return _scored_fold(
-            terms, timing, {lead: each for lead, each in own.items() if each}, settings.seed, fold
-        )
+    by_fold = [
+        (fold, {lead: own for lead, each in roles.items() if (own := each[fold])}) for fold in range(FOLDS)
+    ]
+    score_fold = partial(_scored_fold, Terms.of(timeline), timing, settings.seed)
 
     folds = []
     with (
-        in_workers(score_fold, range(FOLDS)) as each_fold,
+        in_workers(score_fold, by_fold, portable_seconds=_SECONDS_A_LEAD * len(roles)) as each_fold,
         progress_bar("Predicting" if context.progress else None, FOLDS, "fold") as bar,
     ):
         for each in each_fold:
@@ -89,9 +87,10 @@ def _default_leads(timeline: Timeline, timing: Timing) -> list[int]:
 
 
 def _scored_fold(
-    terms: Terms, timing: Timing, roles: dict[int, Roles], seed: int, fold: int
+    terms: Terms, timing: Timing, seed: int, given: tuple[int, dict[int, Roles]]
 ) -> dict[int, _Scored]:
     """Choose and score the critic of each lead. The present comes first, and lends its forecasts to the others."""
+    fold, roles = given
     if not roles:
         return {}
     timeline = terms.timeline

@@ -24,6 +24,7 @@ from mlpws.models.outputs.kinds import FEW_LEVELS
 from mlpws.questions.prediction.timeline import Timeline
 
 _FARTHEST = 5.0  # standard deviations at which a continuous value is cut, so that no artefact decides a fit
+_SIZE_ROUNDS = 4  # each of which changes a size by a factor of e at most
 _BUMPS_A_FEATURE = 10  # among the rich terms of a stimulus
 _MOST_CURVED_FEATURES = 4  # a stimulus with more has no bumps
 _BURST_STEPS = 3.0  # over which earlier events change the meaning of an event
@@ -105,14 +106,29 @@ def _less_clock(values: Floats, clock: Floats) -> Floats:
     values = values - values.mean(axis=0)
     if not clock.size:
         return values
+    return np.asarray(values - _explained_by(clock, values))
+
+
+def _explained_by(clock: Floats, values: Floats) -> Floats:
+    """Return the part of the values, about their mean, that follows a smooth curve of the clock."""
     clock = standardised(clock)
     curves = standardised(np.hstack([clock, np.square(clock)]))
-    return np.asarray(values - curves @ np.linalg.lstsq(curves, values)[0])
+    return np.asarray(curves @ np.linalg.lstsq(curves, values)[0])
+
+
+def _of_even_size(values: Floats, clock: Floats) -> Floats:
+    """Divide centred values by their usual size at each state of the clock. Each round refines the fit of that size."""
+    for _ in range(_SIZE_ROUNDS if clock.size else 0):
+        sizes = np.abs(standardised(values)).clip(max=_FARTHEST)
+        values = values / np.exp(
+            _explained_by(clock, sizes / sizes.mean(axis=0).clip(min=_FAINT)).clip(-1, 1)
+        )
+    return values
 
 
 def _steady(values: Floats, clock: Floats) -> Floats:
     """Standardise the values. Continuous ones lose their clock and their far tails, and levels stay levels."""
-    tamed = standardised(_less_clock(values, clock)).clip(-_FARTHEST, _FARTHEST)
+    tamed = standardised(_of_even_size(_less_clock(values, clock), clock)).clip(-_FARTHEST, _FARTHEST)
     return np.where(_is_discrete(values), standardised(values), tamed)
 
 

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mlpws.core.arrays import Flags, Floats, Integers, spread_indices, standardised
+from mlpws.core.arrays import Flags, Floats, Integers, mean_ranks, spread_indices, standardised
 from mlpws.core.findings import Finding
 from mlpws.core.recording import Recording, Segment
 from mlpws.models.solvers.laws.counting import MOST_LEVELS
@@ -35,8 +35,9 @@ _LEFT_IF_DECLARED = 0.1
 
 
 # What is done with a clock. The models are told it, unless the estimator takes no covariates, and then it is
-# subtracted. Tasks that generate responses have no clock to go by, and ignore it.
-ClockUse = Literal["tell", "subtract", "ignore"]
+# subtracted. Tasks that generate responses have no clock to go by, and ignore it. A critic of single values
+# cannot follow the size of the stimulus from its past, as a law does, so it is told any clock in the signals' sizes too.
+ClockUse = Literal["tell", "tell with sizes", "subtract", "ignore"]
 
 
 class Clocked(NamedTuple):
@@ -90,6 +91,11 @@ def with_clock(
         if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
             return Clocked(segments, segments, is_clockwork=True)
         of_x = _clock_of(_searched(x), when, is_evoked, seeds.generator(0, "clock of the response"))
+        if use == "tell with sizes":
+            of_s, of_x = (
+                _with_sizes(of_s, searched, when, times),
+                _with_sizes(of_x, _searched(x), when, times),
+            )
     found = of_s.columns.shape[1], of_x.columns.shape[1]
     if inputs is None:
         inputs = found
@@ -105,6 +111,17 @@ def with_clock(
     x_clock, x_rest = _split_at(of_x.columns, inputs[1])
     told = _segments_with(times, s_clock=s_clock, x_clock=x_clock, unread=np.hstack([s_rest, x_rest]))
     return Clocked(told, bare, findings, inputs)
+
+
+def _with_sizes(clock: _Clock, values: Floats, when: _Times, times: StimulusTimes) -> _Clock:
+    """Add to the clock of `[sample, column]` values any clock in how far they stray from it."""
+    rest = _less(values, clock.columns)
+    sizes = mean_ranks(np.abs(rest - np.median(rest, axis=0)))  # ranks, which no outlier can disturb
+    found = _clock_of(
+        sizes, when, _has_trial_wave(sizes, when, times), seeds.generator(0, "clock of the sizes")
+    )
+    kinds = [*clock.kinds, *(f"{kind} in its size" for kind in found.kinds)]
+    return _Clock(np.hstack([clock.columns, found.columns]), kinds, clock.share)
 
 
 def _has_trial_wave(s: Floats, when: _Times, times: StimulusTimes) -> bool:
@@ -235,14 +252,14 @@ def _trend_and_cycles(values: Floats, is_known: Flags) -> tuple[Floats, Floats]:
 
 
 def _finding(of_s: _Clock, of_x: _Clock, use: ClockUse) -> Finding:
-    held = [
-        f"the {name} holds {' and '.join(clock.kinds)} ({clock.share:.0%} of its variance)"
-        for name, clock in (("stimulus", of_s), ("response", of_x))
-        if clock.kinds
-    ]
-    if use == "tell":
-        done = "every model was told these parts, and they are not counted"
-    else:
+    held = []
+    for name, clock in (("stimulus", of_s), ("response", of_x)):
+        if clock.kinds:
+            share = f" ({clock.share:.0%} of its variance)" if clock.share else ""
+            held.append(f"the {name} holds {' and '.join(clock.kinds)}{share}")
+    if use == "subtract":
         done = "these parts were subtracted from the continuous signals"
+    else:
+        done = "every model was told these parts, and they are not counted"
     cause = f"{', and '.join(held).capitalize()}. What is fixed in time carries no new information, so {done}"
     return Finding("clock", cause, numbers={"stimulus": of_s.share, "response": of_x.share}, is_note=True)
