@@ -16,7 +16,6 @@ It is an estimate, and no bound in either direction.
 """
 
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +37,7 @@ from mlpws.runtime import seeds
 
 # Values of the response that are predicted: as many as the estimate scored, within these limits on error and cost.
 _VALUES = 250_000, 2_000_000
+_ENOUGH_REPEATS = 32  # with which the simulated retina's extrapolated gain was 6% below that with 136
 _MOST_FACTOR = (
     2.0  # by which extrapolation may raise the gain; beyond it, the repeats show too little of the curve
 )
@@ -82,21 +82,26 @@ def with_full_rate(bound: Estimate, data: Dataset, seed: int) -> Estimate:
         return bound
     try:
         data = as_scored(data, bound)
-        full = full_rate(bound, data, repeats_in(data), seed)
-    except CancelledError:
-        raise
-    # The estimate stands without it, whatever went wrong. `tightness` raises the same error, and so says why.
-    except Exception:
+        full = full_rate(bound, data, repeats_in(data), seed, is_brief=True)
+    except MlpwsError:  # the repeats are too few or do not suit, and `tightness` would say how
         return bound
     if full.share is None or not full.is_settled:
         return bound
     return replace(bound, full_rate_bits=full.bits, full_rate_bits_stderr=full.stderr, n_repeats=full.repeats)
 
 
-def full_rate(bound: Estimate, data: Dataset, repeats: Repeats, seed: int) -> FullRate:
-    """Estimate the full rate from the repeats, and from a bound whose channels were not trained on their windows."""
+def full_rate(
+    bound: Estimate, data: Dataset, repeats: Repeats, seed: int, is_brief: bool = False
+) -> FullRate:
+    """Estimate the full rate from the repeats, and from a bound whose channels were not trained on their windows.
+
+    Of too many responses, some windows are left out. If it `is_brief` and they are still too many, so are some repeats.
+    """
     scored = sum(split.test.steps for split in data.folds) * len(data.cells)
-    repeats = repeats.thinned(int(np.clip(scored, *_VALUES)))
+    most_values = int(np.clip(scored, *_VALUES))
+    repeats = repeats.thinned(most_values)
+    if is_brief:
+        repeats = repeats.fewer(max(repeats.count * most_values // repeats.values, _ENOUGH_REPEATS))
     gains = gains_from_others(repeats, bound.channels, seeds.generator(seed, "full rate"))
     if not np.isfinite(gains.nats).all():
         raise MlpwsError(

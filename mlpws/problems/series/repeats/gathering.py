@@ -54,20 +54,31 @@ class Repeats:
         x = Trials.joined(self.folds).x
         return x.reshape(-1, self.count, *x.shape[1:])
 
+    @property
+    def values(self) -> int:
+        """The number of values that the responses have in their scored steps."""
+        return sum(part.steps * part.x.shape[2] for part in self.folds)
+
     def mapped(self, change: Callable[[Trials], Trials]) -> "Repeats":
         return replace(self, folds=tuple(map(change, self.folds)))
 
     def thinned(self, most_values: int) -> "Repeats":
         """Keep evenly spread windows, whose responses have about so many values. Enough stay to give an error."""
-        share = most_values / sum(part.steps * part.x.shape[2] for part in self.folds)
+        share = most_values / self.values
         fewest = -(-_WINDOWS_WANTED // len(self.folds))
 
-        def fewer(part: Trials) -> Trials:
+        def some_windows(part: Trials) -> Trials:
             windows = len(part) // self.count
             kept = spread_indices(windows, max(int(share * windows), fewest))
             return part[(self.count * kept[:, None] + np.arange(self.count)).ravel()]
 
-        return self.mapped(fewer)
+        return self.mapped(some_windows)
+
+    def fewer(self, most_repeats: int) -> "Repeats":
+        """Keep at most so many of the repeats, evenly spread over the recording."""
+        kept = spread_indices(self.count, most_repeats)
+        folds = tuple(part[np.isin(np.arange(len(part)) % self.count, kept)] for part in self.folds)
+        return replace(self, folds=folds, count=len(kept))
 
 
 def holds_repeats(data: Dataset) -> bool:

@@ -74,5 +74,9 @@ def _later(values: Floats, delays: Integers) -> Floats:
     """Move each repeat later by its delay. The nearest known value stands in for those beyond a window's ends."""
     if not delays.any():
         return values
-    times = (np.arange(values.shape[2]) - delays[:, None]).clip(0, values.shape[2] - 1)
-    return np.take_along_axis(values, times[None], axis=2)
+    moved = values.copy()
+    for repeat in np.flatnonzero(delays):
+        moved[:, repeat] = values[:, repeat].take(
+            np.arange(values.shape[2]) - delays[repeat], axis=1, mode="clip"
+        )
+    return moved

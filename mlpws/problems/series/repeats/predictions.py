@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import scipy.special
@@ -88,9 +89,11 @@ class Predictor:
             return [fold.prediction(column) for fold in self._folds]
         pairs = list(zip(self._folds, self._log_chances, strict=True))
         log_chances = np.concatenate(
-            [each[: len(levels), ..., fold.columns.index(column)] for fold, each in pairs], axis=1
+            [each[fold.columns.index(column), : len(levels)] for fold, each in pairs], axis=1
         )
-        above = np.logaddexp.accumulate(log_chances[:0:-1], axis=0)[::-1]
+        # From the top down, in torch, whose logaddexp is ten times as quick as NumPy's.
+        from_top = accumulate(torch.from_numpy(log_chances[1:]).flip(0), torch.logaddexp)
+        above = np.stack([each.numpy() for each in from_top][::-1])
         log_odds = (above - log_chances[:-1]).clip(-_SUREST, _SUREST)
         expected = scipy.special.expit(log_odds).cumprod(axis=0).sum(axis=0)
         x = np.concatenate([fold.x[..., column] for fold in self._folds])
@@ -139,13 +142,14 @@ class _Fold:
 
     @torch.no_grad()
     def log_chances(self, levels: Floats) -> Floats:
-        """Return ln of the chance of each `[level, column]`, up to a constant, as `[level, window, ..., column]`."""
+        """Return ln of the chance of each `[level, column]`, up to a constant, as `[column, level, window, ...]`."""
         if not len(levels):
             return levels
         targets = self._channel.target_scaling(self._view.response(levels[None])[0][0])
         raw = torch.from_numpy(self._raw).flatten(0, 2)
-        found = [self._output.log_probs(raw, each.repeat(len(raw), 1)).numpy() for each in targets]
-        return np.nan_to_num(np.stack(found), nan=-1e30).reshape(len(levels), *self._values.shape)
+        found = [self._output.log_probs(raw, each.repeat(len(raw), 1)).T for each in targets]
+        by_column = torch.stack(found, dim=1).contiguous().nan_to_num_(nan=-1e30).numpy()
+        return by_column.reshape(len(self.columns), len(levels), *self._values.shape[:3])
 
     def prediction(self, column: int) -> Prediction:
         """Return one column's prediction, with an output of its own."""
