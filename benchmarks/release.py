@@ -115,7 +115,9 @@ def _release() -> Path:
     """Return the folder of the release, which is unpacked once."""
     root = _KEPT / RELEASE
     if not root.exists():
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True
+        ).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(unfinished := root.with_suffix(".part"), filter="data")
         unfinished.rename(root)

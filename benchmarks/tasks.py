@@ -74,7 +74,9 @@ class Task:
     """A function of mlpws, and the command that does the same."""
 
     function: str
-    command: str  # in which {path} stands for the file of the `arrays`, and the name of an array for its value
+    command: (
+        str  # in which {path} stands for the file of the `arrays`, and the name of an array for its value
+    )
     arguments: str = "s, x, dt"
     arrays: Callable[[int], Arrays] = _cells  # from the number of steps
     estimates: int = 0  # that it contains, where its time is set against theirs

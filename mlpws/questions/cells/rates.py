@@ -2,7 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,19 +16,26 @@ from mlpws.core.means import mean_and_stderr
 from mlpws.core.options import Option
 from mlpws.data.retina.ganglion import GanglionChannel
 from mlpws.io.context import Context
+from mlpws.io.reporting.observer import Observer, RunLog
 from mlpws.io.reporting.quoting import is_quotable
 from mlpws.io.results.estimate import Estimate
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.estimate import estimate
 from mlpws.questions.cells.contributions import contributions
 from mlpws.questions.cells.rates_result import CellRates, SubsetRate
+from mlpws.questions.cells.shared_choices import SharedChoices, can_share_choices
 from mlpws.questions.cells.subsets import some_cells
 from mlpws.questions.cells.validate import repeats_of, validated
+from mlpws.questions.cells.variants import MOST_CELLS_IN_ALL_FOLDS, in_fewer_folds
 from mlpws.runtime import seeds
 from mlpws.runtime.progress import progress_bar
+from mlpws.runtime.workers import in_workers
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
-from mlpws.settings.run import JobSettings
+from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.tasks.populations import CellsTask
+
+# Cells, up to which contributions are found unasked. Their time grows with the square of that number.
+_MOST_CONTRIBUTING = 64
 
 
 def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context) -> CellRates:
@@ -45,15 +55,19 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
     )
     repeats = repeats_of(data) if task.validation else None
 
+    are_choices_shared = len(data.cells) > MOST_CELLS_IN_ALL_FOLDS and can_share_choices(data, method)
+    findings = [_shared_choices_finding(len(data.cells))] if are_choices_shared else []
+    alone = _with_shared_choices if are_choices_shared else _with_own_choices
+
     singles = {}
-    with progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar:
-        for column, name in enumerate(data.cells):
-            cell = some_cells(data, [column])
-            observer = context.observer.within(f"cells/{name}")
-            own = replace(context.quiet().apart(f"cell{column}"), observer=observer)
-            singles[name] = single = estimate(cell, method, own)
+    with (
+        closing(alone(data, method, context)) as estimates,
+        progress_bar("Cells" if context.progress else None, len(data.cells), "cell") as bar,
+    ):
+        for column, (name, single) in enumerate(zip(data.cells, estimates, strict=True)):
+            singles[name], observer = single, _observer_of(name, context)
             if repeats:
-                own_repeats = replace(repeats, x=repeats.x[..., [column]])
+                cell, own_repeats = some_cells(data, [column]), replace(repeats, x=repeats.x[..., [column]])
                 validated(cell, single.channels[0].channel, own_repeats, method.seed).publish(observer)
             single.publish(observer)
             bar.update()
@@ -66,11 +80,13 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
         subsets = known.get(size) or _of_subsets(data, settings, size, task.subsets, context)
         by_size[size] = _mean_rate(subsets, math.comb(len(data.cells), size), data)
     added: dict[str, Any] = {}
-    findings: list[Finding] = []
-    if task.contributions and len(singles) > 1 and is_quotable(population):
-        added, findings = contributions(
+    if task.contributions is None and len(singles) > _MOST_CONTRIBUTING:
+        findings.append(_no_contributions_finding(len(singles)))
+    elif task.contributions is not False and len(singles) > 1 and is_quotable(population):
+        added, of_variants = contributions(
             data, settings, population, singles, context.unobserved().apart("variants")
         )
+        findings += of_variants
     return CellRates.extending(
         population,
         [*_troubled_cells(population, singles), *findings],
@@ -80,6 +96,50 @@ def run(data: Dataset, settings: JobSettings, task: CellsTask, context: Context)
         **_totals(population, list(singles.values()), data),
         **added,
     )
+
+
+def _with_own_choices(data: Dataset, method: Method, context: Context) -> Generator[Estimate, None, None]:
+    """Estimate one cell after the other, each on all cores."""
+    for column, name in enumerate(data.cells):
+        own = replace(context.quiet().apart(f"cell{column}"), observer=_observer_of(name, context))
+        yield estimate(some_cells(data, [column]), method, own)
+
+
+def _with_shared_choices(data: Dataset, method: Method, context: Context) -> Generator[Estimate, None, None]:
+    """Estimate the cells side by side, in fewer folds and with the choices of a few of them."""
+    data = replace(in_fewer_folds(data), repeats=None, exact_channel=None)
+    unobserved = Context(checkpoints=context.checkpoints)
+    shared = SharedChoices.of(data, method, unobserved.apart("pilots"))
+    cells = [
+        (some_cells(data, [column]), unobserved.apart(f"cell{column}")) for column in range(len(data.cells))
+    ]
+    with in_workers(partial(_estimated, shared), cells, portable_seconds=len(cells)) as outcomes:
+        for name, (single, log) in zip(data.cells, outcomes, strict=True):
+            log.replay(_observer_of(name, context))
+            yield single
+
+
+def _estimated(shared: SharedChoices, cell: tuple[Dataset, Context]) -> tuple[Estimate, RunLog]:
+    return shared.estimate(*cell)
+
+
+def _observer_of(cell: str, context: Context) -> Observer:
+    return context.observer.within(f"cells/{cell}")
+
+
+def _shared_choices_finding(cells: int) -> Finding:
+    cause = (
+        f"The {cells} single cells took their forms of model and their filter from a few of them, which lowers "
+        "their rates by some percent"
+    )
+    remedy = "for the best bound of one cell, estimate it alone"
+    return Finding("shared_choices", cause, remedy, {"cells": cells}, is_note=True)
+
+
+def _no_contributions_finding(cells: int) -> Finding:
+    cause = f"What each cell adds was left out, since that takes a fit of the other {cells - 1} for each"
+    remedy = f"set {Option('task.contributions', True)} to find it all the same"
+    return Finding("no_contributions", cause, remedy, {"cells": cells}, is_note=True)
 
 
 def _single_cell_model(model: ModelSettings, hidden_size: int) -> ModelSettings:

@@ -38,14 +38,14 @@ from mlpws.smc.filter import ParticleFilter
 
 _PARTICLES_IN_ALL = 2  # times the population's own, which the variants of all cells share
 # A variant's time grows with its cells. For more than these, all variants would take longer than the estimates do.
-_MOST_CELLS_IN_ALL_FOLDS = 16
+MOST_CELLS_IN_ALL_FOLDS = 16
 _VALIDATING_ONE_IN = 5  # of the stretches that a fold does not test, as in any split
 
 
 def in_fewer_folds(data: Dataset) -> Dataset:
     """Return the data at a fixed shift. A large population gets one fold for each race, which saves most fits."""
     races = served_folds(data)
-    if len(data.cells) <= _MOST_CELLS_IN_ALL_FOLDS or len(races) == len(data.folds):
+    if len(data.cells) <= MOST_CELLS_IN_ALL_FOLDS or len(races) == len(data.folds):
         return data.with_folds(data.folds)
     folds = []
     for served in races:
