@@ -18,6 +18,8 @@ from mlpws.smc.filter import ParticleFilter
 from mlpws.smc.smoothing import smoothed
 
 _LAGS = 1, 3, 8, 20  # steps of later response that the filter may wait for, before it tells a value
+# The band of n ancestors falls short of its level by a share 2 / n, and their mean adds 1 / n to the squared error.
+_MOST_SHORTFALL = 0.04
 _MOST_RARE_TRIALS = 4  # with a rare event, to try a decoder on; one that misses such events misses them all
 
 
@@ -83,16 +85,23 @@ def chosen_decoder(
     trials = seen.validation[picked]
     steps = decoded_steps(seen.validation)
     truth = recorded.validation.s[picked, steps]
-    filters = [replace(first, scheme=WIDENED)]
-    unwarmed = seen.mapped(lambda part: replace(part, warmup=0))
-    forecast = TwistFitter(filters[0], unwarmed, hold, seeds.generator(key[0], "decoding twist")).forecast()
-    if forecast:
-        filters.append(with_twist(first, forecast, TWISTED))
-    tried = [
-        (Decoder(each, lag, level, restored), restored(found[:, :, steps]))
-        for each in filters
-        for lag, found in zip(_LAGS, smoothed(each, trials, _LAGS, level, key), strict=True)
-    ]
+
+    def at_each_lag(particle_filter: ParticleFilter) -> list[tuple[Decoder, Floats]]:
+        decoded = smoothed(particle_filter, trials, _LAGS, level, key)
+        return [
+            (Decoder(particle_filter, lag, level, restored), restored(found[:, :, steps]))
+            for lag, found in zip(_LAGS, decoded, strict=True)
+        ]
+
+    widened = replace(first, scheme=WIDENED)
+    tried = at_each_lag(widened)
+    _, (_, lower, upper) = tried[-1]
+    # A band that holds even at the longest lag shows that enough ancestors survive, so a twist could add nothing.
+    if ((lower <= truth) & (truth <= upper)).mean() < (1 - _MOST_SHORTFALL) * level:
+        unwarmed = seen.mapped(lambda part: replace(part, warmup=0))
+        twists = TwistFitter(widened, unwarmed, hold, seeds.generator(key[0], "decoding twist"))
+        if forecast := twists.forecast():
+            tried += at_each_lag(with_twist(first, forecast, TWISTED))
     spread = spread_of(truth, (0, 1))
     best, (mean, lower, upper) = min(tried, key=lambda each: np.square((each[1][0] - truth) / spread).mean())
     # A model that is too sure of itself, or particles that have too few ancestors, make the band too narrow.

@@ -1,6 +1,8 @@
 """Decoding the held-out stimulus of every fold, and measuring how well that went."""
 
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from mlpws.core.findings import Finding
 from mlpws.core.means import mean_and_stderr
 from mlpws.core.policy import POLICY
 from mlpws.core.recording import Origins
+from mlpws.core.trials import Split
 from mlpws.io.context import Context
 from mlpws.models.channels.view import View
 from mlpws.problems.series import fit as pws
@@ -22,9 +25,21 @@ from mlpws.settings.run import JobSettings
 from mlpws.settings.smc import BootstrapSmc
 from mlpws.settings.tasks.encoding import DecodeTask
 from mlpws.smc.filter import ParticleFilter
+from mlpws.smc.work import step_seconds
 from mlpws.training.fitting import train
 
 _PARTICLES = 512  # unless the user sets a number
+_SECONDS_A_FOLD = 0.5  # nominal ones, to choose its decoder
+
+
+class _Fold(NamedTuple):
+    """What the decoding of one fold needs, as `chosen_decoder` explains it."""
+
+    first: ParticleFilter
+    seen: Split
+    recorded: Split
+    view: View
+    key: tuple[int, int]
 
 
 def run(data: Dataset, settings: JobSettings, task: DecodeTask, context: Context) -> Decoding:
@@ -39,22 +54,19 @@ def run(data: Dataset, settings: JobSettings, task: DecodeTask, context: Context
     if learned and learned.realigned:
         data = learned.realigned
 
-    def decoded(fold: int) -> tuple[Floats, bool]:
-        """Return the fold's decoded test trials, and whether a regression gave them."""
-        first, seen = fitted.filters.marginalisers[fold], fitted.seen.folds[fold]
+    folds = []
+    for fold, first in enumerate(fitted.filters.marginalisers):
         assert isinstance(first, ParticleFilter)
         view = learned.trained[fold].view if learned else View()
         key = seeds.stream_key(settings.seed, data.fold_name("decoding", fold))
-        decoder = chosen_decoder(first, seen, data.folds[fold], view, data.hold, task.level, key)
-        if isinstance(decoder, LinearDecoder):
-            return decoder.decoded(data.folds[fold].test), True
-        return decoder.decoded(seen.test, key), False
-
-    folds = range(len(data.folds))
+        folds.append(_Fold(first, fitted.seen.folds[fold], data.folds[fold], view, key))
+    seconds = sum(
+        _SECONDS_A_FOLD + particles * step_seconds(each.first) * each.seen.test.steps for each in folds
+    )
     found = []
     regressions = 0
     with (
-        in_workers(decoded, folds) as each_fold,
+        in_workers(partial(_decoded, data.hold, task.level), folds, portable_seconds=seconds) as each_fold,
         progress_bar("Decoding" if context.progress else None, len(folds), "fold") as bar,
     ):
         for each, is_linear in each_fold:
@@ -75,6 +87,14 @@ def run(data: Dataset, settings: JobSettings, task: DecodeTask, context: Context
         val_loss=learned.val_loss if learned else None,
         findings=[*data.findings, *(learned.findings if learned else ()), *result.findings],
     )
+
+
+def _decoded(hold: float, level: float, fold: _Fold) -> tuple[Floats, bool]:
+    """Return a fold's decoded test trials, and whether a regression gave them."""
+    decoder = chosen_decoder(fold.first, fold.seen, fold.recorded, fold.view, hold, level, fold.key)
+    if isinstance(decoder, LinearDecoder):
+        return decoder.decoded(fold.recorded.test), True
+    return decoder.decoded(fold.seen.test, fold.key), False
 
 
 def _summarised(data: Dataset, decoded: Floats, level: float, particles: int) -> Decoding:

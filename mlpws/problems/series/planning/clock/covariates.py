@@ -36,7 +36,7 @@ _LEFT_IF_DECLARED = 0.1
 
 # What is done with a clock. The models are told it, unless the estimator takes no covariates, and then it is
 # subtracted. Tasks that generate responses have no clock to go by, and ignore it. A critic of single values
-# cannot follow the size of the stimulus from its past, as a law does, so it is told any clock in the signals' sizes too.
+# cannot follow the size of the stimulus from its past, as a law does, so it is also told any clock in a signal's size.
 ClockUse = Literal["tell", "tell with sizes", "subtract", "ignore"]
 
 
