@@ -29,6 +29,7 @@ from mlpws.questions.cells.validate import repeats_of, validated
 from mlpws.questions.cells.variants import MOST_CELLS_IN_ALL_FOLDS, in_fewer_folds
 from mlpws.runtime import seeds
 from mlpws.runtime.progress import progress_bar
+from mlpws.runtime.torch_state import default_dtype
 from mlpws.runtime.workers import in_workers
 from mlpws.settings.models import CnnModel, CustomModel, GlmModel, LstmModel, MlpModel, ModelSettings
 from mlpws.settings.run import JobSettings, Method
@@ -113,7 +114,11 @@ def _with_shared_choices(data: Dataset, method: Method, context: Context) -> Gen
     cells = [
         (some_cells(data, [column]), unobserved.apart(f"cell{column}")) for column in range(len(data.cells))
     ]
-    with in_workers(partial(_estimated, shared), cells, portable_seconds=len(cells)) as outcomes:
+    # All threads share torch's default type, so it is set once for them, and not by each fit in turn.
+    with (
+        default_dtype(),
+        in_workers(partial(_estimated, shared), cells, portable_seconds=len(cells)) as outcomes,
+    ):
         for name, (single, log) in zip(data.cells, outcomes, strict=True):
             log.replay(_observer_of(name, context))
             yield single

@@ -11,6 +11,7 @@ Each cell's estimate is a bound like any other. It is lower than its own races w
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,14 +38,15 @@ from mlpws.questions.cells.subsets import some_cells
 from mlpws.runtime import seeds
 from mlpws.runtime.resuming.stages import remembered
 from mlpws.runtime.workers import in_workers
-from mlpws.search.channels.race import candidate, channel_race, starters
+from mlpws.search.channels.moves import FIRST_LAGS
+from mlpws.search.channels.race import channel_race
 from mlpws.search.channels.race_data import RaceData
 from mlpws.search.channels.recipe_fitting import FittedRecipe, RecipeFitter, architecture_for
 from mlpws.search.channels.recipes import Recipe
 from mlpws.search.channels.scope import Scope
 from mlpws.search.channels.views import without_constants
 from mlpws.search.filters.race import LEARNED, TWISTED
-from mlpws.search.race import Candidate, select
+from mlpws.search.race import Candidate, Race, select
 from mlpws.settings.models import AutoModel, GlmModel
 from mlpws.settings.run import Method
 from mlpws.settings.smc import AutoSmc
@@ -63,12 +65,24 @@ def can_share_choices(data: Dataset, method: Method) -> bool:
     return is_default and method.estimator.name == "mlpws" and not data.is_conditioned
 
 
+class _Forms(NamedTuple):
+    """The forms of channel that the cells try in one fold."""
+
+    start: Recipe  # the linear one from which a pilot's race has started
+    winners: Sequence[Recipe]
+
+    @classmethod
+    def of(cls, races: Sequence[Race[FittedRecipe]]) -> "_Forms":
+        start = next(each.fit.recipe for each in races[0].entries if each.slices)
+        return cls(start, [each.winner.recipe for each in races])
+
+
 @dataclass(frozen=True)
 class SharedChoices:
     """What the pilots have chosen for all the cells."""
 
     method: Method  # with the filter
-    recipes: Sequence[Sequence[Recipe]]  # for each fold
+    forms: Sequence[_Forms]  # for each fold
     is_mixed: bool  # whether the law needs the further marginals beside it
     foretold: Sequence[Finding]  # what was found if the stimulus is deterministic
     spelling: Callable[[Option], str]  # of the options in a finding, which a worker process has to be told
@@ -78,10 +92,11 @@ class SharedChoices:
         """Let the pilots make the choices."""
         foretold = deterministic_findings(data)
         pilots = [_pilots(data, method, fold) for fold in range(len(data.folds))]
-        find_recipes = partial(_recipes_of, data, method, pilots)
-        recipes = remembered(context.checkpoints, find_recipes, "pilots", data.digest, method)
+        find_races = partial(_races_of, data, method, pilots)
+        races = remembered(context.checkpoints, find_races, "pilots", data.digest, method)
+        forms = list(map(_Forms.of, races))
         method = method.changed(smc=AutoSmc(max_particles=_PARTICLES))
-        shared = cls(method, recipes, True, foretold, spelling_in_use())
+        shared = cls(method, forms, True, foretold, spelling_in_use())
 
         fitted = shared._fitted(some_cells(data, pilots[0][:1]), context)
         filters = [each for each in fitted.filters.marginalisers if isinstance(each, ParticleFilter)]
@@ -106,7 +121,7 @@ class SharedChoices:
 
     def _fitted(self, cell: Dataset, context: Context) -> fit.Fitted:
         """Fit one cell's channels, and their marginals."""
-        races = [_CellRace.of(cell, self.method, fold, recipes) for fold, recipes in enumerate(self.recipes)]
+        races = [_CellRace.of(cell, self.method, fold, forms) for fold, forms in enumerate(self.forms)]
         train(races, context)
         choices = []
         for fold, each in enumerate(races):
@@ -123,15 +138,15 @@ class _CellRace(Solver):
     """One cell's short race in one fold. Once it is solved, its `details` are the `Race`."""
 
     scope: Scope
-    recipes: Sequence[Recipe]  # of the pilots
+    forms: _Forms
 
     @classmethod
-    def of(cls, cell: Dataset, method: Method, fold: int, recipes: Sequence[Recipe]) -> "_CellRace":
+    def of(cls, cell: Dataset, method: Method, fold: int, forms: _Forms) -> "_CellRace":
         split = cell.folds[fold]
         scope = _scope(RaceData.of_fold(split), method, fold)
         name, parts = cell.fold_name("model", fold), (split.train, split.validation)
         until_solved = architecture_for(GlmModel(), scope.output_choices[0], split.train)
-        return cls(name, until_solved, parts, scope.fitter.seed, scope, recipes)
+        return cls(name, until_solved, parts, scope.fitter.seed, scope, forms)
 
     @property
     def most_seconds(self) -> float:
@@ -139,21 +154,28 @@ class _CellRace(Solver):
 
     def solve(self) -> Solution:
         judge = self.scope.judge
-        race = select(starters(self.scope), judge.score, moves=[self._bent, self._lent], margin=judge.margin)
+        starter = self._candidate(self.forms.start, None)
+        race = select([starter], judge.score, moves=[self._bent, self._lent], margin=judge.margin)
         losses = [-float(step_scores(race.winner.channel, each).mean()) for each in self.parts]
         return Solution(race.winner.inner, [(1, losses[0], losses[1])], losses[1], race)
 
     def _bent(self, leader: FittedRecipe) -> Iterator[Candidate[FittedRecipe]]:
         """Propose the simplest nonlinear form, which is all that the few spikes of a quiet cell can support."""
         if leader.recipe.is_linear:
-            yield candidate(self.scope, replace(leader.recipe, drives=1, is_bent=True), leader, ())
+            yield self._candidate(replace(leader.recipe, drives=1, is_bent=True), leader)
 
-    def _lent(self, leader: FittedRecipe) -> Iterator[Candidate[FittedRecipe]]:
-        """Propose the pilots' forms, with this cell's usual output where theirs cannot describe it."""
-        for recipe in self.recipes:
-            if outputs := self.scope.outputs_for(recipe):
-                own = recipe if recipe.outputs in outputs else replace(recipe, outputs=outputs[0])
-                yield candidate(self.scope, own, leader, ())
+    def _lent(self, leader: FittedRecipe) -> list[Candidate[FittedRecipe]]:
+        """Propose the pilots' winners."""
+        return [self._candidate(recipe, leader) for recipe in self.forms.winners]
+
+    def _candidate(self, recipe: Recipe, parent: FittedRecipe | None) -> Candidate[FittedRecipe]:
+        """Enter a recipe, with this cell's usual output if the recipe's own cannot describe it."""
+        scope = self.scope
+        if recipe.outputs not in scope.outputs_for(recipe):
+            recipe = replace(recipe, outputs=scope.output_choices[0], is_response_warped=False)
+        return Candidate(
+            recipe.name, recipe.size(scope.features), partial(scope.fitter.slices, recipe, parent)
+        )
 
 
 def _pilots(data: Dataset, method: Method, fold: int) -> list[int]:
@@ -161,20 +183,22 @@ def _pilots(data: Dataset, method: Method, fold: int) -> list[int]:
     columns, found = spread_indices(len(data.cells), _MOST_RANKED), []
     for column in columns:
         scope = _race_scope(data, method, fold, column)
-        rough_fit = next(iter(next(starters(scope)).slices()))
+        timing = data.folds[fold].timing
+        lags = scope.affordable_lags(timing.lags or FIRST_LAGS)
+        linear = Recipe(scope.output_choices[0], timing.shift, lags, history=1, traces=0)
+        rough_fit = next(scope.fitter.slices(linear, None))
         found.append(scope.judge.rough_information(rough_fit).nats)
     return columns[np.argsort(found, kind="stable")[[-1, len(found) // 2]]].tolist()
 
 
-def _recipes_of(data: Dataset, method: Method, pilots: Sequence[Sequence[int]]) -> list[list[Recipe]]:
-    """Run the races of each fold's pilots, and return their winners."""
+def _races_of(
+    data: Dataset, method: Method, pilots: Sequence[Sequence[int]]
+) -> list[list[Race[FittedRecipe]]]:
+    """Run the full races of each fold's pilots. Hidden layers would take too long to fit to every cell."""
     scopes = [_race_scope(data, method, fold, column) for fold, own in enumerate(pilots) for column in own]
-    with in_workers(_winning_recipe, scopes, portable_seconds=_PILOT_SECONDS * len(scopes)) as winners:
-        return [[next(winners) for _ in own] for own in pilots]
-
-
-def _winning_recipe(scope: Scope) -> Recipe:
-    return channel_race(scope, has_layers=False).winner.recipe
+    run = partial(channel_race, has_layers=False)
+    with in_workers(run, scopes, portable_seconds=_PILOT_SECONDS * len(scopes)) as races:
+        return [[next(races) for _ in own] for own in pilots]
 
 
 def _race_scope(data: Dataset, method: Method, fold: int, column: int) -> Scope:
