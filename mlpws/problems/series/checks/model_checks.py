@@ -3,16 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mlpws.core.arrays import spread_indices
+from mlpws.core.arrays import Floats, spread_indices
 from mlpws.core.curves import Checks
 from mlpws.core.means import mean_and_stderr
 from mlpws.core.trials import Split, Trials
 from mlpws.models.channels.protocol import Channel
 from mlpws.models.channels.runaway import RunawayError
 from mlpws.models.channels.scored import step_scores
+from mlpws.runtime import seeds
+from mlpws.runtime.torch_state import plain_modes
+from mlpws.runtime.workers import claimed_cores
 
 _MOST_STEPS = 30_000  # on which each log likelihood is measured
 # Columns may have to be drawn one by one, and many of them fill the picture in few steps.
@@ -21,12 +25,12 @@ _FEWEST_DRAWN = 64  # steps that are generated, however many columns there are
 
 
 def with_model_checks(
-    checks: Checks, channels: Sequence[Channel], folds: Sequence[Split], rng: np.random.Generator | None
+    checks: Checks, channels: Sequence[Channel], folds: Sequence[Split], seed: int | None
 ) -> Checks:
-    """Add the channels' log likelihoods, and responses that the last of them generates.
+    """Add the channels' log likelihoods, and a way to generate responses from the last of them.
 
     The log likelihoods are means over all folds, so that easy and hard stretches count alike in training and testing.
-    Without `rng` nothing is generated, as in a closed loop, where other responses would have met another stimulus.
+    Without `seed` nothing is generated, as in a closed loop, where other responses would have met another stimulus.
     """
     found = []
     for channel, split in zip(channels, folds, strict=True):
@@ -42,26 +46,28 @@ def with_model_checks(
         log_likelihoods=dict(zip(names, means.tolist(), strict=True)),
         training_advantage=(float(means[0] - means[1]), math.hypot(*stderrs[:2]) / len(folds) ** 0.5),
     )
-    if rng is None:
+    if seed is None:
         return checks
-    return _with_generated(checks, channels[-1], _sample(folds[-1].test), rng)
+    return replace(checks, generate=partial(_generated, channels[-1], _sample(folds[-1].test), seed))
 
 
 def _sample(trials: Trials) -> Trials:
     return trials[spread_indices(len(trials), 1 + _MOST_STEPS // trials.s.shape[1])]
 
 
-def _with_generated(checks: Checks, channel: Channel, test: Trials, rng: np.random.Generator) -> Checks:
-    """Add the channel's own responses to the test stimuli, and the recorded ones, unless the channel runs away."""
+@plain_modes()
+@claimed_cores()
+def _generated(channel: Channel, test: Trials, seed: int) -> tuple[Floats, Floats] | None:
+    """Return the recorded responses to the test stimuli and the channel's own, unless the channel runs away."""
     steps = max(_MOST_DRAWS // test.x.shape[2], _FEWEST_DRAWN)
     if steps < test.x.shape[1]:
         warmup = min(test.warmup, steps // 2)
         test = replace(test.window(test.warmup - warmup, steps), warmup=warmup)
     try:
-        generated = channel.sample(test.for_channel.s, rng)
+        generated = channel.sample(test.for_channel.s, seeds.generator(seed, "model check"))
     except RunawayError:
-        return checks
-    return replace(checks, recorded=test.x[:, test.warmup :], generated=generated[:, test.warmup :])
+        return None
+    return test.x[:, test.warmup :], generated[:, test.warmup :]
 
 
 def _mean_log_likelihood(channel: Channel, trials: Trials) -> tuple[float, float]:

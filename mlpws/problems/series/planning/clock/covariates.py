@@ -7,6 +7,7 @@ nothing in it can link the two.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
@@ -22,8 +23,10 @@ from mlpws.problems.series.planning.detectors import CLOCK, CLOCK_TRIAL_WAVES
 from mlpws.problems.series.planning.recurrence import StimulusTimes
 from mlpws.problems.series.planning.windows import are_short_trials
 from mlpws.runtime import seeds
+from mlpws.runtime.workers import in_workers
 
 _MOST_COLUMNS = 4  # of a signal; of more, that many principal components are searched
+_SECONDS_A_VALUE = 2e-6  # nominal ones, of the search
 _SHORTEST = 200  # steps, in which a clock can be told from noise
 _TRIED_RUNS = 6  # the others are searched only if one of these has a clock
 _ROUGHNESS = 0.01  # standard deviations, which is about the error of a clock's own fit
@@ -192,11 +195,11 @@ def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Gene
     columns: list[Floats] = []
     kinds: list[str] = []
     left = []  # the share of each column's variance that is not its clock
-    for column in values.T:
-        if not np.ptp(column):
-            continue
-        wave = mean_wave(column, when.steps) if is_evoked else np.zeros(len(column))
-        parts = {"the same wave in every trial": wave, **_steady_parts(column - wave, when)}
+    varying = [column for column in values.T if np.ptp(column)]
+    search = partial(_parts_of, when, is_evoked)
+    with in_workers(search, varying, portable_seconds=_SECONDS_A_VALUE * values.size) as found:
+        by_column = list(found)
+    for column, parts in zip(varying, by_column, strict=True):
         clock = np.sum(list(parts.values()), axis=0)
         kinds += [kind for kind, part in parts.items() if part.any()]
         left.append((column - clock).var() / column.var())
@@ -207,6 +210,12 @@ def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Gene
         list(dict.fromkeys(kinds)),
         max(1 - float(np.mean(left or [1])), 0),
     )
+
+
+def _parts_of(when: _Times, is_evoked: bool, column: Floats) -> dict[str, Floats]:
+    """Return the parts of one column's clock, each under its name in a finding."""
+    wave = mean_wave(column, when.steps) if is_evoked else np.zeros(len(column))
+    return {"the same wave in every trial": wave, **_steady_parts(column - wave, when)}
 
 
 def _roughened(clock: Floats, rest: Floats, rng: np.random.Generator) -> Floats:

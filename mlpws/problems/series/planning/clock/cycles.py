@@ -4,6 +4,7 @@ Each shows as a line in the spectrum. A rhythm whose phase wanders makes a line 
 apart by what a sine of one phase leaves of its line, which is nothing only if each part foretells the distant ones.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 import scipy.optimize
+from numpy.typing import NDArray
 
 from mlpws.core.arrays import Flags, Floats, spread_indices
 from mlpws.core.policy import POLICY
@@ -156,19 +158,26 @@ def _steady_sines(
 
 def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
     """Return the best frequency within one bin of a line, and the sine of that frequency by weighted least squares."""
-    count, steps = len(values), np.arange(len(values))
+    count = len(values)
     # With the line's own frequency taken out, what remains is slow, and a few sums stand for all the steps.
     firsts = spread_indices(count, 256)
-    slow = np.add.reduceat(values * weights * np.exp(-2j * np.pi * line / count * steps), firsts)
+    slow = np.add.reduceat(values * weights * _turning(-line / count, count), firsts)
     middles = (firsts + np.r_[firsts[1:], count] - 1) / (2 * count)
     offset = scipy.optimize.minimize_scalar(
         lambda bins: -abs(slow @ np.exp(-2j * np.pi * bins * middles)), bounds=(-1, 1)
     ).x
     frequency = min(float(line + offset), count - float(line + offset)) / count
-    angles = 2 * np.pi * frequency * steps
-    waves = np.array([np.cos(angles), np.sin(angles)])
+    turning = _turning(frequency, count)
+    waves = np.array([turning.real, turning.imag])
     weighted = waves * weights
     return frequency, np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-6)[0] @ waves
+
+
+def _turning(frequency: float, count: int) -> NDArray[np.complex128]:
+    """Return exp(2 pi i frequency t) for so many steps t, as products of a few such values, which is far quicker."""
+    size = math.isqrt(count) + 1
+    angles = 2j * np.pi * frequency * np.arange(size)
+    return np.outer(np.exp(size * angles), np.exp(angles)).ravel()[:count]
 
 
 def _is_harmonic(frequency: float, base: float, count: int, highest: int) -> bool:

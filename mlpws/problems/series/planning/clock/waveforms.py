@@ -3,6 +3,8 @@
 A step on the wrong side of an edge is a large error that two signals would share, so the frequency has to be precise.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy.ndimage
 
@@ -20,12 +22,12 @@ _MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
 def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
     """Return the nearby frequency at which the signal's changes recur best, and its standard errors beyond chance."""
     rows = _some(np.flatnonzero(is_known[1:] & is_known[:-1]) + 1)
-    steps = rows - len(values) // 2
+    steps = (rows - len(values) // 2).astype(float)
     changes = values[rows] - values[rows - 1]
     changes = (changes - changes.mean()) / (changes.std() + 1e-300)
 
     def sigmas(frequency: float, bins: int) -> float:
-        phases = (frequency * steps % 1 * bins).astype(int)
+        phases = (_phases(frequency, steps) * bins).astype(int)
         counts = np.bincount(phases)
         squares = (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum()
         filled = np.count_nonzero(counts)
@@ -45,13 +47,14 @@ def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tup
 
 def fit_waveform(values: Floats, is_known: Flags, frequency: float) -> Floats:
     """Return the signal's cycle in straight pieces, at the frequency near this one at which they fit best."""
-    steps = np.arange(len(values)) - len(values) // 2
+    steps = np.arange(len(values), dtype=float) - len(values) // 2
     known = np.flatnonzero(is_known)
     some = _some(known)
 
     def fitted(frequency: float, rows: Integers, at: Integers) -> Floats:
-        return fit_pieces(frequency * steps[rows] % 1, values[rows])(frequency * steps[at] % 1)
+        return fit_pieces(_phases(frequency, steps[rows]), values[rows])(_phases(frequency, steps[at]))
 
+    @cache  # each zoom starts from the best of the one before
     def squares(frequency: float) -> float:
         return float(np.square(values[some] - fitted(frequency, some, some)).sum())
 
@@ -78,6 +81,12 @@ def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats
     best = gains.max(axis=0)
     is_moved = best == scipy.ndimage.maximum_filter1d(best, 3)
     return np.asarray(shape + is_moved * np.choose(gains.argmax(axis=0), moves))
+
+
+def _phases(frequency: float, steps: Floats) -> Floats:
+    """Return the share of its cycle that has passed at each step. NumPy's remainder would take ten times as long."""
+    cycles = frequency * steps
+    return np.asarray(cycles - np.floor(cycles))
 
 
 def _some(rows: Integers) -> Integers:
