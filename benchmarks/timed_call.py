@@ -25,4 +25,4 @@ try:
 except mlpws.MlpwsError as error:
     outcome = {"error": str(error)}
 outcome |= {"seconds": time.perf_counter() - started, "cpu_seconds": time.process_time() - cpu_started}
-print(json.dumps(outcome))
+print(json.dumps(outcome, default=np.ndarray.tolist))

@@ -1,5 +1,6 @@
 """Importing the numerical code, which takes seconds."""
 
+import gc
 import sys
 from importlib import import_module
 from types import ModuleType
@@ -22,3 +23,13 @@ def imported(module: str, expects_work: bool = False) -> ModuleType:
             if processes.allowed_cores() > 1:
                 processes.start(1)
         return import_module(module)
+
+
+def import_for_command(module: str) -> None:
+    """Import a large module for work in a process of our own, and hide all that exists then from the garbage collector.
+
+    The libraries' objects last as long as the process. Searching them, during a run and at its end, takes a second.
+    """
+    if module not in sys.modules:
+        imported(module, expects_work=True)
+        gc.freeze()
