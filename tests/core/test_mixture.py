@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from mlpws.problems.series.scoring.mixing import mixed, mixing_weights
+from mlpws.problems.series.scoring.mixing import mixed, mixing_weights, with_floor
 
 
 def scores_of(values, *means):
@@ -27,3 +27,9 @@ def test_a_copy_of_the_law_and_a_missing_marginal_get_no_weight():
 def test_the_mixed_score_is_that_of_the_summed_marginals():
     scores = np.array([[np.log(2)], [np.log(8)], [np.inf]])
     assert mixed(scores, np.array([[0.5], [0.5], [0]])) == pytest.approx(-np.log(0.5 / 2 + 0.5 / 8))
+
+
+def test_a_trial_in_which_the_channel_fails_costs_a_further_marginal_only_so_much():
+    scores = np.array([[40.0, -30.0], [-500.0, -500.0], [np.inf, np.inf]])
+    found = mixed(with_floor(scores), np.array([[0.5], [0.5], [0.0]]))
+    np.testing.assert_allclose(found, [-14 + np.log(2), -30 + np.log(2)], atol=1e-6)

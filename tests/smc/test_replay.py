@@ -4,13 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-import scipy.signal
 import scipy.stats
 
 from mlpws.core.trials import Trials
 from mlpws.models.laws.replay import Expectation, Replay
 from mlpws.models.solvers.laws.ages import ages_since_jumps, chain_of_ages
-from mlpws.models.solvers.laws.expectation import fit_bent
 from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 from mlpws.smc.replay import ReplayFilter
 
@@ -95,14 +93,3 @@ def test_ages_count_from_each_jump_and_not_from_its_echo():
     chain = chain_of_ages(innovations.astype(np.float32), ages)
     assert (len(chain), chain.means[0, 0], chain.moves[7].argmax()) == (20, pytest.approx(9, abs=0.01), 8)
     assert ages_since_jumps(np.random.default_rng(0).normal(size=(500, 20, 1)), 50) is None
-
-
-def test_a_slow_cue_gets_no_bend_for_what_a_wandering_stimulus_happened_to_do():
-    rng = np.random.default_rng(0)
-    wandering = scipy.signal.lfilter([1], [1, -0.9], rng.standard_normal(6000))
-    trend = np.linspace(-1, 1, 6000)
-    paths, rows = (each.reshape(30, 200, 1) for each in (wandering + 3 * trend, trend))
-    assert not fit_bent(paths, rows, 1, 0, 0).bends
-    # A curve that holds in all trials is still found.
-    quick = rng.standard_normal(rows.shape)
-    assert fit_bent(paths + 3 * np.cos(2 * quick), quick, 1, 0, 0).bends

@@ -28,6 +28,7 @@ from mlpws.models.solvers.laws.ages import ages_since_jumps, chain_of_ages
 from mlpws.models.solvers.laws.clusters import k_means_labels
 from mlpws.models.solvers.laws.expectation import fit_bent, fit_linear
 from mlpws.models.solvers.laws.hidden_chain import HiddenChain
+from mlpws.models.solvers.laws.phases import chain_of_phases, phases_of_rhythm
 from mlpws.models.solvers.regression import lagged
 from mlpws.search.race import Candidate, Race, select
 
@@ -35,14 +36,16 @@ from mlpws.search.race import Candidate, Race, select
 INNOVATIONS = Part("replay.innovations", "A stimulus that switches between regimes, or answers its target")
 LESS_CUES = Part("replay.less_cues", "A waveform on top of a clock or a covariate")
 AGES = Part("replay.ages", "Beats or ramps, whose course follows the time since the last jump")
+PHASES = Part("replay.phases", "A noisy rhythm whose timing wanders")
 SPLIT = Part("replay.split", "More words or phases than the first states can hold")
 MERGED = Part("replay.merged", "Words that clusters have split by what came before them")
-REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, SPLIT, MERGED
+REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, PHASES, SPLIT, MERGED
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
 _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128  # of the linear prediction
 # Few states serve regimes, and many serve words. A law of innovations has its own past to carry the waveform.
 _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
+_STATES_OF_RINGS = 64, 192
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
 _LAST_ROUNDS = 12  # on the training and the validation data together
@@ -194,21 +197,35 @@ class ReplayRace:
         # A cue may foretell a little of a waveform, and taking that out would blur it. So both ways run.
         plain = self._residuals("values", fit_bent(paths, rows[..., :0], signals, 0, self._first))
         yield from self._of_values(plain, ages)
-        if rows.size:
-            rest = self._residuals(
-                "values less what the cues foretell", fit_bent(paths, rows, signals, 0, self._first)
+        if not rows.size:
+            return
+        straight = fit_linear(paths, rows, 0, self._first)
+        if len(straight.on_cues):
+            yield from self._of_values(
+                self._residuals("values less what the cues foretell", straight), ages, LESS_CUES
             )
-            if not np.allclose(rest.values[0], plain.values[0]):
-                yield from self._of_values(rest, ages, LESS_CUES)
+        # A bend of a slow cue may only record what the stimulus happened to do, so it has to win against the line.
+        bent = fit_bent(paths, rows, signals, 0, self._first)
+        if bent.bends:
+            yield from self._of_values(
+                self._residuals("values less a curve of the cues", bent), ages, LESS_CUES
+            )
 
     def _of_values(self, values: _Residuals, ages: Integers | None, *parts: Part) -> Iterator[Candidate[Fit]]:
-        """Propose chains whose states start as clusters of like surroundings, or as the `ages` since a jump."""
+        """Propose chains whose states start as clusters of like surroundings, as the `ages` since a jump, or as phases."""
         for states in _STATES_OF_VALUES:
             yield self._of_clusters(values, states, *parts)
         if ages is not None:
             states, start = int(ages.max()) + 1, partial(chain_of_ages, values.readings[0], ages)
             name = f"{values.name}, by the time since a jump"
             yield Candidate(name, states, partial(self._slices, values, states, start), parts=[*parts, AGES])
+        if (phases := phases_of_rhythm(values.readings[0])) is not None:
+            for states in (min(each, self._most_states) for each in _STATES_OF_RINGS):
+                start = partial(chain_of_phases, values.readings[0], phases, states)
+                name = f"{values.name}, by {states} phases of a rhythm"
+                yield Candidate(
+                    name, states, partial(self._slices, values, states, start), parts=[*parts, PHASES]
+                )
 
     def _warped(self, warp: Warp, lags: int) -> PlainFit:
         """Score a linear law of the warped values."""

@@ -62,7 +62,6 @@ def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: i
     # Of one signal at two lags, or of two signals at one.
     options += [(a, b) for a, b in pairs if a % signals == b % signals or a // signals == b // signals]
     bins = [_bins(scored[:, each].prod(axis=1)) for each in options]
-    halves = np.arange(len(paths)).repeat(len(scored) // len(paths)) % 2
 
     def left(fit: Expectation) -> Floats:
         """Return the `[sample, feature]` residuals of a fit."""
@@ -79,7 +78,7 @@ def fit_bent(paths: Floats, rows: Floats, signals: int, most_lags: int, first: i
         return replace(fit_linear(paths, rows, most_lags, first, known), bends=bends)
 
     for _ in range(_MOST_BENDS):
-        gains = np.array([[_table_gain(each, halves, values) for each in bins] for values in left(fit).T])
+        gains = np.array([[_table_gain(each, values) for each in bins] for values in left(fit).T])
         feature, option = np.unravel_index(gains.argmax(), gains.shape)
         # By chance a table gains half a nat for each of its bins.
         if gains.max() < 1.5 * _BINS:
@@ -97,16 +96,7 @@ def _bins(values: Floats) -> Integers:
     return np.searchsorted(np.quantile(sample, np.arange(1, _BINS) / _BINS), values)
 
 
-def _table_gain(bins: Integers, halves: Integers, residuals: Floats) -> float:
-    """Return the nats that a mean for each bin gains on normal residuals, or zero if it holds in some trials only.
-
-    A slow cue, such as a trend, stays in one bin for a long stretch, whose mean then only records what the stimulus
-    happened to do there. So the table of each of the two `halves` of the trials has to predict the other half.
-    """
-    cells = halves * _BINS + bins
-    sums, counts = (np.bincount(cells, each, 2 * _BINS).reshape(2, _BINS) for each in (residuals, None))
-    of_other_half = (sums / counts.clip(min=1))[::-1]
-    if (2 * of_other_half * sums - counts * of_other_half**2).sum() <= 0:
-        return 0.0
-    explained = (sums.sum(axis=0) ** 2 / counts.sum(axis=0).clip(min=1)).sum()
+def _table_gain(bins: Integers, residuals: Floats) -> float:
+    """Return the nats that a mean for each bin gains on normal residuals."""
+    explained = (np.bincount(bins, residuals) ** 2 / np.bincount(bins).clip(min=1)).sum()
     return float(explained / (2 * residuals.var() + 1e-300))

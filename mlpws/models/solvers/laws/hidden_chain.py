@@ -39,17 +39,24 @@ class HiddenChain:
     moves: Floats  # [state, next state]
     means: Floats  # [state, feature]
     variances: Floats
+    is_ring: bool = (
+        False  # whether the states lie on a ring, on which a move's chance depends only on its length
+    )
 
     @classmethod
-    def of_labels(cls, readings: Floats, labels: Integers) -> "HiddenChain":
+    def of_labels(cls, readings: Floats, labels: Integers, is_ring: bool = False) -> "HiddenChain":
         """Return the chain whose states are these `[time, trial]` labels."""
         _, labels = np.unique(labels, return_inverse=True)
         size = labels.max() + 1
         pairs = np.bincount((labels[:-1] * size + labels[1:]).ravel(), minlength=size**2)
-        return cls._of_counts(readings, np.eye(size, dtype=np.float32)[labels], pairs.reshape(size, size))
+        return cls._of_counts(
+            readings, np.eye(size, dtype=np.float32)[labels], pairs.reshape(size, size), is_ring
+        )
 
     @classmethod
-    def _of_counts(cls, readings: Floats, states: Floats, pairs: Floats | Integers) -> "HiddenChain":
+    def _of_counts(
+        cls, readings: Floats, states: Floats, pairs: Floats | Integers, is_ring: bool = False
+    ) -> "HiddenChain":
         """Estimate a chain from each reading's `[time, trial, state]` chances, and the counts of moves."""
         values = readings.reshape(-1, readings.shape[2])
         terms = np.hstack([np.ones_like(values[:, :1]), values, values**2])
@@ -58,10 +65,13 @@ class HiddenChain:
         scatter = (squares - sums**2 / counts).clip(min=0)
         usual = scatter.sum(axis=0) / len(values) + 1e-5
         shares = counts[:, 0] / counts.sum()
-        moves = pairs + _borrowed_moves(pairs) + _STRAY_MOVES * shares
+        moves = (
+            _shared_on_ring(pairs) if is_ring else pairs + _borrowed_moves(pairs)
+        ) + _STRAY_MOVES * shares
         variances = (scatter + _USUAL_READINGS * usual) / (counts + _USUAL_READINGS)
         parts = shares, moves / moves.sum(axis=1, keepdims=True), sums / counts, variances
-        return cls(*(each.astype(np.float32) for each in parts))
+        shares, moves, means, variances = (each.astype(np.float32) for each in parts)
+        return cls(shares, moves, means, variances, is_ring)
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -94,7 +104,7 @@ class HiddenChain:
         chain, readings = self, _in_short_pieces(readings)
         for _ in range(rounds):
             stop_if_abandoned()
-            chain = self._of_counts(readings, *chain.smoothed(readings))
+            chain = self._of_counts(readings, *chain.smoothed(readings), self.is_ring)
         return chain
 
     def merged(self, readings: Floats, count: int) -> "HiddenChain":
@@ -138,6 +148,13 @@ def _borrowed_moves(pairs: Floats | Integers) -> Floats:
     counts = pairs.astype(np.float32) + 1e-9
     onward, backward = counts / counts.sum(axis=1, keepdims=True), (counts / counts.sum(axis=0)).T
     return np.asarray(counts.clip(max=1).sum(axis=1, keepdims=True) * (onward @ backward @ onward))
+
+
+def _shared_on_ring(pairs: Floats | Integers) -> Floats:
+    """Give each state of a ring the counts of all states' moves, by how far each move goes."""
+    states = np.arange(len(pairs))
+    lengths = (states - states[:, None]) % len(pairs)
+    return np.asarray(np.bincount(lengths.ravel(), pairs.ravel())[lengths])
 
 
 def _in_short_pieces(readings: Floats) -> Floats:

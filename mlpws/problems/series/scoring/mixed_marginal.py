@@ -15,7 +15,7 @@ from mlpws.problems.series.fitting.further_marginals import (
 from mlpws.problems.series.fitting.mixtures import Mixture
 from mlpws.problems.series.rate import secant_steps
 from mlpws.problems.series.scores import Scores
-from mlpws.problems.series.scoring.mixing import mixed
+from mlpws.problems.series.scoring.mixing import mixed, with_floor
 from mlpws.problems.series.scoring.onset import onset_and_rest, totals_by_part
 from mlpws.runtime.workers import in_workers
 from mlpws.settings.run import Method
@@ -47,7 +47,7 @@ def against_mixtures(seen: Dataset, method: Method, mixtures: Sequence[Mixture],
         """Return by how much the onset's mixture and the rest's each lower these curves."""
         curves = np.concatenate([by_law[None], further[..., steps - 1]])
         return [
-            part[0] - mixed(part, weights[:, index].T[..., None])
+            part[0] - mixed(with_floor(part), weights[:, index].T[..., None])
             for index, part in enumerate(onset_and_rest(curves, steps, start))
         ]
 

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.special
 
 from mlpws.core.arrays import Flags, Floats
+from mlpws.core.policy import POLICY
 
 _ROUNDS = 50  # of expectation maximisation
 # Nats that a term has to gain on all the validation data. One weight that is fitted by chance gains half as much.
@@ -13,9 +14,18 @@ _PRIOR_TRIALS = 0.25
 
 
 def mixed(scores: Floats, weights: Floats) -> Floats:
-    """The score against the weighted sum of the marginals. The terms lie along the first axis of both."""
+    """Return the score against the weighted sum of the marginals. The terms lie along the first axis of both."""
     with np.errstate(divide="ignore"):
         return np.asarray(-scipy.special.logsumexp(np.log(weights) - scores, axis=0))
+
+
+def with_floor(scores: Floats) -> Floats:
+    """Limit what a further marginal can cost a whole trial. The law's term comes first, and stays as it is.
+
+    A marginal R that predicts a response e^14 times better than the channel Q shows that Q has failed there, and says
+    nothing of the law. The floor scores the channel Q + R / e^14 instead, which is as well normalised as Q.
+    """
+    return np.concatenate([scores[:1], scores[1:].clip(min=-POLICY.skipping)])
 
 
 def mixing_weights(scores: Floats) -> Floats:
@@ -25,7 +35,7 @@ def mixing_weights(scores: Floats) -> Floats:
     """
     is_used: Flags = np.asarray(np.isfinite(scores).all(axis=1))
     is_used[0] = True
-    scores = np.nan_to_num(scores)
+    scores = with_floor(np.nan_to_num(scores))
 
     def total(is_used: Flags) -> float:
         return float(mixed(scores, _fitted(scores, is_used)[:, None]).sum())
@@ -38,7 +48,7 @@ def mixing_weights(scores: Floats) -> Floats:
 
 
 def _fitted(scores: Floats, is_used: Flags) -> Floats:
-    """The likeliest weights of the terms that are used, by expectation maximisation."""
+    """Return the likeliest weights of the terms that are used, by expectation maximisation."""
     weights = is_used / is_used.sum()
     likelihoods = np.exp(scores[is_used].min(axis=0) - scores[is_used])
     for _ in range(_ROUNDS):

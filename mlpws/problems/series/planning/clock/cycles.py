@@ -15,7 +15,7 @@ import scipy.optimize
 from mlpws.core.arrays import Flags, Floats, spread_indices
 from mlpws.core.policy import POLICY
 from mlpws.models.solvers.regression import Moments, lagged
-from mlpws.problems.series.planning.clock.waveforms import fit_waveform, sharpest_frequency
+from mlpws.problems.series.planning.clock.waveforms import fit_waveforms, sharpest_frequency
 from mlpws.problems.series.planning.detectors import CLOCK_CYCLES, CLOCK_WAVEFORMS
 
 _NEIGHBOURS = 61  # frequencies, whose median power is the background
@@ -90,18 +90,31 @@ def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) 
     count = len(values)
     strongest = sines[0][0]
     base = min(each for each, _ in sines if _is_harmonic(strongest, each, count, _SMOOTH_HARMONICS))
-    unrelated = [sine for each, sine in sines if not _is_harmonic(each, base, count, _MOST_LINES)]
+
+    def unrelated_to(frequency: float) -> list[Floats]:
+        return [sine for each, sine in sines if not _is_harmonic(each, frequency, count, _MOST_LINES)]
+
     low_harmonics = [sine for each, sine in sines if _is_harmonic(each, base, count, _SMOOTH_HARMONICS)]
-    alone = values - np.sum(unrelated, axis=0)
-    frequency, sigmas = sharpest_frequency(alone - np.sum(low_harmonics, axis=0), is_known, base)
+    edges = values - np.sum(unrelated_to(base) + low_harmonics, axis=0)
+    frequency, sigmas = sharpest_frequency(edges, is_known, base)
     if sigmas < _SHARP_SIGMAS:
         return smooth
+    # Only the precise frequency tells which of the quick lines are its harmonics.
+    unrelated = unrelated_to(frequency)
+    alone = values - np.sum(unrelated, axis=0)
+
+    def nats(rest: Floats, parameters: int) -> float:
+        """Return what it takes to encode the rest of the signal, and a cycle of so many parameters."""
+        return _surprise(rest / values[is_known].std(), is_known) + parameters * float(np.log(count)) / 2
+
     # Any other lines are found again in the next round, once the edges no longer disturb them.
-    sharp = fit_waveform(alone, is_known, frequency)
-    if (alone - sharp)[is_known].var() >= (values - smooth)[is_known].var():
+    shapes = fit_waveforms(alone, is_known, frequency)
+    costs = {pieces: nats(alone - shape, 3 * pieces) for pieces, shape in shapes.items()}
+    best = min(costs, key=costs.__getitem__)
+    if costs[best] >= nats(values - smooth, 2 * (len(sines) - len(unrelated))):
         return smooth
     CLOCK_WAVEFORMS.note_use()
-    return sharp
+    return shapes[best]
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:

@@ -13,6 +13,7 @@ _MOST_SAMPLES = 40_000  # on which frequencies are compared
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
 _PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
 _ZOOMS = 3  # searches for the frequency, each four times as fine as the last
+_PIECES = 2, 3, 4, 5, 7, 10, 15, 24, 64  # of a cycle, that are tried
 _EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
 _MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
 
@@ -43,23 +44,28 @@ def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tup
     return frequency, best_sigmas
 
 
-def fit_waveform(values: Floats, is_known: Flags, frequency: float) -> Floats:
-    """Return the signal's cycle in straight pieces, at the frequency near this one at which they fit best."""
+def fit_waveforms(values: Floats, is_known: Flags, frequency: float) -> dict[int, Floats]:
+    """Return the signal's cycle in several numbers of straight pieces, at the nearby frequency that fits best.
+
+    Noise that changes slowly passes for small pieces of the cycle, so the caller has to choose among them.
+    """
     steps = np.arange(len(values)) - len(values) // 2
     known = np.flatnonzero(is_known)
     some = _some(known)
 
-    def fitted(frequency: float, rows: Integers, at: Integers) -> Floats:
-        return fit_pieces(frequency * steps[rows] % 1, values[rows])(frequency * steps[at] % 1)
-
     def squares(frequency: float) -> float:
-        return float(np.square(values[some] - fitted(frequency, some, some)).sum())
+        phases = frequency * steps[some] % 1
+        return float(np.square(values[some] - fit_pieces(phases, values[some])(phases)).sum())
 
     for zoom in range(_ZOOMS):
         tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[-1] * 4**zoom * len(values))
         frequency = min(tried, key=squares)
-    shape = _with_edges_placed(values, is_known, fitted(frequency, known, np.arange(len(values))))
-    return np.asarray(shape - shape.mean())
+    phases, shapes = frequency * steps % 1, {}
+    most = len(fit_pieces(phases[known], values[known]))
+    for count in sorted({min(each, most) for each in _PIECES}):
+        shape = _with_edges_placed(values, is_known, fit_pieces(phases[known], values[known], count)(phases))
+        shapes[count] = shape - shape.mean()
+    return shapes
 
 
 def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats:

@@ -1,0 +1,54 @@
+"""The shape of a steady cycle under a stimulus that changes slowly, and the replay of what lies on top of a clock."""
+
+import numpy as np
+import pytest
+import scipy.signal
+
+from benchmarks.scorecard import structured
+from mlpws.core.trials import Trials
+from mlpws.models.solvers.laws.cued import cues_for
+from mlpws.problems.series.planning.clock.cycles import find_cycles
+from mlpws.search.replays.race import ReplayRace
+
+T = np.arange(10_000)
+
+
+def stimulus(name, scatter):
+    rng = np.random.default_rng(0)
+    chain = structured.CHAINS[name](rng)
+    return structured.chain_recording(
+        rng, chain._replace(spreads=np.hypot(chain.spreads, scatter)), 0.5, len(T)
+    ).s[:, 0]
+
+
+def replay_race(s, covariate=None):
+    parts = [None if each is None else each.reshape(40, 250, 1) for each in (s, covariate)]
+    trials = Trials(parts[0], parts[0], np.arange(40), 50, z=parts[1])
+    train, validation = trials[np.arange(40) % 4 != 2], trials[2::4]
+    return ReplayRace(
+        train, validation, cues_for(train, None, 1), 0.05 / s.std(), 0.003, (0, 0), most_steps=6400
+    ).race
+
+
+def test_slow_noise_leaves_no_false_steps_in_a_cycle_of_blocks():
+    blocks = 2 * scipy.signal.square(T / 17.3, 0.7)
+    noise = scipy.signal.lfilter([0.19**0.5], [1, -0.9], np.random.default_rng(0).normal(size=len(T)))
+    steps = np.diff(find_cycles(blocks + noise, np.ones(len(T), bool)))
+    # The noise changes by 0.44 a step. A few of the 183 edges may come a step off.
+    assert (np.abs(steps[np.diff(blocks) == 0]) > 0.05).sum() < 20
+
+
+def test_a_noisy_rhythm_is_replayed_by_its_phases():
+    entries = replay_race(stimulus("rhythm", 0.2)).ranked
+    by_phase, by_clusters = (
+        next(each.scores for each in entries if words in each.name) for words in ("phases", "values, in")
+    )
+    gains = (by_phase - by_clusters).mean(axis=0)
+    assert gains.mean() > 2 * gains.std() / np.sqrt(len(gains))
+
+
+def test_regimes_on_a_known_trend_are_replayed_as_well_as_without_it():
+    s, trend = stimulus("regimes", 0.05), 4 * np.exp(-T / 3000)
+    rough = trend + 0.01 * np.random.default_rng(1).normal(size=len(T))
+    plain, on_trend = (each.leader.scores.mean() for each in (replay_race(s), replay_race(s + trend, rough)))
+    assert on_trend == pytest.approx(plain, abs=0.1)
