@@ -47,8 +47,11 @@ def test_a_noisy_rhythm_is_replayed_by_its_phases():
     assert gains.mean() > 2 * gains.std() / np.sqrt(len(gains))
 
 
-def test_regimes_on_a_known_trend_are_replayed_as_well_as_without_it():
-    s, trend = stimulus("regimes", 0.05), 4 * np.exp(-T / 3000)
-    rough = trend + 0.01 * np.random.default_rng(1).normal(size=len(T))
+def test_words_on_a_known_trend_are_replayed_as_well_as_without_it():
+    rng, trend = np.random.default_rng(0), 4 * np.exp(-T / 3000)
+    # Each word has a level of its own, so the mean of a stretch wanders with the words that it holds.
+    words = rng.normal(size=(3, 10)) + np.c_[[-2, 0, 2]]
+    s = rng.normal(words[rng.integers(3, size=len(T) // 10)].ravel(), 0.1)
+    rough = rng.normal(trend, 0.01)
     plain, on_trend = (each.leader.scores.mean() for each in (replay_race(s), replay_race(s + trend, rough)))
-    assert on_trend == pytest.approx(plain, abs=0.1)
+    assert on_trend == pytest.approx(plain, abs=0.15)

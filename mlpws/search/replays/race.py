@@ -212,7 +212,7 @@ class ReplayRace:
             )
 
     def _of_values(self, values: _Residuals, ages: Integers | None, *parts: Part) -> Iterator[Candidate[Fit]]:
-        """Propose chains whose states start as clusters of like surroundings, as the `ages` since a jump, or as phases."""
+        """Propose chains whose states start as clusters of like surroundings, as `ages` since a jump, or as phases."""
         for states in _STATES_OF_VALUES:
             yield self._of_clusters(values, states, *parts)
         if ages is not None:

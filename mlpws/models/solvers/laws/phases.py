@@ -1,6 +1,6 @@
 """A hidden chain whose states are the phases of a rhythm, such as breathing or a gait, whose timing wanders.
 
-Clusters of a noisy rhythm confuse its phases, and a free chain has to learn the same step forward for every one of them.
+Clusters of a noisy rhythm confuse its phases, and a free chain has to learn the same step forward for each.
 Here the states lie on a ring and share their moves. Arrays are `[time, trial, ...]`, as a hidden chain reads them.
 """
 
