@@ -128,11 +128,11 @@ def _measured_schemes(
     forecast = twists.forecast()
     best = measured[0]
     for rival in _rivals(first, forecast):
+        if best.particle_filter.proposal and not rival.proposal:
+            continue  # it draws from the law, as the first filter does, and a proposal has beaten that
         with timed([RIVALS[rival.scheme]]):
             measured += judge.measure([rival])
         best = least_work(measured, judge).winner
-        if best.particle_filter.is_twisted:  # which then gains more than any of the later rivals can
-            break
     seconds = judge.affordable_particles(best) * judge.seconds_a_particle(best.particle_filter) / folds
     if not (
         forecast
