@@ -66,7 +66,7 @@ def _doses(steps: int) -> Arrays:
 
 
 def _paths(steps: int) -> Arrays:
-    return {"trials": steps // 50}
+    return {"trials": steps // 150}
 
 
 @dataclass(frozen=True)

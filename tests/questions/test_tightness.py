@@ -54,6 +54,17 @@ def test_an_estimate_tells_the_same_share_and_keeps_it(cell, tmp_path):
     assert f"{found.share:.0%}" in line
 
 
+def test_an_estimate_finds_the_full_rate_from_only_some_of_very_many_repeats(tmp_path):
+    rng = np.random.default_rng(0)
+    s, frozen = rng.normal(size=6000), rng.normal(size=2500)
+    repeated, truth = voltage(rng, frozen, 200)
+    path = tmp_path / "cell.npz"
+    np.savez(path, s=s, x=voltage(rng, s, 1)[0][0], s_repeat=frozen, x_repeat=repeated)
+    result = mlpws.estimate(mlpws.read(path), **QUICK)
+    assert 32 <= result.n_repeats < 200
+    assert_meets(result, truth)
+
+
 def test_a_result_comes_back_whole(cell, tmp_path):
     found = cell[2]
     found.save(tmp_path)

@@ -100,9 +100,8 @@ class SharedChoices:
 
         fitted = shared._fitted(some_cells(data, pilots[0][:1]), context)
         filters = [each for each in fitted.filters.marginalisers if isinstance(each, ParticleFilter)]
-        is_mixed = any(each.further.replay for each in fitted.mixtures) or not all(
-            map(has_simple_law, filters)
-        )
+        has_replay = any(each.further.replay for each in fitted.mixtures)
+        is_mixed = has_replay or not all(map(has_simple_law, filters))
         if filters:  # and otherwise the marginal is exact, as it may be for the other cells
             scheme = TWISTED if filters[0].scheme == LEARNED else filters[0].scheme
             method = method.changed(smc=AutoSmc(particles=_PARTICLES, **scheme.model_dump()))
@@ -117,7 +116,8 @@ class SharedChoices:
                 return summarise(cell, self.method, score(cell, self.method, fitted, context)), log
             except MlpwsError:  # the choices do not suit this cell, which then makes its own
                 log = RunLog()
-                return estimate(cell, self.method.changed(smc=AutoSmc()), replace(context, observer=log)), log
+                own = replace(context.apart("own choices"), observer=log)
+                return estimate(cell, self.method.changed(smc=AutoSmc()), own), log
 
     def _fitted(self, cell: Dataset, context: Context) -> fit.Fitted:
         """Fit one cell's channels, and their marginals."""
