@@ -5,4 +5,4 @@ max_epochs: 100  # for each of those, unless trainer.max_epochs is lower
 validation: false  # true: also check every model on the repeats, as task=validate does
 sizes: []  # numbers of cells, for the rate of random subsets of each size
 subsets: 4  # of each size
-contributions: true  # false: leave out what each cell adds, and the effect of shared noise
+contributions: null  # whether to find what each cell adds, and the effect of shared noise; null: for up to 64 cells

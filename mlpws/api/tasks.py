@@ -254,7 +254,8 @@ def cell_rates(
         sizes: Numbers of cells, for the rate against the size of the population. Each is tried on `subsets` (4)
             random subsets.
         contributions: Whether to find what each cell adds to the others, and whether the noise that they share helps
-            or harms. By default both are found.
+            or harms. By default both are found for up to 64 cells, since their time grows with the square of
+            that number.
 
     Returns:
         A `CellRates`: the estimate for the population, with those of its `cells`, their `redundancy`, the

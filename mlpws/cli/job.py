@@ -20,7 +20,7 @@ from mlpws.runtime.printing import let_streams_take_any_text
 from mlpws.runtime.replacing import writing_beside_open_files
 from mlpws.runtime.resuming.attempt import Attempt
 from mlpws.runtime.resuming.status import RunStatus
-from mlpws.runtime.starting import imported
+from mlpws.runtime.starting import import_for_command
 
 
 class JobFailedError(Exception):
@@ -45,7 +45,7 @@ def run_hydra_job(config: DictConfig) -> float | None:
         _find_users_code(runtime)
         settings = validated(plain)
         # Only now, so that a mistake in the options is answered without the wait for torch.
-        imported("mlpws.cli.execution", expects_work=True)
+        import_for_command("mlpws.cli.execution")
         from mlpws.cli.execution import execute
 
         # Relative paths mean the place where the command was typed, wherever Hydra or a launcher runs the job.

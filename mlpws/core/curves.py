@@ -94,8 +94,8 @@ class Checks:
     innovations: Floats | None = None
     fold_models: Sequence[str] = ()  # each fold's channel, described in full
     log_likelihoods: dict[str, float] = field(default_factory=dict)  # in nats a step, by the kind of trials
-    recorded: Floats | None = None  # responses to some test stimuli
-    generated: Floats | None = None  # the channel's own responses to the same stimuli
+    # Gives the responses to some test stimuli and the channel's own, or None if that runs away. Only a report asks.
+    generate: Callable[[], tuple[Floats, Floats] | None] | None = None
     # By how much the channel fits training trials better than test trials, in nats a step, and the error of that.
     training_advantage: tuple[float, float] = (0.0, 0.0)
     # A sample of the stimulus and the response, each `[time, feature]`.

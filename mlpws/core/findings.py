@@ -70,6 +70,8 @@ Code = Literal[
     "unfamiliar_input",  # ratio, outside
     "search_trial",
     "cell_findings",  # cells
+    "shared_choices",  # cells
+    "no_contributions",  # cells
     "cells_with_gaps",  # share
     "gaps_follow_dose",  # lowest, highest
     "grouped_cells",  # groups

@@ -35,6 +35,11 @@ def on_command_line(option: Option) -> str:
 _SPELLING: ContextVar[Callable[[Option], str]] = ContextVar("spelling", default=on_command_line)
 
 
+def spelling_in_use() -> Callable[[Option], str]:
+    """Return the function that spells options now, for work that goes to another process."""
+    return _SPELLING.get()
+
+
 @contextmanager
 def spelt_by(spelling: Callable[[Option], str]) -> Iterator[None]:
     """Let this function spell the options in all messages that are made within the block."""

@@ -30,7 +30,8 @@ JOBS = {
 def outcome(job):
     name, options = JOBS[job]
     result = mlpws.estimate(mlpws.simulate(name, **SIZES), trainer={"max_epochs": 1}, particles=4, **options)
-    return result.mi, None if result.checks.generated is None else result.checks.generated.sum()
+    responses = result.checks.generate and result.checks.generate()
+    return result.mi, responses and responses[1].sum()
 
 
 undisturbed = cache(outcome)

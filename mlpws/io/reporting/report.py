@@ -223,9 +223,9 @@ def _fit_section(result: Record) -> Iterator[str]:
     scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
     text = f"The log likelihood of the response, in nats per step, is {scores}."
     figure = None
-    if checks.recorded is not None and checks.generated is not None:
+    if checks.generate and (responses := checks.generate()):
         text += " Below, the model's own responses to test stimuli stand beside the recorded ones."
-        figure = model_figure(checks.recorded, checks.generated)
+        figure = model_figure(*responses)
     elif result.quantity == "mutual_information":  # for the others, no responses are generated
         text += " Fed its own responses, this model leaves the range of the data, so none are shown."
     yield _section("Does the model of the response fit?", text, figure)

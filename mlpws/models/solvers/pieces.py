@@ -38,15 +38,17 @@ def fit_pieces(places: Floats, values: Floats, most: int = _MOST_PIECES) -> Piec
     places, values = places[order], values[order]
     terms = np.array([np.ones(len(places)), places, places**2, values, places * values])
     sums = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
+    is_new_place = np.diff(places, prepend=-np.inf) > 0
 
     def best_cut(first: int, end: int) -> tuple[float, int]:
         """Return the sum of squares that the best cut of these samples saves, and the first sample after it."""
-        cuts = np.arange(first + _FEWEST_SAMPLES, end - _FEWEST_SAMPLES + 1)
-        cuts = cuts[places[cuts] > places[cuts - 1]]
-        if not len(cuts):
+        low = first + _FEWEST_SAMPLES
+        cuts = np.s_[low : max(end - _FEWEST_SAMPLES + 1, low)]
+        if not is_new_place[cuts].any():
             return 0.0, first
         parted = _explained(sums[:, cuts] - sums[:, [first]]) + _explained(sums[:, [end]] - sums[:, cuts])
-        return float(parted.max() - _explained(sums[:, end] - sums[:, first])), int(cuts[parted.argmax()])
+        best = int(np.where(is_new_place[cuts], parted, -np.inf).argmax())
+        return float(parted[best] - _explained(sums[:, end] - sums[:, first])), low + best
 
     count = len(places)
     spans = {(0, count): best_cut(0, count)}

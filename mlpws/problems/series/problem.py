@@ -30,6 +30,7 @@ from mlpws.runtime import seeds
 from mlpws.settings.models import GivenModel
 from mlpws.settings.run import JobSettings, Method
 from mlpws.settings.smc import LearnedSmc
+from mlpws.settings.tasks.encoding import PredictiveTask
 
 _FEWEST_GROUPS = 3  # trials or stretches that a thinned fold keeps to train on, and again to validate on
 
@@ -185,5 +186,7 @@ def _clock_use(settings: JobSettings) -> ClockUse:
     """Decide what becomes of the trends and steady cycles of a recording, which convey no rate."""
     if not settings.task.takes_clock:
         return "ignore"
+    if isinstance(settings.task, PredictiveTask):
+        return "tell with sizes"
     takes_covariates = settings.estimator.channel is not None and not isinstance(settings.smc, LearnedSmc)
     return "tell" if takes_covariates else "subtract"

@@ -27,7 +27,6 @@ from mlpws.problems.series.rate import secant_rates, secant_steps
 from mlpws.problems.series.scores import Scores
 from mlpws.problems.series.scoring.local import local_values
 from mlpws.problems.series.scoring.upper_bound import with_upper_bound
-from mlpws.runtime import seeds
 from mlpws.settings.models import AutoModel
 from mlpws.settings.run import Method
 
@@ -166,8 +165,8 @@ def _evidence(data: Dataset, method: Method, scores: Scores) -> Checks:
         fold_models=[each.description for each in learned.trained],
         read_encoding=Reader.of(data, [each.channel for each in learned.trained], IN_BRIEF),
     )
-    rng = seeds.generator(method.seed, "model check") if data.quantity == "mutual_information" else None
-    return with_model_checks(checks, [each.channel for each in learned.trained], data.folds, rng)
+    seed = method.seed if data.quantity == "mutual_information" else None
+    return with_model_checks(checks, [each.channel for each in learned.trained], data.folds, seed)
 
 
 def _least_error(data: Dataset, scores: Scores) -> float:

@@ -22,7 +22,7 @@ class CellsTask(Task):
     validation: bool = False
     sizes: tuple[PositiveInt, ...] = ()
     subsets: Annotated[int, Field(ge=2)] = 4
-    contributions: bool = True
+    contributions: bool | None = None  # None: unless the cells are too many
 
     function = "cell_rates"
     trains = True
