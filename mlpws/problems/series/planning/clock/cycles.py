@@ -4,6 +4,7 @@ Each shows as a line in the spectrum. A rhythm whose phase wanders makes a line 
 apart by what a sine of one phase leaves of its line, which is nothing only if each part foretells the distant ones.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 import scipy.optimize
+from numpy.typing import NDArray
 
 from mlpws.core.arrays import Flags, Floats, spread_indices
 from mlpws.core.policy import POLICY
 from mlpws.models.solvers.regression import Moments, lagged
-from mlpws.problems.series.planning.clock.waveforms import fit_waveform, sharpest_frequency
+from mlpws.problems.series.planning.clock.waveforms import fit_waveforms, sharpest_frequency
 from mlpws.problems.series.planning.detectors import CLOCK_CYCLES, CLOCK_WAVEFORMS
 
 _NEIGHBOURS = 61  # frequencies, whose median power is the background
@@ -90,18 +92,31 @@ def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) 
     count = len(values)
     strongest = sines[0][0]
     base = min(each for each, _ in sines if _is_harmonic(strongest, each, count, _SMOOTH_HARMONICS))
-    unrelated = [sine for each, sine in sines if not _is_harmonic(each, base, count, _MOST_LINES)]
+
+    def unrelated_to(frequency: float) -> list[Floats]:
+        return [sine for each, sine in sines if not _is_harmonic(each, frequency, count, _MOST_LINES)]
+
     low_harmonics = [sine for each, sine in sines if _is_harmonic(each, base, count, _SMOOTH_HARMONICS)]
-    alone = values - np.sum(unrelated, axis=0)
-    frequency, sigmas = sharpest_frequency(alone - np.sum(low_harmonics, axis=0), is_known, base)
+    edges = values - np.sum(unrelated_to(base) + low_harmonics, axis=0)
+    frequency, sigmas = sharpest_frequency(edges, is_known, base)
     if sigmas < _SHARP_SIGMAS:
         return smooth
+    # Only the precise frequency tells which of the quick lines are its harmonics.
+    unrelated = unrelated_to(frequency)
+    alone = values - np.sum(unrelated, axis=0)
+
+    def nats(rest: Floats, parameters: int) -> float:
+        """Return what it takes to encode the rest of the signal, and a cycle of so many parameters."""
+        return _surprise(rest / values[is_known].std(), is_known) + parameters * float(np.log(count)) / 2
+
     # Any other lines are found again in the next round, once the edges no longer disturb them.
-    sharp = fit_waveform(alone, is_known, frequency)
-    if (alone - sharp)[is_known].var() >= (values - smooth)[is_known].var():
+    shapes = fit_waveforms(alone, is_known, frequency)
+    costs = {pieces: nats(alone - shape, 3 * pieces) for pieces, shape in shapes.items()}
+    best = min(costs, key=costs.__getitem__)
+    if costs[best] >= nats(values - smooth, 2 * (len(sines) - len(unrelated))):
         return smooth
     CLOCK_WAVEFORMS.note_use()
-    return sharp
+    return shapes[best]
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
@@ -156,19 +171,26 @@ def _steady_sines(
 
 def _sine(values: Floats, weights: Floats, line: int) -> tuple[float, Floats]:
     """Return the best frequency within one bin of a line, and the sine of that frequency by weighted least squares."""
-    count, steps = len(values), np.arange(len(values))
+    count = len(values)
     # With the line's own frequency taken out, what remains is slow, and a few sums stand for all the steps.
     firsts = spread_indices(count, 256)
-    slow = np.add.reduceat(values * weights * np.exp(-2j * np.pi * line / count * steps), firsts)
+    slow = np.add.reduceat(values * weights * _turning(-line / count, count), firsts)
     middles = (firsts + np.r_[firsts[1:], count] - 1) / (2 * count)
     offset = scipy.optimize.minimize_scalar(
         lambda bins: -abs(slow @ np.exp(-2j * np.pi * bins * middles)), bounds=(-1, 1)
     ).x
     frequency = min(float(line + offset), count - float(line + offset)) / count
-    angles = 2 * np.pi * frequency * steps
-    waves = np.array([np.cos(angles), np.sin(angles)])
+    turning = _turning(frequency, count)
+    waves = np.array([turning.real, turning.imag])
     weighted = waves * weights
     return frequency, np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-6)[0] @ waves
+
+
+def _turning(frequency: float, count: int) -> NDArray[np.complex128]:
+    """Return exp(2 pi i frequency t) for so many steps t, as products of a few such values, which is far quicker."""
+    size = math.isqrt(count) + 1
+    angles = 2j * np.pi * frequency * np.arange(size)
+    return np.outer(np.exp(size * angles), np.exp(angles)).ravel()[:count]
 
 
 def _is_harmonic(frequency: float, base: float, count: int, highest: int) -> bool:

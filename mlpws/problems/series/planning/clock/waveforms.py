@@ -3,6 +3,8 @@
 A step on the wrong side of an edge is a large error that two signals would share, so the frequency has to be precise.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy.ndimage
 
@@ -13,6 +15,7 @@ _MOST_SAMPLES = 40_000  # on which frequencies are compared
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
 _PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
 _ZOOMS = 3  # searches for the frequency, each four times as fine as the last
+_PIECES = 2, 3, 4, 5, 7, 10, 15, 24, 64  # of a cycle, that are tried
 _EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
 _MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
 
@@ -20,12 +23,12 @@ _MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
 def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
     """Return the nearby frequency at which the signal's changes recur best, and its standard errors beyond chance."""
     rows = _some(np.flatnonzero(is_known[1:] & is_known[:-1]) + 1)
-    steps = rows - len(values) // 2
+    steps = (rows - len(values) // 2).astype(float)
     changes = values[rows] - values[rows - 1]
     changes = (changes - changes.mean()) / (changes.std() + 1e-300)
 
     def sigmas(frequency: float, bins: int) -> float:
-        phases = (frequency * steps % 1 * bins).astype(int)
+        phases = (_phases(frequency, steps) * bins).astype(int)
         counts = np.bincount(phases)
         squares = (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum()
         filled = np.count_nonzero(counts)
@@ -43,23 +46,29 @@ def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tup
     return frequency, best_sigmas
 
 
-def fit_waveform(values: Floats, is_known: Flags, frequency: float) -> Floats:
-    """Return the signal's cycle in straight pieces, at the frequency near this one at which they fit best."""
-    steps = np.arange(len(values)) - len(values) // 2
+def fit_waveforms(values: Floats, is_known: Flags, frequency: float) -> dict[int, Floats]:
+    """Return the signal's cycle in several numbers of straight pieces, at the nearby frequency that fits best.
+
+    Noise that changes slowly passes for small pieces of the cycle, so the caller has to choose among them.
+    """
+    steps = np.arange(len(values), dtype=float) - len(values) // 2
     known = np.flatnonzero(is_known)
     some = _some(known)
 
-    def fitted(frequency: float, rows: Integers, at: Integers) -> Floats:
-        return fit_pieces(frequency * steps[rows] % 1, values[rows])(frequency * steps[at] % 1)
-
+    @cache  # each zoom starts from the best of the one before
     def squares(frequency: float) -> float:
-        return float(np.square(values[some] - fitted(frequency, some, some)).sum())
+        phases = _phases(frequency, steps[some])
+        return float(np.square(values[some] - fit_pieces(phases, values[some])(phases)).sum())
 
     for zoom in range(_ZOOMS):
         tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[-1] * 4**zoom * len(values))
         frequency = min(tried, key=squares)
-    shape = _with_edges_placed(values, is_known, fitted(frequency, known, np.arange(len(values))))
-    return np.asarray(shape - shape.mean())
+    phases, shapes = _phases(frequency, steps), {}
+    most = len(fit_pieces(phases[known], values[known]))
+    for count in sorted({min(each, most) for each in _PIECES}):
+        shape = _with_edges_placed(values, is_known, fit_pieces(phases[known], values[known], count)(phases))
+        shapes[count] = shape - shape.mean()
+    return shapes
 
 
 def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats:
@@ -78,6 +87,12 @@ def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats
     best = gains.max(axis=0)
     is_moved = best == scipy.ndimage.maximum_filter1d(best, 3)
     return np.asarray(shape + is_moved * np.choose(gains.argmax(axis=0), moves))
+
+
+def _phases(frequency: float, steps: Floats) -> Floats:
+    """Return the share of its cycle that has passed at each step. NumPy's remainder would take ten times as long."""
+    cycles = frequency * steps
+    return np.asarray(cycles - np.floor(cycles))
 
 
 def _some(rows: Integers) -> Integers:
