@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from mlpws.core.arrays import Floats
 from mlpws.models.solvers.channels.design import Design
 
-# A fit corrects its curvature as it goes, and so got no better with twice as many groups.
+# A fit corrects its curvature as it goes. On real recordings it got no better with 8 groups a weight, and worse with 3.
 _GROUPS_A_WEIGHT = 5
 _FEWEST_GROUPS = 600
 

@@ -15,7 +15,7 @@ from mlpws.models.solvers.channels.design import Design
 
 
 class Guess(NamedTuple):
-    """What an earlier fit with the same output predicts."""
+    """What an earlier fit predicts."""
 
     raw: Floats  # [trial, time, parameter]
     units: Scaling  # of its targets
