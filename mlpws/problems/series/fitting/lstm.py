@@ -82,10 +82,14 @@ def lstm_learner(
 
 
 def _have_layers_paid(choice: ChannelChoice) -> bool:
-    """Whether the leader has hidden layers, has found information, and beats every linear model beyond chance."""
-    leader = choice.race.leader
-    if leader.fit.recipe.layers == "none" or not choice.scope.judge.has_found_information(leader.fit):
+    """Whether the leader's hidden layers have added a material share to the information, and more than chance would.
+
+    Where they added 2 to 3%, an LSTM took a quarter of the run, and added under 1% on real recordings and 3% on a
+    simulated one. Where they added more, it added up to 20%.
+    """
+    leader, judge = choice.race.leader, choice.scope.judge
+    if leader.fit.recipe.layers == "none" or not judge.has_found_information(leader.fit):
         return False
-    linear = (each for each in choice.race.ranked if each.fit.recipe.is_linear)
-    gaps = (shortfall(each.scores, leader.scores) for each in linear)
-    return all(gap > POLICY.sigmas * stderr for gap, stderr in gaps)
+    without_layers = next(each for each in choice.race.ranked if each.fit.recipe.layers == "none")
+    gain, stderr = shortfall(without_layers.scores, leader.scores)
+    return gain > max(POLICY.material * judge.rough_information(leader.fit).nats, POLICY.sigmas * stderr)
