@@ -73,7 +73,7 @@ class Checkout:
         with tempfile.TemporaryDirectory() as scratch:
             np.savez(file := Path(scratch) / "recording.npz", s=s, x=x)
             done = subprocess.run(
-                [sys.executable, _TIMED_CALL, file, json.dumps(options), recording.function],
+                [sys.executable, _TIMED_CALL, file, recording.function, f"s, x, **{options!r}"],
                 env=os.environ | {"PYTHONPATH": str(self.root.resolve())},
                 capture_output=True,
                 text=True,

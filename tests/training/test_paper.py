@@ -46,12 +46,14 @@ def test_each_study_gets_the_papers_sizes_and_training(options, network, epochs,
 
 
 def test_both_front_ends_train_one_model_which_loads_again(program):
-    words = " ".join(f"{key}={value}" for key, value in SIZES.items())
+    sizes = SIZES | {"n_train": 64}  # with fewer, no epoch improves on the start, which ignores the stimulus
+    words = " ".join(f"{key}={value}" for key, value in sizes.items())
     stored = program(words, "dataset=example3 model=paper trainer.max_epochs=3 smc.particles=8")
-    data = mlpws.simulate("example3", **SIZES)
+    data = mlpws.simulate("example3", **sizes)
     trained = mlpws.estimate(data, model="paper", trainer={"max_epochs": 3}, particles=8)
     loaded = mlpws.load_channel(program.directory / "model.safetensors")
-    assert trained.mi == stored["mi"] == mlpws.estimate(data, channel=loaded, particles=8).mi != 0
+    assert trained.mi == stored["mi"] == mlpws.estimate(data, channel=loaded, particles=8).mi
+    assert abs(trained.mi) > 1e-4
 
 
 def test_the_papers_training_is_a_plain_loop_of_adam():

@@ -223,7 +223,14 @@ def _fit_section(result: Record) -> Iterator[str]:
     scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
     text = f"The log likelihood of the response, in nats per step, is {scores}."
     figure = None
-    if checks.generate and (responses := checks.generate()):
+    responses, failure = None, None
+    try:
+        responses = checks.generate() if checks.generate else None
+    except Exception as error:  # a user's model can fail in any way, and the result must still be saved
+        failure = error
+    if failure:
+        text += f" The model's own responses could not be generated here. {failure}"
+    elif responses:
         text += " Below, the model's own responses to test stimuli stand beside the recorded ones."
         figure = model_figure(*responses)
     elif result.quantity == "mutual_information":  # for the others, no responses are generated

@@ -50,7 +50,7 @@ from mlpws.runtime.torch_state import seeded_torch
 _MOST_TERM_VALUES = 40_000_000  # in memory; the trials of a longer recording are thinned out
 _BLOCK_VALUES = 2**17  # raw parameters that an output scores at once
 _MOST_ROUNDS = 6
-_MOST_STEPS = 4  # of a round
+_MOST_STEPS = 8  # of a round; with four, outputs of many parameters lost races that they should have won
 _FIRST_PRIORS = 2  # times that the priors are chosen before the first round
 _MOST_HALVINGS = 8  # of a step that makes the fit worse
 _STALE = 3  # halvings of one step, which show that the round's curvature no longer holds

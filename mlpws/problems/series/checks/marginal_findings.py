@@ -66,7 +66,7 @@ def is_law_in_charge(data: Dataset, scores: Scores, shares: Floats, lowered: Flo
 
 def _has_clearly_lowered(data: Dataset, scores: Scores, lowered: Floats) -> bool:
     nats, stderr = map(float, mean_and_stderr(lowered[:, -1], data.groups))
-    return bool(nats > max(2 * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())))
+    return bool(nats > max(POLICY.sigmas * stderr, POLICY.negligible * abs(scores.information[:, -1].mean())))
 
 
 def with_misfit_noted(
