@@ -95,6 +95,9 @@ class ParticleFilter:
     blur: Floats | float = 0.0  # the standard deviation of the law's white noise, for each feature
     # From the input to the covariates that it drives. With one, the proposal must not be a twist.
     covariate_channel: Channel | None = None
+    # Copies of a particle part only when they draw, so within a frame resampling only loses paths. A caller that reads
+    # the particles as equal draws needs it all the same.
+    resamples_within_frames: bool = False
 
     @property
     def is_twisted(self) -> bool:
@@ -228,8 +231,8 @@ class _Particles:
 
         if (t + 1) % scheme.segment_length == 0:
             due = is_uneven(trace.ess[:, t], scheme.ess_threshold)
-            # Copies of a particle part only when they draw, so within a frame resampling would only lose paths.
-            due &= self._draws_at(time + 1)
+            if not self._settings.resamples_within_frames:
+                due &= self._draws_at(time + 1)
             trace.resampled[:, t] = due
             self._resample(due, values)
         self._steps_done += 1

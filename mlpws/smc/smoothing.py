@@ -79,6 +79,7 @@ def smoothed(
         block = replace(trials[first : first + size], warmup=0)
         ancestry = _Ancestry(particle_filter.proposal or Widened(scheme.widening))
         streams = Streams(key, range(first, first + len(block)))
-        replace(particle_filter, scheme=scheme, proposal=ancestry).run(block, streams, pinned=False)
+        watched = replace(particle_filter, scheme=scheme, proposal=ancestry, resamples_within_frames=True)
+        watched.run(block, streams, pinned=False)
         found.append([ancestry.summaries(lag, level) for lag in lags])
     return np.concatenate(found, axis=2)

@@ -123,6 +123,14 @@ def test_a_late_response_is_decoded_on_the_clock_and_in_the_units_of_the_stimulu
     assert len(found.plot().axes) == 1
 
 
+def test_a_stimulus_that_is_held_in_frames_is_decoded():
+    rng = np.random.default_rng(0)
+    s = rng.normal(size=500).repeat(5)
+    found = mlpws.decode(s, rng.normal(s), model="glm", cross_fit=False, particles=64)
+    # Five readings with noise of variance 1 explain 5/6 of a value, and one alone half. 100 frames are tested.
+    assert found.explained == pytest.approx(5 / 6, abs=0.1)
+
+
 def test_the_confusion_of_two_doses_is_the_overlap_of_their_responses():
     found = mlpws.decode(*shifted_cells(np.random.default_rng(0), 400, (0, 2), 1), layout=ROWS)
     right = scipy.stats.norm.cdf(1)
