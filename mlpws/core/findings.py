@@ -38,6 +38,7 @@ Code = Literal[
     "outliers",  # samples
     "clock",  # stimulus, response
     "skipped_steps",  # steps
+    "failed_trials",  # trials
     "deterministic_stimulus",  # bits
     "stand_in",
     "better_model",  # bits, rival_bits

@@ -6,6 +6,7 @@ are whitened in order of time, so the first rows score x_t, the others score the
 leaving out the last rows shortens the horizon.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ _NEGLIGIBLE_SHARE = 0.005  # of all that the horizon tells, which it may give up
 _WEAKEST_DIRECTION = 0.001  # nats; a combination of the inputs that tells less is dropped
 # Responses before the forecast cost no particle anything, but they do make the regression larger.
 _MOST_PAST_VALUES = 200
+_SAMPLES_A_COLUMN = 8  # of an early regression, at least; it then underrates its noise by an eighth
 _SPARE_AXES = 3  # combinations of the responses that are read, beyond one for each feature of the input
 _AXIS_LAGS = 32  # of the input, by which those combinations are chosen
 
@@ -63,7 +65,7 @@ class Forecast:
         # Early steps have few lags, and so regressions of their own, on the paths' early steps.
         early = {self._lags_at(time) for time in range(warmup, self.lags - 1)}
         self._regressions = {
-            lags: _Regression(self._moments(lags, self.horizon, slice(lags))) for lags in early
+            lags: _Regression(self._moments(lags, self.horizon, self._early_starts(lags))) for lags in early
         }
         self._regressions[self.lags] = whole
         self._terms: dict[tuple[int, int], Terms] = {}
@@ -87,6 +89,14 @@ class Forecast:
         if available >= self.lags:
             return self.lags
         return 2 ** (available.bit_length() - 1)
+
+    def _early_starts(self, lags: int) -> slice:
+        """Return the steps of each path from which an early regression learns. Few paths have to lend later ones too.
+
+        With fewer samples than columns, the regression would be exact on them, and sure of nonsense on any others.
+        """
+        columns = lags * self._s.shape[2] + (lags + self.horizon) * self._x.shape[2]
+        return slice(max(lags, math.ceil(_SAMPLES_A_COLUMN * columns / len(self._s))))
 
     def _moments(self, lags: int, horizon: int, starts: slice) -> "_Moments":
         inputs, outputs = self._s.shape[2], self._x.shape[2]

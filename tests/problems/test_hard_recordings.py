@@ -156,6 +156,17 @@ def test_an_outlier_is_named_and_costs_next_to_nothing(plain, signal, value, cod
     assert result.rate_bits_stderr < 1.5 * clean.rate_bits_stderr
 
 
+def test_a_stretch_of_artefacts_costs_no_more_than_its_own_windows(plain):
+    s, x, clean = plain
+    spoiled = x.copy()
+    spoiled[1300:1360] = 2 * x.mean() - x[1300:1360]
+    result = mlpws.estimate(s, spoiled, channel=clean.channels)
+    failed = finding(result, "failed_trials").numbers["trials"]
+    assert 1 <= failed <= 2
+    lost = failed * (clean.mi + 14) / clean.n_trials
+    assert result.mi == pytest.approx(clean.mi - lost, abs=3 * clean.mi_stderr)
+
+
 def test_a_chirp_is_refused_with_the_way_to_declare_its_ensemble():
     s = scipy.signal.chirp(np.arange(9000), 0.01, 9000, 0.06) + 0.01 * np.random.default_rng(0).normal(
         size=9000

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.stats
 
 import mlpws
@@ -171,3 +172,12 @@ def test_a_shorter_duration_is_what_a_pass_of_its_own_would_give(channel, is_lea
         np.testing.assert_allclose(
             whole.information[:, end - 1], own.information[:, -1], rtol=1e-4, atol=1e-4
         )
+
+
+def test_a_forecast_from_few_trials_is_no_surer_of_their_first_steps_than_of_later_ones():
+    rng = np.random.default_rng(0)
+    s = rng.normal(size=(20, 400, 1))
+    x = scipy.signal.lfilter(np.ones(20), [1], s, axis=1) / 2 + rng.normal(size=(20, 400, 4))
+    forecast = Forecast(s, x, 24, 24)
+    early, late = (np.abs(forecast.terms(time, forecast.horizon).on_responses).max() for time in (0, 100))
+    assert early < 10 * late

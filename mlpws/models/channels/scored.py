@@ -65,10 +65,15 @@ def _excesses(channel: LearnedChannel, raw: Tensor, values: Tensor, steps: Float
     return (nearby.logsumexp(0) + gaps.log()).clamp(min=0)
 
 
-def astonishing_steps(channel: object, trials: Trials) -> Flags:
+def may_meet_outliers(channel: object, trials: Trials) -> bool:
+    """Whether this is a learned channel on a recording. Any other is taken at its word, however it scores."""
+    return isinstance(channel, Learned) and trials.places is not None
+
+
+def astonishing_steps(channel: Channel, trials: Trials) -> Flags:
     """Mark the `[trial, time]` steps of a recording that a learned channel finds far less likely than its rare ones."""
     found = np.zeros(trials.s.shape[:2], bool)
-    if isinstance(channel, Learned) and trials.places is not None:
+    if may_meet_outliers(channel, trials):
         scores = step_scores(channel, trials)
         scores = np.nan_to_num(scores, nan=-1e30, neginf=-1e30)
         found[:, trials.warmup :] = scores < np.quantile(scores, 0.02, method="higher") - POLICY.astonishing

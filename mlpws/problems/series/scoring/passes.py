@@ -11,10 +11,10 @@ from mlpws.core.findings import Finding
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.io.context import Context
-from mlpws.models.channels.scored import astonishing_steps
+from mlpws.models.channels.scored import astonishing_steps, may_meet_outliers
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.rate import secant_steps
-from mlpws.problems.series.scoring.skipping import skipping_findings
+from mlpws.problems.series.scoring.skipping import failed_trial_findings, skipping_findings
 from mlpws.runtime import seeds
 from mlpws.runtime.workers import in_workers
 from mlpws.settings.run import Method
@@ -68,7 +68,8 @@ class ScoringPasses:
     wants_middle: bool = (
         True  # whether a twisted filter also scores the duration that shows if the curve is straight
     )
-    _skipped: set[tuple[int, int]] = field(default_factory=set)
+    _skipped: set[tuple[int, int]] = field(default_factory=set)  # the places of steps
+    _failed: set[tuple[int, ...]] = field(default_factory=set)  # the places of trials
 
     def run(
         self, filters: Sequence[Marginaliser], pinned: bool, subset: Integers | None = None
@@ -84,9 +85,13 @@ class ScoringPasses:
         rows = {fold: each for fold, each in rows.items() if each.asked}
         steps = self._durations(filters)
         traces = self._traces(filters, rows, steps, list(subsets))
-        found = [
-            (each, self._with_floor(_at_durations(steps, traces[fold]), each)) for fold, each in rows.items()
-        ]
+        found = []
+        for fold, each in rows.items():
+            curves = _at_durations(steps, traces[fold])
+            if may_meet_outliers(filters[fold].channel, each.trials):
+                self._skip_outliers(curves, each)
+                self._raise_failed_trials(curves, each)
+            found.append((each, curves))
         return [
             TrialCurves.joined(
                 [
@@ -98,8 +103,8 @@ class ScoringPasses:
         ]
 
     def findings(self) -> list[Finding]:
-        """Return a note on the steps that were left out, if there were any."""
-        return skipping_findings(self._skipped)
+        """Return notes on the steps that were left out and on the trials that failed, if there were any."""
+        return [*skipping_findings(self._skipped), *failed_trial_findings(len(self._failed))]
 
     def _rows(self, fold: int, marginaliser: Marginaliser, subsets: dict[bool, Integers | None]) -> _Rows:
         """Lay out a fold's share of the `subsets`, which count the test trials through all folds."""
@@ -139,7 +144,7 @@ class ScoringPasses:
         with in_workers(_run_exactly, list(exact.values()), portable_seconds=seconds) as done:
             return dict(zip([*passes, *exact], [*found, *done], strict=True))
 
-    def _with_floor(self, curves: TrialCurves, rows: _Rows) -> TrialCurves:
+    def _skip_outliers(self, curves: TrialCurves, rows: _Rows) -> None:
         """Give each trial with outliers its score without them, where that is higher even after their cost."""
         for again, row in enumerate(rows.struck, rows.asked):
             trial = rows.trials[again : again + 1]
@@ -153,7 +158,15 @@ class ScoringPasses:
                 self._skipped.update(
                     (segment, start + step) for step in trial.response_steps[trial.skipped].tolist()
                 )
-        return curves
+
+    def _raise_failed_trials(self, curves: TrialCurves, rows: _Rows) -> None:
+        """Let no trial cost more than one outlier does, at any duration."""
+        floor = -POLICY.skipping
+        assert rows.trials.places is not None
+        for row in np.flatnonzero((curves.information[: rows.asked] < floor).any(axis=1)):
+            curves.information[row] = curves.information[row].clip(min=floor)
+            curves.local[row] = np.diff(curves.local[row].cumsum().clip(min=floor), prepend=0)
+            self._failed.add(tuple(rows.trials.places[row].tolist()))
 
     def _durations(self, filters: Sequence[Marginaliser]) -> Integers:
         """Return the durations that are scored.
