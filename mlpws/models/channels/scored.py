@@ -1,5 +1,7 @@
 """What a channel makes of the scored steps of some trials."""
 
+from typing import TypeGuard
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -65,12 +67,12 @@ def _excesses(channel: LearnedChannel, raw: Tensor, values: Tensor, steps: Float
     return (nearby.logsumexp(0) + gaps.log()).clamp(min=0)
 
 
-def may_meet_outliers(channel: object, trials: Trials) -> bool:
+def may_meet_outliers(channel: object, trials: Trials) -> TypeGuard[Learned]:
     """Whether this is a learned channel on a recording. Any other is taken at its word, however it scores."""
     return isinstance(channel, Learned) and trials.places is not None
 
 
-def astonishing_steps(channel: Channel, trials: Trials) -> Flags:
+def astonishing_steps(channel: object, trials: Trials) -> Flags:
     """Mark the `[trial, time]` steps of a recording that a learned channel finds far less likely than its rare ones."""
     found = np.zeros(trials.s.shape[:2], bool)
     if may_meet_outliers(channel, trials):
