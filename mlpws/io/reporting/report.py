@@ -69,9 +69,8 @@ def report_page(
         ),
         *(_result_sections(result) if result else ()),
     ]
-    if any(
-        number > 1 for _, number, *_ in epochs
-    ):  # a model that was solved in one step has no curve to show
+    # A model that was solved in one step has no curve to show.
+    if any(number > 1 for _, number, *_ in epochs):
         text = "Of each model, the weights of the epoch with the lowest loss on validation data were kept."
         parts.append(_section("Training", text, training_figure(epochs)))
     parts.append(f"<h2>To reproduce</h2><pre>{escape(command)}</pre>")
@@ -223,18 +222,16 @@ def _fit_section(result: Record) -> Iterator[str]:
     scores = ", ".join(f"{value:.4g} on {name}" for name, value in checks.log_likelihoods.items())
     text = f"The log likelihood of the response, in nats per step, is {scores}."
     figure = None
-    responses, failure = None, None
     try:
         responses = checks.generate() if checks.generate else None
     except Exception as error:  # a user's model can fail in any way, and the result must still be saved
-        failure = error
-    if failure:
-        text += f" The model's own responses could not be generated here. {failure}"
-    elif responses:
-        text += " Below, the model's own responses to test stimuli stand beside the recorded ones."
-        figure = model_figure(*responses)
-    elif result.quantity == "mutual_information":  # for the others, no responses are generated
-        text += " Fed its own responses, this model leaves the range of the data, so none are shown."
+        text += f" The model's own responses could not be generated here. {error}"
+    else:
+        if responses:
+            text += " Below, the model's own responses to test stimuli stand beside the recorded ones."
+            figure = model_figure(*responses)
+        elif result.quantity == "mutual_information":  # for the others, no responses are generated
+            text += " Fed its own responses, this model leaves the range of the data, so none are shown."
     yield _section("Does the model of the response fit?", text, figure)
 
 

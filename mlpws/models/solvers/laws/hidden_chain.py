@@ -39,9 +39,8 @@ class HiddenChain:
     moves: Floats  # [state, next state]
     means: Floats  # [state, feature]
     variances: Floats
-    is_ring: bool = (
-        False  # whether the states lie on a ring, on which a move's chance depends only on its length
-    )
+    # Whether the states lie on a ring, on which a move's chance depends only on its length.
+    is_ring: bool = False
 
     @classmethod
     def of_labels(cls, readings: Floats, labels: Integers, is_ring: bool = False) -> "HiddenChain":
@@ -65,9 +64,8 @@ class HiddenChain:
         scatter = (squares - sums**2 / counts).clip(min=0)
         usual = scatter.sum(axis=0) / len(values) + 1e-5
         shares = counts[:, 0] / counts.sum()
-        moves = (
-            _shared_on_ring(pairs) if is_ring else pairs + _borrowed_moves(pairs)
-        ) + _STRAY_MOVES * shares
+        pooled = _shared_on_ring(pairs) if is_ring else pairs + _borrowed_moves(pairs)
+        moves = pooled + _STRAY_MOVES * shares
         variances = (scatter + _USUAL_READINGS * usual) / (counts + _USUAL_READINGS)
         parts = shares, moves / moves.sum(axis=1, keepdims=True), sums / counts, variances
         shares, moves, means, variances = (each.astype(np.float32) for each in parts)

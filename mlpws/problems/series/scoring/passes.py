@@ -65,9 +65,8 @@ class ScoringPasses:
     data: Dataset
     method: Method
     context: Context
-    wants_middle: bool = (
-        True  # whether a twisted filter also scores the duration that shows if the curve is straight
-    )
+    # Whether a twisted filter also scores the duration that shows if the curve is straight.
+    wants_middle: bool = True
     _skipped: set[tuple[int, int]] = field(default_factory=set)  # the places of steps
     _failed: set[tuple[int, ...]] = field(default_factory=set)  # the places of trials
 
