@@ -9,7 +9,7 @@ from mlpws.core.findings import Finding
 from mlpws.core.trials import Split, Timing
 from mlpws.io.storage import TrainedChannel, fingerprints, load_channel
 from mlpws.problems.series.dataset import Dataset
-from mlpws.problems.series.planning.splits import FOLDS, FOLDS_IF_LONG
+from mlpws.problems.series.planning.splits import FOLDS_IF_LONG, USUAL_FOLDS
 from mlpws.settings.models import GivenModel, SavedModel
 from mlpws.settings.run import Method
 
@@ -48,7 +48,7 @@ def reused_channels(
 def stored_timings(method: Method) -> list[Timing]:
     """Return the timings of channels that exist already, to which the data have to be cut. A user's has no shift."""
     if method.estimator.channel == "exact":
-        return [Timing()] * FOLDS
+        return [Timing()] * USUAL_FOLDS
     if method.estimator.channel != "learned":
         return []
     if isinstance(method.model, GivenModel):

@@ -1,7 +1,7 @@
 """Which data a race may see.
 
 One race serves several folds, and runs on the windows that none of those folds tests. So two races, each on about
-half of a recording, make the choices for all five, and no choice sees its own test data.
+half of a recording, make the choices for all the folds, and no choice sees its own test data.
 """
 
 from collections.abc import Sequence

@@ -77,7 +77,7 @@ def planned_dataset(
 
     # 5. Cut windows, and deal them to the folds.
     windows = times.windows(settings.length, settings.warmup)
-    folds = split_windows(windows.trials, settings, has_one_model)
+    folds = split_windows(windows.trials, settings, len(timings))
 
     # 6. Refuse what does not fit together.
     _refuse_copies(windows.trials, sum(clocked.inputs))

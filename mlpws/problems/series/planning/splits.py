@@ -17,12 +17,12 @@ from mlpws.problems.series.planning.groups import Units, units_of
 from mlpws.problems.series.planning.windows import cut_windows, places_of
 from mlpws.settings.datasets import Partition, Recorded
 
-FOLDS = 5
+FOLDS = 5  # with `cross_fit=True`; a single split is the first of them
+# An even number keeps two or four cores busy to the end, and each of the two races then has half of the data.
+USUAL_FOLDS = 4
 FOLDS_IF_LONG = 2
 LONG_STEPS = 100_000  # scored steps from which a recording is long: under half of them are enough to train on
-# Which of each ten stretches the first of two folds tests. They include those that a single split tests, so that the
-# first fold's model can score them alone.
-_FIRST_HALF = 0, 2, 4, 7, 8
+_FIRST_HALF = 0, 2, 4, 7, 8  # which of each ten stretches the first of two folds tests
 _FEWEST_STRETCHES = 10  # so that each fold tests two
 _FEWEST_NAMED = 3  # groups; an error from two would have one degree of freedom
 _FEWEST_SAMPLES = 200  # scored steps in all
@@ -35,10 +35,11 @@ def is_counted(settings: Partition) -> bool:
     return any((settings.n_train, settings.n_val, settings.n_test))
 
 
-def split_windows(windows: Trials, settings: Partition, has_one_model: bool = False) -> tuple[Split, ...]:
+def split_windows(windows: Trials, settings: Partition, models: int = 0) -> tuple[Split, ...]:
     """Deal the windows to one split, or to several folds whose test trials together are all the windows.
 
-    A long recording gets only one split if it is to be scored by one model that exists already.
+    `models` counts the trained channels that are to score them. Five get five folds, and one gets a single split of a
+    long recording.
     """
     count, length = len(windows), windows.length
     stretches = windows.groups.max() + 1
@@ -60,9 +61,10 @@ def split_windows(windows: Trials, settings: Partition, has_one_model: bool = Fa
         wanted = {name: getattr(settings, name) for name in _SHARES}
         return (_counted_split(windows, units, wanted),)
     is_long = settings.cross_fit is None and count * length >= LONG_STEPS
-    if settings.cross_fit is False or (is_long and has_one_model):
+    if settings.cross_fit is False or (is_long and models == 1):
         return (_split(windows, units, _fold_roles(dealt, 0, FOLDS)),)
-    folds = FOLDS_IF_LONG if is_long else FOLDS
+    folds = FOLDS if settings.cross_fit or models == FOLDS else USUAL_FOLDS
+    folds = FOLDS_IF_LONG if is_long else folds
     return tuple(_split(windows, units, _fold_roles(dealt, fold, folds)) for fold in range(folds))
 
 
@@ -83,12 +85,23 @@ def known_samples(segments: Sequence[Segment], settings: Recorded) -> list[Flags
 def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
     """Return the role of each stretch in one fold. Every fifth of those that are not tested serves validation."""
     roles = np.full(stretches, _TRAINING)
-    if folds == FOLDS:
-        roles[(fold + 2) % FOLDS :: FOLDS] = _TESTING
-    else:
-        roles[np.isin(np.arange(stretches) % 10, _FIRST_HALF) == (fold == 0)] = _TESTING
+    roles[_testing_folds(stretches, folds) == fold] = _TESTING
     roles[np.flatnonzero(roles == _TRAINING)[fold % 3 :: 5]] = _VALIDATION
     return roles
+
+
+def _testing_folds(stretches: int, folds: int) -> Integers:
+    """Return the fold that tests each stretch.
+
+    The first fold always tests all that a single split does, so that its model can score those stretches alone.
+    """
+    if folds == FOLDS_IF_LONG:
+        return np.where(np.isin(np.arange(stretches) % 10, _FIRST_HALF), 0, 1)
+    tested_by = (np.arange(stretches) - 2) % FOLDS
+    # Without a fifth fold, each of its stretches goes to the fold that has the fewest.
+    for stretch in np.flatnonzero(tested_by >= folds):
+        tested_by[stretch] = np.bincount(tested_by)[:folds].argmin()
+    return tested_by
 
 
 def _folds_of_few_groups(windows: Trials, units: Units, settings: Partition) -> tuple[Split, ...]:
