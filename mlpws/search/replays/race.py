@@ -39,7 +39,8 @@ AGES = Part("replay.ages", "Beats or ramps, whose course follows the time since 
 PHASES = Part("replay.phases", "A noisy rhythm whose timing wanders")
 SPLIT = Part("replay.split", "More words or phases than the first states can hold")
 MERGED = Part("replay.merged", "Words that clusters have split by what came before them")
-REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, PHASES, SPLIT, MERGED
+CUES_AGAIN = Part("replay.cues_again", "A clock whose first fit took slow changes of the stimulus for its own")
+REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, PHASES, SPLIT, MERGED, CUES_AGAIN
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
 _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128  # of the linear prediction
@@ -48,6 +49,7 @@ _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
 _STATES_OF_RINGS = 64, 192
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
+_TURNS = 6  # at most, of fitting the cues and the chain to what the other leaves
 _LAST_ROUNDS = 12  # on the training and the validation data together
 _GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
@@ -138,7 +140,7 @@ class ReplayRace:
         return select(
             self._starters(),
             self._score,
-            moves=[self._split, self._merged],
+            moves=[self._merged, self._cues_again, self._split],
             margin=lambda _: margin,
             race=Race(margin=margin),
         )
@@ -180,7 +182,7 @@ class ReplayRace:
     def _starters(self) -> Iterator[Candidate[Fit]]:
         """Yield the plain laws that set the mark, and then chains of a few sizes."""
         paths, rows = self._paths[0], self._rows[0]
-        signals = rows.shape[2] // self.cues.lags if self.cues else 0
+        signals = self._signals
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
         linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
         yield replace(self._of_clusters(linear, 1), name="a linear law with normal noise", size=0)
@@ -269,6 +271,27 @@ class ReplayRace:
             name = f"{residuals.name}, merged into {states} states"
             yield Candidate(name, states, partial(self._slices, residuals, states, start), parts=[MERGED])
 
+    def _cues_again(self, leader: Fit) -> Iterator[Candidate[Fit]]:
+        """Propose the leader with its cues fitted to what its states leave, which is far less noisy than the values."""
+        if not isinstance(leader, ChainFit) or leader.residuals.expectation.order:
+            return
+        if self._signals and len(leader.chain) > 1:
+            name = "values less what the cues add to the states"
+            slices = partial(self._with_cues_again, name, leader)
+            yield Candidate(name, leader.states, slices, parts=[CUES_AGAIN])
+
+    def _with_cues_again(self, name: str, fit: ChainFit) -> Iterator[ChainFit]:
+        """Yield ever better fits, in which the expectation and the chain take turns."""
+        for _ in range(_TURNS):
+            chain, residuals = fit.chain, fit.residuals
+            states, pairs = chain.smoothed(residuals.readings[0])
+            of_states = (states @ chain.means @ np.linalg.inv(residuals.whitener)).swapaxes(0, 1)
+            expectation = fit_bent(self._paths[0] - of_states, self._rows[0], self._signals, 0, self._first)
+            residuals = self._residuals(name, expectation)
+            chain = HiddenChain.of_counts(residuals.readings[0], states, pairs, chain.is_ring)
+            fit = self._improved(fit, ChainFit(residuals, fit.states, chain), rounds=1)
+            yield fit
+
     def _of_clusters(self, residuals: _Residuals, states: int, *parts: Part) -> Candidate[Fit]:
         """Propose a chain whose states start as clusters of places with like surroundings."""
         states = min(states, self._most_states)
@@ -292,11 +315,15 @@ class ReplayRace:
             yield fit
             return
         for rounds in _ROUNDS:
-            before, fit = fit, ChainFit(residuals, states, fit.chain.improved(residuals.readings[0], rounds))
-            fit.promise = (
-                _PROMISE * max(float(self._score(fit).mean() - self._score(before).mean()), 0) / rounds
-            )
+            fit = self._improved(fit, fit, rounds)
             yield fit
+
+    def _improved(self, before: ChainFit, start: ChainFit, rounds: int) -> ChainFit:
+        """Run more rounds from `start`. The result's promise follows from what it has gained over the fit `before`."""
+        fit = ChainFit(start.residuals, start.states, start.chain.improved(start.residuals.readings[0], rounds))
+        gain = float(self._score(fit).mean() - self._score(before).mean())
+        fit.promise = _PROMISE * max(gain, 0) / rounds
+        return fit
 
     def _score(self, fit: Fit) -> Floats:
         return fit.log_densities[self._first :]
@@ -333,6 +360,11 @@ class ReplayRace:
     def _rows(self) -> list[Floats]:
         """The cues at each frame."""
         return [each.at_frames(cue_rows(self.cues, each)) for each in self.parts]
+
+    @property
+    def _signals(self) -> int:
+        """The number of signals that are cues, each of which has several lags."""
+        return self._rows[0].shape[2] // self.cues.lags if self.cues else 0
 
     @cached_property
     def _first(self) -> int:

@@ -48,12 +48,12 @@ class HiddenChain:
         _, labels = np.unique(labels, return_inverse=True)
         size = labels.max() + 1
         pairs = np.bincount((labels[:-1] * size + labels[1:]).ravel(), minlength=size**2)
-        return cls._of_counts(
+        return cls.of_counts(
             readings, np.eye(size, dtype=np.float32)[labels], pairs.reshape(size, size), is_ring
         )
 
     @classmethod
-    def _of_counts(
+    def of_counts(
         cls, readings: Floats, states: Floats, pairs: Floats | Integers, is_ring: bool = False
     ) -> "HiddenChain":
         """Estimate a chain from each reading's `[time, trial, state]` chances, and the counts of moves."""
@@ -102,7 +102,7 @@ class HiddenChain:
         chain, readings = self, _in_short_pieces(readings)
         for _ in range(rounds):
             stop_if_abandoned()
-            chain = self._of_counts(readings, *chain.smoothed(readings), self.is_ring)
+            chain = self.of_counts(readings, *chain.smoothed(readings), self.is_ring)
         return chain
 
     def merged(self, readings: Floats, count: int) -> "HiddenChain":
@@ -113,7 +113,7 @@ class HiddenChain:
         labels = ward_labels(np.hstack([2 * futures[0], *futures[1:]]), self.shares, count)
         members = np.eye(count, dtype=np.float32)[labels]
         states, pairs = self.smoothed(readings)
-        return self._of_counts(readings, states @ members, members.T @ pairs @ members)
+        return self.of_counts(readings, states @ members, members.T @ pairs @ members)
 
     def split(self, readings: Floats, count: int) -> "HiddenChain":
         """Return a chain of about `count` states, in which those with the most varied surroundings are cut in two."""

@@ -27,6 +27,7 @@ _BAND = 4  # frequencies to each side of a line, in which a steady one leaves no
 # What a steady line may leave there: so many times the background, and such a share of its own power.
 _LEFT_BACKGROUND = 4.0
 _LEFT_SHARE = 0.01
+_TAPERED = 0.05  # the share of a signal, at each end, over which its weight in the fit of a sine fades
 _MOST_LINES = 64  # that are fitted in one round
 _ROUNDS = 3  # each of which looks for lines in what the earlier ones left
 _LAGS = 16  # of the signal's own past, with which cycles have to compete
@@ -146,7 +147,9 @@ def _steady_sines(
     """Return for each line that one sine accounts for that sine's frequency, in cycles a step, and its values."""
     if not lines:
         return {}
-    weights = np.hanning(len(values)) * is_known
+    # Only the ends are tapered. Weighing the middle most would leave the frequency, and so both ends, less certain.
+    from_end = np.minimum(np.arange(len(values)), np.arange(len(values))[::-1]) / len(values)
+    weights = np.sin(np.pi / 2 * np.minimum(from_end / _TAPERED, 1)) ** 2 * is_known
     sines: dict[int, tuple[float, Floats]] = {}
     rest = values - np.average(values, weights=weights)
     # Close lines disturb each other, so each is fitted again once all the others are out.

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import scipy.ndimage
+import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.models.solvers.pieces import fit_pieces
@@ -14,10 +15,10 @@ from mlpws.models.solvers.pieces import fit_pieces
 _MOST_SAMPLES = 40_000  # on which frequencies are compared
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
 _PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
-_ZOOMS = 3  # searches for the frequency, each four times as fine as the last
+_ZOOMS = 4  # searches for the frequency, each four times as fine as the last
 _PIECES = 2, 3, 4, 5, 7, 10, 15, 24, 64  # of a cycle, that are tried
 _EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
-_MOVE_NATS = 1.0  # that moving an edge has to gain, since most come on time
+_ODDS_ROUNDS = 20
 
 
 def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
@@ -61,7 +62,7 @@ def fit_waveforms(values: Floats, is_known: Flags, frequency: float) -> dict[int
         return float(np.square(values[some] - fit_pieces(phases, values[some])(phases)).sum())
 
     for zoom in range(_ZOOMS):
-        tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[-1] * 4**zoom * len(values))
+        tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[1] * 4**zoom * len(values))
         frequency = min(tried, key=squares)
     phases, shapes = _phases(frequency, steps), {}
     most = len(fit_pieces(phases[known], values[known]))
@@ -78,15 +79,28 @@ def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats
     surprise = rest - around * (rest @ around) / (around @ around + 1e-300)
     moves = np.array([np.zeros(len(shape)), np.roll(shape, 1) - shape, np.roll(shape, -1) - shape])
     variance = surprise[is_known].var()
-    gains = surprise**2 - (surprise - moves) ** 2 - 2 * _MOVE_NATS * variance
+    gains = (surprise**2 - (surprise - moves) ** 2) / (2 * variance + 1e-300)
     # Only a jump that stands out from the noise, and from the usual step of the cycle, is an edge.
     least = max(np.sqrt(variance), _EDGE_STEPS * np.median(np.abs(moves[1])))
-    gains = np.where(is_known & (np.abs(moves) > least), gains, -np.inf)
+    is_edge = is_known & (np.abs(moves) > least)
+    gains = np.where(is_edge, gains + _log_odds_of_a_move(gains[is_edge]), -np.inf)
     gains[0] = 0
     # One misplaced step makes its neighbours look a little misplaced too.
     best = gains.max(axis=0)
     is_moved = best == scipy.ndimage.maximum_filter1d(best, 3)
     return np.asarray(shape + is_moved * np.choose(gains.argmax(axis=0), moves))
+
+
+def _log_odds_of_a_move(gains: Floats) -> float:
+    """Return the log odds that an edge is out of place, from the nats that moving each of the edges would gain.
+
+    They are found by expectation maximisation. So a cycle that keeps perfect time has no edge moved by mere noise.
+    """
+    log_odds = 0.0
+    for _ in range(_ODDS_ROUNDS):
+        moved = scipy.special.expit(gains + log_odds).sum()
+        log_odds = float(np.log((moved + 0.1) / (len(gains) - moved + 0.1)))
+    return log_odds
 
 
 def _phases(frequency: float, steps: Floats) -> Floats:
