@@ -248,9 +248,9 @@ ROUND = (
     (pools,),
     (drives,),
     (adaptation,),
+    (shifts,),  # before the reach grows, since at a wrong shift a long filter wins by making up for it
     (no_memory, longer_filter, longer_history),
     (pieces,),
-    (shifts,),
     (whole_stimulus,),
 )
 # Hidden layers stand on a cascade, which has to be settled first.
