@@ -18,9 +18,10 @@ def numbered(sizes):
     return [Segment(column, -column) for column in columns]
 
 
-def folds_of(sizes, **options):
+def folds_of(sizes, models=0, **options):
     settings = Partition(**options)
-    return split_windows(cut_windows(numbered(sizes), settings.length, settings.warmup).trials, settings)
+    windows = cut_windows(numbered(sizes), settings.length, settings.warmup)
+    return split_windows(windows.trials, settings, models)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -42,10 +43,19 @@ def test_no_scored_sample_is_seen_in_training_or_scored_twice(seed):
     assert len(scored) == len(set(scored))
 
 
-def test_cross_fitting_scores_every_trial():
-    folds = folds_of([20] * 53)
-    assert len(folds) == 5
-    assert sorted(np.concatenate([split.test.groups for split in folds])) == list(range(53))
+@pytest.mark.parametrize("trials", [10, 11, 22, 53])
+@pytest.mark.parametrize(("options", "count"), [({}, 4), ({"cross_fit": True}, 5), ({"models": 5}, 5)])
+def test_cross_fitting_scores_every_trial_in_folds_of_even_size(trials, options, count):
+    tested = [split.test.groups for split in folds_of([20] * trials, **options)]
+    assert len(tested) == count
+    assert sorted(np.concatenate(tested)) == list(range(trials))
+    assert np.ptp([len(each) for each in tested]) <= 1
+
+
+@pytest.mark.parametrize("sizes", [[20] * 10, [20] * 53, [300_000]])
+def test_the_first_folds_model_has_seen_nothing_that_a_single_split_tests(sizes):
+    (single,) = folds_of(sizes, cross_fit=False)
+    assert set(single.test.groups) <= set(folds_of(sizes)[0].test.groups)
 
 
 def test_a_long_recording_is_split_into_two_folds_of_warmed_up_windows():

@@ -55,3 +55,22 @@ def test_words_on_a_known_trend_are_replayed_as_well_as_without_it():
     rough = rng.normal(trend, 0.01)
     plain, on_trend = (each.leader.scores.mean() for each in (replay_race(s), replay_race(s + trend, rough)))
     assert on_trend == pytest.approx(plain, abs=0.15)
+
+
+def test_a_trend_that_was_fitted_to_the_words_too_is_mended_beside_their_states():
+    rng, trend = np.random.default_rng(0), 4 * np.exp(-T / 3000)
+    words = rng.normal(size=(3, 10)) + np.c_[[-2, 0, 2]]
+    # The high word grows more common, so a regression on the trend alone gets its size wrong by a quarter.
+    picks = np.where(rng.random(len(T) // 10) < T[::10] / len(T) / 2, 2, rng.integers(3, size=len(T) // 10))
+    race = replay_race(rng.normal(words[picks].ravel(), 0.1) + trend, rng.normal(trend, 0.01))
+    unmended = next(each for each in race.ranked if "add to the states" not in each.name)
+    gains = (race.leader.scores - unmended.scores).mean(axis=0)
+    assert gains.mean() > 3 * gains.std() / np.sqrt(len(gains))
+
+
+@pytest.mark.parametrize("period", [21.37, 33.9, 47.11])
+def test_noise_moves_no_edge_of_a_cycle_that_keeps_perfect_time(period):
+    teeth = 2 * scipy.signal.sawtooth(2 * np.pi * T / period)
+    found = find_cycles(teeth + np.random.default_rng(0).normal(size=len(T)), np.ones(len(T), bool))
+    # Of 200 to 470 edges, only those that fall within the error of the phase from a sample can be missed.
+    assert (np.abs(found - teeth) > 2).sum() <= 4

@@ -1,5 +1,6 @@
 """Functions of one variable that are made of straight pieces, and may jump between them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,11 +30,13 @@ class Pieces:
         return np.asarray(self.intercepts[piece] + self.slopes[piece] * places)
 
 
-def fit_pieces(places: Floats, values: Floats, most: int = _MOST_PIECES) -> Pieces:
-    """Fit `values` by least squares, splitting a piece for as long as the Bayesian information criterion gains.
+def fit_pieces(places: Floats, values: Floats) -> Pieces:
+    """Fit `values` by least squares, splitting a piece for as long as the Bayesian information criterion gains."""
+    return next(ever_fewer_pieces(places, values))
 
-    Where that gives more than `most` pieces, those that differ least from a neighbour are joined to it again.
-    """
+
+def ever_fewer_pieces(places: Floats, values: Floats) -> Iterator[Pieces]:
+    """Yield the fit of `fit_pieces`, and then simpler ones, each with the two most similar neighbours joined."""
     order = np.argsort(places)
     places, values = places[order], values[order]
     terms = np.array([np.ones(len(places)), places, places**2, values, places * values])
@@ -64,13 +67,15 @@ def fit_pieces(places: Floats, values: Floats, most: int = _MOST_PIECES) -> Piec
         cuts.append(cut)
         costs.append(max(costs[-1] - saved, 1e-12 * costs[0]))
     ends = np.array([0, *sorted(cuts[: _best_count(costs, count)]), count])
-    while len(ends) - 1 > most:
-        apart = _explained(np.diff(sums[:, ends], axis=1))
-        losses = apart[:-1] + apart[1:] - _explained(sums[:, ends[2:]] - sums[:, ends[:-2]])
+    while True:
+        of_pieces = np.diff(sums[:, ends], axis=1)
+        inner = (places[ends[1:-1] - 1] + places[ends[1:-1]]) / 2
+        yield Pieces(np.r_[places[0], inner, places[-1]], *_lines(of_pieces))
+        if not len(inner):
+            return
+        apart = _explained(of_pieces)
+        losses = apart[:-1] + apart[1:] - _explained(of_pieces[:, :-1] + of_pieces[:, 1:])
         ends = np.delete(ends, 1 + losses.argmin())
-    intercepts, slopes = _lines(np.diff(sums[:, ends], axis=1))
-    inner = (places[ends[1:-1] - 1] + places[ends[1:-1]]) / 2
-    return Pieces(np.r_[places[0], inner, places[-1]], intercepts, slopes)
 
 
 def _best_count(squares: list[float], samples: int) -> int:

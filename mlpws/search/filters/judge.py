@@ -133,14 +133,14 @@ class FilterJudge:
             measured = larger
 
 
-def in_pieces(validation: Trials, steps: int) -> Trials:
-    """Return about so many steps of these trials, with long windows cut into pieces.
+def in_pieces(validation: Trials, steps: int, fewest: int = _FEWEST_PIECES) -> Trials:
+    """Return about so many steps of these trials, with long windows cut into pieces, of which there are `fewest` or more.
 
     Each piece follows a warm-up of its own. More trials measure a gap better, and fewer steps cost less.
     """
     warmup = validation.warmup
     pieces = math.ceil(validation.length / _LONGEST_PIECE) if warmup else 1
     length = validation.length // pieces
-    count = int(np.clip(steps // length, _FEWEST_PIECES, _MOST_PIECES))
+    count = int(np.clip(steps // length, fewest, _MOST_PIECES))
     whole = validation[spread_indices(len(validation), math.ceil(count / pieces))]
     return Trials.joined([whole.window(piece * length, warmup + length) for piece in range(pieces)])

@@ -20,6 +20,7 @@ from mlpws.smc.passes import Pass, run_passes
 TEMPERING = Part("filter.tempering", "A channel that is too sure of itself, or too sharp for the particles")
 _POWERS = (1.0, 0.75, 0.55, 0.35, 0.2, 0.1, 0.03)
 _MOST_PARTICLES = 4 * FEWEST_PARTICLES
+_FEWEST_TRIALS = 8  # however long they are; all powers share their random numbers, so a few tell them apart
 
 
 class PowerChoice(NamedTuple):
@@ -32,7 +33,7 @@ def power_race(chosen: ParticleFilter, validation: Trials, key: Sequence[int]) -
     """Lower the power for as long as that raises the pinned bound on the validation trials."""
     if not TEMPERING.is_on:
         return PowerChoice()
-    trials = in_pieces(validation, POLICY.race_steps // 2)
+    trials = in_pieces(validation, POLICY.race_steps // 2, _FEWEST_TRIALS)
     with timed([TEMPERING]):
         # Fewer particles favour a lower power. So where the fewest keep a power of 1, more would too.
         race = None

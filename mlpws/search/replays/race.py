@@ -39,7 +39,9 @@ AGES = Part("replay.ages", "Beats or ramps, whose course follows the time since 
 PHASES = Part("replay.phases", "A noisy rhythm whose timing wanders")
 SPLIT = Part("replay.split", "More words or phases than the first states can hold")
 MERGED = Part("replay.merged", "Words that clusters have split by what came before them")
-CUES_AGAIN = Part("replay.cues_again", "A clock whose first fit took slow changes of the stimulus for its own")
+CUES_AGAIN = Part(
+    "replay.cues_again", "A clock whose first fit took slow changes of the stimulus for its own"
+)
 REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, PHASES, SPLIT, MERGED, CUES_AGAIN
 
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
@@ -320,7 +322,9 @@ class ReplayRace:
 
     def _improved(self, before: ChainFit, start: ChainFit, rounds: int) -> ChainFit:
         """Run more rounds from `start`. The result's promise follows from what it has gained over the fit `before`."""
-        fit = ChainFit(start.residuals, start.states, start.chain.improved(start.residuals.readings[0], rounds))
+        fit = ChainFit(
+            start.residuals, start.states, start.chain.improved(start.residuals.readings[0], rounds)
+        )
         gain = float(self._score(fit).mean() - self._score(before).mean())
         fit.promise = _PROMISE * max(gain, 0) / rounds
         return fit

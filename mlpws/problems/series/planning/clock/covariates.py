@@ -264,7 +264,8 @@ def _finding(of_s: _Clock, of_x: _Clock, use: ClockUse) -> Finding:
     held = []
     for name, clock in (("stimulus", of_s), ("response", of_x)):
         if clock.kinds:
-            share = f" ({clock.share:.0%} of its variance)" if clock.share else ""
+            size = f"{clock.share:.0%}" if clock.share >= 0.01 else "under 1%"
+            share = f" ({size} of its variance)" if clock.share else ""
             held.append(f"the {name} holds {' and '.join(clock.kinds)}{share}")
     if use == "subtract":
         done = "these parts were subtracted from the continuous signals"

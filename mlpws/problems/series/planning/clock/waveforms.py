@@ -10,7 +10,7 @@ import scipy.ndimage
 import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers
-from mlpws.models.solvers.pieces import fit_pieces
+from mlpws.models.solvers.pieces import ever_fewer_pieces, fit_pieces
 
 _MOST_SAMPLES = 40_000  # on which frequencies are compared
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
@@ -18,7 +18,7 @@ _PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
 _ZOOMS = 4  # searches for the frequency, each four times as fine as the last
 _PIECES = 2, 3, 4, 5, 7, 10, 15, 24, 64  # of a cycle, that are tried
 _EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
-_ODDS_ROUNDS = 20
+_ODDS_ROUNDS = 20  # of expectation maximisation
 
 
 def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
@@ -65,9 +65,9 @@ def fit_waveforms(values: Floats, is_known: Flags, frequency: float) -> dict[int
         tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[1] * 4**zoom * len(values))
         frequency = min(tried, key=squares)
     phases, shapes = _phases(frequency, steps), {}
-    most = len(fit_pieces(phases[known], values[known]))
-    for count in sorted({min(each, most) for each in _PIECES}):
-        shape = _with_edges_placed(values, is_known, fit_pieces(phases[known], values[known], count)(phases))
+    fits = {len(each): each for each in ever_fewer_pieces(phases[known], values[known])}
+    for count in sorted({min(each, max(fits)) for each in _PIECES}):
+        shape = _with_edges_placed(values, is_known, fits[count](phases))
         shapes[count] = shape - shape.mean()
     return shapes
 
