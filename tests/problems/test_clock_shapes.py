@@ -60,12 +60,14 @@ def test_words_on_a_known_trend_are_replayed_as_well_as_without_it():
 def test_a_trend_that_was_fitted_to_the_words_too_is_mended_beside_their_states():
     rng, trend = np.random.default_rng(0), 4 * np.exp(-T / 3000)
     words = rng.normal(size=(3, 10)) + np.c_[[-2, 0, 2]]
-    # The high word grows more common, so a regression on the trend alone gets its size wrong by a quarter.
+    # The high word grows more common, so a regression on the trend alone gets its size wrong by almost a third.
     picks = np.where(rng.random(len(T) // 10) < T[::10] / len(T) / 2, 2, rng.integers(3, size=len(T) // 10))
-    race = replay_race(rng.normal(words[picks].ravel(), 0.1) + trend, rng.normal(trend, 0.01))
-    unmended = next(each for each in race.ranked if "add to the states" not in each.name)
-    gains = (race.leader.scores - unmended.scores).mean(axis=0)
-    assert gains.mean() > 3 * gains.std() / np.sqrt(len(gains))
+    s = rng.normal(words[picks].ravel(), 0.1) + trend
+    residuals = replay_race(s, rng.normal(trend, 0.01)).winner.residuals
+    taken_out = (residuals.stimulus - residuals.values[0])[:, 50:]
+    error_alone = np.polyfit(trend, s, 1)[0] - 1
+    error = taken_out.std() / trend.reshape(40, 250)[np.arange(40) % 4 != 2, 50:].std() - 1
+    assert abs(error) < abs(error_alone) / 2
 
 
 @pytest.mark.parametrize("period", [21.37, 33.9, 47.11])

@@ -134,7 +134,7 @@ class FilterJudge:
 
 
 def in_pieces(validation: Trials, steps: int, fewest: int = _FEWEST_PIECES) -> Trials:
-    """Return about so many steps of these trials, with long windows cut into pieces, of which there are `fewest` or more.
+    """Return about so many steps of these trials, with long windows cut into pieces, and no fewer than `fewest`.
 
     Each piece follows a warm-up of its own. More trials measure a gap better, and fewer steps cost less.
     """

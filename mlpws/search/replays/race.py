@@ -51,7 +51,7 @@ _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
 _STATES_OF_RINGS = 64, 192
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
-_TURNS = 6  # at most, of fitting the cues and the chain to what the other leaves
+_TURNS = 4  # of fitting the cues and the chain to what the other leaves
 _LAST_ROUNDS = 12  # on the training and the validation data together
 _GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
@@ -282,17 +282,22 @@ class ReplayRace:
             slices = partial(self._with_cues_again, name, leader)
             yield Candidate(name, leader.states, slices, parts=[CUES_AGAIN])
 
-    def _with_cues_again(self, name: str, fit: ChainFit) -> Iterator[ChainFit]:
-        """Yield ever better fits, in which the expectation and the chain take turns."""
+    def _with_cues_again(self, name: str, leader: ChainFit) -> Iterator[ChainFit]:
+        """Let the expectation and a chain take turns, and then yield the leader's chain for what is left.
+
+        Each turn has a third fewer states, since spare ones take on the cues' error, each for a stretch of time.
+        """
+        residuals, chain = leader.residuals, leader.chain
         for _ in range(_TURNS):
-            chain, residuals = fit.chain, fit.residuals
+            chain = chain.merged(residuals.readings[0], max(len(chain) * 2 // 3, 2))
             states, pairs = chain.smoothed(residuals.readings[0])
             of_states = (states @ chain.means @ np.linalg.inv(residuals.whitener)).swapaxes(0, 1)
             expectation = fit_bent(self._paths[0] - of_states, self._rows[0], self._signals, 0, self._first)
             residuals = self._residuals(name, expectation)
             chain = HiddenChain.of_counts(residuals.readings[0], states, pairs, chain.is_ring)
-            fit = self._improved(fit, ChainFit(residuals, fit.states, chain), rounds=1)
-            yield fit
+        counts = leader.chain.smoothed(leader.residuals.readings[0])
+        start = partial(HiddenChain.of_counts, residuals.readings[0], *counts, leader.chain.is_ring)
+        yield from self._slices(residuals, leader.states, start)
 
     def _of_clusters(self, residuals: _Residuals, states: int, *parts: Part) -> Candidate[Fit]:
         """Propose a chain whose states start as clusters of places with like surroundings."""
@@ -317,17 +322,10 @@ class ReplayRace:
             yield fit
             return
         for rounds in _ROUNDS:
-            fit = self._improved(fit, fit, rounds)
+            before, fit = fit, ChainFit(residuals, states, fit.chain.improved(residuals.readings[0], rounds))
+            gain = float(self._score(fit).mean() - self._score(before).mean())
+            fit.promise = _PROMISE * max(gain, 0) / rounds
             yield fit
-
-    def _improved(self, before: ChainFit, start: ChainFit, rounds: int) -> ChainFit:
-        """Run more rounds from `start`. The result's promise follows from what it has gained over the fit `before`."""
-        fit = ChainFit(
-            start.residuals, start.states, start.chain.improved(start.residuals.readings[0], rounds)
-        )
-        gain = float(self._score(fit).mean() - self._score(before).mean())
-        fit.promise = _PROMISE * max(gain, 0) / rounds
-        return fit
 
     def _score(self, fit: Fit) -> Floats:
         return fit.log_densities[self._first :]
