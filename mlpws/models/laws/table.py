@@ -1,6 +1,6 @@
 """An input that is one of a few whole paths, such as a set of doses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.special
@@ -10,20 +10,32 @@ from mlpws.core.trials import Trials
 from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.laws.protocol import after, where_moved
 
-_MOST_STRETCHES = 8  # of a trial, over each of which a driven covariate is averaged
+
+def driven_courses(trials: Trials) -> Floats | None:
+    """Return the `[trial, time, covariate]` driven covariates, if the quantity counts all of their course as known."""
+    if trials.driving is None or trials.echo is not None:
+        return None
+    return trials.whole_covariates[..., trials.driving.columns]
 
 
-def trial_covariates(trials: Trials) -> Floats:
-    """Return the `[trial, covariate]` numbers that can tell which path was played.
+@dataclass(frozen=True)
+class TrialReader:
+    """Turns each trial's covariates into a few numbers that can tell which path was played.
 
     They are the covariates at the start, and for a mutual information the course of those that are driven.
     """
-    first, driving = trials.covariates[:, 0], trials.driving
-    if driving is None or trials.echo is not None:
-        return first
-    whole = trials.whole_covariates
-    stretches = np.array_split(whole[..., driving.columns], min(_MOST_STRETCHES, whole.shape[1]), axis=1)
-    return np.hstack([first, *(each.mean(axis=1) for each in stretches)])
+
+    stretches: int = 1  # of a trial, over each of which a driven covariate is averaged
+    reads_spread: bool = False  # whether its standard deviation in each stretch counts too
+
+    def __call__(self, trials: Trials) -> Floats:
+        """Return the `[trial, number]` numbers of these trials."""
+        first, courses = trials.covariates[:, 0], driven_courses(trials)
+        if courses is None:
+            return first
+        stretches = np.array_split(courses, min(self.stretches, courses.shape[1]), axis=1)
+        spreads = [each.std(axis=1) for each in stretches] if self.reads_spread else []
+        return np.hstack([first, *(each.mean(axis=1) for each in stretches), *spreads])
 
 
 @dataclass(frozen=True)
@@ -32,8 +44,9 @@ class PathTable:
 
     paths: Floats  # [path, time, feature]
     probabilities: Floats  # [path], or [trial, path] once it is `given` some trials
-    # [1 + covariate, path]; what a constant and each of the `trial_covariates` add to ln of the chances
+    # [1 + number, path]; what a constant and each number of the `reader` add to ln of the chances
     slopes: Floats | None = None
+    reader: TrialReader = field(default_factory=TrialReader)
 
     @property
     def dimension(self) -> int:
@@ -43,7 +56,7 @@ class PathTable:
         """Return the table with the chances that the covariates of each of these trials give its paths."""
         if self.slopes is None or trials.z is None:
             return self
-        logs = np.log(self.probabilities) + self.slopes[0] + trial_covariates(trials) @ self.slopes[1:]
+        logs = np.log(self.probabilities) + self.slopes[0] + self.reader(trials) @ self.slopes[1:]
         return replace(self, probabilities=scipy.special.softmax(logs, axis=1), slopes=None)
 
     def start(self, past: Floats) -> "TableState":

@@ -1,44 +1,80 @@
-"""Letting the chances of a table's paths depend on covariates of whole trials, such as the plate."""
+"""Letting the chances of a table's paths depend on a trial's covariates, such as its plate or another cell's response."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 import scipy.optimize
 import scipy.special
 
-from mlpws.core.arrays import Floats
+from mlpws.core.arrays import Flags, Floats
 from mlpws.core.trials import Trials
-from mlpws.models.laws.table import PathTable, trial_covariates
+from mlpws.models.laws.table import PathTable, TrialReader, driven_courses
 
-_PENALTY = (
-    0.25  # of a slope's square: a standard deviation of a covariate is expected to change the odds by e^2
-)
+# Of the square of a slope. Under the first, a standard deviation of a covariate is expected to change the odds by e^2.
+# The many steps of a driven covariate each tell far less, and so need a larger one.
+_PENALTIES = 0.25, 1.0, 4.0, 16.0, 64.0, 256.0
+_STRETCHES = 1, 4, 16, 64, 256, 1024
 
 
 def with_covariates(table: PathTable, train: Trials, validation: Trials) -> PathTable:
     """Fit the table's `slopes` by logistic regression on the covariates that are constant in each trial, or driven.
 
-    Without them, what the plate tells of the path would be credited to the response.
+    Whatever the covariates tell of the path, and these slopes miss, is credited to the response. So the validation
+    trials choose how finely a driven covariate is read, and then join the last fit.
     """
-    trials = Trials.joined([train, validation])
-    z, values = trials.covariates, trial_covariates(trials)
-    is_read = np.ptp(values, axis=0) > 0
-    is_read[: z.shape[2]] &= (z == z[:, :1]).all(axis=(0, 1))
-    if not is_read.any():
+    both = Trials.joined([train, validation])
+    if not _is_read(TrialReader(), both).any():
         return table
-    mean, scale = values.mean(axis=0), np.where(is_read, values.std(axis=0), np.inf)
-    rows = np.column_stack([np.ones(len(z)), (values - mean) / scale])
-    paths = np.concatenate([train.frame_values, validation.frame_values])
-    is_played = np.column_stack([(paths == each).all(axis=(1, 2)) for each in table.paths])
+    if (courses := driven_courses(both)) is None:
+        return _fitted(table, both, TrialReader(), _PENALTIES[0])
+    is_played = _is_played(table, validation)
+
+    def held_out_score(choice: tuple[TrialReader, float]) -> float:
+        chances = _fitted(table, train, *choice).given(validation).probabilities
+        return float(np.log(chances[is_played] + 1e-300).sum())
+
+    choices = itertools.product(_readers(courses.shape[1]), _PENALTIES)
+    return _fitted(table, both, *max(choices, key=held_out_score))
+
+
+def _readers(steps: int) -> list[TrialReader]:
+    """Return the readers that are tried on a course of so many steps, from the coarsest on."""
+    counts = sorted({min(each, steps) for each in _STRETCHES})
+    with_spread = [TrialReader(each, reads_spread=True) for each in counts if 2 * each <= steps]
+    return [*map(TrialReader, counts), *with_spread]
+
+
+def _is_read(reader: TrialReader, trials: Trials) -> Flags:
+    """Mark the reader's numbers that vary between trials. A covariate's first value counts only if it stays so."""
+    z, is_read = trials.covariates, np.ptp(reader(trials), axis=0) > 0
+    is_read[: z.shape[2]] &= (z == z[:, :1]).all(axis=(0, 1))
+    return np.asarray(is_read)
+
+
+def _is_played(table: PathTable, trials: Trials) -> Flags:
+    """Mark the path of each trial, `[trial, path]`."""
+    played = trials.frame_values
+    return np.column_stack([(played == each).all(axis=(1, 2)) for each in table.paths])
+
+
+def _fitted(table: PathTable, trials: Trials, reader: TrialReader, penalty: float) -> PathTable:
+    """Return the table with this reader, and with the slopes that fit these trials best."""
+    values, is_played = reader(trials), _is_played(table, trials)
+    mean, scale = values.mean(axis=0), np.where(_is_read(reader, trials), values.std(axis=0), np.inf)
+    rows = np.column_stack([np.ones(len(values)), (values - mean) / scale])
+    # The constant and the covariates of whole trials keep the mildest penalty.
+    is_course = np.arange(rows.shape[1]) > trials.covariates.shape[2]
+    penalties = np.where(is_course, penalty, _PENALTIES[0]).repeat(len(table.paths))
 
     def loss(flat: Floats) -> tuple[float, Floats]:
         logs = scipy.special.log_softmax(
             np.log(table.probabilities) + rows @ flat.reshape(rows.shape[1], -1), axis=1
         )
         gradient = rows.T @ (np.exp(logs) - is_played)
-        return _PENALTY / 2 * flat @ flat - logs[is_played].sum(), _PENALTY * flat + gradient.ravel()
+        return penalties * flat @ flat / 2 - logs[is_played].sum(), penalties * flat + gradient.ravel()
 
     start = np.zeros(rows.shape[1] * len(table.paths))
     weights = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B").x.reshape(rows.shape[1], -1)
     slopes = weights[1:] / scale[:, None]
-    return replace(table, slopes=np.vstack([weights[0] - mean @ slopes, slopes]))
+    return replace(table, slopes=np.vstack([weights[0] - mean @ slopes, slopes]), reader=reader)
