@@ -89,7 +89,7 @@ def on_trials(process: InputProcess, trials: Trials) -> InputProcess:
     if isinstance(process, Cued):
         return Told(on_clock(process.inner, trials.frames), process.cues.rows(trials))
     if isinstance(process, PathTable):
-        process = process.given(trials)
+        return on_clock(process.given(trials), trials.frames)
     clocked = on_clock(process, trials.frames)
     if trials.echo is None or not has_feedback(process):
         return clocked

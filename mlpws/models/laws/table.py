@@ -11,31 +11,22 @@ from mlpws.models.laws.levels import chosen, noise_for
 from mlpws.models.laws.protocol import after, where_moved
 
 
-def driven_courses(trials: Trials) -> Floats | None:
-    """Return the `[trial, time, covariate]` driven covariates, if the quantity counts all of their course as known."""
-    if trials.driving is None or trials.echo is not None:
-        return None
-    return trials.whole_covariates[..., trials.driving.columns]
-
-
 @dataclass(frozen=True)
 class TrialReader:
-    """Turns each trial's covariates into a few numbers that can tell which path was played.
+    """Turns each trial's covariates into numbers that can tell which path was played.
 
-    They are the covariates at the start, and for a mutual information the course of those that are driven.
+    They are the values of all covariates at the start, and then the course of those in `columns`.
     """
 
-    stretches: int = 1  # of a trial, over each of which a driven covariate is averaged
+    columns: tuple[int, ...] = ()
+    stretches: int = 1  # of a trial, over each of which a course is averaged
     reads_spread: bool = False  # whether its standard deviation in each stretch counts too
 
     def __call__(self, trials: Trials) -> Floats:
         """Return the `[trial, number]` numbers of these trials."""
-        first, courses = trials.covariates[:, 0], driven_courses(trials)
-        if courses is None:
-            return first
-        stretches = np.array_split(courses, min(self.stretches, courses.shape[1]), axis=1)
+        stretches = np.array_split(trials.whole_covariates[..., list(self.columns)], self.stretches, axis=1)
         spreads = [each.std(axis=1) for each in stretches] if self.reads_spread else []
-        return np.hstack([first, *(each.mean(axis=1) for each in stretches), *spreads])
+        return np.hstack([trials.covariates[:, 0], *(each.mean(axis=1) for each in stretches), *spreads])
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Letting the chances of a table's paths depend on a trial's covariates, such as its plate or another cell's response."""
+"""Letting the chances of a table's paths depend on a trial's covariates, such as its plate, a cue or another cell."""
 
 import itertools
 from dataclasses import replace
@@ -9,40 +9,51 @@ import scipy.special
 
 from mlpws.core.arrays import Flags, Floats
 from mlpws.core.trials import Trials
-from mlpws.models.laws.table import PathTable, TrialReader, driven_courses
+from mlpws.models.laws.table import PathTable, TrialReader
 
 # Of the square of a slope. Under the first, a standard deviation of a covariate is expected to change the odds by e^2.
-# The many steps of a driven covariate each tell far less, and so need a larger one.
+# The many steps of a covariate's course each tell far less, and so need a larger one.
 _PENALTIES = 0.25, 1.0, 4.0, 16.0, 64.0, 256.0
-_STRETCHES = 1, 4, 16, 64, 256, 1024
+_STRETCHES = 1, 4, 16, 64, 256, 1024  # that are tried
+_MOST_NUMBERS = 1024  # of all courses together, which is about as many as there are trials to learn from
 
 
 def with_covariates(table: PathTable, train: Trials, validation: Trials) -> PathTable:
-    """Fit the table's `slopes` by logistic regression on the covariates that are constant in each trial, or driven.
+    """Fit the table's `slopes` by logistic regression on the covariates.
 
-    Whatever the covariates tell of the path, and these slopes miss, is credited to the response. So the validation
-    trials choose how finely a driven covariate is read, and then join the last fit.
+    Whatever these tell of the path, and the slopes miss, is credited to the response. So the validation trials choose
+    how finely the course of a covariate is read, and then join the last fit.
     """
     both = Trials.joined([train, validation])
-    if not _is_read(TrialReader(), both).any():
-        return table
-    if (courses := driven_courses(both)) is None:
-        return _fitted(table, both, TrialReader(), _PENALTIES[0])
+    if not (columns := _columns_with_course(both)):
+        has_values = _is_read(TrialReader(), both).any()
+        return _fitted(table, both, TrialReader(), _PENALTIES[0]) if has_values else table
     is_played = _is_played(table, validation)
 
     def held_out_score(choice: tuple[TrialReader, float]) -> float:
         chances = _fitted(table, train, *choice).given(validation).probabilities
         return float(np.log(chances[is_played] + 1e-300).sum())
 
-    choices = itertools.product(_readers(courses.shape[1]), _PENALTIES)
+    choices = itertools.product(_readers(columns, both.whole_covariates.shape[1]), _PENALTIES)
     return _fitted(table, both, *max(choices, key=held_out_score))
 
 
-def _readers(steps: int) -> list[TrialReader]:
-    """Return the readers that are tried on a course of so many steps, from the coarsest on."""
-    counts = sorted({min(each, steps) for each in _STRETCHES})
-    with_spread = [TrialReader(each, reads_spread=True) for each in counts if 2 * each <= steps]
-    return [*map(TrialReader, counts), *with_spread]
+def _columns_with_course(trials: Trials) -> tuple[int, ...]:
+    """Return the covariates that change within a trial, and whose whole course may be read at its start.
+
+    A directed quantity learns of a driven one only step by step, so the filter reads that instead. Any other can tell
+    of the path only before the paths part, as a cue does.
+    """
+    changing = np.flatnonzero(np.ptp(trials.whole_covariates, axis=1).any(axis=0)).tolist()
+    stepwise = trials.driving.columns if trials.driving and trials.echo is not None else ()
+    return tuple(each for each in changing if each not in stepwise)
+
+
+def _readers(columns: tuple[int, ...], steps: int) -> list[TrialReader]:
+    """Return the readers that are tried on courses of so many steps, from the coarsest on."""
+    counts = sorted({min(each, steps, max(_MOST_NUMBERS // len(columns), 1)) for each in _STRETCHES})
+    with_spread = [TrialReader(columns, each, reads_spread=True) for each in counts if 2 * each <= steps]
+    return [*(TrialReader(columns, each) for each in counts), *with_spread]
 
 
 def _is_read(reader: TrialReader, trials: Trials) -> Flags:
