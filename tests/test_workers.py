@@ -183,7 +183,7 @@ def test_networks_train_in_a_process_as_here_and_their_losses_and_rates_reach_wa
     assert program.call(words, "logger=wandb") == 0, program.err
     shared, history = program.directory, pd.DataFrame(OfflineRun(program.directory).history)
     assert len(here) < 5
-    assert list(history.filter(regex="_(learning_rate|val_loss)$").count()) == [2] * 10
+    assert list(history.filter(regex="_(learning_rate|val_loss)$").count()) == [2] * 8
     pretend_cores(monkeypatch, 1)
     monkeypatch.setattr(processes, "take_free", lambda: None)
     assert program.call(words) == 0

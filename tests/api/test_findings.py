@@ -40,13 +40,15 @@ def test_overfitting_is_reported_with_its_error_only_where_the_weights_are_many(
     def overfitting(lags):
         model = {"name": "glm", "stimulus_lags": lags, "history_lags": 1}
         law = {"name": "white", "features": 8}
-        result = mlpws.estimate(s, x, model=model, input_model=law, particles=2, layout=["time", "feature"])
+        options = {"particles": 2, "shift": 0, "layout": ["time", "feature"]}
+        result = mlpws.estimate(s, x, model=model, input_model=law, **options)
         return [each for each in result.findings if each.code == "overfitting"]
 
     (finding,) = overfitting(20)
     gap, stderr = finding.numbers["nats"], finding.numbers["nats_stderr"]
-    # Akaike: the advantage is the number of weights over that of the training steps, 64% of all.
-    assert abs(gap - 160 / 640) < 3 * stderr
+    # Akaike: the advantage is the number of weights over that of the training steps, 60% of all. The prior on these
+    # weights, of variance 1 / 160, counts as 160 steps more.
+    assert abs(gap - 160 / (600 + 160)) < 3 * stderr
     assert f"± {stderr / np.log(2):.2g} bit/step" in finding.cause
     assert not overfitting(1)
 

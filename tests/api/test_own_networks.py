@@ -37,7 +37,7 @@ def test_on_a_recording_it_gets_the_shift_the_folds_and_an_output_for_spikes():
     s, noise = np.random.default_rng(0).normal(size=(2, 3000))
     trainer = {"max_epochs": 5, "learning_rate": 0.03}
     result = mlpws.estimate(1e-6 * s, np.roll(s, 30) > noise, model=Gru, trainer=trainer, particles=32)
-    assert (result.shift, result.folds) == (30, 5)
+    assert (result.shift, result.folds) == (30, 4)
     assert result.channels[0].architecture.model.output == "bernoulli"
     # The chance of a spike is uniform, which leaves it an entropy of half a nat.
     assert result.rate_bits == pytest.approx(1 - 0.5 / np.log(2), abs=3 * result.rate_bits_stderr)

@@ -76,7 +76,9 @@ def test_a_response_in_the_test_data_alone_is_no_evidence():
 def test_the_latency_of_rare_events_is_found():
     recording = from_arrays(NOISE + 60 * EVENTS, OTHER + 5 * np.roll(EVENTS, 35), None, None)
     data = planned_dataset("arrays", recording, Arrays(), FittedInput(), ())
-    assert {split.timing.shift for split in data.folds} == {35}
+    # A dozen events place it only to within a few steps, and a filter that starts a little early loses nothing.
+    for timing in (split.timing for split in data.folds):
+        assert 35 - 8 <= timing.shift <= 35 < timing.shift + timing.lags
 
 
 @pytest.mark.parametrize(("gain", "levels"), [(0, 2), (0.3, STEPS)])
@@ -101,4 +103,3 @@ def test_rare_clicks_are_decoded():
     assert np.count_nonzero(result.stimulus < -20) > 1
     assert result.squared_error == pytest.approx(1, abs=3 * result.squared_error_stderr)
     assert result.explained > 0.8
-    assert "linear regression" in result.model

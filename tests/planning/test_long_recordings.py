@@ -38,7 +38,7 @@ def test_the_models_of_a_long_recording_serve_alone_and_on_other_data(monkeypatc
         mlpws.estimate(*pair(4000), channel=channels[0]),
         mlpws.estimate(*pair(1500), channel=channels),
     )
-    assert (len(channels), alone.folds, other.folds) == (2, 1, 5)
+    assert (len(channels), alone.folds, other.folds) == (2, 1, 4)
     assert "unfamiliar_trials" not in {each.code for each in alone.findings}
     assert other.rate_bits == pytest.approx(0.5, abs=3 * other.rate_bits_stderr)
 

@@ -115,9 +115,9 @@ def test_a_fit_that_diverges_loses_and_keeps_what_it_had():
 
 @pytest.mark.parametrize("kind", [recordings.late, recordings.integrator, recordings.frozen])
 def test_no_race_sees_a_response_that_its_folds_test(kind):
-    recording = from_arrays(*kind(np.random.default_rng(0), 12_000)[:2], None)
+    recording = from_arrays(*kind(np.random.default_rng(0), 16_000)[:2], None)
     data = plan_recording(recording, Arrays(), FittedInput(), (), "tell")
-    assert served_folds(data) == [[0, 1, 2], [3, 4]]
+    assert served_folds(data) == [[0, 1], [2, 3]]
     assert len({split.timing.shift for split in data.folds}) == 1
     for folds in served_folds(data):
         split = unseen_split(data, folds)

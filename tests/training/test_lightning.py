@@ -94,7 +94,7 @@ def test_flags_reach_the_trainer_and_the_trained_weights_are_kept(flags, epochs)
 def test_a_callback_object_begins_each_fold_afresh():
     stopping = EarlyStopping("val_loss", patience=2, min_delta=100)
     fitted = mlpws.fit(DATA.s, DATA.x, model="lstm", callbacks=[stopping])
-    assert list(fitted.to_frame().groupby("model")["epoch"].max()) == [3] * 5
+    assert list(fitted.to_frame().groupby("model")["epoch"].max()) == [3] * 4
 
 
 def test_a_callback_may_itself_call_mlpws_during_the_training():

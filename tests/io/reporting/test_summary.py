@@ -24,7 +24,7 @@ def test_the_model_line_has_no_details_and_the_report_has_those_of_each_fold(res
     page = (tmp_path / "report.html").read_text("utf-8")
     line = dict(tempered.rows())["Model"]
     assert ("GLM" in line, "Gaussian" in line, any(each.isdigit() for each in line)) == (True, True, False)
-    assert page.count(result.channels[0].description) == result.folds == 5
+    assert page.count(result.channels[0].description) == result.folds == 4
     assert all("0.75" in text for text in (page, tempered.methods()))
     assert dict(mlpws.load_result(tmp_path).rows())["Model"] == line
 

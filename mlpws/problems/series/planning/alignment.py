@@ -17,7 +17,7 @@ from mlpws.problems.series.planning.driving import Answer, agreed_driving, answe
 from mlpws.problems.series.planning.lag_regression import Sample
 from mlpws.problems.series.planning.latency import measure_timing, persistence
 from mlpws.problems.series.planning.recurrence import StimulusTimes
-from mlpws.problems.series.planning.splits import is_counted
+from mlpws.problems.series.planning.splits import is_carried, is_counted
 from mlpws.problems.series.planning.tracks import Track
 from mlpws.problems.series.planning.windows import places_of, windows_at
 from mlpws.runtime.workers import in_workers
@@ -28,8 +28,9 @@ _LONGEST_LAG = 1000  # steps, either way, within which a latency is looked for
 # Limits on the cost of measuring a timing: the steps that are read, and their values in all columns.
 _MOST_STEPS = 100_000
 _MOST_VALUES = 8_000_000
-# The share of its windows that each part of a split has to keep when the warm-up grows.
-_LEAST_KEPT = 0.65
+# The share of its windows that each part of a split has to keep when the warm-up grows. Up to a third of
+# the training windows follow a test stretch, and are lost.
+_LEAST_KEPT = 0.55
 # A shift shortens whole trials, which a latency of fewer steps is not worth.
 _LEAST_TRIAL_SHIFT = 3
 
@@ -333,9 +334,9 @@ def _long_dwell(s: Floats) -> int:
 def _agreed(timings: list[Timing]) -> list[Timing]:
     """Give all folds the middle shift. They share most of their data, so one that differs has met with chance."""
     found = sorted((each for each in timings if each.lags), key=lambda each: each.shift)
-    if len(found) > len(timings) // 2:
+    if is_carried([each.lags > 0 for each in timings]):
         middle = found[(len(found) - 1) // 2]
-    else:  # most folds found no dependence
+    else:  # too few folds found any dependence
         middle = min(timings, key=lambda each: each.lags)
     return [
         each if (each.shift, bool(each.lags)) == (middle.shift, bool(middle.lags)) else middle

@@ -17,6 +17,7 @@ from mlpws.core.trials import Split, Timing, Trials
 from mlpws.problems.series.planning.alignment import Aligner
 from mlpws.problems.series.planning.detectors import DRIFT
 from mlpws.problems.series.planning.drift import Drift, measure_drift
+from mlpws.problems.series.planning.splits import is_carried
 from mlpws.problems.series.planning.tracks import Track
 from mlpws.problems.series.planning.windows import places_of
 
@@ -52,7 +53,7 @@ def following_drift(
 
 
 def _drifts(aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing]) -> list[Drift]:
-    """Return the drift of each fold, or none unless most folds show it. A steady recording pays only for the first."""
+    """Return the drift of each fold, or none unless their vote carries. A steady recording pays only for the first."""
     # Only the shifts are kept: a drift passes for a long memory, for which the windows would grow and blur it.
     bare = replace(aligner, times=aligner.bare_times)
     drifts: list[Drift] = []
@@ -66,7 +67,7 @@ def _drifts(aligner: Aligner, folds: Sequence[Split], timings: Sequence[Timing])
         if drift is None or not (drifts or drift.is_clear):
             return []
         drifts.append(drift._replace(track=drift.track.moved(shift)))
-    return drifts if 2 * sum(each.is_clear for each in drifts) > len(drifts) else []
+    return drifts if is_carried([each.is_clear for each in drifts]) else []
 
 
 def _one_trial_a_group(windows: Trials, groups: Integers) -> Trials:
@@ -91,6 +92,6 @@ def _obstacle(aligner: Aligner, test: Trials, drifts: list[Drift], steps: int) -
         return "which one shift cannot follow", f"leave {Option('shift')} unset"
     if aligner.are_trials and steps > aligner.room(test):
         return "for which the trials leave no room", "align the trials first, or lower length"
-    if 2 * sum(each.is_too_far for each in drifts) > len(drifts):
+    if is_carried([each.is_too_far for each in drifts]):
         return "and may go further than can be followed", "resample the two signals onto one clock first"
     return None

@@ -16,6 +16,7 @@ from mlpws.problems.series.planning.detectors import NOISY_LEVELS
 from mlpws.problems.series.planning.lag_regression import Sample
 from mlpws.problems.series.planning.latency import measure_timing
 from mlpws.problems.series.planning.outliers import far_samples
+from mlpws.problems.series.planning.splits import is_carried
 
 _MOST_LEVELS = 16
 _MOST_FEATURES = 4  # a stimulus with more is left as it is
@@ -76,12 +77,12 @@ def _rounded(s: Floats, levels: Sequence[Floats]) -> Floats:
 
 
 def _is_answered(scatter: Floats, segments: Sequence[Segment], folds: Sequence[Flags]) -> bool:
-    """Whether most folds find that the response depends on the `scatter`."""
+    """Whether the folds find that the response depends on the `scatter`."""
     s, x = scatter[:_MOST_STEPS], np.concatenate([segment.x for segment in segments])[:_MOST_STEPS]
     run = min(int(np.median([len(segment) for segment in segments])), len(s) // 10)
     reach = max(min(_LONGEST_LAG, run // 2), 1)
     timings = [measure_timing(Sample(s, x, known[: len(s)], reach, run), None) for known in folds]
-    return 2 * sum(each.lags > 0 for each in timings) > len(timings)
+    return is_carried([each.lags > 0 for each in timings])
 
 
 def _rare_levels(values: Floats) -> Floats | None:

@@ -16,6 +16,7 @@ from mlpws.core.findings import Finding
 from mlpws.core.recording import Segment
 from mlpws.problems.series.planning.detectors import OUTLIERS
 from mlpws.problems.series.planning.events import Surroundings
+from mlpws.problems.series.planning.splits import is_carried
 
 # The ratio from the farthest ordinary sample to an outlier. Of Student's t with 3 degrees, under 1% of samples show it.
 _GAP = 5.0
@@ -37,7 +38,7 @@ def without_outliers(
 ) -> tuple[Sequence[Segment], tuple[Finding, ...]]:
     """Return the segments with their glitches replaced, and findings on those and on the events that were kept.
 
-    `known_samples` gives those that each fold may look at. Each fold judges on them, and all follow the majority.
+    `known_samples` gives those that each fold may look at. Each fold judges on them, and all follow their vote.
     """
     firsts = np.cumsum([0, *map(len, segments)])
     kinds: dict[str, list[_Kind]] = {}
@@ -79,7 +80,7 @@ def far_samples(values: Floats, rarest: int) -> Flags:
 
 
 def _events(values: dict[str, Floats], kinds: dict[str, list[_Kind]], folds: Sequence[Flags]) -> Flags:
-    """Flag the samples of those kinds, in either signal, that go with something in the other in most folds."""
+    """Flag the samples of those kinds, in either signal, that go with something in the other by the folds' vote."""
     size = len(values["s"])
     events = []
     for signal, other in _OTHER.items():
@@ -88,8 +89,7 @@ def _events(values: dict[str, Floats], kinds: dict[str, list[_Kind]], folds: Seq
         witness = _witness(values[other], kinds[other], values[signal], kinds[signal])
         views = [Surroundings(witness, known) for known in folds]
         for kind in kinds[signal]:
-            votes = sum(len(each.linked_lags(_flagged([kind], size))) > 0 for each in views)
-            if 2 * votes > len(folds):
+            if is_carried([len(each.linked_lags(_flagged([kind], size))) > 0 for each in views]):
                 events.append(kind)
     return _flagged(events, size)
 

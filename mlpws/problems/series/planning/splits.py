@@ -82,6 +82,11 @@ def known_samples(segments: Sequence[Segment], settings: Recorded) -> list[Flags
     return found
 
 
+def is_carried(votes: Sequence[bool]) -> bool:
+    """Whether what some folds have found is to hold for all. That takes half of them, but both of only two."""
+    return any(votes) and 2 * sum(votes) >= len(votes) and sum(votes) >= min(len(votes), 2)
+
+
 def _fold_roles(stretches: int, fold: int, folds: int) -> Integers:
     """Return the role of each stretch in one fold. Every fifth of those that are not tested serves validation."""
     roles = np.full(stretches, _TRAINING)
