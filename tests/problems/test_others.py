@@ -116,6 +116,6 @@ def test_each_finds_the_closed_form_in_a_cross_fitted_recording(name):
         model={"name": "glm", "stimulus_lags": 1, "history_lags": 1},
         trainer={"max_epochs": 16 if critic else 0, "learning_rate": 0.02},
     )
-    assert (result.folds, result.n_trials) == (5, 4000)
+    assert (result.folds, result.n_trials) == (4, 4000)
     assert result.mi == pytest.approx(np.log(2), abs=3 * result.mi_stderr)
     assert result.mi_stderr < 0.03
