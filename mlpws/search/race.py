@@ -53,7 +53,7 @@ class Entry(Generic[Fit]):
     name: str
     size: Any
     parts: Sequence[Part] = ()
-    fit: Fit = field(init=False)  # the latest
+    fit: Fit = field(init=False)  # the latest, unless the race has dropped it
     scores: Floats = field(init=False)  # of that fit, on each unit of the held-out data
     slices: int = 0
     trend: float = math.inf  # what another slice may gain
@@ -71,13 +71,13 @@ class Race(Generic[Fit]):
 
     @property
     def ranked(self) -> list[Entry[Fit]]:
-        """The entries that have a fit, from the best score to the worst."""
+        """The entries that have been scored, from the best score to the worst."""
         return sorted((each for each in self.entries if each.slices), key=lambda each: -each.scores.mean())
 
     @property
     def leader(self) -> Entry[Fit]:
         """The smallest entry whose score is as good as the best."""
-        fitted = sorted((each for each in self.entries if each.slices), key=lambda each: each.size)
+        fitted = sorted((each for each in self.entries if hasattr(each, "fit")), key=lambda each: each.size)
         if fitted:
             return fitted[simplest_adequate([each.scores for each in fitted], POLICY.tie, self.margin)]
         failure = self.entries[0].failure if self.entries else None
@@ -88,6 +88,13 @@ class Race(Generic[Fit]):
     @property
     def winner(self) -> Fit:
         return self.leader.fit
+
+    def drop_fits_below(self, last: Entry[Fit]) -> None:
+        """Free the memory of the fits that score worse than this one and the leader. Their rows stay in the table."""
+        least = min(last.scores.mean(), self.leader.scores.mean())
+        for each in self.ranked:
+            if each.scores.mean() < least:
+                del each.fit
 
     def table(self, name: str) -> list[Standing]:
         """Return a row for each entry, with its score against the leader's. `name` is that of the race."""

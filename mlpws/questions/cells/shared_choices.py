@@ -39,7 +39,7 @@ from mlpws.runtime import seeds
 from mlpws.runtime.resuming.stages import remembered
 from mlpws.runtime.workers import in_workers
 from mlpws.search.channels.moves import FIRST_LAGS
-from mlpws.search.channels.race import channel_race
+from mlpws.search.channels.race import channel_race, linear_recipe
 from mlpws.search.channels.race_data import RaceData
 from mlpws.search.channels.recipe_fitting import FittedRecipe, RecipeFitter, architecture_for
 from mlpws.search.channels.recipes import Recipe
@@ -71,11 +71,6 @@ class _Forms(NamedTuple):
     start: Recipe  # the linear one from which a pilot's race has started
     winners: Sequence[Recipe]
 
-    @classmethod
-    def of(cls, races: Sequence[Race[FittedRecipe]]) -> "_Forms":
-        start = next(each.fit.recipe for each in races[0].entries if each.slices)
-        return cls(start, [each.winner.recipe for each in races])
-
 
 @dataclass(frozen=True)
 class SharedChoices:
@@ -94,7 +89,13 @@ class SharedChoices:
         pilots = [_pilots(data, method, fold) for fold in range(len(data.folds))]
         find_races = partial(_races_of, data, method, pilots)
         races = remembered(context.checkpoints, find_races, "pilots", data.digest, method)
-        forms = list(map(_Forms.of, races))
+        forms = [
+            _Forms(
+                linear_recipe(_race_scope(data, method, fold, pilots[fold][0])),
+                [each.winner.recipe for each in own],
+            )
+            for fold, own in enumerate(races)
+        ]
         method = method.changed(smc=AutoSmc(max_particles=_PARTICLES))
         shared = cls(method, forms, True, foretold, spelling_in_use())
 

@@ -38,23 +38,31 @@ def channel_race(scope: Scope, has_layers: bool) -> Race[FittedRecipe]:
     experience = Experience(race)
     moves = [partial(_neighbours, scope, experience, together) for together in ROUND]
     select(_starters(scope), score, POLICY.race_seconds, moves, margin, race)
+    leading_cascade = race.leader
     if has_layers:
         select(_neighbours(scope, experience, LAST_STEP, race.winner), score, margin=margin, race=race)
+    # For hundreds of cells, each fit holds tens of megabytes.
+    race.drop_fits_below(leading_cascade)
     return race
 
 
-def _starters(scope: Scope) -> Iterator[Candidate[FittedRecipe]]:
-    """Yield linear models with the usual output, at the shift and the reach that the correlations have shown."""
+def linear_recipe(scope: Scope) -> Recipe:
+    """Return a linear model with the usual output, at the shift and the reach that the correlations have shown."""
     train, timing = scope.train, scope.fitter.race_data.split.timing
     traces = max((train.warmup or train.length // 2).bit_length() - 2, 0)
     lags = scope.affordable_lags(timing.lags or FIRST_LAGS * scope.frame_steps)
     lags, history = max(lags, scope.affordable_lags(FIRST_LAGS)), scope.affordable_lags(FIRST_LAGS)
-    plain = Recipe(scope.output_choices[0], timing.shift, lags, history, traces)
+    return Recipe(scope.output_choices[0], timing.shift, lags, history, traces)
+
+
+def _starters(scope: Scope) -> Iterator[Candidate[FittedRecipe]]:
+    """Yield the linear model, and any other views of the stimulus for it."""
+    plain = linear_recipe(scope)
     starts: list[tuple[Recipe, list[Part]]] = [(plain, [])]
     if scope.is_stimulus_misshapen:
         starts.append((replace(plain, warp="features"), [WARPED_START]))
     # The whole of so large a stimulus gets only part of that reach.
-    is_large = scope.features > 1 and scope.features * (lags + traces) > POLICY.columns
+    is_large = scope.features > 1 and scope.features * (plain.lags + plain.traces) > POLICY.columns
     for recipe, parts in starts:
         yield _candidate(scope, recipe, None, parts)
         if is_large:

@@ -161,7 +161,7 @@ class HistoryTerms:
         now, last = np.split(coupled, [(coupled.shape[1] + 1) // 2], axis=1)
         if last.size:
             found[..., self._lags - 1] += np.einsum("pr,prs->ps", last, self._earlier[owners])
-        return found, now
+        return found.astype(np.float32), now  # as the network holds them
 
     @property
     def _earlier(self) -> Floats:

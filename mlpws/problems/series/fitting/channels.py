@@ -15,7 +15,7 @@ from mlpws.models.outputs.kinds import kinds_of, output_choices
 from mlpws.models.solvers.channels.solver import Solver
 from mlpws.problems.series.dataset import Dataset
 from mlpws.problems.series.fitting.channel_races import ChannelChoice, channel_races
-from mlpws.problems.series.fitting.lstm import enter_lstms
+from mlpws.problems.series.fitting.lstm import LSTM, enter_lstms
 from mlpws.problems.series.fitting.named import Fitter, better_model, fitter
 from mlpws.problems.series.fitting.refitting import last_model, refit_of
 from mlpws.problems.series.fitting.reuse import reused_channels
@@ -146,7 +146,7 @@ def _gathered(
     """Collect the fitted models of all folds, with their losses and the tables of their races."""
     trained = [as_trained(*each, data.dt) for each in zip(models, views, data.for_channel.folds, strict=True)]
     findings = _constant_responses(data)
-    has_raced_lstm = any(entry.fit.recipe.layers == "lstm" for each in choices for entry in each.race.ranked)
+    has_raced_lstm = any(LSTM in entry.parts for each in choices for entry in each.race.ranked)
     has_used_trainer = has_raced_lstm or any(not isinstance(each, Solver) for each in models)
     if method.trainer.is_customised and not has_used_trainer:
         cause = (
