@@ -100,4 +100,4 @@ def test_a_saved_model_is_reused_on_its_own_split_only(program, trials_file):
     assert (again["mi"], again["seconds"]["train"], again["warnings"]) == (first["mi"], 0, [])
     assert "test trials" in program.error(f"{saved}/model_fold1.safetensors", trials_file)
     assert "unfamiliar_trials" in stored_warnings(program(saved, trials_file, "length=15"))
-    assert "feature" in program.error(saved.replace("=file", "=example3"), "n_train=2 n_val=2 n_test=2")
+    assert "size" in program.error(saved.replace("=file", "=example3"), "n_train=2 n_val=2 n_test=2")

@@ -210,11 +210,15 @@ def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
         yield replace(leader.recipe, layers="dense")
 
 
-@_move("An interaction, after which a sum of several drives only strains")
+@_move("An interaction, after which a sum of several drives or pieces only strains")
 def layers_for_drives(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
-    if recipe.is_bent and recipe.drives > 1 and len(recipe.outputs) <= _MOST_LAYERED_COLUMNS:
-        yield replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
+    if recipe.is_bent and max(recipe.drives, recipe.pieces) > 1 and len(recipe.outputs) <= _MOST_LAYERED_COLUMNS:
+        layered = replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
+        yield layered
+        # The drives may have kept a past that nothing else shows, among whose idle inputs the layers would get lost.
+        if scope.fitter.race_data.split.timing.lags == 1:
+            yield replace(layered, lags=1, history=1, traces=0)
 
 
 @_move("A dependence that no single lag shows, such as a parity")
