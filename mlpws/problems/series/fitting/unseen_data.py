@@ -16,6 +16,7 @@ from mlpws.problems.series.dataset import Dataset
 from mlpws.search.channels.race_data import RaceData, delayed_split, race_steps
 
 _MOST_MOVE = 8  # steps by which a race can change the measured shift
+_FEWEST_TO_SHARE = 1600  # training steps of a fold, which leave some 900 for a shared race to train on
 
 
 def served_folds(data: Dataset) -> list[list[int]]:
@@ -24,7 +25,7 @@ def served_folds(data: Dataset) -> list[list[int]]:
     Each fold of a short recording has a race of its own: half of the data would be too little to choose on.
     """
     folds, first = data.folds, data.folds[0]
-    is_short = first.train.first_showings.steps < POLICY.race_steps / 2
+    is_short = first.train.first_showings.steps < _FEWEST_TO_SHARE
     if len(folds) < 3 or is_short or any(each.timing.shift != first.timing.shift for each in folds):
         return [[fold] for fold in range(len(folds))]
     return [each.tolist() for each in np.array_split(np.arange(len(folds)), 2)]
