@@ -213,7 +213,11 @@ def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
 @_move("An interaction, after which a sum of several drives or pieces only strains")
 def layers_for_drives(scope: Scope, leader: FittedRecipe) -> Recipes:
     recipe = leader.recipe
-    if recipe.is_bent and max(recipe.drives, recipe.pieces) > 1 and len(recipe.outputs) <= _MOST_LAYERED_COLUMNS:
+    if (
+        recipe.is_bent
+        and max(recipe.drives, recipe.pieces) > 1
+        and len(recipe.outputs) <= _MOST_LAYERED_COLUMNS
+    ):
         layered = replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
         yield layered
         # The drives may have kept a past that nothing else shows, among whose idle inputs the layers would get lost.
