@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from mlpws.core.arrays import Integers, spread_indices
-from mlpws.core.policy import POLICY
 from mlpws.core.trials import Split, Trials
 from mlpws.problems.series.dataset import Dataset
 from mlpws.search.channels.race_data import RaceData, delayed_split, race_steps
