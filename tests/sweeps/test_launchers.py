@@ -31,7 +31,7 @@ def check_against_serial(program, run_script, tmp_path, launcher):
     assert list(serial["status"]) == ["failed", "finished"]
     pd.testing.assert_frame_equal(parallel, serial, check_exact=True)
     for report in tmp_path.glob("parallel/*/report.html"):
-        assert int(re.search(r"on (\d+) core", report.read_text())[1]) <= max(os.cpu_count() // 2, 1)
+        assert int(re.search(r"(\d+) core", report.read_text())[1]) <= max(os.cpu_count() // 2, 1)
 
 
 @pytest.mark.slow

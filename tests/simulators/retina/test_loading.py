@@ -77,8 +77,9 @@ def test_windows_match_a_plain_count_and_avoid_the_repeats_and_each_other(tmp_pa
 def test_the_frame_clock_makes_the_law_exact_and_bins_alone_do_not(tmp_path):
     # At full length: a short recording does not pin down the variance that it is scaled by.
     law = input_law(load(simulate_retina([0], repeats=136, seed=0), tmp_path), seed=0)
-    assert (law.bound, law.findings, law.is_doubtful) == ("strict", [], False)
-    assert input_law(reload(tmp_path, frame_clock=False), seed=0).is_doubtful
+    assert (law.bound, law.findings, law.is_fitted) == ("strict", [], False)
+    by_bins = input_law(reload(tmp_path, frame_clock=False), seed=0)
+    assert (by_bins.bound, [each.code for each in by_bins.findings]) == ("fitted-input", ["law_replaced"])
 
 
 def test_unsorted_spikes_and_two_extra_frame_times_change_nothing(recording, tmp_path):
