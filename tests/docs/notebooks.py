@@ -7,7 +7,8 @@ import ast
 import base64
 import io
 import json
-from contextlib import redirect_stdout
+from contextlib import chdir, redirect_stdout
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import matplotlib.pyplot as plt
@@ -59,5 +60,6 @@ def refresh(path):
 
 
 if __name__ == "__main__":
-    for each in sorted(TUTORIALS.glob("*.ipynb")):
-        refresh(each)
+    with TemporaryDirectory() as folder, chdir(folder):  # the notebooks write files
+        for each in sorted(TUTORIALS.glob("*.ipynb")):
+            refresh(each)
