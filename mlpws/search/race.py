@@ -53,12 +53,18 @@ class Entry(Generic[Fit]):
     name: str
     size: Any
     parts: Sequence[Part] = ()
-    fit: Fit = field(init=False)  # the latest, unless the race has dropped it
+    latest: Fit | None = None  # its fit, unless it has none yet or the race has dropped it
     scores: Floats = field(init=False)  # of that fit, on each unit of the held-out data
     slices: int = 0
     trend: float = math.inf  # what another slice may gain
     is_finished: bool = False
     failure: Exception | None = None
+
+    @property
+    def fit(self) -> Fit:
+        """The latest fit, of an entry that is known to have one."""
+        assert self.latest is not None, f"{self.name} holds no fit"
+        return self.latest
 
 
 @dataclass
@@ -77,7 +83,7 @@ class Race(Generic[Fit]):
     @property
     def leader(self) -> Entry[Fit]:
         """The smallest entry whose score is as good as the best."""
-        fitted = sorted((each for each in self.entries if hasattr(each, "fit")), key=lambda each: each.size)
+        fitted = sorted((each for each in self.entries if each.latest is not None), key=lambda each: each.size)
         if fitted:
             return fitted[simplest_adequate([each.scores for each in fitted], POLICY.tie, self.margin)]
         failure = self.entries[0].failure if self.entries else None
@@ -94,7 +100,7 @@ class Race(Generic[Fit]):
         least = min(last.scores.mean(), self.leader.scores.mean())
         for each in self.ranked:
             if each.scores.mean() < least:
-                del each.fit
+                each.latest = None
 
     def table(self, name: str) -> list[Standing]:
         """Return a row for each entry, with its score against the leader's. `name` is that of the race."""
@@ -207,7 +213,7 @@ class _Halving(Generic[Fit]):
         promise = getattr(fit, "promise", 0.0)
         last_gain = float(scores.mean() - entry.scores.mean()) if entry.slices > 1 else math.inf
         entry.trend = min(last_gain, promise)
-        entry.fit, entry.scores = fit, scores
+        entry.latest, entry.scores = fit, scores
         entry.slices += 1
         entry.is_finished = not promise or (
             entry.slices > 1 and _has_settled(last_gain, promise, self.race.margin)

@@ -75,9 +75,12 @@ def test_a_response_in_the_test_data_alone_is_no_evidence():
 
 def test_the_latency_of_rare_events_is_found():
     recording = from_arrays(NOISE + 60 * EVENTS, OTHER + 5 * np.roll(EVENTS, 35), None, None)
-    data = planned_dataset("arrays", recording, Arrays(), FittedInput(), ())
-    # A dozen events place it only to within a few steps, and a filter that starts a little early loses nothing.
-    for timing in (split.timing for split in data.folds):
+    five, four = (
+        planned_dataset("arrays", recording, each, FittedInput(), ()) for each in (Arrays(cross_fit=True), Arrays())
+    )
+    assert {split.timing.shift for split in five.folds} == {35}
+    # Fewer events place it only to within a few steps, and a filter that starts a little early loses nothing.
+    for timing in (split.timing for split in four.folds):
         assert 35 - 8 <= timing.shift <= 35 < timing.shift + timing.lags
 
 
@@ -95,11 +98,14 @@ def test_rare_events_convey_the_entropy_of_their_times():
     assert result.rate_bits > 2 * result.rate_bits_stderr
 
 
-def test_rare_clicks_are_decoded():
+@pytest.mark.parametrize("options", [{}, {"cross_fit": True}], ids=["four folds", "five folds"])
+def test_rare_clicks_are_decoded(options):
     clicks = 1.0 * np.isin(np.arange(600), [53, 171, 290, 412, 529])
     s, x = NOISE[:600] - 40 * clicks, OTHER[:1800].reshape(600, 3) + 30 * np.roll(clicks, 1)[:, None]
-    result = mlpws.decode(s, x, layout=["time", "feature"], model="glm")
+    result = mlpws.decode(s, x, layout=["time", "feature"], model="glm", **options)
     # All that is left is the unit noise, which the response does not show, and a little of each click.
     assert np.count_nonzero(result.stimulus < -20) > 1
     assert result.squared_error == pytest.approx(1, abs=3 * result.squared_error_stderr)
     assert result.explained > 0.8
+    if options:  # with four folds, the decoders tie on so few clicks
+        assert "linear regression" in result.model

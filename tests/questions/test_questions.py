@@ -99,6 +99,12 @@ def test_more_cells_would_help_only_where_there_is_much_to_learn():
     assert level.plot().axes[0].get_ylabel() == "information (bits)"
 
 
+def test_a_learning_curve_has_each_share_that_was_asked_for_and_the_floor_once():
+    data = mlpws.simulate("linear", length=12, n_train=100, n_val=100, n_test=20)
+    curve = mlpws.learning_curve(data, shares=[0.001, 0.002, 0.5, 0.51], model="glm", particles=4)
+    assert list(curve.to_frame()["training_steps"]) == [12 * trials for trials in (6, 100, 102, 200)]
+
+
 def test_decoding_matches_the_exact_posterior_and_reads_no_test_stimulus():
     data = mlpws.simulate("linear", length=12, n_train=300, n_val=100, n_test=150)
     found = mlpws.decode(data, estimator="pws")

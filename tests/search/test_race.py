@@ -94,6 +94,15 @@ def test_neighbours_lead_uphill_and_each_runs_once():
     assert (race.winner, sorted(made)) == (3, [-1, 0, 1, 2, 3, 4])
 
 
+def test_dropping_the_worse_fits_changes_neither_the_leader_nor_the_table():
+    entrants = [candidate("poor", 1, 0.0), candidate("fair", 2, 1.0), candidate("best", 3, 2.0)]
+    race = select(entrants, score)
+    table = race.table("")
+    race.drop_fits_below(race.entries[1])
+    assert [each.name for each in race.entries if each.latest] == ["fair", "best"]
+    assert race.table("") == table
+
+
 def fail():
     raise MlpwsError("It diverged.")
 

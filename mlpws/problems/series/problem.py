@@ -162,6 +162,7 @@ class SeriesProblem(Problem):
         # One random order serves all folds, since a race needs the trials that several of them have.
         groups = 1 + max(part.groups.max() for split in data.folds for part in split.parts)
         turns = seeds.generator(seed, "learning curve").random(groups)
+        share = max(share, _FEWEST_GROUPS / min(len(np.unique(split.train.groups)) for split in data.folds))
 
         def fewer(trials: Trials) -> Trials:
             own = np.sort(turns[np.unique(trials.groups)])

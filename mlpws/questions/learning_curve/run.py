@@ -13,18 +13,13 @@ from mlpws.runtime.progress import progress_bar
 from mlpws.settings.run import JobSettings
 from mlpws.settings.tasks.estimating import LearningCurveTask
 
-_MOST_ALIKE = 0.95  # the ratio of two sizes, from which only the larger is estimated
-
 
 def run(problem: Problem, settings: JobSettings, task: LearningCurveTask, context: Context) -> LearningCurve:
     """Estimate at each share of the training data, and measure what the last doubling gained."""
     whole_size = problem.training_size
-    smaller: dict[int, Problem] = {}
-    for share in sorted(task.shares, reverse=True):
-        thinned = problem.thinned(share, settings.seed)
-        # Small shares of a short recording are all raised to about the fewest stretches that a fit needs.
-        if thinned.training_size < _MOST_ALIKE * min(smaller, default=whole_size):
-            smaller[thinned.training_size] = thinned
+    # Small shares of a short recording are all raised to the least that a fit needs, and so are estimated only once.
+    thinned = [problem.thinned(share, settings.seed) for share in task.shares]
+    smaller = {each.training_size: each for each in thinned if each.training_size < whole_size}
     if not smaller:
         raise MlpwsError(
             f"These data are too few to learn from less; record more, or lower {Option('task.shares')}."

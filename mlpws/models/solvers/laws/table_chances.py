@@ -26,16 +26,18 @@ def with_covariates(table: PathTable, train: Trials, validation: Trials) -> Path
     """
     both = Trials.joined([train, validation])
     if not (columns := _columns_with_course(both)):
-        has_values = _is_read(TrialReader(), both).any()
-        return _fitted(table, both, TrialReader(), _PENALTIES[0]) if has_values else table
+        regression = _Regression(table, TrialReader(), both)
+        return regression.fitted(_PENALTIES[0]) if regression.reads_anything else table
     is_played = _is_played(table, validation)
 
-    def held_out_score(choice: tuple[TrialReader, float]) -> float:
-        chances = _fitted(table, train, *choice).given(validation).probabilities
+    def held_out_score(choice: tuple[_Regression, float]) -> float:
+        regression, penalty = choice
+        chances = regression.fitted(penalty).given(validation).probabilities
         return float(np.log(chances[is_played] + 1e-300).sum())
 
-    choices = itertools.product(_readers(columns, both.whole_covariates.shape[1]), _PENALTIES)
-    return _fitted(table, both, *max(choices, key=held_out_score))
+    regressions = [_Regression(table, each, train) for each in _readers(columns, both.whole_covariates.shape[1])]
+    best, penalty = max(itertools.product(regressions, _PENALTIES), key=held_out_score)
+    return _Regression(table, best.reader, both).fitted(penalty)
 
 
 def _columns_with_course(trials: Trials) -> tuple[int, ...]:
@@ -56,36 +58,40 @@ def _readers(columns: tuple[int, ...], steps: int) -> list[TrialReader]:
     return [*(TrialReader(columns, each) for each in counts), *with_spread]
 
 
-def _is_read(reader: TrialReader, trials: Trials) -> Flags:
-    """Mark the reader's numbers that vary between trials. A covariate's first value counts only if it stays so."""
-    z, is_read = trials.covariates, np.ptp(reader(trials), axis=0) > 0
-    is_read[: z.shape[2]] &= (z == z[:, :1]).all(axis=(0, 1))
-    return np.asarray(is_read)
-
-
 def _is_played(table: PathTable, trials: Trials) -> Flags:
     """Mark the path of each trial, `[trial, path]`."""
     played = trials.frame_values
     return np.column_stack([(played == each).all(axis=(1, 2)) for each in table.paths])
 
 
-def _fitted(table: PathTable, trials: Trials, reader: TrialReader, penalty: float) -> PathTable:
-    """Return the table with this reader, and with the slopes that fit these trials best."""
-    values, is_played = reader(trials), _is_played(table, trials)
-    mean, scale = values.mean(axis=0), np.where(_is_read(reader, trials), values.std(axis=0), np.inf)
-    rows = np.column_stack([np.ones(len(values)), (values - mean) / scale])
-    # The constant and the covariates of whole trials keep the mildest penalty.
-    is_course = np.arange(rows.shape[1]) > trials.covariates.shape[2]
-    penalties = np.where(is_course, penalty, _PENALTIES[0]).repeat(len(table.paths))
+class _Regression:
+    """The logistic regression of the path that was played on what one reader finds in these trials' covariates."""
 
-    def loss(flat: Floats) -> tuple[float, Floats]:
-        logs = scipy.special.log_softmax(
-            np.log(table.probabilities) + rows @ flat.reshape(rows.shape[1], -1), axis=1
-        )
-        gradient = rows.T @ (np.exp(logs) - is_played)
-        return penalties * flat @ flat / 2 - logs[is_played].sum(), penalties * flat + gradient.ravel()
+    def __init__(self, table: PathTable, reader: TrialReader, trials: Trials) -> None:
+        self.table, self.reader, self.is_played = table, reader, _is_played(table, trials)
+        values, z = reader(trials), trials.covariates
+        is_read = np.ptp(values, axis=0) > 0
+        # A covariate's first value counts only if it stays so.
+        is_read[: z.shape[2]] &= (z == z[:, :1]).all(axis=(0, 1))
+        self.reads_anything = bool(is_read.any())
+        self.mean, self.scale = values.mean(axis=0), np.where(is_read, values.std(axis=0), np.inf)
+        self.rows = np.column_stack([np.ones(len(values)), (values - self.mean) / self.scale])
+        self.is_course = np.arange(self.rows.shape[1]) > z.shape[2]
 
-    start = np.zeros(rows.shape[1] * len(table.paths))
-    weights = scipy.optimize.minimize(loss, start, jac=True, method="L-BFGS-B").x.reshape(rows.shape[1], -1)
-    slopes = weights[1:] / scale[:, None]
-    return replace(table, slopes=np.vstack([weights[0] - mean @ slopes, slopes]), reader=reader)
+    def fitted(self, penalty: float) -> PathTable:
+        """Return the table with the reader, and with the slopes that fit best under this penalty on a course."""
+        table, rows, is_played = self.table, self.rows, self.is_played
+        # The constant and the covariates of whole trials keep the mildest penalty.
+        penalties = np.where(self.is_course, penalty, _PENALTIES[0]).repeat(len(table.paths))
+
+        def loss(flat: Floats) -> tuple[float, Floats]:
+            logs = scipy.special.log_softmax(
+                np.log(table.probabilities) + rows @ flat.reshape(rows.shape[1], -1), axis=1
+            )
+            gradient = rows.T @ (np.exp(logs) - is_played)
+            return penalties * flat @ flat / 2 - logs[is_played].sum(), penalties * flat + gradient.ravel()
+
+        found = scipy.optimize.minimize(loss, np.zeros_like(penalties), jac=True, method="L-BFGS-B")
+        weights = found.x.reshape(rows.shape[1], -1)
+        slopes = weights[1:] / self.scale[:, None]
+        return replace(table, slopes=np.vstack([weights[0] - self.mean @ slopes, slopes]), reader=self.reader)

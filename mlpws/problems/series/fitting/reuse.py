@@ -48,7 +48,7 @@ def reused_channels(
 def stored_timings(method: Method) -> list[Timing]:
     """Return the timings of channels that exist already, to which the data have to be cut. A user's has no shift."""
     if method.estimator.channel == "exact":
-        return [Timing()] * USUAL_FOLDS
+        return [Timing()] * USUAL_FOLDS  # the one channel serves every fold
     if method.estimator.channel != "learned":
         return []
     if isinstance(method.model, GivenModel):

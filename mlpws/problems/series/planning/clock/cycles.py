@@ -148,6 +148,7 @@ def _steady_sines(
     if not lines:
         return {}
     # Only the ends are tapered. Weighing the middle most would leave the frequency, and so both ends, less certain.
+    # This is Tukey's window, written out because `scipy.signal` takes half a second to import.
     from_end = np.minimum(np.arange(len(values)), np.arange(len(values))[::-1]) / len(values)
     weights = np.sin(np.pi / 2 * np.minimum(from_end / _TAPERED, 1)) ** 2 * is_known
     sines: dict[int, tuple[float, Floats]] = {}
