@@ -33,6 +33,7 @@ _KNOTS = np.array(
 )  # standard deviations of a forecast, at which a critic may bend
 _BENT_FORECASTS = 2
 _BLOCK = 128  # of the validation pairs
+_STRETCHES = 20  # into which those are cut, to compare two critics
 _TRAINING_BLOCK = 24
 _MOST_BENDING_PAIRS = 8000
 _MOST_ROUNDS = 4  # of L-BFGS
@@ -134,7 +135,7 @@ class Scope:
 
 
 def chosen_critic(scope: Scope) -> tuple[Critic, Floats]:
-    """Race from the coarsest plain critic, and return the winner with its nats on each validation pair."""
+    """Race from the coarsest plain critic, and return the winner with its mean nats in each validation stretch."""
 
     def candidates(*recipes: Recipe) -> Iterator[Candidate[Critic]]:
         for recipe in recipes:
@@ -157,10 +158,13 @@ def chosen_critic(scope: Scope) -> tuple[Critic, Floats]:
         nats = leader.scores(scope.validation).mean()
         return float(max(POLICY.negligible * nats, POLICY.luck / len(scope.roles.validation)))
 
+    def score(critic: Critic) -> Floats:
+        # Under a slow stimulus neighbouring pairs score alike, so single pairs would make luck look like evidence.
+        nats = critic.scores(scope.validation)
+        return np.array([each.mean() for each in np.array_split(nats, min(_STRETCHES, len(nats)))])
+
     starters = candidates(Recipe(0), *([Recipe(None)] if scope.borrowed else []))
-    leader = select(
-        starters, lambda each: each.scores(scope.validation), moves=[finer, richer, bent], margin=margin
-    ).leader
+    leader = select(starters, score, moves=[finer, richer, bent], margin=margin).leader
     return leader.fit, leader.scores
 
 
@@ -205,7 +209,10 @@ def _regression(
     sizes = sizes.clip(min=0)[:, None]
     covariances = axes.T @ (wide.T @ targets) / len(wide)
     tried = []
-    for ridge in _RIDGES:
+    # The best ridge is the number of columns over twice the nats to be found. So a larger one than this suits only
+    # fewer nats than luck gives, and would be chosen mostly where the later pairs are unlucky.
+    heaviest = columns.shape[1] / (2 * POLICY.luck)
+    for ridge in _RIDGES[_RIDGES <= heaviest]:
         slopes = covariances / (sizes + ridge)
         sums = np.linalg.svd(covariances / np.sqrt(sizes + ridge), full_matrices=False)[2][:_MOST_FORECASTS].T
         weights, sums = (axes @ slopes @ sums).astype(np.float32), sums.astype(np.float32)
