@@ -32,6 +32,9 @@ LSTM = Part("channel.lstm", "A nonlinear memory, as in a neuron that adapts")
 # More data need fewer passes over them: all the epochs go to so many steps, and never less than this share to more.
 _STEPS_FOR_ALL_EPOCHS, _LEAST_SHARE = 20_000, 0.4
 _WARM_SHARE = 0.35  # of the epochs, for a network that starts from the race's
+# Nats that hidden layers must have found in the training data, for an LSTM to learn that anew. On two recordings with
+# under 100, it lost 40 and 60% of the information. Wherever it came close or won, they had found over 400.
+_ENOUGH_TO_LEARN = 200
 
 
 def enter_lstms(choices: Sequence[ChannelChoice], data: Dataset, method: Method, context: Context) -> None:
@@ -82,7 +85,7 @@ def lstm_learner(
 
 
 def _have_layers_paid(choice: ChannelChoice) -> bool:
-    """Whether the leader's hidden layers have added a material share to the information, and more than chance would.
+    """Whether the leader's hidden layers have added a material share to the information, surely and in many nats.
 
     Where they added 2 to 3%, an LSTM took a quarter of the run, and added under 1% on real recordings and 3% on a
     simulated one. Where they added more, it added up to 20%.
@@ -92,4 +95,5 @@ def _have_layers_paid(choice: ChannelChoice) -> bool:
         return False
     without_layers = next(each for each in choice.race.ranked if each.fit.recipe.layers == "none")
     gain, stderr = shortfall(without_layers.scores, leader.scores)
-    return gain > max(POLICY.material * judge.rough_information(leader.fit).nats, POLICY.sigmas * stderr)
+    material = POLICY.material * judge.rough_information(leader.fit).nats
+    return gain > max(material, POLICY.sigmas * stderr, _ENOUGH_TO_LEARN / choice.scope.train.steps)
