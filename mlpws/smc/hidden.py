@@ -30,6 +30,7 @@ import numpy as np
 from mlpws import kernels
 from mlpws.core.arrays import Flags, Floats, Integers, take_particles
 from mlpws.models.laws.drive import Drive
+from mlpws.models.laws.levels import LevelValue
 from mlpws.models.reactions.network import Network
 from mlpws.runtime.abandoning import stop_if_abandoned
 from mlpws.settings.smc import Scheme
@@ -243,7 +244,11 @@ class _Inputs:
         pinned, features = np.flatnonzero(slots >= 0), simulated.shape[2]
         inputs = np.empty((last - first, *self._everyone.shape, features))
         for drawn, true in zip(inputs, simulated, strict=True):
-            drawn[:] = self._law.next_value().draw(independent(drawn.shape[1], features, None, streams))
+            prior = self._law.next_value()
+            if isinstance(prior, LevelValue):
+                drawn[:] = prior.at_quantiles(streams.uniform(*drawn.shape[1:]))
+            else:
+                drawn[:] = prior.draw(independent(drawn.shape[1], features, None, streams))
             drawn[pinned, slots[pinned]] = true[pinned]
             self._law.advance(drawn)
         return Stretch(span, self._times[first:last], inputs)

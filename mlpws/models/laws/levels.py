@@ -25,7 +25,11 @@ def nearest_level(levels: Floats, values: Floats) -> Integers:
 
 def chosen(chances: Floats, noise: Floats) -> Integers:
     """Return which of the alternatives on the last axis standard normal noise picks. Never one without a chance."""
-    quantiles = np.minimum(np.maximum(scipy.special.ndtr(noise), 1e-300), 1 - 1e-15)
+    return _chosen_by_quantiles(chances, scipy.special.ndtr(noise))
+
+
+def _chosen_by_quantiles(chances: Floats, quantiles: Floats) -> Integers:
+    quantiles = np.minimum(np.maximum(quantiles, 1e-300), 1 - 1e-15)
     if chances.shape[-1] > _FEW:
         ends = chances.cumsum(axis=-1)
         return np.asarray(((quantiles * ends[..., -1])[..., None] > ends[..., :-1]).sum(axis=-1))
@@ -68,6 +72,10 @@ class LevelValue:
 
     def draw(self, noise: Floats) -> Floats:
         return self.levels[chosen(self.chances, noise)]
+
+    def at_quantiles(self, uniform: Floats) -> Floats:
+        """Draw from uniform numbers, in half the time that the way through normal noise takes."""
+        return self.levels[_chosen_by_quantiles(self.chances, uniform)]
 
     def noise_of(self, values: Floats, particle: Integers, uniform: Floats) -> Floats:
         own = self.chances[np.arange(len(values)), particle]
