@@ -62,9 +62,14 @@ class View:
         return image, x.new_zeros(x.shape[:-1]) if slopes is None else slopes.log().sum(-1)
 
     def stimulus(self, s: Floats) -> Floats:
+        """Return the image of a stimulus, in which equal values stay exactly equal, as frames and levels have to."""
         if not self.of_stimulus:
             return s
-        return self.tensor_stimulus(torch.from_numpy(np.require(s, float, ["C", "W"]))).numpy()
+        s = _warped(self.feature_warp, torch.from_numpy(np.require(s, float, ["C", "W"])))[0].numpy()
+        if self.projection is not None:
+            # A matrix product rounds a row by where it lies in memory, and `einsum` treats all rows alike.
+            s = np.einsum("...f,df->...d", s, np.ascontiguousarray(self.projection.T, float))
+        return _warped(self.direction_warp, torch.from_numpy(s))[0].numpy()
 
     def response(self, x: Floats) -> tuple[Floats, Floats]:
         image, log_slope = self.tensor_response(torch.tensor(x))
