@@ -79,7 +79,7 @@ def with_misfit_noted(
     to_rate = BITS_PER_NAT / (data.dt or 1.0)
     rates = secant_rates(scores.information, scores.durations, start, data.dt or 1.0)
     rate, stderr = map(float, mean_and_stderr(rates, data.groups))
-    size = max(abs(rate), scores.information[:, -1].mean() * to_rate / data.length)
+    size = max(rate, scores.information[:, -1].mean() * to_rate / data.length)
     excess = float(misfit * to_rate)
     # Where nothing was found, nothing can be too high.
     if size <= 2 * stderr or excess <= max(2 * stderr, POLICY.material * size, POLICY.negligible * to_rate):

@@ -94,6 +94,8 @@ class LagRegression:
         worth = np.cumsum(gains[beyond] - cost) - _SHARE_A_STEP * self.gain * np.abs(lags[beyond] - peak)
         # Of many lags, one will seem useful by chance.
         least = self._chance(len(self._s) * len(self._x)) / 2
+        if peak >= 0:  # a response that leads its stimulus gets a warning, and so has to be twice as clear
+            worth -= least * (lags[beyond] < 0)
         return int(lags[beyond][worth.argmax()]) if len(worth) and worth.max() > least else peak
 
     def slow_memory(self, shift: int) -> int:
