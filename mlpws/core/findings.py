@@ -53,6 +53,7 @@ Code = Literal[
     "nothing_found",
     "input_mismatch",  # input_excess_bits, law_weight, share
     "intricate_stimulus",  # bits
+    "uncertain_clock",
     "law_replaced",  # input_excess_bits
     "mixed_marginal",  # bits, law, replay, response
     "repeated_stimulus",

@@ -19,7 +19,7 @@ _FATAL = {
     "driven_covariate": "the stimulus drives a covariate",  # only in results that earlier releases stored
 }
 # The warnings under which the estimate can exceed the truth.
-_TOO_HIGH = "input_mismatch", "capped", "unfamiliar_trials", "upward_gap", "grouped_cells"
+_TOO_HIGH = "input_mismatch", "capped", "unfamiliar_trials", "upward_gap", "grouped_cells", "uncertain_clock"
 
 
 class Verdict(NamedTuple):

@@ -83,7 +83,9 @@ class Race(Generic[Fit]):
     @property
     def leader(self) -> Entry[Fit]:
         """The smallest entry whose score is as good as the best."""
-        fitted = sorted((each for each in self.entries if each.latest is not None), key=lambda each: each.size)
+        fitted = sorted(
+            (each for each in self.entries if each.latest is not None), key=lambda each: each.size
+        )
         if fitted:
             return fitted[simplest_adequate([each.scores for each in fitted], POLICY.tie, self.margin)]
         failure = self.entries[0].failure if self.entries else None

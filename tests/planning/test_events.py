@@ -76,7 +76,8 @@ def test_a_response_in_the_test_data_alone_is_no_evidence():
 def test_the_latency_of_rare_events_is_found():
     recording = from_arrays(NOISE + 60 * EVENTS, OTHER + 5 * np.roll(EVENTS, 35), None, None)
     five, four = (
-        planned_dataset("arrays", recording, each, FittedInput(), ()) for each in (Arrays(cross_fit=True), Arrays())
+        planned_dataset("arrays", recording, each, FittedInput(), ())
+        for each in (Arrays(cross_fit=True), Arrays())
     )
     assert {split.timing.shift for split in five.folds} == {35}
     # Fewer events place it only to within a few steps, and a filter that starts a little early loses nothing.

@@ -75,7 +75,9 @@ def test_structured_stimuli_give_their_rate_with_no_options(name, scatter):
 def test_a_source_that_answers_its_target_in_waves_gives_its_transfer_entropy(seasons):
     loop = structured.loop_recording(np.random.default_rng(0), lambda past: np.sin(5 * past[-2]), 0.3, 6000)
     shared = seasons * np.sin(np.arange(6000) / 40)
-    check(mlpws.transfer_entropy(loop.s[:, 0] + shared, loop.x[:, 0] + shared, **GLM), loop.truth, 0.9)
+    result = mlpws.transfer_entropy(loop.s[:, 0] + shared, loop.x[:, 0] + shared, **GLM)
+    check(result, loop.truth, 0.9)
+    assert ("uncertain_clock" in codes(result)) == bool(seasons)
 
 
 def test_the_response_alone_takes_over_from_a_law_that_is_held_to_be_white():
@@ -95,12 +97,13 @@ def test_under_a_right_law_nothing_is_mixed_in():
 
 
 @pytest.mark.slow
-def test_noiseless_chaos_gives_no_number():
+@pytest.mark.parametrize("start", [(1, 1, 20), (5, 5, 5), (-3, 2, 30)])
+def test_noiseless_chaos_gives_no_number(start):
     def slope(_, u):
         return 10 * (u[1] - u[0]), u[0] * (28 - u[2]) - u[1], u[0] * u[1] - 8 / 3 * u[2]
 
     times = 10 + 0.05 * np.arange(8000)
-    s = scipy.integrate.solve_ivp(slope, (0, times[-1]), [1, 1, 20], t_eval=times, rtol=1e-8).y[0]
+    s = scipy.integrate.solve_ivp(slope, (0, times[-1]), start, t_eval=times, rtol=1e-8).y[0]
     result = mlpws.estimate(s, np.random.default_rng(0).normal(s, 2))
     assert (result.trust, "intricate_stimulus" in codes(result)) == ("no", True)
 

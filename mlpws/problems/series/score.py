@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlpws.core.policy import POLICY
 from mlpws.io.context import Context
 from mlpws.problems.series.checks.marginal_findings import (
     is_law_in_charge,
+    with_clock_error_noted,
     with_misfit_noted,
     with_mixture_noted,
     with_unsettled_noted,
@@ -35,7 +37,10 @@ def score(data: Dataset, method: Method, fitted: Fitted, context: Context) -> Sc
             law.is_fitted,
             float(shares[0]),
         )
-    if unsettled := [each.unsettled for each in fitted.mixtures if len(each.unsettled)]:
+    else:
+        scores = with_clock_error_noted(seen, scores, shares)
+    is_law_wrong = law.misfit > POLICY.material * scores.information[:, -1].mean() / seen.length
+    if unsettled := [each.unsettled(is_law_wrong) for each in fitted.mixtures if len(each.last_gains)]:
         scores = with_unsettled_noted(seen, scores, np.concatenate(unsettled))
     is_warped = fitted.learned and any(each.view.warps_stimulus for each in fitted.learned.trained)
     # A replay wins only if the stimulus is no Gaussian noise. The response alone may win against a poor channel.

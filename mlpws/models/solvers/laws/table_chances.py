@@ -35,7 +35,9 @@ def with_covariates(table: PathTable, train: Trials, validation: Trials) -> Path
         chances = regression.fitted(penalty).given(validation).probabilities
         return float(np.log(chances[is_played] + 1e-300).sum())
 
-    regressions = [_Regression(table, each, train) for each in _readers(columns, both.whole_covariates.shape[1])]
+    regressions = [
+        _Regression(table, each, train) for each in _readers(columns, both.whole_covariates.shape[1])
+    ]
     best, penalty = max(itertools.product(regressions, _PENALTIES), key=held_out_score)
     return _Regression(table, best.reader, both).fitted(penalty)
 

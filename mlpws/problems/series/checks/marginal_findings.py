@@ -59,6 +59,22 @@ def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Sc
     )
 
 
+def with_clock_error_noted(data: Dataset, scores: Scores, shares: Floats) -> Scores:
+    """Add a warning if the replay has most of the weight, and both signals have a clock.
+
+    A clock is fitted as if the rest of its signal were noise, which leaves a slow error that both signals share. A law
+    of noise hardly feels that error. A replay does, since it tells patterns apart by their exact values.
+    """
+    if shares[1] <= 0.5 or not all(data.folds[0].timing.clock):
+        return scores
+    cause = (
+        "The stimulus has patterns of its own on top of a trend or a cycle, which could not be fitted exactly. What is "
+        "left of that passes for information, so the rate can be too high, in simulations by up to a sixth"
+    )
+    remedy = "record more, or take the trend or the cycle out of both signals if you know it exactly"
+    return replace(scores, findings=[*scores.findings, Finding("uncertain_clock", cause, remedy)])
+
+
 def is_law_in_charge(data: Dataset, scores: Scores, shares: Floats, lowered: Floats) -> bool:
     """Whether the result still rests on the law: it has most of the weight, or the other marginals change nothing."""
     return bool(shares[0] > 0.5) or not _has_clearly_lowered(data, scores, lowered)

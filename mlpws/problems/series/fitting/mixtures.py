@@ -57,9 +57,19 @@ class Mixture:
     further: FurtherMarginals
     weights: Floats  # [onset or rest, term]; the law's term comes first
     table: Sequence[Standing]
-    # [validation trial]; nats a step that the score would fall by if the replay gained as much from more data again.
-    # It is empty unless the replay is short of data.
-    unsettled: Floats
+    # [validation trial]; nats a step that the replay gained by the second half of its training data. It is empty unless
+    # the replay is short of data.
+    last_gains: Floats
+    behind_law: Floats | float = (
+        0.0  # the same; by how much a replay that got no weight predicts worse than the law
+    )
+
+    def unsettled(self, is_law_wrong: bool) -> Floats:
+        """Return the nats a step that the score would fall by, if the replay gained as much from more data again.
+
+        It would first have to catch up with the law. But a law that is known to be wrong sets no limit.
+        """
+        return self.last_gains if is_law_wrong else self.last_gains - self.behind_law
 
 
 def fit_mixtures(
@@ -146,11 +156,10 @@ def _weighed(further: Unweighed, by_law: Floats | None, start: int, table: Seque
         replay=further.marginals.replay if weights[:, 1].any() else None,
         alone=further.marginals.alone if weights[:, 2].any() else None,
     )
-    unsettled = np.zeros(0) if further.last_gains is None else further.last_gains
-    if further.last_gains is not None and not weights[1, 1]:
-        # The replay would first have to catch up with the law.
-        unsettled = unsettled - further.validation_scores[0].mean(axis=1) + by_law.sum(axis=0) / length
-    return Mixture(kept, weights, table, unsettled)
+    if further.last_gains is None:
+        return Mixture(kept, weights, table, np.zeros(0))
+    behind_law = further.validation_scores[0].mean(axis=1) - by_law.sum(axis=0) / length
+    return Mixture(kept, weights, table, further.last_gains, 0.0 if weights[1, 1] else behind_law)
 
 
 def _folds_of_noise(seen: Dataset, seed: int, items: Sequence[FoldParts]) -> dict[int, list[Standing]]:
