@@ -212,7 +212,7 @@ def _regression(
     # The best ridge is the number of columns over twice the nats to be found. So a larger one than this suits only
     # fewer nats than luck gives, and would be chosen mostly where the later pairs are unlucky.
     heaviest = columns.shape[1] / (2 * POLICY.luck)
-    for ridge in _RIDGES[_RIDGES <= heaviest]:
+    for ridge in (each for each in _RIDGES if each <= heaviest):
         slopes = covariances / (sizes + ridge)
         sums = np.linalg.svd(covariances / np.sqrt(sizes + ridge), full_matrices=False)[2][:_MOST_FORECASTS].T
         weights, sums = (axes @ slopes @ sums).astype(np.float32), sums.astype(np.float32)

@@ -85,10 +85,11 @@ def lstm_learner(
 
 
 def _have_layers_paid(choice: ChannelChoice) -> bool:
-    """Whether the leader's hidden layers have added a material share to the information, surely and in many nats.
+    """Whether the leader's hidden layers have added enough for an LSTM to have a chance.
 
-    Where they added 2 to 3%, an LSTM took a quarter of the run, and added under 1% on real recordings and 3% on a
-    simulated one. Where they added more, it added up to 20%.
+    That is more than chance would, a material share of the information, and enough nats to learn from. Where they
+    added 2 to 3%, an LSTM took a quarter of the run, and added under 1% on real recordings and 3% on a simulated one.
+    Where they added more, it added up to 20%.
     """
     leader, judge = choice.race.leader, choice.scope.judge
     if leader.fit.recipe.layers == "none" or not judge.has_found_information(leader.fit):

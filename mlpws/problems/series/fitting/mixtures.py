@@ -60,9 +60,8 @@ class Mixture:
     # [validation trial]; nats a step that the replay gained by the second half of its training data. It is empty unless
     # the replay is short of data.
     last_gains: Floats
-    behind_law: Floats | float = (
-        0.0  # the same; by how much a replay that got no weight predicts worse than the law
-    )
+    # In the same units, by how much a replay that got no weight predicts worse than the law.
+    behind_law: Floats | float = 0.0
 
     def unsettled(self, is_law_wrong: bool) -> Floats:
         """Return the nats a step that the score would fall by, if the replay gained as much from more data again.
