@@ -108,5 +108,5 @@ def test_rare_clicks_are_decoded(options):
     assert np.count_nonzero(result.stimulus < -20) > 1
     assert result.squared_error == pytest.approx(1, abs=3 * result.squared_error_stderr)
     assert result.explained > 0.8
-    if options:  # with four folds, the decoders tie on so few clicks
+    if options:  # with four folds, another decoder wins
         assert "linear regression" in result.model
