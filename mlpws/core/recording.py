@@ -22,6 +22,7 @@ class Segment:
     x_clock: Floats | None = None
     # The part of the clock that the channel has no input for, so only laws read it.
     unread: Floats | None = None
+    leeway: Floats | None = None  # functions of time by some multiple of which the fitted clock may be off
     group: int | None = None  # such as its well, if the user has named groups
 
     def __getitem__(self, steps: slice) -> "Segment":

@@ -10,7 +10,7 @@ from mlpws.core.arrays import Flags, Floats, Integers
 from mlpws.core.digests import digest
 
 # The fields of `Trials` that have an axis of time.
-_SERIES = "s", "x", "frames", "z", "ahead", "echo", "skipped", "delays", "unread"
+_SERIES = "s", "x", "frames", "z", "ahead", "echo", "skipped", "delays", "unread", "leeway"
 # Those that have one entry for each trial.
 _OF_TRIALS = "groups", "places", "named_groups", "stretches"
 
@@ -73,6 +73,8 @@ class Trials:
     delays: Integers | None = None
     # [trial, time, feature]; the part of the clock that a ready-made channel has no input for, so only laws read it
     unread: Floats | None = None
+    # [trial, time, function]; functions of time by some multiple of which the fitted clock may be off
+    leeway: Floats | None = None
     named_groups: Integers | None = None  # [trial]; such as the well, if the user has named groups
     stretches: Integers | None = None  # [trial]; the stretch of the stimulus, where `groups` joins several
     driving: Driving | None = None  # None unless some covariates are driven

@@ -42,6 +42,7 @@ def covariate_trials(trials: Trials) -> Trials:
         z=known if known.size else None,
         echo=None,
         unread=None,
+        leeway=None,
         skipped=None,
         ahead=None,
         driving=None,

@@ -196,9 +196,6 @@ def _input(result: Record) -> str:
     text = f"The model of the stimulus was {result.input_law}."
     if result.input_entropy_bits is not None:
         text += f" Its entropy rate is {unit.rate_text(result.input_entropy_bits)}."
-    if result.input_excess_bits:
-        excess = unit.rate_text(result.input_excess_bits)
-        text += f" The model that was first assumed falls short of a better one by {excess}."
     return text
 
 

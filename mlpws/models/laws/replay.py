@@ -25,9 +25,16 @@ class Bend:
     feature: int
     cues: tuple[int, ...]
     curve: Pieces
+    # [column of a row, cue]; what is added to each of the cues, since a clock was not taken out of it exactly
+    corrections: Floats | None = None
 
     def __call__(self, rows: Floats) -> Floats:
-        return self.curve(rows[..., self.cues].prod(axis=-1))
+        return self.curve(self.factors(rows).prod(axis=-1))
+
+    def factors(self, rows: Floats) -> Floats:
+        """Return the values of its one or two cues, with any corrections, along a last axis."""
+        values = rows[..., self.cues]
+        return values if self.corrections is None else values + rows @ self.corrections
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,11 @@ def own_past(values: Floats, order: int) -> Floats:
 
 
 def cue_rows(cues: Cues | None, trials: Trials) -> Floats:
-    """Return the `[trial, time, cue]` cues of these trials, the newest first. There may be none."""
-    return trials.s[..., :0] if cues is None else cues.rows(trials).reshape(*trials.s.shape[:2], -1)
+    """Return the `[trial, time, cue]` cues of these trials, if any: the newest first, and last their clock's leeway."""
+    if cues is None:
+        return trials.s[..., :0]
+    rows = cues.rows(trials).reshape(*trials.s.shape[:2], -1)
+    return rows if trials.leeway is None else np.concatenate([rows, trials.leeway], axis=2)
 
 
 @dataclass(frozen=True)

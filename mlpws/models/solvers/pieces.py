@@ -1,6 +1,5 @@
 """Functions of one variable that are made of straight pieces, and may jump between them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,11 +31,6 @@ class Pieces:
 
 def fit_pieces(places: Floats, values: Floats) -> Pieces:
     """Fit `values` by least squares, splitting a piece for as long as the Bayesian information criterion gains."""
-    return next(ever_fewer_pieces(places, values))
-
-
-def ever_fewer_pieces(places: Floats, values: Floats) -> Iterator[Pieces]:
-    """Yield the fit of `fit_pieces`, and then simpler ones, each with the two most similar neighbours joined."""
     order = np.argsort(places)
     places, values = places[order], values[order]
     terms = np.array([np.ones(len(places)), places, places**2, values, places * values])
@@ -67,15 +61,8 @@ def ever_fewer_pieces(places: Floats, values: Floats) -> Iterator[Pieces]:
         cuts.append(cut)
         costs.append(max(costs[-1] - saved, 1e-12 * costs[0]))
     ends = np.array([0, *sorted(cuts[: _best_count(costs, count)]), count])
-    while True:
-        of_pieces = np.diff(sums[:, ends], axis=1)
-        inner = (places[ends[1:-1] - 1] + places[ends[1:-1]]) / 2
-        yield Pieces(np.r_[places[0], inner, places[-1]], *_lines(of_pieces))
-        if not len(inner):
-            return
-        apart = _explained(of_pieces)
-        losses = apart[:-1] + apart[1:] - _explained(of_pieces[:, :-1] + of_pieces[:, 1:])
-        ends = np.delete(ends, 1 + losses.argmin())
+    inner = (places[ends[1:-1] - 1] + places[ends[1:-1]]) / 2
+    return Pieces(np.r_[places[0], inner, places[-1]], *_lines(np.diff(sums[:, ends], axis=1)))
 
 
 def _best_count(squares: list[float], samples: int) -> int:

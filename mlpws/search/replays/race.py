@@ -26,7 +26,7 @@ from mlpws.models.laws.warped import Warp, warped_paths
 from mlpws.models.solvers.laws import counting
 from mlpws.models.solvers.laws.ages import ages_since_jumps, chain_of_ages
 from mlpws.models.solvers.laws.clusters import k_means_labels
-from mlpws.models.solvers.laws.expectation import fit_bent, fit_linear
+from mlpws.models.solvers.laws.expectation import cue_corrections, fit_bent, fit_linear
 from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 from mlpws.models.solvers.laws.phases import chain_of_phases, phases_of_rhythm
 from mlpws.models.solvers.regression import lagged
@@ -51,7 +51,8 @@ _STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
 _STATES_OF_RINGS = 64, 192
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
-_TURNS = 4  # of fitting the cues and the chain to what the other leaves
+_STEPS_A_TURN = 3  # of fitting the cues and the chain to what the other leaves
+_TOO_FEW_STATES = 0.05  # nats a frame; a chain that loses more by a merger has lost states that it needs
 _LAST_ROUNDS = 12  # on the training and the validation data together
 _GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
@@ -135,6 +136,8 @@ class ReplayRace:
     seed: tuple[int, int]
     warp: Warp | None = None  # of the law that is in use
     most_steps: int = _MOST_STEPS
+    clock_cues: int = 0  # the first so many cues end with the stimulus's own clock; 0 if it has none
+    only_less_cues: bool = False  # whether all chains have to be of the values less what the cues foretell
 
     @cached_property
     def race(self) -> Race[Fit]:
@@ -156,6 +159,12 @@ class ReplayRace:
     def is_short_of_data(self) -> bool:
         """Whether the winner needs over half as many states as the training data can fill."""
         return 2 * len(self._winner.chain) > self._most_states
+
+    @property
+    def ignores_cues(self) -> bool:
+        """Whether the winner replays the values just as they are."""
+        expectation = self._winner.residuals.expectation
+        return not (expectation.order or expectation.bends or len(expectation.on_cues))
 
     @property
     def _winner(self) -> ChainFit:
@@ -184,9 +193,9 @@ class ReplayRace:
     def _starters(self) -> Iterator[Candidate[Fit]]:
         """Yield the plain laws that set the mark, and then chains of a few sizes."""
         paths, rows = self._paths[0], self._rows[0]
-        signals = self._signals
+        signals, leeway = self._signals, self._leeway
         lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
-        linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first))
+        linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first, leeway))
         yield replace(self._of_clusters(linear, 1), name="a linear law with normal noise", size=0)
         if self.warp:
             yield Candidate.of("a linear law of the warped values", 0, partial(self._warped, self.warp, lags))
@@ -195,18 +204,31 @@ class ReplayRace:
         )
         if alphabet and 1 < len(alphabet) <= counting.FEW_LEVELS:
             yield Candidate.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
-        innovations = self._residuals("innovations", fit_bent(paths, rows, signals, lags, self._first))
-        yield from (self._of_clusters(innovations, states, INNOVATIONS) for states in _STATES_OF_INNOVATIONS)
         ages = ages_since_jumps(linear.readings[0], self._most_states)
-        # A cue may foretell a little of a waveform, and taking that out would blur it. So both ways run.
-        plain = self._residuals("values", fit_bent(paths, rows[..., :0], signals, 0, self._first))
-        yield from self._of_values(plain, ages)
+        if not self.only_less_cues:
+            innovations = self._residuals(
+                "innovations", fit_bent(paths, rows, signals, lags, self._first, leeway)
+            )
+            yield from (
+                self._of_clusters(innovations, states, INNOVATIONS) for states in _STATES_OF_INNOVATIONS
+            )
+            # A cue may foretell a little of a waveform, and taking that out would blur it. So both ways run.
+            plain = self._residuals("values", fit_bent(paths, rows[..., :0], signals, 0, self._first))
+            yield from self._of_values(plain, ages)
         if not rows.size:
             return
+        # Until the states are known, slow changes of the stimulus itself would pass for an error of the clock.
+        rows = rows[..., : rows.shape[2] - leeway]
         straight = fit_linear(paths, rows, 0, self._first)
         if len(straight.on_cues):
             yield from self._of_values(
                 self._residuals("values less what the cues foretell", straight), ages, LESS_CUES
+            )
+        # The lags of clocks are nearly one column, and a regression fits their differences to slow patterns.
+        if 0 < self.clock_cues < len(straight.on_cues):
+            less_clock = fit_linear(paths, rows[..., : self.clock_cues], 0, self._first)
+            yield from self._of_values(
+                self._residuals("values less their clock", less_clock), ages, LESS_CUES
             )
         # A bend of a slow cue may only record what the stimulus happened to do, so it has to win against the line.
         bent = fit_bent(paths, rows, signals, 0, self._first)
@@ -234,7 +256,7 @@ class ReplayRace:
     def _warped(self, warp: Warp, lags: int) -> PlainFit:
         """Score a linear law of the warped values."""
         paths = [warped_paths(warp, each) for each in self._paths]
-        expectation = fit_linear(paths[0], self._rows[0], lags, self._first)
+        expectation = fit_linear(paths[0], self._rows[0], lags, self._first, self._leeway)
         values = [expectation.residuals(*each) for each in zip(paths, self._rows, strict=True)]
         residuals = _Residuals("warped", expectation, values, paths[0])
         log_slopes = warp.log_slope(self._paths[1], np.arange(paths[1].shape[1])[None]).sum(axis=2)
@@ -282,22 +304,47 @@ class ReplayRace:
             slices = partial(self._with_cues_again, name, leader)
             yield Candidate(name, leader.states, slices, parts=[CUES_AGAIN])
 
-    def _with_cues_again(self, name: str, leader: ChainFit) -> Iterator[ChainFit]:
-        """Let the expectation and a chain take turns, and then yield the leader's chain for what is left.
+    def _with_cues_again(self, name: str, start: ChainFit) -> Iterator[ChainFit]:
+        """Let the cues' weights and a chain take turns, and then yield a chain for what the best weights leave.
 
-        Each turn has a third fewer states, since spare ones take on the cues' error, each for a stretch of time.
+        Each turn has a third fewer states, since spare ones take on the cues' error, each for a stretch of time. The
+        turns end once the states are too few for the stimulus itself.
         """
-        residuals, chain = leader.residuals, leader.chain
-        for _ in range(_TURNS):
-            chain = chain.merged(residuals.readings[0], max(len(chain) * 2 // 3, 2))
-            states, pairs = chain.smoothed(residuals.readings[0])
-            of_states = (states @ chain.means @ np.linalg.inv(residuals.whitener)).swapaxes(0, 1)
-            expectation = fit_bent(self._paths[0] - of_states, self._rows[0], self._signals, 0, self._first)
-            residuals = self._residuals(name, expectation)
-            chain = HiddenChain.of_counts(residuals.readings[0], states, pairs, chain.is_ring)
-        counts = leader.chain.smoothed(leader.residuals.readings[0])
-        start = partial(HiddenChain.of_counts, residuals.readings[0], *counts, leader.chain.is_ring)
-        yield from self._slices(residuals, leader.states, start)
+        fit, turns, scores = start, list[ChainFit](), [self._score(start).mean()]
+        while scores[-1] > max(scores) - _TOO_FEW_STATES and (len(fit.chain) > 2 or not turns):
+            states = max(len(fit.chain) * 2 // 3, 2)
+            fit = ChainFit(fit.residuals, states, fit.chain.merged(fit.residuals.readings[0], states))
+            for _ in range(_STEPS_A_TURN):
+                fit = self._with_cues_refitted(name, fit)
+            turns.append(fit)
+            scores.append(self._score(fit).mean())
+        best = turns[int(np.argmax(scores[1:]))]
+        model = best if max(scores) > scores[0] else start
+        counts = model.chain.smoothed(model.residuals.readings[0])
+        chain = partial(HiddenChain.of_counts, best.residuals.readings[0], *counts, model.chain.is_ring)
+        yield from self._slices(best.residuals, start.states, chain)
+
+    def _with_cues_refitted(self, name: str, fit: ChainFit) -> ChainFit:
+        """Take one step of expectation maximisation, for the weights of the cues and then for the chain."""
+        residuals, chain, old = fit.residuals, fit.chain, fit.residuals.expectation
+        states, pairs = chain.smoothed(residuals.readings[0])
+        precisions = states @ (1 / chain.variances)
+        errors = residuals.readings[0] - states @ (chain.means / chain.variances) / precisions
+        rows = self._rows[0].swapaxes(0, 1)
+        lagged_cues = rows.shape[2] - self._leeway
+        on_cues = np.pad(old.on_cues, ((0, rows.shape[2] - len(old.on_cues)), (0, 0)))
+        is_used = np.abs(on_cues).sum(axis=1) > 0
+        is_used[: self._signals] = is_used[lagged_cues:] = True
+        flat = (
+            each[self._first :].reshape(-1, each.shape[2])
+            for each in (rows[..., is_used], errors, precisions)
+        )
+        steps = cue_corrections(*flat) @ np.linalg.inv(residuals.whitener)
+        on_cues[is_used] += steps[:-1]
+        residuals = self._residuals(name, replace(old, on_cues=on_cues, offset=old.offset + steps[-1]))
+        return ChainFit(
+            residuals, fit.states, HiddenChain.of_counts(residuals.readings[0], states, pairs, chain.is_ring)
+        )
 
     def _of_clusters(self, residuals: _Residuals, states: int, *parts: Part) -> Candidate[Fit]:
         """Propose a chain whose states start as clusters of places with like surroundings."""
@@ -366,7 +413,12 @@ class ReplayRace:
     @property
     def _signals(self) -> int:
         """The number of signals that are cues, each of which has several lags."""
-        return self._rows[0].shape[2] // self.cues.lags if self.cues else 0
+        return (self._rows[0].shape[2] - self._leeway) // self.cues.lags if self.cues else 0
+
+    @property
+    def _leeway(self) -> int:
+        """The number of functions by which the clock may be off. They are the last of the cues."""
+        return self.train.leeway.shape[2] if self.cues and self.train.leeway is not None else 0
 
     @cached_property
     def _first(self) -> int:

@@ -127,6 +127,7 @@ def windows_at(
         z=z,
         delays=delays,
         unread=with_stimulus("unread"),
+        leeway=with_stimulus("leeway"),
         named_groups=None if segments[0].group is None else np.array(names),
         driving=driving,
         ahead=with_stimulus("z", lead) if lead else None,

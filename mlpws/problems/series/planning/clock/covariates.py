@@ -18,6 +18,7 @@ from mlpws.core.findings import Finding
 from mlpws.core.recording import Recording, Segment
 from mlpws.models.solvers.laws.counting import MOST_LEVELS
 from mlpws.problems.series.planning.clock.cycles import find_cycles
+from mlpws.problems.series.planning.clock.leeway import leeway_of
 from mlpws.problems.series.planning.clock.trends import FEWEST_TRIALS, find_trend, has_wave, mean_wave
 from mlpws.problems.series.planning.detectors import CLOCK, CLOCK_TRIAL_WAVES
 from mlpws.problems.series.planning.recurrence import StimulusTimes
@@ -35,6 +36,7 @@ _ALIKE = 0.995  # the correlation from which one covariate serves for two column
 # so regular a stimulus can only be meant as the ensemble that it stands for.
 _LEFT_IF_FITTED = 1e-3
 _LEFT_IF_DECLARED = 0.1
+_TREND, _CYCLES = "a trend", "steady cycles"  # as a finding names them
 
 
 # What is done with a clock. The models are told it, unless the estimator takes no covariates, and then it is
@@ -68,6 +70,9 @@ class _Clock(NamedTuple):
     columns: Floats  # [sample, column]; one for each column or principal component with a clock of its own
     kinds: list[str]
     share: float  # of the variance, on average over the columns
+    exact: Floats  # [sample, column]; the clock of every column or component that was searched, and not roughened
+    trends: Sequence[Floats] = ()  # the exact parts of the `columns`
+    cycles: Sequence[Floats] = ()
 
 
 def with_clock(
@@ -83,7 +88,9 @@ def with_clock(
         return Clocked(segments, segments)
     s = np.concatenate([each.s for each in segments])
     x = np.concatenate([each.x for each in segments])
-    of_s = of_x = _Clock(np.zeros((len(s), 0)), [], 0.0)
+    nothing: Floats = np.zeros((len(s), 0))
+    leeway = nothing
+    of_s = of_x = _Clock(nothing, [], 0.0, nothing)
     if CLOCK.is_on:
         when = _times(recording, times)
         searched = _searched(s)
@@ -94,6 +101,7 @@ def with_clock(
         if 1 - of_s.share < (_LEFT_IF_FITTED if is_law_fitted else _LEFT_IF_DECLARED):
             return Clocked(segments, segments, is_clockwork=True)
         of_x = _clock_of(_searched(x), when, is_evoked, seeds.generator(0, "clock of the response"))
+        leeway = leeway_of([*of_s.trends, *of_x.trends], [*of_s.cycles, *of_x.cycles], when.runs, when.steps)
         if use == "tell with sizes":
             of_s, of_x = (
                 _with_sizes(of_s, searched, when, times),
@@ -107,24 +115,25 @@ def with_clock(
 
     CLOCK.note_use()
     findings = (_finding(of_s, of_x, use),) if any(found) else ()
-    bare = _segments_with(times, s=_less(s, of_s.columns), x=_less(x, of_x.columns))
+    bare = _segments_with(times, s=_less(s, of_s), x=_less(x, of_x))
     if use == "subtract":
         return Clocked(bare, bare, findings)
     s_clock, s_rest = _split_at(of_s.columns, inputs[0])
     x_clock, x_rest = _split_at(of_x.columns, inputs[1])
-    told = _segments_with(times, s_clock=s_clock, x_clock=x_clock, unread=np.hstack([s_rest, x_rest]))
+    unread = np.hstack([s_rest, x_rest])
+    told = _segments_with(times, s_clock=s_clock, x_clock=x_clock, unread=unread, leeway=leeway)
     return Clocked(told, bare, findings, inputs)
 
 
 def _with_sizes(clock: _Clock, values: Floats, when: _Times, times: StimulusTimes) -> _Clock:
     """Add to the clock of `[sample, column]` values any clock in how far they stray from it."""
-    rest = _less(values, clock.columns)
+    rest = _less(values, clock)
     sizes = mean_ranks(np.abs(rest - np.median(rest, axis=0)))  # ranks, which no outlier can disturb
     found = _clock_of(
         sizes, when, _has_trial_wave(sizes, when, times), seeds.generator(0, "clock of the sizes")
     )
     kinds = [*clock.kinds, *(f"{kind} in its size" for kind in found.kinds)]
-    return _Clock(np.hstack([clock.columns, found.columns]), kinds, clock.share)
+    return clock._replace(columns=np.hstack([clock.columns, found.columns]), kinds=kinds)
 
 
 def _has_trial_wave(s: Floats, when: _Times, times: StimulusTimes) -> bool:
@@ -153,15 +162,16 @@ def _split_at(columns: Floats, inputs: int) -> tuple[Floats, Floats]:
     return padded[:, :inputs], padded[:, inputs:]
 
 
-def _less(values: Floats, clock: Floats) -> Floats:
+def _less(values: Floats, clock: _Clock) -> Floats:
     """Subtract from each continuous column what the clock explains of it. Counts and levels stay as they are."""
     some = spread_indices(len(values), 2000)
     is_continuous = np.array([len(np.unique(column)) > MOST_LEVELS for column in values[some].T])
-    if not clock.size or not is_continuous.any():
+    if not clock.exact.any() or not is_continuous.any():
         return values
-    return np.asarray(
-        values - clock @ np.linalg.lstsq(clock, values - values.mean(axis=0))[0] * is_continuous
-    )
+    explained = clock.exact
+    if explained.shape != values.shape:  # the clock is that of their principal components
+        explained = explained @ np.linalg.lstsq(explained, values - values.mean(axis=0))[0]
+    return np.asarray(values - explained * is_continuous)
 
 
 def _times(recording: Recording, times: StimulusTimes) -> _Times:
@@ -194,21 +204,29 @@ def _clock_of(values: Floats, when: _Times, is_evoked: bool, rng: np.random.Gene
     """Find the clock of `[sample, column]` values. If `is_evoked`, their mean over the trials is part of it."""
     columns: list[Floats] = []
     kinds: list[str] = []
+    kept: list[dict[str, Floats]] = []  # the parts of those columns
     left = []  # the share of each column's variance that is not its clock
-    varying = [column for column in values.T if np.ptp(column)]
+    exact, varying = np.zeros(values.shape), np.flatnonzero(np.ptp(values, axis=0))
     search = partial(_parts_of, when, is_evoked)
-    with in_workers(search, varying, portable_seconds=_SECONDS_A_VALUE * values.size) as found:
+    with in_workers(
+        search, list(values.T[varying]), portable_seconds=_SECONDS_A_VALUE * values.size
+    ) as found:
         by_column = list(found)
-    for column, parts in zip(varying, by_column, strict=True):
-        clock = np.sum(list(parts.values()), axis=0)
+    for index, parts in zip(varying, by_column, strict=True):
+        column, clock = values[:, index], np.sum(list(parts.values()), axis=0)
+        exact[:, index] = clock
         kinds += [kind for kind, part in parts.items() if part.any()]
         left.append((column - clock).var() / column.var())
         if clock.any() and all(abs(np.corrcoef(clock, other)[0, 1]) < _ALIKE for other in columns):
             columns.append(_roughened(clock, column - clock, rng))
+            kept.append(parts)
     return _Clock(
         np.reshape(columns, (-1, len(values))).T,
         list(dict.fromkeys(kinds)),
         max(1 - float(np.mean(left or [1])), 0),
+        exact,
+        trends=[parts[_TREND] for parts in kept],
+        cycles=[parts[_CYCLES] for parts in kept],
     )
 
 
@@ -241,7 +259,7 @@ def _steady_parts(column: Floats, when: _Times) -> dict[str, Floats]:
                 trend[run], cycles[run] = (each[places] for each in _trend_and_cycles(values, is_known))
         if not (trend.any() or cycles.any()):
             break
-    return {"a trend": trend, "steady cycles": cycles}
+    return {_TREND: trend, _CYCLES: cycles}
 
 
 def _trend_and_cycles(values: Floats, is_known: Flags) -> tuple[Floats, Floats]:

@@ -17,7 +17,12 @@ from numpy.typing import NDArray
 from mlpws.core.arrays import Flags, Floats, spread_indices
 from mlpws.core.policy import POLICY
 from mlpws.models.solvers.regression import Moments, lagged
-from mlpws.problems.series.planning.clock.waveforms import fit_waveforms, sharpest_frequency
+from mlpws.problems.series.planning.clock.waveforms import (
+    SMOOTH_HARMONICS,
+    edge_sigmas,
+    fit_waveform,
+    sharpest_frequency,
+)
 from mlpws.problems.series.planning.detectors import CLOCK_CYCLES, CLOCK_WAVEFORMS
 
 _NEIGHBOURS = 61  # frequencies, whose median power is the background
@@ -32,8 +37,7 @@ _MOST_LINES = 64  # that are fitted in one round
 _ROUNDS = 3  # each of which looks for lines in what the earlier ones left
 _LAGS = 16  # of the signal's own past, with which cycles have to compete
 _BLUR = 0.01  # standard deviations of white noise, without which that past would foretell a pure sine exactly
-_SMOOTH_HARMONICS = 6  # a cycle that needs more gets a shape of its own
-_SHARP_SIGMAS = 6.0  # which the best of some hundred frequencies does not reach by chance
+_SHARP_SIGMAS = 6.0  # which the best of all places and frequencies does not reach by chance
 
 
 class _Spectrum(NamedTuple):
@@ -92,32 +96,23 @@ def _shaped(values: Floats, is_known: Flags, sines: list[tuple[float, Floats]]) 
         return smooth
     count = len(values)
     strongest = sines[0][0]
-    base = min(each for each, _ in sines if _is_harmonic(strongest, each, count, _SMOOTH_HARMONICS))
-
-    def unrelated_to(frequency: float) -> list[Floats]:
-        return [sine for each, sine in sines if not _is_harmonic(each, frequency, count, _MOST_LINES)]
-
-    low_harmonics = [sine for each, sine in sines if _is_harmonic(each, base, count, _SMOOTH_HARMONICS)]
-    edges = values - np.sum(unrelated_to(base) + low_harmonics, axis=0)
-    frequency, sigmas = sharpest_frequency(edges, is_known, base)
-    if sigmas < _SHARP_SIGMAS:
+    base = min(each for each, _ in sines if _is_harmonic(strongest, each, count))
+    frequency = sharpest_frequency(values, is_known, base)
+    if edge_sigmas(values, is_known, frequency) < _SHARP_SIGMAS:
         return smooth
-    # Only the precise frequency tells which of the quick lines are its harmonics.
-    unrelated = unrelated_to(frequency)
-    alone = values - np.sum(unrelated, axis=0)
 
     def nats(rest: Floats, parameters: int) -> float:
         """Return what it takes to encode the rest of the signal, and a cycle of so many parameters."""
         return _surprise(rest / values[is_known].std(), is_known) + parameters * float(np.log(count)) / 2
 
-    # Any other lines are found again in the next round, once the edges no longer disturb them.
-    shapes = fit_waveforms(alone, is_known, frequency)
-    costs = {pieces: nats(alone - shape, 3 * pieces) for pieces, shape in shapes.items()}
-    best = min(costs, key=costs.__getitem__)
-    if costs[best] >= nats(values - smooth, 2 * (len(sines) - len(unrelated))):
+    shape, corners = fit_waveform(values, is_known, frequency)
+    # The lines that it does not hold are found again in the next round, once the edges no longer disturb them.
+    others = [sine for _, sine in sines if sine @ shape < sine @ sine / 2]
+    as_shape = nats(values - shape - np.sum(others, axis=0), 2 * (corners + len(others)))
+    if as_shape >= nats(values - smooth, 2 * len(sines)):
         return smooth
     CLOCK_WAVEFORMS.note_use()
-    return shapes[best]
+    return shape
 
 
 def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
@@ -135,10 +130,15 @@ def _spectrum(values: Floats, is_known: Flags) -> _Spectrum:
 def _lines(spectrum: _Spectrum) -> list[int]:
     """Return the bins of the peaks that noise would not reach at any frequency, the strongest first."""
     power, background = spectrum
-    height = _FREEDOM * ((len(power) / POLICY.significance) ** (1 / _FREEDOM) - 1)
-    is_line = (power > height * background) & (power == scipy.ndimage.maximum_filter1d(power, 5))
+    is_peak = power == scipy.ndimage.maximum_filter1d(power, 5)
+    is_line = is_peak & (power > _least_height(len(power)) * background)
     lines = np.flatnonzero(is_line[_FEWEST_CYCLES:]) + _FEWEST_CYCLES
     return list(lines[np.argsort(-power[lines])][:_MOST_LINES].tolist())
+
+
+def _least_height(frequencies: int) -> float:
+    """Return how many times its background a line has to be, for noise to reach that at none of so many frequencies."""
+    return float(_FREEDOM * ((frequencies / POLICY.significance) ** (1 / _FREEDOM) - 1))
 
 
 def _steady_sines(
@@ -168,7 +168,9 @@ def _steady_sines(
         allowed = (
             _LEFT_BACKGROUND * spectrum.background[band].sum() + _LEFT_SHARE * spectrum.power[band].sum()
         )
-        return bool(left[band].sum() < allowed)
+        # The top of a narrow hump stands far above the median of a wide band, but not above its nearest neighbours.
+        stands_alone = spectrum.power[line] > _least_height(len(left)) * left[band].mean()
+        return bool(stands_alone and left[band].sum() < allowed)
 
     return {line: sines[line] for line in lines if is_steady(line)}
 
@@ -197,7 +199,7 @@ def _turning(frequency: float, count: int) -> NDArray[np.complex128]:
     return np.outer(np.exp(size * angles), np.exp(angles)).ravel()[:count]
 
 
-def _is_harmonic(frequency: float, base: float, count: int, highest: int) -> bool:
-    """Whether a frequency lies within half a bin of a multiple of `base`, which sampling folds back at half a cycle."""
-    harmonics = base * np.arange(1, highest + 1)
+def _is_harmonic(frequency: float, base: float, count: int) -> bool:
+    """Whether a frequency lies within half a bin of a low multiple of `base`, folded back as sampling does."""
+    harmonics = base * np.arange(1, SMOOTH_HARMONICS + 1)
     return bool((np.abs(np.abs(harmonics - harmonics.round()) - frequency) * count < 0.5).any())

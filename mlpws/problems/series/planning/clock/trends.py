@@ -9,7 +9,7 @@ from mlpws.core.policy import POLICY
 from mlpws.models.solvers.regression import Moments, lagged
 from mlpws.problems.series.planning.detectors import CLOCK_TRENDS
 
-_HIGHEST_DEGREE = 12  # which can follow up to four cycles
+HIGHEST_DEGREE = 12  # which can follow up to four cycles
 _MOST_BLOCKS = 1024  # of neighbouring steps, to whose means a trend is fitted
 _LAGS = 12  # blocks of the signal's own past, with which a trend has to compete
 FEWEST_TRIALS = 4  # of whose mean each one is only a small part
@@ -28,7 +28,7 @@ def find_trend(values: Floats, is_known: Flags) -> Floats:
     sizes = np.diff(firsts, append=len(steps))
     means, middles = (np.add.reduceat(each[steps], firsts) / sizes for each in (values, times))
     recent = lagged(standardised(means)[None, :, None], _LAGS + 1)
-    powers = legendre.legvander(middles, _HIGHEST_DEGREE)[None, _LAGS:, 1:]
+    powers = legendre.legvander(middles, HIGHEST_DEGREE)[None, _LAGS:, 1:]
     moments = Moments.of(recent[:, :, 1:], powers, recent[:, :, 0]).centred
     nats = moments.count * moments.nested_gains(1)[_LAGS:]
     # A degree has to gain what chance gives once in a thousand times, and the whole trend half as much again.
@@ -37,7 +37,7 @@ def find_trend(values: Floats, is_known: Flags) -> Floats:
     if worth.max() < cost / 2:
         return np.zeros(len(values))
     CLOCK_TRENDS.note_use()
-    degree = min(int(worth.argmax()) + 2, _HIGHEST_DEGREE)
+    degree = min(int(worth.argmax()) + 2, HIGHEST_DEGREE)
     trend = legendre.legval(times, legendre.legfit(middles, means, degree))
     return np.asarray(trend - trend[steps].mean())
 

@@ -3,112 +3,84 @@
 A step on the wrong side of an edge is a large error that two signals would share, so the frequency has to be precise.
 """
 
-from functools import cache
-
 import numpy as np
-import scipy.ndimage
-import scipy.special
 
 from mlpws.core.arrays import Flags, Floats, Integers
-from mlpws.models.solvers.pieces import ever_fewer_pieces, fit_pieces
+from mlpws.models.solvers.pieces import fit_pieces
+from mlpws.problems.series.planning.clock.corners import Whitened, fit_corners, least_squares
+from mlpws.problems.series.planning.clock.jitter import edge_moves
 
-_MOST_SAMPLES = 40_000  # on which frequencies are compared
+SMOOTH_HARMONICS = 6  # a cycle that needs more gets a shape of its own
+_MOST_SAMPLES = 40_000  # on which frequencies are compared, and a shape is fitted
+_STRETCH = 500  # steps of those that lie together
 _DOUBT = 0.2  # cycles in the whole signal, by which the frequency of its first sine may be off
-_PHASES = 32, 128, 512  # bins of a cycle, from coarse to fine
-_ZOOMS = 4  # searches for the frequency, each four times as fine as the last
-_PIECES = 2, 3, 4, 5, 7, 10, 15, 24, 64  # of a cycle, that are tried
-_EDGE_STEPS = 4  # usual steps; the steepest of a sine is 1.4
-_ODDS_ROUNDS = 20  # of expectation maximisation
+# In the same unit: the least and the most space between the frequencies that are first tried, and that of the last.
+_SPACINGS = 1 / 512, 1 / 32
+_PRECISION = 1e-4
 
 
-def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> tuple[float, float]:
-    """Return the nearby frequency at which the signal's changes recur best, and its standard errors beyond chance."""
-    rows = _some(np.flatnonzero(is_known[1:] & is_known[:-1]) + 1)
-    steps = (rows - len(values) // 2).astype(float)
-    changes = values[rows] - values[rows - 1]
-    changes = (changes - changes.mean()) / (changes.std() + 1e-300)
+def sharpest_frequency(values: Floats, is_known: Flags, frequency: float) -> float:
+    """Return the nearby frequency at which one jump in each cycle matches the signal best."""
+    some = _some_stretches(np.flatnonzero(is_known))
+    steps, whitened = some - len(values) // 2, Whitened.of(values[some], noise=values[some])
 
-    def sigmas(frequency: float, bins: int) -> float:
-        phases = (_phases(frequency, steps) * bins).astype(int)
-        counts = np.bincount(phases)
-        squares = (np.bincount(phases, changes) ** 2 / counts.clip(min=1)).sum()
-        filled = np.count_nonzero(counts)
-        return float((squares - filled) / np.sqrt(2 * filled))
+    def best(around: float, cycles: Floats) -> float:
+        """Return the best of the frequencies that give so many more cycles in the whole signal."""
+        return float(
+            max(around + cycles / len(values), key=lambda each: whitened.sharpness(_phases(each, steps)))
+        )
 
-    best_sigmas = -np.inf
-    doubt = _DOUBT
-    for bins in _PHASES:
-        tried = frequency + np.arange(-doubt, doubt, 0.5 / bins) / len(values)
-        scored = [(sigmas(each, bins), float(each)) for each in tried]
-        best_sigmas, frequency = max((best_sigmas, frequency), *scored)
-        # The search narrows only once the edges have shown.
-        if best_sigmas > 10:
-            doubt = min(doubt, 4 / bins)
-    return frequency, best_sigmas
+    # An edge blurs once it has drifted by a step.
+    spacing = float(np.clip(frequency / 2, *_SPACINGS))
+    frequency = best(frequency, np.arange(-_DOUBT, _DOUBT, spacing))
+    while (spacing := spacing / 4) > _PRECISION:
+        frequency = best(frequency, spacing * np.array([0, -1, 1, -2, 2, -3, 3]))
+    return frequency
 
 
-def fit_waveforms(values: Floats, is_known: Flags, frequency: float) -> dict[int, Floats]:
-    """Return the signal's cycle in several numbers of straight pieces, at the nearby frequency that fits best.
-
-    Noise that changes slowly passes for small pieces of the cycle, so the caller has to choose among them.
-    """
-    steps = np.arange(len(values), dtype=float) - len(values) // 2
-    known = np.flatnonzero(is_known)
-    some = _some(known)
-
-    @cache  # each zoom starts from the best of the one before
-    def squares(frequency: float) -> float:
-        phases = _phases(frequency, steps[some])
-        return float(np.square(values[some] - fit_pieces(phases, values[some])(phases)).sum())
-
-    for zoom in range(_ZOOMS):
-        tried = frequency + np.array([0, -1, 1, -2, 2, -3, 3]) / (_PHASES[1] * 4**zoom * len(values))
-        frequency = min(tried, key=squares)
-    phases, shapes = _phases(frequency, steps), {}
-    fits = {len(each): each for each in ever_fewer_pieces(phases[known], values[known])}
-    for count in sorted({min(each, max(fits)) for each in _PIECES}):
-        shape = _with_edges_placed(values, is_known, fits[count](phases))
-        shapes[count] = shape - shape.mean()
-    return shapes
+def edge_sigmas(values: Floats, is_known: Flags, frequency: float) -> float:
+    """Return the standard errors by which a jump shows in the cycle, beyond the harmonics that smooth ones have too."""
+    some = _some_stretches(np.flatnonzero(is_known))
+    phases = _phases(frequency, some - len(values) // 2)
+    angles = 2 * np.pi * np.outer(phases, np.arange(SMOOTH_HARMONICS + 1))
+    waves, signal_and_jump = (
+        np.hstack([np.cos(angles), np.sin(angles)]),
+        np.column_stack([values[some], phases]),
+    )
+    rest, jump = (signal_and_jump - waves @ least_squares(waves, signal_and_jump)).T
+    whitened = Whitened.of(rest, noise=rest)
+    stderr = whitened.signal.std() * np.linalg.norm(whitened.column(jump))
+    return whitened.sharpness(phases) / float(stderr + 1e-12)
 
 
-def _with_edges_placed(values: Floats, is_known: Flags, shape: Floats) -> Floats:
-    """Let each edge come a step early or late where the signal shows that it did, as rounding and jitter make it."""
-    rest = np.where(is_known, values - shape, 0)
-    around = np.roll(rest, 1) + np.roll(rest, -1)
-    surprise = rest - around * (rest @ around) / (around @ around + 1e-300)
-    moves = np.array([np.zeros(len(shape)), np.roll(shape, 1) - shape, np.roll(shape, -1) - shape])
-    variance = surprise[is_known].var()
-    gains = (surprise**2 - (surprise - moves) ** 2) / (2 * variance + 1e-300)
-    # Only a jump that stands out from the noise, and from the usual step of the cycle, is an edge.
-    least = max(np.sqrt(variance), _EDGE_STEPS * np.median(np.abs(moves[1])))
-    is_edge = is_known & (np.abs(moves) > least)
-    gains = np.where(is_edge, gains + _log_odds_of_a_move(gains[is_edge]), -np.inf)
-    gains[0] = 0
-    # One misplaced step makes its neighbours look a little misplaced too.
-    best = gains.max(axis=0)
-    is_moved = best == scipy.ndimage.maximum_filter1d(best, 3)
-    return np.asarray(shape + is_moved * np.choose(gains.argmax(axis=0), moves))
+def fit_waveform(values: Floats, is_known: Flags, frequency: float) -> tuple[Floats, int]:
+    """Return the signal's cycle of this frequency, and the number of its jumps and kinks."""
+    some = _some_stretches(np.flatnonzero(is_known))
+    phases = _phases(frequency, np.arange(len(values)) - len(values) // 2)
+    moves: Floats = np.zeros(len(values))
+    roughly = fit_pieces(phases[some], values[some])(phases[some])
+    whitened = Whitened.of(values[some], noise=values[some] - roughly)
+    # Edges that are out of place disturb the shape, so it is fitted again once they have been put right.
+    for _ in range(2):
+        corners, sizes = fit_corners(whitened, phases[some])
+        shape = np.zeros(len(values))
+        for corner, size in zip(corners, sizes, strict=True):
+            shape += size * corner(phases)
+        rest = np.where(is_known, values - shape - np.mean((values - shape)[is_known]), 0)
+        moves = edge_moves(shape, rest, is_known, Whitened.of(rest[some], noise=(rest - moves)[some]).taps)
+        whitened = Whitened.of((values - moves)[some], noise=(rest - moves)[some])
+    shape += moves
+    return shape - shape.mean(), len(corners)
 
 
-def _log_odds_of_a_move(gains: Floats) -> float:
-    """Return the log odds that an edge is out of place, from the nats that moving each of the edges would gain.
-
-    They are found by expectation maximisation. So a cycle that keeps perfect time has no edge moved by mere noise.
-    """
-    log_odds = 0.0
-    for _ in range(_ODDS_ROUNDS):
-        moved = scipy.special.expit(gains + log_odds).sum()
-        log_odds = float(np.log((moved + 0.1) / (len(gains) - moved + 0.1)))
-    return log_odds
-
-
-def _phases(frequency: float, steps: Floats) -> Floats:
+def _phases(frequency: float, steps: Integers) -> Floats:
     """Return the share of its cycle that has passed at each step. NumPy's remainder would take ten times as long."""
     cycles = frequency * steps
     return np.asarray(cycles - np.floor(cycles))
 
 
-def _some(rows: Integers) -> Integers:
-    """Return a sample of the rows. It is random, since evenly spaced ones could all fall on a few phases."""
-    return np.random.default_rng(0).permutation(rows)[:_MOST_SAMPLES]
+def _some_stretches(rows: Integers) -> Integers:
+    """Return a random sample of the rows in stretches of neighbours, so that each has its past beside it."""
+    stretches = np.arange(len(rows)) // _STRETCH
+    chosen = np.random.default_rng(0).permutation(stretches[-1] + 1)[: _MOST_SAMPLES // _STRETCH]
+    return rows[np.isin(stretches, chosen)]
