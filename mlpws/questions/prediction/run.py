@@ -115,7 +115,7 @@ def _scored_fold(
 
 
 def _has_failed(nats: Floats) -> bool:
-    """Whether a critic does clearly worse on the validation pairs than none, which would score zero."""
+    """Whether a critic, by its mean nats in each validation stretch, does clearly worse than the zero of none."""
     mean, stderr = mean_and_stderr(nats, np.arange(len(nats)) * FOLDS // len(nats))
     return bool(mean + _SIGMAS * stderr < 0)
 

@@ -150,9 +150,8 @@ class _Proposer:
                 name, network, "density" if scope.recurring is None else "mixed", base.warp
             )
 
-        return Candidate.of(
-            name, _size(_Generality.NETWORK, is_cued(base.linear, scope.telling_cues)), make, NETWORK
-        )
+        # Cues that only a network reads are no reason to prefer it, unless they make it predict better.
+        return Candidate.of(name, _size(_Generality.NETWORK, is_cued(base.linear, ())), make, NETWORK)
 
     def _network_of_levels(self) -> Laws:
         """Propose a network where counting cannot reach: for contexts that are long, span features, or hold cues."""

@@ -9,12 +9,10 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
 
-from mlpws.core.arrays import Floats, Integers, spread_indices, spread_of, standardised
+from mlpws.core.arrays import Floats, spread_indices, spread_of
 from mlpws.core.parts import Part
 from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
@@ -29,8 +27,8 @@ from mlpws.models.solvers.laws.clusters import k_means_labels
 from mlpws.models.solvers.laws.expectation import cue_corrections, fit_bent, fit_linear
 from mlpws.models.solvers.laws.hidden_chain import HiddenChain
 from mlpws.models.solvers.laws.phases import chain_of_phases, phases_of_rhythm
-from mlpws.models.solvers.regression import lagged
 from mlpws.search.race import Candidate, Race, select
+from mlpws.search.replays.fits import ChainFit, Fit, PlainFit, Residuals
 
 # The replay of the values themselves always starts. These may take its place.
 INNOVATIONS = Part("replay.innovations", "A stimulus that switches between regimes, or answers its target")
@@ -47,7 +45,7 @@ REPLAY_MOVES = INNOVATIONS, LESS_CUES, AGES, PHASES, SPLIT, MERGED, CUES_AGAIN
 _MOST_STEPS, _MOST_VALUES = 16_000, 200_000  # of training data, which bound the time of a round
 _MOST_LAGS, _MOST_OWN_WEIGHTS = 32, 128  # of the linear prediction
 # Few states serve regimes, and many serve words. A law of innovations has its own past to carry the waveform.
-_STATES_OF_VALUES, _STATES_OF_INNOVATIONS = (8, 48, 320), (1, 8)
+_FEW_STATES, _MANY_STATES, _STATES_OF_INNOVATIONS = (8, 48), 320, (1, 8)
 _STATES_OF_RINGS = 64, 192
 _MOST_STATES, _PLACES_A_STATE = 1024, 12
 _ROUNDS = (1, 2, 3, 4, 5, 7)  # of Baum and Welch's algorithm in each slice
@@ -55,73 +53,9 @@ _STEPS_A_TURN = 3  # of fitting the cues and the chain to what the other leaves
 _TOO_FEW_STATES = 0.05  # nats a frame; a chain that loses more by a merger has lost states that it needs
 _LAST_ROUNDS = 12  # on the training and the validation data together
 _GROWTH, _KEPT_SHARE = 1.4, 0.75  # of the states, when some are split and when some are merged
+# Nats a frame. Where small chains of one kind of values lay further behind those of another, large ones did too.
+_HOPELESS = 0.1
 _PROMISE = 4  # times the last round's gain, which is about what all later ones add
-# The surroundings of a place fade over so many steps. With less of the past, noise confuses the places of a word.
-_PAST, _FUTURE = 10, 2
-_SHAPING_FEATURES = 4  # principal components, by which surroundings are compared
-
-
-@dataclass(frozen=True)
-class _Residuals:
-    """What one expectation leaves of the stimulus. Wherever there are two, they are for training and validation."""
-
-    name: str
-    expectation: Expectation
-    values: list[Floats]  # [trial, time, feature]
-    stimulus: Floats  # for training
-
-    @cached_property
-    def whitener(self) -> Floats:
-        """The map that makes the residuals' features uncorrelated, the largest component first."""
-        flat = self.values[0].reshape(-1, self.values[0].shape[2])
-        std = spread_of(flat)
-        variances, axes = np.linalg.eigh((flat / std).T @ (flat / std) / len(flat))
-        return np.asarray((axes / std[:, None] / np.sqrt(variances.clip(min=1e-9)))[:, ::-1])
-
-    @cached_property
-    def readings(self) -> list[Floats]:
-        return [as_readings(each, self.whitener) for each in self.values]
-
-    @cached_property
-    def surroundings(self) -> Floats:
-        """What lies around each place, `[time * trial, coordinate]`, by which places are first sorted into states."""
-        values = standardised(self.values[0], (0, 1))
-        if self.expectation.order:
-            loudness = scipy.ndimage.uniform_filter1d(np.abs(values).mean(axis=2, keepdims=True), 9, axis=1)
-            recent = lagged(_leading(self.stimulus), 3, is_padded=True)[:, :, 1:]
-            parts = [_leading(values), standardised(loudness, (0, 1)), recent.reshape(*values.shape[:2], -1)]
-            points = np.concatenate(parts, axis=2)
-        else:
-            lags = np.arange(-2 * _FUTURE, 2 * _PAST + 1)
-            weights = np.exp(np.where(lags < 0, lags / _FUTURE, -lags / _PAST))
-            padded = np.pad(_leading(values), ((0, 0), (2 * _PAST, 2 * _FUTURE), (0, 0)), "edge")
-            points = lagged(padded, len(lags)) * weights[:, None]
-        return points.swapaxes(0, 1).reshape(values[..., 0].size, -1).astype(np.float32)
-
-
-@dataclass
-class ChainFit:
-    """A hidden chain, fitted to what one expectation leaves of the stimulus."""
-
-    residuals: _Residuals
-    states: int  # that were asked for
-    chain: HiddenChain
-    promise: float = 0.0  # what further rounds may gain, in nats a frame
-
-    @cached_property
-    def log_densities(self) -> Floats:
-        """The log density of each frame of the validation stimulus, `[time, trial]`."""
-        of_readings = self.chain.forward(self.residuals.readings[1]).log_densities
-        return np.asarray(of_readings + np.linalg.slogdet(self.residuals.whitener)[1], float)
-
-
-class PlainFit(NamedTuple):
-    """A law that only sets the mark, and is never replayed."""
-
-    log_densities: Floats  # as those of a `ChainFit`
-
-
-Fit = ChainFit | PlainFit
 
 
 @dataclass(frozen=True)
@@ -142,13 +76,18 @@ class ReplayRace:
     @cached_property
     def race(self) -> Race[Fit]:
         margin = max(self.margin, POLICY.luck / self._paths[1][:, self._first :, 0].size)
-        return select(
-            self._starters(),
-            self._score,
-            moves=[self._merged, self._cues_again, self._split],
-            margin=lambda _: margin,
-            race=Race(margin=margin),
-        )
+        race, kinds = Race[Fit](margin=margin), self._kinds_of_values()
+        starters = [*self._marks(), *self._of_innovations()]
+        starters += [
+            self._of_clusters(each, states, *parts) for each, parts in kinds.items() for states in _FEW_STATES
+        ]
+        # Large chains take most of the time, so small ones first show which kinds of values deserve them.
+        if len(kinds) > 1:
+            select(starters, self._score, margin=lambda _: margin, race=race)
+            kinds = {each: kinds[each] for each in _promising(list(kinds), race)}
+        starters += [large for each, parts in kinds.items() for large in self._large_chains(each, *parts)]
+        moves = [self._merged, self._cues_again, self._split]
+        return select(starters, self._score, moves=moves, margin=lambda _: margin, race=race)
 
     @property
     def has_structure(self) -> bool:
@@ -190,57 +129,54 @@ class ReplayRace:
         firsts = np.searchsorted(states[order], np.arange(len(chain) + 1))
         return Replay(self.cues, residuals.expectation, residuals.whitener, chain, places[order], firsts)
 
-    def _starters(self) -> Iterator[Candidate[Fit]]:
-        """Yield the plain laws that set the mark, and then chains of a few sizes."""
-        paths, rows = self._paths[0], self._rows[0]
-        signals, leeway = self._signals, self._leeway
-        lags = max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // paths.shape[2], self._first), 1)
-        linear = self._residuals("a linear law", fit_linear(paths, rows, lags, self._first, leeway))
-        yield replace(self._of_clusters(linear, 1), name="a linear law with normal noise", size=0)
+    def _marks(self) -> Iterator[Candidate[Fit]]:
+        """Yield the plain laws that set the mark."""
+        yield replace(self._of_clusters(self._linear, 1), name="a linear law with normal noise", size=0)
         if self.warp:
-            yield Candidate.of("a linear law of the warped values", 0, partial(self._warped, self.warp, lags))
+            yield Candidate.of("a linear law of the warped values", 0, partial(self._warped, self.warp))
         alphabet = counting.alphabet_of(
             np.concatenate([each.frame_values[:, : self._frames] for each in self.parts])
         )
         if alphabet and 1 < len(alphabet) <= counting.FEW_LEVELS:
             yield Candidate.of("a Markov chain of levels", 0, partial(self._counted, alphabet))
-        ages = ages_since_jumps(linear.readings[0], self._most_states)
-        if not self.only_less_cues:
-            innovations = self._residuals(
-                "innovations", fit_bent(paths, rows, signals, lags, self._first, leeway)
-            )
-            yield from (
-                self._of_clusters(innovations, states, INNOVATIONS) for states in _STATES_OF_INNOVATIONS
-            )
-            # A cue may foretell a little of a waveform, and taking that out would blur it. So both ways run.
-            plain = self._residuals("values", fit_bent(paths, rows[..., :0], signals, 0, self._first))
-            yield from self._of_values(plain, ages)
-        if not rows.size:
+
+    def _of_innovations(self) -> Iterator[Candidate[Fit]]:
+        """Propose chains of what neither the stimulus's own past nor the cues foretell."""
+        if self.only_less_cues:
             return
+        expectation = fit_bent(
+            self._paths[0], self._rows[0], self._signals, self._lags, self._first, self._leeway
+        )
+        innovations = self._residuals("innovations", expectation)
+        yield from (self._of_clusters(innovations, states, INNOVATIONS) for states in _STATES_OF_INNOVATIONS)
+
+    def _kinds_of_values(self) -> dict[Residuals, list[Part]]:
+        """Return the values with and without what the cues foretell, each with the parts of the search that it is."""
+        paths, kinds = self._paths[0], dict[Residuals, list[Part]]()
         # Until the states are known, slow changes of the stimulus itself would pass for an error of the clock.
-        rows = rows[..., : rows.shape[2] - leeway]
+        rows = self._rows[0][..., : self._rows[0].shape[2] - self._leeway]
+        # A cue may foretell a little of a waveform, and taking that out would blur it. So both ways run.
+        if not self.only_less_cues:
+            kinds[self._residuals("values", fit_linear(paths, rows[..., :0], 0, self._first))] = []
+        if not rows.size:
+            return kinds
         straight = fit_linear(paths, rows, 0, self._first)
-        if len(straight.on_cues):
-            yield from self._of_values(
-                self._residuals("values less what the cues foretell", straight), ages, LESS_CUES
-            )
+        if len(straight.on_cues) or self.only_less_cues:
+            kinds[self._residuals("values less what the cues foretell", straight)] = [LESS_CUES]
         # The lags of clocks are nearly one column, and a regression fits their differences to slow patterns.
         if 0 < self.clock_cues < len(straight.on_cues):
             less_clock = fit_linear(paths, rows[..., : self.clock_cues], 0, self._first)
-            yield from self._of_values(
-                self._residuals("values less their clock", less_clock), ages, LESS_CUES
-            )
+            kinds[self._residuals("values less their clock", less_clock)] = [LESS_CUES]
         # A bend of a slow cue may only record what the stimulus happened to do, so it has to win against the line.
-        bent = fit_bent(paths, rows, signals, 0, self._first)
+        bent = fit_bent(paths, rows, self._signals, 0, self._first)
         if bent.bends:
-            yield from self._of_values(
-                self._residuals("values less a curve of the cues", bent), ages, LESS_CUES
-            )
+            kinds[self._residuals("values less a curve of the cues", bent)] = [LESS_CUES]
+        return kinds
 
-    def _of_values(self, values: _Residuals, ages: Integers | None, *parts: Part) -> Iterator[Candidate[Fit]]:
-        """Propose chains whose states start as clusters of like surroundings, as `ages` since a jump, or as phases."""
-        for states in _STATES_OF_VALUES:
-            yield self._of_clusters(values, states, *parts)
+    def _large_chains(self, values: Residuals, *parts: Part) -> Iterator[Candidate[Fit]]:
+        """Propose chains whose states start as clusters of like surroundings, as ages since a jump, or as phases."""
+        yield self._of_clusters(values, _MANY_STATES, *parts)
+        ages = ages_since_jumps(self._linear.readings[0], self._most_states)
         if ages is not None:
             states, start = int(ages.max()) + 1, partial(chain_of_ages, values.readings[0], ages)
             name = f"{values.name}, by the time since a jump"
@@ -253,12 +189,12 @@ class ReplayRace:
                     name, states, partial(self._slices, values, states, start), parts=[*parts, PHASES]
                 )
 
-    def _warped(self, warp: Warp, lags: int) -> PlainFit:
+    def _warped(self, warp: Warp) -> PlainFit:
         """Score a linear law of the warped values."""
         paths = [warped_paths(warp, each) for each in self._paths]
-        expectation = fit_linear(paths[0], self._rows[0], lags, self._first, self._leeway)
+        expectation = fit_linear(paths[0], self._rows[0], self._lags, self._first, self._leeway)
         values = [expectation.residuals(*each) for each in zip(paths, self._rows, strict=True)]
-        residuals = _Residuals("warped", expectation, values, paths[0])
+        residuals = Residuals("warped", expectation, values, paths[0])
         log_slopes = warp.log_slope(self._paths[1], np.arange(paths[1].shape[1])[None]).sum(axis=2)
         return PlainFit(ChainFit(residuals, 1, self._clustered(residuals, 1)).log_densities + log_slopes.T)
 
@@ -290,7 +226,7 @@ class ReplayRace:
         if not isinstance(leader, ChainFit):
             return
         residuals, states = leader.residuals, int(_KEPT_SHARE * len(leader.chain))
-        if states >= min(_STATES_OF_VALUES):
+        if states >= min(_FEW_STATES):
             start = partial(leader.chain.merged, residuals.readings[0], states)
             name = f"{residuals.name}, merged into {states} states"
             yield Candidate(name, states, partial(self._slices, residuals, states, start), parts=[MERGED])
@@ -346,14 +282,14 @@ class ReplayRace:
             residuals, fit.states, HiddenChain.of_counts(residuals.readings[0], states, pairs, chain.is_ring)
         )
 
-    def _of_clusters(self, residuals: _Residuals, states: int, *parts: Part) -> Candidate[Fit]:
+    def _of_clusters(self, residuals: Residuals, states: int, *parts: Part) -> Candidate[Fit]:
         """Propose a chain whose states start as clusters of places with like surroundings."""
         states = min(states, self._most_states)
         start = partial(self._clustered, residuals, states)
         name = f"{residuals.name}, in {states} states" if states > 1 else f"{residuals.name}, in one state"
         return Candidate(name, states, partial(self._slices, residuals, states, start), parts=parts)
 
-    def _clustered(self, residuals: _Residuals, states: int) -> HiddenChain:
+    def _clustered(self, residuals: Residuals, states: int) -> HiddenChain:
         readings = residuals.readings[0]
         if states == 1:
             return HiddenChain.of_labels(scored := readings[self._first :], np.zeros(scored.shape[:2], int))
@@ -361,7 +297,7 @@ class ReplayRace:
         return HiddenChain.of_labels(readings, labels.reshape(readings.shape[:2]))
 
     def _slices(
-        self, residuals: _Residuals, states: int, start: Callable[[], HiddenChain]
+        self, residuals: Residuals, states: int, start: Callable[[], HiddenChain]
     ) -> Iterator[ChainFit]:
         """Yield a chain after ever more rounds of Baum and Welch's algorithm."""
         fit = ChainFit(residuals, states, start())
@@ -377,9 +313,20 @@ class ReplayRace:
     def _score(self, fit: Fit) -> Floats:
         return fit.log_densities[self._first :]
 
-    def _residuals(self, name: str, expectation: Expectation) -> _Residuals:
+    def _residuals(self, name: str, expectation: Expectation) -> Residuals:
         values = [expectation.residuals(*each) for each in zip(self._paths, self._rows, strict=True)]
-        return _Residuals(name, expectation, values, self._paths[0])
+        return Residuals(name, expectation, values, self._paths[0])
+
+    @cached_property
+    def _linear(self) -> Residuals:
+        """What a linear law leaves of the stimulus."""
+        expectation = fit_linear(self._paths[0], self._rows[0], self._lags, self._first, self._leeway)
+        return self._residuals("a linear law", expectation)
+
+    @property
+    def _lags(self) -> int:
+        """The most last values of the stimulus that a linear law reads."""
+        return max(min(_MOST_LAGS, _MOST_OWN_WEIGHTS // self._paths[0].shape[2], self._first), 1)
 
     @cached_property
     def parts(self) -> list[Trials]:
@@ -434,9 +381,10 @@ class ReplayRace:
         return min(each.shape[1] for each in self._paths)
 
 
-def _leading(values: Floats) -> Floats:
-    """Return the leading principal components of `[trial, time, feature]` values, the first of variance one."""
-    flat = standardised(values.reshape(-1, values.shape[2]))
-    variances, axes = np.linalg.eigh(flat.T @ flat / len(flat))
-    components = flat @ axes[:, -_SHAPING_FEATURES:] / np.sqrt(variances[-1] + 1e-12)
-    return components.reshape(*values.shape[:2], -1)
+def _promising(kinds: list[Residuals], race: Race[Fit]) -> list[Residuals]:
+    """Return the kinds of values whose best chain so far is not far behind that of the best kind."""
+    best: dict[Residuals, float] = {}
+    for entry in race.ranked:
+        if isinstance(entry.fit, ChainFit) and entry.fit.residuals in kinds:
+            best.setdefault(entry.fit.residuals, float(entry.scores.mean()))
+    return [each for each, score in best.items() if score > max(best.values()) - _HOPELESS]
