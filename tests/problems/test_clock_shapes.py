@@ -5,12 +5,14 @@ import pytest
 import scipy.signal
 
 from benchmarks.scorecard import structured
+from mlpws.core.recording import Segment
 from mlpws.core.trials import Trials
 from mlpws.models.solvers.laws.cued import cues_for
 from mlpws.models.solvers.laws.expectation import fit_bent
 from mlpws.problems.series.planning.clock.corners import Corner, Whitened, fit_corners
 from mlpws.problems.series.planning.clock.cycles import find_cycles
 from mlpws.problems.series.planning.clock.leeway import leeway_of
+from mlpws.problems.series.planning.recurrence import StimulusTimes
 from mlpws.search.replays.race import ReplayRace
 
 T = np.arange(10_000)
@@ -161,3 +163,14 @@ def test_each_run_has_a_leeway_of_its_own_unless_there_are_too_many():
     error = np.where(T < 5000, 0, 1.02 * np.sin(T / 7 + 1e-5 * (T - 7500)) - cycle)
     assert (error - leeway @ np.linalg.lstsq(leeway, error)[0]).std() < error.std() / 10
     assert not leeway_of([], [cycle], np.split(T, 40), T).size
+
+
+def test_blocks_over_a_smooth_fresh_stimulus_are_no_frozen_noise():
+    smooth = np.sin(2 * np.pi * np.cumsum(np.random.default_rng(0).normal(1 / 30, 0.002, len(T))))
+    blocks = 2 * scipy.signal.square(2 * np.pi * (T + 0.5) / 258, 0.3)
+
+    def is_frozen(s):
+        return StimulusTimes.of([Segment(s[:, None], s[:, None])]).is_frozen
+
+    assert not is_frozen(smooth + blocks)
+    assert is_frozen(np.tile((smooth + blocks)[:2000], 5))

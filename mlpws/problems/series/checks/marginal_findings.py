@@ -62,14 +62,15 @@ def with_unsettled_noted(data: Dataset, scores: Scores, unsettled: Floats) -> Sc
 def with_clock_error_noted(data: Dataset, scores: Scores, shares: Floats) -> Scores:
     """Add a warning if the replay has most of the weight, and both signals have a clock.
 
-    A clock is fitted as if the rest of its signal were noise, which leaves a slow error that both signals share. A law
-    of noise hardly feels that error. A replay does, since it tells patterns apart by their exact values.
+    A law of noise hardly feels the error of a fitted clock. A replay does, since it tells patterns apart by their exact
+    values. It mends most of that error, but what is left still matters where the stimulus changes by jumps.
     """
     if shares[1] <= 0.5 or not all(data.folds[0].timing.clock):
         return scores
     cause = (
         "The stimulus has patterns of its own on top of a trend or a cycle, which could not be fitted exactly. What is "
-        "left of that passes for information, so the rate can be too high, in simulations by up to a sixth"
+        "left of that passes for information, so the rate can be too high: in simulations by 1% on average, and rarely by "
+        "a tenth or more"
     )
     remedy = "record more, or take the trend or the cycle out of both signals if you know it exactly"
     return replace(scores, findings=[*scores.findings, Finding("uncertain_clock", cause, remedy)])

@@ -25,6 +25,7 @@ _SIGMAS = 7.0  # standard errors, which no delay and no pair of trials reaches b
 _MOST_DELAYS = 24  # after which repeats are looked for, to bound the cost
 _MOST_TRIALS = 4000  # that are correlated in pairs; of more, only exact copies are found
 _FEWEST_DISTINCT_STEPS = 250  # a shorter stimulus that recurs is a design or a cycle, and no noise
+_RARE_JUMPS = 0.02  # of the changes; up to five edges in the shortest cycle that could pass for noise
 _LEAST_SHARE = 0.02  # of the steps; fewer agree by chance, and are too few for a model to learn by heart
 
 
@@ -133,6 +134,10 @@ def _parents(segments: Sequence[Segment], firsts: Integers) -> Integers:
     # One sum stands for all features. Its changes are read, so that the jumps between segments can be left out.
     steps = np.diff(s @ np.sqrt(np.arange(1, s.shape[1] + 1)), prepend=0)
     steps[firsts[:-1]] = 0
+    if steps.any():
+        # A few large jumps that recur, as the edges of blocks do, would outweigh all the fresh changes between them.
+        largest = np.quantile(np.abs(steps[steps != 0]), 1 - _RARE_JUMPS)
+        steps = steps.clip(-largest, largest)
     spectrum = flat_spectra(steps[None], size)[0]
     power = np.abs(spectrum) ** 2
     signal = scipy.fft.irfft(spectrum, size)[:count]
