@@ -69,8 +69,8 @@ def with_clock_error_noted(data: Dataset, scores: Scores, shares: Floats) -> Sco
         return scores
     cause = (
         "The stimulus has patterns of its own on top of a trend or a cycle, which could not be fitted exactly. What is "
-        "left of that passes for information, so the rate can be too high: in simulations by 1% on average, and rarely by "
-        "a tenth or more"
+        "left of that passes for information, so the rate can be too high: in simulations by 1% on average, and "
+        "rarely by a tenth or more"
     )
     remedy = "record more, or take the trend or the cycle out of both signals if you know it exactly"
     return replace(scores, findings=[*scores.findings, Finding("uncertain_clock", cause, remedy)])
