@@ -1,5 +1,6 @@
 """What races among replays: the residuals of an expectation, and a hidden chain that is fitted to them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +26,7 @@ class Residuals:
     expectation: Expectation
     values: list[Floats]  # [trial, time, feature]
     stimulus: Floats  # for training
+    fit_again: Callable[[Floats, Floats], Expectation] | None = None  # to other paths and their cues
 
     @cached_property
     def whitener(self) -> Floats:

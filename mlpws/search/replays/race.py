@@ -114,11 +114,18 @@ class ReplayRace:
     def replay(self, with_validation: bool = False) -> Replay:
         """Build the winner's law. Each place joins a state by lot, with the chances that the chain gives it."""
         residuals, chain = self._winner.residuals, self._winner.chain
-        values = residuals.values[0]
+        expectation, values = residuals.expectation, residuals.values[0]
         if with_validation:
-            values = np.concatenate([each[:, : self._frames] for each in residuals.values])
+            paths, rows = (
+                np.concatenate([part[:, : self._frames] for part in each])
+                for each in (self._paths, self._rows)
+            )
+            # Bends have many weights, so they too have to learn from all, and to show what learning them costs.
+            if expectation.bends and residuals.fit_again:
+                expectation = residuals.fit_again(paths, rows)
+            values = expectation.residuals(paths, rows)
         # At the start of a window, the expectation still lacks its lags.
-        values = values[:, min(residuals.expectation.order, self._first) :]
+        values = values[:, min(expectation.order, self._first) :]
         readings = as_readings(values, residuals.whitener)
         if with_validation:
             chain = chain.improved(readings, _LAST_ROUNDS)
@@ -127,7 +134,7 @@ class ReplayRace:
         states, places = (ladders < lots).sum(axis=2).T.ravel(), values.reshape(-1, values.shape[2])
         order = np.lexsort((places @ residuals.whitener[:, 0], states))
         firsts = np.searchsorted(states[order], np.arange(len(chain) + 1))
-        return Replay(self.cues, residuals.expectation, residuals.whitener, chain, places[order], firsts)
+        return Replay(self.cues, expectation, residuals.whitener, chain, places[order], firsts)
 
     def _marks(self) -> Iterator[Candidate[Fit]]:
         """Yield the plain laws that set the mark."""
@@ -144,10 +151,7 @@ class ReplayRace:
         """Propose chains of what neither the stimulus's own past nor the cues foretell."""
         if self.only_less_cues:
             return
-        expectation = fit_bent(
-            self._paths[0], self._rows[0], self._signals, self._lags, self._first, self._leeway
-        )
-        innovations = self._residuals("innovations", expectation)
+        innovations = self._bent("innovations", self._lags, self._leeway)
         yield from (self._of_clusters(innovations, states, INNOVATIONS) for states in _STATES_OF_INNOVATIONS)
 
     def _kinds_of_values(self) -> dict[Residuals, list[Part]]:
@@ -168,10 +172,19 @@ class ReplayRace:
             less_clock = fit_linear(paths, rows[..., : self.clock_cues], 0, self._first)
             kinds[self._residuals("values less their clock", less_clock)] = [LESS_CUES]
         # A bend of a slow cue may only record what the stimulus happened to do, so it has to win against the line.
-        bent = fit_bent(paths, rows, self._signals, 0, self._first)
-        if bent.bends:
-            kinds[self._residuals("values less a curve of the cues", bent)] = [LESS_CUES]
+        bent = self._bent("values less a curve of the cues", lags=0, leeway=0)
+        if bent.expectation.bends:
+            kinds[bent] = [LESS_CUES]
         return kinds
+
+    def _bent(self, name: str, lags: int, leeway: int) -> Residuals:
+        """Return what is left by an expectation with bends, of so many own `lags` and functions of the `leeway`."""
+        columns = self._rows[0].shape[2] - self._leeway + leeway
+
+        def fit(paths: Floats, rows: Floats) -> Expectation:
+            return fit_bent(paths, rows[..., :columns], self._signals, lags, self._first, leeway)
+
+        return replace(self._residuals(name, fit(self._paths[0], self._rows[0])), fit_again=fit)
 
     def _large_chains(self, values: Residuals, *parts: Part) -> Iterator[Candidate[Fit]]:
         """Propose chains whose states start as clusters of like surroundings, as ages since a jump, or as phases."""
