@@ -55,7 +55,9 @@ class FeedForwardSolver(Solver):
             losses.append((len(losses), fit.loss(0), fit.loss(1)))
             return losses[-1][2]
 
-        patience = _MOST_ROUNDS // 2 if self.is_wide else _PATIENCE
+        # The first rounds may only prune the random start. A race can fall back on its cascade, but a network that
+        # the user named has to get over that plateau.
+        patience = _MOST_ROUNDS // 2 if self.is_wide or self.base is None else _PATIENCE
         rounds = min(_MOST_ROUNDS, self.most_rounds)
         goal = fit.loss(1) - self.wanted
         best_loss = descend(fit, fit.objective, validate, rounds, patience, _SETTLED, goal)
