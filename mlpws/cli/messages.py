@@ -17,7 +17,7 @@ from mlpws.core.errors import MlpwsError
 _GROUPS_WITHOUT_KEYS = "experiment", "launcher", "search"  # which only set those of other groups
 # Below these, a user may add keys with a `+`.
 _OPEN_TO_KEYWORDS = "model.network.", "dataset.simulator.", "optimizer.", "scheduler.", "callbacks."
-_OPEN_TO_COLUMNS = "dataset.where.", "task.other."
+_OPEN_TO_NAMES = "dataset.where", "dataset.parameters", "task.other"
 _PLUGIN = re.compile(r"hydra/(?:launcher|sweeper)/(joblib|submitit|ray|optuna)(?:_local|_slurm)?")
 
 
@@ -64,7 +64,9 @@ def _explain_unknown_key(key: str, arguments: list[str]) -> str:
     owners = _owners_of_keys()
     if key not in owners and key.startswith(_OPEN_TO_KEYWORDS):
         return f"There is no option {key}; to pass it to a _target_, write +{key}=...."
-    if key.startswith(_OPEN_TO_COLUMNS):
+    if key in _OPEN_TO_NAMES and key not in owners:
+        return f"To add to {key}, write +{key}.NAME=...."
+    if any(key.startswith(f"{each}.") for each in _OPEN_TO_NAMES):
         return f"To add {key}, write +{key}=...."
     if key not in owners:
         groups = [path.name for path in CONF.iterdir() if path.is_dir()]

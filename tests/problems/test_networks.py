@@ -92,3 +92,29 @@ def test_a_change_in_the_file_is_noticed_even_if_no_sample_shows_it(program):
         path.write_text(text)
         assert program.call(words) == 0, program.err
         assert len(list(Path("sweep").rglob("result.json"))) == runs
+
+
+@pytest.mark.parametrize(
+    ("typed", "advice"),
+    [
+        ("dataset.parameters.S=2", "+dataset.parameters.S="),
+        ("dataset.parameters={S:2}", "+dataset.parameters.NAME="),
+    ],
+)
+def test_a_parameter_that_was_set_without_a_plus_is_told_how(program, typed, advice):
+    assert program.call("dataset=network", typed) != 0
+    assert advice in program.err
+
+
+@pytest.mark.slow
+def test_a_named_mlp_finds_more_than_a_glm_although_its_first_rounds_gain_nothing(program):
+    words = (
+        "dataset=network n_train=400 n_test=500 dataset.duration=10 dataset.dt=0.05 model.output=discretised"
+    )
+    words += " +dataset.parameters={make_S:2,make_X:5,decay_X:1,S:2,X:10}"
+    words += " model.stimulus_lags=8 model.history_lags=8 model.traces=4"
+    found = {}
+    for model in ("glm", "mlp"):
+        program(f"{words} model={model}")
+        found[model] = mlpws.load_result(program.directory)
+    assert found["mlp"].rate_bits > found["glm"].rate_bits + 2 * found["glm"].rate_bits_stderr
