@@ -206,8 +206,15 @@ def whole_stimulus(scope: Scope, leader: FittedRecipe) -> Recipes:
 
 @_move("Interactions on top of what the leader has found")
 def layers_on_top(scope: Scope, leader: FittedRecipe) -> Recipes:
-    if len(leader.recipe.outputs) <= _MOST_LAYERED_COLUMNS:
-        yield replace(leader.recipe, layers="dense")
+    recipe = leader.recipe
+    if len(recipe.outputs) > _MOST_LAYERED_COLUMNS:
+        return
+    yield replace(recipe, layers="dense")
+    # The leader may have kept a past that nothing else shows, among whose idle inputs the layers would get lost.
+    has_idle_past = scope.fitter.race_data.split.timing.lags == 1 and recipe.lags > 1
+    if has_idle_past and recipe.is_bent:
+        plain = replace(_plain(scope, recipe), outputs=recipe.outputs, pools=recipe.pools)
+        yield replace(plain, layers="dense", lags=1, history=1, traces=0)
 
 
 @_move("An interaction, after which a sum of several drives or pieces only strains")
@@ -218,11 +225,7 @@ def layers_for_drives(scope: Scope, leader: FittedRecipe) -> Recipes:
         and max(recipe.drives, recipe.pieces) > 1
         and len(recipe.outputs) <= _MOST_LAYERED_COLUMNS
     ):
-        layered = replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
-        yield layered
-        # The drives may have kept a past that nothing else shows, among whose idle inputs the layers would get lost.
-        if scope.fitter.race_data.split.timing.lags == 1:
-            yield replace(layered, lags=1, history=1, traces=0)
+        yield replace(_plain(scope, recipe), layers="dense", outputs=recipe.outputs, pools=recipe.pools)
 
 
 @_move("A dependence that no single lag shows, such as a parity")

@@ -11,9 +11,11 @@ import torch
 from torch import Tensor, nn
 
 from mlpws.core.arrays import Floats, spread_indices
+from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.channels.learned import LearnedChannel
 from mlpws.models.networks.glm import Glm, Mlp
+from mlpws.models.outputs.basic import Gaussian
 from mlpws.models.solvers.channels.features import feature_basis
 from mlpws.models.solvers.channels.glm import fit_glm
 from mlpws.models.solvers.channels.solved_cascade import SolvedCascade
@@ -52,6 +54,7 @@ class FeedForwardSolver(Solver):
         losses = Losses()
 
         def validate() -> float:
+            fit.choose_columns()
             losses.append((len(losses), fit.loss(0), fit.loss(1)))
             return losses[-1][2]
 
@@ -67,6 +70,8 @@ class FeedForwardSolver(Solver):
 
 class _Fit(nn.Module):
     """What is added to the GLM, as a function of a few standardised features. Part 0 trains, and part 1 validates."""
+
+    is_added: Tensor  # [parameter]; 1 where the addition counts, and 0 for a column of the response that goes without
 
     def __init__(self, channel: LearnedChannel, linear: LearnedChannel, problem: FeedForwardSolver) -> None:
         super().__init__()
@@ -110,6 +115,9 @@ class _Fit(nn.Module):
         slopes = output.slopes(raw, self._targets[0])
         self._noise = float(slopes.clamp(-4, 4).square().mean(dim=0).max() / len(raw)) ** 0.5
         self._log_unit = channel.log_unit
+        is_joint = problem.architecture.has_joint_output or (isinstance(output, Gaussian) and output.rank > 0)
+        self._has_separate_columns = output.dimension > 1 and not is_joint
+        self.register_buffer("is_added", torch.ones(output.n_parameters, dtype=torch.float32))
 
     def objective(self) -> Tensor:
         """Return the training loss with its penalties, in nats a step."""
@@ -118,29 +126,47 @@ class _Fit(nn.Module):
             penalty = penalty + _DECAY * sum(
                 each.weight.square().sum() for each in (self.network.second, self.network.head)
             )
-        return self._loss(0) + self._noise * penalty
+        return self._loss(0, self._addition(0)) + self._noise * penalty
+
+    @torch.no_grad()
+    def choose_columns(self) -> None:
+        """Let the addition count only for those columns of the response whose validation it clearly improves.
+
+        What it learns by heart of many idle columns would otherwise outweigh all that it finds in one.
+        """
+        output = self.channel.output
+        if self._has_separate_columns:
+            before, after = (
+                output.log_probs(self._offsets[1] + each, self._targets[1]).sum(dim=0)
+                for each in (0, self._addition(1))
+            )
+            self.is_added.copy_((after - before > POLICY.luck)[torch.from_numpy(output.owners)])
 
     @torch.no_grad()
     def loss(self, part: int) -> float:
-        loss = float(self._loss(part))
+        loss = float(self._loss(part, self._addition(part) * self.is_added))
         return loss if np.isfinite(loss) else np.inf
 
     @torch.no_grad()
     def finish(self) -> None:
         """Write the weights into the channel's own layers."""
         layers = self.network.main_layers()
+        self.weights[:, : len(self.is_added)] *= self.is_added
+        if isinstance(self.network, Mlp):
+            self.network.head.weight *= self.is_added[:, None]
         whole = torch.from_numpy(self._to_inputs) @ self.weights.double()
         for layer, weights in zip(layers, whole.T.split([each.out_features for each in layers]), strict=True):
             layer.weight.add_(weights[:, :-1])
             layer.bias.add_(weights[:, -1])
         self.network.requires_grad_(True)
 
-    def _loss(self, part: int) -> Tensor:
-        raw = self.network.finish_main(self.weights.T @ self._inputs[part].T).T
-        return (
-            self._log_unit
-            - self.channel.output.log_prob(raw + self._offsets[part], self._targets[part]).mean()
-        )
+    def _addition(self, part: int) -> Tensor:
+        """Return what is added to the `[sample, parameter]` raw parameters."""
+        return self.network.finish_main(self.weights.T @ self._inputs[part].T).T
+
+    def _loss(self, part: int, addition: Tensor) -> Tensor:
+        log_probs = self.channel.output.log_prob(addition + self._offsets[part], self._targets[part])
+        return self._log_unit - log_probs.mean()
 
 
 def _samples(channel: LearnedChannel, trials: Trials, most: int) -> tuple[Floats, Tensor]:
