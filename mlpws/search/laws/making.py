@@ -1,20 +1,25 @@
 """Making the linear and the network laws of a race, with whichever cues turn out to matter."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mlpws.core.arrays import Floats
+from mlpws.core.errors import MlpwsError
+from mlpws.core.policy import POLICY
 from mlpws.core.trials import Trials
 from mlpws.models.laws.cues import Cued, Cues, Told
 from mlpws.models.laws.fitted import FittedLaw, Measure
 from mlpws.models.laws.noise import innovations
+from mlpws.models.laws.protocol import path_log_prob
 from mlpws.models.laws.regressed import RegressedProcess
 from mlpws.models.laws.shaped import ShapedProcess
 from mlpws.models.laws.state_space import StateSpaceProcess
 from mlpws.models.laws.warped import Warp, WarpedProcess
+from mlpws.models.solvers.comparison import simplest_adequate
 from mlpws.models.solvers.laws.autoregressive import fit_autoregressive, order_of
 from mlpws.models.solvers.laws.cued import Paths, fit_regressed, telling_cues
 from mlpws.models.solvers.laws.shaped import fit_network
@@ -47,7 +52,17 @@ class Maker:
     def linear(self, paths: Sequence[Floats], order: int | None = None) -> Linear:
         """Fit a linear law, which reads the cues if they help. `order` is that of a law without them."""
         regressed = fit_regressed(*self._with_cues(paths)) if self.cues else None
-        return regressed or fit_autoregressive(paths[0], paths[1], order)
+        if regressed is None:
+            return fit_autoregressive(paths[0], paths[1], order)
+        # A regression with cues can afford fewer lags, and those that it lacks may tell more than all its cues.
+        with suppress(MlpwsError):  # without its cues, the stimulus need not be stationary
+            plain = fit_autoregressive(paths[0], paths[1], order)
+            if order_of(plain) > regressed.state_size // regressed.dimension:
+                laws = Told(regressed, self.rows[1]), plain
+                scores = [path_log_prob(each, paths[1])[:, self.skipped :] for each in laws]
+                if simplest_adequate(scores, POLICY.sigmas) == 1:
+                    return plain
+        return regressed
 
     def picks(self, linear: Linear, train: Floats) -> tuple[int, ...]:
         """Return the cues that still tell of the innovations."""
