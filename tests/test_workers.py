@@ -158,15 +158,21 @@ def test_an_estimate_is_the_same_on_one_core_on_threads_and_with_a_process(monke
         result = mlpws.estimate(trials.s, trials.x, trainer={"max_epochs": 2})
         return result.val_loss, result.mi, result.mi_plain, result.rate_bits, result.particles
 
+    turn = threading.Lock()
+
     def counted(*given):
-        outcome = delegate(*given)
+        with turn:
+            outcome = delegate(*given)
         delegated.append(outcome is not None)
         return outcome
 
     monkeypatch.setattr(copies, "packed", lambda part: pack(part) or pytest.fail(f"{part} is not portable"))
     monkeypatch.setattr(copies, "do_in_free_process", counted)
+    # Every item waits for the process, so that their number does not depend on which thread is quicker.
+    monkeypatch.setattr(processes, "are_all_taken", lambda: False)
     with_a_process = estimate(2)
-    assert sum(delegated) >= 8
+    assert len(delegated) >= 8
+    assert all(delegated)
     monkeypatch.setattr(processes, "start", lambda _: None)
     monkeypatch.setattr(processes, "take_free", lambda: None)
     assert estimate(1) == estimate(3) == with_a_process
