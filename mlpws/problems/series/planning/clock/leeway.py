@@ -34,7 +34,7 @@ def leeway_of(
             functions += [(run, np.cos(np.pi * (1 + k) * (1 + times) / 2)) for k in range(HIGHEST_DEGREE)]
         if len(functions) > _MOST_FUNCTIONS:
             return np.zeros((len(steps), 0))
-    leeway = np.zeros((len(steps), len(functions)))
+    leeway = np.zeros((len(steps), len(functions)), np.float32)
     for column, (run, values) in enumerate(functions):
         leeway[run, column] = standardised(values)
     return leeway
