@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlpws.core.arrays import Integers, spread_indices
+from mlpws.core.arrays import Flags, Integers, spread_indices
 from mlpws.core.trials import Split, Trials
 from mlpws.problems.series.dataset import Dataset
 from mlpws.search.channels.race_data import RaceData, delayed_split, race_steps
 
 _MOST_MOVE = 8  # steps by which a race can change the measured shift
 _FEWEST_TO_SHARE = 1600  # training steps of a fold, which leave some 900 for a shared race to train on
+_FEWEST_GROUPS = 3  # of a shared race, of which every third validates
 
 
 def served_folds(data: Dataset) -> list[list[int]]:
@@ -25,9 +26,25 @@ def served_folds(data: Dataset) -> list[list[int]]:
     """
     folds, first = data.folds, data.folds[0]
     is_short = first.train.first_showings.steps < _FEWEST_TO_SHARE
-    if len(folds) < 3 or is_short or any(each.timing.shift != first.timing.shift for each in folds):
-        return [[fold] for fold in range(len(folds))]
-    return [each.tolist() for each in np.array_split(np.arange(len(folds)), 2)]
+    if len(folds) >= 3 and not is_short and all(each.timing.shift == first.timing.shift for each in folds):
+        halves = [each.tolist() for each in np.array_split(np.arange(len(folds)), 2)]
+        if all(_have_enough_in_common(data, each) for each in halves):
+            return halves
+    return [[fold] for fold in range(len(folds))]
+
+
+def _have_enough_in_common(data: Dataset, folds: Sequence[int]) -> bool:
+    """Whether these folds share enough windows for one race. Folds that were thinned, for a learning curve, may not."""
+    parts = data.folds[folds[0]].parts[:2]
+    is_shared = _is_known_to_all(np.concatenate([_ends(part) for part in parts]), data, folds)
+    groups = np.concatenate([part.groups for part in parts])[is_shared]
+    return len(np.unique(groups)) >= _FEWEST_GROUPS and len(groups) * data.length >= _FEWEST_TO_SHARE // 2
+
+
+def _is_known_to_all(ends: Integers, data: Dataset, folds: Sequence[int]) -> Flags:
+    """Flag the windows, named by their `_ends`, on which each of these folds trains or validates."""
+    known = (np.concatenate([_ends(part) for part in data.folds[fold].parts[:2]]) for fold in folds)
+    return np.asarray(np.all([np.isin(ends, each) for each in known], axis=0))
 
 
 def race_name(what: str, folds: Sequence[int], of: int) -> str:
@@ -41,9 +58,7 @@ def unseen_split(data: Dataset, folds: Sequence[int]) -> Split:
     if len(folds) == 1:
         return replace(split, test=split.validation)
     trials = Trials.joined(split.parts[:2])
-    for fold in folds[1:]:
-        allowed = np.concatenate([_ends(part) for part in data.folds[fold].parts[:2]])
-        trials = trials[np.isin(_ends(trials), allowed)]
+    trials = trials[_is_known_to_all(_ends(trials), data, folds)]
     trials = trials[np.argsort(trials.groups, kind="stable")]
     is_held_out = np.unique(trials.groups, return_inverse=True)[1] % 3 == 1
     return Split(trials[~is_held_out], trials[is_held_out], trials[is_held_out], split.timing)
